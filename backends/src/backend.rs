@@ -1,0 +1,98 @@
+//! The contract between a vault and its engine.
+
+use std::fmt::Debug;
+
+use crate::{Batch, Collection, CommitError, Result, Scan};
+
+/// A key and its value.
+pub type Row = (Vec<u8>, Vec<u8>);
+
+/// An engine that keeps named collections of ordered keys.
+///
+/// Keys are 1 to [`MAX_KEY_LEN`](crate::MAX_KEY_LEN) bytes and sort as unsigned bytes. Values are
+/// 0 to [`MAX_VALUE_LEN`](crate::MAX_VALUE_LEN) bytes. A collection that was never written reads
+/// as empty. Transactions and pins own what they need, so they may outlive the handle that made
+/// them and move between threads.
+pub trait StorageBackend: Debug + Send + Sync {
+    /// The engine's name, such as `sqlite`.
+    fn name(&self) -> &str;
+
+    /// Starts a view of everything committed so far, which no later commit changes.
+    fn read(&self) -> Result<Box<dyn ReadTransaction>>;
+
+    /// Waits for the store's single writer lock, and starts a view of everything committed so far.
+    fn write(&self) -> Result<Box<dyn WriteTransaction>>;
+
+    /// Announces to every user of the store that the caller is alive, until the pin is dropped or
+    /// its process dies. Works while the caller or anyone else holds the writer lock.
+    fn pin(&self) -> Result<Box<dyn Pin>>;
+
+    /// The pins that are held now, by any process. Works while the caller holds the writer lock.
+    fn live_pins(&self) -> Result<Vec<PinId>>;
+
+    /// Gives the space of deleted rows back to the file system, where that can be done in place.
+    fn compact(&self) -> Result<Compaction>;
+
+    /// The bytes that the store occupies.
+    fn size_on_disk(&self) -> Result<u64>;
+}
+
+/// A consistent view of a store.
+pub trait ReadTransaction: Send {
+    /// The value of `key`.
+    fn get(&mut self, collection: Collection, key: &[u8]) -> Result<Option<Vec<u8>>>;
+
+    /// One page of a range: its first rows in the scan's direction, up to the scan's limits.
+    fn scan(&mut self, collection: Collection, scan: &Scan) -> Result<Page>;
+
+    /// [`get`](Self::get) for each key, in order. An engine across a network does it in one trip.
+    fn get_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
+        keys.iter().map(|key| self.get(collection, key)).collect()
+    }
+
+    /// Whether each key exists, in order. Override it where that is cheaper than fetching values.
+    fn contains_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<bool>> {
+        keys.iter().map(|key| Ok(self.get(collection, key)?.is_some())).collect()
+    }
+
+    /// [`scan`](Self::scan) for each range, in order.
+    fn scan_many(&mut self, collection: Collection, scans: &[Scan]) -> Result<Vec<Page>> {
+        scans.iter().map(|scan| self.scan(collection, scan)).collect()
+    }
+}
+
+/// The writer lock and a view of the store. Dropping it releases the lock and changes nothing.
+pub trait WriteTransaction: ReadTransaction {
+    /// Applies all of `batch` or none of it, and returns once it is durable. Never waits for a
+    /// reader.
+    fn commit(self: Box<Self>, batch: Batch) -> Result<(), CommitError>;
+}
+
+/// What one call of [`ReadTransaction::scan`] found.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+pub struct Page {
+    /// The rows, in the scan's direction.
+    pub rows: Vec<Row>,
+    /// Whether a limit ended the page, so that the range may hold more.
+    pub more: bool,
+}
+
+/// A sign of life, withdrawn on drop.
+pub trait Pin: Debug + Send + Sync {
+    /// The name under which [`StorageBackend::live_pins`] lists this pin.
+    fn id(&self) -> PinId;
+}
+
+/// Names a pin. A store never gives two pins one id, even across restarts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PinId(pub u64);
+
+/// How [`StorageBackend::compact`] went.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Compaction {
+    /// The engine freed what it could.
+    Done,
+    /// The engine's files never shrink: copy the rows to a new store.
+    NeedsRewrite,
+}

@@ -1,0 +1,72 @@
+//! The contract between a vault and its search index.
+
+use std::fmt::Debug;
+use std::time::Duration;
+
+use crate::{Result, TextQuery, Tokens};
+
+/// Names a document. The index gives it no meaning.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct DocKey(pub [u8; 32]);
+
+/// A document that matches a query.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Match {
+    /// The document.
+    pub key: DocKey,
+    /// Its BM25 score: higher is better. Zero when the search was not ranked.
+    pub score: f32,
+}
+
+/// The order in which matches come.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    /// Best first.
+    Ranked,
+    /// Whatever is cheapest.
+    Any,
+}
+
+/// Matches, fetched as they are asked for.
+pub type Matches = Box<dyn Iterator<Item = Result<Match>> + Send>;
+
+/// A full-text index that several threads and processes may share.
+///
+/// Beside its documents it keeps a checkpoint: bytes that the caller commits with them, to know
+/// later how far it got. Every read sees all that was committed before it began, by any process.
+pub trait SearchIndex: Debug + Send + Sync {
+    /// The last checkpoint committed; empty in a new index.
+    fn checkpoint(&self) -> Result<Vec<u8>>;
+
+    /// Whether each document is in the index, in order.
+    fn contains(&self, keys: &[DocKey]) -> Result<Vec<bool>>;
+
+    /// Every document in the index.
+    fn keys(&self) -> Result<Vec<DocKey>>;
+
+    /// Every document that matches `query`, once each.
+    fn search(&self, query: &TextQuery, order: Order) -> Result<Matches>;
+
+    /// Becomes the index's only writer, or fails with [`Error::Busy`](crate::Error::Busy) after
+    /// `patience`. The reads above keep working meanwhile, on the writer's thread too.
+    fn writer(&self, patience: Duration) -> Result<Box<dyn IndexWriter>>;
+}
+
+/// Changes an index. Dropping it discards what was not committed.
+pub trait IndexWriter: Send {
+    /// Adds a document that the index does not hold.
+    fn add(&mut self, key: DocKey, tokens: Tokens) -> Result<()>;
+
+    /// Removes a document, if the index holds it.
+    fn remove(&mut self, key: DocKey) -> Result<()>;
+
+    /// Removes every document.
+    fn clear(&mut self) -> Result<()>;
+
+    /// Publishes the changes so far together with `checkpoint`, and stays the only writer. A crash
+    /// may lose a commit, but never part of one.
+    fn commit(&mut self, checkpoint: &[u8]) -> Result<()>;
+
+    /// Rewrites what is committed so that no word of a removed document stays in the index's files.
+    fn purge(&mut self) -> Result<()>;
+}

@@ -1,0 +1,2 @@
+//! The `vfs` command.
+fn main() {}
