@@ -1,0 +1,159 @@
+//! Boolean logic and ranking.
+//!
+//! An engine only lists where a phrase occurs. Combining those lists here gives every engine the
+//! same answers and the same formula, and keeps queries clear of their parsers' limits. It costs
+//! little: BM25 needs each phrase's document count, so each list is read in full anyway.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+use crate::query::Phrase;
+use crate::{DocKey, Match, Matches, Order, Result, TextQuery};
+
+/// BM25's usual saturation of repeated occurrences.
+const K1: f32 = 1.2;
+/// BM25's usual penalty on long documents.
+const B: f32 = 0.75;
+
+/// A document that holds a phrase.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Posting {
+    /// The engine's own number for the document.
+    pub(crate) doc: u64,
+    pub(crate) occurrences: u32,
+    /// About how many tokens the document has.
+    pub(crate) length: u32,
+}
+
+/// The size of an index.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Totals {
+    pub(crate) docs: u64,
+    pub(crate) tokens: u64,
+}
+
+/// An index as one commit left it.
+pub(crate) trait Snapshot: Send + 'static {
+    fn totals(&self) -> Result<Totals>;
+
+    /// The documents that hold `phrase`, in any order. Only ranking needs the occurrences counted.
+    fn postings(&self, phrase: Phrase<'_>, order: Order) -> Result<Vec<Posting>>;
+
+    fn key(&self, doc: u64) -> Result<DocKey>;
+}
+
+/// Answers `query`. Matches are put in order, and their keys read, only as they are asked for.
+pub(crate) fn search(snapshot: impl Snapshot, query: &TextQuery, order: Order) -> Result<Matches> {
+    let totals = snapshot.totals()?;
+    let mut hits = BinaryHeap::from(Search { snapshot: &snapshot, totals }.hits(query, order)?);
+    Ok(Box::new(std::iter::from_fn(move || {
+        let Hit { doc, score } = hits.pop()?;
+        Some(snapshot.key(doc).map(|key| Match { key, score }))
+    })))
+}
+
+struct Search<'s, S> {
+    snapshot: &'s S,
+    totals: Totals,
+}
+
+impl<S: Snapshot> Search<'_, S> {
+    /// The matches of `query`, by document number.
+    fn hits(&self, query: &TextQuery, order: Order) -> Result<Vec<Hit>> {
+        match query {
+            TextQuery::Phrase { words, prefix } => match Phrase::new(words, *prefix) {
+                Some(phrase) => self.phrase(phrase, order),
+                None => Ok(Vec::new()),
+            },
+            TextQuery::And(parts) => {
+                let Some((first, rest)) = parts.split_first() else { return Ok(Vec::new()) };
+                let mut hits = self.hits(first, order)?;
+                for part in rest {
+                    if hits.is_empty() {
+                        break;
+                    }
+                    let others = self.hits(part, order)?;
+                    hits.retain_mut(|hit| {
+                        score_in(&others, hit.doc).inspect(|score| hit.score += score).is_some()
+                    });
+                }
+                Ok(hits)
+            }
+            TextQuery::Or(parts) => {
+                let mut hits = Vec::new();
+                for part in parts {
+                    hits.extend(self.hits(part, order)?);
+                    // The stable sort merges two sorted runs in linear time.
+                    hits.sort_by_key(|hit: &Hit| hit.doc);
+                    hits.dedup_by(|later, kept| {
+                        let same = later.doc == kept.doc;
+                        if same {
+                            kept.score += later.score;
+                        }
+                        same
+                    });
+                }
+                Ok(hits)
+            }
+            TextQuery::AndNot(wanted, unwanted) => {
+                let mut hits = self.hits(wanted, order)?;
+                if !hits.is_empty() {
+                    let unwanted = self.hits(unwanted, Order::Any)?;
+                    hits.retain(|hit| score_in(&unwanted, hit.doc).is_none());
+                }
+                Ok(hits)
+            }
+        }
+    }
+
+    fn phrase(&self, phrase: Phrase<'_>, order: Order) -> Result<Vec<Hit>> {
+        let mut postings = self.snapshot.postings(phrase, order)?;
+        postings.sort_by_key(|posting| posting.doc);
+
+        let holders = postings.len() as f32;
+        let docs = (self.totals.docs as f32).max(holders);
+        let rarity = ((docs - holders + 0.5) / (holders + 0.5)).ln_1p();
+        let mean_length = (self.totals.tokens as f32 / docs).max(1.0);
+        let score = |posting: &Posting| {
+            let occurrences = posting.occurrences as f32;
+            let damping = K1 * (1.0 - B + B * posting.length as f32 / mean_length);
+            rarity * occurrences * (K1 + 1.0) / (occurrences + damping)
+        };
+        let hit = |posting: Posting| Hit {
+            doc: posting.doc,
+            score: if order == Order::Ranked { score(&posting) } else { 0.0 },
+        };
+        Ok(postings.into_iter().map(hit).collect())
+    }
+}
+
+fn score_in(hits: &[Hit], doc: u64) -> Option<f32> {
+    hits.binary_search_by_key(&doc, |hit| hit.doc).ok().map(|at| hits[at].score)
+}
+
+/// The greatest hit has the best score and, among equals, the lowest number.
+#[derive(Debug, Clone, Copy)]
+struct Hit {
+    doc: u64,
+    score: f32,
+}
+
+impl Ord for Hit {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.score.total_cmp(&other.score).then(other.doc.cmp(&self.doc))
+    }
+}
+
+impl PartialOrd for Hit {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Hit {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Hit {}

@@ -1,0 +1,82 @@
+//! Creating the database file and connecting to it.
+
+use std::fmt::Write;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::time::Duration;
+
+use rusqlite::{Connection, OpenFlags};
+
+use super::error::Classify;
+use super::{occurrences, schema};
+use crate::{Error, Result, directory};
+
+pub(super) const FILE: &str = "fts5.db";
+const LOG: &str = "fts5.db-wal";
+const LOG_INDEX: &str = "fts5.db-shm";
+const DRAFT: &str = "fts5.new";
+
+/// How long to wait for another connection's recovery or checkpoint.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub(super) fn create_if_missing(dir: &Path) -> Result<()> {
+    directory::create_once(dir, FILE, || {
+        // A log that outlived its database would be replayed into the new one.
+        for leftover in [DRAFT, LOG, LOG_INDEX] {
+            match fs::remove_file(dir.join(leftover)) {
+                Err(error) if error.kind() != ErrorKind::NotFound => return Err(error.into()),
+                _ => {}
+            }
+        }
+        let draft = dir.join(DRAFT);
+        let connection = Connection::open(&draft).classify()?;
+        let script = format!(
+            "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {} PRAGMA journal_mode = WAL;",
+            schema::definition()
+        );
+        connection.execute_batch(&script).classify()?;
+        connection.close().map_err(|(_, error)| error).classify()?;
+        File::options().write(true).open(&draft)?.sync_all()?;
+        Ok(fs::rename(draft, dir.join(FILE))?)
+    })
+}
+
+pub(super) fn connect(dir: &Path) -> Result<Connection> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    prepare(Connection::open_with_flags(dir.join(FILE), flags).classify()?)
+}
+
+/// Whether the database file holds every commit, with none left in its log.
+pub(super) fn is_self_contained(dir: &Path) -> io::Result<bool> {
+    match fs::metadata(dir.join(LOG)) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(true),
+        log => Ok(log?.len() == 0),
+    }
+}
+
+/// Connects without the log, which cannot be set up on read-only or full media.
+pub(super) fn connect_frozen(dir: &Path) -> Result<Connection> {
+    let mut uri = String::from("file:");
+    for byte in dir.join(FILE).as_os_str().as_encoded_bytes() {
+        let _ = write!(uri, "%{byte:02X}");
+    }
+    uri.push_str("?immutable=1");
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY
+        | OpenFlags::SQLITE_OPEN_URI
+        | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    prepare(Connection::open_with_flags(uri, flags).classify()?)
+}
+
+fn prepare(connection: Connection) -> Result<Connection> {
+    connection.busy_timeout(BUSY_TIMEOUT).classify()?;
+    let version: i64 =
+        connection.pragma_query_value(None, "user_version", |row| row.get(0)).classify()?;
+    if version != i64::from(schema::VERSION) {
+        return Err(Error::Damaged("it was not made by this version".to_owned()));
+    }
+    // A power cut may then lose the last commits, but cannot corrupt the file.
+    connection.execute_batch("PRAGMA synchronous = NORMAL").classify()?;
+    occurrences::register(&connection).classify()?;
+    Ok(connection)
+}

@@ -1,0 +1,62 @@
+//! The index on SQLite's FTS5.
+
+mod database;
+mod error;
+mod occurrences;
+mod pool;
+mod schema;
+mod snapshot;
+mod writer;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::{DocKey, IndexWriter, Matches, Order, Result, SearchIndex, TextQuery, evaluate};
+use pool::Pool;
+use snapshot::Fts5Snapshot;
+use writer::Fts5Writer;
+
+/// A search index in one SQLite database.
+///
+/// Unfinished [`Matches`] keep the pages they read alive, so a purge waits a few seconds for them
+/// and then fails with [`Error::Busy`](crate::Error::Busy).
+#[derive(Debug)]
+pub struct Fts5Index {
+    pool: Arc<Pool>,
+}
+
+impl Fts5Index {
+    /// Opens the index that owns `dir`, creating both if they are missing.
+    pub fn open(dir: impl AsRef<Path>) -> Result<Self> {
+        let index = Self { pool: Arc::new(Pool::new(std::path::absolute(dir)?)) };
+        index.pool.lease()?;
+        Ok(index)
+    }
+
+    fn snapshot(&self) -> Result<Fts5Snapshot> {
+        Fts5Snapshot::begin(self.pool.lease()?)
+    }
+}
+
+impl SearchIndex for Fts5Index {
+    fn checkpoint(&self) -> Result<Vec<u8>> {
+        self.snapshot()?.checkpoint()
+    }
+
+    fn contains(&self, keys: &[DocKey]) -> Result<Vec<bool>> {
+        self.snapshot()?.contains(keys)
+    }
+
+    fn keys(&self) -> Result<Vec<DocKey>> {
+        self.snapshot()?.keys()
+    }
+
+    fn search(&self, query: &TextQuery, order: Order) -> Result<Matches> {
+        evaluate::search(self.snapshot()?, query, order)
+    }
+
+    fn writer(&self, patience: Duration) -> Result<Box<dyn IndexWriter>> {
+        Ok(Box::new(Fts5Writer::open(self.pool.dir(), patience)?))
+    }
+}

@@ -1,0 +1,110 @@
+//! The lines that show why a text matched.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use memchr::memrchr2;
+
+use crate::TextQuery;
+use crate::lines::{count_endings, line_len};
+use crate::occurrences::Occurrences;
+
+/// The most characters of a line that are shown.
+const WIDTH: usize = 160;
+/// The characters shown before the first match, when the line goes on long after it.
+const LEAD: usize = 40;
+/// More bytes than [`WIDTH`] characters can take.
+const REACH: usize = WIDTH * 4;
+const ELLIPSIS: char = '…';
+
+/// A line that holds a match.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Snippet {
+    /// The line's number, from 1.
+    pub line: u64,
+    /// The line as spelled, without the white space around it. A long line is cut to 160
+    /// characters around its first match, with `…` at each cut.
+    pub text: String,
+    /// The matches, as byte ranges of `text`: in order, and not overlapping.
+    pub highlights: Vec<Range<usize>>,
+}
+
+/// The best `max` lines of `text` for `query`, in line order.
+///
+/// The best lines hold the most of the query's distinct phrases, negated ones aside; the earlier
+/// line wins a tie. A phrase that spans lines counts for the line on which it starts.
+pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
+    let phrases = query.positive_phrases();
+    if max == 0 || phrases.is_empty() {
+        return Vec::new();
+    }
+    let mut occurrences = Occurrences::new(text, &phrases).peekable();
+    let mut best = BTreeMap::new();
+    let mut complete_lines = 0;
+    let mut last_line_of = vec![None; phrases.len()];
+    while let Some(&first) = occurrences.peek() {
+        let line_end = first.start + line_len(&text[first.start..]);
+        let mut matches = Vec::new();
+        let mut distinct = 0;
+        while let Some(next) = occurrences.next_if(|next| next.start < line_end) {
+            if last_line_of[next.phrase].replace(line_end) != Some(line_end) {
+                distinct += 1;
+                complete_lines += usize::from(distinct == phrases.len());
+            }
+            if next.start < first.start + REACH {
+                matches.push(next.start..next.end.min(line_end));
+            } else if complete_lines == max {
+                break;
+            }
+        }
+        best.insert((Reverse(distinct), first.start), (matches, line_end));
+        if best.len() > max {
+            best.pop_last();
+        }
+        if complete_lines == max {
+            break;
+        }
+    }
+
+    let mut best: Vec<_> = best.into_iter().map(|((_, start), line)| (start, line)).collect();
+    best.sort_unstable_by_key(|(start, _)| *start);
+    let (mut line, mut counted) = (1, 0);
+    let snippet = |(start, (matches, line_end)): (usize, (Vec<_>, usize))| {
+        line += count_endings(&text[counted..start]);
+        counted = start;
+        excerpt(&text[..line_end], start, &matches, line)
+    };
+    best.into_iter().map(snippet).collect()
+}
+
+/// Shows the last line of `text` around `anchor`, where the first of `matches` starts.
+fn excerpt(text: &str, anchor: usize, matches: &[Range<usize>], line: u64) -> Snippet {
+    let line_start = memrchr2(b'\n', b'\r', &text.as_bytes()[..anchor]).map_or(0, |at| at + 1);
+    let before = text[line_start..anchor].trim_start();
+    let after = text[anchor..].trim_end();
+
+    let lead = LEAD.max(WIDTH - after.chars().take(WIDTH).count());
+    let lead_start = before.char_indices().rev().take(lead).last().map_or(0, |(at, _)| at);
+    let lead = &before[lead_start..];
+    let room = WIDTH - lead.chars().count();
+    let shown = after.char_indices().nth(room).map_or(after.len(), |(at, _)| at);
+
+    let mut text = String::new();
+    text.extend((lead_start > 0).then_some(ELLIPSIS));
+    text.push_str(lead);
+    let offset = text.len();
+    text.push_str(&after[..shown]);
+    text.extend((shown < after.len()).then_some(ELLIPSIS));
+
+    let mut highlights: Vec<Range<usize>> = Vec::new();
+    for found in matches.iter().take_while(|found| found.start - anchor < shown) {
+        let start = offset + found.start - anchor;
+        let end = offset + shown.min(found.end - anchor);
+        match highlights.last_mut() {
+            Some(last) if start <= last.end => last.end = last.end.max(end),
+            _ => highlights.push(start..end),
+        }
+    }
+    Snippet { line, text, highlights }
+}

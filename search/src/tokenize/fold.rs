@@ -1,0 +1,87 @@
+//! What each character contributes to a word.
+
+use unicode_normalization::char::{decompose_compatible, is_combining_mark};
+
+/// One part of a folded character.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Part {
+    /// A letter or digit that joins its neighbours.
+    Letter(char),
+    /// A letter of a script whose words are not set apart by spaces.
+    Unspaced(char),
+    /// A mark that is part of the spelling.
+    Mark(char),
+    /// Neither spells nor separates.
+    Skipped,
+    Separator,
+}
+
+/// Calls `emit` for each part of `c`, in order.
+pub(super) fn fold(c: char, mut emit: impl FnMut(Part)) {
+    if matches!(c, '\u{4E00}'..='\u{9FFF}' | '\u{AC00}'..='\u{D7A3}') {
+        return emit(Part::Unspaced(c));
+    }
+    if is_skipped(c) {
+        return emit(Part::Skipped);
+    }
+    // Decomposing a symbol would glue the letters of `™` to the word before it. The radicals are
+    // let through because text copied out of a PDF has them in place of ideographs.
+    if !(c.is_alphanumeric() || is_combining_mark(c) || matches!(c, '\u{2E80}'..='\u{2FDF}')) {
+        return emit(Part::Separator);
+    }
+    decompose_compatible(c, |c| {
+        if is_skipped(c) {
+            emit(Part::Skipped);
+        } else if is_combining_mark(c) {
+            emit(Part::Mark(c));
+        } else if !c.is_alphanumeric() || c == MODIFIER_APOSTROPHE {
+            emit(Part::Separator);
+        } else if is_unspaced(c) {
+            emit(Part::Unspaced(c));
+        } else {
+            // The trip through upper case unites ß with ss, ς with σ, and ı with i.
+            let upper = c.to_lowercase().flat_map(char::to_uppercase);
+            upper.flat_map(char::to_lowercase).for_each(|c| emit(Part::Letter(c)));
+        }
+    });
+}
+
+/// A letter to Unicode, but typed and searched for as `'`.
+const MODIFIER_APOSTROPHE: char = '\u{2BC}';
+
+fn is_skipped(c: char) -> bool {
+    match c {
+        // Soft hyphen, tatweel, zero-width joiner, word joiner.
+        '\u{AD}' | '\u{640}' | '\u{200D}' | '\u{2060}' => true,
+        // Accents of the Latin, Greek and Cyrillic alphabets, and marks on symbols.
+        '\u{300}'..='\u{36F}'
+        | '\u{483}'..='\u{489}'
+        | '\u{1AB0}'..='\u{1AFF}'
+        | '\u{1DC0}'..='\u{1DFF}'
+        | '\u{20D0}'..='\u{20FF}'
+        | '\u{FE20}'..='\u{FE2F}' => true,
+        // Variation selectors.
+        '\u{180B}'..='\u{180D}' | '\u{FE00}'..='\u{FE0F}' | '\u{E0100}'..='\u{E01EF}' => true,
+        // Hebrew, Arabic and Syriac points, which most writers leave out.
+        '\u{591}'..='\u{74A}' | '\u{898}'..='\u{8FF}' | '\u{FB1E}' => is_combining_mark(c),
+        _ => false,
+    }
+}
+
+/// Korean has spaces, but its particles follow a noun without one.
+fn is_unspaced(c: char) -> bool {
+    match c {
+        // Thai, Lao, Burmese and Khmer, whose numbers stay whole.
+        '\u{E00}'..='\u{EFF}' | '\u{1000}'..='\u{109F}' | '\u{1780}'..='\u{17FF}' => {
+            !c.is_numeric()
+        }
+        // Hangul.
+        '\u{1100}'..='\u{11FF}' | '\u{A960}'..='\u{A97F}' | '\u{AC00}'..='\u{D7FF}' => true,
+        // Kana, bopomofo, ideographs and Yi.
+        '\u{3000}'..='\u{A4CF}'
+        | '\u{F900}'..='\u{FAFF}'
+        | '\u{1AFF0}'..='\u{1B16F}'
+        | '\u{20000}'..='\u{3FFFF}' => true,
+        _ => false,
+    }
+}
