@@ -1,1 +1,60 @@
-//! Storage engines.
+//! Storage engines for the vfs file vault: ordered bytes in, ordered bytes out.
+//!
+//! A [`StorageBackend`] keeps named [`Collection`]s of ordered keys. Readers get a fixed view, and
+//! one writer at a time commits a [`Batch`], all or nothing.
+//!
+//! ```
+//! use vfs_backends::{Batch, Collection, MemoryBackend, Scan, StorageBackend};
+//!
+//! const COLOURS: Collection = Collection::new("colours");
+//!
+//! let backend = MemoryBackend::new();
+//! let mut before = backend.read()?;
+//!
+//! let mut batch = Batch::new();
+//! batch.put(COLOURS, b"grass", b"green");
+//! batch.put(COLOURS, b"sky", b"blue");
+//! backend.write()?.commit(batch)?;
+//!
+//! let page = backend.read()?.scan(COLOURS, &Scan::all().backward().max_rows(1))?;
+//! assert_eq!(page.rows, [(b"sky".to_vec(), b"blue".to_vec())]);
+//! assert_eq!(before.get(COLOURS, b"sky")?, None);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The cargo features `sqlite` (the default), `sled`, `lmdb` and `rocksdb` each add an engine that
+//! keeps its store in a directory; [`Engine`] finds them by name. The feature `testing` adds the
+//! conformance suite, for engines written outside this crate too.
+
+// The engines share the private layers below, and no one engine uses all of them.
+#![cfg_attr(
+    not(all(feature = "sqlite", feature = "sled", feature = "lmdb")),
+    allow(dead_code, unused_imports, unused_macros)
+)]
+
+mod backend;
+mod batch;
+mod collection;
+mod directory;
+mod engine;
+mod error;
+mod flat;
+mod memory;
+mod options;
+mod scan;
+#[cfg(feature = "sqlite")]
+mod sqlite;
+mod turns;
+
+pub use backend::{
+    Compaction, Page, Pin, PinId, ReadTransaction, Row, StorageBackend, WriteTransaction,
+};
+pub use batch::{Batch, Change, MAX_KEY_LEN, MAX_VALUE_LEN};
+pub use collection::Collection;
+pub use engine::Engine;
+pub use error::{CommitError, Error, Result};
+pub use memory::MemoryBackend;
+pub use options::{Durability, OpenOptions};
+pub use scan::{Direction, PageBuilder, Scan};
+#[cfg(feature = "sqlite")]
+pub use sqlite::SqliteBackend;

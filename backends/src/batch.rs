@@ -1,0 +1,146 @@
+//! The puts and deletes of one commit.
+
+use std::{fmt, io};
+
+use crate::{Collection, Error, Result};
+
+/// The longest key that every engine takes, in bytes.
+pub const MAX_KEY_LEN: usize = 500;
+
+/// The longest value that every engine takes, in bytes.
+pub const MAX_VALUE_LEN: usize = 4 << 20;
+
+/// Puts and deletes across collections, in order: a later change to a key wins.
+///
+/// A change takes twelve bytes of memory beside its key and value.
+#[derive(Default, Clone)]
+pub struct Batch {
+    collections: Vec<Collection>,
+    entries: Vec<Entry>,
+    /// Every key and value, back to back.
+    data: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    collection: u32,
+    key_len: u32,
+    value_len: u32,
+}
+
+/// The `value_len` of a delete.
+const DELETED: u32 = u32::MAX;
+
+/// One put or delete of a [`Batch`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Change<'a> {
+    /// Where the key lives.
+    pub collection: Collection,
+    /// The key.
+    pub key: &'a [u8],
+    /// The new value, or `None` to delete the key.
+    pub value: Option<&'a [u8]>,
+}
+
+impl Batch {
+    /// An empty batch.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets `key` to `value`. A key or value past the limits fails the commit.
+    pub fn put(&mut self, collection: Collection, key: &[u8], value: &[u8]) {
+        self.push(collection, key, Some(value));
+    }
+
+    /// Removes `key`, if it exists.
+    pub fn delete(&mut self, collection: Collection, key: &[u8]) {
+        self.push(collection, key, None);
+    }
+
+    /// The number of changes.
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Whether there are no changes.
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The total length of the keys and values.
+    pub fn bytes(&self) -> usize {
+        self.data.len()
+    }
+
+    /// The changes, in the order in which they were made.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Change<'_>> {
+        self.indexed().map(|(_, change)| change)
+    }
+
+    /// Refuses an empty key, and a key, value or collection name that is too long. An engine calls
+    /// this before it applies anything.
+    pub fn check_limits(&self) -> Result<()> {
+        for Change { collection, key, value } in self.iter() {
+            let name = collection.name();
+            let value_len = value.map_or(0, <[u8]>::len);
+            let problem = if key.is_empty() || key.len() > MAX_KEY_LEN {
+                format!("a key in {name} has {} bytes, not 1 to {MAX_KEY_LEN}", key.len())
+            } else if value_len > MAX_VALUE_LEN {
+                format!("a value in {name} has {value_len} bytes, more than {MAX_VALUE_LEN}")
+            } else if name.len() > MAX_KEY_LEN {
+                format!("a collection's name has {} bytes, more than {MAX_KEY_LEN}", name.len())
+            } else {
+                continue;
+            };
+            return Err(Error::Io(io::Error::new(io::ErrorKind::InvalidInput, problem)));
+        }
+        Ok(())
+    }
+
+    /// The collections that the batch changes, each once.
+    pub(crate) fn collections(&self) -> &[Collection] {
+        &self.collections
+    }
+
+    /// Each change, with the place of its collection in [`Self::collections`].
+    pub(crate) fn indexed(&self) -> impl ExactSizeIterator<Item = (usize, Change<'_>)> {
+        let mut rest = self.data.as_slice();
+        self.entries.iter().map(move |entry| {
+            let mut take = |len: u32| {
+                let taken;
+                (taken, rest) = rest.split_at(len as usize);
+                taken
+            };
+            let key = take(entry.key_len);
+            let value = (entry.value_len != DELETED).then(|| take(entry.value_len));
+            let index = entry.collection as usize;
+            (index, Change { collection: self.collections[index], key, value })
+        })
+    }
+
+    fn push(&mut self, collection: Collection, key: &[u8], value: Option<&[u8]>) {
+        let known = self.collections.iter().rposition(|known| *known == collection);
+        let index = known.unwrap_or_else(|| {
+            self.collections.push(collection);
+            self.collections.len() - 1
+        });
+        let key_len = self.append(key);
+        let value_len = value.map_or(DELETED, |value| self.append(value));
+        self.entries.push(Entry { collection: index as u32, key_len, value_len });
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> u32 {
+        // What is cut here is still a thousand times the limit, so it is never stored.
+        let len = bytes.len().min(DELETED as usize - 1);
+        self.data.extend_from_slice(&bytes[..len]);
+        len as u32
+    }
+}
+
+impl fmt::Debug for Batch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batch").field("len", &self.len()).field("bytes", &self.bytes()).finish()
+    }
+}

@@ -1,0 +1,117 @@
+//! Questions and requests to the file system about a store's directory.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
+
+use rustix::fs::{Access, AtFlags, CWD};
+use rustix::io::Errno;
+
+use crate::{Error, Result};
+
+/// With less free than this, a failure that the engine cannot explain is put down to the disk.
+const NEARLY_FULL: u64 = 64 << 10;
+
+/// Turns "not found" into `None`.
+pub(crate) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Ok(found) => Ok(Some(found)),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// The length of a file, or 0 if it is missing. Never opens it: closing any descriptor of a file
+/// drops the process's POSIX locks on it, which SQLite and LMDB rely on.
+pub(crate) fn file_len(path: &Path) -> io::Result<u64> {
+    Ok(if_present(fs::metadata(path))?.map_or(0, |metadata| metadata.len()))
+}
+
+/// Makes one directory, for its owner alone, unless it exists.
+pub(super) fn create_private(dir: &Path) -> io::Result<()> {
+    match DirBuilder::new().mode(0o700).create(dir) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists && dir.is_dir() => Ok(()),
+        result => result,
+    }
+}
+
+/// Makes the absolute path `dir` and its missing parents, durably.
+pub(super) fn create_durably(dir: &Path) -> io::Result<()> {
+    let Some(parent) = dir.parent() else { return Ok(()) };
+    if !parent.exists() {
+        create_durably(parent)?;
+    }
+    create_private(dir)?;
+    sync(parent)
+}
+
+/// Syncs a file or a directory.
+pub(crate) fn sync(path: &Path) -> io::Result<()> {
+    File::open(path)?.sync_all()
+}
+
+/// Syncs `dir` and everything under it.
+pub(crate) fn sync_tree(dir: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(dir)? {
+        let entry = entry?;
+        let synced = if entry.file_type()?.is_dir() {
+            sync_tree(&entry.path())
+        } else {
+            sync(&entry.path())
+        };
+        if_present(synced)?;
+    }
+    sync(dir)
+}
+
+/// The total length of the files under `dir`, which may come and go meanwhile.
+pub(super) fn tree_size(dir: &Path) -> io::Result<u64> {
+    let mut size = 0;
+    for entry in fs::read_dir(dir)? {
+        let entry = entry?;
+        size += match if_present(entry.metadata())? {
+            Some(found) if found.is_dir() => if_present(tree_size(&entry.path()))?.unwrap_or(0),
+            Some(found) => found.len(),
+            None => 0,
+        };
+    }
+    Ok(size)
+}
+
+pub(super) fn is_writable(dir: &Path) -> bool {
+    let access = rustix::fs::accessat(CWD, dir, Access::WRITE_OK, AtFlags::EACCESS);
+    !matches!(access, Err(Errno::ROFS | Errno::ACCESS))
+}
+
+/// The bytes of a file system.
+pub(crate) struct Space {
+    pub total: u64,
+    pub available: u64,
+}
+
+pub(crate) fn space(dir: &Path) -> io::Result<Space> {
+    let found = rustix::fs::statvfs(dir)?;
+    let total = found.f_blocks.saturating_mul(found.f_frsize);
+    // A file system without a limit reports no blocks at all.
+    let available =
+        if total == 0 { u64::MAX } else { found.f_bavail.saturating_mul(found.f_frsize) };
+    Ok(Space { total, available })
+}
+
+/// Refuses a commit of `bytes` that might fill the disk, for engines that stop working when a write
+/// fails and that write as they open. Small commits may go further, so that rows can be deleted.
+pub(crate) fn require_room(dir: &Path, bytes: usize) -> Result<()> {
+    let margin = if bytes > 64 << 10 { 4 << 20 } else { 1 << 20 };
+    if space(dir)?.available < 3 * bytes as u64 + margin { Err(Error::Full) } else { Ok(()) }
+}
+
+/// Engines report a short write as a plain I/O error.
+pub(crate) fn blame_if_full(dir: &Path, error: Error) -> Error {
+    let unexplained = matches!(error, Error::Io(_) | Error::Other(_));
+    if unexplained && space(dir).is_ok_and(|space| space.available < NEARLY_FULL) {
+        Error::Full
+    } else {
+        error
+    }
+}

@@ -1,0 +1,54 @@
+//! Collections on top of an engine that has a single range of keys.
+//!
+//! Every built-in engine stores a key behind the two-byte id of its collection. A commit that
+//! touches ten collections then changes one tree and not ten, and nothing is declared at open.
+
+mod catalog;
+mod transaction;
+pub(crate) mod undo;
+
+pub(crate) use catalog::{Catalog, Changes};
+pub(crate) use transaction::Transaction;
+
+use crate::{CommitError, Direction, Durability, Result};
+
+/// An engine with one range of ordered keys. Its caller lets one writer in at a time.
+pub(crate) trait Store: Send + Sync + 'static {
+    type View: View;
+
+    /// A view that no later commit changes.
+    fn view(&self) -> Result<Self::View>;
+
+    /// The view of the holder of the writer lock.
+    fn writer_view(&self) -> Result<Self::View> {
+        self.view()
+    }
+
+    /// Ends the writer's view and applies all of `changes` or none.
+    fn apply(
+        &self,
+        view: Self::View,
+        changes: &Changes<'_>,
+        durability: Durability,
+    ) -> Result<(), CommitError>;
+}
+
+/// A fixed view of a [`Store`].
+pub(crate) trait View: Send + 'static {
+    fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>>;
+
+    fn contains(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.get(key)?.is_some())
+    }
+
+    /// Hands the rows of `span` to `visit` until it returns false.
+    fn scan(&mut self, span: Span<'_>, visit: impl FnMut(&[u8], &[u8]) -> bool) -> Result<()>;
+}
+
+/// The keys from `start`, inclusive, to `end`, exclusive. `start` is not empty and is below `end`.
+#[derive(Clone, Copy)]
+pub(crate) struct Span<'a> {
+    pub start: &'a [u8],
+    pub end: &'a [u8],
+    pub direction: Direction,
+}

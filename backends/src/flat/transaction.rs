@@ -1,0 +1,113 @@
+//! The public transactions, for any flat store.
+
+use std::sync::Arc;
+
+use super::catalog::{ID_LEN, stored_key};
+use super::{Catalog, Span, Store, View};
+use crate::{
+    Batch, Collection, CommitError, Durability, Error, MAX_KEY_LEN, Page, PageBuilder,
+    ReadTransaction, Result, Scan, WriteTransaction,
+};
+
+/// A view of the store `S`. `W` is `()` for a reader, and a [`Writing`] for the writer.
+pub(crate) struct Transaction<S: Store, W> {
+    // Dropped in this order: the view ends before the lock is released and the store closes.
+    view: S::View,
+    role: W,
+    store: Arc<S>,
+    key: Vec<u8>,
+}
+
+pub(crate) struct Writing<L> {
+    _lock: L,
+    durability: Durability,
+}
+
+impl<S: Store> Transaction<S, ()> {
+    pub fn read(store: &Arc<S>) -> Result<Self> {
+        Ok(Self { view: store.view()?, role: (), store: Arc::clone(store), key: Vec::new() })
+    }
+}
+
+impl<S: Store, L> Transaction<S, Writing<L>> {
+    pub fn write(store: &Arc<S>, lock: L, durability: Durability) -> Result<Self> {
+        let role = Writing { _lock: lock, durability };
+        Ok(Self { view: store.writer_view()?, role, store: Arc::clone(store), key: Vec::new() })
+    }
+}
+
+impl<S: Store + AsRef<Catalog>, W> Transaction<S, W> {
+    fn id(&mut self, collection: Collection) -> Result<Option<u16>> {
+        (*self.store).as_ref().id(&mut self.view, collection)
+    }
+
+    /// Asks the view about one key, unless no commit can have stored that key.
+    fn look_up<T: Default>(
+        &mut self,
+        id: Option<u16>,
+        key: &[u8],
+        ask: impl Fn(&mut S::View, &[u8]) -> Result<T>,
+    ) -> Result<T> {
+        match id.filter(|_| key.len() <= MAX_KEY_LEN) {
+            Some(id) => ask(&mut self.view, stored_key(&mut self.key, id, key)),
+            None => Ok(T::default()),
+        }
+    }
+}
+
+impl<S: Store + AsRef<Catalog>, W: Send> ReadTransaction for Transaction<S, W> {
+    fn get(&mut self, collection: Collection, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let id = self.id(collection)?;
+        self.look_up(id, key, View::get)
+    }
+
+    fn get_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
+        let id = self.id(collection)?;
+        keys.iter().map(|key| self.look_up(id, key, View::get)).collect()
+    }
+
+    fn contains_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<bool>> {
+        let id = self.id(collection)?;
+        keys.iter().map(|key| self.look_up(id, key, View::contains)).collect()
+    }
+
+    fn scan(&mut self, collection: Collection, scan: &Scan) -> Result<Page> {
+        let Some(id) = self.id(collection)?.filter(|_| !scan.is_empty()) else {
+            return Ok(Page::default());
+        };
+        let mut end = Vec::new();
+        let span = Span {
+            start: stored_key(&mut self.key, id, &scan.start),
+            end: match &scan.end {
+                Some(key) => stored_key(&mut end, id, key),
+                None => stored_key(&mut end, id + 1, &[]),
+            },
+            direction: scan.direction,
+        };
+        let mut page = PageBuilder::new(scan);
+        let mut sound = true;
+        self.view.scan(span, |key, value| {
+            // A damaged tree can yield a key out of range, and a caller that pages on from that
+            // key would never finish.
+            sound = span.start <= key && key < span.end && key.len() > ID_LEN;
+            sound && page.push(&key[ID_LEN..], value)
+        })?;
+        if !sound {
+            let name = collection.name();
+            return Err(Error::Damaged(format!("the keys of {name} are out of order")));
+        }
+        Ok(page.finish())
+    }
+}
+
+impl<S: Store + AsRef<Catalog>, L: Send> WriteTransaction for Transaction<S, Writing<L>> {
+    fn commit(mut self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
+        if batch.is_empty() {
+            return Ok(());
+        }
+        batch.check_limits().map_err(CommitError::NotApplied)?;
+        let catalog: &Catalog = (*self.store).as_ref();
+        let changes = catalog.resolve(&mut self.view, &batch).map_err(CommitError::NotApplied)?;
+        self.store.apply(self.view, &changes, self.role.durability)
+    }
+}

@@ -1,0 +1,74 @@
+//! Rebuilding the database without its deleted rows.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rusqlite::Connection;
+use rusqlite::backup::{Backup, StepResult};
+
+use super::connection::{PAGE_SIZE, Pool, connect, uri};
+use super::failure;
+use crate::directory::disk;
+use crate::{Durability, Error, Result};
+
+/// Writers queue while compaction waits for readers, so that wait is short. It is also the busy
+/// timeout that rusqlite gives a connection.
+const READER_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Does what `VACUUM` does, but with the working copy beside the store. SQLite's own goes to the
+/// temporary directory, which may be small, and is no place for private data.
+pub(super) fn rebuild(pool: &Arc<Pool>, lock_timeout: Duration) -> Result<()> {
+    let copy = pool.path.with_extension("compacting");
+    remove_copy(&copy)?;
+    let mut db = pool.lease()?;
+    db.set_durability(Durability::Full).map_err(failure)?;
+    let patience = lock_timeout.min(READER_TIMEOUT);
+    empty_log(&db, patience)?;
+    require_space(&db, &pool.path)?;
+    let replaced = replace_through(&copy, &db, &pool.path);
+    remove_copy(&copy)?;
+    // After a failure too, when the log may be what fills the disk.
+    let emptied = empty_log(&db, patience);
+    replaced.and(emptied)
+}
+
+fn remove_copy(copy: &Path) -> Result<()> {
+    disk::if_present(fs::remove_file(copy.with_extension("compacting-journal")))?;
+    disk::if_present(fs::remove_file(copy))?;
+    Ok(())
+}
+
+/// The live pages are written twice: to the copy, and from there to the log.
+fn require_space(db: &Connection, path: &Path) -> Result<()> {
+    let sql = "SELECT page_count - freelist_count FROM pragma_page_count, pragma_freelist_count";
+    let pages: u32 = db.query_row(sql, [], |row| row.get(0)).map_err(failure)?;
+    let needed = u64::from(pages) * (2 * PAGE_SIZE as u64 + 64) + (64 << 10);
+    let available = disk::space(path)?.available;
+    if available < needed { Err(Error::NeedsSpace { needed, available }) } else { Ok(()) }
+}
+
+/// Copies the live rows out, and their pages back in one transaction.
+fn replace_through(copy: &Path, db: &Connection, path: &Path) -> Result<()> {
+    db.execute("VACUUM INTO ?", [uri(copy, "mode=rwc")]).map_err(failure)?;
+    let source = Connection::open(copy).map_err(failure)?;
+    let mut destination = connect(path, "mode=rw")?;
+    let backup = Backup::new(&source, &mut destination).map_err(failure)?;
+    match backup.step(-1).map_err(failure)? {
+        StepResult::Done => Ok(()),
+        _ => Err(Error::Busy { holder: None }),
+    }
+}
+
+/// Moves the log into the database file and cuts both to size, once no reader needs old pages.
+fn empty_log(db: &Connection, patience: Duration) -> Result<()> {
+    db.busy_timeout(patience).map_err(failure)?;
+    let blocked = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+    db.busy_timeout(READER_TIMEOUT).map_err(failure)?;
+    if blocked.map_err(failure)? {
+        Err(Error::Busy { holder: Some("a reader".into()) })
+    } else {
+        Ok(())
+    }
+}

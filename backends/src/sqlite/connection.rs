@@ -1,0 +1,176 @@
+//! A pool of connections, each of which serves one transaction at a time.
+
+use std::ffi::c_int;
+use std::fmt::Write;
+use std::ops::Deref;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use rusqlite::{Connection, OpenFlags, ffi};
+
+use super::failure;
+use crate::directory::disk;
+use crate::turns::lock;
+use crate::{Durability, Error, Result};
+
+/// A commit logs every page that it touches whole, so small pages keep small commits cheap.
+pub(super) const PAGE_SIZE: usize = 4096;
+
+const MAX_IDLE: usize = 8;
+
+/// The file is not mapped: a failing disk would then be a signal, not an error.
+const SETTINGS: &str = "
+    PRAGMA synchronous = FULL;
+    PRAGMA fullfsync = ON;
+    PRAGMA cache_size = -24576;
+    PRAGMA wal_autocheckpoint = 2000;
+    PRAGMA journal_size_limit = 33554432;
+    PRAGMA cell_size_check = ON;";
+
+pub(super) struct Pool {
+    pub path: PathBuf,
+    read_only: bool,
+    /// A stack, so that the next transaction gets the warmest page cache.
+    idle: Mutex<Vec<(Connection, Durability)>>,
+}
+
+/// A connection that goes back to its pool on drop, with its transaction rolled back.
+pub(super) struct Lease {
+    /// `None` only during drop.
+    db: Option<Connection>,
+    durability: Durability,
+    /// `None` for a connection that stands in on a full disk.
+    pool: Option<Arc<Pool>>,
+}
+
+impl Pool {
+    pub fn new(path: PathBuf, read_only: bool) -> Arc<Self> {
+        Arc::new(Self { path, read_only, idle: Mutex::default() })
+    }
+
+    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+        let idle = lock(&self.idle).pop();
+        let (db, durability) = match idle {
+            Some(idle) => idle,
+            None if self.read_only => (self.connect_read_only()?, Durability::Full),
+            None => (connect(&self.path, "mode=rw")?, Durability::Full),
+        };
+        Ok(Lease { db: Some(db), durability, pool: Some(Arc::clone(self)) })
+    }
+
+    pub fn begin_read(self: &Arc<Self>) -> Result<Lease> {
+        let begun = self.lease().and_then(Lease::begin_read);
+        match begun.map_err(|error| disk::blame_if_full(&self.path, error)) {
+            // There is no room for the log's shared index. A read-only connection has its own.
+            Err(Error::Full) => {
+                let db = Some(self.connect_read_only()?);
+                Lease { db, durability: Durability::Full, pool: None }.begin_read()
+            }
+            begun => begun,
+        }
+    }
+
+    fn connect_read_only(&self) -> Result<Connection> {
+        let [log, index] = ["sqlite-wal", "sqlite-shm"].map(|end| self.path.with_extension(end));
+        if log.exists() && index.exists() {
+            connect(&self.path, "mode=ro&readonly_shm=1")
+        } else if disk::file_len(&log)? == 0 {
+            connect(&self.path, "mode=ro&immutable=1")
+        } else {
+            // The log has commits, and reading it takes an index file that cannot be made.
+            Err(Error::ReadOnly)
+        }
+    }
+}
+
+impl Lease {
+    /// Runs a statement that has no parameters and no rows.
+    pub fn run(&self, sql: &str) -> rusqlite::Result<()> {
+        self.prepare_cached(sql)?.raw_execute().map(drop)
+    }
+
+    fn begin_read(self) -> Result<Self> {
+        // BEGIN alone takes no snapshot: the first statement that names a table does.
+        let begun = self.run("BEGIN").and_then(|()| self.run("SELECT 1 FROM rows LIMIT 0"));
+        begun.map(|()| self).map_err(failure)
+    }
+
+    /// Trades the read transaction for a write transaction, where an upgrade would ignore the busy
+    /// timeout. The caller's writer lock keeps the rows the same in between.
+    pub fn begin_write(&mut self, durability: Durability) -> rusqlite::Result<()> {
+        if self.pool.is_none() {
+            return Err(rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_FULL), None));
+        }
+        self.run("ROLLBACK")?;
+        self.set_durability(durability)?;
+        self.run("BEGIN IMMEDIATE")
+    }
+
+    pub fn set_durability(&mut self, durability: Durability) -> rusqlite::Result<()> {
+        if durability != self.durability {
+            self.execute_batch(match durability {
+                Durability::Full => "PRAGMA synchronous = FULL",
+                Durability::Relaxed => "PRAGMA synchronous = NORMAL",
+            })?;
+            self.durability = durability;
+        }
+        Ok(())
+    }
+}
+
+impl Deref for Lease {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.db.as_ref().expect("a lease has its connection until it is dropped")
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let clean = self.is_autocommit() || self.run("ROLLBACK").is_ok();
+        if let (true, Some(db), Some(pool)) = (clean, self.db.take(), &self.pool) {
+            let mut idle = lock(&pool.idle);
+            if idle.len() < MAX_IDLE {
+                idle.push((db, self.durability));
+            }
+        }
+    }
+}
+
+pub(super) fn connect(path: &Path, parameters: &str) -> Result<Connection> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE
+        | OpenFlags::SQLITE_OPEN_NO_MUTEX
+        | OpenFlags::SQLITE_OPEN_URI;
+    let db = Connection::open_with_flags(uri(path, parameters), flags).map_err(failure)?;
+    db.set_prepared_statement_cache_capacity(32);
+    keep_log_files(&db);
+    db.execute_batch(SETTINGS).map_err(failure)?;
+    Ok(db)
+}
+
+/// The only way to give SQLite, inside a statement too, a path that is not UTF-8.
+pub(super) fn uri(path: &Path, parameters: &str) -> String {
+    let mut uri = String::from("file:");
+    for &byte in path.as_os_str().as_bytes() {
+        if byte.is_ascii_alphanumeric() || b"/.-_".contains(&byte) {
+            uri.push(byte.into());
+        } else {
+            let _ = write!(uri, "%{byte:02X}");
+        }
+    }
+    format!("{uri}?{parameters}")
+}
+
+/// Makes the last connection empty the log and keep its two files. Opening then creates nothing,
+/// which is quicker, and works on a full disk and on read-only media.
+#[allow(unsafe_code)]
+fn keep_log_files(db: &Connection) {
+    let mut keep: c_int = 1;
+    // SAFETY: the handle is open, and this request takes a pointer to an int that outlives the call.
+    unsafe {
+        let request = ffi::SQLITE_FCNTL_PERSIST_WAL;
+        ffi::sqlite3_file_control(db.handle(), c"main".as_ptr(), request, (&raw mut keep).cast());
+    }
+}
