@@ -1,0 +1,89 @@
+//! Three-way merge. The diff3 crates bring their own diffs, and so disagree with git on repeated lines.
+
+use std::iter::Peekable;
+use std::vec;
+
+use super::{Change, Placement, changes, split};
+
+/// The side that wins where both changed the same lines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Favour {
+    Ours,
+    Theirs,
+}
+
+/// Combines the changes that `ours` and `theirs` made to `base`, as `git merge-file` does.
+///
+/// Changes that overlap or touch conflict unless they give the same lines. A conflict takes the
+/// favoured side, and without one the result is `None`.
+pub(crate) fn merge(
+    base: &[u8],
+    ours: &[u8],
+    theirs: &[u8],
+    favour: Option<Favour>,
+) -> Option<Vec<u8>> {
+    let mut merged = Vec::with_capacity(ours.len().max(theirs.len()));
+    let mut emit = |lines: &[&[u8]]| lines.iter().for_each(|line| merged.extend_from_slice(line));
+    let base = split(base);
+    let (mut ours, mut theirs) = (Side::new(&base, ours), Side::new(&base, theirs));
+    let mut end = 0;
+    while let Some(start) = ours.next_start().into_iter().chain(theirs.next_start()).min() {
+        emit(&base[end..start]);
+        let (our_start, their_start) = (ours.line_at(start), theirs.line_at(start));
+        let (mut we_changed, mut they_changed) = (false, false);
+        end = start;
+        loop {
+            if ours.absorb(&mut end) {
+                we_changed = true;
+            } else if theirs.absorb(&mut end) {
+                they_changed = true;
+            } else {
+                break;
+            }
+        }
+        let our_lines = &ours.lines[our_start..ours.line_at(end)];
+        let their_lines = &theirs.lines[their_start..theirs.line_at(end)];
+        let winner = match (we_changed, they_changed) {
+            (true, true) if our_lines != their_lines => favour?,
+            (true, _) => Favour::Ours,
+            (false, _) => Favour::Theirs,
+        };
+        emit(if winner == Favour::Ours { our_lines } else { their_lines });
+    }
+    emit(&base[end..]);
+    Some(merged)
+}
+
+/// One side's lines, and its changes to the base that are still to be merged.
+struct Side<'a> {
+    lines: Vec<&'a [u8]>,
+    pending: Peekable<vec::IntoIter<Change>>,
+    last: Change,
+}
+
+impl<'a> Side<'a> {
+    fn new(base: &[&[u8]], text: &'a [u8]) -> Self {
+        let lines = split(text);
+        let pending = changes(base, &lines, Placement::Lowest).into_iter().peekable();
+        Self { lines, pending, last: Change { old: 0..0, new: 0..0 } }
+    }
+
+    fn next_start(&mut self) -> Option<usize> {
+        self.pending.peek().map(|change| change.old.start)
+    }
+
+    /// Takes the next change if it touches the region of the base up to `end`, which grows to hold it.
+    fn absorb(&mut self, end: &mut usize) -> bool {
+        let Some(change) = self.pending.next_if(|change| change.old.start <= *end) else {
+            return false;
+        };
+        *end = change.old.end.max(*end);
+        self.last = change;
+        true
+    }
+
+    /// Where this side has a line of the base that lies between the last change and the next.
+    fn line_at(&self, base_line: usize) -> usize {
+        self.last.new.end + (base_line - self.last.old.end)
+    }
+}

@@ -1,0 +1,34 @@
+//! Pure functions over text: queries, globs, dates, JSON documents and line merges.
+//!
+//! Nothing here knows of vaults or imports from the rest of the crate.
+
+pub(crate) mod date;
+mod decimal;
+pub(crate) mod glob;
+pub(crate) mod json;
+pub(crate) mod lines;
+pub(crate) mod query;
+#[cfg(test)]
+mod random_input;
+
+/// Text that could not be read: one sentence with the cause and, where there is one, the fix.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct SyntaxError(pub String);
+
+/// The user's text as a message shows it: in backticks, on one line, and cut short if it is long.
+fn cite(text: &str) -> String {
+    const SHOWN: usize = 80;
+    let mut cited = String::from("`");
+    for (count, c) in text.chars().enumerate() {
+        if count == SHOWN {
+            cited.push('…');
+            break;
+        } else if c.is_control() {
+            cited.extend(c.escape_default());
+        } else {
+            cited.push(c);
+        }
+    }
+    cited + "`"
+}
