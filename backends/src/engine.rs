@@ -20,6 +20,12 @@ pub struct Engine {
 static BUILT_IN: &[Engine] = &[
     #[cfg(feature = "sqlite")]
     Engine::of::<crate::sqlite::SqliteStore>(),
+    #[cfg(feature = "sled")]
+    Engine::of::<crate::sled::SledStore>(),
+    #[cfg(feature = "lmdb")]
+    Engine::of::<crate::lmdb::LmdbStore>(),
+    #[cfg(feature = "rocksdb")]
+    Engine::of::<crate::rocksdb::RocksDbStore>(),
 ];
 
 impl Engine {

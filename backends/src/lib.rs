@@ -39,11 +39,19 @@ mod directory;
 mod engine;
 mod error;
 mod flat;
+#[cfg(feature = "lmdb")]
+mod lmdb;
 mod memory;
 mod options;
+#[cfg(feature = "rocksdb")]
+mod rocksdb;
 mod scan;
+#[cfg(feature = "sled")]
+mod sled;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+#[cfg(feature = "testing")]
+pub mod testing;
 mod turns;
 
 pub use backend::{
@@ -53,8 +61,14 @@ pub use batch::{Batch, Change, MAX_KEY_LEN, MAX_VALUE_LEN};
 pub use collection::Collection;
 pub use engine::Engine;
 pub use error::{CommitError, Error, Result};
+#[cfg(feature = "lmdb")]
+pub use lmdb::LmdbBackend;
 pub use memory::MemoryBackend;
 pub use options::{Durability, OpenOptions};
+#[cfg(feature = "rocksdb")]
+pub use rocksdb::RocksDbBackend;
 pub use scan::{Direction, PageBuilder, Scan};
+#[cfg(feature = "sled")]
+pub use sled::SledBackend;
 #[cfg(feature = "sqlite")]
 pub use sqlite::SqliteBackend;

@@ -15,11 +15,11 @@ use crate::{Error, Result};
 pub(crate) struct Watermark(Option<File>);
 
 impl Watermark {
-    pub fn open(dir: &Path, access: Access) -> Result<Self> {
+    pub fn open(path: &Path, access: Access) -> Result<Self> {
         let write = access != Access::ReadOnly;
         let mut options = File::options();
         options.read(true).write(write).create(write).truncate(false);
-        match options.open(dir.join("watermark")) {
+        match options.open(path) {
             Ok(file) => Ok(Self(Some(file))),
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::StorageFull) => {
                 Ok(Self(None))
@@ -46,7 +46,8 @@ impl Watermark {
         }
     }
 
-    fn read(&self) -> Option<u64> {
+    /// The mark, unless it is missing or torn.
+    pub fn read(&self) -> Option<u64> {
         let mut record = [[0; 8]; 2];
         self.0.as_ref()?.read_exact_at(record.as_flattened_mut(), 0).ok()?;
         let [mark, complement] = record.map(u64::from_be_bytes);

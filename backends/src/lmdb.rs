@@ -1,0 +1,214 @@
+//! LMDB, with every row in its unnamed database.
+
+use std::io::ErrorKind;
+use std::ops::Bound::{Excluded, Included};
+use std::path::{Path, PathBuf};
+
+use heed::types::Bytes;
+use heed::{
+    CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, FlagSetMode, MdbError, RoTxn, RwTxn,
+    WithoutTls,
+};
+
+use crate::directory::{Access, DirectoryStore, Watermark, directory_backend, disk};
+use crate::flat::{Changes, Span, Store, View};
+use crate::turns::Wait;
+use crate::{CommitError, Direction, Durability, Error, Result};
+
+directory_backend! {
+    /// A store in LMDB: the quickest to read. Any number of processes read beside one writer.
+    LmdbBackend(LmdbStore)
+}
+
+const MAX_READERS: u32 = 1000;
+
+/// Room for the header and for 64 bytes a reader.
+const LOCK_FILE_LEN: usize = 64 << 10;
+
+/// The two pages that describe the rest.
+const MIN_FILE_LEN: u64 = 2 * 4096;
+
+/// A multiple of every page size.
+const MAP_UNIT: u64 = 1 << 24;
+
+type Rows = Database<'static, Bytes, Bytes>;
+
+pub(crate) struct LmdbStore {
+    env: Env<WithoutTls>,
+    rows: Rows,
+    file: PathBuf,
+    /// The length of the file, which never shrinks. Its own header cannot serve: pages that were
+    /// freed before they were written count there too.
+    length: Watermark,
+}
+
+pub(crate) struct LmdbView {
+    txn: RoTxn<'static, WithoutTls>,
+    rows: Rows,
+}
+
+impl DirectoryStore for LmdbStore {
+    const NAME: &'static str = "lmdb";
+    const SINGLE_PROCESS: bool = false;
+
+    fn open(dir: &Path, access: Access, wait: &mut Wait<'_>) -> Result<Self> {
+        let file = dir.join("data.mdb");
+        let length = Watermark::open(&dir.join("watermark"), access)?;
+        if access == Access::Create {
+            // LMDB would leave it sparse, and a reader on a full disk would die of SIGBUS.
+            std::fs::write(dir.join("lock.mdb"), vec![0; LOCK_FILE_LEN])?;
+        } else if disk::file_len(&file)? < MIN_FILE_LEN {
+            return Err(Error::Damaged(format!("{} is missing or cut short", file.display())));
+        }
+        // Before it is mapped: reading past the end of a mapped file is a signal, not an error.
+        length.check(|| Ok(disk::file_len(&file)?))?;
+        let env = map(dir, access, wait)?;
+        let rows = env.open_databases_and_commit(begin_read(&env)?, |opener, txn| {
+            opener.open_database::<Bytes, Bytes>(txn, None).map(CommitOrAbort::<_, ()>::Commit)
+        });
+        let CommitOrAbort::Commit(Some(rows)) = rows.map_err(failure)? else {
+            return Err(Error::Damaged("the main database is missing".into()));
+        };
+        if access == Access::Create {
+            env.force_sync().map_err(failure)?;
+            length.raise(disk::file_len(&file)?);
+        }
+        Ok(Self { env, rows, file, length })
+    }
+}
+
+/// Maps twice the size of the file system, so that the disk fills before the map does. That takes
+/// only address space; where even that is limited, a smaller map has to do.
+#[allow(unsafe_code)]
+fn map(dir: &Path, access: Access, wait: &mut Wait<'_>) -> Result<Env<WithoutTls>> {
+    let wanted = match disk::space(dir)?.total {
+        0 => 1 << 40,
+        total => total.saturating_mul(2).clamp(1 << 36, 1 << 45),
+    };
+    let mut units = wanted.min(isize::MAX as u64) / MAP_UNIT;
+    let flags = match access {
+        Access::ReadOnly => EnvFlags::READ_ONLY | EnvFlags::NO_LOCK,
+        Access::Create | Access::Write => EnvFlags::empty(),
+    };
+    loop {
+        let mut options = EnvOpenOptions::new().read_txn_without_tls();
+        options.map_size((units * MAP_UNIT) as usize).max_readers(MAX_READERS);
+        // SAFETY: only LMDB changes the file, and it does so under its locks. They are off only in
+        // a directory that cannot be written.
+        match unsafe { options.flags(flags).open(dir) } {
+            Err(heed::Error::Io(error)) if error.kind() == ErrorKind::OutOfMemory && units > 1 => {
+                units /= 2;
+            }
+            // Another thread has dropped the last handle, and is still closing it.
+            Err(heed::Error::EnvAlreadyOpened) => wait.pause(|| Some("this process".into()))?,
+            opened => return opened.map_err(failure),
+        }
+    }
+}
+
+fn begin_read(env: &Env<WithoutTls>) -> Result<RoTxn<'static, WithoutTls>> {
+    let begin = || env.clone().static_read_txn();
+    match begin() {
+        Err(heed::Error::Mdb(MdbError::ReadersFull)) => {
+            env.clear_stale_readers().and_then(|_| begin())
+        }
+        begun => begun,
+    }
+    .map_err(failure)
+}
+
+impl LmdbStore {
+    /// LMDB ties a write transaction to its thread, so it lasts only as long as one commit.
+    #[allow(unsafe_code)]
+    fn stage(&self, changes: &Changes<'_>, durability: Durability) -> heed::Result<RwTxn<'_>> {
+        // The slot of a killed reader would keep every freed page from being used again.
+        self.env.clear_stale_readers()?;
+        let relaxed = durability == Durability::Relaxed;
+        if relaxed != (self.env.get_flags()? & EnvFlags::NO_META_SYNC.bits() != 0) {
+            let mode = if relaxed { FlagSetMode::Enable } else { FlagSetMode::Disable };
+            // SAFETY: the writer lock keeps out other callers. Unlike `NO_SYNC`, this flag keeps
+            // the file sound when power is lost.
+            unsafe { self.env.set_flags(EnvFlags::NO_META_SYNC, mode)? };
+        }
+        let mut txn = self.env.write_txn()?;
+        changes.try_for_each(|key, value, _| match value {
+            Some(value) => self.rows.put(&mut txn, key, value),
+            None => self.rows.delete(&mut txn, key).map(drop),
+        })?;
+        Ok(txn)
+    }
+}
+
+impl Store for LmdbStore {
+    type View = LmdbView;
+
+    fn view(&self) -> Result<LmdbView> {
+        Ok(LmdbView { txn: begin_read(&self.env)?, rows: self.rows })
+    }
+
+    fn apply(
+        &self,
+        view: LmdbView,
+        changes: &Changes<'_>,
+        durability: Durability,
+    ) -> Result<(), CommitError> {
+        let before = view.txn.id();
+        drop(view);
+        let staged = self.stage(changes, durability).map_err(failure);
+        staged.map_err(CommitError::NotApplied)?.commit().map_err(|error| {
+            match disk::blame_if_full(&self.file, failure(error)) {
+                // The header, which makes a commit visible, is written after all its pages.
+                Error::Full if self.env.info().last_txn_id == before => {
+                    CommitError::NotApplied(Error::Full)
+                }
+                cause => CommitError::Unknown(cause),
+            }
+        })?;
+        if let Ok(len) = disk::file_len(&self.file) {
+            self.length.raise(len);
+        }
+        Ok(())
+    }
+}
+
+impl View for LmdbView {
+    fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(self.rows.get(&self.txn, key).map_err(failure)?.map(<[u8]>::to_vec))
+    }
+
+    fn contains(&mut self, key: &[u8]) -> Result<bool> {
+        Ok(self.rows.get(&self.txn, key).map_err(failure)?.is_some())
+    }
+
+    fn scan(&mut self, span: Span<'_>, mut visit: impl FnMut(&[u8], &[u8]) -> bool) -> Result<()> {
+        let range = (Included(span.start), Excluded(span.end));
+        let rows: &mut dyn Iterator<Item = _> = match span.direction {
+            Direction::Forward => &mut self.rows.range(&self.txn, &range).map_err(failure)?,
+            Direction::Backward => &mut self.rows.rev_range(&self.txn, &range).map_err(failure)?,
+        };
+        for row in rows {
+            let (key, value) = row.map_err(failure)?;
+            if !visit(key, value) {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn failure(error: heed::Error) -> Error {
+    use MdbError::{Corrupted, CursorFull, Incompatible, Invalid, PageNotFound, VersionMismatch};
+    match error {
+        heed::Error::Io(error) => error.into(),
+        heed::Error::Mdb(
+            Corrupted | CursorFull | Incompatible | Invalid | PageNotFound | VersionMismatch,
+        ) => Error::Damaged(error.to_string()),
+        heed::Error::Mdb(MdbError::ReadersFull) => {
+            Error::Busy { holder: Some(format!("{MAX_READERS} readers")) }
+        }
+        heed::Error::Mdb(MdbError::MapFull | MdbError::MapResized) => {
+            Error::Other("the store has outgrown this process's address space".into())
+        }
+        _ => Error::Other(error.to_string().into()),
+    }
+}

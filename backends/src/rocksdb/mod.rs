@@ -1,0 +1,131 @@
+//! RocksDB, with every row in its default column family.
+//!
+//! Opening it for writing creates and syncs several files. So it is opened read-only, which is
+//! quick and works on a full disk, and opened again for the first commit.
+
+mod compact;
+mod database;
+mod view;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use rocksdb::{ErrorKind, WriteBatch, WriteOptions};
+
+use self::database::Database;
+use self::view::RocksDbView;
+use crate::directory::{Access, DirectoryStore, Watermark, directory_backend, disk};
+use crate::flat::{Changes, Store};
+use crate::turns::{Wait, lock};
+use crate::{CommitError, Compaction, Durability, Error, OpenOptions, Result};
+
+directory_backend! {
+    /// A store in RocksDB. One process has it open at a time.
+    RocksDbBackend(RocksDbStore)
+}
+
+pub(crate) struct RocksDbStore {
+    state: Mutex<State>,
+    data: PathBuf,
+    /// RocksDB's sequence number.
+    sequence: Watermark,
+}
+
+enum State {
+    /// Nothing has changed since the store was opened, so all views are this one.
+    Reading(RocksDbView),
+    Writing(Arc<Database>),
+}
+
+impl DirectoryStore for RocksDbStore {
+    const NAME: &'static str = "rocksdb";
+    const SINGLE_PROCESS: bool = true;
+
+    fn open(dir: &Path, access: Access, _: &mut Wait<'_>) -> Result<Self> {
+        let data = dir.join("data");
+        let sequence = Watermark::open(&dir.join("watermark"), access)?;
+        let state = if access == Access::Create {
+            State::Writing(Database::open(&data, Access::Create)?)
+        } else {
+            let db = Database::open(&data, Access::ReadOnly)?;
+            sequence.check(|| Ok(db.latest_sequence_number()))?;
+            State::Reading(RocksDbView::of(db))
+        };
+        Ok(Self { state: state.into(), data, sequence })
+    }
+
+    fn compact(&self, _: &OpenOptions) -> Result<Compaction> {
+        compact::rewrite(&*self.writable()?, &self.data)?;
+        Ok(Compaction::Done)
+    }
+}
+
+impl RocksDbStore {
+    fn writable(&self) -> Result<Arc<Database>> {
+        let mut state = lock(&self.state);
+        let db = match &*state {
+            State::Writing(db) => return Ok(Arc::clone(db)),
+            State::Reading(view) => {
+                disk::require_room(&self.data, 0)?;
+                view.move_to(|| Database::open(&self.data, Access::Write))?
+            }
+        };
+        *state = State::Writing(Arc::clone(&db));
+        Ok(db)
+    }
+
+    fn stage(&self, changes: &Changes<'_>) -> Result<(Arc<Database>, WriteBatch)> {
+        // After a write that fails RocksDB takes no more, so none should meet a full disk.
+        disk::require_room(&self.data, changes.bytes())?;
+        let mut batch = WriteBatch::with_capacity_bytes(changes.bytes());
+        changes.try_for_each(|key, value, _| {
+            match value {
+                Some(value) => batch.put(key, value),
+                None => batch.delete(key),
+            }
+            Ok::<_, Error>(())
+        })?;
+        Ok((self.writable()?, batch))
+    }
+}
+
+impl Store for RocksDbStore {
+    type View = RocksDbView;
+
+    fn view(&self) -> Result<RocksDbView> {
+        Ok(match &*lock(&self.state) {
+            State::Reading(view) => view.clone(),
+            State::Writing(db) => RocksDbView::of(Arc::clone(db)),
+        })
+    }
+
+    fn apply(
+        &self,
+        view: RocksDbView,
+        changes: &Changes<'_>,
+        durability: Durability,
+    ) -> Result<(), CommitError> {
+        drop(view);
+        let (db, batch) = self.stage(changes).map_err(CommitError::NotApplied)?;
+        let mut options = WriteOptions::new();
+        options.set_sync(durability == Durability::Full);
+        db.write_opt(batch, &options).map_err(|error| CommitError::Unknown(failure(error)))?;
+        if durability == Durability::Full {
+            self.sequence.raise(db.latest_sequence_number());
+        }
+        Ok(())
+    }
+}
+
+fn failure(error: rocksdb::Error) -> Error {
+    let (kind, text) = (error.kind(), error.into_string());
+    let says = |words: &str| text.contains(words);
+    match kind {
+        ErrorKind::IOError if says("No space left") || says("quota exceeded") => Error::Full,
+        ErrorKind::IOError if says("Read-only file system") => Error::ReadOnly,
+        ErrorKind::IOError if says("No such file") => Error::Damaged(text),
+        ErrorKind::IOError => Error::Io(std::io::Error::other(text)),
+        ErrorKind::Corruption | ErrorKind::NotFound => Error::Damaged(text),
+        _ => Error::Other(text.into()),
+    }
+}

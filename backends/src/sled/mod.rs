@@ -1,0 +1,171 @@
+//! sled, with every row in its default tree.
+//!
+//! sled has no snapshots, so views come from an [`UndoLog`]. It recovers silently from a log that
+//! was cut short, so each commit also counts itself, and a [`Watermark`] keeps the count.
+
+mod reserve;
+mod sync;
+
+use std::io::ErrorKind;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use sled::{Db, IVec};
+
+use self::sync::Syncer;
+use crate::directory::{Access, DirectoryStore, Watermark, directory_backend, disk};
+use crate::flat::undo::{Live, UndoLog, UndoView};
+use crate::flat::{Changes, Span, Store};
+use crate::turns::{Wait, lock};
+use crate::{CommitError, Direction, Durability, Error, Result};
+
+directory_backend! {
+    /// A store in sled, which is written in Rust. One process has it open at a time.
+    SledBackend(SledStore)
+}
+
+/// sled counts a page by its size on disk, and uses several times this much memory.
+const CACHE_BYTES: u64 = 32 << 20;
+
+/// The key of the number of commits. It is above every collection.
+const COMMITS: &[u8] = &[0xff, 0xff];
+
+pub(crate) struct SledStore {
+    undo: UndoLog<Rows>,
+    rows: Rows,
+    syncer: Mutex<Syncer>,
+    commits: Watermark,
+    dir: PathBuf,
+}
+
+#[derive(Clone)]
+pub(crate) struct Rows(Arc<Db>);
+
+impl DirectoryStore for SledStore {
+    const NAME: &'static str = "sled";
+    const SINGLE_PROCESS: bool = true;
+
+    fn open(dir: &Path, access: Access, wait: &mut Wait<'_>) -> Result<Self> {
+        let data = dir.join("data");
+        match access {
+            // sled writes as it opens.
+            Access::ReadOnly => return Err(Error::ReadOnly),
+            Access::Write => {
+                for file in ["db", "conf"].map(|name| data.join(name)) {
+                    if disk::file_len(&file)? == 0 {
+                        return Err(Error::Damaged(format!(
+                            "{} is missing or empty",
+                            file.display()
+                        )));
+                    }
+                }
+                reserve::release_if_needed(dir, &data)?;
+            }
+            Access::Create => {}
+        }
+        let rows = Rows(start(&data, wait)?.into());
+        let commits = Watermark::open(&dir.join("watermark"), access)?;
+        commits.check(|| rows.commits())?;
+        if access == Access::Create {
+            guarded(|| rows.0.flush())?;
+            disk::sync_tree(&data)?;
+        }
+        reserve::replenish(dir, &data);
+        let syncer = Syncer::open(dir, &data)?.into();
+        Ok(Self { undo: UndoLog::new(rows.clone()), rows, syncer, commits, dir: dir.to_owned() })
+    }
+}
+
+fn start(data: &Path, wait: &mut Wait<'_>) -> Result<Db> {
+    loop {
+        let config = sled::Config::new().path(data).cache_capacity(CACHE_BYTES);
+        match guarded(|| config.flush_every_ms(None).open()) {
+            // sled's threads keep its own lock for a moment after it is dropped.
+            Err(Error::Io(error)) if error.to_string().starts_with("could not acquire lock") => {
+                wait.pause(|| None)?;
+            }
+            started => return started,
+        }
+    }
+}
+
+impl Store for SledStore {
+    type View = UndoView<Rows>;
+
+    fn view(&self) -> Result<Self::View> {
+        Ok(self.undo.view())
+    }
+
+    fn apply(
+        &self,
+        view: Self::View,
+        changes: &Changes<'_>,
+        durability: Durability,
+    ) -> Result<(), CommitError> {
+        drop(view);
+        // A write that fails stops sled for good, for reads too. It logs a page again as it grows.
+        disk::require_room(&self.dir, 3 * changes.bytes()).map_err(CommitError::NotApplied)?;
+        let commits = self.rows.commits().map_err(CommitError::NotApplied)?.saturating_add(1);
+        self.undo.commit(changes, |rows| {
+            let mut batch = sled::Batch::default();
+            changes.try_for_each(|key, value, _| {
+                match value {
+                    Some(value) => batch.insert(key, value),
+                    None => batch.remove(key),
+                }
+                Ok::<_, Error>(())
+            })?;
+            batch.insert(COMMITS, &commits.to_be_bytes());
+            guarded(|| rows.0.apply_batch(batch).and_then(|()| rows.0.flush()))?;
+            if durability == Durability::Full {
+                lock(&self.syncer).sync()?;
+                self.commits.raise(commits);
+            }
+            reserve::replenish(&self.dir, &self.dir.join("data"));
+            Ok(())
+        })
+    }
+}
+
+impl Rows {
+    fn commits(&self) -> Result<u64> {
+        let Some(count) = self.get(COMMITS)? else { return Ok(0) };
+        let count = count.as_ref().try_into().map(u64::from_be_bytes);
+        count.map_err(|_| Error::Damaged("the count of commits is invalid".into()))
+    }
+}
+
+impl Live for Rows {
+    type Bytes = IVec;
+
+    fn get(&self, key: &[u8]) -> Result<Option<IVec>> {
+        guarded(|| self.0.get(key))
+    }
+
+    fn rows(&self, span: Span<'_>) -> impl Iterator<Item = Result<(IVec, IVec)>> {
+        let mut range = self.0.range(span.start..span.end);
+        std::iter::from_fn(move || {
+            let next = || match span.direction {
+                Direction::Forward => range.next().transpose(),
+                Direction::Backward => range.next_back().transpose(),
+            };
+            guarded(next).transpose()
+        })
+    }
+}
+
+/// Calls into sled, which meets some damage with a failed assertion.
+fn guarded<T>(call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
+    let Ok(result) = catch_unwind(AssertUnwindSafe(call)) else {
+        return Err(Error::Damaged("sled found its files inconsistent".into()));
+    };
+    result.map_err(|error| match error {
+        sled::Error::Io(error)
+            if !matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::NotFound) =>
+        {
+            error.into()
+        }
+        _ => Error::Damaged(error.to_string()),
+    })
+}

@@ -1,0 +1,72 @@
+//! Making what sled has flushed durable.
+//!
+//! On Linux sled flushes its log with `sync_file_range`, which syncs neither the file's length nor
+//! the drive's cache. A large page goes to a file of its own in `blobs`, named by its place in the
+//! log, and sled never syncs that at all.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use crate::Result;
+use crate::directory::{Access, Watermark, disk};
+
+/// Changes that are further apart than this get different times on every file system.
+const CLOCK_TICK: Duration = Duration::from_secs(2);
+
+pub(super) struct Syncer {
+    log: File,
+    blobs: PathBuf,
+    /// The blobs up to this one are durable.
+    settled: Watermark,
+    /// The last blob of the latest listing. A reader that was splitting a page may still have been
+    /// writing it, so it is settled only by the sync after that.
+    listed: u64,
+    /// While `blobs` has this modification time, there is nothing to sync in it.
+    quiet_since: Option<SystemTime>,
+}
+
+impl Syncer {
+    pub fn open(dir: &Path, data: &Path) -> Result<Self> {
+        let blobs = data.join("blobs");
+        let settled = Watermark::open(&dir.join("settled"), Access::Write)?;
+        let listed = numbers(&blobs)?.into_iter().max().unwrap_or(0);
+        // Recovery drops the blobs past the end of the log, and their places are used again.
+        if settled.read().is_some_and(|settled| settled > listed) {
+            settled.raise(listed);
+        }
+        Ok(Self { log: File::open(data.join("db"))?, blobs, settled, listed, quiet_since: None })
+    }
+
+    /// Call it after a flush.
+    pub fn sync(&mut self) -> Result<()> {
+        let modified = fs::metadata(&self.blobs)?.modified()?;
+        if self.quiet_since != Some(modified) {
+            let quiet = modified.elapsed().is_ok_and(|age| age > CLOCK_TICK);
+            self.sync_blobs()?;
+            self.quiet_since = quiet.then_some(modified);
+        }
+        Ok(self.log.sync_data()?)
+    }
+
+    fn sync_blobs(&mut self) -> Result<()> {
+        let settled = self.settled.read().unwrap_or(0);
+        let mut fresh = numbers(&self.blobs)?;
+        fresh.retain(|number| *number > settled);
+        let Some(&last) = fresh.iter().max() else { return Ok(()) };
+        for number in fresh {
+            disk::if_present(disk::sync(&self.blobs.join(number.to_string())))?;
+        }
+        disk::sync(&self.blobs)?;
+        self.settled.raise(std::mem::replace(&mut self.listed, last));
+        Ok(())
+    }
+}
+
+fn numbers(blobs: &Path) -> Result<Vec<u64>> {
+    let mut numbers = Vec::new();
+    for entry in fs::read_dir(blobs)? {
+        numbers.extend(entry?.file_name().to_str().and_then(|name| name.parse::<u64>().ok()));
+    }
+    Ok(numbers)
+}

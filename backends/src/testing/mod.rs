@@ -1,0 +1,25 @@
+//! The conformance suite, and wrappers that count or fail the calls to any backend.
+//!
+//! [`conformance_suite!`](crate::conformance_suite) makes a `#[test]` of each case, and
+//! [`Subject::run_all`] runs them all from a program:
+//!
+//! ```no_run
+//! use std::sync::Arc;
+//! use vfs_backends::MemoryBackend;
+//! use vfs_backends::testing::Subject;
+//!
+//! Subject::volatile(|| Arc::new(MemoryBackend::new())).run_all()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#[doc(hidden)]
+pub mod cases;
+mod counting;
+mod failing;
+mod observed;
+mod subject;
+mod suite;
+
+pub use counting::{Counting, Counts};
+pub use failing::Failing;
+pub use subject::{Outcome, Subject};

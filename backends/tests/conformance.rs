@@ -1,0 +1,31 @@
+//! The one suite, on every engine in this build and through both wrappers.
+
+use std::sync::Arc;
+
+use vfs_backends::testing::{Counting, Failing, Subject};
+use vfs_backends::{MemoryBackend, conformance_suite};
+
+conformance_suite!(memory, Subject::volatile(|| Arc::new(MemoryBackend::new())));
+
+#[test]
+fn wrappers() -> vfs_backends::testing::Outcome {
+    let wrapped = || Counting::new(Arc::new(Failing::new(Arc::new(MemoryBackend::new()))));
+    Subject::volatile(move || Arc::new(wrapped())).run_all()
+}
+
+macro_rules! engines {
+    ($($feature:literal: $name:ident($backend:ident)),*) => {$(
+        #[cfg(feature = $feature)]
+        conformance_suite!($name, Subject::persistent(|dir| {
+            let options = vfs_backends::OpenOptions::new().create(true);
+            Ok(Arc::new(vfs_backends::$backend::open(dir, &options)?))
+        }));
+    )*};
+}
+
+engines! {
+    "sqlite": sqlite(SqliteBackend),
+    "sled": sled(SledBackend),
+    "lmdb": lmdb(LmdbBackend),
+    "rocksdb": rocksdb(RocksDbBackend)
+}

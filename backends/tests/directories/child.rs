@@ -1,0 +1,85 @@
+//! A second process: this program again, running one test in the child's role.
+
+use std::io::{BufRead, BufReader, Lines};
+use std::path::{Path, PathBuf};
+use std::process::{ChildStdout, Command, Stdio};
+use std::{env, io};
+
+use vfs_backends::Engine;
+use vfs_backends::testing::Outcome;
+
+const ENGINE: &str = "VFS_TEST_CHILD_ENGINE";
+const DIR: &str = "VFS_TEST_CHILD_DIR";
+const SAYS: &str = "child says: ";
+
+/// Killed on drop.
+pub struct Child {
+    process: std::process::Child,
+    output: Lines<BufReader<ChildStdout>>,
+}
+
+/// The engine and directory that this process was given, if it is a child.
+pub fn role() -> Option<(&'static Engine, PathBuf)> {
+    Some((Engine::named(&env::var(ENGINE).ok()?)?, env::var_os(DIR)?.into()))
+}
+
+pub fn tell_parent(number: u64) {
+    println!("{SAYS}{number}");
+}
+
+/// Returns when the parent calls [`Child::finish`], or dies.
+pub fn wait_for_parent() -> Outcome {
+    io::stdin().read_line(&mut String::new())?;
+    Ok(())
+}
+
+impl Child {
+    pub fn start(test: &str, engine: &Engine, dir: &Path) -> Outcome<Self> {
+        Self::start_as(Command::new(env::current_exe()?), test, engine, dir)
+    }
+
+    /// `command` ends with the path of this program.
+    pub fn start_as(
+        mut command: Command,
+        test: &str,
+        engine: &Engine,
+        dir: &Path,
+    ) -> Outcome<Self> {
+        command.args(["--exact", test, "--nocapture"]).env(ENGINE, engine.name).env(DIR, dir);
+        let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+        let output = BufReader::new(process.stdout.take().ok_or("no pipe")?).lines();
+        Ok(Self { process, output })
+    }
+
+    pub fn id(&self) -> u32 {
+        self.process.id()
+    }
+
+    /// The next number that the child tells.
+    pub fn hear(&mut self) -> Outcome<u64> {
+        for line in &mut self.output {
+            if let Some((_, number)) = line?.split_once(SAYS) {
+                return Ok(number.parse()?);
+            }
+        }
+        Err("the child ended without a word".into())
+    }
+
+    /// Sends SIGKILL, and returns the last number that was told and not yet heard.
+    pub fn kill(mut self) -> Outcome<Option<u64>> {
+        self.process.kill()?;
+        self.process.wait()?;
+        Ok(std::iter::from_fn(|| self.hear().ok()).last())
+    }
+
+    pub fn finish(mut self) -> Outcome {
+        assert!(self.process.wait()?.success(), "the child failed");
+        Ok(())
+    }
+}
+
+impl Drop for Child {
+    fn drop(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+}

@@ -1,0 +1,11 @@
+//! What the engines that live in a directory promise beyond the conformance suite.
+
+#![cfg(any(feature = "sqlite", feature = "sled", feature = "lmdb", feature = "rocksdb"))]
+
+mod child;
+mod damage;
+#[cfg(target_os = "linux")]
+mod media;
+mod opening;
+mod processes;
+mod store;
