@@ -3,6 +3,7 @@
 //! sled has no snapshots, so views come from an [`UndoLog`]. It recovers silently from a log that
 //! was cut short, so each commit also counts itself, and a [`Watermark`] keeps the count.
 
+mod inventory;
 mod reserve;
 mod sync;
 
@@ -34,6 +35,7 @@ const COMMITS: &[u8] = &[0xff, 0xff];
 pub(crate) struct SledStore {
     undo: UndoLog<Rows>,
     rows: Rows,
+    // After the two above, so that it is dropped once sled has closed.
     syncer: Mutex<Syncer>,
     commits: Watermark,
     dir: PathBuf,
@@ -60,6 +62,7 @@ impl DirectoryStore for SledStore {
                         )));
                     }
                 }
+                inventory::check_and_remove(dir)?;
                 reserve::release_if_needed(dir, &data)?;
             }
             Access::Create => {}

@@ -8,13 +8,19 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use crate::Result;
+use super::inventory;
 use crate::directory::{Access, Watermark, disk};
+use crate::turns::Wait;
+use crate::{OpenOptions, Result};
 
 /// Changes that are further apart than this get different times on every file system.
 const CLOCK_TICK: Duration = Duration::from_secs(2);
 
+/// How long closing waits for sled's threads.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
+
 pub(super) struct Syncer {
+    dir: PathBuf,
     log: File,
     blobs: PathBuf,
     /// The blobs up to this one are durable.
@@ -35,7 +41,8 @@ impl Syncer {
         if settled.read().is_some_and(|settled| settled > listed) {
             settled.raise(listed);
         }
-        Ok(Self { log: File::open(data.join("db"))?, blobs, settled, listed, quiet_since: None })
+        let log = File::open(data.join("db"))?;
+        Ok(Self { dir: dir.to_owned(), log, blobs, settled, listed, quiet_since: None })
     }
 
     /// Call it after a flush.
@@ -60,6 +67,25 @@ impl Syncer {
         disk::sync(&self.blobs)?;
         self.settled.raise(std::mem::replace(&mut self.listed, last));
         Ok(())
+    }
+
+    fn close(&mut self) -> Result<()> {
+        // sled's threads may remove blobs for as long as they hold its lock.
+        let options = OpenOptions::new().lock_timeout(CLOSE_TIMEOUT);
+        let mut wait = Wait::begin(&options);
+        while self.log.try_lock().is_err() {
+            wait.pause(|| None)?;
+        }
+        self.log.unlock()?;
+        self.sync()?;
+        inventory::write(&self.dir, numbers(&self.blobs)?)
+    }
+}
+
+impl Drop for Syncer {
+    fn drop(&mut self) {
+        // Without an inventory the store opens as it does after a crash.
+        let _ = self.close();
     }
 }
 

@@ -82,13 +82,13 @@ fn a_store_opens_on_a_disk_that_others_filled() -> Outcome {
         let filled =
             io::copy(&mut io::repeat(1).take(1 << 30), &mut File::create(dir.join("ballast"))?);
         assert!(filled.is_err_and(|error| error.kind() == io::ErrorKind::StorageFull));
+        let other = open(engine, &dir.join("other"));
+        assert!(matches!(other, Err(Error::Full)), "{other:?}");
 
         let store = open(engine, &path)?;
         assert_eq!(verified_count(&*store)?, 10);
         let refusal = append(&*store, 10);
         assert!(matches!(refusal, Err(CommitError::NotApplied(Error::Full))), "{refusal:?}");
-        let other = open(engine, &dir.join("other"));
-        assert!(matches!(other, Err(Error::Full)), "{other:?}");
 
         fs::remove_file(dir.join("ballast"))?;
         assert_eq!(append(&*store, 10)?, 20);
