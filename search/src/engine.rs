@@ -17,6 +17,8 @@ pub struct IndexEngine {
 static BUILT_IN: &[IndexEngine] = &[
     #[cfg(feature = "fts5")]
     IndexEngine { name: "fts5", open: |dir| Ok(Arc::new(crate::Fts5Index::open(dir)?)) },
+    #[cfg(feature = "tantivy")]
+    IndexEngine { name: "tantivy", open: |dir| Ok(Arc::new(crate::TantivyIndex::open(dir)?)) },
 ];
 
 impl IndexEngine {

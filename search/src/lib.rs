@@ -18,21 +18,23 @@
 //! The features `fts5` and `tantivy` each add an index, and list it in [`IndexEngine::built_in`].
 
 mod decode;
-#[cfg(feature = "fts5")]
+#[cfg(any(feature = "fts5", feature = "tantivy"))]
 mod directory;
 mod engine;
 mod error;
-#[cfg(feature = "fts5")]
+#[cfg(any(feature = "fts5", feature = "tantivy"))]
 mod evaluate;
 #[cfg(feature = "fts5")]
 mod fts5;
 mod index;
 mod lines;
 mod occurrences;
-#[cfg(feature = "fts5")]
+#[cfg(any(feature = "fts5", feature = "tantivy"))]
 mod progress;
 mod query;
 mod snippet;
+#[cfg(feature = "tantivy")]
+mod tantivy;
 mod tokenize;
 
 pub use decode::{Decoder, SNIFF_LEN, decode, is_text};
@@ -44,4 +46,6 @@ pub use index::{DocKey, IndexWriter, Match, Matches, Order, SearchIndex};
 pub use lines::lines;
 pub use query::TextQuery;
 pub use snippet::{Snippet, snippets};
+#[cfg(feature = "tantivy")]
+pub use tantivy::TantivyIndex;
 pub use tokenize::{Tokens, words};

@@ -8,6 +8,12 @@ const LAYOUT: u32 = 1;
 /// The database's `user_version`.
 pub(super) const VERSION: u32 = LAYOUT << 16 | tokenize::VERSION;
 
+/// The memory at which FTS5 writes a bulk segment. Indexing waits mostly on cache misses in that
+/// memory, so more of it is slower; but a search looks into every segment.
+const SEGMENT_MEMORY: usize = 4 << 20;
+/// How many bulk segments of one level become one: about 2 GB of source code.
+const MERGE_AT: usize = 160;
+
 /// One of the two full-text tables.
 ///
 /// FTS5 merges segments by count, not by size. In a single table, the commit of one small file
@@ -44,7 +50,7 @@ pub(super) fn definition() -> String {
          CREATE VIRTUAL TABLE trickle USING fts5({options});
          CREATE VIRTUAL TABLE bulk USING fts5({options});
          INSERT INTO bulk (bulk, rank) VALUES
-             ('hashsize', 16777216), ('automerge', 0), ('crisismerge', 64);"
+             ('hashsize', {SEGMENT_MEMORY}), ('automerge', 0), ('crisismerge', {MERGE_AT});"
     )
 }
 

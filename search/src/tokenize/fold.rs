@@ -41,9 +41,26 @@ pub(super) fn fold(c: char, mut emit: impl FnMut(Part)) {
         } else {
             // The trip through upper case unites ß with ss, ς with σ, and ı with i.
             let upper = c.to_lowercase().flat_map(char::to_uppercase);
-            upper.flat_map(char::to_lowercase).for_each(|c| emit(Part::Letter(c)));
+            upper.flat_map(char::to_lowercase).for_each(|c| match plain_spelling(c) {
+                Some(plain) => plain.chars().for_each(|c| emit(Part::Letter(c))),
+                None => emit(Part::Letter(c)),
+            });
         }
     });
+}
+
+/// How a letter with a stroke, or a ligature, is typed without it. Unicode decomposes neither.
+fn plain_spelling(c: char) -> Option<&'static str> {
+    Some(match c {
+        'æ' => "ae",
+        'đ' => "d",
+        'ħ' => "h",
+        'ł' => "l",
+        'ø' => "o",
+        'œ' => "oe",
+        'ŧ' => "t",
+        _ => return None,
+    })
 }
 
 /// A letter to Unicode, but typed and searched for as `'`.

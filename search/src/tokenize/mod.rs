@@ -2,11 +2,13 @@
 
 mod fold;
 mod scanner;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use scanner::Scanner;
 
 /// Recorded in each index. Raise it whenever some text would give other tokens than before.
-#[cfg(feature = "fts5")]
+#[cfg(any(feature = "fts5", feature = "tantivy"))]
 pub(crate) const VERSION: u32 = 1;
 
 /// The longest word, in bytes, that is a single token: a SHA-512 in hex.

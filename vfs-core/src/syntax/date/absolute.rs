@@ -62,6 +62,9 @@ pub(super) fn parse(text: &str, now: Timestamp, local: &TimeZone) -> Result<Peri
             // Where a clock change takes midnight away, the day starts with its first real instant.
             let start = |day: Date| zone.to_timestamp(day.to_datetime(Time::midnight()));
             let (first, next) = (start(day)?, start(day.checked_add(length)?)?);
+            if first == next {
+                return Err(Problem::Explained("is a day that its time zone skipped".into()));
+            }
             Period::starting(first, next.duration_since(first))
         }
     }

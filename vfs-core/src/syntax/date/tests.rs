@@ -126,7 +126,7 @@ fn ambiguity_is_spelled_out() {
 fn nonsense_is_refused() {
     let texts = "|soon|ago|5|last|utc|jan|2026-02-30|2026-13-01|25:00|13pm|14:305|14:30 15:30|14:30 XYZ|\
         Tue 5 Jan 2026|2026-01 14:30|yesterday 2026-01-05|@|@1e9|@99999999999999|99999 years ago|\
-        -1 day ago|2026-01-05 +25:00|五月";
+        -1 day ago|2026-01-05 +25:00|五月|2011-12-30 Pacific/Apia";
     for text in texts.split('|') {
         assert!(period(text).is_err(), "{text}");
     }

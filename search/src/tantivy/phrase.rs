@@ -1,0 +1,130 @@
+//! Where a phrase occurs in one segment.
+//!
+//! tantivy's own prefix queries stop at a fixed number of expansions, or do not count occurrences.
+
+use std::io;
+
+use tantivy::postings::{Postings, SegmentPostings, TermInfo};
+use tantivy::schema::IndexRecordOption::{WithFreqs, WithFreqsAndPositions};
+use tantivy::{DocId, DocSet, InvertedIndexReader, TERMINATED};
+
+use crate::query::Phrase;
+
+/// Each document that holds `phrase`, removed ones included, and how often it does.
+pub(super) fn occurrences(
+    index: &InvertedIndexReader,
+    max_doc: DocId,
+    phrase: Phrase<'_>,
+) -> io::Result<Vec<(DocId, u32)>> {
+    let mut found = Vec::new();
+    match (phrase.words, phrase.prefix) {
+        ([word], false) => {
+            if let Some(term) = index.terms().get(word)? {
+                each_holder(index, &term, |doc, count| found.push((doc, count)))?;
+            }
+        }
+        ([head @ .., stem], true) => {
+            let counts = count_completions(index, max_doc, head, stem)?;
+            found.extend((0..).zip(counts).filter(|&(_, count)| count > 0));
+        }
+        (words, _) => each_run(index, words, |doc, ends| found.push((doc, ends.len() as u32)))?,
+    }
+    Ok(found)
+}
+
+/// For each document, how often `head` is followed by a word that starts with `stem`.
+fn count_completions(
+    index: &InvertedIndexReader,
+    max_doc: DocId,
+    head: &[String],
+    stem: &str,
+) -> io::Result<Vec<u32>> {
+    let mut counts = vec![0; max_doc as usize];
+    // No UTF-8 has this byte, so the range holds exactly the words that start with the stem.
+    let beyond = [stem.as_bytes(), &[0xFF]].concat();
+    let mut terms = index.terms().range().ge(stem).lt(beyond).into_stream()?;
+    if head.is_empty() {
+        while terms.advance() {
+            each_holder(index, terms.value(), |doc, count| counts[doc as usize] += count)?;
+        }
+        return Ok(counts);
+    }
+
+    // The completions may be millions, so they are read one at a time against the head's ends.
+    let mut ends = vec![Vec::new(); counts.len()];
+    each_run(index, head, |doc, found| ends[doc as usize] = found.to_vec())?;
+    if ends.iter().all(Vec::is_empty) {
+        return Ok(counts);
+    }
+    let mut positions = Vec::new();
+    while terms.advance() {
+        let mut list = index.read_postings_from_terminfo(terms.value(), WithFreqsAndPositions)?;
+        while list.doc() != TERMINATED {
+            let doc = list.doc() as usize;
+            if !ends[doc].is_empty() {
+                list.positions(&mut positions);
+                let follows = |at: &&u32| ends[doc].binary_search(at).is_ok();
+                counts[doc] += positions.iter().filter(follows).count() as u32;
+            }
+            list.advance();
+        }
+    }
+    Ok(counts)
+}
+
+fn each_holder(
+    index: &InvertedIndexReader,
+    term: &TermInfo,
+    mut visit: impl FnMut(DocId, u32),
+) -> io::Result<()> {
+    let mut blocks = index.read_block_postings_from_terminfo(term, WithFreqs)?;
+    while !blocks.docs().is_empty() {
+        blocks.docs().iter().zip(blocks.freqs()).for_each(|(&doc, &count)| visit(doc, count));
+        blocks.advance();
+    }
+    Ok(())
+}
+
+/// Visits each document that has `words` in a row, with the position after each such run.
+fn each_run(
+    index: &InvertedIndexReader,
+    words: &[String],
+    mut visit: impl FnMut(DocId, &[u32]),
+) -> io::Result<()> {
+    let mut lists = Vec::new();
+    for (place, word) in words.iter().enumerate() {
+        let Some(term) = index.terms().get(word)? else { return Ok(()) };
+        let to_end = (words.len() - place) as u32;
+        lists.push((to_end, index.read_postings_from_terminfo(&term, WithFreqsAndPositions)?));
+    }
+    lists.sort_by_key(|(_, list)| list.doc_freq());
+    let Some(((rarest_to_end, rarest), others)) = lists.split_first_mut() else { return Ok(()) };
+
+    let (mut ends, mut allowed) = (Vec::new(), Vec::new());
+    while rarest.doc() != TERMINATED {
+        let doc = rarest.doc();
+        if let Some(next) = others.iter_mut().map(|(_, list)| reach(list, doc)).find(|&at| at > doc)
+        {
+            rarest.seek(next);
+            continue;
+        }
+        rarest.positions_with_offset(*rarest_to_end, &mut ends);
+        for (to_end, list) in others.iter_mut() {
+            if ends.is_empty() {
+                break;
+            }
+            list.positions_with_offset(*to_end, &mut allowed);
+            ends.retain(|end| allowed.binary_search(end).is_ok());
+        }
+        if !ends.is_empty() {
+            visit(doc, &ends);
+        }
+        rarest.advance();
+    }
+    Ok(())
+}
+
+/// The list's first document from `doc` on. Seeking backwards is not allowed.
+fn reach(list: &mut SegmentPostings, doc: DocId) -> DocId {
+    if list.doc() < doc { list.seek(doc) } else { list.doc() }
+}

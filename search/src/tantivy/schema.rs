@@ -1,0 +1,106 @@
+//! The fields, what each commit records, and creating the index.
+
+use std::fmt::Write;
+use std::fs;
+use std::path::Path;
+
+use tantivy::index::SegmentMeta;
+use tantivy::schema::{
+    BytesOptions, Field, INDEXED, IndexRecordOption, STORED, Schema, TextFieldIndexing, TextOptions,
+};
+use tantivy::store::Compressor;
+use tantivy::{Index, IndexSettings};
+
+use super::error::Classify;
+use super::files::Files;
+use super::splitter::Splitter;
+use crate::{Error, Result, directory, tokenize};
+
+/// Raised whenever anything in this file changes meaning.
+const LAYOUT: u32 = 1;
+
+pub(super) const TOKENS: Field = Field::from_field_id(0);
+pub(super) const KEY: Field = Field::from_field_id(1);
+/// A number that no other document has had. Removals name it, so they spare a key added again.
+pub(super) const SERIAL: Field = Field::from_field_id(2);
+
+/// The file in which tantivy lists the segments of the last commit.
+const META: &str = "meta.json";
+
+/// The tokenizer's name carries both versions, so an index of another version has another schema.
+fn splitter_name() -> String {
+    format!("vfs-{LAYOUT}-{}", tokenize::VERSION)
+}
+
+fn definition() -> Schema {
+    let indexing = TextFieldIndexing::default()
+        .set_tokenizer(&splitter_name())
+        .set_index_option(IndexRecordOption::WithFreqsAndPositions);
+    let mut schema = Schema::builder();
+    schema.add_text_field("tokens", TextOptions::default().set_indexing_options(indexing));
+    schema.add_bytes_field("key", BytesOptions::default().set_indexed().set_stored());
+    schema.add_u64_field("serial", INDEXED | STORED);
+    schema.build()
+}
+
+/// Opens the index that is in `dir` now, creating both if they are missing.
+pub(super) fn open(dir: &Path) -> Result<Index> {
+    directory::create_once(dir, META, || create(dir))?;
+    let index = Index::open(Files::open(dir)?).classify()?;
+    if index.schema() != definition() {
+        return Err(Error::Damaged("it was not made by this version".to_owned()));
+    }
+    index.tokenizers().register(&splitter_name(), Splitter::default());
+    Ok(index)
+}
+
+fn create(dir: &Path) -> Result<()> {
+    // Segments that outlived their list would keep their words for ever.
+    let files = Files::open(dir)?;
+    for name in files.of_segments()? {
+        fs::remove_file(dir.join(name))?;
+    }
+    // Only keys are stored: they do not compress, and are read one at a time.
+    let settings = IndexSettings {
+        docstore_compression: Compressor::None,
+        docstore_compress_dedicated_thread: false,
+        docstore_blocksize: 1024,
+        ..IndexSettings::default()
+    };
+    Index::create(files, definition(), settings).classify().map(drop)
+}
+
+/// What a commit records beside its segments.
+#[derive(Debug, Default)]
+pub(super) struct State {
+    pub(super) next_serial: u64,
+    pub(super) checkpoint: Vec<u8>,
+}
+
+impl State {
+    pub(super) fn last_commit(index: &Index) -> Result<(Self, Vec<SegmentMeta>)> {
+        let meta = index.load_metas().classify()?;
+        let state = match meta.payload {
+            None => meta.segments.is_empty().then(Self::default),
+            Some(payload) => Self::from_payload(&payload),
+        };
+        let state = state.ok_or_else(|| Error::Damaged("its checkpoint is unreadable".to_owned()));
+        Ok((state?, meta.segments))
+    }
+
+    /// The serial in decimal, a colon, and the checkpoint in hex.
+    pub(super) fn to_payload(&self) -> String {
+        let mut payload = format!("{}:", self.next_serial);
+        for byte in &self.checkpoint {
+            let _ = write!(payload, "{byte:02x}");
+        }
+        payload
+    }
+
+    fn from_payload(payload: &str) -> Option<Self> {
+        let (serial, hex) = payload.split_once(':')?;
+        let byte = |at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok();
+        let checkpoint = (0..hex.len()).step_by(2).map(byte).collect::<Option<_>>()?;
+        Some(Self { next_serial: serial.parse().ok()?, checkpoint })
+    }
+}

@@ -1,0 +1,196 @@
+//! Changing the index.
+//!
+//! Segments are built on the caller's thread and handed to tantivy's writer finished. Its own queue
+//! is bounded in documents, not bytes, and would let a fast caller fill the memory.
+
+use std::collections::HashMap;
+use std::ops::Bound;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use tantivy::index::SegmentId;
+use tantivy::indexer::{AddOperation, IndexWriterOptions, NoMergePolicy, SegmentWriter};
+use tantivy::query::InvertedIndexRangeQuery;
+use tantivy::{Segment, TantivyDocument, Term};
+
+use super::error::{Classify, guarded};
+use super::merge;
+use super::schema::{self, KEY, SERIAL, State, TOKENS};
+use super::snapshot::TantivySnapshot;
+use crate::directory::Lock;
+use crate::progress::Progress;
+use crate::{DocKey, Error, IndexWriter, Result, Tokens};
+
+/// The memory at which a segment is written out. Writing it takes about half as much again.
+const SEGMENT_MEMORY: usize = 80 << 20;
+/// What a segment's table of words is first sized for. It grows, and a small commit stays cheap.
+const INITIAL_MEMORY: usize = 1 << 20;
+
+pub(super) struct TantivyWriter {
+    dir: PathBuf,
+    /// The segment that takes added documents.
+    building: Option<(Segment, SegmentWriter)>,
+    engine: tantivy::IndexWriter,
+    progress: Progress,
+    next_serial: u64,
+    /// The last commit, or nothing after a `clear`.
+    committed: TantivySnapshot,
+    /// The serial of each key added since then, and `None` for each one removed.
+    pending: HashMap<DocKey, Option<u64>>,
+    /// The serials to remove. tantivy applies a removal only to the segments that it has by then.
+    removed: Vec<u64>,
+    /// Last, so that it is released after tantivy's writer has stopped.
+    _lock: Lock,
+}
+
+impl TantivyWriter {
+    pub(super) fn open(dir: &Path, patience: Duration) -> Result<Self> {
+        schema::open(dir)?;
+        let lock = Lock::for_writing(dir, patience)?;
+        // Opened anew under the lock, since an `Index` reads its list of files only once.
+        let index = schema::open(dir)?;
+        let options = IndexWriterOptions::builder().num_worker_threads(1).num_merge_threads(1);
+        let engine = index.writer_with_options(options.build()).classify()?;
+        engine.set_merge_policy(Box::new(NoMergePolicy));
+        // What a dead writer left could have the name of a file that the next commit makes.
+        engine.garbage_collect_files().wait().classify()?;
+        Ok(Self {
+            dir: dir.to_owned(),
+            building: None,
+            engine,
+            progress: Progress::Committed,
+            next_serial: State::last_commit(&index)?.0.next_serial,
+            committed: TantivySnapshot::open(dir)?,
+            pending: HashMap::new(),
+            removed: Vec::new(),
+            _lock: lock,
+        })
+    }
+
+    fn change(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.progress.begin()?;
+        guarded(|| step(self))?;
+        self.progress = Progress::Changed;
+        Ok(())
+    }
+
+    fn serial_of(&self, key: DocKey) -> Result<Option<u64>> {
+        match self.pending.get(&key) {
+            Some(&serial) => Ok(serial),
+            None => self.committed.find(key)?.map(|at| self.committed.serial_at(at)).transpose(),
+        }
+    }
+
+    fn append(&mut self, document: TantivyDocument) -> tantivy::Result<()> {
+        let (_, writer) = match &mut self.building {
+            Some(building) => building,
+            None => {
+                let segment = self.engine.new_segment();
+                let writer = SegmentWriter::for_segment(INITIAL_MEMORY, segment.clone())?;
+                self.building.insert((segment, writer))
+            }
+        };
+        writer.add_document(AddOperation { opstamp: 0, document })
+    }
+
+    fn finish_segment(&mut self) -> tantivy::Result<()> {
+        let Some((segment, writer)) = self.building.take() else { return Ok(()) };
+        let meta = segment.meta().clone().with_max_doc(writer.max_doc());
+        writer.finalize()?;
+        meta.untrack_temp_docstore();
+        self.engine.add_segment(meta)
+    }
+
+    /// Rewrites committed segments as one, without their removed documents.
+    fn merge(&mut self, ids: &[SegmentId]) -> Result<()> {
+        self.engine.merge(ids).wait().classify()?;
+        self.committed = TantivySnapshot::open(&self.dir)?;
+        Ok(())
+    }
+}
+
+impl IndexWriter for TantivyWriter {
+    fn add(&mut self, key: DocKey, tokens: Tokens) -> Result<()> {
+        self.change(|writer| {
+            if writer.serial_of(key)?.is_some() {
+                return Ok(());
+            }
+            let used = writer.building.as_ref().map_or(0, |(_, segment)| segment.mem_usage());
+            if used + 2 * tokens.len_bytes() > SEGMENT_MEMORY {
+                writer.finish_segment().classify()?;
+            }
+            let mut document = TantivyDocument::with_capacity(tokens.len_bytes() + 64);
+            document.add_bytes(KEY, &key.0);
+            document.add_u64(SERIAL, writer.next_serial);
+            document.add_text(TOKENS, tokens.as_str());
+            drop(tokens);
+            writer.pending.insert(key, Some(writer.next_serial));
+            writer.next_serial += 1;
+            writer.append(document).classify()
+        })
+    }
+
+    fn remove(&mut self, key: DocKey) -> Result<()> {
+        self.change(|writer| {
+            if let Some(serial) = writer.serial_of(key)? {
+                writer.pending.insert(key, None);
+                writer.removed.push(serial);
+            }
+            Ok(())
+        })
+    }
+
+    fn clear(&mut self) -> Result<()> {
+        self.change(|writer| {
+            // `delete_all_documents` winds tantivy's clock back, which can lose later removals.
+            let end = Bound::Excluded(Term::from_field_u64(SERIAL, writer.next_serial));
+            let all = InvertedIndexRangeQuery::new(Bound::Unbounded, end);
+            writer.building = None;
+            writer.engine.delete_query(Box::new(all)).classify()?;
+            writer.committed = TantivySnapshot::default();
+            writer.pending.clear();
+            Ok(())
+        })
+    }
+
+    fn commit(&mut self, checkpoint: &[u8]) -> Result<()> {
+        self.change(|writer| {
+            writer.finish_segment().classify()?;
+            for serial in writer.removed.drain(..) {
+                writer.engine.delete_term(Term::from_field_u64(SERIAL, serial));
+            }
+            let state = State { next_serial: writer.next_serial, checkpoint: checkpoint.to_vec() };
+            let mut commit = writer.engine.prepare_commit().classify()?;
+            commit.set_payload(&state.to_payload());
+            commit.commit().classify()?;
+            writer.pending.clear();
+            writer.committed = TantivySnapshot::open(&writer.dir)?;
+            // The commit stands whatever becomes of a merge, so one that finds no room can wait.
+            while let Some(ids) = merge::due(writer.committed.parts()) {
+                match writer.merge(&ids) {
+                    Err(Error::Unwritable(_)) => break,
+                    merged => merged?,
+                }
+            }
+            Ok(())
+        })?;
+        self.progress = Progress::Committed;
+        Ok(())
+    }
+
+    fn purge(&mut self) -> Result<()> {
+        self.progress.begin_purge()?;
+        guarded(|| {
+            let readers = self.committed.parts().iter().map(|part| &part.reader);
+            let stale = readers.filter(|reader| reader.has_deletes());
+            for id in stale.map(|reader| reader.segment_id()).collect::<Vec<_>>() {
+                self.merge(&[id])?;
+            }
+            let collected = self.engine.garbage_collect_files().wait().classify()?;
+            // Some systems refuse to delete a file that a reader has mapped.
+            if collected.failed_to_delete_files.is_empty() { Ok(()) } else { Err(Error::Busy) }
+        })?;
+        self.progress = Progress::Committed;
+        Ok(())
+    }
+}

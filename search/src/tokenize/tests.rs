@@ -1,0 +1,80 @@
+use fastrand::Rng;
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Scanner, is_token, words};
+
+#[test]
+fn text_is_split_and_folded() {
+    for (text, expected) in [
+        (" \t--", ""),
+        (
+            "copy-on-write conf.py don't snake_case x86",
+            "copy on write conf py don t snake case x86",
+        ),
+        ("CRÈME cre\u{300}me", "creme creme"),
+        ("Straße STRAẞE İstanbul ıi", "strasse strasse istanbul ii"),
+        ("Łódź Øre Œuvre Đà", "lodz ore oeuvre da"),
+        ("ΟΔΌΣ οδός Ёж", "οδοσ οδοσ еж"),
+        ("ﬁn Ａ１ x²", "fin a1 x2"),
+        ("co\u{AD}op don’t donʼt a\u{A0}b Brand™ a😀b", "coop don t don t a b brand a b"),
+        ("שָׁלוֹם كَتَـبَ", "שלום كتب"),
+        ("हिंदी भाषा", "हिंदी भाषा"),
+        ("Linux内核。v6", "linux 内 核 v6"),
+        ("がｶﾞか\u{3099}か", "が ガ が か"),
+        ("한국\u{1112}\u{1161}\u{11AB}", "한 국 한"),
+        ("กินข้าว", "กิ น ข้ า ว"),
+    ] {
+        assert_eq!(words(text).join(" "), expected);
+    }
+}
+
+#[test]
+fn only_words_longer_than_a_sha512_are_cut() {
+    let word = "a".repeat(128);
+    assert_eq!(words(&format!("{word} ")), [&*word]);
+    assert_eq!(words(&format!("{word}b c")), [&format!("{word}_"), "_b", "c"]);
+}
+
+fn random_text(rng: &mut Rng) -> String {
+    let mut text = String::new();
+    for _ in 0..rng.usize(..30) {
+        match rng.u8(..10) {
+            0 => text.push(rng.char(..'\u{3400}')),
+            1 => text.push(rng.char('\u{F900}'..'\u{20000}')),
+            2 => text += &"Q".repeat(rng.usize(120..135)),
+            3 | 4 => {
+                text.extend(rng.choice("éΐ\u{301}\u{AD}東が한ﷺ½—".chars().collect::<Vec<_>>()))
+            }
+            _ => text.push(rng.char(..'\u{80}')),
+        }
+    }
+    text
+}
+
+#[test]
+fn the_fast_path_agrees_with_the_scanner() {
+    let mut rng = Rng::with_seed(1);
+    for _ in 0..3000 {
+        let text = random_text(&mut rng);
+        let mut scanner = Scanner::new(&text, 0);
+        let next = || scanner.advance().map(|_| scanner.token().to_owned());
+        let scanned: Vec<_> = std::iter::from_fn(next).collect();
+        assert_eq!(words(&text), scanned, "{text:?}");
+        assert!(scanned.iter().all(|word| is_token(word)), "{text:?}");
+    }
+}
+
+#[test]
+fn every_letter_is_found_in_any_case_and_normal_form() {
+    for c in ('\u{80}'..'\u{20000}').filter(|c| c.is_alphanumeric()) {
+        let text = format!("a{c}b");
+        // The Greek iota subscript is dropped as an accent, though its capital is a letter.
+        if text.nfd().any(|c| c == '\u{345}') {
+            continue;
+        }
+        let expected = words(&text);
+        for other in [text.nfd().collect(), text.to_uppercase(), text.to_lowercase()] {
+            assert!(other == text || words(&other) == expected, "{c} ({})", c.escape_unicode());
+        }
+    }
+}
