@@ -89,6 +89,12 @@ fn a_stray_byte_does_not_spoil_utf8() {
 }
 
 #[test]
+fn a_stray_nul_does_not_make_text_binary() {
+    let text = format!("{FRENCH}\0{FRENCH}");
+    assert_reads(text.as_bytes(), &text);
+}
+
+#[test]
 fn a_character_cut_at_the_end_is_dropped() {
     let kept = "a".repeat(SNIFF_LEN);
     assert_eq!(decode(&[kept.as_bytes(), &"é".as_bytes()[..1]].concat()).unwrap(), kept);

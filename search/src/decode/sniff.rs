@@ -45,10 +45,11 @@ fn is_odd_control(code: u32) -> bool {
 }
 
 fn is_narrow_text(head: &[u8]) -> bool {
-    if head.contains(&0) {
-        return false;
-    }
     let controls = head.iter().filter(|&&byte| is_odd_control(byte.into())).count();
+    if head.contains(&0) {
+        // A stray NUL, as a C program's output can have, is forgiven only in clean UTF-8.
+        return controls * 64 <= head.len() && is_utf8(head);
+    }
     // One random byte in eleven is such a control. Valid UTF-8 is not random, and may well use
     // them to separate fields.
     controls * 32 <= head.len() || controls * 3 <= head.len() && is_utf8(head)
