@@ -1,1 +1,182 @@
-//! A file vault.
+//! A content-addressed file vault: a tree of files with every version, tags, metadata and
+//! branches, which stores each piece of content once and searches all of it.
+//!
+//! # Keep files
+//!
+//! Each write is a commit, durable when it returns.
+//!
+//! ```
+//! use vfs_core::Vault;
+//!
+//! # let scratch = tempfile::tempdir()?;
+//! # let dir = scratch.path().join("notes.vfs");
+//! # #[cfg(not(feature = "sqlite"))] let vault = Vault::in_memory()?;
+//! # #[cfg(feature = "sqlite")]
+//! let vault = Vault::open_or_create(dir)?;
+//! vault.write("/recipes/soup.md", "Simmer the leeks.")?;
+//!
+//! assert_eq!(vault.read_to_string("/recipes/soup.md")?, "Simmer the leeks.");
+//! for entry in vault.list("/recipes")? {
+//!     assert_eq!(entry?.path, "/recipes/soup.md");
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Change several things at once
+//!
+//! A [`Transaction`] commits whole or not at all, and its reads see its own changes.
+//!
+//! ```
+//! # let vault = vfs_core::Vault::in_memory()?;
+//! vault.with_message("File the report").transaction(|tx| {
+//!     tx.write("/inbox/q3.md", "Revenue rose.")?;
+//!     tx.create_dir_all("/reports")?;
+//!     tx.rename("/inbox/q3.md", "/reports/q3.md")?;
+//!     tx.tag("/reports/q3.md", "final")?;
+//!     tx.set_meta("/reports/q3.md", "year", "2026")
+//! })?;
+//! assert_eq!(vault.view()?.tags("/reports/q3.md")?, ["final"]);
+//! # Ok::<(), vfs_core::Error>(())
+//! ```
+//!
+//! # Search
+//!
+//! One query language covers words, phrases, tags, metadata and the entries themselves.
+//!
+//! ```
+//! # let vault = vfs_core::Vault::in_memory()?;
+//! vault.write("/menu.txt", "Starters\nCrème brûlée\n")?;
+//! vault.tag("/menu.txt", "draft")?;
+//!
+//! let hit = vault.search("creme tag:draft")?.next().expect("one file matches")?;
+//! assert_eq!((hit.snippets[0].line, hit.snippets[0].text.as_str()), (2, "Crème brûlée"));
+//! assert_eq!(vault.find("name:*.txt size<1K")?.count(), 1);
+//! # Ok::<(), vfs_core::Error>(())
+//! ```
+//!
+//! # Read the past
+//!
+//! A [`View`] is the vault at one commit, and has every kind of read.
+//!
+//! ```
+//! # let vault = vfs_core::Vault::in_memory()?;
+//! let first = vault.write("/plan.md", "Plan A")?.seq.expect("it changed something");
+//! vault.write("/plan.md", "Plan B")?;
+//!
+//! assert_eq!(vault.at(first)?.read("/plan.md")?, b"Plan A");
+//! assert_eq!(vault.view()?.versions("/plan.md")?.count(), 2);
+//!
+//! vault.transaction(|tx| tx.restore("/plan.md", first))?;
+//! assert_eq!(vault.read("/plan.md")?, b"Plan A");
+//! # Ok::<(), vfs_core::Error>(())
+//! ```
+//!
+//! # Branch and merge
+//!
+//! A branch copies nothing. A merge follows files through moves, and text by line.
+//!
+//! ```
+//! # let vault = vfs_core::Vault::in_memory()?;
+//! vault.write("/draft.md", "One.\n")?;
+//! vault.create_branch("agent")?;
+//!
+//! vault.on_branch("agent")?.write("/draft.md", "One.\nTwo.\n")?;
+//! vault.rename("/draft.md", "/essay.md")?;
+//!
+//! vault.merge("agent", &vfs_core::MergeOptions::new())?;
+//! assert_eq!(vault.read_to_string("/essay.md")?, "One.\nTwo.\n");
+//! # Ok::<(), vfs_core::Error>(())
+//! ```
+//!
+//! # Stream large files
+//!
+//! ```
+//! use std::io::{Read, Seek, SeekFrom};
+//! # let vault = vfs_core::Vault::in_memory()?;
+//!
+//! let recording = std::io::repeat(7).take(3_000_000);
+//! vault.write_from("/take-1.raw", recording, &vfs_core::WriteOptions::new())?;
+//!
+//! let mut file = vault.view()?.open("/take-1.raw")?;
+//! file.seek(SeekFrom::End(-2))?;
+//! let mut end = Vec::new();
+//! file.read_to_end(&mut end)?;
+//! assert_eq!(end, [7, 7]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Import and export, with progress
+//!
+//! ```
+//! use std::ops::ControlFlow;
+//! use vfs_core::{ExportOptions, ImportOptions};
+//! # let vault = vfs_core::Vault::in_memory()?;
+//! # let scratch = tempfile::tempdir()?;
+//! # let (photos, copy) = (scratch.path().join("photos"), scratch.path().join("copy"));
+//! # std::fs::create_dir(&photos)?;
+//! # std::fs::write(photos.join("cat.jpg"), "meow")?;
+//!
+//! let watched = vault.with_progress(|progress| {
+//!     eprintln!("{:?}: {} bytes", progress.phase, progress.bytes);
+//!     ControlFlow::Continue(())
+//! });
+//! let report = watched.import(&photos, &ImportOptions::new().exclude("*.tmp"))?;
+//! assert_eq!((report.added, report.skipped.len()), (1, 0));
+//!
+//! vault.export("/photos", &copy, &ExportOptions::new())?;
+//! assert!(copy.join("cat.jpg").exists());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Features
+//!
+//! `sqlite` and `fts5` are on by default. `sled`, `lmdb` and `rocksdb` add engines, and `tantivy` an
+//! index. For an engine of your own, see [`backends`] and [`VaultOptions::on_backend`].
+
+mod connection;
+mod content;
+mod convert;
+mod error;
+mod export;
+mod history;
+mod host;
+mod import;
+mod maintenance;
+mod merge;
+mod model;
+mod parallel;
+mod progress;
+mod search;
+mod skipped;
+mod store;
+mod syntax;
+mod timeline;
+mod transaction;
+mod vault;
+mod view;
+
+pub use connection::{Setting, backend_names, index_names};
+pub use error::{Error, Result};
+pub use export::{ExportOptions, ExportReport};
+pub use history::{
+    Action, Branch, Change, ChangeKind, Commit, FileVersion, MetaChange, Snapshot, TextDiff,
+    Trashed,
+};
+pub use import::{ImportOptions, ImportReport};
+pub use maintenance::{
+    CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, MigrateOptions, MigrateReport,
+    Problem, PruneOptions, PruneReport, Stats,
+};
+pub use merge::{Conflict, ConflictKind, MergeOptions, MergeReport, Side};
+pub use model::{
+    ContentHash, Entry, FileId, GlobalId, Kind, Seq, Time, ToVaultPath, VaultPath, Version,
+};
+pub use progress::{Phase, Progress};
+pub use search::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions};
+pub use skipped::Skipped;
+pub use store::Codec;
+pub use transaction::{Receipt, Request, Staged, Transaction, WriteOptions};
+pub use vault::{FileWriter, Vault, VaultOptions};
+pub use vfs_backends as backends;
+pub use vfs_search::Snippet;
+pub use view::{Color, Entries, FileReader, Tag, View, When};

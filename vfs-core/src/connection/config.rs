@@ -1,0 +1,243 @@
+//! `config.toml`: what a vault is made of, and the settings that a user may change.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use vfs_backends::{Durability, Engine};
+use vfs_search::IndexEngine;
+
+use crate::store::{Codec, FORMAT};
+use crate::syntax::date::parse_age;
+use crate::{Error, Result};
+
+pub(crate) const NO_INDEX: &str = "none";
+const DEFAULT_LOCK_TIMEOUT: &str = "30s";
+/// The engines that some build has, so that asking for one can say how to get it.
+const BACKENDS: [&str; 4] = ["sqlite", "sled", "lmdb", "rocksdb"];
+const INDEXES: [&str; 2] = ["fts5", "tantivy"];
+
+/// The storage engines in this build.
+pub fn backend_names() -> impl Iterator<Item = &'static str> {
+    Engine::built_in().iter().map(|engine| engine.name)
+}
+
+/// The search indexes in this build, and `none`.
+pub fn index_names() -> impl Iterator<Item = &'static str> {
+    IndexEngine::built_in().iter().map(|engine| engine.name).chain([NO_INDEX])
+}
+
+/// One of a vault's settings.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Setting {
+    /// Its name.
+    pub name: &'static str,
+    /// Its value or default, if it has either.
+    pub value: Option<String>,
+    /// What it means.
+    pub description: &'static str,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Config {
+    pub format: u32,
+    pub backend: String,
+    #[serde(with = "by_name")]
+    pub codec: Codec,
+    pub index: String,
+    /// The number of the directory that holds the engine's files.
+    pub store: u64,
+    durability: Option<String>,
+    lock_timeout: Option<String>,
+    pub actor: Option<String>,
+    #[serde(default, skip_serializing_if = "RetentionRules::is_unset")]
+    retention: RetentionRules,
+    /// What a later release may have added is kept.
+    #[serde(flatten)]
+    other: toml::Table,
+}
+
+#[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
+struct RetentionRules {
+    keep: Option<u64>,
+    older_than: Option<String>,
+}
+
+impl RetentionRules {
+    fn is_unset(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+mod by_name {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::Codec;
+
+    pub(super) fn serialize<S: Serializer>(codec: &Codec, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_str(codec.name())
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Codec, D::Error> {
+        String::deserialize(input)?.parse().map_err(D::Error::custom)
+    }
+}
+
+impl Config {
+    pub(crate) fn new(backend: &str, codec: Codec, index: &str) -> Self {
+        Self {
+            format: FORMAT,
+            backend: backend.to_owned(),
+            codec,
+            index: index.to_owned(),
+            store: 1,
+            durability: None,
+            lock_timeout: None,
+            actor: None,
+            retention: RetentionRules::default(),
+            other: toml::Table::new(),
+        }
+    }
+
+    /// `None` if the text is some other program's `config.toml`.
+    pub(super) fn parse(bytes: &[u8]) -> Result<Option<Self>> {
+        let Some(text) = vfs_search::decode(bytes) else { return Ok(None) };
+        let text = vfs_search::lines(&text).collect::<Vec<_>>().join("\n");
+        let invalid = |error: &dyn std::fmt::Display| {
+            Error::InvalidInput(format!("the vault's config.toml cannot be read: {error}"))
+        };
+        let table: toml::Table = match text.parse() {
+            Ok(table) => table,
+            Err(error) if text.contains("backend") && text.contains("format") => {
+                return Err(invalid(&error));
+            }
+            Err(_) => return Ok(None),
+        };
+        let Some(found) = table.get("format").and_then(toml::Value::as_integer) else {
+            return Ok(None);
+        };
+        if found > FORMAT.into() {
+            let found = u32::try_from(found).unwrap_or(u32::MAX);
+            return Err(Error::NewerFormat { found, supported: FORMAT });
+        }
+        let config: Self = table.try_into().map_err(|error| invalid(&error))?;
+        config.validate().map_err(|error| invalid(&error))?;
+        Ok(Some(config))
+    }
+
+    pub(super) fn to_text(&self) -> Result<String> {
+        toml::to_string(self).map_err(|error| Error::Engine(error.into()))
+    }
+
+    /// FTS5 with SQLite and tantivy with the others, as far as this build has them.
+    pub(crate) fn default_index(backend: &str) -> &'static str {
+        let preferred = if backend == "sqlite" { "fts5" } else { "tantivy" };
+        let built = IndexEngine::named(preferred).or(IndexEngine::built_in().first());
+        built.map_or(NO_INDEX, |engine| engine.name)
+    }
+
+    pub(crate) fn engine(&self) -> Result<&'static Engine> {
+        Engine::named(&self.backend).ok_or_else(|| absent("backend", &self.backend, &BACKENDS))
+    }
+
+    pub(crate) fn index_engine(&self) -> Result<Option<&'static IndexEngine>> {
+        if self.index == NO_INDEX {
+            return Ok(None);
+        }
+        let known = [&INDEXES[..], &[NO_INDEX]].concat();
+        IndexEngine::named(&self.index)
+            .map(Some)
+            .ok_or_else(|| absent("index", &self.index, &known))
+    }
+
+    pub(super) fn durability(&self) -> Result<Durability> {
+        match self.durability.as_deref() {
+            None | Some("full") => Ok(Durability::Full),
+            Some("relaxed") => Ok(Durability::Relaxed),
+            Some(other) => {
+                Err(Error::InvalidInput(format!("`{other}` is no durability: use full or relaxed")))
+            }
+        }
+    }
+
+    pub(crate) fn lock_timeout(&self) -> Result<Duration> {
+        Ok(parse_age(self.lock_timeout.as_deref().unwrap_or(DEFAULT_LOCK_TIMEOUT))?)
+    }
+
+    /// How many versions to keep, and for how long.
+    pub(crate) fn retention(&self) -> Result<(Option<u64>, Option<Duration>)> {
+        if self.retention.keep == Some(0) {
+            return Err(Error::InvalidInput("retention.keep must be at least 1".into()));
+        }
+        Ok((self.retention.keep, self.retention.older_than.as_deref().map(parse_age).transpose()?))
+    }
+
+    pub(crate) fn settings(&self) -> Vec<Setting> {
+        let or = |value: &Option<String>, default: &str| value.clone().or(Some(default.into()));
+        let RetentionRules { keep, older_than } = self.retention.clone();
+        [
+            ("format", Some(self.format.to_string()), "the version of the vault's format"),
+            ("backend", Some(self.backend.clone()), "the storage engine; a migration changes it"),
+            (
+                "codec",
+                Some(self.codec.to_string()),
+                "how records are encoded; a migration changes it",
+            ),
+            ("index", Some(self.index.clone()), "the search index: fts5, tantivy or none"),
+            ("durability", or(&self.durability, "full"), "full, or relaxed to sync less often"),
+            (
+                "lock_timeout",
+                or(&self.lock_timeout, DEFAULT_LOCK_TIMEOUT),
+                "how long to wait for another process",
+            ),
+            ("actor", self.actor.clone(), "the name recorded in new commits"),
+            ("retention.keep", keep.map(|keep| keep.to_string()), "versions that a prune keeps"),
+            ("retention.older_than", older_than, "the age past which a prune drops a version"),
+        ]
+        .into_iter()
+        .map(|(name, value, description)| Setting { name, value, description })
+        .collect()
+    }
+
+    /// `None` puts a setting back to its default.
+    pub(crate) fn set(&mut self, name: &str, value: Option<&str>) -> Result<()> {
+        let text = value.map(str::to_owned);
+        match name {
+            "format" | "backend" | "codec" => {
+                return Err(Error::InvalidInput(format!("only a migration can change `{name}`")));
+            }
+            "index" => {
+                self.index = value.unwrap_or(Self::default_index(&self.backend)).to_owned();
+                self.index_engine()?;
+            }
+            "durability" => self.durability = text,
+            "lock_timeout" => self.lock_timeout = text,
+            "actor" => self.actor = text,
+            "retention.older_than" => self.retention.older_than = text,
+            "retention.keep" => {
+                let count = |text: &str| {
+                    let count = text.parse::<u32>().map(u64::from);
+                    count.map_err(|_| Error::InvalidInput(format!("`{text}` is not a count")))
+                };
+                self.retention.keep = value.map(count).transpose()?;
+            }
+            _ => return Err(Error::unknown("setting", name)),
+        }
+        self.validate()
+    }
+
+    fn validate(&self) -> Result<()> {
+        self.durability()?;
+        self.lock_timeout()?;
+        self.retention()?;
+        self.actor.iter().try_for_each(|actor| crate::model::Label::new("actor", actor).map(drop))
+    }
+}
+
+fn absent(what: &str, name: &str, known: &[&str]) -> Error {
+    if known.contains(&name) {
+        return Error::NotBuilt(name.to_owned());
+    }
+    Error::InvalidInput(format!("there is no {what} `{name}`: use one of {}", known.join(", ")))
+}

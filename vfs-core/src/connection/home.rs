@@ -1,0 +1,145 @@
+//! A vault's directory, and what lives where in it.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+
+use super::Config;
+use crate::host::{self, Stamp, sync_directory};
+use crate::{Error, Result};
+
+const CONFIG: &str = "config.toml";
+const NEXT_CONFIG: &str = "config.toml.next";
+const STORE_PREFIX: &str = "store-";
+const CREATION_LOCK: &str = "create.lock";
+const MAX_CONFIG_LEN: u64 = 1 << 20;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Home {
+    /// Absolute, so that the process may change its directory.
+    pub dir: PathBuf,
+    config: PathBuf,
+}
+
+impl Home {
+    pub(crate) fn new(dir: &Path) -> Result<Self> {
+        let dir = std::path::absolute(dir).map_err(Error::host(dir))?;
+        Ok(Self { config: dir.join(CONFIG), dir })
+    }
+
+    pub(crate) fn store_dir(&self, number: u64) -> PathBuf {
+        self.dir.join(format!("{STORE_PREFIX}{number}"))
+    }
+
+    /// Holds a directory for each index engine that has been used.
+    pub(crate) fn index_dir(&self) -> PathBuf {
+        self.dir.join("index")
+    }
+
+    /// Holds what names this host's files, and is never copied to another vault.
+    pub(crate) fn cache_dir(&self) -> PathBuf {
+        self.dir.join("cache")
+    }
+
+    pub(super) fn stamp(&self) -> Result<Stamp> {
+        Ok(Stamp::of(&fs::metadata(&self.config).map_err(|cause| self.unreadable(cause))?))
+    }
+
+    pub(crate) fn read_config(&self) -> Result<(Config, Stamp)> {
+        let read = || -> io::Result<_> {
+            let file = host::open_for_reading(&self.config, true)?;
+            let stamp = Stamp::of(&file.metadata()?);
+            let mut bytes = Vec::new();
+            file.take(MAX_CONFIG_LEN).read_to_end(&mut bytes)?;
+            Ok((bytes, stamp))
+        };
+        let (bytes, stamp) = read().map_err(|cause| self.unreadable(cause))?;
+        match Config::parse(&bytes)? {
+            Some(config) => Ok((config, stamp)),
+            None if self.store_numbers().is_empty() => Err(Error::NotAVault(self.dir.clone())),
+            None => Err(Error::damaged(format!("{} names no format", self.config.display()))),
+        }
+    }
+
+    /// Replaces the config in one durable step. The caller holds the writer or the creation lock.
+    pub(crate) fn write_config(&self, config: &Config) -> Result<()> {
+        let (text, next) = (config.to_text()?, self.dir.join(NEXT_CONFIG));
+        let write = || {
+            let mut file = File::create(&next)?;
+            file.write_all(text.as_bytes())?;
+            file.sync_all()?;
+            sync_directory(&self.dir)?;
+            fs::rename(&next, &self.config)
+        };
+        write().map_err(Error::own_file(&next))?;
+        sync_directory(&self.dir)
+            .map_err(|cause| Error::OutcomeUnknown(Box::new(Error::own_file(&self.dir)(cause))))
+    }
+
+    /// Makes the directory ready for a new vault, and keeps other creators out until the returned
+    /// lock is dropped. Clears what an interrupted creation left, and refuses anything else.
+    pub(crate) fn claim(&self) -> Result<File> {
+        let occupied = || Error::Occupied(self.dir.clone());
+        if fs::metadata(&self.dir).is_ok_and(|found| !found.is_dir()) {
+            return Err(occupied());
+        }
+        host::create_directories_durably(&self.dir).map_err(Error::host(&self.dir))?;
+        let is_free = || -> Result<bool> {
+            let names = self.names().map_err(Error::host(&self.dir))?;
+            // Without the lock file, a store is that of a vault that has lost its config.
+            let interrupted = names.iter().any(|name| name == CREATION_LOCK);
+            let is_leftover = |name: &String| {
+                interrupted
+                    && ([CREATION_LOCK, NEXT_CONFIG].contains(&&**name)
+                        || store_number(name).is_some())
+            };
+            Ok(names.iter().all(|name| name == "lost+found" || is_leftover(name)))
+        };
+        if !is_free()? {
+            return Err(occupied());
+        }
+        let path = self.dir.join(CREATION_LOCK);
+        let lock = File::create(&path).map_err(Error::own_file(&path))?;
+        lock.lock().map_err(Error::own_file(&path))?;
+        if self.config.exists() {
+            // The creator that we waited for has removed its lock file, or is about to.
+            self.finish_creation();
+            return Err(occupied());
+        }
+        host::make_private(&self.dir).map_err(Error::host(&self.dir))?;
+        self.remove_stores_except(None)?;
+        Ok(lock)
+    }
+
+    pub(crate) fn finish_creation(&self) {
+        // Left behind, it matters only if the config is lost too.
+        let _ = fs::remove_file(self.dir.join(CREATION_LOCK));
+    }
+
+    pub(crate) fn store_numbers(&self) -> Vec<u64> {
+        self.names().unwrap_or_default().iter().filter_map(|name| store_number(name)).collect()
+    }
+
+    pub(crate) fn remove_stores_except(&self, kept: Option<u64>) -> Result<()> {
+        let others = self.store_numbers().into_iter().filter(|&number| Some(number) != kept);
+        others.map(|number| self.store_dir(number)).try_for_each(|dir| host::remove_tree(&dir))
+    }
+
+    fn names(&self) -> io::Result<Vec<String>> {
+        let entries = fs::read_dir(&self.dir)?;
+        entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
+    }
+
+    fn unreadable(&self, cause: io::Error) -> Error {
+        match cause.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::IsADirectory => {
+                Error::NotAVault(self.dir.clone())
+            }
+            _ => Error::host(&self.config)(cause),
+        }
+    }
+}
+
+fn store_number(name: &str) -> Option<u64> {
+    name.strip_prefix(STORE_PREFIX)?.parse().ok()
+}

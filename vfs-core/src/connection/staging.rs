@@ -1,0 +1,137 @@
+//! Storing content in batches, ahead of the commit that will refer to it.
+
+use std::mem;
+use std::sync::Arc;
+
+use vfs_backends::Pin;
+
+use super::{Connection, Store};
+use crate::content::{Dictionary, Ledger, Piece, prepare};
+use crate::model::ContentHash;
+use crate::store::Writer;
+use crate::store::schema::STAGED;
+use crate::{Error, Result};
+
+/// A batch ends when its pieces take this much memory, or its bodies this much disk.
+const BATCH_MEMORY: usize = 40 << 20;
+const BATCH_DISK: usize = 8 << 20;
+const HASHES_PER_ROW: usize = 8192;
+
+/// Collects pieces, and stores them a batch at a time under a pin. A write that never fills a
+/// batch takes no pin and no lock: its pieces go in with its commit.
+pub(crate) struct Stager {
+    connection: Arc<Connection>,
+    pieces: Vec<Piece>,
+    memory: usize,
+    disk: usize,
+    ledger: Ledger,
+    claim: Option<Claim>,
+}
+
+/// The rows in `staged` that keep `gc` away from the batches stored so far.
+struct Claim {
+    pin: Box<dyn Pin>,
+    /// The store that they are in, and how often it had been repaired.
+    store: Arc<Store>,
+    repairs: u64,
+    rows: u32,
+}
+
+impl Claim {
+    fn check(&self, store: &Store, writer: &Writer) -> Result<()> {
+        if store.config.store != self.store.config.store {
+            return Err(Error::Migrated);
+        }
+        let listed = writer.session.get(&STAGED, &(self.pin.id().0, 0))?.is_some();
+        if writer.state.repairs != self.repairs || (self.rows > 0 && !listed) {
+            let message = "the vault was repaired during this write: run it again";
+            return Err(Error::Unsupported(message.into()));
+        }
+        Ok(())
+    }
+}
+
+impl Stager {
+    pub(crate) fn new(connection: Arc<Connection>) -> Self {
+        let ledger = Ledger::default();
+        Self { connection, pieces: Vec::new(), memory: 0, disk: 0, ledger, claim: None }
+    }
+
+    pub(crate) fn belongs_to(&self, connection: &Arc<Connection>) -> bool {
+        Arc::ptr_eq(&self.connection, connection)
+    }
+
+    /// Encodes the pieces that the store lacks. Any thread may do this.
+    pub(crate) fn encode(
+        connection: &Connection,
+        trained: Option<&Dictionary>,
+        pieces: &mut [Piece],
+    ) -> Result<()> {
+        if pieces.is_empty() {
+            return Ok(());
+        }
+        // A session of its own each time: a long one would keep the engine from reusing space.
+        let (store, session) = connection.read()?;
+        let objects = store.objects(&session);
+        let stored = objects.current_dictionary(session.state()?.dictionary);
+        prepare(&objects, trained.or(stored.as_deref()), pieces)
+    }
+
+    pub(crate) fn encode_and_add(&mut self, mut pieces: Vec<Piece>) -> Result<()> {
+        Self::encode(&self.connection, None, &mut pieces)?;
+        self.add(pieces)
+    }
+
+    pub(crate) fn add(&mut self, pieces: Vec<Piece>) -> Result<()> {
+        for piece in pieces {
+            self.memory += piece.weight();
+            self.disk += piece.body.as_ref().map_or(0, Vec::len);
+            self.pieces.push(piece);
+        }
+        if self.memory >= BATCH_MEMORY || self.disk >= BATCH_DISK { self.flush() } else { Ok(()) }
+    }
+
+    /// Stores the pieces in hand.
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        if self.pieces.is_empty() {
+            return Ok(());
+        }
+        let (store, mut writer) = self.connection.write()?;
+        let claim = match &mut self.claim {
+            Some(claim) => claim,
+            unclaimed => {
+                let (pin, repairs) = (store.backend.pin()?, writer.state.repairs);
+                unclaimed.insert(Claim { pin, store: store.clone(), repairs, rows: 0 })
+            }
+        };
+        claim.check(&store, &writer)?;
+        let pieces = mem::take(&mut self.pieces);
+        (self.memory, self.disk) = (0, 0);
+        let hashes: Vec<ContentHash> = pieces.iter().map(|piece| piece.hash).collect();
+        for page in hashes.chunks(HASHES_PER_ROW) {
+            writer.put(&STAGED, &(claim.pin.id().0, claim.rows), &page.to_vec())?;
+            claim.rows += 1;
+        }
+        let objects = store.objects(&writer.session);
+        self.ledger.store(&mut writer, &objects, pieces)?;
+        store.commit_growing(writer)
+    }
+
+    /// Hands everything over to a transaction. The returned pin must outlive its commit.
+    pub(crate) fn publish(
+        mut self,
+        store: &Store,
+        writer: &mut Writer,
+        ledger: &mut Ledger,
+    ) -> Result<Option<Box<dyn Pin>>> {
+        if let Some(claim) = &self.claim {
+            claim.check(store, writer)?;
+            for row in 0..claim.rows {
+                writer.delete(&STAGED, &(claim.pin.id().0, row))?;
+            }
+        }
+        ledger.absorb(mem::take(&mut self.ledger));
+        ledger.store(writer, &store.objects(&writer.session), self.pieces)?;
+        Ok(self.claim.map(|claim| claim.pin))
+    }
+}

@@ -1,0 +1,214 @@
+//! One open engine, with the config that it was opened under.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use vfs_backends::{OpenOptions, StorageBackend};
+use vfs_search::SearchIndex;
+
+use super::{Config, Home, NO_INDEX, Patience};
+use crate::content::{Dictionaries, Objects};
+use crate::host::{self, Stamp};
+use crate::model::{BranchId, FileId, GlobalId, Kind, Label, Name, Seq, Time, Version};
+use crate::store::schema::{self, BRANCH_NAMES, BRANCHES, CHANGES, COMMITS, FILES, ONLY_ROW};
+use crate::store::{
+    BranchRecord, Codec, CommitRecord, CommitRef, FORMAT, FileRecord, Key, Session, State, Totals,
+    Writer, row,
+};
+use crate::timeline::{Lineage, Point};
+use crate::{Error, Result};
+
+pub(crate) struct Store {
+    pub backend: Arc<dyn StorageBackend>,
+    pub config: Config,
+    /// `None` for a vault on a backend that the caller opened.
+    pub home: Option<Home>,
+    pub lock_timeout: Duration,
+    stamp: Option<Stamp>,
+    dictionaries: Dictionaries,
+    index: Mutex<Option<Arc<dyn SearchIndex>>>,
+}
+
+impl Store {
+    pub(super) fn open(home: &Home, patience: &Patience) -> Result<Self> {
+        loop {
+            let (config, stamp) = home.read_config()?;
+            let opened = Self::open_engine(home, config, patience, false);
+            // The holder that we waited for may have been a migration.
+            if home.stamp()? != stamp {
+                continue;
+            }
+            let store = Self { stamp: Some(stamp), ..opened? };
+            return match stored_codec(store.backend.as_ref())? {
+                Some(codec) if codec == store.config.codec => Ok(store),
+                Some(codec) => Err(Error::damaged(format!(
+                    "config.toml says {}, and the store is in {codec}",
+                    store.config.codec
+                ))),
+                None => Err(Error::damaged("its store is empty")),
+            };
+        }
+    }
+
+    /// Opens or creates the engine that `config` names, which need not be the vault's yet.
+    pub(crate) fn open_engine(
+        home: &Home,
+        config: Config,
+        patience: &Patience,
+        create: bool,
+    ) -> Result<Self> {
+        let lock_timeout = patience.lock_timeout.unwrap_or(config.lock_timeout()?);
+        let mut options = OpenOptions::new().create(create).lock_timeout(lock_timeout);
+        // A new store is about to become the only copy.
+        if !create {
+            options = options.durability(config.durability()?);
+        }
+        if let Some(on_wait) = &patience.on_wait {
+            options = options.on_wait(on_wait.clone());
+        }
+        let backend = config.engine()?.open(&home.store_dir(config.store), &options)?;
+        Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(backend, config) })
+    }
+
+    /// A vault without a directory, made if the backend is empty.
+    pub(crate) fn on_backend(backend: Arc<dyn StorageBackend>, codec: Codec) -> Result<Self> {
+        if stored_codec(backend.as_ref())?.is_none() {
+            initialise(backend.as_ref(), codec)?;
+        }
+        let codec = stored_codec(backend.as_ref())?.unwrap_or(codec);
+        let config = Config::new(backend.name(), codec, NO_INDEX);
+        Ok(Self::bare(backend, config))
+    }
+
+    fn bare(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
+        Self {
+            backend,
+            config,
+            home: None,
+            lock_timeout: Duration::ZERO,
+            stamp: None,
+            dictionaries: Dictionaries::default(),
+            index: Mutex::new(None),
+        }
+    }
+
+    pub(super) fn is_current(&self) -> Result<bool> {
+        match (&self.home, self.stamp) {
+            (Some(home), Some(stamp)) => Ok(home.stamp()? == stamp),
+            _ => Ok(true),
+        }
+    }
+
+    pub(crate) fn home(&self, needed_for: &str) -> Result<&Home> {
+        self.home.as_ref().ok_or_else(|| {
+            Error::Unsupported(format!("a vault without a directory cannot {needed_for}"))
+        })
+    }
+
+    pub(crate) fn objects(&self, session: &Session) -> Objects {
+        Objects { session: session.clone(), dictionaries: self.dictionaries.clone() }
+    }
+
+    /// The search index, opened on first use. `None` if the vault or this build has none.
+    pub(crate) fn index(&self) -> vfs_search::Result<Option<Arc<dyn SearchIndex>>> {
+        let (Some(home), Ok(Some(engine))) = (&self.home, self.config.index_engine()) else {
+            return Ok(None);
+        };
+        let dir = home.index_dir().join(engine.name);
+        let mut slot = self.index.lock().unwrap_or_else(PoisonError::into_inner);
+        if slot.is_none() || !Path::exists(&dir) {
+            *slot = None;
+            *slot = Some(engine.open(&dir)?);
+        }
+        Ok(slot.clone())
+    }
+
+    /// Deletes every index. The next search builds one.
+    pub(crate) fn discard_index(&self) -> Result<()> {
+        *self.index.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        self.home.iter().try_for_each(|home| host::remove_tree(&home.index_dir()))
+    }
+}
+
+/// The body of the row that says how to read all others.
+pub(crate) fn format_row(codec: Codec) -> Vec<u8> {
+    [&FORMAT.to_be_bytes(), codec.name().as_bytes()].concat()
+}
+
+fn stored_codec(backend: &dyn StorageBackend) -> Result<Option<Codec>> {
+    let key = ONLY_ROW.to_bytes();
+    let body = Session::read(backend, Codec::default())?.body(schema::FORMAT, &key)?;
+    let Some(mut body) = body.as_deref() else { return Ok(None) };
+    match u32::read(&mut body) {
+        Some(found) if found > FORMAT => Err(Error::NewerFormat { found, supported: FORMAT }),
+        found => found
+            .and_then(|_| str::from_utf8(body).ok()?.parse().ok())
+            .map(Some)
+            .ok_or_else(|| row::unreadable(schema::FORMAT, &key)),
+    }
+}
+
+/// Writes an empty vault: `main`, the origin commit and the root directory.
+pub(crate) fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
+    let (now, totals) = (Time::now(), Totals::default());
+    let origin = CommitRef { seq: Seq::ORIGIN, global_id: GlobalId::SHARED };
+    let state = State {
+        vault_id: GlobalId::random()?,
+        last_commit: origin,
+        last_time: now,
+        next_file: FileId::ROOT.next(),
+        next_branch: BranchId(1),
+        rows: Vec::new(),
+        stored_bytes: 0,
+        dictionary: None,
+        missing_objects: 0,
+        prunes: 0,
+        collections: 0,
+        repairs: 0,
+    };
+    let mut writer = Writer::begin_with(backend, codec, |_| Ok(state))?;
+    let only_row = ONLY_ROW.to_bytes();
+    if writer.session.body(schema::FORMAT, &only_row)?.is_some() {
+        // Another handle got the lock first.
+        return Ok(());
+    } else if writer.session.contains(schema::STATE.shelf, &[&only_row])? == [true] {
+        return Err(row::damage(schema::FORMAT, &only_row, "is missing"));
+    }
+    writer.emit(schema::FORMAT, &only_row, Some(format_row(codec)), false);
+
+    let (branch, name) = (BranchId::MAIN, Label::new("branch", BranchId::MAIN_NAME)?);
+    writer.insert(&BRANCH_NAMES, &name, &branch)?;
+    let main =
+        BranchRecord { name, fork: None, head: origin, totals, created: now, deleted: false };
+    writer.insert(&BRANCHES, &branch, &main)?;
+    let commit = CommitRecord {
+        global_id: origin.global_id,
+        branch,
+        parents: Vec::new(),
+        time: now,
+        actor: None,
+        message: None,
+        summary: "create the vault".into(),
+        request: None,
+        totals,
+    };
+    writer.insert(&COMMITS, &origin.seq, &commit)?;
+    writer.insert(&CHANGES, &(branch, origin.seq, 0), &Vec::new())?;
+
+    let root = FileRecord {
+        global_id: GlobalId::SHARED,
+        parent: FileId::ROOT,
+        name: Name::of_root(),
+        kind: Kind::Directory,
+        content: None,
+        version: Version::NONE,
+        mode: Kind::Directory.default_mode(),
+        created: now,
+        modified: now,
+    };
+    let mut point = Point::new(writer.session.clone(), Lineage::head(&writer.session, branch)?);
+    point.put(&FILES, &FileId::ROOT, &root)?;
+    point.supersede(&FILES, &mut writer, origin.seq)?;
+    writer.commit()
+}

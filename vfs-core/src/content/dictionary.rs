@@ -1,0 +1,98 @@
+//! Trained zstd dictionaries, which let small files share what they have in common.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use zstd::zstd_safe::{CDict, DDict};
+
+use super::encode::LEVEL;
+use super::{Object, Piece};
+use crate::model::ContentHash;
+use crate::{Error, Result};
+
+const SIZE: usize = 110 << 10;
+/// Of each sample only the start is used, so that many files have a say.
+const SAMPLE_LEN: usize = 4 << 10;
+/// With less than this a dictionary costs more than it saves.
+const MIN_SAMPLE_BYTES: usize = 1 << 20;
+
+pub(crate) struct Dictionary {
+    pub hash: ContentHash,
+    bytes: Vec<u8>,
+    for_encoding: OnceLock<Option<CDict<'static>>>,
+    for_decoding: OnceLock<Option<DDict<'static>>>,
+}
+
+impl Dictionary {
+    pub(super) fn new(hash: ContentHash, bytes: Vec<u8>) -> Self {
+        Self { hash, bytes, for_encoding: OnceLock::new(), for_decoding: OnceLock::new() }
+    }
+
+    pub(crate) fn to_piece(&self) -> Piece {
+        Piece::encoded(self.hash, &Object::Dictionary(&self.bytes))
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    pub(super) fn for_encoding(&self) -> Option<&CDict<'static>> {
+        self.for_encoding.get_or_init(|| CDict::try_create(&self.bytes, LEVEL)).as_ref()
+    }
+
+    pub(super) fn for_decoding(&self) -> Result<&DDict<'static>> {
+        let digested = self.for_decoding.get_or_init(|| DDict::try_create(&self.bytes));
+        digested.as_ref().ok_or_else(|| Error::damaged(format!("{} is no dictionary", self.hash)))
+    }
+}
+
+/// The dictionaries that a process has loaded.
+#[derive(Clone, Default)]
+pub(crate) struct Dictionaries(Arc<Mutex<HashMap<ContentHash, Arc<Dictionary>>>>);
+
+impl Dictionaries {
+    pub(super) fn get_or_load(
+        &self,
+        hash: &ContentHash,
+        load: impl FnOnce() -> Result<Dictionary>,
+    ) -> Result<Arc<Dictionary>> {
+        let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = lock().get(hash) {
+            return Ok(known.clone());
+        }
+        let loaded = Arc::new(load()?);
+        Ok(lock().entry(*hash).or_insert(loaded).clone())
+    }
+}
+
+/// The starts of small files, to train on.
+#[derive(Default)]
+pub(crate) struct Samples {
+    bytes: Vec<u8>,
+    lens: Vec<usize>,
+}
+
+impl Samples {
+    /// How many files to take, spread evenly over those there are.
+    pub(crate) const WANTED: usize = 1200;
+    /// The fewest files that can be worth training on.
+    pub(crate) const FEWEST: usize = MIN_SAMPLE_BYTES / SAMPLE_LEN;
+    pub(crate) const LEN: usize = SAMPLE_LEN;
+
+    pub(crate) fn add(&mut self, start_of_file: &[u8]) {
+        let sample = &start_of_file[..start_of_file.len().min(SAMPLE_LEN)];
+        if !sample.is_empty() && vfs_search::is_text(sample) {
+            self.bytes.extend(sample);
+            self.lens.push(sample.len());
+        }
+    }
+
+    /// `None` if there is too little to learn from.
+    pub(crate) fn train(&self) -> Option<Dictionary> {
+        if self.bytes.len() < MIN_SAMPLE_BYTES {
+            return None;
+        }
+        let bytes = zstd::dict::from_continuous(&self.bytes, &self.lens, SIZE).ok()?;
+        Some(Dictionary::new(ContentHash::of(&bytes), bytes))
+    }
+}

@@ -1,0 +1,27 @@
+//! The content store: how bytes are cut, compressed, shared and counted.
+//!
+//! Everything is an object under a hash: a chunk, a list of chunks or of lists, or a dictionary.
+//! Every stored object is either *held*, by a row in `contents_meta`, or listed in `staged`. A held
+//! object has a reference on each object that it needs in order to be read.
+
+mod cut;
+mod dictionary;
+mod encode;
+mod ledger;
+mod load;
+mod object;
+mod reader;
+
+pub(crate) use cut::{Cutter, Piece};
+pub(crate) use dictionary::{Dictionaries, Dictionary, Samples};
+pub(crate) use encode::{as_delta, as_plain, prepare};
+pub(crate) use ledger::Ledger;
+pub(crate) use load::Objects;
+pub(crate) use object::{Need, Object};
+pub(crate) use reader::ContentReader;
+
+/// The largest chunk. Content up to this size is one chunk, and anything larger is a list.
+pub(crate) const MAX_CHUNK: usize = 256 << 10;
+
+/// The most deltas between a chunk and a full copy.
+const MAX_DELTA_DEPTH: u8 = 16;

@@ -1,0 +1,16 @@
+//! Reading what happened: commits, versions, differences, the trash, branches and snapshots.
+
+mod ancestry;
+mod diff;
+mod log;
+mod names;
+mod trash;
+mod versions;
+
+pub(crate) use ancestry::{Divergence, merge_bases_of_all};
+pub(crate) use diff::MAX_TEXT_LEN;
+pub use diff::{Change, ChangeKind, MetaChange, TextDiff};
+pub use log::Commit;
+pub use names::{Branch, Snapshot};
+pub use trash::Trashed;
+pub use versions::{Action, FileVersion};

@@ -1,0 +1,147 @@
+//! Work inside an open directory. Nothing here follows a symlink, and no path has a length limit.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use rustix::fs::{self, AtFlags, Dir, Mode, OFlags, Timespec, Timestamps};
+
+use super::Status;
+use crate::model::Time;
+
+const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+pub(crate) fn os_str(bytes: &[u8]) -> &OsStr {
+    OsStr::from_bytes(bytes)
+}
+
+#[derive(Debug)]
+pub(crate) struct Directory(OwnedFd);
+
+impl Directory {
+    /// Opens a path that the user gave, which may go through symlinks, only to work inside it: that
+    /// takes no permission to list it.
+    pub(crate) fn anchor(path: &Path) -> io::Result<Self> {
+        #[cfg(target_os = "linux")]
+        let flags = DIRECTORY | OFlags::PATH;
+        #[cfg(not(target_os = "linux"))]
+        let flags = DIRECTORY;
+        Ok(Self(fs::open(path, flags, Mode::empty())?))
+    }
+
+    pub(crate) fn enter(&self, name: &[u8]) -> io::Result<Self> {
+        Ok(Self(fs::openat(&self.0, name, DIRECTORY | OFlags::NOFOLLOW, Mode::empty())?))
+    }
+
+    /// Enters each name of a relative path in turn.
+    pub(crate) fn descend(&self, relative: &[u8]) -> io::Result<Self> {
+        let mut names = relative.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+        let first = self.enter(names.next().unwrap_or(b"."))?;
+        names.try_fold(first, |dir, name| dir.enter(name))
+    }
+
+    pub(crate) fn names(&self) -> io::Result<Vec<Vec<u8>>> {
+        let mut names = Vec::new();
+        for entry in Dir::new(self.0.try_clone()?)? {
+            let entry = entry?;
+            let name = entry.file_name().to_bytes();
+            if name != b"." && name != b".." {
+                names.push(name.to_vec());
+            }
+        }
+        Ok(names)
+    }
+
+    pub(crate) fn own_status(&self) -> io::Result<Status> {
+        Status::of(&self.0)
+    }
+
+    pub(crate) fn status(&self, name: &[u8]) -> io::Result<Status> {
+        Ok(fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
+    }
+
+    pub(crate) fn status_if_present(&self, name: &[u8]) -> io::Result<Option<Status>> {
+        match self.status(name) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
+            status => status.map(Some),
+        }
+    }
+
+    /// Never blocks, even if a FIFO has taken the file's place.
+    pub(crate) fn open_file(&self, name: &[u8]) -> io::Result<File> {
+        let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY;
+        Ok(fs::openat(&self.0, name, flags | OFlags::CLOEXEC, Mode::empty())?.into())
+    }
+
+    pub(crate) fn read_link(&self, name: &[u8]) -> io::Result<Vec<u8>> {
+        Ok(fs::readlinkat(&self.0, name, Vec::new())?.into_bytes())
+    }
+
+    /// Fails if the name is taken, by a symlink too. Only its owner can read it until it is finished.
+    pub(crate) fn create_file(&self, name: &[u8]) -> io::Result<File> {
+        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+        Ok(fs::openat(&self.0, name, flags, Mode::RUSR | Mode::WUSR)?.into())
+    }
+
+    pub(crate) fn create_directory(&self, name: &[u8]) -> io::Result<()> {
+        Ok(fs::mkdirat(&self.0, name, Mode::RWXU)?)
+    }
+
+    pub(crate) fn create_symlink(
+        &self,
+        name: &[u8],
+        target: &[u8],
+        modified: Time,
+    ) -> io::Result<()> {
+        fs::symlinkat(target, &self.0, name)?;
+        Ok(fs::utimensat(&self.0, name, &times(modified), AtFlags::SYMLINK_NOFOLLOW)?)
+    }
+
+    pub(crate) fn rename(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
+        Ok(fs::renameat(&self.0, from, &self.0, to)?)
+    }
+
+    pub(crate) fn remove_file(&self, name: &[u8]) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
+    }
+
+    /// Fails unless it is empty.
+    pub(crate) fn remove_directory(&self, name: &[u8]) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
+    }
+
+    /// Lets the owner into a directory that was just seen under this name.
+    pub(crate) fn unlock(&self, name: &[u8], mode: u32) -> io::Result<()> {
+        Ok(fs::chmodat(&self.0, name, permissions(mode) | Mode::RWXU, AtFlags::empty())?)
+    }
+
+    /// Gives a file or a directory its permission bits and mtime.
+    pub(crate) fn finish(target: impl AsFd, mode: u32, modified: Time) -> io::Result<()> {
+        fs::fchmod(&target, permissions(mode))?;
+        Ok(fs::futimens(&target, &times(modified))?)
+    }
+
+    pub(crate) fn sync(&self) -> io::Result<()> {
+        Ok(fs::fsync(&self.0)?)
+    }
+}
+
+impl AsFd for Directory {
+    fn as_fd(&self) -> std::os::fd::BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+fn permissions(mode: u32) -> Mode {
+    Mode::from_bits_truncate(mode as _)
+}
+
+fn times(modified: Time) -> Timestamps {
+    Timestamps {
+        last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT },
+        last_modification: Timespec { tv_sec: modified.seconds(), tv_nsec: modified.nanos() as _ },
+    }
+}

@@ -1,0 +1,72 @@
+//! The host's file system. Everything that differs between platforms is below this module.
+
+#[cfg(not(unix))]
+compile_error!("vfs-core supports only Unix-like systems");
+
+mod directory;
+mod status;
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::Path;
+
+pub(crate) use directory::{Directory, os_str};
+use rustix::fs::OFlags;
+pub(crate) use status::{Stamp, Status};
+
+use crate::{Error, Result};
+
+/// Never blocks, even if a FIFO has taken the file's place.
+pub(crate) fn open_for_reading(path: &Path, follow: bool) -> io::Result<File> {
+    let flags = if follow { OFlags::NONBLOCK } else { OFlags::NONBLOCK | OFlags::NOFOLLOW };
+    File::options().read(true).custom_flags(flags.bits() as i32).open(path)
+}
+
+pub(crate) fn sync_directory(dir: &Path) -> io::Result<()> {
+    File::open(dir)?.sync_all()
+}
+
+/// Like `mkdir -p`, and syncs the directory above each one that it makes.
+pub(crate) fn create_directories_durably(dir: &Path) -> io::Result<()> {
+    let missing = dir.ancestors().take_while(|dir| !dir.exists()).count();
+    fs::create_dir_all(dir)?;
+    dir.ancestors().skip(1).take(missing).try_for_each(sync_directory)
+}
+
+pub(crate) fn make_private(dir: &Path) -> io::Result<()> {
+    fs::set_permissions(dir, Permissions::from_mode(0o700))
+}
+
+/// Removes a directory of the vault's own, if it exists.
+pub(crate) fn remove_tree(dir: &Path) -> Result<()> {
+    match fs::remove_dir_all(dir) {
+        Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::own_file(dir)(cause)),
+        _ => Ok(()),
+    }
+}
+
+/// The bytes in the files under `dir`.
+pub(crate) fn tree_size(dir: &Path) -> u64 {
+    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+    let size = |entry: fs::DirEntry| match entry.metadata() {
+        Ok(found) if found.is_dir() => tree_size(&entry.path()),
+        found => found.map_or(0, |found| found.len()),
+    };
+    entries.map(size).sum()
+}
+
+pub(crate) fn free_space(dir: &Path) -> Option<u64> {
+    rustix::fs::statvfs(dir).ok().map(|disk| disk.f_bavail.saturating_mul(disk.f_frsize))
+}
+
+/// Claims disk blocks for an empty file.
+pub(crate) fn allocate(file: &File, len: u64) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    return Ok(rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), 0, len)?);
+    #[cfg(not(target_os = "linux"))]
+    return Err(io::Error::new(
+        ErrorKind::Unsupported,
+        format!("{file:?} cannot claim {len} bytes"),
+    ));
+}

@@ -1,0 +1,249 @@
+//! Reading, hashing and compressing files on every core, for one thread that stages their chunks.
+
+use std::io::{self, Read};
+use std::{mem, thread};
+
+use super::listing::{Fate, Item, Listing, Source};
+use super::stat_cache::{TICK, is_settled};
+use crate::Result;
+use crate::connection::{Connection, Stager};
+use crate::content::{Cutter, Dictionary, MAX_CHUNK, Piece, Samples};
+use crate::host::{Directory, Status};
+use crate::model::{Content, Kind, Time};
+use crate::parallel::{Outbox, fan_in, runs};
+use crate::progress::{Observer, Phase};
+
+const FILES_PER_JOB: usize = 128;
+const BYTES_PER_PARCEL: u64 = 1 << 20;
+const QUEUED_PARCELS: usize = 16;
+/// How often to read a file that keeps changing.
+const ATTEMPTS: usize = 3;
+
+/// A folder and an item in it.
+type Position = (usize, usize);
+
+/// What a worker sends.
+#[derive(Default)]
+struct Parcel {
+    pieces: Vec<Piece>,
+    bytes: u64,
+    finished: Vec<(Position, Status, Fate)>,
+}
+
+pub(super) struct Reader<'a> {
+    pub connection: &'a Connection,
+    pub observer: &'a Observer,
+    pub has_dictionary: bool,
+}
+
+impl Reader<'_> {
+    /// Settles every open file, and returns how many it read, and their length. Without a stager it
+    /// only hashes them.
+    pub(super) fn read(
+        &self,
+        listing: &mut Listing,
+        mut stager: Option<&mut Stager>,
+    ) -> Result<(u64, u64)> {
+        let mut open = Vec::new();
+        for (number, folder) in listing.folders.iter().enumerate() {
+            let items = folder.items.iter().enumerate();
+            let files = items.filter(|(_, item)| item.fate == Fate::Open && !item.is_dir());
+            open.extend(files.map(|(index, item)| ((number, index), item)));
+        }
+        let now = Time::now();
+        if open.iter().any(|(_, item)| !is_settled(&item.status, now)) {
+            thread::sleep(TICK);
+        }
+        let size = |(_, item): &(Position, &Item)| item.status.stamp.size;
+        let total = open.iter().map(size).fold(0, u64::saturating_add);
+        let meter = self.observer.start(Phase::Storing, Some(open.len() as u64), Some(total));
+
+        let wants_dictionary = stager.is_some() && !self.has_dictionary;
+        let trained = wants_dictionary.then(|| train(listing, &open)).flatten();
+        if let (Some(stager), Some(trained)) = (&mut stager, &trained) {
+            stager.add(vec![trained.to_piece()])?;
+        }
+        let encoder = stager.is_some().then_some((self.connection, trained.as_ref()));
+        let mut finished = Vec::with_capacity(open.len());
+        fan_in(
+            runs(&open, (FILES_PER_JOB, BYTES_PER_PARCEL), size).into_iter(),
+            QUEUED_PARCELS,
+            |job, outbox| Worker { encoder, outbox, parcel: Parcel::default() }.run(listing, job),
+            |parcel| {
+                meter.advance(parcel.finished.len() as u64, parcel.bytes)?;
+                finished.extend(parcel.finished);
+                stager.as_mut().map_or(Ok(()), |stager| stager.add(parcel.pieces))
+            },
+        )?;
+        let (mut files, mut bytes) = (0, 0);
+        for ((folder, index), status, fate) in finished {
+            let item = &mut listing.folders[folder].items[index];
+            (item.status, item.fate) = (status, fate);
+            if let Some(content) = item.content() {
+                (files, bytes) = (files + 1, bytes + content.size);
+            }
+        }
+        Ok((files, bytes))
+    }
+}
+
+/// The directories of a run of items, opened as they change.
+struct Opener<'a> {
+    listing: &'a Listing,
+    current: Option<(usize, Option<Directory>)>,
+}
+
+impl Opener<'_> {
+    fn locate<'b>(
+        &'b mut self,
+        folder: usize,
+        item: &'b Item,
+    ) -> io::Result<(&'b Directory, &'b [u8])> {
+        let Source { anchor, name, .. } = &self.listing.source;
+        let opened = match self.current.take().filter(|(number, _)| *number == folder) {
+            Some(opened) => opened,
+            None => (
+                folder,
+                self.listing.source.open(self.listing.folders[folder].relative.as_deref())?,
+            ),
+        };
+        Ok(match &self.current.insert(opened).1 {
+            Some(dir) => (dir, item.name.as_bytes()),
+            None => (anchor, name),
+        })
+    }
+}
+
+fn train(listing: &Listing, open: &[(Position, &Item)]) -> Option<Dictionary> {
+    let is_small = |item: &Item| {
+        item.status.kind == Ok(Kind::File) && item.status.stamp.size <= MAX_CHUNK as u64
+    };
+    let small: Vec<_> = open.iter().filter(|(_, item)| is_small(item)).collect();
+    if small.len() < Samples::FEWEST {
+        return None;
+    }
+    let (mut samples, mut opener) = (Samples::default(), Opener { listing, current: None });
+    let mut start = Vec::with_capacity(Samples::LEN);
+    for ((folder, _), item) in small.iter().step_by((small.len() / Samples::WANTED).max(1)) {
+        start.clear();
+        let file = opener.locate(*folder, item).and_then(|(dir, name)| dir.open_file(name));
+        // What cannot be read is reported when its turn comes.
+        if file.and_then(|file| file.take(Samples::LEN as u64).read_to_end(&mut start)).is_ok() {
+            samples.add(&start);
+        }
+    }
+    samples.train()
+}
+
+struct Worker<'a> {
+    encoder: Option<(&'a Connection, Option<&'a Dictionary>)>,
+    outbox: &'a Outbox<Parcel>,
+    parcel: Parcel,
+}
+
+/// A failure of the import, around a failure of one file.
+type Attempt<T> = Result<io::Result<T>>;
+
+impl Worker<'_> {
+    fn run(mut self, listing: &Listing, job: &[(Position, &Item)]) -> Result<()> {
+        let mut opener = Opener { listing, current: None };
+        for &(position, item) in job {
+            let read = match opener.locate(position.0, item) {
+                Ok((dir, name)) => self.read_steadily(dir, name, item)?,
+                Err(cause) => Err(cause),
+            };
+            let (status, fate) =
+                read.unwrap_or_else(|cause| (item.status, Fate::Skipped(cause.to_string())));
+            self.parcel.finished.push((position, status, fate));
+        }
+        self.send()
+    }
+
+    fn read_steadily(
+        &mut self,
+        dir: &Directory,
+        name: &[u8],
+        item: &Item,
+    ) -> Attempt<(Status, Fate)> {
+        let previous = item.known.as_deref().and_then(|(_, record)| record.content);
+        for _ in 0..ATTEMPTS {
+            let started = Time::now();
+            let read = match item.status.kind {
+                Ok(Kind::Symlink) => self.read_link(dir, name)?,
+                _ => self.read_file(dir, name, previous)?,
+            };
+            match read {
+                Ok(Some((status, content))) => {
+                    let settled = is_settled(&status, started);
+                    return Ok(Ok((status, Fate::Read { content, settled })));
+                }
+                Ok(None) => {}
+                Err(cause) => return Ok(Err(cause)),
+            }
+        }
+        Ok(Err(io::Error::other("it kept changing while it was read")))
+    }
+
+    fn read_link(&mut self, dir: &Directory, name: &[u8]) -> Attempt<Option<(Status, Content)>> {
+        let read =
+            || Ok::<_, io::Error>((dir.status(name)?, dir.read_link(name)?, dir.status(name)?));
+        let (before, target, after) = match read() {
+            Ok(read) => read,
+            Err(cause) => return Ok(Err(cause)),
+        };
+        let content = self.cut(&mut target.as_slice(), target.len() as u64, None)?;
+        Ok(content.map(|content| (before == after).then_some((after, content))))
+    }
+
+    /// `None` if the file changed meanwhile.
+    fn read_file(
+        &mut self,
+        dir: &Directory,
+        name: &[u8],
+        previous: Option<Content>,
+    ) -> Attempt<Option<(Status, Content)>> {
+        let (file, before) =
+            match dir.open_file(name).and_then(|file| Ok((Status::of(&file)?, file))) {
+                Ok((status, file)) if status.kind == Ok(Kind::File) => (file, status),
+                Ok(_) => return Ok(Err(io::Error::other("it is no longer a regular file"))),
+                Err(cause) => return Ok(Err(cause)),
+            };
+        // A file that grows faster than it is read would never end.
+        let size = before.stamp.size;
+        let content = self.cut(&mut (&file).take(size.saturating_add(1)), size, previous)?;
+        Ok(content.and_then(|content| {
+            let is_steady = content.size == size && Status::of(&file)?.stamp == before.stamp;
+            Ok(is_steady.then_some((before, content)))
+        }))
+    }
+
+    fn cut(
+        &mut self,
+        source: &mut impl Read,
+        size: u64,
+        previous: Option<Content>,
+    ) -> Attempt<Content> {
+        let mut cutter = Cutter::new(previous);
+        loop {
+            match cutter.pull(source, size, &mut self.parcel.pieces) {
+                Ok((len, ended)) => {
+                    self.parcel.bytes += len as u64;
+                    if ended {
+                        return Ok(Ok(cutter.finish(&mut self.parcel.pieces)));
+                    }
+                    self.send()?;
+                }
+                Err(cause) => return Ok(Err(cause)),
+            }
+        }
+    }
+
+    fn send(&mut self) -> Result<()> {
+        let mut parcel = mem::take(&mut self.parcel);
+        match self.encoder {
+            Some((connection, trained)) => Stager::encode(connection, trained, &mut parcel.pieces)?,
+            None => parcel.pieces.clear(),
+        }
+        self.outbox.send(parcel)
+    }
+}

@@ -1,0 +1,159 @@
+//! Listing a host's tree on every core.
+
+use std::io;
+use std::sync::Arc;
+
+use super::ignore_rules::IgnoreRules;
+use super::listing::{Exclusion, Fate, Folder, Item, Listing, Source};
+use crate::host::{Directory, Stamp};
+use crate::model::{FileId, Kind, Name, VaultPath};
+use crate::parallel::fan_in;
+use crate::progress::Phase;
+use crate::syntax::glob::Excludes;
+use crate::view::View;
+use crate::{Error, Result};
+
+/// A directory that is still to be listed.
+struct Job {
+    origin: (usize, usize),
+    relative: Arc<[u8]>,
+    known: Option<FileId>,
+    rules: Option<IgnoreRules>,
+}
+
+struct Scanner<'a> {
+    view: &'a View,
+    source: &'a Source,
+    excludes: Option<Arc<Excludes>>,
+    /// The vault's own directory.
+    home: Option<(u64, u64)>,
+}
+
+/// Goes down a level at a time, so that every folder comes after the one that it is in.
+pub(super) fn scan(
+    view: &View,
+    top: Listing,
+    excludes: Option<Excludes>,
+    gitignore: bool,
+) -> Result<Listing> {
+    let Listing { source, mut folders } = top;
+    let meter = view.observer.start(Phase::Scanning, None, None);
+    let home = view.store.home.as_ref().and_then(|home| home.dir.metadata().ok());
+    let home = home.map(|home| Stamp::of(&home).identity());
+    let scanner = Scanner { view, source: &source, excludes: excludes.map(Arc::new), home };
+
+    let top = &folders[0].items[0];
+    let first = top.is_dir().then(|| Job {
+        origin: (0, 0),
+        relative: Arc::default(),
+        known: top.known_dir(),
+        rules: gitignore.then(|| IgnoreRules::above(&source.host_path)),
+    });
+    let mut jobs = Vec::from_iter(first);
+    while !jobs.is_empty() {
+        let mut listed = Vec::new();
+        fan_in(
+            std::mem::take(&mut jobs).into_iter(),
+            1024,
+            |job, outbox| outbox.send((job.origin, scanner.list(job)?)),
+            |(origin, found)| {
+                let count = found.as_ref().map_or(0, |(folder, _)| folder.items.len());
+                listed.push((origin, found));
+                meter.advance(count as u64, 0)
+            },
+        )?;
+        // The same tree gets the same ids, however the threads ran.
+        listed.sort_unstable_by_key(|(origin, _)| *origin);
+        for ((parent, item), found) in listed {
+            match found {
+                Err(cause) if parent == 0 => return Err(Error::host(&source.host_path)(cause)),
+                Err(cause) => folders[parent].items[item].fate = Fate::Skipped(cause.to_string()),
+                Ok((folder, rules)) => {
+                    let dirs = folder.items.iter().enumerate().filter(|(_, item)| item.is_dir());
+                    let inside = folder.relative.as_deref().unwrap_or_default();
+                    jobs.extend(dirs.map(|(index, item)| Job {
+                        origin: (folders.len(), index),
+                        relative: joined(inside, item.name.as_bytes()).into(),
+                        known: item.known_dir(),
+                        rules: rules.clone(),
+                    }));
+                    folders.push(folder);
+                }
+            }
+        }
+    }
+    Ok(Listing { source, folders })
+}
+
+impl Scanner<'_> {
+    fn list(&self, job: Job) -> Result<io::Result<(Folder, Option<IgnoreRules>)>> {
+        let open = || -> io::Result<_> {
+            let path = self.source.path.join(&job.relative).map_err(io::Error::other)?;
+            let dir = self.source.anchor.descend(&job.relative)?;
+            let rules = job.rules.as_ref().map(|rules| rules.inside(&dir, &job.relative));
+            Ok((path, dir.names()?, dir, rules.transpose()?))
+        };
+        let (path, mut names, dir, rules) = match open() {
+            Ok(opened) => opened,
+            Err(cause) => return Ok(Err(cause)),
+        };
+        let is_excluded = self.exclusion(&job.relative, rules.clone());
+        let (origin, relative) = (job.origin, Some(job.relative));
+        let mut folder = Folder { origin, relative, is_excluded, ..Folder::default() };
+        names.sort_unstable();
+        folder.items.reserve_exact(names.len());
+        for name in names {
+            self.describe(&mut folder, (&dir, &path), name);
+        }
+        folder.compare(self.view, job.known, &path)?;
+        Ok(Ok((folder, rules)))
+    }
+
+    fn describe(&self, folder: &mut Folder, (dir, path): (&Directory, &VaultPath), name: Vec<u8>) {
+        let is_excluded =
+            |is_dir| folder.is_excluded.as_ref().is_some_and(|test| test(&name, is_dir));
+        let status = match dir.status(&name) {
+            Ok(status) => status,
+            Err(_) if is_excluded(false) => return,
+            Err(cause) => return folder.unreadable.push((name, cause.to_string())),
+        };
+        if is_excluded(status.kind == Ok(Kind::Directory))
+            || Some(status.stamp.identity()) == self.home
+        {
+            return;
+        }
+        let too_long = path.as_bytes().len() + name.len() >= VaultPath::MAX_LEN;
+        match Name::new(&name) {
+            Ok(_) if too_long => {
+                folder
+                    .unreadable
+                    .push((name, "its path is longer than the limit of 64 KiB".into()));
+            }
+            Ok(name) => {
+                let fate = status
+                    .kind
+                    .map_or_else(|kind| Fate::Skipped(format!("it is {kind}")), |_| Fate::Open);
+                folder.items.push(Item { name, status, fate, known: None });
+            }
+            Err(reason) => folder.unreadable.push((name, reason.into())),
+        }
+    }
+
+    fn exclusion(&self, inside: &Arc<[u8]>, rules: Option<IgnoreRules>) -> Option<Exclusion> {
+        if self.excludes.is_none() && rules.is_none() {
+            return None;
+        }
+        let (inside, excludes) = (inside.clone(), self.excludes.clone());
+        Some(Arc::new(move |name, is_dir| {
+            let path = joined(&inside, name);
+            excludes.as_ref().is_some_and(|excludes| excludes.matches(&path, is_dir))
+                || rules
+                    .as_ref()
+                    .is_some_and(|rules| name == b".git" || rules.matches(&path, is_dir))
+        }))
+    }
+}
+
+fn joined(dir: &[u8], name: &[u8]) -> Vec<u8> {
+    if dir.is_empty() { name.to_vec() } else { [dir, b"/", name].concat() }
+}

@@ -1,0 +1,86 @@
+//! What lets a second import read no file.
+//!
+//! The cache is a set of fingerprints, each over a file's inode, size, mtime and ctime and the hash
+//! that its content had. A file is trusted only with the hash that the vault has at its path now, so
+//! a stale, lost or damaged cache can cost a read and nothing else.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::connection::Home;
+use crate::host::Status;
+use crate::model::{ContentHash, Hasher, Time};
+use crate::store::State;
+
+pub(super) type Fingerprint = [u8; 16];
+
+/// File times come from a coarse clock, so a second change within one tick of it would not show.
+pub(super) const TICK: Duration = Duration::from_millis(20);
+/// The tick of a file system that keeps whole seconds, or even ones.
+const SLOW_TICK: Duration = Duration::from_secs(2);
+
+pub(super) fn fingerprint(status: &Status, hash: &ContentHash) -> Fingerprint {
+    let (stamp, mut digest) = (status.stamp, Hasher::default());
+    let times =
+        [stamp.modified, stamp.changed].map(|time| [time.seconds() as u64, time.nanos().into()]);
+    for number in [stamp.device, stamp.inode, stamp.size].iter().chain(times.as_flattened()) {
+        digest.update(&number.to_be_bytes());
+    }
+    digest.update(&hash.0);
+    let whole = digest.finish().0;
+    std::array::from_fn(|index| whole[index])
+}
+
+/// Whether any change to a file after `now` must give it another ctime.
+pub(super) fn is_settled(status: &Status, now: Time) -> bool {
+    let changed = status.stamp.changed;
+    changed <= now.minus(if changed.nanos() == 0 { SLOW_TICK } else { TICK })
+}
+
+pub(super) struct StatCache {
+    file: Option<PathBuf>,
+    /// Starts the file. A repair changes it, so that the next import rereads what may be lost.
+    header: Vec<u8>,
+    sorted: Vec<Fingerprint>,
+}
+
+impl StatCache {
+    pub(super) fn new(home: Option<&Home>, source: &Path, state: &State) -> Self {
+        let name = ContentHash::of(source.as_os_str().as_encoded_bytes()).short();
+        Self {
+            file: home.map(|home| home.cache_dir().join(format!("stat-{name:016x}"))),
+            header: [&state.vault_id.0[..], &state.repairs.to_be_bytes()].concat(),
+            sorted: Vec::new(),
+        }
+    }
+
+    pub(super) fn load(mut self) -> Self {
+        let bytes = self.file.as_ref().and_then(|file| fs::read(file).ok()).unwrap_or_default();
+        self.sorted =
+            bytes.strip_prefix(&self.header[..]).unwrap_or_default().as_chunks().0.to_vec();
+        self
+    }
+
+    pub(super) fn has(&self, status: &Status, hash: &ContentHash) -> bool {
+        self.sorted.binary_search(&fingerprint(status, hash)).is_ok()
+    }
+
+    pub(super) fn forget(&self) {
+        self.file.iter().for_each(|file| drop(fs::remove_file(file)));
+    }
+
+    pub(super) fn save(&self, mut fingerprints: Vec<Fingerprint>) {
+        fingerprints.sort_unstable_by_key(|fingerprint| u128::from_be_bytes(*fingerprint));
+        let Some(file) = self.file.as_ref().filter(|_| fingerprints != self.sorted) else { return };
+        let write = || {
+            file.parent().map(fs::create_dir_all).transpose()?;
+            let mut out = fs::File::create(file)?;
+            out.write_all(&self.header)?;
+            out.write_all(fingerprints.as_flattened())
+        };
+        // The import has succeeded, and without its cache the next one is only slower.
+        let _ = write();
+    }
+}

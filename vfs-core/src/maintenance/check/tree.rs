@@ -1,0 +1,310 @@
+//! Whether the rows that each branch wrote agree with all that it sees.
+//!
+//! `files`, `paths` and `versions` overlap enough that a row lost from one can be worked out from
+//! the other two, but for a file's mode and mtime.
+
+use vfs_backends::Scan;
+
+use super::{Audit, Problem};
+use crate::Result;
+use crate::model::{BranchId, FileId, GlobalId, Kind, Name, Seq, Version};
+use crate::store::schema::*;
+use crate::store::{
+    FileRecord, Key, Origin, Record, Shelf, TagRecord, Timeline, VersionRecord, VersionState, row,
+};
+use crate::timeline::{Dated, Lineage, Point};
+use crate::view::PathCache;
+
+impl Audit<'_> {
+    pub(super) fn check_trees(&mut self) -> Result<()> {
+        for (branch, _) in self.sound_rows(&BRANCHES)? {
+            let Some(lineage) = self.sound(Lineage::at(self.session(), branch, Seq::LATEST))?
+            else {
+                self.note(format!("branch {} has no line of parents", branch.0));
+                continue;
+            };
+            let head = Point::new(self.session().clone(), lineage);
+            let mut paths = PathCache::new(&head);
+            let mut tree = Tree { audit: self, head, branch };
+            tree.each(FILES.past, |tree, (id, _): (FileId, Seq), file| {
+                tree.check_version_of(id, &file)
+            })?;
+            tree.each(FILES.current, |tree, id, file| tree.check_file(id, file, &mut paths))?;
+            tree.each(PATHS.current, Tree::check_path)?;
+            tree.each(VERSIONS.current, Tree::check_version)?;
+            tree.each(
+                FILE_TAGS.current,
+                |tree, (id, tag): (FileId, crate::model::Label), row: Dated<crate::Time>| {
+                    if tree.head.get(&TAGS, &tag)?.is_none() {
+                        tree.report(id, format!("its tag `{tag}` is not defined"));
+                        tree.put(
+                            &TAGS,
+                            &tag,
+                            row.since,
+                            Some(&TagRecord { color: None, created: row.record }),
+                        )?;
+                    }
+                    let key = (tag, id);
+                    if tree.head.get(&TAG_FILES, &key)?.is_none() {
+                        tree.report(id, format!("it is not listed under its tag `{}`", key.0));
+                        tree.put(&TAG_FILES, &key, row.since, Some(&()))?;
+                    }
+                    Ok(())
+                },
+            )?;
+            tree.each(
+                TAG_FILES.current,
+                |tree, (tag, id): (crate::model::Label, FileId), row: Dated<()>| {
+                    let key = (id, tag);
+                    if tree.head.get(&FILE_TAGS, &key)?.is_none() {
+                        tree.report(id, format!("it has lost its tag `{}`", key.1));
+                        let time = tree.audit.actual.last_time;
+                        tree.put(&FILE_TAGS, &key, row.since, Some(&time))?;
+                    }
+                    Ok(())
+                },
+            )?;
+            if branch == BranchId::MAIN && matches!(tree.head.get(&FILES, &FileId::ROOT), Ok(None))
+            {
+                tree.rebuild(FileId::ROOT, (FileId::ROOT, Name::of_root()), Seq::ORIGIN)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Tree<'a, 'b> {
+    audit: &'a mut Audit<'b>,
+    head: Point,
+    branch: BranchId,
+}
+
+impl Tree<'_, '_> {
+    /// Visits each sound row, tombstones aside, that this branch wrote in a collection.
+    fn each<K: Key, V: Record>(
+        &mut self,
+        shelf: Shelf,
+        mut visit: impl FnMut(&mut Self, K, Dated<V>) -> Result<()>,
+    ) -> Result<()> {
+        let session = self.head.session.clone();
+        let meter = self.audit.observer.start(crate::Phase::Scanning, None, None);
+        for stored in session.cursor(shelf, Scan::prefix(&self.branch.to_bytes())) {
+            meter.advance(1, 0)?;
+            let visited = stored.and_then(|(key, value)| {
+                let (since, record) = row::undate(shelf, &key, row::unseal(shelf, &key, value)?)?;
+                match <(BranchId, K)>::from_bytes(&key).filter(|_| !record.is_empty()) {
+                    Some((_, typed)) => visit(
+                        self,
+                        typed,
+                        Dated { since, record: session.decode(shelf, &key, &record)? },
+                    ),
+                    None => Ok(()),
+                }
+            });
+            self.audit.sound(visited)?;
+        }
+        Ok(())
+    }
+
+    fn check_file(
+        &mut self,
+        id: FileId,
+        file: Dated<FileRecord>,
+        paths: &mut PathCache,
+    ) -> Result<()> {
+        self.check_version_of(id, &file)?;
+        let Dated { since, record } = file;
+        if id == FileId::ROOT {
+            return Ok(());
+        }
+        let listed = self.head.get(&PATHS, &record.place())?;
+        if listed.is_none() {
+            self.report(id, "its directory does not list it");
+            self.put(&PATHS, &record.place(), self.placed_since(id, since, &record)?, Some(&id))?;
+        }
+        match self.head.get(&FILES, &record.parent)? {
+            // Its directory's listing brings a lost record back.
+            None if !self.audit.fixes.is_empty() || self.is_listed(record.parent) => {}
+            Some(parent) if parent.is_dir() && listed.is_none_or(|listed| listed == id) => {
+                if record.is_dir()
+                    && paths.place(id, record).is_err()
+                    && self.audit.problems.is_empty()
+                {
+                    self.report(id, format!("directory {id} cannot be reached from the root"));
+                }
+            }
+            _ => {
+                self.report(id, format!("entry {id} has no place in any directory"));
+                let (parent, name) = lost_and_found(id);
+                self.put(&FILES, &id, since, Some(&FileRecord { parent, name, ..record }))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn is_listed(&self, id: FileId) -> bool {
+        id == FileId::ROOT
+            || self.head.rows(&PATHS, &()).any(|row| row.is_ok_and(|(_, listed)| listed == id))
+    }
+
+    /// The commit that put an entry where it is.
+    fn placed_since(&self, id: FileId, mut since: Seq, record: &FileRecord) -> Result<Seq> {
+        loop {
+            let lineage = Lineage::at(&self.head.session, self.branch, since.previous())?;
+            let is_own = lineage.top().branch == self.branch;
+            match self.head.moved_to(lineage).get_dated(&FILES, &id)? {
+                Some(old)
+                    if is_own && old.since < since && old.record.place() == record.place() =>
+                {
+                    since = old.since
+                }
+                _ => return Ok(since),
+            }
+        }
+    }
+
+    fn check_version_of(&mut self, id: FileId, file: &Dated<FileRecord>) -> Result<()> {
+        let (key, Some(content)) = ((id, file.record.version), file.record.content) else {
+            return Ok(());
+        };
+        if self.head.get(&VERSIONS, &key)?.is_none() {
+            let problem = self.audit.about(self.branch, id, Some((key.1, file.since)));
+            self.audit
+                .problems
+                .push(Problem { detail: "the version's record is missing".into(), ..problem });
+            let is_current = self.head.get(&FILES, &id)?.is_some_and(|now| now.version == key.1);
+            let state = match is_current || self.audit.objects.contains(&[content.hash])? == [true]
+            {
+                true => VersionState::Stored { content, origin: Origin::Write },
+                false => VersionState::Pruned,
+            };
+            let time = self.head.session.require(&COMMITS, &file.since)?.time;
+            self.put(&VERSIONS, &key, file.since, Some(&VersionRecord { time, state }))?;
+        }
+        Ok(())
+    }
+
+    fn check_path(&mut self, place: (FileId, Name), row: Dated<FileId>) -> Result<()> {
+        match self.head.get_dated(&FILES, &row.record)? {
+            None => self.rebuild(row.record, place, row.since),
+            Some(file) if file.record.place() == place => Ok(()),
+            // The record of the move was lost, and an inherited one shows instead.
+            Some(file) if file.since < row.since => {
+                self.report(row.record, "the record of its move is missing");
+                let (parent, name) = place;
+                self.put(
+                    &FILES,
+                    &row.record,
+                    row.since,
+                    Some(&FileRecord { parent, name, ..file.record }),
+                )
+            }
+            Some(file) => {
+                let problem = self.audit.about_place(self.branch, &place);
+                self.audit
+                    .problems
+                    .push(Problem { detail: "it is listed, and is not there".into(), ..problem });
+                self.put(&PATHS, &place, file.since, None)
+            }
+        }
+    }
+
+    /// A file's last version is what its record says, or its deletion.
+    fn check_version(
+        &mut self,
+        (id, version): (FileId, Version),
+        row: Dated<VersionRecord>,
+    ) -> Result<()> {
+        let file = self.head.get(&FILES, &id)?;
+        if file.as_ref().is_some_and(|file| file.version >= version)
+            || self.head.get(&VERSIONS, &(id, version.next()))?.is_some()
+        {
+            return Ok(());
+        }
+        match (file, row.record.state.holds().next()) {
+            (Some(file), Some(content)) => {
+                self.report(id, "the record of its last change is missing");
+                let file = FileRecord {
+                    content: Some(content),
+                    version,
+                    modified: row.record.time,
+                    ..file
+                };
+                self.put(&FILES, &id, row.since, Some(&file))
+            }
+            (Some(_), None) if row.record.state == VersionState::Deleted => {
+                self.report(id, "the record of its removal is missing");
+                self.put(&FILES, &id, row.since, None)
+            }
+            (None, Some(_)) if !self.is_listed(id) => match self.head.get_dated(&TRASH, &id)? {
+                Some(removal) => {
+                    self.report(id, "the record of its removal is missing");
+                    let deletion =
+                        VersionRecord { time: removal.record.time, state: VersionState::Deleted };
+                    self.put(&VERSIONS, &(id, version.next()), removal.since, Some(&deletion))
+                }
+                None => self.rebuild(id, lost_and_found(id), row.since),
+            },
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes up a lost record from where the entry is listed and its last version.
+    fn rebuild(&mut self, id: FileId, (parent, name): (FileId, Name), since: Seq) -> Result<()> {
+        let problem = self.audit.about_place(self.branch, &(parent, name.clone()));
+        let detail = "its record is missing, and with it its mode and times".into();
+        self.audit.problems.push(Problem { detail, ..problem });
+        let last = self.head.rows_backward(&VERSIONS, &id).dated().next().transpose()?;
+        let (version, since, time, content) = match last {
+            Some(((_, version), row)) => {
+                (version, since.max(row.since), row.record.time, row.record.state.holds().next())
+            }
+            None => (Version::NONE, since, self.audit.actual.last_time, None),
+        };
+        if content.is_none() && version != Version::NONE {
+            return self.put(&PATHS, &(parent, name), since, None);
+        }
+        let kind = if content.is_some() { Kind::File } else { Kind::Directory };
+        // It may have been private, so it is now.
+        let (global_id, mode) = (GlobalId::random()?, kind.default_mode() & 0o700);
+        let record = FileRecord {
+            global_id,
+            parent,
+            name,
+            kind,
+            content,
+            version,
+            mode,
+            created: time,
+            modified: time,
+        };
+        self.put(&FILES, &id, since, Some(&record))
+    }
+
+    fn report(&mut self, id: FileId, detail: impl Into<String>) {
+        let problem = self.audit.about(self.branch, id, None);
+        self.audit.problems.push(Problem { detail: detail.into(), ..problem });
+    }
+
+    /// Mends a current row of this branch. `None` is a tombstone.
+    fn put<K: Key, V: Record>(
+        &mut self,
+        line: &Timeline<K, V>,
+        key: &K,
+        since: Seq,
+        record: Option<&V>,
+    ) -> Result<()> {
+        let record = record.map(|record| self.head.session.codec.encode(record)).transpose()?;
+        let key = [self.branch.to_bytes(), key.to_bytes()].concat();
+        self.audit.fix(line.current, key, Some(row::date(since, &record.unwrap_or_default())));
+        Ok(())
+    }
+}
+
+/// A name in the root for an entry that has none.
+fn lost_and_found(id: FileId) -> (FileId, Name) {
+    (
+        FileId::ROOT,
+        Name::new(format!("lost+found-{id}").as_bytes()).unwrap_or_else(|_| Name::of_root()),
+    )
+}

@@ -1,0 +1,245 @@
+//! Three-way merges of branches, by file id.
+
+mod base;
+mod combine;
+mod identity;
+mod structure;
+mod tags;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use base::Base;
+use combine::Combiner;
+use identity::Identities;
+
+use crate::history::Divergence;
+use crate::model::{FileId, VaultPath};
+use crate::store::FileRecord;
+use crate::store::schema::{ALIASES, BRANCHES, FILES};
+use crate::timeline::{Lineage, Point};
+use crate::transaction::{Receipt, Transaction};
+use crate::view::{Annotations, PathCache, When};
+use crate::{Error, Result};
+
+/// One of the two branches of a merge.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    /// The branch that is merged into.
+    Ours,
+    /// The branch that is brought in.
+    Theirs,
+}
+
+/// How to merge.
+#[derive(Debug, Default, Clone)]
+pub struct MergeOptions {
+    favour: Option<Side>,
+}
+
+impl MergeOptions {
+    /// A merge that any conflict stops.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Settles each conflict for this side. The other side's changes that do not conflict, down to
+    /// single lines, are still taken.
+    #[must_use]
+    pub fn favour(mut self, side: Side) -> Self {
+        self.favour = Some(side);
+        self
+    }
+}
+
+/// Why two changes cannot both stand.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum ConflictKind {
+    /// Both changed the same lines, or content that is not text.
+    BothEdited,
+    /// We removed it, and they changed it or put something in it.
+    RemovedByUs,
+    /// They removed it, and we changed it or put something in it.
+    RemovedByThem,
+    /// Both moved it, to different places.
+    BothMoved,
+    /// Each put a different entry at this path.
+    SamePath,
+    /// The moves together would put a directory inside itself.
+    Cycle,
+    /// Both changed this key of its metadata.
+    Meta(String),
+    /// Both changed the colour of this tag.
+    TagColor(String),
+}
+
+impl ConflictKind {
+    /// A name for scripts, such as `both-edited`.
+    pub const fn name(&self) -> &'static str {
+        match self {
+            Self::BothEdited => "both-edited",
+            Self::RemovedByUs => "removed-by-us",
+            Self::RemovedByThem => "removed-by-them",
+            Self::BothMoved => "both-moved",
+            Self::SamePath => "same-path",
+            Self::Cycle => "cycle",
+            Self::Meta(_) => "meta",
+            Self::TagColor(_) => "tag-color",
+        }
+    }
+}
+
+impl fmt::Display for ConflictKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::BothEdited => f.write_str("edited on both sides"),
+            Self::RemovedByUs => f.write_str("removed on our side and changed on theirs"),
+            Self::RemovedByThem => f.write_str("changed on our side and removed on theirs"),
+            Self::BothMoved => f.write_str("moved to different places"),
+            Self::SamePath => f.write_str("each side has a different entry at this path"),
+            Self::Cycle => f.write_str("the moves would put a directory inside itself"),
+            Self::Meta(key) => write!(f, "`{key}` was changed on both sides"),
+            Self::TagColor(tag) => write!(f, "the colour of `{tag}` was changed on both sides"),
+        }
+    }
+}
+
+/// Two changes that a merge cannot combine.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Conflict {
+    /// The entry: on our side if it is there, else on theirs. `/` for a tag's colour.
+    pub path: VaultPath,
+    /// What conflicts.
+    pub kind: ConflictKind,
+}
+
+/// What a merge did.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MergeReport {
+    /// The commit. There is none if the other branch had nothing new.
+    pub receipt: Receipt,
+    /// The entries that it added, changed, moved or removed.
+    pub changed: u64,
+    /// The conflicts that were settled for the favoured side.
+    pub settled: Vec<Conflict>,
+}
+
+/// An entry as one side has it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct State {
+    record: FileRecord,
+    annotations: Annotations,
+}
+
+impl State {
+    fn read(point: &Point, id: FileId) -> Result<Option<Self>> {
+        let Some(record) = point.get(&FILES, &id)? else { return Ok(None) };
+        Ok(Some(Self { record, annotations: point.annotations(id)? }))
+    }
+
+    /// Whether two are the same but for times, which never conflict.
+    fn agrees(&self, other: &Self) -> bool {
+        let (a, b) = (&self.record, &other.record);
+        (a.parent, &a.name, a.body(), a.mode) == (b.parent, &b.name, b.body(), b.mode)
+            && self.annotations.meta == other.annotations.meta
+            && self.annotations.tags.keys().eq(other.annotations.tags.keys())
+    }
+}
+
+/// How the merged entries differ from ours: `None` where one is removed.
+type Outcomes = BTreeMap<FileId, Option<State>>;
+type Conflicts = BTreeSet<(FileId, ConflictKind)>;
+
+/// The value that both sides' changes to `base` lead to, unless they differ.
+fn three_way<T: PartialEq>(base: Option<T>, ours: T, theirs: T) -> Option<T> {
+    match base {
+        Some(base) if base == ours => Some(theirs),
+        Some(base) if base == theirs => Some(ours),
+        _ => (ours == theirs).then_some(ours),
+    }
+}
+
+impl Transaction {
+    pub(crate) fn merge(&mut self, branch: &str, options: &MergeOptions) -> Result<MergeReport> {
+        self.once(format!("merge {branch}"), |tx| merge(tx, branch, options.favour))
+    }
+}
+
+fn merge(tx: &mut Transaction, branch: &str, favour: Option<Side>) -> Result<MergeReport> {
+    let (session, theirs) = (tx.session().clone(), tx.at(When::Branch(branch.into()))?);
+    if theirs.branch == tx.branch {
+        return Err(Error::InvalidInput(format!("`{branch}` cannot be merged into itself")));
+    }
+    let their_head = session.require(&BRANCHES, &theirs.branch)?.head;
+    let divergence = Divergence::of(&session, tx.seq()?, their_head.seq)?;
+    let mut weighed = BTreeSet::new();
+    for commit in &divergence.only_theirs {
+        Lineage::ids_of_commit(&session, *commit, &mut weighed)?;
+    }
+    let (ours, base) = (tx.point.base(), Base::of(&tx.point, &divergence.bases)?);
+    let mut identities = Identities::new(&base, &ours, &theirs.point)?;
+    let aliases = identities.unite_twins(&weighed)?;
+
+    let mut combiner = Combiner { tx, favour, conflicts: Conflicts::new() };
+    let (mut outcomes, mut has_news) = (Outcomes::new(), false);
+    for key in identities.keys(&weighed)? {
+        let trio = identities.trio(key)?;
+        if trio.has_news() {
+            has_news = true;
+            outcomes.insert(key, combiner.combine(key, &trio)?);
+        }
+    }
+    let mut conflicts = combiner.conflicts;
+    structure::settle(&mut identities, &mut outcomes, favour, &mut conflicts)?;
+    let definitions = tags::combine(&base, &ours, &theirs.point, favour, &mut conflicts)?;
+    if !has_news && definitions.is_empty() && conflicts.is_empty() {
+        return Ok(MergeReport::default());
+    }
+    let conflicts = name_conflicts(conflicts, [&ours, &theirs.point])?;
+    if favour.is_none() && !conflicts.is_empty() {
+        return Err(Error::Conflicts(conflicts));
+    }
+
+    tags::define(tx, &definitions)?;
+    let changed = apply(tx, &ours, outcomes)?;
+    tags::forget_unused(tx, &definitions)?;
+    for (ours, theirs) in aliases {
+        tx.writer.put(&ALIASES, &(ours, theirs), &())?;
+        tx.writer.put(&ALIASES, &(theirs, ours), &())?;
+    }
+    tx.record_merge(their_head, weighed);
+    Ok(MergeReport { receipt: Receipt::default(), changed, settled: conflicts })
+}
+
+fn apply(tx: &mut Transaction, ours: &Point, outcomes: Outcomes) -> Result<u64> {
+    let mut changed = 0;
+    for (id, outcome) in outcomes {
+        let before = State::read(ours, id)?;
+        changed += u64::from(match (&before, &outcome) {
+            (Some(before), Some(after)) => !before.agrees(after),
+            (before, after) => before.is_some() || after.is_some(),
+        });
+        match (before, outcome) {
+            (_, Some(State { record, annotations })) => {
+                tx.put_entry(id, record)?;
+                tx.put_annotations(id, &annotations)?;
+            }
+            (Some(before), None) => tx.delete_entry(id, &before.record)?,
+            (None, None) => {}
+        }
+    }
+    Ok(changed)
+}
+
+fn name_conflicts(conflicts: Conflicts, sides: [&Point; 2]) -> Result<Vec<Conflict>> {
+    let [mut ours, mut theirs] = sides.map(PathCache::new);
+    let mut named = BTreeSet::new();
+    for (id, kind) in conflicts {
+        let node = ours.node(id)?.map_or_else(|| theirs.node(id), |node| Ok(Some(node)))?;
+        named.insert(Conflict { path: node.map_or_else(VaultPath::root, |node| node.path), kind });
+    }
+    Ok(named.into_iter().collect())
+}

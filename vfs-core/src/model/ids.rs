@@ -1,0 +1,122 @@
+//! The numbers that name files, commits, versions and branches.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+macro_rules! number {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(
+            Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+        )]
+        #[serde(transparent)]
+        pub struct $name(pub(crate) u64);
+
+        impl $name {
+            /// The plain number.
+            pub const fn get(self) -> u64 {
+                self.0
+            }
+
+            pub(crate) const fn next(self) -> Self {
+                Self(self.0.saturating_add(1))
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+number! {
+    /// Names a file, directory or symlink through moves and edits, within one vault. Never reused.
+    FileId
+}
+
+number! {
+    /// A commit's place in the order of all the vault's commits, from 1.
+    Seq
+}
+
+number! {
+    /// Counts the contents that one file has had on a branch, from 1.
+    Version
+}
+
+impl FileId {
+    pub(crate) const ROOT: Self = Self(1);
+}
+
+impl Seq {
+    /// The empty vault, before any commit of the user's.
+    pub(crate) const ORIGIN: Self = Self(0);
+    /// Later than every commit.
+    pub(crate) const LATEST: Self = Self(u64::MAX - 1);
+
+    /// The seq with this number.
+    pub const fn new(number: u64) -> Self {
+        Self(number)
+    }
+
+    pub(crate) const fn previous(self) -> Self {
+        Self(self.0.saturating_sub(1))
+    }
+}
+
+impl Version {
+    /// The version of a directory, and of a file that does not exist.
+    pub const NONE: Self = Self(0);
+
+    /// The version with this number.
+    pub const fn new(number: u64) -> Self {
+        Self(number)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct BranchId(pub u32);
+
+impl BranchId {
+    pub(crate) const MAIN: Self = Self(0);
+    pub(crate) const MAIN_NAME: &str = "main";
+}
+
+/// Names a vault, a commit or a file in every vault: 128 bits, printed in hex.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct GlobalId(#[serde(with = "serde_bytes")] pub(crate) [u8; 16]);
+
+impl GlobalId {
+    /// The root directory and the origin commit, which all vaults have in common.
+    pub(crate) const SHARED: Self = Self([0; 16]);
+
+    pub(crate) fn random() -> Result<Self> {
+        let mut bytes = [0; 16];
+        getrandom::fill(&mut bytes).map_err(|error| Error::Engine(error.to_string().into()))?;
+        Ok(Self(bytes))
+    }
+
+    /// The id after this one. A run of them from a random start is as unique as random ids.
+    pub(crate) fn next(self) -> Self {
+        Self(u128::from_be_bytes(self.0).wrapping_add(1).to_be_bytes())
+    }
+}
+
+impl fmt::Display for GlobalId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:032x}", u128::from_be_bytes(self.0))
+    }
+}
+
+impl fmt::Debug for GlobalId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "GlobalId({self})")
+    }
+}

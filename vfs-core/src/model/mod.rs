@@ -1,0 +1,18 @@
+//! The values that every layer shares: ids, hashes, paths, times and entries.
+
+mod entry;
+mod hash;
+mod ids;
+mod label;
+mod path;
+mod time;
+
+pub use entry::{Entry, Kind};
+pub use hash::ContentHash;
+pub(crate) use hash::{Content, Hasher};
+pub(crate) use ids::BranchId;
+pub use ids::{FileId, GlobalId, Seq, Version};
+pub(crate) use label::{Label, other_normal_forms};
+pub(crate) use path::Name;
+pub use path::{ToVaultPath, VaultPath};
+pub use time::Time;

@@ -1,0 +1,141 @@
+//! A query, sorted into what the index can answer and what each entry must be asked.
+
+use jiff::Timestamp;
+use vfs_search::{TextQuery, words};
+
+use crate::Result;
+use crate::syntax::query::{self, Expr, Filter};
+
+#[derive(Debug, Clone)]
+pub(super) enum Condition {
+    /// The text query of this number.
+    Text(usize),
+    Filter(Filter),
+    And(Vec<Condition>),
+    Or(Vec<Condition>),
+    Not(Box<Condition>),
+}
+
+pub(super) struct Query {
+    /// What the content of every match satisfies, if the query says.
+    pub driver: Option<TextQuery>,
+    /// What a match must satisfy besides.
+    pub rest: Condition,
+    pub texts: Vec<TextQuery>,
+    /// Matches any text that counts for the query: what ranks a hit and picks its snippets.
+    pub wanted: Option<TextQuery>,
+}
+
+impl Query {
+    /// With `names`, any word may be in the path instead, so the content alone settles nothing.
+    pub(super) fn parse(text: &str, names: bool) -> Result<Self> {
+        let expr = without_wordless_terms(query::parse(text, Timestamp::now())?);
+        let mut wanted = Vec::new();
+        collect_wanted(&expr, true, &mut wanted);
+        let parts = match expr {
+            Expr::And(parts) => parts,
+            other => vec![other],
+        };
+        let driver =
+            (!names).then(|| conjunction(parts.iter().filter(|part| is_textual(part)))).flatten();
+        let mut texts = Vec::new();
+        let rest = parts.into_iter().filter(|part| driver.is_none() || !is_textual(part));
+        let rest = Condition::And(rest.map(|part| compile(part, &mut texts)).collect());
+        Ok(Self {
+            driver,
+            rest,
+            texts,
+            wanted: (!wanted.is_empty()).then_some(TextQuery::Or(wanted)),
+        })
+    }
+
+    pub(super) fn has_text(&self) -> bool {
+        self.driver.is_some() || !self.texts.is_empty()
+    }
+
+    /// The filters that every match passes.
+    pub(super) fn required_filters(&self) -> impl Iterator<Item = &Filter> {
+        let parts = match &self.rest {
+            Condition::And(parts) => parts.as_slice(),
+            _ => &[],
+        };
+        parts.iter().filter_map(|part| match part {
+            Condition::Filter(filter) => Some(filter),
+            _ => None,
+        })
+    }
+}
+
+/// In `a - b` the dash asks for nothing. A query of nothing else matches nothing.
+fn without_wordless_terms(expr: Expr) -> Expr {
+    let has_words =
+        |part: &Expr| !matches!(part, Expr::Text { text, .. } if words(text).is_empty());
+    match expr {
+        Expr::And(parts) if parts.iter().any(has_words) => {
+            Expr::And(parts.into_iter().filter(has_words).map(without_wordless_terms).collect())
+        }
+        Expr::Or(parts) => Expr::Or(parts.into_iter().map(without_wordless_terms).collect()),
+        Expr::Not(inner) => Expr::Not(Box::new(without_wordless_terms(*inner))),
+        other => other,
+    }
+}
+
+fn collect_wanted(expr: &Expr, is_positive: bool, wanted: &mut Vec<TextQuery>) {
+    match expr {
+        Expr::Text { .. } => wanted.extend(as_text(expr).filter(|_| is_positive)),
+        Expr::Filter(_) => {}
+        Expr::And(parts) | Expr::Or(parts) => {
+            parts.iter().for_each(|part| collect_wanted(part, is_positive, wanted));
+        }
+        Expr::Not(inner) => collect_wanted(inner, !is_positive, wanted),
+    }
+}
+
+/// Whether an index can take it as one part of a conjunction.
+fn is_textual(part: &Expr) -> bool {
+    match part {
+        Expr::Not(inner) => as_text(inner).is_some(),
+        other => as_text(other).is_some(),
+    }
+}
+
+/// The same question for an index, which cannot list what merely lacks a word.
+fn as_text(expr: &Expr) -> Option<TextQuery> {
+    match expr {
+        Expr::Text { text, prefix } => {
+            Some(TextQuery::Phrase { words: words(text), prefix: *prefix })
+        }
+        Expr::Or(parts) => parts.iter().map(as_text).collect::<Option<_>>().map(TextQuery::Or),
+        Expr::And(parts) => conjunction(parts.iter()),
+        Expr::Filter(_) | Expr::Not(_) => None,
+    }
+}
+
+fn conjunction<'a>(parts: impl Iterator<Item = &'a Expr>) -> Option<TextQuery> {
+    let (mut wanted, mut unwanted) = (Vec::new(), Vec::new());
+    for part in parts {
+        match part {
+            Expr::Not(inner) => unwanted.push(as_text(inner)?),
+            other => wanted.push(as_text(other)?),
+        }
+    }
+    let all = if wanted.len() > 1 { TextQuery::And(wanted) } else { wanted.pop()? };
+    if unwanted.is_empty() {
+        return Some(all);
+    }
+    Some(TextQuery::AndNot(Box::new(all), Box::new(TextQuery::Or(unwanted))))
+}
+
+fn compile(expr: Expr, texts: &mut Vec<TextQuery>) -> Condition {
+    let mut all = |parts: Vec<Expr>| parts.into_iter().map(|part| compile(part, texts)).collect();
+    match expr {
+        Expr::Filter(filter) => Condition::Filter(filter),
+        Expr::And(parts) => Condition::And(all(parts)),
+        Expr::Or(parts) => Condition::Or(all(parts)),
+        Expr::Not(inner) => Condition::Not(Box::new(compile(*inner, texts))),
+        Expr::Text { text, prefix } => {
+            texts.push(TextQuery::Phrase { words: words(&text), prefix });
+            Condition::Text(texts.len() - 1)
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Every entry that matches a query, in path order.
+
+use std::collections::BTreeSet;
+
+use vfs_search::Order;
+
+use super::checkpoint::Scope;
+use super::condition::Query;
+use super::matcher::Matcher;
+use crate::model::{ContentHash, FileId, Kind, VaultPath};
+use crate::store::schema::{CONTENT_USERS, FILES, TAG_FILES, TAGS};
+use crate::syntax::query::Filter;
+use crate::transaction::Transaction;
+use crate::view::{Entries, Node, PathCache, View, Walk};
+use crate::{Error, Result};
+
+type Nodes = Box<dyn Iterator<Item = Result<Node>> + Send>;
+
+impl View {
+    /// Every entry that matches `query`, in path order. The empty query matches all but the root.
+    pub fn find(&self, query: &str) -> Result<Entries> {
+        Ok(Entries::new(self.matching(query)?))
+    }
+
+    fn matching(&self, query: &str) -> Result<Nodes> {
+        let (matcher, contents) = Matcher::new(self, query, false, Scope::Current, Order::Any)?;
+        let lost = matcher.report.skipped.clone().into_iter();
+        let lost =
+            lost.map(|lost| Err(Error::damaged("its text cannot be searched").at(&lost.path)));
+        let candidates = match matcher.query.driver {
+            None => self.candidates(&matcher.query)?,
+            Some(_) => {
+                let (mut paths, mut nodes) = (PathCache::new(&self.point), Vec::new());
+                for content in contents {
+                    nodes.extend(self.files_with(&content?.0, &mut paths)?);
+                }
+                in_path_order(nodes)
+            }
+        };
+        let view = self.clone();
+        let accepted = move |node: Node| Ok(matcher.accepts(&view, &node)?.then_some(node));
+        Ok(Box::new(
+            candidates.filter_map(move |node| node.and_then(&accepted).transpose()).chain(lost),
+        ))
+    }
+
+    /// Entries among which are all that match, found by a tag or a path where the query has one.
+    pub(super) fn candidates(&self, query: &Query) -> Result<Nodes> {
+        let mut top = VaultPath::root();
+        for filter in query.required_filters() {
+            match filter {
+                Filter::Tag(pattern) => {
+                    let (mut paths, mut ids) = (PathCache::new(&self.point), BTreeSet::new());
+                    for row in self.point.rows_starting(&TAGS, pattern.literal_prefix().as_bytes())
+                    {
+                        let (tag, _) = row?;
+                        if pattern.matches(tag.as_str()) {
+                            for row in self.point.rows(&TAG_FILES, &tag) {
+                                ids.insert(row?.0.1);
+                            }
+                        }
+                    }
+                    let nodes = ids.into_iter().filter_map(|id| paths.node(id).transpose());
+                    return Ok(in_path_order(nodes.collect::<Result<_>>()?));
+                }
+                Filter::Path(pattern) if top.is_root() => {
+                    top = VaultPath::new(pattern.literal_dir().join("/")).unwrap_or_default();
+                }
+                _ => {}
+            }
+        }
+        let walk = self.point.find(&top)?.map(|top| Walk::new(&self.point, top));
+        let skipped = usize::from(top.is_root());
+        Ok(Box::new(walk.into_iter().flatten().skip(skipped)))
+    }
+
+    /// The files that have this content now, in path order.
+    pub(super) fn files_with(
+        &self,
+        hash: &ContentHash,
+        paths: &mut PathCache,
+    ) -> Result<Vec<Node>> {
+        let mut ids: BTreeSet<FileId> = self.point.touched(&FILES).collect();
+        for row in self.session().rows(&CONTENT_USERS, &hash.short()) {
+            ids.insert(row?.0.1);
+        }
+        let mut files = Vec::new();
+        for id in ids {
+            let record = self.point.get(&FILES, &id)?.filter(|record| {
+                record.kind == Kind::File
+                    && record.content.is_some_and(|content| content.hash == *hash)
+            });
+            files.extend(record.map(|record| paths.place(id, record)).transpose()?);
+        }
+        files.retain(|file| !matches!(self.content_of(file), Err(Error::Pruned { .. })));
+        files.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(files)
+    }
+}
+
+impl Transaction {
+    /// Gives `tags` to every entry that matches `query`. Returns how many entries gained any.
+    pub fn tag_where(&mut self, query: &str, tags: &[impl AsRef<str>]) -> Result<u64> {
+        self.change_tags_where("tag", query, tags, Self::tag)
+    }
+
+    /// Takes `tags` off every entry that matches `query`. Returns how many entries lost any.
+    pub fn untag_where(&mut self, query: &str, tags: &[impl AsRef<str>]) -> Result<u64> {
+        self.change_tags_where("untag", query, tags, Self::untag)
+    }
+
+    fn change_tags_where(
+        &mut self,
+        verb: &str,
+        query: &str,
+        tags: &[impl AsRef<str>],
+        change: impl Fn(&mut Self, VaultPath, &str) -> Result<bool>,
+    ) -> Result<u64> {
+        tags.iter().try_for_each(|tag| self.tag_label(tag.as_ref()).map(drop))?;
+        let nodes: Vec<Node> = self.matching(query)?.collect::<Result<_>>()?;
+        let change_all = |tx: &mut Self| {
+            nodes.iter().try_fold(0, |count, node| {
+                let mut changes =
+                    tags.iter().map(|tag| change(tx, node.path.clone(), tag.as_ref()));
+                Ok(count
+                    + u64::from(
+                        changes.try_fold(false, |any, changed| changed.map(|now| any || now))?,
+                    ))
+            })
+        };
+        self.operation(|| format!("{verb} where {query}"), change_all)
+    }
+}
+
+fn in_path_order(mut nodes: Vec<Node>) -> Nodes {
+    nodes.sort_by(|a, b| a.path.cmp(&b.path));
+    Box::new(nodes.into_iter().map(Ok))
+}

@@ -1,0 +1,99 @@
+//! The three encodings of records.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Error, Result};
+
+/// Starts every record, so that a later format can add fields to one kind at a time.
+const RECORD_VERSION: u8 = 1;
+
+/// bincode trusts a length prefix, and allocates for it, unless it has a limit.
+const BINCODE: bincode::config::Configuration<
+    bincode::config::LittleEndian,
+    bincode::config::Varint,
+    bincode::config::Limit<{ vfs_backends::MAX_VALUE_LEN }>,
+> = bincode::config::standard().with_limit();
+
+pub(crate) trait Record: Serialize + DeserializeOwned {}
+
+impl<T: Serialize + DeserializeOwned> Record for T {}
+
+/// How a vault encodes its records. File contents are not affected.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Codec {
+    /// The smallest and fastest.
+    #[default]
+    Bincode,
+    /// MessagePack, with field names.
+    MessagePack,
+    /// CBOR, with field names.
+    Cbor,
+}
+
+impl Codec {
+    /// Every codec.
+    pub const ALL: &[Self] = &[Self::Bincode, Self::MessagePack, Self::Cbor];
+
+    /// `bincode`, `msgpack` or `cbor`.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Bincode => "bincode",
+            Self::MessagePack => "msgpack",
+            Self::Cbor => "cbor",
+        }
+    }
+
+    pub(crate) fn encode<T: Record>(self, record: &T) -> Result<Vec<u8>> {
+        let mut out = Vec::with_capacity(128);
+        out.push(RECORD_VERSION);
+        let failed = |error: &dyn fmt::Display| Error::Engine(error.to_string().into());
+        match self {
+            Self::Bincode => {
+                bincode::serde::encode_into_std_write(record, &mut out, BINCODE)
+                    .map_err(|error| failed(&error))?;
+            }
+            Self::MessagePack => {
+                rmp_serde::encode::write_named(&mut out, record).map_err(|error| failed(&error))?;
+            }
+            Self::Cbor => {
+                ciborium::into_writer(record, &mut out).map_err(|error| failed(&error))?
+            }
+        }
+        Ok(out)
+    }
+
+    pub(crate) fn decode<T: Record>(self, bytes: &[u8]) -> Option<T> {
+        let mut rest = bytes.strip_prefix(&[RECORD_VERSION])?;
+        let record = match self {
+            Self::Bincode => {
+                let (record, len) = bincode::serde::decode_from_slice(rest, BINCODE).ok()?;
+                rest = rest.get(len..)?;
+                record
+            }
+            Self::MessagePack => rmp_serde::from_read(&mut rest).ok()?,
+            Self::Cbor => ciborium::from_reader(&mut rest).ok()?,
+        };
+        rest.is_empty().then_some(record)
+    }
+}
+
+impl fmt::Display for Codec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Codec {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        Self::ALL.iter().copied().find(|codec| codec.name() == name).ok_or_else(|| {
+            Error::InvalidInput(format!("`{name}` is not a codec: use bincode, msgpack or cbor"))
+        })
+    }
+}

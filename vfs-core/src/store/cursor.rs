@@ -1,0 +1,56 @@
+//! A lazy scan.
+
+use std::vec;
+
+use vfs_backends::{Row, Scan};
+
+use super::{Session, Shelf};
+use crate::Result;
+
+const FIRST_PAGE: usize = 32;
+const LARGEST_PAGE: usize = 2048;
+
+/// The rows of a range, still sealed. Pages start small, so that a short answer reads little, and
+/// grow. It ends after an error of the engine.
+pub(crate) struct Cursor {
+    session: Session,
+    shelf: Shelf,
+    /// What is still to be fetched.
+    rest: Option<Scan>,
+    page: vec::IntoIter<Row>,
+}
+
+impl Cursor {
+    pub(super) fn new(session: Session, shelf: Shelf, scan: Scan) -> Self {
+        let first_page = scan.max_rows.min(FIRST_PAGE);
+        let rest = (!scan.is_empty()).then(|| scan.max_rows(first_page));
+        Self { session, shelf, rest, page: Vec::new().into_iter() }
+    }
+}
+
+impl Iterator for Cursor {
+    type Item = Result<Row>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if let Some(row) = self.page.next() {
+            return Some(Ok(row));
+        }
+        let mut scan = self.rest.take()?;
+        let page = match self.session.page(self.shelf, &scan) {
+            Ok(page) => page,
+            Err(error) => return Some(Err(error)),
+        };
+        if let Some((last, _)) = page.rows.last().filter(|_| page.more) {
+            let before = scan.clone();
+            scan.advance_past(last);
+            // Damaged pages can return keys out of order, which would repeat this page for ever.
+            if scan == before {
+                return Some(Err(super::row::damage(self.shelf, last, "is out of order")));
+            }
+            let rows = (scan.max_rows * 4).min(LARGEST_PAGE);
+            self.rest = (!scan.is_empty()).then(|| scan.max_rows(rows));
+        }
+        self.page = page.rows.into_iter();
+        self.page.next().map(Ok)
+    }
+}

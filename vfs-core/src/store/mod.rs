@@ -1,0 +1,24 @@
+//! Typed, checksummed rows over a backend's bytes.
+//!
+//! This layer owns the format of keys and records, read-your-own-writes and the vault's counters.
+
+mod codec;
+mod cursor;
+mod key;
+mod records;
+pub(crate) mod row;
+pub(crate) mod schema;
+mod session;
+mod writer;
+
+pub use codec::Codec;
+pub(crate) use codec::Record;
+pub(crate) use cursor::Cursor;
+pub(crate) use key::Key;
+pub(crate) use records::*;
+pub(crate) use schema::{Shelf, Table, Timeline};
+pub(crate) use session::Session;
+pub(crate) use writer::Writer;
+
+/// The format that this release writes, and the newest that it reads.
+pub(crate) const FORMAT: u32 = 1;

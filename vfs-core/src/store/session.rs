@@ -1,0 +1,178 @@
+//! One engine transaction, shared by everything that reads through it.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use vfs_backends::{Page, ReadTransaction, Scan, StorageBackend, WriteTransaction};
+
+use super::schema::{ONLY_ROW, STATE};
+use super::{Codec, Cursor, Key, Record, Shelf, State, Table, row};
+use crate::{Error, Result};
+
+/// A write reads most of its rows twice: once to decide, and once to supersede them.
+const REMEMBERED_ROWS: usize = 256;
+
+pub(super) enum Engine {
+    Reading(Box<dyn ReadTransaction>),
+    Writing(Box<dyn WriteTransaction>),
+    Ended,
+}
+
+/// Bodies by collection and key; `None` for a row that is absent.
+pub(super) type Pending = BTreeMap<(Shelf, Vec<u8>), Option<Vec<u8>>>;
+
+pub(super) struct Inner {
+    pub engine: Engine,
+    /// What a writer has changed. Gets see it, and scans do not.
+    pub pending: Pending,
+    remembered: HashMap<(Shelf, Vec<u8>), Option<Vec<u8>>>,
+}
+
+impl Inner {
+    fn engine(&mut self) -> Result<&mut dyn ReadTransaction> {
+        match &mut self.engine {
+            Engine::Reading(transaction) => Ok(transaction.as_mut()),
+            Engine::Writing(transaction) => Ok(transaction.as_mut()),
+            Engine::Ended => Err(Error::TransactionEnded),
+        }
+    }
+
+    fn pending(&self, shelf: Shelf, key: &[u8]) -> Option<&Option<Vec<u8>>> {
+        if self.pending.is_empty() { None } else { self.pending.get(&(shelf, key.to_vec())) }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Session {
+    inner: Arc<Mutex<Inner>>,
+    pub codec: Codec,
+}
+
+impl Session {
+    pub(crate) fn read(backend: &dyn StorageBackend, codec: Codec) -> Result<Self> {
+        Ok(Self::new(Engine::Reading(backend.read()?), codec))
+    }
+
+    pub(super) fn new(engine: Engine, codec: Codec) -> Self {
+        let inner = Inner { engine, pending: Pending::new(), remembered: HashMap::new() };
+        Self { inner: Arc::new(Mutex::new(inner)), codec }
+    }
+
+    pub(super) fn lock(&self) -> MutexGuard<'_, Inner> {
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A row's body, once its checksum has passed.
+    pub(crate) fn body(&self, shelf: Shelf, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let mut inner = self.lock();
+        if let Some(body) = inner.pending(shelf, key) {
+            return Ok(body.clone());
+        }
+        if !matches!(inner.engine, Engine::Writing(_)) || shelf.collection().holds_blobs() {
+            let value = inner.engine()?.get(shelf.collection(), key)?;
+            drop(inner);
+            return value.map(|value| row::unseal(shelf, key, value)).transpose();
+        }
+        let slot = (shelf, key.to_vec());
+        if let Some(body) = inner.remembered.get(&slot) {
+            return Ok(body.clone());
+        }
+        let value = inner.engine()?.get(shelf.collection(), key)?;
+        let body = value.map(|value| row::unseal(shelf, key, value)).transpose()?;
+        if inner.remembered.len() == REMEMBERED_ROWS {
+            inner.remembered.clear();
+        }
+        inner.remembered.insert(slot, body.clone());
+        Ok(body)
+    }
+
+    /// A row's body whatever its checksum says, for a caller that has a better check.
+    pub(crate) fn unchecked_body(&self, shelf: Shelf, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let mut inner = self.lock();
+        match inner.pending(shelf, key) {
+            Some(body) => Ok(body.clone()),
+            None => Ok(inner.engine()?.get(shelf.collection(), key)?.map(row::strip_checksum)),
+        }
+    }
+
+    /// [`body`](Self::body) for each key, in one call to the engine. Damage spoils only its row.
+    pub(crate) fn bodies(
+        &self,
+        shelf: Shelf,
+        keys: &[Vec<u8>],
+    ) -> Result<Vec<Result<Option<Vec<u8>>>>> {
+        let borrowed: Vec<&[u8]> = keys.iter().map(Vec::as_slice).collect();
+        let mut inner = self.lock();
+        let values = inner.engine()?.get_many(shelf.collection(), &borrowed)?;
+        let pending: Vec<_> = keys.iter().map(|key| inner.pending(shelf, key).cloned()).collect();
+        drop(inner);
+        let rows = keys.iter().zip(values).zip(pending);
+        Ok(rows
+            .map(|((key, value), pending)| match pending {
+                Some(body) => Ok(body),
+                None => value.map(|value| row::unseal(shelf, key, value)).transpose(),
+            })
+            .collect())
+    }
+
+    /// Whether each row exists, sound or not.
+    pub(crate) fn contains(&self, shelf: Shelf, keys: &[&[u8]]) -> Result<Vec<bool>> {
+        let mut inner = self.lock();
+        let mut found = inner.engine()?.contains_many(shelf.collection(), keys)?;
+        for (found, key) in found.iter_mut().zip(keys) {
+            *found = inner.pending(shelf, key).map_or(*found, Option::is_some);
+        }
+        Ok(found)
+    }
+
+    pub(crate) fn get<K: Key, V: Record>(&self, table: &Table<K, V>, key: &K) -> Result<Option<V>> {
+        let key = key.to_bytes();
+        let body = self.body(table.shelf, &key)?;
+        body.map(|body| self.decode(table.shelf, &key, &body)).transpose()
+    }
+
+    /// A row that another row refers to.
+    pub(crate) fn require<K: Key, V: Record>(&self, table: &Table<K, V>, key: &K) -> Result<V> {
+        self.get(table, key)?.ok_or_else(|| row::damage(table.shelf, &key.to_bytes(), "is missing"))
+    }
+
+    pub(crate) fn decode<V: Record>(&self, shelf: Shelf, key: &[u8], body: &[u8]) -> Result<V> {
+        self.codec.decode(body).ok_or_else(|| row::unreadable(shelf, key))
+    }
+
+    pub(crate) fn state(&self) -> Result<State> {
+        self.require(&STATE, &ONLY_ROW)
+    }
+
+    pub(super) fn page(&self, shelf: Shelf, scan: &Scan) -> Result<Page> {
+        Ok(self.lock().engine()?.scan(shelf.collection(), scan)?)
+    }
+
+    /// The committed rows in a range, as stored.
+    pub(crate) fn cursor(&self, shelf: Shelf, scan: Scan) -> Cursor {
+        Cursor::new(self.clone(), shelf, scan)
+    }
+
+    /// The committed rows in a range. It goes on after a damaged row's error.
+    pub(crate) fn range<K: Key, V: Record>(
+        &self,
+        table: &Table<K, V>,
+        scan: Scan,
+    ) -> impl Iterator<Item = Result<(K, V)>> + Send + use<K, V> {
+        let (session, shelf) = (self.clone(), table.shelf);
+        self.cursor(shelf, scan).map(move |stored| {
+            let (key, value) = stored?;
+            let record = session.decode(shelf, &key, &row::unseal(shelf, &key, value)?)?;
+            Ok((K::from_bytes(&key).ok_or_else(|| row::unreadable(shelf, &key))?, record))
+        })
+    }
+
+    /// The committed rows whose keys start with `prefix`.
+    pub(crate) fn rows<K: Key, V: Record, P: Key>(
+        &self,
+        table: &Table<K, V>,
+        prefix: &P,
+    ) -> impl Iterator<Item = Result<(K, V)>> + Send + use<K, V, P> {
+        self.range(table, Scan::prefix(&prefix.to_bytes()))
+    }
+}

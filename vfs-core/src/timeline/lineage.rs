@@ -1,0 +1,133 @@
+//! Which rows of which branches a commit can see.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use vfs_backends::Scan;
+
+use crate::model::{BranchId, FileId, Seq};
+use crate::store::schema::{BRANCHES, CHANGES, COMMITS};
+use crate::store::{Key, Session};
+use crate::{Error, Result};
+
+/// One branch's own rows, as they were at `seq`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Layer {
+    pub branch: BranchId,
+    pub seq: Seq,
+    /// The branch has no later commit, so none of its superseded rows can be visible.
+    pub at_head: bool,
+}
+
+/// A layer, then its parent's at the fork, and so on up to `main`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Lineage(Arc<[Layer]>);
+
+impl Lineage {
+    pub(crate) fn head(session: &Session, branch: BranchId) -> Result<Self> {
+        if branch == BranchId::MAIN {
+            return Ok(Self(Arc::new([Layer { branch, seq: Seq::LATEST, at_head: true }])));
+        }
+        Self::at(session, branch, Seq::LATEST)
+    }
+
+    pub(crate) fn of_commit(session: &Session, seq: Seq) -> Result<Self> {
+        Self::at(session, session.require(&COMMITS, &seq)?.branch, seq)
+    }
+
+    /// `branch` as it was at `seq`. Before its fork, that is its parent.
+    pub(crate) fn at(session: &Session, mut branch: BranchId, mut seq: Seq) -> Result<Self> {
+        let mut layers = Vec::new();
+        loop {
+            let record = session.require(&BRANCHES, &branch)?;
+            if record.fork.is_none_or(|(_, fork)| fork < seq) {
+                layers.push(Layer { branch, seq, at_head: record.head.seq <= seq });
+            }
+            match record.fork {
+                None => return Ok(Self(layers.into())),
+                Some((parent, fork)) if parent < branch => (branch, seq) = (parent, seq.min(fork)),
+                Some(_) => return Err(Error::damaged("a branch descends from itself")),
+            }
+        }
+    }
+
+    pub(crate) fn layers(&self) -> &[Layer] {
+        &self.0
+    }
+
+    pub(crate) fn top(&self) -> Layer {
+        self.0[0]
+    }
+
+    /// Whether a row that `branch` wrote at `seq` lies within these layers.
+    pub(crate) fn covers(&self, branch: BranchId, seq: Seq) -> bool {
+        self.seq_on(branch).is_some_and(|last| seq <= last)
+    }
+
+    fn seq_on(&self, branch: BranchId) -> Option<Seq> {
+        self.0.iter().find(|layer| layer.branch == branch).map(|layer| layer.seq)
+    }
+
+    /// The commits in these layers, newest first, down to the origin.
+    pub(crate) fn commits(
+        &self,
+        session: &Session,
+    ) -> impl Iterator<Item = Result<Seq>> + Send + use<> {
+        let (session, layers) = (session.clone(), self.0.to_vec());
+        layers.into_iter().flat_map(move |layer| {
+            let scan = span(layer.branch, Seq::ORIGIN, layer.seq).backward().max_rows(1);
+            session.range(&CHANGES, scan).filter_map(|row| match row {
+                Ok(((_, seq, page), _)) => (page == 0).then_some(Ok(seq)),
+                Err(error) => Some(Err(error)),
+            })
+        })
+    }
+
+    pub(crate) fn last_commit(&self, session: &Session) -> Result<Seq> {
+        self.commits(session).next().unwrap_or_else(|| Err(Error::damaged("it has no commits")))
+    }
+
+    /// Every id that may differ between two lineages: those changed by a commit in only one.
+    pub(crate) fn ids_apart(&self, other: &Self, session: &Session) -> Result<BTreeSet<FileId>> {
+        let mut ids = BTreeSet::new();
+        for (this, that) in [(self, other), (other, self)] {
+            for layer in this.layers() {
+                let first = that.seq_on(layer.branch).map_or(Seq::ORIGIN, Seq::next);
+                changed_ids(session, layer.branch, (first, layer.seq), &mut ids)?;
+            }
+        }
+        Ok(ids)
+    }
+
+    /// Adds the ids that one commit changed.
+    pub(crate) fn ids_of_commit(
+        session: &Session,
+        (branch, seq): (BranchId, Seq),
+        ids: &mut BTreeSet<FileId>,
+    ) -> Result<()> {
+        changed_ids(session, branch, (seq, seq), ids)
+    }
+}
+
+fn span(branch: BranchId, first: Seq, last: Seq) -> Scan {
+    Scan::range((branch, first).to_bytes(), Some((branch, last.next()).to_bytes()))
+}
+
+fn changed_ids(
+    session: &Session,
+    branch: BranchId,
+    (first, last): (Seq, Seq),
+    ids: &mut BTreeSet<FileId>,
+) -> Result<()> {
+    let mut limit = None;
+    for row in session.range(&CHANGES, span(branch, first, last)) {
+        for (start, len) in row?.1 {
+            let limit = match limit {
+                Some(limit) => limit,
+                None => *limit.insert(session.state()?.next_file.0),
+            };
+            ids.extend((start.0..start.0.saturating_add(len).min(limit)).map(FileId));
+        }
+    }
+    Ok(())
+}

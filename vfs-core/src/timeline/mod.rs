@@ -1,0 +1,13 @@
+//! The one mechanism behind branches and history.
+//!
+//! A row belongs to a branch and dates from a seq. Superseding it moves it to a second collection,
+//! under the seq that ended it. A branch without a row of its own asks its parent at the fork.
+
+mod lineage;
+mod point;
+mod scan;
+mod supersede;
+
+pub(crate) use lineage::{Layer, Lineage};
+pub(crate) use point::{Dated, Overlay, Point};
+pub(crate) use scan::Rows;

@@ -1,0 +1,168 @@
+//! From a transaction's changes to the rows of a commit.
+
+use std::collections::BTreeSet;
+
+use super::Transaction;
+use crate::model::{FileId, Seq, Time};
+use crate::store::schema::*;
+use crate::store::{
+    CommitRecord, CommitRef, FileRecord, Origin, TrashRecord, VersionRecord, VersionState,
+};
+use crate::view::PathCache;
+use crate::{Error, Result};
+
+const RUNS_PER_ROW: usize = 16_384;
+const MAX_SUMMARY_CHARS: usize = 1024;
+
+/// What a commit did.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The commit, or `None` if nothing changed.
+    pub seq: Option<Seq>,
+    /// Whether the same [`Request`](crate::Request) had been committed before, so that this is its
+    /// first result and nothing was done now.
+    pub repeated: bool,
+}
+
+impl Transaction {
+    /// Makes the changes durable as one commit. If they change nothing, it makes none.
+    ///
+    /// After [`Error::OutcomeUnknown`] the vault has all of them or none; after any other error,
+    /// none.
+    pub fn commit(mut self) -> Result<Receipt> {
+        if self.broken {
+            let message = "an operation failed half way, so the transaction cannot be committed";
+            return Err(Error::Unsupported(message.into()));
+        }
+        let point = &mut self.view.point;
+        point.drop_idle_changes(&FILES)?;
+        point.drop_idle_changes(&PATHS)?;
+        point.drop_idle_changes(&TAGS)?;
+        point.drop_idle_changes(&FILE_TAGS)?;
+        point.drop_idle_changes(&TAG_FILES)?;
+        point.drop_idle_changes(&FILE_META)?;
+        let changes = self.forced || point.has_changes();
+
+        let seq = changes.then(|| self.writer.state.last_commit.seq.next());
+        if let Some(first) = self.settle_request(seq)? {
+            return Ok(first);
+        }
+        if let Some(seq) = seq {
+            self.write_commit(seq)?;
+        }
+        let objects = self.objects();
+        self.ledger.settle(&mut self.writer, &objects)?;
+        // Without a commit there may still be a request to remember, or lost content stored again.
+        if self.writer.has_changes() {
+            if self.writer.state.stored_bytes > self.stored_before {
+                self.view.store.commit_growing(self.writer)?;
+            } else {
+                self.view.store.commit(self.writer)?;
+            }
+        }
+        Ok(Receipt { seq, repeated: false })
+    }
+
+    fn write_commit(&mut self, seq: Seq) -> Result<()> {
+        let time = Time::now().max(self.writer.state.last_time);
+        let (theirs, weighed) = self.merged.take().unzip();
+        let mut ids = self.touched_ids();
+        ids.extend(weighed.into_iter().flatten());
+        self.write_versions(time)?;
+
+        let (point, writer) = (&mut self.view.point, &mut self.writer);
+        point.supersede(&FILES, writer, seq)?;
+        point.supersede(&PATHS, writer, seq)?;
+        point.supersede(&VERSIONS, writer, seq)?;
+        point.supersede(&TAGS, writer, seq)?;
+        point.supersede(&FILE_TAGS, writer, seq)?;
+        point.supersede(&TAG_FILES, writer, seq)?;
+        point.supersede(&FILE_META, writer, seq)?;
+        point.supersede(&TRASH, writer, seq)?;
+
+        let commit = CommitRef { seq, global_id: self.new_global_id() };
+        let (branch, head) = &mut self.target;
+        let runs = runs_of(&ids);
+        let pages = runs.chunks(RUNS_PER_ROW).chain(runs.is_empty().then_some(&[][..]));
+        for (page, runs) in (0..).zip(pages) {
+            self.writer.insert(&CHANGES, &(*branch, seq, page), &runs.to_vec())?;
+        }
+        let record = CommitRecord {
+            global_id: commit.global_id,
+            branch: *branch,
+            parents: [head.head].into_iter().chain(theirs).collect(),
+            time,
+            actor: self.view.store.config.actor.clone(),
+            message: self.context.message.as_deref().map(str::to_owned),
+            summary: summarise(self.summary.take().unwrap_or_default()),
+            request: self.context.request.as_ref().map(super::Request::key),
+            totals: head.totals,
+        };
+        self.writer.insert(&COMMITS, &seq, &record)?;
+        head.head = commit;
+        self.writer.put(&BRANCHES, branch, head)?;
+        (self.writer.state.last_commit, self.writer.state.last_time) = (commit, time);
+        Ok(())
+    }
+
+    /// Derives versions, references, the trash and the totals from how each entry ends up.
+    fn write_versions(&mut self, time: Time) -> Result<()> {
+        let base = self.view.point.base();
+        let mut old_paths = PathCache::new(&base);
+        for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
+            let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
+            old.iter().for_each(|old| self.target.1.totals.count(old, -1));
+            new.iter().for_each(|new| self.target.1.totals.count(new, 1));
+            match (old, new) {
+                (Some(old), Some(new)) if old.version == new.version => {}
+                (old, Some(new)) => {
+                    if old.is_none() && base.get(&TRASH, &id)?.is_some() {
+                        self.edit().delete(&TRASH, &id);
+                    }
+                    self.add_version(id, &new, time)?;
+                }
+                (Some(old), None) => {
+                    if !old.is_dir() {
+                        let deletion = VersionRecord { time, state: VersionState::Deleted };
+                        self.edit().put(&VERSIONS, &(id, old.version.next()), &deletion)?;
+                    }
+                    let (kind, size) = (old.kind, old.size());
+                    let path = old_paths.place(id, old)?.path.as_bytes().to_vec();
+                    self.edit().put(&TRASH, &id, &TrashRecord { path, kind, size, time })?;
+                }
+                (None, None) => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn add_version(&mut self, id: FileId, record: &FileRecord, time: Time) -> Result<()> {
+        let Some(content) = record.content else { return Ok(()) };
+        let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
+        let (state, objects) = (VersionState::Stored { content, origin }, self.objects());
+        for held in state.holds() {
+            self.ledger.acquire(&mut self.writer, &objects, held.hash)?;
+        }
+        let user = (content.hash.short(), id, self.target.0, record.version);
+        self.writer.insert(&CONTENT_USERS, &user, &())?;
+        self.edit().put(&VERSIONS, &(id, record.version), &VersionRecord { time, state })
+    }
+}
+
+/// Each run of consecutive ids, as its first id and its length.
+fn runs_of(ids: &BTreeSet<FileId>) -> Vec<(FileId, u64)> {
+    let mut runs: Vec<(FileId, u64)> = Vec::new();
+    for &id in ids {
+        match runs.last_mut() {
+            Some((first, len)) if first.0 + *len == id.0 => *len += 1,
+            _ => runs.push((id, 1)),
+        }
+    }
+    runs
+}
+
+fn summarise((first, more): (String, u64)) -> String {
+    let first: String = first.chars().take(MAX_SUMMARY_CHARS).collect();
+    if more == 0 { first } else { format!("{first}, and {more} more") }
+}

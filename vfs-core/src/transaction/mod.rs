@@ -1,0 +1,206 @@
+//! Changing a branch: any mix of operations, as one commit.
+
+mod annotations;
+mod commit;
+mod document;
+mod entries;
+mod files;
+mod names;
+mod request;
+mod restore;
+mod tree;
+
+use std::collections::{BTreeSet, HashMap};
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+pub use commit::Receipt;
+pub use files::{Staged, WriteOptions};
+pub use request::Request;
+use vfs_backends::Pin;
+
+use crate::connection::{Connection, Stager};
+use crate::content::Ledger;
+use crate::model::{BranchId, FileId, GlobalId, Time};
+use crate::progress::Observer;
+use crate::store::schema::{BRANCHES, REQUESTS};
+use crate::store::{BranchRecord, CommitRef, Origin, RequestRecord, Writer};
+use crate::timeline::{Lineage, Point};
+use crate::view::{View, branch_named};
+use crate::{Error, Result};
+
+/// What a handle adds to each of its commits.
+#[derive(Clone)]
+pub(crate) struct Context {
+    pub branch: Arc<str>,
+    pub message: Option<Arc<str>>,
+    pub request: Option<Request>,
+    pub observer: Observer,
+}
+
+/// Changes that are committed whole or not at all. Dropping it aborts.
+///
+/// It holds the vault's writer lock, so keep it short. It reads like the [`View`] that it
+/// dereferences to, and those reads see its own changes.
+///
+/// An operation that is refused, such as a move of a missing path, leaves the transaction as it
+/// was. After one that failed half way, as on an error of the engine, it cannot be committed.
+pub struct Transaction {
+    pub(crate) view: View,
+    pub(crate) writer: Writer,
+    pub(crate) now: Time,
+    context: Context,
+    ledger: Ledger,
+    pins: Vec<Box<dyn Pin>>,
+    /// The branch that gets the commit, as it is before that.
+    target: (BranchId, BranchRecord),
+    next_global_id: GlobalId,
+    origins: HashMap<FileId, Origin>,
+    /// The first operation, and how many followed.
+    summary: Option<(String, u64)>,
+    /// Commit even if no entry changed.
+    forced: bool,
+    /// The other parent of a merge, and the ids that it weighed.
+    merged: Option<(CommitRef, BTreeSet<FileId>)>,
+    /// What this request did the first time. The view is then the one that it saw.
+    earlier: Option<RequestRecord>,
+    /// For an operation that is not a change of entries, what tells it from another in a retry.
+    intent: Option<String>,
+    stored_before: u64,
+    /// Counts changes to the view, to tell a refusal from a failure half way.
+    edits: u64,
+    broken: bool,
+}
+
+impl Transaction {
+    pub(crate) fn begin(connection: &Arc<Connection>, context: &Context) -> Result<Self> {
+        context.check()?;
+        let (store, writer) = connection.write()?;
+        let session = &writer.session;
+        let earlier = match &context.request {
+            Some(request) => session.get(&REQUESTS, &request.key())?,
+            None => None,
+        };
+        let (branch, lineage) = match &earlier {
+            Some(earlier) => {
+                let lineage = Lineage::of_commit(session, earlier.base)?;
+                (lineage.top().branch, lineage)
+            }
+            None => {
+                let branch = branch_named(session, &context.branch)?;
+                (branch, Lineage::head(session, branch)?)
+            }
+        };
+        let view = View {
+            connection: connection.clone(),
+            store,
+            point: Point::for_writing(session.clone(), lineage, writer.state.next_file),
+            branch,
+            is_head: earlier.is_none(),
+            observer: context.observer.clone(),
+        };
+        Ok(Self {
+            view,
+            now: Time::now(),
+            context: context.clone(),
+            ledger: Ledger::default(),
+            pins: Vec::new(),
+            target: (branch, session.require(&BRANCHES, &branch)?),
+            next_global_id: GlobalId::random()?,
+            origins: HashMap::new(),
+            summary: None,
+            forced: false,
+            merged: None,
+            earlier,
+            intent: None,
+            stored_before: writer.state.stored_bytes,
+            edits: 0,
+            broken: false,
+            writer,
+        })
+    }
+
+    /// Runs one public operation, noting it for the commit's summary if it changed anything.
+    pub(crate) fn operation<T>(
+        &mut self,
+        summary: impl FnOnce() -> String,
+        run: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        // An operation that is made of others counts as one.
+        let (edits, earlier) = (self.edits, self.summary.take());
+        let result = run(self);
+        self.summary = earlier;
+        if self.edits != edits {
+            self.broken |= result.is_err();
+            match &mut self.summary {
+                Some((_, more)) => *more += 1,
+                first => *first = Some((summary(), 0)),
+            }
+        }
+        result
+    }
+
+    /// Runs an operation that a retry is recognised by, and that a retry does not run again.
+    pub(crate) fn once<T: Default>(
+        &mut self,
+        intent: String,
+        run: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.intent = Some(intent.clone());
+        if self.earlier.is_some() { Ok(T::default()) } else { self.operation(|| intent, run) }
+    }
+
+    /// Makes a commit even if no entry changes.
+    pub(crate) fn force(&mut self) {
+        (self.forced, self.edits) = (true, self.edits + 1);
+    }
+
+    pub(crate) fn record_merge(&mut self, theirs: CommitRef, weighed: BTreeSet<FileId>) {
+        self.merged = Some((theirs, weighed));
+        self.force();
+    }
+
+    /// The view's rows, to change.
+    pub(crate) fn edit(&mut self) -> &mut Point {
+        self.edits += 1;
+        &mut self.view.point
+    }
+
+    /// Takes over what a stager has stored and holds.
+    pub(crate) fn adopt(&mut self, stager: Stager) -> Result<()> {
+        if !stager.belongs_to(&self.view.connection) {
+            return Err(Error::InvalidInput("the content was staged for another vault".into()));
+        }
+        let pin = stager.publish(&self.view.store, &mut self.writer, &mut self.ledger);
+        self.broken |= pin.is_err();
+        self.pins.extend(pin?);
+        Ok(())
+    }
+}
+
+impl Context {
+    fn check(&self) -> Result<()> {
+        const MAX_MESSAGE_LEN: usize = 1 << 20;
+        if self.message.as_ref().is_some_and(|message| message.len() > MAX_MESSAGE_LEN) {
+            return Err(Error::InvalidInput(
+                "the message is longer than the limit of 1 MiB".into(),
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Deref for Transaction {
+    type Target = View;
+
+    fn deref(&self) -> &View {
+        &self.view
+    }
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction").field("branch", &self.context.branch).finish_non_exhaustive()
+    }
+}

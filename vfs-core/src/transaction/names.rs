@@ -1,0 +1,99 @@
+//! Creating and removing branches and snapshots. Each is a commit of its own.
+
+use super::Transaction;
+use crate::model::{BranchId, Label, Seq};
+use crate::store::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
+use crate::store::{BranchRecord, CommitRecord, CommitRef, SnapshotRecord};
+use crate::view::{PathCache, When};
+use crate::{Error, Result};
+
+impl Transaction {
+    pub(crate) fn create_branch(&mut self, name: &str, from: Option<When>) -> Result<()> {
+        self.once(format!("create branch {name}"), |tx| {
+            let name = tx.unused_name("branch", name)?;
+            let (seq, fork) = tx.whole_commit(from)?;
+            let id = tx.writer.state.next_branch;
+            let exhausted = || Error::Unsupported("the vault has used every branch id".into());
+            tx.writer.state.next_branch = BranchId(id.0.checked_add(1).ok_or_else(exhausted)?);
+            tx.writer.insert(&BRANCH_NAMES, &name, &id)?;
+            let record = BranchRecord {
+                name,
+                fork: Some((fork.branch, seq)),
+                head: CommitRef { seq, global_id: fork.global_id },
+                totals: fork.totals,
+                created: tx.now,
+                deleted: false,
+            };
+            tx.target = (id, record);
+            tx.force();
+            Ok(())
+        })
+    }
+
+    pub(crate) fn remove_branch(&mut self, name: &str) -> Result<()> {
+        self.once(format!("remove branch {name}"), |tx| {
+            let (name, id) = tx.named(&BRANCH_NAMES, "branch", name)?;
+            if id == BranchId::MAIN {
+                return Err(Error::InvalidInput(format!("the branch `{name}` cannot be removed")));
+            }
+            tx.writer.delete(&BRANCH_NAMES, &name)?;
+            tx.target =
+                (id, BranchRecord { deleted: true, ..tx.session().require(&BRANCHES, &id)? });
+            tx.force();
+            Ok(())
+        })
+    }
+
+    pub(crate) fn create_snapshot(&mut self, name: &str, at: Option<When>) -> Result<()> {
+        self.once(format!("create snapshot {name}"), |tx| {
+            let name = tx.unused_name("snapshot", name)?;
+            let (seq, commit) = tx.whole_commit(at)?;
+            let record = SnapshotRecord { branch: commit.branch, seq, created: tx.now };
+            tx.force();
+            tx.writer.insert(&SNAPSHOTS, &name, &record)
+        })
+    }
+
+    pub(crate) fn remove_snapshot(&mut self, name: &str) -> Result<()> {
+        self.once(format!("remove snapshot {name}"), |tx| {
+            let (name, _) = tx.named(&SNAPSHOTS, "snapshot", name)?;
+            tx.force();
+            tx.writer.delete(&SNAPSHOTS, &name).map(drop)
+        })
+    }
+
+    /// Seqs, branches and snapshots are typed in the same places, so none may look like another.
+    fn unused_name(&self, what: &'static str, name: &str) -> Result<Label> {
+        let label = Label::new(what, name)?;
+        if name.bytes().all(|byte| byte.is_ascii_digit()) {
+            let reason = "a number would be taken for a commit's seq";
+            return Err(Error::InvalidName { what, name: name.into(), reason });
+        }
+        let holders = [
+            ("branch", self.named(&BRANCH_NAMES, "branch", name).map(drop)),
+            ("snapshot", self.named(&SNAPSHOTS, "snapshot", name).map(drop)),
+        ];
+        for (what, found) in holders {
+            match found {
+                Ok(()) => return Err(Error::NameTaken { what, name: name.into() }),
+                Err(Error::Unknown { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(label)
+    }
+
+    /// The commit at `when`, or the head, if none of its content has been pruned.
+    fn whole_commit(&self, when: Option<When>) -> Result<(Seq, CommitRecord)> {
+        let view = when.map_or(Ok(self.view.clone()), |when| self.at(when))?;
+        if !view.is_head && self.writer.state.prunes > 0 {
+            let mut paths = PathCache::new(&view.point);
+            for id in view.point.lineage.ids_apart(&self.point.lineage, self.session())? {
+                let file = paths.node(id)?.filter(|node| !node.record.is_dir());
+                file.map(|file| view.content_of(&file)).transpose()?;
+            }
+        }
+        let seq = view.seq()?;
+        Ok((seq, self.session().require(&COMMITS, &seq)?))
+    }
+}

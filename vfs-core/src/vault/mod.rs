@@ -1,0 +1,130 @@
+//! The handle that an embedder holds.
+
+mod everyday;
+mod history;
+mod open;
+mod streams;
+mod upkeep;
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use open::VaultOptions;
+pub use streams::FileWriter;
+
+use crate::connection::Connection;
+use crate::model::BranchId;
+use crate::progress::Observer;
+use crate::transaction::{Context, Receipt, Request, Transaction};
+use crate::view::{View, When, branch_named};
+use crate::{Progress, Result};
+
+/// A tree of files with all their versions.
+///
+/// A handle is cheap to clone and can be shared between threads. It works on one branch, `main`
+/// unless [`on_branch`](Self::on_branch) says otherwise. Each of its writes is one durable commit;
+/// a [`transaction`](Self::transaction) makes one commit of several. Everything that can be read is
+/// on a [`view`](Self::view), and the everyday reads are here too.
+#[derive(Clone)]
+pub struct Vault {
+    connection: Arc<Connection>,
+    context: Context,
+}
+
+impl Vault {
+    fn new(connection: Connection) -> Self {
+        let branch = BranchId::MAIN_NAME.into();
+        let context =
+            Context { branch, message: None, request: None, observer: Observer::default() };
+        Self { connection: Arc::new(connection), context }
+    }
+
+    /// The vault's directory, unless it is on a backend that the caller opened.
+    pub fn dir(&self) -> Option<PathBuf> {
+        self.connection.dir()
+    }
+
+    /// The name of the branch that this handle works on.
+    pub fn branch(&self) -> &str {
+        &self.context.branch
+    }
+
+    /// A handle that works on another branch, which must exist.
+    pub fn on_branch(&self, name: &str) -> Result<Self> {
+        branch_named(&self.connection.read()?.1, name)?;
+        Ok(self.with(|context| context.branch = name.into()))
+    }
+
+    /// A handle whose commits carry this message.
+    #[must_use]
+    pub fn with_message(&self, message: &str) -> Self {
+        self.with(|context| context.message = Some(message.into()))
+    }
+
+    /// A handle for one write that is safe to send again. If the vault has seen `request`, the write
+    /// makes no commit and returns the first one's [`Receipt`]; if its changes differ from the first
+    /// one's, it fails with [`Error::RequestReused`](crate::Error::RequestReused).
+    #[must_use]
+    pub fn with_request(&self, request: Request) -> Self {
+        self.with(|context| context.request = Some(request))
+    }
+
+    /// A handle whose long operations call `callback` as they go: often, and from any thread. When
+    /// it breaks, the operation stops with [`Error::Cancelled`](crate::Error::Cancelled).
+    #[must_use]
+    pub fn with_progress(
+        &self,
+        callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.with(|context| context.observer = Observer(Some(Arc::new(callback))))
+    }
+
+    /// The branch as it is now.
+    pub fn view(&self) -> Result<View> {
+        View::of_head(&self.connection, &self.context.branch, &self.context.observer)
+    }
+
+    /// The vault at a point in its history.
+    pub fn at(&self, when: impl Into<When>) -> Result<View> {
+        self.view()?.at(when)
+    }
+
+    /// Runs `changes`, and commits all that it did, or nothing if it fails.
+    pub fn transaction(
+        &self,
+        changes: impl FnOnce(&mut Transaction) -> Result<()>,
+    ) -> Result<Receipt> {
+        Ok(self.change(changes)?.1)
+    }
+
+    /// Waits for the writer lock, and starts a transaction for the caller to commit.
+    pub fn begin(&self) -> Result<Transaction> {
+        Transaction::begin(&self.connection, &self.context)
+    }
+
+    fn change<T>(
+        &self,
+        changes: impl FnOnce(&mut Transaction) -> Result<T>,
+    ) -> Result<(T, Receipt)> {
+        let mut tx = self.begin()?;
+        let result = self.connection.inside_transaction(|| changes(&mut tx))?;
+        Ok((result, tx.commit()?))
+    }
+
+    fn with(&self, change: impl FnOnce(&mut Context)) -> Self {
+        let mut handle = self.clone();
+        change(&mut handle.context);
+        handle
+    }
+}
+
+impl fmt::Debug for Vault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Vault")
+            .field("dir", &self.dir())
+            .field("branch", &self.branch())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,113 @@
+//! Writing content of any size, in bounded memory and without holding up other writers.
+
+use std::fmt;
+use std::io::{self, Read, Write};
+
+use super::Vault;
+use crate::connection::Stager;
+use crate::content::Cutter;
+use crate::model::{Content, ToVaultPath, VaultPath};
+use crate::progress::Phase;
+use crate::transaction::{Receipt, Staged, WriteOptions};
+use crate::{Error, Result};
+
+impl Vault {
+    /// Writes a file from a stream.
+    pub fn write_from(
+        &self,
+        path: impl ToVaultPath,
+        source: impl Read,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let path = path.to_vault_path()?;
+        let staged = self.stage_over(source, self.content_replaced(&path, options)?)?;
+        self.transaction(|tx| tx.write_staged(&path, staged, options))
+    }
+
+    /// A file to write to. Nothing changes until it is [committed](FileWriter::commit).
+    pub fn writer(&self, path: impl ToVaultPath, options: &WriteOptions) -> Result<FileWriter> {
+        let path = path.to_vault_path()?;
+        let cutter = Cutter::new(self.content_replaced(&path, options)?);
+        let stager = Some(Stager::new(self.connection.clone()));
+        Ok(FileWriter { vault: self.clone(), path, options: options.clone(), cutter, stager })
+    }
+
+    /// Stores a stream for [`Transaction::write_staged`](crate::Transaction::write_staged), so that
+    /// one commit can hold several large files. Call it before that transaction begins.
+    pub fn stage(&self, source: impl Read) -> Result<Staged> {
+        self.stage_over(source, None)
+    }
+
+    fn stage_over(&self, source: impl Read, previous: Option<Content>) -> Result<Staged> {
+        let meter = self.context.observer.start(Phase::Storing, None, None);
+        let mut stager = Stager::new(self.connection.clone());
+        let content = Cutter::new(previous).run(source, 0, |pieces, len| {
+            stager.encode_and_add(pieces)?;
+            meter.advance(0, len)
+        })?;
+        Ok(Staged { stager, content })
+    }
+
+    /// Refuses now what would be refused after all the content had been read.
+    fn content_replaced(
+        &self,
+        path: &VaultPath,
+        options: &WriteOptions,
+    ) -> Result<Option<Content>> {
+        match options.check(&self.view()?, path) {
+            Ok(existing) => {
+                Ok(existing.and_then(|file| file.record.content).filter(|_| !options.append))
+            }
+            // A retry is judged by the view that its first attempt saw.
+            Err(_) if self.context.request.is_some() => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// A file's new content, as it is written. Dropping it changes nothing.
+pub struct FileWriter {
+    vault: Vault,
+    path: VaultPath,
+    options: WriteOptions,
+    cutter: Cutter,
+    /// Gone after a failure, since some of the content is.
+    stager: Option<Stager>,
+}
+
+impl FileWriter {
+    /// Makes what was written the file's content.
+    pub fn commit(self) -> Result<Receipt> {
+        let (mut stager, mut pieces) = (self.stager.ok_or_else(spoiled)?, Vec::new());
+        let content = self.cutter.finish(&mut pieces);
+        stager.encode_and_add(pieces)?;
+        self.vault.transaction(|tx| {
+            tx.write_staged(&self.path, Staged { stager, content }, &self.options)
+        })
+    }
+}
+
+impl Write for FileWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let (mut stager, mut pieces) = (self.stager.take().ok_or_else(spoiled)?, Vec::new());
+        let taken = self.cutter.push(bytes, &mut pieces);
+        stager.encode_and_add(pieces)?;
+        self.stager = Some(stager);
+        Ok(taken)
+    }
+
+    /// Does nothing: only [`commit`](FileWriter::commit) makes anything durable.
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl fmt::Debug for FileWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FileWriter").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+fn spoiled() -> Error {
+    Error::Unsupported("an earlier write to this file failed, so it cannot be committed".into())
+}

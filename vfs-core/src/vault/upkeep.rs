@@ -1,0 +1,64 @@
+//! Looking after a vault: its settings, its space, its soundness and its engine.
+
+use super::Vault;
+use crate::maintenance::{self, *};
+use crate::{Error, IndexReport, Result, Setting};
+
+impl Vault {
+    /// Every setting, with its value.
+    pub fn settings(&self) -> Result<Vec<Setting>> {
+        Ok(self.connection.store()?.config.settings())
+    }
+
+    /// One setting's value or default.
+    pub fn setting(&self, name: &str) -> Result<Option<String>> {
+        let found = self.settings()?.into_iter().find(|setting| setting.name == name);
+        Ok(found.ok_or_else(|| Error::unknown("setting", name))?.value)
+    }
+
+    /// Changes a setting for every process, or with `None` puts it back to its default.
+    pub fn configure(&self, name: &str, value: Option<&str>) -> Result<()> {
+        let (store, _lock) = self.connection.write()?;
+        let mut config = store.config.clone();
+        config.set(name, value)?;
+        store.release_reserve_if_tight();
+        store.home("keep settings")?.write_config(&config)?;
+        if config.index == store.config.index { Ok(()) } else { store.discard_index() }
+    }
+
+    /// Deletes the search index, and builds it again for this branch.
+    pub fn reindex(&self) -> Result<IndexReport> {
+        self.connection.store()?.discard_index()?;
+        self.view()?.update_index()
+    }
+
+    /// Drops old versions, on every branch. What a branch's head, fork point or merge base, or a
+    /// snapshot can see always stays. Reading what was dropped is [`Error::Pruned`].
+    pub fn prune(&self, options: &PruneOptions) -> Result<PruneReport> {
+        let mut tx = self.begin()?;
+        let report = tx.prune(options)?;
+        Ok(if options.dry_run { report } else { PruneReport { receipt: tx.commit()?, ..report } })
+    }
+
+    /// Deletes content that no version refers to, also from the search index. It works in short
+    /// batches, beside other writers, and can be stopped at any point.
+    pub fn gc(&self, options: &GcOptions) -> Result<GcReport> {
+        maintenance::gc(&self.connection, &self.context.observer, options)
+    }
+
+    /// Gives the space that `gc` freed back to the file system. It may need room for a copy.
+    pub fn compact(&self) -> Result<CompactReport> {
+        maintenance::compact(&self.connection, &self.context.observer)
+    }
+
+    /// Looks for damage. Finding some is not an error: it is in the report.
+    pub fn check(&self, options: &CheckOptions) -> Result<CheckReport> {
+        maintenance::check(&self.connection, &self.context.observer, options)
+    }
+
+    /// Copies the vault, with all its history, to another engine, codec or index, verifies the copy,
+    /// and only then switches to it. Writers wait meanwhile, and every handle follows the switch.
+    pub fn migrate(&self, options: &MigrateOptions) -> Result<MigrateReport> {
+        maintenance::migrate(&self.connection, &self.context.observer, options)
+    }
+}

@@ -1,0 +1,138 @@
+//! Naming a point in a vault's history.
+
+use jiff::Timestamp;
+
+use super::{View, existing_label};
+use crate::model::{BranchId, Label, Seq, Time};
+use crate::store::schema::{BRANCH_NAMES, COMMITS, SNAPSHOTS};
+use crate::store::{Record, Session, Table};
+use crate::syntax::date::parse_moment;
+use crate::timeline::Lineage;
+use crate::{Error, Result};
+
+/// A point in a vault's history.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum When {
+    /// The branch in use, as it was once the vault had made this commit.
+    Seq(Seq),
+    /// This commit, on whichever branch it was made.
+    Commit(Seq),
+    /// The branch in use, as it was at this time.
+    Time(Time),
+    /// The point that a snapshot names.
+    Snapshot(String),
+    /// A branch's head.
+    Branch(String),
+}
+
+impl From<Seq> for When {
+    fn from(seq: Seq) -> Self {
+        Self::Seq(seq)
+    }
+}
+
+impl From<Time> for When {
+    fn from(time: Time) -> Self {
+        Self::Time(time)
+    }
+}
+
+impl View {
+    /// The vault at another point.
+    pub fn at(&self, when: impl Into<When>) -> Result<Self> {
+        let session = self.session();
+        let made = |seq: Seq| match seq <= session.state()?.last_commit.seq {
+            true => Ok(seq),
+            false => Err(Error::unknown("commit", seq)),
+        };
+        let on_this_branch = |seq| {
+            let lineage = Lineage::at(session, self.branch, seq)?;
+            Ok(Self { branch: self.branch, ..self.moved_to(lineage) })
+        };
+        match when.into() {
+            When::Seq(seq) => on_this_branch(made(seq)?),
+            When::Commit(seq) => self.at_commit(made(seq)?),
+            When::Time(time) => on_this_branch(last_commit_by(session, time)?),
+            When::Snapshot(name) => {
+                let (_, snapshot) = named(session, &SNAPSHOTS, "snapshot", &name)?;
+                self.at_commit(snapshot.seq)
+            }
+            When::Branch(name) => {
+                let lineage = Lineage::head(session, branch_named(session, &name)?)?;
+                Ok(Self { is_head: true, ..self.moved_to(lineage) })
+            }
+        }
+    }
+
+    /// Reads a point as people type it: a seq, a snapshot, a branch, or a date such as `2026-03-01`,
+    /// `yesterday 17:00` or `2 hours ago`. No snapshot or branch can have a number for its name,
+    /// and none can have another's.
+    pub fn parse_when(&self, text: &str) -> Result<When> {
+        if let Some(seq) = text.parse().ok().filter(|_| !text.starts_with('+')) {
+            return Ok(When::Seq(Seq(seq)));
+        }
+        let exists = |found: Result<()>| match found {
+            Err(Error::Unknown { .. } | Error::InvalidName { .. }) => Ok(false),
+            found => found.map(|()| true),
+        };
+        if exists(named(self.session(), &SNAPSHOTS, "snapshot", text).map(drop))? {
+            return Ok(When::Snapshot(text.into()));
+        } else if exists(branch_named(self.session(), text).map(drop))? {
+            return Ok(When::Branch(text.into()));
+        }
+        let moment = parse_moment(text, Timestamp::now()).map_err(|error| {
+            Error::InvalidInput(format!("no seq, snapshot or branch has that name, and {error}"))
+        })?;
+        Ok(When::Time(Time::of_timestamp(moment)))
+    }
+
+    /// The row of a branch or snapshot, under the name as it is stored.
+    pub(crate) fn named<V: Record>(
+        &self,
+        table: &Table<Label, V>,
+        what: &'static str,
+        name: &str,
+    ) -> Result<(Label, V)> {
+        named(self.session(), table, what, name)
+    }
+}
+
+fn named<V: Record>(
+    session: &Session,
+    table: &Table<Label, V>,
+    what: &'static str,
+    name: &str,
+) -> Result<(Label, V)> {
+    let exists = |label: &Label| Ok(session.get(table, label)?.is_some());
+    let label = existing_label(&Label::new(what, name)?, exists)?;
+    let label = label.ok_or_else(|| Error::unknown(what, name))?;
+    session.require(table, &label).map(|record| (label, record))
+}
+
+pub(crate) fn branch_named(session: &Session, name: &str) -> Result<BranchId> {
+    // `main` cannot be removed, so the commonest read needs no lookup.
+    if name == BranchId::MAIN_NAME {
+        return Ok(BranchId::MAIN);
+    }
+    Ok(named(session, &BRANCH_NAMES, "branch", name)?.1)
+}
+
+/// Commit times never fall as seqs rise, so this is a binary search.
+fn last_commit_by(session: &Session, time: Time) -> Result<Seq> {
+    let created = session.require(&COMMITS, &Seq::ORIGIN)?.time;
+    if time < created {
+        let message = format!("the vault did not exist at {time}: it was created at {created}");
+        return Err(Error::InvalidInput(message));
+    }
+    let (mut low, mut high) = (0, session.state()?.last_commit.seq.0);
+    while low < high {
+        let middle = high - (high - low) / 2;
+        if session.require(&COMMITS, &Seq(middle))?.time <= time {
+            low = middle;
+        } else {
+            high = middle - 1;
+        }
+    }
+    Ok(Seq(low))
+}
