@@ -176,7 +176,7 @@ pub use search::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, Se
 pub use skipped::Skipped;
 pub use store::Codec;
 pub use transaction::{Receipt, Request, Staged, Transaction, WriteOptions};
-pub use vault::{FileWriter, Vault, VaultOptions};
+pub use vault::{FileWriter, Location, Vault, VaultOptions};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use view::{Color, Entries, FileReader, Tag, View, When};

@@ -2,6 +2,7 @@
 
 mod everyday;
 mod history;
+mod locate;
 mod open;
 mod streams;
 mod upkeep;
@@ -11,6 +12,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use locate::Location;
 pub use open::VaultOptions;
 pub use streams::FileWriter;
 

@@ -1,0 +1,62 @@
+//! Which vault a program should use when its user may not have named one.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use crate::{Error, Result};
+
+/// Where a vault is expected, and why there. Finding it opens and creates nothing.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Location {
+    /// The caller or `VFS_VAULT` named it.
+    Named(PathBuf),
+    /// The nearest `.vfs` directory at or above the current one.
+    Nearest(PathBuf),
+    /// `vfs/default` in the user's data directory. It may not exist yet.
+    Default(PathBuf),
+}
+
+impl Location {
+    /// The name of a vault that serves the directory it is in, and all below that.
+    pub const DIR_NAME: &str = ".vfs";
+
+    /// `given`, else `VFS_VAULT`, else the nearest `.vfs`, else the user's default vault. `None` if
+    /// it comes to the last and the user has no home directory.
+    pub fn find(given: Option<&Path>) -> Result<Option<Self>> {
+        if let Some(dir) = Self::named(given) {
+            return Ok(Some(Self::Named(dir)));
+        }
+        // Going on to the default without this search could send a write to the wrong vault.
+        let current = env::current_dir().map_err(Error::host(Path::new(".")))?;
+        let nearest =
+            current.ancestors().map(|dir| dir.join(Self::DIR_NAME)).find(|dir| dir.is_dir());
+        let default = || Some(Self::Default(data_dir()?.join("vfs").join("default")));
+        Ok(nearest.map(Self::Nearest).or_else(default))
+    }
+
+    /// Where a new vault goes: `given`, else `VFS_VAULT`, else `.vfs` in the current directory.
+    pub fn for_new_vault(given: Option<&Path>) -> PathBuf {
+        Self::named(given).unwrap_or_else(|| Self::DIR_NAME.into())
+    }
+
+    /// The vault's directory.
+    pub fn dir(&self) -> &Path {
+        let (Self::Named(dir) | Self::Nearest(dir) | Self::Default(dir)) = self;
+        dir
+    }
+
+    fn named(given: Option<&Path>) -> Option<PathBuf> {
+        given.map(Path::to_owned).or_else(|| variable("VFS_VAULT"))
+    }
+}
+
+/// As the XDG base directory specification has it, which ignores a relative path.
+fn data_dir() -> Option<PathBuf> {
+    let in_home = || Some(env::home_dir().filter(|home| home.is_absolute())?.join(".local/share"));
+    variable("XDG_DATA_HOME").filter(|dir| dir.is_absolute()).or_else(in_home)
+}
+
+fn variable(name: &str) -> Option<PathBuf> {
+    env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}
