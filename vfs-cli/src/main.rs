@@ -1,2 +1,67 @@
-//! The `vfs` command.
-fn main() {}
+//! The `vfs` command. It parses arguments, calls `vfs-core` and prints: every behaviour is there.
+
+mod arguments;
+mod cli;
+mod commands;
+mod context;
+mod failure;
+mod hint;
+mod input;
+mod output;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, FromArgMatches};
+
+use cli::Cli;
+use context::Context;
+use failure::{Failure, Outcome};
+use output::{Output, messages};
+
+fn main() -> ExitCode {
+    let parsed = Cli::command().try_get_matches().and_then(|matches| {
+        let name = matches.subcommand_name().unwrap_or_default().to_owned();
+        Ok((Cli::from_arg_matches(&matches)?, name))
+    });
+    let outcome = match parsed {
+        Ok((cli, name)) => run(cli, &name),
+        Err(error) => explain_usage(&error),
+    };
+    ExitCode::from(outcome.code())
+}
+
+fn run(cli: Cli, name: &str) -> Outcome {
+    let mut cx = Context { out: Output::new(cli.globals.json), globals: cli.globals };
+    // The command's handles on the vault are gone when it returns, so none is held while the
+    // output waits for its reader.
+    let result = cli.command.run(&mut cx);
+    let (outcome, committed) = (cx.out.outcome(), cx.out.committed());
+    match result.and(cx.out.finish()) {
+        Ok(()) => outcome,
+        Err(failure) if failure.is_closed_pipe() => outcome,
+        Err(failure) => {
+            messages::error(&failure);
+            match committed {
+                Some(seq) => messages::note(&format!("the change was made, as commit {seq}")),
+                None => hint::after(&failure, name).iter().for_each(|hint| messages::hint(hint)),
+            }
+            Outcome::Failed
+        }
+    }
+}
+
+/// Prints help, the version, or what is wrong with the arguments.
+fn explain_usage(error: &clap::Error) -> Outcome {
+    if error.use_stderr() {
+        messages::usage(error);
+        return Outcome::Failed;
+    }
+    match error.print().and_then(|()| std::io::stdout().flush()).map_err(Failure::Output) {
+        Err(failure) if !failure.is_closed_pipe() => {
+            messages::error(&failure);
+            Outcome::Failed
+        }
+        _ => Outcome::Done,
+    }
+}

@@ -1,0 +1,73 @@
+//! Vault paths on the command line. Names are bytes, so they never pass through a `String`.
+
+use std::ffi::{OsStr, OsString};
+
+use clap::builder::{OsStringValueParser, TypedValueParser};
+use vfs_core::{Error, ToVaultPath, VaultPath, View};
+
+/// A path, and whether it was typed with a trailing slash, which `VaultPath` does not keep.
+#[derive(Clone)]
+pub struct Operand {
+    pub path: VaultPath,
+    pub names_directory: bool,
+}
+
+impl Operand {
+    /// As in a shell, a trailing slash requires a directory.
+    pub fn checked(&self, view: &View) -> vfs_core::Result<&VaultPath> {
+        if self.names_directory && !view.stat(&self.path)?.is_dir() {
+            return Err(Error::NotADirectory(self.path.clone()));
+        }
+        Ok(&self.path)
+    }
+
+    /// The path of a file that is about to be written.
+    pub fn of_file(&self) -> vfs_core::Result<&VaultPath> {
+        if self.names_directory {
+            let message = format!("{}: a file's path cannot end with a slash", self.path);
+            return Err(Error::InvalidInput(message));
+        }
+        Ok(&self.path)
+    }
+}
+
+pub fn operand() -> impl TypedValueParser<Value = Operand> {
+    OsStringValueParser::new().try_map(|text: OsString| {
+        let names_directory = text.as_encoded_bytes().ends_with(b"/");
+        parse_path(&text).map(|path| Operand { path, names_directory })
+    })
+}
+
+pub fn path() -> impl TypedValueParser<Value = VaultPath> {
+    operand().map(|operand| operand.path)
+}
+
+/// An empty argument is most often an unset variable, and must not mean the whole vault.
+pub fn parse_path(text: &OsStr) -> vfs_core::Result<VaultPath> {
+    if text.is_empty() {
+        return Err(Error::InvalidInput("the path is empty: the vault's root is `/`".into()));
+    }
+    text.to_vault_path()
+}
+
+/// Each source of a `cp` or `mv`, with the exact path that it goes to.
+pub fn transfers<'a>(
+    view: &View,
+    sources: &'a [Operand],
+    target: &Operand,
+) -> vfs_core::Result<Vec<(&'a VaultPath, VaultPath)>> {
+    let must_be_directory = target.names_directory || sources.len() > 1;
+    if must_be_directory && !view.stat(&target.path)?.is_dir() {
+        return Err(Error::NotADirectory(target.path.clone()));
+    }
+    let mut taken = std::collections::HashSet::new();
+    let transfer = |source: &'a Operand| {
+        let from = source.checked(view)?;
+        let to = view.destination(from, &target.path)?;
+        if !taken.insert(to.clone()) {
+            return Err(Error::InvalidInput(format!("{to}: two of the sources would go there")));
+        }
+        Ok((from, to))
+    };
+    sources.iter().map(transfer).collect()
+}

@@ -1,0 +1,47 @@
+//! The top of the command line, and the flags that every command takes.
+
+use std::path::PathBuf;
+
+use crate::commands::Command;
+
+/// A file vault that keeps every version, stores each content once, and searches all of it
+#[derive(clap::Parser)]
+#[command(name = "vfs", bin_name = "vfs", version, max_term_width = 100)]
+#[command(after_help = "Examples:
+  vfs import ~/notes
+  vfs search page cache
+  vfs export /notes ./copy
+
+Exit status: 0 done, 1 the answer is no, 2 error and nothing changed, 3 done in part")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub globals: Globals,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Global options")]
+pub struct Globals {
+    /// The vault [default: VFS_VAULT, else the nearest .vfs, else your default vault]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub vault: Option<PathBuf>,
+    /// The branch to work on [default: main]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub branch: Option<String>,
+    /// Read the past: a seq, a snapshot, a date or time, or "2 hours ago"
+    #[arg(long, global = true, value_name = "WHEN")]
+    pub at: Option<String>,
+    /// A message for the commit
+    #[arg(short, long, global = true, allow_hyphen_values = true)]
+    pub message: Option<String>,
+    /// Print one JSON object per line
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// With --request, makes a write safe to send again: who sends it
+    #[arg(long, global = true, value_name = "ID")]
+    pub client: Option<String>,
+    /// The client's own number for this write
+    #[arg(long, global = true, value_name = "N")]
+    pub request: Option<u64>,
+}

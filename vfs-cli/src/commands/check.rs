@@ -1,0 +1,88 @@
+//! `vfs check`
+
+use vfs_core::{CheckOptions, Error, Problem, Version};
+
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::output::{Output, counted, style};
+
+/// Look for damage; the status is 1 if there is any
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vfs check --data
+  vfs check --repair && vfs import ~/notes")]
+pub struct Args {
+    /// Also read all the content, and check every hash
+    #[arg(long)]
+    data: bool,
+    /// Mend what can be derived, and mark damaged content as missing, for an import to heal
+    #[arg(long)]
+    repair: bool,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let options = CheckOptions::new().data(args.data).repair(args.repair);
+    let report = match cx.vault().and_then(|vault| Ok(vault.check(&options)?)) {
+        // Damage that stops the check is damage found.
+        Err(Failure::Vault(Error::Damaged { path, detail, .. })) => {
+            let mut problem = Problem::default();
+            (problem.path, problem.detail) = (path, detail);
+            cx.out.answer_no();
+            cx.out.hint("the check could go no further: keep a copy of the vault as it is");
+            return print(&mut cx.out, &problem, false);
+        }
+        report => report?,
+    };
+    let (problems, repaired) = (report.problems.len() as u64, report.repaired.len());
+    if problems > 0 {
+        cx.out.answer_no();
+        cx.out.hint(match args.repair {
+            true => {
+                "importing or writing the same bytes again heals a file whose content is missing"
+            }
+            false => {
+                "`vfs export` saves all that is sound, and `vfs check --repair` mends what it can"
+            }
+        });
+    }
+    report.repaired.iter().try_for_each(|problem| print(&mut cx.out, problem, true))?;
+    report.problems.iter().try_for_each(|problem| print(&mut cx.out, problem, false))?;
+    cx.out.item(
+        |json| {
+            json.field("ok", problems == 0)
+                .field("problems", problems)
+                .field("repairs", repaired)
+                .field("rows", report.rows)
+                .field("objects", report.objects)
+        },
+        |line| {
+            let (rows, objects) = (counted(report.rows, "row"), counted(report.objects, "object"));
+            let found =
+                if problems == 0 { "no problems".into() } else { counted(problems, "problem") };
+            line.plain(format_args!("Checked {rows} and {objects}: {found}"))
+                .maybe((repaired > 0).then_some(repaired), |line, count| {
+                    line.plain(format_args!(", {count} repaired"))
+                })
+        },
+    )
+}
+
+fn print(out: &mut Output, problem: &Problem, repaired: bool) -> Result {
+    out.item(
+        |json| {
+            problem
+                .path
+                .iter()
+                .fold(json, |json, path| json.path(path))
+                .field("branch", problem.branch.as_deref())
+                .field("version", problem.version.map(Version::get))
+                .field("problem", &*problem.detail)
+                .field("repaired", repaired)
+        },
+        |line| {
+            let (style, label) =
+                if repaired { (style::ADDED, "repaired: ") } else { (style::ERROR, "damaged: ") };
+            line.styled(style, label).name(style::PLAIN, problem.to_string())
+        },
+    )
+}

@@ -1,0 +1,85 @@
+//! `vfs config`
+
+use crate::context::Context;
+use crate::failure::Result;
+use crate::output::{Object, style};
+
+/// Read and change the vault's settings
+#[derive(clap::Subcommand)]
+#[command(after_help = "Examples:
+  vfs config ls
+  vfs config set retention.keep 10")]
+pub enum Args {
+    /// Print a setting; the status is 1 if it has no value
+    #[command(after_help = "Example:\n  vfs config get backend")]
+    Get {
+        /// The setting
+        key: String,
+    },
+    /// Change a setting
+    #[command(after_help = "Example:\n  vfs config set lock_timeout 2min")]
+    Set {
+        /// The setting
+        key: String,
+        /// Its new value
+        #[arg(allow_hyphen_values = true)]
+        value: String,
+    },
+    /// Put a setting back to its default
+    #[command(after_help = "Example:\n  vfs config unset retention.keep")]
+    Unset {
+        /// The setting
+        key: String,
+    },
+    /// List every setting
+    #[command(after_help = "Example:\n  vfs config ls")]
+    Ls,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    match args {
+        Args::Get { key } => {
+            let Some(value) = cx.vault()?.setting(&key)? else {
+                cx.out.answer_no();
+                return Ok(());
+            };
+            cx.out.item(
+                |json| json.field("key", key).field("value", &*value),
+                |line| line.name(style::PLAIN, &value),
+            )
+        }
+        Args::Set { key, value } => set(&key, Some(&value), cx),
+        Args::Unset { key } => set(&key, None, cx),
+        Args::Ls => list(cx),
+    }
+}
+
+fn set(key: &str, value: Option<&str>, cx: &mut Context) -> Result {
+    let vault = cx.vault_or_default()?;
+    vault.configure(key, value)?;
+    if !cx.out.is_json() {
+        return Ok(());
+    }
+    cx.out.object(Object::default().field("key", key).field("value", vault.setting(key)?))
+}
+
+fn list(cx: &mut Context) -> Result {
+    let is_terminal = cx.out.is_terminal();
+    cx.vault()?.settings()?.iter().try_for_each(|setting| {
+        let value = setting.value.as_deref().unwrap_or_default();
+        cx.out.item(
+            |json| {
+                json.field("key", setting.name)
+                    .field("value", setting.value.as_deref())
+                    .field("description", setting.description)
+            },
+            |line| match is_terminal {
+                true => line
+                    .styled(style::STRONG, format_args!("{:<22}", setting.name))
+                    .name(style::PLAIN, format!("{value:<9} "))
+                    .styled(style::FAINT, setting.description),
+                false => line.column(style::PLAIN, setting.name).name(style::PLAIN, value),
+            },
+        )
+    })
+}

@@ -1,0 +1,53 @@
+//! `vfs export`
+
+use std::path::PathBuf;
+
+use vfs_core::{ExportOptions, VaultPath};
+
+use crate::arguments;
+use crate::context::Context;
+use crate::failure::Result;
+use crate::output::{counted, style};
+
+/// Copy a directory or file out of the vault
+///
+/// The copy has the same bytes, permission bits, mtimes, symlinks and empty directories.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vfs export /notes ./notes
+  vfs export /notes ./notes-then --at '2 days ago'")]
+pub struct Args {
+    /// What to copy
+    #[arg(value_parser = arguments::path())]
+    path: VaultPath,
+    /// What becomes the copy; a file goes inside it if it is a directory
+    #[arg(value_name = "DEST")]
+    destination: PathBuf,
+    /// Replace files and symlinks that are in the way
+    #[arg(long)]
+    overwrite: bool,
+    /// Return only once everything is on the disk
+    #[arg(long)]
+    sync: bool,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let options = ExportOptions::new().overwrite(args.overwrite).sync(args.sync);
+    let report = cx.view()?.export(&args.path, &args.destination, &options)?;
+    report.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
+    cx.out.item(
+        |json| {
+            json.path(&args.path)
+                .host_path("destination", &args.destination)
+                .field("files", report.files)
+                .field("bytes", report.bytes)
+                .field("skipped", report.skipped.len())
+        },
+        |line| {
+            line.plain(format_args!("Exported {}, ", counted(report.files, "file")))
+                .size(report.bytes)
+                .plain(", to ")
+                .name(style::PLAIN, args.destination.as_os_str().as_encoded_bytes())
+        },
+    )
+}

@@ -1,0 +1,51 @@
+//! `vfs migrate`
+
+use std::path::PathBuf;
+
+use vfs_core::{Codec, MigrateOptions};
+
+use crate::context::Context;
+use crate::failure::Result;
+use crate::output::counted;
+
+/// Move the vault to another engine, codec or index, or back it up
+///
+/// It copies all the history, verifies the copy, and only then switches to it. Stopped at any
+/// moment, it leaves the vault whole. Whatever is not given stays as it is.
+#[derive(clap::Args)]
+#[group(required = true, multiple = true)]
+#[command(after_help = "Examples:
+  vfs migrate --to lmdb --index tantivy
+  vfs migrate --to sqlite --into /mnt/backup/notes.vfs")]
+pub struct Args {
+    /// The storage engine: sqlite, sled, lmdb or rocksdb
+    #[arg(long, value_name = "BACKEND")]
+    to: Option<String>,
+    /// How records are encoded: bincode, msgpack or cbor
+    #[arg(long)]
+    codec: Option<Codec>,
+    /// The search index: fts5, tantivy or none
+    #[arg(long)]
+    index: Option<String>,
+    /// Make a new vault here, and leave this one as it is
+    #[arg(long, value_name = "DIR")]
+    into: Option<PathBuf>,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let mut options = MigrateOptions::new();
+    options = args.to.into_iter().fold(options, MigrateOptions::backend);
+    options = args.codec.into_iter().fold(options, MigrateOptions::codec);
+    options = args.index.into_iter().fold(options, MigrateOptions::index);
+    options = args.into.into_iter().fold(options, MigrateOptions::into_dir);
+    let report = cx.vault()?.migrate(&options)?;
+    cx.out.index_report(&report.index);
+    cx.out.item(
+        |json| json.field("rows", report.rows).field("disk_bytes", report.disk_bytes),
+        |line| {
+            let rows = counted(report.rows, "row");
+            line.plain(format_args!("Copied and verified {rows}; the new store takes "))
+                .size(report.disk_bytes)
+        },
+    )
+}

@@ -1,0 +1,128 @@
+//! The commands, in the order of `vfs --help`. Each file has its `Args` and its `run`.
+
+mod branch;
+mod cat;
+mod check;
+mod compact;
+mod completions;
+mod config;
+mod cp;
+mod diff;
+mod doc;
+mod export;
+mod find;
+mod gc;
+mod grep;
+mod import;
+mod init;
+mod log;
+mod ls;
+mod man;
+mod merge;
+mod meta;
+mod migrate;
+mod mkdir;
+mod mv;
+mod prune;
+mod reindex;
+mod restore;
+mod rm;
+mod search;
+mod snapshot;
+mod stat;
+mod stats;
+mod tag;
+mod trash;
+mod tree;
+mod write;
+
+use crate::context::Context;
+use crate::failure::Result;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Init(init::Args),
+    Import(import::Args),
+    Export(export::Args),
+    Ls(ls::Args),
+    Tree(tree::Args),
+    Stat(stat::Args),
+    Cat(cat::Args),
+    Write(write::Args),
+    Mkdir(mkdir::Args),
+    Cp(cp::Args),
+    Mv(mv::Args),
+    Rm(rm::Args),
+    Search(search::Args),
+    Find(find::Args),
+    Grep(grep::Args),
+    #[command(subcommand)]
+    Tag(tag::Args),
+    #[command(subcommand)]
+    Meta(meta::Args),
+    Log(log::Args),
+    Diff(diff::Args),
+    Restore(restore::Args),
+    #[command(subcommand)]
+    Trash(trash::Args),
+    #[command(subcommand)]
+    Snapshot(snapshot::Args),
+    #[command(subcommand)]
+    Branch(branch::Args),
+    Merge(merge::Args),
+    #[command(subcommand)]
+    Doc(doc::Args),
+    Prune(prune::Args),
+    Gc(gc::Args),
+    Compact(compact::Args),
+    Check(check::Args),
+    Reindex(reindex::Args),
+    Stats(stats::Args),
+    #[command(subcommand)]
+    Config(config::Args),
+    Migrate(migrate::Args),
+    Completions(completions::Args),
+    Man(man::Args),
+}
+
+impl Command {
+    pub fn run(self, cx: &mut Context) -> Result {
+        match self {
+            Self::Init(args) => init::run(args, cx),
+            Self::Import(args) => import::run(args, cx),
+            Self::Export(args) => export::run(args, cx),
+            Self::Ls(args) => ls::run(args, cx),
+            Self::Tree(args) => tree::run(args, cx),
+            Self::Stat(args) => stat::run(args, cx),
+            Self::Cat(args) => cat::run(args, cx),
+            Self::Write(args) => write::run(args, cx),
+            Self::Mkdir(args) => mkdir::run(args, cx),
+            Self::Cp(args) => cp::run(args, cx),
+            Self::Mv(args) => mv::run(args, cx),
+            Self::Rm(args) => rm::run(args, cx),
+            Self::Search(args) => search::run(args, cx),
+            Self::Find(args) => find::run(args, cx),
+            Self::Grep(args) => grep::run(args, cx),
+            Self::Tag(args) => tag::run(args, cx),
+            Self::Meta(args) => meta::run(args, cx),
+            Self::Log(args) => log::run(args, cx),
+            Self::Diff(args) => diff::run(args, cx),
+            Self::Restore(args) => restore::run(args, cx),
+            Self::Trash(args) => trash::run(args, cx),
+            Self::Snapshot(args) => snapshot::run(args, cx),
+            Self::Branch(args) => branch::run(args, cx),
+            Self::Merge(args) => merge::run(args, cx),
+            Self::Doc(args) => doc::run(args, cx),
+            Self::Prune(args) => prune::run(args, cx),
+            Self::Gc(args) => gc::run(args, cx),
+            Self::Compact(args) => compact::run(args, cx),
+            Self::Check(args) => check::run(args, cx),
+            Self::Reindex(args) => reindex::run(args, cx),
+            Self::Stats(args) => stats::run(args, cx),
+            Self::Config(args) => config::run(args, cx),
+            Self::Migrate(args) => migrate::run(args, cx),
+            Self::Completions(args) => completions::run(args, cx),
+            Self::Man(args) => man::run(args, cx),
+        }
+    }
+}

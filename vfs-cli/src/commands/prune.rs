@@ -1,0 +1,56 @@
+//! `vfs prune`
+
+use vfs_core::PruneOptions;
+
+use crate::context::Context;
+use crate::failure::Result;
+use crate::output::counted;
+
+/// Drop old versions for good, on every branch
+///
+/// What a branch's head, a fork point, a merge base or a snapshot can see always stays. With both
+/// rules, a version goes only if both let it go. With neither, the `retention` settings apply.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vfs prune --keep 10 --dry-run
+  vfs prune --older-than 90d && vfs gc && vfs compact")]
+pub struct Args {
+    /// Keep each file's newest N versions; a deletion counts as one, so 1 also empties the trash
+    #[arg(long, value_name = "N")]
+    keep: Option<u64>,
+    /// Keep each version that was current within this age, such as 30d or "2 weeks"
+    #[arg(long, value_name = "AGE")]
+    older_than: Option<String>,
+    /// Only say what would be dropped
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let mut options = PruneOptions::new().dry_run(args.dry_run);
+    if let Some(versions) = args.keep {
+        options = options.keep(versions);
+    }
+    if let Some(age) = &args.older_than {
+        options = options.older_than_text(age)?;
+    }
+    let report = cx.vault()?.prune(&options)?;
+    if report.receipt.seq.is_some() && cx.out.is_terminal() {
+        cx.out.hint("`vfs gc` frees their space");
+    }
+    cx.out.summary(
+        report.receipt,
+        |json| {
+            json.field("versions", report.versions)
+                .field("bytes", report.bytes)
+                .field("trashed", report.trashed)
+                .field("dry_run", args.dry_run)
+        },
+        |line| {
+            line.plain(if args.dry_run { "Would drop " } else { "Dropped " })
+                .plain(format_args!("{}, ", counted(report.versions, "version")))
+                .size(report.bytes)
+                .plain(format_args!(", and {} from the trash", counted(report.trashed, "entry")))
+        },
+    )
+}

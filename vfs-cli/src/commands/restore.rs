@@ -1,0 +1,35 @@
+//! `vfs restore`
+
+use vfs_core::{VaultPath, Version};
+
+use crate::arguments;
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+
+/// Bring back a file or a whole tree as it was, in a new commit
+///
+/// With --at, what has been added under PATH since then goes to the trash.
+#[derive(clap::Args)]
+#[command(override_usage = "vfs restore <PATH> (--version <N> | --at <WHEN>)")]
+#[command(after_help = "Examples:
+  vfs restore /notes/plan.md --version 2
+  vfs restore /notes --at '2 hours ago'")]
+pub struct Args {
+    /// The file or directory
+    #[arg(value_parser = arguments::path())]
+    path: VaultPath,
+    /// The file's version, from `vfs log PATH`
+    #[arg(long, value_name = "N")]
+    version: Option<u64>,
+}
+
+pub fn run(Args { path, version }: Args, cx: &mut Context) -> Result {
+    let (vault, when) = cx.vault_and_point()?;
+    let receipt = match (version.map(Version::new), when) {
+        (Some(version), None) => vault.transaction(|tx| tx.restore_version(&path, version))?,
+        (None, Some(when)) => vault.transaction(|tx| tx.restore(&path, when))?,
+        _ => return Err(Failure::Usage("give either --version N or --at WHEN".into())),
+    };
+    let verb = if receipt.seq.is_some() { "Restored " } else { "Nothing differs in " };
+    cx.out.summary(receipt, |json| json.path(&path), |line| line.plain(verb).path(&path))
+}

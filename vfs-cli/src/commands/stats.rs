@@ -1,0 +1,46 @@
+//! `vfs stats`
+
+use crate::context::Context;
+use crate::failure::Result;
+use crate::output::{Object, style};
+
+/// Show what the vault holds, and the space that it takes
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  vfs stats --json")]
+pub struct Args;
+
+pub fn run(_: Args, cx: &mut Context) -> Result {
+    let stats = cx.view()?.stats()?;
+    let dir = cx.vault_dir()?;
+    let parts =
+        [("backend", &*stats.backend), ("codec", stats.codec.name()), ("index", &stats.index)];
+    let counts = [
+        ("files", stats.files),
+        ("directories", stats.directories),
+        ("symlinks", stats.symlinks),
+        ("commits", stats.commits),
+        ("branches", stats.branches),
+        ("snapshots", stats.snapshots),
+        ("versions", stats.versions),
+        ("objects", stats.objects),
+    ];
+    let sizes = [
+        ("logical_bytes", "file sizes", stats.logical_bytes),
+        ("stored_bytes", "stored as", stats.stored_bytes),
+        ("disk_bytes", "on disk", stats.disk_bytes),
+        ("index_bytes", "index size", stats.index_bytes),
+    ];
+    let out = &mut cx.out;
+    if out.is_json() {
+        let json = Object::default().host_path("vault", &dir);
+        let json = parts.into_iter().fold(json, |json, (key, name)| json.field(key, name));
+        let json = counts.into_iter().fold(json, |json, (key, count)| json.field(key, count));
+        return out
+            .object(sizes.into_iter().fold(json, |json, (key, _, size)| json.field(key, size)));
+    }
+    let dir = dir.as_os_str().as_encoded_bytes();
+    out.line(|line| line.label("vault").name(style::STRONG, dir))?;
+    parts.iter().try_for_each(|(label, name)| out.line(|line| line.label(label).plain(name)))?;
+    counts.iter().try_for_each(|(label, count)| out.line(|line| line.label(label).plain(count)))?;
+    sizes.iter().try_for_each(|(_, label, size)| out.line(|line| line.label(label).size(*size)))
+}

@@ -1,0 +1,153 @@
+//! `vfs tag`
+
+use std::ffi::OsString;
+
+use vfs_core::{Color, VaultPath};
+
+use crate::arguments;
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::output::{Line, counted, style};
+
+/// Add, remove, list and rename tags
+#[derive(clap::Subcommand)]
+#[command(after_help = "Examples:
+  vfs tag add /notes/plan.md draft
+  vfs find tag:draft")]
+pub enum Args {
+    /// Give tags to an entry, or to all that match a query
+    #[command(override_usage = "vfs tag add <PATH> <TAG>...
+       vfs tag add --where <QUERY> <TAG>...")]
+    #[command(after_help = "Examples:
+  vfs tag add /notes/plan.md draft 'q3 report'
+  vfs tag add --where 'name:*.rst scheduler' sched")]
+    Add(Selection),
+    /// Take tags off an entry, or off all that match a query
+    #[command(override_usage = "vfs tag rm <PATH> <TAG>...
+       vfs tag rm --where <QUERY> <TAG>...")]
+    #[command(after_help = "Example:\n  vfs tag rm /notes/plan.md draft")]
+    Rm(Selection),
+    /// List an entry's tags, or every tag with how many entries have it
+    #[command(after_help = "Example:\n  vfs tag ls /notes/plan.md")]
+    Ls {
+        /// The entry
+        #[arg(value_parser = arguments::path())]
+        path: Option<VaultPath>,
+    },
+    /// Rename a tag on every entry that has it
+    #[command(after_help = "Example:\n  vfs tag rename draft final")]
+    Rename {
+        /// Its name
+        old: String,
+        /// Its new name
+        new: String,
+    },
+    /// Take a tag off every entry, and forget it
+    #[command(after_help = "Example:\n  vfs tag delete draft")]
+    Delete {
+        /// The tag
+        tag: String,
+    },
+    /// Set a tag's colour
+    #[command(after_help = "Example:\n  vfs tag color draft '#ff8800'")]
+    Color {
+        /// The tag
+        tag: String,
+        /// The colour as #rrggbb, or `none`
+        hex: String,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct Selection {
+    /// The entry's path, unless --where is given, and then the tags
+    #[arg(required = true, value_name = "PATH|TAG", allow_negative_numbers = true)]
+    words: Vec<OsString>,
+    /// Every entry that matches this query, in place of PATH
+    #[arg(long = "where", value_name = "QUERY", allow_hyphen_values = true)]
+    query: Option<String>,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let (tag, receipt) = match args {
+        Args::Add(selection) => return change(selection, true, cx),
+        Args::Rm(selection) => return change(selection, false, cx),
+        Args::Ls { path } => return list(path, cx),
+        Args::Rename { old, new } => {
+            let receipt = cx.vault()?.transaction(|tx| tx.rename_tag(&old, &new))?;
+            (new, receipt)
+        }
+        Args::Delete { tag } => {
+            let receipt = cx.vault()?.transaction(|tx| tx.delete_tag(&tag).map(drop))?;
+            (tag, receipt)
+        }
+        Args::Color { tag, hex } => {
+            let color = (hex != "none").then(|| hex.parse::<Color>()).transpose()?;
+            let receipt = cx.vault()?.transaction(|tx| tx.set_tag_color(&tag, color))?;
+            (tag, receipt)
+        }
+    };
+    cx.out.receipt(receipt, |json| json.field("tag", tag))
+}
+
+fn change(Selection { words, query }: Selection, add: bool, cx: &mut Context) -> Result {
+    let Some(query) = query else {
+        let [path, tags @ ..] = &words[..] else { return Err(no_tags()) };
+        let (path, tags) = (arguments::parse_path(path)?, names(tags)?);
+        let receipt = cx.vault()?.transaction(|tx| {
+            let apply = |tag| if add { tx.tag(&path, tag) } else { tx.untag(&path, tag) }.map(drop);
+            tags.into_iter().try_for_each(apply)
+        })?;
+        return cx.out.receipt(receipt, |json| json.path(&path));
+    };
+    let (tags, mut changed) = (names(&words)?, 0);
+    let receipt = cx.vault()?.transaction(|tx| {
+        changed = if add { tx.tag_where(&query, &tags) } else { tx.untag_where(&query, &tags) }?;
+        Ok(())
+    })?;
+    let verb = if add { "Tagged" } else { "Untagged" };
+    cx.out.summary(
+        receipt,
+        |json| json.field("changed", changed),
+        |line| line.plain(format_args!("{verb} {}", counted(changed, "entry"))),
+    )
+}
+
+fn names(words: &[OsString]) -> Result<Vec<&str>> {
+    let not_text = |word: &OsString| Failure::Usage(format!("the tag {word:?} is not UTF-8"));
+    if words.is_empty() {
+        return Err(no_tags());
+    }
+    words.iter().map(|word| word.to_str().ok_or_else(|| not_text(word))).collect()
+}
+
+fn no_tags() -> Failure {
+    Failure::Usage("name at least one tag after the path".into())
+}
+
+fn list(path: Option<VaultPath>, cx: &mut Context) -> Result {
+    let view = cx.view()?;
+    if let Some(path) = path {
+        return view.tags(&path)?.iter().try_for_each(|tag| {
+            cx.out.item(
+                |json| json.path(&path).field("tag", &**tag),
+                |line| line.name(style::PLAIN, tag),
+            )
+        });
+    }
+    view.all_tags()?.iter().try_for_each(|tag| {
+        cx.out.item(
+            |json| {
+                json.field("tag", &*tag.name)
+                    .field("entries", tag.entries)
+                    .field("color", tag.color.map(|color| color.to_string()))
+                    .time("created", tag.created)
+            },
+            |line| {
+                line.column(style::of_tag(tag.color), &tag.name)
+                    .plain(tag.entries)
+                    .maybe(tag.color.map(|color| format!("\t{color}")), Line::plain)
+            },
+        )
+    })
+}

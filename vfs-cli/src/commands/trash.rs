@@ -1,0 +1,58 @@
+//! `vfs trash`
+
+use vfs_core::VaultPath;
+
+use crate::arguments;
+use crate::context::Context;
+use crate::failure::Result;
+use crate::output::style;
+
+/// List and bring back what was removed, until it is pruned
+#[derive(clap::Subcommand)]
+#[command(after_help = "Examples:
+  vfs trash ls
+  vfs trash restore /notes/old.md")]
+pub enum Args {
+    /// List what was removed, latest first, with the commit that removed it
+    #[command(after_help = "Example:\n  vfs trash ls")]
+    Ls,
+    /// Bring back the entry last removed from a path, with its versions, tags and metadata
+    #[command(after_help = "Example:\n  vfs trash restore /notes/old.md")]
+    Restore {
+        /// Where it was
+        #[arg(value_parser = arguments::path())]
+        path: VaultPath,
+    },
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    match args {
+        Args::Ls => cx.view()?.trash()?.iter().try_for_each(|entry| {
+            cx.out.item(
+                |json| {
+                    json.path(&entry.path)
+                        .field("kind", entry.kind.name())
+                        .field("size", entry.size)
+                        .field("seq", entry.seq.get())
+                        .time("time", entry.removed)
+                },
+                |line| {
+                    line.styled(style::SEQ, format_args!("{:<5} ", entry.seq.get()))
+                        .time(entry.removed)
+                        .plain(' ')
+                        .size_column(entry.size)
+                        .plain("  ")
+                        .name(style::of_kind(entry.kind), entry.path.as_bytes())
+                },
+            )
+        }),
+        Args::Restore { path } => {
+            let receipt = cx.vault()?.transaction(|tx| tx.restore_from_trash(&path))?;
+            cx.out.summary(
+                receipt,
+                |json| json.path(&path),
+                |line| line.plain("Restored ").path(&path),
+            )
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Turns the global flags into a handle on the vault.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use vfs_core::{Error, Location, Request, Vault, VaultOptions, View, When};
+
+use crate::cli::Globals;
+use crate::failure::{Failure, Result};
+use crate::output::{Output, messages};
+
+/// Holds no vault itself, so that a command's handles all end with the command.
+pub struct Context {
+    pub globals: Globals,
+    pub out: Output,
+}
+
+impl Context {
+    /// What a read sees: the branch's head, or the point that `--at` names.
+    pub fn view(&mut self) -> Result<View> {
+        let head = self.open(false)?.view()?;
+        Ok(match self.at(&head)? {
+            Some(when) => head.at(when)?,
+            None => head,
+        })
+    }
+
+    /// The vault, for a command that has no use for `--at`.
+    pub fn vault(&mut self) -> Result<Vault> {
+        self.refuse_at()?;
+        self.open(false)
+    }
+
+    /// [`vault`](Self::vault), for a write that can be a vault's first.
+    pub fn vault_or_default(&mut self) -> Result<Vault> {
+        self.refuse_at()?;
+        self.open(true)
+    }
+
+    /// The vault, and the point that `--at` names, for a write that takes something from there.
+    pub fn vault_and_point(&mut self) -> Result<(Vault, Option<When>)> {
+        let vault = self.open(false)?;
+        let when = self.at(&vault.view()?)?;
+        Ok((vault, when))
+    }
+
+    /// Reads a point as typed. A seq finds its own branch, unless one was asked for.
+    pub fn when(&self, view: &View, text: &str) -> Result<When> {
+        Ok(match view.parse_when(text)? {
+            When::Seq(seq) if self.globals.branch.is_none() => When::Commit(seq),
+            when => when,
+        })
+    }
+
+    pub fn refuse_at(&self) -> Result {
+        if self.globals.at.is_some() { Err(Failure::PastIsReadOnly) } else { Ok(()) }
+    }
+
+    /// Whether holding the vault open keeps every other process out.
+    pub fn is_exclusive(&self) -> Result<bool> {
+        let location = self.location()?;
+        match VaultOptions::is_single_process(location.dir()) {
+            Err(Error::NotAVault(_)) if matches!(location, Location::Default(_)) => Ok(false),
+            answer => Ok(answer?),
+        }
+    }
+
+    pub fn vault_dir(&self) -> Result<PathBuf> {
+        Ok(self.location()?.dir().to_owned())
+    }
+
+    fn at(&self, view: &View) -> Result<Option<When>> {
+        self.globals.at.as_deref().map(|text| self.when(view, text)).transpose()
+    }
+
+    fn location(&self) -> Result<Location> {
+        Location::find(self.globals.vault.as_deref())?.ok_or(Failure::NoVault)
+    }
+
+    fn open(&mut self, may_create: bool) -> Result<Vault> {
+        let (location, request) = (self.location()?, self.request()?);
+        let mut options = VaultOptions::new();
+        if io::stderr().is_terminal() {
+            options = options.on_wait(|holder| {
+                messages::note(&format!("waiting for {holder}, which is using the vault"));
+            });
+        }
+        let mut vault = match (options.open(location.dir()), &location) {
+            (Err(Error::NotAVault(_)), Location::Default(dir)) if may_create => {
+                create_default(&options, dir)?
+            }
+            (Err(Error::NotAVault(_)), Location::Default(_)) => return Err(Failure::NoVault),
+            (opened, _) => opened?,
+        };
+        if self.is_exclusive()? {
+            self.out.never_block();
+        }
+        if let Some(branch) = &self.globals.branch {
+            vault = vault.on_branch(branch)?;
+        }
+        if let Some(message) = &self.globals.message {
+            vault = vault.with_message(message);
+        }
+        if let Some(request) = request {
+            vault = vault.with_request(request);
+        }
+        Ok(self.out.watch(vault))
+    }
+
+    /// clap cannot pair the two flags, since one may come before the command and one after.
+    fn request(&self) -> Result<Option<Request>> {
+        match (&self.globals.client, self.globals.request) {
+            (Some(client), Some(number)) => Ok(Some(Request::new(client, number)?)),
+            (None, None) => Ok(None),
+            _ => Err(Failure::Usage("--client and --request go together".into())),
+        }
+    }
+}
+
+fn create_default(options: &VaultOptions, dir: &Path) -> Result<Vault> {
+    let vault = options.open_or_create(dir)?;
+    messages::note(&format!("created your default vault in {}", dir.display()));
+    Ok(vault)
+}

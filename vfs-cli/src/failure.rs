@@ -1,0 +1,52 @@
+//! How a command ends.
+
+use std::io;
+
+pub type Result<T = ()> = std::result::Result<T, Failure>;
+
+/// The later of two outcomes is the one to report.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Outcome {
+    Done,
+    No,
+    Partial,
+    Failed,
+}
+
+impl Outcome {
+    pub fn code(self) -> u8 {
+        match self {
+            Self::Done => 0,
+            Self::No => 1,
+            Self::Failed => 2,
+            Self::Partial => 3,
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error(transparent)]
+    Vault(#[from] vfs_core::Error),
+    #[error("there is no vault in this directory or above it, and no default vault")]
+    NoVault,
+    #[error("--at reads the past, and this command works only on the present")]
+    PastIsReadOnly,
+    /// A mistake in the arguments that their definitions cannot express.
+    #[error("{0}")]
+    Usage(String),
+    #[error("cannot read standard input: {0}")]
+    Input(io::Error),
+    #[error("cannot write to standard output: {0}")]
+    Output(io::Error),
+    #[error("cannot write {}: {}", .0.display(), .1)]
+    File(std::path::PathBuf, io::Error),
+    #[error("cannot use a temporary file: {0}")]
+    Spool(io::Error),
+}
+
+impl Failure {
+    pub fn is_closed_pipe(&self) -> bool {
+        matches!(self, Self::Output(cause) if cause.kind() == io::ErrorKind::BrokenPipe)
+    }
+}

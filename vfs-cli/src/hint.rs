@@ -1,0 +1,103 @@
+//! The next step after each error.
+
+use vfs_core::{Error, Version};
+
+use crate::failure::Failure;
+
+pub const DAMAGE: &str = "`vfs check --data` names all that is affected, and `vfs export` saves \
+                          all that is sound";
+
+pub fn after(failure: &Failure, command: &str) -> Option<String> {
+    let hint = match failure {
+        Failure::Vault(error) => return Some(after_vault_error(error, command)),
+        Failure::NoVault => {
+            "create one with `vfs init` or `vfs import DIR`, or name one with --vault or VFS_VAULT"
+        }
+        Failure::PastIsReadOnly => {
+            "leave out --at; `vfs restore PATH --at WHEN` brings the past back, and \
+             `vfs branch create NAME --from WHEN` works on from it"
+        }
+        Failure::Usage(_) => return Some(help(command)),
+        Failure::Input(_) => "give it a file or a pipe, as in `vfs write PATH < FILE`",
+        Failure::Output(_) | Failure::File(..) => "send the output somewhere that has room for it",
+        Failure::Spool(_) => "set TMPDIR to a directory that can be written and has room",
+    };
+    Some(hint.into())
+}
+
+fn after_vault_error(error: &Error, command: &str) -> String {
+    let hint = match (error, command) {
+        (Error::NotFound(_), "mkdir") => "add -p to create the directories above it",
+        (Error::NotFound(_), "cp" | "mv") => {
+            "`vfs ls` shows what is there, and `vfs mkdir -p` creates a missing directory"
+        }
+        (Error::NotFound(_), _) => {
+            "`vfs ls` shows what is there, and `vfs trash ls` what was removed"
+        }
+        (Error::AlreadyExists(_), "mkdir") => "with -p, a directory may exist already",
+        (Error::AlreadyExists(_), _) => "move it aside with `vfs mv`, or remove it with `vfs rm`",
+        (Error::IsADirectory(_), "rm" | "cp") | (Error::NotEmpty(_), "rm") => {
+            "add -r to take a directory with all that it holds"
+        }
+        (Error::IsADirectory(_), "restore") => "a directory has no versions: restore it with --at",
+        (Error::IsADirectory(_), _) => "name a file: `vfs ls` shows what the directory holds",
+        (Error::NotEmpty(_), _) => "choose another name, or remove it first with `vfs rm -r`",
+        (Error::NotADirectory(_) | Error::NotASymlink(_), _) => "`vfs stat` shows what it is",
+        (Error::IsASymlink(_), _) => "the vault follows no symlinks: `vfs stat` shows the target",
+        (Error::IntoItself { .. }, _) => "choose a target outside it",
+        (Error::IsRoot, _) => "name the entries in it: `vfs ls` shows them",
+        (Error::Unknown { what, .. } | Error::NameTaken { what, .. }, _) => match *what {
+            "branch" | "snapshot" | "tag" => return format!("`vfs {what} ls` lists them"),
+            "setting" => "`vfs config ls` lists them",
+            "commit" => "`vfs log` lists them",
+            "entry in the trash at" => "`vfs trash ls` lists what can be brought back",
+            _ => return help(command),
+        },
+        (Error::NoSuchVersion { .. } | Error::Pruned { .. }, _) => {
+            "`vfs log PATH` lists the file's versions"
+        }
+        (Error::VersionMismatch { actual: Version::NONE, .. }, _) => {
+            "the file does not exist: --if-version 0 creates it"
+        }
+        (Error::VersionMismatch { actual, .. }, _) => {
+            return format!("read the file again, then write with --if-version {actual}");
+        }
+        (Error::RequestReused { .. }, _) => "give each new write a new --request number",
+        (Error::Json { .. } | Error::NoSuchValue { .. }, _) => {
+            "check the input, and the document as `vfs cat PATH` shows it"
+        }
+        (Error::NotAVault(_), _) => "check --vault and VFS_VAULT; `vfs init DIR` creates a vault",
+        (Error::Occupied(_), "export") => "add --overwrite to replace it, or export elsewhere",
+        (Error::Occupied(_), _) => "a new vault needs a directory that is missing or empty",
+        (Error::NewerFormat { .. }, _) => "install a later release of vfs",
+        (Error::NotBuilt(feature), _) => {
+            return format!(
+                "in the source tree, run `cargo install --locked --path vfs-cli --features {feature}`"
+            );
+        }
+        (Error::Busy { .. }, _) => {
+            "try again once that is done; `vfs config set lock_timeout 5min` waits longer"
+        }
+        (Error::Migrated | Error::Cancelled, _) => "run the command again",
+        (Error::DiskFull | Error::NeedsSpace { .. }, _) => {
+            "free some space on that disk; `vfs prune` and `vfs gc` make room inside the vault"
+        }
+        (Error::ReadOnly, _) => "check its permissions, or copy it with `vfs migrate --into DIR`",
+        (Error::Damaged { .. }, "check") => "work on a copy of the vault, or restore a backup",
+        (Error::Damaged { .. }, _) => DAMAGE,
+        (Error::OutcomeUnknown(_), _) => "`vfs log -n 1` shows whether it was",
+        (Error::Host { .. } | Error::Io(_), _) => {
+            "check that path on this machine, and its permissions"
+        }
+        (Error::Engine(_), _) => "try again; if it persists, `vfs check` looks for damage",
+        (Error::InvalidInput(_), "prune") => {
+            "give --keep N or --older-than AGE, or set a rule: `vfs config set retention.keep 10`"
+        }
+        _ => return help(command),
+    };
+    hint.into()
+}
+
+fn help(command: &str) -> String {
+    format!("`vfs {command} --help` shows what it takes, with examples")
+}

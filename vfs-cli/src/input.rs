@@ -1,0 +1,52 @@
+//! Standard input.
+
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Seek, Write};
+
+use tempfile::SpooledTempFile;
+
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::output::messages;
+
+const HELD_IN_MEMORY: usize = 16 << 20;
+/// More than the vault takes as JSON, so that it is the one to refuse.
+const LARGEST_DOCUMENT: u64 = (64 << 20) + 1;
+
+/// Call it before opening the vault. Where the vault serves one process at a time, this takes all
+/// the input first, since whoever writes it may need the vault too.
+pub fn stream(cx: &mut Context) -> Result<Box<dyn Read>> {
+    cx.refuse_at()?;
+    let is_exclusive = cx.is_exclusive()?;
+    let stdin = open(cx);
+    Ok(if is_exclusive { Box::new(spool(stdin)?) } else { Box::new(stdin) })
+}
+
+/// All of the input. Call it before opening the vault.
+pub fn document(cx: &mut Context) -> Result<Vec<u8>> {
+    cx.refuse_at()?;
+    let mut bytes = Vec::new();
+    open(cx).take(LARGEST_DOCUMENT).read_to_end(&mut bytes).map_err(Failure::Input)?;
+    Ok(bytes)
+}
+
+fn open(cx: &mut Context) -> io::StdinLock<'static> {
+    if io::stdin().is_terminal() {
+        messages::note("reading from the terminal: end with Ctrl-D");
+        cx.out.hide_progress();
+    }
+    io::stdin().lock()
+}
+
+fn spool(source: impl Read) -> Result<SpooledTempFile> {
+    let mut source = BufReader::with_capacity(256 << 10, source);
+    let mut spool = SpooledTempFile::new(HELD_IN_MEMORY);
+    loop {
+        let bytes = source.fill_buf().map_err(Failure::Input)?;
+        if bytes.is_empty() {
+            return spool.rewind().map(|()| spool).map_err(Failure::Spool);
+        }
+        spool.write_all(bytes).map_err(Failure::Spool)?;
+        let len = bytes.len();
+        source.consume(len);
+    }
+}

@@ -1,0 +1,216 @@
+//! Results on standard output, remarks on standard error, and the outcome that they add up to.
+
+mod escape;
+mod json;
+mod line;
+pub mod messages;
+pub mod patch;
+mod progress;
+mod pump;
+mod sink;
+pub mod style;
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use vfs_core::{Error, IndexReport, Receipt, Seq, Vault};
+
+pub use json::Object;
+pub use line::{Line, counted};
+use progress::Bar;
+use sink::Sink;
+use style::Look;
+
+use crate::failure::{Outcome, Result};
+
+/// Remarks wait for the end, so that they follow the results and never hold up the vault.
+enum Remark {
+    Note(String),
+    Hint(String),
+    Warning(String),
+    Skipped(String),
+}
+
+pub struct Output {
+    sink: Sink,
+    look: Look,
+    json: bool,
+    bar: Option<Arc<Bar>>,
+    remarks: Vec<Remark>,
+    outcome: Outcome,
+    committed: Option<Seq>,
+}
+
+impl Output {
+    pub fn new(json: bool) -> Self {
+        Self {
+            sink: Sink::default(),
+            look: Look::of(&io::stdout()),
+            json,
+            bar: io::stderr().is_terminal().then(Arc::default),
+            remarks: Vec::new(),
+            outcome: Outcome::Done,
+            committed: None,
+        }
+    }
+
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.look.terminal
+    }
+
+    /// One result, in the form that was asked for.
+    pub fn item(
+        &mut self,
+        json: impl FnOnce(Object) -> Object,
+        text: impl FnOnce(Line) -> Line,
+    ) -> Result {
+        if self.json { self.object(json(Object::default())) } else { self.line(text) }
+    }
+
+    pub fn object(&mut self, object: Object) -> Result {
+        self.bytes(object.into_line().as_bytes())
+    }
+
+    pub fn line(&mut self, text: impl FnOnce(Line) -> Line) -> Result {
+        self.bytes(&text(Line::new(self.look)).end())
+    }
+
+    /// Exactly these bytes, wherever they go.
+    pub fn bytes(&mut self, bytes: &[u8]) -> Result {
+        self.sink.write(bytes)?;
+        if self.look.terminal {
+            self.clear_progress();
+            self.sink.flush()?;
+        }
+        Ok(())
+    }
+
+    /// The result of a write that, as in a shell, has nothing to say in text.
+    pub fn receipt(&mut self, receipt: Receipt, json: impl FnOnce(Object) -> Object) -> Result {
+        self.record(receipt);
+        if self.json { self.object(json(Object::default()).receipt(receipt)) } else { Ok(()) }
+    }
+
+    /// The result of a write that sums itself up.
+    pub fn summary(
+        &mut self,
+        receipt: Receipt,
+        json: impl FnOnce(Object) -> Object,
+        text: impl FnOnce(Line) -> Line,
+    ) -> Result {
+        self.record(receipt);
+        self.item(
+            |object| json(object).receipt(receipt),
+            |line| match receipt.seq {
+                Some(seq) => text(line).styled(style::FAINT, format_args!(" (commit {seq})")),
+                None => text(line),
+            },
+        )
+    }
+
+    fn record(&mut self, receipt: Receipt) {
+        self.committed = receipt.seq;
+        if receipt.repeated {
+            let first = receipt.seq.map_or("no change".into(), |seq| format!("commit {seq}"));
+            self.note(format!("a repeat of the request that made {first}: nothing was done now"));
+        }
+    }
+
+    /// An item of a listing, or `None` if it is damaged or pruned, which is then reported.
+    pub fn readable<T>(&mut self, item: vfs_core::Result<T>) -> Result<Option<T>> {
+        match item {
+            Err(error @ (Error::Damaged { .. } | Error::Pruned { .. })) => {
+                self.skipped(error);
+                Ok(None)
+            }
+            item => Ok(Some(item?)),
+        }
+    }
+
+    pub fn skipped(&mut self, what: impl Display) {
+        self.outcome = self.outcome.max(Outcome::Partial);
+        self.remarks.push(Remark::Skipped(what.to_string()));
+    }
+
+    /// Says what a search cannot see.
+    pub fn index_report(&mut self, report: &IndexReport) {
+        for path in &report.cut {
+            self.warning(format!(
+                "{path}: only its first 32 MiB are indexed; `vfs grep` reads all"
+            ));
+        }
+        report.skipped.iter().for_each(|skipped| self.skipped(skipped));
+        if let Some(failure) = &report.failure {
+            self.warning(format!("the index is not up to date, so searches are slower: {failure}"));
+        }
+    }
+
+    pub fn note(&mut self, text: impl Into<String>) {
+        self.remarks.push(Remark::Note(text.into()));
+    }
+
+    pub fn hint(&mut self, text: impl Into<String>) {
+        self.remarks.push(Remark::Hint(text.into()));
+    }
+
+    fn warning(&mut self, text: String) {
+        self.remarks.push(Remark::Warning(text));
+    }
+
+    pub fn answer_no(&mut self) {
+        self.outcome = self.outcome.max(Outcome::No);
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        self.outcome
+    }
+
+    /// The commit that stands even if reporting it fails.
+    pub fn committed(&self) -> Option<Seq> {
+        self.committed
+    }
+
+    /// From now on no write waits for the reader of standard output.
+    pub fn never_block(&mut self) {
+        self.sink.never_block();
+    }
+
+    /// A handle whose long operations show a progress bar, if anyone is there to see it.
+    pub fn watch(&self, vault: Vault) -> Vault {
+        let Some(bar) = self.bar.clone() else { return vault };
+        vault.with_progress(move |progress| {
+            bar.show(progress);
+            ControlFlow::Continue(())
+        })
+    }
+
+    pub fn hide_progress(&mut self) {
+        self.bar = None;
+    }
+
+    fn clear_progress(&self) {
+        self.bar.iter().for_each(|bar| bar.clear());
+    }
+
+    /// Waits until the results have been taken, then makes the remarks.
+    pub fn finish(self) -> Result {
+        self.clear_progress();
+        let written = self.sink.finish();
+        for remark in &self.remarks {
+            match remark {
+                Remark::Skipped(text) => messages::skipped(text),
+                Remark::Warning(text) => messages::warning(text),
+                Remark::Note(text) if written.is_ok() => messages::note(text),
+                Remark::Hint(text) if written.is_ok() => messages::hint(text),
+                Remark::Note(_) | Remark::Hint(_) => {}
+            }
+        }
+        written
+    }
+}

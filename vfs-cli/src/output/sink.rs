@@ -1,0 +1,55 @@
+//! Buffered standard output.
+
+use std::io::{self, Write};
+
+use super::pump::Pump;
+use crate::failure::{Failure, Result};
+
+const BUFFER_LEN: usize = 64 << 10;
+
+#[derive(Default)]
+pub struct Sink {
+    buffer: Vec<u8>,
+    must_not_block: bool,
+    /// Started by the first flush, which most commands end without.
+    pump: Option<Pump>,
+}
+
+impl Sink {
+    pub fn never_block(&mut self) {
+        self.must_not_block = true;
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result {
+        self.buffer.extend_from_slice(bytes);
+        if self.buffer.len() >= BUFFER_LEN { self.flush() } else { Ok(()) }
+    }
+
+    pub fn flush(&mut self) -> Result {
+        if self.must_not_block && self.pump.is_none() {
+            self.pump = Some(Pump::start(write_out)?);
+        }
+        self.send()
+    }
+
+    /// Waits until everything has been written.
+    pub fn finish(mut self) -> Result {
+        let sent = self.send();
+        self.pump.map_or(Ok(()), Pump::finish).and(sent)
+    }
+
+    fn send(&mut self) -> Result {
+        let sent = match &self.pump {
+            _ if self.buffer.is_empty() => Ok(()),
+            Some(pump) => pump.push(&self.buffer),
+            None => write_out(&self.buffer),
+        };
+        self.buffer.clear();
+        sent
+    }
+}
+
+fn write_out(bytes: &[u8]) -> Result {
+    let mut stdout = io::stdout().lock();
+    stdout.write_all(bytes).and_then(|()| stdout.flush()).map_err(Failure::Output)
+}
