@@ -13,7 +13,6 @@ Examples:
   vfs find -0 tag:draft | xargs -0 vfs stat")]
 pub struct Args {
     /// Several arguments are joined with spaces; with none, everything matches
-    #[arg(allow_negative_numbers = true)]
     query: Vec<String>,
     /// End each path with a NUL and give its exact bytes, for `xargs -0`
     #[arg(short = '0', long)]

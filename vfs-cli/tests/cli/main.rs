@@ -1,0 +1,18 @@
+//! The `vfs` binary, run as its users run it. One test binary, since linking is the slow part.
+#![cfg(unix)]
+
+mod annotations;
+mod awkward_names;
+mod branches;
+mod diff;
+mod discovery;
+mod documents;
+mod entries;
+mod history;
+mod pipelines;
+mod reference;
+mod sandbox;
+mod search;
+mod terminal;
+mod transfer;
+mod upkeep;

@@ -1,0 +1,59 @@
+//! What is generated from the flag definitions: `docs/cli.md`, completions and manual pages.
+
+use std::fs;
+use std::path::Path;
+
+use crate::sandbox::Sandbox;
+
+const MARKER: &str = "<!-- The rest is generated from `--help`. To renew it: \
+                      VFS_UPDATE_DOCS=1 cargo test -p vfs-cli reference -->\n";
+
+/// Each command's name and help, parents first.
+fn help_pages(vfs: &Sandbox, name: &str) -> Vec<(String, String)> {
+    let help = |flag| vfs.run(&format!("{name} {flag}")).succeeds().text().to_owned();
+    // The long form has the whole description, and the short one the compact list of flags.
+    let (long, short) = (help("--help"), help("-h"));
+    let usage = |text: &str| text.find("Usage: ").unwrap();
+    let page = format!("{}{}", &long[..usage(&long)], &short[usage(&short)..]);
+    let listed = page.lines().skip_while(|line| *line != "Commands:").skip(1);
+    let children = listed.map_while(|line| line.strip_prefix("  ")?.split(' ').next());
+    let children = children.filter(|child| !["", "help"].contains(child));
+    let below: Vec<_> =
+        children.flat_map(|child| help_pages(vfs, &format!("{name} {child}"))).collect();
+    [vec![(name.to_owned(), page)], below].concat()
+}
+
+#[test]
+fn the_reference_matches_the_help_and_every_command_has_an_example() {
+    let mut generated = String::new();
+    for (name, page) in help_pages(&Sandbox::new(), "") {
+        let example = page.split_once("\nExample").unwrap_or_default().1;
+        assert!(example.contains(&format!("vfs{name}")), "vfs{name} has no example");
+        let is_shown = |part: &&str| {
+            name.is_empty()
+                || !(part.starts_with("Global options:") || part.starts_with("Options:\n  -h"))
+        };
+        let page = page.split("\n\n").filter(is_shown).collect::<Vec<_>>().join("\n\n");
+        generated += &format!("\n### vfs{name}\n\n```text\n{}\n```\n", page.trim_end());
+    }
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/cli.md");
+    let current = fs::read_to_string(&path).unwrap();
+    let wanted = format!("{}{MARKER}{generated}", current.split_once(MARKER).unwrap().0);
+    if std::env::var_os("VFS_UPDATE_DOCS").is_some() {
+        fs::write(&path, &wanted).unwrap();
+    }
+    assert!(fs::read_to_string(&path).unwrap() == wanted, "docs/cli.md is stale: {MARKER}");
+}
+
+#[test]
+fn completions_and_manual_pages_need_no_vault() {
+    let vfs = Sandbox::new();
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(vfs.run(&format!("completions {shell}")).succeeds().text().contains("if-version"));
+    }
+    assert!(vfs.run("man").succeeds().text().contains(".TH vfs 1"));
+    assert!(vfs.run("man tag add").succeeds().text().contains("\\-\\-where"));
+    vfs.run("man absent").fails("no command `absent`");
+    vfs.run("man --into pages").prints("");
+    assert!(vfs.path("pages/vfs-tag-add.1").exists());
+}
