@@ -87,7 +87,7 @@ impl Connection {
         self.refuse_nesting()?;
         loop {
             let store = self.store()?;
-            let writer = Writer::begin_with(store.backend.as_ref(), store.config.codec, &state);
+            let writer = Writer::begin(store.backend.as_ref(), store.config.codec, &state);
             if store.is_current()? {
                 return Ok((store, writer?));
             }

@@ -167,7 +167,7 @@ pub(crate) fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<(
         collections: 0,
         repairs: 0,
     };
-    let mut writer = Writer::begin_with(backend, codec, |_| Ok(state))?;
+    let mut writer = Writer::begin(backend, codec, |_| Ok(state))?;
     let only_row = ONLY_ROW.to_bytes();
     if writer.session.body(schema::FORMAT, &only_row)?.is_some() {
         // Another handle got the lock first.

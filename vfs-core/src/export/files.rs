@@ -123,9 +123,7 @@ impl Writer<'_> {
                 }
             }
             Directory::finish(&out, record.mode, record.modified)?;
-            Ok(if self.options.sync {
-                out.sync_all()?
-            })
+            if self.options.sync { Ok(out.sync_all()?) } else { Ok(()) }
         };
         fill().inspect_err(|_| drop(dir.remove_file(name)))
     }

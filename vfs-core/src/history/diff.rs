@@ -143,10 +143,10 @@ impl View {
             let slot = |(node, _): &(Node, _)| (node.path.clone(), node.record.is_dir());
             match (before?, after?) {
                 (Some(before), None) => {
-                    drop(unpaired.entry(slot(&before)).or_default().0.insert(before))
+                    unpaired.entry(slot(&before)).or_default().0.replace(before);
                 }
                 (None, Some(after)) => {
-                    drop(unpaired.entry(slot(&after)).or_default().1.insert(after))
+                    unpaired.entry(slot(&after)).or_default().1.replace(after);
                 }
                 (before, after) => changes.extend(compare(before, after)),
             }

@@ -55,10 +55,6 @@ impl Directory {
         Ok(names)
     }
 
-    pub(crate) fn own_status(&self) -> io::Result<Status> {
-        Status::of(&self.0)
-    }
-
     pub(crate) fn status(&self, name: &[u8]) -> io::Result<Status> {
         Ok(fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
     }

@@ -172,7 +172,10 @@ impl Grep {
                 files.iter().for_each(|file| search(file, &mut found));
                 outbox.send((number, found))
             },
-            |result| Ok(results.push(result)),
+            |result| {
+                results.push(result);
+                Ok(())
+            },
         );
         results.sort_unstable_by_key(|(number, _)| *number);
         self.ready.extend(

@@ -9,7 +9,7 @@ use crate::parallel::{fan_in, runs};
 use crate::progress::{Observer, Phase};
 
 /// How much of one file is searched by word.
-pub(super) const MAX_INDEXED: u64 = 32 << 20;
+pub(super) const MAX_INDEXED: u64 = 16 << 20;
 
 /// A content, and an entry that has or had it, to name it by.
 pub(super) type Document = (Content, FileId);

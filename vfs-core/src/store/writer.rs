@@ -17,12 +17,8 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub(crate) fn begin(backend: &dyn StorageBackend, codec: Codec) -> Result<Self> {
-        Self::begin_with(backend, codec, Session::state)
-    }
-
-    /// For a store whose state row is not there to be read.
-    pub(crate) fn begin_with(
+    /// Waits for the lock. `state` reads the vault's counters, or makes them up for a new one.
+    pub(crate) fn begin(
         backend: &dyn StorageBackend,
         codec: Codec,
         state: impl FnOnce(&Session) -> Result<State>,

@@ -28,6 +28,8 @@ struct Found {
     health: Health,
 }
 
+/// An object, and a sound body for it if its own can be mended.
+type Examined = (ContentHash, Found, Option<Vec<u8>>);
 type Inventory = HashMap<ContentHash, Found>;
 
 /// A version that has content.
@@ -106,9 +108,7 @@ impl Audit<'_> {
             self.stated.as_ref().map(|state| state.stored_bytes),
         );
         let (objects, mut inventory) = (self.objects.clone(), Inventory::new());
-        let examine = |key: &[u8],
-                       value: Vec<u8>|
-         -> Result<Option<(ContentHash, Found, Option<Vec<u8>>)>> {
+        let examine = |key: &[u8], value: Vec<u8>| -> Result<Option<Examined>> {
             let Some(hash) = ContentHash::from_bytes(key) else { return Ok(None) };
             let sealed = row::unseal(CONTENTS, key, value).ok();
             let mended = sealed

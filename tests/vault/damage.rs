@@ -1,0 +1,233 @@
+//! Rows that are changed or lost under the vault.
+
+use std::sync::Arc;
+
+use vfs_backends::{Batch, Collection, MemoryBackend, StorageBackend};
+use vfs_core::*;
+
+use crate::assert_fails;
+use crate::faults::{collections, rows};
+use crate::fixture::*;
+
+const CONTENTS: Collection = Collection::of_blobs("contents");
+
+fn set(store: &dyn StorageBackend, collection: Collection, key: &[u8], value: Option<&[u8]>) {
+    let mut batch = Batch::new();
+    match value {
+        Some(value) => batch.put(collection, key, value),
+        None => batch.delete(collection, key),
+    }
+    store.write().unwrap().commit(batch).unwrap();
+}
+
+fn flipped(value: &[u8], at: usize) -> Vec<u8> {
+    let mut value = value.to_vec();
+    let at = at % value.len();
+    value[at] ^= 0x10;
+    value
+}
+
+fn flip_object(store: &dyn StorageBackend, key: &[u8]) {
+    let value = store.read().unwrap().get(CONTENTS, key).unwrap().unwrap();
+    set(store, CONTENTS, key, Some(&flipped(&value, 50)));
+}
+
+/// A vault with rows in nearly every collection.
+fn fill(vault: &Vault) -> Result<()> {
+    vault.write("d/a", prose(1, 60))?;
+    vault.write("d/a", prose(1, 61))?;
+    vault.write("large", noise(1, 270_000))?;
+    vault.write("gone", "soon")?;
+    vault.remove("gone")?;
+    vault.transaction(|tx| tx.tag("d/a", "t").and_then(|_| tx.set_meta("d/a", "k", "v")))?;
+    vault.create_snapshot("s")?;
+    vault.create_branch("side")?;
+    vault
+        .on_branch("side")?
+        .transaction(|tx| tx.write("d/a", "side").and_then(|()| tx.rename("large", "d/moved")))?;
+    Ok(())
+}
+
+/// Every file of every branch, or the error in its place.
+fn read_all(vault: &Vault) -> Vec<Result<(String, ContentHash)>> {
+    let read_branch = |name: &str| -> Result<Vec<_>> {
+        let view = vault.on_branch(name)?.view()?;
+        let read = |entry: Result<Entry>| {
+            let path = entry?.path;
+            Ok((format!("{name}:{path}"), ContentHash::of(&view.read(&path)?)))
+        };
+        // These only have to return.
+        drop((
+            view.log().count(),
+            view.trash(),
+            view.stats(),
+            view.search("kernel", &SearchOptions::new().history(true)).map(Iterator::count),
+        ));
+        Ok(view.find("type:file")?.map(read).collect())
+    };
+    ["main", "side"]
+        .into_iter()
+        .flat_map(|name| read_branch(name).unwrap_or_else(|error| vec![Err(error)]))
+        .collect()
+}
+
+/// Damages each row in turn, in a copy of one vault.
+fn damage_every_row(store: Arc<dyn StorageBackend>, codec: Codec, remove: bool) {
+    let template: Arc<dyn StorageBackend> = Arc::new(MemoryBackend::new());
+    let original = VaultOptions::new().codec(codec).on_backend(template.clone()).unwrap();
+    fill(&original).unwrap();
+    let sound: Vec<_> = read_all(&original).into_iter().map(Result::unwrap).collect();
+    let mut rng = fastrand::Rng::with_seed(1);
+    for collection in collections() {
+        for (key, value) in rows(template.as_ref(), collection) {
+            let context = format!("{} {key:02x?}", collection.name());
+            crate::faults::reset(store.as_ref(), template.as_ref(), &collections());
+            set(
+                store.as_ref(),
+                collection,
+                &key,
+                (!remove).then(|| flipped(&value, rng.usize(..))).as_deref(),
+            );
+            let Ok(vault) = VaultOptions::new().on_backend(store.clone()) else {
+                assert_eq!(collection.name(), "format");
+                continue;
+            };
+            // A row that a branch has lost uncovers its parent's, and only a check can tell.
+            if !remove {
+                let unsound =
+                    read_all(&vault).into_iter().flatten().find(|file| !sound.contains(file));
+                assert_eq!(unsound, None, "{context}");
+            }
+            assert_ne!(vault.check(&CheckOptions::new()).unwrap().problems, [], "{context}");
+
+            let report = vault.check(&CheckOptions::new().repair(true)).unwrap();
+            if collection != CONTENTS {
+                assert_eq!(report.problems, [], "{context}");
+                assert_eq!(
+                    read_all(&vault).into_iter().map(Result::unwrap).collect::<Vec<_>>(),
+                    sound,
+                    "{context}"
+                );
+            }
+            vault.write("d/a", "still writable").unwrap();
+            vault.prune(&PruneOptions::new().keep(1)).unwrap();
+            vault.gc(&GcOptions::new()).unwrap();
+            let left = vault.check(&CheckOptions::new().data(true)).unwrap().problems;
+            assert!(
+                left.iter().all(|problem| collection == CONTENTS && problem.path.is_some()),
+                "{context}: {left:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_flipped_byte_in_any_row_is_an_error_and_never_other_bytes() {
+    on_every_store(|fresh| damage_every_row(fresh(), Codec::Bincode, false));
+    damage_every_row(Arc::new(MemoryBackend::new()), Codec::Cbor, false);
+}
+
+#[test]
+fn the_loss_of_any_row_is_found() {
+    on_every_store(|fresh| damage_every_row(fresh(), Codec::MessagePack, true));
+}
+
+#[test]
+fn check_names_the_files_export_saves_the_rest_and_an_import_heals_them() {
+    for engine in vfs_backends::Engine::built_in() {
+        let vault = Scratch::on(engine.name);
+        let store = engine.open(&vault.host("vault/store-1"), &Default::default()).unwrap();
+        let (source, options) = (vault.host("src"), ImportOptions::new());
+        for (name, bytes) in [
+            ("hurt", noise(1, 900)),
+            ("twin", noise(1, 900)),
+            ("large", noise(2, 600_000)),
+            ("fine", noise(3, 900)),
+        ] {
+            put(&source.join(name), bytes);
+        }
+        vault.import(&source, &options).unwrap();
+        flip_object(store.as_ref(), ContentHash::of(&noise(1, 900)).as_bytes());
+        let (chunk, _) = rows(store.as_ref(), CONTENTS)
+            .into_iter()
+            .find(|(_, value)| value.len() > 10_000)
+            .unwrap();
+        flip_object(store.as_ref(), &chunk);
+
+        assert_fails!(vault.read("src/hurt"), Error::Damaged { path: Some(_), .. });
+        let affected = |options: CheckOptions| -> Vec<_> {
+            let problems = vault.check(&options).unwrap().problems;
+            problems.iter().filter_map(|problem| Some(problem.path.as_ref()?.to_string())).collect()
+        };
+        assert_eq!(affected(CheckOptions::new()), ["/src/hurt", "/src/large", "/src/twin"]);
+        assert_fails!(vault.migrate(&MigrateOptions::new()), Error::Damaged { .. });
+        let report = vault.export("src", vault.host("out"), &ExportOptions::new()).unwrap();
+        assert_eq!(
+            (report.skipped.len(), std::fs::read_dir(vault.host("out")).unwrap().count()),
+            (3, 1)
+        );
+
+        assert_eq!(affected(CheckOptions::new().repair(true)).len(), 3);
+        assert_eq!(vault.import(&source, &options).unwrap().receipt.seq, None);
+        assert_sound(&vault);
+        assert!(vault.read("src/large").unwrap() == noise(2, 600_000));
+    }
+}
+
+#[test]
+fn a_flipped_byte_in_the_dictionary_loses_no_file() {
+    let (store, host) = (Arc::new(MemoryBackend::new()), tempfile::tempdir().unwrap());
+    let open = || VaultOptions::new().on_backend(store.clone()).unwrap();
+    put_source_tree(host.path());
+    open().import(host.path(), &ImportOptions::new().to(VaultPath::root())).unwrap();
+    let (dictionary, _) =
+        rows(store.as_ref(), CONTENTS).into_iter().find(|(_, value)| value[0] == 5).unwrap();
+    flip_object(store.as_ref(), &dictionary);
+    assert_eq!(open().read_to_string("1/1.c").unwrap(), prose(1, 75));
+    let report = open().check(&CheckOptions::new().repair(true)).unwrap();
+    assert_eq!((report.repaired.len(), report.problems.len()), (1, 0));
+
+    set(store.as_ref(), CONTENTS, &dictionary, None);
+    assert_eq!(open().check(&CheckOptions::new().repair(true)).unwrap().problems.len(), 300);
+    open().import(host.path(), &ImportOptions::new().to(VaultPath::root())).unwrap();
+    assert_sound(&open());
+}
+
+/// A row as `docs/format.md` seals it.
+fn sealed(collection: &str, key: &[u8], body: &[u8]) -> Vec<u8> {
+    let covered = [collection.as_bytes(), &(key.len() as u16).to_be_bytes(), key, body].concat();
+    [body, &crc32fast::hash(&covered).to_be_bytes()].concat()
+}
+
+#[test]
+fn a_forged_chunk_or_name_is_refused() {
+    let (store, host) = (Arc::new(MemoryBackend::new()), tempfile::tempdir().unwrap());
+    let vault = VaultOptions::new().on_backend(store.clone()).unwrap();
+    vault.write("t/QQ/escaped", "outside").unwrap();
+    vault.write("t/fine", "real").unwrap();
+    let rename = |bytes: &[u8]| -> Vec<u8> {
+        let at = bytes.windows(2).position(|pair| pair == b"QQ");
+        at.map_or(bytes.to_vec(), |at| [&bytes[..at], b"..", &bytes[at + 2..]].concat())
+    };
+    for name in ["files", "paths"] {
+        for (key, value) in rows(store.as_ref(), Collection::new(name)) {
+            let (forged, body) = (rename(&key), rename(&value[..value.len() - 4]));
+            set(store.as_ref(), Collection::new(name), &key, None);
+            set(
+                store.as_ref(),
+                Collection::new(name),
+                &forged,
+                Some(&sealed(name, &forged, &body)),
+            );
+        }
+    }
+    let report = vault.export("t", host.path().join("out"), &ExportOptions::new()).unwrap();
+    assert_eq!(
+        (report.files, report.skipped.len(), std::fs::read_dir(&host).unwrap().count()),
+        (1, 1, 1)
+    );
+
+    let key = *ContentHash::of(b"real").as_bytes();
+    set(store.as_ref(), CONTENTS, &key, Some(&sealed("contents", &key, b"\0fake")));
+    assert_fails!(vault.read("t/fine"), Error::Damaged { .. });
+}

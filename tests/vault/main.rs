@@ -1,0 +1,19 @@
+//! The library's behaviour, on every engine in the build.
+
+mod contents;
+mod costs;
+mod damage;
+mod documents;
+mod export;
+mod faults;
+mod files;
+mod fixture;
+mod history;
+mod import;
+mod merge;
+mod migrate;
+mod model;
+mod races;
+mod retention;
+mod retries;
+mod search;
