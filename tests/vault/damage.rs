@@ -42,6 +42,7 @@ fn fill(vault: &Vault) -> Result<()> {
     vault.transaction(|tx| tx.tag("d/a", "t").and_then(|_| tx.set_meta("d/a", "k", "v")))?;
     vault.create_snapshot("s")?;
     vault.create_branch("side")?;
+    vault.on_branch("side")?.untag("d/a", "t")?;
     vault
         .on_branch("side")?
         .transaction(|tx| tx.write("d/a", "side").and_then(|()| tx.rename("large", "d/moved")))?;
@@ -103,6 +104,8 @@ fn damage_every_row(store: Arc<dyn StorageBackend>, codec: Codec, remove: bool) 
             let report = vault.check(&CheckOptions::new().repair(true)).unwrap();
             if collection != CONTENTS {
                 assert_eq!(report.problems, [], "{context}");
+                let tagged = |branch| paths(vault.on_branch(branch).unwrap().find("tag:t")).len();
+                assert_eq!((tagged("main"), tagged("side")), (1, 0), "{context}");
                 assert_eq!(
                     read_all(&vault).into_iter().map(Result::unwrap).collect::<Vec<_>>(),
                     sound,

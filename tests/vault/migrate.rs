@@ -99,8 +99,10 @@ fn a_copy_is_of_one_moment_and_holds_up_no_writer() {
     on_every_engine(|vault| {
         fill(vault)?;
         let (expected, writer) = (answers(vault), vault.vault.clone());
-        let meddle =
-            move |_: &Progress| { writer.write("during", "1").unwrap(); ControlFlow::Continue(()) };
+        let meddle = move |_: &Progress| {
+            writer.write("during", "1").unwrap();
+            ControlFlow::Continue(())
+        };
         vault.with_progress(meddle).migrate(&MigrateOptions::new().into_dir(vault.host("copy")))?;
         assert_eq!(answers(&Vault::open(vault.host("copy"))?), expected);
         assert!(vault.exists("during")?);

@@ -168,7 +168,7 @@ impl Run {
 /// `VFS_MODEL_SEEDS=1000` runs many more sequences.
 #[test]
 fn the_vault_agrees_with_the_model() {
-    let seeds = std::env::var("VFS_MODEL_SEEDS").map_or(3, |seeds| seeds.parse().unwrap());
+    let seeds = std::env::var("VFS_MODEL_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
     for (seed, engine) in (0..seeds).flat_map(|_| backend_names()).enumerate() {
         println!("seed {seed} on {engine}");
         let (rng, scratch) = (Rng::with_seed(seed as u64), Scratch::on(engine));

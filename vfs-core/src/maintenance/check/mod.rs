@@ -7,6 +7,7 @@
 mod names;
 mod objects;
 mod rows;
+mod tags;
 mod tree;
 
 use std::collections::BTreeMap;

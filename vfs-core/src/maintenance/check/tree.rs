@@ -8,22 +8,26 @@ use vfs_backends::Scan;
 use super::{Audit, Problem};
 use crate::Result;
 use crate::model::{BranchId, FileId, GlobalId, Kind, Name, Seq, Version};
+use crate::progress::Phase;
 use crate::store::schema::*;
 use crate::store::{
-    FileRecord, Key, Origin, Record, Shelf, TagRecord, Timeline, VersionRecord, VersionState, row,
+    FileRecord, Key, Origin, Record, Shelf, Timeline, VersionRecord, VersionState, row,
 };
 use crate::timeline::{Dated, Lineage, Point};
 use crate::view::PathCache;
 
 impl Audit<'_> {
     pub(super) fn check_trees(&mut self) -> Result<()> {
-        for (branch, _) in self.sound_rows(&BRANCHES)? {
+        for (branch, record) in self.sound_rows(&BRANCHES)? {
             let Some(lineage) = self.sound(Lineage::at(self.session(), branch, Seq::LATEST))?
             else {
                 self.note(format!("branch {} has no line of parents", branch.0));
                 continue;
             };
             let head = Point::new(self.session().clone(), lineage);
+            let inherited =
+                record.fork.map(|(parent, seq)| Lineage::at(self.session(), parent, seq));
+            let inherited = inherited.transpose()?.map(|lineage| head.moved_to(lineage));
             let mut paths = PathCache::new(&head);
             let mut tree = Tree { audit: self, head, branch };
             tree.each(FILES.past, |tree, (id, _): (FileId, Seq), file| {
@@ -32,38 +36,12 @@ impl Audit<'_> {
             tree.each(FILES.current, |tree, id, file| tree.check_file(id, file, &mut paths))?;
             tree.each(PATHS.current, Tree::check_path)?;
             tree.each(VERSIONS.current, Tree::check_version)?;
-            tree.each(
-                FILE_TAGS.current,
-                |tree, (id, tag): (FileId, crate::model::Label), row: Dated<crate::Time>| {
-                    if tree.head.get(&TAGS, &tag)?.is_none() {
-                        tree.report(id, format!("its tag `{tag}` is not defined"));
-                        tree.put(
-                            &TAGS,
-                            &tag,
-                            row.since,
-                            Some(&TagRecord { color: None, created: row.record }),
-                        )?;
-                    }
-                    let key = (tag, id);
-                    if tree.head.get(&TAG_FILES, &key)?.is_none() {
-                        tree.report(id, format!("it is not listed under its tag `{}`", key.0));
-                        tree.put(&TAG_FILES, &key, row.since, Some(&()))?;
-                    }
-                    Ok(())
-                },
-            )?;
-            tree.each(
-                TAG_FILES.current,
-                |tree, (tag, id): (crate::model::Label, FileId), row: Dated<()>| {
-                    let key = (id, tag);
-                    if tree.head.get(&FILE_TAGS, &key)?.is_none() {
-                        tree.report(id, format!("it has lost its tag `{}`", key.1));
-                        let time = tree.audit.actual.last_time;
-                        tree.put(&FILE_TAGS, &key, row.since, Some(&time))?;
-                    }
-                    Ok(())
-                },
-            )?;
+            tree.check_tags()?;
+            if let Some(inherited) = inherited {
+                tree.each_key(FILES.current, |tree, id, since| {
+                    tree.check_left_place(&inherited, id, since)
+                })?;
+            }
             if branch == BranchId::MAIN && matches!(tree.head.get(&FILES, &FileId::ROOT), Ok(None))
             {
                 tree.rebuild(FileId::ROOT, (FileId::ROOT, Name::of_root()), Seq::ORIGIN)?;
@@ -73,9 +51,9 @@ impl Audit<'_> {
     }
 }
 
-struct Tree<'a, 'b> {
-    audit: &'a mut Audit<'b>,
-    head: Point,
+pub(super) struct Tree<'a, 'b> {
+    pub audit: &'a mut Audit<'b>,
+    pub head: Point,
     branch: BranchId,
 }
 
@@ -86,24 +64,57 @@ impl Tree<'_, '_> {
         shelf: Shelf,
         mut visit: impl FnMut(&mut Self, K, Dated<V>) -> Result<()>,
     ) -> Result<()> {
-        let session = self.head.session.clone();
-        let meter = self.audit.observer.start(crate::Phase::Scanning, None, None);
-        for stored in session.cursor(shelf, Scan::prefix(&self.branch.to_bytes())) {
+        self.scan(shelf, |tree, key, since, record| match record {
+            [] => Ok(()),
+            _ => {
+                let record = tree.head.session.decode(shelf, &[], record)?;
+                visit(tree, key, Dated { since, record })
+            }
+        })
+    }
+
+    /// Visits the key of each sound row or tombstone.
+    pub(super) fn each_key<K: Key>(
+        &mut self,
+        shelf: Shelf,
+        mut visit: impl FnMut(&mut Self, K, Seq) -> Result<()>,
+    ) -> Result<()> {
+        self.scan(shelf, |tree, key, since, _| visit(tree, key, since))
+    }
+
+    fn scan<K: Key>(
+        &mut self,
+        shelf: Shelf,
+        mut visit: impl FnMut(&mut Self, K, Seq, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let meter = self.audit.observer.start(Phase::Scanning, None, None);
+        for stored in self.head.session.cursor(shelf, Scan::prefix(&self.branch.to_bytes())) {
             meter.advance(1, 0)?;
             let visited = stored.and_then(|(key, value)| {
                 let (since, record) = row::undate(shelf, &key, row::unseal(shelf, &key, value)?)?;
-                match <(BranchId, K)>::from_bytes(&key).filter(|_| !record.is_empty()) {
-                    Some((_, typed)) => visit(
-                        self,
-                        typed,
-                        Dated { since, record: session.decode(shelf, &key, &record)? },
-                    ),
-                    None => Ok(()),
-                }
+                let typed = <(BranchId, K)>::from_bytes(&key);
+                typed.map_or(Ok(()), |(_, typed)| visit(self, typed, since, &record))
             });
             self.audit.sound(visited)?;
         }
         Ok(())
+    }
+
+    /// An inherited entry that this branch moved or removed is no longer listed where it was.
+    fn check_left_place(&mut self, inherited: &Point, id: FileId, since: Seq) -> Result<()> {
+        let Some(place) = inherited.get(&FILES, &id)?.map(|old| old.place()) else { return Ok(()) };
+        let has_left = self.head.get(&FILES, &id)?.is_none_or(|now| now.place() != place);
+        if has_left && self.head.get(&PATHS, &place)? == Some(id) {
+            self.unlist(place, since)?;
+        }
+        Ok(())
+    }
+
+    fn unlist(&mut self, place: (FileId, Name), since: Seq) -> Result<()> {
+        let problem = self.audit.about_place(self.branch, &place);
+        let detail = "it is listed, and is not there".into();
+        self.audit.problems.push(Problem { detail, ..problem });
+        self.put(&PATHS, &place, since, None)
     }
 
     fn check_file(
@@ -199,13 +210,7 @@ impl Tree<'_, '_> {
                     Some(&FileRecord { parent, name, ..file.record }),
                 )
             }
-            Some(file) => {
-                let problem = self.audit.about_place(self.branch, &place);
-                self.audit
-                    .problems
-                    .push(Problem { detail: "it is listed, and is not there".into(), ..problem });
-                self.put(&PATHS, &place, file.since, None)
-            }
+            Some(file) => self.unlist(place, file.since),
         }
     }
 
@@ -281,13 +286,13 @@ impl Tree<'_, '_> {
         self.put(&FILES, &id, since, Some(&record))
     }
 
-    fn report(&mut self, id: FileId, detail: impl Into<String>) {
+    pub(super) fn report(&mut self, id: FileId, detail: impl Into<String>) {
         let problem = self.audit.about(self.branch, id, None);
         self.audit.problems.push(Problem { detail: detail.into(), ..problem });
     }
 
     /// Mends a current row of this branch. `None` is a tombstone.
-    fn put<K: Key, V: Record>(
+    pub(super) fn put<K: Key, V: Record>(
         &mut self,
         line: &Timeline<K, V>,
         key: &K,
