@@ -4,9 +4,6 @@ use vfs_core::{Error, Version};
 
 use crate::failure::Failure;
 
-pub const DAMAGE: &str = "`vfs check --data` names all that is affected, and `vfs export` saves \
-                          all that is sound";
-
 pub fn after(failure: &Failure, command: &str) -> Option<String> {
     let hint = match failure {
         Failure::Vault(error) => return Some(after_vault_error(error, command)),
@@ -27,6 +24,12 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
 
 fn after_vault_error(error: &Error, command: &str) -> String {
     let hint = match (error, command) {
+        // No command can run, `check` and `config` included, until this is mended.
+        (Error::InvalidInput(detail) | Error::Damaged { detail, .. }, _)
+            if detail.contains("config.toml ") =>
+        {
+            "correct config.toml in the vault's directory with an editor"
+        }
         (Error::NotFound(_), "mkdir") => "add -p to create the directories above it",
         (Error::NotFound(_), "cp" | "mv") => {
             "`vfs ls` shows what is there, and `vfs mkdir -p` creates a missing directory"
@@ -64,7 +67,7 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::RequestReused { .. }, _) => "give each new write a new --request number",
         (Error::Json { .. } | Error::NoSuchValue { .. }, _) => {
-            "check the input, and the document as `vfs cat PATH` shows it"
+            "correct the JSON and try again; `vfs cat PATH` shows what is stored"
         }
         (Error::NotAVault(_), _) => "check --vault and VFS_VAULT; `vfs init DIR` creates a vault",
         (Error::Occupied(_), "export") => "add --overwrite to replace it, or export elsewhere",
@@ -84,7 +87,9 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::ReadOnly, _) => "check its permissions, or copy it with `vfs migrate --into DIR`",
         (Error::Damaged { .. }, "check") => "work on a copy of the vault, or restore a backup",
-        (Error::Damaged { .. }, _) => DAMAGE,
+        (Error::Damaged { .. }, _) => {
+            "`vfs check --data` names all that is affected, and `vfs export` saves all that is sound"
+        }
         (Error::OutcomeUnknown(_), _) => "`vfs log -n 1` shows whether it was",
         (Error::Host { .. } | Error::Io(_), _) => {
             "check that path on this machine, and its permissions"

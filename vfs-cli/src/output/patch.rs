@@ -59,7 +59,9 @@ impl Patch<'_> {
             (Some(entry), _) | (_, Some(entry)) if entry.is_dir() => Ok(()),
             // The format has no way to change an entry's kind, nor one that all tools read to
             // change a symlink.
-            (Some(old), Some(new)) if !(old.is_file() && new.is_file()) && !is_same(old, new) => {
+            (Some(old), Some(new))
+                if [old.kind, new.kind] != [Kind::File; 2] && !is_same(old, new) =>
+            {
                 let (mut removal, mut addition) = (change.clone(), change.clone());
                 (removal.after, addition.before) = (None, None);
                 self.file(out, &removal)?;

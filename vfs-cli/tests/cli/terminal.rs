@@ -39,7 +39,7 @@ fn nothing_stored_or_typed_can_act_on_a_terminal() {
         assert!(!shown.contains(['\x1b', '\x07', '\u{9b}']), "vfs {line}: {shown:?}");
     }
     for line in ["@", "ls --at @", "cat ../@", "log -n @", "ls --json"] {
-        let shown = on_terminal(&vfs, &line.replace('@', evil), "");
+        let shown = on_terminal(&vfs, &line.replace('@', evil), "1");
         assert!(!shown.contains(['\x1b', '\x07', '\u{9b}']), "vfs {line}: {shown:?}");
     }
     assert_eq!(on_terminal(&vfs, &format!("cat {evil}"), ""), format!("word {evil}\n"));

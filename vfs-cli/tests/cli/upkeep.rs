@@ -51,6 +51,18 @@ fn settings_are_checked_and_kept() {
 }
 
 #[test]
+fn a_config_file_is_read_as_editors_save_it_or_named_as_the_fault() {
+    let vfs = Sandbox::with_vault();
+    let text = fs::read_to_string(vfs.path(".vfs/config.toml")).unwrap() + "actor = 'Zoë'\n";
+    vfs.host_file(".vfs/config.toml", format!("\u{feff}{}", text.replace('\n', "\r\n")));
+    vfs.run("config get actor").prints("Zoë\n");
+    for broken in [text + "durability =", String::new()] {
+        vfs.host_file(".vfs/config.toml", broken);
+        vfs.run("ls").fails("hint: correct config.toml");
+    }
+}
+
+#[test]
 fn a_vault_migrates_through_every_engine_and_into_a_backup() {
     let vfs = Sandbox::with_vault();
     vfs.shell("echo old | vfs write a; echo new | vfs write a; vfs tag add a t").prints("");
