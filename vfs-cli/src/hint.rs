@@ -25,9 +25,7 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
 fn after_vault_error(error: &Error, command: &str) -> String {
     let hint = match (error, command) {
         // No command can run, `check` and `config` included, until this is mended.
-        (Error::InvalidInput(detail) | Error::Damaged { detail, .. }, _)
-            if detail.contains("config.toml ") =>
-        {
+        (Error::InvalidConfig(_), _) => {
             "correct config.toml in the vault's directory with an editor"
         }
         (Error::NotFound(_), "mkdir") => "add -p to create the directories above it",
@@ -85,7 +83,10 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::DiskFull | Error::NeedsSpace { .. }, _) => {
             "free some space on that disk; `vfs prune` and `vfs gc` make room inside the vault"
         }
-        (Error::ReadOnly, _) => "check its permissions, or copy it with `vfs migrate --into DIR`",
+        (Error::ReadOnly, _) => {
+            "check its permissions, or copy its directory to a disk that can be written; \
+             sled needs that even to read"
+        }
         (Error::Damaged { .. }, "check") => "work on a copy of the vault, or restore a backup",
         (Error::Damaged { .. }, _) => {
             "`vfs check --data` names all that is affected, and `vfs export` saves all that is sound"

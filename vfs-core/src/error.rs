@@ -153,6 +153,9 @@ pub enum Error {
     /// A new vault or an export would replace what is at this place on the host.
     #[error("{}: already exists", .0.display())]
     Occupied(PathBuf),
+    /// The vault's `config.toml` has a mistake in it.
+    #[error("the vault's config.toml cannot be read: {0}")]
+    InvalidConfig(String),
     /// The vault was written by a later release, and was left untouched.
     #[error("the vault has format {found}, and this release reads up to format {supported}")]
     #[non_exhaustive]

@@ -42,7 +42,10 @@ pub(crate) fn fan_in<J, T: Send>(
         for _ in 0..threads {
             let (outbox, work, stopped) = (Outbox(sender.clone()), &work, &stopped);
             thread::Builder::new().spawn_scoped(scope, move || {
-                while let Some(job) = next_job().filter(|_| !stopped.load(Relaxed)) {
+                // A job that is taken is run: a later one may be waiting for it.
+                while !stopped.load(Relaxed)
+                    && let Some(job) = next_job()
+                {
                     if let Err(error) = work(job, &outbox) {
                         stopped.store(true, Relaxed);
                         // If the consumer has gone, it has an error of its own.

@@ -1,8 +1,6 @@
 //! `vfs diff`
 
-use std::collections::{HashMap, HashSet};
-
-use vfs_core::{Change, ChangeKind, Error, TextDiff, VaultPath, View, When};
+use vfs_core::{Change, Error, TextDiff, VaultPath, View, When};
 
 use crate::arguments;
 use crate::context::Context;
@@ -54,7 +52,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     } else if out.is_json() {
         return changes.iter().try_for_each(|change| print_json(out, &patch, change));
     }
-    let carried = carried_files(&patch, &changes, &args.path)?;
+    // A patch cannot move a directory, so it moves each file that went along.
+    let carried = old.diff_carried(&new, &changes, &args.path)?;
     changes.iter().chain(&carried).try_for_each(|change| patch.print(out, change))
 }
 
@@ -74,30 +73,4 @@ fn print_json(out: &mut Output, patch: &Patch, change: &Change) -> Result {
         Some(TextDiff::Hunks(hunks)) => json.bytes("diff", &hunks),
         _ => json.field("diff", ()),
     })
-}
-
-/// A patch cannot move a directory, so it moves each file that went along unchanged.
-fn carried_files(patch: &Patch, changes: &[Change], scope: &VaultPath) -> Result<Vec<Change>> {
-    let listed = changes.iter().flat_map(|change| &change.after);
-    let mut listed: HashSet<_> = listed.map(|entry| entry.id).collect();
-    let mut carried = Vec::new();
-    for change in changes.iter().filter(|change| change.kind == ChangeKind::Renamed) {
-        let Some(old_dir) = change.before.as_ref().filter(|entry| entry.is_dir()) else { continue };
-        let by_id =
-            patch.old.walk(&old_dir.path)?.map(|entry| entry.map(|entry| (entry.id, entry)));
-        let mut by_id = by_id.collect::<vfs_core::Result<HashMap<_, _>>>()?;
-        for new in patch.new.walk(&change.path)? {
-            let new = new?;
-            let Some(old) = by_id.remove(&new.id).filter(|old| !old.is_dir()) else { continue };
-            let is_in_scope =
-                [&old, &new].iter().any(|side| side.path.strip_prefix(scope).is_some());
-            if is_in_scope && listed.insert(new.id) {
-                let mut moved = change.clone();
-                (moved.tags_added, moved.tags_removed, moved.meta) = Default::default();
-                (moved.path, moved.before, moved.after) = (new.path.clone(), Some(old), Some(new));
-                carried.push(moved);
-            }
-        }
-    }
-    Ok(carried)
 }

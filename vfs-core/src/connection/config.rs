@@ -104,9 +104,7 @@ impl Config {
     pub(super) fn parse(bytes: &[u8]) -> Result<Option<Self>> {
         let Some(text) = vfs_search::decode(bytes) else { return Ok(None) };
         let text = vfs_search::lines(&text).collect::<Vec<_>>().join("\n");
-        let invalid = |error: &dyn std::fmt::Display| {
-            Error::InvalidInput(format!("the vault's config.toml cannot be read: {error}"))
-        };
+        let invalid = |error: &dyn std::fmt::Display| Error::InvalidConfig(error.to_string());
         let table: toml::Table = match text.parse() {
             Ok(table) => table,
             Err(error) if text.contains("backend") && text.contains("format") => {

@@ -11,6 +11,7 @@ use crate::{Error, Result};
 const CONFIG: &str = "config.toml";
 const NEXT_CONFIG: &str = "config.toml.next";
 const STORE_PREFIX: &str = "store-";
+const INDEX: &str = "index";
 const CREATION_LOCK: &str = "create.lock";
 const MAX_CONFIG_LEN: u64 = 1 << 20;
 
@@ -33,7 +34,7 @@ impl Home {
 
     /// Holds a directory for each index engine that has been used.
     pub(crate) fn index_dir(&self) -> PathBuf {
-        self.dir.join("index")
+        self.dir.join(INDEX)
     }
 
     /// Holds what names this host's files, and is never copied to another vault.
@@ -57,7 +58,7 @@ impl Home {
         match Config::parse(&bytes)? {
             Some(config) => Ok((config, stamp)),
             None if self.store_numbers().is_empty() => Err(Error::NotAVault(self.dir.clone())),
-            None => Err(Error::damaged(format!("{} names no format", self.config.display()))),
+            None => Err(Error::InvalidConfig("it names no format".into())),
         }
     }
 
@@ -90,7 +91,7 @@ impl Home {
             let interrupted = names.iter().any(|name| name == CREATION_LOCK);
             let is_leftover = |name: &String| {
                 interrupted
-                    && ([CREATION_LOCK, NEXT_CONFIG].contains(&&**name)
+                    && ([CREATION_LOCK, NEXT_CONFIG, INDEX].contains(&&**name)
                         || store_number(name).is_some())
             };
             Ok(names.iter().all(|name| name == "lost+found" || is_leftover(name)))
@@ -108,6 +109,7 @@ impl Home {
         }
         host::make_private(&self.dir).map_err(Error::host(&self.dir))?;
         self.remove_stores_except(None)?;
+        host::remove_tree(&self.index_dir())?;
         Ok(lock)
     }
 

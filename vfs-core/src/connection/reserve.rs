@@ -1,83 +1,76 @@
 //! Disk space set aside, so that a vault on a full disk can still be made smaller.
 //!
-//! Deleting rows takes space before it frees any. So a write that grows the vault must be able to
-//! leave the reserve in place, and one that shrinks it may use the reserve up.
+//! Deleting rows takes space before it frees any. The reserve is lent to such a step alone, and
+//! taken back at once: whatever filled the disk would otherwise take that space too.
 
 use std::fs::{self, File};
 use std::io::Write;
 
-use super::Store;
+use super::{Home, Store};
 use crate::store::Writer;
 use crate::{Error, Result, host};
 
 const NAME: &str = "reserve";
 const SIZE: u64 = 4 << 20;
+/// With more free than this, the reserve would make little difference.
+const TIGHT: u64 = 16 * SIZE;
+/// Left free for the small files that an engine writes as it closes.
+const SLACK: u64 = 64 << 10;
 
 impl Store {
-    /// Commits new content, if that leaves the reserve in place.
+    /// Commits what takes up space, unless the reserve is mostly spent and cannot be made up.
     pub(crate) fn commit_growing(&self, writer: Writer) -> Result<()> {
-        self.restore_reserve()?;
-        self.commit_or_release(writer)
+        match &self.home {
+            Some(home) if home.top_up_reserve()? < SIZE / 2 => Err(Error::DiskFull),
+            _ => writer.commit(),
+        }
     }
 
-    /// Commits what may be a step towards freeing space, with the reserve if little else is free.
+    /// Commits what may be a step towards freeing space.
     pub(crate) fn commit(&self, writer: Writer) -> Result<()> {
-        self.release_reserve_if_tight();
-        self.commit_or_release(writer)
+        let _loan = self.home.as_ref().map(Home::lend_reserve);
+        writer.commit()
+    }
+}
+
+/// While this lives, the reserve's space is free.
+#[must_use]
+pub(crate) struct Loan(Option<Home>);
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        // The next commit that takes up space tries again, and reports the failure.
+        let _ = self.0.as_ref().map(Home::top_up_reserve);
+    }
+}
+
+impl Home {
+    /// Frees the reserve, if little else is free.
+    pub(crate) fn lend_reserve(&self) -> Loan {
+        let is_tight = host::free_space(&self.dir).is_some_and(|free| free < TIGHT);
+        let is_lent = is_tight && fs::remove_file(self.dir.join(NAME)).is_ok();
+        Loan(is_lent.then(|| self.clone()))
     }
 
-    fn restore_reserve(&self) -> Result<()> {
-        let Some(home) = &self.home else { return Ok(()) };
-        let path = home.dir.join(NAME);
-        if fs::metadata(&path).is_ok_and(|reserve| reserve.len() >= SIZE) {
-            return Ok(());
+    /// Grows the reserve as far as there is room, and returns its size.
+    fn top_up_reserve(&self) -> Result<u64> {
+        let path = self.dir.join(NAME);
+        let held = fs::metadata(&path).map_or(0, |reserve| reserve.len());
+        if held >= SIZE {
+            return Ok(held);
         }
-        let written = File::create(&path).and_then(|mut file| {
+        let free = host::free_space(&self.dir).unwrap_or(u64::MAX);
+        let size = held + free.saturating_sub(SLACK).min(SIZE - held);
+        let grow = || {
+            let mut file = File::options().append(true).create(true).open(&path)?;
             // Noise, where space cannot just be claimed: a file system may compress zeros away.
-            host::allocate(&file, SIZE).or_else(|_| file.write_all(&noise()))
-        });
-        written.map_err(|cause| {
-            self.release_reserve();
-            Error::own_file(&path)(cause)
-        })
-    }
-
-    fn commit_or_release(&self, writer: Writer) -> Result<()> {
-        let result = writer.commit();
-        if result.as_ref().is_err_and(is_full) {
-            self.release_reserve();
-        }
-        result
-    }
-
-    /// Gives up the reserve if little else is free.
-    pub(crate) fn release_reserve_if_tight(&self) {
-        if self
-            .home
-            .as_ref()
-            .and_then(|home| host::free_space(&home.dir))
-            .is_some_and(|free| free < SIZE)
-        {
-            self.release_reserve();
-        }
-    }
-
-    fn release_reserve(&self) {
-        if let Some(home) = &self.home {
-            // It is gone already, or cannot be removed: either way there is no more to free.
-            let _ = fs::remove_file(home.dir.join(NAME));
-        }
+            host::allocate(&file, size).or_else(|_| file.write_all(&noise(size - held)))
+        };
+        grow().map(|()| size).map_err(Error::own_file(&path))
     }
 }
 
-fn is_full(error: &Error) -> bool {
-    match error {
-        Error::OutcomeUnknown(cause) => is_full(cause),
-        other => matches!(other, Error::DiskFull),
-    }
-}
-
-fn noise() -> Vec<u8> {
-    let blocks = (0..SIZE / 32).map(|block| crate::ContentHash::of(&block.to_be_bytes()));
-    blocks.flat_map(|hash| hash.0).collect()
+fn noise(len: u64) -> Vec<u8> {
+    let blocks = (0u64..).map(|block| crate::ContentHash::of(&block.to_be_bytes()));
+    blocks.flat_map(|hash| hash.0).take(len as usize).collect()
 }

@@ -34,7 +34,15 @@ impl Store {
     pub(super) fn open(home: &Home, patience: &Patience) -> Result<Self> {
         loop {
             let (config, stamp) = home.read_config()?;
-            let opened = Self::open_engine(home, config, patience, false);
+            let open = || Self::open_engine(home, config.clone(), patience, false);
+            let opened = match open() {
+                // Some engines write as they open.
+                Err(Error::DiskFull) => {
+                    let _loan = home.lend_reserve();
+                    open()
+                }
+                opened => opened,
+            };
             // The holder that we waited for may have been a migration.
             if home.stamp()? != stamp {
                 continue;
@@ -42,8 +50,8 @@ impl Store {
             let store = Self { stamp: Some(stamp), ..opened? };
             return match stored_codec(store.backend.as_ref())? {
                 Some(codec) if codec == store.config.codec => Ok(store),
-                Some(codec) => Err(Error::damaged(format!(
-                    "config.toml says {}, and the store is in {codec}",
+                Some(codec) => Err(Error::InvalidConfig(format!(
+                    "it says {}, and the store is in {codec}",
                     store.config.codec
                 ))),
                 None => Err(Error::damaged("its store is empty")),

@@ -23,7 +23,7 @@ const ENDS_LIST: u8 = 8;
 #[derive(Debug)]
 pub(crate) struct Piece {
     pub hash: ContentHash,
-    /// A chunk's bytes. Kept until it is stored, since what `body` relies on may be collected.
+    /// A chunk's bytes. Kept while `body` relies on an object that may yet be collected.
     pub chunk: Option<Vec<u8>>,
     /// How to store it. `None` for a chunk that is not encoded yet, or seemed to be stored already.
     pub body: Option<Vec<u8>>,

@@ -11,6 +11,11 @@ use crate::model::{Content, ContentHash};
 
 pub(super) const LEVEL: i32 = 3;
 
+/// A larger chunk gains little from a dictionary, and takes twice as long with one.
+pub(crate) const MAX_WITH_DICTIONARY: usize = 16 << 10;
+/// For those larger chunks: 3% more bytes than level 3 on source code, in a quarter less time.
+const LARGE_LEVEL: i32 = 2;
+
 /// A delta ties a chunk's fate to its base's, so it has to save this much, and half.
 const MIN_DELTA_SAVING: usize = 128;
 
@@ -40,6 +45,9 @@ pub(crate) fn prepare(
                 _ => {}
             }
         }
+        if Object::parse(&piece.hash, &body)?.needs().is_empty() {
+            piece.chunk = None;
+        }
         piece.body = Some(body);
     }
     Ok(())
@@ -48,10 +56,12 @@ pub(crate) fn prepare(
 /// The chunk compressed where that pays, and otherwise as it is.
 pub(crate) fn as_plain(chunk: &[u8], dictionary: Option<&Dictionary>) -> Vec<u8> {
     let mut frame = Vec::with_capacity(zstd_safe::compress_bound(chunk.len()));
-    let digested = dictionary.and_then(|whole| Some((whole.hash, whole.for_encoding()?)));
+    let is_small = chunk.len() <= MAX_WITH_DICTIONARY;
+    let digested =
+        dictionary.filter(|_| is_small).and_then(|whole| Some((whole.hash, whole.for_encoding()?)));
     let compressed = ENCODER.with_borrow_mut(|zstd| match digested {
         Some((_, digested)) => zstd.compress_using_cdict(&mut frame, chunk, digested),
-        None => zstd.compress(&mut frame, chunk, LEVEL),
+        None => zstd.compress(&mut frame, chunk, if is_small { LEVEL } else { LARGE_LEVEL }),
     });
     let overhead = digested.map_or(0, |_| size_of::<ContentHash>());
     match digested {

@@ -14,7 +14,7 @@ mod reader;
 
 pub(crate) use cut::{Cutter, Piece};
 pub(crate) use dictionary::{Dictionaries, Dictionary, Samples};
-pub(crate) use encode::{as_delta, as_plain, prepare};
+pub(crate) use encode::{MAX_WITH_DICTIONARY, as_delta, as_plain, prepare};
 pub(crate) use ledger::Ledger;
 pub(crate) use load::Objects;
 pub(crate) use object::{Need, Object};

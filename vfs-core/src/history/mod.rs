@@ -1,6 +1,7 @@
 //! Reading what happened: commits, versions, differences, the trash, branches and snapshots.
 
 mod ancestry;
+mod carried;
 mod diff;
 mod log;
 mod names;

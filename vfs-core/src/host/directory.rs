@@ -38,6 +38,17 @@ impl Directory {
 
     /// Enters each name of a relative path in turn.
     pub(crate) fn descend(&self, relative: &[u8]) -> io::Result<Self> {
+        // One call where the kernel has it and the path is short enough. Errors are found again below.
+        #[cfg(target_os = "linux")]
+        if let Ok(dir) = fs::openat2(
+            &self.0,
+            relative,
+            DIRECTORY,
+            Mode::empty(),
+            fs::ResolveFlags::NO_SYMLINKS | fs::ResolveFlags::BENEATH,
+        ) {
+            return Ok(Self(dir));
+        }
         let mut names = relative.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
         let first = self.enter(names.next().unwrap_or(b"."))?;
         names.try_fold(first, |dir, name| dir.enter(name))

@@ -87,6 +87,16 @@ impl Item {
 }
 
 impl Folder {
+    /// Settles each file that is as it was when the vault's content was read from it.
+    pub(super) fn trust(&mut self, cache: &StatCache) {
+        for item in self.items.iter_mut().filter(|item| item.fate == Fate::Open) {
+            let known = item.known.as_deref().and_then(|(_, record)| record.content);
+            if let Some(content) = known.filter(|known| cache.has(&item.status, &known.hash)) {
+                item.fate = Fate::Trusted(content);
+            }
+        }
+    }
+
     /// Pairs the items with the entries of the vault's directory, by their exact names.
     pub(super) fn compare(
         &mut self,
@@ -183,17 +193,6 @@ impl Listing {
             node => Some(node.map(|node| Box::new((node.id, node.record)))?),
         };
         Ok(())
-    }
-
-    /// Settles each file that is as it was when the vault's content was read from it.
-    pub(super) fn trust(&mut self, cache: &StatCache) {
-        let items = self.folders.iter_mut().flat_map(|folder| &mut folder.items);
-        for item in items.filter(|item| item.fate == Fate::Open) {
-            let known = item.known.as_deref().and_then(|(_, record)| record.content);
-            if let Some(content) = known.filter(|known| cache.has(&item.status, &known.hash)) {
-                item.fate = Fate::Trusted(content);
-            }
-        }
     }
 
     pub(super) fn trusted_are_stored(&self, view: &View) -> Result<bool> {

@@ -24,7 +24,7 @@ use crate::search::IndexReport;
 use crate::syntax::glob::Excludes;
 use crate::transaction::{Context, Receipt, Transaction};
 use crate::view::View;
-use crate::{Error, Result, Skipped};
+use crate::{Result, Skipped};
 
 /// How to import. By default everything but the vault itself goes in, nothing is removed, and the
 /// text is searchable when the import returns.
@@ -136,19 +136,15 @@ pub(crate) fn import(
     let view = View::of_head(connection, &context.branch, &context.observer)?;
     let (store, seen) = (view.store.clone(), view.seq()?);
     let state = view.session().state()?;
-    let (mut listing, cache) = std::thread::scope(|scope| {
-        let top = Listing::of_source(&view, source, options.destination.as_ref())?;
-        let cache = StatCache::new(store.home.as_ref(), &top.source.host_path, &state);
-        let loading = scope.spawn(|| cache.load());
-        let listing = scan::scan(&view, top, excludes, options.gitignore)?;
-        Ok::<_, Error>((listing, loading.join().map_err(|_| Error::Cancelled)?))
-    })?;
+    let top = Listing::of_source(&view, source, options.destination.as_ref())?;
+    let cache = StatCache::new(store.home.as_ref(), &top.source.host_path, &state).load();
+    let mut listing = scan::scan(&view, top, &cache, excludes, options.gitignore)?;
     let has_dictionary = view.objects().current_dictionary(state.dictionary).is_some();
     drop(view);
 
     let mut report = ImportReport { path: listing.source.path.clone(), ..ImportReport::default() };
     let mut stager = (!options.dry_run).then(|| Stager::new(connection.clone()));
-    listing.trust(&cache);
+
     let reader = read::Reader { connection, observer: &context.observer, has_dictionary };
     (report.files_read, report.bytes_read) = reader.read(&mut listing, stager.as_mut())?;
 
@@ -170,10 +166,10 @@ pub(crate) fn import(
         report.planned = tx.pending_changes()?;
         return Ok(report);
     }
-    let fingerprints = listing.fingerprints();
+    let fingerprints = (report.files_read > 0).then(|| listing.fingerprints());
     drop(listing);
     report.receipt = tx.commit()?;
-    cache.save(fingerprints);
+    fingerprints.inspect(|fingerprints| cache.save(fingerprints));
 
     if !options.skip_index {
         let view = View::of_head(connection, &context.branch, &context.observer);

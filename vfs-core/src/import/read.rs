@@ -1,13 +1,14 @@
 //! Reading, hashing and compressing files on every core, for one thread that stages their chunks.
 
 use std::io::{self, Read};
+use std::sync::OnceLock;
 use std::{mem, thread};
 
 use super::listing::{Fate, Item, Listing, Source};
 use super::stat_cache::{TICK, is_settled};
 use crate::Result;
 use crate::connection::{Connection, Stager};
-use crate::content::{Cutter, Dictionary, MAX_CHUNK, Piece, Samples};
+use crate::content::{Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Piece, Samples};
 use crate::host::{Directory, Status};
 use crate::model::{Content, Kind, Time};
 use crate::parallel::{Outbox, fan_in, runs};
@@ -15,12 +16,21 @@ use crate::progress::{Observer, Phase};
 
 const FILES_PER_JOB: usize = 128;
 const BYTES_PER_PARCEL: u64 = 1 << 20;
-const QUEUED_PARCELS: usize = 16;
+const QUEUED_PARCELS: usize = 24;
 /// How often to read a file that keeps changing.
 const ATTEMPTS: usize = 3;
 
 /// A folder and an item in it.
 type Position = (usize, usize);
+
+enum Job<'a> {
+    Train,
+    /// With `waits`, only once the dictionary is ready.
+    Read {
+        files: &'a [(Position, &'a Item)],
+        waits: bool,
+    },
+}
 
 /// What a worker sends.
 #[derive(Default)]
@@ -58,17 +68,37 @@ impl Reader<'_> {
         let total = open.iter().map(size).fold(0, u64::saturating_add);
         let meter = self.observer.start(Phase::Storing, Some(open.len() as u64), Some(total));
 
-        let wants_dictionary = stager.is_some() && !self.has_dictionary;
-        let trained = wants_dictionary.then(|| train(listing, &open)).flatten();
-        if let (Some(stager), Some(trained)) = (&mut stager, &trained) {
-            stager.add(vec![trained.to_piece()])?;
-        }
-        let encoder = stager.is_some().then_some((self.connection, trained.as_ref()));
-        let mut finished = Vec::with_capacity(open.len());
+        // One worker trains the dictionary while the others start on the files that have no use for it.
+        let (large, small): (Vec<_>, Vec<_>) =
+            open.into_iter().partition(|file| size(file) > MAX_CHUNK as u64);
+        let trained = OnceLock::new();
+        let encoder = stager.is_some().then_some((self.connection, &trained));
+        let reads = [(&large, false), (&small, true)].into_iter().flat_map(|(files, waits)| {
+            let runs = runs(files, (FILES_PER_JOB, BYTES_PER_PARCEL), size);
+            runs.into_iter().map(move |files| Job::Read { files, waits })
+        });
+        let jobs: Vec<_> = [Job::Train].into_iter().chain(reads).collect();
+        let mut finished = Vec::with_capacity(large.len() + small.len());
         fan_in(
-            runs(&open, (FILES_PER_JOB, BYTES_PER_PARCEL), size).into_iter(),
+            jobs.into_iter(),
             QUEUED_PARCELS,
-            |job, outbox| Worker { encoder, outbox, parcel: Parcel::default() }.run(listing, job),
+            |job, outbox| match job {
+                Job::Train => {
+                    let is_wanted = encoder.is_some() && !self.has_dictionary;
+                    let dictionary = is_wanted.then(|| train(listing, &small)).flatten();
+                    // It has to reach the stager before any chunk that needs it.
+                    let pieces = dictionary.iter().map(Dictionary::to_piece).collect();
+                    let sent = outbox.send(Parcel { pieces, ..Parcel::default() });
+                    trained.get_or_init(|| dictionary);
+                    sent
+                }
+                Job::Read { files, waits } => {
+                    if waits {
+                        trained.wait();
+                    }
+                    Worker { encoder, outbox, parcel: Parcel::default() }.run(listing, files)
+                }
+            },
             |parcel| {
                 meter.advance(parcel.finished.len() as u64, parcel.bytes)?;
                 finished.extend(parcel.finished);
@@ -116,7 +146,7 @@ impl Opener<'_> {
 
 fn train(listing: &Listing, open: &[(Position, &Item)]) -> Option<Dictionary> {
     let is_small = |item: &Item| {
-        item.status.kind == Ok(Kind::File) && item.status.stamp.size <= MAX_CHUNK as u64
+        item.status.kind == Ok(Kind::File) && item.status.stamp.size <= MAX_WITH_DICTIONARY as u64
     };
     let small: Vec<_> = open.iter().filter(|(_, item)| is_small(item)).collect();
     if small.len() < Samples::FEWEST {
@@ -136,7 +166,7 @@ fn train(listing: &Listing, open: &[(Position, &Item)]) -> Option<Dictionary> {
 }
 
 struct Worker<'a> {
-    encoder: Option<(&'a Connection, Option<&'a Dictionary>)>,
+    encoder: Option<(&'a Connection, &'a OnceLock<Option<Dictionary>>)>,
     outbox: &'a Outbox<Parcel>,
     parcel: Parcel,
 }
@@ -241,7 +271,10 @@ impl Worker<'_> {
     fn send(&mut self) -> Result<()> {
         let mut parcel = mem::take(&mut self.parcel);
         match self.encoder {
-            Some((connection, trained)) => Stager::encode(connection, trained, &mut parcel.pieces)?,
+            Some((connection, trained)) => {
+                let trained = trained.get().and_then(Option::as_ref);
+                Stager::encode(connection, trained, &mut parcel.pieces)?;
+            }
             None => parcel.pieces.clear(),
         }
         self.outbox.send(parcel)

@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
+use super::StatCache;
 use super::ignore_rules::IgnoreRules;
 use super::listing::{Exclusion, Fate, Folder, Item, Listing, Source};
 use crate::host::{Directory, Stamp};
@@ -24,6 +25,7 @@ struct Job {
 struct Scanner<'a> {
     view: &'a View,
     source: &'a Source,
+    cache: &'a StatCache,
     excludes: Option<Arc<Excludes>>,
     /// The vault's own directory.
     home: Option<(u64, u64)>,
@@ -33,14 +35,16 @@ struct Scanner<'a> {
 pub(super) fn scan(
     view: &View,
     top: Listing,
+    cache: &StatCache,
     excludes: Option<Excludes>,
     gitignore: bool,
 ) -> Result<Listing> {
     let Listing { source, mut folders } = top;
+    folders[0].trust(cache);
     let meter = view.observer.start(Phase::Scanning, None, None);
     let home = view.store.home.as_ref().and_then(|home| home.dir.metadata().ok());
     let home = home.map(|home| Stamp::of(&home).identity());
-    let scanner = Scanner { view, source: &source, excludes: excludes.map(Arc::new), home };
+    let scanner = Scanner { view, source: &source, cache, excludes: excludes.map(Arc::new), home };
 
     let top = &folders[0].items[0];
     let first = top.is_dir().then(|| Job {
@@ -106,6 +110,7 @@ impl Scanner<'_> {
             self.describe(&mut folder, (&dir, &path), name);
         }
         folder.compare(self.view, job.known, &path)?;
+        folder.trust(self.cache);
         Ok(Ok((folder, rules)))
     }
 

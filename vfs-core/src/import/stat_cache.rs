@@ -4,6 +4,7 @@
 //! that its content had. A file is trusted only with the hash that the vault has at its path now, so
 //! a stale, lost or damaged cache can cost a read and nothing else.
 
+use std::collections::HashSet;
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -14,7 +15,7 @@ use crate::host::Status;
 use crate::model::{ContentHash, Hasher, Time};
 use crate::store::State;
 
-pub(super) type Fingerprint = [u8; 16];
+pub(super) type Fingerprint = u128;
 
 /// File times come from a coarse clock, so a second change within one tick of it would not show.
 pub(super) const TICK: Duration = Duration::from_millis(20);
@@ -30,7 +31,7 @@ pub(super) fn fingerprint(status: &Status, hash: &ContentHash) -> Fingerprint {
     }
     digest.update(&hash.0);
     let whole = digest.finish().0;
-    std::array::from_fn(|index| whole[index])
+    u128::from_be_bytes(std::array::from_fn(|index| whole[index]))
 }
 
 /// Whether any change to a file after `now` must give it another ctime.
@@ -43,7 +44,7 @@ pub(super) struct StatCache {
     file: Option<PathBuf>,
     /// Starts the file. A repair changes it, so that the next import rereads what may be lost.
     header: Vec<u8>,
-    sorted: Vec<Fingerprint>,
+    known: HashSet<Fingerprint>,
 }
 
 impl StatCache {
@@ -52,33 +53,34 @@ impl StatCache {
         Self {
             file: home.map(|home| home.cache_dir().join(format!("stat-{name:016x}"))),
             header: [&state.vault_id.0[..], &state.repairs.to_be_bytes()].concat(),
-            sorted: Vec::new(),
+            known: HashSet::new(),
         }
     }
 
     pub(super) fn load(mut self) -> Self {
         let bytes = self.file.as_ref().and_then(|file| fs::read(file).ok()).unwrap_or_default();
-        self.sorted =
-            bytes.strip_prefix(&self.header[..]).unwrap_or_default().as_chunks().0.to_vec();
+        let (stored, _) = bytes.strip_prefix(&self.header[..]).unwrap_or_default().as_chunks();
+        self.known = stored.iter().copied().map(u128::from_be_bytes).collect();
         self
     }
 
     pub(super) fn has(&self, status: &Status, hash: &ContentHash) -> bool {
-        self.sorted.binary_search(&fingerprint(status, hash)).is_ok()
+        self.known.contains(&fingerprint(status, hash))
     }
 
     pub(super) fn forget(&self) {
         self.file.iter().for_each(|file| drop(fs::remove_file(file)));
     }
 
-    pub(super) fn save(&self, mut fingerprints: Vec<Fingerprint>) {
-        fingerprints.sort_unstable_by_key(|fingerprint| u128::from_be_bytes(*fingerprint));
-        let Some(file) = self.file.as_ref().filter(|_| fingerprints != self.sorted) else { return };
+    pub(super) fn save(&self, fingerprints: &[Fingerprint]) {
+        let Some(file) = &self.file else { return };
+        let bytes: Vec<_> =
+            fingerprints.iter().map(|fingerprint| fingerprint.to_be_bytes()).collect();
         let write = || {
             file.parent().map(fs::create_dir_all).transpose()?;
             let mut out = fs::File::create(file)?;
             out.write_all(&self.header)?;
-            out.write_all(fingerprints.as_flattened())
+            out.write_all(bytes.as_flattened())
         };
         // The import has succeeded, and without its cache the next one is only slower.
         let _ = write();

@@ -20,7 +20,7 @@ use crate::store::{Codec, Key, Session, Shelf, row};
 use crate::view::View;
 use crate::{Error, Result, host};
 
-const BATCH_BYTES: usize = 16 << 20;
+const BATCH_BYTES: u64 = 16 << 20;
 
 /// Where to migrate to. Whatever is not given stays as it is.
 #[derive(Debug, Default, Clone)]
@@ -97,7 +97,7 @@ pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<Co
         let (current, _lock) = connection.write()?;
         home.remove_stores_except(Some(current.config.store))?;
     }
-    store.release_reserve_if_tight();
+    let _loan = store.home.as_ref().map(Home::lend_reserve);
     if store.backend.compact()? == Compaction::NeedsRewrite && store.home.is_some() {
         drop(store);
         in_place(connection, observer, &MigrateOptions::new(), false)?;
@@ -246,6 +246,9 @@ impl Migration<'_> {
     fn copy(&self, shelf: Shelf, to: &Store, meter: &Meter) -> Result<Summary> {
         let (from_codec, to_codec) = (self.source.codec, self.config.codec);
         let (mut batch, mut digest) = (Batch::new(), Digest::default());
+        // Some engines want many times a batch's size free, so a small disk gets small batches.
+        let free = host::free_space(&self.home.dir).unwrap_or(u64::MAX);
+        let limit = BATCH_BYTES.min(free / 256);
         let commit = |batch| Ok::<_, Error>(to.backend.write()?.commit(batch)?);
         for stored in self.source.cursor(shelf, Scan::all()) {
             let (key, value) = stored?;
@@ -257,7 +260,7 @@ impl Migration<'_> {
             meter.advance(1, body.len() as u64)?;
             let body = shelf.transcode(&key, body, (from_codec, to_codec))?;
             batch.put(shelf.collection(), &key, &row::seal(shelf, &key, body));
-            if batch.bytes() >= BATCH_BYTES {
+            if batch.bytes() as u64 >= limit {
                 commit(std::mem::take(&mut batch))?;
             }
         }

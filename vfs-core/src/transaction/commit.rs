@@ -48,6 +48,7 @@ impl Transaction {
         if let Some(first) = self.settle_request(seq)? {
             return Ok(first);
         }
+        let before = self.target.1.totals;
         if let Some(seq) = seq {
             self.write_commit(seq)?;
         }
@@ -55,10 +56,12 @@ impl Transaction {
         self.ledger.settle(&mut self.writer, &objects)?;
         // Without a commit there may still be a request to remember, or lost content stored again.
         if self.writer.has_changes() {
-            if self.writer.state.stored_bytes > self.stored_before {
-                self.view.store.commit_growing(self.writer)?;
-            } else {
+            // A prune and the removal of a branch or a snapshot are among the forced commits.
+            let lets_go = self.forced || self.target.1.totals.bytes < before.bytes;
+            if lets_go && self.writer.state.stored_bytes <= self.stored_before {
                 self.view.store.commit(self.writer)?;
+            } else {
+                self.view.store.commit_growing(self.writer)?;
             }
         }
         Ok(Receipt { seq, repeated: false })

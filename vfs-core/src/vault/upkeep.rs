@@ -21,8 +21,9 @@ impl Vault {
         let (store, _lock) = self.connection.write()?;
         let mut config = store.config.clone();
         config.set(name, value)?;
-        store.release_reserve_if_tight();
-        store.home("keep settings")?.write_config(&config)?;
+        let home = store.home("keep settings")?;
+        let _loan = home.lend_reserve();
+        home.write_config(&config)?;
         if config.index == store.config.index { Ok(()) } else { store.discard_index() }
     }
 
