@@ -18,7 +18,7 @@ pub fn open(engine: &str, dir: &Path) -> Box<dyn Raw> {
         "sqlite" => {
             let db = rusqlite::Connection::open(dir.join("raw.sqlite")).unwrap();
             let setup =
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -24576;
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -16384;
                 CREATE TABLE rows (key BLOB PRIMARY KEY, value BLOB)";
             db.execute_batch(setup).unwrap();
             Box::new(db)

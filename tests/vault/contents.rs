@@ -59,13 +59,13 @@ fn a_large_file_streams_seeks_and_shares_its_chunks_with_an_edit() {
 #[test]
 fn what_an_abandoned_write_staged_is_kept_while_it_lives_and_collected_after() {
     on_every_engine(|vault| {
-        let staged = vault.stage(noise(2, 10 << 20).as_slice())?;
+        let staged = vault.stage(noise(2, 18 << 20).as_slice())?;
         assert_eq!(vault.gc(&GcOptions::new())?.objects, 0);
-        assert!(stored(vault) > 8 << 20);
+        assert!(stored(vault) > 15 << 20);
         assert_sound(vault);
         drop(staged);
         assert_sound(vault);
-        assert!(vault.gc(&GcOptions::new())?.bytes > 8 << 20);
+        assert!(vault.gc(&GcOptions::new())?.bytes > 15 << 20);
         assert_eq!((stored(vault), vault.view()?.seq()?.get()), (0, 0));
         Ok(())
     });

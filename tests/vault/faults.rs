@@ -154,8 +154,8 @@ fn in_an_import_that_trains_a_dictionary() {
 #[test]
 fn in_a_write_that_stages_its_content() {
     // Few chunks, since each is a call, and enough of them to fill a batch.
-    let bytes = noise(1, 9 << 20);
-    fail_every_step(61, |_, _| {}, |vault, _| vault.write("large", &bytes).map(drop));
+    let bytes = noise(1, 18 << 20);
+    fail_every_step(31, |_, _| {}, |vault, _| vault.write("large", &bytes).map(drop));
 }
 
 #[test]

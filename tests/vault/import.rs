@@ -144,7 +144,7 @@ fn only_the_vault_is_left_out_unless_asked() {
 fn a_file_that_keeps_growing_or_vanishes_is_skipped_by_name() {
     let vault = Scratch::new(&VaultOptions::new());
     let (growing, vanishing) = (vault.host("src/growing"), vault.host("src/vanishing"));
-    put(&growing, noise(1, 40 << 20));
+    put(&growing, vec![7; 100 << 20]);
     put(&vanishing, "here for now");
     put(&vault.host("src/steady"), "fine");
     // The queue to the callback is shorter than the file, so it runs in the middle of every read.

@@ -52,7 +52,7 @@ fn a_vault_goes_from_every_engine_to_every_engine_and_gives_the_same_answers() {
 fn a_handle_from_before_the_switch_writes_to_the_new_store() {
     on_every_engine(|vault| {
         let earlier_handle = Vault::open(vault.host("vault"))?;
-        let staged = earlier_handle.stage(noise(1, 9 << 20).as_slice())?;
+        let staged = earlier_handle.stage(noise(1, 18 << 20).as_slice())?;
         vault.migrate(&MigrateOptions::new().backend("sqlite"))?;
         earlier_handle.write("a", "1")?;
         assert_fails!(

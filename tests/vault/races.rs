@@ -82,9 +82,9 @@ fn readers_and_searchers_never_see_half_a_commit_while_space_is_reclaimed() {
 fn gc_never_takes_a_chunk_that_an_import_has_decided_to_reuse() {
     on_every_engine(|vault| {
         // Enough new bytes follow the old ones for a batch to be staged, and a part left in hand.
-        let (old, new) = (noise(1, 2 << 20), noise(2, 11 << 20));
+        let (old, new) = (noise(1, 2 << 20), noise(2, 19 << 20));
         put(&vault.host("src/file"), [&old[..], &new, &old[..1 << 20]].concat());
-        for first_gc_at in [1 << 20, 12 << 20] {
+        for first_gc_at in [1 << 20, 20 << 20] {
             vault.write("garbage", &old)?;
             vault.remove("garbage")?;
             vault.prune(&PruneOptions::new().keep(1))?;

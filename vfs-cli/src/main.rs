@@ -19,6 +19,10 @@ use context::Context;
 use failure::{Failure, Outcome};
 use output::{Output, messages};
 
+/// An import frees on one thread what it allocates on another, which the system's allocator does slowly.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let parsed = Cli::command().try_get_matches().and_then(|matches| {
         let name = matches.subcommand_name().unwrap_or_default().to_owned();

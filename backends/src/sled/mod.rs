@@ -62,8 +62,8 @@ impl DirectoryStore for SledStore {
                         )));
                     }
                 }
+                reserve::make_room(dir, &data)?;
                 inventory::check_and_remove(dir)?;
-                reserve::release_if_needed(dir, &data)?;
             }
             Access::Create => {}
         }
@@ -73,6 +73,9 @@ impl DirectoryStore for SledStore {
         if access == Access::Create {
             guarded(|| rows.0.flush())?;
             disk::sync_tree(&data)?;
+        } else {
+            // sled has replaced its table of pages by a rename, which it does not sync.
+            disk::sync(&data)?;
         }
         reserve::replenish(dir, &data);
         let syncer = Syncer::open(dir, &data)?.into();

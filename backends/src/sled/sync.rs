@@ -8,7 +8,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use super::inventory;
+use super::{inventory, reserve};
 use crate::directory::{Access, Watermark, disk};
 use crate::turns::Wait;
 use crate::{OpenOptions, Result};
@@ -77,6 +77,7 @@ impl Syncer {
             wait.pause(|| None)?;
         }
         self.log.unlock()?;
+        reserve::reclaim(&self.dir, &self.dir.join("data"));
         self.sync()?;
         inventory::write(&self.dir, numbers(&self.blobs)?)
     }

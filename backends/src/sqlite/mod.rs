@@ -84,12 +84,25 @@ impl Store for SqliteStore {
         let mut db = view.0;
         let written = db.begin_write(durability).and_then(|()| pieces::write(&db, changes));
         written.map_err(|error| CommitError::NotApplied(failure(error)))?;
+        require_room(&db, &self.pool.path, changes.bytes()).map_err(CommitError::NotApplied)?;
         db.run("COMMIT").map_err(|error| match failure(error) {
             // The frame that marks the commit is written last, and did not fit.
             Error::Full => CommitError::NotApplied(Error::Full),
             cause => CommitError::Unknown(cause),
         })
     }
+}
+
+/// Refuses a commit that fits in the log but could not move on to the file. Every later checkpoint
+/// would take whatever space was free, and leave none for the commits that delete rows.
+fn require_room(db: &rusqlite::Connection, path: &Path, bytes: usize) -> Result<()> {
+    if bytes <= 4 * PAGE_SIZE {
+        return Ok(());
+    }
+    let pages: u32 = db.query_row("PRAGMA page_count", [], |row| row.get(0)).map_err(failure)?;
+    let growth = (u64::from(pages) * PAGE_SIZE as u64).saturating_sub(disk::file_len(path)?);
+    let fits = growth == 0 || disk::space(path)?.available >= growth + bytes as u64;
+    if fits { Ok(()) } else { Err(Error::Full) }
 }
 
 fn failure(error: rusqlite::Error) -> Error {

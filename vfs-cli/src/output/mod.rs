@@ -142,7 +142,7 @@ impl Output {
     pub fn index_report(&mut self, report: &IndexReport) {
         for path in &report.cut {
             self.warning(format!(
-                "{path}: only its first 16 MiB are indexed; `vfs grep` reads all"
+                "{path}: only its first 32 MiB are indexed; `vfs grep` reads all"
             ));
         }
         report.skipped.iter().for_each(|skipped| self.skipped(skipped));

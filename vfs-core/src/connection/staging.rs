@@ -13,8 +13,8 @@ use crate::store::schema::STAGED;
 use crate::{Error, Result};
 
 /// A batch ends when its pieces take this much memory, or its bodies this much disk.
-const BATCH_MEMORY: usize = 24 << 20;
-const BATCH_DISK: usize = 8 << 20;
+const BATCH_MEMORY: usize = 32 << 20;
+const BATCH_DISK: usize = 16 << 20;
 const HASHES_PER_ROW: usize = 8192;
 
 /// Collects pieces, and stores them a batch at a time under a pin. A write that never fills a

@@ -38,7 +38,7 @@ impl Store {
             let opened = match open() {
                 // Some engines write as they open.
                 Err(Error::DiskFull) => {
-                    let _loan = home.lend_reserve();
+                    let _loan = home.lend_reserve(&config);
                     open()
                 }
                 opened => opened,

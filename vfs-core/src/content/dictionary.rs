@@ -5,16 +5,16 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use zstd::zstd_safe::{CDict, DDict};
 
-use super::encode::LEVEL;
+use super::encode::DICTIONARY_LEVEL;
 use super::{Object, Piece};
 use crate::model::ContentHash;
 use crate::{Error, Result};
 
-const SIZE: usize = 110 << 10;
+const SIZE: usize = 64 << 10;
 /// Of each sample only the start is used, so that many files have a say.
 const SAMPLE_LEN: usize = 4 << 10;
 /// With less than this a dictionary costs more than it saves.
-const MIN_SAMPLE_BYTES: usize = 1 << 20;
+const MIN_SAMPLE_BYTES: usize = 512 << 10;
 
 pub(crate) struct Dictionary {
     pub hash: ContentHash,
@@ -37,7 +37,7 @@ impl Dictionary {
     }
 
     pub(super) fn for_encoding(&self) -> Option<&CDict<'static>> {
-        self.for_encoding.get_or_init(|| CDict::try_create(&self.bytes, LEVEL)).as_ref()
+        self.for_encoding.get_or_init(|| CDict::try_create(&self.bytes, DICTIONARY_LEVEL)).as_ref()
     }
 
     pub(super) fn for_decoding(&self) -> Result<&DDict<'static>> {
@@ -74,7 +74,7 @@ pub(crate) struct Samples {
 
 impl Samples {
     /// How many files to take, spread evenly over those there are.
-    pub(crate) const WANTED: usize = 1200;
+    pub(crate) const WANTED: usize = 400;
     /// The fewest files that can be worth training on.
     pub(crate) const FEWEST: usize = MIN_SAMPLE_BYTES / SAMPLE_LEN;
     pub(crate) const LEN: usize = SAMPLE_LEN;

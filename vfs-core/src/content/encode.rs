@@ -9,12 +9,15 @@ use super::{Dictionary, MAX_DELTA_DEPTH, Object, Objects, Piece};
 use crate::Result;
 use crate::model::{Content, ContentHash};
 
-pub(super) const LEVEL: i32 = 3;
+/// On source code level 3 stores 5% less, and takes 40% longer.
+const LEVEL: i32 = 1;
+/// Level 1 overlooks much of a dictionary.
+pub(super) const DICTIONARY_LEVEL: i32 = 2;
 
 /// A larger chunk gains little from a dictionary, and takes twice as long with one.
-pub(crate) const MAX_WITH_DICTIONARY: usize = 16 << 10;
-/// For those larger chunks: 3% more bytes than level 3 on source code, in a quarter less time.
-const LARGE_LEVEL: i32 = 2;
+pub(crate) const MAX_WITH_DICTIONARY: usize = 8 << 10;
+/// The fast levels forget most of a base that is larger than their tables.
+const DELTA_LEVEL: i32 = 5;
 
 /// A delta ties a chunk's fate to its base's, so it has to save this much, and half.
 const MIN_DELTA_SAVING: usize = 128;
@@ -61,7 +64,7 @@ pub(crate) fn as_plain(chunk: &[u8], dictionary: Option<&Dictionary>) -> Vec<u8>
         dictionary.filter(|_| is_small).and_then(|whole| Some((whole.hash, whole.for_encoding()?)));
     let compressed = ENCODER.with_borrow_mut(|zstd| match digested {
         Some((_, digested)) => zstd.compress_using_cdict(&mut frame, chunk, digested),
-        None => zstd.compress(&mut frame, chunk, if is_small { LEVEL } else { LARGE_LEVEL }),
+        None => zstd.compress(&mut frame, chunk, LEVEL),
     });
     let overhead = digested.map_or(0, |_| size_of::<ContentHash>());
     match digested {
@@ -80,8 +83,7 @@ pub(crate) fn as_delta(
 ) -> Option<Vec<u8>> {
     let mut frame = Vec::with_capacity(zstd_safe::compress_bound(chunk.len()));
     let mut zstd = CCtx::try_create()?;
-    // The fast levels forget most of a base that is larger than their tables.
-    zstd.set_parameter(CParameter::CompressionLevel(LEVEL + 2)).ok()?;
+    zstd.set_parameter(CParameter::CompressionLevel(DELTA_LEVEL)).ok()?;
     zstd.set_parameter(CParameter::WindowLog(19)).ok()?;
     zstd.ref_prefix(base).ok()?;
     zstd.compress2(&mut frame, chunk).ok()?;

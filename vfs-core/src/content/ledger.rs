@@ -1,6 +1,6 @@
 //! Storing objects, and counting the references to them.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet, HashSetExt};
 
 use super::{Need, Object, Objects, Piece, as_plain};
 use crate::model::ContentHash;

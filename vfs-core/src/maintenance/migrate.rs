@@ -97,7 +97,7 @@ pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<Co
         let (current, _lock) = connection.write()?;
         home.remove_stores_except(Some(current.config.store))?;
     }
-    let _loan = store.home.as_ref().map(Home::lend_reserve);
+    let _loan = store.lend_reserve();
     if store.backend.compact()? == Compaction::NeedsRewrite && store.home.is_some() {
         drop(store);
         in_place(connection, observer, &MigrateOptions::new(), false)?;

@@ -27,7 +27,7 @@ const BYTES_PER_COMMIT: u64 = 512 << 20;
 pub struct IndexReport {
     /// The distinct texts that were added.
     pub texts: u64,
-    /// Those of them that are searched only in their first 16 MiB.
+    /// Those of them that are searched only in their first 32 MiB.
     pub cut: Vec<VaultPath>,
     /// Files that cannot be searched, because their content is damaged.
     pub skipped: Vec<Skipped>,

@@ -9,7 +9,7 @@ use crate::parallel::{fan_in, runs};
 use crate::progress::{Observer, Phase};
 
 /// How much of one file is searched by word.
-pub(super) const MAX_INDEXED: u64 = 16 << 20;
+pub(super) const MAX_INDEXED: u64 = 32 << 20;
 
 /// A content, and an entry that has or had it, to name it by.
 pub(super) type Document = (Content, FileId);
@@ -39,7 +39,7 @@ pub(super) fn tokenize(
     };
     fan_in(
         runs(documents, (128, 1 << 20), size).into_iter(),
-        4,
+        2,
         |run, outbox| {
             outbox.send(run.iter().map(|document| (*document, tokens_of(document.0))).collect())
         },

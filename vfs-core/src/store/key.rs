@@ -1,7 +1,13 @@
 //! Keys: big-endian integers and NUL-terminated names, so that bytes sort as their fields do and no
 //! whole key is a prefix of another.
 
+use smallvec::SmallVec;
+
 use crate::model::{BranchId, ContentHash, FileId, Label, Name, Seq, Version};
+
+/// A key to keep in a map. Most are short enough to need no allocation, and a large commit spends
+/// most of its time on its maps.
+pub(crate) type ShortKey = SmallVec<[u8; 32]>;
 
 pub(crate) trait Key: Sized {
     fn write(&self, out: &mut Vec<u8>);

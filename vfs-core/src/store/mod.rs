@@ -2,6 +2,7 @@
 //!
 //! This layer owns the format of keys and records, read-your-own-writes and the vault's counters.
 
+mod bodies;
 mod codec;
 mod cursor;
 mod key;
@@ -14,7 +15,7 @@ mod writer;
 pub use codec::Codec;
 pub(crate) use codec::Record;
 pub(crate) use cursor::Cursor;
-pub(crate) use key::Key;
+pub(crate) use key::{Key, ShortKey};
 pub(crate) use records::*;
 pub(crate) use schema::{Shelf, Table, Timeline};
 pub(crate) use session::Session;

@@ -1,10 +1,10 @@
 //! One engine transaction, shared by everything that reads through it.
 
-use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use vfs_backends::{Page, ReadTransaction, Scan, StorageBackend, WriteTransaction};
 
+use super::bodies::Bodies;
 use super::schema::{ONLY_ROW, STATE};
 use super::{Codec, Cursor, Key, Record, Shelf, State, Table, row};
 use crate::{Error, Result};
@@ -18,14 +18,11 @@ pub(super) enum Engine {
     Ended,
 }
 
-/// Bodies by collection and key; `None` for a row that is absent.
-pub(super) type Pending = BTreeMap<(Shelf, Vec<u8>), Option<Vec<u8>>>;
-
 pub(super) struct Inner {
     pub engine: Engine,
     /// What a writer has changed. Gets see it, and scans do not.
-    pub pending: Pending,
-    remembered: HashMap<(Shelf, Vec<u8>), Option<Vec<u8>>>,
+    pub pending: Bodies,
+    remembered: Bodies,
 }
 
 impl Inner {
@@ -35,10 +32,6 @@ impl Inner {
             Engine::Writing(transaction) => Ok(transaction.as_mut()),
             Engine::Ended => Err(Error::TransactionEnded),
         }
-    }
-
-    fn pending(&self, shelf: Shelf, key: &[u8]) -> Option<&Option<Vec<u8>>> {
-        if self.pending.is_empty() { None } else { self.pending.get(&(shelf, key.to_vec())) }
     }
 }
 
@@ -54,7 +47,7 @@ impl Session {
     }
 
     pub(super) fn new(engine: Engine, codec: Codec) -> Self {
-        let inner = Inner { engine, pending: Pending::new(), remembered: HashMap::new() };
+        let inner = Inner { engine, pending: Bodies::default(), remembered: Bodies::default() };
         Self { inner: Arc::new(Mutex::new(inner)), codec }
     }
 
@@ -65,7 +58,7 @@ impl Session {
     /// A row's body, once its checksum has passed.
     pub(crate) fn body(&self, shelf: Shelf, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut inner = self.lock();
-        if let Some(body) = inner.pending(shelf, key) {
+        if let Some(body) = inner.pending.get(shelf, key) {
             return Ok(body.clone());
         }
         if !matches!(inner.engine, Engine::Writing(_)) || shelf.collection().holds_blobs() {
@@ -73,23 +66,23 @@ impl Session {
             drop(inner);
             return value.map(|value| row::unseal(shelf, key, value)).transpose();
         }
-        let slot = (shelf, key.to_vec());
-        if let Some(body) = inner.remembered.get(&slot) {
+
+        if let Some(body) = inner.remembered.get(shelf, key) {
             return Ok(body.clone());
         }
         let value = inner.engine()?.get(shelf.collection(), key)?;
         let body = value.map(|value| row::unseal(shelf, key, value)).transpose()?;
         if inner.remembered.len() == REMEMBERED_ROWS {
-            inner.remembered.clear();
+            inner.remembered = Bodies::default();
         }
-        inner.remembered.insert(slot, body.clone());
+        inner.remembered.insert(shelf, key, body.clone());
         Ok(body)
     }
 
     /// A row's body whatever its checksum says, for a caller that has a better check.
     pub(crate) fn unchecked_body(&self, shelf: Shelf, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut inner = self.lock();
-        match inner.pending(shelf, key) {
+        match inner.pending.get(shelf, key) {
             Some(body) => Ok(body.clone()),
             None => Ok(inner.engine()?.get(shelf.collection(), key)?.map(row::strip_checksum)),
         }
@@ -104,7 +97,8 @@ impl Session {
         let borrowed: Vec<&[u8]> = keys.iter().map(Vec::as_slice).collect();
         let mut inner = self.lock();
         let values = inner.engine()?.get_many(shelf.collection(), &borrowed)?;
-        let pending: Vec<_> = keys.iter().map(|key| inner.pending(shelf, key).cloned()).collect();
+        let pending: Vec<_> =
+            keys.iter().map(|key| inner.pending.get(shelf, key).cloned()).collect();
         drop(inner);
         let rows = keys.iter().zip(values).zip(pending);
         Ok(rows
@@ -120,7 +114,7 @@ impl Session {
         let mut inner = self.lock();
         let mut found = inner.engine()?.contains_many(shelf.collection(), keys)?;
         for (found, key) in found.iter_mut().zip(keys) {
-            *found = inner.pending(shelf, key).map_or(*found, Option::is_some);
+            *found = inner.pending.get(shelf, key).map_or(*found, Option::is_some);
         }
         Ok(found)
     }

@@ -38,7 +38,7 @@ impl Writer {
         existed: bool,
     ) {
         self.count(shelf, existed, body.is_some());
-        self.session.lock().pending.insert((shelf, key), body);
+        self.session.lock().pending.insert(shelf, &key, body);
     }
 
     /// Like [`set_body`](Self::set_body) in less memory, for a row that this writer touches once
@@ -83,7 +83,7 @@ impl Writer {
     }
 
     pub(crate) fn has_changes(&self) -> bool {
-        !self.batch.is_empty() || !self.session.lock().pending.is_empty()
+        !self.batch.is_empty() || self.session.lock().pending.len() > 0
     }
 
     /// Applies everything, with the state, and releases the lock.
@@ -94,7 +94,7 @@ impl Writer {
         };
         let Engine::Writing(transaction) = engine else { return Err(Error::TransactionEnded) };
         let mut batch = mem::take(&mut self.batch);
-        for ((shelf, key), body) in pending {
+        for (shelf, key, body) in pending.into_sorted() {
             push(&mut batch, shelf, &key, body);
         }
         self.state.rows[STATE.shelf.number()] = 1;
@@ -127,6 +127,6 @@ impl Drop for Writer {
     fn drop(&mut self) {
         let mut inner = self.session.lock();
         inner.engine = Engine::Ended;
-        inner.pending.clear();
+        inner.pending = Default::default();
     }
 }

@@ -9,10 +9,10 @@ use super::{Layer, Lineage, Rows};
 use crate::Result;
 use crate::model::{FileId, Seq};
 use crate::store::schema::{FILE_META, FILE_TAGS, FILES, PATHS, TRASH, VERSIONS};
-use crate::store::{Key, Record, Session, Shelf, Timeline, row};
+use crate::store::{Key, Record, Session, Shelf, ShortKey, Timeline, row};
 
 /// A transaction's own changes to one timeline: encoded records by key, empty where deleted.
-pub(crate) type Overlay = BTreeMap<Vec<u8>, Vec<u8>>;
+pub(crate) type Overlay = BTreeMap<ShortKey, Box<[u8]>>;
 
 /// A record, and the commit that wrote it.
 #[derive(Debug, Clone)]
@@ -63,8 +63,8 @@ impl Point {
         key: &K,
     ) -> Result<Option<Dated<V>>> {
         let key = key.to_bytes();
-        let found = match self.overlay(line.current).and_then(|overlay| overlay.get(&key)) {
-            Some(record) => Some((Seq::LATEST, record.clone())),
+        let found = match self.overlay(line.current).and_then(|overlay| overlay.get(&key[..])) {
+            Some(record) => Some((Seq::LATEST, record.to_vec())),
             None => self.stored((line.current, line.past), self.lineage.layers(), &key)?,
         };
         self.decoded(line.current, &key, found)
@@ -141,17 +141,21 @@ impl Point {
     }
 
     pub(crate) fn is_touched<K: Key, V>(&self, line: &Timeline<K, V>, key: &K) -> bool {
-        self.overlay(line.current).is_some_and(|overlay| overlay.contains_key(&key.to_bytes()))
+        self.overlay(line.current).is_some_and(|overlay| overlay.contains_key(&key.to_bytes()[..]))
     }
 
     pub(super) fn overlay(&self, current: Shelf) -> Option<&Arc<Overlay>> {
         self.overlays.get(&current)
     }
 
-    fn set(&mut self, current: Shelf, mut key: Vec<u8>, mut record: Vec<u8>) {
-        key.shrink_to_fit();
-        record.shrink_to_fit();
-        Arc::make_mut(self.overlays.entry(current).or_default()).insert(key, record);
+    fn set(&mut self, current: Shelf, key: Vec<u8>, record: Vec<u8>) {
+        let overlay = Arc::make_mut(self.overlays.entry(current).or_default());
+        overlay.insert(key[..].into(), record[..].into());
+    }
+
+    /// Whether the transaction made this id.
+    pub(crate) fn is_new(&self, id: FileId) -> bool {
+        self.first_fresh.is_some_and(|first| id >= first)
     }
 
     /// Whether `key` starts with an id that no stored row can have.
@@ -164,9 +168,7 @@ impl Point {
             FILE_META.current,
             TRASH.current,
         ];
-        self.first_fresh.is_some_and(|first| {
-            BY_ID.contains(&current) && FileId::read(&mut key).is_some_and(|id| id >= first)
-        })
+        BY_ID.contains(&current) && FileId::read(&mut key).is_some_and(|id| self.is_new(id))
     }
 
     /// The row, or tombstone, of the first of `layers` that has one.

@@ -130,14 +130,14 @@ fn own_rows(overlay: Arc<Overlay>, mut scan: Scan) -> Source {
         if scan.is_empty() {
             return None;
         }
-        let end = scan.end.as_ref().map_or(Unbounded, Excluded);
-        let mut range = overlay.range::<Vec<u8>, _>((Included(&scan.start), end));
+        let end = scan.end.as_deref().map_or(Unbounded, Excluded);
+        let mut range = overlay.range::<[u8], _>((Included(&scan.start[..]), end));
         let (key, record) = match scan.direction {
             Direction::Forward => range.next(),
             Direction::Backward => range.next_back(),
         }?;
         scan.advance_past(key);
-        Some(Ok((key.clone(), Ok((Seq::LATEST, record.clone())))))
+        Some(Ok((key.to_vec(), Ok((Seq::LATEST, record.to_vec())))))
     }))
 }
 

@@ -16,7 +16,7 @@ impl Point {
         let mut idle = Vec::new();
         for (key, record) in &overlay {
             let stored = self.stored((line.current, line.past), self.lineage.layers(), key)?;
-            if stored.map(|(_, record)| record).unwrap_or_default() == *record {
+            if stored.map(|(_, record)| record).unwrap_or_default() == **record {
                 idle.push(key.clone());
             }
         }

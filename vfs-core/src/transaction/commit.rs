@@ -112,7 +112,7 @@ impl Transaction {
     /// Derives versions, references, the trash and the totals from how each entry ends up.
     fn write_versions(&mut self, time: Time) -> Result<()> {
         let base = self.view.point.base();
-        let mut old_paths = PathCache::new(&base);
+        let (mut old_paths, mut users) = (PathCache::new(&base), Vec::new());
         for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
             let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
             old.iter().for_each(|old| self.target.1.totals.count(old, -1));
@@ -124,6 +124,10 @@ impl Transaction {
                         self.edit().delete(&TRASH, &id);
                     }
                     self.add_version(id, &new, time)?;
+                    users.extend(
+                        new.content
+                            .map(|content| (content.hash.short(), id, self.target.0, new.version)),
+                    );
                 }
                 (Some(old), None) => {
                     if !old.is_dir() {
@@ -137,7 +141,8 @@ impl Transaction {
                 (None, None) => {}
             }
         }
-        Ok(())
+        users.sort_unstable();
+        users.iter().try_for_each(|user| self.writer.insert(&CONTENT_USERS, user, &()))
     }
 
     fn add_version(&mut self, id: FileId, record: &FileRecord, time: Time) -> Result<()> {
@@ -147,8 +152,7 @@ impl Transaction {
         for held in state.holds() {
             self.ledger.acquire(&mut self.writer, &objects, held.hash)?;
         }
-        let user = (content.hash.short(), id, self.target.0, record.version);
-        self.writer.insert(&CONTENT_USERS, &user, &())?;
+
         self.edit().put(&VERSIONS, &(id, record.version), &VersionRecord { time, state })
     }
 }

@@ -49,6 +49,7 @@ impl Transaction {
             _ if record.is_dir() => Version::NONE,
             Some(committed) if committed.body() == record.body() => committed.version,
             Some(committed) => committed.version.next(),
+            None if self.point.is_new(id) => Version::NONE.next(),
             None => {
                 let last = base.rows_backward(&VERSIONS, &id).next().transpose()?;
                 last.map_or(Version::NONE, |((_, version), _)| version).next()

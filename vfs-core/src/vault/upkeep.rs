@@ -21,9 +21,8 @@ impl Vault {
         let (store, _lock) = self.connection.write()?;
         let mut config = store.config.clone();
         config.set(name, value)?;
-        let home = store.home("keep settings")?;
-        let _loan = home.lend_reserve();
-        home.write_config(&config)?;
+        let _loan = store.lend_reserve();
+        store.home("keep settings")?.write_config(&config)?;
         if config.index == store.config.index { Ok(()) } else { store.discard_index() }
     }
 
