@@ -108,6 +108,22 @@ fn a_search_sees_exactly_what_its_branch_and_time_do() {
 }
 
 #[test]
+fn a_view_from_before_a_gc_still_finds_its_text() {
+    with_every_index(|vault| {
+        vault.write("a", "walrus")?;
+        let old = vault.view()?;
+        assert_eq!(paths(old.find("walrus")), ["/a"]);
+        vault.write("a", "seal")?;
+        vault.prune(&PruneOptions::new().keep(1))?;
+        vault.gc(&GcOptions::new())?;
+        vault.create_branch("side")?;
+        assert_eq!(paths(vault.on_branch("side")?.find("seal")), ["/a"]);
+        assert_eq!(paths(old.find("walrus")), ["/a"]);
+        Ok(())
+    });
+}
+
+#[test]
 fn a_lost_damaged_or_foreign_index_is_rebuilt() {
     for index in index_names().filter(|name| *name != "none") {
         let [vault, other] = [(); 2].map(|()| Scratch::new(&VaultOptions::new().index(index)));

@@ -133,6 +133,11 @@
 //! `sqlite` and `fts5` are on by default. `sled`, `lmdb` and `rocksdb` add engines, and `tantivy` an
 //! index. For an engine of your own, see [`backends`] and [`VaultOptions::on_backend`].
 
+/// Compiles the README's example.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
+
 mod connection;
 mod content;
 mod convert;

@@ -132,7 +132,7 @@ impl Scanner<'_> {
             Ok(_) if too_long => {
                 folder
                     .unreadable
-                    .push((name, "its path is longer than the limit of 64 KiB".into()));
+                    .push((name, "its path is longer than the limit of 16 KiB".into()));
             }
             Ok(name) => {
                 let fate = status

@@ -9,7 +9,7 @@ use crate::connection::{Connection, Store};
 use crate::content::{Ledger, Object, Objects, as_delta, as_plain};
 use crate::model::ContentHash;
 use crate::progress::{Observer, Phase};
-use crate::search::sweep_index;
+
 use crate::store::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE, STAGED};
 use crate::store::{Key, Writer};
 use crate::{Error, Result};
@@ -70,9 +70,7 @@ pub(crate) fn gc(
         balance += collect(connection, observer, false, &mut report)?;
     }
     report.bytes = balance.max(0) as u64;
-    if !options.dry_run {
-        sweep_index(connection)?;
-    }
+
     Ok(report)
 }
 

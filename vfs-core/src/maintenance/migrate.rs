@@ -14,7 +14,7 @@ use crate::content::Objects;
 use crate::model::{BranchId, ContentHash, Hasher};
 use crate::parallel::fan_in;
 use crate::progress::{Meter, Observer, Phase};
-use crate::search::{IndexReport, sweep_index};
+use crate::search::{IndexReport, purge_index};
 use crate::store::schema::{CONTENTS, FORMAT};
 use crate::store::{Codec, Key, Session, Shelf, row};
 use crate::view::View;
@@ -90,7 +90,7 @@ pub struct CompactReport {
 }
 
 pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<CompactReport> {
-    sweep_index(connection)?;
+    purge_index(connection)?;
     let store = connection.store()?;
     let before = store.backend.size_on_disk()?;
     if let Some(home) = store.home.as_ref().filter(|home| home.store_numbers().len() > 1) {

@@ -66,7 +66,7 @@ pub struct VaultPath(Vec<u8>);
 
 impl VaultPath {
     /// The most bytes in a path that is given to the vault.
-    pub(crate) const MAX_LEN: usize = 64 << 10;
+    pub(crate) const MAX_LEN: usize = 16 << 10;
 
     /// The root directory, `/`.
     pub fn root() -> Self {
@@ -87,7 +87,7 @@ impl VaultPath {
             reason,
         };
         if self.0.len() + relative.len() > Self::MAX_LEN {
-            return Err(invalid("it is longer than the limit of 64 KiB"));
+            return Err(invalid("it is longer than the limit of 16 KiB"));
         }
         let mut joined = Self(Vec::with_capacity(self.0.len() + relative.len() + 1));
         joined.0.extend(&self.0);

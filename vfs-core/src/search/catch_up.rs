@@ -7,7 +7,7 @@ use std::time::Duration;
 use vfs_search::{DocKey, SearchIndex};
 
 use super::checkpoint::{Checkpoint, Scope};
-use super::sweep::sweep_with;
+use super::sweep::sweep;
 use super::text::{Document, MAX_INDEXED, tokenize};
 use crate::model::{FileId, Kind, VaultPath};
 use crate::store::schema::{FILES, VERSIONS};
@@ -116,17 +116,16 @@ impl View {
         let state = latest.state()?;
         let checkpoint = Checkpoint::read(&stored, &latest, &state)?;
         let wanted = self.exact_lineage()?;
+        let is_recent = self.session().state()?.last_commit.seq >= checkpoint.last_removal;
         let ids = checkpoint
             .nearest(scope, &wanted)
+            .filter(|_| is_recent)
             .map(|(branch, seq)| Lineage::at(&latest, branch, seq)?.ids_apart(&wanted, &latest));
         drop(latest);
         let ids = ids.transpose()?;
         let mut coverage = Coverage { index: Some(index.clone()), ..Coverage::default() };
-        let is_swept = checkpoint.collections == Some(state.collections);
-        if ids.as_ref().is_some_and(BTreeSet::is_empty)
-            && checkpoint.unreadable.is_empty()
-            && is_swept
-        {
+
+        if ids.as_ref().is_some_and(BTreeSet::is_empty) && checkpoint.unreadable.is_empty() {
             return Ok(coverage);
         }
         let mut documents = self.documents(scope, ids)?;
@@ -151,7 +150,7 @@ impl View {
         patience: Duration,
     ) -> Result<IndexReport, Failure> {
         let mut writer = index.writer(patience)?;
-        let mut checkpoint = sweep_with(&self.connection, index, writer.as_mut())?;
+        let mut checkpoint = sweep(&self.connection, index, writer.as_mut())?;
         let state = self.session().state()?;
         // This view may still see what a later `gc` has collected.
         checkpoint.collections = checkpoint.collections.min(Some(state.collections));

@@ -30,6 +30,10 @@ pub(super) struct Checkpoint {
     pub unreadable: Vec<Document>,
     /// The vault's count of collections when the index last held nothing that was collected.
     pub collections: Option<u64>,
+    /// The vault's last commit when documents were last removed. An older session may still see them.
+    pub last_removal: Seq,
+    /// Words of removed documents may still be in the index's files.
+    pub needs_purge: bool,
 }
 
 impl Checkpoint {
@@ -49,6 +53,8 @@ impl Checkpoint {
             points: Vec::new(),
             unreadable: Vec::new(),
             collections: bytes.is_empty().then_some(state.collections),
+            last_removal: Seq::ORIGIN,
+            needs_purge: !bytes.is_empty(),
         })
     }
 

@@ -13,4 +13,4 @@ mod text;
 pub use catch_up::IndexReport;
 pub use grep::{GrepMatch, GrepOptions};
 pub use hits::{Hit, Hits, PastVersion, SearchOptions};
-pub(crate) use sweep::sweep_index;
+pub(crate) use sweep::purge_index;

@@ -1,6 +1,7 @@
 //! Taking out of the index what `gc` has taken out of the vault.
-
-use std::time::Duration;
+//!
+//! That costs as much as the index is large, so `gc` leaves it to others. The next writer of the
+//! index removes the documents, and a compaction purges their words from its files.
 
 use vfs_search::{IndexWriter, SearchIndex};
 
@@ -11,32 +12,36 @@ use crate::model::ContentHash;
 use crate::store::schema::CONTENTS_META;
 use crate::{Error, Result};
 
-/// Deletes an index that cannot be swept for damage or lack of space: the text has to go.
-pub(crate) fn sweep_index(connection: &Connection) -> Result<()> {
+/// Deletes an index that cannot be purged for damage or lack of space: the text has to go.
+pub(crate) fn purge_index(connection: &Connection) -> Result<()> {
     let store = connection.store()?;
     if !store.home.as_ref().is_some_and(|home| home.index_dir().exists()) {
         return Ok(());
     }
-    let sweep = |patience: Duration| -> Result<(), Failure> {
-        let Some(index) = store.index()? else {
-            return Err(Failure::Index(vfs_search::Error::Damaged(String::new())));
-        };
-        let mut writer = index.writer(patience)?;
-        sweep_with(connection, index.as_ref(), writer.as_mut()).map(drop)
+    let purge = || -> Result<bool, Failure> {
+        let Some(index) = store.index()? else { return Ok(false) };
+        let mut writer = index.writer(store.lock_timeout)?;
+        let mut checkpoint = sweep(connection, index.as_ref(), writer.as_mut())?;
+        if checkpoint.needs_purge {
+            writer.purge()?;
+            checkpoint.needs_purge = false;
+            writer.commit(&checkpoint.to_bytes()?)?;
+        }
+        Ok(true)
     };
-    match sweep(store.lock_timeout) {
-        Ok(()) => Ok(()),
+    match purge() {
+        Ok(true) => Ok(()),
         Err(Failure::Vault(error)) => Err(error),
         Err(Failure::Index(vfs_search::Error::Busy)) => {
-            Err(Error::Busy { holder: Some("a process that is writing its search index".into()) })
+            Err(Error::Busy { holder: Some("a process that is using its search index".into()) })
         }
-        Err(Failure::Index(_)) => store.discard_index(),
+        Ok(false) | Err(Failure::Index(_)) => store.discard_index(),
     }
 }
 
-/// Returns the checkpoint, which is swept. It reads the vault afresh, with the index's lock held, so
-/// it knows of every commit that any point in the checkpoint refers to.
-pub(super) fn sweep_with(
+/// Removes what was collected, and returns the checkpoint. It reads the vault afresh, with the
+/// index's lock held, so it knows of every commit that any point in the checkpoint refers to.
+pub(super) fn sweep(
     connection: &Connection,
     index: &dyn SearchIndex,
     writer: &mut dyn IndexWriter,
@@ -51,18 +56,11 @@ pub(super) fn sweep_with(
         Err(error) if error.is_damage() => Ok(true),
         record => Ok::<_, Error>(record?.is_some_and(|record| record.refs > 0)),
     };
-    let mut removed = checkpoint.collections.is_none();
     for key in index.keys()? {
         if !is_live(&ContentHash(key.0))? {
             writer.remove(key)?;
-            removed = true;
+            (checkpoint.needs_purge, checkpoint.last_removal) = (true, state.last_commit.seq);
         }
-    }
-    if removed {
-        // Until the purge is done, a crash must lead to another.
-        checkpoint.collections = None;
-        writer.commit(&checkpoint.to_bytes()?)?;
-        writer.purge()?;
     }
     checkpoint.unreadable.retain(|(content, _)| is_live(&content.hash).unwrap_or(true));
     checkpoint.collections = Some(state.collections);

@@ -34,10 +34,13 @@ impl Writer {
         &mut self,
         shelf: Shelf,
         key: Vec<u8>,
-        body: Option<Vec<u8>>,
+        mut body: Option<Vec<u8>>,
         existed: bool,
     ) {
         self.count(shelf, existed, body.is_some());
+        if !shelf.collection().holds_blobs() {
+            body.iter_mut().for_each(Vec::shrink_to_fit);
+        }
         self.session.lock().pending.insert(shelf, &key, body);
     }
 

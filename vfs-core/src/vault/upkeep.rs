@@ -40,13 +40,14 @@ impl Vault {
         Ok(if options.dry_run { report } else { PruneReport { receipt: tx.commit()?, ..report } })
     }
 
-    /// Deletes content that no version refers to, also from the search index. It works in short
+    /// Deletes content that no version refers to. It works in short
     /// batches, beside other writers, and can be stopped at any point.
     pub fn gc(&self, options: &GcOptions) -> Result<GcReport> {
         maintenance::gc(&self.connection, &self.context.observer, options)
     }
 
-    /// Gives the space that `gc` freed back to the file system. It may need room for a copy.
+    /// Gives the space that `gc` freed back to the file system, and purges that text from the search
+    /// index. It may need room for a copy.
     pub fn compact(&self) -> Result<CompactReport> {
         maintenance::compact(&self.connection, &self.context.observer)
     }
