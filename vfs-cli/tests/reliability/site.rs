@@ -1,0 +1,192 @@
+//! A scratch directory with a vault, the commands run on it, and what must hold of it afterwards.
+
+use std::fs::{self, File};
+use std::io::{Seek, Write};
+use std::os::unix::fs::{PermissionsExt, lchown};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+use tempfile::TempDir;
+
+use crate::tree::{BIRDS, Tree};
+
+const NOBODY: u32 = 65534;
+
+pub fn on_every_engine(test: impl Fn(&Site)) {
+    for engine in vfs_core::backend_names() {
+        test(&Site::new(engine));
+    }
+}
+
+pub struct Site {
+    pub engine: &'static str,
+    /// Its parent is `disk`, which holds nothing else.
+    pub vault: PathBuf,
+    root: PathBuf,
+    program: PathBuf,
+    user: Option<u32>,
+    _scratch: TempDir,
+}
+
+impl Site {
+    /// Has no vault until [`init`](Self::init).
+    pub fn new(engine: &'static str) -> Self {
+        println!("on {engine}");
+        let scratch = tempfile::tempdir().unwrap();
+        let root = scratch.path().canonicalize().unwrap();
+        fs::create_dir(root.join("disk")).unwrap();
+        let (vault, program) = (root.join("disk/vault"), env!("CARGO_BIN_EXE_vfs").into());
+        Self { engine, vault, root, program, user: None, _scratch: scratch }
+    }
+
+    /// Runs every command as a user whom permissions bind.
+    pub fn unprivileged(engine: &'static str) -> Self {
+        let mut site = Self::new(engine);
+        if rustix::process::geteuid().is_root() {
+            // The build directory may be closed to that user. A copy made by this process could be
+            // open for writing in a child that another test has forked, and so refuse to run.
+            site.shell(&format!("cp '{}' vfs", site.program.display()));
+            (site.program, site.user) = (site.path("vfs"), Some(NOBODY));
+            fs::set_permissions(&site.program, PermissionsExt::from_mode(0o755)).unwrap();
+            for dir in ["", "disk"] {
+                lchown(site.path(dir), site.user, site.user).unwrap();
+            }
+        }
+        site
+    }
+
+    pub fn init(&self) {
+        self.ok(&format!("init disk/vault --backend {}", self.engine));
+    }
+
+    /// The engine to migrate to: the next in the list, so that each is a source and a destination.
+    pub fn next_engine(&self) -> &'static str {
+        let engines: Vec<_> = vfs_core::backend_names().collect();
+        let own = engines.iter().position(|&engine| engine == self.engine).unwrap();
+        engines[(own + 1) % engines.len()]
+    }
+
+    pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {
+        self.root.join(relative)
+    }
+
+    /// `vfs` with the words of `line`.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = self.host_command(&self.program);
+        command.args(line.split(' '));
+        command
+    }
+
+    pub fn host_command(&self, program: impl AsRef<Path>) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+        command.env("HOME", &self.root).env("VFS_VAULT", &self.vault).current_dir(&self.root);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        if let Some(user) = self.user {
+            command.uid(user).gid(user);
+        }
+        command
+    }
+
+    #[track_caller]
+    pub fn shell(&self, script: &str) -> String {
+        Run::of(self.host_command("sh").args(["-ec", script])).exits(0).text()
+    }
+
+    pub fn run(&self, line: &str) -> Run {
+        Run::of(&mut self.command(line))
+    }
+
+    #[track_caller]
+    pub fn ok(&self, line: &str) -> String {
+        self.run(line).exits(0).text()
+    }
+
+    pub fn feed(&self, line: &str, bytes: impl AsRef<[u8]>) -> Run {
+        Run::of(self.command(line).stdin(input(bytes)))
+    }
+
+    /// Makes the host's directory `src` hold just `tree`.
+    pub fn source(&self, tree: &Tree) {
+        self.shell("rm -rf src && mkdir src");
+        tree.write(&self.path("src"));
+    }
+
+    #[track_caller]
+    pub fn import(&self, tree: &Tree) {
+        self.source(tree);
+        self.ok("import src /");
+    }
+
+    /// What `main` holds, once `check --data` has passed and `search` has agreed with it.
+    #[track_caller]
+    pub fn verified(&self) -> Tree {
+        self.ok("check --data");
+        self.shell("rm -rf exported");
+        self.ok("export / exported");
+        let tree = Tree::read(&self.path("exported"));
+        let expected = tree.about(BIRDS[0]);
+        let search = self.run(&format!("search -l --limit 0 {}", BIRDS[0]));
+        let found = search.exits(expected.is_empty().into()).text();
+        let mut found: Vec<_> = found.lines().collect();
+        found.sort_unstable();
+        assert_eq!(found, expected);
+        tree
+    }
+
+    /// The directories in the vault that hold an engine's files.
+    pub fn stores(&self) -> Vec<PathBuf> {
+        let entries = fs::read_dir(&self.vault).unwrap().map(Result::unwrap);
+        let stores = entries.filter(|entry| entry.file_name().to_str().unwrap().contains("store-"));
+        stores.map(|entry| entry.path()).collect()
+    }
+
+    pub fn save(&self) {
+        self.shell("rm -rf saved && cp -a disk/vault saved");
+    }
+
+    /// Puts back the vault as it was saved.
+    pub fn restore(&self) {
+        self.shell("rm -rf disk/* && cp -a saved disk/vault");
+    }
+}
+
+pub fn input(bytes: impl AsRef<[u8]>) -> File {
+    let mut file = tempfile::tempfile().unwrap();
+    file.write_all(bytes.as_ref()).and_then(|()| file.rewind()).unwrap();
+    file
+}
+
+#[must_use]
+pub struct Run(pub Output);
+
+impl Run {
+    pub fn of(command: &mut Command) -> Self {
+        Self(command.output().unwrap())
+    }
+
+    pub fn code(&self) -> Option<i32> {
+        self.0.status.code()
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.0.stdout).into_owned()
+    }
+
+    pub fn messages(&self) -> String {
+        String::from_utf8_lossy(&self.0.stderr).into_owned()
+    }
+
+    #[track_caller]
+    pub fn exits(&self, code: i32) -> &Self {
+        assert_eq!(self.code(), Some(code), "{}{}{}", self.0.status, self.text(), self.messages());
+        self
+    }
+
+    #[track_caller]
+    pub fn says(&self, part: &str) -> &Self {
+        assert!(self.messages().contains(part), "no `{part}` in: {}", self.messages());
+        self
+    }
+}
