@@ -28,9 +28,12 @@ pub fn open(engine: &str, dir: &Path) -> Box<dyn Raw> {
             #[allow(unsafe_code)]
             // SAFETY: the directory is new, and nothing else opens it.
             let env = unsafe { heed::EnvOpenOptions::new().map_size(1 << 36).open(dir).unwrap() };
-            let mut setup = env.write_txn().unwrap();
-            let rows = env.create_database(&mut setup, None).unwrap();
-            setup.commit().unwrap();
+            let opened = env.open_databases_and_commit(env.read_txn().unwrap(), |opener, txn| {
+                opener.open_database(txn, None).map(heed::CommitOrAbort::<_, ()>::Commit)
+            });
+            let Ok(heed::CommitOrAbort::Commit(Some(rows))) = opened else {
+                panic!("no main database")
+            };
             Box::new(Lmdb { env, rows })
         }
         #[cfg(feature = "rocksdb")]
@@ -92,7 +95,7 @@ impl Raw for sled::Db {
 
 struct Lmdb {
     env: heed::Env,
-    rows: heed::Database<heed::types::Bytes, heed::types::Bytes>,
+    rows: heed::Database<'static, heed::types::Bytes, heed::types::Bytes>,
 }
 
 impl Raw for Lmdb {

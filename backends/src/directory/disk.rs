@@ -102,8 +102,13 @@ pub(crate) fn space(dir: &Path) -> io::Result<Space> {
 /// Refuses a commit of `bytes` that might fill the disk, for engines that stop working when a write
 /// fails and that write as they open. Small commits may go further, so that rows can be deleted.
 pub(crate) fn require_room(dir: &Path, bytes: usize) -> Result<()> {
+    require_room_beside(dir, bytes, 0)
+}
+
+/// [`require_room`], where the engine has yet to write `owed` bytes for earlier commits.
+pub(crate) fn require_room_beside(dir: &Path, bytes: usize, owed: u64) -> Result<()> {
     let margin = if bytes > 64 << 10 { 4 << 20 } else { 1 << 20 };
-    if space(dir)?.available < 3 * bytes as u64 + margin { Err(Error::Full) } else { Ok(()) }
+    if space(dir)?.available < 3 * bytes as u64 + owed + margin { Err(Error::Full) } else { Ok(()) }
 }
 
 /// Engines report a short write as a plain I/O error.

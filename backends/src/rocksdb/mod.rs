@@ -76,7 +76,11 @@ impl RocksDbStore {
 
     fn stage(&self, changes: &Changes<'_>) -> Result<(Arc<Database>, WriteBatch)> {
         // After a write that fails RocksDB takes no more, so none should meet a full disk.
-        disk::require_room(&self.data, changes.bytes())?;
+        // What is only in its log is written again, to tables, before the log is removed.
+        let db = self.writable()?;
+        let unflushed =
+            db.property_int_value("rocksdb.cur-size-all-mem-tables").map_err(failure)?;
+        disk::require_room_beside(&self.data, changes.bytes(), unflushed.unwrap_or(0))?;
         let mut batch = WriteBatch::with_capacity_bytes(changes.bytes());
         changes.try_for_each(|key, value, _| {
             match value {
@@ -85,7 +89,7 @@ impl RocksDbStore {
             }
             Ok::<_, Error>(())
         })?;
-        Ok((self.writable()?, batch))
+        Ok((db, batch))
     }
 }
 

@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::counted;
 
-/// Delete content that no version refers to, also from the search index
+/// Delete content that no version refers to
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs gc --dry-run
