@@ -42,10 +42,17 @@ fn fill(vault: &Vault, raw: &dyn Raw, rng: &mut Rng) {
 
 fn reads(criterion: &mut Criterion, engine: &str, vault: &Vault, raw: &dyn Raw) {
     let paths: Vec<_> = (0..FILES).map(path).collect();
+    // A few hundred files, over and over.
     let mut next = paths.iter().step_by(7).cycle();
     let mut group = criterion.benchmark_group(engine);
     group.bench_function("read/vault", |b| b.iter(|| vault.read(next.next().unwrap()).unwrap()));
     group.bench_function("read/raw", |b| b.iter(|| raw.get(next.next().unwrap().as_bytes())));
+
+    // More files than the SQLite backend remembers the rows of.
+    let mut next = (0..).map(|n| &paths[n * 7 % FILES]);
+    group
+        .bench_function("read-all/vault", |b| b.iter(|| vault.read(next.next().unwrap()).unwrap()));
+    group.bench_function("read-all/raw", |b| b.iter(|| raw.get(next.next().unwrap().as_bytes())));
 
     let hundred = || raw.scan(b"/dir0000/", b"/dir0001/", &mut |value| _ = black_box(value));
     group.bench_function("list/vault", |b| b.iter(|| vault.list("/dir0000").unwrap().count()));

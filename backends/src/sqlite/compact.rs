@@ -23,6 +23,7 @@ pub(super) fn rebuild(pool: &Arc<Pool>, lock_timeout: Duration) -> Result<()> {
     let copy = pool.path.with_extension("compacting");
     remove_copy(&copy)?;
     let mut db = pool.lease()?;
+    db.recent.clear();
     db.set_durability(Durability::Full).map_err(failure)?;
     let patience = lock_timeout.min(READER_TIMEOUT);
     empty_log(&db, patience)?;

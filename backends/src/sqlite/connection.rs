@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex};
 use rusqlite::{Connection, OpenFlags, ffi};
 
 use super::failure;
+use super::recent::Recent;
 use crate::directory::disk;
 use crate::turns::lock;
 use crate::{Durability, Error, Result};
@@ -32,7 +33,7 @@ pub(super) struct Pool {
     pub path: PathBuf,
     read_only: bool,
     /// A stack, so that the next transaction gets the warmest page cache.
-    idle: Mutex<Vec<(Connection, Durability)>>,
+    idle: Mutex<Vec<(Connection, Durability, Recent)>>,
 }
 
 /// A connection that goes back to its pool on drop, with its transaction rolled back.
@@ -40,6 +41,7 @@ pub(super) struct Lease {
     /// `None` only during drop.
     db: Option<Connection>,
     durability: Durability,
+    pub recent: Recent,
     /// `None` for a connection that stands in on a full disk.
     pool: Option<Arc<Pool>>,
 }
@@ -51,12 +53,14 @@ impl Pool {
 
     pub fn lease(self: &Arc<Self>) -> Result<Lease> {
         let idle = lock(&self.idle).pop();
-        let (db, durability) = match idle {
+        let (db, durability, recent) = match idle {
             Some(idle) => idle,
-            None if self.read_only => (self.connect_read_only()?, Durability::Full),
-            None => (connect(&self.path, "mode=rw")?, Durability::Full),
+            None if self.read_only => {
+                (self.connect_read_only()?, Durability::Full, Recent::default())
+            }
+            None => (connect(&self.path, "mode=rw")?, Durability::Full, Recent::default()),
         };
-        Ok(Lease { db: Some(db), durability, pool: Some(Arc::clone(self)) })
+        Ok(Lease { db: Some(db), durability, recent, pool: Some(Arc::clone(self)) })
     }
 
     pub fn begin_read(self: &Arc<Self>) -> Result<Lease> {
@@ -65,7 +69,8 @@ impl Pool {
             // There is no room for the log's shared index. A read-only connection has its own.
             Err(Error::Full) => {
                 let db = Some(self.connect_read_only()?);
-                Lease { db, durability: Durability::Full, pool: None }.begin_read()
+                Lease { db, durability: Durability::Full, recent: Recent::default(), pool: None }
+                    .begin_read()
             }
             begun => begun,
         }
@@ -90,10 +95,13 @@ impl Lease {
         self.prepare_cached(sql)?.raw_execute().map(drop)
     }
 
-    fn begin_read(self) -> Result<Self> {
-        // BEGIN alone takes no snapshot: the first statement that names a table does.
-        let begun = self.run("BEGIN").and_then(|()| self.run("SELECT 1 FROM rows LIMIT 0"));
-        begun.map(|()| self).map_err(failure)
+    fn begin_read(mut self) -> Result<Self> {
+        // BEGIN alone takes no snapshot: the first statement that reads the file does.
+        let version = self.run("BEGIN").and_then(|()| {
+            self.prepare_cached("PRAGMA data_version")?.query_row([], |row| row.get(0))
+        });
+        self.recent.keep_if_current(version.map_err(failure)?);
+        Ok(self)
     }
 
     /// Trades the read transaction for a write transaction, where an upgrade would ignore the busy
@@ -102,6 +110,7 @@ impl Lease {
         if self.pool.is_none() {
             return Err(rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_FULL), None));
         }
+        self.recent.clear();
         self.run("ROLLBACK")?;
         self.set_durability(durability)?;
         self.run("BEGIN IMMEDIATE")
@@ -133,7 +142,7 @@ impl Drop for Lease {
         if let (true, Some(db), Some(pool)) = (clean, self.db.take(), &self.pool) {
             let mut idle = lock(&pool.idle);
             if idle.len() < MAX_IDLE {
-                idle.push((db, self.durability));
+                idle.push((db, self.durability, std::mem::take(&mut self.recent)));
             }
         }
     }

@@ -6,6 +6,7 @@
 mod compact;
 mod connection;
 mod pieces;
+mod recent;
 mod view;
 
 use std::path::Path;

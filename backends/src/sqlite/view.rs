@@ -4,6 +4,7 @@ use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
 use super::connection::Lease;
+use super::recent::Slot;
 use super::{failure, pieces};
 use crate::flat::{Span, View};
 use crate::{Direction, Error, Result};
@@ -15,14 +16,32 @@ const BACKWARD: &str = "SELECT key, value FROM rows WHERE key >= ? AND key < ? O
 /// A connection inside a read transaction.
 pub(crate) struct SqliteView(pub(super) Lease);
 
-impl View for SqliteView {
-    fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+impl SqliteView {
+    fn read_slot(&self, key: &[u8]) -> Result<Option<Slot>> {
         let mut statement = self.0.prepare_cached(GET).map_err(failure)?;
         let mut rows = statement.query([key]).map_err(failure)?;
         let Some(row) = rows.next().map_err(failure)? else { return Ok(None) };
         match row.get_ref(0).map_err(failure)? {
-            ValueRef::Blob(value) => Ok(Some(value.to_vec())),
-            location => fetch(&self.0, location).map(Some),
+            ValueRef::Blob(value) => Ok(Some(Slot::Value(value.to_vec()))),
+            ValueRef::Integer(location) => Ok(Some(Slot::Location(location))),
+            _ => Err(lost_value()),
+        }
+    }
+}
+
+impl View for SqliteView {
+    fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let slot = match self.0.recent.get(key) {
+            Some(slot) => slot,
+            None => {
+                let Some(slot) = self.read_slot(key)? else { return Ok(None) };
+                self.0.recent.insert(key, slot.clone());
+                slot
+            }
+        };
+        match slot {
+            Slot::Value(value) => Ok(Some(value)),
+            Slot::Location(location) => fetch(&self.0, ValueRef::Integer(location)).map(Some),
         }
     }
 
@@ -55,5 +74,9 @@ fn fetch(db: &Connection, location: ValueRef<'_>) -> Result<Vec<u8>> {
         ValueRef::Integer(location) => pieces::read(db, location).map_err(failure)?,
         _ => None,
     };
-    value.ok_or_else(|| Error::Damaged("a key has lost its value".into()))
+    value.ok_or_else(lost_value)
+}
+
+fn lost_value() -> Error {
+    Error::Damaged("a key has lost its value".into())
 }
