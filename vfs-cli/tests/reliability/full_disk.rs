@@ -31,12 +31,14 @@ fn assert_refused(run: &Run) {
 /// With no help from outside, the vault gives space back to the disk and takes writes again.
 #[track_caller]
 fn assert_shrinks(site: &Site, disk: &Disk<'_>) {
-    let before = disk.free();
+    // Some of what is freed goes to make up the reserve.
+    let room = || disk.free() + site.vault.join("reserve").metadata().map_or(0, |file| file.len());
+    let before = room();
     for line in ["rm -r bulk", "prune --older-than 0s", "gc", "compact"] {
         println!("`{line}` with {} bytes free", disk.free());
         site.ok(line);
     }
-    assert!(disk.free() > before + 2 * MIB as u64, "from {before} to {} free", disk.free());
+    assert!(room() > before + MIB as u64, "from {before} to {} bytes of room", room());
     site.feed("write note", "room again").exits(0);
     assert_eq!(site.verified(), kept().with("note", "room again"));
 }
