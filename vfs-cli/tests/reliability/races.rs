@@ -94,7 +94,7 @@ fn gc_beside_an_import_takes_nothing_that_the_import_reuses() {
 fn gc_takes_nothing_from_a_write_that_is_waiting_for_its_input() {
     on_every_engine(|site| {
         init_with_patience(site);
-        let bytes = noise(1, 16 << 20);
+        let bytes = noise(1, 24 << 20);
         discard(site, &Tree::default().with("docs/start", &bytes[..1 << 20]));
         let mut write = site.command("write whole").stdin(Stdio::piped()).spawn().unwrap();
         let mut pipe = write.stdin.take().unwrap();
