@@ -171,7 +171,7 @@ fn in_a_prune() {
 #[test]
 fn in_a_gc() {
     let prepare =
-        |vault: &Vault, _: &Path| drop(vault.prune(&PruneOptions::new().keep(1)).unwrap());
+        |vault: &Vault, _: &Path| vault.prune(&PruneOptions::new().keep(1)).map(drop).unwrap();
     let collect = |vault: &Vault, _: &Path| {
         vault.gc(&GcOptions::new())?;
         assert_eq!(vault.view()?.stats()?.objects, 4);

@@ -9,7 +9,7 @@
 //! use vfs_backends::testing::Subject;
 //!
 //! Subject::volatile(|| Arc::new(MemoryBackend::new())).run_all()?;
-//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
 //! ```
 
 #[doc(hidden)]

@@ -40,7 +40,14 @@ pub(crate) fn make_private(dir: &Path) -> io::Result<()> {
 
 /// Removes a directory of the vault's own, if it exists.
 pub(crate) fn remove_tree(dir: &Path) -> Result<()> {
-    match fs::remove_dir_all(dir) {
+    // Each process that has yet to notice that a store is retired adds a lock file to it, once.
+    const ATTEMPTS: usize = 100;
+    let is_refilled = |removed: &io::Result<()>| {
+        removed.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::DirectoryNotEmpty)
+    };
+    let mut attempts = (0..ATTEMPTS).map(|_| fs::remove_dir_all(dir));
+    match attempts.find(|removed| !is_refilled(removed)).unwrap_or_else(|| fs::remove_dir_all(dir))
+    {
         Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::own_file(dir)(cause)),
         _ => Ok(()),
     }
