@@ -222,11 +222,15 @@ fn an_interrupt_ends_a_write_and_commits_nothing() {
     on_every_engine(|site| {
         site.init();
         site.import(&sample());
-        let mut child = site.command("write endless").stdin(Stdio::piped()).spawn().unwrap();
-        // The pipe stays open, so only the signal can end the command.
+        // A shell starts a background job with SIGINT ignored, and its children inherit that.
+        let mut command = site.host_command("env");
+        command.args(["--default-signal=INT", env!("CARGO_BIN_EXE_vfs"), "write", "endless"]);
+        let mut child = command.stdin(Stdio::piped()).spawn().unwrap();
         let mut pipe = child.stdin.take().unwrap();
         pipe.write_all(&noise(2, 1 << 20)).unwrap();
         kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+        // A command that outlived the signal would now commit, and fail the test.
+        drop(pipe);
         assert_eq!(child.wait().unwrap().signal(), Some(Signal::INT.as_raw()));
         assert_eq!(site.verified(), sample());
     });
