@@ -1,5 +1,6 @@
 //! The puts and deletes of one commit.
 
+use std::ops::RangeInclusive;
 use std::{fmt, io};
 
 use crate::{Collection, Error, Result};
@@ -17,9 +18,14 @@ pub const MAX_VALUE_LEN: usize = 4 << 20;
 pub struct Batch {
     collections: Vec<Collection>,
     entries: Vec<Entry>,
-    /// Every key and value, back to back.
-    data: Vec<u8>,
+    /// Every key and value, back to back. One buffer would be copied each time that it doubled, and
+    /// would take up to three times the memory while that happened. No change spans two segments.
+    segments: Vec<Vec<u8>>,
+    bytes: usize,
 }
+
+/// Each segment is as large as all before it, within these bounds, or else holds one change.
+const SEGMENT_LEN: RangeInclusive<usize> = 4 << 10..=256 << 10;
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -71,7 +77,7 @@ impl Batch {
 
     /// The total length of the keys and values.
     pub fn bytes(&self) -> usize {
-        self.data.len()
+        self.bytes
     }
 
     /// The changes, in the order in which they were made.
@@ -106,9 +112,12 @@ impl Batch {
 
     /// Each change, with the place of its collection in [`Self::collections`].
     pub(crate) fn indexed(&self) -> impl ExactSizeIterator<Item = (usize, Change<'_>)> {
-        let mut rest = self.data.as_slice();
+        let (mut segments, mut rest) = (self.segments.iter(), &[][..]);
         self.entries.iter().map(move |entry| {
             let mut take = |len: u32| {
+                if rest.is_empty() && len > 0 {
+                    rest = segments.next().map_or(rest, Vec::as_slice);
+                }
                 let taken;
                 (taken, rest) = rest.split_at(len as usize);
                 taken
@@ -126,16 +135,27 @@ impl Batch {
             self.collections.push(collection);
             self.collections.len() - 1
         });
-        let key_len = self.append(key);
-        let value_len = value.map_or(DELETED, |value| self.append(value));
-        self.entries.push(Entry { collection: index as u32, key_len, value_len });
+        // What is cut here is still a thousand times the limit, so it is never stored.
+        let cut = |bytes: &[u8]| bytes.len().min(DELETED as usize - 1);
+        let (key, value) = (&key[..cut(key)], value.map(|value| &value[..cut(value)]));
+        let value_len = value.map_or(DELETED, |value| value.len() as u32);
+        self.entries.push(Entry { collection: index as u32, key_len: key.len() as u32, value_len });
+        self.append(key, value.unwrap_or_default());
     }
 
-    fn append(&mut self, bytes: &[u8]) -> u32 {
-        // What is cut here is still a thousand times the limit, so it is never stored.
-        let len = bytes.len().min(DELETED as usize - 1);
-        self.data.extend_from_slice(&bytes[..len]);
-        len as u32
+    fn append(&mut self, key: &[u8], value: &[u8]) {
+        let len = key.len() + value.len();
+        let room = self.segments.last().map_or(0, |last| last.capacity() - last.len());
+        if room < len {
+            let usual = self.bytes.clamp(*SEGMENT_LEN.start(), *SEGMENT_LEN.end());
+            // A long value would leave much of a shared segment unused.
+            self.segments.push(Vec::with_capacity(if len > usual / 4 { len } else { usual }));
+        }
+        if let Some(last) = self.segments.last_mut() {
+            last.extend_from_slice(key);
+            last.extend_from_slice(value);
+        }
+        self.bytes += len;
     }
 }
 

@@ -71,6 +71,12 @@ impl Catalog {
 }
 
 impl Changes<'_> {
+    /// The number of puts and deletes.
+    #[cfg(feature = "sled")]
+    pub fn len(&self) -> usize {
+        self.batch.len()
+    }
+
     /// The total length of the keys and values.
     pub fn bytes(&self) -> usize {
         self.batch.bytes() + self.batch.len() * ID_LEN

@@ -41,6 +41,14 @@ pub(crate) trait View: Send + 'static {
         Ok(self.get(key)?.is_some())
     }
 
+    fn get_many(&mut self, keys: &[Vec<u8>]) -> Result<Vec<Option<Vec<u8>>>> {
+        keys.iter().map(|key| self.get(key)).collect()
+    }
+
+    fn contains_many(&mut self, keys: &[Vec<u8>]) -> Result<Vec<bool>> {
+        keys.iter().map(|key| self.contains(key)).collect()
+    }
+
     /// Hands the rows of `span` to `visit` until it returns false.
     fn scan(&mut self, span: Span<'_>, visit: impl FnMut(&[u8], &[u8]) -> bool) -> Result<()>;
 }

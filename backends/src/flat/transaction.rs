@@ -41,34 +41,38 @@ impl<S: Store + AsRef<Catalog>, W> Transaction<S, W> {
         (*self.store).as_ref().id(&mut self.view, collection)
     }
 
-    /// Asks the view about one key, unless no commit can have stored that key.
+    /// Asks the view about those of `keys` that a commit can have stored.
     fn look_up<T: Default>(
         &mut self,
-        id: Option<u16>,
-        key: &[u8],
-        ask: impl Fn(&mut S::View, &[u8]) -> Result<T>,
-    ) -> Result<T> {
-        match id.filter(|_| key.len() <= MAX_KEY_LEN) {
-            Some(id) => ask(&mut self.view, stored_key(&mut self.key, id, key)),
-            None => Ok(T::default()),
-        }
+        collection: Collection,
+        keys: &[&[u8]],
+        ask: impl Fn(&mut S::View, &[Vec<u8>]) -> Result<Vec<T>>,
+    ) -> Result<Vec<T>> {
+        let Some(id) = self.id(collection)? else {
+            return Ok(keys.iter().map(|_| T::default()).collect());
+        };
+        let fits = |key: &&[u8]| key.len() <= MAX_KEY_LEN;
+        let stored = keys.iter().copied().filter(fits).map(|key| [&id.to_be_bytes(), key].concat());
+        let mut answers = ask(&mut self.view, &stored.collect::<Vec<_>>())?.into_iter();
+        let answer = |key| if fits(key) { answers.next() } else { None };
+        Ok(keys.iter().map(answer).map(Option::unwrap_or_default).collect())
     }
 }
 
 impl<S: Store + AsRef<Catalog>, W: Send> ReadTransaction for Transaction<S, W> {
     fn get(&mut self, collection: Collection, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let id = self.id(collection)?;
-        self.look_up(id, key, View::get)
+        match self.id(collection)?.filter(|_| key.len() <= MAX_KEY_LEN) {
+            Some(id) => self.view.get(stored_key(&mut self.key, id, key)),
+            None => Ok(None),
+        }
     }
 
     fn get_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
-        let id = self.id(collection)?;
-        keys.iter().map(|key| self.look_up(id, key, View::get)).collect()
+        self.look_up(collection, keys, View::get_many)
     }
 
     fn contains_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<bool>> {
-        let id = self.id(collection)?;
-        keys.iter().map(|key| self.look_up(id, key, View::contains)).collect()
+        self.look_up(collection, keys, View::contains_many)
     }
 
     fn scan(&mut self, collection: Collection, scan: &Scan) -> Result<Page> {

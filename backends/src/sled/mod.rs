@@ -4,6 +4,7 @@
 //! was cut short, so each commit also counts itself, and a [`Watermark`] keeps the count.
 
 mod inventory;
+mod journal;
 mod reserve;
 mod sync;
 
@@ -14,6 +15,7 @@ use std::sync::{Arc, Mutex};
 
 use sled::{Db, IVec};
 
+use self::journal::{Draft, Journal};
 use self::sync::Syncer;
 use crate::directory::{Access, DirectoryStore, Watermark, directory_backend, disk};
 use crate::flat::undo::{Live, UndoLog, UndoView};
@@ -79,7 +81,37 @@ impl DirectoryStore for SledStore {
         }
         reserve::replenish(dir, &data);
         let syncer = Syncer::open(dir, &data)?.into();
-        Ok(Self { undo: UndoLog::new(rows.clone()), rows, syncer, commits, dir: dir.to_owned() })
+        let undo = UndoLog::new(rows.clone());
+        let store = Self { undo, rows, syncer, commits, dir: dir.to_owned() };
+        store.finish_journal()?;
+        Ok(store)
+    }
+}
+
+impl SledStore {
+    /// Makes the commit that is in the journal, if that is the next one.
+    fn finish_journal(&self) -> Result<()> {
+        let Some(mut journal) = Journal::find(&self.dir)? else { return Ok(()) };
+        if self.rows.commits()?.checked_add(1) == Some(journal.number) {
+            while let Some(slice) = journal.next_slice()? {
+                guarded(|| self.rows.0.apply_batch(slice))?;
+            }
+            // Whatever was asked for: without the journal, a loss of power could leave half.
+            self.conclude(sled::Batch::default(), journal.number, Durability::Full)?;
+        }
+        journal.remove(&self.dir)
+    }
+
+    /// Applies the end of a commit, which counts it.
+    fn conclude(&self, mut batch: sled::Batch, number: u64, durability: Durability) -> Result<()> {
+        batch.insert(COMMITS, &number.to_be_bytes());
+        guarded(|| self.rows.0.apply_batch(batch).and_then(|()| self.rows.0.flush()))?;
+        if durability == Durability::Full {
+            lock(&self.syncer).sync()?;
+            self.commits.raise(number);
+        }
+        reserve::replenish(&self.dir, &self.dir.join("data"));
+        Ok(())
     }
 }
 
@@ -111,9 +143,17 @@ impl Store for SledStore {
     ) -> Result<(), CommitError> {
         drop(view);
         // A write that fails stops sled for good, for reads too. It logs a page again as it grows.
-        disk::require_room(&self.dir, 3 * changes.bytes()).map_err(CommitError::NotApplied)?;
+        let is_large = changes.len() > journal::SLICE;
+        let copies = 3 + usize::from(is_large);
+        disk::require_room(&self.dir, copies * changes.bytes()).map_err(CommitError::NotApplied)?;
         let commits = self.rows.commits().map_err(CommitError::NotApplied)?.saturating_add(1);
-        self.undo.commit(changes, |rows| {
+        if is_large {
+            let draft =
+                Draft::write(&self.dir, commits, changes).map_err(CommitError::NotApplied)?;
+            let apply = |_: &Rows| draft.publish(&self.dir).and_then(|()| self.finish_journal());
+            return self.undo.commit(changes, apply);
+        }
+        self.undo.commit(changes, |_| {
             let mut batch = sled::Batch::default();
             changes.try_for_each(|key, value, _| {
                 match value {
@@ -122,14 +162,7 @@ impl Store for SledStore {
                 }
                 Ok::<_, Error>(())
             })?;
-            batch.insert(COMMITS, &commits.to_be_bytes());
-            guarded(|| rows.0.apply_batch(batch).and_then(|()| rows.0.flush()))?;
-            if durability == Durability::Full {
-                lock(&self.syncer).sync()?;
-                self.commits.raise(commits);
-            }
-            reserve::replenish(&self.dir, &self.dir.join("data"));
-            Ok(())
+            self.conclude(batch, commits, durability)
         })
     }
 }

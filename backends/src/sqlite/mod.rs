@@ -7,6 +7,7 @@ mod compact;
 mod connection;
 mod pieces;
 mod recent;
+mod sweep;
 mod view;
 
 use std::path::Path;

@@ -5,6 +5,7 @@ use rusqlite::types::ValueRef;
 
 use super::connection::Lease;
 use super::recent::Slot;
+use super::sweep::sweep;
 use super::{failure, pieces};
 use crate::flat::{Span, View};
 use crate::{Direction, Error, Result};
@@ -21,10 +22,13 @@ impl SqliteView {
         let mut statement = self.0.prepare_cached(GET).map_err(failure)?;
         let mut rows = statement.query([key]).map_err(failure)?;
         let Some(row) = rows.next().map_err(failure)? else { return Ok(None) };
-        match row.get_ref(0).map_err(failure)? {
-            ValueRef::Blob(value) => Ok(Some(Slot::Value(value.to_vec()))),
-            ValueRef::Integer(location) => Ok(Some(Slot::Location(location))),
-            _ => Err(lost_value()),
+        slot(row.get_ref(0).map_err(failure)?).map(Some)
+    }
+
+    fn value(&self, slot: Slot) -> Result<Vec<u8>> {
+        match slot {
+            Slot::Value(value) => Ok(value),
+            Slot::Location(location) => fetch(&self.0, ValueRef::Integer(location)),
         }
     }
 }
@@ -39,14 +43,19 @@ impl View for SqliteView {
                 slot
             }
         };
-        match slot {
-            Slot::Value(value) => Ok(Some(value)),
-            Slot::Location(location) => fetch(&self.0, ValueRef::Integer(location)).map(Some),
-        }
+        self.value(slot).map(Some)
     }
 
-    fn contains(&mut self, key: &[u8]) -> Result<bool> {
-        self.0.prepare_cached(GET).and_then(|mut get| get.exists([key])).map_err(failure)
+    fn get_many(&mut self, keys: &[Vec<u8>]) -> Result<Vec<Option<Vec<u8>>>> {
+        let mut slots: Vec<_> = keys.iter().map(|_| None).collect();
+        sweep(&self.0, keys, |place, value| slots[place] = Some(slot(value))).map_err(failure)?;
+        slots.into_iter().map(|slot| slot.map(|slot| self.value(slot?)).transpose()).collect()
+    }
+
+    fn contains_many(&mut self, keys: &[Vec<u8>]) -> Result<Vec<bool>> {
+        let mut found = vec![false; keys.len()];
+        sweep(&self.0, keys, |place, _| found[place] = true).map_err(failure)?;
+        Ok(found)
     }
 
     fn scan(&mut self, span: Span<'_>, mut visit: impl FnMut(&[u8], &[u8]) -> bool) -> Result<()> {
@@ -66,6 +75,14 @@ impl View for SqliteView {
             }
         }
         Ok(())
+    }
+}
+
+fn slot(stored: ValueRef<'_>) -> Result<Slot> {
+    match stored {
+        ValueRef::Blob(value) => Ok(Slot::Value(value.to_vec())),
+        ValueRef::Integer(location) => Ok(Slot::Location(location)),
+        _ => Err(lost_value()),
     }
 }
 

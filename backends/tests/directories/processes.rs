@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use vfs_backends::testing::Outcome;
-use vfs_backends::{Durability, Error, OpenOptions, PinId};
+use vfs_backends::{Batch, Collection, Durability, Error, OpenOptions, PinId, StorageBackend};
 
 use crate::child::{Child, role, tell_parent, wait_for_parent};
 use crate::store::{append, on_every_engine, open, verified_count};
@@ -114,6 +114,55 @@ fn a_kill_keeps_every_acknowledged_commit() -> Outcome {
             let acknowledged = child.kill()?.unwrap_or(first);
             let count = verified_count(&*open(engine, dir)?)?;
             assert!([acknowledged, acknowledged + 4].contains(&count), "{count} of {acknowledged}");
+        }
+        Ok(())
+    })
+}
+
+#[test]
+fn a_kill_leaves_all_or_none_of_a_commit_of_many_rows() -> Outcome {
+    const TEST: &str = "processes::a_kill_leaves_all_or_none_of_a_commit_of_many_rows";
+    const ROWS: Collection = Collection::new("rows");
+    // Each commit gives two rows in three its number, and deletes the third.
+    let keys: Vec<_> = (0..9000u64).map(u64::to_be_bytes).collect();
+    let value = |commit: u64, row: u64| {
+        (commit > 0 && (row == 0 || !(row + commit).is_multiple_of(3)))
+            .then(|| commit.to_be_bytes())
+    };
+    let verified_commit = |store: &dyn StorageBackend| -> Outcome<u64> {
+        let found =
+            store.read()?.get_many(ROWS, &keys.iter().map(|key| &key[..]).collect::<Vec<_>>())?;
+        let commit =
+            found[0].as_deref().map_or(Ok([0; 8]), TryInto::try_into).map(u64::from_be_bytes)?;
+        for (row, found) in (0..).zip(found) {
+            assert_eq!(found, value(commit, row).map(Vec::from), "row {row} after commit {commit}");
+        }
+        Ok(commit)
+    };
+    if let Some((engine, dir)) = role() {
+        let store = open(engine, &dir)?;
+        for commit in (verified_commit(&*store)? + 1..).take(50) {
+            let mut batch = Batch::new();
+            for (row, key) in (0..).zip(&keys) {
+                match value(commit, row) {
+                    Some(value) => batch.put(ROWS, key, &value),
+                    None => batch.delete(ROWS, key),
+                }
+            }
+            store.write()?.commit(batch)?;
+            tell_parent(commit);
+        }
+        return wait_for_parent();
+    }
+    on_every_engine(|engine, dir| {
+        for fifths in 1..5 {
+            let mut child = Child::start(TEST, engine, dir)?;
+            let started = child.hear().map(|_| Instant::now())?;
+            let second = child.hear()?;
+            thread::sleep(started.elapsed() * fifths / 5);
+            let acknowledged = child.kill()?.unwrap_or(second);
+            let commit = verified_commit(&*open(engine, dir)?)?;
+            assert!([acknowledged, acknowledged + 1].contains(&commit), "{commit}, {acknowledged}");
         }
         Ok(())
     })

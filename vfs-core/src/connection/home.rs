@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::Config;
+use super::{Config, config_text};
 use crate::host::{self, Stamp, sync_directory};
 use crate::{Error, Result};
 
@@ -47,14 +47,7 @@ impl Home {
     }
 
     pub(crate) fn read_config(&self) -> Result<(Config, Stamp)> {
-        let read = || -> io::Result<_> {
-            let file = host::open_for_reading(&self.config, true)?;
-            let stamp = Stamp::of(&file.metadata()?);
-            let mut bytes = Vec::new();
-            file.take(MAX_CONFIG_LEN).read_to_end(&mut bytes)?;
-            Ok((bytes, stamp))
-        };
-        let (bytes, stamp) = read().map_err(|cause| self.unreadable(cause))?;
+        let (bytes, stamp) = self.config_bytes().map_err(|cause| self.unreadable(cause))?;
         match Config::parse(&bytes)? {
             Some(config) => Ok((config, stamp)),
             None if self.store_numbers().is_empty() => Err(Error::NotAVault(self.dir.clone())),
@@ -64,7 +57,8 @@ impl Home {
 
     /// Replaces the config in one durable step. The caller holds the writer or the creation lock.
     pub(crate) fn write_config(&self, config: &Config) -> Result<()> {
-        let (text, next) = (config.to_text()?, self.dir.join(NEXT_CONFIG));
+        let (old, next) = (self.config_bytes().map(|(old, _)| old), self.dir.join(NEXT_CONFIG));
+        let text = config_text::restyle(config.to_text()?, &old.unwrap_or_default());
         let write = || {
             let mut file = File::create(&next)?;
             file.write_all(text.as_bytes())?;
@@ -125,6 +119,14 @@ impl Home {
     pub(crate) fn remove_stores_except(&self, kept: Option<u64>) -> Result<()> {
         let others = self.store_numbers().into_iter().filter(|&number| Some(number) != kept);
         others.map(|number| self.store_dir(number)).try_for_each(|dir| host::remove_tree(&dir))
+    }
+
+    fn config_bytes(&self) -> io::Result<(Vec<u8>, Stamp)> {
+        let file = host::open_for_reading(&self.config, true)?;
+        let stamp = Stamp::of(&file.metadata()?);
+        let mut bytes = Vec::new();
+        file.take(MAX_CONFIG_LEN).read_to_end(&mut bytes)?;
+        Ok((bytes, stamp))
     }
 
     fn names(&self) -> io::Result<Vec<String>> {

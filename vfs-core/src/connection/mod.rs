@@ -1,6 +1,7 @@
 //! A process's hold on a vault: its directory, its settings, its engine and its index.
 
 mod config;
+mod config_text;
 mod home;
 mod nesting;
 mod reserve;

@@ -19,11 +19,15 @@ pub(crate) const MAX_WITH_DICTIONARY: usize = 8 << 10;
 /// The fast levels forget most of a base that is larger than their tables.
 const DELTA_LEVEL: i32 = 5;
 
+/// A chunk this short is encoded in less time than it takes to ask whether it is stored.
+const MAX_UNASKED: usize = 128;
+
 /// A delta ties a chunk's fate to its base's, so it has to save this much, and half.
 const MIN_DELTA_SAVING: usize = 128;
 
 thread_local! {
-    static ENCODER: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
+    /// With room for a frame, which is far more than most frames take.
+    static ENCODER: RefCell<(CCtx<'static>, Vec<u8>)> = RefCell::new((CCtx::create(), Vec::new()));
 }
 
 /// Encodes the chunks that the store lacks. Needs no lock, and any thread may do it.
@@ -32,8 +36,12 @@ pub(crate) fn prepare(
     dictionary: Option<&Dictionary>,
     pieces: &mut [Piece],
 ) -> Result<()> {
-    let hashes: Vec<_> = pieces.iter().map(|piece| piece.hash).collect();
-    for (piece, stored) in pieces.iter_mut().zip(objects.contains(&hashes)?) {
+    let is_worth_asking =
+        |piece: &Piece| piece.chunk.as_ref().is_some_and(|chunk| chunk.len() > MAX_UNASKED);
+    let asked = pieces.iter().filter(|piece| is_worth_asking(piece)).map(|piece| piece.hash);
+    let mut answers = objects.contains(&asked.collect::<Vec<_>>())?.into_iter();
+    for piece in pieces {
+        let stored = is_worth_asking(piece) && answers.next() == Some(true);
         let Some(chunk) = piece.chunk.as_ref().filter(|_| !stored) else { continue };
         let mut body = as_plain(chunk, dictionary);
         if let Some((previous, offset)) = piece.resembles
@@ -58,21 +66,24 @@ pub(crate) fn prepare(
 
 /// The chunk compressed where that pays, and otherwise as it is.
 pub(crate) fn as_plain(chunk: &[u8], dictionary: Option<&Dictionary>) -> Vec<u8> {
-    let mut frame = Vec::with_capacity(zstd_safe::compress_bound(chunk.len()));
     let is_small = chunk.len() <= MAX_WITH_DICTIONARY;
     let digested =
         dictionary.filter(|_| is_small).and_then(|whole| Some((whole.hash, whole.for_encoding()?)));
-    let compressed = ENCODER.with_borrow_mut(|zstd| match digested {
-        Some((_, digested)) => zstd.compress_using_cdict(&mut frame, chunk, digested),
-        None => zstd.compress(&mut frame, chunk, LEVEL),
-    });
-    let overhead = digested.map_or(0, |_| size_of::<ContentHash>());
-    match digested {
-        _ if compressed.is_err() || frame.len() + overhead >= chunk.len() => Object::Raw(chunk),
-        Some((dictionary, _)) => Object::WithDictionary { dictionary, frame: &frame },
-        None => Object::Zstd(&frame),
-    }
-    .to_body()
+    ENCODER.with_borrow_mut(|(zstd, frame)| {
+        frame.clear();
+        frame.reserve(zstd_safe::compress_bound(chunk.len()));
+        let compressed = match digested {
+            Some((_, digested)) => zstd.compress_using_cdict(frame, chunk, digested),
+            None => zstd.compress(frame, chunk, LEVEL),
+        };
+        let overhead = digested.map_or(0, |_| size_of::<ContentHash>());
+        match digested {
+            _ if compressed.is_err() || frame.len() + overhead >= chunk.len() => Object::Raw(chunk),
+            Some((dictionary, _)) => Object::WithDictionary { dictionary, frame },
+            None => Object::Zstd(frame),
+        }
+        .to_body()
+    })
 }
 
 /// The chunk as a change to a base of the given depth, if that is much shorter than `plain_len`.

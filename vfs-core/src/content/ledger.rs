@@ -1,5 +1,7 @@
 //! Storing objects, and counting the references to them.
 
+use std::mem;
+
 use foldhash::{HashMap, HashSet, HashSetExt};
 
 use super::{Need, Object, Objects, Piece, as_plain};
@@ -7,6 +9,11 @@ use crate::model::ContentHash;
 use crate::store::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE};
 use crate::store::{Key, ObjectRecord, Writer};
 use crate::{Error, Result};
+
+const OBJECTS_PER_READ: usize = 4096;
+
+/// An object to give a record, with who needs it and how, if anyone does.
+type Hold = (ContentHash, Option<(ContentHash, Need)>);
 
 /// The objects that one writer has stored and that nothing holds yet.
 #[derive(Default)]
@@ -64,20 +71,26 @@ impl Ledger {
         Ok(())
     }
 
-    /// Adds a reference from a version.
+    /// Adds a reference from a version for each of `hashes`.
     pub(crate) fn acquire(
         &mut self,
         writer: &mut Writer,
         objects: &Objects,
-        hash: ContentHash,
+        mut hashes: Vec<ContentHash>,
     ) -> Result<()> {
-        self.hold(writer, objects, vec![(hash, Some((hash, Need::Whole(hash))))])
+        hashes.sort_unstable();
+        hashes.chunks(OBJECTS_PER_READ).try_for_each(|hashes| {
+            let work = hashes.iter().map(|&hash| (hash, Some((hash, Need::Whole(hash)))));
+            self.hold(writer, objects, work.collect())
+        })
     }
 
     /// Holds whatever is still unheld, as garbage.
     pub(crate) fn settle(&mut self, writer: &mut Writer, objects: &Objects) -> Result<()> {
         let unheld = self.unheld.keys().map(|hash| (*hash, None)).collect();
-        self.hold(writer, objects, unheld)
+        self.hold(writer, objects, unheld)?;
+        self.unheld.shrink_to_fit();
+        Ok(())
     }
 
     /// Takes away the reference that `holder` has, or that a version has.
@@ -131,33 +144,27 @@ impl Ledger {
         self.hold(writer, objects, work)
     }
 
-    /// Gives each object a record, and the reference that comes with it, if one does.
-    fn hold(
-        &mut self,
-        writer: &mut Writer,
-        objects: &Objects,
-        mut work: Vec<(ContentHash, Option<(ContentHash, Need)>)>,
-    ) -> Result<()> {
-        while let Some((hash, reference)) = work.pop() {
-            let known = self.unheld.remove(&hash).flatten();
-            let before = writer.session.get(&CONTENTS_META, &hash)?;
-            if before.is_none() {
-                let needs = match known {
-                    Some(need) => Vec::from_iter(need),
-                    None => objects.needs(&hash)?,
-                };
-                work.extend(needs.into_iter().map(|need| (need.hash(), Some((hash, need)))));
-            }
-            let mut after = before.unwrap_or_default();
-            match reference {
-                Some((_, Need::Whole(_))) => after.refs = after.refs.saturating_add(1),
-                Some((delta, Need::Base(_))) => {
-                    after.as_base = after.as_base.saturating_add(1);
-                    writer.put(&DELTAS, &(hash, delta), &())?;
+    /// Gives each object a record, and the reference that comes with it, if one does. What those
+    /// that had no record need follows, a level at a time.
+    fn hold(&mut self, writer: &mut Writer, objects: &Objects, mut work: Vec<Hold>) -> Result<()> {
+        while !work.is_empty() {
+            let mut level = mem::take(&mut work);
+            level.sort_unstable_by_key(|(hash, _)| *hash);
+            let by_object: Vec<_> = level.chunk_by(|a, b| a.0 == b.0).collect();
+            for page in by_object.chunks(OBJECTS_PER_READ) {
+                let hashes: Vec<_> = page.iter().map(|holds| holds[0].0).collect();
+                let records = writer.session.get_many(&CONTENTS_META, &hashes)?;
+                for ((hash, before), holds) in hashes.into_iter().zip(records).zip(page) {
+                    let needs = match (before, self.unheld.remove(&hash).flatten()) {
+                        (Some(_), _) => Vec::new(),
+                        (None, Some(need)) => Vec::from_iter(need),
+                        (None, None) => objects.needs(&hash)?,
+                    };
+                    work.extend(needs.into_iter().map(|need| (need.hash(), Some((hash, need)))));
+                    let after = add_references(writer, before.unwrap_or_default(), holds)?;
+                    save(writer, &hash, before, after)?;
                 }
-                None => {}
             }
-            save(writer, &hash, before, after)?;
         }
         Ok(())
     }
@@ -179,6 +186,23 @@ impl Ledger {
         save(writer, hash, Some(record), ObjectRecord { missing: false, ..record })?;
         self.depend(writer, objects, hash, needs).map(|()| true)
     }
+}
+
+fn add_references(
+    writer: &mut Writer,
+    mut record: ObjectRecord,
+    holds: &[Hold],
+) -> Result<ObjectRecord> {
+    for (holder, need) in holds.iter().filter_map(|(_, reference)| *reference) {
+        match need {
+            Need::Whole(_) => record.refs = record.refs.saturating_add(1),
+            Need::Base(base) => {
+                record.as_base = record.as_base.saturating_add(1);
+                writer.put(&DELTAS, &(base, holder), &())?;
+            }
+        }
+    }
+    Ok(record)
 }
 
 /// Whether what a chunk was encoded against, without the lock, is still as it was.

@@ -133,12 +133,13 @@ pub(crate) fn import(
         (!options.excludes.is_empty()).then(|| Excludes::new(&options.excludes)).transpose()?;
     options.tags.iter().try_for_each(|tag| Label::new("tag", tag).map(drop))?;
 
-    let view = View::of_head(connection, &context.branch, &context.observer)?;
+    let open_view = || View::of_head(connection, &context.branch, &context.observer);
+    let view = open_view()?;
     let (store, seen) = (view.store.clone(), view.seq()?);
     let state = view.session().state()?;
     let top = Listing::of_source(&view, source, options.destination.as_ref())?;
     let cache = StatCache::new(store.home.as_ref(), &top.source.host_path, &state).load();
-    let mut listing = scan::scan(&view, top, &cache, excludes, options.gitignore)?;
+    let mut listing = scan::scan(&view, &open_view, top, &cache, excludes, options.gitignore)?;
     let has_dictionary = view.objects().current_dictionary(state.dictionary).is_some();
     drop(view);
 
@@ -172,8 +173,7 @@ pub(crate) fn import(
     fingerprints.inspect(|fingerprints| cache.save(fingerprints));
 
     if !options.skip_index {
-        let view = View::of_head(connection, &context.branch, &context.observer);
-        report.index = view.and_then(|view| view.update_index()).unwrap_or_else(|error| {
+        report.index = open_view().and_then(|view| view.update_index()).unwrap_or_else(|error| {
             // The commit stands, and the next search does what is left.
             IndexReport { failure: Some(error.to_string()), ..IndexReport::default() }
         });

@@ -1,7 +1,7 @@
 //! Listing a host's tree on every core.
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::StatCache;
 use super::ignore_rules::IgnoreRules;
@@ -23,7 +23,8 @@ struct Job {
 }
 
 struct Scanner<'a> {
-    view: &'a View,
+    open_view: &'a (dyn Fn() -> Result<View> + Sync),
+    idle_views: Mutex<Vec<View>>,
     source: &'a Source,
     cache: &'a StatCache,
     excludes: Option<Arc<Excludes>>,
@@ -34,6 +35,7 @@ struct Scanner<'a> {
 /// Goes down a level at a time, so that every folder comes after the one that it is in.
 pub(super) fn scan(
     view: &View,
+    open_view: &(dyn Fn() -> Result<View> + Sync),
     top: Listing,
     cache: &StatCache,
     excludes: Option<Excludes>,
@@ -44,7 +46,14 @@ pub(super) fn scan(
     let meter = view.observer.start(Phase::Scanning, None, None);
     let home = view.store.home.as_ref().and_then(|home| home.dir.metadata().ok());
     let home = home.map(|home| Stamp::of(&home).identity());
-    let scanner = Scanner { view, source: &source, cache, excludes: excludes.map(Arc::new), home };
+    let scanner = Scanner {
+        open_view,
+        idle_views: Mutex::new(vec![view.clone()]),
+        source: &source,
+        cache,
+        excludes: excludes.map(Arc::new),
+        home,
+    };
 
     let top = &folders[0].items[0];
     let first = top.is_dir().then(|| Job {
@@ -86,6 +95,7 @@ pub(super) fn scan(
             }
         }
     }
+    drop(scanner);
     Ok(Listing { source, folders })
 }
 
@@ -109,9 +119,22 @@ impl Scanner<'_> {
         for name in names {
             self.describe(&mut folder, (&dir, &path), name);
         }
-        folder.compare(self.view, job.known, &path)?;
+        if job.known.is_some() {
+            self.with_view(|view| folder.compare(view, job.known, &path))?;
+        }
         folder.trust(self.cache);
         Ok(Ok((folder, rules)))
+    }
+
+    /// Workers that shared a view would take turns at it. These may be of later commits than the
+    /// import's own, which then compares everything again under the lock.
+    fn with_view(&self, read: impl FnOnce(&View) -> Result<()>) -> Result<()> {
+        let idle = || self.idle_views.lock().unwrap_or_else(PoisonError::into_inner);
+        let view = idle().pop();
+        let view = view.map_or_else(self.open_view, Ok)?;
+        read(&view)?;
+        idle().push(view);
+        Ok(())
     }
 
     fn describe(&self, folder: &mut Folder, (dir, path): (&Directory, &VaultPath), name: Vec<u8>) {

@@ -4,11 +4,12 @@
 //! that its content had. A file is trusted only with the hash that the vault has at its path now, so
 //! a stale, lost or damaged cache can cost a read and nothing else.
 
-use std::collections::HashSet;
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+use foldhash::HashSet;
 
 use crate::connection::Home;
 use crate::host::Status;
@@ -53,7 +54,7 @@ impl StatCache {
         Self {
             file: home.map(|home| home.cache_dir().join(format!("stat-{name:016x}"))),
             header: [&state.vault_id.0[..], &state.repairs.to_be_bytes()].concat(),
-            known: HashSet::new(),
+            known: HashSet::default(),
         }
     }
 

@@ -6,6 +6,7 @@ mod migrate;
 mod prune;
 mod retrain;
 mod stats;
+mod version_row;
 
 pub(crate) use check::check;
 pub use check::{CheckOptions, CheckReport, Problem};

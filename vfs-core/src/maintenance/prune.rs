@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use vfs_backends::Scan;
 
+use super::version_row::VersionRow;
 use crate::content::{Ledger, Need};
 use crate::history::merge_bases_of_all;
 use crate::model::{BranchId, FileId, Seq, Time, Version};
@@ -71,13 +72,6 @@ pub struct PruneReport {
     pub bytes: u64,
     /// The entries taken out of the trash.
     pub trashed: u64,
-}
-
-/// One version, on the branch that wrote it.
-struct Row {
-    key: (BranchId, FileId, Version),
-    since: Seq,
-    record: VersionRecord,
 }
 
 struct Pruner {
@@ -159,7 +153,7 @@ impl Pruner {
         let meter = tx.observer.start(Phase::Scanning, Some(total), None);
         let mut rows = session
             .cursor(VERSIONS.current, Scan::all())
-            .map(|stored| version_row(&session, stored?));
+            .map(|stored| VersionRow::decode(&session, stored?));
         let mut next = rows.next().transpose()?;
         while let Some(row) = next {
             meter.advance(1, 0)?;
@@ -190,7 +184,7 @@ impl Pruner {
         Ok(())
     }
 
-    fn keeps(&self, row: &Row, successor: Option<&Row>) -> Result<bool> {
+    fn keeps(&self, row: &VersionRow, successor: Option<&VersionRow>) -> Result<bool> {
         let (branch, id, version) = row.key;
         let first_protected =
             self.protected.get(&branch).and_then(|seqs| seqs.range(row.since..).next());
@@ -221,7 +215,7 @@ impl Pruner {
         }
         for stored in session.cursor(shelf, Scan::all()) {
             let (key, value) = stored?;
-            let (_, record) = row::undate(shelf, &key, row::unseal(shelf, &key, value)?)?;
+            let (_, record) = row::unseal_dated(shelf, &key, value)?;
             if record.is_empty() {
                 continue;
             }
@@ -233,15 +227,4 @@ impl Pruner {
         }
         Ok(count)
     }
-}
-
-fn version_row(session: &Session, (key, value): (Vec<u8>, Vec<u8>)) -> Result<Row> {
-    let shelf = VERSIONS.current;
-    let (since, record) = row::undate(shelf, &key, row::unseal(shelf, &key, value)?)?;
-    let record = session.decode(shelf, &key, &record)?;
-    Ok(Row {
-        key: Key::from_bytes(&key).ok_or_else(|| row::unreadable(shelf, &key))?,
-        since,
-        record,
-    })
 }

@@ -65,6 +65,11 @@ pub(crate) fn undate(shelf: Shelf, key: &[u8], mut body: Vec<u8>) -> Result<(Seq
     Ok((Seq(since), body))
 }
 
+/// [`unseal`], then [`undate`].
+pub(crate) fn unseal_dated(shelf: Shelf, key: &[u8], value: Vec<u8>) -> Result<(Seq, Vec<u8>)> {
+    undate(shelf, key, unseal(shelf, key, value)?)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -125,6 +125,18 @@ impl Session {
         body.map(|body| self.decode(table.shelf, &key, &body)).transpose()
     }
 
+    /// [`get`](Self::get) for each key, in one call to the engine.
+    pub(crate) fn get_many<K: Key, V: Record>(
+        &self,
+        table: &Table<K, V>,
+        keys: &[K],
+    ) -> Result<Vec<Option<V>>> {
+        let keys: Vec<_> = keys.iter().map(Key::to_bytes).collect();
+        let rows = keys.iter().zip(self.bodies(table.shelf, &keys)?);
+        rows.map(|(key, body)| body?.map(|body| self.decode(table.shelf, key, &body)).transpose())
+            .collect()
+    }
+
     /// A row that another row refers to.
     pub(crate) fn require<K: Key, V: Record>(&self, table: &Table<K, V>, key: &K) -> Result<V> {
         self.get(table, key)?.ok_or_else(|| row::damage(table.shelf, &key.to_bytes(), "is missing"))

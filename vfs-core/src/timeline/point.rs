@@ -196,7 +196,7 @@ impl Point {
             layer.seq.next().write(&mut ended_later.start);
             if let Some(stored) = self.session.cursor(past, ended_later).next() {
                 let (key, value) = stored?;
-                let (since, record) = row::undate(past, &key, row::unseal(past, &key, value)?)?;
+                let (since, record) = row::unseal_dated(past, &key, value)?;
                 if since <= layer.seq {
                     return Ok(Some((since, record)));
                 }

@@ -152,7 +152,7 @@ fn layer_rows(session: &Session, shelf: Shelf, scan: Scan, layer: Layer, is_past
             }
             key = rest;
         }
-        match row::unseal(shelf, &full, value).and_then(|body| row::undate(shelf, &full, body)) {
+        match row::unseal_dated(shelf, &full, value) {
             Ok((since, _)) if since > layer.seq => Ok(None),
             found => Ok(Some((key.to_vec(), found))),
         }

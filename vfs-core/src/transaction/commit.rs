@@ -5,9 +5,7 @@ use std::collections::BTreeSet;
 use super::Transaction;
 use crate::model::{FileId, Seq, Time};
 use crate::store::schema::*;
-use crate::store::{
-    CommitRecord, CommitRef, FileRecord, Origin, TrashRecord, VersionRecord, VersionState,
-};
+use crate::store::{CommitRecord, CommitRef, Origin, TrashRecord, VersionRecord, VersionState};
 use crate::view::PathCache;
 use crate::{Error, Result};
 
@@ -112,7 +110,7 @@ impl Transaction {
     /// Derives versions, references, the trash and the totals from how each entry ends up.
     fn write_versions(&mut self, time: Time) -> Result<()> {
         let base = self.view.point.base();
-        let (mut old_paths, mut users) = (PathCache::new(&base), Vec::new());
+        let (mut old_paths, mut users, mut held) = (PathCache::new(&base), Vec::new(), Vec::new());
         for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
             let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
             old.iter().for_each(|old| self.target.1.totals.count(old, -1));
@@ -123,11 +121,16 @@ impl Transaction {
                     if old.is_none() && base.get(&TRASH, &id)?.is_some() {
                         self.edit().delete(&TRASH, &id);
                     }
-                    self.add_version(id, &new, time)?;
-                    users.extend(
-                        new.content
-                            .map(|content| (content.hash.short(), id, self.target.0, new.version)),
-                    );
+                    let Some(content) = new.content else { continue };
+                    let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
+                    let state = VersionState::Stored { content, origin };
+                    held.extend(state.holds().map(|content| content.hash));
+                    users.push((content.hash.short(), id, self.target.0, new.version));
+                    self.edit().put(
+                        &VERSIONS,
+                        &(id, new.version),
+                        &VersionRecord { time, state },
+                    )?;
                 }
                 (Some(old), None) => {
                     if !old.is_dir() {
@@ -141,19 +144,10 @@ impl Transaction {
                 (None, None) => {}
             }
         }
+        let objects = self.objects();
+        self.ledger.acquire(&mut self.writer, &objects, held)?;
         users.sort_unstable();
         users.iter().try_for_each(|user| self.writer.insert(&CONTENT_USERS, user, &()))
-    }
-
-    fn add_version(&mut self, id: FileId, record: &FileRecord, time: Time) -> Result<()> {
-        let Some(content) = record.content else { return Ok(()) };
-        let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
-        let (state, objects) = (VersionState::Stored { content, origin }, self.objects());
-        for held in state.holds() {
-            self.ledger.acquire(&mut self.writer, &objects, held.hash)?;
-        }
-
-        self.edit().put(&VERSIONS, &(id, record.version), &VersionRecord { time, state })
     }
 }
 

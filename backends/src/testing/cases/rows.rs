@@ -107,6 +107,35 @@ pub fn batched_reads_match_single_ones(subject: &Subject) -> Outcome {
     Ok(())
 }
 
+pub fn many_keys_are_found_however_they_lie(subject: &Subject) -> Outcome {
+    let store = subject.create()?;
+    let mut random = fastrand::Rng::with_seed(2);
+    // Runs of neighbours with gaps between them, and another collection on either side.
+    let is_stored = |number: u16| number % 500 < 300 && !number.is_multiple_of(7) && number < 2800;
+    store.commit(|batch| {
+        for number in (0..3000).filter(|&number| is_stored(number)) {
+            for collection in [LEFT, BLOBS, RIGHT] {
+                batch.put(collection, &number.to_be_bytes(), &number.to_le_bytes());
+            }
+        }
+    })?;
+    let mut view = store.read()?;
+    for round in 0..120 {
+        let (start, spread) = (random.u16(..3000), [1, 4, 40, 400, 3000][round % 5]);
+        let numbers: Vec<_> =
+            (0..random.usize(..200)).map(|_| start + random.u16(..spread)).collect();
+        let keys: Vec<_> = numbers.iter().map(|number| number.to_be_bytes()).collect();
+        let keys: Vec<&[u8]> = keys.iter().map(|key| &key[..]).collect();
+        let value = |&number: &u16| is_stored(number).then(|| number.to_le_bytes().to_vec());
+        let values: Vec<_> = numbers.iter().map(value).collect();
+        let collection = [LEFT, BLOBS, RIGHT][round % 3];
+        assert_eq!(view.get_many(collection, &keys)?, values);
+        let present: Vec<_> = values.iter().map(Option::is_some).collect();
+        assert_eq!(view.contains_many(collection, &keys)?, present);
+    }
+    Ok(())
+}
+
 pub fn random_commits_match_a_model(subject: &Subject) -> Outcome {
     let store = subject.create()?;
     let mut random = fastrand::Rng::with_seed(1);

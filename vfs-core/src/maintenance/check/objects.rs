@@ -7,6 +7,7 @@ use vfs_backends::Scan;
 use super::{Audit, Problem};
 use crate::Result;
 use crate::content::{Need, Object};
+use crate::maintenance::version_row::VersionRow;
 use crate::model::{BranchId, Content, ContentHash, FileId, Seq, Version};
 use crate::parallel::fan_in;
 use crate::progress::Phase;
@@ -32,13 +33,6 @@ struct Found {
 type Examined = (ContentHash, Found, Option<Vec<u8>>);
 type Inventory = HashMap<ContentHash, Found>;
 
-/// A version that has content.
-struct Holder {
-    key: (BranchId, FileId, Version),
-    since: Seq,
-    holds: Vec<Content>,
-}
-
 impl Audit<'_> {
     pub(super) fn check_objects(&mut self, data: bool) -> Result<()> {
         let mut inventory = self.take_inventory(data)?;
@@ -61,11 +55,12 @@ impl Audit<'_> {
         let (mut records, mut users) =
             (BTreeMap::<ContentHash, ObjectRecord>::new(), BTreeMap::new());
         for stored in self.session().cursor(VERSIONS.current, Scan::all()) {
-            let Some(Holder { key: (branch, id, version), since, holds }) =
-                self.sound(self.holder(stored))?
+            let Some(VersionRow { key: (branch, id, version), since, record }) =
+                self.sound(stored.and_then(|stored| VersionRow::decode(self.session(), stored)))?
             else {
                 continue;
             };
+            let holds: Vec<_> = record.state.holds().collect();
             holds.iter().for_each(|held| records.entry(held.hash).or_default().refs += 1);
             users.extend(
                 holds.first().map(|content| ((content.hash.short(), id, branch, version), ())),
@@ -154,14 +149,6 @@ impl Audit<'_> {
             },
         )?;
         Ok(inventory)
-    }
-
-    fn holder(&self, stored: Result<vfs_backends::Row>) -> Result<Holder> {
-        let (shelf, (key, value)) = (VERSIONS.current, stored?);
-        let (since, record) = row::undate(shelf, &key, row::unseal(shelf, &key, value)?)?;
-        let record: VersionRecord = self.session().decode(shelf, &key, &record)?;
-        let key = Key::from_bytes(&key).ok_or_else(|| row::unreadable(shelf, &key))?;
-        Ok(Holder { key, since, holds: record.state.holds().collect() })
     }
 
     /// Adds the references that held objects have, and returns the deltas among them by base.

@@ -91,7 +91,7 @@ impl Tree<'_, '_> {
         for stored in self.head.session.cursor(shelf, Scan::prefix(&self.branch.to_bytes())) {
             meter.advance(1, 0)?;
             let visited = stored.and_then(|(key, value)| {
-                let (since, record) = row::undate(shelf, &key, row::unseal(shelf, &key, value)?)?;
+                let (since, record) = row::unseal_dated(shelf, &key, value)?;
                 let typed = <(BranchId, K)>::from_bytes(&key);
                 typed.map_or(Ok(()), |(_, typed)| visit(self, typed, since, &record))
             });
