@@ -59,6 +59,12 @@ pub trait ReadTransaction: Send {
     fn scan_many(&mut self, collection: Collection, scans: &[Scan]) -> Result<Vec<Page>> {
         scans.iter().map(|scan| self.scan(collection, scan)).collect()
     }
+
+    /// Whether a call costs a round trip, and the view keeps for a while what it has fetched. The
+    /// vault then asks in batches for the rows that it is about to read one by one.
+    fn is_remote(&self) -> bool {
+        false
+    }
 }
 
 /// The writer lock and a view of the store. Dropping it releases the lock and changes nothing.

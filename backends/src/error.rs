@@ -35,6 +35,15 @@ pub enum Error {
     /// There is no store of this engine at the place named.
     #[error("there is no store at {0}")]
     Missing(String),
+    /// There is already a store at the place named.
+    #[error("there is already a store at {0}")]
+    Occupied(String),
+    /// The store's server cannot be reached, or has refused. The text says which server, and why.
+    #[error("{0}")]
+    Server(String),
+    /// A transaction lost its connection, and cannot go on because the store has changed since.
+    #[error("the connection to the server was lost, and the store changed before it was back")]
+    Interrupted,
     /// The operating system refused, or, as `InvalidInput`, a batch is past the limits.
     #[error(transparent)]
     Io(io::Error),

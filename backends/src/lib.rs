@@ -23,8 +23,9 @@
 //! ```
 //!
 //! The cargo features `sqlite` (the default), `sled`, `lmdb` and `rocksdb` each add an engine that
-//! keeps its store in a directory; [`Engine`] finds them by name. The feature `testing` adds the
-//! conformance suite, for engines written outside this crate too.
+//! keeps its store in a directory; [`Engine`] finds them by name. The feature `postgres` adds one
+//! on a server. The feature `testing` adds the conformance suite, for engines written outside this
+//! crate too.
 
 // The engines share the private layers below, and no one engine uses all of them.
 #![cfg_attr(
@@ -43,6 +44,8 @@ mod flat;
 mod lmdb;
 mod memory;
 mod options;
+#[cfg(feature = "postgres")]
+mod postgres;
 #[cfg(feature = "rocksdb")]
 mod rocksdb;
 mod scan;
@@ -65,6 +68,8 @@ pub use error::{CommitError, Error, Result};
 pub use lmdb::LmdbBackend;
 pub use memory::MemoryBackend;
 pub use options::{Durability, OpenOptions};
+#[cfg(feature = "postgres")]
+pub use postgres::{PostgresBackend, PostgresDraft, PostgresUrl};
 #[cfg(feature = "rocksdb")]
 pub use rocksdb::RocksDbBackend;
 pub use scan::{Direction, PageBuilder, Scan};

@@ -32,19 +32,24 @@ impl<'a> Wait<'a> {
 
     /// Gives up or announces the wait when either is due, and returns the time until the next is.
     pub fn check(&mut self, holder: impl Fn() -> Option<String>) -> Result<Duration> {
-        let elapsed = self.elapsed();
-        let left = self.options.lock_timeout.saturating_sub(elapsed);
+        let left = self.options.lock_timeout.saturating_sub(self.elapsed());
         if left.is_zero() {
             return Err(Error::Busy { holder: holder() });
         }
+        Ok(self.announce_when_due(holder).map_or(left, |until_due| until_due.min(left)))
+    }
+
+    /// Announces the wait, or returns the time until that is due.
+    pub fn announce_when_due(&mut self, holder: impl Fn() -> Option<String>) -> Option<Duration> {
+        let elapsed = self.elapsed();
         if elapsed < ANNOUNCE_AFTER {
-            return Ok(left.min(ANNOUNCE_AFTER - elapsed));
+            return Some(ANNOUNCE_AFTER - elapsed);
         }
         if let Some(on_wait) = self.options.on_wait.as_ref().filter(|_| !self.announced) {
             self.announced = true;
             on_wait(holder().as_deref().unwrap_or("another process"));
         }
-        Ok(left)
+        None
     }
 
     /// Sleeps before the next try at a lock that cannot wake its waiters.

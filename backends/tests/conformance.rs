@@ -29,3 +29,16 @@ engines! {
     "lmdb": lmdb(LmdbBackend),
     "rocksdb": rocksdb(RocksDbBackend)
 }
+
+#[cfg(feature = "postgres")]
+#[test]
+fn postgres() -> vfs_backends::testing::Outcome {
+    let Some(server) = vfs_backends::testing::postgres::Server::start() else { return Ok(()) };
+    let url = server.new_url();
+    Subject::persistent(move |dir| {
+        let url = format!("{url}{}", dir.file_name().unwrap().display()).parse()?;
+        let options = vfs_backends::OpenOptions::new().create(true);
+        Ok(Arc::new(vfs_backends::PostgresBackend::open(&url, &options)?))
+    })
+    .run_all()
+}

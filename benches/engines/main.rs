@@ -11,7 +11,8 @@ use std::time::Duration;
 use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
 use fastrand::Rng;
 use raw::{Change, Raw};
-use vfs_core::{GcOptions, Vault, VaultOptions, backend_names};
+use vfs_core::backends::Engine;
+use vfs_core::{GcOptions, Vault, VaultOptions};
 
 const FILES: usize = 2000;
 const PER_DIRECTORY: usize = 100;
@@ -115,7 +116,7 @@ fn writes(criterion: &mut Criterion, engine: &str, vault: &Vault, raw: &dyn Raw,
 }
 
 fn beside_raw(criterion: &mut Criterion) {
-    for engine in backend_names() {
+    for engine in Engine::built_in().iter().map(|engine| engine.name) {
         let (dirs, mut rng) = ([(); 2].map(|()| tempfile::tempdir().unwrap()), Rng::with_seed(1));
         let vault = VaultOptions::new().backend(engine).create(&dirs[0]).unwrap();
         let raw = raw::open(engine, dirs[1].path());

@@ -3,7 +3,8 @@
 use std::cell::LazyCell;
 
 use criterion::Criterion;
-use vfs_core::{Vault, VaultOptions, backend_names};
+use vfs_core::backends::Engine;
+use vfs_core::{Vault, VaultOptions};
 
 const PER_COMMIT: usize = 100_000;
 
@@ -20,7 +21,11 @@ fn fill(vault: &Vault, files: usize) {
 
 pub fn at_scale(criterion: &mut Criterion) {
     let large = std::env::var("VFS_BENCH_FILES").map_or(1_000_000, |files| files.parse().unwrap());
-    for (engine, files) in backend_names().flat_map(|engine| [(engine, 1000), (engine, large)]) {
+    for (engine, files) in Engine::built_in()
+        .iter()
+        .map(|engine| engine.name)
+        .flat_map(|engine| [(engine, 1000), (engine, large)])
+    {
         // Only if a filter leaves one of its benchmarks.
         let dir = LazyCell::new(|| {
             let dir = tempfile::tempdir().unwrap();

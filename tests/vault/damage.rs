@@ -137,9 +137,9 @@ fn the_loss_of_any_row_is_found() {
 
 #[test]
 fn check_names_the_files_export_saves_the_rest_and_an_import_heals_them() {
-    for engine in vfs_backends::Engine::built_in() {
-        let vault = Scratch::on(engine.name);
-        let store = engine.open(&vault.host("vault/store-1"), &Default::default()).unwrap();
+    for engine in engines() {
+        let vault = Scratch::on(engine);
+        let store = open_store(engine, &vault.host("vault/store-1"), vault.setting("url").unwrap());
         let (source, options) = (vault.host("src"), ImportOptions::new());
         for (name, bytes) in [
             ("hurt", noise(1, 900)),

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tempfile::TempDir;
-use vfs_backends::{Engine, OpenOptions, StorageBackend};
+use vfs_backends::testing::postgres::Server;
+use vfs_backends::{Engine, OpenOptions, PostgresBackend, StorageBackend};
 use vfs_core::*;
 
 pub struct Scratch {
@@ -21,7 +22,7 @@ impl Scratch {
     }
 
     pub fn on(engine: &str) -> Self {
-        Self::new(&VaultOptions::new().backend(engine))
+        Self::new(&options_for(engine))
     }
 
     /// A place on the host, beside the vault.
@@ -38,9 +39,32 @@ impl Deref for Scratch {
     }
 }
 
+/// Every engine that can run on this machine.
+pub fn engines() -> impl Iterator<Item = &'static str> {
+    backend_names().filter(|&engine| engine != "postgres" || Server::shared().is_some())
+}
+
+/// A new place on a server, for the engine that needs one.
+fn url_for(engine: &str) -> Option<String> {
+    (engine == "postgres").then(|| Server::shared().unwrap().new_url())
+}
+
+pub fn options_for(engine: &str) -> VaultOptions {
+    url_for(engine).into_iter().fold(VaultOptions::new().backend(engine), VaultOptions::url)
+}
+
+pub fn migration_to(engine: &str) -> MigrateOptions {
+    url_for(engine).into_iter().fold(MigrateOptions::new().backend(engine), MigrateOptions::url)
+}
+
+/// A fresh copy of a vault on its own engine.
+pub fn migration_of(vault: &Vault) -> MigrateOptions {
+    migration_to(&vault.setting("backend").unwrap().unwrap())
+}
+
 /// Runs a test on a new vault of each engine, and checks the vault afterwards.
 pub fn on_every_engine(test: impl Fn(&Scratch) -> Result<()>) {
-    for engine in backend_names() {
+    for engine in engines() {
         println!("on {engine}");
         let scratch = Scratch::on(engine);
         test(&scratch).unwrap();
@@ -50,14 +74,19 @@ pub fn on_every_engine(test: impl Fn(&Scratch) -> Result<()>) {
 
 /// Runs a test on each engine's bare store, for wrapping or tampering with.
 pub fn on_every_store(test: impl Fn(&dyn Fn() -> Arc<dyn StorageBackend>)) {
-    for engine in Engine::built_in() {
-        println!("on {}", engine.name);
+    for engine in engines() {
+        println!("on {engine}");
         let dir = tempfile::tempdir().unwrap();
-        let fresh = || {
-            let store = tempfile::tempdir_in(&dir).unwrap().keep();
-            engine.open(&store, &OpenOptions::new().create(true)).unwrap()
-        };
-        test(&fresh);
+        test(&|| open_store(engine, &tempfile::tempdir_in(&dir).unwrap().keep(), url_for(engine)));
+    }
+}
+
+/// Opens or creates the store at `url`, or without one in `dir`.
+pub fn open_store(engine: &str, dir: &Path, url: Option<String>) -> Arc<dyn StorageBackend> {
+    let options = OpenOptions::new().create(true);
+    match url {
+        Some(url) => Arc::new(PostgresBackend::open(&url.parse().unwrap(), &options).unwrap()),
+        None => Engine::named(engine).unwrap().open(dir, &options).unwrap(),
     }
 }
 

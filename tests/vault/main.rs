@@ -17,3 +17,5 @@ mod races;
 mod retention;
 mod retries;
 mod search;
+mod shared;
+mod trips;

@@ -35,11 +35,11 @@ fn a_vault_goes_from_every_engine_to_every_engine_and_gives_the_same_answers() {
     fill(&vault).unwrap();
     let expected = answers(&vault);
     let earlier_handle = Vault::open(vault.host("vault")).unwrap();
-    let route = backend_names().flat_map(|from| backend_names().flat_map(move |to| [from, to]));
+    let route = engines().flat_map(|from| engines().flat_map(move |to| [from, to]));
     let indexes: Vec<_> = index_names().collect();
     for (step, backend) in route.enumerate() {
         let (codec, index) = (Codec::ALL[step % 3], indexes[step / 3 % 3]);
-        vault.migrate(&MigrateOptions::new().backend(backend).codec(codec).index(index)).unwrap();
+        vault.migrate(&migration_to(backend).codec(codec).index(index)).unwrap();
         let stats = earlier_handle.view().unwrap().stats().unwrap();
         assert_eq!((&*stats.backend, stats.codec, &*stats.index), (backend, codec, index));
         assert_eq!(answers(&vault), expected);
@@ -88,7 +88,7 @@ fn a_migration_stopped_in_any_phase_leaves_the_source() {
             );
         }
         put(&vault.host("vault/store-2/left-by-a-kill"), "x");
-        vault.migrate(&MigrateOptions::new())?;
+        vault.migrate(&migration_of(vault))?;
         assert!(!vault.host("vault/store-2/left-by-a-kill").exists());
         Ok(())
     });

@@ -23,7 +23,7 @@ fn appenders_lose_nothing_even_across_a_migration() {
                         )
                         .unwrap();
                         if (writer, line) == (0, 10) {
-                            own.migrate(&MigrateOptions::new()).unwrap();
+                            own.migrate(&migration_of(&own)).unwrap();
                         }
                     }
                 });
@@ -109,10 +109,10 @@ fn gc_never_takes_a_chunk_that_an_import_has_decided_to_reuse() {
 
 #[test]
 fn of_several_that_create_one_vault_all_get_the_same() {
-    for engine in backend_names() {
+    for engine in engines() {
         let dir = tempfile::tempdir().unwrap();
-        let open =
-            || VaultOptions::new().backend(engine).open_or_create(dir.path().join("v")).unwrap();
+        let options = options_for(engine);
+        let open = || options.open_or_create(dir.path().join("v")).unwrap();
         thread::scope(|scope| {
             (0..4).for_each(|n| drop(scope.spawn(move || open().write(n.to_string(), "").unwrap())))
         });

@@ -49,6 +49,10 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::IsRoot, _) => "name the entries in it: `vfs ls` shows them",
         (Error::Unknown { what, .. } | Error::NameTaken { what, .. }, _) => match *what {
             "branch" | "snapshot" | "tag" => return format!("`vfs {what} ls` lists them"),
+            "vault at" => {
+                "add `?schema=NAME` to the URL for a new place, or attach to that vault with \
+                 `vfs init DIR --url URL`"
+            }
             "setting" => "`vfs config ls` lists them",
             "commit" => "`vfs log` lists them",
             "entry in the trash at" => "`vfs trash ls` lists what can be brought back",
@@ -79,7 +83,13 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::Busy { .. }, _) => {
             "try again once that is done; `vfs config set lock_timeout 5min` waits longer"
         }
-        (Error::Migrated | Error::Cancelled, _) => "run the command again",
+        (Error::Migrated | Error::Cancelled | Error::Interrupted, _) => "run the command again",
+        (Error::Server(_), "init" | "migrate") => {
+            "check the URL, and that `psql URL` gets in once `schema` is taken out of it"
+        }
+        (Error::Server(_), _) => {
+            "check the server, and PGPASSWORD or ~/.pgpass; the URL is in the vault's config.toml"
+        }
         (Error::DiskFull | Error::NeedsSpace { .. }, _) => {
             "free some space on that disk; `vfs prune` and `vfs gc` make room inside the vault"
         }

@@ -8,6 +8,7 @@ mod failure;
 mod hint;
 mod input;
 mod output;
+mod urls;
 
 use std::io::Write;
 use std::process::ExitCode;

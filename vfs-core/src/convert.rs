@@ -17,6 +17,9 @@ impl From<vfs_backends::Error> for Error {
             Store::ReadOnly => Self::ReadOnly,
             Store::Damaged(detail) => Self::damaged(detail),
             Store::Missing(place) => Self::damaged(format!("its store at {place} is missing")),
+            Store::Occupied(name) => Self::NameTaken { what: "vault at", name },
+            Store::Server(problem) => Self::Server(problem),
+            Store::Interrupted => Self::Interrupted,
             other => Self::Engine(other.into()),
         }
     }

@@ -187,6 +187,13 @@ pub enum Error {
     /// The vault moved to another store while content was being staged for it.
     #[error("the vault was migrated during this write: run it again")]
     Migrated,
+    /// A shared vault's server cannot be reached, or has refused. The text says which, and why.
+    #[error("{0}")]
+    Server(String),
+    /// The connection to a shared vault's server was lost, and the call could not go on from where
+    /// it was. It is safe to make it again.
+    #[error("the connection to the server was lost, and the vault changed before it was back")]
+    Interrupted,
     /// The disk is full.
     #[error("the disk that holds the vault is full")]
     DiskFull,

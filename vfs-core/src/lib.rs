@@ -131,7 +131,8 @@
 //! # Features
 //!
 //! `sqlite` and `fts5` are on by default. `sled`, `lmdb` and `rocksdb` add engines, and `tantivy` an
-//! index. For an engine of your own, see [`backends`] and [`VaultOptions::on_backend`].
+//! index. With `postgres`, many machines share one vault: see [`VaultOptions::url`].
+//! For an engine of your own, see [`backends`] and [`VaultOptions::on_backend`].
 
 /// Compiles the README's example.
 #[cfg(doctest)]

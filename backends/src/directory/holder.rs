@@ -49,7 +49,10 @@ fn command_line(pid: u32, program: &str) -> Option<String> {
     let first = words.first_mut()?;
     *first = file_name(first);
     // In another container the same id is another process.
-    (*first == program).then(|| words.join(" "))
+    let is_same = *first == program;
+    // A URL can hold a password.
+    words.iter_mut().filter(|word| word.contains("://")).for_each(|word| *word = "URL");
+    is_same.then(|| words.join(" "))
 }
 
 fn file_name(path: &str) -> &str {

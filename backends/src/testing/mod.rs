@@ -17,6 +17,8 @@ pub mod cases;
 mod counting;
 mod failing;
 mod observed;
+#[doc(hidden)]
+pub mod postgres;
 mod subject;
 mod suite;
 

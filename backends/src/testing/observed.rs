@@ -54,6 +54,10 @@ impl<T: ReadTransaction + ?Sized, O: Observer> ReadTransaction for Observed<T, O
         let rows = |pages: &Vec<Page>| pages.iter().map(|page| page.rows.len()).sum();
         self.read(|inner| inner.scan_many(collection, scans), rows)
     }
+
+    fn is_remote(&self) -> bool {
+        self.inner.is_remote()
+    }
 }
 
 impl<O: Observer> WriteTransaction for Observed<dyn WriteTransaction, O> {

@@ -55,12 +55,9 @@ impl Run {
             87..90 => drop(vault.gc(&GcOptions::new())?),
             90..91 => drop(vault.compact()?),
             91..92 => {
-                let backend = self.rng.choice(backend_names().collect::<Vec<_>>()).unwrap();
-                vault.migrate(
-                    &MigrateOptions::new()
-                        .backend(backend)
-                        .codec(*self.rng.choice(Codec::ALL).unwrap()),
-                )?;
+                let backend = self.rng.choice(engines().collect::<Vec<_>>()).unwrap();
+                vault
+                    .migrate(&migration_to(backend).codec(*self.rng.choice(Codec::ALL).unwrap()))?;
             }
             92..95 => {
                 drop(vault);
@@ -169,7 +166,7 @@ impl Run {
 #[test]
 fn the_vault_agrees_with_the_model() {
     let seeds = std::env::var("VFS_MODEL_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
-    for (seed, engine) in (0..seeds).flat_map(|_| backend_names()).enumerate() {
+    for (seed, engine) in (0..seeds).flat_map(|_| engines()).enumerate() {
         println!("seed {seed} on {engine}");
         let (rng, scratch) = (Rng::with_seed(seed as u64), Scratch::on(engine));
         let mut run = Run {

@@ -6,21 +6,29 @@ use vfs_core::{Codec, MigrateOptions};
 
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::counted;
+use crate::output::{counted, messages};
+use crate::urls::{note_unsaved_password, refuse_as_directory};
 
 /// Move the vault to another engine, codec or index, or back it up
 ///
 /// It copies all the history, verifies the copy, and only then switches to it. Stopped at any
 /// moment, it leaves the vault whole. Whatever is not given stays as it is.
+///
+/// From a shared vault it takes a copy and detaches this directory. Other machines go on with the
+/// shared one, which is never changed or removed.
 #[derive(clap::Args)]
 #[group(required = true, multiple = true)]
 #[command(after_help = "Examples:
   vfs migrate --to lmdb --index tantivy
-  vfs migrate --to sqlite --into /mnt/backup/notes.vfs")]
+  vfs migrate --to sqlite --into /mnt/backup/notes.vfs
+  vfs migrate --to postgres --url postgres://ann@db.example.org/files")]
 pub struct Args {
-    /// The storage engine: sqlite, sled, lmdb or rocksdb
+    /// The storage engine: sqlite, sled, lmdb, rocksdb or postgres
     #[arg(long, value_name = "BACKEND")]
     to: Option<String>,
+    /// For postgres: a place that holds no vault yet, written as for `vfs init`
+    #[arg(long)]
+    url: Option<String>,
     /// How records are encoded: bincode, msgpack or cbor
     #[arg(long)]
     codec: Option<Codec>,
@@ -33,16 +41,25 @@ pub struct Args {
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
+    args.into.as_deref().map(refuse_as_directory).transpose()?;
     let mut options = MigrateOptions::new();
+    options = args.url.iter().fold(options, MigrateOptions::url);
     options = args.to.into_iter().fold(options, MigrateOptions::backend);
     options = args.codec.into_iter().fold(options, MigrateOptions::codec);
     options = args.index.into_iter().fold(options, MigrateOptions::index);
     options = args.into.into_iter().fold(options, MigrateOptions::into_dir);
     let report = cx.vault()?.migrate(&options)?;
     cx.out.index_report(&report.index);
+    args.url.as_deref().inspect(|url| note_unsaved_password(url));
+    if let Some(url) = &report.left {
+        messages::note(&format!("detached from {url}, which stays there for other machines"));
+    }
     cx.out.item(
         |json| json.field("rows", report.rows).field("disk_bytes", report.disk_bytes),
         |line| {
+            if report.rows == 0 {
+                return line.plain("The shared store stays where it is, so nothing was copied");
+            }
             let rows = counted(report.rows, "row");
             line.plain(format_args!("Copied and verified {rows}; the new store takes "))
                 .size(report.disk_bytes)

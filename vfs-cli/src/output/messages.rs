@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use anstyle::Style;
 use vfs_core::Error;
 
+use super::passwords::without_passwords;
 use super::style::{self, Look};
 use super::{Line, escape};
 use crate::failure::Failure;
@@ -20,10 +21,12 @@ pub fn usage(error: &clap::Error) {
     // clap repeats arguments as they came.
     let is_harmless =
         !env::args_os().any(|text| text.to_string_lossy().contains(escape::is_unsafe));
-    if is_harmless {
+    let text = error.render().to_string();
+    let shown = without_passwords(&text);
+    if is_harmless && shown == text {
         let _ = error.print();
     } else {
-        write(escape::visible(error.render().to_string().as_bytes(), &['\n']).as_bytes());
+        write(escape::visible(shown.as_bytes(), &['\n']).as_bytes());
     }
 }
 
@@ -44,6 +47,7 @@ pub fn hint(text: &str) {
 }
 
 fn say(style: Style, label: &str, text: &str, kept: &[char]) {
+    let text = without_passwords(text);
     let line = Line::new(Look::of(&io::stderr())).styled(style, format_args!("{label}:"));
     write(&line.plain(' ').plain(escape::visible(text.as_bytes(), kept)).end());
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::sandbox::{Run, Sandbox};
+use crate::sandbox::{Run, Sandbox, engines, new_store_on};
 
 #[test]
 fn only_a_write_creates_the_default_vault_and_it_says_so_once() {
@@ -52,11 +52,12 @@ fn a_named_directory_that_is_not_a_vault_is_left_alone() {
 #[test]
 fn init_takes_every_engine_and_index() {
     let sandbox = Sandbox::new();
-    for backend in vfs_core::backend_names() {
+    for backend in engines() {
         for index in vfs_core::index_names() {
             let vault = format!("--vault {backend}-{index} --json");
             let parts = json!({"backend": backend, "codec": "cbor", "index": index});
-            let init = format!("{vault} init --backend {backend} --codec cbor --index {index}");
+            let store = new_store_on(backend);
+            let init = format!("{vault} init --backend {store} --codec cbor --index {index}");
             sandbox.run(&init).has(parts.clone());
             sandbox.run(&format!("{vault} stats")).has(parts);
         }

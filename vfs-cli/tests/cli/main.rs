@@ -13,6 +13,8 @@ mod pipelines;
 mod reference;
 mod sandbox;
 mod search;
+#[cfg(feature = "postgres")]
+mod shared;
 mod terminal;
 mod transfer;
 mod upkeep;

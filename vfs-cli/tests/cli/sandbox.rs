@@ -8,15 +8,29 @@ use std::process::{Command, Output, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
+use vfs_backends::testing::postgres::Server;
 
 const VFS: &str = env!("CARGO_BIN_EXE_vfs");
 
+/// Every engine in this build that can run on this machine.
+pub fn engines() -> impl Iterator<Item = &'static str> {
+    vfs_core::backend_names().filter(|&engine| engine != "postgres" || Server::shared().is_some())
+}
+
+/// What follows `--backend` or `--to` for a new store on this engine.
+pub fn new_store_on(engine: &str) -> String {
+    match engine {
+        "postgres" => format!("postgres --url {}", Server::shared().unwrap().new_url()),
+        _ => engine.into(),
+    }
+}
+
 /// Runs `test` in a directory with a new `.vfs`, once for each engine in this build.
 pub fn on_every_engine(test: impl Fn(&Sandbox)) {
-    for engine in vfs_core::backend_names() {
+    for engine in engines() {
         println!("on {engine}");
         let sandbox = Sandbox::new();
-        sandbox.run(&format!("init --backend {engine}")).succeeds();
+        sandbox.run(&format!("init --backend {}", new_store_on(engine))).succeeds();
         test(&sandbox);
     }
 }

@@ -3,8 +3,9 @@
 use std::fs;
 
 use serde_json::json;
+use vfs_backends::testing::postgres::Server;
 
-use crate::sandbox::{Sandbox, noise, on_every_engine};
+use crate::sandbox::{Sandbox, engines, new_store_on, noise, on_every_engine};
 
 #[test]
 fn pruning_and_collecting_free_what_they_say() {
@@ -68,8 +69,8 @@ fn a_vault_migrates_through_every_engine_and_into_a_backup() {
     vfs.shell("echo old | vfs write a; echo new | vfs write a; vfs tag add a t").prints("");
     let answers = "vfs log --json; vfs stat a --json; vfs cat a --version 1; vfs search new";
     let before = vfs.shell(answers).stdout;
-    for backend in vfs_core::backend_names() {
-        vfs.run(&format!("migrate --to {backend} --codec msgpack")).succeeds();
+    for backend in engines() {
+        vfs.run(&format!("migrate --to {} --codec msgpack", new_store_on(backend))).succeeds();
         vfs.run("stats --json").has(json!({"backend": backend, "codec": "msgpack"}));
         assert_eq!(vfs.shell(answers).succeeds().stdout, before);
     }
@@ -87,12 +88,19 @@ fn damage_is_named_and_the_rest_is_saved() {
         vfs.host_file("src/bad", &content);
         vfs.host_file("src/good", "sound");
         vfs.run("import src").succeeds();
-        assert!(flip_a_bit_in(&vfs.path(".vfs"), &content[1000..1032]));
+        match vfs.run("config get url").text().split_once("schema=") {
+            Some((_, schema)) => drop(Server::shared().unwrap().sql(&format!(
+                "UPDATE {}.vfs_blobs SET value = set_bit(value, 8000, 1 - get_bit(value, 8000))
+                 WHERE length(value) > 2000",
+                schema.trim()
+            ))),
+            None => assert!(flip_a_bit_in(&vfs.path(".vfs"), &content[1000..1032])),
+        }
 
         vfs.run("check --data").exits(1);
         vfs.run("cat src/bad").exits(2).shows("");
         // An engine with checksums of its own may refuse more than the one file.
-        if ["sqlite\n", "lmdb\n"].contains(&vfs.run("config get backend").text()) {
+        if ["sqlite\n", "lmdb\n", "postgres\n"].contains(&vfs.run("config get backend").text()) {
             assert!(vfs.run("check --data").text().contains("damaged: /src/bad"));
             vfs.run("grep sound").exits(3).shows("/src/good:1:sound\n").says("skipped: /src/bad");
             vfs.run("export src out").exits(3).says("skipped: /src/bad");

@@ -2,11 +2,11 @@
 
 use std::os::unix::net::UnixListener;
 
-use crate::site::Site;
+use crate::site::{Site, engines};
 use crate::tree::Tree;
 
 fn as_a_user(test: impl Fn(&Site)) {
-    for engine in vfs_core::backend_names() {
+    for engine in engines() {
         let site = Site::unprivileged(engine);
         site.init();
         test(&site);

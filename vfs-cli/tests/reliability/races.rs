@@ -6,7 +6,7 @@ use std::thread;
 
 use vfs_core::Vault;
 
-use crate::site::{Run, Site, on_every_engine};
+use crate::site::{Run, Site, on_every_backend};
 use crate::tree::{Tree, noise};
 
 const APPENDERS: usize = 3;
@@ -41,7 +41,7 @@ fn assert_appenders_lose_nothing(site: &Site, meanwhile: impl Fn()) {
 
 #[test]
 fn appenders_lose_nothing_and_a_reader_sees_the_file_only_grow() {
-    on_every_engine(|site| {
+    on_every_backend(|site| {
         init_with_patience(site);
         site.ok("write log");
         let seen = std::cell::RefCell::new(String::new());
@@ -54,15 +54,15 @@ fn appenders_lose_nothing_and_a_reader_sees_the_file_only_grow() {
 
 #[test]
 fn appenders_lose_nothing_while_the_vault_migrates_and_compacts() {
-    on_every_engine(|site| {
+    on_every_backend(|site| {
         init_with_patience(site);
         site.import(&Tree::texts("docs", 1, 0..20));
         assert_appenders_lose_nothing(site, || {
             site.ok(&format!("migrate --to {}", site.next_engine()));
             site.ok("compact");
-            site.ok(&format!("migrate --to {}", site.engine));
+            site.ok(&format!("migrate --to {}", site.new_store()));
         });
-        assert_eq!(site.stores().len(), 1);
+        assert_eq!(site.stores().len(), usize::from(site.engine != "postgres"));
     });
 }
 
@@ -75,7 +75,7 @@ fn discard(site: &Site, tree: &Tree) {
 
 #[test]
 fn gc_beside_an_import_takes_nothing_that_the_import_reuses() {
-    on_every_engine(|site| {
+    on_every_backend(|site| {
         init_with_patience(site);
         let old = Tree::texts("docs", 1, 0..40).with("docs/large", noise(1, 1 << 20));
         discard(site, &old);
@@ -92,7 +92,7 @@ fn gc_beside_an_import_takes_nothing_that_the_import_reuses() {
 
 #[test]
 fn gc_takes_nothing_from_a_write_that_is_waiting_for_its_input() {
-    on_every_engine(|site| {
+    on_every_backend(|site| {
         init_with_patience(site);
         let bytes = noise(1, 24 << 20);
         discard(site, &Tree::default().with("docs/start", &bytes[..1 << 20]));
@@ -108,7 +108,7 @@ fn gc_takes_nothing_from_a_write_that_is_waiting_for_its_input() {
 
 #[test]
 fn a_waiter_names_the_holder_and_gets_its_turn_afterwards() {
-    on_every_engine(|site| {
+    on_every_backend(|site| {
         site.init();
         site.ok("config set lock_timeout 1s");
         let vault = Vault::open(&site.vault).unwrap();

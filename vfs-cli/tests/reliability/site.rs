@@ -8,14 +8,27 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
 use tempfile::TempDir;
+use vfs_backends::Engine;
+use vfs_backends::testing::postgres::Server;
 
 use crate::tree::{BIRDS, Tree};
 
 const NOBODY: u32 = 65534;
 
+/// The engines whose files are in the vault's directory, where a test can fill, copy or damage them.
+pub fn engines() -> impl Iterator<Item = &'static str> {
+    Engine::built_in().iter().map(|engine| engine.name)
+}
+
 pub fn on_every_engine(test: impl Fn(&Site)) {
-    for engine in vfs_core::backend_names() {
-        test(&Site::new(engine));
+    engines().for_each(|engine| test(&Site::new(engine)));
+}
+
+/// [`on_every_engine`], and on PostgreSQL.
+pub fn on_every_backend(test: impl Fn(&Site)) {
+    on_every_engine(&test);
+    if cfg!(feature = "postgres") && Server::shared().is_some() {
+        test(&Site::new("postgres"));
     }
 }
 
@@ -57,13 +70,21 @@ impl Site {
     }
 
     pub fn init(&self) {
-        self.ok(&format!("init disk/vault --backend {}", self.engine));
+        self.ok(&format!("init disk/vault --backend {}", self.new_store()));
+    }
+
+    /// What follows `--backend` or `--to` for a new store on this site's engine.
+    pub fn new_store(&self) -> String {
+        match self.engine {
+            "postgres" => format!("postgres --url {}", Server::shared().unwrap().new_url()),
+            engine => engine.into(),
+        }
     }
 
     /// The engine to migrate to: the next in the list, so that each is a source and a destination.
     pub fn next_engine(&self) -> &'static str {
-        let engines: Vec<_> = vfs_core::backend_names().collect();
-        let own = engines.iter().position(|&engine| engine == self.engine).unwrap();
+        let engines: Vec<_> = engines().collect();
+        let own = engines.iter().position(|&engine| engine == self.engine).unwrap_or(0);
         engines[(own + 1) % engines.len()]
     }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use vfs_backends::{Durability, Engine};
 use vfs_search::IndexEngine;
 
+use super::server::{GivenUrl, POSTGRES, check_stored};
 use crate::store::{Codec, FORMAT};
 use crate::syntax::date::parse_age;
 use crate::{Error, Result};
@@ -13,12 +14,13 @@ use crate::{Error, Result};
 pub(crate) const NO_INDEX: &str = "none";
 const DEFAULT_LOCK_TIMEOUT: &str = "30s";
 /// The engines that some build has, so that asking for one can say how to get it.
-const BACKENDS: [&str; 4] = ["sqlite", "sled", "lmdb", "rocksdb"];
+const BACKENDS: [&str; 5] = ["sqlite", "sled", "lmdb", "rocksdb", POSTGRES];
 const INDEXES: [&str; 2] = ["fts5", "tantivy"];
 
-/// The storage engines in this build.
+/// The storage engines in this build. `postgres` also takes a [URL](crate::VaultOptions::url).
 pub fn backend_names() -> impl Iterator<Item = &'static str> {
-    Engine::built_in().iter().map(|engine| engine.name)
+    let on_server = cfg!(feature = "postgres").then_some(POSTGRES);
+    Engine::built_in().iter().map(|engine| engine.name).chain(on_server)
 }
 
 /// The search indexes in this build, and `none`.
@@ -42,6 +44,8 @@ pub struct Setting {
 pub(crate) struct Config {
     pub format: u32,
     pub backend: String,
+    /// Where the store is, if it is on a server. It never holds a password.
+    pub url: Option<String>,
     #[serde(with = "by_name")]
     pub codec: Codec,
     pub index: String,
@@ -89,6 +93,7 @@ impl Config {
         Self {
             format: FORMAT,
             backend: backend.to_owned(),
+            url: None,
             codec,
             index: index.to_owned(),
             store: 1,
@@ -134,6 +139,32 @@ impl Config {
         built.map_or(NO_INDEX, |engine| engine.name)
     }
 
+    /// Puts the store on `backend`. Without one, a URL means PostgreSQL, and none the default.
+    pub(crate) fn place(&mut self, backend: Option<&str>, url: Option<&GivenUrl>) -> Result<()> {
+        let default = Engine::built_in().first().map_or("sqlite", |engine| engine.name);
+        self.backend = backend.unwrap_or(if url.is_some() { POSTGRES } else { default }).into();
+        if !backend_names().any(|name| name == self.backend) {
+            return Err(absent("backend", &self.backend, &BACKENDS));
+        }
+        self.url = url.map(GivenUrl::public).transpose()?;
+        self.check_url()
+    }
+
+    fn check_url(&self) -> Result<()> {
+        let problem = match (&self.url, self.backend == POSTGRES) {
+            (Some(url), true) => return check_stored(url),
+            (None, false) => return Ok(()),
+            (None, true) => "postgres needs a URL, such as postgres://USER@HOST/DATABASE".into(),
+            (Some(_), false) => format!("{} takes no URL: only postgres does", self.backend),
+        };
+        Err(Error::InvalidInput(problem))
+    }
+
+    pub(crate) fn is_single_process(&self) -> Result<bool> {
+        Ok(self.url.is_none() && self.engine()?.single_process)
+    }
+
+    /// The engine of a store that is in the vault's directory.
     pub(crate) fn engine(&self) -> Result<&'static Engine> {
         Engine::named(&self.backend).ok_or_else(|| absent("backend", &self.backend, &BACKENDS))
     }
@@ -176,6 +207,7 @@ impl Config {
         [
             ("format", Some(self.format.to_string()), "the version of the vault's format"),
             ("backend", Some(self.backend.clone()), "the storage engine; a migration changes it"),
+            ("url", self.url.clone(), "where a shared store is; a migration changes it"),
             (
                 "codec",
                 Some(self.codec.to_string()),
@@ -201,7 +233,7 @@ impl Config {
     pub(crate) fn set(&mut self, name: &str, value: Option<&str>) -> Result<()> {
         let text = value.map(str::to_owned);
         match name {
-            "format" | "backend" | "codec" => {
+            "format" | "backend" | "url" | "codec" => {
                 return Err(Error::InvalidInput(format!("only a migration can change `{name}`")));
             }
             "index" => {
@@ -225,6 +257,7 @@ impl Config {
     }
 
     fn validate(&self) -> Result<()> {
+        self.check_url()?;
         self.durability()?;
         self.lock_timeout()?;
         self.retention()?;

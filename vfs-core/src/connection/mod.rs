@@ -5,6 +5,7 @@ mod config_text;
 mod home;
 mod nesting;
 mod reserve;
+mod server;
 mod staging;
 mod store;
 
@@ -15,20 +16,22 @@ use std::time::Duration;
 pub(crate) use config::{Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
 pub(crate) use home::Home;
+pub(crate) use server::{Draft, GivenUrl, Logins, retrying};
 pub(crate) use staging::Stager;
-pub(crate) use store::{Store, format_row, initialise};
+pub(crate) use store::{Store, adopt_or_initialise, format_row};
 
 use crate::Result;
 use crate::store::{Session, State, Writer};
 
 pub(crate) type OnWait = Arc<dyn Fn(&str) + Send + Sync>;
 
-/// How this process waits for others.
+/// How this process waits for others, and how it logs in to a server.
 #[derive(Clone, Default)]
 pub(crate) struct Patience {
     /// Overrides the vault's setting.
     pub lock_timeout: Option<Duration>,
     pub on_wait: Option<OnWait>,
+    pub logins: Logins,
 }
 
 pub(crate) struct Connection {

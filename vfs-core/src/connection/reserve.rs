@@ -19,6 +19,7 @@ impl Store {
     /// Commits what takes up space, unless the reserve is mostly spent and cannot be made up.
     pub(crate) fn commit_growing(&self, writer: Writer) -> Result<()> {
         match &self.home {
+            _ if self.config.url.is_some() => writer.commit(),
             Some(home) if home.top_up_reserve(slack(&self.config))? < SIZE / 2 => {
                 Err(Error::DiskFull)
             }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use vfs_backends::Pin;
 
-use super::{Connection, Store};
+use super::{Connection, Store, retrying};
 use crate::content::{Dictionary, Ledger, Piece, prepare};
 use crate::model::ContentHash;
 use crate::store::Writer;
@@ -19,6 +19,7 @@ const HASHES_PER_ROW: usize = 8192;
 
 /// Collects pieces, and stores them a batch at a time under a pin. A write that never fills a
 /// batch takes no pin and no lock: its pieces go in with its commit.
+#[derive(Clone)]
 pub(crate) struct Stager {
     connection: Arc<Connection>,
     pieces: Vec<Piece>,
@@ -29,8 +30,9 @@ pub(crate) struct Stager {
 }
 
 /// The rows in `staged` that keep `gc` away from the batches stored so far.
+#[derive(Clone)]
 struct Claim {
-    pin: Box<dyn Pin>,
+    pin: Arc<dyn Pin>,
     /// The store that they are in, and how often it had been repaired.
     store: Arc<Store>,
     repairs: u64,
@@ -43,11 +45,15 @@ impl Claim {
             return Err(Error::Migrated);
         }
         let listed = writer.session.get(&STAGED, &(self.pin.id().0, 0))?.is_some();
-        if writer.state.repairs != self.repairs || (self.rows > 0 && !listed) {
-            let message = "the vault was repaired during this write: run it again";
-            return Err(Error::Unsupported(message.into()));
-        }
-        Ok(())
+        let cause = if writer.state.repairs != self.repairs {
+            "the vault was repaired during this write"
+        } else if self.rows > 0 && !listed {
+            // A pin on a server is gone while its connection is.
+            "this write lost its connection, and `gc` took what it had stored"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Unsupported(format!("{cause}: run it again")))
     }
 }
 
@@ -71,10 +77,12 @@ impl Stager {
             return Ok(());
         }
         // A session of its own each time: a long one would keep the engine from reusing space.
-        let (store, session) = connection.read()?;
-        let objects = store.objects(&session);
-        let stored = objects.current_dictionary(session.state()?.dictionary);
-        prepare(&objects, trained.or(stored.as_deref()), pieces)
+        retrying(|| {
+            let (store, session) = connection.read()?;
+            let objects = store.objects(&session);
+            let stored = objects.current_dictionary(session.state()?.dictionary);
+            prepare(&objects, trained.or(stored.as_deref()), pieces)
+        })
     }
 
     pub(crate) fn encode_and_add(&mut self, mut pieces: Vec<Piece>) -> Result<()> {
@@ -100,7 +108,7 @@ impl Stager {
         let claim = match &mut self.claim {
             Some(claim) => claim,
             unclaimed => {
-                let (pin, repairs) = (store.backend.pin()?, writer.state.repairs);
+                let (pin, repairs) = (store.backend.pin()?.into(), writer.state.repairs);
                 unclaimed.insert(Claim { pin, store: store.clone(), repairs, rows: 0 })
             }
         };
@@ -123,7 +131,7 @@ impl Stager {
         store: &Store,
         writer: &mut Writer,
         ledger: &mut Ledger,
-    ) -> Result<Option<Box<dyn Pin>>> {
+    ) -> Result<Option<Arc<dyn Pin>>> {
         if let Some(claim) = &self.claim {
             claim.check(store, writer)?;
             for row in 0..claim.rows {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use vfs_backends::{OpenOptions, StorageBackend};
 use vfs_search::SearchIndex;
 
-use super::{Config, Home, NO_INDEX, Patience};
+use super::{Config, Draft, Home, NO_INDEX, Patience, retrying};
 use crate::content::{Dictionaries, Objects};
 use crate::host::{self, Stamp};
 use crate::model::{BranchId, FileId, GlobalId, Kind, Label, Name, Seq, Time, Version};
@@ -66,6 +66,35 @@ impl Store {
         patience: &Patience,
         create: bool,
     ) -> Result<Self> {
+        let (options, lock_timeout) = Self::options(&config, patience, create)?;
+        let backend = match &config.url {
+            Some(url) => patience.logins.open(url, &options)?,
+            None => config.engine()?.open(&home.store_dir(config.store), &options)?,
+        };
+        Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(backend, config) })
+    }
+
+    /// Makes the store that `config` names, if that is on a server, where others cannot open it yet.
+    pub(crate) fn draft(config: &Config, patience: &Patience) -> Result<Option<Draft>> {
+        let (options, _) = Self::options(config, patience, true)?;
+        config.url.as_ref().map(|url| patience.logins.draft(url, &options)).transpose()
+    }
+
+    pub(crate) fn of_draft(
+        draft: &Draft,
+        home: &Home,
+        config: Config,
+        patience: &Patience,
+    ) -> Result<Self> {
+        let (_, lock_timeout) = Self::options(&config, patience, true)?;
+        Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(draft.backend(), config) })
+    }
+
+    fn options(
+        config: &Config,
+        patience: &Patience,
+        create: bool,
+    ) -> Result<(OpenOptions, Duration)> {
         let lock_timeout = patience.lock_timeout.unwrap_or(config.lock_timeout()?);
         let mut options = OpenOptions::new().create(create).lock_timeout(lock_timeout);
         // A new store is about to become the only copy.
@@ -75,16 +104,12 @@ impl Store {
         if let Some(on_wait) = &patience.on_wait {
             options = options.on_wait(on_wait.clone());
         }
-        let backend = config.engine()?.open(&home.store_dir(config.store), &options)?;
-        Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(backend, config) })
+        Ok((options, lock_timeout))
     }
 
     /// A vault without a directory, made if the backend is empty.
     pub(crate) fn on_backend(backend: Arc<dyn StorageBackend>, codec: Codec) -> Result<Self> {
-        if stored_codec(backend.as_ref())?.is_none() {
-            initialise(backend.as_ref(), codec)?;
-        }
-        let codec = stored_codec(backend.as_ref())?.unwrap_or(codec);
+        let codec = adopt_or_initialise(backend.as_ref(), codec)?;
         let config = Config::new(backend.name(), codec, NO_INDEX);
         Ok(Self::bare(backend, config))
     }
@@ -146,7 +171,7 @@ pub(crate) fn format_row(codec: Codec) -> Vec<u8> {
 
 fn stored_codec(backend: &dyn StorageBackend) -> Result<Option<Codec>> {
     let key = ONLY_ROW.to_bytes();
-    let body = Session::read(backend, Codec::default())?.body(schema::FORMAT, &key)?;
+    let body = retrying(|| Session::read(backend, Codec::default())?.body(schema::FORMAT, &key))?;
     let Some(mut body) = body.as_deref() else { return Ok(None) };
     match u32::read(&mut body) {
         Some(found) if found > FORMAT => Err(Error::NewerFormat { found, supported: FORMAT }),
@@ -157,8 +182,17 @@ fn stored_codec(backend: &dyn StorageBackend) -> Result<Option<Codec>> {
     }
 }
 
+/// The codec of the vault in `backend`, which is first made, in `codec`, if there is none.
+pub(crate) fn adopt_or_initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<Codec> {
+    if let Some(codec) = stored_codec(backend)? {
+        return Ok(codec);
+    }
+    retrying(|| initialise(backend, codec))?;
+    Ok(stored_codec(backend)?.unwrap_or(codec))
+}
+
 /// Writes an empty vault: `main`, the origin commit and the root directory.
-pub(crate) fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
+fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
     let (now, totals) = (Time::now(), Totals::default());
     let origin = CommitRef { seq: Seq::ORIGIN, global_id: GlobalId::SHARED };
     let state = State {

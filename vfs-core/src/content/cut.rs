@@ -20,7 +20,7 @@ const MAX_LIST: usize = 512;
 const ENDS_LIST: u8 = 8;
 
 /// An object on its way into the store.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Piece {
     pub hash: ContentHash,
     /// A chunk's bytes. Kept while `body` relies on an object that may yet be collected.

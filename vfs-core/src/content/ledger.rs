@@ -16,7 +16,7 @@ const OBJECTS_PER_READ: usize = 4096;
 type Hold = (ContentHash, Option<(ContentHash, Need)>);
 
 /// The objects that one writer has stored and that nothing holds yet.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub(crate) struct Ledger {
     /// With what each needs, where that saves reading it back: a list is read back.
     unheld: HashMap<ContentHash, Option<Option<Need>>>,

@@ -10,6 +10,7 @@ mod encode;
 mod ledger;
 mod load;
 mod object;
+mod prefetch;
 mod reader;
 
 pub(crate) use cut::{Cutter, Piece};
@@ -18,6 +19,7 @@ pub(crate) use encode::{MAX_WITH_DICTIONARY, as_delta, as_plain, prepare};
 pub(crate) use ledger::Ledger;
 pub(crate) use load::Objects;
 pub(crate) use object::{Need, Object};
+pub(crate) use prefetch::BYTES_AHEAD;
 pub(crate) use reader::ContentReader;
 
 /// The largest chunk. Content up to this size is one chunk, and anything larger is a list.

@@ -1,9 +1,10 @@
 //! Reading a content a chunk at a time, from any offset.
 
 use std::mem;
+use std::ops::Range;
 
 use super::load::Node;
-use super::{Object, Objects};
+use super::{BYTES_AHEAD, Object, Objects};
 use crate::model::{Content, ContentHash, Hasher};
 use crate::{Error, Result};
 
@@ -19,11 +20,14 @@ pub(crate) struct ContentReader {
     /// The last chunk read, and where it starts.
     chunk: Option<(u64, Vec<u8>)>,
     started: bool,
+    /// The bytes that have been loaded without a seek, and how far a remote engine has been asked.
+    run: (Range<u64>, u64),
 }
 
 impl ContentReader {
     pub(super) fn new(objects: Objects, content: Content) -> Self {
-        Self { objects, content, position: 0, lists: Vec::new(), chunk: None, started: false }
+        let (lists, run) = (Vec::new(), (0..0, 0));
+        Self { objects, content, position: 0, lists, chunk: None, started: false, run }
     }
 
     pub(crate) fn size(&self) -> u64 {
@@ -77,7 +81,19 @@ impl ContentReader {
         Err(self.misshapen())
     }
 
+    /// The longer a run of reads in order has been, the more is fetched ahead of it.
+    fn read_ahead(&mut self, offset: u64) {
+        let (run, asked) = &mut self.run;
+        if offset != run.end {
+            (*run, *asked) = (offset..offset, 0);
+        } else if !run.is_empty() && offset >= *asked {
+            *asked = offset.saturating_add((run.end - run.start).min(BYTES_AHEAD / 16) * 16);
+            self.objects.prefetch([(self.content.hash, offset..*asked)]);
+        }
+    }
+
     fn load(&mut self, offset: u64) -> Result<(u64, Vec<u8>)> {
+        self.read_ahead(offset);
         while self.lists.pop_if(|(start, end, _)| !(*start..*end).contains(&offset)).is_some() {}
         while self.lists.len() < MAX_LEVELS {
             let (start, part) = match self.lists.last() {
@@ -89,7 +105,10 @@ impl ContentReader {
                 }
             };
             match self.objects.node(part)? {
-                Node::Chunk(chunk) => return Ok((start, chunk)),
+                Node::Chunk(chunk) => {
+                    self.run.0.end = start + chunk.len() as u64;
+                    return Ok((start, chunk));
+                }
                 Node::List(parts) => self.lists.push((start, start + part.size, parts)),
             }
         }

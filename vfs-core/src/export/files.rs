@@ -32,10 +32,17 @@ pub(super) fn write(
     let bytes = files().map(size).fold(0, u64::saturating_add);
     let meter = view.observer.start(Phase::Exporting, Some(files().count() as u64), Some(bytes));
     let writer = Writer { view, plan, options, meter };
+    // Small directories go together, so that a remote engine is not asked once for each.
+    let weight = |file: &Node| size(file).max(JOB.1 / JOB.0 as u64);
     fan_in(
-        jobs.iter(),
+        runs(&jobs, JOB, |(_, files)| files.iter().map(weight).fold(0, u64::saturating_add))
+            .into_iter(),
         64,
-        |(folder, files), outbox| outbox.send(writer.write_run(*folder, files)?),
+        |group, outbox| {
+            let files = group.iter().flat_map(|(_, files)| *files);
+            view.objects().prefetch_starts(files.filter_map(|file| file.record.content));
+            group.iter().try_for_each(|(dir, files)| outbox.send(writer.write_run(*dir, files)?))
+        },
         |done| {
             (report.files, report.bytes) = (report.files + done.files, report.bytes + done.bytes);
             report.skipped.extend(done.skipped);

@@ -7,7 +7,8 @@ use super::{ImportOptions, ImportReport};
 use crate::Result;
 use crate::model::{FileId, Label, VaultPath};
 use crate::progress::Phase;
-use crate::store::FileRecord;
+use crate::store::schema::FILES;
+use crate::store::{FileRecord, Key};
 use crate::transaction::Transaction;
 use crate::view::{Node, Walk};
 
@@ -24,6 +25,12 @@ pub(super) fn apply(
     }
     let above =
         tx.ensure_directory(&listing.source.path.parent().unwrap_or_else(VaultPath::root))?;
+    let changed = listing.items().filter_map(|item| {
+        let (id, known) = item.known.as_deref()?;
+        let now = (item.content(), item.status.mode, item.status.stamp.modified);
+        (now != (known.content, known.mode, known.modified)).then(|| id.to_bytes())
+    });
+    tx.point.prefetch(&FILES, changed);
     let mut applier = Applier { tx, tags, report };
     let mut directories = HashMap::new();
     for (number, folder) in listing.folders.iter().enumerate() {

@@ -1,31 +1,28 @@
 //! Copying a vault to a new store, and switching to it.
 //!
 //! The source is only read. The copy is closed, opened again and verified, and then one rename of
-//! `config.toml` makes it the vault. A store that the config does not name is a leftover.
+//! `config.toml` makes it the vault. A store that the config does not name is a leftover, unless
+//! it is on a server: other machines may be using that one, so it is never removed or rewritten.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use vfs_backends::{Batch, Compaction, Scan};
+use vfs_backends::Compaction;
 
-use super::gc::adopt_abandoned;
-use crate::connection::{Config, Connection, Home, Store, format_row};
-use crate::content::Objects;
-use crate::model::{BranchId, ContentHash, Hasher};
-use crate::parallel::fan_in;
-use crate::progress::{Meter, Observer, Phase};
+use super::copy::Migration;
+use crate::connection::{Config, Connection, GivenUrl, Home, Store};
+use crate::model::BranchId;
+use crate::progress::Observer;
 use crate::search::{IndexReport, purge_index};
-use crate::store::schema::{CONTENTS, FORMAT};
-use crate::store::{Codec, Key, Session, Shelf, row};
+use crate::store::Codec;
 use crate::view::View;
 use crate::{Error, Result, host};
-
-const BATCH_BYTES: u64 = 16 << 20;
 
 /// Where to migrate to. Whatever is not given stays as it is.
 #[derive(Debug, Default, Clone)]
 pub struct MigrateOptions {
     backend: Option<String>,
+    url: Option<GivenUrl>,
     codec: Option<Codec>,
     index: Option<String>,
     into: Option<PathBuf>,
@@ -44,6 +41,15 @@ impl MigrateOptions {
         self
     }
 
+    /// A place in PostgreSQL that holds no vault yet, as for [`VaultOptions::url`].
+    ///
+    /// [`VaultOptions::url`]: crate::VaultOptions::url
+    #[must_use]
+    pub fn url(mut self, url: impl Into<String>) -> Self {
+        self.url = Some(GivenUrl(url.into()));
+        self
+    }
+
     /// The encoding of records.
     #[must_use]
     pub fn codec(mut self, codec: Codec) -> Self {
@@ -59,7 +65,8 @@ impl MigrateOptions {
     }
 
     /// Makes a new vault in `dir` and leaves this one as it is, without holding up its writers.
-    /// That is how to back up a vault in use.
+    /// That is how to back up a vault in use. The copy of a shared vault is on the default engine,
+    /// unless another is given.
     #[must_use]
     pub fn into_dir(mut self, dir: impl Into<PathBuf>) -> Self {
         self.into = Some(dir.into());
@@ -71,12 +78,14 @@ impl MigrateOptions {
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MigrateReport {
-    /// The rows.
+    /// The rows. A shared vault that stays where it is has none copied.
     pub rows: u64,
     /// The size of the new store.
     pub disk_bytes: u64,
     /// What was indexed for it.
     pub index: IndexReport,
+    /// The URL of the shared vault that this directory has left. That vault is as it was.
+    pub left: Option<String>,
 }
 
 /// The size of a vault's store around a compaction.
@@ -93,7 +102,9 @@ pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<Co
     purge_index(connection)?;
     let store = connection.store()?;
     let before = store.backend.size_on_disk()?;
-    if let Some(home) = store.home.as_ref().filter(|home| home.store_numbers().len() > 1) {
+    let has_leftovers =
+        |home: &&Home| home.store_numbers().iter().any(|n| *n != store.config.store);
+    if let Some(home) = store.home.as_ref().filter(has_leftovers) {
         let (current, _lock) = connection.write()?;
         home.remove_stores_except(Some(current.config.store))?;
     }
@@ -106,11 +117,19 @@ pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<Co
 }
 
 pub(crate) fn migrate(
-    connection: &Connection,
+    connection: &Arc<Connection>,
     observer: &Observer,
     options: &MigrateOptions,
 ) -> Result<MigrateReport> {
-    let Some(dir) = &options.into else { return in_place(connection, observer, options, true) };
+    options.url.iter().for_each(|url| connection.patience.logins.add(url));
+    let Some(dir) = &options.into else {
+        let report = in_place(connection, observer, options, true)?;
+        if report.rows > 0 {
+            return Ok(report);
+        }
+        let index = View::of_head(connection, BranchId::MAIN_NAME, observer)?.update_index()?;
+        return Ok(MigrateReport { index, ..report });
+    };
     let (source, session) = connection.read()?;
     let mut config = options.applied_to(&source.config)?;
     config.store = 1;
@@ -138,6 +157,9 @@ fn in_place(
     let (old, lock) = connection.write()?;
     let home = old.home("migrate in place")?.clone();
     let mut config = options.applied_to(&old.config)?;
+    if config.url.is_some() && config.url == old.config.url {
+        return stay(&old, &config);
+    }
     config.store = old.config.store.saturating_add(1);
     home.remove_stores_except(Some(old.config.store))?;
     let migration =
@@ -145,171 +167,48 @@ fn in_place(
     let report = migration.build_and_switch(index)?;
 
     let (old_dir, old_index) = (home.store_dir(old.config.store), old.config.index.clone());
-    drop((migration, lock, old));
+    let left = old.config.url.clone();
+    drop(migration);
+    if left.is_some() {
+        // A writer from this directory that has lost its connection would take the lock again and
+        // go on in the old store, if it found that nobody had committed.
+        let _ = lock.commit();
+    } else {
+        drop(lock);
+    }
+    drop(old);
     // The vault has moved. What cannot be removed now, the next migration or compaction removes.
     if connection.store().is_ok_and(|new| new.config.index != old_index) {
         let _ = host::remove_tree(&home.index_dir().join(old_index));
     }
     let _ = host::remove_tree(&old_dir);
-    Ok(report)
+    Ok(MigrateReport { left, ..report })
+}
+
+/// Changes what is this machine's own about a shared vault, and copies nothing.
+fn stay(store: &Store, config: &Config) -> Result<MigrateReport> {
+    if config.codec != store.config.codec {
+        let problem = "other machines may be using this store, so its codec cannot change";
+        return Err(Error::Unsupported(format!("{problem}: give a URL with a new schema")));
+    }
+    if config.index != store.config.index {
+        store.home("change its index")?.write_config(config)?;
+        store.discard_index()?;
+    }
+    Ok(MigrateReport { disk_bytes: store.backend.size_on_disk()?, ..MigrateReport::default() })
 }
 
 impl MigrateOptions {
     fn applied_to(&self, old: &Config) -> Result<Config> {
         let mut config = old.clone();
-        config.backend = self.backend.clone().unwrap_or(config.backend);
+        let is_same_backend = self.backend.as_ref().is_none_or(|name| *name == old.backend);
+        match (&self.url, &old.url) {
+            (None, Some(_)) if is_same_backend && self.into.is_none() => {}
+            (None, None) => config.place(self.backend.as_deref().or(Some(&old.backend)), None)?,
+            (url, _) => config.place(self.backend.as_deref(), url.as_ref())?,
+        }
         config.codec = self.codec.unwrap_or(config.codec);
         config.index = self.index.clone().unwrap_or(config.index);
-        config.engine()?;
         config.index_engine().map(drop).map(|()| config)
-    }
-}
-
-struct Migration<'a> {
-    connection: &'a Connection,
-    observer: &'a Observer,
-    source: Session,
-    home: &'a Home,
-    config: Config,
-}
-
-/// A collection's row count, and a hash of its rows that does not depend on the codec.
-type Summary = (u64, ContentHash);
-
-impl Migration<'_> {
-    fn build_and_switch(&self, index: bool) -> Result<MigrateReport> {
-        let built = self
-            .build(index)
-            .and_then(|report| self.home.write_config(&self.config).map(|()| report));
-        built.inspect_err(|error| {
-            if !matches!(error, Error::OutcomeUnknown(_)) {
-                // The first error is the one to report, and a rerun clears what this leaves.
-                let _ = host::remove_tree(&self.home.store_dir(self.config.store));
-            }
-        })
-    }
-
-    fn build(&self, index: bool) -> Result<MigrateReport> {
-        let state = self.source.state()?;
-        let (rows, needed) = (
-            state.rows.iter().fold(0, |sum: u64, rows| sum.saturating_add(*rows)),
-            state.stored_bytes,
-        );
-        if let Some(available) = host::free_space(&self.home.dir).filter(|&free| free < needed) {
-            return Err(Error::NeedsSpace {
-                needed: needed.saturating_add(rows.saturating_mul(100)),
-                available,
-            });
-        }
-        let open = |create| {
-            Store::open_engine(self.home, self.config.clone(), &self.connection.patience, create)
-        };
-
-        let (store, meter) = (open(true)?, self.observer.start(Phase::Copying, Some(rows), None));
-        let mut summaries = Vec::new();
-        for shelf in Shelf::all() {
-            let summary = self.copy(shelf, &store, &meter)?;
-            let expected = state.rows.get(shelf.number()).copied().unwrap_or_default();
-            if summary.0 != expected {
-                return Err(Error::damaged(format!(
-                    "`{}` has {} rows, not {expected}",
-                    shelf.name(),
-                    summary.0
-                )));
-            }
-            summaries.push(summary);
-        }
-        drop(store);
-
-        let copy = Arc::new(Connection::to(open(true)?, self.connection.patience.clone()));
-        let (store, session) = copy.read()?;
-        let meter = self.observer.start(Phase::Verifying, Some(rows), None);
-        for (shelf, expected) in Shelf::all().zip(summaries) {
-            if verify(shelf, &store.objects(&session), &meter)? != expected {
-                return Err(Error::Engine(
-                    format!("the copy of `{}` differs from its source", shelf.name()).into(),
-                ));
-            }
-        }
-        drop(session);
-
-        // The pins of the old store mean nothing in this one.
-        let (_, mut writer) = copy.write()?;
-        let objects = store.objects(&writer.session);
-        adopt_abandoned(&store, &mut writer, &objects)?;
-        store.commit(writer)?;
-        let view = View::of_head(&copy, BranchId::MAIN_NAME, self.observer)?;
-        let index = if index { view.update_index()? } else { IndexReport::default() };
-        Ok(MigrateReport { rows, disk_bytes: store.backend.size_on_disk()?, index })
-    }
-
-    fn copy(&self, shelf: Shelf, to: &Store, meter: &Meter) -> Result<Summary> {
-        let (from_codec, to_codec) = (self.source.codec, self.config.codec);
-        let (mut batch, mut digest) = (Batch::new(), Digest::default());
-        // Some engines want many times a batch's size free, so a small disk gets small batches.
-        let free = host::free_space(&self.home.dir).unwrap_or(u64::MAX);
-        let limit = BATCH_BYTES.min(free / 256);
-        let commit = |batch| Ok::<_, Error>(to.backend.write()?.commit(batch)?);
-        for stored in self.source.cursor(shelf, Scan::all()) {
-            let (key, value) = stored?;
-            let body = match row::unseal(shelf, &key, value)? {
-                _ if shelf == FORMAT => format_row(to_codec),
-                body => body,
-            };
-            digest.add(shelf, &key, &body, from_codec)?;
-            meter.advance(1, body.len() as u64)?;
-            let body = shelf.transcode(&key, body, (from_codec, to_codec))?;
-            batch.put(shelf.collection(), &key, &row::seal(shelf, &key, body));
-            if batch.bytes() as u64 >= limit {
-                commit(std::mem::take(&mut batch))?;
-            }
-        }
-        if !batch.is_empty() {
-            commit(batch)?;
-        }
-        Ok(digest.finish())
-    }
-}
-
-/// Reads a collection of the copy, and every object in it against its hash.
-fn verify(shelf: Shelf, objects: &Objects, meter: &Meter) -> Result<Summary> {
-    let mut digest = Digest::default();
-    let rows = objects.session.cursor(shelf, Scan::all()).map(|stored| {
-        let (key, value) = stored?;
-        let body = row::unseal(shelf, &key, value)?;
-        digest.add(shelf, &key, &body, objects.session.codec)?;
-        meter.advance(1, body.len() as u64).map(|()| (key, body))
-    });
-    if shelf == CONTENTS {
-        let check = |row: Result<(Vec<u8>, Vec<u8>)>, _: &_| {
-            let (key, body) = row?;
-            objects.verify_alone(
-                &Key::from_bytes(&key).ok_or_else(|| row::unreadable(shelf, &key))?,
-                &body,
-            )
-        };
-        fan_in(rows, 1, check, |()| Ok(()))?;
-    } else {
-        { rows }.try_for_each(|row| row.map(drop))?;
-    }
-    Ok(digest.finish())
-}
-
-#[derive(Default)]
-struct Digest(u64, Hasher);
-
-impl Digest {
-    fn add(&mut self, shelf: Shelf, key: &[u8], body: &[u8], codec: Codec) -> Result<()> {
-        self.0 += 1;
-        self.1.field(key);
-        match codec {
-            Codec::Bincode => self.1.field(body),
-            _ => self.1.field(shelf.transcode(key, body.to_vec(), (codec, Codec::Bincode))?),
-        }
-        Ok(())
-    }
-
-    fn finish(self) -> Summary {
-        (self.0, self.1.finish())
     }
 }

@@ -1,6 +1,7 @@
 //! Work on a vault as a whole: freeing space, checking it, and moving it to another engine.
 
 mod check;
+mod copy;
 mod gc;
 mod migrate;
 mod prune;

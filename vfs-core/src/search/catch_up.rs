@@ -11,7 +11,7 @@ use super::sweep::sweep;
 use super::text::{Document, MAX_INDEXED, tokenize};
 use crate::model::{FileId, Kind, VaultPath};
 use crate::store::schema::{FILES, VERSIONS};
-use crate::store::{FileRecord, VersionState};
+use crate::store::{FileRecord, Key, ROWS_AHEAD, VersionState, in_batches};
 use crate::timeline::Lineage;
 use crate::view::{PathCache, View};
 use crate::{Error, Result, Skipped};
@@ -230,9 +230,14 @@ impl View {
             (Scope::Current, None) => {
                 Box::new(self.point.rows(&FILES, &()).map(|row| of_file(row?)))
             }
-            (Scope::Current, Some(ids)) => Box::new(ids.into_iter().map(|id| {
-                self.point.get(&FILES, &id)?.map_or(Ok(None), |record| of_file((id, record)))
-            })),
+            (Scope::Current, Some(ids)) => {
+                let ids = in_batches(ids, (ROWS_AHEAD, |_: &_| 1), |ids| {
+                    self.point.prefetch(&FILES, ids.iter().map(Key::to_bytes));
+                });
+                Box::new(ids.map(|id| {
+                    self.point.get(&FILES, &id)?.map_or(Ok(None), |record| of_file((id, record)))
+                }))
+            }
             (Scope::History, None) => Box::new(of_versions(self.point.rows(&VERSIONS, &()))),
             (Scope::History, Some(ids)) => Box::new(
                 ids.into_iter().flat_map(|id| of_versions(self.point.rows(&VERSIONS, &id))),

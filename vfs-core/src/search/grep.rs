@@ -155,6 +155,7 @@ impl Grep {
                 Some(other) => after = Some(other),
             }
         }
+        self.view.objects().prefetch_starts(small.iter().filter_map(|file| file.record.content));
         let search = |file: &Node, found: &mut Found| match FileScan::new(&self.view, file) {
             Ok(mut scan) => {
                 while !scan.is_done {

@@ -3,13 +3,14 @@
 //! That costs as much as the index is large, so `gc` leaves it to others. The next writer of the
 //! index removes the documents, and a compaction purges their words from its files.
 
-use vfs_search::{IndexWriter, SearchIndex};
+use vfs_search::{DocKey, IndexWriter, SearchIndex};
 
 use super::catch_up::Failure;
 use super::checkpoint::Checkpoint;
 use crate::connection::Connection;
 use crate::model::ContentHash;
 use crate::store::schema::CONTENTS_META;
+use crate::store::{ROWS_AHEAD, in_batches};
 use crate::{Error, Result};
 
 /// Deletes an index that cannot be purged for damage or lack of space: the text has to go.
@@ -56,7 +57,10 @@ pub(super) fn sweep(
         Err(error) if error.is_damage() => Ok(true),
         record => Ok::<_, Error>(record?.is_some_and(|record| record.refs > 0)),
     };
-    for key in index.keys()? {
+    let prefetch = |keys: &[DocKey]| {
+        session.prefetch(CONTENTS_META.shelf, keys.iter().map(|key| key.0.to_vec()));
+    };
+    for key in in_batches(index.keys()?, (ROWS_AHEAD, |_: &_| 1), prefetch) {
         if !is_live(&ContentHash(key.0))? {
             writer.remove(key)?;
             (checkpoint.needs_purge, checkpoint.last_removal) = (true, state.last_commit.seq);

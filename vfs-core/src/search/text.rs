@@ -41,6 +41,8 @@ pub(super) fn tokenize(
         runs(documents, (128, 1 << 20), size).into_iter(),
         2,
         |run, outbox| {
+            // Of a binary only the start is read, so a long file's later chunks can wait.
+            objects.prefetch(run.iter().map(|(content, _)| (content.hash, 0..1 << 20)));
             outbox.send(run.iter().map(|document| (*document, tokens_of(document.0))).collect())
         },
         |run: Vec<(Document, Result<Option<Tokens>>)>| {

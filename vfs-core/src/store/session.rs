@@ -26,7 +26,7 @@ pub(super) struct Inner {
 }
 
 impl Inner {
-    fn engine(&mut self) -> Result<&mut dyn ReadTransaction> {
+    pub(super) fn engine(&mut self) -> Result<&mut dyn ReadTransaction> {
         match &mut self.engine {
             Engine::Reading(transaction) => Ok(transaction.as_mut()),
             Engine::Writing(transaction) => Ok(transaction.as_mut()),

@@ -5,6 +5,7 @@
 
 mod lineage;
 mod point;
+mod prefetch;
 mod scan;
 mod supersede;
 

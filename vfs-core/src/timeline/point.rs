@@ -76,6 +76,7 @@ impl Point {
         line: &Timeline<K, V>,
         keys: &[K],
     ) -> Result<Vec<Result<Option<V>>>> {
+        self.prefetch(line, keys.iter().map(Key::to_bytes));
         let (top, below) = (self.lineage.top(), &self.lineage.layers()[1..]);
         if !top.at_head || self.overlay(line.current).is_some() {
             return Ok(keys.iter().map(|key| self.get(line, key)).collect());

@@ -12,6 +12,7 @@ impl Point {
     /// Forgets each change to a timeline that leaves its row as it was.
     pub(crate) fn drop_idle_changes<K, V>(&mut self, line: &Timeline<K, V>) -> Result<()> {
         let Some(overlay) = self.overlays.remove(&line.current) else { return Ok(()) };
+        self.prefetch(line, overlay.keys());
         let mut overlay = Arc::unwrap_or_clone(overlay);
         let mut idle = Vec::new();
         for (key, record) in &overlay {
@@ -41,6 +42,7 @@ impl Point {
         seq: Seq,
     ) -> Result<()> {
         let Some(overlay) = self.overlays.remove(&line.current) else { return Ok(()) };
+        self.prefetch(line, overlay.keys());
         let (top, below) = (self.lineage.top(), &self.lineage.layers()[1..]);
         for (key, record) in Arc::unwrap_or_clone(overlay) {
             let full = branch_key(top, &key);

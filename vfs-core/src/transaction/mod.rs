@@ -52,7 +52,7 @@ pub struct Transaction {
     pub(crate) now: Time,
     context: Context,
     ledger: Ledger,
-    pins: Vec<Box<dyn Pin>>,
+    pins: Vec<Arc<dyn Pin>>,
     /// The branch that gets the commit, as it is before that.
     target: (BranchId, BranchRecord),
     next_global_id: GlobalId,

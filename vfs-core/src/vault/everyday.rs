@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::Vault;
+use crate::connection::retrying;
 use crate::import::{ImportOptions, ImportReport, import};
 use crate::model::{Entry, ToVaultPath};
 use crate::transaction::{Receipt, WriteOptions};
@@ -61,7 +62,10 @@ impl Vault {
     ) -> Result<Receipt> {
         match bytes.as_ref() {
             large if large.len() > LARGEST_DIRECT_WRITE => self.write_from(path, large, options),
-            small => self.transaction(|tx| tx.write_with(path, small, options)),
+            small => {
+                let path = path.to_vault_path()?;
+                retrying(|| self.transaction(|tx| tx.write_with(&path, small, options)))
+            }
         }
     }
 

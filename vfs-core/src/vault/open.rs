@@ -8,7 +8,9 @@ use std::time::Duration;
 use vfs_backends::{MemoryBackend, StorageBackend};
 
 use super::Vault;
-use crate::connection::{Config, Connection, Home, Patience, Store, backend_names, initialise};
+use crate::connection::{
+    Config, Connection, GivenUrl, Home, Logins, NO_INDEX, Patience, Store, adopt_or_initialise,
+};
 use crate::store::Codec;
 use crate::{Error, Result};
 
@@ -34,6 +36,7 @@ impl Vault {
 #[derive(Default, Clone)]
 pub struct VaultOptions {
     backend: Option<String>,
+    url: Option<GivenUrl>,
     codec: Codec,
     index: Option<String>,
     patience: Patience,
@@ -49,6 +52,24 @@ impl VaultOptions {
     #[must_use]
     pub fn backend(mut self, name: impl Into<String>) -> Self {
         self.backend = Some(name.into());
+        self
+    }
+
+    /// Keeps a new vault in PostgreSQL, where other machines can use it too. If a vault is there
+    /// already, [`create`](Self::create) attaches the directory to that one.
+    ///
+    /// The form is `postgres://USER@HOST:PORT/DATABASE?schema=NAME&sslmode=MODE`. A password in it
+    /// is never saved: it serves the handles that these options make, by [`open`](Self::open) too.
+    /// Without one, it comes from `PGPASSWORD` or `~/.pgpass`.
+    ///
+    /// ```no_run
+    /// let url = "postgres://ann@db.example.org/files?sslmode=verify-full";
+    /// let vault = vfs_core::VaultOptions::new().url(url).open_or_create("team.vfs")?;
+    /// # Ok::<(), vfs_core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn url(mut self, url: impl Into<String>) -> Self {
+        self.url = Some(GivenUrl(url.into()));
         self
     }
 
@@ -83,24 +104,27 @@ impl VaultOptions {
 
     /// Opens the vault in `dir`.
     pub fn open(&self, dir: impl AsRef<Path>) -> Result<Vault> {
-        Connection::open(dir.as_ref(), self.patience.clone()).map(Vault::new)
+        Connection::open(dir.as_ref(), self.patience()).map(Vault::new)
     }
 
     /// Creates a vault in `dir`, which must be missing or empty, and is made private to its owner.
     pub fn create(&self, dir: impl AsRef<Path>) -> Result<Vault> {
-        let backend = self.backend.as_deref().or(backend_names().next()).unwrap_or("sqlite");
-        let config = Config::new(
-            backend,
-            self.codec,
-            self.index.as_deref().unwrap_or(Config::default_index(backend)),
-        );
-        config.engine()?;
-        config.index_engine()?;
+        let config = self.config()?;
         let home = Home::new(dir.as_ref())?;
-        let _lock = home.claim()?;
+        let (existed, _lock) = (home.dir.exists(), home.claim()?);
+        let is_shared = config.url.is_some();
         // The config comes last: a directory without one is not a vault yet.
-        let store = Store::open_engine(&home, config, &self.patience, true)?;
-        initialise(store.backend.as_ref(), self.codec)?;
+        let made =
+            Store::open_engine(&home, config, &self.patience(), true).and_then(|mut store| {
+                store.config.codec = adopt_or_initialise(store.backend.as_ref(), self.codec)?;
+                Ok(store)
+            });
+        if made.is_err() && is_shared {
+            // A mistyped URL must not leave a `.vfs` that hides the vault above it.
+            home.finish_creation();
+            let _ = (!existed).then(|| std::fs::remove_dir(&home.dir));
+        }
+        let store = made?;
         home.write_config(&store.config)?;
         home.finish_creation();
         self.open(&home.dir)
@@ -123,16 +147,26 @@ impl VaultOptions {
     /// Without a directory it has no settings, index or stat cache, and migrates only
     /// [into](crate::MigrateOptions::into_dir) another vault.
     pub fn on_backend(&self, backend: Arc<dyn StorageBackend>) -> Result<Vault> {
-        Ok(Vault::new(Connection::to(
-            Store::on_backend(backend, self.codec)?,
-            self.patience.clone(),
-        )))
+        Ok(Vault::new(Connection::to(Store::on_backend(backend, self.codec)?, self.patience())))
     }
 
     /// Whether `dir` holds a vault whose engine serves one process at a time, so that a program
     /// should not keep it open while it waits for another. Does not open it.
     pub fn is_single_process(dir: impl AsRef<Path>) -> Result<bool> {
-        Ok(Home::new(dir.as_ref())?.read_config()?.0.engine()?.single_process)
+        Home::new(dir.as_ref())?.read_config()?.0.is_single_process()
+    }
+
+    /// What a new vault is made of.
+    fn config(&self) -> Result<Config> {
+        let mut config = Config::new("", self.codec, NO_INDEX);
+        config.place(self.backend.as_deref(), self.url.as_ref())?;
+        config.set("index", self.index.as_deref()).map(|()| config)
+    }
+
+    fn patience(&self) -> Patience {
+        let logins = Logins::default();
+        self.url.iter().for_each(|url| logins.add(url));
+        Patience { logins, ..self.patience.clone() }
     }
 }
 
@@ -141,6 +175,7 @@ impl fmt::Debug for VaultOptions {
         let mut fields = f.debug_struct("VaultOptions");
         fields
             .field("backend", &self.backend)
+            .field("url", &self.url)
             .field("codec", &self.codec)
             .field("index", &self.index);
         fields.finish_non_exhaustive()

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{self, Read, Write};
 
 use super::Vault;
-use crate::connection::Stager;
+use crate::connection::{Stager, retrying};
 use crate::content::Cutter;
 use crate::model::{Content, ToVaultPath, VaultPath};
 use crate::progress::Phase;
@@ -21,7 +21,7 @@ impl Vault {
     ) -> Result<Receipt> {
         let path = path.to_vault_path()?;
         let staged = self.stage_over(source, self.content_replaced(&path, options)?)?;
-        self.transaction(|tx| tx.write_staged(&path, staged, options))
+        self.publish(&path, staged, options)
     }
 
     /// A file to write to. Nothing changes until it is [committed](FileWriter::commit).
@@ -48,13 +48,22 @@ impl Vault {
         Ok(Staged { stager, content })
     }
 
+    /// The stream cannot be read again, so where a connection can be lost, each try gets a copy.
+    fn publish(&self, path: &VaultPath, staged: Staged, options: &WriteOptions) -> Result<Receipt> {
+        let write = |staged| self.transaction(|tx| tx.write_staged(path, staged, options));
+        if self.connection.store()?.config.url.is_none() {
+            return write(staged);
+        }
+        retrying(|| write(Staged { stager: staged.stager.clone(), content: staged.content }))
+    }
+
     /// Refuses now what would be refused after all the content had been read.
     fn content_replaced(
         &self,
         path: &VaultPath,
         options: &WriteOptions,
     ) -> Result<Option<Content>> {
-        match options.check(&self.view()?, path) {
+        match retrying(|| options.check(&self.view()?, path)) {
             Ok(existing) => {
                 Ok(existing.and_then(|file| file.record.content).filter(|_| !options.append))
             }
@@ -81,9 +90,7 @@ impl FileWriter {
         let (mut stager, mut pieces) = (self.stager.ok_or_else(spoiled)?, Vec::new());
         let content = self.cutter.finish(&mut pieces);
         stager.encode_and_add(pieces)?;
-        self.vault.transaction(|tx| {
-            tx.write_staged(&self.path, Staged { stager, content }, &self.options)
-        })
+        self.vault.publish(&self.path, Staged { stager, content }, &self.options)
     }
 }
 

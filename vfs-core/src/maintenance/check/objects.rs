@@ -6,7 +6,7 @@ use vfs_backends::Scan;
 
 use super::{Audit, Problem};
 use crate::Result;
-use crate::content::{Need, Object};
+use crate::content::{BYTES_AHEAD, Need, Object};
 use crate::maintenance::version_row::VersionRow;
 use crate::model::{BranchId, Content, ContentHash, FileId, Seq, Version};
 use crate::parallel::fan_in;
@@ -126,7 +126,7 @@ impl Audit<'_> {
             Ok(Some((hash, Found { needs, len, is_list, health }, mended)))
         };
         fan_in(
-            objects.session.cursor(CONTENTS, Scan::all()),
+            objects.stored(data.then_some(BYTES_AHEAD)),
             256,
             |stored, outbox| match stored {
                 Ok((key, value)) => outbox.send((examine(&key, value)?, Ok((key, Vec::new())))),

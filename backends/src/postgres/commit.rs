@@ -1,0 +1,164 @@
+//! Applying a batch, and finding out what became of it when the connection is lost.
+//!
+//! Each commit adds a row with the next number and its writer's token. Whoever's token is under
+//! that number made that commit, so looking there settles any doubt.
+
+use std::collections::VecDeque;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::connection::{Reply, byte_strings, column, int};
+use super::fault::Fault;
+use super::link::{Hold, MAX_RESUMES};
+use super::pool::Owed;
+use super::store::Store;
+use super::tables::stored_key;
+use super::writer_lock::WriterLock;
+use crate::{Batch, Change, CommitError, Durability, Error, Result};
+
+/// A writer has until this many later commits to ask about its own.
+const REMEMBERED_COMMITS: i64 = 1 << 16;
+/// A batch is sent in slices of about this size, so that the server starts before it has it all.
+const SLICE_BYTES: usize = 1 << 20;
+const STATEMENTS_IN_FLIGHT: usize = 8;
+const PAUSE: Duration = Duration::from_millis(200);
+
+pub(super) fn commit(
+    store: &Store,
+    mut lock: WriterLock,
+    batch: &Batch,
+) -> Result<(), CommitError> {
+    let mut resumes = 0..MAX_RESUMES;
+    loop {
+        let mut is_in_doubt = false;
+        let lost = match apply(store, &lock, batch, &mut is_in_doubt) {
+            Ok(()) => {
+                lock.lease.owed = Owed::Nothing;
+                return Ok(());
+            }
+            Err(Fault::Failed(error)) => return Err(CommitError::NotApplied(error)),
+            Err(lost) => lost,
+        };
+        if !is_in_doubt {
+            lock.resume(store).map_err(CommitError::NotApplied)?;
+        } else if was_made(store, &mut lock)? {
+            return Ok(());
+        }
+        if resumes.next().is_none() {
+            return Err(CommitError::NotApplied(lost.into_error(store.pool.url())));
+        }
+    }
+}
+
+/// Whether the commit was made. If not, and nobody else has made one, the lock is held again.
+fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
+    let (number, token) = (lock.head.number + 1, lock.token);
+    let query = format!("SELECT token FROM {} WHERE number = $1", store.tables.commits);
+    let patience = store.options.lock_timeout;
+    let look = || {
+        let since = Instant::now();
+        let rows = loop {
+            match store.pool.run(|lease| lease.query(&query, vec![int(number)])) {
+                Err(Error::Server(_)) if since.elapsed() < patience => thread::sleep(PAUSE),
+                rows => break rows,
+            }
+        };
+        let found = rows.and_then(|rows| rows.first().map(|row| column::<i64>(row, 0)).transpose());
+        match found.map_err(CommitError::Unknown)? {
+            Some(other) if other != token => Err(CommitError::NotApplied(Error::Interrupted)),
+            found => Ok(found.is_some()),
+        }
+    };
+    if look()? {
+        return Ok(true);
+    }
+    // It may still be on its way. Once the lock is ours again, it has arrived or never will.
+    match lock.resume(store) {
+        Ok(()) => Ok(false),
+        Err(_) if look()? => Ok(true),
+        Err(Error::Interrupted) => {
+            Err(CommitError::Unknown(store.pool.url().failure("it has no record of that commit")))
+        }
+        Err(error) => Err(CommitError::Unknown(error)),
+    }
+}
+
+/// Sets `is_in_doubt` once `COMMIT` is on its way. After a statement that has failed, that is a
+/// rollback, so it need not wait for their answers.
+fn apply(
+    store: &Store,
+    lock: &WriterLock,
+    batch: &Batch,
+    is_in_doubt: &mut bool,
+) -> Result<(), Fault> {
+    let statements = [&store.tables.rows, &store.tables.blobs].map(|table| {
+        let put = format!(
+            "INSERT INTO {table} SELECT * FROM unnest($1, $2)
+             ON CONFLICT (key) DO UPDATE SET value = excluded.value"
+        );
+        (put, format!("DELETE FROM {table} WHERE key = ANY($1)"))
+    });
+    let end = end_of_commit(store, lock);
+    let (mut changes, mut replies) = (batch.iter().peekable(), VecDeque::<Reply<'_>>::new());
+    while changes.peek().is_some() {
+        let slice = next_slice(&mut changes);
+        for (holds_blobs, (put, delete)) in [false, true].into_iter().zip(&statements) {
+            let (mut keys, mut values, mut deleted) = (Vec::new(), Vec::new(), Vec::new());
+            for change in slice.iter().filter(|it| it.collection.holds_blobs() == holds_blobs) {
+                let list = if change.value.is_some() { &mut keys } else { &mut deleted };
+                list.push(stored_key(change.collection, change.key));
+                values.extend(change.value);
+            }
+            if !deleted.is_empty() {
+                replies.push_back(lock.lease.send(delete, vec![byte_strings(deleted)])?);
+            }
+            if !keys.is_empty() {
+                let rows = vec![byte_strings(keys), byte_strings(values)];
+                replies.push_back(lock.lease.send(put, rows)?);
+            }
+        }
+        let answered = replies.len().saturating_sub(STATEMENTS_IN_FLIGHT);
+        replies.drain(..answered).try_for_each(|reply| reply.wait().map(drop))?;
+    }
+    // Sending can already bring the news that the connection was lost after it.
+    *is_in_doubt = lock.lease.is_sound();
+    if !*is_in_doubt {
+        return Err(Fault::Lost("it was closed".into()));
+    }
+    let committed = lock.lease.send_script(&end);
+    replies.into_iter().try_for_each(|reply| reply.wait().map(drop))?;
+    committed?.wait().map(drop)
+}
+
+/// The next changes in order of key, and only the last to each: one statement may touch a row once.
+fn next_slice<'a>(changes: &mut impl Iterator<Item = Change<'a>>) -> Vec<Change<'a>> {
+    let (mut slice, mut bytes) = (Vec::new(), 0);
+    while bytes < SLICE_BYTES
+        && let Some(change) = changes.next()
+    {
+        bytes += change.collection.name().len() + change.key.len();
+        bytes += change.value.map_or(0, <[u8]>::len);
+        slice.push(change);
+    }
+    slice.reverse();
+    slice.sort_by_key(|change| (change.collection, change.key));
+    slice.dedup_by_key(|change| (change.collection, change.key));
+    slice
+}
+
+fn end_of_commit(store: &Store, lock: &WriterLock) -> String {
+    let durability = match store.options.durability {
+        // Any other setting waits for the disk, and some for standbys too.
+        Durability::Full => {
+            "SELECT set_config('synchronous_commit', 'on', true)
+             WHERE current_setting('synchronous_commit') = 'off'"
+        }
+        Durability::Relaxed => "SET LOCAL synchronous_commit = off",
+    };
+    let (commits, number, token) = (&store.tables.commits, lock.head.number + 1, lock.token);
+    format!(
+        "{durability}; INSERT INTO {commits} VALUES ({number}, {token});
+         DELETE FROM {commits} WHERE number = {}; COMMIT",
+        number - REMEMBERED_COMMITS
+    )
+}

@@ -1,0 +1,126 @@
+//! One session, whose statements are sent without waiting for the answers to earlier ones.
+
+use std::future::Future;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use tokio::task::JoinHandle;
+use tokio_postgres::types::{FromSql, ToSql, Type};
+use tokio_postgres::{Client, Row};
+
+use super::PostgresUrl;
+use super::fault::Fault;
+use super::runtime::wait_for;
+use crate::Error;
+
+/// How long to wait for a word that the server can do without.
+pub(super) const FAREWELL: Duration = Duration::from_secs(1);
+
+pub(super) type Parameter<'a> = (Box<dyn ToSql + Sync + 'a>, Type);
+type Answer<'a> = Pin<Box<dyn Future<Output = Result<Vec<Row>, tokio_postgres::Error>> + 'a>>;
+
+pub(super) fn int(value: i64) -> Parameter<'static> {
+    (Box::new(value), Type::INT8)
+}
+
+pub(super) fn text(value: &str) -> Parameter<'_> {
+    (Box::new(value), Type::TEXT)
+}
+
+pub(super) fn byte_strings<'a>(values: Vec<impl ToSql + Sync + 'a>) -> Parameter<'a> {
+    (Box::new(values), Type::BYTEA_ARRAY)
+}
+
+/// A column of an answer. It has another type only if someone has altered the tables.
+pub(super) fn column<'a, T: FromSql<'a>>(row: &'a Row, index: usize) -> Result<T, Error> {
+    row.try_get(index).map_err(|error| Error::Damaged(format!("a table was altered: {error}")))
+}
+
+pub(super) struct Connection {
+    // Dropped in this order: the driver ends once the client has gone.
+    client: Client,
+    _driver: Driver,
+    url: Arc<PostgresUrl>,
+    has_failed: AtomicBool,
+}
+
+struct Driver(JoinHandle<()>);
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        // A process that exits without saying goodbye leaves a line in the server's log.
+        if wait_for(&mut self.0, FAREWELL).is_none() {
+            self.0.abort();
+        }
+    }
+}
+
+impl Connection {
+    pub fn new(client: Client, driver: JoinHandle<()>, url: Arc<PostgresUrl>) -> Self {
+        Self { client, _driver: Driver(driver), url, has_failed: AtomicBool::new(false) }
+    }
+
+    /// Whether it is open, as far as is known, and no statement on it has failed.
+    pub fn is_sound(&self) -> bool {
+        !self.client.is_closed() && !self.has_failed.load(Relaxed)
+    }
+
+    /// Sends a statement. Replies must be awaited, or dropped, in the order of their statements.
+    pub fn send<'a>(
+        &'a self,
+        sql: &'a str,
+        parameters: Vec<Parameter<'a>>,
+    ) -> Result<Reply<'a>, Fault> {
+        self.start(Box::pin(async move {
+            let borrowed = parameters.iter().map(|(value, kind)| (&**value as _, kind.clone()));
+            self.client.query_typed(sql, &borrowed.collect::<Vec<_>>()).await
+        }))
+    }
+
+    /// [`send`](Self::send), for any number of statements that have no parameters or rows.
+    pub fn send_script<'a>(&'a self, sql: &'a str) -> Result<Reply<'a>, Fault> {
+        self.start(Box::pin(async move { self.client.batch_execute(sql).await.map(|()| vec![]) }))
+    }
+
+    pub fn query(&self, sql: &str, parameters: Vec<Parameter<'_>>) -> Result<Vec<Row>, Fault> {
+        self.send(sql, parameters)?.wait()
+    }
+
+    pub fn run(&self, sql: &str) -> Result<(), Fault> {
+        self.send_script(sql)?.wait().map(drop)
+    }
+
+    /// The client queues a request when its future is first polled.
+    fn start<'a>(&'a self, answer: Answer<'a>) -> Result<Reply<'a>, Fault> {
+        let mut reply = Reply { connection: self, answer, rows: None };
+        reply.arrives_within(Duration::ZERO)?;
+        Ok(reply)
+    }
+}
+
+/// The answer to a statement that has been sent. Dropping it does not cancel the statement.
+pub(super) struct Reply<'a> {
+    connection: &'a Connection,
+    answer: Answer<'a>,
+    rows: Option<Vec<Row>>,
+}
+
+impl Reply<'_> {
+    /// The reply must not be used after an error.
+    pub fn arrives_within(&mut self, patience: Duration) -> Result<bool, Fault> {
+        if self.rows.is_none() {
+            self.rows = wait_for(&mut self.answer, patience).transpose().map_err(|error| {
+                self.connection.has_failed.store(true, Relaxed);
+                Fault::of(&error, &self.connection.url)
+            })?;
+        }
+        Ok(self.rows.is_some())
+    }
+
+    pub fn wait(mut self) -> Result<Vec<Row>, Fault> {
+        self.arrives_within(Duration::MAX)?;
+        Ok(self.rows.unwrap_or_default())
+    }
+}

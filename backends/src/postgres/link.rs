@@ -1,0 +1,113 @@
+//! The two questions that a view asks the server, each in one round trip.
+
+use std::sync::Arc;
+
+use super::connection::{byte_strings, column, int};
+use super::fault::Fault;
+use super::pool::Lease;
+use super::ranges::{Fetch, Fetched};
+use super::store::Store;
+use super::tables::{own_key, stored_key};
+use crate::{Collection, Direction, Error, Result, Row};
+
+/// How often one call starts over on a new connection.
+pub(super) const MAX_RESUMES: usize = 3;
+const KEYS_PER_STATEMENT: usize = 8192;
+
+/// A transaction on the server.
+pub(super) trait Hold: Send {
+    fn lease(&self) -> &Lease;
+
+    /// Replaces a lost transaction with one that sees the same rows, unless they have changed.
+    fn resume(&mut self, store: &Store) -> Result<()>;
+}
+
+pub(super) struct Link<H> {
+    pub hold: H,
+    pub store: Arc<Store>,
+}
+
+/// Keys to look up, and whether their values are wanted.
+pub(super) type Lookup<'a> = (&'a [&'a [u8]], bool);
+
+impl<H: Hold> Link<H> {
+    /// The rows of `keys` that exist, in no order, and the start of each range. The ranges share
+    /// the direction and limits of the first.
+    pub fn fetch(
+        &mut self,
+        collection: Collection,
+        keys: Lookup<'_>,
+        ranges: &[Fetch],
+    ) -> Result<(Vec<Row>, Vec<Fetched>)> {
+        let mut resumes = 0..MAX_RESUMES;
+        loop {
+            match self.try_fetch(collection, keys, ranges) {
+                Err(Fault::Lost(_)) if resumes.next().is_some() => self.hold.resume(&self.store)?,
+                answer => return answer.map_err(|fault| fault.into_error(self.store.pool.url())),
+            }
+        }
+    }
+
+    fn try_fetch(
+        &self,
+        collection: Collection,
+        (keys, with_values): Lookup<'_>,
+        ranges: &[Fetch],
+    ) -> Result<(Vec<Row>, Vec<Fetched>), Fault> {
+        let (lease, table) = (self.hold.lease(), self.store.tables.of(collection));
+        let value = if with_values { "value" } else { "''::bytea" };
+        let by_key = format!("SELECT key, {value} FROM {table} WHERE key = ANY($1)");
+        let by_range = ranges.first().map(|first| (first, range_query(table, first.direction)));
+        let stored = |key: &[u8]| stored_key(collection, key);
+
+        let look_up = |keys: &[&[u8]]| {
+            lease.send(&by_key, vec![byte_strings(keys.iter().map(|key| stored(key)).collect())])
+        };
+        let key_replies: Vec<_> =
+            keys.chunks(KEYS_PER_STATEMENT).map(look_up).collect::<Result<_, _>>()?;
+        let range_reply = by_range.as_ref().map(|(first, query)| {
+            let starts = byte_strings(ranges.iter().map(|it| stored(&it.keys.start)).collect());
+            let ends = byte_strings(ranges.iter().map(|it| stored(&it.keys.end)).collect());
+            lease.send(query, vec![starts, ends, int(first.rows as i64), int(first.bytes as i64)])
+        });
+
+        let disorder =
+            || Error::Damaged(format!("the keys of {} are out of order", collection.name()));
+        let key_of = |row| -> Result<Vec<u8>> {
+            Ok(own_key(collection, column(row, 0)?).ok_or_else(disorder)?.to_vec())
+        };
+        let mut answers = Vec::new();
+        for reply in key_replies {
+            answers.extend(reply.wait()?);
+        }
+        let in_ranges = range_reply.map(|reply| reply?.wait()).transpose()?.unwrap_or_default();
+
+        let found = answers.iter().map(|row| Ok((key_of(row)?, column(row, 1)?)));
+        let found = found.collect::<Result<_>>()?;
+        let mut fetched: Vec<_> = ranges.iter().map(|_| Fetched::default()).collect();
+        for row in &in_ranges {
+            let (key, index) = (key_of(row)?, column::<i64>(row, 2)? as usize);
+            // A damaged index can give a key out of range, and paging on from it would never end.
+            if !ranges.get(index).is_some_and(|range| range.keys.contains(&key)) {
+                return Err(disorder().into());
+            }
+            match column(row, 1)? {
+                Some(value) => fetched[index].rows.push((key, value)),
+                None => fetched[index].is_cut = true,
+            }
+        }
+        Ok((found, fetched))
+    }
+}
+
+/// A value past the limit in bytes comes as null. Its length is known without reading it.
+fn range_query(table: &str, direction: Direction) -> String {
+    let order = if direction == Direction::Forward { "key" } else { "key DESC" };
+    format!(
+        "SELECT key, CASE WHEN total - length(value) < $4 THEN value END, place - 1
+         FROM unnest($1, $2) WITH ORDINALITY AS ranges (low, high, place), LATERAL (
+             SELECT key, value, sum(length(value)) OVER (ORDER BY {order} ROWS UNBOUNDED PRECEDING)
+             FROM {table} WHERE key >= low AND key < high ORDER BY {order} LIMIT $3
+         ) AS found (key, value, total)"
+    )
+}

@@ -1,0 +1,102 @@
+//! A store in a schema of a PostgreSQL database, which many machines use at once.
+//!
+//! | layer | modules |
+//! |---|---|
+//! | where and as whom | `url`, `password`, `tls` |
+//! | sessions | `runtime`, `fault`, `connection`, `dial`, `pool` |
+//! | the store | `tables`, `pins`, `store`, `open`, `compact` |
+//! | transactions | `link`, `snapshot`, `writer_lock`, `commit` |
+//! | reading with few round trips | `ranges`, `cache`, `view` |
+
+mod cache;
+mod commit;
+mod compact;
+mod connection;
+mod dial;
+mod fault;
+mod link;
+mod open;
+mod password;
+mod pins;
+mod pool;
+mod ranges;
+mod runtime;
+mod snapshot;
+mod store;
+mod tables;
+mod tls;
+mod url;
+mod view;
+mod writer_lock;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use open::PostgresDraft;
+use snapshot::Snapshots;
+use store::Store;
+pub use url::PostgresUrl;
+use view::View;
+use writer_lock::WriterLock;
+
+use crate::{
+    Compaction, OpenOptions, Pin, PinId, ReadTransaction, Result, StorageBackend, WriteTransaction,
+};
+
+/// A store on a PostgreSQL server, version 13 or later.
+///
+/// A transaction that loses its connection goes on over a new one, if nobody has committed
+/// meanwhile; otherwise it fails with [`Error::Interrupted`](crate::Error::Interrupted). A commit
+/// that loses its connection asks the server whether it was made.
+pub struct PostgresBackend {
+    store: Arc<Store>,
+    snapshots: Snapshots,
+}
+
+impl PostgresBackend {
+    /// Opens the store at `url`. Without a password there, it takes the one in `PGPASSWORD` or in
+    /// the password file.
+    pub fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Self> {
+        open::open(url, options).map(Self::on)
+    }
+
+    fn on(store: Store) -> Self {
+        Self { store: Arc::new(store), snapshots: Snapshots::default() }
+    }
+}
+
+impl StorageBackend for PostgresBackend {
+    fn name(&self) -> &str {
+        "postgres"
+    }
+
+    fn read(&self) -> Result<Box<dyn ReadTransaction>> {
+        Ok(Box::new(View::new(&self.store, self.snapshots.begin(&self.store)?, false)))
+    }
+
+    fn write(&self) -> Result<Box<dyn WriteTransaction>> {
+        Ok(Box::new(View::new(&self.store, WriterLock::take(&self.store)?, true)))
+    }
+
+    fn pin(&self) -> Result<Box<dyn Pin>> {
+        Ok(Box::new(self.store.pins.add()?))
+    }
+
+    fn live_pins(&self) -> Result<Vec<PinId>> {
+        self.store.pins.live()
+    }
+
+    fn compact(&self) -> Result<Compaction> {
+        compact::compact(&self.store).map(|()| Compaction::Done)
+    }
+
+    fn size_on_disk(&self) -> Result<u64> {
+        compact::size(&self.store)
+    }
+}
+
+impl fmt::Debug for PostgresBackend {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("PostgresBackend").field(self.store.pool.url()).finish()
+    }
+}

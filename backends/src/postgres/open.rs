@@ -1,0 +1,152 @@
+//! Finding a store in its schema, or making one there.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::connection::{column, text};
+use super::fault::Fault;
+use super::pins::{Pins, SessionPin};
+use super::pool::{Lease, Owed, Pool};
+use super::store::Store;
+use super::tables::{LAYOUT, Tables, random_id};
+use super::{PostgresBackend, PostgresUrl};
+use crate::{Error, OpenOptions, Result, StorageBackend};
+
+/// What `vfs_store` says.
+#[derive(Clone, Copy)]
+struct Marker {
+    id: i64,
+    is_ready: bool,
+}
+
+pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
+    let pool = Pool::new(url)?;
+    let marker = if options.create {
+        greet(&pool)?;
+        find_or_create(&Store::new(pool.clone(), random_id(), options), true)?
+    } else {
+        pool.run(|lease| read_marker(&lease, url))?
+    };
+    if !marker.is_ready {
+        return Err(Error::Missing(url.to_string()));
+    }
+    Ok(Store::new(pool, marker.id, options))
+}
+
+/// A URL that is new may be mistyped, which should not be taken for a restart and waited out.
+fn greet(pool: &Arc<Pool>) -> Result<()> {
+    pool.run_within(Duration::ZERO, |_| Ok(()))
+}
+
+fn read_marker(lease: &Lease, url: &PostgresUrl) -> Result<Marker, Fault> {
+    let query = format!("SELECT layout, id, ready FROM {}", Tables::in_schema(url.schema()).store);
+    let rows = lease.query(&query, vec![])?;
+    let [row] = &rows[..] else {
+        return Err(Error::Damaged(format!("vfs_store has {} rows", rows.len())).into());
+    };
+    match column::<i32>(row, 0)? {
+        LAYOUT => Ok(Marker { id: column(row, 1)?, is_ready: column(row, 2)? }),
+        other => {
+            let problem = format!("it has layout {other}, and this release reads layout {LAYOUT}");
+            Err(url.failure(problem).into())
+        }
+    }
+}
+
+/// Runs `work` in a transaction that no other creator or remover of this store runs beside.
+fn as_sole_creator<T>(store: &Store, work: impl Fn(&Lease) -> Result<T, Fault>) -> Result<T> {
+    store.pool.run(|mut lease| {
+        lease.owed = Owed::Transaction;
+        lease.run(&format!("BEGIN; {}; SET LOCAL synchronous_commit = on", store.limit_waits()))?;
+        let lock = "SELECT pg_advisory_xact_lock(hashtext('vfs'), hashtext($1))";
+        lease.query(lock, vec![text(store.pool.url().schema())])?;
+        let done = work(&lease)?;
+        lease.run("COMMIT")?;
+        lease.owed = Owed::Nothing;
+        Ok(done)
+    })
+}
+
+/// The store that is in the schema, or else `new`. A draft whose maker has died is cleared first.
+fn find_or_create(new: &Store, is_ready: bool) -> Result<Marker> {
+    const SURVEY: &str = "
+        SELECT EXISTS (SELECT FROM pg_class WHERE relnamespace = space.oid AND relname = 'vfs_store')
+        FROM pg_namespace AS space WHERE nspname = $1";
+    let (url, tables) = (new.pool.url(), &new.tables);
+    as_sole_creator(new, |lease| {
+        let schema = lease.query(SURVEY, vec![text(url.schema())])?;
+        match schema.first().map(|row| column(row, 0)).transpose()? {
+            None => lease.run(&format!("CREATE SCHEMA {}", tables.schema))?,
+            Some(false) => {}
+            Some(true) => match read_marker(lease, url)? {
+                found if found.is_ready || found.id == new.id => return Ok(found),
+                found if Pins::live_in(lease, found.id)?.is_empty() => {
+                    lease.run(&tables.remove())?;
+                }
+                _ => return Err(Error::Busy { holder: Some("a migration into it".into()) }.into()),
+            },
+        }
+        lease.run(&tables.create(new.id, is_ready))?;
+        Ok(Marker { id: new.id, is_ready })
+    })
+}
+
+/// A new store that nobody else can open until it is [published](Self::publish).
+///
+/// Dropping it removes the store. If its process dies, the next to create a store there does.
+#[derive(Debug)]
+pub struct PostgresDraft {
+    backend: Arc<PostgresBackend>,
+    _alive: SessionPin,
+    is_published: bool,
+}
+
+impl PostgresDraft {
+    /// Makes an empty store at `url`, or fails with [`Error::Occupied`].
+    pub fn create(url: &PostgresUrl, options: &OpenOptions) -> Result<Self> {
+        let store = Store::new(Pool::new(url)?, random_id(), options);
+        greet(&store.pool)?;
+        let alive = store.pins.add()?;
+        if find_or_create(&store, false)?.id != store.id {
+            return Err(Error::Occupied(url.to_string()));
+        }
+        Ok(Self {
+            backend: Arc::new(PostgresBackend::on(store)),
+            _alive: alive,
+            is_published: false,
+        })
+    }
+
+    /// The store, to fill.
+    pub fn backend(&self) -> Arc<dyn StorageBackend> {
+        self.backend.clone()
+    }
+
+    /// Lets others open the store.
+    pub fn publish(mut self) -> Result<()> {
+        let store = &self.backend.store;
+        let Store { tables, id, .. } = &**store;
+        let update =
+            format!("UPDATE {} SET ready = true WHERE id = {id} RETURNING id", tables.store);
+        if as_sole_creator(store, |lease| lease.query(&update, vec![]))?.is_empty() {
+            return Err(Error::Occupied(store.pool.url().to_string()));
+        }
+        self.is_published = true;
+        Ok(())
+    }
+}
+
+impl Drop for PostgresDraft {
+    fn drop(&mut self) {
+        let store = &self.backend.store;
+        if !self.is_published {
+            // What cannot be removed now, the next creator removes.
+            let _ = as_sole_creator(store, |lease| match read_marker(lease, store.pool.url())? {
+                Marker { id, is_ready: false } if id == store.id => {
+                    lease.run(&store.tables.remove())
+                }
+                _ => Ok(()),
+            });
+        }
+    }
+}

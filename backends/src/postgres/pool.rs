@@ -1,0 +1,108 @@
+//! Lending connections, and trying again on a new one when a connection is lost.
+
+use std::ops::Deref;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use super::PostgresUrl;
+use super::connection::{Connection, FAREWELL};
+use super::dial::Dialler;
+use super::fault::Fault;
+use crate::Result;
+use crate::turns::lock;
+
+const MAX_IDLE: usize = 8;
+
+pub(super) struct Pool {
+    dialler: Dialler,
+    idle: Mutex<Vec<Arc<Connection>>>,
+}
+
+impl Pool {
+    pub fn new(url: &PostgresUrl) -> Result<Arc<Self>> {
+        Ok(Arc::new(Self { dialler: Dialler::new(url)?, idle: Mutex::default() }))
+    }
+
+    pub fn url(&self) -> &PostgresUrl {
+        &self.dialler.url
+    }
+
+    /// Runs `work`, which must be safe to repeat, and outlasts a restart of the server.
+    pub fn run<T>(self: &Arc<Self>, work: impl FnMut(Lease) -> Result<T, Fault>) -> Result<T> {
+        self.run_within(self.url().connect_timeout(), work)
+    }
+
+    /// [`run`](Self::run), for `patience` after the first failure.
+    pub fn run_within<T>(
+        self: &Arc<Self>,
+        patience: Duration,
+        mut work: impl FnMut(Lease) -> Result<T, Fault>,
+    ) -> Result<T> {
+        let mut since = None;
+        loop {
+            let cause = match self.lease().and_then(&mut work) {
+                Ok(done) => return Ok(done),
+                Err(Fault::Failed(error)) => return Err(error),
+                Err(Fault::Lost(cause)) => cause,
+            };
+            // What ended one has probably ended the others.
+            drop(std::mem::take(&mut *lock(&self.idle)));
+            let waited = since.get_or_insert_with(Instant::now).elapsed();
+            if waited >= patience {
+                return Err(self.url().failure(cause));
+            }
+            std::thread::sleep((waited / 4).clamp(Duration::from_millis(5), FAREWELL / 2));
+        }
+    }
+
+    fn lease(self: &Arc<Self>) -> Result<Lease, Fault> {
+        let idle = std::iter::from_fn(|| lock(&self.idle).pop()).find(|idle| idle.is_sound());
+        let connection = idle.map_or_else(|| self.dialler.dial().map(Arc::new), Ok)?;
+        Ok(Lease { connection, pool: self.clone(), owed: Owed::Nothing })
+    }
+}
+
+/// What has to be undone before a connection can be lent again.
+#[derive(Clone, Copy)]
+pub(super) enum Owed {
+    Nothing,
+    /// A transaction that nobody waits for.
+    Snapshot,
+    /// A transaction that holds a lock.
+    Transaction,
+    /// The session's advisory locks.
+    Locks,
+}
+
+pub(super) struct Lease {
+    connection: Arc<Connection>,
+    pool: Arc<Pool>,
+    pub owed: Owed,
+}
+
+impl Deref for Lease {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        &self.connection
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let undo = |sql, patience| {
+            let arrived = self.send_script(sql).and_then(|mut done| done.arrives_within(patience));
+            arrived.is_ok_and(|arrived| arrived || patience.is_zero())
+        };
+        let is_clean = match self.owed {
+            Owed::Nothing => true,
+            Owed::Snapshot => undo("ROLLBACK", Duration::ZERO),
+            Owed::Transaction => undo("ROLLBACK", FAREWELL),
+            Owed::Locks => undo("SELECT pg_advisory_unlock_all()", FAREWELL),
+        };
+        let mut idle = lock(&self.pool.idle);
+        if is_clean && self.is_sound() && idle.len() < MAX_IDLE {
+            idle.push(self.connection.clone());
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! What a handle and all its transactions share.
+
+use std::sync::Arc;
+
+use super::connection::{Reply, column, text};
+use super::fault::Fault;
+use super::pins::Pins;
+use super::pool::{Lease, Pool};
+use super::tables::Tables;
+use crate::{Error, OpenOptions};
+
+pub(super) struct Store {
+    pub pool: Arc<Pool>,
+    pub tables: Tables,
+    /// Tells this store from one that is made in its place.
+    pub id: i64,
+    pub options: OpenOptions,
+    pub pins: Pins,
+    head_query: String,
+}
+
+/// The last commit. Two transactions with the same head see the same rows, even if the server was
+/// put back to an earlier state between them, since the token is random.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Head {
+    pub number: i64,
+    pub token: i64,
+}
+
+impl Store {
+    pub fn new(pool: Arc<Pool>, id: i64, options: &OpenOptions) -> Self {
+        let tables = Tables::in_schema(pool.url().schema());
+        let head_query = format!(
+            "SELECT id, number, token FROM {}, {} ORDER BY number DESC LIMIT 1",
+            tables.store, tables.commits
+        );
+        let pins = Pins::new(pool.clone(), id);
+        Self { pool, tables, id, options: options.clone(), pins, head_query }
+    }
+
+    pub fn ask_head<'a>(&'a self, lease: &'a Lease) -> Result<Reply<'a>, Fault> {
+        lease.send(&self.head_query, vec![])
+    }
+
+    pub fn head(&self, reply: Reply<'_>) -> Result<Head, Fault> {
+        let rows = reply.wait()?;
+        let row = rows.first().ok_or_else(|| Error::Damaged("it has no last commit".into()))?;
+        if column::<i64>(row, 0)? != self.id {
+            return Err(self.pool.url().failure("it was replaced while it was open").into());
+        }
+        Ok(Head { number: column(row, 1)?, token: column(row, 2)? })
+    }
+
+    /// The statement that makes the server give up a wait for a lock when this handle would.
+    pub fn limit_waits(&self) -> String {
+        let millis = self.options.lock_timeout.as_millis().clamp(1, i32::MAX as u128);
+        format!("SET LOCAL lock_timeout = {millis}")
+    }
+
+    /// Who has a lock of this mode on a table, such as `process 42 (vfs) on ada, session 977`.
+    pub fn holder(&self, table: &str, mode: &str) -> Option<String> {
+        const QUERY: &str = "
+            SELECT concat_ws(', ', nullif(application_name, ''), 'session ' || pid)
+            FROM pg_locks JOIN pg_stat_activity USING (pid)
+            WHERE granted AND relation = $1::regclass AND mode = $2 AND datname = current_database()";
+        let ask = |lease: Lease| lease.query(QUERY, vec![text(table), text(mode)]);
+        column(self.pool.run_within(Default::default(), ask).ok()?.first()?, 0).ok()
+    }
+}

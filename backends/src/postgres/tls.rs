@@ -1,0 +1,196 @@
+//! What each of libpq's `sslmode`s asks of a connection.
+
+use std::fmt::Display;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
+use rustls::crypto::{self, WebPkiSupportedAlgorithms};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::ParsedCertificate;
+use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use tokio_postgres::config::SslMode;
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::PostgresUrl;
+use super::url::SSL_MODES;
+
+const SYSTEM_ROOTS: &str = "system";
+
+pub(super) struct Tls {
+    pub connector: MakeRustlsConnect,
+    pub first: SslMode,
+    /// What to try if the server refuses that.
+    pub second: Option<SslMode>,
+}
+
+impl Tls {
+    pub fn for_url(url: &PostgresUrl) -> Result<Self, String> {
+        let roots = setting(url, "sslrootcert");
+        let uses_system = roots.as_deref() == Some(SYSTEM_ROOTS);
+        let mode = setting(url, "sslmode");
+        let mode = mode.as_deref().unwrap_or(if uses_system { "verify-full" } else { "prefer" });
+        let (first, second) = match mode {
+            _ if !SSL_MODES.contains(&mode) => {
+                return Err(format!("PGSSLMODE must be one of {}", SSL_MODES.join(", ")));
+            }
+            _ if url.is_socket() => (SslMode::Disable, None),
+            // Anyone can have a public authority sign some name.
+            _ if uses_system && mode != "verify-full" => {
+                return Err("sslrootcert=system needs sslmode=verify-full".into());
+            }
+            "disable" => (SslMode::Disable, None),
+            "allow" => (SslMode::Disable, Some(SslMode::Require)),
+            "prefer" => (SslMode::Prefer, Some(SslMode::Disable)),
+            _ => (SslMode::Require, None),
+        };
+        let root_file = file(url, "sslrootcert", "root.crt").filter(|_| !uses_system);
+        let trusted = match root_file {
+            _ if first != SslMode::Require => None,
+            Some(path) => Some(certificates(&path)?),
+            None if mode == "verify-full" => Some(rustls_native_certs::load_native_certs().certs),
+            None if mode == "verify-ca" => {
+                return Err("sslmode=verify-ca needs sslrootcert, or ~/.postgresql/root.crt".into());
+            }
+            None => None,
+        };
+
+        let provider = Arc::new(crypto::ring::default_provider());
+        let verifier = Verifier {
+            trusted: trusted.map(Trusted::new),
+            checks_name: mode == "verify-full",
+            algorithms: provider.signature_verification_algorithms,
+        };
+        let config = ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(|error| error.to_string())?
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier));
+        let may_use_tls = first != SslMode::Disable || second.is_some();
+        let config = match file(url, "sslcert", "postgresql.crt").filter(|_| may_use_tls) {
+            Some(path) => config
+                .with_client_auth_cert(certificates(&path)?, private_key(url)?)
+                .map_err(|error| about(&path, error))?,
+            None => config.with_no_client_auth(),
+        };
+        Ok(Self { connector: MakeRustlsConnect::new(config), first, second })
+    }
+}
+
+/// A parameter of the URL, or else the variable that libpq has for it.
+fn setting(url: &PostgresUrl, name: &str) -> Option<String> {
+    let variable = || std::env::var_os(format!("PG{}", name.to_uppercase()));
+    let value = url.parameter(name).map(str::to_owned);
+    value.or_else(|| Some(variable()?.to_string_lossy().into())).filter(|value| !value.is_empty())
+}
+
+/// The file that a setting names, or else the usual one if that exists.
+fn file(url: &PostgresUrl, name: &str, usual: &str) -> Option<PathBuf> {
+    let usual = || Some(std::env::home_dir()?.join(".postgresql").join(usual));
+    setting(url, name).map(PathBuf::from).or_else(|| usual().filter(|path| path.exists()))
+}
+
+fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let found =
+        CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    match found.map_err(|error| about(path, error))? {
+        none if none.is_empty() => Err(about(path, "it holds no certificate in PEM form")),
+        found => Ok(found),
+    }
+}
+
+fn private_key(url: &PostgresUrl) -> Result<PrivateKeyDer<'static>, String> {
+    let path = file(url, "sslkey", "postgresql.key").ok_or("sslcert needs sslkey")?;
+    if path.metadata().is_ok_and(|file| file.permissions().mode() & 0o007 != 0) {
+        return Err(about(&path, "anyone can read this key; chmod it to 600"));
+    }
+    // The parser's own message can quote a line of the key.
+    PrivateKeyDer::from_pem_file(&path).map_err(|error| match error {
+        rustls::pki_types::pem::Error::Io(cause) => about(&path, cause),
+        _ => about(&path, "it holds no unencrypted key in PEM form"),
+    })
+}
+
+fn about(path: &Path, problem: impl Display) -> String {
+    format!("{}: {problem}", path.display())
+}
+
+#[derive(Debug)]
+struct Trusted {
+    roots: RootCertStore,
+    certificates: Vec<CertificateDer<'static>>,
+}
+
+impl Trusted {
+    fn new(certificates: Vec<CertificateDer<'static>>) -> Self {
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(certificates.iter().cloned());
+        Self { roots, certificates }
+    }
+}
+
+/// rustls's own verifier always checks both the chain and the name, and only one mode wants both.
+#[derive(Debug)]
+struct Verifier {
+    trusted: Option<Trusted>,
+    checks_name: bool,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        certificate: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        _stapled: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        let Some(Trusted { roots, certificates }) = &self.trusted else {
+            return Ok(ServerCertVerified::assertion());
+        };
+        let (parsed, algorithms) = (ParsedCertificate::try_from(certificate)?, self.algorithms.all);
+        match verify_server_cert_signed_by_trust_anchor(
+            &parsed,
+            roots,
+            intermediates,
+            now,
+            algorithms,
+        ) {
+            // A self-signed certificate that is its own root. Its dates were checked first.
+            Err(rustls::Error::InvalidCertificate(rustls::CertificateError::Other(problem)))
+                if problem.to_string().contains("CaUsedAsEndEntity")
+                    && certificates.iter().any(|root| root[..] == certificate[..]) => {}
+            verified => verified?,
+        }
+        if self.checks_name {
+            verify_server_name(&parsed, name)?;
+        }
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        crypto::verify_tls12_signature(message, certificate, signature, &self.algorithms)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.algorithms.supported_schemes()
+    }
+}

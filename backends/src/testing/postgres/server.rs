@@ -1,0 +1,159 @@
+//! A server of a test's own, on loopback, which ends with the test's process.
+
+use std::fs;
+use std::io::{self, Write};
+use std::net::TcpListener;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::{Once, OnceLock};
+
+/// The server refuses to run as root.
+const NOBODY: u32 = 65534;
+
+/// A cluster in a temporary directory. It lets in without a password only one role, whose name is
+/// random, and asks every other for its password.
+#[derive(Debug)]
+pub struct Server {
+    programs: PathBuf,
+    dir: PathBuf,
+    user: Option<u32>,
+    role: String,
+    port: u16,
+    /// Stops and removes the cluster when its input closes, however this process ends.
+    reaper: Option<Child>,
+}
+
+impl Server {
+    /// The server that this process's tests share.
+    pub fn shared() -> Option<&'static Self> {
+        static SHARED: OnceLock<Option<Server>> = OnceLock::new();
+        SHARED.get_or_init(Self::start).as_ref()
+    }
+
+    /// A new server. Without PostgreSQL it says so and gives `None`, or panics under `VFS_NO_SKIP`.
+    pub fn start() -> Option<Self> {
+        let Some(programs) = find_programs() else {
+            const REASON: &str = "PostgreSQL's server is not installed";
+            assert!(std::env::var_os("VFS_NO_SKIP").is_none(), "{REASON}, and VFS_NO_SKIP is set");
+            static SAID: Once = Once::new();
+            SAID.call_once(|| drop(writeln!(io::stderr(), "skipped: all on postgres: {REASON}")));
+            return None;
+        };
+        let dir = tempfile::Builder::new().prefix("vfs-postgres-").tempdir().unwrap().keep();
+        let user = (dir.metadata().unwrap().uid() == 0).then_some(NOBODY);
+        chown(&dir, user, user).unwrap();
+        let role = format!("vfs_{:x}", fastrand::u64(..));
+        let mut server = Self { programs, dir, user, role, port: 0, reaper: None };
+
+        let mut reaper = server.command("/bin/sh");
+        reaper.args(["-c", r#"read -r _; "$0" stop -D data -m immediate; rm -rf "$1""#]);
+        reaper.arg(server.programs.join("pg_ctl")).arg(&server.dir).process_group(0);
+        reaper.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+        server.reaper = Some(reaper.spawn().unwrap());
+
+        let arguments = ["-D", "data", "--no-sync", "--locale=C", "-E", "UTF8", "-U", &server.role];
+        server.run("initdb", &arguments).unwrap();
+        let rules = format!(
+            "host all {0} 127.0.0.1/32 trust\nlocal all {0} trust\n\
+             hostssl all by_certificate 127.0.0.1/32 cert\nhost all all 127.0.0.1/32 scram-sha-256\n",
+            server.role
+        );
+        server.put("data/pg_hba.conf", rules.as_bytes());
+        // Below the ports that the system gives to clients, so that it is still free at a restart.
+        let is_up = (0..10).any(|_| {
+            server.port = fastrand::u16(10_000..30_000);
+            TcpListener::bind(("127.0.0.1", server.port)).is_ok() && server.launch().is_ok()
+        });
+        assert!(is_up, "{}", fs::read_to_string(server.dir.join("log")).unwrap_or_default());
+        Some(server)
+    }
+
+    /// Its port on 127.0.0.1.
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// The directory that holds its socket.
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    /// The role that may do everything.
+    pub fn role(&self) -> &str {
+        &self.role
+    }
+
+    /// The URL of a schema that nothing uses yet, with its name last.
+    pub fn new_url(&self) -> String {
+        let Self { role, port, .. } = self;
+        format!("postgres://{role}@127.0.0.1:{port}/postgres?schema=s{:x}", fastrand::u64(..))
+    }
+
+    /// Runs statements, and gives their rows.
+    pub fn sql(&self, sql: &str) -> String {
+        let port = self.port.to_string();
+        let login = ["-h", "127.0.0.1", "-p", &port, "-U", &self.role, "-d", "postgres"];
+        self.run("psql", &[&login[..], &["-XAtq", "-c", sql]].concat()).unwrap().trim().into()
+    }
+
+    /// Writes a file that only the server can read, and gives its path.
+    pub fn put(&self, name: &str, bytes: &[u8]) -> PathBuf {
+        let path = self.dir.join(name);
+        fs::write(&path, bytes).unwrap();
+        fs::set_permissions(&path, PermissionsExt::from_mode(0o600)).unwrap();
+        chown(&path, self.user, self.user).unwrap();
+        path
+    }
+
+    /// Stops it, as `fast`, or as `immediate`, which is a crash.
+    pub fn stop(&self, mode: &str) {
+        self.run("pg_ctl", &["stop", "-D", "data", "-m", mode]).unwrap();
+    }
+
+    /// Starts it again after a [`stop`](Self::stop).
+    pub fn resume(&self) {
+        self.launch().unwrap();
+    }
+
+    /// No test cuts the power, so it need not sync.
+    fn launch(&self) -> Result<String, String> {
+        let options = format!(
+            "-h 127.0.0.1 -p {} -k '{}' -c fsync=off -c max_connections=300",
+            self.port,
+            self.dir.display()
+        );
+        self.run("pg_ctl", &["start", "-D", "data", "-l", "log", "-o", &options])
+    }
+
+    fn run(&self, program: &str, arguments: &[&str]) -> Result<String, String> {
+        let output = self.command(self.programs.join(program)).args(arguments).output().unwrap();
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
+    }
+
+    fn command(&self, program: impl AsRef<Path>) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.env_clear().env("PATH", "/usr/bin:/bin").current_dir(&self.dir);
+        if let Some(user) = self.user {
+            command.uid(user).gid(user);
+        }
+        command
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // Waiting closes its input.
+        let _ = self.reaper.as_mut().map(Child::wait);
+    }
+}
+
+/// On the path, or where Debian keeps each version.
+fn find_programs() -> Option<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    let mut dirs = std::env::split_paths(&path).chain(versions.map(|dir| dir.path().join("bin")));
+    dirs.find(|dir| ["initdb", "pg_ctl", "psql"].iter().all(|program| dir.join(program).exists()))
+}

@@ -1,0 +1,53 @@
+//! Asking an engine across a network, in one trip, for rows that are about to be read one by one.
+//!
+//! None of this changes an answer, and a local engine is never asked. A failure is left for the
+//! read itself to meet and report.
+
+use std::iter;
+
+use vfs_backends::Scan;
+
+use super::{Session, Shelf};
+
+/// As many small rows as a remote view can be relied on to keep.
+pub(crate) const ROWS_AHEAD: usize = 4096;
+
+impl Session {
+    pub(crate) fn is_remote(&self) -> bool {
+        self.lock().engine().is_ok_and(|engine| engine.is_remote())
+    }
+
+    pub(crate) fn prefetch(&self, shelf: Shelf, keys: impl IntoIterator<Item = Vec<u8>>) {
+        if self.is_remote() {
+            let _ = self.bodies(shelf, &Vec::from_iter(keys));
+        }
+    }
+
+    /// The first page of each scan.
+    pub(crate) fn prefetch_scans(&self, shelf: Shelf, scans: impl IntoIterator<Item = Scan>) {
+        if self.is_remote() {
+            let scans = Vec::from_iter(scans);
+            let _ = self.lock().engine().map(|engine| engine.scan_many(shelf.collection(), &scans));
+        }
+    }
+}
+
+/// Yields `items`, after showing them to `prepare` in batches that weigh about `limit`.
+pub(crate) fn in_batches<T>(
+    items: impl IntoIterator<Item = T>,
+    (limit, mut weight): (usize, impl FnMut(&T) -> usize),
+    mut prepare: impl FnMut(&[T]),
+) -> impl Iterator<Item = T> {
+    let mut items = items.into_iter().fuse();
+    let batches = iter::from_fn(move || {
+        let (mut batch, mut sum) = (Vec::new(), 0);
+        while sum < limit
+            && let Some(item) = items.next()
+        {
+            sum += weight(&item);
+            batch.push(item);
+        }
+        (!batch.is_empty()).then(|| prepare(&batch)).map(|()| batch)
+    });
+    batches.flatten()
+}
