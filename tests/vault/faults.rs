@@ -60,7 +60,7 @@ pub fn rows(store: &dyn StorageBackend, collection: Collection) -> Vec<(Vec<u8>,
 /// The collections of `docs/format.md`.
 pub fn collections() -> Vec<Collection> {
     let names = "format settings contents_meta garbage deltas staged content_users commits changes branches \
-        branch_names snapshots aliases requests files files_past paths paths_past versions versions_past tags \
+        branch_names snapshots aliases requests git_links files files_past paths paths_past versions versions_past tags \
         tags_past file_tags file_tags_past tag_files tag_files_past file_meta file_meta_past trash trash_past";
     names
         .split_whitespace()

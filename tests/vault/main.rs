@@ -19,3 +19,4 @@ mod retries;
 mod search;
 mod shared;
 mod trips;
+mod workspaces;

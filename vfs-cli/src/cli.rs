@@ -23,10 +23,10 @@ pub struct Cli {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Globals {
-    /// The vault [default: VFS_VAULT, else the nearest .vfs, else your default vault]
+    /// The vault [default: VFS_VAULT, else the nearest .vfs or workspace, else your default vault]
     #[arg(long, global = true, value_name = "DIR")]
     pub vault: Option<PathBuf>,
-    /// The branch to work on [default: main]
+    /// The branch to work on [default: the workspace's, else main]
     #[arg(long, global = true, value_name = "NAME")]
     pub branch: Option<String>,
     /// Read the past: a seq, a snapshot, a date or time, or "2 hours ago"

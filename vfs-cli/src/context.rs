@@ -3,6 +3,8 @@
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
+#[cfg(feature = "workspaces")]
+use vfs_core::workspace::Workspace;
 use vfs_core::{Error, Location, Request, Vault, VaultOptions, View, When};
 
 use crate::cli::Globals;
@@ -44,6 +46,33 @@ impl Context {
         Ok((vault, when))
     }
 
+    /// The vault on `main`, for a command that is about no one branch or workspace.
+    #[cfg(feature = "workspaces")]
+    pub fn whole_vault(&mut self, may_create: bool) -> Result<Vault> {
+        self.refuse_at()?;
+        self.open_on_main(may_create)
+    }
+
+    /// The workspace that the current directory is in, for a command that works on that alone.
+    #[cfg(feature = "workspaces")]
+    pub fn workspace(&mut self) -> Result<Workspace> {
+        let workspace =
+            Self::workspace_of(&self.whole_vault(false)?)?.ok_or(Failure::NoWorkspace)?;
+        match (&self.globals.branch, workspace.vault().branch()) {
+            (Some(given), own) if given != own => {
+                Err(Failure::Usage(format!("this workspace's branch is `{own}`, not `{given}`")))
+            }
+            _ => Ok(workspace),
+        }
+    }
+
+    /// A vault that was named can be used from a directory that is gone, or closed to us.
+    #[cfg(feature = "workspaces")]
+    pub fn workspace_of(vault: &Vault) -> Result<Option<Workspace>> {
+        let current = Path::new(".").canonicalize().ok();
+        Ok(current.map(|dir| vault.workspace_at(dir)).transpose()?.flatten())
+    }
+
     /// Reads a point as typed. A seq finds its own branch, unless one was asked for.
     pub fn when(&self, view: &View, text: &str) -> Result<When> {
         Ok(match view.parse_when(text)? {
@@ -77,7 +106,20 @@ impl Context {
         Location::find(self.globals.vault.as_deref())?.ok_or(Failure::NoVault)
     }
 
+    /// On `--branch`, else on the branch of the workspace that the current directory is in.
     fn open(&mut self, may_create: bool) -> Result<Vault> {
+        let vault = self.open_on_main(may_create)?;
+        if let Some(branch) = &self.globals.branch {
+            return Ok(vault.on_branch(branch)?);
+        }
+        #[cfg(feature = "workspaces")]
+        if let Some(workspace) = Self::workspace_of(&vault)? {
+            return Ok(workspace.vault().clone());
+        }
+        Ok(vault)
+    }
+
+    fn open_on_main(&mut self, may_create: bool) -> Result<Vault> {
         let (location, request) = (self.location()?, self.request()?);
         let mut options = VaultOptions::new();
         if io::stderr().is_terminal() {
@@ -94,9 +136,6 @@ impl Context {
         };
         if self.is_exclusive()? {
             self.out.never_block();
-        }
-        if let Some(branch) = &self.globals.branch {
-            vault = vault.on_branch(branch)?;
         }
         if let Some(message) = &self.globals.message {
             vault = vault.with_message(message);

@@ -30,6 +30,9 @@ pub enum Failure {
     Vault(#[from] vfs_core::Error),
     #[error("there is no vault in this directory or above it, and no default vault")]
     NoVault,
+    #[cfg(feature = "workspaces")]
+    #[error("the current directory is not in a workspace of this vault")]
+    NoWorkspace,
     #[error("--at reads the past, and this command works only on the present")]
     PastIsReadOnly,
     /// A mistake in the arguments that their definitions cannot express.

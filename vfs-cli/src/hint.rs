@@ -10,6 +10,10 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
         Failure::NoVault => {
             "create one with `vfs init` or `vfs import DIR`, or name one with --vault or VFS_VAULT"
         }
+        #[cfg(feature = "workspaces")]
+        Failure::NoWorkspace => {
+            "`vfs workspace ls` shows where they are, and `vfs workspace init DIR` makes one"
+        }
         Failure::PastIsReadOnly => {
             "leave out --at; `vfs restore PATH --at WHEN` brings the past back, and \
              `vfs branch create NAME --from WHEN` works on from it"
@@ -53,6 +57,8 @@ fn after_vault_error(error: &Error, command: &str) -> String {
                 "add `?schema=NAME` to the URL for a new place, or attach to that vault with \
                  `vfs init DIR --url URL`"
             }
+            "workspace" | "workspace in the trash called" => "`vfs workspace ls --all` lists them",
+            "workspace on the branch" => "give this one a branch of its own, with --branch NAME",
             "setting" => "`vfs config ls` lists them",
             "commit" => "`vfs log` lists them",
             "entry in the trash at" => "`vfs trash ls` lists what can be brought back",
@@ -73,6 +79,15 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::NotAVault(_), _) => "check --vault and VFS_VAULT; `vfs init DIR` creates a vault",
         (Error::Occupied(_), "export") => "add --overwrite to replace it, or export elsewhere",
+        (Error::Occupied(_), "workspace") => "move that aside, or choose another name or place",
+        (Error::WorkspaceMismatch { .. }, _) => {
+            "`vfs workspace ls --all` shows what is registered, and `vfs workspace init DIR` \
+             takes a directory as it is; --vault and --branch together pass over a marker"
+        }
+        (Error::IsRootWorkspace(_), _) => "add --force, which leaves its directory where it is",
+        (Error::Git { .. }, "git") => {
+            "REPO is the top of a work tree, or a bare repository; `git fsck` there looks for damage"
+        }
         (Error::Occupied(_), _) => "a new vault needs a directory that is missing or empty",
         (Error::NewerFormat { .. }, _) => "install a later release of vfs",
         (Error::NotBuilt(feature), _) => {

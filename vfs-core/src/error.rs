@@ -153,6 +153,27 @@ pub enum Error {
     /// A new vault or an export would replace what is at this place on the host.
     #[error("{}: already exists", .0.display())]
     Occupied(PathBuf),
+    /// A directory's marker and the vault's registry disagree, so it is not taken for a workspace.
+    #[error("{}: {reason}", dir.display())]
+    #[non_exhaustive]
+    WorkspaceMismatch {
+        /// The directory.
+        dir: PathBuf,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// A root workspace is the user's own directory, which never goes to the trash.
+    #[error("`{0}` is a root workspace, which can only be unregistered")]
+    IsRootWorkspace(String),
+    /// A git repository cannot be opened, read or written.
+    #[error("{}: {reason}", repository.display())]
+    #[non_exhaustive]
+    Git {
+        /// The repository.
+        repository: PathBuf,
+        /// What went wrong.
+        reason: String,
+    },
     /// The vault's `config.toml` has a mistake in it.
     #[error("the vault's config.toml cannot be read: {0}")]
     InvalidConfig(String),

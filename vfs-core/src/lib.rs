@@ -133,6 +133,9 @@
 //! `sqlite` and `fts5` are on by default. `sled`, `lmdb` and `rocksdb` add engines, and `tantivy` an
 //! index. With `postgres`, many machines share one vault: see [`VaultOptions::url`].
 //! For an engine of your own, see [`backends`] and [`VaultOptions::on_backend`].
+//!
+//! `workspaces` adds the module `workspace`, for real directories tied to branches, and `git` the
+//! module `git`, which turns a git commit into a branch and back.
 
 /// Compiles the README's example.
 #[cfg(doctest)]
@@ -144,11 +147,16 @@ mod content;
 mod convert;
 mod error;
 mod export;
+#[cfg(feature = "git")]
+pub mod git;
+mod gitignore;
 mod history;
 mod host;
 mod import;
 mod maintenance;
 mod merge;
+#[cfg(any(feature = "workspaces", feature = "git"))]
+mod mirror;
 mod model;
 mod parallel;
 mod progress;
@@ -160,6 +168,8 @@ mod timeline;
 mod transaction;
 mod vault;
 mod view;
+#[cfg(feature = "workspaces")]
+pub mod workspace;
 
 pub use connection::{Setting, backend_names, index_names};
 pub use error::{Error, Result};

@@ -11,7 +11,7 @@ use vfs_core::*;
 
 /// The collections of `docs/format.md`.
 const COLLECTIONS: &str = "format settings contents contents_meta garbage deltas staged \
-    content_users commits changes branches branch_names snapshots aliases requests files \
+    content_users commits changes branches branch_names snapshots aliases requests git_links files \
     files_past paths paths_past versions versions_past tags tags_past file_tags file_tags_past \
     tag_files tag_files_past file_meta file_meta_past trash trash_past";
 

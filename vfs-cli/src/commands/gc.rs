@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::counted;
 
-/// Delete content that no version refers to
+/// Delete content that no version refers to, and the workspaces that were removed
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs gc --dry-run
@@ -21,7 +21,12 @@ pub struct Args {
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let report = cx.vault()?.gc(&GcOptions::new().dry_run(args.dry_run).retrain(args.retrain))?;
+    let vault = cx.vault()?;
+    let report = vault.gc(&GcOptions::new().dry_run(args.dry_run).retrain(args.retrain))?;
+    #[cfg(feature = "workspaces")]
+    let [deleted, forgotten] = super::workspace::collect(&vault, &mut cx.out, args.dry_run)?;
+    #[cfg(not(feature = "workspaces"))]
+    let [deleted, forgotten] = [0, 0];
     if report.objects > 0 && !args.dry_run && cx.out.is_terminal() {
         cx.out.hint("the vault reuses that space; `vfs compact` gives it back to the disk");
     }
@@ -30,6 +35,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             json.field("objects", report.objects)
                 .field("bytes", report.bytes)
                 .field("rewritten", report.rewritten)
+                .field("workspaces_deleted", deleted)
+                .field("workspaces_forgotten", forgotten)
                 .field("dry_run", args.dry_run)
         },
         |line| {

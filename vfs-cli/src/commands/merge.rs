@@ -53,7 +53,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     )
 }
 
-fn print_conflicts(out: &mut Output, conflicts: &[Conflict], settled: bool) -> Result {
+pub(super) fn print_conflicts(out: &mut Output, conflicts: &[Conflict], settled: bool) -> Result {
     conflicts.iter().try_for_each(|Conflict { path, kind, .. }| {
         out.item(
             |json| {

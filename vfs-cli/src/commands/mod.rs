@@ -12,6 +12,8 @@ mod doc;
 mod export;
 mod find;
 mod gc;
+#[cfg(feature = "git")]
+mod git;
 mod grep;
 mod import;
 mod init;
@@ -34,6 +36,8 @@ mod stats;
 mod tag;
 mod trash;
 mod tree;
+#[cfg(feature = "workspaces")]
+mod workspace;
 mod write;
 
 use crate::context::Context;
@@ -72,6 +76,12 @@ pub enum Command {
     Merge(merge::Args),
     #[command(subcommand)]
     Doc(doc::Args),
+    #[cfg(feature = "workspaces")]
+    #[command(subcommand)]
+    Workspace(workspace::Args),
+    #[cfg(feature = "git")]
+    #[command(subcommand)]
+    Git(git::Args),
     Prune(prune::Args),
     Gc(gc::Args),
     Compact(compact::Args),
@@ -113,6 +123,10 @@ impl Command {
             Self::Branch(args) => branch::run(args, cx),
             Self::Merge(args) => merge::run(args, cx),
             Self::Doc(args) => doc::run(args, cx),
+            #[cfg(feature = "workspaces")]
+            Self::Workspace(args) => workspace::run(args, cx),
+            #[cfg(feature = "git")]
+            Self::Git(args) => git::run(args, cx),
             Self::Prune(args) => prune::run(args, cx),
             Self::Gc(args) => gc::run(args, cx),
             Self::Compact(args) => compact::run(args, cx),

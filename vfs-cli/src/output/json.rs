@@ -68,6 +68,26 @@ impl Object {
             .field("summary", &*commit.summary)
     }
 
+    #[cfg(feature = "workspaces")]
+    pub fn workspace(self, workspace: &vfs_core::workspace::Workspace) -> Self {
+        self.field("id", workspace.id().to_string())
+            .field("name", workspace.name())
+            .field("branch", workspace.vault().branch())
+            .host_path("path", workspace.dir())
+    }
+
+    #[cfg(feature = "workspaces")]
+    pub fn workspace_info(self, info: &vfs_core::workspace::WorkspaceInfo) -> Self {
+        self.field("id", info.id.to_string())
+            .field("name", &*info.name)
+            .field("branch", &*info.branch)
+            .host_path("path", &info.dir)
+            .field("parent", info.parent.map(|parent| parent.to_string()))
+            .field("depth", info.depth)
+            .field("root", info.is_root)
+            .field("state", info.state.name())
+    }
+
     pub fn receipt(self, receipt: Receipt) -> Self {
         self.field("seq", receipt.seq.map(Seq::get)).field("repeated", receipt.repeated)
     }

@@ -8,6 +8,8 @@ mod diff;
 mod discovery;
 mod documents;
 mod entries;
+#[cfg(all(feature = "git", feature = "workspaces"))]
+mod git;
 mod history;
 mod pipelines;
 mod reference;
@@ -18,3 +20,5 @@ mod shared;
 mod terminal;
 mod transfer;
 mod upkeep;
+#[cfg(feature = "workspaces")]
+mod workspaces;

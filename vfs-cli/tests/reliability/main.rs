@@ -12,3 +12,5 @@ mod site;
 mod syncs;
 mod trace;
 mod tree;
+#[cfg(feature = "workspaces")]
+mod workspaces;

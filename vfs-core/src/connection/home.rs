@@ -42,6 +42,18 @@ impl Home {
         self.dir.join("cache")
     }
 
+    /// Holds the registry of workspaces, which like the cache is never copied to another vault.
+    #[cfg(feature = "workspaces")]
+    pub(crate) fn workspaces_dir(&self) -> PathBuf {
+        self.dir.join("workspaces")
+    }
+
+    /// Whether there seems to be a vault here.
+    #[cfg(feature = "workspaces")]
+    pub(crate) fn has_config(&self) -> bool {
+        self.config.is_file()
+    }
+
     pub(super) fn stamp(&self) -> Result<Stamp> {
         Ok(Stamp::of(&fs::metadata(&self.config).map_err(|cause| self.unreadable(cause))?))
     }

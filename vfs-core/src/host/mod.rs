@@ -4,6 +4,10 @@
 compile_error!("vfs-core supports only Unix-like systems");
 
 mod directory;
+#[cfg(any(feature = "workspaces", feature = "git"))]
+mod identity;
+#[cfg(feature = "workspaces")]
+mod rearrange;
 mod status;
 
 use std::fs::{self, File, Permissions};
@@ -12,8 +16,12 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 pub(crate) use directory::{Directory, os_str};
+#[cfg(any(feature = "workspaces", feature = "git"))]
+pub(crate) use identity::Identity;
+#[cfg(feature = "workspaces")]
+pub(crate) use rearrange::{reflink, replace_durably};
 use rustix::fs::OFlags;
-pub(crate) use status::{Stamp, Status};
+pub(crate) use status::{Stamp, Status, TICK};
 
 use crate::{Error, Result};
 

@@ -2,10 +2,16 @@
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
+use std::time::Duration;
 
 use rustix::fs::{FileType, Stat};
 
 use crate::model::{Kind, Time};
+
+/// File times come from a coarse clock, so a second change within one tick of it would not show.
+pub(crate) const TICK: Duration = Duration::from_millis(20);
+/// The tick of a file system that keeps whole seconds, or even ones.
+const SLOW_TICK: Duration = Duration::from_secs(2);
 
 /// Changes whenever a file does. The ctime is in it because no program can set that back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -30,6 +36,11 @@ impl Stamp {
 
     pub(crate) fn identity(&self) -> (u64, u64) {
         (self.device, self.inode)
+    }
+
+    /// Whether any change to the file after `now` must give it another ctime.
+    pub(crate) fn is_settled(&self, now: Time) -> bool {
+        self.changed <= now.minus(if self.changed.nanos() == 0 { SLOW_TICK } else { TICK })
     }
 }
 

@@ -6,7 +6,6 @@
 //! 3. [`apply`] makes the commit.
 
 mod apply;
-mod ignore_rules;
 mod listing;
 mod read;
 mod scan;

@@ -5,11 +5,10 @@ use std::sync::OnceLock;
 use std::{mem, thread};
 
 use super::listing::{Fate, Item, Listing, Source};
-use super::stat_cache::{TICK, is_settled};
 use crate::Result;
 use crate::connection::{Connection, Stager};
 use crate::content::{Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Piece, Samples};
-use crate::host::{Directory, Status};
+use crate::host::{Directory, Status, TICK};
 use crate::model::{Content, Kind, Time};
 use crate::parallel::{Outbox, fan_in, runs};
 use crate::progress::{Observer, Phase};
@@ -61,7 +60,7 @@ impl Reader<'_> {
             open.extend(files.map(|(index, item)| ((number, index), item)));
         }
         let now = Time::now();
-        if open.iter().any(|(_, item)| !is_settled(&item.status, now)) {
+        if open.iter().any(|(_, item)| !item.status.stamp.is_settled(now)) {
             thread::sleep(TICK);
         }
         let size = |(_, item): &(Position, &Item)| item.status.stamp.size;
@@ -204,7 +203,7 @@ impl Worker<'_> {
             };
             match read {
                 Ok(Some((status, content))) => {
-                    let settled = is_settled(&status, started);
+                    let settled = status.stamp.is_settled(started);
                     return Ok(Ok((status, Fate::Read { content, settled })));
                 }
                 Ok(None) => {}

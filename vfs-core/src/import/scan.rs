@@ -4,8 +4,8 @@ use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::StatCache;
-use super::ignore_rules::IgnoreRules;
 use super::listing::{Exclusion, Fate, Folder, Item, Listing, Source};
+use crate::gitignore::IgnoreRules;
 use crate::host::{Directory, Stamp};
 use crate::model::{FileId, Kind, Name, VaultPath};
 use crate::parallel::fan_in;

@@ -7,21 +7,15 @@
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use foldhash::HashSet;
 
 use crate::connection::Home;
 use crate::host::Status;
-use crate::model::{ContentHash, Hasher, Time};
+use crate::model::{ContentHash, Hasher};
 use crate::store::State;
 
 pub(super) type Fingerprint = u128;
-
-/// File times come from a coarse clock, so a second change within one tick of it would not show.
-pub(super) const TICK: Duration = Duration::from_millis(20);
-/// The tick of a file system that keeps whole seconds, or even ones.
-const SLOW_TICK: Duration = Duration::from_secs(2);
 
 pub(super) fn fingerprint(status: &Status, hash: &ContentHash) -> Fingerprint {
     let (stamp, mut digest) = (status.stamp, Hasher::default());
@@ -33,12 +27,6 @@ pub(super) fn fingerprint(status: &Status, hash: &ContentHash) -> Fingerprint {
     digest.update(&hash.0);
     let whole = digest.finish().0;
     u128::from_be_bytes(std::array::from_fn(|index| whole[index]))
-}
-
-/// Whether any change to a file after `now` must give it another ctime.
-pub(super) fn is_settled(status: &Status, now: Time) -> bool {
-    let changed = status.stamp.changed;
-    changed <= now.minus(if changed.nanos() == 0 { SLOW_TICK } else { TICK })
 }
 
 pub(super) struct StatCache {

@@ -20,7 +20,7 @@ const BATCH: (u64, u64) = (8192, 64 << 20);
 /// How to collect garbage.
 #[derive(Debug, Default, Clone)]
 pub struct GcOptions {
-    dry_run: bool,
+    pub(crate) dry_run: bool,
     retrain: bool,
 }
 

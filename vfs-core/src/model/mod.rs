@@ -6,6 +6,8 @@ mod ids;
 mod label;
 mod path;
 mod time;
+#[cfg(feature = "workspaces")]
+mod workspace_id;
 
 pub use entry::{Entry, Kind};
 pub use hash::ContentHash;
@@ -16,3 +18,5 @@ pub(crate) use label::{Label, other_normal_forms};
 pub(crate) use path::Name;
 pub use path::{ToVaultPath, VaultPath};
 pub use time::Time;
+#[cfg(feature = "workspaces")]
+pub use workspace_id::WorkspaceId;

@@ -172,6 +172,15 @@ pub(crate) struct RequestRecord {
     pub digest: ContentHash,
 }
 
+/// Ids of git commits, of 20 or 32 bytes.
+#[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct GitLinkRecord {
+    /// The row's commit imported it, so the branch then had each of its files.
+    pub imported: Option<serde_bytes::ByteBuf>,
+    /// Each file that is both in it and on the branch at the row's seq has the same bytes in both.
+    pub promoted: Option<serde_bytes::ByteBuf>,
+}
+
 /// Who needs an object. An object with this row holds a reference on each object that it needs.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct ObjectRecord {

@@ -146,6 +146,8 @@ schema! {
         /// Two ids that a merge found to be one entry, in both orders.
         ALIASES 13 "aliases", (FileId, FileId) => ();
         REQUESTS 14 "requests", (Label, u64) => RequestRecord;
+        /// The git commits that a branch was read from, or written as, at a seq.
+        GIT_LINKS 31 "git_links", (BranchId, Seq) => GitLinkRecord;
     }
     timelines {
         FILES 15 "files", FileId => FileRecord;

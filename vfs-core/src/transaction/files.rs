@@ -11,7 +11,7 @@ use crate::store::FileRecord;
 use crate::view::{FileReader, Node, View};
 use crate::{Error, Result};
 
-const MAX_TARGET_LEN: usize = 4095;
+pub(crate) const MAX_TARGET_LEN: usize = 4095;
 
 /// How to write a file. By default it is created, or its content replaced.
 #[derive(Debug, Default, Clone)]

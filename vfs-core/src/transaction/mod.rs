@@ -16,6 +16,8 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 pub use commit::Receipt;
+#[cfg(feature = "git")]
+pub(crate) use files::MAX_TARGET_LEN;
 pub use files::{Staged, WriteOptions};
 pub use request::Request;
 use vfs_backends::Pin;

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 pub enum Location {
     /// The caller or `VFS_VAULT` named it.
     Named(PathBuf),
-    /// The nearest `.vfs` directory at or above the current one.
+    /// The nearest `.vfs` directory at or above the current one, or the vault of a nearer workspace.
     Nearest(PathBuf),
     /// `vfs/default` in the user's data directory. It may not exist yet.
     Default(PathBuf),
@@ -21,16 +21,15 @@ impl Location {
     /// The name of a vault that serves the directory it is in, and all below that.
     pub const DIR_NAME: &str = ".vfs";
 
-    /// `given`, else `VFS_VAULT`, else the nearest `.vfs`, else the user's default vault. `None` if
-    /// it comes to the last and the user has no home directory.
+    /// `given`, else `VFS_VAULT`, else the nearest `.vfs` or workspace's marker, else the user's
+    /// default vault. `None` if it comes to the last and the user has no home directory.
     pub fn find(given: Option<&Path>) -> Result<Option<Self>> {
         if let Some(dir) = Self::named(given) {
             return Ok(Some(Self::Named(dir)));
         }
         // Going on to the default without this search could send a write to the wrong vault.
         let current = env::current_dir().map_err(Error::host(Path::new(".")))?;
-        let nearest =
-            current.ancestors().map(|dir| dir.join(Self::DIR_NAME)).find(|dir| dir.is_dir());
+        let nearest = current.ancestors().find_map(vault_of).transpose()?;
         let default = || Some(Self::Default(data_dir()?.join("vfs").join("default")));
         Ok(nearest.map(Self::Nearest).or_else(default))
     }
@@ -49,6 +48,16 @@ impl Location {
     fn named(given: Option<&Path>) -> Option<PathBuf> {
         given.map(Path::to_owned).or_else(|| variable("VFS_VAULT"))
     }
+}
+
+/// The vault that `dir` itself holds, or leads to.
+fn vault_of(dir: &Path) -> Option<Result<PathBuf>> {
+    let own = Some(dir.join(Location::DIR_NAME)).filter(|own| own.is_dir());
+    #[cfg(feature = "workspaces")]
+    if super::marker::is_in(dir) {
+        return Some(super::marker::vault_of(dir).or_else(|error| own.ok_or(error)));
+    }
+    own.map(Ok)
 }
 
 /// As the XDG base directory specification has it, which ignores a relative path.

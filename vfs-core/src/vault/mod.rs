@@ -3,6 +3,8 @@
 mod everyday;
 mod history;
 mod locate;
+#[cfg(feature = "workspaces")]
+pub(crate) mod marker;
 mod open;
 mod streams;
 mod upkeep;
@@ -31,8 +33,8 @@ use crate::{Progress, Result};
 /// on a [`view`](Self::view), and the everyday reads are here too.
 #[derive(Clone)]
 pub struct Vault {
-    connection: Arc<Connection>,
-    context: Context,
+    pub(crate) connection: Arc<Connection>,
+    pub(crate) context: Context,
 }
 
 impl Vault {

@@ -1,0 +1,97 @@
+//! `vfs git`
+
+use std::path::{Path, PathBuf};
+
+use vfs_core::git::{ImportOptions, ImportReport};
+
+use crate::context::Context;
+use crate::failure::Result;
+use crate::output::style;
+
+/// Bring a git commit into a branch, and write a branch as a git commit
+#[derive(clap::Subcommand)]
+#[command(after_help = "Examples:
+  vfs git import ~/src/parser
+  vfs --branch fix-leak git promote ~/src/parser -m 'Fix the leak'")]
+pub enum Args {
+    /// Make the root of the branch a commit's tree, without a checkout
+    ///
+    /// A later import reads only what changed, and a renamed file keeps its tags and history.
+    /// Submodules are named as skipped.
+    #[command(after_help = "Example:\n  vfs git import ~/src/parser v1.2")]
+    Import {
+        /// The top of a work tree, or a bare repository
+        #[arg(value_name = "REPO")]
+        repository: PathBuf,
+        /// The commit [default: HEAD]
+        #[arg(value_name = "REV")]
+        revision: Option<String>,
+        /// Also remove what git never had
+        #[arg(long)]
+        delete: bool,
+    },
+    /// Write the branch as a commit on refs/vfs/heads/<branch>
+    ///
+    /// Its parent is the previous promotion, else the commit that was imported, else HEAD. It
+    /// touches no work tree, index or other ref.
+    #[command(after_help = "Example:\n  vfs git promote ~/src/parser -m 'Fix the leak'")]
+    Promote {
+        /// The top of a work tree, or a bare repository
+        #[arg(value_name = "REPO")]
+        repository: PathBuf,
+    },
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    match args {
+        Args::Import { repository, revision, delete } => {
+            let options = revision.into_iter().fold(ImportOptions::new(), ImportOptions::revision);
+            import(&repository, &options.delete(delete), cx)
+        }
+        Args::Promote { repository } => promote(&repository, cx),
+    }
+}
+
+fn import(repository: &Path, options: &ImportOptions, cx: &mut Context) -> Result {
+    let vault = if repository.exists() { cx.vault_or_default()? } else { cx.vault()? };
+    let report = vault.import_git(repository, options)?;
+    report.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
+    let ImportReport { commit, added, modified, renamed, removed, .. } = report;
+    cx.out.summary(
+        report.receipt,
+        |json| {
+            json.field("commit", commit.to_string())
+                .field("added", added)
+                .field("modified", modified)
+                .field("renamed", renamed)
+                .field("removed", removed)
+                .field("skipped", report.skipped.len())
+                .field("files_read", report.files_read)
+                .field("bytes_read", report.bytes_read)
+        },
+        |line| {
+            line.plain(format_args!("Imported {commit}: {added} added, {modified} modified, "))
+                .plain(format_args!("{renamed} renamed, {removed} removed; read "))
+                .size(report.bytes_read)
+        },
+    )
+}
+
+fn promote(repository: &Path, cx: &mut Context) -> Result {
+    let promotion = cx.vault()?.promote(repository)?;
+    promotion.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
+    cx.out.item(
+        |json| {
+            json.field("ref", &*promotion.reference)
+                .field("commit", promotion.commit.to_string())
+                .field("tree", promotion.tree.to_string())
+                .field("new", promotion.is_new)
+                .field("skipped", promotion.skipped.len())
+        },
+        |line| {
+            line.name(style::STRONG, &promotion.reference)
+                .plain(if promotion.is_new { " is now " } else { " is still " })
+                .styled(style::SEQ, promotion.commit)
+        },
+    )
+}

@@ -1,0 +1,95 @@
+//! `rm`, `restore` and `gc`.
+
+use serde_json::json;
+
+use super::{inside, with_family};
+
+const ALL: &str = ".workspaces/project";
+
+#[test]
+fn a_family_goes_to_the_trash_and_comes_back_as_it_was() {
+    let vfs = with_family();
+    inside(&vfs, ALL, "cd one; echo edit >a; vfs workspace create early --into ../../../x")
+        .succeeds();
+    inside(&vfs, "project", "vfs workspace rm early; vfs workspace rm one").prints(
+        "Moved the workspace early to ~/x/.trash/ID-early\n\
+         Moved the workspace one to ~/.workspaces/project/.trash/ID-one\n\
+         Moved the workspace two to ~/.workspaces/project/.trash/ID-two\n",
+    );
+    let names =
+        |flags| vfs.shell(&format!("cd project; vfs workspace ls --json {flags}")).each("name");
+    assert_eq!(names(""), json!(["project", "other"]));
+    assert_eq!(names("--all"), json!(["project", "one", "two", "early", "other"]));
+    inside(&vfs, ALL, "cd .trash/*-one; vfs workspace commit").fails("is in the trash");
+
+    inside(&vfs, ALL, "mkdir two; cd other; vfs workspace restore one")
+        .fails("two: already exists");
+    inside(&vfs, ALL, "rmdir two; ls . .trash").prints(".:\nother\n\n.trash:\nID-one\nID-two\n");
+    inside(&vfs, ALL, "cd .trash/*-one; vfs workspace restore one").succeeds();
+    assert_eq!(names(""), json!(["project", "one", "two", "other"]));
+    inside(&vfs, ALL, "ls -A; cd one; vfs workspace status").prints("one\nother\ntwo\nM\t/a\n");
+}
+
+#[test]
+fn if_one_move_fails_the_others_are_undone() {
+    let vfs = with_family();
+    let script = "vfs workspace create far --into ../../../x; mkdir ../../../elsewhere
+        ln -s ../../elsewhere ../.trash";
+    inside(&vfs, &format!("{ALL}/two"), script).succeeds();
+    inside(&vfs, "project", "vfs workspace rm one").fails(".trash");
+    inside(&vfs, ".", "ls -A elsewhere x").prints("elsewhere:\n\nx:\nfar\n");
+    inside(&vfs, "x/far", "vfs workspace gc; vfs workspace status").prints("");
+}
+
+#[test]
+fn a_root_is_only_unregistered() {
+    let vfs = with_family();
+    inside(&vfs, "project", "vfs workspace rm project").fails("is a root").says("--force");
+    inside(&vfs, "project", "vfs workspace rm project --force; vfs workspace gc; ls -A; vfs ls")
+        .prints("Unregistered the workspace project in ~/project\n.vfs\na\na\n");
+    assert_eq!(vfs.shell("cd project; vfs workspace ls --json").each("depth"), json!([0, 1, 0]));
+}
+
+#[test]
+fn what_was_moved_into_a_workspace_does_not_go_with_it() {
+    let vfs = with_family();
+    inside(&vfs, ALL, "mv other two; cd two/other; vfs workspace status").prints("");
+    inside(&vfs, "project", "vfs workspace rm one").fails("it holds the workspace `other`");
+}
+
+#[test]
+fn gc_deletes_only_what_the_registry_names() {
+    let vfs = with_family();
+    vfs.host_file("precious/file", "kept");
+    let script = "mkdir -p other/shut/in; chmod 0 other/shut; ln -s ../../../precious other/link
+        cd one; vfs workspace rm other; vfs workspace rm two; cd ../.trash
+        mkdir 01ARZ3NDEKTSV4RRFFQ69G5FAV-theirs; rm *-two/.vfs-workspace";
+    inside(&vfs, ALL, script).succeeds();
+    inside(
+        &vfs,
+        "project",
+        "vfs gc --dry-run --json || ls ../.workspaces/project/.trash | wc -l >&2",
+    )
+    .has(json!({"workspaces_deleted": 1, "workspaces_forgotten": 0}))
+    .says("\n3\n");
+    inside(&vfs, "project", "vfs gc").exits(3).says("-two: it is not the workspace `two`").shows(
+        "Deleted the workspace other from ~/.workspaces/project/.trash/ID-other\n\
+         Freed 0 bytes in 0 objects\n",
+    );
+    inside(&vfs, ".", &format!("ls {ALL}/.trash; cat precious/file"))
+        .prints("ID-theirs\nID-two\nkept");
+    inside(&vfs, "project", "vfs workspace restore other").fails("no workspace `other`");
+    inside(&vfs, "project", "vfs ls --branch other").prints("a\n");
+}
+
+#[test]
+fn gc_forgets_a_vanished_workspace_once_it_has_no_living_descendant() {
+    let vfs = with_family();
+    inside(&vfs, "project", "rm -r ../.workspaces/project/o*; vfs workspace gc")
+        .prints("Forgot the workspace other that vanished from ~/.workspaces/project/other\n");
+    inside(&vfs, "project", "vfs branch rm one; vfs workspace create one").succeeds();
+    inside(&vfs, "project", "vfs workspace rm two >/dev/null; vfs workspace gc --json")
+        .has(json!({"workspaces_deleted": 1, "workspaces_forgotten": 1}));
+    inside(&vfs, "project", "ls .vfs/workspaces/*.manifest | wc -l; ls -A ../.workspaces/project")
+        .prints("2\none\n");
+}

@@ -1,0 +1,76 @@
+//! Finding a file that was renamed and edited in one step, by the lines that it kept.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+
+/// With more files on a side than this, none is compared.
+pub(super) const MAX_FILES: usize = 1000;
+pub(super) const MAX_LEN: u64 = 1 << 20;
+/// A line that more files have says nothing about any of them, and would make the work quadratic.
+const MAX_HOLDERS: usize = 64;
+
+/// How many bytes a file has of each distinct line.
+pub(super) struct Lines {
+    bytes: HashMap<u64, usize>,
+    len: usize,
+}
+
+impl Lines {
+    pub(super) fn of(text: &[u8]) -> Self {
+        let (hasher, mut bytes) = (BuildHasherDefault::<DefaultHasher>::default(), HashMap::new());
+        for line in text.split_inclusive(|&byte| byte == b'\n') {
+            *bytes.entry(hasher.hash_one(line)).or_default() += line.len();
+        }
+        Self { bytes, len: text.len() }
+    }
+}
+
+/// Places in `old` and in `new` of files that share at least half of the longer one's bytes. The
+/// most alike pair up first, and no file is in two pairs.
+pub(super) fn pairs(old: &[Lines], new: &[Lines]) -> Vec<(usize, usize)> {
+    let mut holders: HashMap<u64, Vec<(usize, usize)>> = HashMap::new();
+    for (from, file) in old.iter().enumerate() {
+        for (line, bytes) in &file.bytes {
+            holders.entry(*line).or_default().push((from, *bytes));
+        }
+    }
+    holders.retain(|_, holders| holders.len() <= MAX_HOLDERS);
+    let mut scored = Vec::new();
+    for (to, file) in new.iter().enumerate() {
+        let mut shared: HashMap<usize, usize> = HashMap::new();
+        for (line, bytes) in &file.bytes {
+            for (from, old_bytes) in holders.get(line).into_iter().flatten() {
+                *shared.entry(*from).or_default() += bytes.min(old_bytes);
+            }
+        }
+        for (from, shared) in shared {
+            let longer = file.len.max(old[from].len);
+            if shared * 2 >= longer {
+                scored.push(((longer - shared) * 1000 / longer, from, to));
+            }
+        }
+    }
+    scored.sort_unstable();
+    let (mut left, mut arrived) = (vec![false; old.len()], vec![false; new.len()]);
+    let mut pairs = Vec::new();
+    for (_, from, to) in scored {
+        if !left[from] && !arrived[to] {
+            (left[from], arrived[to]) = (true, true);
+            pairs.push((from, to));
+        }
+    }
+    pairs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_closest_file_wins_and_less_than_half_is_no_match() {
+        let old =
+            ["a\nb\nc\nd\n", "a\nb\nc\ne\n", "x\ny\nz\n", ""].map(|it| Lines::of(it.as_bytes()));
+        let new = ["x\n1\n2\n", "a\nb\nc\ne\nf\n", ""].map(|it| Lines::of(it.as_bytes()));
+        assert_eq!(pairs(&old, &new), [(1, 1)]);
+    }
+}

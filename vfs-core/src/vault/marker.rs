@@ -1,0 +1,96 @@
+//! The file at the top of a workspace: its id, and the way to its vault.
+
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::connection::Home;
+use crate::mirror::MARKER;
+use crate::model::WorkspaceId;
+use crate::{Error, Result, host};
+
+const MAX_LEN: u64 = 1 << 20;
+
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Marker {
+    pub id: WorkspaceId,
+    #[serde(with = "host_path")]
+    vault: PathBuf,
+    /// The same from the workspace, for when the two have moved together.
+    #[serde(with = "host_path")]
+    relative: PathBuf,
+}
+
+impl Marker {
+    /// Neither path has a symlink in it.
+    pub(crate) fn new(id: WorkspaceId, dir: &Path, vault: &Path) -> Self {
+        let shared = dir.components().zip(vault.components()).take_while(|(a, b)| a == b).count();
+        let up = dir.components().skip(shared).map(|_| Component::ParentDir);
+        let relative = up.chain(vault.components().skip(shared)).collect();
+        Self { id, vault: vault.to_owned(), relative }
+    }
+
+    pub(crate) fn read(dir: &Path) -> io::Result<Self> {
+        let mut bytes = Vec::new();
+        host::open_for_reading(&dir.join(MARKER), false)?.take(MAX_LEN).read_to_end(&mut bytes)?;
+        Ok(serde_json::from_slice(&bytes)?)
+    }
+
+    pub(crate) fn write(&self, dir: &Path) -> Result<()> {
+        let write = || {
+            let text = serde_json::to_string_pretty(self)? + "\n";
+            host::replace_durably(&dir.join(MARKER), text.as_bytes())
+        };
+        write().map_err(Error::host(dir))
+    }
+
+    /// The vault, without symlinks, if there still is one. A vault inside the workspace goes along
+    /// with any copy of it, so the copy must not reach the original's.
+    pub(crate) fn vault(&self, dir: &Path) -> Option<PathBuf> {
+        let mut places = [self.vault.clone(), dir.join(&self.relative)];
+        if !self.relative.starts_with("..") {
+            places.reverse();
+        }
+        let is_vault = |place: &PathBuf| Home::new(place).is_ok_and(|home| home.has_config());
+        places.into_iter().find(is_vault)?.canonicalize().ok()
+    }
+}
+
+pub(crate) fn is_in(dir: &Path) -> bool {
+    dir.join(MARKER).symlink_metadata().is_ok_and(|found| !found.is_dir())
+}
+
+pub(crate) fn unreadable(cause: &io::Error) -> String {
+    match cause.kind() {
+        io::ErrorKind::NotFound => format!("its marker, {MARKER}, is missing"),
+        _ => format!("its marker, {MARKER}, cannot be read: {cause}"),
+    }
+}
+
+/// The vault that the marker in `dir` leads to.
+pub(super) fn vault_of(dir: &Path) -> Result<PathBuf> {
+    let mismatch = |reason| Error::WorkspaceMismatch { dir: dir.to_owned(), reason };
+    let marker = Marker::read(dir).map_err(|cause| mismatch(unreadable(&cause)))?;
+    marker.vault(dir).ok_or_else(|| {
+        mismatch(format!("this workspace's vault is no longer at {}", marker.vault.display()))
+    })
+}
+
+/// A path in JSON: a string, or where it is not UTF-8 a list of bytes.
+pub(crate) mod host_path {
+    use std::path::{Path, PathBuf};
+
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(crate) fn serialize<S: Serializer>(path: &Path, out: S) -> Result<S::Ok, S::Error> {
+        match path.to_str() {
+            Some(text) => out.serialize_str(text),
+            None => out.serialize_bytes(path.as_os_str().as_encoded_bytes()),
+        }
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<PathBuf, D::Error> {
+        Ok(crate::host::os_str(&serde_bytes::ByteBuf::deserialize(input)?).into())
+    }
+}

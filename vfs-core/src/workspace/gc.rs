@@ -1,0 +1,131 @@
+//! Emptying the workspaces' trash. Nothing is deleted that the registry does not name.
+
+use std::fs;
+use std::io::ErrorKind;
+
+use super::registry::{Access, Contents, Record, Registry, Stage, TRASH};
+use super::standing::mismatch;
+use super::{State, WorkspaceInfo, assembly, trash};
+use crate::host::Identity;
+use crate::mirror::MARKER;
+use crate::model::{VaultPath, WorkspaceId};
+use crate::{Error, GcOptions, Result, Skipped, Vault};
+
+/// What became of removed and vanished workspaces. Their branches stay.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GcReport {
+    /// Those whose directories were deleted from the trash.
+    pub deleted: Vec<WorkspaceInfo>,
+    /// Those whose directories had vanished, and which were dropped from the registry.
+    pub forgotten: Vec<WorkspaceInfo>,
+    /// What is in the trash and stays there, for the reason given.
+    pub skipped: Vec<Skipped>,
+}
+
+impl Vault {
+    /// Deletes removed workspaces for good, with their uncommitted and ignored files, and forgets
+    /// each vanished one that has no living descendant. [`gc`](Self::gc) does neither.
+    pub fn gc_workspaces(&self, options: &GcOptions) -> Result<GcReport> {
+        let mut report = GcReport::default();
+        if self.dir().is_none() {
+            return Ok(report);
+        }
+        let registry = Registry::of(self)?;
+        if !options.dry_run {
+            assembly::conclude_abandoned(self, &registry)?;
+        }
+        let contents = registry.refreshed()?;
+        for record in &contents.workspaces {
+            let info = registry.describe(&contents, record);
+            let deleted = match (&info.state, record.stage) {
+                (State::Mismatch(_), Stage::Removed { .. }) => {
+                    registry.require_present(record).map(|()| false)
+                }
+                (State::Trashed, _) | (_, Stage::Deleting) if options.dry_run => Ok(true),
+                (State::Trashed, _) | (_, Stage::Deleting) => delete(&registry, record.id),
+                _ => continue,
+            };
+            let reason = match deleted {
+                Ok(deleted) => {
+                    report.deleted.extend(deleted.then_some(info));
+                    continue;
+                }
+                Err(Error::WorkspaceMismatch { reason, .. }) => reason,
+                Err(Error::Host { cause, .. }) => cause.to_string(),
+                Err(error @ Error::InvalidInput(_)) => error.to_string(),
+                Err(error) => return Err(error),
+            };
+            report.skipped.push(Skipped {
+                path: VaultPath::root(),
+                host_path: Some(info.dir),
+                reason,
+            });
+        }
+        let is_deleted = |id| report.deleted.iter().any(|info| info.id == id);
+        let mut gone = forgettable(&registry, &registry.read()?, &is_deleted);
+        if !options.dry_run && !gone.is_empty() {
+            let mut session = registry.begin()?;
+            gone = forgettable(&registry, &session.contents, &|_| false);
+            gone.iter().for_each(|info| session.forget(info.id));
+            session.save()?;
+        }
+        gone.retain(|info| !is_deleted(info.id));
+        Ok(GcReport { forgotten: gone, ..report })
+    }
+}
+
+fn forgettable(
+    registry: &Registry,
+    contents: &Contents,
+    is_deleted: &dyn Fn(WorkspaceId) -> bool,
+) -> Vec<WorkspaceInfo> {
+    let is_gone = |it: &Record| is_deleted(it.id) || registry.standing(it).0 == State::Missing;
+    let all = contents.workspaces.iter();
+    let gone =
+        all.filter(|record| is_gone(record) && contents.family(record).into_iter().all(is_gone));
+    gone.map(|record| registry.describe(contents, record)).collect()
+}
+
+/// Says whether it did, which it does not if another process has got there first.
+fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
+    let Some(_lock) = registry.try_lock(id, Access::Exclusive)? else { return Ok(false) };
+    let mut session = registry.begin()?;
+    let Ok(record) = session.contents.get(id).cloned() else {
+        registry.discard_files(id);
+        return Ok(false);
+    };
+    let dir = record.trash_path();
+    trash::check_holds_no_other(registry, &session.contents, &dir, &[])?;
+    // The marker goes last, so without it only an empty directory can be left of a deletion.
+    let is_shell = || {
+        dir.symlink_metadata().is_ok_and(|found| Identity::of(&found) == record.identity)
+            && fs::read_dir(&dir).is_ok_and(|mut entries| entries.next().is_none())
+    };
+    match (record.stage, registry.inspect(&record, &dir)) {
+        (Stage::Deleting, State::Mismatch(reason)) if !is_shell() => {
+            return Err(mismatch(&dir, reason));
+        }
+        (Stage::Deleting, _) | (Stage::Removed { .. }, State::Present) => {}
+        _ => return Ok(false),
+    }
+    // From here on it cannot be restored, so that nobody gets half of it back.
+    session.contents.get_mut(id)?.stage = Stage::Deleting;
+    session.save()?;
+    drop(session);
+
+    let removed = trash::open_above(&dir, false)
+        .and_then(|(trash, name)| trash.remove_tree(name, MARKER.as_bytes()));
+    match removed {
+        Err(cause) if cause.kind() != ErrorKind::NotFound || dir.exists() => {
+            return Err(Error::host(&dir)(cause));
+        }
+        _ => {}
+    }
+    registry.edit(|contents| {
+        // This fails unless the trash is empty.
+        let _ = fs::remove_dir(record.above().join(TRASH));
+        contents.get_mut(id)?.stage = Stage::Removed { with: id };
+        Ok(true)
+    })
+}

@@ -1,0 +1,59 @@
+//! Where a new workspace goes.
+
+use std::path::{Component, Path, PathBuf};
+
+use super::registry::{Record, Registry};
+use crate::vault::marker;
+use crate::{Error, Result};
+
+const SIBLINGS: &str = ".workspaces";
+
+/// The directory for a new child of `parent`, without symlinks. It need not exist.
+pub(super) fn above(
+    registry: &Registry,
+    parent: Option<&Record>,
+    into: Option<&Path>,
+) -> Result<PathBuf> {
+    let contents = registry.refreshed()?;
+    let line = parent.map(|parent| contents.ancestry(parent.id)).unwrap_or_default();
+    let chosen = match (into, line.iter().find(|record| record.is_root), parent) {
+        (Some(into), ..) => into.to_owned(),
+        (None, Some(root), _) => root.above().join(SIBLINGS).join(&root.name),
+        (None, None, Some(parent)) if is_current(parent) => parent.above().to_owned(),
+        (None, None, _) => ".".into(),
+    };
+    let dir = resolved(&chosen)?;
+    check_outside(registry, &dir).map(|()| dir)
+}
+
+/// Whether the current directory is in this workspace, and so no place for another.
+fn is_current(record: &Record) -> bool {
+    std::env::current_dir().is_ok_and(|current| current.starts_with(&record.path))
+}
+
+/// Workspaces do not nest, and none lies in the vault's directory.
+pub(super) fn check_outside(registry: &Registry, dir: &Path) -> Result<()> {
+    let outer = dir.ancestors().find(|dir| marker::is_in(dir));
+    let (what, outer) = match outer {
+        _ if dir.starts_with(&registry.home) => ("the vault's own directory", &*registry.home),
+        Some(outer) => ("the workspace", outer),
+        None => return Ok(()),
+    };
+    Err(Error::InvalidInput(format!("a workspace cannot go inside {what}, {}", outer.display())))
+}
+
+/// What `canonicalize` would give once the missing directories had been made.
+fn resolved(path: &Path) -> Result<PathBuf> {
+    let mut resolved = PathBuf::new();
+    for step in std::path::absolute(path).map_err(Error::host(path))?.components() {
+        if step == Component::ParentDir {
+            resolved.pop();
+            continue;
+        }
+        resolved.push(step);
+        if resolved.symlink_metadata().is_ok() {
+            resolved = resolved.canonicalize().map_err(Error::host(&resolved))?;
+        }
+    }
+    Ok(resolved)
+}

@@ -1,0 +1,79 @@
+//! A workspace's directory, open. Nothing that is reached from here lies behind a symlink.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::host::{Directory, Stamp, os_str};
+use crate::mirror::{self, MARKER};
+use crate::model::{VaultPath, WorkspaceId};
+use crate::{Error, Location, Result, Skipped};
+
+/// Whether a name is one that never passes between a workspace and its branch. A `.vfs` that came
+/// from a branch would be taken for the vault by the next command.
+pub(super) fn is_reserved(name: &[u8]) -> bool {
+    mirror::is_reserved(name) || name == Location::DIR_NAME.as_bytes()
+}
+
+/// A path as it is from the workspace's top.
+pub(super) fn relative(path: &VaultPath) -> &[u8] {
+    &path.as_bytes()[1..]
+}
+
+pub(super) struct Site {
+    pub path: PathBuf,
+    top: Directory,
+    /// The vault's own directory, which may lie inside.
+    pub home: (u64, u64),
+    /// What the names of this workspace's temporary files start with.
+    pub temporary: Vec<u8>,
+}
+
+impl Site {
+    pub(super) fn open(id: WorkspaceId, path: &Path, home: &Path) -> Result<Self> {
+        Ok(Self {
+            path: path.to_owned(),
+            top: Directory::anchor(path).map_err(Error::host(path))?,
+            home: Stamp::of(&home.metadata().map_err(Error::host(home))?).identity(),
+            temporary: format!("{MARKER}.{id}.").into_bytes(),
+        })
+    }
+
+    pub(super) fn directory(&self, dir: &VaultPath) -> io::Result<Directory> {
+        self.top.descend(if dir.is_root() { b"." } else { relative(dir) })
+    }
+
+    pub(super) fn cursor(&self) -> Cursor<'_> {
+        Cursor { site: self, current: None }
+    }
+
+    pub(super) fn host_path(&self, path: &VaultPath) -> PathBuf {
+        if path.is_root() { self.path.clone() } else { self.path.join(os_str(relative(path))) }
+    }
+
+    pub(super) fn failure(&self, path: &VaultPath, cause: io::Error) -> Error {
+        Error::Host { path: self.host_path(path), cause }
+    }
+
+    pub(super) fn skipped(&self, path: &VaultPath, reason: impl ToString) -> Skipped {
+        let host_path = Some(self.host_path(path));
+        Skipped { path: path.clone(), host_path, reason: reason.to_string() }
+    }
+}
+
+/// Opens the directory of each path in a run, as that changes.
+pub(super) struct Cursor<'a> {
+    site: &'a Site,
+    current: Option<(VaultPath, Directory)>,
+}
+
+impl Cursor<'_> {
+    /// The directory that `path` is in, and its name there.
+    pub(super) fn locate<'p>(&mut self, path: &'p VaultPath) -> io::Result<(&Directory, &'p [u8])> {
+        let (dir, name) = path.parent().zip(path.name()).unwrap_or((VaultPath::root(), b"."));
+        let opened = match self.current.take().filter(|(current, _)| *current == dir) {
+            Some(opened) => opened,
+            None => self.site.directory(&dir).map(|opened| (dir, opened))?,
+        };
+        Ok((&self.current.insert(opened).1, name))
+    }
+}

@@ -1,0 +1,161 @@
+//! A workspace's three trees side by side: its manifest, its directory and its branch.
+
+use std::collections::{BTreeMap, HashSet};
+use std::thread;
+
+use super::manifest::{Incoming, Manifest, Tracked};
+use super::read::Suspect;
+use super::scan::{Local, Scan, Scanner};
+use super::site::Site;
+use crate::connection::Stager;
+use crate::host::TICK;
+use crate::mirror::{self, Edit, Edits, Reading, Side};
+use crate::model::{Time, VaultPath};
+use crate::view::View;
+use crate::{Conflict, ConflictKind, Result, Skipped};
+
+pub(super) struct Survey {
+    pub manifest: Manifest,
+    /// The uncommitted edits.
+    pub local: Local,
+    /// What the branch has changed, and the directory does not have yet.
+    pub incoming: Incoming,
+    pub skipped: Vec<Skipped>,
+    pub leftovers: Vec<VaultPath>,
+    /// Whether the manifest has learnt something that is worth saving.
+    pub has_news: bool,
+}
+
+impl Survey {
+    /// With a stager, that gets the content of every edit.
+    pub(super) fn take(
+        site: &Site,
+        manifest: Manifest,
+        view: &View,
+        stager: Option<&mut Stager>,
+    ) -> Result<Self> {
+        let incoming = manifest.incoming(view)?;
+        let scanner = Scanner { site, manifest: &manifest, incoming: &incoming, everything: false };
+        let Scan { local, skipped, leftovers, .. } = scanner.run(&view.observer)?;
+        let mut survey = Self { manifest, local, incoming, skipped, leftovers, has_news: false };
+        survey.read(site, view, stager)?;
+        survey.reconcile(view)?;
+        survey.skipped.sort();
+        Ok(survey)
+    }
+
+    /// Compares with a later view of the branch.
+    pub(super) fn catch_up(&mut self, view: &View) -> Result<()> {
+        self.incoming = self.manifest.incoming(view)?;
+        self.reconcile(view)
+    }
+
+    fn read(&mut self, site: &Site, view: &View, stager: Option<&mut Stager>) -> Result<()> {
+        // Unless it is to be stored, a file is read only if it may be the same as another.
+        let removed = self.local.iter().filter(|(_, found)| found.is_none());
+        let removed_sizes: HashSet<_> = removed
+            .filter_map(|(path, _)| Some(self.manifest.get(path)?.shape.content?.size))
+            .collect();
+        let mut suspects = Vec::new();
+        for (path, found) in &self.local {
+            let Some(found) = found.filter(|found| !found.entry.shape.is_dir()) else { continue };
+            let old = self.manifest.get(path).and_then(|old| old.shape.content);
+            let new = self.incoming.get(path).and_then(|new| new.as_ref()?.shape.content);
+            if stager.is_some()
+                || old.iter().chain(&new).any(|content| content.size == found.size)
+                || removed_sizes.contains(&found.size)
+            {
+                suspects.push(Suspect { path: path.clone(), found, previous: old.or(new) });
+            }
+        }
+        if suspects.is_empty() {
+            return Ok(());
+        }
+        // A short wait now saves reading them all again next time.
+        let lately = Time::now().minus(TICK);
+        if suspects.iter().any(|suspect| suspect.found.changed > lately) {
+            thread::sleep(TICK);
+        }
+        let outcomes = site.read_all(&suspects, view, stager)?;
+        for (Suspect { path, .. }, outcome) in suspects.into_iter().zip(outcomes) {
+            match outcome {
+                Ok(found) => drop(self.local.insert(path, Some(found))),
+                Err(cause) => {
+                    self.local.remove(&path);
+                    self.skipped.push(site.skipped(&path, cause));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes into the manifest what the directory and the branch agree on. That is also how a commit
+    /// or an update that was killed comes to its end.
+    fn reconcile(&mut self, view: &View) -> Result<()> {
+        let Self { manifest, local, incoming, has_news, .. } = self;
+        local.retain(|path, found| {
+            let (ours, old) = (found.map(|found| found.entry), manifest.get(path).copied());
+            let mut base = old;
+            if let Some(theirs) = incoming.get(path).map(|theirs| theirs.map(|it| it.shape)) {
+                let is_dir = |entry: Option<Tracked>| entry.map(|entry| entry.shape.is_dir());
+                let their_kind = theirs.map(|shape| shape.is_dir());
+                if ours.map(|it| it.shape) == theirs
+                    || (is_dir(ours), their_kind) == (Some(true), Some(true))
+                {
+                    base = theirs.map(Tracked::unseen);
+                    incoming.remove(path);
+                } else if ours.is_none() && their_kind != is_dir(old) {
+                    // Both have removed it, and the branch has put another kind in its place.
+                    base = None;
+                }
+            }
+            let differs = ours.map(|it| it.shape) != base.map(|it| it.shape);
+            let kept = if differs { base } else { ours };
+            if kept != old {
+                manifest.set(path, kept);
+                *has_news = true;
+            }
+            differs
+        });
+        manifest.rebase(view, incoming.keys().cloned())
+    }
+
+    /// Where the directory's edits and the branch's cannot both stand.
+    pub(super) fn conflicts(&self) -> BTreeMap<VaultPath, Conflict> {
+        let mut conflicts = BTreeMap::new();
+        if self.incoming.is_empty() {
+            return conflicts;
+        }
+        for (path, ours) in &self.local {
+            let is_file = |dir: VaultPath| matches!(self.incoming.get(&dir), Some(Some(theirs)) if !theirs.shape.is_dir());
+            let has_new_entries =
+                || mirror::below(&self.incoming, path).any(|(_, theirs)| theirs.is_some());
+            let kind = match (ours, self.incoming.get(path)) {
+                (None, Some(_)) => ConflictKind::RemovedByUs,
+                (Some(_), Some(None)) => ConflictKind::RemovedByThem,
+                (Some(_), Some(_)) if self.manifest.get(path).is_some() => ConflictKind::BothEdited,
+                (Some(_), Some(_)) => ConflictKind::SamePath,
+                (Some(_), None) if mirror::above(path).any(is_file) => ConflictKind::RemovedByThem,
+                (Some(ours), None) if !ours.entry.shape.is_dir() && has_new_entries() => {
+                    ConflictKind::RemovedByUs
+                }
+                _ => continue,
+            };
+            conflicts.insert(path.clone(), Conflict { path: path.clone(), kind });
+        }
+        conflicts
+    }
+
+    pub(super) fn edits(&self) -> Edits {
+        let side = |entry: &Tracked| Side { shape: entry.shape, identity: entry.identity };
+        let edits = self.local.iter().map(|(path, found)| {
+            let before = self.manifest.get(path).map(side);
+            let after = found.map(|found| side(&found.entry));
+            let modified = found.map(|found| found.modified);
+            (path.clone(), Edit { before, after, modified, from: None })
+        });
+        let mut edits = edits.collect();
+        mirror::find_moves(&mut edits);
+        edits
+    }
+}
