@@ -24,6 +24,7 @@ pub struct OpenOptions {
     pub(crate) durability: Durability,
     pub(crate) lock_timeout: Duration,
     pub(crate) on_wait: Option<OnWait>,
+    pub(crate) give_up: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
 }
 
 impl OpenOptions {
@@ -34,6 +35,7 @@ impl OpenOptions {
             durability: Durability::Full,
             lock_timeout: Duration::from_secs(30),
             on_wait: None,
+            give_up: None,
         }
     }
 
@@ -63,6 +65,14 @@ impl OpenOptions {
     #[must_use]
     pub fn on_wait(mut self, on_wait: Arc<dyn Fn(&str) + Send + Sync>) -> Self {
         self.on_wait = Some(on_wait);
+        self
+    }
+
+    /// Asked often while opening waits for another process. If it says yes, the wait ends as if it
+    /// had timed out.
+    #[must_use]
+    pub fn give_up_opening_if(mut self, give_up: Arc<dyn Fn() -> bool + Send + Sync>) -> Self {
+        self.give_up = Some(give_up);
         self
     }
 }

@@ -54,6 +54,9 @@ impl<'a> Wait<'a> {
 
     /// Sleeps before the next try at a lock that cannot wake its waiters.
     pub fn pause(&mut self, holder: impl Fn() -> Option<String>) -> Result<()> {
+        if self.options.give_up.as_ref().is_some_and(|give_up| give_up()) {
+            return Err(Error::Busy { holder: holder() });
+        }
         let pause = (self.elapsed() / 8).clamp(Duration::from_micros(50), Duration::from_millis(5));
         std::thread::sleep(self.check(holder)?.min(pause));
         Ok(())

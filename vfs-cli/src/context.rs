@@ -98,6 +98,15 @@ impl Context {
         Ok(self.location()?.dir().to_owned())
     }
 
+    /// [`vault_dir`](Self::vault_dir), for a command that does not open the vault.
+    #[cfg(feature = "daemon")]
+    pub fn existing_vault_dir(&self) -> Result<PathBuf> {
+        match self.location()? {
+            Location::Default(dir) if !dir.exists() => Err(Failure::NoVault),
+            location => Ok(location.dir().to_owned()),
+        }
+    }
+
     fn at(&self, view: &View) -> Result<Option<When>> {
         self.globals.at.as_deref().map(|text| self.when(view, text)).transpose()
     }

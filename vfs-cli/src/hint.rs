@@ -105,6 +105,21 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::Server(_), _) => {
             "check the server, and PGPASSWORD or ~/.pgpass; the URL is in the vault's config.toml"
         }
+        (Error::NoFuse(_), _) => {
+            "install the package fuse3 (`apt install fuse3`, `dnf install fuse3`) and run \
+             `modprobe fuse`; give a container `--device /dev/fuse --cap-add SYS_ADMIN`"
+        }
+        (Error::Daemon(_), "unmount") => {
+            "`vfs daemon status` lists the mounts, `fuser -vm DIR` shows who uses one, and --force \
+             unmounts in any case"
+        }
+        (Error::Daemon(_), "mount") => {
+            "`vfs mount --help` shows what it takes, and `vfs daemon status` what is mounted"
+        }
+        (Error::Daemon(_), _) => {
+            "`vfs daemon status` shows its state, and `vfs daemon stop` ends it; after a kill, \
+             commands work without it"
+        }
         (Error::DiskFull | Error::NeedsSpace { .. }, _) => {
             "free some space on that disk; `vfs prune` and `vfs gc` make room inside the vault"
         }

@@ -199,6 +199,12 @@ pub enum Error {
         /// Who holds it, where that is known.
         holder: Option<String>,
     },
+    /// The vault's daemon could not be started or reached, or could not do what it was asked.
+    #[error("{0}")]
+    Daemon(String),
+    /// Mounting needs FUSE, which this machine lacks or does not let this user have.
+    #[error("FUSE cannot be used here: {0}")]
+    NoFuse(String),
     /// The vault was written to from inside one of its own transactions.
     #[error("this thread is inside a transaction on the vault: write through that transaction")]
     Nested,

@@ -136,6 +136,9 @@
 //!
 //! `workspaces` adds the module `workspace`, for real directories tied to branches, and `git` the
 //! module `git`, which turns a git commit into a branch and back.
+//!
+//! `daemon` adds `Daemon`, which serves a vault to other processes, and `mount` lets it serve a
+//! branch as a file system. A build without them still finds a running daemon, and goes through it.
 
 /// Compiles the README's example.
 #[cfg(doctest)]
@@ -145,6 +148,8 @@ struct Readme;
 mod connection;
 mod content;
 mod convert;
+#[cfg(feature = "daemon")]
+mod daemon;
 mod error;
 mod export;
 #[cfg(feature = "git")]
@@ -158,6 +163,8 @@ mod merge;
 #[cfg(any(feature = "workspaces", feature = "git"))]
 mod mirror;
 mod model;
+#[cfg(feature = "mount")]
+mod mount;
 mod parallel;
 mod progress;
 mod search;
@@ -172,6 +179,10 @@ mod view;
 pub mod workspace;
 
 pub use connection::{Setting, backend_names, index_names};
+#[cfg(feature = "daemon")]
+pub use daemon::{Daemon, DaemonClient, DaemonStatus, MountOptions, MountStatus};
+#[cfg(feature = "mount")]
+pub use daemon::{force_unmount, unmount};
 pub use error::{Error, Result};
 pub use export::{ExportOptions, ExportReport};
 pub use history::{

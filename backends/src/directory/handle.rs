@@ -24,7 +24,8 @@ pub(crate) struct Handle<S> {
 
 impl<S: DirectoryStore> Handle<S> {
     pub fn open(dir: &Path, options: &OpenOptions) -> Result<Self> {
-        Ok(Self { store: OpenStore::shared(dir, options)?, options: options.clone() })
+        let store = OpenStore::shared(dir, options)?;
+        Ok(Self { store, options: OpenOptions { give_up: None, ..options.clone() } })
     }
 
     fn writers(&self) -> Result<&FileLock> {

@@ -7,6 +7,8 @@ mod compact;
 mod completions;
 mod config;
 mod cp;
+#[cfg(feature = "daemon")]
+mod daemon;
 mod diff;
 mod doc;
 mod export;
@@ -24,6 +26,8 @@ mod merge;
 mod meta;
 mod migrate;
 mod mkdir;
+#[cfg(feature = "mount")]
+mod mount;
 mod mv;
 mod prune;
 mod reindex;
@@ -36,6 +40,8 @@ mod stats;
 mod tag;
 mod trash;
 mod tree;
+#[cfg(feature = "mount")]
+mod unmount;
 #[cfg(feature = "workspaces")]
 mod workspace;
 mod write;
@@ -82,6 +88,13 @@ pub enum Command {
     #[cfg(feature = "git")]
     #[command(subcommand)]
     Git(git::Args),
+    #[cfg(feature = "mount")]
+    Mount(mount::Args),
+    #[cfg(feature = "mount")]
+    Unmount(unmount::Args),
+    #[cfg(feature = "daemon")]
+    #[command(subcommand)]
+    Daemon(daemon::Args),
     Prune(prune::Args),
     Gc(gc::Args),
     Compact(compact::Args),
@@ -127,6 +140,12 @@ impl Command {
             Self::Workspace(args) => workspace::run(args, cx),
             #[cfg(feature = "git")]
             Self::Git(args) => git::run(args, cx),
+            #[cfg(feature = "mount")]
+            Self::Mount(args) => mount::run(args, cx),
+            #[cfg(feature = "mount")]
+            Self::Unmount(args) => unmount::run(args, cx),
+            #[cfg(feature = "daemon")]
+            Self::Daemon(args) => daemon::run(args, cx),
             Self::Prune(args) => prune::run(args, cx),
             Self::Gc(args) => gc::run(args, cx),
             Self::Compact(args) => compact::run(args, cx),

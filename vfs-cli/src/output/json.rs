@@ -35,6 +35,12 @@ impl Object {
         }
     }
 
+    #[cfg(feature = "daemon")]
+    pub fn objects(self, key: &str, objects: impl Iterator<Item = Self>) -> Self {
+        let objects: Vec<_> = objects.map(|object| format!("{{{}}}", object.0)).collect();
+        self.raw(key, &format!("[{}]", objects.join(",")))
+    }
+
     pub fn path(self, path: &VaultPath) -> Self {
         self.bytes("path", path.as_bytes())
     }

@@ -98,6 +98,12 @@ impl Output {
         if self.json { self.object(json(Object::default()).receipt(receipt)) } else { Ok(()) }
     }
 
+    /// The result of a command that makes no commit, and has nothing to say in text.
+    #[cfg(feature = "daemon")]
+    pub fn only_json(&mut self, json: impl FnOnce(Object) -> Object) -> Result {
+        if self.json { self.object(json(Object::default())) } else { Ok(()) }
+    }
+
     /// The result of a write that sums itself up.
     pub fn summary(
         &mut self,

@@ -1,13 +1,19 @@
 //! The promises of `docs/reliability.md` that take real processes and real disks to test.
 #![cfg(target_os = "linux")]
 
+#[cfg(feature = "mount")]
+mod daemon;
 mod damage;
 mod full_disk;
 mod kills;
 mod machine;
+#[cfg(feature = "mount")]
+mod mount;
 mod permissions;
 mod races;
 mod read_only;
+#[cfg(feature = "mount")]
+mod served;
 mod site;
 mod syncs;
 mod trace;

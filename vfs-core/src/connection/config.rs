@@ -106,7 +106,7 @@ impl Config {
     }
 
     /// `None` if the text is some other program's `config.toml`.
-    pub(super) fn parse(bytes: &[u8]) -> Result<Option<Self>> {
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Option<Self>> {
         let Some(text) = super::config_text::decode(bytes) else { return Ok(None) };
         let invalid = |error: &dyn std::fmt::Display| Error::InvalidConfig(error.to_string());
         let table: toml::Table = match text.parse() {

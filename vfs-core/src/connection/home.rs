@@ -1,6 +1,6 @@
 //! A vault's directory, and what lives where in it.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -81,6 +81,26 @@ impl Home {
         write().map_err(Error::own_file(&next))?;
         sync_directory(&self.dir)
             .map_err(|cause| Error::OutcomeUnknown(Box::new(Error::own_file(&self.dir)(cause))))
+    }
+
+    /// Changes the config's stamp and nothing else, so that every handle opens the vault again.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn touch_config(&self) -> Result<()> {
+        let touch = || File::open(&self.config)?.set_modified(std::time::SystemTime::now());
+        touch().map_err(Error::own_file(&self.config))
+    }
+
+    /// The right to make and remove stores, for the holder of the writer lock. That lock alone would
+    /// not do: a migration goes on for a while after the daemon that held it has died.
+    pub(crate) fn lock_stores(&self) -> Result<File> {
+        let lock = File::open(&self.dir).map_err(Error::host(&self.dir))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(lock),
+            Err(TryLockError::WouldBlock) => {
+                Err(Error::Busy { holder: Some("a migration".into()) })
+            }
+            Err(TryLockError::Error(cause)) => Err(Error::host(&self.dir)(cause)),
+        }
     }
 
     /// Makes the directory ready for a new vault, and keeps other creators out until the returned

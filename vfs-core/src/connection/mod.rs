@@ -4,6 +4,7 @@ mod config;
 mod config_text;
 mod home;
 mod nesting;
+mod remote;
 mod reserve;
 mod server;
 mod staging;
@@ -16,6 +17,8 @@ use std::time::Duration;
 pub(crate) use config::{Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
 pub(crate) use home::Home;
+#[cfg(feature = "daemon")]
+pub(crate) use remote::{socket, wire};
 pub(crate) use server::{Draft, GivenUrl, Logins, retrying};
 pub(crate) use staging::Stager;
 pub(crate) use store::{Store, adopt_or_initialise, format_row};
@@ -32,6 +35,8 @@ pub(crate) struct Patience {
     pub lock_timeout: Option<Duration>,
     pub on_wait: Option<OnWait>,
     pub logins: Logins,
+    /// It opens the engine itself, where any other process would go through it.
+    pub is_daemon: bool,
 }
 
 pub(crate) struct Connection {

@@ -7,6 +7,7 @@ use std::time::Duration;
 use vfs_backends::{OpenOptions, StorageBackend};
 use vfs_search::SearchIndex;
 
+use super::remote::{Remote, socket};
 use super::{Config, Draft, Home, NO_INDEX, Patience, retrying};
 use crate::content::{Dictionaries, Objects};
 use crate::host::{self, Stamp};
@@ -26,6 +27,8 @@ pub(crate) struct Store {
     pub home: Option<Home>,
     pub lock_timeout: Duration,
     stamp: Option<Stamp>,
+    /// The same as `backend`, where that is a daemon's.
+    remote: Option<Arc<Remote>>,
     dictionaries: Dictionaries,
     index: Mutex<Option<Arc<dyn SearchIndex>>>,
 }
@@ -34,13 +37,15 @@ impl Store {
     pub(super) fn open(home: &Home, patience: &Patience) -> Result<Self> {
         loop {
             let (config, stamp) = home.read_config()?;
-            let open = || Self::open_engine(home, config.clone(), patience, false);
+            let open = || Self::reach(home, config.clone(), patience);
             let opened = match open() {
                 // Some engines write as they open.
                 Err(Error::DiskFull) => {
                     let _loan = home.lend_reserve(&config);
                     open()
                 }
+                // The engine that we waited for has gone to a daemon.
+                Err(Error::Busy { .. }) if !patience.is_daemon && socket::is_served(home) => open(),
                 opened => opened,
             };
             // The holder that we waited for may have been a migration.
@@ -48,7 +53,11 @@ impl Store {
                 continue;
             }
             let store = Self { stamp: Some(stamp), ..opened? };
-            return match stored_codec(store.backend.as_ref())? {
+            let codec = stored_codec(store.backend.as_ref());
+            if codec.is_err() && !store.is_current()? {
+                continue;
+            }
+            return match codec? {
                 Some(codec) if codec == store.config.codec => Ok(store),
                 Some(codec) => Err(Error::InvalidConfig(format!(
                     "it says {}, and the store is in {codec}",
@@ -59,6 +68,16 @@ impl Store {
         }
     }
 
+    /// The vault's store: through its daemon, if it has one.
+    fn reach(home: &Home, config: Config, patience: &Patience) -> Result<Self> {
+        let found = if patience.is_daemon { None } else { Remote::find(home, &config, patience)? };
+        let Some(remote) = found.map(Arc::new) else {
+            return Self::open_engine(home, config, patience, false);
+        };
+        let (lock_timeout, bare) = (remote.lock_timeout(), Self::bare(remote.clone(), config));
+        Ok(Self { home: Some(home.clone()), lock_timeout, remote: Some(remote), ..bare })
+    }
+
     /// Opens or creates the engine that `config` names, which need not be the vault's yet.
     pub(crate) fn open_engine(
         home: &Home,
@@ -66,7 +85,11 @@ impl Store {
         patience: &Patience,
         create: bool,
     ) -> Result<Self> {
-        let (options, lock_timeout) = Self::options(&config, patience, create)?;
+        let (mut options, lock_timeout) = Self::options(&config, patience, create)?;
+        if !create && !patience.is_daemon {
+            let home = home.clone();
+            options = options.give_up_opening_if(Arc::new(move || socket::is_served(&home)));
+        }
         let backend = match &config.url {
             Some(url) => patience.logins.open(url, &options)?,
             None => config.engine()?.open(&home.store_dir(config.store), &options)?,
@@ -121,6 +144,7 @@ impl Store {
             home: None,
             lock_timeout: Duration::ZERO,
             stamp: None,
+            remote: None,
             dictionaries: Dictionaries::default(),
             index: Mutex::new(None),
         }
@@ -128,9 +152,24 @@ impl Store {
 
     pub(super) fn is_current(&self) -> Result<bool> {
         match (&self.home, self.stamp) {
+            _ if self.remote.as_ref().is_some_and(|remote| remote.is_lost()) => Ok(false),
             (Some(home), Some(stamp)) => Ok(home.stamp()? == stamp),
             _ => Ok(true),
         }
+    }
+
+    /// Replaces the vault's config, for a thread that has the writer lock. A lock that a daemon
+    /// holds for us can be lost, so there the daemon does it.
+    pub(crate) fn replace_config(&self, config: &Config) -> Result<()> {
+        match &self.remote {
+            Some(remote) => remote.replace_config(config),
+            None => self.home("keep settings")?.write_config(config),
+        }
+    }
+
+    /// Tells a daemon that this thread's write transaction will be silent for long, and not stalled.
+    pub(crate) fn keep_lock(&self) -> Result<()> {
+        self.remote.iter().try_for_each(|remote| remote.keep_lock())
     }
 
     pub(crate) fn home(&self, needed_for: &str) -> Result<&Home> {

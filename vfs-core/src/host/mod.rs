@@ -8,6 +8,7 @@ mod directory;
 mod identity;
 #[cfg(feature = "workspaces")]
 mod rearrange;
+mod mounts;
 mod status;
 
 use std::fs::{self, File, Permissions};
@@ -20,6 +21,9 @@ pub(crate) use directory::{Directory, os_str};
 pub(crate) use identity::Identity;
 #[cfg(feature = "workspaces")]
 pub(crate) use rearrange::{reflink, replace_durably};
+pub(crate) use mounts::VaultMount;
+#[cfg(feature = "daemon")]
+pub(crate) use mounts::resolve_mount_point;
 use rustix::fs::OFlags;
 pub(crate) use status::{Stamp, Status, TICK};
 

@@ -1,12 +1,12 @@
 //! Listing a host's tree on every core.
 
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::StatCache;
 use super::listing::{Exclusion, Fate, Folder, Item, Listing, Source};
 use crate::gitignore::IgnoreRules;
-use crate::host::{Directory, Stamp};
+use crate::host::{Directory, Stamp, VaultMount};
 use crate::model::{FileId, Kind, Name, VaultPath};
 use crate::parallel::fan_in;
 use crate::progress::Phase;
@@ -30,6 +30,9 @@ struct Scanner<'a> {
     excludes: Option<Arc<Excludes>>,
     /// The vault's own directory.
     home: Option<(u64, u64)>,
+    /// The device that the source is on, and those that are mounts of this vault.
+    device: u64,
+    mounts: OnceLock<Vec<u64>>,
 }
 
 /// Goes down a level at a time, so that every folder comes after the one that it is in.
@@ -53,6 +56,8 @@ pub(super) fn scan(
         cache,
         excludes: excludes.map(Arc::new),
         home,
+        device: folders[0].items[0].status.stamp.device,
+        mounts: OnceLock::new(),
     };
 
     let top = &folders[0].items[0];
@@ -150,6 +155,9 @@ impl Scanner<'_> {
         {
             return;
         }
+        if self.is_own_mount(status.stamp.device) {
+            return folder.unreadable.push((name, "it is a mount of this vault".into()));
+        }
         let too_long = path.as_bytes().len() + name.len() >= VaultPath::MAX_LEN;
         match Name::new(&name) {
             Ok(_) if too_long => {
@@ -165,6 +173,16 @@ impl Scanner<'_> {
             }
             Err(reason) => folder.unreadable.push((name, reason.into())),
         }
+    }
+
+    /// Each import of such a directory would put a copy of the vault inside itself.
+    fn is_own_mount(&self, device: u64) -> bool {
+        let list = || {
+            let home = self.view.store.home.as_ref().and_then(|home| home.dir.canonicalize().ok());
+            let own = VaultMount::all().into_iter().filter(|it| Some(&it.vault) == home.as_ref());
+            own.map(|mount| mount.device).collect()
+        };
+        device != self.device && self.mounts.get_or_init(list).contains(&device)
     }
 
     fn exclusion(&self, inside: &Arc<[u8]>, rules: Option<IgnoreRules>) -> Option<Exclusion> {

@@ -106,6 +106,7 @@ pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<Co
         |home: &&Home| home.store_numbers().iter().any(|n| *n != store.config.store);
     if let Some(home) = store.home.as_ref().filter(has_leftovers) {
         let (current, _lock) = connection.write()?;
+        let _stores = home.lock_stores()?;
         home.remove_stores_except(Some(current.config.store))?;
     }
     let _loan = store.lend_reserve();
@@ -139,7 +140,7 @@ pub(crate) fn migrate(
     }
     let (existed, _lock) = (home.dir.exists(), home.claim()?);
     let migration = Migration { connection, observer, source: session, home: &home, config };
-    let report = migration.build_and_switch(true);
+    let report = migration.build_and_switch(true, |config| home.write_config(config));
     if report.as_ref().is_err_and(|error| !matches!(error, Error::OutcomeUnknown(_))) {
         host::remove_tree(&if existed { home.index_dir() } else { home.dir.clone() })?;
     }
@@ -156,6 +157,7 @@ fn in_place(
     // Held until the switch is made, so that no commit can be left behind in the old store.
     let (old, lock) = connection.write()?;
     let home = old.home("migrate in place")?.clone();
+    let stores = old.keep_lock().and_then(|()| home.lock_stores())?;
     let mut config = options.applied_to(&old.config)?;
     if config.url.is_some() && config.url == old.config.url {
         return stay(&old, &config);
@@ -164,11 +166,11 @@ fn in_place(
     home.remove_stores_except(Some(old.config.store))?;
     let migration =
         Migration { connection, observer, source: lock.session.clone(), home: &home, config };
-    let report = migration.build_and_switch(index)?;
+    let report = migration.build_and_switch(index, |config| old.replace_config(config))?;
 
     let (old_dir, old_index) = (home.store_dir(old.config.store), old.config.index.clone());
     let left = old.config.url.clone();
-    drop(migration);
+    drop((migration, stores));
     if left.is_some() {
         // A writer from this directory that has lost its connection would take the lock again and
         // go on in the old store, if it found that nobody had committed.

@@ -3,6 +3,8 @@
 mod check;
 mod copy;
 mod gc;
+#[cfg(feature = "mount")]
+mod ignored;
 mod migrate;
 mod prune;
 mod retrain;

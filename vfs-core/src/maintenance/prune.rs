@@ -117,6 +117,51 @@ impl Transaction {
     }
 }
 
+/// For each branch, the seqs at which what it shows must stay readable. `superseded` is a branch
+/// whose head is about to be replaced, and so counts only if something else needs it.
+pub(super) fn protected_seqs(
+    session: &Session,
+    superseded: Option<BranchId>,
+) -> Result<HashMap<BranchId, BTreeSet<Seq>>> {
+    let mut heads = Vec::new();
+    for row in session.rows(&BRANCHES, &()) {
+        let (id, branch) = row?;
+        heads.extend((!branch.deleted).then_some((id, branch.head.seq)));
+    }
+    let mut points =
+        merge_bases_of_all(session, &heads.iter().map(|head| head.1).collect::<Vec<_>>())?;
+    points.extend(heads.iter().filter(|(id, _)| Some(*id) != superseded));
+    for row in session.rows(&SNAPSHOTS, &()) {
+        points.push(row.map(|(_, snapshot)| (snapshot.branch, snapshot.seq))?);
+    }
+    let mut protected: HashMap<_, BTreeSet<_>> = HashMap::new();
+    for (branch, seq) in points {
+        for layer in Lineage::at(session, branch, seq)?.layers() {
+            protected.entry(layer.branch).or_default().insert(layer.seq);
+        }
+    }
+    Ok(protected)
+}
+
+/// Lets go of a version's content, and returns its length.
+pub(super) fn drop_version(
+    tx: &mut Transaction,
+    key @ (branch, id, version): (BranchId, FileId, Version),
+    since: Seq,
+    record: &VersionRecord,
+) -> Result<u64> {
+    let Some(content) = record.state.holds().next() else { return Ok(0) };
+    for held in record.state.holds() {
+        Ledger::release(&mut tx.writer, &held.hash, Need::Whole(held.hash))?;
+    }
+    tx.writer.delete(&CONTENT_USERS, &(content.hash.short(), id, branch, version))?;
+    // In place, not as a new row of the timeline: every view must find the marker.
+    let marker = VersionRecord { state: VersionState::Pruned, ..*record };
+    let marker = row::date(since, &tx.session().codec.encode(&marker)?);
+    tx.writer.emit(VERSIONS.current, &key.to_bytes(), Some(marker), true);
+    Ok(content.size)
+}
+
 impl Pruner {
     fn new(any: &Point, keep: Option<u64>, cutoff: Option<Time>) -> Result<Self> {
         let session = &any.session;
@@ -129,18 +174,7 @@ impl Pruner {
                 (id, branch) => heads.push((id, branch.head.seq)),
             }
         }
-        let mut points =
-            merge_bases_of_all(session, &heads.iter().map(|head| head.1).collect::<Vec<_>>())?;
-        points.extend(&heads);
-        for row in session.rows(&SNAPSHOTS, &()) {
-            points.push(row.map(|(_, snapshot)| (snapshot.branch, snapshot.seq))?);
-        }
-        let mut protected: HashMap<_, BTreeSet<_>> = HashMap::new();
-        for (branch, seq) in points {
-            for layer in Lineage::at(session, branch, seq)?.layers() {
-                protected.entry(layer.branch).or_default().insert(layer.seq);
-            }
-        }
+        let protected = protected_seqs(session, None)?;
         let head =
             |&(branch, seq): &(BranchId, Seq)| Ok(any.moved_to(Lineage::at(session, branch, seq)?));
         let live_heads = heads.iter().map(head).collect::<Result<_>>()?;
@@ -158,28 +192,14 @@ impl Pruner {
         while let Some(row) = next {
             meter.advance(1, 0)?;
             next = rows.next().transpose()?;
-            let (branch, id, version) = row.key;
+            let (branch, id, _) = row.key;
             let successor = next.as_ref().filter(|next| (next.key.0, next.key.1) == (branch, id));
-            let Some(content) = row.record.state.holds().next() else { continue };
-            if self.keeps(&row, successor)? {
+            if row.record.state.holds().next().is_none() || self.keeps(&row, successor)? {
                 continue;
             }
-            for held in row.record.state.holds() {
-                Ledger::release(&mut tx.writer, &held.hash, Need::Whole(held.hash))?;
-            }
-            tx.writer.delete(&CONTENT_USERS, &(content.hash.short(), id, branch, version))?;
-            // In place, not as a new row of the timeline: every view must find the marker.
-            let marker = session
-                .codec
-                .encode(&VersionRecord { state: VersionState::Pruned, ..row.record })?;
-            tx.writer.emit(
-                VERSIONS.current,
-                &row.key.to_bytes(),
-                Some(row::date(row.since, &marker)),
-                true,
-            );
+            let size = drop_version(tx, row.key, row.since, &row.record)?;
             (report.versions, report.bytes) =
-                (report.versions + 1, report.bytes.saturating_add(content.size));
+                (report.versions + 1, report.bytes.saturating_add(size));
         }
         Ok(())
     }

@@ -137,6 +137,9 @@ impl Transaction {
                         let deletion = VersionRecord { time, state: VersionState::Deleted };
                         self.edit().put(&VERSIONS, &(id, old.version.next()), &deletion)?;
                     }
+                    if self.untrashed.contains(&id) {
+                        continue;
+                    }
                     let (kind, size) = (old.kind, old.size());
                     let path = old_paths.place(id, old)?.path.as_bytes().to_vec();
                     self.edit().put(&TRASH, &id, &TrashRecord { path, kind, size, time })?;

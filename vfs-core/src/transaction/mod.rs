@@ -52,6 +52,8 @@ pub struct Transaction {
     pub(crate) view: View,
     pub(crate) writer: Writer,
     pub(crate) now: Time,
+    /// Entries that are not to go to the trash if they are removed.
+    pub(crate) untrashed: BTreeSet<FileId>,
     context: Context,
     ledger: Ledger,
     pins: Vec<Arc<dyn Pin>>,
@@ -105,6 +107,7 @@ impl Transaction {
         Ok(Self {
             view,
             now: Time::now(),
+            untrashed: BTreeSet::new(),
             context: context.clone(),
             ledger: Ledger::default(),
             pins: Vec::new(),

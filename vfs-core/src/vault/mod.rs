@@ -38,11 +38,16 @@ pub struct Vault {
 }
 
 impl Vault {
-    fn new(connection: Connection) -> Self {
+    pub(crate) fn new(connection: Connection) -> Self {
         let branch = BranchId::MAIN_NAME.into();
         let context =
             Context { branch, message: None, request: None, observer: Observer::default() };
         Self { connection: Arc::new(connection), context }
+    }
+
+    #[cfg(feature = "daemon")]
+    pub(crate) fn connection(&self) -> &Arc<Connection> {
+        &self.connection
     }
 
     /// The vault's directory, unless it is on a backend that the caller opened.

@@ -22,7 +22,7 @@ impl Vault {
         let mut config = store.config.clone();
         config.set(name, value)?;
         let _loan = store.lend_reserve();
-        store.home("keep settings")?.write_config(&config)?;
+        store.replace_config(&config)?;
         if config.index == store.config.index { Ok(()) } else { store.discard_index() }
     }
 

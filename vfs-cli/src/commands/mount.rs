@@ -1,0 +1,44 @@
+//! `vfs mount`
+
+use std::path::PathBuf;
+
+use vfs_core::MountOptions;
+
+use super::daemon::{ensure_running, mount_fields, mount_line};
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+
+/// Serve a branch as a directory that any program can use
+///
+/// Each file that a program changes and closes gets a new version. With --at it shows that point,
+/// read-only. It starts the daemon if there is none, and returns once the directory is ready.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vfs mount ~/vault
+  vfs --branch draft mount ~/draft
+  vfs mount /tmp/then --at yesterday")]
+pub struct Args {
+    /// An empty directory, or one to create
+    dir: PathBuf,
+    /// Refuse writes, and still follow the branch
+    #[arg(long)]
+    read_only: bool,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    if cx.globals.client.is_some() || cx.globals.request.is_some() {
+        return Err(Failure::Usage("a mount makes many commits, so it takes no --request".into()));
+    }
+    // The handle ends here, since on sled or RocksDB the daemon would wait for it.
+    let (branch, at) = match cx.globals.at {
+        Some(_) => (None, Some(cx.view()?.seq()?)),
+        None => (Some(cx.vault_or_default()?.branch().to_owned()), None),
+    };
+    let mut options = MountOptions::new().read_only(args.read_only);
+    options = branch.into_iter().fold(options, MountOptions::branch);
+    options = at.into_iter().fold(options, MountOptions::at);
+    options = cx.globals.message.iter().fold(options, MountOptions::message);
+    let mount = ensure_running(&cx.vault_dir()?)?.mount(&args.dir, &options)?;
+    cx.out
+        .item(|json| mount_fields(json, &mount), |line| mount_line(line.plain("Mounted "), &mount))
+}

@@ -1,0 +1,114 @@
+//! System calls that the random comparison does not make.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::os::unix::fs::{DirEntryExt, MetadataExt};
+
+use rustix::fs::{
+    CWD, FallocateFlags, FileType, Mode, XattrFlags, fallocate, getxattr, listxattr, mknodat,
+    removexattr, setxattr, statvfs,
+};
+use rustix::io::Errno;
+use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+
+use crate::served::mounted;
+
+#[test]
+fn what_a_vault_cannot_hold_gets_the_errno_that_programs_expect() {
+    mounted(|served| {
+        let (path, other) = (served.path("mnt/f"), served.path("mnt/other"));
+        let file = File::create(&path).unwrap();
+        assert_eq!(rustix::fs::link(&path, &other), Err(Errno::PERM));
+        assert_eq!(mknodat(CWD, &other, FileType::Fifo, Mode::RWXU, 0), Err(Errno::PERM));
+        let stranger = Some(rustix::fs::Uid::from_raw(54321));
+        assert_eq!(rustix::fs::chown(&path, stranger, None), Err(Errno::PERM));
+        assert_eq!(rustix::fs::chown(&path, Some(rustix::process::geteuid()), None), Ok(()));
+        let punch = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+        assert_eq!(fallocate(&file, punch, 0, 1), Err(Errno::OPNOTSUPP));
+        assert_eq!(rustix::fs::ftruncate(&file, 1 << 50), Err(Errno::FBIG));
+        let long = served.path("mnt").join("n".repeat(256));
+        assert_eq!(rustix::fs::mkdir(long, Mode::RWXU), Err(Errno::NAMETOOLONG));
+
+        fallocate(&file, FallocateFlags::empty(), 10, 90).unwrap();
+        assert_eq!(file.metadata().unwrap().len(), 100);
+        let [own, disk] = ["mnt", "disk"].map(|dir| statvfs(served.path(dir)).unwrap());
+        assert_eq!(
+            (own.f_blocks, own.f_frsize, own.f_namemax),
+            (disk.f_blocks, disk.f_frsize, 255)
+        );
+    });
+}
+
+#[test]
+fn tags_and_metadata_are_extended_attributes() {
+    mounted(|served| {
+        served.sh("echo >mnt/f; vfs tag add /f 'q3, final' old; vfs meta set /f year 2026");
+        let (path, mut buffer, none) = (served.path("mnt/f"), [0u8; 200], XattrFlags::empty());
+        let len = listxattr(&path, &mut buffer[..]).unwrap();
+        assert_eq!(&buffer[..len], b"user.vfs.tag.old\0user.vfs.tag.q3, final\0user.year\0");
+        assert_eq!(getxattr(&path, "user.year", &mut buffer[..]), Ok(4));
+        assert_eq!(&buffer[..4], b"2026");
+        assert_eq!(getxattr(&path, "user.year", &mut buffer[..2]), Err(Errno::RANGE));
+        assert_eq!(getxattr(&path, "user.absent", &mut buffer[..]), Err(Errno::NODATA));
+        assert_eq!(removexattr(&path, "user.absent"), Err(Errno::NODATA));
+        assert_eq!(setxattr(&path, "user.year", b"", XattrFlags::CREATE), Err(Errno::EXIST));
+        assert_eq!(setxattr(&path, "user.new", b"", XattrFlags::REPLACE), Err(Errno::NODATA));
+        assert_eq!(setxattr(&path, "user.binary", b"\xff", none), Err(Errno::OPNOTSUPP));
+        assert_eq!(setxattr(&path, "user.vfs.tag.t", b"text", none), Err(Errno::INVAL));
+
+        setxattr(&path, "user.vfs.tag.new", b"", none).unwrap();
+        setxattr(&path, "user.by", "Zoë".as_bytes(), none).unwrap();
+        removexattr(&path, "user.vfs.tag.old").and(removexattr(&path, "user.year")).unwrap();
+        served.sh("cp -a mnt/f mnt/copy");
+        for entry in ["/f", "/copy"].map(|path| served.json(&format!("stat {path}")).remove(0)) {
+            assert_eq!(entry["tags"], serde_json::json!(["new", "q3, final"]));
+            assert_eq!(entry["meta"], serde_json::json!({"by": "Zoë"}));
+        }
+    });
+}
+
+#[test]
+#[allow(unsafe_code, reason = "there is no safe way to map a file")]
+fn a_mapping_that_outlives_its_descriptor_is_committed_when_it_ends() {
+    mounted(|served| {
+        served.sh("head -c 100000 /dev/zero | tr '\\0' . | vfs write /f");
+        let file = File::options().read(true).write(true).open(served.path("mnt/f")).unwrap();
+        let access = ProtFlags::READ | ProtFlags::WRITE;
+        // SAFETY: the mapping is this block's alone, and the writes lie inside it.
+        unsafe {
+            let map =
+                mmap(std::ptr::null_mut(), 100_000, access, MapFlags::SHARED, &file, 0).unwrap();
+            drop(file);
+            [0, 70_000, 99_999].into_iter().for_each(|at| map.cast::<u8>().add(at).write(b'x'));
+            munmap(map, 100_000).unwrap();
+        }
+        let text = served.ok("cat /f");
+        let marks: Vec<_> = text.match_indices('x').map(|(at, _)| at).collect();
+        assert_eq!((marks, text.len()), (vec![0, 70_000, 99_999], 100_000));
+    });
+}
+
+#[test]
+fn a_large_directory_lists_each_name_once_with_its_own_inode_while_it_changes() {
+    mounted(|served| {
+        served.sh("mkdir src; cd src; seq 1500 | xargs touch; vfs import . /d --no-index");
+        let dir = served.path("mnt/d");
+        (1501..=2000).for_each(|number| fs::write(dir.join(number.to_string()), "").unwrap());
+        let inodes = || -> BTreeSet<_> {
+            fs::read_dir(&dir)
+                .unwrap()
+                .map(Result::unwrap)
+                .map(|it| (it.ino(), it.path()))
+                .collect()
+        };
+        let before = inodes();
+        assert_eq!(before.iter().map(|(inode, _)| inode).collect::<BTreeSet<_>>().len(), 2000);
+        // The kernel forgets all that was under a name once it finds that name gone.
+        served.sh("vfs mv /d /e; sleep 0.7; ls mnt/d || true; vfs mv /e /d");
+        assert!(before.iter().all(|(inode, path)| path.metadata().unwrap().ino() == *inode));
+        let removed =
+            fs::read_dir(&dir).unwrap().map(|it| fs::remove_file(it.unwrap().path()).unwrap());
+        assert_eq!(removed.count(), 2000);
+        fs::remove_dir(&dir).unwrap();
+    });
+}

@@ -1,0 +1,140 @@
+//! Mounts beside commands, and beside each other.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::os::unix::fs::FileExt;
+
+use vfs_core::Vault;
+
+use crate::served::{Served, eventually, mounted, mounted_on};
+use crate::tree::noise;
+
+fn shows(served: &Served<'_>, script: &str, expected: &str) {
+    eventually(|| served.try_sh(script).text() == expected);
+}
+
+#[test]
+fn what_a_command_commits_shows_in_the_mount() {
+    mounted(|served| {
+        served.sh("mkdir mnt/d; echo old >mnt/d/f; cat mnt/d/f; ls mnt/d/new || true");
+        let open = File::open(served.path("mnt/d/f")).unwrap();
+        served.sh("echo new | vfs write /d/f; echo made | vfs write /d/new");
+        shows(served, "cat mnt/d/f mnt/d/new", "new\nmade\n");
+        eventually(|| {
+            let mut bytes = [0; 3];
+            open.read_exact_at(&mut bytes, 0).is_ok() && bytes == *b"new"
+        });
+        served.sh("vfs mkdir /e; vfs mv /d /e; vfs rm /e/d/new");
+        shows(served, "find mnt", "mnt\nmnt/e\nmnt/e/d\nmnt/e/d/f\n");
+        served.sh("vfs mv /e/d /d; vfs mv /e /d; vfs trash restore /e/d/new");
+        shows(served, "find mnt -type f | sort", &served.sh("vfs find type:file | sed s/^/mnt/"));
+    });
+}
+
+#[test]
+fn branches_and_the_past_are_mounted_side_by_side() {
+    mounted(|served| {
+        served.sh("echo one >mnt/f; vfs snapshot create s; vfs branch create b
+            vfs mount --branch b -m 'on b' b; vfs mount past --at s; vfs mount 'read only' --read-only
+            echo main >mnt/f; echo b >b/f; vfs ls");
+        shows(served, "cat mnt/f b/f past/f 'read only/f'", "main\nb\none\nmain\n");
+        assert_eq!(served.json("--branch b log")[0]["message"], "on b");
+        for dir in ["past", "'read only'"] {
+            served.try_sh(&format!("touch {dir}/f")).exits(1).says("Read-only file system");
+        }
+        assert_eq!(served.json("daemon status")[0]["mounts"].as_array().unwrap().len(), 4);
+        served.sh(
+            "echo last >b/g; cd /; env -u VFS_VAULT vfs unmount ~/b; vfs unmount ~/'read only'",
+        );
+        assert_eq!(served.sh("ls b; vfs --branch b cat /g; cat past/f"), "last\none\n");
+    });
+}
+
+#[test]
+fn a_place_that_will_not_do_is_refused_by_name() {
+    mounted(|served| {
+        served.sh("mkdir full; touch full/f");
+        served.run("mount full").exits(2).says("not empty");
+        served.run("mount full/f").exits(2).says("Not a directory");
+        served.run("mount mnt").exits(2).says("already mounted");
+        served.run("mount disk/vault/inside").exits(2).says("inside the vault");
+        served.run("mount other --branch absent").exits(2).says("no branch `absent`");
+        served.run("unmount full").exits(2).says("no vault is mounted there");
+
+        let mut open = File::create(served.path("mnt/open")).unwrap();
+        open.write_all(b"so far").unwrap();
+        served.run("unmount mnt").exits(2).says("in use");
+        served.ok("unmount mnt --force");
+        assert!(open.write_all(b"more").is_err());
+        assert_eq!(served.ok("cat /open"), "so far");
+
+        served.sh("vfs mount mnt; echo kept >mnt/f; fusermount3 -u mnt; vfs mount mnt");
+        assert_eq!(served.ok("cat /f"), "kept\n");
+    });
+}
+
+#[test]
+fn commands_read_and_write_the_mount_of_their_own_vault() {
+    mounted_on(&["sqlite", "sled"], |served| {
+        served.sh("mkdir mnt/d; seq 50000 >mnt/d/f; vfs export /d mnt/e --sync; vfs cat /e/f >mnt/g
+                   vfs write /h <mnt/g; vfs import mnt/e /i; cmp mnt/d/f mnt/h; cmp mnt/d/f mnt/i/f");
+        served.sh("mkdir -p src/in; echo file >src/f; vfs mount src/in/self");
+        served.run("import src /s").exits(3).says("src/in/self").says("a mount of this vault");
+        assert_eq!(served.ok("find path:s/**"), "/s/f\n/s/in\n");
+        served.sh("echo pending >mnt/p; vfs migrate --to lmdb; echo after >>mnt/p; vfs compact");
+        assert_eq!(served.versions("/p"), ["pending", "pending\nafter"]);
+    });
+}
+
+#[test]
+fn pending_changes_go_on_top_of_a_commit_that_got_in_first() {
+    mounted(|served| {
+        served
+            .sh("cd mnt; mkdir gone emptied a b; for f in both gone/f moved; do echo 0 >$f; done");
+        let vault = Vault::open(&served.vault).unwrap();
+        let mut tx = vault.begin().unwrap();
+        served.sh("cd mnt; echo mount >both; echo mount >gone/f; echo mount >moved; rmdir emptied
+                   mkdir twin; echo mount >twin/same; echo mount >twin/own; echo mount >clash; mv a b");
+        // It does not wait for the mount's commit, which waits for it.
+        assert_eq!(vault.read("/both").unwrap(), b"0\n");
+        for path in ["/both", "/emptied/f", "/twin/same", "/clash/f"] {
+            tx.write(path, "command").unwrap();
+        }
+        tx.remove_all("/gone")
+            .and(tx.rename("/moved", "/renamed"))
+            .and(tx.rename("/b", "/a/b"))
+            .unwrap();
+        tx.commit().unwrap();
+
+        assert_eq!(served.versions("/both"), ["0", "command", "mount"]);
+        assert_eq!(served.versions("/twin/same"), ["command", "mount"]);
+        let read =
+            "cat gone/f renamed twin/own clash.conflict-* emptied/f clash/f; ls b.conflict-*";
+        served.ok("export / exported");
+        assert_eq!(
+            served.sh(&format!("cd exported; {read}")),
+            "mount\n".repeat(4) + "commandcommanda\n"
+        );
+        shows(served, "diff -r exported mnt && echo same", "same\n");
+    });
+}
+
+#[test]
+fn an_open_file_outlives_its_name_a_prune_and_a_gc() {
+    mounted(|served| {
+        let bytes = noise(1, 1 << 20);
+        fs::write(served.path("source"), &bytes).unwrap();
+        served.sh("vfs write /f <source");
+        let mut open = File::open(served.path("mnt/f")).unwrap();
+        served.sh("rm mnt/f; vfs prune --keep 1; vfs gc; vfs check --data");
+        let mut read = Vec::new();
+        open.read_to_end(&mut read).unwrap();
+        assert!(read == bytes);
+        drop(open);
+        shows(
+            served,
+            "vfs gc >/dev/null; vfs stats --json | grep -o '\"objects\":0'",
+            "\"objects\":0\n",
+        );
+    });
+}

@@ -1,0 +1,8 @@
+//! Real mounts.
+
+mod calls;
+mod commands;
+mod failures;
+mod model;
+mod programs;
+mod versions;

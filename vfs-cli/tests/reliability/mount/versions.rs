@@ -1,0 +1,89 @@
+//! What becomes a version, and of which file.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::{FileExt, MetadataExt};
+
+use crate::served::mounted;
+use crate::tree::noise;
+
+#[test]
+fn each_close_makes_one_version_however_many_writes_came_before() {
+    mounted(|served| {
+        served.sh("echo one >mnt/f; echo two >mnt/f; echo three >>mnt/f
+                   { sleep 0.7; /bin/echo a; sleep 0.7; /bin/echo b; } >mnt/f
+                   cat mnt/f >/dev/null; : >>mnt/f; chmod 600 mnt/f
+                   echo four | vfs write /other; vfs cat /other >mnt/f; : >mnt/f");
+        assert_eq!(served.versions("/f"), ["one", "two", "two\nthree", "a\nb", "four", ""]);
+    });
+}
+
+#[test]
+fn a_closed_descriptor_counts_before_its_copy_is_closed() {
+    mounted(|served| {
+        let mut file = File::create(served.path("mnt/f")).unwrap();
+        file.write_all(b"closed").unwrap();
+        drop(file.try_clone().unwrap());
+        assert_eq!(served.ok("cat /f"), "closed");
+        file.write_all(b", and synced").and_then(|()| file.sync_all()).unwrap();
+        drop(file);
+        assert_eq!(served.versions("/f"), ["closed", "closed, and synced"]);
+    });
+}
+
+#[test]
+fn an_editors_save_is_a_new_version_with_the_tags_of_the_old() {
+    mounted(|served| {
+        served.sh("echo 1 >mnt/f; vfs tag add /f draft; vfs meta set /f by ann");
+        served.sh("cd mnt; echo 2 >.tmp; mv .tmp f; sed -i s/2/3/ f");
+        served.sh("cd mnt; echo 4 >.tmp; sync .tmp; vfs tag add /.tmp extra");
+        let inode = |name| served.path("mnt").join(name).metadata().unwrap().ino();
+        let before = inode(".tmp");
+        served.sh("mv mnt/.tmp mnt/f; vfs ls");
+        assert_eq!(inode("f"), before);
+        served.sh("cd mnt; mv f f~; echo 5 >f; sync f; rm f~; mv f f~; echo 6 >f; rm f~");
+        assert_eq!(served.versions("/f"), ["1", "2", "3", "4", "5", "6"]);
+        let entry = &served.json("stat /f")[0];
+        assert_eq!(entry["tags"], serde_json::json!(["draft", "extra"]));
+        assert_eq!(entry["meta"]["by"], "ann");
+        assert_eq!((served.ok("trash ls"), served.ok("find")), (String::new(), "/f\n".into()));
+
+        // A file with a history of its own keeps that, in the trash.
+        served.sh("echo 7 | vfs write /g; mv mnt/g mnt/f; vfs trash restore /g");
+        assert_eq!((served.ok("cat /f"), served.ok("cat /g")), ("7\n".into(), "7\n".into()));
+    });
+}
+
+#[test]
+fn what_is_ignored_keeps_only_its_newest_version() {
+    mounted(|served| {
+        served.sh("cd mnt; mkdir -p p/out; printf 'out/\\n*.o\\n!keep.o\\n' >p/.gitignore
+            for n in 1 2 3; do for f in p/out/x p/a.o p/keep.o p/a.c top.o; do echo $n >$f; done; done
+            vfs snapshot create s; echo 4 >p/a.o; echo 5 >p/a.o
+            mv p/a.c p/out/moved; echo 4 >p/out/moved; echo 5 >p/out/moved");
+        assert_eq!(served.versions("/p/out/x"), ["-", "-", "3"]);
+        assert_eq!(served.versions("/p/a.o"), ["-", "-", "3", "-", "5"]);
+        assert_eq!(served.versions("/p/out/moved"), ["1", "2", "3", "-", "5"]);
+        for kept in ["/p/keep.o", "/top.o"] {
+            assert_eq!(served.versions(kept), ["1", "2", "3"]);
+        }
+        served.sh("rm -r mnt/p/out mnt/p/a.o; vfs gc");
+        let trash = served.json("trash ls");
+        assert_eq!(trash.iter().map(|entry| &entry["path"]).collect::<Vec<_>>(), ["/p/out/moved"]);
+        assert_eq!(served.ok("cat /p/a.o --at s"), "3\n");
+    });
+}
+
+#[test]
+fn a_file_larger_than_the_memory_for_writes_is_stored_once() {
+    mounted(|served| {
+        let (path, mut bytes) = (served.path("mnt/large"), noise(1, 70 << 20));
+        fs::write(&path, &bytes).unwrap();
+        let stored = || served.json("stats")[0]["stored_bytes"].as_u64().unwrap();
+        let before = stored();
+        File::options().write(true).open(&path).unwrap().write_all_at(b"edit", 40 << 20).unwrap();
+        bytes[40 << 20..][..4].copy_from_slice(b"edit");
+        assert!(stored() - before < 300 << 10);
+        assert!(served.run("cat /large").0.stdout == bytes);
+    });
+}

@@ -1,0 +1,140 @@
+//! Telling a vault's daemon what to do.
+
+use std::io::Read;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::thread;
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use super::lease;
+use super::messages::{DaemonStatus, MountOptions, MountStatus, Mounted, Report, Request};
+use crate::connection::Home;
+use crate::connection::socket::{self, LEAST_PATIENCE};
+use crate::{Error, Result, host};
+
+/// The controls of a running daemon. Reading and writing the vault needs none of this.
+#[derive(Debug)]
+pub struct DaemonClient {
+    home: Home,
+}
+
+impl DaemonClient {
+    /// The daemon of the vault in `dir`, or `None` if it has none.
+    pub fn connect(dir: impl AsRef<Path>) -> Result<Option<Self>> {
+        let client = Self { home: Home::new(dir.as_ref())? };
+        client.home.read_config()?;
+        Ok(client.try_ask(&Request::Ping)?.map(|_| client))
+    }
+
+    /// Runs `command`, which is to [start](crate::Daemon::start) a daemon for the vault in `dir`,
+    /// and returns once that or any other daemon answers. If it exits first, the error is the first
+    /// line of its standard error.
+    pub fn launch(dir: impl AsRef<Path>, mut command: Command) -> Result<Self> {
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).current_dir("/");
+        let mut child = command.spawn().map_err(Error::host(Path::new(command.get_program())))?;
+        loop {
+            let exit = child.try_wait()?;
+            if let Some(client) = Self::connect(&dir)? {
+                // Nobody else would collect it when it exits.
+                thread::Builder::new().spawn(move || child.wait())?;
+                return Ok(client);
+            }
+            if let Some(status) = exit {
+                let mut said = String::new();
+                child.stderr.take().map(|mut stderr| stderr.read_to_string(&mut said));
+                let reason = said.lines().next().map(|line| line.trim_start_matches("error: "));
+                let reason = reason.map_or(status.to_string(), str::to_owned);
+                return Err(Error::Daemon(format!("the daemon did not start: {reason}")));
+            }
+            thread::sleep(Duration::from_millis(3));
+        }
+    }
+
+    /// What it is, and what it has mounted.
+    pub fn status(&self) -> Result<DaemonStatus> {
+        Ok(read::<Report>(self.ask(&Request::Status)?)?.into())
+    }
+
+    /// Serves a branch or a past commit at `dir`, which must be empty or missing, and returns once
+    /// it is there. It first clears a mount on `dir` whose daemon has died.
+    pub fn mount(&self, dir: impl AsRef<Path>, options: &MountOptions) -> Result<MountStatus> {
+        let dir = host::resolve_mount_point(dir.as_ref())?;
+        let mut reply = self.ask(&Request::Mount(options.request(dir)))?;
+        Ok(read::<Mounted>(reply["mount"].take())?.into())
+    }
+
+    /// Returns once the daemon has unmounted everything, in use or not, and closed the vault. It
+    /// keeps running if a mount has changes that cannot be committed.
+    pub fn shutdown(&self) -> Result<()> {
+        self.try_ask(&Request::Shutdown { force: false }).map(drop)
+    }
+
+    /// [`shutdown`](Self::shutdown), in any case. An error says what could not be committed, and
+    /// is lost.
+    pub fn force_shutdown(&self) -> Result<()> {
+        self.try_ask(&Request::Shutdown { force: true }).map(drop)
+    }
+
+    fn ask(&self, request: &Request) -> Result<Value> {
+        self.try_ask(request)?.ok_or_else(|| Error::Daemon("the vault's daemon has stopped".into()))
+    }
+
+    fn try_ask(&self, request: &Request) -> Result<Option<Value>> {
+        let dialled = socket::dial(&self.home).map_err(Error::host(&socket::path(&self.home)))?;
+        let Some(stream) = dialled else { return Ok(None) };
+        // The others may have a large file to commit.
+        let timeout = matches!(request, Request::Ping).then_some(LEAST_PATIENCE);
+        let reply = match socket::exchange(&stream, json!(request), timeout) {
+            Ok(reply) => reply,
+            Err(cause) if socket::is_timeout(&cause) => {
+                let holder = lease::describe(&self.home);
+                return Err(Error::Daemon(format!("the vault's daemon{holder} does not answer")));
+            }
+            Err(_) if timeout.is_some() => return Ok(None),
+            Err(_) => {
+                return Err(Error::Daemon("the vault's daemon died before it answered".into()));
+            }
+        };
+        let message = reply["error"]["message"].as_str().unwrap_or_default().to_owned();
+        match reply["error"]["code"].as_str() {
+            None => Ok(Some(reply)),
+            Some("no_fuse") => Err(Error::NoFuse(message)),
+            Some("failed") => Err(Error::Daemon(message)),
+            Some(_) => Err(Error::Daemon(format!("the vault's daemon refused: {message}"))),
+        }
+    }
+}
+
+/// Commits what the mount at `dir` holds, and unmounts it. It stays mounted if it is in use, or if
+/// that commit fails. A mount whose daemon has died is just cleared.
+#[cfg(feature = "mount")]
+pub fn unmount(dir: impl AsRef<Path>) -> Result<()> {
+    ask_to_unmount(dir.as_ref(), false)
+}
+
+/// [`unmount`], in any case. Programs lose their open files, which are committed as they are. An
+/// error says what could not be committed, and is lost.
+#[cfg(feature = "mount")]
+pub fn force_unmount(dir: impl AsRef<Path>) -> Result<()> {
+    ask_to_unmount(dir.as_ref(), true)
+}
+
+#[cfg(feature = "mount")]
+fn ask_to_unmount(given: &Path, force: bool) -> Result<()> {
+    let dir = host::resolve_mount_point(given)?;
+    let mounted = host::VaultMount::all().into_iter().rfind(|mount| mount.dir == dir);
+    let missing = || Error::Daemon(format!("{}: no vault is mounted there", given.display()));
+    let home = Home::new(&mounted.ok_or_else(missing)?.vault)?;
+    if crate::mount::clear_if_dead(&dir)? {
+        return Ok(());
+    }
+    DaemonClient { home }.ask(&Request::Unmount { dir, force }).map(drop)
+}
+
+fn read<T: DeserializeOwned>(reply: Value) -> Result<T> {
+    serde_json::from_value(reply)
+        .map_err(|cause| Error::Daemon(format!("the daemon's reply cannot be read: {cause}")))
+}

@@ -1,0 +1,93 @@
+//! Answering the lines of JSON on one connection.
+
+use std::io::{self, BufRead, BufReader, Read};
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::messages::Request;
+use super::server::Server;
+use super::storage;
+use crate::connection::socket::{self, MAX_LINE, PROTOCOL};
+use crate::{Error, Result};
+
+/// Whatever goes wrong here ends this connection, and nothing else.
+pub(super) fn serve(server: &Server, stream: UnixStream) -> io::Result<()> {
+    let stream = Arc::new(stream);
+    let peer = rustix::net::sockopt::socket_peercred(&*stream)?;
+    if peer.uid != rustix::process::geteuid() && !peer.uid.is_root() {
+        return refuse(&stream, "forbidden", "the daemon serves only the user who started it");
+    }
+    let mut input = BufReader::new(&*stream);
+    loop {
+        let mut line = Vec::new();
+        if input.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? == 0 {
+            return Ok(());
+        }
+        let request = match parse(&line) {
+            Ok(request) => request,
+            Err((code, message)) => return refuse(&stream, code, &message),
+        };
+        let outcome = match request {
+            Request::Ping => Ok(json!({"pid": std::process::id(), "writer": server.holder()})),
+            Request::Status => server.status().map(|status| json!(status)),
+            Request::Mounts => Ok(json!({"mounts": server.mounts.list()})),
+            Request::Mount(request) => server
+                .while_running(|vault| server.mounts.mount(vault, request))
+                .map(|mounted| json!({"mount": mounted})),
+            Request::Unmount { dir, force } => {
+                server.mounts.unmount(&dir, force).map(|()| json!({}))
+            }
+            Request::Shutdown { force } => {
+                let stopped = server.stop(force);
+                let has_ended = force || stopped.is_ok();
+                // The process may exit once the end is announced, so the reply goes first.
+                let replied = reply(&stream, stopped.map(|()| json!({})));
+                if has_ended {
+                    server.announce_end();
+                }
+                return replied;
+            }
+            Request::Attach { vault, .. } if vault != server.identity => {
+                return refuse(&stream, "other_vault", "this daemon serves another directory");
+            }
+            Request::Attach { store, .. } => {
+                let pid = peer.pid.as_raw_nonzero().get().unsigned_abs();
+                let Some(seat) = server.peers.seat(stream.clone(), pid) else { return Ok(()) };
+                reply(&stream, Ok(json!({})))?;
+                return storage::serve(server, &seat, (pid, store), input);
+            }
+        };
+        reply(&stream, outcome)?;
+    }
+}
+
+fn parse(line: &[u8]) -> Result<Request, (&'static str, String)> {
+    if line.len() as u64 == MAX_LINE && !line.ends_with(b"\n") {
+        return Err(("too_large", format!("a request has at most {MAX_LINE} bytes")));
+    }
+    let malformed = |cause: serde_json::Error| ("malformed", cause.to_string());
+    let message: Value = serde_json::from_slice(line).map_err(malformed)?;
+    if message["version"] != PROTOCOL {
+        let found = &message["version"];
+        let problem = format!("it speaks version {PROTOCOL}, and was asked in version {found}");
+        return Err(("version", problem));
+    }
+    serde_json::from_value(message).map_err(malformed)
+}
+
+fn reply(stream: &UnixStream, outcome: Result<Value>) -> io::Result<()> {
+    match outcome {
+        Ok(mut fields) => {
+            fields["ok"] = true.into();
+            socket::send_line(stream, fields)
+        }
+        Err(Error::NoFuse(reason)) => refuse(stream, "no_fuse", &reason),
+        Err(error) => refuse(stream, "failed", &error.to_string()),
+    }
+}
+
+fn refuse(stream: &UnixStream, code: &str, message: &str) -> io::Result<()> {
+    socket::send_line(stream, json!({"ok": false, "error": {"code": code, "message": message}}))
+}

@@ -1,0 +1,220 @@
+//! The control messages. Their names and fields are the protocol: see `docs/mount.md`.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{BranchId, Seq, Time};
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "op", rename_all = "snake_case")]
+pub(super) enum Request {
+    Ping,
+    Status,
+    Mounts,
+    Mount(MountRequest),
+    Unmount {
+        #[serde(with = "host_path")]
+        dir: PathBuf,
+        #[serde(default)]
+        force: bool,
+    },
+    Shutdown {
+        #[serde(default)]
+        force: bool,
+    },
+    /// Turns the connection into one for storage calls.
+    Attach {
+        vault: (u64, u64),
+        store: u64,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct MountRequest {
+    #[serde(with = "host_path")]
+    pub dir: PathBuf,
+    #[serde(default = "main_branch")]
+    pub branch: String,
+    pub at: Option<Seq>,
+    #[serde(default)]
+    pub read_only: bool,
+    pub message: Option<String>,
+}
+
+fn main_branch() -> String {
+    BranchId::MAIN_NAME.into()
+}
+
+/// What to mount. By default it is `main`, to read and write.
+#[derive(Debug, Default, Clone)]
+pub struct MountOptions {
+    branch: Option<String>,
+    at: Option<Seq>,
+    read_only: bool,
+    message: Option<String>,
+}
+
+impl MountOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The branch.
+    #[must_use]
+    pub fn branch(mut self, name: impl Into<String>) -> Self {
+        self.branch = Some(name.into());
+        self
+    }
+
+    /// Shows this commit, on whichever branch it was made, read-only. [`View::seq`](crate::View::seq)
+    /// gives the commit of any point.
+    #[must_use]
+    pub fn at(mut self, commit: Seq) -> Self {
+        self.at = Some(commit);
+        self
+    }
+
+    /// Refuses writes, and still follows the branch.
+    #[must_use]
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.read_only = read_only;
+        self
+    }
+
+    /// A message for each of the mount's commits.
+    #[must_use]
+    pub fn message(mut self, message: impl Into<String>) -> Self {
+        self.message = Some(message.into());
+        self
+    }
+
+    pub(super) fn request(&self, dir: PathBuf) -> MountRequest {
+        let Self { branch, at, read_only, message } = self.clone();
+        MountRequest { dir, branch: branch.unwrap_or_else(main_branch), at, read_only, message }
+    }
+}
+
+/// One of a daemon's mounts.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MountStatus {
+    /// Where it is.
+    pub dir: PathBuf,
+    /// The branch that it shows.
+    pub branch: String,
+    /// The commit that it shows, if it is of the past.
+    pub at: Option<Seq>,
+    /// Whether it refuses writes.
+    pub read_only: bool,
+    /// Why it holds changes that it could not commit. It keeps them, and tries again.
+    pub error: Option<String>,
+}
+
+/// A [`MountStatus`] as it is sent, which keeps serde out of the public type.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Mounted {
+    #[serde(with = "host_path")]
+    pub dir: PathBuf,
+    pub branch: String,
+    pub at: Option<Seq>,
+    pub read_only: bool,
+    pub error: Option<String>,
+}
+
+impl From<Mounted> for MountStatus {
+    fn from(Mounted { dir, branch, at, read_only, error }: Mounted) -> Self {
+        Self { dir, branch, at, read_only, error }
+    }
+}
+
+/// What the lock file says.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Note {
+    pub pid: u32,
+    pub host: String,
+    #[serde(with = "host_path")]
+    pub endpoint: PathBuf,
+    #[serde(with = "rfc_3339")]
+    pub started: Time,
+    #[serde(with = "rfc_3339")]
+    pub heartbeat: Time,
+    #[serde(with = "rfc_3339")]
+    pub lease_expires: Time,
+}
+
+/// A [`DaemonStatus`] as it is sent.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Report {
+    #[serde(flatten)]
+    pub note: Note,
+    pub release: String,
+    pub backend: String,
+    pub mounts: Vec<Mounted>,
+}
+
+/// A running daemon.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DaemonStatus {
+    /// Its process.
+    pub pid: u32,
+    /// The name of its machine.
+    pub host: String,
+    /// Its socket.
+    pub endpoint: PathBuf,
+    /// When it started.
+    pub started: Time,
+    /// When it last wrote its lock file.
+    pub heartbeat: Time,
+    /// By when it will have done so again.
+    pub lease_expires: Time,
+    /// The release of this crate that it runs.
+    pub release: String,
+    /// The vault's storage engine.
+    pub backend: String,
+    /// What it has mounted.
+    pub mounts: Vec<MountStatus>,
+}
+
+impl From<Report> for DaemonStatus {
+    fn from(Report { note, release, backend, mounts }: Report) -> Self {
+        let Note { pid, host, endpoint, started, heartbeat, lease_expires } = note;
+        let mounts = mounts.into_iter().map(MountStatus::from).collect();
+        Self { pid, host, endpoint, started, heartbeat, lease_expires, release, backend, mounts }
+    }
+}
+
+/// A string, or an array of bytes where the path is not UTF-8.
+mod host_path {
+    use std::path::{Path, PathBuf};
+
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(path: &Path, out: S) -> Result<S::Ok, S::Error> {
+        match path.to_str() {
+            Some(text) => out.serialize_str(text),
+            None => out.collect_seq(path.as_os_str().as_encoded_bytes()),
+        }
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<PathBuf, D::Error> {
+        Ok(crate::host::os_str(&serde_bytes::ByteBuf::deserialize(input)?).into())
+    }
+}
+
+mod rfc_3339 {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::model::Time;
+
+    pub(super) fn serialize<S: Serializer>(time: &Time, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_str(time)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Time, D::Error> {
+        String::deserialize(input)?.parse().map(Time::of_timestamp).map_err(D::Error::custom)
+    }
+}

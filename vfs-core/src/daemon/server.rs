@@ -1,0 +1,131 @@
+//! What a daemon holds, and the order in which it takes and gives up each thing.
+
+use std::fs::{self, Permissions};
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::UnixListener;
+use std::path::Path;
+use std::sync::{Condvar, Mutex};
+use std::time::Duration;
+
+use super::lease::Lease;
+use super::messages::Report;
+use super::mounts::Mounts;
+use super::peers::Peers;
+use crate::connection::{Connection, Home, Patience, socket};
+use crate::host::Stamp;
+use crate::parallel::lock;
+use crate::{Error, Result, Vault};
+
+pub(super) struct Server {
+    pub home: Home,
+    /// The device and inode of the vault's directory.
+    pub identity: (u64, u64),
+    pub peers: Peers,
+    pub mounts: Mounts,
+    /// `None` once it has stopped.
+    held: Mutex<Option<Held>>,
+    stopping: Mutex<()>,
+    has_ended: (Mutex<bool>, Condvar),
+}
+
+/// The engine closes before the lease lets the next daemon in.
+struct Held {
+    vault: Vault,
+    listener: UnixListener,
+    lease: Lease,
+}
+
+impl Server {
+    pub(super) fn open(dir: &Path, stall_limit: Duration) -> Result<(Self, UnixListener)> {
+        let timeout = Home::new(dir)?.read_config()?.0.lock_timeout()?;
+        let home = Home::new(&dir.canonicalize().map_err(Error::host(dir))?)?;
+        let identity = Stamp::of(&home.dir.metadata().map_err(Error::host(dir))?).identity();
+        let lease = Lease::acquire(&home, timeout)?;
+        let patience = Patience { is_daemon: true, ..Patience::default() };
+        let vault = Vault::new(Connection::open(&home.dir, patience)?);
+        let listener = bind(&home).map_err(Error::own_file(&socket::path(&home)))?;
+        // Every open handle checks this file before each call, and so comes to the socket.
+        home.touch_config()?;
+        let server = Self {
+            held: Mutex::new(Some(Held { vault, listener: listener.try_clone()?, lease })),
+            home,
+            identity,
+            peers: Peers::new(stall_limit),
+            mounts: Mounts::default(),
+            stopping: Mutex::default(),
+            has_ended: Default::default(),
+        };
+        Ok((server, listener))
+    }
+
+    pub(super) fn vault(&self) -> Result<Vault> {
+        lock(&self.held).as_ref().map(|held| held.vault.clone()).ok_or_else(stopped)
+    }
+
+    pub(super) fn status(&self) -> Result<Report> {
+        let note = lock(&self.held).as_ref().map(|held| held.lease.note.clone());
+        let backend = self.home.read_config()?.0.backend;
+        let (release, mounts) = (env!("CARGO_PKG_VERSION").to_owned(), self.mounts.list());
+        Ok(Report { note: note.ok_or_else(stopped)?, release, backend, mounts })
+    }
+
+    /// Who keeps a client from starting a transaction, if that is known.
+    pub(super) fn holder(&self) -> Option<String> {
+        let mount = || "its daemon, which is committing a mount's changes".to_owned();
+        self.peers.describe_writer().or_else(|| self.mounts.have_changes().then(mount))
+    }
+
+    /// Returns `false` if the vault is no longer where it was.
+    pub(super) fn renew_lease(&self) -> bool {
+        lock(&self.held).as_mut().is_none_or(|held| held.lease.renew())
+    }
+
+    /// Runs `work` unless the daemon is stopping, and keeps it from stopping meanwhile.
+    pub(super) fn while_running<T>(&self, work: impl FnOnce(&Vault) -> Result<T>) -> Result<T> {
+        let _stopping = lock(&self.stopping);
+        work(&self.vault()?)
+    }
+
+    /// Without `force` it goes on serving if a mount has changes that cannot be committed.
+    pub(super) fn stop(&self, force: bool) -> Result<()> {
+        let _stopping = lock(&self.stopping);
+        let unmounted = self.mounts.close_all(force);
+        if unmounted.is_err() && !force {
+            return unmounted;
+        }
+        if let Some(held) = &*lock(&self.held) {
+            // A socket that stays is one that nobody listens at, as after a kill.
+            let _ = rustix::net::shutdown(&held.listener, rustix::net::Shutdown::Both);
+            if held.lease.is_in_place() {
+                let _ = fs::remove_file(socket::path(&self.home));
+            }
+        }
+        self.peers.close();
+        *lock(&self.held) = None;
+        unmounted
+    }
+
+    pub(super) fn announce_end(&self) {
+        *lock(&self.has_ended.0) = true;
+        self.has_ended.1.notify_all();
+    }
+
+    pub(super) fn wait_for_end(&self) {
+        drop(self.has_ended.1.wait_while(lock(&self.has_ended.0), |has_ended| !*has_ended));
+    }
+}
+
+fn bind(home: &Home) -> io::Result<UnixListener> {
+    let path = socket::path(home);
+    // The lease is ours, so a socket here is a dead daemon's. If it stays, binding says why.
+    let _ = fs::remove_file(&path);
+    let listener = socket::address(home, |address| UnixListener::bind(address))?;
+    fs::set_permissions(&path, Permissions::from_mode(0o600))?;
+    listener.set_nonblocking(true)?;
+    Ok(listener)
+}
+
+fn stopped() -> Error {
+    Error::Daemon("the vault's daemon has stopped".into())
+}

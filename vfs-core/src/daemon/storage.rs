@@ -1,0 +1,265 @@
+//! Making one connection's storage calls on the engine.
+
+use std::io::{self, BufReader};
+use std::os::unix::net::UnixStream;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use serde_bytes::ByteBuf;
+use vfs_backends::{
+    Batch, Collection, CommitError, Compaction, MAX_KEY_LEN, Pin, ReadTransaction, WriteTransaction,
+};
+
+use super::peers::{Activity, Seat};
+use super::server::Server;
+use crate::connection::wire::{self, Answer, Call, FULL_FRAME, Failure, Named, malformed};
+use crate::connection::{Config, Store, backend_names};
+use crate::parallel::lock;
+use crate::{Error, Result};
+
+const MAX_COLLECTIONS: usize = 1024;
+/// Blobs are fetched this many at a time, so that few are fetched for a frame that is full.
+const FETCHED_AT_ONCE: usize = 16;
+
+enum Held {
+    Nothing,
+    Reader(Box<dyn ReadTransaction>),
+    Writer { transaction: Box<dyn WriteTransaction>, batch: Batch, may_be_silent: bool },
+    Pin { _pin: Box<dyn Pin> },
+}
+
+struct Guest<'a> {
+    server: &'a Server,
+    seat: &'a Seat<'a>,
+    pid: u32,
+    /// The number of the store that the client's config names.
+    store: u64,
+    held: Held,
+}
+
+pub(super) fn serve(
+    server: &Server,
+    seat: &Seat<'_>,
+    (pid, store): (u32, u64),
+    mut input: BufReader<&UnixStream>,
+) -> io::Result<()> {
+    let mut guest = Guest { server, seat, pid, store, held: Held::Nothing };
+    loop {
+        let call = wire::receive(&mut input)?;
+        seat.set(match guest.held {
+            Held::Writer { .. } => Activity::Writing(None),
+            _ => Activity::Busy,
+        });
+        let answer = guest.answer(call)?;
+        // Before the answer, since a client can stall by not reading it.
+        let goes_on = seat.set(match guest.held {
+            Held::Nothing | Held::Pin { .. } => Activity::Idle,
+            Held::Reader(_) => Activity::Busy,
+            Held::Writer { may_be_silent, .. } => {
+                Activity::Writing((!may_be_silent).then(Instant::now))
+            }
+        });
+        answer.iter().try_for_each(|answer| wire::send(*input.get_ref(), answer))?;
+        if !goes_on {
+            return Ok(());
+        }
+    }
+}
+
+impl Guest<'_> {
+    /// An error is the client's breach of the protocol. One of the engine's is an answer.
+    fn answer(&mut self, call: Call) -> io::Result<Option<Answer>> {
+        let answer = match (call, &mut self.held) {
+            (Call::End, held) => {
+                *held = Held::Nothing;
+                return Ok(None);
+            }
+            (Call::Changes(runs), Held::Writer { batch, .. }) => {
+                for (named, changes) in runs {
+                    let collection = collection(&named)?;
+                    for (key, value) in changes {
+                        match value {
+                            Some(value) => batch.put(collection, &key, &value),
+                            None => batch.delete(collection, &key),
+                        }
+                    }
+                }
+                return Ok(None);
+            }
+            (Call::Read, Held::Nothing) => self.begin_read(),
+            (Call::Write, Held::Nothing) => self.begin_write(),
+            (Call::Commit, Held::Writer { .. }) => self.commit(),
+            (Call::KeepLock, Held::Writer { may_be_silent, .. }) => {
+                *may_be_silent = true;
+                Ok(Answer::Done)
+            }
+            (Call::ReplaceConfig(text), Held::Writer { .. }) => self.replace_config(&text),
+            (Call::Pin, Held::Nothing) => self.pin(),
+            (Call::Unpin, held @ Held::Pin { .. }) => {
+                *held = Held::Nothing;
+                Ok(Answer::Done)
+            }
+            (call @ (Call::LivePins | Call::Compact | Call::Size), Held::Nothing) => {
+                self.look_after(&call)
+            }
+            (call, Held::Reader(transaction)) => read(transaction.as_mut(), call)?,
+            (call, Held::Writer { transaction, .. }) => read(transaction.as_mut(), call)?,
+            _ => return Err(out_of_turn()),
+        };
+        Ok(Some(answer.unwrap_or_else(Answer::Failed)))
+    }
+
+    fn store(&self) -> Result<Arc<Store>> {
+        let store = self.server.vault()?.connection().store()?;
+        if store.config.store == self.store { Ok(store) } else { Err(Error::Migrated) }
+    }
+
+    fn begin_read(&mut self) -> Result<Answer, Failure> {
+        // A process that reads inside its own write transaction would wait for itself.
+        self.server.mounts.settle(|| self.server.peers.writer_pid() == Some(self.pid))?;
+        self.held = Held::Reader(self.store()?.backend.read()?);
+        Ok(Answer::Done)
+    }
+
+    fn begin_write(&mut self) -> Result<Answer, Failure> {
+        self.seat.set(Activity::WaitingToWrite);
+        self.server.mounts.settle(|| false)?;
+        self.server.mounts.protect_open_files();
+        let transaction = self.store()?.backend.write().map_err(|error| self.blame(error))?;
+        self.held = Held::Writer { transaction, batch: Batch::new(), may_be_silent: false };
+        Ok(Answer::Done)
+    }
+
+    /// The engine takes every client's lock for the daemon's own.
+    fn blame(&self, error: vfs_backends::Error) -> Failure {
+        match error.into() {
+            Failure::Busy(holder) => Failure::Busy(self.server.peers.describe_writer().or(holder)),
+            other => other,
+        }
+    }
+
+    fn commit(&mut self) -> Result<Answer, Failure> {
+        if let Held::Writer { transaction, batch, .. } =
+            std::mem::replace(&mut self.held, Held::Nothing)
+        {
+            let committed = transaction.commit(batch);
+            self.seat.set(Activity::Busy);
+            self.server.mounts.refresh();
+            match committed {
+                Err(CommitError::NotApplied(cause)) => return Err(cause.into()),
+                Err(CommitError::Unknown(cause)) => return Ok(Answer::Unknown(cause.into())),
+                Ok(()) => {}
+            }
+        }
+        Ok(Answer::Done)
+    }
+
+    fn replace_config(&self, text: &str) -> Result<Answer, Failure> {
+        let unfit = || Error::InvalidConfig("it names no format".into());
+        let config = Config::parse(text.as_bytes())?.ok_or_else(unfit)?;
+        if !backend_names().any(|name| name == config.backend) {
+            let problem = format!("the vault's daemon was built without {}", config.backend);
+            return Err(Error::Daemon(problem).into());
+        }
+        match self.server.home.write_config(&config) {
+            Err(Error::OutcomeUnknown(cause)) => Ok(Answer::Unknown((*cause).into())),
+            written => Ok(written.map(|()| Answer::Done)?),
+        }
+    }
+
+    fn pin(&mut self) -> Result<Answer, Failure> {
+        let pin = self.store()?.backend.pin()?;
+        let id = pin.id().0;
+        self.held = Held::Pin { _pin: pin };
+        Ok(Answer::Numbers(vec![id]))
+    }
+
+    fn look_after(&self, call: &Call) -> Result<Answer, Failure> {
+        let backend = &self.store()?.backend;
+        Ok(Answer::Numbers(match call {
+            Call::LivePins => backend.live_pins()?.into_iter().map(|pin| pin.0).collect(),
+            Call::Compact => {
+                self.seat.set(Activity::WaitingToWrite);
+                let compaction = backend.compact().map_err(|error| self.blame(error))?;
+                vec![(compaction == Compaction::NeedsRewrite).into()]
+            }
+            _ => vec![backend.size_on_disk()?],
+        }))
+    }
+}
+
+fn read(transaction: &mut dyn ReadTransaction, call: Call) -> io::Result<Result<Answer, Failure>> {
+    fn borrowed(keys: &[ByteBuf]) -> Vec<&[u8]> {
+        keys.iter().map(|key| &key[..]).collect()
+    }
+    let answer = match call {
+        Call::Contains(named, keys) => {
+            transaction.contains_many(collection(&named)?, &borrowed(&keys)).map(Answer::Found)
+        }
+        Call::Get(named, keys) => get(transaction, collection(&named)?, &borrowed(&keys)),
+        Call::Scan(named, ranges) => scan(transaction, collection(&named)?, ranges),
+        _ => return Err(out_of_turn()),
+    };
+    Ok(answer.map_err(Failure::from))
+}
+
+/// The values of as many of the keys as fill a frame.
+fn get(
+    transaction: &mut dyn ReadTransaction,
+    collection: Collection,
+    keys: &[&[u8]],
+) -> vfs_backends::Result<Answer> {
+    let (mut values, mut bytes) = (Vec::new(), 0);
+    // Small rows are fetched in one call, which matters to an engine across a network.
+    let at_once = if collection.holds_blobs() { FETCHED_AT_ONCE } else { keys.len().max(1) };
+    for keys in keys.chunks(at_once) {
+        for value in transaction.get_many(collection, keys)? {
+            bytes += value.as_ref().map_or(0, Vec::len);
+            values.push(value.map(ByteBuf::from));
+            if bytes >= FULL_FRAME {
+                return Ok(Answer::Values(values));
+            }
+        }
+    }
+    Ok(Answer::Values(values))
+}
+
+fn scan(
+    transaction: &mut dyn ReadTransaction,
+    collection: Collection,
+    ranges: Vec<wire::Range>,
+) -> vfs_backends::Result<Answer> {
+    let (mut pages, mut bytes) = (Vec::new(), 0);
+    for range in ranges {
+        let page = transaction.scan(collection, &range.into())?;
+        bytes += page.rows.iter().map(|(key, value)| key.len() + value.len()).sum::<usize>();
+        let rows = page.rows.into_iter().map(|(key, value)| (key.into(), value.into()));
+        pages.push((rows.collect(), page.more));
+        if bytes >= FULL_FRAME {
+            break;
+        }
+    }
+    Ok(Answer::Pages(pages))
+}
+
+/// A collection's name is static, so each new one is kept for good, up to a limit.
+fn collection(named: &Named) -> io::Result<Collection> {
+    static NAMES: Mutex<Vec<&'static str>> = Mutex::new(Vec::new());
+    let mut names = lock(&NAMES);
+    let name = match names.iter().find(|name| **name == named.name) {
+        Some(name) => *name,
+        None if names.len() == MAX_COLLECTIONS || named.name.len() > MAX_KEY_LEN => {
+            return Err(malformed("a collection's name is too long, or one too many"));
+        }
+        None => {
+            let name: &str = named.name.to_string().leak();
+            names.push(name);
+            name
+        }
+    };
+    Ok(if named.holds_blobs { Collection::of_blobs(name) } else { Collection::new(name) })
+}
+
+fn out_of_turn() -> io::Error {
+    malformed("the call does not fit what the connection holds")
+}

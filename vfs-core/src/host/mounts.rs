@@ -1,0 +1,89 @@
+//! The vaults that are mounted on this machine, as its table of mounts lists them.
+
+use std::fs;
+#[cfg(feature = "daemon")]
+use std::path::Path;
+use std::path::PathBuf;
+
+use super::os_str;
+
+const SOURCE_PREFIX: &str = "vfs:";
+
+pub(crate) struct VaultMount {
+    pub device: u64,
+    #[cfg_attr(not(feature = "mount"), allow(dead_code))]
+    pub dir: PathBuf,
+    pub vault: PathBuf,
+}
+
+impl VaultMount {
+    /// What a mount of the vault in this canonical directory gives as its source. A source has to be
+    /// text, so `%` and what is not UTF-8 become `%` and three octal digits.
+    #[cfg(feature = "mount")]
+    pub(crate) fn source(vault: &Path) -> String {
+        let mut source = SOURCE_PREFIX.to_owned();
+        for chunk in vault.as_os_str().as_encoded_bytes().utf8_chunks() {
+            source += &chunk.valid().replace('%', "%045");
+            source.extend(chunk.invalid().iter().map(|byte| format!("%{byte:03o}")));
+        }
+        source
+    }
+
+    /// The earliest first. None where the system has no such table.
+    pub(crate) fn all() -> Vec<Self> {
+        let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
+        table.split(|&byte| byte == b'\n').filter_map(Self::parse).collect()
+    }
+
+    fn parse(line: &[u8]) -> Option<Self> {
+        let fields: Vec<_> = line.split(|&byte| byte == b' ').collect();
+        let rest = fields.iter().position(|field| *field == b"-")?;
+        let source = fields.get(rest + 2)?.strip_prefix(SOURCE_PREFIX.as_bytes())?;
+        let (major, minor) = str::from_utf8(fields.get(2)?).ok()?.split_once(':')?;
+        #[allow(clippy::unnecessary_cast, reason = "the type differs between platforms")]
+        let device = rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?) as u64;
+        let dir = os_str(&unescape(fields.get(4)?, b'\\')).into();
+        let vault = os_str(&unescape(&unescape(source, b'\\'), b'%')).into();
+        let mount = Self { device, dir, vault };
+        fields[rest + 1].starts_with(b"fuse").then_some(mount)
+    }
+}
+
+/// The table writes white space and backslashes as a backslash and three octal digits.
+fn unescape(mut field: &[u8], mark: u8) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while let Some((&first, rest)) = field.split_first() {
+        let digits = rest.get(..3).filter(|_| first == mark);
+        let escaped =
+            digits.and_then(|digits| u8::from_str_radix(str::from_utf8(digits).ok()?, 8).ok());
+        bytes.push(escaped.unwrap_or(first));
+        field = if escaped.is_some() { &rest[3..] } else { rest };
+    }
+    bytes
+}
+
+/// The canonical name of a directory that may be missing, or a mount that no longer answers.
+#[cfg(feature = "daemon")]
+pub(crate) fn resolve_mount_point(given: &Path) -> crate::Result<PathBuf> {
+    let absolute = std::path::absolute(given).map_err(crate::Error::host(given))?;
+    let resolved = absolute.ancestors().find_map(|above| {
+        let below = absolute.strip_prefix(above).ok()?;
+        Some(above.canonicalize().ok()?.components().chain(below.components()).collect())
+    });
+    Ok(resolved.unwrap_or(absolute))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_vaults_are_listed_and_their_names_are_unescaped() {
+        let line =
+            br"61 25 0:53 / /a\040b rw shared:1 - fuse.vfs vfs:/v\134\012%045%377 rw,user_id=0";
+        let mount = VaultMount::parse(line).unwrap();
+        assert_eq!((mount.device, mount.dir.to_str()), (53, Some("/a b")));
+        assert_eq!(mount.vault, os_str(b"/v\\\n%\xff"));
+        assert!(VaultMount::parse(b"61 25 0:53 / /a rw - nfs vfs:/export rw").is_none());
+    }
+}

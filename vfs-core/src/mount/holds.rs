@@ -1,0 +1,61 @@
+//! Keeping `gc` away from content that an open file still reads, and no current version has.
+
+use std::sync::Arc;
+
+use vfs_backends::Pin;
+
+use crate::Result;
+use crate::connection::Connection;
+use crate::model::ContentHash;
+use crate::store::schema::STAGED;
+
+const HASHES_PER_ROW: usize = 8192;
+
+/// Rows in `staged`, under a pin. A view held for as long as a file is open would do too, but would
+/// keep the engine from reusing any space.
+#[derive(Default)]
+pub(super) struct Holds {
+    /// With the number of the store that it is in.
+    pin: Option<(Box<dyn Pin>, u64)>,
+    /// A running `gc` reads each row once, so new rows take new numbers.
+    rows: std::ops::Range<u32>,
+    hashes: Vec<ContentHash>,
+}
+
+impl Holds {
+    /// `wanted` is sorted.
+    pub(super) fn keep(
+        &mut self,
+        connection: &Arc<Connection>,
+        wanted: Vec<ContentHash>,
+    ) -> Result<()> {
+        if wanted.is_empty() {
+            // The next `gc` removes the rows of a pin that has gone.
+            *self = Self::default();
+            return Ok(());
+        }
+        let number = connection.store()?.config.store;
+        if wanted == self.hashes && self.pin.as_ref().is_some_and(|pin| pin.1 == number) {
+            return Ok(());
+        }
+        let (store, mut writer) = connection.write()?;
+        self.pin.take_if(|pin| pin.1 != store.config.store);
+        let pin = match &mut self.pin {
+            Some((pin, _)) => pin.id().0,
+            none => none.insert((store.backend.pin()?, store.config.store)).0.id().0,
+        };
+        for row in self.rows.clone() {
+            writer.delete(&STAGED, &(pin, row))?;
+        }
+        let stored = wanted.iter().zip(store.objects(&writer.session).contains(&wanted)?);
+        let stored: Vec<_> = stored.filter_map(|(hash, is)| is.then_some(*hash)).collect();
+        let mut rows = self.rows.end..self.rows.end;
+        for hashes in stored.chunks(HASHES_PER_ROW) {
+            writer.put(&STAGED, &(pin, rows.end), &hashes.to_vec())?;
+            rows.end += 1;
+        }
+        store.commit(writer)?;
+        (self.rows, self.hashes) = (rows, wanted);
+        Ok(())
+    }
+}

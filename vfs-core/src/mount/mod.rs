@@ -1,0 +1,164 @@
+//! A branch, or a past commit, as a file system.
+//!
+//! The kernel's requests ([`requests`]) read and change a [`tree`] in memory, which lies over what
+//! the vault has. One thread ([`committer`]) turns what programs have closed into commits. No request
+//! takes the writer lock, and the committer never waits for a program.
+
+mod apply;
+mod body;
+mod committer;
+mod fault;
+mod holds;
+mod pages;
+mod point;
+mod requests;
+mod schedule;
+mod shared;
+mod tree;
+
+use std::path::PathBuf;
+use std::sync::mpsc::RecvTimeoutError;
+use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+pub(crate) use point::clear_if_dead;
+use shared::Shared;
+use tree::{Source, Tree};
+
+use crate::host::VaultMount;
+use crate::model::Seq;
+use crate::parallel::lock;
+use crate::store::schema::BRANCHES;
+use crate::{Error, Result, Vault};
+
+/// What a mount shows.
+#[derive(Clone)]
+pub(crate) struct Subject {
+    pub branch: String,
+    pub at: Option<Seq>,
+    pub read_only: bool,
+    pub message: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Closing {
+    Gently,
+    /// Programs lose their open files, and nothing that they wrote.
+    EvenIfBusy,
+    /// What cannot be committed is lost.
+    InAnyCase,
+}
+
+pub(crate) struct Mount {
+    pub dir: PathBuf,
+    pub subject: Subject,
+    device: Option<u64>,
+    shared: Arc<Shared>,
+    committer: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Mount {
+    pub(crate) fn start(vault: &Vault, dir: PathBuf, mut subject: Subject) -> Result<Self> {
+        let mut vault = vault.on_branch(&subject.branch)?;
+        if let Some(message) = &subject.message {
+            vault = vault.with_message(message);
+        }
+        let mut view = vault.view()?;
+        if let Some(seq) = subject.at {
+            view = view.at(crate::When::Commit(seq))?;
+            subject.branch = view.session().require(&BRANCHES, &view.branch)?.name.into();
+            subject.read_only = true;
+        }
+        let home = view.store.home("be mounted")?.dir.clone();
+        let tree = Tree::new(Source { vault, branch: view.branch, at: subject.at }, &view, &home)?;
+        drop(view);
+
+        let shared = Arc::new(Shared::new(tree, home));
+        let session = point::attach(&dir, &shared, subject.read_only)?;
+        let device = VaultMount::all().into_iter().rfind(|it| it.dir == dir).map(|it| it.device);
+        let (for_committer, for_session) = (shared.clone(), shared.clone());
+        let committer = thread::Builder::new().name("vfs-commit".into());
+        let committer = Some(committer.spawn(move || committer::run(&for_committer))?).into();
+        let mount = Self { dir, subject, device, shared, committer };
+        let serve = move || {
+            // However it ends, the kernel sends nothing more, and what is pending is still to commit.
+            let _ = session.run();
+            for_session.change(Tree::freeze);
+        };
+        let served = thread::Builder::new().name("vfs-mount".into()).spawn(serve);
+        served.inspect_err(|_| mount.shared.change(Tree::freeze))?;
+        Ok(mount)
+    }
+
+    pub(crate) fn is_attached(&self) -> bool {
+        VaultMount::all().iter().any(|it| Some(it.device) == self.device && it.dir == self.dir)
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.shared.tree().is_finished()
+    }
+
+    pub(crate) fn has_changes(&self) -> bool {
+        self.shared.tree().schedule.is_due()
+    }
+
+    pub(crate) fn trouble(&self) -> Option<String> {
+        self.shared.tree().trouble()
+    }
+
+    /// Waits until what programs have closed is committed, or that has failed, or `gives_up`.
+    pub(crate) fn settle(&self, gives_up: impl Fn() -> bool) -> Result<()> {
+        let Some(outcome) = self.shared.commit_closed_files(false) else { return Ok(()) };
+        while !gives_up() {
+            match outcome.recv_timeout(Duration::from_millis(20)) {
+                Err(RecvTimeoutError::Timeout) => {}
+                Ok(Err(trouble)) if trouble.is_busy => return Err(Error::Busy { holder: None }),
+                _ => break,
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn protect_open_files(&self) {
+        // Without it, a read of such a file after a `gc` fails, and says so.
+        let _ = self.shared.protect_open_files();
+    }
+
+    pub(crate) fn refresh(&self) {
+        // The next request tries again, and reports the failure.
+        let _ = self.shared.change(Tree::catch_up);
+    }
+
+    pub(crate) fn close(&self, closing: Closing) -> Result<()> {
+        let is_forced = closing == Closing::InAnyCase;
+        if !is_forced {
+            self.commit_all()?;
+        }
+        let detached = match self.is_attached() {
+            true => point::detach(&self.dir, closing != Closing::Gently),
+            false => Ok(()),
+        };
+        if detached.is_err() && !is_forced {
+            return detached;
+        }
+        self.shared.change(Tree::freeze);
+        let committed = self.commit_all();
+        if committed.is_ok() || is_forced {
+            self.shared.change(Tree::finish);
+            lock(&self.committer).take().map(JoinHandle::join);
+        }
+        committed.and(detached)
+    }
+
+    fn commit_all(&self) -> Result<()> {
+        let outcome = self.shared.commit_closed_files(true).and_then(|it| it.recv().ok()?.err());
+        match outcome.map(|trouble| trouble.message).or_else(|| self.trouble()) {
+            Some(reason) => Err(Error::Daemon(format!(
+                "{}: has changes that cannot be committed: {reason}",
+                self.dir.display()
+            ))),
+            None => Ok(()),
+        }
+    }
+}

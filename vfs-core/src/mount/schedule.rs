@@ -1,0 +1,135 @@
+//! When the next commit is, and who waits for it.
+
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use rustix::io::Errno;
+
+use super::fault::Trouble;
+use super::tree::Ino;
+
+/// Half of the promised second is left for the commit itself.
+const GROUP_FOR: Duration = Duration::from_millis(500);
+const RETRY_AFTER: Duration = Duration::from_secs(1);
+/// With this many bytes to commit, waiting for more gains nothing.
+const WORTH_A_COMMIT: u64 = 4 << 20;
+/// With this many, a program that closes a changed file waits for the commit.
+pub(super) const MAX_BACKLOG: u64 = 32 << 20;
+
+pub(super) type Outcome = Result<(), Trouble>;
+
+struct Waiter {
+    revision: u64,
+    /// The file of a program that waits. Unlike a client, it has no timeout: it goes on waiting for
+    /// as long as somebody else has the writer lock.
+    file: Option<Ino>,
+    tell: Box<dyn FnOnce(Outcome) + Send>,
+}
+
+/// All that was due at one moment.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    revision: u64,
+    backlog: u64,
+    taken: Instant,
+}
+
+#[derive(Default)]
+pub(super) struct Schedule {
+    /// Counts the changes that are to be committed.
+    revision: u64,
+    due_since: Option<Instant>,
+    pub backlog: u64,
+    waiters: Vec<Waiter>,
+    /// Why the last commit failed, and when.
+    failure: Option<(Trouble, Instant)>,
+}
+
+impl Schedule {
+    pub(super) fn add(&mut self, bytes: u64) {
+        self.revision += 1;
+        self.backlog = self.backlog.saturating_add(bytes);
+        self.due_since.get_or_insert_with(Instant::now);
+    }
+
+    pub(super) fn is_due(&self) -> bool {
+        self.due_since.is_some()
+    }
+
+    /// Whether a commit asked for now would probably be made at once.
+    pub(super) fn is_prompt(&self) -> bool {
+        self.failure.is_none() && self.due_since.is_none_or(|since| since.elapsed() < 3 * GROUP_FOR)
+    }
+
+    pub(super) fn has_just_failed(&self) -> bool {
+        self.trouble().is_some()
+            && self.failure.as_ref().is_some_and(|(_, at)| at.elapsed() < RETRY_AFTER)
+    }
+
+    pub(super) fn trouble(&self) -> Option<&Trouble> {
+        self.failure.as_ref().map(|(trouble, _)| trouble).filter(|trouble| !trouble.is_busy)
+    }
+
+    pub(super) fn next_commit(&self) -> Option<Instant> {
+        let since = self.due_since?;
+        Some(match &self.failure {
+            Some((trouble, at)) if trouble.is_busy => *at + RETRY_AFTER / 10,
+            _ if !self.waiters.is_empty() => since,
+            Some((_, at)) => *at + RETRY_AFTER,
+            None if self.backlog >= WORTH_A_COMMIT => since,
+            None => since + GROUP_FOR,
+        })
+    }
+
+    /// Calls `tell` once all that is due now is committed, or that has failed. It must not block.
+    pub(super) fn after_commit(
+        &mut self,
+        file: Option<Ino>,
+        tell: impl FnOnce(Outcome) + Send + 'static,
+    ) {
+        if self.is_due() {
+            self.waiters.push(Waiter { revision: self.revision, file, tell: Box::new(tell) });
+        } else {
+            tell(Ok(()));
+        }
+    }
+
+    /// [`after_commit`](Self::after_commit), for a thread to wait on. `None` if nothing is due.
+    pub(super) fn outcome(&mut self) -> Option<Receiver<Outcome>> {
+        self.due_since?;
+        let (sender, receiver) = channel();
+        // The thread may have stopped waiting.
+        self.after_commit(None, move |outcome| drop(sender.send(outcome)));
+        Some(receiver)
+    }
+
+    pub(super) fn mark(&self) -> Mark {
+        Mark { revision: self.revision, backlog: self.backlog, taken: Instant::now() }
+    }
+
+    /// `lost` are the files whose content the commit had to leave out, each with the reason.
+    pub(super) fn committed(&mut self, mark: Mark, lost: &[(Ino, String)]) {
+        self.failure = None;
+        self.backlog = self.backlog.saturating_sub(mark.backlog);
+        self.due_since = (self.revision != mark.revision).then_some(mark.taken);
+        let served = self.waiters.extract_if(.., |waiter| waiter.revision <= mark.revision);
+        for waiter in served {
+            let loss = lost.iter().find(|(ino, _)| Some(*ino) == waiter.file);
+            let trouble = |message| Trouble { errno: Errno::IO, message, is_busy: false };
+            (waiter.tell)(loss.map_or(Ok(()), |(_, reason)| Err(trouble(reason.clone()))));
+        }
+    }
+
+    pub(super) fn failed(&mut self, trouble: Trouble) {
+        let told =
+            self.waiters.extract_if(.., |waiter| !(waiter.file.is_some() && trouble.is_busy));
+        told.for_each(|waiter| (waiter.tell)(Err(trouble.clone())));
+        self.failure = Some((trouble, Instant::now()));
+    }
+
+    /// Those who still wait learn of it by being dropped.
+    pub(super) fn give_up(&mut self) {
+        self.due_since = None;
+        self.waiters.clear();
+    }
+}

@@ -1,0 +1,137 @@
+//! The tree behind its lock, for the kernel's requests, the committer and the daemon.
+
+use std::path::PathBuf;
+use std::sync::mpsc::Receiver;
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use fuser::{INodeNo, Notifier};
+use rustix::io::Errno;
+
+use super::fault::{Attempt, Fault, errno_of};
+use super::holds::Holds;
+use super::schedule::Outcome;
+use super::tree::Tree;
+use crate::Result;
+use crate::parallel::lock;
+
+/// How long a request waits for the commit that keeps two versions of a file apart.
+const VERSION_PATIENCE: Duration = Duration::from_secs(2);
+/// How long the kernel is given to say that a file which was closed has no descriptor left.
+const RELEASE_PATIENCE: Duration = Duration::from_millis(100);
+
+pub(super) struct Shared {
+    /// The vault's directory.
+    pub home: PathBuf,
+    pub notifier: OnceLock<Notifier>,
+    tree: Mutex<Tree>,
+    /// Wakes the committer.
+    alarm: Condvar,
+    holds: Mutex<Holds>,
+}
+
+impl Shared {
+    pub(super) fn new(tree: Tree, home: PathBuf) -> Self {
+        let (notifier, alarm, holds) = Default::default();
+        Self { home, notifier, tree: Mutex::new(tree), alarm, holds }
+    }
+
+    /// To look at. Whatever may bring the next commit forward goes through [`change`](Self::change).
+    pub(super) fn tree(&self) -> MutexGuard<'_, Tree> {
+        lock(&self.tree)
+    }
+
+    pub(super) fn change<T>(&self, change: impl FnOnce(&mut Tree) -> T) -> T {
+        let mut tree = self.tree();
+        let before = tree.next_chore();
+        let result = change(&mut tree);
+        let is_sooner = tree.next_chore().is_some_and(|now| before.is_none_or(|then| now < then));
+        if is_sooner || tree.is_frozen {
+            self.alarm.notify_one();
+        }
+        let stale = std::mem::take(&mut tree.stale);
+        drop(tree);
+        // Neither notice waits for a request, as dropping pages or one name would: a daemon killed
+        // in such a wait could never exit. What a kernel does not take, its timeouts make up for.
+        if let Some(kernel) = self.notifier.get() {
+            stale
+                .attributes
+                .into_iter()
+                .for_each(|ino| _ = kernel.inval_inode(INodeNo(ino), -1, 0));
+            _ = stale.names.then(|| kernel.inc_epoch());
+        }
+        result
+    }
+
+    /// Carries out one request, with whatever it turns out to need first.
+    pub(super) fn serve<T>(
+        &self,
+        mut request: impl FnMut(&mut Tree) -> Attempt<T>,
+    ) -> Result<T, Errno> {
+        let mut has_waited = false;
+        loop {
+            let attempt = self.change(|tree| {
+                tree.begin_request(has_waited)?;
+                match request(tree) {
+                    Err(Fault::NeedsView) => {
+                        tree.take_view().map_err(Fault::from).and_then(|()| request(tree))
+                    }
+                    done => done,
+                }
+            });
+            match attempt {
+                Ok(answer) => return Ok(answer),
+                Err(Fault::Refused(errno)) => return Err(errno),
+                Err(Fault::Failed(error)) => return Err(errno_of(&error)),
+                Err(Fault::NeedsView) => return Err(Errno::IO),
+                Err(Fault::NeedsCommit) => {
+                    let outcome = self.change(|tree| tree.schedule.outcome());
+                    // If it fails or is slow, the two versions become one.
+                    _ = outcome.map(|outcome| outcome.recv_timeout(VERSION_PATIENCE));
+                    has_waited = true;
+                }
+            }
+        }
+    }
+
+    /// Has all that programs have closed committed now. `None` if there is nothing to wait for,
+    /// or if a commit has just failed and the caller does not `insist`.
+    pub(super) fn commit_closed_files(&self, insist: bool) -> Option<Receiver<Outcome>> {
+        let since = Instant::now();
+        while self.tree().awaits_release() && since.elapsed() < RELEASE_PATIENCE {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        self.change(|tree| {
+            tree.take_flushed_as_closed();
+            (insist || !tree.schedule.has_just_failed()).then(|| tree.schedule.outcome())?
+        })
+    }
+
+    pub(super) fn protect_open_files(&self) -> Result<()> {
+        let mut holds = lock(&self.holds);
+        let (vault, wanted) = self.change(|tree| (tree.vault(), tree.unreferenced_content()));
+        holds.keep(vault?.connection(), wanted)
+    }
+
+    pub(super) fn release_holds(&self) {
+        *lock(&self.holds) = Holds::default();
+    }
+
+    /// Sleeps until a commit is due, and meanwhile lets go of views that have grown old. Returns
+    /// `false` once the mount has ended.
+    pub(super) fn await_commit(&self) -> bool {
+        let mut tree = self.tree();
+        loop {
+            tree.drop_old_view();
+            if tree.is_frozen && !tree.schedule.is_due() && tree.trouble().is_none() {
+                tree.finish();
+            }
+            let now = Instant::now();
+            if tree.is_finished() || tree.schedule.next_commit().is_some_and(|due| due <= now) {
+                return !tree.is_finished();
+            }
+            let sleep = tree.next_chore().map_or(Duration::from_secs(3600), |next| next - now);
+            tree = self.alarm.wait_timeout(tree, sleep).unwrap_or_else(PoisonError::into_inner).0;
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! Taking in what others have committed, under the changes that are pending here.
+//!
+//! The pending changes count as the later ones. Where the two meet, nothing is lost:
+//!
+//! - A file that both changed, or that both made, gets the mount's content as its next version.
+//! - A changed file that the other removed comes back, with the directories above it.
+//! - A directory that was removed here comes back if the other put something in it.
+//! - Two new directories of one name become one. In any other clash the mount's entry is renamed.
+
+use std::time::Instant;
+
+use foldhash::HashMap;
+
+use super::node::{Changed, Node};
+use super::{Ino, ROOT, Tree};
+use crate::Result;
+use crate::model::{FileId, Name, Time};
+use crate::mount::body::Body;
+use crate::store::FileRecord;
+use crate::store::schema::FILES;
+use crate::timeline::{Lineage, Point};
+
+const READ_AT_ONCE: usize = 1024;
+
+/// All that has to be read, so that no failure can leave the tree half changed.
+struct News {
+    /// The changed entries that matter here, as they are now.
+    changed: Vec<(FileId, Option<FileRecord>)>,
+    /// Those that exist, and the directories above them that are not in memory.
+    records: HashMap<FileId, FileRecord>,
+    /// Those that exist, by their directory.
+    within: HashMap<FileId, Vec<FileId>>,
+    /// Entries whose name may be taken here, or whose directory was removed here.
+    unchecked: Vec<FileId>,
+    loaded: Vec<Ino>,
+}
+
+impl Tree {
+    pub(super) fn catch_up_with(&mut self, head: &Point) -> Result<()> {
+        let state = head.session.state()?;
+        if state.last_commit.seq != self.seen.0 && self.source()?.at.is_none() {
+            let mut news = self.read_news(head)?;
+            self.take_in(&mut news);
+            news.loaded.into_iter().for_each(|ino| self.evict(ino));
+        }
+        (self.seen, self.caught_up) = ((state.last_commit.seq, state.next_file), Instant::now());
+        Ok(())
+    }
+
+    fn read_news(&self, head: &Point) -> Result<News> {
+        let (session, branch) = (&head.session, self.source()?.branch);
+        let then = Lineage::at(session, branch, self.seen.0)?;
+        let now = Lineage::at(session, branch, session.state()?.last_commit.seq)?;
+        let ids: Vec<_> = now.ids_apart(&then, session)?.into_iter().collect();
+        let has_pending = !(self.dirty.is_empty() && self.removed.is_empty());
+        let (changed, records, within, unchecked, loaded) = Default::default();
+        let mut news = News { changed, records, within, unchecked, loaded };
+        for ids in ids.chunks(READ_AT_ONCE) {
+            for (&id, record) in ids.iter().zip(head.get_many(&FILES, ids)?) {
+                let record = record?;
+                let parent = record.as_ref().map(|record| record.parent);
+                if has_pending || self.overrides(id) || parent.is_some_and(|it| self.overrides(it))
+                {
+                    news.records.extend(record.clone().map(|record| (id, record)));
+                    parent.inspect(|parent| news.within.entry(*parent).or_default().push(id));
+                    news.changed.push((id, record));
+                }
+            }
+        }
+        for (_, record) in &news.changed {
+            let mut above = record.as_ref().map_or(FileId::ROOT, |record| record.parent);
+            while !self.by_id.contains_key(&above) && !news.records.contains_key(&above) {
+                let record = head.record(above)?;
+                let next = record.parent;
+                news.records.insert(above, record);
+                above = next;
+            }
+        }
+        Ok(news)
+    }
+
+    fn take_in(&mut self, news: &mut News) {
+        let (mut gone, mut moved, now) = (Vec::new(), Vec::new(), Time::now());
+        // A directory's time does not move in the vault, and programs go by it.
+        let mut stirred = Vec::new();
+        for (id, record) in &news.changed {
+            let parent = record.as_ref().and_then(|record| self.by_id.get(&record.parent).copied());
+            let Some(&ino) = self.by_id.get(id) else {
+                match record {
+                    Some(_) if self.removed.contains_key(id) => _ = self.removed.insert(*id, false),
+                    Some(_) => news.unchecked.push(*id),
+                    None => _ = self.removed.remove(id),
+                }
+                stirred.extend(parent);
+                continue;
+            };
+            let node = &self.nodes[&ino];
+            match record.as_ref().filter(|record| record.kind == node.kind) {
+                None => {
+                    gone.push((self.ancestry(ino).count(), ino));
+                    stirred.push(node.parent);
+                    news.unchecked.extend(record.as_ref().map(|_| *id));
+                }
+                Some(record) => {
+                    let is_there = (parent, &record.name) == (Some(node.parent), &node.name);
+                    if !(is_there || node.changed.place || ino == ROOT) {
+                        moved.push((ino, record.place()));
+                        stirred.extend([node.parent].into_iter().chain(parent));
+                    }
+                    self.nodes.entry(ino).and_modify(|node| update(node, record, now));
+                    self.stale.attributes.push(ino);
+                }
+            }
+        }
+        stirred.sort_unstable();
+        stirred.dedup();
+        for dir in stirred {
+            let Some(node) = self.nodes.get_mut(&dir) else { continue };
+            node.is_complete = false;
+            if node.id.is_none_or(|id| !news.records.contains_key(&id)) {
+                node.touch();
+            }
+            self.stale.attributes.push(dir);
+            news.loaded.push(dir);
+        }
+
+        self.stale.names |= !(gone.is_empty() && moved.is_empty());
+        moved.iter().for_each(|(ino, _)| _ = self.unhook(*ino));
+        gone.sort_unstable();
+        gone.into_iter().rev().for_each(|(_, ino)| self.vanish(ino, news));
+        moved.into_iter().for_each(|(ino, place)| self.follow(ino, place, news));
+        while let Some(id) = news.unchecked.pop() {
+            let Some(record) = news.records.get(&id).filter(|_| !self.overrides(id)) else {
+                continue;
+            };
+            let dir = self.by_id.get(&record.parent).and_then(|dir| self.nodes.get(dir));
+            let is_taken = dir.is_some_and(|dir| dir.entries.contains_key(&record.name));
+            if is_taken || self.removed.contains_key(&record.parent) {
+                self.reach(id, news);
+            }
+        }
+    }
+
+    /// For a node whose entry was removed, after all the nodes in it.
+    fn vanish(&mut self, ino: Ino, news: &mut News) {
+        let node = &self.nodes[&ino];
+        if node.has_own_content() || !node.entries.is_empty() {
+            self.unbind(ino);
+            self.edit(ino, |node| node.stored = None);
+        } else {
+            self.orphan(ino);
+            self.nodes.entry(ino).and_modify(|node| node.has_vanished = true);
+            self.stale.attributes.push(ino);
+            news.loaded.push(ino);
+        }
+    }
+
+    /// Puts a node where the other moved it, unless a move here has put that place inside it.
+    fn follow(&mut self, ino: Ino, (parent, name): (FileId, Name), news: &mut News) {
+        let is_outside =
+            |dir: &Ino, tree: &Self| tree.ancestry(*dir).all(|(above, _)| above != ino);
+        match self.reach(parent, news).filter(|dir| is_outside(dir, self)) {
+            Some(dir) => {
+                let occupant = self.nodes[&dir].entries.get(&name).copied();
+                occupant.into_iter().for_each(|occupant| self.step_aside(occupant, dir));
+                self.hook(ino, dir, name);
+            }
+            None => self.step_aside(ino, ROOT),
+        }
+    }
+
+    /// Brings an entry into memory, with the directories above it.
+    fn reach(&mut self, id: FileId, news: &mut News) -> Option<Ino> {
+        let (mut chain, mut above) = (Vec::new(), id);
+        while !self.by_id.contains_key(&above) && chain.len() <= news.records.len() {
+            let record = news.records.get(&above)?;
+            chain.push((above, record.clone()));
+            above = record.parent;
+        }
+        let top = *self.by_id.get(&above)?;
+        Some(
+            chain
+                .into_iter()
+                .rev()
+                .fold(top, |dir, (id, record)| self.arrive(id, record, dir, news)),
+        )
+    }
+
+    fn arrive(&mut self, id: FileId, record: FileRecord, dir: Ino, news: &mut News) -> Ino {
+        self.removed.remove(&id);
+        let occupant = self.nodes[&dir].entries.get(&record.name).copied();
+        if let Some(ino) = occupant {
+            let own = &self.nodes[&ino];
+            // All that is in a new directory is news, so every clash inside it will be seen.
+            let can_join = !own.is_dir() || id >= self.seen.1;
+            if own.id.is_none() && own.kind == record.kind && can_join {
+                self.bind(ino, id);
+                self.edit(ino, |node| {
+                    (node.stored, node.is_complete, node.is_scratch) =
+                        (record.content, false, false);
+                    node.changed = Changed { place: false, mode: true, time: node.is_dir() };
+                });
+                news.unchecked.extend(news.within.get(&id).into_iter().flatten());
+                return ino;
+            }
+            self.step_aside(ino, dir);
+        }
+        let ino = self.load(id, record, dir);
+        news.loaded.push(ino);
+        ino
+    }
+
+    /// Gives a node a name in `dir` that nothing else has.
+    fn step_aside(&mut self, ino: Ino, dir: Ino) {
+        let (old, seq) = (self.nodes[&ino].name.clone(), self.seen.0);
+        let stem = &old.as_bytes()[..old.as_bytes().len().min(200)];
+        let name = Name::new(&[stem, format!(".conflict-{seq}-{ino}").as_bytes()].concat());
+        self.relocate(ino, (dir, name.unwrap_or(old)));
+        self.stale.names = true;
+    }
+}
+
+fn update(node: &mut Node, record: &FileRecord, now: Time) {
+    if !node.changed.mode {
+        node.mode = record.mode;
+    }
+    if !node.has_own_content() {
+        if !node.changed.time {
+            node.modified = record.modified;
+        }
+        if node.body.base != record.content {
+            (node.body, node.has_stale_pages) = (Body::of(record.content), true);
+        }
+    }
+    (node.stored, node.status_changed, node.is_scratch) = (record.content, now, false);
+}

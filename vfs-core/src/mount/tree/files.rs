@@ -1,0 +1,251 @@
+//! Opening, reading, writing and closing files.
+
+use rustix::io::Errno;
+
+use super::node::Stage;
+use super::{Ino, Stat, Tree};
+use crate::model::{ContentHash, Time};
+use crate::mount::fault::{Attempt, Fault};
+
+pub(in crate::mount) type Handle = u64;
+
+/// A commit hashes a hole like any other bytes, and every later commit waits for that.
+const MAX_HOLE: u64 = 64 << 30;
+/// What a file counts for in the backlog, beside its bytes.
+const FILE_WEIGHT: u64 = 1 << 10;
+
+pub(super) struct Open {
+    ino: Ino,
+    /// It made, emptied or wrote the file.
+    has_changed: bool,
+    has_written: bool,
+    was_flushed: bool,
+    /// It has changes that no flush covers, and is probably about to be released.
+    is_lingering: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::mount) enum Opening {
+    Read,
+    Write,
+    Truncate,
+    /// Of a file that has just been made.
+    New,
+}
+
+/// What `setattr` changes.
+#[derive(Clone, Copy)]
+pub(in crate::mount) struct Attributes {
+    pub mode: Option<u32>,
+    pub size: Option<u64>,
+    pub modified: Option<Time>,
+}
+
+impl Tree {
+    /// Also says whether the kernel may keep the pages that it has.
+    pub(in crate::mount) fn open(&mut self, ino: Ino, opening: Opening) -> Attempt<(Handle, bool)> {
+        self.current(ino)?;
+        if matches!(opening, Opening::Write | Opening::Truncate) {
+            self.keep_version_apart(ino)?;
+        }
+        if opening == Opening::Truncate {
+            // Refused now, since the writes that follow would be.
+            self.check_writable()?;
+            self.resize(ino, 0)?;
+        }
+        let node = self.node_mut(ino)?;
+        node.opens += 1;
+        let keeps_pages = !std::mem::take(&mut node.has_stale_pages);
+        let has_changed = matches!(opening, Opening::Truncate | Opening::New);
+        let (has_written, was_flushed, is_lingering) = (false, false, false);
+        self.next_handle += 1;
+        let open = Open { ino, has_changed, has_written, was_flushed, is_lingering };
+        self.handles.insert(self.next_handle, open);
+        Ok((self.next_handle, keeps_pages))
+    }
+
+    pub(in crate::mount) fn read(&mut self, ino: Ino, offset: u64, len: u32) -> Attempt<Vec<u8>> {
+        let body = &self.nodes.get(&ino).ok_or(Errno::STALE)?.body;
+        let mut bytes = vec![0; body.size.saturating_sub(offset).min(len.into()) as usize];
+        body.read(offset, &mut bytes, self.view.as_mut().map(|lens| &mut lens.readers))?;
+        Ok(bytes)
+    }
+
+    /// Without an offset it appends: the kernel's idea of the end may be from before a commit.
+    pub(in crate::mount) fn write(
+        &mut self,
+        (ino, handle): (Ino, Handle),
+        offset: Option<u64>,
+        data: &[u8],
+    ) -> Attempt<()> {
+        self.check_writable()?;
+        let node = self.nodes.get_mut(&ino).ok_or(Errno::STALE)?;
+        let offset = offset.unwrap_or(node.body.size);
+        if offset.saturating_sub(node.body.size) > MAX_HOLE {
+            return Err(Errno::FBIG.into());
+        }
+        let readers = self.view.as_mut().map(|lens| &mut lens.readers);
+        let written = node.body.write((offset, data), &self.pages, readers);
+        node.touch();
+        self.note_write(handle);
+        written
+    }
+
+    /// For a write from a mapping, which can come after the last descriptor was closed.
+    pub(in crate::mount) fn expect_release(&mut self, handle: Handle) {
+        self.handles.entry(handle).and_modify(|open| open.is_lingering |= open.was_flushed);
+    }
+
+    pub(in crate::mount) fn set_attributes(
+        &mut self,
+        (ino, handle): (Ino, Option<Handle>),
+        Attributes { mode, size, modified }: Attributes,
+    ) -> Attempt<Stat> {
+        let node = self.current(ino)?;
+        if let Some(size) = size {
+            if size > node.body.size {
+                self.check_writable()?;
+            }
+            if handle.is_none() {
+                self.keep_version_apart(ino)?;
+            }
+            self.resize(ino, size)?;
+            match handle {
+                Some(handle) => self.note_write(handle),
+                None => self.seal(ino, Stage::Due),
+            }
+        }
+        // The time that comes with a truncation goes into the vault with its content.
+        let modified = modified.filter(|_| size.is_none());
+        if mode.is_some() || modified.is_some() {
+            self.edit(ino, |node| {
+                node.mode = mode.map_or(node.mode, |mode| mode & 0o7777);
+                node.modified = modified.unwrap_or(node.modified);
+                node.changed.mode |= mode.is_some();
+                node.changed.time |= modified.is_some();
+                node.status_changed = Time::now();
+            });
+        }
+        self.stat(ino)
+    }
+
+    /// A descriptor was closed. Returns whether it had changed the file.
+    ///
+    /// A shell opens a file for `>`, and closes a copy of the descriptor before the program has
+    /// written anything. So this alone makes no commit, and an emptied file does not count yet.
+    pub(in crate::mount) fn flush(&mut self, handle: Handle) -> bool {
+        let Some(open) = self.handles.get_mut(&handle) else { return false };
+        open.is_lingering = open.has_changed && !open.has_written;
+        open.was_flushed = true;
+        let (ino, has_written) = (open.ino, open.has_written);
+        if has_written {
+            self.seal(ino, Stage::Flushed);
+        }
+        has_written
+    }
+
+    /// The last descriptor and mapping have gone.
+    pub(in crate::mount) fn release(&mut self, handle: Handle) {
+        let Some(Open { ino, has_changed, .. }) = self.handles.remove(&handle) else { return };
+        if has_changed {
+            self.seal(ino, Stage::Due);
+        }
+        self.nodes.entry(ino).and_modify(|node| node.opens -= 1);
+        self.evict(ino);
+    }
+
+    /// Makes a file due as it is now.
+    pub(in crate::mount) fn sync(&mut self, ino: Ino) -> Attempt<()> {
+        self.node(ino)?;
+        self.seal(ino, Stage::Due);
+        Ok(())
+    }
+
+    pub(in crate::mount) fn awaits_release(&self) -> bool {
+        self.handles.values().any(|open| open.is_lingering)
+    }
+
+    pub(in crate::mount) fn take_flushed_as_closed(&mut self) {
+        for open in self.handles.values_mut().filter(|open| open.has_changed) {
+            open.is_lingering = false;
+            if let Some(node) = self.nodes.get_mut(&open.ino)
+                && let Some((body, stage @ Stage::Flushed)) = node.closed.as_deref_mut()
+            {
+                *stage = Stage::Due;
+                node.edition += 1;
+                self.schedule.add(body.size.saturating_add(FILE_WEIGHT));
+            }
+        }
+    }
+
+    /// The content that files here still read, and that is not their current version's.
+    pub(in crate::mount) fn unreferenced_content(&self) -> Vec<ContentHash> {
+        let in_use = self.handles.values().map(|open| &open.ino).chain(&self.dirty);
+        let bases = in_use.filter_map(|ino| self.nodes.get(ino)).flat_map(|node| {
+            let bases = [node.body.base, node.closed.as_ref().and_then(|closed| closed.0.base)];
+            bases
+                .into_iter()
+                .flatten()
+                .filter(|base| node.id.is_none() || node.stored != Some(*base))
+        });
+        let mut hashes: Vec<_> = bases.map(|base| base.hash).collect();
+        hashes.sort_unstable();
+        hashes.dedup();
+        hashes
+    }
+
+    /// Sets a file's body aside to be committed, if it has changed.
+    pub(super) fn seal(&mut self, ino: Ino, stage: Stage) {
+        if self.nodes.get(&ino).is_some_and(|node| node.has_own_content()) {
+            self.set_aside_body(ino, stage);
+        }
+    }
+
+    /// For a body that is to be the content of another entry.
+    pub(super) fn seal_unchanged(&mut self, ino: Ino) {
+        self.set_aside_body(ino, Stage::Due);
+    }
+
+    fn set_aside_body(&mut self, ino: Ino, stage: Stage) {
+        let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.is_linked) else { return };
+        let stage = match node.due() {
+            Some(due) if due.edits == node.body.edits => return,
+            Some(_) => Stage::Due,
+            None => stage,
+        };
+        if stage == Stage::Due {
+            self.schedule.add(node.body.size.saturating_add(FILE_WEIGHT));
+        }
+        self.edit_quietly(ino, |node| node.closed = Some(Box::new((node.body.clone(), stage))));
+    }
+
+    /// A commit has one version of a file. So what was closed is committed before it is replaced,
+    /// unless it is only the empty file that some programs make first.
+    pub(super) fn keep_version_apart(&self, ino: Ino) -> Attempt<()> {
+        let node = self.node(ino)?;
+        let is_pending = node.due().is_some_and(|body| body.size > 0 || node.id.is_some());
+        let waits = is_pending && self.may_wait && self.schedule.is_prompt();
+        if waits { Err(Fault::NeedsCommit) } else { Ok(()) }
+    }
+
+    /// While commits fail, nothing more is taken that might never be stored.
+    pub(super) fn check_writable(&self) -> Attempt<()> {
+        self.schedule.trouble().map_or(Ok(()), |trouble| Err(trouble.errno.into()))
+    }
+
+    fn resize(&mut self, ino: Ino, size: u64) -> Attempt<()> {
+        let node = self.nodes.get_mut(&ino).ok_or(Errno::STALE)?;
+        if size.saturating_sub(node.body.size) > MAX_HOLE {
+            return Err(Errno::FBIG.into());
+        }
+        node.body.resize(size, &self.pages)?;
+        node.touch();
+        Ok(())
+    }
+
+    fn note_write(&mut self, handle: Handle) {
+        if let Some(open) = self.handles.get_mut(&handle) {
+            (open.has_changed, open.has_written, open.is_lingering) = (true, true, false);
+        }
+    }
+}

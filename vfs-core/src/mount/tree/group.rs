@@ -1,0 +1,203 @@
+//! What goes into one commit, and what the tree learns once that is made.
+//!
+//! Taking a group clears nothing. So a commit that fails, or may have, is simply made again.
+
+use std::collections::BTreeMap;
+
+use super::node::{Changed, Node, Stage};
+use super::{Ino, Note, Tree};
+use crate::model::{Content, FileId, Kind, Name, Seq, Time};
+use crate::mount::body::Body;
+use crate::mount::schedule::Mark;
+use crate::store::schema::FILES;
+use crate::view::{PathCache, View};
+use crate::{Error, Result};
+
+/// A file's content, as a program left it.
+pub(in crate::mount) struct Closed {
+    ino: Ino,
+    pub body: Body,
+    pub replaces: Option<Content>,
+}
+
+impl Closed {
+    fn of(ino: Ino, node: &Node) -> Option<Self> {
+        Some(Self { ino, body: node.due()?.clone(), replaces: node.stored })
+    }
+
+    /// Tells it from any other content that is waiting.
+    pub(in crate::mount) fn key(&self) -> (Ino, u64) {
+        (self.ino, self.body.edits)
+    }
+}
+
+pub(in crate::mount) struct Item {
+    pub ino: Ino,
+    pub edition: u64,
+    pub id: Option<FileId>,
+    /// Without an id, it is in the same group.
+    pub parent: (Ino, Option<FileId>),
+    pub name: Name,
+    pub kind: Kind,
+    pub mode: u32,
+    pub modified: Time,
+    pub changed: Changed,
+    pub closed: Option<Closed>,
+    pub notes: BTreeMap<Note, Option<String>>,
+}
+
+pub(in crate::mount) struct Group {
+    pub items: Vec<Item>,
+    pub removed: Vec<(FileId, bool)>,
+    pub summary: String,
+    pub mark: Mark,
+}
+
+pub(in crate::mount) struct Landed {
+    pub ino: Ino,
+    pub edition: u64,
+    pub id: Option<FileId>,
+    pub was_new: bool,
+    pub notes: BTreeMap<Note, Option<String>>,
+    /// The `edits` of the body, and the content that it became or why it could not.
+    pub stored: Option<(u64, Result<Content, String>)>,
+}
+
+pub(in crate::mount) struct Landing {
+    pub items: Vec<Landed>,
+    pub seq: Option<Seq>,
+    pub next_file: FileId,
+    removed: Vec<FileId>,
+    mark: Mark,
+}
+
+impl Landing {
+    pub(in crate::mount) fn new(mark: Mark, removed: Vec<FileId>) -> Self {
+        Self { items: Vec::new(), seq: None, next_file: FileId::ROOT, removed, mark }
+    }
+}
+
+impl Tree {
+    pub(in crate::mount) fn closed_files(&self) -> Vec<Closed> {
+        self.dirty_nodes().filter_map(|(ino, node)| Closed::of(ino, node)).collect()
+    }
+
+    /// `head` is the view of a transaction, which has the writer lock.
+    pub(in crate::mount) fn group(&mut self, head: &View) -> Result<Group> {
+        if head.branch != self.source()?.branch {
+            return Err(Error::Daemon("the branch was removed, and another has its name".into()));
+        }
+        self.view = None;
+        self.catch_up_with(&head.point)?;
+        let item = |(ino, node): (Ino, &Node)| {
+            let Node { edition, id, kind, mode, modified, changed, .. } = *node;
+            let parent = (node.parent, self.nodes.get(&node.parent).and_then(|dir| dir.id));
+            let (name, closed, notes) =
+                (node.name.clone(), Closed::of(ino, node), node.notes.clone());
+            Item { ino, edition, id, parent, name, kind, mode, modified, changed, closed, notes }
+        };
+        let items: Vec<_> =
+            self.dirty_nodes().filter(|(_, node)| !node.is_unborn()).map(item).collect();
+        let mut removed: Vec<_> = self.removed.iter().map(|(id, quiet)| (*id, *quiet)).collect();
+        removed.sort_unstable();
+        let summary = self.summary(head, &items, &removed)?;
+        Ok(Group { items, removed, summary, mark: self.schedule.mark() })
+    }
+
+    /// Waits for the commit that the engine is making, if there is one.
+    pub(in crate::mount) fn land(&mut self) {
+        let Some(landing) = self.landing.take().and_then(|result| result.recv().ok()) else {
+            return;
+        };
+        self.seen = (landing.seq.unwrap_or(self.seen.0), landing.next_file);
+        landing.removed.iter().for_each(|id| _ = self.removed.remove(id));
+        let inos: Vec<_> = landing.items.iter().map(|item| item.ino).collect();
+        landing.items.into_iter().for_each(|item| self.settle(item));
+        let lost: Vec<_> = inos.iter().filter_map(|ino| Some((*ino, self.loss(*ino)?))).collect();
+        inos.into_iter().for_each(|ino| self.evict(ino));
+        self.schedule.committed(landing.mark, &lost);
+    }
+
+    /// Why something here is not in the vault.
+    pub(in crate::mount) fn trouble(&self) -> Option<String> {
+        let lost = || self.dirty.iter().find_map(|ino| self.loss(*ino));
+        self.schedule.trouble().map(|trouble| trouble.message.clone()).or_else(lost)
+    }
+
+    /// Why this file's content could not be stored, though others' could.
+    fn loss(&self, ino: Ino) -> Option<String> {
+        let (_, Stage::Lost(reason)) = self.nodes.get(&ino)?.closed.as_deref()? else {
+            return None;
+        };
+        Some(format!("{}: {reason}", self.path(ino)))
+    }
+
+    fn settle(&mut self, Landed { ino, edition, id, was_new, notes, stored }: Landed) {
+        if let Some(id) = id.filter(|_| was_new) {
+            match self.nodes.get(&ino).filter(|node| node.is_linked).map(|node| node.id) {
+                Some(None) => self.bind(ino, id),
+                // Meanwhile it was removed, or became a version of another.
+                taken => _ = self.removed.insert(id, taken.is_some()),
+            }
+        }
+        let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.id == id) else { return };
+        let is_closed_as = |node: &Node, edits| node.due().is_some_and(|body| body.edits == edits);
+        match stored {
+            Some((edits, Ok(content))) => {
+                node.is_scratch &= was_new;
+                node.stored = Some(content);
+                if is_closed_as(node, edits) {
+                    node.closed = None;
+                }
+                if node.body.edits == edits {
+                    node.body = Body::of(Some(content));
+                }
+            }
+            Some((edits, Err(reason))) if is_closed_as(node, edits) => {
+                node.closed.iter_mut().for_each(|closed| closed.1 = Stage::Lost(reason.clone()));
+            }
+            _ => {}
+        }
+        if id.is_some() {
+            node.notes.retain(|note, text| notes.get(note) != Some(text));
+        }
+        if node.edition == edition {
+            node.changed = Changed::default();
+            if node.closed.is_none() {
+                self.dirty.remove(&ino);
+            }
+        }
+    }
+
+    fn dirty_nodes(&self) -> impl Iterator<Item = (Ino, &Node)> {
+        self.dirty.iter().filter_map(|ino| Some((*ino, self.nodes.get(ino)?)))
+    }
+
+    /// The first change, and how many follow. A directory's time counts only if there is no other.
+    fn summary(&self, head: &View, items: &[Item], removed: &[(FileId, bool)]) -> Result<String> {
+        let verb = |item: &Item| match item {
+            Item { closed: Some(_), kind: Kind::Symlink, .. } => Some("link"),
+            Item { closed: Some(_), .. } => Some("write"),
+            Item { id: None, .. } => Some("mkdir"),
+            _ if item.changed.place => Some("move to"),
+            _ if item.changed.mode => Some("chmod"),
+            _ if !item.notes.is_empty() => Some("annotate"),
+            _ => (item.kind != Kind::Directory).then_some("touch"),
+        };
+        let mut changes = items.iter().filter_map(|item| Some((verb(item)?, item.ino)));
+        let mut removals = removed.iter().filter(|(_, is_scratch)| !is_scratch);
+        let first = if let Some((verb, ino)) = changes.next() {
+            format!("{verb} {}", self.path(ino))
+        } else if let Some(&(id, _)) = removals.next()
+            && let Some(record) = head.point.get(&FILES, &id)?
+        {
+            format!("remove {}", PathCache::new(&head.point).place(id, record)?.path)
+        } else {
+            format!("touch {}", self.path(items.first().map_or(super::ROOT, |item| item.ino)))
+        };
+        Ok(match changes.count() + removals.count() {
+            0 => first,
+            more => format!("{first}, and {more} more"),
+        })
+    }
+}

@@ -1,0 +1,265 @@
+//! The entries that the kernel knows of or that have changed, over a view of the rest.
+//!
+//! - A node that has a name is in its parent's `entries`, and that parent is in memory too.
+//! - An id that is in `by_id` or `removed` is where the tree says, whatever the view says.
+//! - Apart from what it marks as changed, a node is as the vault had it at `seen`.
+
+mod catch_up;
+mod files;
+mod group;
+mod listing;
+mod names;
+mod node;
+mod notes;
+mod viewing;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::Receiver;
+use std::time::Instant;
+
+pub(super) use files::{Attributes, Handle, Opening};
+use foldhash::HashMap;
+pub(super) use group::{Closed, Group, Item, Landed, Landing};
+pub(super) use names::Replacing;
+use node::Node;
+pub(super) use node::{Ino, Stat};
+pub(super) use notes::Note;
+use rustix::io::Errno;
+pub(super) use viewing::{Source, Stale};
+
+use super::fault::Attempt;
+use super::pages::Pages;
+use super::schedule::Schedule;
+use crate::Result;
+use crate::model::{FileId, Name, Seq, Time, VaultPath};
+use crate::store::FileRecord;
+use crate::store::schema::PATHS;
+use crate::view::View;
+
+const ROOT: Ino = 1;
+/// An entry's inode number is its id, if it had one when the mount met it. Others count from here,
+/// which leaves both within the 32 bits that old programs have room for.
+const FIRST_FRESH: Ino = 1 << 31;
+/// The vault takes longer names, which many programs and every other file system here do not.
+pub(super) const MAX_NAME: usize = 255;
+
+pub(super) struct Tree {
+    pub schedule: Schedule,
+    pub stale: Stale,
+    /// It takes no more requests.
+    pub is_frozen: bool,
+    /// `None` once the mount has ended, so that the engine can close.
+    source: Option<Source>,
+    view: Option<viewing::Lens>,
+    /// The vault's last commit, and its next id, when the tree last caught up.
+    seen: (Seq, FileId),
+    caught_up: Instant,
+    /// The result of the commit that the engine is making.
+    landing: Option<Receiver<Landing>>,
+    may_wait: bool,
+
+    nodes: HashMap<Ino, Node>,
+    by_id: HashMap<FileId, Ino>,
+    /// The ids whose inode number is another, for as long as the mount lasts.
+    renumbered: HashMap<FileId, Ino>,
+    next_number: u64,
+    /// The nodes with something to commit, now or once they are closed.
+    dirty: BTreeSet<Ino>,
+    /// To be removed from the vault, each with whether it was only a step in saving another file.
+    removed: HashMap<FileId, bool>,
+    handles: HashMap<Handle, files::Open>,
+    listings: HashMap<Handle, Vec<Name>>,
+    next_handle: Handle,
+    pages: Arc<Pages>,
+}
+
+impl Tree {
+    pub(super) fn new(source: Source, view: &View, home: &Path) -> Result<Self> {
+        let state = view.session().state()?;
+        let root = Node::stored(FileId::ROOT, view.point.record(FileId::ROOT)?, ROOT);
+        Ok(Self {
+            schedule: Schedule::default(),
+            stale: Stale::default(),
+            is_frozen: false,
+            source: Some(source),
+            view: None,
+            seen: (state.last_commit.seq, state.next_file),
+            caught_up: Instant::now(),
+            landing: None,
+            may_wait: true,
+            nodes: [(ROOT, root)].into_iter().collect(),
+            by_id: [(FileId::ROOT, ROOT)].into_iter().collect(),
+            renumbered: HashMap::default(),
+            next_number: FIRST_FRESH,
+            dirty: BTreeSet::new(),
+            removed: HashMap::default(),
+            handles: HashMap::default(),
+            listings: HashMap::default(),
+            next_handle: 1,
+            pages: Pages::new(home),
+        })
+    }
+
+    pub(super) fn lookup(&mut self, dir: Ino, name: &[u8]) -> Attempt<Stat> {
+        let absent = if name.len() > MAX_NAME { Errno::NAMETOOLONG } else { Errno::NOENT };
+        let ino = self.child(dir, &Name::new(name).or(Err(absent))?)?.ok_or(absent)?;
+        self.introduce(ino)
+    }
+
+    pub(super) fn stat(&self, ino: Ino) -> Attempt<Stat> {
+        Ok(self.current(ino)?.stat(ino))
+    }
+
+    pub(super) fn forget(&mut self, ino: Ino, lookups: u64) {
+        self.nodes
+            .entry(ino)
+            .and_modify(|node| node.lookups = node.lookups.saturating_sub(lookups));
+        self.evict(ino);
+    }
+
+    /// Describes a node to the kernel, which remembers it from then on.
+    fn introduce(&mut self, ino: Ino) -> Attempt<Stat> {
+        let node = self.node_mut(ino)?;
+        node.lookups += 1;
+        Ok(node.stat(ino))
+    }
+
+    fn node(&self, ino: Ino) -> Attempt<&Node> {
+        Ok(self.nodes.get(&ino).ok_or(Errno::STALE)?)
+    }
+
+    fn node_mut(&mut self, ino: Ino) -> Attempt<&mut Node> {
+        Ok(self.nodes.get_mut(&ino).ok_or(Errno::STALE)?)
+    }
+
+    /// For a node that the kernel came to by a name. `ESTALE` has it look that name up again.
+    fn current(&self, ino: Ino) -> Attempt<&Node> {
+        let node = self.node(ino)?;
+        if node.has_vanished && node.opens == 0 { Err(Errno::STALE.into()) } else { Ok(node) }
+    }
+
+    /// Names are matched byte for byte, as on any Linux file system.
+    fn child(&mut self, dir: Ino, name: &Name) -> Attempt<Option<Ino>> {
+        let parent = self.current(dir)?;
+        if let Some(ino) = parent.entries.get(name) {
+            return Ok(Some(*ino));
+        }
+        let Some(stored) = parent.stored_entries() else { return Ok(None) };
+        let id = self.point()?.get(&PATHS, &(stored, name.clone()))?;
+        let Some(id) = id.filter(|id| !self.overrides(*id)) else { return Ok(None) };
+        let record = self.point()?.record(id)?;
+        if (record.parent, &record.name) != (stored, name) {
+            return Err(crate::Error::damaged(format!("entry {id} is out of its place")).into());
+        }
+        Ok(Some(self.load(id, record, dir)))
+    }
+
+    fn overrides(&self, id: FileId) -> bool {
+        self.by_id.contains_key(&id) || self.removed.contains_key(&id)
+    }
+
+    fn load(&mut self, id: FileId, record: FileRecord, parent: Ino) -> Ino {
+        let own = Some(id.get()).filter(|number| *number < FIRST_FRESH);
+        let wanted = self.renumbered.get(&id).copied().or(own);
+        let ino =
+            wanted.filter(|ino| !self.nodes.contains_key(ino)).unwrap_or_else(|| self.fresh());
+        let name = record.name.clone();
+        self.nodes.insert(ino, Node::stored(id, record, parent));
+        self.bind(ino, id);
+        self.hook(ino, parent, name);
+        ino
+    }
+
+    fn fresh(&mut self) -> Ino {
+        self.next_number += 1;
+        self.next_number
+    }
+
+    fn bind(&mut self, ino: Ino, id: FileId) {
+        self.nodes.entry(ino).and_modify(|node| node.id = Some(id));
+        self.by_id.insert(id, ino);
+        if ino == id.get() {
+            self.renumbered.remove(&id);
+        } else {
+            self.renumbered.insert(id, ino);
+        }
+    }
+
+    fn unbind(&mut self, ino: Ino) -> Option<FileId> {
+        let id = self.nodes.get_mut(&ino)?.id.take()?;
+        self.by_id.remove(&id);
+        self.renumbered.remove(&id);
+        Some(id)
+    }
+
+    fn hook(&mut self, ino: Ino, parent: Ino, name: Name) {
+        self.nodes.entry(parent).and_modify(|dir| _ = dir.entries.insert(name.clone(), ino));
+        self.nodes.entry(ino).and_modify(|node| (node.parent, node.name) = (parent, name));
+    }
+
+    /// Takes a node's name out of its directory, and returns where it was.
+    fn unhook(&mut self, ino: Ino) -> Option<(Ino, Name)> {
+        let node = self.nodes.get_mut(&ino)?;
+        let (parent, name) = (std::mem::replace(&mut node.parent, ROOT), node.name.clone());
+        let entries = &mut self.nodes.get_mut(&parent)?.entries;
+        if entries.get(&name) == Some(&ino) {
+            entries.remove(&name);
+        }
+        Some((parent, name))
+    }
+
+    /// Leaves a node to those who have it open, and returns the id that it had.
+    fn orphan(&mut self, ino: Ino) -> Option<FileId> {
+        self.unhook(ino);
+        self.dirty.remove(&ino);
+        let node = self.nodes.get_mut(&ino)?;
+        (node.is_linked, node.closed, node.status_changed) = (false, None, Time::now());
+        self.unbind(ino)
+    }
+
+    /// Marks a node as changed, and has that committed.
+    fn edit(&mut self, ino: Ino, change: impl FnOnce(&mut Node)) {
+        if self.edit_quietly(ino, change) {
+            self.schedule.add(0);
+        }
+    }
+
+    /// For a change that is not worth a commit of its own. Returns whether it is the vault's business.
+    fn edit_quietly(&mut self, ino: Ino, change: impl FnOnce(&mut Node)) -> bool {
+        let Some(node) = self.nodes.get_mut(&ino) else { return false };
+        change(node);
+        node.edition += 1;
+        self.dirty.extend(node.is_linked.then_some(ino));
+        node.is_linked && !node.is_unborn()
+    }
+
+    /// Drops a node, and then those above it, if the vault can tell all there is to know of them.
+    fn evict(&mut self, mut ino: Ino) {
+        while ino != ROOT
+            && !self.dirty.contains(&ino)
+            && self.nodes.get(&ino).is_some_and(Node::is_unused)
+        {
+            let is_linked = self.nodes[&ino].is_linked;
+            let place = if is_linked { self.unhook(ino) } else { None };
+            self.nodes.remove(&ino).and_then(|node| self.by_id.remove(&node.id?));
+            let Some((parent, _)) = place else { return };
+            self.nodes.entry(parent).and_modify(|dir| dir.is_complete = false);
+            ino = parent;
+        }
+    }
+
+    /// A node, and the directories above it up to but not including the root.
+    fn ancestry(&self, ino: Ino) -> impl Iterator<Item = (Ino, &Node)> {
+        let step = |ino: Ino| Some((ino, self.nodes.get(&ino).filter(|_| ino != ROOT)?));
+        std::iter::successors(step(ino), move |(_, node)| step(node.parent))
+    }
+
+    fn path(&self, ino: Ino) -> VaultPath {
+        let mut path = VaultPath::root();
+        let nodes: Vec<_> = self.ancestry(ino).collect();
+        nodes.iter().rev().for_each(|(_, node)| path.descend(&node.name));
+        path
+    }
+}

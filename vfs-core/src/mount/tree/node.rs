@@ -1,0 +1,161 @@
+//! One file, directory or symlink of a mount.
+
+use std::collections::BTreeMap;
+
+use super::notes::Note;
+use crate::model::{Content, FileId, Kind, Name, Time};
+use crate::mount::body::Body;
+use crate::store::FileRecord;
+
+pub(in crate::mount) type Ino = u64;
+
+pub(super) struct Node {
+    /// The entry of the vault that it is, or is to be the next version of.
+    pub id: Option<FileId>,
+    pub parent: Ino,
+    pub name: Name,
+    pub is_linked: bool,
+    /// Somebody else's commit removed it, so the kernel may still have its name.
+    pub has_vanished: bool,
+    pub kind: Kind,
+    pub mode: u32,
+    pub created: Time,
+    pub modified: Time,
+    pub status_changed: Time,
+
+    /// What the vault has under `id`.
+    pub stored: Option<Content>,
+    pub body: Body,
+    /// The body as it was when a program last closed or synced it, until that is committed.
+    pub closed: Option<Box<(Body, Stage)>>,
+    /// Somebody else's commit changed it since the kernel last opened it.
+    pub has_stale_pages: bool,
+
+    pub entries: BTreeMap<Name, Ino>,
+    /// The vault has nothing in it that `entries` lacks.
+    pub is_complete: bool,
+
+    pub changed: Changed,
+    /// Changes to its tags and metadata. `None` removes.
+    pub notes: BTreeMap<Note, Option<String>>,
+    /// Counts its changes, to tell whether a commit had them all.
+    pub edition: u64,
+    /// It was made here and has at most one version, so it may be a step in saving another file.
+    pub is_scratch: bool,
+    /// Where it was before it was last renamed.
+    pub former: Option<Box<(Ino, Name)>>,
+    pub lookups: u64,
+    pub opens: u32,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum Stage {
+    /// A descriptor was closed, and others may be left. A client's transaction makes it due.
+    Flushed,
+    Due,
+    /// It cannot be stored, for this reason.
+    Lost(String),
+}
+
+/// What differs from the vault's record.
+#[derive(Default, Clone, Copy)]
+pub(in crate::mount) struct Changed {
+    pub place: bool,
+    pub mode: bool,
+    pub time: bool,
+}
+
+/// What `stat` says.
+pub(in crate::mount) struct Stat {
+    pub ino: Ino,
+    pub kind: Kind,
+    pub size: u64,
+    pub mode: u32,
+    pub is_linked: bool,
+    pub created: Time,
+    pub modified: Time,
+    pub status_changed: Time,
+}
+
+impl Node {
+    pub(super) fn new(kind: Kind, mode: u32, parent: Ino, name: Name) -> Self {
+        let now = Time::now();
+        Self {
+            id: None,
+            parent,
+            name,
+            is_linked: true,
+            has_vanished: false,
+            kind,
+            mode: mode & 0o7777,
+            created: now,
+            modified: now,
+            status_changed: now,
+            stored: None,
+            body: if kind == Kind::Directory { Body::default() } else { Body::new() },
+            closed: None,
+            has_stale_pages: false,
+            entries: BTreeMap::new(),
+            is_complete: true,
+            changed: Changed::default(),
+            notes: BTreeMap::new(),
+            edition: 0,
+            is_scratch: true,
+            former: None,
+            lookups: 0,
+            opens: 0,
+        }
+    }
+
+    pub(super) fn stored(id: FileId, record: FileRecord, parent: Ino) -> Self {
+        let FileRecord { kind, mode, name, content, created, modified, .. } = record;
+        Self {
+            id: Some(id),
+            created,
+            modified,
+            // The vault keeps no ctime.
+            status_changed: modified,
+            stored: content,
+            body: Body::of(content),
+            is_complete: false,
+            is_scratch: false,
+            ..Self::new(kind, mode, parent, name)
+        }
+    }
+
+    pub(super) fn is_dir(&self) -> bool {
+        self.kind == Kind::Directory
+    }
+
+    /// A new file enters the vault when it is first closed, so that it has no empty first version.
+    pub(super) fn is_unborn(&self) -> bool {
+        self.id.is_none() && !self.is_dir() && self.due().is_none()
+    }
+
+    pub(super) fn due(&self) -> Option<&Body> {
+        self.closed.as_deref().filter(|(_, stage)| *stage == Stage::Due).map(|(body, _)| body)
+    }
+
+    pub(super) fn has_own_content(&self) -> bool {
+        self.body.edits > 0 || self.closed.is_some()
+    }
+
+    pub(super) fn is_unused(&self) -> bool {
+        self.lookups == 0 && self.opens == 0 && self.entries.is_empty()
+    }
+
+    /// The id under which the vault may have entries of this directory that are not in memory.
+    pub(super) fn stored_entries(&self) -> Option<FileId> {
+        self.id.filter(|_| self.is_dir() && !self.is_complete)
+    }
+
+    pub(super) fn touch(&mut self) {
+        self.modified = Time::now();
+        self.status_changed = self.modified;
+    }
+
+    pub(super) fn stat(&self, ino: Ino) -> Stat {
+        let Self { kind, mode, is_linked, created, modified, status_changed, .. } = *self;
+        Stat { ino, kind, size: self.body.size, mode, is_linked, created, modified, status_changed }
+    }
+}

@@ -1,0 +1,101 @@
+//! Tags and metadata, as extended attributes.
+
+use std::collections::BTreeMap;
+
+use rustix::fs::XattrFlags;
+use rustix::io::Errno;
+
+use super::{Ino, Tree};
+use crate::model::{Label, Time};
+use crate::mount::fault::Attempt;
+
+const USER: &str = "user.";
+const TAG: &str = "user.vfs.tag.";
+/// The kernel's limit on an attribute's name.
+const MAX_NAME: usize = 255;
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::mount) enum Note {
+    Tag(Label),
+    Meta(Label),
+}
+
+/// A tag's text is empty.
+pub(super) type Notes = BTreeMap<Note, String>;
+
+impl Note {
+    fn named(name: &[u8]) -> Option<Self> {
+        let name = str::from_utf8(name).ok()?;
+        match name.strip_prefix(TAG) {
+            Some(tag) => Label::new("tag", tag).ok().map(Self::Tag),
+            None => Label::new("key", name.strip_prefix(USER)?).ok().map(Self::Meta),
+        }
+    }
+
+    /// `None` if no attribute can have its name.
+    fn name(&self) -> Option<String> {
+        let name = match self {
+            Self::Tag(tag) => format!("{TAG}{tag}"),
+            Self::Meta(key) => format!("{USER}{key}"),
+        };
+        (name.len() <= MAX_NAME && Self::named(name.as_bytes()).as_ref() == Some(self))
+            .then_some(name)
+    }
+}
+
+impl Tree {
+    /// The names, each with a NUL after it.
+    pub(in crate::mount) fn attribute_names(&self, ino: Ino) -> Attempt<Vec<u8>> {
+        let names = self.notes(ino)?.into_keys().filter_map(|note| note.name());
+        Ok(names.flat_map(|name| name.into_bytes().into_iter().chain([0])).collect())
+    }
+
+    pub(in crate::mount) fn attribute(&self, ino: Ino, name: &[u8]) -> Attempt<Vec<u8>> {
+        let note = Note::named(name).ok_or(Errno::NODATA)?;
+        Ok(self.notes(ino)?.remove(&note).ok_or(Errno::NODATA)?.into_bytes())
+    }
+
+    /// Without a value it removes the attribute.
+    pub(in crate::mount) fn set_attribute(
+        &mut self,
+        (ino, name): (Ino, &[u8]),
+        value: Option<&[u8]>,
+        flags: XattrFlags,
+    ) -> Attempt<()> {
+        let unknown = if value.is_some() { Errno::OPNOTSUPP } else { Errno::NODATA };
+        let note = Note::named(name).ok_or(unknown)?;
+        let text =
+            value.map(|value| str::from_utf8(value).or(Err(Errno::OPNOTSUPP))).transpose()?;
+        if matches!(note, Note::Tag(_)) && text.is_some_and(|text| !text.is_empty()) {
+            return Err(Errno::INVAL.into());
+        }
+        match self.notes(ino)?.contains_key(&note) {
+            true if flags.contains(XattrFlags::CREATE) => return Err(Errno::EXIST.into()),
+            false if text.is_none() || flags.contains(XattrFlags::REPLACE) => {
+                return Err(Errno::NODATA.into());
+            }
+            _ => {}
+        }
+        self.edit(ino, |node| {
+            node.notes.insert(note, text.map(str::to_owned));
+            node.status_changed = Time::now();
+        });
+        Ok(())
+    }
+
+    pub(super) fn notes(&self, ino: Ino) -> Attempt<Notes> {
+        let (node, mut notes) = (self.current(ino)?, Notes::new());
+        if let Some(id) = node.id {
+            let stored = self.point()?.annotations(id)?;
+            notes.extend(stored.tags.into_keys().map(|tag| (Note::Tag(tag), String::new())));
+            notes.extend(stored.meta.into_iter().map(|(key, text)| (Note::Meta(key), text)));
+        }
+        for (note, text) in &node.notes {
+            match text {
+                Some(text) => notes.insert(note.clone(), text.clone()),
+                None => notes.remove(note),
+            };
+        }
+        Ok(notes)
+    }
+}
