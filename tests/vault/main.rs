@@ -18,5 +18,6 @@ mod retention;
 mod retries;
 mod search;
 mod shared;
+mod sync;
 mod trips;
 mod workspaces;

@@ -35,6 +35,10 @@ pub struct Globals {
     /// A message for the commit
     #[arg(short, long, global = true, allow_hyphen_values = true)]
     pub message: Option<String>,
+    /// Act as this actor, and not the vault's own [default: VFS_ACTOR]
+    #[cfg(feature = "sync")]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub actor: Option<String>,
     /// Print one JSON object per line
     #[arg(long, global = true)]
     pub json: bool,

@@ -152,6 +152,11 @@ impl Context {
         if let Some(request) = request {
             vault = vault.with_request(request);
         }
+        #[cfg(feature = "sync")]
+        if let Some(actor) = self.named_actor()? {
+            vault = vault.as_actor(&actor);
+        }
+        vault = vault.with_lease_warnings(|lease| messages::warning(&lease.to_string()));
         Ok(self.out.watch(vault))
     }
 

@@ -52,7 +52,13 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::IntoItself { .. }, _) => "choose a target outside it",
         (Error::IsRoot, _) => "name the entries in it: `vfs ls` shows them",
         (Error::Unknown { what, .. } | Error::NameTaken { what, .. }, _) => match *what {
-            "branch" | "snapshot" | "tag" => return format!("`vfs {what} ls` lists them"),
+            "branch" | "snapshot" | "tag" | "remote" | "actor" => {
+                return format!("`vfs {what} ls` lists them");
+            }
+            "key for the actor" => {
+                "`vfs actor ls` lists them, and `vfs actor create NAME` makes one"
+            }
+            "lease on" => "`vfs lock ls` lists them; one that is on a remote needs --remote",
             "vault at" => {
                 "add `?schema=NAME` to the URL for a new place, or attach to that vault with \
                  `vfs init DIR --url URL`"
@@ -89,7 +95,37 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             "REPO is the top of a work tree, or a bare repository; `git fsck` there looks for damage"
         }
         (Error::Occupied(_), _) => "a new vault needs a directory that is missing or empty",
-        (Error::NewerFormat { .. }, _) => "install a later release of vfs",
+        (Error::Leased(_), "lock") => "its owner can release it, and --force breaks it",
+        (Error::Leased(_), _) => {
+            "wait until it is released or expires; `vfs lock ls` lists the leases"
+        }
+        (Error::Tracking(_), _) => {
+            "merge it, or work on from it with `vfs branch create NAME --from BRANCH`"
+        }
+        (Error::Behind { .. }, _) => "run `vfs pull` with the same remote, then push again",
+        (Error::Transport { .. }, _) => {
+            "check that `git ls-remote` can read it without asking anything; \
+             `git init --bare DIR` makes a new remote"
+        }
+        (Error::BadRemote(_), _) => {
+            "nothing of it was applied; restore the remote from a backup, or push a sound vault to a new one"
+        }
+        (Error::Rewritten { .. }, _) => {
+            "if you know why, as after restoring it from a backup, add --forget to accept it as it is"
+        }
+        (Error::Untrusted { actor, .. }, "clone") => {
+            return format!("if that key is right, add --trust {actor}");
+        }
+        (Error::Untrusted { actor, .. }, _) => {
+            return format!("if that key is right, run `vfs actor trust {actor}`");
+        }
+        (Error::OutcomeUnknown(_), "push" | "pull") => {
+            "run it again: nothing is sent or applied twice"
+        }
+        (Error::OutcomeUnknown(_), "lock") => "`vfs lock ls --remote REMOTE` shows whether it was",
+        (Error::NewerFormat { .. } | Error::NewerRemote { .. }, _) => {
+            "install a later release of vfs"
+        }
         (Error::NotBuilt(feature), _) => {
             return format!(
                 "in the source tree, run `cargo install --locked --path vfs-cli --features {feature}`"

@@ -8,6 +8,9 @@ mod failure;
 mod hint;
 mod input;
 mod output;
+#[cfg(feature = "sync")]
+mod signing;
+mod storage;
 mod urls;
 
 use std::io::Write;

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::{Conflict, Seq, VaultPath, Version};
+use crate::{ActorId, Conflict, Lease, Seq, VaultPath, Version};
 
 /// The result of a call to a vault.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -129,6 +129,62 @@ pub enum Error {
     /// A merge found changes that it cannot combine.
     #[error("the merge has {} conflict(s), so nothing was changed", .0.len())]
     Conflicts(Vec<Conflict>),
+    /// Another holds a lease on the path, or on one above or below it.
+    #[error("{0}")]
+    Leased(Box<Lease>),
+    /// The branch only follows a remote's.
+    #[error("`{0}` follows a remote's branch, and cannot be written to")]
+    Tracking(String),
+    /// A push would leave out what others have pushed.
+    #[error("the branch `{branch}` on {remote} has commits that are not merged here")]
+    #[non_exhaustive]
+    Behind {
+        /// The remote's name.
+        remote: String,
+        /// The branch.
+        branch: String,
+    },
+    /// The `git` program could not be run, could not reach the remote, or was refused by it.
+    #[error("{remote}: {detail}")]
+    #[non_exhaustive]
+    Transport {
+        /// The remote's address, without any credential.
+        remote: String,
+        /// What went wrong.
+        detail: String,
+    },
+    /// What a remote holds fails a check of its hashes, signatures, names or sizes.
+    #[error("the remote is refused: {0}")]
+    BadRemote(String),
+    /// A later release has written to the remote, which was left untouched.
+    #[error("the remote has format {found}, and this release reads up to format {supported}")]
+    #[non_exhaustive]
+    NewerRemote {
+        /// The remote's format.
+        found: u32,
+        /// The newest that this release knows.
+        supported: u32,
+    },
+    /// A remote's log does not continue the one that this vault saw there.
+    #[error("the log on {remote} was rewritten: {detail}")]
+    #[non_exhaustive]
+    Rewritten {
+        /// The remote's name.
+        remote: String,
+        /// What differs.
+        detail: String,
+    },
+    /// The vault accepts only trusted actors' pushes.
+    #[error("{what} is signed by {label} ({actor}), who is not trusted")]
+    #[non_exhaustive]
+    Untrusted {
+        /// The push or commit.
+        what: String,
+        /// Its signer.
+        actor: ActorId,
+        /// The label that the signer goes by.
+        label: String,
+    },
     /// A document is not JSON, or a pointer or patch does not apply to it.
     #[error("{path}: {reason}")]
     #[non_exhaustive]

@@ -128,6 +128,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! # Sync through a git remote
+//!
+//! With the feature `sync`, any git repository can carry a vault's history between machines.
+//!
+//! ```no_run
+//! # #[cfg(feature = "sync")] {
+//! use vfs_core::{Keyring, SyncOptions, Vault};
+//!
+//! let vault = Vault::open("notes.vfs")?;
+//! let actor = vault.actor(&Keyring::of_user()?)?;
+//! vault.pull("/mnt/shared/notes.git", &SyncOptions::new())?;
+//! vault.push("origin", &actor, &SyncOptions::new())?;
+//! # }
+//! # Ok::<(), vfs_core::Error>(())
+//! ```
+//!
 //! # Features
 //!
 //! `sqlite` and `fts5` are on by default. `sled`, `lmdb` and `rocksdb` add engines, and `tantivy` an
@@ -170,6 +186,8 @@ mod progress;
 mod search;
 mod skipped;
 mod store;
+#[cfg(feature = "sync")]
+mod sync;
 mod syntax;
 mod timeline;
 mod transaction;
@@ -196,12 +214,18 @@ pub use maintenance::{
 };
 pub use merge::{Conflict, ConflictKind, MergeOptions, MergeReport, Side};
 pub use model::{
-    ContentHash, Entry, FileId, GlobalId, Kind, Seq, Time, ToVaultPath, VaultPath, Version,
+    ActorId, ContentHash, Entry, FileId, GlobalId, Kind, Lease, Seq, Time, ToVaultPath, VaultPath,
+    Version,
 };
 pub use progress::{Phase, Progress};
 pub use search::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions};
 pub use skipped::Skipped;
 pub use store::Codec;
+#[cfg(feature = "sync")]
+pub use sync::{
+    Actor, CloneOptions, Keyring, KnownActor, LeaseOptions, NameUpdate, Remote, SyncOptions,
+    SyncReport, TidyReport, Update,
+};
 pub use transaction::{Receipt, Request, Staged, Transaction, WriteOptions};
 pub use vault::{FileWriter, Location, Vault, VaultOptions};
 pub use vfs_backends as backends;

@@ -26,6 +26,8 @@ pub enum Phase {
     Verifying,
     /// Deleting what nothing needs.
     Collecting,
+    /// Packing content for a remote.
+    Sending,
 }
 
 /// How far a phase has got. Items are files, or rows where a phase works on the store itself.

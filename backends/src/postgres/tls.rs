@@ -58,6 +58,7 @@ impl Tls {
             None => None,
         };
 
+        #[allow(deprecated, reason = "the other provider, aws-lc, takes minutes to compile")]
         let provider = Arc::new(crypto::ring::default_provider());
         let verifier = Verifier {
             trusted: trusted.map(Trusted::new),

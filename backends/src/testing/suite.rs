@@ -39,7 +39,7 @@ macro_rules! __conformance_cases {
             rows::values_of_every_size_come_back,
             rows::batched_reads_match_single_ones,
             rows::many_keys_are_found_however_they_lie,
-random_commits_match_a_model,
+            rows::random_commits_match_a_model,
             scans::keys_sort_as_unsigned_bytes,
             scans::bounds_hold_in_both_directions,
             scans::a_prefix_scan_stops_at_its_prefix,

@@ -62,10 +62,12 @@ fn list(cx: &mut Context) -> Result {
                     .field("parent", branch.parent.as_deref())
                     .field("fork", branch.fork.map(Seq::get))
                     .time("created", branch.created)
+                    .field("tracking", branch.tracking)
             },
             |line| {
                 line.column(style::STRONG, &branch.name)
                     .styled(style::SEQ, format_args!("seq {}", branch.head))
+                    .plain(if branch.tracking { "\ttracking" } else { "" })
                     .maybe(branch.parent.as_ref().zip(branch.fork), |line, (parent, fork)| {
                         line.plain("\tfrom ")
                             .name(style::PLAIN, parent)

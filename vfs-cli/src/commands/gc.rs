@@ -7,6 +7,8 @@ use crate::failure::Result;
 use crate::output::counted;
 
 /// Delete content that no version refers to, and the workspaces that were removed
+///
+/// Also clears expired leases, and from each remote those and all snapshots of its log but the latest.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs gc --dry-run
@@ -18,15 +20,33 @@ pub struct Args {
     /// Also replace the compression dictionary, which may hold fragments of text that is gone
     #[arg(long)]
     retrain: bool,
+    /// Leave the remotes alone
+    #[cfg(feature = "sync")]
+    #[arg(long)]
+    local: bool,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let vault = cx.vault()?;
-    let report = vault.gc(&GcOptions::new().dry_run(args.dry_run).retrain(args.retrain))?;
+    let (vault, options) =
+        (cx.vault()?, GcOptions::new().dry_run(args.dry_run).retrain(args.retrain));
+    let report = vault.gc(&options)?;
     #[cfg(feature = "workspaces")]
     let [deleted, forgotten] = super::workspace::collect(&vault, &mut cx.out, args.dry_run)?;
     #[cfg(not(feature = "workspaces"))]
     let [deleted, forgotten] = [0, 0];
+    let (leases, snapshots) = (report.leases, 0);
+    #[cfg(feature = "sync")]
+    let (leases, snapshots) = {
+        let remotes = if args.local { Vec::new() } else { vault.remotes()? };
+        remotes.iter().fold((leases, snapshots), |sums, remote| {
+            // Being offline must not keep anyone from freeing space.
+            let tidied = vault.tidy_remote(&remote.name, &options).unwrap_or_else(|error| {
+                cx.out.warning(format!("the remote {} was left as it is: {error}", remote.name));
+                Default::default()
+            });
+            (sums.0 + tidied.leases, sums.1 + tidied.snapshots)
+        })
+    };
     if report.objects > 0 && !args.dry_run && cx.out.is_terminal() {
         cx.out.hint("the vault reuses that space; `vfs compact` gives it back to the disk");
     }
@@ -37,6 +57,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 .field("rewritten", report.rewritten)
                 .field("workspaces_deleted", deleted)
                 .field("workspaces_forgotten", forgotten)
+                .field("leases", leases)
+                .field("log_snapshots", snapshots)
                 .field("dry_run", args.dry_run)
         },
         |line| {
@@ -45,6 +67,12 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 .plain(format_args!(" in {}", counted(report.objects, "object")))
                 .maybe(Some(report.rewritten).filter(|&count| count > 0), |line, count| {
                     line.plain(format_args!(", rewriting {}", counted(count, "chunk")))
+                })
+                .maybe(Some(leases).filter(|&count| count > 0), |line, count| {
+                    line.plain(format_args!(", and {}", counted(count, "expired lease")))
+                })
+                .maybe(Some(snapshots).filter(|&count| count > 0), |line, count| {
+                    line.plain(format_args!(", and {} of a log", counted(count, "old snapshot")))
                 })
         },
     )

@@ -2,12 +2,10 @@
 
 use std::path::PathBuf;
 
-use vfs_core::{Codec, Location, VaultOptions};
-
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{counted, style};
-use crate::urls::{note_unsaved_password, refuse_as_directory};
+use crate::storage::{Storage, new_vault_dir};
 
 /// Create a vault, or attach a directory to a shared one
 ///
@@ -21,38 +19,18 @@ use crate::urls::{note_unsaved_password, refuse_as_directory};
 pub struct Args {
     /// A directory that is missing or empty [default: --vault, else VFS_VAULT, else .vfs]
     dir: Option<PathBuf>,
-    /// The storage engine: sqlite, sled, lmdb, rocksdb or postgres [default: sqlite]
-    #[arg(long)]
-    backend: Option<String>,
-    /// For postgres: postgres://USER@HOST:PORT/DATABASE?schema=NAME. The password comes from
-    /// PGPASSWORD or ~/.pgpass
-    #[arg(long)]
-    url: Option<String>,
-    /// How records are encoded: bincode, msgpack or cbor [default: bincode]
-    #[arg(long)]
-    codec: Option<Codec>,
-    /// The search index: fts5, tantivy or none [default: fts5 with sqlite, else tantivy]
-    #[arg(long)]
-    index: Option<String>,
+    #[command(flatten)]
+    storage: Storage,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     cx.refuse_at()?;
-    args.dir.as_deref().map(refuse_as_directory).transpose()?;
-    let dir = Location::for_new_vault(args.dir.as_deref().or(cx.globals.vault.as_deref()));
-    let mut options = VaultOptions::new().codec(args.codec.unwrap_or_default());
-    if let Some(backend) = args.backend {
-        options = options.backend(backend);
-    }
-    if let Some(index) = args.index {
-        options = options.index(index);
-    }
-    options = args.url.iter().fold(options, VaultOptions::url);
+    let dir = new_vault_dir(args.dir.as_deref(), cx)?;
     let (dir, stats, url) = {
-        let vault = options.create(&dir)?;
+        let vault = args.storage.options().create(&dir)?;
         (vault.dir().unwrap_or(dir), vault.view()?.stats()?, vault.setting("url")?)
     };
-    args.url.as_deref().inspect(|url| note_unsaved_password(url));
+    args.storage.note_unsaved_password();
     cx.out.item(
         |json| {
             json.host_path("vault", &dir)

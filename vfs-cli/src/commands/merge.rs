@@ -1,10 +1,10 @@
 //! `vfs merge`
 
-use vfs_core::{Conflict, Error, MergeOptions, Side};
+use vfs_core::{Error, MergeOptions, Side};
 
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::{Output, counted, style};
+use crate::output::{counted, style};
 
 /// Bring what is new on a branch into the current one
 ///
@@ -35,11 +35,11 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             cx.out.answer_no();
             cx.out.note(format!("{count}, so nothing was changed"));
             cx.out.hint("make the two branches agree there, or add --ours or --theirs");
-            return print_conflicts(&mut cx.out, &conflicts, false);
+            return cx.out.conflicts(&conflicts, false, None);
         }
         report => report?,
     };
-    print_conflicts(&mut cx.out, &report.settled, true)?;
+    cx.out.conflicts(&report.settled, true, None)?;
     cx.out.summary(
         report.receipt,
         |json| json.field("changed", report.changed).field("settled", report.settled.len()),
@@ -51,23 +51,4 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             None => line.plain("Nothing is new on ").name(style::PLAIN, &args.source),
         },
     )
-}
-
-pub(super) fn print_conflicts(out: &mut Output, conflicts: &[Conflict], settled: bool) -> Result {
-    conflicts.iter().try_for_each(|Conflict { path, kind, .. }| {
-        out.item(
-            |json| {
-                json.path(path)
-                    .field("conflict", kind.name())
-                    .field("detail", kind.to_string())
-                    .field("settled", settled)
-            },
-            |line| {
-                line.styled(style::WARNING, if settled { "settled: " } else { "conflict: " })
-                    .path(path)
-                    .plain(": ")
-                    .name(style::PLAIN, kind.to_string())
-            },
-        )
-    })
 }

@@ -1,8 +1,12 @@
 //! The commands, in the order of `vfs --help`. Each file has its `Args` and its `run`.
 
+#[cfg(feature = "sync")]
+mod actor;
 mod branch;
 mod cat;
 mod check;
+#[cfg(feature = "sync")]
+mod clone;
 mod compact;
 mod completions;
 mod config;
@@ -19,6 +23,8 @@ mod git;
 mod grep;
 mod import;
 mod init;
+#[cfg(feature = "sync")]
+mod lock;
 mod log;
 mod ls;
 mod man;
@@ -30,7 +36,13 @@ mod mkdir;
 mod mount;
 mod mv;
 mod prune;
+#[cfg(feature = "sync")]
+mod pull;
+#[cfg(feature = "sync")]
+mod push;
 mod reindex;
+#[cfg(feature = "sync")]
+mod remote;
 mod restore;
 mod rm;
 mod search;
@@ -95,6 +107,21 @@ pub enum Command {
     #[cfg(feature = "daemon")]
     #[command(subcommand)]
     Daemon(daemon::Args),
+    #[cfg(feature = "sync")]
+    Push(push::Args),
+    #[cfg(feature = "sync")]
+    Pull(pull::Args),
+    #[cfg(feature = "sync")]
+    Clone(clone::Args),
+    #[cfg(feature = "sync")]
+    #[command(subcommand)]
+    Remote(remote::Args),
+    #[cfg(feature = "sync")]
+    #[command(subcommand)]
+    Actor(actor::Args),
+    #[cfg(feature = "sync")]
+    #[command(subcommand)]
+    Lock(lock::Args),
     Prune(prune::Args),
     Gc(gc::Args),
     Compact(compact::Args),
@@ -146,6 +173,18 @@ impl Command {
             Self::Unmount(args) => unmount::run(args, cx),
             #[cfg(feature = "daemon")]
             Self::Daemon(args) => daemon::run(args, cx),
+            #[cfg(feature = "sync")]
+            Self::Push(args) => push::run(args, cx),
+            #[cfg(feature = "sync")]
+            Self::Pull(args) => pull::run(args, cx),
+            #[cfg(feature = "sync")]
+            Self::Clone(args) => clone::run(args, cx),
+            #[cfg(feature = "sync")]
+            Self::Remote(args) => remote::run(args, cx),
+            #[cfg(feature = "sync")]
+            Self::Actor(args) => actor::run(args, cx),
+            #[cfg(feature = "sync")]
+            Self::Lock(args) => lock::run(args, cx),
             Self::Prune(args) => prune::run(args, cx),
             Self::Gc(args) => gc::run(args, cx),
             Self::Compact(args) => compact::run(args, cx),

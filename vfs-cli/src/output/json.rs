@@ -70,6 +70,7 @@ impl Object {
             .field("parents", Value::from_iter(commit.parents.iter().map(|seq| seq.get())))
             .time("time", commit.time)
             .field("actor", commit.actor.as_deref())
+            .field("signer", commit.signer.map(|signer| signer.to_string()))
             .field("message", commit.message.as_deref())
             .field("summary", &*commit.summary)
     }

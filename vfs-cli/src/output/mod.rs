@@ -1,15 +1,18 @@
 //! Results on standard output, remarks on standard error, and the outcome that they add up to.
 
+mod conflicts;
 mod escape;
 mod json;
 mod line;
 pub mod messages;
 pub mod passwords;
-mod patch;
+pub mod patch;
 mod progress;
 mod pump;
 mod sink;
 pub mod style;
+#[cfg(feature = "sync")]
+mod sync;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal};
@@ -166,7 +169,7 @@ impl Output {
         self.remarks.push(Remark::Hint(text.into()));
     }
 
-    fn warning(&mut self, text: String) {
+    pub fn warning(&mut self, text: String) {
         self.remarks.push(Remark::Warning(text));
     }
 

@@ -98,6 +98,7 @@ fn verb(phase: Phase) -> &'static str {
         Phase::Copying => "Copying",
         Phase::Verifying => "Verifying",
         Phase::Collecting => "Collecting",
+        Phase::Sending => "Sending",
         _ => "Working",
     }
 }

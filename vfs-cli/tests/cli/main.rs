@@ -17,6 +17,8 @@ mod sandbox;
 mod search;
 #[cfg(feature = "postgres")]
 mod shared;
+#[cfg(feature = "sync")]
+mod sync;
 mod terminal;
 mod transfer;
 mod upkeep;

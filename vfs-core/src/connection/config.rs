@@ -7,6 +7,7 @@ use vfs_backends::{Durability, Engine};
 use vfs_search::IndexEngine;
 
 use super::server::{GivenUrl, POSTGRES, check_stored};
+use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::store::{Codec, FORMAT};
 use crate::syntax::date::parse_age;
 use crate::{Error, Result};
@@ -54,8 +55,14 @@ pub(crate) struct Config {
     durability: Option<String>,
     lock_timeout: Option<String>,
     pub actor: Option<String>,
+    /// The id that goes with `actor`, once its key has been looked up.
+    pub actor_id: Option<String>,
     #[serde(default, skip_serializing_if = "RetentionRules::is_unset")]
     retention: RetentionRules,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub lock: LockRules,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub sync: SyncRules,
     /// What a later release may have added is kept.
     #[serde(flatten)]
     other: toml::Table,
@@ -100,7 +107,10 @@ impl Config {
             durability: None,
             lock_timeout: None,
             actor: None,
+            actor_id: None,
             retention: RetentionRules::default(),
+            lock: LockRules::default(),
+            sync: SyncRules::default(),
             other: toml::Table::new(),
         }
     }
@@ -225,6 +235,8 @@ impl Config {
             ("retention.older_than", older_than, "the age past which a prune drops a version"),
         ]
         .into_iter()
+        .chain(self.lock.settings())
+        .chain(self.sync.settings())
         .map(|(name, value, description)| Setting { name, value, description })
         .collect()
     }
@@ -242,7 +254,10 @@ impl Config {
             }
             "durability" => self.durability = text,
             "lock_timeout" => self.lock_timeout = text,
-            "actor" => self.actor = text,
+            "actor" if self.actor == text => {}
+            "actor" => (self.actor, self.actor_id) = (text, None),
+            "lock.policy" => self.lock.set_policy(value)?,
+            _ if name.starts_with("sync.") => self.sync.set(name, value)?,
             "retention.older_than" => self.retention.older_than = text,
             "retention.keep" => {
                 let count = |text: &str| {

@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::{Config, config_text};
+use super::{Config, config_text, reserve};
 use crate::host::{self, Stamp, sync_directory};
 use crate::{Error, Result};
 
@@ -12,6 +12,7 @@ const CONFIG: &str = "config.toml";
 const NEXT_CONFIG: &str = "config.toml.next";
 const STORE_PREFIX: &str = "store-";
 const INDEX: &str = "index";
+const MIRRORS: &str = "mirrors";
 const CREATION_LOCK: &str = "create.lock";
 const MAX_CONFIG_LEN: u64 = 1 << 20;
 
@@ -52,6 +53,12 @@ impl Home {
     #[cfg(feature = "workspaces")]
     pub(crate) fn has_config(&self) -> bool {
         self.config.is_file()
+    }
+
+    /// Holds a git repository for each remote, with what was fetched from it.
+    #[cfg(feature = "sync")]
+    pub(crate) fn mirrors_dir(&self) -> PathBuf {
+        self.dir.join(MIRRORS)
     }
 
     pub(super) fn stamp(&self) -> Result<Stamp> {
@@ -117,7 +124,8 @@ impl Home {
             let interrupted = names.iter().any(|name| name == CREATION_LOCK);
             let is_leftover = |name: &String| {
                 interrupted
-                    && ([CREATION_LOCK, NEXT_CONFIG, INDEX].contains(&&**name)
+                    && ([CREATION_LOCK, NEXT_CONFIG, INDEX, MIRRORS, reserve::NAME]
+                        .contains(&&**name)
                         || store_number(name).is_some())
             };
             Ok(names.iter().all(|name| name == "lost+found" || is_leftover(name)))
@@ -137,6 +145,16 @@ impl Home {
         self.remove_stores_except(None)?;
         host::remove_tree(&self.index_dir())?;
         Ok(lock)
+    }
+
+    /// Removes what a creation that failed has made, and the directory unless it `existed`.
+    #[cfg(feature = "sync")]
+    pub(crate) fn abandon(&self, existed: bool) -> Result<()> {
+        self.remove_stores_except(None)?;
+        host::remove_tree(&self.mirrors_dir())?;
+        let _ = fs::remove_file(self.dir.join(reserve::NAME));
+        self.finish_creation();
+        if existed { Ok(()) } else { fs::remove_dir(&self.dir).map_err(Error::host(&self.dir)) }
     }
 
     pub(crate) fn finish_creation(&self) {

@@ -1,5 +1,7 @@
 //! A process's hold on a vault: its directory, its settings, its engine and its index.
 
+#[cfg(feature = "sync")]
+mod bundle;
 mod config;
 mod config_text;
 mod home;
@@ -7,6 +9,7 @@ mod nesting;
 mod remote;
 mod reserve;
 mod server;
+mod sharing;
 mod staging;
 mod store;
 
@@ -20,6 +23,9 @@ pub(crate) use home::Home;
 #[cfg(feature = "daemon")]
 pub(crate) use remote::{socket, wire};
 pub(crate) use server::{Draft, GivenUrl, Logins, retrying};
+pub(crate) use sharing::Policy;
+#[cfg(feature = "sync")]
+pub(crate) use sharing::Trust;
 pub(crate) use staging::Stager;
 pub(crate) use store::{Store, adopt_or_initialise, format_row};
 

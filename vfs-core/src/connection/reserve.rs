@@ -10,7 +10,7 @@ use super::{Config, Home, Store};
 use crate::store::Writer;
 use crate::{Error, Result, host};
 
-const NAME: &str = "reserve";
+pub(super) const NAME: &str = "reserve";
 const SIZE: u64 = 4 << 20;
 /// With more free than this, the reserve would make little difference.
 const TIGHT: u64 = 16 * SIZE;
@@ -18,12 +18,16 @@ const TIGHT: u64 = 16 * SIZE;
 impl Store {
     /// Commits what takes up space, unless the reserve is mostly spent and cannot be made up.
     pub(crate) fn commit_growing(&self, writer: Writer) -> Result<()> {
+        self.claim_room().and_then(|()| writer.commit())
+    }
+
+    pub(super) fn claim_room(&self) -> Result<()> {
         match &self.home {
-            _ if self.config.url.is_some() => writer.commit(),
+            _ if self.config.url.is_some() => Ok(()),
             Some(home) if home.top_up_reserve(slack(&self.config))? < SIZE / 2 => {
                 Err(Error::DiskFull)
             }
-            _ => writer.commit(),
+            _ => Ok(()),
         }
     }
 

@@ -103,12 +103,14 @@ impl Store {
         config.url.as_ref().map(|url| patience.logins.draft(url, &options)).transpose()
     }
 
-    pub(crate) fn of_draft(
-        draft: &Draft,
+    /// Opens a store that is not the vault's yet: `draft`, or without one a directory.
+    pub(crate) fn open_new(
+        draft: Option<&Draft>,
         home: &Home,
         config: Config,
         patience: &Patience,
     ) -> Result<Self> {
+        let Some(draft) = draft else { return Self::open_engine(home, config, patience, true) };
         let (_, lock_timeout) = Self::options(&config, patience, true)?;
         Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(draft.backend(), config) })
     }
@@ -137,7 +139,7 @@ impl Store {
         Ok(Self::bare(backend, config))
     }
 
-    fn bare(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
+    pub(super) fn bare(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
         Self {
             backend,
             config,
@@ -260,8 +262,9 @@ fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
 
     let (branch, name) = (BranchId::MAIN, Label::new("branch", BranchId::MAIN_NAME)?);
     writer.insert(&BRANCH_NAMES, &name, &branch)?;
+    let (deleted, tracking) = (false, false);
     let main =
-        BranchRecord { name, fork: None, head: origin, totals, created: now, deleted: false };
+        BranchRecord { name, fork: None, head: origin, totals, created: now, deleted, tracking };
     writer.insert(&BRANCHES, &branch, &main)?;
     let commit = CommitRecord {
         global_id: origin.global_id,
@@ -273,6 +276,7 @@ fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
         summary: "create the vault".into(),
         request: None,
         totals,
+        pulled: None,
     };
     writer.insert(&COMMITS, &origin.seq, &commit)?;
     writer.insert(&CHANGES, &(branch, origin.seq, 0), &Vec::new())?;

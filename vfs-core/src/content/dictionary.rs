@@ -79,6 +79,13 @@ impl Samples {
     pub(crate) const FEWEST: usize = MIN_SAMPLE_BYTES / SAMPLE_LEN;
     pub(crate) const LEN: usize = SAMPLE_LEN;
 
+    /// Which of these small files to read: none if they are too few.
+    pub(crate) fn spread<T>(small: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
+        let small: Vec<_> = small.collect();
+        let (count, step) = (small.len(), (small.len() / Self::WANTED).max(1));
+        small.into_iter().step_by(step).take_while(move |_| count >= Self::FEWEST)
+    }
+
     pub(crate) fn add(&mut self, start_of_file: &[u8]) {
         let sample = &start_of_file[..start_of_file.len().min(SAMPLE_LEN)];
         if !sample.is_empty() && vfs_search::is_text(sample) {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::host::json_path;
 use crate::model::{BranchId, Seq, Time};
 
 #[derive(Serialize, Deserialize)]
@@ -14,7 +15,7 @@ pub(super) enum Request {
     Mounts,
     Mount(MountRequest),
     Unmount {
-        #[serde(with = "host_path")]
+        #[serde(with = "json_path")]
         dir: PathBuf,
         #[serde(default)]
         force: bool,
@@ -32,7 +33,7 @@ pub(super) enum Request {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct MountRequest {
-    #[serde(with = "host_path")]
+    #[serde(with = "json_path")]
     pub dir: PathBuf,
     #[serde(default = "main_branch")]
     pub branch: String,
@@ -115,7 +116,7 @@ pub struct MountStatus {
 /// A [`MountStatus`] as it is sent, which keeps serde out of the public type.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Mounted {
-    #[serde(with = "host_path")]
+    #[serde(with = "json_path")]
     pub dir: PathBuf,
     pub branch: String,
     pub at: Option<Seq>,
@@ -134,7 +135,7 @@ impl From<Mounted> for MountStatus {
 pub(super) struct Note {
     pub pid: u32,
     pub host: String,
-    #[serde(with = "host_path")]
+    #[serde(with = "json_path")]
     pub endpoint: PathBuf,
     #[serde(with = "rfc_3339")]
     pub started: Time,
@@ -183,24 +184,6 @@ impl From<Report> for DaemonStatus {
         let Note { pid, host, endpoint, started, heartbeat, lease_expires } = note;
         let mounts = mounts.into_iter().map(MountStatus::from).collect();
         Self { pid, host, endpoint, started, heartbeat, lease_expires, release, backend, mounts }
-    }
-}
-
-/// A string, or an array of bytes where the path is not UTF-8.
-mod host_path {
-    use std::path::{Path, PathBuf};
-
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    pub(super) fn serialize<S: Serializer>(path: &Path, out: S) -> Result<S::Ok, S::Error> {
-        match path.to_str() {
-            Some(text) => out.serialize_str(text),
-            None => out.collect_seq(path.as_os_str().as_encoded_bytes()),
-        }
-    }
-
-    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<PathBuf, D::Error> {
-        Ok(crate::host::os_str(&serde_bytes::ByteBuf::deserialize(input)?).into())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::Result;
-use crate::model::{GlobalId, Seq, Time, ToVaultPath, VaultPath};
+use crate::model::{ActorId, GlobalId, Seq, Time, ToVaultPath, VaultPath};
 use crate::store::Session;
 use crate::store::schema::{BRANCHES, COMMITS};
 use crate::timeline::Lineage;
@@ -21,10 +21,12 @@ pub struct Commit {
     pub branch: String,
     /// The commit that it follows, and for a merge the one that it brought in.
     pub parents: Vec<Seq>,
-    /// When it was made.
+    /// When it was made, here or elsewhere.
     pub time: Time,
     /// The vault's `actor` setting at the time.
     pub actor: Option<String>,
+    /// For a commit that was pulled, who signed the push that brought it.
+    pub signer: Option<ActorId>,
     /// What its author said.
     pub message: Option<String>,
     /// What it did, such as `write /notes.md`.
@@ -39,7 +41,8 @@ impl Commit {
             id: record.global_id,
             branch: session.require(&BRANCHES, &record.branch)?.name.into(),
             parents: record.parents.iter().map(|parent| parent.seq).collect(),
-            time: record.time,
+            time: record.pulled.map_or(record.time, |pulled| pulled.time),
+            signer: record.pulled.map(|pulled| pulled.signer),
             actor: record.actor,
             message: record.message,
             summary: record.summary,

@@ -1,10 +1,10 @@
 //! Listing branches and snapshots.
 
-use crate::Result;
 use crate::model::{BranchId, Label, Seq, Time};
 use crate::store::SnapshotRecord;
 use crate::store::schema::{BRANCH_NAMES, BRANCHES, SNAPSHOTS};
 use crate::view::View;
+use crate::{Error, Result};
 
 /// A line of commits with a name.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -20,6 +20,8 @@ pub struct Branch {
     pub fork: Option<Seq>,
     /// When it was created.
     pub created: Time,
+    /// Whether it only follows a remote's branch, and cannot be written to.
+    pub tracking: bool,
 }
 
 /// A commit with a name, whose content no prune drops.
@@ -41,12 +43,14 @@ impl View {
     pub fn branches(&self) -> Result<Vec<Branch>> {
         let describe = |row: Result<(Label, BranchId)>| {
             let record = self.session().require(&BRANCHES, &row?.1)?;
+            let fork = record.fork.filter(|_| !record.tracking);
             Ok(Branch {
                 name: record.name.into(),
                 head: record.head.seq,
-                parent: record.fork.map(|(parent, _)| self.branch_name(parent)).transpose()?,
-                fork: record.fork.map(|(_, seq)| seq),
+                parent: fork.map(|(parent, _)| self.branch_name(parent)).transpose()?,
+                fork: fork.map(|(_, seq)| seq),
                 created: record.created,
+                tracking: record.tracking,
             })
         };
         self.session().rows(&BRANCH_NAMES, &()).map(describe).collect()
@@ -59,6 +63,27 @@ impl View {
             Ok(Snapshot { name: name.into(), seq, branch: self.branch_name(branch)?, created })
         };
         self.session().rows(&SNAPSHOTS, &()).map(describe).collect()
+    }
+
+    /// Seqs, branches and snapshots are typed in the same places, so none may look like another.
+    pub(crate) fn unused_name(&self, what: &'static str, name: &str) -> Result<Label> {
+        let label = Label::new(what, name)?;
+        if name.bytes().all(|byte| byte.is_ascii_digit()) {
+            let reason = "a number would be taken for a commit's seq";
+            return Err(Error::InvalidName { what, name: name.into(), reason });
+        }
+        let holders = [
+            ("branch", self.named(&BRANCH_NAMES, "branch", name).map(drop)),
+            ("snapshot", self.named(&SNAPSHOTS, "snapshot", name).map(drop)),
+        ];
+        for (what, found) in holders {
+            match found {
+                Ok(()) => return Err(Error::NameTaken { what, name: name.into() }),
+                Err(Error::Unknown { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(label)
     }
 
     pub(crate) fn branch_name(&self, branch: BranchId) -> Result<String> {

@@ -6,9 +6,10 @@ compile_error!("vfs-core supports only Unix-like systems");
 mod directory;
 #[cfg(any(feature = "workspaces", feature = "git"))]
 mod identity;
+pub(crate) mod json_path;
+mod mounts;
 #[cfg(feature = "workspaces")]
 mod rearrange;
-mod mounts;
 mod status;
 
 use std::fs::{self, File, Permissions};
@@ -19,11 +20,11 @@ use std::path::Path;
 pub(crate) use directory::{Directory, os_str};
 #[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) use identity::Identity;
-#[cfg(feature = "workspaces")]
-pub(crate) use rearrange::{reflink, replace_durably};
 pub(crate) use mounts::VaultMount;
 #[cfg(feature = "daemon")]
 pub(crate) use mounts::resolve_mount_point;
+#[cfg(feature = "workspaces")]
+pub(crate) use rearrange::{reflink, replace_durably};
 use rustix::fs::OFlags;
 pub(crate) use status::{Stamp, Status, TICK};
 

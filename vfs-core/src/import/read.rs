@@ -147,13 +147,9 @@ fn train(listing: &Listing, open: &[(Position, &Item)]) -> Option<Dictionary> {
     let is_small = |item: &Item| {
         item.status.kind == Ok(Kind::File) && item.status.stamp.size <= MAX_WITH_DICTIONARY as u64
     };
-    let small: Vec<_> = open.iter().filter(|(_, item)| is_small(item)).collect();
-    if small.len() < Samples::FEWEST {
-        return None;
-    }
     let (mut samples, mut opener) = (Samples::default(), Opener { listing, current: None });
     let mut start = Vec::with_capacity(Samples::LEN);
-    for ((folder, _), item) in small.iter().step_by((small.len() / Samples::WANTED).max(1)) {
+    for ((folder, _), item) in Samples::spread(open.iter().filter(|(_, item)| is_small(item))) {
         start.clear();
         let file = opener.locate(*folder, item).and_then(|(dir, name)| dir.open_file(name));
         // What cannot be read is reported when its turn comes.

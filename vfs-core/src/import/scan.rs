@@ -1,6 +1,7 @@
 //! Listing a host's tree on every core.
 
 use std::io;
+use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::StatCache;
@@ -30,6 +31,7 @@ struct Scanner<'a> {
     excludes: Option<Arc<Excludes>>,
     /// The vault's own directory.
     home: Option<(u64, u64)>,
+    home_dir: Option<&'a Path>,
     /// The device that the source is on, and those that are mounts of this vault.
     device: u64,
     mounts: OnceLock<Vec<u64>>,
@@ -47,7 +49,8 @@ pub(super) fn scan(
     let Listing { source, mut folders } = top;
     folders[0].trust(cache);
     let meter = view.observer.start(Phase::Scanning, None, None);
-    let home = view.store.home.as_ref().and_then(|home| home.dir.metadata().ok());
+    let home_dir = view.store.home.as_ref().map(|home| home.dir.as_path());
+    let home = home_dir.and_then(|dir| dir.metadata().ok());
     let home = home.map(|home| Stamp::of(&home).identity());
     let scanner = Scanner {
         open_view,
@@ -56,6 +59,7 @@ pub(super) fn scan(
         cache,
         excludes: excludes.map(Arc::new),
         home,
+        home_dir,
         device: folders[0].items[0].status.stamp.device,
         mounts: OnceLock::new(),
     };
@@ -178,7 +182,7 @@ impl Scanner<'_> {
     /// Each import of such a directory would put a copy of the vault inside itself.
     fn is_own_mount(&self, device: u64) -> bool {
         let list = || {
-            let home = self.view.store.home.as_ref().and_then(|home| home.dir.canonicalize().ok());
+            let home = self.home_dir.and_then(|dir| dir.canonicalize().ok());
             let own = VaultMount::all().into_iter().filter(|it| Some(&it.vault) == home.as_ref());
             own.map(|mount| mount.device).collect()
         };

@@ -31,12 +31,16 @@ pub(super) struct Migration<'a> {
 type Summary = (u64, ContentHash);
 
 impl Migration<'_> {
-    pub(super) fn build_and_switch(&self, index: bool) -> Result<MigrateReport> {
+    pub(super) fn build_and_switch(
+        &self,
+        index: bool,
+        switch: impl FnOnce(&Config) -> Result<()>,
+    ) -> Result<MigrateReport> {
         let draft = Store::draft(&self.config, &self.connection.patience)?;
         let built = self.build(draft.as_ref(), index).and_then(|report| {
             // First, since a draft that nobody is working on may be cleared away.
             draft.map(Draft::publish).transpose()?;
-            self.home.write_config(&self.config).map(|()| report)
+            switch(&self.config).map(|()| report)
         });
         built.inspect_err(|error| {
             if !matches!(error, Error::OutcomeUnknown(_)) {
@@ -59,10 +63,7 @@ impl Migration<'_> {
             });
         }
         let patience = &self.connection.patience;
-        let open = || match draft {
-            Some(draft) => Store::of_draft(draft, self.home, self.config.clone(), patience),
-            None => Store::open_engine(self.home, self.config.clone(), patience, true),
-        };
+        let open = || Store::open_new(draft, self.home, self.config.clone(), patience);
 
         let (store, meter) = (open()?, self.observer.start(Phase::Copying, Some(rows), None));
         let mut summaries = Vec::new();

@@ -7,10 +7,10 @@ use vfs_backends::Scan;
 use super::retrain::retrain;
 use crate::connection::{Connection, Store};
 use crate::content::{Ledger, Object, Objects, as_delta, as_plain};
-use crate::model::ContentHash;
+use crate::model::{ContentHash, Time};
 use crate::progress::{Observer, Phase};
 
-use crate::store::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE, STAGED};
+use crate::store::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE, LEASES, STAGED};
 use crate::store::{Key, Writer};
 use crate::{Error, Result};
 
@@ -56,6 +56,8 @@ pub struct GcReport {
     pub bytes: u64,
     /// The chunks rewritten, so that their base or dictionary could go.
     pub rewritten: u64,
+    /// The expired leases that were cleared.
+    pub leases: u64,
 }
 
 pub(crate) fn gc(
@@ -70,8 +72,27 @@ pub(crate) fn gc(
         balance += collect(connection, observer, false, &mut report)?;
     }
     report.bytes = balance.max(0) as u64;
-
+    report.leases = clear_leases(connection, options.dry_run)?;
     Ok(report)
+}
+
+fn clear_leases(connection: &Connection, dry_run: bool) -> Result<u64> {
+    if connection.read()?.1.rows(&LEASES, &()).next().is_none() {
+        return Ok(0);
+    }
+    let ((store, mut writer), now, mut cleared) = (connection.write()?, Time::now(), 0);
+    for row in writer.session.rows(&LEASES, &()) {
+        let (key, lease) = row?;
+        if lease.expires <= now {
+            writer.delete(&LEASES, &key)?;
+            // A remote's lease is counted where it is kept.
+            cleared += u64::from(lease.remote.is_none());
+        }
+    }
+    if !dry_run && writer.has_changes() {
+        store.commit(writer)?;
+    }
+    Ok(cleared)
 }
 
 /// Returns by how much the stored bytes fell.

@@ -15,11 +15,11 @@ use identity::Identities;
 
 use crate::history::Divergence;
 use crate::model::{FileId, VaultPath};
-use crate::store::FileRecord;
 use crate::store::schema::{ALIASES, BRANCHES, FILES};
+use crate::store::{CommitRef, FileRecord};
 use crate::timeline::{Lineage, Point};
 use crate::transaction::{Receipt, Transaction};
-use crate::view::{Annotations, PathCache, When};
+use crate::view::{Annotations, PathCache, branch_named};
 use crate::{Error, Result};
 
 /// One of the two branches of a merge.
@@ -164,16 +164,34 @@ fn three_way<T: PartialEq>(base: Option<T>, ours: T, theirs: T) -> Option<T> {
 
 impl Transaction {
     pub(crate) fn merge(&mut self, branch: &str, options: &MergeOptions) -> Result<MergeReport> {
-        self.once(format!("merge {branch}"), |tx| merge(tx, branch, options.favour))
+        self.once(format!("merge {branch}"), |tx| {
+            let theirs = branch_named(tx.session(), branch)?;
+            if theirs == tx.branch {
+                return Err(Error::InvalidInput(format!(
+                    "`{branch}` cannot be merged into itself"
+                )));
+            }
+            let head = tx.session().require(&BRANCHES, &theirs)?.head;
+            merge(tx, head, options.favour)
+        })
+    }
+
+    /// Merges the head of a remote's branch. That makes a commit even if it changes nothing, since
+    /// only what descends from that head can be pushed.
+    #[cfg(feature = "sync")]
+    pub(crate) fn merge_pulled(
+        &mut self,
+        name: &str,
+        head: CommitRef,
+        favour: Option<Side>,
+    ) -> Result<MergeReport> {
+        self.is_pulled = true;
+        self.once(format!("merge {name}"), |tx| merge(tx, head, favour))
     }
 }
 
-fn merge(tx: &mut Transaction, branch: &str, favour: Option<Side>) -> Result<MergeReport> {
-    let (session, theirs) = (tx.session().clone(), tx.at(When::Branch(branch.into()))?);
-    if theirs.branch == tx.branch {
-        return Err(Error::InvalidInput(format!("`{branch}` cannot be merged into itself")));
-    }
-    let their_head = session.require(&BRANCHES, &theirs.branch)?.head;
+fn merge(tx: &mut Transaction, their_head: CommitRef, favour: Option<Side>) -> Result<MergeReport> {
+    let (session, theirs) = (tx.session().clone(), tx.at_commit(their_head.seq)?);
     let divergence = Divergence::of(&session, tx.seq()?, their_head.seq)?;
     let mut weighed = BTreeSet::new();
     for commit in &divergence.only_theirs {
@@ -195,7 +213,7 @@ fn merge(tx: &mut Transaction, branch: &str, favour: Option<Side>) -> Result<Mer
     let mut conflicts = combiner.conflicts;
     structure::settle(&mut identities, &mut outcomes, favour, &mut conflicts)?;
     let definitions = tags::combine(&base, &ours, &theirs.point, favour, &mut conflicts)?;
-    if !has_news && definitions.is_empty() && conflicts.is_empty() {
+    if !has_news && definitions.is_empty() && conflicts.is_empty() && !tx.is_pulled {
         return Ok(MergeReport::default());
     }
     let conflicts = name_conflicts(conflicts, [&ours, &theirs.point])?;

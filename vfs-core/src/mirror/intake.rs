@@ -69,12 +69,8 @@ pub(crate) trait Reading: Sync {
 
 fn train<R: Reading + ?Sized>(reading: &R, items: &[R::Item]) -> Option<Dictionary> {
     let is_small = |item: &&R::Item| reading.size(item) <= MAX_WITH_DICTIONARY as u64;
-    let small: Vec<_> = items.iter().filter(is_small).collect();
-    if small.len() < Samples::FEWEST {
-        return None;
-    }
     let mut samples = Samples::default();
-    let spread = small.iter().step_by((small.len() / Samples::WANTED).max(1));
+    let spread = Samples::spread(items.iter().filter(is_small));
     for start in spread.filter_map(|item| reading.start(item, Samples::LEN)) {
         samples.add(&start);
     }

@@ -1,5 +1,6 @@
 //! The values that every layer shares: ids, hashes, paths, times and entries.
 
+mod actor;
 mod entry;
 mod hash;
 mod ids;
@@ -9,6 +10,9 @@ mod time;
 #[cfg(feature = "workspaces")]
 mod workspace_id;
 
+pub use actor::{ActorId, Lease};
+#[cfg(feature = "sync")]
+pub(crate) use actor::{from_hex, to_hex};
 pub use entry::{Entry, Kind};
 pub use hash::ContentHash;
 pub(crate) use hash::{Content, Hasher};

@@ -41,6 +41,11 @@ impl Time {
         Self::from_nanos(self.as_nanos() - age.as_nanos() as i128)
     }
 
+    #[cfg(feature = "sync")]
+    pub(crate) fn plus(self, time: Duration) -> Self {
+        Self::from_nanos(self.as_nanos() + time.as_nanos() as i128)
+    }
+
     pub(crate) fn of_timestamp(timestamp: Timestamp) -> Self {
         Self::from_nanos(timestamp.as_nanosecond())
     }

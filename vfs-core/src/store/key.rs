@@ -3,7 +3,7 @@
 
 use smallvec::SmallVec;
 
-use crate::model::{BranchId, ContentHash, FileId, Label, Name, Seq, Version};
+use crate::model::{ActorId, BranchId, ContentHash, FileId, GlobalId, Label, Name, Seq, Version};
 
 /// A key to keep in a map. Most are short enough to need no allocation, and a large commit spends
 /// most of its time on its maps.
@@ -61,6 +61,8 @@ fixed_width! {
     Seq: |seq| seq.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
     Version: |version| version.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
     ContentHash: |hash| hash.0, |bytes| Self(bytes);
+    GlobalId: |id| id.0, |bytes| Self(bytes);
+    ActorId: |id| id.0, |bytes| Self(bytes);
 }
 
 impl Key for Name {

@@ -11,6 +11,7 @@ mod records;
 pub(crate) mod row;
 pub(crate) mod schema;
 mod session;
+mod sharing;
 mod writer;
 
 pub use codec::Codec;
@@ -21,6 +22,7 @@ pub(crate) use prefetch::{ROWS_AHEAD, in_batches};
 pub(crate) use records::*;
 pub(crate) use schema::{Shelf, Table, Timeline};
 pub(crate) use session::Session;
+pub(crate) use sharing::*;
 pub(crate) use writer::Writer;
 
 /// The format that this release writes, and the newest that it reads.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    BranchId, Content, ContentHash, Entry, FileId, GlobalId, Kind, Label, Name, Seq, Time,
+    ActorId, BranchId, Content, ContentHash, Entry, FileId, GlobalId, Kind, Label, Name, Seq, Time,
     VaultPath, Version,
 };
 
@@ -144,6 +144,17 @@ pub(crate) struct CommitRecord {
     pub summary: String,
     pub request: Option<(Label, u64)>,
     pub totals: Totals,
+    pub pulled: Option<Pulled>,
+}
+
+/// What is known of a commit that came from a remote.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Pulled {
+    /// When it was first made.
+    pub time: Time,
+    pub signer: ActorId,
+    /// Its true parents are not all here, as in a shallow clone.
+    pub partial: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -155,6 +166,8 @@ pub(crate) struct BranchRecord {
     pub totals: Totals,
     pub created: Time,
     pub deleted: bool,
+    /// It has no commits or rows of its own, and only points at the head of a remote's branch.
+    pub tracking: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -211,4 +224,12 @@ pub(crate) struct State {
     /// Counts the writes in which `gc` deleted something.
     pub collections: u64,
     pub repairs: u64,
+}
+
+impl State {
+    pub(crate) fn new_branch(&mut self) -> crate::Result<BranchId> {
+        let exhausted = || crate::Error::Unsupported("the vault has used every branch id".into());
+        let next = BranchId(self.next_branch.0.checked_add(1).ok_or_else(exhausted)?);
+        Ok(std::mem::replace(&mut self.next_branch, next))
+    }
 }

@@ -5,9 +5,12 @@ use std::marker::PhantomData;
 use vfs_backends::Collection;
 
 use super::records::*;
+use super::sharing::*;
 use super::{Codec, Key, Record, row};
 use crate::Result;
-use crate::model::{BranchId, ContentHash, FileId, Label, Name, Seq, Time, Version};
+use crate::model::{
+    ActorId, BranchId, ContentHash, FileId, GlobalId, Label, Name, Seq, Time, Version,
+};
 
 /// A collection and its number, which indexes [`SHELVES`] and the row counts in [`State`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -146,8 +149,27 @@ schema! {
         /// Two ids that a merge found to be one entry, in both orders.
         ALIASES 13 "aliases", (FileId, FileId) => ();
         REQUESTS 14 "requests", (Label, u64) => RequestRecord;
+        /// By the hashes of the remote's name, which is empty for the vault's own, and of the path.
+        LEASES 31 "leases", (ContentHash, ContentHash) => LeaseRecord;
+        #[cfg_attr(not(feature = "sync"), allow(dead_code))]
+        ACTORS 32 "actors", ActorId => ActorRecord;
+        #[cfg_attr(not(feature = "sync"), allow(dead_code))]
+        REMOTES 33 "remotes", Label => RemoteRecord;
+        /// By the hash of a remote's name, 0 for a branch or 1 for a snapshot, and its name: the
+        /// commit that it had there when the two sides last agreed.
+        #[cfg_attr(not(feature = "sync"), allow(dead_code))]
+        AGREED 34 "agreed", (ContentHash, u32, Label) => GlobalId;
+        /// One row, under [`ONLY_ROW`].
+        #[cfg_attr(not(feature = "sync"), allow(dead_code))]
+        MAP_MARK 35 "global_mark", u32 => MapMark;
+        #[cfg_attr(not(feature = "sync"), allow(dead_code))]
+        GLOBAL_COMMITS 36 "global_commits", GlobalId => Seq;
+        /// Files whose ids and global ids both run on: by the last global id, the last id and
+        /// how many there are.
+        #[cfg_attr(not(feature = "sync"), allow(dead_code))]
+        GLOBAL_FILES 37 "global_files", GlobalId => (FileId, u64);
         /// The git commits that a branch was read from, or written as, at a seq.
-        GIT_LINKS 31 "git_links", (BranchId, Seq) => GitLinkRecord;
+        GIT_LINKS 38 "git_links", (BranchId, Seq) => GitLinkRecord;
     }
     timelines {
         FILES 15 "files", FileId => FileRecord;

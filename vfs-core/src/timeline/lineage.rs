@@ -37,9 +37,15 @@ impl Lineage {
 
     /// `branch` as it was at `seq`. Before its fork, that is its parent.
     pub(crate) fn at(session: &Session, mut branch: BranchId, mut seq: Seq) -> Result<Self> {
-        let mut layers = Vec::new();
+        let (mut layers, mut is_first) = (Vec::new(), true);
         loop {
             let record = session.require(&BRANCHES, &branch)?;
+            if let Some((parent, head)) = record.fork.filter(|_| record.tracking && is_first) {
+                // It has no rows, and may point at a younger branch.
+                (branch, seq, is_first) = (parent, seq.min(head), false);
+                continue;
+            }
+            is_first = false;
             if record.fork.is_none_or(|(_, fork)| fork < seq) {
                 layers.push(Layer { branch, seq, at_head: record.head.seq <= seq });
             }

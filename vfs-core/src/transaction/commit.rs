@@ -46,7 +46,7 @@ impl Transaction {
         if let Some(first) = self.settle_request(seq)? {
             return Ok(first);
         }
-        let before = self.target.1.totals;
+        let (before, trespassed) = (self.target.1.totals, self.trespassed()?);
         if let Some(seq) = seq {
             self.write_commit(seq)?;
         }
@@ -62,14 +62,15 @@ impl Transaction {
                 self.view.store.commit_growing(self.writer)?;
             }
         }
+        self.context.warn(&trespassed);
         Ok(Receipt { seq, repeated: false })
     }
 
     fn write_commit(&mut self, seq: Seq) -> Result<()> {
-        let time = Time::now().max(self.writer.state.last_time);
-        let (theirs, weighed) = self.merged.take().unzip();
+        let made = self.original.as_ref().map(|original| original.pulled.time);
+        let time = made.into_iter().fold(Time::now(), Time::min).max(self.writer.state.last_time);
         let mut ids = self.touched_ids();
-        ids.extend(weighed.into_iter().flatten());
+        ids.append(&mut self.weighed);
         self.write_versions(time)?;
 
         let (point, writer) = (&mut self.view.point, &mut self.writer);
@@ -82,24 +83,29 @@ impl Transaction {
         point.supersede(&FILE_META, writer, seq)?;
         point.supersede(&TRASH, writer, seq)?;
 
-        let commit = CommitRef { seq, global_id: self.new_global_id() };
+        let global_id = self.new_global_id();
         let (branch, head) = &mut self.target;
         let runs = runs_of(&ids);
         let pages = runs.chunks(RUNS_PER_ROW).chain(runs.is_empty().then_some(&[][..]));
         for (page, runs) in (0..).zip(pages) {
             self.writer.insert(&CHANGES, &(*branch, seq, page), &runs.to_vec())?;
         }
-        let record = CommitRecord {
-            global_id: commit.global_id,
+        let mut record = CommitRecord {
+            global_id,
             branch: *branch,
-            parents: [head.head].into_iter().chain(theirs).collect(),
+            parents: [head.head].into_iter().chain(self.merged).collect(),
             time,
-            actor: self.view.store.config.actor.clone(),
+            actor: self.context.label(&self.view.store.config),
             message: self.context.message.as_deref().map(str::to_owned),
             summary: summarise(self.summary.take().unwrap_or_default()),
             request: self.context.request.as_ref().map(super::Request::key),
             totals: head.totals,
+            pulled: None,
         };
+        if let Some(original) = self.original.take() {
+            original.describe(&mut record);
+        }
+        let commit = CommitRef { seq, global_id: record.global_id };
         self.writer.insert(&COMMITS, &seq, &record)?;
         head.head = commit;
         self.writer.put(&BRANCHES, branch, head)?;
@@ -121,6 +127,12 @@ impl Transaction {
                     if old.is_none() && base.get(&TRASH, &id)?.is_some() {
                         self.edit().delete(&TRASH, &id);
                     }
+                    if self.original.as_ref().is_some_and(|original| original.pruned.contains(&id))
+                    {
+                        let marker = VersionRecord { time, state: VersionState::Pruned };
+                        self.edit().put(&VERSIONS, &(id, new.version), &marker)?;
+                        continue;
+                    }
                     let Some(content) = new.content else { continue };
                     let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
                     let state = VersionState::Stored { content, origin };
@@ -137,7 +149,9 @@ impl Transaction {
                         let deletion = VersionRecord { time, state: VersionState::Deleted };
                         self.edit().put(&VERSIONS, &(id, old.version.next()), &deletion)?;
                     }
-                    if self.untrashed.contains(&id) {
+                    let replaced = self.original.as_ref().map(|original| &original.replaced);
+                    if self.untrashed.contains(&id) || replaced.is_some_and(|ids| ids.contains(&id))
+                    {
                         continue;
                     }
                     let (kind, size) = (old.kind, old.size());

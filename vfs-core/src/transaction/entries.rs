@@ -31,7 +31,7 @@ impl Transaction {
         (id, record)
     }
 
-    pub(super) fn new_ids(&mut self) -> (FileId, GlobalId) {
+    pub(crate) fn new_ids(&mut self) -> (FileId, GlobalId) {
         let id = self.writer.state.next_file;
         self.writer.state.next_file = id.next();
         (id, self.new_global_id())

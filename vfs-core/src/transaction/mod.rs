@@ -5,7 +5,9 @@ mod commit;
 mod document;
 mod entries;
 mod files;
+mod leases;
 mod names;
+mod replay;
 mod request;
 mod restore;
 mod tree;
@@ -19,12 +21,16 @@ pub use commit::Receipt;
 #[cfg(feature = "git")]
 pub(crate) use files::MAX_TARGET_LEN;
 pub use files::{Staged, WriteOptions};
+pub(crate) use leases::OnTrespass;
+#[cfg(feature = "sync")]
+pub(crate) use leases::{stored_leases, trespassed};
+pub(crate) use replay::Original;
 pub use request::Request;
 use vfs_backends::Pin;
 
 use crate::connection::{Connection, Stager};
 use crate::content::Ledger;
-use crate::model::{BranchId, FileId, GlobalId, Time};
+use crate::model::{ActorId, BranchId, FileId, GlobalId, Time};
 use crate::progress::Observer;
 use crate::store::schema::{BRANCHES, REQUESTS};
 use crate::store::{BranchRecord, CommitRef, Origin, RequestRecord, Writer};
@@ -39,6 +45,9 @@ pub(crate) struct Context {
     pub message: Option<Arc<str>>,
     pub request: Option<Request>,
     pub observer: Observer,
+    /// In place of the vault's own.
+    pub actor: Option<(Arc<str>, ActorId)>,
+    pub on_trespass: Option<OnTrespass>,
 }
 
 /// Changes that are committed whole or not at all. Dropping it aborts.
@@ -66,7 +75,11 @@ pub struct Transaction {
     /// Commit even if no entry changed.
     forced: bool,
     /// The other parent of a merge, and the ids that it weighed.
-    merged: Option<(CommitRef, BTreeSet<FileId>)>,
+    merged: Option<CommitRef>,
+    weighed: BTreeSet<FileId>,
+    original: Option<Original>,
+    /// It brings in what others did, which no lease stands in the way of.
+    pub(crate) is_pulled: bool,
     /// What this request did the first time. The view is then the one that it saw.
     earlier: Option<RequestRecord>,
     /// For an operation that is not a change of entries, what tells it from another in a retry.
@@ -79,6 +92,15 @@ pub struct Transaction {
 
 impl Transaction {
     pub(crate) fn begin(connection: &Arc<Connection>, context: &Context) -> Result<Self> {
+        Self::begin_on(connection, context, None)
+    }
+
+    /// `line` is a branch to take in place of the context's. It need not have a name.
+    pub(crate) fn begin_on(
+        connection: &Arc<Connection>,
+        context: &Context,
+        line: Option<BranchId>,
+    ) -> Result<Self> {
         context.check()?;
         let (store, writer) = connection.write()?;
         let session = &writer.session;
@@ -92,10 +114,14 @@ impl Transaction {
                 (lineage.top().branch, lineage)
             }
             None => {
-                let branch = branch_named(session, &context.branch)?;
+                let branch = line.map_or_else(|| branch_named(session, &context.branch), Ok)?;
                 (branch, Lineage::head(session, branch)?)
             }
         };
+        let record = session.require(&BRANCHES, &branch)?;
+        if record.tracking {
+            return Err(Error::Tracking(record.name.into()));
+        }
         let view = View {
             connection: connection.clone(),
             store,
@@ -111,12 +137,15 @@ impl Transaction {
             context: context.clone(),
             ledger: Ledger::default(),
             pins: Vec::new(),
-            target: (branch, session.require(&BRANCHES, &branch)?),
+            target: (branch, record),
             next_global_id: GlobalId::random()?,
             origins: HashMap::new(),
             summary: None,
             forced: false,
             merged: None,
+            weighed: BTreeSet::new(),
+            original: None,
+            is_pulled: false,
             earlier,
             intent: None,
             stored_before: writer.state.stored_bytes,
@@ -162,7 +191,7 @@ impl Transaction {
     }
 
     pub(crate) fn record_merge(&mut self, theirs: CommitRef, weighed: BTreeSet<FileId>) {
-        self.merged = Some((theirs, weighed));
+        (self.merged, self.weighed) = (Some(theirs), weighed);
         self.force();
     }
 

@@ -1,7 +1,7 @@
 //! Creating and removing branches and snapshots. Each is a commit of its own.
 
 use super::Transaction;
-use crate::model::{BranchId, Label, Seq};
+use crate::model::{BranchId, Seq};
 use crate::store::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::store::{BranchRecord, CommitRecord, CommitRef, SnapshotRecord};
 use crate::view::{PathCache, When};
@@ -12,9 +12,7 @@ impl Transaction {
         self.once(format!("create branch {name}"), |tx| {
             let name = tx.unused_name("branch", name)?;
             let (seq, fork) = tx.whole_commit(from)?;
-            let id = tx.writer.state.next_branch;
-            let exhausted = || Error::Unsupported("the vault has used every branch id".into());
-            tx.writer.state.next_branch = BranchId(id.0.checked_add(1).ok_or_else(exhausted)?);
+            let id = tx.writer.state.new_branch()?;
             tx.writer.insert(&BRANCH_NAMES, &name, &id)?;
             let record = BranchRecord {
                 name,
@@ -23,6 +21,7 @@ impl Transaction {
                 totals: fork.totals,
                 created: tx.now,
                 deleted: false,
+                tracking: false,
             };
             tx.target = (id, record);
             tx.force();
@@ -37,8 +36,12 @@ impl Transaction {
                 return Err(Error::InvalidInput(format!("the branch `{name}` cannot be removed")));
             }
             tx.writer.delete(&BRANCH_NAMES, &name)?;
-            tx.target =
-                (id, BranchRecord { deleted: true, ..tx.session().require(&BRANCHES, &id)? });
+            let record = tx.session().require(&BRANCHES, &id)?;
+            if record.tracking {
+                tx.writer.delete(&BRANCHES, &id)?;
+            } else {
+                tx.target = (id, BranchRecord { deleted: true, ..record });
+            }
             tx.force();
             Ok(())
         })
@@ -60,27 +63,6 @@ impl Transaction {
             tx.force();
             tx.writer.delete(&SNAPSHOTS, &name).map(drop)
         })
-    }
-
-    /// Seqs, branches and snapshots are typed in the same places, so none may look like another.
-    fn unused_name(&self, what: &'static str, name: &str) -> Result<Label> {
-        let label = Label::new(what, name)?;
-        if name.bytes().all(|byte| byte.is_ascii_digit()) {
-            let reason = "a number would be taken for a commit's seq";
-            return Err(Error::InvalidName { what, name: name.into(), reason });
-        }
-        let holders = [
-            ("branch", self.named(&BRANCH_NAMES, "branch", name).map(drop)),
-            ("snapshot", self.named(&SNAPSHOTS, "snapshot", name).map(drop)),
-        ];
-        for (what, found) in holders {
-            match found {
-                Ok(()) => return Err(Error::NameTaken { what, name: name.into() }),
-                Err(Error::Unknown { .. }) => {}
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(label)
     }
 
     /// The commit at `when`, or the head, if none of its content has been pruned.

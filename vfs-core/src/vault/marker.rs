@@ -15,10 +15,10 @@ const MAX_LEN: u64 = 1 << 20;
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Marker {
     pub id: WorkspaceId,
-    #[serde(with = "host_path")]
+    #[serde(with = "host::json_path")]
     vault: PathBuf,
     /// The same from the workspace, for when the two have moved together.
-    #[serde(with = "host_path")]
+    #[serde(with = "host::json_path")]
     relative: PathBuf,
 }
 
@@ -75,22 +75,4 @@ pub(super) fn vault_of(dir: &Path) -> Result<PathBuf> {
     marker.vault(dir).ok_or_else(|| {
         mismatch(format!("this workspace's vault is no longer at {}", marker.vault.display()))
     })
-}
-
-/// A path in JSON: a string, or where it is not UTF-8 a list of bytes.
-pub(crate) mod host_path {
-    use std::path::{Path, PathBuf};
-
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    pub(crate) fn serialize<S: Serializer>(path: &Path, out: S) -> Result<S::Ok, S::Error> {
-        match path.to_str() {
-            Some(text) => out.serialize_str(text),
-            None => out.serialize_bytes(path.as_os_str().as_encoded_bytes()),
-        }
-    }
-
-    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<PathBuf, D::Error> {
-        Ok(crate::host::os_str(&serde_bytes::ByteBuf::deserialize(input)?).into())
-    }
 }

@@ -7,6 +7,8 @@ mod locate;
 pub(crate) mod marker;
 mod open;
 mod streams;
+#[cfg(feature = "sync")]
+mod sync;
 mod upkeep;
 
 use std::fmt;
@@ -23,7 +25,7 @@ use crate::model::BranchId;
 use crate::progress::Observer;
 use crate::transaction::{Context, Receipt, Request, Transaction};
 use crate::view::{View, When, branch_named};
-use crate::{Progress, Result};
+use crate::{Lease, Progress, Result};
 
 /// A tree of files with all their versions.
 ///
@@ -40,8 +42,9 @@ pub struct Vault {
 impl Vault {
     pub(crate) fn new(connection: Connection) -> Self {
         let branch = BranchId::MAIN_NAME.into();
-        let context =
-            Context { branch, message: None, request: None, observer: Observer::default() };
+        let (message, request, actor, on_trespass) = (None, None, None, None);
+        let observer = Observer::default();
+        let context = Context { branch, message, request, observer, actor, on_trespass };
         Self { connection: Arc::new(connection), context }
     }
 
@@ -88,6 +91,13 @@ impl Vault {
         callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
         self.with(|context| context.observer = Observer(Some(Arc::new(callback))))
+    }
+
+    /// A handle that calls `callback` for each of another actor's leases that a commit or a push has
+    /// run into, under the `lock.policy` of `warn`. The change has been made by then.
+    #[must_use]
+    pub fn with_lease_warnings(&self, callback: impl Fn(&Lease) + Send + Sync + 'static) -> Self {
+        self.with(|context| context.on_trespass = Some(Arc::new(callback)))
     }
 
     /// The branch as it is now.

@@ -168,6 +168,33 @@ impl VaultOptions {
         self.url.iter().for_each(|url| logins.add(url));
         Patience { logins, ..self.patience.clone() }
     }
+
+    /// [`create`](Self::create), for a vault that is none until `fill` has succeeded.
+    #[cfg(feature = "sync")]
+    pub(super) fn create_filled<T>(
+        &self,
+        dir: &Path,
+        configure: impl FnOnce(&mut Config) -> Result<()>,
+        fill: impl FnOnce(&Vault) -> Result<T>,
+    ) -> Result<(Vault, T)> {
+        let (mut config, home) = (self.config()?, Home::new(dir)?);
+        configure(&mut config)?;
+        let (existed, _lock) = (home.dir.exists(), home.claim()?);
+        let patience = self.patience();
+        let build = || {
+            let draft = Store::draft(&config, &patience)?;
+            let store = Store::open_new(draft.as_ref(), &home, config.clone(), &patience)?;
+            adopt_or_initialise(store.backend.as_ref(), self.codec)?;
+            let filled = fill(&Vault::new(Connection::to(store, patience.clone())))?;
+            draft.map(crate::connection::Draft::publish).transpose()?;
+            Ok::<_, Error>(filled)
+        };
+        // The first error is the one to report, and a rerun clears what this leaves.
+        let filled = build().inspect_err(|_| drop(home.abandon(existed)))?;
+        home.write_config(&config)?;
+        home.finish_creation();
+        Ok((self.open(&home.dir)?, filled))
+    }
 }
 
 impl fmt::Debug for VaultOptions {

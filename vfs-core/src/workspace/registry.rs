@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::host::{self, Identity, Stamp};
 use crate::mirror::MARKER;
 use crate::model::{Seq, WorkspaceId};
-use crate::vault::marker::host_path;
+use crate::host::json_path;
 use crate::{Error, Result, Vault};
 
 const FILE: &str = "registry.json";
@@ -30,7 +30,7 @@ pub(super) struct Record {
     pub name: String,
     pub branch: String,
     /// Without symlinks. For one in the trash, where it was.
-    #[serde(with = "host_path")]
+    #[serde(with = "json_path")]
     pub path: PathBuf,
     /// Of the directory.
     pub device: u64,
@@ -87,7 +87,7 @@ impl Record {
 pub(super) struct Contents {
     format: u32,
     /// Where the markers say that the vault is.
-    #[serde(with = "host_path")]
+    #[serde(with = "json_path")]
     pub vault: PathBuf,
     pub workspaces: Vec<Record>,
 }

@@ -3,7 +3,6 @@
 use vfs_core::workspace::{CommitOptions, CommitReport};
 use vfs_core::{Error, Skipped};
 
-use crate::commands::merge::print_conflicts;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Line, Object, Output, counted, style};
@@ -31,7 +30,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             cx.out.answer_no();
             cx.out.note(format!("the branch has changed {count} too, so nothing was committed"));
             cx.out.hint(SETTLE);
-            return print_conflicts(&mut cx.out, &conflicts, false);
+            return cx.out.conflicts(&conflicts, false, None);
         }
         report => report?,
     };

@@ -80,6 +80,7 @@ impl Audit<'_> {
                         totals,
                         created: line.first.time,
                         deleted,
+                        tracking: false,
                     };
                     self.fix_row(&BRANCHES, &id, Some(&branch))?;
                     branch
@@ -89,6 +90,27 @@ impl Audit<'_> {
                 && live.insert(branch.name.clone())
                 && names.get(&branch.name) != Some(&id)
             {
+                self.note(format!("the name of branch `{}` is missing", branch.name));
+                self.fix_row(&BRANCH_NAMES, &branch.name, Some(&id))?;
+            }
+        }
+        self.check_branches_without_commits(lines, &names)
+    }
+
+    /// A pull makes such branches, and makes them again if a repair has to drop them.
+    fn check_branches_without_commits(
+        &mut self,
+        lines: &BTreeMap<BranchId, Line>,
+        names: &BTreeMap<Label, BranchId>,
+    ) -> Result<()> {
+        for (name, id) in names.iter().filter(|(_, id)| !lines.contains_key(id)) {
+            if self.sound(self.session().get(&BRANCHES, id))? == Some(None) {
+                self.note(format!("the record of branch `{name}` is missing"));
+                self.fix_row(&BRANCH_NAMES, name, None)?;
+            }
+        }
+        for (id, branch) in self.sound_rows(&BRANCHES)? {
+            if !lines.contains_key(&id) && !branch.deleted && !names.contains_key(&branch.name) {
                 self.note(format!("the name of branch `{}` is missing", branch.name));
                 self.fix_row(&BRANCH_NAMES, &branch.name, Some(&id))?;
             }
@@ -117,6 +139,7 @@ impl Audit<'_> {
             message: None,
             summary: "(its description was lost)".into(),
             request: None,
+            pulled: None,
             totals: record.map(|record| record.totals).unwrap_or_default(),
         })
     }

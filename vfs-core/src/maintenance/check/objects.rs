@@ -8,11 +8,11 @@ use super::{Audit, Problem};
 use crate::Result;
 use crate::content::{BYTES_AHEAD, Need, Object};
 use crate::maintenance::version_row::VersionRow;
-use crate::model::{BranchId, Content, ContentHash, FileId, Seq, Version};
+use crate::model::ContentHash;
 use crate::parallel::fan_in;
 use crate::progress::Phase;
 use crate::store::schema::*;
-use crate::store::{Key, ObjectRecord, Record, Table, VersionRecord, row};
+use crate::store::{Key, ObjectRecord, Record, Table, row};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Health {

@@ -1,0 +1,64 @@
+//! `vfs clone`
+
+use std::path::PathBuf;
+
+use vfs_core::{ActorId, CloneOptions};
+
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::output::{counted, style};
+use crate::storage::{Storage, new_vault_dir};
+
+/// Create a vault from a git remote
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vfs clone /mnt/shared/notes.git ~/notes.vfs
+  vfs clone git@example.org:ann/notes.git --backend lmdb --shallow")]
+pub struct Args {
+    /// A git URL or path
+    remote: String,
+    /// A directory that is missing or empty [default: --vault, else VFS_VAULT, else .vfs]
+    dir: Option<PathBuf>,
+    /// Start from the remote's latest snapshot, without the versions from before it
+    #[arg(long)]
+    shallow: bool,
+    /// Accept only this actor's pushes, now and later; may be repeated
+    #[arg(long, value_name = "ID")]
+    trust: Vec<ActorId>,
+    /// What to call the remote [default: origin]
+    #[arg(long)]
+    name: Option<String>,
+    #[command(flatten)]
+    storage: Storage,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    cx.refuse_at()?;
+    if cx.globals.branch.is_some() {
+        let advice = "a clone takes every branch: for one, run `vfs init` and `vfs pull --branch`";
+        return Err(Failure::Usage(advice.into()));
+    }
+    let dir = new_vault_dir(args.dir.as_deref(), cx)?;
+    let options = cx.out.watch_clone(CloneOptions::new().shallow(args.shallow));
+    let options = args.trust.into_iter().fold(options, CloneOptions::trust);
+    let options = args.name.iter().fold(options, CloneOptions::name);
+    let options = cx.actor_if_any(None)?.iter().fold(options, CloneOptions::actor);
+    let (dir, report) = {
+        let (vault, report) = args.storage.options().clone_remote(&args.remote, &dir, &options)?;
+        (vault.dir().unwrap_or(dir), report)
+    };
+    args.storage.note_unsaved_password();
+    if report.commits == 0 {
+        cx.out.note("nothing has been pushed to that remote, so the vault is empty");
+    } else if args.shallow && !report.log_snapshot {
+        cx.out.note("the remote has no snapshot yet, so the clone has all its history");
+    }
+    cx.out.sync_report(
+        &report,
+        |json| json.host_path("vault", &dir),
+        |line| {
+            line.plain(format_args!("Cloned {} into ", counted(report.commits, "commit")))
+                .name(style::STRONG, dir.as_os_str().as_encoded_bytes())
+        },
+    )
+}

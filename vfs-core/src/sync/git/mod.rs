@@ -1,0 +1,22 @@
+//! The `git` program, as a transport. It works on a mirror: a bare repository of the vault's own.
+
+mod address;
+mod import;
+mod mirror;
+mod program;
+mod read;
+
+pub(super) use address::Address;
+pub(super) use import::{Blob, Importer};
+pub(super) use mirror::{Mirror, RefUpdate, Swap, until_swapped};
+pub(super) use read::Reader;
+
+/// A git object's id, in hex.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct Oid(String);
+
+impl std::fmt::Display for Oid {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}

@@ -1,0 +1,200 @@
+//! Storing the contents that new commits need. Each is cut and hashed as if the user had written it,
+//! so nothing that a remote says about chunks gets into a vault.
+
+use std::mem;
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Arrivals, Pull};
+use crate::Result;
+use crate::connection::Stager;
+use crate::content::{Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Objects, Piece, Samples};
+use crate::model::{BranchId, Content, ContentHash, GlobalId};
+use crate::parallel::{fan_in, runs};
+use crate::progress::Phase;
+use crate::store::Session;
+use crate::store::schema::{CONTENT_USERS, FILES};
+use crate::sync::ids::FileIds;
+use crate::sync::wire::{bad, within};
+use crate::timeline::{Lineage, Point};
+
+const FILES_PER_JOB: usize = 512;
+const BYTES_PER_PARCEL: usize = 1 << 20;
+const QUEUED_PARCELS: usize = 16;
+/// A delta needs its base to be stored first. For less than this, that is not worth a batch.
+const MIN_EDITED_LEN: u64 = 4 << 10;
+/// Samples are taken in this many runs, since neighbours share a pack.
+const SAMPLE_RUNS: usize = 40;
+
+#[derive(Clone)]
+pub(super) struct Want {
+    pub content: Content,
+    /// What the file held before.
+    pub previous: Option<Content>,
+    /// Where it is needed, for an error.
+    pub commit: GlobalId,
+    pub name: String,
+}
+
+/// The contents that are ready for commits.
+pub(super) struct Stock {
+    pub stager: Option<Stager>,
+    pub verified: HashSet<Content>,
+    /// Those that the vault had. No pin keeps `gc` from them.
+    pub reused: Vec<ContentHash>,
+    pub bytes: u64,
+}
+
+impl Pull<'_> {
+    pub(super) fn wants(&self, session: &Session, arrivals: &Arrivals) -> Result<Vec<Want>> {
+        let main = Point::new(session.clone(), Lineage::head(session, BranchId::MAIN)?);
+        let (mut wants, mut latest, mut ids) = (Vec::new(), HashMap::default(), FileIds::default());
+        let meter = self.context.observer.start(
+            Phase::Verifying,
+            Some(arrivals.positions.len() as u64),
+            None,
+        );
+        for &position in &arrivals.positions {
+            let header = &self.history.commits[position].0;
+            for (id, entry) in self.log.catalog.changes(header)?.entries {
+                let Some(entry) = entry else { continue };
+                for (index, content) in entry.contents().enumerate() {
+                    let previous = match (index == 0).then(|| latest.insert(id, content)) {
+                        Some(None) => match ids.find(session, id)? {
+                            Some(id) => main.get(&FILES, &id)?.and_then(|record| record.content),
+                            None => None,
+                        },
+                        earlier => earlier.flatten(),
+                    };
+                    wants.push(Want {
+                        content,
+                        previous,
+                        commit: header.id,
+                        name: entry.shown_name(),
+                    });
+                }
+            }
+            meter.advance(1, 0)?;
+        }
+        Ok(wants)
+    }
+
+    pub(super) fn stage(&self, mut wants: Vec<Want>) -> Result<Stock> {
+        let (store, session) = self.connection.read()?;
+        let (objects, mut verified) = (store.objects(&session), HashSet::default());
+        wants.retain(|want| verified.insert(want.content));
+        let (mut missing, mut reused) = (Vec::new(), Vec::new());
+        let hashes: Vec<_> = wants.iter().map(|want| want.content.hash).collect();
+        for (want, is_stored) in wants.into_iter().zip(objects.contains(&hashes)?) {
+            match is_stored && is_genuine(&objects, want.content)? {
+                true => reused.push(want.content.hash),
+                false => missing.push(want),
+            }
+        }
+        let has_dictionary = session.state()?.dictionary.is_some();
+        drop((session, objects, hashes));
+
+        let bytes = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
+        let meter = self.context.observer.start(Phase::Storing, None, Some(bytes));
+        let mut unstored: HashSet<_> = missing.iter().map(|want| want.content).collect();
+        let builds_on_new = |want: &mut Want| {
+            want.content.size >= MIN_EDITED_LEN
+                && want.previous.is_some_and(|old| unstored.contains(&old))
+        };
+        let edits: Vec<_> = missing.extract_if(.., builds_on_new).collect();
+        missing.sort_by_cached_key(|want| self.log.catalog.slot(&want.content.hash));
+        let trained = if has_dictionary { None } else { self.train(&missing) };
+        let mut stager = Stager::new(self.connection.clone());
+        stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
+        let store = |stager: &mut Stager, (pieces, len)| {
+            stager.add(pieces).and_then(|()| meter.advance(0, len))
+        };
+        fan_in(
+            runs(&missing, (FILES_PER_JOB, BYTES_PER_PARCEL as u64), |want| want.content.size)
+                .into_iter(),
+            QUEUED_PARCELS,
+            |wants, outbox| self.cut(wants, trained.as_ref(), &mut |parcel| outbox.send(parcel)),
+            |parcel| store(&mut stager, parcel),
+        )?;
+        for want in &edits {
+            if want.previous.is_some_and(|previous| unstored.contains(&previous)) {
+                stager.flush()?;
+                unstored = HashSet::default();
+            }
+            self.cut(std::slice::from_ref(want), trained.as_ref(), &mut |parcel| {
+                store(&mut stager, parcel)
+            })?;
+            unstored.insert(want.content);
+        }
+        let is_used = !(missing.is_empty() && edits.is_empty());
+        Ok(Stock { stager: is_used.then_some(stager), verified, reused, bytes })
+    }
+
+    /// Reads contents from the mirror, and hands over their encoded pieces and how many bytes those are.
+    fn cut(
+        &self,
+        wants: &[Want],
+        trained: Option<&Dictionary>,
+        sink: &mut dyn FnMut((Vec<Piece>, u64)) -> Result<()>,
+    ) -> Result<()> {
+        let (mut pieces, mut len) = (Vec::new(), 0);
+        let mut send = |pieces: &mut Vec<Piece>, len: &mut usize| {
+            Stager::encode(self.connection, trained, pieces)?;
+            sink((mem::take(pieces), mem::take(len) as u64))
+        };
+        for want in wants {
+            let mut cutter = Cutter::new(want.previous);
+            let read = self.log.catalog.stream(want.content, &mut |mut chunk| {
+                len += chunk.len();
+                while !chunk.is_empty() {
+                    chunk = &chunk[cutter.push(chunk, &mut pieces)..];
+                }
+                if len >= BYTES_PER_PARCEL { send(&mut pieces, &mut len) } else { Ok(()) }
+            });
+            let checked = read.and_then(|()| match cutter.finish(&mut pieces) == want.content {
+                true => Ok(()),
+                false => {
+                    Err(bad(format!("its content does not have the hash {}", want.content.hash)))
+                }
+            });
+            checked.map_err(within(format_args!("commit {}: {}", want.commit, want.name)))?;
+        }
+        send(&mut pieces, &mut len)
+    }
+
+    /// As an import of many small texts would.
+    fn train(&self, wants: &[Want]) -> Option<Dictionary> {
+        let small: Vec<_> =
+            wants.iter().filter(|want| want.content.size <= MAX_WITH_DICTIONARY as u64).collect();
+        if small.len() < Samples::FEWEST {
+            return None;
+        }
+        let mut samples = Samples::default();
+        for want in small
+            .chunks(small.len() / SAMPLE_RUNS)
+            .flat_map(|run| run.iter().take(Samples::WANTED / SAMPLE_RUNS))
+        {
+            // What cannot be read is reported when its turn comes.
+            let _ = self.log.catalog.stream(want.content, &mut |chunk| {
+                samples.add(chunk);
+                Ok(())
+            });
+        }
+        samples.train()
+    }
+}
+
+/// Whether a stored object is a whole content of this size, and not a part that a remote has named.
+fn is_genuine(objects: &Objects, content: Content) -> Result<bool> {
+    let read = if content.size <= MAX_CHUNK as u64 {
+        objects.chunk(&content.hash).map(|chunk| chunk.len() as u64 == content.size)
+    } else {
+        let user =
+            objects.session.rows(&CONTENT_USERS, &content.hash.short()).next().transpose()?;
+        objects.read_start(content, 1).map(|_| user.is_some())
+    };
+    match read {
+        Err(error) if error.is_damage() => Ok(false),
+        read => read,
+    }
+}

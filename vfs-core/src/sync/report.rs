@@ -1,0 +1,77 @@
+//! What a push, a pull or a clone did.
+
+use super::KnownActor;
+use super::wire::{NameKind, Named};
+use crate::Conflict;
+
+/// What became of a branch or a snapshot, on the side that received.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Update {
+    /// It is new there.
+    Created,
+    /// It gained the other side's commits, and had none of its own to merge.
+    Advanced,
+    /// Both sides had new commits. These are the conflicts that were settled for the favoured one.
+    Merged(Vec<Conflict>),
+    /// These conflicts stopped the merge. The branch is unchanged, and its tracking branch is current.
+    Conflicted(Vec<Conflict>),
+    /// The other side had removed it, and made another of its name.
+    Replaced,
+    /// The other side had removed it.
+    Removed,
+    /// It was left as it is, for this reason.
+    Skipped(String),
+}
+
+impl Update {
+    /// A name for scripts, such as `advanced`.
+    pub const fn name(&self) -> &'static str {
+        match self {
+            Self::Created => "created",
+            Self::Advanced => "advanced",
+            Self::Merged(_) => "merged",
+            Self::Conflicted(_) => "conflicted",
+            Self::Replaced => "replaced",
+            Self::Removed => "removed",
+            Self::Skipped(_) => "skipped",
+        }
+    }
+}
+
+/// One branch or snapshot that differed between a vault and its remote.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NameUpdate {
+    /// Its name.
+    pub name: String,
+    /// Whether it is a snapshot, and not a branch.
+    pub is_snapshot: bool,
+    /// What became of it.
+    pub update: Update,
+}
+
+/// What a push, a pull or a clone did.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SyncReport {
+    /// The remote's name.
+    pub remote: String,
+    /// The commits that were sent or received.
+    pub commits: u64,
+    /// For a push the bytes sent, compressed. For a pull the length of the contents that were new.
+    pub bytes: u64,
+    /// The branches and snapshots that differed.
+    pub updates: Vec<NameUpdate>,
+    /// The actors whose signatures the vault had not seen before.
+    pub new_actors: Vec<KnownActor>,
+    /// Whether a push added a snapshot of the log, or a clone started from one.
+    pub log_snapshot: bool,
+}
+
+impl SyncReport {
+    pub(super) fn note(&mut self, (kind, name): &Named, update: Update) {
+        let is_snapshot = *kind == NameKind::Snapshot;
+        self.updates.push(NameUpdate { name: name.to_string(), is_snapshot, update });
+    }
+}

@@ -1,0 +1,82 @@
+//! All that a commit says of one entry.
+
+use std::collections::BTreeMap;
+
+use crate::Result;
+use crate::model::{FileId, Label, Seq, Version};
+use crate::store::schema::{FILE_META, FILE_TAGS, FILES, TAGS, VERSIONS};
+use crate::store::{FileRecord, Origin, Session, TagRecord, VersionState};
+use crate::timeline::{Lineage, Point};
+use crate::view::Annotations;
+
+#[derive(Debug, Clone)]
+pub(super) struct Standing {
+    pub record: FileRecord,
+    pub annotations: Annotations,
+    /// `None` if its content was pruned.
+    pub origin: Option<Origin>,
+}
+
+impl Standing {
+    /// Whether this says anything that `before` does not. Version numbers are each vault's own.
+    pub(super) fn adds_to(&self, before: &Self) -> bool {
+        let plain = |record: &FileRecord| FileRecord { version: Version::NONE, ..record.clone() };
+        plain(&self.record) != plain(&before.record)
+            || self.annotations != before.annotations
+            || (self.origin.is_some() && before.origin.is_none())
+    }
+}
+
+/// A vault at one commit.
+pub(super) struct Stage {
+    pub point: Point,
+    /// Whether any entry has ever had tags or metadata, which take two scans to read.
+    is_annotated: bool,
+}
+
+impl Stage {
+    pub(super) fn at(session: &Session, seq: Seq) -> Result<Self> {
+        let rows = session.state()?.rows;
+        let shelves = [FILE_TAGS.current, FILE_TAGS.past, FILE_META.current, FILE_META.past];
+        let is_annotated = shelves.iter().any(|shelf| rows.get(shelf.number()) != Some(&0));
+        Ok(Self {
+            point: Point::new(session.clone(), Lineage::of_commit(session, seq)?),
+            is_annotated,
+        })
+    }
+
+    pub(super) fn entry(&self, id: FileId) -> Result<Option<Standing>> {
+        let Some(record) = self.point.get(&FILES, &id)? else { return Ok(None) };
+        let version = match record.content {
+            Some(_) => self.point.get(&VERSIONS, &(id, record.version))?,
+            None => None,
+        };
+        let origin = match version.map(|version| version.state) {
+            Some(VersionState::Stored { origin, .. }) => Some(origin),
+            Some(VersionState::Pruned) => None,
+            _ => Some(Origin::Write),
+        };
+        let annotations =
+            if self.is_annotated { self.point.annotations(id)? } else { Annotations::default() };
+        Ok(Some(Standing { record, annotations, origin }))
+    }
+
+    /// The tags that are defined otherwise here than in `before`; `None` where one is not defined.
+    pub(super) fn tags_since(&self, before: &Self) -> Result<BTreeMap<Label, Option<TagRecord>>> {
+        let mut old: BTreeMap<_, _> = before.point.rows(&TAGS, &()).collect::<Result<_>>()?;
+        let mut changed = BTreeMap::new();
+        for row in self.point.rows(&TAGS, &()) {
+            let (name, record) = row?;
+            if old.remove(&name).as_ref() != Some(&record) {
+                changed.insert(name, Some(record));
+            }
+        }
+        changed.extend(old.into_keys().map(|name| (name, None)));
+        Ok(changed)
+    }
+
+    /// Every id that may differ between this and `other`.
+    pub(super) fn ids_apart(&self, other: &Self) -> Result<std::collections::BTreeSet<FileId>> {
+        self.point.lineage.ids_apart(&other.point.lineage, &self.point.session)
+    }
+}
