@@ -20,6 +20,7 @@ pub struct Match {
 
 /// The order in which matches come.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Order {
     /// Best first.
     Ranked,

@@ -37,7 +37,7 @@ mod snippet;
 mod tantivy;
 mod tokenize;
 
-pub use decode::{Decoder, SNIFF_LEN, decode, is_text};
+pub use decode::{Decoder, SNIFF_LEN, decode, encode_like, is_text};
 pub use engine::IndexEngine;
 pub use error::{Error, Result};
 #[cfg(feature = "fts5")]

@@ -7,6 +7,7 @@ use crate::tokenize::is_token;
 
 /// A condition on the words of a document.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum TextQuery {
     /// These words in a row.
     Phrase {

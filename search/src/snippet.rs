@@ -20,6 +20,7 @@ const ELLIPSIS: char = '…';
 
 /// A line that holds a match.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Snippet {
     /// The line's number, from 1.
     pub line: u64,

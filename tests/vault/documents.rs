@@ -64,3 +64,24 @@ fn a_patch_to_one_field_stores_little_more_than_itself() {
     assert!(stored() - before < 50 * 1500, "{}", stored() - before);
     assert_sound(&vault);
 }
+
+#[test]
+fn a_document_keeps_its_encoding_and_its_mark() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let encoders: [fn(&str) -> Vec<u8>; 4] = [
+        |text| format!("\u{feff}{text}").into(),
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        |text| text.chars().map(|latin| latin as u8).collect(),
+    ];
+    let old = "{\"dessert\": \"crème brûlée à la française\", \"serves\": 2}\r\n";
+    let set = |value| format!(r#"[{{"op": "replace", "path": "/serves", "value": {value}}}]"#);
+    for encode in encoders {
+        vault.transaction(|tx| tx.set_doc("j", encode(old)))?;
+        assert_eq!(vault.read("j")?, encode(old));
+        vault.transaction(|tx| tx.patch_doc("j", set("4")))?;
+        assert_eq!(vault.read("j")?, encode(&old.replace('2', "4")));
+    }
+    assert_fails!(vault.transaction(|tx| tx.patch_doc("j", set("\"四\""))), Error::Json { .. });
+    Ok(())
+}

@@ -218,3 +218,24 @@ fn settings_are_checked_and_reach_every_handle() {
         Ok(())
     });
 }
+
+#[test]
+fn a_copy_over_a_file_keeps_that_files_mode() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    vault.write("public", "new")?;
+    vault.write_with("private", "old", &WriteOptions::new().mode(0o600))?;
+    vault.copy("public", "private")?;
+    assert_eq!((vault.stat("private")?.mode, vault.read("private")?), (0o600, b"new".into()));
+    Ok(())
+}
+
+#[test]
+fn a_setting_of_a_later_release_outlasts_a_change() -> Result<()> {
+    let vault = Scratch::on("sqlite");
+    let file = vault.host("vault/config.toml");
+    let later = "later = 1\n[retention]\nlater = 2\n[lock]\nlater = 3\n[sync]\nlater = 4\n";
+    put(&file, std::fs::read_to_string(&file).unwrap() + later);
+    vault.configure("retention.keep", Some("3"))?;
+    assert_eq!(std::fs::read_to_string(&file).unwrap().matches("later").count(), 4);
+    Ok(())
+}

@@ -22,7 +22,10 @@ fn nothing_is_pruned_without_a_rule_and_what_is_pruned_says_so() {
             vault.prune(&PruneOptions::new().older_than(Duration::from_secs(3600)))?.versions,
             0
         );
-        assert_eq!(vault.prune(&PruneOptions::new().keep(1).older_than_text("1h")?)?.versions, 0);
+        assert_eq!(
+            vault.prune(&PruneOptions::new().keep(1).older_than(parse_duration("1h")?))?.versions,
+            0
+        );
         vault.configure("retention.keep", Some("2"))?;
         assert_eq!(vault.prune(&PruneOptions::new().dry_run(true))?.versions, 3);
         assert_eq!(kept(vault, "a").len(), 5);

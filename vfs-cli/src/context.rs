@@ -76,7 +76,7 @@ impl Context {
     /// Reads a point as typed. A seq finds its own branch, unless one was asked for.
     pub fn when(&self, view: &View, text: &str) -> Result<When> {
         Ok(match view.parse_when(text)? {
-            When::Seq(seq) if self.globals.branch.is_none() => When::Commit(seq),
+            When::AsOf(seq) if self.globals.branch.is_none() => When::Commit(seq),
             when => when,
         })
     }

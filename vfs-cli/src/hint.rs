@@ -1,6 +1,6 @@
 //! The next step after each error.
 
-use vfs_core::{Error, Version};
+use vfs_core::{Error, Namespace, Version};
 
 use crate::failure::Failure;
 
@@ -52,22 +52,28 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::IntoItself { .. }, _) => "choose a target outside it",
         (Error::IsRoot, _) => "name the entries in it: `vfs ls` shows them",
         (Error::Unknown { what, .. } | Error::NameTaken { what, .. }, _) => match *what {
-            "branch" | "snapshot" | "tag" | "remote" | "actor" => {
+            Namespace::Branch
+            | Namespace::Snapshot
+            | Namespace::Tag
+            | Namespace::Remote
+            | Namespace::Actor => {
                 return format!("`vfs {what} ls` lists them");
             }
-            "key for the actor" => {
+            Namespace::ActorKey => {
                 "`vfs actor ls` lists them, and `vfs actor create NAME` makes one"
             }
-            "lease on" => "`vfs lock ls` lists them; one that is on a remote needs --remote",
-            "vault at" => {
+            Namespace::Lease => "`vfs lock ls` lists them; one that is on a remote needs --remote",
+            Namespace::SharedVault => {
                 "add `?schema=NAME` to the URL for a new place, or attach to that vault with \
                  `vfs init DIR --url URL`"
             }
-            "workspace" | "workspace in the trash called" => "`vfs workspace ls --all` lists them",
-            "workspace on the branch" => "give this one a branch of its own, with --branch NAME",
-            "setting" => "`vfs config ls` lists them",
-            "commit" => "`vfs log` lists them",
-            "entry in the trash at" => "`vfs trash ls` lists what can be brought back",
+            Namespace::Workspace | Namespace::TrashedWorkspace => {
+                "`vfs workspace ls --all` lists them"
+            }
+            Namespace::WorkspaceOnBranch => "give this one a branch of its own, with --branch NAME",
+            Namespace::Setting => "`vfs config ls` lists them",
+            Namespace::Commit => "`vfs log` lists them",
+            Namespace::Trashed => "`vfs trash ls` lists what can be brought back",
             _ => return help(command),
         },
         (Error::NoSuchVersion { .. } | Error::Pruned { .. }, _) => {
@@ -134,7 +140,9 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::Busy { .. }, _) => {
             "try again once that is done; `vfs config set lock_timeout 5min` waits longer"
         }
-        (Error::Migrated | Error::Cancelled | Error::Interrupted, _) => "run the command again",
+        (Error::Migrated | Error::StagedLost(_) | Error::Cancelled | Error::Interrupted, _) => {
+            "run the command again"
+        }
         (Error::Server(_), "init" | "migrate") => {
             "check the URL, and that `psql URL` gets in once `schema` is taken out of it"
         }

@@ -10,7 +10,7 @@ use crate::output::messages;
 
 const HELD_IN_MEMORY: usize = 16 << 20;
 /// More than the vault takes as JSON, so that it is the one to refuse.
-const LARGEST_DOCUMENT: u64 = (64 << 20) + 1;
+const LARGEST_DOCUMENT: u64 = vfs_core::limits::MAX_DOCUMENT_LEN as u64 + 1;
 
 /// Call it before opening the vault. Where the vault serves one process at a time, this takes all
 /// the input first, since whoever writes it may need the vault too.

@@ -23,7 +23,8 @@ impl Context {
         let keys = Keyring::of_user()?;
         let count = || keys.dir().read_dir().map_or(0, Iterator::count);
         let before = count();
-        let actor = vault.map_or_else(|| keys.find_or_create(None), |vault| vault.actor(&keys))?;
+        let actor =
+            vault.map_or_else(|| keys.find_or_create(None), |vault| vault.ensure_actor(&keys))?;
         if count() > before {
             let (label, dir) = (actor.label(), keys.dir().display());
             self.out.note(format!("created the actor {label}, whose key is in {dir}"));

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use vfs_backends::CommitError;
 
 use crate::Error;
+use crate::model::Namespace;
 use crate::syntax::SyntaxError;
 
 impl From<vfs_backends::Error> for Error {
@@ -17,7 +18,7 @@ impl From<vfs_backends::Error> for Error {
             Store::ReadOnly => Self::ReadOnly,
             Store::Damaged(detail) => Self::damaged(detail),
             Store::Missing(place) => Self::damaged(format!("its store at {place} is missing")),
-            Store::Occupied(name) => Self::NameTaken { what: "vault at", name },
+            Store::Occupied(name) => Self::NameTaken { what: Namespace::SharedVault, name },
             Store::Server(problem) => Self::Server(problem),
             Store::Interrupted => Self::Interrupted,
             other => Self::Engine(other.into()),

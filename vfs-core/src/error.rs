@@ -3,12 +3,15 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::{ActorId, Conflict, Lease, Seq, VaultPath, Version};
+use crate::model::{ActorId, Conflict, Lease, Namespace, Seq, VaultPath, Version};
 
 /// The result of a call to a vault.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a call failed. Apart from [`OutcomeUnknown`](Self::OutcomeUnknown), it changed nothing.
+/// Why a call failed.
+///
+/// Apart from [`OutcomeUnknown`](Self::OutcomeUnknown), it changed nothing that a read of the vault
+/// can see. An export, or a workspace's update, keeps the files that it had finished.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -68,21 +71,21 @@ pub enum Error {
     /// A query, pattern, date, colour or setting could not be read, or a value is past a limit.
     #[error("{0}")]
     InvalidInput(String),
-    /// There is no tag, key, branch, snapshot, commit or setting of this name.
+    /// Nothing of that kind has this name.
     #[error("there is no {what} `{name}`")]
     #[non_exhaustive]
     Unknown {
         /// What was looked for.
-        what: &'static str,
+        what: Namespace,
         /// Its name.
         name: String,
     },
-    /// A tag, branch or snapshot of this name exists.
+    /// Something of that kind has this name already.
     #[error("there is already a {what} `{name}`")]
     #[non_exhaustive]
     NameTaken {
         /// What holds the name.
-        what: &'static str,
+        what: Namespace,
         /// The name.
         name: String,
     },
@@ -270,6 +273,12 @@ pub enum Error {
     /// The vault moved to another store while content was being staged for it.
     #[error("the vault was migrated during this write: run it again")]
     Migrated,
+    /// Content that was staged for a write can no longer be relied on. It is safe to write it again.
+    #[error("{0}")]
+    StagedLost(&'static str),
+    /// An earlier step of this transaction or file failed half way, so it cannot be committed.
+    #[error("an earlier step failed half way, so this cannot be committed")]
+    Spoiled,
     /// A shared vault's server cannot be reached, or has refused. The text says which, and why.
     #[error("{0}")]
     Server(String),
@@ -329,7 +338,7 @@ impl Error {
         Self::Damaged { path: None, detail: detail.into() }
     }
 
-    pub(crate) fn unknown(what: &'static str, name: impl ToString) -> Self {
+    pub(crate) fn unknown(what: Namespace, name: impl ToString) -> Self {
         Self::Unknown { what, name: name.to_string() }
     }
 

@@ -137,7 +137,7 @@
 //! use vfs_core::{Keyring, SyncOptions, Vault};
 //!
 //! let vault = Vault::open("notes.vfs")?;
-//! let actor = vault.actor(&Keyring::of_user()?)?;
+//! let actor = vault.ensure_actor(&Keyring::of_user()?)?;
 //! vault.pull("/mnt/shared/notes.git", &SyncOptions::new())?;
 //! vault.push("origin", &actor, &SyncOptions::new())?;
 //! # }
@@ -158,7 +158,7 @@
 
 /// Compiles the README's example.
 #[cfg(doctest)]
-#[doc = include_str!("../../README.md")]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
 struct Readme;
 
 mod connection;
@@ -174,6 +174,7 @@ mod gitignore;
 mod history;
 mod host;
 mod import;
+pub mod limits;
 mod maintenance;
 mod merge;
 #[cfg(any(feature = "workspaces", feature = "git"))]
@@ -212,10 +213,10 @@ pub use maintenance::{
     CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, MigrateOptions, MigrateReport,
     Problem, PruneOptions, PruneReport, Stats,
 };
-pub use merge::{Conflict, ConflictKind, MergeOptions, MergeReport, Side};
+pub use merge::{MergeOptions, MergeReport, Side};
 pub use model::{
-    ActorId, ContentHash, Entry, FileId, GlobalId, Kind, Lease, Seq, Time, ToVaultPath, VaultPath,
-    Version,
+    ActorId, Conflict, ConflictKind, ContentHash, Entry, FileId, GlobalId, Kind, Lease, Namespace,
+    Seq, Time, ToVaultPath, VaultPath, Version,
 };
 pub use progress::{Phase, Progress};
 pub use search::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions};
@@ -230,4 +231,4 @@ pub use transaction::{Receipt, Request, Staged, Transaction, WriteOptions};
 pub use vault::{FileWriter, Location, Vault, VaultOptions};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
-pub use view::{Color, Entries, FileReader, Tag, View, When};
+pub use view::{Color, Entries, FileReader, Tag, View, When, parse_duration};

@@ -31,7 +31,7 @@ pub enum Phase {
 }
 
 /// How far a phase has got. Items are files, or rows where a phase works on the store itself.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
     /// What is being done.

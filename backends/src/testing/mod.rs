@@ -25,3 +25,12 @@ mod suite;
 pub use counting::{Counting, Counts};
 pub use failing::Failing;
 pub use subject::{Outcome, Subject};
+
+/// Says aloud that a test cannot run here, or fails it under `VFS_NO_SKIP`.
+#[doc(hidden)]
+pub fn skip(reason: &str) {
+    use std::io::Write;
+    assert!(std::env::var_os("VFS_NO_SKIP").is_none(), "{reason}, and VFS_NO_SKIP is set");
+    // The test harness would swallow `eprintln!`.
+    let _ = writeln!(std::io::stderr(), "skipped: {reason}");
+}

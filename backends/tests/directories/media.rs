@@ -32,8 +32,7 @@ fn on_a_small_disk(name: &str, test: impl Fn(&Engine, &Path) -> Outcome) -> Outc
     };
     if !unshare().arg("true").status().is_ok_and(|status| status.success()) {
         let reason = "this system does not allow `unshare --map-root-user --mount`";
-        assert!(std::env::var_os("VFS_NO_SKIP").is_none(), "{reason}, and VFS_NO_SKIP is set");
-        eprintln!("skipped {name}: {reason}");
+        vfs_backends::testing::skip(reason);
         return Ok(());
     }
     on_every_engine(|engine, dir| {

@@ -1,6 +1,7 @@
 //! From a file's bytes to its text.
 
 mod code_page;
+mod encode;
 mod sniff;
 mod stream;
 
@@ -8,6 +9,7 @@ use std::borrow::Cow;
 
 use encoding_rs::UTF_8;
 
+pub use encode::encode_like;
 use sniff::Form;
 pub use stream::Decoder;
 

@@ -44,6 +44,7 @@ fn scan(query: &TextQuery, doc: &[String]) -> bool {
         TextQuery::And(all) => !all.is_empty() && all.iter().all(|part| scan(part, doc)),
         TextQuery::Or(any) => any.iter().any(|part| scan(part, doc)),
         TextQuery::AndNot(wanted, unwanted) => scan(wanted, doc) && !scan(unwanted, doc),
+        _ => unreachable!("no other query is generated"),
     }
 }
 

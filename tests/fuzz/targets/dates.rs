@@ -3,12 +3,12 @@
 
 use std::sync::LazyLock;
 
-use vfs_core::{Error, PruneOptions, Vault, When};
+use vfs_core::{Error, parse_duration, Vault, When};
 
 static VAULT: LazyLock<Vault> = LazyLock::new(|| Vault::in_memory().unwrap());
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    match PruneOptions::new().older_than_text(text) {
+    match parse_duration(text) {
         Err(Error::InvalidInput(_)) => {}
         options => drop(VAULT.prune(&options.unwrap().dry_run(true)).unwrap()),
     }

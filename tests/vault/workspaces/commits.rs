@@ -120,7 +120,7 @@ fn what_is_ignored_stays_out_unless_the_branch_has_it() {
             put(&dir.join(path), "x");
         }
         fs::create_dir(dir.join("empty"))?;
-        let root = scratch.init_workspace(&dir)?.0;
+        let root = scratch.init_workspace(&dir, &workspace::InitOptions::new())?.0;
         let all = "/.gitignore /build /build/kept.o /empty /lib /lib/.gitignore /lib/wanted.o";
         assert_eq!(paths(scratch.find("")).join(" "), all);
         put(&dir.join("build/kept.o"), "edited");
@@ -158,7 +158,7 @@ fn a_file_is_read_once_after_it_is_touched_and_then_no_more() {
     on_one_engine(|scratch| {
         let dir = scratch.host("project");
         put_source_tree(&dir);
-        let root = scratch.init_workspace(&dir)?.0;
+        let root = scratch.init_workspace(&dir, &workspace::InitOptions::new())?.0;
         let read = std::sync::Arc::new(std::sync::atomic::AtomicU64::new(0));
         let counter = read.clone();
         let watched = scratch.with_progress(move |progress| {
@@ -238,7 +238,10 @@ fn workspaces_outlive_a_prune_and_a_migration_and_are_not_copied_by_one() {
         let copy = Vault::open(scratch.host("copy"))?;
         assert_eq!(copy.workspaces()?, []);
         assert!(copy.workspace_at(root.dir())?.is_none());
-        assert_fails!(Vault::in_memory()?.init_workspace(root.dir()), Error::Unsupported(_));
+        assert_fails!(
+            Vault::in_memory()?.init_workspace(root.dir(), &workspace::InitOptions::new()),
+            Error::Unsupported(_)
+        );
         Ok(())
     });
 }

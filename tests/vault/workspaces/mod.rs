@@ -19,7 +19,7 @@ fn root(scratch: &Scratch, paths: &[&str]) -> Workspace {
     let dir = scratch.host("project");
     fs::create_dir(&dir).unwrap();
     paths.iter().for_each(|path| put(&dir.join(path), path));
-    scratch.init_workspace(dir).unwrap().0
+    scratch.init_workspace(dir, &workspace::InitOptions::new()).unwrap().0
 }
 
 /// For what no engine has a part in.

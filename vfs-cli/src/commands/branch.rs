@@ -54,7 +54,7 @@ fn create(name: &str, from: Option<String>, cx: &mut Context) -> Result<Receipt>
 }
 
 fn list(cx: &mut Context) -> Result {
-    cx.view()?.branches()?.iter().try_for_each(|branch| {
+    cx.vault()?.view()?.branches()?.iter().try_for_each(|branch| {
         cx.out.item(
             |json| {
                 json.field("name", &*branch.name)

@@ -1,14 +1,19 @@
 //! `vfs cat`
 
-use std::io::BufRead;
+use std::io::{BufRead, Read};
 
 use vfs_core::{Error, Version};
 
 use crate::arguments::{self, Operand};
 use crate::context::Context;
 use crate::failure::Result;
+use crate::output::escape::visible;
+
+const LONGEST_LINE: u64 = 1 << 20;
 
 /// Print files, byte for byte
+///
+/// On a terminal, control characters and invalid UTF-8 are spelled out.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs cat /notes/plan.md
@@ -30,6 +35,19 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     };
     // A mistyped path is refused before anything is printed.
     for mut file in args.paths.iter().map(open).collect::<vfs_core::Result<Vec<_>>>()? {
+        if cx.out.is_terminal() {
+            let mut line = Vec::new();
+            while (&mut file)
+                .take(LONGEST_LINE)
+                .read_until(b'\n', &mut line)
+                .map_err(Error::from)?
+                > 0
+            {
+                let text = line.strip_suffix(b"\r\n").map(|text| [text, b"\n"].concat());
+                cx.out.bytes(visible(text.as_ref().unwrap_or(&line), &['\n', '\t']).as_bytes())?;
+                line.clear();
+            }
+        }
         while let bytes @ [_, ..] = file.fill_buf().map_err(Error::from)? {
             let len = bytes.len();
             cx.out.bytes(bytes)?;

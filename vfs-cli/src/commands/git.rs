@@ -78,7 +78,7 @@ fn import(repository: &Path, options: &ImportOptions, cx: &mut Context) -> Resul
 }
 
 fn promote(repository: &Path, cx: &mut Context) -> Result {
-    let promotion = cx.vault()?.promote(repository)?;
+    let promotion = cx.vault()?.promote_git(repository)?;
     promotion.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
     cx.out.item(
         |json| {

@@ -61,7 +61,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         |remote: &Option<String>| remote.iter().fold(LeaseOptions::new(), LeaseOptions::remote);
     match args {
         Args::Acquire { path, remote, duration, renew } => {
-            let options = on(&remote).duration_text(&duration)?.renew(renew);
+            let options = on(&remote).duration(vfs_core::parse_duration(&duration)?).renew(renew);
             let actor = cx.actor(Some(&vault))?;
             let lease = match vault.acquire_lease(&path, &actor, &options) {
                 Err(Error::Leased(held)) => {

@@ -32,7 +32,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         options = options.keep(versions);
     }
     if let Some(age) = &args.older_than {
-        options = options.older_than_text(age)?;
+        options = options.older_than(vfs_core::parse_duration(age)?);
     }
     let report = cx.vault()?.prune(&options)?;
     if report.receipt.seq.is_some() && cx.out.is_terminal() {

@@ -40,7 +40,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
 }
 
 fn list(cx: &mut Context) -> Result {
-    cx.view()?.snapshots()?.iter().try_for_each(|snapshot| {
+    cx.vault()?.view()?.snapshots()?.iter().try_for_each(|snapshot| {
         cx.out.item(
             |json| {
                 json.field("name", &*snapshot.name)

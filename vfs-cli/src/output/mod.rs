@@ -1,7 +1,7 @@
 //! Results on standard output, remarks on standard error, and the outcome that they add up to.
 
 mod conflicts;
-mod escape;
+pub mod escape;
 mod json;
 mod line;
 pub mod messages;
@@ -152,7 +152,8 @@ impl Output {
     pub fn index_report(&mut self, report: &IndexReport) {
         for path in &report.cut {
             self.warning(format!(
-                "{path}: only its first 32 MiB are indexed; `vfs grep` reads all"
+                "{path}: only its first {} MiB are indexed; `vfs grep` reads all",
+                vfs_core::limits::MAX_INDEXED_LEN >> 20
             ));
         }
         report.skipped.iter().for_each(|skipped| self.skipped(skipped));

@@ -12,9 +12,12 @@ mod entries;
 mod git;
 mod history;
 mod pipelines;
+mod readme;
 mod reference;
 mod sandbox;
 mod search;
+#[cfg(all(feature = "git", feature = "workspaces", feature = "mount", feature = "sync"))]
+mod shapes;
 #[cfg(feature = "postgres")]
 mod shared;
 #[cfg(feature = "sync")]

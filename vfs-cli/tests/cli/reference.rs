@@ -6,10 +6,10 @@ use std::path::Path;
 use crate::sandbox::Sandbox;
 
 const MARKER: &str = "<!-- The rest is generated from `--help`. To renew it: \
-                      VFS_UPDATE_DOCS=1 cargo test -p vfs-cli reference -->\n";
+                      UPDATE_SNAPSHOTS=yes cargo test -p vfs-cli reference -->\n";
 
 /// Each command's name and help, parents first.
-fn help_pages(vfs: &Sandbox, name: &str) -> Vec<(String, String)> {
+pub fn help_pages(vfs: &Sandbox, name: &str) -> Vec<(String, String)> {
     let help = |flag| vfs.run(&format!("{name} {flag}")).succeeds().text().to_owned();
     // The long form has the whole description, and the short one the compact list of flags.
     let (long, short) = (help("--help"), help("-h"));
@@ -39,10 +39,7 @@ fn the_reference_matches_the_help_and_every_command_has_an_example() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/cli.md");
     let current = fs::read_to_string(&path).unwrap();
     let wanted = format!("{}{MARKER}{generated}", current.split_once(MARKER).unwrap().0);
-    if std::env::var_os("VFS_UPDATE_DOCS").is_some() {
-        fs::write(&path, &wanted).unwrap();
-    }
-    assert!(fs::read_to_string(&path).unwrap() == wanted, "docs/cli.md is stale: {MARKER}");
+    snapshot_testing::assert_eq_or_update(wanted, path);
 }
 
 #[test]

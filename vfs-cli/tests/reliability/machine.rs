@@ -14,9 +14,7 @@ pub fn allows(probe: &[&str]) -> bool {
     if output.is_ok_and(|output| output.status.success()) {
         return true;
     }
-    let reason = format!("`{}` does not run on this machine", probe.join(" "));
-    assert!(std::env::var_os("VFS_NO_SKIP").is_none(), "{reason}, and VFS_NO_SKIP is set");
-    eprintln!("skipped: {reason}");
+    vfs_backends::testing::skip(&format!("`{}` does not run on this machine", probe.join(" ")));
     false
 }
 

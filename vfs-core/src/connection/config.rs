@@ -8,6 +8,7 @@ use vfs_search::IndexEngine;
 
 use super::server::{GivenUrl, POSTGRES, check_stored};
 use super::sharing::{LockRules, SyncRules, is_unset};
+use crate::model::Namespace;
 use crate::store::{Codec, FORMAT};
 use crate::syntax::date::parse_age;
 use crate::{Error, Result};
@@ -57,27 +58,23 @@ pub(crate) struct Config {
     pub actor: Option<String>,
     /// The id that goes with `actor`, once its key has been looked up.
     pub actor_id: Option<String>,
-    #[serde(default, skip_serializing_if = "RetentionRules::is_unset")]
+    #[serde(default, skip_serializing_if = "is_unset")]
     retention: RetentionRules,
     #[serde(default, skip_serializing_if = "is_unset")]
     pub lock: LockRules,
     #[serde(default, skip_serializing_if = "is_unset")]
     pub sync: SyncRules,
-    /// What a later release may have added is kept.
+    /// What a later release may have added is kept, here and in each table.
     #[serde(flatten)]
     other: toml::Table,
 }
 
-#[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
 struct RetentionRules {
     keep: Option<u64>,
     older_than: Option<String>,
-}
-
-impl RetentionRules {
-    fn is_unset(&self) -> bool {
-        *self == Self::default()
-    }
+    #[serde(flatten)]
+    other: toml::Table,
 }
 
 mod by_name {
@@ -213,7 +210,7 @@ impl Config {
 
     pub(crate) fn settings(&self) -> Vec<Setting> {
         let or = |value: &Option<String>, default: &str| value.clone().or(Some(default.into()));
-        let RetentionRules { keep, older_than } = self.retention.clone();
+        let RetentionRules { keep, older_than, .. } = self.retention.clone();
         [
             ("format", Some(self.format.to_string()), "the version of the vault's format"),
             ("backend", Some(self.backend.clone()), "the storage engine; a migration changes it"),
@@ -266,7 +263,7 @@ impl Config {
                 };
                 self.retention.keep = value.map(count).transpose()?;
             }
-            _ => return Err(Error::unknown("setting", name)),
+            _ => return Err(Error::unknown(Namespace::Setting, name)),
         }
         self.validate()
     }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::Namespace;
 use crate::{Error, Result};
 
 const SNAPSHOT_COMMITS: u32 = 1000;
@@ -30,16 +31,20 @@ const POLICIES: [(&str, Policy); 3] =
     [("off", Policy::Off), ("warn", Policy::Warn), ("require", Policy::Require)];
 const TRUSTS: [(&str, Trust); 2] = [("any", Trust::Any), ("trusted", Trust::Trusted)];
 
-#[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct LockRules {
     policy: Option<Policy>,
+    #[serde(flatten)]
+    other: toml::Table,
 }
 
-#[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SyncRules {
     accept: Option<Trust>,
     snapshot_commits: Option<u32>,
     snapshot_days: Option<u32>,
+    #[serde(flatten)]
+    other: toml::Table,
 }
 
 /// A setting's name, value and description.
@@ -107,7 +112,7 @@ impl SyncRules {
             "sync.accept" => self.accept = value.map(|text| choice(&TRUSTS, text)).transpose()?,
             "sync.snapshot_commits" => self.snapshot_commits = value.map(count).transpose()?,
             "sync.snapshot_days" => self.snapshot_days = value.map(count).transpose()?,
-            _ => return Err(Error::unknown("setting", name)),
+            _ => return Err(Error::unknown(Namespace::Setting, name)),
         }
         Ok(())
     }

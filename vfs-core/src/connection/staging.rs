@@ -53,7 +53,7 @@ impl Claim {
         } else {
             return Ok(());
         };
-        Err(Error::Unsupported(format!("{cause}: run it again")))
+        Err(Error::StagedLost(cause))
     }
 }
 

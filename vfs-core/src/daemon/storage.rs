@@ -12,7 +12,7 @@ use vfs_backends::{
 
 use super::peers::{Activity, Seat};
 use super::server::Server;
-use crate::connection::wire::{self, Answer, Call, FULL_FRAME, Failure, Named, malformed};
+use crate::connection::wire::{self, Answer, Call, FULL_FRAME, Failure, Namespace, malformed};
 use crate::connection::{Config, Store, backend_names};
 use crate::parallel::lock;
 use crate::{Error, Result};
@@ -243,7 +243,7 @@ fn scan(
 }
 
 /// A collection's name is static, so each new one is kept for good, up to a limit.
-fn collection(named: &Named) -> io::Result<Collection> {
+fn collection(named: &Namespace) -> io::Result<Collection> {
     static NAMES: Mutex<Vec<&'static str>> = Mutex::new(Vec::new());
     let mut names = lock(&NAMES);
     let name = match names.iter().find(|name| **name == named.name) {

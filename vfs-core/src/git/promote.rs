@@ -50,7 +50,7 @@ impl Vault {
     /// The parent is the previous promotion, else the commit that the branch was imported from,
     /// else `HEAD`. What a `.gitignore` matches stays out unless that parent has it, and the
     /// parent's submodules stay in.
-    pub fn promote(&self, repository: impl AsRef<Path>) -> Result<Promotion> {
+    pub fn promote_git(&self, repository: impl AsRef<Path>) -> Result<Promotion> {
         let view = self.view()?;
         let branch = view.branch_name(view.branch)?;
         let reference = format!("refs/vfs/heads/{branch}");

@@ -1,6 +1,6 @@
 //! Listing branches and snapshots.
 
-use crate::model::{BranchId, Label, Seq, Time};
+use crate::model::{BranchId, Label, Namespace, Seq, Time};
 use crate::store::SnapshotRecord;
 use crate::store::schema::{BRANCH_NAMES, BRANCHES, SNAPSHOTS};
 use crate::view::View;
@@ -66,15 +66,16 @@ impl View {
     }
 
     /// Seqs, branches and snapshots are typed in the same places, so none may look like another.
-    pub(crate) fn unused_name(&self, what: &'static str, name: &str) -> Result<Label> {
+    pub(crate) fn unused_name(&self, what: Namespace, name: &str) -> Result<Label> {
+        let what = what.words();
         let label = Label::new(what, name)?;
         if name.bytes().all(|byte| byte.is_ascii_digit()) {
             let reason = "a number would be taken for a commit's seq";
             return Err(Error::InvalidName { what, name: name.into(), reason });
         }
         let holders = [
-            ("branch", self.named(&BRANCH_NAMES, "branch", name).map(drop)),
-            ("snapshot", self.named(&SNAPSHOTS, "snapshot", name).map(drop)),
+            (Namespace::Branch, self.named(&BRANCH_NAMES, Namespace::Branch, name).map(drop)),
+            (Namespace::Snapshot, self.named(&SNAPSHOTS, Namespace::Snapshot, name).map(drop)),
         ];
         for (what, found) in holders {
             match found {

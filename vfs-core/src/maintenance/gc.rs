@@ -47,7 +47,7 @@ impl GcOptions {
 }
 
 /// What a `gc` freed. The engine reuses that space; `compact` gives it back to the file system.
-#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct GcReport {
     /// The objects deleted.

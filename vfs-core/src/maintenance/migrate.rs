@@ -7,13 +7,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use vfs_backends::Compaction;
-
 use super::copy::Migration;
 use crate::connection::{Config, Connection, GivenUrl, Home, Store};
 use crate::model::BranchId;
 use crate::progress::Observer;
-use crate::search::{IndexReport, purge_index};
+use crate::search::IndexReport;
 use crate::store::Codec;
 use crate::view::View;
 use crate::{Error, Result, host};
@@ -88,35 +86,6 @@ pub struct MigrateReport {
     pub left: Option<String>,
 }
 
-/// The size of a vault's store around a compaction.
-#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct CompactReport {
-    /// The bytes on disk before.
-    pub before: u64,
-    /// The bytes on disk after.
-    pub after: u64,
-}
-
-pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<CompactReport> {
-    purge_index(connection)?;
-    let store = connection.store()?;
-    let before = store.backend.size_on_disk()?;
-    let has_leftovers =
-        |home: &&Home| home.store_numbers().iter().any(|n| *n != store.config.store);
-    if let Some(home) = store.home.as_ref().filter(has_leftovers) {
-        let (current, _lock) = connection.write()?;
-        let _stores = home.lock_stores()?;
-        home.remove_stores_except(Some(current.config.store))?;
-    }
-    let _loan = store.lend_reserve();
-    if store.backend.compact()? == Compaction::NeedsRewrite && store.home.is_some() {
-        drop(store);
-        in_place(connection, observer, &MigrateOptions::new(), false)?;
-    }
-    Ok(CompactReport { before, after: connection.store()?.backend.size_on_disk()? })
-}
-
 pub(crate) fn migrate(
     connection: &Arc<Connection>,
     observer: &Observer,
@@ -148,7 +117,7 @@ pub(crate) fn migrate(
     report
 }
 
-fn in_place(
+pub(super) fn in_place(
     connection: &Connection,
     observer: &Observer,
     options: &MigrateOptions,

@@ -12,7 +12,6 @@ use crate::model::{BranchId, FileId, Seq, Time, Version};
 use crate::progress::Phase;
 use crate::store::schema::{BRANCHES, COMMITS, CONTENT_USERS, SNAPSHOTS, TRASH, VERSIONS};
 use crate::store::{Key, Session, Shelf, TrashRecord, VersionRecord, VersionState, row};
-use crate::syntax::date::parse_age;
 use crate::timeline::{Lineage, Point};
 use crate::transaction::{Receipt, Transaction};
 use crate::{Error, Result};
@@ -45,11 +44,6 @@ impl PruneOptions {
     pub fn older_than(mut self, age: Duration) -> Self {
         self.older_than = Some(age);
         self
-    }
-
-    /// [`older_than`](Self::older_than), for an age as people type it: `30d`, `2 weeks`.
-    pub fn older_than_text(self, age: &str) -> Result<Self> {
-        Ok(self.older_than(parse_age(age)?))
     }
 
     /// Only reports what would be dropped.

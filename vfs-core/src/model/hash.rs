@@ -1,9 +1,13 @@
 //! The hash that addresses content.
 
 use std::fmt;
+use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+
+use super::actor::from_hex;
+use crate::{Error, Result};
 
 /// The SHA-256 of some bytes. It prints as `sha256sum` does.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -30,6 +34,16 @@ impl ContentHash {
 impl fmt::Display for ContentHash {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+    }
+}
+
+impl FromStr for ContentHash {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        from_hex(text).map(Self).ok_or_else(|| {
+            Error::InvalidInput(format!("`{text}` is not a SHA-256, which has 64 hex digits"))
+        })
     }
 }
 
@@ -71,4 +85,11 @@ impl Hasher {
     pub(crate) fn finish(self) -> ContentHash {
         ContentHash(self.0.finalize().into())
     }
+}
+
+#[test]
+fn a_hash_reads_back_as_it_prints() {
+    let hash = ContentHash::of(b"abc");
+    assert_eq!(hash.to_string().parse::<ContentHash>().unwrap(), hash);
+    assert!(hash.to_string()[1..].parse::<ContentHash>().is_err());
 }

@@ -1,10 +1,12 @@
 //! The values that every layer shares: ids, hashes, paths, times and entries.
 
 mod actor;
+mod conflict;
 mod entry;
 mod hash;
 mod ids;
 mod label;
+mod namespace;
 mod path;
 mod time;
 #[cfg(feature = "workspaces")]
@@ -13,12 +15,14 @@ mod workspace_id;
 pub use actor::{ActorId, Lease};
 #[cfg(feature = "sync")]
 pub(crate) use actor::{from_hex, to_hex};
+pub use conflict::{Conflict, ConflictKind};
 pub use entry::{Entry, Kind};
 pub use hash::ContentHash;
 pub(crate) use hash::{Content, Hasher};
 pub(crate) use ids::BranchId;
 pub use ids::{FileId, GlobalId, Seq, Version};
 pub(crate) use label::{Label, other_normal_forms};
+pub use namespace::Namespace;
 pub(crate) use path::Name;
 pub use path::{ToVaultPath, VaultPath};
 pub use time::Time;

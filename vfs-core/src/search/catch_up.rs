@@ -8,7 +8,8 @@ use vfs_search::{DocKey, SearchIndex};
 
 use super::checkpoint::{Checkpoint, Scope};
 use super::sweep::sweep;
-use super::text::{Document, MAX_INDEXED, tokenize};
+use super::text::{Document, tokenize};
+use crate::limits::MAX_INDEXED_LEN;
 use crate::model::{FileId, Kind, VaultPath};
 use crate::store::schema::{FILES, VERSIONS};
 use crate::store::{FileRecord, Key, ROWS_AHEAD, VersionState, in_batches};
@@ -194,7 +195,7 @@ impl View {
         match tokens {
             Ok(Some(tokens)) => {
                 report.texts += 1;
-                report.cut.extend((content.size > MAX_INDEXED).then(path).flatten());
+                report.cut.extend((content.size > MAX_INDEXED_LEN).then(path).flatten());
                 Ok(Some(tokens))
             }
             Ok(None) => Ok(Some(Default::default())),

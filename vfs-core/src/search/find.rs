@@ -10,7 +10,6 @@ use super::matcher::Matcher;
 use crate::model::{ContentHash, FileId, Kind, VaultPath};
 use crate::store::schema::{CONTENT_USERS, FILES, TAG_FILES, TAGS};
 use crate::syntax::query::Filter;
-use crate::transaction::Transaction;
 use crate::view::{Entries, Node, PathCache, View, Walk};
 use crate::{Error, Result};
 
@@ -22,7 +21,7 @@ impl View {
         Ok(Entries::new(self.matching(query)?))
     }
 
-    fn matching(&self, query: &str) -> Result<Nodes> {
+    pub(super) fn matching(&self, query: &str) -> Result<Nodes> {
         let (matcher, contents) = Matcher::new(self, query, false, Scope::Current, Order::Any)?;
         let lost = matcher.report.skipped.clone().into_iter();
         let lost =
@@ -95,40 +94,6 @@ impl View {
         files.retain(|file| !matches!(self.content_of(file), Err(Error::Pruned { .. })));
         files.sort_by(|a, b| a.path.cmp(&b.path));
         Ok(files)
-    }
-}
-
-impl Transaction {
-    /// Gives `tags` to every entry that matches `query`. Returns how many entries gained any.
-    pub fn tag_where(&mut self, query: &str, tags: &[impl AsRef<str>]) -> Result<u64> {
-        self.change_tags_where("tag", query, tags, Self::tag)
-    }
-
-    /// Takes `tags` off every entry that matches `query`. Returns how many entries lost any.
-    pub fn untag_where(&mut self, query: &str, tags: &[impl AsRef<str>]) -> Result<u64> {
-        self.change_tags_where("untag", query, tags, Self::untag)
-    }
-
-    fn change_tags_where(
-        &mut self,
-        verb: &str,
-        query: &str,
-        tags: &[impl AsRef<str>],
-        change: impl Fn(&mut Self, VaultPath, &str) -> Result<bool>,
-    ) -> Result<u64> {
-        tags.iter().try_for_each(|tag| self.tag_label(tag.as_ref()).map(drop))?;
-        let nodes: Vec<Node> = self.matching(query)?.collect::<Result<_>>()?;
-        let change_all = |tx: &mut Self| {
-            nodes.iter().try_fold(0, |count, node| {
-                let mut changes =
-                    tags.iter().map(|tag| change(tx, node.path.clone(), tag.as_ref()));
-                Ok(count
-                    + u64::from(
-                        changes.try_fold(false, |any, changed| changed.map(|now| any || now))?,
-                    ))
-            })
-        };
-        self.operation(|| format!("{verb} where {query}"), change_all)
     }
 }
 

@@ -8,6 +8,7 @@ mod grep;
 mod hits;
 mod matcher;
 mod sweep;
+mod tagging;
 mod text;
 
 pub use catch_up::IndexReport;

@@ -4,12 +4,10 @@ use vfs_search::{SNIFF_LEN, Tokens, decode, is_text};
 
 use crate::Result;
 use crate::content::{MAX_CHUNK, Objects};
+use crate::limits::MAX_INDEXED_LEN;
 use crate::model::{Content, FileId};
 use crate::parallel::{fan_in, runs};
 use crate::progress::{Observer, Phase};
-
-/// How much of one file is searched by word.
-pub(super) const MAX_INDEXED: u64 = 32 << 20;
 
 /// A content, and an entry that has or had it, to name it by.
 pub(super) type Document = (Content, FileId);
@@ -20,7 +18,7 @@ pub(super) fn searchable_bytes(objects: &Objects, content: Content) -> Result<Op
     {
         return Ok(None);
     }
-    objects.read_start(content, MAX_INDEXED).map(Some)
+    objects.read_start(content, MAX_INDEXED_LEN).map(Some)
 }
 
 /// Tokenizes on every core. `consume` gets `None` for a binary, and the error for damaged content.
@@ -30,7 +28,7 @@ pub(super) fn tokenize(
     documents: &[Document],
     mut consume: impl FnMut(Document, Result<Option<Tokens>>) -> Result<()>,
 ) -> Result<()> {
-    let size = |(content, _): &Document| content.size.min(MAX_INDEXED);
+    let size = |(content, _): &Document| content.size.min(MAX_INDEXED_LEN);
     let bytes = documents.iter().map(size).sum();
     let meter = observer.start(Phase::Indexing, Some(documents.len() as u64), Some(bytes));
     let tokens_of = |content| {

@@ -8,7 +8,7 @@ use std::{env, fmt, fs};
 use ed25519_dalek::{Signer, SigningKey};
 use serde::{Deserialize, Serialize};
 
-use crate::model::{ActorId, ContentHash, Label, from_hex, to_hex};
+use crate::model::{ActorId, ContentHash, Label, Namespace, from_hex, to_hex};
 use crate::{Error, Result, host};
 
 const EXTENSION: &str = "key";
@@ -110,7 +110,7 @@ impl Keyring {
         };
         match write() {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists && path.exists() => {
-                Err(Error::NameTaken { what: "key for the actor", name: label.into() })
+                Err(Error::NameTaken { what: Namespace::ActorKey, name: label.into() })
             }
             written => written.map(|()| actor).map_err(Error::host(&self.dir)),
         }
@@ -124,7 +124,7 @@ impl Keyring {
         }
         let mut actors = self.list()?.into_iter();
         let found = actors.find(|actor| actor.label() == name || Some(actor.id()) == id);
-        found.ok_or_else(|| Error::unknown("key for the actor", name))
+        found.ok_or_else(|| Error::unknown(Namespace::ActorKey, name))
     }
 
     /// Every actor, by label.

@@ -7,10 +7,9 @@ use super::link::{LOCK_REFS, Link, set_row};
 use super::wire::{self, Claim};
 use super::{Actor, SyncOptions};
 use crate::connection::Connection;
-use crate::model::{ContentHash, Lease, Time, VaultPath};
+use crate::model::{ContentHash, Lease, Namespace, Time, VaultPath};
 use crate::store::schema::LEASES;
 use crate::store::{LeaseRecord, Writer};
-use crate::syntax::date::parse_age;
 use crate::transaction::stored_leases;
 use crate::{Error, Result};
 
@@ -52,11 +51,6 @@ impl LeaseOptions {
     pub fn duration(mut self, duration: Duration) -> Self {
         self.duration = duration;
         self
-    }
-
-    /// [`duration`](Self::duration), as people type it: `30min`, `2 days`.
-    pub fn duration_text(self, duration: &str) -> Result<Self> {
-        Ok(self.duration(parse_age(duration)?))
     }
 
     /// Lets the actor's own leases not stand in the way. Without this they do, so that of two
@@ -238,7 +232,7 @@ pub(crate) fn release(
         }
         _ => Ok(()),
     };
-    let absent = || Error::unknown("lease on", path);
+    let absent = || Error::unknown(Namespace::Lease, path);
     let Some(remote) = &options.remote else {
         let ((store, mut writer), key) = (connection.write()?, key_of(path, None));
         may_end(Some(&writer.session.get(&LEASES, &key)?.ok_or_else(absent)?.into_lease()?))?;

@@ -10,7 +10,7 @@ use super::trust::Gate;
 use super::wire::{LOG_REF, NameKind, Named, SNAPSHOT_REFS};
 use super::{KnownActor, SyncOptions};
 use crate::connection::Connection;
-use crate::model::{ContentHash, GlobalId, Label};
+use crate::model::{ContentHash, GlobalId, Label, Namespace};
 use crate::store::schema::{AGREED, BRANCH_NAMES, BRANCHES, LEASES, REMOTES};
 use crate::store::{Key, Record, RemoteRecord, Session, Table, Writer};
 use crate::{Error, Result};
@@ -40,7 +40,8 @@ pub(crate) fn remotes(session: &Session) -> Result<Vec<Remote>> {
 pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
     let (name, key) = (Label::new("remote", name)?, ContentHash::of(name.as_bytes()));
     let (store, session) = connection.read()?;
-    let record = session.get(&REMOTES, &name)?.ok_or_else(|| Error::unknown("remote", &name))?;
+    let record =
+        session.get(&REMOTES, &name)?.ok_or_else(|| Error::unknown(Namespace::Remote, &name))?;
     drop(session);
     let _lock = Mirror::discard(&store, &record.address)?;
     let (store, mut writer) = connection.write()?;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::link::{Link, set_row};
 use super::wire::{NameKind, Named};
 use crate::history::Divergence;
-use crate::model::{BranchId, GlobalId, Label, Seq, Time};
+use crate::model::{BranchId, GlobalId, Label, Namespace, Seq, Time};
 use crate::store::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::store::{BranchRecord, CommitRef, Session, Writer};
 use crate::{Error, Result};
@@ -41,7 +41,7 @@ impl Sides {
             let forms: Vec<_> = label.respellings().chain([label]).collect();
             all.retain(|sides| sides.is_branch() && forms.contains(&sides.named.1));
             if all.is_empty() {
-                return Err(Error::unknown("branch", only));
+                return Err(Error::unknown(Namespace::Branch, only));
             }
         }
         Ok(all)

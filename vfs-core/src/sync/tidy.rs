@@ -12,7 +12,7 @@ use crate::model::Time;
 const REFS_PER_PUSH: usize = 256;
 
 /// What was cleared from a remote. git frees their space when it next collects its own garbage.
-#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TidyReport {
     /// The leases that had expired, or were not validly signed.

@@ -2,7 +2,7 @@
 
 use super::wire::Signer;
 use crate::connection::{Connection, Trust};
-use crate::model::ActorId;
+use crate::model::{ActorId, Namespace};
 use crate::store::schema::ACTORS;
 use crate::store::{ActorRecord, Session, Writer};
 use crate::transaction::Context;
@@ -34,7 +34,7 @@ pub(crate) fn known_actors(session: &Session) -> Result<Vec<KnownActor>> {
 pub(crate) fn set_trust(connection: &Connection, id: ActorId, trusted: bool) -> Result<()> {
     let (store, mut writer) = connection.write()?;
     let record = match writer.session.get(&ACTORS, &id)? {
-        None if !trusted => return Err(Error::unknown("actor", id)),
+        None if !trusted => return Err(Error::unknown(Namespace::Actor, id)),
         record => record.unwrap_or_default(),
     };
     writer.put(&ACTORS, &id, &ActorRecord { trusted, ..record })?;

@@ -1,6 +1,6 @@
 //! Pure functions over text: queries, globs, dates, JSON documents and line merges.
 //!
-//! Nothing here knows of vaults or imports from the rest of the crate.
+//! Nothing here knows of vaults.
 
 pub(crate) mod date;
 mod decimal;

@@ -1,7 +1,7 @@
 //! Changing tags and metadata.
 
 use super::Transaction;
-use crate::model::{FileId, Label, ToVaultPath};
+use crate::model::{FileId, Label, Namespace, ToVaultPath};
 use crate::store::TagRecord;
 use crate::store::schema::{FILE_META, FILE_TAGS, TAG_FILES, TAGS};
 use crate::view::{Color, existing_label};
@@ -29,7 +29,7 @@ impl Transaction {
     pub fn rename_tag(&mut self, old: &str, new: &str) -> Result<()> {
         let ((old, record), new) = (self.defined_tag(old)?, Label::new("tag", new)?);
         if self.tag_label(new.as_str())? != old && self.defined_tag(new.as_str()).is_ok() {
-            return Err(Error::NameTaken { what: "tag", name: new.into() });
+            return Err(Error::NameTaken { what: Namespace::Tag, name: new.into() });
         }
         let rename = |tx: &mut Self| {
             let tagged = tx.tagged(&old)?;
@@ -94,7 +94,8 @@ impl Transaction {
 
     fn defined_tag(&self, name: &str) -> Result<(Label, TagRecord)> {
         let label = self.tag_label(name)?;
-        let record = self.point.get(&TAGS, &label)?.ok_or_else(|| Error::unknown("tag", name))?;
+        let record =
+            self.point.get(&TAGS, &label)?.ok_or_else(|| Error::unknown(Namespace::Tag, name))?;
         Ok((label, record))
     }
 

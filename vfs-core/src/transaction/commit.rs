@@ -30,8 +30,7 @@ impl Transaction {
     /// none.
     pub fn commit(mut self) -> Result<Receipt> {
         if self.broken {
-            let message = "an operation failed half way, so the transaction cannot be committed";
-            return Err(Error::Unsupported(message.into()));
+            return Err(Error::Spoiled);
         }
         let point = &mut self.view.point;
         point.drop_idle_changes(&FILES)?;

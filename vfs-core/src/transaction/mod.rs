@@ -53,7 +53,8 @@ pub(crate) struct Context {
 /// Changes that are committed whole or not at all. Dropping it aborts.
 ///
 /// It holds the vault's writer lock, so keep it short. It reads like the [`View`] that it
-/// dereferences to, and those reads see its own changes.
+/// dereferences to, and reads of entries, content, tags and metadata see its own changes.
+/// Versions, the log, the trash and the totals change only at the commit.
 ///
 /// An operation that is refused, such as a move of a missing path, leaves the transaction as it
 /// was. After one that failed half way, as on an error of the engine, it cannot be committed.

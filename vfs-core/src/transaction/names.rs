@@ -1,7 +1,7 @@
 //! Creating and removing branches and snapshots. Each is a commit of its own.
 
 use super::Transaction;
-use crate::model::{BranchId, Seq};
+use crate::model::{BranchId, Namespace, Seq};
 use crate::store::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::store::{BranchRecord, CommitRecord, CommitRef, SnapshotRecord};
 use crate::view::{PathCache, When};
@@ -10,7 +10,7 @@ use crate::{Error, Result};
 impl Transaction {
     pub(crate) fn create_branch(&mut self, name: &str, from: Option<When>) -> Result<()> {
         self.once(format!("create branch {name}"), |tx| {
-            let name = tx.unused_name("branch", name)?;
+            let name = tx.unused_name(Namespace::Branch, name)?;
             let (seq, fork) = tx.whole_commit(from)?;
             let id = tx.writer.state.new_branch()?;
             tx.writer.insert(&BRANCH_NAMES, &name, &id)?;
@@ -31,7 +31,7 @@ impl Transaction {
 
     pub(crate) fn remove_branch(&mut self, name: &str) -> Result<()> {
         self.once(format!("remove branch {name}"), |tx| {
-            let (name, id) = tx.named(&BRANCH_NAMES, "branch", name)?;
+            let (name, id) = tx.named(&BRANCH_NAMES, Namespace::Branch, name)?;
             if id == BranchId::MAIN {
                 return Err(Error::InvalidInput(format!("the branch `{name}` cannot be removed")));
             }
@@ -49,7 +49,7 @@ impl Transaction {
 
     pub(crate) fn create_snapshot(&mut self, name: &str, at: Option<When>) -> Result<()> {
         self.once(format!("create snapshot {name}"), |tx| {
-            let name = tx.unused_name("snapshot", name)?;
+            let name = tx.unused_name(Namespace::Snapshot, name)?;
             let (seq, commit) = tx.whole_commit(at)?;
             let record = SnapshotRecord { branch: commit.branch, seq, created: tx.now };
             tx.force();
@@ -59,7 +59,7 @@ impl Transaction {
 
     pub(crate) fn remove_snapshot(&mut self, name: &str) -> Result<()> {
         self.once(format!("remove snapshot {name}"), |tx| {
-            let (name, _) = tx.named(&SNAPSHOTS, "snapshot", name)?;
+            let (name, _) = tx.named(&SNAPSHOTS, Namespace::Snapshot, name)?;
             tx.force();
             tx.writer.delete(&SNAPSHOTS, &name).map(drop)
         })

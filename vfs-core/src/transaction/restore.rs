@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::Transaction;
-use crate::model::{FileId, ToVaultPath, VaultPath, Version};
+use crate::model::{FileId, Namespace, ToVaultPath, VaultPath, Version};
 use crate::store::FileRecord;
 use crate::store::schema::{FILES, TAGS};
 use crate::view::{Node, PathCache, View, Walk, When};
@@ -60,7 +60,7 @@ impl Transaction {
     }
 
     fn before_removal(&self, path: &VaultPath) -> Result<(View, Node)> {
-        let absent = || Error::unknown("entry in the trash at", path);
+        let absent = || Error::unknown(Namespace::Trashed, path);
         let removed = self.last_removed(path)?.ok_or_else(absent)?;
         let past = self.at(removed.seq.previous())?;
         let node = PathCache::new(&past.point).node(removed.id)?.ok_or_else(absent)?;

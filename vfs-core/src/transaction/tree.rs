@@ -140,7 +140,8 @@ impl Transaction {
                 Some((id, same)) if same.body() == record.body() => (id, same),
                 Some((id, old)) => {
                     let (kind, content) = record.body();
-                    (id, FileRecord { kind, content, mode: record.mode, modified: self.now, ..old })
+                    let mode = if old.kind == kind { old.mode } else { record.mode };
+                    (id, FileRecord { kind, content, mode, modified: self.now, ..old })
                 }
                 None => {
                     let parent = copies.get(&record.parent);

@@ -118,7 +118,8 @@ impl Vault {
         Ok(self.change(changes)?.1)
     }
 
-    /// Waits for the writer lock, and starts a transaction for the caller to commit.
+    /// Waits for the writer lock, and starts a transaction for the caller to commit. This is the
+    /// form for work that has a result, or errors, of its own.
     pub fn begin(&self) -> Result<Transaction> {
         Transaction::begin(&self.connection, &self.context)
     }

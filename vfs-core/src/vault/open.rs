@@ -147,6 +147,11 @@ impl VaultOptions {
     /// Without a directory it has no settings, index or stat cache, and migrates only
     /// [into](crate::MigrateOptions::into_dir) another vault.
     pub fn on_backend(&self, backend: Arc<dyn StorageBackend>) -> Result<Vault> {
+        let has_index = self.index.as_ref().is_some_and(|index| index != "none");
+        if self.backend.is_some() || self.url.is_some() || has_index {
+            let problem = "a vault on an engine of your own takes no backend, URL or index";
+            return Err(Error::Unsupported(problem.into()));
+        }
         Ok(Vault::new(Connection::to(Store::on_backend(backend, self.codec)?, self.patience())))
     }
 

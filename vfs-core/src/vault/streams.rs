@@ -87,7 +87,7 @@ pub struct FileWriter {
 impl FileWriter {
     /// Makes what was written the file's content.
     pub fn commit(self) -> Result<Receipt> {
-        let (mut stager, mut pieces) = (self.stager.ok_or_else(spoiled)?, Vec::new());
+        let (mut stager, mut pieces) = (self.stager.ok_or(Error::Spoiled)?, Vec::new());
         let content = self.cutter.finish(&mut pieces);
         stager.encode_and_add(pieces)?;
         self.vault.publish(&self.path, Staged { stager, content }, &self.options)
@@ -96,7 +96,7 @@ impl FileWriter {
 
 impl Write for FileWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let (mut stager, mut pieces) = (self.stager.take().ok_or_else(spoiled)?, Vec::new());
+        let (mut stager, mut pieces) = (self.stager.take().ok_or(Error::Spoiled)?, Vec::new());
         let taken = self.cutter.push(bytes, &mut pieces);
         stager.encode_and_add(pieces)?;
         self.stager = Some(stager);
@@ -113,8 +113,4 @@ impl fmt::Debug for FileWriter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("FileWriter").field("path", &self.path).finish_non_exhaustive()
     }
-}
-
-fn spoiled() -> Error {
-    Error::Unsupported("an earlier write to this file failed, so it cannot be committed".into())
 }

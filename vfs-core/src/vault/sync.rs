@@ -10,7 +10,7 @@ use crate::{Error, Result};
 impl Vault {
     /// The actor that this vault's commits name. On first use it is looked up in `keys` by the
     /// `actor` setting, or made there, and remembered.
-    pub fn actor(&self, keys: &Keyring) -> Result<Actor> {
+    pub fn ensure_actor(&self, keys: &Keyring) -> Result<Actor> {
         let config = &self.connection.store()?.config;
         let actor = keys.find_or_create(self.context.label(config).as_deref())?;
         let is_known =

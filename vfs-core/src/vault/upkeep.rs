@@ -2,6 +2,7 @@
 
 use super::Vault;
 use crate::maintenance::{self, *};
+use crate::model::Namespace;
 use crate::{Error, IndexReport, Result, Setting};
 
 impl Vault {
@@ -13,7 +14,7 @@ impl Vault {
     /// One setting's value or default.
     pub fn setting(&self, name: &str) -> Result<Option<String>> {
         let found = self.settings()?.into_iter().find(|setting| setting.name == name);
-        Ok(found.ok_or_else(|| Error::unknown("setting", name))?.value)
+        Ok(found.ok_or_else(|| Error::unknown(Namespace::Setting, name))?.value)
     }
 
     /// Changes a setting for every process, or with `None` puts it back to its default.

@@ -1,6 +1,7 @@
 //! Reading JSON files.
 
 use super::View;
+use crate::limits::MAX_DOCUMENT_LEN;
 use crate::model::{ToVaultPath, VaultPath};
 use crate::syntax::json::{self, JsonError};
 use crate::{Error, Result};
@@ -10,21 +11,21 @@ impl View {
     /// gives the whole document.
     pub fn doc(&self, path: impl ToVaultPath, pointer: &str) -> Result<String> {
         let path = path.to_vault_path()?;
-        json::get(&self.document_text(&path)?, pointer).map_err(json_error(&path))
+        json::get(&json_text(&path, &self.document(&path)?)?, pointer).map_err(json_error(&path))
     }
 
-    pub(crate) fn document_text(&self, path: &VaultPath) -> Result<String> {
+    pub(crate) fn document(&self, path: &VaultPath) -> Result<Vec<u8>> {
         let node = self.file(path)?;
-        if node.record.size() > json::MAX_LEN as u64 {
+        if node.record.size() > MAX_DOCUMENT_LEN as u64 {
             return Err(too_large(path));
         }
-        json_text(path, &self.read_node(&node)?)
+        self.read_node(&node)
     }
 }
 
 /// JSON as any editor saves it, in UTF-8. Bytes that would have to be dropped are refused.
 pub(crate) fn json_text(path: &VaultPath, bytes: &[u8]) -> Result<String> {
-    if bytes.len() > json::MAX_LEN {
+    if bytes.len() > MAX_DOCUMENT_LEN {
         return Err(too_large(path));
     }
     let is_intact = |text: &std::borrow::Cow<'_, str>| {
@@ -50,6 +51,6 @@ pub(crate) fn json_error(path: &VaultPath) -> impl FnOnce(JsonError) -> Error {
 }
 
 fn too_large(path: &VaultPath) -> Error {
-    let reason = format!("larger than the limit of {} MiB for JSON", json::MAX_LEN >> 20);
+    let reason = format!("larger than the limit of {} MiB for JSON", MAX_DOCUMENT_LEN >> 20);
     Error::Json { path: path.clone(), reason }
 }

@@ -3,6 +3,7 @@
 mod annotations;
 mod content_type;
 mod document;
+mod names;
 mod reader;
 mod tree;
 mod walk;
@@ -14,12 +15,12 @@ use std::sync::Arc;
 pub(crate) use annotations::{Annotations, existing_label};
 pub use annotations::{Color, Tag};
 pub(crate) use document::{json_error, json_text};
+pub(crate) use names::branch_named;
 pub use reader::FileReader;
 pub(crate) use tree::{Node, PathCache};
 pub use walk::Entries;
 pub(crate) use walk::{Children, Walk};
-pub use when::When;
-pub(crate) use when::branch_named;
+pub use when::{When, parse_duration};
 
 use crate::connection::{Connection, Store};
 use crate::content::Objects;

@@ -1,21 +1,30 @@
 //! Naming a point in a vault's history.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 
-use super::{View, existing_label};
-use crate::model::{BranchId, Label, Seq, Time};
-use crate::store::schema::{BRANCH_NAMES, COMMITS, SNAPSHOTS};
-use crate::store::{Record, Session, Table};
-use crate::syntax::date::parse_moment;
+use super::View;
+use super::names::{branch_named, named};
+use crate::model::{Namespace, Seq, Time};
+use crate::store::Session;
+use crate::store::schema::{COMMITS, SNAPSHOTS};
+use crate::syntax::date::{parse_age, parse_moment};
 use crate::timeline::Lineage;
 use crate::{Error, Result};
+
+/// Reads a length of time as people type it: `30d`, `2 weeks`, `1h30m`. A month is 30 days, and a
+/// year 365.
+pub fn parse_duration(text: &str) -> Result<Duration> {
+    Ok(parse_age(text)?)
+}
 
 /// A point in a vault's history.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum When {
     /// The branch in use, as it was once the vault had made this commit.
-    Seq(Seq),
+    AsOf(Seq),
     /// This commit, on whichever branch it was made.
     Commit(Seq),
     /// The branch in use, as it was at this time.
@@ -28,7 +37,7 @@ pub enum When {
 
 impl From<Seq> for When {
     fn from(seq: Seq) -> Self {
-        Self::Seq(seq)
+        Self::AsOf(seq)
     }
 }
 
@@ -44,18 +53,18 @@ impl View {
         let session = self.session();
         let made = |seq: Seq| match seq <= session.state()?.last_commit.seq {
             true => Ok(seq),
-            false => Err(Error::unknown("commit", seq)),
+            false => Err(Error::unknown(Namespace::Commit, seq)),
         };
         let on_this_branch = |seq| {
             let lineage = Lineage::at(session, self.branch, seq)?;
             Ok(Self { branch: self.branch, ..self.moved_to(lineage) })
         };
         match when.into() {
-            When::Seq(seq) => on_this_branch(made(seq)?),
+            When::AsOf(seq) => on_this_branch(made(seq)?),
             When::Commit(seq) => self.at_commit(made(seq)?),
             When::Time(time) => on_this_branch(last_commit_by(session, time)?),
             When::Snapshot(name) => {
-                let (_, snapshot) = named(session, &SNAPSHOTS, "snapshot", &name)?;
+                let (_, snapshot) = named(session, &SNAPSHOTS, Namespace::Snapshot, &name)?;
                 self.at_commit(snapshot.seq)
             }
             When::Branch(name) => {
@@ -70,13 +79,13 @@ impl View {
     /// and none can have another's.
     pub fn parse_when(&self, text: &str) -> Result<When> {
         if let Some(seq) = text.parse().ok().filter(|_| !text.starts_with('+')) {
-            return Ok(When::Seq(Seq(seq)));
+            return Ok(When::AsOf(Seq(seq)));
         }
         let exists = |found: Result<()>| match found {
             Err(Error::Unknown { .. } | Error::InvalidName { .. }) => Ok(false),
             found => found.map(|()| true),
         };
-        if exists(named(self.session(), &SNAPSHOTS, "snapshot", text).map(drop))? {
+        if exists(named(self.session(), &SNAPSHOTS, Namespace::Snapshot, text).map(drop))? {
             return Ok(When::Snapshot(text.into()));
         } else if exists(branch_named(self.session(), text).map(drop))? {
             return Ok(When::Branch(text.into()));
@@ -86,36 +95,6 @@ impl View {
         })?;
         Ok(When::Time(Time::of_timestamp(moment)))
     }
-
-    /// The row of a branch or snapshot, under the name as it is stored.
-    pub(crate) fn named<V: Record>(
-        &self,
-        table: &Table<Label, V>,
-        what: &'static str,
-        name: &str,
-    ) -> Result<(Label, V)> {
-        named(self.session(), table, what, name)
-    }
-}
-
-fn named<V: Record>(
-    session: &Session,
-    table: &Table<Label, V>,
-    what: &'static str,
-    name: &str,
-) -> Result<(Label, V)> {
-    let exists = |label: &Label| Ok(session.get(table, label)?.is_some());
-    let label = existing_label(&Label::new(what, name)?, exists)?;
-    let label = label.ok_or_else(|| Error::unknown(what, name))?;
-    session.require(table, &label).map(|record| (label, record))
-}
-
-pub(crate) fn branch_named(session: &Session, name: &str) -> Result<BranchId> {
-    // `main` cannot be removed, so the commonest read needs no lookup.
-    if name == BranchId::MAIN_NAME {
-        return Ok(BranchId::MAIN);
-    }
-    Ok(named(session, &BRANCH_NAMES, "branch", name)?.1)
 }
 
 /// Commit times never fall as seqs rise, so this is a binary search.

@@ -13,7 +13,7 @@ use super::site::Site;
 use super::{State, names, placement};
 use crate::host::{self, Directory, TICK};
 use crate::mirror::MARKER;
-use crate::model::{Seq, WorkspaceId};
+use crate::model::{Namespace, Seq, WorkspaceId};
 use crate::vault::marker::Marker;
 use crate::{Error, Receipt, Result, Skipped, Vault, When};
 
@@ -126,7 +126,7 @@ fn free_name(
         if path.symlink_metadata().is_ok() {
             return Err(Error::Occupied(path));
         } else if contents.workspaces.iter().any(holds) {
-            return Err(Error::NameTaken { what: "workspace", name: name.into() });
+            return Err(Error::NameTaken { what: Namespace::Workspace, name: name.into() });
         }
         // A trial, which is not committed.
         vault.begin()?.create_branch(name, Some(When::Commit(fork)))

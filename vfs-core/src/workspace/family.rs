@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::State;
 use super::registry::{Contents, Record, Registry};
-use crate::model::WorkspaceId;
+use crate::model::{Namespace, WorkspaceId};
 use crate::{Error, Result, Vault};
 
 /// What the registry and the host say of a workspace.
@@ -73,7 +73,10 @@ impl Registry {
                 "several workspaces are called `{name}`: give one of {ids}"
             )));
         }
-        best.last().or(found.last()).copied().ok_or_else(|| Error::unknown("workspace", name))
+        best.last()
+            .or(found.last())
+            .copied()
+            .ok_or_else(|| Error::unknown(Namespace::Workspace, name))
     }
 }
 

@@ -9,9 +9,29 @@ use super::registry::{Access, Record, Registry, Stage};
 use super::site::Site;
 use super::{Workspace, handle, placement};
 use crate::mirror::MARKER;
-use crate::model::{Seq, WorkspaceId};
+use crate::model::{Namespace, Seq, WorkspaceId};
 use crate::vault::marker::{self, Marker};
-use crate::{Error, Result, Vault};
+use crate::{Error, Result, Vault, When};
+
+/// How to make a root workspace.
+#[derive(Debug, Default, Clone)]
+pub struct InitOptions {
+    branch: Option<String>,
+}
+
+impl InitOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The workspace's branch, in place of the handle's. If it does not exist, it starts empty.
+    #[must_use]
+    pub fn branch(mut self, name: impl Into<String>) -> Self {
+        self.branch = Some(name.into());
+        self
+    }
+}
 
 impl Vault {
     /// Commits what `dir` holds, less what is ignored, to the root of this branch, and registers it
@@ -22,8 +42,25 @@ impl Vault {
     pub fn init_workspace(
         &self,
         dir: impl AsRef<Path>,
+        options: &InitOptions,
     ) -> Result<(Workspace, Option<CommitReport>)> {
-        let (given, registry) = (dir.as_ref(), Registry::of(self)?);
+        let branch = options.branch.as_deref().unwrap_or(self.branch());
+        let is_new = matches!(self.on_branch(branch), Err(Error::Unknown { .. }));
+        // A request stands for the commit of the files.
+        let mut keeper = self.clone();
+        keeper.context.request = None;
+        if is_new {
+            keeper.create_branch_at(branch, When::Commit(Seq::ORIGIN))?;
+        }
+        let made = self.on_branch(branch)?.make_root(dir.as_ref());
+        if is_new && !matches!(made, Ok((_, Some(_)))) {
+            keeper.remove_branch(branch)?;
+        }
+        made
+    }
+
+    fn make_root(&self, given: &Path) -> Result<(Workspace, Option<CommitReport>)> {
+        let registry = Registry::of(self)?;
         let dir = given.join(".").canonicalize().map_err(Error::host(given))?;
         let refuse =
             |problem: &str| Err(Error::InvalidInput(format!("{}: {problem}", dir.display())));
@@ -54,7 +91,7 @@ impl Vault {
         let view = self.view()?;
         let branch = view.branch_name(view.branch)?;
         if records.iter().any(|record| record.branch == branch && registry.is_present(record)) {
-            return Err(Error::NameTaken { what: "workspace on the branch", name: branch });
+            return Err(Error::NameTaken { what: Namespace::WorkspaceOnBranch, name: branch });
         }
         let mut record = Record {
             id: WorkspaceId::new()?,

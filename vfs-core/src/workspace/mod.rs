@@ -8,7 +8,7 @@
 //! # std::fs::create_dir(&project)?;
 //! # let vault = vfs_core::Vault::open_or_create(scratch.path().join("vault"))?;
 //!
-//! let (root, _) = vault.init_workspace(&project)?;
+//! let (root, _) = vault.init_workspace(&project, &vfs_core::workspace::InitOptions::new())?;
 //! let agent = root.fork(&CreateOptions::new().name("agent"))?.workspace;
 //!
 //! std::fs::write(agent.dir().join("plan.md"), "Plan B")?;
@@ -49,6 +49,7 @@ pub use create::{CreateOptions, Created, Method};
 pub use family::WorkspaceInfo;
 pub use gc::GcReport;
 pub use handle::Workspace;
+pub use init::InitOptions;
 pub use standing::State;
 pub use status::{Change, Status};
 pub use update::UpdateReport;

@@ -11,10 +11,10 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use crate::host::json_path;
 use crate::host::{self, Identity, Stamp};
 use crate::mirror::MARKER;
-use crate::model::{Seq, WorkspaceId};
-use crate::host::json_path;
+use crate::model::{Namespace, Seq, WorkspaceId};
 use crate::{Error, Result, Vault};
 
 const FILE: &str = "registry.json";
@@ -95,12 +95,12 @@ pub(super) struct Contents {
 impl Contents {
     pub(super) fn get(&self, id: WorkspaceId) -> Result<&Record> {
         let found = self.workspaces.iter().find(|record| record.id == id);
-        found.ok_or_else(|| Error::unknown("workspace", id))
+        found.ok_or_else(|| Error::unknown(Namespace::Workspace, id))
     }
 
     pub(super) fn get_mut(&mut self, id: WorkspaceId) -> Result<&mut Record> {
         let found = self.workspaces.iter_mut().find(|record| record.id == id);
-        found.ok_or_else(|| Error::unknown("workspace", id))
+        found.ok_or_else(|| Error::unknown(Namespace::Workspace, id))
     }
 }
 

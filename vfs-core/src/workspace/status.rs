@@ -33,7 +33,7 @@ pub struct Change {
     /// Where a renamed entry was.
     pub from: Option<VaultPath>,
     /// What the entry is.
-    pub entry: Kind,
+    pub entry_kind: Kind,
     /// How the branch has changed it too, with the workspace as our side.
     pub conflict: Option<ConflictKind>,
 }
@@ -78,7 +78,7 @@ impl Workspace {
                 path: path.clone(),
                 kind,
                 from,
-                entry: side.shape.kind,
+                entry_kind: side.shape.kind,
                 conflict,
             });
         }

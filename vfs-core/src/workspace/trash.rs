@@ -8,7 +8,7 @@ use super::registry::{Access, Contents, Record, Registry, Session, Stage, TRASH}
 use super::{State, WorkspaceInfo};
 use crate::host::{self, Directory};
 use crate::mirror::MARKER;
-use crate::model::WorkspaceId;
+use crate::model::{Namespace, WorkspaceId};
 use crate::{Error, Result, Vault};
 
 impl Vault {
@@ -84,7 +84,7 @@ impl Vault {
             }
         }
         if members.is_empty() {
-            return Err(Error::unknown("workspace in the trash called", name));
+            return Err(Error::unknown(Namespace::TrashedWorkspace, name));
         }
         let moves = members.iter().map(|it| (it.trash_path(), it.path.clone()));
         shift(&registry, session, &members, Stage::Ready, moves.collect())

@@ -1,13 +1,12 @@
 //! A server of a test's own, on loopback, which ends with the test's process.
 
 use std::fs;
-use std::io::{self, Write};
 use std::net::TcpListener;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::sync::{Once, OnceLock};
+use std::sync::OnceLock;
 
 /// The server refuses to run as root.
 const NOBODY: u32 = 65534;
@@ -35,10 +34,7 @@ impl Server {
     /// A new server. Without PostgreSQL it says so and gives `None`, or panics under `VFS_NO_SKIP`.
     pub fn start() -> Option<Self> {
         let Some(programs) = find_programs() else {
-            const REASON: &str = "PostgreSQL's server is not installed";
-            assert!(std::env::var_os("VFS_NO_SKIP").is_none(), "{REASON}, and VFS_NO_SKIP is set");
-            static SAID: Once = Once::new();
-            SAID.call_once(|| drop(writeln!(io::stderr(), "skipped: all on postgres: {REASON}")));
+            crate::testing::skip("PostgreSQL's server is not installed");
             return None;
         };
         let dir = tempfile::Builder::new().prefix("vfs-postgres-").tempdir().unwrap().keep();

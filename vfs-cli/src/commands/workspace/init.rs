@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use vfs_core::{Error, Seq, When};
+use vfs_core::workspace::InitOptions;
 
 use super::commit;
 use crate::context::Context;
@@ -25,16 +25,8 @@ pub struct Args {
 pub fn run(args: Args, cx: &mut Context) -> Result {
     // A directory that is not there is no reason to create the default vault.
     let main = cx.whole_vault(args.dir.is_dir())?;
-    let branch = cx.globals.branch.as_deref().unwrap_or(main.branch());
-    let is_new = matches!(main.on_branch(branch), Err(Error::Unknown { .. }));
-    if is_new {
-        main.create_branch_at(branch, When::Commit(Seq::new(0)))?;
-    }
-    let made = main.on_branch(branch)?.init_workspace(&args.dir);
-    if is_new && !matches!(made, Ok((_, Some(_)))) {
-        main.remove_branch(branch)?;
-    }
-    let (workspace, report) = made?;
+    let options = cx.globals.branch.iter().fold(InitOptions::new(), InitOptions::branch);
+    let (workspace, report) = main.init_workspace(&args.dir, &options)?;
     let is_adopted = report.is_none();
     let report = report.unwrap_or_default();
     commit::remark(&mut cx.out, report.behind, &report.skipped);

@@ -34,7 +34,7 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
                     .from
                     .iter()
                     .fold(json, |json, from| json.bytes("old_path", from.as_bytes()));
-                json.field("kind", change.entry.name())
+                json.field("kind", change.entry_kind.name())
                     .field("conflict", change.conflict.as_ref().map(ConflictKind::name))
             },
             |line| {

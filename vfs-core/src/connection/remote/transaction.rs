@@ -11,7 +11,7 @@ use vfs_backends::{
 
 use super::link::Link;
 use super::unexpected;
-use super::wire::{Answer, Call, Change, FULL_FRAME, Named, Range};
+use super::wire::{Answer, Call, Change, FULL_FRAME, Namespace, Range};
 use crate::parallel::lock;
 
 const ASKED_AT_ONCE: usize = 1024;
@@ -46,9 +46,9 @@ impl RemoteTransaction {
     fn send(&self, batch: &Batch) -> Result<()> {
         batch.check_limits()?;
         let mut link = lock(&self.link);
-        let (mut runs, mut bytes) = (Vec::<(Named, Vec<Change>)>::new(), 0);
+        let (mut runs, mut bytes) = (Vec::<(Namespace, Vec<Change>)>::new(), 0);
         for change in batch.iter() {
-            let named = Named::from(change.collection);
+            let named = Namespace::from(change.collection);
             bytes += named.name.len() + change.key.len() + change.value.map_or(0, <[u8]>::len);
             let change = (ByteBuf::from(change.key), change.value.map(ByteBuf::from));
             match runs.last_mut() {

@@ -19,11 +19,11 @@ pub(crate) enum Call {
     /// Ends a transaction. It has no answer.
     End,
     /// The answers to these three may cover only the first of the keys or ranges.
-    Get(Named, Vec<ByteBuf>),
-    Contains(Named, Vec<ByteBuf>),
-    Scan(Named, Vec<Range>),
+    Get(Namespace, Vec<ByteBuf>),
+    Contains(Namespace, Vec<ByteBuf>),
+    Scan(Namespace, Vec<Range>),
     /// Part of the batch to commit. It has no answer.
-    Changes(Vec<(Named, Vec<Change>)>),
+    Changes(Vec<(Namespace, Vec<Change>)>),
     Commit,
     KeepLock,
     ReplaceConfig(String),
@@ -51,12 +51,12 @@ pub(crate) enum Answer {
 
 /// A collection.
 #[derive(PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Named {
+pub(crate) struct Namespace {
     pub name: Cow<'static, str>,
     pub holds_blobs: bool,
 }
 
-impl From<Collection> for Named {
+impl From<Collection> for Namespace {
     fn from(collection: Collection) -> Self {
         Self { name: collection.name().into(), holds_blobs: collection.holds_blobs() }
     }

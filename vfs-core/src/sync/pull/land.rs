@@ -14,7 +14,7 @@ use super::{Arrivals, Pull};
 use crate::Result;
 use crate::connection::{Connection, Stager};
 use crate::history::Divergence;
-use crate::model::{BranchId, GlobalId, Label, Seq, Time};
+use crate::model::{BranchId, GlobalId, Label, Namespace, Seq, Time};
 use crate::progress::Phase;
 use crate::store::schema::{BRANCHES, COMMITS};
 use crate::store::{BranchRecord, CommitRecord, CommitRef, Pulled, Session};
@@ -223,7 +223,7 @@ impl Pull<'_> {
         sides: &Sides,
     ) -> Result<Option<String>> {
         let view = View::of_head(vault, BranchId::MAIN_NAME, &self.context.observer)?;
-        let what = if sides.is_branch() { "branch" } else { "snapshot" };
+        let what = if sides.is_branch() { Namespace::Branch } else { Namespace::Snapshot };
         match view.unused_name(what, sides.named.1.as_str()) {
             Err(error @ (crate::Error::NameTaken { .. } | crate::Error::InvalidName { .. })) => {
                 Ok(Some(error.to_string()))

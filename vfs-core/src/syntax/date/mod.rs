@@ -1,4 +1,6 @@
 //! Dates, times and ages as people type them. Text with two readings is refused, with both.
+//!
+//! jiff does the calendar. The crates that read such text pick one reading without saying so.
 
 mod absolute;
 mod age;

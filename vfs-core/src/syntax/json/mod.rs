@@ -27,8 +27,8 @@ pub(crate) use layout::compact;
 use operation::Operation;
 use pointer::Pointer;
 
-/// The most bytes in a document or a patch, and in a document at any step of a patch.
-pub(crate) const MAX_LEN: usize = 64 << 20;
+use crate::limits::MAX_DOCUMENT_LEN as MAX_LEN;
+
 /// The most arrays and objects inside one another in a document.
 const MAX_DEPTH: usize = 512;
 

@@ -1,0 +1,135 @@
+# Runs every command that prints JSON, in each form that has fields of its own.
+
+# Names the command on a line that starts with @, and runs it.
+j() { name=$1; shift; echo "@$name"; vfs --json $name "$@"; }
+# The same, where the answer is no.
+no() { status=0; j "$@" || status=$?; [ $status = 1 ]; }
+quietly() { "$@" >&2; }
+
+mkdir -p src/d
+echo 'one two' >src/a.txt
+echo 'bytes' >"src/$(printf 'caf\351')"
+ln -s a.txt src/link
+j init vault
+export VFS_VAULT=$PWD/vault
+j 'actor create' ann
+j 'actor use' ann
+j import src --dry-run
+j import src
+j export /src out
+j ls /src
+j tree
+j find name:a.txt
+echo 'one three' | j write /src/a.txt -m 'Second draft'
+j mkdir /m
+j cp /src/a.txt /m
+j mv /m/a.txt /m/b.txt
+j diff --name-status
+j rm /m/b.txt
+j 'trash ls'
+j 'trash restore' /m/b.txt
+j search one
+j search one -l
+j search two --history
+j grep one
+j grep one -l
+j grep one -c
+j 'tag add' /src/a.txt draft
+j 'tag add' --where one seen
+j 'tag color' draft '#ff8800'
+j 'tag ls'
+j 'tag ls' /src/a.txt
+j 'meta set' /src/a.txt year 2026
+j 'meta get' /src/a.txt year
+j 'meta ls' /src/a.txt
+j stat /src/a.txt /src/link /src/d
+j diff --from 1
+j 'meta rm' /src/a.txt year
+j diff
+j 'tag rename' draft final
+j 'tag rm' /src/a.txt final
+j 'tag rm' --where name:b.txt seen
+j 'tag delete' seen
+echo '{"a": 1}' | j 'doc set' /d.json
+echo '[{"op": "replace", "path": "/a", "value": 2}]' | j 'doc patch' /d.json
+j 'doc get' /d.json /a
+j log
+j log /d.json
+j restore /src/a.txt --version 1
+j 'snapshot create' s
+j 'snapshot ls'
+j 'snapshot rm' s
+j 'branch create' b
+j 'branch ls'
+echo ours | quietly vfs write /m/b.txt
+echo theirs | quietly vfs --branch b write /m/b.txt
+no merge b
+j merge b --theirs
+j 'branch rm' b
+j 'config set' retention.keep 3
+j 'config get' retention.keep
+j 'config unset' retention.keep
+j 'config ls'
+
+quietly git init -q --bare remote.git
+quietly vfs snapshot create pushed
+j push remote.git
+j clone remote.git copy
+echo there | quietly vfs --vault copy write /m/b.txt
+quietly vfs --vault copy push
+echo here | quietly vfs write /m/b.txt
+no pull
+j pull --theirs
+j 'actor trust' "$(vfs actor create bob)"
+j 'actor ls'
+j 'lock acquire' /m
+j 'lock acquire' /src --remote origin
+j 'lock ls'
+j 'lock release' /m
+j 'remote ls'
+j 'remote rm' origin
+
+mkdir project
+echo text >project/f
+echo other >project/g
+quietly git -C project init -q
+quietly git -C project add .
+quietly git -C project -c user.name=Ann -c user.email=ann@example.org commit -qm First
+quietly vfs branch create from-git --from 0
+j 'git import' project --branch from-git
+j 'git promote' project --branch from-git
+j 'workspace init' project --branch project --client ann --request 1
+(
+    cd project
+    j 'workspace create' child
+    mv g h
+    echo mine >f
+    j 'workspace status'
+    j 'workspace commit'
+    echo new | quietly vfs write /new
+    j 'workspace update'
+    echo again >f
+    echo theirs | quietly vfs write /f
+    j 'workspace status'
+    no 'workspace commit'
+    j 'workspace ls'
+    j 'workspace rm' child
+    j 'workspace restore' child
+    j 'workspace gc'
+)
+
+j prune --keep 1
+j gc
+j compact
+j check --data
+j reindex
+j stats
+j migrate --codec cbor
+
+trap 'vfs daemon stop --force >&2 || true' EXIT
+j 'daemon start'
+j mount mnt
+j mount past --at 1
+j 'daemon status'
+j unmount mnt
+j 'daemon stop'
