@@ -163,7 +163,7 @@ fn check_names_the_files_export_saves_the_rest_and_an_import_heals_them() {
             problems.iter().filter_map(|problem| Some(problem.path.as_ref()?.to_string())).collect()
         };
         assert_eq!(affected(CheckOptions::new()), ["/src/hurt", "/src/large", "/src/twin"]);
-        assert_fails!(vault.migrate(&MigrateOptions::new()), Error::Damaged { .. });
+        assert_fails!(vault.migrate(&migration_of(&vault)), Error::Damaged { .. });
         let report = vault.export("src", vault.host("out"), &ExportOptions::new()).unwrap();
         assert_eq!(
             (report.skipped.len(), std::fs::read_dir(vault.host("out")).unwrap().count()),

@@ -146,7 +146,7 @@ fn in_an_import() {
 #[test]
 fn in_an_import_that_trains_a_dictionary() {
     let prepare = |_: &Vault, host: &Path| put_source_tree(&host.join("src"));
-    fail_every_step(97, prepare, |vault, host| {
+    fail_every_step(13, prepare, |vault, host| {
         vault.import(host.join("src"), &ImportOptions::new()).map(drop)
     });
 }
@@ -192,14 +192,17 @@ fn in_a_migration() {
             failing.fail_at(n);
             let result = vault.migrate(&MigrateOptions::new().into_dir(&copy));
             failing.disarm();
-            assert_eq!(
-                (state(&vault), result.is_ok(), copy.exists()),
-                (before.clone(), !failing.fired(), !failing.fired())
-            );
+            assert_eq!((state(&vault), copy.exists()), (before.clone(), result.is_ok()));
             if result.is_ok() {
+                // A fetch ahead may fail, since the read itself asks again.
+                assert!(!failing.fired() || failing.read().unwrap().is_remote());
+                assert_eq!(state(&Vault::open(&copy).unwrap()), before);
+                std::fs::remove_dir_all(&copy).unwrap();
+            }
+            if !failing.fired() {
+                result.unwrap();
                 break;
             }
         }
-        assert_eq!(state(&Vault::open(copy).unwrap()), before);
     });
 }

@@ -95,7 +95,8 @@ fn after_rm_prune_gc_and_compact_the_disk_shrinks_and_the_text_is_gone() {
         vault.write("d/bulk", noise(1, 6 << 20))?;
         assert_eq!(vault.search("xylophonist")?.count(), 1);
         vault.compact()?;
-        assert!(files_holding(&vault.host("vault"), b"xylophonist") >= 1);
+        let is_local = vault.setting("url")?.is_none();
+        assert!(!is_local || files_holding(&vault.host("vault"), b"xylophonist") >= 1);
         let full = vault.view()?.stats()?.disk_bytes;
 
         vault.remove_all("d")?;

@@ -22,7 +22,7 @@ fn no_long_operation_costs_a_round_trip_for_each_file() -> Result<()> {
     let mut measure = |what: &'static str, files: u64, run: &dyn Fn() -> Result<u64>| {
         relay.take_statements();
         assert_eq!(run().unwrap(), files, "{what}");
-        costs.push((what, files, relay.take_statements()));
+        costs.push((what, relay.take_statements()));
     };
     let (source, plain) = (vault.host("src"), ImportOptions::new().index(false));
     let edit = |step: usize, lines| {
@@ -62,7 +62,7 @@ fn no_long_operation_costs_a_round_trip_for_each_file() -> Result<()> {
     measure("import that removes", FILES, &|| Ok(vault.import(&source, &delete)?.removed));
 
     println!("{costs:#?}");
-    costs.retain(|(_, files, statements)| *statements > files / 10);
+    costs.retain(|(_, statements)| *statements > FILES / 10);
     assert_eq!(costs, []);
     Ok(())
 }

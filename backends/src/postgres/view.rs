@@ -102,8 +102,10 @@ impl<H: Hold> ReadTransaction for View<H> {
         Ok(page.finish())
     }
 
-    /// One trip serves the scans that are like the first, and are not longer than a fetch.
+    /// The first scan reads ahead as any other does. One more trip serves those that are like it,
+    /// and are not longer than a fetch.
     fn scan_many(&mut self, collection: Collection, scans: &[Scan]) -> Result<Vec<Page>> {
+        scans.first().map(|first| self.scan(collection, first)).transpose()?;
         let (link, cache) = self.on(collection);
         cache.make_room();
         let shape = |scan: &Scan| (scan.direction, scan.max_rows);

@@ -116,10 +116,9 @@ impl Edit {
                     .filter(|source| source.kind == Kind::File && from != to)?
                     .clone();
                 has_directory_for(tree, to).then_some(())?;
+                let mode = tree.get(to).map_or(source.mode, |old| old.mode);
                 let copy = ensure(tree, to, Kind::File)?;
-                if copy.hash != source.hash {
-                    (copy.hash, copy.mode) = (source.hash, source.mode);
-                }
+                (copy.hash, copy.mode) = (source.hash, mode);
             }
             Self::Remove(path) => take(tree, path).get(path).map(drop)?,
             Self::Tag(path, tag) | Self::Untag(path, tag) => {

@@ -1,6 +1,7 @@
 //! Keeping a password out of a message that repeats a URL given in the wrong place.
 
-const SCHEMES: [&str; 2] = ["postgres://", "postgresql://"];
+/// With one slash, which is all that is left once a URL has been taken for a path.
+const SCHEMES: [&str; 2] = ["postgres:/", "postgresql:/"];
 const MASK: &str = "***";
 
 pub fn is_database_url(text: &str) -> bool {

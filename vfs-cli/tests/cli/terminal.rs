@@ -42,5 +42,5 @@ fn nothing_stored_or_typed_can_act_on_a_terminal() {
         let shown = on_terminal(&vfs, &line.replace('@', evil), "1");
         assert!(!shown.contains(['\x1b', '\x07', '\u{9b}']), "vfs {line}: {shown:?}");
     }
-    assert_eq!(on_terminal(&vfs, &format!("cat {evil}"), ""), format!("word {evil}\n"));
+    assert_eq!(on_terminal(&vfs, &format!("cat {evil}"), ""), "word x\\x1b]0;title\\x07\\u{9b}\n");
 }

@@ -40,8 +40,16 @@ pub(crate) fn prepare(
         |piece: &Piece| piece.chunk.as_ref().is_some_and(|chunk| chunk.len() > MAX_UNASKED);
     let asked = pieces.iter().filter(|piece| is_worth_asking(piece)).map(|piece| piece.hash);
     let mut answers = objects.contains(&asked.collect::<Vec<_>>())?.into_iter();
-    for piece in pieces {
-        let stored = is_worth_asking(piece) && answers.next() == Some(true);
+    let is_stored = |piece: &Piece| is_worth_asking(piece) && answers.next() == Some(true);
+    let stored: Vec<_> = pieces.iter().map(is_stored).collect();
+    let bases =
+        pieces.iter().zip(&stored).filter(|(piece, stored)| is_worth_asking(piece) && !**stored);
+    objects.prefetch(bases.filter_map(|(piece, _)| {
+        let (previous, offset) = piece.resembles?;
+        let offset = offset.min(previous.size.checked_sub(1)?);
+        Some((previous.hash, offset..offset + 1))
+    }));
+    for (piece, stored) in pieces.iter_mut().zip(stored) {
         let Some(chunk) = piece.chunk.as_ref().filter(|_| !stored) else { continue };
         let mut body = as_plain(chunk, dictionary);
         if let Some((previous, offset)) = piece.resembles

@@ -45,6 +45,12 @@ impl Ledger {
     ) -> Result<()> {
         let hashes: Vec<_> = pieces.iter().map(|piece| piece.hash).collect();
         let mut seen = HashSet::with_capacity(pieces.len());
+        objects.prefetch(pieces.iter().filter_map(|piece| {
+            match Object::parse(&piece.hash, piece.body.as_ref()?) {
+                Ok(Object::Delta { base, .. }) => Some((base, 0..0)),
+                _ => None,
+            }
+        }));
         for (piece, stored) in pieces.into_iter().zip(objects.contains(&hashes)?) {
             if !seen.insert(piece.hash) || stored {
                 continue;

@@ -10,7 +10,7 @@
 //! vault.import_git("project", &ImportOptions::new().revision("v1.0"))?;
 //! vault.write("/NEWS", "Fixed the leak.\n")?;
 //!
-//! let promotion = vault.with_message("Announce the fix").promote("project")?;
+//! let promotion = vault.with_message("Announce the fix").promote_git("project")?;
 //! println!("{} is now {}", promotion.reference, promotion.commit);
 //! # Ok::<(), vfs_core::Error>(())
 //! ```

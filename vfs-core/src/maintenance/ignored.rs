@@ -91,21 +91,23 @@ impl Search<'_> {
         if !(self.before.has(id, old)? && new.map_or(Ok(true), |new| self.after.has(id, new))?) {
             return Ok(None);
         }
-        let (mut versions, mut has_history) = (Vec::new(), false);
-        for row in base.point.rows_backward(&VERSIONS, &id).dated().take(if is_dir {
-            0
-        } else {
-            usize::MAX
-        }) {
+        let (mut versions, mut has_history, mut is_past_gap) = (Vec::new(), false, false);
+        let rows = (!is_dir).then(|| base.point.rows_backward(&VERSIONS, &id).dated());
+        for row in rows.into_iter().flatten() {
             let ((_, version), row) = row?;
             if row.record.state.holds().next().is_none() {
-                break;
+                // Only a removal needs to know what lies beyond.
+                if !is_removed {
+                    break;
+                }
+                is_past_gap = true;
+                continue;
             }
             has_history = row.since <= self.own_after || !self.was_ignored(id, row.since)?;
             if has_history {
                 break;
             }
-            versions.push((version, row));
+            versions.extend((!is_past_gap).then_some((version, row)));
         }
         Ok(Some(Superseded { id, skips_trash: is_removed && !has_history, versions }))
     }

@@ -7,6 +7,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use vfs_backends::Engine;
+
 use super::copy::Migration;
 use crate::connection::{Config, Connection, GivenUrl, Home, Store};
 use crate::model::BranchId;
@@ -163,7 +165,7 @@ fn stay(store: &Store, config: &Config) -> Result<MigrateReport> {
         return Err(Error::Unsupported(format!("{problem}: give a URL with a new schema")));
     }
     if config.index != store.config.index {
-        store.home("change its index")?.write_config(config)?;
+        store.replace_config(config)?;
         store.discard_index()?;
     }
     Ok(MigrateReport { disk_bytes: store.backend.size_on_disk()?, ..MigrateReport::default() })
@@ -175,7 +177,10 @@ impl MigrateOptions {
         let is_same_backend = self.backend.as_ref().is_none_or(|name| *name == old.backend);
         match (&self.url, &old.url) {
             (None, Some(_)) if is_same_backend && self.into.is_none() => {}
-            (None, None) => config.place(self.backend.as_deref().or(Some(&old.backend)), None)?,
+            // An engine of the caller's own may have any name.
+            (None, None) if Engine::named(&old.backend).is_some() => {
+                config.place(self.backend.as_deref().or(Some(&old.backend)), None)?;
+            }
             (url, _) => config.place(self.backend.as_deref(), url.as_ref())?,
         }
         config.codec = self.codec.unwrap_or(config.codec);

@@ -19,10 +19,12 @@ fn a_packed_bare_repository_comes_back_with_the_same_tree() {
         .succeeds();
         vfs.run("git import repo --json").has(json!({"files_read": 0, "seq": null}));
 
-        // A repository that has nothing takes every blob from the vault.
+        // A repository that has nothing takes each blob from the vault, and tracks nothing ignored.
         vfs.shell("git init -q new; vfs git promote new; git -C new fsck --strict").succeeds();
+        let listing = git(vfs, "git ls-tree HEAD | grep -v forced.o");
+        vfs.shell("git -C new ls-tree refs/vfs/heads/main").prints(listing.text());
+        vfs.run("git promote new --json").has(json!({"new": false}));
         let tree = git(vfs, "git rev-parse HEAD^{tree}").text().trim().to_owned();
-        vfs.run("git promote new --json").has(json!({"tree": tree, "new": false}));
         vfs.run("git promote repo --json").has(json!({"tree": tree, "new": true}));
         assert_same(vfs, "refs/vfs/heads/main^", "HEAD");
         vfs.run("check --data").succeeds();

@@ -232,5 +232,6 @@ fn update(node: &mut Node, record: &FileRecord, now: Time) {
             (node.body, node.has_stale_pages) = (Body::of(record.content), true);
         }
     }
-    (node.stored, node.status_changed, node.is_scratch) = (record.content, now, false);
+    node.is_scratch &= node.stored == record.content;
+    (node.stored, node.status_changed) = (record.content, now);
 }

@@ -144,7 +144,7 @@ impl Tree {
         let is_closed_as = |node: &Node, edits| node.due().is_some_and(|body| body.edits == edits);
         match stored {
             Some((edits, Ok(content))) => {
-                node.is_scratch &= was_new;
+                node.is_scratch &= was_new || node.stored == Some(content);
                 node.stored = Some(content);
                 if is_closed_as(node, edits) {
                     node.closed = None;
