@@ -15,7 +15,7 @@ use crate::progress::{Observer, Phase};
 
 const FILES_PER_JOB: usize = 128;
 const BYTES_PER_PARCEL: u64 = 1 << 20;
-const QUEUED_PARCELS: usize = 64;
+const QUEUED_PARCELS: usize = 96;
 /// How often to read a file that keeps changing.
 const ATTEMPTS: usize = 3;
 

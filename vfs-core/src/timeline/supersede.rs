@@ -6,7 +6,7 @@ use super::Point;
 use super::point::branch_key;
 use crate::Result;
 use crate::model::Seq;
-use crate::store::{Key, Timeline, Writer, row};
+use crate::store::{Key, Record, Timeline, Writer, row};
 
 impl Point {
     /// Forgets each change to a timeline that leaves its row as it was.
@@ -32,6 +32,20 @@ impl Point {
 
     pub(crate) fn has_changes(&self) -> bool {
         !self.overlays.is_empty()
+    }
+
+    /// Writes a row of commit `seq` under a key that no branch has had, and that nothing reads again.
+    pub(crate) fn add<K: Key, V: Record>(
+        &self,
+        line: &Timeline<K, V>,
+        writer: &mut Writer,
+        seq: Seq,
+        (key, record): (&K, &V),
+    ) -> Result<()> {
+        let body = row::date(seq, &self.session.codec.encode(record)?);
+        let key = branch_key(self.lineage.top(), &key.to_bytes());
+        writer.emit(line.current, &key, Some(body), false);
+        Ok(())
     }
 
     /// Writes the changes to a timeline as those of commit `seq`. The point must be at a head.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Transaction;
-use crate::model::{FileId, Seq, Time};
+use crate::model::{BranchId, ContentHash, FileId, Seq, Time, Version};
 use crate::store::schema::*;
 use crate::store::{CommitRecord, CommitRef, Origin, TrashRecord, VersionRecord, VersionState};
 use crate::view::PathCache;
@@ -21,6 +21,12 @@ pub struct Receipt {
     /// Whether the same [`Request`](crate::Request) had been committed before, so that this is its
     /// first result and nothing was done now.
     pub repeated: bool,
+}
+
+/// What a commit's new versions hold, and their rows in `content_users`.
+struct References {
+    held: Vec<ContentHash>,
+    users: Vec<(u64, FileId, BranchId, Version)>,
 }
 
 impl Transaction {
@@ -70,7 +76,7 @@ impl Transaction {
         let time = made.into_iter().fold(Time::now(), Time::min).max(self.writer.state.last_time);
         let mut ids = self.touched_ids();
         ids.append(&mut self.weighed);
-        self.write_versions(time)?;
+        let references = self.write_versions(seq, time)?;
 
         let (point, writer) = (&mut self.view.point, &mut self.writer);
         point.supersede(&FILES, writer, seq)?;
@@ -81,6 +87,8 @@ impl Transaction {
         point.supersede(&TAG_FILES, writer, seq)?;
         point.supersede(&FILE_META, writer, seq)?;
         point.supersede(&TRASH, writer, seq)?;
+        // Only now, when the transaction's own rows have given their memory back.
+        self.add_references(references)?;
 
         let global_id = self.new_global_id();
         let (branch, head) = &mut self.target;
@@ -113,7 +121,7 @@ impl Transaction {
     }
 
     /// Derives versions, references, the trash and the totals from how each entry ends up.
-    fn write_versions(&mut self, time: Time) -> Result<()> {
+    fn write_versions(&mut self, seq: Seq, time: Time) -> Result<References> {
         let base = self.view.point.base();
         let (mut old_paths, mut users, mut held) = (PathCache::new(&base), Vec::new(), Vec::new());
         for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
@@ -137,11 +145,12 @@ impl Transaction {
                     let state = VersionState::Stored { content, origin };
                     held.extend(state.holds().map(|content| content.hash));
                     users.push((content.hash.short(), id, self.target.0, new.version));
-                    self.edit().put(
-                        &VERSIONS,
-                        &(id, new.version),
-                        &VersionRecord { time, state },
-                    )?;
+                    let (key, version) = ((id, new.version), VersionRecord { time, state });
+                    if self.point.is_new(id) {
+                        self.view.point.add(&VERSIONS, &mut self.writer, seq, (&key, &version))?;
+                    } else {
+                        self.edit().put(&VERSIONS, &key, &version)?;
+                    }
                 }
                 (Some(old), None) => {
                     if !old.is_dir() {
@@ -160,6 +169,10 @@ impl Transaction {
                 (None, None) => {}
             }
         }
+        Ok(References { held, users })
+    }
+
+    fn add_references(&mut self, References { held, mut users }: References) -> Result<()> {
         let objects = self.objects();
         self.ledger.acquire(&mut self.writer, &objects, held)?;
         users.sort_unstable();
