@@ -239,3 +239,11 @@ fn a_setting_of_a_later_release_outlasts_a_change() -> Result<()> {
     assert_eq!(std::fs::read_to_string(&file).unwrap().matches("later").count(), 4);
     Ok(())
 }
+
+#[test]
+fn the_root_is_not_counted_when_it_changes() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    vault.transaction(|tx| tx.set_mode("/", 0o700))?;
+    assert_eq!(vault.view()?.stats()?.directories, 0);
+    Ok(())
+}

@@ -174,3 +174,19 @@ fn a_removed_branch_frees_its_name_and_its_children_keep_working() {
         Ok(())
     });
 }
+
+#[test]
+fn a_folder_comes_back_from_the_trash_after_one_of_its_files() {
+    on_every_engine(|vault| {
+        for path in ["d/a", "d/e/b", "d/e/c", "d/f/g", "d/earlier"] {
+            vault.write(path, path)?;
+        }
+        vault.remove("d/earlier")?;
+        let before = tree(&vault.view()?)?;
+        vault.remove_all("d")?;
+        vault.transaction(|tx| tx.restore_from_trash("d/e/b"))?;
+        vault.transaction(|tx| tx.restore_from_trash("d"))?;
+        assert_eq!(tree(&vault.view()?)?, before);
+        Ok(())
+    });
+}

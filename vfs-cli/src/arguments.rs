@@ -71,3 +71,8 @@ pub fn transfers<'a>(
     };
     sources.iter().map(transfer).collect()
 }
+
+/// A version's number, with or without the `v` that `log` prints.
+pub fn version(text: &str) -> Result<u64, std::num::ParseIntError> {
+    text.strip_prefix('v').unwrap_or(text).parse()
+}

@@ -115,7 +115,7 @@ impl Context {
         Location::find(self.globals.vault.as_deref())?.ok_or(Failure::NoVault)
     }
 
-    /// On `--branch`, else on the branch of the workspace that the current directory is in.
+    /// On `--branch`, else on the branch of the workspace or mount that the current directory is in.
     fn open(&mut self, may_create: bool) -> Result<Vault> {
         let vault = self.open_on_main(may_create)?;
         if let Some(branch) = &self.globals.branch {
@@ -124,6 +124,17 @@ impl Context {
         #[cfg(feature = "workspaces")]
         if let Some(workspace) = Self::workspace_of(&vault)? {
             return Ok(workspace.vault().clone());
+        }
+        #[cfg(feature = "daemon")]
+        if let Location::Mounted(dir) = self.location()?
+            && let Some(daemon) = vfs_core::DaemonClient::connect(dir)?
+        {
+            let current = std::env::current_dir().unwrap_or_default();
+            let mut mounts = daemon.status()?.mounts;
+            mounts.retain(|mount| current.starts_with(&mount.dir));
+            if let Some(mount) = mounts.iter().max_by_key(|mount| &mount.dir) {
+                return Ok(vault.on_branch(&mount.branch)?);
+            }
         }
         Ok(vault)
     }

@@ -51,6 +51,11 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::IsASymlink(_), _) => "the vault follows no symlinks: `vfs stat` shows the target",
         (Error::IntoItself { .. }, _) => "choose a target outside it",
         (Error::IsRoot, _) => "name the entries in it: `vfs ls` shows them",
+        (Error::NameTaken { what: Namespace::Branch, name, .. }, "workspace") => {
+            return format!(
+                "a removed workspace leaves its branch: `vfs branch rm {name}` frees it"
+            );
+        }
         (Error::Unknown { what, .. } | Error::NameTaken { what, .. }, _) => match *what {
             Namespace::Branch
             | Namespace::Snapshot
@@ -109,6 +114,9 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             "merge it, or work on from it with `vfs branch create NAME --from BRANCH`"
         }
         (Error::Behind { .. }, _) => "run `vfs pull` with the same remote, then push again",
+        (Error::Transport { remote, .. }, _) if remote == "origin" => {
+            "this vault has no remote of that name: give a git URL or path, and it is remembered"
+        }
         (Error::Transport { .. }, _) => {
             "check that `git ls-remote` can read it without asking anything; \
              `git init --bare DIR` makes a new remote"

@@ -2,10 +2,12 @@
 
 use super::{code_page, decode};
 
+type Encoder<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+
 /// `text` in the encoding of the file `original`, with its byte-order mark if it has one. `None` if
 /// that would change a byte of what was there, or `text` would not read back the same.
 pub fn encode_like(original: &[u8], text: &str) -> Option<Vec<u8>> {
-    let encoders: [&dyn Fn(&str) -> Vec<u8>; 6] = [
+    let encoders: [Encoder<'_>; 6] = [
         &|text| text.into(),
         &|text| text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         &|text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),

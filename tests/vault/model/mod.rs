@@ -52,8 +52,8 @@ impl Run {
                 self.has_pruned = true;
                 self.history.advance(report.receipt, &branch, None);
             }
-            87..90 => drop(vault.gc(&GcOptions::new())?),
-            90..91 => drop(vault.compact()?),
+            87..90 => _ = vault.gc(&GcOptions::new())?,
+            90..91 => _ = vault.compact()?,
             91..92 => {
                 let backend = self.rng.choice(engines().collect::<Vec<_>>()).unwrap();
                 vault

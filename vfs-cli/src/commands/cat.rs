@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(required = true, value_name = "PATH", value_parser = arguments::operand())]
     paths: Vec<Operand>,
     /// Print this version, even of a file that has been removed
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = arguments::version)]
     version: Option<u64>,
 }
 

@@ -44,6 +44,10 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if changes.is_empty() && !(old.exists(&args.path)? || new.exists(&args.path)?) {
         return Err(Error::NotFound(args.path).into());
     }
+    if changes.is_empty() && args.from.is_none() && cx.out.is_terminal() {
+        cx.out
+            .hint("the last commit changed nothing there: --from takes a seq from `vfs log PATH`");
+    }
     let (out, patch) = (&mut cx.out, Patch { old: &old, new: &new, context: args.unified });
     if args.name_status {
         return changes.iter().try_for_each(|change| {

@@ -23,6 +23,9 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if args.null && cx.out.is_json() {
         return Err(Failure::Usage("-0 and --json are two forms of output: choose one".into()));
     }
+    if let Some(glob) = args.query.iter().find(|word| word.starts_with("*.")) {
+        cx.out.note(format!("`{glob}` is looked for in contents; `name:{glob}` matches names"));
+    }
     let mut is_empty = true;
     for entry in cx.view()?.find(&args.query.join(" "))? {
         let Some(entry) = cx.out.readable(entry)? else { continue };

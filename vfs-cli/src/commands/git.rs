@@ -78,7 +78,15 @@ fn import(repository: &Path, options: &ImportOptions, cx: &mut Context) -> Resul
 }
 
 fn promote(repository: &Path, cx: &mut Context) -> Result {
-    let promotion = cx.vault()?.promote_git(repository)?;
+    let vault = cx.vault()?;
+    let promotion = vault.promote_git(repository)?;
+    #[cfg(feature = "workspaces")]
+    if let Ok(Some(workspace)) = Context::workspace_of(&vault)
+        && workspace.vault().branch() == vault.branch()
+        && workspace.status().is_ok_and(|status| !status.changes.is_empty())
+    {
+        cx.out.note("the workspace's uncommitted edits are not in it: see `vfs workspace status`");
+    }
     promotion.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
     cx.out.item(
         |json| {

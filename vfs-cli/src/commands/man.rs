@@ -1,7 +1,9 @@
 //! `vfs man`
 
 use std::fs;
+use std::io::{self, Write};
 use std::path::PathBuf;
+use std::process::{Command, ExitStatus};
 
 use clap::CommandFactory;
 
@@ -12,7 +14,7 @@ use crate::failure::{Failure, Result};
 /// Print a manual page, or write them all
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vfs man search | man -l -
+  vfs man search
   vfs man --into ~/.local/share/man/man1")]
 pub struct Args {
     /// The command whose page to print, such as `tag add` [default: vfs itself]
@@ -36,5 +38,14 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     })?;
     let mut page = Vec::new();
     clap_mangen::Man::new(command.clone()).render(&mut page).map_err(Failure::Output)?;
+    if cx.out.is_terminal() && show(&page).is_ok_and(|status| status.success()) {
+        return Ok(());
+    }
     cx.out.bytes(&page)
+}
+
+fn show(page: &[u8]) -> io::Result<ExitStatus> {
+    let mut file = tempfile::NamedTempFile::new()?;
+    file.write_all(page)?;
+    Command::new("man").arg(file.path()).status()
 }

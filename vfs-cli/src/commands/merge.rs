@@ -34,7 +34,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             let count = counted(conflicts.len() as u64, "conflict");
             cx.out.answer_no();
             cx.out.note(format!("{count}, so nothing was changed"));
-            cx.out.hint("make the two branches agree there, or add --ours or --theirs");
+            cx.out.hint("add --ours or --theirs, or write the combined file and merge with --ours");
             return cx.out.conflicts(&conflicts, false, None);
         }
         report => report?,

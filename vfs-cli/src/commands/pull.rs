@@ -38,8 +38,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let mut updates = report.updates.iter();
     if let Some(stopped) = updates.find(|found| matches!(found.update, Update::Conflicted(_))) {
         cx.out.hint(format!(
-            "`vfs diff --from {0} --to {1}/{0}` compares the two; make them agree and pull again, \
-             or add --ours or --theirs",
+            "`vfs diff --from {0} --to {1}/{0}` compares the two; pull again with --ours or --theirs, \
+             or write the combined file and pull with --ours",
             stopped.name, report.remote
         ));
     }

@@ -19,7 +19,7 @@ pub struct Args {
     #[arg(value_parser = arguments::path())]
     path: VaultPath,
     /// The file's version, from `vfs log PATH`
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = arguments::version)]
     version: Option<u64>,
 }
 

@@ -22,7 +22,7 @@ pub struct Args {
     #[arg(long)]
     append: bool,
     /// Fail unless the file is at this version; 0 means that it must not exist
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = arguments::version)]
     if_version: Option<u64>,
 }
 

@@ -76,3 +76,10 @@ fn init_refuses_parts_that_it_lacks_and_creates_nothing() {
     }
     assert!(!sandbox.path(".vfs").exists());
 }
+
+#[test]
+fn a_vault_is_found_from_inside_it() {
+    let script =
+        "vfs init notes.vfs >/dev/null; cd notes.vfs; vfs mkdir a; cd ..; vfs --vault notes.vfs ls";
+    Sandbox::new().shell(script).prints("a\n");
+}

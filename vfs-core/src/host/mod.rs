@@ -6,6 +6,7 @@ compile_error!("vfs-core supports only Unix-like systems");
 mod directory;
 #[cfg(any(feature = "workspaces", feature = "git"))]
 mod identity;
+#[cfg(any(feature = "workspaces", feature = "daemon"))]
 pub(crate) mod json_path;
 mod mounts;
 #[cfg(feature = "workspaces")]

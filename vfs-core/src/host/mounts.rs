@@ -11,7 +11,6 @@ const SOURCE_PREFIX: &str = "vfs:";
 
 pub(crate) struct VaultMount {
     pub device: u64,
-    #[cfg_attr(not(feature = "mount"), allow(dead_code))]
     pub dir: PathBuf,
     pub vault: PathBuf,
 }

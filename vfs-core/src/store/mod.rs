@@ -22,6 +22,7 @@ pub(crate) use prefetch::{ROWS_AHEAD, in_batches};
 pub(crate) use records::*;
 pub(crate) use schema::{Shelf, Table, Timeline};
 pub(crate) use session::Session;
+#[cfg(feature = "sync")]
 pub(crate) use sharing::*;
 pub(crate) use writer::Writer;
 

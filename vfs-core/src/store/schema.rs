@@ -169,6 +169,7 @@ schema! {
         #[cfg_attr(not(feature = "sync"), allow(dead_code))]
         GLOBAL_FILES 37 "global_files", GlobalId => (FileId, u64);
         /// The git commits that a branch was read from, or written as, at a seq.
+        #[cfg_attr(not(feature = "git"), allow(dead_code))]
         GIT_LINKS 38 "git_links", (BranchId, Seq) => GitLinkRecord;
     }
     timelines {

@@ -126,8 +126,10 @@ impl Transaction {
         let (mut old_paths, mut users, mut held) = (PathCache::new(&base), Vec::new(), Vec::new());
         for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
             let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
-            old.iter().for_each(|old| self.target.1.totals.count(old, -1));
-            new.iter().for_each(|new| self.target.1.totals.count(new, 1));
+            if id != FileId::ROOT {
+                old.iter().for_each(|old| self.target.1.totals.count(old, -1));
+                new.iter().for_each(|new| self.target.1.totals.count(new, 1));
+            }
             match (old, new) {
                 (Some(old), Some(new)) if old.version == new.version => {}
                 (old, Some(new)) => {

@@ -47,9 +47,13 @@ impl Transaction {
     }
 
     /// Brings back the entry last removed from `path`, with all that it held, its versions, tags
-    /// and metadata.
+    /// and metadata. Of a directory that is back already, it brings what was last removed under it.
     pub fn restore_from_trash(&mut self, path: impl ToVaultPath) -> Result<()> {
         let path = path.to_vault_path()?;
+        let is_back = self.point.find(&path)?.is_some_and(|node| node.record.is_dir());
+        if is_back && self.last_removed(&path)?.is_none() {
+            return self.restore_rest(&path);
+        }
         let (past, source) = self.before_removal(&path)?;
         if self.exists(&path)? {
             return Err(Error::AlreadyExists(path));
@@ -57,6 +61,28 @@ impl Transaction {
         let path = source.path.clone();
         let summary = || format!("restore {path} from the trash");
         self.operation(summary, |tx| tx.restore_tree(&past, source, &path))
+    }
+
+    fn restore_rest(&mut self, dir: &VaultPath) -> Result<()> {
+        let mut removed = self.trash()?;
+        removed.retain(|entry| entry.path.strip_prefix(dir).is_some());
+        let absent = || Error::unknown(Namespace::Trashed, dir);
+        let last = removed.first().ok_or_else(absent)?.seq;
+        let past = self.at(last.previous())?;
+        let restore = |tx: &mut Self| {
+            // A directory comes before all that comes back with it.
+            for entry in removed.iter().take_while(|entry| entry.seq == last) {
+                if tx.point.get(&FILES, &entry.id)?.is_some() {
+                    continue;
+                } else if tx.exists(&entry.path)? {
+                    return Err(Error::AlreadyExists(entry.path.clone()));
+                }
+                let node = PathCache::new(&past.point).node(entry.id)?.ok_or_else(absent)?;
+                tx.restore_tree(&past, node, &entry.path)?;
+            }
+            Ok(())
+        };
+        self.operation(|| format!("restore the rest of {dir} from the trash"), restore)
     }
 
     fn before_removal(&self, path: &VaultPath) -> Result<(View, Node)> {

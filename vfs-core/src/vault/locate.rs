@@ -3,6 +3,8 @@
 use std::env;
 use std::path::{Path, PathBuf};
 
+use crate::connection::Home;
+use crate::host::VaultMount;
 use crate::{Error, Result};
 
 /// Where a vault is expected, and why there. Finding it opens and creates nothing.
@@ -11,8 +13,11 @@ use crate::{Error, Result};
 pub enum Location {
     /// The caller or `VFS_VAULT` named it.
     Named(PathBuf),
-    /// The nearest `.vfs` directory at or above the current one, or the vault of a nearer workspace.
+    /// The nearest directory at or above the current one has it as `.vfs`, is a workspace of it, or
+    /// is the vault itself.
     Nearest(PathBuf),
+    /// The current directory is in a mount of it, and nothing nearer leads to another.
+    Mounted(PathBuf),
     /// `vfs/default` in the user's data directory. It may not exist yet.
     Default(PathBuf),
 }
@@ -21,7 +26,7 @@ impl Location {
     /// The name of a vault that serves the directory it is in, and all below that.
     pub const DIR_NAME: &str = ".vfs";
 
-    /// `given`, else `VFS_VAULT`, else the nearest `.vfs` or workspace's marker, else the user's
+    /// `given`, else `VFS_VAULT`, else the nearest vault, workspace or mount, else the user's
     /// default vault. `None` if it comes to the last and the user has no home directory.
     pub fn find(given: Option<&Path>) -> Result<Option<Self>> {
         if let Some(dir) = Self::named(given) {
@@ -29,9 +34,14 @@ impl Location {
         }
         // Going on to the default without this search could send a write to the wrong vault.
         let current = env::current_dir().map_err(Error::host(Path::new(".")))?;
-        let nearest = current.ancestors().find_map(vault_of).transpose()?;
+        let mounts = VaultMount::all();
+        let nearest = current.ancestors().find_map(|dir| {
+            let mount = mounts.iter().rfind(|mount| mount.dir == dir);
+            let mounted = mount.map(|mount| Ok(Self::Mounted(mount.vault.clone())));
+            vault_of(dir).map(|found| found.map(Self::Nearest)).or(mounted)
+        });
         let default = || Some(Self::Default(data_dir()?.join("vfs").join("default")));
-        Ok(nearest.map(Self::Nearest).or_else(default))
+        Ok(nearest.transpose()?.or_else(default))
     }
 
     /// Where a new vault goes: `given`, else `VFS_VAULT`, else `.vfs` in the current directory.
@@ -41,7 +51,8 @@ impl Location {
 
     /// The vault's directory.
     pub fn dir(&self) -> &Path {
-        let (Self::Named(dir) | Self::Nearest(dir) | Self::Default(dir)) = self;
+        let (Self::Named(dir) | Self::Nearest(dir) | Self::Mounted(dir) | Self::Default(dir)) =
+            self;
         dir
     }
 
@@ -50,14 +61,15 @@ impl Location {
     }
 }
 
-/// The vault that `dir` itself holds, or leads to.
+/// The vault that `dir` holds, leads to or is.
 fn vault_of(dir: &Path) -> Option<Result<PathBuf>> {
     let own = Some(dir.join(Location::DIR_NAME)).filter(|own| own.is_dir());
     #[cfg(feature = "workspaces")]
     if super::marker::is_in(dir) {
         return Some(super::marker::vault_of(dir).or_else(|error| own.ok_or(error)));
     }
-    own.map(Ok)
+    let is_vault = || Home::new(dir).and_then(|home| home.read_config()).is_ok();
+    own.or_else(|| is_vault().then(|| dir.to_owned())).map(Ok)
 }
 
 /// As the XDG base directory specification has it, which ignores a relative path.

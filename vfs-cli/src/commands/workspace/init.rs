@@ -29,6 +29,9 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let (workspace, report) = main.init_workspace(&args.dir, &options)?;
     let is_adopted = report.is_none();
     let report = report.unwrap_or_default();
+    if cx.out.is_terminal() && workspace.dir().join(".git").is_dir() {
+        cx.out.hint("add `.vfs*` to .git/info/exclude, to keep the vault's files out of git");
+    }
     commit::remark(&mut cx.out, report.behind, &report.skipped);
     cx.out.summary(
         report.receipt,

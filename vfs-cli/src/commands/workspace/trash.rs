@@ -41,7 +41,13 @@ pub fn remove(args: Rm, cx: &mut Context) -> Result {
         Err(Error::IsRootWorkspace(_)) if args.force => {
             print(&mut cx.out, &[vault.unregister_workspace(&args.name)?], "Unregistered", "in")
         }
-        removed => print(&mut cx.out, &removed?, "Moved", "to"),
+        removed => {
+            let removed = removed?;
+            if cx.out.is_terminal() {
+                cx.out.note("the next `vfs gc` deletes that, with any uncommitted edits");
+            }
+            print(&mut cx.out, &removed, "Moved", "to")
+        }
     }
 }
 

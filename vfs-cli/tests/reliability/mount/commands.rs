@@ -38,6 +38,7 @@ fn branches_and_the_past_are_mounted_side_by_side() {
             vfs mount --branch b -m 'on b' b; vfs mount past --at s; vfs mount 'read only' --read-only
             echo main >mnt/f; echo b >b/f; vfs ls");
         shows(served, "cat mnt/f b/f past/f 'read only/f'", "main\nb\none\nmain\n");
+        assert_eq!(served.sh("cd b; env -u VFS_VAULT vfs cat /f"), "b\n");
         assert_eq!(served.json("--branch b log")[0]["message"], "on b");
         for dir in ["past", "'read only'"] {
             served.try_sh(&format!("touch {dir}/f")).exits(1).says("Read-only file system");
