@@ -28,7 +28,13 @@ use output::{Output, messages};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    let parsed = Cli::command().try_get_matches().and_then(|matches| {
+    // Only the command that was typed is defined at first. Help and errors need them all.
+    let defined_in_full = |_| {
+        let mut command = Cli::command();
+        command.build();
+        command.try_get_matches()
+    };
+    let parsed = Cli::command().try_get_matches().or_else(defined_in_full).and_then(|matches| {
         let name = matches.subcommand_name().unwrap_or_default().to_owned();
         Ok((Cli::from_arg_matches(&matches)?, name))
     });

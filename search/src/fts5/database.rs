@@ -47,6 +47,14 @@ pub(super) fn connect(dir: &Path) -> Result<Connection> {
     prepare(Connection::open_with_flags(dir.join(FILE), flags).classify()?)
 }
 
+/// A search reads a page or two of each segment, once. Reusing a few pages of memory for them is
+/// quicker than having the system supply new ones.
+pub(super) fn connect_reader(dir: &Path) -> Result<Connection> {
+    let connection = connect(dir)?;
+    connection.execute_batch("PRAGMA cache_size = 16").classify()?;
+    Ok(connection)
+}
+
 /// Whether the database file holds every commit, with none left in its log.
 pub(super) fn is_self_contained(dir: &Path) -> io::Result<bool> {
     match fs::metadata(dir.join(LOG)) {

@@ -41,7 +41,7 @@ impl Pool {
         };
         let connection = match reused {
             Some((_, connection)) => Ok(connection),
-            None => database::connect(&self.dir),
+            None => database::connect_reader(&self.dir),
         };
         let (connection, home) = match connection {
             // A frozen connection would never see another commit, so it serves one read.

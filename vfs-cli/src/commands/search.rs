@@ -66,10 +66,13 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     if shown == 0 {
         cx.out.answer_no();
-        if !args.names && matches_names(&view, &query, options) {
-            cx.out.hint("no content matches, but file names do: add --names");
-        } else if cx.out.is_terminal() {
-            cx.out.note("nothing matches");
+        // Reading every name takes many times as long as the search, which a script would only wait for.
+        if cx.out.is_terminal() {
+            if !args.names && matches_names(&view, &query, options) {
+                cx.out.hint("no content matches, but file names do: add --names");
+            } else {
+                cx.out.note("nothing matches");
+            }
         }
     }
     Ok(())

@@ -20,7 +20,7 @@ fn search_gives_lines_and_joins_its_arguments() {
         let fields = json!({"path": "/mm/notes.txt", "line": 1, "snippet": "Intro", "version": 1});
         vfs.run("search intro --json").has(fields);
         assert_eq!(vfs.run("search absent").exits(1).shows("").stderr, "");
-        vfs.run("search notes").exits(1).shows("").says("--names");
+        vfs.run("search notes").exits(1).shows("");
         vfs.run("search notes --names -l").prints("/mm/notes.txt\n");
         vfs.run("search '\"open'").fails("quote");
     });

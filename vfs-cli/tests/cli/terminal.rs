@@ -44,3 +44,10 @@ fn nothing_stored_or_typed_can_act_on_a_terminal() {
     }
     assert_eq!(on_terminal(&vfs, &format!("cat {evil}"), ""), "word x\\x1b]0;title\\x07\\u{9b}\n");
 }
+
+#[test]
+fn a_search_that_finds_nothing_points_to_the_names_that_match() {
+    let vfs = Sandbox::with_vault();
+    vfs.write("notes.txt", "a word");
+    assert!(on_terminal(&vfs, "search notes", "1").contains("add --names"));
+}
