@@ -65,7 +65,7 @@ fn new_files(
         scan.start = (branch, first).to_bytes();
         for stored in session.cursor(shelf, scan) {
             let (key, value) = stored?;
-            let (_, record) = row::undate(shelf, &key, row::unseal(shelf, &key, value)?)?;
+            let (_, record) = row::unseal_dated(shelf, &key, value)?;
             let id = <(BranchId, FileId)>::read(&mut &key[..]);
             let (_, id) = id.ok_or_else(|| row::unreadable(shelf, &key))?;
             if !record.is_empty() && files.last().is_none_or(|last| last.1 != id) {
