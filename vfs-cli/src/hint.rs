@@ -98,8 +98,8 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::Occupied(_), "export") => "add --overwrite to replace it, or export elsewhere",
         (Error::Occupied(_), "workspace") => "move that aside, or choose another name or place",
         (Error::WorkspaceMismatch { .. }, _) => {
-            "`vfs workspace ls --all` shows what is registered, and `vfs workspace init DIR` \
-             takes a directory as it is; --vault and --branch together pass over a marker"
+            "`vfs workspace ls --all` shows what is registered, and `vfs --vault VAULT workspace \
+             init DIR` takes a directory as it is; --vault and --branch together pass over a marker"
         }
         (Error::IsRootWorkspace(_), _) => "add --force, which leaves its directory where it is",
         (Error::Git { .. }, "git") => {

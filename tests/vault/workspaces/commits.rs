@@ -245,3 +245,67 @@ fn workspaces_outlive_a_prune_and_a_migration_and_are_not_copied_by_one() {
         Ok(())
     });
 }
+
+#[test]
+fn a_moved_directory_does_not_bury_what_the_branch_added_to_it() {
+    on_one_engine(|scratch| {
+        let root = root(scratch, &["d/x"]);
+        scratch.write("/d/new", "theirs")?;
+        mv(&root, "d", "e");
+        put(&root.dir().join("e/new"), "mine");
+        assert_eq!(status(&root), ["Renamed /d /e", "Added /e/new same-path"]);
+        assert_fails!(root.commit(&CommitOptions::new()), Error::Conflicts(_));
+        mv(&root, "e/new", "e/mine");
+        commit(&root);
+        assert_eq!(texts(scratch), ["/e/mine=mine", "/e/new=theirs", "/e/x=d/x"]);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_root_counts_what_it_replaces_on_the_branch() {
+    on_one_engine(|scratch| {
+        for path in ["/docs/a", "/docs/b", "/readme", "/src", "/stays"] {
+            scratch.write(path, "branch")?;
+        }
+        let dir = scratch.host("project");
+        ["docs", "readme", "src/main"].iter().for_each(|path| put(&dir.join(path), "disk"));
+        let report = scratch.init_workspace(dir, &workspace::InitOptions::new())?.1.unwrap();
+        assert_eq!((report.added, report.modified, report.removed), (2, 1, 3));
+        Ok(())
+    });
+}
+
+#[test]
+fn a_new_branch_under_the_old_name_takes_no_file_away() {
+    on_one_engine(|scratch| {
+        let child = root(scratch, &["a"]).fork(&CreateOptions::new().name("child"))?.workspace;
+        put(&child.dir().join("work"), "only copy");
+        commit(&child);
+        scratch.remove_branch("child")?;
+        scratch.prune(&PruneOptions::new().keep(1))?;
+        scratch.create_branch("child")?;
+        assert_eq!(child.update()?.removed, 0);
+        assert_eq!(status(&child), ["Added /work"]);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_repeated_commit_gives_the_first_receipt_and_leaves_later_edits() {
+    on_one_engine(|scratch| {
+        let root = root(scratch, &["a"]);
+        let asking = scratch.with_request(Request::new("agent", 1)?);
+        let asking = asking.workspace_at(root.dir())?.unwrap();
+        put(&root.dir().join("a"), "first");
+        let first = commit(&asking).receipt;
+        for later in ["first", "later"] {
+            put(&root.dir().join("a"), later);
+            let again = commit(&asking).receipt;
+            assert_eq!((again.seq, again.repeated), (first.seq, true));
+        }
+        root.update()?;
+        assert_eq!((status(&root), text(&root, "a")), (vec!["Modified /a".into()], "later".into()));
+        Ok(())
+    });
+}

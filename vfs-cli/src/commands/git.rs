@@ -87,6 +87,12 @@ fn promote(repository: &Path, cx: &mut Context) -> Result {
     {
         cx.out.note("the workspace's uncommitted edits are not in it: see `vfs workspace status`");
     }
+    if promotion.follows_head {
+        cx.out.note(
+            "its parent is HEAD, so it undoes whatever HEAD has and the branch lacks; a branch \
+             that starts with `vfs git import` knows its own parent",
+        );
+    }
     promotion.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
     cx.out.item(
         |json| {

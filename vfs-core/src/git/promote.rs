@@ -29,6 +29,9 @@ pub struct Promotion {
     pub tree: ObjectId,
     /// Whether it is new. If the previous promotion has the same tree, none is made.
     pub is_new: bool,
+    /// Whether its parent is `HEAD`, for want of an import or an earlier promotion. It then undoes
+    /// whatever `HEAD` has and the branch lacks.
+    pub follows_head: bool,
     /// What has a name that git does not allow.
     pub skipped: Vec<Skipped>,
 }
@@ -41,6 +44,7 @@ struct Ancestry {
     base: Option<gix::ObjectId>,
     /// When the branch was in step with that.
     link: Option<Link>,
+    follows_head: bool,
 }
 
 impl Vault {
@@ -81,7 +85,8 @@ impl Vault {
         // The promotion stands. Without this row, the next one has more to hash.
         let _ = links::record_promotion(&view, commit);
         let (commit, tree) = (ObjectId(commit), ObjectId(tree));
-        Ok(Promotion { reference, commit, tree, is_new: unchanged.is_none(), skipped })
+        let (is_new, follows_head) = (unchanged.is_none(), ancestry.follows_head);
+        Ok(Promotion { reference, commit, tree, is_new, follows_head, skipped })
     }
 }
 
@@ -109,7 +114,9 @@ impl Ancestry {
         let import_is_latest = links.import.filter(|_| links.promotion.is_none());
         let base = import_is_latest.map(|link| link.commit).or(parents.last().copied());
         let mut known = links.promotion.into_iter().chain(links.import);
-        Ok(Self { previous, parents, base, link: known.find(|link| Some(link.commit) == base) })
+        let link = known.find(|link| Some(link.commit) == base);
+        let follows_head = previous.is_none() && links.import.is_none() && base.is_some();
+        Ok(Self { previous, parents, base, link, follows_head })
     }
 }
 
@@ -121,7 +128,8 @@ fn write_tree(
     let tracked = Listing::of(repository, ancestry.base)?;
     let then = ancestry.link.map(|link| view.at_commit(link.seq)).transpose()?;
     let edited = then.as_ref().map(|then| paths_apart(then, view)).transpose()?;
-    let Selection { files, kept, mut skipped, .. } = Selection::of(view, &tracked, then.as_ref())?;
+    let Selection { files, kept, mut skipped, .. } =
+        Selection::of(view, (repository, &tracked), then.as_ref())?;
 
     let (mut leaves, mut unknown) = (kept, Vec::new());
     for file in files.values() {

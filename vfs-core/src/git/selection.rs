@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::repository::Repository;
 use super::tree::{self, Items, Listing};
 use crate::gitignore::{self, IgnoreRules};
 use crate::mirror::{ExactPaths, above, is_reserved};
@@ -25,7 +26,11 @@ pub(super) struct Selection {
 impl Selection {
     /// `tracked` is the commit that the promotion builds on, and `then` the branch as it was when
     /// it was last in step with that.
-    pub(super) fn of(view: &View, tracked: &Listing, then: Option<&View>) -> Result<Self> {
+    pub(super) fn of(
+        view: &View,
+        (repository, tracked): (&Repository, &Listing),
+        then: Option<&View>,
+    ) -> Result<Self> {
         let mut selection = Self::default();
         let mut dirs = vec![(FileId::ROOT, VaultPath::root(), Some(IgnoreRules::default()))];
         while let Some((id, dir, outer)) = dirs.pop() {
@@ -55,17 +60,26 @@ impl Selection {
             }
             selection.rules.insert(dir, rules);
         }
-        selection.keep(view, tracked, then)?;
+        selection.keep(view, (repository, tracked), then)?;
         Ok(selection)
     }
 
-    fn keep(&mut self, view: &View, tracked: &Listing, then: Option<&View>) -> Result<()> {
+    fn keep(
+        &mut self,
+        view: &View,
+        (repository, tracked): (&Repository, &Listing),
+        then: Option<&View>,
+    ) -> Result<()> {
         let mut kept = tracked.foreign.clone();
         // A workspace commits no ignored file, though git may track it. That the branch lacks one
         // therefore means something only if the branch once had it.
         let (mut then, mut trash) = (then.map(ExactPaths::new), None);
+        let mut in_git = TrackedRules { repository, items: &tracked.items, rules: HashMap::new() };
         for (path, item) in &tracked.items {
-            if item.mode.is_tree() || self.files.contains_key(path) || !self.is_ignored(path) {
+            if item.mode.is_tree()
+                || self.files.contains_key(path)
+                || !(self.is_ignored(path) || in_git.is_ignored(path)?)
+            {
                 continue;
             }
             let trash = match &mut trash {
@@ -104,6 +118,38 @@ impl Selection {
             steps.push((dir, true));
         }
         false
+    }
+}
+
+/// The rules in a git commit. The branch lacks those of a `.gitignore` that matches itself.
+struct TrackedRules<'a> {
+    repository: &'a Repository,
+    items: &'a Items,
+    rules: HashMap<VaultPath, IgnoreRules>,
+}
+
+impl TrackedRules<'_> {
+    fn is_ignored(&mut self, file: &VaultPath) -> Result<bool> {
+        let (mut path, mut rules) = (VaultPath::root(), IgnoreRules::default());
+        for name in file.steps() {
+            rules = self.inside(&path, rules)?;
+            path.descend(&name);
+            if is_matched(Some(&rules), &path, path != *file) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn inside(&mut self, dir: &VaultPath, outer: IgnoreRules) -> Result<IgnoreRules> {
+        let file = dir.join(gitignore::FILE_NAME).ok().and_then(|path| self.items.get(&path));
+        let Some(file) = file.filter(|file| file.mode.is_blob()) else { return Ok(outer) };
+        if !self.rules.contains_key(dir) {
+            let blob = self.repository.git.find_blob(file.id);
+            let blob = blob.map_err(self.repository.shared.failure())?;
+            self.rules.insert(dir.clone(), outer.with_file(&blob.data[..], &dir.as_bytes()[1..])?);
+        }
+        Ok(self.rules[dir].clone())
     }
 }
 

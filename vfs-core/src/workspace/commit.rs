@@ -6,7 +6,7 @@ use super::registry::Access;
 use super::site::Site;
 use super::survey::Survey;
 use crate::connection::Stager;
-use crate::mirror::{self, Counts};
+use crate::mirror::{self, Counts, Edits};
 use crate::view::View;
 use crate::{Error, Receipt, Result, Skipped, Vault};
 
@@ -78,21 +78,26 @@ pub(super) fn record(
     let mut survey = Survey::take(site, manifest, &view, Some(&mut stager))?;
     drop(view);
     let (mut receipt, mut counts) = (Receipt::default(), Counts::default());
-    if !survey.local.is_empty() {
-        let mut tx = vault.begin()?;
-        if tx.is_head && tx.seq()? != seen {
-            survey.catch_up(&tx)?;
+    if !survey.local.is_empty() || vault.context.request.is_some() {
+        let (mut tx, mut edits) = (vault.begin()?, Edits::new());
+        // A retry gives the first receipt, and leaves what has been edited since uncommitted.
+        if tx.is_head {
+            if tx.seq()? != seen {
+                survey.catch_up(&tx)?;
+            }
+            let conflicts = survey.conflicts();
+            if !conflicts.is_empty() && !options.force {
+                return Err(Error::Conflicts(conflicts.into_values().collect()));
+            }
+            edits = survey.edits();
+            tx.adopt(stager)?;
         }
-        let conflicts = survey.conflicts();
-        if !conflicts.is_empty() && !options.force {
-            return Err(Error::Conflicts(conflicts.into_values().collect()));
+        tx.once(format!("commit the workspace {name}"), |tx| mirror::apply(tx, &edits))?;
+        (receipt, counts) = (tx.commit()?, survey.counts(&edits));
+        if !edits.is_empty() {
+            // As above, nothing may fail the call from here on.
+            survey.has_news = take_in(&mut survey, vault, receipt).is_ok();
         }
-        let edits = survey.edits();
-        tx.adopt(stager)?;
-        tx.operation(|| format!("commit the workspace {name}"), |tx| mirror::apply(tx, &edits))?;
-        (receipt, counts) = (tx.commit()?, Counts::of(&edits));
-        // As above, nothing may fail the call from here on.
-        survey.has_news = take_in(&mut survey, vault, receipt).is_ok();
     }
     let Counts { added, modified, renamed, removed } = counts;
     let Survey { manifest, incoming, skipped, has_news, .. } = survey;
@@ -106,7 +111,7 @@ fn take_in(survey: &mut Survey, vault: &Vault, receipt: Receipt) -> Result<()> {
     let local = std::mem::take(&mut survey.local);
     local.iter().for_each(|(path, found)| survey.manifest.set(path, found.map(|it| it.entry)));
     let view = vault.view()?;
-    match receipt.seq.filter(|_| survey.incoming.is_empty() && !receipt.repeated) {
+    match receipt.seq.filter(|_| survey.incoming.is_empty()) {
         Some(seq) => survey.manifest.rebase(&view.at_commit(seq)?, []),
         None => {
             survey.manifest.doubt(local.into_keys());

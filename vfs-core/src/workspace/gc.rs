@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::ErrorKind;
+use std::path::Path;
 
 use super::registry::{Access, Contents, Record, Registry, Stage, TRASH};
 use super::standing::mismatch;
@@ -9,6 +10,7 @@ use super::{State, WorkspaceInfo, assembly, trash};
 use crate::host::Identity;
 use crate::mirror::MARKER;
 use crate::model::{VaultPath, WorkspaceId};
+use crate::vault::marker::Marker;
 use crate::{Error, GcOptions, Result, Skipped, Vault};
 
 /// What became of removed and vanished workspaces. Their branches stay.
@@ -90,6 +92,7 @@ fn forgettable(
 /// Says whether it did, which it does not if another process has got there first.
 fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
     let Some(_lock) = registry.try_lock(id, Access::Exclusive)? else { return Ok(false) };
+    check_holds_no_stray(&registry.read()?, id)?;
     let mut session = registry.begin()?;
     let Ok(record) = session.contents.get(id).cloned() else {
         registry.discard_files(id);
@@ -128,4 +131,23 @@ fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
         contents.get_mut(id)?.stage = Stage::Removed { with: id };
         Ok(true)
     })
+}
+
+/// The registry does not know where a workspace went that was moved by hand and not used since.
+fn check_holds_no_stray(contents: &Contents, id: WorkspaceId) -> Result<()> {
+    let Ok(top) = contents.get(id).map(Record::trash_path) else { return Ok(()) };
+    let is_removed = |dir: &Path| {
+        let record = Marker::read(dir).ok().and_then(|marker| contents.get(marker.id).ok());
+        record.is_some_and(|record| record.stage != Stage::Ready)
+    };
+    let mut walk = ignore::WalkBuilder::new(&top);
+    let entries = walk.standard_filters(false).same_file_system(true).build().flatten();
+    let mut markers = entries.filter(|entry| entry.depth() > 1 && entry.file_name() == MARKER);
+    match markers.find(|marker| marker.path().parent().is_some_and(|dir| !is_removed(dir))) {
+        Some(marker) => {
+            let dir = marker.path().parent().unwrap_or(&top);
+            Err(mismatch(&top, format!("it holds another workspace, {}", dir.display())))
+        }
+        None => Ok(()),
+    }
 }

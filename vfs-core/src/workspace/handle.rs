@@ -109,7 +109,10 @@ impl Workspace {
         let site = Site::open(record.id, &record.path, &self.registry.home)?;
         let saved = Manifest::load(&self.registry.manifest_path(record.id));
         let view = self.vault.view()?;
-        let manifest = saved.map_or_else(|| Manifest::rebuilt(&view, record.base), Ok)?;
+        let manifest = match saved {
+            Some(saved) => saved.if_ancestor_of(&view)?,
+            None => Manifest::rebuilt(&view, record.base)?,
+        };
         Ok((site, manifest, view))
     }
 

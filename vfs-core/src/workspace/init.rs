@@ -36,6 +36,7 @@ impl InitOptions {
 impl Vault {
     /// Commits what `dir` holds, less what is ignored, to the root of this branch, and registers it
     /// as a root workspace. What only the branch has stays, for an [update](Workspace::update).
+    /// Where both have a path, the directory's side replaces the branch's, which stays in its history.
     ///
     /// If the registry has a workspace at `dir` whose marker is lost or no longer fits, the directory
     /// becomes that workspace again. Nothing is committed then, and there is no report.
@@ -52,14 +53,18 @@ impl Vault {
         if is_new {
             keeper.create_branch_at(branch, When::Commit(Seq::ORIGIN))?;
         }
-        let made = self.on_branch(branch)?.make_root(dir.as_ref());
+        let made = self.on_branch(branch)?.make_root(dir.as_ref(), options);
         if is_new && !matches!(made, Ok((_, Some(_)))) {
             keeper.remove_branch(branch)?;
         }
         made
     }
 
-    fn make_root(&self, given: &Path) -> Result<(Workspace, Option<CommitReport>)> {
+    fn make_root(
+        &self,
+        given: &Path,
+        options: &InitOptions,
+    ) -> Result<(Workspace, Option<CommitReport>)> {
         let registry = Registry::of(self)?;
         let dir = given.join(".").canonicalize().map_err(Error::host(given))?;
         let refuse =
@@ -86,6 +91,12 @@ impl Vault {
         } else if let Some(old) =
             records.iter().find(|it| it.path == dir && it.stage == Stage::Ready)
         {
+            if options.branch.as_ref().is_some_and(|branch| *branch != old.branch) {
+                let branch = &old.branch;
+                return refuse(&format!(
+                    "it is registered as the workspace of `{branch}`, until that is moved away and collected"
+                ));
+            }
             return Ok((self.readopt(registry, old)?, None));
         }
         let view = self.view()?;

@@ -155,7 +155,7 @@ impl Manifest {
     /// the workspace had, edits show as conflicts, and none is lost.
     pub(super) fn rebuilt(view: &View, base: Seq) -> Result<Self> {
         let mut manifest = Self::default();
-        if view.session().get(&COMMITS, &base)?.is_some() {
+        if commit_in_line(view, base)?.is_some() {
             let then = view.at_commit(base)?;
             for (path, entry) in manifest.incoming(&then)? {
                 manifest.set(&path, entry.map(|entry| Tracked::unseen(entry.shape)));
@@ -163,6 +163,14 @@ impl Manifest {
             manifest.rebase(&then, [])?;
         }
         Ok(manifest)
+    }
+
+    /// Itself if `view` descends from its commit, and otherwise an empty one. A new branch under the
+    /// old name, or a vault from a backup, has not removed the files that it lacks.
+    pub(super) fn if_ancestor_of(self, view: &View) -> Result<Self> {
+        let found = self.commit.map(|commit| commit_in_line(view, commit.seq)).transpose()?;
+        let is_ancestor = found.flatten() == self.commit;
+        Ok(if is_ancestor { self } else { Self { stamp: self.stamp, ..Self::default() } })
     }
 
     /// The commit that it has all of.
@@ -223,7 +231,7 @@ impl Manifest {
         self.behind.extend(paths);
     }
 
-    /// It costs what the branch has changed, unless the vault does not know the manifest's commit.
+    /// It costs what the branch has changed, unless the manifest is a new one.
     pub(super) fn incoming(&self, view: &View) -> Result<Incoming> {
         let mut incoming = Incoming::new();
         let mut compare = |path: VaultPath, entry: Option<Committed>| {
@@ -233,18 +241,15 @@ impl Manifest {
                 incoming.insert(path, entry);
             }
         };
-        let mut paths = match self.known_commit(view)? {
+        let mut paths = match self.commit.map(|commit| commit.seq) {
             Some(seq) if seq == view.seq()? => BTreeSet::new(),
             Some(seq) => paths_apart(&view.at_commit(seq)?, view)?,
             None => {
-                let mut unmet: BTreeSet<_> =
-                    self.below(&VaultPath::root()).into_iter().map(|(path, _)| path).collect();
                 for node in Walk::new(&view.point, view.point.locate(&VaultPath::root())?).skip(1) {
                     let node = node?;
-                    unmet.remove(&node.path);
                     compare(node.path, Some(Committed::of(&node.record)));
                 }
-                unmet
+                BTreeSet::new()
             }
         };
         paths.extend(self.behind.iter().cloned());
@@ -255,10 +260,11 @@ impl Manifest {
         }
         Ok(incoming)
     }
+}
 
-    fn known_commit(&self, view: &View) -> Result<Option<Seq>> {
-        let Some(CommitRef { seq, global_id }) = self.commit else { return Ok(None) };
-        let stored = view.session().get(&COMMITS, &seq)?;
-        Ok(stored.is_some_and(|stored| stored.global_id == global_id).then_some(seq))
-    }
+/// The commit `seq`, if it is one of those that `view` was built by.
+fn commit_in_line(view: &View, seq: Seq) -> Result<Option<CommitRef>> {
+    let stored = view.session().get(&COMMITS, &seq)?;
+    let stored = stored.filter(|stored| view.point.lineage.covers(stored.branch, seq));
+    Ok(stored.map(|stored| CommitRef { seq, global_id: stored.global_id }))
 }

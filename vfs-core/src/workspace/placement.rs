@@ -15,6 +15,9 @@ pub(super) fn above(
     into: Option<&Path>,
 ) -> Result<PathBuf> {
     let contents = registry.refreshed()?;
+    // The child of a branch that has no workspace goes where one of the current workspace would.
+    let current = contents.workspaces.iter().find(|it| is_current(it) && registry.is_present(it));
+    let parent = parent.or(current);
     let line = parent.map(|parent| contents.ancestry(parent.id)).unwrap_or_default();
     let chosen = match (into, line.iter().find(|record| record.is_root), parent) {
         (Some(into), ..) => into.to_owned(),

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, HashSet};
 use std::thread;
 
-use super::manifest::{Incoming, Manifest, Tracked};
+use super::manifest::{Committed, Incoming, Manifest, Tracked};
 use super::read::Suspect;
 use super::scan::{Local, Scan, Scanner};
 use super::site::Site;
 use crate::connection::Stager;
 use crate::host::TICK;
-use crate::mirror::{self, Edit, Edits, Reading, Side};
+use crate::mirror::{self, Counts, Edit, Edits, Reading, Side};
 use crate::model::{Time, VaultPath};
 use crate::view::View;
 use crate::{Conflict, ConflictKind, Result, Skipped};
@@ -143,7 +143,52 @@ impl Survey {
             };
             conflicts.insert(path.clone(), Conflict { path: path.clone(), kind });
         }
+        for path in self.carried_onto_ours() {
+            let conflict = Conflict { path: path.clone(), kind: ConflictKind::SamePath };
+            conflicts.entry(path).or_insert(conflict);
+        }
         conflicts
+    }
+
+    /// Our entries where a directory that we moved would bring one that the branch has added to it.
+    fn carried_onto_ours(&self) -> Vec<VaultPath> {
+        let mut clashes = Vec::new();
+        for (to, edit) in self.edits() {
+            let Some(from) = &edit.from else { continue };
+            for (path, theirs) in mirror::below(&self.incoming, from) {
+                if let Some(theirs) = theirs.filter(|_| self.manifest.get(path).is_none())
+                    && let Some(Ok(path)) = path.strip_prefix(from).map(|rest| to.join(rest))
+                    && let Some(Some(ours)) = self.local.get(&path)
+                    && !(ours.entry.shape.is_dir() && theirs.shape.is_dir())
+                {
+                    clashes.push(path);
+                }
+            }
+        }
+        clashes
+    }
+
+    /// What `edits` come to on the branch, where a forced one takes the place of something new.
+    pub(super) fn counts(&self, edits: &Edits) -> Counts {
+        let is_new_file = |(path, theirs): &(&VaultPath, &Option<Committed>)| {
+            theirs.is_some_and(|it| !it.shape.is_dir()) && self.manifest.get(path).is_none()
+        };
+        let mut counts = Counts::of(edits);
+        for (path, edit) in edits {
+            let Some(ours) = edit.after else { continue };
+            if !ours.shape.is_dir() {
+                counts.removed +=
+                    mirror::below(&self.incoming, path).filter(is_new_file).count() as u64;
+            }
+            if self.incoming.get_key_value(path).filter(is_new_file).is_none() {
+                continue;
+            } else if ours.shape.is_dir() || edit.from.is_some() {
+                counts.removed += 1;
+            } else {
+                (counts.added, counts.modified) = (counts.added - 1, counts.modified + 1);
+            }
+        }
+        counts
     }
 
     pub(super) fn edits(&self) -> Edits {

@@ -86,6 +86,13 @@ impl Vault {
         if members.is_empty() {
             return Err(Error::unknown(Namespace::TrashedWorkspace, name));
         }
+        let shares_branch = |other: &&Record| {
+            members.iter().any(|it| it.branch == other.branch) && registry.is_present(other)
+        };
+        if let Some(other) = session.contents.workspaces.iter().find(shares_branch) {
+            let (what, name) = (Namespace::WorkspaceOnBranch, other.branch.clone());
+            return Err(Error::NameTaken { what, name });
+        }
         let moves = members.iter().map(|it| (it.trash_path(), it.path.clone()));
         shift(&registry, session, &members, Stage::Ready, moves.collect())
     }

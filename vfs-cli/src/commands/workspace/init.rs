@@ -12,7 +12,7 @@ use crate::output::style;
 /// Import a directory into the root of a branch, and register it as a root workspace
 ///
 /// What a .gitignore matches stays out. A --branch that does not exist is created, empty. On a
-/// workspace that has lost its marker, this only puts the marker back.
+/// workspace that has lost its marker, this only puts the marker back: name its vault with --vault.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs workspace init ~/src/parser

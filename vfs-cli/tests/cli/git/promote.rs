@@ -61,7 +61,12 @@ fn a_later_import_becomes_the_second_parent() {
 #[test]
 fn without_an_import_the_parent_is_head_and_its_ignored_files_stay() {
     let vfs = with_repository();
-    vfs.shell("touch repo/new.o; vfs workspace init repo; vfs git promote repo").succeeds();
+    let rules = "mkdir -p logs/old; echo '*' >logs/.gitignore; echo x >logs/old/kept
+        git add -f logs; git commit -qm Logs";
+    git(&vfs, rules).succeeds();
+    vfs.shell("touch repo/new.o; vfs workspace init repo; vfs git promote repo")
+        .succeeds()
+        .says("its parent is HEAD");
     assert_same(&vfs, &format!("{MAIN}^"), "HEAD");
     assert_same(&vfs, &format!("{MAIN}^{{tree}}"), "HEAD^{tree}");
 }
@@ -120,4 +125,17 @@ fn names_that_git_refuses_stay_out_and_it_needs_no_identity() {
     assert_sound(&vfs);
     vfs.shell("vfs branch create 'a b'; vfs --branch 'a b' git promote repo")
         .fails("cannot name a git reference");
+}
+
+#[test]
+fn two_workspaces_of_an_imported_root_both_reach_git() {
+    let vfs = with_repository();
+    let script = "vfs git import .; vfs workspace init .
+        one=$(vfs workspace create one); two=$(vfs workspace create two)
+        (cd $one; echo 1 >one; vfs workspace commit; vfs git promote ../../../repo)
+        git merge -q refs/vfs/heads/one
+        (cd $two; echo 2 >two; vfs workspace commit; vfs git promote ../../../repo)
+        git merge -q --no-edit refs/vfs/heads/two; git tag start $(git rev-list --max-parents=0 HEAD)";
+    assert!(!git(&vfs, script).succeeds().stderr.contains("HEAD"));
+    git(&vfs, "git diff --name-status start HEAD").prints("A\tone\nA\ttwo\n");
 }

@@ -79,6 +79,8 @@ fn a_mismatch_stops_a_removal_until_init_mends_it() {
         inside(&vfs, "project", "vfs gc >/dev/null; ls -A ../.workspaces/project")
             .prints("one\nother\ntwo\n");
     }
+    inside(&vfs, "project", "vfs workspace init ../.workspaces/project/two --branch new")
+        .fails("registered as the workspace of `two`");
     inside(&vfs, "project", "vfs workspace init ../.workspaces/project/two")
         .prints("~/.workspaces/project/two is again the workspace of two\n");
     inside(&vfs, "project", "vfs workspace rm one").succeeds();

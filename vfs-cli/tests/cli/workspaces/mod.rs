@@ -123,6 +123,8 @@ fn where_a_workspace_goes() {
     inside(&vfs, ".", "mkdir site; vfs workspace init site --branch web").succeeds();
     inside(&vfs, ".", "vfs workspace create w --branch web; ls .workspaces/site/w")
         .shows("~/.workspaces/site/w\n");
+    inside(&vfs, "site", "vfs branch create bare >/dev/null; vfs workspace create b --branch bare")
+        .shows("~/.workspaces/site/b\n");
 }
 
 #[test]

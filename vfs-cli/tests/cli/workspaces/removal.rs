@@ -58,6 +58,25 @@ fn what_was_moved_into_a_workspace_does_not_go_with_it() {
 }
 
 #[test]
+fn nor_does_gc_delete_one_that_was_not_used_since() {
+    let vfs = with_family();
+    inside(&vfs, ALL, "echo precious >other/new; mv other two").succeeds();
+    inside(&vfs, "project", "vfs workspace rm two >/dev/null; vfs gc")
+        .exits(3)
+        .says("it holds another workspace");
+    inside(&vfs, ALL, "cat .trash/*/other/new").prints("precious\n");
+}
+
+#[test]
+fn one_is_not_restored_to_a_branch_that_has_another() {
+    let vfs = with_family();
+    let script =
+        "vfs workspace rm other; vfs branch rm other; vfs workspace create other --into ..";
+    inside(&vfs, "project", script).succeeds();
+    inside(&vfs, "project", "vfs workspace restore other").fails("on the branch `other`");
+}
+
+#[test]
 fn gc_deletes_only_what_the_registry_names() {
     let vfs = with_family();
     vfs.host_file("precious/file", "kept");
