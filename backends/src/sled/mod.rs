@@ -64,6 +64,7 @@ impl DirectoryStore for SledStore {
                         )));
                     }
                 }
+                remove_drafts(&data)?;
                 reserve::make_room(dir, &data)?;
                 inventory::check_and_remove(dir)?;
             }
@@ -113,6 +114,18 @@ impl SledStore {
         reserve::replenish(&self.dir, &self.dir.join("data"));
         Ok(())
     }
+}
+
+/// As it opens, sled writes its table of pages to a draft and renames that. It would take a draft
+/// that a killed process left for the table, and refuse to open ever again.
+fn remove_drafts(data: &Path) -> std::io::Result<()> {
+    for entry in std::fs::read_dir(data)? {
+        let path = entry?.path();
+        if path.extension().is_some_and(|ending| ending == "generating") {
+            std::fs::remove_file(path)?;
+        }
+    }
+    Ok(())
 }
 
 fn start(data: &Path, wait: &mut Wait<'_>) -> Result<Db> {

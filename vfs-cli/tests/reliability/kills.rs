@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::site::{Run, Site, input, on_every_engine};
+use crate::site::{Run, Site, can_kill_at_calls, input, on_every_engine};
 use crate::tree::{BIRDS, Tree, noise};
 
 /// How often each operation is killed on each engine.
@@ -95,6 +95,37 @@ fn every_acknowledged_write_survives() {
                 log += &line;
             }
         }
+        assert_eq!(site.verified(), Tree::default().with("log", log));
+    });
+}
+
+#[test]
+fn before_each_call_of_a_write_that_changes_a_file() {
+    if !can_kill_at_calls() {
+        return;
+    }
+    on_every_engine(|site| {
+        site.init();
+        let (mut log, mut kills) = (format!("{}\n", BIRDS[0]), 0);
+        site.feed("write log", &log).exits(0);
+        let renames = "?rename,?renameat,renameat2";
+        for calls in ["write", "pwrite64", "writev", "ftruncate", renames, "?unlink,unlinkat"] {
+            for count in 1.. {
+                let line = format!("{calls} {count}\n");
+                let mut append = site.killed_before((calls, count), "write log --append");
+                let run = Run::of(append.stdin(input(&line)));
+                let found = site.ok("cat log");
+                let is_made = found == log.clone() + &line;
+                assert!(is_made || (found == log && run.code().is_none()), "{line}: {found}");
+                log = found;
+                if run.code().is_some() {
+                    run.exits(0);
+                    break;
+                }
+                kills += 1;
+            }
+        }
+        assert!(kills > 0);
         assert_eq!(site.verified(), Tree::default().with("log", log));
     });
 }

@@ -99,6 +99,15 @@ impl Site {
         command
     }
 
+    /// [`command`](Self::command), killed as a thread makes one of `calls` for the `count`th time.
+    pub fn killed_before(&self, (calls, count): (&str, u32), line: &str) -> Command {
+        let mut strace = self.host_command("strace");
+        strace.args(["-f", "-o", "/dev/null", "-e", &format!("trace={calls}")]);
+        strace.args(["-e", &format!("inject={calls}:signal=KILL:when={count}")]);
+        strace.arg(&self.program).args(line.split(' '));
+        strace
+    }
+
     pub fn host_command(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(program.as_ref());
         command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
@@ -171,6 +180,10 @@ impl Site {
     pub fn restore(&self) {
         self.shell("rm -rf disk/* && cp -a saved disk/vault");
     }
+}
+
+pub fn can_kill_at_calls() -> bool {
+    crate::machine::allows(&["strace", "-o", "/dev/null", "true"])
 }
 
 pub fn input(bytes: impl AsRef<[u8]>) -> File {

@@ -3,7 +3,7 @@
 use std::os::unix::process::ExitStatusExt;
 use std::thread;
 
-use crate::machine::{allows, on_a_small_disk};
+use crate::machine::on_a_small_disk;
 use crate::site::{Run, Site, on_every_engine};
 
 /// Runs a script that has `vfs` as a function.
@@ -54,7 +54,7 @@ fn eight_processes_create_commit_and_remove_at_once() {
 /// Kills `vfs workspace LINE`, in `dir`, before each call of each kind that changes a name. `prepare`
 /// runs before each kill, and `verify` after it.
 fn kill_at_each_step(prepare: &str, (dir, line): (&str, &str), verify: impl Fn(&Site)) {
-    if !allows(&["strace", "-o", "/dev/null", "true"]) {
+    if !crate::site::can_kill_at_calls() {
         return;
     }
     let mut kills = 0;
@@ -63,13 +63,8 @@ fn kill_at_each_step(prepare: &str, (dir, line): (&str, &str), verify: impl Fn(&
             let site = Site::new("sqlite");
             with_root(&site);
             ok(&site, prepare);
-            let vfs = site.command(&format!("workspace {line}"));
-            let mut strace = site.host_command("strace");
-            strace.args(["-f", "-o", "/dev/null", "-e", &format!("trace={calls}")]);
-            strace.args(["-e", &format!("inject={calls}:signal=KILL:when={count}")]);
-            let run = Run::of(
-                strace.arg(vfs.get_program()).args(vfs.get_args()).current_dir(site.path(dir)),
-            );
+            let mut command = site.killed_before((calls, count), &format!("workspace {line}"));
+            let run = Run::of(command.current_dir(site.path(dir)));
             if run.0.status.signal().is_none() {
                 run.exits(0);
                 break;
