@@ -36,6 +36,10 @@ pub(super) fn commit(
                 lock.lease.owed = Owed::Nothing;
                 return Ok(());
             }
+            // Only the server's own refusal proves that it did not commit.
+            Err(Fault::Failed(error @ Error::Other(_))) if is_in_doubt => {
+                return Err(CommitError::Unknown(error));
+            }
             Err(Fault::Failed(error)) => return Err(CommitError::NotApplied(error)),
             Err(lost) => lost,
         };

@@ -29,7 +29,7 @@ impl Fault {
             return if is_lost { Self::Lost(text) } else { Error::Other(text.into()).into() };
         };
         Self::Failed(match *refusal.code() {
-            SqlState::DISK_FULL => Error::Full,
+            // First, since a server that stops for a full disk may have made the commit.
             _ if matches!(refusal.parsed_severity(), Some(Severity::Fatal | Severity::Panic)) => {
                 return Self::Lost(text);
             }
@@ -37,6 +37,7 @@ impl Fault {
             SqlState::IN_FAILED_SQL_TRANSACTION | SqlState::T_R_SERIALIZATION_FAILURE => {
                 return Self::Lost(text);
             }
+            SqlState::DISK_FULL => Error::Full,
             SqlState::LOCK_NOT_AVAILABLE => Error::Busy { holder: None },
             SqlState::READ_ONLY_SQL_TRANSACTION => Error::ReadOnly,
             SqlState::DATA_CORRUPTED | SqlState::INDEX_CORRUPTED => Error::Damaged(text),

@@ -16,6 +16,10 @@ fn issue(dir: &Path, name: &str, issuer: Option<&str>) {
         arguments += &format!(" -CA {issuer}.crt -CAkey {issuer}.key");
         arguments += " -addext basicConstraints=critical,CA:FALSE";
     }
+    openssl(dir, &arguments);
+}
+
+fn openssl(dir: &Path, arguments: &str) {
     let mut openssl = Command::new("openssl");
     let made = openssl.args(arguments.split(' ')).current_dir(dir).output().unwrap();
     assert!(made.status.success(), "{}", String::from_utf8_lossy(&made.stderr));
@@ -90,6 +94,16 @@ fn each_mode_encrypts_and_verifies_as_much_as_it_says() -> Outcome {
         );
         assert_says(mode("127.0.0.1", "verify-full", "stranger.crt"), "not valid for name");
         assert_says(mode("localhost", "verify-ca", "ca.crt"), "invalid peer certificate");
+
+        // PostgreSQL's manual signs a request like this, which before OpenSSL 3.2 gives version 1.
+        openssl(
+            dir.path(),
+            "req -new -newkey rsa:2048 -nodes -subj /CN=a -keyout old.key -out csr",
+        );
+        openssl(dir.path(), "x509 -req -in csr -days 2 -CA ca.crt -CAkey ca.key -out old.crt");
+        serve_with(server, dir.path(), "old");
+        assert!(mode("localhost", "require", "")?);
+        assert_says(mode("localhost", "verify-full", "ca.crt"), "invalid peer certificate");
         Ok(())
     })
 }
