@@ -120,6 +120,22 @@ fn a_later_format_is_refused_by_name_and_left_alone() -> Result<()> {
 }
 
 #[test]
+fn a_lease_in_a_later_format_stops_only_those_who_would_take_one() -> Result<()> {
+    let site = Site::new();
+    let (bob, remote) = (site.peer("bob"), LeaseOptions::new().remote(&site.url));
+    let name = format!("refs/vfs/locks/{}", ContentHash::of(b"/dir"));
+    site.commit(&name, None, &[("lease".into(), signed(b"vfs-lock", 2, Vec::new()))]);
+    bob.write("a", "")?;
+    bob.send();
+    assert_alike(&bob, &site.clone("cy"));
+    assert_eq!(bob.tidy_remote("origin", &GcOptions::new())?.leases, 0);
+    assert_fails!(bob.acquire_lease("dir/in", &bob.actor, &remote), Error::NewerRemote { .. });
+    assert_fails!(bob.release_lease("dir", &bob.actor, &remote), Error::NewerRemote { .. });
+    bob.release_lease("dir", &bob.actor, &remote.clone().force(true))?;
+    bob.acquire_lease("dir/in", &bob.actor, &remote).map(drop)
+}
+
+#[test]
 fn a_tampered_commit_is_refused_by_name() -> Result<()> {
     let site = Site::new();
     let ann = site.peer("ann");

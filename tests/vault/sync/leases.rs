@@ -139,3 +139,18 @@ fn a_remote_lease_binds_a_push_and_later_commits_but_no_pull() -> Result<()> {
     bob.write("dir/a", "yes")?;
     bob.try_send().map(drop)
 }
+
+#[test]
+fn actors_who_share_a_vault_and_a_remote_see_each_others_leases() -> Result<()> {
+    let site = Site::new();
+    let (ann, bob) = (site.peer("ann"), Actor::generate("bob")?);
+    let remote = LeaseOptions::new().remote(&site.url);
+    ann.configure("lock.policy", Some("require"))?;
+    ann.acquire_lease("here", &bob, &LeaseOptions::new())?;
+    assert_fails!(ann.acquire_lease("here/in", &ann.actor, &remote), Error::Leased(_));
+
+    ann.acquire_lease("there", &bob, &remote)?;
+    ann.as_actor(&bob).write("there/a", "")?;
+    assert_eq!(ann.send().commits, 1);
+    Ok(())
+}

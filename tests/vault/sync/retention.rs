@@ -105,3 +105,43 @@ fn a_repair_has_the_maps_of_global_ids_made_anew() -> Result<()> {
     assert_eq!(bob.view()?.versions("dir/a")?.count(), 2);
     Ok(())
 }
+
+#[test]
+fn a_record_that_a_repair_makes_up_is_still_the_remotes_file() -> Result<()> {
+    use backends::{Batch, Collection, MemoryBackend, Scan, StorageBackend};
+    let (site, store) = (Site::new(), std::sync::Arc::new(MemoryBackend::new()));
+    let (ann, bob) = (site.peer("ann"), VaultOptions::new().on_backend(store.clone())?);
+    ann.transaction(|tx| tx.write("dir/a", "one").and(tx.write("dir/b", "one")))?;
+    ann.write("dir/b", "two")?;
+    ann.send();
+    bob.pull(&site.url, &SyncOptions::new())?;
+    let (files, mut batch) = (Collection::new("files"), Batch::new());
+    let rows = store.read()?.scan(files, &Scan::all())?.rows;
+    rows[1..].iter().for_each(|(key, _)| batch.delete(files, key));
+    store.write()?.commit(batch)?;
+    assert_eq!(bob.check(&CheckOptions::new().repair(true))?.problems, []);
+
+    ann.write("dir/a", "three")?;
+    ann.send();
+    bob.write("dir/b", "four")?;
+    bob.pull("origin", &SyncOptions::new())?;
+    bob.push("origin", &Actor::generate("bob")?, &SyncOptions::new())?;
+    ann.take();
+    assert_eq!(texts(&ann), ["/dir/a=three", "/dir/b=four"]);
+    assert_eq!(ann.versions("dir/b"), ["one", "two", "four"]);
+    Ok(())
+}
+
+#[test]
+fn a_pushed_secret_is_left_behind_by_the_documented_steps() -> Result<()> {
+    let (site, fresh) = (Site::new(), Site::new());
+    let ann = site.peer("ann");
+    ann.write("a", "secret")?;
+    ann.send();
+    ann.write("a", "harmless")?;
+    ann.remove_remote("origin")?;
+    ann.free_space();
+    ann.push(&fresh.url, &ann.actor, &SyncOptions::new())?;
+    assert_eq!(fresh.clone("bob").versions("a"), ["pruned", "harmless"]);
+    Ok(())
+}

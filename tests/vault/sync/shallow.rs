@@ -76,3 +76,66 @@ fn a_shallow_clone_merges_pulls_and_pushes_like_any_other() -> Result<()> {
     );
     Ok(())
 }
+
+#[test]
+fn a_shallow_clone_refuses_a_merge_whose_base_it_may_lack() -> Result<()> {
+    let site = Site::new();
+    let ann = site.peer("ann");
+    ann.write("a", "kept")?;
+    ann.create_branch("side")?;
+    let tried = ann.on("side").write("a", "tried")?.seq.unwrap();
+    ann.on("side").write("a", "kept")?;
+    ann.write("b", "")?;
+    ann.configure("sync.snapshot_commits", Some("1"))?;
+    ann.send();
+    ann.configure("sync.snapshot_commits", None)?;
+    let bob = shallow(&site, "bob").0;
+
+    ann.on("side").create_branch_at("trial", tried)?;
+    ann.merge("trial", &MergeOptions::new())?;
+    ann.remove_branch("trial")?;
+    ann.send();
+    bob.take();
+    assert_fails!(bob.merge("side", &MergeOptions::new()), Error::Unsupported(_));
+    assert_eq!(bob.view()?.log().next().unwrap()?.parents.len(), 1);
+    assert_alike(&ann, &bob);
+    ann.merge("side", &MergeOptions::new())?;
+    assert_eq!(ann.read("a")?, b"kept");
+    Ok(())
+}
+
+#[test]
+fn a_new_branch_that_has_merged_main_reaches_a_shallow_clone() -> Result<()> {
+    let site = Site::new();
+    let ann = site.peer("ann");
+    let first = ann.write("a", "1")?.seq.unwrap();
+    ann.write("a", "2")?;
+    ann.configure("sync.snapshot_commits", Some("1"))?;
+    ann.send();
+    ann.configure("sync.snapshot_commits", None)?;
+    let bob = shallow(&site, "bob").0;
+
+    ann.create_branch_at("topic", first)?;
+    ann.on("topic").write("b", "")?;
+    ann.on("topic").merge("main", &MergeOptions::new())?;
+    ann.send();
+    assert_eq!(updates(&bob.take()), ["topic: created"]);
+    assert_alike(&ann.on("topic"), &bob.on("topic"));
+    Ok(())
+}
+
+#[test]
+fn a_snapshot_that_no_push_announces_displaces_none() -> Result<()> {
+    let site = Site::new();
+    let ann = site.peer("ann");
+    ann.configure("sync.snapshot_commits", Some("1"))?;
+    ann.write("a", "1")?;
+    ann.send();
+    site.commit(&format!("{SNAPSHOTS}/2"), None, &[("left".into(), b"over".into())]);
+    assert_eq!(ann.tidy_remote("origin", &GcOptions::new())?.snapshots, 0);
+    ann.configure("sync.snapshot_commits", None)?;
+    ann.write("a", "2")?;
+    ann.send();
+    assert_alike(&ann, &shallow(&site, "bob").0);
+    Ok(())
+}

@@ -32,7 +32,7 @@ impl Site {
     pub fn with_format(format: &str) -> Self {
         let dir = tempfile::tempdir().unwrap();
         let site = Self { url: dir.path().join("remote.git").to_str().unwrap().into(), dir };
-        site.git(&["init", "--bare", &format!("--object-format={format}")]);
+        site.git(&["init", "--quiet", "--bare", &format!("--object-format={format}")]);
         site
     }
 

@@ -314,3 +314,35 @@ fn a_push_that_the_remote_refuses_in_part_changes_no_ref_and_leaves_others_alone
     assert!(site.git(&["for-each-ref"]).starts_with(&before));
     Ok(())
 }
+
+#[test]
+fn a_newcomer_with_the_same_file_leaves_everyone_its_versions() -> Result<()> {
+    let site = Site::new();
+    let (ann, bob) = (site.peer("ann"), site.peer("bob"));
+    ann.write("dir/a", "one")?;
+    ann.write("dir/a", "two")?;
+    ann.send();
+    bob.write("dir/a", "two")?;
+    bob.tag("dir/a", "red")?;
+    bob.take();
+    bob.write("dir/a", "three")?;
+    bob.send();
+    ann.take();
+    assert_eq!(ann.versions("dir/a"), ["one", "two", "three"]);
+    assert_eq!((ann.view()?.tags("dir/a")?.len(), bob.view()?.trash()?.len()), (1, 0));
+    assert_alike(&ann, &bob);
+    Ok(())
+}
+
+#[test]
+fn a_remote_has_one_name() -> Result<()> {
+    let site = Site::new();
+    let (ann, renaming) = (site.peer("ann"), SyncOptions::new().name("other"));
+    ann.write("a", "")?;
+    ann.send();
+    for remote in ["origin", &site.url] {
+        assert_fails!(ann.pull(remote, &renaming), Error::InvalidInput(_));
+    }
+    assert_eq!(ann.remotes()?.len(), 1);
+    Ok(())
+}

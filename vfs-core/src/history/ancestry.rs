@@ -14,6 +14,8 @@ pub(crate) struct Divergence {
     pub bases: Vec<Seq>,
     /// The commits that only the second descends from, itself included.
     pub only_theirs: Vec<(BranchId, Seq)>,
+    /// In a shallow clone: one has merged a commit that is not here, and that the other may have too.
+    pub may_lack_a_base: bool,
 }
 
 impl Divergence {
@@ -21,12 +23,18 @@ impl Divergence {
         const OURS: u8 = 1;
         const THEIRS: u8 = 2;
         const BELOW_A_BASE: u8 = 4;
-        let mut found = Self { bases: Vec::new(), only_theirs: Vec::new() };
+        let mut found = Self { bases: Vec::new(), only_theirs: Vec::new(), may_lack_a_base: false };
+        // The sides whose own commits lack some of their past, and those where that is a parent.
+        let (mut abridged, mut cut) = (0, 0);
         let mut queue = BTreeMap::from([(ours, OURS)]);
         *queue.entry(theirs).or_default() |= THEIRS;
         while queue.values().any(|marks| marks & BELOW_A_BASE == 0) {
             let Some((seq, mut marks)) = queue.pop_last() else { break };
             let commit = session.require(&COMMITS, &seq)?;
+            if matches!(marks, OURS | THEIRS) && commit.pulled.is_some_and(|it| it.partial) {
+                abridged |= marks;
+                cut |= if commit.parents.iter().any(|it| it.is_absent()) { marks } else { 0 };
+            }
             if marks == OURS | THEIRS {
                 found.bases.push(seq);
                 marks |= BELOW_A_BASE;
@@ -37,7 +45,7 @@ impl Divergence {
                 *queue.entry(parent).or_default() |= marks;
             }
         }
-        Ok(found)
+        Ok(Self { may_lack_a_base: cut != 0 && abridged == OURS + THEIRS, ..found })
     }
 }
 
@@ -79,5 +87,10 @@ fn parents(seq: Seq, commit: &CommitRecord) -> Result<Vec<Seq>> {
         true => Ok(parent),
         false => Err(Error::damaged(format!("commit {seq} descends from a later one"))),
     };
-    commit.parents.iter().map(|parent| earlier(parent.seq)).collect()
+    commit
+        .parents
+        .iter()
+        .filter(|parent| !parent.is_absent())
+        .map(|parent| earlier(parent.seq))
+        .collect()
 }

@@ -40,7 +40,7 @@ impl Commit {
             seq,
             id: record.global_id,
             branch: session.require(&BRANCHES, &record.branch)?.name.into(),
-            parents: record.parents.iter().map(|parent| parent.seq).collect(),
+            parents: record.parents.iter().filter(|it| !it.is_absent()).map(|it| it.seq).collect(),
             time: record.pulled.map_or(record.time, |pulled| pulled.time),
             signer: record.pulled.map(|pulled| pulled.signer),
             actor: record.actor,

@@ -129,6 +129,11 @@ impl Transaction {
 fn merge(tx: &mut Transaction, their_head: CommitRef, favour: Option<Side>) -> Result<MergeReport> {
     let (session, theirs) = (tx.session().clone(), tx.at_commit(their_head.seq)?);
     let divergence = Divergence::of(&session, tx.seq()?, their_head.seq)?;
+    // A pull goes on from the base that it has, or this clone could never push again.
+    if divergence.may_lack_a_base && !tx.is_pulled {
+        let reason = "this shallow clone may lack where the branches last met: merge in a full one";
+        return Err(Error::Unsupported(reason.into()));
+    }
     let mut weighed = BTreeSet::new();
     for commit in &divergence.only_theirs {
         Lineage::ids_of_commit(&session, *commit, &mut weighed)?;
@@ -160,6 +165,9 @@ fn merge(tx: &mut Transaction, their_head: CommitRef, favour: Option<Side>) -> R
     tags::define(tx, &definitions)?;
     let changed = apply(tx, &ours, outcomes)?;
     tags::forget_unused(tx, &definitions)?;
+    if tx.is_pulled {
+        aliases.iter().try_for_each(|twins| yield_identity(tx, &theirs.point, *twins))?;
+    }
     for (ours, theirs) in aliases {
         tx.writer.put(&ALIASES, &(ours, theirs), &())?;
         tx.writer.put(&ALIASES, &(theirs, ours), &())?;
@@ -186,6 +194,20 @@ fn apply(tx: &mut Transaction, ours: &Point, outcomes: Outcomes) -> Result<u64> 
         }
     }
     Ok(changed)
+}
+
+/// Of two like files the remote's stays, so that all who have it keep its versions.
+fn yield_identity(tx: &mut Transaction, remote: &Point, twins: (FileId, FileId)) -> Result<()> {
+    let (ours, theirs) = twins;
+    let Some(State { record, annotations }) = State::read(&tx.point, ours)? else { return Ok(()) };
+    if record.is_dir() {
+        return Ok(());
+    }
+    let FileRecord { global_id, created, .. } = remote.record(theirs)?;
+    tx.delete_entry(ours, &record)?;
+    tx.untrashed.insert(ours);
+    tx.put_entry(theirs, FileRecord { global_id, created, ..record })?;
+    tx.put_annotations(theirs, &annotations)
 }
 
 fn name_conflicts(conflicts: Conflicts, sides: [&Point; 2]) -> Result<Vec<Conflict>> {

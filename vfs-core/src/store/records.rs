@@ -131,6 +131,13 @@ pub(crate) struct CommitRef {
     pub global_id: GlobalId,
 }
 
+impl CommitRef {
+    /// A parent that a shallow clone lacks is given by its own id, and the origin's seq.
+    pub(crate) fn is_absent(self) -> bool {
+        self.seq == Seq::ORIGIN && self.global_id != GlobalId::SHARED
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct CommitRecord {
     pub global_id: GlobalId,

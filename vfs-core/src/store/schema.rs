@@ -166,7 +166,6 @@ schema! {
         GLOBAL_COMMITS 36 "global_commits", GlobalId => Seq;
         /// Files whose ids and global ids both run on: by the last global id, the last id and
         /// how many there are.
-        #[cfg_attr(not(feature = "sync"), allow(dead_code))]
         GLOBAL_FILES 37 "global_files", GlobalId => (FileId, u64);
         /// The git commits that a branch was read from, or written as, at a seq.
         #[cfg_attr(not(feature = "git"), allow(dead_code))]

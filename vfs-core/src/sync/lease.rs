@@ -74,6 +74,8 @@ pub(super) struct Lock {
     pub name: String,
     pub git: Oid,
     pub lease: Option<Lease>,
+    /// Why it cannot be read, if a later release wrote it.
+    pub newer_format: Option<Error>,
 }
 
 fn path_hash(path: &VaultPath) -> ContentHash {
@@ -107,18 +109,26 @@ impl Link {
         }
         let reader = self.mirror.reader()?;
         let read = |(name, git): (String, Oid)| {
-            let signed = match reader.read(&git, LEASE_FILE).and_then(|bytes| wire::open(&bytes)) {
-                Err(Error::BadRemote(_)) => None,
-                signed => Some(signed?),
+            let opened = reader.read(&git, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
+            let (signed, newer_format) = match opened {
+                Err(Error::BadRemote(_)) => (None, None),
+                Err(newer @ Error::NewerRemote { .. }) => (None, Some(newer)),
+                signed => (Some(signed?), None),
             };
             let lease = signed.and_then(|(signer, Claim { path, acquired, expires })| {
                 let path = VaultPath::new(path).ok().filter(|path| ref_of(path) == name)?;
                 let (label, remote) = (signer.label.into(), Some(self.name.to_string()));
                 Some(Lease { path, owner: signer.id, label, acquired, expires, remote })
             });
-            Ok(Lock { name, git, lease })
+            Ok(Lock { name, git, lease, newer_format })
         };
         refs.into_iter().map(read).collect()
+    }
+
+    /// For whoever has to know of every lease.
+    fn readable_locks(&self) -> Result<Vec<Lock>> {
+        let readable = |mut lock: Lock| lock.newer_format.take().map_or(Ok(lock), Err);
+        self.locks()?.into_iter().map(readable).collect()
     }
 
     /// Keeps a copy of the remote's leases, so that a commit can heed them without asking it.
@@ -150,7 +160,7 @@ pub(crate) fn leases(connection: &Connection, remote: Option<&str>) -> Result<Ve
         Some(remote) => {
             let link = Link::open(connection, remote, &SyncOptions::new())?;
             link.mirror.fetch(&[LOCK_REFS])?;
-            let leases = live(link.locks()?);
+            let leases = live(link.readable_locks()?);
             link.save_leases(connection, &leases).map(|()| leases)?
         }
     };
@@ -194,11 +204,11 @@ pub(crate) fn acquire(
         link.mirror.fetch(&[TURN_REF])?;
         let turn = link.mirror.refs(TURN_REF)?.pop().map(|(_, git)| git);
         link.mirror.fetch(&[LOCK_REFS])?;
-        let (locks, name) = (link.locks()?, ref_of(&path));
+        let (locks, name) = (link.readable_locks()?, ref_of(&path));
         let old = locks.iter().find(|lock| lock.name == name).map(|lock| lock.git.clone());
         let mut held = live(locks);
         link.save_leases(connection, &held)?;
-        let lease = claim(&held, Some(link.name.to_string()))?;
+        let lease = claim(&stored_leases(&connection.read()?.1)?, Some(link.name.to_string()))?;
 
         let Lease { acquired, expires, .. } = lease;
         let signed =
@@ -246,6 +256,7 @@ pub(crate) fn release(
         let Some(lock) = locks.extract_if(.., |lock| lock.name == name).next() else {
             return link.save_leases(connection, &live(locks)).and(Err(absent()));
         };
+        lock.newer_format.filter(|_| !options.force).map_or(Ok(()), Err)?;
         may_end(lock.lease.as_ref())?;
         let swap = link.mirror.swap(&[RefUpdate { name, old: Some(lock.git), new: None }])?;
         if let Swap::Done(()) = swap {

@@ -80,6 +80,12 @@ impl Link {
         let address = Address::parse(named.map_or(remote, |known| &known.address))?;
         let same = named.or_else(|| known.iter().find(|known| known.address == address.shown));
         let name = match (&options.name, same) {
+            (Some(name), Some(known)) if *name != known.name => {
+                return Err(Error::InvalidInput(format!(
+                    "{} is already the remote `{}`, and has to be removed to get another name",
+                    known.address, known.name
+                )));
+            }
             (Some(name), _) => checked_name(name)?,
             (None, Some(known)) => Label::new("remote", &known.name)?,
             (None, None) => unused_name(&address, &known)?,
@@ -112,7 +118,7 @@ impl Link {
         Ok(log)
     }
 
-    fn seen(&self, session: &Session) -> Result<Option<(u64, ContentHash)>> {
+    pub(super) fn seen(&self, session: &Session) -> Result<Option<(u64, ContentHash)>> {
         Ok(session.get(&REMOTES, &self.name)?.and_then(|known| known.seen).filter(|_| !self.forget))
     }
 

@@ -91,7 +91,8 @@ impl Log {
     /// The latest snapshot of the log that the mirror has.
     pub(super) fn snapshot(&mut self, mirror: &Mirror) -> Result<Option<History>> {
         let refs = mirror.refs(SNAPSHOT_REFS)?;
-        for (position, Step { push, .. }) in self.steps.iter().enumerate().rev() {
+        let steps = self.steps.iter().enumerate().rev();
+        for (position, Step { push, .. }) in steps.filter(|it| !it.1.push.snapshot.is_empty()) {
             let name = format!("{SNAPSHOT_REFS}{}", push.number);
             let Some((_, git)) = refs.iter().find(|found| found.0 == name) else { continue };
             let mut history = History::default();

@@ -17,21 +17,24 @@ const REFS_PER_PUSH: usize = 256;
 pub struct TidyReport {
     /// The leases that had expired, or were not validly signed.
     pub leases: u64,
-    /// The snapshots of the log, other than the latest.
+    /// The snapshots of the log, other than the latest that the vault has seen.
     pub snapshots: u64,
 }
 
 pub(crate) fn tidy(connection: &Connection, remote: &str, dry_run: bool) -> Result<TidyReport> {
     let (link, mut report) =
         (Link::open(connection, remote, &SyncOptions::new())?, TidyReport::default());
+    // A later one may have been left by a log that was cut short, and so be of no use.
+    let seen = link.seen(&connection.read()?.1)?.map_or(0, |(number, _)| number);
     loop {
         let (leases, snapshots) = until_swapped(|| {
             link.mirror.fetch(&[LOCK_REFS])?;
             let (mut locks, now) = (link.locks()?, Time::now());
+            locks.retain(|lock| lock.newer_format.is_none());
             locks.retain(|lock| lock.lease.as_ref().is_none_or(|lease| lease.expires <= now));
             let mut snapshots = link.mirror.remote_refs(&format!("{SNAPSHOT_REFS}*"))?;
             let number = |name: &str| name[SNAPSHOT_REFS.len()..].parse::<u64>().ok();
-            snapshots.retain(|(name, _)| number(name).is_some());
+            snapshots.retain(|(name, _)| number(name).is_some_and(|number| number <= seen));
             snapshots.sort_by_key(|(name, _)| number(name));
             snapshots.pop();
             if !dry_run {

@@ -49,6 +49,34 @@ impl Audit<'_> {
         }
         Ok(())
     }
+
+    /// What other vaults know an entry by: any other record of it says, as does the map that a sync
+    /// keeps. Where neither does, no other vault has heard of it.
+    fn recover_global_id(&self, id: FileId) -> Result<Option<GlobalId>> {
+        if id == FileId::ROOT {
+            return Ok(Some(GlobalId::SHARED));
+        }
+        let session = self.session();
+        for (branch, _) in self.sound_rows(&BRANCHES)? {
+            for shelf in [FILES.current, FILES.past] {
+                for stored in session.cursor(shelf, Scan::prefix(&(branch, id).to_bytes())) {
+                    let record = stored.and_then(|(key, value)| {
+                        let (_, record) = row::unseal_dated(shelf, &key, value)?;
+                        session.decode::<FileRecord>(shelf, &key, &record)
+                    });
+                    if let Some(record) = self.sound(record)? {
+                        return Ok(Some(record.global_id));
+                    }
+                }
+            }
+        }
+        let mut runs = self.sound_rows(&GLOBAL_FILES)?.into_iter();
+        Ok(runs.find_map(|(last_global, (last, len))| {
+            let back = last.0.checked_sub(id.0).filter(|back| *back < len)?;
+            let number = u128::from_be_bytes(last_global.0).wrapping_sub(back.into());
+            Some(GlobalId(number.to_be_bytes()))
+        }))
+    }
 }
 
 pub(super) struct Tree<'a, 'b> {
@@ -270,8 +298,9 @@ impl Tree<'_, '_> {
             return self.put(&PATHS, &(parent, name), since, None);
         }
         let kind = if content.is_some() { Kind::File } else { Kind::Directory };
+        let global_id = self.audit.recover_global_id(id)?.map_or_else(GlobalId::random, Ok)?;
         // It may have been private, so it is now.
-        let (global_id, mode) = (GlobalId::random()?, kind.default_mode() & 0o700);
+        let mode = kind.default_mode() & 0o700;
         let record = FileRecord {
             global_id,
             parent,

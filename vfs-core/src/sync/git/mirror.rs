@@ -98,7 +98,11 @@ impl Mirror {
 
     /// Starts again in git's other object format, if git's message says that the remote has that.
     fn adapts_to(&self, message: &str) -> Result<bool> {
-        if !message.contains("algorithm") {
+        // The first is a fetch's, and the second a push's. ssh has algorithms to complain of too.
+        if !["mismatched algorithms", "repository's hash algorithm"]
+            .iter()
+            .any(|it| message.contains(it))
+        {
             return Ok(false);
         }
         let is_sha1 = fs::read(self.dir.join(READY)).is_ok_and(|format| format == b"sha1");

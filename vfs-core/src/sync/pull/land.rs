@@ -116,16 +116,19 @@ impl<'a> Lander<'a> {
 
     fn land(&mut self, position: usize, changes: Changes) -> Result<()> {
         let (header, step) = &self.pull.history.commits[position];
-        let mut parents = Vec::new();
+        let (mut parents, mut absent) = (Vec::new(), Vec::new());
         for &global_id in &header.parents {
             let seq = match self.landed.get(&global_id) {
                 Some(seq) => Some(*seq),
                 None => find_commit(&self.session, global_id)?,
             };
-            parents.extend(seq.map(|seq| CommitRef { seq, global_id }));
+            match seq {
+                Some(seq) => parents.push(CommitRef { seq, global_id }),
+                None => absent.push(CommitRef { seq: Seq::ORIGIN, global_id }),
+            }
         }
         let is_of_snapshot = !std::ptr::eq(self.pull.history, &self.pull.log.history);
-        let partial = is_of_snapshot || parents.len() < header.parents.len();
+        let partial = is_of_snapshot || !absent.is_empty();
         let claim = self.claims.get(&position).copied();
         let [base, after] = [header.parents[0], claim.map_or(header.parents[0], |claim| claim.1)]
             .map(|id| {
@@ -151,7 +154,7 @@ impl<'a> Lander<'a> {
         }
         let original = Original {
             global_id: header.id,
-            merged: parents,
+            merged: [parents, absent].concat(),
             actor,
             message,
             summary,

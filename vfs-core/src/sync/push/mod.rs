@@ -12,7 +12,7 @@ use packer::{Contents, Packer};
 use plan::{Move, Plan};
 
 use super::git::{RefUpdate, Swap, until_swapped};
-use super::ids::{self, find_commit};
+use super::ids;
 use super::lease::{live, unrecorded};
 use super::link::Link;
 use super::log::Log;
@@ -107,7 +107,10 @@ impl Sender<'_> {
                 let mut ids = Default::default();
                 Lineage::ids_of_commit(&self.session, (commit.branch, seq), &mut ids).map(|()| ids)
             };
-            found.extend(trespassed(config, leases.clone(), [&before.point, &after.point], ids)?);
+            // Where actors share a vault, one may push what another did under a lease of their own.
+            let others = leases.iter().filter(|lease| commit.actor.as_ref() != Some(&lease.label));
+            let points = [&before.point, &after.point];
+            found.extend(trespassed(config, others.cloned().collect(), points, ids)?);
             leases.retain(|lease| !found.contains(lease));
         }
         Ok(found)
@@ -166,17 +169,10 @@ impl Sender<'_> {
     /// Every name on a remote is at a commit with all its content, even content that first
     /// travelled as pruned. What a name had before is the proof for all that has not changed.
     fn want_heads(&self, contents: &mut Contents<'_>) -> Result<()> {
-        let names = &self.log.history.names;
-        let main =
-            names.iter().find(|(named, _)| named.1.as_str() == crate::model::BranchId::MAIN_NAME);
         for Move { from, to, .. } in &self.plan.moves {
             let Some(to) = to else { continue };
-            let whole = match (from, main) {
-                (None, Some((_, main))) => find_commit(&self.session, *main)?,
-                _ => *from,
-            };
             let head = Stage::at(&self.session, to.seq)?;
-            let whole = Stage::at(&self.session, whole.unwrap_or(Seq::ORIGIN))?;
+            let whole = Stage::at(&self.session, from.or(self.plan.main).unwrap_or(Seq::ORIGIN))?;
             let ids: Vec<_> = head.ids_apart(&whole)?.into_iter().collect();
             for ids in ids.chunks(1024) {
                 for record in head.point.get_many(&FILES, ids)? {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::{GlobalId, Seq};
+use crate::model::{BranchId, GlobalId, Seq};
 use crate::store::schema::COMMITS;
 use crate::store::{CommitRecord, CommitRef, Session};
 use crate::sync::ids::find_commit;
@@ -23,6 +23,8 @@ pub(super) struct Move {
 #[derive(Default)]
 pub(super) struct Plan {
     pub moves: Vec<Move>,
+    /// Where the remote's `main` is, if the vault has that commit.
+    pub main: Option<Seq>,
     /// The names that both sides will have alike.
     pub agreed: Vec<(Named, Option<CommitRef>)>,
     /// What the remote lacks, each with its parents. It travels as its changes from the first.
@@ -37,7 +39,9 @@ impl Plan {
         options: &SyncOptions,
         report: &mut SyncReport,
     ) -> Result<Self> {
-        let mut plan = Self::default();
+        let main = log.history.names.iter().find(|it| it.0.1.as_str() == BranchId::MAIN_NAME);
+        let main = main.map(|(_, id)| find_commit(session, *id)).transpose()?.flatten();
+        let mut plan = Self { main, ..Self::default() };
         for sides in Sides::of_all(session, link, &log.history.names, options.branch.as_deref())? {
             let from = sides.theirs.map(|id| find_commit(session, id)).transpose()?.flatten();
             let update = decide(session, link, &sides, from)?;
@@ -51,8 +55,10 @@ impl Plan {
             }
         }
         plan.gather(session, log)?;
-        // `main` is first, and so has the last word.
-        let lines: Vec<_> = plan.moves.iter().filter_map(|step| step.from.zip(step.to)).collect();
+        // `main` is first, and so has the last word. A new name leads back to it, if it can.
+        let (known, new): (Vec<_>, Vec<_>) = plan.moves.iter().partition(|it| it.from.is_some());
+        let lines = known.into_iter().chain(new).filter_map(|it| it.from.or(main).zip(it.to));
+        let lines: Vec<_> = lines.collect();
         for (from, to) in lines.into_iter().rev() {
             plan.follow(session, from, to.seq)?;
         }
