@@ -38,6 +38,10 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     options = branch.into_iter().fold(options, MountOptions::branch);
     options = at.into_iter().fold(options, MountOptions::at);
     options = cx.globals.message.iter().fold(options, MountOptions::message);
+    #[cfg(feature = "sync")]
+    if let Some(actor) = cx.named_actor()? {
+        options = options.actor(&actor);
+    }
     let mount = ensure_running(&cx.vault_dir()?)?.mount(&args.dir, &options)?;
     cx.out
         .item(|json| mount_fields(json, &mount), |line| mount_line(line.plain("Mounted "), &mount))

@@ -4,6 +4,9 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
+use nix::sys::socket::getsockopt;
+use nix::sys::socket::sockopt::PeerCredentials;
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::messages::Request;
@@ -15,8 +18,9 @@ use crate::{Error, Result};
 /// Whatever goes wrong here ends this connection, and nothing else.
 pub(super) fn serve(server: &Server, stream: UnixStream) -> io::Result<()> {
     let stream = Arc::new(stream);
-    let peer = rustix::net::sockopt::socket_peercred(&*stream)?;
-    if peer.uid != rustix::process::geteuid() && !peer.uid.is_root() {
+    // rustix cannot give the pid 0 of a peer outside this process's namespace.
+    let peer = getsockopt(&*stream, PeerCredentials)?;
+    if ![rustix::process::geteuid().as_raw(), 0].contains(&peer.uid()) {
         return refuse(&stream, "forbidden", "the daemon serves only the user who started it");
     }
     let mut input = BufReader::new(&*stream);
@@ -49,11 +53,12 @@ pub(super) fn serve(server: &Server, stream: UnixStream) -> io::Result<()> {
                 }
                 return replied;
             }
+            Request::Unknown => return refuse(&stream, "unsupported", "it has no such `op`"),
             Request::Attach { vault, .. } if vault != server.identity => {
                 return refuse(&stream, "other_vault", "this daemon serves another directory");
             }
             Request::Attach { store, .. } => {
-                let pid = peer.pid.as_raw_nonzero().get().unsigned_abs();
+                let pid = peer.pid().unsigned_abs();
                 let Some(seat) = server.peers.seat(stream.clone(), pid) else { return Ok(()) };
                 reply(&stream, Ok(json!({})))?;
                 return storage::serve(server, &seat, (pid, store), input);
@@ -74,7 +79,15 @@ fn parse(line: &[u8]) -> Result<Request, (&'static str, String)> {
         let problem = format!("it speaks version {PROTOCOL}, and was asked in version {found}");
         return Err(("version", problem));
     }
-    serde_json::from_value(message).map_err(malformed)
+    let request = Request::deserialize(&message).map_err(malformed)?;
+    // To pass over a field from a later release would be to do something else than was asked.
+    let (known, mut fields) = (json!(request), message.as_object().into_iter().flatten());
+    match fields
+        .find(|(key, value)| *key != "version" && !value.is_null() && known.get(key).is_none())
+    {
+        Some((key, _)) => Err(("unsupported", format!("it has no `{key}` for {}", message["op"]))),
+        None => Ok(request),
+    }
 }
 
 fn reply(stream: &UnixStream, outcome: Result<Value>) -> io::Result<()> {

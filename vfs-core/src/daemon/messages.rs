@@ -29,6 +29,9 @@ pub(super) enum Request {
         vault: (u64, u64),
         store: u64,
     },
+    /// One that a later release may know.
+    #[serde(other)]
+    Unknown,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -41,6 +44,14 @@ pub(super) struct MountRequest {
     #[serde(default)]
     pub read_only: bool,
     pub message: Option<String>,
+    pub actor: Option<Author>,
+}
+
+/// The actor that a mount's commits name.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Author {
+    pub label: String,
+    pub id: String,
 }
 
 fn main_branch() -> String {
@@ -54,6 +65,7 @@ pub struct MountOptions {
     at: Option<Seq>,
     read_only: bool,
     message: Option<String>,
+    actor: Option<Author>,
 }
 
 impl MountOptions {
@@ -91,9 +103,18 @@ impl MountOptions {
         self
     }
 
+    /// Makes the mount act for `actor`, whichever the vault's own is.
+    #[cfg(feature = "sync")]
+    #[must_use]
+    pub fn actor(mut self, actor: &crate::Actor) -> Self {
+        self.actor = Some(Author { label: actor.label().into(), id: actor.id().to_string() });
+        self
+    }
+
     pub(super) fn request(&self, dir: PathBuf) -> MountRequest {
-        let Self { branch, at, read_only, message } = self.clone();
-        MountRequest { dir, branch: branch.unwrap_or_else(main_branch), at, read_only, message }
+        let Self { branch, at, read_only, message, actor } = self.clone();
+        let branch = branch.unwrap_or_else(main_branch);
+        MountRequest { dir, branch, at, read_only, message, actor }
     }
 }
 

@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::messages::{MountRequest, Mounted};
+use super::messages::{Author, MountRequest, Mounted};
+use crate::model::Label;
 use crate::mount::{Closing, Mount, Subject};
 use crate::parallel::lock;
 use crate::{Error, Result, Vault, host};
@@ -13,7 +14,7 @@ pub(super) struct Mounts(Mutex<Vec<Arc<Mount>>>);
 
 impl Mounts {
     pub(super) fn mount(&self, vault: &Vault, request: MountRequest) -> Result<Mounted> {
-        let MountRequest { dir, branch, at, read_only, message } = request;
+        let MountRequest { dir, branch, at, read_only, message, actor } = request;
         if !dir.is_absolute() {
             return Err(Error::InvalidInput(format!("{}: not an absolute path", dir.display())));
         }
@@ -22,7 +23,11 @@ impl Mounts {
         if let Some(earlier) = self.at(&dir).filter(|mount| !mount.is_attached()) {
             earlier.close(Closing::EvenIfBusy)?;
         }
-        let mount = Mount::start(vault, dir, Subject { branch, at, read_only, message })?;
+        let mut vault = vault.clone();
+        if let Some(Author { label, id }) = actor {
+            vault.context.actor = Some((Label::new("actor", &label)?.as_str().into(), id.parse()?));
+        }
+        let mount = Mount::start(&vault, dir, Subject { branch, at, read_only, message })?;
         let mounted = describe(&mount);
         lock(&self.0).push(Arc::new(mount));
         Ok(mounted)
@@ -37,6 +42,10 @@ impl Mounts {
     /// The latest first, since it may lie inside an earlier one.
     pub(super) fn close_all(&self, force: bool) -> Result<()> {
         let closing = if force { Closing::InAnyCase } else { Closing::EvenIfBusy };
+        if !force {
+            // A refusal should find every mount still there.
+            self.all().iter().try_for_each(|mount| mount.commit_all())?;
+        }
         let closed: Vec<_> = self.all().iter().rev().map(|mount| mount.close(closing)).collect();
         closed.into_iter().collect()
     }

@@ -89,6 +89,9 @@ impl Peers {
     /// Such as `process 4242 (vfs import photos)`.
     pub(super) fn describe_writer(&self) -> Option<String> {
         let pid = self.writer_pid()?;
+        if pid == 0 {
+            return Some("a process outside the daemon's container".into());
+        }
         let line = fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default();
         let line = String::from_utf8_lossy(&line);
         let (program, _) = line.split_once('\0').unwrap_or_default();

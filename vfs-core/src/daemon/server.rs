@@ -90,9 +90,8 @@ impl Server {
     /// Without `force` it goes on serving if a mount has changes that cannot be committed.
     pub(super) fn stop(&self, force: bool) -> Result<()> {
         let _stopping = lock(&self.stopping);
-        let unmounted = self.mounts.close_all(force);
-        if unmounted.is_err() && !force {
-            return unmounted;
+        if !force {
+            self.mounts.close_all(false)?;
         }
         if let Some(held) = &*lock(&self.held) {
             // A socket that stays is one that nobody listens at, as after a kill.
@@ -102,6 +101,8 @@ impl Server {
             }
         }
         self.peers.close();
+        // Only now, so that no client's transaction costs a mount its last commit.
+        let unmounted = self.mounts.close_all(true);
         *lock(&self.held) = None;
         unmounted
     }

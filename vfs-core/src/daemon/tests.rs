@@ -106,11 +106,13 @@ fn a_bad_message_closes_its_own_connection_and_no_other() {
     let served = Served::new(peers::STALL_LIMIT);
     served.vault.write("/a", "one").unwrap();
     let view = served.vault.view().unwrap();
-    let lines: [(&[u8], _); 6] = [
+    let lines: [(&[u8], _); 8] = [
         (b"\xff\x00not json\n", "malformed"),
         (b"[]\n", "version"),
         (b"{\"version\":2,\"op\":\"ping\"}\n", "version"),
-        (b"{\"version\":1,\"op\":\"dance\"}\n", "malformed"),
+        (b"{\"version\":1,\"op\":\"dance\"}\n", "unsupported"),
+        (b"{\"version\":1,\"op\":\"shutdown\",\"dry_run\":true}\n", "unsupported"),
+        (b"{\"version\":1,\"op\":\"unmount\"}\n", "malformed"),
         (b"{\"version\":1,\"op\":\"attach\",\"vault\":[0,0],\"store\":1}\n", "other_vault"),
         (&vec![b' '; 2 << 20], "too_large"),
     ];

@@ -4,13 +4,12 @@ use std::collections::hash_map::{Entry, HashMap};
 
 use super::prune::{drop_version, protected_seqs};
 use crate::Result;
-use crate::gitignore::{FILE_NAME, IgnoreRules};
-use crate::model::{FileId, Kind, Seq, VaultPath, Version};
+use crate::model::{FileId, Seq, Version};
 use crate::store::schema::{BRANCHES, FILES, VERSIONS};
 use crate::store::{FileRecord, VersionRecord};
 use crate::timeline::{Dated, Lineage};
 use crate::transaction::Transaction;
-use crate::view::{FileReader, PathCache, View};
+use crate::view::{Ignored, PathCache, View};
 
 /// An ignored entry that the transaction changes or removes.
 struct Superseded {
@@ -56,8 +55,8 @@ impl Transaction {
         let base = View { point: self.point.base(), ..self.view.clone() };
         let fork = self.session().require(&BRANCHES, &self.branch)?.fork;
         let mut search = Search {
-            before: Ignored::new(&base),
-            after: Ignored::new(self),
+            before: Side::new(&base),
+            after: Side::new(self),
             own_after: fork.map_or(Seq::ORIGIN, |(_, seq)| seq),
             past_paths: HashMap::new(),
         };
@@ -74,8 +73,8 @@ impl Transaction {
 }
 
 struct Search<'a> {
-    before: Ignored<'a>,
-    after: Ignored<'a>,
+    before: Side<'a>,
+    after: Side<'a>,
     /// Versions from later commits are the branch's own.
     own_after: Seq,
     past_paths: HashMap<Seq, PathCache>,
@@ -88,7 +87,9 @@ impl Search<'_> {
             |old: &FileRecord| new.as_ref().is_none_or(|new| new.version != old.version);
         let Some(old) = base.point.get(&FILES, &id)?.filter(is_replaced) else { return Ok(None) };
         let (is_dir, is_removed) = (old.is_dir(), new.is_none());
-        if !(self.before.has(id, old)? && new.map_or(Ok(true), |new| self.after.has(id, new))?) {
+        if !(self.before.ignores(id, old)?
+            && new.map_or(Ok(true), |new| self.after.ignores(id, new))?)
+        {
             return Ok(None);
         }
         let (mut versions, mut has_history, mut is_past_gap) = (Vec::new(), false, false);
@@ -122,50 +123,23 @@ impl Search<'_> {
                 slot.insert(PathCache::new(&base.point.moved_to(lineage)))
             }
         };
-        paths.node(id)?.map_or(Ok(false), |node| self.before.matches(&node.path, false))
+        paths.node(id)?.map_or(Ok(false), |node| self.before.ignored.matches(&node.path, false))
     }
 }
 
-/// The `.gitignore` files of one view.
-struct Ignored<'a> {
+struct Side<'a> {
     view: &'a View,
     paths: PathCache,
-    /// The rules inside each directory that has been met.
-    rules: HashMap<VaultPath, IgnoreRules>,
+    ignored: Ignored<'a>,
 }
 
-impl<'a> Ignored<'a> {
+impl<'a> Side<'a> {
     fn new(view: &'a View) -> Self {
-        Self { view, paths: PathCache::new(&view.point), rules: HashMap::new() }
+        Self { view, paths: PathCache::new(&view.point), ignored: Ignored::new(view) }
     }
 
-    fn has(&mut self, id: FileId, record: FileRecord) -> Result<bool> {
+    fn ignores(&mut self, id: FileId, record: FileRecord) -> Result<bool> {
         let node = self.paths.place(id, record)?;
-        self.matches(&node.path, node.record.is_dir())
-    }
-
-    fn matches(&mut self, path: &VaultPath, is_dir: bool) -> Result<bool> {
-        let (mut reached, mut rules) = (VaultPath::root(), IgnoreRules::default());
-        for name in path.steps() {
-            rules = self.inside(&reached, rules)?;
-            reached.descend(&name);
-            if rules.matches(&reached.as_bytes()[1..], is_dir || reached != *path) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    fn inside(&mut self, dir: &VaultPath, mut rules: IgnoreRules) -> Result<IgnoreRules> {
-        if let Some(known) = self.rules.get(dir) {
-            return Ok(known.clone());
-        }
-        let file = dir.join(FILE_NAME).ok().map(|path| self.view.point.find(&path)).transpose()?;
-        if let Some(file) = file.flatten().filter(|file| file.record.kind == Kind::File) {
-            let content = self.view.objects().reader(self.view.content_of(&file)?);
-            rules = rules.with_file(FileReader::new(content, file.path), &dir.as_bytes()[1..])?;
-        }
-        self.rules.insert(dir.clone(), rules.clone());
-        Ok(rules)
+        self.ignored.matches(&node.path, node.record.is_dir())
     }
 }

@@ -54,6 +54,7 @@ fn commit(shared: &Shared, vault: &Vault) -> Result<u64> {
             break (tx, group);
         }
     };
+    tx.has_heeded_leases = true;
     tx.adopt(staging.stager)?;
     let (mut landing, dropped) = apply(&mut tx, group, staging.done)?;
     landing.next_file = tx.writer.state.next_file;

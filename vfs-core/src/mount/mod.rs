@@ -68,8 +68,9 @@ impl Mount {
         if let Some(seq) = subject.at {
             view = view.at(crate::When::Commit(seq))?;
             subject.branch = view.session().require(&BRANCHES, &view.branch)?.name.into();
-            subject.read_only = true;
         }
+        subject.read_only |=
+            subject.at.is_some() || view.session().require(&BRANCHES, &view.branch)?.tracking;
         let home = view.store.home("be mounted")?.dir.clone();
         let tree = Tree::new(Source { vault, branch: view.branch, at: subject.at }, &view, &home)?;
         drop(view);
@@ -143,7 +144,8 @@ impl Mount {
             return detached;
         }
         self.shared.change(Tree::freeze);
-        let committed = self.commit_all();
+        // A commit that was already waiting for the lock may give up just before that is free.
+        let committed = self.commit_all().or_else(|_| self.commit_all());
         if committed.is_ok() || is_forced {
             self.shared.change(Tree::finish);
             lock(&self.committer).take().map(JoinHandle::join);
@@ -151,7 +153,7 @@ impl Mount {
         committed.and(detached)
     }
 
-    fn commit_all(&self) -> Result<()> {
+    pub(crate) fn commit_all(&self) -> Result<()> {
         let outcome = self.shared.commit_closed_files(true).and_then(|it| it.recv().ok()?.err());
         match outcome.map(|trouble| trouble.message).or_else(|| self.trouble()) {
             Some(reason) => Err(Error::Daemon(format!(

@@ -37,6 +37,15 @@ impl Context {
         leases
     }
 
+    /// The leases under which this handle's changes are refused.
+    #[cfg(feature = "mount")]
+    pub(crate) fn barring(&self, config: &Config, session: &Session) -> Result<Vec<Lease>> {
+        match config.lock.policy() {
+            Policy::Require => Ok(self.binding(config, stored_leases(session)?)),
+            _ => Ok(Vec::new()),
+        }
+    }
+
     pub(crate) fn warn(&self, trespassed: &[Lease]) {
         if let Some(callback) = &self.on_trespass {
             trespassed.iter().for_each(|lease| callback(lease));
@@ -47,7 +56,10 @@ impl Context {
 impl Transaction {
     /// The leases to warn of once this is committed, unless the policy refuses it.
     pub(super) fn trespassed(&self) -> Result<Vec<Lease>> {
-        if self.writer.state.rows[LEASES.shelf.number()] == 0 || self.is_pulled {
+        if self.writer.state.rows[LEASES.shelf.number()] == 0
+            || self.is_pulled
+            || self.has_heeded_leases
+        {
             return Ok(Vec::new());
         }
         let config = &self.view.store.config;

@@ -81,6 +81,8 @@ pub struct Transaction {
     original: Option<Original>,
     /// It brings in what others did, which no lease stands in the way of.
     pub(crate) is_pulled: bool,
+    /// Each change was checked when it was made, and can no longer be refused.
+    pub(crate) has_heeded_leases: bool,
     /// What this request did the first time. The view is then the one that it saw.
     earlier: Option<RequestRecord>,
     /// For an operation that is not a change of entries, what tells it from another in a retry.
@@ -147,6 +149,7 @@ impl Transaction {
             weighed: BTreeSet::new(),
             original: None,
             is_pulled: false,
+            has_heeded_leases: false,
             earlier,
             intent: None,
             stored_before: writer.state.stored_bytes,

@@ -6,12 +6,15 @@ use super::Transaction;
 use crate::model::{FileId, Namespace, ToVaultPath, VaultPath, Version};
 use crate::store::FileRecord;
 use crate::store::schema::{FILES, TAGS};
-use crate::view::{Node, PathCache, View, Walk, When};
+use crate::view::{Ignored, Node, PathCache, View, Walk, When};
 use crate::{Error, Result};
 
 impl Transaction {
     /// Makes `path`, and all under it, as it was at `when`: contents, modes, mtimes, tags and
     /// metadata. What has been added there since goes to the trash, and nothing elsewhere changes.
+    ///
+    /// It fails if that needs pruned content, except of a file under `path` that a `.gitignore`
+    /// matched. Such a file keeps the content that it has now, or stays removed.
     pub fn restore(&mut self, path: impl ToVaultPath, when: impl Into<When>) -> Result<()> {
         let (path, past) = (path.to_vault_path()?, self.at(when)?);
         let source = match (past.point.find(&path)?, self.point.find(&path)?) {
@@ -95,9 +98,7 @@ impl Transaction {
 
     fn restore_tree(&mut self, past: &View, source: Node, path: &VaultPath) -> Result<()> {
         let wanted: Vec<Node> = Walk::new(&past.point, source).collect::<Result<_>>()?;
-        for node in wanted.iter().filter(|node| !node.record.is_dir()) {
-            past.content_of(node)?;
-        }
+        let lapsed = lapsed(past, &wanted)?;
         let occupant = self.point.find(path)?;
         let place = match (&occupant, path.split()) {
             (Some(occupant), _) => occupant.record.place(),
@@ -109,6 +110,14 @@ impl Transaction {
 
         let mut new_ids = HashMap::new();
         for (position, Node { id: old_id, mut record, .. }) in wanted.into_iter().enumerate() {
+            if lapsed.contains(&old_id) {
+                match self.point.get(&FILES, &old_id)?.filter(|_| inside.contains(&old_id)) {
+                    Some(now) => {
+                        record = FileRecord { parent: record.parent, name: record.name, ..now };
+                    }
+                    None => continue,
+                }
+            }
             let heir = occupant
                 .as_ref()
                 .filter(|top| position == 0 && !top.record.is_dir() && !record.is_dir());
@@ -165,4 +174,19 @@ impl Transaction {
         }
         self.put_annotations(to, &annotations)
     }
+}
+
+/// The ignored files below the top of `tree` whose content was pruned, as a mount does unasked. Any
+/// other pruned content is an error.
+fn lapsed(past: &View, tree: &[Node]) -> Result<HashSet<FileId>> {
+    let (mut ignored, mut lapsed) = (Ignored::new(past), HashSet::new());
+    for (position, node) in tree.iter().enumerate().filter(|(_, node)| !node.record.is_dir()) {
+        match past.content_of(node) {
+            Err(Error::Pruned { .. }) if position > 0 && ignored.matches(&node.path, false)? => {
+                lapsed.insert(node.id);
+            }
+            content => _ = content?,
+        }
+    }
+    Ok(lapsed)
 }

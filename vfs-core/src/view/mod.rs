@@ -3,6 +3,7 @@
 mod annotations;
 mod content_type;
 mod document;
+mod ignored;
 mod names;
 mod reader;
 mod tree;
@@ -15,6 +16,7 @@ use std::sync::Arc;
 pub(crate) use annotations::{Annotations, existing_label};
 pub use annotations::{Color, Tag};
 pub(crate) use document::{json_error, json_text};
+pub(crate) use ignored::Ignored;
 pub(crate) use names::branch_named;
 pub use reader::FileReader;
 pub(crate) use tree::{Node, PathCache};

@@ -89,6 +89,15 @@ fn a_mapping_that_outlives_its_descriptor_is_committed_when_it_ends() {
 }
 
 #[test]
+fn attributes_under_user_vfs_are_reserved() {
+    mounted(|served| {
+        served.sh("touch mnt/f");
+        let set = setxattr(served.path("mnt/f"), "user.vfs.hash", b"x", XattrFlags::empty());
+        assert_eq!(set, Err(Errno::OPNOTSUPP));
+    });
+}
+
+#[test]
 fn a_large_directory_lists_each_name_once_with_its_own_inode_while_it_changes() {
     mounted(|served| {
         served.sh("mkdir src; cd src; seq 1500 | xargs touch; vfs import . /d --no-index");

@@ -139,3 +139,37 @@ fn an_open_file_outlives_its_name_a_prune_and_a_gc() {
         );
     });
 }
+
+#[test]
+fn a_required_lease_refuses_programs_at_once_and_holds_up_nothing_else() {
+    mounted(|served| {
+        served.sh("mkdir -p mnt/top/held; echo 1 >mnt/top/held/f; echo 1 >mnt/free
+            vfs actor create ann; vfs actor create bob; vfs actor use ann
+            vfs config set lock.policy require");
+        let mut open = File::create(served.path("mnt/top/held/open")).unwrap();
+        open.write_all(b"before").unwrap();
+        served.sh("vfs --actor bob lock acquire /top/held; vfs --actor bob mount bobs");
+        assert!(open.write_all(b", after").is_err());
+        open.sync_all().unwrap();
+        let changes = ["echo 2 >>f", "touch g", "mkdir d", "rm f", "chmod 600 f", "mv f ../f"];
+        for change in changes.into_iter().chain(["mv ../../free .", "cd ../..; mv top moved"]) {
+            served.try_sh(&format!("cd mnt/top/held; {change}")).says("Permission denied");
+        }
+        served.sh("echo 2 >mnt/free; sync mnt/free; echo bob >bobs/top/held/f");
+        assert_eq!(served.json("log")[0]["actor"], "bob");
+        assert_eq!(served.sh("vfs cat /free; vfs cat /top/held/open"), "2\nbefore");
+    });
+}
+
+#[test]
+fn a_branch_that_takes_no_commits_is_read_only() {
+    mounted(|served| {
+        served
+            .sh("echo 1 >mnt/f; git init -q --bare remote; vfs push ./remote; vfs branch create b
+            vfs --branch origin/main mount tracking; vfs --branch b mount b; vfs branch rm b");
+        for dir in ["tracking", "b"] {
+            served.try_sh(&format!("touch {dir}/g")).exits(1).says("Read-only file system");
+        }
+        served.ok("daemon stop");
+    });
+}

@@ -54,6 +54,37 @@ fn what_is_closed_is_committed_without_being_asked_for() {
 }
 
 #[test]
+fn a_forced_stop_ends_a_clients_transaction_before_it_gives_up_on_a_mount() {
+    mounted(|served| {
+        served.sh("vfs config set lock_timeout 1s");
+        let vault = vfs_core::Vault::open(&served.vault).unwrap();
+        let tx = vault.begin().unwrap();
+        fs::write(served.path("mnt/f"), "closed").unwrap();
+        served.ok("daemon stop --force");
+        drop(tx);
+        assert_eq!(served.ok("cat /f"), "closed");
+    });
+}
+
+#[test]
+fn a_daemon_in_a_pid_namespace_serves_those_outside() {
+    let unshare = ["unshare", "--map-root-user", "--pid", "--fork", "--kill-child"];
+    if !allows(&[&unshare[..], &["true"]].concat()) {
+        return;
+    }
+    let site = Site::new("sqlite");
+    site.init();
+    let mut daemon = site.host_command(unshare[0]);
+    daemon.args(&unshare[1..]).arg(env!("CARGO_BIN_EXE_vfs"));
+    let mut daemon = daemon.args(["daemon", "start", "--foreground"]).spawn().unwrap();
+    eventually(|| site.vault.join("daemon.sock").exists());
+    let (status, made) = (site.run("daemon status --json"), site.run("mkdir /d"));
+    daemon.kill().and_then(|()| daemon.wait()).unwrap();
+    assert!(status.exits(0).text().contains("\"pid\":1,"));
+    made.exits(0);
+}
+
+#[test]
 fn on_a_full_disk_closed_files_wait_and_new_writes_are_refused() {
     if !has_fuse() {
         return;

@@ -75,6 +75,30 @@ fn what_is_ignored_keeps_only_its_newest_version() {
 }
 
 #[test]
+fn a_directory_is_restored_without_the_ignored_versions_that_were_dropped() {
+    mounted(|served| {
+        served.sh("cd mnt; mkdir -p p/env; echo '*.o' >p/.gitignore; echo '*' >p/env/.gitignore
+                   echo 1 >p/a.c; echo 1 >p/a.o; echo 1 >p/env/lib");
+        let then = served.json("log")[0]["seq"].to_string();
+        served.sh(&format!("cd mnt; echo 2 >p/a.c; echo 2 >p/a.o; vfs restore /p --at {then}"));
+        assert_eq!(served.sh("vfs cat /p/a.c; vfs cat /p/a.o"), "1\n2\n");
+        served.run(&format!("restore /p/a.o --at {then}")).exits(2).says("pruned");
+
+        served.sh("rm -r mnt/p; vfs trash restore /p");
+        assert_eq!(served.ok("find type:file"), "/p/.gitignore\n/p/a.c\n/p/env/.gitignore\n");
+    });
+}
+
+#[test]
+fn a_file_that_was_moved_aside_long_ago_is_removed_as_itself() {
+    mounted(|served| {
+        served.sh("cd mnt; echo old >f; sync f; mv f f.1; echo new >f; sleep 11; rm f.1");
+        assert_eq!(served.versions("/f"), ["new"]);
+        assert_eq!(served.json("trash ls")[0]["path"], "/f.1");
+    });
+}
+
+#[test]
 fn a_file_larger_than_the_memory_for_writes_is_stored_once() {
     mounted(|served| {
         let (path, mut bytes) = (served.path("mnt/large"), noise(1, 70 << 20));

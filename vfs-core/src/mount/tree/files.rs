@@ -46,6 +46,7 @@ impl Tree {
     pub(in crate::mount) fn open(&mut self, ino: Ino, opening: Opening) -> Attempt<(Handle, bool)> {
         self.current(ino)?;
         if matches!(opening, Opening::Write | Opening::Truncate) {
+            self.check_allowed(ino, None)?;
             self.keep_version_apart(ino)?;
         }
         if opening == Opening::Truncate {
@@ -78,7 +79,7 @@ impl Tree {
         offset: Option<u64>,
         data: &[u8],
     ) -> Attempt<()> {
-        self.check_writable()?;
+        self.check_writable().and(self.check_allowed(ino, None))?;
         let node = self.nodes.get_mut(&ino).ok_or(Errno::STALE)?;
         let offset = offset.unwrap_or(node.body.size);
         if offset.saturating_sub(node.body.size) > MAX_HOLE {
@@ -102,6 +103,9 @@ impl Tree {
         Attributes { mode, size, modified }: Attributes,
     ) -> Attempt<Stat> {
         let node = self.current(ino)?;
+        if mode.is_some() || size.is_some() || modified.is_some() {
+            self.check_allowed(ino, None)?;
+        }
         if let Some(size) = size {
             if size > node.body.size {
                 self.check_writable()?;

@@ -7,6 +7,7 @@
 mod catch_up;
 mod files;
 mod group;
+mod guard;
 mod listing;
 mod names;
 mod node;
@@ -53,6 +54,7 @@ pub(super) struct Tree {
     /// `None` once the mount has ended, so that the engine can close.
     source: Option<Source>,
     view: Option<viewing::Lens>,
+    guard: guard::Guard,
     /// The vault's last commit, and its next id, when the tree last caught up.
     seen: (Seq, FileId),
     caught_up: Instant,
@@ -83,6 +85,7 @@ impl Tree {
             schedule: Schedule::default(),
             stale: Stale::default(),
             is_frozen: false,
+            guard: guard::Guard::read(&source, &view.store.config, view.session())?,
             source: Some(source),
             view: None,
             seen: (state.last_commit.seq, state.next_file),

@@ -1,5 +1,7 @@
 //! Making, removing and renaming entries.
 
+use std::time::{Duration, Instant};
+
 use rustix::io::Errno;
 
 use super::node::{Changed, Node, Stage};
@@ -7,6 +9,9 @@ use super::notes::Notes;
 use super::{Ino, MAX_NAME, Stat, Tree};
 use crate::model::{Kind, Name, Time, VaultPath};
 use crate::mount::fault::Attempt;
+
+/// A file that was moved aside for longer was put there to stay, as a rotated log is.
+const LONGEST_SAVE: Duration = Duration::from_secs(10);
 
 /// What a rename does about an entry at its destination.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,6 +31,7 @@ impl Tree {
     ) -> Attempt<Stat> {
         self.check_writable()?;
         let name = self.new_name(dir, name)?;
+        self.check_allowed(dir, Some(&name))?;
         if self.child(dir, &name)?.is_some() {
             return Err(Errno::EXIST.into());
         }
@@ -44,6 +50,7 @@ impl Tree {
 
     pub(in crate::mount) fn remove(&mut self, dir: Ino, name: &[u8], is_dir: bool) -> Attempt<()> {
         let ino = self.existing(dir, name)?;
+        self.check_allowed(ino, None)?;
         self.check_replaceable(ino, is_dir)?;
         if self.node(ino)?.id.is_some() {
             self.keep_version_apart(ino)?;
@@ -67,6 +74,7 @@ impl Tree {
         replacing: Replacing,
     ) -> Attempt<()> {
         let (ino, new) = (self.existing(from, old)?, self.new_name(to, new)?);
+        self.check_movable(ino, None).and(self.check_movable(to, Some(&new)))?;
         let (target, is_dir) = (self.child(to, &new)?, self.node(ino)?.is_dir());
         let is_above = |ino: Ino, dir: Ino| self.ancestry(dir).any(|(above, _)| above == ino);
         if is_above(ino, to) {
@@ -129,7 +137,8 @@ impl Tree {
     /// Some editors move a file aside, write a new one under its name, and then remove the old.
     fn successor(&self, backup: Ino) -> Option<Ino> {
         let old = self.nodes.get(&backup).filter(|node| node.id.is_some() && !node.is_dir())?;
-        let (dir, name) = old.former.as_deref()?;
+        let (dir, name, _) =
+            old.former.as_deref().filter(|(.., left)| left.elapsed() < LONGEST_SAVE)?;
         let heir = *self.nodes.get(dir)?.entries.get(name).filter(|heir| **heir != backup)?;
         self.nodes.get(&heir).filter(|new| new.is_scratch && new.kind == old.kind).map(|_| heir)
     }
@@ -145,7 +154,7 @@ impl Tree {
     }
 
     pub(super) fn relocate(&mut self, ino: Ino, (parent, name): (Ino, Name)) {
-        let former = self.unhook(ino).map(Box::new);
+        let former = self.unhook(ino).map(|(dir, name)| Box::new((dir, name, Instant::now())));
         self.hook(ino, parent, name);
         self.edit(ino, |node| {
             (node.changed.place, node.former, node.status_changed) = (true, former, Time::now());

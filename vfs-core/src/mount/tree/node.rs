@@ -1,6 +1,7 @@
 //! One file, directory or symlink of a mount.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
 use super::notes::Note;
 use crate::model::{Content, FileId, Kind, Name, Time};
@@ -42,8 +43,8 @@ pub(super) struct Node {
     pub edition: u64,
     /// It was made here and has at most one version, so it may be a step in saving another file.
     pub is_scratch: bool,
-    /// Where it was before it was last renamed.
-    pub former: Option<Box<(Ino, Name)>>,
+    /// Where it was before it was last renamed, and until when.
+    pub former: Option<Box<(Ino, Name, Instant)>>,
     pub lookups: u64,
     pub opens: u32,
 }

@@ -10,6 +10,8 @@ use crate::model::{Label, Time};
 use crate::mount::fault::Attempt;
 
 const USER: &str = "user.";
+/// Names under it are never metadata, so that later releases can give them a meaning.
+const RESERVED: &str = "user.vfs.";
 const TAG: &str = "user.vfs.tag.";
 /// The kernel's limit on an attribute's name.
 const MAX_NAME: usize = 255;
@@ -28,6 +30,7 @@ impl Note {
         let name = str::from_utf8(name).ok()?;
         match name.strip_prefix(TAG) {
             Some(tag) => Label::new("tag", tag).ok().map(Self::Tag),
+            None if name.starts_with(RESERVED) => None,
             None => Label::new("key", name.strip_prefix(USER)?).ok().map(Self::Meta),
         }
     }
@@ -69,6 +72,7 @@ impl Tree {
         if matches!(note, Note::Tag(_)) && text.is_some_and(|text| !text.is_empty()) {
             return Err(Errno::INVAL.into());
         }
+        self.check_allowed(ino, None)?;
         match self.notes(ino)?.contains_key(&note) {
             true if flags.contains(XattrFlags::CREATE) => return Err(Errno::EXIST.into()),
             false if text.is_none() || flags.contains(XattrFlags::REPLACE) => {

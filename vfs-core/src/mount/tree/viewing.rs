@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 
+use super::guard::Guard;
 use super::{Ino, Landing, Tree};
 use crate::model::{BranchId, Seq};
 use crate::mount::body::Readers;
@@ -68,6 +69,7 @@ impl Tree {
             Some(seq) => Lineage::of_commit(&session, seq)?,
             None => Lineage::head(&session, source.branch)?,
         };
+        self.guard = Guard::read(source, &store.config, &session)?;
         let readers = Readers::new(store.objects(&session));
         let point = Point::new(session, lineage);
         self.catch_up_with(&point)?;
