@@ -155,6 +155,8 @@
 //!
 //! `daemon` adds `Daemon`, which serves a vault to other processes, and `mount` lets it serve a
 //! branch as a file system. A build without them still finds a running daemon, and goes through it.
+//!
+//! `sync` adds actors and leases, and signed push, pull and clone through a git remote.
 
 /// Compiles the README's example.
 #[cfg(doctest)]
