@@ -3,14 +3,16 @@
 
 use std::sync::LazyLock;
 
-use vfs_core::{Error, parse_duration, Vault, When};
+use vfs_core::{Error, PruneOptions, Vault, When, parse_duration};
 
 static VAULT: LazyLock<Vault> = LazyLock::new(|| Vault::in_memory().unwrap());
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     match parse_duration(text) {
         Err(Error::InvalidInput(_)) => {}
-        options => drop(VAULT.prune(&options.unwrap().dry_run(true)).unwrap()),
+        age => {
+            VAULT.prune(&PruneOptions::new().older_than(age.unwrap()).dry_run(true)).unwrap();
+        }
     }
     let view = VAULT.view().unwrap();
     let when = match view.parse_when(text) {
