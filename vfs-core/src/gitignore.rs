@@ -1,13 +1,15 @@
 //! The `.gitignore` files that apply to a directory, on the host or in a vault.
 
+use std::collections::HashMap;
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
+use crate::Result;
 use crate::host::{self, Directory, os_str};
-use crate::model::Kind;
+use crate::model::{Kind, VaultPath};
 
 pub(crate) const FILE_NAME: &str = ".gitignore";
 const MAX_LEN: u64 = 16 << 20;
@@ -71,6 +73,40 @@ impl IgnoreRules {
             .into_iter()
             .find(|verdict| !verdict.is_none())
             .is_some_and(|found| found.is_ignore())
+    }
+}
+
+/// The rules inside each directory of one stored tree, read as paths lead there.
+#[derive(Default)]
+pub(crate) struct TreeRules(HashMap<VaultPath, IgnoreRules>);
+
+impl TreeRules {
+    /// Whether `path` or a directory above it is matched. `open` gives the tree's regular file at a
+    /// path, if it has one.
+    pub(crate) fn matches<F: Read>(
+        &mut self,
+        path: &VaultPath,
+        is_dir: bool,
+        open: impl Fn(&VaultPath) -> Result<Option<F>>,
+    ) -> Result<bool> {
+        let (mut reached, mut rules) = (VaultPath::root(), IgnoreRules::default());
+        for name in path.steps() {
+            if let Some(known) = self.0.get(&reached) {
+                rules = known.clone();
+            } else {
+                if let Ok(path) = reached.join(FILE_NAME)
+                    && let Some(file) = open(&path)?
+                {
+                    rules = rules.with_file(file, &reached.as_bytes()[1..])?;
+                }
+                self.0.insert(reached.clone(), rules.clone());
+            }
+            reached.descend(&name);
+            if rules.matches(&reached.as_bytes()[1..], is_dir || reached != *path) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }
 

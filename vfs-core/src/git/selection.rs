@@ -1,10 +1,11 @@
 //! What goes into a promotion: the branch, less what is ignored, and with what only git can hold.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::io::Cursor;
 
 use super::repository::Repository;
 use super::tree::{self, Items, Listing};
-use crate::gitignore::{self, IgnoreRules};
+use crate::gitignore::{self, IgnoreRules, TreeRules};
 use crate::mirror::{ExactPaths, above, is_reserved};
 use crate::model::{FileId, Kind, VaultPath};
 use crate::store::schema::TRASH;
@@ -74,11 +75,20 @@ impl Selection {
         // A workspace commits no ignored file, though git may track it. That the branch lacks one
         // therefore means something only if the branch once had it.
         let (mut then, mut trash) = (then.map(ExactPaths::new), None);
-        let mut in_git = TrackedRules { repository, items: &tracked.items, rules: HashMap::new() };
+        // The branch lacks the rules of a `.gitignore` that matches itself, so git's count too.
+        let mut in_git = TreeRules::default();
+        let open = |path: &VaultPath| {
+            let Some(file) = tracked.items.get(path).filter(|file| file.mode.is_blob()) else {
+                return Ok(None);
+            };
+            let mut blob =
+                repository.git.find_blob(file.id).map_err(repository.shared.failure())?;
+            Ok(Some(Cursor::new(blob.take_data())))
+        };
         for (path, item) in &tracked.items {
             if item.mode.is_tree()
                 || self.files.contains_key(path)
-                || !(self.is_ignored(path) || in_git.is_ignored(path)?)
+                || !(self.is_ignored(path) || in_git.matches(path, false, open)?)
             {
                 continue;
             }
@@ -118,38 +128,6 @@ impl Selection {
             steps.push((dir, true));
         }
         false
-    }
-}
-
-/// The rules in a git commit. The branch lacks those of a `.gitignore` that matches itself.
-struct TrackedRules<'a> {
-    repository: &'a Repository,
-    items: &'a Items,
-    rules: HashMap<VaultPath, IgnoreRules>,
-}
-
-impl TrackedRules<'_> {
-    fn is_ignored(&mut self, file: &VaultPath) -> Result<bool> {
-        let (mut path, mut rules) = (VaultPath::root(), IgnoreRules::default());
-        for name in file.steps() {
-            rules = self.inside(&path, rules)?;
-            path.descend(&name);
-            if is_matched(Some(&rules), &path, path != *file) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    fn inside(&mut self, dir: &VaultPath, outer: IgnoreRules) -> Result<IgnoreRules> {
-        let file = dir.join(gitignore::FILE_NAME).ok().and_then(|path| self.items.get(&path));
-        let Some(file) = file.filter(|file| file.mode.is_blob()) else { return Ok(outer) };
-        if !self.rules.contains_key(dir) {
-            let blob = self.repository.git.find_blob(file.id);
-            let blob = blob.map_err(self.repository.shared.failure())?;
-            self.rules.insert(dir.clone(), outer.with_file(&blob.data[..], &dir.as_bytes()[1..])?);
-        }
-        Ok(self.rules[dir].clone())
     }
 }
 
