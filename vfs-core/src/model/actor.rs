@@ -63,6 +63,14 @@ pub struct Lease {
     pub remote: Option<String>,
 }
 
+impl Lease {
+    /// Whether it stands in the way of something at `path`. `with_contents` is for what takes in all
+    /// that is under that path, as a move or another lease does.
+    pub(crate) fn meets(&self, path: &VaultPath, with_contents: bool) -> bool {
+        path.is_within(&self.path) || (with_contents && self.path.is_within(path))
+    }
+}
+
 impl fmt::Display for Lease {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let until = Time::new(self.expires.seconds(), 0);

@@ -182,7 +182,7 @@ pub(crate) fn acquire(
     let claim = |held: &[Lease], remote: Option<String>| {
         let (acquired, owner) = (Time::now(), actor.id());
         let is_in_the_way = |lease: &&Lease| {
-            (lease.path.is_within(&path) || path.is_within(&lease.path))
+            lease.meets(&path, true)
                 && lease.expires > acquired
                 && !(options.renew && lease.owner == owner)
         };

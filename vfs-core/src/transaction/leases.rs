@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Context, Transaction};
 use crate::connection::{Config, Policy};
-use crate::model::{ActorId, FileId, Lease, Time, VaultPath};
+use crate::model::{ActorId, FileId, Lease, Time};
 use crate::store::Session;
 use crate::store::schema::LEASES;
 use crate::timeline::Point;
@@ -90,12 +90,9 @@ pub(crate) fn trespassed(
         let [before, after] = [before, after].map(|node| node.map(|node| node.path));
         // A directory that moves takes along whatever is leased in it.
         let moves = before.is_some() && after.is_some() && before != after;
-        let meets = |lease: &Lease, path: &VaultPath| {
-            path.is_within(&lease.path) || (moves && lease.path.is_within(path))
-        };
-        found.extend(
-            leases.extract_if(.., |lease| before.iter().chain(&after).any(|at| meets(lease, at))),
-        );
+        let is_met =
+            |lease: &mut Lease| before.iter().chain(&after).any(|at| lease.meets(at, moves));
+        found.extend(leases.extract_if(.., is_met));
         if leases.is_empty() {
             break;
         }

@@ -5,7 +5,7 @@ use rustix::io::Errno;
 use super::{Ino, Source, Tree};
 use crate::Result;
 use crate::connection::Config;
-use crate::model::{BranchId, Lease, Name, Time, VaultPath};
+use crate::model::{BranchId, Lease, Name, Time};
 use crate::mount::fault::Attempt;
 use crate::store::Session;
 use crate::store::schema::BRANCHES;
@@ -27,20 +27,15 @@ impl Guard {
 impl Tree {
     /// For a change to a node, or with `name`, to what has or gets that name in it.
     pub(super) fn check_allowed(&self, ino: Ino, name: Option<&Name>) -> Attempt<()> {
-        self.check(ino, name, |path, leased| path.is_within(leased))
+        self.check(ino, name, false)
     }
 
     /// For either end of a move, which takes along whatever is leased in a directory.
     pub(super) fn check_movable(&self, ino: Ino, name: Option<&Name>) -> Attempt<()> {
-        self.check(ino, name, |path, leased| path.is_within(leased) || leased.is_within(path))
+        self.check(ino, name, true)
     }
 
-    fn check(
-        &self,
-        ino: Ino,
-        name: Option<&Name>,
-        meets: impl Fn(&VaultPath, &VaultPath) -> bool,
-    ) -> Attempt<()> {
+    fn check(&self, ino: Ino, name: Option<&Name>, moves: bool) -> Attempt<()> {
         let Guard { is_branch_removed, leases } = &self.guard;
         if *is_branch_removed {
             return Err(Errno::ROFS.into());
@@ -49,7 +44,7 @@ impl Tree {
         }
         let (mut path, now) = (self.path(ino), Time::now());
         name.inspect(|name| path.descend(name));
-        let is_barred = leases.iter().any(|lease| lease.expires > now && meets(&path, &lease.path));
+        let is_barred = leases.iter().any(|lease| lease.expires > now && lease.meets(&path, moves));
         if is_barred { Err(Errno::ACCESS.into()) } else { Ok(()) }
     }
 }
