@@ -38,7 +38,37 @@ fn a_commit_that_is_cut_off_is_told_from_those_that_others_make_meanwhile() -> O
 }
 
 #[test]
-fn a_commit_is_unknown_only_while_the_server_cannot_be_asked() -> Outcome {
+fn a_commit_is_found_after_its_server_has_stopped_for_a_full_disk() -> Outcome {
+    on_the_shared_server(|server| {
+        let relay = Relay::to(server);
+        let store = open(&relay.route(&server.new_url()))?;
+        let stops: [&[u8]; 2] =
+            [b"SFATAL\0VFATAL\0C53100\0Mfull\0\0", b"SPANIC\0VPANIC\0C53100\0Mfull\0\0"];
+        for (stop, byte) in stops.into_iter().zip(b'a'..) {
+            relay.cut_next_commit(Cut::Answered(b'E', stop), || ());
+            append(&store, byte)?;
+        }
+        assert_eq!(log(&store), "ab");
+        Ok(())
+    })
+}
+
+#[test]
+fn an_answer_that_makes_no_sense_is_not_taken_for_a_refusal() -> Outcome {
+    on_the_shared_server(|server| {
+        let (url, relay) = (server.new_url(), Relay::to(server));
+        let store = open(&relay.route(&url))?;
+        let end_of_a_copy = Cut::Answered(b'c', b"");
+        relay.cut_next_commit(end_of_a_copy, || ());
+        let result = append(&store, b'a');
+        assert!(matches!(result, Err(CommitError::Unknown(_))), "{result:?}");
+        assert_eq!(log(&open(&url)?), "a");
+        Ok(())
+    })
+}
+
+#[test]
+fn a_commit_is_unknown_while_the_server_cannot_be_asked() -> Outcome {
     on_the_shared_server(|server| {
         let relay = Relay::to(server);
         let url = relay.route(&server.new_url()) + "&connect_timeout=2";

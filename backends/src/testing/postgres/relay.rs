@@ -15,6 +15,8 @@ pub enum Cut {
     Before,
     /// The server commits, and its answer is lost.
     After,
+    /// The server commits, and the client gets a message of this type and body for an answer.
+    Answered(u8, &'static [u8]),
     /// The server never gets the `COMMIT`, and goes on waiting for it.
     Unnoticed,
 }
@@ -107,11 +109,15 @@ impl Relay {
                 drop(state);
             } else {
                 drop(state);
-                server.write_all(if cut == Cut::After { &message } else { &[] })?;
+                server.write_all(if cut == Cut::Before { &[] } else { &message })?;
                 server.shutdown(Shutdown::Write)?;
                 let _ = answers.join();
             }
             meanwhile();
+            if let Cut::Answered(kind, body) = cut {
+                let len = (body.len() as u32 + 4).to_be_bytes();
+                client.write_all(&[&[kind], &len[..], body].concat())?;
+            }
             return Ok(());
         }
         server.shutdown(Shutdown::Both)
