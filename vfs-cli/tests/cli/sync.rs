@@ -58,6 +58,27 @@ fn two_vaults_push_pull_and_settle_a_conflict() {
 }
 
 #[test]
+fn a_failure_of_ssh_is_passed_on_and_costs_nothing_that_was_fetched() {
+    let vfs = Sandbox::with_vault();
+    let through = |ssh: &str, script: &str| {
+        fs::write(vfs.path("ssh"), ssh).unwrap();
+        let settings = "export GIT_SSH_VARIANT=simple GIT_SSH_COMMAND=\"sh $PWD/ssh\"";
+        vfs.shell(&format!("{settings}\n{script}"))
+    };
+    let first = "git init -q --bare r.git; echo a | vfs write a
+                 vfs push host.invalid:$PWD/r.git; vfs pull";
+    through("exec sh -c \"$2\"", first).succeeds();
+    let fetched =
+        || vfs.shell("find .vfs/mirrors -path '*/objects/*' -type f | sort").text().to_owned();
+    let before = fetched();
+    assert_ne!(before, "");
+
+    let refusal = "kex: no mutual signature algorithm";
+    through(&format!("echo '{refusal}' >&2; exit 255"), "vfs pull").fails(refusal);
+    assert_eq!(fetched(), before);
+}
+
+#[test]
 fn a_key_is_made_on_first_use_and_stays_in_its_file() {
     let vfs = Sandbox::with_vault();
     let keys = vfs.home().join(".config/vfs/keys");
