@@ -95,7 +95,7 @@ fn on_a_full_disk_closed_files_wait_and_new_writes_are_refused() {
         }
         site.init();
         let (served, bytes) = (Served::new(site), noise(1, 2 << 20));
-        served.sh("vfs mount mnt; echo early >mnt/early; sync mnt");
+        served.sh("vfs mount mnt; echo early >mnt/early; sync mnt; vfs mount --read-only other");
         disk.fill(64 << 10);
         fs::write(served.path("mnt/closed"), &bytes).unwrap();
         let synced = File::open(served.path("mnt/closed")).unwrap().sync_all();
@@ -108,6 +108,7 @@ fn on_a_full_disk_closed_files_wait_and_new_writes_are_refused() {
         assert!(served.ok("daemon status").contains("is full"));
         served.run("unmount mnt").exits(2).says("cannot be committed");
         served.run("daemon stop").exits(2).says("cannot be committed");
+        assert_eq!(served.sh("cat other/early"), "early\n", "a refused stop unmounts nothing");
 
         disk.unfill();
         served.ok("daemon stop");
