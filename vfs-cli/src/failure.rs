@@ -38,6 +38,8 @@ pub enum Failure {
     /// A mistake in the arguments that their definitions cannot express.
     #[error("{0}")]
     Usage(String),
+    #[error("stopped, and nothing was changed")]
+    Declined,
     #[error("cannot read standard input: {0}")]
     Input(io::Error),
     #[error("cannot write to standard output: {0}")]

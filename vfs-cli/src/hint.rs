@@ -19,6 +19,7 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
              `vfs branch create NAME --from WHEN` works on from it"
         }
         Failure::Usage(_) => return Some(help(command)),
+        Failure::Declined => return None,
         Failure::Input(_) => "give it a file or a pipe, as in `vfs write PATH < FILE`",
         Failure::Output(_) | Failure::File(..) => "send the output somewhere that has room for it",
         Failure::Spool(_) => "set TMPDIR to a directory that can be written and has room",

@@ -5,6 +5,7 @@ mod cli;
 mod commands;
 mod context;
 mod failure;
+mod guard;
 mod hint;
 mod input;
 mod output;

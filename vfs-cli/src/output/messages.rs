@@ -46,6 +46,11 @@ pub fn hint(text: &str) {
     say(style::NOTE, "hint", text, &[]);
 }
 
+/// Leaves the cursor on the line, for the answer.
+pub fn question(text: &str) {
+    write(text.as_bytes());
+}
+
 fn say(style: Style, label: &str, text: &str, kept: &[char]) {
     let text = without_passwords(text);
     let line = Line::new(Look::of(&io::stderr())).styled(style, format_args!("{label}:"));

@@ -10,6 +10,13 @@ fn on_terminal(vfs: &Sandbox, line: &str, no_color: &str) -> String {
     vfs.shell("script -qc 'sh line' /dev/null").succeeds().text().replace("\r\n", "\n")
 }
 
+/// Both streams of a command that is given `answer` to its question, and then `status N`.
+pub fn answering(vfs: &Sandbox, line: &str, answer: &str) -> String {
+    vfs.host_file("line", format!("NO_COLOR=1 vfs {line}; echo status $?"));
+    let session = format!("echo {answer} | script -qc 'sh line' /dev/null");
+    vfs.shell(&session).succeeds().text().replace("\r\n", "\n")
+}
+
 #[test]
 fn a_terminal_gets_colour_and_readable_sizes() {
     let vfs = Sandbox::with_vault();

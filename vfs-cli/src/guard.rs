@@ -1,0 +1,32 @@
+//! Second thoughts about a command that is valid, and probably not what was meant.
+
+use std::io::{self, IsTerminal};
+
+use crate::failure::{Failure, Result};
+use crate::output::messages;
+
+/// The flag of every command that may ask before it goes ahead.
+#[derive(clap::Args)]
+pub struct Guard {
+    /// Go ahead without asking, where this looks like a mistake
+    #[arg(short, long)]
+    yes: bool,
+}
+
+impl Guard {
+    /// Warns of `doubt`, and on a terminal asks whether to go ahead. Anywhere else it goes ahead,
+    /// since scripts rely on that. Call it before anything has changed.
+    pub fn confirm(&self, doubt: &str) -> Result {
+        messages::warning(doubt);
+        if self.yes || !io::stdin().is_terminal() || !io::stderr().is_terminal() {
+            return Ok(());
+        }
+        messages::question("Go ahead? [y/N] ");
+        let mut answer = String::new();
+        io::stdin().read_line(&mut answer).map_err(Failure::Input)?;
+        match answer.trim().to_lowercase().as_str() {
+            "y" | "yes" => Ok(()),
+            _ => Err(Failure::Declined),
+        }
+    }
+}
