@@ -5,10 +5,10 @@
 //! little: BM25 needs each phrase's document count, so each list is read in full anyway.
 
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, BinaryHeap};
 
 use crate::query::Phrase;
-use crate::{DocKey, Match, Matches, Order, Result, TextQuery};
+use crate::{DocKey, Match, Matches, Narrow, Order, Result, TextQuery};
 
 /// BM25's usual saturation of repeated occurrences.
 const K1: f32 = 1.2;
@@ -40,12 +40,26 @@ pub(crate) trait Snapshot: Send + 'static {
     fn postings(&self, phrase: Phrase<'_>, order: Order) -> Result<Vec<Posting>>;
 
     fn key(&self, doc: u64) -> Result<DocKey>;
+
+    fn doc(&self, key: DocKey) -> Result<Option<u64>>;
 }
 
 /// Answers `query`. Matches are put in order, and their keys read, only as they are asked for.
-pub(crate) fn search(snapshot: impl Snapshot, query: &TextQuery, order: Order) -> Result<Matches> {
+pub(crate) fn search(
+    snapshot: impl Snapshot,
+    query: &TextQuery,
+    order: Order,
+    narrow: Narrow<'_>,
+) -> Result<Matches> {
     let totals = snapshot.totals()?;
-    let mut hits = BinaryHeap::from(Search { snapshot: &snapshot, totals }.hits(query, order)?);
+    let mut hits = Search { snapshot: &snapshot, totals }.hits(query, order)?;
+    if let Some(keys) = narrow(hits.len()) {
+        let docs = keys.into_iter().filter_map(|key| snapshot.doc(key).transpose());
+        let docs = docs.collect::<Result<BTreeSet<_>>>()?;
+        let hit = |doc| score_in(&hits, doc).map(|score| Hit { doc, score });
+        hits = docs.into_iter().filter_map(hit).collect();
+    }
+    let mut hits = BinaryHeap::from(hits);
     Ok(Box::new(std::iter::from_fn(move || {
         let Hit { doc, score } = hits.pop()?;
         Some(snapshot.key(doc).map(|key| Match { key, score }))

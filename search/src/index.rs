@@ -31,6 +31,10 @@ pub enum Order {
 /// Matches, fetched as they are asked for.
 pub type Matches = Box<dyn Iterator<Item = Result<Match>> + Send>;
 
+/// Given how many documents match a query, names the only ones that are wanted, or with `None`
+/// wants them all.
+pub type Narrow<'a> = &'a mut dyn FnMut(usize) -> Option<Vec<DocKey>>;
+
 /// A full-text index that several threads and processes may share.
 ///
 /// Beside its documents it keeps a checkpoint: bytes that the caller commits with them, to know
@@ -47,6 +51,12 @@ pub trait SearchIndex: Debug + Send + Sync {
 
     /// Every document that matches `query`, once each.
     fn search(&self, query: &TextQuery, order: Order) -> Result<Matches>;
+
+    /// [`search`](Self::search), for a caller that will discard most matches, and can tell which to
+    /// keep where that is cheaper than fetching them all. An index may give the others all the same.
+    fn search_narrowed(&self, query: &TextQuery, order: Order, _: Narrow<'_>) -> Result<Matches> {
+        self.search(query, order)
+    }
 
     /// Becomes the index's only writer, or fails with [`Error::Busy`](crate::Error::Busy) after
     /// `patience`. The reads above keep working meanwhile, on the writer's thread too.

@@ -42,7 +42,7 @@ pub use engine::IndexEngine;
 pub use error::{Error, Result};
 #[cfg(feature = "fts5")]
 pub use fts5::Fts5Index;
-pub use index::{DocKey, IndexWriter, Match, Matches, Order, SearchIndex};
+pub use index::{DocKey, IndexWriter, Match, Matches, Narrow, Order, SearchIndex};
 pub use lines::lines;
 pub use query::TextQuery;
 pub use snippet::{Snippet, snippets};

@@ -173,3 +173,37 @@ fn grep_gives_exact_lines_across_chunks_and_encodings() {
     assert_eq!(grep("Needle", GrepOptions::new().whole_words(true)), [""; 0]);
     assert_eq!(grep("^$", GrepOptions::new()), [""; 0]);
 }
+
+#[test]
+fn a_rare_tag_or_a_small_directory_spares_the_other_matches_and_changes_no_answer() -> Result<()> {
+    for index in ["fts5", "tantivy"] {
+        let vault = Scratch::new(&VaultOptions::new().index(index));
+        vault.transaction(|tx| {
+            for n in 0..400 {
+                let path = format!("{}/{n}", if n % 100 == 7 { "few" } else { "many" });
+                tx.write(
+                    &path,
+                    format!("{} {n}", if n == 7 { "other" } else { "common " }.repeat(n + 1)),
+                )?;
+                tx.tag(&path, if n % 100 == 7 { "rare" } else { "usual" })?;
+            }
+            tx.copy("few/107", "many/copy")
+        })?;
+        let hits = |query: &str| -> Result<Vec<_>> {
+            vault
+                .search(query)?
+                .map(|hit| hit.map(|hit| (hit.entry.path.to_string(), hit.score)))
+                .collect()
+        };
+        let mut expected = hits("common")?;
+        expected.retain(|(path, _)| path.starts_with("/few/"));
+        assert_eq!(expected.len(), 3);
+        for query in ["common tag:rare", "common path:few", "common tag:* tag:rare"] {
+            assert_eq!(hits(query)?, expected, "{query}");
+            assert_eq!(paths(vault.find(query)), ["/few/107", "/few/207", "/few/307"]);
+        }
+        assert_eq!(hits("common tag:absent")?, []);
+        assert_eq!(hits("common tag:usual")?.len(), 396);
+    }
+    Ok(())
+}

@@ -12,7 +12,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{DocKey, IndexWriter, Matches, Order, Result, SearchIndex, TextQuery, evaluate};
+use crate::{
+    DocKey, IndexWriter, Matches, Narrow, Order, Result, SearchIndex, TextQuery, evaluate,
+};
 use pool::Pool;
 use snapshot::Fts5Snapshot;
 use writer::Fts5Writer;
@@ -53,7 +55,16 @@ impl SearchIndex for Fts5Index {
     }
 
     fn search(&self, query: &TextQuery, order: Order) -> Result<Matches> {
-        evaluate::search(self.snapshot()?, query, order)
+        self.search_narrowed(query, order, &mut |_| None)
+    }
+
+    fn search_narrowed(
+        &self,
+        query: &TextQuery,
+        order: Order,
+        narrow: Narrow<'_>,
+    ) -> Result<Matches> {
+        evaluate::search(self.snapshot()?, query, order, narrow)
     }
 
     fn writer(&self, patience: Duration) -> Result<Box<dyn IndexWriter>> {

@@ -1,5 +1,7 @@
 //! Reading, inside one transaction.
 
+use rusqlite::OptionalExtension;
+
 use super::error::Classify;
 use super::pool::Lease;
 use super::schema::{RowId, Table};
@@ -63,5 +65,11 @@ impl Snapshot for Fts5Snapshot {
     fn key(&self, doc: u64) -> Result<DocKey> {
         let mut select = self.0.prepare_cached("SELECT key FROM docs WHERE id = ?1").classify()?;
         select.query_row([doc as i64], |row| row.get(0).map(DocKey)).classify()
+    }
+
+    fn doc(&self, key: DocKey) -> Result<Option<u64>> {
+        let mut select = self.0.prepare_cached("SELECT id FROM docs WHERE key = ?1").classify()?;
+        let id = select.query_row([key.0], |row| row.get::<_, i64>(0)).optional().classify()?;
+        Ok(id.map(|id| id as u64))
     }
 }

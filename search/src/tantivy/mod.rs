@@ -13,7 +13,9 @@ mod writer;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::{DocKey, IndexWriter, Matches, Order, Result, SearchIndex, TextQuery, evaluate};
+use crate::{
+    DocKey, IndexWriter, Matches, Narrow, Order, Result, SearchIndex, TextQuery, evaluate,
+};
 use error::guarded;
 use schema::State;
 use snapshot::TantivySnapshot;
@@ -53,7 +55,16 @@ impl SearchIndex for TantivyIndex {
     }
 
     fn search(&self, query: &TextQuery, order: Order) -> Result<Matches> {
-        guarded(|| evaluate::search(TantivySnapshot::open(&self.dir)?, query, order))
+        self.search_narrowed(query, order, &mut |_| None)
+    }
+
+    fn search_narrowed(
+        &self,
+        query: &TextQuery,
+        order: Order,
+        narrow: Narrow<'_>,
+    ) -> Result<Matches> {
+        guarded(|| evaluate::search(TantivySnapshot::open(&self.dir)?, query, order, narrow))
     }
 
     fn writer(&self, patience: Duration) -> Result<Box<dyn IndexWriter>> {

@@ -3,12 +3,16 @@
 //! tantivy's own prefix queries stop at a fixed number of expansions, or do not count occurrences.
 
 use std::io;
+use std::ops::Range;
 
 use tantivy::postings::{Postings, SegmentPostings, TermInfo};
 use tantivy::schema::IndexRecordOption::{WithFreqs, WithFreqsAndPositions};
 use tantivy::{DocId, DocSet, InvertedIndexReader, TERMINATED};
 
 use crate::query::Phrase;
+
+/// The most occurrences of a phrase's head that are in memory at once, beyond those of one document.
+const MAX_HELD: usize = 2 << 20;
 
 /// Each document that holds `phrase`, removed ones included, and how often it does.
 pub(super) fn occurrences(
@@ -27,7 +31,10 @@ pub(super) fn occurrences(
             let counts = count_completions(index, max_doc, head, stem)?;
             found.extend((0..).zip(counts).filter(|&(_, count)| count > 0));
         }
-        (words, _) => each_run(index, words, |doc, ends| found.push((doc, ends.len() as u32)))?,
+        (words, _) => each_run(index, words, |doc, ends| {
+            found.push((doc, ends.len() as u32));
+            Ok(())
+        })?,
     }
     Ok(found)
 }
@@ -40,36 +47,79 @@ fn count_completions(
     stem: &str,
 ) -> io::Result<Vec<u32>> {
     let mut counts = vec![0; max_doc as usize];
+    if head.is_empty() {
+        each_completion(index, stem, |term| {
+            each_holder(index, term, |doc, count| counts[doc as usize] += count)
+        })?;
+        return Ok(counts);
+    }
+    // The completions may be millions, so they are read one at a time against the head's ends.
+    let mut held = HeadEnds::default();
+    each_run(index, head, |doc, ends| {
+        held.push(doc, ends);
+        if held.ends.len() < MAX_HELD {
+            return Ok(());
+        }
+        std::mem::take(&mut held).count_into(index, stem, &mut counts)
+    })?;
+    held.count_into(index, stem, &mut counts).map(|()| counts)
+}
+
+/// Where a phrase's head ends, in a run of documents.
+#[derive(Default)]
+struct HeadEnds {
+    /// In order, each with its part of `ends`.
+    docs: Vec<(DocId, Range<usize>)>,
+    ends: Vec<u32>,
+}
+
+impl HeadEnds {
+    fn push(&mut self, doc: DocId, ends: &[u32]) {
+        self.docs.push((doc, self.ends.len()..self.ends.len() + ends.len()));
+        self.ends.extend(ends);
+    }
+
+    /// Counts the words that start with `stem`, and stand at one of these ends.
+    fn count_into(
+        &self,
+        index: &InvertedIndexReader,
+        stem: &str,
+        counts: &mut [u32],
+    ) -> io::Result<()> {
+        if self.docs.is_empty() {
+            return Ok(());
+        }
+        let mut positions = Vec::new();
+        each_completion(index, stem, |term| {
+            let mut list = index.read_postings_from_terminfo(term, WithFreqsAndPositions)?;
+            let mut docs = &self.docs[..];
+            while let Some((doc, part)) = docs.first() {
+                let reached = reach(&mut list, *doc);
+                if reached == *doc {
+                    list.positions(&mut positions);
+                    let follows = |at: &&u32| self.ends[part.clone()].binary_search(at).is_ok();
+                    counts[*doc as usize] += positions.iter().filter(follows).count() as u32;
+                }
+                docs = &docs[docs.partition_point(|(other, _)| *other < reached).max(1)..];
+            }
+            Ok(())
+        })
+    }
+}
+
+/// Visits each word that starts with `stem`.
+fn each_completion(
+    index: &InvertedIndexReader,
+    stem: &str,
+    mut visit: impl FnMut(&TermInfo) -> io::Result<()>,
+) -> io::Result<()> {
     // No UTF-8 has this byte, so the range holds exactly the words that start with the stem.
     let beyond = [stem.as_bytes(), &[0xFF]].concat();
     let mut terms = index.terms().range().ge(stem).lt(beyond).into_stream()?;
-    if head.is_empty() {
-        while terms.advance() {
-            each_holder(index, terms.value(), |doc, count| counts[doc as usize] += count)?;
-        }
-        return Ok(counts);
-    }
-
-    // The completions may be millions, so they are read one at a time against the head's ends.
-    let mut ends = vec![Vec::new(); counts.len()];
-    each_run(index, head, |doc, found| ends[doc as usize] = found.to_vec())?;
-    if ends.iter().all(Vec::is_empty) {
-        return Ok(counts);
-    }
-    let mut positions = Vec::new();
     while terms.advance() {
-        let mut list = index.read_postings_from_terminfo(terms.value(), WithFreqsAndPositions)?;
-        while list.doc() != TERMINATED {
-            let doc = list.doc() as usize;
-            if !ends[doc].is_empty() {
-                list.positions(&mut positions);
-                let follows = |at: &&u32| ends[doc].binary_search(at).is_ok();
-                counts[doc] += positions.iter().filter(follows).count() as u32;
-            }
-            list.advance();
-        }
+        visit(terms.value())?;
     }
-    Ok(counts)
+    Ok(())
 }
 
 fn each_holder(
@@ -89,7 +139,7 @@ fn each_holder(
 fn each_run(
     index: &InvertedIndexReader,
     words: &[String],
-    mut visit: impl FnMut(DocId, &[u32]),
+    mut visit: impl FnMut(DocId, &[u32]) -> io::Result<()>,
 ) -> io::Result<()> {
     let mut lists = Vec::new();
     for (place, word) in words.iter().enumerate() {
@@ -117,7 +167,7 @@ fn each_run(
             ends.retain(|end| allowed.binary_search(end).is_ok());
         }
         if !ends.is_empty() {
-            visit(doc, &ends);
+            visit(doc, &ends)?;
         }
         rarest.advance();
     }

@@ -138,4 +138,8 @@ impl Snapshot for TantivySnapshot {
     fn key(&self, doc: u64) -> Result<DocKey> {
         guarded(|| self.key_at(DocAddress::new((doc >> 32) as u32, doc as u32)))
     }
+
+    fn doc(&self, key: DocKey) -> Result<Option<u64>> {
+        Ok(self.find(key)?.map(|at| u64::from(at.segment_ord) << 32 | u64::from(at.doc_id)))
+    }
 }

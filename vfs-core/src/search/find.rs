@@ -45,32 +45,57 @@ impl View {
 
     /// Entries among which are all that match, found by a tag or a path where the query has one.
     pub(super) fn candidates(&self, query: &Query) -> Result<Nodes> {
-        let mut top = VaultPath::root();
-        for filter in query.required_filters() {
-            match filter {
-                Filter::Tag(pattern) => {
-                    let (mut paths, mut ids) = (PathCache::new(&self.point), BTreeSet::new());
-                    for row in self.point.rows_starting(&TAGS, pattern.literal_prefix().as_bytes())
-                    {
-                        let (tag, _) = row?;
-                        if pattern.matches(tag.as_str()) {
-                            for row in self.point.rows(&TAG_FILES, &tag) {
-                                ids.insert(row?.0.1);
-                            }
-                        }
-                    }
-                    let nodes = ids.into_iter().filter_map(|id| paths.node(id).transpose());
-                    return Ok(in_path_order(nodes.collect::<Result<_>>()?));
-                }
-                Filter::Path(pattern) if top.is_root() => {
-                    top = VaultPath::new(pattern.literal_dir().join("/")).unwrap_or_default();
-                }
-                _ => {}
-            }
+        match self.tagged(query, usize::MAX)? {
+            Some(nodes) => Ok(in_path_order(nodes)),
+            None => self.under(&required_directory(query)),
         }
-        let walk = self.point.find(&top)?.map(|top| Walk::new(&self.point, top));
-        let skipped = usize::from(top.is_root());
-        Ok(Box::new(walk.into_iter().flatten().skip(skipped)))
+    }
+
+    /// The contents among which are all that match, if a tag or a path of the query leads to at most
+    /// `limit` entries.
+    pub(super) fn few_contents(
+        &self,
+        query: &Query,
+        limit: usize,
+    ) -> Result<Option<Vec<ContentHash>>> {
+        let top = required_directory(query);
+        let nodes = match self.tagged(query, limit)? {
+            Some(nodes) => nodes,
+            None if top.is_root() => return Ok(None),
+            None => self.under(&top)?.take(limit + 1).collect::<Result<_>>()?,
+        };
+        let hashes = nodes.iter().filter_map(|node| Some(node.record.content?.hash));
+        Ok((nodes.len() <= limit).then(|| hashes.collect()))
+    }
+
+    /// The entries with the first of the query's required tags that at most `limit` have.
+    fn tagged(&self, query: &Query, limit: usize) -> Result<Option<Vec<Node>>> {
+        'filters: for filter in query.required_filters() {
+            let Filter::Tag(pattern) = filter else { continue };
+            let mut ids = BTreeSet::new();
+            for row in self.point.rows_starting(&TAGS, pattern.literal_prefix().as_bytes()) {
+                let (tag, _) = row?;
+                if !pattern.matches(tag.as_str()) {
+                    continue;
+                }
+                for row in self.point.rows(&TAG_FILES, &tag) {
+                    ids.insert(row?.0.1);
+                    if ids.len() > limit {
+                        continue 'filters;
+                    }
+                }
+            }
+            let mut paths = PathCache::new(&self.point);
+            let nodes = ids.into_iter().filter_map(|id| paths.node(id).transpose());
+            return nodes.collect::<Result<_>>().map(Some);
+        }
+        Ok(None)
+    }
+
+    /// `top` and all under it, but for the root.
+    fn under(&self, top: &VaultPath) -> Result<Nodes> {
+        let walk = self.point.find(top)?.map(|top| Walk::new(&self.point, top));
+        Ok(Box::new(walk.into_iter().flatten().skip(usize::from(top.is_root()))))
     }
 
     /// The files that have this content now, in path order.
@@ -95,6 +120,15 @@ impl View {
         files.sort_by(|a, b| a.path.cmp(&b.path));
         Ok(files)
     }
+}
+
+/// A directory, or a file, at or under which every match lies.
+fn required_directory(query: &Query) -> VaultPath {
+    let mut dirs = query.required_filters().filter_map(|filter| match filter {
+        Filter::Path(pattern) => VaultPath::new(pattern.literal_dir().join("/")).ok(),
+        _ => None,
+    });
+    dirs.find(|dir| !dir.is_root()).unwrap_or_default()
 }
 
 fn in_path_order(mut nodes: Vec<Node>) -> Nodes {

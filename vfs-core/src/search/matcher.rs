@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use vfs_search::{Order, TextQuery, Tokens};
+use vfs_search::{DocKey, Order, TextQuery, Tokens};
 
 use super::IndexReport;
 use super::catch_up::{Coverage, Failure};
@@ -14,6 +14,10 @@ use crate::store::schema::FILE_TAGS;
 use crate::syntax::query::{EntryType, Filter};
 use crate::view::{Node, View};
 use crate::{Error, Result};
+
+/// Looking up an entry by its tag or path takes about as long as ranking this many matches, so that
+/// is tried only for so few entries that it can at most double the cost of the words alone.
+const MATCHES_PER_ENTRY: usize = 32;
 
 /// Contents with their scores, each once.
 pub(super) type Scored = Box<dyn Iterator<Item = Result<(ContentHash, f32)>> + Send>;
@@ -42,14 +46,14 @@ impl Matcher {
         if !matcher.query.has_text() {
             return Ok((matcher, Box::new(std::iter::empty())));
         }
-        let mut attempt = matcher.ask(view, view.coverage(scope)?, order);
+        let mut attempt = matcher.ask(view, view.coverage(scope)?, scope, order);
         if let Err(Failure::Index(vfs_search::Error::Damaged(_))) = attempt
             && view.store.discard_index().is_ok()
         {
-            attempt = matcher.ask(view, view.coverage(scope)?, order);
+            attempt = matcher.ask(view, view.coverage(scope)?, scope, order);
         }
         if let Err(Failure::Index(error)) = attempt {
-            attempt = matcher.ask(view, view.coverage_without_index(scope)?, order);
+            attempt = matcher.ask(view, view.coverage_without_index(scope)?, scope, order);
             matcher.report.failure = Some(error.to_string());
         }
         match attempt {
@@ -59,7 +63,13 @@ impl Matcher {
         }
     }
 
-    fn ask(&mut self, view: &View, coverage: Coverage, order: Order) -> Result<Scored, Failure> {
+    fn ask(
+        &mut self,
+        view: &View,
+        coverage: Coverage,
+        scope: Scope,
+        order: Order,
+    ) -> Result<Scored, Failure> {
         let Coverage { index, unindexed, mut report } = coverage;
         let Query { driver, texts, wanted, .. } = &self.query;
         let lead = driver.as_ref().or(wanted.as_ref().filter(|_| order == Order::Ranked));
@@ -83,8 +93,16 @@ impl Matcher {
                 }
             }
             if let Some(lead) = lead {
+                // A tag says nothing of old versions. Damage among the entries is met again, and
+                // reported, when each hit is looked at.
+                let mut narrow = |matches: usize| {
+                    let limit =
+                        Some(matches / MATCHES_PER_ENTRY).filter(|_| scope == Scope::Current)?;
+                    let few = view.few_contents(&self.query, limit).ok()??;
+                    Some(few.into_iter().map(|hash| DocKey(hash.0)).collect())
+                };
                 // Damage that shows at once can still be mended before any hit is given out.
-                let mut matches = index.search(lead, order)?;
+                let mut matches = index.search_narrowed(lead, order, &mut narrow)?;
                 ranked = Box::new(matches.next().transpose()?.map(Ok).into_iter().chain(matches));
             }
         }
