@@ -10,6 +10,7 @@ mod machine;
 #[cfg(feature = "mount")]
 mod mount;
 mod permissions;
+mod power;
 mod races;
 mod read_only;
 #[cfg(feature = "mount")]
