@@ -123,3 +123,46 @@ fn a_dictionary_goes_with_its_last_user_and_can_be_retrained() {
         vault.write("after", prose(2, 75)).map(drop)
     });
 }
+
+/// A record of about 900 bytes, most of which every other has too.
+fn invoice(number: u64) -> String {
+    let mut rng = fastrand::Rng::with_seed(number);
+    format!("{}invoice {number}: {} at {}\n", prose(0, 14), rng.u32(..), rng.u16(..))
+}
+
+#[test]
+fn many_small_similar_files_share_a_dictionary_however_they_arrive() -> Result<()> {
+    const FILES: u64 = 3000;
+    let write = |vault: &Vault, numbers: std::ops::Range<u64>| {
+        vault.transaction(|tx| {
+            numbers.into_iter().try_for_each(|n| tx.write(format!("{n}"), invoice(n)))
+        })
+    };
+    let assert_small = |vault: &Vault| {
+        let each = vault.view().unwrap().stats().unwrap().stored_bytes / FILES;
+        assert!(each < 200, "{each} bytes each");
+        assert_sound(vault);
+    };
+    let imported = Scratch::on("sqlite");
+    (0..FILES).for_each(|n| put(&imported.host(&format!("src/{n}")), invoice(n)));
+    imported.import(imported.host("src"), &ImportOptions::new().index(false))?;
+    assert_small(&imported);
+
+    let committed = Scratch::on("sqlite");
+    committed.init_workspace(imported.host("src"), &workspace::InitOptions::new())?;
+    assert_small(&committed);
+
+    let at_once = Vault::in_memory()?;
+    write(&at_once, 0..FILES)?;
+    at_once.gc(&GcOptions::new().retrain(true))?;
+    assert_small(&at_once);
+
+    let by_degrees = Vault::in_memory()?;
+    (0..12).try_for_each(|step| write(&by_degrees, step * 100..step * 100 + 100).map(drop))?;
+    let before = by_degrees.view()?.stats()?.stored_bytes;
+    write(&by_degrees, 1200..1300)?;
+    let each = (by_degrees.view()?.stats()?.stored_bytes - before) / 100;
+    assert!(each < 200, "{each} bytes each");
+    assert_sound(&by_degrees);
+    Ok(())
+}

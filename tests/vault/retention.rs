@@ -112,3 +112,44 @@ fn after_rm_prune_gc_and_compact_the_disk_shrinks_and_the_text_is_gone() {
         Ok(())
     });
 }
+
+#[test]
+fn a_dry_run_waits_for_no_writer() {
+    on_every_engine(|vault| {
+        (0..3).try_for_each(|n| vault.write("a", noise(n, 1000)).map(drop))?;
+        vault.prune(&PruneOptions::new().keep(2))?;
+        let _writer = vault.begin()?;
+        let dry_runs = || {
+            let versions = vault.prune(&PruneOptions::new().keep(1).dry_run(true))?.versions;
+            Ok::<_, Error>((versions, vault.gc(&GcOptions::new().dry_run(true))?.objects))
+        };
+        assert_eq!(std::thread::scope(|scope| scope.spawn(dry_runs).join().unwrap())?, (1, 1));
+        Ok(())
+    });
+}
+
+#[test]
+fn a_large_prune_lets_writers_in_and_heeds_what_they_do() -> Result<()> {
+    const FILES: u64 = 2500;
+    let vault = Vault::in_memory()?;
+    let write =
+        |text| vault.transaction(|tx| (0..FILES).try_for_each(|n| tx.write(format!("{n}"), text)));
+    let (_, middle, _) = (write("old")?, write("middle")?.seq.unwrap(), write("new")?);
+    let (other, last) = (vault.clone(), (FILES - 1).to_string());
+    // Once the first step has been found, and before it is applied, a snapshot comes to need half.
+    // Later a writer finds that some versions are gone, and not yet all.
+    let watched = vault.with_progress(move |progress| {
+        if progress.items == 100 {
+            other.create_snapshot_at("s", middle).unwrap();
+        } else if progress.items == 7000 {
+            assert_eq!((kept(&other, "0"), kept(&other, &last)), (vec![3, 2], vec![3, 2, 1]));
+            other.write("between", "").unwrap();
+        }
+        std::ops::ControlFlow::Continue(())
+    });
+    let report = watched.prune(&PruneOptions::new().keep(1))?;
+    assert_eq!((report.versions, report.receipt.seq), (FILES, Some(Seq::new(6))));
+    assert_eq!(vault.at(When::Snapshot("s".into()))?.read("0")?, b"middle");
+    assert_sound(&vault);
+    Ok(())
+}

@@ -11,7 +11,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why a call failed.
 ///
 /// Apart from [`OutcomeUnknown`](Self::OutcomeUnknown), it changed nothing that a read of the vault
-/// can see. An export, or a workspace's update, keeps the files that it had finished.
+/// can see. An export, or a workspace's update, keeps the files that it had finished, and a large
+/// prune the steps that it had finished.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -233,4 +233,4 @@ pub use transaction::{Receipt, Request, Staged, Transaction, WriteOptions};
 pub use vault::{FileWriter, Location, Vault, VaultOptions};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
-pub use view::{Color, Entries, FileReader, Tag, View, When, parse_duration};
+pub use view::{Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration};

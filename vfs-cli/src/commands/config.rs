@@ -1,7 +1,9 @@
 //! `vfs config`
 
+use super::prune::{doubt_about_age, meaning_of_age};
 use crate::context::Context;
 use crate::failure::Result;
+use crate::guard::Guard;
 use crate::output::{Object, style};
 
 /// Read and change the vault's settings
@@ -24,6 +26,8 @@ pub enum Args {
         /// Its new value
         #[arg(allow_hyphen_values = true)]
         value: String,
+        #[command(flatten)]
+        guard: Guard,
     },
     /// Put a setting back to its default
     #[command(after_help = "Example:\n  vfs config unset retention.keep")]
@@ -48,7 +52,18 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 |line| line.name(style::PLAIN, &value),
             )
         }
-        Args::Set { key, value } => set(&key, Some(&value), cx),
+        Args::Set { key, value, guard } => {
+            if key == "retention.older_than" {
+                match doubt_about_age(&value) {
+                    Some(doubt) => guard.confirm(&doubt)?,
+                    None if cx.out.is_terminal() => {
+                        meaning_of_age(&value).into_iter().for_each(|it| cx.out.note(it));
+                    }
+                    None => {}
+                }
+            }
+            set(&key, Some(&value), cx)
+        }
         Args::Unset { key } => set(&key, None, cx),
         Args::Ls => list(cx),
     }

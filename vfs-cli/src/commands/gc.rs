@@ -8,7 +8,8 @@ use crate::output::counted;
 
 /// Delete content that no version refers to, and the workspaces that were removed
 ///
-/// Also clears expired leases, and from each remote those and all snapshots of its log but the latest.
+/// A removed workspace with uncommitted files is kept for 30 days from the first time that they are
+/// named. Also clears expired leases, and from each remote those and all snapshots of its log but the latest.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs gc --dry-run
@@ -31,9 +32,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         (cx.vault()?, GcOptions::new().dry_run(args.dry_run).retrain(args.retrain));
     let report = vault.gc(&options)?;
     #[cfg(feature = "workspaces")]
-    let [deleted, forgotten] = super::workspace::collect(&vault, &mut cx.out, args.dry_run)?;
-    #[cfg(not(feature = "workspaces"))]
-    let [deleted, forgotten] = [0, 0];
+    let workspaces = super::workspace::collect(&vault, &mut cx.out, options.clone(), args.dry_run)?;
     let (leases, snapshots) = (report.leases, 0);
     #[cfg(feature = "sync")]
     let (leases, snapshots) = {
@@ -52,12 +51,17 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     cx.out.item(
         |json| {
-            json.field("objects", report.objects)
+            let json = json
+                .field("objects", report.objects)
                 .field("bytes", report.bytes)
-                .field("rewritten", report.rewritten)
-                .field("workspaces_deleted", deleted)
-                .field("workspaces_forgotten", forgotten)
-                .field("leases", leases)
+                .field("rewritten", report.rewritten);
+            #[cfg(feature = "workspaces")]
+            let json = super::workspace::counts(json, &workspaces);
+            #[cfg(not(feature = "workspaces"))]
+            let json = ["workspaces_deleted", "workspaces_forgotten", "workspaces_kept"]
+                .iter()
+                .fold(json, |json, count| json.field(count, 0));
+            json.field("leases", leases)
                 .field("log_snapshots", snapshots)
                 .field("dry_run", args.dry_run)
         },

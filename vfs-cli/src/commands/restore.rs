@@ -1,10 +1,11 @@
 //! `vfs restore`
 
-use vfs_core::{VaultPath, Version};
+use vfs_core::{Receipt, Transaction, Vault, VaultPath, Version};
 
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
+use crate::output::{Output, counted, some_of};
 
 /// Bring back a file or a whole tree as it was, in a new commit
 ///
@@ -27,9 +28,26 @@ pub fn run(Args { path, version }: Args, cx: &mut Context) -> Result {
     let (vault, when) = cx.vault_and_point()?;
     let receipt = match (version.map(Version::new), when) {
         (Some(version), None) => vault.transaction(|tx| tx.restore_version(&path, version))?,
-        (None, Some(when)) => vault.transaction(|tx| tx.restore(&path, when))?,
+        (None, Some(when)) => restoring(&vault, &mut cx.out, |tx| tx.restore(&path, when))?,
         _ => return Err(Failure::Usage("give either --version N or --at WHEN".into())),
     };
     let verb = if receipt.seq.is_some() { "Restored " } else { "Nothing differs in " };
     cx.out.summary(receipt, |json| json.path(&path), |line| line.plain(verb).path(&path))
+}
+
+/// Commits a restore of a tree, and names the files that it could not bring back.
+pub fn restoring(
+    vault: &Vault,
+    out: &mut Output,
+    restore: impl FnOnce(&mut Transaction) -> vfs_core::Result<()>,
+) -> Result<Receipt> {
+    let mut tx = vault.begin()?;
+    restore(&mut tx)?;
+    let (count, paths) = (tx.unrestored().len() as u64, some_of(tx.unrestored()));
+    let receipt = tx.commit()?;
+    if count > 0 {
+        let files = counted(count, "ignored file");
+        out.warning(format!("{files} had no content left from then to restore: {paths}"));
+    }
+    Ok(receipt)
 }

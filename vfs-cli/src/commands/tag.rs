@@ -2,11 +2,12 @@
 
 use std::ffi::OsString;
 
-use vfs_core::{Color, VaultPath};
+use vfs_core::{Color, Vault, VaultPath};
 
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
+use crate::guard::Guard;
 use crate::output::{Line, counted, style};
 
 /// Add, remove, list and rename tags
@@ -66,6 +67,8 @@ pub struct Selection {
     /// Every entry that matches this query, in place of PATH
     #[arg(long = "where", value_name = "QUERY", allow_hyphen_values = true)]
     query: Option<String>,
+    #[command(flatten)]
+    guard: Guard,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
@@ -90,18 +93,22 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     cx.out.receipt(receipt, |json| json.field("tag", tag))
 }
 
-fn change(Selection { words, query }: Selection, add: bool, cx: &mut Context) -> Result {
+fn change(Selection { words, query, guard }: Selection, add: bool, cx: &mut Context) -> Result {
     let Some(query) = query else {
         let [path, tags @ ..] = &words[..] else { return Err(no_tags()) };
         let (path, tags) = (arguments::parse_path(path)?, names(tags)?);
-        let receipt = cx.vault()?.transaction(|tx| {
+        let vault = cx.vault()?;
+        confirm_tags(&vault, &tags, &path.parent().unwrap_or_default(), &guard)?;
+        let receipt = vault.transaction(|tx| {
             let apply = |tag| if add { tx.tag(&path, tag) } else { tx.untag(&path, tag) }.map(drop);
             tags.into_iter().try_for_each(apply)
         })?;
         return cx.out.receipt(receipt, |json| json.path(&path));
     };
     let (tags, mut changed) = (names(&words)?, 0);
-    let receipt = cx.vault()?.transaction(|tx| {
+    let vault = cx.vault()?;
+    confirm_tags(&vault, &tags, &VaultPath::root(), &guard)?;
+    let receipt = vault.transaction(|tx| {
         changed = if add { tx.tag_where(&query, &tags) } else { tx.untag_where(&query, &tags) }?;
         Ok(())
     })?;
@@ -111,6 +118,22 @@ fn change(Selection { words, query }: Selection, add: bool, cx: &mut Context) ->
         |json| json.field("changed", changed),
         |line| line.plain(format_args!("{verb} {}", counted(changed, "entry"))),
     )
+}
+
+/// A shell's `*.md` gives several paths, and all but the first would be taken for tags.
+fn confirm_tags(vault: &Vault, tags: &[&str], dir: &VaultPath, guard: &Guard) -> Result {
+    let (view, mut paths) = (vault.view()?, Vec::new());
+    for tag in tags {
+        paths.extend(view.is_path_like(tag, dir)?.then(|| format!("`{tag}`")));
+    }
+    drop(view);
+    let taken = match &paths[..] {
+        [] => return Ok(()),
+        [path] => format!("{path} looks like a path, and is taken as a tag"),
+        paths => format!("{} look like paths, and are taken as tags", paths.join(", ")),
+    };
+    guard
+        .confirm(&format!("{taken}: for several entries, use --where, as in `--where 'name:*.md'`"))
 }
 
 fn names(words: &[OsString]) -> Result<Vec<&str>> {

@@ -2,10 +2,11 @@
 
 use vfs_core::VaultPath;
 
+use super::restore::restoring;
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::style;
+use crate::output::{counted, style};
 
 /// List and bring back what was removed, until it is pruned
 #[derive(clap::Subcommand)]
@@ -47,7 +48,20 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             )
         }),
         Args::Restore { path } => {
-            let receipt = cx.vault()?.transaction(|tx| tx.restore_from_trash(&path))?;
+            let vault = cx.vault()?;
+            let receipt = restoring(&vault, &mut cx.out, |tx| tx.restore_from_trash(&path))?;
+            // A program that removes a large tree through a mount does so in several commits.
+            let trash = vault.view().and_then(|view| view.trash()).unwrap_or_default();
+            let left = trash
+                .iter()
+                .filter(|it| it.path.strip_prefix(&path).is_some_and(|rest| !rest.is_empty()))
+                .count();
+            if left > 0 {
+                cx.out.note(format!(
+                    "the trash still has {} from under {path}: run this again for those removed before",
+                    counted(left as u64, "entry")
+                ));
+            }
             cx.out.summary(
                 receipt,
                 |json| json.path(&path),

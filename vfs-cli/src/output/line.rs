@@ -141,3 +141,13 @@ pub fn counted(count: u64, noun: &str) -> String {
         None => format!("{count} {noun}s"),
     }
 }
+
+/// The first few of `paths`, and how many more there are.
+pub fn some_of(paths: &[VaultPath]) -> String {
+    const SHOWN: usize = 20;
+    let shown: Vec<_> = paths.iter().take(SHOWN).map(VaultPath::to_string).collect();
+    match paths.len().saturating_sub(SHOWN) {
+        0 => shown.join(", "),
+        more => format!("{}, and {more} more", shown.join(", ")),
+    }
+}

@@ -13,7 +13,8 @@ use crate::failure::Failure;
 
 pub fn error(failure: &Failure) {
     // A parser lays its message out in lines. In any other, a line break is part of a name.
-    let is_laid_out = matches!(failure, Failure::Vault(Error::InvalidInput(_)));
+    let is_laid_out =
+        matches!(failure, Failure::Vault(Error::InvalidInput(_) | Error::InvalidConfig(_)));
     say(style::ERROR, "error", &failure.to_string(), if is_laid_out { &['\n'] } else { &[] });
 }
 

@@ -22,7 +22,7 @@ use std::sync::Arc;
 use vfs_core::{Error, IndexReport, Receipt, Seq, Vault};
 
 pub use json::Object;
-pub use line::{Line, counted};
+pub use line::{Line, counted, some_of};
 use progress::Bar;
 use sink::Sink;
 use style::Look;

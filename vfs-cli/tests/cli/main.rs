@@ -4,12 +4,14 @@
 mod annotations;
 mod awkward_names;
 mod branches;
+mod clocks;
 mod diff;
 mod discovery;
 mod documents;
 mod entries;
 #[cfg(all(feature = "git", feature = "workspaces"))]
 mod git;
+mod habits;
 mod history;
 mod pipelines;
 mod readme;

@@ -82,6 +82,14 @@ impl Sandbox {
         Run::of(self.command(words(line)).stdin(file))
     }
 
+    /// Runs a script whose clock is off by `offset`, such as `+3d`.
+    pub fn shell_at(&self, offset: &str, script: &str) -> Run {
+        let mut faketime = self.program("faketime");
+        // The runtime's own timers must go on working.
+        faketime.env("FAKETIME_DONT_FAKE_MONOTONIC", "1").env("NO_FAKE_STAT", "1");
+        Run::of(faketime.args(["-f", offset, "sh", "-ec", script]))
+    }
+
     pub fn write(&self, path: &str, bytes: impl AsRef<[u8]>) {
         self.feed(&format!("write '{path}'"), bytes).prints("");
     }
@@ -202,4 +210,13 @@ impl From<Output> for Run {
 fn without_times(text: &str) -> String {
     let time = regex::Regex::new(r"\d{4}-\d\d-\d\dT[\d:.]+Z").unwrap();
     time.replace_all(text, "TIME").into_owned()
+}
+
+/// Whether this machine can run a program under another clock.
+pub fn can_fake_time() -> bool {
+    let can = Command::new("faketime").args(["-f", "+1d", "true"]).status().is_ok();
+    if !can {
+        vfs_backends::testing::skip("`faketime` is not installed");
+    }
+    can
 }

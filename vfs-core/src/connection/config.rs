@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use vfs_backends::{Durability, Engine};
 use vfs_search::IndexEngine;
 
+use super::config_text;
 use super::server::{GivenUrl, POSTGRES, check_stored};
 use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::model::Namespace;
@@ -114,8 +115,10 @@ impl Config {
 
     /// `None` if the text is some other program's `config.toml`.
     pub(crate) fn parse(bytes: &[u8]) -> Result<Option<Self>> {
-        let Some(text) = super::config_text::decode(bytes) else { return Ok(None) };
-        let invalid = |error: &dyn std::fmt::Display| Error::InvalidConfig(error.to_string());
+        let Some(text) = config_text::decode(bytes) else { return Ok(None) };
+        let invalid = |error: &dyn std::fmt::Display| {
+            Error::InvalidConfig(error.to_string().trim_end().to_owned())
+        };
         let table: toml::Table = match text.parse() {
             Ok(table) => table,
             Err(error) if text.contains("backend") && text.contains("format") => {
@@ -130,8 +133,12 @@ impl Config {
             let found = u32::try_from(found).unwrap_or(u32::MAX);
             return Err(Error::NewerFormat { found, supported: FORMAT });
         }
-        let config: Self = table.try_into().map_err(|error| invalid(&error))?;
-        config.validate().map_err(|error| invalid(&error))?;
+        // From the text again, since only then does an error have a line to show.
+        let config: Self = toml::from_str(&text).map_err(|error| invalid(&error))?;
+        config.validate().map_err(|(name, error)| match config_text::line_of(&text, name) {
+            Some((number, line)) => invalid(&format!("{error}\n{number} | {line}")),
+            None => invalid(&error),
+        })?;
         Ok(Some(config))
     }
 
@@ -265,15 +272,20 @@ impl Config {
             }
             _ => return Err(Error::unknown(Namespace::Setting, name)),
         }
-        self.validate()
+        self.validate().map_err(|(_, error)| error)
     }
 
-    fn validate(&self) -> Result<()> {
-        self.check_url()?;
-        self.durability()?;
-        self.lock_timeout()?;
-        self.retention()?;
-        self.actor.iter().try_for_each(|actor| crate::model::Label::new("actor", actor).map(drop))
+    /// Fails with the name of the setting that is wrong.
+    fn validate(&self) -> Result<(), (&'static str, Error)> {
+        let named = |name| move |error| (name, error);
+        self.check_url().map_err(named("url"))?;
+        self.durability().map_err(named("durability"))?;
+        self.lock_timeout().map_err(named("lock_timeout"))?;
+        let is_count_wrong = self.retention.keep == Some(0);
+        let rule = if is_count_wrong { "retention.keep" } else { "retention.older_than" };
+        self.retention().map_err(named(rule))?;
+        let check = |actor: &String| crate::model::Label::new("actor", actor).map(drop);
+        self.actor.iter().try_for_each(check).map_err(named("actor"))
     }
 }
 

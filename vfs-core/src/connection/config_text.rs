@@ -39,6 +39,14 @@ fn assign(old: &mut dyn TableLike, new: &dyn TableLike) {
     }
 }
 
+/// The number and the text of the line that gives a setting, such as `retention.keep`, its value.
+pub(super) fn line_of<'a>(text: &'a str, name: &str) -> Option<(usize, &'a str)> {
+    let document = toml_edit::Document::parse(text).ok()?;
+    let item = name.split('.').try_fold(document.as_item(), |item, key| item.get(key))?;
+    let number = text.get(..item.span()?.start)?.matches('\n').count();
+    Some((number + 1, text.lines().nth(number)?))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

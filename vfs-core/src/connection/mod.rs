@@ -12,6 +12,7 @@ mod server;
 mod sharing;
 mod staging;
 mod store;
+mod training;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock};
@@ -28,6 +29,7 @@ pub(crate) use sharing::Policy;
 pub(crate) use sharing::Trust;
 pub(crate) use staging::Stager;
 pub(crate) use store::{Store, adopt_or_initialise, format_row};
+pub(crate) use training::is_due_for_training;
 
 use crate::Result;
 use crate::store::{Session, State, Writer};
@@ -86,6 +88,12 @@ impl Connection {
                 session => return Ok((store, session?)),
             }
         }
+    }
+
+    /// A writer that holds no lock and cannot commit, for a dry run.
+    pub(crate) fn rehearse(&self) -> Result<(Arc<Store>, Writer)> {
+        let (store, session) = self.read()?;
+        Ok((store, Writer::on(session, Session::state)?))
     }
 
     /// Takes the writer lock. A migration switches stores while it holds that lock, so a store

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use vfs_backends::Pin;
 
+use super::training::train_on_batch;
 use super::{Connection, Store, retrying};
-use crate::content::{Dictionary, Ledger, Piece, prepare};
+use crate::content::{Dictionary, Ledger, Object, Objects, Piece, Samples, prepare};
 use crate::model::ContentHash;
-use crate::store::Writer;
 use crate::store::schema::STAGED;
+use crate::store::{State, Writer};
 use crate::{Error, Result};
 
 /// A batch ends when its pieces take this much memory, or its bodies this much disk.
@@ -104,6 +105,10 @@ impl Stager {
         if self.pieces.is_empty() {
             return Ok(());
         }
+        if self.may_train() {
+            let (store, session) = self.connection.read()?;
+            self.train(&store.objects(&session), &session.state()?);
+        }
         let (store, mut writer) = self.connection.write()?;
         let claim = match &mut self.claim {
             Some(claim) => claim,
@@ -125,6 +130,16 @@ impl Stager {
         store.commit_growing(writer)
     }
 
+    fn may_train(&self) -> bool {
+        self.pieces.len() >= Samples::FEWEST && !self.pieces.iter().any(is_dictionary)
+    }
+
+    fn train(&mut self, objects: &Objects, state: &State) {
+        if state.dictionary.is_none() {
+            train_on_batch(objects, &mut self.pieces);
+        }
+    }
+
     /// Hands everything over to a transaction. The returned pin must outlive its commit.
     pub(crate) fn publish(
         mut self,
@@ -138,8 +153,16 @@ impl Stager {
                 writer.delete(&STAGED, &(claim.pin.id().0, row))?;
             }
         }
+        if self.may_train() {
+            self.train(&store.objects(&writer.session), &writer.state);
+        }
         ledger.absorb(mem::take(&mut self.ledger));
         ledger.store(writer, &store.objects(&writer.session), self.pieces)?;
         Ok(self.claim.map(|claim| claim.pin))
     }
+}
+
+fn is_dictionary(piece: &Piece) -> bool {
+    let object = piece.body.as_ref().map(|body| Object::parse(&piece.hash, body));
+    matches!(object, Some(Ok(Object::Dictionary(_))))
 }

@@ -15,6 +15,8 @@ const SIZE: usize = 64 << 10;
 const SAMPLE_LEN: usize = 4 << 10;
 /// With less than this a dictionary costs more than it saves.
 const MIN_SAMPLE_BYTES: usize = 512 << 10;
+/// More than this takes longer to train on, and gains little.
+const MAX_SAMPLE_BYTES: usize = 1600 << 10;
 
 pub(crate) struct Dictionary {
     pub hash: ContentHash,
@@ -73,8 +75,8 @@ pub(crate) struct Samples {
 }
 
 impl Samples {
-    /// How many files to take, spread evenly over those there are.
-    pub(crate) const WANTED: usize = 400;
+    /// How many files to take, spread evenly over those there are. It is enough for files of 200 bytes.
+    pub(crate) const WANTED: usize = 3000;
     /// The fewest files that can be worth training on.
     pub(crate) const FEWEST: usize = MIN_SAMPLE_BYTES / SAMPLE_LEN;
     pub(crate) const LEN: usize = SAMPLE_LEN;
@@ -99,7 +101,10 @@ impl Samples {
         if self.bytes.len() < MIN_SAMPLE_BYTES {
             return None;
         }
-        let bytes = zstd::dict::from_continuous(&self.bytes, &self.lens, SIZE).ok()?;
+        let mut rest = &self.bytes[..];
+        let all = self.lens.iter().filter_map(|&len| rest.split_off(..len));
+        let thinned: Vec<_> = all.step_by(self.bytes.len() / MAX_SAMPLE_BYTES + 1).collect();
+        let bytes = zstd::dict::from_samples(&thinned, SIZE).ok()?;
         Some(Dictionary::new(ContentHash::of(&bytes), bytes))
     }
 }

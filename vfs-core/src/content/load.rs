@@ -6,10 +6,13 @@ use std::sync::Arc;
 use zstd::zstd_safe::{self, DCtx, SafeResult};
 
 use super::cut::inner_list_key;
-use super::{ContentReader, Dictionaries, Dictionary, MAX_CHUNK, MAX_DELTA_DEPTH, Need, Object};
+use super::{
+    ContentReader, Dictionaries, Dictionary, MAX_CHUNK, MAX_DELTA_DEPTH, MAX_WITH_DICTIONARY, Need,
+    Object,
+};
 use crate::model::{Content, ContentHash};
 use crate::store::Session;
-use crate::store::schema::CONTENTS;
+use crate::store::schema::{CONTENTS, CONTENTS_META};
 use crate::{Error, Result};
 
 thread_local! {
@@ -101,6 +104,21 @@ impl Objects {
 
     pub(crate) fn chunk(&self, hash: &ContentHash) -> Result<Vec<u8>> {
         self.decode_chunk(hash, &self.body(hash)?)
+    }
+
+    /// The chunk that `body` encodes, if it is sound, no delta, and small enough for a dictionary.
+    pub(crate) fn small_chunk(&self, hash: &ContentHash, body: &[u8]) -> Option<Vec<u8>> {
+        let len = match Object::parse(hash, body).ok()? {
+            Object::Raw(bytes) => bytes.len() as u64,
+            Object::Zstd(frame) => zstd_safe::get_frame_content_size(frame).ok()??,
+            _ => return None,
+        };
+        (len <= MAX_WITH_DICTIONARY as u64).then(|| self.decode_chunk(hash, body).ok())?
+    }
+
+    /// Whether a version or another object needs this one.
+    pub(crate) fn is_referenced(&self, hash: &ContentHash) -> Result<bool> {
+        Ok(self.session.get(&CONTENTS_META, hash)?.is_some_and(|record| record.refs > 0))
     }
 
     /// Checks a body against its key, reading the chunks of a whole content's list to do so.

@@ -1,6 +1,7 @@
 //! Deleting the objects that nothing refers to, in short batches between other writers.
 
 use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
 
 use vfs_backends::Scan;
 
@@ -22,6 +23,8 @@ const BATCH: (u64, u64) = (8192, 64 << 20);
 pub struct GcOptions {
     pub(crate) dry_run: bool,
     retrain: bool,
+    #[cfg(feature = "workspaces")]
+    pub(crate) discard_uncommitted: bool,
 }
 
 impl GcOptions {
@@ -30,7 +33,7 @@ impl GcOptions {
         Self::default()
     }
 
-    /// Only reports what would be freed.
+    /// Only reports what would be freed, and holds up no writer.
     #[must_use]
     pub fn dry_run(mut self, dry_run: bool) -> Self {
         self.dry_run = dry_run;
@@ -38,10 +41,19 @@ impl GcOptions {
     }
 
     /// Also replaces the compression dictionary, which may hold fragments of text that is gone, with
-    /// one trained on what is left. That rewrites every chunk that uses it.
+    /// one trained on what is left. That rewrites every small chunk.
     #[must_use]
     pub fn retrain(mut self, retrain: bool) -> Self {
         self.retrain = retrain;
+        self
+    }
+
+    /// Lets [`Vault::gc_workspaces`](crate::Vault::gc_workspaces) delete a removed workspace at once,
+    /// even if it has uncommitted files.
+    #[cfg(feature = "workspaces")]
+    #[must_use]
+    pub fn discard_uncommitted(mut self, discard: bool) -> Self {
+        self.discard_uncommitted = discard;
         self
     }
 }
@@ -76,11 +88,15 @@ pub(crate) fn gc(
     Ok(report)
 }
 
+fn begin(connection: &Connection, dry_run: bool) -> Result<(Arc<Store>, Writer)> {
+    if dry_run { connection.rehearse() } else { connection.write() }
+}
+
 fn clear_leases(connection: &Connection, dry_run: bool) -> Result<u64> {
     if connection.read()?.1.rows(&LEASES, &()).next().is_none() {
         return Ok(0);
     }
-    let ((store, mut writer), now, mut cleared) = (connection.write()?, Time::now(), 0);
+    let ((store, mut writer), now, mut cleared) = (begin(connection, dry_run)?, Time::now(), 0);
     for row in writer.session.rows(&LEASES, &()) {
         let (key, lease) = row?;
         if lease.expires <= now {
@@ -106,7 +122,7 @@ fn collect(
     let (mut sweep, mut pinned, mut freed) = (Sweep::default(), Pinned::default(), 0);
     let mut limit = if dry_run { (u64::MAX, u64::MAX) } else { BATCH };
     while !sweep.is_done {
-        let (store, mut writer) = connection.write()?;
+        let (store, mut writer) = begin(connection, dry_run)?;
         let (objects, before) = (store.objects(&writer.session), writer.state.stored_bytes);
         let mut next = sweep.clone();
         next.candidates.extend(adopt_abandoned(&store, &mut writer, &objects)?);

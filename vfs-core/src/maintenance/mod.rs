@@ -3,11 +3,12 @@
 mod check;
 mod compact;
 mod copy;
-mod gc;
 #[cfg(feature = "mount")]
-mod ignored;
+mod disposable;
+mod gc;
 mod migrate;
 mod prune;
+mod retention;
 mod retrain;
 mod stats;
 mod version_row;
@@ -16,9 +17,12 @@ pub(crate) use check::check;
 pub use check::{CheckOptions, CheckReport, Problem};
 pub use compact::CompactReport;
 pub(crate) use compact::compact;
+#[cfg(feature = "mount")]
+pub(crate) use disposable::MergedCommits;
 pub(crate) use gc::gc;
 pub use gc::{GcOptions, GcReport};
 pub(crate) use migrate::migrate;
 pub use migrate::{MigrateOptions, MigrateReport};
+pub(crate) use prune::prune;
 pub use prune::{PruneOptions, PruneReport};
 pub use stats::Stats;

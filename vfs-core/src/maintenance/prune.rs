@@ -1,20 +1,24 @@
 //! Dropping old versions, on every branch at once.
 
-use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 use std::time::Duration;
 
 use vfs_backends::Scan;
 
+use super::retention::{Retention, Rules};
 use super::version_row::VersionRow;
+use crate::Result;
+use crate::connection::Connection;
 use crate::content::{Ledger, Need};
-use crate::history::merge_bases_of_all;
-use crate::model::{BranchId, FileId, Seq, Time, Version};
-use crate::progress::Phase;
-use crate::store::schema::{BRANCHES, COMMITS, CONTENT_USERS, SNAPSHOTS, TRASH, VERSIONS};
-use crate::store::{Key, Session, Shelf, TrashRecord, VersionRecord, VersionState, row};
-use crate::timeline::{Lineage, Point};
-use crate::transaction::{Receipt, Transaction};
-use crate::{Error, Result};
+use crate::model::{BranchId, FileId, Time, Version};
+use crate::progress::{Meter, Phase};
+use crate::store::schema::{CONTENT_USERS, TRASH, VERSIONS};
+use crate::store::{Key, Session, Shelf, VersionRecord, VersionState, Writer, row};
+use crate::timeline::Dated;
+use crate::transaction::{Context, Receipt, Transaction};
+
+/// The most rows that one step drops, and so how long it keeps other writers waiting.
+const ROWS_PER_STEP: usize = 4096;
 
 /// What to prune. With both rules, a version goes only if both let it go. With neither, those of
 /// the vault's `retention` settings apply.
@@ -22,7 +26,7 @@ use crate::{Error, Result};
 pub struct PruneOptions {
     keep: Option<u64>,
     older_than: Option<Duration>,
-    pub(crate) dry_run: bool,
+    dry_run: bool,
 }
 
 impl PruneOptions {
@@ -46,7 +50,7 @@ impl PruneOptions {
         self
     }
 
-    /// Only reports what would be dropped.
+    /// Only reports what would be dropped, and holds up no writer.
     #[must_use]
     pub fn dry_run(mut self, dry_run: bool) -> Self {
         self.dry_run = dry_run;
@@ -66,179 +70,223 @@ pub struct PruneReport {
     pub bytes: u64,
     /// The entries taken out of the trash.
     pub trashed: u64,
+    /// With an age, the time that it was taken to mean: what was current since then was kept.
+    pub cutoff: Option<Time>,
 }
 
-struct Pruner {
-    keep: Option<u64>,
-    cutoff: Option<Time>,
-    /// For each branch, the seqs at which what it shows must stay readable.
-    protected: HashMap<BranchId, BTreeSet<Seq>>,
-    live_heads: Vec<Point>,
-    /// When each removed branch was removed.
-    ended: HashMap<BranchId, Time>,
+/// Finds what to drop without the writer lock, and drops it a step at a time. The last step is the
+/// prune's commit, so a retry of one that was stopped finishes it.
+pub(crate) fn prune(
+    connection: &Arc<Connection>,
+    context: &Context,
+    options: &PruneOptions,
+) -> Result<PruneReport> {
+    let (store, session) = connection.read()?;
+    let (keep, age) = match (options.keep, options.older_than) {
+        (None, None) => store.config.retention()?,
+        given => given,
+    };
+    let mut rules = Rules::new(&session, keep, age)?;
+    let mut report = PruneReport { cutoff: rules.cutoff, ..PruneReport::default() };
+    let total = session.state()?.rows.get(VERSIONS.current.number()).copied();
+    let meter = context.observer.start(Phase::Scanning, total, None);
+    drop((store, session));
+
+    let (mut search, mut has_dropped) = (Search::new(), false);
+    // A request that is refused, or was made before, must drop nothing.
+    let is_repeat = !options.dry_run && !Transaction::begin(connection, context)?.is_head;
+    let last = loop {
+        if is_repeat {
+            break Step::default();
+        }
+        let session = connection.read()?.1;
+        let step = search.next_step(&session, &mut rules, &meter)?;
+        drop(session);
+        if options.dry_run {
+            step.versions.iter().for_each(|old| report.count_version(&old.row));
+            step.trash.iter().for_each(|entry| report.count_trash(entry));
+        } else if !search.is_done() {
+            let (store, mut writer) = connection.write()?;
+            if step.apply(&mut writer, &mut rules, &mut report)? {
+                store.commit(writer)?;
+                has_dropped = true;
+            }
+            continue;
+        }
+        if search.is_done() {
+            break step;
+        }
+    };
+    if options.dry_run {
+        return Ok(report);
+    }
+    let mut tx = Transaction::begin(connection, context)?;
+    tx.once(format!("prune{rules}"), |tx| {
+        if last.apply(&mut tx.writer, &mut rules, &mut report)? || has_dropped {
+            tx.force();
+        }
+        Ok(())
+    })?;
+    Ok(PruneReport { receipt: tx.commit()?, ..report })
 }
 
-impl Transaction {
-    pub(crate) fn prune(&mut self, options: &PruneOptions) -> Result<PruneReport> {
-        let (keep, age) = match (options.keep, options.older_than) {
-            (None, None) => self.store.config.retention()?,
-            given => given,
-        };
-        let problem = match (keep, age) {
-            (None, None) => {
-                Some("no rule says what to prune, and the vault has no retention setting")
-            }
-            (Some(0), _) => Some("a prune has to keep at least 1 version"),
-            _ => None,
-        };
-        problem.map_or(Ok(()), |problem| Err(Error::InvalidInput(problem.into())))?;
-        let rules = [
-            keep.map(|keep| format!(" to {keep} version(s)")),
-            age.map(|age| format!(" before {}s ago", age.as_secs())),
-        ];
-        self.once(format!("prune{}", rules.into_iter().flatten().collect::<String>()), |tx| {
-            let pruner = Pruner::new(&tx.point, keep, age.map(|age| tx.now.minus(age)))?;
-            let mut report = PruneReport::default();
-            pruner.prune_versions(tx, &mut report)?;
-            pruner.prune_trash(tx, TRASH.past)?;
-            report.trashed = pruner.prune_trash(tx, TRASH.current)?;
-            if tx.writer.has_changes() {
-                tx.writer.state.prunes += 1;
-                tx.force();
-            }
-            Ok(report)
-        })
+impl PruneReport {
+    fn count_version(&mut self, row: &VersionRow) {
+        let size = row.record.state.holds().next().map_or(0, |content| content.size);
+        (self.versions, self.bytes) = (self.versions + 1, self.bytes.saturating_add(size));
+    }
+
+    fn count_trash(&mut self, entry: &TrashRow) {
+        self.trashed += u64::from(entry.shelf == TRASH.current);
     }
 }
 
-/// For each branch, the seqs at which what it shows must stay readable. `superseded` is a branch
-/// whose head is about to be replaced, and so counts only if something else needs it.
-pub(super) fn protected_seqs(
+/// A stored version, and the version that followed it on its branch.
+struct OldVersion {
+    row: VersionRow,
+    successor: Option<VersionRow>,
+}
+
+struct TrashRow {
+    shelf: Shelf,
+    key: Vec<u8>,
+    body: Vec<u8>,
+}
+
+/// What the rules let go when it was found.
+#[derive(Default)]
+struct Step {
+    versions: Vec<OldVersion>,
+    trash: Vec<TrashRow>,
+}
+
+impl Step {
+    fn is_full(&self) -> bool {
+        self.versions.len() + self.trash.len() >= ROWS_PER_STEP
+    }
+
+    /// Drops what the rules still let go, since a new branch or snapshot may need some of it by now.
+    /// Returns whether that was anything.
+    fn apply(
+        self,
+        writer: &mut Writer,
+        rules: &mut Rules,
+        report: &mut PruneReport,
+    ) -> Result<bool> {
+        let (session, mut has_dropped) = (writer.session.clone(), false);
+        let retention = Retention::new(&session, rules)?;
+        let keys: Vec<_> = self.versions.iter().map(|old| old.row.key.to_bytes()).collect();
+        let bodies = keys.iter().zip(session.bodies(VERSIONS.current, &keys)?);
+        for (OldVersion { row, successor }, (key, body)) in self.versions.into_iter().zip(bodies) {
+            let Some(body) = body? else { continue };
+            let (since, record) = row::undate(VERSIONS.current, key, body)?;
+            let now = Dated { since, record: session.decode(VERSIONS.current, key, &record)? };
+            if now.record == row.record && !retention.keeps(&row, successor.as_ref())? {
+                drop_version(writer, row.key, &now)?;
+                report.count_version(&row);
+                has_dropped = true;
+            }
+        }
+        for entry in self.trash {
+            if session.body(entry.shelf, &entry.key)?.as_ref() == Some(&entry.body) {
+                writer.emit(entry.shelf, &entry.key, None, true);
+                report.count_trash(&entry);
+                has_dropped = true;
+            }
+        }
+        writer.state.prunes += u64::from(has_dropped);
+        Ok(has_dropped)
+    }
+}
+
+/// The rows that are yet to be looked at, from the last collection here to the first.
+struct Search(Vec<(Shelf, Scan)>);
+
+impl Search {
+    fn new() -> Self {
+        Self([VERSIONS.current, TRASH.current, TRASH.past].map(|shelf| (shelf, Scan::all())).into())
+    }
+
+    fn is_done(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn next_step(&mut self, session: &Session, rules: &mut Rules, meter: &Meter) -> Result<Step> {
+        let (retention, mut step) = (Retention::new(session, rules)?, Step::default());
+        while let Some((shelf, rest)) = self.0.last_mut().filter(|_| !step.is_full()) {
+            if *shelf == VERSIONS.current {
+                find_versions(session, &retention, rest, &mut step, meter)?;
+            } else if retention.may_empty_trash() {
+                find_trash(session, &retention, (*shelf, rest), &mut step)?;
+            }
+            if !step.is_full() {
+                self.0.pop();
+            }
+        }
+        Ok(step)
+    }
+}
+
+fn find_versions(
     session: &Session,
-    superseded: Option<BranchId>,
-) -> Result<HashMap<BranchId, BTreeSet<Seq>>> {
-    let mut heads = Vec::new();
-    for row in session.rows(&BRANCHES, &()) {
-        let (id, branch) = row?;
-        heads.extend((!branch.deleted).then_some((id, branch.head.seq)));
-    }
-    let mut points =
-        merge_bases_of_all(session, &heads.iter().map(|head| head.1).collect::<Vec<_>>())?;
-    points.extend(heads.iter().filter(|(id, _)| Some(*id) != superseded));
-    for row in session.rows(&SNAPSHOTS, &()) {
-        points.push(row.map(|(_, snapshot)| (snapshot.branch, snapshot.seq))?);
-    }
-    let mut protected: HashMap<_, BTreeSet<_>> = HashMap::new();
-    for (branch, seq) in points {
-        for layer in Lineage::at(session, branch, seq)?.layers() {
-            protected.entry(layer.branch).or_default().insert(layer.seq);
+    retention: &Retention<'_>,
+    rest: &mut Scan,
+    step: &mut Step,
+    meter: &Meter,
+) -> Result<()> {
+    let stored = session.cursor(VERSIONS.current, rest.clone());
+    let mut rows = stored.map(|stored| VersionRow::decode(session, stored?));
+    let mut next = rows.next().transpose()?;
+    while let Some(row) = next.filter(|_| !step.is_full()) {
+        meter.advance(1, 0)?;
+        rest.advance_past(&row.key.to_bytes());
+        next = rows.next().transpose()?;
+        let (branch, id, _) = row.key;
+        let successor = next.clone().filter(|next| (next.key.0, next.key.1) == (branch, id));
+        if row.record.state.holds().next().is_some()
+            && !retention.keeps(&row, successor.as_ref())?
+        {
+            step.versions.push(OldVersion { row, successor });
         }
     }
-    Ok(protected)
+    Ok(())
+}
+
+fn find_trash(
+    session: &Session,
+    retention: &Retention<'_>,
+    (shelf, rest): (Shelf, &mut Scan),
+    step: &mut Step,
+) -> Result<()> {
+    for stored in session.cursor(shelf, rest.clone()) {
+        let (key, value) = stored?;
+        rest.advance_past(&key);
+        let body = row::unseal(shelf, &key, value)?;
+        let (removed, record) = row::undate(shelf, &key, body.clone())?;
+        if !record.is_empty() && retention.is_old(removed) {
+            step.trash.push(TrashRow { shelf, key, body });
+        }
+        if step.is_full() {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// Lets go of a version's content, and returns its length.
 pub(super) fn drop_version(
-    tx: &mut Transaction,
+    writer: &mut Writer,
     key @ (branch, id, version): (BranchId, FileId, Version),
-    since: Seq,
-    record: &VersionRecord,
+    Dated { since, record }: &Dated<VersionRecord>,
 ) -> Result<u64> {
     let Some(content) = record.state.holds().next() else { return Ok(0) };
     for held in record.state.holds() {
-        Ledger::release(&mut tx.writer, &held.hash, Need::Whole(held.hash))?;
+        Ledger::release(writer, &held.hash, Need::Whole(held.hash))?;
     }
-    tx.writer.delete(&CONTENT_USERS, &(content.hash.short(), id, branch, version))?;
+    writer.delete(&CONTENT_USERS, &(content.hash.short(), id, branch, version))?;
     // In place, not as a new row of the timeline: every view must find the marker.
     let marker = VersionRecord { state: VersionState::Pruned, ..*record };
-    let marker = row::date(since, &tx.session().codec.encode(&marker)?);
-    tx.writer.emit(VERSIONS.current, &key.to_bytes(), Some(marker), true);
+    let marker = row::date(*since, &writer.session.codec.encode(&marker)?);
+    writer.emit(VERSIONS.current, &key.to_bytes(), Some(marker), true);
     Ok(content.size)
-}
-
-impl Pruner {
-    fn new(any: &Point, keep: Option<u64>, cutoff: Option<Time>) -> Result<Self> {
-        let session = &any.session;
-        let (mut heads, mut ended) = (Vec::new(), HashMap::new());
-        for row in session.rows(&BRANCHES, &()) {
-            match row? {
-                (id, branch) if branch.deleted => {
-                    ended.insert(id, session.require(&COMMITS, &branch.head.seq)?.time);
-                }
-                (id, branch) => heads.push((id, branch.head.seq)),
-            }
-        }
-        let protected = protected_seqs(session, None)?;
-        let head =
-            |&(branch, seq): &(BranchId, Seq)| Ok(any.moved_to(Lineage::at(session, branch, seq)?));
-        let live_heads = heads.iter().map(head).collect::<Result<_>>()?;
-        Ok(Self { keep, cutoff, protected, live_heads, ended })
-    }
-
-    fn prune_versions(&self, tx: &mut Transaction, report: &mut PruneReport) -> Result<()> {
-        let session = tx.session().clone();
-        let total = tx.writer.state.rows[VERSIONS.current.number()];
-        let meter = tx.observer.start(Phase::Scanning, Some(total), None);
-        let mut rows = session
-            .cursor(VERSIONS.current, Scan::all())
-            .map(|stored| VersionRow::decode(&session, stored?));
-        let mut next = rows.next().transpose()?;
-        while let Some(row) = next {
-            meter.advance(1, 0)?;
-            next = rows.next().transpose()?;
-            let (branch, id, _) = row.key;
-            let successor = next.as_ref().filter(|next| (next.key.0, next.key.1) == (branch, id));
-            if row.record.state.holds().next().is_none() || self.keeps(&row, successor)? {
-                continue;
-            }
-            let size = drop_version(tx, row.key, row.since, &row.record)?;
-            (report.versions, report.bytes) =
-                (report.versions + 1, report.bytes.saturating_add(size));
-        }
-        Ok(())
-    }
-
-    fn keeps(&self, row: &VersionRow, successor: Option<&VersionRow>) -> Result<bool> {
-        let (branch, id, version) = row.key;
-        let first_protected =
-            self.protected.get(&branch).and_then(|seqs| seqs.range(row.since..).next());
-        if first_protected.is_some_and(|&seq| successor.is_none_or(|next| seq < next.since)) {
-            return Ok(true);
-        }
-        let superseded =
-            successor.map(|next| next.record.time).or(self.ended.get(&branch).copied());
-        if self.cutoff.is_some_and(|cutoff| superseded.is_none_or(|time| time > cutoff)) {
-            return Ok(true);
-        }
-        // Only a current version is among the newest one, and those are protected.
-        let Some(keep) = self.keep.filter(|&keep| keep > 1) else { return Ok(false) };
-        for head in self.live_heads.iter().filter(|head| head.lineage.covers(branch, row.since)) {
-            let displacing = (id, Version(version.0.saturating_add(keep)));
-            if head.get(&VERSIONS, &displacing)?.is_none() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    /// Removing an entry supersedes its last version, so the same rules decide.
-    fn prune_trash(&self, tx: &mut Transaction, shelf: Shelf) -> Result<u64> {
-        let (session, mut count) = (tx.session().clone(), 0);
-        if self.keep.is_some_and(|keep| keep > 1) {
-            return Ok(0);
-        }
-        for stored in session.cursor(shelf, Scan::all()) {
-            let (key, value) = stored?;
-            let (_, record) = row::unseal_dated(shelf, &key, value)?;
-            if record.is_empty() {
-                continue;
-            }
-            let removed = session.decode::<TrashRecord>(shelf, &key, &record)?.time;
-            if self.cutoff.is_none_or(|cutoff| removed <= cutoff) {
-                tx.writer.emit(shelf, &key, None, true);
-                count += 1;
-            }
-        }
-        Ok(count)
-    }
 }

@@ -13,7 +13,7 @@ use crate::store::{Key, row};
 
 const CHUNKS_PER_BATCH: usize = 1024;
 
-/// Moves every chunk off the dictionary that it has, and returns by how much the stored bytes fell.
+/// Compresses every small chunk with a new dictionary, and returns by how much the stored bytes fell.
 pub(super) fn retrain(
     connection: &Connection,
     observer: &Observer,
@@ -22,8 +22,9 @@ pub(super) fn retrain(
     let (chunks, trained) = {
         let (store, session) = connection.read()?;
         let objects = store.objects(&session);
-        let chunks = chunks_with_dictionary(&objects, observer)?;
+        let mut chunks = small_chunks(&objects, observer)?;
         let trained = train(&objects, &chunks)?;
+        chunks.retain(|chunk| chunk.has_dictionary || trained.is_some());
         (chunks, trained)
     };
     let meter = observer.start(Phase::Storing, Some(chunks.len() as u64), None);
@@ -35,7 +36,7 @@ pub(super) fn retrain(
         ledger.store(&mut writer, &objects, trained.iter().map(Dictionary::to_piece).collect())?;
         ledger.settle(&mut writer, &objects)?;
         writer.state.dictionary = trained.as_ref().map(|trained| trained.hash);
-        for hash in batch {
+        for SmallChunk { hash, .. } in batch {
             // Since the list was made, one may have been collected; one that is staged is not ours.
             if objects.session.get(&CONTENTS_META, hash)?.is_some_and(|record| !record.missing) {
                 let body = as_plain(&objects.chunk(hash)?, trained.as_ref());
@@ -50,26 +51,33 @@ pub(super) fn retrain(
     Ok(fell)
 }
 
-fn chunks_with_dictionary(objects: &Objects, observer: &Observer) -> Result<Vec<ContentHash>> {
+struct SmallChunk {
+    hash: ContentHash,
+    has_dictionary: bool,
+}
+
+/// The chunks that have a dictionary, and the texts that could have one.
+fn small_chunks(objects: &Objects, observer: &Observer) -> Result<Vec<SmallChunk>> {
     let (meter, mut chunks) = (observer.start(Phase::Scanning, None, None), Vec::new());
     for stored in objects.session.cursor(CONTENTS, Scan::all()) {
         let (key, value) = stored?;
         meter.advance(1, value.len() as u64)?;
         let hash = ContentHash::from_bytes(&key).ok_or_else(|| row::unreadable(CONTENTS, &key))?;
-        if let Object::WithDictionary { .. } =
-            Object::parse(&hash, &row::unseal(CONTENTS, &key, value)?)?
-        {
-            chunks.push(hash);
+        let body = row::unseal(CONTENTS, &key, value)?;
+        let has_dictionary = matches!(Object::parse(&hash, &body)?, Object::WithDictionary { .. });
+        let is_text = |chunk: Vec<u8>| vfs_search::is_text(&chunk);
+        if has_dictionary || objects.small_chunk(&hash, &body).is_some_and(is_text) {
+            chunks.push(SmallChunk { hash, has_dictionary });
         }
     }
     Ok(chunks)
 }
 
 /// The chunks are in the order of their hashes, so the first are a random sample.
-fn train(objects: &Objects, chunks: &[ContentHash]) -> Result<Option<Dictionary>> {
+fn train(objects: &Objects, chunks: &[SmallChunk]) -> Result<Option<Dictionary>> {
     let mut samples = Samples::default();
-    for hash in chunks.iter().take(Samples::WANTED) {
-        if objects.session.get(&CONTENTS_META, hash)?.is_some_and(|record| record.refs > 0) {
+    for SmallChunk { hash, .. } in chunks.iter().take(Samples::WANTED) {
+        if objects.is_referenced(hash)? {
             samples.add(&objects.chunk(hash)?);
         }
     }

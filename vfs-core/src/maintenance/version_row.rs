@@ -6,6 +6,7 @@ use crate::store::schema::VERSIONS;
 use crate::store::{Key, Session, VersionRecord, row};
 
 /// One version, on the branch that wrote it.
+#[derive(Clone)]
 pub(super) struct VersionRow {
     pub key: (BranchId, FileId, Version),
     pub since: Seq,

@@ -41,7 +41,7 @@ impl Time {
         Self::from_nanos(self.as_nanos() - age.as_nanos() as i128)
     }
 
-    #[cfg(feature = "sync")]
+    #[cfg(any(feature = "sync", feature = "workspaces"))]
     pub(crate) fn plus(self, time: Duration) -> Self {
         Self::from_nanos(self.as_nanos() + time.as_nanos() as i128)
     }

@@ -3,10 +3,12 @@
 //! The group was taken under the same lock, after the mount had caught up with the branch, so
 //! nothing here can conflict.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::tree::{Closed, Group, Ino, Item, Landed, Landing, Note};
 use crate::Result;
+use crate::gitignore::FILE_NAME;
+use crate::maintenance::MergedCommits;
 use crate::model::{Content, FileId, Kind, VaultPath};
 use crate::store::FileRecord;
 use crate::store::schema::FILES;
@@ -21,9 +23,12 @@ pub(super) fn apply(
     tx: &mut Transaction,
     group: Group,
     mut staged: HashMap<(Ino, u64), Stored>,
+    merges: &mut MergedCommits,
 ) -> Result<(Landing, u64)> {
     let Group { items, removed, summary, mark } = group;
     let mut landing = Landing::new(mark, removed.iter().map(|(id, _)| *id).collect());
+    let rule_files = items.iter().filter(|item| item.name.as_bytes() == FILE_NAME.as_bytes());
+    let rules_changed = rule_files.map(|item| item.edition).max();
     let edit = |tx: &mut Transaction| {
         let mut planned = Vec::with_capacity(items.len());
         let mut ids = HashMap::new();
@@ -39,8 +44,10 @@ pub(super) fn apply(
             ids.extend(entry.as_ref().map(|(id, _)| (item.ino, *id)));
             planned.push((item, entry, stored));
         }
+        let mut before_new_rules = HashSet::new();
         for (item, entry, stored) in planned {
             let id = entry.as_ref().map(|(id, _)| *id);
+            before_new_rules.extend(id.filter(|_| Some(item.edition) < rules_changed));
             if let Some((id, record)) = entry {
                 let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
                 let parent = item.parent.1.or_else(|| ids.get(&item.parent.0).copied());
@@ -58,7 +65,7 @@ pub(super) fn apply(
             });
         }
         remove(tx, &removed)?;
-        tx.drop_ignored_versions()
+        tx.drop_disposable_versions(&before_new_rules, merges)
     };
     let dropped = tx.operation(|| summary, edit)?;
     Ok((landing, dropped))

@@ -11,6 +11,7 @@ use super::shared::Shared;
 use super::tree::{Closed, Ino};
 use crate::connection::Stager;
 use crate::content::{Cutter, Piece};
+use crate::maintenance::MergedCommits;
 use crate::model::Content;
 use crate::{GcOptions, Result, Vault};
 
@@ -20,10 +21,10 @@ const ENCODED_AT_ONCE: usize = 1 << 20;
 const WORTH_COLLECTING: u64 = 64 << 20;
 
 pub(super) fn run(shared: &Shared) {
-    let mut garbage: u64 = 0;
+    let (mut garbage, mut merges) = (0u64, MergedCommits::default());
     while shared.await_commit() {
         let Ok(vault) = shared.tree().vault() else { break };
-        match commit(shared, &vault) {
+        match commit(shared, &vault, &mut merges) {
             Ok(dropped) => garbage = garbage.saturating_add(dropped),
             Err(error) => shared.change(|tree| tree.schedule.failed(Trouble::from(&error))),
         }
@@ -37,7 +38,7 @@ pub(super) fn run(shared: &Shared) {
 }
 
 /// Returns the length of the versions that it dropped.
-fn commit(shared: &Shared, vault: &Vault) -> Result<u64> {
+fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<u64> {
     let mut staging =
         Staging { vault, stager: Stager::new(vault.connection().clone()), done: HashMap::new() };
     let (mut tx, group) = loop {
@@ -56,7 +57,7 @@ fn commit(shared: &Shared, vault: &Vault) -> Result<u64> {
     };
     tx.has_heeded_leases = true;
     tx.adopt(staging.stager)?;
-    let (mut landing, dropped) = apply(&mut tx, group, staging.done)?;
+    let (mut landing, dropped) = apply(&mut tx, group, staging.done, merges)?;
     landing.next_file = tx.writer.state.next_file;
 
     let (sender, receiver) = channel();

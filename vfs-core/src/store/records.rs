@@ -144,7 +144,7 @@ pub(crate) struct CommitRecord {
     pub branch: BranchId,
     /// The commit that it follows, then the one that it merges.
     pub parents: Vec<CommitRef>,
-    /// Never earlier than that of a lower seq.
+    /// Earlier than that of a lower seq only where a clock was wrong.
     pub time: Time,
     pub actor: Option<String>,
     pub message: Option<String>,

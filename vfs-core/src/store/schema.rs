@@ -183,6 +183,10 @@ schema! {
     }
 }
 
+/// Pages of `changes` from this one on are notes on a commit, and name no id that its other pages
+/// lack. A reader that takes them for ordinary pages therefore comes to no harm.
+pub(crate) const FIRST_NOTE_PAGE: u32 = 1 << 31;
+
 /// The key in a collection of one row.
 pub(crate) const ONLY_ROW: u32 = 0;
 

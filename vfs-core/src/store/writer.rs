@@ -23,7 +23,14 @@ impl Writer {
         codec: Codec,
         state: impl FnOnce(&Session) -> Result<State>,
     ) -> Result<Self> {
-        let session = Session::new(Engine::Writing(backend.write()?), codec);
+        Self::on(Session::new(Engine::Writing(backend.write()?), codec), state)
+    }
+
+    /// On a session that only reads, its changes can be looked at and never committed.
+    pub(crate) fn on(
+        session: Session,
+        state: impl FnOnce(&Session) -> Result<State>,
+    ) -> Result<Self> {
         let mut state = state(&session)?;
         state.rows.resize(Shelf::all().count(), 0);
         Ok(Self { session, state, batch: Batch::new() })

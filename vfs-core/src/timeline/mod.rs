@@ -3,12 +3,14 @@
 //! A row belongs to a branch and dates from a seq. Superseding it moves it to a second collection,
 //! under the seq that ended it. A branch without a row of its own asks its parent at the fork.
 
+mod clock;
 mod lineage;
 mod point;
 mod prefetch;
 mod scan;
 mod supersede;
 
+pub(crate) use clock::{FirstMade, last_commit_by, last_commit_surely_by, time_of_next_commit};
 pub(crate) use lineage::{Layer, Lineage};
 pub(crate) use point::{Dated, Overlay, Point};
 pub(crate) use scan::Rows;

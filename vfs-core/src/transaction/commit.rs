@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::Transaction;
+use crate::connection::is_due_for_training;
 use crate::model::{BranchId, ContentHash, FileId, Seq, Time, Version};
 use crate::store::schema::*;
 use crate::store::{CommitRecord, CommitRef, Origin, TrashRecord, VersionRecord, VersionState};
+use crate::timeline::{FirstMade, time_of_next_commit};
 use crate::view::PathCache;
 use crate::{Error, Result};
 
@@ -57,6 +59,7 @@ impl Transaction {
         }
         let objects = self.objects();
         self.ledger.settle(&mut self.writer, &objects)?;
+        let should_train = is_due_for_training(self.objects_before, &self.writer.state);
         // Without a commit there may still be a request to remember, or lost content stored again.
         if self.writer.has_changes() {
             // A prune and the removal of a branch or a snapshot are among the forced commits.
@@ -67,13 +70,17 @@ impl Transaction {
                 self.view.store.commit_growing(self.writer)?;
             }
         }
+        if should_train {
+            // The commit stands, and a vault does without a dictionary until the next attempt.
+            let _ = self.view.connection.train_on_stored();
+        }
         self.context.warn(&trespassed);
         Ok(Receipt { seq, repeated: false })
     }
 
     fn write_commit(&mut self, seq: Seq) -> Result<()> {
-        let made = self.original.as_ref().map(|original| original.pulled.time);
-        let time = made.into_iter().fold(Time::now(), Time::min).max(self.writer.state.last_time);
+        let pulled = self.first_made()?;
+        let time = time_of_next_commit(&mut self.writer, pulled)?;
         let mut ids = self.touched_ids();
         ids.append(&mut self.weighed);
         let references = self.write_versions(seq, time)?;
@@ -97,6 +104,10 @@ impl Transaction {
         for (page, runs) in (0..).zip(pages) {
             self.writer.insert(&CHANGES, &(*branch, seq, page), &runs.to_vec())?;
         }
+        let disposable = runs_of(&(&self.disposable & &ids));
+        for (page, runs) in (FIRST_NOTE_PAGE..).zip(disposable.chunks(RUNS_PER_ROW)) {
+            self.writer.insert(&CHANGES, &(*branch, seq, page), &runs.to_vec())?;
+        }
         let mut record = CommitRecord {
             global_id,
             branch: *branch,
@@ -118,6 +129,13 @@ impl Transaction {
         self.writer.put(&BRANCHES, branch, head)?;
         (self.writer.state.last_commit, self.writer.state.last_time) = (commit, time);
         Ok(())
+    }
+
+    fn first_made(&self) -> Result<Option<FirstMade>> {
+        let Some(original) = &self.original else { return Ok(None) };
+        let parent = self.session().require(&COMMITS, &self.target.1.head.seq)?;
+        let parent_time = parent.pulled.map(|pulled| pulled.time);
+        Ok(Some(FirstMade { time: original.pulled.time, parent_time }))
     }
 
     /// Derives versions, references, the trash and the totals from how each entry ends up.

@@ -30,9 +30,9 @@ use vfs_backends::Pin;
 
 use crate::connection::{Connection, Stager};
 use crate::content::Ledger;
-use crate::model::{ActorId, BranchId, FileId, GlobalId, Time};
+use crate::model::{ActorId, BranchId, FileId, GlobalId, Time, VaultPath};
 use crate::progress::Observer;
-use crate::store::schema::{BRANCHES, REQUESTS};
+use crate::store::schema::{BRANCHES, CONTENTS, REQUESTS};
 use crate::store::{BranchRecord, CommitRef, Origin, RequestRecord, Writer};
 use crate::timeline::{Lineage, Point};
 use crate::view::{View, branch_named};
@@ -64,6 +64,10 @@ pub struct Transaction {
     pub(crate) now: Time,
     /// Entries that are not to go to the trash if they are removed.
     pub(crate) untrashed: BTreeSet<FileId>,
+    /// Entries whose content a mount may drop when it next replaces or removes them.
+    pub(crate) disposable: BTreeSet<FileId>,
+    /// The files that a restore could not bring back.
+    unrestored: Vec<VaultPath>,
     context: Context,
     ledger: Ledger,
     pins: Vec<Arc<dyn Pin>>,
@@ -88,6 +92,7 @@ pub struct Transaction {
     /// For an operation that is not a change of entries, what tells it from another in a retry.
     intent: Option<String>,
     stored_before: u64,
+    objects_before: u64,
     /// Counts changes to the view, to tell a refusal from a failure half way.
     edits: u64,
     broken: bool,
@@ -137,6 +142,8 @@ impl Transaction {
             view,
             now: Time::now(),
             untrashed: BTreeSet::new(),
+            disposable: BTreeSet::new(),
+            unrestored: Vec::new(),
             context: context.clone(),
             ledger: Ledger::default(),
             pins: Vec::new(),
@@ -153,6 +160,7 @@ impl Transaction {
             earlier,
             intent: None,
             stored_before: writer.state.stored_bytes,
+            objects_before: writer.state.rows[CONTENTS.number()],
             edits: 0,
             broken: false,
             writer,

@@ -14,7 +14,8 @@ impl Transaction {
     /// metadata. What has been added there since goes to the trash, and nothing elsewhere changes.
     ///
     /// It fails if that needs pruned content, except of a file under `path` that a `.gitignore`
-    /// matched. Such a file keeps the content that it has now, or stays removed.
+    /// matched. Such a file keeps the content that it has now, or stays removed, and is listed by
+    /// [`unrestored`](Self::unrestored).
     pub fn restore(&mut self, path: impl ToVaultPath, when: impl Into<When>) -> Result<()> {
         let (path, past) = (path.to_vault_path()?, self.at(when)?);
         let source = match (past.point.find(&path)?, self.point.find(&path)?) {
@@ -66,6 +67,12 @@ impl Transaction {
         self.operation(summary, |tx| tx.restore_tree(&past, source, &path))
     }
 
+    /// The files that this transaction's restores have not brought back, because a mount had dropped
+    /// that content as build output.
+    pub fn unrestored(&self) -> &[VaultPath] {
+        &self.unrestored
+    }
+
     fn restore_rest(&mut self, dir: &VaultPath) -> Result<()> {
         let mut removed = self.trash()?;
         removed.retain(|entry| entry.path.strip_prefix(dir).is_some());
@@ -109,8 +116,10 @@ impl Transaction {
         let inside: HashSet<FileId> = present.iter().map(|node| node.id).collect();
 
         let mut new_ids = HashMap::new();
-        for (position, Node { id: old_id, mut record, .. }) in wanted.into_iter().enumerate() {
+        for (position, node) in wanted.into_iter().enumerate() {
+            let Node { id: old_id, mut record, path: old_path } = node;
             if lapsed.contains(&old_id) {
+                self.unrestored.push(old_path);
                 match self.point.get(&FILES, &old_id)?.filter(|_| inside.contains(&old_id)) {
                     Some(now) => {
                         record = FileRecord { parent: record.parent, name: record.name, ..now };

@@ -35,10 +35,11 @@ impl Vault {
 
     /// Drops old versions, on every branch. What a branch's head, fork point or merge base, or a
     /// snapshot can see always stays. Reading what was dropped is [`Error::Pruned`].
+    ///
+    /// A large prune works in steps, beside other writers. If it is stopped, what it has dropped
+    /// stays dropped, and running it again does the rest.
     pub fn prune(&self, options: &PruneOptions) -> Result<PruneReport> {
-        let mut tx = self.begin()?;
-        let report = tx.prune(options)?;
-        Ok(if options.dry_run { report } else { PruneReport { receipt: tx.commit()?, ..report } })
+        maintenance::prune(&self.connection, &self.context, options)
     }
 
     /// Deletes content that no version refers to. It works in short

@@ -5,7 +5,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::View;
-use crate::model::{FileId, Label, Time, ToVaultPath};
+use crate::model::{FileId, Label, Time, ToVaultPath, VaultPath};
 use crate::store::schema::{FILE_META, FILE_TAGS, TAG_FILES, TAGS};
 use crate::timeline::Point;
 use crate::{Error, Result};
@@ -119,6 +119,24 @@ impl View {
     pub fn meta(&self, path: impl ToVaultPath, key: &str) -> Result<Option<String>> {
         let id = self.point.locate(&path.to_vault_path()?)?.id;
         self.meta_of(id, &Label::new("key", key)?)
+    }
+
+    /// Whether a word that is about to be used as a tag was more likely meant as a path. It was if
+    /// it starts as a path does, or is no tag yet and names a file in the root or in `dir`.
+    pub fn is_path_like(&self, tag: &str, dir: impl ToVaultPath) -> Result<bool> {
+        if ["/", "./", "../"].iter().any(|start| tag.starts_with(start)) || tag.ends_with('/') {
+            return Ok(true);
+        }
+        let Ok(label) = Label::new("tag", tag) else { return Ok(false) };
+        if self.point.get(&TAGS, &label)?.is_some() {
+            return Ok(false);
+        }
+        for path in [VaultPath::root().join(tag), dir.to_vault_path()?.join(tag)].iter().flatten() {
+            if self.point.find(path)?.is_some_and(|node| !node.record.is_dir()) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub(crate) fn meta_of(&self, id: FileId, key: &Label) -> Result<Option<String>> {

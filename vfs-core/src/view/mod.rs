@@ -22,7 +22,7 @@ pub use reader::FileReader;
 pub(crate) use tree::{Node, PathCache};
 pub use walk::Entries;
 pub(crate) use walk::{Children, Walk};
-pub use when::{When, parse_duration};
+pub use when::{When, may_mean_months, parse_duration};
 
 use crate::connection::{Connection, Store};
 use crate::content::Objects;

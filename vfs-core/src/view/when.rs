@@ -10,13 +10,19 @@ use crate::model::{Namespace, Seq, Time};
 use crate::store::Session;
 use crate::store::schema::{COMMITS, SNAPSHOTS};
 use crate::syntax::date::{parse_age, parse_moment};
-use crate::timeline::Lineage;
+use crate::timeline::{Lineage, last_commit_by};
 use crate::{Error, Result};
 
 /// Reads a length of time as people type it: `30d`, `2 weeks`, `1h30m`. A month is 30 days, and a
 /// year 365.
 pub fn parse_duration(text: &str) -> Result<Duration> {
     Ok(parse_age(text)?)
+}
+
+/// Whether an age has a lone `m` that its writer may have meant as months, as in `12m` or `1y6m`.
+/// [`parse_duration`] reads that as minutes, so ask before deleting anything by it.
+pub fn may_mean_months(text: &str) -> bool {
+    crate::syntax::date::may_mean_months(text)
 }
 
 /// A point in a vault's history.
@@ -62,7 +68,7 @@ impl View {
         match when.into() {
             When::AsOf(seq) => on_this_branch(made(seq)?),
             When::Commit(seq) => self.at_commit(made(seq)?),
-            When::Time(time) => on_this_branch(last_commit_by(session, time)?),
+            When::Time(time) => on_this_branch(commit_at(session, time)?),
             When::Snapshot(name) => {
                 let (_, snapshot) = named(session, &SNAPSHOTS, Namespace::Snapshot, &name)?;
                 self.at_commit(snapshot.seq)
@@ -97,21 +103,11 @@ impl View {
     }
 }
 
-/// Commit times never fall as seqs rise, so this is a binary search.
-fn last_commit_by(session: &Session, time: Time) -> Result<Seq> {
+fn commit_at(session: &Session, time: Time) -> Result<Seq> {
+    if let Some(seq) = last_commit_by(session, time)? {
+        return Ok(seq);
+    }
     let created = session.require(&COMMITS, &Seq::ORIGIN)?.time;
-    if time < created {
-        let message = format!("the vault did not exist at {time}: it was created at {created}");
-        return Err(Error::InvalidInput(message));
-    }
-    let (mut low, mut high) = (0, session.state()?.last_commit.seq.0);
-    while low < high {
-        let middle = high - (high - low) / 2;
-        if session.require(&COMMITS, &Seq(middle))?.time <= time {
-            low = middle;
-        } else {
-            high = middle - 1;
-        }
-    }
-    Ok(Seq(low))
+    let message = format!("the vault did not exist at {time}: it was created at {created}");
+    Err(Error::InvalidInput(message))
 }

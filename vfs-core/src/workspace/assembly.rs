@@ -94,6 +94,7 @@ fn announce(
         name,
         device: 0,
         identity: Default::default(),
+        kept_until: None,
         base: Seq::ORIGIN,
         stage: Stage::Creating { fork: order.fork },
     };

@@ -3,15 +3,31 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
+use std::time::Duration;
 
 use super::registry::{Access, Contents, Record, Registry, Stage, TRASH};
 use super::standing::mismatch;
 use super::{State, WorkspaceInfo, assembly, trash};
 use crate::host::Identity;
 use crate::mirror::MARKER;
-use crate::model::{VaultPath, WorkspaceId};
+use crate::model::{Time, VaultPath, WorkspaceId};
 use crate::vault::marker::Marker;
 use crate::{Error, GcOptions, Result, Skipped, Vault};
+
+/// How long a removed workspace with uncommitted files stays, from the first `gc` that names them.
+const GRACE: Duration = Duration::from_secs(30 * 86_400);
+
+/// A removed workspace that has something which is in no commit.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unsaved {
+    /// The workspace.
+    pub workspace: WorkspaceInfo,
+    /// What is uncommitted there.
+    pub paths: Vec<VaultPath>,
+    /// The time until which it can be restored, or `None` if it has now been deleted.
+    pub kept_until: Option<Time>,
+}
 
 /// What became of removed and vanished workspaces. Their branches stay.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
@@ -23,11 +39,15 @@ pub struct GcReport {
     pub forgotten: Vec<WorkspaceInfo>,
     /// What is in the trash and stays there, for the reason given.
     pub skipped: Vec<Skipped>,
+    /// Those with uncommitted files, whether they were kept or deleted.
+    pub unsaved: Vec<Unsaved>,
 }
 
 impl Vault {
-    /// Deletes removed workspaces for good, with their uncommitted and ignored files, and forgets
-    /// each vanished one that has no living descendant. [`gc`](Self::gc) does neither.
+    /// Deletes removed workspaces for good, with their ignored files, and forgets each vanished one
+    /// that has no living descendant. [`gc`](Self::gc) does neither.
+    ///
+    /// One that has uncommitted files is reported, and kept for 30 days from the first such report.
     pub fn gc_workspaces(&self, options: &GcOptions) -> Result<GcReport> {
         let mut report = GcReport::default();
         if self.dir().is_none() {
@@ -44,8 +64,9 @@ impl Vault {
                 (State::Mismatch(_), Stage::Removed { .. }) => {
                     registry.require_present(record).map(|()| false)
                 }
-                (State::Trashed, _) | (_, Stage::Deleting) if options.dry_run => Ok(true),
-                (State::Trashed, _) | (_, Stage::Deleting) => delete(&registry, record.id),
+                (State::Trashed, _) | (_, Stage::Deleting) => {
+                    self.collect_workspace(&registry, &info, options, &mut report.unsaved)
+                }
                 _ => continue,
             };
             let reason = match deleted {
@@ -75,6 +96,43 @@ impl Vault {
         gone.retain(|info| !is_deleted(info.id));
         Ok(GcReport { forgotten: gone, ..report })
     }
+
+    /// Says whether it deleted the workspace, or in a dry run would have.
+    fn collect_workspace(
+        &self,
+        registry: &Registry,
+        info: &WorkspaceInfo,
+        options: &GcOptions,
+        unsaved: &mut Vec<Unsaved>,
+    ) -> Result<bool> {
+        let Some(_lock) = registry.try_lock(info.id, Access::Exclusive)? else { return Ok(false) };
+        let contents = registry.read()?;
+        let Ok(record) = contents.get(info.id) else {
+            registry.discard_files(info.id);
+            return Ok(false);
+        };
+        check_holds_no_stray(&contents, info.id)?;
+        let paths = match registry.standing(record).0 {
+            State::Trashed => self.uncommitted_in(info)?,
+            _ => Vec::new(),
+        };
+        let now = Time::now();
+        let is_spared = !paths.is_empty() && !options.discard_uncommitted;
+        let kept_until = Some(record.kept_until.unwrap_or(now.plus(GRACE)));
+        let kept_until = kept_until.filter(|until| is_spared && now < *until);
+        let deleted = match kept_until {
+            _ if options.dry_run => kept_until.is_none(),
+            Some(_) => registry.edit(|contents| {
+                contents.get_mut(info.id)?.kept_until = kept_until;
+                Ok(false)
+            })?,
+            None => delete(registry, info.id)?,
+        };
+        if !paths.is_empty() && (deleted || kept_until.is_some()) {
+            unsaved.push(Unsaved { workspace: info.clone(), paths, kept_until });
+        }
+        Ok(deleted)
+    }
 }
 
 fn forgettable(
@@ -89,15 +147,11 @@ fn forgettable(
     gone.map(|record| registry.describe(contents, record)).collect()
 }
 
-/// Says whether it did, which it does not if another process has got there first.
+/// Says whether it did, which it does not if another process has got there first. The caller holds
+/// the workspace's lock.
 fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
-    let Some(_lock) = registry.try_lock(id, Access::Exclusive)? else { return Ok(false) };
-    check_holds_no_stray(&registry.read()?, id)?;
     let mut session = registry.begin()?;
-    let Ok(record) = session.contents.get(id).cloned() else {
-        registry.discard_files(id);
-        return Ok(false);
-    };
+    let Ok(record) = session.contents.get(id).cloned() else { return Ok(false) };
     let dir = record.trash_path();
     trash::check_holds_no_other(registry, &session.contents, &dir, &[])?;
     // The marker goes last, so without it only an empty directory can be left of a deletion.

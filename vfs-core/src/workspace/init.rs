@@ -113,6 +113,7 @@ impl Vault {
             path: dir.clone(),
             device: 0,
             identity: Default::default(),
+            kept_until: None,
             base: Seq::ORIGIN,
             stage: Stage::Ready,
         };

@@ -42,12 +42,13 @@ mod standing;
 mod status;
 mod survey;
 mod trash;
+mod uncommitted;
 mod update;
 
 pub use commit::{CommitOptions, CommitReport};
 pub use create::{CreateOptions, Created, Method};
 pub use family::WorkspaceInfo;
-pub use gc::GcReport;
+pub use gc::{GcReport, Unsaved};
 pub use handle::Workspace;
 pub use init::InitOptions;
 pub use standing::State;

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::host::json_path;
 use crate::host::{self, Identity, Stamp};
 use crate::mirror::MARKER;
-use crate::model::{Namespace, Seq, WorkspaceId};
+use crate::model::{Namespace, Seq, Time, WorkspaceId};
 use crate::{Error, Result, Vault};
 
 const FILE: &str = "registry.json";
@@ -38,6 +38,9 @@ pub(super) struct Record {
     /// The last commit that it had all of. A lost manifest starts again from there.
     pub base: Seq,
     pub stage: Stage,
+    /// For one in the trash with uncommitted files, the time until which `gc` has promised to keep it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kept_until: Option<Time>,
 }
 
 /// What was last set out to be done. It is written first, so after a kill only the host can say how

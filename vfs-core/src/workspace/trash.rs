@@ -145,7 +145,8 @@ fn shift(
 ) -> Result<Vec<WorkspaceInfo>> {
     let before = session.contents.clone();
     for member in members {
-        session.contents.get_mut(member.id)?.stage = stage;
+        let record = session.contents.get_mut(member.id)?;
+        (record.stage, record.kept_until) = (stage, None);
     }
     if stage != Stage::Ready {
         session.save()?;

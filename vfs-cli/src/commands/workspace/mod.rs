@@ -8,7 +8,7 @@ mod status;
 mod trash;
 mod update;
 
-pub use trash::collect;
+pub use trash::{collect, counts};
 
 use crate::context::Context;
 use crate::failure::Result;

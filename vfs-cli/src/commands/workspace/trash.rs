@@ -1,11 +1,11 @@
 //! `vfs workspace rm`, `restore` and `gc`
 
-use vfs_core::workspace::WorkspaceInfo;
-use vfs_core::{Error, GcOptions, Vault};
+use vfs_core::workspace::{GcReport, Unsaved, WorkspaceInfo};
+use vfs_core::{Error, GcOptions, Time, Vault};
 
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::{Output, style};
+use crate::output::{Object, Output, some_of, style};
 
 /// Move a workspace and its descendants to .trash beside each; their branches stay
 #[derive(clap::Args)]
@@ -27,12 +27,17 @@ pub struct Restore {
 }
 
 /// Delete removed workspaces for good, and forget vanished ones; `vfs gc` does this too
+///
+/// One that has uncommitted files is kept for 30 days from the first time that they are named.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  vfs workspace gc --dry-run")]
 pub struct Gc {
     /// Only say what would be done
     #[arg(long)]
     dry_run: bool,
+    /// Also delete, now, those that have uncommitted files
+    #[arg(long)]
+    discard_uncommitted: bool,
 }
 
 pub fn remove(args: Rm, cx: &mut Context) -> Result {
@@ -43,10 +48,26 @@ pub fn remove(args: Rm, cx: &mut Context) -> Result {
         }
         removed => {
             let removed = removed?;
+            removed.iter().for_each(|info| warn_of_uncommitted(&vault, info, &mut cx.out));
             if cx.out.is_terminal() {
-                cx.out.note("the next `vfs gc` deletes that, with any uncommitted edits");
+                cx.out.note("`vfs gc` empties that trash, ignored files included");
             }
             print(&mut cx.out, &removed, "Moved", "to")
+        }
+    }
+}
+
+fn warn_of_uncommitted(vault: &Vault, info: &WorkspaceInfo, out: &mut Output) {
+    let name = &info.name;
+    match vault.uncommitted_in(info) {
+        Ok(paths) if paths.is_empty() => {}
+        Ok(paths) => out.warning(format!(
+            "the workspace {name} has uncommitted files: {}. `vfs gc` keeps it for 30 days, and \
+             `vfs workspace restore {name}` brings it back",
+            some_of(&paths)
+        )),
+        Err(error) => {
+            out.warning(format!("the workspace {name} may have uncommitted files: {error}"))
         }
     }
 }
@@ -58,30 +79,51 @@ pub fn restore(args: Restore, cx: &mut Context) -> Result {
 
 pub fn gc(args: Gc, cx: &mut Context) -> Result {
     let vault = open(cx)?;
-    let [deleted, forgotten] = collect(&vault, &mut cx.out, args.dry_run)?;
+    let options = GcOptions::new().discard_uncommitted(args.discard_uncommitted);
+    let report = collect(&vault, &mut cx.out, options, args.dry_run)?;
     if !cx.out.is_json() {
         return Ok(());
     }
-    cx.out.item(
-        |json| {
-            json.field("workspaces_deleted", deleted)
-                .field("workspaces_forgotten", forgotten)
-                .field("dry_run", args.dry_run)
-        },
-        |line| line,
-    )
+    cx.out.object(counts(Object::default(), &report).field("dry_run", args.dry_run))
 }
 
-/// Names each workspace that goes, except in JSON. Returns how many were deleted and forgotten.
-pub fn collect(vault: &Vault, out: &mut Output, dry_run: bool) -> Result<[usize; 2]> {
-    let report = vault.gc_workspaces(&GcOptions::new().dry_run(dry_run))?;
+/// Names each workspace that goes, except in JSON, and the uncommitted files of any.
+pub fn collect(
+    vault: &Vault,
+    out: &mut Output,
+    options: GcOptions,
+    dry_run: bool,
+) -> Result<GcReport> {
+    let report = vault.gc_workspaces(&options.dry_run(dry_run))?;
     report.skipped.iter().for_each(|skipped| out.skipped(skipped));
+    for Unsaved { workspace, paths, kept_until, .. } in &report.unsaved {
+        let (name, paths) = (&workspace.name, some_of(paths));
+        out.warning(match kept_until {
+            Some(until) => format!(
+                "the removed workspace {name} is kept until {}, since it has uncommitted files: \
+                 {paths}. `vfs workspace restore {name}` brings it back, and \
+                 `vfs workspace gc --discard-uncommitted` deletes it now",
+                Time::new(until.seconds(), 0)
+            ),
+            None => format!(
+                "the removed workspace {name} {} deleted with its uncommitted files: {paths}",
+                if dry_run { "would be" } else { "was" }
+            ),
+        });
+    }
     if !out.is_json() {
         print(out, &report.deleted, if dry_run { "Would delete" } else { "Deleted" }, "from")?;
         let verb = if dry_run { "Would forget" } else { "Forgot" };
         print(out, &report.forgotten, verb, "that vanished from")?;
     }
-    Ok([report.deleted.len(), report.forgotten.len()])
+    Ok(report)
+}
+
+pub fn counts(json: Object, report: &GcReport) -> Object {
+    let kept = report.unsaved.iter().filter(|unsaved| unsaved.kept_until.is_some());
+    json.field("workspaces_deleted", report.deleted.len())
+        .field("workspaces_forgotten", report.forgotten.len())
+        .field("workspaces_kept", kept.count())
 }
 
 fn open(cx: &mut Context) -> Result<Vault> {

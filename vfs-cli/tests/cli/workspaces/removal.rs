@@ -11,11 +11,14 @@ fn a_family_goes_to_the_trash_and_comes_back_as_it_was() {
     let vfs = with_family();
     inside(&vfs, ALL, "cd one; echo edit >a; vfs workspace create early --into ../../../x")
         .succeeds();
-    inside(&vfs, "project", "vfs workspace rm early; vfs workspace rm one").prints(
-        "Moved the workspace early to ~/x/.trash/ID-early\n\
+    inside(&vfs, "project", "vfs workspace rm early; vfs workspace rm one")
+        .succeeds()
+        .says("one has uncommitted files: /a.")
+        .shows(
+            "Moved the workspace early to ~/x/.trash/ID-early\n\
          Moved the workspace one to ~/.workspaces/project/.trash/ID-one\n\
          Moved the workspace two to ~/.workspaces/project/.trash/ID-two\n",
-    );
+        );
     let names =
         |flags| vfs.shell(&format!("cd project; vfs workspace ls --json {flags}")).each("name");
     assert_eq!(names(""), json!(["project", "other"]));
@@ -80,7 +83,8 @@ fn one_is_not_restored_to_a_branch_that_has_another() {
 fn gc_deletes_only_what_the_registry_names() {
     let vfs = with_family();
     vfs.host_file("precious/file", "kept");
-    let script = "mkdir -p other/shut/in; chmod 0 other/shut; ln -s ../../../precious other/link
+    let script = "mkdir -p other/shut/in; ln -s ../../../precious other/link
+        (cd other; printf 'shut\\nlink\\n' >.gitignore; vfs workspace commit); chmod 0 other/shut
         cd one; vfs workspace rm other; vfs workspace rm two; cd ../.trash
         mkdir 01ARZ3NDEKTSV4RRFFQ69G5FAV-theirs; rm *-two/.vfs-workspace";
     inside(&vfs, ALL, script).succeeds();
@@ -98,7 +102,7 @@ fn gc_deletes_only_what_the_registry_names() {
     inside(&vfs, ".", &format!("ls {ALL}/.trash; cat precious/file"))
         .prints("ID-theirs\nID-two\nkept");
     inside(&vfs, "project", "vfs workspace restore other").fails("no workspace `other`");
-    inside(&vfs, "project", "vfs ls --branch other").prints("a\n");
+    inside(&vfs, "project", "vfs ls --branch other").prints(".gitignore\na\n");
 }
 
 #[test]
@@ -111,4 +115,35 @@ fn gc_forgets_a_vanished_workspace_once_it_has_no_living_descendant() {
         .has(json!({"workspaces_deleted": 1, "workspaces_forgotten": 1}));
     inside(&vfs, "project", "ls .vfs/workspaces/*.manifest | wc -l; ls -A ../.workspaces/project")
         .prints("2\none\n");
+}
+
+#[test]
+fn uncommitted_files_are_named_and_outlive_a_routine_gc() {
+    let vfs = with_family();
+    inside(&vfs, ALL, "mkdir other/new; echo precious >other/new/plan; rm two/a").succeeds();
+    let script = "vfs workspace rm other; vfs workspace rm one; vfs branch rm other";
+    inside(&vfs, "project", script).succeeds().says("other has uncommitted files: /new/plan.");
+    for gc in ["gc --dry-run", "gc", "workspace gc"] {
+        let run = inside(&vfs, "project", &format!("vfs {gc} --json"));
+        run.has(json!({"workspaces_kept": 1})).says("is kept until 2").says("/new/plan");
+    }
+    inside(&vfs, ALL, "cat .trash/*/new/plan; ls .trash").prints("precious\nID-other\n");
+    inside(&vfs, "project", "vfs workspace gc --discard-uncommitted --json")
+        .has(json!({"workspaces_deleted": 1, "workspaces_kept": 0}))
+        .says("was deleted with its uncommitted files: /new/plan");
+}
+
+#[test]
+fn they_are_kept_for_thirty_days_from_the_first_gc_that_names_them() {
+    if !crate::sandbox::can_fake_time() {
+        return;
+    }
+    let vfs = with_family();
+    inside(&vfs, ALL, "echo edit >other/a; cd one; vfs workspace rm other").succeeds();
+    let gc = |offset| vfs.shell_at(offset, "cd project; vfs gc --json");
+    gc("+100d").has(json!({"workspaces_kept": 1}));
+    inside(&vfs, "project", "vfs workspace restore other; vfs workspace rm other").succeeds();
+    gc("+200d").has(json!({"workspaces_kept": 1}));
+    gc("+229d").has(json!({"workspaces_kept": 1}));
+    gc("+231d").has(json!({"workspaces_deleted": 1})).says("its uncommitted files: /a");
 }

@@ -69,8 +69,45 @@ fn what_is_ignored_keeps_only_its_newest_version() {
         }
         served.sh("rm -r mnt/p/out mnt/p/a.o; vfs gc");
         let trash = served.json("trash ls");
-        assert_eq!(trash.iter().map(|entry| &entry["path"]).collect::<Vec<_>>(), ["/p/out/moved"]);
+        let trash: Vec<_> = trash.iter().map(|entry| &entry["path"]).collect();
+        assert_eq!(trash, ["/p/out", "/p/out/moved"]);
+        assert_eq!(served.sh("vfs trash restore /p/out/moved >&2; vfs cat /p/out/moved"), "5\n");
         assert_eq!(served.ok("cat /p/a.o --at s"), "3\n");
+    });
+}
+
+#[test]
+fn a_rule_costs_nothing_that_a_mount_did_not_write_under_it() {
+    mounted(|served| {
+        served.sh("echo 1 >mnt/before.o; echo '*.o' >mnt/.gitignore
+            mkdir src; echo 1 >src/imported.o; vfs import src /; echo 1 | vfs write written.o
+            vfs branch create side; echo 1 | vfs --branch side write merged.o; vfs merge side
+            for f in tagged described untagged other; do echo 1 >mnt/$f.o; done; mkdir mnt/d.o
+            echo 1 >mnt/d.o/inside; vfs tag add d.o keep; vfs tag add tagged.o keep
+            vfs meta set described.o by ann; vfs tag add untagged.o x; vfs tag rm untagged.o x
+            vfs mv other.o moved.o");
+        let names = "before.o imported.o written.o merged.o tagged.o described.o untagged.o \
+                     moved.o d.o/inside";
+        served.sh(&format!("cd mnt; for f in {names}; do echo 2 >$f; done; vfs ls"));
+        served.sh(&format!("cd mnt; rm {names}; rmdir d.o; vfs gc"));
+        for name in names.split(' ') {
+            served.ok(&format!("trash restore {name}"));
+            let read = |version| served.ok(&format!("cat {name} --version {version}"));
+            assert_eq!((read(1), read(2)), ("1\n".into(), "2\n".into()), "{name}");
+        }
+        assert_eq!(served.ok("find tag:keep"), "/d.o\n/tagged.o\n");
+    });
+}
+
+#[test]
+fn build_output_stays_disposable_in_the_next_mount_until_it_is_merged() {
+    mounted(|served| {
+        served.sh("echo out >mnt/.gitignore; mkdir mnt/out; echo 1 >mnt/out/x
+            vfs unmount mnt; vfs mount mnt; chmod +x mnt/out/x; vfs ls; echo 2 >mnt/out/x
+            vfs branch create review --from 0; vfs --branch review merge main
+            for n in 3 4; do echo $n >mnt/out/x; done");
+        assert_eq!(served.versions("/out/x"), ["-", "2", "-", "4"]);
+        assert_eq!(served.sh("rm -r mnt/out; vfs trash ls"), "");
     });
 }
 
@@ -80,7 +117,8 @@ fn a_directory_is_restored_without_the_ignored_versions_that_were_dropped() {
         served.sh("cd mnt; mkdir -p p/env; echo '*.o' >p/.gitignore; echo '*' >p/env/.gitignore
                    echo 1 >p/a.c; echo 1 >p/a.o; echo 1 >p/env/lib");
         let then = served.json("log")[0]["seq"].to_string();
-        served.sh(&format!("cd mnt; echo 2 >p/a.c; echo 2 >p/a.o; vfs restore /p --at {then}"));
+        served.sh("cd mnt; echo 2 >p/a.c; echo 2 >p/a.o");
+        served.run(&format!("restore /p --at {then}")).exits(0).says("to restore: /p/a.o");
         assert_eq!(served.sh("vfs cat /p/a.c; vfs cat /p/a.o"), "1\n2\n");
         served.run(&format!("restore /p/a.o --at {then}")).exits(2).says("pruned");
 

@@ -176,7 +176,8 @@ impl Tree {
                 && let Some((body, stage @ Stage::Flushed)) = node.closed.as_deref_mut()
             {
                 *stage = Stage::Due;
-                node.edition += 1;
+                self.editions += 1;
+                node.edition = self.editions;
                 self.schedule.add(body.size.saturating_add(FILE_WEIGHT));
             }
         }

@@ -74,6 +74,8 @@ pub(super) struct Tree {
     handles: HashMap<Handle, files::Open>,
     listings: HashMap<Handle, Vec<Name>>,
     next_handle: Handle,
+    /// Counts the changes to all nodes, and so puts them in order.
+    editions: u64,
     pages: Arc<Pages>,
 }
 
@@ -101,6 +103,7 @@ impl Tree {
             handles: HashMap::default(),
             listings: HashMap::default(),
             next_handle: 1,
+            editions: 0,
             pages: Pages::new(home),
         })
     }
@@ -233,7 +236,8 @@ impl Tree {
     fn edit_quietly(&mut self, ino: Ino, change: impl FnOnce(&mut Node)) -> bool {
         let Some(node) = self.nodes.get_mut(&ino) else { return false };
         change(node);
-        node.edition += 1;
+        self.editions += 1;
+        node.edition = self.editions;
         self.dirty.extend(node.is_linked.then_some(ino));
         node.is_linked && !node.is_unborn()
     }

@@ -39,7 +39,7 @@ pub(super) struct Node {
     pub changed: Changed,
     /// Changes to its tags and metadata. `None` removes.
     pub notes: BTreeMap<Note, Option<String>>,
-    /// Counts its changes, to tell whether a commit had them all.
+    /// The number of its last change, to tell whether a commit had them all, and what came before.
     pub edition: u64,
     /// It was made here and has at most one version, so it may be a step in saving another file.
     pub is_scratch: bool,

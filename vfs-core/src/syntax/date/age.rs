@@ -24,6 +24,13 @@ pub(crate) fn parse_age(text: &str) -> Result<Duration, SyntaxError> {
     })
 }
 
+/// Whether `text` has the unit `m`, and no hours or seconds beside it to show that it means minutes.
+pub(crate) fn may_mean_months(text: &str) -> bool {
+    let amounts = amounts(text).unwrap_or_default();
+    amounts.iter().any(|amount| amount.is_lone_m)
+        && !amounts.iter().any(|amount| amount.unit < DAY && !amount.is_lone_m)
+}
+
 /// The instant that long before `now`. Whole days and longer units follow the calendar.
 pub(super) fn before(text: &str, now: Timestamp, local: &TimeZone) -> Result<Timestamp, Problem> {
     let mut time = now.to_zoned_datetime(local.clone());
@@ -44,6 +51,7 @@ struct Amount {
     billionths: u32,
     /// In seconds.
     unit: u64,
+    is_lone_m: bool,
 }
 
 impl Amount {
@@ -63,8 +71,8 @@ fn amounts(text: &str) -> Result<Vec<Amount>, Problem> {
     loop {
         let (whole, billionths) = count(&mut rest)?;
         take(&mut rest, is_separator);
-        let unit = unit(take(&mut rest, |c| c.is_ascii_alphabetic()))?;
-        amounts.push(Amount { whole, billionths, unit });
+        let name = take(&mut rest, |c| c.is_ascii_alphabetic());
+        amounts.push(Amount { whole, billionths, unit: unit(name)?, is_lone_m: name == "m" });
         take(&mut rest, is_separator);
         if rest.is_empty() {
             return Ok(amounts);

@@ -14,7 +14,7 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{SyntaxError, cite};
-pub(crate) use age::parse_age;
+pub(crate) use age::{may_mean_months, parse_age};
 
 /// Longer than any date. It bounds the work, and the numbers that an age can add up to.
 const MAX_LEN: usize = 200;
