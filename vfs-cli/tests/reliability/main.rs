@@ -13,6 +13,7 @@ mod permissions;
 mod power;
 mod races;
 mod read_only;
+mod root;
 #[cfg(feature = "mount")]
 mod served;
 mod site;

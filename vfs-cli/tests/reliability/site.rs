@@ -119,6 +119,15 @@ impl Site {
         command
     }
 
+    /// A script for root, on an [`unprivileged`](Self::unprivileged) site, with a home and a strict
+    /// umask of root's own. The command is `./vfs`.
+    pub fn root_command(&self, script: &str) -> Command {
+        let mut command = self.host_command("sh");
+        command.uid(0).gid(0).env("HOME", self.path("root-home"));
+        command.args(["-ec", &format!("umask 077\n{script}")]);
+        command
+    }
+
     #[track_caller]
     pub fn shell(&self, script: &str) -> String {
         Run::of(self.host_command("sh").args(["-ec", script])).exits(0).text()

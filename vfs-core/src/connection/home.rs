@@ -4,6 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
+use super::owner::{Acting, Owner};
 use super::{Config, config_text, reserve};
 use crate::host::{self, Stamp, sync_directory};
 use crate::{Error, Result};
@@ -21,12 +22,19 @@ pub(crate) struct Home {
     /// Absolute, so that the process may change its directory.
     pub dir: PathBuf,
     config: PathBuf,
+    /// Whose vault it is, if this process is root and the vault is not.
+    pub owner: Option<Owner>,
 }
 
 impl Home {
     pub(crate) fn new(dir: &Path) -> Result<Self> {
         let dir = std::path::absolute(dir).map_err(Error::host(dir))?;
-        Ok(Self { config: dir.join(CONFIG), dir })
+        Ok(Self { config: dir.join(CONFIG), owner: Owner::of(&dir), dir })
+    }
+
+    /// Until the result is dropped, the files that this thread makes are the vault's owner's.
+    pub(crate) fn as_owner(&self) -> Option<Acting> {
+        self.owner?.act()
     }
 
     pub(crate) fn store_dir(&self, number: u64) -> PathBuf {
@@ -76,6 +84,7 @@ impl Home {
 
     /// Replaces the config in one durable step. The caller holds the writer or the creation lock.
     pub(crate) fn write_config(&self, config: &Config) -> Result<()> {
+        let _owner = self.as_owner();
         let (old, next) = (self.config_bytes().map(|(old, _)| old), self.dir.join(NEXT_CONFIG));
         let text = config_text::restyle(config.to_text()?, &old.unwrap_or_default());
         let write = || {

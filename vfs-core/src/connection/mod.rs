@@ -6,6 +6,8 @@ mod config;
 mod config_text;
 mod home;
 mod nesting;
+#[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
+mod owner;
 mod remote;
 mod reserve;
 mod server;

@@ -70,6 +70,7 @@ impl Home {
         if held >= SIZE {
             return Ok(held);
         }
+        let _owner = self.as_owner();
         let free = host::free_space(&self.dir).unwrap_or(u64::MAX);
         let size = held + free.saturating_sub(slack).min(SIZE - held);
         let grow = || {

@@ -7,6 +7,7 @@ use std::time::Duration;
 use vfs_backends::{OpenOptions, StorageBackend};
 use vfs_search::SearchIndex;
 
+use super::owner::{Acting, Handover};
 use super::remote::{Remote, socket};
 use super::{Config, Draft, Home, NO_INDEX, Patience, retrying};
 use crate::content::{Dictionaries, Objects};
@@ -31,12 +32,15 @@ pub(crate) struct Store {
     remote: Option<Arc<Remote>>,
     dictionaries: Dictionaries,
     index: Mutex<Option<Arc<dyn SearchIndex>>>,
+    /// Last, so that it follows the closing of the engine and the index.
+    _handover: Option<Handover>,
 }
 
 impl Store {
     pub(super) fn open(home: &Home, patience: &Patience) -> Result<Self> {
         loop {
             let (config, stamp) = home.read_config()?;
+            let _handover = home.owner.map(|owner| owner.hand_over_now_and_later(home.dir.clone()));
             let open = || Self::reach(home, config.clone(), patience);
             let opened = match open() {
                 // Some engines write as they open.
@@ -52,7 +56,7 @@ impl Store {
             if home.stamp()? != stamp {
                 continue;
             }
-            let store = Self { stamp: Some(stamp), ..opened? };
+            let store = Self { stamp: Some(stamp), _handover, ..opened? };
             let codec = stored_codec(store.backend.as_ref());
             if codec.is_err() && !store.is_current()? {
                 continue;
@@ -92,7 +96,11 @@ impl Store {
         }
         let backend = match &config.url {
             Some(url) => patience.logins.open(url, &options)?,
-            None => config.engine()?.open(&home.store_dir(config.store), &options)?,
+            None => {
+                let _owner = home.as_owner();
+                let backend = config.engine()?.open(&home.store_dir(config.store), &options)?;
+                home.owner.into_iter().fold(backend, |backend, owner| owner.wrap(backend))
+            }
         };
         Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(backend, config) })
     }
@@ -149,6 +157,7 @@ impl Store {
             remote: None,
             dictionaries: Dictionaries::default(),
             index: Mutex::new(None),
+            _handover: None,
         }
     }
 
@@ -180,6 +189,11 @@ impl Store {
         })
     }
 
+    /// See [`Home::as_owner`].
+    pub(crate) fn as_owner(&self) -> Option<Acting> {
+        self.home.as_ref()?.as_owner()
+    }
+
     pub(crate) fn objects(&self, session: &Session) -> Objects {
         Objects { session: session.clone(), dictionaries: self.dictionaries.clone() }
     }
@@ -192,6 +206,7 @@ impl Store {
         let dir = home.index_dir().join(engine.name);
         let mut slot = self.index.lock().unwrap_or_else(PoisonError::into_inner);
         if slot.is_none() || !Path::exists(&dir) {
+            let _owner = home.as_owner();
             *slot = None;
             *slot = Some(engine.open(&dir)?);
         }

@@ -150,6 +150,7 @@ impl View {
         (scope, point): (Scope, &Lineage),
         patience: Duration,
     ) -> Result<IndexReport, Failure> {
+        let _owner = self.store.as_owner();
         let mut writer = index.writer(patience)?;
         let mut checkpoint = sweep(&self.connection, index, writer.as_mut())?;
         let state = self.session().state()?;

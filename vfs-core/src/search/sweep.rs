@@ -21,6 +21,7 @@ pub(crate) fn purge_index(connection: &Connection) -> Result<()> {
     }
     let purge = || -> Result<bool, Failure> {
         let Some(index) = store.index()? else { return Ok(false) };
+        let _owner = store.as_owner();
         let mut writer = index.writer(store.lock_timeout)?;
         let mut checkpoint = sweep(connection, index.as_ref(), writer.as_mut())?;
         if checkpoint.needs_purge {

@@ -11,11 +11,13 @@ impl Vault {
     /// The actor that this vault's commits name. On first use it is looked up in `keys` by the
     /// `actor` setting, or made there, and remembered.
     pub fn ensure_actor(&self, keys: &Keyring) -> Result<Actor> {
-        let config = &self.connection.store()?.config;
+        let store = self.connection.store()?;
+        let config = &store.config;
         let actor = keys.find_or_create(self.context.label(config).as_deref())?;
         let is_known =
             self.context.actor.is_some() || self.context.actor_id(config) == Some(actor.id());
-        if !is_known && self.dir().is_some() {
+        // Root's key is not the one to name in another user's vault.
+        if !is_known && store.home.as_ref().is_some_and(|home| home.owner.is_none()) {
             self.use_actor(&actor)?;
         }
         Ok(actor)

@@ -1,0 +1,31 @@
+//! In place of `owner.rs`, on a system where a thread cannot use files as another user.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use vfs_backends::StorageBackend;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Owner {}
+
+impl Owner {
+    pub(crate) fn of(_: &Path) -> Option<Self> {
+        None
+    }
+
+    pub(crate) fn act(self) -> Option<Acting> {
+        match self {}
+    }
+
+    pub(super) fn wrap(self, _: Arc<dyn StorageBackend>) -> Arc<dyn StorageBackend> {
+        match self {}
+    }
+
+    pub(super) fn hand_over_now_and_later(self, _: PathBuf) -> Handover {
+        match self {}
+    }
+}
+
+pub(super) enum Handover {}
+
+pub(crate) enum Acting {}
