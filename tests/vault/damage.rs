@@ -234,3 +234,27 @@ fn a_forged_chunk_or_name_is_refused() {
     set(store.as_ref(), CONTENTS, &key, Some(&sealed("contents", &key, b"\0fake")));
     assert_fails!(vault.read("t/fine"), Error::Damaged { .. });
 }
+
+#[test]
+fn among_many_appends_any_object_with_anothers_body_is_found() -> Result<()> {
+    let store: Arc<dyn StorageBackend> = Arc::new(MemoryBackend::new());
+    let vault = VaultOptions::new().on_backend(store.clone())?;
+    for n in 0..24 {
+        let tail = noise(n, if n == 0 { 200_000 } else { 5000 });
+        vault.transaction(|tx| tx.write_with("log", tail, &WriteOptions::new().append(true)))?;
+    }
+    assert_sound(&vault);
+    let objects = rows(store.as_ref(), CONTENTS);
+    for (key, value) in &objects {
+        // Of the same kind, and with a checksum that passes, so that only its hash can tell.
+        let is_alike = |(other, body): &&(Vec<u8>, Vec<u8>)| other != key && body[0] == value[0];
+        let other = &objects.iter().find(is_alike).unwrap().1;
+        let body = &other[..other.len() - 4];
+        let checksum = crc32fast::hash(&[b"contents", &[0, 32][..], key, body].concat());
+        set(store.as_ref(), CONTENTS, key, Some(&[body, &checksum.to_be_bytes()].concat()));
+        let problems = vault.check(&CheckOptions::new().data(true))?.problems;
+        assert!(problems.iter().any(|problem| problem.path.is_some()), "{problems:?}");
+        set(store.as_ref(), CONTENTS, key, Some(value));
+    }
+    Ok(())
+}

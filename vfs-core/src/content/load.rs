@@ -213,7 +213,7 @@ fn missing(hash: &ContentHash) -> Error {
     Error::damaged(format!("object {hash} is missing"))
 }
 
-fn wrong_hash(hash: &ContentHash) -> Error {
+pub(super) fn wrong_hash(hash: &ContentHash) -> Error {
     Error::damaged(format!("object {hash} does not have its hash"))
 }
 

@@ -12,6 +12,7 @@ mod load;
 mod object;
 mod prefetch;
 mod reader;
+mod series;
 
 pub(crate) use cut::{Cutter, Piece};
 pub(crate) use dictionary::{Dictionaries, Dictionary, Samples};
@@ -21,6 +22,7 @@ pub(crate) use load::Objects;
 pub(crate) use object::{Need, Object};
 pub(crate) use prefetch::BYTES_AHEAD;
 pub(crate) use reader::ContentReader;
+pub(crate) use series::SeriesVerifier;
 
 /// The largest chunk. Content up to this size is one chunk, and anything larger is a list.
 pub(crate) const MAX_CHUNK: usize = 256 << 10;

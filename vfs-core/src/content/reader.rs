@@ -9,7 +9,7 @@ use crate::model::{Content, ContentHash, Hasher};
 use crate::{Error, Result};
 
 /// Lists have at least 32 parts, so no content that a `u64` can measure nests deeper.
-const MAX_LEVELS: usize = 16;
+pub(super) const MAX_LEVELS: usize = 16;
 
 pub(crate) struct ContentReader {
     objects: Objects,

@@ -7,6 +7,7 @@
 mod names;
 mod objects;
 mod rows;
+mod series;
 mod tags;
 mod tree;
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use vfs_backends::Scan;
 
+use super::series::verify_long_series;
 use super::{Audit, Problem};
 use crate::Result;
 use crate::content::{BYTES_AHEAD, Need, Object};
@@ -103,6 +104,7 @@ impl Audit<'_> {
             self.stated.as_ref().map(|state| state.stored_bytes),
         );
         let (objects, mut inventory) = (self.objects.clone(), Inventory::new());
+        let verified = if data { verify_long_series(&objects, &meter)? } else { HashSet::new() };
         let examine = |key: &[u8], value: Vec<u8>| -> Result<Option<Examined>> {
             let Some(hash) = ContentHash::from_bytes(key) else { return Ok(None) };
             let sealed = row::unseal(CONTENTS, key, value).ok();
@@ -112,10 +114,9 @@ impl Audit<'_> {
                 .flatten();
             let body = sealed.as_ref().or(mended.as_ref());
             let object = body.and_then(|body| Object::parse(&hash, body).ok());
-            let health = match body
-                .filter(|_| object.is_some())
-                .map(|body| if data { objects.verify(&hash, body) } else { Ok(()) })
-            {
+            let health = match body.filter(|_| object.is_some()).map(|body| {
+                if data && !verified.contains(&hash) { objects.verify(&hash, body) } else { Ok(()) }
+            }) {
                 None => Health::Corrupt,
                 Some(Err(error)) if error.is_damage() => Health::Unreadable,
                 Some(verified) => verified.map(|()| Health::Sound)?,
