@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use crate::{Error, OpenOptions, Result};
@@ -24,6 +25,11 @@ pub(crate) struct Wait<'a> {
 impl<'a> Wait<'a> {
     pub fn begin(options: &'a OpenOptions) -> Self {
         Self { options, since: Instant::now(), announced: false }
+    }
+
+    /// The options, for a store that has waits of its own later.
+    pub fn options(&self) -> &OpenOptions {
+        self.options
     }
 
     pub fn elapsed(&self) -> Duration {
@@ -52,13 +58,27 @@ impl<'a> Wait<'a> {
         None
     }
 
-    /// Sleeps before the next try at a lock that cannot wake its waiters.
-    pub fn pause(&mut self, holder: impl Fn() -> Option<String>) -> Result<()> {
+    /// [`check`](Self::check), which also ends the wait if the caller has asked for that.
+    pub fn check_or_give_up(&mut self, holder: impl Fn() -> Option<String>) -> Result<Duration> {
         if self.options.give_up.as_ref().is_some_and(|give_up| give_up()) {
             return Err(Error::Busy { holder: holder() });
         }
-        let pause = (self.elapsed() / 8).clamp(Duration::from_micros(50), Duration::from_millis(5));
-        std::thread::sleep(self.check(holder)?.min(pause));
+        self.check(holder)
+    }
+
+    /// Sleeps before the next try at a lock that cannot wake its waiters.
+    pub fn pause(&mut self, holder: impl Fn() -> Option<String>) -> Result<()> {
+        self.pause_after(self.elapsed(), holder)
+    }
+
+    /// [`pause`](Self::pause), for a lock that has been tried for only part of this wait.
+    pub fn pause_after(
+        &mut self,
+        tried_for: Duration,
+        holder: impl Fn() -> Option<String>,
+    ) -> Result<()> {
+        let pause = (tried_for / 8).clamp(Duration::from_micros(50), Duration::from_millis(5));
+        thread::sleep(self.check_or_give_up(holder)?.min(pause));
         Ok(())
     }
 }
@@ -67,21 +87,14 @@ impl<'a> Wait<'a> {
 /// starve the others, and its guard could not move between threads.
 #[derive(Default)]
 pub(crate) struct Turns {
-    line: Mutex<Line>,
-    moved: Condvar,
-}
-
-#[derive(Default)]
-struct Line {
-    /// The first holds the lock.
-    numbers: VecDeque<u64>,
-    issued: u64,
+    /// The first holds the lock. Each has a signal of its own, so that a turn wakes one thread.
+    line: Mutex<VecDeque<Arc<Condvar>>>,
 }
 
 /// A place in the line, given up on drop.
 pub(crate) struct Turn {
     turns: Arc<Turns>,
-    number: u64,
+    signal: Arc<Condvar>,
 }
 
 impl Turns {
@@ -90,17 +103,14 @@ impl Turns {
         wait: &mut Wait<'_>,
         holder: impl Fn() -> Option<String>,
     ) -> Result<Turn> {
-        let turn = {
-            let mut line = lock(&self.line);
-            let number = line.issued;
-            line.issued += 1;
-            line.numbers.push_back(number);
-            Turn { turns: Arc::clone(self), number }
+        let turn = Turn { turns: Arc::clone(self), signal: Arc::default() };
+        lock(&self.line).push_back(Arc::clone(&turn.signal));
+        let behind = |line: &mut VecDeque<Arc<Condvar>>| {
+            !line.front().is_some_and(|first| Arc::ptr_eq(first, &turn.signal))
         };
-        let behind = |line: &mut Line| line.numbers.front() != Some(&turn.number);
         while behind(&mut lock(&self.line)) {
             let patience = wait.check(&holder)?;
-            drop(self.moved.wait_timeout_while(lock(&self.line), patience, behind));
+            drop(turn.signal.wait_timeout_while(lock(&self.line), patience, behind));
         }
         Ok(turn)
     }
@@ -109,9 +119,11 @@ impl Turns {
 impl Drop for Turn {
     fn drop(&mut self) {
         let mut line = lock(&self.turns.line);
-        line.numbers.retain(|number| *number != self.number);
-        if !line.numbers.is_empty() {
-            self.turns.moved.notify_all();
+        if let Some(place) = line.iter().position(|signal| Arc::ptr_eq(signal, &self.signal)) {
+            line.remove(place);
+        }
+        if let Some(first) = line.front() {
+            first.notify_one();
         }
     }
 }

@@ -20,7 +20,7 @@ impl Claim {
     /// Claims `number` in `dir`, or the first free number after it.
     pub fn new(dir: &Path, mut number: u64) -> io::Result<Self> {
         loop {
-            let path = dir.join(format!("{number:016x}"));
+            let path = path_of(dir, number);
             match File::create_new(&path) {
                 Ok(file) => {
                     file.lock()?;
@@ -54,25 +54,72 @@ impl Drop for Claim {
     }
 }
 
+/// Somebody else's claim, which was alive when it was found.
+pub(super) struct LiveClaim {
+    pub number: u64,
+    path: PathBuf,
+    file: File,
+}
+
+impl LiveClaim {
+    /// `None` if the claim has ended.
+    fn find(dir: &Path, number: u64) -> io::Result<Option<Self>> {
+        let path = path_of(dir, number);
+        let Some(file) = super::disk::if_present(File::open(&path))? else { return Ok(None) };
+        let claim = Self { number, path, file };
+        // Shared, so that two who look at once do not take each other for the owner.
+        match claim.file.try_lock_shared() {
+            Ok(()) => {
+                claim.remove();
+                Ok(None)
+            }
+            Err(TryLockError::WouldBlock) => Ok(Some(claim)),
+            Err(TryLockError::Error(error)) => Err(error),
+        }
+    }
+
+    /// Hides the claim from all who look later.
+    pub fn remove(&self) {
+        // Read-only media keep the file.
+        let _ = fs::remove_file(&self.path);
+    }
+
+    pub fn is_removed(&self) -> io::Result<bool> {
+        Ok(self.file.metadata()?.nlink() == 0)
+    }
+
+    /// Blocks until the owner has dropped the claim, or has died.
+    pub fn wait_for_end(&self) {
+        while self.file.lock_shared().is_err_and(|error| error.kind() == ErrorKind::Interrupted) {}
+    }
+}
+
+/// The first of these claims in `dir` whose owner is alive. It opens none that come after it.
+pub(super) fn first_live(
+    dir: &Path,
+    numbers: impl IntoIterator<Item = u64>,
+) -> io::Result<Option<LiveClaim>> {
+    numbers.into_iter().find_map(|number| LiveClaim::find(dir, number).transpose()).transpose()
+}
+
 /// The numbers of the claims in `dir` whose owners are alive, in order.
 pub(super) fn live(dir: &Path) -> io::Result<Vec<u64>> {
+    let found = listed(dir)?.into_iter().map(|number| LiveClaim::find(dir, number));
+    found.filter_map(Result::transpose).map(|claim| Ok(claim?.number)).collect()
+}
+
+/// The numbers of the claims in `dir`, alive or not, in order.
+pub(super) fn listed(dir: &Path) -> io::Result<Vec<u64>> {
     let Some(entries) = super::disk::if_present(fs::read_dir(dir))? else { return Ok(Vec::new()) };
     let mut numbers = Vec::new();
     for entry in entries {
-        let path = entry?.path();
-        let number = path.file_name().and_then(|name| u64::from_str_radix(name.to_str()?, 16).ok());
-        let Some(number) = number else { continue };
-        let Some(file) = super::disk::if_present(File::open(&path))? else { continue };
-        // Shared, so that two who look at once do not take each other for the owner.
-        match file.try_lock_shared() {
-            Ok(()) => {
-                // Read-only media keep the file, and it stays dead.
-                let _ = fs::remove_file(&path);
-            }
-            Err(TryLockError::WouldBlock) => numbers.push(number),
-            Err(TryLockError::Error(error)) => return Err(error),
-        }
+        let name = entry?.file_name();
+        numbers.extend(name.to_str().and_then(|name| u64::from_str_radix(name, 16).ok()));
     }
     numbers.sort_unstable();
     Ok(numbers)
+}
+
+fn path_of(dir: &Path, number: u64) -> PathBuf {
+    dir.join(format!("{number:016x}"))
 }

@@ -1,25 +1,27 @@
 //! A first-come lock between threads and processes that dies with its holder.
 //!
-//! The lock itself is `flock`, which has neither an order nor a timeout. So a process that has to
-//! wait claims a ticket numbered by the clock, and tries the lock only while no live ticket is
-//! older. Its threads line up in memory, and only the first of them takes a ticket.
+//! The lock itself is `flock`, which has neither an order nor a timeout. So processes that have to
+//! wait line up in a [`Queue`]. The threads of one process line up in memory, and only the first of
+//! them joins the queue.
 
 use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant};
 
-use super::claims::{self, Claim};
-use super::{disk, holder};
+use super::holder;
+use super::queue::{Queue, Ticket, Watch};
 use crate::Result;
 use crate::turns::{Turn, Turns, Wait};
 
-/// How often a waiter tries out of turn, so that a suspended process cannot hold up the queue.
-const OUT_OF_TURN_EVERY: Duration = Duration::from_millis(250);
+/// How often a waiter looks whether a suspended process is holding up the queue.
+const LOOK_EVERY: Duration = Duration::from_millis(250);
+/// How long the first in the queue may leave the lock lying free.
+const GRACE: Duration = Duration::from_millis(100);
 
 pub(super) struct FileLock {
     file: Arc<File>,
-    queue: PathBuf,
+    processes: Queue,
     threads: Arc<Turns>,
 }
 
@@ -34,13 +36,14 @@ impl FileLock {
         let path = dir.join(name).with_extension("lock");
         let file =
             File::options().read(true).write(true).create(true).truncate(false).open(&path)?;
-        Ok(Self { file: file.into(), queue: path.with_extension("queue"), threads: Arc::default() })
+        let processes = Queue::new(path.with_extension("queue"));
+        Ok(Self { file: file.into(), processes, threads: Arc::default() })
     }
 
     pub fn acquire(&self, wait: &mut Wait<'_>) -> Result<FileGuard> {
-        let turn = self.threads.take(wait, || holder::describe(&self.file))?;
-        if !(claims::live(&self.queue)?.is_empty() && self.try_lock()?) {
-            self.wait_in_queue(wait)?;
+        let turn = self.threads.take(wait, || self.holder())?;
+        if !(self.processes.first()?.is_none() && self.try_lock()?) {
+            self.wait_in_queue(&self.processes.join()?, wait)?;
         }
         holder::sign(&self.file);
         Ok(FileGuard { file: Arc::clone(&self.file), _turn: turn })
@@ -48,25 +51,48 @@ impl FileLock {
 
     /// Makes the queue's directory while there is room for it.
     pub fn prepare(&self) -> Result<()> {
-        Ok(disk::create_private(&self.queue)?)
+        self.processes.prepare()
     }
 
-    fn wait_in_queue(&self, wait: &mut Wait<'_>) -> Result<()> {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
-        // With no room for a ticket the wait is less fair, and the lock is as safe.
-        let ticket = Claim::new(&self.queue, now).ok();
-        let number = ticket.as_ref().map_or(now, |ticket| ticket.number);
-        let mut last_try = wait.elapsed();
-        loop {
-            let first = claims::live(&self.queue)?.first().is_none_or(|oldest| *oldest >= number);
-            if first || wait.elapsed() - last_try >= OUT_OF_TURN_EVERY {
-                if self.try_lock()? {
-                    return Ok(());
+    /// Returns with the lock taken.
+    fn wait_in_queue(&self, ticket: &Ticket, wait: &mut Wait<'_>) -> Result<()> {
+        while let Some(ahead) = self.processes.ahead_of(ticket)? {
+            let Ok(ahead) = self.processes.watch(ahead) else { break };
+            let mut next_look = Instant::now() + LOOK_EVERY;
+            loop {
+                let until_look = next_look.saturating_duration_since(Instant::now());
+                if ahead.leaves_within(wait.check_or_give_up(|| self.holder())?.min(until_look))? {
+                    break;
                 }
-                last_try = wait.elapsed();
+                if Instant::now() >= next_look {
+                    if self.overtake_if_stuck(&ahead)? {
+                        return Ok(());
+                    }
+                    next_look = Instant::now() + LOOK_EVERY;
+                }
             }
-            wait.pause(|| holder::describe(&self.file))?;
         }
+        let since = Instant::now();
+        while !self.try_lock()? {
+            wait.pause_after(since.elapsed(), || self.holder())?;
+        }
+        Ok(())
+    }
+
+    /// Takes the lock out of turn if the first in the queue leaves it lying, and removes that ticket.
+    /// Its owner loses little: when it runs again it has nobody ahead of it, and tries the lock.
+    fn overtake_if_stuck(&self, ahead: &Watch) -> Result<bool> {
+        if !self.try_lock()? {
+            return Ok(false);
+        }
+        self.file.unlock()?;
+        let Some(first) = self.processes.first()? else { return Ok(false) };
+        let has_moved = ahead.leaves_within(GRACE)? || first.is_removed()?;
+        let is_overtaken = !has_moved && self.try_lock()?;
+        if is_overtaken {
+            first.remove();
+        }
+        Ok(is_overtaken)
     }
 
     fn try_lock(&self) -> Result<bool> {
@@ -75,6 +101,10 @@ impl FileLock {
             Err(TryLockError::WouldBlock) => Ok(false),
             Err(TryLockError::Error(error)) => Err(error.into()),
         }
+    }
+
+    fn holder(&self) -> Option<String> {
+        holder::describe(&self.file)
     }
 }
 

@@ -1,14 +1,14 @@
 //! The note in a lock file that says who holds it.
 //!
-//! It has the process id and the program's name. Arguments can be private, so they stay off the
-//! disk: a waiter asks the system for them.
+//! One line has the process id and the program's name, and another the id and its namespace.
+//! Arguments can be private, so they stay off the disk: a waiter asks the system for them.
 
 use std::fs::{self, File};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::sync::LazyLock;
 
 /// Fixed, so that one write replaces the note and needs no new space on a full disk.
-const NOTE_LEN: usize = 128;
+const LINE_LEN: usize = 128;
 const MAX_COMMAND_CHARS: usize = 120;
 
 static PROGRAM: LazyLock<String> = LazyLock::new(|| {
@@ -16,30 +16,46 @@ static PROGRAM: LazyLock<String> = LazyLock::new(|| {
     file_name(&path.to_string_lossy()).to_owned()
 });
 
+/// What this process's id is relative to. Each container has its own.
+static PID_NAMESPACE: LazyLock<u64> =
+    LazyLock::new(|| fs::metadata("/proc/self/ns/pid").map_or(0, |namespace| namespace.ino()));
+
 /// Names this process as the holder. The lock works without the note, so failure is ignored.
 pub(super) fn sign(file: &File) {
-    let mut note = format!("{} {}", std::process::id(), *PROGRAM).into_bytes();
-    note.resize(NOTE_LEN, b' ');
+    let pid = std::process::id();
+    let lines = [format!("{pid} {}", *PROGRAM), format!("{pid} {}", *PID_NAMESPACE)];
+    let mut note = [[b' '; LINE_LEN]; 2];
+    for (line, text) in note.iter_mut().zip(&lines) {
+        let len = text.len().min(LINE_LEN);
+        line[..len].copy_from_slice(&text.as_bytes()[..len]);
+    }
     // An unchanged note is not written again, which would add to the next commit's sync.
-    if read(file).is_none_or(|found| found[..] != note) {
-        let _ = file.write_all_at(&note, 0);
+    let mut found = [[0; LINE_LEN]; 2];
+    if file.read_exact_at(found.as_flattened_mut(), 0).is_err() || found != note {
+        let _ = file.write_all_at(note.as_flattened(), 0);
     }
 }
 
 /// Such as `process 4242 (vfs import photos)`.
 pub(super) fn describe(file: &File) -> Option<String> {
-    let note = read(file)?;
-    let note = String::from_utf8_lossy(&note);
-    let (pid, program) = note.trim_end().split_once(' ')?;
-    let pid: u32 = pid.parse().ok()?;
-    let command = command_line(pid, program).unwrap_or_else(|| program.to_owned());
+    let (pid, program) = read_line(file, 0)?;
+    // An earlier release writes the first line alone, and leaves another process's second.
+    let is_foreign = read_line(file, 1)
+        .is_some_and(|(signer, namespace)| signer == pid && namespace != PID_NAMESPACE.to_string());
+    let command = if is_foreign { None } else { command_line(pid, &program) }.unwrap_or(program);
     let printable = command.chars().map(|c| if c.is_control() { '?' } else { c });
-    Some(format!("process {pid} ({})", printable.take(MAX_COMMAND_CHARS).collect::<String>()))
+    let command: String = printable.take(MAX_COMMAND_CHARS).collect();
+    let place = if is_foreign { " in another container" } else { "" };
+    Some(format!("process {pid} ({command}){place}"))
 }
 
-fn read(file: &File) -> Option<[u8; NOTE_LEN]> {
-    let mut note = [0; NOTE_LEN];
-    file.read_exact_at(&mut note, 0).ok().map(|()| note)
+/// The process id that a line starts with, and the rest of it.
+fn read_line(file: &File, index: usize) -> Option<(u32, String)> {
+    let mut line = [0; LINE_LEN];
+    file.read_exact_at(&mut line, (index * LINE_LEN) as u64).ok()?;
+    let line = String::from_utf8_lossy(&line);
+    let (pid, rest) = line.trim_end().split_once(' ')?;
+    Some((pid.parse().ok()?, rest.to_owned()))
 }
 
 fn command_line(pid: u32, program: &str) -> Option<String> {
@@ -48,7 +64,7 @@ fn command_line(pid: u32, program: &str) -> Option<String> {
     let mut words: Vec<&str> = line.split_terminator('\0').collect();
     let first = words.first_mut()?;
     *first = file_name(first);
-    // In another container the same id is another process.
+    // This `/proc` may be that of an outer namespace, where the same id is another process.
     let is_same = *first == program;
     // A URL can hold a password.
     words.iter_mut().filter(|word| word.contains("://")).for_each(|word| *word = "URL");

@@ -7,6 +7,7 @@ mod handle;
 mod holder;
 mod marker;
 mod open;
+mod queue;
 mod watermark;
 
 use std::path::Path;
