@@ -1,6 +1,6 @@
 //! A second process: this program again, running one test in the child's role.
 
-use std::io::{BufRead, BufReader, Lines};
+use std::io::{BufRead, BufReader, Lines, Write};
 use std::path::{Path, PathBuf};
 use std::process::{ChildStdout, Command, Stdio};
 use std::{env, io};
@@ -27,7 +27,7 @@ pub fn tell_parent(number: u64) {
     println!("{SAYS}{number}");
 }
 
-/// Returns when the parent calls [`Child::finish`], or dies.
+/// Returns when the parent calls [`Child::resume`] or [`Child::finish`], or dies.
 pub fn wait_for_parent() -> Outcome {
     io::stdin().read_line(&mut String::new())?;
     Ok(())
@@ -63,6 +63,10 @@ impl Child {
             }
         }
         Err("the child ended without a word".into())
+    }
+
+    pub fn resume(&mut self) -> Outcome {
+        Ok(writeln!(self.process.stdin.as_mut().ok_or("no pipe")?)?)
     }
 
     /// Sends SIGKILL, and returns the last number that was told and not yet heard.

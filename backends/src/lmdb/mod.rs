@@ -1,15 +1,16 @@
 //! LMDB, with every row in its unnamed database.
 
-use std::io::ErrorKind;
+mod environment;
+mod reader_lock;
+
 use std::ops::Bound::{Excluded, Included};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use heed::types::Bytes;
-use heed::{
-    CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, FlagSetMode, MdbError, RoTxn, RwTxn,
-    WithoutTls,
-};
+use heed::{CommitOrAbort, Database, EnvFlags, FlagSetMode, MdbError, RoTxn, RwTxn, WithoutTls};
 
+use self::environment::{Environment, MAX_READERS, Reading};
 use crate::directory::{Access, DirectoryStore, Watermark, directory_backend, disk};
 use crate::flat::{Changes, Span, Store, View};
 use crate::turns::Wait;
@@ -20,21 +21,16 @@ directory_backend! {
     LmdbBackend(LmdbStore)
 }
 
-const MAX_READERS: u32 = 1000;
-
 /// Room for the header and for 64 bytes a reader.
 const LOCK_FILE_LEN: usize = 64 << 10;
 
 /// The two pages that describe the rest.
 const MIN_FILE_LEN: u64 = 2 * 4096;
 
-/// A multiple of every page size.
-const MAP_UNIT: u64 = 1 << 24;
-
 type Rows = Database<'static, Bytes, Bytes>;
 
 pub(crate) struct LmdbStore {
-    env: Env<WithoutTls>,
+    env: Arc<Environment>,
     rows: Rows,
     file: PathBuf,
     /// The length of the file, which never shrinks. Its own header cannot serve: pages that were
@@ -43,7 +39,9 @@ pub(crate) struct LmdbStore {
 }
 
 pub(crate) struct LmdbView {
+    // Dropped in this order: the reader's slot is free before the lock that vouches for it is.
     txn: RoTxn<'static, WithoutTls>,
+    _reading: Reading,
     rows: Rows,
 }
 
@@ -62,8 +60,9 @@ impl DirectoryStore for LmdbStore {
         }
         // Before it is mapped: reading past the end of a mapped file is a signal, not an error.
         length.check(|| Ok(disk::file_len(&file)?))?;
-        let env = map(dir, access, wait)?;
-        let rows = env.open_databases_and_commit(begin_read(&env)?, |opener, txn| {
+        let env = Environment::open(dir, access, wait)?;
+        let (_reading, txn) = env.begin_read()?;
+        let rows = env.open_databases_and_commit(txn, |opener, txn| {
             opener.open_database::<Bytes, Bytes>(txn, None).map(CommitOrAbort::<_, ()>::Commit)
         });
         let CommitOrAbort::Commit(Some(rows)) = rows.map_err(failure)? else {
@@ -75,46 +74,6 @@ impl DirectoryStore for LmdbStore {
         }
         Ok(Self { env, rows, file, length })
     }
-}
-
-/// Maps twice the size of the file system, so that the disk fills before the map does. That takes
-/// only address space; where even that is limited, a smaller map has to do.
-#[allow(unsafe_code)]
-fn map(dir: &Path, access: Access, wait: &mut Wait<'_>) -> Result<Env<WithoutTls>> {
-    let wanted = match disk::space(dir)?.total {
-        0 => 1 << 40,
-        total => total.saturating_mul(2).clamp(1 << 36, 1 << 45),
-    };
-    let mut units = wanted.min(isize::MAX as u64) / MAP_UNIT;
-    let flags = match access {
-        Access::ReadOnly => EnvFlags::READ_ONLY | EnvFlags::NO_LOCK,
-        Access::Create | Access::Write => EnvFlags::empty(),
-    };
-    loop {
-        let mut options = EnvOpenOptions::new().read_txn_without_tls();
-        options.map_size((units * MAP_UNIT) as usize).max_readers(MAX_READERS);
-        // SAFETY: only LMDB changes the file, and it does so under its locks. They are off only in
-        // a directory that cannot be written.
-        match unsafe { options.flags(flags).open(dir) } {
-            Err(heed::Error::Io(error)) if error.kind() == ErrorKind::OutOfMemory && units > 1 => {
-                units /= 2;
-            }
-            // Another thread has dropped the last handle, and is still closing it.
-            Err(heed::Error::EnvAlreadyOpened) => wait.pause(|| Some("this process".into()))?,
-            opened => return opened.map_err(failure),
-        }
-    }
-}
-
-fn begin_read(env: &Env<WithoutTls>) -> Result<RoTxn<'static, WithoutTls>> {
-    let begin = || env.clone().static_read_txn();
-    match begin() {
-        Err(heed::Error::Mdb(MdbError::ReadersFull)) => {
-            env.clear_stale_readers().and_then(|_| begin())
-        }
-        begun => begun,
-    }
-    .map_err(failure)
 }
 
 impl LmdbStore {
@@ -143,7 +102,8 @@ impl Store for LmdbStore {
     type View = LmdbView;
 
     fn view(&self) -> Result<LmdbView> {
-        Ok(LmdbView { txn: begin_read(&self.env)?, rows: self.rows })
+        let (_reading, txn) = self.env.begin_read()?;
+        Ok(LmdbView { txn, _reading, rows: self.rows })
     }
 
     fn apply(
