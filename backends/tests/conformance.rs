@@ -34,7 +34,20 @@ engines! {
 #[test]
 fn postgres() -> vfs_backends::testing::Outcome {
     let Some(server) = vfs_backends::testing::postgres::Server::start() else { return Ok(()) };
-    let url = server.new_url();
+    on_postgres(server.new_url())
+}
+
+#[cfg(feature = "postgres")]
+#[test]
+fn postgres_behind_a_transaction_pooler() -> vfs_backends::testing::Outcome {
+    use vfs_backends::testing::postgres::{Pooler, Server};
+    let Some(server) = Server::start() else { return Ok(()) };
+    let Some(pooler) = Pooler::to(&server, "transaction", 50) else { return Ok(()) };
+    on_postgres(pooler.route(&server.new_url()))
+}
+
+#[cfg(feature = "postgres")]
+fn on_postgres(url: String) -> vfs_backends::testing::Outcome {
     Subject::persistent(move |dir| {
         let url = format!("{url}{}", dir.file_name().unwrap().display()).parse()?;
         let options = vfs_backends::OpenOptions::new().create(true);

@@ -62,7 +62,7 @@ fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
     let look = || {
         let since = Instant::now();
         let rows = loop {
-            match store.pool.run(|lease| lease.query(&query, vec![int(number)])) {
+            match store.pool.run(|lease| lease.ask(&query, vec![int(number)])) {
                 Err(Error::Server(_)) if since.elapsed() < patience => thread::sleep(PAUSE),
                 rows => break rows,
             }

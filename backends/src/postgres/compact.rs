@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use super::connection::{column, text};
-use super::fault::Fault;
-use super::pool::Lease;
+use super::pool::{Lease, Owed};
 use super::store::Store;
+use super::transaction::Purpose;
 use super::writer_lock::WriterLock;
 use crate::turns::Wait;
 use crate::{Error, Result};
@@ -19,25 +19,30 @@ pub(super) fn size(store: &Store) -> Result<u64> {
         SELECT sum(pg_total_relation_size(name::regclass))::bigint
         FROM unnest(ARRAY[$1, $2, $3]) AS name";
     let tables = [&store.tables.rows, &store.tables.blobs, &store.tables.commits];
-    let rows = store.pool.run(|lease| lease.query(QUERY, tables.map(|name| text(name)).into()))?;
+    let rows = store.pool.run(|lease| lease.ask(QUERY, tables.map(|name| text(name)).into()))?;
     rows.first().map_or(Ok(0), |row| column(row, 0).map(i64::cast_unsigned))
 }
 
 /// Rewrites the tables. Nobody can read one meanwhile, and it cannot start while a view has read it.
 pub(super) fn compact(store: &Store) -> Result<()> {
     let _lock = WriterLock::take(store)?;
-    store.pool.run(|lease| {
-        check_ownership(store, &lease)?;
-        wait_for_stragglers(&lease)
-    })?;
+    let tables = [&store.tables.blobs, &store.tables.rows];
+    let indexes = tables.iter().map(|table| primary_index(store, table));
+    let indexes = indexes.collect::<Result<Vec<_>>>()?;
+    wait_for_stragglers(store)?;
     let mut wait = Wait::begin(&store.options);
-    for table in [&store.tables.blobs, &store.tables.rows] {
+    for (table, index) in tables.into_iter().zip(indexes) {
+        // `VACUUM FULL` does the same, but outside a transaction, where the server's timeouts apply.
         // It does not queue for the table, since every new reader would queue behind it.
-        let vacuum = format!("VACUUM (FULL, ANALYZE) {table}");
-        let attempt = |lease: Lease| {
-            lease.run("SET lock_timeout = 20")?;
-            // A connection on which a statement has failed is not lent again.
-            lease.run(&vacuum).and_then(|()| lease.run("RESET lock_timeout"))
+        let rewrite = format!(
+            "SET LOCAL lock_timeout = 20; CLUSTER {table} USING {index}; ANALYZE {table}; COMMIT"
+        );
+        let attempt = |mut lease: Lease| {
+            lease.owed = Owed::Transaction;
+            lease.begin(Purpose::Write)?.wait()?;
+            lease.run(&rewrite)?;
+            lease.owed = Owed::Nothing;
+            Ok(())
         };
         while let Err(error) = store.pool.run(attempt) {
             let Error::Busy { .. } = error else { return Err(error) };
@@ -49,24 +54,30 @@ pub(super) fn compact(store: &Store) -> Result<()> {
     Ok(())
 }
 
-/// For any other role, `VACUUM` does nothing and reports success.
-fn check_ownership(store: &Store, lease: &Lease) -> Result<(), Fault> {
+/// The quoted name of a table's index, for a role that may rewrite the table.
+fn primary_index(store: &Store, table: &str) -> Result<String> {
     const QUERY: &str = "
-        SELECT FROM pg_class WHERE oid = $1::regclass AND pg_has_role(relowner, 'USAGE')";
-    if lease.query(QUERY, vec![text(&store.tables.blobs)])?.is_empty() {
-        return Err(store.pool.url().failure("only the owner of its tables can compact it").into());
+        SELECT quote_ident(relname), pg_has_role(relowner, 'USAGE')
+        FROM pg_index JOIN pg_class ON oid = indexrelid
+        WHERE indrelid = $1::regclass AND indisprimary";
+    let rows = store.pool.run(|lease| lease.ask(QUERY, vec![text(table)]))?;
+    let row = rows.first().ok_or_else(|| Error::Damaged(format!("{table} has no primary key")))?;
+    if !column::<bool>(row, 1)? {
+        return Err(store.pool.url().failure("only the owner of its tables can compact it"));
     }
-    Ok(())
+    column(row, 0)
 }
 
-fn wait_for_stragglers(lease: &Lease) -> Result<(), Fault> {
+fn wait_for_stragglers(store: &Store) -> Result<()> {
+    const NOW: &str = "SELECT xid(pg_snapshot_xmax(pg_current_snapshot()))::text";
     const QUERY: &str = "
         SELECT FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND (age(backend_xid) > age($1::xid)
         OR datname = current_database() AND age(backend_xmin) > age($1::xid))";
-    let now = lease.query("SELECT xid(pg_snapshot_xmax(pg_current_snapshot()))::text", vec![])?;
+    let now = store.pool.run(|lease| lease.ask(NOW, vec![]))?;
     let now: &str = now.first().map_or(Ok("0"), |row| column(row, 0))?;
+    let stragglers = || store.pool.run(|lease| lease.ask(QUERY, vec![text(now)]));
     let since = Instant::now();
-    while since.elapsed() < STRAGGLERS && !lease.query(QUERY, vec![text(now)])?.is_empty() {
+    while since.elapsed() < STRAGGLERS && !stragglers()?.is_empty() {
         std::thread::sleep(PAUSE);
     }
     Ok(())

@@ -7,12 +7,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::task::JoinHandle;
+use tokio_postgres::error::SqlState;
 use tokio_postgres::types::{FromSql, ToSql, Type};
 use tokio_postgres::{Client, Row};
 
 use super::PostgresUrl;
-use super::fault::Fault;
+use super::fault::{Fault, describe};
 use super::runtime::wait_for;
+use super::transaction::Purpose;
 use crate::Error;
 
 /// How long to wait for a word that the server can do without.
@@ -43,6 +45,7 @@ pub(super) struct Connection {
     client: Client,
     _driver: Driver,
     url: Arc<PostgresUrl>,
+    server_version: u32,
     has_failed: AtomicBool,
 }
 
@@ -58,8 +61,19 @@ impl Drop for Driver {
 }
 
 impl Connection {
-    pub fn new(client: Client, driver: JoinHandle<()>, url: Arc<PostgresUrl>) -> Self {
-        Self { client, _driver: Driver(driver), url, has_failed: AtomicBool::new(false) }
+    pub fn new(
+        client: Client,
+        driver: JoinHandle<()>,
+        url: Arc<PostgresUrl>,
+        server_version: u32,
+    ) -> Self {
+        Self {
+            client,
+            _driver: Driver(driver),
+            url,
+            server_version,
+            has_failed: AtomicBool::new(false),
+        }
     }
 
     /// Whether it is open, as far as is known, and no statement on it has failed.
@@ -84,6 +98,13 @@ impl Connection {
         self.start(Box::pin(async move { self.client.batch_execute(sql).await.map(|()| vec![]) }))
     }
 
+    /// [`send`](Self::send), for the start of a transaction.
+    pub fn begin(&self, purpose: Purpose) -> Result<Reply<'_>, Fault> {
+        let script = purpose.script(self.server_version);
+        let answer = async move { self.client.batch_execute(&script).await.map(|()| vec![]) };
+        Reply { connection: self, answer: Box::pin(answer), rows: None, is_begin: true }.start()
+    }
+
     pub fn query(&self, sql: &str, parameters: Vec<Parameter<'_>>) -> Result<Vec<Row>, Fault> {
         self.send(sql, parameters)?.wait()
     }
@@ -92,11 +113,8 @@ impl Connection {
         self.send_script(sql)?.wait().map(drop)
     }
 
-    /// The client queues a request when its future is first polled.
     fn start<'a>(&'a self, answer: Answer<'a>) -> Result<Reply<'a>, Fault> {
-        let mut reply = Reply { connection: self, answer, rows: None };
-        reply.arrives_within(Duration::ZERO)?;
-        Ok(reply)
+        Reply { connection: self, answer, rows: None, is_begin: false }.start()
     }
 }
 
@@ -105,14 +123,25 @@ pub(super) struct Reply<'a> {
     connection: &'a Connection,
     answer: Answer<'a>,
     rows: Option<Vec<Row>>,
+    is_begin: bool,
 }
 
 impl Reply<'_> {
+    /// The client queues a request when its future is first polled.
+    fn start(mut self) -> Result<Self, Fault> {
+        self.arrives_within(Duration::ZERO)?;
+        Ok(self)
+    }
+
     /// The reply must not be used after an error.
     pub fn arrives_within(&mut self, patience: Duration) -> Result<bool, Fault> {
         if self.rows.is_none() {
             self.rows = wait_for(&mut self.answer, patience).transpose().map_err(|error| {
                 self.connection.has_failed.store(true, Relaxed);
+                // On a busy machine a short timeout can strike before it has been turned off.
+                if self.is_begin && error.code() == Some(&SqlState::QUERY_CANCELED) {
+                    return Fault::Lost(describe(&error));
+                }
                 Fault::of(&error, &self.connection.url)
             })?;
         }

@@ -6,19 +6,13 @@ use std::time::Duration;
 use tokio_postgres::Config;
 use tokio_postgres::config::{ChannelBinding, SslMode};
 
-use super::connection::Connection;
+use super::connection::{Connection, column};
 use super::fault::{Fault, concerns_tls, describe, may_pass};
 use super::runtime::{spawn, wait_for};
+use super::settings::Settings;
 use super::tls::Tls;
 use super::{PostgresUrl, password};
 use crate::Result;
-
-/// With these the server ends the session of a machine that has gone silent within 25 seconds, and
-/// so frees its locks. Every statement here is best served by an index, whatever the statistics say.
-const SETTINGS: &str = "
-    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
-    SET tcp_user_timeout = 25000; SET default_transaction_isolation = 'read committed';
-    SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off";
 
 /// What a waiter is told of this process. Its arguments could hold a password.
 static IDENTITY: LazyLock<String> = LazyLock::new(|| {
@@ -30,18 +24,23 @@ static IDENTITY: LazyLock<String> = LazyLock::new(|| {
 
 pub(super) struct Dialler {
     pub url: Arc<PostgresUrl>,
+    pub settings: Settings,
     user: String,
     tls: Tls,
 }
 
 impl Dialler {
     pub fn new(url: &PostgresUrl) -> Result<Self> {
-        let variable = || std::env::var("PGUSER").ok().filter(|user| !user.is_empty());
-        let user = url.user.clone().or_else(variable).or_else(|| whoami::username().ok());
+        let settings = Settings::of(url).map_err(|problem| url.failure(problem))?;
+        if url.is_socket() && settings.get("requirepeer").is_some() {
+            return Err(url.failure("requirepeer, or PGREQUIREPEER, is not supported"));
+        }
+        let user = settings.get("user").map(str::to_owned).or_else(|| whoami::username().ok());
         Ok(Self {
             user: user.ok_or_else(|| url.failure("it names no user"))?,
-            tls: Tls::for_url(url).map_err(|problem| url.failure(problem))?,
+            tls: Tls::for_url(url, &settings).map_err(|problem| url.failure(problem))?,
             url: Arc::new(url.clone()),
+            settings,
         })
     }
 
@@ -56,7 +55,7 @@ impl Dialler {
         let (mut problems, mut is_passing) = (Vec::new(), false);
         for mode in [self.tls.first].into_iter().chain(self.tls.second) {
             let error = match self.connect(&config, mode)? {
-                Ok(connection) => return connection.run(SETTINGS).map(|()| connection),
+                Ok(connection) => return self.check_kind(&connection).map(|()| connection),
                 Err(error) => error,
             };
             problems.push(describe(&error));
@@ -71,12 +70,48 @@ impl Dialler {
         Err(if is_passing { Fault::Lost(problem) } else { self.url.failure(problem).into() })
     }
 
+    /// Refuses a server that is not what `target_session_attrs` asks for. A failover may mend that.
+    fn check_kind(&self, connection: &Connection) -> Result<(), Fault> {
+        const IS_READ_ONLY: &str = "pg_catalog.current_setting('transaction_read_only')::bool";
+        const IS_STANDBY: &str = "pg_catalog.pg_is_in_recovery()";
+        let kind = self.settings.get("target_session_attrs").unwrap_or("any");
+        let (question, wanted) = match kind {
+            "read-write" => (IS_READ_ONLY, false),
+            "read-only" => (IS_READ_ONLY, true),
+            "primary" => (IS_STANDBY, false),
+            "standby" => (IS_STANDBY, true),
+            _ => return Ok(()),
+        };
+        let rows = connection.query(&format!("SELECT {question}"), vec![])?;
+        if rows.first().map(|row| column(row, 0)).transpose()? != Some(wanted) {
+            return Err(Fault::Lost(format!("it does not meet target_session_attrs={kind}")));
+        }
+        Ok(())
+    }
+
     fn config(&self) -> Config {
-        let (url, mut config) = (&self.url, Config::new());
+        let (url, settings, mut config) = (&self.url, &self.settings, Config::new());
         config.host(&url.host).port(url.port).dbname(&url.database).user(&self.user);
-        config.application_name(&*IDENTITY).tcp_user_timeout(Duration::from_secs(60));
-        config.keepalives_idle(Duration::from_secs(10)).keepalives_interval(Duration::from_secs(5));
-        config.channel_binding(match url.parameter("channel_binding") {
+        if let Some(address) = settings.get("hostaddr").and_then(|address| address.parse().ok()) {
+            config.hostaddr(address);
+        }
+        if let Some(options) = settings.get("options") {
+            config.options(options);
+        }
+        let name = settings.get("application_name").or(settings.get("fallback_application_name"));
+        config.application_name(name.unwrap_or(IDENTITY.as_str()));
+
+        let positive = |name| u32::try_from(settings.integer(name)?).ok().filter(|it| *it > 0);
+        let seconds = |name, usual| Duration::from_secs(positive(name).unwrap_or(usual).into());
+        config.keepalives(settings.integer("keepalives") != Some(0));
+        config.keepalives_idle(seconds("keepalives_idle", 10));
+        config.keepalives_interval(seconds("keepalives_interval", 5));
+        if let Some(count) = positive("keepalives_count") {
+            config.keepalives_retries(count);
+        }
+        let millis = positive("tcp_user_timeout").unwrap_or(60_000);
+        config.tcp_user_timeout(Duration::from_millis(millis.into()));
+        config.channel_binding(match settings.get("channel_binding") {
             Some("disable") => ChannelBinding::Disable,
             Some("require") => ChannelBinding::Require,
             _ => ChannelBinding::Prefer,
@@ -93,15 +128,23 @@ impl Dialler {
         config.ssl_mode(mode);
         let mut connecting = spawn(async move {
             let (client, driver) = config.connect(connector).await?;
+            let version = driver.parameter("server_version").map(major_version);
             // Whoever uses the client next is told that it has closed.
-            Ok((client, tokio::spawn(async move { drop(driver.await) })))
+            Ok((client, tokio::spawn(async move { drop(driver.await) }), version.flatten()))
         })?;
-        let patience = self.url.connect_timeout();
+        let patience = self.settings.connect_timeout();
         let Some(connected) = wait_for(&mut connecting, patience) else {
             connecting.abort();
             return Err(self.url.failure(format_args!("no answer within {patience:?}")));
         };
         let connected: Result<_, _> = connected.map_err(|error| self.url.failure(error))?;
-        Ok(connected.map(|(client, driver)| Connection::new(client, driver, self.url.clone())))
+        Ok(connected.map(|(client, driver, version)| {
+            Connection::new(client, driver, self.url.clone(), version.unwrap_or(0))
+        }))
     }
+}
+
+/// The number that a version such as `15.4 (Debian 15.4-1)` or `18beta1` starts with.
+fn major_version(version: &str) -> Option<u32> {
+    version.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
 }

@@ -8,6 +8,9 @@ use tokio_postgres::error::{Severity, SqlState};
 use super::PostgresUrl;
 use crate::Error;
 
+const RIGHTS: &str = "a role needs SELECT on a vault's tables to read it, INSERT, UPDATE and \
+                      DELETE to write it, and CREATE to make one";
+
 /// Why a statement failed.
 pub(super) enum Fault {
     /// The session has ended, with its transaction and locks. A new one may do better.
@@ -29,14 +32,20 @@ impl Fault {
             return if is_lost { Self::Lost(text) } else { Error::Other(text.into()).into() };
         };
         Self::Failed(match *refusal.code() {
-            // First, since a server that stops for a full disk may have made the commit.
+            // PgBouncer has one code for all that it refuses, and speaks only English.
+            SqlState::PROTOCOL_VIOLATION if text.contains("statement pooling") => url.failure(
+                format_args!("{text}: a vault needs `pool_mode` to be `transaction` or `session`"),
+            ),
+            // Before the rest, since a server that stops for a full disk may have made the commit.
             _ if matches!(refusal.parsed_severity(), Some(Severity::Fatal | Severity::Panic)) => {
                 return Self::Lost(text);
             }
             // Another view's statement has failed in this transaction, or a standby has ended it.
-            SqlState::IN_FAILED_SQL_TRANSACTION | SqlState::T_R_SERIALIZATION_FAILURE => {
-                return Self::Lost(text);
-            }
+            SqlState::IN_FAILED_SQL_TRANSACTION
+            | SqlState::T_R_SERIALIZATION_FAILURE
+            | SqlState::T_R_DEADLOCK_DETECTED
+            | SqlState::SNAPSHOT_TOO_OLD => return Self::Lost(text),
+            SqlState::INSUFFICIENT_PRIVILEGE => url.failure(format_args!("{text}: {RIGHTS}")),
             SqlState::DISK_FULL => Error::Full,
             SqlState::LOCK_NOT_AVAILABLE => Error::Busy { holder: None },
             SqlState::READ_ONLY_SQL_TRANSACTION => Error::ReadOnly,

@@ -2,8 +2,8 @@
 //!
 //! | layer | modules |
 //! |---|---|
-//! | where and as whom | `url`, `password`, `tls` |
-//! | sessions | `runtime`, `fault`, `connection`, `dial`, `pool` |
+//! | where and as whom | `parameters`, `service`, `url`, `settings`, `password`, `tls` |
+//! | sessions | `runtime`, `fault`, `transaction`, `connection`, `dial`, `pool` |
 //! | the store | `tables`, `pins`, `store`, `open`, `compact` |
 //! | transactions | `link`, `snapshot`, `writer_lock`, `commit` |
 //! | reading with few round trips | `ranges`, `cache`, `view` |
@@ -16,15 +16,19 @@ mod dial;
 mod fault;
 mod link;
 mod open;
+mod parameters;
 mod password;
 mod pins;
 mod pool;
 mod ranges;
 mod runtime;
+mod service;
+mod settings;
 mod snapshot;
 mod store;
 mod tables;
 mod tls;
+mod transaction;
 mod url;
 mod view;
 mod writer_lock;

@@ -3,12 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio_postgres::Row;
+
 use super::connection::{column, text};
 use super::fault::Fault;
 use super::pins::{Pins, SessionPin};
 use super::pool::{Lease, Owed, Pool};
 use super::store::Store;
 use super::tables::{LAYOUT, Tables, random_id};
+use super::transaction::Purpose;
 use super::{PostgresBackend, PostgresUrl};
 use crate::{Error, OpenOptions, Result, StorageBackend};
 
@@ -25,7 +28,7 @@ pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
         greet(&pool)?;
         find_or_create(&Store::new(pool.clone(), random_id(), options), true)?
     } else {
-        pool.run(|lease| read_marker(&lease, url))?
+        pool.run(|lease| marker_in(&lease.ask(&marker_query(url), vec![])?, url))?
     };
     if !marker.is_ready {
         return Err(Error::Missing(url.to_string()));
@@ -39,9 +42,15 @@ fn greet(pool: &Arc<Pool>) -> Result<()> {
 }
 
 fn read_marker(lease: &Lease, url: &PostgresUrl) -> Result<Marker, Fault> {
-    let query = format!("SELECT layout, id, ready FROM {}", Tables::in_schema(url.schema()).store);
-    let rows = lease.query(&query, vec![])?;
-    let [row] = &rows[..] else {
+    marker_in(&lease.query(&marker_query(url), vec![])?, url)
+}
+
+fn marker_query(url: &PostgresUrl) -> String {
+    format!("SELECT layout, id, ready FROM {}", Tables::in_schema(url.schema()).store)
+}
+
+fn marker_in(rows: &[Row], url: &PostgresUrl) -> Result<Marker, Fault> {
+    let [row] = rows else {
         return Err(Error::Damaged(format!("vfs_store has {} rows", rows.len())).into());
     };
     match column::<i32>(row, 0)? {
@@ -57,7 +66,8 @@ fn read_marker(lease: &Lease, url: &PostgresUrl) -> Result<Marker, Fault> {
 fn as_sole_creator<T>(store: &Store, work: impl Fn(&Lease) -> Result<T, Fault>) -> Result<T> {
     store.pool.run(|mut lease| {
         lease.owed = Owed::Transaction;
-        lease.run(&format!("BEGIN; {}; SET LOCAL synchronous_commit = on", store.limit_waits()))?;
+        lease.begin(Purpose::Write)?.wait()?;
+        lease.run(&format!("{}; SET LOCAL synchronous_commit = on", store.limit_waits()))?;
         let lock = "SELECT pg_advisory_xact_lock(hashtext('vfs'), hashtext($1))";
         lease.query(lock, vec![text(store.pool.url().schema())])?;
         let done = work(&lease)?;

@@ -6,15 +6,18 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
 use super::PostgresUrl;
+use super::settings::Settings;
 
-/// The password from the URL, `PGPASSWORD` or the password file, or why that file was passed over.
+/// The password from the URL, its service, `PGPASSWORD` or the password file, or why that file
+/// was passed over.
 pub(super) fn find(url: &PostgresUrl, user: &str) -> Result<Option<Vec<u8>>, String> {
     let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
-    let given = url.password.clone().map(String::into_bytes);
+    let settings = Settings::of(url)?;
+    let given = settings.get("password").map(Vec::from);
     if let Some(password) = given.or_else(|| variable("PGPASSWORD").map(OsStringExt::into_vec)) {
         return Ok(Some(password));
     }
-    let path = (url.parameter("passfile").map(PathBuf::from))
+    let path = (settings.get("passfile").map(PathBuf::from))
         .or_else(|| variable("PGPASSFILE").map(PathBuf::from))
         .or_else(|| Some(std::env::home_dir()?.join(".pgpass")));
     let Some(path) = path.filter(|path| path.is_file()) else { return Ok(None) };

@@ -1,6 +1,7 @@
-//! Pins, as advisory locks, which the server drops with their session.
+//! Pins, as advisory locks in a transaction that stays open.
 //!
-//! A pin's session holds one lock under the pin's id, and one under the store's.
+//! A pin's transaction holds one lock under the pin's id, and one under the store's. A session's
+//! lock would not do: behind a pooler it can outlive its holder, or be released by somebody else.
 
 use std::fmt;
 use std::sync::{Arc, Mutex, Weak};
@@ -9,6 +10,7 @@ use super::connection::{column, int};
 use super::fault::Fault;
 use super::pool::{Lease, Owed, Pool};
 use super::tables::{ADVISORY_LOCKS, as_pair, random_id};
+use super::transaction::Purpose;
 use crate::turns::lock;
 use crate::{Pin, PinId, Result};
 
@@ -49,7 +51,11 @@ impl Pins {
 
     pub fn live(&self) -> Result<Vec<PinId>> {
         self.renew()?;
-        self.pool.run(|lease| Self::live_in(&lease, self.store))
+        self.pool.run(|mut lease| {
+            lease.owed = Owed::Snapshot;
+            lease.begin(Purpose::Read)?.wait()?;
+            Self::live_in(&lease, self.store)
+        })
     }
 
     pub fn live_in(lease: &Lease, store: i64) -> Result<Vec<PinId>, Fault> {
@@ -64,11 +70,12 @@ impl Pins {
     /// The locks are shared: the server may not have noticed yet that the last session has gone.
     fn announce(&self, id: i64) -> Result<Lease> {
         let statement = format!(
-            "SELECT pg_advisory_lock_shared({}), pg_advisory_lock_shared('{id}'::bigint)",
+            "SELECT pg_advisory_xact_lock_shared({}), pg_advisory_xact_lock_shared('{id}'::bigint)",
             as_pair(self.store)
         );
         self.pool.run(|mut lease| {
-            lease.owed = Owed::Locks;
+            lease.owed = Owed::Transaction;
+            lease.begin(Purpose::Read)?.wait()?;
             lease.run(&statement).map(|()| lease)
         })
     }

@@ -4,10 +4,13 @@ use std::ops::Deref;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use tokio_postgres::Row;
+
 use super::PostgresUrl;
-use super::connection::{Connection, FAREWELL};
+use super::connection::{Connection, FAREWELL, Parameter};
 use super::dial::Dialler;
 use super::fault::Fault;
+use super::transaction::Purpose;
 use crate::Result;
 use crate::turns::lock;
 
@@ -29,7 +32,7 @@ impl Pool {
 
     /// Runs `work`, which must be safe to repeat, and outlasts a restart of the server.
     pub fn run<T>(self: &Arc<Self>, work: impl FnMut(Lease) -> Result<T, Fault>) -> Result<T> {
-        self.run_within(self.url().connect_timeout(), work)
+        self.run_within(self.dialler.settings.connect_timeout(), work)
     }
 
     /// [`run`](Self::run), for `patience` after the first failure.
@@ -70,14 +73,22 @@ pub(super) enum Owed {
     Snapshot,
     /// A transaction that holds a lock.
     Transaction,
-    /// The session's advisory locks.
-    Locks,
 }
 
 pub(super) struct Lease {
     connection: Arc<Connection>,
     pool: Arc<Pool>,
     pub owed: Owed,
+}
+
+impl Lease {
+    /// Runs one query in a transaction of its own.
+    pub fn ask(mut self, sql: &str, parameters: Vec<Parameter<'_>>) -> Result<Vec<Row>, Fault> {
+        self.owed = Owed::Snapshot;
+        let (begun, rows) = (self.begin(Purpose::Read)?, self.send(sql, parameters));
+        begun.wait()?;
+        rows?.wait()
+    }
 }
 
 impl Deref for Lease {
@@ -90,15 +101,15 @@ impl Deref for Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let undo = |sql, patience| {
-            let arrived = self.send_script(sql).and_then(|mut done| done.arrives_within(patience));
+        let roll_back = |patience| {
+            let sent = self.send_script("ROLLBACK");
+            let arrived = sent.and_then(|mut done| done.arrives_within(patience));
             arrived.is_ok_and(|arrived| arrived || patience.is_zero())
         };
         let is_clean = match self.owed {
             Owed::Nothing => true,
-            Owed::Snapshot => undo("ROLLBACK", Duration::ZERO),
-            Owed::Transaction => undo("ROLLBACK", FAREWELL),
-            Owed::Locks => undo("SELECT pg_advisory_unlock_all()", FAREWELL),
+            Owed::Snapshot => roll_back(Duration::ZERO),
+            Owed::Transaction => roll_back(FAREWELL),
         };
         let mut idle = lock(&self.pool.idle);
         if is_clean && self.is_sound() && idle.len() < MAX_IDLE {

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, Weak};
 use super::link::Hold;
 use super::pool::{Lease, Owed};
 use super::store::{Head, Store};
+use super::transaction::Purpose;
 use crate::turns::lock;
 use crate::{Error, Result};
 
@@ -41,7 +42,7 @@ impl Snapshot {
         store.pool.run(|mut lease| {
             lease.owed = Owed::Snapshot;
             let head = {
-                let begun = lease.send_script("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")?;
+                let begun = lease.begin(Purpose::Snapshot)?;
                 let head = store.ask_head(&lease)?;
                 begun.wait()?;
                 store.head(head)?

@@ -9,6 +9,13 @@ use super::pool::{Lease, Pool};
 use super::tables::Tables;
 use crate::{Error, OpenOptions};
 
+/// Describes each session that has a lock of the mode `$2` on the table `$1`.
+pub(super) const HOLDER: &str = "
+    SELECT concat_ws(', ',
+        (SELECT nullif(application_name, '') FROM pg_stat_get_activity(held.pid)), 'session ' || pid)
+    FROM pg_locks AS held WHERE granted AND relation = $1::regclass AND mode = $2
+    AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+
 pub(super) struct Store {
     pub pool: Arc<Pool>,
     pub tables: Tables,
@@ -59,11 +66,7 @@ impl Store {
 
     /// Who has a lock of this mode on a table, such as `process 42 (vfs) on ada, session 977`.
     pub fn holder(&self, table: &str, mode: &str) -> Option<String> {
-        const QUERY: &str = "
-            SELECT concat_ws(', ', nullif(application_name, ''), 'session ' || pid)
-            FROM pg_locks JOIN pg_stat_activity USING (pid)
-            WHERE granted AND relation = $1::regclass AND mode = $2 AND datname = current_database()";
-        let ask = |lease: Lease| lease.query(QUERY, vec![text(table), text(mode)]);
+        let ask = |lease: Lease| lease.ask(HOLDER, vec![text(table), text(mode)]);
         column(self.pool.run_within(Default::default(), ask).ok()?.first()?, 0).ok()
     }
 }

@@ -11,13 +11,15 @@ use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::{
+    ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme, SupportedProtocolVersion,
+};
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
 use x509_cert::der::{Decode, Encode};
 
 use super::PostgresUrl;
-use super::url::SSL_MODES;
+use super::settings::Settings;
 
 const SYSTEM_ROOTS: &str = "system";
 
@@ -29,15 +31,11 @@ pub(super) struct Tls {
 }
 
 impl Tls {
-    pub fn for_url(url: &PostgresUrl) -> Result<Self, String> {
-        let roots = setting(url, "sslrootcert");
-        let uses_system = roots.as_deref() == Some(SYSTEM_ROOTS);
-        let mode = setting(url, "sslmode");
-        let mode = mode.as_deref().unwrap_or(if uses_system { "verify-full" } else { "prefer" });
+    pub fn for_url(url: &PostgresUrl, settings: &Settings) -> Result<Self, String> {
+        let uses_system = settings.get("sslrootcert") == Some(SYSTEM_ROOTS);
+        let usual_mode = if uses_system { "verify-full" } else { "prefer" };
+        let mode = settings.get("sslmode").unwrap_or(usual_mode);
         let (first, second) = match mode {
-            _ if !SSL_MODES.contains(&mode) => {
-                return Err(format!("PGSSLMODE must be one of {}", SSL_MODES.join(", ")));
-            }
             _ if url.is_socket() => (SslMode::Disable, None),
             // Anyone can have a public authority sign some name.
             _ if uses_system && mode != "verify-full" => {
@@ -48,7 +46,7 @@ impl Tls {
             "prefer" => (SslMode::Prefer, Some(SslMode::Disable)),
             _ => (SslMode::Require, None),
         };
-        let root_file = file(url, "sslrootcert", "root.crt").filter(|_| !uses_system);
+        let root_file = file(settings, "sslrootcert", "root.crt").filter(|_| !uses_system);
         let trusted = match root_file {
             _ if first != SslMode::Require => None,
             Some(path) => Some(certificates(&path)?),
@@ -58,6 +56,9 @@ impl Tls {
             }
             None => None,
         };
+        if trusted.is_some() && settings.get("sslcrl").or(settings.get("sslcrldir")).is_some() {
+            return Err("revocation lists (sslcrl, PGSSLCRL, sslcrldir) are not supported".into());
+        }
 
         #[allow(deprecated, reason = "the other provider, aws-lc, takes minutes to compile")]
         let provider = Arc::new(crypto::ring::default_provider());
@@ -67,32 +68,35 @@ impl Tls {
             algorithms: provider.signature_verification_algorithms,
         };
         let config = ClientConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
+            .with_protocol_versions(&versions(settings))
             .map_err(|error| error.to_string())?
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier));
         let may_use_tls = first != SslMode::Disable || second.is_some();
-        let config = match file(url, "sslcert", "postgresql.crt").filter(|_| may_use_tls) {
+        let may_identify = may_use_tls && settings.get("sslcertmode") != Some("disable");
+        let mut config = match file(settings, "sslcert", "postgresql.crt").filter(|_| may_identify)
+        {
             Some(path) => config
-                .with_client_auth_cert(certificates(&path)?, private_key(url)?)
+                .with_client_auth_cert(certificates(&path)?, private_key(settings)?)
                 .map_err(|error| about(&path, error))?,
             None => config.with_no_client_auth(),
         };
+        config.enable_sni = settings.get("sslsni") != Some("0");
         Ok(Self { connector: MakeRustlsConnect::new(config), first, second })
     }
 }
 
-/// A parameter of the URL, or else the variable that libpq has for it.
-fn setting(url: &PostgresUrl, name: &str) -> Option<String> {
-    let variable = || std::env::var_os(format!("PG{}", name.to_uppercase()));
-    let value = url.parameter(name).map(str::to_owned);
-    value.or_else(|| Some(variable()?.to_string_lossy().into())).filter(|value| !value.is_empty())
+fn versions(settings: &Settings) -> Vec<&'static SupportedProtocolVersion> {
+    let lowest = settings.get("ssl_min_protocol_version").unwrap_or("TLSv1.2");
+    let highest = settings.get("ssl_max_protocol_version").unwrap_or("TLSv1.3");
+    let all = [("TLSv1.3", &rustls::version::TLS13), ("TLSv1.2", &rustls::version::TLS12)];
+    all.into_iter().filter(|(name, _)| (lowest..=highest).contains(name)).map(|it| it.1).collect()
 }
 
 /// The file that a setting names, or else the usual one if that exists.
-fn file(url: &PostgresUrl, name: &str, usual: &str) -> Option<PathBuf> {
+fn file(settings: &Settings, name: &str, usual: &str) -> Option<PathBuf> {
     let usual = || Some(std::env::home_dir()?.join(".postgresql").join(usual));
-    setting(url, name).map(PathBuf::from).or_else(|| usual().filter(|path| path.exists()))
+    settings.get(name).map(PathBuf::from).or_else(|| usual().filter(|path| path.exists()))
 }
 
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
@@ -104,8 +108,8 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     }
 }
 
-fn private_key(url: &PostgresUrl) -> Result<PrivateKeyDer<'static>, String> {
-    let path = file(url, "sslkey", "postgresql.key").ok_or("sslcert needs sslkey")?;
+fn private_key(settings: &Settings) -> Result<PrivateKeyDer<'static>, String> {
+    let path = file(settings, "sslkey", "postgresql.key").ok_or("sslcert needs sslkey")?;
     if path.metadata().is_ok_and(|file| file.permissions().mode() & 0o007 != 0) {
         return Err(about(&path, "anyone can read this key; chmod it to 600"));
     }

@@ -5,14 +5,18 @@
 
 use std::time::Duration;
 
-use super::connection::{Reply, int};
+use super::connection::{Reply, column, int, text};
 use super::fault::Fault;
 use super::link::Hold;
 use super::pool::{Lease, Owed};
-use super::store::{Head, Store};
-use super::tables::{ADVISORY_LOCKS, as_pair, random_id};
+use super::store::{HOLDER, Head, Store};
+use super::tables::{ADVISORY_LOCKS, Tables, as_pair, random_id};
+use super::transaction::Purpose;
 use crate::turns::Wait;
 use crate::{Error, Result};
+
+/// The lock's name in `pg_locks`.
+const MODE: &str = "ExclusiveLock";
 
 pub(super) struct WriterLock {
     pub lease: Lease,
@@ -46,11 +50,11 @@ impl Hold for WriterLock {
 
 /// With `is_again`, the server may still have an earlier session of this writer, which is ended.
 fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(Lease, Head)> {
-    let table = &store.tables.store;
-    let holder = || store.holder(table, "ExclusiveLock");
-    let begin = format!(
-        "BEGIN READ WRITE; {}; SELECT pg_advisory_xact_lock_shared({});
-         LOCK TABLE {table} IN EXCLUSIVE MODE",
+    let Tables { store: table, commits, .. } = &store.tables;
+    // The deletion is refused in a read-only transaction, and the lock is not.
+    let take = format!(
+        "{}; SELECT pg_advisory_xact_lock_shared({}); LOCK TABLE {table} IN EXCLUSIVE MODE;
+         DELETE FROM {commits} WHERE false",
         store.limit_waits(),
         as_pair(token),
     );
@@ -59,20 +63,26 @@ fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(Lease, Head
     );
     let mut wait = Wait::begin(&store.options);
     let acquired = store.pool.run(|mut lease| {
-        if std::mem::replace(&mut is_again, true) {
-            lease.query(&end_earlier, vec![int(token)])?;
-        }
+        let ends_earlier = std::mem::replace(&mut is_again, true);
         store.pins.renew()?;
         lease.owed = Owed::Transaction;
         let head = {
-            let (locked, head) = (lease.send_script(&begin)?, store.ask_head(&lease)?);
-            wait_aloud(locked, &mut wait, holder)?;
-            store.head(head)?
+            let begun = lease.begin(Purpose::Write)?;
+            let ended = ends_earlier.then(|| lease.send(&end_earlier, vec![int(token)]));
+            // Asked before the wait, since a crowd of waiters may leave no connection to ask on.
+            let holders = (store.options.on_wait.as_ref())
+                .map(|_| lease.send(HOLDER, vec![text(table), text(MODE)]));
+            let (locked, head) = (lease.send_script(&take), store.ask_head(&lease));
+            begun.wait()?;
+            ended.map(|ended| ended?.wait()).transpose()?;
+            let holders = holders.map(|holders| holders?.wait()).transpose()?.unwrap_or_default();
+            wait_aloud(locked?, &mut wait, || column(holders.first()?, 0).ok())?;
+            store.head(head?)?
         };
         Ok((lease, head))
     });
     acquired.map_err(|error| match error {
-        Error::Busy { .. } => Error::Busy { holder: holder() },
+        Error::Busy { .. } => Error::Busy { holder: store.holder(table, MODE) },
         other => other,
     })
 }

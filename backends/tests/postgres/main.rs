@@ -4,7 +4,9 @@
 mod drafts;
 mod locks;
 mod losses;
+mod poolers;
 mod reads;
+mod settings;
 mod store;
 mod tls;
 mod urls;

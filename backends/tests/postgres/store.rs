@@ -1,7 +1,7 @@
 //! Stores on scratch servers, and a row or two in them.
 
 pub use vfs_backends::testing::Outcome;
-pub use vfs_backends::testing::postgres::{Cut, Relay, Server};
+pub use vfs_backends::testing::postgres::{Cut, Pooler, Relay, Server};
 pub use vfs_backends::*;
 
 pub const ROWS: Collection = Collection::new("rows");

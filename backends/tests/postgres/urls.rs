@@ -12,6 +12,11 @@ fn each_spelling_of_a_place_prints_as_one() {
         ("postgres://a@b.org@db/é?schema=x%26y", "postgres://a%40b.org@db/%C3%A9?schema=x%26y"),
         ("postgres://ann:p@s:s%2F@db/files", "postgres://ann@db/files"),
         ("postgres://db/files?password=secret&sslcert=/a", "postgres://db/files?sslcert=/a"),
+        (
+            "postgres://db/f?options=-c%20a=b&client_encoding=x",
+            "postgres://db/f?options=-c%20a%3Db",
+        ),
+        ("postgres:///files?hostaddr=::1", "postgres://[::1]/files"),
     ] {
         let url: PostgresUrl = given.parse().unwrap();
         assert_eq!((url.to_string(), format!("{url:?}")), (printed.into(), format!("{printed:?}")));
@@ -38,6 +43,9 @@ fn a_bad_url_is_refused_for_its_reason_and_its_password_is_not_repeated() {
         ("postgres://ann:secret@db/files?sslmode=verify", "verify-full"),
         ("postgres://ann:secret@a,b/files", "one host"),
         ("postgres://ann:secret@db/files?host=other", "twice"),
+        ("postgres://db/files?sslpassword=secret", "`sslpassword` is not supported"),
+        ("postgres://db/files?require_auth=md5", "`require_auth` is not supported"),
+        ("postgres://db/files?gssencmode=require", "disable, prefer"),
         ("postgres://ann:secret%00@db/files", "NUL"),
         (&format!("postgres://db/files?schema={}", "x".repeat(64)), "63 bytes"),
     ] {

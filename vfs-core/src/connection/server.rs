@@ -10,14 +10,34 @@ use crate::{Error, Result};
 
 pub(crate) const POSTGRES: &str = "postgres";
 
+/// The first release refuses a `url` that has one of these, and passes over a key that it does not
+/// know. Without them it still reaches the same database, as safely.
+const OPTIONAL_PARAMETERS: [&str; 14] = [
+    "application_name",
+    "fallback_application_name",
+    "gssencmode",
+    "keepalives",
+    "keepalives_count",
+    "keepalives_idle",
+    "keepalives_interval",
+    "options",
+    "service",
+    "ssl_max_protocol_version",
+    "sslnegotiation",
+    "sslsni",
+    "target_session_attrs",
+    "tcp_user_timeout",
+];
+const OPTIONAL_KEY: &str = "url_parameters";
+
 /// A URL as the caller gave it, which may hold a password.
 #[derive(Clone)]
 pub(crate) struct GivenUrl(pub String);
 
 impl GivenUrl {
-    /// The form to keep and to print.
+    /// The form to keep and to print. It spells out what the environment has added to it.
     pub(crate) fn public(&self) -> Result<String> {
-        built::without_password(&self.0).map(|(url, _)| url)
+        built::resolve(&self.0)
     }
 }
 
@@ -37,29 +57,54 @@ impl Logins {
     }
 
     pub(super) fn open(&self, url: &str, options: &OpenOptions) -> Result<Arc<dyn StorageBackend>> {
-        built::open(&self.complete(url), options)
+        built::open(url, &self.given(), options)
     }
 
     pub(crate) fn draft(&self, url: &str, options: &OpenOptions) -> Result<Draft> {
-        built::draft(&self.complete(url), options)
+        built::draft(url, &self.given(), options)
     }
 
-    fn complete(&self, public: &str) -> String {
-        let given = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let same = given.iter().rfind(|url| url.public().is_ok_and(|url| url == public));
-        same.map_or(public, |url| &url.0).to_owned()
+    fn given(&self) -> Vec<GivenUrl> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }
 
 /// Refuses a URL that is not fit for `config.toml`.
 pub(super) fn check_stored(url: &str) -> Result<()> {
-    match built::without_password(url) {
-        Ok((_, true)) => Err(Error::InvalidInput(
+    match built::has_password(url) {
+        Ok(true) => Err(Error::InvalidInput(
             "`url` holds a password: put that in PGPASSWORD or ~/.pgpass instead".into(),
         )),
-        Ok(_) | Err(Error::NotBuilt(_)) => Ok(()),
+        Ok(false) | Err(Error::NotBuilt(_)) => Ok(()),
         Err(error) => Err(error),
     }
+}
+
+/// Moves each of [`OPTIONAL_PARAMETERS`] from a URL to a key of its own in `config.toml`.
+pub(super) fn split_for_config(url: &mut String, keys: &mut toml::Table) {
+    let Some((place, query)) = url.split_once('?') else { return };
+    let (optional, kept): (Vec<_>, Vec<_>) =
+        query.split('&').partition(|pair| OPTIONAL_PARAMETERS.contains(&name_of(pair)));
+    if !optional.is_empty() {
+        keys.insert(OPTIONAL_KEY.into(), optional.join("&").into());
+        *url = if kept.is_empty() { place.into() } else { format!("{place}?{}", kept.join("&")) };
+    }
+}
+
+/// The inverse of [`split_for_config`].
+pub(super) fn join_from_config(url: Option<&mut String>, keys: &mut toml::Table) {
+    let (Some(toml::Value::String(optional)), Some(url)) = (keys.remove(OPTIONAL_KEY), url) else {
+        return;
+    };
+    let (place, query) = url.split_once('?').unwrap_or((url, ""));
+    let mut pairs: Vec<_> = query.split('&').chain(optional.split('&')).collect();
+    pairs.retain(|pair| !pair.is_empty());
+    pairs.sort_by_key(|pair| name_of(pair));
+    *url = format!("{place}?{}", pairs.join("&"));
+}
+
+fn name_of(pair: &str) -> &str {
+    pair.split_once('=').map_or(pair, |(name, _)| name)
 }
 
 /// Runs `attempt`, which must be safe to repeat, again if a lost connection has cut it short.
@@ -80,21 +125,36 @@ mod built {
 
     use super::*;
 
-    fn parse(url: &str) -> Result<PostgresUrl> {
-        url.parse().map_err(|error: vfs_backends::Error| Error::InvalidInput(error.to_string()))
+    fn invalid(error: vfs_backends::Error) -> Error {
+        Error::InvalidInput(error.to_string())
     }
 
-    /// Also says whether it had one.
-    pub(super) fn without_password(url: &str) -> Result<(String, bool)> {
-        parse(url).map(|url| (url.to_string(), url.has_password()))
+    pub(super) fn resolve(given: &str) -> Result<String> {
+        PostgresUrl::resolve(given).map(|url| url.to_string()).map_err(invalid)
     }
 
-    pub(super) fn open(url: &str, options: &OpenOptions) -> Result<Arc<dyn StorageBackend>> {
-        Ok(Arc::new(PostgresBackend::open(&parse(url)?, options)?))
+    pub(super) fn has_password(stored: &str) -> Result<bool> {
+        Ok(stored.parse::<PostgresUrl>().map_err(invalid)?.has_password())
     }
 
-    pub(super) fn draft(url: &str, options: &OpenOptions) -> Result<Draft> {
-        Ok(Draft::create(&parse(url)?, options)?)
+    pub(super) fn open(
+        stored: &str,
+        given: &[GivenUrl],
+        options: &OpenOptions,
+    ) -> Result<Arc<dyn StorageBackend>> {
+        Ok(Arc::new(PostgresBackend::open(&with_password(stored, given)?, options)?))
+    }
+
+    pub(super) fn draft(stored: &str, given: &[GivenUrl], options: &OpenOptions) -> Result<Draft> {
+        Ok(Draft::create(&with_password(stored, given)?, options)?)
+    }
+
+    /// The last of `given` that is the stored URL, as it is written or as the environment completes
+    /// it, or else the stored URL itself.
+    fn with_password(stored: &str, given: &[GivenUrl]) -> Result<PostgresUrl> {
+        let readings = given.iter().flat_map(|url| [url.0.parse(), PostgresUrl::resolve(&url.0)]);
+        let same = readings.flatten().rfind(|url| url.to_string() == stored);
+        same.map_or_else(|| stored.parse().map_err(invalid), Ok)
     }
 }
 
@@ -114,15 +174,23 @@ mod built {
         }
     }
 
-    pub(super) fn without_password(_: &str) -> Result<(String, bool)> {
+    pub(super) fn resolve(_: &str) -> Result<String> {
         Err(Error::NotBuilt(POSTGRES.into()))
     }
 
-    pub(super) fn open(_: &str, _: &OpenOptions) -> Result<Arc<dyn StorageBackend>> {
+    pub(super) fn has_password(_: &str) -> Result<bool> {
         Err(Error::NotBuilt(POSTGRES.into()))
     }
 
-    pub(super) fn draft(_: &str, _: &OpenOptions) -> Result<Draft> {
+    pub(super) fn open(
+        _: &str,
+        _: &[GivenUrl],
+        _: &OpenOptions,
+    ) -> Result<Arc<dyn StorageBackend>> {
+        Err(Error::NotBuilt(POSTGRES.into()))
+    }
+
+    pub(super) fn draft(_: &str, _: &[GivenUrl], _: &OpenOptions) -> Result<Draft> {
         Err(Error::NotBuilt(POSTGRES.into()))
     }
 }

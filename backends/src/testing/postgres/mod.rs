@@ -1,8 +1,10 @@
-//! Scratch PostgreSQL servers for this workspace's tests, and a relay that can fail between a client
-//! and one of them. Whatever goes wrong here is a panic.
+//! Scratch PostgreSQL servers for this workspace's tests, and a pooler and a relay that can fail to
+//! put before one. Whatever goes wrong here is a panic.
 
+mod pooler;
 mod relay;
 mod server;
 
+pub use pooler::Pooler;
 pub use relay::{Cut, Relay};
 pub use server::Server;

@@ -37,10 +37,34 @@ impl Server {
             crate::testing::skip("PostgreSQL's server is not installed");
             return None;
         };
+        let mut server = Self::in_new_dir(programs, format!("vfs_{:x}", fastrand::u64(..)));
+        let arguments = ["-D", "data", "--no-sync", "--locale=C", "-E", "UTF8", "-U", &server.role];
+        server.run("initdb", &arguments).unwrap();
+        let rules = format!(
+            "host all,replication {0} 127.0.0.1/32 trust\nlocal all {0} trust\n\
+             hostssl all by_certificate 127.0.0.1/32 cert\nhost all all 127.0.0.1/32 scram-sha-256\n",
+            server.role
+        );
+        server.put("data/pg_hba.conf", rules.as_bytes());
+        server.launch_on_a_free_port();
+        Some(server)
+    }
+
+    /// A hot standby of this server, which has all that was committed so far.
+    pub fn standby(&self) -> Self {
+        let mut standby = Self::in_new_dir(self.programs.clone(), self.role.clone());
+        let port = self.port.to_string();
+        let login = ["-h", "127.0.0.1", "-p", &port, "-U", &self.role];
+        let copy = ["-D", "data", "--write-recovery-conf", "--no-sync", "--checkpoint=fast"];
+        standby.run("pg_basebackup", &[&login[..], &copy].concat()).unwrap();
+        standby.launch_on_a_free_port();
+        standby
+    }
+
+    fn in_new_dir(programs: PathBuf, role: String) -> Self {
         let dir = tempfile::Builder::new().prefix("vfs-postgres-").tempdir().unwrap().keep();
         let user = (dir.metadata().unwrap().uid() == 0).then_some(NOBODY);
         chown(&dir, user, user).unwrap();
-        let role = format!("vfs_{:x}", fastrand::u64(..));
         let mut server = Self { programs, dir, user, role, port: 0, reaper: None };
 
         let mut reaper = server.command("/bin/sh");
@@ -48,22 +72,15 @@ impl Server {
         reaper.arg(server.programs.join("pg_ctl")).arg(&server.dir).process_group(0);
         reaper.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
         server.reaper = Some(reaper.spawn().unwrap());
+        server
+    }
 
-        let arguments = ["-D", "data", "--no-sync", "--locale=C", "-E", "UTF8", "-U", &server.role];
-        server.run("initdb", &arguments).unwrap();
-        let rules = format!(
-            "host all {0} 127.0.0.1/32 trust\nlocal all {0} trust\n\
-             hostssl all by_certificate 127.0.0.1/32 cert\nhost all all 127.0.0.1/32 scram-sha-256\n",
-            server.role
-        );
-        server.put("data/pg_hba.conf", rules.as_bytes());
-        // Below the ports that the system gives to clients, so that it is still free at a restart.
+    fn launch_on_a_free_port(&mut self) {
         let is_up = (0..10).any(|_| {
-            server.port = fastrand::u16(10_000..30_000);
-            TcpListener::bind(("127.0.0.1", server.port)).is_ok() && server.launch().is_ok()
+            self.port = free_port();
+            self.launch().is_ok()
         });
-        assert!(is_up, "{}", fs::read_to_string(server.dir.join("log")).unwrap_or_default());
-        Some(server)
+        assert!(is_up, "{}", fs::read_to_string(self.dir.join("log")).unwrap_or_default());
     }
 
     /// Its port on 127.0.0.1.
@@ -129,7 +146,7 @@ impl Server {
         if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
     }
 
-    fn command(&self, program: impl AsRef<Path>) -> Command {
+    pub(super) fn command(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(program.as_ref());
         command.env_clear().env("PATH", "/usr/bin:/bin").current_dir(&self.dir);
         if let Some(user) = self.user {
@@ -144,6 +161,12 @@ impl Drop for Server {
         // Waiting closes its input.
         let _ = self.reaper.as_mut().map(Child::wait);
     }
+}
+
+/// Below the ports that the system gives to clients, so that it is still free at a restart.
+pub(super) fn free_port() -> u16 {
+    let mut ports = std::iter::repeat_with(|| fastrand::u16(10_000..30_000));
+    ports.find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
 }
 
 /// On the path, or where Debian keeps each version.
