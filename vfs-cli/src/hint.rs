@@ -178,7 +178,8 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::ReadOnly, _) => {
             "check its permissions, or copy its directory to a disk that can be written; \
-             sled needs that even to read"
+             sled needs that even to read. On PostgreSQL, the server is a standby or has \
+             default_transaction_read_only on"
         }
         (Error::Damaged { .. }, "check") => "work on a copy of the vault, or restore a backup",
         (Error::Damaged { .. }, _) => {

@@ -7,7 +7,7 @@ use vfs_backends::{Durability, Engine};
 use vfs_search::IndexEngine;
 
 use super::config_text;
-use super::server::{GivenUrl, POSTGRES, check_stored};
+use super::server::{GivenUrl, POSTGRES, check_stored, join_from_config, split_for_config};
 use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::model::Namespace;
 use crate::store::{Codec, FORMAT};
@@ -134,7 +134,8 @@ impl Config {
             return Err(Error::NewerFormat { found, supported: FORMAT });
         }
         // From the text again, since only then does an error have a line to show.
-        let config: Self = toml::from_str(&text).map_err(|error| invalid(&error))?;
+        let mut config: Self = toml::from_str(&text).map_err(|error| invalid(&error))?;
+        join_from_config(config.url.as_mut(), &mut config.other);
         config.validate().map_err(|(name, error)| match config_text::line_of(&text, name) {
             Some((number, line)) => invalid(&format!("{error}\n{number} | {line}")),
             None => invalid(&error),
@@ -143,7 +144,9 @@ impl Config {
     }
 
     pub(super) fn to_text(&self) -> Result<String> {
-        toml::to_string(self).map_err(|error| Error::Engine(error.into()))
+        let mut config = self.clone();
+        config.url.iter_mut().for_each(|url| split_for_config(url, &mut config.other));
+        toml::to_string(&config).map_err(|error| Error::Engine(error.into()))
     }
 
     /// FTS5 with SQLite and tantivy with the others, as far as this build has them.
