@@ -9,6 +9,7 @@ use std::time::Duration;
 use rusqlite::{Connection, OpenFlags};
 
 use super::error::Classify;
+use super::temp_files::TempFiles;
 use super::{occurrences, schema};
 use crate::{Error, Result, directory};
 
@@ -17,6 +18,9 @@ const LOG: &str = "fts5.db-wal";
 const LOG_INDEX: &str = "fts5.db-shm";
 const DRAFT: &str = "fts5.new";
 
+const READ_WRITE: OpenFlags =
+    OpenFlags::SQLITE_OPEN_READ_WRITE.union(OpenFlags::SQLITE_OPEN_NO_MUTEX);
+
 /// How long to wait for another connection's recovery or checkpoint.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -24,10 +28,7 @@ pub(super) fn create_if_missing(dir: &Path) -> Result<()> {
     directory::create_once(dir, FILE, || {
         // A log that outlived its database would be replayed into the new one.
         for leftover in [DRAFT, LOG, LOG_INDEX] {
-            match fs::remove_file(dir.join(leftover)) {
-                Err(error) if error.kind() != ErrorKind::NotFound => return Err(error.into()),
-                _ => {}
-            }
+            remove_if_present(&dir.join(leftover))?;
         }
         let draft = dir.join(DRAFT);
         let connection = Connection::open(&draft).classify()?;
@@ -42,15 +43,22 @@ pub(super) fn create_if_missing(dir: &Path) -> Result<()> {
     })
 }
 
-pub(super) fn connect(dir: &Path) -> Result<Connection> {
-    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-    prepare(Connection::open_with_flags(dir.join(FILE), flags).classify()?)
+pub(super) fn remove_if_present(file: &Path) -> io::Result<()> {
+    match fs::remove_file(file) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    }
+}
+
+pub(super) fn connect_writer(dir: &Path, temp_files: &TempFiles) -> Result<Connection> {
+    let vfs = temp_files.vfs_name();
+    prepare(Connection::open_with_flags_and_vfs(dir.join(FILE), READ_WRITE, vfs).classify()?)
 }
 
 /// A search reads a page or two of each segment, once. Reusing a few pages of memory for them is
 /// quicker than having the system supply new ones.
 pub(super) fn connect_reader(dir: &Path) -> Result<Connection> {
-    let connection = connect(dir)?;
+    let connection = prepare(Connection::open_with_flags(dir.join(FILE), READ_WRITE).classify()?)?;
     connection.execute_batch("PRAGMA cache_size = 16").classify()?;
     Ok(connection)
 }

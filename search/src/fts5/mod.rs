@@ -6,6 +6,7 @@ mod occurrences;
 mod pool;
 mod schema;
 mod snapshot;
+mod temp_files;
 mod writer;
 
 use std::path::Path;

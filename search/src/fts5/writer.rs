@@ -11,6 +11,7 @@ use rusqlite::{Connection, OptionalExtension, Params};
 use super::database;
 use super::error::Classify;
 use super::schema::{RowId, Table};
+use super::temp_files::TempFiles;
 use crate::directory::Lock;
 use crate::progress::Progress;
 use crate::{DocKey, Error, IndexWriter, Result, Tokens};
@@ -22,7 +23,8 @@ pub(super) struct Fts5Writer {
     connection: Connection,
     progress: Progress,
     batch: Batch,
-    /// Last, so that it is released after the connection has closed.
+    // Last, so that they end after the connection has closed.
+    _temp_files: TempFiles,
     _lock: Lock,
 }
 
@@ -39,10 +41,17 @@ impl Fts5Writer {
     pub(super) fn open(dir: &Path, patience: Duration) -> Result<Self> {
         database::create_if_missing(dir)?;
         let lock = Lock::for_writing(dir, patience)?;
-        let connection = database::connect(dir)?;
+        let temp_files = TempFiles::in_dir(dir)?;
+        let connection = database::connect_writer(dir, &temp_files)?;
         // The log of a large commit would otherwise keep its size while any reader is open.
         connection.execute_batch("PRAGMA journal_size_limit = 4194304").classify()?;
-        Ok(Self { connection, progress: Progress::Committed, batch: Batch::default(), _lock: lock })
+        Ok(Self {
+            connection,
+            progress: Progress::Committed,
+            batch: Batch::default(),
+            _temp_files: temp_files,
+            _lock: lock,
+        })
     }
 
     /// Runs `step` in the open transaction, or in a new one.
