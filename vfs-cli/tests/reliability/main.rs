@@ -18,6 +18,7 @@ mod root;
 mod served;
 mod site;
 mod syncs;
+mod temp_files;
 mod trace;
 mod tree;
 #[cfg(feature = "workspaces")]
