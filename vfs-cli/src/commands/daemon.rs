@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use vfs_core::{Daemon, DaemonClient, DaemonStatus, Error, MountStatus};
@@ -88,6 +89,7 @@ fn serve(dir: &Path, detached: bool) -> Result {
     if detached {
         leave_the_parent();
     }
+    raise_descriptor_limit();
     let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP]).map_err(Error::from)?;
     let (daemon, handle) = (Arc::new(Daemon::start(dir)?), signals.handle());
     let watched = daemon.clone();
@@ -97,6 +99,13 @@ fn serve(dir: &Path, detached: bool) -> Result {
     });
     signals.forever().next();
     Ok(daemon.stop()?)
+}
+
+/// Each client takes a few. The usual limit of 1,024 is for programs that use `select`.
+fn raise_descriptor_limit() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    // Under a low limit, clients wait their turn.
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
 
 /// A pipe or a lock that the starter had open would otherwise stay open for as long as the daemon runs.

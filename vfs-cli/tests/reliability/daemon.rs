@@ -67,3 +67,20 @@ fn a_daemon_that_is_frozen_is_named_and_one_that_cannot_start_says_why() {
     served.sh("rm -r disk/vault/store-1");
     served.run("daemon start").exits(2).says("the daemon did not start: the vault is damaged");
 }
+
+#[test]
+fn a_daemon_with_few_descriptors_makes_a_crowd_wait_and_serves_all_of_it() {
+    on_every_engine(|site| {
+        site.init();
+        site.ok("config set lock_timeout 3min");
+        let served = Served::new(site);
+        served.sh("ulimit -n 64; vfs daemon start");
+        // They all start while the daemon is suspended, and so reach it at once.
+        let pid = &served.json("daemon status")[0]["pid"];
+        served.sh(&format!(
+            "kill -STOP {pid}; for n in $(seq 70); do echo $n | vfs write /$n & jobs=\"$jobs $!\"; done; \
+             sleep 1; kill -CONT {pid}; vfs daemon status; for job in $jobs; do wait $job; done"
+        ));
+        assert_eq!(served.ok("ls").lines().count(), 70);
+    });
+}

@@ -4,16 +4,22 @@ use std::io::Read;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use nix::sys::socket::getsockopt;
+use nix::sys::socket::sockopt::PeerCredentials;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::lease;
 use super::messages::{DaemonStatus, MountOptions, MountStatus, Mounted, Report, Request};
+use super::process::Pid;
 use crate::connection::Home;
 use crate::connection::socket::{self, LEAST_PATIENCE};
 use crate::{Error, Result, host};
+
+/// How long a daemon that is only busy is asked again.
+const MOST_PATIENCE: Duration = Duration::from_secs(60);
 
 /// The controls of a running daemon. Reading and writing the vault needs none of this.
 #[derive(Debug)]
@@ -83,27 +89,48 @@ impl DaemonClient {
     }
 
     fn try_ask(&self, request: &Request) -> Result<Option<Value>> {
-        let dialled = socket::dial(&self.home).map_err(Error::host(&socket::path(&self.home)))?;
-        let Some(stream) = dialled else { return Ok(None) };
-        // The others may have a large file to commit.
-        let timeout = matches!(request, Request::Ping).then_some(LEAST_PATIENCE);
-        let reply = match socket::exchange(&stream, json!(request), timeout) {
-            Ok(reply) => reply,
-            Err(cause) if socket::is_timeout(&cause) => {
-                let holder = lease::describe(&self.home);
-                return Err(Error::Daemon(format!("the vault's daemon{holder} does not answer")));
-            }
-            Err(_) if timeout.is_some() => return Ok(None),
-            Err(_) => {
-                return Err(Error::Daemon("the vault's daemon died before it answered".into()));
-            }
-        };
+        let Some(reply) = self.exchange(request)? else { return Ok(None) };
         let message = reply["error"]["message"].as_str().unwrap_or_default().to_owned();
         match reply["error"]["code"].as_str() {
             None => Ok(Some(reply)),
             Some("no_fuse") => Err(Error::NoFuse(message)),
             Some("failed") => Err(Error::Daemon(message)),
             Some(_) => Err(Error::Daemon(format!("the vault's daemon refused: {message}"))),
+        }
+    }
+
+    /// Asks again while the daemon is at work and has no time or thread to answer with.
+    fn exchange(&self, request: &Request) -> Result<Option<Value>> {
+        // The others may have a large file to commit.
+        let mut timeout = matches!(request, Request::Ping).then_some(LEAST_PATIENCE);
+        let since = Instant::now();
+        loop {
+            let dialled =
+                socket::dial(&self.home).map_err(Error::host(&socket::path(&self.home)))?;
+            let Some(stream) = dialled else { return Ok(None) };
+            let may_retry = || since.elapsed() < MOST_PATIENCE;
+            match socket::exchange(&stream, json!(request), timeout) {
+                Ok(reply) if reply["error"]["code"] == "busy" && may_retry() => {
+                    socket::back_off(since)
+                }
+                Ok(reply) => return Ok(Some(reply)),
+                Err(cause) if socket::is_timeout(&cause) => {
+                    let peer = getsockopt(&stream, PeerCredentials);
+                    if !(may_retry()
+                        && peer.is_ok_and(|it| Pid(it.pid().unsigned_abs()).is_working()))
+                    {
+                        let holder = lease::describe(&self.home);
+                        return Err(Error::Daemon(format!(
+                            "the vault's daemon{holder} does not answer"
+                        )));
+                    }
+                    timeout = timeout.map(|timeout| timeout * 2);
+                }
+                Err(_) if timeout.is_some() => return Ok(None),
+                Err(_) => {
+                    return Err(Error::Daemon("the vault's daemon died before it answered".into()));
+                }
+            }
         }
     }
 }

@@ -10,14 +10,16 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::messages::Request;
+use super::peers::{Client, Refusal};
+use super::process::Pid;
 use super::server::Server;
 use super::storage;
 use crate::connection::socket::{self, MAX_LINE, PROTOCOL};
 use crate::{Error, Result};
 
-/// Whatever goes wrong here ends this connection, and nothing else.
-pub(super) fn serve(server: &Server, stream: UnixStream) -> io::Result<()> {
-    let stream = Arc::new(stream);
+/// Whatever goes wrong here ends this connection, and nothing else. `greeting` is dropped once the
+/// connection has attached or ended.
+pub(super) fn serve(server: &Server, stream: Arc<UnixStream>, greeting: Arc<()>) -> io::Result<()> {
     // rustix cannot give the pid 0 of a peer outside this process's namespace.
     let peer = getsockopt(&*stream, PeerCredentials)?;
     if ![rustix::process::geteuid().as_raw(), 0].contains(&peer.uid()) {
@@ -57,15 +59,26 @@ pub(super) fn serve(server: &Server, stream: UnixStream) -> io::Result<()> {
             Request::Attach { vault, .. } if vault != server.identity => {
                 return refuse(&stream, "other_vault", "this daemon serves another directory");
             }
-            Request::Attach { store, .. } => {
-                let pid = peer.pid().unsigned_abs();
-                let Some(seat) = server.peers.seat(stream.clone(), pid) else { return Ok(()) };
+            Request::Attach { store, client: token, .. } => {
+                let client = Client { pid: Pid(peer.pid().unsigned_abs()), token };
+                let seat = match server.peers.seat(stream.clone(), client) {
+                    Ok(seat) => seat,
+                    Err(Refusal::Full) => return turn_away(server, &stream),
+                    Err(Refusal::Stopping) => return Ok(()),
+                };
+                drop(greeting);
                 reply(&stream, Ok(json!({})))?;
-                return storage::serve(server, &seat, (pid, store), input);
+                return storage::serve(server, &seat, (client, store), input);
             }
         };
         reply(&stream, outcome)?;
     }
+}
+
+/// Tells a client to come back.
+pub(super) fn turn_away(server: &Server, stream: &UnixStream) -> io::Result<()> {
+    let error = json!({"code": "busy", "message": "it has as many clients as it can serve"});
+    socket::send_line(stream, json!({"ok": false, "error": error, "served": server.peers.served()}))
 }
 
 fn parse(line: &[u8]) -> Result<Request, (&'static str, String)> {

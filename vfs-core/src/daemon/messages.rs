@@ -28,6 +28,10 @@ pub(super) enum Request {
     Attach {
         vault: (u64, u64),
         store: u64,
+        /// A random number that is the same for all of one process's connections. A client that
+        /// gives it can be told to come back later.
+        #[serde(default)]
+        client: Option<u64>,
     },
     /// One that a later release may know.
     #[serde(other)]

@@ -1,5 +1,6 @@
 //! One process that owns a vault's engine, and serves it to the others over a socket.
 
+mod capacity;
 mod client;
 mod control;
 mod lease;
@@ -7,13 +8,15 @@ mod messages;
 #[cfg_attr(not(feature = "mount"), path = "no_mounts.rs")]
 mod mounts;
 mod peers;
+mod process;
 mod server;
+mod stall;
 mod storage;
 #[cfg(all(test, feature = "sqlite"))]
 mod tests;
 
 use std::fmt;
-use std::os::unix::net::UnixListener;
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
@@ -25,6 +28,7 @@ pub use client::{force_unmount, unmount};
 pub use messages::{DaemonStatus, MountOptions, MountStatus};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use server::Server;
+use stall::StallWatch;
 
 use crate::Result;
 
@@ -58,16 +62,16 @@ impl Daemon {
     /// Returns once the vault in `dir` is being served. On sled or RocksDB it first waits, like any
     /// process, for the one that has the vault open.
     pub fn start(dir: impl AsRef<Path>) -> Result<Self> {
-        Self::with_stall_limit(dir.as_ref(), peers::STALL_LIMIT)
+        Self::with_stall_limit(dir.as_ref(), stall::STALL_LIMIT)
     }
 
     fn with_stall_limit(dir: &Path, limit: Duration) -> Result<Self> {
-        let (server, listener) = Server::open(dir, limit)?;
+        let (server, listener) = Server::open(dir)?;
         let daemon = Self(Arc::new(server));
         let server = daemon.0.clone();
         thread::Builder::new()
             .name("vfs-daemon".into())
-            .spawn(move || listen(&server, &listener))?;
+            .spawn(move || listen(&server, &listener, StallWatch::new(limit)))?;
         Ok(daemon)
     }
 
@@ -99,24 +103,38 @@ impl fmt::Debug for Daemon {
     }
 }
 
-fn listen(server: &Arc<Server>, listener: &UnixListener) {
+fn listen(server: &Arc<Server>, listener: &UnixListener, mut stalls: StallWatch) {
+    // Its other references are the connections that have yet to attach.
+    let greetings = Arc::new(());
     while !server.peers.is_closing() {
-        let is_ready = poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&TICK)) == Ok(1);
-        match is_ready.then(|| listener.accept()) {
-            Some(Ok((stream, _))) => {
-                let server = server.clone();
-                // Without a thread the connection closes, which its client understands.
-                let _ = thread::Builder::new().spawn(move || control::serve(&server, stream));
+        if Arc::strong_count(&greetings) as u64 > capacity::for_greetings() {
+            thread::sleep(Duration::from_millis(1));
+        } else if poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&TICK)) == Ok(1) {
+            match listener.accept() {
+                Ok((stream, _)) => greet(server, stream, greetings.clone()),
+                // Out of descriptors, most likely, until some client leaves.
+                Err(_) => {
+                    server.peers.note_shortage();
+                    thread::sleep(Duration::from_millis(20));
+                }
             }
-            // Out of descriptors, most likely, until some client leaves.
-            Some(Err(_)) => thread::sleep(Duration::from_millis(20)),
-            None => {}
         }
-        server.peers.end_stalled_writer(|| server.mounts.have_changes());
+        stalls.look(server);
         if !server.renew_lease() {
             // There is no vault left to commit to, and nobody to tell.
             let _ = server.stop(true);
             server.announce_end();
         }
+    }
+}
+
+fn greet(server: &Arc<Server>, stream: UnixStream, greeting: Arc<()>) {
+    let stream = Arc::new(stream);
+    let (own_server, own_stream) = (server.clone(), stream.clone());
+    let serve = move || control::serve(&own_server, own_stream, greeting);
+    if thread::Builder::new().spawn(serve).is_err() {
+        server.peers.note_shortage();
+        // It fails only if the client has gone.
+        let _ = control::turn_away(server, &stream);
     }
 }

@@ -1,19 +1,34 @@
 //! The connections that make storage calls, and which of them has the writer lock.
 
 use std::collections::HashMap;
-use std::fs;
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
+use super::capacity::{self, PER_NEWCOMER, PER_TRANSACTION};
+use super::process::Pid;
 use crate::parallel::lock;
 
-/// How long a writer may say nothing while somebody waits for it.
-pub(super) const STALL_LIMIT: Duration = Duration::from_secs(10);
 /// How long a daemon that is stopping lets transactions go on.
 const GRACE: Duration = Duration::from_secs(5);
-const MAX_COMMAND_CHARS: usize = 120;
+/// How long a client counts as a newcomer, and how long none is let in after a shortage.
+const SETTLING: Duration = Duration::from_secs(1);
+
+/// Tells the connections of one process from those of another.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Client {
+    pub pid: Pid,
+    /// What it calls itself, since processes outside the daemon's container all have the id 0. A
+    /// client of the first release gives none.
+    pub token: Option<u64>,
+}
+
+/// Why a connection is not served.
+pub(super) enum Refusal {
+    Stopping,
+    Full,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Activity {
@@ -27,11 +42,22 @@ pub(super) enum Activity {
 
 struct Peer {
     stream: Arc<UnixStream>,
-    pid: u32,
+    client: Client,
     activity: Activity,
+    /// When its client was let in, if this was that client's first connection.
+    admitted: Option<Instant>,
 }
 
 impl Peer {
+    /// The descriptors that it takes, or is about to.
+    fn cost(&self) -> u64 {
+        match self.activity {
+            _ if self.admitted.is_some_and(|at| at.elapsed() < SETTLING) => PER_NEWCOMER,
+            Activity::Idle => 1,
+            _ => PER_TRANSACTION,
+        }
+    }
+
     /// Its thread wakes up with an error, and drops what it holds.
     fn hang_up(&self) {
         // It fails only if the other end has hung up first.
@@ -44,18 +70,25 @@ struct Table {
     peers: HashMap<u64, Peer>,
     issued: u64,
     is_closing: bool,
+    last_shortage: Option<Instant>,
 }
 
 impl Table {
+    fn has_room(&self) -> bool {
+        let is_short = self.last_shortage.is_some_and(|at| at.elapsed() < SETTLING);
+        let taken: u64 = self.peers.values().map(Peer::cost).sum();
+        self.peers.is_empty() || (!is_short && taken + PER_NEWCOMER <= capacity::for_clients())
+    }
+
     fn writer(&self) -> Option<&Peer> {
         self.peers.values().find(|peer| matches!(peer.activity, Activity::Writing(_)))
     }
 }
 
+#[derive(Default)]
 pub(super) struct Peers {
     table: Mutex<Table>,
     left: Condvar,
-    stall_limit: Duration,
 }
 
 /// A place in the table, given up on drop.
@@ -65,53 +98,64 @@ pub(super) struct Seat<'a> {
 }
 
 impl Peers {
-    pub(super) fn new(stall_limit: Duration) -> Self {
-        Self { table: Mutex::default(), left: Condvar::new(), stall_limit }
+    pub(super) fn seat(
+        &self,
+        stream: Arc<UnixStream>,
+        client: Client,
+    ) -> Result<Seat<'_>, Refusal> {
+        let mut table = lock(&self.table);
+        if table.is_closing {
+            return Err(Refusal::Stopping);
+        }
+        let is_newcomer = !table.peers.values().any(|peer| peer.client == client);
+        // One that gives no token would take a refusal for a failure.
+        if is_newcomer && client.token.is_some() && !table.has_room() {
+            return Err(Refusal::Full);
+        }
+        table.issued += 1;
+        let (number, admitted) = (table.issued, is_newcomer.then(Instant::now));
+        table.peers.insert(number, Peer { stream, client, activity: Activity::Idle, admitted });
+        Ok(Seat { peers: self, number })
     }
 
-    /// `None` if the daemon is stopping.
-    pub(super) fn seat(&self, stream: Arc<UnixStream>, pid: u32) -> Option<Seat<'_>> {
-        let mut table = Some(lock(&self.table)).filter(|table| !table.is_closing)?;
-        table.issued += 1;
-        let number = table.issued;
-        table.peers.insert(number, Peer { stream, pid, activity: Activity::Idle });
-        Some(Seat { peers: self, number })
+    /// How many connections have attached so far. It shows a client outside that the daemon moves.
+    pub(super) fn served(&self) -> u64 {
+        lock(&self.table).issued
+    }
+
+    /// Keeps newcomers out for a moment, since the system has refused a thread or a descriptor.
+    pub(super) fn note_shortage(&self) {
+        lock(&self.table).last_shortage = Some(Instant::now());
     }
 
     pub(super) fn is_closing(&self) -> bool {
         lock(&self.table).is_closing
     }
 
-    pub(super) fn writer_pid(&self) -> Option<u32> {
-        lock(&self.table).writer().map(|writer| writer.pid)
+    pub(super) fn writer(&self) -> Option<Client> {
+        lock(&self.table).writer().map(|writer| writer.client)
     }
 
     /// Such as `process 4242 (vfs import photos)`.
     pub(super) fn describe_writer(&self) -> Option<String> {
-        let pid = self.writer_pid()?;
-        if pid == 0 {
-            return Some("a process outside the daemon's container".into());
-        }
-        let line = fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default();
-        let line = String::from_utf8_lossy(&line);
-        let (program, _) = line.split_once('\0').unwrap_or_default();
-        let command =
-            line[program.rfind('/').map_or(0, |slash| slash + 1)..].trim_end_matches('\0');
-        let printable = command.chars().map(|c| if c.is_control() { ' ' } else { c });
-        Some(format!("process {pid} ({})", printable.take(MAX_COMMAND_CHARS).collect::<String>()))
+        Some(self.writer()?.pid.describe())
     }
 
-    /// Aborts a transaction that has been silent for too long, if it is in anybody's way.
-    pub(super) fn end_stalled_writer(&self, mounts_wait: impl FnOnce() -> bool) {
-        let is_stalled = |peer: &&Peer| matches!(peer.activity, Activity::Writing(Some(at)) if at.elapsed() >= self.stall_limit);
-        if lock(&self.table).writer().filter(is_stalled).is_none() {
-            return;
-        }
-        let (mounts_wait, table) = (mounts_wait(), lock(&self.table));
-        if mounts_wait || table.peers.values().any(|peer| peer.activity == Activity::WaitingToWrite)
-        {
-            table.peers.values().filter(is_stalled).for_each(Peer::hang_up);
-        }
+    /// The writer, and the start of its silence.
+    pub(super) fn silent_writer(&self) -> Option<(Pid, Instant)> {
+        let table = lock(&self.table);
+        let writer = table.writer()?;
+        let Activity::Writing(Some(since)) = writer.activity else { return None };
+        Some((writer.client.pid, since))
+    }
+
+    pub(super) fn any_wait_to_write(&self) -> bool {
+        lock(&self.table).peers.values().any(|peer| peer.activity == Activity::WaitingToWrite)
+    }
+
+    pub(super) fn end_writer_silent_since(&self, since: Instant) {
+        let is_silent = |peer: &&Peer| peer.activity == Activity::Writing(Some(since));
+        lock(&self.table).peers.values().filter(is_silent).for_each(Peer::hang_up);
     }
 
     /// Returns once every connection has ended, and holds nothing any longer.

@@ -6,7 +6,6 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::sync::{Condvar, Mutex};
-use std::time::Duration;
 
 use super::lease::Lease;
 use super::messages::Report;
@@ -37,7 +36,7 @@ struct Held {
 }
 
 impl Server {
-    pub(super) fn open(dir: &Path, stall_limit: Duration) -> Result<(Self, UnixListener)> {
+    pub(super) fn open(dir: &Path) -> Result<(Self, UnixListener)> {
         let timeout = Home::new(dir)?.read_config()?.0.lock_timeout()?;
         let home = Home::new(&dir.canonicalize().map_err(Error::host(dir))?)?;
         let identity = Stamp::of(&home.dir.metadata().map_err(Error::host(dir))?).identity();
@@ -51,7 +50,7 @@ impl Server {
             held: Mutex::new(Some(Held { vault, listener: listener.try_clone()?, lease })),
             home,
             identity,
-            peers: Peers::new(stall_limit),
+            peers: Peers::default(),
             mounts: Mounts::default(),
             stopping: Mutex::default(),
             has_ended: Default::default(),

@@ -10,8 +10,10 @@ use vfs_backends::{
     Batch, Collection, CommitError, Compaction, MAX_KEY_LEN, Pin, ReadTransaction, WriteTransaction,
 };
 
-use super::peers::{Activity, Seat};
+use super::capacity;
+use super::peers::{Activity, Client, Seat};
 use super::server::Server;
+use crate::connection::socket::CROWD;
 use crate::connection::wire::{self, Answer, Call, FULL_FRAME, Failure, Namespace, malformed};
 use crate::connection::{Config, Store, backend_names};
 use crate::parallel::lock;
@@ -31,7 +33,7 @@ enum Held {
 struct Guest<'a> {
     server: &'a Server,
     seat: &'a Seat<'a>,
-    pid: u32,
+    client: Client,
     /// The number of the store that the client's config names.
     store: u64,
     held: Held,
@@ -40,10 +42,10 @@ struct Guest<'a> {
 pub(super) fn serve(
     server: &Server,
     seat: &Seat<'_>,
-    (pid, store): (u32, u64),
+    (client, store): (Client, u64),
     mut input: BufReader<&UnixStream>,
 ) -> io::Result<()> {
-    let mut guest = Guest { server, seat, pid, store, held: Held::Nothing };
+    let mut guest = Guest { server, seat, client, store, held: Held::Nothing };
     loop {
         let call = wire::receive(&mut input)?;
         seat.set(match guest.held {
@@ -86,8 +88,12 @@ impl Guest<'_> {
                 }
                 return Ok(None);
             }
-            (Call::Read, Held::Nothing) => self.begin_read(),
-            (Call::Write, Held::Nothing) => self.begin_write(),
+            (Call::Read, Held::Nothing) => {
+                self.begin_read().map_err(|failure| self.put_off(failure))
+            }
+            (Call::Write, Held::Nothing) => {
+                self.begin_write().map_err(|failure| self.put_off(failure))
+            }
             (Call::Commit, Held::Writer { .. }) => self.commit(),
             (Call::KeepLock, Held::Writer { may_be_silent, .. }) => {
                 *may_be_silent = true;
@@ -116,7 +122,7 @@ impl Guest<'_> {
 
     fn begin_read(&mut self) -> Result<Answer, Failure> {
         // A process that reads inside its own write transaction would wait for itself.
-        self.server.mounts.settle(|| self.server.peers.writer_pid() == Some(self.pid))?;
+        self.server.mounts.settle(|| self.server.peers.writer() == Some(self.client))?;
         self.held = Held::Reader(self.store()?.backend.read()?);
         Ok(Answer::Done)
     }
@@ -128,6 +134,15 @@ impl Guest<'_> {
         let transaction = self.store()?.backend.write().map_err(|error| self.blame(error))?;
         self.held = Held::Writer { transaction, batch: Batch::new(), may_be_silent: false };
         Ok(Answer::Done)
+    }
+
+    /// A client tries a busy store again, which is what a lack of descriptors calls for.
+    fn put_off(&self, failure: Failure) -> Failure {
+        if !matches!(failure, Failure::Other(_)) || !capacity::is_exhausted() {
+            return failure;
+        }
+        self.server.peers.note_shortage();
+        Failure::Busy(Some(CROWD.into()))
     }
 
     /// The engine takes every client's lock for the daemon's own.

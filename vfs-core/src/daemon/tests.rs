@@ -84,7 +84,7 @@ fn last_words(mut stream: UnixStream, bytes: &[u8]) -> Vec<u8> {
 
 #[test]
 fn the_socket_is_private_and_the_lock_file_names_the_daemon() {
-    let served = Served::new(peers::STALL_LIMIT);
+    let served = Served::new(stall::STALL_LIMIT);
     let mode = socket::path(&served.home).metadata().unwrap().permissions().mode();
     assert_eq!(mode & 0o777, 0o600);
     let text = std::fs::read(served.home.dir.join("daemon.lock")).unwrap();
@@ -103,7 +103,7 @@ fn the_socket_is_private_and_the_lock_file_names_the_daemon() {
 
 #[test]
 fn a_bad_message_closes_its_own_connection_and_no_other() {
-    let served = Served::new(peers::STALL_LIMIT);
+    let served = Served::new(stall::STALL_LIMIT);
     served.vault.write("/a", "one").unwrap();
     let view = served.vault.view().unwrap();
     let lines: [(&[u8], _); 8] = [
@@ -148,7 +148,7 @@ fn a_writer_that_dies_or_stalls_loses_the_lock_and_changes_nothing() {
 
 #[test]
 fn a_waiter_keeps_its_own_timeout_and_learns_who_has_the_lock() {
-    let served = Served::new(peers::STALL_LIMIT);
+    let served = Served::new(stall::STALL_LIMIT);
     let _writer = served.writer();
     let options = VaultOptions::new().lock_timeout(Duration::from_millis(100));
     let refusal = options.open(&served.home.dir).unwrap().write("/a", "").unwrap_err();
@@ -158,7 +158,7 @@ fn a_waiter_keeps_its_own_timeout_and_learns_who_has_the_lock() {
 
 #[test]
 fn a_handle_outlives_daemons_migrations_and_settings() {
-    let Served { daemon, vault, home, _scratch } = Served::new(peers::STALL_LIMIT);
+    let Served { daemon, vault, home, _scratch } = Served::new(stall::STALL_LIMIT);
     let is_served =
         || format!("{:?}", vault.connection().store().unwrap().backend).contains("Remote");
     let (mut daemon, mut written) = (Some(daemon), 0);
@@ -187,7 +187,7 @@ fn a_handle_outlives_daemons_migrations_and_settings() {
 
 #[test]
 fn a_migration_whose_daemon_has_gone_does_not_switch() {
-    let served = Served::new(peers::STALL_LIMIT);
+    let served = Served::new(stall::STALL_LIMIT);
     served.vault.write("/before", "").unwrap();
     let (daemon, dir) = (Mutex::new(Some(served.daemon)), served.home.dir.clone());
     let migrating = served.vault.with_progress(move |progress| {
@@ -203,4 +203,30 @@ fn a_migration_whose_daemon_has_gone_does_not_switch() {
     });
     assert!(migrating.migrate(&MigrateOptions::new()).is_err());
     assert_eq!(served.vault.list("/").unwrap().count(), 2);
+}
+
+#[test]
+fn a_writer_that_is_silent_because_it_is_at_work_keeps_the_lock() {
+    const VAULT: &str = "VFS_TEST_BUSY_WRITER";
+    if let Some(dir) = std::env::var_os(VAULT) {
+        let vault = Vault::open(dir).unwrap();
+        let mut transaction = vault.begin().unwrap();
+        transaction.write("/slow", "").unwrap();
+        let since = std::time::Instant::now();
+        while since.elapsed() < Duration::from_secs(2) {
+            thread::yield_now();
+        }
+        transaction.commit().unwrap();
+        return;
+    }
+    let served = Served::new(Duration::from_millis(500));
+    let mut command = std::process::Command::new(std::env::current_exe().unwrap());
+    command.args(["--exact", thread::current().name().unwrap()]).env(VAULT, &served.home.dir);
+    let mut writer = command.stdout(std::process::Stdio::null()).spawn().unwrap();
+    while served.daemon.0.peers.writer().is_none() && writer.try_wait().unwrap().is_none() {
+        thread::sleep(Duration::from_millis(5));
+    }
+    served.vault.write("/waiting", "").unwrap();
+    assert!(writer.wait().unwrap().success());
+    assert!(served.vault.view().unwrap().exists("/slow").unwrap());
 }

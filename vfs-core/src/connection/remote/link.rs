@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use vfs_backends::{CommitError, Error, Result};
 
+use super::attach::Attach;
 use super::socket::{self, LEAST_PATIENCE, is_timeout};
 use super::wire::{self, Answer, Call};
 use crate::connection::{Home, OnWait, Patience};
@@ -18,12 +19,14 @@ use crate::parallel::lock;
 const MAX_IDLE_LINKS: usize = 8;
 /// After this long without an answer, the daemon is asked on another connection what it waits for.
 const SILENCE: Duration = Duration::from_millis(500);
+/// It is asked again after at most this many more.
+const MOST_SILENCES: u32 = 10;
 
 type Stream = BufReader<UnixStream>;
 
 pub(super) struct Endpoint {
     home: Home,
-    attach: Value,
+    attach: Attach,
     pub timeout: Duration,
     on_wait: Option<OnWait>,
     /// Never used, and so readable only once the daemon has closed it.
@@ -35,21 +38,24 @@ pub(super) struct Endpoint {
 impl Endpoint {
     /// `None` if the daemon is going away, or serves another directory with a link to this socket.
     pub(super) fn new(
-        watch: UnixStream,
+        stream: UnixStream,
         home: &Home,
         store: u64,
         timeout: Duration,
         patience: &Patience,
     ) -> crate::Result<Option<Arc<Self>>> {
         let dir = home.dir.metadata().map_err(crate::Error::host(&home.dir))?;
-        let attach = json!({"op": "attach", "vault": Stamp::of(&dir).identity(), "store": store});
-        match socket::exchange(&watch, attach.clone(), Some(timeout.max(LEAST_PATIENCE))) {
-            Ok(reply) if reply["ok"] == true => watch.set_nonblocking(true)?,
-            Ok(reply) if reply["error"]["code"] == "other_vault" => return Ok(None),
-            Ok(reply) => return Err(crate::Error::Daemon(refusal(&reply))),
+        let mut attach = Attach::new(Stamp::of(&dir).identity(), store);
+        let watch = match attach.send(stream, home, timeout) {
+            Ok((watch, reply)) if reply["ok"] == true => watch,
+            Ok((_, reply)) if reply["error"]["code"] == "other_vault" => return Ok(None),
+            Ok((_, reply)) => return Err(crate::Error::Daemon(refusal(&reply))),
             Err(cause) if is_timeout(&cause) => return Err(unresponsive().into()),
-            Err(_) => return Ok(None),
-        }
+            Err(cause) => {
+                return cause.downcast::<Error>().map_or(Ok(None), |busy| Err(busy.into()));
+            }
+        };
+        watch.set_nonblocking(true)?;
         let (home, on_wait) = (home.clone(), patience.on_wait.clone());
         let (has_failed, idle) = Default::default();
         Ok(Some(Arc::new(Self { home, attach, timeout, on_wait, watch, has_failed, idle })))
@@ -67,7 +73,8 @@ impl Endpoint {
     }
 
     fn connect(&self) -> Result<Stream> {
-        let (stream, reply) = self.ask(self.attach.clone()).map_err(|cause| self.failure(cause))?;
+        let attach = |stream| self.attach.clone().send(stream, &self.home, self.timeout);
+        let (stream, reply) = self.dial().and_then(attach).map_err(|cause| self.failure(cause))?;
         if reply["ok"] != true {
             return Err(Error::Other(refusal(&reply).into()));
         }
@@ -76,16 +83,18 @@ impl Endpoint {
         Ok(BufReader::new(stream))
     }
 
-    fn ask(&self, request: Value) -> io::Result<(UnixStream, Value)> {
-        let stream = socket::dial(&self.home)?.ok_or(io::ErrorKind::NotConnected)?;
-        let reply = socket::exchange(&stream, request, Some(self.timeout.max(LEAST_PATIENCE)))?;
-        Ok((stream, reply))
+    fn dial(&self) -> io::Result<UnixStream> {
+        Ok(socket::dial(&self.home)?.ok_or(io::ErrorKind::NotConnected)?)
     }
 
     /// Who keeps writers waiting. Fails if the daemon is there and does not answer.
     fn holder(&self) -> io::Result<Option<String>> {
-        match self.ask(json!({"op": "ping"})) {
-            Ok((_, reply)) => Ok(reply["writer"].as_str().map(str::to_owned)),
+        let timeout = Some(self.timeout.max(LEAST_PATIENCE));
+        match self
+            .dial()
+            .and_then(|stream| socket::exchange(&stream, json!({"op": "ping"}), timeout))
+        {
+            Ok(reply) => Ok(reply["writer"].as_str().map(str::to_owned)),
             Err(cause) if is_timeout(&cause) => Err(cause),
             // One that is stopping takes no new connections, and still finishes with the old.
             Err(_) => Ok(None),
@@ -174,14 +183,24 @@ impl Line<'_> {
         &mut self,
         mut io: impl FnMut(&mut Stream) -> io::Result<usize>,
     ) -> io::Result<usize> {
+        let (mut silences, mut next_ping) = (0, 1);
         loop {
             match io(self.stream) {
-                Err(cause) if is_timeout(&cause) => {}
+                Err(cause) if is_timeout(&cause) => silences += 1,
                 done => return done,
             }
-            let (Some(holder), Some(since)) = (self.endpoint.holder()?, self.waiting_since) else {
+            // Ever more seldom, or a long queue would keep the daemon busy with nothing else.
+            let is_late =
+                self.waiting_since.is_some_and(|at| at.elapsed() >= self.endpoint.timeout);
+            if silences < next_ping && !is_late {
                 continue;
+            }
+            next_ping = silences + (2 * silences).min(MOST_SILENCES);
+            let Ok(holder) = self.endpoint.holder() else {
+                // The answer may have come while the question went without one.
+                return io(self.stream);
             };
+            let (Some(holder), Some(since)) = (holder, self.waiting_since) else { continue };
             if since.elapsed() >= self.endpoint.timeout {
                 return Err(io::Error::other(Error::Busy { holder: Some(holder) }));
             }

@@ -3,6 +3,7 @@
 //! This is in every build. Without it a program would be locked out of a sled or RocksDB vault for
 //! as long as a daemon ran, and would miss what a mount had yet to commit.
 
+mod attach;
 mod link;
 pub(crate) mod socket;
 mod transaction;

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -16,6 +16,8 @@ pub(crate) const PROTOCOL: u64 = 1;
 pub(crate) const MAX_LINE: u64 = 1 << 20;
 /// However impatient a caller is about locks, a busy machine gets this long to answer at all.
 pub(crate) const LEAST_PATIENCE: Duration = Duration::from_secs(5);
+/// Who keeps a client waiting when the daemon has no room for it.
+pub(crate) const CROWD: &str = "the other clients of its daemon, which has no room for more";
 
 const NAME: &str = "daemon.sock";
 /// A socket's address has room for 104 bytes on some systems, and 108 on Linux.
@@ -55,7 +57,11 @@ pub(crate) fn exchange(
     timeout: Option<Duration>,
 ) -> io::Result<Value> {
     stream.set_read_timeout(timeout)?;
-    send_line(stream, request)?;
+    match send_line(stream, request) {
+        // A daemon that has no thread for a connection says so and closes it, without reading.
+        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => {}
+        sent => sent?,
+    }
     let mut line = Vec::new();
     BufReader::new(stream).take(MAX_LINE).read_until(b'\n', &mut line)?;
     if line.is_empty() {
@@ -68,6 +74,12 @@ pub(crate) fn exchange(
 pub(crate) fn send_line(mut stream: &UnixStream, mut message: Value) -> io::Result<()> {
     message["version"] = PROTOCOL.into();
     stream.write_all(format!("{message}\n").as_bytes())
+}
+
+/// Sleeps before the next try at a daemon that has been busy `since` then.
+pub(crate) fn back_off(since: Instant) {
+    let (least, most) = (Duration::from_millis(10), Duration::from_millis(500));
+    std::thread::sleep((since.elapsed() / 2).clamp(least, most));
 }
 
 pub(crate) fn is_timeout(cause: &io::Error) -> bool {

@@ -1,0 +1,45 @@
+//! Telling a writer that has stalled from one that a busy machine has slowed down.
+
+use std::time::{Duration, Instant};
+
+use super::server::Server;
+
+/// How long a writer may idle while somebody waits for it.
+pub(super) const STALL_LIMIT: Duration = Duration::from_secs(10);
+const LOOK_EVERY: Duration = Duration::from_millis(250);
+/// A longer time between two looks means that the daemon itself was held up.
+const LONGEST_STEP: Duration = Duration::from_secs(1);
+
+pub(super) struct StallWatch {
+    limit: Duration,
+    last_look: Instant,
+    /// When the silence that is being measured began.
+    since: Option<Instant>,
+    /// How much of that silence the writer has spent asleep or suspended.
+    idle: Duration,
+}
+
+impl StallWatch {
+    pub(super) fn new(limit: Duration) -> Self {
+        Self { limit, last_look: Instant::now(), since: None, idle: Duration::ZERO }
+    }
+
+    /// Aborts a transaction that has idled for too long, if it is in anybody's way.
+    pub(super) fn look(&mut self, server: &Server) {
+        let step = self.last_look.elapsed();
+        if step < LOOK_EVERY {
+            return;
+        }
+        self.last_look = Instant::now();
+        let Some((pid, since)) = server.peers.silent_writer() else { return };
+        if self.since.replace(since) != Some(since) {
+            self.idle = Duration::ZERO;
+        } else if !pid.is_working() {
+            self.idle += step.min(LONGEST_STEP);
+            let is_waited_for = || server.peers.any_wait_to_write() || server.mounts.have_changes();
+            if self.idle >= self.limit && is_waited_for() {
+                server.peers.end_writer_silent_since(since);
+            }
+        }
+    }
+}
