@@ -7,7 +7,7 @@ use tokio_postgres::Config;
 use tokio_postgres::config::{ChannelBinding, SslMode};
 
 use super::connection::{Connection, column};
-use super::fault::{Fault, concerns_tls, describe, may_pass};
+use super::fault::{Fault, concerns_tls, describe, is_crowded, may_pass};
 use super::runtime::{spawn, wait_for};
 use super::settings::Settings;
 use super::tls::Tls;
@@ -44,7 +44,7 @@ impl Dialler {
         })
     }
 
-    /// One try. It is [`Fault::Lost`] if another may succeed.
+    /// One try. It is [`Fault::Failed`] unless another may succeed.
     pub fn dial(&self) -> Result<Connection, Fault> {
         // Looked up each time, so that a long-running program follows a change of password.
         let password = password::find(&self.url, &self.user);
@@ -56,6 +56,7 @@ impl Dialler {
         for mode in [self.tls.first].into_iter().chain(self.tls.second) {
             let error = match self.connect(&config, mode)? {
                 Ok(connection) => return self.check_kind(&connection).map(|()| connection),
+                Err(error) if is_crowded(&error) => return Err(Fault::Crowded(describe(&error))),
                 Err(error) => error,
             };
             problems.push(describe(&error));

@@ -15,6 +15,8 @@ const RIGHTS: &str = "a role needs SELECT on a vault's tables to read it, INSERT
 pub(super) enum Fault {
     /// The session has ended, with its transaction and locks. A new one may do better.
     Lost(String),
+    /// The server has no connection to give until another client leaves.
+    Crowded(String),
     Failed(Error),
 }
 
@@ -60,20 +62,23 @@ impl Fault {
     pub fn into_error(self, url: &PostgresUrl) -> Error {
         match self {
             Self::Lost(cause) => url.failure(format_args!("the connection was lost: {cause}")),
+            Self::Crowded(cause) => url.failure(cause),
             Self::Failed(error) => error,
         }
     }
 }
 
-/// Whether a failure to connect is that of a server that is restarting, full or out of reach.
+/// Whether a failure to connect is that of a server, or a PgBouncer, that is full.
+pub(super) fn is_crowded(error: &tokio_postgres::Error) -> bool {
+    error.code() == Some(&SqlState::TOO_MANY_CONNECTIONS)
+        || error.as_db_error().is_some_and(|refusal| refusal.message().contains("max_client_conn"))
+}
+
+/// Whether a failure to connect is that of a server that is restarting or out of reach.
 pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
     use ErrorKind::*;
-    let passing = [
-        SqlState::CANNOT_CONNECT_NOW,
-        SqlState::ADMIN_SHUTDOWN,
-        SqlState::CRASH_SHUTDOWN,
-        SqlState::TOO_MANY_CONNECTIONS,
-    ];
+    let passing =
+        [SqlState::CANNOT_CONNECT_NOW, SqlState::ADMIN_SHUTDOWN, SqlState::CRASH_SHUTDOWN];
     error.is_closed()
         || error.code().is_some_and(|code| passing.contains(code))
         || io_kind(error).is_some_and(|kind| {

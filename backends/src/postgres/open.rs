@@ -1,7 +1,6 @@
 //! Finding a store in its schema, or making one there.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio_postgres::Row;
 
@@ -23,7 +22,7 @@ struct Marker {
 }
 
 pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
-    let pool = Pool::new(url)?;
+    let pool = Pool::new(url, options)?;
     let marker = if options.create {
         greet(&pool)?;
         find_or_create(&Store::new(pool.clone(), random_id(), options), true)?
@@ -38,7 +37,7 @@ pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
 
 /// A URL that is new may be mistyped, which should not be taken for a restart and waited out.
 fn greet(pool: &Arc<Pool>) -> Result<()> {
-    pool.run_within(Duration::ZERO, |_| Ok(()))
+    pool.run_once(|_| Ok(()))
 }
 
 fn read_marker(lease: &Lease, url: &PostgresUrl) -> Result<Marker, Fault> {
@@ -114,7 +113,7 @@ pub struct PostgresDraft {
 impl PostgresDraft {
     /// Makes an empty store at `url`, or fails with [`Error::Occupied`].
     pub fn create(url: &PostgresUrl, options: &OpenOptions) -> Result<Self> {
-        let store = Store::new(Pool::new(url)?, random_id(), options);
+        let store = Store::new(Pool::new(url, options)?, random_id(), options);
         greet(&store.pool)?;
         let alive = store.pins.add()?;
         if find_or_create(&store, false)?.id != store.id {

@@ -11,19 +11,28 @@ use super::connection::{Connection, FAREWELL, Parameter};
 use super::dial::Dialler;
 use super::fault::Fault;
 use super::transaction::Purpose;
-use crate::Result;
 use crate::turns::lock;
+use crate::{OpenOptions, Result};
 
 const MAX_IDLE: usize = 8;
+const LONGEST_PAUSE: Duration = Duration::from_millis(500);
+const CROWDED_PAUSE: Duration = Duration::from_millis(1500);
 
 pub(super) struct Pool {
     dialler: Dialler,
+    /// How long to wait for a server that is full.
+    crowd_timeout: Duration,
     idle: Mutex<Vec<Arc<Connection>>>,
 }
 
 impl Pool {
-    pub fn new(url: &PostgresUrl) -> Result<Arc<Self>> {
-        Ok(Arc::new(Self { dialler: Dialler::new(url)?, idle: Mutex::default() }))
+    pub fn new(url: &PostgresUrl, options: &OpenOptions) -> Result<Arc<Self>> {
+        let dialler = Dialler::new(url)?;
+        // Those who fill a server may be in line for the writer lock, and that line goes on outside.
+        let is_given = dialler.settings.get("connect_timeout").is_some();
+        let least = if is_given { Duration::ZERO } else { options.lock_timeout };
+        let crowd_timeout = dialler.settings.connect_timeout().max(least);
+        Ok(Arc::new(Self { dialler, crowd_timeout, idle: Mutex::default() }))
     }
 
     pub fn url(&self) -> &PostgresUrl {
@@ -31,31 +40,43 @@ impl Pool {
     }
 
     /// Runs `work`, which must be safe to repeat, and outlasts a restart of the server.
-    pub fn run<T>(self: &Arc<Self>, work: impl FnMut(Lease) -> Result<T, Fault>) -> Result<T> {
-        self.run_within(self.dialler.settings.connect_timeout(), work)
-    }
-
-    /// [`run`](Self::run), for `patience` after the first failure.
-    pub fn run_within<T>(
-        self: &Arc<Self>,
-        patience: Duration,
-        mut work: impl FnMut(Lease) -> Result<T, Fault>,
-    ) -> Result<T> {
-        let mut since = None;
+    pub fn run<T>(self: &Arc<Self>, mut work: impl FnMut(Lease) -> Result<T, Fault>) -> Result<T> {
+        let (mut lost_since, mut crowded_since) = (None, None);
         loop {
-            let cause = match self.lease().and_then(&mut work) {
+            let (cause, is_over, pause) = match self.lease().and_then(&mut work) {
                 Ok(done) => return Ok(done),
                 Err(Fault::Failed(error)) => return Err(error),
-                Err(Fault::Lost(cause)) => cause,
+                Err(Fault::Lost(cause)) => {
+                    // What ended one has probably ended the others.
+                    drop(std::mem::take(&mut *lock(&self.idle)));
+                    let waited = lost_since.get_or_insert_with(Instant::now).elapsed();
+                    let pause = (waited / 4).clamp(Duration::from_millis(5), LONGEST_PAUSE);
+                    (cause, waited >= self.dialler.settings.connect_timeout(), pause)
+                }
+                Err(Fault::Crowded(cause)) => {
+                    // Each try costs the server a process, so they are few. The longer one has
+                    // waited the more often it tries, so that none starves.
+                    let waited = crowded_since.get_or_insert_with(Instant::now).elapsed();
+                    let pause = CROWDED_PAUSE.saturating_sub(waited / 8).max(CROWDED_PAUSE / 5);
+                    (cause, waited >= self.crowd_timeout, pause)
+                }
             };
-            // What ended one has probably ended the others.
-            drop(std::mem::take(&mut *lock(&self.idle)));
-            let waited = since.get_or_insert_with(Instant::now).elapsed();
-            if waited >= patience {
+            if is_over {
                 return Err(self.url().failure(cause));
             }
-            std::thread::sleep((waited / 4).clamp(Duration::from_millis(5), FAREWELL / 2));
+            std::thread::sleep(pause);
         }
+    }
+
+    /// [`run`](Self::run), with no second try.
+    pub fn run_once<T>(
+        self: &Arc<Self>,
+        work: impl FnOnce(Lease) -> Result<T, Fault>,
+    ) -> Result<T> {
+        self.lease().and_then(work).map_err(|fault| match fault {
+            Fault::Lost(cause) | Fault::Crowded(cause) => self.url().failure(cause),
+            Fault::Failed(error) => error,
+        })
     }
 
     fn lease(self: &Arc<Self>) -> Result<Lease, Fault> {

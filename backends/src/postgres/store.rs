@@ -67,6 +67,6 @@ impl Store {
     /// Who has a lock of this mode on a table, such as `process 42 (vfs) on ada, session 977`.
     pub fn holder(&self, table: &str, mode: &str) -> Option<String> {
         let ask = |lease: Lease| lease.ask(HOLDER, vec![text(table), text(mode)]);
-        column(self.pool.run_within(Default::default(), ask).ok()?.first()?, 0).ok()
+        column(self.pool.run_once(ask).ok()?.first()?, 0).ok()
     }
 }

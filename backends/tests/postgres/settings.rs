@@ -107,3 +107,27 @@ fn a_policy_that_hides_rows_is_an_error_and_not_an_empty_store() -> Outcome {
         Ok(())
     })
 }
+
+#[test]
+fn a_server_that_is_full_is_waited_for() -> Outcome {
+    on_the_shared_server(|server| {
+        let url = server.new_url();
+        let role = schema_of(&url);
+        append(&open(&url)?, b'a')?;
+        server.sql(&format!(
+            "CREATE ROLE {role} LOGIN PASSWORD 'x' CONNECTION LIMIT 1 IN ROLE pg_read_all_data"
+        ));
+        let url = url.replace(server.role(), &format!("{role}:x"));
+        let attach = |url: &str| PostgresBackend::open(&url.parse()?, &OpenOptions::new());
+        let first = attach(&url)?;
+        assert_says(attach(&format!("{url}&connect_timeout=1")), "too many connections");
+        let second = thread::scope(|scope| {
+            let second = scope.spawn(|| attach(&url));
+            thread::sleep(Duration::from_millis(200));
+            drop(first);
+            second.join().unwrap()
+        })?;
+        assert_eq!(log(&second), "a");
+        Ok(())
+    })
+}
