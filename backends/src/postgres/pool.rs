@@ -57,7 +57,7 @@ impl Pool {
                     // Each try costs the server a process, so they are few. The longer one has
                     // waited the more often it tries, so that none starves.
                     let waited = crowded_since.get_or_insert_with(Instant::now).elapsed();
-                    let pause = CROWDED_PAUSE.saturating_sub(waited / 8).max(CROWDED_PAUSE / 5);
+                    let pause = CROWDED_PAUSE.saturating_sub(waited / 8).max(CROWDED_PAUSE / 10);
                     (cause, waited >= self.crowd_timeout, pause)
                 }
             };
