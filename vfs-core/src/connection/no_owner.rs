@@ -13,6 +13,11 @@ impl Owner {
         None
     }
 
+    #[cfg(feature = "daemon")]
+    pub(crate) fn user(self) -> u32 {
+        match self {}
+    }
+
     pub(crate) fn act(self) -> Option<Acting> {
         match self {}
     }

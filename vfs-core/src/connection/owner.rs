@@ -42,6 +42,11 @@ impl Owner {
         })
     }
 
+    #[cfg(feature = "daemon")]
+    pub(crate) fn user(self) -> u32 {
+        self.user
+    }
+
     /// Until the result is dropped, this thread uses files as the owner. A thread that it starts
     /// meanwhile does so for good.
     pub(crate) fn act(self) -> Option<Acting> {

@@ -22,7 +22,8 @@ use crate::{Error, Result};
 pub(super) fn serve(server: &Server, stream: Arc<UnixStream>, greeting: Arc<()>) -> io::Result<()> {
     // rustix cannot give the pid 0 of a peer outside this process's namespace.
     let peer = getsockopt(&*stream, PeerCredentials)?;
-    if ![rustix::process::geteuid().as_raw(), 0].contains(&peer.uid()) {
+    let is_own_user = [rustix::process::geteuid().as_raw(), 0].contains(&peer.uid());
+    if !is_own_user && server.home.owner.is_none_or(|owner| owner.user() != peer.uid()) {
         return refuse(&stream, "forbidden", "the daemon serves only the user who started it");
     }
     let mut input = BufReader::new(&*stream);
@@ -39,6 +40,12 @@ pub(super) fn serve(server: &Server, stream: Arc<UnixStream>, greeting: Arc<()>)
             Request::Ping => Ok(json!({"pid": std::process::id(), "writer": server.holder()})),
             Request::Status => server.status().map(|status| json!(status)),
             Request::Mounts => Ok(json!({"mounts": server.mounts.list()})),
+            // The vault's owner must not get to mount, as root, wherever they like.
+            Request::Mount(_) | Request::Unmount { .. } if !is_own_user => Err(Error::Daemon(
+                "root started this vault's daemon, and only root can mount through it: \
+                 stop it with `vfs daemon stop`"
+                    .into(),
+            )),
             Request::Mount(request) => server
                 .while_running(|vault| server.mounts.mount(vault, request))
                 .map(|mounted| json!({"mount": mounted})),

@@ -29,7 +29,7 @@ pub(super) struct Lease {
 impl Lease {
     /// Waits for a daemon that is starting or stopping, and refuses to join one that is serving.
     pub(super) fn acquire(home: &Home, timeout: Duration) -> Result<Self> {
-        let path = home.dir.join(NAME);
+        let (_owner, path) = (home.as_owner(), home.dir.join(NAME));
         let mut options = File::options();
         let file = options.write(true).create(true).truncate(false).mode(0o600).open(&path);
         let (file, since) = (file.map_err(Error::own_file(&path))?, Instant::now());

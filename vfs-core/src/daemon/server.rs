@@ -117,7 +117,7 @@ impl Server {
 }
 
 fn bind(home: &Home) -> io::Result<UnixListener> {
-    let path = socket::path(home);
+    let (_owner, path) = (home.as_owner(), socket::path(home));
     // The lease is ours, so a socket here is a dead daemon's. If it stays, binding says why.
     let _ = fs::remove_file(&path);
     let listener = socket::address(home, |address| UnixListener::bind(address))?;
