@@ -156,6 +156,8 @@ pub enum Error {
         remote: String,
         /// What went wrong.
         detail: String,
+        /// Which kind of failure that is.
+        kind: TransportFailure,
     },
     /// What a remote holds fails a check of its hashes, signatures, names or sizes.
     #[error("the remote is refused: {0}")]
@@ -332,6 +334,22 @@ pub enum Error {
     /// Any other failure of the storage engine or the search index.
     #[error(transparent)]
     Engine(Box<dyn std::error::Error + Send + Sync>),
+}
+
+/// The kinds of [`Error::Transport`] that call for different remedies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TransportFailure {
+    /// A lock file in the remote repository did not go away. A killed git leaves one behind.
+    Locked,
+    /// The host refused a push for its size, however small its parts were made.
+    TooLarge,
+    /// The host refused a push for another reason, as a hook or a quota does.
+    Refused,
+    /// The connection ended in the middle of a transfer.
+    Disconnected,
+    /// Any other, such as a wrong address or credential.
+    Other,
 }
 
 impl Error {

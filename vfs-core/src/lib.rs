@@ -204,7 +204,7 @@ pub use connection::{Setting, backend_names, index_names};
 pub use daemon::{Daemon, DaemonClient, DaemonStatus, MountOptions, MountStatus};
 #[cfg(feature = "mount")]
 pub use daemon::{force_unmount, unmount};
-pub use error::{Error, Result};
+pub use error::{Error, Result, TransportFailure};
 pub use export::{ExportOptions, ExportReport};
 pub use history::{
     Action, Branch, Change, ChangeKind, Commit, FileVersion, MetaChange, Snapshot, TextDiff,

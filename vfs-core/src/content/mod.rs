@@ -11,6 +11,10 @@ mod ledger;
 mod load;
 mod object;
 mod prefetch;
+#[cfg(feature = "sync")]
+mod prefix_cut;
+#[cfg(feature = "sync")]
+mod prefix_hash;
 mod reader;
 mod series;
 
@@ -21,6 +25,10 @@ pub(crate) use ledger::Ledger;
 pub(crate) use load::Objects;
 pub(crate) use object::{Need, Object};
 pub(crate) use prefetch::BYTES_AHEAD;
+#[cfg(feature = "sync")]
+pub(crate) use prefix_cut::PrefixCutter;
+#[cfg(feature = "sync")]
+pub(crate) use prefix_hash::group_by_prefix;
 pub(crate) use reader::ContentReader;
 pub(crate) use series::SeriesVerifier;
 

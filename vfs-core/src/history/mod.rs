@@ -8,6 +8,8 @@ mod names;
 mod trash;
 mod versions;
 
+#[cfg(feature = "sync")]
+pub(crate) use ancestry::descends;
 pub(crate) use ancestry::{Divergence, merge_bases_of_all};
 pub(crate) use diff::MAX_TEXT_LEN;
 pub use diff::{Change, ChangeKind, MetaChange, TextDiff};

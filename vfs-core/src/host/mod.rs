@@ -41,6 +41,18 @@ pub(crate) fn sync_directory(dir: &Path) -> io::Result<()> {
     File::open(dir)?.sync_all()
 }
 
+/// Syncs all that has been written to the file system that holds `dir`.
+#[cfg(feature = "sync")]
+pub(crate) fn sync_file_system(dir: &Path) -> io::Result<()> {
+    let dir = File::open(dir)?;
+    #[cfg(target_os = "linux")]
+    rustix::fs::syncfs(&dir)?;
+    #[cfg(not(target_os = "linux"))]
+    rustix::fs::sync();
+    drop(dir);
+    Ok(())
+}
+
 /// Like `mkdir -p`, and syncs the directory above each one that it makes.
 pub(crate) fn create_directories_durably(dir: &Path) -> io::Result<()> {
     let missing = dir.ancestors().take_while(|dir| !dir.exists()).count();
