@@ -50,8 +50,7 @@ pub(crate) struct Cutter {
     /// The bytes cut off so far.
     offset: u64,
     whole: Hasher,
-    /// The unfinished list on each level, the chunks' first.
-    levels: Vec<Vec<Content>>,
+    lists: Lists,
 }
 
 impl Cutter {
@@ -62,7 +61,7 @@ impl Cutter {
             buffer: Vec::new(),
             offset: 0,
             whole: Hasher::default(),
-            levels: Vec::new(),
+            lists: Lists::default(),
         }
     }
 
@@ -114,16 +113,8 @@ impl Cutter {
             return self.chunk(bytes, pieces);
         }
         self.cut(0, pieces);
-        let mut level = 0;
-        while level + 1 < self.levels.len() {
-            if !self.levels[level].is_empty() {
-                self.close_list(level, pieces);
-            }
-            level += 1;
-        }
         let content = Content { hash: self.whole.finish(), size: self.offset };
-        let root = Object::List(self.levels.pop().unwrap_or_default());
-        pieces.push(Piece::encoded(content.hash, &root));
+        self.lists.finish(content.hash, pieces);
         content
     }
 
@@ -154,7 +145,7 @@ impl Cutter {
             let (_, end) = chunker.cut(start, buffer.len() - start);
             self.whole.update(&buffer[start..end]);
             let chunk = self.chunk(buffer[start..end].to_vec(), pieces);
-            self.list(0, chunk, pieces);
+            self.lists.add(chunk, pieces);
             start = end;
         }
         buffer.drain(..start);
@@ -167,6 +158,31 @@ impl Cutter {
         self.offset += content.size;
         pieces.push(Piece { hash: content.hash, chunk: Some(bytes), body: None, resembles });
         content
+    }
+}
+
+/// Builds the tree of lists above a stream's chunks.
+#[derive(Default, Clone)]
+pub(super) struct Lists {
+    /// The unfinished list on each level, the chunks' first.
+    levels: Vec<Vec<Content>>,
+}
+
+impl Lists {
+    pub(super) fn add(&mut self, chunk: Content, pieces: &mut Vec<Piece>) {
+        self.list(0, chunk, pieces);
+    }
+
+    /// Closes every list. The one at the top goes under the hash of the whole stream.
+    pub(super) fn finish(mut self, whole: ContentHash, pieces: &mut Vec<Piece>) {
+        let mut level = 0;
+        while level + 1 < self.levels.len() {
+            if !self.levels[level].is_empty() {
+                self.close_list(level, pieces);
+            }
+            level += 1;
+        }
+        pieces.push(Piece::encoded(whole, &Object::List(self.levels.pop().unwrap_or_default())));
     }
 
     fn list(&mut self, level: usize, part: Content, pieces: &mut Vec<Piece>) {
