@@ -28,8 +28,15 @@ impl Divergence {
         let (mut abridged, mut cut) = (0, 0);
         let mut queue = BTreeMap::from([(ours, OURS)]);
         *queue.entry(theirs).or_default() |= THEIRS;
-        while queue.values().any(|marks| marks & BELOW_A_BASE == 0) {
+        let is_open = |marks: u8, side: u8| marks & side != 0 && marks & BELOW_A_BASE == 0;
+        // How many queued commits may yet be bases, or only theirs. Once there is none, what only we
+        // have need not be walked: after many merges of one branch, that is all of those merges.
+        let mut open = 1;
+        while open > 0
+            || (abridged & THEIRS != 0 && queue.values().any(|marks| is_open(*marks, OURS)))
+        {
             let Some((seq, mut marks)) = queue.pop_last() else { break };
+            open -= usize::from(is_open(marks, THEIRS));
             let commit = session.require(&COMMITS, &seq)?;
             if matches!(marks, OURS | THEIRS) && commit.pulled.is_some_and(|it| it.partial) {
                 abridged |= marks;
@@ -42,11 +49,33 @@ impl Divergence {
                 found.only_theirs.push((commit.branch, seq));
             }
             for parent in parents(seq, &commit)? {
-                *queue.entry(parent).or_default() |= marks;
+                let queued = queue.entry(parent).or_default();
+                open -= usize::from(is_open(*queued, THEIRS));
+                *queued |= marks;
+                open += usize::from(is_open(*queued, THEIRS));
             }
         }
         Ok(Self { may_lack_a_base: cut != 0 && abridged == OURS + THEIRS, ..found })
     }
+}
+
+/// Whether `earlier` is `later` or one of its ancestors.
+#[cfg(feature = "sync")]
+pub(crate) fn descends(session: &Session, later: Seq, earlier: Seq) -> Result<bool> {
+    if earlier == Seq::ORIGIN {
+        return Ok(true);
+    }
+    let line = session.require(&COMMITS, &earlier)?.branch;
+    let mut queue = BTreeSet::from([later]);
+    while let Some(seq) = queue.pop_last().filter(|seq| *seq >= earlier) {
+        let commit = session.require(&COMMITS, &seq)?;
+        // A branch is one line of commits.
+        if commit.branch == line {
+            return Ok(true);
+        }
+        queue.extend(parents(seq, &commit)?);
+    }
+    Ok(false)
 }
 
 /// Every commit that is a merge base of two of `heads`, with its branch.

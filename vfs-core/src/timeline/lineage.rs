@@ -7,7 +7,7 @@ use vfs_backends::Scan;
 
 use crate::model::{BranchId, FileId, Seq};
 use crate::store::schema::{BRANCHES, CHANGES, COMMITS};
-use crate::store::{Key, Session};
+use crate::store::{BranchRecord, Key, Session};
 use crate::{Error, Result};
 
 /// One branch's own rows, as they were at `seq`.
@@ -21,7 +21,20 @@ pub(crate) struct Layer {
 
 /// A layer, then its parent's at the fork, and so on up to `main`.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Lineage(Arc<[Layer]>);
+pub(crate) struct Lineage(pub(super) Arc<[Layer]>);
+
+/// What a lineage is made from, for one branch.
+pub(super) struct Ancestry {
+    fork: Option<(BranchId, Seq)>,
+    head: Seq,
+    tracking: bool,
+}
+
+impl From<&BranchRecord> for Ancestry {
+    fn from(record: &BranchRecord) -> Self {
+        Self { fork: record.fork, head: record.head.seq, tracking: record.tracking }
+    }
+}
 
 impl Lineage {
     pub(crate) fn head(session: &Session, branch: BranchId) -> Result<Self> {
@@ -36,10 +49,18 @@ impl Lineage {
     }
 
     /// `branch` as it was at `seq`. Before its fork, that is its parent.
-    pub(crate) fn at(session: &Session, mut branch: BranchId, mut seq: Seq) -> Result<Self> {
+    pub(crate) fn at(session: &Session, branch: BranchId, seq: Seq) -> Result<Self> {
+        Self::through(branch, seq, |branch| Ok((&session.require(&BRANCHES, &branch)?).into()))
+    }
+
+    pub(super) fn through(
+        mut branch: BranchId,
+        mut seq: Seq,
+        mut ancestry_of: impl FnMut(BranchId) -> Result<Ancestry>,
+    ) -> Result<Self> {
         let (mut layers, mut is_first) = (Vec::new(), true);
         loop {
-            let record = session.require(&BRANCHES, &branch)?;
+            let record = ancestry_of(branch)?;
             if let Some((parent, head)) = record.fork.filter(|_| record.tracking && is_first) {
                 // It has no rows, and may point at a younger branch.
                 (branch, seq, is_first) = (parent, seq.min(head), false);
@@ -47,7 +68,7 @@ impl Lineage {
             }
             is_first = false;
             if record.fork.is_none_or(|(_, fork)| fork < seq) {
-                layers.push(Layer { branch, seq, at_head: record.head.seq <= seq });
+                layers.push(Layer { branch, seq, at_head: record.head <= seq });
             }
             match record.fork {
                 None => return Ok(Self(layers.into())),
@@ -96,13 +117,26 @@ impl Lineage {
     /// Every id that may differ between two lineages: those changed by a commit in only one.
     pub(crate) fn ids_apart(&self, other: &Self, session: &Session) -> Result<BTreeSet<FileId>> {
         let mut ids = BTreeSet::new();
-        for (this, that) in [(self, other), (other, self)] {
-            for layer in this.layers() {
-                let first = that.seq_on(layer.branch).map_or(Seq::ORIGIN, Seq::next);
-                changed_ids(session, layer.branch, (first, layer.seq), &mut ids)?;
-            }
+        for (branch, seqs) in self.commits_apart(other) {
+            changed_ids(session, branch, seqs, &mut ids)?;
         }
         Ok(ids)
+    }
+
+    /// The commits that are in only one of two lineages, as a first and a last seq on each branch.
+    pub(super) fn commits_apart(&self, other: &Self) -> Vec<(BranchId, (Seq, Seq))> {
+        let pairs = self.0.iter().rev().zip(other.0.iter().rev());
+        let shared = pairs.take_while(|(a, b)| (a.branch, a.seq) == (b.branch, b.seq)).count();
+        let [ours, theirs] = [self, other].map(|lineage| &lineage.0[..lineage.0.len() - shared]);
+        let mut spans = Vec::new();
+        for (this, that) in [(ours, theirs), (theirs, ours)] {
+            for layer in this {
+                let same_branch = that.iter().find(|other| other.branch == layer.branch);
+                let first = same_branch.map_or(Seq::ORIGIN, |other| other.seq.next());
+                spans.extend((first <= layer.seq).then_some((layer.branch, (first, layer.seq))));
+            }
+        }
+        spans
     }
 
     /// Adds the ids that one commit changed.
@@ -119,7 +153,7 @@ fn span(branch: BranchId, first: Seq, last: Seq) -> Scan {
     Scan::range((branch, first).to_bytes(), Some((branch, last.next()).to_bytes()))
 }
 
-fn changed_ids(
+pub(super) fn changed_ids(
     session: &Session,
     branch: BranchId,
     (first, last): (Seq, Seq),

@@ -5,6 +5,8 @@
 
 mod clock;
 mod lineage;
+#[cfg(feature = "sync")]
+mod lineages;
 mod point;
 mod prefetch;
 mod scan;
@@ -12,5 +14,7 @@ mod supersede;
 
 pub(crate) use clock::{FirstMade, last_commit_by, last_commit_surely_by, time_of_next_commit};
 pub(crate) use lineage::{Layer, Lineage};
+#[cfg(feature = "sync")]
+pub(crate) use lineages::Lineages;
 pub(crate) use point::{Dated, Overlay, Point};
 pub(crate) use scan::Rows;

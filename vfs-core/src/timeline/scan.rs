@@ -125,6 +125,37 @@ impl<K: Key, V: Record> Iterator for Rows<K, V> {
     }
 }
 
+#[cfg(feature = "sync")]
+impl Point {
+    /// Every key of a timeline whose row may differ between two points. It scans only the branches
+    /// on which they differ.
+    pub(crate) fn keys_apart<K: Key + Ord, V>(
+        &self,
+        other: &Self,
+        line: &Timeline<K, V>,
+    ) -> Result<std::collections::BTreeSet<K>> {
+        let mut keys = std::collections::BTreeSet::new();
+        for (branch, (first, last)) in self.lineage.commits_apart(&other.lineage) {
+            for shelf in [line.current, line.past] {
+                for stored in self.session.cursor(shelf, Scan::prefix(&branch.to_bytes())) {
+                    let (full, value) = stored?;
+                    let unreadable = || row::unreadable(shelf, &full);
+                    let (mut key, mut until) = (full.get(BRANCH_LEN..).unwrap_or_default(), None);
+                    if shelf == line.past {
+                        let (rest, seq) = key.split_last_chunk().ok_or_else(unreadable)?;
+                        (key, until) = (rest, Some(Seq(u64::from_be_bytes(*seq))));
+                    }
+                    let (since, _) = row::unseal_dated(shelf, &full, value)?;
+                    if until.into_iter().chain([since]).any(|seq| (first..=last).contains(&seq)) {
+                        keys.insert(K::from_bytes(key).ok_or_else(unreadable)?);
+                    }
+                }
+            }
+        }
+        Ok(keys)
+    }
+}
+
 fn own_rows(overlay: Arc<Overlay>, mut scan: Scan) -> Source {
     Box::new(iter::from_fn(move || {
         if scan.is_empty() {
