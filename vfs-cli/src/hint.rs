@@ -1,6 +1,6 @@
 //! The next step after each error.
 
-use vfs_core::{Error, Namespace, Version};
+use vfs_core::{Error, Namespace, TransportFailure, Version};
 
 use crate::failure::Failure;
 
@@ -117,6 +117,21 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::Behind { .. }, _) => "run `vfs pull` with the same remote, then push again",
         (Error::Transport { remote, .. }, _) if remote == "origin" => {
             "this vault has no remote of that name: give a git URL or path, and it is remembered"
+        }
+        (Error::Transport { kind: TransportFailure::Locked, .. }, _) => {
+            "a git that was killed leaves its .lock file; if none is running in that repository, \
+             delete the file there and try again"
+        }
+        (Error::Transport { kind: TransportFailure::TooLarge, .. }, _) => {
+            "even a small push is too large for that host: raise its limit, or make room there; \
+             what was sent is not sent again"
+        }
+        (Error::Transport { kind: TransportFailure::Refused, .. }, _) => {
+            "the host has to let this account write refs under refs/vfs/, and have room: check its \
+             permissions, hooks and quota"
+        }
+        (Error::Transport { kind: TransportFailure::Disconnected, .. }, _) => {
+            "check the connection and run it again: nothing is sent or applied twice"
         }
         (Error::Transport { .. }, _) => {
             "check that `git ls-remote` can read it without asking anything; \

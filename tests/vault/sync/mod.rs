@@ -1,8 +1,12 @@
 //! Push, pull, clone and leases, through real bare repositories.
 
+mod appended;
+mod costs;
 mod forge;
 mod hostile;
 mod leases;
+mod limits;
+mod mirror;
 mod names;
 mod random;
 mod retention;

@@ -50,14 +50,19 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let report = vault.push(&args.target.remote, &cx.actor(Some(&vault))?, &options)?;
     cx.out.sync_report(
         &report,
-        |json| json,
+        |json| json.field("flushed", report.flushed),
         |line| match report.bytes {
             0 => line.plain("Nothing to push to ").name(style::PLAIN, &report.remote),
             bytes => line
                 .plain(format_args!("Pushed {} to ", counted(report.commits, "commit")))
                 .name(style::PLAIN, &report.remote)
                 .plain(": ")
-                .size(bytes),
+                .size(bytes)
+                .plain(if report.flushed {
+                    ""
+                } else {
+                    " (the host does not confirm that it is on disk)"
+                }),
         },
     )
 }

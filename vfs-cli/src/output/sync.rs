@@ -19,6 +19,7 @@ impl Output {
             let label = actor.label.as_deref().unwrap_or_default();
             self.note(format!("new actor: {label} ({})", actor.id));
         }
+        report.warnings.iter().for_each(|warning| self.warning(warning.clone()));
         report.updates.iter().try_for_each(|update| self.name_update(update))?;
         let new_actors = report.new_actors.iter().map(|actor| actor.id.to_string());
         self.item(

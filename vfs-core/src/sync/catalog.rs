@@ -20,7 +20,7 @@ pub(super) struct Slot {
     pack: u32,
     offset: u32,
     len: u32,
-    is_list: bool,
+    pub is_list: bool,
 }
 
 type Cache = VecDeque<(u32, Arc<Vec<u8>>)>;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::git::{Oid, RefUpdate, Swap, until_swapped};
+use super::git::{Oid, Purpose, RefUpdate, Swap, until_swapped};
 use super::link::{LOCK_REFS, Link, set_row};
 use super::wire::{self, Claim};
 use super::{Actor, SyncOptions};
@@ -111,7 +111,7 @@ impl Link {
         let read = |(name, git): (String, Oid)| {
             let opened = reader.read(&git, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
             let (signed, newer_format) = match opened {
-                Err(Error::BadRemote(_)) => (None, None),
+                Err(Error::BadRemote(_)) => self.mirror.verify(&git).map(|()| (None, None))?,
                 Err(newer @ Error::NewerRemote { .. }) => (None, Some(newer)),
                 signed => (Some(signed?), None),
             };
@@ -145,6 +145,24 @@ impl Link {
         rows.try_for_each(|(key, lease)| set_row(writer, &LEASES, key, Some(record_of(lease))))
     }
 
+    /// Sets a lock and moves the turn.
+    fn take_lock(&self, lock: RefUpdate, turn: RefUpdate) -> Result<Swap<()>> {
+        if let Some(swap) = self.mirror.swap_atomically(&[lock.clone(), turn.clone()])? {
+            return Ok(swap.map(drop));
+        }
+        // With the lock set first, whoever reads our turn also sees our lock. Of those who read the
+        // turn before, one moves it, and the others take their locks back.
+        if let Swap::Lost(error) = self.mirror.swap(std::slice::from_ref(&lock))? {
+            return Ok(Swap::Lost(error));
+        }
+        let swap = self.mirror.swap(&[turn]);
+        if !matches!(swap, Ok(Swap::Done(_))) {
+            let undo = RefUpdate { name: lock.name, old: lock.new, new: lock.old };
+            self.mirror.swap(&[undo]).map_err(unrecorded)?;
+        }
+        Ok(swap?.map(drop))
+    }
+
     fn save_leases(&self, connection: &Connection, leases: &[Lease]) -> Result<()> {
         let (store, mut writer) = connection.write()?;
         self.remember(&mut writer, None)?;
@@ -159,8 +177,8 @@ pub(crate) fn leases(connection: &Connection, remote: Option<&str>) -> Result<Ve
         None => stored_leases(&connection.read()?.1)?,
         Some(remote) => {
             let link = Link::open(connection, remote, &SyncOptions::new())?;
-            link.mirror.fetch(&[LOCK_REFS])?;
-            let leases = live(link.readable_locks()?);
+            let fetch = || link.mirror.fetch(&[LOCK_REFS]).and_then(|()| link.readable_locks());
+            let leases = live(link.mirror.repairing(fetch)?);
             link.save_leases(connection, &leases).map(|()| leases)?
         }
     };
@@ -199,7 +217,7 @@ pub(crate) fn acquire(
         return store.commit(writer).map(|()| lease);
     };
     let link = Link::open(connection, remote, &SyncOptions::new())?;
-    until_swapped(|| {
+    until_swapped(&link.mirror, || {
         // The turn first: a lease that is taken after this fetch then makes ours fail.
         link.mirror.fetch(&[TURN_REF])?;
         let turn = link.mirror.refs(TURN_REF)?.pop().map(|(_, git)| git);
@@ -215,10 +233,9 @@ pub(crate) fn acquire(
             wire::seal(actor, &Claim { path: path.as_bytes().to_vec(), acquired, expires })?;
         let mut importer = link.mirror.importer()?;
         let file = (LEASE_FILE.to_owned(), importer.blob(&signed)?);
-        importer.commit(None, "vfs lease", &[file])?;
-        let new = importer.finish()?.pop();
+        let new = Some(importer.commit(Purpose::Lease, None, &[file])?);
         let turn = RefUpdate { name: TURN_REF.into(), old: turn, new: new.clone() };
-        let swap = link.mirror.swap(&[RefUpdate { name, old, new }, turn])?;
+        let swap = link.take_lock(RefUpdate { name, old, new }, turn)?;
         if let Swap::Done(()) = swap {
             held.retain(|other| other.path != path);
             held.push(lease.clone());
@@ -250,7 +267,7 @@ pub(crate) fn release(
         return store.commit(writer);
     };
     let link = Link::open(connection, remote, &SyncOptions::new())?;
-    until_swapped(|| {
+    until_swapped(&link.mirror, || {
         link.mirror.fetch(&[LOCK_REFS])?;
         let (mut locks, name) = (link.locks()?, ref_of(path));
         let Some(lock) = locks.extract_if(.., |lock| lock.name == name).next() else {
@@ -258,7 +275,8 @@ pub(crate) fn release(
         };
         lock.newer_format.filter(|_| !options.force).map_or(Ok(()), Err)?;
         may_end(lock.lease.as_ref())?;
-        let swap = link.mirror.swap(&[RefUpdate { name, old: Some(lock.git), new: None }])?;
+        let swap =
+            link.mirror.swap(&[RefUpdate { name, old: Some(lock.git), new: None }])?.map(drop);
         if let Swap::Done(()) = swap {
             link.save_leases(connection, &live(locks)).map_err(unrecorded)?;
         }

@@ -25,7 +25,7 @@ const MAX_NAME_LEN: usize = 64;
 pub struct Remote {
     /// What the vault calls it. Its tracking branches start with this and a slash.
     pub name: String,
-    /// Its URL or path, without any credential.
+    /// Its URL or path, without any password or token.
     pub address: String,
 }
 
@@ -43,7 +43,7 @@ pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
     let record =
         session.get(&REMOTES, &name)?.ok_or_else(|| Error::unknown(Namespace::Remote, &name))?;
     drop(session);
-    let _lock = Mirror::discard(&store, &record.address)?;
+    let _lock = Mirror::discard(&store, &Address::of_url(&record.address))?;
     let (store, mut writer) = connection.write()?;
     let session = writer.session.clone();
     writer.delete(&REMOTES, &name)?;
@@ -62,6 +62,8 @@ pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
 pub(super) struct Link {
     pub name: Label,
     pub mirror: Mirror,
+    /// The address to keep for it.
+    remembered: String,
     /// What the vault remembers of it no longer counts.
     forget: bool,
 }
@@ -78,7 +80,13 @@ impl Link {
         drop(session);
         let named = known.iter().find(|known| known.name == remote);
         let address = Address::parse(named.map_or(remote, |known| &known.address))?;
-        let same = named.or_else(|| known.iter().find(|known| known.address == address.shown));
+        let is_same =
+            |known: &&Remote| Address::of_url(&known.address).repository == address.repository;
+        let same = named.or_else(|| known.iter().find(is_same));
+        // An address without a user name, as one with a password is kept, leaves the known name.
+        let kept = same.filter(|_| address.shown == address.repository);
+        let remembered =
+            kept.filter(is_same).map_or(&address.shown, |known| &known.address).clone();
         let name = match (&options.name, same) {
             (Some(name), Some(known)) if *name != known.name => {
                 return Err(Error::InvalidInput(format!(
@@ -94,7 +102,7 @@ impl Link {
         if options.forget {
             mirror.reset()?;
         }
-        Ok(Self { name, mirror, forget: options.forget })
+        Ok(Self { name, mirror, remembered, forget: options.forget })
     }
 
     /// Starts the keys of this remote's rows.
@@ -154,8 +162,7 @@ impl Link {
                 writer.delete(&AGREED, &row?.0)?;
             }
         }
-        let (address, seen) =
-            (self.mirror.address.shown.clone(), self.seen(&writer.session)?.max(end));
+        let (address, seen) = (self.remembered.clone(), self.seen(&writer.session)?.max(end));
         set_row(writer, &REMOTES, &self.name, Some(RemoteRecord { address, seen }))
     }
 }

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::link::{Link, set_row};
 use super::wire::{NameKind, Named};
-use crate::history::Divergence;
 use crate::model::{BranchId, GlobalId, Label, Namespace, Seq, Time};
 use crate::store::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::store::{BranchRecord, CommitRef, Session, Writer};
@@ -73,11 +72,6 @@ fn local_names(session: &Session) -> Result<BTreeMap<Named, CommitRef>> {
         names.insert((NameKind::Snapshot, name), CommitRef { seq, global_id });
     }
     Ok(names)
-}
-
-/// Whether `earlier` is `later` or one of its ancestors.
-pub(super) fn descends(session: &Session, later: Seq, earlier: Seq) -> Result<bool> {
-    Ok(earlier <= later && Divergence::of(session, later, earlier)?.only_theirs.is_empty())
 }
 
 /// A branch that starts at a commit, and has none of its own yet.

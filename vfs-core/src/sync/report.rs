@@ -67,6 +67,11 @@ pub struct SyncReport {
     pub new_actors: Vec<KnownActor>,
     /// Whether a push added a snapshot of the log, or a clone started from one.
     pub log_snapshot: bool,
+    /// Whether what a push sent is known to be on the remote's disk. That takes a path, or an ssh
+    /// account that can run a shell. Any other host decides for itself when to sync.
+    pub flushed: bool,
+    /// What went wrong without stopping it, as text for people.
+    pub warnings: Vec<String>,
 }
 
 impl SyncReport {

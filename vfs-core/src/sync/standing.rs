@@ -6,7 +6,7 @@ use crate::Result;
 use crate::model::{FileId, Label, Seq, Version};
 use crate::store::schema::{FILE_META, FILE_TAGS, FILES, TAGS, VERSIONS};
 use crate::store::{FileRecord, Origin, Session, TagRecord, VersionState};
-use crate::timeline::{Lineage, Point};
+use crate::timeline::{Lineage, Lineages, Point};
 use crate::view::Annotations;
 
 #[derive(Debug, Clone)]
@@ -34,6 +34,31 @@ pub(super) struct Stage {
     is_annotated: bool,
 }
 
+/// Makes the stages of many commits in a session that does not change, and shares the reads that
+/// grow with the depth of their branches.
+pub(super) struct Stages {
+    lineages: Lineages,
+    origin: Stage,
+}
+
+impl Stages {
+    pub(super) fn new(session: &Session) -> Result<Self> {
+        Ok(Self {
+            lineages: Lineages::new(session.clone()),
+            origin: Stage::at(session, Seq::ORIGIN)?,
+        })
+    }
+
+    pub(super) fn at(&mut self, seq: Seq) -> Result<Stage> {
+        Ok(self.origin.moved_to(self.lineages.of_commit(seq)?))
+    }
+
+    /// What stands in for `stage` in the reads of one entry.
+    pub(super) fn narrowed_to(&mut self, stage: &Stage, id: FileId) -> Result<Stage> {
+        Ok(stage.moved_to(self.lineages.narrowed_to(&stage.point.lineage, id)?))
+    }
+}
+
 impl Stage {
     pub(super) fn at(session: &Session, seq: Seq) -> Result<Self> {
         let rows = session.state()?.rows;
@@ -43,6 +68,10 @@ impl Stage {
             point: Point::new(session.clone(), Lineage::of_commit(session, seq)?),
             is_annotated,
         })
+    }
+
+    fn moved_to(&self, lineage: Lineage) -> Self {
+        Self { point: self.point.moved_to(lineage), is_annotated: self.is_annotated }
     }
 
     pub(super) fn entry(&self, id: FileId) -> Result<Option<Standing>> {
@@ -63,15 +92,13 @@ impl Stage {
 
     /// The tags that are defined otherwise here than in `before`; `None` where one is not defined.
     pub(super) fn tags_since(&self, before: &Self) -> Result<BTreeMap<Label, Option<TagRecord>>> {
-        let mut old: BTreeMap<_, _> = before.point.rows(&TAGS, &()).collect::<Result<_>>()?;
         let mut changed = BTreeMap::new();
-        for row in self.point.rows(&TAGS, &()) {
-            let (name, record) = row?;
-            if old.remove(&name).as_ref() != Some(&record) {
-                changed.insert(name, Some(record));
+        for name in self.point.keys_apart(&before.point, &TAGS)? {
+            let record = self.point.get(&TAGS, &name)?;
+            if record != before.point.get(&TAGS, &name)? {
+                changed.insert(name, record);
             }
         }
-        changed.extend(old.into_keys().map(|name| (name, None)));
         Ok(changed)
     }
 

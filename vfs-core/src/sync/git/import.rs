@@ -1,4 +1,4 @@
-//! Adding any number of objects to a mirror through one `git fast-import`.
+//! Adding a commit with any number of files to a mirror through one `git fast-import`.
 
 use std::io::Write;
 use std::process::Stdio;
@@ -12,12 +12,22 @@ use crate::model::Time;
 #[derive(Debug, Clone, Copy)]
 pub(in crate::sync) struct Blob(u64);
 
+/// What a commit is for. The mirror keeps the last of each kind under a ref, so that a fetch does
+/// not bring back what was pushed from here.
+#[derive(Clone, Copy)]
+pub(in crate::sync) enum Purpose {
+    /// The push of this number, which has only its own files.
+    Log(u64),
+    /// A snapshot, or a part of one, which keeps its parent's files.
+    Snapshot,
+    Lease,
+}
+
 /// Dropping it makes no commit.
 pub(in crate::sync) struct Importer {
     address: Address,
     git: Running,
     marks: u64,
-    commits: usize,
     /// The length of all the blobs.
     pub bytes: u64,
 }
@@ -27,7 +37,7 @@ impl Mirror {
         let mut command = self.git();
         command.args(["fast-import", "--quiet", "--force", "--done", "--depth=0"]);
         let git = self.start(command.stdin(Stdio::piped()))?;
-        Ok(Importer { address: self.address.clone(), git, marks: 0, commits: 0, bytes: 0 })
+        Ok(Importer { address: self.address.clone(), git, marks: 0, bytes: 0 })
     }
 }
 
@@ -38,39 +48,39 @@ impl Importer {
         self.send(bytes).map(|()| Blob(self.marks))
     }
 
-    /// Adds a commit that has only these files. Its author is nobody: the signatures are inside.
+    /// Makes the commit. Its author is nobody: the signatures are inside.
     pub(in crate::sync) fn commit(
-        &mut self,
+        mut self,
+        purpose: Purpose,
         parent: Option<&Oid>,
-        message: &str,
         files: &[(String, Blob)],
-    ) -> Result<()> {
-        (self.marks, self.commits) = (self.marks + 1, self.commits + 1);
-        let (mark, now) = (self.marks, Time::now().seconds().max(0));
-        let mut text = format!("commit refs/outgoing/{}\nmark :{mark}\n", self.commits);
+    ) -> Result<Oid> {
+        let (name, message, start) = match purpose {
+            Purpose::Log(number) => ("log", format!("vfs push {number}"), "deleteall\n"),
+            Purpose::Snapshot => ("snapshot", "vfs snapshot".into(), ""),
+            Purpose::Lease => ("lease", "vfs lease".into(), ""),
+        };
+        let (mark, now) = (self.marks + 1, Time::now().seconds().max(0));
+        let mut text = format!("commit refs/outgoing/{name}\nmark :{mark}\n");
         text += &format!("committer vfs <vfs@localhost> {now} +0000\n");
         text += &format!("data {}\n{message}\n", message.len() + 1);
-        text.extend(parent.map(|parent| format!("from {parent}\ndeleteall\n")));
+        text.extend(parent.map(|parent| format!("from {parent}\n{start}")));
         text.extend(files.iter().map(|(path, blob)| format!("M 100644 :{} {path}\n", blob.0)));
-        self.send(format!("{text}\nget-mark :{mark}\n").as_bytes())
-    }
-
-    /// The commits, in the order in which they were added.
-    pub(in crate::sync) fn finish(mut self) -> Result<Vec<Oid>> {
-        self.send(b"done\n")?;
-        let output = self.git.finish().map_err(|message| self.address.failure(&message))?;
-        let ids: Vec<_> =
-            String::from_utf8_lossy(&output).lines().map(|id| Oid(id.into())).collect();
-        if ids.len() != self.commits {
-            return Err(self.address.failure("git did not name the commits that it made"));
+        self.send(format!("{text}\nget-mark :{mark}\ndone\n").as_bytes())?;
+        let output = self.git.finish().map_err(|failure| self.address.git_failure(&failure))?;
+        match String::from_utf8_lossy(&output).trim() {
+            "" => Err(self.address.failure("git did not name the commit that it made")),
+            id => Ok(Oid(id.into())),
         }
-        Ok(ids)
     }
 
     fn send(&mut self, bytes: &[u8]) -> Result<()> {
         match self.git.child.stdin.as_mut().map(|pipe| pipe.write_all(bytes)) {
             Some(Ok(())) => Ok(()),
-            _ => Err(self.address.failure(&self.git.finish().err().unwrap_or("git ended".into()))),
+            _ => Err(match self.git.finish() {
+                Err(failure) => self.address.git_failure(&failure),
+                Ok(_) => self.address.failure("git ended"),
+            }),
         }
     }
 }

@@ -1,63 +1,33 @@
-//! Fetching into a mirror, and changing a remote's refs by compare-and-swap.
+//! The bare repository that a vault keeps for each remote, and fetching into it.
 
 use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{io, thread};
 
+use super::failure::GitFailure;
 use super::program::{Running, git};
+use super::route::{Route, Routes};
 use super::{Address, Oid};
 use crate::connection::Store;
-use crate::model::{ContentHash, GlobalId};
+use crate::model::ContentHash;
 use crate::{Error, Result, host};
 
 /// Written once `git init` is done. It holds the repository's object format.
 const READY: &str = "ready";
-const ATTEMPTS: u32 = 24;
+const SHA1: &str = "sha1";
+const SHA256: &str = "sha256";
 
 /// What was fetched from one remote. It is only a cache, and one process uses a vault's at a time.
 pub(in crate::sync) struct Mirror {
     pub address: Address,
-    dir: PathBuf,
+    pub(super) dir: PathBuf,
+    pub(super) routes: OnceLock<Routes>,
     lock: File,
     _scratch: Option<tempfile::TempDir>,
-}
-
-/// `None` for a ref that is absent.
-pub(in crate::sync) struct RefUpdate {
-    pub name: String,
-    pub old: Option<Oid>,
-    pub new: Option<Oid>,
-}
-
-/// How a compare-and-swap went.
-pub(in crate::sync) enum Swap<T> {
-    Done(T),
-    /// Nothing changed. It is worth looking at the remote again, and this is the error otherwise.
-    Lost(Error),
-}
-
-impl<T> Swap<T> {
-    pub(in crate::sync) fn map<U>(self, done: impl FnOnce(T) -> U) -> Swap<U> {
-        match self {
-            Self::Done(value) => Swap::Done(done(value)),
-            Self::Lost(error) => Swap::Lost(error),
-        }
-    }
-}
-
-pub(in crate::sync) fn until_swapped<T>(mut attempt: impl FnMut() -> Result<Swap<T>>) -> Result<T> {
-    let mut lost = 0;
-    loop {
-        match attempt()? {
-            Swap::Done(value) => return Ok(value),
-            Swap::Lost(error) if lost == ATTEMPTS => return Err(error),
-            Swap::Lost(_) => lost += 1,
-        }
-        // Rivals that all wait alike would meet again.
-        thread::sleep(Duration::from_micros(40) * lost * u32::from(GlobalId::random()?.0[0]));
-    }
 }
 
 impl Mirror {
@@ -67,55 +37,73 @@ impl Mirror {
             None => tempfile::tempdir().map(|dir| (dir.path().to_owned(), Some(dir)))?,
         };
         let lock = lock(&all, store.lock_timeout)?;
-        let dir = dir_of(&all, &address.shown);
-        let mirror = Self { address, dir, lock, _scratch: scratch };
-        if mirror.dir.join(READY).exists() {
-            remove_stale_locks(&mirror.dir).map_err(Error::own_file(&mirror.dir))?;
-        } else {
+        let dir = dir_of(&all, &address);
+        let mirror = Self { address, dir, routes: OnceLock::new(), lock, _scratch: scratch };
+        if mirror.object_format().is_none() || remove_stale_locks(&mirror.dir).is_err() {
             mirror.reset()?;
         }
         Ok(mirror)
     }
 
     /// Removes the mirror of an address, and keeps other syncs out while the result lives.
-    pub(in crate::sync) fn discard(store: &Store, shown: &str) -> Result<Option<File>> {
+    pub(in crate::sync) fn discard(store: &Store, address: &Address) -> Result<Option<File>> {
         let Some(all) = store.home.as_ref().map(|home| home.mirrors_dir()) else { return Ok(None) };
         let lock = lock(&all, store.lock_timeout)?;
-        remove(&dir_of(&all, shown)).map(|()| Some(lock))
+        remove(&dir_of(&all, address)).map(|()| Some(lock))
     }
 
     /// Drops all that was fetched.
     pub(in crate::sync) fn reset(&self) -> Result<()> {
-        self.create("sha1")
+        self.create(self.object_format().unwrap_or(SHA1))
+    }
+
+    fn object_format(&self) -> Option<&'static str> {
+        let written = fs::read(self.dir.join(READY)).ok()?;
+        [SHA1, SHA256].into_iter().find(|format| format.as_bytes() == written)
     }
 
     fn create(&self, format: &str) -> Result<()> {
         remove(&self.dir)?;
-        let format_flag = format!("--object-format={format}");
-        self.run(self.git().args(["init", "--bare", "--quiet", "--template=", &format_flag]))?;
-        fs::write(self.dir.join(READY), format).map_err(Error::own_file(&self.dir))
+        let mut init = self.git();
+        init.args(["init", "--bare", "--quiet", "--template="]);
+        // Every git can read this format, and a vault may be used with more than one.
+        init.arg(format!("--object-format={format}")).env("GIT_DEFAULT_REF_FORMAT", "files");
+        self.run(&mut init)?;
+        let finish = || {
+            // `git init` syncs nothing.
+            for name in ["HEAD", "config"] {
+                File::open(self.dir.join(name))?.sync_all()?;
+            }
+            let mut ready = File::create(self.dir.join(READY))?;
+            ready.write_all(format.as_bytes()).and_then(|()| ready.sync_all())
+        };
+        finish().map_err(Error::own_file(&self.dir))
     }
 
-    /// Starts again in git's other object format, if git's message says that the remote has that.
-    fn adapts_to(&self, message: &str) -> Result<bool> {
-        // The first is a fetch's, and the second a push's. ssh has algorithms to complain of too.
-        if !["mismatched algorithms", "repository's hash algorithm"]
-            .iter()
-            .any(|it| message.contains(it))
-        {
+    /// Starts again in git's other object format, if git has said that the remote has that.
+    pub(super) fn adapts_to(&self, failure: &GitFailure) -> Result<bool> {
+        if !failure.is_other_object_format() {
             return Ok(false);
         }
-        let is_sha1 = fs::read(self.dir.join(READY)).is_ok_and(|format| format == b"sha1");
-        self.create(if is_sha1 { "sha256" } else { "sha1" }).map(|()| true)
+        // Not from our own note: git takes a mirror that has lost its `config` for SHA-1.
+        let current = self.run(self.git().args(["rev-parse", "--show-object-format"]))?;
+        self.create(if current.trim() == SHA1 { SHA256 } else { SHA1 }).map(|()| true)
+    }
+
+    /// Removes a mirror that holds nothing, so that a mistyped address leaves nothing behind.
+    pub(super) fn remove_if_empty(&self) -> Result<()> {
+        let is_empty = self.refs("refs/").is_ok_and(|refs| refs.is_empty());
+        if is_empty { remove(&self.dir) } else { Ok(()) }
     }
 
     /// Makes the refs that start with these prefixes what they are on the remote.
     pub(in crate::sync) fn fetch(&self, prefixes: &[&str]) -> Result<()> {
+        let is_local = matches!(self.routes()?.fetch, Route::Local(_));
         let fetch = || {
             let mut command = self.git();
             command.args(["-c", "gc.auto=0", "fetch", "--prune", "--no-tags", "--quiet"]);
             command.args(["--no-write-fetch-head", "--no-recurse-submodules"]);
-            if self.address.is_path() {
+            if is_local {
                 // Looking for deltas between compressed packs would take most of the time.
                 command.arg("--upload-pack=git -c pack.window=0 -c pack.compression=0 upload-pack");
             }
@@ -125,14 +113,10 @@ impl Mirror {
             )
         };
         let fetched = match fetch() {
-            Err(message) if self.adapts_to(&message)? => fetch(),
+            Err(failure) if self.adapts_to(&failure)? => fetch(),
             fetched => fetched,
         };
-        if fetched.is_err() && self.refs("refs/vfs/").is_ok_and(|refs| refs.is_empty()) {
-            // A mistyped address leaves nothing behind.
-            remove(&self.dir)?;
-        }
-        fetched.map(drop).map_err(|message| self.address.failure(&message))
+        fetched.map(drop).map_err(|failure| self.address.git_failure(&failure))
     }
 
     /// The fetched ref of this name, or those in this folder.
@@ -141,13 +125,24 @@ impl Mirror {
         Ok(parse_refs(&self.run(self.git().args(["for-each-ref", format, name]))?))
     }
 
-    /// The remote's refs that match a pattern, without fetching them.
-    pub(in crate::sync) fn remote_refs(&self, pattern: &str) -> Result<Vec<(String, Oid)>> {
+    /// The remote's refs that match any of the patterns, without fetching them.
+    pub(in crate::sync) fn remote_refs(&self, patterns: &[&str]) -> Result<Vec<(String, Oid)>> {
         let listed =
-            self.run(self.git().args(["ls-remote", "--", &self.address.given, pattern]))?;
+            self.run(self.git().args(["ls-remote", "--", &self.address.given]).args(patterns))?;
         // git also matches the ends of longer names.
-        let start = pattern.trim_end_matches('*');
-        Ok(parse_refs(&listed).into_iter().filter(|(name, _)| name.starts_with(start)).collect())
+        let is_meant = |name: &str| {
+            patterns.iter().any(|pattern| name.starts_with(pattern.trim_end_matches('*')))
+        };
+        Ok(parse_refs(&listed).into_iter().filter(|(name, _)| is_meant(name)).collect())
+    }
+
+    /// Where one ref is on the remote.
+    pub(in crate::sync) fn remote_ref(&self, name: &str) -> Result<Option<Oid>> {
+        Ok(self
+            .remote_refs(&[name])?
+            .into_iter()
+            .find(|found| found.0 == name)
+            .map(|found| found.1))
     }
 
     /// A commit and its first parents, the oldest first.
@@ -155,42 +150,6 @@ impl Mirror {
         let listed =
             self.run(self.git().args(["rev-list", "--first-parent", "--reverse", &tip.0]))?;
         Ok(listed.lines().map(|line| Oid(line.into())).collect())
-    }
-
-    /// Makes all of the updates on the remote or none, if its refs are as expected.
-    pub(in crate::sync) fn swap(&self, updates: &[RefUpdate]) -> Result<Swap<()>> {
-        let Some(first) = updates.first() else { return Ok(Swap::Done(())) };
-        let hex = |oid: &Option<Oid>| oid.as_ref().map_or(String::new(), Oid::to_string);
-        let mut command = self.git();
-        command.args(["push", "--quiet", "--no-verify", "--no-signed", "--no-follow-tags"]);
-        command.arg("--no-recurse-submodules").args((updates.len() > 1).then_some("--atomic"));
-        if self.address.is_path() {
-            // By default git syncs neither loose objects nor refs.
-            command.arg("--receive-pack=git -c core.fsync=all receive-pack");
-        }
-        for RefUpdate { name, old, .. } in updates {
-            command.arg(format!("--force-with-lease={name}:{}", hex(old)));
-        }
-        command.args(["--", &self.address.given]);
-        command.args(updates.iter().map(|update| format!("{}:{}", hex(&update.new), update.name)));
-        let Err(message) = self.attempt(&mut command) else { return Ok(Swap::Done(())) };
-        let failure = self.address.failure(&message);
-        if self.adapts_to(&message)? {
-            return Ok(Swap::Lost(failure));
-        }
-        // The connection may have been lost after the remote had done it.
-        let Ok(found) = self.remote_refs(&first.name) else {
-            return Err(Error::OutcomeUnknown(Box::new(failure)));
-        };
-        let now = found.into_iter().find(|(name, _)| *name == first.name).map(|(_, oid)| oid);
-        let is_race = ["stale info", "cannot lock ref", "incorrect old value", "already exists"]
-            .iter()
-            .any(|sign| message.contains(sign));
-        match now {
-            Some(now) if Some(&now) == first.new.as_ref() => Ok(Swap::Done(())),
-            now if is_race || now != first.old => Ok(Swap::Lost(failure)),
-            _ => Err(failure),
-        }
     }
 
     /// Drops the fetched refs in these folders, and then what no ref needs if much has gathered.
@@ -208,32 +167,45 @@ impl Mirror {
     }
 
     pub(super) fn start(&self, command: &mut Command) -> Result<Running> {
-        Running::start(command, self.scratch()).map_err(|message| self.address.failure(&message))
+        Running::start(command, self.scratch())
+            .map_err(|failure| self.address.git_failure(&failure))
     }
 
     fn scratch(&self) -> &Path {
         self.dir.parent().unwrap_or(&self.dir)
     }
 
-    fn run(&self, command: &mut Command) -> Result<String> {
-        self.attempt(command).map_err(|message| self.address.failure(&message))
+    /// Runs git to its end, and returns its standard output.
+    pub(super) fn run(&self, command: &mut Command) -> Result<String> {
+        let printed =
+            self.attempt(command).map_err(|failure| self.address.git_failure(&failure))?;
+        Ok(printed.stdout)
     }
 
-    fn attempt(&self, command: &mut Command) -> Result<String, String> {
+    pub(super) fn attempt(&self, command: &mut Command) -> Result<Printed, GitFailure> {
         // As its input git shares the lock, and so keeps it if it outlives this process.
-        command.stdin(self.lock.try_clone().map_err(|cause| cause.to_string())?);
-        let output = Running::start(command, self.scratch())?.finish()?;
-        Ok(String::from_utf8_lossy(&output).into_owned())
+        let lock = self.lock.try_clone().map_err(|cause| GitFailure::NotRun(cause.to_string()))?;
+        let mut git = Running::start(command.stdin(lock), self.scratch())?;
+        let stdout = String::from_utf8_lossy(&git.finish()?).into_owned();
+        Ok(Printed { stdout, stderr: git.stderr() })
     }
 }
 
-fn dir_of(all: &Path, shown: &str) -> PathBuf {
-    all.join(&ContentHash::of(shown.as_bytes()).to_string()[..24])
+/// The output of a git that succeeded.
+pub(super) struct Printed {
+    pub stdout: String,
+    pub stderr: String,
+}
+
+fn dir_of(all: &Path, address: &Address) -> PathBuf {
+    all.join(&ContentHash::of(address.repository.as_bytes()).to_string()[..24])
 }
 
 fn remove(mirror: &Path) -> Result<()> {
     // Half removed, it must not pass for whole.
     let _ = fs::remove_file(mirror.join(READY));
+    // Damage may have left a file in the directory's place.
+    let _ = fs::remove_file(mirror);
     host::remove_tree(mirror)
 }
 

@@ -1,15 +1,21 @@
 //! The `git` program, as a transport. It works on a mirror: a bare repository of the vault's own.
 
 mod address;
+mod failure;
+mod flush;
 mod import;
 mod mirror;
 mod program;
 mod read;
+mod repair;
+mod route;
+mod swap;
 
 pub(super) use address::Address;
-pub(super) use import::{Blob, Importer};
-pub(super) use mirror::{Mirror, RefUpdate, Swap, until_swapped};
+pub(super) use import::{Blob, Importer, Purpose};
+pub(super) use mirror::Mirror;
 pub(super) use read::Reader;
+pub(super) use swap::{Pushed, RefUpdate, Swap, until_swapped};
 
 /// A git object's id, in hex.
 #[derive(Debug, Clone, PartialEq, Eq)]

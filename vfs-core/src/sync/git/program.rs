@@ -1,28 +1,49 @@
 //! Starting git so that only its arguments and the user's settings steer it, and it never prompts.
 
 use std::env;
+use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-/// The variables of git's that say how to reach a remote. The others say which repository to use,
-/// or are meant for a caller's own git, as in a hook.
-const KEPT: [&str; 10] = [
-    "GIT_SSH",
-    "GIT_SSL_",
-    "GIT_PROXY_",
-    "GIT_HTTP_",
-    "GIT_ASKPASS",
-    "GIT_CONFIG_",
-    "GIT_EXEC_PATH",
-    "GIT_ALLOW_PROTOCOL",
-    "GIT_PROTOCOL_FROM_USER",
-    "GIT_CEILING_DIRECTORIES",
+use super::failure::GitFailure;
+
+/// The variables that would point git at another repository, or change how it treats ours. A hook
+/// that runs vfs has several of them set. All others pass, since a credential helper or an ssh
+/// command may read any name.
+const REMOVED: [&str; 26] = [
+    "GIT_ALLOC_LIMIT",
+    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+    "GIT_ATTR_SOURCE",
+    "GIT_COMMON_DIR",
+    "GIT_CONFIG",
+    "GIT_CURL_VERBOSE",
+    "GIT_DEFAULT_HASH",
+    "GIT_DEFAULT_REF_FORMAT",
+    "GIT_DIR",
+    "GIT_FLUSH",
+    "GIT_GRAFT_FILE",
+    "GIT_IMPLICIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_INTERNAL_SUPER_PREFIX",
+    "GIT_MMAP_LIMIT",
+    "GIT_NAMESPACE",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_PREFIX",
+    "GIT_PROTOCOL",
+    "GIT_QUARANTINE_PATH",
+    "GIT_REF_PARANOIA",
+    "GIT_REPLACE_REF_BASE",
+    "GIT_SHALLOW_FILE",
+    "GIT_TEMPLATE_DIR",
+    "GIT_TEST_FSYNC",
+    "GIT_WORK_TREE",
 ];
 
-/// Packs are compressed already, and no two are alike.
-const SETTINGS: [&str; 9] = [
+/// These override the user's settings, which are meant for repositories of code.
+const SETTINGS: &[&str] = &[
+    // Packs are compressed already, and no two are alike.
     "core.compression=0",
     "core.looseCompression=0",
     "pack.compression=0",
@@ -30,18 +51,45 @@ const SETTINGS: [&str; 9] = [
     // A mapped pack counts as memory.
     "core.packedGitWindowSize=16m",
     "core.packedGitLimit=64m",
+    // By default git syncs neither loose objects nor refs.
+    "core.fsync=all",
+    "core.fsyncMethod=fsync",
+    // Nothing runs, or is written, beside what was asked for.
     "core.hooksPath=/dev/null",
     "maintenance.auto=false",
     "gc.autoDetach=false",
+    "core.logAllRefUpdates=false",
+    "core.commitGraph=false",
+    "gc.writeCommitGraph=false",
+    "fetch.writeCommitGraph=false",
+    // With `noop`, every fetch would bring the whole log again.
+    "fetch.negotiationAlgorithm=default",
+    // An empty value clears the list. A host that takes no options refuses a push that has any.
+    "push.pushOption=",
+    "push.negotiate=false",
+    "push.useForceIfIncludes=false",
+    // git's messages are read by a program.
+    "color.advice=false",
+    "color.push=false",
+    "color.remote=false",
+    "color.transport=false",
 ];
 
-const MAX_MESSAGE_LEN: u64 = 2048;
+/// How much is read from the end of git's standard error.
+const MAX_STDERR_LEN: u64 = 1 << 20;
+
+/// Whether a variable makes git trace to standard error, where that would bury its messages.
+fn traces_to_stderr(name: &str, value: &OsStr) -> bool {
+    name.starts_with("GIT_TRACE")
+        && name != "GIT_TRACE_REDACT"
+        && ["1", "2", "true"].iter().any(|on| value.eq_ignore_ascii_case(on))
+}
 
 pub(super) fn git(mirror: &Path) -> Command {
     let mut command = Command::new("git");
-    for (name, _) in env::vars_os() {
+    for (name, value) in env::vars_os() {
         let text = name.to_string_lossy();
-        if text.starts_with("GIT_") && !KEPT.iter().any(|kept| text.starts_with(kept)) {
+        if REMOVED.contains(&&*text) || traces_to_stderr(&text, &value) {
             command.env_remove(&name);
         }
     }
@@ -64,36 +112,40 @@ pub(super) struct Running {
 }
 
 impl Running {
-    pub(super) fn start(command: &mut Command, scratch: &Path) -> Result<Self, String> {
+    pub(super) fn start(command: &mut Command, scratch: &Path) -> Result<Self, GitFailure> {
         let mut start = || {
             let errors = tempfile::tempfile_in(scratch)?;
             let child = command.stdout(Stdio::piped()).stderr(errors.try_clone()?).spawn()?;
             Ok(Self { child, errors })
         };
-        start().map_err(|cause: io::Error| format!("cannot run the `git` program: {cause}"))
+        start().map_err(|cause: io::Error| {
+            GitFailure::NotRun(format!("cannot run the `git` program: {cause}"))
+        })
     }
 
     /// Its output, or what it said as it failed.
-    pub(super) fn finish(&mut self) -> Result<Vec<u8>, String> {
+    pub(super) fn finish(&mut self) -> Result<Vec<u8>, GitFailure> {
         drop(self.child.stdin.take());
         let mut output = Vec::new();
         let read = self.child.stdout.take().map(|mut pipe| pipe.read_to_end(&mut output));
         match (self.child.wait(), read) {
             (Ok(status), None | Some(Ok(_))) if status.success() => Ok(output),
-            (Ok(status), _) => Err(self.message().unwrap_or(format!("git ended with {status}"))),
-            (Err(cause), _) => Err(format!("cannot wait for git: {cause}")),
+            (Ok(status), _) => Err(GitFailure::Ended { status, stderr: self.stderr() }),
+            (Err(cause), _) => Err(GitFailure::NotRun(format!("cannot wait for git: {cause}"))),
         }
     }
 
-    fn message(&mut self) -> Option<String> {
+    /// What a git that has finished wrote to standard error.
+    pub(super) fn stderr(&mut self) -> String {
         let mut bytes = Vec::new();
-        self.errors.rewind().ok()?;
-        (&self.errors).take(MAX_MESSAGE_LEN).read_to_end(&mut bytes).ok()?;
-        let text = String::from_utf8_lossy(&bytes);
-        let lines = text.lines().map(|line| line.trim().trim_start_matches("fatal: "));
-        let lines: Vec<_> =
-            lines.filter(|line| !line.is_empty() && !line.starts_with("hint:")).collect();
-        (!lines.is_empty()).then(|| format!("git says: {}", lines.join(" ")))
+        let mut read = || {
+            let start = self.errors.metadata()?.len().saturating_sub(MAX_STDERR_LEN);
+            self.errors.seek(SeekFrom::Start(start))?;
+            (&self.errors).take(MAX_STDERR_LEN).read_to_end(&mut bytes)
+        };
+        // Without the text, the exit status still makes a message.
+        let _ = read();
+        String::from_utf8_lossy(&bytes).into_owned()
     }
 }
 

@@ -51,7 +51,10 @@ impl Reader {
             Ok(found) => found.map_err(|fault| bad(format!("`{path}` {fault}"))),
             Err(cause) => {
                 *answers = None;
-                Err(self.address.failure(&git.finish().err().unwrap_or(cause.to_string())))
+                Err(match git.finish() {
+                    Err(failure) => self.address.git_failure(&failure),
+                    Ok(_) => self.address.failure(&cause.to_string()),
+                })
             }
         }
     }

@@ -8,7 +8,9 @@ use foldhash::{HashMap, HashSet};
 use super::{Arrivals, Pull};
 use crate::Result;
 use crate::connection::Stager;
-use crate::content::{Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Objects, Piece, Samples};
+use crate::content::{
+    Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Objects, Piece, PrefixCutter, Samples,
+};
 use crate::model::{BranchId, Content, ContentHash, GlobalId};
 use crate::parallel::{fan_in, runs};
 use crate::progress::Phase;
@@ -29,11 +31,25 @@ const SAMPLE_RUNS: usize = 40;
 #[derive(Clone)]
 pub(super) struct Want {
     pub content: Content,
+    /// The file that it is a version of, where that is known.
+    pub file: Option<GlobalId>,
     /// What the file held before.
     pub previous: Option<Content>,
+    /// The earlier versions that it starts with, and that are stored along with it.
+    pub prefixes: Vec<Content>,
     /// Where it is needed, for an error.
     pub commit: GlobalId,
     pub name: String,
+}
+
+/// Pieces on their way from a worker to the store.
+#[derive(Default)]
+struct Parcel {
+    pieces: Vec<Piece>,
+    /// The memory that they take.
+    weight: usize,
+    /// The bytes that were read from the mirror for them.
+    read: u64,
 }
 
 /// The contents that are ready for commits.
@@ -68,7 +84,9 @@ impl Pull<'_> {
                     };
                     wants.push(Want {
                         content,
+                        file: (index == 0).then_some(id),
                         previous,
+                        prefixes: Vec::new(),
                         commit: header.id,
                         name: entry.shown_name(),
                     });
@@ -95,8 +113,10 @@ impl Pull<'_> {
         drop((session, objects, hashes));
 
         let bytes = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
-        let meter = self.context.observer.start(Phase::Storing, None, Some(bytes));
         let mut unstored: HashSet<_> = missing.iter().map(|want| want.content).collect();
+        self.fold_prefixes(&mut missing)?;
+        let read = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
+        let meter = self.context.observer.start(Phase::Storing, None, Some(read));
         let builds_on_new = |want: &mut Want| {
             want.content.size >= MIN_EDITED_LEN
                 && want.previous.is_some_and(|old| unstored.contains(&old))
@@ -106,8 +126,8 @@ impl Pull<'_> {
         let trained = if has_dictionary { None } else { self.train(&missing) };
         let mut stager = Stager::new(self.connection.clone());
         stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
-        let store = |stager: &mut Stager, (pieces, len)| {
-            stager.add(pieces).and_then(|()| meter.advance(0, len))
+        let store = |stager: &mut Stager, parcel: Parcel| {
+            stager.add(parcel.pieces).and_then(|()| meter.advance(0, parcel.read))
         };
         fan_in(
             runs(&missing, (FILES_PER_JOB, BYTES_PER_PARCEL as u64), |want| want.content.size)
@@ -130,36 +150,53 @@ impl Pull<'_> {
         Ok(Stock { stager: is_used.then_some(stager), verified, reused, bytes })
     }
 
-    /// Reads contents from the mirror, and hands over their encoded pieces and how many bytes those are.
+    /// Reads contents from the mirror, and hands over their encoded pieces.
     fn cut(
         &self,
         wants: &[Want],
         trained: Option<&Dictionary>,
-        sink: &mut dyn FnMut((Vec<Piece>, u64)) -> Result<()>,
+        sink: &mut dyn FnMut(Parcel) -> Result<()>,
     ) -> Result<()> {
-        let (mut pieces, mut len) = (Vec::new(), 0);
-        let mut send = |pieces: &mut Vec<Piece>, len: &mut usize| {
-            Stager::encode(self.connection, trained, pieces)?;
-            sink((mem::take(pieces), mem::take(len) as u64))
+        let mut parcel = Parcel::default();
+        let mut send = |parcel: &mut Parcel| {
+            // The deltas of prefixes come encoded.
+            let is_delta = |piece: &Piece| piece.chunk.is_some() && piece.body.is_some();
+            for run in parcel.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
+                if run.iter().any(|piece| piece.body.is_none()) {
+                    Stager::encode(self.connection, trained, run)?;
+                }
+            }
+            sink(mem::take(parcel))
         };
         for want in wants {
-            let mut cutter = Cutter::new(want.previous);
-            let read = self.log.catalog.stream(want.content, &mut |mut chunk| {
-                len += chunk.len();
-                while !chunk.is_empty() {
-                    chunk = &chunk[cutter.push(chunk, &mut pieces)..];
+            let (mut cutter, mut pieces) = (Cutter::new(want.previous), Vec::new());
+            let mut prefixes = PrefixCutter::new(&want.prefixes);
+            let mut pass_on = |pieces: &mut Vec<Piece>, read: usize| {
+                parcel.read += read as u64;
+                pieces.drain(..).try_for_each(|piece| {
+                    prefixes.follow(piece, &mut |piece| {
+                        parcel.weight += piece.weight();
+                        parcel.pieces.push(piece);
+                        if parcel.weight >= BYTES_PER_PARCEL { send(&mut parcel) } else { Ok(()) }
+                    })
+                })
+            };
+            let read = self.log.catalog.stream(want.content, &mut |chunk| {
+                let mut rest = chunk;
+                while !rest.is_empty() {
+                    rest = &rest[cutter.push(rest, &mut pieces)..];
                 }
-                if len >= BYTES_PER_PARCEL { send(&mut pieces, &mut len) } else { Ok(()) }
+                pass_on(&mut pieces, chunk.len())
             });
             let checked = read.and_then(|()| match cutter.finish(&mut pieces) == want.content {
-                true => Ok(()),
+                true => pass_on(&mut pieces, 0),
                 false => {
                     Err(bad(format!("its content does not have the hash {}", want.content.hash)))
                 }
             });
             checked.map_err(within(format_args!("commit {}: {}", want.commit, want.name)))?;
         }
-        send(&mut pieces, &mut len)
+        send(&mut parcel)
     }
 
     /// As an import of many small texts would.

@@ -44,7 +44,14 @@ pub(super) fn heal(
             };
             if !stored.contains(&content) {
                 let name = format!("`{}`", String::from_utf8_lossy(file.name.as_bytes()));
-                lacking.push(Want { content, previous: None, commit, name });
+                lacking.push(Want {
+                    content,
+                    file: None,
+                    previous: None,
+                    prefixes: Vec::new(),
+                    commit,
+                    name,
+                });
                 continue;
             }
             // In place, as the prune wrote its marker.

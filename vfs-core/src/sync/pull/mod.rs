@@ -3,6 +3,7 @@
 //! Contents are staged first, beside other writers. Then the commits, the tracking branches and the
 //! merges are made in a bundle, so that the vault gets all of them or none.
 
+mod appended;
 mod arrivals;
 mod contents;
 mod entries;
@@ -41,11 +42,20 @@ pub(crate) fn pull(
     options: &SyncOptions,
 ) -> Result<SyncReport> {
     let (link, gate) = (Link::open(connection, remote, options)?, Gate::of(connection, context)?);
-    let mut log = link.fetch(connection, &gate, options.shallow)?;
+    link.mirror.repairing(|| pull_through(connection, context, (&link, &gate), options))
+}
+
+fn pull_through(
+    connection: &Arc<Connection>,
+    context: &Context,
+    (link, gate): (&Link, &Gate),
+    options: &SyncOptions,
+) -> Result<SyncReport> {
+    let mut log = link.fetch(connection, gate, options.shallow)?;
     let snapshot = if options.shallow { log.snapshot(&link.mirror)? } else { None };
     let (context, leases) = (Context { request: None, ..context.clone() }, live(link.locks()?));
     let pull = |history| {
-        let (link, log, gate) = (&link, &log, &gate);
+        let log = &log;
         Pull { connection, context: &context, options, link, gate, log, history, leases: &leases }
             .run()
     };

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use super::Pull;
 use crate::connection::Connection;
+use crate::history::descends;
 use crate::model::{BranchId, Seq, Time};
 use crate::store::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::store::{CommitRef, SnapshotRecord, Writer};
 use crate::sync::Update;
 use crate::sync::ids::find_commit;
-use crate::sync::names::{Sides, add_branch, branch_at, descends};
+use crate::sync::names::{Sides, add_branch, branch_at};
 use crate::transaction::Transaction;
 use crate::{Error, Result};
 

@@ -9,12 +9,13 @@ use crate::model::{FileId, GlobalId, Seq};
 use crate::store::schema::{ALIASES, BRANCHES, COMMITS, FILES};
 use crate::store::{CommitRecord, Origin, Session};
 use crate::sync::Actor;
-use crate::sync::standing::{Stage, Standing};
+use crate::sync::standing::{Stage, Stages, Standing};
 use crate::sync::wire::{Changes, Entry, Header, Made};
 use crate::timeline::Lineage;
 
 pub(super) struct Encoder<'a> {
     pub session: &'a Session,
+    pub stages: Stages,
     /// Answers for the commits that were made before the vault had an actor.
     actor: &'a Actor,
     directories: HashMap<FileId, GlobalId>,
@@ -23,9 +24,9 @@ pub(super) struct Encoder<'a> {
 }
 
 impl<'a> Encoder<'a> {
-    pub(super) fn new(session: &'a Session, actor: &'a Actor) -> Self {
+    pub(super) fn new(session: &'a Session, actor: &'a Actor) -> Result<Self> {
         let directories = HashMap::from_iter([(FileId::ROOT, GlobalId::SHARED)]);
-        Self { session, actor, directories, classes: None }
+        Ok(Self { session, stages: Stages::new(session)?, actor, directories, classes: None })
     }
 
     /// `parents` need not be the commit's own, only ancestors.
@@ -37,20 +38,19 @@ impl<'a> Encoder<'a> {
     ) -> Result<(Header, Changes)> {
         let session = self.session;
         let stages: Vec<_> =
-            parents.iter().map(|seq| Stage::at(session, *seq)).collect::<Result<_>>()?;
-        let (before, after, mut ids) = (&stages[0], Stage::at(session, seq)?, BTreeSet::new());
-        if commit.parents.first().is_some_and(|own| own.seq == parents[0]) {
-            Lineage::ids_of_commit(session, (commit.branch, seq), &mut ids)?;
-        } else {
-            ids = after.ids_apart(before)?;
-        }
+            parents.iter().map(|seq| self.stages.at(*seq)).collect::<Result<_>>()?;
+        let (before, after, mut own_ids) = (&stages[0], self.stages.at(seq)?, BTreeSet::new());
+        Lineage::ids_of_commit(session, (commit.branch, seq), &mut own_ids)?;
+        let is_from_own_parent = commit.parents.first().is_some_and(|own| own.seq == parents[0]);
+        let apart = (!is_from_own_parent).then(|| after.ids_apart(before)).transpose()?;
         let mut entries = Vec::new();
-        for id in ids {
+        for &id in apart.as_ref().unwrap_or(&own_ids) {
             let global = |standing: &Standing| match id {
                 FileId::ROOT => GlobalId::SHARED,
                 _ => standing.record.global_id,
             };
-            match (before.entry(id)?, after.entry(id)?) {
+            let mut read = |stage| self.stages.narrowed_to(stage, id)?.entry(id);
+            match (read(before)?, read(&after)?) {
                 (Some(old), None) => entries.push((global(&old), None)),
                 (old, Some(new)) if old.as_ref().is_none_or(|old| new.adds_to(old)) => {
                     entries.push((global(&new), Some(self.entry(&after, new)?)));
@@ -59,6 +59,8 @@ impl<'a> Encoder<'a> {
             }
         }
         entries.sort_unstable_by_key(|(id, _)| *id);
+        // A merge lists every id that it weighed, and only those can it have taken for another.
+        own_ids.extend(apart.into_iter().flatten());
         let tags = after.tags_since(before)?.into_iter();
         let changes = Changes {
             time: commit.pulled.map_or(commit.time, |pulled| pulled.time),
@@ -70,7 +72,7 @@ impl<'a> Encoder<'a> {
                 .map(|(name, tag)| (name.into(), tag.map(|tag| (tag.color, tag.created))))
                 .collect(),
             aliases: match &stages[..] {
-                [first, second] => self.aliases(&stages, Some(first.ids_apart(second)?))?,
+                [_, _] => self.aliases(&stages, Some(own_ids))?,
                 _ => Vec::new(),
             },
         };
@@ -88,7 +90,13 @@ impl<'a> Encoder<'a> {
         let Standing { record, annotations, origin } = standing;
         let parent = match self.directories.get(&record.parent) {
             Some(parent) => *parent,
-            None => stage.point.record(record.parent)?.global_id,
+            None => {
+                self.stages
+                    .narrowed_to(stage, record.parent)?
+                    .point
+                    .record(record.parent)?
+                    .global_id
+            }
         };
         self.directories.insert(record.parent, parent);
         let made = match origin {

@@ -1,27 +1,33 @@
 //! Adding a vault's commits to a remote's log.
 
 mod changes;
+mod contents;
 mod packer;
 mod plan;
 mod snapshot;
+mod splice;
+mod upload;
 
 use std::sync::Arc;
 
 use changes::Encoder;
-use packer::{Contents, Packer};
+use contents::Contents;
+use foldhash::HashMap;
+use packer::Packer;
 use plan::{Move, Plan};
+use upload::{End, SizeLimit, Tally, Upload};
 
 use super::git::{RefUpdate, Swap, until_swapped};
 use super::ids;
 use super::lease::{live, unrecorded};
 use super::link::Link;
 use super::log::Log;
-use super::standing::Stage;
+use super::standing::{Stage, Stages};
 use super::trust::Gate;
-use super::wire::{self, LOG_REF, NameKind, PUSH_FILE, Push, SNAPSHOT_REFS, Signer};
+use super::wire::{self, LOG_REF, NameKind, Signer};
 use super::{Actor, SyncOptions, SyncReport};
 use crate::connection::{Connection, Store};
-use crate::model::{Lease, Seq, Time};
+use crate::model::{Lease, Seq};
 use crate::progress::Phase;
 use crate::store::Session;
 use crate::store::schema::FILES;
@@ -37,7 +43,8 @@ pub(crate) fn push(
     options: &SyncOptions,
 ) -> Result<SyncReport> {
     let link = Link::open(connection, remote, options)?;
-    until_swapped(|| {
+    let mut tally = Tally { limit: SizeLimit::FIRST, sent: 0 };
+    until_swapped(&link.mirror, || {
         let gate = Gate::of(connection, context)?;
         let log = link.fetch(connection, &gate, false)?;
         let leases = live(link.locks()?);
@@ -51,7 +58,7 @@ pub(crate) fn push(
         let sender =
             Sender { store: &store, session, context, link: &link, log: &log, plan: &plan };
         let warnings = sender.trespassed(leases.clone())?;
-        let end = match sender.send(actor, &mut report)? {
+        let end = match sender.send(actor, &mut tally, &mut report)? {
             Swap::Done(end) => end,
             Swap::Lost(error) => return Ok(Swap::Lost(error)),
         };
@@ -78,9 +85,6 @@ pub(crate) fn push(
         Ok(Swap::Done(report))
     })
 }
-
-/// The number and hash of a log's last push.
-type End = Option<(u64, crate::ContentHash)>;
 
 struct Sender<'a> {
     store: &'a Store,
@@ -116,69 +120,83 @@ impl Sender<'_> {
         Ok(found)
     }
 
-    fn send(self, actor: &Actor, report: &mut SyncReport) -> Result<Swap<End>> {
-        let Self { session, log, plan, .. } = &self;
-        if plan.moves.is_empty() {
-            return Ok(Swap::Done(log.end()));
+    fn send(self, actor: &Actor, tally: &mut Tally, report: &mut SyncReport) -> Result<Swap<End>> {
+        if self.plan.moves.is_empty() {
+            return Ok(self.flush_unrecorded(actor)?.map(|()| self.log.end()));
         }
-        let (mut out, mut packer) = (self.link.mirror.importer()?, Packer::default());
+        let pack_len = tally.limit.pack_len();
+        let mut upload = Upload::new(&self.link.mirror, actor, self.log, tally);
+        match self.upload(&mut upload, actor, pack_len, report) {
+            Err(error) if upload.is_lost => Ok(Swap::Lost(error)),
+            sent => sent.map(Swap::Done),
+        }
+    }
+
+    fn upload(
+        &self,
+        upload: &mut Upload<'_>,
+        actor: &Actor,
+        pack_len: usize,
+        report: &mut SyncReport,
+    ) -> Result<End> {
+        let Self { session, log, plan, .. } = self;
+        let mut packer = Packer::new(upload, pack_len);
         let mut contents = Contents::new(self.store.objects(session), &log.catalog);
-        let mut encoder = Encoder::new(session, actor);
-        let total = Some(plan.commits.len() as u64);
-        let meter = self.context.observer.start(Phase::Scanning, total, None);
+        let mut encoder = Encoder::new(session, actor)?;
+        report.commits = plan.commits.len() as u64;
+        let meter = self.context.observer.start(Phase::Scanning, Some(report.commits), None);
         for (&seq, (commit, parents)) in &plan.commits {
             let (header, changes) = encoder.commit(seq, commit, parents)?;
             contents.want_all(&changes);
-            packer.add_commit(&mut out, header, &changes)?;
+            packer.add_commit(header, &changes)?;
             meter.advance(1, 0)?;
         }
-        self.want_heads(&mut contents)?;
+        self.want_heads(&mut encoder.stages, &mut contents)?;
         let snapshot = match snapshot::is_due(&self.store.config, log, plan) {
-            true => snapshot::write(log, plan, (&mut encoder, &mut contents), &mut out)?,
+            true => snapshot::make(log, plan, (&mut encoder, &mut contents), pack_len)?,
             false => None,
         };
-        contents.pack(&mut packer, &mut out, &self.context.observer)?;
-        let newest = plan.commits.values().next_back().map(|(commit, _)| commit.global_id);
-        let names =
-            plan.moves.iter().map(|Move { named, to, .. }| (named, to.map(|to| to.global_id)));
-        let (index, mut files) = packer.finish(&mut out, names)?;
+        contents.pack(&mut packer, &self.context.observer)?;
+        let name =
+            |Move { named, to, .. }: &Move| wire::name_record(named, to.map(|to| to.global_id));
+        let index = (packer.finish()?, plan.moves.iter().map(name).collect());
+        upload.finish(index, snapshot, report)
+    }
 
-        let (last, previous) = log.end().unzip();
-        let (number, (snapshot, snapshot_files)) =
-            (last.unwrap_or(0) + 1, snapshot.unwrap_or_default());
-        let push = Push { number, previous, time: Time::now(), newest, index, snapshot };
-        let (signed, tip) = (wire::seal(actor, &push)?, log.steps.last().map(|step| &step.git));
-        files.push((PUSH_FILE.into(), out.blob(&signed)?));
-        out.commit(tip, &format!("vfs push {number}"), &files)?;
-        let mut refs = vec![(LOG_REF.to_owned(), tip.cloned())];
-        if !snapshot_files.is_empty() {
-            out.commit(None, &format!("vfs snapshot {number}"), &snapshot_files)?;
-            // A log that was cut short may have left one.
-            let name = format!("{SNAPSHOT_REFS}{number}");
-            let left = self.link.mirror.remote_refs(&name)?.into_iter().find(|left| left.0 == name);
-            refs.push((name, left.map(|(_, git)| git)));
+    /// A push that was killed may have reached the remote and not its disk. The next one has nothing
+    /// to send, and must not report success before that is made good.
+    fn flush_unrecorded(&self, actor: &Actor) -> Result<Swap<()>> {
+        let seen = self.link.seen(&self.session)?.map_or(0, |(number, _)| number as usize);
+        if !self.log.steps.iter().skip(seen).any(|step| step.signer.id == actor.id()) {
+            return Ok(Swap::Done(()));
         }
-        (report.commits, report.bytes) = (plan.commits.len() as u64, out.bytes);
-        report.log_snapshot = !snapshot_files.is_empty();
-        let update = |((name, old), new)| RefUpdate { name, old, new: Some(new) };
-        let updates: Vec<_> = refs.into_iter().zip(out.finish()?).map(update).collect();
-        let end = Some((number, crate::ContentHash::of(&signed)));
-        Ok(self.link.mirror.swap(&updates)?.map(|()| end))
+        let tip = self.log.steps.last().map(|step| step.git.clone());
+        let unchanged = RefUpdate { name: LOG_REF.into(), old: tip.clone(), new: tip };
+        Ok(self.link.mirror.swap(&[unchanged])?.map(drop))
     }
 
     /// Every name on a remote is at a commit with all its content, even content that first
-    /// travelled as pruned. What a name had before is the proof for all that has not changed.
-    fn want_heads(&self, contents: &mut Contents<'_>) -> Result<()> {
-        for Move { from, to, .. } in &self.plan.moves {
-            let Some(to) = to else { continue };
-            let head = Stage::at(&self.session, to.seq)?;
-            let whole = Stage::at(&self.session, from.or(self.plan.main).unwrap_or(Seq::ORIGIN))?;
-            let ids: Vec<_> = head.ids_apart(&whole)?.into_iter().collect();
+    /// travelled as pruned. Any such commit is the proof for all that a new head shares with it.
+    fn want_heads(&self, stages: &mut Stages, contents: &mut Contents<'_>) -> Result<()> {
+        let mut heads: Vec<_> =
+            self.plan.moves.iter().filter_map(|it| Some((it.to?.seq, it.from))).collect();
+        heads.sort_unstable();
+        // For each branch, the last head that has been seen to.
+        let mut proven = HashMap::default();
+        for (seq, from) in heads {
+            let head = stages.at(seq)?;
+            let layers = head.point.lineage.layers();
+            let nearest = || layers.iter().find_map(|layer| proven.get(&layer.branch).copied());
+            let whole = from.or_else(nearest).or(self.plan.main).unwrap_or(Seq::ORIGIN);
+            let ids: Vec<_> = head.ids_apart(&stages.at(whole)?)?.into_iter().collect();
             for ids in ids.chunks(1024) {
                 for record in head.point.get_many(&FILES, ids)? {
-                    record?.and_then(|record| record.content).inspect(|held| contents.want(*held));
+                    record?
+                        .and_then(|record| record.content)
+                        .inspect(|it| contents.want(*it, None));
                 }
             }
+            proven.insert(layers[0].branch, seq);
         }
         Ok(())
     }

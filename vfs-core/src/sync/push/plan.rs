@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::history::descends;
 use crate::model::{BranchId, GlobalId, Seq};
 use crate::store::schema::COMMITS;
 use crate::store::{CommitRecord, CommitRef, Session};
 use crate::sync::ids::find_commit;
 use crate::sync::link::Link;
 use crate::sync::log::Log;
-use crate::sync::names::{Sides, descends};
+use crate::sync::names::Sides;
 use crate::sync::wire::Named;
 use crate::sync::{SyncOptions, SyncReport, Update};
 use crate::{Error, Result};
@@ -90,24 +91,40 @@ impl Plan {
     /// Orders parents so that first parents lead from a branch's new head to its old one. Whoever
     /// has the old one, and nothing older, can then follow.
     fn follow(&mut self, session: &Session, from: Seq, mut at: Seq) -> Result<()> {
-        let mut leads_back = BTreeMap::new();
-        for (&seq, (_, parents)) in self.commits.range(from..) {
-            for &parent in parents {
-                if let std::collections::btree_map::Entry::Vacant(unknown) =
-                    leads_back.entry(parent)
-                {
-                    unknown.insert(descends(session, parent, from)?);
-                }
+        let mut leads_back = None;
+        while let Some((_, parents)) = self.commits.get(&at).filter(|_| at > from) {
+            // Only a merge leaves a choice.
+            if parents.len() > 1 && leads_back.is_none() {
+                leads_back = Some(self.leading_back(session, from, at)?);
             }
-            leads_back.insert(seq, parents.iter().any(|parent| leads_back[parent]));
-        }
-        while let Some((_, parents)) = self.commits.get_mut(&at) {
-            let leads = |parent: &Seq| leads_back.get(parent) == Some(&true);
-            let Some(position) = parents.iter().position(leads) else { break };
-            parents.swap(0, position);
+            let Some((_, parents)) = self.commits.get_mut(&at) else { break };
+            if let Some(leads_back) = &leads_back {
+                let Some(position) = parents.iter().position(|it| leads_back.contains(it)) else {
+                    break;
+                };
+                parents.swap(0, position);
+            }
             at = parents[0];
         }
         Ok(())
+    }
+
+    /// Of the commits to send that lead to `head`, and their parents, those that descend from `from`.
+    fn leading_back(&self, session: &Session, from: Seq, head: Seq) -> Result<BTreeSet<Seq>> {
+        let (mut unvisited, mut reached) = (BTreeSet::from([head]), Vec::new());
+        while let Some(seq) = unvisited.pop_last().filter(|seq| *seq >= from) {
+            unvisited.extend(self.commits.get(&seq).into_iter().flat_map(|(_, parents)| parents));
+            reached.push(seq);
+        }
+        let mut leading = BTreeSet::new();
+        for seq in reached.into_iter().rev() {
+            let leads = match self.commits.get(&seq) {
+                Some((_, parents)) => parents.iter().any(|parent| leading.contains(parent)),
+                None => descends(session, seq, from)?,
+            };
+            leading.extend(leads.then_some(seq));
+        }
+        Ok(leading)
     }
 }
 

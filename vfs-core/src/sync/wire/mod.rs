@@ -14,6 +14,8 @@ use crate::{Error, Result};
 
 pub(super) const LOG_REF: &str = "refs/vfs/log";
 pub(super) const SNAPSHOT_REFS: &str = "refs/vfs/snapshots/";
+/// Holds the first parts of a snapshot that is too large for one push.
+pub(super) const SNAPSHOT_UPLOAD_REF: &str = "refs/vfs/snapshot-upload";
 pub(super) const PUSH_FILE: &str = "push";
 
 /// What a pack is filled to. Larger ones compress little better, and git leaves alone a push of
@@ -41,14 +43,20 @@ pub(super) enum NameKind {
 
 pub(super) type Named = (NameKind, Label);
 
+/// Sets a name to a commit, or with `None` removes it.
+pub(super) type NameRecord = (NameKind, String, Option<GlobalId>);
+
+pub(super) fn name_record((kind, name): &Named, at: Option<GlobalId>) -> NameRecord {
+    (*kind, name.to_string(), at)
+}
+
 /// What one push adds, or what a snapshot of the log holds.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Index {
     pub packs: Vec<Pack>,
     /// Each after its parents.
     pub commits: Vec<Header>,
-    /// `None` removes the name.
-    pub names: Vec<(NameKind, String, Option<GlobalId>)>,
+    pub names: Vec<NameRecord>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

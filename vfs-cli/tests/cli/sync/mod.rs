@@ -1,5 +1,9 @@
 //! `push`, `pull`, `clone`, `remote`, `actor` and `lock`.
 
+mod hosts;
+mod servers;
+mod settings;
+
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
