@@ -78,7 +78,7 @@ impl Mirror {
             host::sync_file_system(&repository).map_err(Error::host(&repository))?;
         }
         // What a ref needs comes before the ref.
-        for written in [self.object_files(updates)?, ref_files(updates)] {
+        for written in [self.object_files(updates)?, ref_files(&repository, updates)] {
             let names: BTreeSet<_> = written.iter().flat_map(|file| file.ancestors()).collect();
             for path in names.into_iter().rev().map(|name| repository.join(name)) {
                 sync_if_present(&path).map_err(Error::host(&path))?;
@@ -105,10 +105,13 @@ impl Mirror {
     }
 }
 
-/// Where in a repository these refs may be, in either of git's formats for refs.
-fn ref_files(updates: &[RefUpdate]) -> Vec<PathBuf> {
+/// Where in a repository these refs may be, in either of git's formats for refs. A reftable
+/// repository has few tables, and git 2.47 writes each one's footer after it has synced the rest.
+fn ref_files(repository: &Path, updates: &[RefUpdate]) -> Vec<PathBuf> {
+    let tables = fs::read_dir(repository.join("reftable")).into_iter().flatten().flatten();
+    let tables = tables.map(|table| Path::new("reftable").join(table.file_name()));
     let loose = updates.iter().map(|update| update.name.as_str());
-    loose.chain(["packed-refs", "reftable/tables.list"]).map(PathBuf::from).collect()
+    loose.chain(["packed-refs"]).map(PathBuf::from).chain(tables).collect()
 }
 
 /// The directory that holds the objects and refs, found as `git receive-pack` finds it.
