@@ -108,3 +108,17 @@ fn a_sound_mirror_outlasts_a_remote_that_is_away() -> Result<()> {
     assert_eq!(files_under(&mirror_of(&ann)), before);
     Ok(())
 }
+
+/// The mirror notes how far the log is synced. A push that is killed before that has recorded
+/// nothing in the vault either, which `forget` stands in for.
+#[test]
+fn a_push_with_nothing_to_send_syncs_what_an_unrecorded_one_left() -> Result<()> {
+    let site = Site::new();
+    let ann = site.peer("ann");
+    ann.write("a", "")?;
+    assert!(ann.send().flushed);
+    assert_eq!(ann.push("origin", &ann.actor, &SyncOptions::new().forget(true))?.bytes, 0);
+    let synced = fs::read_to_string(mirror_of(&ann).join("flushed-log")).unwrap();
+    assert_eq!(synced, site.git(&["rev-parse", LOG]));
+    Ok(())
+}

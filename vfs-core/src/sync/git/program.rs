@@ -3,7 +3,8 @@
 use std::env;
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
@@ -135,17 +136,17 @@ impl Running {
         }
     }
 
-    /// What a git that has finished wrote to standard error.
-    pub(super) fn stderr(&mut self) -> String {
-        let mut bytes = Vec::new();
-        let mut read = || {
-            let start = self.errors.metadata()?.len().saturating_sub(MAX_STDERR_LEN);
-            self.errors.seek(SeekFrom::Start(start))?;
-            (&self.errors).take(MAX_STDERR_LEN).read_to_end(&mut bytes)
+    /// What a git that has finished wrote to standard error. A child of git's may still be writing
+    /// there, and shares the file's position, so this must neither use nor move that.
+    pub(super) fn stderr(&self) -> String {
+        let read = || {
+            let len = self.errors.metadata()?.len();
+            let mut bytes = vec![0; len.min(MAX_STDERR_LEN) as usize];
+            self.errors.read_exact_at(&mut bytes, len.saturating_sub(MAX_STDERR_LEN))?;
+            Ok::<_, io::Error>(bytes)
         };
         // Without the text, the exit status still makes a message.
-        let _ = read();
-        String::from_utf8_lossy(&bytes).into_owned()
+        String::from_utf8_lossy(&read().unwrap_or_default()).into_owned()
     }
 }
 
