@@ -184,3 +184,44 @@ fn a_commit_made_during_an_import_is_built_upon() {
         Ok(())
     });
 }
+
+#[test]
+fn the_files_of_any_vault_that_this_process_has_open_are_left_alone() {
+    let vault = Scratch::new(&VaultOptions::new());
+    let other = Vault::open_or_create(vault.host("src/other")).unwrap();
+    other.write("note", "kestrel").unwrap();
+    let report = vault.import(vault.host("src"), &ImportOptions::new()).unwrap();
+    assert!(report.skipped.iter().any(|it| it.path == "/src/other/store-1/data.sqlite"));
+
+    // The index's files did not exist when the vault's were first listed.
+    assert_eq!(other.search("kestrel").unwrap().count(), 1);
+    let report = vault.import(vault.host("src"), &ImportOptions::new()).unwrap();
+    assert!(report.skipped.iter().any(|it| it.path.to_string().starts_with("/src/other/index/")));
+    assert!(!paths(vault.find("type:file")).iter().any(|path| path.contains("sqlite")));
+
+    drop(other);
+    assert_eq!(vault.import(vault.host("src"), &ImportOptions::new()).unwrap().skipped, []);
+}
+
+#[test]
+fn only_a_cautious_import_stops_at_an_empty_source() {
+    on_every_engine(|vault| {
+        let (source, options) = (vault.host("src"), ImportOptions::new().delete(true));
+        put(&source.join("d/a"), "a");
+        put(&source.join("kept.log"), "excluded");
+        vault.import(&source, &options.clone().cautious(true))?;
+        fs::remove_dir_all(&source)?;
+        fs::create_dir(&source)?;
+
+        let options = options.exclude("*.log").exclude("*.tmp");
+        let Err(Error::Doubtful(doubts)) = vault.import(&source, &options.clone().cautious(true))
+        else {
+            panic!("it went ahead");
+        };
+        assert!(matches!(doubts[..], [Doubt::Emptied { files: 1, .. }]), "{doubts:?}");
+        assert!(vault.exists("src/d/a")?);
+        let report = vault.import(&source, &options)?;
+        assert_eq!((report.removed, report.unmatched_excludes), (1, vec!["*.tmp".to_owned()]));
+        Ok(())
+    });
+}

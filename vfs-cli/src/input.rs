@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, BufReader, IsTerminal, Read, Seek, Write};
 
 use tempfile::SpooledTempFile;
+use vfs_core::VaultOptions;
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -17,7 +18,7 @@ const LARGEST_DOCUMENT: u64 = vfs_core::limits::MAX_DOCUMENT_LEN as u64 + 1;
 pub fn stream(cx: &mut Context) -> Result<Box<dyn Read>> {
     cx.refuse_at()?;
     let is_exclusive = cx.is_exclusive()?;
-    let stdin = open(cx);
+    let stdin = open(cx)?;
     Ok(if is_exclusive { Box::new(spool(stdin)?) } else { Box::new(stdin) })
 }
 
@@ -25,16 +26,17 @@ pub fn stream(cx: &mut Context) -> Result<Box<dyn Read>> {
 pub fn document(cx: &mut Context) -> Result<Vec<u8>> {
     cx.refuse_at()?;
     let mut bytes = Vec::new();
-    open(cx).take(LARGEST_DOCUMENT).read_to_end(&mut bytes).map_err(Failure::Input)?;
+    open(cx)?.take(LARGEST_DOCUMENT).read_to_end(&mut bytes).map_err(Failure::Input)?;
     Ok(bytes)
 }
 
-fn open(cx: &mut Context) -> io::StdinLock<'static> {
+fn open(cx: &mut Context) -> Result<io::StdinLock<'static>> {
+    VaultOptions::check_input(cx.vault_dir()?, io::stdin())?;
     if io::stdin().is_terminal() {
         messages::note("reading from the terminal: end with Ctrl-D");
         cx.out.hide_progress();
     }
-    io::stdin().lock()
+    Ok(io::stdin().lock())
 }
 
 fn spool(source: impl Read) -> Result<SpooledTempFile> {

@@ -313,6 +313,9 @@ pub enum Error {
         /// What was found.
         detail: String,
     },
+    /// The call was asked to be cautious, and found signs of a mistake.
+    #[error("{}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]
+    Doubtful(Vec<crate::Doubt>),
     /// The progress callback asked to stop.
     #[error("cancelled")]
     Cancelled,

@@ -163,11 +163,13 @@
 #[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
 struct Readme;
 
+mod access;
 mod connection;
 mod content;
 mod convert;
 #[cfg(feature = "daemon")]
 mod daemon;
+mod doubt;
 mod error;
 mod export;
 #[cfg(feature = "git")]
@@ -199,11 +201,13 @@ mod view;
 #[cfg(feature = "workspaces")]
 pub mod workspace;
 
+pub use access::{AccessChange, AccessReason};
 pub use connection::{Setting, backend_names, index_names};
 #[cfg(feature = "daemon")]
 pub use daemon::{Daemon, DaemonClient, DaemonStatus, MountOptions, MountStatus};
 #[cfg(feature = "mount")]
 pub use daemon::{force_unmount, unmount};
+pub use doubt::Doubt;
 pub use error::{Error, Result, TransportFailure};
 pub use export::{ExportOptions, ExportReport};
 pub use history::{

@@ -11,7 +11,8 @@ use crate::output::{counted, style};
 
 /// Copy a directory or file out of the vault
 ///
-/// The copy has the same bytes, permission bits, mtimes, symlinks and empty directories.
+/// The copy has the same bytes, permission bits, mtimes, symlinks and empty directories, and has
+/// holes for its zeros. Where it would allow more than the original did, its mode is narrowed.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs export /notes ./notes
@@ -35,6 +36,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let options = ExportOptions::new().overwrite(args.overwrite).sync(args.sync);
     let report = cx.view()?.export(&args.path, &args.destination, &options)?;
     report.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
+    cx.out.access_changes(&report.access);
     cx.out.item(
         |json| {
             json.path(&args.path)

@@ -1,13 +1,16 @@
 //! `vfs import`
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
-use vfs_core::{ImportOptions, ImportReport, Vault, VaultPath};
+use clap::builder::{OsStringValueParser, TypedValueParser};
+use vfs_core::{Doubt, Error, ImportOptions, ImportReport, Vault, VaultPath};
 
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::output::{Output, patch};
+use crate::guard::Guard;
+use crate::output::{Output, messages, patch};
 
 /// Put a directory or file into the vault, in one commit
 ///
@@ -22,15 +25,15 @@ pub struct Args {
     #[arg(value_name = "SRC")]
     source: PathBuf,
     /// Where it goes in the vault [default: / and SRC's name]
-    #[arg(value_parser = arguments::path())]
-    path: Option<VaultPath>,
+    #[arg(value_parser = OsStringValueParser::new().try_map(Destination::parse))]
+    path: Option<Destination>,
     /// Leave indexing to the next search
     #[arg(long)]
     no_index: bool,
     /// Also remove what SRC lacks
     #[arg(long)]
     delete: bool,
-    /// Leave out a name at any depth, or with a slash a path in SRC; may be repeated
+    /// Leave out a name at any depth, or with a slash a path in SRC or on this machine; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
     /// Leave out .git, and what a .gitignore matches
@@ -42,6 +45,20 @@ pub struct Args {
     /// Only list what would change
     #[arg(long)]
     dry_run: bool,
+    #[command(flatten)]
+    guard: Guard,
+}
+
+#[derive(Clone)]
+struct Destination {
+    path: VaultPath,
+    typed: PathBuf,
+}
+
+impl Destination {
+    fn parse(text: OsString) -> vfs_core::Result<Self> {
+        Ok(Self { path: arguments::parse_path(&text)?, typed: text.into() })
+    }
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
@@ -52,7 +69,20 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         .dry_run(args.dry_run);
     options = args.exclude.into_iter().fold(options, ImportOptions::exclude);
     options = args.tag.into_iter().fold(options, ImportOptions::tag);
-    options = args.path.into_iter().fold(options, ImportOptions::to);
+    // A dry run changes nothing, and so has nothing to ask.
+    let confirm = |doubt: String| {
+        if args.dry_run {
+            messages::warning(&doubt);
+            return Ok(());
+        }
+        args.guard.confirm(&doubt)
+    };
+    if let Some(Destination { path, typed }) = args.path {
+        if let Some(doubt) = Doubt::of_import_destination(&args.source, &typed) {
+            confirm(doubt.to_string())?;
+        }
+        options = options.to(path);
+    }
     // An import that will store nothing is no reason to create the default vault.
     let vault = if args.dry_run || args.source.symlink_metadata().is_err() {
         match cx.vault() {
@@ -62,11 +92,23 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     } else {
         cx.vault_or_default()?
     };
-    print(&mut cx.out, &vault.import(&args.source, &options)?, args.dry_run)
+    let report = match vault.import(&args.source, &options.clone().cautious(true)) {
+        Err(doubts @ Error::Doubtful(_)) => {
+            cx.out.clear_progress();
+            confirm(doubts.to_string())?;
+            vault.import(&args.source, &options)?
+        }
+        report => report?,
+    };
+    print(&mut cx.out, &report, args.dry_run)
 }
 
 fn print(out: &mut Output, report: &ImportReport, dry_run: bool) -> Result {
     report.skipped.iter().for_each(|skipped| out.skipped(skipped));
+    out.access_changes(&report.access);
+    for pattern in &report.unmatched_excludes {
+        out.warning(format!("--exclude `{pattern}` matched nothing"));
+    }
     out.index_report(&report.index);
     for change in &report.planned {
         out.item(|json| patch::json(json, change), |line| patch::status(line, change))?;

@@ -1,5 +1,6 @@
 //! Results on standard output, remarks on standard error, and the outcome that they add up to.
 
+mod access;
 mod conflicts;
 pub mod escape;
 mod json;
@@ -205,7 +206,7 @@ impl Output {
         self.bar = None;
     }
 
-    fn clear_progress(&self) {
+    pub fn clear_progress(&self) {
         self.bar.iter().for_each(|bar| bar.clear());
     }
 

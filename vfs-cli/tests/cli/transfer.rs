@@ -5,7 +5,9 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 
 use serde_json::json;
 
-use crate::sandbox::on_every_engine;
+use crate::sandbox::{Sandbox, on_every_engine};
+#[cfg(target_os = "linux")]
+use crate::terminal::answering;
 
 #[test]
 fn a_tree_comes_back_as_it_went_in() {
@@ -71,4 +73,104 @@ fn what_cannot_be_imported_is_named_and_the_rest_goes_in() {
         vfs.run("import src").exits(3).says("skipped: ").says("src/pipe");
         vfs.run("ls src").prints("a\n");
     });
+}
+
+#[test]
+fn an_exclude_may_be_the_path_that_the_shell_completed() {
+    let vfs = Sandbox::with_vault();
+    for name in ["home/keep", "home/sub/private/a", "home/sub/private/b.log", "home/sub/x [1]/c"] {
+        vfs.host_file(name, name);
+    }
+    symlink("home", vfs.path("alias")).unwrap();
+    let cases = [
+        ("home --exclude $PWD/home/sub/private", "keep c"),
+        ("$PWD/home --exclude home/sub/private/", "keep c"),
+        ("home/ --exclude ./home/sub/private", "keep c"),
+        ("home --exclude ../work/home/sub/private", "keep c"),
+        ("home --exclude=~/work/home/sub/private", "keep c"),
+        ("alias --exclude alias/sub/private", "keep c"),
+        ("home --exclude 'home/sub/x [1]/'", "keep a b.log"),
+        ("home --exclude 'home/*/private/*.log'", "keep a c"),
+        ("home --exclude 'home/sub/private/*' --exclude '!home/sub/private/a'", "keep a c"),
+        ("home --exclude sub/private --exclude private --exclude /keep", "c"),
+    ];
+    for (number, (arguments, names)) in cases.iter().enumerate() {
+        let (source, flags) = arguments.split_once(' ').unwrap();
+        let script = format!(
+            "vfs import {source} /{number} {flags} >/dev/null
+             echo $(vfs find type:file | grep ^/{number}/ | sed 's,.*/,,')"
+        );
+        vfs.shell(&script).prints(&format!("{names}\n"));
+    }
+    vfs.shell("cd home/sub; vfs import .. /in --exclude ./private >/dev/null; vfs ls /in/sub")
+        .prints("x [1]\n");
+
+    let run = vfs.run("import home --exclude *.log --exclude privat --exclude /elsewhere/private");
+    run.succeeds().says("`privat` matched nothing").says("`/elsewhere/private` matched nothing");
+    assert!(!run.stderr.contains("*.log"));
+
+    // Where both readings name something, the one from the top of the source stands.
+    vfs.host_file("home/home/keep", "inner");
+    vfs.run("import home /both --exclude home/keep").succeeds().says("from the top of the source");
+    vfs.run("ls /both/home").prints("");
+    vfs.run("cat /both/keep").prints("home/keep");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_source_that_is_suddenly_empty_is_asked_about() {
+    let vfs = Sandbox::with_vault();
+    let fill = "mkdir -p disk/sub disk/old disk/inbox; touch disk/a disk/sub/b disk/sub/c disk/old/d \
+                disk/old/e disk/inbox/f; vfs import disk >/dev/null";
+    vfs.shell(&format!("{fill}; rm -r disk/a disk/old disk/inbox/f")).prints("");
+    assert_eq!(vfs.run("import disk --delete").succeeds().stderr, "");
+
+    vfs.shell(&format!("{fill}; rm disk/sub/*")).prints("");
+    vfs.run("import disk --delete --dry-run").succeeds().says("disk/sub is empty now");
+    let shown = answering(&vfs, "import disk --delete", "n");
+    assert!(shown.contains("2 files go") && shown.ends_with("status 2\n"), "{shown}");
+    vfs.run("ls /disk/sub").prints("b\nc\n");
+    assert!(answering(&vfs, "import disk --delete", "y").ends_with("status 0\n"));
+    vfs.run("ls /disk/sub").prints("");
+
+    vfs.shell("rm -r disk; mkdir -p disk/lost+found").prints("");
+    assert!(!answering(&vfs, "import disk --delete --yes", "n").contains("Go ahead"));
+    vfs.run("find type:file").shows("");
+    vfs.shell(&format!("{fill}; rm -r disk/*; vfs import disk --delete"))
+        .succeeds()
+        .says("6 files go");
+}
+
+#[cfg(all(target_os = "linux", feature = "workspaces"))]
+#[test]
+fn a_workspace_that_is_suddenly_empty_is_asked_about() {
+    let vfs = Sandbox::with_vault();
+    vfs.shell("mkdir one two; touch one/a one/b c; vfs workspace init .").succeeds();
+    vfs.shell("mv one/* two; vfs workspace commit >/dev/null; rm two/*").prints("");
+    let shown = answering(&vfs, "workspace commit", "n");
+    assert!(shown.contains("two is empty now") && shown.ends_with("status 2\n"), "{shown}");
+    vfs.run("ls /two").prints("a\nb\n");
+    vfs.shell("rm -r *; vfs workspace commit")
+        .succeeds()
+        .says("work is empty now")
+        .says("3 files go");
+    vfs.run("ls").prints("");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_destination_that_is_a_host_folder_too_is_asked_about() {
+    let vfs = Sandbox::with_vault();
+    vfs.host_file("photos/cat", "");
+    vfs.host_file("docs/letter", "");
+    let shown = answering(&vfs, "import photos docs", "n");
+    assert!(
+        shown.contains("docs is on this machine too") && shown.ends_with("status 2\n"),
+        "{shown}"
+    );
+    vfs.run("ls").prints("");
+    vfs.run("import photos docs/").succeeds().says("goes to /docs in the vault");
+    for line in ["photos /docs", "photos photos", "photos .", "photos /", "photos pictures"] {
+        assert_eq!(vfs.run(&format!("import {line}")).succeeds().stderr, "", "{line}");
+    }
 }

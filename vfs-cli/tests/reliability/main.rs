@@ -1,19 +1,25 @@
 //! The promises of `docs/reliability.md` that take real processes and real disks to test.
 #![cfg(target_os = "linux")]
 
+mod absent_disk;
+mod access;
 #[cfg(feature = "mount")]
 mod daemon;
 mod damage;
+mod foreign;
 mod full_disk;
 mod kills;
 mod machine;
 #[cfg(feature = "mount")]
 mod mount;
+mod new_files;
+mod own_files;
 mod permissions;
 mod power;
 mod races;
 mod read_only;
 mod root;
+mod script;
 #[cfg(feature = "mount")]
 mod served;
 mod site;

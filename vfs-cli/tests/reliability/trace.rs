@@ -54,7 +54,9 @@ impl Trace {
         let operand = Regex::new(r#"(?:\w+<([^>]*)>, )?"([^"]+)"|\d+<([^>]*)>"#).unwrap();
         for found in fs::read_to_string(log).unwrap().lines().filter_map(|line| call.captures(line))
         {
-            let paths = operand.captures_iter(&found[2]).map(|operand| {
+            // A file that has no name yet is linked by its descriptor, and an empty path.
+            let arguments = found[2].replace(r#"(deleted), "", "#, ", ");
+            let paths = operand.captures_iter(&arguments).map(|operand| {
                 let parts = operand.iter().skip(1).flatten();
                 parts.fold(site.path(""), |path, part| path.join(part.as_str()))
             });

@@ -163,10 +163,7 @@ fn a_workspace_that_does_not_fit_is_not_made_and_one_that_crosses_disks_is_recog
         );
         let moved = "mv .workspaces/p/a disk; cd disk/a; touch new; vfs workspace status";
         assert_eq!(ok(site, &format!("{prepare}; {moved}")), "A\t/new\n");
-        ok(
-            site,
-            &format!("{prepare}; cd p; head -c 9000000 /dev/zero >large; vfs workspace commit"),
-        );
+        ok(site, &format!("{prepare}; cd p; yes | head -c 9000000 >large; vfs workspace commit"));
         for dir in ["p", "."] {
             let create = format!(
                 "{prepare}; into=$PWD/disk/new; cd {dir}; vfs workspace create b --into $into"

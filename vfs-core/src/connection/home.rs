@@ -3,10 +3,11 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::owner::{Acting, Owner};
 use super::{Config, config_text, reserve};
-use crate::host::{self, Stamp, sync_directory};
+use crate::host::{self, Stamp, VaultFiles, sync_directory};
 use crate::{Error, Result};
 
 const CONFIG: &str = "config.toml";
@@ -21,6 +22,8 @@ const MAX_CONFIG_LEN: u64 = 1 << 20;
 pub(crate) struct Home {
     /// Absolute, so that the process may change its directory.
     pub dir: PathBuf,
+    /// While it lives, this process opens no file of the store or index under another name.
+    pub files: Arc<VaultFiles>,
     config: PathBuf,
     /// Whose vault it is, if this process is root and the vault is not.
     pub owner: Option<Owner>,
@@ -29,7 +32,8 @@ pub(crate) struct Home {
 impl Home {
     pub(crate) fn new(dir: &Path) -> Result<Self> {
         let dir = std::path::absolute(dir).map_err(Error::host(dir))?;
-        Ok(Self { config: dir.join(CONFIG), owner: Owner::of(&dir), dir })
+        let files = VaultFiles::watch(&dir, |name| name == INDEX || store_number(name).is_some());
+        Ok(Self { config: dir.join(CONFIG), files, owner: Owner::of(&dir), dir })
     }
 
     /// Until the result is dropped, the files that this thread makes are the vault's owner's.
@@ -49,6 +53,11 @@ impl Home {
     /// Holds what names this host's files, and is never copied to another vault.
     pub(crate) fn cache_dir(&self) -> PathBuf {
         self.dir.join("cache")
+    }
+
+    /// Holds what imports have seen of this host, and like the cache is never copied.
+    pub(crate) fn origins_dir(&self) -> PathBuf {
+        self.dir.join("origins")
     }
 
     /// Holds the registry of workspaces, which like the cache is never copied to another vault.

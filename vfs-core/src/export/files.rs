@@ -1,12 +1,14 @@
 //! Writing an export's files and symlinks, on every core.
 
-use std::io::{self, ErrorKind, Write};
+use std::fs::File;
+use std::io::{self, ErrorKind};
 
 use super::plan::{Plan, Standing};
-use super::{ExportOptions, ExportReport};
+use super::{ExportOptions, ExportReport, names};
+use crate::access::Adjusted;
 use crate::content::MAX_CHUNK;
-use crate::host::Directory;
-use crate::model::{GlobalId, Kind};
+use crate::host::{self, Directory, NewEntry, SparseWriter, VaultFiles};
+use crate::model::Kind;
 use crate::parallel::{fan_in, runs};
 use crate::progress::{Meter, Phase};
 use crate::view::{Node, View};
@@ -46,6 +48,7 @@ pub(super) fn write(
         |done| {
             (report.files, report.bytes) = (report.files + done.files, report.bytes + done.bytes);
             report.skipped.extend(done.skipped);
+            report.access.extend(done.access);
             Ok(())
         },
     )
@@ -58,6 +61,14 @@ struct Writer<'a> {
     meter: Meter,
 }
 
+/// The directory that a run of files goes into.
+struct Place<'a> {
+    folder: usize,
+    dir: &'a Directory,
+    has_default_acl: bool,
+    temporary: &'a [u8],
+}
+
 impl Writer<'_> {
     fn write_run(&self, folder: usize, files: &[Node]) -> Result<ExportReport> {
         let is_small = |file: &Node| file.record.size() <= MAX_CHUNK as u64;
@@ -65,14 +76,22 @@ impl Writer<'_> {
             files.iter().filter(|file| is_small(file)).filter_map(|file| file.record.content);
         let mut fetched = self.view.objects().read_small(&small.collect::<Vec<_>>())?.into_iter();
         let (dir, mut done) = (self.plan.open(folder), ExportReport::default());
+        let temporary = &names::temporary()?;
+        let place = dir.as_ref().map(|dir| Place {
+            folder,
+            dir,
+            has_default_acl: dir.has_default_acl(),
+            temporary,
+        });
         for file in files {
             let bytes = is_small(file).then(|| fetched.next()).flatten().transpose();
-            let written = match &dir {
-                Ok(dir) => bytes.and_then(|bytes| self.write_one(dir, file, bytes)),
+            let written = match &place {
+                Ok(place) => bytes.and_then(|bytes| self.write_one(place, file, bytes.as_deref())),
                 Err(cause) => Err(Error::Io(io::Error::new(cause.kind(), cause.to_string()))),
             };
             match written.map_err(|error| error.at(&file.path)) {
-                Ok(()) => {
+                Ok(mode) => {
+                    done.access.extend(mode.change(|| file.path.clone()));
                     (done.files, done.bytes) = (done.files + 1, done.bytes + file.record.size())
                 }
                 Err(Error::Io(cause)) => done.skipped.push(self.plan.failure(file, cause)?),
@@ -85,53 +104,66 @@ impl Writer<'_> {
     }
 
     /// What is in the way stays whole until its replacement is.
-    fn write_one(&self, dir: &Directory, file: &Node, bytes: Option<Vec<u8>>) -> Result<()> {
-        let name = self.plan.name_of(file);
-        match self.create(dir, name, file, bytes.as_deref()) {
-            Err(Error::Io(cause))
-                if cause.kind() == ErrorKind::AlreadyExists && self.options.overwrite => {}
-            created => return created,
-        }
-        let temporary = format!(".vfs-{}", GlobalId::random()?).into_bytes();
-        self.create(dir, &temporary, file, bytes.as_deref())?;
-        let replaced = match dir.rename(&temporary, name) {
-            Err(cause) if cause.kind() == ErrorKind::IsADirectory => {
-                dir.remove_directory(name).and_then(|()| dir.rename(&temporary, name))
-            }
-            renamed => renamed,
+    fn write_one(&self, place: &Place<'_>, file: &Node, bytes: Option<&[u8]>) -> Result<Adjusted> {
+        let (dir, temporary, record) = (place.dir, place.temporary, &file.record);
+        let (mut entry, mode) = if record.kind == Kind::Symlink {
+            let target = bytes.unwrap_or_default();
+            (NewEntry::symlink(dir, temporary, target, record.modified), record.mode.into())
+        } else {
+            NewEntry::file(dir, temporary, |out| -> Result<_> {
+                self.fill(out, file, bytes)?;
+                let mode = |owner| self.plan.mode_of(place.folder, file, owner);
+                let (access, modified) = (&self.plan.access, Some(record.modified));
+                Ok(access.finish_file(out, place.has_default_acl, mode, modified)?)
+            })?
         };
-        Ok(replaced.inspect_err(|_| drop(dir.remove_file(&temporary)))?)
+        let sync = |entry: &NewEntry<'_>| if self.options.sync { entry.sync() } else { Ok(()) };
+        sync(&entry)?;
+        self.give_name(&mut entry, place, self.plan.name_of(file))?;
+        sync(&entry)?;
+        Ok(mode)
     }
 
-    fn create(
-        &self,
-        dir: &Directory,
-        name: &[u8],
-        file: &Node,
-        bytes: Option<&[u8]>,
-    ) -> Result<()> {
-        let record = &file.record;
-        if record.kind == Kind::Symlink {
-            return Ok(dir.create_symlink(name, bytes.unwrap_or_default(), record.modified)?);
-        }
-        let mut out = dir.create_file(name)?;
-        let mut fill = || {
-            let mut write = |bytes: &[u8]| {
-                out.write_all(bytes)?;
-                self.meter.advance(0, bytes.len() as u64)
-            };
-            match bytes {
-                Some(bytes) => write(bytes)?,
-                None => {
-                    let mut reader = self.view.objects().reader(self.view.content_of(file)?);
-                    while let Some(chunk) = reader.take_chunk()? {
-                        write(&chunk)?;
-                    }
+    fn fill(&self, out: &File, file: &Node, bytes: Option<&[u8]>) -> Result<()> {
+        let mut out = SparseWriter::new(out);
+        let mut write = |bytes: &[u8]| {
+            out.append(bytes)?;
+            self.meter.advance(0, bytes.len() as u64)
+        };
+        match bytes {
+            Some(bytes) => write(bytes)?,
+            None => {
+                let mut reader = self.view.objects().reader(self.view.content_of(file)?);
+                while let Some(chunk) = reader.take_chunk()? {
+                    write(&chunk)?;
                 }
             }
-            Directory::finish(&out, record.mode, record.modified)?;
-            if self.options.sync { Ok(out.sync_all()?) } else { Ok(()) }
-        };
-        fill().inspect_err(|_| drop(dir.remove_file(name)))
+        }
+        Ok(out.finish()?)
+    }
+
+    fn give_name(
+        &self,
+        entry: &mut NewEntry<'_>,
+        place: &Place<'_>,
+        name: &[u8],
+    ) -> io::Result<()> {
+        match entry.publish(name) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+                if !self.plan.folders[place.folder].replaceable.contains(name) {
+                    return Err(host::taken_by_a_twin());
+                } else if !self.options.overwrite {
+                    return Err(cause);
+                }
+            }
+            published => return published.and_then(|()| place.dir.undo_if_trimmed(name)),
+        }
+        if let Some(found) = place.dir.status_if_present(name)? {
+            VaultFiles::refuse(&found.stamp)?;
+            if found.kind == Ok(Kind::Directory) {
+                place.dir.remove_directory(name)?;
+            }
+        }
+        entry.replace(name)
     }
 }

@@ -1,10 +1,12 @@
 //! Copying a vault's tree out to the host.
 //!
 //! Every name is created inside an open directory and no symlink is followed, so nothing is written
-//! outside the destination, whatever is there already and whatever the vault holds.
+//! outside the destination, whatever is there already and whatever the vault holds. A file gets its
+//! name once it is whole, and a directory its mode once it is full.
 
 mod directories;
 mod files;
+mod names;
 mod plan;
 
 use std::path::Path;
@@ -13,7 +15,7 @@ use plan::Plan;
 
 use crate::model::ToVaultPath;
 use crate::view::View;
-use crate::{Result, Skipped};
+use crate::{AccessChange, Result, Skipped};
 
 /// How to export. By default nothing is replaced, and like `cp` it does not sync.
 #[derive(Debug, Default, Clone)]
@@ -54,11 +56,14 @@ pub struct ExportReport {
     pub bytes: u64,
     /// What is damaged or pruned in the vault, or could not be written. No part of it is left.
     pub skipped: Vec<Skipped>,
+    /// The copies that allow other things than the vault says, in path order.
+    pub access: Vec<AccessChange>,
 }
 
 impl View {
     /// Makes `destination` a copy of `path`: bytes, permission bits, mtimes, symlinks and empty
-    /// directories. A file goes inside `destination` if that is a directory.
+    /// directories. A file goes inside `destination` if that is a directory. Blocks of zeros become
+    /// holes. A copy that would allow more than its original did is [narrowed](ExportReport::access).
     ///
     /// Without [`overwrite`](ExportOptions::overwrite), anything in the way is
     /// [`Error::Occupied`](crate::Error::Occupied) before anything is written.
@@ -77,8 +82,9 @@ impl View {
         directories::create(&mut plan, options, &mut report.skipped)?;
         let written = files::write(self, &plan, options, &mut report);
         // Also after a failure: the directories were made private, or unlocked, to be filled.
-        directories::finish(&plan, options, &mut report.skipped)?;
+        directories::finish(&plan, options, &mut report)?;
         report.skipped.sort();
+        report.access.sort();
         written.map(|()| report)
     }
 }

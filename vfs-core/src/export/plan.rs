@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::host::{self, Directory, Stamp, os_str};
+use super::names::Replaceable;
+use crate::access::{Access, Adjusted, Audience};
+use crate::host::{self, Directory, Owner, Stamp, Status, VaultFiles, os_str};
 use crate::model::FileId;
 use crate::progress::Phase;
 use crate::view::{Node, View, Walk};
@@ -14,8 +16,8 @@ use crate::{Error, Result, Skipped};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Standing {
     Unmade,
-    /// It gets the vault's mode and mtime.
-    Ours,
+    /// It gets this mode, and the vault's mtime.
+    Ours(Adjusted),
     /// It was there and in use, and keeps its own.
     Theirs,
 }
@@ -26,6 +28,20 @@ pub(super) struct Folder {
     pub parent: usize,
     pub standing: Standing,
     pub files: Vec<Node>,
+    /// The folders inside it.
+    pub children: Vec<usize>,
+    /// Who could get inside the original, and who can get inside the copy.
+    pub original_audience: Audience,
+    pub audience: Audience,
+    pub replaceable: Replaceable,
+}
+
+impl Folder {
+    fn new(node: Option<Node>, parent: usize, standing: Standing) -> Self {
+        let (files, children, replaceable) = Default::default();
+        let (original_audience, audience) = (Audience::EVERYONE, Audience::EVERYONE);
+        Self { node, parent, standing, files, children, original_audience, audience, replaceable }
+    }
 }
 
 /// Each folder comes after its parent.
@@ -33,6 +49,7 @@ pub(super) struct Plan {
     pub folders: Vec<Folder>,
     /// The vault's own directory, which is never written into.
     pub home: Option<(u64, u64)>,
+    pub access: Access,
     top: Node,
     /// The destination is `name` in `above`.
     above: PathBuf,
@@ -47,19 +64,27 @@ impl Plan {
         skipped: &mut Vec<Skipped>,
     ) -> Result<Self> {
         let (above, name) = split(given, &top)?;
-        let home = view.store.home.as_ref().and_then(|home| home.dir.canonicalize().ok());
+        let home = view.store.home.as_ref().and_then(|home| home.dir.metadata().ok());
+        let home = home.map(|home| Stamp::of(&home).identity());
+        let is_the_vaults = |dir: &Path| {
+            Status::at(dir).is_ok_and(|found| {
+                Some(found.stamp.identity()) == home || VaultFiles::refuse(&found.stamp).is_err()
+            })
+        };
         let nearest = above.join(os_str(&name));
         let nearest = nearest.ancestors().find_map(|dir| dir.canonicalize().ok());
-        if home.as_ref().zip(nearest).is_some_and(|(home, dir)| dir.starts_with(home)) {
+        if nearest.is_some_and(|nearest| nearest.ancestors().any(is_the_vaults)) {
             let problem = "that is inside the vault's own directory";
             return Err(Error::InvalidInput(format!("{}: {problem}", given.display())));
         }
-        let home =
-            home.and_then(|home| home.metadata().ok()).map(|home| Stamp::of(&home).identity());
+        let access = Access::of(view.store.home.as_ref())?;
 
         let meter = view.observer.start(Phase::Scanning, None, None);
-        let outside =
-            Folder { node: None, parent: 0, standing: Standing::Theirs, files: Vec::new() };
+        let mut outside = Folder::new(None, 0, Standing::Theirs);
+        outside.replaceable.insert(name.clone());
+        if top.id != FileId::ROOT {
+            outside.original_audience = access.audience_in_vault(&view.point, top.record.parent)?;
+        }
         let (mut folders, mut numbers) = (vec![outside], HashMap::<FileId, usize>::new());
         for node in Walk::new(&view.point, top.clone()) {
             meter.advance(1, 0)?;
@@ -77,19 +102,43 @@ impl Plan {
             };
             let parent = numbers.get(&node.record.parent).copied().unwrap_or(0);
             if node.record.is_dir() {
-                numbers.insert(node.id, folders.len());
-                let (node, standing) = (Some(node), Standing::Unmade);
-                folders.push(Folder { node, parent, standing, files: Vec::new() });
+                let number = folders.len();
+                numbers.insert(node.id, number);
+                folders[parent].children.push(number);
+                folders.push(Folder::new(Some(node), parent, Standing::Unmade));
             } else {
                 folders[parent].files.push(node);
             }
         }
-        Ok(Self { folders, home, top, above, name })
+        Ok(Self { folders, home, access, top, above, name })
     }
 
     /// Makes the directories above the destination.
-    pub(super) fn prepare(&self) -> Result<()> {
-        host::create_directories_durably(&self.above).map_err(Error::host(&self.above))
+    pub(super) fn prepare(&mut self) -> Result<()> {
+        host::create_directories_durably(&self.above).map_err(Error::host(&self.above))?;
+        // Where the destination is `.`, it does not lie above itself.
+        let outside = if self.name == b"." { self.above.join("..") } else { self.above.clone() };
+        self.folders[0].audience = self.access.audience_of_destination(&outside);
+        Ok(())
+    }
+
+    /// Who could reach the original of an entry in `folder`.
+    pub(super) fn original_audience(&self, folder: usize, node: &Node) -> Audience {
+        self.folders[folder].original_audience & self.access.origins.audience(node.id)
+    }
+
+    /// The mode for the copy of an entry in `folder`, which the host has given to `owner`.
+    pub(super) fn mode_of(&self, folder: usize, node: &Node, owner: Owner) -> Adjusted {
+        let shielded = Adjusted::from(node.record.mode)
+            .shielded(self.original_audience(folder, node), self.folders[folder].audience);
+        self.access.for_copy(shielded, node.record.content, owner)
+    }
+
+    /// The names that the export creates in `folder`.
+    pub(super) fn names_in(&self, folder: usize) -> impl Iterator<Item = &[u8]> {
+        let Folder { files, children, .. } = &self.folders[folder];
+        let dirs = children.iter().filter_map(|&child| self.folders[child].node.as_ref());
+        files.iter().chain(dirs).map(|node| self.name_of(node))
     }
 
     pub(super) fn open(&self, folder: usize) -> io::Result<Directory> {

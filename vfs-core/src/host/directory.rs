@@ -6,10 +6,13 @@ use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::Mutex;
 
-use rustix::fs::{self, AtFlags, Dir, Mode, OFlags, Timespec, Timestamps};
+use rustix::fs::{self, AtFlags, Dir, Mode, OFlags, RenameFlags, Timespec, Timestamps};
+use rustix::io::Errno;
 
-use super::Status;
+use super::file_system::explain_refused_name;
+use super::{Status, VaultFiles};
 use crate::model::Time;
 
 const DIRECTORY: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
@@ -77,8 +80,9 @@ impl Directory {
         }
     }
 
-    /// Never blocks, even if a FIFO has taken the file's place.
+    /// Never blocks, even if a FIFO has taken the file's place. Refuses a vault's own files.
     pub(crate) fn open_file(&self, name: &[u8]) -> io::Result<File> {
+        VaultFiles::refuse(&self.status(name)?.stamp)?;
         let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY;
         Ok(fs::openat(&self.0, name, flags | OFlags::CLOEXEC, Mode::empty())?.into())
     }
@@ -90,11 +94,13 @@ impl Directory {
     /// Fails if the name is taken, by a symlink too. Only its owner can read it until it is finished.
     pub(crate) fn create_file(&self, name: &[u8]) -> io::Result<File> {
         let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-        Ok(fs::openat(&self.0, name, flags, Mode::RUSR | Mode::WUSR)?.into())
+        let made = fs::openat(&self.0, name, flags, Mode::RUSR | Mode::WUSR);
+        made.map(File::from).map_err(|cause| explain_refused_name(name, cause.into()))
     }
 
     pub(crate) fn create_directory(&self, name: &[u8]) -> io::Result<()> {
-        Ok(fs::mkdirat(&self.0, name, Mode::RWXU)?)
+        let made = fs::mkdirat(&self.0, name, Mode::RWXU);
+        made.map_err(|cause| explain_refused_name(name, cause.into()))
     }
 
     pub(crate) fn create_symlink(
@@ -103,12 +109,35 @@ impl Directory {
         target: &[u8],
         modified: Time,
     ) -> io::Result<()> {
-        fs::symlinkat(target, &self.0, name)?;
+        match fs::symlinkat(target, &self.0, name) {
+            Err(Errno::NOSYS | Errno::OPNOTSUPP | Errno::PERM) => {
+                let problem = "the file system does not allow symlinks";
+                return Err(io::Error::new(ErrorKind::Unsupported, problem));
+            }
+            made => made?,
+        }
         Ok(fs::utimensat(&self.0, name, &times(modified), AtFlags::SYMLINK_NOFOLLOW)?)
     }
 
     pub(crate) fn rename(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
         Ok(fs::renameat(&self.0, from, &self.0, to)?)
+    }
+
+    /// Fails if the new name is taken.
+    pub(crate) fn rename_new(&self, from: &[u8], dir: &Self, to: &[u8]) -> io::Result<()> {
+        /// Keeps two threads from finding the same name free, under two spellings.
+        static LOOKING: Mutex<()> = Mutex::new(());
+        match fs::renameat_with(self, from, dir, to, RenameFlags::NOREPLACE) {
+            // FUSE and network file systems may lack the flag.
+            Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => {
+                let _alone = crate::parallel::lock(&LOOKING);
+                match dir.status_if_present(to)? {
+                    Some(_) => Err(Errno::EXIST.into()),
+                    None => Ok(fs::renameat(self, from, dir, to)?),
+                }
+            }
+            renamed => Ok(renamed?),
+        }
     }
 
     pub(crate) fn remove_file(&self, name: &[u8]) -> io::Result<()> {
@@ -125,10 +154,12 @@ impl Directory {
         Ok(fs::chmodat(&self.0, name, permissions(mode) | Mode::RWXU, AtFlags::empty())?)
     }
 
-    /// Gives a file or a directory its permission bits and mtime.
-    pub(crate) fn finish(target: impl AsFd, mode: u32, modified: Time) -> io::Result<()> {
-        fs::fchmod(&target, permissions(mode))?;
-        Ok(fs::futimens(&target, &times(modified))?)
+    pub(crate) fn set_mode(target: impl AsFd, mode: u32) -> io::Result<()> {
+        Ok(fs::fchmod(target, permissions(mode))?)
+    }
+
+    pub(crate) fn set_modified(target: impl AsFd, modified: Time) -> io::Result<()> {
+        Ok(fs::futimens(target, &times(modified))?)
     }
 
     pub(crate) fn sync(&self) -> io::Result<()> {
@@ -148,7 +179,8 @@ fn permissions(mode: u32) -> Mode {
 
 fn times(modified: Time) -> Timestamps {
     Timestamps {
-        last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT },
+        // File systems built on libfuse 2 silently ignore an mtime that comes without an atime.
+        last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_NOW },
         last_modification: Timespec { tv_sec: modified.seconds(), tv_nsec: modified.nanos() as _ },
     }
 }

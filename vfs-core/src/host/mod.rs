@@ -4,14 +4,19 @@
 compile_error!("vfs-core supports only Unix-like systems");
 
 mod directory;
+mod file_system;
 #[cfg(any(feature = "workspaces", feature = "git"))]
 mod identity;
 #[cfg(any(feature = "workspaces", feature = "daemon"))]
 pub(crate) mod json_path;
 mod mounts;
+mod new_entry;
 #[cfg(feature = "workspaces")]
 mod rearrange;
+mod restrictions;
+mod sparse;
 mod status;
+mod vault_files;
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind};
@@ -19,20 +24,32 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 pub(crate) use directory::{Directory, os_str};
+pub(crate) use file_system::{FileSystem, FileSystems, folded, taken_by_a_twin};
 #[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) use identity::Identity;
-pub(crate) use mounts::VaultMount;
 #[cfg(feature = "daemon")]
 pub(crate) use mounts::resolve_mount_point;
+pub(crate) use mounts::{Mount, VaultMount};
+pub(crate) use new_entry::NewEntry;
 #[cfg(feature = "workspaces")]
 pub(crate) use rearrange::{reflink, replace_durably};
+pub(crate) use restrictions::{Acl, is_on_nosuid_mount, is_write_protected};
 use rustix::fs::OFlags;
-pub(crate) use status::{Stamp, Status, TICK};
+pub(crate) use sparse::SparseWriter;
+#[cfg(feature = "workspaces")]
+pub(crate) use sparse::copy_keeping_holes;
+pub(crate) use status::{Owner, Stamp, Status, TICK};
+pub(crate) use vault_files::VaultFiles;
 
 use crate::{Error, Result};
 
-/// Never blocks, even if a FIFO has taken the file's place.
+/// Never blocks, even if a FIFO has taken the file's place. Refuses a vault's own files.
 pub(crate) fn open_for_reading(path: &Path, follow: bool) -> io::Result<File> {
+    // Every command reads a config, which is no reason to list the store.
+    if !path.parent().is_some_and(VaultFiles::is_vault) {
+        let found = if follow { path.metadata() } else { path.symlink_metadata() }?;
+        VaultFiles::refuse(&Stamp::of(&found))?;
+    }
     let flags = if follow { OFlags::NONBLOCK } else { OFlags::NONBLOCK | OFlags::NOFOLLOW };
     File::options().read(true).custom_flags(flags.bits() as i32).open(path)
 }

@@ -1,4 +1,4 @@
-//! The vaults that are mounted on this machine, as its table of mounts lists them.
+//! This machine's table of mounts, and the vaults in it.
 
 use std::fs;
 #[cfg(feature = "daemon")]
@@ -8,6 +8,46 @@ use std::path::PathBuf;
 use super::os_str;
 
 const SOURCE_PREFIX: &str = "vfs:";
+
+pub(crate) struct Mount {
+    pub device: u64,
+    pub dir: PathBuf,
+    /// The file system's type, such as `ext4`.
+    pub(super) kind: String,
+    source: Vec<u8>,
+    /// Those of the file system, with commas between them.
+    pub(super) options: String,
+}
+
+impl Mount {
+    /// The earliest first. None where the system has no such table.
+    pub(crate) fn all() -> Vec<Self> {
+        let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
+        table.split(|&byte| byte == b'\n').filter_map(Self::parse).collect()
+    }
+
+    pub(super) fn is_of_a_vault(&self) -> bool {
+        self.kind.starts_with("fuse") && self.source.starts_with(SOURCE_PREFIX.as_bytes())
+    }
+
+    /// What stays the same when it is mounted again in the same way.
+    pub(crate) fn description(&self) -> Vec<u8> {
+        let dir = self.dir.as_os_str().as_encoded_bytes();
+        [dir, self.kind.as_bytes(), &self.source, self.options.as_bytes()].join(&0)
+    }
+
+    pub(super) fn parse(line: &[u8]) -> Option<Self> {
+        let fields: Vec<_> = line.split(|&byte| byte == b' ').collect();
+        let rest = fields.iter().position(|field| *field == b"-")?;
+        let [kind, source, options] = *fields[rest + 1..].first_chunk()?;
+        let (major, minor) = str::from_utf8(fields.get(2)?).ok()?.split_once(':')?;
+        #[allow(clippy::unnecessary_cast, reason = "the type differs between platforms")]
+        let device = rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?) as u64;
+        let dir = os_str(&unescape(fields.get(4)?, b'\\')).into();
+        let [kind, options] = [kind, options].map(|text| String::from_utf8_lossy(text).into());
+        Some(Self { device, dir, kind, source: unescape(source, b'\\'), options })
+    }
+}
 
 pub(crate) struct VaultMount {
     pub device: u64,
@@ -28,23 +68,15 @@ impl VaultMount {
         source
     }
 
-    /// The earliest first. None where the system has no such table.
+    /// The earliest first.
     pub(crate) fn all() -> Vec<Self> {
-        let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
-        table.split(|&byte| byte == b'\n').filter_map(Self::parse).collect()
+        Mount::all().into_iter().filter_map(Self::of).collect()
     }
 
-    fn parse(line: &[u8]) -> Option<Self> {
-        let fields: Vec<_> = line.split(|&byte| byte == b' ').collect();
-        let rest = fields.iter().position(|field| *field == b"-")?;
-        let source = fields.get(rest + 2)?.strip_prefix(SOURCE_PREFIX.as_bytes())?;
-        let (major, minor) = str::from_utf8(fields.get(2)?).ok()?.split_once(':')?;
-        #[allow(clippy::unnecessary_cast, reason = "the type differs between platforms")]
-        let device = rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?) as u64;
-        let dir = os_str(&unescape(fields.get(4)?, b'\\')).into();
-        let vault = os_str(&unescape(&unescape(source, b'\\'), b'%')).into();
-        let mount = Self { device, dir, vault };
-        fields[rest + 1].starts_with(b"fuse").then_some(mount)
+    fn of(mount: Mount) -> Option<Self> {
+        let source = mount.is_of_a_vault().then(|| &mount.source[SOURCE_PREFIX.len()..])?;
+        let vault = os_str(&unescape(source, b'%')).into();
+        Some(Self { device: mount.device, dir: mount.dir, vault })
     }
 }
 
@@ -80,9 +112,10 @@ mod tests {
     fn only_vaults_are_listed_and_their_names_are_unescaped() {
         let line =
             br"61 25 0:53 / /a\040b rw shared:1 - fuse.vfs vfs:/v\134\012%045%377 rw,user_id=0";
-        let mount = VaultMount::parse(line).unwrap();
+        let parse = |line: &[u8]| VaultMount::of(Mount::parse(line).unwrap());
+        let mount = parse(line).unwrap();
         assert_eq!((mount.device, mount.dir.to_str()), (53, Some("/a b")));
         assert_eq!(mount.vault, os_str(b"/v\\\n%\xff"));
-        assert!(VaultMount::parse(b"61 25 0:53 / /a rw - nfs vfs:/export rw").is_none());
+        assert!(parse(b"61 25 0:53 / /a rw - nfs vfs:/export rw").is_none());
     }
 }

@@ -1,45 +1,29 @@
-//! Changing a tree that is in use: renames that replace nothing, clones, and whole removals.
+//! Changing a tree that is in use: clones, whole removals and durable replacements.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
-use std::os::fd::AsFd;
 use std::path::Path;
 
-use rustix::fs::{self, Mode, RenameFlags};
-use rustix::io::Errno;
+use rustix::fs::{self, Mode};
 
+use super::file_system::explain_refused_name;
 use super::{Directory, sync_directory};
 use crate::model::Kind;
 
 impl Directory {
-    /// Fails if the new name is taken.
-    pub(crate) fn rename_new(&self, from: &[u8], dir: &Self, to: &[u8]) -> io::Result<()> {
-        match fs::renameat_with(self, from, dir, to, RenameFlags::NOREPLACE) {
-            // A network file system may lack the flag.
-            Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => {
-                match dir.status_if_present(to)? {
-                    Some(_) => Err(ErrorKind::AlreadyExists.into()),
-                    None => Ok(fs::renameat(self, from, dir, to)?),
-                }
-            }
-            renamed => Ok(renamed?),
-        }
-    }
-
     /// With `mode` from the start as far as the umask allows, and open to its owner.
     pub(crate) fn create_directory_like(&self, name: &[u8], mode: u32) -> io::Result<()> {
-        Ok(fs::mkdirat(self, name, Mode::from_bits_truncate(mode as _) | Mode::RWXU)?)
-    }
-
-    pub(crate) fn set_mode(target: impl AsFd, mode: u32) -> io::Result<()> {
-        Ok(fs::fchmod(target, Mode::from_bits_truncate(mode as _))?)
+        let made = fs::mkdirat(self, name, Mode::from_bits_truncate(mode as _) | Mode::RWXU);
+        made.map_err(|cause| explain_refused_name(name, cause.into()))
     }
 
     /// Removes the directory `name` with all that it holds, and of that the entry `last` last. It
     /// follows no symlink, and stops at another file system.
     pub(crate) fn remove_tree(&self, name: &[u8], last: &[u8]) -> io::Result<()> {
         let top = self.status(name)?;
-        self.unlock(name, top.mode)?;
+        if top.mode & 0o700 != 0o700 {
+            self.unlock(name, top.mode)?;
+        }
         // Each directory comes after the one that it is in.
         let (mut dirs, mut next) = (vec![(Vec::new(), name.to_vec())], 0);
         while let Some((above, own)) = dirs.get(next) {

@@ -2,6 +2,7 @@
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::time::Duration;
 
 use rustix::fs::{FileType, Stat};
@@ -44,11 +45,26 @@ impl Stamp {
     }
 }
 
+/// The user and group that a file belongs to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Owner {
+    pub user: u32,
+    pub group: u32,
+}
+
+impl Owner {
+    pub(crate) fn of_process() -> Self {
+        let (user, group) = (rustix::process::geteuid(), rustix::process::getegid());
+        Self { user: user.as_raw(), group: group.as_raw() }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Status {
     /// For what a vault cannot hold, the name of its kind.
     pub kind: Result<Kind, &'static str>,
     pub mode: u32,
+    pub owner: Owner,
     pub stamp: Stamp,
 }
 
@@ -71,11 +87,17 @@ impl From<Stat> for Status {
             modified: Time::new(stat.st_mtime as i64, stat.st_mtime_nsec as u32),
             changed: Time::new(stat.st_ctime as i64, stat.st_ctime_nsec as u32),
         };
-        Self { kind, mode: stat.st_mode as u32 & 0o7777, stamp }
+        let owner = Owner { user: stat.st_uid, group: stat.st_gid };
+        Self { kind, mode: stat.st_mode as u32 & 0o7777, owner, stamp }
     }
 }
 
 impl Status {
+    /// Follows symlinks.
+    pub(crate) fn at(path: &Path) -> std::io::Result<Self> {
+        Ok(rustix::fs::stat(path)?.into())
+    }
+
     pub(crate) fn of(file: impl std::os::fd::AsFd) -> std::io::Result<Self> {
         Ok(rustix::fs::fstat(file)?.into())
     }

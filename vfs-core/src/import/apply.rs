@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 
 use super::listing::{Fate, Folder, Item, Listing};
-use super::{ImportOptions, ImportReport};
+use super::{ImportOptions, ImportReport, losses};
 use crate::Result;
 use crate::model::{FileId, Label, VaultPath};
 use crate::progress::Phase;
 use crate::store::schema::FILES;
 use crate::store::{FileRecord, Key};
 use crate::transaction::Transaction;
-use crate::view::{Node, Walk};
+use crate::view::Node;
 
 pub(super) fn apply(
     tx: &mut Transaction,
@@ -27,7 +27,7 @@ pub(super) fn apply(
         tx.ensure_directory(&listing.source.path.parent().unwrap_or_else(VaultPath::root))?;
     let changed = listing.items().filter_map(|item| {
         let (id, known) = item.known.as_deref()?;
-        let now = (item.content(), item.status.mode, item.status.stamp.modified);
+        let now = (item.content(), item.mode.mode, item.modified());
         (now != (known.content, known.mode, known.modified)).then(|| id.to_bytes())
     });
     tx.point.prefetch(&FILES, changed);
@@ -59,8 +59,7 @@ impl Applier<'_> {
         let (Ok(kind), false) = (item.status.kind, matches!(item.fate, Fate::Skipped(_))) else {
             return Ok(None);
         };
-        let (content, mode, modified) =
-            (item.content(), item.status.mode, item.status.stamp.modified);
+        let (content, mode, modified) = (item.content(), item.mode.mode, item.modified());
         let mut counter = &mut self.report.unchanged;
         let id = match item.known.as_deref() {
             Some((id, known)) if known.is_dir() == item.is_dir() => {
@@ -92,30 +91,10 @@ impl Applier<'_> {
         Ok(Some(id))
     }
 
-    /// Removes what the source lacks, except excluded entries and the directories that hold them.
-    fn remove_absent(
-        &mut self,
-        folder: &Folder,
-        (id, record): &(FileId, FileRecord),
-    ) -> Result<()> {
-        let top = Node { path: VaultPath::root().child(&record.name), ..unplaced(*id, record) };
-        let nodes: Vec<Node> = Walk::new(&self.tx.point, top).collect::<Result<_>>()?;
-        let mut kept = std::collections::HashSet::new();
-        if let Some(is_excluded) = &folder.is_excluded {
-            for node in &nodes {
-                let inherits = kept.contains(&node.record.parent);
-                if inherits || is_excluded(&node.path.as_bytes()[1..], node.record.is_dir()) {
-                    kept.insert(node.id);
-                }
-            }
-        }
-        for node in nodes.iter().rev() {
-            if kept.contains(&node.id) {
-                kept.insert(node.record.parent);
-            } else {
-                self.report.removed += u64::from(!node.record.is_dir());
-                self.tx.delete_entry(node.id, &node.record)?;
-            }
+    fn remove_absent(&mut self, folder: &Folder, absent: &(FileId, FileRecord)) -> Result<()> {
+        for node in losses::removed_with(&self.tx.point, folder, absent)? {
+            self.report.removed += u64::from(!node.record.is_dir());
+            self.tx.delete_entry(node.id, &node.record)?;
         }
         Ok(())
     }

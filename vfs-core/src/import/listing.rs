@@ -1,15 +1,17 @@
 //! A host's tree, entry by entry, beside what the vault has at the same paths.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::StatCache;
 use super::stat_cache::{Fingerprint, fingerprint};
-use crate::host::{Directory, Status, os_str};
-use crate::model::{Content, FileId, Kind, Name, VaultPath};
+use crate::access::{Access, Adjusted};
+use crate::host::{Directory, FileSystem, Status, VaultFiles, folded, os_str};
+use crate::model::{Content, FileId, Kind, Name, Time, VaultPath};
 use crate::store::FileRecord;
 use crate::view::{Children, View};
-use crate::{Error, Result, Skipped};
+use crate::{AccessChange, Error, Result, Skipped};
 
 /// The file or directory to import.
 pub(super) struct Source {
@@ -24,6 +26,9 @@ pub(super) struct Source {
 pub(super) struct Item {
     pub name: Name,
     pub status: Status,
+    pub file_system: FileSystem,
+    /// The mode to store. It is settled when a file is trusted or read, or a directory listed.
+    pub mode: Adjusted,
     pub fate: Fate,
     /// What the vault has under this name.
     pub known: Option<Box<(FileId, FileRecord)>>,
@@ -50,11 +55,12 @@ pub(super) struct Folder {
     pub relative: Option<Arc<[u8]>>,
     /// The folder and the item that this is the inside of.
     pub origin: (usize, usize),
+    pub file_system: FileSystem,
     /// By name.
     pub items: Vec<Item>,
     /// Names that were there and could not even be described.
     pub unreadable: Vec<(Vec<u8>, String)>,
-    /// What only the vault has, apart from what the import was told to leave out.
+    /// What only the vault has, apart from what is excluded or what the source could not hold.
     pub absent: Vec<(FileId, FileRecord)>,
     /// Says whether a name, of a directory or not, is left out.
     pub is_excluded: Option<Exclusion>,
@@ -69,6 +75,33 @@ pub(super) struct Listing {
 }
 
 impl Item {
+    pub(super) fn new(name: Name, status: Status, access: &Access) -> Self {
+        let fate =
+            status.kind.map_or_else(|kind| Fate::Skipped(format!("it is {kind}")), |_| Fate::Open);
+        let (file_system, mode) = (access.file_system(&status), status.mode.into());
+        Self { name, status, file_system, mode, fate, known: None }
+    }
+
+    /// The vault's record under this name, if it is of the same kind.
+    fn known_alike(&self) -> Option<&FileRecord> {
+        self.known.as_deref().map(|(_, known)| known).filter(|it| Ok(it.kind) == self.status.kind)
+    }
+
+    pub(super) fn known_mode(&self) -> Option<u32> {
+        self.known_alike().map(|known| known.mode)
+    }
+
+    /// The mtime to store: the vault's own, if the host's is only a coarser form of that.
+    pub(super) fn modified(&self) -> Time {
+        let is_unchanged = |known: &&FileRecord| {
+            // FAT keeps no time for its root, and its drivers disagree on those of other directories.
+            (self.is_dir() && self.file_system == FileSystem::Fat)
+                || (known.content == self.content()
+                    && self.file_system.shows_time(&self.status.stamp, known.modified))
+        };
+        self.known_alike().filter(is_unchanged).map_or(self.status.stamp.modified, |it| it.modified)
+    }
+
     pub(super) fn is_dir(&self) -> bool {
         self.status.kind == Ok(Kind::Directory)
     }
@@ -90,9 +123,11 @@ impl Folder {
     /// Settles each file that is as it was when the vault's content was read from it.
     pub(super) fn trust(&mut self, cache: &StatCache) {
         for item in self.items.iter_mut().filter(|item| item.fate == Fate::Open) {
-            let known = item.known.as_deref().and_then(|(_, record)| record.content);
-            if let Some(content) = known.filter(|known| cache.has(&item.status, &known.hash)) {
-                item.fate = Fate::Trusted(content);
+            if let Some(&FileRecord { content: Some(content), mode, .. }) = item.known_alike()
+                && item.file_system.shows_every_edit()
+                && cache.has(&item.status, &content.hash, mode)
+            {
+                (item.fate, item.mode) = (Fate::Trusted(content), mode.into());
             }
         }
     }
@@ -120,7 +155,22 @@ impl Folder {
                 self.absent.push((id, record));
             }
         }
+        if !self.file_system.has_modes() && !self.absent.is_empty() {
+            self.spare_what_cannot_be_here();
+        }
         Ok(())
+    }
+
+    /// A tree that went out to such a file system and comes back lacks its symlinks, some names, and
+    /// one of each pair of twins. Nobody has removed those.
+    fn spare_what_cannot_be_here(&mut self) {
+        let paired = self.items.iter().filter(|item| item.known.is_some());
+        let taken: HashSet<_> = paired.map(|item| folded(item.name.as_bytes())).collect();
+        self.absent.retain(|(_, FileRecord { name, kind, .. })| {
+            *kind != Kind::Symlink
+                && self.file_system.allows_name(name.as_bytes())
+                && !taken.contains(&folded(name.as_bytes()))
+        });
     }
 }
 
@@ -143,10 +193,16 @@ impl Source {
 
 impl Listing {
     /// The first folder, with the source alone in it.
-    pub(super) fn of_source(view: &View, given: &Path, to: Option<&VaultPath>) -> Result<Self> {
+    pub(super) fn of_source(
+        view: &View,
+        given: &Path,
+        to: Option<&VaultPath>,
+        access: &Access,
+    ) -> Result<Self> {
         let host_path = given.canonicalize().map_err(Error::host(given))?;
         let home = view.store.home.as_ref().and_then(|home| home.dir.canonicalize().ok());
-        if home.is_some_and(|home| host_path.starts_with(home)) {
+        let is_own = Status::at(&host_path).is_ok_and(|it| VaultFiles::refuse(&it.stamp).is_err());
+        if is_own || home.is_some_and(|home| host_path.starts_with(home)) {
             let problem = "a vault cannot import its own files";
             return Err(Error::InvalidInput(format!("{}: {problem}", given.display())));
         }
@@ -158,12 +214,8 @@ impl Listing {
         let status = anchor.status(name).map_err(Error::host(given))?;
         let own_name = given.file_name().or(host_path.file_name()).unwrap_or_default();
         let path = to.cloned().map_or_else(|| VaultPath::new(own_name.as_encoded_bytes()), Ok)?;
-        let fate = match status.kind {
-            Ok(_) => Fate::Open,
-            Err(kind) => Fate::Skipped(format!("it is {kind}")),
-        };
         let top_name = path.split().map_or_else(Name::of_root, |(_, name)| name);
-        let items = vec![Item { name: top_name, status, fate, known: None }];
+        let items = vec![Item::new(top_name, status, access)];
         let source = Source { name: name.to_vec(), host_path, path, anchor };
         let mut listing = Self { source, folders: vec![Folder { items, ..Folder::default() }] };
         listing.compare_top(view)?;
@@ -207,7 +259,7 @@ impl Listing {
     pub(super) fn fingerprints(&self) -> Vec<Fingerprint> {
         let vouched = self.items().filter_map(|item| match item.fate {
             Fate::Trusted(content) | Fate::Read { content, settled: true } => {
-                Some(fingerprint(&item.status, &content.hash))
+                Some(fingerprint(&item.status, &content.hash, item.mode.mode))
             }
             _ => None,
         });
@@ -225,6 +277,23 @@ impl Listing {
             all.extend(items.chain(unreadable).map(|(name, reason)| {
                 let (path, host_path) = self.source.paths(folder, name);
                 Skipped { path, host_path: Some(host_path), reason: reason.clone() }
+            }));
+        }
+        all.sort();
+        all
+    }
+
+    /// Leaves out what an earlier import has stored, and reported, in the same way.
+    pub(super) fn access_changes(&self) -> Vec<AccessChange> {
+        let is_news = |item: &&Item| match item.fate {
+            Fate::Read { .. } => true,
+            Fate::Open => item.known_mode() != Some(item.mode.mode),
+            Fate::Trusted(_) | Fate::Skipped(_) => false,
+        };
+        let mut all = Vec::new();
+        for folder in &self.folders {
+            all.extend(folder.items.iter().filter(is_news).filter_map(|item| {
+                item.mode.change(|| self.source.paths(folder, item.name.as_bytes()).0)
             }));
         }
         all.sort();

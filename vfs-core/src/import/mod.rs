@@ -6,7 +6,9 @@
 //! 3. [`apply`] makes the commit.
 
 mod apply;
+mod excludes;
 mod listing;
+mod losses;
 mod read;
 mod scan;
 mod stat_cache;
@@ -14,16 +16,18 @@ mod stat_cache;
 use std::path::Path;
 use std::sync::Arc;
 
+use excludes::Patterns;
 use listing::Listing;
+use losses::MountPoints;
 use stat_cache::StatCache;
 
+use crate::access::Access;
 use crate::connection::{Connection, Stager};
 use crate::model::{Label, VaultPath};
 use crate::search::IndexReport;
-use crate::syntax::glob::Excludes;
 use crate::transaction::{Context, Receipt, Transaction};
 use crate::view::View;
-use crate::{Result, Skipped};
+use crate::{AccessChange, Error, Result, Skipped};
 
 /// How to import. By default everything but the vault itself goes in, nothing is removed, and the
 /// text is searchable when the import returns.
@@ -36,6 +40,7 @@ pub struct ImportOptions {
     gitignore: bool,
     tags: Vec<String>,
     dry_run: bool,
+    cautious: bool,
 }
 
 impl ImportOptions {
@@ -66,6 +71,7 @@ impl ImportOptions {
     }
 
     /// Leaves out what matches a glob: a name at any depth, or with a slash a path in the source.
+    /// That may also be a host path, absolute or from the current directory.
     #[must_use]
     pub fn exclude(mut self, glob: impl Into<String>) -> Self {
         self.excludes.push(glob.into());
@@ -90,6 +96,14 @@ impl ImportOptions {
     #[must_use]
     pub fn dry_run(mut self, dry_run: bool) -> Self {
         self.dry_run = dry_run;
+        self
+    }
+
+    /// Fails with [`Error::Doubtful`], before any file is read, if an exclude is ambiguous, or if
+    /// [`delete`](Self::delete) meets a directory that is suddenly empty or no longer mounted.
+    #[must_use]
+    pub fn cautious(mut self, cautious: bool) -> Self {
+        self.cautious = cautious;
         self
     }
 }
@@ -118,6 +132,10 @@ pub struct ImportReport {
     pub planned: Vec<crate::Change>,
     /// What could not be imported.
     pub skipped: Vec<Skipped>,
+    /// The entries that were stored with less access than they have on the host, in path order.
+    pub access: Vec<AccessChange>,
+    /// The excludes that matched nothing, in the source or in the vault's copy of it.
+    pub unmatched_excludes: Vec<String>,
     /// What was indexed.
     pub index: IndexReport,
 }
@@ -128,24 +146,35 @@ pub(crate) fn import(
     source: &Path,
     options: &ImportOptions,
 ) -> Result<ImportReport> {
-    let excludes =
-        (!options.excludes.is_empty()).then(|| Excludes::new(&options.excludes)).transpose()?;
     options.tags.iter().try_for_each(|tag| Label::new("tag", tag).map(drop))?;
 
     let open_view = || View::of_head(connection, &context.branch, &context.observer);
     let view = open_view()?;
     let (store, seen) = (view.store.clone(), view.seq()?);
     let state = view.session().state()?;
-    let top = Listing::of_source(&view, source, options.destination.as_ref())?;
-    let cache = StatCache::new(store.home.as_ref(), &top.source.host_path, &state).load();
-    let mut listing = scan::scan(&view, &open_view, top, &cache, excludes, options.gitignore)?;
+    let access = Access::of(store.home.as_ref())?;
+    let top = Listing::of_source(&view, source, options.destination.as_ref(), &access)?;
+    let host_path = &top.source.host_path;
+    let patterns = Patterns::new(&options.excludes, host_path)?;
+    let mounts = MountPoints::new(&access.origins, host_path);
+    let cache = StatCache::new(store.home.as_ref(), host_path, &state, access.owner).load();
+    let (excludes, gitignore) = (patterns.rules.clone(), options.gitignore);
+    let mut listing = scan::scan(&view, &open_view, top, &cache, &access, excludes, gitignore)?;
+    let mut doubts = patterns.doubts.clone();
+    if options.delete {
+        doubts.extend(losses::doubts(&view.point, &listing, &mounts)?);
+    }
+    if options.cautious && !doubts.is_empty() {
+        return Err(Error::Doubtful(doubts));
+    }
     let has_dictionary = view.objects().current_dictionary(state.dictionary).is_some();
     drop(view);
 
     let mut report = ImportReport { path: listing.source.path.clone(), ..ImportReport::default() };
     let mut stager = (!options.dry_run).then(|| Stager::new(connection.clone()));
 
-    let reader = read::Reader { connection, observer: &context.observer, has_dictionary };
+    let observer = &context.observer;
+    let reader = read::Reader { connection, observer, access: &access, has_dictionary };
     (report.files_read, report.bytes_read) = reader.read(&mut listing, stager.as_mut())?;
 
     let mut tx = Transaction::begin(connection, context)?;
@@ -161,14 +190,18 @@ pub(crate) fn import(
     stager.map(|stager| tx.adopt(stager)).transpose()?;
     let summary = || format!("import {}", listing.source.path);
     tx.operation(summary, |tx| apply::apply(tx, &listing, options, &mut report))?;
-    report.skipped = listing.skipped();
+    (report.skipped, report.access) = (listing.skipped(), listing.access_changes());
+    report.unmatched_excludes = patterns.unmatched();
     if options.dry_run {
         report.planned = tx.pending_changes()?;
         return Ok(report);
     }
+    note_origins(&tx, &listing, &access)?;
+    mounts.note()?;
     let fingerprints = (report.files_read > 0).then(|| listing.fingerprints());
     drop(listing);
     report.receipt = tx.commit()?;
+    mounts.forget(&doubts);
     fingerprints.inspect(|fingerprints| cache.save(fingerprints));
 
     if !options.skip_index {
@@ -178,4 +211,15 @@ pub(crate) fn import(
         });
     }
     Ok(report)
+}
+
+/// Notes what an export has to know of the source, and the vault's rows cannot say.
+fn note_origins(tx: &Transaction, listing: &Listing, access: &Access) -> Result<()> {
+    let set_id = listing.items().filter_map(|it| access.set_id_origin(it.mode.mode, it.content()));
+    access.origins.note(set_id)?;
+    let source = &listing.source;
+    let (Some(top), Some(above)) = (tx.point.find(&source.path)?, source.host_path.parent()) else {
+        return Ok(());
+    };
+    access.origins.note_audience(top.id, &source.host_path, access.audience_of_source(above))
 }

@@ -6,6 +6,7 @@ use std::{mem, thread};
 
 use super::listing::{Fate, Item, Listing, Source};
 use crate::Result;
+use crate::access::{Access, Adjusted};
 use crate::connection::{Connection, Stager};
 use crate::content::{Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Piece, Samples};
 use crate::host::{Directory, Status, TICK};
@@ -36,12 +37,27 @@ enum Job<'a> {
 struct Parcel {
     pieces: Vec<Piece>,
     bytes: u64,
-    finished: Vec<(Position, Status, Fate)>,
+    finished: Vec<(Position, Outcome)>,
+}
+
+/// What reading an item has settled.
+struct Outcome {
+    status: Status,
+    mode: Adjusted,
+    fate: Fate,
+}
+
+/// A file or symlink that did not change while it was read.
+struct Steady {
+    status: Status,
+    mode: Adjusted,
+    content: Content,
 }
 
 pub(super) struct Reader<'a> {
     pub connection: &'a Connection,
     pub observer: &'a Observer,
+    pub access: &'a Access,
     pub has_dictionary: bool,
 }
 
@@ -95,7 +111,8 @@ impl Reader<'_> {
                     if waits {
                         trained.wait();
                     }
-                    Worker { encoder, outbox, parcel: Parcel::default() }.run(listing, files)
+                    let (access, parcel) = (self.access, Parcel::default());
+                    Worker { encoder, access, outbox, parcel }.run(listing, files)
                 }
             },
             |parcel| {
@@ -105,9 +122,9 @@ impl Reader<'_> {
             },
         )?;
         let (mut files, mut bytes) = (0, 0);
-        for ((folder, index), status, fate) in finished {
+        for ((folder, index), Outcome { status, mode, fate }) in finished {
             let item = &mut listing.folders[folder].items[index];
-            (item.status, item.fate) = (status, fate);
+            (item.status, item.mode, item.fate) = (status, mode, fate);
             if let Some(content) = item.content() {
                 (files, bytes) = (files + 1, bytes + content.size);
             }
@@ -162,6 +179,7 @@ fn train(listing: &Listing, open: &[(Position, &Item)]) -> Option<Dictionary> {
 
 struct Worker<'a> {
     encoder: Option<(&'a Connection, &'a OnceLock<Option<Dictionary>>)>,
+    access: &'a Access,
     outbox: &'a Outbox<Parcel>,
     parcel: Parcel,
 }
@@ -177,30 +195,27 @@ impl Worker<'_> {
                 Ok((dir, name)) => self.read_steadily(dir, name, item)?,
                 Err(cause) => Err(cause),
             };
-            let (status, fate) =
-                read.unwrap_or_else(|cause| (item.status, Fate::Skipped(cause.to_string())));
-            self.parcel.finished.push((position, status, fate));
+            let outcome = read.unwrap_or_else(|cause| Outcome {
+                status: item.status,
+                mode: item.mode,
+                fate: Fate::Skipped(cause.to_string()),
+            });
+            self.parcel.finished.push((position, outcome));
         }
         self.send()
     }
 
-    fn read_steadily(
-        &mut self,
-        dir: &Directory,
-        name: &[u8],
-        item: &Item,
-    ) -> Attempt<(Status, Fate)> {
-        let previous = item.known.as_deref().and_then(|(_, record)| record.content);
+    fn read_steadily(&mut self, dir: &Directory, name: &[u8], item: &Item) -> Attempt<Outcome> {
         for _ in 0..ATTEMPTS {
             let started = Time::now();
             let read = match item.status.kind {
                 Ok(Kind::Symlink) => self.read_link(dir, name)?,
-                _ => self.read_file(dir, name, previous)?,
+                _ => self.read_file(dir, name, item)?,
             };
             match read {
-                Ok(Some((status, content))) => {
+                Ok(Some(Steady { status, mode, content })) => {
                     let settled = status.stamp.is_settled(started);
-                    return Ok(Ok((status, Fate::Read { content, settled })));
+                    return Ok(Ok(Outcome { status, mode, fate: Fate::Read { content, settled } }));
                 }
                 Ok(None) => {}
                 Err(cause) => return Ok(Err(cause)),
@@ -209,7 +224,7 @@ impl Worker<'_> {
         Ok(Err(io::Error::other("it kept changing while it was read")))
     }
 
-    fn read_link(&mut self, dir: &Directory, name: &[u8]) -> Attempt<Option<(Status, Content)>> {
+    fn read_link(&mut self, dir: &Directory, name: &[u8]) -> Attempt<Option<Steady>> {
         let read =
             || Ok::<_, io::Error>((dir.status(name)?, dir.read_link(name)?, dir.status(name)?));
         let (before, target, after) = match read() {
@@ -217,16 +232,13 @@ impl Worker<'_> {
             Err(cause) => return Ok(Err(cause)),
         };
         let content = self.cut(&mut target.as_slice(), target.len() as u64, None)?;
-        Ok(content.map(|content| (before == after).then_some((after, content))))
+        let steady = |content| Steady { status: after, mode: after.mode.into(), content };
+        Ok(content.map(|content| (before == after).then(|| steady(content))))
     }
 
     /// `None` if the file changed meanwhile.
-    fn read_file(
-        &mut self,
-        dir: &Directory,
-        name: &[u8],
-        previous: Option<Content>,
-    ) -> Attempt<Option<(Status, Content)>> {
+    fn read_file(&mut self, dir: &Directory, name: &[u8], item: &Item) -> Attempt<Option<Steady>> {
+        let previous = item.known.as_deref().and_then(|(_, record)| record.content);
         let (file, before) =
             match dir.open_file(name).and_then(|file| Ok((Status::of(&file)?, file))) {
                 Ok((status, file)) if status.kind == Ok(Kind::File) => (file, status),
@@ -237,8 +249,9 @@ impl Worker<'_> {
         let size = before.stamp.size;
         let content = self.cut(&mut (&file).take(size.saturating_add(1)), size, previous)?;
         Ok(content.and_then(|content| {
+            let mode = self.access.to_store(&file, &before, item.known_mode())?;
             let is_steady = content.size == size && Status::of(&file)?.stamp == before.stamp;
-            Ok(is_steady.then_some((before, content)))
+            Ok(is_steady.then_some(Steady { status: before, mode, content }))
         }))
     }
 

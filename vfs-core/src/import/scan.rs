@@ -6,8 +6,9 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::StatCache;
 use super::listing::{Exclusion, Fate, Folder, Item, Listing, Source};
+use crate::access::{Access, Adjusted};
 use crate::gitignore::IgnoreRules;
-use crate::host::{Directory, Stamp, VaultMount};
+use crate::host::{Directory, Stamp, Status, VaultFiles, VaultMount};
 use crate::model::{FileId, Kind, Name, VaultPath};
 use crate::parallel::fan_in;
 use crate::progress::Phase;
@@ -20,6 +21,15 @@ struct Job {
     origin: (usize, usize),
     relative: Arc<[u8]>,
     known: Option<FileId>,
+    known_mode: Option<u32>,
+    rules: Option<IgnoreRules>,
+}
+
+/// A directory that has been listed.
+struct Listed {
+    folder: Folder,
+    /// The mode to store for the directory itself.
+    mode: Adjusted,
     rules: Option<IgnoreRules>,
 }
 
@@ -28,10 +38,12 @@ struct Scanner<'a> {
     idle_views: Mutex<Vec<View>>,
     source: &'a Source,
     cache: &'a StatCache,
+    access: &'a Access,
     excludes: Option<Arc<Excludes>>,
     /// The vault's own directory.
     home: Option<(u64, u64)>,
     home_dir: Option<&'a Path>,
+    vault_files: Option<&'a VaultFiles>,
     /// The device that the source is on, and those that are mounts of this vault.
     device: u64,
     mounts: OnceLock<Vec<u64>>,
@@ -43,7 +55,8 @@ pub(super) fn scan(
     open_view: &(dyn Fn() -> Result<View> + Sync),
     top: Listing,
     cache: &StatCache,
-    excludes: Option<Excludes>,
+    access: &Access,
+    excludes: Option<Arc<Excludes>>,
     gitignore: bool,
 ) -> Result<Listing> {
     let Listing { source, mut folders } = top;
@@ -57,9 +70,11 @@ pub(super) fn scan(
         idle_views: Mutex::new(vec![view.clone()]),
         source: &source,
         cache,
-        excludes: excludes.map(Arc::new),
+        access,
+        excludes,
         home,
         home_dir,
+        vault_files: view.store.home.as_ref().map(|home| &*home.files),
         device: folders[0].items[0].status.stamp.device,
         mounts: OnceLock::new(),
     };
@@ -69,6 +84,7 @@ pub(super) fn scan(
         origin: (0, 0),
         relative: Arc::default(),
         known: top.known_dir(),
+        known_mode: top.known_mode(),
         rules: gitignore.then(|| IgnoreRules::above(&source.host_path)),
     });
     let mut jobs = Vec::from_iter(first);
@@ -79,7 +95,7 @@ pub(super) fn scan(
             1024,
             |job, outbox| outbox.send((job.origin, scanner.list(job)?)),
             |(origin, found)| {
-                let count = found.as_ref().map_or(0, |(folder, _)| folder.items.len());
+                let count = found.as_ref().map_or(0, |listed| listed.folder.items.len());
                 listed.push((origin, found));
                 meter.advance(count as u64, 0)
             },
@@ -90,13 +106,15 @@ pub(super) fn scan(
             match found {
                 Err(cause) if parent == 0 => return Err(Error::host(&source.host_path)(cause)),
                 Err(cause) => folders[parent].items[item].fate = Fate::Skipped(cause.to_string()),
-                Ok((folder, rules)) => {
+                Ok(Listed { folder, mode, rules }) => {
+                    folders[parent].items[item].mode = mode;
                     let dirs = folder.items.iter().enumerate().filter(|(_, item)| item.is_dir());
                     let inside = folder.relative.as_deref().unwrap_or_default();
                     jobs.extend(dirs.map(|(index, item)| Job {
                         origin: (folders.len(), index),
                         relative: joined(inside, item.name.as_bytes()).into(),
                         known: item.known_dir(),
+                        known_mode: item.known_mode(),
                         rules: rules.clone(),
                     }));
                     folders.push(folder);
@@ -109,30 +127,47 @@ pub(super) fn scan(
 }
 
 impl Scanner<'_> {
-    fn list(&self, job: Job) -> Result<io::Result<(Folder, Option<IgnoreRules>)>> {
+    fn list(&self, job: Job) -> Result<io::Result<Listed>> {
         let open = || -> io::Result<_> {
             let path = self.source.path.join(&job.relative).map_err(io::Error::other)?;
             let dir = self.source.anchor.descend(&job.relative)?;
             let rules = job.rules.as_ref().map(|rules| rules.inside(&dir, &job.relative));
-            Ok((path, dir.names()?, dir, rules.transpose()?))
+            let status = Status::of(&dir)?;
+            let mode = self.access.to_store(&dir, &status, job.known_mode)?;
+            Ok((
+                path,
+                dir.names()?,
+                dir,
+                rules.transpose()?,
+                mode,
+                self.access.file_system(&status),
+            ))
         };
-        let (path, mut names, dir, rules) = match open() {
+        let (path, mut names, dir, rules, mode, file_system) = match open() {
             Ok(opened) => opened,
             Err(cause) => return Ok(Err(cause)),
         };
         let is_excluded = self.exclusion(&job.relative, rules.clone());
         let (origin, relative) = (job.origin, Some(job.relative));
-        let mut folder = Folder { origin, relative, is_excluded, ..Folder::default() };
+        let mut folder = Folder { origin, relative, file_system, is_excluded, ..Folder::default() };
         names.sort_unstable();
         folder.items.reserve_exact(names.len());
         for name in names {
             self.describe(&mut folder, (&dir, &path), name);
         }
+        let own_name =
+            folder.relative.as_deref().and_then(|it| it.rsplit(|&byte| byte == b'/').next());
+        let stamps = folder.items.iter().map(|item| &item.status.stamp);
+        if let Some((files, name)) = self.vault_files.zip(own_name)
+            && let Err(cause) = files.refuse_linked_copy(name, stamps)
+        {
+            return Ok(Err(cause));
+        }
         if job.known.is_some() {
             self.with_view(|view| folder.compare(view, job.known, &path))?;
         }
         folder.trust(self.cache);
-        Ok(Ok((folder, rules)))
+        Ok(Ok(Listed { folder, mode, rules }))
     }
 
     /// Workers that shared a view would take turns at it. These may be of later commits than the
@@ -169,12 +204,7 @@ impl Scanner<'_> {
                     .unreadable
                     .push((name, "its path is longer than the limit of 16 KiB".into()));
             }
-            Ok(name) => {
-                let fate = status
-                    .kind
-                    .map_or_else(|kind| Fate::Skipped(format!("it is {kind}")), |_| Fate::Open);
-                folder.items.push(Item { name, status, fate, known: None });
-            }
+            Ok(name) => folder.items.push(Item::new(name, status, self.access)),
             Err(reason) => folder.unreadable.push((name, reason.into())),
         }
     }

@@ -1,8 +1,8 @@
 //! What lets a second import read no file.
 //!
-//! The cache is a set of fingerprints, each over a file's inode, size, mtime and ctime and the hash
-//! that its content had. A file is trusted only with the hash that the vault has at its path now, so
-//! a stale, lost or damaged cache can cost a read and nothing else.
+//! The cache is a set of fingerprints, each over a file's inode, size, mtime and ctime, and over
+//! the hash and mode that were stored for it. A file is trusted only with the hash and mode that the
+//! vault has at its path now, so a stale, lost or damaged cache can cost a read and nothing else.
 
 use std::fs;
 use std::io::Write;
@@ -11,13 +11,13 @@ use std::path::{Path, PathBuf};
 use foldhash::HashSet;
 
 use crate::connection::Home;
-use crate::host::Status;
+use crate::host::{Owner, Status};
 use crate::model::{ContentHash, Hasher};
 use crate::store::State;
 
 pub(super) type Fingerprint = u128;
 
-pub(super) fn fingerprint(status: &Status, hash: &ContentHash) -> Fingerprint {
+pub(super) fn fingerprint(status: &Status, hash: &ContentHash, mode: u32) -> Fingerprint {
     let (stamp, mut digest) = (status.stamp, Hasher::default());
     let times =
         [stamp.modified, stamp.changed].map(|time| [time.seconds() as u64, time.nanos().into()]);
@@ -25,6 +25,7 @@ pub(super) fn fingerprint(status: &Status, hash: &ContentHash) -> Fingerprint {
         digest.update(&number.to_be_bytes());
     }
     digest.update(&hash.0);
+    digest.update(&mode.to_be_bytes());
     let whole = digest.finish().0;
     u128::from_be_bytes(std::array::from_fn(|index| whole[index]))
 }
@@ -32,16 +33,19 @@ pub(super) fn fingerprint(status: &Status, hash: &ContentHash) -> Fingerprint {
 pub(super) struct StatCache {
     file: Option<PathBuf>,
     /// Starts the file. A repair changes it, so that the next import rereads what may be lost.
+    /// So does a new owner of the vault, for whom other modes have to be narrowed.
     header: Vec<u8>,
     known: HashSet<Fingerprint>,
 }
 
 impl StatCache {
-    pub(super) fn new(home: Option<&Home>, source: &Path, state: &State) -> Self {
+    pub(super) fn new(home: Option<&Home>, source: &Path, state: &State, owner: Owner) -> Self {
+        let owner = [owner.user, owner.group].map(u32::to_be_bytes);
         let name = ContentHash::of(source.as_os_str().as_encoded_bytes()).short();
         Self {
             file: home.map(|home| home.cache_dir().join(format!("stat-{name:016x}"))),
-            header: [&state.vault_id.0[..], &state.repairs.to_be_bytes()].concat(),
+            header: [&state.vault_id.0[..], &state.repairs.to_be_bytes(), owner.as_flattened()]
+                .concat(),
             known: HashSet::default(),
         }
     }
@@ -53,8 +57,8 @@ impl StatCache {
         self
     }
 
-    pub(super) fn has(&self, status: &Status, hash: &ContentHash) -> bool {
-        self.known.contains(&fingerprint(status, hash))
+    pub(super) fn has(&self, status: &Status, hash: &ContentHash, mode: u32) -> bool {
+        self.known.contains(&fingerprint(status, hash, mode))
     }
 
     pub(super) fn forget(&self) {

@@ -161,6 +161,19 @@ impl VaultOptions {
         Home::new(dir.as_ref())?.read_config()?.0.is_single_process()
     }
 
+    /// Fails if `input` is a file of the store or index of the vault in `dir`, under any name. Such
+    /// a file changes as the vault is written, and closing it drops the process's locks on it. Does
+    /// not open the vault.
+    pub fn check_input(dir: impl AsRef<Path>, input: impl std::os::fd::AsFd) -> Result<()> {
+        let (home, status) = (Home::new(dir.as_ref())?, crate::host::Status::of(input));
+        match status.ok().and_then(|status| home.files.path_of(&status.stamp)) {
+            Some(path) => {
+                Err(Error::InvalidInput(format!("the input is the vault's own {}", path.display())))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// What a new vault is made of.
     fn config(&self) -> Result<Config> {
         let mut config = Config::new("", self.codec, NO_INDEX);

@@ -1,19 +1,25 @@
 //! Recording a workspace's edits on its branch.
 
+use std::collections::{BTreeMap, HashSet};
+
 use super::Workspace;
-use super::manifest::Manifest;
+use super::manifest::{Manifest, Tracked};
 use super::registry::Access;
 use super::site::Site;
 use super::survey::Survey;
+use crate::access::Audience;
 use crate::connection::Stager;
+use crate::doubt::FEWEST_FILES_IN_A_FOLDER;
 use crate::mirror::{self, Counts, Edits};
+use crate::model::{FileId, VaultPath};
 use crate::view::View;
-use crate::{Error, Receipt, Result, Skipped, Vault};
+use crate::{AccessChange, Doubt, Error, Receipt, Result, Skipped, Vault};
 
 /// How to commit. By default a path that the branch has changed too is a conflict.
 #[derive(Debug, Default, Clone)]
 pub struct CommitOptions {
     force: bool,
+    cautious: bool,
 }
 
 impl CommitOptions {
@@ -26,6 +32,13 @@ impl CommitOptions {
     #[must_use]
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
+        self
+    }
+
+    /// Fails with [`Error::Doubtful`] if the workspace, or a directory in it, is suddenly empty.
+    #[must_use]
+    pub fn cautious(mut self, cautious: bool) -> Self {
+        self.cautious = cautious;
         self
     }
 }
@@ -48,6 +61,8 @@ pub struct CommitReport {
     pub behind: u64,
     /// What cannot be read, or is of a kind that a vault does not hold.
     pub skipped: Vec<Skipped>,
+    /// The entries that were recorded with less access than they have here, in path order.
+    pub access: Vec<AccessChange>,
 }
 
 impl Workspace {
@@ -78,6 +93,7 @@ pub(super) fn record(
     let mut survey = Survey::take(site, manifest, &view, Some(&mut stager))?;
     drop(view);
     let (mut receipt, mut counts) = (Receipt::default(), Counts::default());
+    let mut access = Vec::new();
     if !survey.local.is_empty() || vault.context.request.is_some() {
         let (mut tx, mut edits) = (vault.begin()?, Edits::new());
         // A retry gives the first receipt, and leaves what has been edited since uncommitted.
@@ -90,6 +106,14 @@ pub(super) fn record(
                 return Err(Error::Conflicts(conflicts.into_values().collect()));
             }
             edits = survey.edits();
+            let doubts = if options.cautious { emptied(site, &survey, &edits) } else { Vec::new() };
+            if !doubts.is_empty() {
+                return Err(Error::Doubtful(doubts));
+            }
+            note_origins(site, &survey)?;
+            let changes = survey.local.iter();
+            access
+                .extend(changes.filter_map(|(path, found)| (*found)?.mode.change(|| path.clone())));
             tx.adopt(stager)?;
         }
         tx.once(format!("commit the workspace {name}"), |tx| mirror::apply(tx, &edits))?;
@@ -102,8 +126,59 @@ pub(super) fn record(
     let Counts { added, modified, renamed, removed } = counts;
     let Survey { manifest, incoming, skipped, has_news, .. } = survey;
     let behind = incoming.len() as u64;
-    let report = CommitReport { receipt, added, modified, renamed, removed, behind, skipped };
+    let report =
+        CommitReport { receipt, added, modified, renamed, removed, behind, skipped, access };
     Ok((report, has_news.then_some(manifest)))
+}
+
+/// The topmost directories that have lost their files, and are still there with none in them.
+fn emptied(site: &Site, survey: &Survey, edits: &Edits) -> Vec<Doubt> {
+    let moved: HashSet<_> = edits.values().filter_map(|edit| edit.from.as_ref()).collect();
+    let mut losses = BTreeMap::<VaultPath, u64>::new();
+    for (path, edit) in edits.iter().filter(|(path, _)| !moved.contains(path)) {
+        if edit.after.is_none() && edit.before.is_some_and(|side| !side.shape.is_dir()) {
+            let dirs = mirror::above(path).chain([VaultPath::root()]);
+            dirs.for_each(|dir| *losses.entry(dir).or_default() += 1);
+        }
+    }
+    let holds_a_file = |dir: &VaultPath| {
+        let is_file = |entry: &Tracked| !entry.shape.is_dir();
+        let stays = |(path, entry): &(_, _)| is_file(entry) && !survey.local.contains_key(path);
+        mirror::below(&survey.local, dir)
+            .any(|(_, found)| found.is_some_and(|it| is_file(&it.entry)))
+            || survey.manifest.below(dir).iter().any(stays)
+    };
+    let mut doubted: Vec<(VaultPath, u64)> = Vec::new();
+    for (dir, files) in losses {
+        let is_there = edits.get(&dir).is_none_or(|edit| edit.after.is_some());
+        if is_there
+            && (dir.is_root() || files >= FEWEST_FILES_IN_A_FOLDER)
+            && !doubted.iter().any(|(above, _)| dir.is_within(above))
+            && !holds_a_file(&dir)
+        {
+            doubted.push((dir, files));
+        }
+    }
+    doubted
+        .into_iter()
+        .map(|(dir, files)| Doubt::Emptied { dir: site.host_path(&dir), files })
+        .collect()
+}
+
+/// Notes what an export has to know of the directory, and the vault's rows cannot say.
+fn note_origins(site: &Site, survey: &Survey) -> Result<()> {
+    let access = &site.access;
+    // A mode that only the branch has says nothing of who owned the file.
+    let own = survey.local.values().flatten().filter(|found| found.host_mode == found.mode.mode);
+    let shapes = own.map(|found| found.entry.shape);
+    access.origins.note(shapes.filter_map(|it| access.set_id_origin(it.mode, it.content)))?;
+    let (noted, now) =
+        (access.origins.audience(FileId::ROOT), access.audience_of_source(&site.path));
+    // Workspaces come and go in thousands, and most are as private as the first.
+    if now == Audience::EVERYONE || noted & now != noted {
+        access.origins.note_audience(FileId::ROOT, &site.path, now)?;
+    }
+    Ok(())
 }
 
 /// Makes the committed edits part of the manifest.

@@ -8,10 +8,11 @@ use super::manifest::Manifest;
 use super::registry::{Access, Record, Registry};
 use super::site::Site;
 use super::{Workspace, clone};
-use crate::host::{Directory, Status};
-use crate::model::VaultPath;
+use crate::access::Audience;
+use crate::model::FileId;
+use crate::store::schema::FILES;
 use crate::view::View;
-use crate::{Error, Receipt, Result, Skipped, Vault, When};
+use crate::{AccessChange, Receipt, Result, Skipped, Vault, When};
 
 /// How to create a workspace. By default it gets a readable name, and goes in
 /// `.workspaces/<root's name>` beside its root, or without one in the current directory.
@@ -84,6 +85,15 @@ pub struct Created {
     pub files: u64,
     /// What it could not be given.
     pub skipped: Vec<Skipped>,
+    /// The entries that allow other things here than their originals, in path order.
+    pub access: Vec<AccessChange>,
+}
+
+/// What went into a new workspace.
+struct Delivery {
+    method: Method,
+    files: u64,
+    access: Vec<AccessChange>,
 }
 
 impl Vault {
@@ -96,15 +106,17 @@ impl Vault {
         let parent = registry.refreshed()?.workspaces.into_iter().find(is_parent);
         let view = options.at.clone().map_or(Ok(head.clone()), |when| head.at(when))?;
         create(self, &registry, (parent.as_ref(), &view), options, |site| {
+            let top = site.prepare_top(None, audience_of_branch(site, &view)?)?;
             let mut manifest = Manifest::default();
             let wanted = manifest.incoming(&view)?;
             let mut checkout = Checkout::new(site, &view, &mut manifest, true);
             checkout.run(&wanted)?;
-            let Checkout { written: files, skipped, .. } = checkout;
+            let Checkout { written: files, skipped, mut access, .. } = checkout;
+            access.extend(top);
             let behind: Vec<_> =
                 wanted.into_keys().filter(|path| manifest.get(path).is_none()).collect();
             manifest.rebase(&view, behind)?;
-            Ok((Filled { manifest, skipped }, (Method::Branch, files)))
+            Ok((Filled { manifest, skipped }, Delivery { method: Method::Branch, files, access }))
         })
     }
 }
@@ -119,17 +131,27 @@ impl Workspace {
         let _lock = self.lock(Access::Shared)?;
         let (source, mut manifest, view) = self.open()?;
         create(&self.vault, &self.registry, (Some(&self.record), &view), options, |site| {
-            let top = VaultPath::root();
-            let share_mode = || {
-                let mode = Status::of(source.directory(&top)?)?.mode;
-                Directory::set_mode(site.directory(&top)?, mode | 0o700)
-            };
-            share_mode().map_err(Error::host(&site.path))?;
+            let audience = source.access.audience_of_source(self.record.above());
+            let top = site.prepare_top(Some(&source), audience)?;
             let cloned = clone::clone((&source, site), &mut manifest, &view, options.copy_all)?;
             let method = if cloned.is_shared { Method::Reflink } else { Method::Copy };
-            Ok((Filled { manifest, skipped: cloned.skipped }, (method, cloned.files)))
+            let access = cloned.access.into_iter().chain(top).collect();
+            let delivery = Delivery { method, files: cloned.files, access };
+            Ok((Filled { manifest, skipped: cloned.skipped }, delivery))
         })
     }
+}
+
+/// Those who could reach the originals of all that a branch has. The workspace's top shuts out the
+/// rest, since a narrower mode on any other entry would count as an edit.
+fn audience_of_branch(site: &Site, view: &View) -> Result<Audience> {
+    let mut audience = site.access.audience_in_vault(&view.point, FileId::ROOT)?;
+    for (entry, narrower) in site.access.origins.private_entries() {
+        if audience & narrower != audience && view.point.get(&FILES, &entry)?.is_some() {
+            audience = audience & narrower;
+        }
+    }
+    Ok(audience)
 }
 
 fn create(
@@ -137,11 +159,12 @@ fn create(
     registry: &Registry,
     (parent, view): (Option<&Record>, &View),
     options: &CreateOptions,
-    fill: impl FnOnce(&Site) -> Result<(Filled, (Method, u64))>,
+    fill: impl FnOnce(&Site) -> Result<(Filled, Delivery)>,
 ) -> Result<Created> {
     let (name, into) = (options.name.as_deref(), options.parent_dir.as_deref());
     let order = Order { name, into, parent, fork: view.seq()? };
-    let (made, (method, files)) = assemble(vault, registry, &order, fill)?;
+    let (made, Delivery { method, files, mut access }) = assemble(vault, registry, &order, fill)?;
+    access.sort();
     let workspace = Workspace::new(vault, registry.clone(), made.record)?;
-    Ok(Created { workspace, receipt: made.receipt, method, files, skipped: made.skipped })
+    Ok(Created { workspace, receipt: made.receipt, method, files, skipped: made.skipped, access })
 }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::{ByteBuf, Bytes};
 
 use super::site::is_reserved;
-use crate::host::{self, Identity, Stamp, Status};
+use crate::host::{self, FileSystem, Identity, Stamp, Status};
 use crate::mirror::{ExactPaths, Shape, paths_apart};
 use crate::model::{Name, Seq, Time, VaultPath};
 use crate::store::schema::COMMITS;
@@ -60,20 +60,19 @@ impl Tracked {
         Self { shape, identity: None, seen: None }
     }
 
-    /// Whether the host says of it what it said before.
+    /// Whether the host says of it what it said before, its mode aside.
     pub(super) fn matches(&self, status: &Status) -> bool {
         let (shape, stamp) = (self.shape, status.stamp);
         let times = self.seen.map(|seen| (seen.modified, seen.changed));
         status.kind == Ok(shape.kind)
-            && Shape::new(shape.kind, shape.content, status.mode) == shape
             && self.identity.is_some_and(|identity| identity.inode == stamp.inode)
             && (shape.is_dir()
                 || (stamp.size == shape.size() && times == Some((stamp.modified, stamp.changed))))
     }
 
-    /// Whether it is unchanged for certain, without being read.
-    pub(super) fn is_clean(&self, status: &Status) -> bool {
-        self.matches(status) && self.seen.is_none_or(|seen| seen.is_settled)
+    /// Whether any change to it must keep it from [matching](Self::matches).
+    pub(super) fn is_settled(&self, file_system: FileSystem) -> bool {
+        self.seen.is_none_or(|seen| seen.is_settled && file_system.shows_every_edit())
     }
 }
 

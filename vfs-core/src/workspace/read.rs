@@ -37,7 +37,7 @@ impl Reading for Site {
     fn read(&self, run: &[Suspect], intake: &mut Intake<'_>) -> Result<Vec<io::Result<Found>>> {
         let mut cursor = self.cursor();
         let read = |suspect: &Suspect| match cursor.locate(&suspect.path) {
-            Ok((dir, name)) => read_steadily(dir, name, suspect, intake),
+            Ok((dir, name)) => read_steadily(self, (dir, name), suspect, intake),
             Err(cause) => Ok(Err(cause)),
         };
         run.iter().map(read).collect()
@@ -46,8 +46,8 @@ impl Reading for Site {
 
 /// The outer error is the vault's, and the inner one this file's.
 fn read_steadily(
-    dir: &Directory,
-    name: &[u8],
+    site: &Site,
+    (dir, name): (&Directory, &[u8]),
     Suspect { found, previous, .. }: &Suspect,
     intake: &mut Intake<'_>,
 ) -> Result<io::Result<Found>> {
@@ -67,7 +67,14 @@ fn read_steadily(
                     Some(identity) if identity.inode == stamp.inode => identity,
                     _ => crate::host::Identity::in_directory(dir, name, &after),
                 };
-                let found = Found::new(kind, &after, identity);
+                let mode = match (stamp.changed, after.mode) == (found.changed, found.host_mode) {
+                    true => Ok(found.mode),
+                    false => site.mode_on_branch((dir, name), &after, &[Some(found.entry.shape)]),
+                };
+                let found = match mode {
+                    Ok(mode) => Found::new(kind, &after, mode, identity),
+                    Err(cause) => return Ok(Err(cause)),
+                };
                 let shape = Shape { content: Some(content), ..found.entry.shape };
                 let entry =
                     Tracked { shape, seen: Some(Seen::new(&stamp, started)), ..found.entry };

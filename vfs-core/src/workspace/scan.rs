@@ -6,8 +6,9 @@ use std::sync::OnceLock;
 
 use super::manifest::{Incoming, Manifest, Tracked};
 use super::site::{Site, is_reserved, relative};
+use crate::access::Adjusted;
 use crate::gitignore::IgnoreRules;
-use crate::host::{Directory, Identity, Status};
+use crate::host::{Directory, Identity, Status, VaultFiles};
 use crate::mirror::{self, MARKER, Shape};
 use crate::model::{Kind, Name, Time, VaultPath};
 use crate::parallel::fan_in;
@@ -21,17 +22,27 @@ const DIRECTORIES_PER_JOB: usize = 8;
 pub(super) struct Found {
     /// Until the file has been read, without content.
     pub entry: Tracked,
+    /// How the mode in `entry` came about.
+    pub mode: Adjusted,
+    pub host_mode: u32,
     pub size: u64,
     pub modified: Time,
     pub changed: Time,
 }
 
 impl Found {
-    pub(super) fn new(kind: Kind, status: &Status, identity: Identity) -> Self {
-        let shape = Shape::new(kind, None, status.mode);
+    pub(super) fn new(kind: Kind, status: &Status, mode: Adjusted, identity: Identity) -> Self {
+        let shape = Shape::new(kind, None, mode.mode);
         let entry = Tracked { shape, identity: Some(identity), seen: None };
         let stamp = status.stamp;
-        Self { entry, size: stamp.size, modified: stamp.modified, changed: stamp.changed }
+        Self {
+            entry,
+            mode,
+            host_mode: status.mode,
+            size: stamp.size,
+            modified: stamp.modified,
+            changed: stamp.changed,
+        }
     }
 }
 
@@ -129,8 +140,12 @@ impl Scanner<'_> {
             }
             let known = tracked.next_if(|(old, _)| old.as_bytes() == &name[..]);
             let status = dir.status(name);
+            let is_clean = |entry: &Tracked, status: &Status| {
+                entry.is_settled(self.site.access.file_system(status))
+                    && self.site.is_as_tracked((&dir, name), status, entry)
+            };
             let entered = match (known, status) {
-                (Some((name, entry)), Ok(status)) if entry.is_clean(&status) => {
+                (Some((name, entry)), Ok(status)) if is_clean(entry, &status) => {
                     entry.shape.is_dir().then(|| path.child(name))
                 }
                 (_, Err(cause)) if cause.kind() == ErrorKind::NotFound => {
@@ -140,7 +155,12 @@ impl Scanner<'_> {
                     None
                 }
                 (known, status) => {
-                    let place = Place { folders, number, dir: &dir, is_tracked: known.is_some() };
+                    let place = Place {
+                        folders,
+                        number,
+                        dir: &dir,
+                        tracked: known.map(|(_, entry)| entry.shape),
+                    };
                     self.examine(&place, name, status, scan)
                 }
             };
@@ -181,15 +201,19 @@ impl Scanner<'_> {
             }
             let status = status.as_ref().map_err(|cause| refuse(cause.to_string()))?;
             let kind = status.kind.map_err(|kind| refuse(format!("it is {kind}")))?;
-            Ok(Some((
-                path,
-                Found::new(kind, status, Identity::in_directory(place.dir, name, status)),
-            )))
+            let incoming = self.incoming.get(&path).and_then(|entry| Some(entry.as_ref()?.shape));
+            let mode = VaultFiles::refuse(&status.stamp)
+                .and_then(|()| {
+                    self.site.mode_on_branch((place.dir, name), status, &[place.tracked, incoming])
+                })
+                .map_err(|cause| refuse(cause.to_string()))?;
+            let identity = Identity::in_directory(place.dir, name, status);
+            Ok(Some((path, Found::new(kind, status, mode, identity))))
         };
         match describe() {
             Ok(Some((path, found))) => {
                 let is_dir = found.entry.shape.is_dir();
-                if place.is_tracked && !is_dir {
+                if place.tracked.is_some() && !is_dir {
                     self.mark_removed(path.clone(), scan);
                 }
                 scan.local.insert(path.clone(), Some(found));
@@ -212,7 +236,7 @@ impl Scanner<'_> {
         if is_reserved(name) {
             return Ok(!self.everything || name.starts_with(MARKER.as_bytes()));
         } else if self.everything
-            || place.is_tracked
+            || place.tracked.is_some()
             || matches!(self.incoming.get(path), Some(Some(_)))
         {
             return Ok(false);
@@ -271,6 +295,6 @@ struct Place<'a> {
     folders: &'a [Folder],
     number: usize,
     dir: &'a Directory,
-    /// Whether the manifest has the entry.
-    is_tracked: bool,
+    /// What the manifest has for the entry.
+    tracked: Option<Shape>,
 }

@@ -1,5 +1,6 @@
 //! Whether a directory is the workspace that the registry means. It is if its marker has that id
 //! and leads to no other vault, and it is the same inode or has been moved to another file system.
+//! A file system that numbers its inodes anew at each mount leaves only the marker to go by.
 
 use std::fs;
 use std::io::ErrorKind;
@@ -7,7 +8,7 @@ use std::os::unix::fs::DirEntryExt;
 use std::path::{Path, PathBuf};
 
 use super::registry::{Contents, Record, Registry, Stage};
-use crate::host::{Identity, Stamp};
+use crate::host::{FileSystems, Identity, Stamp};
 use crate::vault::marker::{self, Marker};
 use crate::{Error, Result};
 
@@ -92,9 +93,12 @@ impl Registry {
             }
             Err(cause) => return State::Mismatch(cause.to_string()),
         };
+        let (identity, stamp) = (Identity::of(&found), Stamp::of(&found));
         let can_be_same = matches!(record.stage, Stage::Creating { .. })
-            || Identity::of(&found) == record.identity
-            || Stamp::of(&found).device != record.device;
+            || identity == record.identity
+            || stamp.device != record.device
+            || (identity.born == record.identity.born
+                && !FileSystems::new().of(&stamp).has_stable_inodes());
         State::Mismatch(match Marker::read(dir) {
             Err(cause) => marker::unreadable(&cause),
             Ok(marker) if marker.id != record.id => format!("its marker has the id {}", marker.id),

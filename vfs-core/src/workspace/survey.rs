@@ -8,7 +8,7 @@ use super::read::Suspect;
 use super::scan::{Local, Scan, Scanner};
 use super::site::Site;
 use crate::connection::Stager;
-use crate::host::TICK;
+use crate::host::{FileSystem, Identity, TICK};
 use crate::mirror::{self, Counts, Edit, Edits, Reading, Side};
 use crate::model::{Time, VaultPath};
 use crate::view::View;
@@ -24,6 +24,7 @@ pub(super) struct Survey {
     pub leftovers: Vec<VaultPath>,
     /// Whether the manifest has learnt something that is worth saving.
     pub has_news: bool,
+    file_system: FileSystem,
 }
 
 impl Survey {
@@ -37,9 +38,14 @@ impl Survey {
         let incoming = manifest.incoming(view)?;
         let scanner = Scanner { site, manifest: &manifest, incoming: &incoming, everything: false };
         let Scan { local, skipped, leftovers, .. } = scanner.run(&view.observer)?;
-        let mut survey = Self { manifest, local, incoming, skipped, leftovers, has_news: false };
+        let (has_news, file_system) = (false, site.file_system);
+        let mut survey =
+            Self { manifest, local, incoming, skipped, leftovers, has_news, file_system };
         survey.read(site, view, stager)?;
         survey.reconcile(view)?;
+        if !file_system.has_modes() {
+            survey.carry_modes();
+        }
         survey.skipped.sort();
         Ok(survey)
     }
@@ -120,6 +126,17 @@ impl Survey {
         manifest.rebase(view, incoming.keys().cloned())
     }
 
+    /// Where only the manifest knows an entry's mode, that has to follow the entry when it moves.
+    fn carry_modes(&mut self) {
+        for (to, edit) in self.edits() {
+            if let Some(old) = edit.from.and_then(|from| self.manifest.get(&from))
+                && let Some(Some(found)) = self.local.get_mut(&to)
+            {
+                found.entry.shape.mode = old.shape.mode;
+            }
+        }
+    }
+
     /// Where the directory's edits and the branch's cannot both stand.
     pub(super) fn conflicts(&self) -> BTreeMap<VaultPath, Conflict> {
         let mut conflicts = BTreeMap::new();
@@ -192,7 +209,12 @@ impl Survey {
     }
 
     pub(super) fn edits(&self) -> Edits {
-        let side = |entry: &Tracked| Side { shape: entry.shape, identity: entry.identity };
+        // After a remount, a new file may have the number that a removed one had.
+        let is_telling = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
+        let side = |entry: &Tracked| Side {
+            shape: entry.shape,
+            identity: entry.identity.filter(is_telling),
+        };
         let edits = self.local.iter().map(|(path, found)| {
             let before = self.manifest.get(path).map(side);
             let after = found.map(|found| side(&found.entry));

@@ -5,7 +5,7 @@ use super::checkout::Checkout;
 use super::registry::Access;
 use super::survey::Survey;
 use crate::model::Seq;
-use crate::{Conflict, Result, Skipped};
+use crate::{AccessChange, Conflict, Result, Skipped};
 
 /// What an update did. The counts are of files and symlinks.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -22,6 +22,8 @@ pub struct UpdateReport {
     pub conflicts: Vec<Conflict>,
     /// What else could not be brought in. The next update tries it again.
     pub skipped: Vec<Skipped>,
+    /// The entries that allow other things here than the branch says, in path order.
+    pub access: Vec<AccessChange>,
 }
 
 impl Workspace {
@@ -45,7 +47,7 @@ impl Workspace {
         });
         let mut checkout = Checkout::new(&site, &view, &mut manifest, false);
         let finished = checkout.run(&wanted);
-        let Checkout { written, removed, mut skipped, .. } = checkout;
+        let Checkout { written, removed, mut skipped, mut access, .. } = checkout;
         if has_news || !wanted.is_empty() {
             let behind = incoming.into_iter().filter(|(path, entry)| {
                 entry.map(|it| it.shape) != manifest.get(path).map(|it| it.shape)
@@ -57,7 +59,8 @@ impl Workspace {
         }
         finished?;
         skipped.sort();
+        access.sort();
         let conflicts = conflicts.into_values().collect();
-        Ok(UpdateReport { seq: view.seq()?, written, removed, conflicts, skipped })
+        Ok(UpdateReport { seq: view.seq()?, written, removed, conflicts, skipped, access })
     }
 }

@@ -5,6 +5,7 @@ use vfs_core::{Error, Skipped};
 
 use crate::context::Context;
 use crate::failure::Result;
+use crate::guard::Guard;
 use crate::output::{Line, Object, Output, counted, style};
 
 pub(super) const SETTLE: &str = "`vfs workspace commit --force` keeps the workspace's side, and \
@@ -20,11 +21,22 @@ pub struct Args {
     /// Settle conflicts for the workspace; what the branch had stays in its history
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    guard: Guard,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let workspace = cx.workspace()?;
-    let report = match workspace.commit(&CommitOptions::new().force(args.force)) {
+    let options = CommitOptions::new().force(args.force);
+    let committed = match workspace.commit(&options.clone().cautious(true)) {
+        Err(doubts @ Error::Doubtful(_)) => {
+            cx.out.clear_progress();
+            args.guard.confirm(&doubts.to_string())?;
+            workspace.commit(&options)
+        }
+        committed => committed,
+    };
+    let report = match committed {
         Err(Error::Conflicts(conflicts)) => {
             let count = counted(conflicts.len() as u64, "path");
             cx.out.answer_no();
@@ -35,6 +47,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         report => report?,
     };
     remark(&mut cx.out, report.behind, &report.skipped);
+    cx.out.access_changes(&report.access);
     let branch = workspace.vault().branch();
     cx.out.summary(
         report.receipt,

@@ -33,6 +33,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         cx.out.hint("add `.vfs*` to .git/info/exclude, to keep the vault's files out of git");
     }
     commit::remark(&mut cx.out, report.behind, &report.skipped);
+    cx.out.access_changes(&report.access);
     cx.out.summary(
         report.receipt,
         |json| commit::json(json.workspace(&workspace), &report),

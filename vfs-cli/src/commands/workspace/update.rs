@@ -20,6 +20,7 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         ));
     }
     report.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
+    cx.out.access_changes(&report.access);
     if !report.conflicts.is_empty() {
         cx.out.hint(SETTLE);
     }

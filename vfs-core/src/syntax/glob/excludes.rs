@@ -1,5 +1,7 @@
 //! What an import leaves out.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use super::{Glob, Symbol, SyntaxError, components, invalid};
 
 /// Patterns read like the lines of a `.gitignore`.
@@ -7,14 +9,15 @@ use super::{Glob, Symbol, SyntaxError, components, invalid};
 /// One without a slash matches a name at any depth; a slash at the start or inside anchors it; one
 /// at the end limits it to directories. A leading `!` takes back what earlier patterns excluded,
 /// and a backslash makes the next character literal.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Excludes(Vec<Rule>);
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 struct Rule {
     glob: Glob,
     only_directories: bool,
     negated: bool,
+    has_matched: AtomicBool,
 }
 
 impl Excludes {
@@ -32,9 +35,30 @@ impl Excludes {
         self.excludes(path, is_dir) || parents.any(|parent| self.excludes(parent, true))
     }
 
+    /// For each pattern, whether it has matched any path so far.
+    pub(crate) fn have_matched(&self) -> impl Iterator<Item = bool> {
+        self.0.iter().map(|rule| rule.has_matched.load(Relaxed))
+    }
+
+    /// The pattern that matches just this text.
+    pub(crate) fn escape(text: &str) -> String {
+        let mut pattern = String::new();
+        for char in text.chars() {
+            pattern.extend(r"*?[]{}\!".contains(char).then_some('\\').into_iter().chain([char]));
+        }
+        pattern
+    }
+
+    /// The last rule that applies decides. An earlier one is tried only until it has matched once.
     fn excludes(&self, path: &[u8], is_dir: bool) -> bool {
-        let applies = |rule: &&Rule| (is_dir || !rule.only_directories) && rule.glob.matches(path);
-        self.0.iter().rfind(applies).is_some_and(|rule| !rule.negated)
+        let mut verdict = None;
+        for rule in self.0.iter().rev().filter(|rule| is_dir || !rule.only_directories) {
+            if (verdict.is_none() || !rule.has_matched.load(Relaxed)) && rule.glob.matches(path) {
+                rule.has_matched.store(true, Relaxed);
+                verdict.get_or_insert(!rule.negated);
+            }
+        }
+        verdict.unwrap_or(false)
     }
 }
 
@@ -60,6 +84,7 @@ impl Rule {
             names.insert(0, &any_depth);
         }
         let glob = Glob::shell(&names.join(&Symbol::bare('/')))?;
-        Ok(Self { glob, only_directories: body.ends_with('/'), negated })
+        let has_matched = AtomicBool::new(false);
+        Ok(Self { glob, only_directories: body.ends_with('/'), negated, has_matched })
     }
 }

@@ -1,16 +1,17 @@
 //! Writing files and symlinks, on every core.
 
-use std::io::Write;
+use std::fs::File;
 
 use super::{Checkout, check_unchanged};
+use crate::access::Adjusted;
 use crate::content::MAX_CHUNK;
-use crate::host::{Directory, Identity, Stamp};
+use crate::host::{Directory, Identity, NewEntry, SparseWriter, Stamp};
 use crate::model::{Content, Kind, Time, VaultPath};
 use crate::parallel::{fan_in, runs};
 use crate::progress::{Meter, Phase};
 use crate::view::View;
 use crate::workspace::manifest::{Committed, Seen, Tracked};
-use crate::workspace::site::Site;
+use crate::workspace::site::{Site, create_exactly};
 use crate::{Error, Result, Skipped};
 
 const RUN: (usize, u64) = (128, 4 << 20);
@@ -47,7 +48,8 @@ impl Checkout<'_> {
             |(run, outcomes)| {
                 for (job, outcome) in run.iter().zip(outcomes) {
                     match outcome.map_err(|error| error.at(job.path)) {
-                        Ok(entry) => {
+                        Ok(Written { entry, mode }) => {
+                            self.access.extend(mode.change(|| job.path.clone()));
                             self.manifest.set(job.path, Some(entry));
                             self.written += 1;
                         }
@@ -68,8 +70,27 @@ struct Writer<'a> {
     meter: Meter,
 }
 
+struct Written {
+    entry: Tracked,
+    /// The mode that it has on the host.
+    mode: Adjusted,
+}
+
+impl Written {
+    fn new(job: &Job<'_>, stamp: &Stamp, identity: Identity, mode: Adjusted) -> Self {
+        let (identity, seen) = (Some(identity), Some(Seen::in_private(stamp)));
+        Self { entry: Tracked { shape: job.entry.shape, identity, seen }, mode }
+    }
+
+    fn symlink(job: &Job<'_>, dir: &Directory, name: &[u8]) -> Result<Self> {
+        let status = dir.status(name)?;
+        let identity = Identity::in_directory(dir, name, &status);
+        Ok(Self::new(job, &status.stamp, identity, status.mode.into()))
+    }
+}
+
 impl Writer<'_> {
-    fn write_run(&self, number: usize, run: &[Job<'_>]) -> Result<Vec<Result<Tracked>>> {
+    fn write_run(&self, number: usize, run: &[Job<'_>]) -> Result<Vec<Result<Written>>> {
         let small: Vec<_> = run.iter().filter(|job| job.is_small()).map(Job::content).collect();
         let mut fetched = self.view.objects().read_small(&small)?.into_iter();
         let temporary = [&self.site.temporary, number.to_string().as_bytes()].concat();
@@ -94,56 +115,72 @@ impl Writer<'_> {
         (temporary, name): (&[u8], &[u8]),
         job: &Job<'_>,
         bytes: Option<&[u8]>,
-    ) -> Result<Tracked> {
-        let entry = self.create(dir, temporary, job, bytes)?;
-        let renamed = match &job.old {
-            Some(old) => check_unchanged(dir, name, old).and_then(|()| dir.rename(temporary, name)),
-            None => dir.rename_new(temporary, dir, name),
+    ) -> Result<Written> {
+        let (mut new, written) = if job.entry.shape.kind == Kind::Symlink {
+            (NewEntry::symlink(dir, temporary, bytes.unwrap_or_default(), Time::now()), None)
+        } else {
+            let inherits_acl = dir.has_default_acl();
+            NewEntry::file(dir, temporary, |out| {
+                self.fill(out, inherits_acl, job, bytes).map(Some)
+            })?
         };
-        renamed.inspect_err(|_| drop(dir.remove_file(temporary)))?;
+        new.sync()?;
+        match &job.old {
+            Some(old) => {
+                check_unchanged(self.site, (dir, name), old).and_then(|()| new.replace(name))?
+            }
+            None => create_exactly((dir, name), || new.publish(name))?,
+        }
+        new.sync()?;
+        let Written { entry, mode } =
+            written.map_or_else(|| Written::symlink(job, dir, name), Ok)?;
         // Anyone may write to it from now on, within the same tick too, so it has to be read once.
-        Ok(Tracked { seen: None, ..entry })
+        Ok(Written { entry: Tracked { seen: None, ..entry }, mode })
     }
 
+    /// In a new workspace, which is still under its hidden name and has no default ACL.
     fn create(
         &self,
         dir: &Directory,
         name: &[u8],
         job: &Job<'_>,
         bytes: Option<&[u8]>,
-    ) -> Result<Tracked> {
-        let shape = job.entry.shape;
-        let modified = if self.is_private { job.entry.modified } else { Time::now() };
-        let tracked = |stamp: &Stamp, identity| Tracked {
-            shape,
-            identity: Some(identity),
-            seen: Some(Seen::in_private(stamp)),
-        };
-        if shape.kind == Kind::Symlink {
-            dir.create_symlink(name, bytes.unwrap_or_default(), modified)?;
-            let status = dir.status(name)?;
-            return Ok(tracked(&status.stamp, Identity::in_directory(dir, name, &status)));
+    ) -> Result<Written> {
+        if job.entry.shape.kind == Kind::Symlink {
+            let create = || dir.create_symlink(name, bytes.unwrap_or_default(), job.entry.modified);
+            create_exactly((dir, name), create)?;
+            return Written::symlink(job, dir, name);
         }
-        let mut out = dir.create_file(name)?;
-        let mut fill = || {
-            let mut rest = bytes.is_none().then(|| self.view.objects().reader(job.content()));
-            out.write_all(bytes.unwrap_or_default())?;
-            self.meter.advance(0, bytes.map_or(0, <[u8]>::len) as u64)?;
-            while let Some(chunk) =
-                rest.as_mut().map(|rest| rest.take_chunk()).transpose()?.flatten()
-            {
-                out.write_all(&chunk)?;
-                self.meter.advance(0, chunk.len() as u64)?;
-            }
-            if self.is_private {
-                Directory::finish(&out, shape.mode, modified)?;
-            } else {
-                Directory::set_mode(&out, shape.mode)?;
-                out.sync_all()?;
-            }
-            let found = out.metadata()?;
-            Ok(tracked(&Stamp::of(&found), Identity::of(&found)))
+        let out = create_exactly((dir, name), || dir.create_file(name))?;
+        self.fill(&out, false, job, bytes).inspect_err(|_| drop(dir.remove_file(name)))
+    }
+
+    fn fill(
+        &self,
+        out: &File,
+        inherits_acl: bool,
+        job: &Job<'_>,
+        bytes: Option<&[u8]>,
+    ) -> Result<Written> {
+        let mut sparse = SparseWriter::new(out);
+        let mut write = |bytes: &[u8]| {
+            sparse.append(bytes)?;
+            self.meter.advance(0, bytes.len() as u64)
         };
-        fill().inspect_err(|_| drop(dir.remove_file(name)))
+        match bytes {
+            Some(bytes) => write(bytes)?,
+            None => {
+                let mut reader = self.view.objects().reader(job.content());
+                while let Some(chunk) = reader.take_chunk()? {
+                    write(&chunk)?;
+                }
+            }
+        }
+        sparse.finish()?;
+        let mode = |owner| self.site.mode_here(&job.entry.shape, owner);
+        let modified = self.is_private.then_some(job.entry.modified);
+        let mode = self.site.access.finish_file(out, inherits_acl, mode, modified)?;
+        let found = out.metadata()?;
+        Ok(Written::new(job, &Stamp::of(&found), Identity::of(&found), mode))
     }
 }

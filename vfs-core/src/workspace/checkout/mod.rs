@@ -9,12 +9,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 
 use super::manifest::{Committed, Incoming, Manifest, Tracked};
-use super::site::Site;
-use crate::host::{Directory, Identity, Status};
-use crate::mirror;
+use super::site::{Site, create_exactly};
+use crate::access::Adjusted;
+use crate::host::{Acl, Directory, Identity, Owner, Status, VaultFiles};
+use crate::mirror::{self, Shape};
 use crate::model::{Kind, Time, VaultPath};
 use crate::view::View;
-use crate::{Result, Skipped};
+use crate::{AccessChange, AccessReason, Result, Skipped};
 
 pub(super) struct Checkout<'a> {
     site: &'a Site,
@@ -24,10 +25,11 @@ pub(super) struct Checkout<'a> {
     /// and not synced.
     is_private: bool,
     /// The directories that are written in, with the mode and mtime that each is still to get.
-    directories: BTreeMap<VaultPath, (Option<u32>, Option<Time>)>,
+    directories: BTreeMap<VaultPath, (Option<Adjusted>, Option<Time>)>,
     pub written: u64,
     pub removed: u64,
     pub skipped: Vec<Skipped>,
+    pub access: Vec<AccessChange>,
 }
 
 impl<'a> Checkout<'a> {
@@ -37,8 +39,18 @@ impl<'a> Checkout<'a> {
         manifest: &'a mut Manifest,
         is_private: bool,
     ) -> Self {
-        let (directories, skipped) = Default::default();
-        Self { site, view, manifest, is_private, directories, written: 0, removed: 0, skipped }
+        let (directories, skipped, access) = Default::default();
+        Self {
+            site,
+            view,
+            manifest,
+            is_private,
+            directories,
+            written: 0,
+            removed: 0,
+            skipped,
+            access,
+        }
     }
 
     pub(super) fn run(&mut self, wanted: &Incoming) -> Result<()> {
@@ -93,13 +105,12 @@ impl<'a> Checkout<'a> {
             let Some(old) = self.manifest.get(&path).filter(|old| old.shape.is_dir()) else {
                 continue;
             };
-            let (mut cursor, mode) = (self.site.cursor(), old.shape.mode);
+            let (mut cursor, shape) = (self.site.cursor(), old.shape);
             // What fails here fails again, and is named, for each entry inside.
             let Ok((dir, name)) = cursor.locate(&path) else { continue };
             match dir.status_if_present(name) {
-                Ok(None)
-                    if needed.contains(&path) && dir.create_directory_like(name, mode).is_ok() =>
-                {
+                Ok(None) if needed.contains(&path) => {
+                    let Ok(mode) = self.create_directory(dir, name, &shape) else { continue };
                     self.directories.entry(path.parent().unwrap_or_default()).or_default();
                     self.directories.insert(path.clone(), (Some(mode), None));
                 }
@@ -109,7 +120,7 @@ impl<'a> Checkout<'a> {
                         && self.directories.contains_key(&path)
                         && dir.unlock(name, found.mode).is_ok() =>
                 {
-                    self.directories.insert(path.clone(), (Some(found.mode), None));
+                    self.directories.insert(path.clone(), (Some(found.mode.into()), None));
                 }
                 _ => {}
             }
@@ -122,7 +133,7 @@ impl<'a> Checkout<'a> {
         let mut cursor = self.site.cursor();
         let (dir, name) = cursor.locate(path)?;
         if !old.shape.is_dir() {
-            check_unchanged(dir, name, old)?;
+            check_unchanged(self.site, (dir, name), old)?;
             dir.remove_file(name)?;
             self.removed += 1;
         } else if self.manifest.folder(path).is_some() {
@@ -144,21 +155,45 @@ impl<'a> Checkout<'a> {
     fn make_directory(&mut self, path: &VaultPath, entry: Committed) -> io::Result<()> {
         let (mut cursor, Committed { shape, modified }) = (self.site.cursor(), entry);
         let (above, name) = cursor.locate(path)?;
-        match above.create_directory_like(name, shape.mode) {
-            Err(cause) if cause.kind() != ErrorKind::AlreadyExists => return Err(cause),
-            _ => {}
-        }
+        let created = match self.create_directory(above, name, &shape) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => None,
+            created => Some(created?),
+        };
         let dir = above.enter(name)?;
         let status = Status::of(&dir)?;
+        VaultFiles::refuse(&status.stamp)?;
         if status.stamp.identity() == self.site.home {
             return Err(io::Error::other("it is the vault's own directory"));
         }
-        Directory::set_mode(&dir, shape.mode | 0o700)?;
-        self.directories
-            .insert(path.clone(), (Some(shape.mode), self.is_private.then_some(modified)));
+        let mode = created.unwrap_or_else(|| self.site.mode_here(&shape, status.owner));
+        self.site.access.apply(&dir, (mode.mode | 0o700).into(), None)?;
+        self.directories.insert(path.clone(), (Some(mode), self.is_private.then_some(modified)));
         let identity = Some(Identity::in_directory(above, name, &status));
         self.manifest.set(path, Some(Tracked { shape, identity, seen: None }));
         Ok(())
+    }
+
+    /// Returns the mode that it is to get.
+    fn create_directory(
+        &self,
+        above: &Directory,
+        name: &[u8],
+        shape: &Shape,
+    ) -> io::Result<Adjusted> {
+        // With its mode from the start, a kill leaves no edit. But where an ACL or another group
+        // would share in that mode, it has to start private.
+        let owner = self.site.access.owner;
+        let is_plain = Owner::of_process() == owner
+            && Status::of(above)?.owner.group == owner.group
+            && !above.has_default_acl();
+        let first_mode = if is_plain { shape.mode } else { 0 };
+        create_exactly((above, name), || above.create_directory_like(name, first_mode))?;
+        if is_plain {
+            return Ok(shape.mode.into());
+        }
+        let dir = above.enter(name)?;
+        let mode = self.site.mode_here(shape, Status::of(&dir)?.owner);
+        Ok(if Acl::remove(&dir)? { mode.noting(AccessReason::DestinationAcl) } else { mode })
     }
 
     /// The deepest first, since a mode may shut out what follows. The manifest must not reach the
@@ -166,11 +201,10 @@ impl<'a> Checkout<'a> {
     fn finish_directories(&mut self) -> Result<()> {
         while let Some((path, (mode, modified))) = self.directories.pop_last() {
             let Ok(dir) = self.site.directory(&path) else { continue };
-            let finished = match (mode, modified) {
-                (Some(mode), Some(modified)) => Directory::finish(&dir, mode, modified),
-                (Some(mode), None) => Directory::set_mode(&dir, mode),
-                (None, _) => Ok(()),
-            };
+            let kept = mode.map(|mode| self.site.access.apply(&dir, mode, modified)).transpose();
+            let finished = kept.map(|kept| {
+                self.access.extend(kept.and_then(|kept| kept.change(|| path.clone())));
+            });
             let synced = finished.and_then(|()| if self.is_private { Ok(()) } else { dir.sync() });
             synced.or_else(|cause| self.skip(&path, cause))?;
         }
@@ -189,8 +223,8 @@ impl<'a> Checkout<'a> {
     }
 }
 
-fn check_unchanged(dir: &Directory, name: &[u8], old: &Tracked) -> io::Result<()> {
-    match old.matches(&dir.status(name)?) {
+fn check_unchanged(site: &Site, (dir, name): (&Directory, &[u8]), old: &Tracked) -> io::Result<()> {
+    match site.is_as_tracked((dir, name), &dir.status(name)?, old) {
         true => Ok(()),
         false => Err(io::Error::other("it may have an uncommitted edit")),
     }

@@ -1,11 +1,15 @@
 //! A workspace's directory, open. Nothing that is reached from here lies behind a symlink.
 
-use std::io;
+mod modes;
+
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use crate::host::{Directory, Stamp, os_str};
+use crate::access::Access;
+use crate::connection::Home;
+use crate::host::{self, Directory, FileSystem, Stamp, Status, os_str};
 use crate::mirror::{self, MARKER};
-use crate::model::{VaultPath, WorkspaceId};
+use crate::model::{GlobalId, VaultPath, WorkspaceId};
 use crate::{Error, Location, Result, Skipped};
 
 /// Whether a name is one that never passes between a workspace and its branch. A `.vfs` that came
@@ -19,6 +23,20 @@ pub(super) fn relative(path: &VaultPath) -> &[u8] {
     &path.as_bytes()[1..]
 }
 
+/// Runs `create`, and makes sure that the new entry has just this name: neither that of a twin, nor
+/// this one less the dots at its end. Either would pass for a rename.
+pub(super) fn create_exactly<T>(
+    (dir, name): (&Directory, &[u8]),
+    create: impl FnOnce() -> io::Result<T>,
+) -> io::Result<T> {
+    match create() {
+        Err(cause) if cause.kind() == ErrorKind::AlreadyExists && !dir.lists(name)? => {
+            Err(host::taken_by_a_twin())
+        }
+        created => created.and_then(|created| dir.undo_if_trimmed(name).map(|()| created)),
+    }
+}
+
 pub(super) struct Site {
     pub path: PathBuf,
     top: Directory,
@@ -26,15 +44,25 @@ pub(super) struct Site {
     pub home: (u64, u64),
     /// What the names of this workspace's temporary files start with.
     pub temporary: Vec<u8>,
+    pub access: Access,
+    /// The one that its top is on.
+    pub file_system: FileSystem,
 }
 
 impl Site {
     pub(super) fn open(id: WorkspaceId, path: &Path, home: &Path) -> Result<Self> {
+        let top = Directory::anchor(path).map_err(Error::host(path))?;
+        let status = Status::of(&top).map_err(Error::host(path))?;
+        let temporary = format!("{MARKER}.{id}.").into_bytes();
+        let mut access = Access::of(Some(&Home::new(home)?))?;
+        access.try_modes(&top, &[&temporary, GlobalId::random()?.to_string().as_bytes()].concat());
         Ok(Self {
             path: path.to_owned(),
-            top: Directory::anchor(path).map_err(Error::host(path))?,
+            top,
             home: Stamp::of(&home.metadata().map_err(Error::host(home))?).identity(),
-            temporary: format!("{MARKER}.{id}.").into_bytes(),
+            temporary,
+            file_system: access.file_system(&status),
+            access,
         })
     }
 

@@ -1,0 +1,109 @@
+//! What limits access to a file besides its mode: a POSIX ACL, its flags, and its mount.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::path::Path;
+
+use rustix::fs::{self, StatVfsMountFlags};
+use rustix::io::Errno;
+
+use super::Directory;
+
+const ACCESS_ACL: &str = "system.posix_acl_access";
+const DEFAULT_ACL: &str = "system.posix_acl_default";
+/// Linux allows no larger extended attribute.
+const MAX_ACL_LEN: usize = 1 << 16;
+
+/// A POSIX access ACL, as Linux stores it: a version, and then eight bytes for each entry.
+pub(crate) struct Acl(Vec<u8>);
+
+impl Acl {
+    const NAMED_USER: u16 = 0x02;
+    const OWNING_GROUP: u16 = 0x04;
+    const NAMED_GROUP: u16 = 0x08;
+
+    pub(crate) fn of(file: impl AsFd) -> io::Result<Option<Self>> {
+        Self::read(|buffer| fs::fgetxattr(&file, ACCESS_ACL, buffer))
+    }
+
+    pub(crate) fn at(path: &Path) -> io::Result<Option<Self>> {
+        Self::read(|buffer| fs::getxattr(path, ACCESS_ACL, buffer))
+    }
+
+    /// Removes the ACLs that a new file or directory has inherited, and says whether it had any.
+    pub(crate) fn remove(target: impl AsFd) -> io::Result<bool> {
+        let mut had_any = false;
+        for name in [ACCESS_ACL, DEFAULT_ACL] {
+            if exists(|buffer| fs::fgetxattr(&target, name, buffer))? {
+                fs::fremovexattr(&target, name)?;
+                had_any = true;
+            }
+        }
+        Ok(had_any)
+    }
+
+    /// The widest mode that, without an ACL, gives nobody more than `mode` does with this one.
+    ///
+    /// With an ACL the group's bits of a mode are a mask over the other entries. Without it, a named
+    /// user would fall to the group or to the others, and a named group to the others.
+    pub(crate) fn plain_mode(&self, mode: u32) -> u32 {
+        let mask = (mode >> 3) & 0o7;
+        let (mut group, mut others) = (mask, mode & 0o7);
+        for entry in self.0.get(4..).unwrap_or_default().as_chunks::<8>().0 {
+            let allowed = u32::from(entry[2]) & mask;
+            match u16::from_le_bytes([entry[0], entry[1]]) {
+                Self::NAMED_USER => (group, others) = (group & allowed, others & allowed),
+                Self::OWNING_GROUP => group &= allowed,
+                Self::NAMED_GROUP => others &= allowed,
+                _ => {}
+            }
+        }
+        (mode & !0o77) | (group << 3) | others
+    }
+
+    fn read(get: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> io::Result<Option<Self>> {
+        if !exists(&get)? {
+            return Ok(None);
+        }
+        let mut bytes = vec![0; MAX_ACL_LEN];
+        let len = get(&mut bytes)?;
+        Ok(Some(Self(bytes[..len].to_vec())))
+    }
+}
+
+impl Directory {
+    /// Whether what is created here inherits an ACL.
+    pub(crate) fn has_default_acl(&self) -> bool {
+        let ask = |dir: &Self| exists(|buffer| fs::fgetxattr(dir, DEFAULT_ACL, buffer));
+        // An anchor cannot be asked. If nothing can, each new entry has to be asked instead.
+        ask(self).or_else(|_| ask(&self.enter(b".")?)).unwrap_or(true)
+    }
+}
+
+/// Whether there is an attribute for `get` to read. No ACL fits in the one byte that it is offered.
+fn exists(get: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> io::Result<bool> {
+    match get(&mut [0]) {
+        Err(Errno::RANGE) => Ok(true),
+        Ok(_) | Err(Errno::OPNOTSUPP | Errno::NOSYS | Errno::INVAL) => Ok(false),
+        #[cfg(target_os = "linux")]
+        Err(Errno::NODATA) => Ok(false),
+        #[cfg(not(target_os = "linux"))]
+        Err(Errno::NOATTR) => Ok(false),
+        Err(cause) => Err(cause.into()),
+    }
+}
+
+/// Whether it is immutable or append-only, whatever its mode allows.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(crate) fn is_write_protected(file: impl AsFd) -> bool {
+    #[cfg(target_os = "linux")]
+    return fs::ioctl_getflags(file)
+        .is_ok_and(|flags| flags.intersects(fs::IFlags::IMMUTABLE | fs::IFlags::APPEND));
+    #[cfg(not(target_os = "linux"))]
+    return false;
+}
+
+/// Whether its mount makes setuid and setgid have no effect.
+pub(crate) fn is_on_nosuid_mount(file: impl AsFd) -> bool {
+    fs::fstatvfs(file).is_ok_and(|mount| mount.f_flag.contains(StatVfsMountFlags::NOSUID))
+}
