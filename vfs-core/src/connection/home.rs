@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::owner::{Acting, Owner};
 use super::{Config, config_text, reserve};
 use crate::host::{self, Stamp, VaultFiles, sync_directory};
-use crate::{Error, Result};
+use crate::{Error, Result, gitignore};
 
 const CONFIG: &str = "config.toml";
 const NEXT_CONFIG: &str = "config.toml.next";
@@ -17,6 +17,7 @@ const INDEX: &str = "index";
 const MIRRORS: &str = "mirrors";
 const CREATION_LOCK: &str = "create.lock";
 const MAX_CONFIG_LEN: u64 = 1 << 20;
+const IGNORE_ALL: &str = "# This is a vfs vault. Git must neither add nor clean its files.\n*\n";
 
 #[derive(Debug, Clone)]
 pub(crate) struct Home {
@@ -146,7 +147,9 @@ impl Home {
                         .contains(&&**name)
                         || store_number(name).is_some())
             };
-            Ok(names.iter().all(|name| name == "lost+found" || is_leftover(name)))
+            // `rm -r DIR/*` empties a vault of all but this.
+            let is_own_rule = |name: &String| name == gitignore::FILE_NAME && self.has_own_rule();
+            Ok(names.iter().all(|it| it == "lost+found" || is_leftover(it) || is_own_rule(it)))
         };
         if !is_free()? {
             return Err(occupied());
@@ -178,6 +181,31 @@ impl Home {
     pub(crate) fn finish_creation(&self) {
         // Left behind, it matters only if the config is lost too.
         let _ = fs::remove_file(self.dir.join(CREATION_LOCK));
+        // No sooner: the first release would not clear an interrupted creation that had this file.
+        if self.config.exists() {
+            self.hide_from_git();
+        }
+    }
+
+    /// Gives the vault a `.gitignore` that matches everything, so that `git add -A`, `git clean -fd`
+    /// and `git stash -u` pass it by. That is done outside a work tree too, since `git init` may come
+    /// later. A file that the user has put there stays.
+    ///
+    /// A vault that cannot be written must still open, so a failure waits for the next call.
+    pub(crate) fn hide_from_git(&self) {
+        let path = self.dir.join(gitignore::FILE_NAME);
+        // An empty file is what a full disk or a loss of power leaves.
+        let is_settled = path.symlink_metadata().is_ok_and(|it| !it.is_file() || it.len() > 0);
+        // A vault with a repository of its own is meant to be tracked.
+        if !is_settled && !self.dir.join(".git").exists() {
+            let _ = gitignore::append_rules(&path, IGNORE_ALL, <[u8]>::is_empty);
+        }
+    }
+
+    fn has_own_rule(&self) -> bool {
+        let file = host::open_for_reading(&self.dir.join(gitignore::FILE_NAME), false);
+        let text = file.and_then(|file| io::read_to_string(file.take(MAX_CONFIG_LEN)));
+        text.is_ok_and(|text| text == IGNORE_ALL)
     }
 
     pub(crate) fn store_numbers(&self) -> Vec<u64> {

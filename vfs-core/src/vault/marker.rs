@@ -6,6 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::connection::Home;
+use crate::gitignore::{self, IgnoreRules, WorkTree};
 use crate::mirror::MARKER;
 use crate::model::WorkspaceId;
 use crate::{Error, Result, host};
@@ -42,7 +43,7 @@ impl Marker {
             let text = serde_json::to_string_pretty(self)? + "\n";
             host::replace_durably(&dir.join(MARKER), text.as_bytes())
         };
-        write().map_err(Error::host(dir))
+        write().map_err(Error::host(dir)).inspect(|()| hide_from_git(dir))
     }
 
     /// The vault, without symlinks, if there still is one. A vault inside the workspace goes along
@@ -55,6 +56,18 @@ impl Marker {
         let is_vault = |place: &PathBuf| Home::new(place).is_ok_and(|home| home.has_config());
         places.into_iter().find(is_vault)?.canonicalize().ok()
     }
+}
+
+/// Adds the marker's name to `info/exclude` of the git work tree that `dir` is in, so that git
+/// neither commits the marker nor cleans it away. The workspace works without that, so a failure
+/// waits for the next call.
+pub(crate) fn hide_from_git(dir: &Path) {
+    let Some(excludes) = WorkTree::around(dir).map(|tree| tree.exclude_file()) else { return };
+    let is_needed = |text: &[u8]| {
+        let rules = IgnoreRules::default().with_file(text, b"");
+        rules.is_ok_and(|rules| !rules.matches(MARKER.as_bytes(), false))
+    };
+    let _ = gitignore::append_rules(&excludes, &format!("{MARKER}\n"), is_needed);
 }
 
 pub(crate) fn is_in(dir: &Path) -> bool {

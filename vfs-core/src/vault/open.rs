@@ -104,10 +104,13 @@ impl VaultOptions {
 
     /// Opens the vault in `dir`.
     pub fn open(&self, dir: impl AsRef<Path>) -> Result<Vault> {
-        Connection::open(dir.as_ref(), self.patience()).map(Vault::new)
+        let connection = Connection::open(dir.as_ref(), self.patience())?;
+        Home::new(dir.as_ref())?.hide_from_git();
+        Ok(Vault::new(connection))
     }
 
     /// Creates a vault in `dir`, which must be missing or empty, and is made private to its owner.
+    /// It holds a `.gitignore` that keeps git away from it.
     pub fn create(&self, dir: impl AsRef<Path>) -> Result<Vault> {
         let config = self.config()?;
         let home = Home::new(dir.as_ref())?;
