@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use vfs_core::VaultPath;
 use vfs_core::git::{ImportOptions, ImportReport};
 
 use crate::context::Context;
@@ -33,7 +34,8 @@ pub enum Args {
     /// Write the branch as a commit on refs/vfs/heads/<branch>
     ///
     /// Its parent is the previous promotion, else the commit that was imported, else HEAD. It
-    /// touches no work tree, index or other ref.
+    /// touches no work tree, index or other ref. An untouched file keeps its blob, and an edited one
+    /// is converted as by `git add`. What cannot be carried is named as skipped.
     #[command(after_help = "Example:\n  vfs git promote ~/src/parser -m 'Fix the leak'")]
     Promote {
         /// The top of a work tree, or a bare repository
@@ -93,6 +95,22 @@ fn promote(repository: &Path, cx: &mut Context) -> Result {
              that starts with `vfs git import` knows its own parent",
         );
     }
+    for (what, paths) in [
+        ("a .gitignore keeps out", &promotion.ignored),
+        ("git has no place for empty directories", &promotion.empty_directories),
+    ] {
+        if !paths.is_empty() {
+            cx.out.note(format!("{what}: {}", first_of(paths)));
+        }
+    }
+    if !promotion.unfiltered_in_history.is_empty() {
+        cx.out.warning(format!(
+            "an earlier promotion, which is in this one's history, holds these files without their \
+             filter: {}. Before you push or merge it, run `git update-ref -d {}` and promote again",
+            first_of(&promotion.unfiltered_in_history),
+            promotion.reference,
+        ));
+    }
     promotion.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
     cx.out.item(
         |json| {
@@ -108,4 +126,14 @@ fn promote(repository: &Path, cx: &mut Context) -> Result {
                 .styled(style::SEQ, promotion.commit)
         },
     )
+}
+
+/// A build can leave thousands of ignored files on a branch.
+fn first_of(paths: &[VaultPath]) -> String {
+    const SHOWN: usize = 20;
+    let shown: Vec<_> = paths.iter().take(SHOWN).map(ToString::to_string).collect();
+    match paths.len() - shown.len() {
+        0 => shown.join(", "),
+        more => format!("{}, and {more} more", shown.join(", ")),
+    }
 }

@@ -1,19 +1,24 @@
 //! Blobs into the content store and back, on every core.
 
-use std::io::Read;
+use std::io::{BufRead, Cursor, Read};
+use std::path::PathBuf;
 
+use gix::bstr::ByteSlice;
 use gix::objs::{Kind as ObjectKind, Write};
 
 use super::repository::Shared;
+use super::stream::ObjectDirs;
+use crate::Result;
 use crate::content::MAX_CHUNK;
 use crate::mirror::{Intake, Reading};
 use crate::model::Content;
 use crate::parallel::{fan_in, runs};
 use crate::progress::Phase;
 use crate::view::{FileReader, Node, View};
-use crate::{Error, Result};
 
 const RUN: (usize, u64) = (256, 4 << 20);
+/// A blob up to this size is read in one piece, which lets `gix` cache the bases of its deltas.
+const MAX_UNSTREAMED: u64 = 4 << 20;
 
 /// A blob to take in.
 pub(super) struct Wanted {
@@ -23,7 +28,14 @@ pub(super) struct Wanted {
     pub previous: Option<Content>,
 }
 
-impl Reading for Shared {
+/// A repository's blobs, on their way into a vault.
+pub(super) struct Source<'a> {
+    pub shared: &'a Shared,
+    /// Where large temporary files go: the vault's directory, since `/tmp` may be memory.
+    pub spool_dir: PathBuf,
+}
+
+impl Reading for Source<'_> {
     type Item = Wanted;
     type Outcome = Content;
 
@@ -32,25 +44,99 @@ impl Reading for Shared {
     }
 
     fn start(&self, blob: &Wanted, _: usize) -> Option<Vec<u8>> {
-        Some(self.git.to_thread_local().find_blob(blob.id).ok()?.take_data())
+        Some(self.shared.git.to_thread_local().find_blob(blob.id).ok()?.take_data())
     }
 
     fn read(&self, run: &[Wanted], intake: &mut Intake<'_>) -> Result<Vec<Content>> {
-        let git = self.git.to_thread_local();
-        let read = |wanted: &Wanted| {
-            let blob = git.find_blob(wanted.id).map_err(self.failure())?;
-            Ok(intake.take(&blob.data[..], wanted.size, wanted.previous)??)
+        let (git, failure) = (self.shared.git.to_thread_local(), self.shared.failure());
+        let read = |&Wanted { id, size, previous }: &Wanted| {
+            if size <= MAX_UNSTREAMED {
+                let blob = git.find_blob(id).map_err(&failure)?;
+                return Ok(intake.take(&blob.data[..], size, previous)??);
+            }
+            let store = git.objects.store_ref();
+            let mut dirs = store.alternate_db_paths().map_err(&failure)?;
+            dirs.insert(0, store.path().to_owned());
+            let id = store.replacements().find(|(old, _)| *old == id).map_or(id, |(_, new)| new);
+            let unreadable =
+                |cause| self.shared.problem(format!("its object {id} cannot be read: {cause}"));
+            let objects = ObjectDirs { dirs, hash: git.object_hash() };
+            let blob = objects.open(id, size, || tempfile::tempfile_in(&self.spool_dir));
+            intake.take(blob.map_err(unreadable)?, size, previous)?.map_err(unreadable)
         };
         run.iter().map(read).collect()
     }
 }
 
-/// Gives the repository those of `files` that it lacks, and returns the id of each.
-pub(super) fn write(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<gix::ObjectId>> {
+/// What a file's bytes are, before any conversion.
+pub(super) struct Raw {
+    /// The id of a blob with these very bytes.
+    pub id: gix::ObjectId,
+    pub has_crlf: bool,
+    pub has_nul: bool,
+    pub form: Form,
+}
+
+/// The output of two common filters can be told by its first bytes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Form {
+    LfsPointer,
+    BrokenLfsPointer,
+    GitCrypt,
+    Other,
+}
+
+/// Reads each of `files`, and writes nothing.
+pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<Raw>> {
+    for_each(shared, view, (files, Phase::Scanning), |git, file, bytes| {
+        let (size, mut hasher) = (file.record.size(), gix::hash::hasher(git.object_hash()));
+        hasher.update(&gix::objs::encode::loose_header(ObjectKind::Blob, size));
+        let form = match bytes.fill_buf()? {
+            start if start.starts_with(b"\0GITCRYPT\0") => Form::GitCrypt,
+            all if all.len() as u64 == size && super::lfs::target(all).is_some() => {
+                Form::LfsPointer
+            }
+            start if start.starts_with(super::lfs::FIRST_LINE) => Form::BrokenLfsPointer,
+            _ => Form::Other,
+        };
+        let (mut has_crlf, mut has_nul, mut follows_cr) = (false, false, false);
+        while let chunk @ [first, ..] = bytes.fill_buf()? {
+            hasher.update(chunk);
+            has_crlf = has_crlf || (follows_cr && *first == b'\n') || chunk.contains_str("\r\n");
+            has_nul = has_nul || chunk.contains(&0);
+            follows_cr = chunk.ends_with(b"\r");
+            let len = chunk.len();
+            bytes.consume(len);
+        }
+        Ok(Raw { id: hasher.try_finalize().map_err(shared.failure())?, has_crlf, has_nul, form })
+    })
+}
+
+/// Stores each of `files` as a blob, unconverted.
+pub(super) fn write(shared: &Shared, view: &View, files: &[&Node]) -> Result<()> {
+    let written = for_each(shared, view, (files, Phase::Exporting), |git, file, mut bytes| {
+        let bytes: &mut dyn Read = &mut bytes;
+        let id = git.objects.write_stream(ObjectKind::Blob, file.record.size(), bytes);
+        id.map_err(shared.failure())
+    });
+    written.map(drop)
+}
+
+pub(super) fn open(view: &View, file: &Node) -> Result<FileReader> {
+    Ok(FileReader::new(view.objects().reader(view.content_of(file)?), file.path.clone()))
+}
+
+/// What `work` makes of each file's bytes, in order.
+fn for_each<T: Send>(
+    shared: &Shared,
+    view: &View,
+    (files, phase): (&[&Node], Phase),
+    work: impl Fn(&gix::Repository, &Node, &mut dyn BufRead) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
     let size = |file: &&Node| file.record.size();
     let total = files.iter().map(size).fold(0, u64::saturating_add);
-    let meter = view.observer.start(Phase::Exporting, Some(files.len() as u64), Some(total));
-    let mut written = Vec::new();
+    let meter = view.observer.start(phase, Some(files.len() as u64), Some(total));
+    let mut finished = Vec::new();
     fan_in(
         runs(files, RUN, size).into_iter().enumerate(),
         64,
@@ -60,45 +146,23 @@ pub(super) fn write(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec
             let small = run.iter().filter(is_small).map(|file| view.content_of(file));
             let small = small.collect::<Result<Vec<_>>>()?;
             let mut fetched = view.objects().read_small(&small)?.into_iter();
-            let ids = run.iter().map(|file| {
-                let id = match is_small(&file).then(|| fetched.next()).flatten() {
+            let outcomes = run.iter().map(|file| {
+                let outcome = match is_small(&file).then(|| fetched.next()).flatten() {
                     Some(bytes) => {
                         let bytes = bytes.map_err(|error| error.at(&file.path))?;
-                        git.write_blob(bytes).map_err(shared.failure())?.detach()
+                        work(&git, file, &mut Cursor::new(bytes))?
                     }
-                    None => write_large(shared, &git, view, file)?,
+                    None => work(&git, file, &mut open(view, file)?)?,
                 };
-                meter.advance(1, size(file)).map(|()| id)
+                meter.advance(1, size(file)).map(|()| outcome)
             });
-            outbox.send((number, ids.collect::<Result<Vec<_>>>()?))
+            outbox.send((number, outcomes.collect::<Result<Vec<_>>>()?))
         },
         |run| {
-            written.push(run);
+            finished.push(run);
             Ok(())
         },
     )?;
-    written.sort_unstable_by_key(|(number, _)| *number);
-    Ok(written.into_iter().flat_map(|(_, ids)| ids).collect())
-}
-
-/// Streams it once for its id, and again if git lacks it: compressing is what takes the time.
-fn write_large(
-    shared: &Shared,
-    git: &gix::Repository,
-    view: &View,
-    file: &Node,
-) -> Result<gix::ObjectId> {
-    let content = view.content_of(file)?;
-    let open = || FileReader::new(view.objects().reader(content), file.path.clone());
-    let (mut reader, mut buffer) = (open(), vec![0; MAX_CHUNK]);
-    let mut hasher = gix::hash::hasher(git.object_hash());
-    hasher.update(&gix::objs::encode::loose_header(ObjectKind::Blob, content.size));
-    while let len @ 1.. = reader.read(&mut buffer).map_err(Error::from)? {
-        hasher.update(&buffer[..len]);
-    }
-    let id = hasher.try_finalize().map_err(shared.failure())?;
-    if git.has_object(id) {
-        return Ok(id);
-    }
-    git.objects.write_stream(ObjectKind::Blob, content.size, &mut open()).map_err(shared.failure())
+    finished.sort_unstable_by_key(|(number, _)| *number);
+    Ok(finished.into_iter().flat_map(|(_, outcomes)| outcomes).collect())
 }

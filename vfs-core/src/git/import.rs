@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
-use super::blobs::Wanted;
+use super::blobs::{Source, Wanted};
 use super::links::{self, Links};
 use super::repository::{ObjectId, Repository};
 use super::similar::{self, Lines};
@@ -74,7 +74,8 @@ impl Vault {
     /// Makes each path of a git commit's tree the same on this branch, in one commit, and removes
     /// what git has removed since the last import. A renamed file keeps its identity.
     ///
-    /// `repository` is the top of a work tree, or a bare repository.
+    /// `repository` is the top of a work tree, or a bare repository. Files get the bytes of their
+    /// blobs, without a filter or another conversion. A partial clone fetches those that it lacks.
     pub fn import_git(
         &self,
         repository: impl AsRef<Path>,
@@ -195,6 +196,8 @@ impl<'a> Plan<'a> {
     ) -> Result<(u64, u64)> {
         let (repository, mut branch) = (self.repository, ExactPaths::new(self.view));
         let (mut wanted, mut unread) = (Vec::new(), Vec::new());
+        let blobs = paths.iter().filter_map(|path| self.items.get(path));
+        repository.fetch_missing(blobs.map(|item| item.id).filter(|id| !known.contains_key(id)))?;
         for path in paths {
             let before = branch.get(&path)?.map(|(_, record)| Shape::of(&record));
             let mut after = None;
@@ -220,7 +223,10 @@ impl<'a> Plan<'a> {
                 [before, after].map(|shape| shape.map(|shape| Side { shape, identity: None }));
             self.edits.insert(path, Edit { before, after, modified: None, from: None });
         }
-        let contents = repository.shared.read_all(&wanted, self.view, Some(stager))?;
+        let home = self.view.store.home.as_ref();
+        let spool_dir = home.map_or_else(std::env::temp_dir, |home| home.dir.clone());
+        let source = Source { shared: &repository.shared, spool_dir };
+        let contents = source.read_all(&wanted, self.view, Some(stager))?;
         for (path, content) in unread.iter().zip(&contents) {
             if let Some(after) = self.edits.get_mut(path).and_then(|edit| edit.after.as_mut()) {
                 after.shape.content = Some(*content);
@@ -233,9 +239,8 @@ impl<'a> Plan<'a> {
 
     /// Skips it if no symlink can have its target.
     fn is_sound_link(&mut self, path: &VaultPath, link: &Item) -> Result<bool> {
-        let blob = self.repository.git.find_blob(link.id);
-        let target = blob.map_err(self.repository.shared.failure())?.take_data();
-        if (1..=MAX_TARGET_LEN).contains(&target.len()) && !target.contains(&0) {
+        let target = self.repository.small_blob(link.id, MAX_TARGET_LEN as u64)?;
+        if target.is_some_and(|target| !target.is_empty() && !target.contains(&0)) {
             return Ok(true);
         }
         let reason = format!("a symlink's target has 1 to {MAX_TARGET_LEN} bytes, and no NUL");

@@ -25,6 +25,8 @@ pub(super) struct Links {
     pub import: Option<Link>,
     /// Only if it came after the import.
     pub promotion: Option<Link>,
+    /// Every import, from any repository, with the latest first.
+    pub imports: Vec<Link>,
 }
 
 impl Links {
@@ -35,17 +37,19 @@ impl Links {
                 [Seq::ORIGIN, layer.seq.next()].map(|seq| (layer.branch, seq).to_bytes());
             for row in view.session().range(&GIT_LINKS, Scan::range(start, Some(end)).backward()) {
                 let ((_, seq), record) = row?;
-                let present = |bytes: Option<ByteBuf>| {
-                    let commit = gix::ObjectId::try_from(&bytes?[..]).ok()?;
-                    let git = &repository.git;
-                    (commit.kind() == git.object_hash() && git.has_object(commit))
-                        .then_some(Link { commit, seq })
+                let link = |bytes: Option<ByteBuf>| {
+                    Some(Link { commit: gix::ObjectId::try_from(&bytes?[..]).ok()?, seq })
                 };
-                links.promotion = links.promotion.or_else(|| present(record.promoted));
-                links.import = present(record.imported);
-                if links.import.is_some() {
-                    return Ok(links);
+                let is_present = |Link { commit, .. }: &Link| {
+                    commit.kind() == repository.git.object_hash()
+                        && repository.git.has_object(commit)
+                };
+                let (imported, promoted) = (link(record.imported), link(record.promoted));
+                if links.import.is_none() {
+                    links.promotion = links.promotion.or_else(|| promoted.filter(is_present));
+                    links.import = imported.filter(is_present);
                 }
+                links.imports.extend(imported);
             }
         }
         Ok(links)

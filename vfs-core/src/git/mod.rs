@@ -1,7 +1,7 @@
 //! A git commit's tree into a branch, and a branch into a git commit.
 //!
-//! Both work on the repository's object database alone. Neither needs the `git` program or a
-//! checkout, and neither runs a hook or a filter.
+//! Both work on the repository's object database. Neither needs a checkout or runs a hook. The `git`
+//! program is needed only to convert a file, to use a reftable, or to fetch for a partial clone.
 //!
 //! ```no_run
 //! use vfs_core::git::ImportOptions;
@@ -15,14 +15,27 @@
 //! # Ok::<(), vfs_core::Error>(())
 //! ```
 
+mod attributes;
 mod blobs;
+mod checkout;
+mod convert;
+mod delta;
+mod edited;
 mod import;
+mod leaves;
+mod lfs;
 mod links;
+mod program;
 mod promote;
+mod refs;
 mod repository;
+mod scratch;
 mod selection;
 mod similar;
+mod stream;
+mod submodules;
 mod tree;
+mod unfiltered;
 
 pub use import::{ImportOptions, ImportReport};
 pub use promote::Promotion;

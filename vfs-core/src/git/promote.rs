@@ -4,18 +4,18 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use gix::actor::{Signature, SignatureRef};
-use gix::objs::tree::EntryKind;
-use gix::refs::transaction::{PreviousValue, RefEdit};
-use gix::refs::{FullName, Target};
+use gix::refs::FullName;
 
+use super::checkout::Checkout;
+use super::leaves::Comparison;
 use super::links::{self, Link, Links};
 use super::repository::{ObjectId, Repository};
 use super::selection::Selection;
-use super::tree::{self, Item, Items, Listing};
+use super::tree::{self, Listing};
+use super::unfiltered;
 use crate::mirror::paths_apart;
-use crate::model::{Kind, VaultPath};
-use crate::view::{Node, View};
-use crate::{Error, Result, Skipped, Vault};
+use crate::view::View;
+use crate::{Error, Result, Skipped, Vault, VaultPath};
 
 /// A branch as a git commit.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -32,8 +32,16 @@ pub struct Promotion {
     /// Whether its parent is `HEAD`, for want of an import or an earlier promotion. It then undoes
     /// whatever `HEAD` has and the branch lacks.
     pub follows_head: bool,
-    /// What has a name that git does not allow.
+    /// What it could not carry: a file that git cannot convert, a change inside a submodule or
+    /// outside a sparse checkout, or a name that git does not allow.
     pub skipped: Vec<Skipped>,
+    /// What a `.gitignore` kept out. A directory stands for all that is in it.
+    pub ignored: Vec<VaultPath>,
+    /// The directories that stayed out because git has no place for an empty one.
+    pub empty_directories: Vec<VaultPath>,
+    /// The files that the previous promotion holds without Git LFS or git-crypt, against their
+    /// attributes. This commit does not, but it has that one in its history.
+    pub unfiltered_in_history: Vec<VaultPath>,
 }
 
 /// Where a promotion goes in git's history.
@@ -54,6 +62,10 @@ impl Vault {
     /// The parent is the previous promotion, else the commit that the branch was imported from,
     /// else `HEAD`. What a `.gitignore` matches stays out unless that parent has it, and the
     /// parent's submodules stay in.
+    ///
+    /// A file that nobody edited keeps its blob. Any other is converted as by `git add`, which runs
+    /// the repository's filters, or is [skipped](Promotion::skipped). If a file would escape a
+    /// filter that it had, the promotion fails and names it.
     pub fn promote_git(&self, repository: impl AsRef<Path>) -> Result<Promotion> {
         let view = self.view()?;
         let branch = view.branch_name(view.branch)?;
@@ -71,8 +83,10 @@ impl Vault {
             _ => format!("Promote {branch} at commit {} of its vault\n", view.seq()?),
         };
         let repository = Repository::open(repository.as_ref())?;
-        let ancestry = Ancestry::of(&view, &repository, &reference)?;
-        let (tree, skipped) = write_tree(&view, &repository, &ancestry)?;
+        let links = Links::of(&view, &repository)?;
+        let ancestry = Ancestry::of(&repository, &links, &name)?;
+        let WrittenTree { id: tree, selection, unfiltered, is_in_step } =
+            write_tree(&view, &repository, &links, &ancestry)?;
 
         let unchanged = match (ancestry.previous, ancestry.parents.len()) {
             (Some(previous), 1) if repository.tree_of(previous)? == tree => Some(previous),
@@ -82,24 +96,35 @@ impl Vault {
             Some(previous) => previous,
             None => write_commit(&view, &repository, name, &ancestry, (tree, message))?,
         };
-        // The promotion stands. Without this row, the next one has more to hash.
-        let _ = links::record_promotion(&view, commit);
+        // The row says that no file has changed since, so it would hide what was held back. If it
+        // cannot be written the promotion stands, and the next one has more to hash.
+        if is_in_step {
+            let _ = links::record_promotion(&view, commit);
+        }
+        let Selection { mut skipped, mut ignored, mut empty_directories, .. } = selection;
+        skipped.sort();
+        ignored.sort();
+        empty_directories.sort();
         let (commit, tree) = (ObjectId(commit), ObjectId(tree));
         let (is_new, follows_head) = (unchanged.is_none(), ancestry.follows_head);
-        Ok(Promotion { reference, commit, tree, is_new, follows_head, skipped })
+        Ok(Promotion {
+            reference,
+            commit,
+            tree,
+            is_new,
+            follows_head,
+            skipped,
+            ignored,
+            empty_directories,
+            unfiltered_in_history: unfiltered.into_iter().collect(),
+        })
     }
 }
 
 impl Ancestry {
     /// The reference itself says what the previous promotion is, so no commit is ever dropped from it.
-    fn of(view: &View, repository: &Repository, reference: &str) -> Result<Self> {
-        let found = repository.git.try_find_reference(reference);
-        let found = found.map_err(repository.shared.failure())?;
-        let previous = found.filter(|found| found.name().as_bstr() == reference).map(|found| {
-            let problem = || repository.shared.problem(format!("{reference} is a symbolic ref"));
-            found.try_id().map(gix::Id::detach).ok_or_else(problem)
-        });
-        let (previous, links) = (previous.transpose()?, Links::of(view, repository)?);
+    fn of(repository: &Repository, links: &Links, reference: &FullName) -> Result<Self> {
+        let previous = repository.target_of(reference)?;
         let mut parents = Vec::from_iter(previous);
         match (previous, links.import) {
             // Git has to know that what a later import brought is not the branch's own work.
@@ -120,50 +145,52 @@ impl Ancestry {
     }
 }
 
+struct WrittenTree {
+    id: gix::ObjectId,
+    selection: Selection,
+    unfiltered: BTreeSet<VaultPath>,
+    /// Whether no change of the branch's was held back.
+    is_in_step: bool,
+}
+
 fn write_tree(
     view: &View,
     repository: &Repository,
+    links: &Links,
     ancestry: &Ancestry,
-) -> Result<(gix::ObjectId, Vec<Skipped>)> {
-    let tracked = Listing::of(repository, ancestry.base)?;
+) -> Result<WrittenTree> {
+    let (listing, checkout) = (Listing::of(repository, ancestry.base)?, &Checkout::of(repository)?);
     let then = ancestry.link.map(|link| view.at_commit(link.seq)).transpose()?;
-    let edited = then.as_ref().map(|then| paths_apart(then, view)).transpose()?;
-    let Selection { files, kept, mut skipped, .. } =
-        Selection::of(view, (repository, &tracked), then.as_ref())?;
-
-    let (mut leaves, mut unknown) = (kept, Vec::new());
-    for file in files.values() {
-        match unchanged_blob(file, &tracked.items, edited.as_ref()) {
-            Some(id) => drop(leaves.insert(file.path.clone(), item(file, id, &tracked.items))),
-            None => unknown.push(file),
+    let mut edited = then.as_ref().map(|then| paths_apart(then, view)).transpose()?;
+    let mut selection = Selection::of(view, (repository, &listing), checkout, then.as_ref())?;
+    let (mut tracked, mut unfiltered) = (listing.items, BTreeSet::new());
+    if ancestry.previous.is_some() && ancestry.previous == ancestry.base {
+        let imported = links.import.map(|link| link.commit);
+        let original = Listing::of(repository, imported.or_else(|| repository.head().ok()?))?.items;
+        let comparison = Comparison {
+            view,
+            repository,
+            checkout,
+            links,
+            selection: &selection,
+            tracked: &tracked,
+        };
+        unfiltered = unfiltered::find(&comparison, &original)?;
+        // These are promoted as if for the first time.
+        for path in &unfiltered {
+            tracked.remove(path);
+            tracked.extend(original.get(path).map(|item| (path.clone(), *item)));
+            edited.iter_mut().for_each(|edited| edited.extend([path.clone()]));
         }
     }
-    let ids = super::blobs::write(&repository.shared, view, &unknown)?;
-    for (file, id) in unknown.into_iter().zip(ids) {
-        leaves.insert(file.path.clone(), item(file, id, &tracked.items));
-    }
-    skipped.sort();
-    Ok((tree::write(repository, leaves, &tracked.items)?, skipped))
-}
-
-fn unchanged_blob(
-    file: &Node,
-    tracked: &Items,
-    edited: Option<&BTreeSet<VaultPath>>,
-) -> Option<gix::ObjectId> {
-    let old = tracked.get(&file.path).filter(|old| old.mode.is_blob())?;
-    (file.record.kind == Kind::File && !edited?.contains(&file.path)).then_some(old.id)
-}
-
-/// Early versions of git wrote modes such as 100664, which stay while they mean the same.
-fn item(file: &Node, id: gix::ObjectId, tracked: &Items) -> Item {
-    let kind = match file.record.kind {
-        Kind::Symlink => EntryKind::Link,
-        _ if file.record.mode & 0o100 != 0 => EntryKind::BlobExecutable,
-        _ => EntryKind::Blob,
-    };
-    let old = tracked.get(&file.path).map(|old| old.mode).filter(|mode| mode.kind() == kind);
-    Item { mode: old.unwrap_or(kind.into()), id }
+    let comparison =
+        Comparison { view, repository, checkout, links, selection: &selection, tracked: &tracked };
+    let (mut leaves, refused) = comparison.leaves(edited.as_ref())?;
+    leaves.append(&mut selection.kept);
+    let is_in_step = refused.is_empty() && !selection.keeps_removed;
+    selection.skipped.extend(refused);
+    let id = tree::write(repository, leaves, &tracked)?;
+    Ok(WrittenTree { id, selection, unfiltered, is_in_step })
 }
 
 fn write_commit(
@@ -186,11 +213,7 @@ fn write_commit(
         extra_headers: Vec::new(),
     };
     let id = git.write_object(commit).map_err(&failure)?.detach();
-    let expected = ancestry.previous.map_or(PreviousValue::MustNotExist, |previous| {
-        PreviousValue::MustExistAndMatch(Target::Object(previous))
-    });
-    let (edit, mut time) = (RefEdit::update(reference, id, expected, "vfs"), Default::default());
-    git.edit_references_as([edit], Some(committer.to_ref(&mut time))).map_err(&failure)?;
+    repository.move_ref(reference, (ancestry.previous, id), &committer)?;
     Ok(id)
 }
 

@@ -1,8 +1,10 @@
 //! An open git repository, whose failures name it.
 
+use std::cell::OnceCell;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use super::program::{Program, run};
 use crate::{Error, Result};
 
 /// Names a git commit or tree. It prints in hex, as git does.
@@ -32,6 +34,9 @@ pub(super) struct Repository {
     /// For the thread that opened it.
     pub git: gix::Repository,
     pub shared: Shared,
+    program: OnceCell<Result<Program, String>>,
+    /// The remotes that have what a partial clone lacks.
+    promisors: Vec<String>,
 }
 
 /// What other threads take their own handles from.
@@ -59,21 +64,48 @@ impl Repository {
             repository: path.to_owned(),
             reason: format!("it cannot be opened as a git repository: {}", error.probable_cause()),
         })?;
-        Ok(Self { shared: Shared { git: git.clone().into_sync(), path: path.to_owned() }, git })
+        let shared = Shared { git: git.clone().into_sync(), path: path.to_owned() };
+        Ok(Self { shared, program: OnceCell::new(), promisors: promisors(&git), git })
     }
 
-    /// The commit that a revision names, through any tags.
-    pub(super) fn commit_named(&self, revision: &str) -> Result<gix::ObjectId> {
-        let find = || self.git.rev_parse_single(revision)?.object()?.peel_to_commit();
-        find().map(|commit| commit.id).map_err(|error| {
-            self.shared.problem(format!("`{revision}` names no commit: {}", error.probable_cause()))
+    /// The `git` program, or why it cannot be used here.
+    pub(super) fn program(&self) -> Result<&Program, String> {
+        self.program.get_or_init(|| Program::find(&self.git)).as_ref().map_err(String::clone)
+    }
+
+    /// In a partial clone, fetches those of these objects that it lacks, in one request.
+    pub(super) fn fetch_missing(&self, ids: impl IntoIterator<Item = gix::ObjectId>) -> Result<()> {
+        if self.promisors.is_empty() {
+            return Ok(());
+        }
+        let missing = ids.into_iter().filter(|id| !self.git.has_object(id));
+        let wanted: String = missing.map(|id| format!("{id}\n")).collect();
+        let fetch = |remote: &String| {
+            let mut git = self.program()?.command();
+            git.args(["-c", "fetch.negotiationAlgorithm=noop", "fetch", "--quiet", "--no-tags"]);
+            git.args(["--no-write-fetch-head", "--recurse-submodules=no", "--filter=blob:none"]);
+            run(git.args(["--stdin", "--", remote]), wanted.as_bytes())
+        };
+        let mut failure = None;
+        for remote in self.promisors.iter().filter(|_| !wanted.is_empty()) {
+            match fetch(remote) {
+                Ok(_) => return Ok(()),
+                Err(reason) => failure = Some(reason),
+            }
+        }
+        failure.map_or(Ok(()), |reason| {
+            let problem = "it is a partial clone, and the objects that it lacks cannot be fetched";
+            Err(self.shared.problem(format!("{problem}: {reason}")))
         })
     }
 
-    /// `None` in a repository without commits.
-    pub(super) fn head(&self) -> Result<Option<gix::ObjectId>> {
-        let is_unborn = self.git.head().map_err(self.shared.failure())?.is_unborn();
-        (!is_unborn).then(|| self.commit_named("HEAD")).transpose()
+    /// For a blob that has to be in memory, such as a file of rules. `None` if it is over `max_len`.
+    pub(super) fn small_blob(&self, id: gix::ObjectId, max_len: u64) -> Result<Option<Vec<u8>>> {
+        self.fetch_missing([id])?;
+        if self.git.find_header(id).map_err(self.shared.failure())?.size() > max_len {
+            return Ok(None);
+        }
+        Ok(Some(self.git.find_blob(id).map_err(self.shared.failure())?.take_data()))
     }
 
     pub(super) fn tree_of(&self, commit: gix::ObjectId) -> Result<gix::ObjectId> {
@@ -85,6 +117,14 @@ impl Repository {
     pub(super) fn descends(&self, commit: gix::ObjectId, from: gix::ObjectId) -> Result<bool> {
         Ok(commit == from || self.git.is_ancestor(from, commit).map_err(self.shared.failure())?)
     }
+}
+
+fn promisors(git: &gix::Repository) -> Vec<String> {
+    let config = git.config_snapshot();
+    let is_promisor =
+        |name: &String| config.boolean(&*format!("remote.{name}.promisor")) == Some(true);
+    let marked = git.remote_names().into_iter().map(|name| name.to_string()).filter(is_promisor);
+    marked.chain(config.string("extensions.partialClone").map(|name| name.to_string())).collect()
 }
 
 fn explain(error: &gix::Error) -> String {

@@ -49,11 +49,21 @@ pub(super) struct Listing {
 impl Listing {
     /// Reads the trees and no blob. Without a commit it is empty.
     pub(super) fn of(repository: &Repository, commit: Option<gix::ObjectId>) -> Result<Self> {
+        Self::under(repository, commit, &VaultPath::root())
+    }
+
+    /// The same for a commit whose tree is at `top`, as a submodule's is.
+    pub(super) fn under(
+        repository: &Repository,
+        commit: Option<gix::ObjectId>,
+        top: &VaultPath,
+    ) -> Result<Self> {
         let (mut listing, failure) = (Self::default(), repository.shared.failure());
-        let top = commit.map(|commit| repository.tree_of(commit)).transpose()?;
-        let mut trees = Vec::from_iter(top.map(|id| (VaultPath::root(), id)));
+        let tree = commit.map(|commit| repository.tree_of(commit)).transpose()?;
+        let mut trees = Vec::from_iter(tree.map(|id| (top.clone(), id)));
         let mut count = 0;
         while let Some((dir, id)) = trees.pop() {
+            repository.fetch_missing([id])?;
             let tree = repository.git.find_tree(id).map_err(&failure)?;
             for entry in TreeRefIter::from_bytes(&tree.data, id.kind()) {
                 let entry = entry.map_err(|error| {
@@ -70,6 +80,10 @@ impl Listing {
             }
         }
         Ok(listing)
+    }
+
+    pub(super) fn submodules(&self) -> impl Iterator<Item = (&VaultPath, &Item)> {
+        self.foreign.iter().filter(|(_, item)| item.kind().is_none())
     }
 
     /// Returns its path, if a branch can hold it.

@@ -86,6 +86,9 @@ fn names_that_could_do_harm_are_skipped() {
     let import = vfs.run("git import repo forged");
     assert_eq!(import.exits(3).stderr.matches("skipped: ").count(), 7, "{}", import.stderr);
     vfs.run("find").prints("/fine\n/twice\n");
+    vfs.run("git promote repo").exits(3).says("its entry `git~1` is left out");
+    git(&vfs, "git ls-tree --name-only refs/vfs/heads/main")
+        .prints(".vfs-workspace\nfine\nnowhere\ntwice\n");
 }
 
 #[test]

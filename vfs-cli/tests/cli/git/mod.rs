@@ -1,9 +1,17 @@
 //! `vfs git`, beside git itself.
 
+mod checkouts;
+mod conversions;
+mod filters;
 mod import;
+mod nested;
 mod promote;
+mod storage;
+mod work_tree;
 
 use crate::sandbox::{Run, Sandbox};
+
+const MAIN: &str = "refs/vfs/heads/main";
 
 /// Leaves `repo` with one commit.
 const REPOSITORY: &str = "git config --global user.name Ann; git config --global user.email ann@example.com
@@ -17,6 +25,48 @@ fn with_repository() -> Sandbox {
     let vfs = Sandbox::with_vault();
     vfs.shell(REPOSITORY).succeeds();
     vfs
+}
+
+/// A vault, and `repo` with one commit of `notes` and whatever `setup` makes there.
+fn with_commit_of(setup: &str) -> Sandbox {
+    let vfs = Sandbox::with_vault();
+    let script = format!(
+        "git config --global user.name Ann; git config --global user.email ann@example.com
+        git init -q -b trunk repo; cd repo; echo one >notes; {setup}
+        git add -A; git commit -qm First"
+    );
+    vfs.shell(&script).succeeds();
+    vfs
+}
+
+/// Runs `test` with `repo` as the workspace of `main`, once after a `git import` and once without.
+fn as_workspace(setup: &str, after_commit: &str, test: impl Fn(&Sandbox)) {
+    for import in ["vfs git import .", ":"] {
+        println!("after `{import}`");
+        let vfs = with_commit_of(setup);
+        git(&vfs, &format!("{after_commit}\n{import}; vfs workspace init .")).succeeds();
+        test(&vfs);
+    }
+}
+
+/// Commits what `edit` does in the workspace `repo`, and promotes it.
+fn promote_after(vfs: &Sandbox, edit: &str) -> Run {
+    git(vfs, &format!("{edit}\nvfs workspace commit")).succeeds();
+    vfs.run("git promote repo")
+}
+
+/// How the promotion differs from `HEAD`, with a move as `R100` if it keeps the blob.
+#[track_caller]
+fn assert_changes(vfs: &Sandbox, expected: &str) {
+    git(vfs, &format!("git diff-tree -r -M100% --name-status HEAD {MAIN} | tr '\\t\\n' ' ;'"))
+        .prints(expected);
+}
+
+/// The promotion has the tree that git itself makes of the work tree.
+#[track_caller]
+fn assert_as_git_adds(vfs: &Sandbox) {
+    let script = format!("git add -A 2>/dev/null; git diff-index --cached {MAIN}");
+    git(vfs, &script).prints("");
 }
 
 fn git(vfs: &Sandbox, script: &str) -> Run {

@@ -2,9 +2,7 @@
 
 use serde_json::json;
 
-use super::{assert_same, assert_sound, git, with_repository};
-
-const MAIN: &str = "refs/vfs/heads/main";
+use super::{MAIN, assert_same, assert_sound, git, with_repository};
 
 #[test]
 fn git_sees_a_workspaces_edit_alone_and_nothing_else_of_its_own_changes() {
@@ -18,7 +16,7 @@ fn git_sees_a_workspaces_edit_alone_and_nothing_else_of_its_own_changes() {
     let before = vfs.shell(state);
     let edit = "cd $(vfs workspace create fix); echo 101 >>src/numbers; mkdir out hollow; touch new.o out/x
         vfs workspace commit; vfs git promote ../repo -m 'Count on'";
-    vfs.shell(edit).succeeds();
+    vfs.shell(edit).succeeds().says("empty directories: /hollow\n");
     git(&vfs, "git diff --numstat HEAD~1 refs/vfs/heads/fix").prints("1\t0\tsrc/numbers\n");
     git(&vfs, "git log -1 --format='%an <%ae> %s' refs/vfs/heads/fix")
         .prints("Ann <ann@example.com> Count on\n");
@@ -79,7 +77,7 @@ fn what_is_ignored_stays_out_unless_git_tracks_it() {
             echo x | vfs write $p
         done
         echo '!wanted.o' | vfs write lib/.gitignore; vfs git promote repo";
-    vfs.shell(script).succeeds();
+    vfs.shell(script).succeeds().says("a .gitignore keeps out: /new.o, /out\n");
     git(&vfs, &format!("git diff --name-status HEAD {MAIN}"))
         .prints("M\tforced.o\nA\tlib/.gitignore\nA\tlib/wanted.o\nA\tsrc/out/x\n");
     vfs.shell("vfs rm forced.o; vfs prune --keep 1; vfs git promote repo").succeeds();
@@ -98,7 +96,7 @@ fn submodules_are_skipped_and_survive() {
     let script = "vfs branch create fork; vfs --branch fork rm -r vendor
         for p in run top/checked-out; do echo x | vfs --branch fork write $p; done
         vfs --branch fork git promote repo";
-    vfs.shell(script).succeeds();
+    vfs.shell(script).exits(3).says("skipped: /top/checked-out: it is in the submodule /top");
     git(&vfs, "git diff --name-only HEAD refs/vfs/heads/fork").prints("run\n");
 }
 
