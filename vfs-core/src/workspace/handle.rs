@@ -31,7 +31,7 @@ impl Vault {
         let dir = path.ancestors().find(|dir| marker::is_in(dir));
         let Some(dir) = dir.filter(|_| self.dir().is_some()) else { return Ok(None) };
         let registry = Registry::of(self)?;
-        let record = recognise(self, &registry, dir)?;
+        let record = recognise(self, &registry, dir)?.inspect(|_| marker::hide_from_git(dir));
         record.map(|record| Workspace::new(self, registry, record)).transpose()
     }
 }
