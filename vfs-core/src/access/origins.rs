@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use foldhash::HashMap;
 
 use super::Audience;
-use crate::connection::Home;
+use crate::connection::{Home, VaultOwner};
 use crate::host::{self, Mount, Owner};
 use crate::model::{ContentHash, FileId};
 use crate::{Error, Result};
@@ -56,6 +56,7 @@ impl Origin {
 pub(crate) struct Origins {
     /// `None` for a vault without a directory, which notes nothing.
     dir: Option<PathBuf>,
+    owner: Option<VaultOwner>,
     known: BTreeSet<Origin>,
     audiences: HashMap<FileId, Audience>,
 }
@@ -75,7 +76,7 @@ impl Origins {
             let all = audiences.entry(entry).or_insert(audience);
             *all = *all & audience;
         }
-        Ok(Self { dir: Some(dir), known, audiences })
+        Ok(Self { dir: Some(dir), owner: home.and_then(|home| home.owner), known, audiences })
     }
 
     pub(crate) fn has(&self, origin: &Origin) -> bool {
@@ -112,6 +113,7 @@ impl Origins {
     pub(crate) fn note(&self, origins: impl IntoIterator<Item = Origin>) -> Result<()> {
         let new: Vec<_> = origins.into_iter().filter(|origin| !self.has(origin)).collect();
         let Some(dir) = self.dir.as_ref().filter(|_| !new.is_empty()) else { return Ok(()) };
+        let _owner = self.owner.and_then(VaultOwner::act);
         let write = || -> io::Result<()> {
             host::create_directories_durably(dir)?;
             new.iter().try_for_each(|origin| File::create(dir.join(&origin.0)).map(drop))?;

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::owner::{Acting, Owner};
+use super::owner::{Acting, VaultOwner};
 use super::{Config, config_text, reserve};
 use crate::host::{self, Stamp, VaultFiles, sync_directory};
 use crate::{Error, Result, gitignore};
@@ -27,14 +27,14 @@ pub(crate) struct Home {
     pub files: Arc<VaultFiles>,
     config: PathBuf,
     /// Whose vault it is, if this process is root and the vault is not.
-    pub owner: Option<Owner>,
+    pub owner: Option<VaultOwner>,
 }
 
 impl Home {
     pub(crate) fn new(dir: &Path) -> Result<Self> {
         let dir = std::path::absolute(dir).map_err(Error::host(dir))?;
         let files = VaultFiles::watch(&dir, |name| name == INDEX || store_number(name).is_some());
-        Ok(Self { config: dir.join(CONFIG), files, owner: Owner::of(&dir), dir })
+        Ok(Self { config: dir.join(CONFIG), files, owner: VaultOwner::of(&dir), dir })
     }
 
     /// Until the result is dropped, the files that this thread makes are the vault's owner's.

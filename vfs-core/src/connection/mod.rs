@@ -23,6 +23,7 @@ use std::time::Duration;
 pub(crate) use config::{Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
 pub(crate) use home::Home;
+pub(crate) use owner::VaultOwner;
 #[cfg(feature = "daemon")]
 pub(crate) use remote::{socket, wire};
 pub(crate) use server::{Draft, GivenUrl, Logins, retrying};

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use vfs_backends::StorageBackend;
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Owner {}
+pub(crate) enum VaultOwner {}
 
-impl Owner {
+impl VaultOwner {
     pub(crate) fn of(_: &Path) -> Option<Self> {
         None
     }

@@ -24,14 +24,14 @@ const MAX_DEPTH: u8 = 16;
 
 /// The user whose vault root is working on.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Owner {
+pub(crate) struct VaultOwner {
     user: u32,
     group: u32,
     /// A container's volume, say, belongs to a user who cannot get to it by this path.
     can_reach_vault: bool,
 }
 
-impl Owner {
+impl VaultOwner {
     /// `None` unless this process is root, and `dir` is somebody else's.
     pub(crate) fn of(dir: &Path) -> Option<Self> {
         let found = rustix::process::geteuid().is_root().then(|| fs::metadata(dir).ok())??;
@@ -104,7 +104,7 @@ fn hold(dir: &Directory, name: &[u8]) -> io::Result<OwnedFd> {
 
 /// Hands a vault over to its owner when it is dropped.
 pub(super) struct Handover {
-    owner: Owner,
+    owner: VaultOwner,
     dir: PathBuf,
 }
 
@@ -135,7 +135,7 @@ fn set_file_ids((user, group): (u32, u32)) -> (u32, u32) {
 #[derive(Debug)]
 struct AsOwner<T> {
     inner: Option<T>,
-    owner: Owner,
+    owner: VaultOwner,
 }
 
 impl<T> AsOwner<T> {

@@ -3,6 +3,7 @@
 //! from that work tree differs in the same ways.
 
 use std::cell::OnceCell;
+use std::io::Read;
 use std::os::unix::fs::PermissionsExt;
 
 use gix::bstr::ByteSlice;
@@ -13,7 +14,7 @@ use super::repository::Repository;
 use super::scratch::relative;
 use super::tree::Item;
 use crate::Result;
-use crate::host::os_str;
+use crate::host::{self, os_str};
 use crate::mirror::above;
 use crate::model::{Kind, VaultPath};
 use crate::view::Node;
@@ -83,7 +84,9 @@ impl<'a> Checkout<'a> {
     pub(super) fn untracked_file(&self, path: &VaultPath, max_len: u64) -> Option<Vec<u8>> {
         let host_path = self.repository.git.workdir()?.join(os_str(relative(path)));
         host_path.symlink_metadata().ok().filter(|it| it.is_file() && it.len() <= max_len)?;
-        self.entry(relative(path)).is_none().then(|| std::fs::read(host_path).ok())?
+        self.entry(relative(path)).is_none().then_some(())?;
+        let (file, mut bytes) = (host::open_for_reading(&host_path, false).ok()?, Vec::new());
+        file.take(max_len).read_to_end(&mut bytes).ok().map(|_| bytes)
     }
 
     fn is_executable_on_host(&self, path: &VaultPath) -> Option<bool> {

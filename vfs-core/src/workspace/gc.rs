@@ -113,7 +113,7 @@ impl Vault {
         };
         check_holds_no_stray(&contents, info.id)?;
         let paths = match registry.standing(record).0 {
-            State::Trashed => self.uncommitted_in(info)?,
+            State::Trashed => self.uncommitted_in(info)?.paths,
             _ => Vec::new(),
         };
         let now = Time::now();

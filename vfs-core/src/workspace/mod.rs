@@ -53,6 +53,7 @@ pub use handle::Workspace;
 pub use init::InitOptions;
 pub use standing::State;
 pub use status::{Change, Status};
+pub use uncommitted::Uncommitted;
 pub use update::UpdateReport;
 
 pub use crate::model::WorkspaceId;

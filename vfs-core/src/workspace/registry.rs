@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use crate::connection::VaultOwner;
 use crate::host::json_path;
 use crate::host::{self, Identity, Stamp};
 use crate::mirror::MARKER;
@@ -113,6 +114,7 @@ pub(super) struct Registry {
     pub home: PathBuf,
     dir: PathBuf,
     lock_timeout: Duration,
+    owner: Option<VaultOwner>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -130,6 +132,7 @@ impl Registry {
             home: home.dir.canonicalize().map_err(Error::host(&home.dir))?,
             dir,
             lock_timeout,
+            owner: home.owner,
         })
     }
 
@@ -188,6 +191,7 @@ impl Registry {
     }
 
     pub(super) fn try_lock(&self, name: impl ToString, access: Access) -> Result<Option<File>> {
+        let _owner = self.owner.and_then(VaultOwner::act);
         host::create_directories_durably(&self.dir).map_err(Error::own_file(&self.dir))?;
         let path = self.lock_path(name);
         let file = File::create(&path).map_err(Error::own_file(&path))?;
@@ -225,6 +229,7 @@ impl Session<'_> {
         if self.contents == self.saved {
             return Ok(());
         }
+        let _owner = self.registry.owner.and_then(VaultOwner::act);
         let path = self.registry.dir.join(FILE);
         let write = || host::replace_durably(&path, &serde_json::to_vec_pretty(&self.contents)?);
         write().map_err(Error::own_file(&path))?;

@@ -55,6 +55,8 @@ pub(super) struct Scan {
     pub skipped: Vec<Skipped>,
     /// The temporary files of an update that was killed.
     pub leftovers: Vec<VaultPath>,
+    /// The topmost entries that are ignored, or have a name that never passes to a branch.
+    pub left_out: Vec<VaultPath>,
     /// The directories that hold something which is left out.
     sheltering: BTreeSet<VaultPath>,
     count: u64,
@@ -105,6 +107,7 @@ impl Scanner<'_> {
                     scan.local.extend(part.local);
                     scan.skipped.extend(part.skipped);
                     scan.leftovers.extend(part.leftovers);
+                    scan.left_out.extend(part.left_out);
                     scan.sheltering.extend(part.sheltering);
                     deeper.extend(inner);
                     meter.advance(part.count, 0)
@@ -197,6 +200,7 @@ impl Scanner<'_> {
             if status.as_ref().is_ok_and(|status| status.stamp.identity() == self.site.home)
                 || self.is_left_out(place, &path, is_dir).map_err(refuse)?
             {
+                scan.left_out.push(path);
                 return Ok(None);
             }
             let status = status.as_ref().map_err(|cause| refuse(cause.to_string()))?;

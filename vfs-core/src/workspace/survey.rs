@@ -22,6 +22,7 @@ pub(super) struct Survey {
     pub incoming: Incoming,
     pub skipped: Vec<Skipped>,
     pub leftovers: Vec<VaultPath>,
+    pub left_out: Vec<VaultPath>,
     /// Whether the manifest has learnt something that is worth saving.
     pub has_news: bool,
     file_system: FileSystem,
@@ -37,10 +38,10 @@ impl Survey {
     ) -> Result<Self> {
         let incoming = manifest.incoming(view)?;
         let scanner = Scanner { site, manifest: &manifest, incoming: &incoming, everything: false };
-        let Scan { local, skipped, leftovers, .. } = scanner.run(&view.observer)?;
+        let Scan { local, skipped, leftovers, left_out, .. } = scanner.run(&view.observer)?;
         let (has_news, file_system) = (false, site.file_system);
         let mut survey =
-            Self { manifest, local, incoming, skipped, leftovers, has_news, file_system };
+            Self { manifest, local, incoming, skipped, leftovers, left_out, has_news, file_system };
         survey.read(site, view, stager)?;
         survey.reconcile(view)?;
         if !file_system.has_modes() {

@@ -1,17 +1,29 @@
 //! What would be lost with a workspace's directory.
 
+use std::collections::HashSet;
+
 use super::manifest::Manifest;
 use super::registry::Registry;
-use super::site::Site;
+use super::site::{Site, is_reserved};
 use super::survey::Survey;
 use super::{State, WorkspaceInfo};
+use crate::mirror::MARKER;
 use crate::model::{Namespace, VaultPath};
 use crate::{Error, Result, Vault};
 
+/// What a workspace's directory holds, and no commit does. Each list is in order.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Uncommitted {
+    /// What is new or edited, what cannot be read, and each git repository or vault inside it.
+    pub paths: Vec<VaultPath>,
+    /// What a `.gitignore` matches. A directory stands for all that it holds.
+    pub ignored: Vec<VaultPath>,
+}
+
 impl Vault {
-    /// The paths at which a workspace has something that is in no commit, in order. It may be in the
-    /// trash, and its branch may be gone. What cannot be read counts, and what is ignored does not.
-    pub fn uncommitted_in(&self, workspace: &WorkspaceInfo) -> Result<Vec<VaultPath>> {
+    /// What would be lost with a workspace. It may be in the trash, and its branch may be gone.
+    pub fn uncommitted_in(&self, workspace: &WorkspaceInfo) -> Result<Uncommitted> {
         let registry = Registry::of(self)?;
         let record = registry.read()?.get(workspace.id)?.clone();
         let (state, dir) = registry.standing(&record);
@@ -31,14 +43,19 @@ impl Vault {
             Some(saved) => saved.if_ancestor_of(&view)?,
             None => Manifest::rebuilt(&view, record.base)?,
         };
-        let Survey { local, skipped, .. } = Survey::take(&site, manifest, &view, None)?;
-        let present = local.into_iter().filter_map(|(path, found)| found.map(|_| path));
-        let mut paths: Vec<_> = present.chain(skipped.into_iter().map(|it| it.path)).collect();
-        paths.sort();
+        let Survey { local, skipped, mut left_out, .. } =
+            Survey::take(&site, manifest, &view, None)?;
+        let is_named = |path: &VaultPath, test: fn(&[u8]) -> bool| path.name().is_some_and(test);
+        left_out.retain(|path| !is_named(path, |name| name.starts_with(MARKER.as_bytes())));
+        let (mut paths, mut ignored): (Vec<_>, Vec<_>) =
+            left_out.into_iter().partition(|path| is_named(path, is_reserved));
+        paths.extend(local.into_iter().filter_map(|(path, found)| found.map(|_| path)));
+        paths.extend(skipped.into_iter().map(|skipped| skipped.path));
         // A new directory goes without saying where something in it is listed.
-        let parents: Vec<_> = paths.iter().filter_map(VaultPath::parent).collect();
-        let parents: std::collections::HashSet<_> = parents.into_iter().collect();
+        let parents: HashSet<_> = paths.iter().filter_map(VaultPath::parent).collect();
         paths.retain(|path| !parents.contains(path));
-        Ok(paths)
+        paths.sort();
+        ignored.sort();
+        Ok(Uncommitted { paths, ignored })
     }
 }

@@ -1,6 +1,6 @@
 //! `vfs workspace rm`, `restore` and `gc`
 
-use vfs_core::workspace::{GcReport, Unsaved, WorkspaceInfo};
+use vfs_core::workspace::{GcReport, Uncommitted, Unsaved, WorkspaceInfo};
 use vfs_core::{Error, GcOptions, Time, Vault};
 
 use crate::context::Context;
@@ -49,9 +49,6 @@ pub fn remove(args: Rm, cx: &mut Context) -> Result {
         removed => {
             let removed = removed?;
             removed.iter().for_each(|info| warn_of_uncommitted(&vault, info, &mut cx.out));
-            if cx.out.is_terminal() {
-                cx.out.note("`vfs gc` empties that trash, ignored files included");
-            }
             print(&mut cx.out, &removed, "Moved", "to")
         }
     }
@@ -59,16 +56,25 @@ pub fn remove(args: Rm, cx: &mut Context) -> Result {
 
 fn warn_of_uncommitted(vault: &Vault, info: &WorkspaceInfo, out: &mut Output) {
     let name = &info.name;
-    match vault.uncommitted_in(info) {
-        Ok(paths) if paths.is_empty() => {}
-        Ok(paths) => out.warning(format!(
+    let Uncommitted { paths, ignored, .. } = match vault.uncommitted_in(info) {
+        Ok(uncommitted) => uncommitted,
+        Err(error) => {
+            return out
+                .warning(format!("the workspace {name} may have uncommitted files: {error}"));
+        }
+    };
+    if !paths.is_empty() {
+        out.warning(format!(
             "the workspace {name} has uncommitted files: {}. `vfs gc` keeps it for 30 days, and \
              `vfs workspace restore {name}` brings it back",
             some_of(&paths)
-        )),
-        Err(error) => {
-            out.warning(format!("the workspace {name} may have uncommitted files: {error}"))
-        }
+        ));
+    }
+    if !ignored.is_empty() {
+        out.note(format!(
+            "when `vfs gc` deletes the workspace {name}, what is ignored there goes too: {}",
+            some_of(&ignored)
+        ));
     }
 }
 

@@ -147,3 +147,15 @@ fn they_are_kept_for_thirty_days_from_the_first_gc_that_names_them() {
     gc("+229d").has(json!({"workspaces_kept": 1}));
     gc("+231d").has(json!({"workspaces_deleted": 1})).says("its uncommitted files: /a");
 }
+
+#[test]
+fn ignored_files_are_named_and_a_repository_inside_counts_as_uncommitted() {
+    let vfs = with_family();
+    let script =
+        "echo .env >.gitignore; vfs workspace commit; echo secret >.env; mkdir -p ../two/x/.git";
+    inside(&vfs, &format!("{ALL}/other"), script).succeeds();
+    inside(&vfs, "project", "vfs workspace rm other").succeeds().says("goes too: /.env\n");
+    inside(&vfs, "project", "vfs workspace rm two").succeeds().says("uncommitted files: /x/.git.");
+    inside(&vfs, "project", "vfs gc --json")
+        .has(json!({"workspaces_deleted": 1, "workspaces_kept": 1}));
+}
