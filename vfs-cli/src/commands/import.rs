@@ -36,7 +36,7 @@ pub struct Args {
     /// Leave out a name at any depth, or with a slash a path in SRC or on this machine; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
-    /// Leave out .git, and what a .gitignore matches
+    /// Leave out .git, and what a .gitignore matches unless git tracks it
     #[arg(long)]
     gitignore: bool,
     /// Give each file this tag; may be repeated

@@ -7,6 +7,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
 use super::blobs::{Source, Wanted};
+use super::checkout::Checkout;
 use super::links::{self, Links};
 use super::repository::{ObjectId, Repository};
 use super::similar::{self, Lines};
@@ -75,7 +76,8 @@ impl Vault {
     /// what git has removed since the last import. A renamed file keeps its identity.
     ///
     /// `repository` is the top of a work tree, or a bare repository. Files get the bytes of their
-    /// blobs, without a filter or another conversion. A partial clone fetches those that it lacks.
+    /// blobs, without a filter or another conversion, unless the branch already has one just as
+    /// the repository's work tree does. A partial clone fetches those that it lacks.
     pub fn import_git(
         &self,
         repository: impl AsRef<Path>,
@@ -232,9 +234,26 @@ impl<'a> Plan<'a> {
                 after.shape.content = Some(*content);
             }
         }
+        self.keep_checked_out_forms();
         self.edits
             .retain(|_, edit| edit.before.map(|it| it.shape) != edit.after.map(|it| it.shape));
         Ok((contents.len() as u64, contents.iter().map(|content| content.size).sum()))
+    }
+
+    /// Leaves each file that the branch has as git checked it out. With the blob in its place, the
+    /// next update of a workspace would put an LFS pointer or ciphertext over the real file.
+    fn keep_checked_out_forms(&mut self) {
+        let Ok(checkout) = Checkout::of(self.repository) else { return };
+        for (path, edit) in &mut self.edits {
+            if let (Some(before), Some(after)) = (edit.before, &mut edit.after)
+                && (before.shape.kind, after.shape.kind) == (Kind::File, Kind::File)
+                && let Some(content) =
+                    before.shape.content.filter(|it| Some(*it) != after.shape.content)
+                && checkout.shows_as(path, self.items[path].id, content)
+            {
+                after.shape.content = Some(content);
+            }
+        }
     }
 
     /// Skips it if no symlink can have its target.

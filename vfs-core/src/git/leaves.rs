@@ -131,7 +131,9 @@ impl<'a> Comparison<'a> {
         }
         let missing: BTreeMap<_, _> =
             unconverted.into_iter().map(|(file, id)| (id, file)).collect();
-        let missing = missing.into_iter().filter(|(id, _)| !repository.git.has_object(id));
+        let missing = missing
+            .into_iter()
+            .filter(|(id, _)| !repository.git.objects.exists_without_refresh(id));
         let mut missing: Vec<_> = missing.map(|(_, file)| file).collect();
         missing.sort_unstable_by_key(|file| &file.path);
         blobs::write(&repository.shared, view, &missing)?;

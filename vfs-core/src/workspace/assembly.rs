@@ -107,6 +107,7 @@ fn announce(
     session.save()?;
     let made = host::create_directories_durably(above)
         .and_then(|()| fs::create_dir(record.staging_path()));
+    placement::hide_from_git(above);
     made.map_err(Error::host(above)).map(|()| record)
 }
 

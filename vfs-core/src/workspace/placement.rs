@@ -3,6 +3,7 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::registry::{Record, Registry};
+use crate::gitignore::{self, WorkTree};
 use crate::vault::marker;
 use crate::{Error, Result};
 
@@ -27,6 +28,16 @@ pub(super) fn above(
     };
     let dir = resolved(&chosen)?;
     check_outside(registry, &dir).map(|()| dir)
+}
+
+/// Keeps `git add -A` and `git clean -fd` away from the workspaces in `above`, if that is our own
+/// directory beside a root which lies inside a git work tree. They work without that.
+pub(super) fn hide_from_git(above: &Path) {
+    let siblings = above.parent().filter(|dir| dir.ends_with(SIBLINGS));
+    if let Some(dir) = siblings.filter(|dir| WorkTree::around(dir).is_some()) {
+        // Anchored, so that a search tool which is run inside a workspace finds its files.
+        let _ = gitignore::append_rules(&dir.join(gitignore::FILE_NAME), "/*\n", <[u8]>::is_empty);
+    }
 }
 
 /// Whether the current directory is in this workspace, and so no place for another.

@@ -214,3 +214,19 @@ fn a_filter_that_fails_costs_only_its_own_file() {
         assert_no_plaintext(vfs);
     });
 }
+
+#[test]
+fn a_later_import_puts_no_pointer_over_a_checked_out_file() {
+    if !is_installed("git-lfs") {
+        return;
+    }
+    as_workspace(LFS, "", |vfs| {
+        let script =
+            "echo two >>notes; git commit -qam Second; vfs git import .; vfs workspace update";
+        git(vfs, script).succeeds();
+        git(vfs, "seq 90000 | cmp - a.dat; git status --short; vfs workspace status").prints("");
+        promote_after(vfs, "echo more >>b.dat").succeeds();
+        assert_changes(vfs, "M b.dat;");
+        assert_as_git_adds(vfs);
+    });
+}

@@ -35,3 +35,11 @@ fn git_leaves_a_workspaces_marker_alone() {
     git(&vfs, "rm -r .git/info; vfs workspace status").succeeds();
     git(&vfs, &format!("{SWEEP}; test -f .vfs-workspace")).prints("");
 }
+
+#[test]
+fn git_leaves_the_workspaces_of_a_root_inside_its_work_tree_alone() {
+    let vfs = with_commit_of("mkdir part; echo one >part/file");
+    git(&vfs, "cd part; vfs workspace init .; cd $(vfs workspace create job); echo two >new")
+        .succeeds();
+    git(&vfs, &format!("{SWEEP}; cat .workspaces/part/job/new")).prints("two\n");
+}
