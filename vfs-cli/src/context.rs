@@ -75,6 +75,9 @@ impl Context {
 
     /// Reads a point as typed. A seq finds its own branch, unless one was asked for.
     pub fn when(&self, view: &View, text: &str) -> Result<When> {
+        if text.strip_suffix("ago").is_some_and(vfs_core::may_mean_months) {
+            messages::warning(&format!("in `{text}`, `m` is minutes: write `mo` for months"));
+        }
         Ok(match view.parse_when(text)? {
             When::AsOf(seq) if self.globals.branch.is_none() => When::Commit(seq),
             when => when,

@@ -171,7 +171,8 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             "check the URL, and that `psql URL` gets in once `schema` is taken out of it"
         }
         (Error::Server(_), _) => {
-            "check the server, and PGPASSWORD or ~/.pgpass; the URL is in the vault's config.toml"
+            "check the server, the role in PGUSER and its rights, and PGPASSWORD or ~/.pgpass; the URL \
+             is in the vault's config.toml"
         }
         (Error::NoFuse(_), _) => {
             "install the package fuse3 (`apt install fuse3`, `dnf install fuse3`) and run \

@@ -8,8 +8,8 @@ use tokio_postgres::error::{Severity, SqlState};
 use super::PostgresUrl;
 use crate::Error;
 
-const RIGHTS: &str = "a role needs SELECT on a vault's tables to read it, INSERT, UPDATE and \
-                      DELETE to write it, and CREATE to make one";
+const RIGHTS: &str = "a role needs USAGE on a vault's schema and SELECT on its tables to read it, \
+                      INSERT, UPDATE and DELETE to write it, and CREATE to make one";
 
 /// Why a statement failed.
 pub(super) enum Fault {

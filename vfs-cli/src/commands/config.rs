@@ -1,10 +1,12 @@
 //! `vfs config`
 
+use vfs_core::Vault;
+
 use super::prune::{doubt_about_age, meaning_of_age};
 use crate::context::Context;
 use crate::failure::Result;
 use crate::guard::Guard;
-use crate::output::{Object, style};
+use crate::output::{Object, Output, style};
 
 /// Read and change the vault's settings
 #[derive(clap::Subcommand)]
@@ -80,7 +82,9 @@ fn set(key: &str, value: Option<&str>, cx: &mut Context) -> Result {
 
 fn list(cx: &mut Context) -> Result {
     let is_terminal = cx.out.is_terminal();
-    cx.vault()?.settings()?.iter().try_for_each(|setting| {
+    let vault = cx.vault()?;
+    warn_of_unknown_settings(&vault, &mut cx.out)?;
+    vault.settings()?.iter().try_for_each(|setting| {
         let value = setting.value.as_deref().unwrap_or_default();
         cx.out.item(
             |json| {
@@ -97,4 +101,11 @@ fn list(cx: &mut Context) -> Result {
             },
         )
     })
+}
+
+pub fn warn_of_unknown_settings(vault: &Vault, out: &mut Output) -> Result {
+    for key in vault.unknown_settings()? {
+        out.warning(format!("config.toml has `{key}`, which is no setting and has no effect"));
+    }
+    Ok(())
 }

@@ -59,7 +59,15 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         Args::Stop { force } => {
             let client = DaemonClient::connect(&dir)?;
             match &client {
-                Some(client) if force => client.force_shutdown()?,
+                Some(client) if force => match client.force_shutdown() {
+                    // It has stopped all the same, and this says what it gave up.
+                    Err(vfs_core::Error::Daemon(lost))
+                        if DaemonClient::connect(&dir)?.is_none() =>
+                    {
+                        cx.out.skipped(lost)
+                    }
+                    stopped => stopped?,
+                },
                 Some(client) => client.shutdown()?,
                 None => cx.out.note("no daemon was running"),
             }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use vfs_core::{ExportOptions, VaultPath};
+use vfs_core::{AccessReason, ExportOptions, VaultPath};
 
 use crate::arguments;
 use crate::context::Context;
@@ -30,13 +30,20 @@ pub struct Args {
     /// Return only once everything is on the disk
     #[arg(long)]
     sync: bool,
+    /// Keep the modes of what lay in a private directory, though others can reach DEST
+    #[arg(long)]
+    publish: bool,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let options = ExportOptions::new().overwrite(args.overwrite).sync(args.sync);
+    let options =
+        ExportOptions::new().overwrite(args.overwrite).sync(args.sync).publish(args.publish);
     let report = cx.view()?.export(&args.path, &args.destination, &options)?;
     report.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
     cx.out.access_changes(&report.access);
+    if report.access.iter().any(|change| change.reason == AccessReason::PrivateParent) {
+        cx.out.hint("if others are meant to read the copy, add --overwrite --publish");
+    }
     cx.out.item(
         |json| {
             json.path(&args.path)

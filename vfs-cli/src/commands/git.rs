@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use vfs_core::VaultPath;
 use vfs_core::git::{ImportOptions, ImportReport};
 
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::style;
+use crate::output::{some_of, style};
 
 /// Bring a git commit into a branch, and write a branch as a git commit
 #[derive(clap::Subcommand)]
@@ -95,19 +94,32 @@ fn promote(repository: &Path, cx: &mut Context) -> Result {
              that starts with `vfs git import` knows its own parent",
         );
     }
+    if promotion.follows_stranger {
+        cx.out.note(format!(
+            "it builds on an earlier promotion that may be another branch's: to leave that out of \
+             its history, run `git update-ref -d {}` and promote again",
+            promotion.reference
+        ));
+    }
+    if promotion.head_has_moved {
+        cx.out.note(
+            "HEAD has gone on since the last `vfs git import`. If the branch was made from the work \
+             tree after that, git takes those commits' changes for the branch's own",
+        );
+    }
     for (what, paths) in [
         ("a .gitignore keeps out", &promotion.ignored),
         ("git has no place for empty directories", &promotion.empty_directories),
     ] {
         if !paths.is_empty() {
-            cx.out.note(format!("{what}: {}", first_of(paths)));
+            cx.out.note(format!("{what}: {}", some_of(paths)));
         }
     }
     if !promotion.unfiltered_in_history.is_empty() {
         cx.out.warning(format!(
             "an earlier promotion, which is in this one's history, holds these files without their \
              filter: {}. Before you push or merge it, run `git update-ref -d {}` and promote again",
-            first_of(&promotion.unfiltered_in_history),
+            some_of(&promotion.unfiltered_in_history),
             promotion.reference,
         ));
     }
@@ -126,14 +138,4 @@ fn promote(repository: &Path, cx: &mut Context) -> Result {
                 .styled(style::SEQ, promotion.commit)
         },
     )
-}
-
-/// A build can leave thousands of ignored files on a branch.
-fn first_of(paths: &[VaultPath]) -> String {
-    const SHOWN: usize = 20;
-    let shown: Vec<_> = paths.iter().take(SHOWN).map(ToString::to_string).collect();
-    match paths.len() - shown.len() {
-        0 => shown.join(", "),
-        more => format!("{}, and {more} more", shown.join(", ")),
-    }
 }

@@ -10,7 +10,8 @@ use crate::failure::{Failure, Result};
 
 /// Serve a branch as a directory that any program can use
 ///
-/// Each file that a program changes and closes gets a new version. With --at it shows that point,
+/// Each file that a program changes and closes gets a new version. Where a .gitignore matches, only
+/// the newest is kept, and a removal skips the trash. With --at it shows that point,
 /// read-only. It starts the daemon if there is none, and returns once the directory is ready.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -40,6 +40,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         options = options.older_than(vfs_core::parse_duration(age)?);
     }
     let vault = cx.vault()?;
+    super::config::warn_of_unknown_settings(&vault, &mut cx.out)?;
     let age = match (args.older_than, args.keep) {
         (None, None) => vault.setting("retention.older_than")?,
         (age, _) => age,

@@ -98,7 +98,7 @@ fn change(Selection { words, query, guard }: Selection, add: bool, cx: &mut Cont
         let [path, tags @ ..] = &words[..] else { return Err(no_tags()) };
         let (path, tags) = (arguments::parse_path(path)?, names(tags)?);
         let vault = cx.vault()?;
-        confirm_tags(&vault, &tags, &path.parent().unwrap_or_default(), &guard)?;
+        confirm_tags(&vault, &tags, &path, &guard)?;
         let receipt = vault.transaction(|tx| {
             let apply = |tag| if add { tx.tag(&path, tag) } else { tx.untag(&path, tag) }.map(drop);
             tags.into_iter().try_for_each(apply)
@@ -121,10 +121,10 @@ fn change(Selection { words, query, guard }: Selection, add: bool, cx: &mut Cont
 }
 
 /// A shell's `*.md` gives several paths, and all but the first would be taken for tags.
-fn confirm_tags(vault: &Vault, tags: &[&str], dir: &VaultPath, guard: &Guard) -> Result {
+fn confirm_tags(vault: &Vault, tags: &[&str], tagged: &VaultPath, guard: &Guard) -> Result {
     let (view, mut paths) = (vault.view()?, Vec::new());
     for tag in tags {
-        paths.extend(view.is_path_like(tag, dir)?.then(|| format!("`{tag}`")));
+        paths.extend(view.is_path_like(tag, tagged)?.then(|| format!("`{tag}`")));
     }
     drop(view);
     let taken = match &paths[..] {

@@ -1,5 +1,6 @@
 //! `vfs unmount`
 
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use crate::context::Context;
@@ -20,6 +21,15 @@ pub struct Args {
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     cx.refuse_at()?;
-    if args.force { vfs_core::force_unmount(&args.dir) } else { vfs_core::unmount(&args.dir) }?;
+    let device = || args.dir.metadata().ok().map(|found| found.dev());
+    let before = device();
+    match if args.force { vfs_core::force_unmount(&args.dir) } else { vfs_core::unmount(&args.dir) }
+    {
+        // It is unmounted all the same, and this says what was given up.
+        Err(vfs_core::Error::Daemon(lost)) if args.force && device() != before => {
+            cx.out.skipped(lost)
+        }
+        unmounted => unmounted?,
+    }
     cx.out.only_json(|json| json.host_path("dir", &args.dir))
 }

@@ -31,13 +31,27 @@ fn one_wrong_clock_spoils_no_other_date_and_no_retention() {
     if !can_fake_time() {
         return;
     }
-    for error in ["+3650d", "-2d", "-3650d"] {
+    for error in ["+3650d", "+1h", "-45d", "-3650d"] {
         let vfs = with_one_commit_at(error);
         assert_dates_are_right(&vfs, ".vfs");
         vfs.run("prune --older-than 35d --json").has(json!({"versions": 0}));
         vfs.run("prune --older-than 15d --json").has(json!({"versions": 2}));
         vfs.run("cat a --at '15 days ago'").prints("20");
         vfs.run("check --json").has(json!({"ok": true}));
+    }
+}
+
+#[test]
+fn a_clock_that_may_have_been_slow_ages_nothing() {
+    if !can_fake_time() {
+        return;
+    }
+    let vfs = Sandbox::new();
+    vfs.shell_at("-300d", "vfs init; printf 1 | vfs write a").succeeds();
+    vfs.shell_at("-1d", "printf 2 | vfs write a").succeeds();
+    for later in ["b", "c"] {
+        vfs.shell_at("-100d", &format!("echo | vfs write {later}")).succeeds();
+        vfs.run("prune --older-than 30d --json").has(json!({"versions": 0}));
     }
 }
 
@@ -51,6 +65,8 @@ fn nor_does_it_in_a_clone() {
         let vfs = with_one_commit_at(error);
         vfs.shell("git init -q --bare r.git; vfs push ./r.git; vfs clone ./r.git copy").succeeds();
         assert_dates_are_right(&vfs, "copy");
+        let shown = |vault| vfs.run(&format!("--vault {vault} ls --at '25 days ago'")).stdout;
+        assert_eq!(shown("copy"), shown(".vfs"));
     }
 }
 

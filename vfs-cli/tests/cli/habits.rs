@@ -13,9 +13,11 @@ fn a_second_path_does_not_become_a_tag_in_silence() {
     for word in ["/n/b.md", "n/b.md", "b.md", "top.md", "work/"] {
         vfs.run(&format!("tag add n/a.md {word} x")).succeeds().says(word).says("--where");
     }
+    vfs.run("tag add top.md n/b.md y").succeeds().says("`n/b.md` looks");
+    vfs.run("tag add n work y").succeeds().says("`work` looks");
     vfs.run("tag rm n/a.md /n/b.md x").succeeds().says("looks like a path");
     vfs.run("tag add --where name:c /top.md").succeeds().says("looks like a path");
-    vfs.run("tag add n/b.md work project/x").prints("");
+    vfs.run("tag add n/b.md n project/x").prints("");
 }
 
 #[test]
@@ -73,4 +75,16 @@ fn a_mistake_in_the_config_file_is_shown_with_its_line() {
         run.fails("config.toml").says(&format!("\n{number} | {line}\n"));
         assert!(!run.stderr.contains("\\n") && !run.stderr.contains("\n\n"), "{}", run.stderr);
     }
+}
+
+#[test]
+fn a_misspelt_retention_rule_stops_a_prune() {
+    let vfs = Sandbox::with_vault();
+    ["1", "2", "3"].iter().for_each(|text| vfs.write("a", text));
+    vfs.shell("printf '[retention]\\nkeep = 2\\nolder-than = \"12mo\"\\n' >>.vfs/config.toml")
+        .succeeds();
+    vfs.run("prune").fails("`retention.older-than`, which is no setting");
+    vfs.run("config ls").succeeds().says("`retention.older-than`");
+    vfs.run("cat a --version 1").prints("1");
+    vfs.run("cat a --at '0m ago'").succeeds().says("`m` is minutes");
 }

@@ -156,6 +156,10 @@ fn what_a_private_directory_hid_stays_hidden() {
         site.run(line).exits(0).says("private directory");
         assert_eq!(site.shell(&format!("stat -c %a {narrowed}")), mode, "`{line}`");
     }
+    site.quietly("mkdir www; touch www/other; vfs export /moved www --overwrite 2>/dev/null");
+    assert_eq!(site.shell("stat -c %a www www/other www/inner"), "755\n644\n700\n");
+    site.quietly("vfs export /moved www --overwrite --publish");
+    assert_eq!(site.shell("stat -c %a www/inner www/inner/note"), "755\n644\n");
     site.quietly("chmod 755 home; vfs import home/docs /moved; vfs export /moved open");
     site.quietly("chmod 700 home; vfs import home/docs /moved");
     if cfg!(feature = "workspaces") {

@@ -165,3 +165,21 @@ fn a_workspace_on_a_mount_that_refuses_chmod_shows_only_real_changes() {
     site.script("rm -r disk/vault/origins; vfs import src /t; vfs export /t share/out").exits(0);
     site.quietly("vfs import share/out /t --delete --json | grep '\"seq\":null'");
 }
+
+#[test]
+fn a_source_on_a_disk_that_is_not_mounted_is_doubted_every_time() {
+    if !crate::machine::allows(&["sh", "-c", "test $(id -u) = 0"]) {
+        return;
+    }
+    let site = crate::site::Site::new("sqlite");
+    site.init();
+    site.shell("mkdir -p usb/docs; touch usb/docs/stray; mount -t tmpfs none usb; mkdir usb/docs");
+    site.shell("cd usb/docs; touch a b c");
+    let first = site.run("import usb/docs");
+    site.shell("umount usb");
+    first.exits(0);
+    for _ in 0..2 {
+        site.run("import usb/docs --delete").exits(0).says("mount").says("3 files");
+        site.ok("trash restore docs");
+    }
+}

@@ -49,7 +49,7 @@ impl fmt::Display for AccessReason {
             Self::Acl => "a vault does not store ACLs",
             Self::NotInEffect => "the original is immutable, append-only or on a nosuid mount",
             Self::UnknownOwner => "nothing here records whose setuid or setgid program it was",
-            Self::PrivateParent => "the original is in a private directory, and the copy is not",
+            Self::PrivateParent => "the original, or a workspace of this vault, is in a private directory, and the copy is not",
             Self::DestinationAcl => "an ACL at the destination would have let others in",
             Self::NotKept => "the file system does not keep modes, so its mount decides on access",
         })

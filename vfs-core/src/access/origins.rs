@@ -109,13 +109,26 @@ impl Origins {
         Ok(())
     }
 
+    /// [`note_audience`](Self::note_audience), for a source whose top is the vault's root.
+    #[cfg(any(feature = "workspaces", feature = "git"))]
+    pub(crate) fn note_audience_of_root(&self, source: &Path, now: Audience) -> Result<()> {
+        let noted = self.audience(FileId::ROOT);
+        // Workspaces come and go in thousands, and most are as private as the first.
+        let is_news = now == Audience::EVERYONE || noted & now != noted;
+        if is_news { self.note_audience(FileId::ROOT, source, now) } else { Ok(()) }
+    }
+
     /// Durable when it returns, so call it before the commit that relies on it.
     pub(crate) fn note(&self, origins: impl IntoIterator<Item = Origin>) -> Result<()> {
         let new: Vec<_> = origins.into_iter().filter(|origin| !self.has(origin)).collect();
         let Some(dir) = self.dir.as_ref().filter(|_| !new.is_empty()) else { return Ok(()) };
         let _owner = self.owner.and_then(VaultOwner::act);
         let write = || -> io::Result<()> {
-            host::create_directories_durably(dir)?;
+            if let Some(home) = dir.parent().filter(|_| !dir.exists()) {
+                host::create_directories_durably(dir)?;
+                // A vault that a group shares must stay open to it. Some file systems keep no modes.
+                let _ = fs::set_permissions(dir, home.metadata()?.permissions());
+            }
             new.iter().try_for_each(|origin| File::create(dir.join(&origin.0)).map(drop))?;
             host::sync_directory(dir)
         };

@@ -218,6 +218,31 @@ impl Config {
         Ok((self.retention.keep, self.retention.older_than.as_deref().map(parse_age).transpose()?))
     }
 
+    /// The keys in the file that this release does not know, such as `retention.older-than`.
+    pub(crate) fn unknown_keys(&self) -> Vec<String> {
+        let tables = [
+            ("", &self.other),
+            ("retention.", &self.retention.other),
+            ("lock.", &self.lock.other),
+            ("sync.", &self.sync.other),
+        ];
+        let keys = |(prefix, table): (&str, &toml::Table)| -> Vec<_> {
+            table.keys().map(|key| format!("{prefix}{key}")).collect()
+        };
+        tables.into_iter().flat_map(keys).collect()
+    }
+
+    /// [`retention`](Self::retention), for a prune. A rule that is misspelt, or from a later release,
+    /// may be the one that keeps a version.
+    pub(crate) fn retention_to_apply(&self) -> Result<(Option<u64>, Option<Duration>)> {
+        match self.retention.other.keys().next() {
+            Some(key) => Err(Error::InvalidInput(format!(
+                "config.toml has `retention.{key}`, which is no setting: there are `keep` and `older_than`"
+            ))),
+            None => self.retention(),
+        }
+    }
+
     pub(crate) fn settings(&self) -> Vec<Setting> {
         let or = |value: &Option<String>, default: &str| value.clone().or(Some(default.into()));
         let RetentionRules { keep, older_than, .. } = self.retention.clone();

@@ -35,7 +35,7 @@ const TRUSTS: [(&str, Trust); 2] = [("any", Trust::Any), ("trusted", Trust::Trus
 pub(crate) struct LockRules {
     policy: Option<Policy>,
     #[serde(flatten)]
-    other: toml::Table,
+    pub(super) other: toml::Table,
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
@@ -44,7 +44,7 @@ pub(crate) struct SyncRules {
     snapshot_commits: Option<u32>,
     snapshot_days: Option<u32>,
     #[serde(flatten)]
-    other: toml::Table,
+    pub(super) other: toml::Table,
 }
 
 /// A setting's name, value and description.

@@ -124,7 +124,8 @@ fn reuse(
     let is_unlocked = options.overwrite && unlock();
     let dir = above.enter(name)?;
     let (present, has_acl) = (names::without_litter(&dir)?, Acl::of(&dir)?.is_some());
-    let is_ours = is_unlocked || (present.is_empty() && unlock());
+    let is_empty = present.is_empty();
+    let is_ours = is_unlocked || (is_empty && unlock());
     let replaceable = names::replaceable(present, plan.names_in(number));
     let audience_with = |mode| match [0, plan.access.owner.user, Owner::of_process().user]
         .contains(&found.owner.user)
@@ -137,7 +138,11 @@ fn reuse(
         let lets_through = audience_with(found.mode);
         return Ok(Made { standing: Standing::Theirs, lets_through, replaceable });
     }
-    let mut mode = plan.mode_of(plan.folders[number].parent, node, found.owner);
+    // Shutting one that is in use would hide what else it holds. What goes into it is shielded instead.
+    let mut mode = match is_empty {
+        true => plan.mode_of(plan.folders[number].parent, node, found.owner),
+        false => plan.unshielded_mode_of(node, found.owner),
+    };
     if has_acl {
         // The group's bits are the mask of its ACL, and so reach everyone whom that names.
         let beyond_others = (!mode.mode & 0o007) << 3;

@@ -22,6 +22,7 @@ use crate::{AccessChange, Result, Skipped};
 pub struct ExportOptions {
     overwrite: bool,
     sync: bool,
+    publish: bool,
 }
 
 impl ExportOptions {
@@ -35,6 +36,14 @@ impl ExportOptions {
     #[must_use]
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
+        self
+    }
+
+    /// Keeps the modes of what lay in a private directory, though others can reach the destination.
+    /// That is for putting a web site, say, where it is meant to be read.
+    #[must_use]
+    pub fn publish(mut self, publish: bool) -> Self {
+        self.publish = publish;
         self
     }
 
@@ -75,7 +84,7 @@ impl View {
     ) -> Result<ExportReport> {
         let top = self.point.locate(&path.to_vault_path()?)?;
         let mut report = ExportReport::default();
-        let mut plan = Plan::new(self, top, destination.as_ref(), &mut report.skipped)?;
+        let mut plan = Plan::new(self, top, destination.as_ref(), options, &mut report.skipped)?;
         if !options.overwrite {
             directories::check_nothing_is_in_the_way(&plan)?;
         }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::ExportOptions;
 use super::names::Replaceable;
 use crate::access::{Access, Adjusted, Audience};
 use crate::host::{self, Directory, Owner, Stamp, Status, VaultFiles, os_str};
@@ -50,6 +51,7 @@ pub(super) struct Plan {
     /// The vault's own directory, which is never written into.
     pub home: Option<(u64, u64)>,
     pub access: Access,
+    publishes: bool,
     top: Node,
     /// The destination is `name` in `above`.
     above: PathBuf,
@@ -61,6 +63,7 @@ impl Plan {
         view: &View,
         top: Node,
         given: &Path,
+        options: &ExportOptions,
         skipped: &mut Vec<Skipped>,
     ) -> Result<Self> {
         let (above, name) = split(given, &top)?;
@@ -110,7 +113,7 @@ impl Plan {
                 folders[parent].files.push(node);
             }
         }
-        Ok(Self { folders, home, access, top, above, name })
+        Ok(Self { folders, home, access, publishes: options.publish, top, above, name })
     }
 
     /// Makes the directories above the destination.
@@ -129,9 +132,17 @@ impl Plan {
 
     /// The mode for the copy of an entry in `folder`, which the host has given to `owner`.
     pub(super) fn mode_of(&self, folder: usize, node: &Node, owner: Owner) -> Adjusted {
+        if self.publishes {
+            return self.unshielded_mode_of(node, owner);
+        }
         let shielded = Adjusted::from(node.record.mode)
             .shielded(self.original_audience(folder, node), self.folders[folder].audience);
         self.access.for_copy(shielded, node.record.content, owner)
+    }
+
+    /// [`mode_of`](Self::mode_of), whoever can reach the copy.
+    pub(super) fn unshielded_mode_of(&self, node: &Node, owner: Owner) -> Adjusted {
+        self.access.for_copy(node.record.mode.into(), node.record.content, owner)
     }
 
     /// The names that the export creates in `folder`.

@@ -3,6 +3,7 @@
 //! from that work tree differs in the same ways.
 
 use std::cell::OnceCell;
+use std::fs::File;
 use std::io::Read;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
@@ -10,14 +11,13 @@ use gix::bstr::ByteSlice;
 use gix::index::entry::{Flags, Mode};
 use gix::objs::tree::EntryKind;
 
-use super::convert::content_of;
 use super::repository::Repository;
 use super::scratch::relative;
 use super::tree::Item;
 use crate::Result;
 use crate::host::{self, os_str};
 use crate::mirror::above;
-use crate::model::{Content, Kind, VaultPath};
+use crate::model::{Kind, VaultPath};
 use crate::view::Node;
 
 pub(super) struct Checkout<'a> {
@@ -90,19 +90,17 @@ impl<'a> Checkout<'a> {
         file.take(max_len).read_to_end(&mut bytes).ok().map(|_| bytes)
     }
 
-    /// Whether the work tree's file at `path` has this content, and is to git's index a checkout of
-    /// `blob` that nobody has edited.
-    pub(super) fn shows_as(&self, path: &VaultPath, blob: gix::ObjectId, content: Content) -> bool {
-        let read = || {
-            let staged = self.entry(relative(path)).filter(|entry| entry.id == blob)?.stat;
-            let host_path = self.repository.git.workdir()?.join(os_str(relative(path)));
-            let file = host::open_for_reading(&host_path, false).ok()?;
-            let found = file.metadata().ok().filter(|found| found.len() == content.size)?;
-            // The index keeps the low 32 bits of each.
-            let seen = (found.len() as u32, found.mtime() as u32, found.mtime_nsec() as u32);
-            (seen == (staged.size, staged.mtime.secs, staged.mtime.nsecs)).then_some(file)
-        };
-        read().is_some_and(|file| content_of(file).is_ok_and(|found| found == content))
+    /// The work tree's file at `path` and its length, if git's index has it as a checkout of `blob`
+    /// that nobody has edited.
+    pub(super) fn clean_file(&self, path: &VaultPath, blob: gix::ObjectId) -> Option<(File, u64)> {
+        let staged = self.entry(relative(path)).filter(|entry| entry.id == blob)?.stat;
+        let host_path = self.repository.git.workdir()?.join(os_str(relative(path)));
+        let file = host::open_for_reading(&host_path, false).ok()?;
+        let found = file.metadata().ok().filter(|found| found.is_file())?;
+        // The index keeps the low 32 bits of each.
+        let seen = (found.len() as u32, found.mtime() as u32, found.mtime_nsec() as u32);
+        (seen == (staged.size, staged.mtime.secs, staged.mtime.nsecs))
+            .then_some((file, found.len()))
     }
 
     fn is_executable_on_host(&self, path: &VaultPath) -> Option<bool> {

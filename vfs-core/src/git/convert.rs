@@ -199,7 +199,7 @@ fn staged(line: &[u8]) -> Option<(&[u8], gix::ObjectId)> {
     Some((path, gix::ObjectId::from_hex(fields.split_str(" ").nth(1)?).ok()?))
 }
 
-pub(super) fn content_of(file: File) -> io::Result<Content> {
+fn content_of(file: File) -> io::Result<Content> {
     let (mut file, mut hasher, mut size) = (BufReader::new(file), Hasher::default(), 0);
     while let len @ 1.. = file.fill_buf()?.len() {
         hasher.update(file.buffer());

@@ -1,6 +1,6 @@
 //! Telling the files that someone edited from those that git converted, and converting the first.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::BufRead;
 
 use super::attributes::{Conversion, Conversions};
@@ -8,10 +8,11 @@ use super::blobs::{self, Form};
 use super::convert::Converter;
 use super::leaves::{Comparison, Differing, Verdict};
 use super::scratch::{Scratch, relative};
+use super::similar::{self, Lines};
 use super::{attributes, lfs};
 use crate::host::os_str;
 use crate::model::{Content, Kind, VaultPath};
-use crate::view::{Node, PathCache};
+use crate::view::{Node, PathCache, View};
 use crate::{Error, Result};
 
 /// What is known of the paths that the differing files have to do with.
@@ -24,6 +25,8 @@ struct Evidence<'a> {
     checked_out: HashMap<Content, Vec<&'a VaultPath>>,
     /// For a content, a file that holds it on the branch and has a protecting filter.
     protected: HashMap<Content, &'a VaultPath>,
+    /// For a new file, a protected one that has gone and is much like it.
+    resembled: HashMap<&'a VaultPath, &'a VaultPath>,
 }
 
 /// A verdict on each file. It fails, before git has stored anything, if one would lose its filter.
@@ -81,8 +84,16 @@ pub(super) fn judge<'a>(
     let protected = twins.iter().filter(is_protected);
     let protected = protected.filter_map(|file| Some((content(file)?, &file.path))).collect();
     let in_work_tree = Conversions::in_work_tree(&own, repository, scratch)?;
-    let evidence =
-        Evidence { comparison, on_branch, in_commit, in_work_tree, checked_out, protected };
+    let resembled = moved_and_edited(comparison, in_commit, files)?;
+    let evidence = Evidence {
+        comparison,
+        on_branch,
+        in_commit,
+        in_work_tree,
+        checked_out,
+        protected,
+        resembled,
+    };
 
     let (mut verdicts, mut exposed, mut to_convert) = (HashMap::new(), Vec::new(), Vec::new());
     for it in files {
@@ -111,6 +122,42 @@ pub(super) fn judge<'a>(
     }
     Ok(files.iter().filter_map(|it| verdicts.remove(&it.file.path)).collect())
 }
+
+/// Pairs new files with the protected ones that have gone, by their lines. A file that is moved and
+/// then saved by an editor has a new inode and new content, so nothing else ties it to its past.
+fn moved_and_edited<'a>(
+    comparison: &Comparison<'a>,
+    in_commit: &Conversions,
+    files: &'a [Differing<'a>],
+) -> Result<HashMap<&'a VaultPath, &'a VaultPath>> {
+    let view = comparison.view;
+    let is_protected = |path: &&VaultPath| in_commit.of(path).protection().is_some();
+    let gone: HashSet<_> = comparison.gone().filter(is_protected).collect();
+    if gone.is_empty() {
+        return Ok(HashMap::new());
+    }
+    // What cannot be read is like nothing.
+    let lines = |view: &View, path| Lines::of(&view.read(path).unwrap_or_default());
+    let (mut old_paths, mut old) = (Vec::new(), Vec::new());
+    for removed in view.trash()?.into_iter().filter(|it| it.size <= similar::MAX_LEN) {
+        if let Some(path) = gone.get(&removed.path) {
+            old.push(lines(&view.at(removed.seq.previous())?, *path));
+            old_paths.push(*path);
+        }
+    }
+    let new = files.iter().filter(|it| it.origins.is_empty()).map(|it| it.file);
+    let new: Vec<_> = new.filter(|file| file.record.size() <= similar::MAX_LEN).collect();
+    let mut resembled = HashMap::new();
+    for files in new.chunks(similar::MAX_FILES) {
+        let new: Vec<_> = files.iter().map(|file| lines(view, &file.path)).collect();
+        let pairs = similar::pairs(&old, &new).into_iter();
+        resembled.extend(pairs.map(|(from, to)| (&files[to].path, old_paths[from])));
+    }
+    Ok(resembled)
+}
+
+/// Equal contents of this length are no sign of a copy.
+const MAX_COINCIDENT_LEN: u64 = 4;
 
 /// An empty file is like too many others to say anything of where it came from.
 fn content(file: &Node) -> Option<Content> {
@@ -157,8 +204,13 @@ impl Evidence<'_> {
         if now.declines_filter || now.protection().is_some() {
             return None;
         }
-        let sources = origins.iter().chain(self.checked_out.get(&content).into_iter().flatten());
-        let on_branch = self.protected.get(&content).copied().into_iter().chain(first_path);
+        // Two files that both hold `{}` need not have come from each other.
+        let telling = Some(&content).filter(|content| content.size > MAX_COINCIDENT_LEN);
+        let copied = telling.and_then(|content| self.checked_out.get(content));
+        let sources =
+            origins.iter().chain(copied.into_iter().flatten()).chain(self.resembled.get(path));
+        let on_branch = telling.and_then(|content| self.protected.get(content));
+        let on_branch = on_branch.copied().into_iter().chain(first_path);
         let mut places = (sources.map(|source| (*source, self.in_commit)))
             .chain(on_branch.map(|source| (source, self.on_branch)))
             .chain([(path, &self.in_work_tree)]);

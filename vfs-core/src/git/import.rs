@@ -12,12 +12,14 @@ use super::links::{self, Links};
 use super::repository::{ObjectId, Repository};
 use super::similar::{self, Lines};
 use super::tree::{Item, Items, Listing};
-use crate::connection::Stager;
+use crate::access::Access;
+use crate::connection::{Home, Stager};
+use crate::content::Cutter;
 use crate::mirror::{self, Edit, Edits, ExactPaths, Reading, Shape, Side, paths_apart};
 use crate::model::{Content, Kind, VaultPath};
 use crate::transaction::MAX_TARGET_LEN;
 use crate::view::View;
-use crate::{Receipt, Result, Skipped, Vault};
+use crate::{Error, Receipt, Result, Skipped, Vault};
 
 /// What to import. By default it is `HEAD`, and what only the branch has stays.
 #[derive(Debug, Default, Clone)]
@@ -76,8 +78,8 @@ impl Vault {
     /// what git has removed since the last import. A renamed file keeps its identity.
     ///
     /// `repository` is the top of a work tree, or a bare repository. Files get the bytes of their
-    /// blobs, without a filter or another conversion, unless the branch already has one just as
-    /// the repository's work tree does. A partial clone fetches those that it lacks.
+    /// blobs, without a filter or another conversion, unless the work tree is a workspace of this
+    /// vault and has them checked out. A partial clone fetches those that it lacks.
     pub fn import_git(
         &self,
         repository: impl AsRef<Path>,
@@ -86,6 +88,10 @@ impl Vault {
         let repository = Repository::open(repository.as_ref())?;
         let commit = repository.commit_named(options.revision.as_deref().unwrap_or("HEAD"))?;
         let Listing { items, skipped, .. } = Listing::of(&repository, Some(commit))?;
+        let access = Access::of(self.connection.store()?.home.as_ref())?;
+        let source = repository.git.workdir().unwrap_or(repository.git.git_dir());
+        let source = source.canonicalize().map_err(Error::host(source))?;
+        access.origins.note_audience_of_root(&source, access.audience_of_source(&source))?;
         loop {
             let view = self.view()?;
             let (seen, links) = (view.seq()?, Links::of(&view, &repository)?);
@@ -234,26 +240,42 @@ impl<'a> Plan<'a> {
                 after.shape.content = Some(*content);
             }
         }
-        self.keep_checked_out_forms();
+        self.take_checked_out_forms(stager)?;
         self.edits
             .retain(|_, edit| edit.before.map(|it| it.shape) != edit.after.map(|it| it.shape));
         Ok((contents.len() as u64, contents.iter().map(|content| content.size).sum()))
     }
 
-    /// Leaves each file that the branch has as git checked it out. With the blob in its place, the
-    /// next update of a workspace would put an LFS pointer or ciphertext over the real file.
-    fn keep_checked_out_forms(&mut self) {
-        let Ok(checkout) = Checkout::of(self.repository) else { return };
+    /// Where the repository's work tree is a workspace of this vault, takes each file as git has
+    /// checked it out there. With the blob in its place, the workspace would conflict with its branch,
+    /// or an update would put an LFS pointer or ciphertext over the real file.
+    fn take_checked_out_forms(&mut self, stager: &mut Stager) -> Result<()> {
+        let home = self.view.store.home.as_ref();
+        if !self
+            .repository
+            .git
+            .workdir()
+            .zip(home)
+            .is_some_and(|(dir, home)| is_workspace(dir, home))
+        {
+            return Ok(());
+        }
+        let checkout = Checkout::of(self.repository)?;
         for (path, edit) in &mut self.edits {
-            if let (Some(before), Some(after)) = (edit.before, &mut edit.after)
-                && (before.shape.kind, after.shape.kind) == (Kind::File, Kind::File)
-                && let Some(content) =
-                    before.shape.content.filter(|it| Some(*it) != after.shape.content)
-                && checkout.shows_as(path, self.items[path].id, content)
+            let before = edit.before.and_then(|before| before.shape.content);
+            let after = edit.after.as_mut().map(|after| &mut after.shape);
+            if let Some(after) = after.filter(|it| it.kind == Kind::File && it.content != before)
+                && let Some((file, len)) = checkout.clean_file(path, self.items[path].id)
             {
-                after.shape.content = Some(content);
+                let content = Cutter::new(before)
+                    .run(file, len, |pieces, _| stager.encode_and_add(pieces))?;
+                // It may have been edited while it was read.
+                if checkout.clean_file(path, self.items[path].id).is_some() {
+                    after.content = Some(content);
+                }
             }
         }
+        Ok(())
     }
 
     /// Skips it if no symlink can have its target.
@@ -299,6 +321,17 @@ impl<'a> Plan<'a> {
         mirror::find_moves(&mut self.edits);
         Ok(())
     }
+}
+
+#[cfg(feature = "workspaces")]
+fn is_workspace(dir: &Path, home: &Home) -> bool {
+    let vault = crate::vault::marker::Marker::read(dir).ok().and_then(|marker| marker.vault(dir));
+    vault.is_some() && vault == home.dir.canonicalize().ok()
+}
+
+#[cfg(not(feature = "workspaces"))]
+fn is_workspace(_: &Path, _: &Home) -> bool {
+    false
 }
 
 /// Without its content. Git knows one bit of a mode, so the others stay as the branch has them.

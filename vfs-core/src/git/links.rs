@@ -56,6 +56,18 @@ impl Links {
     }
 }
 
+/// Whether this branch, or one that it forked from, was promoted as `commit`.
+pub(super) fn is_known_promotion(view: &View, commit: gix::ObjectId) -> Result<bool> {
+    for layer in view.point.lineage.layers() {
+        for row in view.session().rows(&GIT_LINKS, &layer.branch) {
+            if row?.1.promoted.is_some_and(|id| id[..] == *commit.as_bytes()) {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}
+
 /// Makes the transaction's commit the import of `commit`, even if no file changes.
 pub(super) fn record_import(tx: &mut Transaction, commit: gix::ObjectId) -> Result<()> {
     let key = (tx.branch, tx.writer.state.last_commit.seq.next());

@@ -32,6 +32,12 @@ pub struct Promotion {
     /// Whether its parent is `HEAD`, for want of an import or an earlier promotion. It then undoes
     /// whatever `HEAD` has and the branch lacks.
     pub follows_head: bool,
+    /// Whether it builds on an earlier promotion that this branch is not known to have made, such as
+    /// that of a removed branch of the same name.
+    pub follows_stranger: bool,
+    /// Whether `HEAD` has gone on from the import that it builds on. Whatever the branch has from
+    /// those later commits then counts, to git, as the branch's own work.
+    pub head_has_moved: bool,
     /// What it could not carry: a file that git cannot convert, a change inside a submodule or
     /// outside a sparse checkout, or a name that git does not allow.
     pub skipped: Vec<Skipped>,
@@ -85,6 +91,14 @@ impl Vault {
         let repository = Repository::open(repository.as_ref())?;
         let links = Links::of(&view, &repository)?;
         let ancestry = Ancestry::of(&repository, &links, &name)?;
+        let is_stranger = |previous| links::is_known_promotion(&view, previous).map(|known| !known);
+        let follows_stranger = ancestry.previous.map_or(Ok(false), is_stranger)?;
+        let head_has_moved = match (ancestry.previous, links.import, repository.head()?) {
+            (None, Some(import), Some(head)) if head != import.commit => {
+                repository.descends(head, import.commit)?
+            }
+            _ => false,
+        };
         let WrittenTree { id: tree, selection, unfiltered, is_in_step } =
             write_tree(&view, &repository, &links, &ancestry)?;
 
@@ -113,6 +127,8 @@ impl Vault {
             tree,
             is_new,
             follows_head,
+            follows_stranger,
+            head_has_moved,
             skipped,
             ignored,
             empty_directories,

@@ -110,7 +110,9 @@ impl IgnoreRules {
         let top = source.join(os_str(relative));
         let work_tree = WorkTree::at(&top)?;
         let tracked = Some(Rooted::inside(TrackedPaths::of(&work_tree), relative));
-        let rules = Self { source: Some(source.clone()), tracked, ..Self::default() };
+        // Rules outside every work tree mean nothing to git, so they were written for us.
+        let files = if self.tracked.is_none() { self.files.clone() } else { Vec::new() };
+        let rules = Self { files, source: Some(source.clone()), tracked, matches_all: false };
         let excludes = host::open_for_reading(&work_tree.exclude_file(), true);
         Some(excludes.and_then(|file| rules.with_file(file, relative)).unwrap_or(rules))
     }

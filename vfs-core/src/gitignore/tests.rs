@@ -264,6 +264,8 @@ fn a_nested_repository_has_only_its_own_rules() {
     assert_eq!(ignored_names(assert_as_git(&top.join("inner"))), "b");
     assert_eq!(ignored_names(assert_as_git(&top.join("sham"))), "a");
     assert_eq!(ignored_names(verdicts_on_host(top)), "inner/b sham/a");
+    std::fs::remove_dir_all(top.join(".git")).unwrap();
+    assert_eq!(ignored_names(verdicts_on_host(top)), "inner/a inner/b sham/a");
 }
 
 #[test]

@@ -31,6 +31,7 @@ pub(super) fn apply(
         (now != (known.content, known.mode, known.modified)).then(|| id.to_bytes())
     });
     tx.point.prefetch(&FILES, changed);
+    tx.claim_unchanged(listing.items().filter_map(|item| Some(item.known.as_deref()?.0)))?;
     let mut applier = Applier { tx, tags, report };
     let mut directories = HashMap::new();
     for (number, folder) in listing.folders.iter().enumerate() {

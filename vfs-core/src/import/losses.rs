@@ -40,7 +40,7 @@ pub(super) fn removed_with(
     Ok(nodes)
 }
 
-/// The mount points at and below a source: those of now, and those that earlier imports noted.
+/// The mount points above, at and below a source: those of now, and those that earlier imports noted.
 pub(super) struct MountPoints<'a> {
     origins: &'a Origins,
     present: HashSet<PathBuf>,
@@ -49,17 +49,23 @@ pub(super) struct MountPoints<'a> {
 impl<'a> MountPoints<'a> {
     pub(super) fn new(origins: &'a Origins, source: &Path) -> Self {
         let all = Mount::all().into_iter().map(|mount| mount.dir);
-        Self { origins, present: all.filter(|dir| dir.starts_with(source)).collect() }
+        let is_near = |dir: &PathBuf| dir.starts_with(source) || source.starts_with(dir);
+        Self {
+            origins,
+            present: all.filter(|dir| dir.parent().is_some()).filter(is_near).collect(),
+        }
     }
 
     pub(super) fn note(&self) -> Result<()> {
         self.origins.note(self.present.iter().map(|dir| Origin::mount_point(dir)))
     }
 
-    /// Once the files of a mount have been removed, its absence is no news.
-    pub(super) fn forget(&self, doubts: &[Doubt]) {
+    /// Where the source has `kept` more files than it lost, it has moved off a mount for good.
+    pub(super) fn forget(&self, doubts: &[Doubt], kept: u64) {
         for doubt in doubts {
-            if let Doubt::NotMounted { dir, .. } = doubt {
+            if let Doubt::NotMounted { dir, files } = doubt
+                && *files < kept
+            {
                 self.origins.forget(&Origin::mount_point(dir));
             }
         }
@@ -114,8 +120,9 @@ pub(super) fn doubts(
             continue;
         }
         let dir = host_path(folder, b"");
-        if mounts.is_absent(&dir) {
-            doubts.push(Doubt::NotMounted { dir, files });
+        let levels = if parent == 0 { usize::MAX } else { 1 };
+        if let Some(mount) = dir.ancestors().take(levels).find(|dir| mounts.is_absent(dir)) {
+            doubts.push(Doubt::NotMounted { dir: mount.to_owned(), files });
         } else if !has_files[number] && (parent == 0 || files >= FEWEST_FILES_IN_A_FOLDER) {
             doubts.push(Doubt::Emptied { dir, files });
         } else {

@@ -199,9 +199,10 @@ pub(crate) fn import(
     note_origins(&tx, &listing, &access)?;
     mounts.note()?;
     let fingerprints = (report.files_read > 0).then(|| listing.fingerprints());
+    let files = listing.items().filter(|item| !item.is_dir()).count() as u64;
     drop(listing);
     report.receipt = tx.commit()?;
-    mounts.forget(&doubts);
+    mounts.forget(&doubts, files);
     fingerprints.inspect(|fingerprints| cache.save(fingerprints));
 
     if !options.skip_index {

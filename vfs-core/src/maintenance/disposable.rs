@@ -12,12 +12,20 @@ use vfs_backends::Scan;
 
 use super::prune::drop_version;
 use crate::Result;
-use crate::model::{BranchId, FileId, Seq};
+use crate::model::{BranchId, FileId, Seq, VaultPath};
 use crate::store::schema::*;
 use crate::store::{FileRecord, Key, Session};
 use crate::timeline::Dated;
-use crate::transaction::Transaction;
+use crate::transaction::{DisposableList, Transaction};
 use crate::view::{Ignored, PathCache, View};
+
+/// How a file's new content came to be written.
+pub(crate) struct Writing {
+    /// Where the file was at that moment.
+    pub path: VaultPath,
+    /// Whether a `.gitignore` was changed afterwards, in the same commit.
+    pub is_before_new_rules: bool,
+}
 
 /// What one mount has learnt of the merges that other branches have made from its own. With this
 /// it reads each commit once, where finding merge bases would read them all for every commit.
@@ -53,16 +61,14 @@ impl MergedCommits {
 impl Transaction {
     /// Prunes the disposable versions that this transaction replaces or removes, and returns their
     /// length. What has ever had a tag or metadata stays, and so does what a prune would keep.
-    ///
-    /// `before_new_rules` are the entries that were written before a `.gitignore` of the same commit.
     pub(crate) fn drop_disposable_versions(
         &mut self,
-        before_new_rules: &HashSet<FileId>,
+        writings: &HashMap<FileId, Writing>,
         merges: &mut MergedCommits,
     ) -> Result<u64> {
         let base = View { point: self.point.base(), ..self.view.clone() };
         let Plan { disposable, dropped, untrashed, .. } =
-            Planner::new(&base, self, merges).run(before_new_rules)?;
+            Planner::new(&base, self, merges).run(writings)?;
         let mut bytes = 0u64;
         for (id, old) in &dropped {
             let Some(row) = base.point.get_dated(&VERSIONS, &(*id, old.version))? else { continue };
@@ -92,8 +98,7 @@ struct Planner<'a> {
     merges: &'a mut MergedCommits,
     /// The commits of this branch that snapshots name, or other branches start from.
     named: Option<BTreeSet<Seq>>,
-    /// The runs of ids that each commit left disposable.
-    listed: HashMap<Seq, Vec<(FileId, u64)>>,
+    listed: HashMap<Seq, DisposableList>,
     /// Whether each directory is ignored and tagged, or lies in one that is.
     cherished: HashMap<FileId, bool>,
     plan: Plan,
@@ -106,13 +111,13 @@ impl<'a> Planner<'a> {
         Self { before, after, merges, named, listed, cherished, plan }
     }
 
-    fn run(mut self, before_new_rules: &HashSet<FileId>) -> Result<Plan> {
+    fn run(mut self, writings: &HashMap<FileId, Writing>) -> Result<Plan> {
         let (before, after) = (&self.before.view.point, &self.after.view.point);
         let mut trashed_from = Vec::new();
         for id in after.touched(&FILES) {
             let (old, new) = (before.get_dated(&FILES, &id)?, after.get(&FILES, &id)?);
             let removed_from = old.as_ref().filter(|_| new.is_none()).map(|old| old.record.parent);
-            match self.examine(id, old, new, before_new_rules.contains(&id)) {
+            match self.examine(id, old, new, writings.get(&id)) {
                 // Where the rules cannot be read, everything is kept.
                 Err(error) if error.is_loss() => {}
                 examined => examined?,
@@ -133,24 +138,23 @@ impl<'a> Planner<'a> {
         id: FileId,
         old: Option<Dated<FileRecord>>,
         new: Option<FileRecord>,
-        is_before_new_rules: bool,
+        writing: Option<&Writing>,
     ) -> Result<()> {
         let is_ignored = new.as_ref().map_or(Ok(false), |new| self.after.ignores(id, new))?;
-        if let Some(new) = &new {
-            let path = self.after.paths.place(id, new.clone())?.path;
-            let was_unmatched =
-                is_before_new_rules && !self.before.ignored.matches(&path, new.is_dir())?;
-            if !is_ignored || was_unmatched {
-                return Ok(());
-            }
+        if new.is_some() && !is_ignored {
+            return Ok(());
         }
         let Some(Dated { since, record: old }) = old else {
-            self.plan.disposable.extend(is_ignored.then_some(id));
+            let is_dir = new.is_some_and(|new| new.is_dir());
+            if is_ignored && (is_dir || self.was_ignored_while(writing)?) {
+                self.plan.disposable.insert(id);
+            }
             return Ok(());
         };
         let was_disposable = self.before.ignores(id, &old)? && self.is_listed(id, since)?;
         let is_rewritten = new.as_ref().is_some_and(|new| new.version != old.version);
-        if is_ignored && (was_disposable || is_rewritten) {
+        let stays_so = if is_rewritten { self.was_ignored_while(writing)? } else { was_disposable };
+        if is_ignored && stays_so {
             self.plan.disposable.insert(id);
         }
         if !was_disposable || (is_ignored && !is_rewritten) || self.is_cherished(id, &old)? {
@@ -170,18 +174,22 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
+    fn was_ignored_while(&mut self, writing: Option<&Writing>) -> Result<bool> {
+        let Some(Writing { path, is_before_new_rules }) = writing else { return Ok(false) };
+        Ok(self.after.ignored.matches(path, false)?
+            && (!is_before_new_rules || self.before.ignored.matches(path, false)?))
+    }
+
     /// Whether a commit of this branch left the entry disposable.
     fn is_listed(&mut self, id: FileId, seq: Seq) -> Result<bool> {
         let view = self.before.view;
-        if let Entry::Vacant(slot) = self.listed.entry(seq) {
-            let (start, end) = ((view.branch, seq, FIRST_NOTE_PAGE), (view.branch, seq.next()));
-            let scan = Scan::range(start.to_bytes(), Some(end.to_bytes()));
-            let pages = view.session().range(&CHANGES, scan).map(|row| row.map(|(_, runs)| runs));
-            slot.insert(pages.collect::<Result<Vec<_>>>()?.concat());
-        }
-        let runs = &self.listed[&seq];
-        let earlier = &runs[..runs.partition_point(|(first, _)| *first <= id)];
-        Ok(earlier.last().is_some_and(|(first, len)| id.0 - first.0 < *len))
+        let list = match self.listed.entry(seq) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(slot) => {
+                slot.insert(DisposableList::read(view.session(), view.branch, seq)?)
+            }
+        };
+        Ok(list.contains(id))
     }
 
     /// Whether the file has an earlier version that is kept for its own sake.

@@ -18,7 +18,7 @@ pub use check::{CheckOptions, CheckReport, Problem};
 pub use compact::CompactReport;
 pub(crate) use compact::compact;
 #[cfg(feature = "mount")]
-pub(crate) use disposable::MergedCommits;
+pub(crate) use disposable::{MergedCommits, Writing};
 pub(crate) use gc::gc;
 pub use gc::{GcOptions, GcReport};
 pub(crate) use migrate::migrate;

@@ -83,7 +83,7 @@ pub(crate) fn prune(
 ) -> Result<PruneReport> {
     let (store, session) = connection.read()?;
     let (keep, age) = match (options.keep, options.older_than) {
-        (None, None) => store.config.retention()?,
+        (None, None) => store.config.retention_to_apply()?,
         given => given,
     };
     let mut rules = Rules::new(&session, keep, age)?;

@@ -3,12 +3,12 @@
 //! The group was taken under the same lock, after the mount had caught up with the branch, so
 //! nothing here can conflict.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::tree::{Closed, Group, Ino, Item, Landed, Landing, Note};
 use crate::Result;
 use crate::gitignore::FILE_NAME;
-use crate::maintenance::MergedCommits;
+use crate::maintenance::{MergedCommits, Writing};
 use crate::model::{Content, FileId, Kind, VaultPath};
 use crate::store::FileRecord;
 use crate::store::schema::FILES;
@@ -44,10 +44,14 @@ pub(super) fn apply(
             ids.extend(entry.as_ref().map(|(id, _)| (item.ino, *id)));
             planned.push((item, entry, stored));
         }
-        let mut before_new_rules = HashSet::new();
+        let mut writings = HashMap::new();
         for (item, entry, stored) in planned {
             let id = entry.as_ref().map(|(id, _)| *id);
-            before_new_rules.extend(id.filter(|_| Some(item.edition) < rules_changed));
+            if let Some(written) = item.closed.as_ref().and_then(|closed| closed.written.as_ref()) {
+                let is_before_new_rules = Some(written.edition) < rules_changed;
+                let writing = Writing { path: written.path.clone(), is_before_new_rules };
+                writings.extend(id.map(|id| (id, writing)));
+            }
             if let Some((id, record)) = entry {
                 let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
                 let parent = item.parent.1.or_else(|| ids.get(&item.parent.0).copied());
@@ -65,7 +69,7 @@ pub(super) fn apply(
             });
         }
         remove(tx, &removed)?;
-        tx.drop_disposable_versions(&before_new_rules, merges)
+        tx.drop_disposable_versions(&writings, merges)
     };
     let dropped = tx.operation(|| summary, edit)?;
     Ok((landing, dropped))

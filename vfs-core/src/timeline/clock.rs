@@ -30,16 +30,15 @@ pub(crate) fn time_of_next_commit(writer: &mut Writer, pulled: Option<FirstMade>
     let (now, last) = (Time::now(), writer.state.last_time);
     let is_well_before = |time: Time, other: Time| time < other.minus(SKEW);
     let time = match pulled {
-        _ if is_well_before(now, last) => now,
-        None => now.max(last),
-        // Dating it now would move every commit after it in the same pull to now as well.
-        Some(made) if is_well_before(now, made.time) => last,
-        // A fall in the other vault is kept, to be weighed here as it is there.
-        Some(FirstMade { time, parent_time: Some(parent) })
-            if parent == last && is_well_before(time, parent) =>
+        // A wrong time in the other vault is kept, to be weighed here as it is there.
+        Some(FirstMade { time, parent_time })
+            if is_well_before(now, time)
+                || (parent_time == Some(last) && is_well_before(time, last)) =>
         {
             time
         }
+        _ if is_well_before(now, last) => now,
+        None => now.max(last),
         Some(made) => made.time.min(now).max(last),
     };
     if time < last {
@@ -99,20 +98,16 @@ fn likeliest_times(stated: &[Time], reading: Reading) -> Vec<Time> {
     fill_in(stated, &longest_run_in_order(stated, reading.horizon), reading)
 }
 
-/// Like [`likeliest_times`], but a time is disbelieved as too late only if it is in the future, or
-/// stands alone against those around it. A slow clock thus never makes a commit seem older.
+/// Believes every time that is not in the future, or earlier than one before it. A clock that is
+/// slow now cannot be told from one that was fast before, and must not make a commit seem older.
 fn latest_times(stated: &[Time], reading: Reading) -> Vec<Time> {
-    let in_order = longest_run_in_order(stated, reading.horizon);
-    let is_lone_outlier =
-        |at: usize| at > 0 && in_order.get(at - 1..=at + 1) == Some(&[true, false, true]);
     let mut latest = None;
-    let mut is_believed = |(at, &time): (usize, &Time)| {
-        let is_believed = time <= reading.horizon && !is_lone_outlier(at) && latest <= Some(time);
+    let is_believed = |&time: &Time| {
+        let is_believed = time <= reading.horizon && latest <= Some(time);
         latest = if is_believed { Some(time) } else { latest };
         is_believed
     };
-    let believed: Vec<_> = stated.iter().enumerate().map(&mut is_believed).collect();
-    fill_in(stated, &believed, reading)
+    fill_in(stated, &stated.iter().map(is_believed).collect::<Vec<_>>(), reading)
 }
 
 fn fill_in(stated: &[Time], believed: &[bool], reading: Reading) -> Vec<Time> {
@@ -132,21 +127,23 @@ fn fill_in(stated: &[Time], believed: &[bool], reading: Reading) -> Vec<Time> {
     times
 }
 
-/// Marks a longest subsequence of `times` that never falls and ends by `horizon`.
+/// Marks a longest subsequence of `times` that never falls and ends by `horizon`. Of two that are as
+/// long, it takes the one with the later times.
 fn longest_run_in_order(times: &[Time], horizon: Time) -> Vec<bool> {
-    // For each length, where the subsequence of that length with the earliest last time ends.
-    let mut ends: Vec<usize> = Vec::new();
-    let mut previous = vec![None; times.len()];
-    for (at, time) in times.iter().enumerate().filter(|(_, time)| **time <= horizon) {
-        let length = ends.partition_point(|&end| times[end] <= *time);
-        previous[at] = ends[..length].last().copied();
-        match ends.get_mut(length) {
-            Some(end) => *end = at,
-            None => ends.push(at),
+    // For each length, where the subsequence of that length with the latest first time starts.
+    let mut starts: Vec<usize> = Vec::new();
+    let mut following = vec![None; times.len()];
+    for (at, time) in times.iter().enumerate().rev().filter(|(_, time)| **time <= horizon) {
+        let length = starts.partition_point(|&start| times[start] >= *time);
+        following[at] = starts[..length].last().copied();
+        match starts.get_mut(length) {
+            Some(start) => *start = at,
+            None => starts.push(at),
         }
     }
     let mut marks = vec![false; times.len()];
-    std::iter::successors(ends.last().copied(), |&at| previous[at]).for_each(|at| marks[at] = true);
+    std::iter::successors(starts.last().copied(), |&at| following[at])
+        .for_each(|at| marks[at] = true);
     marks
 }
 
@@ -165,11 +162,12 @@ mod tests {
     #[test]
     fn one_wrong_time_moves_no_other() {
         for correct in [likeliest_times, latest_times] {
-            for wrong in [-500, 80, 5000] {
+            for wrong in [-500, 15, 5000] {
                 assert_eq!(corrected(correct, &[10, 20, wrong, 30, 40]), [10, 20, 30, 30, 40]);
             }
             assert_eq!(corrected(correct, &[10, 900, 900, 900, 30]), [10, 30, 30, 30, 30]);
             assert_eq!(corrected(correct, &[10, 20, 900]), [10, 20, NOW - 5]);
+            assert_eq!(corrected(correct, &[10, 50, 20]), [10, 50, NOW - 5]);
             assert_eq!(corrected(correct, &[900, 20, 30]), [20, 20, 30]);
         }
     }

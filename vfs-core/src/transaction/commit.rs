@@ -1,7 +1,5 @@
 //! From a transaction's changes to the rows of a commit.
 
-use std::collections::BTreeSet;
-
 use super::Transaction;
 use crate::connection::is_due_for_training;
 use crate::model::{BranchId, ContentHash, FileId, Seq, Time, Version};
@@ -11,7 +9,6 @@ use crate::timeline::{FirstMade, time_of_next_commit};
 use crate::view::PathCache;
 use crate::{Error, Result};
 
-const RUNS_PER_ROW: usize = 16_384;
 const MAX_SUMMARY_CHARS: usize = 1024;
 
 /// What a commit did.
@@ -98,16 +95,8 @@ impl Transaction {
         self.add_references(references)?;
 
         let global_id = self.new_global_id();
+        self.write_change_lists(seq, &ids)?;
         let (branch, head) = &mut self.target;
-        let runs = runs_of(&ids);
-        let pages = runs.chunks(RUNS_PER_ROW).chain(runs.is_empty().then_some(&[][..]));
-        for (page, runs) in (0..).zip(pages) {
-            self.writer.insert(&CHANGES, &(*branch, seq, page), &runs.to_vec())?;
-        }
-        let disposable = runs_of(&(&self.disposable & &ids));
-        for (page, runs) in (FIRST_NOTE_PAGE..).zip(disposable.chunks(RUNS_PER_ROW)) {
-            self.writer.insert(&CHANGES, &(*branch, seq, page), &runs.to_vec())?;
-        }
         let mut record = CommitRecord {
             global_id,
             branch: *branch,
@@ -198,18 +187,6 @@ impl Transaction {
         users.sort_unstable();
         users.iter().try_for_each(|user| self.writer.insert(&CONTENT_USERS, user, &()))
     }
-}
-
-/// Each run of consecutive ids, as its first id and its length.
-fn runs_of(ids: &BTreeSet<FileId>) -> Vec<(FileId, u64)> {
-    let mut runs: Vec<(FileId, u64)> = Vec::new();
-    for &id in ids {
-        match runs.last_mut() {
-            Some((first, len)) if first.0 + *len == id.0 => *len += 1,
-            _ => runs.push((id, 1)),
-        }
-    }
-    runs
 }
 
 fn summarise((first, more): (String, u64)) -> String {

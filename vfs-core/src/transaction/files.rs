@@ -202,7 +202,10 @@ impl Transaction {
     ) -> Result<FileId> {
         let body = (kind, Some(content));
         let (id, record) = match existing {
-            Some(Node { id, record, .. }) if record.body() == body => (id, record),
+            Some(Node { id, record, .. }) if record.body() == body => {
+                self.claim_unchanged([id].into_iter())?;
+                (id, record)
+            }
             Some(Node { id, record, .. }) => {
                 let mode = if record.kind == kind { record.mode } else { kind.default_mode() };
                 (id, FileRecord { kind, content: body.1, mode, modified: self.now, ..record })

@@ -1,6 +1,7 @@
 //! Changing a branch: any mix of operations, as one commit.
 
 mod annotations;
+mod change_lists;
 mod commit;
 mod document;
 mod entries;
@@ -17,6 +18,8 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
+#[cfg(feature = "mount")]
+pub(crate) use change_lists::DisposableList;
 pub use commit::Receipt;
 #[cfg(feature = "git")]
 pub(crate) use files::MAX_TARGET_LEN;

@@ -1,5 +1,7 @@
 //! Working with others: actors, remotes and leases.
 
+use std::io::Read;
+
 use std::path::Path;
 
 use super::{Vault, VaultOptions};
@@ -58,7 +60,22 @@ impl Vault {
     ///
     /// Fails with [`Error::Behind`] while a branch there has commits that are not merged here.
     pub fn push(&self, remote: &str, actor: &Actor, options: &SyncOptions) -> Result<SyncReport> {
-        sync::push(&self.connection, &self.as_actor(actor).context, (remote, actor), options)
+        let context = &self.as_actor(actor).context;
+        let mut report = sync::push(&self.connection, context, (remote, actor), options)?;
+        if report.commits > 0 && self.uses_git_crypt() {
+            let warning = "a push encrypts nothing: git-crypt's files went as the vault has them, \
+                           which from a workspace is in the clear";
+            report.warnings.push(warning.into());
+        }
+        Ok(report)
+    }
+
+    /// By the attributes at the top of this branch, where git-crypt's manual puts them.
+    fn uses_git_crypt(&self) -> bool {
+        let mut attributes = Vec::new();
+        let file = self.view().and_then(|view| view.open("/.gitattributes"));
+        file.is_ok_and(|file| file.take(1 << 20).read_to_end(&mut attributes).is_ok())
+            && String::from_utf8_lossy(&attributes).contains("filter=git-crypt")
     }
 
     /// Verifies a remote's new commits, lands them on tracking branches, and merges each into the

@@ -11,6 +11,11 @@ impl Vault {
         Ok(self.connection.store()?.config.settings())
     }
 
+    /// The keys in `config.toml` that are misspelt, or from a later release. They have no effect.
+    pub fn unknown_settings(&self) -> Result<Vec<String>> {
+        Ok(self.connection.store()?.config.unknown_keys())
+    }
+
     /// One setting's value or default.
     pub fn setting(&self, name: &str) -> Result<Option<String>> {
         let found = self.settings()?.into_iter().find(|setting| setting.name == name);

@@ -121,18 +121,24 @@ impl View {
         self.meta_of(id, &Label::new("key", key)?)
     }
 
-    /// Whether a word that is about to be used as a tag was more likely meant as a path. It was if
-    /// it starts as a path does, or is no tag yet and names a file in the root or in `dir`.
-    pub fn is_path_like(&self, tag: &str, dir: impl ToVaultPath) -> Result<bool> {
+    /// Whether a word that is about to be a tag of the entry `tagged` was more likely meant as a
+    /// second path. It was if it is spelled as only a path is, or names another entry from the root
+    /// or beside `tagged`. A directory counts only if `tagged` is one, and a word without a dot only
+    /// if it is no tag yet.
+    pub fn is_path_like(&self, tag: &str, tagged: impl ToVaultPath) -> Result<bool> {
         if ["/", "./", "../"].iter().any(|start| tag.starts_with(start)) || tag.ends_with('/') {
             return Ok(true);
         }
         let Ok(label) = Label::new("tag", tag) else { return Ok(false) };
-        if self.point.get(&TAGS, &label)?.is_some() {
+        if !tag.contains('.') && self.point.get(&TAGS, &label)?.is_some() {
             return Ok(false);
         }
-        for path in [VaultPath::root().join(tag), dir.to_vault_path()?.join(tag)].iter().flatten() {
-            if self.point.find(path)?.is_some_and(|node| !node.record.is_dir()) {
+        let (root, tagged) = (VaultPath::root(), tagged.to_vault_path()?);
+        let is_dir =
+            !tagged.is_root() && self.point.find(&tagged)?.is_some_and(|it| it.record.is_dir());
+        let beside = tagged.parent().unwrap_or_default().join(tag);
+        for path in [root.join(tag), beside].iter().flatten().filter(|path| **path != tagged) {
+            if self.point.find(path)?.is_some_and(|node| is_dir || !node.record.is_dir()) {
                 return Ok(true);
             }
         }

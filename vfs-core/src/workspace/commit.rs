@@ -7,11 +7,10 @@ use super::manifest::{Manifest, Tracked};
 use super::registry::Access;
 use super::site::Site;
 use super::survey::Survey;
-use crate::access::Audience;
 use crate::connection::Stager;
 use crate::doubt::FEWEST_FILES_IN_A_FOLDER;
 use crate::mirror::{self, Counts, Edits};
-use crate::model::{FileId, VaultPath};
+use crate::model::VaultPath;
 use crate::view::View;
 use crate::{AccessChange, Doubt, Error, Receipt, Result, Skipped, Vault};
 
@@ -172,13 +171,7 @@ fn note_origins(site: &Site, survey: &Survey) -> Result<()> {
     let own = survey.local.values().flatten().filter(|found| found.host_mode == found.mode.mode);
     let shapes = own.map(|found| found.entry.shape);
     access.origins.note(shapes.filter_map(|it| access.set_id_origin(it.mode, it.content)))?;
-    let (noted, now) =
-        (access.origins.audience(FileId::ROOT), access.audience_of_source(&site.path));
-    // Workspaces come and go in thousands, and most are as private as the first.
-    if now == Audience::EVERYONE || noted & now != noted {
-        access.origins.note_audience(FileId::ROOT, &site.path, now)?;
-    }
-    Ok(())
+    access.origins.note_audience_of_root(&site.path, access.audience_of_source(&site.path))
 }
 
 /// Makes the committed edits part of the manifest.

@@ -117,8 +117,10 @@ impl Vault {
             _ => Vec::new(),
         };
         let now = Time::now();
+        // A clock that is slow must not shorten the time.
+        let latest = now.max(self.view()?.session().state()?.last_time);
         let is_spared = !paths.is_empty() && !options.discard_uncommitted;
-        let kept_until = Some(record.kept_until.unwrap_or(now.plus(GRACE)));
+        let kept_until = Some(record.kept_until.unwrap_or(latest.plus(GRACE)));
         let kept_until = kept_until.filter(|until| is_spared && now < *until);
         let deleted = match kept_until {
             _ if options.dry_run => kept_until.is_none(),

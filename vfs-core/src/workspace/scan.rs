@@ -204,6 +204,9 @@ impl Scanner<'_> {
                 return Ok(None);
             }
             let status = status.as_ref().map_err(|cause| refuse(cause.to_string()))?;
+            if self.site.own_mounts.contains(&status.stamp.device) {
+                return Err(refuse("it is a mount of this vault".into()));
+            }
             let kind = status.kind.map_err(|kind| refuse(format!("it is {kind}")))?;
             let incoming = self.incoming.get(&path).and_then(|entry| Some(entry.as_ref()?.shape));
             let mode = VaultFiles::refuse(&status.stamp)

@@ -79,7 +79,15 @@ fn warn_of_uncommitted(vault: &Vault, info: &WorkspaceInfo, out: &mut Output) {
 }
 
 pub fn restore(args: Restore, cx: &mut Context) -> Result {
-    let restored = open(cx)?.restore_workspace(&args.name)?;
+    let vault = open(cx)?;
+    let restored = vault.restore_workspace(&args.name)?;
+    for WorkspaceInfo { branch, .. } in &restored {
+        if let Err(Error::Unknown { .. }) = vault.on_branch(branch) {
+            cx.out.hint(format!(
+                "its branch is gone: to commit there, `vfs --branch main branch create {branch}`"
+            ));
+        }
+    }
     print(&mut cx.out, &restored, "Restored", "to")
 }
 
@@ -103,11 +111,11 @@ pub fn collect(
     let report = vault.gc_workspaces(&options.dry_run(dry_run))?;
     report.skipped.iter().for_each(|skipped| out.skipped(skipped));
     for Unsaved { workspace, paths, kept_until, .. } in &report.unsaved {
-        let (name, paths) = (&workspace.name, some_of(paths));
+        let (name, id, paths) = (&workspace.name, workspace.id, some_of(paths));
         out.warning(match kept_until {
             Some(until) => format!(
                 "the removed workspace {name} is kept until {}, since it has uncommitted files: \
-                 {paths}. `vfs workspace restore {name}` brings it back, and \
+                 {paths}. `vfs workspace restore {id}` brings it back, and \
                  `vfs workspace gc --discard-uncommitted` deletes it now",
                 Time::new(until.seconds(), 0)
             ),

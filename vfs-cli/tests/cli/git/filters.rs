@@ -45,6 +45,9 @@ fn git_crypt_files_stay_encrypted() {
         assert_no_plaintext(vfs);
         assert_as_git_adds(vfs);
         vfs.shell("ls .vfs | grep -c promote || :").prints("0\n");
+        if cfg!(feature = "sync") {
+            vfs.shell("git init -q --bare far; vfs push ./far").succeeds().says("in the clear");
+        }
     });
 }
 
@@ -221,12 +224,28 @@ fn a_later_import_puts_no_pointer_over_a_checked_out_file() {
         return;
     }
     as_workspace(LFS, "", |vfs| {
-        let script =
-            "echo two >>notes; git commit -qam Second; vfs git import .; vfs workspace update";
+        let script = "echo two >>notes; echo two >>c.dat; git commit -qam Second; vfs git import .; vfs workspace update";
         git(vfs, script).succeeds();
-        git(vfs, "seq 90000 | cmp - a.dat; git status --short; vfs workspace status").prints("");
+        git(vfs, "seq 90000 | cmp - a.dat; vfs cat c.dat | cmp - c.dat; git status --short; vfs workspace status").prints("");
         promote_after(vfs, "echo more >>b.dat").succeeds();
         assert_changes(vfs, "M b.dat;");
         assert_as_git_adds(vfs);
     });
+}
+
+#[test]
+fn a_secret_that_is_moved_and_then_saved_anew_is_still_known() {
+    if !is_installed("git-crypt") {
+        return;
+    }
+    as_workspace(
+        &format!("{CRYPT}; seq -f 'plaintext %g' 20 >secret/long; echo {{}} >secret/empty"),
+        "",
+        |vfs| {
+            promote_after(vfs, "echo {} >package.json").succeeds();
+            promote_after(vfs, "mv secret/long open; sed -i s/20/21/ open")
+                .fails("/open comes from /secret/long");
+            assert_no_plaintext(vfs);
+        },
+    );
 }

@@ -137,3 +137,16 @@ fn two_workspaces_of_an_imported_root_both_reach_git() {
     assert!(!git(&vfs, script).succeeds().stderr.contains("HEAD"));
     git(&vfs, "git diff --name-status start HEAD").prints("A\tone\nA\ttwo\n");
 }
+
+#[test]
+fn a_parent_that_may_not_be_the_one_meant_is_pointed_out() {
+    let vfs = super::with_commit_of(":");
+    let promote = "vfs branch create job; echo $$ | vfs --branch job write new; vfs --branch job git promote repo";
+    vfs.shell("vfs git import repo; git -C repo commit -qm Later --allow-empty").succeeds();
+    vfs.shell(promote).succeeds().says("HEAD has gone on");
+    assert_eq!(
+        vfs.shell("vfs --branch job rm new; vfs --branch job git promote repo").succeeds().stderr,
+        ""
+    );
+    vfs.shell(&format!("vfs branch rm job; {promote}")).succeeds().says("may be another branch's");
+}

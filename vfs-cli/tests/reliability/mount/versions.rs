@@ -100,6 +100,34 @@ fn a_rule_costs_nothing_that_a_mount_did_not_write_under_it() {
 }
 
 #[test]
+fn what_counts_is_the_path_and_the_rules_when_it_was_written_and_who_wrote_it_last() {
+    mounted(|served| {
+        served.sh("cd mnt; printf '*.log\\nbuild/\\n' >.gitignore; echo 0 >b.txt; vfs ls
+            echo 1 >a.txt; mv a.txt a.log; mkdir d; echo 1 >d/n; mv d build
+            echo 1 >b.txt; mv b.txt b.log; echo 1 >r.dat; echo '*.dat' >>.gitignore; chmod +x r.dat
+            echo 1 >written.log; echo 1 | vfs write written.log
+            mkdir ../src; echo 1 >../src/imported.log; cp -p ../src/* .; vfs import ../src /
+            echo 1 >t.log; mv t.log gone.log; echo 2 >t.log; vfs ls; mv t.log gone.log; vfs ls");
+        let names = "a.log build/n b.log r.dat written.log imported.log";
+        served.sh(&format!("cd mnt; rm {names} gone.log; vfs gc"));
+        for name in names.split(' ') {
+            assert_eq!(served.sh(&format!("vfs trash restore {name} >&2; vfs cat {name}")), "1\n");
+        }
+        assert_eq!(served.ok("trash ls"), "");
+    });
+}
+
+#[cfg(feature = "workspaces")]
+#[test]
+fn a_workspace_does_not_commit_a_mount_of_its_own_vault() {
+    mounted(|served| {
+        served.sh("echo 1 >mnt/f; mkdir w; vfs --branch w workspace init w; vfs mount w/inner");
+        served.try_sh("cd w; vfs workspace commit").exits(3).says("a mount of this vault");
+        assert_eq!(served.ok("--branch w find"), "");
+    });
+}
+
+#[test]
 fn build_output_stays_disposable_in_the_next_mount_until_it_is_merged() {
     mounted(|served| {
         served.sh("echo out >mnt/.gitignore; mkdir mnt/out; echo 1 >mnt/out/x

@@ -2,7 +2,7 @@
 
 use rustix::io::Errno;
 
-use super::node::Stage;
+use super::node::{Stage, Written};
 use super::{Ino, Stat, Tree};
 use crate::model::{ContentHash, Time};
 use crate::mount::fault::{Attempt, Fault};
@@ -202,6 +202,7 @@ impl Tree {
     /// Sets a file's body aside to be committed, if it has changed.
     pub(super) fn seal(&mut self, ino: Ino, stage: Stage) {
         if self.nodes.get(&ino).is_some_and(|node| node.has_own_content()) {
+            self.note_writing(ino);
             self.set_aside_body(ino, stage);
         }
     }
@@ -209,6 +210,16 @@ impl Tree {
     /// For a body that is to be the content of another entry.
     pub(super) fn seal_unchanged(&mut self, ino: Ino) {
         self.set_aside_body(ino, Stage::Due);
+    }
+
+    /// Only the first close of this content counts, since a rename or a new rule may follow it.
+    fn note_writing(&mut self, ino: Ino) {
+        let (edition, path) = (self.editions, self.path(ino));
+        if let Some(node) = self.nodes.get_mut(&ino)
+            && node.written.as_ref().is_none_or(|written| written.edits != node.body.edits)
+        {
+            node.written = Some(Box::new(Written { edits: node.body.edits, edition, path }));
+        }
     }
 
     fn set_aside_body(&mut self, ino: Ino, stage: Stage) {

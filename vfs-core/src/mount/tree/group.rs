@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 
-use super::node::{Changed, Node, Stage};
+use super::node::{Changed, Node, Stage, Written};
 use super::{Ino, Note, Tree};
 use crate::model::{Content, FileId, Kind, Name, Seq, Time};
 use crate::mount::body::Body;
@@ -18,11 +18,15 @@ pub(in crate::mount) struct Closed {
     ino: Ino,
     pub body: Body,
     pub replaces: Option<Content>,
+    pub written: Option<Written>,
 }
 
 impl Closed {
     fn of(ino: Ino, node: &Node) -> Option<Self> {
-        Some(Self { ino, body: node.due()?.clone(), replaces: node.stored })
+        let body = node.due()?.clone();
+        let written =
+            node.written.as_deref().filter(|written| written.edits == body.edits).cloned();
+        Some(Self { ino, body, replaces: node.stored, written })
     }
 
     /// Tells it from any other content that is waiting.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::notes::Note;
-use crate::model::{Content, FileId, Kind, Name, Time};
+use crate::model::{Content, FileId, Kind, Name, Time, VaultPath};
 use crate::mount::body::Body;
 use crate::store::FileRecord;
 
@@ -41,12 +41,22 @@ pub(super) struct Node {
     pub notes: BTreeMap<Note, Option<String>>,
     /// The number of its last change, to tell whether a commit had them all, and what came before.
     pub edition: u64,
+    /// When and where a program last closed it with new content.
+    pub written: Option<Box<Written>>,
     /// It was made here and has at most one version, so it may be a step in saving another file.
     pub is_scratch: bool,
     /// Where it was before it was last renamed, and until when.
     pub former: Option<Box<(Ino, Name, Instant)>>,
     pub lookups: u64,
     pub opens: u32,
+}
+
+#[derive(Clone)]
+pub(in crate::mount) struct Written {
+    /// The `edits` of the body.
+    pub edits: u64,
+    pub edition: u64,
+    pub path: VaultPath,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -101,6 +111,7 @@ impl Node {
             changed: Changed::default(),
             notes: BTreeMap::new(),
             edition: 0,
+            written: None,
             is_scratch: true,
             former: None,
             lookups: 0,

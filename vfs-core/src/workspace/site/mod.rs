@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::access::Access;
 use crate::connection::Home;
-use crate::host::{self, Directory, FileSystem, Stamp, Status, os_str};
+use crate::host::{self, Directory, FileSystem, Stamp, Status, VaultMount, os_str};
 use crate::mirror::{self, MARKER};
 use crate::model::{GlobalId, VaultPath, WorkspaceId};
 use crate::{Error, Location, Result, Skipped};
@@ -42,6 +42,8 @@ pub(super) struct Site {
     top: Directory,
     /// The vault's own directory, which may lie inside.
     pub home: (u64, u64),
+    /// The devices of the vault's own mounts inside it.
+    pub own_mounts: Vec<u64>,
     /// What the names of this workspace's temporary files start with.
     pub temporary: Vec<u8>,
     pub access: Access,
@@ -54,12 +56,16 @@ impl Site {
         let top = Directory::anchor(path).map_err(Error::host(path))?;
         let status = Status::of(&top).map_err(Error::host(path))?;
         let temporary = format!("{MARKER}.{id}.").into_bytes();
+        let is_inside =
+            |it: &VaultMount| it.vault == home && it.dir.starts_with(path) && it.dir != path;
+        let mounts = VaultMount::all().into_iter().filter(is_inside);
         let mut access = Access::of(Some(&Home::new(home)?))?;
         access.try_modes(&top, &[&temporary, GlobalId::random()?.to_string().as_bytes()].concat());
         Ok(Self {
             path: path.to_owned(),
             top,
             home: Stamp::of(&home.metadata().map_err(Error::host(home))?).identity(),
+            own_mounts: mounts.map(|mount| mount.device).collect(),
             temporary,
             file_system: access.file_system(&status),
             access,

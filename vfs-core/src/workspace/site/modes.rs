@@ -60,10 +60,10 @@ impl Site {
         tracked: &Tracked,
     ) -> bool {
         let shape = tracked.shape;
-        // A new group or ACL shows in a file's ctime. A directory's ctime is not tracked.
+        // A new group or ACL shows in a file's ctime. On a directory it is noticed with a new mode.
         let has_its_mode = || {
             shape.kind == Kind::Symlink
-                || (shape.kind == Kind::File && status.mode == shape.mode)
+                || status.mode == shape.mode
                 || self
                     .mode_on_branch(place, status, &[Some(shape)])
                     .is_ok_and(|found| found.mode == shape.mode)
