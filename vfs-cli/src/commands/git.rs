@@ -101,11 +101,12 @@ fn promote(repository: &Path, cx: &mut Context) -> Result {
             promotion.reference
         ));
     }
-    if promotion.head_has_moved {
-        cx.out.note(
-            "HEAD has gone on since the last `vfs git import`. If the branch was made from the work \
-             tree after that, git takes those commits' changes for the branch's own",
-        );
+    if !promotion.outdated.is_empty() {
+        cx.out.warning(format!(
+            "the branch has these files from a git commit after the last `vfs git import`, and git \
+             has changed them since, which a merge may undo: {}",
+            some_of(&promotion.outdated)
+        ));
     }
     for (what, paths) in [
         ("a .gitignore keeps out", &promotion.ignored),

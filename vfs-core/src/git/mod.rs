@@ -25,6 +25,7 @@ mod import;
 mod leaves;
 mod lfs;
 mod links;
+mod outdated;
 mod program;
 mod promote;
 mod refs;

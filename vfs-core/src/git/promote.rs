@@ -9,6 +9,7 @@ use gix::refs::FullName;
 use super::checkout::Checkout;
 use super::leaves::Comparison;
 use super::links::{self, Link, Links};
+use super::outdated::outdated_files;
 use super::repository::{ObjectId, Repository};
 use super::selection::Selection;
 use super::tree::{self, Listing};
@@ -35,9 +36,9 @@ pub struct Promotion {
     /// Whether it builds on an earlier promotion that this branch is not known to have made, such as
     /// that of a removed branch of the same name.
     pub follows_stranger: bool,
-    /// Whether `HEAD` has gone on from the import that it builds on. Whatever the branch has from
-    /// those later commits then counts, to git, as the branch's own work.
-    pub head_has_moved: bool,
+    /// The files that the branch has from a git commit after the import that it builds on, and that
+    /// git has changed again since. To git they are the branch's own work, so a merge may undo that.
+    pub outdated: Vec<VaultPath>,
     /// What it could not carry: a file that git cannot convert, a change inside a submodule or
     /// outside a sparse checkout, or a name that git does not allow.
     pub skipped: Vec<Skipped>,
@@ -93,12 +94,6 @@ impl Vault {
         let ancestry = Ancestry::of(&repository, &links, &name)?;
         let is_stranger = |previous| links::is_known_promotion(&view, previous).map(|known| !known);
         let follows_stranger = ancestry.previous.map_or(Ok(false), is_stranger)?;
-        let head_has_moved = match (ancestry.previous, links.import, repository.head()?) {
-            (None, Some(import), Some(head)) if head != import.commit => {
-                repository.descends(head, import.commit)?
-            }
-            _ => false,
-        };
         let WrittenTree { id: tree, selection, unfiltered, is_in_step } =
             write_tree(&view, &repository, &links, &ancestry)?;
 
@@ -115,6 +110,13 @@ impl Vault {
         if is_in_step {
             let _ = links::record_promotion(&view, commit);
         }
+        let outdated = match (ancestry.previous, links.import) {
+            // It is only advice, and the promotion stands.
+            (None, Some(import)) => {
+                outdated_files(&repository, import.commit, commit).unwrap_or_default()
+            }
+            _ => Vec::new(),
+        };
         let Selection { mut skipped, mut ignored, mut empty_directories, .. } = selection;
         skipped.sort();
         ignored.sort();
@@ -128,7 +130,7 @@ impl Vault {
             is_new,
             follows_head,
             follows_stranger,
-            head_has_moved,
+            outdated,
             skipped,
             ignored,
             empty_directories,

@@ -142,8 +142,12 @@ fn two_workspaces_of_an_imported_root_both_reach_git() {
 fn a_parent_that_may_not_be_the_one_meant_is_pointed_out() {
     let vfs = super::with_commit_of(":");
     let promote = "vfs branch create job; echo $$ | vfs --branch job write new; vfs --branch job git promote repo";
-    vfs.shell("vfs git import repo; git -C repo commit -qm Later --allow-empty").succeeds();
-    vfs.shell(promote).succeeds().says("HEAD has gone on");
+    vfs.shell(
+        "vfs git import repo; cd repo; echo bad >>notes; git commit -qam Bad
+        vfs write notes <notes; git revert --no-edit HEAD",
+    )
+    .succeeds();
+    vfs.shell(promote).succeeds().says("a merge may undo: /notes\n");
     assert_eq!(
         vfs.shell("vfs --branch job rm new; vfs --branch job git promote repo").succeeds().stderr,
         ""

@@ -60,10 +60,12 @@ impl Site {
         tracked: &Tracked,
     ) -> bool {
         let shape = tracked.shape;
-        // A new group or ACL shows in a file's ctime. On a directory it is noticed with a new mode.
+        // A new group or ACL shows in a file's ctime. A directory's ctime is not tracked, so its ACL
+        // is looked for. Its group is not: an earlier release stored such modes as they were.
+        let lacks_acl = || place.0.enter(place.1).and_then(Acl::of).is_ok_and(|acl| acl.is_none());
         let has_its_mode = || {
             shape.kind == Kind::Symlink
-                || status.mode == shape.mode
+                || (status.mode == shape.mode && (shape.kind == Kind::File || lacks_acl()))
                 || self
                     .mode_on_branch(place, status, &[Some(shape)])
                     .is_ok_and(|found| found.mode == shape.mode)
