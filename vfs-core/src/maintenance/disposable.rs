@@ -176,6 +176,10 @@ impl<'a> Planner<'a> {
 
     fn was_ignored_while(&mut self, writing: Option<&Writing>) -> Result<bool> {
         let Some(Writing { path, is_before_new_rules }) = writing else { return Ok(false) };
+        // cargo writes this mark of a cache before it gives `target` its name.
+        if path.name() == Some(b"CACHEDIR.TAG") {
+            return Ok(true);
+        }
         Ok(self.after.ignored.matches(path, false)?
             && (!is_before_new_rules || self.before.ignored.matches(path, false)?))
     }

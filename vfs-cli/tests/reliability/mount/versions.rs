@@ -123,7 +123,7 @@ fn a_workspace_does_not_commit_a_mount_of_its_own_vault() {
     mounted(|served| {
         served.sh("echo 1 >mnt/f; mkdir w; vfs --branch w workspace init w; vfs mount w/inner");
         served.try_sh("cd w; vfs workspace commit").exits(3).says("a mount of this vault");
-        assert_eq!(served.ok("--branch w find"), "");
+        assert_eq!(served.ok("--branch w ls"), "");
     });
 }
 

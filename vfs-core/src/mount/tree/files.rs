@@ -216,9 +216,9 @@ impl Tree {
     fn note_writing(&mut self, ino: Ino) {
         let (edition, path) = (self.editions, self.path(ino));
         if let Some(node) = self.nodes.get_mut(&ino)
-            && node.written.as_ref().is_none_or(|written| written.edits != node.body.edits)
+            && node.closed.as_ref().is_none_or(|closed| closed.0.edits != node.body.edits)
         {
-            node.written = Some(Box::new(Written { edits: node.body.edits, edition, path }));
+            node.written = Some(Box::new(Written { edition, path }));
         }
     }
 

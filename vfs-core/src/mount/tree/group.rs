@@ -23,9 +23,7 @@ pub(in crate::mount) struct Closed {
 
 impl Closed {
     fn of(ino: Ino, node: &Node) -> Option<Self> {
-        let body = node.due()?.clone();
-        let written =
-            node.written.as_deref().filter(|written| written.edits == body.edits).cloned();
+        let (body, written) = (node.due()?.clone(), node.written.as_deref().cloned());
         Some(Self { ino, body, replaces: node.stored, written })
     }
 

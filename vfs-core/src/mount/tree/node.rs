@@ -53,8 +53,6 @@ pub(super) struct Node {
 
 #[derive(Clone)]
 pub(in crate::mount) struct Written {
-    /// The `edits` of the body.
-    pub edits: u64,
     pub edition: u64,
     pub path: VaultPath,
 }
