@@ -8,7 +8,8 @@ use crate::trace::{Trace, Unsynced};
 use crate::tree::{Tree, noise};
 
 /// What a vault can lose without losing a commit: locks, caches, and the engines' own notes.
-const EXPENDABLE: [&str; 16] = [
+const EXPENDABLE: [&str; 17] = [
+    ".gitignore",
     "index",
     "cache",
     "reserve",

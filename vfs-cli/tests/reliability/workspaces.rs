@@ -46,7 +46,10 @@ fn eight_processes_create_commit_and_remove_at_once() {
         );
         let committed = ok(site, "for n in $(seq 0 7); do vfs cat mine --branch w$n; done | xargs");
         assert_eq!(committed, "0 1 2 3 4 5 6 7\n");
-        ok(site, "vfs gc & vfs gc; wait $!; vfs check --data");
+        ok(site, "vfs gc & vfs gc; wait $!");
+        assert_eq!(ok(site, "cat .workspaces/project/.trash/*/draft | wc -l"), "8\n");
+        let discard = "vfs workspace gc --discard-uncommitted";
+        ok(site, &format!("{discard} & {discard}; wait $!; vfs check --data"));
         assert_eq!(ok(site, "vfs workspace ls --all | wc -l; ls -A .workspaces/project"), "1\n");
     });
 }
@@ -139,13 +142,17 @@ fn a_killed_restore_loses_no_file() {
 
 #[test]
 fn a_killed_gc_restores_nothing_by_halves() {
-    kill_at_each_step(&format!("{FAMILY}; vfs workspace rm two"), ("", "gc"), |site| {
-        let finish = "if vfs workspace restore two >&2; then
+    kill_at_each_step(
+        &format!("{FAMILY}; vfs workspace rm two"),
+        ("", "gc --discard-uncommitted"),
+        |site| {
+            let finish = "if vfs workspace restore two >&2; then
                 (cd .workspaces/project; diff -r -x .vfs-workspace one two); vfs workspace rm two >&2
             fi
-            vfs gc >&2; vfs workspace ls --all | wc -l; ls -A .workspaces/project";
-        assert_eq!(ok(site, finish), "2\none\n");
-    });
+            vfs workspace gc --discard-uncommitted >&2; vfs workspace ls --all | wc -l; ls -A .workspaces/project";
+            assert_eq!(ok(site, finish), "2\none\n");
+        },
+    );
 }
 
 #[test]
