@@ -117,7 +117,7 @@ impl Config {
     pub(crate) fn parse(bytes: &[u8]) -> Result<Option<Self>> {
         let Some(text) = config_text::decode(bytes) else { return Ok(None) };
         let invalid = |error: &dyn std::fmt::Display| {
-            Error::InvalidConfig(error.to_string().trim_end().to_owned())
+            Error::InvalidConfig(config_text::without_urls(&error.to_string()))
         };
         let table: toml::Table = match text.parse() {
             Ok(table) => table,

@@ -47,6 +47,17 @@ pub(super) fn line_of<'a>(text: &'a str, name: &str) -> Option<(usize, &'a str)>
     Some((number + 1, text.lines().nth(number)?))
 }
 
+/// An error that quotes lines, without the text of those that may hold a password.
+pub(super) fn without_urls(error: &str) -> String {
+    let shown = error.trim_end().lines().map(|line| match line.split_once(" | ") {
+        Some((number, text)) if text.contains("://") || text.contains("password") => {
+            format!("{number} | (not shown: a URL may hold a password)")
+        }
+        _ => line.to_owned(),
+    });
+    shown.collect::<Vec<_>>().join("\n")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -57,6 +68,13 @@ mod tests {
         let new = "a = 0\nb = 5\n\n[rules]\nkeep = 4\n";
         let expected = "# Mine.\nb = 5 # one\na = 0\n\n[rules]\n# Why.\nkeep = 4\n";
         assert_eq!(restyle(new.into(), old.as_bytes()), expected);
+    }
+
+    #[test]
+    fn a_syntax_error_does_not_quote_a_password() {
+        let error = "url = \"postgres://ann:hunter2@db/vault".parse::<toml::Table>().unwrap_err();
+        let shown = without_urls(&error.to_string());
+        assert!(shown.contains("line 1") && !shown.contains("hunter2"), "{shown}");
     }
 
     #[test]
