@@ -242,6 +242,8 @@ fn at_either_end_of_a_push() {
             let succeeded = end.cut_during(delay, &mut site.command("push"));
             let found = cloned();
             assert!(found == after || (found == expected && !succeeded), "{found:?}");
+            // A cut while git held a ref's lock leaves the file, and the error says to delete it.
+            site.shell("find far/remote.git -name '*.lock' -delete");
             site.ok("push");
             [disk, &far].iter().for_each(|disk| disk.cut());
             site.ok("pull");
