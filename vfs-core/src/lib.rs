@@ -163,78 +163,61 @@
 #[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
 struct Readme;
 
-mod access;
-mod connection;
-mod content;
-mod convert;
+mod base;
 #[cfg(feature = "daemon")]
 mod daemon;
-mod doubt;
-mod error;
-mod export;
-#[cfg(feature = "git")]
-pub mod git;
-mod gitignore;
-mod history;
-mod host;
-mod import;
-pub mod limits;
-mod maintenance;
-mod merge;
-#[cfg(any(feature = "workspaces", feature = "git"))]
-mod mirror;
-mod model;
+mod jobs;
+mod links;
 #[cfg(feature = "mount")]
 mod mount;
-mod parallel;
-mod progress;
-mod search;
-mod skipped;
-mod store;
-#[cfg(feature = "sync")]
-mod sync;
+mod open;
+mod read;
+mod storage;
 mod syntax;
-mod timeline;
-mod transaction;
 mod vault;
-mod view;
-#[cfg(feature = "workspaces")]
-pub mod workspace;
+mod write;
 
-pub use access::{AccessChange, AccessReason};
-pub use connection::{Setting, backend_names, index_names};
+pub use base::limits;
+pub use base::model::doubt::Doubt;
+pub use base::model::error::{Error, Result, TransportFailure};
+pub use base::model::{
+    ActorId, Conflict, ConflictKind, ContentHash, Entry, FileId, GlobalId, Kind, Lease, Namespace,
+    Seq, Time, ToVaultPath, VaultPath, Version,
+};
+pub use base::progress::{Phase, Progress};
+pub use base::skipped::Skipped;
 #[cfg(feature = "daemon")]
 pub use daemon::{Daemon, DaemonClient, DaemonStatus, MountOptions, MountStatus};
 #[cfg(feature = "mount")]
 pub use daemon::{force_unmount, unmount};
-pub use doubt::Doubt;
-pub use error::{Error, Result, TransportFailure};
-pub use export::{ExportOptions, ExportReport};
-pub use history::{
-    Action, Branch, Change, ChangeKind, Commit, FileVersion, MetaChange, Snapshot, TextDiff,
-    Trashed,
-};
-pub use import::{ImportOptions, ImportReport};
-pub use maintenance::{
+pub use jobs::export::{ExportOptions, ExportReport};
+pub use jobs::import::{ImportOptions, ImportReport};
+pub use jobs::maintenance::{
     CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, MigrateOptions, MigrateReport,
     Problem, PruneOptions, PruneReport, Stats,
 };
-pub use merge::{MergeOptions, MergeReport, Side};
-pub use model::{
-    ActorId, Conflict, ConflictKind, ContentHash, Entry, FileId, GlobalId, Kind, Lease, Namespace,
-    Seq, Time, ToVaultPath, VaultPath, Version,
-};
-pub use progress::{Phase, Progress};
-pub use search::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions};
-pub use skipped::Skipped;
-pub use store::Codec;
+#[cfg(feature = "git")]
+pub use links::git;
 #[cfg(feature = "sync")]
-pub use sync::{
+pub use links::sync::{
     Actor, CloneOptions, Keyring, KnownActor, LeaseOptions, NameUpdate, Remote, SyncOptions,
     SyncReport, TidyReport, Update,
 };
-pub use transaction::{Receipt, Request, Staged, Transaction, WriteOptions};
+#[cfg(feature = "workspaces")]
+pub use links::workspace;
+pub use open::{Setting, backend_names, index_names};
+pub use read::history::{
+    Action, Branch, Change, ChangeKind, Commit, FileVersion, MetaChange, Snapshot, TextDiff,
+    Trashed,
+};
+pub use read::query::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions};
+pub use read::view::{
+    Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration,
+};
+pub use storage::rows::Codec;
 pub use vault::{FileWriter, Location, Vault, VaultOptions};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
-pub use view::{Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration};
+pub use write::access::{AccessChange, AccessReason};
+pub use write::merge::{MergeOptions, MergeReport, Side};
+pub use write::transaction::{Receipt, Request, Staged, Transaction, WriteOptions};

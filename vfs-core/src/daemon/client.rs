@@ -11,12 +11,13 @@ use nix::sys::socket::sockopt::PeerCredentials;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use super::lease;
+use super::lock_file;
 use super::messages::{DaemonStatus, MountOptions, MountStatus, Mounted, Report, Request};
 use super::process::Pid;
-use crate::connection::Home;
-use crate::connection::socket::{self, LEAST_PATIENCE};
-use crate::{Error, Result, host};
+use crate::base::host;
+use crate::open::Home;
+use crate::open::socket::{self, LEAST_PATIENCE};
+use crate::{Error, Result};
 
 /// How long a daemon that is only busy is asked again.
 const MOST_PATIENCE: Duration = Duration::from_secs(60);
@@ -119,7 +120,7 @@ impl DaemonClient {
                     if !(may_retry()
                         && peer.is_ok_and(|it| Pid(it.pid().unsigned_abs()).is_working()))
                     {
-                        let holder = lease::describe(&self.home);
+                        let holder = lock_file::describe(&self.home);
                         return Err(Error::Daemon(format!(
                             "the vault's daemon{holder} does not answer"
                         )));

@@ -14,7 +14,7 @@ use super::peers::{Client, Refusal};
 use super::process::Pid;
 use super::server::Server;
 use super::storage;
-use crate::connection::socket::{self, MAX_LINE, PROTOCOL};
+use crate::open::socket::{self, MAX_LINE, PROTOCOL};
 use crate::{Error, Result};
 
 /// Whatever goes wrong here ends this connection, and nothing else. `greeting` is dropped once the

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::host::json_path;
-use crate::model::{BranchId, Seq, Time};
+use crate::base::host::json_path;
+use crate::base::model::{BranchId, Seq, Time};
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "op", rename_all = "snake_case")]
@@ -216,7 +216,7 @@ mod rfc_3339 {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serializer};
 
-    use crate::model::Time;
+    use crate::base::model::Time;
 
     pub(super) fn serialize<S: Serializer>(time: &Time, out: S) -> Result<S::Ok, S::Error> {
         out.collect_str(time)

@@ -1,9 +1,11 @@
 //! One process that owns a vault's engine, and serves it to the others over a socket.
+//!
+//! May use: `base`, `storage`, `open`, `read`, `vault`, `mount`.
 
 mod capacity;
 mod client;
 mod control;
-mod lease;
+mod lock_file;
 mod messages;
 #[cfg_attr(not(feature = "mount"), path = "no_mounts.rs")]
 mod mounts;

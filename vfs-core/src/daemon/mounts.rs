@@ -4,10 +4,11 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use super::messages::{Author, MountRequest, Mounted};
-use crate::model::Label;
+use crate::base::host;
+use crate::base::model::Label;
+use crate::base::parallel::lock;
 use crate::mount::{Closing, Mount, Subject};
-use crate::parallel::lock;
-use crate::{Error, Result, Vault, host};
+use crate::{Error, Result, Vault};
 
 #[derive(Default)]
 pub(super) struct Mounts(Mutex<Vec<Arc<Mount>>>);

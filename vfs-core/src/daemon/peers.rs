@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::capacity::{self, PER_NEWCOMER, PER_TRANSACTION};
 use super::process::Pid;
-use crate::parallel::lock;
+use crate::base::parallel::lock;
 
 /// How long a daemon that is stopping lets transactions go on.
 const GRACE: Duration = Duration::from_secs(5);

@@ -7,13 +7,13 @@ use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::sync::{Condvar, Mutex};
 
-use super::lease::Lease;
+use super::lock_file::Lease;
 use super::messages::Report;
 use super::mounts::Mounts;
 use super::peers::Peers;
-use crate::connection::{Connection, Home, Patience, socket};
-use crate::host::Stamp;
-use crate::parallel::lock;
+use crate::base::host::Stamp;
+use crate::base::parallel::lock;
+use crate::open::{Connection, Home, Patience, socket};
 use crate::{Error, Result, Vault};
 
 pub(super) struct Server {

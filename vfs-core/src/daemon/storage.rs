@@ -13,10 +13,10 @@ use vfs_backends::{
 use super::capacity;
 use super::peers::{Activity, Client, Seat};
 use super::server::Server;
-use crate::connection::socket::CROWD;
-use crate::connection::wire::{self, Answer, Call, FULL_FRAME, Failure, Namespace, malformed};
-use crate::connection::{Config, Store, backend_names};
-use crate::parallel::lock;
+use crate::base::parallel::lock;
+use crate::open::socket::CROWD;
+use crate::open::wire::{self, Answer, Call, FULL_FRAME, Failure, Namespace, malformed};
+use crate::open::{Config, Store, backend_names};
 use crate::{Error, Result};
 
 const MAX_COLLECTIONS: usize = 1024;

@@ -12,9 +12,9 @@ use tempfile::TempDir;
 use vfs_backends::testing::Subject;
 
 use super::*;
-use crate::connection::wire::{self, Answer, Call};
-use crate::connection::{Connection, Home, Patience, socket};
-use crate::host::Stamp;
+use crate::base::host::Stamp;
+use crate::open::wire::{self, Answer, Call};
+use crate::open::{Connection, Home, Patience, socket};
 use crate::{Error, MigrateOptions, Vault, VaultOptions};
 
 /// Each opening of a store is a new daemon.

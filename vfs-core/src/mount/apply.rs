@@ -7,13 +7,13 @@ use std::collections::HashMap;
 
 use super::tree::{Closed, Group, Ino, Item, Landed, Landing, Note};
 use crate::Result;
-use crate::gitignore::FILE_NAME;
-use crate::maintenance::{MergedCommits, Writing};
-use crate::model::{Content, FileId, Kind, VaultPath};
-use crate::store::FileRecord;
-use crate::store::schema::FILES;
-use crate::transaction::Transaction;
-use crate::view::Node;
+use crate::base::gitignore::FILE_NAME;
+use crate::base::model::{Content, FileId, Kind, VaultPath};
+use crate::jobs::maintenance::{MergedCommits, Writing};
+use crate::read::view::Node;
+use crate::storage::rows::FileRecord;
+use crate::storage::rows::schema::FILES;
+use crate::write::transaction::Transaction;
 
 /// A file's content, or why it cannot be had.
 pub(super) type Stored = Result<Content, String>;

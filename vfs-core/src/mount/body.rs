@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use super::fault::{Attempt, Fault};
 use super::pages::{PAGE, Page, Pages};
-use crate::content::{ContentReader, Objects};
-use crate::model::Content;
+use crate::base::model::Content;
+use crate::storage::content::{ContentReader, Objects};
 use crate::{Error, Result};
 
 const OPEN_READERS: usize = 16;

@@ -9,10 +9,10 @@ use super::fault::Trouble;
 use super::schedule::MAX_BACKLOG;
 use super::shared::Shared;
 use super::tree::{Closed, Ino};
-use crate::connection::Stager;
-use crate::content::{Cutter, Piece};
-use crate::maintenance::MergedCommits;
-use crate::model::Content;
+use crate::base::model::Content;
+use crate::jobs::maintenance::MergedCommits;
+use crate::open::Stager;
+use crate::storage::content::{Cutter, Piece};
 use crate::{GcOptions, Result, Vault};
 
 /// Each round of encoding takes a view, so small files go through it together.

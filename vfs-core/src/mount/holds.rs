@@ -5,9 +5,9 @@ use std::sync::Arc;
 use vfs_backends::Pin;
 
 use crate::Result;
-use crate::connection::Connection;
-use crate::model::ContentHash;
-use crate::store::schema::STAGED;
+use crate::base::model::ContentHash;
+use crate::open::Connection;
+use crate::storage::rows::schema::STAGED;
 
 const HASHES_PER_ROW: usize = 8192;
 

@@ -3,6 +3,8 @@
 //! The kernel's requests ([`requests`]) read and change a [`tree`] in memory, which lies over what
 //! the vault has. One thread ([`committer`]) turns what programs have closed into commits. No request
 //! takes the writer lock, and the committer never waits for a program.
+//!
+//! May use: `base`, `storage`, `open`, `read`, `write`, `jobs`, `vault`.
 
 mod apply;
 mod body;
@@ -26,10 +28,10 @@ pub(crate) use point::clear_if_dead;
 use shared::Shared;
 use tree::{Source, Tree};
 
-use crate::host::VaultMount;
-use crate::model::Seq;
-use crate::parallel::lock;
-use crate::store::schema::BRANCHES;
+use crate::base::host::VaultMount;
+use crate::base::model::Seq;
+use crate::base::parallel::lock;
+use crate::storage::rows::schema::BRANCHES;
 use crate::{Error, Result, Vault};
 
 /// What a mount shows.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use crate::parallel::lock;
+use crate::base::parallel::lock;
 use crate::{Error, Result};
 
 pub(super) const PAGE: usize = 64 << 10;

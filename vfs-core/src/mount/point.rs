@@ -12,7 +12,7 @@ use rustix::mount::UnmountFlags;
 
 use super::requests::Requests;
 use super::shared::Shared;
-use crate::host::VaultMount;
+use crate::base::host::VaultMount;
 use crate::{Error, Result};
 
 const DEVICE: &str = "/dev/fuse";

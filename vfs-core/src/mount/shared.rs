@@ -13,7 +13,7 @@ use super::holds::Holds;
 use super::schedule::Outcome;
 use super::tree::Tree;
 use crate::Result;
-use crate::parallel::lock;
+use crate::base::parallel::lock;
 
 /// How long a request waits for the commit that keeps two versions of a file apart.
 const VERSION_PATIENCE: Duration = Duration::from_secs(2);

@@ -1,6 +1,8 @@
 //! Pure functions over text: queries, globs, dates, JSON documents and line merges.
 //!
-//! Nothing here knows of vaults.
+//! Nothing here reads a vault or the host.
+//!
+//! May use: `base`.
 
 pub(crate) mod date;
 mod decimal;
@@ -15,6 +17,12 @@ mod random_input;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct SyntaxError(pub String);
+
+impl From<SyntaxError> for crate::Error {
+    fn from(error: SyntaxError) -> Self {
+        Self::InvalidInput(error.0)
+    }
+}
 
 /// The user's text as a message shows it: in backticks, on one line, and cut short if it is long.
 fn cite(text: &str) -> String {

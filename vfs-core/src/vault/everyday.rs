@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::Vault;
-use crate::connection::retrying;
-use crate::import::{ImportOptions, ImportReport, import};
-use crate::model::{Entry, ToVaultPath};
-use crate::transaction::{Receipt, WriteOptions};
+use crate::base::model::{Entry, ToVaultPath};
+use crate::jobs::import::{ImportOptions, ImportReport, import};
+use crate::open::retrying;
+use crate::write::transaction::{Receipt, WriteOptions};
 use crate::{Entries, ExportOptions, ExportReport, Hits, Result, SearchOptions};
 
 /// More than this is stored in batches, outside the writer lock.

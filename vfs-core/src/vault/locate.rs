@@ -3,8 +3,8 @@
 use std::env;
 use std::path::{Path, PathBuf};
 
-use crate::connection::Home;
-use crate::host::VaultMount;
+use crate::base::host::VaultMount;
+use crate::open::Home;
 use crate::{Error, Result};
 
 /// Where a vault is expected, and why there. Finding it opens and creates nothing.

@@ -5,11 +5,12 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::connection::Home;
-use crate::gitignore::{self, IgnoreRules, WorkTree};
-use crate::mirror::MARKER;
-use crate::model::WorkspaceId;
-use crate::{Error, Result, host};
+use crate::base::gitignore::{self, IgnoreRules, WorkTree};
+use crate::base::host;
+use crate::base::model::WorkspaceId;
+use crate::open::Home;
+use crate::write::intake::MARKER;
+use crate::{Error, Result};
 
 const MAX_LEN: u64 = 1 << 20;
 

@@ -1,4 +1,6 @@
-//! The handle that an embedder holds.
+//! The handle that an embedder holds, and the ways to open and create one.
+//!
+//! May use: `base`, `storage`, `open`, `read`, `write`, `jobs`.
 
 mod everyday;
 mod history;
@@ -7,8 +9,6 @@ mod locate;
 pub(crate) mod marker;
 mod open;
 mod streams;
-#[cfg(feature = "sync")]
-mod sync;
 mod upkeep;
 
 use std::fmt;
@@ -20,11 +20,11 @@ pub use locate::Location;
 pub use open::VaultOptions;
 pub use streams::FileWriter;
 
-use crate::connection::Connection;
-use crate::model::BranchId;
-use crate::progress::Observer;
-use crate::transaction::{Context, Receipt, Request, Transaction};
-use crate::view::{View, When, branch_named};
+use crate::base::model::BranchId;
+use crate::base::progress::Observer;
+use crate::open::Connection;
+use crate::read::view::{View, When, branch_named};
+use crate::write::transaction::{Context, Receipt, Request, Transaction};
 use crate::{Lease, Progress, Result};
 
 /// A tree of files with all their versions.
@@ -133,7 +133,7 @@ impl Vault {
         Ok((result, tx.commit()?))
     }
 
-    fn with(&self, change: impl FnOnce(&mut Context)) -> Self {
+    pub(crate) fn with(&self, change: impl FnOnce(&mut Context)) -> Self {
         let mut handle = self.clone();
         change(&mut handle.context);
         handle

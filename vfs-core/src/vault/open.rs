@@ -8,10 +8,10 @@ use std::time::Duration;
 use vfs_backends::{MemoryBackend, StorageBackend};
 
 use super::Vault;
-use crate::connection::{
+use crate::open::{
     Config, Connection, GivenUrl, Home, Logins, NO_INDEX, Patience, Store, adopt_or_initialise,
 };
-use crate::store::Codec;
+use crate::storage::rows::Codec;
 use crate::{Error, Result};
 
 impl Vault {
@@ -168,7 +168,7 @@ impl VaultOptions {
     /// a file changes as the vault is written, and closing it drops the process's locks on it. Does
     /// not open the vault.
     pub fn check_input(dir: impl AsRef<Path>, input: impl std::os::fd::AsFd) -> Result<()> {
-        let (home, status) = (Home::new(dir.as_ref())?, crate::host::Status::of(input));
+        let (home, status) = (Home::new(dir.as_ref())?, crate::base::host::Status::of(input));
         match status.ok().and_then(|status| home.files.path_of(&status.stamp)) {
             Some(path) => {
                 Err(Error::InvalidInput(format!("the input is the vault's own {}", path.display())))
@@ -192,7 +192,7 @@ impl VaultOptions {
 
     /// [`create`](Self::create), for a vault that is none until `fill` has succeeded.
     #[cfg(feature = "sync")]
-    pub(super) fn create_filled<T>(
+    pub(crate) fn create_filled<T>(
         &self,
         dir: &Path,
         configure: impl FnOnce(&mut Config) -> Result<()>,
@@ -207,7 +207,7 @@ impl VaultOptions {
             let store = Store::open_new(draft.as_ref(), &home, config.clone(), &patience)?;
             adopt_or_initialise(store.backend.as_ref(), self.codec)?;
             let filled = fill(&Vault::new(Connection::to(store, patience.clone())))?;
-            draft.map(crate::connection::Draft::publish).transpose()?;
+            draft.map(crate::open::Draft::publish).transpose()?;
             Ok::<_, Error>(filled)
         };
         // The first error is the one to report, and a rerun clears what this leaves.

@@ -4,11 +4,11 @@ use std::fmt;
 use std::io::{self, Read, Write};
 
 use super::Vault;
-use crate::connection::{Stager, retrying};
-use crate::content::Cutter;
-use crate::model::{Content, ToVaultPath, VaultPath};
-use crate::progress::Phase;
-use crate::transaction::{Receipt, Staged, WriteOptions};
+use crate::base::model::{Content, ToVaultPath, VaultPath};
+use crate::base::progress::Phase;
+use crate::open::{Stager, retrying};
+use crate::storage::content::Cutter;
+use crate::write::transaction::{Receipt, Staged, WriteOptions};
 use crate::{Error, Result};
 
 impl Vault {

@@ -1,8 +1,8 @@
 //! Looking after a vault: its settings, its space, its soundness and its engine.
 
 use super::Vault;
-use crate::maintenance::{self, *};
-use crate::model::Namespace;
+use crate::base::model::Namespace;
+use crate::jobs::maintenance::{self, *};
 use crate::{Error, IndexReport, Result, Setting};
 
 impl Vault {

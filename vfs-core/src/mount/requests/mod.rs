@@ -23,7 +23,7 @@ use super::fault::Attempt;
 use super::schedule::MAX_BACKLOG;
 use super::shared::Shared;
 use super::tree::{Attributes, Ino, MAX_NAME, Opening, Replacing, Tree};
-use crate::model::{Kind, Time};
+use crate::base::model::{Kind, Time};
 
 const MAX_WRITE: u32 = 1 << 20;
 

@@ -8,7 +8,7 @@ use fuser::{
 };
 use rustix::io::Errno;
 
-use crate::model::{Kind, Time};
+use crate::base::model::{Kind, Time};
 use crate::mount::pages::PAGE;
 use crate::mount::tree::{Handle, Stat};
 

@@ -14,11 +14,11 @@ use foldhash::HashMap;
 use super::node::{Changed, Node};
 use super::{Ino, ROOT, Tree};
 use crate::Result;
-use crate::model::{FileId, Name, Time};
+use crate::base::model::{FileId, Name, Time};
 use crate::mount::body::Body;
-use crate::store::FileRecord;
-use crate::store::schema::FILES;
-use crate::timeline::{Lineage, Point};
+use crate::storage::rows::FileRecord;
+use crate::storage::rows::schema::FILES;
+use crate::storage::timeline::{Lineage, Point};
 
 const READ_AT_ONCE: usize = 1024;
 

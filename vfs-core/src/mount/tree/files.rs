@@ -4,7 +4,7 @@ use rustix::io::Errno;
 
 use super::node::{Stage, Written};
 use super::{Ino, Stat, Tree};
-use crate::model::{ContentHash, Time};
+use crate::base::model::{ContentHash, Time};
 use crate::mount::fault::{Attempt, Fault};
 
 pub(in crate::mount) type Handle = u64;

@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 
 use super::node::{Changed, Node, Stage, Written};
 use super::{Ino, Note, Tree};
-use crate::model::{Content, FileId, Kind, Name, Seq, Time};
+use crate::base::model::{Content, FileId, Kind, Name, Seq, Time};
 use crate::mount::body::Body;
 use crate::mount::schedule::Mark;
-use crate::store::schema::FILES;
-use crate::view::{PathCache, View};
+use crate::read::view::{PathCache, View};
+use crate::storage::rows::schema::FILES;
 use crate::{Error, Result};
 
 /// A file's content, as a program left it.

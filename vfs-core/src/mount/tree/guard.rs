@@ -4,11 +4,11 @@ use rustix::io::Errno;
 
 use super::{Ino, Source, Tree};
 use crate::Result;
-use crate::connection::Config;
-use crate::model::{BranchId, Lease, Name, Time};
+use crate::base::model::{BranchId, Lease, Name, Time};
 use crate::mount::fault::Attempt;
-use crate::store::Session;
-use crate::store::schema::BRANCHES;
+use crate::open::Config;
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::BRANCHES;
 
 pub(super) struct Guard {
     is_branch_removed: bool,

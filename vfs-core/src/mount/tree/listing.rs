@@ -3,9 +3,9 @@
 use rustix::io::Errno;
 
 use super::{Handle, Ino, Stat, Tree};
-use crate::model::{FileId, Name};
+use crate::base::model::{FileId, Name};
 use crate::mount::fault::Attempt;
-use crate::store::schema::PATHS;
+use crate::storage::rows::schema::PATHS;
 
 /// `.` and `..` come before the names.
 const DOTS: u64 = 2;

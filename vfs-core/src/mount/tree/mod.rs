@@ -34,10 +34,10 @@ use super::fault::Attempt;
 use super::pages::Pages;
 use super::schedule::Schedule;
 use crate::Result;
-use crate::model::{FileId, Name, Seq, Time, VaultPath};
-use crate::store::FileRecord;
-use crate::store::schema::PATHS;
-use crate::view::View;
+use crate::base::model::{FileId, Name, Seq, Time, VaultPath};
+use crate::read::view::View;
+use crate::storage::rows::FileRecord;
+use crate::storage::rows::schema::PATHS;
 
 const ROOT: Ino = 1;
 /// An entry's inode number is its id, if it had one when the mount met it. Others count from here,

@@ -7,7 +7,7 @@ use rustix::io::Errno;
 use super::node::{Changed, Node, Stage};
 use super::notes::Notes;
 use super::{Ino, MAX_NAME, Stat, Tree};
-use crate::model::{Kind, Name, Time, VaultPath};
+use crate::base::model::{Kind, Name, Time, VaultPath};
 use crate::mount::fault::Attempt;
 
 /// A file that was moved aside for longer was put there to stay, as a rotated log is.

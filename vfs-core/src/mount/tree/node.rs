@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::notes::Note;
-use crate::model::{Content, FileId, Kind, Name, Time, VaultPath};
+use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
 use crate::mount::body::Body;
-use crate::store::FileRecord;
+use crate::storage::rows::FileRecord;
 
 pub(in crate::mount) type Ino = u64;
 

@@ -6,7 +6,7 @@ use rustix::fs::XattrFlags;
 use rustix::io::Errno;
 
 use super::{Ino, Tree};
-use crate::model::{Label, Time};
+use crate::base::model::{Label, Time};
 use crate::mount::fault::Attempt;
 
 const USER: &str = "user.";

@@ -7,10 +7,10 @@ use rustix::io::Errno;
 
 use super::guard::Guard;
 use super::{Ino, Landing, Tree};
-use crate::model::{BranchId, Seq};
+use crate::base::model::{BranchId, Seq};
 use crate::mount::body::Readers;
 use crate::mount::fault::{Attempt, Fault};
-use crate::timeline::{Lineage, Point};
+use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result, Vault};
 
 /// The tree catches up this often with commits that did not go through the daemon. A view kept

@@ -27,7 +27,7 @@ pub(crate) use layout::compact;
 use operation::Operation;
 use pointer::Pointer;
 
-use crate::limits::MAX_DOCUMENT_LEN as MAX_LEN;
+use crate::base::limits::MAX_DOCUMENT_LEN as MAX_LEN;
 
 /// The most arrays and objects inside one another in a document.
 const MAX_DEPTH: usize = 512;

@@ -1,0 +1,195 @@
+//! What the file system under an entry can keep.
+
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use foldhash::HashMap;
+use rustix::io::Errno;
+use unicode_normalization::UnicodeNormalization;
+
+use super::mounts::Mount;
+use super::{Directory, Stamp, Status};
+use crate::base::model::Time;
+
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FileSystem {
+    /// It keeps all that a vault does.
+    #[default]
+    Posix,
+    /// FUSE and the like. It may keep modes, and may number its inodes anew at each mount.
+    Unknown,
+    /// SMB or NTFS, mounted so that every file shows the same mode.
+    Windows,
+    /// FAT or exFAT, which also has no ctime.
+    Fat,
+}
+
+impl FileSystem {
+    pub(crate) fn has_modes(self) -> bool {
+        matches!(self, Self::Posix | Self::Unknown)
+    }
+
+    #[cfg(feature = "workspaces")]
+    pub(crate) fn has_stable_inodes(self) -> bool {
+        self == Self::Posix
+    }
+
+    /// Whether an edit always shows in a file's times. Without a ctime, one that keeps the size and
+    /// restores the mtime does not.
+    pub(crate) fn shows_every_edit(self) -> bool {
+        self != Self::Fat
+    }
+
+    /// Whether an entry can be relied on to have this name here.
+    pub(crate) fn allows_name(self, name: &[u8]) -> bool {
+        let is_forbidden = |byte: &u8| *byte < b' ' || br#""*:<>?\|"#.contains(byte);
+        self.has_modes()
+            || (str::from_utf8(name).is_ok()
+                && !name.iter().any(is_forbidden)
+                && trimmed(name) == name)
+    }
+
+    /// Whether the mtime in `stamp` is `exact`, as well as this file system can hold that.
+    pub(crate) fn shows_time(self, stamp: &Stamp, exact: Time) -> bool {
+        /// FAT's years are 1980 to 2107, in local time.
+        const FAT_SECONDS: (i64, i64) = (315_532_800 + 86_400, 4_354_819_200 - 86_400);
+        const STEPS_IN_NANOS: [u32; 4] = [1_000_000_000, 10_000_000, 1_000, 100];
+        let (early, late) = (stamp.modified.min(exact), stamp.modified.max(exact));
+        if self == Self::Fat {
+            return late.minus(Duration::from_secs(2)) < early
+                || late.seconds() < FAT_SECONDS.0
+                || early.seconds() > FAT_SECONDS.1;
+        }
+        // A program can set a round mtime, but only a coarse clock makes the ctime round too.
+        let is_step = |step: &u32| {
+            [stamp.modified, stamp.changed].iter().all(|time| time.nanos().is_multiple_of(*step))
+        };
+        let step = STEPS_IN_NANOS.into_iter().find(is_step).unwrap_or(1);
+        late.minus(Duration::from_nanos(step.into())) < early
+    }
+
+    fn of(mount: &Mount) -> Self {
+        let has = |wanted: &str| mount.options.split(',').any(|option| option == wanted);
+        match &*mount.kind {
+            _ if mount.is_of_a_vault() => Self::Posix,
+            "vfat" | "msdos" | "exfat" => Self::Fat,
+            "cifs" | "smb3" if has("nounix") && !has("modefromsid") && !has("cifsacl") => {
+                Self::Windows
+            }
+            // exfat-fuse and ntfs-3g do not give their names. Only NTFS has extended attributes.
+            "fuseblk" if lacks_extended_attributes(&mount.dir) => Self::Fat,
+            "fuseblk" if Status::at(&mount.dir).is_ok_and(|top| top.mode == 0o777) => Self::Windows,
+            "cifs" | "smb3" | "ntfs" | "ntfs3" | "9p" | "vboxsf" => Self::Unknown,
+            kind if kind.starts_with("fuse") => Self::Unknown,
+            _ => Self::Posix,
+        }
+    }
+}
+
+/// What is left of a name where case, Unicode normal form, and dots and spaces at its end do not
+/// count. File systems differ in these, so it is evidence and never proof that two names are one.
+pub(crate) fn folded(name: &[u8]) -> String {
+    String::from_utf8_lossy(trimmed(name)).to_lowercase().nfc().collect()
+}
+
+/// Without the dots and spaces at its end, which Windows drops.
+fn trimmed(name: &[u8]) -> &[u8] {
+    &name[..name.iter().rposition(|byte| !b". ".contains(byte)).map_or(0, |last| last + 1)]
+}
+
+impl Directory {
+    /// Whether an entry has just this name. A lookup would also find another spelling.
+    pub(crate) fn lists(&self, name: &[u8]) -> io::Result<bool> {
+        Ok(self.enter(b".")?.names()?.iter().any(|listed| listed == name))
+    }
+
+    /// Removes an entry that was just created, and fails, if the end of its name was dropped.
+    pub(crate) fn undo_if_trimmed(&self, name: &[u8]) -> io::Result<()> {
+        if trimmed(name) == name || self.status(trimmed(name)).is_err() || self.lists(name)? {
+            return Ok(());
+        }
+        self.remove_file(name).or_else(|_| self.remove_directory(name))?;
+        Err(refused_name())
+    }
+}
+
+/// FAT's drivers refuse a name such as `a:b` with an error that suggests something else.
+pub(super) fn explain_refused_name(name: &[u8], cause: io::Error) -> io::Error {
+    let may_be_the_name =
+        matches!(Errno::from_io_error(&cause), Some(Errno::NOENT | Errno::INVAL | Errno::ILSEQ));
+    if may_be_the_name && !FileSystem::Fat.allows_name(name) { refused_name() } else { cause }
+}
+
+fn refused_name() -> io::Error {
+    io::Error::new(ErrorKind::InvalidFilename, "the file system does not allow this name")
+}
+
+/// For a name that could not be created, and that no entry has exactly.
+pub(crate) fn taken_by_a_twin() -> io::Error {
+    let problem = "the file system takes this name for that of another entry";
+    io::Error::new(ErrorKind::InvalidFilename, problem)
+}
+
+fn lacks_extended_attributes(dir: &Path) -> bool {
+    rustix::fs::listxattr(dir, &mut [0_u8; 0][..]) == Err(Errno::OPNOTSUPP)
+}
+
+/// This machine's file systems, by device. None is touched until it is asked about, since one
+/// whose server is down would not answer.
+pub(crate) struct FileSystems(HashMap<u64, (Mount, OnceLock<FileSystem>)>);
+
+impl FileSystems {
+    pub(crate) fn new() -> Self {
+        Self(Mount::all().into_iter().map(|it| (it.device, (it, OnceLock::new()))).collect())
+    }
+
+    pub(crate) fn of(&self, stamp: &Stamp) -> FileSystem {
+        let known = self.0.get(&stamp.device);
+        known.map_or(FileSystem::Posix, |(mount, kind)| *kind.get_or_init(|| FileSystem::of(mount)))
+    }
+
+    /// The mount that an entry is on, if only a trial can tell whether that keeps modes.
+    pub(crate) fn in_doubt(&self, stamp: &Stamp) -> Option<&Mount> {
+        let (mount, _) = self.0.get(&stamp.device)?;
+        (FileSystem::of(mount) == FileSystem::Unknown).then_some(mount)
+    }
+
+    /// Takes in what trials have shown. One that has no modes is trusted no further than FAT.
+    pub(crate) fn correct(&mut self, lacks_modes: impl Fn(&Mount) -> Option<bool>) {
+        for (mount, kind) in self.0.values_mut() {
+            if let Some(lacks_modes) = lacks_modes(mount) {
+                *kind = if lacks_modes { FileSystem::Fat } else { FileSystem::Unknown }.into();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_share_has_modes_only_if_it_is_mounted_so() {
+        let kind = |options: &str| {
+            let line = format!("9 2 0:50 / /mnt rw - cifs //nas/docs rw,vers=3.1.1,{options}");
+            FileSystem::of(&Mount::parse(line.as_bytes()).unwrap())
+        };
+        assert_eq!(kind("file_mode=0755,nounix,serverino"), FileSystem::Windows);
+        assert_eq!(kind("nounix,modefromsid"), FileSystem::Unknown);
+        assert_eq!(kind("posix,posixpaths"), FileSystem::Unknown);
+    }
+
+    #[test]
+    fn a_time_counts_as_rounded_only_where_the_ctime_is_round_too() {
+        let exact = Time::new(1000, 123_456_789);
+        let shows = |modified, changed| {
+            let (modified, changed) = (Time::new(1000, modified), Time::new(2000, changed));
+            let stamp = Stamp { device: 1, inode: 1, size: 0, modified, changed };
+            FileSystem::Posix.shows_time(&stamp, exact)
+        };
+        assert!(shows(123_456_789, 7) && shows(123_456_700, 300) && shows(0, 0));
+        assert!(!shows(0, 7) && !shows(123_456_600, 300) && !shows(123_456_788, 7));
+    }
+}

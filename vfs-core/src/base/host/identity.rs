@@ -1,0 +1,41 @@
+//! Telling one of the host's files from every other, through renames.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::model::Time;
+
+/// File systems reuse an inode's number at once, so its time of birth is part of this where they
+/// keep one. The device's number is not: it can change at each mount.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Identity {
+    pub inode: u64,
+    pub born: Option<Time>,
+}
+
+#[cfg(feature = "workspaces")]
+impl Identity {
+    pub(crate) fn of(found: &std::fs::Metadata) -> Self {
+        Self { inode: super::Stamp::of(found).inode, born: found.created().ok().map(Time::from) }
+    }
+
+    /// For the entry `name`, which has just been seen with `status`.
+    #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+    pub(crate) fn in_directory(
+        dir: &super::Directory,
+        name: &[u8],
+        status: &super::Status,
+    ) -> Self {
+        let inode = status.stamp.inode;
+        #[cfg(target_os = "linux")]
+        {
+            use rustix::fs::{AtFlags, StatxFlags, statx};
+            if let Ok(found) = statx(dir, name, AtFlags::SYMLINK_NOFOLLOW, StatxFlags::BTIME)
+                && found.stx_mask & StatxFlags::BTIME.bits() != 0
+            {
+                let born = Time::new(found.stx_btime.tv_sec, found.stx_btime.tv_nsec);
+                return Self { inode, born: Some(born) };
+            }
+        }
+        Self { inode, born: None }
+    }
+}

@@ -1,0 +1,158 @@
+//! Files and symlinks that get their names only once they are whole.
+
+use std::fs::File;
+use std::io;
+
+use super::Directory;
+use super::file_system::explain_refused_name;
+use crate::base::model::Time;
+
+/// An entry that nobody can see yet. Dropping it leaves nothing behind.
+///
+/// Where the file system allows, a file has no name at all (`O_TMPFILE`), so that not even a kill
+/// leaves anything. Elsewhere it has the temporary name, and a lock that shows it is in use.
+pub(crate) struct NewEntry<'a> {
+    dir: &'a Directory,
+    temporary: &'a [u8],
+    body: Body<'a>,
+    has_temporary_name: bool,
+}
+
+enum Body<'a> {
+    File(File),
+    Symlink { target: &'a [u8], modified: Time },
+}
+
+impl<'a> NewEntry<'a> {
+    /// Makes a file that only its owner can open, and lets `fill` write it and set its mode.
+    pub(crate) fn file<T, E: From<io::Error>>(
+        dir: &'a Directory,
+        temporary: &'a [u8],
+        fill: impl FnOnce(&File) -> Result<T, E>,
+    ) -> Result<(Self, T), E> {
+        let (file, has_temporary_name) = match unnamed::create(dir) {
+            Some(file) => (file, false),
+            None => (dir.create_file(temporary).inspect(mark_in_use)?, true),
+        };
+        let filled = fill(&file);
+        let entry = Self { dir, temporary, body: Body::File(file), has_temporary_name };
+        Ok((entry, filled?))
+    }
+
+    pub(crate) fn symlink(
+        dir: &'a Directory,
+        temporary: &'a [u8],
+        target: &'a [u8],
+        modified: Time,
+    ) -> Self {
+        Self { dir, temporary, body: Body::Symlink { target, modified }, has_temporary_name: false }
+    }
+
+    /// Gives it a name that is free. If the name is taken, it can still [`replace`](Self::replace).
+    pub(crate) fn publish(&mut self, name: &[u8]) -> io::Result<()> {
+        if !self.has_temporary_name {
+            return self.link(name);
+        }
+        let renamed = self.dir.rename_new(self.temporary, self.dir, name);
+        self.has_temporary_name = renamed.is_err();
+        renamed.map_err(|cause| explain_refused_name(name, cause))
+    }
+
+    /// Takes the place of a file or symlink in one step.
+    pub(crate) fn replace(&mut self, name: &[u8]) -> io::Result<()> {
+        if !self.has_temporary_name {
+            if let Body::File(file) = &self.body {
+                mark_in_use(file);
+            }
+            self.link(self.temporary)?;
+            self.has_temporary_name = true;
+        }
+        self.dir.rename(self.temporary, name).map(|()| self.has_temporary_name = false)
+    }
+
+    /// Call it before the entry gets its name, for its bytes, and again afterwards: not every file
+    /// system keeps what was synced to a file that had no name.
+    pub(crate) fn sync(&self) -> io::Result<()> {
+        if let Body::File(file) = &self.body { file.sync_all() } else { Ok(()) }
+    }
+
+    fn link(&self, name: &[u8]) -> io::Result<()> {
+        match &self.body {
+            Body::File(file) => unnamed::link(file, self.dir, name),
+            Body::Symlink { target, modified } => self.dir.create_symlink(name, target, *modified),
+        }
+    }
+}
+
+impl Drop for NewEntry<'_> {
+    fn drop(&mut self) {
+        if self.has_temporary_name {
+            // If it stays, the next run in this directory removes it.
+            let _ = self.dir.remove_file(self.temporary);
+        }
+    }
+}
+
+impl Directory {
+    /// Whether a kill can leave a partial file here, under a temporary name.
+    pub(crate) fn needs_temporary_names(&self) -> bool {
+        unnamed::create(self).is_none()
+    }
+
+    /// Removes a temporary file unless its writer is still running, and says whether it did.
+    pub(crate) fn remove_if_abandoned(&self, temporary: &[u8]) -> bool {
+        self.open_file(temporary).is_ok_and(|file| file.try_lock_shared().is_ok())
+            && self.remove_file(temporary).is_ok()
+    }
+}
+
+fn mark_in_use(file: &File) {
+    // Where there are no locks, nobody else can take one either, and so nobody removes the file.
+    let _ = file.try_lock();
+}
+
+#[cfg(target_os = "linux")]
+mod unnamed {
+    use std::os::fd::AsRawFd;
+    use std::path::Path;
+    use std::sync::LazyLock;
+
+    use rustix::fs::{self, AtFlags, Mode, OFlags};
+
+    use rustix::io::Errno;
+
+    use super::{Directory, File, io};
+
+    const DESCRIPTORS: &str = "/proc/self/fd";
+
+    pub(super) fn create(dir: &Directory) -> Option<File> {
+        static CAN_LINK: LazyLock<bool> = LazyLock::new(|| Path::new(DESCRIPTORS).exists());
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let open = || fs::openat(dir, ".", flags, Mode::RUSR | Mode::WUSR).ok();
+        CAN_LINK.then(open).flatten().map(File::from)
+    }
+
+    pub(super) fn link(file: &File, dir: &Directory, name: &[u8]) -> io::Result<()> {
+        match fs::linkat(file, "", dir, name, AtFlags::EMPTY_PATH) {
+            // Before Linux 6.10 that takes a privilege.
+            Err(Errno::NOENT) => {
+                let path = format!("{DESCRIPTORS}/{}", file.as_raw_fd());
+                Ok(fs::linkat(fs::CWD, path, dir, name, AtFlags::SYMLINK_FOLLOW)?)
+            }
+            linked => Ok(linked?),
+        }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod unnamed {
+    use super::{Directory, File, io};
+
+    pub(super) fn create(_: &Directory) -> Option<File> {
+        None
+    }
+
+    pub(super) fn link(_: &File, _: &Directory, _: &[u8]) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}

@@ -1,0 +1,78 @@
+//! Changing a tree that is in use: clones, whole removals and durable replacements.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
+use std::path::Path;
+
+use rustix::fs::{self, Mode};
+
+use super::file_system::explain_refused_name;
+use super::{Directory, sync_directory};
+use crate::base::model::Kind;
+
+impl Directory {
+    /// With `mode` from the start as far as the umask allows, and open to its owner.
+    pub(crate) fn create_directory_like(&self, name: &[u8], mode: u32) -> io::Result<()> {
+        let made = fs::mkdirat(self, name, Mode::from_bits_truncate(mode as _) | Mode::RWXU);
+        made.map_err(|cause| explain_refused_name(name, cause.into()))
+    }
+
+    /// Removes the directory `name` with all that it holds, and of that the entry `last` last. It
+    /// follows no symlink, and stops at another file system.
+    pub(crate) fn remove_tree(&self, name: &[u8], last: &[u8]) -> io::Result<()> {
+        let top = self.status(name)?;
+        if top.mode & 0o700 != 0o700 {
+            self.unlock(name, top.mode)?;
+        }
+        // Each directory comes after the one that it is in.
+        let (mut dirs, mut next) = (vec![(Vec::new(), name.to_vec())], 0);
+        while let Some((above, own)) = dirs.get(next) {
+            let path = if next == 0 { own.clone() } else { [above, &b"/"[..], own].concat() };
+            let dir = self.descend(&path)?;
+            for name in dir.names()?.into_iter().filter(|name| next > 0 || name != last) {
+                let status = dir.status(&name)?;
+                if status.kind != Ok(Kind::Directory) {
+                    dir.remove_file(&name)?;
+                    continue;
+                } else if status.stamp.device != top.stamp.device {
+                    return Err(io::Error::other("another file system is mounted inside it"));
+                } else if status.mode & 0o700 != 0o700 {
+                    dir.unlock(&name, status.mode)?;
+                }
+                dirs.push((path.clone(), name));
+            }
+            next += 1;
+        }
+        for (above, own) in dirs[1..].iter().rev() {
+            self.descend(above)?.remove_directory(own)?;
+        }
+        match self.enter(name)?.remove_file(last) {
+            Err(cause) if cause.kind() != ErrorKind::NotFound => Err(cause),
+            _ => self.remove_directory(name),
+        }
+    }
+}
+
+/// Makes the empty file `to` share the blocks of `from`, and says whether the file system could.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(crate) fn reflink(from: &File, to: &File) -> bool {
+    #[cfg(target_os = "linux")]
+    return fs::ioctl_ficlone(to, from).is_ok();
+    #[cfg(not(target_os = "linux"))]
+    return false;
+}
+
+/// Gives `path` these bytes in one durable step. The caller keeps other writers of it out.
+pub(crate) fn replace_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let next = path.with_added_extension("next");
+    let write = || {
+        // Whatever is left under that name may be a symlink.
+        let _ = std::fs::remove_file(&next);
+        let mut file = File::create_new(&next)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        std::fs::rename(&next, path)
+    };
+    write().inspect_err(|_| drop(std::fs::remove_file(&next)))?;
+    path.parent().map_or(Ok(()), sync_directory)
+}

@@ -1,0 +1,96 @@
+//! Signs that a valid request is not what was meant.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::base::model::VaultPath;
+
+/// A folder inside a source is doubted only if it has lost this many files. Emptying one of its
+/// only file is too common.
+pub(crate) const FEWEST_FILES_IN_A_FOLDER: u64 = 2;
+
+/// A reason to ask before going ahead.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// A directory holds no file any more, as the mount point of an absent disk would.
+    #[non_exhaustive]
+    Emptied {
+        /// The host's directory.
+        dir: PathBuf,
+        /// How many files and symlinks would go from the vault to its trash.
+        files: u64,
+    },
+    /// A file system was mounted on a directory at an earlier import, and is not now.
+    #[non_exhaustive]
+    NotMounted {
+        /// The host's directory.
+        dir: PathBuf,
+        /// How many files and symlinks would go from the vault to its trash.
+        files: u64,
+    },
+    /// An exclude names one thing from the top of the source, and another as a host path.
+    #[non_exhaustive]
+    AmbiguousExclude {
+        /// The pattern.
+        pattern: String,
+        /// What it is taken to start with.
+        taken: PathBuf,
+        /// What it would start with as a host path.
+        other: PathBuf,
+    },
+    /// An import's destination was typed as the name of something on the host.
+    #[non_exhaustive]
+    SecondSource {
+        /// What was typed.
+        typed: PathBuf,
+        /// The path in the vault that it is taken for.
+        destination: VaultPath,
+    },
+}
+
+impl Doubt {
+    /// For a program that reads an import's source and destination from a command line, where two
+    /// sources look just the same. The vault's root, and the source's own name, raise no doubt.
+    pub fn of_import_destination(source: &Path, typed: &Path) -> Option<Self> {
+        let destination = VaultPath::new(typed.as_os_str().as_encoded_bytes()).ok()?;
+        let is_another = typed.canonicalize().ok()? != source.canonicalize().ok()?;
+        (is_another && !destination.is_root())
+            .then(|| Self::SecondSource { typed: typed.to_owned(), destination })
+    }
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let loss = |files: u64| match files {
+            1 => "1 file goes to the vault's trash".to_owned(),
+            _ => format!("{files} files go to the vault's trash"),
+        };
+        match self {
+            Self::Emptied { dir, files } => write!(
+                f,
+                "{} is empty now, as if a disk were not mounted, so {}",
+                dir.display(),
+                loss(*files)
+            ),
+            Self::NotMounted { dir, files } => write!(
+                f,
+                "{} was a mount point at an earlier import, and is not mounted now, so {}",
+                dir.display(),
+                loss(*files)
+            ),
+            Self::AmbiguousExclude { pattern, taken, other } => write!(
+                f,
+                "the exclude `{pattern}` is read from the top of the source, as {}, and not as {}",
+                taken.display(),
+                other.display()
+            ),
+            Self::SecondSource { typed, destination } => write!(
+                f,
+                "{} is on this machine too, but is not imported: an import has one source, and \
+                 this one goes to {destination} in the vault",
+                typed.display()
+            ),
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! The values that every layer shares: ids, hashes, paths, times and entries, and the errors that
+//! name them.
+
+mod actor;
+mod conflict;
+mod convert;
+pub(crate) mod doubt;
+mod entry;
+pub(crate) mod error;
+mod hash;
+mod ids;
+mod label;
+mod namespace;
+mod path;
+mod time;
+#[cfg(feature = "workspaces")]
+mod workspace_id;
+
+pub use actor::{ActorId, Lease};
+#[cfg(feature = "sync")]
+pub(crate) use actor::{from_hex, to_hex};
+pub use conflict::{Conflict, ConflictKind};
+pub use entry::{Entry, Kind};
+pub use hash::ContentHash;
+pub(crate) use hash::{Content, Hasher};
+pub(crate) use ids::BranchId;
+pub use ids::{FileId, GlobalId, Seq, Version};
+pub(crate) use label::{Label, other_normal_forms};
+pub use namespace::Namespace;
+pub(crate) use path::Name;
+pub use path::{ToVaultPath, VaultPath};
+pub use time::Time;
+#[cfg(feature = "workspaces")]
+pub use workspace_id::WorkspaceId;

@@ -1,0 +1,104 @@
+//! `daemon.lock`: its `flock` says that a daemon is alive, and its text says which.
+
+use std::fs::{self, File, TryLockError};
+use std::io::ErrorKind;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::PathBuf;
+use std::thread;
+use std::time::{Duration, Instant, SystemTime};
+
+use super::messages::Note;
+use crate::base::host::Stamp;
+use crate::base::model::Time;
+use crate::open::{Home, socket};
+use crate::{Error, Result};
+
+const NAME: &str = "daemon.lock";
+const HEARTBEAT: Duration = Duration::from_secs(5);
+const TERM: Duration = Duration::from_secs(15);
+/// The text is padded to a multiple of this, so that one write replaces it in the same space.
+const BLOCK: usize = 512;
+
+pub(super) struct Lease {
+    file: File,
+    path: PathBuf,
+    pub note: Note,
+    renewed: Instant,
+}
+
+impl Lease {
+    /// Waits for a daemon that is starting or stopping, and refuses to join one that is serving.
+    pub(super) fn acquire(home: &Home, timeout: Duration) -> Result<Self> {
+        let (_owner, path) = (home.as_owner(), home.dir.join(NAME));
+        let mut options = File::options();
+        let file = options.write(true).create(true).truncate(false).mode(0o600).open(&path);
+        let (file, since) = (file.map_err(Error::own_file(&path))?, Instant::now());
+        while let Err(refusal) = file.try_lock() {
+            if let TryLockError::Error(cause) = refusal {
+                return Err(Error::host(&path)(cause));
+            }
+            if since.elapsed() >= timeout || socket::is_served(home) {
+                let holder = describe(home);
+                return Err(Error::Daemon(format!("the vault already has a daemon{holder}")));
+            }
+            thread::sleep(Duration::from_millis(10));
+        }
+        let (now, host) = (Time::now(), fs::read_to_string("/proc/sys/kernel/hostname"));
+        let note = Note {
+            pid: std::process::id(),
+            host: host.unwrap_or_default().trim_end().to_owned(),
+            endpoint: socket::path(home),
+            started: now,
+            heartbeat: now,
+            lease_expires: now,
+        };
+        let mut lease = Self { file, path, note, renewed: since };
+        lease.write().map_err(Error::own_file(&lease.path))?;
+        Ok(lease)
+    }
+
+    /// Writes a heartbeat if one is due. Returns whether the file is still in the vault.
+    pub(super) fn renew(&mut self) -> bool {
+        if self.renewed.elapsed() < HEARTBEAT {
+            return true;
+        }
+        // The text only informs, and the lock holds without it.
+        let _ = self.write();
+        self.is_in_place()
+    }
+
+    pub(super) fn is_in_place(&self) -> bool {
+        match (self.path.metadata(), self.file.metadata()) {
+            (Ok(found), Ok(own)) => Stamp::of(&found).identity() == Stamp::of(&own).identity(),
+            (Err(cause), _) => cause.kind() != ErrorKind::NotFound,
+            _ => true,
+        }
+    }
+
+    fn write(&mut self) -> std::io::Result<()> {
+        let now = SystemTime::now();
+        (self.note.heartbeat, self.note.lease_expires) = (now.into(), (now + TERM).into());
+        self.renewed = Instant::now();
+        let mut text = serde_json::to_vec(&self.note)?;
+        text.resize((text.len() + 1).next_multiple_of(BLOCK) - 1, b' ');
+        text.push(b'\n');
+        self.file.write_all_at(&text, 0)?;
+        self.file.set_len(text.len() as u64)
+    }
+}
+
+/// The file stays: a new one could be locked while somebody waited for this one.
+impl Drop for Lease {
+    fn drop(&mut self) {
+        // Text that stays is as after a kill. The unlock is for a child that is yet to `exec`.
+        let _ = self.file.set_len(0);
+        let _ = self.file.unlock();
+    }
+}
+
+/// Such as `, process 4242 on atlas`, or nothing if the file does not say.
+pub(super) fn describe(home: &Home) -> String {
+    let text = fs::read(home.dir.join(NAME)).unwrap_or_default();
+    let note = serde_json::from_slice::<Note>(&text);
+    note.map(|note| format!(", process {} on {}", note.pid, note.host)).unwrap_or_default()
+}

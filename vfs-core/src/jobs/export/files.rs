@@ -1,0 +1,169 @@
+//! Writing an export's files and symlinks, on every core.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+
+use super::plan::{Plan, Standing};
+use super::{ExportOptions, ExportReport, names};
+use crate::base::host::{self, Directory, NewEntry, SparseWriter, VaultFiles};
+use crate::base::model::Kind;
+use crate::base::parallel::{fan_in, runs};
+use crate::base::progress::{Meter, Phase};
+use crate::read::view::{Node, View};
+use crate::storage::content::MAX_CHUNK;
+use crate::write::access::Adjusted;
+use crate::{Error, Result, Skipped};
+
+const JOB: (usize, u64) = (256, 4 << 20);
+
+pub(super) fn write(
+    view: &View,
+    plan: &Plan,
+    options: &ExportOptions,
+    report: &mut ExportReport,
+) -> Result<()> {
+    let size = |file: &Node| file.record.size();
+    let made =
+        plan.folders.iter().enumerate().filter(|(_, folder)| folder.standing != Standing::Unmade);
+    let jobs: Vec<(usize, &[Node])> = made
+        .flat_map(|(number, folder)| {
+            runs(&folder.files, JOB, size).into_iter().map(move |run| (number, run))
+        })
+        .collect();
+    let files = || jobs.iter().flat_map(|(_, files)| *files);
+    let bytes = files().map(size).fold(0, u64::saturating_add);
+    let meter = view.observer.start(Phase::Exporting, Some(files().count() as u64), Some(bytes));
+    let writer = Writer { view, plan, options, meter };
+    // Small directories go together, so that a remote engine is not asked once for each.
+    let weight = |file: &Node| size(file).max(JOB.1 / JOB.0 as u64);
+    fan_in(
+        runs(&jobs, JOB, |(_, files)| files.iter().map(weight).fold(0, u64::saturating_add))
+            .into_iter(),
+        64,
+        |group, outbox| {
+            let files = group.iter().flat_map(|(_, files)| *files);
+            view.objects().prefetch_starts(files.filter_map(|file| file.record.content));
+            group.iter().try_for_each(|(dir, files)| outbox.send(writer.write_run(*dir, files)?))
+        },
+        |done| {
+            (report.files, report.bytes) = (report.files + done.files, report.bytes + done.bytes);
+            report.skipped.extend(done.skipped);
+            report.access.extend(done.access);
+            Ok(())
+        },
+    )
+}
+
+struct Writer<'a> {
+    view: &'a View,
+    plan: &'a Plan,
+    options: &'a ExportOptions,
+    meter: Meter,
+}
+
+/// The directory that a run of files goes into.
+struct Place<'a> {
+    folder: usize,
+    dir: &'a Directory,
+    has_default_acl: bool,
+    temporary: &'a [u8],
+}
+
+impl Writer<'_> {
+    fn write_run(&self, folder: usize, files: &[Node]) -> Result<ExportReport> {
+        let is_small = |file: &Node| file.record.size() <= MAX_CHUNK as u64;
+        let small =
+            files.iter().filter(|file| is_small(file)).filter_map(|file| file.record.content);
+        let mut fetched = self.view.objects().read_small(&small.collect::<Vec<_>>())?.into_iter();
+        let (dir, mut done) = (self.plan.open(folder), ExportReport::default());
+        let temporary = &names::temporary()?;
+        let place = dir.as_ref().map(|dir| Place {
+            folder,
+            dir,
+            has_default_acl: dir.has_default_acl(),
+            temporary,
+        });
+        for file in files {
+            let bytes = is_small(file).then(|| fetched.next()).flatten().transpose();
+            let written = match &place {
+                Ok(place) => bytes.and_then(|bytes| self.write_one(place, file, bytes.as_deref())),
+                Err(cause) => Err(Error::Io(io::Error::new(cause.kind(), cause.to_string()))),
+            };
+            match written.map_err(|error| error.at(&file.path)) {
+                Ok(mode) => {
+                    done.access.extend(mode.change(|| file.path.clone()));
+                    (done.files, done.bytes) = (done.files + 1, done.bytes + file.record.size())
+                }
+                Err(Error::Io(cause)) => done.skipped.push(self.plan.failure(file, cause)?),
+                Err(error) if self.plan.is_single_file() => return Err(error),
+                Err(error) => done.skipped.push(Skipped::for_loss(error, &file.path)?),
+            }
+            self.meter.advance(1, 0)?;
+        }
+        Ok(done)
+    }
+
+    /// What is in the way stays whole until its replacement is.
+    fn write_one(&self, place: &Place<'_>, file: &Node, bytes: Option<&[u8]>) -> Result<Adjusted> {
+        let (dir, temporary, record) = (place.dir, place.temporary, &file.record);
+        let (mut entry, mode) = if record.kind == Kind::Symlink {
+            let target = bytes.unwrap_or_default();
+            (NewEntry::symlink(dir, temporary, target, record.modified), record.mode.into())
+        } else {
+            NewEntry::file(dir, temporary, |out| -> Result<_> {
+                self.fill(out, file, bytes)?;
+                let mode = |owner| self.plan.mode_of(place.folder, file, owner);
+                let (access, modified) = (&self.plan.access, Some(record.modified));
+                Ok(access.finish_file(out, place.has_default_acl, mode, modified)?)
+            })?
+        };
+        let sync = |entry: &NewEntry<'_>| if self.options.sync { entry.sync() } else { Ok(()) };
+        sync(&entry)?;
+        self.give_name(&mut entry, place, self.plan.name_of(file))?;
+        sync(&entry)?;
+        Ok(mode)
+    }
+
+    fn fill(&self, out: &File, file: &Node, bytes: Option<&[u8]>) -> Result<()> {
+        let mut out = SparseWriter::new(out);
+        let mut write = |bytes: &[u8]| {
+            out.append(bytes)?;
+            self.meter.advance(0, bytes.len() as u64)
+        };
+        match bytes {
+            Some(bytes) => write(bytes)?,
+            None => {
+                let mut reader = self.view.objects().reader(self.view.content_of(file)?);
+                while let Some(chunk) = reader.take_chunk()? {
+                    write(&chunk)?;
+                }
+            }
+        }
+        Ok(out.finish()?)
+    }
+
+    fn give_name(
+        &self,
+        entry: &mut NewEntry<'_>,
+        place: &Place<'_>,
+        name: &[u8],
+    ) -> io::Result<()> {
+        match entry.publish(name) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+                if !self.plan.folders[place.folder].replaceable.contains(name) {
+                    return Err(host::taken_by_a_twin());
+                } else if !self.options.overwrite {
+                    return Err(cause);
+                }
+            }
+            published => return published.and_then(|()| place.dir.undo_if_trimmed(name)),
+        }
+        if let Some(found) = place.dir.status_if_present(name)? {
+            VaultFiles::refuse(&found.stamp)?;
+            if found.kind == Ok(Kind::Directory) {
+                place.dir.remove_directory(name)?;
+            }
+        }
+        entry.replace(name)
+    }
+}

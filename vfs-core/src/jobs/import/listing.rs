@@ -1,0 +1,306 @@
+//! A host's tree, entry by entry, beside what the vault has at the same paths.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::StatCache;
+use super::stat_cache::{Fingerprint, fingerprint};
+use crate::base::host::{Directory, FileSystem, Status, VaultFiles, folded, os_str};
+use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
+use crate::read::view::{Children, View};
+use crate::storage::rows::FileRecord;
+use crate::write::access::{Access, Adjusted};
+use crate::{AccessChange, Error, Result, Skipped};
+
+/// The file or directory to import.
+pub(super) struct Source {
+    /// Without symlinks.
+    pub host_path: PathBuf,
+    pub path: VaultPath,
+    /// The source is `name` in here. A directory is `.` in itself.
+    pub anchor: Directory,
+    pub name: Vec<u8>,
+}
+
+pub(super) struct Item {
+    pub name: Name,
+    pub status: Status,
+    pub file_system: FileSystem,
+    /// The mode to store. It is settled when a file is trusted or read, or a directory listed.
+    pub mode: Adjusted,
+    pub fate: Fate,
+    /// What the vault has under this name.
+    pub known: Option<Box<(FileId, FileRecord)>>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Fate {
+    /// A directory, or a file that is still to be read.
+    Open,
+    /// The stat cache vouches that it has this content.
+    Trusted(Content),
+    /// `settled` if it had not changed for a moment, so that any later change will show.
+    Read {
+        content: Content,
+        settled: bool,
+    },
+    Skipped(String),
+}
+
+/// One directory's entries.
+#[derive(Default)]
+pub(super) struct Folder {
+    /// The path from the source. The first folder holds only the source itself, and has none.
+    pub relative: Option<Arc<[u8]>>,
+    /// The folder and the item that this is the inside of.
+    pub origin: (usize, usize),
+    pub file_system: FileSystem,
+    /// By name.
+    pub items: Vec<Item>,
+    /// Names that were there and could not even be described.
+    pub unreadable: Vec<(Vec<u8>, String)>,
+    /// What only the vault has, apart from what is excluded or what the source could not hold.
+    pub absent: Vec<(FileId, FileRecord)>,
+    /// Says whether a name, of a directory or not, is left out.
+    pub is_excluded: Option<Exclusion>,
+}
+
+pub(super) type Exclusion = Arc<dyn Fn(&[u8], bool) -> bool + Send + Sync>;
+
+/// Each folder comes after the one that it is in.
+pub(super) struct Listing {
+    pub source: Source,
+    pub folders: Vec<Folder>,
+}
+
+impl Item {
+    pub(super) fn new(name: Name, status: Status, access: &Access) -> Self {
+        let fate =
+            status.kind.map_or_else(|kind| Fate::Skipped(format!("it is {kind}")), |_| Fate::Open);
+        let (file_system, mode) = (access.file_system(&status), status.mode.into());
+        Self { name, status, file_system, mode, fate, known: None }
+    }
+
+    /// The vault's record under this name, if it is of the same kind.
+    fn known_alike(&self) -> Option<&FileRecord> {
+        self.known.as_deref().map(|(_, known)| known).filter(|it| Ok(it.kind) == self.status.kind)
+    }
+
+    pub(super) fn known_mode(&self) -> Option<u32> {
+        self.known_alike().map(|known| known.mode)
+    }
+
+    /// The mtime to store: the vault's own, if the host's is only a coarser form of that.
+    pub(super) fn modified(&self) -> Time {
+        let is_unchanged = |known: &&FileRecord| {
+            // FAT keeps no time for its root, and its drivers disagree on those of other directories.
+            (self.is_dir() && self.file_system == FileSystem::Fat)
+                || (known.content == self.content()
+                    && self.file_system.shows_time(&self.status.stamp, known.modified))
+        };
+        self.known_alike().filter(is_unchanged).map_or(self.status.stamp.modified, |it| it.modified)
+    }
+
+    pub(super) fn is_dir(&self) -> bool {
+        self.status.kind == Ok(Kind::Directory)
+    }
+
+    pub(super) fn content(&self) -> Option<Content> {
+        match self.fate {
+            Fate::Trusted(content) | Fate::Read { content, .. } => Some(content),
+            Fate::Open | Fate::Skipped(_) => None,
+        }
+    }
+
+    /// The vault's directory of this name.
+    pub(super) fn known_dir(&self) -> Option<FileId> {
+        self.known.as_deref().filter(|(_, record)| record.is_dir()).map(|(id, _)| *id)
+    }
+}
+
+impl Folder {
+    /// Settles each file that is as it was when the vault's content was read from it.
+    pub(super) fn trust(&mut self, cache: &StatCache) {
+        for item in self.items.iter_mut().filter(|item| item.fate == Fate::Open) {
+            if let Some(&FileRecord { content: Some(content), mode, .. }) = item.known_alike()
+                && item.file_system.shows_every_edit()
+                && cache.has(&item.status, &content.hash, mode)
+            {
+                (item.fate, item.mode) = (Fate::Trusted(content), mode.into());
+            }
+        }
+    }
+
+    /// Pairs the items with the entries of the vault's directory, by their exact names.
+    pub(super) fn compare(
+        &mut self,
+        view: &View,
+        dir: Option<FileId>,
+        path: &VaultPath,
+    ) -> Result<()> {
+        self.absent.clear();
+        self.items.iter_mut().for_each(|item| item.known = None);
+        let Some(dir) = dir else { return Ok(()) };
+        let mut items = self.items.iter_mut().peekable();
+        for node in Children::new(&view.point, dir, path.clone()) {
+            let (id, record) = node.map(|node| (node.id, node.record))?;
+            while items.next_if(|item| item.name < record.name).is_some() {}
+            let name = record.name.as_bytes();
+            if let Some(item) = items.next_if(|item| item.name == record.name) {
+                item.known = Some(Box::new((id, record)));
+            } else if !self.is_excluded.as_ref().is_some_and(|test| test(name, record.is_dir()))
+                && !self.unreadable.iter().any(|(unreadable, _)| unreadable == name)
+            {
+                self.absent.push((id, record));
+            }
+        }
+        if !self.file_system.has_modes() && !self.absent.is_empty() {
+            self.spare_what_cannot_be_here();
+        }
+        Ok(())
+    }
+
+    /// A tree that went out to such a file system and comes back lacks its symlinks, some names, and
+    /// one of each pair of twins. Nobody has removed those.
+    fn spare_what_cannot_be_here(&mut self) {
+        let paired = self.items.iter().filter(|item| item.known.is_some());
+        let taken: HashSet<_> = paired.map(|item| folded(item.name.as_bytes())).collect();
+        self.absent.retain(|(_, FileRecord { name, kind, .. })| {
+            *kind != Kind::Symlink
+                && self.file_system.allows_name(name.as_bytes())
+                && !taken.contains(&folded(name.as_bytes()))
+        });
+    }
+}
+
+impl Source {
+    /// The host's directory that a folder lists.
+    pub(super) fn open(&self, folder: Option<&[u8]>) -> std::io::Result<Option<Directory>> {
+        folder.map(|relative| self.anchor.descend(relative)).transpose()
+    }
+
+    /// Where a name in a folder is, in the vault and on the host.
+    fn paths(&self, folder: &Folder, name: &[u8]) -> (VaultPath, PathBuf) {
+        let Some(relative) = &folder.relative else {
+            return (self.path.clone(), self.host_path.clone());
+        };
+        let dir = self.path.join(relative).unwrap_or_else(|_| self.path.clone());
+        let host_path = self.host_path.join(os_str(relative)).join(os_str(name));
+        (dir.join(name).unwrap_or(dir), host_path)
+    }
+}
+
+impl Listing {
+    /// The first folder, with the source alone in it.
+    pub(super) fn of_source(
+        view: &View,
+        given: &Path,
+        to: Option<&VaultPath>,
+        access: &Access,
+    ) -> Result<Self> {
+        let host_path = given.canonicalize().map_err(Error::host(given))?;
+        let home = view.store.home.as_ref().and_then(|home| home.dir.canonicalize().ok());
+        let is_own = Status::at(&host_path).is_ok_and(|it| VaultFiles::refuse(&it.stamp).is_err());
+        if is_own || home.is_some_and(|home| host_path.starts_with(home)) {
+            let problem = "a vault cannot import its own files";
+            return Err(Error::InvalidInput(format!("{}: {problem}", given.display())));
+        }
+        let (dir, name) = match (host_path.parent(), host_path.file_name()) {
+            (Some(dir), Some(name)) if !host_path.is_dir() => (dir, name.as_encoded_bytes()),
+            _ => (host_path.as_path(), &b"."[..]),
+        };
+        let anchor = Directory::anchor(dir).map_err(Error::host(given))?;
+        let status = anchor.status(name).map_err(Error::host(given))?;
+        let own_name = given.file_name().or(host_path.file_name()).unwrap_or_default();
+        let path = to.cloned().map_or_else(|| VaultPath::new(own_name.as_encoded_bytes()), Ok)?;
+        let top_name = path.split().map_or_else(Name::of_root, |(_, name)| name);
+        let items = vec![Item::new(top_name, status, access)];
+        let source = Source { name: name.to_vec(), host_path, path, anchor };
+        let mut listing = Self { source, folders: vec![Folder { items, ..Folder::default() }] };
+        listing.compare_top(view)?;
+        Ok(listing)
+    }
+
+    /// Compares with a view that has changed since the scan.
+    pub(super) fn compare_again(&mut self, view: &View) -> Result<()> {
+        self.compare_top(view)?;
+        for index in 1..self.folders.len() {
+            let (folder, item) = self.folders[index].origin;
+            let dir = self.folders[folder].items[item].known_dir();
+            let (path, _) = self.source.paths(&self.folders[index], b"");
+            self.folders[index].compare(view, dir, &path)?;
+        }
+        Ok(())
+    }
+
+    fn compare_top(&mut self, view: &View) -> Result<()> {
+        let top = &mut self.folders[0].items[0];
+        top.known = match view.point.locate(&self.source.path) {
+            Err(Error::NotFound(_)) => None,
+            // One mistyped path must not send a whole tree to the trash.
+            Ok(node) if node.record.is_dir() && !top.is_dir() => {
+                return Err(Error::IsADirectory(node.path));
+            }
+            node => Some(node.map(|node| Box::new((node.id, node.record)))?),
+        };
+        Ok(())
+    }
+
+    pub(super) fn trusted_are_stored(&self, view: &View) -> Result<bool> {
+        let displaced = self.items().filter_map(|item| match (&item.fate, item.known.as_deref()) {
+            (Fate::Trusted(content), Some((_, known))) if known.content == Some(*content) => None,
+            (Fate::Trusted(content), _) => Some(content.hash),
+            _ => None,
+        });
+        Ok(!view.objects().contains(&displaced.collect::<Vec<_>>())?.contains(&false))
+    }
+
+    pub(super) fn fingerprints(&self) -> Vec<Fingerprint> {
+        let vouched = self.items().filter_map(|item| match item.fate {
+            Fate::Trusted(content) | Fate::Read { content, settled: true } => {
+                Some(fingerprint(&item.status, &content.hash, item.mode.mode))
+            }
+            _ => None,
+        });
+        vouched.collect()
+    }
+
+    pub(super) fn skipped(&self) -> Vec<Skipped> {
+        let mut all = Vec::new();
+        for folder in &self.folders {
+            let items = folder.items.iter().filter_map(|item| match &item.fate {
+                Fate::Skipped(reason) => Some((item.name.as_bytes(), reason)),
+                _ => None,
+            });
+            let unreadable = folder.unreadable.iter().map(|(name, reason)| (&name[..], reason));
+            all.extend(items.chain(unreadable).map(|(name, reason)| {
+                let (path, host_path) = self.source.paths(folder, name);
+                Skipped { path, host_path: Some(host_path), reason: reason.clone() }
+            }));
+        }
+        all.sort();
+        all
+    }
+
+    /// Leaves out what an earlier import has stored, and reported, in the same way.
+    pub(super) fn access_changes(&self) -> Vec<AccessChange> {
+        let is_news = |item: &&Item| match item.fate {
+            Fate::Read { .. } => true,
+            Fate::Open => item.known_mode() != Some(item.mode.mode),
+            Fate::Trusted(_) | Fate::Skipped(_) => false,
+        };
+        let mut all = Vec::new();
+        for folder in &self.folders {
+            all.extend(folder.items.iter().filter(is_news).filter_map(|item| {
+                item.mode.change(|| self.source.paths(folder, item.name.as_bytes()).0)
+            }));
+        }
+        all.sort();
+        all
+    }
+
+    pub(super) fn items(&self) -> impl Iterator<Item = &Item> {
+        self.folders.iter().flat_map(|folder| &folder.items)
+    }
+}

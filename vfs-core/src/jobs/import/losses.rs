@@ -1,0 +1,138 @@
+//! What `delete` would remove, and whether the source looks absent rather than changed.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::listing::{Fate, Folder, Listing};
+use crate::base::host::{Mount, os_str};
+use crate::base::model::doubt::FEWEST_FILES_IN_A_FOLDER;
+use crate::base::model::{FileId, VaultPath};
+use crate::read::view::{Node, Walk};
+use crate::storage::rows::FileRecord;
+use crate::storage::timeline::Point;
+use crate::write::access::{Origin, Origins};
+use crate::{Doubt, Result};
+
+/// What goes with an entry that the source lacks, the deepest first and by paths from `folder`.
+/// Excluded entries stay, and so do the directories that hold them.
+pub(super) fn removed_with(
+    point: &Point,
+    folder: &Folder,
+    (id, record): &(FileId, FileRecord),
+) -> Result<Vec<Node>> {
+    let top = Node { id: *id, record: record.clone(), path: VaultPath::root().child(&record.name) };
+    let mut nodes: Vec<Node> = Walk::new(point, top).collect::<Result<_>>()?;
+    let mut kept = HashSet::new();
+    if let Some(is_excluded) = &folder.is_excluded {
+        for node in &nodes {
+            let inherits = kept.contains(&node.record.parent);
+            if inherits || is_excluded(&node.path.as_bytes()[1..], node.record.is_dir()) {
+                kept.insert(node.id);
+            }
+        }
+    }
+    nodes.reverse();
+    nodes.retain(|node| {
+        let stays = kept.contains(&node.id);
+        kept.extend(stays.then_some(node.record.parent));
+        !stays
+    });
+    Ok(nodes)
+}
+
+/// The mount points above, at and below a source: those of now, and those that earlier imports noted.
+pub(super) struct MountPoints<'a> {
+    origins: &'a Origins,
+    present: HashSet<PathBuf>,
+}
+
+impl<'a> MountPoints<'a> {
+    pub(super) fn new(origins: &'a Origins, source: &Path) -> Self {
+        let all = Mount::all().into_iter().map(|mount| mount.dir);
+        let is_near = |dir: &PathBuf| dir.starts_with(source) || source.starts_with(dir);
+        Self {
+            origins,
+            present: all.filter(|dir| dir.parent().is_some()).filter(is_near).collect(),
+        }
+    }
+
+    pub(super) fn note(&self) -> Result<()> {
+        self.origins.note(self.present.iter().map(|dir| Origin::mount_point(dir)))
+    }
+
+    /// Where the source has `kept` more files than it lost, it has moved off a mount for good.
+    pub(super) fn forget(&self, doubts: &[Doubt], kept: u64) {
+        for doubt in doubts {
+            if let Doubt::NotMounted { dir, files } = doubt
+                && *files < kept
+            {
+                self.origins.forget(&Origin::mount_point(dir));
+            }
+        }
+    }
+
+    fn is_absent(&self, dir: &Path) -> bool {
+        !self.present.contains(dir) && self.origins.has(&Origin::mount_point(dir))
+    }
+}
+
+/// The topmost directories whose files would go because they are empty or not mounted.
+pub(super) fn doubts(
+    point: &Point,
+    listing: &Listing,
+    mounts: &MountPoints<'_>,
+) -> Result<Vec<Doubt>> {
+    let folders = &listing.folders;
+    let host_path = |folder: &Folder, inside: &[u8]| -> PathBuf {
+        let dir = listing.source.host_path.join(os_str(folder.relative.as_deref().unwrap_or(b"")));
+        dir.join(os_str(inside)).components().collect()
+    };
+    let count = |nodes: &[Node], dir: &VaultPath| {
+        nodes.iter().filter(|node| !node.record.is_dir() && node.path.is_within(dir)).count() as u64
+    };
+    // For each folder, the files that go at or below it, and whether the source has any there.
+    let (mut lost, mut has_files) = (vec![0; folders.len()], vec![false; folders.len()]);
+    let mut vanished_mounts = Vec::new();
+    for (number, folder) in folders.iter().enumerate().skip(1).rev() {
+        for absent in &folder.absent {
+            let nodes = removed_with(point, folder, absent)?;
+            lost[number] += count(&nodes, &VaultPath::root());
+            for node in nodes.iter().filter(|node| node.record.is_dir()) {
+                let dir = host_path(folder, &node.path.as_bytes()[1..]);
+                if mounts.is_absent(&dir) {
+                    vanished_mounts.push((number, dir, count(&nodes, &node.path)));
+                }
+            }
+        }
+        has_files[number] |= folder
+            .items
+            .iter()
+            .any(|item| !item.is_dir() && !matches!(item.fate, Fate::Skipped(_)));
+        let parent = folder.origin.0;
+        (lost[parent], has_files[parent]) =
+            (lost[parent] + lost[number], has_files[parent] || has_files[number]);
+    }
+    let (mut doubts, mut is_doubted) = (Vec::new(), vec![false; folders.len()]);
+    for (number, folder) in folders.iter().enumerate().skip(1) {
+        let (parent, files) = (folder.origin.0, lost[number]);
+        if is_doubted[parent] || files == 0 {
+            is_doubted[number] = is_doubted[parent];
+            continue;
+        }
+        let dir = host_path(folder, b"");
+        let levels = if parent == 0 { usize::MAX } else { 1 };
+        if let Some(mount) = dir.ancestors().take(levels).find(|dir| mounts.is_absent(dir)) {
+            doubts.push(Doubt::NotMounted { dir: mount.to_owned(), files });
+        } else if !has_files[number] && (parent == 0 || files >= FEWEST_FILES_IN_A_FOLDER) {
+            doubts.push(Doubt::Emptied { dir, files });
+        } else {
+            continue;
+        }
+        is_doubted[number] = true;
+    }
+    vanished_mounts.retain(|(folder, _, files)| !is_doubted[*folder] && *files > 0);
+    doubts.extend(
+        vanished_mounts.into_iter().map(|(_, dir, files)| Doubt::NotMounted { dir, files }),
+    );
+    Ok(doubts)
+}

@@ -1,0 +1,81 @@
+//! What lets a second import read no file.
+//!
+//! The cache is a set of fingerprints, each over a file's inode, size, mtime and ctime, and over
+//! the hash and mode that were stored for it. A file is trusted only with the hash and mode that the
+//! vault has at its path now, so a stale, lost or damaged cache can cost a read and nothing else.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
+
+use crate::base::host::{Owner, Status};
+use crate::base::model::{ContentHash, Hasher};
+use crate::open::Home;
+use crate::storage::rows::State;
+
+pub(super) type Fingerprint = u128;
+
+pub(super) fn fingerprint(status: &Status, hash: &ContentHash, mode: u32) -> Fingerprint {
+    let (stamp, mut digest) = (status.stamp, Hasher::default());
+    let times =
+        [stamp.modified, stamp.changed].map(|time| [time.seconds() as u64, time.nanos().into()]);
+    for number in [stamp.device, stamp.inode, stamp.size].iter().chain(times.as_flattened()) {
+        digest.update(&number.to_be_bytes());
+    }
+    digest.update(&hash.0);
+    digest.update(&mode.to_be_bytes());
+    let whole = digest.finish().0;
+    u128::from_be_bytes(std::array::from_fn(|index| whole[index]))
+}
+
+pub(super) struct StatCache {
+    file: Option<PathBuf>,
+    /// Starts the file. A repair changes it, so that the next import rereads what may be lost.
+    /// So does a new owner of the vault, for whom other modes have to be narrowed.
+    header: Vec<u8>,
+    known: HashSet<Fingerprint>,
+}
+
+impl StatCache {
+    pub(super) fn new(home: Option<&Home>, source: &Path, state: &State, owner: Owner) -> Self {
+        let owner = [owner.user, owner.group].map(u32::to_be_bytes);
+        let name = ContentHash::of(source.as_os_str().as_encoded_bytes()).short();
+        Self {
+            file: home.map(|home| home.cache_dir().join(format!("stat-{name:016x}"))),
+            header: [&state.vault_id.0[..], &state.repairs.to_be_bytes(), owner.as_flattened()]
+                .concat(),
+            known: HashSet::default(),
+        }
+    }
+
+    pub(super) fn load(mut self) -> Self {
+        let bytes = self.file.as_ref().and_then(|file| fs::read(file).ok()).unwrap_or_default();
+        let (stored, _) = bytes.strip_prefix(&self.header[..]).unwrap_or_default().as_chunks();
+        self.known = stored.iter().copied().map(u128::from_be_bytes).collect();
+        self
+    }
+
+    pub(super) fn has(&self, status: &Status, hash: &ContentHash, mode: u32) -> bool {
+        self.known.contains(&fingerprint(status, hash, mode))
+    }
+
+    pub(super) fn forget(&self) {
+        self.file.iter().for_each(|file| drop(fs::remove_file(file)));
+    }
+
+    pub(super) fn save(&self, fingerprints: &[Fingerprint]) {
+        let Some(file) = &self.file else { return };
+        let bytes: Vec<_> =
+            fingerprints.iter().map(|fingerprint| fingerprint.to_be_bytes()).collect();
+        let write = || {
+            file.parent().map(fs::create_dir_all).transpose()?;
+            let mut out = fs::File::create(file)?;
+            out.write_all(&self.header)?;
+            out.write_all(bytes.as_flattened())
+        };
+        // The import has succeeded, and without its cache the next one is only slower.
+        let _ = write();
+    }
+}

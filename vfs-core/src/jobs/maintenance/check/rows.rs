@@ -1,0 +1,164 @@
+//! Whether each row can be read, and whether all are there.
+
+use vfs_backends::{Row, Scan};
+
+use super::{Audit, Problem};
+use crate::base::model::{BranchId, FileId, GlobalId, Name, Seq, Time, Version};
+use crate::base::progress::Phase;
+use crate::read::view::PathCache;
+use crate::storage::rows::schema::*;
+use crate::storage::rows::{CommitRef, Key, Session, Shelf, State, row};
+use crate::storage::timeline::{Lineage, Point};
+use crate::{Error, Result};
+
+/// A repair works these out anew, so it never has to drop one of their rows.
+const DERIVED: [Shelf; 5] =
+    [STATE.shelf, CONTENTS_META.shelf, GARBAGE.shelf, DELTAS.shelf, CONTENT_USERS.shelf];
+const BY_ID: [Shelf; 5] =
+    [FILES.current, VERSIONS.current, FILE_TAGS.current, FILE_META.current, TRASH.current];
+
+impl Audit<'_> {
+    pub(super) fn check_rows(&mut self) -> Result<()> {
+        let (codec, total) = (
+            self.session().codec,
+            self.actual.rows.iter().fold(0, |sum: u64, n| sum.saturating_add(*n)),
+        );
+        let meter = self.observer.start(Phase::Scanning, Some(total), None);
+        self.actual.rows = vec![0; Shelf::all().count()];
+        for shelf in Shelf::all().filter(|shelf| *shelf != CONTENTS) {
+            for stored in self.session().cursor(shelf, Scan::all()) {
+                let Some((key, value)) = self.count(shelf, stored)? else { break };
+                meter.advance(1, 0)?;
+                let read = row::unseal(shelf, &key, value)
+                    .and_then(|body| shelf.transcode(&key, body, (codec, codec)));
+                if let Err(Error::Damaged { detail, .. }) = read {
+                    let problem =
+                        Problem { detail, ..self.owner_of(shelf, &key).unwrap_or_default() };
+                    self.problems.push(problem);
+                    if !DERIVED.contains(&shelf) {
+                        self.fix(shelf, key, None);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts a row of a whole scan, or notes that the engine could not go on.
+    pub(super) fn count(&mut self, shelf: Shelf, stored: Result<Row>) -> Result<Option<Row>> {
+        match stored {
+            Ok(_) => self.actual.rows[shelf.number()] += 1,
+            Err(Error::Damaged { detail, .. }) => {
+                self.is_partial = true;
+                self.note(format!("the engine cannot read all of `{}`: {detail}", shelf.name()));
+                return Ok(None);
+            }
+            Err(_) => {}
+        }
+        stored.map(Some)
+    }
+
+    pub(super) fn check_counts(&mut self) {
+        let Some(stated) = self.stated.clone().filter(|_| !self.is_partial) else {
+            return self.note("the vault's counters cannot be checked");
+        };
+        for shelf in Shelf::all() {
+            let (actual, expected) =
+                (self.actual.rows[shelf.number()], stated.rows.get(shelf.number()));
+            let expected = expected.copied().unwrap_or_default();
+            if actual != expected {
+                self.note(format!(
+                    "`{}` has {actual} rows, and should have {expected}",
+                    shelf.name()
+                ));
+            }
+        }
+        if self.problems.is_empty() && stated != self.actual {
+            self.note("the vault's counters are wrong");
+        }
+    }
+
+    /// A problem, without its detail, that names an entry as a branch has it now or last had it.
+    pub(super) fn about(
+        &self,
+        branch: BranchId,
+        id: FileId,
+        version: Option<(Version, Seq)>,
+    ) -> Problem {
+        let session = self.session();
+        let at = |seq| {
+            let point = Point::new(session.clone(), Lineage::at(session, branch, seq).ok()?);
+            PathCache::new(&point).node(id).ok().flatten().map(|node| node.path)
+        };
+        Problem {
+            path: at(Seq::LATEST)
+                .or_else(|| at(version?.1))
+                .or_else(|| self.listed_path(branch, id)),
+            branch: session.get(&BRANCHES, &branch).ok().flatten().map(|record| record.name.into()),
+            version: version.map(|(version, _)| version),
+            detail: String::new(),
+        }
+    }
+
+    pub(super) fn about_place(&self, branch: BranchId, (dir, name): &(FileId, Name)) -> Problem {
+        let dir = self.about(branch, *dir, None);
+        Problem { path: dir.path.as_ref().map(|path| path.child(name)), ..dir }
+    }
+
+    /// Where a directory lists an id that has no readable record.
+    fn listed_path(&self, branch: BranchId, id: FileId) -> Option<crate::VaultPath> {
+        // That takes a scan, so it is not done for every row of a store in ruins.
+        const MOST_PROBLEMS: usize = 100;
+        let point = Point::new(self.session().clone(), Lineage::head(self.session(), branch).ok()?);
+        let mut listings =
+            point.rows(&PATHS, &()).take_while(|_| self.problems.len() < MOST_PROBLEMS);
+        let (dir, name) = listings.find_map(|row| row.ok().filter(|(_, listed)| *listed == id))?.0;
+        Some(PathCache::new(&point).node(dir).ok()??.path.child(&name))
+    }
+
+    fn owner_of(&self, shelf: Shelf, mut key: &[u8]) -> Option<Problem> {
+        let branch = BranchId::read(&mut key)?;
+        if shelf == PATHS.current {
+            return Some(self.about_place(branch, &Key::read(&mut key)?));
+        }
+        let id = FileId::read(&mut key).filter(|_| BY_ID.contains(&shelf))?;
+        Some(self.about(branch, id, None))
+    }
+}
+
+/// The vault's state, or where that is damaged, one that is safe to go on from.
+pub(super) fn state_or_rebuilt(session: &Session) -> Result<State> {
+    match session.state() {
+        Err(error) if error.is_damage() => {}
+        state => return state,
+    }
+    let last = session.range(&COMMITS, Scan::all().backward()).find_map(Result::ok);
+    let (seq, last) =
+        last.ok_or_else(|| Error::damaged("neither its state nor any commit can be read"))?;
+    let (mut last_file, mut last_branch) = (FileId::ROOT, BranchId::MAIN);
+    for shelf in [FILES.current, FILES.past] {
+        for stored in session.cursor(shelf, Scan::all()) {
+            last_file = last_file.max(
+                <(BranchId, FileId)>::read(&mut &stored?.0[..]).map_or(last_file, |key| key.1),
+            );
+        }
+    }
+    for stored in session.cursor(BRANCHES.shelf, Scan::all()) {
+        last_branch = BranchId::from_bytes(&stored?.0).unwrap_or(last_branch);
+    }
+    Ok(State {
+        // A new id makes the index and the stat cache, which relied on the counters, start again.
+        vault_id: GlobalId::random()?,
+        last_commit: CommitRef { seq, global_id: last.global_id },
+        last_time: last.time.max(Time::now()),
+        next_file: last_file.next(),
+        next_branch: BranchId(last_branch.0.saturating_add(1)),
+        rows: Vec::new(),
+        stored_bytes: 0,
+        dictionary: None,
+        missing_objects: 0,
+        prunes: 1,
+        collections: 0,
+        repairs: 0,
+    })
+}

@@ -1,0 +1,185 @@
+//! Building a migration's new store, and verifying it.
+
+use std::sync::Arc;
+
+use vfs_backends::{Batch, Row, Scan};
+
+use super::MigrateReport;
+use super::gc::adopt_abandoned;
+use crate::base::host;
+use crate::base::model::{BranchId, ContentHash, Hasher};
+use crate::base::parallel::fan_in;
+use crate::base::progress::{Meter, Observer, Phase};
+use crate::open::{Config, Connection, Draft, Home, Store, format_row};
+use crate::read::query::IndexReport;
+use crate::read::view::View;
+use crate::storage::content::Objects;
+use crate::storage::rows::schema::{CONTENTS, FORMAT};
+use crate::storage::rows::{Codec, Key, Session, Shelf, row};
+use crate::{Error, Result};
+
+const BATCH_BYTES: u64 = 16 << 20;
+
+pub(super) struct Migration<'a> {
+    pub connection: &'a Connection,
+    pub observer: &'a Observer,
+    pub source: Session,
+    pub home: &'a Home,
+    pub config: Config,
+}
+
+/// A collection's row count, and a hash of its rows that does not depend on the codec.
+type Summary = (u64, ContentHash);
+
+impl Migration<'_> {
+    pub(super) fn build_and_switch(
+        &self,
+        index: bool,
+        switch: impl FnOnce(&Config) -> Result<()>,
+    ) -> Result<MigrateReport> {
+        let draft = Store::draft(&self.config, &self.connection.patience)?;
+        let built = self.build(draft.as_ref(), index).and_then(|report| {
+            // First, since a draft that nobody is working on may be cleared away.
+            draft.map(Draft::publish).transpose()?;
+            switch(&self.config).map(|()| report)
+        });
+        built.inspect_err(|error| {
+            if !matches!(error, Error::OutcomeUnknown(_)) {
+                // The first error is the one to report, and a rerun clears what this leaves.
+                let _ = host::remove_tree(&self.home.store_dir(self.config.store));
+            }
+        })
+    }
+
+    fn build(&self, draft: Option<&Draft>, index: bool) -> Result<MigrateReport> {
+        let state = self.source.state()?;
+        let (rows, needed) = (
+            state.rows.iter().fold(0, |sum: u64, rows| sum.saturating_add(*rows)),
+            state.stored_bytes,
+        );
+        if let Some(available) = self.free_space().filter(|&free| free < needed) {
+            return Err(Error::NeedsSpace {
+                needed: needed.saturating_add(rows.saturating_mul(100)),
+                available,
+            });
+        }
+        let patience = &self.connection.patience;
+        let open = || Store::open_new(draft, self.home, self.config.clone(), patience);
+
+        let (store, meter) = (open()?, self.observer.start(Phase::Copying, Some(rows), None));
+        let mut summaries = Vec::new();
+        for shelf in Shelf::all() {
+            let summary = self.copy(shelf, &store, &meter)?;
+            let expected = state.rows.get(shelf.number()).copied().unwrap_or_default();
+            if summary.0 != expected {
+                return Err(Error::damaged(format!(
+                    "`{}` has {} rows, not {expected}",
+                    shelf.name(),
+                    summary.0
+                )));
+            }
+            summaries.push(summary);
+        }
+        drop(store);
+
+        let copy = Arc::new(Connection::to(open()?, patience.clone()));
+        let (store, session) = copy.read()?;
+        let meter = self.observer.start(Phase::Verifying, Some(rows), None);
+        for (shelf, expected) in Shelf::all().zip(summaries) {
+            if verify(shelf, &store.objects(&session), &meter)? != expected {
+                return Err(Error::Engine(
+                    format!("the copy of `{}` differs from its source", shelf.name()).into(),
+                ));
+            }
+        }
+        drop(session);
+
+        // The pins of the old store mean nothing in this one.
+        let (_, mut writer) = copy.write()?;
+        let objects = store.objects(&writer.session);
+        adopt_abandoned(&store, &mut writer, &objects)?;
+        store.commit(writer)?;
+        let view = View::of_head(&copy, BranchId::MAIN_NAME, self.observer)?;
+        let index = if index { view.update_index()? } else { IndexReport::default() };
+        Ok(MigrateReport { rows, disk_bytes: store.backend.size_on_disk()?, index, left: None })
+    }
+
+    /// The room for the new store, where that is known.
+    fn free_space(&self) -> Option<u64> {
+        host::free_space(&self.home.dir).filter(|_| self.config.url.is_none())
+    }
+
+    fn copy(&self, shelf: Shelf, to: &Store, meter: &Meter) -> Result<Summary> {
+        let (from_codec, to_codec) = (self.source.codec, self.config.codec);
+        let (mut batch, mut digest) = (Batch::new(), Digest::default());
+        // Some engines want many times a batch's size free, so a small disk gets small batches.
+        let free = self.free_space().unwrap_or(u64::MAX);
+        let limit = BATCH_BYTES.min(free / 256);
+        let commit = |batch| Ok::<_, Error>(to.backend.write()?.commit(batch)?);
+        for stored in self.source.cursor(shelf, Scan::all()) {
+            let (key, value) = stored?;
+            let body = match row::unseal(shelf, &key, value)? {
+                _ if shelf == FORMAT => format_row(to_codec),
+                body => body,
+            };
+            digest.add(shelf, &key, &body, from_codec)?;
+            meter.advance(1, body.len() as u64)?;
+            let body = shelf.transcode(&key, body, (from_codec, to_codec))?;
+            batch.put(shelf.collection(), &key, &row::seal(shelf, &key, body));
+            if batch.bytes() as u64 >= limit {
+                commit(std::mem::take(&mut batch))?;
+            }
+        }
+        if !batch.is_empty() {
+            commit(batch)?;
+        }
+        Ok(digest.finish())
+    }
+}
+
+/// Reads a collection of the copy, and every object in it against its hash.
+fn verify(shelf: Shelf, objects: &Objects, meter: &Meter) -> Result<Summary> {
+    let mut digest = Digest::default();
+    let stored: Box<dyn Iterator<Item = Result<Row>> + Send> = match shelf {
+        CONTENTS => Box::new(objects.stored(Some(0))),
+        _ => Box::new(objects.session.cursor(shelf, Scan::all())),
+    };
+    let rows = stored.map(|stored| {
+        let (key, value) = stored?;
+        let body = row::unseal(shelf, &key, value)?;
+        digest.add(shelf, &key, &body, objects.session.codec)?;
+        meter.advance(1, body.len() as u64).map(|()| (key, body))
+    });
+    if shelf == CONTENTS {
+        let check = |row: Result<(Vec<u8>, Vec<u8>)>, _: &_| {
+            let (key, body) = row?;
+            objects.verify_alone(
+                &Key::from_bytes(&key).ok_or_else(|| row::unreadable(shelf, &key))?,
+                &body,
+            )
+        };
+        fan_in(rows, 1, check, |()| Ok(()))?;
+    } else {
+        { rows }.try_for_each(|row| row.map(drop))?;
+    }
+    Ok(digest.finish())
+}
+
+#[derive(Default)]
+struct Digest(u64, Hasher);
+
+impl Digest {
+    fn add(&mut self, shelf: Shelf, key: &[u8], body: &[u8], codec: Codec) -> Result<()> {
+        self.0 += 1;
+        self.1.field(key);
+        match codec {
+            Codec::Bincode => self.1.field(body),
+            _ => self.1.field(shelf.transcode(key, body.to_vec(), (codec, Codec::Bincode))?),
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Summary {
+        (self.0, self.1.finish())
+    }
+}

@@ -1,0 +1,320 @@
+//! Deleting the objects that nothing refers to, in short batches between other writers.
+
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
+use vfs_backends::Scan;
+
+use super::retrain::retrain;
+use crate::base::model::{ContentHash, Time};
+use crate::base::progress::{Observer, Phase};
+use crate::open::{Connection, Store};
+use crate::storage::content::{Ledger, Object, Objects, as_delta, as_plain};
+
+use crate::storage::rows::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE, LEASES, STAGED};
+use crate::storage::rows::{Key, Writer};
+use crate::{Error, Result};
+
+/// The most objects, and bytes of them, that one batch deletes or rewrites.
+const BATCH: (u64, u64) = (8192, 64 << 20);
+
+/// How to collect garbage.
+#[derive(Debug, Default, Clone)]
+pub struct GcOptions {
+    pub(crate) dry_run: bool,
+    retrain: bool,
+    #[cfg(feature = "workspaces")]
+    pub(crate) discard_uncommitted: bool,
+}
+
+impl GcOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Only reports what would be freed, and holds up no writer.
+    #[must_use]
+    pub fn dry_run(mut self, dry_run: bool) -> Self {
+        self.dry_run = dry_run;
+        self
+    }
+
+    /// Also replaces the compression dictionary, which may hold fragments of text that is gone, with
+    /// one trained on what is left. That rewrites every small chunk.
+    #[must_use]
+    pub fn retrain(mut self, retrain: bool) -> Self {
+        self.retrain = retrain;
+        self
+    }
+
+    /// Lets [`Vault::gc_workspaces`](crate::Vault::gc_workspaces) delete a removed workspace at once,
+    /// even if it has uncommitted files.
+    #[cfg(feature = "workspaces")]
+    #[must_use]
+    pub fn discard_uncommitted(mut self, discard: bool) -> Self {
+        self.discard_uncommitted = discard;
+        self
+    }
+}
+
+/// What a `gc` freed. The engine reuses that space; `compact` gives it back to the file system.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GcReport {
+    /// The objects deleted.
+    pub objects: u64,
+    /// Their length as stored, less what rewriting added.
+    pub bytes: u64,
+    /// The chunks rewritten, so that their base or dictionary could go.
+    pub rewritten: u64,
+    /// The expired leases that were cleared.
+    pub leases: u64,
+}
+
+pub(crate) fn gc(
+    connection: &Connection,
+    observer: &Observer,
+    options: &GcOptions,
+) -> Result<GcReport> {
+    let mut report = GcReport::default();
+    let mut balance = collect(connection, observer, options.dry_run, &mut report)?;
+    if options.retrain && !options.dry_run {
+        balance += retrain(connection, observer, &mut report)?;
+        balance += collect(connection, observer, false, &mut report)?;
+    }
+    report.bytes = balance.max(0) as u64;
+    report.leases = clear_leases(connection, options.dry_run)?;
+    Ok(report)
+}
+
+fn begin(connection: &Connection, dry_run: bool) -> Result<(Arc<Store>, Writer)> {
+    if dry_run { connection.rehearse() } else { connection.write() }
+}
+
+fn clear_leases(connection: &Connection, dry_run: bool) -> Result<u64> {
+    if connection.read()?.1.rows(&LEASES, &()).next().is_none() {
+        return Ok(0);
+    }
+    let ((store, mut writer), now, mut cleared) = (begin(connection, dry_run)?, Time::now(), 0);
+    for row in writer.session.rows(&LEASES, &()) {
+        let (key, lease) = row?;
+        if lease.expires <= now {
+            writer.delete(&LEASES, &key)?;
+            // A remote's lease is counted where it is kept.
+            cleared += u64::from(lease.remote.is_none());
+        }
+    }
+    if !dry_run && writer.has_changes() {
+        store.commit(writer)?;
+    }
+    Ok(cleared)
+}
+
+/// Returns by how much the stored bytes fell.
+fn collect(
+    connection: &Connection,
+    observer: &Observer,
+    dry_run: bool,
+    report: &mut GcReport,
+) -> Result<i64> {
+    let meter = observer.start(Phase::Collecting, None, None);
+    let (mut sweep, mut pinned, mut freed) = (Sweep::default(), Pinned::default(), 0);
+    let mut limit = if dry_run { (u64::MAX, u64::MAX) } else { BATCH };
+    while !sweep.is_done {
+        let (store, mut writer) = begin(connection, dry_run)?;
+        let (objects, before) = (store.objects(&writer.session), writer.state.stored_bytes);
+        let mut next = sweep.clone();
+        next.candidates.extend(adopt_abandoned(&store, &mut writer, &objects)?);
+        pinned.refresh(&objects)?;
+        let mut batch =
+            Batch { writer, objects, pinned: &pinned.hashes, done: GcReport::default() };
+        next.advance(&mut batch, limit)?;
+        let Batch { mut writer, done, .. } = batch;
+        let fell = before as i64 - writer.state.stored_bytes as i64;
+        if !dry_run && writer.has_changes() {
+            writer.state.collections += 1;
+            match store.commit(writer) {
+                Err(Error::DiskFull) if limit.0 > 1 => {
+                    limit = (limit.0 / 8 + u64::from(limit.0 < 8), limit.1 / 8 + 1);
+                    continue;
+                }
+                committed => committed?,
+            }
+        }
+        (sweep, freed) = (next, freed + fell);
+        report.objects += done.objects;
+        report.rewritten += done.rewritten;
+        meter.advance(done.objects, done.bytes)?;
+    }
+    Ok(freed)
+}
+
+/// Turns what dead writers staged into garbage, and returns it.
+pub(super) fn adopt_abandoned(
+    store: &Store,
+    writer: &mut Writer,
+    objects: &Objects,
+) -> Result<Vec<ContentHash>> {
+    let rows: Vec<_> = objects.session.rows(&STAGED, &()).collect::<Result<_>>()?;
+    let live = if rows.is_empty() { Vec::new() } else { store.backend.live_pins()? };
+    let mut abandoned = Vec::new();
+    for (key, hashes) in
+        rows.into_iter().filter(|((pin, _), _)| !live.iter().any(|live| live.0 == *pin))
+    {
+        writer.delete(&STAGED, &key)?;
+        let stored = objects.contains(&hashes)?;
+        abandoned.extend(
+            hashes.into_iter().zip(stored).filter_map(|(hash, stored)| stored.then_some(hash)),
+        );
+    }
+    let mut ledger = Ledger::default();
+    ledger.adopt(abandoned.iter().copied());
+    ledger.settle(writer, objects).map(|()| abandoned)
+}
+
+/// What live writers have staged or reused, and all that it needs.
+#[derive(Default)]
+struct Pinned {
+    rows: HashSet<(u64, u32)>,
+    hashes: HashSet<ContentHash>,
+}
+
+impl Pinned {
+    fn refresh(&mut self, objects: &Objects) -> Result<()> {
+        for row in objects.session.rows(&STAGED, &()) {
+            let (key, mut unvisited) = row?;
+            // A scan still shows the rows that this batch has deleted.
+            if objects.session.get(&STAGED, &key)?.is_none() || !self.rows.insert(key) {
+                continue;
+            }
+            while let Some(hash) = unvisited.pop() {
+                // A held object keeps what it needs alive by itself.
+                if self.hashes.insert(hash) && objects.session.get(&CONTENTS_META, &hash)?.is_none()
+                {
+                    unvisited.extend(objects.needs(&hash)?.into_iter().map(|need| need.hash()));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// First deletes what nothing needs, which frees most bases of their deltas. Then rewrites the live
+/// deltas of the bases that are left.
+#[derive(Default, Clone)]
+struct Sweep {
+    rewrites: bool,
+    /// The last row of `garbage` taken.
+    position: Option<ContentHash>,
+    /// To look at before the next row.
+    candidates: Vec<ContentHash>,
+    /// Bases, to come back to.
+    postponed: BTreeSet<ContentHash>,
+    is_done: bool,
+}
+
+impl Sweep {
+    fn advance(&mut self, batch: &mut Batch<'_>, (objects, bytes): (u64, u64)) -> Result<()> {
+        let session = batch.objects.session.clone();
+        let mut rest = Scan::all();
+        self.position.inspect(|hash| rest.advance_past(&hash.0));
+        let mut rows = session.range(&GARBAGE, rest);
+        while batch.done.objects + batch.done.rewritten < objects && batch.done.bytes < bytes {
+            if let Some(hash) = self.candidates.pop() {
+                if batch.collect(&hash, self.rewrites, &mut self.candidates)? == Verdict::IsBase {
+                    self.postponed.insert(hash);
+                }
+            } else if let Some((hash, ())) = rows.next().transpose()? {
+                self.position = Some(hash);
+                self.candidates.push(hash);
+            } else if !self.rewrites {
+                self.rewrites = true;
+                self.candidates.extend(std::mem::take(&mut self.postponed));
+            } else {
+                self.is_done = true;
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[derive(PartialEq, Eq)]
+enum Verdict {
+    Settled,
+    /// Only deltas need it.
+    IsBase,
+}
+
+struct Batch<'a> {
+    writer: Writer,
+    objects: Objects,
+    pinned: &'a HashSet<ContentHash>,
+    done: GcReport,
+}
+
+impl Batch<'_> {
+    /// Deletes an object if it is garbage, and adds what it needed to `next`.
+    fn collect(
+        &mut self,
+        hash: &ContentHash,
+        rewrites: bool,
+        next: &mut Vec<ContentHash>,
+    ) -> Result<Verdict> {
+        let record = self.objects.session.get(&CONTENTS_META, hash)?;
+        let Some(record) = record.filter(|record| record.refs == 0 && !self.pinned.contains(hash))
+        else {
+            return Ok(Verdict::Settled);
+        };
+        if record.as_base > 0 && !(rewrites && self.free_deltas_of(hash, next)?) {
+            return Ok(Verdict::IsBase);
+        }
+        let state = &mut self.writer.state;
+        state.dictionary.take_if(|dictionary| dictionary == hash);
+        if record.missing {
+            state.missing_objects = state.missing_objects.saturating_sub(1);
+        } else {
+            let body = self.objects.body(hash)?;
+            state.stored_bytes = state.stored_bytes.saturating_sub(body.len() as u64);
+            self.writer.set_body(CONTENTS, hash.to_bytes(), None, true);
+            for need in Object::parse(hash, &body)?.needs() {
+                Ledger::release(&mut self.writer, hash, need)?;
+                next.push(need.hash());
+            }
+            (self.done.objects, self.done.bytes) =
+                (self.done.objects + 1, self.done.bytes + body.len() as u64);
+        }
+        self.writer.delete(&CONTENTS_META, hash)?;
+        self.writer.delete(&GARBAGE, hash).map(|_| Verdict::Settled)
+    }
+
+    /// Rewrites the deltas on `base`: the first in full, and the others against the first. Returns
+    /// whether none is left.
+    fn free_deltas_of(&mut self, base: &ContentHash, next: &mut Vec<ContentHash>) -> Result<bool> {
+        let session = self.objects.session.clone();
+        let dictionary = self.objects.current_dictionary(self.writer.state.dictionary);
+        let mut first: Option<(ContentHash, Vec<u8>)> = None;
+        for row in session.rows(&DELTAS, base) {
+            let (key @ (_, delta), ()) = row?;
+            // One that is garbage itself is not worth rewriting.
+            if session.get(&DELTAS, &key)?.is_some() {
+                // Reading it first also proves that its chain ends.
+                self.objects.chunk(&delta)?;
+                self.collect(&delta, true, next)?;
+            }
+            if session.get(&DELTAS, &key)?.is_none() {
+                continue;
+            }
+            let chunk = self.objects.chunk(&delta)?;
+            let plain = as_plain(&chunk, dictionary.as_deref());
+            let shorter = first
+                .as_ref()
+                .and_then(|(hash, bytes)| as_delta(&chunk, (*hash, 0, bytes), plain.len()));
+            Ledger::rewrite(&mut self.writer, &self.objects, &delta, shorter.unwrap_or(plain))?;
+            self.done.rewritten += 1;
+            first.get_or_insert((delta, chunk));
+        }
+        Ok(session.require(&CONTENTS_META, base)?.as_base == 0)
+    }
+}

@@ -1,0 +1,191 @@
+//! Copying a vault to a new store, and switching to it.
+//!
+//! The source is only read. The copy is closed, opened again and verified, and then one rename of
+//! `config.toml` makes it the vault. A store that the config does not name is a leftover, unless
+//! it is on a server: other machines may be using that one, so it is never removed or rewritten.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use vfs_backends::Engine;
+
+use super::copy::Migration;
+use crate::base::host;
+use crate::base::model::BranchId;
+use crate::base::progress::Observer;
+use crate::open::{Config, Connection, GivenUrl, Home, Store};
+use crate::read::query::IndexReport;
+use crate::read::view::View;
+use crate::storage::rows::Codec;
+use crate::{Error, Result};
+
+/// Where to migrate to. Whatever is not given stays as it is.
+#[derive(Debug, Default, Clone)]
+pub struct MigrateOptions {
+    backend: Option<String>,
+    url: Option<GivenUrl>,
+    codec: Option<Codec>,
+    index: Option<String>,
+    into: Option<PathBuf>,
+}
+
+impl MigrateOptions {
+    /// A fresh copy on the same engine.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The storage engine: one of [`backend_names`](crate::backend_names).
+    #[must_use]
+    pub fn backend(mut self, name: impl Into<String>) -> Self {
+        self.backend = Some(name.into());
+        self
+    }
+
+    /// A place in PostgreSQL that holds no vault yet, as for [`VaultOptions::url`].
+    ///
+    /// [`VaultOptions::url`]: crate::VaultOptions::url
+    #[must_use]
+    pub fn url(mut self, url: impl Into<String>) -> Self {
+        self.url = Some(GivenUrl(url.into()));
+        self
+    }
+
+    /// The encoding of records.
+    #[must_use]
+    pub fn codec(mut self, codec: Codec) -> Self {
+        self.codec = Some(codec);
+        self
+    }
+
+    /// The search index: one of [`index_names`](crate::index_names).
+    #[must_use]
+    pub fn index(mut self, name: impl Into<String>) -> Self {
+        self.index = Some(name.into());
+        self
+    }
+
+    /// Makes a new vault in `dir` and leaves this one as it is, without holding up its writers.
+    /// That is how to back up a vault in use. The copy of a shared vault is on the default engine,
+    /// unless another is given.
+    #[must_use]
+    pub fn into_dir(mut self, dir: impl Into<PathBuf>) -> Self {
+        self.into = Some(dir.into());
+        self
+    }
+}
+
+/// What a migration copied and verified.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MigrateReport {
+    /// The rows. A shared vault that stays where it is has none copied.
+    pub rows: u64,
+    /// The size of the new store.
+    pub disk_bytes: u64,
+    /// What was indexed for it.
+    pub index: IndexReport,
+    /// The URL of the shared vault that this directory has left. That vault is as it was.
+    pub left: Option<String>,
+}
+
+pub(crate) fn migrate(
+    connection: &Arc<Connection>,
+    observer: &Observer,
+    options: &MigrateOptions,
+) -> Result<MigrateReport> {
+    options.url.iter().for_each(|url| connection.patience.logins.add(url));
+    let Some(dir) = &options.into else {
+        let report = in_place(connection, observer, options, true)?;
+        if report.rows > 0 {
+            return Ok(report);
+        }
+        let index = View::of_head(connection, BranchId::MAIN_NAME, observer)?.update_index()?;
+        return Ok(MigrateReport { index, ..report });
+    };
+    let (source, session) = connection.read()?;
+    let mut config = options.applied_to(&source.config)?;
+    config.store = 1;
+    let home = Home::new(dir)?;
+    if source.home.as_ref().is_some_and(|source| home.dir.starts_with(&source.dir)) {
+        return Err(Error::InvalidInput(format!("{}: that is inside the vault", dir.display())));
+    }
+    let (existed, _lock) = (home.dir.exists(), home.claim()?);
+    let migration = Migration { connection, observer, source: session, home: &home, config };
+    let report = migration.build_and_switch(true, |config| home.write_config(config));
+    if report.as_ref().is_err_and(|error| !matches!(error, Error::OutcomeUnknown(_))) {
+        host::remove_tree(&if existed { home.index_dir() } else { home.dir.clone() })?;
+    }
+    home.finish_creation();
+    report
+}
+
+pub(super) fn in_place(
+    connection: &Connection,
+    observer: &Observer,
+    options: &MigrateOptions,
+    index: bool,
+) -> Result<MigrateReport> {
+    // Held until the switch is made, so that no commit can be left behind in the old store.
+    let (old, lock) = connection.write()?;
+    let home = old.home("migrate in place")?.clone();
+    let stores = old.keep_lock().and_then(|()| home.lock_stores())?;
+    let mut config = options.applied_to(&old.config)?;
+    if config.url.is_some() && config.url == old.config.url {
+        return stay(&old, &config);
+    }
+    config.store = old.config.store.saturating_add(1);
+    home.remove_stores_except(Some(old.config.store))?;
+    let migration =
+        Migration { connection, observer, source: lock.session.clone(), home: &home, config };
+    let report = migration.build_and_switch(index, |config| old.replace_config(config))?;
+
+    let (old_dir, old_index) = (home.store_dir(old.config.store), old.config.index.clone());
+    let left = old.config.url.clone();
+    drop((migration, stores));
+    if left.is_some() {
+        // A writer from this directory that has lost its connection would take the lock again and
+        // go on in the old store, if it found that nobody had committed.
+        let _ = lock.commit();
+    } else {
+        drop(lock);
+    }
+    drop(old);
+    // The vault has moved. What cannot be removed now, the next migration or compaction removes.
+    if connection.store().is_ok_and(|new| new.config.index != old_index) {
+        let _ = host::remove_tree(&home.index_dir().join(old_index));
+    }
+    let _ = host::remove_tree(&old_dir);
+    Ok(MigrateReport { left, ..report })
+}
+
+/// Changes what is this machine's own about a shared vault, and copies nothing.
+fn stay(store: &Store, config: &Config) -> Result<MigrateReport> {
+    if config.codec != store.config.codec {
+        let problem = "other machines may be using this store, so its codec cannot change";
+        return Err(Error::Unsupported(format!("{problem}: give a URL with a new schema")));
+    }
+    if config.index != store.config.index {
+        store.replace_config(config)?;
+        store.discard_index()?;
+    }
+    Ok(MigrateReport { disk_bytes: store.backend.size_on_disk()?, ..MigrateReport::default() })
+}
+
+impl MigrateOptions {
+    fn applied_to(&self, old: &Config) -> Result<Config> {
+        let mut config = old.clone();
+        let is_same_backend = self.backend.as_ref().is_none_or(|name| *name == old.backend);
+        match (&self.url, &old.url) {
+            (None, Some(_)) if is_same_backend && self.into.is_none() => {}
+            // An engine of the caller's own may have any name.
+            (None, None) if Engine::named(&old.backend).is_some() => {
+                config.place(self.backend.as_deref().or(Some(&old.backend)), None)?;
+            }
+            (url, _) => config.place(self.backend.as_deref(), url.as_ref())?,
+        }
+        config.codec = self.codec.unwrap_or(config.codec);
+        config.index = self.index.clone().unwrap_or(config.index);
+        config.index_engine().map(drop).map(|()| config)
+    }
+}

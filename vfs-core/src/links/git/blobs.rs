@@ -1,0 +1,168 @@
+//! Blobs into the content store and back, on every core.
+
+use std::io::{BufRead, Cursor, Read};
+use std::path::PathBuf;
+
+use gix::bstr::ByteSlice;
+use gix::objs::{Kind as ObjectKind, Write};
+
+use super::repository::Shared;
+use super::stream::ObjectDirs;
+use crate::Result;
+use crate::base::model::Content;
+use crate::base::parallel::{fan_in, runs};
+use crate::base::progress::Phase;
+use crate::read::view::{FileReader, Node, View};
+use crate::storage::content::MAX_CHUNK;
+use crate::write::intake::{Intake, Reading};
+
+const RUN: (usize, u64) = (256, 4 << 20);
+/// A blob up to this size is read in one piece, which lets `gix` cache the bases of its deltas.
+const MAX_UNSTREAMED: u64 = 4 << 20;
+
+/// A blob to take in.
+pub(super) struct Wanted {
+    pub id: gix::ObjectId,
+    pub size: u64,
+    /// The content that it replaces.
+    pub previous: Option<Content>,
+}
+
+/// A repository's blobs, on their way into a vault.
+pub(super) struct Source<'a> {
+    pub shared: &'a Shared,
+    /// Where large temporary files go: the vault's directory, since `/tmp` may be memory.
+    pub spool_dir: PathBuf,
+}
+
+impl Reading for Source<'_> {
+    type Item = Wanted;
+    type Outcome = Content;
+
+    fn size(&self, blob: &Wanted) -> u64 {
+        blob.size
+    }
+
+    fn start(&self, blob: &Wanted, _: usize) -> Option<Vec<u8>> {
+        Some(self.shared.git.to_thread_local().find_blob(blob.id).ok()?.take_data())
+    }
+
+    fn read(&self, run: &[Wanted], intake: &mut Intake<'_>) -> Result<Vec<Content>> {
+        let (git, failure) = (self.shared.git.to_thread_local(), self.shared.failure());
+        let read = |&Wanted { id, size, previous }: &Wanted| {
+            if size <= MAX_UNSTREAMED {
+                let blob = git.find_blob(id).map_err(&failure)?;
+                return Ok(intake.take(&blob.data[..], size, previous)??);
+            }
+            let store = git.objects.store_ref();
+            let mut dirs = store.alternate_db_paths().map_err(&failure)?;
+            dirs.insert(0, store.path().to_owned());
+            let id = store.replacements().find(|(old, _)| *old == id).map_or(id, |(_, new)| new);
+            let unreadable =
+                |cause| self.shared.problem(format!("its object {id} cannot be read: {cause}"));
+            let objects = ObjectDirs { dirs, hash: git.object_hash() };
+            let blob = objects.open(id, size, || tempfile::tempfile_in(&self.spool_dir));
+            intake.take(blob.map_err(unreadable)?, size, previous)?.map_err(unreadable)
+        };
+        run.iter().map(read).collect()
+    }
+}
+
+/// What a file's bytes are, before any conversion.
+pub(super) struct Raw {
+    /// The id of a blob with these very bytes.
+    pub id: gix::ObjectId,
+    pub has_crlf: bool,
+    pub has_nul: bool,
+    pub form: Form,
+}
+
+/// The output of two common filters can be told by its first bytes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Form {
+    LfsPointer,
+    BrokenLfsPointer,
+    GitCrypt,
+    Other,
+}
+
+/// Reads each of `files`, and writes nothing.
+pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<Raw>> {
+    for_each(shared, view, (files, Phase::Scanning), |git, file, bytes| {
+        let (size, mut hasher) = (file.record.size(), gix::hash::hasher(git.object_hash()));
+        hasher.update(&gix::objs::encode::loose_header(ObjectKind::Blob, size));
+        let form = match bytes.fill_buf()? {
+            start if start.starts_with(b"\0GITCRYPT\0") => Form::GitCrypt,
+            all if all.len() as u64 == size && super::lfs::target(all).is_some() => {
+                Form::LfsPointer
+            }
+            start if start.starts_with(super::lfs::FIRST_LINE) => Form::BrokenLfsPointer,
+            _ => Form::Other,
+        };
+        let (mut has_crlf, mut has_nul, mut follows_cr) = (false, false, false);
+        while let chunk @ [first, ..] = bytes.fill_buf()? {
+            hasher.update(chunk);
+            has_crlf = has_crlf || (follows_cr && *first == b'\n') || chunk.contains_str("\r\n");
+            has_nul = has_nul || chunk.contains(&0);
+            follows_cr = chunk.ends_with(b"\r");
+            let len = chunk.len();
+            bytes.consume(len);
+        }
+        Ok(Raw { id: hasher.try_finalize().map_err(shared.failure())?, has_crlf, has_nul, form })
+    })
+}
+
+/// Stores each of `files` as a blob, unconverted.
+pub(super) fn write(shared: &Shared, view: &View, files: &[&Node]) -> Result<()> {
+    let written = for_each(shared, view, (files, Phase::Exporting), |git, file, mut bytes| {
+        let bytes: &mut dyn Read = &mut bytes;
+        let id = git.objects.write_stream(ObjectKind::Blob, file.record.size(), bytes);
+        id.map_err(shared.failure())
+    });
+    written.map(drop)
+}
+
+pub(super) fn open(view: &View, file: &Node) -> Result<FileReader> {
+    Ok(FileReader::new(view.objects().reader(view.content_of(file)?), file.path.clone()))
+}
+
+/// What `work` makes of each file's bytes, in order.
+fn for_each<T: Send>(
+    shared: &Shared,
+    view: &View,
+    (files, phase): (&[&Node], Phase),
+    work: impl Fn(&gix::Repository, &Node, &mut dyn BufRead) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let size = |file: &&Node| file.record.size();
+    let total = files.iter().map(size).fold(0, u64::saturating_add);
+    let meter = view.observer.start(phase, Some(files.len() as u64), Some(total));
+    let mut finished = Vec::new();
+    fan_in(
+        runs(files, RUN, size).into_iter().enumerate(),
+        64,
+        |(number, run), outbox| {
+            let git = shared.git.to_thread_local();
+            let is_small = |file: &&&Node| size(file) <= MAX_CHUNK as u64;
+            let small = run.iter().filter(is_small).map(|file| view.content_of(file));
+            let small = small.collect::<Result<Vec<_>>>()?;
+            let mut fetched = view.objects().read_small(&small)?.into_iter();
+            let outcomes = run.iter().map(|file| {
+                let outcome = match is_small(&file).then(|| fetched.next()).flatten() {
+                    Some(bytes) => {
+                        let bytes = bytes.map_err(|error| error.at(&file.path))?;
+                        work(&git, file, &mut Cursor::new(bytes))?
+                    }
+                    None => work(&git, file, &mut open(view, file)?)?,
+                };
+                meter.advance(1, size(file)).map(|()| outcome)
+            });
+            outbox.send((number, outcomes.collect::<Result<Vec<_>>>()?))
+        },
+        |run| {
+            finished.push(run);
+            Ok(())
+        },
+    )?;
+    finished.sort_unstable_by_key(|(number, _)| *number);
+    Ok(finished.into_iter().flat_map(|(_, outcomes)| outcomes).collect())
+}

@@ -1,0 +1,24 @@
+//! Git LFS pointers. One names a file by its SHA-256 and its size, as a vault does, so the two can be
+//! compared without `git-lfs` and without the file.
+
+use super::repository::Repository;
+use crate::base::model::Content;
+
+pub(super) const FILTER: &str = "lfs";
+pub(super) const FIRST_LINE: &[u8] = b"version https://git-lfs.github.com/spec/v1\n";
+const MAX_POINTER_LEN: u64 = 1024;
+
+/// The content that `bytes` point to, if they are a pointer.
+pub(super) fn target(bytes: &[u8]) -> Option<Content> {
+    let rest = bytes.strip_prefix(FIRST_LINE)?;
+    let mut lines = str::from_utf8(rest).ok()?.lines().filter(|line| !line.starts_with("ext-"));
+    let hash = lines.next()?.strip_prefix("oid sha256:")?.parse().ok()?;
+    let size = lines.next()?.strip_prefix("size ")?.parse().ok()?;
+    lines.next().is_none().then_some(Content { hash, size })
+}
+
+/// The same for a blob, if the repository has it.
+pub(super) fn target_of_blob(repository: &Repository, id: gix::ObjectId) -> Option<Content> {
+    repository.git.find_header(id).ok().filter(|header| header.size() <= MAX_POINTER_LEN)?;
+    target(&repository.git.find_blob(id).ok()?.data)
+}

@@ -1,0 +1,87 @@
+//! Which git commits a branch was read from, and written as.
+
+use serde_bytes::ByteBuf;
+use vfs_backends::Scan;
+
+use super::repository::Repository;
+use crate::Result;
+use crate::base::model::Seq;
+use crate::read::view::View;
+use crate::storage::rows::schema::GIT_LINKS;
+use crate::storage::rows::{GitLinkRecord, Key};
+use crate::write::transaction::Transaction;
+
+/// A git commit, and the vault's commit that it corresponds to.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Link {
+    pub commit: gix::ObjectId,
+    pub seq: Seq,
+}
+
+/// The latest of a view's links whose commits one repository has. A branch has those that its
+/// parent had at the fork.
+#[derive(Debug, Default)]
+pub(super) struct Links {
+    pub import: Option<Link>,
+    /// Only if it came after the import.
+    pub promotion: Option<Link>,
+    /// Every import, from any repository, with the latest first.
+    pub imports: Vec<Link>,
+}
+
+impl Links {
+    pub(super) fn of(view: &View, repository: &Repository) -> Result<Self> {
+        let mut links = Self::default();
+        for layer in view.point.lineage.layers() {
+            let [start, end] =
+                [Seq::ORIGIN, layer.seq.next()].map(|seq| (layer.branch, seq).to_bytes());
+            for row in view.session().range(&GIT_LINKS, Scan::range(start, Some(end)).backward()) {
+                let ((_, seq), record) = row?;
+                let link = |bytes: Option<ByteBuf>| {
+                    Some(Link { commit: gix::ObjectId::try_from(&bytes?[..]).ok()?, seq })
+                };
+                let is_present = |Link { commit, .. }: &Link| {
+                    commit.kind() == repository.git.object_hash()
+                        && repository.git.has_object(commit)
+                };
+                let (imported, promoted) = (link(record.imported), link(record.promoted));
+                if links.import.is_none() {
+                    links.promotion = links.promotion.or_else(|| promoted.filter(is_present));
+                    links.import = imported.filter(is_present);
+                }
+                links.imports.extend(imported);
+            }
+        }
+        Ok(links)
+    }
+}
+
+/// Whether this branch, or one that it forked from, was promoted as `commit`.
+pub(super) fn is_known_promotion(view: &View, commit: gix::ObjectId) -> Result<bool> {
+    for layer in view.point.lineage.layers() {
+        for row in view.session().rows(&GIT_LINKS, &layer.branch) {
+            if row?.1.promoted.is_some_and(|id| id[..] == *commit.as_bytes()) {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}
+
+/// Makes the transaction's commit the import of `commit`, even if no file changes.
+pub(super) fn record_import(tx: &mut Transaction, commit: gix::ObjectId) -> Result<()> {
+    let key = (tx.branch, tx.writer.state.last_commit.seq.next());
+    tx.force();
+    let imported = Some(commit.as_slice().to_vec().into());
+    tx.writer.put(&GIT_LINKS, &key, &GitLinkRecord { imported, promoted: None })
+}
+
+/// No commit of the vault's: the branch has not changed.
+pub(super) fn record_promotion(view: &View, commit: gix::ObjectId) -> Result<()> {
+    let key = (view.branch, view.seq()?);
+    let (store, mut writer) = view.connection.write()?;
+    let record = writer.session.get(&GIT_LINKS, &key)?.unwrap_or_default();
+    let promoted = Some(commit.as_slice().to_vec().into());
+    writer.put(&GIT_LINKS, &key, &GitLinkRecord { promoted, ..record })?;
+    store.commit_growing(writer)
+}

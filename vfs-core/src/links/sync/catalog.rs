@@ -1,0 +1,158 @@
+//! Where each chunk and list is on a remote, and reading them.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use foldhash::HashMap;
+
+use super::git::{Oid, Reader};
+use super::wire::{self, Changes, Header, Index, MAX_BLOB_LEN, MAX_VALUE_LEN, Pack, bad};
+use crate::Result;
+use crate::base::model::{Content, ContentHash};
+use crate::storage::content::MAX_CHUNK;
+
+const CACHED_PACKS: usize = 32;
+/// As in a vault: no content that a `u64` can measure nests deeper.
+const MAX_LEVELS: usize = 16;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Slot {
+    pack: u32,
+    offset: u32,
+    len: u32,
+    pub is_list: bool,
+}
+
+type Cache = VecDeque<(u32, Arc<Vec<u8>>)>;
+
+pub(super) struct Catalog {
+    pub reader: Reader,
+    /// Each with the git commit that holds it.
+    packs: Vec<(Oid, ContentHash)>,
+    slots: HashMap<ContentHash, Slot>,
+    /// The most recently used first.
+    cache: Mutex<Cache>,
+}
+
+impl Catalog {
+    pub(super) fn new(reader: Reader) -> Self {
+        Self { reader, packs: Vec::new(), slots: HashMap::default(), cache: Mutex::default() }
+    }
+
+    /// Reads an index from a git commit, and takes its packs.
+    pub(super) fn read_index(&mut self, commit: &Oid, parts: &[ContentHash]) -> Result<Index> {
+        let mut bytes = Vec::new();
+        parts.iter().try_for_each(|hash| append(&mut bytes, &self.expand(commit, hash)?))?;
+        let mut index: Index = wire::decode(&bytes, "its index")?;
+        for Pack { hash, items } in std::mem::take(&mut index.packs) {
+            let (pack, mut offset) = (self.packs.len() as u32, 0);
+            for item in items {
+                if item.len as usize > MAX_CHUNK || offset as usize > MAX_BLOB_LEN {
+                    return Err(bad(format!("pack {hash} or something in it is too long")));
+                }
+                let slot = Slot { pack, offset, len: item.len, is_list: item.is_list };
+                self.slots.entry(item.key).or_insert(slot);
+                offset += item.len;
+            }
+            self.packs.push((commit.clone(), hash));
+        }
+        Ok(index)
+    }
+
+    pub(super) fn slot(&self, key: &ContentHash) -> Option<Slot> {
+        self.slots.get(key).copied()
+    }
+
+    /// A commit's changes, checked as far as they can be on their own.
+    pub(super) fn changes(&self, header: &Header) -> Result<Changes> {
+        let read = || {
+            let mut bytes = Vec::new();
+            for key in &header.changes {
+                let (chunk, _) = self.item(key)?;
+                if ContentHash::of(&chunk) != *key {
+                    return Err(bad(format!("chunk {key} does not have its hash")));
+                }
+                append(&mut bytes, &chunk)?;
+            }
+            let changes: Changes = wire::decode(&bytes, "what it changes")?;
+            changes.check().map(|()| changes)
+        };
+        read().map_err(wire::within(format_args!("commit {}", header.id)))
+    }
+
+    /// Hands `sink` a content's chunks in order. It checks their sizes, and `sink` their hash.
+    pub(super) fn stream(
+        &self,
+        content: Content,
+        sink: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.descend(content, MAX_LEVELS, sink)
+    }
+
+    fn descend(
+        &self,
+        content: Content,
+        levels: usize,
+        sink: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let wrong_size = || bad(format!("{} does not have {} bytes", content.hash, content.size));
+        let (bytes, is_list) = self.item(&content.hash)?;
+        if !is_list {
+            return if bytes.len() as u64 == content.size {
+                sink(&bytes)
+            } else {
+                Err(wrong_size())
+            };
+        }
+        let parts: Vec<Content> = wire::decode(&bytes, "a list of chunks")?;
+        if levels == 0 || parts.iter().any(|part| part.size == 0) {
+            return Err(bad(format!("the list {} is misshapen", content.hash)));
+        }
+        if parts.iter().try_fold(0, |sum: u64, part| sum.checked_add(part.size))
+            != Some(content.size)
+        {
+            return Err(wrong_size());
+        }
+        parts.into_iter().try_for_each(|part| self.descend(part, levels - 1, sink))
+    }
+
+    /// An item's bytes, and whether it is a list.
+    fn item(&self, key: &ContentHash) -> Result<(Vec<u8>, bool)> {
+        let slot = self.slot(key).ok_or_else(|| bad(format!("no pack holds {key}")))?;
+        let (pack, start) = (self.pack(slot.pack)?, slot.offset as usize);
+        let bytes = pack.get(start..start + slot.len as usize);
+        let bytes = bytes.ok_or_else(|| bad(format!("the pack that holds {key} is too short")))?;
+        Ok((bytes.to_vec(), slot.is_list))
+    }
+
+    fn pack(&self, number: u32) -> Result<Arc<Vec<u8>>> {
+        let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        {
+            let mut cache = cache();
+            let position = cache.iter().position(|cached| cached.0 == number);
+            if let Some(cached) = position.and_then(|position| cache.remove(position)) {
+                cache.push_front(cached.clone());
+                return Ok(cached.1);
+            }
+        }
+        let (commit, hash) = &self.packs[number as usize];
+        let (bytes, mut cache) = (Arc::new(self.expand(commit, hash)?), cache());
+        cache.push_front((number, bytes.clone()));
+        cache.truncate(CACHED_PACKS);
+        Ok(bytes)
+    }
+
+    fn expand(&self, commit: &Oid, hash: &ContentHash) -> Result<Vec<u8>> {
+        let blob = self.reader.read(commit, &wire::pack_path(hash));
+        blob.and_then(|blob| wire::expand(hash, &blob))
+            .map_err(wire::within(format_args!("git commit {commit}")))
+    }
+}
+
+fn append(whole: &mut Vec<u8>, part: &[u8]) -> Result<()> {
+    if whole.len() + part.len() > MAX_VALUE_LEN {
+        return Err(bad("it is past the limit of 1 GiB"));
+    }
+    whole.extend_from_slice(part);
+    Ok(())
+}

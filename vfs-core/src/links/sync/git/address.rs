@@ -1,0 +1,197 @@
+//! Where a remote is, with any credential kept apart.
+
+use std::path::Path;
+
+use super::failure::GitFailure;
+use crate::{Error, Result, TransportFailure};
+
+/// How the access tokens of well-known hosts start.
+const TOKEN_PREFIXES: [&str; 14] = [
+    "ghp_",
+    "gho_",
+    "ghu_",
+    "ghs_",
+    "ghr_",
+    "github_pat_",
+    "glpat-",
+    "gldt-",
+    "glptt-",
+    "glcbt-",
+    "hf_",
+    "ATBB",
+    "ATCTT",
+    "ATATT",
+];
+
+#[derive(Clone)]
+pub(in crate::links::sync) struct Address {
+    /// What git is given. It never starts with a dash.
+    pub(super) given: String,
+    /// What may be stored and printed.
+    pub shown: String,
+    /// `shown` without an HTTP user name, which chooses a credential and not a repository.
+    pub repository: String,
+    secrets: Vec<String>,
+}
+
+impl Address {
+    /// Reads a URL, `host:path` or a path, as git does.
+    pub(in crate::links::sync) fn parse(text: &str) -> Result<Self> {
+        let is_remote = text.split('/').next().is_some_and(|start| start.contains(':'));
+        if text.is_empty() {
+            return Err(Error::InvalidInput("the remote's address is empty".into()));
+        } else if !is_remote || Path::new(text).exists() {
+            return Self::of_path(text);
+        }
+        let address = Self::of_url(text);
+        if text.starts_with('-') || text.contains(char::is_control) {
+            return Err(address.failure("that is not the address of a git repository"));
+        }
+        Ok(address)
+    }
+
+    fn of_path(text: &str) -> Result<Self> {
+        let kind = TransportFailure::Other;
+        let failure = |detail| Error::Transport { remote: text.into(), detail, kind };
+        let path = std::fs::canonicalize(text).map_err(|cause| {
+            failure(format!("no remote has that name, and no repository is there: {cause}"))
+        })?;
+        let given = path.into_os_string().into_string();
+        let given = given.map_err(|_| failure("its whole path is not UTF-8".into()))?;
+        Ok(Self::without_secrets(&given))
+    }
+
+    fn without_secrets(text: &str) -> Self {
+        Self { given: text.into(), shown: text.into(), repository: text.into(), secrets: vec![] }
+    }
+
+    pub(in crate::links::sync) fn of_url(text: &str) -> Self {
+        let Some((scheme, rest)) = text.split_once("://").filter(|url| url.0 != "file") else {
+            return Self::without_secrets(text);
+        };
+        // An unescaped slash in a password must not make the rest of it pass for a path.
+        let (authority, _) = rest.split_once('/').unwrap_or((rest, ""));
+        let is_port = |text: &str| text.ends_with(']') || text.parse::<u16>().is_ok();
+        let is_cut = !authority.contains('@')
+            && authority.rsplit_once(':').is_some_and(|(_, port)| !is_port(port));
+        let (login, place) = match if is_cut { rest } else { authority }.rfind('@') {
+            Some(at) => (&rest[..at], &rest[at + 1..]),
+            None => ("", rest),
+        };
+        let (place, query) = place.split_once('?').unwrap_or((place, ""));
+        let (user, password) = login.split_once(':').unwrap_or((login, ""));
+        let (named, nameless) =
+            (format!("{scheme}://{user}@{place}"), format!("{scheme}://{place}"));
+        let (shown, repository, secrets) = if scheme.contains("ssh") && !user.is_empty() {
+            (named.clone(), named, vec![password, query])
+        } else if login == user && is_user_name(user) {
+            (named, nameless, vec![query])
+        } else {
+            // Beside a password the name may be the secret half, as in `TOKEN:x-oauth-basic`.
+            (nameless.clone(), nameless, vec![login, password, user, query])
+        };
+        let secrets = secrets.into_iter().filter(|text| !text.is_empty()).map(Into::into).collect();
+        Self { given: text.into(), shown, repository, secrets }
+    }
+
+    /// Its last part, without `.git`.
+    pub(in crate::links::sync) fn stem(&self) -> &str {
+        let bare = self.shown.trim_end_matches('/').trim_end_matches(".git");
+        bare.trim_end_matches('/').rsplit(['/', ':']).next().unwrap_or_default()
+    }
+
+    /// An error with this text, from which every credential is removed.
+    pub(in crate::links::sync) fn failure(&self, detail: &str) -> Error {
+        self.error(self.redact(detail), TransportFailure::Other)
+    }
+
+    /// Credentials are removed before the message is shortened, which could cut one in two.
+    pub(super) fn git_failure(&self, failure: &GitFailure) -> Error {
+        self.error(failure.summary(|text| self.redact(text)), failure.kind())
+    }
+
+    fn error(&self, detail: String, kind: TransportFailure) -> Error {
+        Error::Transport { remote: self.shown.clone(), detail, kind }
+    }
+
+    fn redact(&self, text: &str) -> String {
+        let hide = |part: &str| {
+            self.secrets.iter().fold(part.to_owned(), |text, secret| text.replace(secret, "***"))
+        };
+        text.split(&self.given).map(hide).collect::<Vec<_>>().join(&self.shown)
+    }
+}
+
+/// Whether what stands alone before the `@` of a URL is a name. Hosts take a token there too, and
+/// only its looks can tell: a known prefix, or a long run of characters that are not words.
+fn is_user_name(text: &str) -> bool {
+    const MAX_NAME_LEN: usize = 64;
+    let is_random = |run: &str| {
+        let class = |byte: &u8| (byte.is_ascii_digit(), byte.is_ascii_uppercase());
+        let stretches = run.as_bytes().chunk_by(|a, b| class(a) == class(b)).count();
+        let has_digit = run.contains(|letter: char| letter.is_ascii_digit());
+        run.len() >= 32 || (run.len() >= 16 && stretches >= if has_digit { 5 } else { 9 })
+    };
+    let decoded = text.replace("%40", "@");
+    let mut runs = decoded.split(|letter: char| !letter.is_ascii_alphanumeric());
+    let is_uuid = text.len() >= 32 && text.chars().all(|it| it.is_ascii_hexdigit() || it == '-');
+    (1..=MAX_NAME_LEN).contains(&text.len())
+        && !TOKEN_PREFIXES.iter().any(|prefix| text.starts_with(prefix) && text.len() >= 16)
+        && !is_uuid
+        && !runs.any(is_random)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_credential_is_shown() {
+        for (given, shown) in [
+            ("https://ann:hunter2@host.invalid/r.git", "https://host.invalid/r.git"),
+            ("https://hunter2:@host.invalid:8443/r", "https://host.invalid:8443/r"),
+            ("https://hunter2:x-oauth-basic@host.invalid/r", "https://host.invalid/r"),
+            ("https://glpat-hunter2-abc-def@host.invalid/r", "https://host.invalid/r"),
+            ("https://hunter2x9Kq04mZt7Lw@host.invalid/r", "https://host.invalid/r"),
+            ("https://ann@host.invalid/r?token=hunter2", "https://ann@host.invalid/r"),
+            ("https://ann:a@hunter2@host.invalid/r", "https://host.invalid/r"),
+            ("https://ann:x/hunter2@host.invalid/r", "https://host.invalid/r"),
+            ("https://host.invalid/r?token=hunter2", "https://host.invalid/r"),
+            ("https://host.invalid:80/a@b/r", "https://host.invalid:80/a@b/r"),
+            ("ssh://git:hunter2@host.invalid/r", "ssh://git@host.invalid/r"),
+            ("git@host.invalid:team/r.git", "git@host.invalid:team/r.git"),
+        ] {
+            let address = Address::parse(given).unwrap();
+            assert_eq!((address.shown.as_str(), address.stem()), (shown, "r"));
+            let error = address.failure(&format!("no `{given}`, {}", given.replace("://", " ")));
+            assert!(!error.to_string().contains("hunter2"), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_user_name_is_told_from_a_token() {
+        for name in [
+            "ann",
+            "AnnMarieFeatherstone",
+            "ann.featherstonehaugh1984%40example.org",
+            "x-access-token",
+            "deploy-at-123456789012",
+        ] {
+            let address = Address::parse(&format!("https://{name}@host.invalid/r")).unwrap();
+            assert_eq!(address.shown, address.given);
+            assert_eq!(address.repository, "https://host.invalid/r");
+        }
+        for token in
+            ["3f786850e387550fdab836ed7e6dc881de23001b", "1b4e28ba-2fa1-11d2-883f-0016d3cca427"]
+        {
+            assert!(!is_user_name(token), "{token}");
+        }
+    }
+
+    #[test]
+    fn no_address_can_pass_for_an_option() {
+        for text in ["", "--mirror", "-x:path", "--receive-pack=x", "host:a\nb"] {
+            assert!(Address::parse(text).is_err(), "{text}");
+        }
+    }
+}

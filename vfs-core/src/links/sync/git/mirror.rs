@@ -1,0 +1,254 @@
+//! The bare repository that a vault keeps for each remote, and fetching into it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::failure::GitFailure;
+use super::program::{Running, git};
+use super::route::{Route, Routes};
+use super::{Address, Oid};
+use crate::base::host;
+use crate::base::model::ContentHash;
+use crate::open::Store;
+use crate::{Error, Result};
+
+/// Written once `git init` is done. It holds the repository's object format.
+const READY: &str = "ready";
+const SHA1: &str = "sha1";
+const SHA256: &str = "sha256";
+
+/// What was fetched from one remote. It is only a cache, and one process uses a vault's at a time.
+pub(in crate::links::sync) struct Mirror {
+    pub address: Address,
+    pub(super) dir: PathBuf,
+    pub(super) routes: OnceLock<Routes>,
+    lock: File,
+    _scratch: Option<tempfile::TempDir>,
+}
+
+impl Mirror {
+    pub(in crate::links::sync) fn open(store: &Store, address: Address) -> Result<Self> {
+        let (all, scratch) = match &store.home {
+            Some(home) => (home.mirrors_dir(), None),
+            None => tempfile::tempdir().map(|dir| (dir.path().to_owned(), Some(dir)))?,
+        };
+        let lock = lock(&all, store.lock_timeout)?;
+        let dir = dir_of(&all, &address);
+        let mirror = Self { address, dir, routes: OnceLock::new(), lock, _scratch: scratch };
+        if mirror.object_format().is_none() || remove_stale_locks(&mirror.dir).is_err() {
+            mirror.reset()?;
+        }
+        Ok(mirror)
+    }
+
+    /// Removes the mirror of an address, and keeps other syncs out while the result lives.
+    pub(in crate::links::sync) fn discard(
+        store: &Store,
+        address: &Address,
+    ) -> Result<Option<File>> {
+        let Some(all) = store.home.as_ref().map(|home| home.mirrors_dir()) else { return Ok(None) };
+        let lock = lock(&all, store.lock_timeout)?;
+        remove(&dir_of(&all, address)).map(|()| Some(lock))
+    }
+
+    /// Drops all that was fetched.
+    pub(in crate::links::sync) fn reset(&self) -> Result<()> {
+        self.create(self.object_format().unwrap_or(SHA1))
+    }
+
+    fn object_format(&self) -> Option<&'static str> {
+        let written = fs::read(self.dir.join(READY)).ok()?;
+        [SHA1, SHA256].into_iter().find(|format| format.as_bytes() == written)
+    }
+
+    fn create(&self, format: &str) -> Result<()> {
+        remove(&self.dir)?;
+        let mut init = self.git();
+        init.args(["init", "--bare", "--quiet", "--template="]);
+        // Every git can read this format, and a vault may be used with more than one.
+        init.arg(format!("--object-format={format}")).env("GIT_DEFAULT_REF_FORMAT", "files");
+        self.run(&mut init)?;
+        let finish = || {
+            // `git init` syncs nothing.
+            for name in ["HEAD", "config"] {
+                File::open(self.dir.join(name))?.sync_all()?;
+            }
+            let mut ready = File::create(self.dir.join(READY))?;
+            ready.write_all(format.as_bytes()).and_then(|()| ready.sync_all())
+        };
+        finish().map_err(Error::own_file(&self.dir))
+    }
+
+    /// Starts again in git's other object format, if git has said that the remote has that.
+    pub(super) fn adapts_to(&self, failure: &GitFailure) -> Result<bool> {
+        if !failure.is_other_object_format() {
+            return Ok(false);
+        }
+        // Not from our own note: git takes a mirror that has lost its `config` for SHA-1.
+        let current = self.run(self.git().args(["rev-parse", "--show-object-format"]))?;
+        self.create(if current.trim() == SHA1 { SHA256 } else { SHA1 }).map(|()| true)
+    }
+
+    /// Removes a mirror that holds nothing, so that a mistyped address leaves nothing behind.
+    pub(super) fn remove_if_empty(&self) -> Result<()> {
+        let is_empty = self.refs("refs/").is_ok_and(|refs| refs.is_empty());
+        if is_empty { remove(&self.dir) } else { Ok(()) }
+    }
+
+    /// Makes the refs that start with these prefixes what they are on the remote.
+    pub(in crate::links::sync) fn fetch(&self, prefixes: &[&str]) -> Result<()> {
+        let is_local = matches!(self.routes()?.fetch, Route::Local(_));
+        let fetch = || {
+            let mut command = self.git();
+            command.args(["-c", "gc.auto=0", "fetch", "--prune", "--no-tags", "--quiet"]);
+            command.args(["--no-write-fetch-head", "--no-recurse-submodules"]);
+            if is_local {
+                // Looking for deltas between compressed packs would take most of the time.
+                command.arg("--upload-pack=git -c pack.window=0 -c pack.compression=0 upload-pack");
+            }
+            command.args(["--", &self.address.given]);
+            self.attempt(
+                command.args(prefixes.iter().map(|prefix| format!("+{prefix}*:{prefix}*"))),
+            )
+        };
+        let fetched = match fetch() {
+            Err(failure) if self.adapts_to(&failure)? => fetch(),
+            fetched => fetched,
+        };
+        fetched.map(drop).map_err(|failure| self.address.git_failure(&failure))
+    }
+
+    /// The fetched ref of this name, or those in this folder.
+    pub(in crate::links::sync) fn refs(&self, name: &str) -> Result<Vec<(String, Oid)>> {
+        let format = "--format=%(objectname)\t%(refname)";
+        Ok(parse_refs(&self.run(self.git().args(["for-each-ref", format, name]))?))
+    }
+
+    /// The remote's refs that match any of the patterns, without fetching them.
+    pub(in crate::links::sync) fn remote_refs(
+        &self,
+        patterns: &[&str],
+    ) -> Result<Vec<(String, Oid)>> {
+        let listed =
+            self.run(self.git().args(["ls-remote", "--", &self.address.given]).args(patterns))?;
+        // git also matches the ends of longer names.
+        let is_meant = |name: &str| {
+            patterns.iter().any(|pattern| name.starts_with(pattern.trim_end_matches('*')))
+        };
+        Ok(parse_refs(&listed).into_iter().filter(|(name, _)| is_meant(name)).collect())
+    }
+
+    /// Where one ref is on the remote.
+    pub(in crate::links::sync) fn remote_ref(&self, name: &str) -> Result<Option<Oid>> {
+        Ok(self
+            .remote_refs(&[name])?
+            .into_iter()
+            .find(|found| found.0 == name)
+            .map(|found| found.1))
+    }
+
+    /// A commit and its first parents, the oldest first.
+    pub(in crate::links::sync) fn line_to(&self, tip: &Oid) -> Result<Vec<Oid>> {
+        let listed =
+            self.run(self.git().args(["rev-list", "--first-parent", "--reverse", &tip.0]))?;
+        Ok(listed.lines().map(|line| Oid(line.into())).collect())
+    }
+
+    /// Drops the fetched refs in these folders, and then what no ref needs if much has gathered.
+    pub(in crate::links::sync) fn tidy(&self, folders: &[&str]) -> Result<()> {
+        for folder in folders {
+            for (name, _) in self.refs(folder)? {
+                self.run(self.git().args(["update-ref", "-d", &name]))?;
+            }
+        }
+        self.run(self.git().args(["gc", "--auto", "--quiet", "--prune=now"])).map(drop)
+    }
+
+    pub(super) fn git(&self) -> Command {
+        git(&self.dir)
+    }
+
+    pub(super) fn start(&self, command: &mut Command) -> Result<Running> {
+        Running::start(command, self.scratch())
+            .map_err(|failure| self.address.git_failure(&failure))
+    }
+
+    fn scratch(&self) -> &Path {
+        self.dir.parent().unwrap_or(&self.dir)
+    }
+
+    /// Runs git to its end, and returns its standard output.
+    pub(super) fn run(&self, command: &mut Command) -> Result<String> {
+        let printed =
+            self.attempt(command).map_err(|failure| self.address.git_failure(&failure))?;
+        Ok(printed.stdout)
+    }
+
+    pub(super) fn attempt(&self, command: &mut Command) -> Result<Printed, GitFailure> {
+        // As its input git shares the lock, and so keeps it if it outlives this process.
+        let lock = self.lock.try_clone().map_err(|cause| GitFailure::NotRun(cause.to_string()))?;
+        let mut git = Running::start(command.stdin(lock), self.scratch())?;
+        let stdout = String::from_utf8_lossy(&git.finish()?).into_owned();
+        Ok(Printed { stdout, stderr: git.stderr() })
+    }
+}
+
+/// The output of a git that succeeded.
+pub(super) struct Printed {
+    pub stdout: String,
+    pub stderr: String,
+}
+
+fn dir_of(all: &Path, address: &Address) -> PathBuf {
+    all.join(&ContentHash::of(address.repository.as_bytes()).to_string()[..24])
+}
+
+fn remove(mirror: &Path) -> Result<()> {
+    // Half removed, it must not pass for whole.
+    let _ = fs::remove_file(mirror.join(READY));
+    // Damage may have left a file in the directory's place.
+    let _ = fs::remove_file(mirror);
+    host::remove_tree(mirror)
+}
+
+fn parse_refs(text: &str) -> Vec<(String, Oid)> {
+    let pairs = text.lines().filter_map(|line| line.split_once('\t'));
+    pairs.map(|(oid, name)| (name.into(), Oid(oid.into()))).collect()
+}
+
+fn lock(dir: &Path, patience: Duration) -> Result<File> {
+    let (path, started) = (dir.join("lock"), Instant::now());
+    let open = || {
+        fs::create_dir_all(dir)?;
+        File::options().read(true).append(true).create(true).open(&path)
+    };
+    let file = open().map_err(Error::own_file(&path))?;
+    loop {
+        match file.try_lock() {
+            Ok(()) => return Ok(file),
+            Err(TryLockError::Error(cause)) => return Err(Error::own_file(&path)(cause)),
+            Err(TryLockError::WouldBlock) if started.elapsed() > patience => {
+                return Err(Error::Busy { holder: Some("another push, pull or lock".into()) });
+            }
+            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(10)),
+        }
+    }
+}
+
+/// Those that a killed git has left. No live one is here, since we hold the mirror's lock.
+fn remove_stale_locks(dir: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(dir)? {
+        let path = entry?.path();
+        if path.extension().is_some_and(|extension| extension == "lock") {
+            fs::remove_file(&path)?;
+        } else if path.is_dir() && !path.ends_with("objects") {
+            remove_stale_locks(&path)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,61 @@
+//! Reading any number of a mirror's files through one `git cat-file`.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::process::{ChildStdout, Stdio};
+use std::sync::{Mutex, PoisonError};
+
+use super::program::Running;
+use super::{Address, Mirror, Oid};
+use crate::Result;
+use crate::links::sync::wire::{MAX_BLOB_LEN, bad};
+
+pub(in crate::links::sync) struct Reader {
+    address: Address,
+    /// The pipe comes first, so that it is closed before git is waited for.
+    git: Mutex<(Option<BufReader<ChildStdout>>, Running)>,
+}
+
+impl Mirror {
+    pub(in crate::links::sync) fn reader(&self) -> Result<Reader> {
+        let mut git = self.start(self.git().args(["cat-file", "--batch"]).stdin(Stdio::piped()))?;
+        let answers = git.child.stdout.take().map(BufReader::new);
+        Ok(Reader { address: self.address.clone(), git: Mutex::new((answers, git)) })
+    }
+}
+
+impl Reader {
+    /// The file at `path` in a commit's tree.
+    pub(in crate::links::sync) fn read(&self, commit: &Oid, path: &str) -> Result<Vec<u8>> {
+        let (answers, git) = &mut *self.git.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut ask = || -> io::Result<Result<Vec<u8>, &str>> {
+            let pipes = git.child.stdin.as_mut().zip(answers.as_mut());
+            let (questions, answers) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+            questions.write_all(format!("{commit}:{path}\n").as_bytes())?;
+            let mut header = String::new();
+            answers.read_line(&mut header)?;
+            let (kind, len) = match header.split_whitespace().collect::<Vec<_>>()[..] {
+                [_, kind, len] => (kind, len.parse::<u64>().map_err(io::Error::other)?),
+                [_, _] => return Ok(Err("is missing")),
+                _ => return Err(io::ErrorKind::UnexpectedEof.into()),
+            };
+            if kind != "blob" || len > MAX_BLOB_LEN as u64 {
+                io::copy(&mut answers.take(len.saturating_add(1)), &mut io::sink())?;
+                return Ok(Err("is not a file of at most 4 MiB"));
+            }
+            let mut bytes = vec![0; len as usize + 1];
+            answers.read_exact(&mut bytes)?;
+            bytes.pop();
+            Ok(Ok(bytes))
+        };
+        match ask() {
+            Ok(found) => found.map_err(|fault| bad(format!("`{path}` {fault}"))),
+            Err(cause) => {
+                *answers = None;
+                Err(match git.finish() {
+                    Err(failure) => self.address.git_failure(&failure),
+                    Ok(_) => self.address.failure(&cause.to_string()),
+                })
+            }
+        }
+    }
+}

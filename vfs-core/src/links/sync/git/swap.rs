@@ -1,0 +1,174 @@
+//! Changing a remote's refs by compare-and-swap.
+
+use std::process::Command;
+use std::thread;
+use std::time::Duration;
+
+use super::failure::GitFailure;
+use super::flush::LOCAL_RECEIVER;
+use super::route::Route;
+use super::{Mirror, Oid};
+use crate::base::model::GlobalId;
+use crate::{Error, Result, TransportFailure};
+
+const ATTEMPTS: u32 = 24;
+/// The waits for a lock file on the remote. A live git holds one only while it writes a ref.
+const LOCK_WAITS: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(2)];
+
+/// `None` for a ref that is absent.
+#[derive(Clone)]
+pub(in crate::links::sync) struct RefUpdate {
+    pub name: String,
+    pub old: Option<Oid>,
+    pub new: Option<Oid>,
+}
+
+/// A change that the remote has taken.
+#[derive(Clone, Copy)]
+pub(in crate::links::sync) struct Pushed {
+    /// Whether it is known to be on the remote's disk.
+    pub flushed: bool,
+}
+
+/// How a compare-and-swap went.
+pub(in crate::links::sync) enum Swap<T> {
+    Done(T),
+    /// It is worth looking at the remote again, and this is the error otherwise.
+    Lost(Error),
+}
+
+impl<T> Swap<T> {
+    pub(in crate::links::sync) fn map<U>(self, done: impl FnOnce(T) -> U) -> Swap<U> {
+        match self {
+            Self::Done(value) => Swap::Done(done(value)),
+            Self::Lost(error) => Swap::Lost(error),
+        }
+    }
+}
+
+/// Repeats `attempt` until it wins, and repairs the mirror if that is what stops it.
+pub(in crate::links::sync) fn until_swapped<T>(
+    mirror: &Mirror,
+    mut attempt: impl FnMut() -> Result<Swap<T>>,
+) -> Result<T> {
+    mirror.repairing(|| {
+        let mut lost = 0;
+        loop {
+            match attempt()? {
+                Swap::Done(value) => return Ok(value),
+                Swap::Lost(error) if lost == ATTEMPTS => return Err(error),
+                Swap::Lost(_) => lost += 1,
+            }
+            // Rivals that all wait alike would meet again.
+            thread::sleep(Duration::from_micros(40) * lost * u32::from(GlobalId::random()?.0[0]));
+        }
+    })
+}
+
+impl Mirror {
+    /// Makes each update whose ref is as expected. If there are several and the swap is lost, some
+    /// may have been made.
+    pub(in crate::links::sync) fn swap(&self, updates: &[RefUpdate]) -> Result<Swap<Pushed>> {
+        if updates.is_empty() {
+            return Ok(Swap::Done(Pushed { flushed: true }));
+        }
+        let route = &self.routes()?.push;
+        self.conclude(route, updates, self.push(route, updates, false))
+    }
+
+    /// Makes all of the updates or none. Returns `None` if the host has no atomic push.
+    pub(in crate::links::sync) fn swap_atomically(
+        &self,
+        updates: &[RefUpdate],
+    ) -> Result<Option<Swap<Pushed>>> {
+        let route = &self.routes()?.push;
+        match self.push(route, updates, true) {
+            Err(failure) if failure.lacks_atomic_push() => Ok(None),
+            pushed => self.conclude(route, updates, pushed).map(Some),
+        }
+    }
+
+    fn push(
+        &self,
+        route: &Route,
+        updates: &[RefUpdate],
+        atomic: bool,
+    ) -> Result<Pushed, GitFailure> {
+        let command = |receiver: Option<&str>| self.push_command(updates, atomic, receiver);
+        let unflushed = |_| Pushed { flushed: false };
+        let mut waits = LOCK_WAITS.into_iter();
+        loop {
+            let pushed = match route {
+                Route::Local(_) => self.attempt(&mut command(Some(LOCAL_RECEIVER))).map(unflushed),
+                Route::Ssh => self.push_over_ssh(command),
+                Route::Hosted => self.attempt(&mut command(None)).map(unflushed),
+            };
+            match (&pushed, waits.next()) {
+                (Err(failure), Some(wait)) if failure.kind() == TransportFailure::Locked => {
+                    thread::sleep(wait);
+                }
+                _ => return pushed,
+            }
+        }
+    }
+
+    fn push_command(&self, updates: &[RefUpdate], atomic: bool, receiver: Option<&str>) -> Command {
+        let hex = |oid: &Option<Oid>| oid.as_ref().map_or(String::new(), Oid::to_string);
+        let mut command = self.git();
+        command.args(["push", "--quiet", "--no-verify", "--no-signed", "--no-follow-tags"]);
+        command.arg("--no-recurse-submodules").args(atomic.then_some("--atomic")).args(receiver);
+        for RefUpdate { name, old, .. } in updates {
+            command.arg(format!("--force-with-lease={name}:{}", hex(old)));
+        }
+        command.args(["--", &self.address.given]);
+        command.args(updates.iter().map(|update| format!("{}:{}", hex(&update.new), update.name)));
+        command
+    }
+
+    /// Finds out what became of a push, and gets one that was taken onto a local remote's disk.
+    fn conclude(
+        &self,
+        route: &Route,
+        updates: &[RefUpdate],
+        pushed: Result<Pushed, GitFailure>,
+    ) -> Result<Swap<Pushed>> {
+        let swap = pushed.map_or_else(
+            |failure| self.diagnose(updates, &failure),
+            |pushed| Ok(Swap::Done(pushed)),
+        )?;
+        match (route, swap) {
+            (Route::Local(path), Swap::Done(_)) => match self.flush_local(path, updates) {
+                Ok(pushed) => Ok(Swap::Done(pushed)),
+                Err(error) => Err(Error::OutcomeUnknown(Box::new(error))),
+            },
+            (_, swap) => Ok(swap),
+        }
+    }
+
+    fn diagnose(&self, updates: &[RefUpdate], failure: &GitFailure) -> Result<Swap<Pushed>> {
+        let mut error = self.address.git_failure(failure);
+        if let Error::Transport { detail, kind: TransportFailure::Locked, .. } = &mut error {
+            // A reftable repository does not name its one lock file.
+            let file = if detail.contains(".lock") { "" } else { ", reftable/tables.list.lock," };
+            *detail = format!("a lock file{file} in the repository does not go away; {detail}");
+            return Err(error);
+        } else if self.adapts_to(failure)? {
+            return Ok(Swap::Lost(error));
+        }
+        // The connection may have been lost after the remote had done it.
+        let names: Vec<_> = updates.iter().map(|update| update.name.as_str()).collect();
+        let Ok(found) = self.remote_refs(&names) else {
+            return Err(Error::OutcomeUnknown(Box::new(error)));
+        };
+        let now = |name: &str| found.iter().find(|found| found.0 == name).map(|found| &found.1);
+        if updates.iter().all(|update| now(&update.name) == update.new.as_ref()) {
+            Ok(Swap::Done(Pushed { flushed: false }))
+        } else if failure.is_lost_race()
+            || updates.iter().any(|update| now(&update.name) != update.old.as_ref())
+        {
+            Ok(Swap::Lost(error))
+        } else {
+            Err(error)
+        }
+    }
+}

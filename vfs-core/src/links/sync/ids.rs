@@ -1,0 +1,146 @@
+//! From global ids to a vault's own. The maps are brought up to date by each sync, so a vault that
+//! never syncs pays nothing for them.
+
+use std::collections::BTreeMap;
+
+use vfs_backends::Scan;
+
+use crate::Result;
+use crate::base::model::{BranchId, FileId, GlobalId, Seq};
+use crate::open::Connection;
+use crate::storage::rows::schema::*;
+use crate::storage::rows::{FileRecord, Key, MapMark, Session, Writer, row};
+
+const RUNS_PER_READ: usize = 64;
+
+fn number(id: GlobalId) -> u128 {
+    u128::from_be_bytes(id.0)
+}
+
+/// Adds the commits and files that are newer than the maps.
+pub(super) fn catch_up(connection: &Connection) -> Result<()> {
+    let (store, mut writer) = connection.write()?;
+    let (session, state) = (writer.session.clone(), &writer.state);
+    let wanted = MapMark {
+        vault_id: state.vault_id,
+        repairs: state.repairs,
+        next_commit: state.last_commit.seq.next(),
+        next_file: state.next_file,
+    };
+    let mark = match session.get(&MAP_MARK, &ONLY_ROW)? {
+        Some(mark) if mark == wanted => return Ok(()),
+        Some(mark) if (mark.vault_id, mark.repairs) == (wanted.vault_id, wanted.repairs) => mark,
+        _ => {
+            for shelf in [GLOBAL_COMMITS.shelf, GLOBAL_FILES.shelf] {
+                for stored in session.cursor(shelf, Scan::all()) {
+                    writer.set_body(shelf, stored?.0, None, true);
+                }
+            }
+            MapMark { next_commit: Seq::ORIGIN, next_file: FileId::ROOT.next(), ..wanted }
+        }
+    };
+    let mut branches = std::collections::BTreeSet::new();
+    for row in session.range(&COMMITS, Scan::range(mark.next_commit.to_bytes(), None)) {
+        let (seq, commit) = row?;
+        branches.insert(commit.branch);
+        writer.put(&GLOBAL_COMMITS, &commit.global_id, &seq)?;
+    }
+    let mut files = Vec::new();
+    for branch in branches {
+        new_files(&session, branch, mark.next_file, &mut files)?;
+    }
+    add_runs(&mut writer, files)?;
+    writer.put(&MAP_MARK, &ONLY_ROW, &wanted)?;
+    store.commit_growing(writer)
+}
+
+fn new_files(
+    session: &Session,
+    branch: BranchId,
+    first: FileId,
+    files: &mut Vec<(GlobalId, FileId)>,
+) -> Result<()> {
+    for shelf in [FILES.current, FILES.past] {
+        let mut scan = Scan::prefix(&branch.to_bytes());
+        scan.start = (branch, first).to_bytes();
+        for stored in session.cursor(shelf, scan) {
+            let (key, value) = stored?;
+            let (_, record) = row::unseal_dated(shelf, &key, value)?;
+            let id = <(BranchId, FileId)>::read(&mut &key[..]);
+            let (_, id) = id.ok_or_else(|| row::unreadable(shelf, &key))?;
+            if !record.is_empty() && files.last().is_none_or(|last| last.1 != id) {
+                files.push((session.decode::<FileRecord>(shelf, &key, &record)?.global_id, id));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A transaction hands out both kinds of id in step, so one row covers a whole import.
+fn add_runs(writer: &mut Writer, mut files: Vec<(GlobalId, FileId)>) -> Result<()> {
+    files.sort_unstable();
+    files.dedup();
+    let follows = |a: &(GlobalId, FileId), b: &(GlobalId, FileId)| (a.0.next(), a.1.next()) == *b;
+    for run in files.chunk_by(follows) {
+        let (global_id, id) = run[run.len() - 1];
+        writer.put(&GLOBAL_FILES, &global_id, &(id, run.len() as u64))?;
+    }
+    Ok(())
+}
+
+/// Finds files by their global ids, remembering what it has read.
+#[derive(Default)]
+pub(super) struct FileIds {
+    /// By its last id: the first id of a stretch that has been read, and the run that ends it.
+    read: BTreeMap<u128, (u128, Option<(FileId, u64)>)>,
+    /// Those that are not in the stored map yet.
+    added: foldhash::HashMap<GlobalId, FileId>,
+}
+
+impl FileIds {
+    pub(super) fn add(&mut self, global_id: GlobalId, id: FileId) {
+        self.added.insert(global_id, id);
+    }
+
+    pub(super) fn find(
+        &mut self,
+        session: &Session,
+        global_id: GlobalId,
+    ) -> Result<Option<FileId>> {
+        if global_id == GlobalId::SHARED {
+            return Ok(Some(FileId::ROOT));
+        } else if let Some(id) = self.added.get(&global_id) {
+            return Ok(Some(*id));
+        }
+        let wanted = number(global_id);
+        loop {
+            if let Some((last, (_, run))) =
+                self.read.range(wanted..).next().filter(|(_, (first, _))| *first <= wanted)
+            {
+                let back = u64::try_from(last - wanted).ok();
+                let within = run.zip(back).filter(|((_, len), back)| back < len);
+                return Ok(within.map(|((id, _), back)| FileId(id.0.saturating_sub(back))));
+            }
+            self.read_from(session, global_id)?;
+        }
+    }
+
+    fn read_from(&mut self, session: &Session, start: GlobalId) -> Result<()> {
+        let rows = session.range(&GLOBAL_FILES, Scan::range(start.to_bytes(), None));
+        let runs: Vec<_> = rows.take(RUNS_PER_READ).collect::<Result<_>>()?;
+        let end = (runs.len() < RUNS_PER_READ).then_some((u128::MAX, None));
+        let mut first = number(start);
+        for (last, run) in runs.into_iter().map(|(last, run)| (number(last), Some(run))).chain(end)
+        {
+            let known = self.read.entry(last).or_insert((first, run));
+            known.0 = known.0.min(first);
+            first = last.saturating_add(1);
+        }
+        Ok(())
+    }
+}
+
+/// The commit with this global id, if the vault had it when the maps last caught up.
+pub(super) fn find_commit(session: &Session, id: GlobalId) -> Result<Option<Seq>> {
+    if id == GlobalId::SHARED { Ok(Some(Seq::ORIGIN)) } else { session.get(&GLOBAL_COMMITS, &id) }
+}

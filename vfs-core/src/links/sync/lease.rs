@@ -1,0 +1,293 @@
+//! Taking and giving up leases: in the vault under its writer lock, or on a remote by compare-and-swap.
+
+use std::time::Duration;
+
+use super::git::{Oid, Purpose, RefUpdate, Swap, until_swapped};
+use super::remote::{LOCK_REFS, Link, set_row};
+use super::wire::{self, Claim};
+use super::{Actor, SyncOptions};
+use crate::base::model::{ContentHash, Lease, Namespace, Time, VaultPath};
+use crate::open::Connection;
+use crate::storage::rows::schema::LEASES;
+use crate::storage::rows::{LeaseRecord, Writer};
+use crate::write::transaction::stored_leases;
+use crate::{Error, Result};
+
+/// Every lease that is taken also moves this ref. Without it, two actors could take a folder and a
+/// file in it at once, since those have different refs.
+const TURN_REF: &str = "refs/vfs/lock-turn";
+const LEASE_FILE: &str = "lease";
+
+/// How to take or give up a lease.
+#[derive(Debug, Clone)]
+pub struct LeaseOptions {
+    remote: Option<String>,
+    duration: Duration,
+    renew: bool,
+    force: bool,
+}
+
+impl Default for LeaseOptions {
+    fn default() -> Self {
+        Self { remote: None, duration: Duration::from_secs(3600), renew: false, force: false }
+    }
+}
+
+impl LeaseOptions {
+    /// A lease for an hour, in the vault itself.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Keeps it on a remote, given by name or address, where every clone sees it.
+    #[must_use]
+    pub fn remote(mut self, remote: impl Into<String>) -> Self {
+        self.remote = Some(remote.into());
+        self
+    }
+
+    /// How long it lasts.
+    #[must_use]
+    pub fn duration(mut self, duration: Duration) -> Self {
+        self.duration = duration;
+        self
+    }
+
+    /// Lets the actor's own leases not stand in the way. Without this they do, so that of two
+    /// processes of one actor only one gets a lease.
+    #[must_use]
+    pub fn renew(mut self, renew: bool) -> Self {
+        self.renew = renew;
+        self
+    }
+
+    /// Lets a release break another actor's lease.
+    #[must_use]
+    pub fn force(mut self, force: bool) -> Self {
+        self.force = force;
+        self
+    }
+}
+
+/// A ref among a remote's locks. It has no lease if what it holds is not validly signed for it.
+pub(super) struct Lock {
+    pub name: String,
+    pub git: Oid,
+    pub lease: Option<Lease>,
+    /// Why it cannot be read, if a later release wrote it.
+    pub newer_format: Option<Error>,
+}
+
+fn path_hash(path: &VaultPath) -> ContentHash {
+    ContentHash::of(path.as_bytes())
+}
+
+fn ref_of(path: &VaultPath) -> String {
+    format!("{LOCK_REFS}{}", path_hash(path))
+}
+
+fn key_of(path: &VaultPath, remote: Option<&str>) -> (ContentHash, ContentHash) {
+    (ContentHash::of(remote.unwrap_or_default().as_bytes()), path_hash(path))
+}
+
+fn record_of(lease: &Lease) -> LeaseRecord {
+    let Lease { path, owner, label, acquired, expires, remote } = lease.clone();
+    LeaseRecord { path: path.as_bytes().to_vec(), owner, label, acquired, expires, remote }
+}
+
+pub(super) fn live(locks: Vec<Lock>) -> Vec<Lease> {
+    let now = Time::now();
+    locks.into_iter().filter_map(|lock| lock.lease).filter(|lease| lease.expires > now).collect()
+}
+
+impl Link {
+    /// The locks, as last fetched.
+    pub(super) fn locks(&self) -> Result<Vec<Lock>> {
+        let refs = self.mirror.refs(LOCK_REFS)?;
+        if refs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let reader = self.mirror.reader()?;
+        let read = |(name, git): (String, Oid)| {
+            let opened = reader.read(&git, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
+            let (signed, newer_format) = match opened {
+                Err(Error::BadRemote(_)) => self.mirror.verify(&git).map(|()| (None, None))?,
+                Err(newer @ Error::NewerRemote { .. }) => (None, Some(newer)),
+                signed => (Some(signed?), None),
+            };
+            let lease = signed.and_then(|(signer, Claim { path, acquired, expires })| {
+                let path = VaultPath::new(path).ok().filter(|path| ref_of(path) == name)?;
+                let (label, remote) = (signer.label.into(), Some(self.name.to_string()));
+                Some(Lease { path, owner: signer.id, label, acquired, expires, remote })
+            });
+            Ok(Lock { name, git, lease, newer_format })
+        };
+        refs.into_iter().map(read).collect()
+    }
+
+    /// For whoever has to know of every lease.
+    fn readable_locks(&self) -> Result<Vec<Lock>> {
+        let readable = |mut lock: Lock| lock.newer_format.take().map_or(Ok(lock), Err);
+        self.locks()?.into_iter().map(readable).collect()
+    }
+
+    /// Keeps a copy of the remote's leases, so that a commit can heed them without asking it.
+    pub(super) fn keep_leases(&self, writer: &mut Writer, leases: &[Lease]) -> Result<()> {
+        let keys: Vec<_> =
+            leases.iter().map(|lease| (self.key(), path_hash(&lease.path))).collect();
+        for row in writer.session.rows(&LEASES, &self.key()) {
+            let (key, _) = row?;
+            if !keys.contains(&key) {
+                writer.delete(&LEASES, &key)?;
+            }
+        }
+        let mut rows = keys.iter().zip(leases);
+        rows.try_for_each(|(key, lease)| set_row(writer, &LEASES, key, Some(record_of(lease))))
+    }
+
+    /// Sets a lock and moves the turn.
+    fn take_lock(&self, lock: RefUpdate, turn: RefUpdate) -> Result<Swap<()>> {
+        if let Some(swap) = self.mirror.swap_atomically(&[lock.clone(), turn.clone()])? {
+            return Ok(swap.map(drop));
+        }
+        // With the lock set first, whoever reads our turn also sees our lock. Of those who read the
+        // turn before, one moves it, and the others take their locks back.
+        if let Swap::Lost(error) = self.mirror.swap(std::slice::from_ref(&lock))? {
+            return Ok(Swap::Lost(error));
+        }
+        let swap = self.mirror.swap(&[turn]);
+        if !matches!(swap, Ok(Swap::Done(_))) {
+            let undo = RefUpdate { name: lock.name, old: lock.new, new: lock.old };
+            self.mirror.swap(&[undo]).map_err(unrecorded)?;
+        }
+        Ok(swap?.map(drop))
+    }
+
+    fn save_leases(&self, connection: &Connection, leases: &[Lease]) -> Result<()> {
+        let (store, mut writer) = connection.write()?;
+        self.remember(&mut writer, None)?;
+        self.keep_leases(&mut writer, leases)?;
+        if writer.has_changes() { store.commit(writer) } else { Ok(()) }
+    }
+}
+
+/// The leases in force: as the vault knows them, or those that `remote` has now.
+pub(crate) fn leases(connection: &Connection, remote: Option<&str>) -> Result<Vec<Lease>> {
+    let mut leases = match remote {
+        None => stored_leases(&connection.read()?.1)?,
+        Some(remote) => {
+            let link = Link::open(connection, remote, &SyncOptions::new())?;
+            let fetch = || link.mirror.fetch(&[LOCK_REFS]).and_then(|()| link.readable_locks());
+            let leases = live(link.mirror.repairing(fetch)?);
+            link.save_leases(connection, &leases).map(|()| leases)?
+        }
+    };
+    let now = Time::now();
+    leases.retain(|lease| lease.expires > now);
+    leases.sort_by(|a, b| (&a.path, &a.remote).cmp(&(&b.path, &b.remote)));
+    Ok(leases)
+}
+
+pub(crate) fn acquire(
+    connection: &Connection,
+    path: VaultPath,
+    actor: &Actor,
+    options: &LeaseOptions,
+) -> Result<Lease> {
+    if options.duration.is_zero() {
+        return Err(Error::InvalidInput("a lease has to last for some time".into()));
+    }
+    let claim = |held: &[Lease], remote: Option<String>| {
+        let (acquired, owner) = (Time::now(), actor.id());
+        let is_in_the_way = |lease: &&Lease| {
+            lease.meets(&path, true)
+                && lease.expires > acquired
+                && !(options.renew && lease.owner == owner)
+        };
+        if let Some(lease) = held.iter().find(is_in_the_way) {
+            return Err(Error::Leased(Box::new(lease.clone())));
+        }
+        let (label, expires) = (actor.label().to_owned(), acquired.plus(options.duration));
+        Ok(Lease { path: path.clone(), owner, label, acquired, expires, remote })
+    };
+    let Some(remote) = &options.remote else {
+        let (store, mut writer) = connection.write()?;
+        let lease = claim(&stored_leases(&writer.session)?, None)?;
+        writer.put(&LEASES, &key_of(&path, None), &record_of(&lease))?;
+        return store.commit(writer).map(|()| lease);
+    };
+    let link = Link::open(connection, remote, &SyncOptions::new())?;
+    until_swapped(&link.mirror, || {
+        // The turn first: a lease that is taken after this fetch then makes ours fail.
+        link.mirror.fetch(&[TURN_REF])?;
+        let turn = link.mirror.refs(TURN_REF)?.pop().map(|(_, git)| git);
+        link.mirror.fetch(&[LOCK_REFS])?;
+        let (locks, name) = (link.readable_locks()?, ref_of(&path));
+        let old = locks.iter().find(|lock| lock.name == name).map(|lock| lock.git.clone());
+        let mut held = live(locks);
+        link.save_leases(connection, &held)?;
+        let lease = claim(&stored_leases(&connection.read()?.1)?, Some(link.name.to_string()))?;
+
+        let Lease { acquired, expires, .. } = lease;
+        let signed =
+            wire::seal(actor, &Claim { path: path.as_bytes().to_vec(), acquired, expires })?;
+        let mut importer = link.mirror.importer()?;
+        let file = (LEASE_FILE.to_owned(), importer.blob(&signed)?);
+        let new = Some(importer.commit(Purpose::Lease, None, &[file])?);
+        let turn = RefUpdate { name: TURN_REF.into(), old: turn, new: new.clone() };
+        let swap = link.take_lock(RefUpdate { name, old, new }, turn)?;
+        if let Swap::Done(()) = swap {
+            held.retain(|other| other.path != path);
+            held.push(lease.clone());
+            link.save_leases(connection, &held).map_err(unrecorded)?;
+        }
+        Ok(swap.map(|()| lease))
+    })
+}
+
+pub(crate) fn release(
+    connection: &Connection,
+    path: &VaultPath,
+    actor: &Actor,
+    options: &LeaseOptions,
+) -> Result<()> {
+    let may_end = |lease: Option<&Lease>| match lease {
+        Some(lease)
+            if lease.owner != actor.id() && lease.expires > Time::now() && !options.force =>
+        {
+            Err(Error::Leased(Box::new(lease.clone())))
+        }
+        _ => Ok(()),
+    };
+    let absent = || Error::unknown(Namespace::Lease, path);
+    let Some(remote) = &options.remote else {
+        let ((store, mut writer), key) = (connection.write()?, key_of(path, None));
+        may_end(Some(&writer.session.get(&LEASES, &key)?.ok_or_else(absent)?.into_lease()?))?;
+        writer.delete(&LEASES, &key)?;
+        return store.commit(writer);
+    };
+    let link = Link::open(connection, remote, &SyncOptions::new())?;
+    until_swapped(&link.mirror, || {
+        link.mirror.fetch(&[LOCK_REFS])?;
+        let (mut locks, name) = (link.locks()?, ref_of(path));
+        let Some(lock) = locks.extract_if(.., |lock| lock.name == name).next() else {
+            return link.save_leases(connection, &live(locks)).and(Err(absent()));
+        };
+        lock.newer_format.filter(|_| !options.force).map_or(Ok(()), Err)?;
+        may_end(lock.lease.as_ref())?;
+        let swap =
+            link.mirror.swap(&[RefUpdate { name, old: Some(lock.git), new: None }])?.map(drop);
+        if let Swap::Done(()) = swap {
+            link.save_leases(connection, &live(locks)).map_err(unrecorded)?;
+        }
+        Ok(swap)
+    })
+}
+
+/// For a failure to note in the vault what the remote has already taken.
+pub(super) fn unrecorded(error: Error) -> Error {
+    match error {
+        Error::OutcomeUnknown(_) => error,
+        _ => Error::OutcomeUnknown(Box::new(error)),
+    }
+}

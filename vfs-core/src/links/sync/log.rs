@@ -1,0 +1,145 @@
+//! A remote's log, read from the mirror and verified.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+
+use super::catalog::Catalog;
+use super::git::{Mirror, Oid};
+use super::wire::{
+    self, Header, Index, LOG_REF, Named, PUSH_FILE, Push, SNAPSHOT_REFS, Signer, bad,
+};
+use crate::base::model::{ContentHash, GlobalId};
+use crate::{Error, Result};
+
+/// One push, with a valid signature and in its place in the chain.
+pub(super) struct Step {
+    pub git: Oid,
+    pub hash: ContentHash,
+    pub signer: Signer,
+    pub push: Push,
+}
+
+/// A graph of commits, and the names in it.
+#[derive(Default)]
+pub(super) struct History {
+    /// Each after its parents, with the position of the step that brought it.
+    pub commits: Vec<(Header, usize)>,
+    positions: HashMap<GlobalId, usize>,
+    pub names: BTreeMap<Named, GlobalId>,
+}
+
+pub(super) struct Log {
+    pub steps: Vec<Step>,
+    pub history: History,
+    pub catalog: Catalog,
+}
+
+impl Log {
+    /// `seen` is the last push that the vault knows of, on the remote called `remote`.
+    pub(super) fn read(
+        mirror: &Mirror,
+        remote: &str,
+        seen: Option<(u64, ContentHash)>,
+    ) -> Result<Self> {
+        let catalog = Catalog::new(mirror.reader()?);
+        let mut log = Self { steps: Vec::new(), history: History::default(), catalog };
+        let tip = mirror.refs(LOG_REF)?.into_iter().find(|(name, _)| name == LOG_REF);
+        for git in tip.map_or(Ok(Vec::new()), |(_, tip)| mirror.line_to(&tip))? {
+            let place = format!("git commit {git}");
+            log.add_step(git).map_err(wire::within(place))?;
+        }
+        log.check_continues(remote, seen)?;
+        for (position, Step { git, push, .. }) in log.steps.iter().enumerate() {
+            let index = log.catalog.read_index(git, &push.index);
+            index
+                .and_then(|index| log.history.add(index, position))
+                .map_err(|error| wire::within(push.name())(error))?;
+        }
+        Ok(log)
+    }
+
+    fn add_step(&mut self, git: Oid) -> Result<()> {
+        let bytes = self.catalog.reader.read(&git, PUSH_FILE)?;
+        let (signer, push) = wire::open::<Push>(&bytes)?;
+        let (number, previous) = self.end().unzip();
+        if (push.number, push.previous) != (number.unwrap_or(0) + 1, previous) {
+            let name = push.name();
+            return Err(bad(format!(
+                "the log was rewritten: {name} does not follow what is before it"
+            )));
+        }
+        self.steps.push(Step { git, hash: ContentHash::of(&bytes), signer, push });
+        Ok(())
+    }
+
+    /// The number and hash of the last push.
+    pub(super) fn end(&self) -> Option<(u64, ContentHash)> {
+        self.steps.last().map(|step| (step.push.number, step.hash))
+    }
+
+    fn check_continues(&self, remote: &str, seen: Option<(u64, ContentHash)>) -> Result<()> {
+        let Some((number, hash)) = seen else { return Ok(()) };
+        let detail = match self.steps.iter().find(|step| step.push.number == number) {
+            Some(step) if step.hash == hash => return Ok(()),
+            Some(step) => format!("{} is not what this vault saw in its place", step.push.name()),
+            None => format!("it had {number} push(es), and now has {}", self.steps.len()),
+        };
+        Err(Error::Rewritten { remote: remote.into(), detail })
+    }
+
+    /// The latest snapshot of the log that the mirror has.
+    pub(super) fn snapshot(&mut self, mirror: &Mirror) -> Result<Option<History>> {
+        let refs = mirror.refs(SNAPSHOT_REFS)?;
+        let steps = self.steps.iter().enumerate().rev();
+        for (position, Step { push, .. }) in steps.filter(|it| !it.1.push.snapshot.is_empty()) {
+            let name = format!("{SNAPSHOT_REFS}{}", push.number);
+            let Some((_, git)) = refs.iter().find(|found| found.0 == name) else { continue };
+            let mut history = History::default();
+            let index = self.catalog.read_index(git, &push.snapshot);
+            index.and_then(|index| history.add(index, position)).map_err(wire::within(name))?;
+            return Ok(Some(history));
+        }
+        Ok(None)
+    }
+}
+
+impl History {
+    pub(super) fn position(&self, id: GlobalId) -> Option<usize> {
+        self.positions.get(&id).copied()
+    }
+
+    /// Every history starts from the origin.
+    pub(super) fn has(&self, id: GlobalId) -> bool {
+        id == GlobalId::SHARED || self.positions.contains_key(&id)
+    }
+
+    fn add(&mut self, index: Index, step: usize) -> Result<()> {
+        for header in index.commits {
+            let (id, mut parents) = (header.id, header.parents.clone());
+            parents.sort_unstable();
+            wire::label("branch", &header.branch)?;
+            if self.has(id) {
+                return Err(bad(format!("commit {id} is in the log twice")));
+            } else if parents.is_empty()
+                || !parents.is_sorted_by(|a, b| a < b)
+                || !parents.iter().all(|parent| self.has(*parent))
+            {
+                return Err(bad(format!("the parents of commit {id} are not earlier commits")));
+            }
+            self.positions.insert(id, self.commits.len());
+            self.commits.push((header, step));
+        }
+        for (kind, name, head) in index.names {
+            let named = (kind, wire::label("branch or snapshot", &name)?);
+            match head {
+                Some(head) if self.has(head) => self.names.insert(named, head),
+                Some(head) => {
+                    return Err(bad(format!("`{name}` is at {head}, which is no commit")));
+                }
+                None => self.names.remove(&named),
+            };
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,118 @@
+//! How to push, pull and clone.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::Actor;
+use crate::base::model::ActorId;
+use crate::base::progress::Observer;
+use crate::{Progress, Side};
+
+/// How to push or pull. By default every branch and snapshot travels.
+#[derive(Debug, Default, Clone)]
+pub struct SyncOptions {
+    pub(super) branch: Option<String>,
+    pub(super) favour: Option<Side>,
+    pub(super) name: Option<String>,
+    pub(super) forget: bool,
+    pub(super) shallow: bool,
+}
+
+impl SyncOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Takes only this branch, and no snapshots.
+    #[must_use]
+    pub fn branch(mut self, name: impl Into<String>) -> Self {
+        self.branch = Some(name.into());
+        self
+    }
+
+    /// Settles a pull's conflicts for this side, as [`MergeOptions`](crate::MergeOptions) does.
+    #[must_use]
+    pub fn favour(mut self, side: Side) -> Self {
+        self.favour = Some(side);
+        self
+    }
+
+    /// What to call the remote from now on. Giving a known name a new address says that it has
+    /// moved. By default a vault's first remote is `origin`, and others are named after their address.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = Some(name.into());
+        self
+    }
+
+    /// Meets the remote as if for the first time, and so accepts a log that was rewritten.
+    #[must_use]
+    pub fn forget(mut self, forget: bool) -> Self {
+        self.forget = forget;
+        self
+    }
+}
+
+/// How to clone. By default with all history, accepting any valid signature.
+#[derive(Default, Clone)]
+pub struct CloneOptions {
+    pub(crate) pull: SyncOptions,
+    pub(crate) actor: Option<Actor>,
+    pub(crate) trusted: Vec<ActorId>,
+    pub(crate) observer: Observer,
+}
+
+impl CloneOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Starts from the remote's latest snapshot, and so has no versions from before it.
+    #[must_use]
+    pub fn shallow(mut self, shallow: bool) -> Self {
+        self.pull.shallow = shallow;
+        self
+    }
+
+    /// What to call the remote, in place of `origin`.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.pull = self.pull.name(name);
+        self
+    }
+
+    /// The new vault's actor.
+    #[must_use]
+    pub fn actor(mut self, actor: &Actor) -> Self {
+        self.actor = Some(actor.clone());
+        self
+    }
+
+    /// Trusts an actor, and sets the new vault's `sync.accept` to `trusted`.
+    #[must_use]
+    pub fn trust(mut self, actor: ActorId) -> Self {
+        self.trusted.push(actor);
+        self
+    }
+
+    /// As [`Vault::with_progress`](crate::Vault::with_progress), while the clone is made.
+    #[must_use]
+    pub fn progress(
+        mut self,
+        callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.observer = Observer(Some(Arc::new(callback)));
+        self
+    }
+}
+
+impl fmt::Debug for CloneOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("CloneOptions");
+        fields.field("pull", &self.pull).field("actor", &self.actor);
+        fields.field("trusted", &self.trusted).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,48 @@
+//! Finding the wanted versions that are only the start of a later one, so that they are not read.
+
+use foldhash::{HashMap, HashSet};
+
+use super::Pull;
+use super::contents::Want;
+use crate::storage::content::{MAX_CHUNK, group_by_prefix};
+use crate::{Error, Result};
+
+impl Pull<'_> {
+    /// Moves each such version into the `prefixes` of the later one, once its hash has been checked.
+    pub(super) fn fold_prefixes(&self, wants: &mut Vec<Want>) -> Result<()> {
+        let edits = wants.iter().filter(|want| want.previous.is_some());
+        let edited: HashSet<_> = edits.filter_map(|want| want.file).collect();
+        // Versions of one chunk are kept apart, since they share no chunk with longer ones.
+        let mut by_file: HashMap<_, Vec<usize>> = HashMap::default();
+        for (position, want) in wants.iter().enumerate() {
+            if let Some(file) = want.file.filter(|file| edited.contains(file)) {
+                let is_one_chunk = want.content.size <= MAX_CHUNK as u64;
+                by_file.entry((file, is_one_chunk)).or_default().push(position);
+            }
+        }
+        let mut folded = HashSet::default();
+        for positions in by_file.into_values() {
+            let versions: Vec<_> = positions.iter().map(|at| wants[*at].content).collect();
+            let groups = group_by_prefix(&versions, |version, sink| {
+                let read = self.log.catalog.stream(version, &mut |bytes| {
+                    sink(bytes);
+                    Ok(())
+                });
+                match read {
+                    // It then lacks its hash, and is reported by name when its turn comes.
+                    Err(Error::BadRemote(_)) => Ok(()),
+                    read => read,
+                }
+            })?;
+            for group in groups {
+                let previous = wants[positions[group.prefixes[0]]].previous;
+                let whole = &mut wants[positions[group.whole]];
+                whole.previous = previous;
+                whole.prefixes = group.prefixes.iter().map(|at| versions[*at]).collect();
+                folded.extend(whole.prefixes.iter().copied());
+            }
+        }
+        wants.retain(|want| !folded.contains(&want.content));
+        Ok(())
+    }
+}

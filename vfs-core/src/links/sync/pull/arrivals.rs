@@ -1,0 +1,46 @@
+//! Which of a remote's commits are new to a vault.
+
+use std::collections::BTreeSet;
+
+use crate::Result;
+use crate::links::sync::ids::find_commit;
+use crate::links::sync::log::History;
+use crate::links::sync::names::Sides;
+use crate::storage::rows::Session;
+
+pub(super) struct Arrivals {
+    /// The commits to land, by their places in the history.
+    pub positions: BTreeSet<usize>,
+}
+
+impl Arrivals {
+    /// The commits that lead to the remote's `names`. A shallow clone leaves out those from before
+    /// its snapshot, and those that can only be had as changes to one of them.
+    pub(super) fn of(session: &Session, history: &History, names: &[Sides]) -> Result<Self> {
+        let commits = &history.commits;
+        let parents =
+            |at: usize| commits[at].0.parents.iter().filter_map(|id| history.position(*id));
+        let mut is_past = vec![false; commits.len()];
+        for at in (0..commits.len()).rev() {
+            if is_past[at] || find_commit(session, commits[at].0.id)?.is_some() {
+                is_past[at] = true;
+                parents(at).for_each(|parent| is_past[parent] = true);
+            }
+        }
+        let mut can_land = vec![false; commits.len()];
+        for at in (0..commits.len()).filter(|at| !is_past[*at]) {
+            let base = commits[at].0.parents[0];
+            can_land[at] = history.position(base).is_some_and(|base| can_land[base])
+                || find_commit(session, base)?.is_some();
+        }
+        let mut unvisited: Vec<_> =
+            names.iter().filter_map(|sides| history.position(sides.theirs?)).collect();
+        let mut positions = BTreeSet::new();
+        while let Some(at) = unvisited.pop() {
+            if can_land[at] && positions.insert(at) {
+                unvisited.extend(parents(at));
+            }
+        }
+        Ok(Self { positions })
+    }
+}

@@ -1,0 +1,237 @@
+//! Storing the contents that new commits need. Each is cut and hashed as if the user had written it,
+//! so nothing that a remote says about chunks gets into a vault.
+
+use std::mem;
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Arrivals, Pull};
+use crate::Result;
+use crate::base::model::{BranchId, Content, ContentHash, GlobalId};
+use crate::base::parallel::{fan_in, runs};
+use crate::base::progress::Phase;
+use crate::links::sync::ids::FileIds;
+use crate::links::sync::wire::{bad, within};
+use crate::open::Stager;
+use crate::storage::content::{
+    Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Objects, Piece, PrefixCutter, Samples,
+};
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::{CONTENT_USERS, FILES};
+use crate::storage::timeline::{Lineage, Point};
+
+const FILES_PER_JOB: usize = 512;
+const BYTES_PER_PARCEL: usize = 1 << 20;
+const QUEUED_PARCELS: usize = 16;
+/// A delta needs its base to be stored first. For less than this, that is not worth a batch.
+const MIN_EDITED_LEN: u64 = 4 << 10;
+/// Samples are taken in this many runs, since neighbours share a pack.
+const SAMPLE_RUNS: usize = 40;
+
+#[derive(Clone)]
+pub(super) struct Want {
+    pub content: Content,
+    /// The file that it is a version of, where that is known.
+    pub file: Option<GlobalId>,
+    /// What the file held before.
+    pub previous: Option<Content>,
+    /// The earlier versions that it starts with, and that are stored along with it.
+    pub prefixes: Vec<Content>,
+    /// Where it is needed, for an error.
+    pub commit: GlobalId,
+    pub name: String,
+}
+
+/// Pieces on their way from a worker to the store.
+#[derive(Default)]
+struct Parcel {
+    pieces: Vec<Piece>,
+    /// The memory that they take.
+    weight: usize,
+    /// The bytes that were read from the mirror for them.
+    read: u64,
+}
+
+/// The contents that are ready for commits.
+pub(super) struct Stock {
+    pub stager: Option<Stager>,
+    pub verified: HashSet<Content>,
+    /// Those that the vault had. No pin keeps `gc` from them.
+    pub reused: Vec<ContentHash>,
+    pub bytes: u64,
+}
+
+impl Pull<'_> {
+    pub(super) fn wants(&self, session: &Session, arrivals: &Arrivals) -> Result<Vec<Want>> {
+        let main = Point::new(session.clone(), Lineage::head(session, BranchId::MAIN)?);
+        let (mut wants, mut latest, mut ids) = (Vec::new(), HashMap::default(), FileIds::default());
+        let meter = self.context.observer.start(
+            Phase::Verifying,
+            Some(arrivals.positions.len() as u64),
+            None,
+        );
+        for &position in &arrivals.positions {
+            let header = &self.history.commits[position].0;
+            for (id, entry) in self.log.catalog.changes(header)?.entries {
+                let Some(entry) = entry else { continue };
+                for (index, content) in entry.contents().enumerate() {
+                    let previous = match (index == 0).then(|| latest.insert(id, content)) {
+                        Some(None) => match ids.find(session, id)? {
+                            Some(id) => main.get(&FILES, &id)?.and_then(|record| record.content),
+                            None => None,
+                        },
+                        earlier => earlier.flatten(),
+                    };
+                    wants.push(Want {
+                        content,
+                        file: (index == 0).then_some(id),
+                        previous,
+                        prefixes: Vec::new(),
+                        commit: header.id,
+                        name: entry.shown_name(),
+                    });
+                }
+            }
+            meter.advance(1, 0)?;
+        }
+        Ok(wants)
+    }
+
+    pub(super) fn stage(&self, mut wants: Vec<Want>) -> Result<Stock> {
+        let (store, session) = self.connection.read()?;
+        let (objects, mut verified) = (store.objects(&session), HashSet::default());
+        wants.retain(|want| verified.insert(want.content));
+        let (mut missing, mut reused) = (Vec::new(), Vec::new());
+        let hashes: Vec<_> = wants.iter().map(|want| want.content.hash).collect();
+        for (want, is_stored) in wants.into_iter().zip(objects.contains(&hashes)?) {
+            match is_stored && is_genuine(&objects, want.content)? {
+                true => reused.push(want.content.hash),
+                false => missing.push(want),
+            }
+        }
+        let has_dictionary = session.state()?.dictionary.is_some();
+        drop((session, objects, hashes));
+
+        let bytes = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
+        let mut unstored: HashSet<_> = missing.iter().map(|want| want.content).collect();
+        self.fold_prefixes(&mut missing)?;
+        let read = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
+        let meter = self.context.observer.start(Phase::Storing, None, Some(read));
+        let builds_on_new = |want: &mut Want| {
+            want.content.size >= MIN_EDITED_LEN
+                && want.previous.is_some_and(|old| unstored.contains(&old))
+        };
+        let edits: Vec<_> = missing.extract_if(.., builds_on_new).collect();
+        missing.sort_by_cached_key(|want| self.log.catalog.slot(&want.content.hash));
+        let trained = if has_dictionary { None } else { self.train(&missing) };
+        let mut stager = Stager::new(self.connection.clone());
+        stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
+        let store = |stager: &mut Stager, parcel: Parcel| {
+            stager.add(parcel.pieces).and_then(|()| meter.advance(0, parcel.read))
+        };
+        fan_in(
+            runs(&missing, (FILES_PER_JOB, BYTES_PER_PARCEL as u64), |want| want.content.size)
+                .into_iter(),
+            QUEUED_PARCELS,
+            |wants, outbox| self.cut(wants, trained.as_ref(), &mut |parcel| outbox.send(parcel)),
+            |parcel| store(&mut stager, parcel),
+        )?;
+        for want in &edits {
+            if want.previous.is_some_and(|previous| unstored.contains(&previous)) {
+                stager.flush()?;
+                unstored = HashSet::default();
+            }
+            self.cut(std::slice::from_ref(want), trained.as_ref(), &mut |parcel| {
+                store(&mut stager, parcel)
+            })?;
+            unstored.insert(want.content);
+        }
+        let is_used = !(missing.is_empty() && edits.is_empty());
+        Ok(Stock { stager: is_used.then_some(stager), verified, reused, bytes })
+    }
+
+    /// Reads contents from the mirror, and hands over their encoded pieces.
+    fn cut(
+        &self,
+        wants: &[Want],
+        trained: Option<&Dictionary>,
+        sink: &mut dyn FnMut(Parcel) -> Result<()>,
+    ) -> Result<()> {
+        let mut parcel = Parcel::default();
+        let mut send = |parcel: &mut Parcel| {
+            // The deltas of prefixes come encoded.
+            let is_delta = |piece: &Piece| piece.chunk.is_some() && piece.body.is_some();
+            for run in parcel.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
+                if run.iter().any(|piece| piece.body.is_none()) {
+                    Stager::encode(self.connection, trained, run)?;
+                }
+            }
+            sink(mem::take(parcel))
+        };
+        for want in wants {
+            let (mut cutter, mut pieces) = (Cutter::new(want.previous), Vec::new());
+            let mut prefixes = PrefixCutter::new(&want.prefixes);
+            let mut pass_on = |pieces: &mut Vec<Piece>, read: usize| {
+                parcel.read += read as u64;
+                pieces.drain(..).try_for_each(|piece| {
+                    prefixes.follow(piece, &mut |piece| {
+                        parcel.weight += piece.weight();
+                        parcel.pieces.push(piece);
+                        if parcel.weight >= BYTES_PER_PARCEL { send(&mut parcel) } else { Ok(()) }
+                    })
+                })
+            };
+            let read = self.log.catalog.stream(want.content, &mut |chunk| {
+                let mut rest = chunk;
+                while !rest.is_empty() {
+                    rest = &rest[cutter.push(rest, &mut pieces)..];
+                }
+                pass_on(&mut pieces, chunk.len())
+            });
+            let checked = read.and_then(|()| match cutter.finish(&mut pieces) == want.content {
+                true => pass_on(&mut pieces, 0),
+                false => {
+                    Err(bad(format!("its content does not have the hash {}", want.content.hash)))
+                }
+            });
+            checked.map_err(within(format_args!("commit {}: {}", want.commit, want.name)))?;
+        }
+        send(&mut parcel)
+    }
+
+    /// As an import of many small texts would.
+    fn train(&self, wants: &[Want]) -> Option<Dictionary> {
+        let small: Vec<_> =
+            wants.iter().filter(|want| want.content.size <= MAX_WITH_DICTIONARY as u64).collect();
+        if small.len() < Samples::FEWEST {
+            return None;
+        }
+        let mut samples = Samples::default();
+        for want in small
+            .chunks(small.len() / SAMPLE_RUNS)
+            .flat_map(|run| run.iter().take(Samples::WANTED / SAMPLE_RUNS))
+        {
+            // What cannot be read is reported when its turn comes.
+            let _ = self.log.catalog.stream(want.content, &mut |chunk| {
+                samples.add(chunk);
+                Ok(())
+            });
+        }
+        samples.train()
+    }
+}
+
+/// Whether a stored object is a whole content of this size, and not a part that a remote has named.
+fn is_genuine(objects: &Objects, content: Content) -> Result<bool> {
+    let read = if content.size <= MAX_CHUNK as u64 {
+        objects.chunk(&content.hash).map(|chunk| chunk.len() as u64 == content.size)
+    } else {
+        let user =
+            objects.session.rows(&CONTENT_USERS, &content.hash.short()).next().transpose()?;
+        objects.read_start(content, 1).map(|_| user.is_some())
+    };
+    match read {
+        Err(error) if error.is_damage() => Ok(false),
+        read => read,
+    }
+}

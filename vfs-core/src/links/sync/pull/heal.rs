@@ -1,0 +1,76 @@
+//! Giving back their content to pruned versions that a pulled name can see.
+//!
+//! Another vault may branch from a commit that this one has pruned, or keep a file that first
+//! travelled as pruned. A branch's head has all its content, so the remote has it too.
+
+use foldhash::HashSet;
+
+use super::contents::Want;
+use crate::Result;
+use crate::base::model::{Content, Seq};
+use crate::links::sync::ids::find_commit;
+use crate::links::sync::names::Sides;
+use crate::links::sync::standing::Stage;
+use crate::open::Connection;
+use crate::storage::content::Ledger;
+use crate::storage::rows::schema::{COMMITS, CONTENT_USERS, FILES, VERSIONS};
+use crate::storage::rows::{Key, Origin, VersionRecord, VersionState, row};
+use crate::storage::timeline::Dated;
+
+/// `whole` is a commit that lacks nothing. Returns the contents that are needed beyond `stored`.
+pub(super) fn heal(
+    vault: &Connection,
+    whole: Seq,
+    names: &[Sides],
+    stored: &HashSet<Content>,
+) -> Result<Vec<Want>> {
+    let (store, mut writer) = vault.write()?;
+    if writer.state.prunes == 0 {
+        return Ok(Vec::new());
+    }
+    let (session, mut lacking, mut held) = (writer.session.clone(), Vec::new(), Vec::new());
+    let whole = Stage::at(&session, whole)?;
+    for commit in
+        names.iter().filter_map(|sides| sides.theirs.filter(|_| sides.theirs != sides.agreed))
+    {
+        let Some(seq) = find_commit(&session, commit)? else { continue };
+        let head = Stage::at(&session, seq)?;
+        for id in head.ids_apart(&whole)? {
+            let Some(file) = head.point.get(&FILES, &id)? else { continue };
+            let version = head.point.get_dated(&VERSIONS, &(id, file.version))?;
+            let pruned = version.filter(|version| version.record.state == VersionState::Pruned);
+            let Some((content, Dated { since, record })) = file.content.zip(pruned) else {
+                continue;
+            };
+            if !stored.contains(&content) {
+                let name = format!("`{}`", String::from_utf8_lossy(file.name.as_bytes()));
+                lacking.push(Want {
+                    content,
+                    file: None,
+                    previous: None,
+                    prefixes: Vec::new(),
+                    commit,
+                    name,
+                });
+                continue;
+            }
+            // In place, as the prune wrote its marker.
+            let state = VersionState::Stored { content, origin: Origin::Write };
+            let body = row::date(since, &session.codec.encode(&VersionRecord { state, ..record })?);
+            let branch = session.require(&COMMITS, &since)?.branch;
+            writer.set_body(
+                VERSIONS.current,
+                (branch, id, file.version).to_bytes(),
+                Some(body),
+                true,
+            );
+            writer.put(&CONTENT_USERS, &(content.hash.short(), id, branch, file.version), &())?;
+            held.push(content.hash);
+        }
+    }
+    if !held.is_empty() {
+        Ledger::default().acquire(&mut writer, &store.objects(&session), held)?;
+        store.commit(writer)?;
+    }
+    Ok(lacking)
+}

@@ -1,0 +1,240 @@
+//! Giving each new commit a branch, and making it there.
+//!
+//! A vault's rows belong to branches, each a line of commits. A branch that has nothing of its own
+//! takes the commits that lead to the remote's head, so its files gain every version. Any other
+//! commit goes on a line without a name, which starts at its parent.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::entries::Applier;
+use super::{Arrivals, Pull};
+use crate::Result;
+use crate::base::model::{BranchId, GlobalId, Label, Namespace, Seq, Time};
+use crate::base::progress::Phase;
+use crate::links::sync::ids::{FileIds, find_commit};
+use crate::links::sync::names::{Sides, add_branch, branch_at};
+use crate::links::sync::wire::{self, Changes, Header};
+use crate::open::{Connection, Stager};
+use crate::read::history::Divergence;
+use crate::read::view::{View, branch_named};
+use crate::storage::rows::schema::{BRANCHES, COMMITS};
+use crate::storage::rows::{BranchRecord, CommitRecord, CommitRef, Pulled, Session};
+use crate::storage::timeline::Lineage;
+use crate::write::transaction::{Original, Transaction};
+
+pub(super) struct Lander<'a> {
+    pull: &'a Pull<'a>,
+    vault: &'a Arc<Connection>,
+    session: Session,
+    arrivals: &'a Arrivals,
+    /// By position: the named branch that takes a commit, and the parent that it follows there.
+    claims: BTreeMap<usize, (&'a Label, GlobalId)>,
+    landed: HashMap<GlobalId, Seq>,
+    files: FileIds,
+    stager: Option<Stager>,
+}
+
+impl<'a> Lander<'a> {
+    pub(super) fn new(
+        pull: &'a Pull<'a>,
+        vault: &'a Arc<Connection>,
+        names: &'a [Sides],
+        arrivals: &'a Arrivals,
+        stager: Option<Stager>,
+    ) -> Result<Self> {
+        let (session, (claims, landed, files)) = (vault.read()?.1, Default::default());
+        let mut lander = Self { pull, vault, session, arrivals, claims, landed, files, stager };
+        for sides in names.iter().filter(|sides| sides.is_branch()) {
+            let Some(head) = sides.theirs.and_then(|head| lander.unclaimed(head)) else { continue };
+            let name = &sides.named.1;
+            match sides.our_id() {
+                Some(ours) => lander.claim_way_from(ours, head, name),
+                None if pull.obstacle(vault, sides)?.is_none() => lander.claim_own(head, name),
+                None => {}
+            }
+        }
+        Ok(lander)
+    }
+
+    fn header(&self, position: usize) -> &'a Header {
+        &self.pull.history.commits[position].0
+    }
+
+    fn unclaimed(&self, id: GlobalId) -> Option<usize> {
+        let position = self.pull.history.position(id)?;
+        (self.arrivals.positions.contains(&position) && !self.claims.contains_key(&position))
+            .then_some(position)
+    }
+
+    /// Claims the commits from a branch's own head to `head`, if new commits lead all the way.
+    fn claim_way_from(&mut self, ours: GlobalId, head: usize, name: &'a Label) {
+        let mut ways: HashMap<GlobalId, (usize, GlobalId)> = HashMap::default();
+        for &position in self.arrivals.positions.range(..=head) {
+            let Header { id, parents, .. } = self.header(position);
+            let parent =
+                parents.iter().find(|parent| **parent == ours || ways.contains_key(parent));
+            if let Some(parent) = parent.filter(|_| !self.claims.contains_key(&position)) {
+                ways.insert(*id, (position, *parent));
+            }
+        }
+        let mut at = self.header(head).id;
+        while let Some(&(position, parent)) = ways.get(&at) {
+            self.claims.insert(position, (name, parent));
+            at = parent;
+        }
+    }
+
+    /// Claims for a new branch the last commits that were made under its name.
+    fn claim_own(&mut self, head: usize, name: &'a Label) {
+        let mut next = Some(head);
+        while let Some(position) = next.filter(|at| self.header(*at).branch == name.as_str()) {
+            let parent = self.header(position).parents[0];
+            self.claims.insert(position, (name, parent));
+            next = self.unclaimed(parent);
+        }
+    }
+
+    pub(super) fn run(mut self) -> Result<()> {
+        let positions = &self.arrivals.positions;
+        let meter =
+            self.pull.context.observer.start(Phase::Committing, Some(positions.len() as u64), None);
+        for &position in positions {
+            let header = self.header(position);
+            let changes = self.pull.log.catalog.changes(header)?;
+            self.land(position, changes)
+                .map_err(wire::within(format_args!("commit {}", header.id)))?;
+            meter.advance(1, 0)?;
+        }
+        if self.stager.is_some() {
+            self.begin(BranchId::MAIN)?.commit()?;
+        }
+        Ok(())
+    }
+
+    fn land(&mut self, position: usize, changes: Changes) -> Result<()> {
+        let (header, step) = &self.pull.history.commits[position];
+        let (mut parents, mut absent) = (Vec::new(), Vec::new());
+        for &global_id in &header.parents {
+            let seq = match self.landed.get(&global_id) {
+                Some(seq) => Some(*seq),
+                None => find_commit(&self.session, global_id)?,
+            };
+            match seq {
+                Some(seq) => parents.push(CommitRef { seq, global_id }),
+                None => absent.push(CommitRef { seq: Seq::ORIGIN, global_id }),
+            }
+        }
+        let is_of_snapshot = !std::ptr::eq(self.pull.history, &self.pull.log.history);
+        let partial = is_of_snapshot || !absent.is_empty();
+        let claim = self.claims.get(&position).copied();
+        let [base, after] = [header.parents[0], claim.map_or(header.parents[0], |claim| claim.1)]
+            .map(|id| {
+                parents.iter().find(|parent| parent.global_id == id).map(|parent| parent.seq)
+            });
+        let (base, after) = base.zip(after).ok_or_else(|| wire::bad("its parent is missing"))?;
+        parents.retain(|parent| parent.seq != after);
+
+        self.backdate(changes.time)?;
+        let line = self.line(claim.map(|claim| claim.0), header, after)?;
+        let mut tx = self.begin(line)?;
+        let mut applier = Applier::new(&mut tx, &mut self.files);
+        if base != after {
+            applier.copy(after, base)?;
+        }
+        let Changes { time, actor, message, summary, entries, tags, aliases } = changes;
+        let applied = applier.apply(entries, tags, &aliases)?;
+        let mut weighed = BTreeSet::new();
+        for parent in &parents {
+            for commit in Divergence::of(&self.session, after, parent.seq)?.only_theirs {
+                Lineage::ids_of_commit(&self.session, commit, &mut weighed)?;
+            }
+        }
+        let original = Original {
+            global_id: header.id,
+            merged: [parents, absent].concat(),
+            actor,
+            message,
+            summary,
+            pulled: Pulled { time, signer: self.pull.log.steps[*step].signer.id, partial },
+            pruned: applied.pruned,
+            replaced: applied.replaced,
+        };
+        tx.replay(original, applied.origins, weighed);
+        self.landed.extend(tx.commit()?.seq.map(|seq| (header.id, seq)));
+        Ok(())
+    }
+
+    fn begin(&mut self, line: BranchId) -> Result<Transaction> {
+        let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(line))?;
+        self.stager.take().map(|stager| tx.adopt_into_bundle(stager)).transpose()?;
+        Ok(tx)
+    }
+
+    /// A branch whose head is `after`.
+    fn line(&self, claimant: Option<&Label>, header: &Header, after: Seq) -> Result<BranchId> {
+        let name = match claimant {
+            Some(name)
+                if self
+                    .session
+                    .get(&crate::storage::rows::schema::BRANCH_NAMES, name)?
+                    .is_some() =>
+            {
+                return branch_named(&self.session, name.as_str());
+            }
+            Some(name) => name.clone(),
+            None => wire::label("branch", &header.branch)?,
+        };
+        let parent = self.session.require(&COMMITS, &after)?;
+        let line = self.session.require(&BRANCHES, &parent.branch)?;
+        if claimant.is_none()
+            && line.deleted
+            && line.head.seq == after
+            && line.name == name
+            && parent.pulled.is_some()
+        {
+            return Ok(parent.branch);
+        }
+        let (store, mut writer) = self.vault.write()?;
+        let record =
+            BranchRecord { deleted: claimant.is_none(), ..branch_at(&self.session, name, after)? };
+        let id = add_branch(&mut writer, &record)?;
+        store.commit(writer).map(|()| id)
+    }
+
+    /// Commit times never fall, so an empty vault has to become as old as its first commit, or a
+    /// clone could not be read at a time before it was made.
+    fn backdate(&self, time: Time) -> Result<()> {
+        if !self.landed.is_empty() {
+            return Ok(());
+        }
+        let (store, mut writer) = self.vault.write()?;
+        if writer.state.last_commit.seq != Seq::ORIGIN || writer.state.last_time <= time {
+            return Ok(());
+        }
+        let origin = CommitRecord { time, ..writer.session.require(&COMMITS, &Seq::ORIGIN)? };
+        writer.put(&COMMITS, &Seq::ORIGIN, &origin)?;
+        writer.state.last_time = time;
+        store.commit(writer)
+    }
+}
+
+impl Pull<'_> {
+    /// Why a branch or snapshot that the vault lacks cannot have its name here.
+    pub(super) fn obstacle(
+        &self,
+        vault: &Arc<Connection>,
+        sides: &Sides,
+    ) -> Result<Option<String>> {
+        let view = View::of_head(vault, BranchId::MAIN_NAME, &self.context.observer)?;
+        let what = if sides.is_branch() { Namespace::Branch } else { Namespace::Snapshot };
+        match view.unused_name(what, sides.named.1.as_str()) {
+            Err(error @ (crate::Error::NameTaken { .. } | crate::Error::InvalidName { .. })) => {
+                Ok(Some(error.to_string()))
+            }
+            checked => checked.map(|_| None),
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Bringing a remote's commits into a vault.
+//!
+//! Contents are staged first, beside other writers. Then the commits, the tracking branches and the
+//! merges are made in a bundle, so that the vault gets all of them or none.
+
+mod appended;
+mod arrivals;
+mod contents;
+mod entries;
+mod heal;
+mod land;
+mod settle;
+
+use std::sync::Arc;
+
+use arrivals::Arrivals;
+use contents::{Stock, Want};
+use land::Lander;
+use settle::Settler;
+
+use super::ids;
+use super::lease::live;
+use super::log::{History, Log};
+use super::names::Sides;
+use super::remote::Link;
+use super::trust::Gate;
+use super::{SyncOptions, SyncReport};
+use crate::base::model::{BranchId, Lease};
+use crate::open::Connection;
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::BRANCHES;
+use crate::write::transaction::Context;
+use crate::{Error, Result};
+
+/// A round is repeated for content that a head turns out to need, or that `gc` took meanwhile.
+const ROUNDS: usize = 4;
+
+pub(crate) fn pull(
+    connection: &Arc<Connection>,
+    context: &Context,
+    remote: &str,
+    options: &SyncOptions,
+) -> Result<SyncReport> {
+    let (link, gate) = (Link::open(connection, remote, options)?, Gate::of(connection, context)?);
+    link.mirror.repairing(|| pull_through(connection, context, (&link, &gate), options))
+}
+
+fn pull_through(
+    connection: &Arc<Connection>,
+    context: &Context,
+    (link, gate): (&Link, &Gate),
+    options: &SyncOptions,
+) -> Result<SyncReport> {
+    let mut log = link.fetch(connection, gate, options.shallow)?;
+    let snapshot = if options.shallow { log.snapshot(&link.mirror)? } else { None };
+    let (context, leases) = (Context { request: None, ..context.clone() }, live(link.locks()?));
+    let pull = |history| {
+        let log = &log;
+        Pull { connection, context: &context, options, link, gate, log, history, leases: &leases }
+            .run()
+    };
+    let Some(snapshot) = &snapshot else { return pull(&log.history) };
+    let (mut first, rest) = (pull(snapshot)?, pull(&log.history)?);
+    first.updates.retain(|update| !rest.updates.iter().any(|later| later.name == update.name));
+    first.updates.extend(rest.updates);
+    let (commits, bytes) = (first.commits + rest.commits, first.bytes + rest.bytes);
+    Ok(SyncReport { commits, bytes, log_snapshot: true, ..first })
+}
+
+struct Pull<'a> {
+    connection: &'a Arc<Connection>,
+    context: &'a Context,
+    options: &'a SyncOptions,
+    link: &'a Link,
+    gate: &'a Gate,
+    log: &'a Log,
+    /// The log's, or its snapshot's.
+    history: &'a History,
+    leases: &'a [Lease],
+}
+
+impl Pull<'_> {
+    fn run(&self) -> Result<SyncReport> {
+        let (mut needed, mut bytes) = (Vec::new(), 0);
+        for _ in 0..ROUNDS {
+            ids::catch_up(self.connection)?;
+            let session = self.connection.read()?.1;
+            let mut wants = self.wants(&session, &self.arrivals(&session)?.1)?;
+            drop(session);
+            wants.extend(needed.iter().cloned());
+            let stock = self.stage(wants)?;
+            bytes += stock.bytes;
+            match self.apply(stock)? {
+                Ok(report) => return Ok(SyncReport { bytes, ..report }),
+                Err(lacking) => needed.extend(lacking),
+            }
+        }
+        Err(Error::Busy { holder: Some("a gc or another pull".into()) })
+    }
+
+    fn arrivals(&self, session: &Session) -> Result<(Vec<Sides>, Arrivals)> {
+        let only = self.options.branch.as_deref();
+        let names = Sides::of_all(session, self.link, &self.history.names, only)?;
+        let arrivals = Arrivals::of(session, self.history, &names)?;
+        for &position in &arrivals.positions {
+            let (header, step) = &self.history.commits[position];
+            self.gate.admit(&self.log.steps[*step].signer, || format!("commit {}", header.id))?;
+        }
+        Ok((names, arrivals))
+    }
+
+    /// Makes the whole pull one commit of the engine, or says what content it would take.
+    fn apply(&self, mut stock: Stock) -> Result<Result<SyncReport, Vec<Want>>> {
+        let bundle = self.connection.bundle()?;
+        let vault = &bundle.connection;
+        ids::catch_up(vault)?;
+        let (store, session) = vault.read()?;
+        if self.link.is_overtaken(&session, self.log)? {
+            return Err(Error::Busy { holder: Some("another machine's push or pull".into()) });
+        } else if store.objects(&session).contains(&stock.reused)?.contains(&false) {
+            return Ok(Err(Vec::new()));
+        }
+        let (names, arrivals) = self.arrivals(&session)?;
+        let whole = session.require(&BRANCHES, &BranchId::MAIN)?.head.seq;
+        let mut report = SyncReport { remote: self.link.name.to_string(), ..SyncReport::default() };
+        report.commits = arrivals.positions.len() as u64;
+
+        Lander::new(self, vault, &names, &arrivals, stock.stager.take())?.run()?;
+        ids::catch_up(vault)?;
+        let lacking = heal::heal(vault, whole, &names, &stock.verified)?;
+        if !lacking.is_empty() {
+            return Ok(Err(lacking));
+        }
+        let (store, mut writer) = vault.write()?;
+        self.link.remember(&mut writer, self.log.end())?;
+        self.link.keep_leases(&mut writer, self.leases)?;
+        report.new_actors = self.log.meet_signers(&mut writer, self.gate)?;
+        if writer.has_changes() {
+            store.commit(writer)?;
+        }
+        for sides in &names {
+            let update = Settler { pull: self, vault, sides }.run()?;
+            update.into_iter().for_each(|update| report.note(&sides.named, update));
+        }
+        bundle.commit().map(|()| Ok(report))
+    }
+}

@@ -1,0 +1,126 @@
+//! Bringing one branch or snapshot into line with the remote's, once the commits have landed.
+
+use std::sync::Arc;
+
+use super::Pull;
+use crate::base::model::{BranchId, Seq, Time};
+use crate::links::sync::Update;
+use crate::links::sync::ids::find_commit;
+use crate::links::sync::names::{Sides, add_branch, branch_at};
+use crate::open::Connection;
+use crate::read::history::descends;
+use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
+use crate::storage::rows::{CommitRef, SnapshotRecord, Writer};
+use crate::write::transaction::Transaction;
+use crate::{Error, Result};
+
+pub(super) struct Settler<'a> {
+    pub pull: &'a Pull<'a>,
+    pub vault: &'a Arc<Connection>,
+    /// As they were before anything landed.
+    pub sides: &'a Sides,
+}
+
+impl Settler<'_> {
+    pub(super) fn run(&self) -> Result<Option<Update>> {
+        let (sides, link, session) = (self.sides, self.pull.link, self.vault.read()?.1);
+        let theirs = match sides.theirs {
+            None => None,
+            Some(global_id) => match find_commit(&session, global_id)? {
+                Some(seq) => Some(CommitRef { seq, global_id }),
+                None => {
+                    let reason = "it starts before the history of this shallow clone";
+                    return Ok(Some(Update::Skipped(reason.into())));
+                }
+            },
+        };
+        let update = match sides.theirs {
+            same if same == sides.our_id() || same == sides.agreed => None,
+            _ if sides.is_branch() => self.branch(theirs)?,
+            _ => self.snapshot(theirs)?,
+        };
+        self.write(|writer| {
+            if !matches!(update, Some(Update::Conflicted(_) | Update::Skipped(_))) {
+                link.agree(writer, &sides.named, sides.theirs)?;
+            }
+            match sides.is_branch() {
+                true => link.track(writer, &sides.named.1, theirs.map(|theirs| theirs.seq)),
+                false => Ok(()),
+            }
+        })?;
+        Ok(update)
+    }
+
+    fn branch(&self, theirs: Option<CommitRef>) -> Result<Option<Update>> {
+        let (sides, session) = (self.sides, self.vault.read()?.1);
+        let now = session.get(&BRANCH_NAMES, &sides.named.1)?;
+        let now =
+            now.map(|id| Ok::<_, Error>((id, session.require(&BRANCHES, &id)?))).transpose()?;
+        let is_unchanged = sides.our_id() == sides.agreed && !sides.is_main();
+        let (Some((id, ours)), Some(theirs)) = (now.filter(|now| !now.1.tracking), theirs) else {
+            return match theirs {
+                Some(theirs) => self.create(theirs.seq, Update::Created),
+                None if is_unchanged => self.remove().map(|()| Some(Update::Removed)),
+                // What was added here since stays, and the next push sends it.
+                None => Ok(None),
+            };
+        };
+        if ours.head == theirs {
+            return Ok(Some(if sides.ours.is_some() { Update::Advanced } else { Update::Created }));
+        } else if descends(&session, ours.head.seq, theirs.seq)? && !is_unchanged {
+            return Ok(None);
+        } else if is_unchanged && !descends(&session, theirs.seq, ours.head.seq)? {
+            self.remove()?;
+            return self.create(theirs.seq, Update::Replaced);
+        }
+        let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(id))?;
+        let name = self.pull.link.tracking_name(&sides.named.1);
+        match tx.merge_pulled(&name, theirs, self.pull.options.favour) {
+            Ok(report) => tx.commit().map(|_| Some(Update::Merged(report.settled))),
+            Err(Error::Conflicts(conflicts)) => Ok(Some(Update::Conflicted(conflicts))),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn snapshot(&self, theirs: Option<CommitRef>) -> Result<Option<Update>> {
+        let sides = self.sides;
+        if sides.ours.is_some() && sides.our_id() != sides.agreed {
+            let reason = "this vault has another snapshot of that name";
+            return Ok(theirs.map(|_| Update::Skipped(reason.into())));
+        }
+        self.write(|writer| writer.delete(&SNAPSHOTS, &sides.named.1).map(drop))?;
+        match theirs {
+            None => Ok(Some(Update::Removed)),
+            Some(theirs) if sides.ours.is_some() => self.create(theirs.seq, Update::Replaced),
+            Some(theirs) => self.create(theirs.seq, Update::Created),
+        }
+    }
+
+    fn create(&self, seq: Seq, update: Update) -> Result<Option<Update>> {
+        if let Some(reason) = self.pull.obstacle(self.vault, self.sides)? {
+            return Ok(Some(Update::Skipped(reason)));
+        }
+        let name = &self.sides.named.1;
+        self.write(|writer| {
+            if self.sides.is_branch() {
+                let record = branch_at(&writer.session, name.clone(), seq)?;
+                return add_branch(writer, &record).map(drop);
+            }
+            let branch = writer.session.require(&COMMITS, &seq)?.branch;
+            writer.put(&SNAPSHOTS, name, &SnapshotRecord { branch, seq, created: Time::now() })
+        })?;
+        Ok(Some(update))
+    }
+
+    fn remove(&self) -> Result<()> {
+        let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(BranchId::MAIN))?;
+        tx.remove_branch(self.sides.named.1.as_str())?;
+        tx.commit().map(drop)
+    }
+
+    fn write(&self, change: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
+        let (store, mut writer) = self.vault.write()?;
+        change(&mut writer)?;
+        if writer.has_changes() { store.commit(writer) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,163 @@
+//! Describing a commit by global ids, as its difference from a parent.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use foldhash::HashMap;
+
+use crate::Result;
+use crate::base::model::{FileId, GlobalId, Seq};
+use crate::links::sync::Actor;
+use crate::links::sync::standing::{Stage, Stages, Standing};
+use crate::links::sync::wire::{Changes, Entry, Header, Made};
+use crate::storage::rows::schema::{ALIASES, BRANCHES, COMMITS, FILES};
+use crate::storage::rows::{CommitRecord, Origin, Session};
+use crate::storage::timeline::Lineage;
+
+pub(super) struct Encoder<'a> {
+    pub session: &'a Session,
+    pub stages: Stages,
+    /// Answers for the commits that were made before the vault had an actor.
+    actor: &'a Actor,
+    directories: HashMap<FileId, GlobalId>,
+    /// The sets of ids that merges took for one entry, once they have been read.
+    classes: Option<Vec<BTreeSet<FileId>>>,
+}
+
+impl<'a> Encoder<'a> {
+    pub(super) fn new(session: &'a Session, actor: &'a Actor) -> Result<Self> {
+        let directories = HashMap::from_iter([(FileId::ROOT, GlobalId::SHARED)]);
+        Ok(Self { session, stages: Stages::new(session)?, actor, directories, classes: None })
+    }
+
+    /// `parents` need not be the commit's own, only ancestors.
+    pub(super) fn commit(
+        &mut self,
+        seq: Seq,
+        commit: &CommitRecord,
+        parents: &[Seq],
+    ) -> Result<(Header, Changes)> {
+        let session = self.session;
+        let stages: Vec<_> =
+            parents.iter().map(|seq| self.stages.at(*seq)).collect::<Result<_>>()?;
+        let (before, after, mut own_ids) = (&stages[0], self.stages.at(seq)?, BTreeSet::new());
+        Lineage::ids_of_commit(session, (commit.branch, seq), &mut own_ids)?;
+        let is_from_own_parent = commit.parents.first().is_some_and(|own| own.seq == parents[0]);
+        let apart = (!is_from_own_parent).then(|| after.ids_apart(before)).transpose()?;
+        let mut entries = Vec::new();
+        for &id in apart.as_ref().unwrap_or(&own_ids) {
+            let global = |standing: &Standing| match id {
+                FileId::ROOT => GlobalId::SHARED,
+                _ => standing.record.global_id,
+            };
+            let mut read = |stage| self.stages.narrowed_to(stage, id)?.entry(id);
+            match (read(before)?, read(&after)?) {
+                (Some(old), None) => entries.push((global(&old), None)),
+                (old, Some(new)) if old.as_ref().is_none_or(|old| new.adds_to(old)) => {
+                    entries.push((global(&new), Some(self.entry(&after, new)?)));
+                }
+                _ => {}
+            }
+        }
+        entries.sort_unstable_by_key(|(id, _)| *id);
+        // A merge lists every id that it weighed, and only those can it have taken for another.
+        own_ids.extend(apart.into_iter().flatten());
+        let tags = after.tags_since(before)?.into_iter();
+        let changes = Changes {
+            time: commit.pulled.map_or(commit.time, |pulled| pulled.time),
+            actor: commit.actor.clone().or_else(|| Some(self.actor.label().into())),
+            message: commit.message.clone(),
+            summary: commit.summary.clone(),
+            entries,
+            tags: tags
+                .map(|(name, tag)| (name.into(), tag.map(|tag| (tag.color, tag.created))))
+                .collect(),
+            aliases: match &stages[..] {
+                [_, _] => self.aliases(&stages, Some(own_ids))?,
+                _ => Vec::new(),
+            },
+        };
+        let global = |seq| Ok(session.require(&COMMITS, seq)?.global_id);
+        let header = Header {
+            id: commit.global_id,
+            parents: parents.iter().map(global).collect::<Result<_>>()?,
+            branch: session.require(&BRANCHES, &commit.branch)?.name.into(),
+            changes: Vec::new(),
+        };
+        Ok((header, changes))
+    }
+
+    fn entry(&mut self, stage: &Stage, standing: Standing) -> Result<Entry> {
+        let Standing { record, annotations, origin } = standing;
+        let parent = match self.directories.get(&record.parent) {
+            Some(parent) => *parent,
+            None => {
+                self.stages
+                    .narrowed_to(stage, record.parent)?
+                    .point
+                    .record(record.parent)?
+                    .global_id
+            }
+        };
+        self.directories.insert(record.parent, parent);
+        let made = match origin {
+            Some(Origin::Write) => Made::Write,
+            Some(Origin::DocSet) => Made::DocSet,
+            Some(Origin::DocPatch(patch)) => Made::DocPatch(patch),
+            None => Made::Pruned,
+        };
+        Ok(Entry {
+            parent,
+            name: record.name,
+            kind: record.kind,
+            content: record.content.map(|content| (content, made)),
+            mode: record.mode,
+            created: record.created,
+            modified: record.modified,
+            tags: annotations.tags.into_iter().map(|(tag, time)| (tag.into(), time)).collect(),
+            meta: annotations.meta.into_iter().map(|(key, value)| (key.into(), value)).collect(),
+        })
+    }
+
+    /// Pairs that tie together the aliases that `stages` have: all, or those among some ids.
+    pub(super) fn aliases(
+        &mut self,
+        stages: &[Stage],
+        among: Option<BTreeSet<FileId>>,
+    ) -> Result<Vec<(GlobalId, GlobalId)>> {
+        if self.classes.is_none() {
+            self.classes = Some(alias_classes(self.session)?);
+        }
+        let mut pairs = Vec::new();
+        for class in self.classes.iter().flatten() {
+            if among.as_ref().is_some_and(|among| among.is_disjoint(class)) {
+                continue;
+            }
+            let mut present = Vec::new();
+            for id in class {
+                let mut records = stages.iter().map(|stage| stage.point.get(&FILES, id));
+                let record = records.find_map(Result::transpose).transpose()?;
+                present.extend(record.map(|record| record.global_id));
+            }
+            pairs.extend(present.windows(2).map(|pair| (pair[0], pair[1])));
+        }
+        Ok(pairs)
+    }
+}
+
+fn alias_classes(session: &Session) -> Result<Vec<BTreeSet<FileId>>> {
+    let mut links: BTreeMap<FileId, Vec<FileId>> = BTreeMap::new();
+    for row in session.rows(&ALIASES, &()) {
+        let ((id, alias), ()) = row?;
+        links.entry(id).or_default().push(alias);
+    }
+    let mut classes = Vec::new();
+    while let Some((first, mut unvisited)) = links.pop_first() {
+        let mut class = BTreeSet::from([first]);
+        while let Some(id) = unvisited.pop() {
+            class.insert(id);
+            unvisited.extend(links.remove(&id).into_iter().flatten());
+        }
+        classes.push(class);
+    }
+    Ok(classes)
+}

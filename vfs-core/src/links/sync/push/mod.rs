@@ -1,0 +1,203 @@
+//! Adding a vault's commits to a remote's log.
+
+mod changes;
+mod contents;
+mod packer;
+mod plan;
+mod snapshot;
+mod splice;
+mod upload;
+
+use std::sync::Arc;
+
+use changes::Encoder;
+use contents::Contents;
+use foldhash::HashMap;
+use packer::Packer;
+use plan::{Move, Plan};
+use upload::{End, SizeLimit, Tally, Upload};
+
+use super::git::{RefUpdate, Swap, until_swapped};
+use super::ids;
+use super::lease::{live, unrecorded};
+use super::log::Log;
+use super::remote::Link;
+use super::standing::{Stage, Stages};
+use super::trust::Gate;
+use super::wire::{self, LOG_REF, NameKind, Signer};
+use super::{Actor, SyncOptions, SyncReport};
+use crate::base::model::{Lease, Seq};
+use crate::base::progress::Phase;
+use crate::open::{Connection, Store};
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::FILES;
+use crate::storage::timeline::Lineage;
+use crate::write::transaction::{Context, trespassed};
+use crate::{Error, Result};
+
+/// `context` acts for `actor`.
+pub(crate) fn push(
+    connection: &Arc<Connection>,
+    context: &Context,
+    (remote, actor): (&str, &Actor),
+    options: &SyncOptions,
+) -> Result<SyncReport> {
+    let link = Link::open(connection, remote, options)?;
+    let mut tally = Tally { limit: SizeLimit::FIRST, sent: 0 };
+    until_swapped(&link.mirror, || {
+        let gate = Gate::of(connection, context)?;
+        let log = link.fetch(connection, &gate, false)?;
+        let leases = live(link.locks()?);
+        ids::catch_up(connection)?;
+        let (store, session) = connection.read()?;
+        if link.is_overtaken(&session, &log)? {
+            return Ok(Swap::Lost(Error::Busy { holder: None }));
+        }
+        let mut report = SyncReport { remote: link.name.to_string(), ..SyncReport::default() };
+        let plan = Plan::new(&session, &link, &log, options, &mut report)?;
+        let sender =
+            Sender { store: &store, session, context, link: &link, log: &log, plan: &plan };
+        let warnings = sender.trespassed(leases.clone())?;
+        let end = match sender.send(actor, &mut tally, &mut report)? {
+            Swap::Done(end) => end,
+            Swap::Lost(error) => return Ok(Swap::Lost(error)),
+        };
+
+        let mut record = || {
+            let (store, mut writer) = connection.write()?;
+            link.remember(&mut writer, end)?;
+            link.keep_leases(&mut writer, &leases)?;
+            report.new_actors = log.meet_signers(&mut writer, &gate)?;
+            gate.meet(
+                &mut writer,
+                &Signer { id: actor.id(), label: wire::label("actor", actor.label())? },
+            )?;
+            for (named, head) in &plan.agreed {
+                link.agree(&mut writer, named, head.map(|head| head.global_id))?;
+                if named.0 == NameKind::Branch {
+                    link.track(&mut writer, &named.1, head.map(|head| head.seq))?;
+                }
+            }
+            if writer.has_changes() { store.commit(writer) } else { Ok(()) }
+        };
+        record().map_err(|error| if plan.moves.is_empty() { error } else { unrecorded(error) })?;
+        context.warn(&warnings);
+        Ok(Swap::Done(report))
+    })
+}
+
+struct Sender<'a> {
+    store: &'a Store,
+    session: Session,
+    context: &'a Context,
+    link: &'a Link,
+    log: &'a Log,
+    plan: &'a Plan,
+}
+
+impl Sender<'_> {
+    /// A commit may have been made before this vault had heard of a lease.
+    fn trespassed(&self, leases: Vec<Lease>) -> Result<Vec<Lease>> {
+        let config = &self.store.config;
+        let (mut leases, mut found) = (self.context.binding(config, leases), Vec::new());
+        for (&seq, (commit, parents)) in &self.plan.commits {
+            // What a merge brings in was judged where it was made.
+            let (&[parent], None, false) = (&parents[..], commit.pulled, leases.is_empty()) else {
+                continue;
+            };
+            let [before, after] =
+                [Stage::at(&self.session, parent)?, Stage::at(&self.session, seq)?];
+            let ids = || {
+                let mut ids = Default::default();
+                Lineage::ids_of_commit(&self.session, (commit.branch, seq), &mut ids).map(|()| ids)
+            };
+            // Where actors share a vault, one may push what another did under a lease of their own.
+            let others = leases.iter().filter(|lease| commit.actor.as_ref() != Some(&lease.label));
+            let points = [&before.point, &after.point];
+            found.extend(trespassed(config, others.cloned().collect(), points, ids)?);
+            leases.retain(|lease| !found.contains(lease));
+        }
+        Ok(found)
+    }
+
+    fn send(self, actor: &Actor, tally: &mut Tally, report: &mut SyncReport) -> Result<Swap<End>> {
+        if self.plan.moves.is_empty() {
+            return Ok(self.flush_unrecorded(actor)?.map(|()| self.log.end()));
+        }
+        let pack_len = tally.limit.pack_len();
+        let mut upload = Upload::new(&self.link.mirror, actor, self.log, tally);
+        match self.upload(&mut upload, actor, pack_len, report) {
+            Err(error) if upload.is_lost => Ok(Swap::Lost(error)),
+            sent => sent.map(Swap::Done),
+        }
+    }
+
+    fn upload(
+        &self,
+        upload: &mut Upload<'_>,
+        actor: &Actor,
+        pack_len: usize,
+        report: &mut SyncReport,
+    ) -> Result<End> {
+        let Self { session, log, plan, .. } = self;
+        let mut packer = Packer::new(upload, pack_len);
+        let mut contents = Contents::new(self.store.objects(session), &log.catalog);
+        let mut encoder = Encoder::new(session, actor)?;
+        report.commits = plan.commits.len() as u64;
+        let meter = self.context.observer.start(Phase::Scanning, Some(report.commits), None);
+        for (&seq, (commit, parents)) in &plan.commits {
+            let (header, changes) = encoder.commit(seq, commit, parents)?;
+            contents.want_all(&changes);
+            packer.add_commit(header, &changes)?;
+            meter.advance(1, 0)?;
+        }
+        self.want_heads(&mut encoder.stages, &mut contents)?;
+        let snapshot = match snapshot::is_due(&self.store.config, log, plan) {
+            true => snapshot::make(log, plan, (&mut encoder, &mut contents), pack_len)?,
+            false => None,
+        };
+        contents.pack(&mut packer, &self.context.observer)?;
+        let name =
+            |Move { named, to, .. }: &Move| wire::name_record(named, to.map(|to| to.global_id));
+        let index = (packer.finish()?, plan.moves.iter().map(name).collect());
+        upload.finish(index, snapshot, report)
+    }
+
+    /// A push that was killed may have reached the remote and not its disk. The next one has nothing
+    /// to send, and must not report success before that is made good.
+    fn flush_unrecorded(&self, actor: &Actor) -> Result<Swap<()>> {
+        let seen = self.link.seen(&self.session)?.map_or(0, |(number, _)| number as usize);
+        if !self.log.steps.iter().skip(seen).any(|step| step.signer.id == actor.id()) {
+            return Ok(Swap::Done(()));
+        }
+        let tip = self.log.steps.last().map(|step| step.git.clone());
+        let unchanged = RefUpdate { name: LOG_REF.into(), old: tip.clone(), new: tip };
+        Ok(self.link.mirror.swap(&[unchanged])?.map(drop))
+    }
+
+    /// Every name on a remote is at a commit with all its content, even content that first
+    /// travelled as pruned. Any such commit is the proof for all that a new head shares with it.
+    fn want_heads(&self, stages: &mut Stages, contents: &mut Contents<'_>) -> Result<()> {
+        let mut heads: Vec<_> =
+            self.plan.moves.iter().filter_map(|it| Some((it.to?.seq, it.from))).collect();
+        heads.sort_unstable();
+        // For each branch, the last head that has been seen to.
+        let mut proven = HashMap::default();
+        for (seq, from) in heads {
+            let head = stages.at(seq)?;
+            let layers = head.point.lineage.layers();
+            let nearest = || layers.iter().find_map(|layer| proven.get(&layer.branch).copied());
+            let whole = from.or_else(nearest).or(self.plan.main).unwrap_or(Seq::ORIGIN);
+            let ids: Vec<_> = head.ids_apart(&stages.at(whole)?)?.into_iter().collect();
+            for ids in ids.chunks(1024) {
+                for record in head.point.get_many(&FILES, ids)? {
+                    record?
+                        .and_then(|record| record.content)
+                        .inspect(|it| contents.want(*it, None));
+                }
+            }
+            proven.insert(layers[0].branch, seq);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,161 @@
+//! Which names a push moves, and which commits that takes.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::base::model::{BranchId, GlobalId, Seq};
+use crate::links::sync::ids::find_commit;
+use crate::links::sync::log::Log;
+use crate::links::sync::names::Sides;
+use crate::links::sync::remote::Link;
+use crate::links::sync::wire::Named;
+use crate::links::sync::{SyncOptions, SyncReport, Update};
+use crate::read::history::descends;
+use crate::storage::rows::schema::COMMITS;
+use crate::storage::rows::{CommitRecord, CommitRef, Session};
+use crate::{Error, Result};
+
+pub(super) struct Move {
+    pub named: Named,
+    /// Where it is on the remote, if the vault has that commit.
+    pub from: Option<Seq>,
+    pub to: Option<CommitRef>,
+}
+
+#[derive(Default)]
+pub(super) struct Plan {
+    pub moves: Vec<Move>,
+    /// Where the remote's `main` is, if the vault has that commit.
+    pub main: Option<Seq>,
+    /// The names that both sides will have alike.
+    pub agreed: Vec<(Named, Option<CommitRef>)>,
+    /// What the remote lacks, each with its parents. It travels as its changes from the first.
+    pub commits: BTreeMap<Seq, (CommitRecord, Vec<Seq>)>,
+}
+
+impl Plan {
+    pub(super) fn new(
+        session: &Session,
+        link: &Link,
+        log: &Log,
+        options: &SyncOptions,
+        report: &mut SyncReport,
+    ) -> Result<Self> {
+        let main = log.history.names.iter().find(|it| it.0.1.as_str() == BranchId::MAIN_NAME);
+        let main = main.map(|(_, id)| find_commit(session, *id)).transpose()?.flatten();
+        let mut plan = Self { main, ..Self::default() };
+        for sides in Sides::of_all(session, link, &log.history.names, options.branch.as_deref())? {
+            let from = sides.theirs.map(|id| find_commit(session, id)).transpose()?.flatten();
+            let update = decide(session, link, &sides, from)?;
+            let moves = update.as_ref().is_some_and(|update| !matches!(update, Update::Skipped(_)));
+            update.into_iter().for_each(|update| report.note(&sides.named, update));
+            if moves {
+                plan.moves.push(Move { named: sides.named.clone(), from, to: sides.ours });
+            }
+            if moves || sides.our_id() == sides.theirs {
+                plan.agreed.push((sides.named, sides.ours));
+            }
+        }
+        plan.gather(session, log)?;
+        // `main` is first, and so has the last word. A new name leads back to it, if it can.
+        let (known, new): (Vec<_>, Vec<_>) = plan.moves.iter().partition(|it| it.from.is_some());
+        let lines = known.into_iter().chain(new).filter_map(|it| it.from.or(main).zip(it.to));
+        let lines: Vec<_> = lines.collect();
+        for (from, to) in lines.into_iter().rev() {
+            plan.follow(session, from, to.seq)?;
+        }
+        Ok(plan)
+    }
+
+    fn gather(&mut self, session: &Session, log: &Log) -> Result<()> {
+        let mut unvisited: BTreeSet<_> =
+            self.moves.iter().filter_map(|step| Some(step.to?.seq)).collect();
+        while let Some(seq) = unvisited.pop_last() {
+            let commit = session.require(&COMMITS, &seq)?;
+            if log.history.has(commit.global_id) {
+                continue;
+            } else if commit.pulled.is_some_and(|pulled| pulled.partial) {
+                return Err(Error::Unsupported(format!(
+                    "the remote lacks commit {seq}, whose history this shallow clone does not have"
+                )));
+            }
+            let parents: Vec<_> = commit.parents.iter().map(|parent| parent.seq).collect();
+            if parents.is_empty() || parents.iter().any(|parent| *parent >= seq) {
+                return Err(Error::damaged(format!("commit {seq} has no earlier parent")));
+            }
+            unvisited.extend(&parents);
+            self.commits.insert(seq, (commit, parents));
+        }
+        Ok(())
+    }
+
+    /// Orders parents so that first parents lead from a branch's new head to its old one. Whoever
+    /// has the old one, and nothing older, can then follow.
+    fn follow(&mut self, session: &Session, from: Seq, mut at: Seq) -> Result<()> {
+        let mut leads_back = None;
+        while let Some((_, parents)) = self.commits.get(&at).filter(|_| at > from) {
+            // Only a merge leaves a choice.
+            if parents.len() > 1 && leads_back.is_none() {
+                leads_back = Some(self.leading_back(session, from, at)?);
+            }
+            let Some((_, parents)) = self.commits.get_mut(&at) else { break };
+            if let Some(leads_back) = &leads_back {
+                let Some(position) = parents.iter().position(|it| leads_back.contains(it)) else {
+                    break;
+                };
+                parents.swap(0, position);
+            }
+            at = parents[0];
+        }
+        Ok(())
+    }
+
+    /// Of the commits to send that lead to `head`, and their parents, those that descend from `from`.
+    fn leading_back(&self, session: &Session, from: Seq, head: Seq) -> Result<BTreeSet<Seq>> {
+        let (mut unvisited, mut reached) = (BTreeSet::from([head]), Vec::new());
+        while let Some(seq) = unvisited.pop_last().filter(|seq| *seq >= from) {
+            unvisited.extend(self.commits.get(&seq).into_iter().flat_map(|(_, parents)| parents));
+            reached.push(seq);
+        }
+        let mut leading = BTreeSet::new();
+        for seq in reached.into_iter().rev() {
+            let leads = match self.commits.get(&seq) {
+                Some((_, parents)) => parents.iter().any(|parent| leading.contains(parent)),
+                None => descends(session, seq, from)?,
+            };
+            leading.extend(leads.then_some(seq));
+        }
+        Ok(leading)
+    }
+}
+
+/// What a push does to one name. `from` is the remote's commit for it, if the vault has that.
+fn decide(
+    session: &Session,
+    link: &Link,
+    sides: &Sides,
+    from: Option<Seq>,
+) -> Result<Option<Update>> {
+    let Sides { theirs, agreed, .. } = *sides;
+    let is_empty = sides.is_main() && sides.our_id() == Some(GlobalId::SHARED);
+    // Only the remote's side has changed, if either has: that is for a pull.
+    let is_unchanged = sides.our_id() == agreed && !sides.is_main();
+    let follows = match sides.ours.zip(from) {
+        Some((ours, from)) if sides.is_branch() => descends(session, ours.seq, from)?,
+        _ => false,
+    };
+    Ok(match (sides.our_id(), theirs) {
+        (ours, theirs) if ours == theirs => None,
+        (_, None) if is_empty || is_unchanged => None,
+        (None, _) if is_unchanged => None,
+        (_, None) => Some(Update::Created),
+        _ if follows && !is_unchanged => Some(Update::Advanced),
+        (None, _) if theirs == agreed => Some(Update::Removed),
+        _ if theirs == agreed && !sides.is_main() => Some(Update::Replaced),
+        _ if sides.is_branch() => {
+            let (remote, branch) = (link.name.to_string(), sides.named.1.to_string());
+            return Err(Error::Behind { remote, branch });
+        }
+        _ if is_unchanged => None,
+        _ => Some(Update::Skipped("the remote has another snapshot of that name".into())),
+    })
+}

@@ -1,0 +1,184 @@
+//! A snapshot of a log: the same history, with only the commits that names and merges need.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use super::changes::Encoder;
+use super::contents::Contents;
+use super::packer::{PackSink, Packer};
+use super::plan::Plan;
+use super::upload::SizeLimit;
+use crate::Result;
+use crate::base::model::{ContentHash, Seq, Time};
+use crate::links::sync::git::{Mirror, Oid, Purpose, RefUpdate, Swap};
+use crate::links::sync::ids::find_commit;
+use crate::links::sync::log::Log;
+use crate::links::sync::wire::{self, Index, Pack, SNAPSHOT_UPLOAD_REF};
+use crate::open::Config;
+use crate::read::history::merge_bases_of_all;
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::COMMITS;
+
+/// A snapshot that is ready to be sent.
+#[derive(Default)]
+pub(super) struct Snapshot {
+    /// The blobs that, joined, are its index.
+    pub index: Vec<ContentHash>,
+    packs: Vec<Pack>,
+    blobs: Vec<(ContentHash, Vec<u8>)>,
+}
+
+impl PackSink for Snapshot {
+    fn add_pack(&mut self, pack: Pack, blob: Vec<u8>) -> Result<()> {
+        self.blobs.push((pack.hash, blob));
+        self.packs.push(pack);
+        Ok(())
+    }
+}
+
+impl Snapshot {
+    pub(super) fn size(&self) -> u64 {
+        size_of_all(&self.blobs)
+    }
+
+    /// Makes it a commit in the mirror.
+    pub(super) fn commit(&self, mirror: &Mirror) -> Result<Oid> {
+        commit_blobs(mirror, None, &self.blobs)
+    }
+
+    /// Creates the ref `name`. What does not fit in one push goes ahead under a ref that no reader
+    /// looks at, as commits that each add to the one before.
+    pub(super) fn send(&self, mirror: &Mirror, name: &str, limit: &mut SizeLimit) -> Result<()> {
+        let (mut rest, mut sent) = (&self.blobs[..], None);
+        while !rest.is_empty() {
+            let mut size = 0;
+            let fitting = rest.iter().take_while(|(_, blob)| {
+                size += blob.len() as u64;
+                size <= limit.0
+            });
+            let (part, later) = rest.split_at(fitting.count().max(1));
+            let new = Some(commit_blobs(mirror, sent.as_ref(), part)?);
+            let (name, old) = match (later, &sent) {
+                ([], _) => (name, None),
+                (_, None) => (SNAPSHOT_UPLOAD_REF, mirror.remote_ref(SNAPSHOT_UPLOAD_REF)?),
+                (_, Some(_)) => (SNAPSHOT_UPLOAD_REF, sent.clone()),
+            };
+            match mirror.swap(&[RefUpdate { name: name.into(), old, new: new.clone() }]) {
+                Ok(Swap::Done(_)) if later.is_empty() => rest = later,
+                Ok(Swap::Done(_)) => (rest, sent) = (later, new),
+                Err(error) if part.len() > 1 && limit.lower_after(&error, size_of_all(part)) => {}
+                Ok(Swap::Lost(error)) | Err(error) => return Err(error),
+            }
+        }
+        if sent.is_some() {
+            // If this fails, the next `gc` removes the ref.
+            let _ = mirror.swap(&[RefUpdate {
+                name: SNAPSHOT_UPLOAD_REF.into(),
+                old: sent,
+                new: None,
+            }]);
+        }
+        Ok(())
+    }
+}
+
+fn size_of_all(blobs: &[(ContentHash, Vec<u8>)]) -> u64 {
+    blobs.iter().map(|(_, blob)| blob.len() as u64).sum()
+}
+
+fn commit_blobs(
+    mirror: &Mirror,
+    parent: Option<&Oid>,
+    blobs: &[(ContentHash, Vec<u8>)],
+) -> Result<Oid> {
+    let (mut importer, mut files) = (mirror.importer()?, Vec::new());
+    for (hash, blob) in blobs {
+        files.push((wire::pack_path(hash), importer.blob(blob)?));
+    }
+    importer.commit(Purpose::Snapshot, parent, &files)
+}
+
+pub(super) fn is_due(config: &Config, log: &Log, plan: &Plan) -> bool {
+    let (commits, days) = config.sync.snapshot_after();
+    let last = log.steps.iter().rposition(|step| !step.push.snapshot.is_empty());
+    let newer = log.history.commits.iter().rev().take_while(|(_, step)| Some(*step) > last);
+    let count = newer.count() + plan.commits.len();
+    let cutoff = Time::now().minus(Duration::from_secs(u64::from(days) * 86_400));
+    let is_old = log.steps.get(last.unwrap_or(0)).is_some_and(|step| step.push.time <= cutoff);
+    (commits > 0 && count >= commits as usize) || (days > 0 && is_old && count > 0)
+}
+
+/// A vault that lacks some of the log leaves the snapshot to a later push.
+pub(super) fn make(
+    log: &Log,
+    plan: &Plan,
+    (encoder, contents): (&mut Encoder<'_>, &mut Contents<'_>),
+    pack_len: usize,
+) -> Result<Option<Snapshot>> {
+    let (session, mut names) = (encoder.session, BTreeMap::new());
+    for (named, id) in &log.history.names {
+        names.insert(named, (*id, find_commit(session, *id)?));
+    }
+    for step in &plan.moves {
+        match step.to {
+            Some(to) => names.insert(&step.named, (to.global_id, Some(to.seq))),
+            None => names.remove(&step.named),
+        };
+    }
+    let heads: Option<Vec<_>> = names.values().map(|(_, seq)| *seq).collect();
+    let Some(kept) = heads.map(|heads| reduce(session, &heads)).transpose()?.flatten() else {
+        return Ok(None);
+    };
+    let mut snapshot = Snapshot::default();
+    let mut packer = Packer::new(&mut snapshot, pack_len);
+    for (&seq, parents) in &kept {
+        let (header, mut changes) =
+            encoder.commit(seq, &session.require(&COMMITS, &seq)?, parents)?;
+        // The merges that found the aliases may be left out, so the last commit tells of all.
+        if kept.keys().next_back() == Some(&seq) {
+            let stages =
+                kept.keys().map(|seq| encoder.stages.at(*seq)).collect::<Result<Vec<_>>>()?;
+            changes.aliases = encoder.aliases(&stages, None)?;
+        }
+        contents.want_all(&changes);
+        packer.add_commit(header, &changes)?;
+    }
+    let commits = packer.finish()?;
+    let names = names.iter().map(|(named, (id, _))| wire::name_record(named, Some(*id))).collect();
+    let index = Index { packs: std::mem::take(&mut snapshot.packs), commits, names };
+    for part in wire::encode(&index)?.chunks(pack_len) {
+        let (hash, blob) = wire::compress(part)?;
+        snapshot.index.push(hash);
+        snapshot.blobs.push((hash, blob));
+    }
+    Ok(Some(snapshot))
+}
+
+/// The heads and their merge bases, each with its nearest ancestors among them, the latest first.
+fn reduce(session: &Session, heads: &[Seq]) -> Result<Option<BTreeMap<Seq, Vec<Seq>>>> {
+    let bases = merge_bases_of_all(session, heads)?.into_iter().map(|(_, seq)| seq);
+    let mut kept: BTreeMap<Seq, Vec<Seq>> = bases
+        .chain(heads.iter().copied())
+        .chain([Seq::ORIGIN])
+        .map(|seq| (seq, Vec::new()))
+        .collect();
+    // For each commit still to visit, the kept ones that reach it without passing another.
+    let mut queue: BTreeMap<Seq, BTreeSet<Seq>> =
+        kept.keys().map(|seq| (*seq, BTreeSet::new())).collect();
+    while let Some((seq, mut children)) = queue.pop_last() {
+        let commit = session.require(&COMMITS, &seq)?;
+        if commit.pulled.is_some_and(|pulled| pulled.partial) {
+            return Ok(None);
+        }
+        if kept.contains_key(&seq) {
+            for child in std::mem::replace(&mut children, BTreeSet::from([seq])) {
+                kept.entry(child).or_default().push(seq);
+            }
+        }
+        for parent in commit.parents.iter().filter(|parent| parent.seq < seq) {
+            queue.entry(parent.seq).or_default().extend(&children);
+        }
+    }
+    kept.remove(&Seq::ORIGIN);
+    Ok(kept.values().all(|parents| !parents.is_empty()).then_some(kept))
+}

@@ -1,0 +1,247 @@
+//! Adding to a remote's log, in as many parts as the host's limit on a push's size makes necessary.
+//!
+//! Each part is a signed push of its own. Packs come first, then commits, and only the last part
+//! moves any name. So an upload that stops shows nothing, and the next one sends only the rest.
+
+use std::mem;
+
+use super::packer::PackSink;
+use super::snapshot::Snapshot;
+use crate::base::model::{ContentHash, Time};
+use crate::links::sync::git::{Blob, Importer, Mirror, Oid, Purpose, Pushed, RefUpdate, Swap};
+use crate::links::sync::log::Log;
+use crate::links::sync::wire::{
+    self, Header, Index, Item, LOG_REF, NameRecord, PACK_LEN, PUSH_FILE, Pack, Push, SNAPSHOT_REFS,
+};
+use crate::links::sync::{Actor, SyncReport};
+use crate::{Error, Result, TransportFailure};
+
+/// What git adds to a file, and at most what an index has for a commit beside its hashes.
+const FILE_OVERHEAD: u64 = 200;
+const HEADER_OVERHEAD: u64 = 64;
+
+/// The most bytes to send in one `git push`. No host announces its limit, so this falls each time
+/// that a push is refused for its size.
+#[derive(Clone, Copy)]
+pub(super) struct SizeLimit(pub u64);
+
+impl SizeLimit {
+    /// Half of what the large hosting services take.
+    pub(super) const FIRST: Self = Self(1 << 30);
+    const LEAST: u64 = 16 << 10;
+    /// A proxy may hang up on a large request without a word. Below this, that is not the reason.
+    const LEAST_FOR_HANGING_UP: u64 = 512 << 10;
+
+    pub(super) fn pack_len(self) -> usize {
+        (self.0 / 4).min(PACK_LEN as u64) as usize
+    }
+
+    /// Lowers the limit, if `error` may be a refusal of `sent` bytes that smaller parts would avoid.
+    pub(super) fn lower_after(&mut self, error: &Error, sent: u64) -> bool {
+        let least = match error {
+            Error::Transport { kind: TransportFailure::TooLarge, .. } => Self::LEAST,
+            Error::Transport { kind: TransportFailure::Disconnected, .. } => {
+                Self::LEAST_FOR_HANGING_UP
+            }
+            _ => return false,
+        };
+        let refused = sent.min(self.0);
+        if refused > least {
+            self.0 = (refused / 4).max(least);
+        }
+        refused > least
+    }
+}
+
+/// What one attempt at a push leaves to the next.
+pub(super) struct Tally {
+    pub limit: SizeLimit,
+    /// The bytes in the parts that the remote has taken.
+    pub sent: u64,
+}
+
+/// The number and hash of a log's last push.
+pub(super) type End = Option<(u64, ContentHash)>;
+
+pub(super) struct Upload<'a> {
+    mirror: &'a Mirror,
+    actor: &'a Actor,
+    tally: &'a mut Tally,
+    tip: Option<Oid>,
+    end: End,
+    part: Part,
+    /// Whether the error that stopped it is one to look at the remote again for.
+    pub is_lost: bool,
+}
+
+/// The part that is being filled.
+#[derive(Default)]
+struct Part {
+    importer: Option<Importer>,
+    index: Index,
+    files: Vec<(String, Blob)>,
+    /// About how many bytes it takes to send.
+    size: u64,
+}
+
+/// A part that is signed, and is a commit in the mirror.
+struct Sealed {
+    update: RefUpdate,
+    end: End,
+    size: u64,
+    /// The length of its blobs.
+    bytes: u64,
+}
+
+impl PackSink for Upload<'_> {
+    fn add_pack(&mut self, pack: Pack, blob: Vec<u8>) -> Result<()> {
+        self.make_room((blob.len() + pack.items.len() * size_of::<Item>()) as u64 + FILE_OVERHEAD)?;
+        self.add_file(wire::pack_path(&pack.hash), &blob)?;
+        self.part.index.packs.push(pack);
+        Ok(())
+    }
+}
+
+impl<'a> Upload<'a> {
+    pub(super) fn new(
+        mirror: &'a Mirror,
+        actor: &'a Actor,
+        log: &Log,
+        tally: &'a mut Tally,
+    ) -> Self {
+        let tip = log.steps.last().map(|step| step.git.clone());
+        Self { mirror, actor, tally, tip, end: log.end(), part: Part::default(), is_lost: false }
+    }
+
+    /// Sends the commits and the names, which make all that was sent before count.
+    pub(super) fn finish(
+        &mut self,
+        (headers, names): (Vec<Header>, Vec<NameRecord>),
+        snapshot: Option<Snapshot>,
+        report: &mut SyncReport,
+    ) -> Result<End> {
+        for header in headers {
+            let hashes = (header.changes.len() + header.parents.len()) * size_of::<Item>();
+            self.make_room((hashes + header.branch.len()) as u64 + HEADER_OVERHEAD)?;
+            self.part.index.commits.push(header);
+        }
+        self.make_room(names.iter().map(|name| name.1.len() as u64 + 20).sum())?;
+        self.part.index.names = names;
+        let part = self.seal(snapshot.as_ref().map_or(Vec::new(), |it| it.index.clone()))?;
+        let pushed = match snapshot {
+            None => self.send(&part)?,
+            Some(snapshot) => self.send_with(&part, &snapshot, report)?,
+        };
+        (report.bytes, report.flushed) = (self.tally.sent, pushed.flushed);
+        Ok(self.end)
+    }
+
+    /// Sends the last part and the snapshot that it announces.
+    fn send_with(
+        &mut self,
+        part: &Sealed,
+        snapshot: &Snapshot,
+        report: &mut SyncReport,
+    ) -> Result<Pushed> {
+        let name = format!("{SNAPSHOT_REFS}{}", self.next_number());
+        // A log that was cut short may have left one.
+        let mut update = RefUpdate { old: self.mirror.remote_ref(&name)?, name, new: None };
+        let size = part.size + snapshot.size();
+        if size <= self.tally.limit.0 {
+            let new = Some(snapshot.commit(self.mirror)?);
+            let both = [part.update.clone(), RefUpdate { new, ..update.clone() }];
+            if let Some(swap) = self.mirror.swap_atomically(&both).transpose() {
+                let pushed = self.accept(swap, size)?;
+                self.advance(part);
+                (self.tally.sent, report.log_snapshot) = (self.tally.sent + snapshot.size(), true);
+                return Ok(pushed);
+            }
+        }
+        // A reader does without a snapshot that is missing, but not with a wrong one. So the old one
+        // goes first, and the new one follows only once this push has won its number.
+        if update.old.is_some() {
+            self.accept(self.mirror.swap(std::slice::from_ref(&update)), 0)?;
+            update.old = None;
+        }
+        let pushed = self.send(part)?;
+        match snapshot.send(self.mirror, &update.name, &mut self.tally.limit) {
+            Ok(()) => {
+                (self.tally.sent, report.log_snapshot) = (self.tally.sent + snapshot.size(), true);
+            }
+            Err(error) => report.warnings.push(format!(
+                "the push is complete, but left no snapshot for shallow clones: {error}"
+            )),
+        }
+        Ok(pushed)
+    }
+
+    /// Sends the part in hand first, if `size` more bytes would not fit in it.
+    fn make_room(&mut self, size: u64) -> Result<()> {
+        if self.part.size > 0 && self.part.size + size > self.tally.limit.0 {
+            let part = self.seal(Vec::new())?;
+            self.send(&part)?;
+        }
+        self.part.size += size;
+        Ok(())
+    }
+
+    fn add_file(&mut self, path: String, bytes: &[u8]) -> Result<()> {
+        let importer = match &mut self.part.importer {
+            Some(importer) => importer,
+            none => none.insert(self.mirror.importer()?),
+        };
+        self.part.files.push((path, importer.blob(bytes)?));
+        Ok(())
+    }
+
+    fn next_number(&self) -> u64 {
+        self.end.map_or(0, |(number, _)| number) + 1
+    }
+
+    fn seal(&mut self, snapshot: Vec<ContentHash>) -> Result<Sealed> {
+        let mut index = Vec::new();
+        for bytes in wire::encode(&self.part.index)?.chunks(PACK_LEN) {
+            let (hash, blob) = wire::compress(bytes)?;
+            self.add_file(wire::pack_path(&hash), &blob)?;
+            index.push(hash);
+        }
+        let (number, previous) = (self.next_number(), self.end.map(|(_, hash)| hash));
+        let newest = self.part.index.commits.last().map(|header| header.id);
+        let push = Push { number, previous, time: Time::now(), newest, index, snapshot };
+        let signed = wire::seal(self.actor, &push)?;
+        self.add_file(PUSH_FILE.into(), &signed)?;
+
+        let Part { importer, files, size, .. } = mem::take(&mut self.part);
+        let importer = importer.map_or_else(|| self.mirror.importer(), Ok)?;
+        let bytes = importer.bytes;
+        let new = Some(importer.commit(Purpose::Log(number), self.tip.as_ref(), &files)?);
+        let update = RefUpdate { name: LOG_REF.into(), old: self.tip.clone(), new };
+        Ok(Sealed { update, end: Some((number, ContentHash::of(&signed))), size, bytes })
+    }
+
+    fn send(&mut self, part: &Sealed) -> Result<Pushed> {
+        let pushed =
+            self.accept(self.mirror.swap(std::slice::from_ref(&part.update)), part.size)?;
+        self.advance(part);
+        Ok(pushed)
+    }
+
+    fn advance(&mut self, part: &Sealed) {
+        (self.tip, self.end) = (part.update.new.clone(), part.end);
+        self.tally.sent += part.bytes;
+    }
+
+    /// Turns all but success into an error, and notes whether the push should start again.
+    fn accept(&mut self, swap: Result<Swap<Pushed>>, size: u64) -> Result<Pushed> {
+        let (error, is_lost) = match swap {
+            Ok(Swap::Done(pushed)) => return Ok(pushed),
+            Ok(Swap::Lost(error)) => (error, true),
+            Err(error) => {
+                let is_lowered = self.tally.limit.lower_after(&error, size);
+                (error, is_lowered)
+            }
+        };
+        self.is_lost = is_lost;
+        Err(error)
+    }
+}

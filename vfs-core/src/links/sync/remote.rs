@@ -1,0 +1,211 @@
+//! One use of a remote: which it is, its mirror, and what the vault remembers of it.
+
+use std::collections::BTreeMap;
+
+use vfs_backends::Scan;
+
+use super::git::{Address, Mirror};
+use super::log::Log;
+use super::trust::Gate;
+use super::wire::{LOG_REF, NameKind, Named, SNAPSHOT_REFS};
+use super::{KnownActor, SyncOptions};
+use crate::base::model::{ContentHash, GlobalId, Label, Namespace};
+use crate::open::Connection;
+use crate::storage::rows::schema::{AGREED, BRANCH_NAMES, BRANCHES, LEASES, REMOTES};
+use crate::storage::rows::{Key, Record, RemoteRecord, Session, Table, Writer};
+use crate::{Error, Result};
+
+pub(super) const LOCK_REFS: &str = "refs/vfs/locks/";
+const FIRST_NAME: &str = "origin";
+const MAX_NAME_LEN: usize = 64;
+
+/// A git repository that a vault has used.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Remote {
+    /// What the vault calls it. Its tracking branches start with this and a slash.
+    pub name: String,
+    /// Its URL or path, without any password or token.
+    pub address: String,
+}
+
+pub(crate) fn remotes(session: &Session) -> Result<Vec<Remote>> {
+    let remote = |(name, record): (Label, RemoteRecord)| Remote {
+        name: name.into(),
+        address: record.address,
+    };
+    session.rows(&REMOTES, &()).map(|row| row.map(remote)).collect()
+}
+
+pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
+    let (name, key) = (Label::new("remote", name)?, ContentHash::of(name.as_bytes()));
+    let (store, session) = connection.read()?;
+    let record =
+        session.get(&REMOTES, &name)?.ok_or_else(|| Error::unknown(Namespace::Remote, &name))?;
+    drop(session);
+    let _lock = Mirror::discard(&store, &Address::of_url(&record.address))?;
+    let (store, mut writer) = connection.write()?;
+    let session = writer.session.clone();
+    writer.delete(&REMOTES, &name)?;
+    session.rows(&AGREED, &key).try_for_each(|row| writer.delete(&AGREED, &row?.0).map(drop))?;
+    session.rows(&LEASES, &key).try_for_each(|row| writer.delete(&LEASES, &row?.0).map(drop))?;
+    for row in session.range(&BRANCH_NAMES, Scan::prefix(format!("{name}/").as_bytes())) {
+        let (branch, id) = row?;
+        if session.require(&BRANCHES, &id)?.tracking {
+            writer.delete(&BRANCH_NAMES, &branch)?;
+            writer.delete(&BRANCHES, &id)?;
+        }
+    }
+    store.commit(writer)
+}
+
+pub(super) struct Link {
+    pub name: Label,
+    pub mirror: Mirror,
+    /// The address to keep for it.
+    remembered: String,
+    /// What the vault remembers of it no longer counts.
+    forget: bool,
+}
+
+impl Link {
+    /// `remote` is a name that the vault knows, or an address.
+    pub(super) fn open(
+        connection: &Connection,
+        remote: &str,
+        options: &SyncOptions,
+    ) -> Result<Self> {
+        let (store, session) = connection.read()?;
+        let known = remotes(&session)?;
+        drop(session);
+        let named = known.iter().find(|known| known.name == remote);
+        let address = Address::parse(named.map_or(remote, |known| &known.address))?;
+        let is_same =
+            |known: &&Remote| Address::of_url(&known.address).repository == address.repository;
+        let same = named.or_else(|| known.iter().find(is_same));
+        // An address without a user name, as one with a password is kept, leaves the known name.
+        let kept = same.filter(|_| address.shown == address.repository);
+        let remembered =
+            kept.filter(is_same).map_or(&address.shown, |known| &known.address).clone();
+        let name = match (&options.name, same) {
+            (Some(name), Some(known)) if *name != known.name => {
+                return Err(Error::InvalidInput(format!(
+                    "{} is already the remote `{}`, and has to be removed to get another name",
+                    known.address, known.name
+                )));
+            }
+            (Some(name), _) => checked_name(name)?,
+            (None, Some(known)) => Label::new("remote", &known.name)?,
+            (None, None) => unused_name(&address, &known)?,
+        };
+        let mirror = Mirror::open(&store, address)?;
+        if options.forget {
+            mirror.reset()?;
+        }
+        Ok(Self { name, mirror, remembered, forget: options.forget })
+    }
+
+    /// Starts the keys of this remote's rows.
+    pub(super) fn key(&self) -> ContentHash {
+        ContentHash::of(self.name.as_str().as_bytes())
+    }
+
+    /// Fetches the log and the leases, and checks all that is signed.
+    pub(super) fn fetch(
+        &self,
+        connection: &Connection,
+        gate: &Gate,
+        snapshots: bool,
+    ) -> Result<Log> {
+        let seen = self.seen(&connection.read()?.1)?;
+        self.mirror.fetch(&[LOG_REF, LOCK_REFS, SNAPSHOT_REFS][..2 + usize::from(snapshots)])?;
+        let log = Log::read(&self.mirror, self.name.as_str(), seen)?;
+        for step in log.steps.iter().skip(seen.map_or(0, |(number, _)| number as usize)) {
+            gate.admit(&step.signer, || step.push.name())?;
+        }
+        Ok(log)
+    }
+
+    pub(super) fn seen(&self, session: &Session) -> Result<Option<(u64, ContentHash)>> {
+        Ok(session.get(&REMOTES, &self.name)?.and_then(|known| known.seen).filter(|_| !self.forget))
+    }
+
+    /// Whether the vault has seen more than `log` meanwhile, through another machine that shares it.
+    pub(super) fn is_overtaken(&self, session: &Session, log: &Log) -> Result<bool> {
+        Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.steps.len() as u64))
+    }
+
+    /// Where each name was when the vault and the remote last agreed on it.
+    pub(super) fn agreed(&self, session: &Session) -> Result<BTreeMap<Named, GlobalId>> {
+        let rows = session.rows(&AGREED, &self.key()).filter(|_| !self.forget);
+        let kind = |number| if number == 0 { NameKind::Branch } else { NameKind::Snapshot };
+        rows.map(|row| row.map(|((_, number, name), id)| ((kind(number), name), id))).collect()
+    }
+
+    pub(super) fn agree(
+        &self,
+        writer: &mut Writer,
+        named: &Named,
+        at: Option<GlobalId>,
+    ) -> Result<()> {
+        set_row(writer, &AGREED, &(self.key(), named.0 as u32, named.1.clone()), at)
+    }
+
+    /// Remembers the remote's name and address, and with `end` how far its log goes.
+    pub(super) fn remember(
+        &self,
+        writer: &mut Writer,
+        end: Option<(u64, ContentHash)>,
+    ) -> Result<()> {
+        if self.forget {
+            for row in writer.session.rows(&AGREED, &self.key()) {
+                writer.delete(&AGREED, &row?.0)?;
+            }
+        }
+        let (address, seen) = (self.remembered.clone(), self.seen(&writer.session)?.max(end));
+        set_row(writer, &REMOTES, &self.name, Some(RemoteRecord { address, seen }))
+    }
+}
+
+impl Log {
+    /// Remembers the signers, and returns those that are news.
+    pub(super) fn meet_signers(&self, writer: &mut Writer, gate: &Gate) -> Result<Vec<KnownActor>> {
+        self.steps.iter().filter_map(|step| gate.meet(writer, &step.signer).transpose()).collect()
+    }
+}
+
+/// Puts or deletes a row, unless it is so already: a sync that finds nothing new writes nothing.
+pub(super) fn set_row<K: Key, V: Record + PartialEq>(
+    writer: &mut Writer,
+    table: &Table<K, V>,
+    key: &K,
+    record: Option<V>,
+) -> Result<()> {
+    match record {
+        record if writer.session.get(table, key)? == record => Ok(()),
+        Some(record) => writer.put(table, key, &record),
+        None => writer.delete(table, key).map(drop),
+    }
+}
+
+fn checked_name(name: &str) -> Result<Label> {
+    let is_plain = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
+    if name.len() > MAX_NAME_LEN || name.starts_with(['-', '.']) || !name.chars().all(is_plain) {
+        let reason = "it takes up to 64 letters, digits, dots, dashes and underscores, and starts \
+                      with no dot or dash";
+        return Err(Error::InvalidName { what: "remote", name: name.into(), reason });
+    }
+    Label::new("remote", name)
+}
+
+fn unused_name(address: &Address, known: &[Remote]) -> Result<Label> {
+    let stem = match known {
+        [] => FIRST_NAME,
+        _ if checked_name(address.stem()).is_ok() => address.stem(),
+        _ => "remote",
+    };
+    let mut names =
+        [stem.to_owned()].into_iter().chain((2..).map(|count| format!("{stem}-{count}")));
+    let name = names.find(|name| known.iter().all(|known| known.name != *name));
+    Label::new("remote", &name.unwrap_or_default())
+}

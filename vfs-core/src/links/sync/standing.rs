@@ -1,0 +1,109 @@
+//! All that a commit says of one entry.
+
+use std::collections::BTreeMap;
+
+use crate::Result;
+use crate::base::model::{FileId, Label, Seq, Version};
+use crate::read::view::Annotations;
+use crate::storage::rows::schema::{FILE_META, FILE_TAGS, FILES, TAGS, VERSIONS};
+use crate::storage::rows::{FileRecord, Origin, Session, TagRecord, VersionState};
+use crate::storage::timeline::{Lineage, Lineages, Point};
+
+#[derive(Debug, Clone)]
+pub(super) struct Standing {
+    pub record: FileRecord,
+    pub annotations: Annotations,
+    /// `None` if its content was pruned.
+    pub origin: Option<Origin>,
+}
+
+impl Standing {
+    /// Whether this says anything that `before` does not. Version numbers are each vault's own.
+    pub(super) fn adds_to(&self, before: &Self) -> bool {
+        let plain = |record: &FileRecord| FileRecord { version: Version::NONE, ..record.clone() };
+        plain(&self.record) != plain(&before.record)
+            || self.annotations != before.annotations
+            || (self.origin.is_some() && before.origin.is_none())
+    }
+}
+
+/// A vault at one commit.
+pub(super) struct Stage {
+    pub point: Point,
+    /// Whether any entry has ever had tags or metadata, which take two scans to read.
+    is_annotated: bool,
+}
+
+/// Makes the stages of many commits in a session that does not change, and shares the reads that
+/// grow with the depth of their branches.
+pub(super) struct Stages {
+    lineages: Lineages,
+    origin: Stage,
+}
+
+impl Stages {
+    pub(super) fn new(session: &Session) -> Result<Self> {
+        Ok(Self {
+            lineages: Lineages::new(session.clone()),
+            origin: Stage::at(session, Seq::ORIGIN)?,
+        })
+    }
+
+    pub(super) fn at(&mut self, seq: Seq) -> Result<Stage> {
+        Ok(self.origin.moved_to(self.lineages.of_commit(seq)?))
+    }
+
+    /// What stands in for `stage` in the reads of one entry.
+    pub(super) fn narrowed_to(&mut self, stage: &Stage, id: FileId) -> Result<Stage> {
+        Ok(stage.moved_to(self.lineages.narrowed_to(&stage.point.lineage, id)?))
+    }
+}
+
+impl Stage {
+    pub(super) fn at(session: &Session, seq: Seq) -> Result<Self> {
+        let rows = session.state()?.rows;
+        let shelves = [FILE_TAGS.current, FILE_TAGS.past, FILE_META.current, FILE_META.past];
+        let is_annotated = shelves.iter().any(|shelf| rows.get(shelf.number()) != Some(&0));
+        Ok(Self {
+            point: Point::new(session.clone(), Lineage::of_commit(session, seq)?),
+            is_annotated,
+        })
+    }
+
+    fn moved_to(&self, lineage: Lineage) -> Self {
+        Self { point: self.point.moved_to(lineage), is_annotated: self.is_annotated }
+    }
+
+    pub(super) fn entry(&self, id: FileId) -> Result<Option<Standing>> {
+        let Some(record) = self.point.get(&FILES, &id)? else { return Ok(None) };
+        let version = match record.content {
+            Some(_) => self.point.get(&VERSIONS, &(id, record.version))?,
+            None => None,
+        };
+        let origin = match version.map(|version| version.state) {
+            Some(VersionState::Stored { origin, .. }) => Some(origin),
+            Some(VersionState::Pruned) => None,
+            _ => Some(Origin::Write),
+        };
+        let annotations =
+            if self.is_annotated { self.point.annotations(id)? } else { Annotations::default() };
+        Ok(Some(Standing { record, annotations, origin }))
+    }
+
+    /// The tags that are defined otherwise here than in `before`; `None` where one is not defined.
+    pub(super) fn tags_since(&self, before: &Self) -> Result<BTreeMap<Label, Option<TagRecord>>> {
+        let mut changed = BTreeMap::new();
+        for name in self.point.keys_apart(&before.point, &TAGS)? {
+            let record = self.point.get(&TAGS, &name)?;
+            if record != before.point.get(&TAGS, &name)? {
+                changed.insert(name, record);
+            }
+        }
+        Ok(changed)
+    }
+
+    /// Every id that may differ between this and `other`.
+    pub(super) fn ids_apart(&self, other: &Self) -> Result<std::collections::BTreeSet<FileId>> {
+        self.point.lineage.ids_apart(&other.point.lineage, &self.point.session)
+    }
+}

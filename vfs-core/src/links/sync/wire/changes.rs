@@ -1,0 +1,115 @@
+//! One commit, as its difference from a parent.
+
+use serde::{Deserialize, Serialize};
+
+use super::{bad, label};
+use crate::Result;
+use crate::base::model::{Content, GlobalId, Kind, Name, Time};
+
+const MAX_TEXT_LEN: usize = 1 << 20;
+const MAX_SUMMARY_LEN: usize = 8 << 10;
+const MAX_TARGET_LEN: u64 = 4095;
+const MAX_PATCH_LEN: u64 = 64 << 20;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(in crate::links::sync) struct Changes {
+    pub time: Time,
+    pub actor: Option<String>,
+    pub message: Option<String>,
+    pub summary: String,
+    /// By rising id. `None` removes the entry.
+    pub entries: Vec<(GlobalId, Option<Entry>)>,
+    /// Each tag's colour and when it was first used. `None` deletes the tag.
+    pub tags: Vec<(String, Option<Definition>)>,
+    /// The pairs of ids that a merge took for one entry.
+    pub aliases: Vec<(GlobalId, GlobalId)>,
+}
+
+pub(in crate::links::sync) type Definition = (Option<u32>, Time);
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(in crate::links::sync) struct Entry {
+    pub parent: GlobalId,
+    pub name: Name,
+    pub kind: Kind,
+    /// `None` exactly for a directory.
+    pub content: Option<(Content, Made)>,
+    pub mode: u32,
+    pub created: Time,
+    pub modified: Time,
+    pub tags: Vec<(String, Time)>,
+    pub meta: Vec<(String, String)>,
+}
+
+/// How a version came about, or that its content is gone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(in crate::links::sync) enum Made {
+    Write,
+    DocSet,
+    DocPatch(Content),
+    Pruned,
+}
+
+impl Changes {
+    /// Refuses what no vault would take from its own user.
+    pub(in crate::links::sync) fn check(&self) -> Result<()> {
+        self.actor.iter().try_for_each(|actor| label("actor", actor).map(drop))?;
+        let message = self.message.as_ref().map_or(0, String::len);
+        ensure(message <= MAX_TEXT_LEN, "its message is too long")?;
+        ensure(self.summary.len() <= MAX_SUMMARY_LEN, "its summary is too long")?;
+        ensure(self.entries.is_sorted_by(|a, b| a.0 < b.0), "its entries are out of order")?;
+        check_time(self.time)?;
+        for (tag, definition) in &self.tags {
+            label("tag", tag)?;
+            let Some((color, created)) = definition else { continue };
+            ensure(color.is_none_or(|color| color <= 0xff_ffff), "a tag's colour is no colour")?;
+            check_time(*created)?;
+        }
+        self.entries.iter().filter_map(|(_, entry)| entry.as_ref()).try_for_each(|entry| {
+            entry.check().map_err(|error| super::within(entry.shown_name())(error))
+        })
+    }
+}
+
+impl Entry {
+    /// The contents that travel with it.
+    pub(in crate::links::sync) fn contents(&self) -> impl Iterator<Item = Content> + use<> {
+        let held = match self.content {
+            None | Some((_, Made::Pruned)) => [None, None],
+            Some((content, Made::DocPatch(patch))) => [Some(content), Some(patch)],
+            Some((content, _)) => [Some(content), None],
+        };
+        held.into_iter().flatten()
+    }
+
+    pub(in crate::links::sync) fn shown_name(&self) -> String {
+        format!("`{}`", String::from_utf8_lossy(self.name.as_bytes()))
+    }
+
+    fn check(&self) -> Result<()> {
+        let fits = match (self.kind, self.content) {
+            (_, Some((_, Made::DocPatch(patch)))) if patch.size > MAX_PATCH_LEN => false,
+            (Kind::Symlink, Some((target, _))) => (1..=MAX_TARGET_LEN).contains(&target.size),
+            (kind, content) => content.is_none() == (kind == Kind::Directory),
+        };
+        ensure(fits, "its content does not suit its kind")?;
+        ensure(self.mode <= 0o7777, "its mode has more than permission bits")?;
+        for (tag, time) in &self.tags {
+            label("tag", tag)?;
+            check_time(*time)?;
+        }
+        for (key, value) in &self.meta {
+            label("key", key)?;
+            ensure(value.len() <= MAX_TEXT_LEN, "a value of its metadata is too long")?;
+        }
+        check_time(self.created).and(check_time(self.modified))
+    }
+}
+
+pub(super) fn check_time(time: Time) -> Result<()> {
+    ensure(time.nanos() < 1_000_000_000, "a time has too many nanoseconds")
+}
+
+fn ensure(holds: bool, otherwise: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(bad(otherwise)) }
+}

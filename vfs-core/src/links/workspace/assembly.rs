@@ -1,0 +1,217 @@
+//! The steps by which a workspace comes to exist, or is undone.
+//!
+//! The registry names the workspace first. It is put together under a hidden name, gets its own in
+//! one rename, and only then its branch. So what a kill leaves is either whole, or known litter.
+
+use std::io::ErrorKind;
+use std::path::Path;
+use std::{fs, thread};
+
+use super::manifest::Manifest;
+use super::registry::{Access, Record, Registry, Stage};
+use super::site::Site;
+use super::{State, names, placement};
+use crate::base::host::{self, Directory, TICK};
+use crate::base::model::{Namespace, Seq, WorkspaceId};
+use crate::vault::marker::Marker;
+use crate::write::intake::MARKER;
+use crate::{Error, Receipt, Result, Skipped, Vault, When};
+
+pub(super) struct Order<'a> {
+    pub name: Option<&'a str>,
+    pub into: Option<&'a Path>,
+    pub parent: Option<&'a Record>,
+    /// Where its branch starts.
+    pub fork: Seq,
+}
+
+pub(super) struct Filled {
+    pub manifest: Manifest,
+    pub skipped: Vec<Skipped>,
+}
+
+pub(super) struct Made {
+    pub record: Record,
+    pub receipt: Receipt,
+    pub skipped: Vec<Skipped>,
+}
+
+/// `fill` gets a directory with nothing but the marker in it.
+pub(super) fn assemble<T>(
+    vault: &Vault,
+    registry: &Registry,
+    order: &Order<'_>,
+    fill: impl FnOnce(&Site) -> Result<(Filled, T)>,
+) -> Result<(Made, T)> {
+    order.name.map(names::check).transpose()?;
+    let above = placement::above(registry, order.parent, order.into)?;
+    conclude_abandoned(vault, registry)?;
+    let id = WorkspaceId::new()?;
+    let _lock = registry.lock(id, Access::Exclusive)?;
+    let missing: Vec<_> = above.ancestors().take_while(|dir| !dir.exists()).collect();
+    let build = || {
+        let record = announce(vault, registry, (id, &above), order)?;
+        let staging = record.staging_path();
+        Marker::new(id, &record.path, &registry.home).write(&staging)?;
+        let (Filled { manifest, mut skipped }, more) =
+            fill(&Site::open(id, &staging, &registry.home)?)?;
+        manifest.save(&registry.manifest_path(id))?;
+        for path in skipped.iter_mut().filter_map(|skipped| skipped.host_path.as_mut()) {
+            if let Ok(inside) = path.strip_prefix(&staging) {
+                *path = record.path.join(inside);
+            }
+        }
+        // The manifest vouches for files that were written a moment ago.
+        thread::sleep(TICK);
+        let (record, receipt) = publish(vault, registry, id, manifest.whole_commit())?;
+        Ok((Made { record, receipt, skipped }, more))
+    };
+    build().inspect_err(|_| {
+        // What cannot be cleared away now stays in the registry, for `gc`.
+        if conclude(vault, registry, id).is_ok_and(|is_kept| !is_kept) {
+            registry.discard_files(id);
+            let _session = registry.begin();
+            missing.iter().for_each(|dir| drop(fs::remove_dir(dir)));
+        }
+    })
+}
+
+/// Registers the workspace, and makes its hidden directory.
+fn announce(
+    vault: &Vault,
+    registry: &Registry,
+    (id, above): (WorkspaceId, &Path),
+    order: &Order<'_>,
+) -> Result<Record> {
+    let mut session = registry.begin()?;
+    let name = free_name(vault, registry, order.name, (above, order.fork))?;
+    let record = Record {
+        id,
+        parent: order.parent.map(|parent| parent.id),
+        is_root: false,
+        branch: name.clone(),
+        path: above.join(&name),
+        name,
+        device: 0,
+        identity: Default::default(),
+        kept_until: None,
+        base: Seq::ORIGIN,
+        stage: Stage::Creating { fork: order.fork },
+    };
+    // One that has vanished from this place must not count as a mismatch from now on.
+    let vanished = session.contents.workspaces.iter_mut().filter(|old| old.path == record.path);
+    for old in vanished.filter(|old| old.stage == Stage::Ready) {
+        old.stage = Stage::Removed { with: old.id };
+    }
+    session.contents.workspaces.push(record.clone());
+    session.save()?;
+    let made = host::create_directories_durably(above)
+        .and_then(|()| fs::create_dir(record.staging_path()));
+    placement::hide_from_git(above);
+    made.map_err(Error::host(above)).map(|()| record)
+}
+
+/// The caller holds the registry's lock.
+fn free_name(
+    vault: &Vault,
+    registry: &Registry,
+    given: Option<&str>,
+    (above, fork): (&Path, Seq),
+) -> Result<String> {
+    let contents = registry.read()?;
+    let check = |name: &str| {
+        let path = above.join(name);
+        let holds = |record: &Record| {
+            record.name == name
+                && (matches!(record.stage, Stage::Creating { .. }) || registry.is_present(record))
+        };
+        if path.symlink_metadata().is_ok() {
+            return Err(Error::Occupied(path));
+        } else if contents.workspaces.iter().any(holds) {
+            return Err(Error::NameTaken { what: Namespace::Workspace, name: name.into() });
+        }
+        // A trial, which is not committed.
+        vault.begin()?.create_branch(name, Some(When::Commit(fork)))
+    };
+    if let Some(name) = given {
+        return check(name).map(|()| name.to_owned());
+    }
+    let mut taken = 0;
+    loop {
+        let name = names::invent(taken)?;
+        match check(&name) {
+            Err(Error::Occupied(_) | Error::NameTaken { .. }) => taken += 1,
+            checked => return checked.map(|()| name),
+        }
+    }
+}
+
+fn publish(
+    vault: &Vault,
+    registry: &Registry,
+    id: WorkspaceId,
+    base: Option<Seq>,
+) -> Result<(Record, Receipt)> {
+    let mut session = registry.begin()?;
+    let record = session.contents.get_mut(id)?;
+    let (staging, path) = (record.staging_path(), record.path.clone());
+    let Stage::Creating { fork } = record.stage else { return Err(Error::Occupied(path)) };
+    let mut tx = vault.begin()?;
+    tx.create_branch(&record.branch, Some(When::Commit(fork)))?;
+    super::trash::rename(&staging, &path)?;
+    let receipt = match tx.commit() {
+        Err(error) if !matches!(error, Error::OutcomeUnknown(_)) => {
+            return super::trash::rename(&path, &staging).and(Err(error));
+        }
+        receipt => receipt?,
+    };
+    record.settle_at(&path)?;
+    record.base = base.unwrap_or(Seq::ORIGIN);
+    let record = record.clone();
+    session.save().map(|()| (record, receipt))
+}
+
+/// Ends each creation whose process has died.
+pub(super) fn conclude_abandoned(vault: &Vault, registry: &Registry) -> Result<()> {
+    for record in registry.read()?.workspaces {
+        if matches!(record.stage, Stage::Creating { .. })
+            && let Some(_lock) = registry.try_lock(record.id, Access::Exclusive)?
+        {
+            // One that cannot be cleared away holds up no other.
+            let _ = conclude(vault, registry, record.id);
+        }
+    }
+    Ok(())
+}
+
+/// Finishes a creation that got as far as its rename, and undoes any other. Says whether the
+/// workspace stays. The caller holds its lock.
+pub(super) fn conclude(vault: &Vault, registry: &Registry, id: WorkspaceId) -> Result<bool> {
+    let Ok(record) = registry.read()?.get(id).cloned() else { return Ok(false) };
+    let Stage::Creating { fork } = record.stage else { return Ok(true) };
+    if registry.inspect(&record, &record.path) == State::Present {
+        let mut plain = vault.clone();
+        (plain.context.request, plain.context.message) = (None, None);
+        match plain.create_branch_at(&record.branch, When::Commit(fork)) {
+            Ok(_) | Err(Error::NameTaken { .. }) => {}
+            Err(error) => return Err(error),
+        }
+        return registry
+            .edit(|contents| contents.get_mut(id)?.settle_at(&record.path))
+            .map(|()| true);
+    }
+    let staging = record.staging_path();
+    let name = staging.file_name().unwrap_or_default().as_encoded_bytes();
+    let remove = |above: Directory| {
+        above.enter(name).and_then(|_| above.remove_tree(name, MARKER.as_bytes()))
+    };
+    match Directory::anchor(record.above()).and_then(remove) {
+        Err(cause) if !matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            return Err(Error::host(&staging)(cause));
+        }
+        _ => {}
+    }
+    let mut session = registry.begin()?;
+    session.forget(id);
+    session.save().map(|()| false)
+}

@@ -1,0 +1,186 @@
+//! Writing files and symlinks, on every core.
+
+use std::fs::File;
+
+use super::{Checkout, check_unchanged};
+use crate::base::host::{Directory, Identity, NewEntry, SparseWriter, Stamp};
+use crate::base::model::{Content, Kind, Time, VaultPath};
+use crate::base::parallel::{fan_in, runs};
+use crate::base::progress::{Meter, Phase};
+use crate::links::workspace::manifest::{Committed, Seen, Tracked};
+use crate::links::workspace::site::{Site, create_exactly};
+use crate::read::view::View;
+use crate::storage::content::MAX_CHUNK;
+use crate::write::access::Adjusted;
+use crate::{Error, Result, Skipped};
+
+const RUN: (usize, u64) = (128, 4 << 20);
+
+pub(super) struct Job<'a> {
+    pub path: &'a VaultPath,
+    pub entry: Committed,
+    /// What it replaces.
+    pub old: Option<Tracked>,
+}
+
+impl Job<'_> {
+    fn content(&self) -> Content {
+        self.entry.shape.content.unwrap_or_else(|| Content::of(b""))
+    }
+
+    fn is_small(&self) -> bool {
+        self.entry.shape.size() <= MAX_CHUNK as u64
+    }
+}
+
+impl Checkout<'_> {
+    pub(super) fn write_files(&mut self, jobs: &[Job<'_>]) -> Result<()> {
+        let size = |job: &Job<'_>| job.entry.shape.size();
+        let total = jobs.iter().map(size).fold(0, u64::saturating_add);
+        let meter =
+            self.view.observer.start(Phase::Exporting, Some(jobs.len() as u64), Some(total));
+        let writer =
+            Writer { site: self.site, view: self.view, is_private: self.is_private, meter };
+        fan_in(
+            runs(jobs, RUN, size).into_iter().enumerate(),
+            64,
+            |(number, run), outbox| outbox.send((run, writer.write_run(number, run)?)),
+            |(run, outcomes)| {
+                for (job, outcome) in run.iter().zip(outcomes) {
+                    match outcome.map_err(|error| error.at(job.path)) {
+                        Ok(Written { entry, mode }) => {
+                            self.access.extend(mode.change(|| job.path.clone()));
+                            self.manifest.set(job.path, Some(entry));
+                            self.written += 1;
+                        }
+                        Err(Error::Io(cause)) => self.skip(job.path, cause)?,
+                        Err(error) => self.skipped.push(Skipped::for_loss(error, job.path)?),
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+}
+
+struct Writer<'a> {
+    site: &'a Site,
+    view: &'a View,
+    is_private: bool,
+    meter: Meter,
+}
+
+struct Written {
+    entry: Tracked,
+    /// The mode that it has on the host.
+    mode: Adjusted,
+}
+
+impl Written {
+    fn new(job: &Job<'_>, stamp: &Stamp, identity: Identity, mode: Adjusted) -> Self {
+        let (identity, seen) = (Some(identity), Some(Seen::in_private(stamp)));
+        Self { entry: Tracked { shape: job.entry.shape, identity, seen }, mode }
+    }
+
+    fn symlink(job: &Job<'_>, dir: &Directory, name: &[u8]) -> Result<Self> {
+        let status = dir.status(name)?;
+        let identity = Identity::in_directory(dir, name, &status);
+        Ok(Self::new(job, &status.stamp, identity, status.mode.into()))
+    }
+}
+
+impl Writer<'_> {
+    fn write_run(&self, number: usize, run: &[Job<'_>]) -> Result<Vec<Result<Written>>> {
+        let small: Vec<_> = run.iter().filter(|job| job.is_small()).map(Job::content).collect();
+        let mut fetched = self.view.objects().read_small(&small)?.into_iter();
+        let temporary = [&self.site.temporary, number.to_string().as_bytes()].concat();
+        let (mut cursor, mut outcomes) = (self.site.cursor(), Vec::new());
+        for job in run {
+            let bytes = job.is_small().then(|| fetched.next()).flatten().transpose();
+            outcomes.push(bytes.and_then(|bytes| {
+                let (dir, name) = cursor.locate(job.path)?;
+                match self.is_private {
+                    true => self.create(dir, name, job, bytes.as_deref()),
+                    false => self.replace(dir, (&temporary, name), job, bytes.as_deref()),
+                }
+            }));
+            self.meter.advance(1, 0)?;
+        }
+        Ok(outcomes)
+    }
+
+    fn replace(
+        &self,
+        dir: &Directory,
+        (temporary, name): (&[u8], &[u8]),
+        job: &Job<'_>,
+        bytes: Option<&[u8]>,
+    ) -> Result<Written> {
+        let (mut new, written) = if job.entry.shape.kind == Kind::Symlink {
+            (NewEntry::symlink(dir, temporary, bytes.unwrap_or_default(), Time::now()), None)
+        } else {
+            let inherits_acl = dir.has_default_acl();
+            NewEntry::file(dir, temporary, |out| {
+                self.fill(out, inherits_acl, job, bytes).map(Some)
+            })?
+        };
+        new.sync()?;
+        match &job.old {
+            Some(old) => {
+                check_unchanged(self.site, (dir, name), old).and_then(|()| new.replace(name))?
+            }
+            None => create_exactly((dir, name), || new.publish(name))?,
+        }
+        new.sync()?;
+        let Written { entry, mode } =
+            written.map_or_else(|| Written::symlink(job, dir, name), Ok)?;
+        // Anyone may write to it from now on, within the same tick too, so it has to be read once.
+        Ok(Written { entry: Tracked { seen: None, ..entry }, mode })
+    }
+
+    /// In a new workspace, which is still under its hidden name and has no default ACL.
+    fn create(
+        &self,
+        dir: &Directory,
+        name: &[u8],
+        job: &Job<'_>,
+        bytes: Option<&[u8]>,
+    ) -> Result<Written> {
+        if job.entry.shape.kind == Kind::Symlink {
+            let create = || dir.create_symlink(name, bytes.unwrap_or_default(), job.entry.modified);
+            create_exactly((dir, name), create)?;
+            return Written::symlink(job, dir, name);
+        }
+        let out = create_exactly((dir, name), || dir.create_file(name))?;
+        self.fill(&out, false, job, bytes).inspect_err(|_| drop(dir.remove_file(name)))
+    }
+
+    fn fill(
+        &self,
+        out: &File,
+        inherits_acl: bool,
+        job: &Job<'_>,
+        bytes: Option<&[u8]>,
+    ) -> Result<Written> {
+        let mut sparse = SparseWriter::new(out);
+        let mut write = |bytes: &[u8]| {
+            sparse.append(bytes)?;
+            self.meter.advance(0, bytes.len() as u64)
+        };
+        match bytes {
+            Some(bytes) => write(bytes)?,
+            None => {
+                let mut reader = self.view.objects().reader(job.content());
+                while let Some(chunk) = reader.take_chunk()? {
+                    write(&chunk)?;
+                }
+            }
+        }
+        sparse.finish()?;
+        let mode = |owner| self.site.mode_here(&job.entry.shape, owner);
+        let modified = self.is_private.then_some(job.entry.modified);
+        let mode = self.site.access.finish_file(out, inherits_acl, mode, modified)?;
+        let found = out.metadata()?;
+        Ok(Written::new(job, &Stamp::of(&found), Identity::of(&found), mode))
+    }
+}

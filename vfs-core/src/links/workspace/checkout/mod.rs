@@ -1,0 +1,231 @@
+//! Writing a branch's entries into a workspace's directory.
+//!
+//! An entry is replaced or removed only if the host has just said that it is as the manifest has
+//! it, so all that goes is in the vault. The manifest follows each step that succeeds.
+
+mod files;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, ErrorKind};
+
+use super::manifest::{Committed, Incoming, Manifest, Tracked};
+use super::site::{Site, create_exactly};
+use crate::base::host::{Acl, Directory, Identity, Owner, Status, VaultFiles};
+use crate::base::model::{Kind, Time, VaultPath};
+use crate::read::view::View;
+use crate::write::access::Adjusted;
+use crate::write::intake::{self, Shape};
+use crate::{AccessChange, AccessReason, Result, Skipped};
+
+pub(super) struct Checkout<'a> {
+    site: &'a Site,
+    view: &'a View,
+    manifest: &'a mut Manifest,
+    /// Nobody knows of the directory yet. Files are then written in place, with the vault's mtimes,
+    /// and not synced.
+    is_private: bool,
+    /// The directories that are written in, with the mode and mtime that each is still to get.
+    directories: BTreeMap<VaultPath, (Option<Adjusted>, Option<Time>)>,
+    pub written: u64,
+    pub removed: u64,
+    pub skipped: Vec<Skipped>,
+    pub access: Vec<AccessChange>,
+}
+
+impl<'a> Checkout<'a> {
+    pub(super) fn new(
+        site: &'a Site,
+        view: &'a View,
+        manifest: &'a mut Manifest,
+        is_private: bool,
+    ) -> Self {
+        let (directories, skipped, access) = Default::default();
+        Self {
+            site,
+            view,
+            manifest,
+            is_private,
+            directories,
+            written: 0,
+            removed: 0,
+            skipped,
+            access,
+        }
+    }
+
+    pub(super) fn run(&mut self, wanted: &Incoming) -> Result<()> {
+        let written = self.write(wanted);
+        // Also after a failure: directories were unlocked to be filled.
+        self.finish_directories().and(written)
+    }
+
+    fn write(&mut self, wanted: &Incoming) -> Result<()> {
+        self.open_directories(wanted)?;
+        let mut blocked = BTreeSet::new();
+        for (path, entry) in wanted.iter().rev() {
+            if let Some(old) = self.manifest.get(path).copied()
+                && entry.is_none_or(|new| new.shape.is_dir() != old.shape.is_dir())
+                && let Err(cause) = self.remove(path, &old, entry.is_some())
+            {
+                self.skip(path, cause)?;
+                blocked.insert(path);
+            }
+        }
+        let mut files = Vec::new();
+        for (path, entry) in wanted.iter().filter(|(path, _)| !blocked.contains(path)) {
+            let is_dir =
+                |dir: &VaultPath| self.manifest.get(dir).is_some_and(|it| it.shape.is_dir());
+            // If the directory above could not be made, that has been named.
+            match entry.filter(|_| path.parent().is_some_and(|dir| dir.is_root() || is_dir(&dir))) {
+                Some(entry) if entry.shape.is_dir() => {
+                    self.make_directory(path, entry).or_else(|cause| self.skip(path, cause))?;
+                }
+                Some(entry) => {
+                    files.push(files::Job { path, entry, old: self.manifest.get(path).copied() })
+                }
+                None => {}
+            }
+        }
+        self.write_files(&files)
+    }
+
+    /// Lets the owner write in each directory that changes, and brings back one that was removed if
+    /// the branch has put something in it.
+    fn open_directories(&mut self, wanted: &Incoming) -> Result<()> {
+        let mut needed = BTreeSet::new();
+        for (path, entry) in wanted {
+            let is_new = |dir| self.directories.insert(dir, (None, None)).is_none();
+            let first_in_its_directory = path.parent().is_some_and(is_new);
+            if entry.is_some() && (first_in_its_directory || !self.is_private) {
+                needed.extend(intake::above(path));
+            }
+        }
+        let dirs: BTreeSet<_> = needed.iter().chain(self.directories.keys()).cloned().collect();
+        for path in dirs {
+            let Some(old) = self.manifest.get(&path).filter(|old| old.shape.is_dir()) else {
+                continue;
+            };
+            let (mut cursor, shape) = (self.site.cursor(), old.shape);
+            // What fails here fails again, and is named, for each entry inside.
+            let Ok((dir, name)) = cursor.locate(&path) else { continue };
+            match dir.status_if_present(name) {
+                Ok(None) if needed.contains(&path) => {
+                    let Ok(mode) = self.create_directory(dir, name, &shape) else { continue };
+                    self.directories.entry(path.parent().unwrap_or_default()).or_default();
+                    self.directories.insert(path.clone(), (Some(mode), None));
+                }
+                Ok(Some(found))
+                    if found.kind == Ok(Kind::Directory)
+                        && found.mode & 0o200 == 0
+                        && self.directories.contains_key(&path)
+                        && dir.unlock(name, found.mode).is_ok() =>
+                {
+                    self.directories.insert(path.clone(), (Some(found.mode.into()), None));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// A directory that still holds something of the user's stays, and is no longer tracked.
+    fn remove(&mut self, path: &VaultPath, old: &Tracked, is_in_the_way: bool) -> io::Result<()> {
+        let mut cursor = self.site.cursor();
+        let (dir, name) = cursor.locate(path)?;
+        if !old.shape.is_dir() {
+            check_unchanged(self.site, (dir, name), old)?;
+            dir.remove_file(name)?;
+            self.removed += 1;
+        } else if self.manifest.folder(path).is_some() {
+            // What is left in it has been named.
+            return if is_in_the_way { Err(ErrorKind::DirectoryNotEmpty.into()) } else { Ok(()) };
+        } else {
+            match dir.remove_directory(name) {
+                Err(cause) if cause.kind() == ErrorKind::DirectoryNotEmpty && !is_in_the_way => {}
+                removed => {
+                    removed?;
+                    self.directories.remove(path);
+                }
+            }
+        }
+        self.manifest.set(path, None);
+        Ok(())
+    }
+
+    fn make_directory(&mut self, path: &VaultPath, entry: Committed) -> io::Result<()> {
+        let (mut cursor, Committed { shape, modified }) = (self.site.cursor(), entry);
+        let (above, name) = cursor.locate(path)?;
+        let created = match self.create_directory(above, name, &shape) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => None,
+            created => Some(created?),
+        };
+        let dir = above.enter(name)?;
+        let status = Status::of(&dir)?;
+        VaultFiles::refuse(&status.stamp)?;
+        if status.stamp.identity() == self.site.home {
+            return Err(io::Error::other("it is the vault's own directory"));
+        }
+        let mode = created.unwrap_or_else(|| self.site.mode_here(&shape, status.owner));
+        self.site.access.apply(&dir, (mode.mode | 0o700).into(), None)?;
+        self.directories.insert(path.clone(), (Some(mode), self.is_private.then_some(modified)));
+        let identity = Some(Identity::in_directory(above, name, &status));
+        self.manifest.set(path, Some(Tracked { shape, identity, seen: None }));
+        Ok(())
+    }
+
+    /// Returns the mode that it is to get.
+    fn create_directory(
+        &self,
+        above: &Directory,
+        name: &[u8],
+        shape: &Shape,
+    ) -> io::Result<Adjusted> {
+        // With its mode from the start, a kill leaves no edit. But where an ACL or another group
+        // would share in that mode, it has to start private.
+        let owner = self.site.access.owner;
+        let is_plain = Owner::of_process() == owner
+            && Status::of(above)?.owner.group == owner.group
+            && !above.has_default_acl();
+        let first_mode = if is_plain { shape.mode } else { 0 };
+        create_exactly((above, name), || above.create_directory_like(name, first_mode))?;
+        if is_plain {
+            return Ok(shape.mode.into());
+        }
+        let dir = above.enter(name)?;
+        let mode = self.site.mode_here(shape, Status::of(&dir)?.owner);
+        Ok(if Acl::remove(&dir)? { mode.noting(AccessReason::DestinationAcl) } else { mode })
+    }
+
+    /// The deepest first, since a mode may shut out what follows. The manifest must not reach the
+    /// disk before these names have: an old file under a new manifest would look like an edit.
+    fn finish_directories(&mut self) -> Result<()> {
+        while let Some((path, (mode, modified))) = self.directories.pop_last() {
+            let Ok(dir) = self.site.directory(&path) else { continue };
+            let kept = mode.map(|mode| self.site.access.apply(&dir, mode, modified)).transpose();
+            let finished = kept.map(|kept| {
+                self.access.extend(kept.and_then(|kept| kept.change(|| path.clone())));
+            });
+            let synced = finished.and_then(|()| if self.is_private { Ok(()) } else { dir.sync() });
+            synced.or_else(|cause| self.skip(&path, cause))?;
+        }
+        Ok(())
+    }
+
+    /// A new workspace that does not fit on its disk is not made at all.
+    fn skip(&mut self, path: &VaultPath, cause: io::Error) -> Result<()> {
+        if self.is_private
+            && matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
+        {
+            return Err(self.site.failure(path, cause));
+        }
+        self.skipped.push(self.site.skipped(path, cause));
+        Ok(())
+    }
+}
+
+fn check_unchanged(site: &Site, (dir, name): (&Directory, &[u8]), old: &Tracked) -> io::Result<()> {
+    match site.is_as_tracked((dir, name), &dir.status(name)?, old) {
+        true => Ok(()),
+        false => Err(io::Error::other("it may have an uncommitted edit")),
+    }
+}

@@ -1,0 +1,189 @@
+//! Recording a workspace's edits on its branch.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::Workspace;
+use super::manifest::{Manifest, Tracked};
+use super::registry::Access;
+use super::site::Site;
+use super::survey::Survey;
+use crate::base::model::VaultPath;
+use crate::base::model::doubt::FEWEST_FILES_IN_A_FOLDER;
+use crate::open::Stager;
+use crate::read::view::View;
+use crate::write::intake::{self, Counts, Edits};
+use crate::{AccessChange, Doubt, Error, Receipt, Result, Skipped, Vault};
+
+/// How to commit. By default a path that the branch has changed too is a conflict.
+#[derive(Debug, Default, Clone)]
+pub struct CommitOptions {
+    force: bool,
+    cautious: bool,
+}
+
+impl CommitOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Settles each conflict for the workspace. What the branch had there stays in its history.
+    #[must_use]
+    pub fn force(mut self, force: bool) -> Self {
+        self.force = force;
+        self
+    }
+
+    /// Fails with [`Error::Doubtful`] if the workspace, or a directory in it, is suddenly empty.
+    #[must_use]
+    pub fn cautious(mut self, cautious: bool) -> Self {
+        self.cautious = cautious;
+        self
+    }
+}
+
+/// What a commit recorded. The counts are of files and symlinks.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CommitReport {
+    /// The commit, if anything changed.
+    pub receipt: Receipt,
+    /// Those that are new.
+    pub added: u64,
+    /// Those whose content or mode changed in place.
+    pub modified: u64,
+    /// Those that moved, with their history.
+    pub renamed: u64,
+    /// Those that went to the vault's trash.
+    pub removed: u64,
+    /// How many paths the branch has changed, and an update would bring in.
+    pub behind: u64,
+    /// What cannot be read, or is of a kind that a vault does not hold.
+    pub skipped: Vec<Skipped>,
+    /// The entries that were recorded with less access than they have here, in path order.
+    pub access: Vec<AccessChange>,
+}
+
+impl Workspace {
+    /// Records what is dirty as one commit, on top of whatever else the branch has gained. A move is
+    /// recognised by its inode or its content, so tags, metadata and versions follow it.
+    ///
+    /// If the branch has changed one of the same paths, this is [`Error::Conflicts`].
+    pub fn commit(&self, options: &CommitOptions) -> Result<CommitReport> {
+        let _lock = self.lock(Access::Exclusive)?;
+        let (site, manifest, view) = self.open()?;
+        let (report, manifest) =
+            record(&self.vault, (&site, self.name()), manifest, view, options)?;
+        // The commit stands. The next survey finds that the branch has these edits, and catches up.
+        let _ = manifest.map(|manifest| self.save(&manifest));
+        Ok(report)
+    }
+}
+
+/// Returns the manifest too, if it has changed.
+pub(super) fn record(
+    vault: &Vault,
+    (site, name): (&Site, &str),
+    manifest: Manifest,
+    view: View,
+    options: &CommitOptions,
+) -> Result<(CommitReport, Option<Manifest>)> {
+    let (mut stager, seen) = (Stager::new(vault.connection.clone()), view.seq()?);
+    let mut survey = Survey::take(site, manifest, &view, Some(&mut stager))?;
+    drop(view);
+    let (mut receipt, mut counts) = (Receipt::default(), Counts::default());
+    let mut access = Vec::new();
+    if !survey.local.is_empty() || vault.context.request.is_some() {
+        let (mut tx, mut edits) = (vault.begin()?, Edits::new());
+        // A retry gives the first receipt, and leaves what has been edited since uncommitted.
+        if tx.is_head {
+            if tx.seq()? != seen {
+                survey.catch_up(&tx)?;
+            }
+            let conflicts = survey.conflicts();
+            if !conflicts.is_empty() && !options.force {
+                return Err(Error::Conflicts(conflicts.into_values().collect()));
+            }
+            edits = survey.edits();
+            let doubts = if options.cautious { emptied(site, &survey, &edits) } else { Vec::new() };
+            if !doubts.is_empty() {
+                return Err(Error::Doubtful(doubts));
+            }
+            note_origins(site, &survey)?;
+            let changes = survey.local.iter();
+            access
+                .extend(changes.filter_map(|(path, found)| (*found)?.mode.change(|| path.clone())));
+            tx.adopt(stager)?;
+        }
+        tx.once(format!("commit the workspace {name}"), |tx| intake::apply(tx, &edits))?;
+        (receipt, counts) = (tx.commit()?, survey.counts(&edits));
+        if !edits.is_empty() {
+            // As above, nothing may fail the call from here on.
+            survey.has_news = take_in(&mut survey, vault, receipt).is_ok();
+        }
+    }
+    let Counts { added, modified, renamed, removed } = counts;
+    let Survey { manifest, incoming, skipped, has_news, .. } = survey;
+    let behind = incoming.len() as u64;
+    let report =
+        CommitReport { receipt, added, modified, renamed, removed, behind, skipped, access };
+    Ok((report, has_news.then_some(manifest)))
+}
+
+/// The topmost directories that have lost their files, and are still there with none in them.
+fn emptied(site: &Site, survey: &Survey, edits: &Edits) -> Vec<Doubt> {
+    let moved: HashSet<_> = edits.values().filter_map(|edit| edit.from.as_ref()).collect();
+    let mut losses = BTreeMap::<VaultPath, u64>::new();
+    for (path, edit) in edits.iter().filter(|(path, _)| !moved.contains(path)) {
+        if edit.after.is_none() && edit.before.is_some_and(|side| !side.shape.is_dir()) {
+            let dirs = intake::above(path).chain([VaultPath::root()]);
+            dirs.for_each(|dir| *losses.entry(dir).or_default() += 1);
+        }
+    }
+    let holds_a_file = |dir: &VaultPath| {
+        let is_file = |entry: &Tracked| !entry.shape.is_dir();
+        let stays = |(path, entry): &(_, _)| is_file(entry) && !survey.local.contains_key(path);
+        intake::below(&survey.local, dir)
+            .any(|(_, found)| found.is_some_and(|it| is_file(&it.entry)))
+            || survey.manifest.below(dir).iter().any(stays)
+    };
+    let mut doubted: Vec<(VaultPath, u64)> = Vec::new();
+    for (dir, files) in losses {
+        let is_there = edits.get(&dir).is_none_or(|edit| edit.after.is_some());
+        if is_there
+            && (dir.is_root() || files >= FEWEST_FILES_IN_A_FOLDER)
+            && !doubted.iter().any(|(above, _)| dir.is_within(above))
+            && !holds_a_file(&dir)
+        {
+            doubted.push((dir, files));
+        }
+    }
+    doubted
+        .into_iter()
+        .map(|(dir, files)| Doubt::Emptied { dir: site.host_path(&dir), files })
+        .collect()
+}
+
+/// Notes what an export has to know of the directory, and the vault's rows cannot say.
+fn note_origins(site: &Site, survey: &Survey) -> Result<()> {
+    let access = &site.access;
+    // A mode that only the branch has says nothing of who owned the file.
+    let own = survey.local.values().flatten().filter(|found| found.host_mode == found.mode.mode);
+    let shapes = own.map(|found| found.entry.shape);
+    access.origins.note(shapes.filter_map(|it| access.set_id_origin(it.mode, it.content)))?;
+    access.origins.note_audience_of_root(&site.path, access.audience_of_source(&site.path))
+}
+
+/// Makes the committed edits part of the manifest.
+fn take_in(survey: &mut Survey, vault: &Vault, receipt: Receipt) -> Result<()> {
+    let local = std::mem::take(&mut survey.local);
+    local.iter().for_each(|(path, found)| survey.manifest.set(path, found.map(|it| it.entry)));
+    let view = vault.view()?;
+    match receipt.seq.filter(|_| survey.incoming.is_empty()) {
+        Some(seq) => survey.manifest.rebase(&view.at_commit(seq)?, []),
+        None => {
+            survey.manifest.doubt(local.into_keys());
+            survey.catch_up(&view)
+        }
+    }
+}

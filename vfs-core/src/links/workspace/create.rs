@@ -1,0 +1,170 @@
+//! Making a branch and a directory for it.
+
+use std::path::PathBuf;
+
+use super::assembly::{Filled, Order, assemble};
+use super::checkout::Checkout;
+use super::manifest::Manifest;
+use super::registry::{Access, Record, Registry};
+use super::site::Site;
+use super::{Workspace, clone};
+use crate::base::model::FileId;
+use crate::read::view::View;
+use crate::storage::rows::schema::FILES;
+use crate::write::access::Audience;
+use crate::{AccessChange, Receipt, Result, Skipped, Vault, When};
+
+/// How to create a workspace. By default it gets a readable name, and goes in
+/// `.workspaces/<root's name>` beside its root, or without one in the current directory.
+#[derive(Debug, Default, Clone)]
+pub struct CreateOptions {
+    name: Option<String>,
+    parent_dir: Option<PathBuf>,
+    copy_all: bool,
+    at: Option<When>,
+}
+
+impl CreateOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The name of both its branch and its directory.
+    #[must_use]
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.name = Some(name.into());
+        self
+    }
+
+    /// The directory to put it in, which is created if needed.
+    #[must_use]
+    pub fn parent_dir(mut self, dir: impl Into<PathBuf>) -> Self {
+        self.parent_dir = Some(dir.into());
+        self
+    }
+
+    /// A clone takes `.git` and the ignored files too, such as a build's output.
+    #[must_use]
+    pub fn copy_all(mut self, copy_all: bool) -> Self {
+        self.copy_all = copy_all;
+        self
+    }
+
+    /// Starts the branch at this point, and fills the directory from there. Nothing is cloned.
+    #[must_use]
+    pub fn at(mut self, when: impl Into<When>) -> Self {
+        self.at = Some(when.into());
+        self
+    }
+}
+
+/// How a new workspace got its files.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// They share their blocks with the source's, until either is written.
+    Reflink,
+    /// They were copied from the source.
+    Copy,
+    /// They were read from the vault.
+    Branch,
+}
+
+/// A new workspace.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Created {
+    /// The workspace.
+    pub workspace: Workspace,
+    /// The commit that created its branch.
+    pub receipt: Receipt,
+    /// How it got its files.
+    pub method: Method,
+    /// Its files and symlinks.
+    pub files: u64,
+    /// What it could not be given.
+    pub skipped: Vec<Skipped>,
+    /// The entries that allow other things here than their originals, in path order.
+    pub access: Vec<AccessChange>,
+}
+
+/// What went into a new workspace.
+struct Delivery {
+    method: Method,
+    files: u64,
+    access: Vec<AccessChange>,
+}
+
+impl Vault {
+    /// Starts a branch at this one's head, and fills a new directory from it. If this branch has a
+    /// workspace, the new one is its child. After an error nothing is left of it.
+    pub fn create_workspace(&self, options: &CreateOptions) -> Result<Created> {
+        let (registry, head) = (Registry::of(self)?, self.view()?);
+        let branch = head.branch_name(head.branch)?;
+        let is_parent = |record: &Record| record.branch == branch && registry.is_present(record);
+        let parent = registry.refreshed()?.workspaces.into_iter().find(is_parent);
+        let view = options.at.clone().map_or(Ok(head.clone()), |when| head.at(when))?;
+        create(self, &registry, (parent.as_ref(), &view), options, |site| {
+            let top = site.prepare_top(None, audience_of_branch(site, &view)?)?;
+            let mut manifest = Manifest::default();
+            let wanted = manifest.incoming(&view)?;
+            let mut checkout = Checkout::new(site, &view, &mut manifest, true);
+            checkout.run(&wanted)?;
+            let Checkout { written: files, skipped, mut access, .. } = checkout;
+            access.extend(top);
+            let behind: Vec<_> =
+                wanted.into_keys().filter(|path| manifest.get(path).is_none()).collect();
+            manifest.rebase(&view, behind)?;
+            Ok((Filled { manifest, skipped }, Delivery { method: Method::Branch, files, access }))
+        })
+    }
+}
+
+impl Workspace {
+    /// Starts a branch at this one's head, and clones this directory for it, uncommitted edits
+    /// included. After an error nothing is left of it.
+    pub fn fork(&self, options: &CreateOptions) -> Result<Created> {
+        if options.at.is_some() {
+            return self.vault.create_workspace(options);
+        }
+        let _lock = self.lock(Access::Shared)?;
+        let (source, mut manifest, view) = self.open()?;
+        create(&self.vault, &self.registry, (Some(&self.record), &view), options, |site| {
+            let audience = source.access.audience_of_source(self.record.above());
+            let top = site.prepare_top(Some(&source), audience)?;
+            let cloned = clone::clone((&source, site), &mut manifest, &view, options.copy_all)?;
+            let method = if cloned.is_shared { Method::Reflink } else { Method::Copy };
+            let access = cloned.access.into_iter().chain(top).collect();
+            let delivery = Delivery { method, files: cloned.files, access };
+            Ok((Filled { manifest, skipped: cloned.skipped }, delivery))
+        })
+    }
+}
+
+/// Those who could reach the originals of all that a branch has. The workspace's top shuts out the
+/// rest, since a narrower mode on any other entry would count as an edit.
+fn audience_of_branch(site: &Site, view: &View) -> Result<Audience> {
+    let mut audience = site.access.audience_in_vault(&view.point, FileId::ROOT)?;
+    for (entry, narrower) in site.access.origins.private_entries() {
+        if audience & narrower != audience && view.point.get(&FILES, &entry)?.is_some() {
+            audience = audience & narrower;
+        }
+    }
+    Ok(audience)
+}
+
+fn create(
+    vault: &Vault,
+    registry: &Registry,
+    (parent, view): (Option<&Record>, &View),
+    options: &CreateOptions,
+    fill: impl FnOnce(&Site) -> Result<(Filled, Delivery)>,
+) -> Result<Created> {
+    let (name, into) = (options.name.as_deref(), options.parent_dir.as_deref());
+    let order = Order { name, into, parent, fork: view.seq()? };
+    let (made, Delivery { method, files, mut access }) = assemble(vault, registry, &order, fill)?;
+    access.sort();
+    let workspace = Workspace::new(vault, registry.clone(), made.record)?;
+    Ok(Created { workspace, receipt: made.receipt, method, files, skipped: made.skipped, access })
+}

@@ -1,0 +1,209 @@
+//! Emptying the workspaces' trash. Nothing is deleted that the registry does not name.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::Path;
+use std::time::Duration;
+
+use super::registry::{Access, Contents, Record, Registry, Stage, TRASH};
+use super::standing::mismatch;
+use super::{State, WorkspaceInfo, assembly, trash};
+use crate::base::host::Identity;
+use crate::base::model::{Time, VaultPath, WorkspaceId};
+use crate::vault::marker::Marker;
+use crate::write::intake::MARKER;
+use crate::{Error, GcOptions, Result, Skipped, Vault};
+
+/// How long a removed workspace with uncommitted files stays, from the first `gc` that names them.
+const GRACE: Duration = Duration::from_secs(30 * 86_400);
+
+/// A removed workspace that has something which is in no commit.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unsaved {
+    /// The workspace.
+    pub workspace: WorkspaceInfo,
+    /// What is uncommitted there.
+    pub paths: Vec<VaultPath>,
+    /// The time until which it can be restored, or `None` if it has now been deleted.
+    pub kept_until: Option<Time>,
+}
+
+/// What became of removed and vanished workspaces. Their branches stay.
+#[derive(Debug, Default, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GcReport {
+    /// Those whose directories were deleted from the trash.
+    pub deleted: Vec<WorkspaceInfo>,
+    /// Those whose directories had vanished, and which were dropped from the registry.
+    pub forgotten: Vec<WorkspaceInfo>,
+    /// What is in the trash and stays there, for the reason given.
+    pub skipped: Vec<Skipped>,
+    /// Those with uncommitted files, whether they were kept or deleted.
+    pub unsaved: Vec<Unsaved>,
+}
+
+impl Vault {
+    /// Deletes removed workspaces for good, with their ignored files, and forgets each vanished one
+    /// that has no living descendant. [`gc`](Self::gc) does neither.
+    ///
+    /// One that has uncommitted files is reported, and kept for 30 days from the first such report.
+    pub fn gc_workspaces(&self, options: &GcOptions) -> Result<GcReport> {
+        let mut report = GcReport::default();
+        if self.dir().is_none() {
+            return Ok(report);
+        }
+        let registry = Registry::of(self)?;
+        if !options.dry_run {
+            assembly::conclude_abandoned(self, &registry)?;
+        }
+        let contents = registry.refreshed()?;
+        for record in &contents.workspaces {
+            let info = registry.describe(&contents, record);
+            let deleted = match (&info.state, record.stage) {
+                (State::Mismatch(_), Stage::Removed { .. }) => {
+                    registry.require_present(record).map(|()| false)
+                }
+                (State::Trashed, _) | (_, Stage::Deleting) => {
+                    self.collect_workspace(&registry, &info, options, &mut report.unsaved)
+                }
+                _ => continue,
+            };
+            let reason = match deleted {
+                Ok(deleted) => {
+                    report.deleted.extend(deleted.then_some(info));
+                    continue;
+                }
+                Err(Error::WorkspaceMismatch { reason, .. }) => reason,
+                Err(Error::Host { cause, .. }) => cause.to_string(),
+                Err(error @ Error::InvalidInput(_)) => error.to_string(),
+                Err(error) => return Err(error),
+            };
+            report.skipped.push(Skipped {
+                path: VaultPath::root(),
+                host_path: Some(info.dir),
+                reason,
+            });
+        }
+        let is_deleted = |id| report.deleted.iter().any(|info| info.id == id);
+        let mut gone = forgettable(&registry, &registry.read()?, &is_deleted);
+        if !options.dry_run && !gone.is_empty() {
+            let mut session = registry.begin()?;
+            gone = forgettable(&registry, &session.contents, &|_| false);
+            gone.iter().for_each(|info| session.forget(info.id));
+            session.save()?;
+        }
+        gone.retain(|info| !is_deleted(info.id));
+        Ok(GcReport { forgotten: gone, ..report })
+    }
+
+    /// Says whether it deleted the workspace, or in a dry run would have.
+    fn collect_workspace(
+        &self,
+        registry: &Registry,
+        info: &WorkspaceInfo,
+        options: &GcOptions,
+        unsaved: &mut Vec<Unsaved>,
+    ) -> Result<bool> {
+        let Some(_lock) = registry.try_lock(info.id, Access::Exclusive)? else { return Ok(false) };
+        let contents = registry.read()?;
+        let Ok(record) = contents.get(info.id) else {
+            registry.discard_files(info.id);
+            return Ok(false);
+        };
+        check_holds_no_stray(&contents, info.id)?;
+        let paths = match registry.standing(record).0 {
+            State::Trashed => self.uncommitted_in(info)?.paths,
+            _ => Vec::new(),
+        };
+        let now = Time::now();
+        // A clock that is slow must not shorten the time.
+        let latest = now.max(self.view()?.session().state()?.last_time);
+        let is_spared = !paths.is_empty() && !options.discard_uncommitted;
+        let kept_until = Some(record.kept_until.unwrap_or(latest.plus(GRACE)));
+        let kept_until = kept_until.filter(|until| is_spared && now < *until);
+        let deleted = match kept_until {
+            _ if options.dry_run => kept_until.is_none(),
+            Some(_) => registry.edit(|contents| {
+                contents.get_mut(info.id)?.kept_until = kept_until;
+                Ok(false)
+            })?,
+            None => delete(registry, info.id)?,
+        };
+        if !paths.is_empty() && (deleted || kept_until.is_some()) {
+            unsaved.push(Unsaved { workspace: info.clone(), paths, kept_until });
+        }
+        Ok(deleted)
+    }
+}
+
+fn forgettable(
+    registry: &Registry,
+    contents: &Contents,
+    is_deleted: &dyn Fn(WorkspaceId) -> bool,
+) -> Vec<WorkspaceInfo> {
+    let is_gone = |it: &Record| is_deleted(it.id) || registry.standing(it).0 == State::Missing;
+    let all = contents.workspaces.iter();
+    let gone =
+        all.filter(|record| is_gone(record) && contents.family(record).into_iter().all(is_gone));
+    gone.map(|record| registry.describe(contents, record)).collect()
+}
+
+/// Says whether it did, which it does not if another process has got there first. The caller holds
+/// the workspace's lock.
+fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
+    let mut session = registry.begin()?;
+    let Ok(record) = session.contents.get(id).cloned() else { return Ok(false) };
+    let dir = record.trash_path();
+    trash::check_holds_no_other(registry, &session.contents, &dir, &[])?;
+    // The marker goes last, so without it only an empty directory can be left of a deletion.
+    let is_shell = || {
+        dir.symlink_metadata().is_ok_and(|found| Identity::of(&found) == record.identity)
+            && fs::read_dir(&dir).is_ok_and(|mut entries| entries.next().is_none())
+    };
+    match (record.stage, registry.inspect(&record, &dir)) {
+        (Stage::Deleting, State::Mismatch(reason)) if !is_shell() => {
+            return Err(mismatch(&dir, reason));
+        }
+        (Stage::Deleting, _) | (Stage::Removed { .. }, State::Present) => {}
+        _ => return Ok(false),
+    }
+    // From here on it cannot be restored, so that nobody gets half of it back.
+    session.contents.get_mut(id)?.stage = Stage::Deleting;
+    session.save()?;
+    drop(session);
+
+    let removed = trash::open_above(&dir, false)
+        .and_then(|(trash, name)| trash.remove_tree(name, MARKER.as_bytes()));
+    match removed {
+        Err(cause) if cause.kind() != ErrorKind::NotFound || dir.exists() => {
+            return Err(Error::host(&dir)(cause));
+        }
+        _ => {}
+    }
+    registry.edit(|contents| {
+        // This fails unless the trash is empty.
+        let _ = fs::remove_dir(record.above().join(TRASH));
+        contents.get_mut(id)?.stage = Stage::Removed { with: id };
+        Ok(true)
+    })
+}
+
+/// The registry does not know where a workspace went that was moved by hand and not used since.
+fn check_holds_no_stray(contents: &Contents, id: WorkspaceId) -> Result<()> {
+    let Ok(top) = contents.get(id).map(Record::trash_path) else { return Ok(()) };
+    let is_removed = |dir: &Path| {
+        let record = Marker::read(dir).ok().and_then(|marker| contents.get(marker.id).ok());
+        record.is_some_and(|record| record.stage != Stage::Ready)
+    };
+    let mut walk = ignore::WalkBuilder::new(&top);
+    let entries = walk.standard_filters(false).same_file_system(true).build().flatten();
+    let mut markers = entries.filter(|entry| entry.depth() > 1 && entry.file_name() == MARKER);
+    match markers.find(|marker| marker.path().parent().is_some_and(|dir| !is_removed(dir))) {
+        Some(marker) => {
+            let dir = marker.path().parent().unwrap_or(&top);
+            Err(mismatch(&top, format!("it holds another workspace, {}", dir.display())))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,125 @@
+//! A workspace to work in.
+
+use std::fs::File;
+use std::path::Path;
+
+use super::manifest::Manifest;
+use super::registry::{Access, Record, Registry, Stage};
+use super::site::Site;
+use super::standing::mismatch;
+use crate::base::model::WorkspaceId;
+use crate::read::view::View;
+use crate::vault::marker::{self, Marker};
+use crate::{Error, Result, Vault};
+
+/// A directory on the host that is tied to a branch.
+///
+/// Each call checks anew that the directory is still this workspace, and fails with
+/// [`Error::WorkspaceMismatch`] if it is not.
+#[derive(Debug, Clone)]
+pub struct Workspace {
+    pub(super) vault: Vault,
+    pub(super) registry: Registry,
+    pub(super) record: Record,
+}
+
+impl Vault {
+    /// This vault's workspace that `path` is in, if any. One that was moved by hand is registered
+    /// in its new place. A copy of one is [`Error::WorkspaceMismatch`].
+    pub fn workspace_at(&self, path: impl AsRef<Path>) -> Result<Option<Workspace>> {
+        let path = path.as_ref().canonicalize().map_err(Error::host(path.as_ref()))?;
+        let dir = path.ancestors().find(|dir| marker::is_in(dir));
+        let Some(dir) = dir.filter(|_| self.dir().is_some()) else { return Ok(None) };
+        let registry = Registry::of(self)?;
+        let record = recognise(self, &registry, dir)?.inspect(|_| marker::hide_from_git(dir));
+        record.map(|record| Workspace::new(self, registry, record)).transpose()
+    }
+}
+
+/// `None` if the marker in `dir` is another vault's.
+pub(super) fn recognise(vault: &Vault, registry: &Registry, dir: &Path) -> Result<Option<Record>> {
+    let marker = match Marker::read(dir) {
+        Ok(marker) if registry.is_foreign(&marker, dir) => return Ok(None),
+        marker => marker,
+    };
+    let mut contents = registry.read()?;
+    if contents.vault != registry.home {
+        contents = registry.refreshed()?;
+    }
+    let marker = match marker {
+        Ok(marker) => marker,
+        Err(_) if contents.workspaces.iter().all(|record| record.path != dir) => return Ok(None),
+        Err(cause) => return Err(mismatch(dir, marker::unreadable(&cause))),
+    };
+    match contents.get(marker.id) {
+        Ok(record) if record.path == dir && registry.is_present(record) => {
+            let mut now = record.clone();
+            if now.settle_at(dir).is_ok() && (&now == record || record.stage != Stage::Ready) {
+                return Ok(Some(now));
+            }
+        }
+        Ok(record) if matches!(record.stage, Stage::Creating { .. }) && record.path == dir => {
+            let _creator = registry.lock(record.id, Access::Exclusive)?;
+            super::assembly::conclude(vault, registry, record.id)?;
+        }
+        Ok(_) => {}
+        Err(_) if marker.vault(dir).is_none() => return Ok(None),
+        Err(_) => return Err(mismatch(dir, "it has a marker, and is not in the vault's registry")),
+    }
+    registry.edit(|contents| {
+        let record = contents.get_mut(marker.id)?;
+        registry.follow(record, dir).map(|()| Some(record.clone()))
+    })
+}
+
+impl Workspace {
+    pub(super) fn new(vault: &Vault, registry: Registry, record: Record) -> Result<Self> {
+        Ok(Self { vault: vault.on_branch(&record.branch)?, registry, record })
+    }
+
+    /// Its identity.
+    pub fn id(&self) -> WorkspaceId {
+        self.record.id
+    }
+
+    /// What it is called: its branch's name, or for a root its directory's.
+    pub fn name(&self) -> &str {
+        &self.record.name
+    }
+
+    /// Its directory, without symlinks.
+    pub fn dir(&self) -> &Path {
+        &self.record.path
+    }
+
+    /// A handle on its branch, with the message and progress callback of the one that it came from.
+    pub fn vault(&self) -> &Vault {
+        &self.vault
+    }
+
+    pub(super) fn lock(&self, access: Access) -> Result<File> {
+        self.registry.lock(self.id(), access)
+    }
+
+    /// Checks the directory, and reads what is known of it. The view is taken after the manifest,
+    /// so that it has the manifest's commit.
+    pub(super) fn open(&self) -> Result<(Site, Manifest, View)> {
+        let record = self.registry.read()?.get(self.id())?.clone();
+        self.registry.require_present(&record)?;
+        let site = Site::open(record.id, &record.path, &self.registry.home)?;
+        let saved = Manifest::load(&self.registry.manifest_path(record.id));
+        let view = self.vault.view()?;
+        let manifest = match saved {
+            Some(saved) => saved.if_ancestor_of(&view)?,
+            None => Manifest::rebuilt(&view, record.base)?,
+        };
+        Ok((site, manifest, view))
+    }
+
+    /// The caller holds the workspace's lock.
+    pub(super) fn save(&self, manifest: &Manifest) -> Result<()> {
+        manifest.save(&self.registry.manifest_path(self.id()))?;
+        let Some(base) = manifest.whole_commit() else { return Ok(()) };
+        self.registry.edit(|contents| contents.get_mut(self.id()).map(|record| record.base = base))
+    }
+}

@@ -1,0 +1,153 @@
+//! Making a directory of the user's a root workspace.
+
+use std::fs;
+use std::path::Path;
+
+use super::commit::{self, CommitOptions, CommitReport};
+use super::manifest::Manifest;
+use super::registry::{Access, Record, Registry, Stage};
+use super::site::Site;
+use super::{Workspace, handle, placement};
+use crate::base::model::{Namespace, Seq, WorkspaceId};
+use crate::vault::marker::{self, Marker};
+use crate::write::intake::MARKER;
+use crate::{Error, Result, Vault, When};
+
+/// How to make a root workspace.
+#[derive(Debug, Default, Clone)]
+pub struct InitOptions {
+    branch: Option<String>,
+}
+
+impl InitOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The workspace's branch, in place of the handle's. If it does not exist, it starts empty.
+    #[must_use]
+    pub fn branch(mut self, name: impl Into<String>) -> Self {
+        self.branch = Some(name.into());
+        self
+    }
+}
+
+impl Vault {
+    /// Commits what `dir` holds, less what is ignored, to the root of this branch, and registers it
+    /// as a root workspace. What only the branch has stays, for an [update](Workspace::update).
+    /// Where both have a path, the directory's side replaces the branch's, which stays in its history.
+    ///
+    /// If the registry has a workspace at `dir` whose marker is lost or no longer fits, the directory
+    /// becomes that workspace again. Nothing is committed then, and there is no report.
+    pub fn init_workspace(
+        &self,
+        dir: impl AsRef<Path>,
+        options: &InitOptions,
+    ) -> Result<(Workspace, Option<CommitReport>)> {
+        let branch = options.branch.as_deref().unwrap_or(self.branch());
+        let is_new = matches!(self.on_branch(branch), Err(Error::Unknown { .. }));
+        // A request stands for the commit of the files.
+        let mut keeper = self.clone();
+        keeper.context.request = None;
+        if is_new {
+            keeper.create_branch_at(branch, When::Commit(Seq::ORIGIN))?;
+        }
+        let made = self.on_branch(branch)?.make_root(dir.as_ref(), options);
+        if is_new && !matches!(made, Ok((_, Some(_)))) {
+            keeper.remove_branch(branch)?;
+        }
+        made
+    }
+
+    fn make_root(
+        &self,
+        given: &Path,
+        options: &InitOptions,
+    ) -> Result<(Workspace, Option<CommitReport>)> {
+        let registry = Registry::of(self)?;
+        let dir = given.join(".").canonicalize().map_err(Error::host(given))?;
+        let refuse =
+            |problem: &str| Err(Error::InvalidInput(format!("{}: {problem}", dir.display())));
+        let Some((above, name)) = dir.parent().zip(dir.file_name()) else {
+            return refuse("a workspace needs a directory above it");
+        };
+        placement::check_outside(&registry, if dir == registry.home { &dir } else { above })?;
+        let _only_one = registry.lock("init", Access::Exclusive)?;
+        if marker::is_in(&dir) {
+            if Marker::read(&dir).is_ok_and(|marker| registry.is_foreign(&marker, &dir)) {
+                return refuse("it is a workspace of another vault");
+            }
+            match handle::recognise(self, &registry, &dir) {
+                Ok(Some(_)) => return refuse("it is a workspace already"),
+                Ok(None) | Err(Error::WorkspaceMismatch { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        let records = registry.refreshed()?.workspaces;
+        let is_in_trash = |it: &Record| it.stage != Stage::Ready && it.trash_path() == dir;
+        if records.iter().any(is_in_trash) {
+            return refuse("it is a workspace in the trash");
+        } else if let Some(old) =
+            records.iter().find(|it| it.path == dir && it.stage == Stage::Ready)
+        {
+            if options.branch.as_ref().is_some_and(|branch| *branch != old.branch) {
+                let branch = &old.branch;
+                return refuse(&format!(
+                    "it is registered as the workspace of `{branch}`, until that is moved away and collected"
+                ));
+            }
+            return Ok((self.readopt(registry, old)?, None));
+        }
+        let view = self.view()?;
+        let branch = view.branch_name(view.branch)?;
+        if records.iter().any(|record| record.branch == branch && registry.is_present(record)) {
+            return Err(Error::NameTaken { what: Namespace::WorkspaceOnBranch, name: branch });
+        }
+        let mut record = Record {
+            id: WorkspaceId::new()?,
+            parent: None,
+            is_root: true,
+            name: name.to_string_lossy().into_owned(),
+            branch,
+            path: dir.clone(),
+            device: 0,
+            identity: Default::default(),
+            kept_until: None,
+            base: Seq::ORIGIN,
+            stage: Stage::Ready,
+        };
+        record.settle_at(&dir)?;
+        // The marker comes first, so that a directory which cannot take one is refused in time. The
+        // registry comes last, so that this can be run again after a kill.
+        Marker::new(record.id, &dir, &registry.home).write(&dir)?;
+        let mut register = |view| {
+            let (site, options) =
+                (Site::open(record.id, &dir, &registry.home)?, CommitOptions::new().force(true));
+            let (report, manifest) =
+                commit::record(self, (&site, &record.name), Manifest::default(), view, &options)?;
+            if let Some(manifest) = manifest {
+                manifest.save(&registry.manifest_path(record.id))?;
+                record.base = manifest.whole_commit().unwrap_or(Seq::ORIGIN);
+            }
+            let mut session = registry.begin()?;
+            session.contents.workspaces.push(record.clone());
+            session.save().map(|()| report)
+        };
+        let report = register(view).inspect_err(|_| {
+            registry.discard_files(record.id);
+            let _ = fs::remove_file(dir.join(MARKER));
+        })?;
+        Ok((Workspace::new(self, registry, record)?, Some(report)))
+    }
+
+    fn readopt(&self, registry: Registry, old: &Record) -> Result<Workspace> {
+        self.on_branch(&old.branch)?;
+        Marker::new(old.id, &old.path, &registry.home).write(&old.path)?;
+        let record = registry.edit(|contents| {
+            let record = contents.get_mut(old.id)?;
+            record.settle_at(&old.path).map(|()| record.clone())
+        })?;
+        Workspace::new(self, registry, record)
+    }
+}

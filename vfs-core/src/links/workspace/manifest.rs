@@ -1,0 +1,269 @@
+//! What a workspace held when it was last in step with its branch, with the stat cache in it.
+//!
+//! It is the branch's tree at [`Manifest::commit`], except at the paths that are
+//! [`behind`](Manifest::behind). So a workspace that is clean and up to date needs nothing from the
+//! vault but the number of its branch's last commit.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fs;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::{ByteBuf, Bytes};
+
+use super::site::is_reserved;
+use crate::base::host::{self, FileSystem, Identity, Stamp, Status};
+use crate::base::model::{Name, Seq, Time, VaultPath};
+use crate::read::view::{View, Walk};
+use crate::storage::rows::schema::COMMITS;
+use crate::storage::rows::{CommitRef, FileRecord};
+use crate::write::intake::{ExactPaths, Shape, paths_apart};
+use crate::{Error, Result};
+
+const MAGIC: &[u8] = b"vfs manifest 1\n";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Tracked {
+    pub shape: Shape,
+    pub identity: Option<Identity>,
+    /// The file's times when it was known to have this content.
+    pub seen: Option<Seen>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Seen {
+    modified: Time,
+    changed: Time,
+    /// Whether it had been still for a tick of the clock, so that any later change moves its ctime.
+    is_settled: bool,
+}
+
+impl Seen {
+    /// For a file whose content was known from `since` on.
+    pub(super) fn new(stamp: &Stamp, since: Time) -> Self {
+        Self {
+            modified: stamp.modified,
+            changed: stamp.changed,
+            is_settled: stamp.is_settled(since),
+        }
+    }
+
+    /// For a file in a directory that nobody will know of for another [`host::TICK`].
+    pub(super) fn in_private(stamp: &Stamp) -> Self {
+        let now = Time::now();
+        Self::new(stamp, Time::new(now.seconds(), now.nanos() + host::TICK.subsec_nanos()))
+    }
+}
+
+impl Tracked {
+    pub(super) fn unseen(shape: Shape) -> Self {
+        Self { shape, identity: None, seen: None }
+    }
+
+    /// Whether the host says of it what it said before, its mode aside.
+    pub(super) fn matches(&self, status: &Status) -> bool {
+        let (shape, stamp) = (self.shape, status.stamp);
+        let times = self.seen.map(|seen| (seen.modified, seen.changed));
+        status.kind == Ok(shape.kind)
+            && self.identity.is_some_and(|identity| identity.inode == stamp.inode)
+            && (shape.is_dir()
+                || (stamp.size == shape.size() && times == Some((stamp.modified, stamp.changed))))
+    }
+
+    /// Whether any change to it must keep it from [matching](Self::matches).
+    pub(super) fn is_settled(&self, file_system: FileSystem) -> bool {
+        self.seen.is_none_or(|seen| seen.is_settled && file_system.shows_every_edit())
+    }
+}
+
+/// An entry as the branch has it.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Committed {
+    pub shape: Shape,
+    pub modified: Time,
+}
+
+impl Committed {
+    fn of(record: &FileRecord) -> Self {
+        Self { shape: Shape::of(record), modified: record.modified }
+    }
+}
+
+/// What the branch has wherever that differs from a manifest.
+pub(super) type Incoming = BTreeMap<VaultPath, Option<Committed>>;
+
+pub(super) type Folder = BTreeMap<Name, Tracked>;
+
+/// The commit, the paths that are behind, and each directory with its entries.
+type Stored = (Option<CommitRef>, Vec<ByteBuf>, Vec<(ByteBuf, Vec<(Name, Tracked)>)>);
+
+#[derive(Default)]
+pub(super) struct Manifest {
+    commit: Option<CommitRef>,
+    behind: BTreeSet<VaultPath>,
+    /// By directory. An empty one need not be here.
+    folders: HashMap<VaultPath, Folder>,
+    /// Of the file that it was read from, to tell whether that has been replaced.
+    stamp: Option<Stamp>,
+}
+
+impl Manifest {
+    /// `None` if it is lost or damaged.
+    pub(super) fn load(path: &Path) -> Option<Self> {
+        let stamp = Stamp::of(&path.metadata().ok()?);
+        let bytes = fs::read(path).ok()?;
+        let (body, checksum) = bytes.strip_prefix(MAGIC)?.split_last_chunk()?;
+        if crc32fast::hash(body) != u32::from_be_bytes(*checksum) {
+            return None;
+        }
+        let (commit, behind, folders): Stored =
+            bincode::serde::decode_from_slice(body, bincode::config::standard()).ok()?.0;
+        let folder = |(dir, entries): (ByteBuf, Vec<_>)| {
+            Some((VaultPath::from_stored(&dir)?, Folder::from_iter(entries)))
+        };
+        Some(Self {
+            commit,
+            behind: behind
+                .iter()
+                .map(|path| VaultPath::from_stored(path))
+                .collect::<Option<_>>()?,
+            folders: folders.into_iter().map(folder).collect::<Option<_>>()?,
+            stamp: Some(stamp),
+        })
+    }
+
+    pub(super) fn save(&self, path: &Path) -> Result<()> {
+        let behind: Vec<_> = self.behind.iter().map(|path| Bytes::new(path.as_bytes())).collect();
+        let folders = self.folders.iter().map(|(dir, folder)| (Bytes::new(dir.as_bytes()), folder));
+        let (parts, mut bytes) = ((self.commit, behind, Vec::from_iter(folders)), MAGIC.to_vec());
+        bincode::serde::encode_into_std_write(parts, &mut bytes, bincode::config::standard())
+            .map_err(|error| Error::Engine(error.to_string().into()))?;
+        bytes.extend(crc32fast::hash(&bytes[MAGIC.len()..]).to_be_bytes());
+        host::replace_durably(path, &bytes).map_err(Error::own_file(path))
+    }
+
+    /// Whether `path` still holds what this was read from.
+    pub(super) fn is_current(&self, path: &Path) -> bool {
+        match self.stamp {
+            Some(stamp) => path.metadata().is_ok_and(|found| Stamp::of(&found) == stamp),
+            None => Self::load(path).is_none(),
+        }
+    }
+
+    /// The tree at `base`, with nothing known of the host's files. If `base` is older than what
+    /// the workspace had, edits show as conflicts, and none is lost.
+    pub(super) fn rebuilt(view: &View, base: Seq) -> Result<Self> {
+        let mut manifest = Self::default();
+        if commit_in_line(view, base)?.is_some() {
+            let then = view.at_commit(base)?;
+            for (path, entry) in manifest.incoming(&then)? {
+                manifest.set(&path, entry.map(|entry| Tracked::unseen(entry.shape)));
+            }
+            manifest.rebase(&then, [])?;
+        }
+        Ok(manifest)
+    }
+
+    /// Itself if `view` descends from its commit, and otherwise an empty one. A new branch under the
+    /// old name, or a vault from a backup, has not removed the files that it lacks.
+    pub(super) fn if_ancestor_of(self, view: &View) -> Result<Self> {
+        let found = self.commit.map(|commit| commit_in_line(view, commit.seq)).transpose()?;
+        let is_ancestor = found.flatten() == self.commit;
+        Ok(if is_ancestor { self } else { Self { stamp: self.stamp, ..Self::default() } })
+    }
+
+    /// The commit that it has all of.
+    pub(super) fn whole_commit(&self) -> Option<Seq> {
+        self.commit.filter(|_| self.behind.is_empty()).map(|commit| commit.seq)
+    }
+
+    pub(super) fn folder(&self, dir: &VaultPath) -> Option<&Folder> {
+        self.folders.get(dir)
+    }
+
+    pub(super) fn get(&self, path: &VaultPath) -> Option<&Tracked> {
+        let (dir, name) = path.split()?;
+        self.folders.get(&dir)?.get(&name)
+    }
+
+    /// A change of shape needs a [`rebase`](Self::rebase) before the manifest is saved.
+    pub(super) fn set(&mut self, path: &VaultPath, entry: Option<Tracked>) {
+        let Some((dir, name)) = path.split() else { return };
+        if let Some(entry) = entry {
+            self.folders.entry(dir).or_default().insert(name, entry);
+        } else if let Some(folder) = self.folders.get_mut(&dir) {
+            folder.remove(&name);
+            if folder.is_empty() {
+                self.folders.remove(&dir);
+            }
+        }
+    }
+
+    /// All that is under `dir`, with each directory's entries together and after the directory.
+    pub(super) fn below(&self, dir: &VaultPath) -> Vec<(VaultPath, Tracked)> {
+        let (mut all, mut dirs) = (Vec::new(), vec![dir.clone()]);
+        while let Some(dir) = dirs.pop() {
+            for (name, entry) in self.folder(&dir).into_iter().flatten() {
+                let path = dir.child(name);
+                dirs.extend(entry.shape.is_dir().then(|| path.clone()));
+                all.push((path, *entry));
+            }
+        }
+        all
+    }
+
+    /// Says that it is `view`'s tree, except perhaps at `behind`.
+    pub(super) fn rebase(
+        &mut self,
+        view: &View,
+        behind: impl IntoIterator<Item = VaultPath>,
+    ) -> Result<()> {
+        let seq = view.seq()?;
+        let global_id = view.session().require(&COMMITS, &seq)?.global_id;
+        (self.commit, self.behind) =
+            (Some(CommitRef { seq, global_id }), behind.into_iter().collect());
+        Ok(())
+    }
+
+    /// Allows for differences from its commit at these paths too.
+    pub(super) fn doubt(&mut self, paths: impl IntoIterator<Item = VaultPath>) {
+        self.behind.extend(paths);
+    }
+
+    /// It costs what the branch has changed, unless the manifest is a new one.
+    pub(super) fn incoming(&self, view: &View) -> Result<Incoming> {
+        let mut incoming = Incoming::new();
+        let mut compare = |path: VaultPath, entry: Option<Committed>| {
+            if entry.map(|it| it.shape) != self.get(&path).map(|it| it.shape)
+                && !path.names().any(is_reserved)
+            {
+                incoming.insert(path, entry);
+            }
+        };
+        let mut paths = match self.commit.map(|commit| commit.seq) {
+            Some(seq) if seq == view.seq()? => BTreeSet::new(),
+            Some(seq) => paths_apart(&view.at_commit(seq)?, view)?,
+            None => {
+                for node in Walk::new(&view.point, view.point.locate(&VaultPath::root())?).skip(1) {
+                    let node = node?;
+                    compare(node.path, Some(Committed::of(&node.record)));
+                }
+                BTreeSet::new()
+            }
+        };
+        paths.extend(self.behind.iter().cloned());
+        let mut branch = ExactPaths::new(view);
+        for path in paths {
+            let entry = branch.get(&path)?.map(|(_, record)| Committed::of(&record));
+            compare(path, entry);
+        }
+        Ok(incoming)
+    }
+}
+
+/// The commit `seq`, if it is one of those that `view` was built by.
+fn commit_in_line(view: &View, seq: Seq) -> Result<Option<CommitRef>> {
+    let stored = view.session().get(&COMMITS, &seq)?;
+    let stored = stored.filter(|stored| view.point.lineage.covers(stored.branch, seq));
+    Ok(stored.map(|stored| CommitRef { seq, global_id: stored.global_id }))
+}

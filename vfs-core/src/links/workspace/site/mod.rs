@@ -1,0 +1,113 @@
+//! A workspace's directory, open. Nothing that is reached from here lies behind a symlink.
+
+mod modes;
+
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use crate::base::host::{self, Directory, FileSystem, Stamp, Status, VaultMount, os_str};
+use crate::base::model::{GlobalId, VaultPath, WorkspaceId};
+use crate::open::Home;
+use crate::write::access::Access;
+use crate::write::intake::{self, MARKER};
+use crate::{Error, Location, Result, Skipped};
+
+/// Whether a name is one that never passes between a workspace and its branch. A `.vfs` that came
+/// from a branch would be taken for the vault by the next command.
+pub(super) fn is_reserved(name: &[u8]) -> bool {
+    intake::is_reserved(name) || name == Location::DIR_NAME.as_bytes()
+}
+
+/// A path as it is from the workspace's top.
+pub(super) fn relative(path: &VaultPath) -> &[u8] {
+    &path.as_bytes()[1..]
+}
+
+/// Runs `create`, and makes sure that the new entry has just this name: neither that of a twin, nor
+/// this one less the dots at its end. Either would pass for a rename.
+pub(super) fn create_exactly<T>(
+    (dir, name): (&Directory, &[u8]),
+    create: impl FnOnce() -> io::Result<T>,
+) -> io::Result<T> {
+    match create() {
+        Err(cause) if cause.kind() == ErrorKind::AlreadyExists && !dir.lists(name)? => {
+            Err(host::taken_by_a_twin())
+        }
+        created => created.and_then(|created| dir.undo_if_trimmed(name).map(|()| created)),
+    }
+}
+
+pub(super) struct Site {
+    pub path: PathBuf,
+    top: Directory,
+    /// The vault's own directory, which may lie inside.
+    pub home: (u64, u64),
+    /// The devices of the vault's own mounts inside it.
+    pub own_mounts: Vec<u64>,
+    /// What the names of this workspace's temporary files start with.
+    pub temporary: Vec<u8>,
+    pub access: Access,
+    /// The one that its top is on.
+    pub file_system: FileSystem,
+}
+
+impl Site {
+    pub(super) fn open(id: WorkspaceId, path: &Path, home: &Path) -> Result<Self> {
+        let top = Directory::anchor(path).map_err(Error::host(path))?;
+        let status = Status::of(&top).map_err(Error::host(path))?;
+        let temporary = format!("{MARKER}.{id}.").into_bytes();
+        let is_inside =
+            |it: &VaultMount| it.vault == home && it.dir.starts_with(path) && it.dir != path;
+        let mounts = VaultMount::all().into_iter().filter(is_inside);
+        let mut access = Access::of(Some(&Home::new(home)?))?;
+        access.try_modes(&top, &[&temporary, GlobalId::random()?.to_string().as_bytes()].concat());
+        Ok(Self {
+            path: path.to_owned(),
+            top,
+            home: Stamp::of(&home.metadata().map_err(Error::host(home))?).identity(),
+            own_mounts: mounts.map(|mount| mount.device).collect(),
+            temporary,
+            file_system: access.file_system(&status),
+            access,
+        })
+    }
+
+    pub(super) fn directory(&self, dir: &VaultPath) -> io::Result<Directory> {
+        self.top.descend(if dir.is_root() { b"." } else { relative(dir) })
+    }
+
+    pub(super) fn cursor(&self) -> Cursor<'_> {
+        Cursor { site: self, current: None }
+    }
+
+    pub(super) fn host_path(&self, path: &VaultPath) -> PathBuf {
+        if path.is_root() { self.path.clone() } else { self.path.join(os_str(relative(path))) }
+    }
+
+    pub(super) fn failure(&self, path: &VaultPath, cause: io::Error) -> Error {
+        Error::Host { path: self.host_path(path), cause }
+    }
+
+    pub(super) fn skipped(&self, path: &VaultPath, reason: impl ToString) -> Skipped {
+        let host_path = Some(self.host_path(path));
+        Skipped { path: path.clone(), host_path, reason: reason.to_string() }
+    }
+}
+
+/// Opens the directory of each path in a run, as that changes.
+pub(super) struct Cursor<'a> {
+    site: &'a Site,
+    current: Option<(VaultPath, Directory)>,
+}
+
+impl Cursor<'_> {
+    /// The directory that `path` is in, and its name there.
+    pub(super) fn locate<'p>(&mut self, path: &'p VaultPath) -> io::Result<(&Directory, &'p [u8])> {
+        let (dir, name) = path.parent().zip(path.name()).unwrap_or((VaultPath::root(), b"."));
+        let opened = match self.current.take().filter(|(current, _)| *current == dir) {
+            Some(opened) => opened,
+            None => self.site.directory(&dir).map(|opened| (dir, opened))?,
+        };
+        Ok((&self.current.insert(opened).1, name))
+    }
+}

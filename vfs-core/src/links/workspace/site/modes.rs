@@ -1,0 +1,109 @@
+//! How the modes in a workspace's directory stand for those on its branch.
+//!
+//! The two differ where an entry was narrowed on its way in or out, and where the file system has no
+//! modes. None of that is a change.
+
+use std::io;
+
+use super::Site;
+use crate::base::host::{Acl, Directory, Owner, Status};
+use crate::base::model::{Content, Kind, VaultPath};
+use crate::links::workspace::manifest::Tracked;
+use crate::write::access::{self, Adjusted, Audience, SET_ID};
+use crate::write::intake::Shape;
+use crate::{AccessChange, AccessReason, Error, Result};
+
+impl Site {
+    /// The branch's mode for an entry. That is a mode which is `known` for its path, if writing that
+    /// here would have given what the entry has.
+    pub(in crate::links::workspace) fn mode_on_branch(
+        &self,
+        (dir, name): (&Directory, &[u8]),
+        status: &Status,
+        known: &[Option<Shape>],
+    ) -> io::Result<Adjusted> {
+        let mut known = known.iter().flatten().filter(|shape| Ok(shape.kind) == status.kind);
+        if !self.access.file_system(status).has_modes() {
+            return Ok(access::in_place_of_a_mode(status, known.next().map(|shape| shape.mode)));
+        }
+        let in_effect = match status.kind {
+            Ok(Kind::File) => dir.open_file(name).ok().map(|it| access::in_effect(it, status)),
+            Ok(Kind::Directory) => dir.enter(name).ok().map(|it| access::in_effect(it, status)),
+            _ => return Ok(status.mode.into()),
+        };
+        // What cannot be opened is named when it is read.
+        let in_effect = in_effect.transpose()?.unwrap_or(status.mode.into());
+        let stored = in_effect.handed_over(status.owner, self.access.owner);
+        let written = |shape: &Shape| {
+            let mode = self.mode_here(shape, status.owner).mode;
+            // On a nosuid mount the bits are there, and are not in effect.
+            mode == in_effect.mode || (mode == status.mode && mode & !SET_ID == in_effect.mode)
+        };
+        Ok(match known.find(|shape| shape.mode == stored.mode || written(shape)) {
+            Some(shape) if shape.mode != stored.mode => shape.mode.into(),
+            _ => stored,
+        })
+    }
+
+    /// The mode to give one of the branch's entries, which the host has given to `owner`.
+    pub(in crate::links::workspace) fn mode_here(&self, shape: &Shape, owner: Owner) -> Adjusted {
+        // A file that has not been read has no content that could have been noted as setuid.
+        let unread = || (!shape.is_dir()).then(|| Content::of(b""));
+        self.access.for_copy(shape.mode.into(), shape.content.or_else(unread), owner)
+    }
+
+    /// Whether the host says of an entry what it said when the manifest took it in.
+    pub(in crate::links::workspace) fn is_as_tracked(
+        &self,
+        place: (&Directory, &[u8]),
+        status: &Status,
+        tracked: &Tracked,
+    ) -> bool {
+        let shape = tracked.shape;
+        // A new group or ACL shows in a file's ctime. A directory's ctime is not tracked, so its ACL
+        // is looked for. Its group is not: an earlier release stored such modes as they were.
+        let lacks_acl = || place.0.enter(place.1).and_then(Acl::of).is_ok_and(|acl| acl.is_none());
+        let has_its_mode = || {
+            shape.kind == Kind::Symlink
+                || (status.mode == shape.mode && (shape.kind == Kind::File || lacks_acl()))
+                || self
+                    .mode_on_branch(place, status, &[Some(shape)])
+                    .is_ok_and(|found| found.mode == shape.mode)
+        };
+        tracked.matches(status) && has_its_mode()
+    }
+
+    /// Gives a new workspace's top directory its mode: that of `source`, the top of the workspace
+    /// that it is cloned from, or else what the umask left. Only `audience` could reach the originals.
+    pub(in crate::links::workspace) fn prepare_top(
+        &self,
+        source: Option<&Site>,
+        audience: Audience,
+    ) -> Result<Option<AccessChange>> {
+        let root = VaultPath::root();
+        let prepare = || -> io::Result<_> {
+            let top = self.directory(&root)?;
+            let (status, had_acl) = (Status::of(&top)?, Acl::remove(&top)?);
+            // Where there is a default ACL, the umask does not apply.
+            let own = if had_acl { status.mode & !0o022 } else { status.mode };
+            let (mut mode, mut owner) = (Adjusted::from(own), status.owner);
+            if let Some(source) = source.filter(|source| source.file_system.has_modes()) {
+                let dir = source.directory(&root)?;
+                let found = Status::of(&dir)?;
+                mode = access::in_effect(&dir, &Status { mode: found.mode | 0o700, ..found })?;
+                owner = found.owner;
+            }
+            let reach = self.access.audience_of_destination(&self.path.join(".."));
+            let mut shielded = mode.shielded(audience, reach);
+            if shielded != mode {
+                shielded = shielded.handed_over(self.access.owner, status.owner);
+            }
+            mode = shielded.handed_over(owner, status.owner);
+            if had_acl {
+                mode = mode.noting(AccessReason::DestinationAcl);
+            }
+            self.access.apply(&top, mode, None)
+        };
+        Ok(prepare().map_err(Error::host(&self.path))?.change(VaultPath::root))
+    }
+}

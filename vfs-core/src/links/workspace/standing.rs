@@ -1,0 +1,173 @@
+//! Whether a directory is the workspace that the registry means. It is if its marker has that id
+//! and leads to no other vault, and it is the same inode or has been moved to another file system.
+//! A file system that numbers its inodes anew at each mount leaves only the marker to go by.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::os::unix::fs::DirEntryExt;
+use std::path::{Path, PathBuf};
+
+use super::registry::{Contents, Record, Registry, Stage};
+use crate::base::host::{FileSystems, Identity, Stamp};
+use crate::vault::marker::{self, Marker};
+use crate::{Error, Result};
+
+/// What has become of a workspace's directory.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum State {
+    /// It is where the registry says.
+    Present,
+    /// It was removed, and can be restored.
+    Trashed,
+    /// Nothing is there. If it was moved, using it in its new place sets that right.
+    Missing,
+    /// Something else is there, for the reason given.
+    Mismatch(String),
+    /// It is being created or deleted, or that was interrupted.
+    Unfinished,
+}
+
+impl State {
+    /// A name for scripts, such as `present`.
+    pub const fn name(&self) -> &'static str {
+        match self {
+            Self::Present => "present",
+            Self::Trashed => "trashed",
+            Self::Missing => "missing",
+            Self::Mismatch(_) => "mismatch",
+            Self::Unfinished => "unfinished",
+        }
+    }
+}
+
+pub(super) fn mismatch(dir: &Path, reason: impl Into<String>) -> Error {
+    Error::WorkspaceMismatch { dir: dir.to_owned(), reason: reason.into() }
+}
+
+impl Registry {
+    /// A workspace's state, and the place that this is said of.
+    pub(super) fn standing(&self, record: &Record) -> (State, PathBuf) {
+        let (home, trash) = (record.path.clone(), record.trash_path());
+        match record.stage {
+            Stage::Creating { .. } => (State::Unfinished, home),
+            Stage::Deleting => (State::Unfinished, trash),
+            Stage::Ready => (self.inspect(record, &home), home),
+            Stage::Removed { .. } => {
+                match (self.inspect(record, &trash), self.inspect(record, &home)) {
+                    (State::Present, _) => (State::Trashed, trash),
+                    (_, State::Present) => (State::Present, home),
+                    (State::Missing, _) => (State::Missing, home),
+                    (in_trash, _) => (in_trash, trash),
+                }
+            }
+        }
+    }
+
+    pub(super) fn is_present(&self, record: &Record) -> bool {
+        self.standing(record).0 == State::Present
+    }
+
+    pub(super) fn require_present(&self, record: &Record) -> Result<()> {
+        let (state, dir) = self.standing(record);
+        let name = &record.name;
+        let reason = match state {
+            State::Present => return Ok(()),
+            State::Trashed => format!("the workspace `{name}` is in the trash"),
+            State::Missing => format!("the workspace `{name}` is no longer there"),
+            State::Unfinished => format!("the workspace `{name}` is being created or deleted"),
+            State::Mismatch(reason) => format!("it is not the workspace `{name}`: {reason}"),
+        };
+        Err(mismatch(&dir, reason))
+    }
+
+    /// [`State::Present`] if `dir` can be this workspace, wherever the registry has it.
+    pub(super) fn inspect(&self, record: &Record, dir: &Path) -> State {
+        let found = match dir.symlink_metadata() {
+            Ok(found) if found.is_dir() => found,
+            Ok(_) => return State::Mismatch("it is not a directory".into()),
+            Err(cause)
+                if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                return State::Missing;
+            }
+            Err(cause) => return State::Mismatch(cause.to_string()),
+        };
+        let (identity, stamp) = (Identity::of(&found), Stamp::of(&found));
+        let can_be_same = matches!(record.stage, Stage::Creating { .. })
+            || identity == record.identity
+            || stamp.device != record.device
+            || (identity.born == record.identity.born
+                && !FileSystems::new().of(&stamp).has_stable_inodes());
+        State::Mismatch(match Marker::read(dir) {
+            Err(cause) => marker::unreadable(&cause),
+            Ok(marker) if marker.id != record.id => format!("its marker has the id {}", marker.id),
+            Ok(marker) if self.is_foreign(&marker, dir) => "its marker is another vault's".into(),
+            Ok(_) if !can_be_same => "it has only a copy of the marker".into(),
+            Ok(_) => return State::Present,
+        })
+    }
+
+    pub(super) fn is_foreign(&self, marker: &Marker, dir: &Path) -> bool {
+        marker.vault(dir).is_some_and(|vault| vault != self.home)
+    }
+
+    /// Takes `dir`, which has this workspace's marker, for its new place, unless it is a copy.
+    pub(super) fn follow(&self, record: &mut Record, dir: &Path) -> Result<()> {
+        let (state, place) = self.standing(record);
+        let is_here = place.canonicalize().is_ok_and(|place| place == dir);
+        if is_here && matches!(state, State::Trashed | State::Unfinished) {
+            return self.require_present(record);
+        }
+        let is_elsewhere = !is_here && !matches!(state, State::Missing | State::Mismatch(_));
+        let reason = match self.inspect(record, dir) {
+            _ if is_elsewhere => format!("that is at {}, and this is a copy", place.display()),
+            State::Mismatch(reason) => reason,
+            _ => return record.settle_at(dir).and_then(|()| self.relink(record, dir)),
+        };
+        Err(mismatch(dir, format!("it is not the workspace `{}`: {reason}", record.name)))
+    }
+
+    /// The registry, once it knows of each workspace that was renamed where it stood, and the
+    /// markers know where the vault is.
+    pub(super) fn refreshed(&self) -> Result<Contents> {
+        let contents = self.read()?;
+        let has_moved = |record: &Record| self.new_place(record).is_some();
+        if contents.vault == self.home && !contents.workspaces.iter().any(has_moved) {
+            return Ok(contents);
+        }
+        self.edit(|contents| {
+            for record in &mut contents.workspaces {
+                if let Some(dir) = self.new_place(record) {
+                    record.settle_at(&dir)?;
+                }
+                if let (State::Present | State::Trashed, dir) = self.standing(record) {
+                    // One that cannot be written stays as it is, and spoils no other.
+                    let _ = self.relink(record, &dir);
+                }
+            }
+            contents.vault = self.home.clone();
+            Ok(contents.clone())
+        })
+    }
+
+    fn new_place(&self, record: &Record) -> Option<PathBuf> {
+        if record.stage != Stage::Ready || self.is_present(record) {
+            return None;
+        }
+        let siblings = fs::read_dir(record.above()).into_iter().flatten().flatten();
+        let same = siblings.filter(|entry| entry.ino() == record.identity.inode);
+        let places = record.path.canonicalize().into_iter().chain(same.map(|entry| entry.path()));
+        places.into_iter().find(|dir| self.inspect(record, dir) == State::Present)
+    }
+
+    /// Renews the marker of the workspace that is in `dir`, if it no longer gives the way.
+    fn relink(&self, record: &Record, dir: &Path) -> Result<()> {
+        let wanted = Marker::new(record.id, &record.path, &self.home);
+        if Marker::read(dir).is_ok_and(|marker| marker == wanted) {
+            Ok(())
+        } else {
+            wanted.write(dir)
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! A workspace's three trees side by side: its manifest, its directory and its branch.
+
+use std::collections::{BTreeMap, HashSet};
+use std::thread;
+
+use super::manifest::{Committed, Incoming, Manifest, Tracked};
+use super::read::Suspect;
+use super::scan::{Local, Scan, Scanner};
+use super::site::Site;
+use crate::base::host::{FileSystem, Identity, TICK};
+use crate::base::model::{Time, VaultPath};
+use crate::open::Stager;
+use crate::read::view::View;
+use crate::write::intake::{self, Counts, Edit, Edits, Reading, Side};
+use crate::{Conflict, ConflictKind, Result, Skipped};
+
+pub(super) struct Survey {
+    pub manifest: Manifest,
+    /// The uncommitted edits.
+    pub local: Local,
+    /// What the branch has changed, and the directory does not have yet.
+    pub incoming: Incoming,
+    pub skipped: Vec<Skipped>,
+    pub leftovers: Vec<VaultPath>,
+    pub left_out: Vec<VaultPath>,
+    /// Whether the manifest has learnt something that is worth saving.
+    pub has_news: bool,
+    file_system: FileSystem,
+}
+
+impl Survey {
+    /// With a stager, that gets the content of every edit.
+    pub(super) fn take(
+        site: &Site,
+        manifest: Manifest,
+        view: &View,
+        stager: Option<&mut Stager>,
+    ) -> Result<Self> {
+        let incoming = manifest.incoming(view)?;
+        let scanner = Scanner { site, manifest: &manifest, incoming: &incoming, everything: false };
+        let Scan { local, skipped, leftovers, left_out, .. } = scanner.run(&view.observer)?;
+        let (has_news, file_system) = (false, site.file_system);
+        let mut survey =
+            Self { manifest, local, incoming, skipped, leftovers, left_out, has_news, file_system };
+        survey.read(site, view, stager)?;
+        survey.reconcile(view)?;
+        if !file_system.has_modes() {
+            survey.carry_modes();
+        }
+        survey.skipped.sort();
+        Ok(survey)
+    }
+
+    /// Compares with a later view of the branch.
+    pub(super) fn catch_up(&mut self, view: &View) -> Result<()> {
+        self.incoming = self.manifest.incoming(view)?;
+        self.reconcile(view)
+    }
+
+    fn read(&mut self, site: &Site, view: &View, stager: Option<&mut Stager>) -> Result<()> {
+        // Unless it is to be stored, a file is read only if it may be the same as another.
+        let removed = self.local.iter().filter(|(_, found)| found.is_none());
+        let removed_sizes: HashSet<_> = removed
+            .filter_map(|(path, _)| Some(self.manifest.get(path)?.shape.content?.size))
+            .collect();
+        let mut suspects = Vec::new();
+        for (path, found) in &self.local {
+            let Some(found) = found.filter(|found| !found.entry.shape.is_dir()) else { continue };
+            let old = self.manifest.get(path).and_then(|old| old.shape.content);
+            let new = self.incoming.get(path).and_then(|new| new.as_ref()?.shape.content);
+            if stager.is_some()
+                || old.iter().chain(&new).any(|content| content.size == found.size)
+                || removed_sizes.contains(&found.size)
+            {
+                suspects.push(Suspect { path: path.clone(), found, previous: old.or(new) });
+            }
+        }
+        if suspects.is_empty() {
+            return Ok(());
+        }
+        // A short wait now saves reading them all again next time.
+        let lately = Time::now().minus(TICK);
+        if suspects.iter().any(|suspect| suspect.found.changed > lately) {
+            thread::sleep(TICK);
+        }
+        let outcomes = site.read_all(&suspects, view, stager)?;
+        for (Suspect { path, .. }, outcome) in suspects.into_iter().zip(outcomes) {
+            match outcome {
+                Ok(found) => drop(self.local.insert(path, Some(found))),
+                Err(cause) => {
+                    self.local.remove(&path);
+                    self.skipped.push(site.skipped(&path, cause));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes into the manifest what the directory and the branch agree on. That is also how a commit
+    /// or an update that was killed comes to its end.
+    fn reconcile(&mut self, view: &View) -> Result<()> {
+        let Self { manifest, local, incoming, has_news, .. } = self;
+        local.retain(|path, found| {
+            let (ours, old) = (found.map(|found| found.entry), manifest.get(path).copied());
+            let mut base = old;
+            if let Some(theirs) = incoming.get(path).map(|theirs| theirs.map(|it| it.shape)) {
+                let is_dir = |entry: Option<Tracked>| entry.map(|entry| entry.shape.is_dir());
+                let their_kind = theirs.map(|shape| shape.is_dir());
+                if ours.map(|it| it.shape) == theirs
+                    || (is_dir(ours), their_kind) == (Some(true), Some(true))
+                {
+                    base = theirs.map(Tracked::unseen);
+                    incoming.remove(path);
+                } else if ours.is_none() && their_kind != is_dir(old) {
+                    // Both have removed it, and the branch has put another kind in its place.
+                    base = None;
+                }
+            }
+            let differs = ours.map(|it| it.shape) != base.map(|it| it.shape);
+            let kept = if differs { base } else { ours };
+            if kept != old {
+                manifest.set(path, kept);
+                *has_news = true;
+            }
+            differs
+        });
+        manifest.rebase(view, incoming.keys().cloned())
+    }
+
+    /// Where only the manifest knows an entry's mode, that has to follow the entry when it moves.
+    fn carry_modes(&mut self) {
+        for (to, edit) in self.edits() {
+            if let Some(old) = edit.from.and_then(|from| self.manifest.get(&from))
+                && let Some(Some(found)) = self.local.get_mut(&to)
+            {
+                found.entry.shape.mode = old.shape.mode;
+            }
+        }
+    }
+
+    /// Where the directory's edits and the branch's cannot both stand.
+    pub(super) fn conflicts(&self) -> BTreeMap<VaultPath, Conflict> {
+        let mut conflicts = BTreeMap::new();
+        if self.incoming.is_empty() {
+            return conflicts;
+        }
+        for (path, ours) in &self.local {
+            let is_file = |dir: VaultPath| matches!(self.incoming.get(&dir), Some(Some(theirs)) if !theirs.shape.is_dir());
+            let has_new_entries =
+                || intake::below(&self.incoming, path).any(|(_, theirs)| theirs.is_some());
+            let kind = match (ours, self.incoming.get(path)) {
+                (None, Some(_)) => ConflictKind::RemovedByUs,
+                (Some(_), Some(None)) => ConflictKind::RemovedByThem,
+                (Some(_), Some(_)) if self.manifest.get(path).is_some() => ConflictKind::BothEdited,
+                (Some(_), Some(_)) => ConflictKind::SamePath,
+                (Some(_), None) if intake::above(path).any(is_file) => ConflictKind::RemovedByThem,
+                (Some(ours), None) if !ours.entry.shape.is_dir() && has_new_entries() => {
+                    ConflictKind::RemovedByUs
+                }
+                _ => continue,
+            };
+            conflicts.insert(path.clone(), Conflict { path: path.clone(), kind });
+        }
+        for path in self.carried_onto_ours() {
+            let conflict = Conflict { path: path.clone(), kind: ConflictKind::SamePath };
+            conflicts.entry(path).or_insert(conflict);
+        }
+        conflicts
+    }
+
+    /// Our entries where a directory that we moved would bring one that the branch has added to it.
+    fn carried_onto_ours(&self) -> Vec<VaultPath> {
+        let mut clashes = Vec::new();
+        for (to, edit) in self.edits() {
+            let Some(from) = &edit.from else { continue };
+            for (path, theirs) in intake::below(&self.incoming, from) {
+                if let Some(theirs) = theirs.filter(|_| self.manifest.get(path).is_none())
+                    && let Some(Ok(path)) = path.strip_prefix(from).map(|rest| to.join(rest))
+                    && let Some(Some(ours)) = self.local.get(&path)
+                    && !(ours.entry.shape.is_dir() && theirs.shape.is_dir())
+                {
+                    clashes.push(path);
+                }
+            }
+        }
+        clashes
+    }
+
+    /// What `edits` come to on the branch, where a forced one takes the place of something new.
+    pub(super) fn counts(&self, edits: &Edits) -> Counts {
+        let is_new_file = |(path, theirs): &(&VaultPath, &Option<Committed>)| {
+            theirs.is_some_and(|it| !it.shape.is_dir()) && self.manifest.get(path).is_none()
+        };
+        let mut counts = Counts::of(edits);
+        for (path, edit) in edits {
+            let Some(ours) = edit.after else { continue };
+            if !ours.shape.is_dir() {
+                counts.removed +=
+                    intake::below(&self.incoming, path).filter(is_new_file).count() as u64;
+            }
+            if self.incoming.get_key_value(path).filter(is_new_file).is_none() {
+                continue;
+            } else if ours.shape.is_dir() || edit.from.is_some() {
+                counts.removed += 1;
+            } else {
+                (counts.added, counts.modified) = (counts.added - 1, counts.modified + 1);
+            }
+        }
+        counts
+    }
+
+    pub(super) fn edits(&self) -> Edits {
+        // After a remount, a new file may have the number that a removed one had.
+        let is_telling = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
+        let side = |entry: &Tracked| Side {
+            shape: entry.shape,
+            identity: entry.identity.filter(is_telling),
+        };
+        let edits = self.local.iter().map(|(path, found)| {
+            let before = self.manifest.get(path).map(side);
+            let after = found.map(|found| side(&found.entry));
+            let modified = found.map(|found| found.modified);
+            (path.clone(), Edit { before, after, modified, from: None })
+        });
+        let mut edits = edits.collect();
+        intake::find_moves(&mut edits);
+        edits
+    }
+}

@@ -1,0 +1,202 @@
+//! Removing workspaces and bringing them back, by renames alone.
+
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use super::registry::{Access, Contents, Record, Registry, Session, Stage, TRASH};
+use super::{State, WorkspaceInfo};
+use crate::base::host::{self, Directory};
+use crate::base::model::{Namespace, WorkspaceId};
+use crate::write::intake::MARKER;
+use crate::{Error, Result, Vault};
+
+impl Vault {
+    /// Moves a workspace and its descendants, as they are, to `.trash` beside each, and returns them.
+    /// Their branches stay. `name` may also be an id or a directory.
+    ///
+    /// If a marker does not match, or a move fails, none is moved. A root is
+    /// [`Error::IsRootWorkspace`].
+    pub fn remove_workspace(&self, name: &str) -> Result<Vec<WorkspaceInfo>> {
+        let registry = Registry::of(self)?;
+        loop {
+            let seen = registry.refreshed()?;
+            let top = registry.named(&seen, name, &State::Present)?;
+            if top.is_root {
+                return Err(Error::IsRootWorkspace(top.name.clone()));
+            }
+            let mut ids: Vec<_> =
+                to_remove(&registry, &seen, top)?.iter().map(|it| it.id).collect();
+            ids.sort_unstable();
+            let locks = ids.iter().map(|id| registry.lock(id, Access::Exclusive));
+            let _locks = locks.collect::<Result<Vec<_>>>()?;
+            let session = registry.begin()?;
+            let members = to_remove(&registry, &session.contents, session.contents.get(top.id)?)?;
+            // Otherwise one of them was cloned while we waited for it.
+            if members.iter().all(|member| ids.contains(&member.id)) {
+                let moves = members.iter().rev().map(|it| (it.path.clone(), it.trash_path()));
+                return shift(
+                    &registry,
+                    session,
+                    &members,
+                    Stage::Removed { with: top.id },
+                    moves.collect(),
+                );
+            }
+        }
+    }
+
+    /// Forgets a root and removes its marker. Its directory, its branch and its descendants stay.
+    pub fn unregister_workspace(&self, name: &str) -> Result<WorkspaceInfo> {
+        let registry = Registry::of(self)?;
+        let id = registry.named(&registry.refreshed()?, name, &State::Present)?.id;
+        let _lock = registry.lock(id, Access::Exclusive)?;
+        let mut session = registry.begin()?;
+        let record = session.contents.get(id)?;
+        let info = registry.describe(&session.contents, record);
+        if !record.is_root {
+            return Err(Error::InvalidInput(format!("`{}` is not a root workspace", record.name)));
+        } else if info.state != State::Missing {
+            registry.require_present(record)?;
+            let remove = fs::remove_file(info.dir.join(MARKER));
+            remove
+                .and_then(|()| host::sync_directory(&info.dir))
+                .map_err(Error::host(&info.dir))?;
+        }
+        session.forget(id);
+        session.save().map(|()| info)
+    }
+
+    /// Brings a workspace back from the trash, with the descendants that went there with it.
+    pub fn restore_workspace(&self, name: &str) -> Result<Vec<WorkspaceInfo>> {
+        let registry = Registry::of(self)?;
+        registry.refreshed()?;
+        let session = registry.begin()?;
+        let top = registry.named(&session.contents, name, &State::Trashed)?;
+        let mut members = Vec::new();
+        for record in session.contents.family(top).into_iter().filter(|it| it.stage == top.stage) {
+            match registry.standing(record).0 {
+                State::Trashed => members.push(record.clone()),
+                State::Mismatch(_) if record.stage != Stage::Ready => {
+                    registry.require_present(record)?
+                }
+                _ => {}
+            }
+        }
+        if members.is_empty() {
+            return Err(Error::unknown(Namespace::TrashedWorkspace, name));
+        }
+        let shares_branch = |other: &&Record| {
+            members.iter().any(|it| it.branch == other.branch) && registry.is_present(other)
+        };
+        if let Some(other) = session.contents.workspaces.iter().find(shares_branch) {
+            let (what, name) = (Namespace::WorkspaceOnBranch, other.branch.clone());
+            return Err(Error::NameTaken { what, name });
+        }
+        let moves = members.iter().map(|it| (it.trash_path(), it.path.clone()));
+        shift(&registry, session, &members, Stage::Ready, moves.collect())
+    }
+}
+
+/// `top` and its living descendants, parents first, if all are what they should be.
+fn to_remove(registry: &Registry, contents: &Contents, top: &Record) -> Result<Vec<Record>> {
+    let mut members = Vec::new();
+    for record in contents.family(top) {
+        if record.id == top.id
+            || matches!(registry.standing(record).0, State::Present | State::Mismatch(_))
+        {
+            registry.require_present(record)?;
+            members.push(record.clone());
+        }
+    }
+    let ids: Vec<_> = members.iter().map(|member| member.id).collect();
+    members
+        .iter()
+        .try_for_each(|member| check_holds_no_other(registry, contents, &member.path, &ids))?;
+    Ok(members)
+}
+
+/// What was moved by hand into a workspace must not go with it.
+pub(super) fn check_holds_no_other(
+    registry: &Registry,
+    contents: &Contents,
+    dir: &Path,
+    except: &[WorkspaceId],
+) -> Result<()> {
+    let is_inside = |it: &&Record| {
+        it.path.starts_with(dir) && !except.contains(&it.id) && registry.is_present(it)
+    };
+    let held = match contents.workspaces.iter().find(is_inside) {
+        _ if registry.home.starts_with(dir) => "the vault itself".into(),
+        Some(other) => format!("the workspace `{}`", other.name),
+        None => return Ok(()),
+    };
+    Err(Error::InvalidInput(format!("{}: it holds {held}", dir.display())))
+}
+
+/// Makes all the moves or none. Whenever it is killed, the registry says that `members` may be in
+/// the trash, and they are looked for in both places.
+fn shift(
+    registry: &Registry,
+    mut session: Session<'_>,
+    members: &[Record],
+    stage: Stage,
+    moves: Vec<(PathBuf, PathBuf)>,
+) -> Result<Vec<WorkspaceInfo>> {
+    let before = session.contents.clone();
+    for member in members {
+        let record = session.contents.get_mut(member.id)?;
+        (record.stage, record.kept_until) = (stage, None);
+    }
+    if stage != Stage::Ready {
+        session.save()?;
+    }
+    let mut done = 0;
+    let moved = moves.iter().try_for_each(|(from, to)| rename(from, to).map(|()| done += 1));
+    if moved.is_err() && moves[..done].iter().rev().all(|(from, to)| rename(to, from).is_ok()) {
+        session.contents = before;
+        // Either way they are found where they are.
+        let _ = session.save();
+    }
+    for member in members {
+        // This fails unless the trash is empty.
+        let _ = fs::remove_dir(member.above().join(TRASH));
+    }
+    moved?;
+    let _ = session.save();
+    let describe =
+        |it: &Record| Ok(registry.describe(&session.contents, session.contents.get(it.id)?));
+    members.iter().map(describe).collect()
+}
+
+/// Moves a directory for good, and replaces nothing.
+pub(super) fn rename(from: &Path, to: &Path) -> Result<()> {
+    let (source, old) = open_above(from, false).map_err(Error::host(from))?;
+    let (target, new) = open_above(to, true).map_err(Error::host(to.parent().unwrap_or(to)))?;
+    match source.rename_new(old, &target, new) {
+        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+            return Err(Error::Occupied(to.into()));
+        }
+        renamed => renamed.map_err(Error::host(from))?,
+    }
+    // A rename is whole or absent after a loss of power, and both are provided for.
+    let _ = target.sync().and(source.sync());
+    Ok(())
+}
+
+/// The directory that `path` is in, and its name there. A trash that is a symlink is not followed.
+pub(super) fn open_above(path: &Path, create: bool) -> io::Result<(Directory, &[u8])> {
+    let (dir, name) = path.parent().zip(path.file_name()).ok_or(ErrorKind::InvalidInput)?;
+    let opened = match dir.parent().filter(|_| dir.ends_with(TRASH)) {
+        None => Directory::anchor(dir)?.enter(b".")?,
+        Some(outer) => {
+            let outer = Directory::anchor(outer)?.enter(b".")?;
+            if create && outer.status_if_present(TRASH.as_bytes())?.is_none() {
+                outer.create_directory(TRASH.as_bytes())?;
+                outer.sync()?;
+            }
+            outer.enter(TRASH.as_bytes())?
+        }
+    };
+    Ok((opened, name.as_encoded_bytes()))
+}

@@ -1,0 +1,325 @@
+//! `config.toml`: what a vault is made of, and the settings that a user may change.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use vfs_backends::{Durability, Engine};
+use vfs_search::IndexEngine;
+
+use super::config_text;
+use super::postgres::{GivenUrl, POSTGRES, check_stored, join_from_config, split_for_config};
+use super::sharing::{LockRules, SyncRules, is_unset};
+use crate::base::model::Namespace;
+use crate::storage::rows::{Codec, FORMAT};
+use crate::syntax::date::parse_age;
+use crate::{Error, Result};
+
+pub(crate) const NO_INDEX: &str = "none";
+const DEFAULT_LOCK_TIMEOUT: &str = "30s";
+/// The engines that some build has, so that asking for one can say how to get it.
+const BACKENDS: [&str; 5] = ["sqlite", "sled", "lmdb", "rocksdb", POSTGRES];
+const INDEXES: [&str; 2] = ["fts5", "tantivy"];
+
+/// The storage engines in this build. `postgres` also takes a [URL](crate::VaultOptions::url).
+pub fn backend_names() -> impl Iterator<Item = &'static str> {
+    let on_server = cfg!(feature = "postgres").then_some(POSTGRES);
+    Engine::built_in().iter().map(|engine| engine.name).chain(on_server)
+}
+
+/// The search indexes in this build, and `none`.
+pub fn index_names() -> impl Iterator<Item = &'static str> {
+    IndexEngine::built_in().iter().map(|engine| engine.name).chain([NO_INDEX])
+}
+
+/// One of a vault's settings.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Setting {
+    /// Its name.
+    pub name: &'static str,
+    /// Its value or default, if it has either.
+    pub value: Option<String>,
+    /// What it means.
+    pub description: &'static str,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Config {
+    pub format: u32,
+    pub backend: String,
+    /// Where the store is, if it is on a server. It never holds a password.
+    pub url: Option<String>,
+    #[serde(with = "by_name")]
+    pub codec: Codec,
+    pub index: String,
+    /// The number of the directory that holds the engine's files.
+    pub store: u64,
+    durability: Option<String>,
+    lock_timeout: Option<String>,
+    pub actor: Option<String>,
+    /// The id that goes with `actor`, once its key has been looked up.
+    pub actor_id: Option<String>,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    retention: RetentionRules,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub lock: LockRules,
+    #[serde(default, skip_serializing_if = "is_unset")]
+    pub sync: SyncRules,
+    /// What a later release may have added is kept, here and in each table.
+    #[serde(flatten)]
+    other: toml::Table,
+}
+
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+struct RetentionRules {
+    keep: Option<u64>,
+    older_than: Option<String>,
+    #[serde(flatten)]
+    other: toml::Table,
+}
+
+mod by_name {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::Codec;
+
+    pub(super) fn serialize<S: Serializer>(codec: &Codec, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_str(codec.name())
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Codec, D::Error> {
+        String::deserialize(input)?.parse().map_err(D::Error::custom)
+    }
+}
+
+impl Config {
+    pub(crate) fn new(backend: &str, codec: Codec, index: &str) -> Self {
+        Self {
+            format: FORMAT,
+            backend: backend.to_owned(),
+            url: None,
+            codec,
+            index: index.to_owned(),
+            store: 1,
+            durability: None,
+            lock_timeout: None,
+            actor: None,
+            actor_id: None,
+            retention: RetentionRules::default(),
+            lock: LockRules::default(),
+            sync: SyncRules::default(),
+            other: toml::Table::new(),
+        }
+    }
+
+    /// `None` if the text is some other program's `config.toml`.
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Option<Self>> {
+        let Some(text) = config_text::decode(bytes) else { return Ok(None) };
+        let invalid = |error: &dyn std::fmt::Display| {
+            Error::InvalidConfig(config_text::without_urls(&error.to_string()))
+        };
+        let table: toml::Table = match text.parse() {
+            Ok(table) => table,
+            Err(error) if text.contains("backend") && text.contains("format") => {
+                return Err(invalid(&error));
+            }
+            Err(_) => return Ok(None),
+        };
+        let Some(found) = table.get("format").and_then(toml::Value::as_integer) else {
+            return Ok(None);
+        };
+        if found > FORMAT.into() {
+            let found = u32::try_from(found).unwrap_or(u32::MAX);
+            return Err(Error::NewerFormat { found, supported: FORMAT });
+        }
+        // From the text again, since only then does an error have a line to show.
+        let mut config: Self = toml::from_str(&text).map_err(|error| invalid(&error))?;
+        join_from_config(config.url.as_mut(), &mut config.other);
+        config.validate().map_err(|(name, error)| match config_text::line_of(&text, name) {
+            Some((number, line)) => invalid(&format!("{error}\n{number} | {line}")),
+            None => invalid(&error),
+        })?;
+        Ok(Some(config))
+    }
+
+    pub(super) fn to_text(&self) -> Result<String> {
+        let mut config = self.clone();
+        config.url.iter_mut().for_each(|url| split_for_config(url, &mut config.other));
+        toml::to_string(&config).map_err(|error| Error::Engine(error.into()))
+    }
+
+    /// FTS5 with SQLite and tantivy with the others, as far as this build has them.
+    pub(crate) fn default_index(backend: &str) -> &'static str {
+        let preferred = if backend == "sqlite" { "fts5" } else { "tantivy" };
+        let built = IndexEngine::named(preferred).or(IndexEngine::built_in().first());
+        built.map_or(NO_INDEX, |engine| engine.name)
+    }
+
+    /// Puts the store on `backend`. Without one, a URL means PostgreSQL, and none the default.
+    pub(crate) fn place(&mut self, backend: Option<&str>, url: Option<&GivenUrl>) -> Result<()> {
+        let default = Engine::built_in().first().map_or("sqlite", |engine| engine.name);
+        self.backend = backend.unwrap_or(if url.is_some() { POSTGRES } else { default }).into();
+        if !backend_names().any(|name| name == self.backend) {
+            return Err(absent("backend", &self.backend, &BACKENDS));
+        }
+        self.url = url.map(GivenUrl::public).transpose()?;
+        self.check_url()
+    }
+
+    fn check_url(&self) -> Result<()> {
+        let problem = match (&self.url, self.backend == POSTGRES) {
+            (Some(url), true) => return check_stored(url),
+            (None, false) => return Ok(()),
+            (None, true) => "postgres needs a URL, such as postgres://USER@HOST/DATABASE".into(),
+            (Some(_), false) => format!("{} takes no URL: only postgres does", self.backend),
+        };
+        Err(Error::InvalidInput(problem))
+    }
+
+    pub(crate) fn is_single_process(&self) -> Result<bool> {
+        Ok(self.url.is_none() && self.engine()?.single_process)
+    }
+
+    /// The engine of a store that is in the vault's directory.
+    pub(crate) fn engine(&self) -> Result<&'static Engine> {
+        Engine::named(&self.backend).ok_or_else(|| absent("backend", &self.backend, &BACKENDS))
+    }
+
+    pub(crate) fn index_engine(&self) -> Result<Option<&'static IndexEngine>> {
+        if self.index == NO_INDEX {
+            return Ok(None);
+        }
+        let known = [&INDEXES[..], &[NO_INDEX]].concat();
+        IndexEngine::named(&self.index)
+            .map(Some)
+            .ok_or_else(|| absent("index", &self.index, &known))
+    }
+
+    pub(super) fn durability(&self) -> Result<Durability> {
+        match self.durability.as_deref() {
+            None | Some("full") => Ok(Durability::Full),
+            Some("relaxed") => Ok(Durability::Relaxed),
+            Some(other) => {
+                Err(Error::InvalidInput(format!("`{other}` is no durability: use full or relaxed")))
+            }
+        }
+    }
+
+    pub(crate) fn lock_timeout(&self) -> Result<Duration> {
+        Ok(parse_age(self.lock_timeout.as_deref().unwrap_or(DEFAULT_LOCK_TIMEOUT))?)
+    }
+
+    /// How many versions to keep, and for how long.
+    pub(crate) fn retention(&self) -> Result<(Option<u64>, Option<Duration>)> {
+        if self.retention.keep == Some(0) {
+            return Err(Error::InvalidInput("retention.keep must be at least 1".into()));
+        }
+        Ok((self.retention.keep, self.retention.older_than.as_deref().map(parse_age).transpose()?))
+    }
+
+    /// The keys in the file that this release does not know, such as `retention.older-than`.
+    pub(crate) fn unknown_keys(&self) -> Vec<String> {
+        let tables = [
+            ("", &self.other),
+            ("retention.", &self.retention.other),
+            ("lock.", &self.lock.other),
+            ("sync.", &self.sync.other),
+        ];
+        let keys = |(prefix, table): (&str, &toml::Table)| -> Vec<_> {
+            table.keys().map(|key| format!("{prefix}{key}")).collect()
+        };
+        tables.into_iter().flat_map(keys).collect()
+    }
+
+    /// [`retention`](Self::retention), for a prune. A rule that is misspelt, or from a later release,
+    /// may be the one that keeps a version.
+    pub(crate) fn retention_to_apply(&self) -> Result<(Option<u64>, Option<Duration>)> {
+        match self.retention.other.keys().next() {
+            Some(key) => Err(Error::InvalidInput(format!(
+                "config.toml has `retention.{key}`, which is no setting: there are `keep` and `older_than`"
+            ))),
+            None => self.retention(),
+        }
+    }
+
+    pub(crate) fn settings(&self) -> Vec<Setting> {
+        let or = |value: &Option<String>, default: &str| value.clone().or(Some(default.into()));
+        let RetentionRules { keep, older_than, .. } = self.retention.clone();
+        [
+            ("format", Some(self.format.to_string()), "the version of the vault's format"),
+            ("backend", Some(self.backend.clone()), "the storage engine; a migration changes it"),
+            ("url", self.url.clone(), "where a shared store is; a migration changes it"),
+            (
+                "codec",
+                Some(self.codec.to_string()),
+                "how records are encoded; a migration changes it",
+            ),
+            ("index", Some(self.index.clone()), "the search index: fts5, tantivy or none"),
+            ("durability", or(&self.durability, "full"), "full, or relaxed to sync less often"),
+            (
+                "lock_timeout",
+                or(&self.lock_timeout, DEFAULT_LOCK_TIMEOUT),
+                "how long to wait for another process",
+            ),
+            ("actor", self.actor.clone(), "the name recorded in new commits"),
+            ("retention.keep", keep.map(|keep| keep.to_string()), "versions that a prune keeps"),
+            ("retention.older_than", older_than, "the age past which a prune drops a version"),
+        ]
+        .into_iter()
+        .chain(self.lock.settings())
+        .chain(self.sync.settings())
+        .map(|(name, value, description)| Setting { name, value, description })
+        .collect()
+    }
+
+    /// `None` puts a setting back to its default.
+    pub(crate) fn set(&mut self, name: &str, value: Option<&str>) -> Result<()> {
+        let text = value.map(str::to_owned);
+        match name {
+            "format" | "backend" | "url" | "codec" => {
+                return Err(Error::InvalidInput(format!("only a migration can change `{name}`")));
+            }
+            "index" => {
+                self.index = value.unwrap_or(Self::default_index(&self.backend)).to_owned();
+                self.index_engine()?;
+            }
+            "durability" => self.durability = text,
+            "lock_timeout" => self.lock_timeout = text,
+            "actor" if self.actor == text => {}
+            "actor" => (self.actor, self.actor_id) = (text, None),
+            "lock.policy" => self.lock.set_policy(value)?,
+            _ if name.starts_with("sync.") => self.sync.set(name, value)?,
+            "retention.older_than" => self.retention.older_than = text,
+            "retention.keep" => {
+                let count = |text: &str| {
+                    let count = text.parse::<u32>().map(u64::from);
+                    count.map_err(|_| Error::InvalidInput(format!("`{text}` is not a count")))
+                };
+                self.retention.keep = value.map(count).transpose()?;
+            }
+            _ => return Err(Error::unknown(Namespace::Setting, name)),
+        }
+        self.validate().map_err(|(_, error)| error)
+    }
+
+    /// Fails with the name of the setting that is wrong.
+    fn validate(&self) -> Result<(), (&'static str, Error)> {
+        let named = |name| move |error| (name, error);
+        self.check_url().map_err(named("url"))?;
+        self.durability().map_err(named("durability"))?;
+        self.lock_timeout().map_err(named("lock_timeout"))?;
+        let is_count_wrong = self.retention.keep == Some(0);
+        let rule = if is_count_wrong { "retention.keep" } else { "retention.older_than" };
+        self.retention().map_err(named(rule))?;
+        let check = |actor: &String| crate::base::model::Label::new("actor", actor).map(drop);
+        self.actor.iter().try_for_each(check).map_err(named("actor"))
+    }
+}
+
+fn absent(what: &str, name: &str, known: &[&str]) -> Error {
+    if known.contains(&name) {
+        return Error::NotBuilt(name.to_owned());
+    }
+    Error::InvalidInput(format!("there is no {what} `{name}`: use one of {}", known.join(", ")))
+}

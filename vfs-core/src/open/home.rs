@@ -1,0 +1,246 @@
+//! A vault's directory, and what lives where in it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::owner::{Acting, VaultOwner};
+use super::{Config, config_text, reserve};
+use crate::base::gitignore;
+use crate::base::host::{self, Stamp, VaultFiles, sync_directory};
+use crate::{Error, Result};
+
+const CONFIG: &str = "config.toml";
+const NEXT_CONFIG: &str = "config.toml.next";
+const STORE_PREFIX: &str = "store-";
+const INDEX: &str = "index";
+const MIRRORS: &str = "mirrors";
+const CREATION_LOCK: &str = "create.lock";
+const MAX_CONFIG_LEN: u64 = 1 << 20;
+const IGNORE_ALL: &str = "# This is a vfs vault. Git must neither add nor clean its files.\n*\n";
+
+#[derive(Debug, Clone)]
+pub(crate) struct Home {
+    /// Absolute, so that the process may change its directory.
+    pub dir: PathBuf,
+    /// While it lives, this process opens no file of the store or index under another name.
+    pub files: Arc<VaultFiles>,
+    config: PathBuf,
+    /// Whose vault it is, if this process is root and the vault is not.
+    pub owner: Option<VaultOwner>,
+}
+
+impl Home {
+    pub(crate) fn new(dir: &Path) -> Result<Self> {
+        let dir = std::path::absolute(dir).map_err(Error::host(dir))?;
+        let files = VaultFiles::watch(&dir, |name| name == INDEX || store_number(name).is_some());
+        Ok(Self { config: dir.join(CONFIG), files, owner: VaultOwner::of(&dir), dir })
+    }
+
+    /// Until the result is dropped, the files that this thread makes are the vault's owner's.
+    pub(crate) fn as_owner(&self) -> Option<Acting> {
+        self.owner?.act()
+    }
+
+    pub(crate) fn store_dir(&self, number: u64) -> PathBuf {
+        self.dir.join(format!("{STORE_PREFIX}{number}"))
+    }
+
+    /// Holds a directory for each index engine that has been used.
+    pub(crate) fn index_dir(&self) -> PathBuf {
+        self.dir.join(INDEX)
+    }
+
+    /// Holds what names this host's files, and is never copied to another vault.
+    pub(crate) fn cache_dir(&self) -> PathBuf {
+        self.dir.join("cache")
+    }
+
+    /// Holds what imports have seen of this host, and like the cache is never copied.
+    pub(crate) fn origins_dir(&self) -> PathBuf {
+        self.dir.join("origins")
+    }
+
+    /// Holds the registry of workspaces, which like the cache is never copied to another vault.
+    #[cfg(feature = "workspaces")]
+    pub(crate) fn workspaces_dir(&self) -> PathBuf {
+        self.dir.join("workspaces")
+    }
+
+    /// Whether there seems to be a vault here.
+    #[cfg(feature = "workspaces")]
+    pub(crate) fn has_config(&self) -> bool {
+        self.config.is_file()
+    }
+
+    /// Holds a git repository for each remote, with what was fetched from it.
+    #[cfg(feature = "sync")]
+    pub(crate) fn mirrors_dir(&self) -> PathBuf {
+        self.dir.join(MIRRORS)
+    }
+
+    pub(super) fn stamp(&self) -> Result<Stamp> {
+        Ok(Stamp::of(&fs::metadata(&self.config).map_err(|cause| self.unreadable(cause))?))
+    }
+
+    pub(crate) fn read_config(&self) -> Result<(Config, Stamp)> {
+        let (bytes, stamp) = self.config_bytes().map_err(|cause| self.unreadable(cause))?;
+        match Config::parse(&bytes)? {
+            Some(config) => Ok((config, stamp)),
+            None if self.store_numbers().is_empty() => Err(Error::NotAVault(self.dir.clone())),
+            None => Err(Error::InvalidConfig("it names no format".into())),
+        }
+    }
+
+    /// Replaces the config in one durable step. The caller holds the writer or the creation lock.
+    pub(crate) fn write_config(&self, config: &Config) -> Result<()> {
+        let _owner = self.as_owner();
+        let (old, next) = (self.config_bytes().map(|(old, _)| old), self.dir.join(NEXT_CONFIG));
+        let text = config_text::restyle(config.to_text()?, &old.unwrap_or_default());
+        let write = || {
+            let mut file = File::create(&next)?;
+            file.write_all(text.as_bytes())?;
+            file.sync_all()?;
+            sync_directory(&self.dir)?;
+            fs::rename(&next, &self.config)
+        };
+        write().map_err(Error::own_file(&next))?;
+        sync_directory(&self.dir)
+            .map_err(|cause| Error::OutcomeUnknown(Box::new(Error::own_file(&self.dir)(cause))))
+    }
+
+    /// Changes the config's stamp and nothing else, so that every handle opens the vault again.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn touch_config(&self) -> Result<()> {
+        let touch = || File::open(&self.config)?.set_modified(std::time::SystemTime::now());
+        touch().map_err(Error::own_file(&self.config))
+    }
+
+    /// The right to make and remove stores, for the holder of the writer lock. That lock alone would
+    /// not do: a migration goes on for a while after the daemon that held it has died.
+    pub(crate) fn lock_stores(&self) -> Result<File> {
+        let lock = File::open(&self.dir).map_err(Error::host(&self.dir))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(lock),
+            Err(TryLockError::WouldBlock) => {
+                Err(Error::Busy { holder: Some("a migration".into()) })
+            }
+            Err(TryLockError::Error(cause)) => Err(Error::host(&self.dir)(cause)),
+        }
+    }
+
+    /// Makes the directory ready for a new vault, and keeps other creators out until the returned
+    /// lock is dropped. Clears what an interrupted creation left, and refuses anything else.
+    pub(crate) fn claim(&self) -> Result<File> {
+        let occupied = || Error::Occupied(self.dir.clone());
+        if fs::metadata(&self.dir).is_ok_and(|found| !found.is_dir()) {
+            return Err(occupied());
+        }
+        host::create_directories_durably(&self.dir).map_err(Error::host(&self.dir))?;
+        let is_free = || -> Result<bool> {
+            let names = self.names().map_err(Error::host(&self.dir))?;
+            // Without the lock file, a store is that of a vault that has lost its config.
+            let interrupted = names.iter().any(|name| name == CREATION_LOCK);
+            let is_leftover = |name: &String| {
+                interrupted
+                    && ([CREATION_LOCK, NEXT_CONFIG, INDEX, MIRRORS, reserve::NAME]
+                        .contains(&&**name)
+                        || store_number(name).is_some())
+            };
+            // `rm -r DIR/*` empties a vault of all but this.
+            let is_own_rule = |name: &String| name == gitignore::FILE_NAME && self.has_own_rule();
+            Ok(names.iter().all(|it| it == "lost+found" || is_leftover(it) || is_own_rule(it)))
+        };
+        if !is_free()? {
+            return Err(occupied());
+        }
+        let path = self.dir.join(CREATION_LOCK);
+        let lock = File::create(&path).map_err(Error::own_file(&path))?;
+        lock.lock().map_err(Error::own_file(&path))?;
+        if self.config.exists() {
+            // The creator that we waited for has removed its lock file, or is about to.
+            self.finish_creation();
+            return Err(occupied());
+        }
+        host::make_private(&self.dir).map_err(Error::host(&self.dir))?;
+        self.remove_stores_except(None)?;
+        host::remove_tree(&self.index_dir())?;
+        Ok(lock)
+    }
+
+    /// Removes what a creation that failed has made, and the directory unless it `existed`.
+    #[cfg(feature = "sync")]
+    pub(crate) fn abandon(&self, existed: bool) -> Result<()> {
+        self.remove_stores_except(None)?;
+        host::remove_tree(&self.mirrors_dir())?;
+        let _ = fs::remove_file(self.dir.join(reserve::NAME));
+        self.finish_creation();
+        if existed { Ok(()) } else { fs::remove_dir(&self.dir).map_err(Error::host(&self.dir)) }
+    }
+
+    pub(crate) fn finish_creation(&self) {
+        // Left behind, it matters only if the config is lost too.
+        let _ = fs::remove_file(self.dir.join(CREATION_LOCK));
+        // No sooner: the first release would not clear an interrupted creation that had this file.
+        if self.config.exists() {
+            self.hide_from_git();
+        }
+    }
+
+    /// Gives the vault a `.gitignore` that matches everything, so that `git add -A`, `git clean -fd`
+    /// and `git stash -u` pass it by. That is done outside a work tree too, since `git init` may come
+    /// later. A file that the user has put there stays.
+    ///
+    /// A vault that cannot be written must still open, so a failure waits for the next call.
+    pub(crate) fn hide_from_git(&self) {
+        let path = self.dir.join(gitignore::FILE_NAME);
+        // An empty file is what a full disk or a loss of power leaves.
+        let is_settled = path.symlink_metadata().is_ok_and(|it| !it.is_file() || it.len() > 0);
+        // A vault with a repository of its own is meant to be tracked.
+        if !is_settled && !self.dir.join(".git").exists() {
+            let _ = gitignore::append_rules(&path, IGNORE_ALL, <[u8]>::is_empty);
+        }
+    }
+
+    fn has_own_rule(&self) -> bool {
+        let file = host::open_for_reading(&self.dir.join(gitignore::FILE_NAME), false);
+        let text = file.and_then(|file| io::read_to_string(file.take(MAX_CONFIG_LEN)));
+        text.is_ok_and(|text| text == IGNORE_ALL)
+    }
+
+    pub(crate) fn store_numbers(&self) -> Vec<u64> {
+        self.names().unwrap_or_default().iter().filter_map(|name| store_number(name)).collect()
+    }
+
+    pub(crate) fn remove_stores_except(&self, kept: Option<u64>) -> Result<()> {
+        let others = self.store_numbers().into_iter().filter(|&number| Some(number) != kept);
+        others.map(|number| self.store_dir(number)).try_for_each(|dir| host::remove_tree(&dir))
+    }
+
+    fn config_bytes(&self) -> io::Result<(Vec<u8>, Stamp)> {
+        let file = host::open_for_reading(&self.config, true)?;
+        let stamp = Stamp::of(&file.metadata()?);
+        let mut bytes = Vec::new();
+        file.take(MAX_CONFIG_LEN).read_to_end(&mut bytes)?;
+        Ok((bytes, stamp))
+    }
+
+    fn names(&self) -> io::Result<Vec<String>> {
+        let entries = fs::read_dir(&self.dir)?;
+        entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
+    }
+
+    fn unreadable(&self, cause: io::Error) -> Error {
+        match cause.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::IsADirectory => {
+                Error::NotAVault(self.dir.clone())
+            }
+            _ => Error::host(&self.config)(cause),
+        }
+    }
+}
+
+fn store_number(name: &str) -> Option<u64> {
+    name.strip_prefix(STORE_PREFIX)?.parse().ok()
+}

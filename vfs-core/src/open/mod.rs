@@ -1,0 +1,124 @@
+//! A process's hold on a vault: its directory, its settings, its engine and its index.
+//!
+//! May use: `base`, `syntax`, `storage`.
+
+#[cfg(feature = "sync")]
+mod bundle;
+mod config;
+mod config_text;
+mod home;
+mod nesting;
+#[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
+mod owner;
+mod postgres;
+mod reserve;
+mod sharing;
+pub(crate) mod socket;
+mod staging;
+mod store;
+mod training;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
+
+pub(crate) use config::{Config, NO_INDEX};
+pub use config::{Setting, backend_names, index_names};
+pub(crate) use home::Home;
+pub(crate) use owner::VaultOwner;
+pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
+pub(crate) use sharing::Policy;
+#[cfg(feature = "sync")]
+pub(crate) use sharing::Trust;
+#[cfg(feature = "daemon")]
+pub(crate) use socket::wire;
+pub(crate) use staging::Stager;
+pub(crate) use store::{Store, adopt_or_initialise, format_row};
+pub(crate) use training::is_due_for_training;
+
+use crate::Result;
+use crate::storage::rows::{Session, State, Writer};
+
+pub(crate) type OnWait = Arc<dyn Fn(&str) + Send + Sync>;
+
+/// How this process waits for others, and how it logs in to a server.
+#[derive(Clone, Default)]
+pub(crate) struct Patience {
+    /// Overrides the vault's setting.
+    pub lock_timeout: Option<Duration>,
+    pub on_wait: Option<OnWait>,
+    pub logins: Logins,
+    /// It opens the engine itself, where any other process would go through it.
+    pub is_daemon: bool,
+}
+
+pub(crate) struct Connection {
+    pub patience: Patience,
+    store: RwLock<Arc<Store>>,
+}
+
+impl Connection {
+    pub(crate) fn open(dir: &Path, patience: Patience) -> Result<Self> {
+        let store = Store::open(&Home::new(dir)?, &patience)?;
+        Ok(Self::to(store, patience))
+    }
+
+    pub(crate) fn to(store: Store, patience: Patience) -> Self {
+        Self { patience, store: RwLock::new(Arc::new(store)) }
+    }
+
+    pub(crate) fn dir(&self) -> Option<PathBuf> {
+        let store = self.store.read().unwrap_or_else(PoisonError::into_inner);
+        store.home.as_ref().map(|home| home.dir.clone())
+    }
+
+    /// The store that the vault's config names now, which another process may just have changed.
+    pub(crate) fn store(&self) -> Result<Arc<Store>> {
+        let store = self.store.read().unwrap_or_else(PoisonError::into_inner).clone();
+        match &store.home {
+            Some(home) if !store.is_current()? => {
+                let reopened = Arc::new(Store::open(home, &self.patience)?);
+                *self.store.write().unwrap_or_else(PoisonError::into_inner) = reopened.clone();
+                Ok(reopened)
+            }
+            _ => Ok(store),
+        }
+    }
+
+    pub(crate) fn read(&self) -> Result<(Arc<Store>, Session)> {
+        loop {
+            let store = self.store()?;
+            match Session::read(store.backend.as_ref(), store.config.codec) {
+                Err(_) if !store.is_current()? => {}
+                session => return Ok((store, session?)),
+            }
+        }
+    }
+
+    /// A writer that holds no lock and cannot commit, for a dry run.
+    pub(crate) fn rehearse(&self) -> Result<(Arc<Store>, Writer)> {
+        let (store, session) = self.read()?;
+        Ok((store, Writer::on(session, Session::state)?))
+    }
+
+    /// Takes the writer lock. A migration switches stores while it holds that lock, so a store
+    /// that is current once the lock is ours stays current.
+    pub(crate) fn write(&self) -> Result<(Arc<Store>, Writer)> {
+        self.write_with(Session::state)
+    }
+
+    /// [`write`](Self::write), with another way to come by the vault's state.
+    pub(crate) fn write_with(
+        &self,
+        state: impl Fn(&Session) -> Result<State>,
+    ) -> Result<(Arc<Store>, Writer)> {
+        self.refuse_nesting()?;
+        loop {
+            let store = self.store()?;
+            let writer = Writer::begin(store.backend.as_ref(), store.config.codec, &state);
+            if store.is_current()? {
+                return Ok((store, writer?));
+            }
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Disk space set aside, so that a vault on a full disk can still be made smaller.
+//!
+//! Deleting rows takes space before it frees any. The reserve is lent to such a step alone, and
+//! taken back at once: whatever filled the disk would otherwise take that space too.
+
+use std::fs::{self, File};
+use std::io::Write;
+
+use super::{Config, Home, Store};
+use crate::base::host;
+use crate::storage::rows::Writer;
+use crate::{Error, Result};
+
+pub(super) const NAME: &str = "reserve";
+const SIZE: u64 = 4 << 20;
+/// With more free than this, the reserve would make little difference.
+const TIGHT: u64 = 16 * SIZE;
+
+impl Store {
+    /// Commits what takes up space, unless the reserve is mostly spent and cannot be made up.
+    pub(crate) fn commit_growing(&self, writer: Writer) -> Result<()> {
+        self.claim_room().and_then(|()| writer.commit())
+    }
+
+    pub(super) fn claim_room(&self) -> Result<()> {
+        match &self.home {
+            _ if self.config.url.is_some() => Ok(()),
+            Some(home) if home.top_up_reserve(slack(&self.config))? < SIZE / 2 => {
+                Err(Error::DiskFull)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Commits what may be a step towards freeing space.
+    pub(crate) fn commit(&self, writer: Writer) -> Result<()> {
+        let _loan = self.lend_reserve();
+        writer.commit()
+    }
+
+    pub(crate) fn lend_reserve(&self) -> Option<Loan> {
+        self.home.as_ref()?.lend_reserve(&self.config)
+    }
+}
+
+/// While this lives, the reserve's space is free.
+pub(crate) struct Loan {
+    home: Home,
+    slack: u64,
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        // The next commit that takes up space tries again, and reports the failure.
+        let _ = self.home.top_up_reserve(self.slack);
+    }
+}
+
+impl Home {
+    /// Frees the reserve, if little else is free.
+    pub(super) fn lend_reserve(&self, config: &Config) -> Option<Loan> {
+        let is_tight = host::free_space(&self.dir).is_some_and(|free| free < TIGHT);
+        let is_lent = is_tight && fs::remove_file(self.dir.join(NAME)).is_ok();
+        is_lent.then(|| Loan { home: self.clone(), slack: slack(config) })
+    }
+
+    /// Grows the reserve as far as there is room, and returns its size.
+    fn top_up_reserve(&self, slack: u64) -> Result<u64> {
+        let path = self.dir.join(NAME);
+        let held = fs::metadata(&path).map_or(0, |reserve| reserve.len());
+        if held >= SIZE {
+            return Ok(held);
+        }
+        let _owner = self.as_owner();
+        let free = host::free_space(&self.dir).unwrap_or(u64::MAX);
+        let size = held + free.saturating_sub(slack).min(SIZE - held);
+        let grow = || {
+            let mut file = File::options().append(true).create(true).open(&path)?;
+            // Noise, where space cannot just be claimed: a file system may compress zeros away.
+            host::allocate(&file, size).or_else(|_| file.write_all(&noise(size - held)))
+        };
+        grow().map(|()| size).map_err(Error::own_file(&path))
+    }
+}
+
+/// What the reserve leaves free. The engines for one process write as they read and close.
+fn slack(config: &Config) -> u64 {
+    if config.engine().is_ok_and(|engine| engine.single_process) { 2 << 20 } else { 64 << 10 }
+}
+
+fn noise(len: u64) -> Vec<u8> {
+    let blocks = (0u64..).map(|block| crate::ContentHash::of(&block.to_be_bytes()));
+    blocks.flat_map(|hash| hash.0).take(len as usize).collect()
+}

@@ -1,0 +1,249 @@
+//! Connections to the daemon. Each carries one transaction or pin at a time, which dies with it.
+
+use std::io::{self, BufReader, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use vfs_backends::{CommitError, Error, Result};
+
+use super::attach::Attach;
+use super::control::{self, LEAST_PATIENCE, is_timeout};
+use super::wire::{self, Answer, Call};
+use crate::base::host::Stamp;
+use crate::base::parallel::lock;
+use crate::open::{Home, OnWait, Patience};
+
+const MAX_IDLE_LINKS: usize = 8;
+/// After this long without an answer, the daemon is asked on another connection what it waits for.
+const SILENCE: Duration = Duration::from_millis(500);
+/// It is asked again after at most this many more.
+const MOST_SILENCES: u32 = 10;
+
+type Stream = BufReader<UnixStream>;
+
+pub(super) struct Endpoint {
+    home: Home,
+    attach: Attach,
+    pub timeout: Duration,
+    on_wait: Option<OnWait>,
+    /// Never used, and so readable only once the daemon has closed it.
+    watch: UnixStream,
+    has_failed: AtomicBool,
+    idle: Mutex<Vec<Stream>>,
+}
+
+impl Endpoint {
+    /// `None` if the daemon is going away, or serves another directory with a link to this socket.
+    pub(super) fn new(
+        stream: UnixStream,
+        home: &Home,
+        store: u64,
+        timeout: Duration,
+        patience: &Patience,
+    ) -> crate::Result<Option<Arc<Self>>> {
+        let dir = home.dir.metadata().map_err(crate::Error::host(&home.dir))?;
+        let mut attach = Attach::new(Stamp::of(&dir).identity(), store);
+        let watch = match attach.send(stream, home, timeout) {
+            Ok((watch, reply)) if reply["ok"] == true => watch,
+            Ok((_, reply)) if reply["error"]["code"] == "other_vault" => return Ok(None),
+            Ok((_, reply)) => return Err(crate::Error::Daemon(refusal(&reply))),
+            Err(cause) if is_timeout(&cause) => return Err(unresponsive().into()),
+            Err(cause) => {
+                return cause.downcast::<Error>().map_or(Ok(None), |busy| Err(busy.into()));
+            }
+        };
+        watch.set_nonblocking(true)?;
+        let (home, on_wait) = (home.clone(), patience.on_wait.clone());
+        let (has_failed, idle) = Default::default();
+        Ok(Some(Arc::new(Self { home, attach, timeout, on_wait, watch, has_failed, idle })))
+    }
+
+    pub(super) fn is_lost(&self) -> bool {
+        self.has_failed.load(Relaxed)
+            || !(&self.watch).read(&mut [0]).is_err_and(|cause| is_timeout(&cause))
+    }
+
+    pub(super) fn link(self: &Arc<Self>) -> Result<Link> {
+        let idle = lock(&self.idle).pop();
+        let stream = idle.map_or_else(|| self.connect(), Ok)?;
+        Ok(Link { stream: Some(stream), endpoint: self.clone() })
+    }
+
+    fn connect(&self) -> Result<Stream> {
+        let attach = |stream| self.attach.clone().send(stream, &self.home, self.timeout);
+        let (stream, reply) = self.dial().and_then(attach).map_err(|cause| self.failure(cause))?;
+        if reply["ok"] != true {
+            return Err(Error::Other(refusal(&reply).into()));
+        }
+        let silence = Some(self.timeout.clamp(SILENCE / 10, SILENCE));
+        stream.set_read_timeout(silence).and_then(|()| stream.set_write_timeout(silence))?;
+        Ok(BufReader::new(stream))
+    }
+
+    fn dial(&self) -> io::Result<UnixStream> {
+        Ok(control::dial(&self.home)?.ok_or(io::ErrorKind::NotConnected)?)
+    }
+
+    /// Who keeps writers waiting. Fails if the daemon is there and does not answer.
+    fn holder(&self) -> io::Result<Option<String>> {
+        let timeout = Some(self.timeout.max(LEAST_PATIENCE));
+        match self
+            .dial()
+            .and_then(|stream| control::exchange(&stream, json!({"op": "ping"}), timeout))
+        {
+            Ok(reply) => Ok(reply["writer"].as_str().map(str::to_owned)),
+            Err(cause) if is_timeout(&cause) => Err(cause),
+            // One that is stopping takes no new connections, and still finishes with the old.
+            Err(_) => Ok(None),
+        }
+    }
+
+    fn failure(&self, cause: io::Error) -> Error {
+        match cause.downcast::<Error>() {
+            Ok(error) => error,
+            Err(cause) if is_timeout(&cause) => unresponsive(),
+            Err(_) => {
+                self.has_failed.store(true, Relaxed);
+                disconnected()
+            }
+        }
+    }
+}
+
+pub(super) struct Link {
+    /// `None` once an exchange has broken off, or the link has gone back to the others.
+    stream: Option<Stream>,
+    endpoint: Arc<Endpoint>,
+}
+
+impl Link {
+    /// Sends a call that has no answer.
+    pub(super) fn send(&mut self, call: &Call) -> Result<()> {
+        self.talk(None, |line| wire::send(line, call))
+    }
+
+    pub(super) fn call(&mut self, call: &Call) -> Result<Answer> {
+        self.send(call)?;
+        accepted(self.talk(None, |line| wire::receive(line))?)
+    }
+
+    /// A call that waits for a lock, until the timeout has passed `since` that wait began.
+    pub(super) fn call_waiting(&mut self, call: &Call, since: Instant) -> Result<Answer> {
+        self.send(call)?;
+        accepted(self.talk(Some(since), |line| wire::receive(line))?)
+    }
+
+    /// A call that changes something: once it is sent, no answer means that it may have.
+    pub(super) fn apply(&mut self, call: &Call) -> Result<(), CommitError> {
+        self.send(call).map_err(CommitError::NotApplied)?;
+        match self.talk(None, |line| wire::receive(line)).map_err(CommitError::Unknown)? {
+            Answer::Failed(failure) => Err(CommitError::NotApplied(failure.into())),
+            Answer::Unknown(failure) => Err(CommitError::Unknown(failure.into())),
+            _ => Ok(()),
+        }
+    }
+
+    fn talk<T>(
+        &mut self,
+        waiting_since: Option<Instant>,
+        talk: impl FnOnce(&mut Line<'_>) -> io::Result<T>,
+    ) -> Result<T> {
+        let mut stream = self.stream.take().ok_or_else(disconnected)?;
+        let endpoint = &self.endpoint;
+        let mut line = Line { stream: &mut stream, endpoint, waiting_since, announced: false };
+        let said = talk(&mut line).map_err(|cause| endpoint.failure(cause))?;
+        self.stream = Some(stream);
+        Ok(said)
+    }
+}
+
+/// Whoever holds a link ends its transaction or pin first.
+impl Drop for Link {
+    fn drop(&mut self) {
+        let mut idle = lock(&self.endpoint.idle);
+        if idle.len() < MAX_IDLE_LINKS {
+            idle.extend(self.stream.take());
+        }
+    }
+}
+
+/// A stream that waits for as long as the daemon shows signs of life.
+struct Line<'a> {
+    stream: &'a mut Stream,
+    endpoint: &'a Endpoint,
+    waiting_since: Option<Instant>,
+    announced: bool,
+}
+
+impl Line<'_> {
+    fn persist(
+        &mut self,
+        mut io: impl FnMut(&mut Stream) -> io::Result<usize>,
+    ) -> io::Result<usize> {
+        let (mut silences, mut next_ping) = (0, 1);
+        loop {
+            match io(self.stream) {
+                Err(cause) if is_timeout(&cause) => silences += 1,
+                done => return done,
+            }
+            // Ever more seldom, or a long queue would keep the daemon busy with nothing else.
+            let is_late =
+                self.waiting_since.is_some_and(|at| at.elapsed() >= self.endpoint.timeout);
+            if silences < next_ping && !is_late {
+                continue;
+            }
+            next_ping = silences + (2 * silences).min(MOST_SILENCES);
+            let Ok(holder) = self.endpoint.holder() else {
+                // The answer may have come while the question went without one.
+                return io(self.stream);
+            };
+            let (Some(holder), Some(since)) = (holder, self.waiting_since) else { continue };
+            if since.elapsed() >= self.endpoint.timeout {
+                return Err(io::Error::other(Error::Busy { holder: Some(holder) }));
+            }
+            if !std::mem::replace(&mut self.announced, true) {
+                self.endpoint.on_wait.iter().for_each(|on_wait| on_wait(&holder));
+            }
+        }
+    }
+}
+
+impl Read for Line<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.persist(|stream| stream.read(buffer))
+    }
+}
+
+impl Write for Line<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.persist(|stream| stream.get_mut().write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn accepted(answer: Answer) -> Result<Answer> {
+    match answer {
+        Answer::Failed(failure) | Answer::Unknown(failure) => Err(failure.into()),
+        answer => Ok(answer),
+    }
+}
+
+fn refusal(reply: &Value) -> String {
+    let reason = reply["error"]["message"].as_str().unwrap_or("no reason was given");
+    format!("the vault's daemon refused this program: {reason}")
+}
+
+fn unresponsive() -> Error {
+    Error::Busy { holder: Some("its daemon, which does not answer".into()) }
+}
+
+fn disconnected() -> Error {
+    let message = "the vault's daemon has stopped, or ended a transaction that kept others waiting";
+    Error::Other(message.into())
+}

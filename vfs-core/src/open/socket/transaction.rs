@@ -1,0 +1,144 @@
+//! Transactions and pins that the daemon holds for this process.
+
+use std::sync::{Arc, Mutex};
+use std::{fmt, mem};
+
+use serde_bytes::ByteBuf;
+use vfs_backends::{
+    Batch, Collection, CommitError, Page, Pin, PinId, ReadTransaction, Result, Scan,
+    WriteTransaction,
+};
+
+use super::channel::Link;
+use super::unexpected;
+use super::wire::{Answer, Call, Change, FULL_FRAME, Namespace, Range};
+use crate::base::parallel::lock;
+
+const ASKED_AT_ONCE: usize = 1024;
+
+pub(super) struct RemoteTransaction {
+    pub link: Arc<Mutex<Link>>,
+}
+
+impl RemoteTransaction {
+    pub(super) fn new(link: Link) -> Self {
+        Self { link: Arc::new(Mutex::new(link)) }
+    }
+
+    /// Asks until every question has its answer.
+    fn ask<Q, A>(
+        &self,
+        questions: &[Q],
+        call: impl Fn(&[Q]) -> Call,
+        read: impl Fn(Answer) -> Option<Vec<A>>,
+    ) -> Result<Vec<A>> {
+        let mut answers = Vec::with_capacity(questions.len());
+        while answers.len() < questions.len() {
+            let rest = &questions[answers.len()..];
+            let asked = &rest[..rest.len().min(ASKED_AT_ONCE)];
+            let more = read(lock(&self.link).call(&call(asked))?);
+            let fits = |more: &Vec<A>| (1..=asked.len()).contains(&more.len());
+            answers.extend(more.filter(fits).ok_or_else(unexpected)?);
+        }
+        Ok(answers)
+    }
+
+    fn send(&self, batch: &Batch) -> Result<()> {
+        batch.check_limits()?;
+        let mut link = lock(&self.link);
+        let (mut runs, mut bytes) = (Vec::<(Namespace, Vec<Change>)>::new(), 0);
+        for change in batch.iter() {
+            let named = Namespace::from(change.collection);
+            bytes += named.name.len() + change.key.len() + change.value.map_or(0, <[u8]>::len);
+            let change = (ByteBuf::from(change.key), change.value.map(ByteBuf::from));
+            match runs.last_mut() {
+                Some((last, changes)) if *last == named => changes.push(change),
+                _ => runs.push((named, vec![change])),
+            }
+            if bytes >= FULL_FRAME {
+                link.send(&Call::Changes(mem::take(&mut runs)))?;
+                bytes = 0;
+            }
+        }
+        link.send(&Call::Changes(runs))
+    }
+}
+
+fn owned(keys: &[&[u8]]) -> Vec<ByteBuf> {
+    keys.iter().map(|key| ByteBuf::from(*key)).collect()
+}
+
+impl ReadTransaction for RemoteTransaction {
+    fn get(&mut self, collection: Collection, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(self.get_many(collection, &[key])?.pop().flatten())
+    }
+
+    fn scan(&mut self, collection: Collection, scan: &Scan) -> Result<Page> {
+        Ok(self.scan_many(collection, std::slice::from_ref(scan))?.pop().unwrap_or_default())
+    }
+
+    fn get_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
+        let read = |answer| {
+            let Answer::Values(values) = answer else { return None };
+            Some(values.into_iter().map(|value| value.map(ByteBuf::into_vec)).collect())
+        };
+        self.ask(keys, |keys| Call::Get(collection.into(), owned(keys)), read)
+    }
+
+    fn contains_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<bool>> {
+        let read = |answer| if let Answer::Found(found) = answer { Some(found) } else { None };
+        self.ask(keys, |keys| Call::Contains(collection.into(), owned(keys)), read)
+    }
+
+    fn scan_many(&mut self, collection: Collection, scans: &[Scan]) -> Result<Vec<Page>> {
+        let read = |answer| {
+            let Answer::Pages(pages) = answer else { return None };
+            let pages = pages.into_iter().map(|(rows, more)| {
+                let rows = rows.into_iter().map(|(key, value)| (key.into_vec(), value.into_vec()));
+                Page { rows: rows.collect(), more }
+            });
+            Some(pages.collect())
+        };
+        let ranges = |scans: &[Scan]| scans.iter().map(Range::from).collect();
+        self.ask(scans, |scans| Call::Scan(collection.into(), ranges(scans)), read)
+    }
+}
+
+impl WriteTransaction for RemoteTransaction {
+    fn commit(self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
+        self.send(&batch).map_err(CommitError::NotApplied)?;
+        drop(batch);
+        lock(&self.link).apply(&Call::Commit)
+    }
+}
+
+impl Drop for RemoteTransaction {
+    fn drop(&mut self) {
+        // A link that fails is closed, which ends the transaction too.
+        let _ = lock(&self.link).send(&Call::End);
+    }
+}
+
+pub(super) struct RemotePin {
+    pub link: Link,
+    pub id: PinId,
+}
+
+impl Pin for RemotePin {
+    fn id(&self) -> PinId {
+        self.id
+    }
+}
+
+impl fmt::Debug for RemotePin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.id.fmt(f)
+    }
+}
+
+impl Drop for RemotePin {
+    fn drop(&mut self) {
+        // A link that fails is closed, which withdraws the pin too.
+        let _ = self.link.call(&Call::Unpin);
+    }
+}

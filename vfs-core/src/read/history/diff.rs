@@ -1,0 +1,211 @@
+//! What differs between two points.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::Result;
+use crate::base::model::{Entry, FileId, Kind, ToVaultPath, VaultPath};
+use crate::read::view::{Annotations, Node, PathCache, View};
+use crate::syntax::lines;
+
+/// Larger files are reported as different, without their lines.
+pub(crate) const MAX_TEXT_LEN: u64 = 64 << 20;
+
+/// What happened to an entry.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ChangeKind {
+    /// It is new.
+    Added,
+    /// It is gone.
+    Removed,
+    /// Its content, mode, tags or metadata changed.
+    Modified,
+    /// It was moved, and may have been modified too. What is in a moved directory is not listed.
+    Renamed,
+}
+
+/// One key of an entry's metadata that differs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MetaChange {
+    /// The key.
+    pub key: String,
+    /// Its old value.
+    pub before: Option<String>,
+    /// Its new value.
+    pub after: Option<String>,
+}
+
+/// One entry that differs in more than its mtime.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Change {
+    /// Where it is now, or where it was if it is gone.
+    pub path: VaultPath,
+    /// What happened.
+    pub kind: ChangeKind,
+    /// The entry as it was.
+    pub before: Option<Entry>,
+    /// The entry as it is.
+    pub after: Option<Entry>,
+    /// The tags that it gained.
+    pub tags_added: Vec<String>,
+    /// The tags that it lost.
+    pub tags_removed: Vec<String>,
+    /// Its metadata that differs.
+    pub meta: Vec<MetaChange>,
+}
+
+/// How the content of a changed entry differs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TextDiff {
+    /// It does not.
+    Same,
+    /// The hunks of a unified diff, from the first `@@`.
+    Hunks(Vec<u8>),
+    /// A side is not text, or is larger than 64 MiB, or only the encoding differs.
+    Binary,
+}
+
+type Side = Option<(Node, Annotations)>;
+
+impl View {
+    /// What changed from this view to `newer`, at or under `path`, in path order. It costs what
+    /// changed between them, however many files there are.
+    pub fn diff(&self, newer: &View, path: impl ToVaultPath) -> Result<Vec<Change>> {
+        let path = path.to_vault_path()?;
+        let mut scopes = vec![path.clone()];
+        for side in [self, newer] {
+            scopes.extend(side.point.find(&path)?.map(|node| node.path));
+        }
+        // The two may be of different sessions, of which only the later has all the commits.
+        let (old_state, new_state) = (self.session().state()?, newer.session().state()?);
+        if old_state.vault_id != new_state.vault_id {
+            return Err(crate::Error::InvalidInput("the views are of different vaults".into()));
+        }
+        let later =
+            if old_state.last_commit.seq > new_state.last_commit.seq { self } else { newer };
+        let mut ids = self.exact_lineage()?.ids_apart(&newer.exact_lineage()?, later.session())?;
+        ids.extend(self.touched_ids().into_iter().chain(newer.touched_ids()));
+        let mut changes = self.changes(newer, &ids)?;
+        changes.retain(|change| {
+            let mut paths = change.before.iter().chain(&change.after).map(|entry| &entry.path);
+            let carries = change.kind == ChangeKind::Renamed;
+            paths.any(|path| {
+                scopes
+                    .iter()
+                    .any(|scope| path.is_within(scope) || (carries && scope.is_within(path)))
+            })
+        });
+        Ok(changes)
+    }
+
+    /// The lines that differ in one [`Change`] from this view to `newer`, with `context` around.
+    pub fn diff_text(&self, newer: &View, change: &Change, context: usize) -> Result<TextDiff> {
+        let sides = [(self, &change.before), (newer, &change.after)];
+        let [old_hash, new_hash] =
+            sides.map(|(_, entry)| entry.as_ref().and_then(|entry| entry.hash));
+        if old_hash == new_hash {
+            return Ok(TextDiff::Same);
+        }
+        let mut texts = Vec::new();
+        for (view, entry) in sides {
+            let bytes = match entry.as_ref().filter(|entry| entry.kind != Kind::Directory) {
+                Some(entry) if entry.size > MAX_TEXT_LEN => return Ok(TextDiff::Binary),
+                Some(entry) => view.read_node(&view.point.locate(&entry.path)?)?,
+                None => Vec::new(),
+            };
+            // Whatever has its line ends in ASCII stays as it is, so that the diff applies to it.
+            match vfs_search::decode(&bytes) {
+                None => return Ok(TextDiff::Binary),
+                Some(text) if bytes.contains(&0) => texts.push(text.into_owned().into_bytes()),
+                Some(_) => texts.push(bytes),
+            }
+        }
+        Ok(match lines::unified(&texts[0], &texts[1], context) {
+            hunks if !hunks.is_empty() => TextDiff::Hunks(hunks),
+            _ if texts[0].is_empty() => TextDiff::Same,
+            _ => TextDiff::Binary,
+        })
+    }
+
+    /// How `ids` differ from this view to `newer`.
+    pub(crate) fn changes(&self, newer: &View, ids: &BTreeSet<FileId>) -> Result<Vec<Change>> {
+        let mut caches = [self, newer].map(|view| (view, PathCache::new(&view.point)));
+        let mut changes = Vec::new();
+        // An entry that was removed and one added at its path are, to a reader, one that changed.
+        let mut unpaired: BTreeMap<(VaultPath, bool), (Side, Side)> = BTreeMap::new();
+        for &id in ids {
+            let [before, after] = caches.each_mut().map(|(view, paths)| -> Result<Side> {
+                paths.node(id)?.map(|node| Ok((node, view.point.annotations(id)?))).transpose()
+            });
+            let slot = |(node, _): &(Node, _)| (node.path.clone(), node.record.is_dir());
+            match (before?, after?) {
+                (Some(before), None) => {
+                    unpaired.entry(slot(&before)).or_default().0.replace(before);
+                }
+                (None, Some(after)) => {
+                    unpaired.entry(slot(&after)).or_default().1.replace(after);
+                }
+                (before, after) => changes.extend(compare(before, after)),
+            }
+        }
+        changes.extend(unpaired.into_values().filter_map(|(before, after)| compare(before, after)));
+        changes.sort_by(|a, b| (&a.path, a.after.is_some()).cmp(&(&b.path, b.after.is_some())));
+        Ok(changes)
+    }
+
+    /// The lineage with its head's real seq, which then means the same in a later session.
+    pub(crate) fn exact_lineage(&self) -> Result<crate::storage::timeline::Lineage> {
+        crate::storage::timeline::Lineage::at(
+            self.session(),
+            self.point.lineage.top().branch,
+            self.seq()?,
+        )
+    }
+
+    /// The ids that a transaction has changed, if this is its view.
+    pub(crate) fn touched_ids(&self) -> BTreeSet<FileId> {
+        use crate::storage::rows::schema::{FILE_META, FILE_TAGS, FILES};
+        let annotated = self.point.touched(&FILE_TAGS).chain(self.point.touched(&FILE_META));
+        self.point.touched(&FILES).chain(annotated.map(|(id, _)| id)).collect()
+    }
+}
+
+fn compare(before: Side, after: Side) -> Option<Change> {
+    let ((before, old), (after, new)) = (split(before), split(after));
+    let only_in = |these: &Annotations, those: &Annotations| -> Vec<String> {
+        let tags = these.tags.keys().filter(|tag| !those.tags.contains_key(tag));
+        tags.map(ToString::to_string).collect()
+    };
+    let (tags_added, tags_removed) = (only_in(&new, &old), only_in(&old, &new));
+    let keys: BTreeSet<_> = old.meta.keys().chain(new.meta.keys()).collect();
+    let meta = keys.into_iter().filter_map(|key| {
+        let (before, after) = (old.meta.get(key).cloned(), new.meta.get(key).cloned());
+        (before != after).then(|| MetaChange { key: key.to_string(), before, after })
+    });
+    let meta: Vec<_> = meta.collect();
+    let is_annotated = !(tags_added.is_empty() && tags_removed.is_empty() && meta.is_empty());
+    let (kind, path) = match (&before, &after) {
+        (None, None) => return None,
+        (None, Some(new)) => (ChangeKind::Added, &new.path),
+        (Some(old), None) => (ChangeKind::Removed, &old.path),
+        (Some(old), Some(new))
+            if old.record.place() != new.record.place() && old.path != new.path =>
+        {
+            (ChangeKind::Renamed, &new.path)
+        }
+        (Some(Node { record: old, .. }), Some(Node { record: new, path, .. })) => {
+            let differs = is_annotated || old.body() != new.body() || old.mode != new.mode;
+            differs.then_some((ChangeKind::Modified, path))?
+        }
+    };
+    let path = path.clone();
+    let (before, after) = (before.map(Node::into_entry), after.map(Node::into_entry));
+    Some(Change { path, kind, before, after, tags_added, tags_removed, meta })
+}
+
+fn split(side: Side) -> (Option<Node>, Annotations) {
+    side.map_or_else(Default::default, |(node, annotations)| (Some(node), annotations))
+}

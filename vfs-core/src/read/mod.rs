@@ -1,0 +1,8 @@
+//! Every read: a [`view`] of one commit, the [`history`] that led to it, and a [`query`] over it.
+//! Nothing here takes the writer lock.
+//!
+//! May use: `base`, `syntax`, `storage`, `open`.
+
+pub(crate) mod history;
+pub(crate) mod query;
+pub(crate) mod view;

@@ -1,0 +1,137 @@
+//! Every entry that matches a query, in path order.
+
+use std::collections::BTreeSet;
+
+use vfs_search::Order;
+
+use super::checkpoint::Scope;
+use super::condition::Query;
+use super::matcher::Matcher;
+use crate::base::model::{ContentHash, FileId, Kind, VaultPath};
+use crate::read::view::{Entries, Node, PathCache, View, Walk};
+use crate::storage::rows::schema::{CONTENT_USERS, FILES, TAG_FILES, TAGS};
+use crate::syntax::query::Filter;
+use crate::{Error, Result};
+
+type Nodes = Box<dyn Iterator<Item = Result<Node>> + Send>;
+
+impl View {
+    /// Every entry that matches `query`, in path order. The empty query matches all but the root.
+    pub fn find(&self, query: &str) -> Result<Entries> {
+        Ok(Entries::new(self.matching(query)?))
+    }
+
+    pub(crate) fn matching(&self, query: &str) -> Result<Nodes> {
+        let (matcher, contents) = Matcher::new(self, query, false, Scope::Current, Order::Any)?;
+        let lost = matcher.report.skipped.clone().into_iter();
+        let lost =
+            lost.map(|lost| Err(Error::damaged("its text cannot be searched").at(&lost.path)));
+        let candidates = match matcher.query.driver {
+            None => self.candidates(&matcher.query)?,
+            Some(_) => {
+                let (mut paths, mut nodes) = (PathCache::new(&self.point), Vec::new());
+                for content in contents {
+                    nodes.extend(self.files_with(&content?.0, &mut paths)?);
+                }
+                in_path_order(nodes)
+            }
+        };
+        let view = self.clone();
+        let accepted = move |node: Node| Ok(matcher.accepts(&view, &node)?.then_some(node));
+        Ok(Box::new(
+            candidates.filter_map(move |node| node.and_then(&accepted).transpose()).chain(lost),
+        ))
+    }
+
+    /// Entries among which are all that match, found by a tag or a path where the query has one.
+    pub(super) fn candidates(&self, query: &Query) -> Result<Nodes> {
+        match self.tagged(query, usize::MAX)? {
+            Some(nodes) => Ok(in_path_order(nodes)),
+            None => self.under(&required_directory(query)),
+        }
+    }
+
+    /// The contents among which are all that match, if a tag or a path of the query leads to at most
+    /// `limit` entries.
+    pub(super) fn few_contents(
+        &self,
+        query: &Query,
+        limit: usize,
+    ) -> Result<Option<Vec<ContentHash>>> {
+        let top = required_directory(query);
+        let nodes = match self.tagged(query, limit)? {
+            Some(nodes) => nodes,
+            None if top.is_root() => return Ok(None),
+            None => self.under(&top)?.take(limit + 1).collect::<Result<_>>()?,
+        };
+        let hashes = nodes.iter().filter_map(|node| Some(node.record.content?.hash));
+        Ok((nodes.len() <= limit).then(|| hashes.collect()))
+    }
+
+    /// The entries with the first of the query's required tags that at most `limit` have.
+    fn tagged(&self, query: &Query, limit: usize) -> Result<Option<Vec<Node>>> {
+        'filters: for filter in query.required_filters() {
+            let Filter::Tag(pattern) = filter else { continue };
+            let mut ids = BTreeSet::new();
+            for row in self.point.rows_starting(&TAGS, pattern.literal_prefix().as_bytes()) {
+                let (tag, _) = row?;
+                if !pattern.matches(tag.as_str()) {
+                    continue;
+                }
+                for row in self.point.rows(&TAG_FILES, &tag) {
+                    ids.insert(row?.0.1);
+                    if ids.len() > limit {
+                        continue 'filters;
+                    }
+                }
+            }
+            let mut paths = PathCache::new(&self.point);
+            let nodes = ids.into_iter().filter_map(|id| paths.node(id).transpose());
+            return nodes.collect::<Result<_>>().map(Some);
+        }
+        Ok(None)
+    }
+
+    /// `top` and all under it, but for the root.
+    fn under(&self, top: &VaultPath) -> Result<Nodes> {
+        let walk = self.point.find(top)?.map(|top| Walk::new(&self.point, top));
+        Ok(Box::new(walk.into_iter().flatten().skip(usize::from(top.is_root()))))
+    }
+
+    /// The files that have this content now, in path order.
+    pub(super) fn files_with(
+        &self,
+        hash: &ContentHash,
+        paths: &mut PathCache,
+    ) -> Result<Vec<Node>> {
+        let mut ids: BTreeSet<FileId> = self.point.touched(&FILES).collect();
+        for row in self.session().rows(&CONTENT_USERS, &hash.short()) {
+            ids.insert(row?.0.1);
+        }
+        let mut files = Vec::new();
+        for id in ids {
+            let record = self.point.get(&FILES, &id)?.filter(|record| {
+                record.kind == Kind::File
+                    && record.content.is_some_and(|content| content.hash == *hash)
+            });
+            files.extend(record.map(|record| paths.place(id, record)).transpose()?);
+        }
+        files.retain(|file| !matches!(self.content_of(file), Err(Error::Pruned { .. })));
+        files.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(files)
+    }
+}
+
+/// A directory, or a file, at or under which every match lies.
+fn required_directory(query: &Query) -> VaultPath {
+    let mut dirs = query.required_filters().filter_map(|filter| match filter {
+        Filter::Path(pattern) => VaultPath::new(pattern.literal_dir().join("/")).ok(),
+        _ => None,
+    });
+    dirs.find(|dir| !dir.is_root()).unwrap_or_default()
+}
+
+fn in_path_order(mut nodes: Vec<Node>) -> Nodes {
+    nodes.sort_by(|a, b| a.path.cmp(&b.path));
+    Box::new(nodes.into_iter().map(Ok))
+}

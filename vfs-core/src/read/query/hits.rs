@@ -1,0 +1,267 @@
+//! Ranked hits, with snippets.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use vfs_search::{Order, Snippet, TextQuery};
+
+use super::IndexReport;
+use super::checkpoint::Scope;
+use super::matcher::{Matcher, Scored};
+use super::text::searchable_bytes;
+use crate::base::model::{ContentHash, Entry, FileId, Kind, Seq, Time, Version};
+use crate::read::view::{Node, PathCache, View};
+use crate::storage::rows::VersionRecord;
+use crate::storage::rows::schema::{CONTENT_USERS, FILES, VERSIONS};
+use crate::storage::timeline::Dated;
+use crate::{Error, Result};
+
+/// How to search. By default the contents that the view has now, with one snippet for each hit.
+#[derive(Debug, Clone)]
+pub struct SearchOptions {
+    names: bool,
+    history: bool,
+    snippets: usize,
+}
+
+impl SearchOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self { names: false, history: false, snippets: 1 }
+    }
+
+    /// Lets each word match in an entry's path too. Such hits come first.
+    #[must_use]
+    pub fn names(mut self, names: bool) -> Self {
+        self.names = names;
+        self
+    }
+
+    /// Also searches old versions and removed files. Each version that matches is a hit.
+    #[must_use]
+    pub fn history(mut self, history: bool) -> Self {
+        self.history = history;
+        self
+    }
+
+    /// The most lines to show for each hit. With none, no content is read.
+    #[must_use]
+    pub fn snippets(mut self, snippets: usize) -> Self {
+        self.snippets = snippets;
+        self
+    }
+}
+
+impl Default for SearchOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// An entry that matches.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Hit {
+    /// The entry. For an old version, as it was when that was written.
+    pub entry: Entry,
+    /// Its BM25 score: higher is better. Zero where the index had no say.
+    pub score: f32,
+    /// The lines that match best.
+    pub snippets: Vec<Snippet>,
+    /// Set if this is not what the file holds now.
+    pub past: Option<PastVersion>,
+}
+
+/// Where in history a hit lies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PastVersion {
+    /// The commit that wrote the version.
+    pub seq: Seq,
+    /// When that was.
+    pub time: Time,
+    /// Whether the file has since been removed.
+    pub removed: bool,
+}
+
+/// Hits, best first, found as they are asked for.
+pub struct Hits {
+    hits: Box<dyn Iterator<Item = Result<Hit>> + Send>,
+    report: IndexReport,
+}
+
+impl Hits {
+    /// What had to be indexed or read for this search, and what could not be.
+    pub fn index_report(&self) -> &IndexReport {
+        &self.report
+    }
+}
+
+impl Iterator for Hits {
+    type Item = Result<Hit>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.hits.next()
+    }
+}
+
+impl fmt::Debug for Hits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hits").field("report", &self.report).finish_non_exhaustive()
+    }
+}
+
+/// An entry that may be a hit.
+struct Candidate {
+    node: Node,
+    score: f32,
+    past: Option<PastVersion>,
+}
+
+type Candidates = Box<dyn Iterator<Item = Result<Candidate>> + Send>;
+
+impl View {
+    /// The entries that match `query`, best first. It is never stale: it first indexes whatever the
+    /// index lacks, or reads that if the index cannot be written.
+    pub fn search(&self, query: &str, options: &SearchOptions) -> Result<Hits> {
+        if query.trim().is_empty() {
+            return Err(Error::InvalidInput(
+                "the query is empty: give a word to search for".into(),
+            ));
+        }
+        let scope = if options.history { Scope::History } else { Scope::Current };
+        let (mut matcher, scored) = Matcher::new(self, query, options.names, scope, Order::Ranked)?;
+        let (report, wanted) = (std::mem::take(&mut matcher.report), matcher.query.wanted.clone());
+        let accepted = match matcher.query.driver {
+            Some(_) => self.driven_by(scored, matcher, scope),
+            None => self.enumerated(scored, &matcher, options)?,
+        };
+        let (view, lines) = (self.clone(), options.snippets);
+        let hits = accepted.map(move |candidate| {
+            let Candidate { node, score, past } = candidate?;
+            let snippets = view.snippets(&node, wanted.as_ref().filter(|_| lines > 0), lines)?;
+            Ok(Hit { entry: node.into_entry(), score, snippets, past })
+        });
+        Ok(Hits { hits: Box::new(hits), report })
+    }
+
+    /// The entries behind each content that the index gives, as it gives them.
+    fn driven_by(&self, scored: Scored, matcher: Matcher, scope: Scope) -> Candidates {
+        let (view, mut paths) = (self.clone(), PathCache::new(&self.point));
+        let mut expand = move |(hash, score): (ContentHash, f32)| -> Result<Vec<Candidate>> {
+            let current = view.files_with(&hash, &mut paths)?;
+            let mut found: Vec<_> = current.into_iter().map(|node| (node, None)).collect();
+            if scope == Scope::History {
+                let users = view.session().rows(&CONTENT_USERS, &hash.short());
+                let users = users.map(|row| row.map(|((_, id, _, version), ())| (id, version)));
+                for key in
+                    users.collect::<Result<std::collections::BTreeSet<_>>>()?.into_iter().rev()
+                {
+                    let row = view.point.get_dated(&VERSIONS, &key)?;
+                    let holds_it = |row: &Dated<VersionRecord>| {
+                        row.record.state.holds().next().is_some_and(|content| content.hash == hash)
+                    };
+                    found.extend(
+                        row.filter(holds_it).map_or(Ok(None), |row| view.superseded(key, &row))?,
+                    );
+                }
+            }
+            let accepted = found
+                .into_iter()
+                .map(|(node, past)| view.accept(&matcher, Candidate { node, score, past }));
+            accepted.filter_map(Result::transpose).collect()
+        };
+        Box::new(scored.flat_map(move |hit| match hit.and_then(&mut expand) {
+            Ok(found) => found.into_iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        }))
+    }
+
+    /// For a query that the index cannot list the matches of: every candidate is asked.
+    fn enumerated(
+        &self,
+        scored: Scored,
+        matcher: &Matcher,
+        options: &SearchOptions,
+    ) -> Result<Candidates> {
+        let scores: HashMap<ContentHash, f32> = scored.collect::<Result<_>>()?;
+        let current =
+            self.candidates(&matcher.query)?.map(|node| node.map(|node| Some((node, None))));
+        let versions = options.history.then(|| self.point.rows(&VERSIONS, &()).dated());
+        let past = versions
+            .into_iter()
+            .flatten()
+            .map(|row| row.and_then(|(key, row)| self.superseded(key, &row)));
+        let (mut accepted, mut errors) = (Vec::new(), Vec::new());
+        for found in current.chain(past).filter_map(Result::transpose) {
+            let candidate = found.and_then(|(node, past)| {
+                let content = node.record.content.filter(|_| node.record.kind == Kind::File);
+                let score = content.and_then(|content| scores.get(&content.hash)).copied();
+                // Only a file has text to lack.
+                if matcher.query.has_text() && content.is_none() && !options.names {
+                    return Ok(None);
+                }
+                self.accept(matcher, Candidate { node, score: score.unwrap_or_default(), past })
+            });
+            match candidate {
+                Ok(found) => {
+                    accepted.extend(found.map(|found| (matcher.is_named(&found.node), found)))
+                }
+                Err(error) if error.is_damage() => errors.push(Err(error)),
+                Err(error) => return Err(error),
+            }
+        }
+        accepted.sort_by(|(a_named, a), (b_named, b)| {
+            b_named.cmp(a_named).then(b.score.total_cmp(&a.score))
+        });
+        Ok(Box::new(accepted.into_iter().map(|(_, candidate)| Ok(candidate)).chain(errors)))
+    }
+
+    /// An old version is judged by the tags and metadata that its file has now, or had last.
+    fn accept(&self, matcher: &Matcher, candidate: Candidate) -> Result<Option<Candidate>> {
+        let accepted = match candidate.past {
+            Some(past) if past.removed => {
+                matcher.accepts(&self.last_with(candidate.node.id)?, &candidate.node)?
+            }
+            _ => matcher.accepts(self, &candidate.node)?,
+        };
+        Ok(accepted.then_some(candidate))
+    }
+
+    /// The view just before a file was removed.
+    fn last_with(&self, id: FileId) -> Result<Self> {
+        let deletion = self.point.rows_backward(&VERSIONS, &id).dated().next().transpose()?;
+        deletion.map_or(Ok(self.clone()), |(_, row)| self.at(row.since.previous()))
+    }
+
+    /// A stored version that is not its file's current one, as it was written.
+    fn superseded(
+        &self,
+        (id, version): (FileId, Version),
+        row: &Dated<VersionRecord>,
+    ) -> Result<Option<(Node, Option<PastVersion>)>> {
+        let now = self.point.get(&FILES, &id)?;
+        if row.record.state.holds().next().is_none()
+            || now.as_ref().is_some_and(|now| now.version == version)
+        {
+            return Ok(None);
+        }
+        let then = PathCache::new(&self.at_commit(row.since)?.point).node(id)?;
+        let past = PastVersion { seq: row.since, time: row.record.time, removed: now.is_none() };
+        Ok(then.filter(|node| node.record.kind == Kind::File).map(|node| (node, Some(past))))
+    }
+
+    fn snippets(
+        &self,
+        node: &Node,
+        wanted: Option<&TextQuery>,
+        lines: usize,
+    ) -> Result<Vec<Snippet>> {
+        let content = node.record.content.filter(|_| node.record.kind == Kind::File);
+        let (Some(content), Some(wanted)) = (content, wanted) else { return Ok(Vec::new()) };
+        let bytes =
+            searchable_bytes(&self.objects(), content).map_err(|error| error.at(&node.path))?;
+        let text = bytes.as_deref().and_then(vfs_search::decode);
+        Ok(text.map_or_else(Vec::new, |text| vfs_search::snippets(&text, wanted, lines)))
+    }
+}

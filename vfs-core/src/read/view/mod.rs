@@ -1,0 +1,181 @@
+//! Reading a vault at one point of one branch.
+
+mod annotations;
+mod content_type;
+mod document;
+mod ignored;
+mod names;
+mod reader;
+mod tree;
+mod walk;
+mod when;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub(crate) use annotations::{Annotations, existing_label};
+pub use annotations::{Color, Tag};
+pub(crate) use document::{json_error, json_text};
+pub(crate) use ignored::Ignored;
+pub(crate) use names::branch_named;
+pub use reader::FileReader;
+pub(crate) use tree::{Node, PathCache};
+pub use walk::Entries;
+pub(crate) use walk::{Children, Walk};
+pub use when::{When, may_mean_months, parse_duration};
+
+use crate::base::model::{BranchId, Content, Entry, Kind, Seq, ToVaultPath, VaultPath};
+use crate::base::progress::Observer;
+use crate::open::{Connection, Store};
+use crate::storage::content::Objects;
+use crate::storage::rows::schema::VERSIONS;
+use crate::storage::rows::{Session, VersionState};
+use crate::storage::timeline::{Lineage, Point};
+use crate::{Error, Result};
+
+/// The vault as it was at one commit. Later commits do not change it, and it holds up none.
+///
+/// While a view lives, the engine cannot reuse the space of what it sees, so do not keep one for
+/// hours beside a busy writer.
+#[derive(Clone)]
+pub struct View {
+    pub(crate) connection: Arc<Connection>,
+    pub(crate) store: Arc<Store>,
+    pub(crate) point: Point,
+    /// The branch that seqs and times are taken on.
+    pub(crate) branch: BranchId,
+    /// Whether this is a live branch's head, none of whose content can have been pruned.
+    pub(crate) is_head: bool,
+    pub(crate) observer: Observer,
+}
+
+impl View {
+    pub(crate) fn of_head(
+        connection: &Arc<Connection>,
+        branch: &str,
+        observer: &Observer,
+    ) -> Result<Self> {
+        let (store, session) = connection.read()?;
+        let branch = branch_named(&session, branch)?;
+        let point = Point::new(session.clone(), Lineage::head(&session, branch)?);
+        let (connection, observer) = (connection.clone(), observer.clone());
+        Ok(Self { connection, store, point, branch, is_head: true, observer })
+    }
+
+    /// The last commit that this view includes. In a new vault that is seq 0.
+    pub fn seq(&self) -> Result<Seq> {
+        self.point.lineage.last_commit(self.session())
+    }
+
+    /// The entry at `path`. A symlink is described, not followed.
+    pub fn stat(&self, path: impl ToVaultPath) -> Result<Entry> {
+        Ok(self.point.locate(&path.to_vault_path()?)?.into_entry())
+    }
+
+    /// Whether anything is at `path`.
+    pub fn exists(&self, path: impl ToVaultPath) -> Result<bool> {
+        Ok(self.point.find(&path.to_vault_path()?)?.is_some())
+    }
+
+    /// A file's bytes. For a large file, [`open`](Self::open) it.
+    pub fn read(&self, path: impl ToVaultPath) -> Result<Vec<u8>> {
+        self.read_node(&self.file(&path.to_vault_path()?)?)
+    }
+
+    /// A file's bytes, which must be UTF-8.
+    pub fn read_to_string(&self, path: impl ToVaultPath) -> Result<String> {
+        let path = path.to_vault_path()?;
+        String::from_utf8(self.read(&path)?)
+            .map_err(|_| Error::InvalidInput(format!("{path}: the file is not UTF-8")))
+    }
+
+    /// A file, to stream or seek in.
+    pub fn open(&self, path: impl ToVaultPath) -> Result<FileReader> {
+        let node = self.file(&path.to_vault_path()?)?;
+        Ok(FileReader::new(self.objects().reader(self.content_of(&node)?), node.path))
+    }
+
+    /// A symlink's target.
+    pub fn read_link(&self, path: impl ToVaultPath) -> Result<Vec<u8>> {
+        let node = self.point.locate(&path.to_vault_path()?)?;
+        match node.record.kind {
+            Kind::Symlink => self.read_node(&node),
+            _ => Err(Error::NotASymlink(node.path)),
+        }
+    }
+
+    /// What is directly in a directory, by name.
+    pub fn list(&self, dir: impl ToVaultPath) -> Result<Entries> {
+        let dir = self.point.locate(&dir.to_vault_path()?)?;
+        if !dir.record.is_dir() {
+            return Err(Error::NotADirectory(dir.path));
+        }
+        Ok(Entries::new(Children::new(&self.point, dir.id, dir.path)))
+    }
+
+    /// The entry at `path` and everything under it, in the order of their paths' bytes.
+    pub fn walk(&self, path: impl ToVaultPath) -> Result<Entries> {
+        Ok(Entries::new(Walk::new(&self.point, self.point.locate(&path.to_vault_path()?)?)))
+    }
+
+    /// Where a shell's `cp` or `mv` would put `from`: inside `to` if that is a directory.
+    pub fn destination(&self, from: impl ToVaultPath, to: impl ToVaultPath) -> Result<VaultPath> {
+        let (from, to) = (self.point.locate(&from.to_vault_path()?)?, to.to_vault_path()?);
+        Ok(match self.point.find(&to)? {
+            Some(dir) if dir.record.is_dir() && !from.path.is_root() => {
+                dir.path.child(&from.record.name)
+            }
+            _ => to,
+        })
+    }
+
+    pub(crate) fn session(&self) -> &Session {
+        &self.point.session
+    }
+
+    pub(crate) fn objects(&self) -> Objects {
+        self.store.objects(self.session())
+    }
+
+    /// Another point, in the same session.
+    pub(crate) fn moved_to(&self, lineage: Lineage) -> Self {
+        let branch = lineage.top().branch;
+        Self { point: self.point.moved_to(lineage), branch, is_head: false, ..self.clone() }
+    }
+
+    pub(crate) fn at_commit(&self, seq: Seq) -> Result<Self> {
+        Ok(self.moved_to(Lineage::of_commit(self.session(), seq)?))
+    }
+
+    /// The regular file at `path`.
+    pub(crate) fn file(&self, path: &VaultPath) -> Result<Node> {
+        let node = self.point.locate(path)?;
+        match node.record.kind {
+            Kind::File => Ok(node),
+            Kind::Directory => Err(Error::IsADirectory(node.path)),
+            Kind::Symlink => Err(Error::IsASymlink(node.path)),
+        }
+    }
+
+    /// What a file or symlink holds, unless that was pruned.
+    pub(crate) fn content_of(&self, node: &Node) -> Result<Content> {
+        let version = node.record.version;
+        if !self.is_head
+            && let Some(row) = self.point.get(&VERSIONS, &(node.id, version))?
+            && row.state == VersionState::Pruned
+        {
+            return Err(Error::Pruned { path: node.path.clone(), version });
+        }
+        node.record.content.ok_or_else(|| Error::IsADirectory(node.path.clone()))
+    }
+
+    pub(crate) fn read_node(&self, node: &Node) -> Result<Vec<u8>> {
+        self.objects().read(self.content_of(node)?).map_err(|error| error.at(&node.path))
+    }
+}
+
+impl fmt::Debug for View {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("View").field("lineage", &self.point.lineage).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,113 @@
+//! Naming a point in a vault's history.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use super::View;
+use super::names::{branch_named, named};
+use crate::base::model::{Namespace, Seq, Time};
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::{COMMITS, SNAPSHOTS};
+use crate::storage::timeline::{Lineage, last_commit_by};
+use crate::syntax::date::{parse_age, parse_moment};
+use crate::{Error, Result};
+
+/// Reads a length of time as people type it: `30d`, `2 weeks`, `1h30m`. A month is 30 days, and a
+/// year 365.
+pub fn parse_duration(text: &str) -> Result<Duration> {
+    Ok(parse_age(text)?)
+}
+
+/// Whether an age has a lone `m` that its writer may have meant as months, as in `12m` or `1y6m`.
+/// [`parse_duration`] reads that as minutes, so ask before deleting anything by it.
+pub fn may_mean_months(text: &str) -> bool {
+    crate::syntax::date::may_mean_months(text)
+}
+
+/// A point in a vault's history.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum When {
+    /// The branch in use, as it was once the vault had made this commit.
+    AsOf(Seq),
+    /// This commit, on whichever branch it was made.
+    Commit(Seq),
+    /// The branch in use, as it was at this time.
+    Time(Time),
+    /// The point that a snapshot names.
+    Snapshot(String),
+    /// A branch's head.
+    Branch(String),
+}
+
+impl From<Seq> for When {
+    fn from(seq: Seq) -> Self {
+        Self::AsOf(seq)
+    }
+}
+
+impl From<Time> for When {
+    fn from(time: Time) -> Self {
+        Self::Time(time)
+    }
+}
+
+impl View {
+    /// The vault at another point.
+    pub fn at(&self, when: impl Into<When>) -> Result<Self> {
+        let session = self.session();
+        let made = |seq: Seq| match seq <= session.state()?.last_commit.seq {
+            true => Ok(seq),
+            false => Err(Error::unknown(Namespace::Commit, seq)),
+        };
+        let on_this_branch = |seq| {
+            let lineage = Lineage::at(session, self.branch, seq)?;
+            Ok(Self { branch: self.branch, ..self.moved_to(lineage) })
+        };
+        match when.into() {
+            When::AsOf(seq) => on_this_branch(made(seq)?),
+            When::Commit(seq) => self.at_commit(made(seq)?),
+            When::Time(time) => on_this_branch(commit_at(session, time)?),
+            When::Snapshot(name) => {
+                let (_, snapshot) = named(session, &SNAPSHOTS, Namespace::Snapshot, &name)?;
+                self.at_commit(snapshot.seq)
+            }
+            When::Branch(name) => {
+                let lineage = Lineage::head(session, branch_named(session, &name)?)?;
+                Ok(Self { is_head: true, ..self.moved_to(lineage) })
+            }
+        }
+    }
+
+    /// Reads a point as people type it: a seq, a snapshot, a branch, or a date such as `2026-03-01`,
+    /// `yesterday 17:00` or `2 hours ago`. No snapshot or branch can have a number for its name,
+    /// and none can have another's.
+    pub fn parse_when(&self, text: &str) -> Result<When> {
+        if let Some(seq) = text.parse().ok().filter(|_| !text.starts_with('+')) {
+            return Ok(When::AsOf(Seq(seq)));
+        }
+        let exists = |found: Result<()>| match found {
+            Err(Error::Unknown { .. } | Error::InvalidName { .. }) => Ok(false),
+            found => found.map(|()| true),
+        };
+        if exists(named(self.session(), &SNAPSHOTS, Namespace::Snapshot, text).map(drop))? {
+            return Ok(When::Snapshot(text.into()));
+        } else if exists(branch_named(self.session(), text).map(drop))? {
+            return Ok(When::Branch(text.into()));
+        }
+        let moment = parse_moment(text, Timestamp::now()).map_err(|error| {
+            Error::InvalidInput(format!("no seq, snapshot or branch has that name, and {error}"))
+        })?;
+        Ok(When::Time(Time::of_timestamp(moment)))
+    }
+}
+
+fn commit_at(session: &Session, time: Time) -> Result<Seq> {
+    if let Some(seq) = last_commit_by(session, time)? {
+        return Ok(seq);
+    }
+    let created = session.require(&COMMITS, &Seq::ORIGIN)?.time;
+    let message = format!("the vault did not exist at {time}: it was created at {created}");
+    Err(Error::InvalidInput(message))
+}

@@ -1,0 +1,213 @@
+//! Cutting a stream into chunks by its content, and listing them in a tree.
+
+use std::io::{ErrorKind, Read};
+use std::mem;
+
+use fastcdc::v2020::FastCDC;
+
+use super::{MAX_CHUNK, Object};
+use crate::Result;
+use crate::base::model::{Content, ContentHash, Hasher};
+
+const MIN_CHUNK: usize = 16 << 10;
+const AVERAGE_CHUNK: usize = 64 << 10;
+const BUFFER: usize = 4 * MAX_CHUNK;
+
+/// Lists end by content too, so that an edit in a huge file makes one new list on each level.
+const MIN_LIST: usize = 32;
+const MAX_LIST: usize = 512;
+/// A part whose hash starts below this ends its list: one in 32.
+const ENDS_LIST: u8 = 8;
+
+/// An object on its way into the store.
+#[derive(Debug, Clone)]
+pub(crate) struct Piece {
+    pub hash: ContentHash,
+    /// A chunk's bytes. Kept while `body` relies on an object that may yet be collected.
+    pub chunk: Option<Vec<u8>>,
+    /// How to store it. `None` for a chunk that is not encoded yet, or seemed to be stored already.
+    pub body: Option<Vec<u8>>,
+    /// The content that this is an edit of, and the offset in it that this is probably like.
+    pub resembles: Option<(Content, u64)>,
+}
+
+impl Piece {
+    pub(crate) fn encoded(hash: ContentHash, object: &Object<'_>) -> Self {
+        Self { hash, chunk: None, body: Some(object.to_body()), resembles: None }
+    }
+
+    /// The memory that it takes.
+    pub(crate) fn weight(&self) -> usize {
+        let len = |bytes: &Option<Vec<u8>>| bytes.as_ref().map_or(0, Vec::len);
+        size_of::<Self>() + len(&self.chunk) + len(&self.body)
+    }
+}
+
+/// Turns one stream into pieces, each after all that it needs.
+pub(crate) struct Cutter {
+    previous: Option<Content>,
+    buffer: Vec<u8>,
+    /// The bytes cut off so far.
+    offset: u64,
+    whole: Hasher,
+    lists: Lists,
+}
+
+impl Cutter {
+    /// `previous` is the content that the stream replaces.
+    pub(crate) fn new(previous: Option<Content>) -> Self {
+        Self {
+            previous,
+            buffer: Vec::new(),
+            offset: 0,
+            whole: Hasher::default(),
+            lists: Lists::default(),
+        }
+    }
+
+    /// Takes some of `bytes`, and says how many.
+    pub(crate) fn push(&mut self, bytes: &[u8], pieces: &mut Vec<Piece>) -> usize {
+        let taken = bytes.len().min(BUFFER - self.buffer.len());
+        self.buffer.extend_from_slice(&bytes[..taken]);
+        if self.buffer.len() == BUFFER {
+            self.cut(MAX_CHUNK, pieces);
+        }
+        taken
+    }
+
+    /// Takes the next megabyte of `source`, and says how many bytes that was and whether they were
+    /// its last. `expected` saves reallocation and a system call.
+    pub(crate) fn pull(
+        &mut self,
+        source: &mut impl Read,
+        expected: u64,
+        pieces: &mut Vec<Piece>,
+    ) -> std::io::Result<(usize, bool)> {
+        let start = self.buffer.len();
+        let mut filled = start;
+        let wanted = usize::try_from(expected.saturating_sub(self.offset)).unwrap_or(BUFFER);
+        self.buffer.resize(wanted.saturating_add(1).clamp(start, BUFFER), 0);
+        let ended = loop {
+            if filled == BUFFER {
+                break Ok(false);
+            } else if filled == self.buffer.len() {
+                self.buffer.resize((filled * 2).clamp(4096, BUFFER), 0);
+            }
+            match source.read(&mut self.buffer[filled..]) {
+                Ok(0) => break Ok(true),
+                Ok(len) => filled += len,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => break Err(error),
+            }
+        };
+        self.buffer.truncate(filled);
+        if filled == BUFFER {
+            self.cut(MAX_CHUNK, pieces);
+        }
+        Ok((filled - start, ended?))
+    }
+
+    pub(crate) fn finish(mut self, pieces: &mut Vec<Piece>) -> Content {
+        if self.offset == 0 && self.buffer.len() <= MAX_CHUNK {
+            let bytes = mem::take(&mut self.buffer);
+            return self.chunk(bytes, pieces);
+        }
+        self.cut(0, pieces);
+        let content = Content { hash: self.whole.finish(), size: self.offset };
+        self.lists.finish(content.hash, pieces);
+        content
+    }
+
+    /// Cuts a whole stream, handing `sink` the pieces a megabyte at a time.
+    pub(crate) fn run(
+        mut self,
+        mut source: impl Read,
+        expected: u64,
+        mut sink: impl FnMut(Vec<Piece>, u64) -> Result<()>,
+    ) -> Result<Content> {
+        loop {
+            let mut pieces = Vec::new();
+            let (len, ended) = self.pull(&mut source, expected, &mut pieces)?;
+            if ended {
+                let content = self.finish(&mut pieces);
+                return sink(pieces, len as u64).map(|()| content);
+            }
+            sink(pieces, len as u64)?;
+        }
+    }
+
+    /// Cuts chunks until no more than `keep` bytes are left.
+    fn cut(&mut self, keep: usize, pieces: &mut Vec<Piece>) {
+        let mut buffer = mem::take(&mut self.buffer);
+        let chunker = FastCDC::new(&buffer, MIN_CHUNK, AVERAGE_CHUNK, MAX_CHUNK);
+        let mut start = 0;
+        while buffer.len() - start > keep {
+            let (_, end) = chunker.cut(start, buffer.len() - start);
+            self.whole.update(&buffer[start..end]);
+            let chunk = self.chunk(buffer[start..end].to_vec(), pieces);
+            self.lists.add(chunk, pieces);
+            start = end;
+        }
+        buffer.drain(..start);
+        self.buffer = buffer;
+    }
+
+    fn chunk(&mut self, bytes: Vec<u8>, pieces: &mut Vec<Piece>) -> Content {
+        let content = Content::of(&bytes);
+        let resembles = self.previous.map(|previous| (previous, self.offset + content.size / 2));
+        self.offset += content.size;
+        pieces.push(Piece { hash: content.hash, chunk: Some(bytes), body: None, resembles });
+        content
+    }
+}
+
+/// Builds the tree of lists above a stream's chunks.
+#[derive(Default, Clone)]
+pub(super) struct Lists {
+    /// The unfinished list on each level, the chunks' first.
+    levels: Vec<Vec<Content>>,
+}
+
+impl Lists {
+    pub(super) fn add(&mut self, chunk: Content, pieces: &mut Vec<Piece>) {
+        self.list(0, chunk, pieces);
+    }
+
+    /// Closes every list. The one at the top goes under the hash of the whole stream.
+    pub(super) fn finish(mut self, whole: ContentHash, pieces: &mut Vec<Piece>) {
+        let mut level = 0;
+        while level + 1 < self.levels.len() {
+            if !self.levels[level].is_empty() {
+                self.close_list(level, pieces);
+            }
+            level += 1;
+        }
+        pieces.push(Piece::encoded(whole, &Object::List(self.levels.pop().unwrap_or_default())));
+    }
+
+    fn list(&mut self, level: usize, part: Content, pieces: &mut Vec<Piece>) {
+        if level == self.levels.len() {
+            self.levels.push(Vec::new());
+        }
+        let parts = &self.levels[level];
+        let ended = parts.last().is_some_and(|last| last.hash.0[0] < ENDS_LIST);
+        if parts.len() == MAX_LIST || (parts.len() >= MIN_LIST && ended) {
+            self.close_list(level, pieces);
+        }
+        self.levels[level].push(part);
+    }
+
+    fn close_list(&mut self, level: usize, pieces: &mut Vec<Piece>) {
+        let parts = mem::take(&mut self.levels[level]);
+        let size = parts.iter().map(|part| part.size).sum();
+        let body = Object::List(parts).to_body();
+        let hash = inner_list_key(&body);
+        pieces.push(Piece { hash, chunk: None, body: Some(body), resembles: None });
+        self.list(level + 1, Content { hash, size }, pieces);
+    }
+}
+
+/// The hash of the body with every bit flipped, so that no file's content can have the same key.
+pub(super) fn inner_list_key(body: &[u8]) -> ContentHash {
+    ContentHash(ContentHash::of(body).0.map(|byte| !byte))
+}

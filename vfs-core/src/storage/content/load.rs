@@ -1,0 +1,222 @@
+//! Reading objects, and checking them against their hashes.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use zstd::zstd_safe::{self, DCtx, SafeResult};
+
+use super::cut::inner_list_key;
+use super::{
+    ContentReader, Dictionaries, Dictionary, MAX_CHUNK, MAX_DELTA_DEPTH, MAX_WITH_DICTIONARY, Need,
+    Object,
+};
+use crate::base::model::{Content, ContentHash};
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::{CONTENTS, CONTENTS_META};
+use crate::{Error, Result};
+
+thread_local! {
+    static DECODER: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
+}
+
+/// An object, decoded.
+pub(super) enum Node {
+    Chunk(Vec<u8>),
+    List(Vec<Content>),
+}
+
+/// The content store, as one session sees it.
+#[derive(Clone)]
+pub(crate) struct Objects {
+    pub session: Session,
+    pub dictionaries: Dictionaries,
+}
+
+impl Objects {
+    pub(crate) fn body(&self, hash: &ContentHash) -> Result<Vec<u8>> {
+        self.session.body(CONTENTS, &hash.0)?.ok_or_else(|| missing(hash))
+    }
+
+    pub(crate) fn contains(&self, hashes: &[ContentHash]) -> Result<Vec<bool>> {
+        let keys: Vec<&[u8]> = hashes.iter().map(|hash| &hash.0[..]).collect();
+        self.session.contains(CONTENTS, &keys)
+    }
+
+    pub(crate) fn needs(&self, hash: &ContentHash) -> Result<Vec<Need>> {
+        Ok(Object::parse(hash, &self.body(hash)?)?.needs())
+    }
+
+    pub(crate) fn reader(&self, content: Content) -> ContentReader {
+        ContentReader::new(self.clone(), content)
+    }
+
+    /// All of a content, in memory.
+    pub(crate) fn read(&self, content: Content) -> Result<Vec<u8>> {
+        self.read_start(content, u64::MAX)
+    }
+
+    /// The first `limit` bytes of a content.
+    pub(crate) fn read_start(&self, content: Content, limit: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let mut reader = self.reader(content);
+        // Even empty content is fetched, so that its loss shows.
+        while let Some(chunk) = reader.take_chunk()? {
+            if bytes.is_empty() {
+                bytes = chunk;
+            } else {
+                bytes.try_reserve(chunk.len()).map_err(std::io::Error::from)?;
+                bytes.extend(chunk);
+            }
+            if bytes.len() as u64 >= limit {
+                bytes.truncate(limit as usize);
+                break;
+            }
+        }
+        Ok(bytes)
+    }
+
+    /// Contents of one chunk each, fetched in one call to the engine.
+    pub(crate) fn read_small(&self, contents: &[Content]) -> Result<Vec<Result<Vec<u8>>>> {
+        let keys: Vec<_> = contents.iter().map(|content| content.hash.0.to_vec()).collect();
+        let bodies = self.session.bodies(CONTENTS, &keys)?;
+        let decode = |(content, body): (&Content, Result<Option<Vec<u8>>>)| {
+            let body = body?.ok_or_else(|| missing(&content.hash))?;
+            let chunk = self.decode_chunk(&content.hash, &body)?;
+            if chunk.len() as u64 == content.size { Ok(chunk) } else { Err(wrong_size(content)) }
+        };
+        Ok(contents.iter().zip(bodies).map(decode).collect())
+    }
+
+    pub(super) fn node(&self, content: Content) -> Result<Node> {
+        let body = self.body(&content.hash)?;
+        let (size, node) = match Object::parse(&content.hash, &body)? {
+            Object::List(parts) => {
+                let size = parts.iter().try_fold(0, |sum: u64, part| sum.checked_add(part.size));
+                (size, Node::List(parts))
+            }
+            _ => {
+                let chunk = self.decode_chunk(&content.hash, &body)?;
+                (Some(chunk.len() as u64), Node::Chunk(chunk))
+            }
+        };
+        if size == Some(content.size) { Ok(node) } else { Err(wrong_size(&content)) }
+    }
+
+    pub(crate) fn chunk(&self, hash: &ContentHash) -> Result<Vec<u8>> {
+        self.decode_chunk(hash, &self.body(hash)?)
+    }
+
+    /// The chunk that `body` encodes, if it is sound, no delta, and small enough for a dictionary.
+    pub(crate) fn small_chunk(&self, hash: &ContentHash, body: &[u8]) -> Option<Vec<u8>> {
+        let len = match Object::parse(hash, body).ok()? {
+            Object::Raw(bytes) => bytes.len() as u64,
+            Object::Zstd(frame) => zstd_safe::get_frame_content_size(frame).ok()??,
+            _ => return None,
+        };
+        (len <= MAX_WITH_DICTIONARY as u64).then(|| self.decode_chunk(hash, body).ok())?
+    }
+
+    /// Whether a version or another object needs this one.
+    pub(crate) fn is_referenced(&self, hash: &ContentHash) -> Result<bool> {
+        Ok(self.session.get(&CONTENTS_META, hash)?.is_some_and(|record| record.refs > 0))
+    }
+
+    /// Checks a body against its key, reading the chunks of a whole content's list to do so.
+    pub(crate) fn verify(&self, hash: &ContentHash, body: &[u8]) -> Result<()> {
+        match Object::parse(hash, body)? {
+            Object::List(_) if inner_list_key(body) == *hash => Ok(()),
+            Object::List(parts) => {
+                let size = parts.iter().fold(0, |sum: u64, part| sum.saturating_add(part.size));
+                let actual = self.reader(Content { hash: *hash, size }).hash()?;
+                if actual == *hash { Ok(()) } else { Err(wrong_hash(hash)) }
+            }
+            _ => self.decode_chunk(hash, body).map(drop),
+        }
+    }
+
+    /// Checks a chunk against its key. A list passes, since a repair may have dropped its parts.
+    pub(crate) fn verify_alone(&self, hash: &ContentHash, body: &[u8]) -> Result<()> {
+        match Object::parse(hash, body)? {
+            Object::List(_) => Ok(()),
+            _ => self.decode_chunk(hash, body).map(drop),
+        }
+    }
+
+    /// The chunk that `body` encodes, if it has this hash.
+    pub(crate) fn decode_chunk(&self, hash: &ContentHash, body: &[u8]) -> Result<Vec<u8>> {
+        let chunk = self.expand(hash, body, MAX_DELTA_DEPTH)?;
+        if ContentHash::of(&chunk) == *hash { Ok(chunk) } else { Err(wrong_hash(hash)) }
+    }
+
+    fn expand(&self, hash: &ContentHash, body: &[u8], deltas_left: u8) -> Result<Vec<u8>> {
+        let chunk = match Object::parse(hash, body)? {
+            Object::Raw(bytes) => Some(bytes.to_vec()),
+            Object::Dictionary(_) => Some(self.load_dictionary(hash)?.bytes().to_vec()),
+            Object::Zstd(frame) => {
+                inflate(frame, |out| DECODER.with_borrow_mut(|zstd| zstd.decompress(out, frame)))
+            }
+            Object::WithDictionary { dictionary, frame } => {
+                let dictionary = self.dictionary(&dictionary)?;
+                let digested = dictionary.for_decoding()?;
+                inflate(frame, |out| {
+                    DECODER
+                        .with_borrow_mut(|zstd| zstd.decompress_using_ddict(out, frame, digested))
+                })
+            }
+            Object::Delta { base, frame, .. } if deltas_left > 0 => {
+                apply_delta(&self.expand(&base, &self.body(&base)?, deltas_left - 1)?, frame)
+            }
+            Object::Delta { .. } | Object::List(_) => None,
+        };
+        chunk.ok_or_else(|| Error::damaged(format!("chunk {hash} cannot be decompressed")))
+    }
+
+    pub(crate) fn dictionary(&self, hash: &ContentHash) -> Result<Arc<Dictionary>> {
+        self.dictionaries.get_or_load(hash, || self.load_dictionary(hash))
+    }
+
+    /// Takes whichever stored copy has the right hash, whatever the row's checksum says.
+    pub(crate) fn load_dictionary(&self, hash: &ContentHash) -> Result<Dictionary> {
+        let body = self.session.unchecked_body(CONTENTS, &hash.0)?.ok_or_else(|| missing(hash))?;
+        let both = body.get(1..).unwrap_or_default();
+        let (first, second) = both.split_at(both.len() / 2);
+        let sound = [first, second].into_iter().find(|copy| ContentHash::of(copy) == *hash);
+        // A file that has a dictionary's very bytes may have been stored first, as a plain chunk.
+        let as_chunk = || match Object::parse(hash, &body) {
+            Ok(Object::Raw(_) | Object::Zstd(_)) => self.chunk(hash).ok(),
+            _ => None,
+        };
+        let bytes = sound.map(<[u8]>::to_vec).or_else(as_chunk).ok_or_else(|| wrong_hash(hash))?;
+        Ok(Dictionary::new(*hash, bytes))
+    }
+
+    /// The dictionary that new chunks use, if there is a sound one.
+    pub(crate) fn current_dictionary(&self, hash: Option<ContentHash>) -> Option<Arc<Dictionary>> {
+        self.dictionary(&hash?).ok()
+    }
+}
+
+pub(super) fn apply_delta(base: &[u8], frame: &[u8]) -> Option<Vec<u8>> {
+    // A context keeps a pointer to its prefix, so it cannot be one that outlives `base`.
+    let mut zstd = DCtx::try_create()?;
+    zstd.ref_prefix(base).ok()?;
+    inflate(frame, |out| zstd.decompress(out, frame))
+}
+
+fn inflate(frame: &[u8], decompress: impl FnOnce(&mut Vec<u8>) -> SafeResult) -> Option<Vec<u8>> {
+    let size = zstd_safe::get_frame_content_size(frame).ok()??;
+    let mut out = Vec::with_capacity(usize::try_from(size).ok().filter(|&size| size <= MAX_CHUNK)?);
+    decompress(&mut out).ok().map(|_| out)
+}
+
+fn missing(hash: &ContentHash) -> Error {
+    Error::damaged(format!("object {hash} is missing"))
+}
+
+pub(super) fn wrong_hash(hash: &ContentHash) -> Error {
+    Error::damaged(format!("object {hash} does not have its hash"))
+}
+
+fn wrong_size(content: &Content) -> Error {
+    Error::damaged(format!("object {} does not have {} bytes", content.hash, content.size))
+}

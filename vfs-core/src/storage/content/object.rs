@@ -1,0 +1,110 @@
+//! The bytes of a stored object.
+
+use crate::base::model::{Content, ContentHash};
+use crate::storage::rows::Key;
+use crate::{Error, Result};
+
+/// An object's body, taken apart. Frames are zstd's.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Object<'a> {
+    Raw(&'a [u8]),
+    Zstd(&'a [u8]),
+    WithDictionary {
+        dictionary: ContentHash,
+        frame: &'a [u8],
+    },
+    /// `depth` is at least the number of deltas down to a full copy, this one included.
+    Delta {
+        base: ContentHash,
+        depth: u8,
+        frame: &'a [u8],
+    },
+    List(Vec<Content>),
+    /// Stored twice over, because very many chunks depend on it.
+    Dictionary(&'a [u8]),
+}
+
+/// An object that another cannot be read without.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Need {
+    /// A part of a list, or a chunk's dictionary.
+    Whole(ContentHash),
+    /// A delta's base, which `gc` can do without by rewriting the delta.
+    Base(ContentHash),
+}
+
+impl Need {
+    pub(crate) fn hash(self) -> ContentHash {
+        match self {
+            Self::Whole(hash) | Self::Base(hash) => hash,
+        }
+    }
+}
+
+impl<'a> Object<'a> {
+    pub(crate) fn parse(hash: &ContentHash, body: &'a [u8]) -> Result<Self> {
+        Self::read(body).ok_or_else(|| Error::damaged(format!("object {hash} cannot be decoded")))
+    }
+
+    fn read(body: &'a [u8]) -> Option<Self> {
+        let (format, mut rest) = body.split_first()?;
+        Some(match format {
+            0 => Self::Raw(rest),
+            1 => Self::Zstd(rest),
+            2 => Self::WithDictionary { dictionary: Key::read(&mut rest)?, frame: rest },
+            3 => {
+                let base = Key::read(&mut rest)?;
+                let (&depth, frame) = rest.split_first()?;
+                Self::Delta { base, depth, frame }
+            }
+            4 => {
+                let mut parts = Vec::with_capacity(rest.len() / 40);
+                while !rest.is_empty() {
+                    let (hash, size) = Key::read(&mut rest)?;
+                    parts.push(Content { hash, size });
+                }
+                Self::List(parts)
+            }
+            5 => Self::Dictionary(&rest[..rest.len() / 2]),
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn to_body(&self) -> Vec<u8> {
+        let join = |parts: &[&[u8]]| {
+            // With room for the row's checksum.
+            let mut body =
+                Vec::with_capacity(parts.iter().map(|part| part.len()).sum::<usize>() + 4);
+            parts.iter().for_each(|part| body.extend_from_slice(part));
+            body
+        };
+        match self {
+            Self::Raw(bytes) => join(&[&[0], bytes]),
+            Self::Zstd(frame) => join(&[&[1], frame]),
+            Self::WithDictionary { dictionary, frame } => join(&[&[2], &dictionary.0, frame]),
+            Self::Delta { base, depth, frame } => join(&[&[3], &base.0, &[*depth], frame]),
+            Self::List(parts) => {
+                let mut body = vec![4];
+                parts.iter().for_each(|part| (part.hash, part.size).write(&mut body));
+                body
+            }
+            Self::Dictionary(bytes) => join(&[&[5], bytes, bytes]),
+        }
+    }
+
+    pub(crate) fn needs(&self) -> Vec<Need> {
+        match self {
+            Self::Raw(_) | Self::Zstd(_) | Self::Dictionary(_) => Vec::new(),
+            Self::WithDictionary { dictionary, .. } => vec![Need::Whole(*dictionary)],
+            Self::Delta { base, .. } => vec![Need::Base(*base)],
+            Self::List(parts) => parts.iter().map(|part| Need::Whole(part.hash)).collect(),
+        }
+    }
+
+    pub(crate) fn depth(&self) -> u8 {
+        match self {
+            Self::Delta { depth, .. } => *depth,
+            _ => 0,
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Fetching ahead the objects that a read will need, a level of bases and lists at a time.
+
+use std::ops::Range;
+
+use vfs_backends::{Row, Scan};
+
+use super::{MAX_DELTA_DEPTH, Object, Objects};
+use crate::Result;
+use crate::base::model::{Content, ContentHash};
+use crate::storage::rows::schema::CONTENTS;
+use crate::storage::rows::{in_batches, row};
+
+/// How much of a content is fetched in one go.
+pub(crate) const BYTES_AHEAD: u64 = 4 << 20;
+/// As much as a remote view can be relied on to keep.
+const MAX_FETCHED: usize = 24 << 20;
+/// Enough for the lists above the chunks of a terabyte.
+const LIST_LEVELS: u8 = 4;
+/// What a base is taken to weigh before it has been fetched.
+const BASE_WEIGHT: usize = 16 << 10;
+
+/// An object, and which of the bytes that it stands for are wanted.
+type Wanted = (ContentHash, Range<u64>);
+
+impl Objects {
+    /// Readies an engine across a network for reading these bytes of these objects.
+    pub(crate) fn prefetch(&self, wanted: impl IntoIterator<Item = Wanted>) {
+        if !self.session.is_remote() {
+            return;
+        }
+        let (mut level, mut fetched) = (Vec::from_iter(wanted), 0);
+        for _ in 0..=MAX_DELTA_DEPTH + LIST_LEVELS {
+            if level.is_empty() || fetched > MAX_FETCHED {
+                return;
+            }
+            let keys: Vec<_> = level.iter().map(|(hash, _)| hash.0.to_vec()).collect();
+            let Ok(bodies) = self.session.bodies(CONTENTS, &keys) else { return };
+            let mut next = Vec::new();
+            for ((hash, bytes), body) in level.iter().zip(bodies) {
+                let body = body.ok().flatten().unwrap_or_default();
+                fetched += body.len();
+                next.extend(needed_for(hash, &body, bytes));
+            }
+            level = next;
+        }
+    }
+
+    /// [`prefetch`](Self::prefetch), for reading each content from its start.
+    pub(crate) fn prefetch_starts(&self, contents: impl IntoIterator<Item = Content>) {
+        self.prefetch(contents.into_iter().map(|content| (content.hash, 0..BYTES_AHEAD)));
+    }
+
+    /// Every object as stored, for a caller that will decode each chunk and the first `reach`
+    /// bytes of each list, or with `None`, nothing.
+    pub(crate) fn stored(
+        &self,
+        reach: Option<u64>,
+    ) -> impl Iterator<Item = Result<Row>> + Send + use<> {
+        let (objects, is_remote) = (self.clone(), reach.is_some() && self.session.is_remote());
+        let rows = self.session.cursor(CONTENTS, Scan::all()).map(move |stored| {
+            let needs = stored.as_ref().ok().filter(|_| is_remote).map(|(_, value)| {
+                let body = row::strip_checksum(value.clone());
+                needed_for(&ContentHash([0; 32]), &body, &(0..reach.unwrap_or(0)))
+            });
+            (stored, needs.unwrap_or_default())
+        });
+        let weight = |(stored, needs): &(Result<Row>, Vec<Wanted>)| {
+            let needed = needs.iter().map(|(_, bytes)| (bytes.end as usize).max(BASE_WEIGHT));
+            stored.as_ref().map_or(0, |(_, value)| value.len()) + needed.sum::<usize>() + 256
+        };
+        let limit = if is_remote { BYTES_AHEAD as usize } else { 1 };
+        let batches = in_batches(rows, (limit, weight), move |batch| {
+            if is_remote {
+                objects.prefetch(batch.iter().flat_map(|(_, needs)| needs.iter().cloned()));
+            }
+        });
+        batches.map(|(stored, _)| stored)
+    }
+}
+
+fn needed_for(hash: &ContentHash, body: &[u8], bytes: &Range<u64>) -> Vec<Wanted> {
+    match Object::parse(hash, body) {
+        Ok(Object::Delta { base, .. }) => vec![(base, 0..0)],
+        Ok(Object::List(parts)) => {
+            let mut end: u64 = 0;
+            let overlaps = parts.into_iter().map(|part| {
+                let start = end;
+                end = end.saturating_add(part.size);
+                let within = |offset: u64| offset.clamp(start, end) - start;
+                (part.hash, within(bytes.start)..within(bytes.end))
+            });
+            overlaps.filter(|(_, bytes)| !bytes.is_empty()).collect()
+        }
+        _ => Vec::new(),
+    }
+}

@@ -1,0 +1,93 @@
+//! The frame round every stored value: a checksum, and on a timeline the seq it dates from.
+
+use super::Shelf;
+use crate::base::model::Seq;
+use crate::{Error, Result};
+
+const CHECKSUM_LEN: usize = 4;
+
+fn checksum(shelf: Shelf, key: &[u8], body: &[u8]) -> [u8; CHECKSUM_LEN] {
+    let mut crc = crc32fast::Hasher::new();
+    crc.update(shelf.name().as_bytes());
+    crc.update(&(key.len() as u16).to_be_bytes());
+    crc.update(key);
+    crc.update(body);
+    crc.finalize().to_be_bytes()
+}
+
+/// `body` followed by a checksum that ties it to its collection and key.
+pub(crate) fn seal(shelf: Shelf, key: &[u8], mut body: Vec<u8>) -> Vec<u8> {
+    body.extend(checksum(shelf, key, &body));
+    body
+}
+
+/// The body of a sealed value.
+pub(crate) fn unseal(shelf: Shelf, key: &[u8], value: Vec<u8>) -> Result<Vec<u8>> {
+    match value.split_last_chunk() {
+        Some((body, stored)) if *stored == checksum(shelf, key, body) => Ok(strip_checksum(value)),
+        _ => Err(damage(shelf, key, "fails its checksum")),
+    }
+}
+
+pub(crate) fn strip_checksum(mut value: Vec<u8>) -> Vec<u8> {
+    value.truncate(value.len().saturating_sub(CHECKSUM_LEN));
+    value
+}
+
+pub(crate) fn damage(shelf: Shelf, key: &[u8], problem: &str) -> Error {
+    let key: String = key.iter().take(48).map(|byte| format!("{byte:02x}")).collect();
+    Error::damaged(format!("row {key} of `{}` {problem}", shelf.name()))
+}
+
+pub(crate) fn unreadable(shelf: Shelf, key: &[u8]) -> Error {
+    damage(shelf, key, "cannot be decoded")
+}
+
+/// The body of a timeline's row: `since` in LEB128, then the record, or nothing for a tombstone.
+pub(crate) fn date(since: Seq, record: &[u8]) -> Vec<u8> {
+    let mut body = Vec::with_capacity(record.len() + 10 + CHECKSUM_LEN);
+    let mut rest = since.0;
+    while rest >= 0x80 {
+        body.push(rest as u8 | 0x80);
+        rest >>= 7;
+    }
+    body.push(rest as u8);
+    body.extend(record);
+    body
+}
+
+/// The inverse of [`date`].
+pub(crate) fn undate(shelf: Shelf, key: &[u8], mut body: Vec<u8>) -> Result<(Seq, Vec<u8>)> {
+    let last = body.iter().take(10).position(|&byte| byte < 0x80);
+    let last = last.ok_or_else(|| unreadable(shelf, key))?;
+    let since =
+        body.drain(..=last).rev().fold(0, |since, byte| since << 7 | u64::from(byte & 0x7f));
+    Ok((Seq(since), body))
+}
+
+/// [`unseal`], then [`undate`].
+pub(crate) fn unseal_dated(shelf: Shelf, key: &[u8], value: Vec<u8>) -> Result<(Seq, Vec<u8>)> {
+    undate(shelf, key, unseal(shelf, key, value)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::rows::schema::{BRANCHES, COMMITS};
+
+    #[test]
+    fn a_value_is_tied_to_its_collection_and_key() {
+        let sealed = seal(COMMITS.shelf, b"k", b"body".to_vec());
+        assert_eq!(unseal(COMMITS.shelf, b"k", sealed.clone()).unwrap(), b"body");
+        assert!(unseal(COMMITS.shelf, b"j", sealed.clone()).is_err());
+        assert!(unseal(BRANCHES.shelf, b"k", sealed).is_err());
+    }
+
+    #[test]
+    fn every_seq_comes_back() {
+        for since in [0, 127, 128, 1 << 35, u64::MAX].map(Seq) {
+            let body = date(since, b"\x80record");
+            assert_eq!(undate(COMMITS.shelf, b"", body).unwrap(), (since, b"\x80record".to_vec()));
+        }
+    }
+}

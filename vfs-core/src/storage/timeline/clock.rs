@@ -1,0 +1,181 @@
+//! When each commit was made, given that clocks can be wrong.
+//!
+//! A commit records what its clock said. While those times never fall, a date is found by binary
+//! search. Once one has fallen, some clock was wrong, and all the times are weighed together.
+
+use std::time::Duration;
+
+use vfs_backends::Scan;
+
+use crate::Result;
+use crate::base::model::{BranchId, Seq, Time};
+use crate::storage::rows::schema::{CHANGES, COMMITS, FIRST_NOTE_PAGE};
+use crate::storage::rows::{Session, Writer};
+
+/// Clocks that are right still differ by this much, between machines or across a correction.
+const SKEW: Duration = Duration::from_secs(5);
+
+/// The row in `changes` that exists once a commit has an earlier time than the one before it.
+const TIMES_HAVE_FALLEN: (BranchId, Seq, u32) = (BranchId::MAIN, Seq::ORIGIN, FIRST_NOTE_PAGE);
+
+/// When a pulled commit was first made, and when its parent was.
+#[derive(Clone, Copy)]
+pub(crate) struct FirstMade {
+    pub time: Time,
+    pub parent_time: Option<Time>,
+}
+
+/// The time to record for the commit that `writer` is making.
+pub(crate) fn time_of_next_commit(writer: &mut Writer, pulled: Option<FirstMade>) -> Result<Time> {
+    let (now, last) = (Time::now(), writer.state.last_time);
+    let is_well_before = |time: Time, other: Time| time < other.minus(SKEW);
+    let time = match pulled {
+        // A wrong time in the other vault is kept, to be weighed here as it is there.
+        Some(FirstMade { time, parent_time })
+            if is_well_before(now, time)
+                || (parent_time == Some(last) && is_well_before(time, last)) =>
+        {
+            time
+        }
+        _ if is_well_before(now, last) => now,
+        None => now.max(last),
+        Some(made) => made.time.min(now).max(last),
+    };
+    if time < last {
+        writer.put(&CHANGES, &TIMES_HAVE_FALLEN, &Vec::new())?;
+    }
+    Ok(time)
+}
+
+/// The last commit that had been made at `time`, or `None` if the vault did not exist yet.
+pub(crate) fn last_commit_by(session: &Session, time: Time) -> Result<Option<Seq>> {
+    search(session, time, likeliest_times)
+}
+
+/// The last commit that was made by `time` whichever clock was wrong, for what cannot be undone.
+pub(crate) fn last_commit_surely_by(session: &Session, time: Time) -> Result<Option<Seq>> {
+    search(session, time, latest_times)
+}
+
+fn search(
+    session: &Session,
+    time: Time,
+    correct: fn(&[Time], Reading) -> Vec<Time>,
+) -> Result<Option<Seq>> {
+    let (state, now) = (session.state()?, Time::now());
+    let mut count = state.last_commit.seq.0.saturating_add(1);
+    if state.last_time > now || session.get(&CHANGES, &TIMES_HAVE_FALLEN)?.is_some() {
+        let commits = session.range(&COMMITS, Scan::all());
+        let stated = commits.map(|row| row.map(|(seq, commit)| (seq, commit.time)));
+        let (seqs, stated): (Vec<_>, Vec<_>) = stated.collect::<Result<_>>()?;
+        let corrected = correct(&stated, Reading { now, horizon: now.max(time) });
+        let made = corrected.partition_point(|made| *made <= time);
+        return Ok(seqs[..made].last().copied());
+    }
+    let mut made = 0;
+    while made < count {
+        let middle = made + (count - made) / 2;
+        if session.require(&COMMITS, &Seq(middle))?.time <= time {
+            made = middle + 1;
+        } else {
+            count = middle;
+        }
+    }
+    Ok(made.checked_sub(1).map(Seq))
+}
+
+/// The reader's own idea of the time.
+#[derive(Clone, Copy)]
+struct Reading {
+    now: Time,
+    /// No commit can have been made later than this.
+    horizon: Time,
+}
+
+/// Believes as many of the `stated` times as can all be true. Any other commit counts as made just
+/// before the next one that is believed.
+fn likeliest_times(stated: &[Time], reading: Reading) -> Vec<Time> {
+    fill_in(stated, &longest_run_in_order(stated, reading.horizon), reading)
+}
+
+/// Believes every time that is not in the future, or earlier than one before it. A clock that is
+/// slow now cannot be told from one that was fast before, and must not make a commit seem older.
+fn latest_times(stated: &[Time], reading: Reading) -> Vec<Time> {
+    let mut latest = None;
+    let is_believed = |&time: &Time| {
+        let is_believed = time <= reading.horizon && latest <= Some(time);
+        latest = if is_believed { Some(time) } else { latest };
+        is_believed
+    };
+    fill_in(stated, &stated.iter().map(is_believed).collect::<Vec<_>>(), reading)
+}
+
+fn fill_in(stated: &[Time], believed: &[bool], reading: Reading) -> Vec<Time> {
+    let last_believed = stated.iter().zip(believed).rfind(|(_, believed)| **believed);
+    let mut next = match last_believed {
+        // The reader's own clock is behind, and says nothing of the commits that follow.
+        Some((time, _)) if *time > reading.now => Time::new(i64::MAX, 0),
+        // A little before now, since whoever asks for the present looked at the clock before this did.
+        Some((time, _)) => reading.now.minus(SKEW).max(*time),
+        None => reading.now.minus(SKEW),
+    };
+    let mut times = stated.to_vec();
+    for (time, believed) in times.iter_mut().zip(believed).rev() {
+        next = if *believed { *time } else { next };
+        *time = next;
+    }
+    times
+}
+
+/// Marks a longest subsequence of `times` that never falls and ends by `horizon`. Of two that are as
+/// long, it takes the one with the later times.
+fn longest_run_in_order(times: &[Time], horizon: Time) -> Vec<bool> {
+    // For each length, where the subsequence of that length with the latest first time starts.
+    let mut starts: Vec<usize> = Vec::new();
+    let mut following = vec![None; times.len()];
+    for (at, time) in times.iter().enumerate().rev().filter(|(_, time)| **time <= horizon) {
+        let length = starts.partition_point(|&start| times[start] >= *time);
+        following[at] = starts[..length].last().copied();
+        match starts.get_mut(length) {
+            Some(start) => *start = at,
+            None => starts.push(at),
+        }
+    }
+    let mut marks = vec![false; times.len()];
+    std::iter::successors(starts.last().copied(), |&at| following[at])
+        .for_each(|at| marks[at] = true);
+    marks
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NOW: i64 = 100;
+
+    fn corrected(correct: fn(&[Time], Reading) -> Vec<Time>, stated: &[i64]) -> Vec<i64> {
+        let stated: Vec<_> = stated.iter().map(|&seconds| Time::new(seconds, 0)).collect();
+        let reading = Reading { now: Time::new(NOW, 0), horizon: Time::new(NOW, 0) };
+        correct(&stated, reading).into_iter().map(Time::seconds).collect()
+    }
+
+    #[test]
+    fn one_wrong_time_moves_no_other() {
+        for correct in [likeliest_times, latest_times] {
+            for wrong in [-500, 15, 5000] {
+                assert_eq!(corrected(correct, &[10, 20, wrong, 30, 40]), [10, 20, 30, 30, 40]);
+            }
+            assert_eq!(corrected(correct, &[10, 900, 900, 900, 30]), [10, 30, 30, 30, 30]);
+            assert_eq!(corrected(correct, &[10, 20, 900]), [10, 20, NOW - 5]);
+            assert_eq!(corrected(correct, &[10, 50, 20]), [10, 50, NOW - 5]);
+            assert_eq!(corrected(correct, &[900, 20, 30]), [20, 20, 30]);
+        }
+    }
+
+    #[test]
+    fn the_majority_decides_a_date_but_never_ages_a_commit_for_retention() {
+        let stated = [10, 50, 60, 11, 12, 13, 70];
+        assert_eq!(corrected(likeliest_times, &stated), [10, 11, 11, 11, 12, 13, 70]);
+        assert_eq!(corrected(latest_times, &stated), [10, 50, 60, 70, 70, 70, 70]);
+    }
+}

@@ -1,0 +1,173 @@
+//! Which rows of which branches a commit can see.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use vfs_backends::Scan;
+
+use crate::base::model::{BranchId, FileId, Seq};
+use crate::storage::rows::schema::{BRANCHES, CHANGES, COMMITS};
+use crate::storage::rows::{BranchRecord, Key, Session};
+use crate::{Error, Result};
+
+/// One branch's own rows, as they were at `seq`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Layer {
+    pub branch: BranchId,
+    pub seq: Seq,
+    /// The branch has no later commit, so none of its superseded rows can be visible.
+    pub at_head: bool,
+}
+
+/// A layer, then its parent's at the fork, and so on up to `main`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Lineage(pub(super) Arc<[Layer]>);
+
+/// What a lineage is made from, for one branch.
+pub(super) struct Ancestry {
+    fork: Option<(BranchId, Seq)>,
+    head: Seq,
+    tracking: bool,
+}
+
+impl From<&BranchRecord> for Ancestry {
+    fn from(record: &BranchRecord) -> Self {
+        Self { fork: record.fork, head: record.head.seq, tracking: record.tracking }
+    }
+}
+
+impl Lineage {
+    pub(crate) fn head(session: &Session, branch: BranchId) -> Result<Self> {
+        if branch == BranchId::MAIN {
+            return Ok(Self(Arc::new([Layer { branch, seq: Seq::LATEST, at_head: true }])));
+        }
+        Self::at(session, branch, Seq::LATEST)
+    }
+
+    pub(crate) fn of_commit(session: &Session, seq: Seq) -> Result<Self> {
+        Self::at(session, session.require(&COMMITS, &seq)?.branch, seq)
+    }
+
+    /// `branch` as it was at `seq`. Before its fork, that is its parent.
+    pub(crate) fn at(session: &Session, branch: BranchId, seq: Seq) -> Result<Self> {
+        Self::through(branch, seq, |branch| Ok((&session.require(&BRANCHES, &branch)?).into()))
+    }
+
+    pub(super) fn through(
+        mut branch: BranchId,
+        mut seq: Seq,
+        mut ancestry_of: impl FnMut(BranchId) -> Result<Ancestry>,
+    ) -> Result<Self> {
+        let (mut layers, mut is_first) = (Vec::new(), true);
+        loop {
+            let record = ancestry_of(branch)?;
+            if let Some((parent, head)) = record.fork.filter(|_| record.tracking && is_first) {
+                // It has no rows, and may point at a younger branch.
+                (branch, seq, is_first) = (parent, seq.min(head), false);
+                continue;
+            }
+            is_first = false;
+            if record.fork.is_none_or(|(_, fork)| fork < seq) {
+                layers.push(Layer { branch, seq, at_head: record.head <= seq });
+            }
+            match record.fork {
+                None => return Ok(Self(layers.into())),
+                Some((parent, fork)) if parent < branch => (branch, seq) = (parent, seq.min(fork)),
+                Some(_) => return Err(Error::damaged("a branch descends from itself")),
+            }
+        }
+    }
+
+    pub(crate) fn layers(&self) -> &[Layer] {
+        &self.0
+    }
+
+    pub(crate) fn top(&self) -> Layer {
+        self.0[0]
+    }
+
+    /// Whether a row that `branch` wrote at `seq` lies within these layers.
+    pub(crate) fn covers(&self, branch: BranchId, seq: Seq) -> bool {
+        self.seq_on(branch).is_some_and(|last| seq <= last)
+    }
+
+    fn seq_on(&self, branch: BranchId) -> Option<Seq> {
+        self.0.iter().find(|layer| layer.branch == branch).map(|layer| layer.seq)
+    }
+
+    /// The commits in these layers, newest first, down to the origin.
+    pub(crate) fn commits(
+        &self,
+        session: &Session,
+    ) -> impl Iterator<Item = Result<Seq>> + Send + use<> {
+        let (session, layers) = (session.clone(), self.0.to_vec());
+        layers.into_iter().flat_map(move |layer| {
+            let scan = span(layer.branch, Seq::ORIGIN, layer.seq).backward().max_rows(1);
+            session.range(&CHANGES, scan).filter_map(|row| match row {
+                Ok(((_, seq, page), _)) => (page == 0).then_some(Ok(seq)),
+                Err(error) => Some(Err(error)),
+            })
+        })
+    }
+
+    pub(crate) fn last_commit(&self, session: &Session) -> Result<Seq> {
+        self.commits(session).next().unwrap_or_else(|| Err(Error::damaged("it has no commits")))
+    }
+
+    /// Every id that may differ between two lineages: those changed by a commit in only one.
+    pub(crate) fn ids_apart(&self, other: &Self, session: &Session) -> Result<BTreeSet<FileId>> {
+        let mut ids = BTreeSet::new();
+        for (branch, seqs) in self.commits_apart(other) {
+            changed_ids(session, branch, seqs, &mut ids)?;
+        }
+        Ok(ids)
+    }
+
+    /// The commits that are in only one of two lineages, as a first and a last seq on each branch.
+    pub(super) fn commits_apart(&self, other: &Self) -> Vec<(BranchId, (Seq, Seq))> {
+        let pairs = self.0.iter().rev().zip(other.0.iter().rev());
+        let shared = pairs.take_while(|(a, b)| (a.branch, a.seq) == (b.branch, b.seq)).count();
+        let [ours, theirs] = [self, other].map(|lineage| &lineage.0[..lineage.0.len() - shared]);
+        let mut spans = Vec::new();
+        for (this, that) in [(ours, theirs), (theirs, ours)] {
+            for layer in this {
+                let same_branch = that.iter().find(|other| other.branch == layer.branch);
+                let first = same_branch.map_or(Seq::ORIGIN, |other| other.seq.next());
+                spans.extend((first <= layer.seq).then_some((layer.branch, (first, layer.seq))));
+            }
+        }
+        spans
+    }
+
+    /// Adds the ids that one commit changed.
+    pub(crate) fn ids_of_commit(
+        session: &Session,
+        (branch, seq): (BranchId, Seq),
+        ids: &mut BTreeSet<FileId>,
+    ) -> Result<()> {
+        changed_ids(session, branch, (seq, seq), ids)
+    }
+}
+
+fn span(branch: BranchId, first: Seq, last: Seq) -> Scan {
+    Scan::range((branch, first).to_bytes(), Some((branch, last.next()).to_bytes()))
+}
+
+pub(super) fn changed_ids(
+    session: &Session,
+    branch: BranchId,
+    (first, last): (Seq, Seq),
+    ids: &mut BTreeSet<FileId>,
+) -> Result<()> {
+    let mut limit = None;
+    for row in session.range(&CHANGES, span(branch, first, last)) {
+        for (start, len) in row?.1 {
+            let limit = match limit {
+                Some(limit) => limit,
+                None => *limit.insert(session.state()?.next_file.0),
+            };
+            ids.extend((start.0..start.0.saturating_add(len).min(limit)).map(FileId));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,193 @@
+//! A scan of a timeline: the layers' rows and a transaction's own, merged in key order.
+
+use std::iter::{self, Peekable};
+use std::marker::PhantomData;
+use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::sync::Arc;
+
+use vfs_backends::{Direction, Scan};
+
+use super::point::{BRANCH_LEN, branch_key};
+use super::{Dated, Layer, Overlay, Point};
+use crate::base::model::Seq;
+use crate::storage::rows::{Key, Record, Session, Shelf, Timeline, row};
+use crate::{Error, Result};
+
+/// A key without its branch, and the row under it, which may be damaged or a tombstone.
+type Found = (Vec<u8>, Result<(Seq, Vec<u8>)>);
+type Source = Box<dyn Iterator<Item = Result<Found>> + Send>;
+
+/// Goes on after a damaged row's error.
+pub(crate) struct Rows<K, V> {
+    session: Session,
+    shelf: Shelf,
+    direction: Direction,
+    /// An earlier source hides a later one's row.
+    sources: Vec<Peekable<Source>>,
+    types: PhantomData<fn() -> (K, V)>,
+}
+
+impl<K: Key, V: Record> Rows<K, V> {
+    pub(super) fn new(
+        point: &Point,
+        line: &Timeline<K, V>,
+        prefix: &[u8],
+        direction: Direction,
+    ) -> Self {
+        let scan = |prefix: &[u8]| match direction {
+            Direction::Forward => Scan::prefix(prefix),
+            // What reads backward usually wants only the last row.
+            Direction::Backward => Scan::prefix(prefix).backward().max_rows(1),
+        };
+        let mut sources = Vec::new();
+        if let Some(overlay) = point.overlay(line.current) {
+            sources.push(own_rows(overlay.clone(), scan(prefix)));
+        }
+        let layers =
+            if point.is_fresh(line.current, prefix) { &[] } else { point.lineage.layers() };
+        for &layer in layers {
+            let scan = scan(&branch_key(layer, prefix));
+            sources.push(layer_rows(&point.session, line.current, scan.clone(), layer, false));
+            if !layer.at_head {
+                sources.push(layer_rows(&point.session, line.past, scan, layer, true));
+            }
+        }
+        let sources = sources.into_iter().map(Iterator::peekable).collect();
+        let session = point.session.clone();
+        Self { session, shelf: line.current, direction, sources, types: PhantomData }
+    }
+
+    /// The rows with the commits that wrote them.
+    pub(crate) fn dated(mut self) -> impl Iterator<Item = Result<(K, Dated<V>)>> + Send {
+        iter::from_fn(move || self.next_dated())
+    }
+
+    /// The next key, and its row or what is wrong with it.
+    pub(crate) fn next_keyed(&mut self) -> Option<Result<(K, Result<Dated<V>>)>> {
+        loop {
+            let (key, found) = match self.next_found()? {
+                Ok(found) => found,
+                Err(error) => return Some(Err(error)),
+            };
+            if matches!(&found, Ok((_, record)) if record.is_empty()) {
+                continue;
+            }
+            let dated = found.and_then(|(since, record)| {
+                Ok(Dated { since, record: self.session.decode(self.shelf, &key, &record)? })
+            });
+            let typed = K::from_bytes(&key).ok_or_else(|| row::unreadable(self.shelf, &key));
+            return Some(typed.map(|key| (key, dated)));
+        }
+    }
+
+    fn next_dated(&mut self) -> Option<Result<(K, Dated<V>)>> {
+        Some(self.next_keyed()?.and_then(|(key, dated)| Ok((key, dated?))))
+    }
+
+    fn next_found(&mut self) -> Option<Result<Found>> {
+        let mut best: Option<(usize, &Vec<u8>)> = None;
+        let mut failed = None;
+        for (index, source) in self.sources.iter_mut().enumerate() {
+            match source.peek() {
+                None => {}
+                Some(Err(_)) => failed = failed.or(Some(index)),
+                Some(Ok((key, _))) => {
+                    let comes_first = best.is_none_or(|(_, best)| match self.direction {
+                        Direction::Forward => key < best,
+                        Direction::Backward => key > best,
+                    });
+                    if comes_first {
+                        best = Some((index, key));
+                    }
+                }
+            }
+        }
+        let index = failed.or(best.map(|(index, _)| index))?;
+        let found = self.sources[index].next()?;
+        match &found {
+            Ok((key, _)) => {
+                for source in &mut self.sources[index + 1..] {
+                    source.next_if(|hidden| matches!(hidden, Ok((other, _)) if other == key));
+                }
+            }
+            // Without this source, the others would show rows that it hides.
+            Err(_) => self.sources.clear(),
+        }
+        Some(found)
+    }
+}
+
+impl<K: Key, V: Record> Iterator for Rows<K, V> {
+    type Item = Result<(K, V)>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        Some(self.next_dated()?.map(|(key, dated)| (key, dated.record)))
+    }
+}
+
+#[cfg(feature = "sync")]
+impl Point {
+    /// Every key of a timeline whose row may differ between two points. It scans only the branches
+    /// on which they differ.
+    pub(crate) fn keys_apart<K: Key + Ord, V>(
+        &self,
+        other: &Self,
+        line: &Timeline<K, V>,
+    ) -> Result<std::collections::BTreeSet<K>> {
+        let mut keys = std::collections::BTreeSet::new();
+        for (branch, (first, last)) in self.lineage.commits_apart(&other.lineage) {
+            for shelf in [line.current, line.past] {
+                for stored in self.session.cursor(shelf, Scan::prefix(&branch.to_bytes())) {
+                    let (full, value) = stored?;
+                    let unreadable = || row::unreadable(shelf, &full);
+                    let (mut key, mut until) = (full.get(BRANCH_LEN..).unwrap_or_default(), None);
+                    if shelf == line.past {
+                        let (rest, seq) = key.split_last_chunk().ok_or_else(unreadable)?;
+                        (key, until) = (rest, Some(Seq(u64::from_be_bytes(*seq))));
+                    }
+                    let (since, _) = row::unseal_dated(shelf, &full, value)?;
+                    if until.into_iter().chain([since]).any(|seq| (first..=last).contains(&seq)) {
+                        keys.insert(K::from_bytes(key).ok_or_else(unreadable)?);
+                    }
+                }
+            }
+        }
+        Ok(keys)
+    }
+}
+
+fn own_rows(overlay: Arc<Overlay>, mut scan: Scan) -> Source {
+    Box::new(iter::from_fn(move || {
+        if scan.is_empty() {
+            return None;
+        }
+        let end = scan.end.as_deref().map_or(Unbounded, Excluded);
+        let mut range = overlay.range::<[u8], _>((Included(&scan.start[..]), end));
+        let (key, record) = match scan.direction {
+            Direction::Forward => range.next(),
+            Direction::Backward => range.next_back(),
+        }?;
+        scan.advance_past(key);
+        Some(Ok((key.to_vec(), Ok((Seq::LATEST, record.to_vec())))))
+    }))
+}
+
+fn layer_rows(session: &Session, shelf: Shelf, scan: Scan, layer: Layer, is_past: bool) -> Source {
+    let visible = move |(full, value): (Vec<u8>, Vec<u8>)| -> Result<Option<Found>, Error> {
+        let mut key = full.get(BRANCH_LEN..).unwrap_or_default();
+        if is_past {
+            let (rest, until) =
+                key.split_last_chunk().ok_or_else(|| row::unreadable(shelf, &full))?;
+            if Seq(u64::from_be_bytes(*until)) <= layer.seq {
+                return Ok(None);
+            }
+            key = rest;
+        }
+        match row::unseal_dated(shelf, &full, value) {
+            Ok((since, _)) if since > layer.seq => Ok(None),
+            found => Ok(Some((key.to_vec(), found))),
+        }
+    };
+    let rows = session.cursor(shelf, scan);
+    Box::new(rows.filter_map(move |stored| stored.and_then(visible).transpose()))
+}

@@ -1,0 +1,84 @@
+//! Turning a transaction's own rows into a branch's.
+
+use std::sync::Arc;
+
+use super::Point;
+use super::point::branch_key;
+use crate::Result;
+use crate::base::model::Seq;
+use crate::storage::rows::{Key, Record, Timeline, Writer, row};
+
+impl Point {
+    /// Forgets each change to a timeline that leaves its row as it was.
+    pub(crate) fn drop_idle_changes<K, V>(&mut self, line: &Timeline<K, V>) -> Result<()> {
+        let Some(overlay) = self.overlays.remove(&line.current) else { return Ok(()) };
+        self.prefetch(line, overlay.keys());
+        let mut overlay = Arc::unwrap_or_clone(overlay);
+        let mut idle = Vec::new();
+        for (key, record) in &overlay {
+            let stored = self.stored((line.current, line.past), self.lineage.layers(), key)?;
+            if stored.map(|(_, record)| record).unwrap_or_default() == **record {
+                idle.push(key.clone());
+            }
+        }
+        for key in idle {
+            overlay.remove(&key);
+        }
+        if !overlay.is_empty() {
+            self.overlays.insert(line.current, Arc::new(overlay));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn has_changes(&self) -> bool {
+        !self.overlays.is_empty()
+    }
+
+    /// Writes a row of commit `seq` under a key that no branch has had, and that nothing reads again.
+    pub(crate) fn add<K: Key, V: Record>(
+        &self,
+        line: &Timeline<K, V>,
+        writer: &mut Writer,
+        seq: Seq,
+        (key, record): (&K, &V),
+    ) -> Result<()> {
+        let body = row::date(seq, &self.session.codec.encode(record)?);
+        let key = branch_key(self.lineage.top(), &key.to_bytes());
+        writer.emit(line.current, &key, Some(body), false);
+        Ok(())
+    }
+
+    /// Writes the changes to a timeline as those of commit `seq`. The point must be at a head.
+    pub(crate) fn supersede<K, V>(
+        &mut self,
+        line: &Timeline<K, V>,
+        writer: &mut Writer,
+        seq: Seq,
+    ) -> Result<()> {
+        let Some(overlay) = self.overlays.remove(&line.current) else { return Ok(()) };
+        self.prefetch(line, overlay.keys());
+        let (top, below) = (self.lineage.top(), &self.lineage.layers()[1..]);
+        for (key, record) in Arc::unwrap_or_clone(overlay) {
+            let full = branch_key(top, &key);
+            let old = match self.is_fresh(line.current, &key) {
+                true => None,
+                false => self.session.body(line.current, &full)?,
+            };
+            let existed = old.is_some();
+            if existed {
+                let mut ended = full.clone();
+                seq.write(&mut ended);
+                writer.emit(line.past, &ended, old, false);
+            }
+            let needs_row = !record.is_empty()
+                || self
+                    .stored((line.current, line.past), below, &key)?
+                    .is_some_and(|(_, inherited)| !inherited.is_empty());
+            if needs_row || existed {
+                let body = needs_row.then(|| row::date(seq, &record));
+                writer.emit(line.current, &full, body, existed);
+            }
+        }
+        Ok(())
+    }
+}

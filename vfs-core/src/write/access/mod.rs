@@ -1,0 +1,194 @@
+//! Modes on their way into a vault and out of it, so that a copy lets nobody do more than the
+//! original did.
+//!
+//! A vault stores an entry's mode, and no owner, group or ACL. So a stored mode always means the
+//! same: those bits, for the user and group that own the vault's directory, with no ACL. An entry
+//! that is otherwise is narrowed as it goes in, and a copy that gets another owner or group is
+//! narrowed as it comes out. What a mode cannot say is in this machine's [`Origins`].
+
+mod audience;
+mod change;
+mod origins;
+
+use std::fs::File;
+use std::io;
+use std::os::fd::AsFd;
+
+pub(crate) use audience::Audience;
+pub(crate) use change::Adjusted;
+pub use change::{AccessChange, AccessReason};
+pub(crate) use origins::{Origin, Origins};
+
+use crate::base::host::{self, Acl, Directory, FileSystem, FileSystems, NewEntry, Owner, Status};
+use crate::base::model::{Content, Kind, Time};
+use crate::open::Home;
+use crate::{Error, Result};
+
+const SETUID: u32 = 0o4000;
+const SETGID: u32 = 0o2000;
+pub(crate) const SET_ID: u32 = SETUID | SETGID;
+const SHARED_WRITE: u32 = 0o022;
+
+pub(crate) struct Access {
+    /// Whom the stored modes are for.
+    pub owner: Owner,
+    pub origins: Origins,
+    pub file_systems: FileSystems,
+}
+
+impl Access {
+    /// A vault without a directory belongs to this process's user.
+    pub(crate) fn of(home: Option<&Home>) -> Result<Self> {
+        let dir = home.map(|home| home.dir.as_path());
+        let status = dir.map(|dir| Status::at(dir).map_err(Error::host(dir))).transpose()?;
+        let owner = status.map_or_else(Owner::of_process, |status| status.owner);
+        let (origins, mut file_systems) = (Origins::load(home)?, FileSystems::new());
+        file_systems.correct(|mount| origins.lacks_modes(mount).then_some(true));
+        Ok(Self { owner, origins, file_systems })
+    }
+
+    /// Tries a mode on a file in `dir`, where the table of mounts cannot tell whether modes are kept.
+    /// The result is noted for imports, which never write to their source.
+    pub(crate) fn try_modes(&mut self, dir: &Directory, temporary: &[u8]) {
+        const TRIAL: u32 = 0o650;
+        let status = Status::of(dir).ok();
+        let Some(mount) = status.and_then(|it| self.file_systems.in_doubt(&it.stamp)) else {
+            return;
+        };
+        let trial = |file: &File| self.apply(file, TRIAL.into(), None);
+        // If it cannot be written to, its modes are taken as they come.
+        let Ok((_, kept)) = NewEntry::file(dir, temporary, trial) else { return };
+        let (origin, device, lacks_modes) =
+            (Origin::no_modes(mount), mount.device, kept.mode != TRIAL);
+        if !lacks_modes {
+            self.origins.forget(&origin);
+        } else if Owner::of_process().user == self.owner.user {
+            // A vault that is read-only can still be exported.
+            let _ = self.origins.note([origin]);
+        }
+        self.file_systems.correct(|mount| (mount.device == device).then_some(lacks_modes));
+    }
+
+    pub(crate) fn file_system(&self, status: &Status) -> FileSystem {
+        self.file_systems.of(&status.stamp)
+    }
+
+    /// The mode to store for a file or directory. `known` is the one that the vault has for it.
+    pub(crate) fn to_store(
+        &self,
+        entry: impl AsFd,
+        status: &Status,
+        known: Option<u32>,
+    ) -> io::Result<Adjusted> {
+        if !self.file_system(status).has_modes() {
+            return Ok(in_place_of_a_mode(status, known));
+        }
+        Ok(in_effect(entry, status)?.handed_over(status.owner, self.owner))
+    }
+
+    /// The mode for a copy that belongs to `owner`. `content` is `None` for a directory.
+    pub(crate) fn for_copy(
+        &self,
+        stored: Adjusted,
+        content: Option<Content>,
+        owner: Owner,
+    ) -> Adjusted {
+        let adjusted = stored.handed_over(self.owner, owner);
+        // An earlier release, or another machine, may have stored these bits for another user.
+        match self.set_id_origin(stored.original, content) {
+            Some(origin) if !self.origins.has(&origin) => {
+                adjusted.without(SET_ID, AccessReason::UnknownOwner)
+            }
+            _ => adjusted,
+        }
+    }
+
+    /// What to note of a file that is stored with `mode`, if that is setuid or setgid.
+    pub(crate) fn set_id_origin(&self, mode: u32, content: Option<Content>) -> Option<Origin> {
+        let content = content.filter(|_| mode & SET_ID != 0)?;
+        Some(Origin::set_id(&content.hash, mode, self.owner))
+    }
+
+    /// Gives a file that was just made, and that only its owner could open, its mode and mtime.
+    /// `choose` gets the owner that the host has given it.
+    pub(crate) fn finish_file(
+        &self,
+        file: impl AsFd,
+        inherits_acl: bool,
+        choose: impl FnOnce(Owner) -> Adjusted,
+        modified: Option<Time>,
+    ) -> io::Result<Adjusted> {
+        let mut mode = choose(Status::of(&file)?.owner);
+        if inherits_acl && Acl::remove(&file)? {
+            mode = mode.noting(AccessReason::DestinationAcl);
+        }
+        self.apply(file, mode, modified)
+    }
+
+    /// Sets a mode and mtime, and returns the mode that the file system has kept.
+    pub(crate) fn apply(
+        &self,
+        target: impl AsFd,
+        wanted: Adjusted,
+        modified: Option<Time>,
+    ) -> io::Result<Adjusted> {
+        let refusal = Directory::set_mode(&target, wanted.mode).err();
+        let dated = modified.map_or(Ok(()), |time| Directory::set_modified(&target, time));
+        let status = Status::of(&target)?;
+        match refusal {
+            // A mount that shows every file as one user's lets no other set a mode or a time.
+            Some(cause) if self.file_system(&status) != FileSystem::Posix && is_refusal(&cause) => {
+            }
+            Some(cause) => return Err(cause),
+            None => dated?,
+        }
+        Ok(wanted.kept_as(status.mode))
+    }
+}
+
+/// What an entry really allows, as a mode for its own owner and group.
+pub(crate) fn in_effect(entry: impl AsFd, status: &Status) -> io::Result<Adjusted> {
+    let mut mode = Adjusted::from(status.mode);
+    if status.mode & 0o077 != 0
+        && let Some(acl) = Acl::of(&entry)?
+    {
+        mode =
+            mode.without(!acl.plain_mode(status.mode), AccessReason::Acl).noting(AccessReason::Acl);
+    }
+    if mode.mode & SHARED_WRITE != 0 && host::is_write_protected(&entry) {
+        mode = mode.without(SHARED_WRITE, AccessReason::NotInEffect);
+    }
+    if status.kind == Ok(Kind::File) && mode.mode & SET_ID != 0 && host::is_on_nosuid_mount(&entry)
+    {
+        mode = mode.without(SET_ID, AccessReason::NotInEffect);
+    }
+    Ok(mode)
+}
+
+/// Where the file system shows one mode for all its files, that says nothing of any one of them.
+pub(crate) fn in_place_of_a_mode(status: &Status, known: Option<u32>) -> Adjusted {
+    known.unwrap_or(status.kind.map_or(0, Kind::default_mode) & (status.mode | 0o700)).into()
+}
+
+fn is_refusal(cause: &io::Error) -> bool {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    matches!(cause.kind(), InvalidInput | PermissionDenied | Unsupported)
+}
+
+impl Adjusted {
+    /// For an entry that passes from one owner and group to another.
+    pub(crate) fn handed_over(mut self, from: Owner, to: Owner) -> Self {
+        let for_both = |bits: u32| ((bits & 0o7) << 3) | (bits & 0o7);
+        if from.user != to.user {
+            // The old owner is now in the group, or one of the others.
+            let beyond_owner = for_both(!self.mode >> 6);
+            self = self.without(SETUID | beyond_owner, AccessReason::OtherOwner);
+        }
+        if from.group != to.group {
+            // Anyone may have gone from the group to the others, or the other way.
+            let not_shared = for_both(!((self.mode >> 3) & self.mode));
+            self = self.without(SETGID | not_shared, AccessReason::OtherGroup);
+        }
+        self
+    }
+}

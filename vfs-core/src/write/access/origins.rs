@@ -1,0 +1,148 @@
+//! What this machine has seen of the originals, and a vault's rows cannot say.
+//!
+//! Each fact is the name of an empty file in the vault's directory `origins`. So one is added or
+//! removed in a single step, without a lock, and reading them all takes one listing.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use foldhash::HashMap;
+
+use super::Audience;
+use crate::base::host::{self, Mount, Owner};
+use crate::base::model::{ContentHash, FileId};
+use crate::open::{Home, VaultOwner};
+use crate::{Error, Result};
+
+const NO_MODES: &str = "no-modes-";
+const PRIVATE: &str = "private-";
+
+/// One fact, as its file is named.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Origin(String);
+
+impl Origin {
+    /// A file with this content was setuid or setgid, with this mode and owner.
+    pub(super) fn set_id(hash: &ContentHash, mode: u32, Owner { user, group }: Owner) -> Self {
+        Self(format!("setid-{hash}-{mode:o}-{user}-{group}"))
+    }
+
+    /// A file system was mounted on this directory.
+    pub(crate) fn mount_point(dir: &Path) -> Self {
+        Self(format!("mount-{}", digest(dir)))
+    }
+
+    /// A trial has shown that this mount does not keep modes.
+    pub(super) fn no_modes(mount: &Mount) -> Self {
+        Self(format!("{NO_MODES}{:016x}", ContentHash::of(&mount.description()).short()))
+    }
+
+    /// The entry came from `source`, which only this audience could reach.
+    fn private(entry: FileId, source: &Path, audience: Audience) -> Self {
+        let (group, others) = (u8::from(audience.group), u8::from(audience.others));
+        Self(format!("{PRIVATE}{entry}-{}-{group}{others}", digest(source)))
+    }
+
+    fn as_private(&self) -> Option<(FileId, Audience)> {
+        let (entry, rest) = self.0.strip_prefix(PRIVATE)?.split_once('-')?;
+        let [group, others] = rest.as_bytes().last_chunk()?.map(|digit| digit == b'1');
+        Some((FileId(entry.parse().ok()?), Audience { group, others }))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Origins {
+    /// `None` for a vault without a directory, which notes nothing.
+    dir: Option<PathBuf>,
+    owner: Option<VaultOwner>,
+    known: BTreeSet<Origin>,
+    audiences: HashMap<FileId, Audience>,
+}
+
+impl Origins {
+    pub(super) fn load(home: Option<&Home>) -> Result<Self> {
+        let Some(dir) = home.map(Home::origins_dir) else { return Ok(Self::default()) };
+        let name = |entry: fs::DirEntry| Origin(entry.file_name().to_string_lossy().into_owned());
+        let known: BTreeSet<_> = match fs::read_dir(&dir) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => BTreeSet::new(),
+            entries => entries
+                .and_then(|entries| entries.map(|entry| entry.map(name)).collect())
+                .map_err(Error::host(&dir))?,
+        };
+        let mut audiences = HashMap::default();
+        for (entry, audience) in known.iter().filter_map(Origin::as_private) {
+            let all = audiences.entry(entry).or_insert(audience);
+            *all = *all & audience;
+        }
+        Ok(Self { dir: Some(dir), owner: home.and_then(|home| home.owner), known, audiences })
+    }
+
+    pub(crate) fn has(&self, origin: &Origin) -> bool {
+        self.known.contains(origin)
+    }
+
+    pub(super) fn lacks_modes(&self, mount: &Mount) -> bool {
+        let first = self.known.range(Origin(NO_MODES.into())..).next();
+        first.is_some_and(|it| it.0.starts_with(NO_MODES)) && self.has(&Origin::no_modes(mount))
+    }
+
+    /// Those who could reach every source that was imported as this entry.
+    pub(crate) fn audience(&self, entry: FileId) -> Audience {
+        self.audiences.get(&entry).copied().unwrap_or(Audience::EVERYONE)
+    }
+
+    /// Each entry whose source not everyone could reach.
+    #[cfg(feature = "workspaces")]
+    pub(crate) fn private_entries(&self) -> impl Iterator<Item = (FileId, Audience)> {
+        self.audiences.iter().map(|(entry, audience)| (*entry, *audience))
+    }
+
+    /// Notes who can reach `source`, in place of who could before.
+    pub(crate) fn note_audience(&self, entry: FileId, source: &Path, now: Audience) -> Result<()> {
+        self.note((now != Audience::EVERYONE).then(|| Origin::private(entry, source, now)))?;
+        let others = [0o000, 0o010, 0o001].map(Audience::through).into_iter();
+        others.filter(|old| *old != now).for_each(|old| {
+            self.forget(&Origin::private(entry, source, old));
+        });
+        Ok(())
+    }
+
+    /// [`note_audience`](Self::note_audience), for a source whose top is the vault's root.
+    #[cfg(any(feature = "workspaces", feature = "git"))]
+    pub(crate) fn note_audience_of_root(&self, source: &Path, now: Audience) -> Result<()> {
+        let noted = self.audience(FileId::ROOT);
+        // Workspaces come and go in thousands, and most are as private as the first.
+        let is_news = now == Audience::EVERYONE || noted & now != noted;
+        if is_news { self.note_audience(FileId::ROOT, source, now) } else { Ok(()) }
+    }
+
+    /// Durable when it returns, so call it before the commit that relies on it.
+    pub(crate) fn note(&self, origins: impl IntoIterator<Item = Origin>) -> Result<()> {
+        let new: Vec<_> = origins.into_iter().filter(|origin| !self.has(origin)).collect();
+        let Some(dir) = self.dir.as_ref().filter(|_| !new.is_empty()) else { return Ok(()) };
+        let _owner = self.owner.and_then(VaultOwner::act);
+        let write = || -> io::Result<()> {
+            if let Some(home) = dir.parent().filter(|_| !dir.exists()) {
+                host::create_directories_durably(dir)?;
+                // A vault that a group shares must stay open to it. Some file systems keep no modes.
+                let _ = fs::set_permissions(dir, home.metadata()?.permissions());
+            }
+            new.iter().try_for_each(|origin| File::create(dir.join(&origin.0)).map(drop))?;
+            host::sync_directory(dir)
+        };
+        write().map_err(Error::own_file(dir))
+    }
+
+    pub(crate) fn forget(&self, origin: &Origin) {
+        if let Some(dir) = self.dir.as_ref().filter(|_| self.has(origin)) {
+            // One that stays makes a later command more careful than it need be.
+            let _ = fs::remove_file(dir.join(&origin.0));
+        }
+    }
+}
+
+fn digest(path: &Path) -> String {
+    format!("{:016x}", ContentHash::of(path.as_os_str().as_encoded_bytes()).short())
+}

@@ -1,0 +1,115 @@
+//! A commit's rows in `changes`: the entries that it changed, and those among them that it left
+//! disposable, as build output that a mount may drop.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Transaction;
+use crate::Result;
+use crate::base::model::{BranchId, FileId, Seq};
+use crate::storage::rows::Session;
+use crate::storage::rows::schema::{CHANGES, FILES, FIRST_NOTE_PAGE};
+
+const RUNS_PER_ROW: usize = 16_384;
+
+/// A run of consecutive ids, as its first id and its length.
+type Run = (FileId, u64);
+
+/// The row that exists once any commit of a branch has listed a disposable entry.
+fn has_disposable(branch: BranchId) -> (BranchId, Seq, u32) {
+    (branch, Seq::ORIGIN, FIRST_NOTE_PAGE + 1)
+}
+
+/// The entries that one commit left disposable.
+pub(crate) struct DisposableList {
+    runs: Vec<Run>,
+    pages: u32,
+}
+
+impl DisposableList {
+    pub(crate) fn read(session: &Session, branch: BranchId, seq: Seq) -> Result<Self> {
+        let mut list = Self { runs: Vec::new(), pages: 0 };
+        // By key, since a scan would not show what this transaction has taken off the list.
+        while let Some(runs) =
+            session.get(&CHANGES, &(branch, seq, FIRST_NOTE_PAGE + list.pages))?
+        {
+            list.runs.extend(runs);
+            list.pages += 1;
+        }
+        Ok(list)
+    }
+
+    pub(crate) fn contains(&self, id: FileId) -> bool {
+        let earlier = &self.runs[..self.runs.partition_point(|(first, _)| *first <= id)];
+        earlier.last().is_some_and(|(first, len)| id.0 - first.0 < *len)
+    }
+}
+
+impl Transaction {
+    pub(super) fn write_change_lists(&mut self, seq: Seq, ids: &BTreeSet<FileId>) -> Result<()> {
+        let (branch, runs) = (self.target.0, runs_of(ids.iter().copied()));
+        let pages = runs.chunks(RUNS_PER_ROW).chain(runs.is_empty().then_some(&[][..]));
+        for (page, runs) in (0..).zip(pages) {
+            self.writer.insert(&CHANGES, &(branch, seq, page), &runs.to_vec())?;
+        }
+        let disposable = runs_of(self.disposable.intersection(ids).copied());
+        if !disposable.is_empty()
+            && self.session().get(&CHANGES, &has_disposable(branch))?.is_none()
+        {
+            self.writer.put(&CHANGES, &has_disposable(branch), &Vec::new())?;
+        }
+        self.put_disposable_list(seq, &disposable)
+    }
+
+    /// For entries that were written again just as they are. That needs no commit, but they are no
+    /// longer a mount's alone, so no rule may drop them.
+    pub(crate) fn claim_unchanged(&mut self, ids: impl Iterator<Item = FileId>) -> Result<()> {
+        let (session, branch) = (self.session().clone(), self.target.0);
+        if session.get(&CHANGES, &has_disposable(branch))?.is_none() {
+            return Ok(());
+        }
+        let (base, mut by_commit) = (self.point.base(), BTreeMap::<Seq, BTreeSet<FileId>>::new());
+        for id in ids {
+            if let Some(row) = base.get_dated(&FILES, &id)?.filter(|row| row.since > Seq::ORIGIN) {
+                by_commit.entry(row.since).or_default().insert(id);
+            }
+        }
+        for (seq, claimed) in by_commit {
+            let list = DisposableList::read(&session, branch, seq)?;
+            if !claimed.iter().any(|id| list.contains(*id)) {
+                continue;
+            }
+            for page in 0..list.pages {
+                self.writer.delete(&CHANGES, &(branch, seq, FIRST_NOTE_PAGE + page))?;
+            }
+            let end = self.writer.state.next_file.0;
+            let ids = list
+                .runs
+                .iter()
+                .flat_map(|(first, len)| first.0..first.0.saturating_add(*len).min(end));
+            self.put_disposable_list(
+                seq,
+                &runs_of(ids.map(FileId).filter(|id| !claimed.contains(id))),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn put_disposable_list(&mut self, seq: Seq, runs: &[Run]) -> Result<()> {
+        let mut pages = (FIRST_NOTE_PAGE..).zip(runs.chunks(RUNS_PER_ROW));
+        pages.try_for_each(|(page, runs)| {
+            self.writer.put(&CHANGES, &(self.target.0, seq, page), &runs.to_vec())
+        })
+    }
+}
+
+/// `ids` are in order.
+fn runs_of(ids: impl Iterator<Item = FileId>) -> Vec<Run> {
+    let mut runs: Vec<Run> = Vec::new();
+    for id in ids {
+        match runs.last_mut() {
+            Some((first, len)) if first.0 + *len == id.0 => *len += 1,
+            _ => runs.push((id, 1)),
+        }
+    }
+    runs
+}

@@ -1,0 +1,197 @@
+//! From a transaction's changes to the rows of a commit.
+
+use super::Transaction;
+use crate::base::model::{BranchId, ContentHash, FileId, Seq, Time, Version};
+use crate::open::is_due_for_training;
+use crate::read::view::PathCache;
+use crate::storage::rows::schema::*;
+use crate::storage::rows::{
+    CommitRecord, CommitRef, Origin, TrashRecord, VersionRecord, VersionState,
+};
+use crate::storage::timeline::{FirstMade, time_of_next_commit};
+use crate::{Error, Result};
+
+const MAX_SUMMARY_CHARS: usize = 1024;
+
+/// What a commit did.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The commit, or `None` if nothing changed.
+    pub seq: Option<Seq>,
+    /// Whether the same [`Request`](crate::Request) had been committed before, so that this is its
+    /// first result and nothing was done now.
+    pub repeated: bool,
+}
+
+/// What a commit's new versions hold, and their rows in `content_users`.
+struct References {
+    held: Vec<ContentHash>,
+    users: Vec<(u64, FileId, BranchId, Version)>,
+}
+
+impl Transaction {
+    /// Makes the changes durable as one commit. If they change nothing, it makes none.
+    ///
+    /// After [`Error::OutcomeUnknown`] the vault has all of them or none; after any other error,
+    /// none.
+    pub fn commit(mut self) -> Result<Receipt> {
+        if self.broken {
+            return Err(Error::Spoiled);
+        }
+        let point = &mut self.view.point;
+        point.drop_idle_changes(&FILES)?;
+        point.drop_idle_changes(&PATHS)?;
+        point.drop_idle_changes(&TAGS)?;
+        point.drop_idle_changes(&FILE_TAGS)?;
+        point.drop_idle_changes(&TAG_FILES)?;
+        point.drop_idle_changes(&FILE_META)?;
+        let changes = self.forced || point.has_changes();
+
+        let seq = changes.then(|| self.writer.state.last_commit.seq.next());
+        if let Some(first) = self.settle_request(seq)? {
+            return Ok(first);
+        }
+        let (before, trespassed) = (self.target.1.totals, self.trespassed()?);
+        if let Some(seq) = seq {
+            self.write_commit(seq)?;
+        }
+        let objects = self.objects();
+        self.ledger.settle(&mut self.writer, &objects)?;
+        let should_train = is_due_for_training(self.objects_before, &self.writer.state);
+        // Without a commit there may still be a request to remember, or lost content stored again.
+        if self.writer.has_changes() {
+            // A prune and the removal of a branch or a snapshot are among the forced commits.
+            let lets_go = self.forced || self.target.1.totals.bytes < before.bytes;
+            if lets_go && self.writer.state.stored_bytes <= self.stored_before {
+                self.view.store.commit(self.writer)?;
+            } else {
+                self.view.store.commit_growing(self.writer)?;
+            }
+        }
+        if should_train {
+            // The commit stands, and a vault does without a dictionary until the next attempt.
+            let _ = self.view.connection.train_on_stored();
+        }
+        self.context.warn(&trespassed);
+        Ok(Receipt { seq, repeated: false })
+    }
+
+    fn write_commit(&mut self, seq: Seq) -> Result<()> {
+        let pulled = self.first_made()?;
+        let time = time_of_next_commit(&mut self.writer, pulled)?;
+        let mut ids = self.touched_ids();
+        ids.append(&mut self.weighed);
+        let references = self.write_versions(seq, time)?;
+
+        let (point, writer) = (&mut self.view.point, &mut self.writer);
+        point.supersede(&FILES, writer, seq)?;
+        point.supersede(&PATHS, writer, seq)?;
+        point.supersede(&VERSIONS, writer, seq)?;
+        point.supersede(&TAGS, writer, seq)?;
+        point.supersede(&FILE_TAGS, writer, seq)?;
+        point.supersede(&TAG_FILES, writer, seq)?;
+        point.supersede(&FILE_META, writer, seq)?;
+        point.supersede(&TRASH, writer, seq)?;
+        // Only now, when the transaction's own rows have given their memory back.
+        self.add_references(references)?;
+
+        let global_id = self.new_global_id();
+        self.write_change_lists(seq, &ids)?;
+        let (branch, head) = &mut self.target;
+        let mut record = CommitRecord {
+            global_id,
+            branch: *branch,
+            parents: [head.head].into_iter().chain(self.merged).collect(),
+            time,
+            actor: self.context.label(&self.view.store.config),
+            message: self.context.message.as_deref().map(str::to_owned),
+            summary: summarise(self.summary.take().unwrap_or_default()),
+            request: self.context.request.as_ref().map(super::Request::key),
+            totals: head.totals,
+            pulled: None,
+        };
+        if let Some(original) = self.original.take() {
+            original.describe(&mut record);
+        }
+        let commit = CommitRef { seq, global_id: record.global_id };
+        self.writer.insert(&COMMITS, &seq, &record)?;
+        head.head = commit;
+        self.writer.put(&BRANCHES, branch, head)?;
+        (self.writer.state.last_commit, self.writer.state.last_time) = (commit, time);
+        Ok(())
+    }
+
+    fn first_made(&self) -> Result<Option<FirstMade>> {
+        let Some(original) = &self.original else { return Ok(None) };
+        let parent = self.session().require(&COMMITS, &self.target.1.head.seq)?;
+        let parent_time = parent.pulled.map(|pulled| pulled.time);
+        Ok(Some(FirstMade { time: original.pulled.time, parent_time }))
+    }
+
+    /// Derives versions, references, the trash and the totals from how each entry ends up.
+    fn write_versions(&mut self, seq: Seq, time: Time) -> Result<References> {
+        let base = self.view.point.base();
+        let (mut old_paths, mut users, mut held) = (PathCache::new(&base), Vec::new(), Vec::new());
+        for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
+            let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
+            if id != FileId::ROOT {
+                old.iter().for_each(|old| self.target.1.totals.count(old, -1));
+                new.iter().for_each(|new| self.target.1.totals.count(new, 1));
+            }
+            match (old, new) {
+                (Some(old), Some(new)) if old.version == new.version => {}
+                (old, Some(new)) => {
+                    if old.is_none() && base.get(&TRASH, &id)?.is_some() {
+                        self.edit().delete(&TRASH, &id);
+                    }
+                    if self.original.as_ref().is_some_and(|original| original.pruned.contains(&id))
+                    {
+                        let marker = VersionRecord { time, state: VersionState::Pruned };
+                        self.edit().put(&VERSIONS, &(id, new.version), &marker)?;
+                        continue;
+                    }
+                    let Some(content) = new.content else { continue };
+                    let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
+                    let state = VersionState::Stored { content, origin };
+                    held.extend(state.holds().map(|content| content.hash));
+                    users.push((content.hash.short(), id, self.target.0, new.version));
+                    let (key, version) = ((id, new.version), VersionRecord { time, state });
+                    if self.point.is_new(id) {
+                        self.view.point.add(&VERSIONS, &mut self.writer, seq, (&key, &version))?;
+                    } else {
+                        self.edit().put(&VERSIONS, &key, &version)?;
+                    }
+                }
+                (Some(old), None) => {
+                    if !old.is_dir() {
+                        let deletion = VersionRecord { time, state: VersionState::Deleted };
+                        self.edit().put(&VERSIONS, &(id, old.version.next()), &deletion)?;
+                    }
+                    let replaced = self.original.as_ref().map(|original| &original.replaced);
+                    if self.untrashed.contains(&id) || replaced.is_some_and(|ids| ids.contains(&id))
+                    {
+                        continue;
+                    }
+                    let (kind, size) = (old.kind, old.size());
+                    let path = old_paths.place(id, old)?.path.as_bytes().to_vec();
+                    self.edit().put(&TRASH, &id, &TrashRecord { path, kind, size, time })?;
+                }
+                (None, None) => {}
+            }
+        }
+        Ok(References { held, users })
+    }
+
+    fn add_references(&mut self, References { held, mut users }: References) -> Result<()> {
+        let objects = self.objects();
+        self.ledger.acquire(&mut self.writer, &objects, held)?;
+        users.sort_unstable();
+        users.iter().try_for_each(|user| self.writer.insert(&CONTENT_USERS, user, &()))
+    }
+}
+
+fn summarise((first, more): (String, u64)) -> String {
+    let first: String = first.chars().take(MAX_SUMMARY_CHARS).collect();
+    if more == 0 { first } else { format!("{first}, and {more} more") }
+}

@@ -1,0 +1,225 @@
+//! Writing content.
+
+use std::fmt;
+use std::io::Read;
+
+use super::Transaction;
+use crate::base::model::{Content, ContentHash, FileId, Kind, ToVaultPath, VaultPath, Version};
+use crate::open::Stager;
+use crate::read::view::{FileReader, Node, View};
+use crate::storage::content::{Cutter, prepare};
+use crate::storage::rows::FileRecord;
+use crate::{Error, Result};
+
+pub(crate) const MAX_TARGET_LEN: usize = 4095;
+
+/// How to write a file. By default it is created, or its content replaced.
+#[derive(Debug, Default, Clone)]
+pub struct WriteOptions {
+    pub(crate) append: bool,
+    if_version: Option<Version>,
+    mode: Option<u32>,
+}
+
+impl WriteOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds to the end of the file.
+    #[must_use]
+    pub fn append(mut self, append: bool) -> Self {
+        self.append = append;
+        self
+    }
+
+    /// Compare-and-swap: fails with [`Error::VersionMismatch`] unless the file is at this version.
+    /// [`Version::NONE`] requires that it does not exist.
+    #[must_use]
+    pub fn if_version(mut self, version: Version) -> Self {
+        self.if_version = Some(version);
+        self
+    }
+
+    /// Sets the permission bits. Otherwise a file keeps its own, and a new one gets `0o644`.
+    #[must_use]
+    pub fn mode(mut self, mode: u32) -> Self {
+        self.mode = Some(mode & 0o7777);
+        self
+    }
+
+    /// The file that a write to `path` would change, or why the write would be refused.
+    pub(crate) fn check(&self, view: &View, path: &VaultPath) -> Result<Option<Node>> {
+        let existing = match view.file(path) {
+            Err(Error::NotFound(_)) => None,
+            found => Some(found?),
+        };
+        let actual = existing.as_ref().map_or(Version::NONE, |node| node.record.version);
+        match self.if_version {
+            Some(expected) if expected != actual => {
+                Err(Error::VersionMismatch { path: path.clone(), expected, actual })
+            }
+            _ => Ok(existing),
+        }
+    }
+}
+
+/// Content that [`Vault::stage`](crate::Vault::stage) has stored, and no file has yet. If it is
+/// dropped, a later `gc` frees the space.
+pub struct Staged {
+    pub(crate) stager: Stager,
+    pub(crate) content: Content,
+}
+
+impl Staged {
+    /// The content's hash.
+    pub fn hash(&self) -> ContentHash {
+        self.content.hash
+    }
+
+    /// The content's length.
+    pub fn size(&self) -> u64 {
+        self.content.size
+    }
+}
+
+impl fmt::Debug for Staged {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Staged").field("content", &self.content).finish_non_exhaustive()
+    }
+}
+
+impl Transaction {
+    /// Creates a file, with any missing directories above it, or replaces its content.
+    pub fn write(&mut self, path: impl ToVaultPath, bytes: impl AsRef<[u8]>) -> Result<()> {
+        self.write_with(path, bytes, &WriteOptions::new())
+    }
+
+    /// [`write`](Self::write), with options.
+    pub fn write_with(
+        &mut self,
+        path: impl ToVaultPath,
+        bytes: impl AsRef<[u8]>,
+        options: &WriteOptions,
+    ) -> Result<()> {
+        let (path, bytes) = (path.to_vault_path()?, bytes.as_ref());
+        self.operation(
+            || format!("{} {path}", verb(options)),
+            |tx| tx.write_bytes(&path, bytes, options).map(drop),
+        )
+    }
+
+    /// [`write_with`](Self::write_with), for content that was too large to hold in memory.
+    pub fn write_staged(
+        &mut self,
+        path: impl ToVaultPath,
+        staged: Staged,
+        options: &WriteOptions,
+    ) -> Result<()> {
+        let path = path.to_vault_path()?;
+        let write = |tx: &mut Self| {
+            let existing = options.check(tx, &path)?;
+            tx.adopt(staged.stager)?;
+            let content = match existing.as_ref().filter(|_| options.append) {
+                Some(file) => {
+                    let tail = FileReader::new(tx.objects().reader(staged.content), path.clone());
+                    tx.store_after(file, tail, staged.content.size)?
+                }
+                None => staged.content,
+            };
+            tx.put_content(&path, existing, (Kind::File, content), options.mode).map(drop)
+        };
+        self.operation(|| format!("{} {path}", verb(options)), write)
+    }
+
+    /// Creates a symlink, with any missing directories above it, or changes its target.
+    pub fn symlink(&mut self, path: impl ToVaultPath, target: impl AsRef<[u8]>) -> Result<()> {
+        let (path, target) = (path.to_vault_path()?, target.as_ref());
+        if target.is_empty() || target.len() > MAX_TARGET_LEN || target.contains(&0) {
+            let rule = format!("a symlink's target has 1 to {MAX_TARGET_LEN} bytes, and no NUL");
+            return Err(Error::InvalidInput(format!("{path}: {rule}")));
+        }
+        let link = |tx: &mut Self| {
+            let existing = tx.point.find(&path)?;
+            if existing.as_ref().is_some_and(|node| node.record.kind != Kind::Symlink) {
+                return Err(Error::AlreadyExists(path.clone()));
+            }
+            let content = tx.store(target, target.len() as u64, None)?;
+            tx.put_content(&path, existing, (Kind::Symlink, content), None).map(drop)
+        };
+        self.operation(|| format!("link {path}"), link)
+    }
+
+    pub(super) fn write_bytes(
+        &mut self,
+        path: &VaultPath,
+        bytes: &[u8],
+        options: &WriteOptions,
+    ) -> Result<FileId> {
+        let existing = options.check(self, path)?;
+        let content = match &existing {
+            Some(file) if options.append => self.store_after(file, bytes, bytes.len() as u64)?,
+            _ => {
+                let previous = existing.as_ref().and_then(|file| file.record.content);
+                self.store(bytes, bytes.len() as u64, previous)?
+            }
+        };
+        self.put_content(path, existing, (Kind::File, content), options.mode)
+    }
+
+    /// Stores a stream under the lock. Only the chunks that are new stay in memory.
+    pub(crate) fn store(
+        &mut self,
+        source: impl Read,
+        expected: u64,
+        previous: Option<Content>,
+    ) -> Result<Content> {
+        let objects = self.objects();
+        let dictionary = objects.current_dictionary(self.writer.state.dictionary);
+        Cutter::new(previous).run(source, expected, |mut pieces, _| {
+            prepare(&objects, dictionary.as_deref(), &mut pieces)?;
+            let stored = self.ledger.store(&mut self.writer, &objects, pieces);
+            self.broken |= stored.is_err();
+            stored
+        })
+    }
+
+    fn store_after(&mut self, file: &Node, tail: impl Read, tail_len: u64) -> Result<Content> {
+        let old = self.content_of(file)?;
+        let head = FileReader::new(self.objects().reader(old), file.path.clone());
+        self.store(head.chain(tail), old.size.saturating_add(tail_len), Some(old))
+    }
+
+    /// Gives stored content to `existing`, or to a new entry at `path`. The same content again
+    /// leaves the mtime alone.
+    pub(super) fn put_content(
+        &mut self,
+        path: &VaultPath,
+        existing: Option<Node>,
+        (kind, content): (Kind, Content),
+        mode: Option<u32>,
+    ) -> Result<FileId> {
+        let body = (kind, Some(content));
+        let (id, record) = match existing {
+            Some(Node { id, record, .. }) if record.body() == body => {
+                self.claim_unchanged([id].into_iter())?;
+                (id, record)
+            }
+            Some(Node { id, record, .. }) => {
+                let mode = if record.kind == kind { record.mode } else { kind.default_mode() };
+                (id, FileRecord { kind, content: body.1, mode, modified: self.now, ..record })
+            }
+            None => {
+                let (dir, name) = path.split().ok_or(Error::IsRoot)?;
+                let parent = self.ensure_directory(&dir)?;
+                self.new_entry((parent, name), body)
+            }
+        };
+        self.put_entry(id, FileRecord { mode: mode.unwrap_or(record.mode), ..record }).map(|()| id)
+    }
+}
+
+fn verb(options: &WriteOptions) -> &'static str {
+    if options.append { "append to" } else { "write" }
+}

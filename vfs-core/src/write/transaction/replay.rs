@@ -1,0 +1,52 @@
+//! Committing here what was first committed in another vault.
+
+use std::collections::HashSet;
+
+use crate::base::model::{FileId, GlobalId};
+use crate::storage::rows::{CommitRecord, CommitRef, Pulled};
+
+/// What a transaction's commit takes from the original, in place of making it up.
+pub(crate) struct Original {
+    pub global_id: GlobalId,
+    /// The parents other than the branch's head.
+    pub merged: Vec<CommitRef>,
+    pub actor: Option<String>,
+    pub message: Option<String>,
+    pub summary: String,
+    pub pulled: Pulled,
+    /// The files whose new version comes without its content.
+    pub pruned: HashSet<FileId>,
+    /// The entries that only make way for an alias, and so do not belong in the trash.
+    pub replaced: HashSet<FileId>,
+}
+
+impl Original {
+    pub(super) fn describe(self, record: &mut CommitRecord) {
+        record.parents.extend(self.merged);
+        (record.global_id, record.pulled) = (self.global_id, Some(self.pulled));
+        (record.actor, record.message, record.summary) = (self.actor, self.message, self.summary);
+    }
+}
+
+#[cfg(feature = "sync")]
+impl super::Transaction {
+    /// Makes this the commit that `original` describes, once its entries are in place. `weighed`
+    /// are the ids that its other parents changed.
+    pub(crate) fn replay(
+        &mut self,
+        original: Original,
+        origins: impl IntoIterator<Item = (FileId, crate::storage::rows::Origin)>,
+        weighed: std::collections::BTreeSet<FileId>,
+    ) {
+        self.origins.extend(origins);
+        self.writer.state.prunes += u64::from(!original.pruned.is_empty());
+        (self.original, self.weighed, self.is_pulled) = (Some(original), weighed, true);
+        self.force();
+    }
+
+    /// [`adopt`](Self::adopt), for a transaction on a bundle of the stager's vault.
+    pub(crate) fn adopt_into_bundle(&mut self, stager: crate::open::Stager) -> crate::Result<()> {
+        self.pins.extend(stager.publish(&self.view.store, &mut self.writer, &mut self.ledger)?);
+        Ok(())
+    }
+}
