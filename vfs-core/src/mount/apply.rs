@@ -8,11 +8,9 @@ use std::collections::HashMap;
 use super::tree::{Closed, Group, Ino, Item, Landed, Landing, Note};
 use crate::Result;
 use crate::base::gitignore::FILE_NAME;
-use crate::base::model::{Content, FileId, Kind, VaultPath};
+use crate::base::model::{Content, FileId, Kind};
 use crate::jobs::maintenance::{MergedCommits, Writing};
-use crate::read::view::Node;
-use crate::storage::rows::FileRecord;
-use crate::storage::rows::schema::FILES;
+use crate::write::intake::{Applier, Arrival, Candidates, Existing};
 use crate::write::transaction::Transaction;
 
 /// A file's content, or why it cannot be had.
@@ -31,16 +29,19 @@ pub(super) fn apply(
     let rules_changed = rule_files.map(|item| item.edition).max();
     let edit = |tx: &mut Transaction| {
         let mut planned = Vec::with_capacity(items.len());
-        let mut ids = HashMap::new();
+        let (mut applier, mut ids) = (Applier::new(tx), HashMap::new());
+        // Every id comes first, since an item's directory may be a later item.
         for item in items {
-            let stored = item.closed.as_ref().map(|closed| store(tx, closed, &mut staged));
+            let stored = item.closed.as_ref().map(|closed| store(applier.tx, closed, &mut staged));
             let stored = stored.transpose()?;
             let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
-            let entry = match item.id {
-                Some(id) => Some((id, tx.point.record(id)?)),
-                None if item.kind != Kind::Directory && content.is_none() => None,
-                None => Some(tx.new_entry((FileId::ROOT, item.name.clone()), (item.kind, None))),
-            };
+            let is_storable =
+                item.id.is_some() || item.kind == Kind::Directory || content.is_some();
+            let traced = item.id.map(|id| applier.tx.point.record(id).map(|record| (id, record)));
+            // The mount has seen every rename and removal, so no place has an occupant.
+            let candidates = Candidates { traced: traced.transpose()?, occupant: None };
+            let place = (FileId::ROOT, item.name.clone());
+            let entry = is_storable.then(|| applier.identify(&place, item.kind, candidates));
             ids.extend(entry.as_ref().map(|(id, _)| (item.ino, *id)));
             planned.push((item, entry, stored));
         }
@@ -55,7 +56,7 @@ pub(super) fn apply(
             if let Some((id, record)) = entry {
                 let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
                 let parent = item.parent.1.or_else(|| ids.get(&item.parent.0).copied());
-                put(tx, &item, (id, record), parent, content)?;
+                put(&mut applier, &item, (id, record), parent, content)?;
             }
             let Item { ino, edition, notes, closed, .. } = item;
             let stored = closed.map(|closed| closed.body.edits).zip(stored);
@@ -68,7 +69,11 @@ pub(super) fn apply(
                 stored,
             });
         }
-        remove(tx, &removed)?;
+        for &(id, is_scratch) in &removed {
+            applier.remove_tree(id);
+            applier.tx.untrashed.extend(is_scratch.then_some(id));
+        }
+        applier.finish()?;
         tx.drop_disposable_versions(&writings, merges)
     };
     let dropped = tx.operation(|| summary, edit)?;
@@ -95,25 +100,26 @@ fn store(
 }
 
 fn put(
-    tx: &mut Transaction,
+    applier: &mut Applier<'_>,
     item: &Item,
-    (id, mut record): (FileId, FileRecord),
+    (id, record): Existing,
     parent: Option<FileId>,
     content: Option<Content>,
 ) -> Result<()> {
     let is_new = item.id.is_none();
-    if is_new || item.changed.place {
-        let orphaned = || crate::Error::Engine("a mount lost track of a directory".into());
-        (record.parent, record.name) = (parent.ok_or_else(orphaned)?, item.name.clone());
-    }
-    if is_new || item.changed.mode {
-        record.mode = item.mode;
-    }
-    if is_new || item.changed.time || content.is_some() {
-        record.modified = item.modified;
-    }
-    record.content = content.or(record.content);
-    tx.put_entry(id, record)?;
+    let place = (is_new || item.changed.place).then(|| match parent {
+        Some(parent) => Ok((parent, item.name.clone())),
+        None => Err(crate::Error::Engine("a mount lost track of a directory".into())),
+    });
+    let arrival = Arrival {
+        place: place.transpose()?,
+        kind: record.kind,
+        content,
+        mode: (is_new || item.changed.mode).then_some(item.mode),
+        modified: (is_new || item.changed.time || content.is_some()).then_some(item.modified),
+    };
+    applier.put((id, record), arrival)?;
+    let tx = &mut *applier.tx;
     if item.notes.is_empty() {
         return Ok(());
     }
@@ -127,23 +133,4 @@ fn put(
         }
     }
     tx.put_annotations(id, &wanted)
-}
-
-/// Files first, so that a directory has nothing left to walk.
-fn remove(tx: &mut Transaction, removed: &[(FileId, bool)]) -> Result<()> {
-    let mut directories = Vec::new();
-    for &(id, is_scratch) in removed {
-        match tx.point.get(&FILES, &id)? {
-            Some(record) if record.is_dir() => directories.push(id),
-            Some(record) => tx.delete_entry(id, &record)?,
-            None => {}
-        }
-        tx.untrashed.extend(is_scratch.then_some(id));
-    }
-    for id in directories {
-        if let Some(record) = tx.point.get(&FILES, &id)? {
-            tx.delete_tree(Node { id, record, path: VaultPath::root() })?;
-        }
-    }
-    Ok(())
 }

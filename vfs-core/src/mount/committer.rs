@@ -1,6 +1,7 @@
 //! The thread that turns what programs have closed into commits.
 
 use std::collections::HashMap;
+use std::io::Read;
 use std::sync::mpsc::channel;
 
 use super::apply::{Stored, apply};
@@ -9,14 +10,11 @@ use super::fault::Trouble;
 use super::schedule::MAX_BACKLOG;
 use super::shared::Shared;
 use super::tree::{Closed, Ino};
-use crate::base::model::Content;
 use crate::jobs::maintenance::MergedCommits;
-use crate::open::Stager;
-use crate::storage::content::{Cutter, Piece};
-use crate::{GcOptions, Result, Vault};
+use crate::open::{Connection, Stager};
+use crate::write::intake::{ContentSource, Intake, Worker};
+use crate::{Error, GcOptions, Result, Vault};
 
-/// Each round of encoding takes a view, so small files go through it together.
-const ENCODED_AT_ONCE: usize = 1 << 20;
 /// Dropped versions of ignored files are collected once they add up to this.
 const WORTH_COLLECTING: u64 = 64 << 20;
 
@@ -40,11 +38,11 @@ pub(super) fn run(shared: &Shared) {
 /// Returns the length of the versions that it dropped.
 fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<u64> {
     let mut staging =
-        Staging { vault, stager: Stager::new(vault.connection().clone()), done: HashMap::new() };
+        Staging { stager: Stager::new(vault.connection().clone()), done: HashMap::new() };
     let (mut tx, group) = loop {
         // The slow part, without the writer lock.
         let closed = shared.tree().closed_files();
-        staging.stage(closed)?;
+        staging.stage(vault, closed)?;
         let tx = vault.begin()?;
         let group = shared.change(|tree| tree.group(&tx))?;
         // What was closed meanwhile is stored under the lock, unless it is much. Then those who
@@ -73,48 +71,59 @@ fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<
     committed.map(|_| dropped)
 }
 
-struct Staging<'a> {
-    vault: &'a Vault,
+/// The contents that are stored ahead of the commit.
+struct Staging {
     stager: Stager,
     done: HashMap<(Ino, u64), Stored>,
 }
 
-impl Staging<'_> {
+impl Staging {
     fn has(&self, closed: &Closed) -> bool {
         closed.body.unchanged().is_some() || self.done.contains_key(&closed.key())
     }
 
-    fn stage(&mut self, files: Vec<Closed>) -> Result<()> {
-        let mut pieces = Vec::new();
-        for closed in files {
-            if !self.has(&closed) {
-                let stored = match self.cut(&closed.body, closed.replaces, &mut pieces) {
-                    // One file whose old content is lost must not hold up the others.
-                    Err(error) if error.is_loss() => Err(error.to_string()),
-                    content => Ok(content?),
-                };
-                self.done.insert(closed.key(), stored);
-            }
+    fn stage(&mut self, vault: &Vault, mut files: Vec<Closed>) -> Result<()> {
+        files.retain(|closed| !self.has(closed));
+        if !files.is_empty() {
+            let (intake, source) = (Intake::of(&vault.view()?)?, ClosedFiles(vault.connection()));
+            let stored = intake.read(&source, &files, Some(&mut self.stager))?;
+            self.done.extend(files.iter().map(Closed::key).zip(stored));
         }
-        self.stager.encode_and_add(pieces)
+        Ok(())
+    }
+}
+
+/// Files in the mount's memory, whose unwritten parts are still in the vault.
+struct ClosedFiles<'a>(&'a Connection);
+
+impl ClosedFiles<'_> {
+    fn stream(&self, body: &Body) -> Result<impl Read> {
+        let view = body.base.map(|_| self.0.read()).transpose()?;
+        Ok(body.stream(view.map(|(store, session)| store.objects(&session))))
+    }
+}
+
+impl ContentSource for ClosedFiles<'_> {
+    type Item = Closed;
+    type Outcome = Stored;
+
+    fn size(&self, file: &Closed) -> u64 {
+        file.body.size
     }
 
-    fn cut(
-        &mut self,
-        body: &Body,
-        replaces: Option<Content>,
-        pieces: &mut Vec<Piece>,
-    ) -> Result<Content> {
-        let view = body.base.map(|_| self.vault.connection().read()).transpose()?;
-        let source = body.stream(view.map(|(store, session)| store.objects(&session)));
-        Cutter::new(replaces).run(source, body.size, |more, _| {
-            pieces.extend(more);
-            if pieces.len() < 256
-                && pieces.iter().map(Piece::weight).sum::<usize>() < ENCODED_AT_ONCE
-            {
-                return Ok(());
+    fn start(&self, file: &Closed, len: usize) -> Option<Vec<u8>> {
+        let (mut stream, mut start) = (self.stream(&file.body).ok()?.take(len as u64), Vec::new());
+        stream.read_to_end(&mut start).ok().map(|_| start)
+    }
+
+    fn read(&self, run: &[&Closed], worker: &mut Worker<'_>) -> Result<Vec<Stored>> {
+        let read = |Closed { body, replaces, .. }: &&Closed| {
+            match worker.take(self.stream(body)?, body.size, *replaces)?.map_err(Error::from) {
+                // One file whose old content is lost must not hold up the others.
+                Err(error) if error.is_loss() => Ok(Err(error.to_string())),
+                content => content.map(Ok),
             }
-            self.stager.encode_and_add(std::mem::take(pieces))
-        })
+        };
+        run.iter().map(read).collect()
     }
 }

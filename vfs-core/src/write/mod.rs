@@ -4,7 +4,6 @@
 //! May use: `base`, `syntax`, `storage`, `open`, `read`.
 
 pub(crate) mod access;
-#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) mod intake;
 pub(crate) mod merge;
 pub(crate) mod transaction;

@@ -1,16 +1,15 @@
 //! Writing an export's files and symlinks, on every core.
 
-use std::fs::File;
 use std::io::{self, ErrorKind};
 
 use super::plan::{Plan, Standing};
 use super::{ExportOptions, ExportReport, names};
-use crate::base::host::{self, Directory, NewEntry, SparseWriter, VaultFiles};
+use crate::base::host::{self, Directory, NewEntry, VaultFiles};
 use crate::base::model::Kind;
 use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::{Meter, Phase};
 use crate::read::view::{Node, View};
-use crate::storage::content::MAX_CHUNK;
+use crate::storage::content::ContentReader;
 use crate::write::access::Adjusted;
 use crate::{Error, Result, Skipped};
 
@@ -71,10 +70,7 @@ struct Place<'a> {
 
 impl Writer<'_> {
     fn write_run(&self, folder: usize, files: &[Node]) -> Result<ExportReport> {
-        let is_small = |file: &Node| file.record.size() <= MAX_CHUNK as u64;
-        let small =
-            files.iter().filter(|file| is_small(file)).filter_map(|file| file.record.content);
-        let mut fetched = self.view.objects().read_small(&small.collect::<Vec<_>>())?.into_iter();
+        let readers = self.view.open_all(files)?;
         let (dir, mut done) = (self.plan.open(folder), ExportReport::default());
         let temporary = &names::temporary()?;
         let place = dir.as_ref().map(|dir| Place {
@@ -83,10 +79,9 @@ impl Writer<'_> {
             has_default_acl: dir.has_default_acl(),
             temporary,
         });
-        for file in files {
-            let bytes = is_small(file).then(|| fetched.next()).flatten().transpose();
+        for (file, reader) in files.iter().zip(readers) {
             let written = match &place {
-                Ok(place) => bytes.and_then(|bytes| self.write_one(place, file, bytes.as_deref())),
+                Ok(place) => reader.and_then(|reader| self.write_one(place, file, reader)),
                 Err(cause) => Err(Error::Io(io::Error::new(cause.kind(), cause.to_string()))),
             };
             match written.map_err(|error| error.at(&file.path)) {
@@ -104,14 +99,15 @@ impl Writer<'_> {
     }
 
     /// What is in the way stays whole until its replacement is.
-    fn write_one(&self, place: &Place<'_>, file: &Node, bytes: Option<&[u8]>) -> Result<Adjusted> {
+    fn write_one(&self, place: &Place<'_>, file: &Node, reader: ContentReader) -> Result<Adjusted> {
         let (dir, temporary, record) = (place.dir, place.temporary, &file.record);
+        let target;
         let (mut entry, mode) = if record.kind == Kind::Symlink {
-            let target = bytes.unwrap_or_default();
-            (NewEntry::symlink(dir, temporary, target, record.modified), record.mode.into())
+            target = reader.read_all()?;
+            (NewEntry::symlink(dir, temporary, &target, record.modified), record.mode.into())
         } else {
             NewEntry::file(dir, temporary, |out| -> Result<_> {
-                self.fill(out, file, bytes)?;
+                reader.copy_to(out, &self.meter)?;
                 let mode = |owner| self.plan.mode_of(place.folder, file, owner);
                 let (access, modified) = (&self.plan.access, Some(record.modified));
                 Ok(access.finish_file(out, place.has_default_acl, mode, modified)?)
@@ -122,24 +118,6 @@ impl Writer<'_> {
         self.give_name(&mut entry, place, self.plan.name_of(file))?;
         sync(&entry)?;
         Ok(mode)
-    }
-
-    fn fill(&self, out: &File, file: &Node, bytes: Option<&[u8]>) -> Result<()> {
-        let mut out = SparseWriter::new(out);
-        let mut write = |bytes: &[u8]| {
-            out.append(bytes)?;
-            self.meter.advance(0, bytes.len() as u64)
-        };
-        match bytes {
-            Some(bytes) => write(bytes)?,
-            None => {
-                let mut reader = self.view.objects().reader(self.view.content_of(file)?);
-                while let Some(chunk) = reader.take_chunk()? {
-                    write(&chunk)?;
-                }
-            }
-        }
-        Ok(out.finish()?)
     }
 
     fn give_name(

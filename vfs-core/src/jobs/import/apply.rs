@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
-use super::listing::{Fate, Folder, Item, Listing};
+use super::listing::{Fate, Item, Listing};
 use super::{ImportOptions, ImportReport, losses};
 use crate::Result;
-use crate::base::model::{FileId, Label, VaultPath};
+use crate::base::model::{FileId, VaultPath};
 use crate::base::progress::Phase;
-use crate::read::view::Node;
+use crate::storage::rows::Key;
 use crate::storage::rows::schema::FILES;
-use crate::storage::rows::{FileRecord, Key};
+use crate::write::intake::{Applier, Arrival, Candidates};
 use crate::write::transaction::Transaction;
 
 pub(super) fn apply(
@@ -32,76 +32,50 @@ pub(super) fn apply(
     });
     tx.point.prefetch(&FILES, changed);
     tx.claim_unchanged(listing.items().filter_map(|item| Some(item.known.as_deref()?.0)))?;
-    let mut applier = Applier { tx, tags, report };
-    let mut directories = HashMap::new();
+    let (mut applier, mut directories) = (Applier::new(tx), HashMap::new());
     for (number, folder) in listing.folders.iter().enumerate() {
         let parent = directories.remove(&folder.origin).unwrap_or(above);
         for (index, item) in folder.items.iter().enumerate() {
-            if let Some(id) = applier.put(parent, item)?.filter(|_| item.is_dir()) {
-                directories.insert((number, index), id);
+            match put(&mut applier, parent, item, report)? {
+                Some(id) if item.is_dir() => _ = directories.insert((number, index), id),
+                Some(id) => {
+                    let tx = &mut *applier.tx;
+                    tags.iter().try_for_each(|tag| tx.attach_tag(id, tag, tx.now).map(drop))?;
+                }
+                None => {}
             }
         }
-        if options.delete {
-            folder.absent.iter().try_for_each(|absent| applier.remove_absent(folder, absent))?;
+        for absent in folder.absent.iter().filter(|_| options.delete) {
+            let nodes = losses::removed_with(&applier.tx.point, folder, absent)?;
+            nodes.iter().for_each(|node| applier.remove(node.id));
         }
         meter.advance(folder.items.len() as u64, 0)?;
     }
+    report.removed = applier.finish()?;
     Ok(())
 }
 
-struct Applier<'a> {
-    tx: &'a mut Transaction,
-    tags: Vec<Label>,
-    report: &'a mut ImportReport,
-}
-
-impl Applier<'_> {
-    fn put(&mut self, parent: FileId, item: &Item) -> Result<Option<FileId>> {
-        let (Ok(kind), false) = (item.status.kind, matches!(item.fate, Fate::Skipped(_))) else {
-            return Ok(None);
-        };
-        let (content, mode, modified) = (item.content(), item.mode.mode, item.modified());
-        let mut counter = &mut self.report.unchanged;
-        let id = match item.known.as_deref() {
-            Some((id, known)) if known.is_dir() == item.is_dir() => {
-                if (known.body(), known.mode, known.modified) != ((kind, content), mode, modified) {
-                    self.tx.put_entry(
-                        *id,
-                        FileRecord { kind, content, mode, modified, ..known.clone() },
-                    )?;
-                    counter = &mut self.report.modified;
-                }
-                *id
-            }
-            other_kind => {
-                if let Some((id, record)) = other_kind {
-                    self.report.removed += self.tx.delete_tree(unplaced(*id, record))?;
-                }
-                let (id, record) = self.tx.new_entry((parent, item.name.clone()), (kind, content));
-                self.tx.put_entry(id, FileRecord { mode, modified, ..record })?;
-                counter = &mut self.report.added;
-                id
-            }
-        };
-        if !item.is_dir() {
-            *counter += 1;
-            self.tags
-                .iter()
-                .try_for_each(|tag| self.tx.attach_tag(id, tag, self.tx.now).map(drop))?;
-        }
-        Ok(Some(id))
-    }
-
-    fn remove_absent(&mut self, folder: &Folder, absent: &(FileId, FileRecord)) -> Result<()> {
-        for node in losses::removed_with(&self.tx.point, folder, absent)? {
-            self.report.removed += u64::from(!node.record.is_dir());
-            self.tx.delete_entry(node.id, &node.record)?;
-        }
-        Ok(())
-    }
-}
-
-/// A node to walk from, where the paths do not matter.
-fn unplaced(id: FileId, record: &FileRecord) -> Node {
-    Node { id, record: record.clone(), path: VaultPath::root() }
+/// Returns the item's id, unless it was skipped.
+fn put(
+    applier: &mut Applier<'_>,
+    parent: FileId,
+    item: &Item,
+    report: &mut ImportReport,
+) -> Result<Option<FileId>> {
+    let (Ok(kind), false) = (item.status.kind, matches!(item.fate, Fate::Skipped(_))) else {
+        return Ok(None);
+    };
+    let (place, occupant) = ((parent, item.name.clone()), item.known.as_deref().cloned());
+    let (id, record) = applier.identify(&place, kind, Candidates { traced: None, occupant });
+    let (content, mode, modified) = (item.content(), Some(item.mode.mode), Some(item.modified()));
+    let is_change =
+        applier.put((id, record), Arrival { place: None, kind, content, mode, modified })?;
+    let was_known = item.known.as_deref().is_some_and(|(known, _)| *known == id);
+    let counter = match (was_known, is_change) {
+        (false, _) => &mut report.added,
+        (true, true) => &mut report.modified,
+        (true, false) => &mut report.unchanged,
+    };
+    *counter += u64::from(!item.is_dir());
+    Ok(Some(id))
 }

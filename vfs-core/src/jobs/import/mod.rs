@@ -1,9 +1,9 @@
 //! Bringing a host's tree into a vault, in one commit.
 //!
 //! 1. [`scan`] lists the tree on every core, beside what the vault has there.
-//! 2. [`read`] hashes and compresses the files that the [`stat_cache`] does not vouch for, and
-//!    stages their chunks. No lock is held between its batches.
-//! 3. [`apply`] makes the commit.
+//! 2. [`read`] gives the intake the files that the [`stat_cache`] does not vouch for. No lock is held
+//!    between its batches.
+//! 3. [`apply`] gives it the entries, under the writer lock.
 
 mod apply;
 mod excludes;
@@ -26,6 +26,7 @@ use crate::open::{Connection, Stager};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
 use crate::write::access::Access;
+use crate::write::intake::Intake;
 use crate::write::transaction::{Context, Receipt, Transaction};
 use crate::{AccessChange, Error, Result, Skipped};
 
@@ -167,15 +168,14 @@ pub(crate) fn import(
     if options.cautious && !doubts.is_empty() {
         return Err(Error::Doubtful(doubts));
     }
-    let has_dictionary = view.objects().current_dictionary(state.dictionary).is_some();
+    let intake = Intake::of(&view)?;
     drop(view);
 
     let mut report = ImportReport { path: listing.source.path.clone(), ..ImportReport::default() };
     let mut stager = (!options.dry_run).then(|| Stager::new(connection.clone()));
 
-    let observer = &context.observer;
-    let reader = read::Reader { connection, observer, access: &access, has_dictionary };
-    (report.files_read, report.bytes_read) = reader.read(&mut listing, stager.as_mut())?;
+    let read = read::read(&mut listing, &intake, &access, stager.as_mut())?;
+    (report.files_read, report.bytes_read) = (read.files, read.bytes);
 
     let mut tx = Transaction::begin(connection, context)?;
     if tx.seq()? != seen {

@@ -1,6 +1,6 @@
 //! Blobs into the content store and back, on every core.
 
-use std::io::{BufRead, Cursor, Read};
+use std::io::{BufRead, Read};
 use std::path::PathBuf;
 
 use gix::bstr::ByteSlice;
@@ -13,8 +13,7 @@ use crate::base::model::Content;
 use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::Phase;
 use crate::read::view::{FileReader, Node, View};
-use crate::storage::content::MAX_CHUNK;
-use crate::write::intake::{Intake, Reading};
+use crate::write::intake::{ContentSource, Worker};
 
 const RUN: (usize, u64) = (256, 4 << 20);
 /// A blob up to this size is read in one piece, which lets `gix` cache the bases of its deltas.
@@ -35,7 +34,7 @@ pub(super) struct Source<'a> {
     pub spool_dir: PathBuf,
 }
 
-impl Reading for Source<'_> {
+impl ContentSource for Source<'_> {
     type Item = Wanted;
     type Outcome = Content;
 
@@ -47,12 +46,12 @@ impl Reading for Source<'_> {
         Some(self.shared.git.to_thread_local().find_blob(blob.id).ok()?.take_data())
     }
 
-    fn read(&self, run: &[Wanted], intake: &mut Intake<'_>) -> Result<Vec<Content>> {
+    fn read(&self, run: &[&Wanted], worker: &mut Worker<'_>) -> Result<Vec<Content>> {
         let (git, failure) = (self.shared.git.to_thread_local(), self.shared.failure());
-        let read = |&Wanted { id, size, previous }: &Wanted| {
+        let read = |&&Wanted { id, size, previous }: &&Wanted| {
             if size <= MAX_UNSTREAMED {
                 let blob = git.find_blob(id).map_err(&failure)?;
-                return Ok(intake.take(&blob.data[..], size, previous)??);
+                return Ok(worker.take(&blob.data[..], size, previous)??);
             }
             let store = git.objects.store_ref();
             let mut dirs = store.alternate_db_paths().map_err(&failure)?;
@@ -62,7 +61,7 @@ impl Reading for Source<'_> {
                 |cause| self.shared.problem(format!("its object {id} cannot be read: {cause}"));
             let objects = ObjectDirs { dirs, hash: git.object_hash() };
             let blob = objects.open(id, size, || tempfile::tempfile_in(&self.spool_dir));
-            intake.take(blob.map_err(unreadable)?, size, previous)?.map_err(unreadable)
+            worker.take(blob.map_err(unreadable)?, size, previous)?.map_err(unreadable)
         };
         run.iter().map(read).collect()
     }
@@ -142,18 +141,9 @@ fn for_each<T: Send>(
         64,
         |(number, run), outbox| {
             let git = shared.git.to_thread_local();
-            let is_small = |file: &&&Node| size(file) <= MAX_CHUNK as u64;
-            let small = run.iter().filter(is_small).map(|file| view.content_of(file));
-            let small = small.collect::<Result<Vec<_>>>()?;
-            let mut fetched = view.objects().read_small(&small)?.into_iter();
-            let outcomes = run.iter().map(|file| {
-                let outcome = match is_small(&file).then(|| fetched.next()).flatten() {
-                    Some(bytes) => {
-                        let bytes = bytes.map_err(|error| error.at(&file.path))?;
-                        work(&git, file, &mut Cursor::new(bytes))?
-                    }
-                    None => work(&git, file, &mut open(view, file)?)?,
-                };
+            let readers = view.open_all(run.iter().copied())?;
+            let outcomes = run.iter().zip(readers).map(|(file, reader)| {
+                let outcome = work(&git, file, &mut FileReader::new(reader?, file.path.clone()))?;
                 meter.advance(1, size(file)).map(|()| outcome)
             });
             outbox.send((number, outcomes.collect::<Result<Vec<_>>>()?))

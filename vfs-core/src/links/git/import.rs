@@ -17,7 +17,7 @@ use crate::open::{Home, Stager};
 use crate::read::view::View;
 use crate::storage::content::Cutter;
 use crate::write::access::Access;
-use crate::write::intake::{self, Edit, Edits, ExactPaths, Reading, Shape, Side, paths_apart};
+use crate::write::intake::{self, Edit, Edits, ExactPaths, Intake, Shape, Side, paths_apart};
 use crate::write::transaction::MAX_TARGET_LEN;
 use crate::{Error, Receipt, Result, Skipped, Vault};
 
@@ -234,7 +234,7 @@ impl<'a> Plan<'a> {
         let home = self.view.store.home.as_ref();
         let spool_dir = home.map_or_else(std::env::temp_dir, |home| home.dir.clone());
         let source = Source { shared: &repository.shared, spool_dir };
-        let contents = source.read_all(&wanted, self.view, Some(stager))?;
+        let contents = Intake::of(self.view)?.read(&source, &wanted, Some(stager))?;
         for (path, content) in unread.iter().zip(&contents) {
             if let Some(after) = self.edits.get_mut(path).and_then(|edit| edit.after.as_mut()) {
                 after.shape.content = Some(*content);

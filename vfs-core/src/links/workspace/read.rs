@@ -1,17 +1,14 @@
 //! Reading the files that the manifest does not vouch for.
 
-use std::io::{self, Read};
+use std::io;
 
 use super::manifest::{Seen, Tracked};
 use super::scan::Found;
 use super::site::Site;
 use crate::Result;
-use crate::base::host::{Directory, Status};
-use crate::base::model::{Content, Kind, Time, VaultPath};
-use crate::write::intake::{Intake, Reading, Shape};
-
-/// How often to read a file that keeps changing.
-const ATTEMPTS: usize = 3;
+use crate::base::host::{Directory, Identity};
+use crate::base::model::{Content, VaultPath};
+use crate::write::intake::{ContentSource, HostFile, Shape, Worker, start_of_host_file};
 
 pub(super) struct Suspect {
     pub path: VaultPath,
@@ -20,7 +17,7 @@ pub(super) struct Suspect {
     pub previous: Option<Content>,
 }
 
-impl Reading for Site {
+impl ContentSource for Site {
     type Item = Suspect;
     type Outcome = io::Result<Found>;
 
@@ -29,15 +26,15 @@ impl Reading for Site {
     }
 
     fn start(&self, suspect: &Suspect, len: usize) -> Option<Vec<u8>> {
-        let (mut cursor, mut start) = (self.cursor(), Vec::new());
+        let mut cursor = self.cursor();
         let (dir, name) = cursor.locate(&suspect.path).ok()?;
-        dir.open_file(name).ok()?.take(len as u64).read_to_end(&mut start).ok().map(|_| start)
+        start_of_host_file(dir, name, len)
     }
 
-    fn read(&self, run: &[Suspect], intake: &mut Intake<'_>) -> Result<Vec<io::Result<Found>>> {
+    fn read(&self, run: &[&Suspect], worker: &mut Worker<'_>) -> Result<Vec<io::Result<Found>>> {
         let mut cursor = self.cursor();
-        let read = |suspect: &Suspect| match cursor.locate(&suspect.path) {
-            Ok((dir, name)) => read_steadily(self, (dir, name), suspect, intake),
+        let read = |suspect: &&Suspect| match cursor.locate(&suspect.path) {
+            Ok((dir, name)) => read_one(self, (dir, name), suspect, worker),
             Err(cause) => Ok(Err(cause)),
         };
         run.iter().map(read).collect()
@@ -45,58 +42,29 @@ impl Reading for Site {
 }
 
 /// The outer error is the vault's, and the inner one this file's.
-fn read_steadily(
+fn read_one(
     site: &Site,
     (dir, name): (&Directory, &[u8]),
     Suspect { found, previous, .. }: &Suspect,
-    intake: &mut Intake<'_>,
+    worker: &mut Worker<'_>,
 ) -> Result<io::Result<Found>> {
-    let kind = found.entry.shape.kind;
-    for _ in 0..ATTEMPTS {
-        let started = Time::now();
-        let (before, stream) = match open(dir, name, kind) {
-            Ok(opened) => opened,
-            Err(cause) => return Ok(Err(cause)),
+    let (scanned, kind) = (found.entry, found.entry.shape.kind);
+    let file = HostFile { dir, name, kind, previous: *previous };
+    let read = worker.take_host_file(file, |_, status| {
+        let identity = match scanned.identity {
+            Some(identity) if identity.inode == status.stamp.inode => identity,
+            _ => Identity::in_directory(dir, name, status),
         };
-        // A file that grows faster than it is read would never end.
-        let (stamp, limit) = (before.stamp, before.stamp.size.saturating_add(1));
-        let content = intake.take(stream.take(limit), stamp.size, *previous)?;
-        match content.and_then(|content| Ok((content, dir.status(name)?))) {
-            Ok((content, after)) if after == before && content.size == stamp.size => {
-                let identity = match found.entry.identity {
-                    Some(identity) if identity.inode == stamp.inode => identity,
-                    _ => crate::base::host::Identity::in_directory(dir, name, &after),
-                };
-                let mode = match (stamp.changed, after.mode) == (found.changed, found.host_mode) {
-                    true => Ok(found.mode),
-                    false => site.mode_on_branch((dir, name), &after, &[Some(found.entry.shape)]),
-                };
-                let found = match mode {
-                    Ok(mode) => Found::new(kind, &after, mode, identity),
-                    Err(cause) => return Ok(Err(cause)),
-                };
-                let shape = Shape { content: Some(content), ..found.entry.shape };
-                let entry =
-                    Tracked { shape, seen: Some(Seen::new(&stamp, started)), ..found.entry };
-                return Ok(Ok(Found { entry, ..found }));
-            }
-            Ok(_) => {}
-            Err(cause) => return Ok(Err(cause)),
-        }
-    }
-    Ok(Err(io::Error::other("it kept changing while it was read")))
-}
-
-fn open(dir: &Directory, name: &[u8], kind: Kind) -> io::Result<(Status, Box<dyn Read>)> {
-    let (status, stream): (_, Box<dyn Read>) = match kind {
-        Kind::Symlink => (dir.status(name)?, Box::new(io::Cursor::new(dir.read_link(name)?))),
-        _ => {
-            let file = dir.open_file(name)?;
-            (Status::of(&file)?, Box::new(file))
-        }
-    };
-    if status.kind != Ok(kind) {
-        return Err(io::Error::other(format!("it is no longer a {kind}")));
-    }
-    Ok((status, stream))
+        let mode = match (status.stamp.changed, status.mode) == (found.changed, found.host_mode) {
+            true => found.mode,
+            false => site.mode_on_branch((dir, name), status, &[Some(scanned.shape)])?,
+        };
+        Ok(Found::new(kind, status, mode, identity))
+    })?;
+    Ok(read.map(|read| {
+        let found = read.inspected;
+        let shape = Shape { content: Some(read.content), ..found.entry.shape };
+        let seen = Some(Seen::new(&read.status.stamp, read.started));
+        Found { entry: Tracked { shape, seen, ..found.entry }, ..found }
+    }))
 }

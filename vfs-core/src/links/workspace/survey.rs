@@ -11,7 +11,7 @@ use crate::base::host::{FileSystem, Identity, TICK};
 use crate::base::model::{Time, VaultPath};
 use crate::open::Stager;
 use crate::read::view::View;
-use crate::write::intake::{self, Counts, Edit, Edits, Reading, Side};
+use crate::write::intake::{self, Counts, Edit, Edits, Intake, Side};
 use crate::{Conflict, ConflictKind, Result, Skipped};
 
 pub(super) struct Survey {
@@ -83,7 +83,7 @@ impl Survey {
         if suspects.iter().any(|suspect| suspect.found.changed > lately) {
             thread::sleep(TICK);
         }
-        let outcomes = site.read_all(&suspects, view, stager)?;
+        let outcomes = Intake::of(view)?.read(site, &suspects, stager)?;
         for (Suspect { path, .. }, outcome) in suspects.into_iter().zip(outcomes) {
             match outcome {
                 Ok(found) => drop(self.local.insert(path, Some(found))),

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
 
+use super::{Node, View};
+use crate::Result;
 use crate::base::model::VaultPath;
 use crate::storage::content::ContentReader;
 
@@ -59,5 +61,23 @@ impl Seek for FileReader {
 impl fmt::Debug for FileReader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("FileReader").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+impl View {
+    /// A reader for each file or symlink, in order. The small ones are fetched together.
+    pub(crate) fn open_all<'a>(
+        &self,
+        files: impl IntoIterator<Item = &'a Node>,
+    ) -> Result<Vec<Result<ContentReader>>> {
+        let files = Vec::from_iter(files);
+        let contents = Vec::from_iter(files.iter().filter_map(|file| file.record.content));
+        let mut readers = self.objects().readers(&contents)?.into_iter();
+        let open = |file: &Node| {
+            let content = self.content_of(file)?;
+            let reader = readers.next().unwrap_or_else(|| Ok(self.objects().reader(content)));
+            reader.map_err(|error| error.at(&file.path))
+        };
+        Ok(files.into_iter().map(open).collect())
     }
 }

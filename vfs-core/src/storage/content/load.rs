@@ -47,7 +47,7 @@ impl Objects {
     }
 
     pub(crate) fn reader(&self, content: Content) -> ContentReader {
-        ContentReader::new(self.clone(), content)
+        ContentReader::new(self.clone(), content, None)
     }
 
     /// All of a content, in memory.
@@ -57,45 +57,31 @@ impl Objects {
 
     /// The first `limit` bytes of a content.
     pub(crate) fn read_start(&self, content: Content, limit: u64) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        let mut reader = self.reader(content);
-        // Even empty content is fetched, so that its loss shows.
-        while let Some(chunk) = reader.take_chunk()? {
-            if bytes.is_empty() {
-                bytes = chunk;
-            } else {
-                bytes.try_reserve(chunk.len()).map_err(std::io::Error::from)?;
-                bytes.extend(chunk);
-            }
-            if bytes.len() as u64 >= limit {
-                bytes.truncate(limit as usize);
-                break;
-            }
-        }
-        Ok(bytes)
+        self.reader(content).read_start(limit)
     }
 
-    /// Contents of one chunk each, fetched in one call to the engine.
-    pub(crate) fn read_small(&self, contents: &[Content]) -> Result<Vec<Result<Vec<u8>>>> {
-        let keys: Vec<_> = contents.iter().map(|content| content.hash.0.to_vec()).collect();
-        let bodies = self.session.bodies(CONTENTS, &keys)?;
-        let decode = |(content, body): (&Content, Result<Option<Vec<u8>>>)| {
-            let body = body?.ok_or_else(|| missing(&content.hash))?;
-            let chunk = self.decode_chunk(&content.hash, &body)?;
-            if chunk.len() as u64 == content.size { Ok(chunk) } else { Err(wrong_size(content)) }
+    /// A reader for each content. Those of one chunk are fetched now, in one call to the engine, and
+    /// a damaged row spoils only its own reader.
+    pub(crate) fn readers(&self, contents: &[Content]) -> Result<Vec<Result<ContentReader>>> {
+        let is_small = |content: &&Content| content.size <= MAX_CHUNK as u64;
+        let keys = Vec::from_iter(contents.iter().filter(is_small).map(|it| it.hash.0.to_vec()));
+        let mut bodies = self.session.bodies(CONTENTS, &keys)?.into_iter();
+        let open = |content: &Content| {
+            let fetched = is_small(&content).then(|| bodies.next()).flatten();
+            let fetched = fetched.map(|body| body?.ok_or_else(|| missing(&content.hash)));
+            Ok(ContentReader::new(self.clone(), *content, fetched.transpose()?))
         };
-        Ok(contents.iter().zip(bodies).map(decode).collect())
+        Ok(contents.iter().map(open).collect())
     }
 
-    pub(super) fn node(&self, content: Content) -> Result<Node> {
-        let body = self.body(&content.hash)?;
-        let (size, node) = match Object::parse(&content.hash, &body)? {
+    pub(super) fn node(&self, content: Content, body: &[u8]) -> Result<Node> {
+        let (size, node) = match Object::parse(&content.hash, body)? {
             Object::List(parts) => {
                 let size = parts.iter().try_fold(0, |sum: u64, part| sum.checked_add(part.size));
                 (size, Node::List(parts))
             }
             _ => {
-                let chunk = self.decode_chunk(&content.hash, &body)?;
+                let chunk = self.decode_chunk(&content.hash, body)?;
                 (Some(chunk.len() as u64), Node::Chunk(chunk))
             }
         };

@@ -1,11 +1,14 @@
-//! Reading a content a chunk at a time, from any offset.
+//! The one reader of stored contents: a chunk at a time, from any offset.
 
+use std::fs::File;
 use std::mem;
 use std::ops::Range;
 
 use super::load::Node;
 use super::{BYTES_AHEAD, Object, Objects};
+use crate::base::host::SparseWriter;
 use crate::base::model::{Content, ContentHash, Hasher};
+use crate::base::progress::Meter;
 use crate::{Error, Result};
 
 /// Lists have at least 32 parts, so no content that a `u64` can measure nests deeper.
@@ -15,19 +18,38 @@ pub(crate) struct ContentReader {
     objects: Objects,
     content: Content,
     pub position: u64,
-    /// The lists above the last chunk read, from the root down, with where each starts and ends.
-    lists: Vec<(u64, u64, Vec<Content>)>,
+    /// The content's own object, if that was fetched together with others.
+    fetched: Option<Vec<u8>>,
+    /// The lists above the last chunk read, from the root down.
+    lists: Vec<List>,
     /// The last chunk read, and where it starts.
     chunk: Option<(u64, Vec<u8>)>,
     started: bool,
-    /// The bytes that have been loaded without a seek, and how far a remote engine has been asked.
-    run: (Range<u64>, u64),
+    /// The bytes that have been loaded since the last seek.
+    sequential: Range<u64>,
+    /// The offset up to which an engine on a server has been asked to read ahead.
+    prefetched_to: u64,
+}
+
+struct List {
+    /// The bytes of the content that it covers.
+    span: Range<u64>,
+    parts: Vec<Content>,
 }
 
 impl ContentReader {
-    pub(super) fn new(objects: Objects, content: Content) -> Self {
-        let (lists, run) = (Vec::new(), (0..0, 0));
-        Self { objects, content, position: 0, lists, chunk: None, started: false, run }
+    pub(super) fn new(objects: Objects, content: Content, fetched: Option<Vec<u8>>) -> Self {
+        Self {
+            objects,
+            content,
+            position: 0,
+            fetched,
+            lists: Vec::new(),
+            chunk: None,
+            started: false,
+            sequential: 0..0,
+            prefetched_to: 0,
+        }
     }
 
     pub(crate) fn size(&self) -> u64 {
@@ -61,6 +83,38 @@ impl ContentReader {
         Ok(Some(chunk))
     }
 
+    /// The first `limit` bytes, in memory. Even empty content is fetched, so that its loss shows.
+    pub(crate) fn read_start(mut self, limit: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        while let Some(chunk) = self.take_chunk()? {
+            if bytes.is_empty() {
+                bytes = chunk;
+            } else {
+                bytes.try_reserve(chunk.len()).map_err(std::io::Error::from)?;
+                bytes.extend(chunk);
+            }
+            if bytes.len() as u64 >= limit {
+                bytes.truncate(limit as usize);
+                break;
+            }
+        }
+        Ok(bytes)
+    }
+
+    pub(crate) fn read_all(self) -> Result<Vec<u8>> {
+        self.read_start(u64::MAX)
+    }
+
+    /// Fills a new file on the host, with holes in place of zeros.
+    pub(crate) fn copy_to(mut self, file: &File, meter: &Meter) -> Result<()> {
+        let mut out = SparseWriter::new(file);
+        while let Some(chunk) = self.take_chunk()? {
+            out.append(&chunk)?;
+            meter.advance(0, chunk.len() as u64)?;
+        }
+        Ok(out.finish()?)
+    }
+
     pub(super) fn hash(mut self) -> Result<ContentHash> {
         let mut whole = Hasher::default();
         while let Some(chunk) = self.take_chunk()? {
@@ -81,35 +135,39 @@ impl ContentReader {
         Err(self.misshapen())
     }
 
-    /// The longer a run of reads in order has been, the more is fetched ahead of it.
+    /// The read-ahead window grows while reads stay sequential.
     fn read_ahead(&mut self, offset: u64) {
-        let (run, asked) = &mut self.run;
-        if offset != run.end {
-            (*run, *asked) = (offset..offset, 0);
-        } else if !run.is_empty() && offset >= *asked {
-            *asked = offset.saturating_add((run.end - run.start).min(BYTES_AHEAD / 16) * 16);
-            self.objects.prefetch([(self.content.hash, offset..*asked)]);
+        let Range { start, end } = self.sequential;
+        if offset != end {
+            (self.sequential, self.prefetched_to) = (offset..offset, 0);
+        } else if start < end && offset >= self.prefetched_to {
+            self.prefetched_to = offset.saturating_add((end - start).min(BYTES_AHEAD / 16) * 16);
+            self.objects.prefetch([(self.content.hash, offset..self.prefetched_to)]);
         }
     }
 
+    /// The chunk that holds `offset`, and where it starts.
     fn load(&mut self, offset: u64) -> Result<(u64, Vec<u8>)> {
         self.read_ahead(offset);
-        while self.lists.pop_if(|(start, end, _)| !(*start..*end).contains(&offset)).is_some() {}
+        while self.lists.pop_if(|list| !list.span.contains(&offset)).is_some() {}
         while self.lists.len() < MAX_LEVELS {
             let (start, part) = match self.lists.last() {
                 None => (0, self.content),
-                Some((list_start, _, parts)) => {
-                    let found = part_at(parts, offset - list_start);
+                Some(List { span, parts }) => {
+                    let found = part_at(parts, offset - span.start);
                     let (start, part) = found.ok_or_else(|| self.misshapen())?;
-                    (list_start + start, part)
+                    (span.start + start, part)
                 }
             };
-            match self.objects.node(part)? {
+            let body = self.fetched.take().map_or_else(|| self.objects.body(&part.hash), Ok)?;
+            match self.objects.node(part, &body)? {
                 Node::Chunk(chunk) => {
-                    self.run.0.end = start + chunk.len() as u64;
+                    self.sequential.end = start + chunk.len() as u64;
                     return Ok((start, chunk));
                 }
-                Node::List(parts) => self.lists.push((start, start + part.size, parts)),
+                Node::List(parts) => {
+                    self.lists.push(List { span: start..start + part.size, parts })
+                }
             }
         }
         Err(self.misshapen())

@@ -2,58 +2,109 @@
 
 use std::io::{self, Read};
 use std::mem;
+use std::sync::{Arc, OnceLock};
 
 use crate::Result;
 use crate::base::model::Content;
 use crate::base::parallel::{Outbox, fan_in, runs};
-use crate::base::progress::Phase;
+use crate::base::progress::{Observer, Phase};
 use crate::open::{Connection, Stager};
 use crate::read::view::View;
-use crate::storage::content::{Cutter, Dictionary, MAX_WITH_DICTIONARY, Piece, Samples};
+use crate::storage::content::{Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Piece, Samples};
 
+/// A worker takes this many items at a time, or fewer if they have this many bytes.
 const RUN: (usize, u64) = (128, 1 << 20);
-const QUEUED_PARCELS: usize = 32;
+const QUEUED_PARCELS: usize = 96;
 
-/// A set of streams to take in.
-pub(crate) trait Reading: Sync {
+/// Where a set of streams comes from: a directory, a git repository or a mount's memory.
+pub(crate) trait ContentSource: Sync {
     type Item: Sync;
     type Outcome: Send;
 
     fn size(&self, item: &Self::Item) -> u64;
 
-    /// At least the first `len` bytes of an item, if they can be had.
+    /// At least the first `len` bytes of an item, if they can be had. They train the dictionary.
     fn start(&self, item: &Self::Item, len: usize) -> Option<Vec<u8>>;
 
-    /// One outcome for each item of a run.
-    fn read(&self, run: &[Self::Item], intake: &mut Intake<'_>) -> Result<Vec<Self::Outcome>>;
+    /// Gives each item of a run to `worker`, and returns one outcome for each.
+    fn read(&self, run: &[&Self::Item], worker: &mut Worker<'_>) -> Result<Vec<Self::Outcome>>;
+}
 
-    /// The outcome of each item, in order. Without a stager they are only hashed.
-    fn read_all(
+/// What it takes to bring contents into a vault. It holds no view, since a long one would keep the
+/// engine from reusing space.
+pub(crate) struct Intake {
+    connection: Arc<Connection>,
+    observer: Observer,
+    has_dictionary: bool,
+}
+
+enum Job<'a, T> {
+    Train,
+    Read { number: usize, run: &'a [&'a T], needs_dictionary: bool },
+}
+
+/// What a worker sends to the thread that stages.
+#[derive(Default)]
+struct Parcel {
+    pieces: Vec<Piece>,
+    bytes: u64,
+}
+
+impl Intake {
+    pub(crate) fn of(view: &View) -> Result<Self> {
+        let dictionary = view.objects().current_dictionary(view.session().state()?.dictionary);
+        let (connection, observer) = (view.connection.clone(), view.observer.clone());
+        Ok(Self { connection, observer, has_dictionary: dictionary.is_some() })
+    }
+
+    /// Returns the outcome of each item, in order. Without a stager they are only hashed.
+    pub(crate) fn read<S: ContentSource>(
         &self,
-        items: &[Self::Item],
-        view: &View,
+        source: &S,
+        items: &[S::Item],
         mut stager: Option<&mut Stager>,
-    ) -> Result<Vec<Self::Outcome>> {
-        let mut trained = None;
-        if let Some(stager) = &mut stager
-            && view.objects().current_dictionary(view.session().state()?.dictionary).is_none()
-        {
-            trained = train(self, items);
-            stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
-        }
-        let encoder = stager.is_some().then_some((&*view.connection, trained.as_ref()));
-        let total = items.iter().map(|item| self.size(item)).fold(0, u64::saturating_add);
+    ) -> Result<Vec<S::Outcome>> {
+        let total = items.iter().map(|item| source.size(item)).fold(0, u64::saturating_add);
         let phase = if stager.is_some() { Phase::Storing } else { Phase::Scanning };
-        let meter = view.observer.start(phase, Some(items.len() as u64), Some(total));
-        let mut finished = Vec::new();
+        let meter = self.observer.start(phase, Some(items.len() as u64), Some(total));
+
+        // One worker trains the dictionary while the others start on the files too large to use it.
+        let is_large = |item: &&S::Item| source.size(item) > MAX_CHUNK as u64;
+        let (large, small): (Vec<_>, Vec<_>) = items.iter().partition(is_large);
+        let trains = stager.is_some() && !self.has_dictionary && small.len() >= Samples::FEWEST;
+        let reads = [(&large, false), (&small, trains)].into_iter().flat_map(|(items, waits)| {
+            runs(items, RUN, |item| source.size(item)).into_iter().map(move |run| (run, waits))
+        });
+        let reads = reads.enumerate().map(|(number, (run, needs_dictionary))| Job::Read {
+            number,
+            run,
+            needs_dictionary,
+        });
+        let jobs: Vec<_> = trains.then_some(Job::Train).into_iter().chain(reads).collect();
+
+        let (trained, mut finished) = (OnceLock::new(), Vec::new());
+        let connection = stager.is_some().then_some(&*self.connection);
         fan_in(
-            runs(items, RUN, |item| self.size(item)).into_iter().enumerate(),
+            jobs.into_iter(),
             QUEUED_PARCELS,
-            |(number, run), outbox: &Outbox<(Parcel, Option<_>)>| {
-                let send = |parcel| outbox.send((parcel, None));
-                let mut intake = Intake { encoder, send: &send, parcel: Parcel::default() };
-                let outcomes = self.read(run, &mut intake)?;
-                outbox.send((intake.seal()?, Some((number, outcomes))))
+            |job, outbox: &Outbox<(Parcel, Option<_>)>| match job {
+                Job::Train => {
+                    let dictionary = train(source, &small);
+                    // It has to reach the stager before any chunk that needs it.
+                    let pieces = dictionary.iter().map(Dictionary::to_piece).collect();
+                    let sent = outbox.send((Parcel { pieces, bytes: 0 }, None));
+                    trained.get_or_init(|| dictionary);
+                    sent
+                }
+                Job::Read { number, run, needs_dictionary } => {
+                    if needs_dictionary {
+                        trained.wait();
+                    }
+                    let (send, parcel) = (|parcel| outbox.send((parcel, None)), Parcel::default());
+                    let mut worker = Worker { connection, trained: &trained, send: &send, parcel };
+                    let outcomes = source.read(run, &mut worker)?;
+                    outbox.send((worker.encode()?, Some((number, outcomes))))
+                }
             },
             |(parcel, run)| {
                 let count = run.as_ref().map_or(0, |(_, outcomes)| outcomes.len());
@@ -62,36 +113,37 @@ pub(crate) trait Reading: Sync {
                 stager.as_mut().map_or(Ok(()), |stager| stager.add(parcel.pieces))
             },
         )?;
+
         finished.sort_unstable_by_key(|(number, _)| *number);
-        Ok(finished.into_iter().flat_map(|(_, outcomes)| outcomes).collect())
+        let mut outcomes = finished.into_iter().flat_map(|(_, outcomes)| outcomes);
+        let mut of_large = Vec::from_iter(outcomes.by_ref().take(large.len())).into_iter();
+        let next = |item| if is_large(&item) { of_large.next() } else { outcomes.next() };
+        Ok(items.iter().filter_map(next).collect())
     }
 }
 
-fn train<R: Reading + ?Sized>(reading: &R, items: &[R::Item]) -> Option<Dictionary> {
-    let is_small = |item: &&R::Item| reading.size(item) <= MAX_WITH_DICTIONARY as u64;
+fn train<S: ContentSource>(source: &S, items: &[&S::Item]) -> Option<Dictionary> {
+    let is_small = |item: &&&S::Item| source.size(item) <= MAX_WITH_DICTIONARY as u64;
     let mut samples = Samples::default();
     let spread = Samples::spread(items.iter().filter(is_small));
-    for start in spread.filter_map(|item| reading.start(item, Samples::LEN)) {
+    for start in spread.filter_map(|item| source.start(item, Samples::LEN)) {
         samples.add(&start);
     }
     samples.train()
 }
 
-#[derive(Default)]
-struct Parcel {
-    pieces: Vec<Piece>,
-    bytes: u64,
-}
-
-/// A worker's way into the store.
-pub(crate) struct Intake<'a> {
-    encoder: Option<(&'a Connection, Option<&'a Dictionary>)>,
+/// One thread's share of an [`Intake`].
+pub(crate) struct Worker<'a> {
+    /// `None` if the streams are only hashed.
+    connection: Option<&'a Connection>,
+    trained: &'a OnceLock<Option<Dictionary>>,
     send: &'a dyn Fn(Parcel) -> Result<()>,
     parcel: Parcel,
 }
 
-impl Intake<'_> {
-    /// `previous` is the content that the stream replaces. The inner error is the stream's own.
+impl Worker<'_> {
+    /// `previous` is the content that the stream replaces. The inner error is the stream's own, and
+    /// the outer one the vault's.
     pub(crate) fn take(
         &mut self,
         mut stream: impl Read,
@@ -108,14 +160,16 @@ impl Intake<'_> {
             if ended {
                 return Ok(Ok(cutter.finish(&mut self.parcel.pieces)));
             }
-            (self.send)(self.seal()?)?;
+            (self.send)(self.encode()?)?;
         }
     }
 
-    fn seal(&mut self) -> Result<Parcel> {
+    /// Takes what has been cut so far, compressed.
+    fn encode(&mut self) -> Result<Parcel> {
         let mut parcel = mem::take(&mut self.parcel);
-        match self.encoder {
-            Some((connection, trained)) => Stager::encode(connection, trained, &mut parcel.pieces)?,
+        let trained = self.trained.get().and_then(Option::as_ref);
+        match self.connection {
+            Some(connection) => Stager::encode(connection, trained, &mut parcel.pieces)?,
             None => parcel.pieces.clear(),
         }
         Ok(parcel)

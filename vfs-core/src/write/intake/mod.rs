@@ -1,100 +1,20 @@
-//! What it takes to keep a tree outside the vault in step with a branch, whether that tree is a
-//! workspace or a git commit. Everything here goes by exact paths, as the host and git do.
+//! The one way by which files from outside become a commit. Import, workspaces, git and the mount
+//! each find their own changes, and then take the same two steps:
 //!
-//! The other tree's differences become [`Edits`]. [`contents`] stores their content, [`moves`] pairs
-//! what left with what arrived, and [`apply`] makes them the branch's. [`apart`] finds what the
-//! branch has done meanwhile.
+//! 1. [`contents`] hashes, compresses and stages the bytes on every core, without the writer lock.
+//!    A file on the host is read by [`host_files`], which notices if it changes meanwhile.
+//! 2. The [`Applier`] decides which of the branch's entries each file is, and writes it.
+//!
+//! A source that knows its files only by their paths finds its moves with `paths` first.
 
-mod apart;
-mod apply;
+mod applier;
 mod contents;
-mod counts;
-mod moves;
+mod host_files;
+#[cfg(any(feature = "workspaces", feature = "git"))]
+mod paths;
 
-use std::collections::BTreeMap;
-
-pub(crate) use apart::{ExactPaths, paths_apart};
-pub(crate) use apply::apply;
-pub(crate) use contents::{Intake, Reading};
-pub(crate) use counts::Counts;
-pub(crate) use moves::find_moves;
-use serde::{Deserialize, Serialize};
-
-use crate::base::host::Identity;
-use crate::base::model::{Content, Kind, Time, VaultPath};
-use crate::storage::rows::FileRecord;
-
-/// The file that makes a directory a workspace. The names of temporary files start with it too.
-pub(crate) const MARKER: &str = ".vfs-workspace";
-
-/// Whether a name is that of git's own directory or of a workspace's own files. No workspace and no
-/// git commit exchanges such an entry with a branch.
-pub(crate) fn is_reserved(name: &[u8]) -> bool {
-    let after_marker = name.strip_prefix(MARKER.as_bytes());
-    name.eq_ignore_ascii_case(b".git")
-        || after_marker.is_some_and(|rest| rest.is_empty() || rest.starts_with(b"."))
-}
-
-/// All of an entry that counts as a change.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Shape {
-    pub kind: Kind,
-    /// `None` for a directory, and for a file that has not been read.
-    pub content: Option<Content>,
-    pub mode: u32,
-}
-
-impl Shape {
-    /// A symlink's mode means nothing, and cannot be set.
-    pub(crate) fn new(kind: Kind, content: Option<Content>, mode: u32) -> Self {
-        Self { kind, content, mode: if kind == Kind::Symlink { kind.default_mode() } else { mode } }
-    }
-
-    pub(crate) fn of(record: &FileRecord) -> Self {
-        Self::new(record.kind, record.content, record.mode)
-    }
-
-    pub(crate) fn is_dir(&self) -> bool {
-        self.kind == Kind::Directory
-    }
-
-    pub(crate) fn size(&self) -> u64 {
-        self.content.map_or(0, |content| content.size)
-    }
-}
-
-/// An entry before or after an edit.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Side {
-    pub shape: Shape,
-    /// Which of the host's files it is, where that is known.
-    pub identity: Option<Identity>,
-}
-
-/// What is to become of one path. A directory's edit says nothing of what is in it.
-#[derive(Debug, Clone)]
-pub(crate) struct Edit {
-    pub before: Option<Side>,
-    pub after: Option<Side>,
-    /// The mtime to give it, if not the commit's time.
-    pub modified: Option<Time>,
-    /// The path whose entry moves here.
-    pub from: Option<VaultPath>,
-}
-
-pub(crate) type Edits = BTreeMap<VaultPath, Edit>;
-
-/// The entries of `map` below `dir`, in order.
-pub(crate) fn below<'a, V>(
-    map: &'a BTreeMap<VaultPath, V>,
-    dir: &'a VaultPath,
-) -> impl Iterator<Item = (&'a VaultPath, &'a V)> {
-    let alike =
-        map.range(dir..).take_while(|(path, _)| path.as_bytes().starts_with(dir.as_bytes()));
-    alike.filter(move |(path, _)| *path != dir && path.is_within(dir))
-}
-
-/// The directories above `path`, nearest first, without the root.
-pub(crate) fn above(path: &VaultPath) -> impl Iterator<Item = VaultPath> + use<> {
-    std::iter::successors(path.parent(), VaultPath::parent).filter(|dir| !dir.is_root())
-}
+pub(crate) use applier::{Applier, Arrival, Candidates, Existing, Place};
+pub(crate) use contents::{ContentSource, Intake, Worker};
+pub(crate) use host_files::{HostFile, start_of_host_file};
+#[cfg(any(feature = "workspaces", feature = "git"))]
+pub(crate) use paths::*;

@@ -163,8 +163,8 @@ impl<'a> Contents<'a> {
             QUEUED_PACKS,
             |chunks, outbox| {
                 let mut bytes = Vec::with_capacity(pack_len + MAX_CHUNK);
-                for chunk in objects.read_small(chunks)? {
-                    bytes.extend(chunk?);
+                for reader in objects.readers(chunks)? {
+                    bytes.extend(reader?.read_all()?);
                 }
                 let (hash, blob) = wire::compress(&bytes)?;
                 let item = |chunk: &Content| Item {

@@ -3,14 +3,14 @@
 use std::fs::File;
 
 use super::{Checkout, check_unchanged};
-use crate::base::host::{Directory, Identity, NewEntry, SparseWriter, Stamp};
+use crate::base::host::{Directory, Identity, NewEntry, Stamp};
 use crate::base::model::{Content, Kind, Time, VaultPath};
 use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::{Meter, Phase};
 use crate::links::workspace::manifest::{Committed, Seen, Tracked};
 use crate::links::workspace::site::{Site, create_exactly};
 use crate::read::view::View;
-use crate::storage::content::MAX_CHUNK;
+use crate::storage::content::ContentReader;
 use crate::write::access::Adjusted;
 use crate::{Error, Result, Skipped};
 
@@ -26,10 +26,6 @@ pub(super) struct Job<'a> {
 impl Job<'_> {
     fn content(&self) -> Content {
         self.entry.shape.content.unwrap_or_else(|| Content::of(b""))
-    }
-
-    fn is_small(&self) -> bool {
-        self.entry.shape.size() <= MAX_CHUNK as u64
     }
 }
 
@@ -91,17 +87,15 @@ impl Written {
 
 impl Writer<'_> {
     fn write_run(&self, number: usize, run: &[Job<'_>]) -> Result<Vec<Result<Written>>> {
-        let small: Vec<_> = run.iter().filter(|job| job.is_small()).map(Job::content).collect();
-        let mut fetched = self.view.objects().read_small(&small)?.into_iter();
+        let readers = self.view.objects().readers(&Vec::from_iter(run.iter().map(Job::content)))?;
         let temporary = [&self.site.temporary, number.to_string().as_bytes()].concat();
         let (mut cursor, mut outcomes) = (self.site.cursor(), Vec::new());
-        for job in run {
-            let bytes = job.is_small().then(|| fetched.next()).flatten().transpose();
-            outcomes.push(bytes.and_then(|bytes| {
+        for (job, reader) in run.iter().zip(readers) {
+            outcomes.push(reader.and_then(|reader| {
                 let (dir, name) = cursor.locate(job.path)?;
                 match self.is_private {
-                    true => self.create(dir, name, job, bytes.as_deref()),
-                    false => self.replace(dir, (&temporary, name), job, bytes.as_deref()),
+                    true => self.create(dir, name, job, reader),
+                    false => self.replace(dir, (&temporary, name), job, reader),
                 }
             }));
             self.meter.advance(1, 0)?;
@@ -114,14 +108,16 @@ impl Writer<'_> {
         dir: &Directory,
         (temporary, name): (&[u8], &[u8]),
         job: &Job<'_>,
-        bytes: Option<&[u8]>,
+        reader: ContentReader,
     ) -> Result<Written> {
+        let target;
         let (mut new, written) = if job.entry.shape.kind == Kind::Symlink {
-            (NewEntry::symlink(dir, temporary, bytes.unwrap_or_default(), Time::now()), None)
+            target = reader.read_all()?;
+            (NewEntry::symlink(dir, temporary, &target, Time::now()), None)
         } else {
             let inherits_acl = dir.has_default_acl();
             NewEntry::file(dir, temporary, |out| {
-                self.fill(out, inherits_acl, job, bytes).map(Some)
+                self.fill(out, inherits_acl, job, reader).map(Some)
             })?
         };
         new.sync()?;
@@ -144,15 +140,16 @@ impl Writer<'_> {
         dir: &Directory,
         name: &[u8],
         job: &Job<'_>,
-        bytes: Option<&[u8]>,
+        reader: ContentReader,
     ) -> Result<Written> {
         if job.entry.shape.kind == Kind::Symlink {
-            let create = || dir.create_symlink(name, bytes.unwrap_or_default(), job.entry.modified);
+            let target = reader.read_all()?;
+            let create = || dir.create_symlink(name, &target, job.entry.modified);
             create_exactly((dir, name), create)?;
             return Written::symlink(job, dir, name);
         }
         let out = create_exactly((dir, name), || dir.create_file(name))?;
-        self.fill(&out, false, job, bytes).inspect_err(|_| drop(dir.remove_file(name)))
+        self.fill(&out, false, job, reader).inspect_err(|_| drop(dir.remove_file(name)))
     }
 
     fn fill(
@@ -160,23 +157,9 @@ impl Writer<'_> {
         out: &File,
         inherits_acl: bool,
         job: &Job<'_>,
-        bytes: Option<&[u8]>,
+        reader: ContentReader,
     ) -> Result<Written> {
-        let mut sparse = SparseWriter::new(out);
-        let mut write = |bytes: &[u8]| {
-            sparse.append(bytes)?;
-            self.meter.advance(0, bytes.len() as u64)
-        };
-        match bytes {
-            Some(bytes) => write(bytes)?,
-            None => {
-                let mut reader = self.view.objects().reader(job.content());
-                while let Some(chunk) = reader.take_chunk()? {
-                    write(&chunk)?;
-                }
-            }
-        }
-        sparse.finish()?;
+        reader.copy_to(out, &self.meter)?;
         let mode = |owner| self.site.mode_here(&job.entry.shape, owner);
         let modified = self.is_private.then_some(job.entry.modified);
         let mode = self.site.access.finish_file(out, inherits_acl, mode, modified)?;

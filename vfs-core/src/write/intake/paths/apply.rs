@@ -3,52 +3,40 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Edit, Edits, ExactPaths, Shape};
-use crate::base::model::{FileId, Kind, Name, VaultPath};
+use crate::base::model::{FileId, Kind, VaultPath};
 use crate::base::progress::Phase;
-use crate::read::view::Node;
-use crate::storage::rows::FileRecord;
-use crate::storage::rows::schema::{FILES, PATHS};
+use crate::storage::rows::schema::PATHS;
+use crate::write::intake::{Applier, Arrival, Candidates, Existing, Place};
 use crate::write::transaction::Transaction;
 use crate::{Error, Result};
-
-type Entry = (FileId, FileRecord);
 
 /// What is in the way of an edit goes to the trash. A directory that is to be removed stays if the
 /// branch has something else in it.
 pub(crate) fn apply(tx: &mut Transaction, edits: &Edits) -> Result<()> {
     let meter = tx.observer.start(Phase::Committing, Some(edits.len() as u64), None);
     let (mut sources, removed) = resolve(tx, edits)?;
-    let mut applier = Applier {
-        tx,
+    let mut resolver = PathResolver {
+        applier: Applier::new(tx),
         moving: sources.values().map(|(id, _)| *id).collect(),
         directories: HashMap::new(),
         placed: HashSet::new(),
-        displaced: Vec::new(),
     };
     for (path, edit) in edits {
         if let Some(after) = edit.after {
-            applier.put(path, edit, after.shape, sources.remove(path))?;
+            resolver.put(path, edit, after.shape, sources.remove(path))?;
         }
         meter.advance(1, 0)?;
     }
-    let Applier { tx, placed, displaced, .. } = applier;
-    for (id, record) in displaced {
-        tx.delete_tree(Node { id, record, path: VaultPath::root() })?;
-    }
-    for id in removed.into_iter().rev().filter(|id| !placed.contains(id)) {
-        let Some(record) = tx.point.get(&FILES, &id)? else { continue };
-        if !record.is_dir() || tx.point.rows(&PATHS, &id).next().transpose()?.is_none() {
-            tx.delete_entry(id, &record)?;
-        }
-    }
-    Ok(())
+    let PathResolver { mut applier, placed, .. } = resolver;
+    removed.into_iter().rev().filter(|id| !placed.contains(id)).for_each(|id| applier.remove(id));
+    applier.finish().map(drop)
 }
 
 /// The entry that moves to each path, and those to remove, while the paths still mean what they did.
 fn resolve<'a>(
     tx: &Transaction,
     edits: &'a Edits,
-) -> Result<(HashMap<&'a VaultPath, Entry>, Vec<FileId>)> {
+) -> Result<(HashMap<&'a VaultPath, Existing>, Vec<FileId>)> {
     let (mut paths, mut sources, mut removed) = (ExactPaths::new(tx), HashMap::new(), Vec::new());
     for (path, edit) in edits {
         match (edit.after, &edit.from) {
@@ -67,50 +55,41 @@ fn resolve<'a>(
     Ok((sources, removed))
 }
 
-struct Applier<'a> {
-    tx: &'a mut Transaction,
+/// Turns paths into places, as the edits so far have left the tree.
+struct PathResolver<'a> {
+    applier: Applier<'a>,
     /// The entries that have a new place, whatever takes their old one.
     moving: HashSet<FileId>,
     directories: HashMap<VaultPath, FileId>,
     placed: HashSet<FileId>,
-    /// Removed last, once all that moves out of them has.
-    displaced: Vec<Entry>,
 }
 
-impl Applier<'_> {
+impl PathResolver<'_> {
     fn put(
         &mut self,
         path: &VaultPath,
         edit: &Edit,
-        shape: Shape,
-        source: Option<Entry>,
+        Shape { kind, content, mode }: Shape,
+        traced: Option<Existing>,
     ) -> Result<()> {
         let (dir, name) = path.split().ok_or(Error::IsRoot)?;
         let place = (self.directory(dir)?, name);
-        let (id, old) = self.entry_for(&place, shape, source)?;
-        let ((parent, name), Shape { kind, content, mode }) = (place, shape);
-        let is_same = old.body() == (kind, content);
-        let modified = edit.modified.unwrap_or(if is_same { old.modified } else { self.tx.now });
-        self.placed.insert(id);
-        self.tx.put_entry(id, FileRecord { parent, name, kind, content, mode, modified, ..old })
+        let entry = self.identify(&place, kind, traced)?;
+        self.placed.insert(entry.0);
+        let (place, mode, modified) = (Some(place), Some(mode), edit.modified);
+        self.applier.put(entry, Arrival { place, kind, content, mode, modified }).map(drop)
     }
 
-    /// `source`, else the entry that is at `place`, else a new one.
-    fn entry_for(
+    fn identify(
         &mut self,
-        place: &(FileId, Name),
-        shape: Shape,
-        source: Option<Entry>,
-    ) -> Result<Entry> {
-        let staying = self.tx.point.get(&PATHS, place)?.filter(|id| !self.moving.contains(id));
-        if let Some(id) = staying {
-            let record = self.tx.point.record(id)?;
-            if source.is_none() && record.is_dir() == shape.is_dir() {
-                return Ok((id, record));
-            }
-            self.displaced.push((id, record));
-        }
-        Ok(source.unwrap_or_else(|| self.tx.new_entry(place.clone(), (shape.kind, shape.content))))
+        place: &Place,
+        kind: Kind,
+        traced: Option<Existing>,
+    ) -> Result<Existing> {
+        let point = &self.applier.tx.point;
+        let staying = point.get(&PATHS, place)?.filter(|id| !self.moving.contains(id));
+        let occupant = staying.map(|id| point.record(id).map(|record| (id, record))).transpose()?;
+        Ok(self.applier.identify(place, kind, Candidates { traced, occupant }))
     }
 
     /// Makes it if the branch has removed it meanwhile.
@@ -118,26 +97,27 @@ impl Applier<'_> {
         if let Some(id) = self.directories.get(&dir) {
             return Ok(*id);
         }
-        let shape = Shape::new(Kind::Directory, None, Kind::Directory.default_mode());
         let (mut id, mut path) = (FileId::ROOT, VaultPath::root());
         for name in dir.steps() {
             path.descend(&name);
-            let place = (id, name);
             id = match self.directories.get(&path) {
                 Some(known) => *known,
-                None => self.step(&place, shape)?,
+                None => self.subdirectory(&(id, name))?,
             };
             self.directories.insert(path.clone(), id);
         }
         Ok(id)
     }
 
-    fn step(&mut self, place: &(FileId, Name), shape: Shape) -> Result<FileId> {
-        match self.tx.point.get(&PATHS, place)? {
-            Some(id) if self.placed.contains(&id) && self.tx.point.record(id)?.is_dir() => Ok(id),
+    fn subdirectory(&mut self, place: &Place) -> Result<FileId> {
+        let (point, kind) = (&self.applier.tx.point, Kind::Directory);
+        match point.get(&PATHS, place)? {
+            Some(id) if self.placed.contains(&id) && point.record(id)?.is_dir() => Ok(id),
             _ => {
-                let (id, record) = self.entry_for(place, shape, None)?;
-                self.tx.put_entry(id, record).map(|()| id)
+                let (id, record) = self.identify(place, kind, None)?;
+                let as_it_is =
+                    Arrival { place: None, kind, content: None, mode: None, modified: None };
+                self.applier.put((id, record), as_it_is).map(|_| id)
             }
         }
     }
