@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::connection::{Reply, byte_strings, column, int};
 use super::fault::Fault;
-use super::link::{Hold, MAX_RESUMES};
+use super::fetcher::{Hold, MAX_RESUMES};
 use super::pool::Owed;
 use super::store::Store;
 use super::tables::stored_key;
@@ -33,7 +33,7 @@ pub(super) fn commit(
         let mut is_in_doubt = false;
         let lost = match apply(store, &lock, batch, &mut is_in_doubt) {
             Ok(()) => {
-                lock.lease.owed = Owed::Nothing;
+                lock.pooled.owed = Owed::Nothing;
                 return Ok(());
             }
             // Only the server's own refusal proves that it did not commit.
@@ -62,7 +62,7 @@ fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
     let look = || {
         let since = Instant::now();
         let rows = loop {
-            match store.pool.run(|lease| lease.ask(&query, vec![int(number)])) {
+            match store.pool.run(|pooled| pooled.ask(&query, vec![int(number)])) {
                 Err(Error::Server(_)) if since.elapsed() < patience => thread::sleep(PAUSE),
                 rows => break rows,
             }
@@ -114,22 +114,22 @@ fn apply(
                 values.extend(change.value);
             }
             if !deleted.is_empty() {
-                replies.push_back(lock.lease.send(delete, vec![byte_strings(deleted)])?);
+                replies.push_back(lock.pooled.send(delete, vec![byte_strings(deleted)])?);
             }
             if !keys.is_empty() {
                 let rows = vec![byte_strings(keys), byte_strings(values)];
-                replies.push_back(lock.lease.send(put, rows)?);
+                replies.push_back(lock.pooled.send(put, rows)?);
             }
         }
         let answered = replies.len().saturating_sub(STATEMENTS_IN_FLIGHT);
         replies.drain(..answered).try_for_each(|reply| reply.wait().map(drop))?;
     }
     // Sending can already bring the news that the connection was lost after it.
-    *is_in_doubt = lock.lease.is_sound();
+    *is_in_doubt = lock.pooled.is_sound();
     if !*is_in_doubt {
         return Err(Fault::Lost("it was closed".into()));
     }
-    let committed = lock.lease.send_script(&end);
+    let committed = lock.pooled.send_script(&end);
     replies.into_iter().try_for_each(|reply| reply.wait().map(drop))?;
     committed?.wait().map(drop)
 }

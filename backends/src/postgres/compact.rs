@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::connection::{column, text};
-use super::pool::{Lease, Owed};
+use super::pool::{Owed, PooledConnection};
 use super::store::Store;
 use super::transaction::Purpose;
 use super::writer_lock::WriterLock;
@@ -19,7 +19,7 @@ pub(super) fn size(store: &Store) -> Result<u64> {
         SELECT sum(pg_total_relation_size(name::regclass))::bigint
         FROM unnest(ARRAY[$1, $2, $3]) AS name";
     let tables = [&store.tables.rows, &store.tables.blobs, &store.tables.commits];
-    let rows = store.pool.run(|lease| lease.ask(QUERY, tables.map(|name| text(name)).into()))?;
+    let rows = store.pool.run(|pooled| pooled.ask(QUERY, tables.map(|name| text(name)).into()))?;
     rows.first().map_or(Ok(0), |row| column(row, 0).map(i64::cast_unsigned))
 }
 
@@ -37,11 +37,11 @@ pub(super) fn compact(store: &Store) -> Result<()> {
         let rewrite = format!(
             "SET LOCAL lock_timeout = 20; CLUSTER {table} USING {index}; ANALYZE {table}; COMMIT"
         );
-        let attempt = |mut lease: Lease| {
-            lease.owed = Owed::Transaction;
-            lease.begin(Purpose::Write)?.wait()?;
-            lease.run(&rewrite)?;
-            lease.owed = Owed::Nothing;
+        let attempt = |mut pooled: PooledConnection| {
+            pooled.owed = Owed::Transaction;
+            pooled.begin(Purpose::Write)?.wait()?;
+            pooled.run(&rewrite)?;
+            pooled.owed = Owed::Nothing;
             Ok(())
         };
         while let Err(error) = store.pool.run(attempt) {
@@ -60,7 +60,7 @@ fn primary_index(store: &Store, table: &str) -> Result<String> {
         SELECT quote_ident(relname), pg_has_role(relowner, 'USAGE')
         FROM pg_index JOIN pg_class ON oid = indexrelid
         WHERE indrelid = $1::regclass AND indisprimary";
-    let rows = store.pool.run(|lease| lease.ask(QUERY, vec![text(table)]))?;
+    let rows = store.pool.run(|pooled| pooled.ask(QUERY, vec![text(table)]))?;
     let row = rows.first().ok_or_else(|| Error::Damaged(format!("{table} has no primary key")))?;
     if !column::<bool>(row, 1)? {
         return Err(store.pool.url().failure("only the owner of its tables can compact it"));
@@ -73,9 +73,9 @@ fn wait_for_stragglers(store: &Store) -> Result<()> {
     const QUERY: &str = "
         SELECT FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND (age(backend_xid) > age($1::xid)
         OR datname = current_database() AND age(backend_xmin) > age($1::xid))";
-    let now = store.pool.run(|lease| lease.ask(NOW, vec![]))?;
+    let now = store.pool.run(|pooled| pooled.ask(NOW, vec![]))?;
     let now: &str = now.first().map_or(Ok("0"), |row| column(row, 0))?;
-    let stragglers = || store.pool.run(|lease| lease.ask(QUERY, vec![text(now)]));
+    let stragglers = || store.pool.run(|pooled| pooled.ask(QUERY, vec![text(now)]));
     let since = Instant::now();
     while since.elapsed() < STRAGGLERS && !stragglers()?.is_empty() {
         std::thread::sleep(PAUSE);

@@ -5,7 +5,7 @@
 //! | where and as whom | `parameters`, `service`, `url`, `settings`, `password`, `tls` |
 //! | sessions | `runtime`, `fault`, `transaction`, `connection`, `dial`, `pool` |
 //! | the store | `tables`, `pins`, `store`, `open`, `compact` |
-//! | transactions | `link`, `snapshot`, `writer_lock`, `commit` |
+//! | transactions | `fetcher`, `snapshot`, `writer_lock`, `commit` |
 //! | reading with few round trips | `ranges`, `cache`, `view` |
 
 mod cache;
@@ -14,7 +14,7 @@ mod compact;
 mod connection;
 mod dial;
 mod fault;
-mod link;
+mod fetcher;
 mod open;
 mod parameters;
 mod password;

@@ -7,7 +7,7 @@ use tokio_postgres::Row;
 use super::connection::{column, text};
 use super::fault::Fault;
 use super::pins::{Pins, SessionPin};
-use super::pool::{Lease, Owed, Pool};
+use super::pool::{Owed, Pool, PooledConnection};
 use super::store::Store;
 use super::tables::{LAYOUT, Tables, random_id};
 use super::transaction::Purpose;
@@ -27,7 +27,7 @@ pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
         greet(&pool)?;
         find_or_create(&Store::new(pool.clone(), random_id(), options), true)?
     } else {
-        pool.run(|lease| marker_in(&lease.ask(&marker_query(url), vec![])?, url))?
+        pool.run(|pooled| marker_in(&pooled.ask(&marker_query(url), vec![])?, url))?
     };
     if !marker.is_ready {
         return Err(Error::Missing(url.to_string()));
@@ -40,8 +40,8 @@ fn greet(pool: &Arc<Pool>) -> Result<()> {
     pool.run_once(|_| Ok(()))
 }
 
-fn read_marker(lease: &Lease, url: &PostgresUrl) -> Result<Marker, Fault> {
-    marker_in(&lease.query(&marker_query(url), vec![])?, url)
+fn read_marker(pooled: &PooledConnection, url: &PostgresUrl) -> Result<Marker, Fault> {
+    marker_in(&pooled.query(&marker_query(url), vec![])?, url)
 }
 
 fn marker_query(url: &PostgresUrl) -> String {
@@ -62,16 +62,19 @@ fn marker_in(rows: &[Row], url: &PostgresUrl) -> Result<Marker, Fault> {
 }
 
 /// Runs `work` in a transaction that no other creator or remover of this store runs beside.
-fn as_sole_creator<T>(store: &Store, work: impl Fn(&Lease) -> Result<T, Fault>) -> Result<T> {
-    store.pool.run(|mut lease| {
-        lease.owed = Owed::Transaction;
-        lease.begin(Purpose::Write)?.wait()?;
-        lease.run(&format!("{}; SET LOCAL synchronous_commit = on", store.limit_waits()))?;
+fn as_sole_creator<T>(
+    store: &Store,
+    work: impl Fn(&PooledConnection) -> Result<T, Fault>,
+) -> Result<T> {
+    store.pool.run(|mut pooled| {
+        pooled.owed = Owed::Transaction;
+        pooled.begin(Purpose::Write)?.wait()?;
+        pooled.run(&format!("{}; SET LOCAL synchronous_commit = on", store.limit_waits()))?;
         let lock = "SELECT pg_advisory_xact_lock(hashtext('vfs'), hashtext($1))";
-        lease.query(lock, vec![text(store.pool.url().schema())])?;
-        let done = work(&lease)?;
-        lease.run("COMMIT")?;
-        lease.owed = Owed::Nothing;
+        pooled.query(lock, vec![text(store.pool.url().schema())])?;
+        let done = work(&pooled)?;
+        pooled.run("COMMIT")?;
+        pooled.owed = Owed::Nothing;
         Ok(done)
     })
 }
@@ -82,20 +85,20 @@ fn find_or_create(new: &Store, is_ready: bool) -> Result<Marker> {
         SELECT EXISTS (SELECT FROM pg_class WHERE relnamespace = space.oid AND relname = 'vfs_store')
         FROM pg_namespace AS space WHERE nspname = $1";
     let (url, tables) = (new.pool.url(), &new.tables);
-    as_sole_creator(new, |lease| {
-        let schema = lease.query(SURVEY, vec![text(url.schema())])?;
+    as_sole_creator(new, |pooled| {
+        let schema = pooled.query(SURVEY, vec![text(url.schema())])?;
         match schema.first().map(|row| column(row, 0)).transpose()? {
-            None => lease.run(&format!("CREATE SCHEMA {}", tables.schema))?,
+            None => pooled.run(&format!("CREATE SCHEMA {}", tables.schema))?,
             Some(false) => {}
-            Some(true) => match read_marker(lease, url)? {
+            Some(true) => match read_marker(pooled, url)? {
                 found if found.is_ready || found.id == new.id => return Ok(found),
-                found if Pins::live_in(lease, found.id)?.is_empty() => {
-                    lease.run(&tables.remove())?;
+                found if Pins::live_in(pooled, found.id)?.is_empty() => {
+                    pooled.run(&tables.remove())?;
                 }
                 _ => return Err(Error::Busy { holder: Some("a migration into it".into()) }.into()),
             },
         }
-        lease.run(&tables.create(new.id, is_ready))?;
+        pooled.run(&tables.create(new.id, is_ready))?;
         Ok(Marker { id: new.id, is_ready })
     })
 }
@@ -137,7 +140,7 @@ impl PostgresDraft {
         let Store { tables, id, .. } = &**store;
         let update =
             format!("UPDATE {} SET ready = true WHERE id = {id} RETURNING id", tables.store);
-        if as_sole_creator(store, |lease| lease.query(&update, vec![]))?.is_empty() {
+        if as_sole_creator(store, |pooled| pooled.query(&update, vec![]))?.is_empty() {
             return Err(Error::Occupied(store.pool.url().to_string()));
         }
         self.is_published = true;
@@ -150,9 +153,9 @@ impl Drop for PostgresDraft {
         let store = &self.backend.store;
         if !self.is_published {
             // What cannot be removed now, the next creator removes.
-            let _ = as_sole_creator(store, |lease| match read_marker(lease, store.pool.url())? {
+            let _ = as_sole_creator(store, |pooled| match read_marker(pooled, store.pool.url())? {
                 Marker { id, is_ready: false } if id == store.id => {
-                    lease.run(&store.tables.remove())
+                    pooled.run(&store.tables.remove())
                 }
                 _ => Ok(()),
             });

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::connection::{column, int};
 use super::fault::Fault;
-use super::pool::{Lease, Owed, Pool};
+use super::pool::{Owed, Pool, PooledConnection};
 use super::tables::{ADVISORY_LOCKS, as_pair, random_id};
 use super::transaction::Purpose;
 use crate::turns::lock;
@@ -17,12 +17,12 @@ use crate::{Pin, PinId, Result};
 pub(super) struct Pins {
     pool: Arc<Pool>,
     store: i64,
-    held: Mutex<Vec<(i64, Weak<Mutex<Lease>>)>>,
+    held: Mutex<Vec<(i64, Weak<Mutex<PooledConnection>>)>>,
 }
 
 pub(super) struct SessionPin {
     id: i64,
-    _session: Arc<Mutex<Lease>>,
+    _session: Arc<Mutex<PooledConnection>>,
 }
 
 impl Pins {
@@ -51,32 +51,32 @@ impl Pins {
 
     pub fn live(&self) -> Result<Vec<PinId>> {
         self.renew()?;
-        self.pool.run(|mut lease| {
-            lease.owed = Owed::Snapshot;
-            lease.begin(Purpose::Read)?.wait()?;
-            Self::live_in(&lease, self.store)
+        self.pool.run(|mut pooled| {
+            pooled.owed = Owed::Snapshot;
+            pooled.begin(Purpose::Read)?.wait()?;
+            Self::live_in(&pooled, self.store)
         })
     }
 
-    pub fn live_in(lease: &Lease, store: i64) -> Result<Vec<PinId>, Fault> {
+    pub fn live_in(pooled: &PooledConnection, store: i64) -> Result<Vec<PinId>, Fault> {
         let query = format!(
             "WITH held AS MATERIALIZED {ADVISORY_LOCKS} SELECT DISTINCT id FROM held
              WHERE NOT is_pair AND pid IN (SELECT pid FROM held WHERE is_pair AND id = $1)"
         );
-        let rows = lease.query(&query, vec![int(store)])?;
+        let rows = pooled.query(&query, vec![int(store)])?;
         rows.iter().map(|row| Ok(PinId(column::<i64>(row, 0)?.cast_unsigned()))).collect()
     }
 
     /// The locks are shared: the server may not have noticed yet that the last session has gone.
-    fn announce(&self, id: i64) -> Result<Lease> {
+    fn announce(&self, id: i64) -> Result<PooledConnection> {
         let statement = format!(
             "SELECT pg_advisory_xact_lock_shared({}), pg_advisory_xact_lock_shared('{id}'::bigint)",
             as_pair(self.store)
         );
-        self.pool.run(|mut lease| {
-            lease.owed = Owed::Transaction;
-            lease.begin(Purpose::Read)?.wait()?;
-            lease.run(&statement).map(|()| lease)
+        self.pool.run(|mut pooled| {
+            pooled.owed = Owed::Transaction;
+            pooled.begin(Purpose::Read)?.wait()?;
+            pooled.run(&statement).map(|()| pooled)
         })
     }
 }

@@ -40,10 +40,13 @@ impl Pool {
     }
 
     /// Runs `work`, which must be safe to repeat, and outlasts a restart of the server.
-    pub fn run<T>(self: &Arc<Self>, mut work: impl FnMut(Lease) -> Result<T, Fault>) -> Result<T> {
+    pub fn run<T>(
+        self: &Arc<Self>,
+        mut work: impl FnMut(PooledConnection) -> Result<T, Fault>,
+    ) -> Result<T> {
         let (mut lost_since, mut crowded_since) = (None, None);
         loop {
-            let (cause, is_over, pause) = match self.lease().and_then(&mut work) {
+            let (cause, is_over, pause) = match self.take_connection().and_then(&mut work) {
                 Ok(done) => return Ok(done),
                 Err(Fault::Failed(error)) => return Err(error),
                 Err(Fault::Lost(cause)) => {
@@ -71,18 +74,18 @@ impl Pool {
     /// [`run`](Self::run), with no second try.
     pub fn run_once<T>(
         self: &Arc<Self>,
-        work: impl FnOnce(Lease) -> Result<T, Fault>,
+        work: impl FnOnce(PooledConnection) -> Result<T, Fault>,
     ) -> Result<T> {
-        self.lease().and_then(work).map_err(|fault| match fault {
+        self.take_connection().and_then(work).map_err(|fault| match fault {
             Fault::Lost(cause) | Fault::Crowded(cause) => self.url().failure(cause),
             Fault::Failed(error) => error,
         })
     }
 
-    fn lease(self: &Arc<Self>) -> Result<Lease, Fault> {
+    fn take_connection(self: &Arc<Self>) -> Result<PooledConnection, Fault> {
         let idle = std::iter::from_fn(|| lock(&self.idle).pop()).find(|idle| idle.is_sound());
         let connection = idle.map_or_else(|| self.dialler.dial().map(Arc::new), Ok)?;
-        Ok(Lease { connection, pool: self.clone(), owed: Owed::Nothing })
+        Ok(PooledConnection { connection, pool: self.clone(), owed: Owed::Nothing })
     }
 }
 
@@ -96,13 +99,13 @@ pub(super) enum Owed {
     Transaction,
 }
 
-pub(super) struct Lease {
+pub(super) struct PooledConnection {
     connection: Arc<Connection>,
     pool: Arc<Pool>,
     pub owed: Owed,
 }
 
-impl Lease {
+impl PooledConnection {
     /// Runs one query in a transaction of its own.
     pub fn ask(mut self, sql: &str, parameters: Vec<Parameter<'_>>) -> Result<Vec<Row>, Fault> {
         self.owed = Owed::Snapshot;
@@ -112,7 +115,7 @@ impl Lease {
     }
 }
 
-impl Deref for Lease {
+impl Deref for PooledConnection {
     type Target = Connection;
 
     fn deref(&self) -> &Connection {
@@ -120,7 +123,7 @@ impl Deref for Lease {
     }
 }
 
-impl Drop for Lease {
+impl Drop for PooledConnection {
     fn drop(&mut self) {
         let roll_back = |patience| {
             let sent = self.send_script("ROLLBACK");

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
-use super::link::Hold;
-use super::pool::{Lease, Owed};
+use super::fetcher::Hold;
+use super::pool::{Owed, PooledConnection};
 use super::store::{Head, Store};
 use super::transaction::Purpose;
 use crate::turns::lock;
@@ -13,7 +13,7 @@ use crate::{Error, Result};
 const MAX_UNSHARED: usize = 4;
 
 struct Snapshot {
-    lease: Lease,
+    pooled: PooledConnection,
     head: Head,
 }
 
@@ -26,7 +26,7 @@ impl Snapshots {
         let fresh = Snapshot::of_latest(store)?;
         let mut known = lock(&self.0);
         known.retain(|snapshot| snapshot.strong_count() > 0);
-        let is_equal = |other: &Arc<Snapshot>| other.head == fresh.head && other.lease.is_sound();
+        let is_equal = |other: &Arc<Snapshot>| other.head == fresh.head && other.pooled.is_sound();
         let crowd = if known.len() < MAX_UNSHARED { &[][..] } else { &known[..] };
         let equal = crowd.iter().filter_map(Weak::upgrade).filter(is_equal);
         Ok(Reading(equal.min_by_key(Arc::strong_count).unwrap_or_else(|| {
@@ -39,15 +39,15 @@ impl Snapshots {
 
 impl Snapshot {
     fn of_latest(store: &Store) -> Result<Self> {
-        store.pool.run(|mut lease| {
-            lease.owed = Owed::Snapshot;
+        store.pool.run(|mut pooled| {
+            pooled.owed = Owed::Snapshot;
             let head = {
-                let begun = lease.begin(Purpose::Snapshot)?;
-                let head = store.ask_head(&lease)?;
+                let begun = pooled.begin(Purpose::Snapshot)?;
+                let head = store.ask_head(&pooled)?;
                 begun.wait()?;
                 store.head(head)?
             };
-            Ok(Self { lease, head })
+            Ok(Self { pooled, head })
         })
     }
 }
@@ -55,8 +55,8 @@ impl Snapshot {
 pub(super) struct Reading(Arc<Snapshot>);
 
 impl Hold for Reading {
-    fn lease(&self) -> &Lease {
-        &self.0.lease
+    fn pooled(&self) -> &PooledConnection {
+        &self.0.pooled
     }
 
     fn resume(&mut self, store: &Store) -> Result<()> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::connection::{Reply, column, text};
 use super::fault::Fault;
 use super::pins::Pins;
-use super::pool::{Lease, Pool};
+use super::pool::{Pool, PooledConnection};
 use super::tables::Tables;
 use crate::{Error, OpenOptions};
 
@@ -45,8 +45,8 @@ impl Store {
         Self { pool, tables, id, options: options.clone(), pins, head_query }
     }
 
-    pub fn ask_head<'a>(&'a self, lease: &'a Lease) -> Result<Reply<'a>, Fault> {
-        lease.send(&self.head_query, vec![])
+    pub fn ask_head<'a>(&'a self, pooled: &'a PooledConnection) -> Result<Reply<'a>, Fault> {
+        pooled.send(&self.head_query, vec![])
     }
 
     pub fn head(&self, reply: Reply<'_>) -> Result<Head, Fault> {
@@ -66,7 +66,7 @@ impl Store {
 
     /// Who has a lock of this mode on a table, such as `process 42 (vfs) on ada, session 977`.
     pub fn holder(&self, table: &str, mode: &str) -> Option<String> {
-        let ask = |lease: Lease| lease.ask(HOLDER, vec![text(table), text(mode)]);
+        let ask = |pooled: PooledConnection| pooled.ask(HOLDER, vec![text(table), text(mode)]);
         column(self.pool.run_once(ask).ok()?.first()?, 0).ok()
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::cache::Cache;
 use super::commit::commit;
-use super::link::{Hold, Link};
+use super::fetcher::{Fetcher, Hold};
 use super::ranges::keys_of;
 use super::store::Store;
 use super::writer_lock::WriterLock;
@@ -16,19 +16,19 @@ use crate::{
 };
 
 pub(super) struct View<H> {
-    link: Link<H>,
+    fetcher: Fetcher<H>,
     caches: HashMap<Collection, Cache>,
     is_writer: bool,
 }
 
 impl<H: Hold> View<H> {
     pub fn new(store: &Arc<Store>, hold: H, is_writer: bool) -> Self {
-        Self { link: Link { hold, store: store.clone() }, caches: HashMap::new(), is_writer }
+        Self { fetcher: Fetcher { hold, store: store.clone() }, caches: HashMap::new(), is_writer }
     }
 
-    fn on(&mut self, collection: Collection) -> (&mut Link<H>, &mut Cache) {
+    fn on(&mut self, collection: Collection) -> (&mut Fetcher<H>, &mut Cache) {
         let new = || Cache::new(collection, self.is_writer);
-        (&mut self.link, self.caches.entry(collection).or_insert_with(new))
+        (&mut self.fetcher, self.caches.entry(collection).or_insert_with(new))
     }
 }
 
@@ -54,7 +54,7 @@ impl<H: Hold> ReadTransaction for View<H> {
     }
 
     fn get_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
-        let (link, cache) = self.on(collection);
+        let (fetcher, cache) = self.on(collection);
         cache.earn(1, keys.len().saturating_sub(1));
         let mut values: Vec<_> =
             keys.iter().map(|key| Some(known(cache, key)?.map(<[u8]>::to_vec))).collect();
@@ -64,7 +64,7 @@ impl<H: Hold> ReadTransaction for View<H> {
             // The last key comes with its neighbours.
             let ahead = missing.last().and_then(|last| cache.plan_from(last));
             missing.truncate(missing.len() - usize::from(ahead.is_some()));
-            let (found, fetched) = link.fetch(collection, (&missing, true), ahead.as_slice())?;
+            let (found, fetched) = fetcher.fetch(collection, (&missing, true), ahead.as_slice())?;
             ahead.iter().zip(fetched).for_each(|(fetch, rows)| cache.absorb(fetch, rows));
             let found: HashMap<_, _> = found.into_iter().collect();
             for (key, value) in keys.iter().zip(&mut values).filter(|(_, value)| value.is_none()) {
@@ -78,15 +78,15 @@ impl<H: Hold> ReadTransaction for View<H> {
     }
 
     fn contains_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<bool>> {
-        let (link, cache) = self.on(collection);
-        let (found, _) = link.fetch(collection, (&unknown(cache, keys), false), &[])?;
+        let (fetcher, cache) = self.on(collection);
+        let (found, _) = fetcher.fetch(collection, (&unknown(cache, keys), false), &[])?;
         let found: HashSet<_> = found.into_iter().map(|(key, _)| key).collect();
         let exists = |key: &&[u8]| found.contains(*key) || known(cache, key).flatten().is_some();
         Ok(keys.iter().map(exists).collect())
     }
 
     fn scan(&mut self, collection: Collection, scan: &Scan) -> Result<Page> {
-        let (link, cache) = self.on(collection);
+        let (fetcher, cache) = self.on(collection);
         let (mut page, mut rest, mut taken) = (PageBuilder::new(scan), keys_of(scan), 0);
         cache.earn(1, 0);
         while !cache.ranges.visit(&mut rest, scan.direction, |(key, value)| {
@@ -95,7 +95,7 @@ impl<H: Hold> ReadTransaction for View<H> {
         }) {
             cache.make_room();
             let fetch = cache.plan(&rest, scan.direction, scan.max_rows.saturating_sub(taken));
-            let (_, fetched) = link.fetch(collection, (&[], false), slice::from_ref(&fetch))?;
+            let (_, fetched) = fetcher.fetch(collection, (&[], false), slice::from_ref(&fetch))?;
             fetched.into_iter().for_each(|rows| cache.absorb(&fetch, rows));
         }
         cache.earn(0, taken);
@@ -106,7 +106,7 @@ impl<H: Hold> ReadTransaction for View<H> {
     /// and are not longer than a fetch.
     fn scan_many(&mut self, collection: Collection, scans: &[Scan]) -> Result<Vec<Page>> {
         scans.first().map(|first| self.scan(collection, first)).transpose()?;
-        let (link, cache) = self.on(collection);
+        let (fetcher, cache) = self.on(collection);
         cache.make_room();
         let shape = |scan: &Scan| (scan.direction, scan.max_rows);
         let alike = scans.iter().filter(|scan| shape(scan) == shape(&scans[0]));
@@ -117,7 +117,7 @@ impl<H: Hold> ReadTransaction for View<H> {
             (!is_known).then(|| cache.plan_exactly(&rest, scan.direction, scan.max_rows))
         });
         let plans: Vec<_> = plans.collect();
-        let (_, fetched) = link.fetch(collection, (&[], false), &plans)?;
+        let (_, fetched) = fetcher.fetch(collection, (&[], false), &plans)?;
         plans.iter().zip(fetched).for_each(|(fetch, rows)| cache.absorb(fetch, rows));
         scans.iter().map(|scan| self.scan(collection, scan)).collect()
     }
@@ -125,7 +125,7 @@ impl<H: Hold> ReadTransaction for View<H> {
 
 impl WriteTransaction for View<WriterLock> {
     fn commit(self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
-        let Self { link: Link { hold, store }, caches, .. } = *self;
+        let Self { fetcher: Fetcher { hold, store }, caches, .. } = *self;
         drop(caches);
         if batch.is_empty() {
             return Ok(());

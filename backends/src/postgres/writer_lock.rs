@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use super::connection::{Reply, column, int, text};
 use super::fault::Fault;
-use super::link::Hold;
-use super::pool::{Lease, Owed};
+use super::fetcher::Hold;
+use super::pool::{Owed, PooledConnection};
 use super::store::{HOLDER, Head, Store};
 use super::tables::{ADVISORY_LOCKS, Tables, as_pair, random_id};
 use super::transaction::Purpose;
@@ -19,7 +19,7 @@ use crate::{Error, Result};
 const MODE: &str = "ExclusiveLock";
 
 pub(super) struct WriterLock {
-    pub lease: Lease,
+    pub pooled: PooledConnection,
     pub head: Head,
     /// Marks this writer's session, and then its commit.
     pub token: i64,
@@ -28,28 +28,28 @@ pub(super) struct WriterLock {
 impl WriterLock {
     pub fn take(store: &Store) -> Result<Self> {
         let token = random_id();
-        let (lease, head) = acquire(store, token, false)?;
-        Ok(Self { lease, head, token })
+        let (pooled, head) = acquire(store, token, false)?;
+        Ok(Self { pooled, head, token })
     }
 }
 
 impl Hold for WriterLock {
-    fn lease(&self) -> &Lease {
-        &self.lease
+    fn pooled(&self) -> &PooledConnection {
+        &self.pooled
     }
 
     fn resume(&mut self, store: &Store) -> Result<()> {
-        let (lease, head) = acquire(store, self.token, true)?;
+        let (pooled, head) = acquire(store, self.token, true)?;
         if head != self.head {
             return Err(Error::Interrupted);
         }
-        self.lease = lease;
+        self.pooled = pooled;
         Ok(())
     }
 }
 
 /// With `is_again`, the server may still have an earlier session of this writer, which is ended.
-fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(Lease, Head)> {
+fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(PooledConnection, Head)> {
     let Tables { store: table, commits, .. } = &store.tables;
     // The deletion is refused in a read-only transaction, and the lock is not.
     let take = format!(
@@ -62,24 +62,24 @@ fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(Lease, Head
         "SELECT pg_terminate_backend(pid) FROM {ADVISORY_LOCKS} AS held WHERE is_pair AND id = $1"
     );
     let mut wait = Wait::begin(&store.options);
-    let acquired = store.pool.run(|mut lease| {
+    let acquired = store.pool.run(|mut pooled| {
         let ends_earlier = std::mem::replace(&mut is_again, true);
         store.pins.renew()?;
-        lease.owed = Owed::Transaction;
+        pooled.owed = Owed::Transaction;
         let head = {
-            let begun = lease.begin(Purpose::Write)?;
-            let ended = ends_earlier.then(|| lease.send(&end_earlier, vec![int(token)]));
+            let begun = pooled.begin(Purpose::Write)?;
+            let ended = ends_earlier.then(|| pooled.send(&end_earlier, vec![int(token)]));
             // Asked before the wait, since a crowd of waiters may leave no connection to ask on.
             let holders = (store.options.on_wait.as_ref())
-                .map(|_| lease.send(HOLDER, vec![text(table), text(MODE)]));
-            let (locked, head) = (lease.send_script(&take), store.ask_head(&lease));
+                .map(|_| pooled.send(HOLDER, vec![text(table), text(MODE)]));
+            let (locked, head) = (pooled.send_script(&take), store.ask_head(&pooled));
             begun.wait()?;
             ended.map(|ended| ended?.wait()).transpose()?;
             let holders = holders.map(|holders| holders?.wait()).transpose()?.unwrap_or_default();
             wait_aloud(locked?, &mut wait, || column(holders.first()?, 0).ok())?;
             store.head(head?)?
         };
-        Ok((lease, head))
+        Ok((pooled, head))
     });
     acquired.map_err(|error| match error {
         Error::Busy { .. } => Error::Busy { holder: store.holder(table, MODE) },

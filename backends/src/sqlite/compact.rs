@@ -22,7 +22,7 @@ const READER_TIMEOUT: Duration = Duration::from_secs(5);
 pub(super) fn rebuild(pool: &Arc<Pool>, lock_timeout: Duration) -> Result<()> {
     let copy = pool.path.with_extension("compacting");
     remove_copy(&copy)?;
-    let mut db = pool.lease()?;
+    let mut db = pool.take_connection()?;
     db.recent.clear();
     db.set_durability(Durability::Full).map_err(failure)?;
     let patience = lock_timeout.min(READER_TIMEOUT);

@@ -37,7 +37,7 @@ pub(super) struct Pool {
 }
 
 /// A connection that goes back to its pool on drop, with its transaction rolled back.
-pub(super) struct Lease {
+pub(super) struct PooledConnection {
     /// `None` only during drop.
     db: Option<Connection>,
     durability: Durability,
@@ -51,7 +51,7 @@ impl Pool {
         Arc::new(Self { path, read_only, idle: Mutex::default() })
     }
 
-    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+    pub fn take_connection(self: &Arc<Self>) -> Result<PooledConnection> {
         let idle = lock(&self.idle).pop();
         let (db, durability, recent) = match idle {
             Some(idle) => idle,
@@ -60,17 +60,22 @@ impl Pool {
             }
             None => (connect(&self.path, "mode=rw")?, Durability::Full, Recent::default()),
         };
-        Ok(Lease { db: Some(db), durability, recent, pool: Some(Arc::clone(self)) })
+        Ok(PooledConnection { db: Some(db), durability, recent, pool: Some(Arc::clone(self)) })
     }
 
-    pub fn begin_read(self: &Arc<Self>) -> Result<Lease> {
-        let begun = self.lease().and_then(Lease::begin_read);
+    pub fn begin_read(self: &Arc<Self>) -> Result<PooledConnection> {
+        let begun = self.take_connection().and_then(PooledConnection::begin_read);
         match begun.map_err(|error| disk::blame_if_full(&self.path, error)) {
             // There is no room for the log's shared index. A read-only connection has its own.
             Err(Error::Full) => {
                 let db = Some(self.connect_read_only()?);
-                Lease { db, durability: Durability::Full, recent: Recent::default(), pool: None }
-                    .begin_read()
+                PooledConnection {
+                    db,
+                    durability: Durability::Full,
+                    recent: Recent::default(),
+                    pool: None,
+                }
+                .begin_read()
             }
             begun => begun,
         }
@@ -89,7 +94,7 @@ impl Pool {
     }
 }
 
-impl Lease {
+impl PooledConnection {
     /// Runs a statement that has no parameters and no rows.
     pub fn run(&self, sql: &str) -> rusqlite::Result<()> {
         self.prepare_cached(sql)?.raw_execute().map(drop)
@@ -128,15 +133,15 @@ impl Lease {
     }
 }
 
-impl Deref for Lease {
+impl Deref for PooledConnection {
     type Target = Connection;
 
     fn deref(&self) -> &Connection {
-        self.db.as_ref().expect("a lease has its connection until it is dropped")
+        self.db.as_ref().expect("the connection is there until it is dropped")
     }
 }
 
-impl Drop for Lease {
+impl Drop for PooledConnection {
     fn drop(&mut self) {
         let clean = self.is_autocommit() || self.run("ROLLBACK").is_ok();
         if let (true, Some(db), Some(pool)) = (clean, self.db.take(), &self.pool) {

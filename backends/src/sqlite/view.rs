@@ -3,7 +3,7 @@
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
-use super::connection::Lease;
+use super::connection::PooledConnection;
 use super::recent::Slot;
 use super::sweep::sweep;
 use super::{failure, pieces};
@@ -15,7 +15,7 @@ const FORWARD: &str = "SELECT key, value FROM rows WHERE key >= ? AND key < ? OR
 const BACKWARD: &str = "SELECT key, value FROM rows WHERE key >= ? AND key < ? ORDER BY key DESC";
 
 /// A connection inside a read transaction.
-pub(crate) struct SqliteView(pub(super) Lease);
+pub(crate) struct SqliteView(pub(super) PooledConnection);
 
 impl SqliteView {
     fn read_slot(&self, key: &[u8]) -> Result<Option<Slot>> {

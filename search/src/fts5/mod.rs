@@ -33,12 +33,12 @@ impl Fts5Index {
     /// Opens the index that owns `dir`, creating both if they are missing.
     pub fn open(dir: impl AsRef<Path>) -> Result<Self> {
         let index = Self { pool: Arc::new(Pool::new(std::path::absolute(dir)?)) };
-        index.pool.lease()?;
+        index.pool.take_connection()?;
         Ok(index)
     }
 
     fn snapshot(&self) -> Result<Fts5Snapshot> {
-        Fts5Snapshot::begin(self.pool.lease()?)
+        Fts5Snapshot::begin(self.pool.take_connection()?)
     }
 }
 

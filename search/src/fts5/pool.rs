@@ -31,7 +31,7 @@ impl Pool {
     }
 
     /// A connection to the database that is in the directory now, even if that was deleted.
-    pub(super) fn lease(self: &Arc<Self>) -> Result<Lease> {
+    pub(super) fn take_connection(self: &Arc<Self>) -> Result<PooledConnection> {
         database::create_if_missing(&self.dir)?;
         let file = file_id(&fs::metadata(self.dir.join(database::FILE))?);
         let reused = {
@@ -50,7 +50,7 @@ impl Pool {
             }
             connection => (connection?, Some((Arc::clone(self), file))),
         };
-        Ok(Lease { connection: Some(connection), home })
+        Ok(PooledConnection { connection: Some(connection), home })
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<(FileId, Connection)>> {
@@ -71,12 +71,12 @@ fn file_id(_: &fs::Metadata) -> FileId {
 }
 
 /// A connection that ends its transaction and goes back to the pool when dropped.
-pub(super) struct Lease {
+pub(super) struct PooledConnection {
     connection: Option<Connection>,
     home: Option<(Arc<Pool>, FileId)>,
 }
 
-impl Deref for Lease {
+impl Deref for PooledConnection {
     type Target = Connection;
 
     fn deref(&self) -> &Connection {
@@ -84,7 +84,7 @@ impl Deref for Lease {
     }
 }
 
-impl Drop for Lease {
+impl Drop for PooledConnection {
     fn drop(&mut self) {
         if let (Some(connection), Some((pool, file))) = (self.connection.take(), &self.home)
             && (connection.is_autocommit() || connection.execute_batch("ROLLBACK").is_ok())

@@ -3,16 +3,16 @@
 use rusqlite::OptionalExtension;
 
 use super::error::Classify;
-use super::pool::Lease;
+use super::pool::PooledConnection;
 use super::schema::{RowId, Table};
 use crate::evaluate::{Posting, Snapshot, Totals};
 use crate::query::Phrase;
 use crate::{DocKey, Order, Result};
 
-pub(super) struct Fts5Snapshot(Lease);
+pub(super) struct Fts5Snapshot(PooledConnection);
 
 impl Fts5Snapshot {
-    pub(super) fn begin(connection: Lease) -> Result<Self> {
+    pub(super) fn begin(connection: PooledConnection) -> Result<Self> {
         connection.execute_batch("BEGIN").classify()?;
         Ok(Self(connection))
     }

@@ -16,7 +16,7 @@ use super::messages::{DaemonStatus, MountOptions, MountStatus, Mounted, Report, 
 use super::process::Pid;
 use crate::base::host;
 use crate::open::Home;
-use crate::open::socket::{self, LEAST_PATIENCE};
+use crate::open::socket::{self, MIN_TIMEOUT};
 use crate::{Error, Result};
 
 /// How long a daemon that is only busy is asked again.
@@ -103,7 +103,7 @@ impl DaemonClient {
     /// Asks again while the daemon is at work and has no time or thread to answer with.
     fn exchange(&self, request: &Request) -> Result<Option<Value>> {
         // The others may have a large file to commit.
-        let mut timeout = matches!(request, Request::Ping).then_some(LEAST_PATIENCE);
+        let mut timeout = matches!(request, Request::Ping).then_some(MIN_TIMEOUT);
         let since = Instant::now();
         loop {
             let dialled =

@@ -12,18 +12,22 @@ use serde_json::{Value, json};
 use super::messages::Request;
 use super::peers::{Client, Refusal};
 use super::process::Pid;
-use super::server::Server;
+use super::service::Service;
 use super::storage;
 use crate::open::socket::{self, MAX_LINE, PROTOCOL};
 use crate::{Error, Result};
 
 /// Whatever goes wrong here ends this connection, and nothing else. `greeting` is dropped once the
 /// connection has attached or ended.
-pub(super) fn serve(server: &Server, stream: Arc<UnixStream>, greeting: Arc<()>) -> io::Result<()> {
+pub(super) fn serve(
+    service: &Service,
+    stream: Arc<UnixStream>,
+    greeting: Arc<()>,
+) -> io::Result<()> {
     // rustix cannot give the pid 0 of a peer outside this process's namespace.
     let peer = getsockopt(&*stream, PeerCredentials)?;
     let is_own_user = [rustix::process::geteuid().as_raw(), 0].contains(&peer.uid());
-    if !is_own_user && server.home.owner.is_none_or(|owner| owner.user() != peer.uid()) {
+    if !is_own_user && service.home.owner.is_none_or(|owner| owner.user() != peer.uid()) {
         return refuse(&stream, "forbidden", "the daemon serves only the user who started it");
     }
     let mut input = BufReader::new(&*stream);
@@ -37,45 +41,45 @@ pub(super) fn serve(server: &Server, stream: Arc<UnixStream>, greeting: Arc<()>)
             Err((code, message)) => return refuse(&stream, code, &message),
         };
         let outcome = match request {
-            Request::Ping => Ok(json!({"pid": std::process::id(), "writer": server.holder()})),
-            Request::Status => server.status().map(|status| json!(status)),
-            Request::Mounts => Ok(json!({"mounts": server.mounts.list()})),
+            Request::Ping => Ok(json!({"pid": std::process::id(), "writer": service.holder()})),
+            Request::Status => service.status().map(|status| json!(status)),
+            Request::Mounts => Ok(json!({"mounts": service.mounts.list()})),
             // The vault's owner must not get to mount, as root, wherever they like.
             Request::Mount(_) | Request::Unmount { .. } if !is_own_user => Err(Error::Daemon(
                 "root started this vault's daemon, and only root can mount through it: \
                  stop it with `vfs daemon stop`"
                     .into(),
             )),
-            Request::Mount(request) => server
-                .while_running(|vault| server.mounts.mount(vault, request))
+            Request::Mount(request) => service
+                .while_running(|vault| service.mounts.mount(vault, request))
                 .map(|mounted| json!({"mount": mounted})),
             Request::Unmount { dir, force } => {
-                server.mounts.unmount(&dir, force).map(|()| json!({}))
+                service.mounts.unmount(&dir, force).map(|()| json!({}))
             }
             Request::Shutdown { force } => {
-                let stopped = server.stop(force);
+                let stopped = service.stop(force);
                 let has_ended = force || stopped.is_ok();
                 // The process may exit once the end is announced, so the reply goes first.
                 let replied = reply(&stream, stopped.map(|()| json!({})));
                 if has_ended {
-                    server.announce_end();
+                    service.announce_end();
                 }
                 return replied;
             }
             Request::Unknown => return refuse(&stream, "unsupported", "it has no such `op`"),
-            Request::Attach { vault, .. } if vault != server.identity => {
+            Request::Attach { vault, .. } if vault != service.identity => {
                 return refuse(&stream, "other_vault", "this daemon serves another directory");
             }
             Request::Attach { store, client: token, .. } => {
                 let client = Client { pid: Pid(peer.pid().unsigned_abs()), token };
-                let seat = match server.peers.seat(stream.clone(), client) {
-                    Ok(seat) => seat,
-                    Err(Refusal::Full) => return turn_away(server, &stream),
+                let registration = match service.peers.register(stream.clone(), client) {
+                    Ok(registration) => registration,
+                    Err(Refusal::Full) => return turn_away(service, &stream),
                     Err(Refusal::Stopping) => return Ok(()),
                 };
                 drop(greeting);
                 reply(&stream, Ok(json!({})))?;
-                return storage::serve(server, &seat, (client, store), input);
+                return storage::serve(service, &registration, (client, store), input);
             }
         };
         reply(&stream, outcome)?;
@@ -83,9 +87,12 @@ pub(super) fn serve(server: &Server, stream: Arc<UnixStream>, greeting: Arc<()>)
 }
 
 /// Tells a client to come back.
-pub(super) fn turn_away(server: &Server, stream: &UnixStream) -> io::Result<()> {
+pub(super) fn turn_away(service: &Service, stream: &UnixStream) -> io::Result<()> {
     let error = json!({"code": "busy", "message": "it has as many clients as it can serve"});
-    socket::send_line(stream, json!({"ok": false, "error": error, "served": server.peers.served()}))
+    socket::send_line(
+        stream,
+        json!({"ok": false, "error": error, "served": service.peers.served()}),
+    )
 }
 
 fn parse(line: &[u8]) -> Result<Request, (&'static str, String)> {

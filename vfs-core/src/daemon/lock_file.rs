@@ -19,14 +19,14 @@ const TERM: Duration = Duration::from_secs(15);
 /// The text is padded to a multiple of this, so that one write replaces it in the same space.
 const BLOCK: usize = 512;
 
-pub(super) struct Lease {
+pub(super) struct LockFile {
     file: File,
     path: PathBuf,
     pub note: Note,
     renewed: Instant,
 }
 
-impl Lease {
+impl LockFile {
     /// Waits for a daemon that is starting or stopping, and refuses to join one that is serving.
     pub(super) fn acquire(home: &Home, timeout: Duration) -> Result<Self> {
         let (_owner, path) = (home.as_owner(), home.dir.join(NAME));
@@ -88,7 +88,7 @@ impl Lease {
 }
 
 /// The file stays: a new one could be locked while somebody waited for this one.
-impl Drop for Lease {
+impl Drop for LockFile {
     fn drop(&mut self) {
         // Text that stays is as after a kill. The unlock is for a child that is yet to `exec`.
         let _ = self.file.set_len(0);

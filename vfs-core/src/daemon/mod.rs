@@ -11,7 +11,7 @@ mod messages;
 mod mounts;
 mod peers;
 mod process;
-mod server;
+mod service;
 mod stall;
 mod storage;
 #[cfg(all(test, feature = "sqlite"))]
@@ -29,7 +29,7 @@ pub use client::DaemonClient;
 pub use client::{force_unmount, unmount};
 pub use messages::{DaemonStatus, MountOptions, MountStatus};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use server::Server;
+use service::Service;
 use stall::StallWatch;
 
 use crate::Result;
@@ -58,7 +58,7 @@ const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
 /// # }
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-pub struct Daemon(Arc<Server>);
+pub struct Daemon(Arc<Service>);
 
 impl Daemon {
     /// Returns once the vault in `dir` is being served. On sled or RocksDB it first waits, like any
@@ -68,12 +68,12 @@ impl Daemon {
     }
 
     fn with_stall_limit(dir: &Path, limit: Duration) -> Result<Self> {
-        let (server, listener) = Server::open(dir)?;
-        let daemon = Self(Arc::new(server));
-        let server = daemon.0.clone();
+        let (service, listener) = Service::open(dir)?;
+        let daemon = Self(Arc::new(service));
+        let service = daemon.0.clone();
         thread::Builder::new()
             .name("vfs-daemon".into())
-            .spawn(move || listen(&server, &listener, StallWatch::new(limit)))?;
+            .spawn(move || listen(&service, &listener, StallWatch::new(limit)))?;
         Ok(daemon)
     }
 
@@ -105,38 +105,38 @@ impl fmt::Debug for Daemon {
     }
 }
 
-fn listen(server: &Arc<Server>, listener: &UnixListener, mut stalls: StallWatch) {
+fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatch) {
     // Its other references are the connections that have yet to attach.
     let greetings = Arc::new(());
-    while !server.peers.is_closing() {
+    while !service.peers.is_closing() {
         if Arc::strong_count(&greetings) as u64 > capacity::for_greetings() {
             thread::sleep(Duration::from_millis(1));
         } else if poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&TICK)) == Ok(1) {
             match listener.accept() {
-                Ok((stream, _)) => greet(server, stream, greetings.clone()),
+                Ok((stream, _)) => greet(service, stream, greetings.clone()),
                 // Out of descriptors, most likely, until some client leaves.
                 Err(_) => {
-                    server.peers.note_shortage();
+                    service.peers.note_shortage();
                     thread::sleep(Duration::from_millis(20));
                 }
             }
         }
-        stalls.look(server);
-        if !server.renew_lease() {
+        stalls.look(service);
+        if !service.renew_lease() {
             // There is no vault left to commit to, and nobody to tell.
-            let _ = server.stop(true);
-            server.announce_end();
+            let _ = service.stop(true);
+            service.announce_end();
         }
     }
 }
 
-fn greet(server: &Arc<Server>, stream: UnixStream, greeting: Arc<()>) {
+fn greet(service: &Arc<Service>, stream: UnixStream, greeting: Arc<()>) {
     let stream = Arc::new(stream);
-    let (own_server, own_stream) = (server.clone(), stream.clone());
+    let (own_server, own_stream) = (service.clone(), stream.clone());
     let serve = move || control::serve(&own_server, own_stream, greeting);
     if thread::Builder::new().spawn(serve).is_err() {
-        server.peers.note_shortage();
+        service.peers.note_shortage();
         // It fails only if the client has gone.
-        let _ = control::turn_away(server, &stream);
+        let _ = control::turn_away(service, &stream);
     }
 }

@@ -92,17 +92,17 @@ pub(super) struct Peers {
 }
 
 /// A place in the table, given up on drop.
-pub(super) struct Seat<'a> {
+pub(super) struct Registration<'a> {
     peers: &'a Peers,
     number: u64,
 }
 
 impl Peers {
-    pub(super) fn seat(
+    pub(super) fn register(
         &self,
         stream: Arc<UnixStream>,
         client: Client,
-    ) -> Result<Seat<'_>, Refusal> {
+    ) -> Result<Registration<'_>, Refusal> {
         let mut table = lock(&self.table);
         if table.is_closing {
             return Err(Refusal::Stopping);
@@ -115,7 +115,7 @@ impl Peers {
         table.issued += 1;
         let (number, admitted) = (table.issued, is_newcomer.then(Instant::now));
         table.peers.insert(number, Peer { stream, client, activity: Activity::Idle, admitted });
-        Ok(Seat { peers: self, number })
+        Ok(Registration { peers: self, number })
     }
 
     /// How many connections have attached so far. It shows a client outside that the daemon moves.
@@ -170,7 +170,7 @@ impl Peers {
     }
 }
 
-impl Seat<'_> {
+impl Registration<'_> {
     /// Returns whether the connection is to go on.
     pub(super) fn set(&self, activity: Activity) -> bool {
         let mut table = lock(&self.peers.table);
@@ -179,7 +179,7 @@ impl Seat<'_> {
     }
 }
 
-impl Drop for Seat<'_> {
+impl Drop for Registration<'_> {
     fn drop(&mut self) {
         lock(&self.peers.table).peers.remove(&self.number);
         self.peers.left.notify_all();

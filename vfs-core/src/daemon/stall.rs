@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::server::Server;
+use super::service::Service;
 
 /// How long a writer may idle while somebody waits for it.
 pub(super) const STALL_LIMIT: Duration = Duration::from_secs(10);
@@ -25,20 +25,21 @@ impl StallWatch {
     }
 
     /// Aborts a transaction that has idled for too long, if it is in anybody's way.
-    pub(super) fn look(&mut self, server: &Server) {
+    pub(super) fn look(&mut self, service: &Service) {
         let step = self.last_look.elapsed();
         if step < LOOK_EVERY {
             return;
         }
         self.last_look = Instant::now();
-        let Some((pid, since)) = server.peers.silent_writer() else { return };
+        let Some((pid, since)) = service.peers.silent_writer() else { return };
         if self.since.replace(since) != Some(since) {
             self.idle = Duration::ZERO;
         } else if !pid.is_working() {
             self.idle += step.min(LONGEST_STEP);
-            let is_waited_for = || server.peers.any_wait_to_write() || server.mounts.have_changes();
+            let is_waited_for =
+                || service.peers.any_wait_to_write() || service.mounts.have_changes();
             if self.idle >= self.limit && is_waited_for() {
-                server.peers.end_writer_silent_since(since);
+                service.peers.end_writer_silent_since(since);
             }
         }
     }

@@ -11,8 +11,8 @@ use vfs_backends::{
 };
 
 use super::capacity;
-use super::peers::{Activity, Client, Seat};
-use super::server::Server;
+use super::peers::{Activity, Client, Registration};
+use super::service::Service;
 use crate::base::parallel::lock;
 use crate::open::socket::CROWD;
 use crate::open::wire::{self, Answer, Call, FULL_FRAME, Failure, Namespace, malformed};
@@ -30,9 +30,9 @@ enum Held {
     Pin { _pin: Box<dyn Pin> },
 }
 
-struct Guest<'a> {
-    server: &'a Server,
-    seat: &'a Seat<'a>,
+struct Attached<'a> {
+    service: &'a Service,
+    registration: &'a Registration<'a>,
     client: Client,
     /// The number of the store that the client's config names.
     store: u64,
@@ -40,21 +40,21 @@ struct Guest<'a> {
 }
 
 pub(super) fn serve(
-    server: &Server,
-    seat: &Seat<'_>,
+    service: &Service,
+    registration: &Registration<'_>,
     (client, store): (Client, u64),
     mut input: BufReader<&UnixStream>,
 ) -> io::Result<()> {
-    let mut guest = Guest { server, seat, client, store, held: Held::Nothing };
+    let mut attached = Attached { service, registration, client, store, held: Held::Nothing };
     loop {
         let call = wire::receive(&mut input)?;
-        seat.set(match guest.held {
+        registration.set(match attached.held {
             Held::Writer { .. } => Activity::Writing(None),
             _ => Activity::Busy,
         });
-        let answer = guest.answer(call)?;
+        let answer = attached.answer(call)?;
         // Before the answer, since a client can stall by not reading it.
-        let goes_on = seat.set(match guest.held {
+        let goes_on = registration.set(match attached.held {
             Held::Nothing | Held::Pin { .. } => Activity::Idle,
             Held::Reader(_) => Activity::Busy,
             Held::Writer { may_be_silent, .. } => {
@@ -68,7 +68,7 @@ pub(super) fn serve(
     }
 }
 
-impl Guest<'_> {
+impl Attached<'_> {
     /// An error is the client's breach of the protocol. One of the engine's is an answer.
     fn answer(&mut self, call: Call) -> io::Result<Option<Answer>> {
         let answer = match (call, &mut self.held) {
@@ -116,21 +116,21 @@ impl Guest<'_> {
     }
 
     fn store(&self) -> Result<Arc<Store>> {
-        let store = self.server.vault()?.connection().store()?;
+        let store = self.service.vault()?.connection().store()?;
         if store.config.store == self.store { Ok(store) } else { Err(Error::Migrated) }
     }
 
     fn begin_read(&mut self) -> Result<Answer, Failure> {
         // A process that reads inside its own write transaction would wait for itself.
-        self.server.mounts.settle(|| self.server.peers.writer() == Some(self.client))?;
+        self.service.mounts.settle(|| self.service.peers.writer() == Some(self.client))?;
         self.held = Held::Reader(self.store()?.backend.read()?);
         Ok(Answer::Done)
     }
 
     fn begin_write(&mut self) -> Result<Answer, Failure> {
-        self.seat.set(Activity::WaitingToWrite);
-        self.server.mounts.settle(|| false)?;
-        self.server.mounts.protect_open_files();
+        self.registration.set(Activity::WaitingToWrite);
+        self.service.mounts.settle(|| false)?;
+        self.service.mounts.protect_open_files();
         let transaction = self.store()?.backend.write().map_err(|error| self.blame(error))?;
         self.held = Held::Writer { transaction, batch: Batch::new(), may_be_silent: false };
         Ok(Answer::Done)
@@ -141,14 +141,14 @@ impl Guest<'_> {
         if !matches!(failure, Failure::Other(_)) || !capacity::is_exhausted() {
             return failure;
         }
-        self.server.peers.note_shortage();
+        self.service.peers.note_shortage();
         Failure::Busy(Some(CROWD.into()))
     }
 
     /// The engine takes every client's lock for the daemon's own.
     fn blame(&self, error: vfs_backends::Error) -> Failure {
         match error.into() {
-            Failure::Busy(holder) => Failure::Busy(self.server.peers.describe_writer().or(holder)),
+            Failure::Busy(holder) => Failure::Busy(self.service.peers.describe_writer().or(holder)),
             other => other,
         }
     }
@@ -158,8 +158,8 @@ impl Guest<'_> {
             std::mem::replace(&mut self.held, Held::Nothing)
         {
             let committed = transaction.commit(batch);
-            self.seat.set(Activity::Busy);
-            self.server.mounts.refresh();
+            self.registration.set(Activity::Busy);
+            self.service.mounts.refresh();
             match committed {
                 Err(CommitError::NotApplied(cause)) => return Err(cause.into()),
                 Err(CommitError::Unknown(cause)) => return Ok(Answer::Unknown(cause.into())),
@@ -176,7 +176,7 @@ impl Guest<'_> {
             let problem = format!("the vault's daemon was built without {}", config.backend);
             return Err(Error::Daemon(problem).into());
         }
-        match self.server.home.write_config(&config) {
+        match self.service.home.write_config(&config) {
             Err(Error::OutcomeUnknown(cause)) => Ok(Answer::Unknown((*cause).into())),
             written => Ok(written.map(|()| Answer::Done)?),
         }
@@ -194,7 +194,7 @@ impl Guest<'_> {
         Ok(Answer::Numbers(match call {
             Call::LivePins => backend.live_pins()?.into_iter().map(|pin| pin.0).collect(),
             Call::Compact => {
-                self.seat.set(Activity::WaitingToWrite);
+                self.registration.set(Activity::WaitingToWrite);
                 let compaction = backend.compact().map_err(|error| self.blame(error))?;
                 vec![(compaction == Compaction::NeedsRewrite).into()]
             }

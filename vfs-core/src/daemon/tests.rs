@@ -14,7 +14,7 @@ use vfs_backends::testing::Subject;
 use super::*;
 use crate::base::host::Stamp;
 use crate::open::wire::{self, Answer, Call};
-use crate::open::{Connection, Home, Patience, socket};
+use crate::open::{ConnectOptions, Connection, Home, socket};
 use crate::{Error, MigrateOptions, Vault, VaultOptions};
 
 /// Each opening of a store is a new daemon.
@@ -25,8 +25,8 @@ fn through_a_daemon(backend: &'static str) -> Subject {
         daemons.remove(dir);
         VaultOptions::new().backend(backend).index("none").open_or_create(dir).unwrap();
         daemons.insert(dir.to_owned(), Daemon::start(dir).unwrap());
-        let store = Connection::open(dir, Patience::default()).unwrap().store().unwrap();
-        assert!(format!("{:?}", store.backend).starts_with("Remote"));
+        let store = Connection::open(dir, ConnectOptions::default()).unwrap().store().unwrap();
+        assert!(format!("{:?}", store.backend).starts_with("DaemonBackend"));
         Ok(store.backend.clone())
     })
 }
@@ -160,7 +160,7 @@ fn a_waiter_keeps_its_own_timeout_and_learns_who_has_the_lock() {
 fn a_handle_outlives_daemons_migrations_and_settings() {
     let Served { daemon, vault, home, _scratch } = Served::new(stall::STALL_LIMIT);
     let is_served =
-        || format!("{:?}", vault.connection().store().unwrap().backend).contains("Remote");
+        || format!("{:?}", vault.connection().store().unwrap().backend).contains("DaemonBackend");
     let (mut daemon, mut written) = (Some(daemon), 0);
     let mut write = || {
         written += 1;

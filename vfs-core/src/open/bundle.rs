@@ -38,7 +38,7 @@ impl Connection {
                 let inner = Inner { below: Some(below?), changes: BTreeMap::new() };
                 let layer = Layer(Arc::new(Mutex::new(inner)), store.backend.clone());
                 let posing = Store::bare(Arc::new(layer.clone()), store.config.clone());
-                let connection = Arc::new(Self::to(posing, self.patience.clone()));
+                let connection = Arc::new(Self::to(posing, self.connect.clone()));
                 return Ok(Bundle { connection, store, layer });
             }
         }

@@ -43,7 +43,7 @@ pub(crate) type OnWait = Arc<dyn Fn(&str) + Send + Sync>;
 
 /// How this process waits for others, and how it logs in to a server.
 #[derive(Clone, Default)]
-pub(crate) struct Patience {
+pub(crate) struct ConnectOptions {
     /// Overrides the vault's setting.
     pub lock_timeout: Option<Duration>,
     pub on_wait: Option<OnWait>,
@@ -53,18 +53,18 @@ pub(crate) struct Patience {
 }
 
 pub(crate) struct Connection {
-    pub patience: Patience,
+    pub connect: ConnectOptions,
     store: RwLock<Arc<Store>>,
 }
 
 impl Connection {
-    pub(crate) fn open(dir: &Path, patience: Patience) -> Result<Self> {
-        let store = Store::open(&Home::new(dir)?, &patience)?;
-        Ok(Self::to(store, patience))
+    pub(crate) fn open(dir: &Path, connect: ConnectOptions) -> Result<Self> {
+        let store = Store::open(&Home::new(dir)?, &connect)?;
+        Ok(Self::to(store, connect))
     }
 
-    pub(crate) fn to(store: Store, patience: Patience) -> Self {
-        Self { patience, store: RwLock::new(Arc::new(store)) }
+    pub(crate) fn to(store: Store, connect: ConnectOptions) -> Self {
+        Self { connect, store: RwLock::new(Arc::new(store)) }
     }
 
     pub(crate) fn dir(&self) -> Option<PathBuf> {
@@ -77,7 +77,7 @@ impl Connection {
         let store = self.store.read().unwrap_or_else(PoisonError::into_inner).clone();
         match &store.home {
             Some(home) if !store.is_current()? => {
-                let reopened = Arc::new(Store::open(home, &self.patience)?);
+                let reopened = Arc::new(Store::open(home, &self.connect)?);
                 *self.store.write().unwrap_or_else(PoisonError::into_inner) = reopened.clone();
                 Ok(reopened)
             }

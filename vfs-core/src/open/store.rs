@@ -8,8 +8,8 @@ use vfs_backends::{OpenOptions, StorageBackend};
 use vfs_search::SearchIndex;
 
 use super::owner::{Acting, Handover};
-use super::socket::{self, Remote};
-use super::{Config, Draft, Home, NO_INDEX, Patience, retrying};
+use super::socket::{self, DaemonBackend};
+use super::{Config, ConnectOptions, Draft, Home, NO_INDEX, retrying};
 use crate::base::host::{self, Stamp};
 use crate::base::model::{BranchId, FileId, GlobalId, Kind, Label, Name, Seq, Time, Version};
 use crate::storage::content::{Dictionaries, Objects};
@@ -31,7 +31,7 @@ pub(crate) struct Store {
     pub lock_timeout: Duration,
     stamp: Option<Stamp>,
     /// The same as `backend`, where that is a daemon's.
-    remote: Option<Arc<Remote>>,
+    daemon: Option<Arc<DaemonBackend>>,
     dictionaries: Dictionaries,
     index: Mutex<Option<Arc<dyn SearchIndex>>>,
     /// Last, so that it follows the closing of the engine and the index.
@@ -39,11 +39,11 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    pub(super) fn open(home: &Home, patience: &Patience) -> Result<Self> {
+    pub(super) fn open(home: &Home, connect: &ConnectOptions) -> Result<Self> {
         loop {
             let (config, stamp) = home.read_config()?;
             let _handover = home.owner.map(|owner| owner.hand_over_now_and_later(home.dir.clone()));
-            let open = || Self::reach(home, config.clone(), patience);
+            let open = || Self::reach(home, config.clone(), connect);
             let opened = match open() {
                 // Some engines write as they open.
                 Err(Error::DiskFull) => {
@@ -51,7 +51,7 @@ impl Store {
                     open()
                 }
                 // The engine that we waited for has gone to a daemon.
-                Err(Error::Busy { .. }) if !patience.is_daemon && socket::is_served(home) => open(),
+                Err(Error::Busy { .. }) if !connect.is_daemon && socket::is_served(home) => open(),
                 opened => opened,
             };
             // The holder that we waited for may have been a migration.
@@ -75,29 +75,30 @@ impl Store {
     }
 
     /// The vault's store: through its daemon, if it has one.
-    fn reach(home: &Home, config: Config, patience: &Patience) -> Result<Self> {
-        let found = if patience.is_daemon { None } else { Remote::find(home, &config, patience)? };
-        let Some(remote) = found.map(Arc::new) else {
-            return Self::open_engine(home, config, patience, false);
+    fn reach(home: &Home, config: Config, connect: &ConnectOptions) -> Result<Self> {
+        let found =
+            if connect.is_daemon { None } else { DaemonBackend::find(home, &config, connect)? };
+        let Some(daemon) = found.map(Arc::new) else {
+            return Self::open_engine(home, config, connect, false);
         };
-        let (lock_timeout, bare) = (remote.lock_timeout(), Self::bare(remote.clone(), config));
-        Ok(Self { home: Some(home.clone()), lock_timeout, remote: Some(remote), ..bare })
+        let (lock_timeout, bare) = (daemon.lock_timeout(), Self::bare(daemon.clone(), config));
+        Ok(Self { home: Some(home.clone()), lock_timeout, daemon: Some(daemon), ..bare })
     }
 
     /// Opens or creates the engine that `config` names, which need not be the vault's yet.
     pub(crate) fn open_engine(
         home: &Home,
         config: Config,
-        patience: &Patience,
+        connect: &ConnectOptions,
         create: bool,
     ) -> Result<Self> {
-        let (mut options, lock_timeout) = Self::options(&config, patience, create)?;
-        if !create && !patience.is_daemon {
+        let (mut options, lock_timeout) = Self::options(&config, connect, create)?;
+        if !create && !connect.is_daemon {
             let home = home.clone();
             options = options.give_up_opening_if(Arc::new(move || socket::is_served(&home)));
         }
         let backend = match &config.url {
-            Some(url) => patience.logins.open(url, &options)?,
+            Some(url) => connect.logins.open(url, &options)?,
             None => {
                 let _owner = home.as_owner();
                 let backend = config.engine()?.open(&home.store_dir(config.store), &options)?;
@@ -108,9 +109,9 @@ impl Store {
     }
 
     /// Makes the store that `config` names, if that is on a server, where others cannot open it yet.
-    pub(crate) fn draft(config: &Config, patience: &Patience) -> Result<Option<Draft>> {
-        let (options, _) = Self::options(config, patience, true)?;
-        config.url.as_ref().map(|url| patience.logins.draft(url, &options)).transpose()
+    pub(crate) fn draft(config: &Config, connect: &ConnectOptions) -> Result<Option<Draft>> {
+        let (options, _) = Self::options(config, connect, true)?;
+        config.url.as_ref().map(|url| connect.logins.draft(url, &options)).transpose()
     }
 
     /// Opens a store that is not the vault's yet: `draft`, or without one a directory.
@@ -118,25 +119,25 @@ impl Store {
         draft: Option<&Draft>,
         home: &Home,
         config: Config,
-        patience: &Patience,
+        connect: &ConnectOptions,
     ) -> Result<Self> {
-        let Some(draft) = draft else { return Self::open_engine(home, config, patience, true) };
-        let (_, lock_timeout) = Self::options(&config, patience, true)?;
+        let Some(draft) = draft else { return Self::open_engine(home, config, connect, true) };
+        let (_, lock_timeout) = Self::options(&config, connect, true)?;
         Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(draft.backend(), config) })
     }
 
     fn options(
         config: &Config,
-        patience: &Patience,
+        connect: &ConnectOptions,
         create: bool,
     ) -> Result<(OpenOptions, Duration)> {
-        let lock_timeout = patience.lock_timeout.unwrap_or(config.lock_timeout()?);
+        let lock_timeout = connect.lock_timeout.unwrap_or(config.lock_timeout()?);
         let mut options = OpenOptions::new().create(create).lock_timeout(lock_timeout);
         // A new store is about to become the only copy.
         if !create {
             options = options.durability(config.durability()?);
         }
-        if let Some(on_wait) = &patience.on_wait {
+        if let Some(on_wait) = &connect.on_wait {
             options = options.on_wait(on_wait.clone());
         }
         Ok((options, lock_timeout))
@@ -156,7 +157,7 @@ impl Store {
             home: None,
             lock_timeout: Duration::ZERO,
             stamp: None,
-            remote: None,
+            daemon: None,
             dictionaries: Dictionaries::default(),
             index: Mutex::new(None),
             _handover: None,
@@ -165,7 +166,7 @@ impl Store {
 
     pub(super) fn is_current(&self) -> Result<bool> {
         match (&self.home, self.stamp) {
-            _ if self.remote.as_ref().is_some_and(|remote| remote.is_lost()) => Ok(false),
+            _ if self.daemon.as_ref().is_some_and(|daemon| daemon.is_lost()) => Ok(false),
             (Some(home), Some(stamp)) => Ok(home.stamp()? == stamp),
             _ => Ok(true),
         }
@@ -174,15 +175,15 @@ impl Store {
     /// Replaces the vault's config, for a thread that has the writer lock. A lock that a daemon
     /// holds for us can be lost, so there the daemon does it.
     pub(crate) fn replace_config(&self, config: &Config) -> Result<()> {
-        match &self.remote {
-            Some(remote) => remote.replace_config(config),
+        match &self.daemon {
+            Some(daemon) => daemon.replace_config(config),
             None => self.home("keep settings")?.write_config(config),
         }
     }
 
     /// Tells a daemon that this thread's write transaction will be silent for long, and not stalled.
     pub(crate) fn keep_lock(&self) -> Result<()> {
-        self.remote.iter().try_for_each(|remote| remote.keep_lock())
+        self.daemon.iter().try_for_each(|daemon| daemon.keep_lock())
     }
 
     pub(crate) fn home(&self, needed_for: &str) -> Result<&Home> {
@@ -264,7 +265,7 @@ fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
         dictionary: None,
         missing_objects: 0,
         prunes: 0,
-        collections: 0,
+        gc_runs: 0,
         repairs: 0,
     };
     let mut writer = Writer::begin(backend, codec, |_| Ok(state))?;
@@ -272,7 +273,7 @@ fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
     if writer.session.body(schema::FORMAT, &only_row)?.is_some() {
         // Another handle got the lock first.
         return Ok(());
-    } else if writer.session.contains(schema::STATE.shelf, &[&only_row])? == [true] {
+    } else if writer.session.contains(schema::STATE.id, &[&only_row])? == [true] {
         return Err(row::damage(schema::FORMAT, &only_row, "is missing"));
     }
     writer.emit(schema::FORMAT, &only_row, Some(format_row(codec)), false);

@@ -9,7 +9,8 @@ use vfs_backends::{MemoryBackend, StorageBackend};
 
 use super::Vault;
 use crate::open::{
-    Config, Connection, GivenUrl, Home, Logins, NO_INDEX, Patience, Store, adopt_or_initialise,
+    Config, ConnectOptions, Connection, GivenUrl, Home, Logins, NO_INDEX, Store,
+    adopt_or_initialise,
 };
 use crate::storage::rows::Codec;
 use crate::{Error, Result};
@@ -39,7 +40,7 @@ pub struct VaultOptions {
     url: Option<GivenUrl>,
     codec: Codec,
     index: Option<String>,
-    patience: Patience,
+    connect: ConnectOptions,
 }
 
 impl VaultOptions {
@@ -91,20 +92,20 @@ impl VaultOptions {
     /// How long to wait for another writer, in place of the vault's `lock_timeout` setting.
     #[must_use]
     pub fn lock_timeout(mut self, timeout: Duration) -> Self {
-        self.patience.lock_timeout = Some(timeout);
+        self.connect.lock_timeout = Some(timeout);
         self
     }
 
     /// Called once in each wait that lasts, with a description of who holds the vault.
     #[must_use]
     pub fn on_wait(mut self, on_wait: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        self.patience.on_wait = Some(Arc::new(on_wait));
+        self.connect.on_wait = Some(Arc::new(on_wait));
         self
     }
 
     /// Opens the vault in `dir`.
     pub fn open(&self, dir: impl AsRef<Path>) -> Result<Vault> {
-        let connection = Connection::open(dir.as_ref(), self.patience())?;
+        let connection = Connection::open(dir.as_ref(), self.connect())?;
         Home::new(dir.as_ref())?.hide_from_git();
         Ok(Vault::new(connection))
     }
@@ -118,7 +119,7 @@ impl VaultOptions {
         let is_shared = config.url.is_some();
         // The config comes last: a directory without one is not a vault yet.
         let made =
-            Store::open_engine(&home, config, &self.patience(), true).and_then(|mut store| {
+            Store::open_engine(&home, config, &self.connect(), true).and_then(|mut store| {
                 store.config.codec = adopt_or_initialise(store.backend.as_ref(), self.codec)?;
                 Ok(store)
             });
@@ -155,7 +156,7 @@ impl VaultOptions {
             let problem = "a vault on an engine of your own takes no backend, URL or index";
             return Err(Error::Unsupported(problem.into()));
         }
-        Ok(Vault::new(Connection::to(Store::on_backend(backend, self.codec)?, self.patience())))
+        Ok(Vault::new(Connection::to(Store::on_backend(backend, self.codec)?, self.connect())))
     }
 
     /// Whether `dir` holds a vault whose engine serves one process at a time, so that a program
@@ -184,10 +185,10 @@ impl VaultOptions {
         config.set("index", self.index.as_deref()).map(|()| config)
     }
 
-    fn patience(&self) -> Patience {
+    fn connect(&self) -> ConnectOptions {
         let logins = Logins::default();
         self.url.iter().for_each(|url| logins.add(url));
-        Patience { logins, ..self.patience.clone() }
+        ConnectOptions { logins, ..self.connect.clone() }
     }
 
     /// [`create`](Self::create), for a vault that is none until `fill` has succeeded.
@@ -201,12 +202,12 @@ impl VaultOptions {
         let (mut config, home) = (self.config()?, Home::new(dir)?);
         configure(&mut config)?;
         let (existed, _lock) = (home.dir.exists(), home.claim()?);
-        let patience = self.patience();
+        let connect = self.connect();
         let build = || {
-            let draft = Store::draft(&config, &patience)?;
-            let store = Store::open_new(draft.as_ref(), &home, config.clone(), &patience)?;
+            let draft = Store::draft(&config, &connect)?;
+            let store = Store::open_new(draft.as_ref(), &home, config.clone(), &connect)?;
             adopt_or_initialise(store.backend.as_ref(), self.codec)?;
-            let filled = fill(&Vault::new(Connection::to(store, patience.clone())))?;
+            let filled = fill(&Vault::new(Connection::to(store, connect.clone())))?;
             draft.map(crate::open::Draft::publish).transpose()?;
             Ok::<_, Error>(filled)
         };

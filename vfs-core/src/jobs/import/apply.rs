@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::listing::{Fate, Item, Listing};
+use super::listing::{Item, Listing, ReadState};
 use super::{ImportOptions, ImportReport, losses};
 use crate::Result;
 use crate::base::model::{FileId, VaultPath};
@@ -20,7 +20,7 @@ pub(super) fn apply(
 ) -> Result<()> {
     let meter = tx.observer.start(Phase::Committing, Some(listing.items().count() as u64), None);
     let tags = options.tags.iter().map(|tag| tx.tag_label(tag)).collect::<Result<Vec<_>>>()?;
-    if let Fate::Skipped(_) = listing.folders[0].items[0].fate {
+    if let ReadState::Skipped(_) = listing.folders[0].items[0].state {
         return Ok(());
     }
     let above =
@@ -62,7 +62,7 @@ fn put(
     item: &Item,
     report: &mut ImportReport,
 ) -> Result<Option<FileId>> {
-    let (Ok(kind), false) = (item.status.kind, matches!(item.fate, Fate::Skipped(_))) else {
+    let (Ok(kind), false) = (item.status.kind, matches!(item.state, ReadState::Skipped(_))) else {
         return Ok(None);
     };
     let (place, occupant) = ((parent, item.name.clone()), item.known.as_deref().cloned());

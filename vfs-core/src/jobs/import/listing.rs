@@ -29,15 +29,15 @@ pub(super) struct Item {
     pub file_system: FileSystem,
     /// The mode to store. It is settled when a file is trusted or read, or a directory listed.
     pub mode: Adjusted,
-    pub fate: Fate,
+    pub state: ReadState,
     /// What the vault has under this name.
     pub known: Option<Box<(FileId, FileRecord)>>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) enum Fate {
+pub(super) enum ReadState {
     /// A directory, or a file that is still to be read.
-    Open,
+    Unread,
     /// The stat cache vouches that it has this content.
     Trusted(Content),
     /// `settled` if it had not changed for a moment, so that any later change will show.
@@ -76,10 +76,11 @@ pub(super) struct Listing {
 
 impl Item {
     pub(super) fn new(name: Name, status: Status, access: &Access) -> Self {
-        let fate =
-            status.kind.map_or_else(|kind| Fate::Skipped(format!("it is {kind}")), |_| Fate::Open);
+        let state = status
+            .kind
+            .map_or_else(|kind| ReadState::Skipped(format!("it is {kind}")), |_| ReadState::Unread);
         let (file_system, mode) = (access.file_system(&status), status.mode.into());
-        Self { name, status, file_system, mode, fate, known: None }
+        Self { name, status, file_system, mode, state, known: None }
     }
 
     /// The vault's record under this name, if it is of the same kind.
@@ -107,9 +108,9 @@ impl Item {
     }
 
     pub(super) fn content(&self) -> Option<Content> {
-        match self.fate {
-            Fate::Trusted(content) | Fate::Read { content, .. } => Some(content),
-            Fate::Open | Fate::Skipped(_) => None,
+        match self.state {
+            ReadState::Trusted(content) | ReadState::Read { content, .. } => Some(content),
+            ReadState::Unread | ReadState::Skipped(_) => None,
         }
     }
 
@@ -122,12 +123,12 @@ impl Item {
 impl Folder {
     /// Settles each file that is as it was when the vault's content was read from it.
     pub(super) fn trust(&mut self, cache: &StatCache) {
-        for item in self.items.iter_mut().filter(|item| item.fate == Fate::Open) {
+        for item in self.items.iter_mut().filter(|item| item.state == ReadState::Unread) {
             if let Some(&FileRecord { content: Some(content), mode, .. }) = item.known_alike()
                 && item.file_system.shows_every_edit()
                 && cache.has(&item.status, &content.hash, mode)
             {
-                (item.fate, item.mode) = (Fate::Trusted(content), mode.into());
+                (item.state, item.mode) = (ReadState::Trusted(content), mode.into());
             }
         }
     }
@@ -248,17 +249,22 @@ impl Listing {
     }
 
     pub(super) fn trusted_are_stored(&self, view: &View) -> Result<bool> {
-        let displaced = self.items().filter_map(|item| match (&item.fate, item.known.as_deref()) {
-            (Fate::Trusted(content), Some((_, known))) if known.content == Some(*content) => None,
-            (Fate::Trusted(content), _) => Some(content.hash),
-            _ => None,
-        });
+        let displaced =
+            self.items().filter_map(|item| match (&item.state, item.known.as_deref()) {
+                (ReadState::Trusted(content), Some((_, known)))
+                    if known.content == Some(*content) =>
+                {
+                    None
+                }
+                (ReadState::Trusted(content), _) => Some(content.hash),
+                _ => None,
+            });
         Ok(!view.objects().contains(&displaced.collect::<Vec<_>>())?.contains(&false))
     }
 
     pub(super) fn fingerprints(&self) -> Vec<Fingerprint> {
-        let vouched = self.items().filter_map(|item| match item.fate {
-            Fate::Trusted(content) | Fate::Read { content, settled: true } => {
+        let vouched = self.items().filter_map(|item| match item.state {
+            ReadState::Trusted(content) | ReadState::Read { content, settled: true } => {
                 Some(fingerprint(&item.status, &content.hash, item.mode.mode))
             }
             _ => None,
@@ -269,8 +275,8 @@ impl Listing {
     pub(super) fn skipped(&self) -> Vec<Skipped> {
         let mut all = Vec::new();
         for folder in &self.folders {
-            let items = folder.items.iter().filter_map(|item| match &item.fate {
-                Fate::Skipped(reason) => Some((item.name.as_bytes(), reason)),
+            let items = folder.items.iter().filter_map(|item| match &item.state {
+                ReadState::Skipped(reason) => Some((item.name.as_bytes(), reason)),
                 _ => None,
             });
             let unreadable = folder.unreadable.iter().map(|(name, reason)| (&name[..], reason));
@@ -285,10 +291,10 @@ impl Listing {
 
     /// Leaves out what an earlier import has stored, and reported, in the same way.
     pub(super) fn access_changes(&self) -> Vec<AccessChange> {
-        let is_news = |item: &&Item| match item.fate {
-            Fate::Read { .. } => true,
-            Fate::Open => item.known_mode() != Some(item.mode.mode),
-            Fate::Trusted(_) | Fate::Skipped(_) => false,
+        let is_news = |item: &&Item| match item.state {
+            ReadState::Read { .. } => true,
+            ReadState::Unread => item.known_mode() != Some(item.mode.mode),
+            ReadState::Trusted(_) | ReadState::Skipped(_) => false,
         };
         let mut all = Vec::new();
         for folder in &self.folders {

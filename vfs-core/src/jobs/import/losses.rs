@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::listing::{Fate, Folder, Listing};
+use super::listing::{Folder, Listing, ReadState};
 use crate::base::host::{Mount, os_str};
 use crate::base::model::doubt::FEWEST_FILES_IN_A_FOLDER;
 use crate::base::model::{FileId, VaultPath};
@@ -107,7 +107,7 @@ pub(super) fn doubts(
         has_files[number] |= folder
             .items
             .iter()
-            .any(|item| !item.is_dir() && !matches!(item.fate, Fate::Skipped(_)));
+            .any(|item| !item.is_dir() && !matches!(item.state, ReadState::Skipped(_)));
         let parent = folder.origin.0;
         (lost[parent], has_files[parent]) =
             (lost[parent] + lost[number], has_files[parent] || has_files[number]);

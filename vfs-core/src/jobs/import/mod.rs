@@ -181,7 +181,7 @@ pub(crate) fn import(
     if tx.seq()? != seen {
         listing.compare_again(&tx)?;
     }
-    if tx.writer.state.collections != state.collections && !listing.trusted_are_stored(&tx)? {
+    if tx.writer.state.gc_runs != state.gc_runs && !listing.trusted_are_stored(&tx)? {
         // Another writer replaced a file, and its content was collected, while we were reading.
         drop(tx);
         cache.forget();

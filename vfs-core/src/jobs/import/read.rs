@@ -2,7 +2,7 @@
 
 use std::{io, thread};
 
-use super::listing::{Fate, Item, Listing, Source};
+use super::listing::{Item, Listing, ReadState, Source};
 use crate::Result;
 use crate::base::host::{Directory, Status, TICK};
 use crate::base::model::{Kind, Time};
@@ -24,7 +24,7 @@ pub(super) fn read(
     access: &Access,
     stager: Option<&mut Stager>,
 ) -> Result<Amount> {
-    let is_unread = |item: &Item| item.fate == Fate::Open && !item.is_dir();
+    let is_unread = |item: &Item| item.state == ReadState::Unread && !item.is_dir();
     let mut unread = Vec::new();
     for (folder, listed) in listing.folders.iter().enumerate() {
         let items = listed.items.iter().filter(|item| is_unread(item));
@@ -38,8 +38,8 @@ pub(super) fn read(
 
     let mut amount = Amount::default();
     let items = listing.folders.iter_mut().flat_map(|folder| &mut folder.items);
-    for (item, Outcome { status, mode, fate }) in items.filter(|it| is_unread(it)).zip(outcomes) {
-        (item.status, item.mode, item.fate) = (status, mode, fate);
+    for (item, Outcome { status, mode, state }) in items.filter(|it| is_unread(it)).zip(outcomes) {
+        (item.status, item.mode, item.state) = (status, mode, state);
         if let Some(content) = item.content() {
             amount.files += 1;
             amount.bytes += content.size;
@@ -57,7 +57,7 @@ struct Unread<'a> {
 struct Outcome {
     status: Status,
     mode: Adjusted,
-    fate: Fate,
+    state: ReadState,
 }
 
 struct HostTree<'a> {
@@ -90,7 +90,7 @@ impl<'a> ContentSource for HostTree<'a> {
             Ok(outcome.unwrap_or_else(|cause| Outcome {
                 status,
                 mode,
-                fate: Fate::Skipped(cause.to_string()),
+                state: ReadState::Skipped(cause.to_string()),
             }))
         };
         run.iter().map(read).collect()
@@ -113,8 +113,8 @@ impl HostTree<'_> {
         })?;
         Ok(read.map(|read| {
             let (content, settled) = (read.content, read.status.stamp.is_settled(read.started));
-            let fate = Fate::Read { content, settled };
-            Outcome { status: read.status, mode: read.inspected, fate }
+            let state = ReadState::Read { content, settled };
+            Outcome { status: read.status, mode: read.inspected, state }
         }))
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::StatCache;
-use super::listing::{Exclusion, Fate, Folder, Item, Listing, Source};
+use super::listing::{Exclusion, Folder, Item, Listing, ReadState, Source};
 use crate::base::gitignore::IgnoreRules;
 use crate::base::host::{Directory, Stamp, Status, VaultFiles, VaultMount};
 use crate::base::model::{FileId, Kind, Name, VaultPath};
@@ -105,7 +105,9 @@ pub(super) fn scan(
         for ((parent, item), found) in listed {
             match found {
                 Err(cause) if parent == 0 => return Err(Error::host(&source.host_path)(cause)),
-                Err(cause) => folders[parent].items[item].fate = Fate::Skipped(cause.to_string()),
+                Err(cause) => {
+                    folders[parent].items[item].state = ReadState::Skipped(cause.to_string())
+                }
                 Ok(Listed { folder, mode, rules }) => {
                     folders[parent].items[item].mode = mode;
                     let dirs = folder.items.iter().enumerate().filter(|(_, item)| item.is_dir());

@@ -15,7 +15,7 @@ use crate::read::query::IndexReport;
 use crate::read::view::View;
 use crate::storage::content::Objects;
 use crate::storage::rows::schema::{CONTENTS, FORMAT};
-use crate::storage::rows::{Codec, Key, Session, Shelf, row};
+use crate::storage::rows::{Codec, Key, Session, TableId, row};
 use crate::{Error, Result};
 
 const BATCH_BYTES: u64 = 16 << 20;
@@ -37,7 +37,7 @@ impl Migration<'_> {
         index: bool,
         switch: impl FnOnce(&Config) -> Result<()>,
     ) -> Result<MigrateReport> {
-        let draft = Store::draft(&self.config, &self.connection.patience)?;
+        let draft = Store::draft(&self.config, &self.connection.connect)?;
         let built = self.build(draft.as_ref(), index).and_then(|report| {
             // First, since a draft that nobody is working on may be cleared away.
             draft.map(Draft::publish).transpose()?;
@@ -63,18 +63,18 @@ impl Migration<'_> {
                 available,
             });
         }
-        let patience = &self.connection.patience;
-        let open = || Store::open_new(draft, self.home, self.config.clone(), patience);
+        let connect = &self.connection.connect;
+        let open = || Store::open_new(draft, self.home, self.config.clone(), connect);
 
         let (store, meter) = (open()?, self.observer.start(Phase::Copying, Some(rows), None));
         let mut summaries = Vec::new();
-        for shelf in Shelf::all() {
-            let summary = self.copy(shelf, &store, &meter)?;
-            let expected = state.rows.get(shelf.number()).copied().unwrap_or_default();
+        for table_id in TableId::all() {
+            let summary = self.copy(table_id, &store, &meter)?;
+            let expected = state.rows.get(table_id.number()).copied().unwrap_or_default();
             if summary.0 != expected {
                 return Err(Error::damaged(format!(
                     "`{}` has {} rows, not {expected}",
-                    shelf.name(),
+                    table_id.name(),
                     summary.0
                 )));
             }
@@ -82,13 +82,13 @@ impl Migration<'_> {
         }
         drop(store);
 
-        let copy = Arc::new(Connection::to(open()?, patience.clone()));
+        let copy = Arc::new(Connection::to(open()?, connect.clone()));
         let (store, session) = copy.read()?;
         let meter = self.observer.start(Phase::Verifying, Some(rows), None);
-        for (shelf, expected) in Shelf::all().zip(summaries) {
-            if verify(shelf, &store.objects(&session), &meter)? != expected {
+        for (table_id, expected) in TableId::all().zip(summaries) {
+            if verify(table_id, &store.objects(&session), &meter)? != expected {
                 return Err(Error::Engine(
-                    format!("the copy of `{}` differs from its source", shelf.name()).into(),
+                    format!("the copy of `{}` differs from its source", table_id.name()).into(),
                 ));
             }
         }
@@ -109,23 +109,23 @@ impl Migration<'_> {
         host::free_space(&self.home.dir).filter(|_| self.config.url.is_none())
     }
 
-    fn copy(&self, shelf: Shelf, to: &Store, meter: &Meter) -> Result<Summary> {
+    fn copy(&self, table_id: TableId, to: &Store, meter: &Meter) -> Result<Summary> {
         let (from_codec, to_codec) = (self.source.codec, self.config.codec);
         let (mut batch, mut digest) = (Batch::new(), Digest::default());
         // Some engines want many times a batch's size free, so a small disk gets small batches.
         let free = self.free_space().unwrap_or(u64::MAX);
         let limit = BATCH_BYTES.min(free / 256);
         let commit = |batch| Ok::<_, Error>(to.backend.write()?.commit(batch)?);
-        for stored in self.source.cursor(shelf, Scan::all()) {
+        for stored in self.source.cursor(table_id, Scan::all()) {
             let (key, value) = stored?;
-            let body = match row::unseal(shelf, &key, value)? {
-                _ if shelf == FORMAT => format_row(to_codec),
+            let body = match row::unseal(table_id, &key, value)? {
+                _ if table_id == FORMAT => format_row(to_codec),
                 body => body,
             };
-            digest.add(shelf, &key, &body, from_codec)?;
+            digest.add(table_id, &key, &body, from_codec)?;
             meter.advance(1, body.len() as u64)?;
-            let body = shelf.transcode(&key, body, (from_codec, to_codec))?;
-            batch.put(shelf.collection(), &key, &row::seal(shelf, &key, body));
+            let body = table_id.transcode(&key, body, (from_codec, to_codec))?;
+            batch.put(table_id.collection(), &key, &row::seal(table_id, &key, body));
             if batch.bytes() as u64 >= limit {
                 commit(std::mem::take(&mut batch))?;
             }
@@ -138,23 +138,23 @@ impl Migration<'_> {
 }
 
 /// Reads a collection of the copy, and every object in it against its hash.
-fn verify(shelf: Shelf, objects: &Objects, meter: &Meter) -> Result<Summary> {
+fn verify(table_id: TableId, objects: &Objects, meter: &Meter) -> Result<Summary> {
     let mut digest = Digest::default();
-    let stored: Box<dyn Iterator<Item = Result<Row>> + Send> = match shelf {
+    let stored: Box<dyn Iterator<Item = Result<Row>> + Send> = match table_id {
         CONTENTS => Box::new(objects.stored(Some(0))),
-        _ => Box::new(objects.session.cursor(shelf, Scan::all())),
+        _ => Box::new(objects.session.cursor(table_id, Scan::all())),
     };
     let rows = stored.map(|stored| {
         let (key, value) = stored?;
-        let body = row::unseal(shelf, &key, value)?;
-        digest.add(shelf, &key, &body, objects.session.codec)?;
+        let body = row::unseal(table_id, &key, value)?;
+        digest.add(table_id, &key, &body, objects.session.codec)?;
         meter.advance(1, body.len() as u64).map(|()| (key, body))
     });
-    if shelf == CONTENTS {
+    if table_id == CONTENTS {
         let check = |row: Result<(Vec<u8>, Vec<u8>)>, _: &_| {
             let (key, body) = row?;
             objects.verify_alone(
-                &Key::from_bytes(&key).ok_or_else(|| row::unreadable(shelf, &key))?,
+                &Key::from_bytes(&key).ok_or_else(|| row::unreadable(table_id, &key))?,
                 &body,
             )
         };
@@ -169,12 +169,12 @@ fn verify(shelf: Shelf, objects: &Objects, meter: &Meter) -> Result<Summary> {
 struct Digest(u64, Hasher);
 
 impl Digest {
-    fn add(&mut self, shelf: Shelf, key: &[u8], body: &[u8], codec: Codec) -> Result<()> {
+    fn add(&mut self, table_id: TableId, key: &[u8], body: &[u8], codec: Codec) -> Result<()> {
         self.0 += 1;
         self.1.field(key);
         match codec {
             Codec::Bincode => self.1.field(body),
-            _ => self.1.field(shelf.transcode(key, body.to_vec(), (codec, Codec::Bincode))?),
+            _ => self.1.field(table_id.transcode(key, body.to_vec(), (codec, Codec::Bincode))?),
         }
         Ok(())
     }

@@ -252,7 +252,7 @@ impl<'a> Planner<'a> {
         }
         let view = self.before.view;
         let scan = Scan::prefix(&(view.branch, id).to_bytes()).max_rows(1);
-        let has_past = |shelf| view.session().cursor(shelf, scan.clone()).next().is_some();
+        let has_past = |table_id| view.session().cursor(table_id, scan.clone()).next().is_some();
         Ok(has_past(FILE_TAGS.past) || has_past(FILE_META.past))
     }
 }

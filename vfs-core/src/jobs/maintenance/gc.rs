@@ -133,7 +133,7 @@ fn collect(
         let Batch { mut writer, done, .. } = batch;
         let fell = before as i64 - writer.state.stored_bytes as i64;
         if !dry_run && writer.has_changes() {
-            writer.state.collections += 1;
+            writer.state.gc_runs += 1;
             match store.commit(writer) {
                 Err(Error::DiskFull) if limit.0 > 1 => {
                     limit = (limit.0 / 8 + u64::from(limit.0 < 8), limit.1 / 8 + 1);

@@ -94,7 +94,7 @@ pub(crate) fn migrate(
     observer: &Observer,
     options: &MigrateOptions,
 ) -> Result<MigrateReport> {
-    options.url.iter().for_each(|url| connection.patience.logins.add(url));
+    options.url.iter().for_each(|url| connection.connect.logins.add(url));
     let Some(dir) = &options.into else {
         let report = in_place(connection, observer, options, true)?;
         if report.rows > 0 {

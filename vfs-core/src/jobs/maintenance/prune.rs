@@ -13,7 +13,7 @@ use crate::base::progress::{Meter, Phase};
 use crate::open::Connection;
 use crate::storage::content::{Ledger, Need};
 use crate::storage::rows::schema::{CONTENT_USERS, TRASH, VERSIONS};
-use crate::storage::rows::{Key, Session, Shelf, VersionRecord, VersionState, Writer, row};
+use crate::storage::rows::{Key, Session, TableId, VersionRecord, VersionState, Writer, row};
 use crate::storage::timeline::Dated;
 use crate::write::transaction::{Context, Receipt, Transaction};
 
@@ -137,7 +137,7 @@ impl PruneReport {
     }
 
     fn count_trash(&mut self, entry: &TrashRow) {
-        self.trashed += u64::from(entry.shelf == TRASH.current);
+        self.trashed += u64::from(entry.table_id == TRASH.current);
     }
 }
 
@@ -148,7 +148,7 @@ struct OldVersion {
 }
 
 struct TrashRow {
-    shelf: Shelf,
+    table_id: TableId,
     key: Vec<u8>,
     body: Vec<u8>,
 }
@@ -188,8 +188,8 @@ impl Step {
             }
         }
         for entry in self.trash {
-            if session.body(entry.shelf, &entry.key)?.as_ref() == Some(&entry.body) {
-                writer.emit(entry.shelf, &entry.key, None, true);
+            if session.body(entry.table_id, &entry.key)?.as_ref() == Some(&entry.body) {
+                writer.emit(entry.table_id, &entry.key, None, true);
                 report.count_trash(&entry);
                 has_dropped = true;
             }
@@ -200,11 +200,15 @@ impl Step {
 }
 
 /// The rows that are yet to be looked at, from the last collection here to the first.
-struct Search(Vec<(Shelf, Scan)>);
+struct Search(Vec<(TableId, Scan)>);
 
 impl Search {
     fn new() -> Self {
-        Self([VERSIONS.current, TRASH.current, TRASH.past].map(|shelf| (shelf, Scan::all())).into())
+        Self(
+            [VERSIONS.current, TRASH.current, TRASH.past]
+                .map(|table_id| (table_id, Scan::all()))
+                .into(),
+        )
     }
 
     fn is_done(&self) -> bool {
@@ -213,11 +217,11 @@ impl Search {
 
     fn next_step(&mut self, session: &Session, rules: &mut Rules, meter: &Meter) -> Result<Step> {
         let (retention, mut step) = (Retention::new(session, rules)?, Step::default());
-        while let Some((shelf, rest)) = self.0.last_mut().filter(|_| !step.is_full()) {
-            if *shelf == VERSIONS.current {
+        while let Some((table_id, rest)) = self.0.last_mut().filter(|_| !step.is_full()) {
+            if *table_id == VERSIONS.current {
                 find_versions(session, &retention, rest, &mut step, meter)?;
             } else if retention.may_empty_trash() {
-                find_trash(session, &retention, (*shelf, rest), &mut step)?;
+                find_trash(session, &retention, (*table_id, rest), &mut step)?;
             }
             if !step.is_full() {
                 self.0.pop();
@@ -255,16 +259,16 @@ fn find_versions(
 fn find_trash(
     session: &Session,
     retention: &Retention<'_>,
-    (shelf, rest): (Shelf, &mut Scan),
+    (table_id, rest): (TableId, &mut Scan),
     step: &mut Step,
 ) -> Result<()> {
-    for stored in session.cursor(shelf, rest.clone()) {
+    for stored in session.cursor(table_id, rest.clone()) {
         let (key, value) = stored?;
         rest.advance_past(&key);
-        let body = row::unseal(shelf, &key, value)?;
-        let (removed, record) = row::undate(shelf, &key, body.clone())?;
+        let body = row::unseal(table_id, &key, value)?;
+        let (removed, record) = row::undate(table_id, &key, body.clone())?;
         if !record.is_empty() && retention.is_old(removed) {
-            step.trash.push(TrashRow { shelf, key, body });
+            step.trash.push(TrashRow { table_id, key, body });
         }
         if step.is_full() {
             break;

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::base::host;
 use crate::read::view::View;
 use crate::storage::rows::schema::{BRANCH_NAMES, COMMITS, CONTENT_USERS, CONTENTS, SNAPSHOTS};
-use crate::storage::rows::{Codec, Shelf};
+use crate::storage::rows::{Codec, TableId};
 
 /// What one view holds, and what the whole vault takes.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -47,7 +47,8 @@ impl View {
     pub fn stats(&self) -> Result<Stats> {
         let (state, config) = (self.session().state()?, &self.store.config);
         let totals = self.session().require(&COMMITS, &self.seq()?)?.totals;
-        let rows = |shelf: Shelf| state.rows.get(shelf.number()).copied().unwrap_or_default();
+        let rows =
+            |table_id: TableId| state.rows.get(table_id.number()).copied().unwrap_or_default();
         Ok(Stats {
             backend: config.backend.clone(),
             codec: config.codec,
@@ -57,9 +58,9 @@ impl View {
             symlinks: totals.symlinks,
             logical_bytes: totals.bytes,
             commits: state.last_commit.seq.0,
-            branches: rows(BRANCH_NAMES.shelf),
-            snapshots: rows(SNAPSHOTS.shelf),
-            versions: rows(CONTENT_USERS.shelf),
+            branches: rows(BRANCH_NAMES.id),
+            snapshots: rows(SNAPSHOTS.id),
+            versions: rows(CONTENT_USERS.id),
             objects: rows(CONTENTS),
             stored_bytes: state.stored_bytes,
             disk_bytes: self.store.backend.size_on_disk()?,

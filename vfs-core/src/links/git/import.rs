@@ -8,7 +8,7 @@ use std::path::Path;
 
 use super::blobs::{Source, Wanted};
 use super::checkout::Checkout;
-use super::links::{self, Links};
+use super::links::{self, GitLinks};
 use super::repository::{ObjectId, Repository};
 use super::similar::{self, Lines};
 use super::tree::{Item, Items, Listing};
@@ -94,7 +94,7 @@ impl Vault {
         access.origins.note_audience_of_root(&source, access.audience_of_source(&source))?;
         loop {
             let view = self.view()?;
-            let (seen, links) = (view.seq()?, Links::of(&view, &repository)?);
+            let (seen, links) = (view.seq()?, GitLinks::of(&view, &repository)?);
             let mut stager = Stager::new(self.connection.clone());
             let mut plan = Plan::new(&repository, &view, &items, skipped.clone());
             let (paths, known) = plan.survey(&links, commit, options.delete)?;
@@ -158,7 +158,7 @@ impl<'a> Plan<'a> {
     /// The paths that may have to change, and the blobs that are known to be at them now.
     fn survey(
         &self,
-        links: &Links,
+        links: &GitLinks,
         commit: gix::ObjectId,
         delete: bool,
     ) -> Result<(BTreeSet<VaultPath>, Known)> {

@@ -13,7 +13,7 @@ use gix::objs::tree::EntryKind;
 use super::blobs::{self, Raw};
 use super::checkout::Checkout;
 use super::edited;
-use super::links::Links;
+use super::links::GitLinks;
 use super::repository::Repository;
 use super::selection::Selection;
 use super::tree::{Item, Items};
@@ -27,7 +27,7 @@ pub(super) struct Comparison<'a> {
     pub view: &'a View,
     pub repository: &'a Repository,
     pub checkout: &'a Checkout<'a>,
-    pub links: &'a Links,
+    pub links: &'a GitLinks,
     pub selection: &'a Selection,
     pub tracked: &'a Items,
 }

@@ -13,7 +13,7 @@ use crate::write::transaction::Transaction;
 
 /// A git commit, and the vault's commit that it corresponds to.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Link {
+pub(super) struct GitLink {
     pub commit: gix::ObjectId,
     pub seq: Seq,
 }
@@ -21,15 +21,15 @@ pub(super) struct Link {
 /// The latest of a view's links whose commits one repository has. A branch has those that its
 /// parent had at the fork.
 #[derive(Debug, Default)]
-pub(super) struct Links {
-    pub import: Option<Link>,
+pub(super) struct GitLinks {
+    pub import: Option<GitLink>,
     /// Only if it came after the import.
-    pub promotion: Option<Link>,
+    pub promotion: Option<GitLink>,
     /// Every import, from any repository, with the latest first.
-    pub imports: Vec<Link>,
+    pub imports: Vec<GitLink>,
 }
 
-impl Links {
+impl GitLinks {
     pub(super) fn of(view: &View, repository: &Repository) -> Result<Self> {
         let mut links = Self::default();
         for layer in view.point.lineage.layers() {
@@ -38,9 +38,9 @@ impl Links {
             for row in view.session().range(&GIT_LINKS, Scan::range(start, Some(end)).backward()) {
                 let ((_, seq), record) = row?;
                 let link = |bytes: Option<ByteBuf>| {
-                    Some(Link { commit: gix::ObjectId::try_from(&bytes?[..]).ok()?, seq })
+                    Some(GitLink { commit: gix::ObjectId::try_from(&bytes?[..]).ok()?, seq })
                 };
-                let is_present = |Link { commit, .. }: &Link| {
+                let is_present = |GitLink { commit, .. }: &GitLink| {
                     commit.kind() == repository.git.object_hash()
                         && repository.git.has_object(commit)
                 };

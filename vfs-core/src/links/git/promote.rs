@@ -8,7 +8,7 @@ use gix::refs::FullName;
 
 use super::checkout::Checkout;
 use super::leaves::Comparison;
-use super::links::{self, Link, Links};
+use super::links::{self, GitLink, GitLinks};
 use super::outdated::outdated_files;
 use super::repository::{ObjectId, Repository};
 use super::selection::Selection;
@@ -58,7 +58,7 @@ struct Ancestry {
     /// The parent that says what git tracks.
     base: Option<gix::ObjectId>,
     /// When the branch was in step with that.
-    link: Option<Link>,
+    link: Option<GitLink>,
     follows_head: bool,
 }
 
@@ -90,7 +90,7 @@ impl Vault {
             _ => format!("Promote {branch} at commit {} of its vault\n", view.seq()?),
         };
         let repository = Repository::open(repository.as_ref())?;
-        let links = Links::of(&view, &repository)?;
+        let links = GitLinks::of(&view, &repository)?;
         let ancestry = Ancestry::of(&repository, &links, &name)?;
         let is_stranger = |previous| links::is_known_promotion(&view, previous).map(|known| !known);
         let follows_stranger = ancestry.previous.map_or(Ok(false), is_stranger)?;
@@ -141,7 +141,7 @@ impl Vault {
 
 impl Ancestry {
     /// The reference itself says what the previous promotion is, so no commit is ever dropped from it.
-    fn of(repository: &Repository, links: &Links, reference: &FullName) -> Result<Self> {
+    fn of(repository: &Repository, links: &GitLinks, reference: &FullName) -> Result<Self> {
         let previous = repository.target_of(reference)?;
         let mut parents = Vec::from_iter(previous);
         match (previous, links.import) {
@@ -174,7 +174,7 @@ struct WrittenTree {
 fn write_tree(
     view: &View,
     repository: &Repository,
-    links: &Links,
+    links: &GitLinks,
     ancestry: &Ancestry,
 ) -> Result<WrittenTree> {
     let (listing, checkout) = (Listing::of(repository, ancestry.base)?, &Checkout::of(repository)?);

@@ -31,9 +31,9 @@ pub(super) fn catch_up(connection: &Connection) -> Result<()> {
         Some(mark) if mark == wanted => return Ok(()),
         Some(mark) if (mark.vault_id, mark.repairs) == (wanted.vault_id, wanted.repairs) => mark,
         _ => {
-            for shelf in [GLOBAL_COMMITS.shelf, GLOBAL_FILES.shelf] {
-                for stored in session.cursor(shelf, Scan::all()) {
-                    writer.set_body(shelf, stored?.0, None, true);
+            for table_id in [GLOBAL_COMMITS.id, GLOBAL_FILES.id] {
+                for stored in session.cursor(table_id, Scan::all()) {
+                    writer.set_body(table_id, stored?.0, None, true);
                 }
             }
             MapMark { next_commit: Seq::ORIGIN, next_file: FileId::ROOT.next(), ..wanted }
@@ -60,16 +60,16 @@ fn new_files(
     first: FileId,
     files: &mut Vec<(GlobalId, FileId)>,
 ) -> Result<()> {
-    for shelf in [FILES.current, FILES.past] {
+    for table_id in [FILES.current, FILES.past] {
         let mut scan = Scan::prefix(&branch.to_bytes());
         scan.start = (branch, first).to_bytes();
-        for stored in session.cursor(shelf, scan) {
+        for stored in session.cursor(table_id, scan) {
             let (key, value) = stored?;
-            let (_, record) = row::unseal_dated(shelf, &key, value)?;
+            let (_, record) = row::unseal_dated(table_id, &key, value)?;
             let id = <(BranchId, FileId)>::read(&mut &key[..]);
-            let (_, id) = id.ok_or_else(|| row::unreadable(shelf, &key))?;
+            let (_, id) = id.ok_or_else(|| row::unreadable(table_id, &key))?;
             if !record.is_empty() && files.last().is_none_or(|last| last.1 != id) {
-                files.push((session.decode::<FileRecord>(shelf, &key, &record)?.global_id, id));
+                files.push((session.decode::<FileRecord>(table_id, &key, &record)?.global_id, id));
             }
         }
     }

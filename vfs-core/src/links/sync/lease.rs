@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::git::{Oid, Purpose, RefUpdate, Swap, until_swapped};
-use super::remote::{LOCK_REFS, Link, set_row};
+use super::remote::{LOCK_REFS, OpenRemote, set_row};
 use super::wire::{self, Claim};
 use super::{Actor, SyncOptions};
 use crate::base::model::{ContentHash, Lease, Namespace, Time, VaultPath};
@@ -100,7 +100,7 @@ pub(super) fn live(locks: Vec<Lock>) -> Vec<Lease> {
     locks.into_iter().filter_map(|lock| lock.lease).filter(|lease| lease.expires > now).collect()
 }
 
-impl Link {
+impl OpenRemote {
     /// The locks, as last fetched.
     pub(super) fn locks(&self) -> Result<Vec<Lock>> {
         let refs = self.mirror.refs(LOCK_REFS)?;
@@ -176,10 +176,12 @@ pub(crate) fn leases(connection: &Connection, remote: Option<&str>) -> Result<Ve
     let mut leases = match remote {
         None => stored_leases(&connection.read()?.1)?,
         Some(remote) => {
-            let link = Link::open(connection, remote, &SyncOptions::new())?;
-            let fetch = || link.mirror.fetch(&[LOCK_REFS]).and_then(|()| link.readable_locks());
-            let leases = live(link.mirror.repairing(fetch)?);
-            link.save_leases(connection, &leases).map(|()| leases)?
+            let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
+            let fetch = || {
+                open_remote.mirror.fetch(&[LOCK_REFS]).and_then(|()| open_remote.readable_locks())
+            };
+            let leases = live(open_remote.mirror.repairing(fetch)?);
+            open_remote.save_leases(connection, &leases).map(|()| leases)?
         }
     };
     let now = Time::now();
@@ -216,30 +218,31 @@ pub(crate) fn acquire(
         writer.put(&LEASES, &key_of(&path, None), &record_of(&lease))?;
         return store.commit(writer).map(|()| lease);
     };
-    let link = Link::open(connection, remote, &SyncOptions::new())?;
-    until_swapped(&link.mirror, || {
+    let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
+    until_swapped(&open_remote.mirror, || {
         // The turn first: a lease that is taken after this fetch then makes ours fail.
-        link.mirror.fetch(&[TURN_REF])?;
-        let turn = link.mirror.refs(TURN_REF)?.pop().map(|(_, git)| git);
-        link.mirror.fetch(&[LOCK_REFS])?;
-        let (locks, name) = (link.readable_locks()?, ref_of(&path));
+        open_remote.mirror.fetch(&[TURN_REF])?;
+        let turn = open_remote.mirror.refs(TURN_REF)?.pop().map(|(_, git)| git);
+        open_remote.mirror.fetch(&[LOCK_REFS])?;
+        let (locks, name) = (open_remote.readable_locks()?, ref_of(&path));
         let old = locks.iter().find(|lock| lock.name == name).map(|lock| lock.git.clone());
         let mut held = live(locks);
-        link.save_leases(connection, &held)?;
-        let lease = claim(&stored_leases(&connection.read()?.1)?, Some(link.name.to_string()))?;
+        open_remote.save_leases(connection, &held)?;
+        let lease =
+            claim(&stored_leases(&connection.read()?.1)?, Some(open_remote.name.to_string()))?;
 
         let Lease { acquired, expires, .. } = lease;
         let signed =
             wire::seal(actor, &Claim { path: path.as_bytes().to_vec(), acquired, expires })?;
-        let mut importer = link.mirror.importer()?;
+        let mut importer = open_remote.mirror.importer()?;
         let file = (LEASE_FILE.to_owned(), importer.blob(&signed)?);
         let new = Some(importer.commit(Purpose::Lease, None, &[file])?);
         let turn = RefUpdate { name: TURN_REF.into(), old: turn, new: new.clone() };
-        let swap = link.take_lock(RefUpdate { name, old, new }, turn)?;
+        let swap = open_remote.take_lock(RefUpdate { name, old, new }, turn)?;
         if let Swap::Done(()) = swap {
             held.retain(|other| other.path != path);
             held.push(lease.clone());
-            link.save_leases(connection, &held).map_err(unrecorded)?;
+            open_remote.save_leases(connection, &held).map_err(unrecorded)?;
         }
         Ok(swap.map(|()| lease))
     })
@@ -266,19 +269,21 @@ pub(crate) fn release(
         writer.delete(&LEASES, &key)?;
         return store.commit(writer);
     };
-    let link = Link::open(connection, remote, &SyncOptions::new())?;
-    until_swapped(&link.mirror, || {
-        link.mirror.fetch(&[LOCK_REFS])?;
-        let (mut locks, name) = (link.locks()?, ref_of(path));
+    let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
+    until_swapped(&open_remote.mirror, || {
+        open_remote.mirror.fetch(&[LOCK_REFS])?;
+        let (mut locks, name) = (open_remote.locks()?, ref_of(path));
         let Some(lock) = locks.extract_if(.., |lock| lock.name == name).next() else {
-            return link.save_leases(connection, &live(locks)).and(Err(absent()));
+            return open_remote.save_leases(connection, &live(locks)).and(Err(absent()));
         };
         lock.newer_format.filter(|_| !options.force).map_or(Ok(()), Err)?;
         may_end(lock.lease.as_ref())?;
-        let swap =
-            link.mirror.swap(&[RefUpdate { name, old: Some(lock.git), new: None }])?.map(drop);
+        let swap = open_remote
+            .mirror
+            .swap(&[RefUpdate { name, old: Some(lock.git), new: None }])?
+            .map(drop);
         if let Swap::Done(()) = swap {
-            link.save_leases(connection, &live(locks)).map_err(unrecorded)?;
+            open_remote.save_leases(connection, &live(locks)).map_err(unrecorded)?;
         }
         Ok(swap)
     })

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::remote::{Link, set_row};
+use super::remote::{OpenRemote, set_row};
 use super::wire::{NameKind, Named};
 use crate::base::model::{BranchId, GlobalId, Label, Namespace, Seq, Time};
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
@@ -21,11 +21,11 @@ impl Sides {
     /// Every name that either side has or had, or only one branch. `main` comes first.
     pub(super) fn of_all(
         session: &Session,
-        link: &Link,
+        open_remote: &OpenRemote,
         theirs: &BTreeMap<Named, GlobalId>,
         only: Option<&str>,
     ) -> Result<Vec<Self>> {
-        let (ours, agreed) = (local_names(session)?, link.agreed(session)?);
+        let (ours, agreed) = (local_names(session)?, open_remote.agreed(session)?);
         let names: BTreeSet<_> = ours.keys().chain(theirs.keys()).chain(agreed.keys()).collect();
         let sides = |named: &Named| Self {
             named: named.clone(),
@@ -96,7 +96,7 @@ pub(super) fn add_branch(writer: &mut Writer, record: &BranchRecord) -> Result<B
     writer.put(&BRANCHES, &id, record).map(|()| id)
 }
 
-impl Link {
+impl OpenRemote {
     pub(super) fn tracking_name(&self, branch: &Label) -> String {
         format!("{}/{branch}", self.name)
     }

@@ -59,7 +59,7 @@ pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
     store.commit(writer)
 }
 
-pub(super) struct Link {
+pub(super) struct OpenRemote {
     pub name: Label,
     pub mirror: Mirror,
     /// The address to keep for it.
@@ -68,7 +68,7 @@ pub(super) struct Link {
     forget: bool,
 }
 
-impl Link {
+impl OpenRemote {
     /// `remote` is a name that the vault knows, or an address.
     pub(super) fn open(
         connection: &Connection,

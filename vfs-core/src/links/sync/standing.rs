@@ -28,7 +28,7 @@ impl Standing {
 }
 
 /// A vault at one commit.
-pub(super) struct Stage {
+pub(super) struct CommitTree {
     pub point: Point,
     /// Whether any entry has ever had tags or metadata, which take two scans to read.
     is_annotated: bool,
@@ -36,34 +36,34 @@ pub(super) struct Stage {
 
 /// Makes the stages of many commits in a session that does not change, and shares the reads that
 /// grow with the depth of their branches.
-pub(super) struct Stages {
+pub(super) struct CommitTrees {
     lineages: Lineages,
-    origin: Stage,
+    origin: CommitTree,
 }
 
-impl Stages {
+impl CommitTrees {
     pub(super) fn new(session: &Session) -> Result<Self> {
         Ok(Self {
             lineages: Lineages::new(session.clone()),
-            origin: Stage::at(session, Seq::ORIGIN)?,
+            origin: CommitTree::at(session, Seq::ORIGIN)?,
         })
     }
 
-    pub(super) fn at(&mut self, seq: Seq) -> Result<Stage> {
+    pub(super) fn at(&mut self, seq: Seq) -> Result<CommitTree> {
         Ok(self.origin.moved_to(self.lineages.of_commit(seq)?))
     }
 
     /// What stands in for `stage` in the reads of one entry.
-    pub(super) fn narrowed_to(&mut self, stage: &Stage, id: FileId) -> Result<Stage> {
+    pub(super) fn narrowed_to(&mut self, stage: &CommitTree, id: FileId) -> Result<CommitTree> {
         Ok(stage.moved_to(self.lineages.narrowed_to(&stage.point.lineage, id)?))
     }
 }
 
-impl Stage {
+impl CommitTree {
     pub(super) fn at(session: &Session, seq: Seq) -> Result<Self> {
         let rows = session.state()?.rows;
-        let shelves = [FILE_TAGS.current, FILE_TAGS.past, FILE_META.current, FILE_META.past];
-        let is_annotated = shelves.iter().any(|shelf| rows.get(shelf.number()) != Some(&0));
+        let tables = [FILE_TAGS.current, FILE_TAGS.past, FILE_META.current, FILE_META.past];
+        let is_annotated = tables.iter().any(|table_id| rows.get(table_id.number()) != Some(&0));
         Ok(Self {
             point: Point::new(session.clone(), Lineage::of_commit(session, seq)?),
             is_annotated,

@@ -2,7 +2,7 @@
 
 use super::SyncOptions;
 use super::git::{RefUpdate, until_swapped};
-use super::remote::{LOCK_REFS, Link};
+use super::remote::{LOCK_REFS, OpenRemote};
 use super::wire::{SNAPSHOT_REFS, SNAPSHOT_UPLOAD_REF};
 use crate::Result;
 use crate::base::model::Time;
@@ -22,18 +22,19 @@ pub struct TidyReport {
 }
 
 pub(crate) fn tidy(connection: &Connection, remote: &str, dry_run: bool) -> Result<TidyReport> {
-    let (link, mut report) =
-        (Link::open(connection, remote, &SyncOptions::new())?, TidyReport::default());
+    let (open_remote, mut report) =
+        (OpenRemote::open(connection, remote, &SyncOptions::new())?, TidyReport::default());
     // A later one may have been left by a log that was cut short, and so be of no use.
-    let seen = link.seen(&connection.read()?.1)?.map_or(0, |(number, _)| number);
+    let seen = open_remote.seen(&connection.read()?.1)?.map_or(0, |(number, _)| number);
     loop {
-        let (leases, snapshots) = until_swapped(&link.mirror, || {
-            link.mirror.fetch(&[LOCK_REFS])?;
-            let (mut locks, now) = (link.locks()?, Time::now());
+        let (leases, snapshots) = until_swapped(&open_remote.mirror, || {
+            open_remote.mirror.fetch(&[LOCK_REFS])?;
+            let (mut locks, now) = (open_remote.locks()?, Time::now());
             locks.retain(|lock| lock.newer_format.is_none());
             locks.retain(|lock| lock.lease.as_ref().is_none_or(|lease| lease.expires <= now));
-            let mut snapshots =
-                link.mirror.remote_refs(&[&format!("{SNAPSHOT_REFS}*"), SNAPSHOT_UPLOAD_REF])?;
+            let mut snapshots = open_remote
+                .mirror
+                .remote_refs(&[&format!("{SNAPSHOT_REFS}*"), SNAPSHOT_UPLOAD_REF])?;
             let unfinished = snapshots.iter().find(|it| it.0 == SNAPSHOT_UPLOAD_REF).cloned();
             let number = |name: &str| name.strip_prefix(SNAPSHOT_REFS)?.parse::<u64>().ok();
             snapshots.retain(|(name, _)| number(name).is_some_and(|number| number <= seen));
@@ -48,14 +49,17 @@ pub(crate) fn tidy(connection: &Connection, remote: &str, dry_run: bool) -> Resu
             let refs = locks.into_iter().map(|lock| (lock.name, lock.git)).chain(snapshots);
             let remove = |(name, git)| RefUpdate { name, old: Some(git), new: None };
             let updates: Vec<_> = refs.filter(|_| !dry_run).map(remove).collect();
-            Ok(link.mirror.swap(&updates)?.map(|_| counts))
+            Ok(open_remote.mirror.swap(&updates)?.map(|_| counts))
         })?;
         report.leases += leases as u64;
         report.snapshots += snapshots as u64;
         if dry_run {
             return Ok(report);
         } else if leases.max(snapshots) < REFS_PER_PUSH {
-            return link.mirror.repairing(|| link.mirror.tidy(&[SNAPSHOT_REFS])).map(|()| report);
+            return open_remote
+                .mirror
+                .repairing(|| open_remote.mirror.tidy(&[SNAPSHOT_REFS]))
+                .map(|()| report);
         }
     }
 }

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::{fs, thread};
 
 use super::manifest::Manifest;
-use super::registry::{Access, Record, Registry, Stage};
+use super::registry::{Access, Lifecycle, Record, Registry};
 use super::site::Site;
 use super::{State, names, placement};
 use crate::base::host::{self, Directory, TICK};
@@ -96,12 +96,12 @@ fn announce(
         identity: Default::default(),
         kept_until: None,
         base: Seq::ORIGIN,
-        stage: Stage::Creating { fork: order.fork },
+        stage: Lifecycle::Creating { fork: order.fork },
     };
     // One that has vanished from this place must not count as a mismatch from now on.
     let vanished = session.contents.workspaces.iter_mut().filter(|old| old.path == record.path);
-    for old in vanished.filter(|old| old.stage == Stage::Ready) {
-        old.stage = Stage::Removed { with: old.id };
+    for old in vanished.filter(|old| old.stage == Lifecycle::Ready) {
+        old.stage = Lifecycle::Removed { with: old.id };
     }
     session.contents.workspaces.push(record.clone());
     session.save()?;
@@ -123,7 +123,8 @@ fn free_name(
         let path = above.join(name);
         let holds = |record: &Record| {
             record.name == name
-                && (matches!(record.stage, Stage::Creating { .. }) || registry.is_present(record))
+                && (matches!(record.stage, Lifecycle::Creating { .. })
+                    || registry.is_present(record))
         };
         if path.symlink_metadata().is_ok() {
             return Err(Error::Occupied(path));
@@ -155,7 +156,7 @@ fn publish(
     let mut session = registry.begin()?;
     let record = session.contents.get_mut(id)?;
     let (staging, path) = (record.staging_path(), record.path.clone());
-    let Stage::Creating { fork } = record.stage else { return Err(Error::Occupied(path)) };
+    let Lifecycle::Creating { fork } = record.stage else { return Err(Error::Occupied(path)) };
     let mut tx = vault.begin()?;
     tx.create_branch(&record.branch, Some(When::Commit(fork)))?;
     super::trash::rename(&staging, &path)?;
@@ -174,7 +175,7 @@ fn publish(
 /// Ends each creation whose process has died.
 pub(super) fn conclude_abandoned(vault: &Vault, registry: &Registry) -> Result<()> {
     for record in registry.read()?.workspaces {
-        if matches!(record.stage, Stage::Creating { .. })
+        if matches!(record.stage, Lifecycle::Creating { .. })
             && let Some(_lock) = registry.try_lock(record.id, Access::Exclusive)?
         {
             // One that cannot be cleared away holds up no other.
@@ -188,7 +189,7 @@ pub(super) fn conclude_abandoned(vault: &Vault, registry: &Registry) -> Result<(
 /// workspace stays. The caller holds its lock.
 pub(super) fn conclude(vault: &Vault, registry: &Registry, id: WorkspaceId) -> Result<bool> {
     let Ok(record) = registry.read()?.get(id).cloned() else { return Ok(false) };
-    let Stage::Creating { fork } = record.stage else { return Ok(true) };
+    let Lifecycle::Creating { fork } = record.stage else { return Ok(true) };
     if registry.inspect(&record, &record.path) == State::Present {
         let mut plain = vault.clone();
         (plain.context.request, plain.context.message) = (None, None);

@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::Duration;
 
-use super::registry::{Access, Contents, Record, Registry, Stage, TRASH};
+use super::registry::{Access, Contents, Lifecycle, Record, Registry, TRASH};
 use super::standing::mismatch;
 use super::{State, WorkspaceInfo, assembly, trash};
 use crate::base::host::Identity;
@@ -61,10 +61,10 @@ impl Vault {
         for record in &contents.workspaces {
             let info = registry.describe(&contents, record);
             let deleted = match (&info.state, record.stage) {
-                (State::Mismatch(_), Stage::Removed { .. }) => {
+                (State::Mismatch(_), Lifecycle::Removed { .. }) => {
                     registry.require_present(record).map(|()| false)
                 }
-                (State::Trashed, _) | (_, Stage::Deleting) => {
+                (State::Trashed, _) | (_, Lifecycle::Deleting) => {
                     self.collect_workspace(&registry, &info, options, &mut report.unsaved)
                 }
                 _ => continue,
@@ -162,14 +162,14 @@ fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
             && fs::read_dir(&dir).is_ok_and(|mut entries| entries.next().is_none())
     };
     match (record.stage, registry.inspect(&record, &dir)) {
-        (Stage::Deleting, State::Mismatch(reason)) if !is_shell() => {
+        (Lifecycle::Deleting, State::Mismatch(reason)) if !is_shell() => {
             return Err(mismatch(&dir, reason));
         }
-        (Stage::Deleting, _) | (Stage::Removed { .. }, State::Present) => {}
+        (Lifecycle::Deleting, _) | (Lifecycle::Removed { .. }, State::Present) => {}
         _ => return Ok(false),
     }
     // From here on it cannot be restored, so that nobody gets half of it back.
-    session.contents.get_mut(id)?.stage = Stage::Deleting;
+    session.contents.get_mut(id)?.stage = Lifecycle::Deleting;
     session.save()?;
     drop(session);
 
@@ -184,7 +184,7 @@ fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
     registry.edit(|contents| {
         // This fails unless the trash is empty.
         let _ = fs::remove_dir(record.above().join(TRASH));
-        contents.get_mut(id)?.stage = Stage::Removed { with: id };
+        contents.get_mut(id)?.stage = Lifecycle::Removed { with: id };
         Ok(true)
     })
 }
@@ -194,7 +194,7 @@ fn check_holds_no_stray(contents: &Contents, id: WorkspaceId) -> Result<()> {
     let Ok(top) = contents.get(id).map(Record::trash_path) else { return Ok(()) };
     let is_removed = |dir: &Path| {
         let record = Marker::read(dir).ok().and_then(|marker| contents.get(marker.id).ok());
-        record.is_some_and(|record| record.stage != Stage::Ready)
+        record.is_some_and(|record| record.stage != Lifecycle::Ready)
     };
     let mut walk = ignore::WalkBuilder::new(&top);
     let entries = walk.standard_filters(false).same_file_system(true).build().flatten();

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::Path;
 
 use super::manifest::Manifest;
-use super::registry::{Access, Record, Registry, Stage};
+use super::registry::{Access, Lifecycle, Record, Registry};
 use super::site::Site;
 use super::standing::mismatch;
 use crate::base::model::WorkspaceId;
@@ -54,11 +54,11 @@ pub(super) fn recognise(vault: &Vault, registry: &Registry, dir: &Path) -> Resul
     match contents.get(marker.id) {
         Ok(record) if record.path == dir && registry.is_present(record) => {
             let mut now = record.clone();
-            if now.settle_at(dir).is_ok() && (&now == record || record.stage != Stage::Ready) {
+            if now.settle_at(dir).is_ok() && (&now == record || record.stage != Lifecycle::Ready) {
                 return Ok(Some(now));
             }
         }
-        Ok(record) if matches!(record.stage, Stage::Creating { .. }) && record.path == dir => {
+        Ok(record) if matches!(record.stage, Lifecycle::Creating { .. }) && record.path == dir => {
             let _creator = registry.lock(record.id, Access::Exclusive)?;
             super::assembly::conclude(vault, registry, record.id)?;
         }

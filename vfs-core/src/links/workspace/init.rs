@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::commit::{self, CommitOptions, CommitReport};
 use super::manifest::Manifest;
-use super::registry::{Access, Record, Registry, Stage};
+use super::registry::{Access, Lifecycle, Record, Registry};
 use super::site::Site;
 use super::{Workspace, handle, placement};
 use crate::base::model::{Namespace, Seq, WorkspaceId};
@@ -85,11 +85,11 @@ impl Vault {
             }
         }
         let records = registry.refreshed()?.workspaces;
-        let is_in_trash = |it: &Record| it.stage != Stage::Ready && it.trash_path() == dir;
+        let is_in_trash = |it: &Record| it.stage != Lifecycle::Ready && it.trash_path() == dir;
         if records.iter().any(is_in_trash) {
             return refuse("it is a workspace in the trash");
         } else if let Some(old) =
-            records.iter().find(|it| it.path == dir && it.stage == Stage::Ready)
+            records.iter().find(|it| it.path == dir && it.stage == Lifecycle::Ready)
         {
             if options.branch.as_ref().is_some_and(|branch| *branch != old.branch) {
                 let branch = &old.branch;
@@ -115,7 +115,7 @@ impl Vault {
             identity: Default::default(),
             kept_until: None,
             base: Seq::ORIGIN,
-            stage: Stage::Ready,
+            stage: Lifecycle::Ready,
         };
         record.settle_at(&dir)?;
         // The marker comes first, so that a directory which cannot take one is refused in time. The

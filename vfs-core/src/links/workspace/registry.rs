@@ -38,7 +38,7 @@ pub(super) struct Record {
     pub identity: Identity,
     /// The last commit that it had all of. A lost manifest starts again from there.
     pub base: Seq,
-    pub stage: Stage,
+    pub stage: Lifecycle,
     /// For one in the trash with uncommitted files, the time until which `gc` has promised to keep it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub kept_until: Option<Time>,
@@ -48,7 +48,7 @@ pub(super) struct Record {
 /// far that got.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Stage {
+pub(super) enum Lifecycle {
     /// Its branch is to start at `fork`.
     Creating {
         fork: Seq,
@@ -82,7 +82,7 @@ impl Record {
     pub(super) fn settle_at(&mut self, path: &Path) -> Result<()> {
         let found = path.symlink_metadata().map_err(Error::host(path))?;
         (self.device, self.identity) = (Stamp::of(&found).device, Identity::of(&found));
-        (self.path, self.stage) = (path.to_owned(), Stage::Ready);
+        (self.path, self.stage) = (path.to_owned(), Lifecycle::Ready);
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use std::io::ErrorKind;
 use std::os::unix::fs::DirEntryExt;
 use std::path::{Path, PathBuf};
 
-use super::registry::{Contents, Record, Registry, Stage};
+use super::registry::{Contents, Lifecycle, Record, Registry};
 use crate::base::host::{FileSystems, Identity, Stamp};
 use crate::vault::marker::{self, Marker};
 use crate::{Error, Result};
@@ -50,10 +50,10 @@ impl Registry {
     pub(super) fn standing(&self, record: &Record) -> (State, PathBuf) {
         let (home, trash) = (record.path.clone(), record.trash_path());
         match record.stage {
-            Stage::Creating { .. } => (State::Unfinished, home),
-            Stage::Deleting => (State::Unfinished, trash),
-            Stage::Ready => (self.inspect(record, &home), home),
-            Stage::Removed { .. } => {
+            Lifecycle::Creating { .. } => (State::Unfinished, home),
+            Lifecycle::Deleting => (State::Unfinished, trash),
+            Lifecycle::Ready => (self.inspect(record, &home), home),
+            Lifecycle::Removed { .. } => {
                 match (self.inspect(record, &trash), self.inspect(record, &home)) {
                     (State::Present, _) => (State::Trashed, trash),
                     (_, State::Present) => (State::Present, home),
@@ -94,7 +94,7 @@ impl Registry {
             Err(cause) => return State::Mismatch(cause.to_string()),
         };
         let (identity, stamp) = (Identity::of(&found), Stamp::of(&found));
-        let can_be_same = matches!(record.stage, Stage::Creating { .. })
+        let can_be_same = matches!(record.stage, Lifecycle::Creating { .. })
             || identity == record.identity
             || stamp.device != record.device
             || (identity.born == record.identity.born
@@ -152,7 +152,7 @@ impl Registry {
     }
 
     fn new_place(&self, record: &Record) -> Option<PathBuf> {
-        if record.stage != Stage::Ready || self.is_present(record) {
+        if record.stage != Lifecycle::Ready || self.is_present(record) {
             return None;
         }
         let siblings = fs::read_dir(record.above()).into_iter().flatten().flatten();

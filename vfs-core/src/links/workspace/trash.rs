@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use super::registry::{Access, Contents, Record, Registry, Session, Stage, TRASH};
+use super::registry::{Access, Contents, Lifecycle, Record, Registry, Session, TRASH};
 use super::{State, WorkspaceInfo};
 use crate::base::host::{self, Directory};
 use crate::base::model::{Namespace, WorkspaceId};
@@ -39,7 +39,7 @@ impl Vault {
                     &registry,
                     session,
                     &members,
-                    Stage::Removed { with: top.id },
+                    Lifecycle::Removed { with: top.id },
                     moves.collect(),
                 );
             }
@@ -77,7 +77,7 @@ impl Vault {
         for record in session.contents.family(top).into_iter().filter(|it| it.stage == top.stage) {
             match registry.standing(record).0 {
                 State::Trashed => members.push(record.clone()),
-                State::Mismatch(_) if record.stage != Stage::Ready => {
+                State::Mismatch(_) if record.stage != Lifecycle::Ready => {
                     registry.require_present(record)?
                 }
                 _ => {}
@@ -94,7 +94,7 @@ impl Vault {
             return Err(Error::NameTaken { what, name });
         }
         let moves = members.iter().map(|it| (it.trash_path(), it.path.clone()));
-        shift(&registry, session, &members, Stage::Ready, moves.collect())
+        shift(&registry, session, &members, Lifecycle::Ready, moves.collect())
     }
 }
 
@@ -140,7 +140,7 @@ fn shift(
     registry: &Registry,
     mut session: Session<'_>,
     members: &[Record],
-    stage: Stage,
+    stage: Lifecycle,
     moves: Vec<(PathBuf, PathBuf)>,
 ) -> Result<Vec<WorkspaceInfo>> {
     let before = session.contents.clone();
@@ -148,7 +148,7 @@ fn shift(
         let record = session.contents.get_mut(member.id)?;
         (record.stage, record.kept_until) = (stage, None);
     }
-    if stage != Stage::Ready {
+    if stage != Lifecycle::Ready {
         session.save()?;
     }
     let mut done = 0;

@@ -2,7 +2,7 @@
 
 use rustix::io::Errno;
 
-use super::node::{Stage, Written};
+use super::node::{CommitState, Written};
 use super::{Ino, Stat, Tree};
 use crate::base::model::{ContentHash, Time};
 use crate::mount::fault::{Attempt, Fault};
@@ -116,7 +116,7 @@ impl Tree {
             self.resize(ino, size)?;
             match handle {
                 Some(handle) => self.note_write(handle),
-                None => self.seal(ino, Stage::Due),
+                None => self.seal(ino, CommitState::Due),
             }
         }
         // The time that comes with a truncation goes into the vault with its content.
@@ -143,7 +143,7 @@ impl Tree {
         open.was_flushed = true;
         let (ino, has_written) = (open.ino, open.has_written);
         if has_written {
-            self.seal(ino, Stage::Flushed);
+            self.seal(ino, CommitState::Flushed);
         }
         has_written
     }
@@ -152,7 +152,7 @@ impl Tree {
     pub(in crate::mount) fn release(&mut self, handle: Handle) {
         let Some(Open { ino, has_changed, .. }) = self.handles.remove(&handle) else { return };
         if has_changed {
-            self.seal(ino, Stage::Due);
+            self.seal(ino, CommitState::Due);
         }
         self.nodes.entry(ino).and_modify(|node| node.opens -= 1);
         self.evict(ino);
@@ -161,7 +161,7 @@ impl Tree {
     /// Makes a file due as it is now.
     pub(in crate::mount) fn sync(&mut self, ino: Ino) -> Attempt<()> {
         self.node(ino)?;
-        self.seal(ino, Stage::Due);
+        self.seal(ino, CommitState::Due);
         Ok(())
     }
 
@@ -173,9 +173,9 @@ impl Tree {
         for open in self.handles.values_mut().filter(|open| open.has_changed) {
             open.is_lingering = false;
             if let Some(node) = self.nodes.get_mut(&open.ino)
-                && let Some((body, stage @ Stage::Flushed)) = node.closed.as_deref_mut()
+                && let Some((body, stage @ CommitState::Flushed)) = node.closed.as_deref_mut()
             {
-                *stage = Stage::Due;
+                *stage = CommitState::Due;
                 self.editions += 1;
                 node.edition = self.editions;
                 self.schedule.add(body.size.saturating_add(FILE_WEIGHT));
@@ -200,7 +200,7 @@ impl Tree {
     }
 
     /// Sets a file's body aside to be committed, if it has changed.
-    pub(super) fn seal(&mut self, ino: Ino, stage: Stage) {
+    pub(super) fn seal(&mut self, ino: Ino, stage: CommitState) {
         if self.nodes.get(&ino).is_some_and(|node| node.has_own_content()) {
             self.note_writing(ino);
             self.set_aside_body(ino, stage);
@@ -209,7 +209,7 @@ impl Tree {
 
     /// For a body that is to be the content of another entry.
     pub(super) fn seal_unchanged(&mut self, ino: Ino) {
-        self.set_aside_body(ino, Stage::Due);
+        self.set_aside_body(ino, CommitState::Due);
     }
 
     /// Only the first close of this content counts, since a rename or a new rule may follow it.
@@ -222,14 +222,14 @@ impl Tree {
         }
     }
 
-    fn set_aside_body(&mut self, ino: Ino, stage: Stage) {
+    fn set_aside_body(&mut self, ino: Ino, stage: CommitState) {
         let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.is_linked) else { return };
         let stage = match node.due() {
             Some(due) if due.edits == node.body.edits => return,
-            Some(_) => Stage::Due,
+            Some(_) => CommitState::Due,
             None => stage,
         };
-        if stage == Stage::Due {
+        if stage == CommitState::Due {
             self.schedule.add(node.body.size.saturating_add(FILE_WEIGHT));
         }
         self.edit_quietly(ino, |node| node.closed = Some(Box::new((node.body.clone(), stage))));

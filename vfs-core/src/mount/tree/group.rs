@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 
-use super::node::{Changed, Node, Stage, Written};
+use super::node::{Changed, CommitState, Node, Written};
 use super::{Ino, Note, Tree};
 use crate::base::model::{Content, FileId, Kind, Name, Seq, Time};
 use crate::mount::body::Body;
@@ -128,7 +128,7 @@ impl Tree {
 
     /// Why this file's content could not be stored, though others' could.
     fn loss(&self, ino: Ino) -> Option<String> {
-        let (_, Stage::Lost(reason)) = self.nodes.get(&ino)?.closed.as_deref()? else {
+        let (_, CommitState::Lost(reason)) = self.nodes.get(&ino)?.closed.as_deref()? else {
             return None;
         };
         Some(format!("{}: {reason}", self.path(ino)))
@@ -156,7 +156,9 @@ impl Tree {
                 }
             }
             Some((edits, Err(reason))) if is_closed_as(node, edits) => {
-                node.closed.iter_mut().for_each(|closed| closed.1 = Stage::Lost(reason.clone()));
+                node.closed
+                    .iter_mut()
+                    .for_each(|closed| closed.1 = CommitState::Lost(reason.clone()));
             }
             _ => {}
         }

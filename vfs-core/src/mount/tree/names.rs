@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 
-use super::node::{Changed, Node, Stage};
+use super::node::{Changed, CommitState, Node};
 use super::notes::Notes;
 use super::{Ino, MAX_NAME, Stat, Tree};
 use crate::base::model::{Kind, Name, Time, VaultPath};
@@ -42,7 +42,7 @@ impl Tree {
         self.hook(ino, dir, name);
         self.edit(ino, |_| {});
         if kind == Kind::Symlink {
-            self.seal(ino, Stage::Due);
+            self.seal(ino, CommitState::Due);
         }
         self.touch_directory(dir);
         self.introduce(ino)

@@ -28,7 +28,7 @@ pub(super) struct Node {
     pub stored: Option<Content>,
     pub body: Body,
     /// The body as it was when a program last closed or synced it, until that is committed.
-    pub closed: Option<Box<(Body, Stage)>>,
+    pub closed: Option<Box<(Body, CommitState)>>,
     /// Somebody else's commit changed it since the kernel last opened it.
     pub has_stale_pages: bool,
 
@@ -58,7 +58,7 @@ pub(in crate::mount) struct Written {
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub(super) enum Stage {
+pub(super) enum CommitState {
     /// A descriptor was closed, and others may be left. A client's transaction makes it due.
     Flushed,
     Due,
@@ -143,7 +143,7 @@ impl Node {
     }
 
     pub(super) fn due(&self) -> Option<&Body> {
-        self.closed.as_deref().filter(|(_, stage)| *stage == Stage::Due).map(|(body, _)| body)
+        self.closed.as_deref().filter(|(_, stage)| *stage == CommitState::Due).map(|(body, _)| body)
     }
 
     pub(super) fn has_own_content(&self) -> bool {

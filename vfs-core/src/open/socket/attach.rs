@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use vfs_backends::Error;
 
-use super::control::{self, CROWD, LEAST_PATIENCE};
+use super::control::{self, CROWD, MIN_TIMEOUT};
 use crate::open::Home;
 
 /// Tells this process from one in another container. It is short enough for any reader of JSON.
@@ -33,7 +33,7 @@ impl Attach {
         home: &Home,
         timeout: Duration,
     ) -> io::Result<(UnixStream, Value)> {
-        let (since, timeout) = (Instant::now(), timeout.max(LEAST_PATIENCE));
+        let (since, timeout) = (Instant::now(), timeout.max(MIN_TIMEOUT));
         let (mut served, mut last_moved) = (None, since);
         loop {
             let reply = control::exchange(&stream, self.0.clone(), Some(timeout))?;

@@ -10,11 +10,11 @@ use serde_json::{Value, json};
 use vfs_backends::{CommitError, Error, Result};
 
 use super::attach::Attach;
-use super::control::{self, LEAST_PATIENCE, is_timeout};
+use super::control::{self, MIN_TIMEOUT, is_timeout};
 use super::wire::{self, Answer, Call};
 use crate::base::host::Stamp;
 use crate::base::parallel::lock;
-use crate::open::{Home, OnWait, Patience};
+use crate::open::{ConnectOptions, Home, OnWait};
 
 const MAX_IDLE_LINKS: usize = 8;
 /// After this long without an answer, the daemon is asked on another connection what it waits for.
@@ -42,7 +42,7 @@ impl Endpoint {
         home: &Home,
         store: u64,
         timeout: Duration,
-        patience: &Patience,
+        connect: &ConnectOptions,
     ) -> crate::Result<Option<Arc<Self>>> {
         let dir = home.dir.metadata().map_err(crate::Error::host(&home.dir))?;
         let mut attach = Attach::new(Stamp::of(&dir).identity(), store);
@@ -56,7 +56,7 @@ impl Endpoint {
             }
         };
         watch.set_nonblocking(true)?;
-        let (home, on_wait) = (home.clone(), patience.on_wait.clone());
+        let (home, on_wait) = (home.clone(), connect.on_wait.clone());
         let (has_failed, idle) = Default::default();
         Ok(Some(Arc::new(Self { home, attach, timeout, on_wait, watch, has_failed, idle })))
     }
@@ -66,10 +66,10 @@ impl Endpoint {
             || !(&self.watch).read(&mut [0]).is_err_and(|cause| is_timeout(&cause))
     }
 
-    pub(super) fn link(self: &Arc<Self>) -> Result<Link> {
+    pub(super) fn channel(self: &Arc<Self>) -> Result<Channel> {
         let idle = lock(&self.idle).pop();
         let stream = idle.map_or_else(|| self.connect(), Ok)?;
-        Ok(Link { stream: Some(stream), endpoint: self.clone() })
+        Ok(Channel { stream: Some(stream), endpoint: self.clone() })
     }
 
     fn connect(&self) -> Result<Stream> {
@@ -89,7 +89,7 @@ impl Endpoint {
 
     /// Who keeps writers waiting. Fails if the daemon is there and does not answer.
     fn holder(&self) -> io::Result<Option<String>> {
-        let timeout = Some(self.timeout.max(LEAST_PATIENCE));
+        let timeout = Some(self.timeout.max(MIN_TIMEOUT));
         match self
             .dial()
             .and_then(|stream| control::exchange(&stream, json!({"op": "ping"}), timeout))
@@ -113,13 +113,13 @@ impl Endpoint {
     }
 }
 
-pub(super) struct Link {
-    /// `None` once an exchange has broken off, or the link has gone back to the others.
+pub(super) struct Channel {
+    /// `None` once an exchange has broken off, or the channel has gone back to the others.
     stream: Option<Stream>,
     endpoint: Arc<Endpoint>,
 }
 
-impl Link {
+impl Channel {
     /// Sends a call that has no answer.
     pub(super) fn send(&mut self, call: &Call) -> Result<()> {
         self.talk(None, |line| wire::send(line, call))
@@ -160,8 +160,8 @@ impl Link {
     }
 }
 
-/// Whoever holds a link ends its transaction or pin first.
-impl Drop for Link {
+/// Whoever holds a channel ends its transaction or pin first.
+impl Drop for Channel {
     fn drop(&mut self) {
         let mut idle = lock(&self.endpoint.idle);
         if idle.len() < MAX_IDLE_LINKS {

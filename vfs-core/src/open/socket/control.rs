@@ -15,7 +15,7 @@ use crate::open::Home;
 pub(crate) const PROTOCOL: u64 = 1;
 pub(crate) const MAX_LINE: u64 = 1 << 20;
 /// However impatient a caller is about locks, a busy machine gets this long to answer at all.
-pub(crate) const LEAST_PATIENCE: Duration = Duration::from_secs(5);
+pub(crate) const MIN_TIMEOUT: Duration = Duration::from_secs(5);
 /// Who keeps a client waiting when the daemon has no room for it.
 pub(crate) const CROWD: &str = "the other clients of its daemon, which has no room for more";
 

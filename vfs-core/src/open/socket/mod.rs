@@ -14,29 +14,33 @@ use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
-use channel::{Endpoint, Link};
+use channel::{Channel, Endpoint};
 pub(crate) use control::*;
-use transaction::{RemotePin, RemoteTransaction};
+use transaction::{DaemonPin, DaemonTransaction};
 use vfs_backends::{Compaction, Pin, PinId, ReadTransaction, StorageBackend, WriteTransaction};
 use wire::{Answer, Call};
 
-use super::{Config, Home, Patience};
+use super::{Config, ConnectOptions, Home};
 use crate::base::parallel::lock;
 use crate::{Error, Result};
 
-pub(crate) struct Remote {
+pub(crate) struct DaemonBackend {
     endpoint: Arc<Endpoint>,
     name: String,
     /// The last write transaction, and the thread that began it.
-    writer: Mutex<Option<(ThreadId, Weak<Mutex<Link>>)>>,
+    writer: Mutex<Option<(ThreadId, Weak<Mutex<Channel>>)>>,
 }
 
-impl Remote {
+impl DaemonBackend {
     /// `None` if no daemon serves the vault, which one system call tells.
-    pub(crate) fn find(home: &Home, config: &Config, patience: &Patience) -> Result<Option<Self>> {
+    pub(crate) fn find(
+        home: &Home,
+        config: &Config,
+        connect: &ConnectOptions,
+    ) -> Result<Option<Self>> {
         let Some(stream) = control::dial(home).ok().flatten() else { return Ok(None) };
-        let timeout = patience.lock_timeout.unwrap_or(config.lock_timeout()?);
-        let endpoint = Endpoint::new(stream, home, config.store, timeout, patience)?;
+        let timeout = connect.lock_timeout.unwrap_or(config.lock_timeout()?);
+        let endpoint = Endpoint::new(stream, home, config.store, timeout, connect)?;
         let name = config.backend.clone();
         Ok(endpoint.map(|endpoint| Self { endpoint, name, writer: Mutex::default() }))
     }
@@ -63,59 +67,60 @@ impl Remote {
     fn as_writer(&self, call: &Call) -> Result<()> {
         let writer = lock(&self.writer).clone();
         let own = writer.filter(|(thread, _)| *thread == thread::current().id());
-        let link = own.and_then(|(_, link)| link.upgrade()).ok_or(Error::TransactionEnded)?;
-        Ok(lock(&link).apply(call)?)
+        let channel =
+            own.and_then(|(_, channel)| channel.upgrade()).ok_or(Error::TransactionEnded)?;
+        Ok(lock(&channel).apply(call)?)
     }
 
-    /// A link on which `call` has started a transaction.
-    fn begin(&self, call: &Call) -> vfs_backends::Result<Link> {
+    /// A channel on which `call` has started a transaction.
+    fn begin(&self, call: &Call) -> vfs_backends::Result<Channel> {
         let since = Instant::now();
         loop {
-            let mut link = self.endpoint.link()?;
-            match link.call_waiting(call, since) {
+            let mut channel = self.endpoint.channel()?;
+            match channel.call_waiting(call, since) {
                 // The daemon waits as long as the vault's setting says, and this handle may wait longer.
                 Err(vfs_backends::Error::Busy { .. })
                     if since.elapsed() < self.endpoint.timeout =>
                 {
                     thread::sleep(Duration::from_millis(10));
                 }
-                answer => return answer.map(|_| link),
+                answer => return answer.map(|_| channel),
             }
         }
     }
 
-    fn numbers(&self, call: &Call) -> vfs_backends::Result<(Link, Vec<u64>)> {
-        let mut link = self.endpoint.link()?;
-        match link.call(call)? {
-            Answer::Numbers(numbers) => Ok((link, numbers)),
+    fn numbers(&self, call: &Call) -> vfs_backends::Result<(Channel, Vec<u64>)> {
+        let mut channel = self.endpoint.channel()?;
+        match channel.call(call)? {
+            Answer::Numbers(numbers) => Ok((channel, numbers)),
             _ => Err(unexpected()),
         }
     }
 
-    fn number(&self, call: &Call) -> vfs_backends::Result<(Link, u64)> {
-        let (link, numbers) = self.numbers(call)?;
-        Ok((link, *numbers.first().ok_or_else(unexpected)?))
+    fn number(&self, call: &Call) -> vfs_backends::Result<(Channel, u64)> {
+        let (channel, numbers) = self.numbers(call)?;
+        Ok((channel, *numbers.first().ok_or_else(unexpected)?))
     }
 }
 
-impl StorageBackend for Remote {
+impl StorageBackend for DaemonBackend {
     fn name(&self) -> &str {
         &self.name
     }
 
     fn read(&self) -> vfs_backends::Result<Box<dyn ReadTransaction>> {
-        Ok(Box::new(RemoteTransaction::new(self.begin(&Call::Read)?)))
+        Ok(Box::new(DaemonTransaction::new(self.begin(&Call::Read)?)))
     }
 
     fn write(&self) -> vfs_backends::Result<Box<dyn WriteTransaction>> {
-        let transaction = RemoteTransaction::new(self.begin(&Call::Write)?);
-        *lock(&self.writer) = Some((thread::current().id(), Arc::downgrade(&transaction.link)));
+        let transaction = DaemonTransaction::new(self.begin(&Call::Write)?);
+        *lock(&self.writer) = Some((thread::current().id(), Arc::downgrade(&transaction.channel)));
         Ok(Box::new(transaction))
     }
 
     fn pin(&self) -> vfs_backends::Result<Box<dyn Pin>> {
-        let (link, id) = self.number(&Call::Pin)?;
-        Ok(Box::new(RemotePin { link, id: PinId(id) }))
+        let (channel, id) = self.number(&Call::Pin)?;
+        Ok(Box::new(DaemonPin { channel, id: PinId(id) }))
     }
 
     fn live_pins(&self) -> vfs_backends::Result<Vec<PinId>> {
@@ -132,9 +137,9 @@ impl StorageBackend for Remote {
     }
 }
 
-impl fmt::Debug for Remote {
+impl fmt::Debug for DaemonBackend {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Remote").field("name", &self.name).finish_non_exhaustive()
+        f.debug_struct("DaemonBackend").field("name", &self.name).finish_non_exhaustive()
     }
 }
 

@@ -9,20 +9,20 @@ use vfs_backends::{
     WriteTransaction,
 };
 
-use super::channel::Link;
+use super::channel::Channel;
 use super::unexpected;
 use super::wire::{Answer, Call, Change, FULL_FRAME, Namespace, Range};
 use crate::base::parallel::lock;
 
 const ASKED_AT_ONCE: usize = 1024;
 
-pub(super) struct RemoteTransaction {
-    pub link: Arc<Mutex<Link>>,
+pub(super) struct DaemonTransaction {
+    pub channel: Arc<Mutex<Channel>>,
 }
 
-impl RemoteTransaction {
-    pub(super) fn new(link: Link) -> Self {
-        Self { link: Arc::new(Mutex::new(link)) }
+impl DaemonTransaction {
+    pub(super) fn new(channel: Channel) -> Self {
+        Self { channel: Arc::new(Mutex::new(channel)) }
     }
 
     /// Asks until every question has its answer.
@@ -36,7 +36,7 @@ impl RemoteTransaction {
         while answers.len() < questions.len() {
             let rest = &questions[answers.len()..];
             let asked = &rest[..rest.len().min(ASKED_AT_ONCE)];
-            let more = read(lock(&self.link).call(&call(asked))?);
+            let more = read(lock(&self.channel).call(&call(asked))?);
             let fits = |more: &Vec<A>| (1..=asked.len()).contains(&more.len());
             answers.extend(more.filter(fits).ok_or_else(unexpected)?);
         }
@@ -45,7 +45,7 @@ impl RemoteTransaction {
 
     fn send(&self, batch: &Batch) -> Result<()> {
         batch.check_limits()?;
-        let mut link = lock(&self.link);
+        let mut channel = lock(&self.channel);
         let (mut runs, mut bytes) = (Vec::<(Namespace, Vec<Change>)>::new(), 0);
         for change in batch.iter() {
             let named = Namespace::from(change.collection);
@@ -56,11 +56,11 @@ impl RemoteTransaction {
                 _ => runs.push((named, vec![change])),
             }
             if bytes >= FULL_FRAME {
-                link.send(&Call::Changes(mem::take(&mut runs)))?;
+                channel.send(&Call::Changes(mem::take(&mut runs)))?;
                 bytes = 0;
             }
         }
-        link.send(&Call::Changes(runs))
+        channel.send(&Call::Changes(runs))
     }
 }
 
@@ -68,7 +68,7 @@ fn owned(keys: &[&[u8]]) -> Vec<ByteBuf> {
     keys.iter().map(|key| ByteBuf::from(*key)).collect()
 }
 
-impl ReadTransaction for RemoteTransaction {
+impl ReadTransaction for DaemonTransaction {
     fn get(&mut self, collection: Collection, key: &[u8]) -> Result<Option<Vec<u8>>> {
         Ok(self.get_many(collection, &[key])?.pop().flatten())
     }
@@ -104,41 +104,41 @@ impl ReadTransaction for RemoteTransaction {
     }
 }
 
-impl WriteTransaction for RemoteTransaction {
+impl WriteTransaction for DaemonTransaction {
     fn commit(self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
         self.send(&batch).map_err(CommitError::NotApplied)?;
         drop(batch);
-        lock(&self.link).apply(&Call::Commit)
+        lock(&self.channel).apply(&Call::Commit)
     }
 }
 
-impl Drop for RemoteTransaction {
+impl Drop for DaemonTransaction {
     fn drop(&mut self) {
-        // A link that fails is closed, which ends the transaction too.
-        let _ = lock(&self.link).send(&Call::End);
+        // A channel that fails is closed, which ends the transaction too.
+        let _ = lock(&self.channel).send(&Call::End);
     }
 }
 
-pub(super) struct RemotePin {
-    pub link: Link,
+pub(super) struct DaemonPin {
+    pub channel: Channel,
     pub id: PinId,
 }
 
-impl Pin for RemotePin {
+impl Pin for DaemonPin {
     fn id(&self) -> PinId {
         self.id
     }
 }
 
-impl fmt::Debug for RemotePin {
+impl fmt::Debug for DaemonPin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.id.fmt(f)
     }
 }
 
-impl Drop for RemotePin {
+impl Drop for DaemonPin {
     fn drop(&mut self) {
-        // A link that fails is closed, which withdraws the pin too.
-        let _ = self.link.call(&Call::Unpin);
+        // A channel that fails is closed, which withdraws the pin too.
+        let _ = self.channel.call(&Call::Unpin);
     }
 }

@@ -18,7 +18,7 @@ use crate::storage::timeline::Lineage;
 use crate::{Error, Result, Skipped};
 
 /// A search would rather scan than wait long for another process to finish indexing.
-const SEARCH_PATIENCE: Duration = Duration::from_secs(2);
+const SEARCH_LOCK_TIMEOUT: Duration = Duration::from_secs(2);
 /// An interrupted run loses at most this much text.
 const BYTES_PER_COMMIT: u64 = 512 << 20;
 
@@ -72,7 +72,8 @@ impl View {
     }
 
     pub(super) fn coverage(&self, scope: Scope) -> Result<Coverage> {
-        let mut coverage = self.catch_up(scope, SEARCH_PATIENCE.min(self.store.lock_timeout))?;
+        let mut coverage =
+            self.catch_up(scope, SEARCH_LOCK_TIMEOUT.min(self.store.lock_timeout))?;
         // A transaction's own content is not in the vault yet, so it stays out of the index.
         let own = self.point.touched(&FILES).collect();
         coverage.unindexed.extend(self.documents(Scope::Current, Some(own))?);
@@ -88,13 +89,13 @@ impl View {
         })
     }
 
-    fn catch_up(&self, scope: Scope, patience: Duration) -> Result<Coverage> {
+    fn catch_up(&self, scope: Scope, lock_timeout: Duration) -> Result<Coverage> {
         let committed = Self { point: self.point.base(), ..self.clone() };
-        let mut attempt = committed.try_catch_up(scope, patience);
+        let mut attempt = committed.try_catch_up(scope, lock_timeout);
         if matches!(attempt, Err(Failure::Index(vfs_search::Error::Damaged(_))))
             && self.store.discard_index().is_ok()
         {
-            attempt = committed.try_catch_up(scope, patience);
+            attempt = committed.try_catch_up(scope, lock_timeout);
         }
         match attempt {
             Ok(coverage) => Ok(coverage),
@@ -107,7 +108,7 @@ impl View {
         }
     }
 
-    fn try_catch_up(&self, scope: Scope, patience: Duration) -> Result<Coverage, Failure> {
+    fn try_catch_up(&self, scope: Scope, lock_timeout: Duration) -> Result<Coverage, Failure> {
         let Some(index) = self.store.index()? else {
             return Ok(self.coverage_without_index(scope)?);
         };
@@ -132,7 +133,7 @@ impl View {
         let mut documents = self.documents(scope, ids)?;
         documents.extend(checkpoint.unreadable);
         let missing = lacking(index.as_ref(), documents)?;
-        match self.add_to_index(index.as_ref(), &missing, (scope, &wanted), patience) {
+        match self.add_to_index(index.as_ref(), &missing, (scope, &wanted), lock_timeout) {
             Ok(report) => coverage.report = report,
             Err(Failure::Index(error)) if !matches!(error, vfs_search::Error::Damaged(_)) => {
                 coverage.report.failure = Some(error.to_string());
@@ -148,14 +149,14 @@ impl View {
         index: &dyn SearchIndex,
         documents: &[Document],
         (scope, point): (Scope, &Lineage),
-        patience: Duration,
+        lock_timeout: Duration,
     ) -> Result<IndexReport, Failure> {
         let _owner = self.store.as_owner();
-        let mut writer = index.writer(patience)?;
+        let mut writer = index.writer(lock_timeout)?;
         let mut checkpoint = sweep(&self.connection, index, writer.as_mut())?;
         let state = self.session().state()?;
         // This view may still see what a later `gc` has collected.
-        checkpoint.collections = checkpoint.collections.min(Some(state.collections));
+        checkpoint.gc_runs = checkpoint.gc_runs.min(Some(state.gc_runs));
         let tried: HashSet<_> = documents.iter().map(|(content, _)| content.hash).collect();
         let unfinished = checkpoint.to_bytes()?;
         checkpoint.unreadable.retain(|(content, _)| !tried.contains(&content.hash));

@@ -29,7 +29,7 @@ pub(super) struct Checkpoint {
     points: Vec<(Scope, BranchId, Seq)>,
     pub unreadable: Vec<Document>,
     /// The vault's count of collections when the index last held nothing that was collected.
-    pub collections: Option<u64>,
+    pub gc_runs: Option<u64>,
     /// The vault's last commit when documents were last removed. An older session may still see them.
     pub last_removal: Seq,
     /// Words of removed documents may still be in the index's files.
@@ -52,7 +52,7 @@ impl Checkpoint {
             latest: state.last_commit,
             points: Vec::new(),
             unreadable: Vec::new(),
-            collections: bytes.is_empty().then_some(state.collections),
+            gc_runs: bytes.is_empty().then_some(state.gc_runs),
             last_removal: Seq::ORIGIN,
             needs_purge: !bytes.is_empty(),
         })

@@ -51,7 +51,7 @@ pub(super) fn sweep(
     let (_, session) = connection.read()?;
     let state = session.state()?;
     let mut checkpoint = Checkpoint::read(&index.checkpoint()?, &session, &state)?;
-    if checkpoint.collections == Some(state.collections) {
+    if checkpoint.gc_runs == Some(state.gc_runs) {
         return Ok(checkpoint);
     }
     let is_live = |hash: &ContentHash| match session.get(&CONTENTS_META, hash) {
@@ -59,7 +59,7 @@ pub(super) fn sweep(
         record => Ok::<_, Error>(record?.is_some_and(|record| record.refs > 0)),
     };
     let prefetch = |keys: &[DocKey]| {
-        session.prefetch(CONTENTS_META.shelf, keys.iter().map(|key| key.0.to_vec()));
+        session.prefetch(CONTENTS_META.id, keys.iter().map(|key| key.0.to_vec()));
     };
     for key in in_batches(index.keys()?, (ROWS_AHEAD, |_: &_| 1), prefetch) {
         if !is_live(&ContentHash(key.0))? {
@@ -68,7 +68,7 @@ pub(super) fn sweep(
         }
     }
     checkpoint.unreadable.retain(|(content, _)| is_live(&content.hash).unwrap_or(true));
-    checkpoint.collections = Some(state.collections);
+    checkpoint.gc_runs = Some(state.gc_runs);
     writer.commit(&checkpoint.to_bytes()?)?;
     Ok(checkpoint)
 }

@@ -244,7 +244,7 @@ fn save(
         return Ok(());
     }
     let body = writer.session.codec.encode(&after)?;
-    writer.set_body(CONTENTS_META.shelf, hash.to_bytes(), Some(body), before.is_some());
+    writer.set_body(CONTENTS_META.id, hash.to_bytes(), Some(body), before.is_some());
     match (before.is_some_and(|before| before.refs == 0), after.refs == 0) {
         (false, true) => writer.put(&GARBAGE, hash, &()),
         (true, false) => writer.delete(&GARBAGE, hash).map(drop),

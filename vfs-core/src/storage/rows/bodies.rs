@@ -2,25 +2,25 @@
 
 use foldhash::HashMap;
 
-use super::{Shelf, ShortKey};
+use super::{ShortKey, TableId};
 
 /// Bodies by collection and key; `None` for a row that is absent.
 #[derive(Default)]
 pub(super) struct Bodies {
-    shelves: Vec<HashMap<ShortKey, Option<Vec<u8>>>>,
+    tables: Vec<HashMap<ShortKey, Option<Vec<u8>>>>,
     len: usize,
 }
 
 impl Bodies {
-    pub(super) fn get(&self, shelf: Shelf, key: &[u8]) -> Option<&Option<Vec<u8>>> {
-        self.shelves.get(shelf.number())?.get(key)
+    pub(super) fn get(&self, table_id: TableId, key: &[u8]) -> Option<&Option<Vec<u8>>> {
+        self.tables.get(table_id.number())?.get(key)
     }
 
-    pub(super) fn insert(&mut self, shelf: Shelf, key: &[u8], body: Option<Vec<u8>>) {
-        if self.shelves.len() <= shelf.number() {
-            self.shelves.resize_with(shelf.number() + 1, HashMap::default);
+    pub(super) fn insert(&mut self, table_id: TableId, key: &[u8], body: Option<Vec<u8>>) {
+        if self.tables.len() <= table_id.number() {
+            self.tables.resize_with(table_id.number() + 1, HashMap::default);
         }
-        self.len += usize::from(self.shelves[shelf.number()].insert(key.into(), body).is_none());
+        self.len += usize::from(self.tables[table_id.number()].insert(key.into(), body).is_none());
     }
 
     pub(super) fn len(&self) -> usize {
@@ -28,11 +28,11 @@ impl Bodies {
     }
 
     /// Engines take sorted keys much faster.
-    pub(super) fn into_sorted(self) -> impl Iterator<Item = (Shelf, ShortKey, Option<Vec<u8>>)> {
-        Shelf::all().zip(self.shelves).flat_map(|(shelf, rows)| {
+    pub(super) fn into_sorted(self) -> impl Iterator<Item = (TableId, ShortKey, Option<Vec<u8>>)> {
+        TableId::all().zip(self.tables).flat_map(|(table_id, rows)| {
             let mut rows = Vec::from_iter(rows);
             rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-            rows.into_iter().map(move |(key, body)| (shelf, key, body))
+            rows.into_iter().map(move |(key, body)| (table_id, key, body))
         })
     }
 }

@@ -4,7 +4,7 @@ use std::vec;
 
 use vfs_backends::{Row, Scan};
 
-use super::{Session, Shelf};
+use super::{Session, TableId};
 use crate::Result;
 
 const FIRST_PAGE: usize = 32;
@@ -14,17 +14,17 @@ const LARGEST_PAGE: usize = 2048;
 /// grow. It ends after an error of the engine.
 pub(crate) struct Cursor {
     session: Session,
-    shelf: Shelf,
+    table_id: TableId,
     /// What is still to be fetched.
     rest: Option<Scan>,
     page: vec::IntoIter<Row>,
 }
 
 impl Cursor {
-    pub(super) fn new(session: Session, shelf: Shelf, scan: Scan) -> Self {
+    pub(super) fn new(session: Session, table_id: TableId, scan: Scan) -> Self {
         let first_page = scan.max_rows.min(FIRST_PAGE);
         let rest = (!scan.is_empty()).then(|| scan.max_rows(first_page));
-        Self { session, shelf, rest, page: Vec::new().into_iter() }
+        Self { session, table_id, rest, page: Vec::new().into_iter() }
     }
 }
 
@@ -36,7 +36,7 @@ impl Iterator for Cursor {
             return Some(Ok(row));
         }
         let mut scan = self.rest.take()?;
-        let page = match self.session.page(self.shelf, &scan) {
+        let page = match self.session.page(self.table_id, &scan) {
             Ok(page) => page,
             Err(error) => return Some(Err(error)),
         };
@@ -45,7 +45,7 @@ impl Iterator for Cursor {
             scan.advance_past(last);
             // Damaged pages can return keys out of order, which would repeat this page for ever.
             if scan == before {
-                return Some(Err(super::row::damage(self.shelf, last, "is out of order")));
+                return Some(Err(super::row::damage(self.table_id, last, "is out of order")));
             }
             let rows = (scan.max_rows * 4).min(LARGEST_PAGE);
             self.rest = (!scan.is_empty()).then(|| scan.max_rows(rows));

@@ -20,7 +20,7 @@ pub(crate) use cursor::Cursor;
 pub(crate) use key::{Key, ShortKey};
 pub(crate) use prefetch::{ROWS_AHEAD, in_batches};
 pub(crate) use records::*;
-pub(crate) use schema::{Shelf, Table, Timeline};
+pub(crate) use schema::{Table, TableId, Timeline};
 pub(crate) use session::Session;
 #[cfg(feature = "sync")]
 pub(crate) use sharing::*;

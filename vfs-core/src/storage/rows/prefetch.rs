@@ -7,7 +7,7 @@ use std::iter;
 
 use vfs_backends::Scan;
 
-use super::{Session, Shelf};
+use super::{Session, TableId};
 
 /// As many small rows as a remote view can be relied on to keep.
 pub(crate) const ROWS_AHEAD: usize = 4096;
@@ -17,17 +17,18 @@ impl Session {
         self.lock().engine().is_ok_and(|engine| engine.is_remote())
     }
 
-    pub(crate) fn prefetch(&self, shelf: Shelf, keys: impl IntoIterator<Item = Vec<u8>>) {
+    pub(crate) fn prefetch(&self, table_id: TableId, keys: impl IntoIterator<Item = Vec<u8>>) {
         if self.is_remote() {
-            let _ = self.bodies(shelf, &Vec::from_iter(keys));
+            let _ = self.bodies(table_id, &Vec::from_iter(keys));
         }
     }
 
     /// The first page of each scan.
-    pub(crate) fn prefetch_scans(&self, shelf: Shelf, scans: impl IntoIterator<Item = Scan>) {
+    pub(crate) fn prefetch_scans(&self, table_id: TableId, scans: impl IntoIterator<Item = Scan>) {
         if self.is_remote() {
             let scans = Vec::from_iter(scans);
-            let _ = self.lock().engine().map(|engine| engine.scan_many(shelf.collection(), &scans));
+            let _ =
+                self.lock().engine().map(|engine| engine.scan_many(table_id.collection(), &scans));
         }
     }
 }

@@ -229,7 +229,8 @@ pub(crate) struct State {
     pub missing_objects: u64,
     pub prunes: u64,
     /// Counts the writes in which `gc` deleted something.
-    pub collections: u64,
+    #[serde(rename = "collections")]
+    pub gc_runs: u64,
     pub repairs: u64,
 }
 

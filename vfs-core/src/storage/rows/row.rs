@@ -1,14 +1,14 @@
 //! The frame round every stored value: a checksum, and on a timeline the seq it dates from.
 
-use super::Shelf;
+use super::TableId;
 use crate::base::model::Seq;
 use crate::{Error, Result};
 
 const CHECKSUM_LEN: usize = 4;
 
-fn checksum(shelf: Shelf, key: &[u8], body: &[u8]) -> [u8; CHECKSUM_LEN] {
+fn checksum(table_id: TableId, key: &[u8], body: &[u8]) -> [u8; CHECKSUM_LEN] {
     let mut crc = crc32fast::Hasher::new();
-    crc.update(shelf.name().as_bytes());
+    crc.update(table_id.name().as_bytes());
     crc.update(&(key.len() as u16).to_be_bytes());
     crc.update(key);
     crc.update(body);
@@ -16,16 +16,18 @@ fn checksum(shelf: Shelf, key: &[u8], body: &[u8]) -> [u8; CHECKSUM_LEN] {
 }
 
 /// `body` followed by a checksum that ties it to its collection and key.
-pub(crate) fn seal(shelf: Shelf, key: &[u8], mut body: Vec<u8>) -> Vec<u8> {
-    body.extend(checksum(shelf, key, &body));
+pub(crate) fn seal(table_id: TableId, key: &[u8], mut body: Vec<u8>) -> Vec<u8> {
+    body.extend(checksum(table_id, key, &body));
     body
 }
 
 /// The body of a sealed value.
-pub(crate) fn unseal(shelf: Shelf, key: &[u8], value: Vec<u8>) -> Result<Vec<u8>> {
+pub(crate) fn unseal(table_id: TableId, key: &[u8], value: Vec<u8>) -> Result<Vec<u8>> {
     match value.split_last_chunk() {
-        Some((body, stored)) if *stored == checksum(shelf, key, body) => Ok(strip_checksum(value)),
-        _ => Err(damage(shelf, key, "fails its checksum")),
+        Some((body, stored)) if *stored == checksum(table_id, key, body) => {
+            Ok(strip_checksum(value))
+        }
+        _ => Err(damage(table_id, key, "fails its checksum")),
     }
 }
 
@@ -34,13 +36,13 @@ pub(crate) fn strip_checksum(mut value: Vec<u8>) -> Vec<u8> {
     value
 }
 
-pub(crate) fn damage(shelf: Shelf, key: &[u8], problem: &str) -> Error {
+pub(crate) fn damage(table_id: TableId, key: &[u8], problem: &str) -> Error {
     let key: String = key.iter().take(48).map(|byte| format!("{byte:02x}")).collect();
-    Error::damaged(format!("row {key} of `{}` {problem}", shelf.name()))
+    Error::damaged(format!("row {key} of `{}` {problem}", table_id.name()))
 }
 
-pub(crate) fn unreadable(shelf: Shelf, key: &[u8]) -> Error {
-    damage(shelf, key, "cannot be decoded")
+pub(crate) fn unreadable(table_id: TableId, key: &[u8]) -> Error {
+    damage(table_id, key, "cannot be decoded")
 }
 
 /// The body of a timeline's row: `since` in LEB128, then the record, or nothing for a tombstone.
@@ -57,17 +59,21 @@ pub(crate) fn date(since: Seq, record: &[u8]) -> Vec<u8> {
 }
 
 /// The inverse of [`date`].
-pub(crate) fn undate(shelf: Shelf, key: &[u8], mut body: Vec<u8>) -> Result<(Seq, Vec<u8>)> {
+pub(crate) fn undate(table_id: TableId, key: &[u8], mut body: Vec<u8>) -> Result<(Seq, Vec<u8>)> {
     let last = body.iter().take(10).position(|&byte| byte < 0x80);
-    let last = last.ok_or_else(|| unreadable(shelf, key))?;
+    let last = last.ok_or_else(|| unreadable(table_id, key))?;
     let since =
         body.drain(..=last).rev().fold(0, |since, byte| since << 7 | u64::from(byte & 0x7f));
     Ok((Seq(since), body))
 }
 
 /// [`unseal`], then [`undate`].
-pub(crate) fn unseal_dated(shelf: Shelf, key: &[u8], value: Vec<u8>) -> Result<(Seq, Vec<u8>)> {
-    undate(shelf, key, unseal(shelf, key, value)?)
+pub(crate) fn unseal_dated(
+    table_id: TableId,
+    key: &[u8],
+    value: Vec<u8>,
+) -> Result<(Seq, Vec<u8>)> {
+    undate(table_id, key, unseal(table_id, key, value)?)
 }
 
 #[cfg(test)]
@@ -77,17 +83,17 @@ mod tests {
 
     #[test]
     fn a_value_is_tied_to_its_collection_and_key() {
-        let sealed = seal(COMMITS.shelf, b"k", b"body".to_vec());
-        assert_eq!(unseal(COMMITS.shelf, b"k", sealed.clone()).unwrap(), b"body");
-        assert!(unseal(COMMITS.shelf, b"j", sealed.clone()).is_err());
-        assert!(unseal(BRANCHES.shelf, b"k", sealed).is_err());
+        let sealed = seal(COMMITS.id, b"k", b"body".to_vec());
+        assert_eq!(unseal(COMMITS.id, b"k", sealed.clone()).unwrap(), b"body");
+        assert!(unseal(COMMITS.id, b"j", sealed.clone()).is_err());
+        assert!(unseal(BRANCHES.id, b"k", sealed).is_err());
     }
 
     #[test]
     fn every_seq_comes_back() {
         for since in [0, 127, 128, 1 << 35, u64::MAX].map(Seq) {
             let body = date(since, b"\x80record");
-            assert_eq!(undate(COMMITS.shelf, b"", body).unwrap(), (since, b"\x80record".to_vec()));
+            assert_eq!(undate(COMMITS.id, b"", body).unwrap(), (since, b"\x80record".to_vec()));
         }
     }
 }

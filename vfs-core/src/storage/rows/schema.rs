@@ -12,13 +12,13 @@ use crate::base::model::{
     ActorId, BranchId, ContentHash, FileId, GlobalId, Label, Name, Seq, Time, Version,
 };
 
-/// A collection and its number, which indexes [`SHELVES`] and the row counts in [`State`].
+/// A collection and its number, which indexes [`COLLECTIONS`] and the row counts in [`State`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Shelf(u8);
+pub(crate) struct TableId(u8);
 
-impl Shelf {
+impl TableId {
     pub(crate) fn all() -> impl Iterator<Item = Self> {
-        (0..SHELVES.len() as u8).map(Self)
+        (0..COLLECTIONS.len() as u8).map(Self)
     }
 
     pub(crate) fn number(self) -> usize {
@@ -26,7 +26,7 @@ impl Shelf {
     }
 
     pub(crate) fn collection(self) -> Collection {
-        SHELVES[self.number()].0
+        COLLECTIONS[self.number()].0
     }
 
     pub(crate) fn name(self) -> &'static str {
@@ -35,52 +35,52 @@ impl Shelf {
 
     /// A row's body in another codec. Fails if its key or body is not what the collection holds.
     pub(crate) fn transcode(self, key: &[u8], body: Vec<u8>, codecs: Codecs) -> Result<Vec<u8>> {
-        SHELVES[self.number()].1(self, key, body, codecs)
+        COLLECTIONS[self.number()].1(self, key, body, codecs)
     }
 }
 
 /// From, and to.
 pub(crate) type Codecs = (Codec, Codec);
-type Transcode = fn(Shelf, &[u8], Vec<u8>, Codecs) -> Result<Vec<u8>>;
+type Transcode = fn(TableId, &[u8], Vec<u8>, Codecs) -> Result<Vec<u8>>;
 
-fn opaque<K: Key>(shelf: Shelf, key: &[u8], body: Vec<u8>, _: Codecs) -> Result<Vec<u8>> {
-    K::from_bytes(key).map(|_| body).ok_or_else(|| row::unreadable(shelf, key))
+fn opaque<K: Key>(table_id: TableId, key: &[u8], body: Vec<u8>, _: Codecs) -> Result<Vec<u8>> {
+    K::from_bytes(key).map(|_| body).ok_or_else(|| row::unreadable(table_id, key))
 }
 
 fn plain<K: Key, V: Record>(
-    shelf: Shelf,
+    table_id: TableId,
     key: &[u8],
     body: Vec<u8>,
     (from, to): Codecs,
 ) -> Result<Vec<u8>> {
     let record = K::from_bytes(key).and_then(|_| from.decode::<V>(&body));
-    let record = record.ok_or_else(|| row::unreadable(shelf, key))?;
+    let record = record.ok_or_else(|| row::unreadable(table_id, key))?;
     if from == to { Ok(body) } else { to.encode(&record) }
 }
 
 fn dated<K: Key, V: Record>(
-    shelf: Shelf,
+    table_id: TableId,
     key: &[u8],
     body: Vec<u8>,
     codecs: Codecs,
 ) -> Result<Vec<u8>> {
-    let (since, record) = row::undate(shelf, key, body)?;
+    let (since, record) = row::undate(table_id, key, body)?;
     let convert: Transcode = if record.is_empty() { opaque::<K> } else { plain::<K, V> };
-    Ok(row::date(since, &convert(shelf, key, record, codecs)?))
+    Ok(row::date(since, &convert(table_id, key, record, codecs)?))
 }
 
 /// Rows that are the same for every branch and seq.
 pub(crate) struct Table<K, V> {
-    pub shelf: Shelf,
+    pub id: TableId,
     types: PhantomData<fn() -> (K, V)>,
 }
 
 /// Rows that belong to a branch and can be read at any seq.
 pub(crate) struct Timeline<K, V> {
     /// Keyed by branch and key.
-    pub current: Shelf,
+    pub current: TableId,
     /// Keyed by branch, key and the seq that superseded the row.
-    pub past: Shelf,
+    pub past: TableId,
     types: PhantomData<fn() -> (K, V)>,
 }
 
@@ -93,16 +93,16 @@ macro_rules! schema {
               $line_key:ty => $line_value:ty;)*
         }
     ) => {
-        $($(#[$raw_doc])* pub(crate) const $raw: Shelf = Shelf($raw_number);)*
+        $($(#[$raw_doc])* pub(crate) const $raw: TableId = TableId($raw_number);)*
         $($(#[$doc])* pub(crate) const $table: Table<$key, $value> =
-            Table { shelf: Shelf($number), types: PhantomData };)*
+            Table { id: TableId($number), types: PhantomData };)*
         $($(#[$line_doc])* pub(crate) const $line: Timeline<$line_key, $line_value> = Timeline {
-            current: Shelf($line_number),
-            past: Shelf($line_number + 1),
+            current: TableId($line_number),
+            past: TableId($line_number + 1),
             types: PhantomData,
         };)*
 
-        static SHELVES: &[(Collection, Transcode)] = &{
+        static COLLECTIONS: &[(Collection, Transcode)] = &{
             const COUNT: usize = [$($raw_number,)* $($number,)* $($line_number, 0,)*].len();
             let unset: (Collection, Transcode) = (Collection::new(""), opaque::<()>);
             let mut all = [unset; COUNT];
@@ -198,8 +198,8 @@ mod tests {
 
     #[test]
     fn every_number_has_a_collection_of_its_own() {
-        let names: BTreeSet<_> = Shelf::all().map(Shelf::name).collect();
-        assert_eq!(names.len(), SHELVES.len());
+        let names: BTreeSet<_> = TableId::all().map(TableId::name).collect();
+        assert_eq!(names.len(), COLLECTIONS.len());
         assert!(!names.contains(""));
     }
 }

@@ -6,7 +6,7 @@ use vfs_backends::{Page, ReadTransaction, Scan, StorageBackend, WriteTransaction
 
 use super::bodies::Bodies;
 use super::schema::{ONLY_ROW, STATE};
-use super::{Codec, Cursor, Key, Record, Shelf, State, Table, row};
+use super::{Codec, Cursor, Key, Record, State, Table, TableId, row};
 use crate::{Error, Result};
 
 /// A write reads most of its rows twice: once to decide, and once to supersede them.
@@ -56,73 +56,73 @@ impl Session {
     }
 
     /// A row's body, once its checksum has passed.
-    pub(crate) fn body(&self, shelf: Shelf, key: &[u8]) -> Result<Option<Vec<u8>>> {
+    pub(crate) fn body(&self, table_id: TableId, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut inner = self.lock();
-        if let Some(body) = inner.pending.get(shelf, key) {
+        if let Some(body) = inner.pending.get(table_id, key) {
             return Ok(body.clone());
         }
-        if !matches!(inner.engine, Engine::Writing(_)) || shelf.collection().holds_blobs() {
-            let value = inner.engine()?.get(shelf.collection(), key)?;
+        if !matches!(inner.engine, Engine::Writing(_)) || table_id.collection().holds_blobs() {
+            let value = inner.engine()?.get(table_id.collection(), key)?;
             drop(inner);
-            return value.map(|value| row::unseal(shelf, key, value)).transpose();
+            return value.map(|value| row::unseal(table_id, key, value)).transpose();
         }
 
-        if let Some(body) = inner.remembered.get(shelf, key) {
+        if let Some(body) = inner.remembered.get(table_id, key) {
             return Ok(body.clone());
         }
-        let value = inner.engine()?.get(shelf.collection(), key)?;
-        let body = value.map(|value| row::unseal(shelf, key, value)).transpose()?;
+        let value = inner.engine()?.get(table_id.collection(), key)?;
+        let body = value.map(|value| row::unseal(table_id, key, value)).transpose()?;
         if inner.remembered.len() == REMEMBERED_ROWS {
             inner.remembered = Bodies::default();
         }
-        inner.remembered.insert(shelf, key, body.clone());
+        inner.remembered.insert(table_id, key, body.clone());
         Ok(body)
     }
 
     /// A row's body whatever its checksum says, for a caller that has a better check.
-    pub(crate) fn unchecked_body(&self, shelf: Shelf, key: &[u8]) -> Result<Option<Vec<u8>>> {
+    pub(crate) fn unchecked_body(&self, table_id: TableId, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut inner = self.lock();
-        match inner.pending.get(shelf, key) {
+        match inner.pending.get(table_id, key) {
             Some(body) => Ok(body.clone()),
-            None => Ok(inner.engine()?.get(shelf.collection(), key)?.map(row::strip_checksum)),
+            None => Ok(inner.engine()?.get(table_id.collection(), key)?.map(row::strip_checksum)),
         }
     }
 
     /// [`body`](Self::body) for each key, in one call to the engine. Damage spoils only its row.
     pub(crate) fn bodies(
         &self,
-        shelf: Shelf,
+        table_id: TableId,
         keys: &[Vec<u8>],
     ) -> Result<Vec<Result<Option<Vec<u8>>>>> {
         let borrowed: Vec<&[u8]> = keys.iter().map(Vec::as_slice).collect();
         let mut inner = self.lock();
-        let values = inner.engine()?.get_many(shelf.collection(), &borrowed)?;
+        let values = inner.engine()?.get_many(table_id.collection(), &borrowed)?;
         let pending: Vec<_> =
-            keys.iter().map(|key| inner.pending.get(shelf, key).cloned()).collect();
+            keys.iter().map(|key| inner.pending.get(table_id, key).cloned()).collect();
         drop(inner);
         let rows = keys.iter().zip(values).zip(pending);
         Ok(rows
             .map(|((key, value), pending)| match pending {
                 Some(body) => Ok(body),
-                None => value.map(|value| row::unseal(shelf, key, value)).transpose(),
+                None => value.map(|value| row::unseal(table_id, key, value)).transpose(),
             })
             .collect())
     }
 
     /// Whether each row exists, sound or not.
-    pub(crate) fn contains(&self, shelf: Shelf, keys: &[&[u8]]) -> Result<Vec<bool>> {
+    pub(crate) fn contains(&self, table_id: TableId, keys: &[&[u8]]) -> Result<Vec<bool>> {
         let mut inner = self.lock();
-        let mut found = inner.engine()?.contains_many(shelf.collection(), keys)?;
+        let mut found = inner.engine()?.contains_many(table_id.collection(), keys)?;
         for (found, key) in found.iter_mut().zip(keys) {
-            *found = inner.pending.get(shelf, key).map_or(*found, Option::is_some);
+            *found = inner.pending.get(table_id, key).map_or(*found, Option::is_some);
         }
         Ok(found)
     }
 
     pub(crate) fn get<K: Key, V: Record>(&self, table: &Table<K, V>, key: &K) -> Result<Option<V>> {
         let key = key.to_bytes();
-        let body = self.body(table.shelf, &key)?;
-        body.map(|body| self.decode(table.shelf, &key, &body)).transpose()
+        let body = self.body(table.id, &key)?;
+        body.map(|body| self.decode(table.id, &key, &body)).transpose()
     }
 
     /// [`get`](Self::get) for each key, in one call to the engine.
@@ -132,31 +132,36 @@ impl Session {
         keys: &[K],
     ) -> Result<Vec<Option<V>>> {
         let keys: Vec<_> = keys.iter().map(Key::to_bytes).collect();
-        let rows = keys.iter().zip(self.bodies(table.shelf, &keys)?);
-        rows.map(|(key, body)| body?.map(|body| self.decode(table.shelf, key, &body)).transpose())
+        let rows = keys.iter().zip(self.bodies(table.id, &keys)?);
+        rows.map(|(key, body)| body?.map(|body| self.decode(table.id, key, &body)).transpose())
             .collect()
     }
 
     /// A row that another row refers to.
     pub(crate) fn require<K: Key, V: Record>(&self, table: &Table<K, V>, key: &K) -> Result<V> {
-        self.get(table, key)?.ok_or_else(|| row::damage(table.shelf, &key.to_bytes(), "is missing"))
+        self.get(table, key)?.ok_or_else(|| row::damage(table.id, &key.to_bytes(), "is missing"))
     }
 
-    pub(crate) fn decode<V: Record>(&self, shelf: Shelf, key: &[u8], body: &[u8]) -> Result<V> {
-        self.codec.decode(body).ok_or_else(|| row::unreadable(shelf, key))
+    pub(crate) fn decode<V: Record>(
+        &self,
+        table_id: TableId,
+        key: &[u8],
+        body: &[u8],
+    ) -> Result<V> {
+        self.codec.decode(body).ok_or_else(|| row::unreadable(table_id, key))
     }
 
     pub(crate) fn state(&self) -> Result<State> {
         self.require(&STATE, &ONLY_ROW)
     }
 
-    pub(super) fn page(&self, shelf: Shelf, scan: &Scan) -> Result<Page> {
-        Ok(self.lock().engine()?.scan(shelf.collection(), scan)?)
+    pub(super) fn page(&self, table_id: TableId, scan: &Scan) -> Result<Page> {
+        Ok(self.lock().engine()?.scan(table_id.collection(), scan)?)
     }
 
     /// The committed rows in a range, as stored.
-    pub(crate) fn cursor(&self, shelf: Shelf, scan: Scan) -> Cursor {
-        Cursor::new(self.clone(), shelf, scan)
+    pub(crate) fn cursor(&self, table_id: TableId, scan: Scan) -> Cursor {
+        Cursor::new(self.clone(), table_id, scan)
     }
 
     /// The committed rows in a range. It goes on after a damaged row's error.
@@ -165,11 +170,11 @@ impl Session {
         table: &Table<K, V>,
         scan: Scan,
     ) -> impl Iterator<Item = Result<(K, V)>> + Send + use<K, V> {
-        let (session, shelf) = (self.clone(), table.shelf);
-        self.cursor(shelf, scan).map(move |stored| {
+        let (session, table_id) = (self.clone(), table.id);
+        self.cursor(table_id, scan).map(move |stored| {
             let (key, value) = stored?;
-            let record = session.decode(shelf, &key, &row::unseal(shelf, &key, value)?)?;
-            Ok((K::from_bytes(&key).ok_or_else(|| row::unreadable(shelf, &key))?, record))
+            let record = session.decode(table_id, &key, &row::unseal(table_id, &key, value)?)?;
+            Ok((K::from_bytes(&key).ok_or_else(|| row::unreadable(table_id, &key))?, record))
         })
     }
 

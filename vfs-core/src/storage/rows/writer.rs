@@ -6,7 +6,7 @@ use vfs_backends::{Batch, StorageBackend};
 
 use super::schema::{ONLY_ROW, STATE};
 use super::session::Engine;
-use super::{Codec, Key, Record, Session, Shelf, State, Table, row};
+use super::{Codec, Key, Record, Session, State, Table, TableId, row};
 use crate::{Error, Result};
 
 /// Dropping it releases the lock and changes nothing, even while readers still share its session.
@@ -32,30 +32,36 @@ impl Writer {
         state: impl FnOnce(&Session) -> Result<State>,
     ) -> Result<Self> {
         let mut state = state(&session)?;
-        state.rows.resize(Shelf::all().count(), 0);
+        state.rows.resize(TableId::all().count(), 0);
         Ok(Self { session, state, batch: Batch::new() })
     }
 
     /// Sets or deletes a row so that later gets see it. `existed` keeps the row count true.
     pub(crate) fn set_body(
         &mut self,
-        shelf: Shelf,
+        table_id: TableId,
         key: Vec<u8>,
         mut body: Option<Vec<u8>>,
         existed: bool,
     ) {
-        self.count(shelf, existed, body.is_some());
-        if !shelf.collection().holds_blobs() {
+        self.count(table_id, existed, body.is_some());
+        if !table_id.collection().holds_blobs() {
             body.iter_mut().for_each(Vec::shrink_to_fit);
         }
-        self.session.lock().pending.insert(shelf, &key, body);
+        self.session.lock().pending.insert(table_id, &key, body);
     }
 
     /// Like [`set_body`](Self::set_body) in less memory, for a row that this writer touches once
     /// and does not read again.
-    pub(crate) fn emit(&mut self, shelf: Shelf, key: &[u8], body: Option<Vec<u8>>, existed: bool) {
-        self.count(shelf, existed, body.is_some());
-        push(&mut self.batch, shelf, key, body);
+    pub(crate) fn emit(
+        &mut self,
+        table_id: TableId,
+        key: &[u8],
+        body: Option<Vec<u8>>,
+        existed: bool,
+    ) {
+        self.count(table_id, existed, body.is_some());
+        push(&mut self.batch, table_id, key, body);
     }
 
     /// [`emit`](Self::emit)s a row that cannot exist yet.
@@ -66,7 +72,7 @@ impl Writer {
         record: &V,
     ) -> Result<()> {
         let body = self.session.codec.encode(record)?;
-        self.emit(table.shelf, &key.to_bytes(), Some(body), false);
+        self.emit(table.id, &key.to_bytes(), Some(body), false);
         Ok(())
     }
 
@@ -77,17 +83,17 @@ impl Writer {
         record: &V,
     ) -> Result<()> {
         let key = key.to_bytes();
-        let existed = self.exists(table.shelf, &key)?;
-        self.set_body(table.shelf, key, Some(self.session.codec.encode(record)?), existed);
+        let existed = self.exists(table.id, &key)?;
+        self.set_body(table.id, key, Some(self.session.codec.encode(record)?), existed);
         Ok(())
     }
 
     /// Returns whether the row existed.
     pub(crate) fn delete<K: Key, V>(&mut self, table: &Table<K, V>, key: &K) -> Result<bool> {
         let key = key.to_bytes();
-        let existed = self.exists(table.shelf, &key)?;
+        let existed = self.exists(table.id, &key)?;
         if existed {
-            self.set_body(table.shelf, key, None, true);
+            self.set_body(table.id, key, None, true);
         }
         Ok(existed)
     }
@@ -104,32 +110,32 @@ impl Writer {
         };
         let Engine::Writing(transaction) = engine else { return Err(Error::TransactionEnded) };
         let mut batch = mem::take(&mut self.batch);
-        for (shelf, key, body) in pending.into_sorted() {
-            push(&mut batch, shelf, &key, body);
+        for (table_id, key, body) in pending.into_sorted() {
+            push(&mut batch, table_id, &key, body);
         }
-        self.state.rows[STATE.shelf.number()] = 1;
+        self.state.rows[STATE.id.number()] = 1;
         let state = self.session.codec.encode(&self.state)?;
-        push(&mut batch, STATE.shelf, &ONLY_ROW.to_bytes(), Some(state));
+        push(&mut batch, STATE.id, &ONLY_ROW.to_bytes(), Some(state));
         Ok(transaction.commit(batch)?)
     }
 
-    fn exists(&self, shelf: Shelf, key: &[u8]) -> Result<bool> {
-        match self.session.body(shelf, key) {
+    fn exists(&self, table_id: TableId, key: &[u8]) -> Result<bool> {
+        match self.session.body(table_id, key) {
             Err(error) if error.is_damage() => Ok(true),
             body => Ok(body?.is_some()),
         }
     }
 
-    fn count(&mut self, shelf: Shelf, existed: bool, exists: bool) {
-        let rows = &mut self.state.rows[shelf.number()];
+    fn count(&mut self, table_id: TableId, existed: bool, exists: bool) {
+        let rows = &mut self.state.rows[table_id.number()];
         *rows = rows.saturating_add_signed(i64::from(exists) - i64::from(existed));
     }
 }
 
-fn push(batch: &mut Batch, shelf: Shelf, key: &[u8], body: Option<Vec<u8>>) {
+fn push(batch: &mut Batch, table_id: TableId, key: &[u8], body: Option<Vec<u8>>) {
     match body {
-        Some(body) => batch.put(shelf.collection(), key, &row::seal(shelf, key, body)),
-        None => batch.delete(shelf.collection(), key),
+        Some(body) => batch.put(table_id.collection(), key, &row::seal(table_id, key, body)),
+        None => batch.delete(table_id.collection(), key),
     }
 }
 

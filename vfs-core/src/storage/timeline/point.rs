@@ -9,7 +9,7 @@ use super::{Layer, Lineage, Rows};
 use crate::Result;
 use crate::base::model::{FileId, Seq};
 use crate::storage::rows::schema::{FILE_META, FILE_TAGS, FILES, PATHS, TRASH, VERSIONS};
-use crate::storage::rows::{Key, Record, Session, Shelf, ShortKey, Timeline, row};
+use crate::storage::rows::{Key, Record, Session, ShortKey, TableId, Timeline, row};
 
 /// A transaction's own changes to one timeline: encoded records by key, empty where deleted.
 pub(crate) type Overlay = BTreeMap<ShortKey, Box<[u8]>>;
@@ -26,7 +26,7 @@ pub(crate) struct Point {
     pub session: Session,
     pub lineage: Lineage,
     /// Shared with the scans in progress, and copied if it changes under one.
-    pub(super) overlays: BTreeMap<Shelf, Arc<Overlay>>,
+    pub(super) overlays: BTreeMap<TableId, Arc<Overlay>>,
     /// Ids from here on were made by this transaction, so the store need not be asked about them.
     first_fresh: Option<FileId>,
 }
@@ -145,11 +145,11 @@ impl Point {
         self.overlay(line.current).is_some_and(|overlay| overlay.contains_key(&key.to_bytes()[..]))
     }
 
-    pub(super) fn overlay(&self, current: Shelf) -> Option<&Arc<Overlay>> {
+    pub(super) fn overlay(&self, current: TableId) -> Option<&Arc<Overlay>> {
         self.overlays.get(&current)
     }
 
-    fn set(&mut self, current: Shelf, key: Vec<u8>, record: Vec<u8>) {
+    fn set(&mut self, current: TableId, key: Vec<u8>, record: Vec<u8>) {
         let overlay = Arc::make_mut(self.overlays.entry(current).or_default());
         overlay.insert(key[..].into(), record[..].into());
     }
@@ -160,8 +160,8 @@ impl Point {
     }
 
     /// Whether `key` starts with an id that no stored row can have.
-    pub(super) fn is_fresh(&self, current: Shelf, mut key: &[u8]) -> bool {
-        const BY_ID: [Shelf; 6] = [
+    pub(super) fn is_fresh(&self, current: TableId, mut key: &[u8]) -> bool {
+        const BY_ID: [TableId; 6] = [
             FILES.current,
             PATHS.current,
             VERSIONS.current,
@@ -175,7 +175,7 @@ impl Point {
     /// The row, or tombstone, of the first of `layers` that has one.
     pub(super) fn stored(
         &self,
-        (current, past): (Shelf, Shelf),
+        (current, past): (TableId, TableId),
         layers: &[Layer],
         key: &[u8],
     ) -> Result<Option<(Seq, Vec<u8>)>> {
@@ -208,14 +208,14 @@ impl Point {
 
     fn decoded<V: Record>(
         &self,
-        shelf: Shelf,
+        table_id: TableId,
         key: &[u8],
         found: Option<(Seq, Vec<u8>)>,
     ) -> Result<Option<Dated<V>>> {
         let Some((since, record)) = found.filter(|(_, record)| !record.is_empty()) else {
             return Ok(None);
         };
-        Ok(Some(Dated { since, record: self.session.decode(shelf, key, &record)? }))
+        Ok(Some(Dated { since, record: self.session.decode(table_id, key, &record)? }))
     }
 }
 

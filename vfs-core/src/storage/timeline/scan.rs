@@ -10,7 +10,7 @@ use vfs_backends::{Direction, Scan};
 use super::point::{BRANCH_LEN, branch_key};
 use super::{Dated, Layer, Overlay, Point};
 use crate::base::model::Seq;
-use crate::storage::rows::{Key, Record, Session, Shelf, Timeline, row};
+use crate::storage::rows::{Key, Record, Session, TableId, Timeline, row};
 use crate::{Error, Result};
 
 /// A key without its branch, and the row under it, which may be damaged or a tombstone.
@@ -20,7 +20,7 @@ type Source = Box<dyn Iterator<Item = Result<Found>> + Send>;
 /// Goes on after a damaged row's error.
 pub(crate) struct Rows<K, V> {
     session: Session,
-    shelf: Shelf,
+    table_id: TableId,
     direction: Direction,
     /// An earlier source hides a later one's row.
     sources: Vec<Peekable<Source>>,
@@ -54,7 +54,7 @@ impl<K: Key, V: Record> Rows<K, V> {
         }
         let sources = sources.into_iter().map(Iterator::peekable).collect();
         let session = point.session.clone();
-        Self { session, shelf: line.current, direction, sources, types: PhantomData }
+        Self { session, table_id: line.current, direction, sources, types: PhantomData }
     }
 
     /// The rows with the commits that wrote them.
@@ -73,9 +73,9 @@ impl<K: Key, V: Record> Rows<K, V> {
                 continue;
             }
             let dated = found.and_then(|(since, record)| {
-                Ok(Dated { since, record: self.session.decode(self.shelf, &key, &record)? })
+                Ok(Dated { since, record: self.session.decode(self.table_id, &key, &record)? })
             });
-            let typed = K::from_bytes(&key).ok_or_else(|| row::unreadable(self.shelf, &key));
+            let typed = K::from_bytes(&key).ok_or_else(|| row::unreadable(self.table_id, &key));
             return Some(typed.map(|key| (key, dated)));
         }
     }
@@ -136,16 +136,16 @@ impl Point {
     ) -> Result<std::collections::BTreeSet<K>> {
         let mut keys = std::collections::BTreeSet::new();
         for (branch, (first, last)) in self.lineage.commits_apart(&other.lineage) {
-            for shelf in [line.current, line.past] {
-                for stored in self.session.cursor(shelf, Scan::prefix(&branch.to_bytes())) {
+            for table_id in [line.current, line.past] {
+                for stored in self.session.cursor(table_id, Scan::prefix(&branch.to_bytes())) {
                     let (full, value) = stored?;
-                    let unreadable = || row::unreadable(shelf, &full);
+                    let unreadable = || row::unreadable(table_id, &full);
                     let (mut key, mut until) = (full.get(BRANCH_LEN..).unwrap_or_default(), None);
-                    if shelf == line.past {
+                    if table_id == line.past {
                         let (rest, seq) = key.split_last_chunk().ok_or_else(unreadable)?;
                         (key, until) = (rest, Some(Seq(u64::from_be_bytes(*seq))));
                     }
-                    let (since, _) = row::unseal_dated(shelf, &full, value)?;
+                    let (since, _) = row::unseal_dated(table_id, &full, value)?;
                     if until.into_iter().chain([since]).any(|seq| (first..=last).contains(&seq)) {
                         keys.insert(K::from_bytes(key).ok_or_else(unreadable)?);
                     }
@@ -172,22 +172,28 @@ fn own_rows(overlay: Arc<Overlay>, mut scan: Scan) -> Source {
     }))
 }
 
-fn layer_rows(session: &Session, shelf: Shelf, scan: Scan, layer: Layer, is_past: bool) -> Source {
+fn layer_rows(
+    session: &Session,
+    table_id: TableId,
+    scan: Scan,
+    layer: Layer,
+    is_past: bool,
+) -> Source {
     let visible = move |(full, value): (Vec<u8>, Vec<u8>)| -> Result<Option<Found>, Error> {
         let mut key = full.get(BRANCH_LEN..).unwrap_or_default();
         if is_past {
             let (rest, until) =
-                key.split_last_chunk().ok_or_else(|| row::unreadable(shelf, &full))?;
+                key.split_last_chunk().ok_or_else(|| row::unreadable(table_id, &full))?;
             if Seq(u64::from_be_bytes(*until)) <= layer.seq {
                 return Ok(None);
             }
             key = rest;
         }
-        match row::unseal_dated(shelf, &full, value) {
+        match row::unseal_dated(table_id, &full, value) {
             Ok((since, _)) if since > layer.seq => Ok(None),
             found => Ok(Some((key.to_vec(), found))),
         }
     };
-    let rows = session.cursor(shelf, scan);
+    let rows = session.cursor(table_id, scan);
     Box::new(rows.filter_map(move |stored| stored.and_then(visible).transpose()))
 }

@@ -56,7 +56,7 @@ impl Context {
 impl Transaction {
     /// The leases to warn of once this is committed, unless the policy refuses it.
     pub(super) fn trespassed(&self) -> Result<Vec<Lease>> {
-        if self.writer.state.rows[LEASES.shelf.number()] == 0
+        if self.writer.state.rows[LEASES.id.number()] == 0
             || self.is_pulled
             || self.has_heeded_leases
         {

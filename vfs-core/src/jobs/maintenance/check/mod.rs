@@ -19,7 +19,7 @@ use crate::base::model::{VaultPath, Version};
 use crate::base::progress::Observer;
 use crate::open::Connection;
 use crate::storage::content::Objects;
-use crate::storage::rows::{Session, Shelf, State, Writer};
+use crate::storage::rows::{Session, State, TableId, Writer};
 
 /// Each round mends one stage, and mending a tree can take a few.
 const MAX_ROUNDS: usize = 12;
@@ -121,7 +121,7 @@ pub(crate) fn check(
 }
 
 /// New bodies by collection and key; `None` deletes the row.
-type Fixes = BTreeMap<(Shelf, Vec<u8>), Option<Vec<u8>>>;
+type Fixes = BTreeMap<(TableId, Vec<u8>), Option<Vec<u8>>>;
 
 struct Audit<'a> {
     objects: Objects,
@@ -169,9 +169,9 @@ impl<'a> Audit<'a> {
         self.is_past_fixes |= !self.fixes.is_empty();
     }
 
-    fn fix(&mut self, shelf: Shelf, key: Vec<u8>, body: Option<Vec<u8>>) {
+    fn fix(&mut self, table_id: TableId, key: Vec<u8>, body: Option<Vec<u8>>) {
         if !self.is_past_fixes {
-            self.fixes.entry((shelf, key)).or_insert(body);
+            self.fixes.entry((table_id, key)).or_insert(body);
         }
     }
 
@@ -193,9 +193,9 @@ impl<'a> Audit<'a> {
 
     fn mend(self, mut writer: Writer) -> Result<Writer> {
         writer.state = State { repairs: self.actual.repairs + 1, ..self.actual };
-        for ((shelf, key), body) in self.fixes {
-            let existed = writer.session.contains(shelf, &[&key])? == [true];
-            writer.emit(shelf, &key, body, existed);
+        for ((table_id, key), body) in self.fixes {
+            let existed = writer.session.contains(table_id, &[&key])? == [true];
+            writer.emit(table_id, &key, body, existed);
         }
         Ok(writer)
     }

@@ -155,7 +155,7 @@ impl Audit<'_> {
         record: Option<&V>,
     ) -> Result<()> {
         let body = record.map(|record| self.session().codec.encode(record)).transpose()?;
-        self.fix(table.shelf, key.to_bytes(), body);
+        self.fix(table.id, key.to_bytes(), body);
         Ok(())
     }
 }

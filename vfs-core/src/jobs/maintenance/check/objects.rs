@@ -171,7 +171,7 @@ impl Audit<'_> {
         let staged: Vec<_> = staged.into_iter().collect();
         let keys: Vec<&[u8]> = staged.iter().map(|hash| &hash.0[..]).collect();
         let has_record =
-            self.sound(self.session().contains(CONTENTS_META.shelf, &keys))?.unwrap_or_default();
+            self.sound(self.session().contains(CONTENTS_META.id, &keys))?.unwrap_or_default();
         let unheld: HashSet<_> =
             staged.iter().zip(has_record).filter(|(_, held)| !held).map(|(hash, _)| hash).collect();
         for hash in inventory.keys().filter(|hash| !unheld.contains(hash)) {
@@ -209,17 +209,17 @@ impl Audit<'_> {
         mut expected: BTreeMap<K, V>,
         is_news: bool,
     ) -> Result<()> {
-        let (shelf, session, mut wrong) = (table.shelf, self.session().clone(), 0);
-        for stored in session.cursor(shelf, Scan::all()) {
+        let (table_id, session, mut wrong) = (table.id, self.session().clone(), 0);
+        for stored in session.cursor(table_id, Scan::all()) {
             let Some((key, value)) = self.sound(stored)? else { return Ok(()) };
             let wanted = K::from_bytes(&key).and_then(|key| expected.remove(&key));
-            let actual = row::unseal(shelf, &key, value)
+            let actual = row::unseal(table_id, &key, value)
                 .ok()
                 .and_then(|body| session.codec.decode::<V>(&body));
             if wanted.is_none() || wanted != actual {
                 wrong += 1;
                 self.fix(
-                    shelf,
+                    table_id,
                     key,
                     wanted.map(|record| session.codec.encode(&record)).transpose()?,
                 );
@@ -228,7 +228,7 @@ impl Audit<'_> {
         wrong += expected.len();
         expected.iter().try_for_each(|(key, record)| self.fix_row(table, key, Some(record)))?;
         if wrong > 0 && is_news {
-            self.note(format!("{wrong} row(s) of `{}` are wrong or missing", shelf.name()));
+            self.note(format!("{wrong} row(s) of `{}` are wrong or missing", table_id.name()));
         }
         Ok(())
     }

@@ -7,14 +7,13 @@ use crate::base::model::{BranchId, FileId, GlobalId, Name, Seq, Time, Version};
 use crate::base::progress::Phase;
 use crate::read::view::PathCache;
 use crate::storage::rows::schema::*;
-use crate::storage::rows::{CommitRef, Key, Session, Shelf, State, row};
+use crate::storage::rows::{CommitRef, Key, Session, State, TableId, row};
 use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result};
 
 /// A repair works these out anew, so it never has to drop one of their rows.
-const DERIVED: [Shelf; 5] =
-    [STATE.shelf, CONTENTS_META.shelf, GARBAGE.shelf, DELTAS.shelf, CONTENT_USERS.shelf];
-const BY_ID: [Shelf; 5] =
+const DERIVED: [TableId; 5] = [STATE.id, CONTENTS_META.id, GARBAGE.id, DELTAS.id, CONTENT_USERS.id];
+const BY_ID: [TableId; 5] =
     [FILES.current, VERSIONS.current, FILE_TAGS.current, FILE_META.current, TRASH.current];
 
 impl Audit<'_> {
@@ -24,19 +23,19 @@ impl Audit<'_> {
             self.actual.rows.iter().fold(0, |sum: u64, n| sum.saturating_add(*n)),
         );
         let meter = self.observer.start(Phase::Scanning, Some(total), None);
-        self.actual.rows = vec![0; Shelf::all().count()];
-        for shelf in Shelf::all().filter(|shelf| *shelf != CONTENTS) {
-            for stored in self.session().cursor(shelf, Scan::all()) {
-                let Some((key, value)) = self.count(shelf, stored)? else { break };
+        self.actual.rows = vec![0; TableId::all().count()];
+        for table_id in TableId::all().filter(|table_id| *table_id != CONTENTS) {
+            for stored in self.session().cursor(table_id, Scan::all()) {
+                let Some((key, value)) = self.count(table_id, stored)? else { break };
                 meter.advance(1, 0)?;
-                let read = row::unseal(shelf, &key, value)
-                    .and_then(|body| shelf.transcode(&key, body, (codec, codec)));
+                let read = row::unseal(table_id, &key, value)
+                    .and_then(|body| table_id.transcode(&key, body, (codec, codec)));
                 if let Err(Error::Damaged { detail, .. }) = read {
                     let problem =
-                        Problem { detail, ..self.owner_of(shelf, &key).unwrap_or_default() };
+                        Problem { detail, ..self.owner_of(table_id, &key).unwrap_or_default() };
                     self.problems.push(problem);
-                    if !DERIVED.contains(&shelf) {
-                        self.fix(shelf, key, None);
+                    if !DERIVED.contains(&table_id) {
+                        self.fix(table_id, key, None);
                     }
                 }
             }
@@ -45,12 +44,12 @@ impl Audit<'_> {
     }
 
     /// Counts a row of a whole scan, or notes that the engine could not go on.
-    pub(super) fn count(&mut self, shelf: Shelf, stored: Result<Row>) -> Result<Option<Row>> {
+    pub(super) fn count(&mut self, table_id: TableId, stored: Result<Row>) -> Result<Option<Row>> {
         match stored {
-            Ok(_) => self.actual.rows[shelf.number()] += 1,
+            Ok(_) => self.actual.rows[table_id.number()] += 1,
             Err(Error::Damaged { detail, .. }) => {
                 self.is_partial = true;
-                self.note(format!("the engine cannot read all of `{}`: {detail}", shelf.name()));
+                self.note(format!("the engine cannot read all of `{}`: {detail}", table_id.name()));
                 return Ok(None);
             }
             Err(_) => {}
@@ -62,14 +61,14 @@ impl Audit<'_> {
         let Some(stated) = self.stated.clone().filter(|_| !self.is_partial) else {
             return self.note("the vault's counters cannot be checked");
         };
-        for shelf in Shelf::all() {
+        for table_id in TableId::all() {
             let (actual, expected) =
-                (self.actual.rows[shelf.number()], stated.rows.get(shelf.number()));
+                (self.actual.rows[table_id.number()], stated.rows.get(table_id.number()));
             let expected = expected.copied().unwrap_or_default();
             if actual != expected {
                 self.note(format!(
                     "`{}` has {actual} rows, and should have {expected}",
-                    shelf.name()
+                    table_id.name()
                 ));
             }
         }
@@ -116,12 +115,12 @@ impl Audit<'_> {
         Some(PathCache::new(&point).node(dir).ok()??.path.child(&name))
     }
 
-    fn owner_of(&self, shelf: Shelf, mut key: &[u8]) -> Option<Problem> {
+    fn owner_of(&self, table_id: TableId, mut key: &[u8]) -> Option<Problem> {
         let branch = BranchId::read(&mut key)?;
-        if shelf == PATHS.current {
+        if table_id == PATHS.current {
             return Some(self.about_place(branch, &Key::read(&mut key)?));
         }
-        let id = FileId::read(&mut key).filter(|_| BY_ID.contains(&shelf))?;
+        let id = FileId::read(&mut key).filter(|_| BY_ID.contains(&table_id))?;
         Some(self.about(branch, id, None))
     }
 }
@@ -136,14 +135,14 @@ pub(super) fn state_or_rebuilt(session: &Session) -> Result<State> {
     let (seq, last) =
         last.ok_or_else(|| Error::damaged("neither its state nor any commit can be read"))?;
     let (mut last_file, mut last_branch) = (FileId::ROOT, BranchId::MAIN);
-    for shelf in [FILES.current, FILES.past] {
-        for stored in session.cursor(shelf, Scan::all()) {
+    for table_id in [FILES.current, FILES.past] {
+        for stored in session.cursor(table_id, Scan::all()) {
             last_file = last_file.max(
                 <(BranchId, FileId)>::read(&mut &stored?.0[..]).map_or(last_file, |key| key.1),
             );
         }
     }
-    for stored in session.cursor(BRANCHES.shelf, Scan::all()) {
+    for stored in session.cursor(BRANCHES.id, Scan::all()) {
         last_branch = BranchId::from_bytes(&stored?.0).unwrap_or(last_branch);
     }
     Ok(State {
@@ -158,7 +157,7 @@ pub(super) fn state_or_rebuilt(session: &Session) -> Result<State> {
         dictionary: None,
         missing_objects: 0,
         prunes: 1,
-        collections: 0,
+        gc_runs: 0,
         repairs: 0,
     })
 }

@@ -12,7 +12,7 @@ use crate::base::progress::Phase;
 use crate::read::view::PathCache;
 use crate::storage::rows::schema::*;
 use crate::storage::rows::{
-    FileRecord, Key, Origin, Record, Shelf, Timeline, VersionRecord, VersionState, row,
+    FileRecord, Key, Origin, Record, TableId, Timeline, VersionRecord, VersionState, row,
 };
 use crate::storage::timeline::{Dated, Lineage, Point};
 
@@ -58,11 +58,11 @@ impl Audit<'_> {
         }
         let session = self.session();
         for (branch, _) in self.sound_rows(&BRANCHES)? {
-            for shelf in [FILES.current, FILES.past] {
-                for stored in session.cursor(shelf, Scan::prefix(&(branch, id).to_bytes())) {
+            for table_id in [FILES.current, FILES.past] {
+                for stored in session.cursor(table_id, Scan::prefix(&(branch, id).to_bytes())) {
                     let record = stored.and_then(|(key, value)| {
-                        let (_, record) = row::unseal_dated(shelf, &key, value)?;
-                        session.decode::<FileRecord>(shelf, &key, &record)
+                        let (_, record) = row::unseal_dated(table_id, &key, value)?;
+                        session.decode::<FileRecord>(table_id, &key, &record)
                     });
                     if let Some(record) = self.sound(record)? {
                         return Ok(Some(record.global_id));
@@ -89,13 +89,13 @@ impl Tree<'_, '_> {
     /// Visits each sound row, tombstones aside, that this branch wrote in a collection.
     fn each<K: Key, V: Record>(
         &mut self,
-        shelf: Shelf,
+        table_id: TableId,
         mut visit: impl FnMut(&mut Self, K, Dated<V>) -> Result<()>,
     ) -> Result<()> {
-        self.scan(shelf, |tree, key, since, record| match record {
+        self.scan(table_id, |tree, key, since, record| match record {
             [] => Ok(()),
             _ => {
-                let record = tree.head.session.decode(shelf, &[], record)?;
+                let record = tree.head.session.decode(table_id, &[], record)?;
                 visit(tree, key, Dated { since, record })
             }
         })
@@ -104,22 +104,22 @@ impl Tree<'_, '_> {
     /// Visits the key of each sound row or tombstone.
     pub(super) fn each_key<K: Key>(
         &mut self,
-        shelf: Shelf,
+        table_id: TableId,
         mut visit: impl FnMut(&mut Self, K, Seq) -> Result<()>,
     ) -> Result<()> {
-        self.scan(shelf, |tree, key, since, _| visit(tree, key, since))
+        self.scan(table_id, |tree, key, since, _| visit(tree, key, since))
     }
 
     fn scan<K: Key>(
         &mut self,
-        shelf: Shelf,
+        table_id: TableId,
         mut visit: impl FnMut(&mut Self, K, Seq, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let meter = self.audit.observer.start(Phase::Scanning, None, None);
-        for stored in self.head.session.cursor(shelf, Scan::prefix(&self.branch.to_bytes())) {
+        for stored in self.head.session.cursor(table_id, Scan::prefix(&self.branch.to_bytes())) {
             meter.advance(1, 0)?;
             let visited = stored.and_then(|(key, value)| {
-                let (since, record) = row::unseal_dated(shelf, &key, value)?;
+                let (since, record) = row::unseal_dated(table_id, &key, value)?;
                 let typed = <(BranchId, K)>::from_bytes(&key);
                 typed.map_or(Ok(()), |(_, typed)| visit(self, typed, since, &record))
             });

@@ -221,7 +221,7 @@ fn parse_refs(text: &str) -> Vec<(String, Oid)> {
     pairs.map(|(oid, name)| (name.into(), Oid(oid.into()))).collect()
 }
 
-fn lock(dir: &Path, patience: Duration) -> Result<File> {
+fn lock(dir: &Path, connect: Duration) -> Result<File> {
     let (path, started) = (dir.join("lock"), Instant::now());
     let open = || {
         fs::create_dir_all(dir)?;
@@ -232,7 +232,7 @@ fn lock(dir: &Path, patience: Duration) -> Result<File> {
         match file.try_lock() {
             Ok(()) => return Ok(file),
             Err(TryLockError::Error(cause)) => return Err(Error::own_file(&path)(cause)),
-            Err(TryLockError::WouldBlock) if started.elapsed() > patience => {
+            Err(TryLockError::WouldBlock) if started.elapsed() > connect => {
                 return Err(Error::Busy { holder: Some("another push, pull or lock".into()) });
             }
             Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(10)),

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use crate::Result;
 use crate::base::model::{FileId, GlobalId, Kind, Label, Name, Seq, Version};
 use crate::links::sync::ids::FileIds;
-use crate::links::sync::standing::{Stage, Standing};
+use crate::links::sync::standing::{CommitTree, Standing};
 use crate::links::sync::wire::{Definition, Entry, Made, bad, label, within};
 use crate::read::view::Annotations;
 use crate::storage::rows::schema::{ALIASES, FILES, PATHS, TAG_FILES, TAGS, VERSIONS};
@@ -36,7 +36,8 @@ impl<'a> Applier<'a> {
 
     /// Turns the transaction's view, which is of commit `from`, into that of commit `to`.
     pub(super) fn copy(&mut self, from: Seq, to: Seq) -> Result<()> {
-        let (from, to) = (Stage::at(self.tx.session(), from)?, Stage::at(self.tx.session(), to)?);
+        let (from, to) =
+            (CommitTree::at(self.tx.session(), from)?, CommitTree::at(self.tx.session(), to)?);
         let tags = to.tags_since(&from)?;
         self.define(&tags)?;
         for id in to.ids_apart(&from)? {
@@ -217,7 +218,7 @@ impl<'a> Applier<'a> {
                 new.entry(id).or_default().push(alias);
             }
         }
-        if self.tx.writer.state.rows[ALIASES.shelf.number()] == 0 {
+        if self.tx.writer.state.rows[ALIASES.id.number()] == 0 {
             return Ok(());
         }
         for &id in &self.removed {

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::base::model::{Content, Seq};
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::names::Sides;
-use crate::links::sync::standing::Stage;
+use crate::links::sync::standing::CommitTree;
 use crate::open::Connection;
 use crate::storage::content::Ledger;
 use crate::storage::rows::schema::{COMMITS, CONTENT_USERS, FILES, VERSIONS};
@@ -29,12 +29,12 @@ pub(super) fn heal(
         return Ok(Vec::new());
     }
     let (session, mut lacking, mut held) = (writer.session.clone(), Vec::new(), Vec::new());
-    let whole = Stage::at(&session, whole)?;
+    let whole = CommitTree::at(&session, whole)?;
     for commit in
         names.iter().filter_map(|sides| sides.theirs.filter(|_| sides.theirs != sides.agreed))
     {
         let Some(seq) = find_commit(&session, commit)? else { continue };
-        let head = Stage::at(&session, seq)?;
+        let head = CommitTree::at(&session, seq)?;
         for id in head.ids_apart(&whole)? {
             let Some(file) = head.point.get(&FILES, &id)? else { continue };
             let version = head.point.get_dated(&VERSIONS, &(id, file.version))?;

@@ -22,7 +22,7 @@ use super::ids;
 use super::lease::live;
 use super::log::{History, Log};
 use super::names::Sides;
-use super::remote::Link;
+use super::remote::OpenRemote;
 use super::trust::Gate;
 use super::{SyncOptions, SyncReport};
 use crate::base::model::{BranchId, Lease};
@@ -41,23 +41,36 @@ pub(crate) fn pull(
     remote: &str,
     options: &SyncOptions,
 ) -> Result<SyncReport> {
-    let (link, gate) = (Link::open(connection, remote, options)?, Gate::of(connection, context)?);
-    link.mirror.repairing(|| pull_through(connection, context, (&link, &gate), options))
+    let (open_remote, gate) =
+        (OpenRemote::open(connection, remote, options)?, Gate::of(connection, context)?);
+    open_remote
+        .mirror
+        .repairing(|| pull_through(connection, context, (&open_remote, &gate), options))
 }
 
 fn pull_through(
     connection: &Arc<Connection>,
     context: &Context,
-    (link, gate): (&Link, &Gate),
+    (open_remote, gate): (&OpenRemote, &Gate),
     options: &SyncOptions,
 ) -> Result<SyncReport> {
-    let mut log = link.fetch(connection, gate, options.shallow)?;
-    let snapshot = if options.shallow { log.snapshot(&link.mirror)? } else { None };
-    let (context, leases) = (Context { request: None, ..context.clone() }, live(link.locks()?));
+    let mut log = open_remote.fetch(connection, gate, options.shallow)?;
+    let snapshot = if options.shallow { log.snapshot(&open_remote.mirror)? } else { None };
+    let (context, leases) =
+        (Context { request: None, ..context.clone() }, live(open_remote.locks()?));
     let pull = |history| {
         let log = &log;
-        Pull { connection, context: &context, options, link, gate, log, history, leases: &leases }
-            .run()
+        Pull {
+            connection,
+            context: &context,
+            options,
+            open_remote,
+            gate,
+            log,
+            history,
+            leases: &leases,
+        }
+        .run()
     };
     let Some(snapshot) = &snapshot else { return pull(&log.history) };
     let (mut first, rest) = (pull(snapshot)?, pull(&log.history)?);
@@ -71,7 +84,7 @@ struct Pull<'a> {
     connection: &'a Arc<Connection>,
     context: &'a Context,
     options: &'a SyncOptions,
-    link: &'a Link,
+    open_remote: &'a OpenRemote,
     gate: &'a Gate,
     log: &'a Log,
     /// The log's, or its snapshot's.
@@ -100,7 +113,7 @@ impl Pull<'_> {
 
     fn arrivals(&self, session: &Session) -> Result<(Vec<Sides>, Arrivals)> {
         let only = self.options.branch.as_deref();
-        let names = Sides::of_all(session, self.link, &self.history.names, only)?;
+        let names = Sides::of_all(session, self.open_remote, &self.history.names, only)?;
         let arrivals = Arrivals::of(session, self.history, &names)?;
         for &position in &arrivals.positions {
             let (header, step) = &self.history.commits[position];
@@ -115,14 +128,15 @@ impl Pull<'_> {
         let vault = &bundle.connection;
         ids::catch_up(vault)?;
         let (store, session) = vault.read()?;
-        if self.link.is_overtaken(&session, self.log)? {
+        if self.open_remote.is_overtaken(&session, self.log)? {
             return Err(Error::Busy { holder: Some("another machine's push or pull".into()) });
         } else if store.objects(&session).contains(&stock.reused)?.contains(&false) {
             return Ok(Err(Vec::new()));
         }
         let (names, arrivals) = self.arrivals(&session)?;
         let whole = session.require(&BRANCHES, &BranchId::MAIN)?.head.seq;
-        let mut report = SyncReport { remote: self.link.name.to_string(), ..SyncReport::default() };
+        let mut report =
+            SyncReport { remote: self.open_remote.name.to_string(), ..SyncReport::default() };
         report.commits = arrivals.positions.len() as u64;
 
         Lander::new(self, vault, &names, &arrivals, stock.stager.take())?.run()?;
@@ -132,8 +146,8 @@ impl Pull<'_> {
             return Ok(Err(lacking));
         }
         let (store, mut writer) = vault.write()?;
-        self.link.remember(&mut writer, self.log.end())?;
-        self.link.keep_leases(&mut writer, self.leases)?;
+        self.open_remote.remember(&mut writer, self.log.end())?;
+        self.open_remote.keep_leases(&mut writer, self.leases)?;
         report.new_actors = self.log.meet_signers(&mut writer, self.gate)?;
         if writer.has_changes() {
             store.commit(writer)?;

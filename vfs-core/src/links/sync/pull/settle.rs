@@ -23,7 +23,8 @@ pub(super) struct Settler<'a> {
 
 impl Settler<'_> {
     pub(super) fn run(&self) -> Result<Option<Update>> {
-        let (sides, link, session) = (self.sides, self.pull.link, self.vault.read()?.1);
+        let (sides, open_remote, session) =
+            (self.sides, self.pull.open_remote, self.vault.read()?.1);
         let theirs = match sides.theirs {
             None => None,
             Some(global_id) => match find_commit(&session, global_id)? {
@@ -41,10 +42,10 @@ impl Settler<'_> {
         };
         self.write(|writer| {
             if !matches!(update, Some(Update::Conflicted(_) | Update::Skipped(_))) {
-                link.agree(writer, &sides.named, sides.theirs)?;
+                open_remote.agree(writer, &sides.named, sides.theirs)?;
             }
             match sides.is_branch() {
-                true => link.track(writer, &sides.named.1, theirs.map(|theirs| theirs.seq)),
+                true => open_remote.track(writer, &sides.named.1, theirs.map(|theirs| theirs.seq)),
                 false => Ok(()),
             }
         })?;
@@ -74,7 +75,7 @@ impl Settler<'_> {
             return self.create(theirs.seq, Update::Replaced);
         }
         let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(id))?;
-        let name = self.pull.link.tracking_name(&sides.named.1);
+        let name = self.pull.open_remote.tracking_name(&sides.named.1);
         match tx.merge_pulled(&name, theirs, self.pull.options.favour) {
             Ok(report) => tx.commit().map(|_| Some(Update::Merged(report.settled))),
             Err(Error::Conflicts(conflicts)) => Ok(Some(Update::Conflicted(conflicts))),

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use crate::Result;
 use crate::base::model::{FileId, GlobalId, Seq};
 use crate::links::sync::Actor;
-use crate::links::sync::standing::{Stage, Stages, Standing};
+use crate::links::sync::standing::{CommitTree, CommitTrees, Standing};
 use crate::links::sync::wire::{Changes, Entry, Header, Made};
 use crate::storage::rows::schema::{ALIASES, BRANCHES, COMMITS, FILES};
 use crate::storage::rows::{CommitRecord, Origin, Session};
@@ -15,7 +15,7 @@ use crate::storage::timeline::Lineage;
 
 pub(super) struct Encoder<'a> {
     pub session: &'a Session,
-    pub stages: Stages,
+    pub stages: CommitTrees,
     /// Answers for the commits that were made before the vault had an actor.
     actor: &'a Actor,
     directories: HashMap<FileId, GlobalId>,
@@ -26,7 +26,7 @@ pub(super) struct Encoder<'a> {
 impl<'a> Encoder<'a> {
     pub(super) fn new(session: &'a Session, actor: &'a Actor) -> Result<Self> {
         let directories = HashMap::from_iter([(FileId::ROOT, GlobalId::SHARED)]);
-        Ok(Self { session, stages: Stages::new(session)?, actor, directories, classes: None })
+        Ok(Self { session, stages: CommitTrees::new(session)?, actor, directories, classes: None })
     }
 
     /// `parents` need not be the commit's own, only ancestors.
@@ -86,7 +86,7 @@ impl<'a> Encoder<'a> {
         Ok((header, changes))
     }
 
-    fn entry(&mut self, stage: &Stage, standing: Standing) -> Result<Entry> {
+    fn entry(&mut self, stage: &CommitTree, standing: Standing) -> Result<Entry> {
         let Standing { record, annotations, origin } = standing;
         let parent = match self.directories.get(&record.parent) {
             Some(parent) => *parent,
@@ -121,7 +121,7 @@ impl<'a> Encoder<'a> {
     /// Pairs that tie together the aliases that `stages` have: all, or those among some ids.
     pub(super) fn aliases(
         &mut self,
-        stages: &[Stage],
+        stages: &[CommitTree],
         among: Option<BTreeSet<FileId>>,
     ) -> Result<Vec<(GlobalId, GlobalId)>> {
         if self.classes.is_none() {

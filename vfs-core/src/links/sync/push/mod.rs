@@ -21,8 +21,8 @@ use super::git::{RefUpdate, Swap, until_swapped};
 use super::ids;
 use super::lease::{live, unrecorded};
 use super::log::Log;
-use super::remote::Link;
-use super::standing::{Stage, Stages};
+use super::remote::OpenRemote;
+use super::standing::{CommitTree, CommitTrees};
 use super::trust::Gate;
 use super::wire::{self, LOG_REF, NameKind, Signer};
 use super::{Actor, SyncOptions, SyncReport};
@@ -42,21 +42,28 @@ pub(crate) fn push(
     (remote, actor): (&str, &Actor),
     options: &SyncOptions,
 ) -> Result<SyncReport> {
-    let link = Link::open(connection, remote, options)?;
+    let open_remote = OpenRemote::open(connection, remote, options)?;
     let mut tally = Tally { limit: SizeLimit::FIRST, sent: 0 };
-    until_swapped(&link.mirror, || {
+    until_swapped(&open_remote.mirror, || {
         let gate = Gate::of(connection, context)?;
-        let log = link.fetch(connection, &gate, false)?;
-        let leases = live(link.locks()?);
+        let log = open_remote.fetch(connection, &gate, false)?;
+        let leases = live(open_remote.locks()?);
         ids::catch_up(connection)?;
         let (store, session) = connection.read()?;
-        if link.is_overtaken(&session, &log)? {
+        if open_remote.is_overtaken(&session, &log)? {
             return Ok(Swap::Lost(Error::Busy { holder: None }));
         }
-        let mut report = SyncReport { remote: link.name.to_string(), ..SyncReport::default() };
-        let plan = Plan::new(&session, &link, &log, options, &mut report)?;
-        let sender =
-            Sender { store: &store, session, context, link: &link, log: &log, plan: &plan };
+        let mut report =
+            SyncReport { remote: open_remote.name.to_string(), ..SyncReport::default() };
+        let plan = Plan::new(&session, &open_remote, &log, options, &mut report)?;
+        let sender = Sender {
+            store: &store,
+            session,
+            context,
+            open_remote: &open_remote,
+            log: &log,
+            plan: &plan,
+        };
         let warnings = sender.trespassed(leases.clone())?;
         let end = match sender.send(actor, &mut tally, &mut report)? {
             Swap::Done(end) => end,
@@ -65,17 +72,17 @@ pub(crate) fn push(
 
         let mut record = || {
             let (store, mut writer) = connection.write()?;
-            link.remember(&mut writer, end)?;
-            link.keep_leases(&mut writer, &leases)?;
+            open_remote.remember(&mut writer, end)?;
+            open_remote.keep_leases(&mut writer, &leases)?;
             report.new_actors = log.meet_signers(&mut writer, &gate)?;
             gate.meet(
                 &mut writer,
                 &Signer { id: actor.id(), label: wire::label("actor", actor.label())? },
             )?;
             for (named, head) in &plan.agreed {
-                link.agree(&mut writer, named, head.map(|head| head.global_id))?;
+                open_remote.agree(&mut writer, named, head.map(|head| head.global_id))?;
                 if named.0 == NameKind::Branch {
-                    link.track(&mut writer, &named.1, head.map(|head| head.seq))?;
+                    open_remote.track(&mut writer, &named.1, head.map(|head| head.seq))?;
                 }
             }
             if writer.has_changes() { store.commit(writer) } else { Ok(()) }
@@ -90,7 +97,7 @@ struct Sender<'a> {
     store: &'a Store,
     session: Session,
     context: &'a Context,
-    link: &'a Link,
+    open_remote: &'a OpenRemote,
     log: &'a Log,
     plan: &'a Plan,
 }
@@ -106,7 +113,7 @@ impl Sender<'_> {
                 continue;
             };
             let [before, after] =
-                [Stage::at(&self.session, parent)?, Stage::at(&self.session, seq)?];
+                [CommitTree::at(&self.session, parent)?, CommitTree::at(&self.session, seq)?];
             let ids = || {
                 let mut ids = Default::default();
                 Lineage::ids_of_commit(&self.session, (commit.branch, seq), &mut ids).map(|()| ids)
@@ -125,7 +132,7 @@ impl Sender<'_> {
             return Ok(self.flush_unrecorded(actor)?.map(|()| self.log.end()));
         }
         let pack_len = tally.limit.pack_len();
-        let mut upload = Upload::new(&self.link.mirror, actor, self.log, tally);
+        let mut upload = Upload::new(&self.open_remote.mirror, actor, self.log, tally);
         match self.upload(&mut upload, actor, pack_len, report) {
             Err(error) if upload.is_lost => Ok(Swap::Lost(error)),
             sent => sent.map(Swap::Done),
@@ -166,18 +173,18 @@ impl Sender<'_> {
     /// A push that was killed may have reached the remote and not its disk. The next one has nothing
     /// to send, and must not report success before that is made good.
     fn flush_unrecorded(&self, actor: &Actor) -> Result<Swap<()>> {
-        let seen = self.link.seen(&self.session)?.map_or(0, |(number, _)| number as usize);
+        let seen = self.open_remote.seen(&self.session)?.map_or(0, |(number, _)| number as usize);
         if !self.log.steps.iter().skip(seen).any(|step| step.signer.id == actor.id()) {
             return Ok(Swap::Done(()));
         }
         let tip = self.log.steps.last().map(|step| step.git.clone());
         let unchanged = RefUpdate { name: LOG_REF.into(), old: tip.clone(), new: tip };
-        Ok(self.link.mirror.swap(&[unchanged])?.map(drop))
+        Ok(self.open_remote.mirror.swap(&[unchanged])?.map(drop))
     }
 
     /// Every name on a remote is at a commit with all its content, even content that first
     /// travelled as pruned. Any such commit is the proof for all that a new head shares with it.
-    fn want_heads(&self, stages: &mut Stages, contents: &mut Contents<'_>) -> Result<()> {
+    fn want_heads(&self, stages: &mut CommitTrees, contents: &mut Contents<'_>) -> Result<()> {
         let mut heads: Vec<_> =
             self.plan.moves.iter().filter_map(|it| Some((it.to?.seq, it.from))).collect();
         heads.sort_unstable();

@@ -6,7 +6,7 @@ use crate::base::model::{BranchId, GlobalId, Seq};
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::log::Log;
 use crate::links::sync::names::Sides;
-use crate::links::sync::remote::Link;
+use crate::links::sync::remote::OpenRemote;
 use crate::links::sync::wire::Named;
 use crate::links::sync::{SyncOptions, SyncReport, Update};
 use crate::read::history::descends;
@@ -35,7 +35,7 @@ pub(super) struct Plan {
 impl Plan {
     pub(super) fn new(
         session: &Session,
-        link: &Link,
+        open_remote: &OpenRemote,
         log: &Log,
         options: &SyncOptions,
         report: &mut SyncReport,
@@ -43,9 +43,11 @@ impl Plan {
         let main = log.history.names.iter().find(|it| it.0.1.as_str() == BranchId::MAIN_NAME);
         let main = main.map(|(_, id)| find_commit(session, *id)).transpose()?.flatten();
         let mut plan = Self { main, ..Self::default() };
-        for sides in Sides::of_all(session, link, &log.history.names, options.branch.as_deref())? {
+        for sides in
+            Sides::of_all(session, open_remote, &log.history.names, options.branch.as_deref())?
+        {
             let from = sides.theirs.map(|id| find_commit(session, id)).transpose()?.flatten();
-            let update = decide(session, link, &sides, from)?;
+            let update = decide(session, open_remote, &sides, from)?;
             let moves = update.as_ref().is_some_and(|update| !matches!(update, Update::Skipped(_)));
             update.into_iter().for_each(|update| report.note(&sides.named, update));
             if moves {
@@ -131,7 +133,7 @@ impl Plan {
 /// What a push does to one name. `from` is the remote's commit for it, if the vault has that.
 fn decide(
     session: &Session,
-    link: &Link,
+    open_remote: &OpenRemote,
     sides: &Sides,
     from: Option<Seq>,
 ) -> Result<Option<Update>> {
@@ -152,7 +154,7 @@ fn decide(
         (None, _) if theirs == agreed => Some(Update::Removed),
         _ if theirs == agreed && !sides.is_main() => Some(Update::Replaced),
         _ if sides.is_branch() => {
-            let (remote, branch) = (link.name.to_string(), sides.named.1.to_string());
+            let (remote, branch) = (open_remote.name.to_string(), sides.named.1.to_string());
             return Err(Error::Behind { remote, branch });
         }
         _ if is_unchanged => None,

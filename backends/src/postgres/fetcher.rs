@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::connection::{byte_strings, column, int};
 use super::fault::Fault;
-use super::pool::Lease;
+use super::pool::PooledConnection;
 use super::ranges::{Fetch, Fetched};
 use super::store::Store;
 use super::tables::{own_key, stored_key};
@@ -16,13 +16,13 @@ const KEYS_PER_STATEMENT: usize = 8192;
 
 /// A transaction on the server.
 pub(super) trait Hold: Send {
-    fn lease(&self) -> &Lease;
+    fn pooled(&self) -> &PooledConnection;
 
     /// Replaces a lost transaction with one that sees the same rows, unless they have changed.
     fn resume(&mut self, store: &Store) -> Result<()>;
 }
 
-pub(super) struct Link<H> {
+pub(super) struct Fetcher<H> {
     pub hold: H,
     pub store: Arc<Store>,
 }
@@ -30,7 +30,7 @@ pub(super) struct Link<H> {
 /// Keys to look up, and whether their values are wanted.
 pub(super) type Lookup<'a> = (&'a [&'a [u8]], bool);
 
-impl<H: Hold> Link<H> {
+impl<H: Hold> Fetcher<H> {
     /// The rows of `keys` that exist, in no order, and the start of each range. The ranges share
     /// the direction and limits of the first.
     pub fn fetch(
@@ -54,21 +54,21 @@ impl<H: Hold> Link<H> {
         (keys, with_values): Lookup<'_>,
         ranges: &[Fetch],
     ) -> Result<(Vec<Row>, Vec<Fetched>), Fault> {
-        let (lease, table) = (self.hold.lease(), self.store.tables.of(collection));
+        let (pooled, table) = (self.hold.pooled(), self.store.tables.of(collection));
         let value = if with_values { "value" } else { "''::bytea" };
         let by_key = format!("SELECT key, {value} FROM {table} WHERE key = ANY($1)");
         let by_range = ranges.first().map(|first| (first, range_query(table, first.direction)));
         let stored = |key: &[u8]| stored_key(collection, key);
 
         let look_up = |keys: &[&[u8]]| {
-            lease.send(&by_key, vec![byte_strings(keys.iter().map(|key| stored(key)).collect())])
+            pooled.send(&by_key, vec![byte_strings(keys.iter().map(|key| stored(key)).collect())])
         };
         let key_replies: Vec<_> =
             keys.chunks(KEYS_PER_STATEMENT).map(look_up).collect::<Result<_, _>>()?;
         let range_reply = by_range.as_ref().map(|(first, query)| {
             let starts = byte_strings(ranges.iter().map(|it| stored(&it.keys.start)).collect());
             let ends = byte_strings(ranges.iter().map(|it| stored(&it.keys.end)).collect());
-            lease.send(query, vec![starts, ends, int(first.rows as i64), int(first.bytes as i64)])
+            pooled.send(query, vec![starts, ends, int(first.rows as i64), int(first.bytes as i64)])
         });
 
         let disorder =

@@ -7,16 +7,16 @@ use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::sync::{Condvar, Mutex};
 
-use super::lock_file::Lease;
+use super::lock_file::LockFile;
 use super::messages::Report;
 use super::mounts::Mounts;
 use super::peers::Peers;
 use crate::base::host::Stamp;
 use crate::base::parallel::lock;
-use crate::open::{Connection, Home, Patience, socket};
+use crate::open::{ConnectOptions, Connection, Home, socket};
 use crate::{Error, Result, Vault};
 
-pub(super) struct Server {
+pub(super) struct Service {
     pub home: Home,
     /// The device and inode of the vault's directory.
     pub identity: (u64, u64),
@@ -28,26 +28,26 @@ pub(super) struct Server {
     has_ended: (Mutex<bool>, Condvar),
 }
 
-/// The engine closes before the lease lets the next daemon in.
+/// The engine closes before the lock file lets the next daemon in.
 struct Held {
     vault: Vault,
     listener: UnixListener,
-    lease: Lease,
+    lock_file: LockFile,
 }
 
-impl Server {
+impl Service {
     pub(super) fn open(dir: &Path) -> Result<(Self, UnixListener)> {
         let timeout = Home::new(dir)?.read_config()?.0.lock_timeout()?;
         let home = Home::new(&dir.canonicalize().map_err(Error::host(dir))?)?;
         let identity = Stamp::of(&home.dir.metadata().map_err(Error::host(dir))?).identity();
-        let lease = Lease::acquire(&home, timeout)?;
-        let patience = Patience { is_daemon: true, ..Patience::default() };
-        let vault = Vault::new(Connection::open(&home.dir, patience)?);
+        let lock_file = LockFile::acquire(&home, timeout)?;
+        let connect = ConnectOptions { is_daemon: true, ..ConnectOptions::default() };
+        let vault = Vault::new(Connection::open(&home.dir, connect)?);
         let listener = bind(&home).map_err(Error::own_file(&socket::path(&home)))?;
         // Every open handle checks this file before each call, and so comes to the socket.
         home.touch_config()?;
-        let server = Self {
-            held: Mutex::new(Some(Held { vault, listener: listener.try_clone()?, lease })),
+        let service = Self {
+            held: Mutex::new(Some(Held { vault, listener: listener.try_clone()?, lock_file })),
             home,
             identity,
             peers: Peers::default(),
@@ -55,7 +55,7 @@ impl Server {
             stopping: Mutex::default(),
             has_ended: Default::default(),
         };
-        Ok((server, listener))
+        Ok((service, listener))
     }
 
     pub(super) fn vault(&self) -> Result<Vault> {
@@ -63,7 +63,7 @@ impl Server {
     }
 
     pub(super) fn status(&self) -> Result<Report> {
-        let note = lock(&self.held).as_ref().map(|held| held.lease.note.clone());
+        let note = lock(&self.held).as_ref().map(|held| held.lock_file.note.clone());
         let backend = self.home.read_config()?.0.backend;
         let (release, mounts) = (env!("CARGO_PKG_VERSION").to_owned(), self.mounts.list());
         Ok(Report { note: note.ok_or_else(stopped)?, release, backend, mounts })
@@ -77,7 +77,7 @@ impl Server {
 
     /// Returns `false` if the vault is no longer where it was.
     pub(super) fn renew_lease(&self) -> bool {
-        lock(&self.held).as_mut().is_none_or(|held| held.lease.renew())
+        lock(&self.held).as_mut().is_none_or(|held| held.lock_file.renew())
     }
 
     /// Runs `work` unless the daemon is stopping, and keeps it from stopping meanwhile.
@@ -95,7 +95,7 @@ impl Server {
         if let Some(held) = &*lock(&self.held) {
             // A socket that stays is one that nobody listens at, as after a kill.
             let _ = rustix::net::shutdown(&held.listener, rustix::net::Shutdown::Both);
-            if held.lease.is_in_place() {
+            if held.lock_file.is_in_place() {
                 let _ = fs::remove_file(socket::path(&self.home));
             }
         }
@@ -118,7 +118,7 @@ impl Server {
 
 fn bind(home: &Home) -> io::Result<UnixListener> {
     let (_owner, path) = (home.as_owner(), socket::path(home));
-    // The lease is ours, so a socket here is a dead daemon's. If it stays, binding says why.
+    // The lock file is ours, so a socket here is a dead daemon's. If it stays, binding says why.
     let _ = fs::remove_file(&path);
     let listener = socket::address(home, |address| UnixListener::bind(address))?;
     fs::set_permissions(&path, Permissions::from_mode(0o600))?;
