@@ -144,6 +144,40 @@
 //! # Ok::<(), vfs_core::Error>(())
 //! ```
 //!
+//! # Handle errors
+//!
+//! An [`Error`] names what it is about. Its [`code`](Error::code) stays the same in every release,
+//! and is the one that the command prints with `--json`. The module [`json`] has the command's shapes.
+//!
+//! # See what it is doing
+//!
+//! The library reports through [`tracing`](https://docs.rs/tracing), and so is silent until a program
+//! installs a subscriber. No span or event holds a secret, a file's name or its content.
+//!
+//! | target | spans |
+//! |---|---|
+//! | `vfs::commit` | info: `commit`, with `branch` and `seq`. debug: `engine`, the durable write |
+//! | `vfs::lock` | debug: `open`, `lock_wait` and `index_lock_wait` |
+//! | `vfs::index` | info: `catch_up`, with the number of `contents` |
+//! | `vfs::sync` | info: `push` and `pull`, with the `remote`'s name. debug: `fetch` and `send` |
+//! | `vfs::mount` | debug: `commit_closed_files`. trace: `call`, with its `name` and `inode` |
+//!
+//! # Which call to use
+//!
+//! Where several calls do one thing, all of them stay.
+//!
+//! | to | use | and the other |
+//! |---|---|---|
+//! | make one change | [`Vault::write`], [`Vault::rename`] and the like | the same names on [`Transaction`], to make several changes one commit |
+//! | make one read | [`Vault::read`], [`Vault::list`] and the like | the same names on [`View`], for reads that must agree, and for all options |
+//! | run a transaction | [`Vault::transaction`] | [`Vault::begin`], if the work has a result or errors of its own |
+//! | store a stream | [`Vault::write_from`] | [`Vault::writer`], if your code needs an `io::Write`; [`Vault::stage`], to commit it with other changes |
+//! | read the past | [`Vault::at`] | [`View::at`], to move from a view that you hold |
+//! | show a diff | [`View::patch`] | [`View::diff`], [`View::diff_text`] and [`View::diff_carried`], to lay it out yourself |
+//! | place a copy as a shell does | [`View::destinations`] | [`View::destination`], for one source |
+//! | open a vault | [`Vault::open`] | [`VaultOptions::open`], to give a timeout or a password |
+//! | free space as `vfs gc` does | [`Vault::gc`] | and then `gc_workspaces`, and `tidy_remote` for each remote |
+//!
 //! # Features
 //!
 //! `sqlite` and `fts5` are on by default. `sled`, `lmdb` and `rocksdb` add engines, and `tantivy` an
@@ -181,8 +215,8 @@ pub use base::limits;
 pub use base::model::doubt::Doubt;
 pub use base::model::error::{Error, Result, TransportFailure};
 pub use base::model::{
-    ActorId, Conflict, ConflictKind, ContentHash, Entry, FileId, GlobalId, Kind, Lease, Namespace,
-    Seq, Time, ToVaultPath, VaultPath, Version,
+    ActorId, Conflict, ConflictKind, ContentHash, Entry, ErrorCode, FileId, GlobalId, Kind, Lease,
+    Namespace, Seq, Time, ToVaultPath, VaultPath, Version,
 };
 pub use base::progress::{Phase, Progress};
 pub use base::skipped::Skipped;
@@ -194,7 +228,7 @@ pub use jobs::export::{ExportOptions, ExportReport};
 pub use jobs::import::{ImportOptions, ImportReport};
 pub use jobs::maintenance::{
     CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, MigrateOptions, MigrateReport,
-    Problem, PruneOptions, PruneReport, Stats,
+    Problem, PruneOptions, PruneReport, Stats, UpgradeReport,
 };
 #[cfg(feature = "git")]
 pub use links::git;
@@ -207,15 +241,16 @@ pub use links::sync::{
 pub use links::workspace;
 pub use open::{Setting, backend_names, index_names};
 pub use read::history::{
-    Action, Branch, Change, ChangeKind, Commit, FileVersion, MetaChange, Snapshot, TextDiff,
-    Trashed,
+    Action, Branch, Change, ChangeKind, Commit, FileVersion, MetaChange, PatchLine, PatchLineKind,
+    Snapshot, TextDiff, Trashed,
 };
 pub use read::query::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions};
 pub use read::view::{
     Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration,
 };
 pub use storage::rows::Codec;
-pub use vault::{FileWriter, Location, Vault, VaultOptions};
+pub use syntax::escape;
+pub use vault::{FileWriter, Location, Vault, VaultOptions, json};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use write::access::{AccessChange, AccessReason};

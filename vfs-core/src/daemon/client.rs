@@ -65,6 +65,12 @@ impl DaemonClient {
         Ok(read::<Report>(self.ask(&Request::Status)?)?.into())
     }
 
+    /// The innermost of its mounts that holds `path`, which must be absolute and without symlinks.
+    pub fn mount_at(&self, path: impl AsRef<Path>) -> Result<Option<MountStatus>> {
+        let mounts = self.status()?.mounts.into_iter();
+        Ok(mounts.filter(|it| path.as_ref().starts_with(&it.dir)).max_by(|a, b| a.dir.cmp(&b.dir)))
+    }
+
     /// Serves a branch or a past commit at `dir`, which must be empty or missing, and returns once
     /// it is there. It first clears a mount on `dir` whose daemon has died.
     pub fn mount(&self, dir: impl AsRef<Path>, options: &MountOptions) -> Result<MountStatus> {

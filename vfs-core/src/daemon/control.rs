@@ -15,6 +15,7 @@ use super::process::Pid;
 use super::service::Service;
 use super::storage;
 use crate::open::socket::{self, MAX_LINE, PROTOCOL};
+use crate::storage::rows::NEWEST_FORMAT;
 use crate::{Error, Result};
 
 /// Whatever goes wrong here ends this connection, and nothing else. `greeting` is dropped once the
@@ -78,7 +79,7 @@ pub(super) fn serve(
                     Err(Refusal::Stopping) => return Ok(()),
                 };
                 drop(greeting);
-                reply(&stream, Ok(json!({})))?;
+                reply(&stream, Ok(json!({"format": NEWEST_FORMAT})))?;
                 return storage::serve(service, &registration, (client, store), input);
             }
         };

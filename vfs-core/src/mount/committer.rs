@@ -24,7 +24,10 @@ pub(super) fn run(shared: &Shared) {
         let Ok(vault) = shared.tree().vault() else { break };
         match commit(shared, &vault, &mut merges) {
             Ok(dropped) => garbage = garbage.saturating_add(dropped),
-            Err(error) => shared.change(|tree| tree.schedule.failed(Trouble::from(&error))),
+            Err(error) => {
+                tracing::warn!(target: "vfs::mount", code = error.code().name(), "a commit failed");
+                shared.change(|tree| tree.schedule.failed(Trouble::from(&error)));
+            }
         }
         if garbage >= WORTH_COLLECTING {
             garbage = 0;
@@ -37,6 +40,7 @@ pub(super) fn run(shared: &Shared) {
 
 /// Returns the length of the versions that it dropped.
 fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<u64> {
+    let _span = tracing::debug_span!(target: "vfs::mount", "commit_closed_files").entered();
     let mut staging =
         Staging { stager: Stager::new(vault.connection().clone()), done: HashMap::new() };
     let (mut tx, group) = loop {

@@ -14,6 +14,7 @@ use vfs_backends::{
 };
 
 use super::{Connection, Store};
+use crate::storage::rows::wait_for_lock;
 use crate::{Error, Result};
 
 type Engine<T> = vfs_backends::Result<T>;
@@ -33,7 +34,7 @@ impl Connection {
         self.refuse_nesting()?;
         loop {
             let store = self.store()?;
-            let below = store.backend.write();
+            let below = wait_for_lock(store.backend.as_ref());
             if store.is_current()? {
                 let inner = Inner { below: Some(below?), changes: BTreeMap::new() };
                 let layer = Layer(Arc::new(Mutex::new(inner)), store.backend.clone());

@@ -10,7 +10,7 @@ use super::config_text;
 use super::postgres::{GivenUrl, POSTGRES, check_stored, join_from_config, split_for_config};
 use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::base::model::Namespace;
-use crate::storage::rows::{Codec, FORMAT};
+use crate::storage::rows::{Codec, Format, NEWEST_FORMAT, check_readable};
 use crate::syntax::date::parse_age;
 use crate::{Error, Result};
 
@@ -45,7 +45,10 @@ pub struct Setting {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Config {
-    pub format: u32,
+    /// This and `requires` repeat what the store says, so that a release that cannot read the vault
+    /// refuses it before it opens the engine.
+    format: u32,
+    requires: Option<Vec<String>>,
     pub backend: String,
     /// Where the store is, if it is on a server. It never holds a password.
     pub url: Option<String>,
@@ -96,7 +99,8 @@ mod by_name {
 impl Config {
     pub(crate) fn new(backend: &str, codec: Codec, index: &str) -> Self {
         Self {
-            format: FORMAT,
+            format: NEWEST_FORMAT,
+            requires: Some(Vec::new()),
             backend: backend.to_owned(),
             url: None,
             codec,
@@ -129,10 +133,9 @@ impl Config {
         let Some(found) = table.get("format").and_then(toml::Value::as_integer) else {
             return Ok(None);
         };
-        if found > FORMAT.into() {
-            let found = u32::try_from(found).unwrap_or(u32::MAX);
-            return Err(Error::NewerFormat { found, supported: FORMAT });
-        }
+        let required = table.get("requires").and_then(toml::Value::as_array).into_iter().flatten();
+        let required = Vec::from_iter(required.filter_map(toml::Value::as_str).map(String::from));
+        check_readable(found.clamp(0, u32::MAX.into()) as u32, &required)?;
         // From the text again, since only then does an error have a line to show.
         let mut config: Self = toml::from_str(&text).map_err(|error| invalid(&error))?;
         join_from_config(config.url.as_mut(), &mut config.other);
@@ -141,6 +144,16 @@ impl Config {
             None => invalid(&error),
         })?;
         Ok(Some(config))
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        let requires = self.requires.clone().unwrap_or_default();
+        Format { number: self.format, codec: self.codec, requires }
+    }
+
+    pub(crate) fn set_format(&mut self, Format { number, codec, requires }: Format) {
+        (self.format, self.codec, self.requires) =
+            (number, codec, (number > 1).then_some(requires));
     }
 
     pub(super) fn to_text(&self) -> Result<String> {
@@ -247,7 +260,11 @@ impl Config {
         let or = |value: &Option<String>, default: &str| value.clone().or(Some(default.into()));
         let RetentionRules { keep, older_than, .. } = self.retention.clone();
         [
-            ("format", Some(self.format.to_string()), "the version of the vault's format"),
+            (
+                "format",
+                Some(self.format.to_string()),
+                "the version of the vault's format; an upgrade changes it",
+            ),
             ("backend", Some(self.backend.clone()), "the storage engine; a migration changes it"),
             ("url", self.url.clone(), "where a shared store is; a migration changes it"),
             (
@@ -277,7 +294,10 @@ impl Config {
     pub(crate) fn set(&mut self, name: &str, value: Option<&str>) -> Result<()> {
         let text = value.map(str::to_owned);
         match name {
-            "format" | "backend" | "url" | "codec" => {
+            "format" => {
+                return Err(Error::InvalidInput("only an upgrade can change `format`".into()));
+            }
+            "backend" | "url" | "codec" => {
                 return Err(Error::InvalidInput(format!("only a migration can change `{name}`")));
             }
             "index" => {

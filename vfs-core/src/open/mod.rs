@@ -7,6 +7,7 @@ mod bundle;
 mod config;
 mod config_text;
 mod home;
+mod initialise;
 mod nesting;
 #[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
 mod owner;
@@ -25,6 +26,7 @@ use std::time::Duration;
 pub(crate) use config::{Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
 pub(crate) use home::Home;
+pub(crate) use initialise::adopt_or_initialise;
 pub(crate) use owner::VaultOwner;
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
 pub(crate) use sharing::Policy;
@@ -33,7 +35,7 @@ pub(crate) use sharing::Trust;
 #[cfg(feature = "daemon")]
 pub(crate) use socket::wire;
 pub(crate) use staging::Stager;
-pub(crate) use store::{Store, adopt_or_initialise, format_row};
+pub(crate) use store::Store;
 pub(crate) use training::is_due_for_training;
 
 use crate::Result;
@@ -88,7 +90,7 @@ impl Connection {
     pub(crate) fn read(&self) -> Result<(Arc<Store>, Session)> {
         loop {
             let store = self.store()?;
-            match Session::read(store.backend.as_ref(), store.config.codec) {
+            match Session::read(store.backend.as_ref(), store.config.format().layout()) {
                 Err(_) if !store.is_current()? => {}
                 session => return Ok((store, session?)),
             }
@@ -115,7 +117,8 @@ impl Connection {
         self.refuse_nesting()?;
         loop {
             let store = self.store()?;
-            let writer = Writer::begin(store.backend.as_ref(), store.config.codec, &state);
+            let writer =
+                Writer::begin(store.backend.as_ref(), store.config.format().layout(), &state);
             if store.is_current()? {
                 return Ok((store, writer?));
             }

@@ -7,20 +7,13 @@ use std::time::Duration;
 use vfs_backends::{OpenOptions, StorageBackend};
 use vfs_search::SearchIndex;
 
+use super::initialise::{adopt_or_initialise, stored_format};
 use super::owner::{Acting, Handover};
 use super::socket::{self, DaemonBackend};
-use super::{Config, ConnectOptions, Draft, Home, NO_INDEX, retrying};
+use super::{Config, ConnectOptions, Draft, Home, NO_INDEX};
 use crate::base::host::{self, Stamp};
-use crate::base::model::{BranchId, FileId, GlobalId, Kind, Label, Name, Seq, Time, Version};
 use crate::storage::content::{Dictionaries, Objects};
-use crate::storage::rows::schema::{
-    self, BRANCH_NAMES, BRANCHES, CHANGES, COMMITS, FILES, ONLY_ROW,
-};
-use crate::storage::rows::{
-    BranchRecord, Codec, CommitRecord, CommitRef, FORMAT, FileRecord, Key, Session, State, Totals,
-    Writer, row,
-};
-use crate::storage::timeline::{Lineage, Point};
+use crate::storage::rows::{Codec, Session};
 use crate::{Error, Result};
 
 pub(crate) struct Store {
@@ -40,6 +33,8 @@ pub(crate) struct Store {
 
 impl Store {
     pub(super) fn open(home: &Home, connect: &ConnectOptions) -> Result<Self> {
+        // An engine that serves one process at a time makes the others wait here.
+        let _span = tracing::debug_span!(target: "vfs::lock", "open").entered();
         loop {
             let (config, stamp) = home.read_config()?;
             let _handover = home.owner.map(|owner| owner.hand_over_now_and_later(home.dir.clone()));
@@ -58,16 +53,20 @@ impl Store {
             if home.stamp()? != stamp {
                 continue;
             }
-            let store = Self { stamp: Some(stamp), _handover, ..opened? };
-            let codec = stored_codec(store.backend.as_ref());
-            if codec.is_err() && !store.is_current()? {
+            let mut store = Self { stamp: Some(stamp), _handover, ..opened? };
+            let format = stored_format(store.backend.as_ref());
+            if format.is_err() && !store.is_current()? {
                 continue;
             }
-            return match codec? {
-                Some(codec) if codec == store.config.codec => Ok(store),
-                Some(codec) => Err(Error::InvalidConfig(format!(
-                    "it says {}, and the store is in {codec}",
-                    store.config.codec
+            return match format? {
+                // The store's format counts. The config may lag behind an upgrade.
+                Some(format) if format.codec == store.config.codec => {
+                    store.config.set_format(format);
+                    Ok(store)
+                }
+                Some(format) => Err(Error::InvalidConfig(format!(
+                    "it says {}, and the store is in {}",
+                    store.config.codec, format.codec
                 ))),
                 None => Err(Error::damaged("its store is empty")),
             };
@@ -145,8 +144,8 @@ impl Store {
 
     /// A vault without a directory, made if the backend is empty.
     pub(crate) fn on_backend(backend: Arc<dyn StorageBackend>, codec: Codec) -> Result<Self> {
-        let codec = adopt_or_initialise(backend.as_ref(), codec)?;
-        let config = Config::new(backend.name(), codec, NO_INDEX);
+        let mut config = Config::new(backend.name(), codec, NO_INDEX);
+        config.set_format(adopt_or_initialise(backend.as_ref(), codec)?);
         Ok(Self::bare(backend, config))
     }
 
@@ -186,6 +185,11 @@ impl Store {
         self.daemon.iter().try_for_each(|daemon| daemon.keep_lock())
     }
 
+    /// The newest format that the vault's daemon reads, if it has one.
+    pub(crate) fn daemon_format(&self) -> Option<u32> {
+        self.daemon.as_ref().map(|daemon| daemon.newest_format())
+    }
+
     pub(crate) fn home(&self, needed_for: &str) -> Result<&Home> {
         self.home.as_ref().ok_or_else(|| {
             Error::Unsupported(format!("a vault without a directory cannot {needed_for}"))
@@ -221,97 +225,4 @@ impl Store {
         *self.index.lock().unwrap_or_else(PoisonError::into_inner) = None;
         self.home.iter().try_for_each(|home| host::remove_tree(&home.index_dir()))
     }
-}
-
-/// The body of the row that says how to read all others.
-pub(crate) fn format_row(codec: Codec) -> Vec<u8> {
-    [&FORMAT.to_be_bytes(), codec.name().as_bytes()].concat()
-}
-
-fn stored_codec(backend: &dyn StorageBackend) -> Result<Option<Codec>> {
-    let key = ONLY_ROW.to_bytes();
-    let body = retrying(|| Session::read(backend, Codec::default())?.body(schema::FORMAT, &key))?;
-    let Some(mut body) = body.as_deref() else { return Ok(None) };
-    match u32::read(&mut body) {
-        Some(found) if found > FORMAT => Err(Error::NewerFormat { found, supported: FORMAT }),
-        found => found
-            .and_then(|_| str::from_utf8(body).ok()?.parse().ok())
-            .map(Some)
-            .ok_or_else(|| row::unreadable(schema::FORMAT, &key)),
-    }
-}
-
-/// The codec of the vault in `backend`, which is first made, in `codec`, if there is none.
-pub(crate) fn adopt_or_initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<Codec> {
-    if let Some(codec) = stored_codec(backend)? {
-        return Ok(codec);
-    }
-    retrying(|| initialise(backend, codec))?;
-    Ok(stored_codec(backend)?.unwrap_or(codec))
-}
-
-/// Writes an empty vault: `main`, the origin commit and the root directory.
-fn initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<()> {
-    let (now, totals) = (Time::now(), Totals::default());
-    let origin = CommitRef { seq: Seq::ORIGIN, global_id: GlobalId::SHARED };
-    let state = State {
-        vault_id: GlobalId::random()?,
-        last_commit: origin,
-        last_time: now,
-        next_file: FileId::ROOT.next(),
-        next_branch: BranchId(1),
-        rows: Vec::new(),
-        stored_bytes: 0,
-        dictionary: None,
-        missing_objects: 0,
-        prunes: 0,
-        gc_runs: 0,
-        repairs: 0,
-    };
-    let mut writer = Writer::begin(backend, codec, |_| Ok(state))?;
-    let only_row = ONLY_ROW.to_bytes();
-    if writer.session.body(schema::FORMAT, &only_row)?.is_some() {
-        // Another handle got the lock first.
-        return Ok(());
-    } else if writer.session.contains(schema::STATE.id, &[&only_row])? == [true] {
-        return Err(row::damage(schema::FORMAT, &only_row, "is missing"));
-    }
-    writer.emit(schema::FORMAT, &only_row, Some(format_row(codec)), false);
-
-    let (branch, name) = (BranchId::MAIN, Label::new("branch", BranchId::MAIN_NAME)?);
-    writer.insert(&BRANCH_NAMES, &name, &branch)?;
-    let (deleted, tracking) = (false, false);
-    let main =
-        BranchRecord { name, fork: None, head: origin, totals, created: now, deleted, tracking };
-    writer.insert(&BRANCHES, &branch, &main)?;
-    let commit = CommitRecord {
-        global_id: origin.global_id,
-        branch,
-        parents: Vec::new(),
-        time: now,
-        actor: None,
-        message: None,
-        summary: "create the vault".into(),
-        request: None,
-        totals,
-        pulled: None,
-    };
-    writer.insert(&COMMITS, &origin.seq, &commit)?;
-    writer.insert(&CHANGES, &(branch, origin.seq, 0), &Vec::new())?;
-
-    let root = FileRecord {
-        global_id: GlobalId::SHARED,
-        parent: FileId::ROOT,
-        name: Name::of_root(),
-        kind: Kind::Directory,
-        content: None,
-        version: Version::NONE,
-        mode: Kind::Directory.default_mode(),
-        created: now,
-        modified: now,
-    };
-    let mut point = Point::new(writer.session.clone(), Lineage::head(&writer.session, branch)?);
-    point.put(&FILES, &FileId::ROOT, &root)?;
-    point.supersede(&FILES, &mut writer, origin.seq)?;
-    writer.commit()
 }

@@ -6,6 +6,7 @@
 
 pub(crate) mod date;
 mod decimal;
+pub mod escape;
 pub(crate) mod glob;
 pub(crate) mod json;
 pub(crate) mod lines;

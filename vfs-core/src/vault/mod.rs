@@ -1,9 +1,10 @@
 //! The handle that an embedder holds, and the ways to open and create one.
 //!
-//! May use: `base`, `storage`, `open`, `read`, `write`, `jobs`.
+//! May use: `base`, `syntax`, `storage`, `open`, `read`, `write`, `jobs`.
 
 mod everyday;
 mod history;
+pub mod json;
 mod locate;
 #[cfg(feature = "workspaces")]
 pub(crate) mod marker;

@@ -120,7 +120,7 @@ impl VaultOptions {
         // The config comes last: a directory without one is not a vault yet.
         let made =
             Store::open_engine(&home, config, &self.connect(), true).and_then(|mut store| {
-                store.config.codec = adopt_or_initialise(store.backend.as_ref(), self.codec)?;
+                store.config.set_format(adopt_or_initialise(store.backend.as_ref(), self.codec)?);
                 Ok(store)
             });
         if made.is_err() && is_shared {

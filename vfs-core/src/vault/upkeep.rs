@@ -64,6 +64,15 @@ impl Vault {
         maintenance::check(&self.connection, &self.context.observer, options)
     }
 
+    /// Takes a format 1 vault to format 2, after which the first release can no longer open it. New
+    /// vaults have format 2 from the start.
+    ///
+    /// It first verifies every row and all content, beside other writers, and refuses a vault that
+    /// is [damaged](Error::Damaged). The change itself is one commit of the engine.
+    pub fn upgrade(&self) -> Result<UpgradeReport> {
+        maintenance::upgrade(&self.connection, &self.context.observer)
+    }
+
     /// Copies the vault, with all its history, to another engine, codec or index, verifies the copy,
     /// and only then switches to it. Writers wait meanwhile, and every handle follows the switch.
     pub fn migrate(&self, options: &MigrateOptions) -> Result<MigrateReport> {

@@ -171,6 +171,13 @@ pub enum Error {
         /// The newest that this release knows.
         supported: u32,
     },
+    /// A later release has used a feature on the remote, which was left untouched.
+    #[error("the remote requires the feature `{feature}`, which this release does not have")]
+    #[non_exhaustive]
+    NewerRemoteFeature {
+        /// The first feature that this release lacks.
+        feature: String,
+    },
     /// A remote's log does not continue the one that this vault saw there.
     #[error("the log on {remote} was rewritten: {detail}")]
     #[non_exhaustive]
@@ -247,6 +254,13 @@ pub enum Error {
         found: u32,
         /// The newest that this release knows.
         supported: u32,
+    },
+    /// A later release has used a feature in the vault, which was left untouched.
+    #[error("the vault requires the feature `{feature}`, which this release does not have")]
+    #[non_exhaustive]
+    NewerFeature {
+        /// The first feature that this release lacks.
+        feature: String,
     },
     /// The engine exists, and its cargo feature is off in this build.
     #[error("this build does not include {0}: build it with the cargo feature `{0}`")]

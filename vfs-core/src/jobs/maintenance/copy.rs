@@ -10,7 +10,7 @@ use crate::base::host;
 use crate::base::model::{BranchId, ContentHash, Hasher};
 use crate::base::parallel::fan_in;
 use crate::base::progress::{Meter, Observer, Phase};
-use crate::open::{Config, Connection, Draft, Home, Store, format_row};
+use crate::open::{Config, Connection, Draft, Home, Store};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
 use crate::storage::content::Objects;
@@ -119,7 +119,7 @@ impl Migration<'_> {
         for stored in self.source.cursor(table_id, Scan::all()) {
             let (key, value) = stored?;
             let body = match row::unseal(table_id, &key, value)? {
-                _ if table_id == FORMAT => format_row(to_codec),
+                _ if table_id == FORMAT => self.config.format().to_body(),
                 body => body,
             };
             digest.add(table_id, &key, &body, from_codec)?;

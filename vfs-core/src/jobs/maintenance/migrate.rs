@@ -16,7 +16,7 @@ use crate::base::progress::Observer;
 use crate::open::{Config, Connection, GivenUrl, Home, Store};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
-use crate::storage::rows::Codec;
+use crate::storage::rows::{Codec, Session};
 use crate::{Error, Result};
 
 /// Where to migrate to. Whatever is not given stays as it is.
@@ -104,7 +104,7 @@ pub(crate) fn migrate(
         return Ok(MigrateReport { index, ..report });
     };
     let (source, session) = connection.read()?;
-    let mut config = options.applied_to(&source.config)?;
+    let mut config = options.applied_to(&source.config, &session)?;
     config.store = 1;
     let home = Home::new(dir)?;
     if source.home.as_ref().is_some_and(|source| home.dir.starts_with(&source.dir)) {
@@ -130,7 +130,7 @@ pub(super) fn in_place(
     let (old, lock) = connection.write()?;
     let home = old.home("migrate in place")?.clone();
     let stores = old.keep_lock().and_then(|()| home.lock_stores())?;
-    let mut config = options.applied_to(&old.config)?;
+    let mut config = options.applied_to(&old.config, &lock.session)?;
     if config.url.is_some() && config.url == old.config.url {
         return stay(&old, &config);
     }
@@ -173,8 +173,10 @@ fn stay(store: &Store, config: &Config) -> Result<MigrateReport> {
 }
 
 impl MigrateOptions {
-    fn applied_to(&self, old: &Config) -> Result<Config> {
+    fn applied_to(&self, old: &Config, source: &Session) -> Result<Config> {
         let mut config = old.clone();
+        // Another machine may have upgraded a shared vault since it was opened here.
+        config.set_format(source.format()?);
         let is_same_backend = self.backend.as_ref().is_none_or(|name| *name == old.backend);
         match (&self.url, &old.url) {
             (None, Some(_)) if is_same_backend && self.into.is_none() => {}

@@ -1,4 +1,4 @@
-//! Work on a vault as a whole: freeing space, checking it, and moving it to another engine.
+//! Work on a vault as a whole: freeing space, checking it, and moving it to another engine or format.
 
 mod check;
 mod compact;
@@ -11,6 +11,7 @@ mod prune;
 mod retention;
 mod retrain;
 mod stats;
+mod upgrade;
 mod version_row;
 
 pub(crate) use check::check;
@@ -26,3 +27,5 @@ pub use migrate::{MigrateOptions, MigrateReport};
 pub(crate) use prune::prune;
 pub use prune::{PruneOptions, PruneReport};
 pub use stats::Stats;
+pub use upgrade::UpgradeReport;
+pub(crate) use upgrade::upgrade;

@@ -10,6 +10,8 @@ use crate::storage::rows::{Codec, TableId};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
+    /// The version of the vault's format. [`Vault::upgrade`](crate::Vault::upgrade) raises it.
+    pub format: u32,
     /// The storage engine.
     pub backend: String,
     /// How records are encoded.
@@ -50,6 +52,7 @@ impl View {
         let rows =
             |table_id: TableId| state.rows.get(table_id.number()).copied().unwrap_or_default();
         Ok(Stats {
+            format: self.session().format()?.number,
             backend: config.backend.clone(),
             codec: config.codec,
             index: config.index.clone(),

@@ -1,5 +1,6 @@
 //! The public calls for actors, remotes and leases.
 
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::Path;
 
@@ -41,6 +42,26 @@ impl Vault {
     /// The actors whose signatures the vault has seen, and those that it trusts.
     pub fn known_actors(&self) -> Result<Vec<KnownActor>> {
         sync::known_actors(&self.connection.read()?.1)
+    }
+
+    /// The id of the actor that `name` stands for: an id in hex, or the label of exactly one of the
+    /// [`known_actors`](Self::known_actors) and of those in `keys`.
+    pub fn find_actor(&self, name: &str, keys: Option<&Keyring>) -> Result<ActorId> {
+        if let Ok(id) = name.parse() {
+            return Ok(id);
+        }
+        let mut known = self.known_actors()?;
+        known.retain(|actor| actor.label.as_deref() == Some(name));
+        let own = match keys.map(|keys| keys.find(name)).transpose() {
+            Err(Error::Unknown { .. }) => None,
+            own => own?.map(|actor| actor.id()),
+        };
+        let ids = BTreeSet::from_iter(known.iter().map(|actor| actor.id).chain(own));
+        Err(Error::InvalidInput(match Vec::from_iter(ids)[..] {
+            [id] => return Ok(id),
+            [] => format!("no known actor is called `{name}`: give its id, of 64 hex digits"),
+            _ => format!("several actors are called `{name}`: give the id of one"),
+        }))
     }
 
     /// Adds an actor to those whose pushes are accepted when `sync.accept` is `trusted`.

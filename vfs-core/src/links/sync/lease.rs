@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::git::{Oid, Purpose, RefUpdate, Swap, until_swapped};
 use super::remote::{LOCK_REFS, OpenRemote, set_row};
-use super::wire::{self, Claim};
+use super::wire::{self, Claim, RemoteFormat, Signed};
 use super::{Actor, SyncOptions};
 use crate::base::model::{ContentHash, Lease, Namespace, Time, VaultPath};
 use crate::open::Connection;
@@ -112,10 +112,13 @@ impl OpenRemote {
             let opened = reader.read(&git, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
             let (signed, newer_format) = match opened {
                 Err(Error::BadRemote(_)) => self.mirror.verify(&git).map(|()| (None, None))?,
-                Err(newer @ Error::NewerRemote { .. }) => (None, Some(newer)),
+                Err(newer @ (Error::NewerRemote { .. } | Error::NewerRemoteFeature { .. })) => {
+                    (None, Some(newer))
+                }
                 signed => (Some(signed?), None),
             };
-            let lease = signed.and_then(|(signer, Claim { path, acquired, expires })| {
+            let lease = signed.and_then(|Signed { signer, value, .. }| {
+                let Claim { path, acquired, expires } = value;
                 let path = VaultPath::new(path).ok().filter(|path| ref_of(path) == name)?;
                 let (label, remote) = (signer.label.into(), Some(self.name.to_string()));
                 Some(Lease { path, owner: signer.id, label, acquired, expires, remote })
@@ -232,8 +235,11 @@ pub(crate) fn acquire(
             claim(&stored_leases(&connection.read()?.1)?, Some(open_remote.name.to_string()))?;
 
         let Lease { acquired, expires, .. } = lease;
-        let signed =
-            wire::seal(actor, &Claim { path: path.as_bytes().to_vec(), acquired, expires })?;
+        let signed = wire::seal(
+            actor,
+            &RemoteFormat::OF_LEASES,
+            &Claim { path: path.as_bytes().to_vec(), acquired, expires },
+        )?;
         let mut importer = open_remote.mirror.importer()?;
         let file = (LEASE_FILE.to_owned(), importer.blob(&signed)?);
         let new = Some(importer.commit(Purpose::Lease, None, &[file])?);

@@ -7,15 +7,18 @@ use foldhash::HashMap;
 use super::catalog::Catalog;
 use super::git::{Mirror, Oid};
 use super::wire::{
-    self, Header, Index, LOG_REF, Named, PUSH_FILE, Push, SNAPSHOT_REFS, Signer, bad,
+    self, Header, Index, LOG_REF, Named, PUSH_FILE, Push, RemoteFormat, SNAPSHOT_REFS, Signed,
+    Signer, bad,
 };
 use crate::base::model::{ContentHash, GlobalId};
+use crate::storage::rows::Format;
 use crate::{Error, Result};
 
 /// One push, with a valid signature and in its place in the chain.
 pub(super) struct Step {
     pub git: Oid,
     pub hash: ContentHash,
+    pub format: RemoteFormat,
     pub signer: Signer,
     pub push: Push,
 }
@@ -61,7 +64,7 @@ impl Log {
 
     fn add_step(&mut self, git: Oid) -> Result<()> {
         let bytes = self.catalog.reader.read(&git, PUSH_FILE)?;
-        let (signer, push) = wire::open::<Push>(&bytes)?;
+        let Signed { format, signer, value: push } = wire::open::<Push>(&bytes)?;
         let (number, previous) = self.end().unzip();
         if (push.number, push.previous) != (number.unwrap_or(0) + 1, previous) {
             let name = push.name();
@@ -69,8 +72,14 @@ impl Log {
                 "the log was rewritten: {name} does not follow what is before it"
             )));
         }
-        self.steps.push(Step { git, hash: ContentHash::of(&bytes), signer, push });
+        self.steps.push(Step { git, hash: ContentHash::of(&bytes), format, signer, push });
         Ok(())
+    }
+
+    /// The format of the next push. A remote keeps the format of its last one, whoever pushes, and
+    /// an empty remote takes that of the vault.
+    pub(super) fn next_format(&self, vault: &Format) -> RemoteFormat {
+        self.steps.last().map_or(RemoteFormat::new(vault.number), |step| step.format.clone())
     }
 
     /// The number and hash of the last push.

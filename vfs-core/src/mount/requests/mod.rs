@@ -49,6 +49,11 @@ impl Requests {
     }
 }
 
+/// A span that lasts while a request is served. It names the inode, and no file.
+fn call(name: &'static str, inode: INodeNo) -> tracing::span::EnteredSpan {
+    tracing::trace_span!(target: "vfs::mount", "call", name, inode = inode.0).entered()
+}
+
 fn has(flags: OpenFlags, flag: OFlags) -> bool {
     OFlags::from_bits_retain(flags.0 as _).contains(flag)
 }
@@ -75,14 +80,17 @@ impl Filesystem for Requests {
     }
 
     fn lookup(&self, _: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let _span = call("lookup", dir);
         self.owner.entry(reply, self.shared.serve(|tree| tree.lookup(dir.0, name.as_bytes())));
     }
 
     fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
+        let _span = call("forget", ino);
         self.shared.tree().forget(ino.0, lookups);
     }
 
     fn getattr(&self, _: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
+        let _span = call("getattr", ino);
         self.owner.attr(reply, self.shared.serve(|tree| tree.stat(ino.0)));
     }
 
@@ -92,6 +100,7 @@ impl Filesystem for Requests {
         handle: Option<FileHandle>, _: Option<SystemTime>, _: Option<SystemTime>,
         _: Option<SystemTime>, _: Option<BsdFileFlags>, unprivileged: bool, reply: ReplyAttr,
     ) {
+        let _span = call("setattr", ino);
         let modified = mtime.map(|time| match time {
             TimeOrNow::SpecificTime(time) => time.into(),
             TimeOrNow::Now => Time::now(),
@@ -106,6 +115,7 @@ impl Filesystem for Requests {
     }
 
     fn readlink(&self, _: &Request, ino: INodeNo, reply: ReplyData) {
+        let _span = call("readlink", ino);
         let target = self.shared.serve(|tree| tree.stat(ino.0).and_then(|_| tree.read(ino.0, 0, 4096)));
         replies::data(reply, target);
     }
@@ -114,6 +124,7 @@ impl Filesystem for Requests {
         &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, _: u32, _: Owner,
         reply: ReplyEntry,
     ) {
+        let _span = call("mknod", dir);
         self.owner.entry(reply, self.shared.serve(|tree| {
             if FileType::from_raw_mode(mode) != FileType::RegularFile {
                 return Err(Errno::PERM.into());
@@ -127,6 +138,7 @@ impl Filesystem for Requests {
         &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, _: Owner,
         reply: ReplyEntry,
     ) {
+        let _span = call("mkdir", dir);
         let (place, kind) = ((dir.0, name.as_bytes()), (Kind::Directory, mode));
         self.owner.entry(reply, self.shared.serve(|tree| tree.make(place, kind, &[])));
     }
@@ -134,16 +146,19 @@ impl Filesystem for Requests {
     fn symlink(
         &self, _: &Request, dir: INodeNo, name: &OsStr, target: &Path, _: Owner, reply: ReplyEntry,
     ) {
+        let _span = call("symlink", dir);
         let (place, kind) = ((dir.0, name.as_bytes()), (Kind::Symlink, 0o777));
         let target = target.as_os_str().as_bytes();
         self.owner.entry(reply, self.shared.serve(|tree| tree.make(place, kind, target)));
     }
 
     fn unlink(&self, _: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let _span = call("unlink", dir);
         done(reply, self.shared.serve(|tree| tree.remove(dir.0, name.as_bytes(), false)));
     }
 
     fn rmdir(&self, _: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let _span = call("rmdir", dir);
         done(reply, self.shared.serve(|tree| tree.remove(dir.0, name.as_bytes(), true)));
     }
 
@@ -151,6 +166,7 @@ impl Filesystem for Requests {
         &self, _: &Request, from: INodeNo, old: &OsStr, to: INodeNo, new: &OsStr,
         flags: RenameFlags, _: Option<Owner>, reply: ReplyEmpty,
     ) {
+        let _span = call("rename", from);
         let replacing = match flags {
             _ if flags.is_empty() => Replacing::Allowed,
             _ if flags == RenameFlags::RENAME_NOREPLACE => Replacing::Refused,
@@ -165,6 +181,7 @@ impl Filesystem for Requests {
         &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, flags: i32, _: bool,
         _: Owner, reply: ReplyCreate,
     ) {
+        let _span = call("create", dir);
         let created = self.shared.serve(|tree| {
             let made = tree.make((dir.0, name.as_bytes()), (Kind::File, mode), &[])?;
             Ok((tree.open(made.ino, Opening::New)?.0, made))
@@ -183,6 +200,7 @@ impl Filesystem for Requests {
     }
 
     fn open(&self, _: &Request, ino: INodeNo, flags: OpenFlags, unprivileged: bool, reply: ReplyOpen) {
+        let _span = call("open", ino);
         let opening = match flags.acc_mode() {
             _ if has(flags, OFlags::TRUNC) => Opening::Truncate,
             OpenAccMode::O_RDONLY => Opening::Read,
@@ -206,6 +224,7 @@ impl Filesystem for Requests {
         &self, _: &Request, ino: INodeNo, _: FileHandle, offset: u64, len: u32, _: OpenFlags,
         _: Option<LockOwner>, reply: ReplyData,
     ) {
+        let _span = call("read", ino);
         replies::data(reply, self.shared.serve(|tree| tree.read(ino.0, offset, len)));
     }
 
@@ -213,6 +232,7 @@ impl Filesystem for Requests {
         &self, _: &Request, ino: INodeNo, handle: FileHandle, offset: u64, data: &[u8],
         how: WriteFlags, flags: OpenFlags, _: Option<LockOwner>, reply: ReplyWrite,
     ) {
+        let _span = call("write", ino);
         let is_mapped = how.contains(WriteFlags::FUSE_WRITE_CACHE);
         let offset = Some(offset).filter(|_| is_mapped || !has(flags, OFlags::APPEND));
         let written = self.shared.serve(|tree| {
@@ -232,6 +252,7 @@ impl Filesystem for Requests {
     }
 
     fn flush(&self, _: &Request, ino: INodeNo, handle: FileHandle, _: LockOwner, reply: ReplyEmpty) {
+        let _span = call("flush", ino);
         self.shared.change(|tree| {
             let is_behind = tree.schedule.backlog > MAX_BACKLOG;
             if tree.flush(handle.0) && (is_behind || tree.schedule.trouble().is_some()) {
@@ -245,18 +266,21 @@ impl Filesystem for Requests {
     }
 
     fn release(
-        &self, _: &Request, _: INodeNo, handle: FileHandle, _: OpenFlags, _: Option<LockOwner>,
+        &self, _: &Request, ino: INodeNo, handle: FileHandle, _: OpenFlags, _: Option<LockOwner>,
         _: bool, reply: ReplyEmpty,
     ) {
+        let _span = call("release", ino);
         self.shared.change(|tree| tree.release(handle.0));
         reply.ok();
     }
 
     fn fsync(&self, _: &Request, ino: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        let _span = call("fsync", ino);
         self.sync(ino.0, reply);
     }
 
     fn fsyncdir(&self, _: &Request, ino: INodeNo, _: FileHandle, _: bool, reply: ReplyEmpty) {
+        let _span = call("fsyncdir", ino);
         self.sync(ino.0, reply);
     }
 
@@ -265,6 +289,7 @@ impl Filesystem for Requests {
         &self, _: &Request, ino: INodeNo, handle: FileHandle, offset: u64, len: u64, mode: i32,
         reply: ReplyEmpty,
     ) {
+        let _span = call("fallocate", ino);
         done(reply, self.shared.serve(|tree| {
             if mode != 0 {
                 return Err(Errno::OPNOTSUPP.into());
@@ -277,6 +302,7 @@ impl Filesystem for Requests {
     }
 
     fn opendir(&self, _: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
+        let _span = call("opendir", ino);
         let opened = self.shared.serve(|tree| tree.open_directory(ino.0));
         replies::opened(reply, opened.map(|handle| (handle, FopenFlags::empty())));
     }
@@ -285,6 +311,7 @@ impl Filesystem for Requests {
         &self, _: &Request, dir: INodeNo, handle: FileHandle, offset: u64,
         mut reply: ReplyDirectoryPlus,
     ) {
+        let _span = call("readdirplus", dir);
         let mut is_empty = true;
         let listed = self.shared.serve(|tree| {
             tree.list((dir.0, handle.0, offset), |next, name, stat| {
@@ -300,13 +327,15 @@ impl Filesystem for Requests {
         }
     }
 
-    fn releasedir(&self, _: &Request, _: INodeNo, dir: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+    fn releasedir(&self, _: &Request, ino: INodeNo, dir: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+        let _span = call("releasedir", ino);
         self.shared.tree().close_directory(dir.0);
         reply.ok();
     }
 
     /// The room is that of the disk under the vault.
-    fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
+    fn statfs(&self, _: &Request, ino: INodeNo, reply: ReplyStatfs) {
+        let _span = call("statfs", ino);
         match rustix::fs::statvfs(&self.shared.home) {
             Ok(disk) => reply.statfs(
                 disk.f_blocks, disk.f_bfree, disk.f_bavail, disk.f_files, disk.f_ffree,
@@ -317,10 +346,12 @@ impl Filesystem for Requests {
     }
 
     fn getxattr(&self, _: &Request, ino: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
+        let _span = call("getxattr", ino);
         sized(reply, room, self.shared.serve(|tree| tree.attribute(ino.0, name.as_bytes())));
     }
 
     fn listxattr(&self, _: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
+        let _span = call("listxattr", ino);
         sized(reply, room, self.shared.serve(|tree| tree.attribute_names(ino.0)));
     }
 
@@ -328,11 +359,13 @@ impl Filesystem for Requests {
         &self, _: &Request, ino: INodeNo, name: &OsStr, value: &[u8], flags: i32, _: u32,
         reply: ReplyEmpty,
     ) {
+        let _span = call("setxattr", ino);
         let (which, flags) = ((ino.0, name.as_bytes()), XattrFlags::from_bits_retain(flags as _));
         done(reply, self.shared.serve(|tree| tree.set_attribute(which, Some(value), flags)));
     }
 
     fn removexattr(&self, _: &Request, ino: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let _span = call("removexattr", ino);
         let which = (ino.0, name.as_bytes());
         done(reply, self.shared.serve(|tree| tree.set_attribute(which, None, XattrFlags::empty())));
     }

@@ -28,6 +28,7 @@ pub(super) struct Endpoint {
     home: Home,
     attach: Attach,
     pub timeout: Duration,
+    pub newest_format: u32,
     on_wait: Option<OnWait>,
     /// Never used, and so readable only once the daemon has closed it.
     watch: UnixStream,
@@ -46,8 +47,8 @@ impl Endpoint {
     ) -> crate::Result<Option<Arc<Self>>> {
         let dir = home.dir.metadata().map_err(crate::Error::host(&home.dir))?;
         let mut attach = Attach::new(Stamp::of(&dir).identity(), store);
-        let watch = match attach.send(stream, home, timeout) {
-            Ok((watch, reply)) if reply["ok"] == true => watch,
+        let (watch, reply) = match attach.send(stream, home, timeout) {
+            Ok((watch, reply)) if reply["ok"] == true => (watch, reply),
             Ok((_, reply)) if reply["error"]["code"] == "other_vault" => return Ok(None),
             Ok((_, reply)) => return Err(crate::Error::Daemon(refusal(&reply))),
             Err(cause) if is_timeout(&cause) => return Err(unresponsive().into()),
@@ -56,9 +57,20 @@ impl Endpoint {
             }
         };
         watch.set_nonblocking(true)?;
+        // The first release does not say.
+        let newest_format = reply["format"].as_u64().map_or(1, |format| format as u32);
         let (home, on_wait) = (home.clone(), connect.on_wait.clone());
         let (has_failed, idle) = Default::default();
-        Ok(Some(Arc::new(Self { home, attach, timeout, on_wait, watch, has_failed, idle })))
+        Ok(Some(Arc::new(Self {
+            home,
+            attach,
+            timeout,
+            newest_format,
+            on_wait,
+            watch,
+            has_failed,
+            idle,
+        })))
     }
 
     pub(super) fn is_lost(&self) -> bool {

@@ -49,6 +49,11 @@ impl DaemonBackend {
         self.endpoint.timeout
     }
 
+    /// The newest format that the daemon reads.
+    pub(super) fn newest_format(&self) -> u32 {
+        self.endpoint.newest_format
+    }
+
     /// Whether the daemon has stopped or died.
     pub(super) fn is_lost(&self) -> bool {
         self.endpoint.is_lost()

@@ -24,6 +24,18 @@ pub enum ChangeKind {
     Renamed,
 }
 
+impl ChangeKind {
+    /// `added`, `removed`, `modified` or `renamed`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Added => "added",
+            Self::Removed => "removed",
+            Self::Modified => "modified",
+            Self::Renamed => "renamed",
+        }
+    }
+}
+
 /// One key of an entry's metadata that differs.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]

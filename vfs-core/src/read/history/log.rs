@@ -51,6 +51,16 @@ impl Commit {
 }
 
 impl View {
+    /// The vault just before this view's last commit, which for a merge is the side that was merged
+    /// into. An empty vault is its own parent.
+    pub fn parent(&self) -> Result<Self> {
+        let last = self.log().next().transpose()?;
+        match last.and_then(|commit| commit.parents.first().copied()) {
+            Some(seq) => self.at(crate::When::Commit(seq)),
+            None => Ok(self.clone()),
+        }
+    }
+
     /// The commits of this branch, and of those it forked from, newest first. A merge is one commit.
     pub fn log(&self) -> impl Iterator<Item = Result<Commit>> + Send + use<> {
         let session = self.session().clone();

@@ -5,6 +5,7 @@ mod carried;
 mod diff;
 mod log;
 mod names;
+mod patch;
 mod trash;
 mod versions;
 
@@ -15,5 +16,6 @@ pub(crate) use diff::MAX_TEXT_LEN;
 pub use diff::{Change, ChangeKind, MetaChange, TextDiff};
 pub use log::Commit;
 pub use names::{Branch, Snapshot};
+pub use patch::{PatchLine, PatchLineKind};
 pub use trash::Trashed;
 pub use versions::{Action, FileVersion};

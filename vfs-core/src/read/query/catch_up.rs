@@ -151,8 +151,12 @@ impl View {
         (scope, point): (Scope, &Lineage),
         lock_timeout: Duration,
     ) -> Result<IndexReport, Failure> {
+        let _span =
+            tracing::info_span!(target: "vfs::index", "catch_up", contents = documents.len())
+                .entered();
         let _owner = self.store.as_owner();
-        let mut writer = index.writer(lock_timeout)?;
+        let waiting = tracing::debug_span!(target: "vfs::lock", "index_lock_wait");
+        let mut writer = waiting.in_scope(|| index.writer(lock_timeout))?;
         let mut checkpoint = sweep(&self.connection, index, writer.as_mut())?;
         let state = self.session().state()?;
         // This view may still see what a later `gc` has collected.

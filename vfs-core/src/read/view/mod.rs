@@ -129,6 +129,26 @@ impl View {
         })
     }
 
+    /// The [`destination`](Self::destination) of each of `sources`. Several need `to` to be a
+    /// directory, and are refused if two would go to one place.
+    pub fn destinations(
+        &self,
+        sources: &[impl ToVaultPath],
+        to: impl ToVaultPath,
+    ) -> Result<Vec<VaultPath>> {
+        let (to, mut taken) = (to.to_vault_path()?, std::collections::HashSet::new());
+        if sources.len() > 1 && !self.stat(&to)?.is_dir() {
+            return Err(Error::NotADirectory(to));
+        }
+        let place = |source| match self.destination(source, &to)? {
+            place if taken.insert(place.clone()) => Ok(place),
+            place => {
+                Err(Error::InvalidInput(format!("{place}: two of the sources would go there")))
+            }
+        };
+        sources.iter().map(place).collect()
+    }
+
     pub(crate) fn session(&self) -> &Session {
         &self.point.session
     }

@@ -5,6 +5,7 @@
 mod bodies;
 mod codec;
 mod cursor;
+mod format;
 mod key;
 mod prefetch;
 mod records;
@@ -17,6 +18,9 @@ mod writer;
 pub use codec::Codec;
 pub(crate) use codec::Record;
 pub(crate) use cursor::Cursor;
+#[cfg(feature = "sync")]
+pub(crate) use format::unknown_feature;
+pub(crate) use format::{Format, Layout, NEWEST_FORMAT, check_readable};
 pub(crate) use key::{Key, ShortKey};
 pub(crate) use prefetch::{ROWS_AHEAD, in_batches};
 pub(crate) use records::*;
@@ -25,6 +29,5 @@ pub(crate) use session::Session;
 #[cfg(feature = "sync")]
 pub(crate) use sharing::*;
 pub(crate) use writer::Writer;
-
-/// The format that this release writes, and the newest that it reads.
-pub(crate) const FORMAT: u32 = 1;
+#[cfg(feature = "sync")]
+pub(crate) use writer::wait_for_lock;

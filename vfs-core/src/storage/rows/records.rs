@@ -215,6 +215,9 @@ pub(crate) struct ObjectRecord {
 /// The vault's counters, rewritten by every write.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct State {
+    /// The key of this row, which is no part of its record.
+    #[serde(skip)]
+    pub key: u32,
     pub vault_id: GlobalId,
     pub last_commit: CommitRef,
     pub last_time: Time,

@@ -123,13 +123,13 @@ macro_rules! schema {
 
 schema! {
     raw {
-        /// One row, readable without knowing the codec: the format and the codec.
+        /// One row, under [`ONLY_ROW`], which can be read without knowing the codec.
         FORMAT 0 Collection::new("format"), u32;
         /// Chunks, and lists of them.
         CONTENTS 1 Collection::of_blobs("contents"), ContentHash;
     }
     tables {
-        /// One row, under [`ONLY_ROW`].
+        /// One row, under the key that the format gives.
         STATE 2 "settings", u32 => State;
         CONTENTS_META 3 "contents_meta", ContentHash => ObjectRecord;
         /// Exactly the objects whose `refs` is zero.

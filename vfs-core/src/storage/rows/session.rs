@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use vfs_backends::{Page, ReadTransaction, Scan, StorageBackend, WriteTransaction};
 
 use super::bodies::Bodies;
-use super::schema::{ONLY_ROW, STATE};
-use super::{Codec, Cursor, Key, Record, State, Table, TableId, row};
+use super::schema::{FORMAT, ONLY_ROW, STATE};
+use super::{Codec, Cursor, Format, Key, Layout, Record, State, Table, TableId, row};
 use crate::{Error, Result};
 
 /// A write reads most of its rows twice: once to decide, and once to supersede them.
@@ -39,16 +39,18 @@ impl Inner {
 pub(crate) struct Session {
     inner: Arc<Mutex<Inner>>,
     pub codec: Codec,
+    /// Where the counters were when the vault was opened.
+    state_key: u32,
 }
 
 impl Session {
-    pub(crate) fn read(backend: &dyn StorageBackend, codec: Codec) -> Result<Self> {
-        Ok(Self::new(Engine::Reading(backend.read()?), codec))
+    pub(crate) fn read(backend: &dyn StorageBackend, layout: Layout) -> Result<Self> {
+        Ok(Self::new(Engine::Reading(backend.read()?), layout))
     }
 
-    pub(super) fn new(engine: Engine, codec: Codec) -> Self {
+    pub(super) fn new(engine: Engine, Layout { codec, state_key }: Layout) -> Self {
         let inner = Inner { engine, pending: Bodies::default(), remembered: Bodies::default() };
-        Self { inner: Arc::new(Mutex::new(inner)), codec }
+        Self { inner: Arc::new(Mutex::new(inner)), codec, state_key }
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Inner> {
@@ -151,8 +153,27 @@ impl Session {
         self.codec.decode(body).ok_or_else(|| row::unreadable(table_id, key))
     }
 
+    /// The vault's counters. If they have moved, another process has changed the format.
     pub(crate) fn state(&self) -> Result<State> {
-        self.require(&STATE, &ONLY_ROW)
+        if let Some(state) = self.get(&STATE, &self.state_key)? {
+            return Ok(State { key: self.state_key, ..state });
+        }
+        let key = self.format()?.layout().state_key;
+        Ok(State { key, ..self.require(&STATE, &key)? })
+    }
+
+    /// The format as this session sees it. Fails if it is one that this release cannot read.
+    pub(crate) fn format(&self) -> Result<Format> {
+        let missing = || row::damage(FORMAT, &ONLY_ROW.to_bytes(), "is missing");
+        self.format_if_any()?.ok_or_else(missing)
+    }
+
+    /// [`format`](Self::format), or `None` for an engine that holds no vault yet.
+    pub(crate) fn format_if_any(&self) -> Result<Option<Format>> {
+        let key = ONLY_ROW.to_bytes();
+        let parse =
+            |body: Vec<u8>| Format::parse(&body)?.ok_or_else(|| row::unreadable(FORMAT, &key));
+        self.body(FORMAT, &key)?.map(parse).transpose()
     }
 
     pub(super) fn page(&self, table_id: TableId, scan: &Scan) -> Result<Page> {

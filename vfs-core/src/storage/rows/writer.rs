@@ -2,11 +2,11 @@
 
 use std::mem;
 
-use vfs_backends::{Batch, StorageBackend};
+use vfs_backends::{Batch, StorageBackend, WriteTransaction};
 
-use super::schema::{ONLY_ROW, STATE};
+use super::schema::{FORMAT, ONLY_ROW, STATE};
 use super::session::Engine;
-use super::{Codec, Key, Record, Session, State, Table, TableId, row};
+use super::{Format, Key, Layout, Record, Session, State, Table, TableId, row};
 use crate::{Error, Result};
 
 /// Dropping it releases the lock and changes nothing, even while readers still share its session.
@@ -20,10 +20,10 @@ impl Writer {
     /// Waits for the lock. `state` reads the vault's counters, or makes them up for a new one.
     pub(crate) fn begin(
         backend: &dyn StorageBackend,
-        codec: Codec,
+        layout: Layout,
         state: impl FnOnce(&Session) -> Result<State>,
     ) -> Result<Self> {
-        Self::on(Session::new(Engine::Writing(backend.write()?), codec), state)
+        Self::on(Session::new(Engine::Writing(wait_for_lock(backend)?), layout), state)
     }
 
     /// On a session that only reads, its changes can be looked at and never committed.
@@ -98,6 +98,21 @@ impl Writer {
         Ok(existed)
     }
 
+    /// Replaces the format's row, and moves the counters to the key that the new format gives.
+    pub(crate) fn set_format(&mut self, format: &Format) {
+        let key = format.layout().state_key;
+        if key != self.state.key {
+            push(
+                &mut self.batch,
+                STATE.id,
+                &mem::replace(&mut self.state.key, key).to_bytes(),
+                None,
+            );
+        }
+        self.state.rows[FORMAT.number()] = 1;
+        push(&mut self.batch, FORMAT, &ONLY_ROW.to_bytes(), Some(format.to_body()));
+    }
+
     pub(crate) fn has_changes(&self) -> bool {
         !self.batch.is_empty() || self.session.lock().pending.len() > 0
     }
@@ -115,7 +130,9 @@ impl Writer {
         }
         self.state.rows[STATE.id.number()] = 1;
         let state = self.session.codec.encode(&self.state)?;
-        push(&mut batch, STATE.id, &ONLY_ROW.to_bytes(), Some(state));
+        push(&mut batch, STATE.id, &self.state.key.to_bytes(), Some(state));
+        let _span =
+            tracing::debug_span!(target: "vfs::commit", "engine", bytes = batch.bytes()).entered();
         Ok(transaction.commit(batch)?)
     }
 
@@ -130,6 +147,13 @@ impl Writer {
         let rows = &mut self.state.rows[table_id.number()];
         *rows = rows.saturating_add_signed(i64::from(exists) - i64::from(existed));
     }
+}
+
+/// Takes the engine's writer lock.
+pub(crate) fn wait_for_lock(
+    backend: &dyn StorageBackend,
+) -> vfs_backends::Result<Box<dyn WriteTransaction>> {
+    tracing::debug_span!(target: "vfs::lock", "lock_wait").in_scope(|| backend.write())
 }
 
 fn push(batch: &mut Batch, table_id: TableId, key: &[u8], body: Option<Vec<u8>>) {

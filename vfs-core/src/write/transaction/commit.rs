@@ -1,5 +1,7 @@
 //! From a transaction's changes to the rows of a commit.
 
+use tracing::field::Empty;
+
 use super::Transaction;
 use crate::base::model::{BranchId, ContentHash, FileId, Seq, Time, Version};
 use crate::open::is_due_for_training;
@@ -36,6 +38,9 @@ impl Transaction {
     /// After [`Error::OutcomeUnknown`] the vault has all of them or none; after any other error,
     /// none.
     pub fn commit(mut self) -> Result<Receipt> {
+        let branch = &*self.context.branch;
+        let span =
+            tracing::info_span!(target: "vfs::commit", "commit", branch, seq = Empty).entered();
         if self.broken {
             return Err(Error::Spoiled);
         }
@@ -55,6 +60,7 @@ impl Transaction {
         let (before, trespassed) = (self.target.1.totals, self.trespassed()?);
         if let Some(seq) = seq {
             self.write_commit(seq)?;
+            span.record("seq", seq.get());
         }
         let objects = self.objects();
         self.ledger.settle(&mut self.writer, &objects)?;

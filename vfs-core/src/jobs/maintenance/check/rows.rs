@@ -146,6 +146,7 @@ pub(super) fn state_or_rebuilt(session: &Session) -> Result<State> {
         last_branch = BranchId::from_bytes(&stored?.0).unwrap_or(last_branch);
     }
     Ok(State {
+        key: session.format()?.layout().state_key,
         // A new id makes the index and the stat cache, which relied on the counters, start again.
         vault_id: GlobalId::random()?,
         last_commit: CommitRef { seq, global_id: last.global_id },

@@ -102,6 +102,7 @@ impl Mirror {
 
     /// Makes the refs that start with these prefixes what they are on the remote.
     pub(in crate::links::sync) fn fetch(&self, prefixes: &[&str]) -> Result<()> {
+        let _span = tracing::debug_span!(target: "vfs::sync", "fetch").entered();
         let is_local = matches!(self.routes()?.fetch, Route::Local(_));
         let fetch = || {
             let mut command = self.git();

@@ -43,6 +43,9 @@ pub(crate) fn pull(
 ) -> Result<SyncReport> {
     let (open_remote, gate) =
         (OpenRemote::open(connection, remote, options)?, Gate::of(connection, context)?);
+    let _span =
+        tracing::info_span!(target: "vfs::sync", "pull", remote = open_remote.name.as_str())
+            .entered();
     open_remote
         .mirror
         .repairing(|| pull_through(connection, context, (&open_remote, &gate), options))

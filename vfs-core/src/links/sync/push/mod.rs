@@ -43,6 +43,9 @@ pub(crate) fn push(
     options: &SyncOptions,
 ) -> Result<SyncReport> {
     let open_remote = OpenRemote::open(connection, remote, options)?;
+    let _span =
+        tracing::info_span!(target: "vfs::sync", "push", remote = open_remote.name.as_str())
+            .entered();
     let mut tally = Tally { limit: SizeLimit::FIRST, sent: 0 };
     until_swapped(&open_remote.mirror, || {
         let gate = Gate::of(connection, context)?;
@@ -132,7 +135,8 @@ impl Sender<'_> {
             return Ok(self.flush_unrecorded(actor)?.map(|()| self.log.end()));
         }
         let pack_len = tally.limit.pack_len();
-        let mut upload = Upload::new(&self.open_remote.mirror, actor, self.log, tally);
+        let mut upload =
+            Upload::new(&self.open_remote.mirror, actor, self.log, &self.session.format()?, tally);
         match self.upload(&mut upload, actor, pack_len, report) {
             Err(error) if upload.is_lost => Ok(Swap::Lost(error)),
             sent => sent.map(Swap::Done),

@@ -11,9 +11,11 @@ use crate::base::model::{ContentHash, Time};
 use crate::links::sync::git::{Blob, Importer, Mirror, Oid, Purpose, Pushed, RefUpdate, Swap};
 use crate::links::sync::log::Log;
 use crate::links::sync::wire::{
-    self, Header, Index, Item, LOG_REF, NameRecord, PACK_LEN, PUSH_FILE, Pack, Push, SNAPSHOT_REFS,
+    self, Header, Index, Item, LOG_REF, NameRecord, PACK_LEN, PUSH_FILE, Pack, Push, RemoteFormat,
+    SNAPSHOT_REFS,
 };
 use crate::links::sync::{Actor, SyncReport};
+use crate::storage::rows::Format;
 use crate::{Error, Result, TransportFailure};
 
 /// What git adds to a file, and at most what an index has for a commit beside its hashes.
@@ -66,6 +68,7 @@ pub(super) type End = Option<(u64, ContentHash)>;
 pub(super) struct Upload<'a> {
     mirror: &'a Mirror,
     actor: &'a Actor,
+    format: RemoteFormat,
     tally: &'a mut Tally,
     tip: Option<Oid>,
     end: End,
@@ -107,10 +110,20 @@ impl<'a> Upload<'a> {
         mirror: &'a Mirror,
         actor: &'a Actor,
         log: &Log,
+        vault: &Format,
         tally: &'a mut Tally,
     ) -> Self {
         let tip = log.steps.last().map(|step| step.git.clone());
-        Self { mirror, actor, tally, tip, end: log.end(), part: Part::default(), is_lost: false }
+        Self {
+            mirror,
+            actor,
+            format: log.next_format(vault),
+            tally,
+            tip,
+            end: log.end(),
+            part: Part::default(),
+            is_lost: false,
+        }
     }
 
     /// Sends the commits and the names, which make all that was sent before count.
@@ -208,7 +221,7 @@ impl<'a> Upload<'a> {
         let (number, previous) = (self.next_number(), self.end.map(|(_, hash)| hash));
         let newest = self.part.index.commits.last().map(|header| header.id);
         let push = Push { number, previous, time: Time::now(), newest, index, snapshot };
-        let signed = wire::seal(self.actor, &push)?;
+        let signed = wire::seal(self.actor, &self.format, &push)?;
         self.add_file(PUSH_FILE.into(), &signed)?;
 
         let Part { importer, files, size, .. } = mem::take(&mut self.part);
@@ -220,6 +233,7 @@ impl<'a> Upload<'a> {
     }
 
     fn send(&mut self, part: &Sealed) -> Result<Pushed> {
+        let _span = tracing::debug_span!(target: "vfs::sync", "send", bytes = part.bytes).entered();
         let pushed =
             self.accept(self.mirror.swap(std::slice::from_ref(&part.update)), part.size)?;
         self.advance(part);

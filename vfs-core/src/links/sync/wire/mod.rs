@@ -7,7 +7,7 @@ mod signed;
 pub(super) use changes::{Changes, Definition, Entry, Made};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-pub(super) use signed::{Claim, Push, Signer, open, seal};
+pub(super) use signed::{Claim, Push, RemoteFormat, Signed, Signer, open, seal};
 
 use crate::base::model::{ContentHash, GlobalId, Label};
 use crate::{Error, Result};
@@ -94,9 +94,18 @@ pub(super) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8], what: &str) -> Result<T> {
+pub(super) fn decode<T: DeserializeOwned>(mut bytes: &[u8], what: &str) -> Result<T> {
+    let value = decode_start(&mut bytes, what)?;
+    if bytes.is_empty() { Ok(value) } else { Err(bad(format!("{what} cannot be decoded"))) }
+}
+
+/// Takes one value off the start of `bytes`.
+fn decode_start<T: DeserializeOwned>(bytes: &mut &[u8], what: &str) -> Result<T> {
     match bincode::serde::decode_from_slice(bytes, ENCODING) {
-        Ok((value, len)) if len == bytes.len() => Ok(value),
+        Ok((value, len)) => {
+            *bytes = &bytes[len..];
+            Ok(value)
+        }
         Err(bincode::error::DecodeError::OtherString(why)) => {
             Err(bad(format!("{what} cannot be decoded: {why}")))
         }

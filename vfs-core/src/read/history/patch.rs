@@ -1,0 +1,227 @@
+//! A diff in git's patch format, which `git apply` and `patch -p1` read.
+
+use super::{Change, ChangeKind, TextDiff};
+use crate::Result;
+use crate::base::model::{Entry, Kind, ToVaultPath, VaultPath};
+use crate::read::view::View;
+use crate::syntax::escape::{delimited, quoted};
+
+/// One line of a patch.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PatchLine {
+    /// What it is for, to colour it by.
+    pub kind: PatchLineKind,
+    /// Its exact bytes, without the final line feed.
+    pub text: Vec<u8>,
+}
+
+/// The part that a [`PatchLine`] plays.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PatchLineKind {
+    /// A change that the format cannot express, such as a tag's. It starts with `#`, and the tools
+    /// pass over it.
+    Comment,
+    /// It names a file, its mode or its rename.
+    Header,
+    /// The `@@` line that starts a hunk.
+    Hunk,
+    /// A line that is new.
+    Added,
+    /// A line that is gone.
+    Removed,
+    /// Any other line of a hunk.
+    Context,
+}
+
+impl View {
+    /// What changed from this view to `newer`, at or under `path`, as `vfs diff` prints it: with
+    /// `context` lines around each change. A file that is damaged or pruned is one error among the
+    /// lines, and the other files follow.
+    ///
+    /// ```
+    /// # let vault = vfs_core::Vault::in_memory()?;
+    /// vault.write("/plan.md", "Plan A\n")?;
+    /// vault.write("/plan.md", "Plan B\n")?;
+    ///
+    /// let (now, mut patch) = (vault.view()?, Vec::new());
+    /// for line in now.parent()?.patch(&now, "/", 3)? {
+    ///     patch.extend(line?.text);
+    ///     patch.push(b'\n');
+    /// }
+    /// assert!(patch.ends_with(b"-Plan A\n+Plan B\n"));
+    /// # Ok::<(), vfs_core::Error>(())
+    /// ```
+    pub fn patch<P: ToVaultPath>(
+        &self,
+        newer: &View,
+        path: P,
+        context: usize,
+    ) -> Result<impl Iterator<Item = Result<PatchLine>> + Send + use<P>> {
+        let path = path.to_vault_path()?;
+        let mut changes = self.diff(newer, &path)?;
+        // A patch cannot move a directory, so it moves each file that went along.
+        changes.extend(self.diff_carried(newer, &changes, &path)?);
+        let (old, new) = (self.clone(), newer.clone());
+        Ok(changes.into_iter().flat_map(move |change| {
+            let mut patch = Patch { old: &old, new: &new, context, lines: Vec::new() };
+            patch.add(&change);
+            patch.lines
+        }))
+    }
+}
+
+struct Patch<'a> {
+    old: &'a View,
+    new: &'a View,
+    context: usize,
+    lines: Vec<Result<PatchLine>>,
+}
+
+impl Patch<'_> {
+    fn add(&mut self, change: &Change) {
+        for comment in comments(change) {
+            self.push(
+                PatchLineKind::Comment,
+                &[b"# ", &shown(change.path.as_bytes()), b": ", &comment],
+            );
+        }
+        match (&change.before, &change.after) {
+            (Some(entry), _) | (_, Some(entry)) if entry.is_dir() => {}
+            // The format has no way to change an entry's kind, nor one that all tools read to
+            // change a symlink.
+            (Some(old), Some(new))
+                if [old.kind, new.kind] != [Kind::File; 2] && !is_same(old, new) =>
+            {
+                self.file(&Change { after: None, ..change.clone() });
+                self.file(&Change { before: None, ..change.clone() });
+            }
+            _ => self.file(change),
+        }
+    }
+
+    fn file(&mut self, change: &Change) {
+        let (before, after) = (change.before.as_ref(), change.after.as_ref());
+        if before.zip(after).is_some_and(|(old, new)| is_same(old, new) && old.mode == new.mode) {
+            return;
+        }
+        let text = match self.old.diff_text(self.new, change, self.context) {
+            Ok(text) => text,
+            Err(error) => return self.lines.push(Err(error)),
+        };
+        let old_name = name("a/", before.or(after).map_or(&change.path, |entry| &entry.path));
+        let new_name = name("b/", after.or(before).map_or(&change.path, |entry| &entry.path));
+        self.header(&[b"diff --git ", &old_name, b" ", &new_name]);
+        match (before, after) {
+            (Some(old), Some(new)) => {
+                if mode(old) != mode(new) {
+                    self.header(&[b"old mode ", &mode(old)]);
+                    self.header(&[b"new mode ", &mode(new)]);
+                }
+                if old.path != new.path {
+                    self.header(&[b"rename from ", &name("", &old.path)]);
+                    self.header(&[b"rename to ", &name("", &new.path)]);
+                }
+            }
+            (Some(old), None) => {
+                self.header(&[b"deleted file mode ", &mode(old)]);
+                if old.size == 0 {
+                    // Without git's name for empty content, `patch` takes this for a reversed diff.
+                    self.header(&[b"index e69de29..0000000"]);
+                }
+            }
+            (None, Some(new)) => self.header(&[b"new file mode ", &mode(new)]),
+            (None, None) => {}
+        }
+        let old_name: &[u8] = before.map_or(b"/dev/null", |_| &old_name);
+        let new_name: &[u8] = after.map_or(b"/dev/null", |_| &new_name);
+        match text {
+            TextDiff::Same => {}
+            TextDiff::Hunks(text) => {
+                self.header(&[b"--- ", old_name]);
+                self.header(&[b"+++ ", new_name]);
+                self.hunks(&text);
+            }
+            _ => self.header(&[b"Binary files ", old_name, b" and ", new_name, b" differ"]),
+        }
+    }
+
+    fn hunks(&mut self, text: &[u8]) {
+        for line in text.strip_suffix(b"\n").unwrap_or(text).split(|&byte| byte == b'\n') {
+            let kind = match line.first() {
+                Some(b'+') => PatchLineKind::Added,
+                Some(b'-') => PatchLineKind::Removed,
+                Some(b'@') => PatchLineKind::Hunk,
+                _ => PatchLineKind::Context,
+            };
+            self.push(kind, &[line]);
+        }
+    }
+
+    fn header(&mut self, parts: &[&[u8]]) {
+        self.push(PatchLineKind::Header, parts);
+    }
+
+    fn push(&mut self, kind: PatchLineKind, parts: &[&[u8]]) {
+        self.lines.push(Ok(PatchLine { kind, text: parts.concat() }));
+    }
+}
+
+/// The changes to directories, tags and metadata, in words.
+fn comments(change: &Change) -> Vec<Vec<u8>> {
+    let mut all: Vec<Vec<u8>> = Vec::new();
+    let [before, after] =
+        [&change.before, &change.after].map(|entry| entry.as_ref().filter(|entry| entry.is_dir()));
+    match (before, after) {
+        (None, Some(_)) => all.push("directory added".into()),
+        (Some(_), None) => all.push("directory removed".into()),
+        (Some(old), Some(new)) => {
+            if change.kind == ChangeKind::Renamed {
+                all.push(labelled("directory renamed from ", old.path.as_bytes()));
+            }
+            if old.mode != new.mode {
+                all.push(format!("mode {:o} -> {:o}", old.mode, new.mode).into());
+            }
+        }
+        (None, None) => {}
+    }
+    all.extend(change.tags_removed.iter().map(|tag| labelled("tag removed: ", tag)));
+    all.extend(change.tags_added.iter().map(|tag| labelled("tag added: ", tag)));
+    for meta in &change.meta {
+        let (label, value) = match (&meta.before, &meta.after) {
+            (Some(old), Some(new)) => {
+                ("meta changed: ", [shown(old), labelled(" -> ", new)].concat())
+            }
+            (Some(old), None) => ("meta removed: ", shown(old)),
+            (None, new) => ("meta added: ", shown(new.as_deref().unwrap_or_default())),
+        };
+        all.push([labelled(label, &meta.key), "=".into(), value].concat());
+    }
+    all
+}
+
+fn labelled(label: &str, name: impl AsRef<[u8]>) -> Vec<u8> {
+    [label.as_bytes(), &shown(name)].concat()
+}
+
+/// A name or value, kept on one line.
+fn shown(name: impl AsRef<[u8]>) -> Vec<u8> {
+    delimited(name.as_ref(), b"\n").into()
+}
+
+fn is_same(old: &Entry, new: &Entry) -> bool {
+    (&old.path, old.kind, old.hash) == (&new.path, new.kind, new.hash)
+}
+
+fn name(prefix: &str, path: &VaultPath) -> Vec<u8> {
+    let name = [prefix.as_bytes(), &path.as_bytes()[1..]].concat();
+    // Only quotes tell `patch` where a name with spaces ends.
+    let is_awkward = |byte: &u8| byte.is_ascii_control() || b"\"\\ ".contains(byte);
+    if name.iter().any(is_awkward) { quoted(&name) } else { name }
+}
+
+fn mode(entry: &Entry) -> Vec<u8> {
+    let mode = if entry.kind == Kind::Symlink { 0o120000 } else { 0o100000 | entry.mode };
+    format!("{mode:o}").into_bytes()
+}

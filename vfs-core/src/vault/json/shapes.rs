@@ -1,0 +1,116 @@
+//! The fields of each kind of result. `docs/cli.md` lists them.
+
+use super::Object;
+use crate::{
+    Change, Commit, Conflict, Entry, Error, ErrorCode, FileVersion, Hit, MetaChange, Receipt, Seq,
+};
+
+impl Object {
+    /// Adds `path`, `kind`, `size`, `hash`, `version`, `mode` and `modified`.
+    pub fn entry(self, entry: &Entry) -> Self {
+        self.path(&entry.path)
+            .field("kind", entry.kind.name())
+            .field("size", entry.size)
+            .field("hash", entry.hash.map(|hash| hash.to_string()))
+            .field("version", entry.version.get())
+            .field("mode", entry.mode)
+            .time("modified", entry.modified)
+    }
+
+    /// Adds `seq` and `repeated`.
+    pub fn receipt(self, receipt: Receipt) -> Self {
+        self.field("seq", receipt.seq.map(Seq::get)).field("repeated", receipt.repeated)
+    }
+
+    /// Adds `seq`, `id`, `branch`, `parents`, `time`, `actor`, `signer`, `message` and `summary`.
+    pub fn commit(self, commit: &Commit) -> Self {
+        self.field("seq", commit.seq.get())
+            .field("id", commit.id.to_string())
+            .field("branch", &commit.branch)
+            .field("parents", Vec::from_iter(commit.parents.iter().map(|seq| seq.get())))
+            .time("time", commit.time)
+            .field("actor", &commit.actor)
+            .field("signer", commit.signer.map(|signer| signer.to_string()))
+            .field("message", &commit.message)
+            .field("summary", &commit.summary)
+    }
+
+    /// Adds `version`, `action`, `size`, `hash` and `patch`, and the [`commit`](Self::commit).
+    pub fn version(self, version: &FileVersion) -> Self {
+        self.field("version", version.version.get())
+            .field("action", version.action.name())
+            .field("size", version.size)
+            .field("hash", version.hash.map(|hash| hash.to_string()))
+            .raw("patch", version.patch.as_deref().unwrap_or("null"))
+            .commit(&version.commit)
+    }
+
+    /// Adds `path`, `change`, `old_path` if it differs, `kind`, `old_hash`, `hash`, `old_mode`,
+    /// `mode`, `tags_added`, `tags_removed` and `meta`.
+    pub fn change(self, change: &Change) -> Self {
+        let (before, after) = (change.before.as_ref(), change.after.as_ref());
+        let mut object = self.path(&change.path).field("change", change.kind.name());
+        if let Some(old) = before.filter(|old| old.path != change.path) {
+            object = object.bytes("old_path", old.path.as_bytes());
+        }
+        let hash = |entry: Option<&Entry>| Some(entry?.hash?.to_string());
+        let meta = |MetaChange { key, before, after }: &MetaChange| {
+            Self::new().field("key", key).field("before", before).field("after", after)
+        };
+        object
+            .field("kind", after.or(before).map(|entry| entry.kind.name()))
+            .field("old_hash", hash(before))
+            .field("hash", hash(after))
+            .field("old_mode", before.map(|entry| entry.mode))
+            .field("mode", after.map(|entry| entry.mode))
+            .field("tags_added", &change.tags_added)
+            .field("tags_removed", &change.tags_removed)
+            .objects("meta", change.meta.iter().map(meta))
+    }
+
+    /// Adds `path`, `score`, `line`, `snippet` and `version`, and for a version in the past `seq`,
+    /// `time` and `removed`.
+    pub fn hit(self, hit: &Hit) -> Self {
+        let snippet = hit.snippets.first();
+        let object = self
+            .path(&hit.entry.path)
+            .field("score", f64::from(hit.score))
+            .field("line", snippet.map(|snippet| snippet.line))
+            .field("snippet", snippet.map(|snippet| &snippet.text))
+            .field("version", hit.entry.version.get());
+        match hit.past {
+            Some(past) => object
+                .field("seq", past.seq.get())
+                .time("time", past.time)
+                .field("removed", past.removed),
+            None => object,
+        }
+    }
+
+    /// Adds `path`, `conflict`, `detail` and `settled`.
+    pub fn conflict(self, conflict: &Conflict, settled: bool) -> Self {
+        self.path(&conflict.path)
+            .field("conflict", conflict.kind.name())
+            .field("detail", conflict.kind.to_string())
+            .field("settled", settled)
+    }
+
+    /// Adds `error`, an object with `code` and `message`. Where the error is about one, that also
+    /// has a `path` in the vault or a `host_path`.
+    pub fn error(self, error: &Error) -> Self {
+        let mut inner = failure(error.code(), &error.to_string());
+        inner = error.path().into_iter().fold(inner, Self::path);
+        inner =
+            error.host_path().into_iter().fold(inner, |it, path| it.host_path("host_path", path));
+        self.raw("error", &inner.to_string())
+    }
+
+    /// [`error`](Self::error), for a failure of the caller's own.
+    pub fn failure(self, code: ErrorCode, message: &str) -> Self {
+        self.raw("error", &failure(code, message).to_string())
+    }
+}
+
+fn failure(code: ErrorCode, message: &str) -> Object {
+    Object::new().field("code", code.name()).field("message", message)
+}
