@@ -56,20 +56,10 @@ pub fn transfers<'a>(
     sources: &'a [Operand],
     target: &Operand,
 ) -> vfs_core::Result<Vec<(&'a VaultPath, VaultPath)>> {
-    let must_be_directory = target.names_directory || sources.len() > 1;
-    if must_be_directory && !view.stat(&target.path)?.is_dir() {
-        return Err(Error::NotADirectory(target.path.clone()));
-    }
-    let mut taken = std::collections::HashSet::new();
-    let transfer = |source: &'a Operand| {
-        let from = source.checked(view)?;
-        let to = view.destination(from, &target.path)?;
-        if !taken.insert(to.clone()) {
-            return Err(Error::InvalidInput(format!("{to}: two of the sources would go there")));
-        }
-        Ok((from, to))
-    };
-    sources.iter().map(transfer).collect()
+    let sources = sources.iter().map(|source| source.checked(view));
+    let (to, sources) = (target.checked(view)?, sources.collect::<vfs_core::Result<Vec<_>>>()?);
+    let destinations = view.destinations(&sources, to)?;
+    Ok(sources.into_iter().zip(destinations).collect())
 }
 
 /// A version's number, with or without the `v` that `log` prints.

@@ -12,7 +12,8 @@ use crate::commands::Command;
   vfs search page cache
   vfs export /notes ./copy
 
-Exit status: 0 done, 1 the answer is no, 2 error and nothing changed, 3 done in part")]
+Exit status: 0 done, 1 the answer is no, 2 error and nothing changed, 3 done in part
+VFS_LOG=debug prints what a command does, and how long each step takes")]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -42,6 +43,9 @@ pub struct Globals {
     /// Print one JSON object per line
     #[arg(long, global = true)]
     pub json: bool,
+    /// Print only warnings and errors, unless --json or `cat` asks for more
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
     /// With --request, makes a write safe to send again: who sends it
     #[arg(long, global = true, value_name = "ID")]
     pub client: Option<String>,

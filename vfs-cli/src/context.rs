@@ -131,13 +131,9 @@ impl Context {
         #[cfg(feature = "daemon")]
         if let Location::Mounted(dir) = self.location()?
             && let Some(daemon) = vfs_core::DaemonClient::connect(dir)?
+            && let Some(mount) = daemon.mount_at(std::env::current_dir().unwrap_or_default())?
         {
-            let current = std::env::current_dir().unwrap_or_default();
-            let mut mounts = daemon.status()?.mounts;
-            mounts.retain(|mount| current.starts_with(&mount.dir));
-            if let Some(mount) = mounts.iter().max_by_key(|mount| &mount.dir) {
-                return Ok(vault.on_branch(&mount.branch)?);
-            }
+            return Ok(vault.on_branch(&mount.branch)?);
         }
         Ok(vault)
     }

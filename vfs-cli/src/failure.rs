@@ -2,6 +2,11 @@
 
 use std::io;
 
+use vfs_core::ErrorCode;
+
+use crate::output::Object;
+use crate::output::passwords::without_passwords;
+
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 /// The later of two outcomes is the one to report.
@@ -51,6 +56,28 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// The object that `--json` prints for it.
+    pub fn to_json(&self) -> Object {
+        let code = match self {
+            Self::Vault(error) => error.code(),
+            Self::NoVault => ErrorCode::NotAVault,
+            #[cfg(feature = "workspaces")]
+            Self::NoWorkspace => ErrorCode::NotAWorkspace,
+            Self::PastIsReadOnly | Self::Usage(_) => ErrorCode::InvalidInput,
+            Self::Declined => ErrorCode::Cancelled,
+            Self::Input(cause)
+            | Self::Output(cause)
+            | Self::File(_, cause)
+            | Self::Spool(cause) => cause.kind().into(),
+        };
+        let message = self.to_string();
+        match (self, without_passwords(&message)) {
+            // Otherwise the path is a URL that was given in the wrong place, and holds the password.
+            (Self::Vault(error), shown) if shown == message => Object::new().error(error),
+            (_, shown) => Object::new().failure(code, &shown),
+        }
+    }
+
     pub fn is_closed_pipe(&self) -> bool {
         matches!(self, Self::Output(cause) if cause.kind() == io::ErrorKind::BrokenPipe)
     }

@@ -1,6 +1,6 @@
 //! The next step after each error.
 
-use vfs_core::{Error, Namespace, TransportFailure, Version};
+use vfs_core::{Error, ErrorCode, Namespace, TransportFailure, Version};
 
 use crate::failure::Failure;
 
@@ -153,9 +153,7 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             "run it again: nothing is sent or applied twice"
         }
         (Error::OutcomeUnknown(_), "lock") => "`vfs lock ls --remote REMOTE` shows whether it was",
-        (Error::NewerFormat { .. } | Error::NewerRemote { .. }, _) => {
-            "install a later release of vfs"
-        }
+        (newer, _) if newer.code() == ErrorCode::NewerFormat => "install a later release of vfs",
         (Error::NotBuilt(feature), _) => {
             return format!(
                 "in the source tree, run `cargo install --locked --path vfs-cli --features {feature}`"
@@ -198,6 +196,9 @@ fn after_vault_error(error: &Error, command: &str) -> String {
              default_transaction_read_only on"
         }
         (Error::Damaged { .. }, "check") => "work on a copy of the vault, or restore a backup",
+        (Error::Damaged { .. }, "upgrade") => {
+            "`vfs check --data` names all that is affected, and `vfs check --repair` mends what it can"
+        }
         (Error::Damaged { .. }, _) => {
             "`vfs check --data` names all that is affected, and `vfs export` saves all that is sound"
         }

@@ -6,8 +6,10 @@ mod commands;
 mod context;
 mod failure;
 mod guard;
+mod help;
 mod hint;
 mod input;
+mod log;
 mod output;
 #[cfg(feature = "sync")]
 mod signing;
@@ -19,7 +21,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
 
-use cli::Cli;
+use cli::{Cli, Globals};
 use context::Context;
 use failure::{Failure, Outcome};
 use output::{Output, messages};
@@ -30,11 +32,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     // Only the command that was typed is defined at first. Help and errors need them all.
-    let defined_in_full = |_| {
-        let mut command = Cli::command();
-        command.build();
-        command.try_get_matches()
-    };
+    let defined_in_full = |_| help::full_command().try_get_matches();
     let parsed = Cli::command().try_get_matches().or_else(defined_in_full).and_then(|matches| {
         let name = matches.subcommand_name().unwrap_or_default().to_owned();
         Ok((Cli::from_arg_matches(&matches)?, name))
@@ -47,7 +45,12 @@ fn main() -> ExitCode {
 }
 
 fn run(cli: Cli, name: &str) -> Outcome {
-    let mut cx = Context { out: Output::new(cli.globals.json), globals: cli.globals };
+    let Globals { json, quiet, .. } = cli.globals;
+    log::start();
+    if quiet {
+        messages::hide_notes();
+    }
+    let mut cx = Context { out: Output::new(json, quiet), globals: cli.globals };
     // The command's handles on the vault are gone when it returns, so none is held while the
     // output waits for its reader.
     let result = cli.command.run(&mut cx);
@@ -58,8 +61,13 @@ fn run(cli: Cli, name: &str) -> Outcome {
         Err(failure) => {
             messages::error(&failure);
             match committed {
-                Some(seq) => messages::note(&format!("the change was made, as commit {seq}")),
+                Some(seq) => {
+                    messages::needed_note(&format!("the change was made, as commit {seq}"))
+                }
                 None => hint::after(&failure, name).iter().for_each(|hint| messages::hint(hint)),
+            }
+            if json {
+                messages::json(&failure.to_json());
             }
             Outcome::Failed
         }
@@ -70,6 +78,10 @@ fn run(cli: Cli, name: &str) -> Outcome {
 fn explain_usage(error: &clap::Error) -> Outcome {
     if error.use_stderr() {
         messages::usage(error);
+        let mut flags = std::env::args_os().take_while(|argument| argument != "--");
+        if flags.any(|flag| flag == "--json") {
+            messages::json(&Failure::Usage(first_paragraph(error)).to_json());
+        }
         return Outcome::Failed;
     }
     match error.print().and_then(|()| std::io::stdout().flush()).map_err(Failure::Output) {
@@ -78,5 +90,14 @@ fn explain_usage(error: &clap::Error) -> Outcome {
             Outcome::Failed
         }
         _ => Outcome::Done,
+    }
+}
+
+/// What is wrong with the arguments, without the usage that follows it.
+fn first_paragraph(error: &clap::Error) -> String {
+    let text = error.render().to_string();
+    match text.strip_prefix("error: ") {
+        Some(text) => text.split("\n\n").next().unwrap_or_default().trim_end().to_owned(),
+        None => "a command or an argument is missing".into(),
     }
 }

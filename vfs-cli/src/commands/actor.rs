@@ -1,6 +1,6 @@
 //! `vfs actor`
 
-use vfs_core::{ActorId, Error, Keyring, Vault};
+use vfs_core::{Keyring, Vault};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -57,41 +57,21 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         Args::Use { name } => {
             let actor = Keyring::of_user()?.find(&name)?;
             cx.vault()?.use_actor(&actor)?;
-            cx.out.quiet(|json| {
+            cx.out.only_json(|json| {
                 json.field("id", actor.id().to_string()).field("label", actor.label())
             })
         }
         Args::Trust { name, revoke } => {
             let vault = cx.vault()?;
-            let id = identify(&vault, &name)?;
+            let id = vault.find_actor(&name, Keyring::of_user().ok().as_ref())?;
             if revoke { vault.distrust(id) } else { vault.trust(id) }?;
             if vault.setting("sync.accept")?.as_deref() == Some("any") {
                 cx.out.note(
                     "any actor's pushes are accepted until `vfs config set sync.accept trusted`",
                 );
             }
-            cx.out.quiet(|json| json.field("id", id.to_string()).field("trusted", !revoke))
+            cx.out.only_json(|json| json.field("id", id.to_string()).field("trusted", !revoke))
         }
-    }
-}
-
-fn identify(vault: &Vault, name: &str) -> Result<ActorId> {
-    if let Ok(id) = name.parse() {
-        return Ok(id);
-    }
-    let known =
-        vault.known_actors()?.into_iter().filter(|actor| actor.label.as_deref() == Some(name));
-    let own = match Keyring::of_user().and_then(|keys| keys.find(name)) {
-        Err(Error::Unknown { .. } | Error::Unsupported(_)) => None,
-        own => Some(own?.id()),
-    };
-    let ids: std::collections::BTreeSet<_> = known.map(|actor| actor.id).chain(own).collect();
-    match Vec::from_iter(ids)[..] {
-        [id] => Ok(id),
-        [] => Err(Failure::Usage(format!(
-            "no known actor is called `{name}`: give its id, of 64 hex digits"
-        ))),
-        _ => Err(Failure::Usage(format!("several actors are called `{name}`: give the id of one"))),
     }
 }
 

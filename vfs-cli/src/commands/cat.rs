@@ -7,7 +7,7 @@ use vfs_core::{Error, Version};
 use crate::arguments::{self, Operand};
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::escape::visible;
+use vfs_core::escape::visible;
 
 const LONGEST_LINE: u64 = 1 << 20;
 

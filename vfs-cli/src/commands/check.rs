@@ -1,10 +1,10 @@
 //! `vfs check`
 
-use vfs_core::{CheckOptions, Error, Problem, Version};
+use vfs_core::{CheckOptions, Error, ErrorCode, Problem, Version};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::output::{Output, counted, style};
+use crate::output::{Object, Output, counted, style};
 
 /// Look for damage; the status is 1 if there is any
 #[derive(clap::Args)]
@@ -24,10 +24,10 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let options = CheckOptions::new().data(args.data).repair(args.repair);
     let report = match cx.vault().and_then(|vault| Ok(vault.check(&options)?)) {
         // Damage that stops the check is damage found.
-        Err(Failure::Vault(Error::Damaged { path, detail, .. })) => {
+        Err(Failure::Vault(ref error @ Error::Damaged { ref path, ref detail, .. })) => {
             let mut problem = Problem::default();
-            (problem.path, problem.detail) = (path, detail);
-            cx.out.answer_no();
+            (problem.path, problem.detail) = (path.clone(), detail.clone());
+            cx.out.answer_no_as(Object::new().error(error));
             cx.out.hint("the check could go no further: keep a copy of the vault as it is");
             return print(&mut cx.out, &problem, false);
         }
@@ -35,7 +35,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     };
     let (problems, repaired) = (report.problems.len() as u64, report.repaired.len());
     if problems > 0 {
-        cx.out.answer_no();
+        let found = format!("the check found {}", counted(problems, "problem"));
+        cx.out.answer_no_as(Object::new().failure(ErrorCode::Damaged, &found));
         cx.out.hint(match args.repair {
             true => {
                 "importing or writing the same bytes again heals a file whose content is missing"
@@ -68,7 +69,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
 }
 
 fn print(out: &mut Output, problem: &Problem, repaired: bool) -> Result {
-    out.item(
+    out.problem(
         |json| {
             problem
                 .path

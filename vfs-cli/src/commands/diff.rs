@@ -1,12 +1,12 @@
 //! `vfs diff`
 
-use vfs_core::{Change, Error, TextDiff, VaultPath, View, When};
+use vfs_core::{Error, TextDiff, VaultPath, View};
 
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::patch::{self, Patch};
-use crate::output::{Object, Output};
+use crate::output::Object;
+use crate::output::patch;
 
 /// Show what changed between two points; by default, in the last commit
 ///
@@ -39,42 +39,38 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let view = cx.view()?;
     let point = |text: &str| -> Result<View> { Ok(view.at(cx.when(&view, text)?)?) };
     let new = args.to.as_deref().map_or_else(|| Ok(view.clone()), point)?;
-    let old = args.from.as_deref().map_or_else(|| parent(&new), point)?;
-    let changes = old.diff(&new, &args.path)?;
-    if changes.is_empty() && !(old.exists(&args.path)? || new.exists(&args.path)?) {
+    let old = args.from.as_deref().map_or_else(|| Ok(new.parent()?), point)?;
+    let (out, mut is_empty) = (&mut cx.out, true);
+    if args.name_status || out.is_json() {
+        for change in &old.diff(&new, &args.path)? {
+            is_empty = false;
+            if args.name_status {
+                out.item(|json| json.change(change), |line| patch::status(line, change))?;
+            } else {
+                let text = out.readable(old.diff_text(&new, change, args.unified))?;
+                out.object(with_text(Object::new().change(change), text))?;
+            }
+        }
+    } else {
+        for found in old.patch(&new, &args.path, args.unified)? {
+            is_empty = false;
+            let Some(found) = out.readable(found)? else { continue };
+            out.line(|line| patch::line(line, &found))?;
+        }
+    }
+    if is_empty && !(old.exists(&args.path)? || new.exists(&args.path)?) {
         return Err(Error::NotFound(args.path).into());
     }
-    if changes.is_empty() && args.from.is_none() && cx.out.is_terminal() {
-        cx.out
-            .hint("the last commit changed nothing there: --from takes a seq from `vfs log PATH`");
+    if is_empty && args.from.is_none() && out.is_terminal() {
+        out.hint("the last commit changed nothing there: --from takes a seq from `vfs log PATH`");
     }
-    let (out, patch) = (&mut cx.out, Patch { old: &old, new: &new, context: args.unified });
-    if args.name_status {
-        return changes.iter().try_for_each(|change| {
-            out.item(|json| patch::json(json, change), |line| patch::status(line, change))
-        });
-    } else if out.is_json() {
-        return changes.iter().try_for_each(|change| print_json(out, &patch, change));
-    }
-    // A patch cannot move a directory, so it moves each file that went along.
-    let carried = old.diff_carried(&new, &changes, &args.path)?;
-    changes.iter().chain(&carried).try_for_each(|change| patch.print(out, change))
+    Ok(())
 }
 
-fn parent(view: &View) -> Result<View> {
-    let last = view.log().next().transpose()?;
-    Ok(match last.and_then(|commit| commit.parents.first().copied()) {
-        Some(seq) => view.at(When::Commit(seq))?,
-        None => view.clone(),
-    })
-}
-
-fn print_json(out: &mut Output, patch: &Patch, change: &Change) -> Result {
-    let text = out.readable(patch.old.diff_text(patch.new, change, patch.context))?;
-    let json =
-        patch::json(Object::default(), change).field("binary", text == Some(TextDiff::Binary));
-    out.object(match text {
+fn with_text(json: Object, text: Option<TextDiff>) -> Object {
+    let json = json.field("binary", text == Some(TextDiff::Binary));
+    match text {
         Some(TextDiff::Hunks(hunks)) => json.bytes("diff", &hunks),
         _ => json.field("diff", ()),
-    })
+    }
 }

@@ -62,8 +62,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
 fn get(path: &VaultPath, pointer: &str, cx: &mut Context) -> Result {
     let value = match cx.view()?.doc(path, pointer) {
         Err(absent @ Error::NoSuchValue { .. }) => {
-            cx.out.answer_no();
-            cx.out.note(absent.to_string());
+            cx.out.refused(&absent, absent.to_string());
             return Ok(());
         }
         value => value?,

@@ -31,7 +31,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         let Some(entry) = cx.out.readable(entry)? else { continue };
         let path = entry.path.as_bytes();
         is_empty = false;
-        if args.null && !cx.out.is_terminal() {
+        if args.null && !cx.out.is_terminal() && !cx.out.is_quiet() {
             cx.out.bytes(&[path, b"\0"].concat())?;
         } else {
             cx.out.item(

@@ -111,7 +111,7 @@ fn print(out: &mut Output, report: &ImportReport, dry_run: bool) -> Result {
     }
     out.index_report(&report.index);
     for change in &report.planned {
-        out.item(|json| patch::json(json, change), |line| patch::status(line, change))?;
+        out.item(|json| json.change(change), |line| patch::status(line, change))?;
     }
     let ImportReport { added, modified, removed, unchanged, .. } = *report;
     let skipped = report.skipped.len();

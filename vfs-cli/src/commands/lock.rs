@@ -64,9 +64,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             let options = on(&remote).duration(vfs_core::parse_duration(&duration)?).renew(renew);
             let actor = cx.actor(Some(&vault))?;
             let lease = match vault.acquire_lease(&path, &actor, &options) {
-                Err(Error::Leased(held)) => {
-                    cx.out.answer_no();
-                    cx.out.note(held.to_string());
+                Err(ref error @ Error::Leased(ref held)) => {
+                    cx.out.refused(error, held.to_string());
                     if held.owner == actor.id() {
                         cx.out.hint("that lease is your own: --renew extends it");
                     }
@@ -84,7 +83,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         }
         Args::Release { path, remote, force } => {
             vault.release_lease(&path, &cx.actor(Some(&vault))?, &on(&remote).force(force))?;
-            cx.out.quiet(|json| json.path(&path))
+            cx.out.only_json(|json| json.path(&path))
         }
         Args::Ls { remote } => {
             let leases =

@@ -57,15 +57,7 @@ fn print_commit(out: &mut Output, commit: &Commit) -> Result {
 fn print_version(out: &mut Output, path: &VaultPath, version: &FileVersion) -> Result {
     let commit = &version.commit;
     out.item(
-        |json| {
-            json.path(path)
-                .field("version", version.version.get())
-                .field("action", version.action.name())
-                .field("size", version.size)
-                .field("hash", version.hash.map(|hash| hash.to_string()))
-                .raw("patch", version.patch.as_deref().unwrap_or("null"))
-                .commit(commit)
-        },
+        |json| json.path(path).version(version),
         |line| {
             let line = line
                 .styled(style::STRONG, format_args!("v{:<4} ", version.version.get()))

@@ -30,12 +30,11 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let side = args.ours.then_some(Side::Ours).or(args.theirs.then_some(Side::Theirs));
     let options = side.into_iter().fold(MergeOptions::new(), MergeOptions::favour);
     let report = match cx.vault()?.merge(&args.source, &options) {
-        Err(Error::Conflicts(conflicts)) => {
+        Err(ref error @ Error::Conflicts(ref conflicts)) => {
             let count = counted(conflicts.len() as u64, "conflict");
-            cx.out.answer_no();
-            cx.out.note(format!("{count}, so nothing was changed"));
+            cx.out.refused(error, format!("{count}, so nothing was changed"));
             cx.out.hint("add --ours or --theirs, or write the combined file and merge with --ours");
-            return cx.out.conflicts(&conflicts, false, None);
+            return cx.out.conflicts(conflicts, false, None);
         }
         report => report?,
     };

@@ -1,4 +1,4 @@
-//! The commands, in the order of `vfs --help`. Each file has its `Args` and its `run`.
+//! The commands. Each file has its `Args` and its `run`.
 
 #[cfg(feature = "sync")]
 mod actor;
@@ -54,6 +54,7 @@ mod trash;
 mod tree;
 #[cfg(feature = "mount")]
 mod unmount;
+mod upgrade;
 #[cfg(feature = "workspaces")]
 mod workspace;
 mod write;
@@ -132,6 +133,7 @@ pub enum Command {
     #[command(subcommand)]
     Config(config::Args),
     Migrate(migrate::Args),
+    Upgrade(upgrade::Args),
     Completions(completions::Args),
     Man(man::Args),
 }
@@ -194,6 +196,7 @@ impl Command {
             Self::Stats(args) => stats::run(args, cx),
             Self::Config(args) => config::run(args, cx),
             Self::Migrate(args) => migrate::run(args, cx),
+            Self::Upgrade(args) => upgrade::run(args, cx),
             Self::Completions(args) => completions::run(args, cx),
             Self::Man(args) => man::run(args, cx),
         }

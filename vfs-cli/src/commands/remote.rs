@@ -30,5 +30,5 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         });
     };
     vault.remove_remote(&name)?;
-    cx.out.quiet(|json| json.field("name", name))
+    cx.out.only_json(|json| json.field("name", name))
 }

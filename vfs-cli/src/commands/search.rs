@@ -6,7 +6,7 @@ use vfs_core::{Hit, SearchOptions, View};
 
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::{Line, Object, style};
+use crate::output::{Line, style};
 
 /// Search contents, best match first
 #[derive(clap::Args)]
@@ -61,7 +61,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         if args.files_with_matches {
             cx.out.item(|json| json.path(path), |line| line.path(path))?;
         } else {
-            cx.out.item(|object| json(object, &hit), |line| text(line, &hit))?;
+            cx.out.item(|json| json.hit(&hit), |line| text(line, &hit))?;
         }
     }
     if shown == 0 {
@@ -81,22 +81,6 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
 fn matches_names(view: &View, query: &str, options: SearchOptions) -> bool {
     let hits = view.search(query, &options.names(true).snippets(0));
     hits.is_ok_and(|mut hits| matches!(hits.next(), Some(Ok(_))))
-}
-
-fn json(json: Object, hit: &Hit) -> Object {
-    let snippet = hit.snippets.first();
-    let json = json
-        .path(&hit.entry.path)
-        .field("score", hit.score)
-        .field("line", snippet.map(|snippet| snippet.line))
-        .field("snippet", snippet.map(|snippet| &*snippet.text))
-        .field("version", hit.entry.version.get());
-    match hit.past {
-        Some(past) => {
-            json.field("seq", past.seq.get()).time("time", past.time).field("removed", past.removed)
-        }
-        None => json,
-    }
 }
 
 fn text(line: Line, hit: &Hit) -> Line {

@@ -1,6 +1,5 @@
 //! `vfs stat`
 
-use serde_json::Value;
 use vfs_core::{Entry, View};
 
 use super::ls::{link_target, permissions};
@@ -25,7 +24,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let entries = args.paths.iter().map(|operand| view.stat(operand.checked(&view)?));
     for (index, entry) in entries.collect::<vfs_core::Result<Vec<_>>>()?.iter().enumerate() {
         if index > 0 && !cx.out.is_json() {
-            cx.out.bytes(b"\n")?;
+            cx.out.line(|empty| empty)?;
         }
         print(&mut cx.out, &view, entry)?;
     }
@@ -45,7 +44,7 @@ fn print(out: &mut Output, view: &View, entry: &Entry) -> Result {
             json = json.bytes("target", target);
         }
         let json = json.field("content_type", content_type).field("tags", tags);
-        return out.object(json.field("meta", Value::from_iter(meta)));
+        return out.object(json.field("meta", meta));
     }
     out.line(|line| line.label("path").name(style::STRONG, entry.path.as_bytes()))?;
     out.line(|line| line.label("kind").plain(entry.kind))?;

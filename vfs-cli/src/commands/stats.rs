@@ -15,6 +15,7 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
     let parts =
         [("backend", &*stats.backend), ("codec", stats.codec.name()), ("index", &stats.index)];
     let counts = [
+        ("format", stats.format.into()),
         ("files", stats.files),
         ("directories", stats.directories),
         ("symlinks", stats.symlinks),

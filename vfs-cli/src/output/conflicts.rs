@@ -13,14 +13,10 @@ impl Output {
         settled: bool,
         branch: Option<&str>,
     ) -> Result {
-        conflicts.iter().try_for_each(|Conflict { path, kind, .. }| {
-            self.item(
+        conflicts.iter().try_for_each(|conflict @ Conflict { path, kind, .. }| {
+            self.problem(
                 |json| {
-                    let json = json
-                        .path(path)
-                        .field("conflict", kind.name())
-                        .field("detail", kind.to_string())
-                        .field("settled", settled);
+                    let json = json.conflict(conflict, settled);
                     branch.into_iter().fold(json, |json, branch| json.field("branch", branch))
                 },
                 |line| {

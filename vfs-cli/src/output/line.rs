@@ -7,9 +7,8 @@ use anstyle::Style;
 use indicatif::HumanBytes;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use vfs_core::{Time, VaultPath};
+use vfs_core::{Time, VaultPath, escape};
 
-use super::escape;
 use super::style::{self, Look};
 
 /// Whatever came from a user goes in as a [`name`](Self::name) or as [`content`](Self::content).
@@ -114,10 +113,8 @@ impl Line {
     fn delimited(self, style: Style, name: &[u8], delimiters: &[u8]) -> Self {
         if self.look.terminal {
             self.push(style, escape::visible(name, &[]).as_bytes())
-        } else if name.iter().any(|byte| delimiters.contains(byte)) || escape::looks_quoted(name) {
-            self.push(style, &escape::quoted(name))
         } else {
-            self.push(style, name)
+            self.push(style, &escape::delimited(name, delimiters))
         }
     }
 

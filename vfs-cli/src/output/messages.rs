@@ -2,14 +2,27 @@
 
 use std::env;
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use anstyle::Style;
-use vfs_core::Error;
+use vfs_core::{Error, escape};
 
 use super::passwords::without_passwords;
 use super::style::{self, Look};
-use super::{Line, escape};
+use super::{Line, Object};
 use crate::failure::Failure;
+
+static SHOWS_NOTES: AtomicBool = AtomicBool::new(true);
+
+/// For `-q`.
+pub fn hide_notes() {
+    SHOWS_NOTES.store(false, Relaxed);
+}
+
+/// The line that a script reads.
+pub fn json(object: &Object) {
+    write(format!("{object}\n").as_bytes());
+}
 
 pub fn error(failure: &Failure) {
     // A parser lays its message out in lines. In any other, a line break is part of a name.
@@ -21,7 +34,7 @@ pub fn error(failure: &Failure) {
 pub fn usage(error: &clap::Error) {
     // clap repeats arguments as they came.
     let is_harmless =
-        !env::args_os().any(|text| text.to_string_lossy().contains(escape::is_unsafe));
+        !env::args_os().any(|text| text.to_string_lossy().contains(escape::acts_on_terminal));
     let text = error.render().to_string();
     let shown = without_passwords(&text);
     if is_harmless && shown == text {
@@ -40,6 +53,13 @@ pub fn skipped(text: &str) {
 }
 
 pub fn note(text: &str) {
+    if SHOWS_NOTES.load(Relaxed) {
+        needed_note(text);
+    }
+}
+
+/// A note that says why nothing was done, or what was done in spite of an error.
+pub fn needed_note(text: &str) {
     say(style::NOTE, "note", text, &[]);
 }
 

@@ -2,8 +2,6 @@
 
 mod access;
 mod conflicts;
-pub mod escape;
-mod json;
 mod line;
 pub mod messages;
 pub mod passwords;
@@ -20,9 +18,9 @@ use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+pub use vfs_core::json::Object;
 use vfs_core::{Error, IndexReport, Receipt, Seq, Vault};
 
-pub use json::Object;
 pub use line::{Line, counted, some_of};
 use progress::Bar;
 use sink::Sink;
@@ -36,12 +34,17 @@ enum Remark {
     Hint(String),
     Warning(String),
     Skipped(String),
+    /// Why nothing was done. Unlike a note, `-q` lets it through.
+    Refusal(String),
 }
 
 pub struct Output {
     sink: Sink,
     look: Look,
     json: bool,
+    quiet: bool,
+    /// With `--json`, the last line on standard error of a command whose answer is no.
+    refusal: Option<Object>,
     bar: Option<Arc<Bar>>,
     remarks: Vec<Remark>,
     outcome: Outcome,
@@ -49,12 +52,14 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn new(json: bool) -> Self {
+    pub fn new(json: bool, quiet: bool) -> Self {
         Self {
             sink: Sink::default(),
             look: Look::of(&io::stdout()),
             json,
-            bar: io::stderr().is_terminal().then(Arc::default),
+            quiet,
+            refusal: None,
+            bar: (io::stderr().is_terminal() && !quiet).then(Arc::default),
             remarks: Vec::new(),
             outcome: Outcome::Done,
             committed: None,
@@ -63,6 +68,10 @@ impl Output {
 
     pub fn is_json(&self) -> bool {
         self.json
+    }
+
+    pub fn is_quiet(&self) -> bool {
+        self.quiet
     }
 
     pub fn is_terminal(&self) -> bool {
@@ -78,15 +87,24 @@ impl Output {
         if self.json { self.object(json(Object::default())) } else { self.line(text) }
     }
 
+    /// An [`item`](Self::item) that says what is wrong, and so is printed with `-q` too.
+    pub fn problem(
+        &mut self,
+        json: impl FnOnce(Object) -> Object,
+        text: impl FnOnce(Line) -> Line,
+    ) -> Result {
+        if self.json { self.only_json(json) } else { self.bytes(&text(Line::new(self.look)).end()) }
+    }
+
     pub fn object(&mut self, object: Object) -> Result {
-        self.bytes(object.into_line().as_bytes())
+        self.bytes(format!("{object}\n").as_bytes())
     }
 
     pub fn line(&mut self, text: impl FnOnce(Line) -> Line) -> Result {
-        self.bytes(&text(Line::new(self.look)).end())
+        if self.quiet { Ok(()) } else { self.bytes(&text(Line::new(self.look)).end()) }
     }
 
-    /// Exactly these bytes, wherever they go.
+    /// Exactly these bytes, wherever they go and whatever the flags.
     pub fn bytes(&mut self, bytes: &[u8]) -> Result {
         self.sink.write(bytes)?;
         if self.look.terminal {
@@ -103,7 +121,6 @@ impl Output {
     }
 
     /// The result of a command that makes no commit, and has nothing to say in text.
-    #[cfg(feature = "daemon")]
     pub fn only_json(&mut self, json: impl FnOnce(Object) -> Object) -> Result {
         if self.json { self.object(json(Object::default())) } else { Ok(()) }
     }
@@ -175,6 +192,18 @@ impl Output {
         self.remarks.push(Remark::Warning(text));
     }
 
+    /// The answer is no, for a reason that the library gives as `error`, and `note` in words.
+    pub fn refused(&mut self, error: &Error, note: String) {
+        self.remarks.push(Remark::Refusal(note));
+        self.answer_no_as(Object::new().error(error));
+    }
+
+    /// The answer is no, and with `--json` this is the last line on standard error.
+    pub fn answer_no_as(&mut self, error: Object) {
+        self.answer_no();
+        self.refusal = self.json.then_some(error);
+    }
+
     pub fn answer_no(&mut self) {
         self.outcome = self.outcome.max(Outcome::No);
     }
@@ -218,11 +247,14 @@ impl Output {
             match remark {
                 Remark::Skipped(text) => messages::skipped(text),
                 Remark::Warning(text) => messages::warning(text),
-                Remark::Note(text) if written.is_ok() => messages::note(text),
-                Remark::Hint(text) if written.is_ok() => messages::hint(text),
-                Remark::Note(_) | Remark::Hint(_) => {}
+                _ if written.is_err() => {}
+                Remark::Refusal(text) => messages::needed_note(text),
+                Remark::Note(text) => messages::note(text),
+                Remark::Hint(text) if !self.quiet => messages::hint(text),
+                Remark::Hint(_) => {}
             }
         }
+        self.refusal.iter().for_each(messages::json);
         written
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use vfs_core::{CloneOptions, NameUpdate, SyncReport, Update};
+use vfs_core::{CloneOptions, Error, NameUpdate, SyncReport, Update};
 
 use super::{Line, Object, Output, style};
 use crate::failure::Result;
@@ -29,7 +29,7 @@ impl Output {
                     .field("commits", report.commits)
                     .field("bytes", report.bytes)
                     .field("log_snapshot", report.log_snapshot)
-                    .field("new_actors", serde_json::Value::from_iter(new_actors))
+                    .field("new_actors", Vec::from_iter(new_actors))
             },
             text,
         )
@@ -44,7 +44,7 @@ impl Output {
             }
             Update::Merged(settled) => self.conflicts(settled, true, Some(name))?,
             Update::Conflicted(conflicts) => {
-                self.answer_no();
+                self.answer_no_as(Object::new().error(&Error::Conflicts(conflicts.clone())));
                 self.conflicts(conflicts, false, Some(name))?;
             }
             _ => {}
@@ -57,11 +57,6 @@ impl Output {
                     .plain(format_args!(": {}", update.name()))
             },
         )
-    }
-
-    /// The result of a change that is no commit, and has nothing to say in text.
-    pub fn quiet(&mut self, json: impl FnOnce(Object) -> Object) -> Result {
-        if self.json { self.object(json(Object::default())) } else { Ok(()) }
     }
 
     /// As [`watch`](Self::watch), for a vault that does not exist yet.

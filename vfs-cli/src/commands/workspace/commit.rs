@@ -37,12 +37,14 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         committed => committed,
     };
     let report = match committed {
-        Err(Error::Conflicts(conflicts)) => {
+        Err(ref error @ Error::Conflicts(ref conflicts)) => {
             let count = counted(conflicts.len() as u64, "path");
-            cx.out.answer_no();
-            cx.out.note(format!("the branch has changed {count} too, so nothing was committed"));
+            cx.out.refused(
+                error,
+                format!("the branch has changed {count} too, so nothing was committed"),
+            );
             cx.out.hint(SETTLE);
-            return cx.out.conflicts(&conflicts, false, None);
+            return cx.out.conflicts(conflicts, false, None);
         }
         report => report?,
     };

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use vfs_core::workspace::{CreateOptions, Method};
 
+use super::json::WorkspaceFields;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{counted, style};

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use vfs_core::workspace::InitOptions;
 
 use super::commit;
+use super::json::WorkspaceFields;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::style;

@@ -2,6 +2,7 @@
 
 use vfs_core::workspace::State;
 
+use super::json::WorkspaceFields;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::style;

@@ -3,6 +3,7 @@
 mod commit;
 mod create;
 mod init;
+mod json;
 mod ls;
 mod status;
 mod trash;

@@ -21,15 +21,15 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         cx.out.note("nothing is uncommitted");
     }
     status.changes.iter().try_for_each(|change| {
-        let (name, colour, letter) = match change.kind {
-            ChangeKind::Added => ("added", style::ADDED, "A"),
-            ChangeKind::Removed => ("removed", style::REMOVED, "D"),
-            ChangeKind::Renamed => ("renamed", style::HUNK, "R"),
-            _ => ("modified", style::SEQ, "M"),
+        let (colour, letter) = match change.kind {
+            ChangeKind::Added => (style::ADDED, "A"),
+            ChangeKind::Removed => (style::REMOVED, "D"),
+            ChangeKind::Renamed => (style::HUNK, "R"),
+            _ => (style::SEQ, "M"),
         };
         cx.out.item(
             |json| {
-                let json = json.path(&change.path).field("change", name);
+                let json = json.path(&change.path).field("change", change.kind.name());
                 let json = change
                     .from
                     .iter()

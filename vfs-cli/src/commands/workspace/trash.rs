@@ -3,6 +3,7 @@
 use vfs_core::workspace::{GcReport, Uncommitted, Unsaved, WorkspaceInfo};
 use vfs_core::{Error, GcOptions, Time, Vault};
 
+use super::json::WorkspaceFields;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Object, Output, some_of, style};
