@@ -71,6 +71,26 @@ fn a_vault_on_each_embedded_engine_and_codec_opens() -> Result<()> {
 }
 
 #[test]
+fn each_is_as_whole_after_an_upgrade_that_another_handle_makes() -> Result<()> {
+    for engine in backend_names().filter(|&engine| engine != "postgres") {
+        let unpacked = unpack(engine);
+        for codec in ["bincode", "msgpack", "cbor"] {
+            println!("on {engine}, in {codec}");
+            let dir = unpacked.path().join(codec);
+            let earlier = Vault::open(&dir)?;
+            assert_eq!(earlier.view()?.stats()?.format, 1);
+            let report = Vault::open(&dir)?.upgrade()?;
+            assert_eq!((report.from, report.to, earlier.view()?.stats()?.format), (1, 2, 2));
+            assert_reads(history(&earlier)?, "history.txt");
+            assert_reads(trees(&earlier)?, "trees.txt");
+            earlier.write("/after", "the upgrade")?;
+            assert_eq!(earlier.check(&CheckOptions::new())?.problems, []);
+        }
+    }
+    Ok(())
+}
+
+#[test]
 fn a_shared_vault_opens() -> Result<()> {
     let Some(server) = Server::shared() else { return Ok(()) };
     let unpacked = unpack("postgres");
@@ -80,6 +100,7 @@ fn a_shared_vault_opens() -> Result<()> {
     let url = format!("{}=format1", url.rsplit_once('=').unwrap().0);
     let vault = VaultOptions::new().url(url).create(unpacked.path().join("vault"))?;
     assert_reads(history(&vault)?, "history.txt");
+    assert_eq!(vault.setting("format")?.as_deref(), Some("1"));
     assert_whole(&vault)
 }
 

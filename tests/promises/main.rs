@@ -2,4 +2,5 @@
 
 mod api;
 mod formats;
+mod releases;
 mod transcript;

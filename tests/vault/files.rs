@@ -195,8 +195,8 @@ fn only_a_vault_of_a_known_format_opens() {
     let as_notepad_saves_it = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     put(&config, as_notepad_saves_it.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
     scratch.write("a", "1").unwrap();
-    put(&config, text.replace("format = 1", "format = 2"));
-    assert_fails!(scratch.read("a"), Error::NewerFormat { found: 2, .. });
+    put(&config, text.replace("format = 2", "format = 3"));
+    assert_fails!(scratch.read("a"), Error::NewerFormat { found: 3, .. });
 
     // A vault that has lost its config still holds its files, and must not be made anew.
     std::fs::remove_file(&config).unwrap();

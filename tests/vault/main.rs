@@ -8,6 +8,7 @@ mod export;
 mod faults;
 mod files;
 mod fixture;
+mod formats;
 mod history;
 mod import;
 mod merge;

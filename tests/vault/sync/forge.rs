@@ -61,11 +61,19 @@ fn frame(bytes: &[u8]) -> Bytes {
     .concat()
 }
 
-pub fn signed(magic: &[u8], version: u32, record: Bytes) -> Bytes {
+pub fn signed(magic: &[u8], version: u32, requires: &[&str], record: Bytes) -> Bytes {
+    let requires =
+        if version > 1 { list(&Vec::from_iter(requires.iter().map(bytes))) } else { Vec::new() };
     let key = SigningKey::from_bytes(&SECRET);
-    let message =
-        [magic, &version.to_be_bytes(), key.verifying_key().as_bytes(), &bytes("eve"), &record]
-            .concat();
+    let message = [
+        magic,
+        &version.to_be_bytes(),
+        key.verifying_key().as_bytes(),
+        &requires,
+        &bytes("eve"),
+        &record,
+    ]
+    .concat();
     [&message[..], &key.sign(&message).to_bytes()].concat()
 }
 
@@ -97,6 +105,7 @@ pub struct Forge<'a> {
     pushes: u8,
     previous: Option<Bytes>,
     pub version: u32,
+    pub requires: &'static [&'static str],
     /// For the next push: each item's key, whether it is a list, and its bytes.
     pub items: Vec<(Bytes, bool, Bytes)>,
     pub parent: Option<u8>,
@@ -104,7 +113,15 @@ pub struct Forge<'a> {
 
 impl<'a> Forge<'a> {
     pub fn new(site: &'a Site) -> Self {
-        Self { site, pushes: 0, previous: None, version: 1, items: Vec::new(), parent: None }
+        Self {
+            site,
+            pushes: 0,
+            previous: None,
+            version: 1,
+            requires: &[],
+            items: Vec::new(),
+            parent: None,
+        }
     }
 
     /// Adds a chunk, and gives its content.
@@ -140,7 +157,7 @@ impl<'a> Forge<'a> {
             list(&[hash(&index)]),
             list(&[]),
         ];
-        let push = signed(b"vfs-push", self.version, record.concat());
+        let push = signed(b"vfs-push", self.version, self.requires, record.concat());
         self.previous = Some(hash(&push));
 
         let file = |blob: Bytes| {

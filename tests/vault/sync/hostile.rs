@@ -26,7 +26,7 @@ fn a_log_that_follows_the_documented_format_is_read() -> Result<()> {
     let file = entry(1, 2, "file", FILE, Some(content(b"two bits", 8)));
     forge.push(&[file, entry(2, ROOT, "dir", DIRECTORY, None)]);
     let path = bytes("/dir");
-    let lease = signed(b"vfs-lock", 1, [path, vec![2, 0], number(1 << 40), vec![0]].concat());
+    let lease = signed(b"vfs-lock", 1, &[], [path, vec![2, 0], number(1 << 40), vec![0]].concat());
     site.commit(
         &format!("refs/vfs/locks/{}", ContentHash::of(b"/dir")),
         None,
@@ -111,11 +111,28 @@ fn a_valid_signature_does_not_excuse_what_no_vault_could_hold() {
 fn a_later_format_is_refused_by_name_and_left_alone() -> Result<()> {
     let site = Site::new();
     let (mut forge, bob) = (Forge::new(&site), site.peer("bob"));
-    forge.version = 2;
+    forge.version = 3;
     forge.push(&[]);
-    assert!(matches!(refusal(&bob), Error::NewerRemote { found: 2, .. }));
+    assert!(matches!(refusal(&bob), Error::NewerRemote { found: 3, .. }));
     bob.write("a", "")?;
     assert_fails!(bob.try_send(), Error::NewerRemote { .. });
+    Ok(())
+}
+
+#[test]
+fn so_is_a_feature_that_this_release_lacks() -> Result<()> {
+    let site = Site::new();
+    let (mut forge, bob) = (Forge::new(&site), site.peer("bob"));
+    forge.version = 2;
+    forge.push(&[entry(1, ROOT, "dir", DIRECTORY, None)]);
+    assert!(site.clone("cy").exists("dir")?);
+    forge.requires = &["teleport"];
+    forge.push(&[]);
+    assert!(
+        matches!(refusal(&bob), Error::NewerRemoteFeature { feature, .. } if feature == "teleport")
+    );
+    bob.write("a", "")?;
+    assert_fails!(bob.try_send(), Error::NewerRemoteFeature { .. });
     Ok(())
 }
 
@@ -124,7 +141,7 @@ fn a_lease_in_a_later_format_stops_only_those_who_would_take_one() -> Result<()>
     let site = Site::new();
     let (bob, remote) = (site.peer("bob"), LeaseOptions::new().remote(&site.url));
     let name = format!("refs/vfs/locks/{}", ContentHash::of(b"/dir"));
-    site.commit(&name, None, &[("lease".into(), signed(b"vfs-lock", 2, Vec::new()))]);
+    site.commit(&name, None, &[("lease".into(), signed(b"vfs-lock", 3, &[], Vec::new()))]);
     bob.write("a", "")?;
     bob.send();
     assert_alike(&bob, &site.clone("cy"));

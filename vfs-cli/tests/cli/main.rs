@@ -17,6 +17,7 @@ mod pipelines;
 mod readme;
 mod reference;
 mod sandbox;
+mod scripting;
 mod search;
 #[cfg(all(feature = "git", feature = "workspaces", feature = "mount", feature = "sync"))]
 mod shapes;

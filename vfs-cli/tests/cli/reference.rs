@@ -15,8 +15,14 @@ pub fn help_pages(vfs: &Sandbox, name: &str) -> Vec<(String, String)> {
     let (long, short) = (help("--help"), help("-h"));
     let usage = |text: &str| text.find("Usage: ").unwrap();
     let page = format!("{}{}", &long[..usage(&long)], &short[usage(&short)..]);
-    let listed = page.lines().skip_while(|line| *line != "Commands:").skip(1);
-    let children = listed.map_while(|line| line.strip_prefix("  ")?.split(' ').next());
+    let is_list = |part: &&str| {
+        let heading = part.lines().next().filter(|line| line.ends_with(':'));
+        heading.is_some_and(|it| {
+            !["Arguments", "ptions", "Example"].iter().any(|not| it.contains(not))
+        })
+    };
+    let listed = page[usage(&page)..].split("\n\n").filter(is_list).flat_map(str::lines);
+    let children = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
     let children = children.filter(|child| !["", "help"].contains(child));
     let below: Vec<_> =
         children.flat_map(|child| help_pages(vfs, &format!("{name} {child}"))).collect();
@@ -40,6 +46,27 @@ fn the_reference_matches_the_help_and_every_command_has_an_example() {
     let current = fs::read_to_string(&path).unwrap();
     let wanted = format!("{}{MARKER}{generated}", current.split_once(MARKER).unwrap().0);
     snapshot_testing::assert_eq_or_update(wanted, path);
+}
+
+#[test]
+fn every_command_is_in_one_group_of_the_help() {
+    let vfs = Sandbox::new();
+    let listed = help_pages(&vfs, "").into_iter().map(|(name, _)| name.replace(' ', "-"));
+    let mut listed = Vec::from_iter(listed.map(|name| format!("vfs{name}.1")));
+    vfs.run("man --into pages").prints("");
+    let pages = fs::read_dir(vfs.path("pages")).unwrap();
+    let mut pages = Vec::from_iter(pages.map(|it| it.unwrap().file_name().into_string().unwrap()));
+    listed.sort();
+    pages.sort();
+    assert_eq!(listed, pages);
+}
+
+#[test]
+fn every_error_code_is_in_the_reference() {
+    let reference = fs::read_to_string("../docs/cli.md").unwrap();
+    let table = reference.split("| code | means |\n|---|---|\n").nth(1).unwrap().lines();
+    let listed = table.map_while(|line| line.strip_prefix("| `")?.split('`').next());
+    assert_eq!(vfs_core::ErrorCode::ALL, Vec::from_iter(listed));
 }
 
 #[test]

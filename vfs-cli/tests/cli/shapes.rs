@@ -49,7 +49,7 @@ fn every_command_keeps_its_json_fields() {
     }
 
     let pages = help_pages(&vfs, "");
-    let leaves = pages.iter().filter(|(_, page)| !page.contains("\nCommands:"));
+    let leaves = pages.iter().filter(|(_, page)| !page.contains("<COMMAND>"));
     let silent = leaves.map(|(name, _)| name.trim()).filter(|name| !shapes.contains_key(name));
     assert_eq!(silent.collect::<Vec<_>>(), WITHOUT_JSON);
 

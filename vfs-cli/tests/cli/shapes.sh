@@ -125,6 +125,7 @@ j check --data
 j reindex
 j stats
 j migrate --codec cbor
+j upgrade
 
 trap 'vfs daemon stop --force >&2 || true' EXIT
 j 'daemon start'

@@ -6,6 +6,7 @@ mod access;
 #[cfg(feature = "mount")]
 mod daemon;
 mod damage;
+mod first_release;
 mod foreign;
 mod full_disk;
 mod kills;
@@ -27,5 +28,6 @@ mod syncs;
 mod temp_files;
 mod trace;
 mod tree;
+mod upgrade;
 #[cfg(feature = "workspaces")]
 mod workspaces;

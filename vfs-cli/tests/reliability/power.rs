@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::site::{Site, on_every_engine};
+use crate::site::{Site, has_first_release, on_every_engine};
 use crate::tree::{BIRDS, Tree, noise};
+use crate::upgrade::whole_in_one_format;
 
 /// How often the power is cut in the middle of each operation, on each engine.
 fn rounds() -> u32 {
@@ -199,6 +200,19 @@ fn in_a_migration_and_after_a_backup() {
         disk.cut();
         site.shell("rm -r disk/vault && mv disk/copy disk/vault");
         assert_eq!(site.verified(), sample());
+    });
+}
+
+#[test]
+fn in_an_upgrade() {
+    if !has_first_release() {
+        return;
+    }
+    on_a_disk(|site, disk| {
+        site.shell("rm -r disk/vault");
+        site.init_old(&sample());
+        cut_throughout(site, disk, "upgrade", (&sample(), &sample()));
+        assert_eq!(whole_in_one_format(site, &sample()), 2);
     });
 }
 

@@ -13,6 +13,7 @@ use vfs_backends::testing::postgres::Server;
 
 use crate::tree::{BIRDS, Tree};
 
+const FIRST_RELEASE: &str = "VFS_FIRST_RELEASE";
 const NOBODY: u32 = 65534;
 
 /// The engines whose files are in the vault's directory, where a test can fill, copy or damage them.
@@ -97,6 +98,34 @@ impl Site {
         let mut command = self.host_command(&self.program);
         command.args(line.split(' '));
         command
+    }
+
+    /// [`command`](Self::command), with the first release's `vfs`. See [`has_first_release`].
+    pub fn old_command(&self, line: &str) -> Command {
+        let mut command = self.host_command(std::env::var_os(FIRST_RELEASE).unwrap());
+        command.args(line.split(' '));
+        command
+    }
+
+    pub fn run_old(&self, line: &str) -> Run {
+        Run::of(&mut self.old_command(line))
+    }
+
+    #[track_caller]
+    pub fn old(&self, line: &str) -> String {
+        self.run_old(line).exits(0).text()
+    }
+
+    /// Has the first release make the vault, in format 1, and import `tree`.
+    pub fn init_old(&self, tree: &Tree) {
+        self.old(&format!("init disk/vault --backend {}", self.new_store()));
+        self.source(tree);
+        self.old("import src /");
+    }
+
+    pub fn format(&self) -> u64 {
+        let stats: serde_json::Value = self.ok("stats --json").parse().unwrap();
+        stats["format"].as_u64().unwrap()
     }
 
     /// [`command`](Self::command), killed as a thread makes one of `calls` for the `count`th time.
@@ -189,6 +218,16 @@ impl Site {
     pub fn restore(&self) {
         self.shell("rm -rf disk/* && cp -a saved disk/vault");
     }
+}
+
+pub fn has_first_release() -> bool {
+    let is_built = std::env::var_os(FIRST_RELEASE).is_some();
+    if !is_built {
+        vfs_backends::testing::skip(
+            "`tests/run` builds the first release, and names it to the tests",
+        );
+    }
+    is_built
 }
 
 pub fn can_kill_at_calls() -> bool {

@@ -1,0 +1,133 @@
+//! Today's `vfs` beside the first release's, on the same vaults and remotes.
+
+use crate::site::{Run, Site, has_first_release, input, on_every_backend};
+use crate::tree::{Tree, noise};
+
+const REFUSAL: &str = "has format 2, and this release reads up to format 1";
+
+fn sample() -> Tree {
+    Tree::texts("docs", 1, 0..20).with("large", noise(1, 600_000))
+}
+
+#[track_caller]
+fn old_write(site: &Site, line: &str, text: &str) {
+    Run::of(site.old_command(line).stdin(input(text))).exits(0);
+}
+
+/// Every name, size, time and byte under `dir`.
+fn fingerprint(site: &Site, dir: &str) -> String {
+    site.shell(&format!("tar --sort=name -c {dir} | cksum"))
+}
+
+#[test]
+fn both_take_turns_on_a_format_1_vault() {
+    if !has_first_release() {
+        return;
+    }
+    on_every_backend(|site| {
+        site.init_old(&sample());
+        let more = Tree::texts("more", 2, 0..150);
+        site.import(&more);
+        site.ok("branch create agent");
+        site.feed("--branch agent write plan", "New").exits(0);
+        let migrate = format!("migrate --to {} --codec cbor", site.new_store());
+        for line in ["merge agent", "tag add plan red", "rm large", "config set retention.keep 1"] {
+            site.ok(line);
+        }
+        for line in ["prune", "gc", "compact", &migrate, "check --repair", "migrate --into copy"] {
+            site.ok(line);
+        }
+
+        site.old("--vault copy check --data");
+        site.old("check --data");
+        assert_eq!(site.old("find tag:red"), "/plan\n");
+        old_write(site, "write plan --append", " and old");
+        site.old("gc");
+        let expected = Tree::texts("docs", 1, 0..20).and(&more).with("plan", "New and old");
+        assert_eq!((site.verified(), site.format()), (expected, 1));
+    });
+}
+
+#[test]
+fn it_refuses_a_format_2_vault_and_changes_nothing() {
+    if !has_first_release() {
+        return;
+    }
+    on_every_backend(|site| {
+        for is_upgraded in [false, true] {
+            site.shell("rm -rf disk/vault");
+            if is_upgraded {
+                site.init_old(&sample());
+                site.ok("upgrade");
+            } else {
+                site.init();
+                site.import(&sample());
+            }
+            let before = fingerprint(site, "disk");
+            for line in ["ls", "import src /x", "gc", "check --repair", "migrate --codec cbor"] {
+                site.run_old(line).exits(2).says(REFUSAL);
+            }
+            assert_eq!(fingerprint(site, "disk"), before);
+
+            // Another machine's config, or one that a kill has left behind, still says 1.
+            site.shell("sed -i 's/^format = 2/format = 1/' disk/vault/config.toml");
+            site.run_old("import src /x").exits(2).says(REFUSAL);
+            assert_eq!((site.verified(), site.format()), (sample(), 2));
+        }
+    });
+}
+
+#[cfg(feature = "sync")]
+#[test]
+fn a_format_1_remote_stays_so_whoever_pushes() {
+    if !has_first_release() {
+        return;
+    }
+    let site = Site::new("sqlite");
+    site.init_old(&sample());
+    site.shell("git init -q --bare remote.git");
+    site.ok("push remote.git");
+    site.old("clone remote.git old");
+    old_write(&site, "--vault old write from-old", "1");
+    site.old("--vault old push");
+
+    site.ok("upgrade");
+    site.ok("pull");
+    site.feed("write from-new", "2").exits(0);
+    site.ok("push");
+    site.ok("lock acquire docs --remote origin");
+    site.old("--vault old pull");
+    assert_eq!(site.old("--vault old cat from-old from-new"), "12");
+    assert!(site.old("--vault old lock ls").starts_with("/docs\t"));
+    assert_eq!(site.verified(), sample().with("from-old", "1").with("from-new", "2"));
+}
+
+#[cfg(feature = "sync")]
+#[test]
+fn it_refuses_a_format_2_remote_and_changes_nothing() {
+    if !has_first_release() {
+        return;
+    }
+    let site = Site::new("sqlite");
+    site.init();
+    site.import(&sample());
+    site.shell("git init -q --bare remote.git");
+    site.ok("push remote.git");
+    site.old("init old");
+    old_write(&site, "--vault old write a", "1");
+    let before = fingerprint(&site, "remote.git");
+    for line in
+        ["clone remote.git clone", "--vault old pull remote.git", "--vault old push remote.git"]
+    {
+        site.run_old(line).exits(2).says(REFUSAL);
+    }
+    assert_eq!(fingerprint(&site, "remote.git"), before);
+    assert_eq!(site.old("--vault old ls"), "a\n");
+
+    // Today's release carries on from a vault of either format.
+    site.ok("--vault old pull remote.git");
+    site.ok("--vault old push");
+    site.ok("pull");
+    assert_eq!(site.verified(), sample().with("a", "1"));
+    assert_eq!(site.old("--vault old cat a"), "1");
+}
