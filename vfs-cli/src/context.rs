@@ -11,7 +11,7 @@ use crate::cli::Globals;
 use crate::failure::{Failure, Result};
 use crate::output::{Output, messages};
 
-/// Holds no vault itself, so that a command's handles all end with the command.
+/// The global flags and the output. It keeps no vault open, so the vault is closed when a command returns.
 pub struct Context {
     pub globals: Globals,
     pub out: Output,
@@ -27,13 +27,13 @@ impl Context {
         })
     }
 
-    /// The vault, for a command that has no use for `--at`.
+    /// The vault, for a command that works on the present and so refuses `--at`.
     pub fn vault(&mut self) -> Result<Vault> {
         self.refuse_at()?;
         self.open(false)
     }
 
-    /// [`vault`](Self::vault), for a write that can be a vault's first.
+    /// Like [`vault`](Self::vault), but creates the user's default vault if there is no vault at all.
     pub fn vault_or_default(&mut self) -> Result<Vault> {
         self.refuse_at()?;
         self.open(true)
@@ -66,14 +66,15 @@ impl Context {
         }
     }
 
-    /// A vault that was named can be used from a directory that is gone, or closed to us.
+    /// The workspace that the current directory is in. A directory that is gone or unreadable is in
+    /// none, so that `--vault` still works from there.
     #[cfg(feature = "workspaces")]
     pub fn workspace_of(vault: &Vault) -> Result<Option<Workspace>> {
         let current = Path::new(".").canonicalize().ok();
         Ok(current.map(|dir| vault.workspace_at(dir)).transpose()?.flatten())
     }
 
-    /// Reads a point as typed. A seq finds its own branch, unless one was asked for.
+    /// Parses a WHEN or REF. A seq means that commit on whichever branch made it, unless `--branch` is given.
     pub fn when(&self, view: &View, text: &str) -> Result<When> {
         if text.strip_suffix("ago").is_some_and(vfs_core::may_mean_months) {
             messages::warning(&format!("in `{text}`, `m` is minutes: write `mo` for months"));
@@ -118,7 +119,7 @@ impl Context {
         Location::find(self.globals.vault.as_deref())?.ok_or(Failure::NoVault)
     }
 
-    /// On `--branch`, else on the branch of the workspace or mount that the current directory is in.
+    /// Opens the vault on `--branch`, else on the branch of the workspace or mount that the current directory is in.
     fn open(&mut self, may_create: bool) -> Result<Vault> {
         let vault = self.open_on_main(may_create)?;
         if let Some(branch) = &self.globals.branch {

@@ -9,7 +9,7 @@ use crate::output::passwords::without_passwords;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
-/// The later of two outcomes is the one to report.
+/// How a command ended, from best to worst. A command that has several outcomes reports the worst.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Outcome {
     Done,
@@ -72,7 +72,7 @@ impl Failure {
         };
         let message = self.to_string();
         match (self, without_passwords(&message)) {
-            // Otherwise the path is a URL that was given in the wrong place, and holds the password.
+            // If a password was masked, the error's path is a URL that holds it, and must be left out.
             (Self::Vault(error), shown) if shown == message => Object::new().error(error),
             (_, shown) => Object::new().failure(code, &shown),
         }

@@ -37,6 +37,6 @@ pub fn full_command() -> Command {
     }
     root.help_template(format!(
         "{{about-with-newline}}\n{{usage-heading}} {{usage}}\n{list}\n\
-         {heading}Options:{heading:#}\n{{options}}{{after-help}}"
+         {heading}Global options:{heading:#}\n{{options}}{{after-help}}"
     ))
 }

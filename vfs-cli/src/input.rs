@@ -10,11 +10,11 @@ use crate::failure::{Failure, Result};
 use crate::output::messages;
 
 const HELD_IN_MEMORY: usize = 16 << 20;
-/// More than the vault takes as JSON, so that it is the one to refuse.
+/// One byte past the library's limit, so that the library refuses a larger document with its own error.
 const LARGEST_DOCUMENT: u64 = vfs_core::limits::MAX_DOCUMENT_LEN as u64 + 1;
 
-/// Call it before opening the vault. Where the vault serves one process at a time, this takes all
-/// the input first, since whoever writes it may need the vault too.
+/// Standard input, as a stream. Call this before opening the vault. On an engine that serves one process
+/// at a time it reads all the input first, since the program that writes it may need the vault too.
 pub fn stream(cx: &mut Context) -> Result<Box<dyn Read>> {
     cx.refuse_at()?;
     let is_exclusive = cx.is_exclusive()?;

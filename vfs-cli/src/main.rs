@@ -31,7 +31,7 @@ use output::{Output, messages};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    // Only the command that was typed is defined at first. Help and errors need them all.
+    // To start quickly, clap defines only the command that was typed. Help and errors need them all.
     let defined_in_full = |_| help::full_command().try_get_matches();
     let parsed = Cli::command().try_get_matches().or_else(defined_in_full).and_then(|matches| {
         let name = matches.subcommand_name().unwrap_or_default().to_owned();

@@ -15,7 +15,7 @@ impl Context {
         Ok(Some(Keyring::of_user()?.find(&name)?))
     }
 
-    /// The actor in use, made if this is the first use. Without a vault, the one for a new vault.
+    /// The actor in use, whose key is created on first use. Without a vault, the user's default actor.
     pub fn actor(&mut self, vault: Option<&Vault>) -> Result<Actor> {
         if let Some(actor) = self.named_actor()? {
             return Ok(actor);

@@ -6,7 +6,8 @@ use crate::failure::{Failure, Result};
 use crate::output::messages;
 use crate::output::passwords::{is_database_url, without_passwords};
 
-/// It would otherwise become a tree of directories, with any password among their names.
+/// Refuses a URL where a directory belongs. It would become a tree of directories, with its password
+/// among their names.
 pub fn refuse_as_directory(dir: &Path) -> Result {
     if is_database_url(&dir.to_string_lossy()) {
         return Err(Failure::Usage("a URL is not a directory: give it with --url".into()));

@@ -15,7 +15,7 @@ pub struct Args {
     /// Also read all the content, and check every hash
     #[arg(long)]
     data: bool,
-    /// Mend what can be derived, and mark damaged content as missing, for an import to heal
+    /// Rebuild damaged rows where possible, and mark damaged content for an import to restore
     #[arg(long)]
     repair: bool,
 }
@@ -23,7 +23,7 @@ pub struct Args {
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let options = CheckOptions::new().data(args.data).repair(args.repair);
     let report = match cx.vault().and_then(|vault| Ok(vault.check(&options)?)) {
-        // Damage that stops the check is damage found.
+        // Damage that stops the check is reported like any other that it finds, with exit status 1.
         Err(Failure::Vault(ref error @ Error::Damaged { ref path, ref detail, .. })) => {
             let mut problem = Problem::default();
             (problem.path, problem.detail) = (path.clone(), detail.clone());

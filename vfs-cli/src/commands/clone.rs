@@ -19,7 +19,7 @@ pub struct Args {
     remote: String,
     /// A directory that is missing or empty [default: --vault, else VFS_VAULT, else .vfs]
     dir: Option<PathBuf>,
-    /// Start from the remote's latest snapshot, without the versions from before it
+    /// Start from the remote's latest log snapshot, without the versions from before it
     #[arg(long)]
     shallow: bool,
     /// Accept only this actor's pushes, now and later; may be repeated

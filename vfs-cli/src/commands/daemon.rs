@@ -60,7 +60,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             let client = DaemonClient::connect(&dir)?;
             match &client {
                 Some(client) if force => match client.force_shutdown() {
-                    // It has stopped all the same, and this says what it gave up.
+                    // The daemon has stopped, and the error names the changes that it could not commit.
                     Err(vfs_core::Error::Daemon(lost))
                         if DaemonClient::connect(&dir)?.is_none() =>
                     {
@@ -112,7 +112,7 @@ fn serve(dir: &Path, detached: bool) -> Result {
 /// Each client takes a few. The usual limit of 1,024 is for programs that use `select`.
 fn raise_descriptor_limit() {
     let maximum = getrlimit(Resource::Nofile).maximum;
-    // Under a low limit, clients wait their turn.
+    // If this fails the daemon serves fewer clients at once, and the others wait.
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
 

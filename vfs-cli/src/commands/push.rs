@@ -29,7 +29,7 @@ pub struct Target {
     /// What to call the remote from now on [default: origin for the first]
     #[arg(long)]
     name: Option<String>,
-    /// Meet the remote as if for the first time, accepting a log that was rewritten
+    /// Forget what was seen on the remote before, and so accept a log that was rewritten
     #[arg(long)]
     forget: bool,
 }

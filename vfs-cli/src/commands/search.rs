@@ -66,7 +66,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     if shown == 0 {
         cx.out.answer_no();
-        // Reading every name takes many times as long as the search, which a script would only wait for.
+        // The hint needs a scan of every name, which is far slower than the search, so scripts skip it.
         if cx.out.is_terminal() {
             if !args.names && matches_names(&view, &query, options) {
                 cx.out.hint("no content matches, but file names do: add --names");

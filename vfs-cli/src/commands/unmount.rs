@@ -25,7 +25,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let before = device();
     match if args.force { vfs_core::force_unmount(&args.dir) } else { vfs_core::unmount(&args.dir) }
     {
-        // It is unmounted all the same, and this says what was given up.
+        // The directory is unmounted, and the error names the changes that could not be committed.
         Err(vfs_core::Error::Daemon(lost)) if args.force && device() != before => {
             cx.out.skipped(lost)
         }

@@ -15,7 +15,7 @@ impl Output {
         let mut by_reason = BTreeMap::<_, Vec<_>>::new();
         changes.iter().for_each(|change| by_reason.entry(change.reason).or_default().push(change));
         for (reason, mut changes) in by_reason {
-            // What was private and is no longer matters most.
+            // Entries that others can now read are named first.
             changes.sort_by_key(|change| change.to & !change.from & 0o044 == 0);
             let is_wider = changes.iter().any(|change| change.to & !change.from != 0);
             let describe = |AccessChange { path, from, to, .. }: &&AccessChange| match from == to {

@@ -14,25 +14,25 @@ use crate::failure::Failure;
 
 static SHOWS_NOTES: AtomicBool = AtomicBool::new(true);
 
-/// For `-q`.
+/// Turns [`note`] off for the rest of the process, as `-q` asks.
 pub fn hide_notes() {
     SHOWS_NOTES.store(false, Relaxed);
 }
 
-/// The line that a script reads.
+/// Prints the error object of `--json`, on a line of its own.
 pub fn json(object: &Object) {
     write(format!("{object}\n").as_bytes());
 }
 
 pub fn error(failure: &Failure) {
-    // A parser lays its message out in lines. In any other, a line break is part of a name.
+    // A parser's message has several lines. In any other message a line break comes from a name.
     let is_laid_out =
         matches!(failure, Failure::Vault(Error::InvalidInput(_) | Error::InvalidConfig(_)));
     say(style::ERROR, "error", &failure.to_string(), if is_laid_out { &['\n'] } else { &[] });
 }
 
 pub fn usage(error: &clap::Error) {
-    // clap repeats arguments as they came.
+    // clap quotes the arguments in its message without escaping them.
     let is_harmless =
         !env::args_os().any(|text| text.to_string_lossy().contains(escape::acts_on_terminal));
     let text = error.render().to_string();
@@ -78,7 +78,7 @@ fn say(style: Style, label: &str, text: &str, kept: &[char]) {
     write(&line.plain(' ').plain(escape::visible(text.as_bytes(), kept)).end());
 }
 
-/// There is nowhere left to report that this failed.
+/// Writes to standard error. A failure is ignored, since there is nowhere left to report it.
 fn write(bytes: &[u8]) {
     let _ = io::stderr().write_all(bytes);
 }

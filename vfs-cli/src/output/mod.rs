@@ -28,7 +28,8 @@ use style::Look;
 
 use crate::failure::{Outcome, Result};
 
-/// Remarks wait for the end, so that they follow the results and never hold up the vault.
+/// A message for standard error. These are printed when the command ends, so that they follow the
+/// results, and a slow reader of them cannot keep the vault open.
 enum Remark {
     Note(String),
     Hint(String),
@@ -114,18 +115,18 @@ impl Output {
         Ok(())
     }
 
-    /// The result of a write that, as in a shell, has nothing to say in text.
+    /// Reports a write that prints nothing without `--json`, as `cp` does in a shell.
     pub fn receipt(&mut self, receipt: Receipt, json: impl FnOnce(Object) -> Object) -> Result {
         self.record(receipt);
         if self.json { self.object(json(Object::default()).receipt(receipt)) } else { Ok(()) }
     }
 
-    /// The result of a command that makes no commit, and has nothing to say in text.
+    /// Reports a command that makes no commit, and prints nothing without `--json`.
     pub fn only_json(&mut self, json: impl FnOnce(Object) -> Object) -> Result {
         if self.json { self.object(json(Object::default())) } else { Ok(()) }
     }
 
-    /// The result of a write that sums itself up.
+    /// Reports a write with a line of summary, followed by its commit's number.
     pub fn summary(
         &mut self,
         receipt: Receipt,
@@ -166,7 +167,7 @@ impl Output {
         self.remarks.push(Remark::Skipped(what.to_string()));
     }
 
-    /// Says what a search cannot see.
+    /// Warns of the files that are not indexed, or only in part.
     pub fn index_report(&mut self, report: &IndexReport) {
         for path in &report.cut {
             self.warning(format!(
@@ -192,13 +193,13 @@ impl Output {
         self.remarks.push(Remark::Warning(text));
     }
 
-    /// The answer is no, for a reason that the library gives as `error`, and `note` in words.
+    /// Makes the exit status 1. `note` tells a person why, and with `--json` `error` tells a script.
     pub fn refused(&mut self, error: &Error, note: String) {
         self.remarks.push(Remark::Refusal(note));
         self.answer_no_as(Object::new().error(error));
     }
 
-    /// The answer is no, and with `--json` this is the last line on standard error.
+    /// Makes the exit status 1. With `--json`, `error` becomes the last line on standard error.
     pub fn answer_no_as(&mut self, error: Object) {
         self.answer_no();
         self.refusal = self.json.then_some(error);
@@ -212,7 +213,7 @@ impl Output {
         self.outcome
     }
 
-    /// The commit that stands even if reporting it fails.
+    /// The commit that the command made, which an error in printing must still mention.
     pub fn committed(&self) -> Option<Seq> {
         self.committed
     }
@@ -239,7 +240,7 @@ impl Output {
         self.bar.iter().for_each(|bar| bar.clear());
     }
 
-    /// Waits until the results have been taken, then makes the remarks.
+    /// Waits until standard output has been written, and then prints the remarks.
     pub fn finish(self) -> Result {
         self.clear_progress();
         let written = self.sink.finish();

@@ -1,6 +1,6 @@
 //! Keeping a password out of a message that repeats a URL given in the wrong place.
 
-/// With one slash, which is all that is left once a URL has been taken for a path.
+/// These have one slash, since a URL that was taken for a path has lost its second.
 const SCHEMES: [&str; 2] = ["postgres:/", "postgresql:/"];
 const MASK: &str = "***";
 

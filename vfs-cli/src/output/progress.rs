@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 use vfs_core::{Phase, Progress};
 
-const PATIENCE: Duration = Duration::from_millis(400);
+const DELAY: Duration = Duration::from_millis(400);
 const TICK: Duration = Duration::from_millis(100);
 
 pub struct Bar(Mutex<State>);
@@ -18,13 +18,13 @@ struct State {
 
 impl Default for Bar {
     fn default() -> Self {
-        Self(Mutex::new(State { hidden_until: Instant::now() + PATIENCE, shown: None }))
+        Self(Mutex::new(State { hidden_until: Instant::now() + DELAY, shown: None }))
     }
 }
 
 impl Bar {
     pub fn show(&self, progress: &Progress) {
-        // A worker that finds the bar busy has better things to do than wait for it.
+        // If another thread is drawing, this update is dropped so that the worker need not wait.
         let Ok(mut state) = self.0.try_lock() else { return };
         if Instant::now() < state.hidden_until {
             return;
@@ -47,11 +47,11 @@ impl Bar {
         }
     }
 
-    /// Makes way for other text.
+    /// Erases the bar, so that other text can be printed.
     pub fn clear(&self) {
         let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         state.remove();
-        state.hidden_until = Instant::now() + PATIENCE;
+        state.hidden_until = Instant::now() + DELAY;
     }
 }
 
@@ -63,7 +63,7 @@ impl State {
     }
 }
 
-/// Measures in whatever has a known total, bytes first.
+/// The bar's template, position and length. It counts bytes if their total is known, else items.
 fn layout(progress: &Progress) -> (&'static str, u64, Option<u64>) {
     let Progress { items, total_items, bytes, total_bytes, .. } = *progress;
     if total_bytes.is_some_and(|total| total > 0) {

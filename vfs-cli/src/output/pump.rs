@@ -22,7 +22,7 @@ struct Shared {
     changed: Condvar,
 }
 
-/// What is in memory comes before what is in the file.
+/// Output that is still to be written: first the bytes in memory, then those in the temporary file.
 #[derive(Default)]
 struct Backlog {
     memory: Vec<u8>,

@@ -11,7 +11,7 @@ const BUFFER_LEN: usize = 64 << 10;
 pub struct Sink {
     buffer: Vec<u8>,
     must_not_block: bool,
-    /// Started by the first flush, which most commands end without.
+    /// The thread that writes. The first flush starts it, so a command with little output has none.
     pump: Option<Pump>,
 }
 

@@ -34,7 +34,7 @@ pub fn of_tag(color: Option<Color>) -> Style {
         .map_or(PLAIN, |[red, green, blue]| RgbColor(red, green, blue).on_default())
 }
 
-/// Who reads a stream.
+/// Whether a stream goes to a terminal, and whether it takes colour.
 #[derive(Clone, Copy)]
 pub struct Look {
     pub terminal: bool,

@@ -22,6 +22,7 @@ pub fn help_pages(vfs: &Sandbox, name: &str) -> Vec<(String, String)> {
         })
     };
     let listed = page[usage(&page)..].split("\n\n").filter(is_list).flat_map(str::lines);
+    let listed = listed.filter(|_| page.contains("<COMMAND>"));
     let children = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
     let children = children.filter(|child| !["", "help"].contains(child));
     let below: Vec<_> =

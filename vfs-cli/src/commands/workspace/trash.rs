@@ -143,7 +143,8 @@ pub fn counts(json: Object, report: &GcReport) -> Object {
 
 fn open(cx: &mut Context) -> Result<Vault> {
     let vault = cx.whole_vault(false)?;
-    // Looking notices if this one was moved. What is wrong with it matters only if it is named.
+    // Looking up the current workspace updates the registry if it has moved. An error there matters
+    // only if the command names that workspace.
     let _ = Context::workspace_of(&vault);
     Ok(vault)
 }
