@@ -4,7 +4,7 @@
 use ed25519_dalek::{Signer, SigningKey};
 use vfs_core::ContentHash;
 
-use super::site::{LOG, Site};
+use super::repository::{LOG, Repository};
 
 pub type Bytes = Vec<u8>;
 
@@ -101,7 +101,7 @@ pub fn removal(own: u8) -> Bytes {
 
 /// A log with one commit in each push. Commit N has the id of 16 bytes N.
 pub struct Forge<'a> {
-    site: &'a Site,
+    remote: &'a Repository,
     pushes: u8,
     previous: Option<Bytes>,
     pub version: u32,
@@ -112,9 +112,9 @@ pub struct Forge<'a> {
 }
 
 impl<'a> Forge<'a> {
-    pub fn new(site: &'a Site) -> Self {
+    pub fn new(remote: &'a Repository) -> Self {
         Self {
-            site,
+            remote,
             pushes: 0,
             previous: None,
             version: 1,
@@ -164,7 +164,7 @@ impl<'a> Forge<'a> {
             let hex = ContentHash::of(&blob).to_string();
             (format!("{}/{}", &hex[..2], &hex[2..]), blob)
         };
-        let tip = (self.pushes > 1).then(|| self.site.git(&["rev-parse", LOG]));
-        self.site.commit(LOG, tip.as_deref(), &[("push".into(), push), file(pack), file(index)]);
+        let tip = (self.pushes > 1).then(|| self.remote.git(&["rev-parse", LOG]));
+        self.remote.commit(LOG, tip.as_deref(), &[("push".into(), push), file(pack), file(index)]);
     }
 }

@@ -9,6 +9,7 @@ mod limits;
 mod mirror;
 mod names;
 mod random;
+mod repository;
 mod retention;
 mod shallow;
 mod site;

@@ -1,21 +1,15 @@
 //! A bare repository, and vaults that use it.
 
-use std::io::Write;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
-use tempfile::TempDir;
 use vfs_core::*;
 
+pub use super::repository::LOG;
+use super::repository::Repository;
 use crate::fixture::*;
 
-pub const LOG: &str = "refs/vfs/log";
-
-pub struct Site {
-    dir: TempDir,
-    pub url: String,
-}
+pub struct Site(Repository);
 
 /// A vault, its actor and its remote.
 pub struct Peer {
@@ -30,10 +24,7 @@ impl Site {
     }
 
     pub fn with_format(format: &str) -> Self {
-        let dir = tempfile::tempdir().unwrap();
-        let site = Self { url: dir.path().join("remote.git").to_str().unwrap().into(), dir };
-        site.git(&["init", "--quiet", "--bare", &format!("--object-format={format}")]);
-        site
+        Self(Repository::new(format))
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -63,21 +54,6 @@ impl Site {
         self.adopt(name, self.try_clone(name, &CloneOptions::new()).unwrap().0)
     }
 
-    pub fn git(&self, args: &[&str]) -> String {
-        String::from_utf8(self.git_with(args, b"")).unwrap().trim().into()
-    }
-
-    pub fn git_with(&self, args: &[&str], input: &[u8]) -> Vec<u8> {
-        let mut git = Command::new("git");
-        git.env_clear().env("PATH", std::env::var_os("PATH").unwrap());
-        git.args(["--git-dir", &self.url]).args(args).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut git = git.spawn().unwrap();
-        git.stdin.take().unwrap().write_all(input).unwrap();
-        let output = git.wait_with_output().unwrap();
-        assert!(output.status.success(), "git {args:?}");
-        output.stdout
-    }
-
     pub fn refs(&self, folder: &str) -> Vec<String> {
         self.git(&["for-each-ref", "--format=%(refname)", folder]).lines().map(Into::into).collect()
     }
@@ -89,23 +65,20 @@ impl Site {
         paths.lines().map(|path| (path.into(), read(path))).collect()
     }
 
-    /// Sets a ref to a new commit with these files.
-    pub fn commit(&self, name: &str, parent: Option<&str>, files: &[(String, Vec<u8>)]) {
-        let mut input = format!("commit {name}\ncommitter t <t@t> 1 +0000\ndata 0\n").into_bytes();
-        input.extend(parent.map_or(String::new(), |id| format!("from {id}\ndeleteall\n")).bytes());
-        for (path, bytes) in files {
-            input.extend(format!("M 100644 inline {path}\ndata {}\n", bytes.len()).bytes());
-            input.extend(bytes);
-        }
-        self.git_with(&["fast-import", "--force", "--quiet"], &input);
-    }
-
     pub fn hook(&self, name: &str, script: &str) -> PathBuf {
         use std::os::unix::fs::PermissionsExt;
         let path = Path::new(&self.url).join("hooks").join(name);
         put(&path, format!("#!/bin/sh\n{script}\n"));
         std::fs::set_permissions(&path, PermissionsExt::from_mode(0o755)).unwrap();
         path
+    }
+}
+
+impl Deref for Site {
+    type Target = Repository;
+
+    fn deref(&self) -> &Repository {
+        &self.0
     }
 }
 
