@@ -8,6 +8,7 @@ use vfs_backends::testing::{Outcome, skip};
 use vfs_backends::{Batch, Engine, Error, OpenOptions, StorageBackend};
 
 use crate::child::{Child, role, tell_parent, wait_for_parent};
+use crate::race;
 use crate::store::{BLOBS, append, on_every_engine, open, verified_count};
 
 fn unshare() -> Command {
@@ -35,7 +36,8 @@ fn in_containers(
     })
 }
 
-/// Replaces one blob over and over, which uses freed pages again unless a reader needs them.
+/// Overwrites one blob many times. The engine reuses the freed pages unless a reader still needs
+/// them.
 fn churn(store: &dyn StorageBackend, first_byte: u8) -> Outcome {
     for round in first_byte..first_byte + 40 {
         let mut batch = Batch::new();
@@ -84,17 +86,10 @@ fn a_view_outlasts_the_commits_and_the_closing_of_a_process_with_the_same_id() -
 #[test]
 fn racing_processes_with_one_id_lose_nothing() -> Outcome {
     if let Some((engine, dir)) = role() {
-        for _ in 0..10 {
-            let store = open(engine, &dir)?;
-            append(&*store, 1)?;
-            verified_count(&*store)?;
-        }
-        return Ok(());
+        return race::run_child(engine, &dir);
     }
     in_containers("racing_processes_with_one_id_lose_nothing", |engine, dir, start| {
-        [start(), start(), start()].into_iter().try_for_each(|child| child?.finish())?;
-        assert_eq!(verified_count(&*open(engine, dir)?)?, 30);
-        Ok(())
+        race::run_parent(engine, dir, start)
     })
 }
 
@@ -140,7 +135,7 @@ fn the_view_of_a_killed_process_keeps_no_pages_from_the_next_with_its_id() -> Ou
         if engine.name != "lmdb" {
             return Ok(());
         }
-        // While anybody has the store open, its list of readers is kept.
+        // LMDB keeps its table of readers only while some process has the store open.
         let store = open(engine, dir)?;
         let mut killed = start()?;
         killed.hear()?;

@@ -11,4 +11,5 @@ mod media;
 mod opening;
 mod processes;
 mod queue;
+mod race;
 mod store;

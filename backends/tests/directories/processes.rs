@@ -8,6 +8,7 @@ use vfs_backends::testing::Outcome;
 use vfs_backends::{Batch, Collection, Durability, Error, OpenOptions, PinId, StorageBackend};
 
 use crate::child::{Child, role, tell_parent, wait_for_parent};
+use crate::race;
 use crate::store::{append, on_every_engine, open, verified_count};
 
 #[test]
@@ -79,19 +80,12 @@ fn locks_and_pins_die_with_their_process() -> Outcome {
 #[test]
 fn racing_processes_lose_nothing() -> Outcome {
     if let Some((engine, dir)) = role() {
-        for _ in 0..10 {
-            let store = open(engine, &dir)?;
-            append(&*store, 1)?;
-            verified_count(&*store)?;
-        }
-        return Ok(());
+        return race::run_child(engine, &dir);
     }
     on_every_engine(|engine, dir| {
         // They also race to make the store.
-        let start = |()| Child::start("processes::racing_processes_lose_nothing", engine, dir);
-        [(); 3].map(start).into_iter().try_for_each(|child| child?.finish())?;
-        assert_eq!(verified_count(&*open(engine, dir)?)?, 30);
-        Ok(())
+        let start = || Child::start("processes::racing_processes_lose_nothing", engine, dir);
+        race::run_parent(engine, dir, start)
     })
 }
 
@@ -123,7 +117,7 @@ fn a_kill_keeps_every_acknowledged_commit() -> Outcome {
 fn a_kill_leaves_all_or_none_of_a_commit_of_many_rows() -> Outcome {
     const TEST: &str = "processes::a_kill_leaves_all_or_none_of_a_commit_of_many_rows";
     const ROWS: Collection = Collection::new("rows");
-    // Each commit gives two rows in three its number, and deletes the third.
+    // Each commit writes its number to two rows out of three, and deletes the third.
     let keys: Vec<_> = (0..9000u64).map(u64::to_be_bytes).collect();
     let value = |commit: u64, row: u64| {
         (commit > 0 && (row == 0 || !(row + commit).is_multiple_of(3)))
