@@ -73,7 +73,8 @@ fn time(what: &str, runs: u64, mut step: impl FnMut(u64) -> Result) -> Result {
     Ok(())
 }
 
-/// Mostly 1 to 3 KB and now and then up to 60, like compressed source files, in batches of 8 MB.
+/// Writes blobs in batches of 8 MB. Like compressed source files, most are 1 to 3 KB and a few are
+/// up to 60 KB.
 fn write_blobs(store: &dyn StorageBackend, random: &mut Rng) -> Result<usize> {
     let mut noise = vec![0; 16 << 20];
     random.fill(&mut noise);

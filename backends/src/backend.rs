@@ -1,4 +1,4 @@
-//! The contract between a vault and its engine.
+//! The traits that a storage engine implements for a vault.
 
 use std::fmt::Debug;
 
@@ -11,23 +11,25 @@ pub type Row = (Vec<u8>, Vec<u8>);
 ///
 /// Keys are 1 to [`MAX_KEY_LEN`](crate::MAX_KEY_LEN) bytes and sort as unsigned bytes. Values are
 /// 0 to [`MAX_VALUE_LEN`](crate::MAX_VALUE_LEN) bytes. A collection that was never written reads
-/// as empty. Transactions and pins own what they need, so they may outlive the handle that made
+/// as empty. Transactions and pins own their resources, so they may outlive the handle that made
 /// them and move between threads.
 pub trait StorageBackend: Debug + Send + Sync {
     /// The engine's name, such as `sqlite`.
     fn name(&self) -> &str;
 
-    /// Starts a view of everything committed so far, which no later commit changes.
+    /// Starts a read transaction with snapshot isolation: a view of everything committed so far,
+    /// which no later commit changes.
     fn read(&self) -> Result<Box<dyn ReadTransaction>>;
 
     /// Waits for the store's single writer lock, and starts a view of everything committed so far.
     fn write(&self) -> Result<Box<dyn WriteTransaction>>;
 
-    /// Announces to every user of the store that the caller is alive, until the pin is dropped or
-    /// its process dies. Works while the caller or anyone else holds the writer lock.
+    /// Takes a pin, which every user of the store can see in [`live_pins`](Self::live_pins) until
+    /// the pin is dropped or its process dies. This must work while the caller, or anyone else,
+    /// holds the writer lock.
     fn pin(&self) -> Result<Box<dyn Pin>>;
 
-    /// The pins that are held now, by any process. Works while the caller holds the writer lock.
+    /// The pins that any process holds now. This must work while the caller holds the writer lock.
     fn live_pins(&self) -> Result<Vec<PinId>>;
 
     /// Gives the space of deleted rows back to the file system, where that can be done in place.
@@ -45,7 +47,8 @@ pub trait ReadTransaction: Send {
     /// One page of a range: its first rows in the scan's direction, up to the scan's limits.
     fn scan(&mut self, collection: Collection, scan: &Scan) -> Result<Page>;
 
-    /// [`get`](Self::get) for each key, in order. An engine across a network does it in one trip.
+    /// [`get`](Self::get) for each key, in order. An engine across a network should override this
+    /// to make one round trip.
     fn get_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         keys.iter().map(|key| self.get(collection, key)).collect()
     }
@@ -60,8 +63,8 @@ pub trait ReadTransaction: Send {
         scans.iter().map(|scan| self.scan(collection, scan)).collect()
     }
 
-    /// Whether a call costs a round trip, and the view keeps for a while what it has fetched. The
-    /// vault then asks in batches for the rows that it is about to read one by one.
+    /// Whether a call costs a network round trip, and the view caches what it has fetched. If so,
+    /// the vault prefetches in batches the rows that it is about to read one by one.
     fn is_remote(&self) -> bool {
         false
     }
@@ -83,17 +86,17 @@ pub struct Page {
     pub more: bool,
 }
 
-/// A sign of life, withdrawn on drop.
+/// A mark that shows other users of the store that its holder is alive. Dropping it releases it.
 pub trait Pin: Debug + Send + Sync {
     /// The name under which [`StorageBackend::live_pins`] lists this pin.
     fn id(&self) -> PinId;
 }
 
-/// Names a pin. A store never gives two pins one id, even across restarts.
+/// Identifies a pin. A store never reuses an id, even across restarts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PinId(pub u64);
 
-/// How [`StorageBackend::compact`] went.
+/// The outcome of [`StorageBackend::compact`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Compaction {

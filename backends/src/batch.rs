@@ -13,20 +13,22 @@ pub const MAX_VALUE_LEN: usize = 4 << 20;
 
 /// Puts and deletes across collections, in order: a later change to a key wins.
 ///
-/// A change takes twelve bytes of memory beside its key and value.
+/// Each change takes twelve bytes of memory in addition to its key and value.
 #[derive(Default, Clone)]
 pub struct Batch {
     collections: Vec<Collection>,
     entries: Vec<Entry>,
-    /// Every key and value, back to back. One buffer would be copied each time that it doubled, and
-    /// would take up to three times the memory while that happened. No change spans two segments.
+    /// Every key and value, back to back. A single buffer would be copied each time it doubled, and
+    /// would take up to three times the memory during the copy. No change spans two segments.
     segments: Vec<Vec<u8>>,
     bytes: usize,
 }
 
-/// Each segment is as large as all before it, within these bounds, or else holds one change.
+/// The bounds on a segment's capacity. Within them, a new segment is as large as all earlier ones
+/// together. A long change gets a segment of exactly its own size instead.
 const SEGMENT_LEN: RangeInclusive<usize> = 4 << 10..=256 << 10;
 
+/// One change: the index of its collection, and the lengths of its bytes in the segments.
 #[derive(Clone, Copy)]
 struct Entry {
     collection: u32,
@@ -41,7 +43,7 @@ const DELETED: u32 = u32::MAX;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Change<'a> {
-    /// Where the key lives.
+    /// The collection that holds the key.
     pub collection: Collection,
     /// The key.
     pub key: &'a [u8],
@@ -110,7 +112,7 @@ impl Batch {
         &self.collections
     }
 
-    /// Each change, with the place of its collection in [`Self::collections`].
+    /// Each change, with the index of its collection in [`Self::collections`].
     pub(crate) fn indexed(&self) -> impl ExactSizeIterator<Item = (usize, Change<'_>)> {
         let (mut segments, mut rest) = (self.segments.iter(), &[][..]);
         self.entries.iter().map(move |entry| {
@@ -135,7 +137,8 @@ impl Batch {
             self.collections.push(collection);
             self.collections.len() - 1
         });
-        // What is cut here is still a thousand times the limit, so it is never stored.
+        // Lengths must fit in a `u32`. A truncated key or value is still a thousand times over the
+        // limit, so `check_limits` refuses it and it is never stored.
         let cut = |bytes: &[u8]| bytes.len().min(DELETED as usize - 1);
         let (key, value) = (&key[..cut(key)], value.map(|value| &value[..cut(value)]));
         let value_len = value.map_or(DELETED, |value| value.len() as u32);

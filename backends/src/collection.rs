@@ -2,7 +2,8 @@
 
 /// A named set of ordered keys, created by the first write to it.
 ///
-/// A store must always be given the same kind, small rows or blobs, under one name.
+/// Within one store, always use a name with the same constructor: either [`new`](Self::new) or
+/// [`of_blobs`](Self::of_blobs).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Collection {
     name: &'static str,
@@ -16,7 +17,7 @@ impl Collection {
     }
 
     /// A collection of large, already compressed values under random keys. It behaves like any
-    /// other; an engine may keep its values apart from its keys.
+    /// other collection, but an engine may take the hint and store the values apart from the keys.
     pub const fn of_blobs(name: &'static str) -> Self {
         Self { name, holds_blobs: true }
     }

@@ -21,15 +21,15 @@ pub enum Error {
     /// Compaction did not start, because its working copy would not fit.
     #[error("compacting needs {needed} bytes of free disk space, and {available} are free")]
     NeedsSpace {
-        /// The free bytes that it takes.
+        /// The free bytes that compaction needs.
         needed: u64,
-        /// The free bytes that there are.
+        /// The bytes that are free now.
         available: u64,
     },
     /// The call has to write, and the store's directory cannot be written.
     #[error("the store is read-only")]
     ReadOnly,
-    /// The store's files are not as the engine left them.
+    /// The store's files are corrupt, truncated or missing.
     #[error("the store is damaged: {0}")]
     Damaged(String),
     /// There is no store of this engine at the place named.
@@ -38,13 +38,15 @@ pub enum Error {
     /// There is already a store at the place named.
     #[error("there is already a store at {0}")]
     Occupied(String),
-    /// The store's server cannot be reached, or has refused. The text says which server, and why.
+    /// The store's server cannot be reached, or has refused a request. The text says which server,
+    /// and why.
     #[error("{0}")]
     Server(String),
     /// A transaction lost its connection, and cannot go on because the store has changed since.
     #[error("the connection to the server was lost, and the store changed before it was back")]
     Interrupted,
-    /// The operating system refused, or, as `InvalidInput`, a batch is past the limits.
+    /// An error from the operating system. The kind `InvalidInput` is also used for a batch that
+    /// exceeds the limits.
     #[error(transparent)]
     Io(io::Error),
     /// Any other failure of the engine.
@@ -74,7 +76,7 @@ pub enum CommitError {
 }
 
 impl CommitError {
-    /// The failure, without what is known of the outcome.
+    /// The underlying error, without the information on whether the commit was applied.
     pub fn into_cause(self) -> Error {
         match self {
             Self::NotApplied(cause) | Self::Unknown(cause) => cause,

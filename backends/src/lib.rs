@@ -1,7 +1,7 @@
 //! Storage engines for the vfs file vault: ordered bytes in, ordered bytes out.
 //!
-//! A [`StorageBackend`] keeps named [`Collection`]s of ordered keys. Readers get a fixed view, and
-//! one writer at a time commits a [`Batch`], all or nothing.
+//! A [`StorageBackend`] keeps named [`Collection`]s of ordered keys. Readers have snapshot
+//! isolation, and one writer at a time commits a [`Batch`] atomically.
 //!
 //! ```
 //! use vfs_backends::{Batch, Collection, MemoryBackend, Scan, StorageBackend};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// What a commit has survived by the time it returns.
+/// Which failures a commit survives once it has returned.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Durability {
@@ -61,15 +61,16 @@ impl OpenOptions {
         self
     }
 
-    /// Called once in each wait that lasts half a second, with a description of the lock's holder.
+    /// Sets a callback that is called once, with a description of the lock's holder, when a wait
+    /// has lasted half a second.
     #[must_use]
     pub fn on_wait(mut self, on_wait: Arc<dyn Fn(&str) + Send + Sync>) -> Self {
         self.on_wait = Some(on_wait);
         self
     }
 
-    /// Asked often while opening waits for another process. If it says yes, the wait ends as if it
-    /// had timed out.
+    /// Sets a callback that is polled while opening waits for another process. If it returns true,
+    /// the wait ends as if it had timed out.
     #[must_use]
     pub fn give_up_opening_if(mut self, give_up: Arc<dyn Fn() -> bool + Send + Sync>) -> Self {
         self.give_up = Some(give_up);

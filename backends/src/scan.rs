@@ -39,7 +39,7 @@ pub struct Scan {
     pub end: Option<Vec<u8>>,
     /// Which end of the range comes first.
     pub direction: Direction,
-    /// The most rows in a page. A page of a range that has rows holds at least one.
+    /// The most rows in a page. If the range has any rows, a page holds at least one.
     pub max_rows: usize,
 }
 
@@ -109,7 +109,7 @@ impl PageBuilder {
         Self { page: Page::default(), bytes: 0, max_rows: scan.max_rows }
     }
 
-    /// Offers the range's next row. Returns whether the page wants another.
+    /// Adds the range's next row if it fits. Returns whether the page has room for another.
     pub fn push(&mut self, key: &[u8], value: impl AsRef<[u8]> + Into<Vec<u8>>) -> bool {
         self.bytes += key.len() + value.as_ref().len();
         let fits = !self.page.more && self.bytes <= MAX_PAGE_BYTES;

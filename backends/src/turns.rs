@@ -1,4 +1,4 @@
-//! Waiting for a lock: the clock of one wait, and a first-come lock between threads.
+//! Waiting for a lock: the timing of one wait, and a fair lock between threads.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -7,15 +7,16 @@ use std::time::{Duration, Instant};
 
 use crate::{Error, OpenOptions, Result};
 
-/// A shorter wait is not worth a message.
+/// How long a wait lasts before `on_wait` is called. A shorter wait is not worth a message.
 const ANNOUNCE_AFTER: Duration = Duration::from_millis(500);
 
-/// Locks a mutex whose contents stay valid when a holder panics, as all in this crate do.
+/// Locks a mutex, ignoring poisoning. Every mutex in this crate guards data that stays valid when
+/// its holder panics.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// One wait, which may pass through several locks.
+/// The timeout and the `on_wait` call of one wait, which may span several locks.
 pub(crate) struct Wait<'a> {
     options: &'a OpenOptions,
     since: Instant,
@@ -27,7 +28,7 @@ impl<'a> Wait<'a> {
         Self { options, since: Instant::now(), announced: false }
     }
 
-    /// The options, for a store that has waits of its own later.
+    /// The options, for an engine that has to start waits of its own later.
     pub fn options(&self) -> &OpenOptions {
         self.options
     }
@@ -36,7 +37,8 @@ impl<'a> Wait<'a> {
         self.since.elapsed()
     }
 
-    /// Gives up or announces the wait when either is due, and returns the time until the next is.
+    /// Fails with [`Error::Busy`] if the wait has timed out, and calls `on_wait` if that is due.
+    /// Returns how long the caller may sleep before checking again.
     pub fn check(&mut self, holder: impl Fn() -> Option<String>) -> Result<Duration> {
         let left = self.options.lock_timeout.saturating_sub(self.elapsed());
         if left.is_zero() {
@@ -45,7 +47,8 @@ impl<'a> Wait<'a> {
         Ok(self.announce_when_due(holder).map_or(left, |until_due| until_due.min(left)))
     }
 
-    /// Announces the wait, or returns the time until that is due.
+    /// Calls `on_wait`, once, if the wait has lasted long enough. Until then, returns the time that
+    /// is left.
     pub fn announce_when_due(&mut self, holder: impl Fn() -> Option<String>) -> Option<Duration> {
         let elapsed = self.elapsed();
         if elapsed < ANNOUNCE_AFTER {
@@ -58,7 +61,7 @@ impl<'a> Wait<'a> {
         None
     }
 
-    /// [`check`](Self::check), which also ends the wait if the caller has asked for that.
+    /// Like [`check`](Self::check), but also fails if the caller's `give_up` callback returns true.
     pub fn check_or_give_up(&mut self, holder: impl Fn() -> Option<String>) -> Result<Duration> {
         if self.options.give_up.as_ref().is_some_and(|give_up| give_up()) {
             return Err(Error::Busy { holder: holder() });
@@ -66,12 +69,13 @@ impl<'a> Wait<'a> {
         self.check(holder)
     }
 
-    /// Sleeps before the next try at a lock that cannot wake its waiters.
+    /// Sleeps before the next attempt on a lock that has to be polled.
     pub fn pause(&mut self, holder: impl Fn() -> Option<String>) -> Result<()> {
         self.pause_after(self.elapsed(), holder)
     }
 
-    /// [`pause`](Self::pause), for a lock that has been tried for only part of this wait.
+    /// Like [`pause`](Self::pause), but backs off by `tried_for`, the time spent polling this lock,
+    /// instead of by the length of the whole wait.
     pub fn pause_after(
         &mut self,
         tried_for: Duration,
@@ -83,15 +87,16 @@ impl<'a> Wait<'a> {
     }
 }
 
-/// A lock that threads get in the order in which they asked. A `Mutex` would let a looping writer
-/// starve the others, and its guard could not move between threads.
+/// A fair lock: threads get it in the order in which they asked. A `Mutex` would let a writer in a
+/// loop starve the others, and its guard could not move between threads.
 #[derive(Default)]
 pub(crate) struct Turns {
-    /// The first holds the lock. Each has a signal of its own, so that a turn wakes one thread.
+    /// The thread at the front holds the lock. Each thread has its own condition variable, so that
+    /// a release wakes only one.
     line: Mutex<VecDeque<Arc<Condvar>>>,
 }
 
-/// A place in the line, given up on drop.
+/// A place in the line. The one that [`Turns::take`] returns holds the lock until it is dropped.
 pub(crate) struct Turn {
     turns: Arc<Turns>,
     signal: Arc<Condvar>,
@@ -109,8 +114,8 @@ impl Turns {
             !line.front().is_some_and(|first| Arc::ptr_eq(first, &turn.signal))
         };
         while behind(&mut lock(&self.line)) {
-            let patience = wait.check(&holder)?;
-            drop(turn.signal.wait_timeout_while(lock(&self.line), patience, behind));
+            let timeout = wait.check(&holder)?;
+            drop(turn.signal.wait_timeout_while(lock(&self.line), timeout, behind));
         }
         Ok(turn)
     }

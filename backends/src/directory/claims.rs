@@ -1,6 +1,8 @@
-//! Numbered signs of life: empty files that their owner keeps locked.
+//! Claims: numbered, empty files that show that their owner is alive, because it keeps them locked.
+//! Pins and the tickets of a lock's queue are both claims.
 //!
-//! The kernel drops the lock when the owner dies, and whoever looks next removes the file.
+//! The kernel releases the lock when the owner dies, and the next process to check removes the
+//! file.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
@@ -9,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 use crate::{Pin, PinId};
 
+/// A claim that this process owns. Dropping it removes its file.
 #[derive(Debug)]
 pub(super) struct Claim {
     pub number: u64,
@@ -24,7 +27,8 @@ impl Claim {
             match File::create_new(&path) {
                 Ok(file) => {
                     file.lock()?;
-                    // Until it was locked the file looked dead, and may have been removed.
+                    // Before we locked the file it looked like a dead claim, so another process may
+                    // have removed it.
                     if file.metadata()?.nlink() > 0 {
                         return Ok(Self { number, path, _locked: file });
                     }
@@ -49,7 +53,7 @@ impl Pin for Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        // A file that stays is unlocked, and so counts as dead.
+        // If removal fails, the file is left unlocked and so counts as a dead claim.
         let _ = fs::remove_file(&self.path);
     }
 }
@@ -62,12 +66,14 @@ pub(super) struct LiveClaim {
 }
 
 impl LiveClaim {
-    /// `None` if the claim has ended.
+    /// Opens the claim with this number. Returns `None`, and removes the file, if its owner has
+    /// gone.
     fn find(dir: &Path, number: u64) -> io::Result<Option<Self>> {
         let path = path_of(dir, number);
         let Some(file) = super::disk::if_present(File::open(&path))? else { return Ok(None) };
         let claim = Self { number, path, file };
-        // Shared, so that two who look at once do not take each other for the owner.
+        // The lock is shared, so that two processes that check at once do not mistake each other
+        // for the owner.
         match claim.file.try_lock_shared() {
             Ok(()) => {
                 claim.remove();
@@ -78,9 +84,9 @@ impl LiveClaim {
         }
     }
 
-    /// Hides the claim from all who look later.
+    /// Removes the claim's file, so that no later check finds it.
     pub fn remove(&self) {
-        // Read-only media keep the file.
+        // This fails on read-only media, where the file has to stay.
         let _ = fs::remove_file(&self.path);
     }
 
@@ -94,7 +100,7 @@ impl LiveClaim {
     }
 }
 
-/// The first of these claims in `dir` whose owner is alive. It opens none that come after it.
+/// The first claim among `numbers` whose owner is alive. The files of later claims are not opened.
 pub(super) fn first_live(
     dir: &Path,
     numbers: impl IntoIterator<Item = u64>,

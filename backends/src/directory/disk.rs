@@ -1,4 +1,4 @@
-//! Questions and requests to the file system about a store's directory.
+//! File system operations on a store's directory: creating, syncing, and checking free space.
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, ErrorKind};
@@ -10,7 +10,8 @@ use rustix::io::Errno;
 
 use crate::{Error, Result};
 
-/// With less free than this, a failure that the engine cannot explain is put down to the disk.
+/// With fewer free bytes than this, an unexplained failure of the engine is reported as a full
+/// disk.
 const NEARLY_FULL: u64 = 64 << 10;
 
 /// Turns "not found" into `None`.
@@ -28,7 +29,7 @@ pub(crate) fn file_len(path: &Path) -> io::Result<u64> {
     Ok(if_present(fs::metadata(path))?.map_or(0, |metadata| metadata.len()))
 }
 
-/// Makes one directory, for its owner alone, unless it exists.
+/// Creates one directory with mode 0700, unless it exists.
 pub(super) fn create_private(dir: &Path) -> io::Result<()> {
     match DirBuilder::new().mode(0o700).create(dir) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists && dir.is_dir() => Ok(()),
@@ -36,7 +37,7 @@ pub(super) fn create_private(dir: &Path) -> io::Result<()> {
     }
 }
 
-/// Makes the absolute path `dir` and its missing parents, durably.
+/// Creates the absolute path `dir` and its missing parents, and fsyncs the parent of each.
 pub(super) fn create_durably(dir: &Path) -> io::Result<()> {
     let Some(parent) = dir.parent() else { return Ok(()) };
     if !parent.exists() {
@@ -65,7 +66,7 @@ pub(crate) fn sync_tree(dir: &Path) -> io::Result<()> {
     sync(dir)
 }
 
-/// The total length of the files under `dir`, which may come and go meanwhile.
+/// The total length of the files under `dir`. Files that vanish during the walk are skipped.
 pub(super) fn tree_size(dir: &Path) -> io::Result<u64> {
     let mut size = 0;
     for entry in fs::read_dir(dir)? {
@@ -84,7 +85,7 @@ pub(super) fn is_writable(dir: &Path) -> bool {
     !matches!(access, Err(Errno::ROFS | Errno::ACCESS))
 }
 
-/// The bytes of a file system.
+/// The size of a file system and its free space, in bytes.
 pub(crate) struct Space {
     pub total: u64,
     pub available: u64,
@@ -99,19 +100,25 @@ pub(crate) fn space(dir: &Path) -> io::Result<Space> {
     Ok(Space { total, available })
 }
 
-/// Refuses a commit of `bytes` that might fill the disk, for engines that stop working when a write
-/// fails and that write as they open. Small commits may go further, so that rows can be deleted.
+/// Refuses a commit of `bytes` that might fill the disk. This is for engines that stop working
+/// after a failed write, and that need to write in order to open. A small commit needs a smaller
+/// margin, so that rows can still be deleted on a nearly full disk.
 pub(crate) fn require_room(dir: &Path, bytes: usize) -> Result<()> {
     require_room_beside(dir, bytes, 0)
 }
 
-/// [`require_room`], where the engine has yet to write `owed` bytes for earlier commits.
-pub(crate) fn require_room_beside(dir: &Path, bytes: usize, owed: u64) -> Result<()> {
+/// Like [`require_room`], for an engine that has yet to write `unflushed` bytes of earlier commits.
+pub(crate) fn require_room_beside(dir: &Path, bytes: usize, unflushed: u64) -> Result<()> {
     let margin = if bytes > 64 << 10 { 4 << 20 } else { 1 << 20 };
-    if space(dir)?.available < 3 * bytes as u64 + owed + margin { Err(Error::Full) } else { Ok(()) }
+    if space(dir)?.available < 3 * bytes as u64 + unflushed + margin {
+        Err(Error::Full)
+    } else {
+        Ok(())
+    }
 }
 
-/// Engines report a short write as a plain I/O error.
+/// Turns an unexplained error into [`Error::Full`] if the disk is nearly full. Engines report a
+/// short write as a plain I/O error.
 pub(crate) fn blame_if_full(dir: &Path, error: Error) -> Error {
     let unexplained = matches!(error, Error::Io(_) | Error::Other(_));
     if unexplained && space(dir).is_ok_and(|space| space.available < NEARLY_FULL) {

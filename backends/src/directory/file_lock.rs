@@ -1,4 +1,5 @@
-//! A first-come lock between threads and processes that dies with its holder.
+//! A fair (first come, first served) lock between threads and processes, which is released when its
+//! holder dies.
 //!
 //! The lock itself is `flock`, which has neither an order nor a timeout. So processes that have to
 //! wait line up in a [`Queue`]. The threads of one process line up in memory, and only the first of
@@ -14,9 +15,9 @@ use super::queue::{Queue, Ticket, Watch};
 use crate::Result;
 use crate::turns::{Turn, Turns, Wait};
 
-/// How often a waiter looks whether a suspended process is holding up the queue.
-const LOOK_EVERY: Duration = Duration::from_millis(250);
-/// How long the first in the queue may leave the lock lying free.
+/// How often a waiter checks whether a suspended process is holding up the queue.
+const CHECK_EVERY: Duration = Duration::from_millis(250);
+/// How long the first waiter may leave the free lock untaken before it is overtaken.
 const GRACE: Duration = Duration::from_millis(100);
 
 pub(super) struct FileLock {
@@ -45,30 +46,30 @@ impl FileLock {
         if !(self.processes.first()?.is_none() && self.try_lock()?) {
             self.wait_in_queue(&self.processes.join()?, wait)?;
         }
-        holder::sign(&self.file);
+        holder::record(&self.file);
         Ok(FileGuard { file: Arc::clone(&self.file), _turn: turn })
     }
 
-    /// Makes the queue's directory while there is room for it.
+    /// Creates the queue's directory in advance, since the disk may be full when it is needed.
     pub fn prepare(&self) -> Result<()> {
         self.processes.prepare()
     }
 
-    /// Returns with the lock taken.
+    /// Waits for every earlier ticket to leave the queue, and then takes the lock.
     fn wait_in_queue(&self, ticket: &Ticket, wait: &mut Wait<'_>) -> Result<()> {
         while let Some(ahead) = self.processes.ahead_of(ticket)? {
             let Ok(ahead) = self.processes.watch(ahead) else { break };
-            let mut next_look = Instant::now() + LOOK_EVERY;
+            let mut next_check = Instant::now() + CHECK_EVERY;
             loop {
-                let until_look = next_look.saturating_duration_since(Instant::now());
-                if ahead.leaves_within(wait.check_or_give_up(|| self.holder())?.min(until_look))? {
+                let until_check = next_check.saturating_duration_since(Instant::now());
+                if ahead.leaves_within(wait.check_or_give_up(|| self.holder())?.min(until_check))? {
                     break;
                 }
-                if Instant::now() >= next_look {
+                if Instant::now() >= next_check {
                     if self.overtake_if_stuck(&ahead)? {
                         return Ok(());
                     }
-                    next_look = Instant::now() + LOOK_EVERY;
+                    next_check = Instant::now() + CHECK_EVERY;
                 }
             }
         }
@@ -79,8 +80,9 @@ impl FileLock {
         Ok(())
     }
 
-    /// Takes the lock out of turn if the first in the queue leaves it lying, and removes that ticket.
-    /// Its owner loses little: when it runs again it has nobody ahead of it, and tries the lock.
+    /// Takes the lock out of turn if it is free and the first waiter is not taking it, as happens
+    /// when that process is suspended. The first waiter's ticket is removed. It loses little: when
+    /// it runs again it finds nobody ahead of it, and tries the lock.
     fn overtake_if_stuck(&self, ahead: &Watch) -> Result<bool> {
         if !self.try_lock()? {
             return Ok(false);
@@ -110,7 +112,7 @@ impl FileLock {
 
 impl Drop for FileGuard {
     fn drop(&mut self) {
-        // Unlocking an open file has no way to fail.
+        // Unlocking an open file cannot fail.
         let _ = self.file.unlock();
     }
 }

@@ -17,6 +17,7 @@ use crate::{
     WriteTransaction,
 };
 
+/// One caller's handle on a store: the shared open store, and this caller's options.
 pub(crate) struct Handle<S> {
     store: Arc<OpenStore<S>>,
     options: OpenOptions,
@@ -28,12 +29,12 @@ impl<S: DirectoryStore> Handle<S> {
         Ok(Self { store, options: OpenOptions { give_up: None, ..options.clone() } })
     }
 
-    fn writers(&self) -> Result<&FileLock> {
-        self.store.writers.as_ref().ok_or(Error::ReadOnly)
+    fn writer_lock(&self) -> Result<&FileLock> {
+        self.store.writer_lock.as_ref().ok_or(Error::ReadOnly)
     }
 
-    fn writer_lock(&self) -> Result<FileGuard> {
-        self.writers()?.acquire(&mut Wait::begin(&self.options))
+    fn take_writer_lock(&self) -> Result<FileGuard> {
+        self.writer_lock()?.acquire(&mut Wait::begin(&self.options))
     }
 }
 
@@ -47,12 +48,17 @@ impl<S: DirectoryStore> StorageBackend for Handle<S> {
     }
 
     fn write(&self) -> Result<Box<dyn WriteTransaction>> {
-        Ok(Box::new(Transaction::write(&self.store, self.writer_lock()?, self.options.durability)?))
+        Ok(Box::new(Transaction::write(
+            &self.store,
+            self.take_writer_lock()?,
+            self.options.durability,
+        )?))
     }
 
     fn pin(&self) -> Result<Box<dyn Pin>> {
-        self.writers()?;
-        // 64 random bits. A counter would need a sync for every pin, to survive a loss of power.
+        self.writer_lock()?;
+        // The id is 64 random bits. A counter would need an fsync for every pin, so as not to
+        // repeat after a loss of power.
         let id = RandomState::new().hash_one((std::process::id(), SystemTime::now()));
         Ok(Box::new(Claim::new(&pins_dir(&self.store.dir), id)?))
     }
@@ -62,7 +68,7 @@ impl<S: DirectoryStore> StorageBackend for Handle<S> {
     }
 
     fn compact(&self) -> Result<Compaction> {
-        let _guard = self.writer_lock()?;
+        let _guard = self.take_writer_lock()?;
         self.store.engine.compact(&self.options)
     }
 

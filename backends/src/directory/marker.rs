@@ -1,7 +1,7 @@
 //! The file that says which engine's store a directory holds.
 //!
-//! It is written last, so a store without it was never finished, and a store with it that lacks
-//! anything else is damaged.
+//! The marker is written last. A store without it was therefore never finished, and a store that
+//! has it but lacks any other file is damaged.
 
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
@@ -12,10 +12,10 @@ use crate::{Error, Result};
 
 const FILE: &str = "engine";
 
-/// The version of the way in which collections are laid out in an engine.
+/// The version of the layout of collections and keys within an engine.
 const LAYOUT: u32 = 1;
 
-/// Whether `dir` holds a store. One that `engine` cannot open is an error.
+/// Whether `dir` holds a store. A store of another engine or another layout is an error.
 pub(super) fn exists(dir: &Path, engine: &str) -> Result<bool> {
     let path = dir.join(FILE);
     let mut text = Vec::with_capacity(64);

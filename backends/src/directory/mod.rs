@@ -22,21 +22,23 @@ use crate::{Compaction, OpenOptions, Result};
 /// What an engine may do to its directory as it opens.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Access {
-    /// Make the store, or finish making it, keeping any rows that are there.
+    /// Create the store, or finish an interrupted creation, keeping any rows that are there.
     Create,
     Write,
     ReadOnly,
 }
 
-/// A flat store whose files are in one directory. A process has one per directory.
+/// A flat store whose files are in one directory. A process opens each directory only once.
 pub(crate) trait DirectoryStore: Store + Sized {
     const NAME: &'static str;
+    /// Whether only one process can have the store open at a time.
     const SINGLE_PROCESS: bool;
 
-    /// Unless `access` is `Create` the store has existed, so a missing file is damage.
+    /// Opens the engine. Unless `access` is `Create` the store was complete once, so a missing file
+    /// means damage.
     fn open(dir: &Path, access: Access, wait: &mut Wait<'_>) -> Result<Self>;
 
-    /// Called under the writer lock.
+    /// Compacts the store in place, if the engine can. The caller holds the writer lock.
     fn compact(&self, _options: &OpenOptions) -> Result<Compaction> {
         Ok(Compaction::NeedsRewrite)
     }

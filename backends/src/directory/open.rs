@@ -15,25 +15,30 @@ use crate::{CommitError, Durability, Error, OpenOptions, Result};
 
 /// An open store, shared by all of a process's handles and transactions on its directory.
 pub(super) struct OpenStore<S> {
-    // First, so that the engine has closed before the next process is let in.
+    // Declared first so that it drops first: the engine must close before the process lock is
+    // released.
     pub engine: S,
     pub dir: PathBuf,
-    /// `None` on read-only media.
-    pub writers: Option<FileLock>,
+    /// The writer lock, or `None` on read-only media.
+    pub writer_lock: Option<FileLock>,
     catalog: Catalog,
-    _sole_process: Option<FileGuard>,
-    /// While this is open, no new directory can get the inode under which the store is listed.
+    /// Keeps other processes out of a single-process engine.
+    _process_lock: Option<FileGuard>,
+    /// Keeps the directory open, so that its inode, which is part of the key in [`OPEN`], cannot be
+    /// reused for a new directory.
     _inode: File,
 }
 
-/// The place of one directory in [`OPEN`].
+/// One directory's entry in [`OPEN`].
 #[derive(Default)]
 struct Slot {
+    /// Lets one thread at a time open the directory.
     openers: Arc<Turns>,
     store: Mutex<Option<Weak<dyn Any + Send + Sync>>>,
 }
 
-/// By canonical path and inode: a directory that was removed and made again is another store.
+/// The stores that this process has open, by canonical path and inode. The inode is in the key
+/// because a directory that was removed and created again is a different store.
 static OPEN: Mutex<BTreeMap<(PathBuf, u64), Arc<Slot>>> = Mutex::new(BTreeMap::new());
 
 impl Slot {
@@ -48,6 +53,7 @@ impl Slot {
 }
 
 impl<S: DirectoryStore> OpenStore<S> {
+    /// Returns the store that this process already has open in `dir`, or else opens it.
     pub fn shared(dir: &Path, options: &OpenOptions) -> Result<Arc<Self>> {
         let mut wait = Wait::begin(options);
         let exists = marker::exists(dir, S::NAME)?;
@@ -71,21 +77,25 @@ impl<S: DirectoryStore> OpenStore<S> {
     }
 
     fn open(dir: PathBuf, inode: File, exists: bool, wait: &mut Wait<'_>) -> Result<Self> {
-        let (mut writers, mut sole_process) = (None, None);
+        let (mut writer_lock, mut process_lock) = (None, None);
         let engine = if disk::is_writable(&dir) {
             if S::SINGLE_PROCESS {
-                sole_process = Some(FileLock::open(&dir, "process")?.acquire(wait)?);
+                process_lock = Some(FileLock::open(&dir, "process")?.acquire(wait)?);
             }
-            let writers = writers.insert(FileLock::open(&dir, "writer")?);
-            if exists { S::open(&dir, Access::Write, wait) } else { create(&dir, writers, wait) }
-                .map_err(|error| disk::blame_if_full(&dir, error))?
+            let writer_lock = writer_lock.insert(FileLock::open(&dir, "writer")?);
+            if exists {
+                S::open(&dir, Access::Write, wait)
+            } else {
+                create(&dir, writer_lock, wait)
+            }
+            .map_err(|error| disk::blame_if_full(&dir, error))?
         } else if exists {
             S::open(&dir, Access::ReadOnly, wait)?
         } else {
             return Err(Error::ReadOnly);
         };
         let catalog = Catalog::default();
-        Ok(Self { engine, dir, writers, catalog, _sole_process: sole_process, _inode: inode })
+        Ok(Self { engine, dir, writer_lock, catalog, _process_lock: process_lock, _inode: inode })
     }
 }
 
@@ -94,12 +104,13 @@ pub(super) fn pins_dir(dir: &Path) -> PathBuf {
     dir.join("pins")
 }
 
-fn create<S: DirectoryStore>(dir: &Path, writers: &FileLock, wait: &mut Wait<'_>) -> Result<S> {
-    let _guard = writers.acquire(wait)?;
+/// Creates the store under the writer lock, or opens it if another process created it first.
+fn create<S: DirectoryStore>(dir: &Path, writer_lock: &FileLock, wait: &mut Wait<'_>) -> Result<S> {
+    let _guard = writer_lock.acquire(wait)?;
     if marker::exists(dir, S::NAME)? {
         return S::open(dir, Access::Write, wait);
     }
-    writers.prepare()?;
+    writer_lock.prepare()?;
     disk::create_private(&pins_dir(dir))?;
     let engine = S::open(dir, Access::Create, wait)?;
     disk::sync(dir)?;

@@ -1,9 +1,9 @@
 //! The order in which processes get a file lock.
 //!
-//! A process that has to wait claims a ticket numbered by the clock. Only the owner of the oldest
-//! ticket tries the lock. Every other sleeps until the ticket just ahead of its own is dropped, so
-//! a turn wakes one process however many are waiting. The queue only gives an order: the lock is as
-//! safe against a process that ignores it.
+//! A process that has to wait takes a ticket, numbered by the clock. Only the owner of the oldest
+//! ticket tries the lock. Every other waiter sleeps until the ticket just ahead of its own is
+//! dropped, so a release wakes one process however many are waiting. The queue provides only
+//! fairness: mutual exclusion holds even against a process that ignores the queue.
 
 use std::io;
 use std::path::PathBuf;
@@ -18,7 +18,8 @@ use crate::turns::lock;
 
 pub(super) struct Queue {
     dir: PathBuf,
-    /// Kept until they end, so that waiting again for a suspended process takes no new thread.
+    /// Each watch is kept until its ticket ends, so that repeated waits behind a suspended process
+    /// share one thread.
     watches: Mutex<Vec<Arc<Watch>>>,
 }
 
@@ -28,7 +29,8 @@ pub(super) struct Ticket {
     _claim: Option<Claim>,
 }
 
-/// Tells when another process's ticket ends. `flock` has no timeout, so a thread makes that call.
+/// Signals when another process's ticket ends. `flock` has no timeout, so a separate thread blocks
+/// in that call.
 pub(super) struct Watch {
     ticket: LiveClaim,
     has_ended: Mutex<bool>,
@@ -40,7 +42,7 @@ impl Queue {
         Self { dir, watches: Mutex::default() }
     }
 
-    /// Makes the directory while there is room for it.
+    /// Creates the directory in advance, since the disk may be full when it is needed.
     pub fn prepare(&self) -> Result<()> {
         Ok(disk::create_private(&self.dir)?)
     }
@@ -55,7 +57,8 @@ impl Queue {
         // A clock that has been set back must not let a newcomer go first.
         let last = claims::listed(&self.dir)?.pop().unwrap_or(0);
         let number = now.max(last.saturating_add(1));
-        // With no room for a ticket the wait is less fair.
+        // If the ticket's file cannot be created, as on a full disk, wait without it. Only fairness
+        // suffers.
         let claim = Claim::new(&self.dir, number).ok();
         Ok(Ticket { number: claim.as_ref().map_or(number, |claim| claim.number), _claim: claim })
     }
@@ -66,7 +69,7 @@ impl Queue {
         claims::first_live(&self.dir, older.rev())
     }
 
-    /// Fails if the system has no thread to give.
+    /// Starts watching `ticket`, unless it is watched already. Fails if no thread can be spawned.
     pub fn watch(&self, ticket: LiveClaim) -> io::Result<Arc<Watch>> {
         let mut watches = lock(&self.watches);
         watches.retain(|watch| !*lock(&watch.has_ended));
@@ -86,9 +89,10 @@ impl Queue {
 }
 
 impl Watch {
-    /// Sleeps until the ticket ends or `patience` has passed, and says whether it has left the queue.
-    pub fn leaves_within(&self, patience: Duration) -> io::Result<bool> {
-        drop(self.ended.wait_timeout_while(lock(&self.has_ended), patience, |ended| !*ended));
+    /// Sleeps until the ticket ends or `timeout` has passed, and returns whether the ticket has
+    /// left the queue.
+    pub fn leaves_within(&self, timeout: Duration) -> io::Result<bool> {
+        drop(self.ended.wait_timeout_while(lock(&self.has_ended), timeout, |ended| !*ended));
         Ok(*lock(&self.has_ended) || self.ticket.is_removed()?)
     }
 }

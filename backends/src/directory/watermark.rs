@@ -1,8 +1,9 @@
-//! A number kept beside a store that says how far it had durably come.
+//! A high-water mark: a number, kept in a file beside a store, that records how much of the store
+//! is known to be durable.
 //!
-//! An engine that recovers from its log cannot tell a file cut short from a crash, and silently
-//! goes back in time. The mark is raised only after a sync and is never synced itself: it can lag,
-//! but a store that is behind it has lost data.
+//! An engine that recovers from its log cannot tell a truncated file from a crash, and silently
+//! rolls back. The mark is raised only after the engine has synced, and is never synced itself. It
+//! can therefore lag behind the store, but a store that is behind the mark has lost data.
 
 use std::fs::File;
 use std::io::ErrorKind;
@@ -12,6 +13,7 @@ use std::path::Path;
 use super::Access;
 use crate::{Error, Result};
 
+/// The mark's file, or `None` if it is missing and cannot be created.
 pub(crate) struct Watermark(Option<File>);
 
 impl Watermark {
@@ -28,8 +30,8 @@ impl Watermark {
         }
     }
 
-    /// Refuses a store that is behind the mark. `reached` runs after the mark is read, because
-    /// another process may be raising both.
+    /// Refuses a store that is behind the mark. `reached` gives the store's own position. It is
+    /// called after the mark is read, because another process may be advancing both.
     pub fn check(&self, reached: impl FnOnce() -> Result<u64>) -> Result<()> {
         let mark = self.read().unwrap_or(0);
         if reached()? < mark {
@@ -38,7 +40,7 @@ impl Watermark {
         Ok(())
     }
 
-    /// The commit is durable whether or not this works, so failure is ignored.
+    /// Sets the mark. The commit is durable whether or not this works, so failure is ignored.
     pub fn raise(&self, reached: u64) {
         if let Some(file) = self.0.as_ref().filter(|_| self.read() != Some(reached)) {
             let record = [reached.to_be_bytes(), (!reached).to_be_bytes()];

@@ -1,4 +1,5 @@
-//! The ids of collections, which the store keeps under id 0, by name.
+//! The catalog, which maps each collection's name to its id. It is stored as the collection with id
+//! 0.
 
 use std::collections::HashMap;
 use std::sync::{PoisonError, RwLock};
@@ -11,8 +12,8 @@ pub(super) const ID_LEN: usize = size_of::<u16>();
 
 const CATALOG: u16 = 0;
 
-/// The ids that views have shown so far. An id never changes, and a view older than a collection
-/// has no rows under its id, so one cache serves every view.
+/// A cache of the ids that have been looked up. An id never changes, and a view that is older than
+/// a collection has no rows under its id, so one cache serves every view.
 #[derive(Default)]
 pub(crate) struct Catalog {
     ids: RwLock<HashMap<&'static str, u16>>,
@@ -21,7 +22,9 @@ pub(crate) struct Catalog {
 /// A batch, with an id for each of its collections.
 pub(crate) struct Changes<'a> {
     batch: &'a Batch,
+    /// The id of each of the batch's collections, in the batch's order.
     ids: Vec<u16>,
+    /// The name and id of each collection that this batch creates.
     created: Vec<(&'static str, u16)>,
 }
 
@@ -52,7 +55,8 @@ impl Catalog {
         Ok(Some(id))
     }
 
-    /// Finds or chooses the ids for `batch`. New ones are not cached: the commit may yet fail.
+    /// Looks up or assigns an id for each collection in `batch`. New ids are not cached, because
+    /// the commit may still fail.
     pub(super) fn resolve<'a>(
         &self,
         view: &mut impl View,
@@ -123,7 +127,8 @@ fn highest_id(view: &mut impl View) -> Result<u16> {
     highest.ok_or_else(|| Error::Damaged("the id of a collection is invalid".into()))
 }
 
-/// An id and its complement, so that a flipped bit cannot send writes to another collection.
+/// Encodes an id followed by its complement, so that a flipped bit cannot send writes to another
+/// collection.
 fn encode(id: u16) -> [u8; 4] {
     let [high, low] = id.to_be_bytes();
     [high, low, !high, !low]

@@ -1,7 +1,8 @@
-//! Collections on top of an engine that has a single range of keys.
+//! Collections on top of a *flat* store: an engine with a single ordered key space.
 //!
-//! Every built-in engine stores a key behind the two-byte id of its collection. A commit that
-//! touches ten collections then changes one tree and not ten, and nothing is declared at open.
+//! Every built-in engine but PostgreSQL prefixes each key with the two-byte id of its collection. A
+//! commit that touches ten collections then changes one tree instead of ten, and collections need
+//! not be declared when the store is opened.
 
 mod catalog;
 mod transaction;
@@ -12,14 +13,15 @@ pub(crate) use transaction::Transaction;
 
 use crate::{CommitError, Direction, Durability, Result};
 
-/// An engine with one range of ordered keys. Its caller lets one writer in at a time.
+/// An engine with a single ordered key space. The caller ensures that there is one writer at a
+/// time.
 pub(crate) trait Store: Send + Sync + 'static {
     type View: View;
 
     /// A view that no later commit changes.
     fn view(&self) -> Result<Self::View>;
 
-    /// The view of the holder of the writer lock.
+    /// The view for the holder of the writer lock.
     fn writer_view(&self) -> Result<Self::View> {
         self.view()
     }
@@ -33,7 +35,7 @@ pub(crate) trait Store: Send + Sync + 'static {
     ) -> Result<(), CommitError>;
 }
 
-/// A fixed view of a [`Store`].
+/// A view of a [`Store`] that no later commit changes.
 pub(crate) trait View: Send + 'static {
     fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>>;
 

@@ -15,9 +15,11 @@ pub(crate) struct Transaction<S: Store, W> {
     view: S::View,
     role: W,
     store: Arc<S>,
+    /// A buffer for the stored form of a key, reused between calls.
     key: Vec<u8>,
 }
 
+/// What only a write transaction has: the writer lock, and the durability to commit with.
 pub(crate) struct Writing<L> {
     _lock: L,
     durability: Durability,
@@ -41,7 +43,8 @@ impl<S: Store + AsRef<Catalog>, W> Transaction<S, W> {
         (*self.store).as_ref().id(&mut self.view, collection)
     }
 
-    /// Asks the view about those of `keys` that a commit can have stored.
+    /// Calls `ask` with the stored form of each key. A key that is too long to have been stored is
+    /// left out, and its answer is `T::default()`.
     fn look_up<T: Default>(
         &mut self,
         collection: Collection,
@@ -91,8 +94,8 @@ impl<S: Store + AsRef<Catalog>, W: Send> ReadTransaction for Transaction<S, W> {
         let mut page = PageBuilder::new(scan);
         let mut sound = true;
         self.view.scan(span, |key, value| {
-            // A damaged tree can yield a key out of range, and a caller that pages on from that
-            // key would never finish.
+            // A damaged tree can yield a key outside the range. A caller that continued its scan
+            // from that key would never finish.
             sound = span.start <= key && key < span.end && key.len() > ID_LEN;
             sound && page.push(&key[ID_LEN..], value)
         })?;

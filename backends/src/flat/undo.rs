@@ -1,8 +1,9 @@
-//! Fixed views of an engine that has no snapshots.
+//! Snapshot isolation, through an in-memory undo log, for an engine that has no snapshots.
 //!
-//! Before a commit changes the live rows it publishes what they held. A view reads the live rows
-//! first and the published values second, so whichever change it may have seen is already there to
-//! be undone. Old values are freed with the last view that is older than they are.
+//! Before a commit changes the live rows, it publishes their old values. A view reads the live row
+//! first and the undo log second. So if the view saw a newer commit's change, the old value that
+//! undoes it is already in the log. Old values are freed when the last view that needs them is
+//! dropped.
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{self, Excluded, Included};
@@ -24,9 +25,15 @@ pub(crate) trait Live: Clone + Send + 'static {
 /// What keys held before they were changed. `None` is a key that did not exist.
 type OldValues<B> = BTreeMap<Vec<u8>, Option<B>>;
 
-/// The state between two commits, which leads to the next state once there is one.
+/// The store between two commits. States form a linked list, from oldest to newest.
 struct State<B> {
-    next: OnceLock<(OldValues<B>, Arc<State<B>>)>,
+    next: OnceLock<Transition<B>>,
+}
+
+/// A commit: the values that it replaced, and the state that follows it.
+struct Transition<B> {
+    old: OldValues<B>,
+    after: Arc<State<B>>,
 }
 
 impl<B> State<B> {
@@ -39,7 +46,7 @@ impl<B> Drop for State<B> {
     // A loop, because dropping a long chain by recursion overflows the stack.
     fn drop(&mut self) {
         let mut next = self.next.take();
-        while let Some(mut state) = next.and_then(|(_, state)| Arc::into_inner(state)) {
+        while let Some(mut state) = next.and_then(|next| Arc::into_inner(next.after)) {
             next = state.next.take();
         }
     }
@@ -61,7 +68,8 @@ impl<L: Live> UndoLog<L> {
     }
 
     /// Runs `apply`, which makes `changes` to the live rows. No view sees them until it succeeds.
-    /// If it fails, the live rows are unknown: views keep the state before it, and commits stop.
+    /// If it fails, the contents of the live rows are unknown. Views then keep seeing the state
+    /// before it, and every later commit is refused.
     pub fn commit(
         &self,
         changes: &Changes<'_>,
@@ -74,7 +82,7 @@ impl<L: Live> UndoLog<L> {
         });
         recorded.map_err(CommitError::NotApplied)?;
         let after = State::new();
-        if lock(&self.committed).next.set((old, Arc::clone(&after))).is_err() {
+        if lock(&self.committed).next.set(Transition { old, after: Arc::clone(&after) }).is_err() {
             let advice = "an earlier commit failed: close the store and open it again";
             return Err(CommitError::NotApplied(Error::Other(advice.into())));
         }
@@ -93,10 +101,13 @@ pub(crate) struct UndoView<L: Live> {
 }
 
 impl<L: Live> UndoView<L> {
-    /// Everything to undo, oldest first. All commits but the newest are merged, which keeps reads
-    /// quick after many commits and costs a short view nothing beside one large commit.
+    /// The old values of every commit since the view began, oldest first.
+    ///
+    /// All commits but the newest are merged into one map, so that reads stay fast after many
+    /// commits. The newest is left in place, so that a short-lived view does not have to copy one
+    /// large commit.
     fn old_values(&mut self) -> impl Iterator<Item = &OldValues<L::Bytes>> {
-        while let Some((old, after)) = self.state.next.get()
+        while let Some(Transition { old, after }) = self.state.next.get()
             && after.next.get().is_some()
         {
             for (key, value) in old {
@@ -104,7 +115,7 @@ impl<L: Live> UndoView<L> {
             }
             self.state = Arc::clone(after);
         }
-        std::iter::once(&self.undone).chain(self.state.next.get().map(|(old, _)| old))
+        std::iter::once(&self.undone).chain(self.state.next.get().map(|next| &next.old))
     }
 
     fn value(&mut self, key: &[u8]) -> Result<Option<L::Bytes>> {

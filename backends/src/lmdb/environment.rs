@@ -1,4 +1,5 @@
-//! Opening and closing LMDB, and starting its readers, beside processes that have this one's id.
+//! Opening and closing LMDB and starting its read transactions, safely even if a process in another
+//! container has the same process id. `reader_lock` explains the problem.
 
 use std::io::ErrorKind;
 use std::ops::Deref;
@@ -18,12 +19,14 @@ pub(super) const MAX_READERS: u32 = 1000;
 /// A multiple of every page size.
 const MAP_UNIT: u64 = 1 << 24;
 
-/// The maps that could not be closed yet, because a process with the same id was reading. Every
-/// opening and closing holds this mutex: closing a descriptor would drop a new map's locks.
+/// The maps that could not be closed yet, because another process with the same id was reading.
+/// This mutex is held during every open and close, since closing a file descriptor would release
+/// the POSIX locks of a map that was just opened.
 static UNCLOSED: Mutex<Vec<Map>> = Mutex::new(Vec::new());
 
+/// An open LMDB environment, which is a memory map of its data file.
 struct Map {
-    // Dropped in this order, so that LMDB closes under the lock.
+    // Fields drop in this order, so that LMDB closes while the reader lock is held.
     env: Env<WithoutTls>,
     /// `None` on read-only media, where LMDB lists no readers.
     reader_lock: Option<ReaderLock>,
@@ -32,18 +35,18 @@ struct Map {
 pub(super) struct Environment {
     /// `None` only during drop.
     map: Option<Map>,
-    /// The reader lock is held while this is above zero.
+    /// The number of open views. The reader lock is held while this is above zero.
     views: Mutex<usize>,
     options: OpenOptions,
 }
 
-/// Counts one view. It must outlive the view's transaction.
-pub(super) struct Reading(Arc<Environment>);
+/// Counts one open view until it is dropped. It must outlive the view's transaction.
+pub(super) struct ReaderGuard(Arc<Environment>);
 
-/// How an attempt to open went.
+/// The outcome of one attempt to open the environment.
 enum Attempt {
     Opened(Map),
-    /// Somebody is in the way, for now.
+    /// Another user of the store is in the way for now. The text describes it.
     Blocked(Option<String>),
 }
 
@@ -60,15 +63,17 @@ impl Environment {
         }
     }
 
-    pub fn begin_read(self: &Arc<Self>) -> Result<(Reading, RoTxn<'static, WithoutTls>)> {
+    pub fn begin_read(self: &Arc<Self>) -> Result<(ReaderGuard, RoTxn<'static, WithoutTls>)> {
         let mut wait = None;
         while !self.try_count_view()? {
             wait.get_or_insert_with(|| Wait::begin(&self.options)).pause(reader_lock::holder)?;
         }
-        let reading = Reading(Arc::clone(self));
-        Ok((reading, begin_read(self).map_err(failure)?))
+        let guard = ReaderGuard(Arc::clone(self));
+        Ok((guard, begin_read(self).map_err(failure)?))
     }
 
+    /// Counts a new view, taking the reader lock if it is the first. Returns `false` if that lock
+    /// is unavailable.
     fn try_count_view(&self) -> Result<bool> {
         let mut views = lock(&self.views);
         let is_locked = *views > 0 || self.map().try_set(Mode::Shared)?;
@@ -97,12 +102,13 @@ impl Drop for Environment {
     }
 }
 
-impl Drop for Reading {
+impl Drop for ReaderGuard {
     fn drop(&mut self) {
         let mut views = lock(&self.0.views);
         *views -= 1;
         if *views == 0 {
-            // A lock that stays only keeps a process with the same id from opening.
+            // If unlocking fails, the only harm is that a process with the same id cannot open the
+            // store.
             let _ = self.0.map().try_set(Mode::Unlocked);
         }
     }
@@ -115,7 +121,7 @@ impl Map {
         let mut may_have_stale_readers = true;
         loop {
             let env = match map(dir, access) {
-                // Another thread is still closing it, or it is among the unclosed.
+                // Another thread is still closing the environment, or it is in `UNCLOSED`.
                 Err(heed::Error::EnvAlreadyOpened) => {
                     let own = unclosed.is_empty().then(|| "this process".to_owned());
                     return Ok(Attempt::Blocked(own.or_else(reader_lock::holder)));
@@ -125,15 +131,16 @@ impl Map {
             if access == Access::ReadOnly {
                 return Ok(Attempt::Opened(Self { env, reader_lock: None }));
             }
-            // The first reader is when LMDB takes the lock.
+            // LMDB takes its lock on this process id when the first read transaction starts.
             match begin_read(&env).map(drop) {
                 Err(heed::Error::Io(error)) if reader_lock::is_conflict(&error) => {
                     return Ok(Attempt::Blocked(reader_lock::holder()));
                 }
                 begun => begun.map_err(failure)?,
             }
-            // The readers of a killed process that had this id would pass for ours, and keep every
-            // freed page from being used again. Only closing clears them.
+            // The reader slots of a killed process that had our id would look like ours, and would
+            // keep every freed page from being reused. Only closing the environment clears them, so
+            // close it and open it again.
             if std::mem::take(&mut may_have_stale_readers) && env.info().number_of_readers > 1 {
                 continue;
             }
@@ -148,12 +155,14 @@ impl Map {
     }
 }
 
+/// Closes each map on which no other process with our id is reading.
 fn close_where_safe(maps: &mut Vec<Map>) {
     maps.retain(|map| !map.try_set(Mode::Exclusive).unwrap_or(false));
 }
 
-/// Maps twice the size of the file system, so that the disk fills before the map does. That takes
-/// only address space; where even that is limited, a smaller map has to do.
+/// Opens the environment with a map twice the size of the file system, so that the disk fills
+/// before the map does. The map takes only address space. If that is limited, the size is halved
+/// until it fits.
 #[allow(unsafe_code)]
 fn map(dir: &Path, access: Access) -> heed::Result<Env<WithoutTls>> {
     let wanted = match disk::space(dir)?.total {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use heed::types::Bytes;
 use heed::{CommitOrAbort, Database, EnvFlags, FlagSetMode, MdbError, RoTxn, RwTxn, WithoutTls};
 
-use self::environment::{Environment, MAX_READERS, Reading};
+use self::environment::{Environment, MAX_READERS, ReaderGuard};
 use crate::directory::{Access, DirectoryStore, Watermark, directory_backend, disk};
 use crate::flat::{Changes, Span, Store, View};
 use crate::turns::Wait;
@@ -21,10 +21,10 @@ directory_backend! {
     LmdbBackend(LmdbStore)
 }
 
-/// Room for the header and for 64 bytes a reader.
+/// The size of `lock.mdb`: enough for its header and 64 bytes for each reader.
 const LOCK_FILE_LEN: usize = 64 << 10;
 
-/// The two pages that describe the rest.
+/// The size of LMDB's two meta pages, which every data file starts with.
 const MIN_FILE_LEN: u64 = 2 * 4096;
 
 type Rows = Database<'static, Bytes, Bytes>;
@@ -33,15 +33,16 @@ pub(crate) struct LmdbStore {
     env: Arc<Environment>,
     rows: Rows,
     file: PathBuf,
-    /// The length of the file, which never shrinks. Its own header cannot serve: pages that were
-    /// freed before they were written count there too.
+    /// Records the length of the data file, which never shrinks. The length in LMDB's own header
+    /// cannot be used instead: it includes pages that were freed before they were ever written.
     length: Watermark,
 }
 
 pub(crate) struct LmdbView {
-    // Dropped in this order: the reader's slot is free before the lock that vouches for it is.
+    // Fields drop in this order, so that the reader's slot is freed before the reader lock, which
+    // marks the slot as live, is released.
     txn: RoTxn<'static, WithoutTls>,
-    _reading: Reading,
+    _guard: ReaderGuard,
     rows: Rows,
 }
 
@@ -53,15 +54,17 @@ impl DirectoryStore for LmdbStore {
         let file = dir.join("data.mdb");
         let length = Watermark::open(&dir.join("watermark"), access)?;
         if access == Access::Create {
-            // LMDB would leave it sparse, and a reader on a full disk would die of SIGBUS.
+            // LMDB would create a sparse file, and a reader on a full disk would then die of
+            // SIGBUS.
             std::fs::write(dir.join("lock.mdb"), vec![0; LOCK_FILE_LEN])?;
         } else if disk::file_len(&file)? < MIN_FILE_LEN {
             return Err(Error::Damaged(format!("{} is missing or cut short", file.display())));
         }
-        // Before it is mapped: reading past the end of a mapped file is a signal, not an error.
+        // Check before mapping: reading past the end of a mapped file raises a signal, not an
+        // error.
         length.check(|| Ok(disk::file_len(&file)?))?;
         let env = Environment::open(dir, access, wait)?;
-        let (_reading, txn) = env.begin_read()?;
+        let (_guard, txn) = env.begin_read()?;
         let rows = env.open_databases_and_commit(txn, |opener, txn| {
             opener.open_database::<Bytes, Bytes>(txn, None).map(CommitOrAbort::<_, ()>::Commit)
         });
@@ -77,9 +80,14 @@ impl DirectoryStore for LmdbStore {
 }
 
 impl LmdbStore {
-    /// LMDB ties a write transaction to its thread, so it lasts only as long as one commit.
+    /// Writes `changes` in a new write transaction, which the caller commits. LMDB ties a write
+    /// transaction to its thread, so it cannot be opened any earlier than the commit.
     #[allow(unsafe_code)]
-    fn stage(&self, changes: &Changes<'_>, durability: Durability) -> heed::Result<RwTxn<'_>> {
+    fn write_uncommitted(
+        &self,
+        changes: &Changes<'_>,
+        durability: Durability,
+    ) -> heed::Result<RwTxn<'_>> {
         // The slot of a killed reader would keep every freed page from being used again.
         self.env.clear_stale_readers()?;
         let relaxed = durability == Durability::Relaxed;
@@ -102,8 +110,8 @@ impl Store for LmdbStore {
     type View = LmdbView;
 
     fn view(&self) -> Result<LmdbView> {
-        let (_reading, txn) = self.env.begin_read()?;
-        Ok(LmdbView { txn, _reading, rows: self.rows })
+        let (_guard, txn) = self.env.begin_read()?;
+        Ok(LmdbView { txn, _guard, rows: self.rows })
     }
 
     fn apply(
@@ -114,10 +122,11 @@ impl Store for LmdbStore {
     ) -> Result<(), CommitError> {
         let before = view.txn.id();
         drop(view);
-        let staged = self.stage(changes, durability).map_err(failure);
-        staged.map_err(CommitError::NotApplied)?.commit().map_err(|error| {
+        let written = self.write_uncommitted(changes, durability).map_err(failure);
+        written.map_err(CommitError::NotApplied)?.commit().map_err(|error| {
             match disk::blame_if_full(&self.file, failure(error)) {
-                // The header, which makes a commit visible, is written after all its pages.
+                // The meta page, which makes a commit visible, is written after all its other
+                // pages.
                 Error::Full if self.env.info().last_txn_id == before => {
                     CommitError::NotApplied(Error::Full)
                 }

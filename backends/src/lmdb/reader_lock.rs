@@ -1,18 +1,20 @@
 //! The lock by which LMDB tells that a reader's process is alive.
 //!
-//! LMDB lists each reader under its process id, and locks the byte of `lock.mdb` at that offset from
-//! the first read until it closes. Processes in two containers can have one id, and the second
-//! would be refused for as long as the first had the store open. So the lock is changed here: it is
-//! shared, and held only while this process has a view. LMDB takes a shared lock for a sign of life
-//! too. It still needs the byte to itself to open, and so does closing, which frees every reader
-//! that is listed under the id.
+//! LMDB lists each reader under its process id. From the first read until it closes, it holds an
+//! exclusive lock on the byte of `lock.mdb` at that offset. Processes in two containers can have
+//! the same id, and the second would be refused for as long as the first had the store open.
+//!
+//! So this module changes the lock: it is shared, and held only while this process has a view. LMDB
+//! accepts a shared lock as proof of life too. The exclusive lock is still needed to open, and also
+//! to close, because closing frees every reader slot that is listed under the id.
 
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
-/// Dropping it releases every lock that this process has on the file, LMDB's own included.
+/// Dropping this closes the file, which releases every POSIX lock that the process has on it,
+/// including LMDB's own.
 pub(super) struct ReaderLock {
     file: File,
     pid: u32,
@@ -31,7 +33,8 @@ impl ReaderLock {
         Ok(Self { file, pid: std::process::id() })
     }
 
-    /// Returns `false` if another process with this id is in the way.
+    /// Sets the lock to `mode`. Returns `false` if another process with this id holds a conflicting
+    /// lock.
     #[allow(unsafe_code, reason = "rustix locks only whole files")]
     pub fn try_set(&self, mode: Mode) -> io::Result<bool> {
         // SAFETY: the struct holds only integers. Which ones differs from system to system.
@@ -57,7 +60,7 @@ pub(super) fn is_conflict(error: &io::Error) -> bool {
     matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::EACCES))
 }
 
-/// Who is in the way, when there is a conflict.
+/// Describes the holder of a conflicting lock, for a message.
 pub(super) fn holder() -> Option<String> {
     Some(format!("a reader in another container, which is also process {}", std::process::id()))
 }

@@ -1,32 +1,36 @@
-//! What a view remembers of one collection, and how far it reads ahead in it.
+//! A view's cache of one collection, and its read-ahead policy.
 //!
-//! Each read earns credit in rows, and a read that has to ask the server spends all that there is
-//! on the rows that follow. So reads in key order take ever longer strides, and scattered ones
-//! fetch no more than a round trip costs anyway.
+//! The read-ahead window is counted in rows, as *credit*. Every read adds credit, and a cache miss
+//! spends all of it on fetching the rows that follow. Sequential reads mostly hit, so their window
+//! keeps growing. Random reads always miss, so each fetches only a few extra rows, which cost
+//! little beside the round trip.
 
 use std::collections::HashMap;
 use std::mem;
 
-use super::ranges::{Fetch, Fetched, Keys, ROW_OVERHEAD, Ranges, after, within};
+use super::ranges::{Cached, Fetch, Fetched, Keys, ROW_OVERHEAD, Ranges, after, within};
 use crate::{Collection, Direction};
 
 const CREDIT_PER_CALL: usize = 32;
 const CREDIT_PER_ROW: usize = 4;
 const MAX_ROWS: usize = 8192;
-/// Reading ahead stops early among rows that are larger than this.
+/// The bytes that read-ahead may fetch for each row of credit. It stops early among larger rows.
 const BYTES_PER_CREDIT: usize = 512;
 const BYTES_PER_FETCH: usize = 4 << 20;
 const RANGES_MEMORY: usize = 16 << 20;
 
 pub(super) struct Cache {
     pub ranges: Ranges,
-    singles: Singles,
-    /// Blobs are large and under random keys, so their neighbours are of no use.
+    by_key: KeyCache,
+    /// False for blobs: they are large and have random keys, so their neighbours are of no use.
     reads_ahead: bool,
     credit: usize,
-    /// The last key that was asked for, and how many in a row were below the one before.
-    last_miss: (Vec<u8>, u8),
-    /// About how many rows fit in a fetch. The server looks at as many as it is asked for.
+    /// The key of the last cache miss.
+    last_miss: Vec<u8>,
+    /// How many consecutive misses were each below the one before. Two turn read-ahead backward.
+    descents: u8,
+    /// An estimate of how many rows fit in one fetch. The server visits as many rows as it is asked
+    /// for, even past the byte limit, so asking for more is wasted work.
     rows_per_fetch: usize,
 }
 
@@ -34,46 +38,53 @@ impl Cache {
     pub fn new(collection: Collection, is_writer: bool) -> Self {
         let memory = match collection.holds_blobs() {
             true => 32 << 20,
-            // A writer reads what it is about to change, and holds its changes in memory too.
+            // A writer reads what it is about to change, and holds all its changes in memory
+            // anyway, so its cache has no limit.
             false if is_writer => usize::MAX,
             false => 4 << 20,
         };
         Self {
             ranges: Ranges::default(),
-            singles: Singles { memory, ..Singles::default() },
+            by_key: KeyCache { memory, ..KeyCache::default() },
             reads_ahead: !collection.holds_blobs(),
             credit: 0,
-            last_miss: Default::default(),
+            last_miss: Vec::new(),
+            descents: 0,
             rows_per_fetch: if collection.holds_blobs() { 256 } else { MAX_ROWS },
         }
     }
 
-    /// The key's value or absence, if that is known.
-    pub fn get(&self, key: &[u8]) -> Option<Option<&[u8]>> {
-        self.singles.get(key).or_else(|| self.ranges.get(key))
+    pub fn get(&self, key: &[u8]) -> Cached<'_> {
+        match self.by_key.get(key) {
+            Cached::Unknown => self.ranges.get(key),
+            known => known,
+        }
     }
 
     pub fn remember(&mut self, key: &[u8], value: Option<&[u8]>) {
-        self.singles.insert(key, value);
+        self.by_key.insert(key, value);
     }
 
-    pub fn earn(&mut self, calls: usize, rows: usize) {
+    /// Widens the read-ahead window for `calls` reads that covered `rows` rows.
+    pub fn add_credit(&mut self, calls: usize, rows: usize) {
         if self.reads_ahead {
             let earned = calls * CREDIT_PER_CALL + rows.min(MAX_ROWS) * CREDIT_PER_ROW;
             self.credit = (self.credit + earned).min(MAX_ROWS);
         }
     }
 
-    /// The rows from `key`, which is unknown, in the direction that the reads are taking.
+    /// Plans the read-ahead after a miss on `key`, in the direction in which recent misses have
+    /// moved.
     pub fn plan_from(&mut self, key: &[u8]) -> Option<Fetch> {
-        let (last, descents) = &mut self.last_miss;
-        *descents = if key < last.as_slice() { descents.saturating_add(1) } else { 0 };
-        key.clone_into(last);
-        let direction = if *descents < 2 { Direction::Forward } else { Direction::Backward };
+        let is_descent = key < self.last_miss.as_slice();
+        self.descents = if is_descent { self.descents.saturating_add(1) } else { 0 };
+        key.clone_into(&mut self.last_miss);
+        let direction = if self.descents < 2 { Direction::Forward } else { Direction::Backward };
         self.reads_ahead.then(|| self.ahead(&(key.to_vec()..after(key)), direction))
     }
 
-    /// At least some of the first `wanted` rows of `keys`, whose near end is unknown.
+    /// Plans a fetch for a scan that wants `wanted` rows of `keys`, whose first row is not cached.
+    /// The fetch may return fewer rows, or read ahead past the range.
     pub fn plan(&self, keys: &Keys, direction: Direction, wanted: usize) -> Fetch {
         match direction {
             Direction::Forward if wanted <= self.credit => self.ahead(keys, direction),
@@ -81,6 +92,7 @@ impl Cache {
         }
     }
 
+    /// Like [`plan`](Self::plan), but without read-ahead.
     pub fn plan_exactly(&self, keys: &Keys, direction: Direction, wanted: usize) -> Fetch {
         let keys = within(self.ranges.gap(keys, direction), keys);
         Fetch {
@@ -91,13 +103,15 @@ impl Cache {
         }
     }
 
-    /// Forgets the ranges if they take too much memory. They are of use mostly in key order.
+    /// Drops all cached ranges if they take too much memory. They mostly serve sequential reads,
+    /// which seldom go back.
     pub fn make_room(&mut self) {
         if self.ranges.bytes > RANGES_MEMORY {
             self.ranges = Ranges::default();
         }
     }
 
+    /// Caches the result of `fetch`, and updates the credit and the estimate of rows per fetch.
     pub fn absorb(&mut self, fetch: &Fetch, fetched: Fetched) {
         let rows = fetched.rows.len();
         if fetch.keys.is_empty() {
@@ -120,19 +134,24 @@ impl Cache {
     }
 }
 
-/// Rows that were asked for by key. When the newer half is full, the older is dropped.
+/// A cache of rows that were looked up by key, in two generations. When the newer is full, the
+/// older is dropped.
 #[derive(Default)]
-struct Singles {
+struct KeyCache {
     newer: HashMap<Box<[u8]>, Option<Box<[u8]>>>,
     older: HashMap<Box<[u8]>, Option<Box<[u8]>>>,
     bytes: usize,
-    /// For each half.
+    /// The limit on the bytes of each generation.
     memory: usize,
 }
 
-impl Singles {
-    fn get(&self, key: &[u8]) -> Option<Option<&[u8]>> {
-        self.newer.get(key).or_else(|| self.older.get(key)).map(Option::as_deref)
+impl KeyCache {
+    fn get(&self, key: &[u8]) -> Cached<'_> {
+        match self.newer.get(key).or_else(|| self.older.get(key)) {
+            Some(Some(value)) => Cached::Present(value),
+            Some(None) => Cached::Absent,
+            None => Cached::Unknown,
+        }
     }
 
     fn insert(&mut self, key: &[u8], value: Option<&[u8]>) {

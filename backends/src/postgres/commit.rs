@@ -1,7 +1,8 @@
-//! Applying a batch, and finding out what became of it when the connection is lost.
+//! Applying a batch, and finding out whether it was committed when the connection is lost.
 //!
-//! Each commit adds a row with the next number and its writer's token. Whoever's token is under
-//! that number made that commit, so looking there settles any doubt.
+//! Each commit adds a row to `vfs_commits` with the next commit number and its writer's random
+//! token. The token works as an idempotency key: a writer whose commit is in doubt reads the row
+//! with that number, and sees whether the token is its own.
 
 use std::collections::VecDeque;
 use std::thread;
@@ -9,20 +10,23 @@ use std::time::{Duration, Instant};
 
 use super::connection::{Reply, byte_strings, column, int};
 use super::fault::Fault;
-use super::fetcher::{Hold, MAX_RESUMES};
-use super::pool::Owed;
+use super::fetcher::{MAX_RESUMES, ServerTransaction};
+use super::pool::Cleanup;
 use super::store::Store;
 use super::tables::stored_key;
 use super::writer_lock::WriterLock;
 use crate::{Batch, Change, CommitError, Durability, Error, Result};
 
-/// A writer has until this many later commits to ask about its own.
+/// How many rows `vfs_commits` keeps. A writer can check on its commit until this many more have
+/// been made.
 const REMEMBERED_COMMITS: i64 = 1 << 16;
-/// A batch is sent in slices of about this size, so that the server starts before it has it all.
+/// A batch is sent in slices of about this size, so that the server can start before all of it has
+/// arrived.
 const SLICE_BYTES: usize = 1 << 20;
 const STATEMENTS_IN_FLIGHT: usize = 8;
 const PAUSE: Duration = Duration::from_millis(200);
 
+/// Commits `batch`, retrying on a new connection if that is known to be safe.
 pub(super) fn commit(
     store: &Store,
     mut lock: WriterLock,
@@ -33,10 +37,11 @@ pub(super) fn commit(
         let mut is_in_doubt = false;
         let lost = match apply(store, &lock, batch, &mut is_in_doubt) {
             Ok(()) => {
-                lock.pooled.owed = Owed::Nothing;
+                lock.pooled.cleanup = Cleanup::Nothing;
                 return Ok(());
             }
-            // Only the server's own refusal proves that it did not commit.
+            // After `COMMIT` was sent, only an error from the server itself proves that it did not
+            // commit.
             Err(Fault::Failed(error @ Error::Other(_))) if is_in_doubt => {
                 return Err(CommitError::Unknown(error));
             }
@@ -54,16 +59,17 @@ pub(super) fn commit(
     }
 }
 
-/// Whether the commit was made. If not, and nobody else has made one, the lock is held again.
+/// Finds out whether a commit that is in doubt was made. `Ok(false)` means that it was not, that
+/// nobody else has committed, and that `lock` is held again.
 fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
-    let (number, token) = (lock.head.number + 1, lock.token);
+    let (number, token) = (lock.last_commit.number + 1, lock.token);
     let query = format!("SELECT token FROM {} WHERE number = $1", store.tables.commits);
-    let patience = store.options.lock_timeout;
+    let timeout = store.options.lock_timeout;
     let look = || {
         let since = Instant::now();
         let rows = loop {
             match store.pool.run(|pooled| pooled.ask(&query, vec![int(number)])) {
-                Err(Error::Server(_)) if since.elapsed() < patience => thread::sleep(PAUSE),
+                Err(Error::Server(_)) if since.elapsed() < timeout => thread::sleep(PAUSE),
                 rows => break rows,
             }
         };
@@ -76,7 +82,8 @@ fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
     if look()? {
         return Ok(true);
     }
-    // It may still be on its way. Once the lock is ours again, it has arrived or never will.
+    // The commit may still be in flight. Once we hold the lock again, it has either been made or
+    // never will be.
     match lock.resume(store) {
         Ok(()) => Ok(false),
         Err(_) if look()? => Ok(true),
@@ -87,8 +94,9 @@ fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
     }
 }
 
-/// Sets `is_in_doubt` once `COMMIT` is on its way. After a statement that has failed, that is a
-/// rollback, so it need not wait for their answers.
+/// Pipelines the batch's statements and `COMMIT`, and sets `is_in_doubt` just before sending
+/// `COMMIT`. There is no need to wait for the earlier replies first: after a failed statement, the
+/// server treats `COMMIT` as a rollback.
 fn apply(
     store: &Store,
     lock: &WriterLock,
@@ -124,8 +132,9 @@ fn apply(
         let answered = replies.len().saturating_sub(STATEMENTS_IN_FLIGHT);
         replies.drain(..answered).try_for_each(|reply| reply.wait().map(drop))?;
     }
-    // Sending can already bring the news that the connection was lost after it.
-    *is_in_doubt = lock.pooled.is_sound();
+    // Set the flag before sending: the send itself can report a connection that was lost after
+    // `COMMIT` went out.
+    *is_in_doubt = lock.pooled.is_healthy();
     if !*is_in_doubt {
         return Err(Fault::Lost("it was closed".into()));
     }
@@ -134,7 +143,8 @@ fn apply(
     committed?.wait().map(drop)
 }
 
-/// The next changes in order of key, and only the last to each: one statement may touch a row once.
+/// Takes the next slice of changes, sorted by key. Only the last change to each key is kept,
+/// because one statement may not touch a row twice.
 fn next_slice<'a>(changes: &mut impl Iterator<Item = Change<'a>>) -> Vec<Change<'a>> {
     let (mut slice, mut bytes) = (Vec::new(), 0);
     while bytes < SLICE_BYTES
@@ -150,16 +160,18 @@ fn next_slice<'a>(changes: &mut impl Iterator<Item = Change<'a>>) -> Vec<Change<
     slice
 }
 
+/// The statements that set the durability, record the commit in `vfs_commits`, and commit.
 fn end_of_commit(store: &Store, lock: &WriterLock) -> String {
     let durability = match store.options.durability {
-        // Any other setting waits for the disk, and some for standbys too.
+        // Every value but `off` already waits for the disk, and some wait for standbys too, so keep
+        // it.
         Durability::Full => {
             "SELECT set_config('synchronous_commit', 'on', true)
              WHERE current_setting('synchronous_commit') = 'off'"
         }
         Durability::Relaxed => "SET LOCAL synchronous_commit = off",
     };
-    let (commits, number, token) = (&store.tables.commits, lock.head.number + 1, lock.token);
+    let (commits, number, token) = (&store.tables.commits, lock.last_commit.number + 1, lock.token);
     format!(
         "{durability}; INSERT INTO {commits} VALUES ({number}, {token});
          DELETE FROM {commits} WHERE number = {}; COMMIT",

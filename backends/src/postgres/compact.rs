@@ -3,15 +3,16 @@
 use std::time::{Duration, Instant};
 
 use super::connection::{column, text};
-use super::pool::{Owed, PooledConnection};
+use super::pool::{Cleanup, PooledConnection};
 use super::store::Store;
 use super::transaction::Purpose;
 use super::writer_lock::WriterLock;
 use crate::turns::Wait;
 use crate::{Error, Result};
 
-/// How long to wait for transactions that can still see deleted rows, which then have to be kept.
-const STRAGGLERS: Duration = Duration::from_secs(5);
+/// How long to wait for older transactions to end. A rewrite has to keep the deleted rows that they
+/// can still see.
+const OLD_TRANSACTION_TIMEOUT: Duration = Duration::from_secs(5);
 const PAUSE: Duration = Duration::from_millis(50);
 
 pub(super) fn size(store: &Store) -> Result<u64> {
@@ -23,25 +24,27 @@ pub(super) fn size(store: &Store) -> Result<u64> {
     rows.first().map_or(Ok(0), |row| column(row, 0).map(i64::cast_unsigned))
 }
 
-/// Rewrites the tables. Nobody can read one meanwhile, and it cannot start while a view has read it.
+/// Rewrites the tables with `CLUSTER`. A table cannot be read during its rewrite, and the rewrite
+/// cannot start while an open view has read the table.
 pub(super) fn compact(store: &Store) -> Result<()> {
     let _lock = WriterLock::take(store)?;
     let tables = [&store.tables.blobs, &store.tables.rows];
     let indexes = tables.iter().map(|table| primary_index(store, table));
     let indexes = indexes.collect::<Result<Vec<_>>>()?;
-    wait_for_stragglers(store)?;
+    wait_for_old_transactions(store)?;
     let mut wait = Wait::begin(&store.options);
     for (table, index) in tables.into_iter().zip(indexes) {
-        // `VACUUM FULL` does the same, but outside a transaction, where the server's timeouts apply.
-        // It does not queue for the table, since every new reader would queue behind it.
+        // `VACUUM FULL` does the same, but outside a transaction, where the server's timeouts
+        // apply. The short `lock_timeout` avoids queueing for the table's lock, since every new
+        // reader would then queue behind us.
         let rewrite = format!(
             "SET LOCAL lock_timeout = 20; CLUSTER {table} USING {index}; ANALYZE {table}; COMMIT"
         );
         let attempt = |mut pooled: PooledConnection| {
-            pooled.owed = Owed::Transaction;
+            pooled.cleanup = Cleanup::RollbackAndWait;
             pooled.begin(Purpose::Write)?.wait()?;
             pooled.run(&rewrite)?;
-            pooled.owed = Owed::Nothing;
+            pooled.cleanup = Cleanup::Nothing;
             Ok(())
         };
         while let Err(error) = store.pool.run(attempt) {
@@ -54,7 +57,8 @@ pub(super) fn compact(store: &Store) -> Result<()> {
     Ok(())
 }
 
-/// The quoted name of a table's index, for a role that may rewrite the table.
+/// The quoted name of a table's primary key index. Fails unless the role owns the table, as a
+/// rewrite requires.
 fn primary_index(store: &Store, table: &str) -> Result<String> {
     const QUERY: &str = "
         SELECT quote_ident(relname), pg_has_role(relowner, 'USAGE')
@@ -68,16 +72,16 @@ fn primary_index(store: &Store, table: &str) -> Result<String> {
     column(row, 0)
 }
 
-fn wait_for_stragglers(store: &Store) -> Result<()> {
+fn wait_for_old_transactions(store: &Store) -> Result<()> {
     const NOW: &str = "SELECT xid(pg_snapshot_xmax(pg_current_snapshot()))::text";
     const QUERY: &str = "
         SELECT FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND (age(backend_xid) > age($1::xid)
         OR datname = current_database() AND age(backend_xmin) > age($1::xid))";
     let now = store.pool.run(|pooled| pooled.ask(NOW, vec![]))?;
     let now: &str = now.first().map_or(Ok("0"), |row| column(row, 0))?;
-    let stragglers = || store.pool.run(|pooled| pooled.ask(QUERY, vec![text(now)]));
+    let old_transactions = || store.pool.run(|pooled| pooled.ask(QUERY, vec![text(now)]));
     let since = Instant::now();
-    while since.elapsed() < STRAGGLERS && !stragglers()?.is_empty() {
+    while since.elapsed() < OLD_TRANSACTION_TIMEOUT && !old_transactions()?.is_empty() {
         std::thread::sleep(PAUSE);
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! One session, whose statements are sent without waiting for the answers to earlier ones.
+//! One connection to the server. Statements are pipelined: each is sent without waiting for the
+//! replies to earlier ones.
 
 use std::future::Future;
 use std::pin::Pin;
@@ -17,31 +18,33 @@ use super::runtime::wait_for;
 use super::transaction::Purpose;
 use crate::Error;
 
-/// How long to wait for a word that the server can do without.
-pub(super) const FAREWELL: Duration = Duration::from_secs(1);
+/// How long to wait for cleanup that the server does by itself if the connection just closes: a
+/// rollback, or an orderly shutdown.
+pub(super) const CLEANUP_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub(super) type Parameter<'a> = (Box<dyn ToSql + Sync + 'a>, Type);
+/// The value of a statement's `$n` placeholder, with its SQL type.
+pub(super) type BindValue<'a> = (Box<dyn ToSql + Sync + 'a>, Type);
 type Answer<'a> = Pin<Box<dyn Future<Output = Result<Vec<Row>, tokio_postgres::Error>> + 'a>>;
 
-pub(super) fn int(value: i64) -> Parameter<'static> {
+pub(super) fn int(value: i64) -> BindValue<'static> {
     (Box::new(value), Type::INT8)
 }
 
-pub(super) fn text(value: &str) -> Parameter<'_> {
+pub(super) fn text(value: &str) -> BindValue<'_> {
     (Box::new(value), Type::TEXT)
 }
 
-pub(super) fn byte_strings<'a>(values: Vec<impl ToSql + Sync + 'a>) -> Parameter<'a> {
+pub(super) fn byte_strings<'a>(values: Vec<impl ToSql + Sync + 'a>) -> BindValue<'a> {
     (Box::new(values), Type::BYTEA_ARRAY)
 }
 
-/// A column of an answer. It has another type only if someone has altered the tables.
+/// Reads a column of a result row. Its type can be wrong only if someone has altered the tables.
 pub(super) fn column<'a, T: FromSql<'a>>(row: &'a Row, index: usize) -> Result<T, Error> {
     row.try_get(index).map_err(|error| Error::Damaged(format!("a table was altered: {error}")))
 }
 
 pub(super) struct Connection {
-    // Dropped in this order: the driver ends once the client has gone.
+    // Fields drop in this order, because the driver ends only after the client is dropped.
     client: Client,
     _driver: Driver,
     url: Arc<PostgresUrl>,
@@ -49,12 +52,14 @@ pub(super) struct Connection {
     has_failed: AtomicBool,
 }
 
+/// The task that does a connection's I/O.
 struct Driver(JoinHandle<()>);
 
 impl Drop for Driver {
     fn drop(&mut self) {
-        // A process that exits without saying goodbye leaves a line in the server's log.
-        if wait_for(&mut self.0, FAREWELL).is_none() {
+        // Let the driver send its termination message. Exiting without it leaves a line in the
+        // server's log.
+        if wait_for(&mut self.0, CLEANUP_TIMEOUT).is_none() {
             self.0.abort();
         }
     }
@@ -76,8 +81,8 @@ impl Connection {
         }
     }
 
-    /// Whether it is open, as far as is known, and no statement on it has failed.
-    pub fn is_sound(&self) -> bool {
+    /// Whether the connection is open, as far as is known, and no statement on it has failed.
+    pub fn is_healthy(&self) -> bool {
         !self.client.is_closed() && !self.has_failed.load(Relaxed)
     }
 
@@ -85,7 +90,7 @@ impl Connection {
     pub fn send<'a>(
         &'a self,
         sql: &'a str,
-        parameters: Vec<Parameter<'a>>,
+        parameters: Vec<BindValue<'a>>,
     ) -> Result<Reply<'a>, Fault> {
         self.start(Box::pin(async move {
             let borrowed = parameters.iter().map(|(value, kind)| (&**value as _, kind.clone()));
@@ -98,14 +103,14 @@ impl Connection {
         self.start(Box::pin(async move { self.client.batch_execute(sql).await.map(|()| vec![]) }))
     }
 
-    /// [`send`](Self::send), for the start of a transaction.
+    /// Sends the statements that start a transaction, as [`send`](Self::send) does.
     pub fn begin(&self, purpose: Purpose) -> Result<Reply<'_>, Fault> {
         let script = purpose.script(self.server_version);
         let answer = async move { self.client.batch_execute(&script).await.map(|()| vec![]) };
         Reply { connection: self, answer: Box::pin(answer), rows: None, is_begin: true }.start()
     }
 
-    pub fn query(&self, sql: &str, parameters: Vec<Parameter<'_>>) -> Result<Vec<Row>, Fault> {
+    pub fn query(&self, sql: &str, parameters: Vec<BindValue<'_>>) -> Result<Vec<Row>, Fault> {
         self.send(sql, parameters)?.wait()
     }
 
@@ -127,18 +132,20 @@ pub(super) struct Reply<'a> {
 }
 
 impl Reply<'_> {
-    /// The client queues a request when its future is first polled.
+    /// Polls the future once, because the client sends a request only when it is first polled.
     fn start(mut self) -> Result<Self, Fault> {
         self.arrives_within(Duration::ZERO)?;
         Ok(self)
     }
 
-    /// The reply must not be used after an error.
-    pub fn arrives_within(&mut self, patience: Duration) -> Result<bool, Fault> {
+    /// Waits up to `timeout` for the reply, and returns whether it has arrived. The reply must not
+    /// be used after an error.
+    pub fn arrives_within(&mut self, timeout: Duration) -> Result<bool, Fault> {
         if self.rows.is_none() {
-            self.rows = wait_for(&mut self.answer, patience).transpose().map_err(|error| {
+            self.rows = wait_for(&mut self.answer, timeout).transpose().map_err(|error| {
                 self.connection.has_failed.store(true, Relaxed);
-                // On a busy machine a short timeout can strike before it has been turned off.
+                // On a busy server a short `statement_timeout` can fire before the transaction has
+                // turned it off. Treat that as a lost connection, so that it is retried.
                 if self.is_begin && error.code() == Some(&SqlState::QUERY_CANCELED) {
                     return Fault::Lost(describe(&error));
                 }

@@ -7,14 +7,15 @@ use tokio_postgres::Config;
 use tokio_postgres::config::{ChannelBinding, SslMode};
 
 use super::connection::{Connection, column};
-use super::fault::{Fault, concerns_tls, describe, is_crowded, may_pass};
+use super::fault::{Fault, concerns_tls, describe, is_at_connection_limit, is_transient};
 use super::runtime::{spawn, wait_for};
 use super::settings::Settings;
 use super::tls::Tls;
 use super::{PostgresUrl, password};
 use crate::Result;
 
-/// What a waiter is told of this process. Its arguments could hold a password.
+/// The default `application_name`, which is how waiters see this process. It leaves out the
+/// arguments, which could hold a password.
 static IDENTITY: LazyLock<String> = LazyLock::new(|| {
     let program = std::env::args_os().next().map(std::path::PathBuf::from).unwrap_or_default();
     let program: String = program.file_name().unwrap_or_default().to_string_lossy().into();
@@ -44,7 +45,7 @@ impl Dialler {
         })
     }
 
-    /// One try. It is [`Fault::Failed`] unless another may succeed.
+    /// Makes one attempt to connect. The error is [`Fault::Failed`] unless a retry might succeed.
     pub fn dial(&self) -> Result<Connection, Fault> {
         // Looked up each time, so that a long-running program follows a change of password.
         let password = password::find(&self.url, &self.user);
@@ -52,26 +53,29 @@ impl Dialler {
         if let Ok(Some(password)) = &password {
             config.password(password);
         }
-        let (mut problems, mut is_passing) = (Vec::new(), false);
+        let (mut problems, mut can_retry) = (Vec::new(), false);
         for mode in [self.tls.first].into_iter().chain(self.tls.second) {
             let error = match self.connect(&config, mode)? {
                 Ok(connection) => return self.check_kind(&connection).map(|()| connection),
-                Err(error) if is_crowded(&error) => return Err(Fault::Crowded(describe(&error))),
+                Err(error) if is_at_connection_limit(&error) => {
+                    return Err(Fault::TooManyConnections(describe(&error)));
+                }
                 Err(error) => error,
             };
             problems.push(describe(&error));
-            is_passing = may_pass(&error);
+            can_retry = is_transient(&error);
             if !concerns_tls(&error) {
                 break;
             }
         }
         problems.dedup();
-        problems.extend(password.err().filter(|_| !is_passing));
+        problems.extend(password.err().filter(|_| !can_retry));
         let problem = problems.join("; ");
-        Err(if is_passing { Fault::Lost(problem) } else { self.url.failure(problem).into() })
+        Err(if can_retry { Fault::Lost(problem) } else { self.url.failure(problem).into() })
     }
 
-    /// Refuses a server that is not what `target_session_attrs` asks for. A failover may mend that.
+    /// Refuses a server that is not what `target_session_attrs` asks for. The error allows a retry,
+    /// since a failover may change the answer.
     fn check_kind(&self, connection: &Connection) -> Result<(), Fault> {
         const IS_READ_ONLY: &str = "pg_catalog.current_setting('transaction_read_only')::bool";
         const IS_STANDBY: &str = "pg_catalog.pg_is_in_recovery()";
@@ -130,13 +134,14 @@ impl Dialler {
         let mut connecting = spawn(async move {
             let (client, driver) = config.connect(connector).await?;
             let version = driver.parameter("server_version").map(major_version);
-            // Whoever uses the client next is told that it has closed.
+            // The driver's error can be dropped: the next use of the client reports that it has
+            // closed.
             Ok((client, tokio::spawn(async move { drop(driver.await) }), version.flatten()))
         })?;
-        let patience = self.settings.connect_timeout();
-        let Some(connected) = wait_for(&mut connecting, patience) else {
+        let timeout = self.settings.connect_timeout();
+        let Some(connected) = wait_for(&mut connecting, timeout) else {
             connecting.abort();
-            return Err(self.url.failure(format_args!("no answer within {patience:?}")));
+            return Err(self.url.failure(format_args!("no answer within {timeout:?}")));
         };
         let connected: Result<_, _> = connected.map_err(|error| self.url.failure(error))?;
         Ok(connected.map(|(client, driver, version)| {

@@ -1,4 +1,5 @@
-//! Telling a lost connection from a refusal.
+//! Classifying errors: a lost connection can be retried, and a statement that the server refused
+//! cannot.
 
 use std::error::Error as _;
 use std::io::{self, ErrorKind};
@@ -13,10 +14,12 @@ const RIGHTS: &str = "a role needs USAGE on a vault's schema and SELECT on its t
 
 /// Why a statement failed.
 pub(super) enum Fault {
-    /// The session has ended, with its transaction and locks. A new one may do better.
+    /// The session has ended, and with it its transaction and locks. A retry on a new connection
+    /// may succeed.
     Lost(String),
-    /// The server has no connection to give until another client leaves.
-    Crowded(String),
+    /// The server is at its connection limit, until another client leaves.
+    TooManyConnections(String),
+    /// An error that a retry would not fix.
     Failed(Error),
 }
 
@@ -34,15 +37,18 @@ impl Fault {
             return if is_lost { Self::Lost(text) } else { Error::Other(text.into()).into() };
         };
         Self::Failed(match *refusal.code() {
-            // PgBouncer has one code for all that it refuses, and speaks only English.
+            // PgBouncer uses one code for all its errors, so match the text, which it never
+            // translates.
             SqlState::PROTOCOL_VIOLATION if text.contains("statement pooling") => url.failure(
                 format_args!("{text}: a vault needs `pool_mode` to be `transaction` or `session`"),
             ),
-            // Before the rest, since a server that stops for a full disk may have made the commit.
+            // This comes before `DISK_FULL` and the other codes: a server that shuts down because
+            // its disk is full may have made the commit first.
             _ if matches!(refusal.parsed_severity(), Some(Severity::Fatal | Severity::Panic)) => {
                 return Self::Lost(text);
             }
-            // Another view's statement has failed in this transaction, or a standby has ended it.
+            // A statement of another view that shares this transaction has failed, or a standby has
+            // cancelled the transaction.
             SqlState::IN_FAILED_SQL_TRANSACTION
             | SqlState::T_R_SERIALIZATION_FAILURE
             | SqlState::T_R_DEADLOCK_DETECTED
@@ -62,20 +68,20 @@ impl Fault {
     pub fn into_error(self, url: &PostgresUrl) -> Error {
         match self {
             Self::Lost(cause) => url.failure(format_args!("the connection was lost: {cause}")),
-            Self::Crowded(cause) => url.failure(cause),
+            Self::TooManyConnections(cause) => url.failure(cause),
             Self::Failed(error) => error,
         }
     }
 }
 
-/// Whether a failure to connect is that of a server, or a PgBouncer, that is full.
-pub(super) fn is_crowded(error: &tokio_postgres::Error) -> bool {
+/// Whether connecting failed because the server, or a PgBouncer, is at its connection limit.
+pub(super) fn is_at_connection_limit(error: &tokio_postgres::Error) -> bool {
     error.code() == Some(&SqlState::TOO_MANY_CONNECTIONS)
         || error.as_db_error().is_some_and(|refusal| refusal.message().contains("max_client_conn"))
 }
 
-/// Whether a failure to connect is that of a server that is restarting or out of reach.
-pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
+/// Whether connecting failed because the server is restarting or unreachable.
+pub(super) fn is_transient(error: &tokio_postgres::Error) -> bool {
     use ErrorKind::*;
     let passing =
         [SqlState::CANNOT_CONNECT_NOW, SqlState::ADMIN_SHUTDOWN, SqlState::CRASH_SHUTDOWN];
@@ -87,7 +93,8 @@ pub(super) fn may_pass(error: &tokio_postgres::Error) -> bool {
         })
 }
 
-/// Whether the server might take the same login with TLS turned the other way.
+/// Whether the server might accept the same login with TLS switched on if it was off, or off if it
+/// was on.
 pub(super) fn concerns_tls(error: &tokio_postgres::Error) -> bool {
     error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION)
         || io_kind(error) == Some(ErrorKind::InvalidData)
@@ -95,7 +102,7 @@ pub(super) fn concerns_tls(error: &tokio_postgres::Error) -> bool {
 
 pub(super) fn describe(error: &tokio_postgres::Error) -> String {
     match (error.as_db_error(), error.source()) {
-        // Its detail can quote a row.
+        // Use only the message: the error's detail can quote a row.
         (Some(refusal), _) => refusal.message().to_owned(),
         (None, Some(cause)) if cause.to_string() == "password missing" => {
             "the server wants a password: set PGPASSWORD, or add a line to ~/.pgpass".into()

@@ -1,4 +1,4 @@
-//! The two questions that a view asks the server, each in one round trip.
+//! Fetching rows from the server, by key and by range, in one round trip.
 
 use std::sync::Arc;
 
@@ -7,42 +7,51 @@ use super::fault::Fault;
 use super::pool::PooledConnection;
 use super::ranges::{Fetch, Fetched};
 use super::store::Store;
-use super::tables::{own_key, stored_key};
+use super::tables::{stored_key, unprefixed_key};
 use crate::{Collection, Direction, Error, Result, Row};
 
-/// How often one call starts over on a new connection.
+/// How many times one call is retried on a new connection.
 pub(super) const MAX_RESUMES: usize = 3;
 const KEYS_PER_STATEMENT: usize = 8192;
 
-/// A transaction on the server.
-pub(super) trait Hold: Send {
+/// The open transaction on the server that a view reads through: a reader's snapshot, or the
+/// writer's lock.
+pub(super) trait ServerTransaction: Send {
     fn pooled(&self) -> &PooledConnection;
 
-    /// Replaces a lost transaction with one that sees the same rows, unless they have changed.
+    /// Replaces a lost transaction with a new one that sees the same rows. Fails with
+    /// [`Error::Interrupted`] if anyone has committed since.
     fn resume(&mut self, store: &Store) -> Result<()>;
 }
 
-pub(super) struct Fetcher<H> {
-    pub hold: H,
+pub(super) struct Fetcher<T> {
+    pub transaction: T,
     pub store: Arc<Store>,
 }
 
-/// Keys to look up, and whether their values are wanted.
-pub(super) type Lookup<'a> = (&'a [&'a [u8]], bool);
+/// Keys to look up.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Lookup<'a> {
+    pub keys: &'a [&'a [u8]],
+    /// If false, each row that is found comes back with an empty value.
+    pub with_values: bool,
+}
 
-impl<H: Hold> Fetcher<H> {
-    /// The rows of `keys` that exist, in no order, and the start of each range. The ranges share
-    /// the direction and limits of the first.
+impl<T: ServerTransaction> Fetcher<T> {
+    /// Returns the rows of `lookup` that exist, in no order, and the first rows of each range. All
+    /// ranges use the direction and limits of the first.
     pub fn fetch(
         &mut self,
         collection: Collection,
-        keys: Lookup<'_>,
+        lookup: Lookup<'_>,
         ranges: &[Fetch],
     ) -> Result<(Vec<Row>, Vec<Fetched>)> {
         let mut resumes = 0..MAX_RESUMES;
         loop {
-            match self.try_fetch(collection, keys, ranges) {
-                Err(Fault::Lost(_)) if resumes.next().is_some() => self.hold.resume(&self.store)?,
+            match self.try_fetch(collection, lookup, ranges) {
+                Err(Fault::Lost(_)) if resumes.next().is_some() => {
+                    self.transaction.resume(&self.store)?
+                }
                 answer => return answer.map_err(|fault| fault.into_error(self.store.pool.url())),
             }
         }
@@ -51,10 +60,10 @@ impl<H: Hold> Fetcher<H> {
     fn try_fetch(
         &self,
         collection: Collection,
-        (keys, with_values): Lookup<'_>,
+        Lookup { keys, with_values }: Lookup<'_>,
         ranges: &[Fetch],
     ) -> Result<(Vec<Row>, Vec<Fetched>), Fault> {
-        let (pooled, table) = (self.hold.pooled(), self.store.tables.of(collection));
+        let (pooled, table) = (self.transaction.pooled(), self.store.tables.of(collection));
         let value = if with_values { "value" } else { "''::bytea" };
         let by_key = format!("SELECT key, {value} FROM {table} WHERE key = ANY($1)");
         let by_range = ranges.first().map(|first| (first, range_query(table, first.direction)));
@@ -74,7 +83,7 @@ impl<H: Hold> Fetcher<H> {
         let disorder =
             || Error::Damaged(format!("the keys of {} are out of order", collection.name()));
         let key_of = |row| -> Result<Vec<u8>> {
-            Ok(own_key(collection, column(row, 0)?).ok_or_else(disorder)?.to_vec())
+            Ok(unprefixed_key(collection, column(row, 0)?).ok_or_else(disorder)?.to_vec())
         };
         let mut answers = Vec::new();
         for reply in key_replies {
@@ -87,7 +96,8 @@ impl<H: Hold> Fetcher<H> {
         let mut fetched: Vec<_> = ranges.iter().map(|_| Fetched::default()).collect();
         for row in &in_ranges {
             let (key, index) = (key_of(row)?, column::<i64>(row, 2)? as usize);
-            // A damaged index can give a key out of range, and paging on from it would never end.
+            // A damaged index can return a key outside the range. A scan that continued from that
+            // key would never end.
             if !ranges.get(index).is_some_and(|range| range.keys.contains(&key)) {
                 return Err(disorder().into());
             }
@@ -100,7 +110,8 @@ impl<H: Hold> Fetcher<H> {
     }
 }
 
-/// A value past the limit in bytes comes as null. Its length is known without reading it.
+/// The query for the first rows of several ranges. Values past the byte limit come back as null;
+/// the server can sum their lengths without reading them.
 fn range_query(table: &str, direction: Direction) -> String {
     let order = if direction == Direction::Forward { "key" } else { "key DESC" };
     format!(

@@ -49,9 +49,9 @@ use crate::{
 
 /// A store on a PostgreSQL server, version 13 or later.
 ///
-/// A transaction that loses its connection goes on over a new one, if nobody has committed
-/// meanwhile; otherwise it fails with [`Error::Interrupted`](crate::Error::Interrupted). A commit
-/// that loses its connection asks the server whether it was made.
+/// A transaction that loses its connection continues on a new one if nobody has committed
+/// meanwhile. Otherwise it fails with [`Error::Interrupted`](crate::Error::Interrupted). If the
+/// connection is lost during a commit, the backend asks the server whether the commit was made.
 pub struct PostgresBackend {
     store: Arc<Store>,
     snapshots: Snapshots,

@@ -7,14 +7,14 @@ use tokio_postgres::Row;
 use super::connection::{column, text};
 use super::fault::Fault;
 use super::pins::{Pins, SessionPin};
-use super::pool::{Owed, Pool, PooledConnection};
+use super::pool::{Cleanup, Pool, PooledConnection};
 use super::store::Store;
 use super::tables::{LAYOUT, Tables, random_id};
 use super::transaction::Purpose;
 use super::{PostgresBackend, PostgresUrl};
 use crate::{Error, OpenOptions, Result, StorageBackend};
 
-/// What `vfs_store` says.
+/// The one row of `vfs_store`.
 #[derive(Clone, Copy)]
 struct Marker {
     id: i64,
@@ -24,7 +24,7 @@ struct Marker {
 pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
     let pool = Pool::new(url, options)?;
     let marker = if options.create {
-        greet(&pool)?;
+        check_reachable(&pool)?;
         find_or_create(&Store::new(pool.clone(), random_id(), options), true)?
     } else {
         pool.run(|pooled| marker_in(&pooled.ask(&marker_query(url), vec![])?, url))?
@@ -35,8 +35,9 @@ pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
     Ok(Store::new(pool, marker.id, options))
 }
 
-/// A URL that is new may be mistyped, which should not be taken for a restart and waited out.
-fn greet(pool: &Arc<Pool>) -> Result<()> {
+/// Connects once, without retrying. A new URL may be mistyped, and that should fail at once instead
+/// of being waited out like a server restart.
+fn check_reachable(pool: &Arc<Pool>) -> Result<()> {
     pool.run_once(|_| Ok(()))
 }
 
@@ -61,25 +62,27 @@ fn marker_in(rows: &[Row], url: &PostgresUrl) -> Result<Marker, Fault> {
     }
 }
 
-/// Runs `work` in a transaction that no other creator or remover of this store runs beside.
+/// Runs `work` in a transaction that holds an advisory lock on the schema's name, which serializes
+/// creating, publishing and removing its store.
 fn as_sole_creator<T>(
     store: &Store,
     work: impl Fn(&PooledConnection) -> Result<T, Fault>,
 ) -> Result<T> {
     store.pool.run(|mut pooled| {
-        pooled.owed = Owed::Transaction;
+        pooled.cleanup = Cleanup::RollbackAndWait;
         pooled.begin(Purpose::Write)?.wait()?;
         pooled.run(&format!("{}; SET LOCAL synchronous_commit = on", store.limit_waits()))?;
         let lock = "SELECT pg_advisory_xact_lock(hashtext('vfs'), hashtext($1))";
         pooled.query(lock, vec![text(store.pool.url().schema())])?;
         let done = work(&pooled)?;
         pooled.run("COMMIT")?;
-        pooled.owed = Owed::Nothing;
+        pooled.cleanup = Cleanup::Nothing;
         Ok(done)
     })
 }
 
-/// The store that is in the schema, or else `new`. A draft whose maker has died is cleared first.
+/// Returns the marker of the store in the schema, creating `new` if there is none. A draft whose
+/// creator has died is removed first.
 fn find_or_create(new: &Store, is_ready: bool) -> Result<Marker> {
     const SURVEY: &str = "
         SELECT EXISTS (SELECT FROM pg_class WHERE relnamespace = space.oid AND relname = 'vfs_store')
@@ -105,10 +108,12 @@ fn find_or_create(new: &Store, is_ready: bool) -> Result<Marker> {
 
 /// A new store that nobody else can open until it is [published](Self::publish).
 ///
-/// Dropping it removes the store. If its process dies, the next to create a store there does.
+/// Dropping an unpublished draft removes its store. If the process dies instead, the next process
+/// to create a store there removes it.
 #[derive(Debug)]
 pub struct PostgresDraft {
     backend: Arc<PostgresBackend>,
+    /// Shows other creators that this draft's process is alive.
     _alive: SessionPin,
     is_published: bool,
 }
@@ -117,7 +122,7 @@ impl PostgresDraft {
     /// Makes an empty store at `url`, or fails with [`Error::Occupied`].
     pub fn create(url: &PostgresUrl, options: &OpenOptions) -> Result<Self> {
         let store = Store::new(Pool::new(url, options)?, random_id(), options);
-        greet(&store.pool)?;
+        check_reachable(&store.pool)?;
         let alive = store.pins.add()?;
         if find_or_create(&store, false)?.id != store.id {
             return Err(Error::Occupied(url.to_string()));
@@ -152,7 +157,7 @@ impl Drop for PostgresDraft {
     fn drop(&mut self) {
         let store = &self.backend.store;
         if !self.is_published {
-            // What cannot be removed now, the next creator removes.
+            // If this fails, the next process to create a store here removes the draft.
             let _ = as_sole_creator(store, |pooled| match read_marker(pooled, store.pool.url())? {
                 Marker { id, is_ready: false } if id == store.id => {
                     pooled.run(&store.tables.remove())

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-/// The server would cut a longer name short, and so take two for one.
+/// PostgreSQL truncates a longer identifier, so two different names could mean the same schema.
 const MAX_NAME_LEN: usize = 63;
 
-/// Parameters that have passed their rules, by name.
+/// Validated parameter values, by name.
 pub(super) type Values = BTreeMap<&'static str, String>;
 
 pub(super) struct Parameter {
@@ -25,9 +25,11 @@ pub(super) enum Rule {
     Integer,
     Name,
     OneOf(&'static [&'static str]),
-    /// It makes no difference to a client that has one host, speaks UTF-8 and has no Kerberos.
+    /// Accepted and dropped: it makes no difference to a client that has one host, speaks UTF-8 and
+    /// has no Kerberos.
     Ignored,
-    /// To go on without it would be less safe than its user believes.
+    /// Not supported, and an error: ignoring it would make the connection less safe than the user
+    /// believes.
     Refused,
 }
 
@@ -36,8 +38,8 @@ const SESSION_KINDS: &[&str] =
     &["any", "read-write", "read-only", "primary", "standby", "prefer-standby"];
 const TLS_VERSIONS: &[&str] = &["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"];
 
-/// These say which database is meant.
-pub(super) const PLACE: [&str; 4] = ["host", "hostaddr", "port", "dbname"];
+/// The parameters that say which server and database to connect to.
+pub(super) const LOCATION: [&str; 4] = ["host", "hostaddr", "port", "dbname"];
 
 pub(super) static ALL: &[Parameter] = &[
     with_variable("host", "PGHOST", Rule::Host),
@@ -46,7 +48,7 @@ pub(super) static ALL: &[Parameter] = &[
     with_variable("dbname", "PGDATABASE", Rule::Text),
     with_variable("user", "PGUSER", Rule::Text),
     plain("schema", Rule::Name),
-    // The variables of these three are read where they are used.
+    // The environment variables of these three are read by the code that uses them.
     plain("service", Rule::Text),
     plain("password", Rule::Text),
     plain("passfile", Rule::Path),
@@ -105,7 +107,8 @@ impl Parameter {
         ALL.iter().find(|parameter| parameter.name == name)
     }
 
-    /// An error goes on from the parameter's name, and does not repeat the value.
+    /// Validates `value`. The error is a phrase to put after the parameter's name, such as "must be
+    /// a whole number", and never repeats the value.
     pub fn check(&self, value: &str) -> Result<(), String> {
         let rule = match self.rule {
             Rule::Host if value.contains(',') => "one host, not several".into(),
@@ -125,7 +128,7 @@ impl Parameter {
     }
 }
 
-/// An empty variable counts as one that is not set.
+/// Reads an environment variable. An empty one counts as not set.
 pub(super) fn variable(name: &str) -> Option<String> {
     Some(std::env::var_os(name)?.to_string_lossy().into_owned()).filter(|value| !value.is_empty())
 }

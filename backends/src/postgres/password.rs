@@ -8,8 +8,8 @@ use std::path::PathBuf;
 use super::PostgresUrl;
 use super::settings::Settings;
 
-/// The password from the URL, its service, `PGPASSWORD` or the password file, or why that file
-/// was passed over.
+/// The password from the URL, its service, `PGPASSWORD` or the password file. An error says why the
+/// password file was not used.
 pub(super) fn find(url: &PostgresUrl, user: &str) -> Result<Option<Vec<u8>>, String> {
     let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
     let settings = Settings::of(url)?;

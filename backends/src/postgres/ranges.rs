@@ -1,4 +1,5 @@
-//! The ranges of one collection that a view knows in full, absent keys included.
+//! A cache of key ranges of one collection. Each range is complete, so a key that is in a range but
+//! has no row there is known to be absent.
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Included, Unbounded};
@@ -6,9 +7,9 @@ use std::ops::Range;
 
 use crate::{Direction, MAX_KEY_LEN, Row, Scan};
 
-/// Above every key.
+/// An upper bound that sorts after every valid key.
 const END: [u8; MAX_KEY_LEN + 1] = [u8::MAX; MAX_KEY_LEN + 1];
-/// What a row takes in memory beside its key and value.
+/// The memory that a cached row takes in addition to its key and value.
 pub(super) const ROW_OVERHEAD: usize = 80;
 
 pub(super) type Keys = Range<Vec<u8>>;
@@ -22,7 +23,8 @@ pub(super) fn after(key: &[u8]) -> Vec<u8> {
     [key, &[0]].concat()
 }
 
-/// A request for the first rows of a range: at most `rows`, and none after `bytes` are reached.
+/// A request for the first rows of a range. It returns at most `rows` rows, and stops once their
+/// values add up to `bytes`.
 pub(super) struct Fetch {
     pub keys: Keys,
     pub direction: Direction,
@@ -30,20 +32,44 @@ pub(super) struct Fetch {
     pub bytes: usize,
 }
 
+/// The result of a [`Fetch`].
 #[derive(Default)]
 pub(super) struct Fetched {
     /// In any order.
     pub rows: Vec<Row>,
-    /// Whether the limit in bytes left some out.
+    /// Whether the byte limit left some rows out.
     pub is_cut: bool,
 }
 
+/// What a cache knows about a key.
+#[derive(Clone, Copy)]
+pub(super) enum Cached<'a> {
+    Present(&'a [u8]),
+    Absent,
+    /// The server has to be asked.
+    Unknown,
+}
+
+impl<'a> Cached<'a> {
+    pub fn is_known(self) -> bool {
+        !matches!(self, Self::Unknown)
+    }
+
+    pub fn value(self) -> Option<&'a [u8]> {
+        match self {
+            Self::Present(value) => Some(value),
+            Self::Absent | Self::Unknown => None,
+        }
+    }
+}
+
+/// Every row, in key order, from the span's key in [`Ranges`] up to but excluding `end`.
 struct Span {
     end: Vec<u8>,
     rows: Vec<Row>,
 }
 
-/// By their starts. No two overlap.
+/// The cached ranges, keyed by their first key. No two overlap.
 #[derive(Default)]
 pub(super) struct Ranges {
     spans: BTreeMap<Vec<u8>, Span>,
@@ -51,15 +77,18 @@ pub(super) struct Ranges {
 }
 
 impl Ranges {
-    /// The key's value or absence, if that is known.
-    pub fn get(&self, key: &[u8]) -> Option<Option<&[u8]>> {
-        let (_, span) = self.last_from(key).filter(|(_, span)| key < span.end.as_slice())?;
+    pub fn get(&self, key: &[u8]) -> Cached<'_> {
+        let Some((_, span)) = self.last_from(key).filter(|(_, span)| key < span.end.as_slice())
+        else {
+            return Cached::Unknown;
+        };
         let found = span.rows.binary_search_by(|(other, _)| other.as_slice().cmp(key));
-        Some(found.ok().map(|index| span.rows[index].1.as_slice()))
+        found.map_or(Cached::Absent, |index| Cached::Present(&span.rows[index].1))
     }
 
-    /// Hands `visit` the known rows at the near end of `keys`, and takes them off it. Returns
-    /// whether that was all of them, or all that `visit` wanted.
+    /// Passes `visit` the cached rows of `keys` in scan order, and shrinks `keys` to what is left.
+    /// Returns `false` on reaching a part that is not cached, and `true` if the range is exhausted
+    /// or `visit` has had enough.
     pub fn visit(
         &self,
         keys: &mut Keys,
@@ -69,9 +98,11 @@ impl Ranges {
         while !keys.is_empty() {
             let near = match direction {
                 Direction::Forward => {
-                    self.last_from(&keys.start).filter(|it| keys.start < it.1.end)
+                    self.last_from(&keys.start).filter(|(_, span)| keys.start < span.end)
                 }
-                Direction::Backward => self.last_below(&keys.end).filter(|it| keys.end <= it.1.end),
+                Direction::Backward => {
+                    self.last_below(&keys.end).filter(|(_, span)| keys.end <= span.end)
+                }
             };
             let Some((start, span)) = near else { return false };
             let place = |bound: &Vec<u8>| span.rows.partition_point(|(key, _)| key < bound);
@@ -93,7 +124,9 @@ impl Ranges {
         true
     }
 
-    /// All that is unknown from the near end of `keys` on, whether or not it lies within them.
+    /// The uncached range that starts where a scan of `keys` would start and runs to the next
+    /// cached range, even past the other end of `keys`. It is empty if the starting point is
+    /// cached.
     pub fn gap(&self, keys: &Keys, direction: Direction) -> Keys {
         match direction {
             Direction::Forward => {
@@ -110,7 +143,7 @@ impl Ranges {
         }
     }
 
-    /// Records an answer, as far as it is news.
+    /// Caches the result of a fetch, up to where it meets a range that is cached already.
     pub fn insert(&mut self, fetch: &Fetch, Fetched { mut rows, is_cut }: Fetched) {
         rows.sort_by(|a, b| a.0.cmp(&b.0));
         let mut keys = fetch.keys.clone();
@@ -140,6 +173,7 @@ impl Ranges {
     }
 }
 
+/// The intersection of two ranges.
 pub(super) fn within(keys: Keys, bounds: &Keys) -> Keys {
     keys.start.max(bounds.start.clone())..keys.end.min(bounds.end.clone())
 }

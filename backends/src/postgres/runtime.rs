@@ -1,4 +1,5 @@
-//! The one thread that drives every connection, and waiting for it from any other.
+//! The one background thread that does the I/O of every connection, and a way for other threads to
+//! block on it.
 //!
 //! The client's blocking wrapper would do without the thread, but it cannot pipeline, notices a
 //! closed connection only when it is next used, and panics inside an async caller.
@@ -16,7 +17,7 @@ use tokio::task::{JoinHandle, coop};
 
 use crate::turns::lock;
 
-/// Runs `task` on the thread, which the first call starts.
+/// Runs `task` on the background thread, which the first call starts.
 pub(super) fn spawn<T: Send + 'static>(
     task: impl Future<Output = T> + Send + 'static,
 ) -> io::Result<JoinHandle<T>> {
@@ -35,14 +36,15 @@ pub(super) fn spawn<T: Send + 'static>(
     Ok(handle.spawn(task))
 }
 
-/// Polls `future` on this thread until it is ready, or `patience` has run out.
-pub(super) fn wait_for<F: Future + Unpin>(future: &mut F, patience: Duration) -> Option<F::Output> {
+/// Polls `future` on the calling thread until it is ready, or `timeout` has passed.
+pub(super) fn wait_for<F: Future + Unpin>(future: &mut F, timeout: Duration) -> Option<F::Output> {
     thread_local! {
         static WAKER: Waker = Unpark::this_thread();
     }
     let waker = WAKER.try_with(Waker::clone).unwrap_or_else(|_| Unpark::this_thread());
-    let deadline = Instant::now().checked_add(patience);
-    // Inside a caller's task, tokio would otherwise pause the future until that task had yielded.
+    let deadline = Instant::now().checked_add(timeout);
+    // If the caller is inside a tokio task, cooperative scheduling would otherwise stall the future
+    // until that task yielded.
     let mut future = coop::unconstrained(future);
     loop {
         if let Poll::Ready(output) = Pin::new(&mut future).poll(&mut Context::from_waker(&waker)) {

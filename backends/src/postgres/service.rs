@@ -28,7 +28,8 @@ pub(super) fn find(service: &str) -> Result<Values, String> {
     Err(format!("no service file defines `{service}`: see PGSERVICE and PGSERVICEFILE"))
 }
 
-/// An error does not quote its line, which could hold a password.
+/// Parses the section of `service`, if `text` has one. An error never quotes a line, which could
+/// hold a password.
 fn section(text: &str, service: &str) -> Result<Option<Values>, String> {
     let (heading, mut lines) = (format!("[{service}]"), text.lines().map(str::trim).zip(1..));
     if !lines.any(|(line, _)| line.starts_with(&heading)) {

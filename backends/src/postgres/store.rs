@@ -9,7 +9,7 @@ use super::pool::{Pool, PooledConnection};
 use super::tables::Tables;
 use crate::{Error, OpenOptions};
 
-/// Describes each session that has a lock of the mode `$2` on the table `$1`.
+/// A query that describes each session that holds a lock of mode `$2` on the table `$1`.
 pub(super) const HOLDER: &str = "
     SELECT concat_ws(', ',
         (SELECT nullif(application_name, '') FROM pg_stat_get_activity(held.pid)), 'session ' || pid)
@@ -19,17 +19,18 @@ pub(super) const HOLDER: &str = "
 pub(super) struct Store {
     pub pool: Arc<Pool>,
     pub tables: Tables,
-    /// Tells this store from one that is made in its place.
+    /// A random id that distinguishes this store from a later one in the same schema.
     pub id: i64,
     pub options: OpenOptions,
     pub pins: Pins,
-    head_query: String,
+    last_commit_query: String,
 }
 
-/// The last commit. Two transactions with the same head see the same rows, even if the server was
-/// put back to an earlier state between them, since the token is random.
+/// Identifies the last commit that a transaction sees. Two transactions with equal values see the
+/// same rows. Since the token is random, that holds even if the server was restored to an earlier
+/// state between them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Head {
+pub(super) struct LastCommit {
     pub number: i64,
     pub token: i64,
 }
@@ -37,28 +38,29 @@ pub(super) struct Head {
 impl Store {
     pub fn new(pool: Arc<Pool>, id: i64, options: &OpenOptions) -> Self {
         let tables = Tables::in_schema(pool.url().schema());
-        let head_query = format!(
+        let last_commit_query = format!(
             "SELECT id, number, token FROM {}, {} ORDER BY number DESC LIMIT 1",
             tables.store, tables.commits
         );
         let pins = Pins::new(pool.clone(), id);
-        Self { pool, tables, id, options: options.clone(), pins, head_query }
+        Self { pool, tables, id, options: options.clone(), pins, last_commit_query }
     }
 
-    pub fn ask_head<'a>(&'a self, pooled: &'a PooledConnection) -> Result<Reply<'a>, Fault> {
-        pooled.send(&self.head_query, vec![])
+    /// Sends the query whose reply [`last_commit`](Self::last_commit) reads.
+    pub fn ask_last_commit<'a>(&'a self, pooled: &'a PooledConnection) -> Result<Reply<'a>, Fault> {
+        pooled.send(&self.last_commit_query, vec![])
     }
 
-    pub fn head(&self, reply: Reply<'_>) -> Result<Head, Fault> {
+    pub fn last_commit(&self, reply: Reply<'_>) -> Result<LastCommit, Fault> {
         let rows = reply.wait()?;
         let row = rows.first().ok_or_else(|| Error::Damaged("it has no last commit".into()))?;
         if column::<i64>(row, 0)? != self.id {
             return Err(self.pool.url().failure("it was replaced while it was open").into());
         }
-        Ok(Head { number: column(row, 1)?, token: column(row, 2)? })
+        Ok(LastCommit { number: column(row, 1)?, token: column(row, 2)? })
     }
 
-    /// The statement that makes the server give up a wait for a lock when this handle would.
+    /// The statement that sets the server's `lock_timeout` to this handle's.
     pub fn limit_waits(&self) -> String {
         let millis = self.options.lock_timeout.as_millis().clamp(1, i32::MAX as u128);
         format!("SET LOCAL lock_timeout = {millis}")

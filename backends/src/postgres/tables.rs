@@ -6,13 +6,13 @@ use std::time::SystemTime;
 use crate::Collection;
 
 pub(super) const LAYOUT: i32 = 1;
-/// Ends a collection's name in a stored key. UTF-8 has no such byte.
+/// Separates the collection's name from the key in a stored key. This byte never occurs in UTF-8.
 const END_OF_NAME: u8 = 0xfe;
 
-/// Quoted names, with the schema.
+/// The quoted, schema-qualified names of a store's tables.
 pub(super) struct Tables {
     pub schema: String,
-    /// One row that names the store. Locking this table is taking the writer lock.
+    /// Has one row, which identifies the store. The writer lock is a lock on this table.
     pub store: String,
     /// The number and token of each recent commit.
     pub commits: String,
@@ -32,7 +32,9 @@ impl Tables {
         if collection.holds_blobs() { &self.blobs } else { &self.rows }
     }
 
-    /// Blobs are compressed already, and one that fits in a page is quicker to read from there.
+    /// The statements that create the tables. For blobs, TOAST compression is off because they are
+    /// compressed already, and a value that fits in a page stays inline, where it is quicker to
+    /// read.
     pub fn create(&self, id: i64, is_ready: bool) -> String {
         let Self { store, commits, rows, blobs, .. } = self;
         let columns = "(key bytea PRIMARY KEY, value bytea NOT NULL)";
@@ -57,21 +59,23 @@ pub(super) fn stored_key(collection: Collection, key: &[u8]) -> Vec<u8> {
 }
 
 /// The inverse of [`stored_key`].
-pub(super) fn own_key(collection: Collection, stored: &[u8]) -> Option<&[u8]> {
+pub(super) fn unprefixed_key(collection: Collection, stored: &[u8]) -> Option<&[u8]> {
     stored.strip_prefix(collection.name().as_bytes())?.strip_prefix(&[END_OF_NAME])
 }
 
-/// For ids that no two machines may share.
+/// A random id, for values that must be unique across machines.
 pub(super) fn random_id() -> i64 {
     RandomState::new().hash_one((std::process::id(), SystemTime::now())).cast_signed()
 }
 
-/// An advisory lock's key in the form of two numbers, which is apart from the form of one.
+/// Formats `id` as the two `int` arguments of an advisory lock. PostgreSQL keeps such locks in a
+/// separate key space from those with one `bigint` argument.
 pub(super) fn as_pair(id: i64) -> String {
     format!("'{}'::int, '{}'::int", (id >> 32) as i32, id as i32)
 }
 
-/// The advisory locks that are held in this database: `pid`, `id`, and whether it `is_pair`.
+/// A subquery for the advisory locks held in this database. Its columns are `pid`, `id`, and
+/// `is_pair`, which is true for a key in the form of [`as_pair`].
 pub(super) const ADVISORY_LOCKS: &str = "
     (SELECT pid, (classid::bigint << 32) | objid::bigint AS id, objsubid = 2 AS is_pair
      FROM pg_locks WHERE locktype = 'advisory' AND granted

@@ -1,4 +1,4 @@
-//! What each of libpq's `sslmode`s asks of a connection.
+//! TLS setup for each of libpq's `sslmode`s.
 
 use std::fmt::Display;
 use std::os::unix::fs::PermissionsExt;
@@ -26,7 +26,7 @@ const SYSTEM_ROOTS: &str = "system";
 pub(super) struct Tls {
     pub connector: MakeRustlsConnect,
     pub first: SslMode,
-    /// What to try if the server refuses that.
+    /// The mode to fall back to if the server refuses the first.
     pub second: Option<SslMode>,
 }
 
@@ -37,7 +37,8 @@ impl Tls {
         let mode = settings.get("sslmode").unwrap_or(usual_mode);
         let (first, second) = match mode {
             _ if url.is_socket() => (SslMode::Disable, None),
-            // Anyone can have a public authority sign some name.
+            // Anyone can get a certificate from a public authority, so it proves nothing unless the
+            // host name is checked too.
             _ if uses_system && mode != "verify-full" => {
                 return Err("sslrootcert=system needs sslmode=verify-full".into());
             }
@@ -93,7 +94,7 @@ fn versions(settings: &Settings) -> Vec<&'static SupportedProtocolVersion> {
     all.into_iter().filter(|(name, _)| (lowest..=highest).contains(name)).map(|it| it.1).collect()
 }
 
-/// The file that a setting names, or else the usual one if that exists.
+/// The file that the setting `name` gives, or else `~/.postgresql/<usual>` if that exists.
 fn file(settings: &Settings, name: &str, usual: &str) -> Option<PathBuf> {
     let usual = || Some(std::env::home_dir()?.join(".postgresql").join(usual));
     settings.get(name).map(PathBuf::from).or_else(|| usual().filter(|path| path.exists()))
@@ -138,7 +139,8 @@ impl Trusted {
     }
 }
 
-/// rustls's own verifier always checks both the chain and the name, and only one mode wants both.
+/// Checks as much of the server's certificate as the `sslmode` asks for. rustls's own verifier
+/// always checks both the chain and the host name, which only `verify-full` wants.
 #[derive(Debug)]
 struct Verifier {
     trusted: Option<Trusted>,
@@ -166,7 +168,8 @@ impl ServerCertVerifier for Verifier {
             now,
             algorithms,
         ) {
-            // A self-signed certificate that is its own root. Its dates were checked first.
+            // Accept a self-signed certificate that is itself a trusted root. Its dates were
+            // checked before this error was raised.
             Err(rustls::Error::InvalidCertificate(rustls::CertificateError::Other(problem)))
                 if problem.to_string().contains("CaUsedAsEndEntity")
                     && certificates.iter().any(|root| root[..] == certificate[..]) => {}
@@ -201,8 +204,8 @@ impl ServerCertVerifier for Verifier {
                 &self.algorithms,
             );
         }
-        // rustls reads no certificate of version 1, which older OpenSSL makes by default. Where
-        // nothing has to vouch for it, its key is all that is needed.
+        // rustls cannot parse an X.509 version 1 certificate, which older OpenSSL makes by default.
+        // In the modes that do not verify the chain, only its public key is needed.
         let key = x509_cert::Certificate::from_der(certificate)
             .and_then(|parsed| parsed.tbs_certificate.subject_public_key_info.to_der())
             .or(Err(rustls::CertificateError::BadEncoding))?;

@@ -1,15 +1,19 @@
 //! Starting a transaction that behaves the same however the server is set up.
 //!
-//! Every statement runs in one, and nothing outlives it: no setting, lock or prepared statement. A
-//! pooler may therefore give each transaction another session, and that session to a stranger next.
+//! Every statement runs in a transaction, and no setting, lock or prepared statement outlives the
+//! transaction. A connection pooler may therefore run each transaction in a different session, and
+//! hand that session to another client afterwards.
 
-/// What is set for the length of each transaction.
+/// The settings of every transaction.
 ///
-/// - A view or a pin lasts as long as its holder needs it, and a writer has its own timeout.
-/// - A policy that hid rows would make the store look smaller than it is. This makes that an error.
-/// - Every statement here is best served by an index, whatever the statistics say.
-/// - The server ends the session of a machine that has gone silent within 25 seconds, and so frees
-///   its locks.
+/// - Timeouts are off: a view or a pin lasts as long as its holder needs it, and a writer sets its
+///   own lock timeout.
+/// - With `row_security` off, a policy that would hide rows causes an error instead of making the
+///   store look smaller than it is.
+/// - Sequential and bitmap scans are off: every statement here is best served by an index scan,
+///   whatever the statistics say.
+/// - TCP keepalives make the server end the session of an unreachable machine within 25 seconds,
+///   which frees its locks.
 const SETTINGS: &str = "
     SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0;
     SET LOCAL idle_in_transaction_session_timeout = 0;
@@ -18,16 +22,18 @@ const SETTINGS: &str = "
     SET LOCAL tcp_keepalives_idle = 10; SET LOCAL tcp_keepalives_interval = 5;
     SET LOCAL tcp_keepalives_count = 3; SET LOCAL tcp_user_timeout = 25000";
 
-/// The first version that has `transaction_timeout`.
-const LIMITS_TRANSACTIONS: u32 = 17;
+/// The first major version of PostgreSQL that has `transaction_timeout`.
+const TRANSACTION_TIMEOUT_SINCE: u32 = 17;
 
+/// What a transaction is for, which decides its isolation level.
 #[derive(Clone, Copy)]
 pub(super) enum Purpose {
     /// Every statement sees the same commits.
     Snapshot,
-    /// It holds no snapshot between statements, so it keeps no deleted row alive.
+    /// Read-only, and holds no snapshot between statements, so it does not keep deleted rows from
+    /// being vacuumed.
     Read,
-    /// It is read-only all the same where `default_transaction_read_only` says so.
+    /// May write, unless `default_transaction_read_only` is on.
     Write,
 }
 
@@ -38,7 +44,7 @@ impl Purpose {
             Self::Read => "READ COMMITTED READ ONLY",
             Self::Write => "READ COMMITTED",
         };
-        let has_limit = server_version >= LIMITS_TRANSACTIONS;
+        let has_limit = server_version >= TRANSACTION_TIMEOUT_SINCE;
         let no_limit = if has_limit { "SET LOCAL transaction_timeout = 0;" } else { "" };
         format!("BEGIN ISOLATION LEVEL {mode}; {no_limit} {SETTINGS}")
     }

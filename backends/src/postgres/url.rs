@@ -5,7 +5,7 @@ use std::{fmt, io, path};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::parameters::{PLACE, Parameter, Rule, Values, fill_from_environment, variable};
+use super::parameters::{LOCATION, Parameter, Rule, Values, fill_from_environment, variable};
 use super::service;
 use crate::{Error, Result};
 
@@ -23,10 +23,11 @@ const IN_PARAMETER: &AsciiSet = &IN_PART.remove(b'/');
 /// libpq's, such as `sslmode` and `options`. A host that starts with a slash is the directory of a
 /// Unix socket.
 ///
-/// Parsing takes nothing from the environment, so a URL that was printed and kept means the same
-/// database wherever it is used. [`resolve`](Self::resolve) is for one that a person has given.
+/// Parsing takes nothing from the environment, so a saved URL means the same database wherever it
+/// is used. For a URL that a person has typed, use [`resolve`](Self::resolve).
 ///
-/// It prints without its password, and an error in parsing it repeats nothing that could be one.
+/// The URL prints without its password, and a parse error never quotes text that could be a
+/// password.
 ///
 /// ```
 /// let url: vfs_backends::PostgresUrl = "postgresql://ann:secret@db/files?schema=team".parse()?;
@@ -44,9 +45,9 @@ pub struct PostgresUrl {
 }
 
 impl PostgresUrl {
-    /// Parses a URL as libpq does. What it leaves out comes from its `service` or `PGSERVICE`, and
-    /// then its host, port and database from `PGHOST`, `PGHOSTADDR`, `PGPORT` and `PGDATABASE`. The
-    /// result prints with all of that spelled out.
+    /// Parses a URL as libpq does. Missing parameters come from the URL's `service`, or from
+    /// `PGSERVICE`. A host, port or database that is still missing then comes from `PGHOST`,
+    /// `PGHOSTADDR`, `PGPORT` or `PGDATABASE`. The result prints with all of these spelled out.
     pub fn resolve(text: &str) -> Result<Self> {
         decode(text).and_then(complete).and_then(assemble).map_err(invalid)
     }
@@ -102,22 +103,23 @@ fn decode(text: &str) -> Result<Values, String> {
     Ok(values)
 }
 
+/// Fills in what the URL leaves out, from its service and the environment.
 fn complete(mut values: Values) -> Result<Values, String> {
     if let Some(service) = values.remove("service").or_else(|| variable("PGSERVICE")) {
         let mut defaults = service::find(&service)?;
-        // A password stays in its file, to be looked up under the service's name.
+        // Keep the service's name instead of its password, which is looked up again on connecting.
         values.extend(defaults.remove("password").map(|_| ("service", service)));
         defaults.append(&mut values);
         values = defaults;
     }
-    fill_from_environment(&mut values, |name| PLACE.contains(&name))?;
+    fill_from_environment(&mut values, |name| LOCATION.contains(&name))?;
     Ok(values)
 }
 
 fn assemble(mut values: Values) -> Result<PostgresUrl, String> {
     let follows = |name: &str, rule| Parameter::named(name).is_some_and(|it| it.rule == rule);
     for (name, value) in &mut values {
-        // The URL is kept, and used from other directories.
+        // Make paths absolute, because the URL is saved and then used from other directories.
         if follows(name, Rule::Path) && (*name, value.as_str()) != ("sslrootcert", "system") {
             let absolute = path::absolute(&value).map_err(|cause| format!("`{name}`: {cause}"))?;
             *value = absolute.to_string_lossy().into_owned();
@@ -134,7 +136,7 @@ fn assemble(mut values: Values) -> Result<PostgresUrl, String> {
     Ok(PostgresUrl { user, password, host, port, database, parameters: values })
 }
 
-/// Each part and parameter by name, still encoded.
+/// Splits a URL into its parts and query parameters, whose values are still percent-encoded.
 fn split(text: &str) -> Result<Vec<(&'static Parameter, &str)>, String> {
     let is_ours = |scheme: &str| matches!(&*scheme.to_lowercase(), "postgres" | "postgresql");
     let (_, rest) = (text.split_once("://").filter(|(scheme, _)| is_ours(scheme)))

@@ -1,46 +1,48 @@
 //! The writer lock: a lock on a table, held by the transaction that will commit.
 //!
-//! So a writer that has lost the lock cannot commit, whatever it believes. The server serves
-//! waiters in order, and lets in only a role that may write.
+//! A writer that has lost the lock has therefore lost its transaction too, and cannot commit even
+//! if it has not noticed. The server serves waiters in order, and grants the lock only to a role
+//! that may write.
 
 use std::time::Duration;
 
 use super::connection::{Reply, column, int, text};
 use super::fault::Fault;
-use super::fetcher::Hold;
-use super::pool::{Owed, PooledConnection};
-use super::store::{HOLDER, Head, Store};
+use super::fetcher::ServerTransaction;
+use super::pool::{Cleanup, PooledConnection};
+use super::store::{HOLDER, LastCommit, Store};
 use super::tables::{ADVISORY_LOCKS, Tables, as_pair, random_id};
 use super::transaction::Purpose;
 use crate::turns::Wait;
 use crate::{Error, Result};
 
-/// The lock's name in `pg_locks`.
+/// The lock's mode, as `pg_locks` names it.
 const MODE: &str = "ExclusiveLock";
 
 pub(super) struct WriterLock {
     pub pooled: PooledConnection,
-    pub head: Head,
-    /// Marks this writer's session, and then its commit.
+    pub last_commit: LastCommit,
+    /// A random value that identifies this writer's session, through an advisory lock, and then its
+    /// row in `vfs_commits`.
     pub token: i64,
 }
 
 impl WriterLock {
     pub fn take(store: &Store) -> Result<Self> {
         let token = random_id();
-        let (pooled, head) = acquire(store, token, false)?;
-        Ok(Self { pooled, head, token })
+        let (pooled, last_commit) = acquire(store, token, false)?;
+        Ok(Self { pooled, last_commit, token })
     }
 }
 
-impl Hold for WriterLock {
+impl ServerTransaction for WriterLock {
     fn pooled(&self) -> &PooledConnection {
         &self.pooled
     }
 
     fn resume(&mut self, store: &Store) -> Result<()> {
-        let (pooled, head) = acquire(store, self.token, true)?;
-        if head != self.head {
+        let (pooled, last_commit) = acquire(store, self.token, true)?;
+        if last_commit != self.last_commit {
             return Err(Error::Interrupted);
         }
         self.pooled = pooled;
@@ -48,10 +50,16 @@ impl Hold for WriterLock {
     }
 }
 
-/// With `is_again`, the server may still have an earlier session of this writer, which is ended.
-fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(PooledConnection, Head)> {
+/// Takes the writer lock in a new transaction. With `is_retry`, first terminates any earlier
+/// session of this writer that the server still has.
+fn acquire(
+    store: &Store,
+    token: i64,
+    mut is_retry: bool,
+) -> Result<(PooledConnection, LastCommit)> {
     let Tables { store: table, commits, .. } = &store.tables;
-    // The deletion is refused in a read-only transaction, and the lock is not.
+    // A read-only transaction is allowed to take the lock. The empty `DELETE` makes it fail now
+    // instead of at the commit.
     let take = format!(
         "{}; SELECT pg_advisory_xact_lock_shared({}); LOCK TABLE {table} IN EXCLUSIVE MODE;
          DELETE FROM {commits} WHERE false",
@@ -63,23 +71,24 @@ fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(PooledConne
     );
     let mut wait = Wait::begin(&store.options);
     let acquired = store.pool.run(|mut pooled| {
-        let ends_earlier = std::mem::replace(&mut is_again, true);
+        let ends_earlier = std::mem::replace(&mut is_retry, true);
         store.pins.renew()?;
-        pooled.owed = Owed::Transaction;
-        let head = {
+        pooled.cleanup = Cleanup::RollbackAndWait;
+        let last_commit = {
             let begun = pooled.begin(Purpose::Write)?;
             let ended = ends_earlier.then(|| pooled.send(&end_earlier, vec![int(token)]));
-            // Asked before the wait, since a crowd of waiters may leave no connection to ask on.
+            // Ask who holds the lock before waiting: many waiters may leave no free connection to
+            // ask on later.
             let holders = (store.options.on_wait.as_ref())
                 .map(|_| pooled.send(HOLDER, vec![text(table), text(MODE)]));
-            let (locked, head) = (pooled.send_script(&take), store.ask_head(&pooled));
+            let (locked, last_commit) = (pooled.send_script(&take), store.ask_last_commit(&pooled));
             begun.wait()?;
             ended.map(|ended| ended?.wait()).transpose()?;
             let holders = holders.map(|holders| holders?.wait()).transpose()?.unwrap_or_default();
-            wait_aloud(locked?, &mut wait, || column(holders.first()?, 0).ok())?;
-            store.head(head?)?
+            wait_and_announce(locked?, &mut wait, || column(holders.first()?, 0).ok())?;
+            store.last_commit(last_commit?)?
         };
-        Ok((pooled, head))
+        Ok((pooled, last_commit))
     });
     acquired.map_err(|error| match error {
         Error::Busy { .. } => Error::Busy { holder: store.holder(table, MODE) },
@@ -87,15 +96,15 @@ fn acquire(store: &Store, token: i64, mut is_again: bool) -> Result<(PooledConne
     })
 }
 
-/// Announces a long wait. Giving it up is left to the server.
-fn wait_aloud(
+/// Waits for the lock, and calls `on_wait` if that takes long. The server enforces the timeout.
+fn wait_and_announce(
     mut locked: Reply<'_>,
     wait: &mut Wait<'_>,
     holder: impl Fn() -> Option<String>,
 ) -> Result<(), Fault> {
-    let mut patience = Duration::ZERO;
-    while !locked.arrives_within(patience)? {
-        patience = wait.announce_when_due(&holder).unwrap_or(Duration::MAX);
+    let mut timeout = Duration::ZERO;
+    while !locked.arrives_within(timeout)? {
+        timeout = wait.announce_when_due(&holder).unwrap_or(Duration::MAX);
     }
     Ok(())
 }

@@ -8,8 +8,9 @@ use super::failure;
 use crate::directory::disk;
 use crate::{Error, Result};
 
-/// The first pass finds out which blobs are dead. The second copies the rest to new files, which is
-/// too much work to leave on for background merges.
+/// Compacts in two passes. The first merges the tables, which reveals the dead blobs. The second
+/// turns on blob garbage collection, to copy the live blobs to new files. That is too costly to
+/// leave on for background compactions.
 pub(super) fn rewrite(db: &DB, data: &Path) -> Result<()> {
     db.flush().map_err(failure)?;
     merge_all(db, data, 0)?;
@@ -23,6 +24,7 @@ pub(super) fn rewrite(db: &DB, data: &Path) -> Result<()> {
     merged.and(collect_blobs(db, "false"))
 }
 
+/// Runs a full compaction, if the disk has room for a copy of the tables and of `blob_bytes`.
 fn merge_all(db: &DB, data: &Path, blob_bytes: u64) -> Result<()> {
     let needed = property(db, "rocksdb.live-sst-files-size")? + blob_bytes + (1 << 20);
     let available = disk::space(data)?.available;
@@ -32,7 +34,8 @@ fn merge_all(db: &DB, data: &Path, blob_bytes: u64) -> Result<()> {
     let mut options = CompactOptions::default();
     options.set_bottommost_level_compaction(BottommostLevelCompaction::Force);
     db.compact_range_opt(None::<&[u8]>, None::<&[u8]>, &options);
-    // The bindings drop the outcome. A failure stops RocksDB, and the next flush reports it.
+    // The bindings discard the compaction's status. A failure stops RocksDB, so this flush reports
+    // it.
     db.flush().map_err(failure)
 }
 

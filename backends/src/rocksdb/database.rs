@@ -1,4 +1,4 @@
-//! Opening and closing RocksDB, tuned for processes that live a short time.
+//! Opening and closing RocksDB, tuned for short-lived processes.
 
 use std::ops::Deref;
 use std::path::Path;
@@ -10,10 +10,13 @@ use super::failure;
 use crate::Result;
 use crate::directory::Access;
 
-/// - Universal compaction merges the small table of each short process with its like, where
-///   levelled compaction would rewrite the base level every few commands.
-/// - Values from 1 KiB go to blob files, uncompressed, and merging tables does not copy them.
-/// - A log is not allocated ahead, which would take tens of megabytes for one small commit.
+/// RocksDB's options.
+///
+/// - Universal compaction merges the small table that each short-lived process leaves with others
+///   of its size. Levelled compaction would rewrite the base level every few commands.
+/// - Values of 1 KiB or more go to blob files, uncompressed, so merging tables does not copy them.
+/// - The write-ahead log is not preallocated, which would take tens of megabytes for one small
+///   commit.
 const SETTINGS: &str = "\
     compaction_style=kCompactionStyleUniversal;\
     level0_file_num_compaction_trigger=8;\
@@ -30,7 +33,7 @@ const SETTINGS: &str = "\
     info_log_level=ERROR_LEVEL;\
     keep_log_file_num=1";
 
-/// Closing waits this long for merges. One that it cuts short starts again with the next writer.
+/// How long closing waits for compactions. One that is cut short restarts with the next writer.
 const CLOSE_TIMEOUT_MICROS: u64 = 60_000_000;
 
 pub(super) struct Database {
@@ -64,8 +67,9 @@ impl Deref for Database {
 }
 
 impl Drop for Database {
-    /// Leaves no log for every later reader to replay, and no merge that a run of short processes
-    /// would never finish. The log has every commit, so failure is ignored.
+    /// Flushes, so that later readers have no write-ahead log to replay, and waits for compactions,
+    /// which a series of short-lived processes would otherwise never finish. The log has every
+    /// commit, so failure is ignored.
     fn drop(&mut self) {
         if self.writable && self.db.flush().is_ok() {
             let mut options = WaitForCompactOptions::default();

@@ -1,7 +1,7 @@
 //! RocksDB, with every row in its default column family.
 //!
-//! Opening it for writing creates and syncs several files. So it is opened read-only, which is
-//! quick and works on a full disk, and opened again for the first commit.
+//! Opening RocksDB for writing creates and syncs several files. So it is opened read-only, which is
+//! quick and works on a full disk, and is reopened for writing at the first commit.
 
 mod compact;
 mod database;
@@ -27,12 +27,13 @@ directory_backend! {
 pub(crate) struct RocksDbStore {
     state: Mutex<State>,
     data: PathBuf,
-    /// RocksDB's sequence number.
+    /// Records the sequence number of RocksDB's last synced write.
     sequence: Watermark,
 }
 
 enum State {
-    /// Nothing has changed since the store was opened, so all views are this one.
+    /// The database is open read-only. Nothing has changed since, so every view is a clone of this
+    /// one.
     Reading(RocksDbView),
     Writing(Arc<Database>),
 }
@@ -61,6 +62,7 @@ impl DirectoryStore for RocksDbStore {
 }
 
 impl RocksDbStore {
+    /// The database, reopened for writing if it is still read-only.
     fn writable(&self) -> Result<Arc<Database>> {
         let mut state = lock(&self.state);
         let db = match &*state {
@@ -74,9 +76,11 @@ impl RocksDbStore {
         Ok(db)
     }
 
-    fn stage(&self, changes: &Changes<'_>) -> Result<(Arc<Database>, WriteBatch)> {
-        // After a write that fails RocksDB takes no more, so none should meet a full disk.
-        // What is only in its log is written again, to tables, before the log is removed.
+    /// Checks that the disk has room for `changes`, and builds their write batch.
+    fn prepare_batch(&self, changes: &Changes<'_>) -> Result<(Arc<Database>, WriteBatch)> {
+        // RocksDB accepts no more writes after one has failed, so a write must never meet a full
+        // disk. The memtables count too: their rows are written again, to tables, before the log is
+        // removed.
         let db = self.writable()?;
         let unflushed =
             db.property_int_value("rocksdb.cur-size-all-mem-tables").map_err(failure)?;
@@ -110,7 +114,7 @@ impl Store for RocksDbStore {
         durability: Durability,
     ) -> Result<(), CommitError> {
         drop(view);
-        let (db, batch) = self.stage(changes).map_err(CommitError::NotApplied)?;
+        let (db, batch) = self.prepare_batch(changes).map_err(CommitError::NotApplied)?;
         let mut options = WriteOptions::new();
         options.set_sync(durability == Durability::Full);
         db.write_opt(batch, &options).map_err(|error| CommitError::Unknown(failure(error)))?;

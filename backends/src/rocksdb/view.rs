@@ -25,8 +25,9 @@ impl RocksDbView {
         Self(Arc::new(RwLock::new(OwnedSnapshot::new(db, |db| db.snapshot()))))
     }
 
-    /// Moves this view and its clones to a new opening of the same rows. None of them reads
-    /// meanwhile: a read-only RocksDB cannot be used beside a writable one.
+    /// Moves this view and its clones to the database that `open` returns, which must have the same
+    /// rows. They are locked out meanwhile, because a read-only RocksDB cannot be used beside a
+    /// writable one.
     pub(super) fn move_to(
         &self,
         open: impl FnOnce() -> Result<Arc<Database>>,

@@ -1,7 +1,8 @@
-//! The lengths of a closed store's files.
+//! The inventory: a record of the length of each file of a closed store.
 //!
-//! As it recovers, sled skips a blob that is missing or short and carries on with what follows, so
-//! rows would vanish without an error. The inventory exists only while the store is closed.
+//! During recovery, sled skips a blob file that is missing or truncated and carries on, so rows
+//! would vanish without an error. The inventory detects that. It exists only while the store is
+//! closed.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,14 +12,15 @@ use crate::{Error, Result};
 
 const FILE: &str = "inventory";
 
-/// Stands for the log among the numbers of blobs.
+/// The number under which the log is recorded. Every other number names a blob file.
 const LOG: u64 = u64::MAX;
 
 fn path_of(dir: &Path, number: u64) -> PathBuf {
     dir.join(if number == LOG { "data/db".into() } else { format!("data/blobs/{number}") })
 }
 
-/// Records the log and `blobs`, which are durable, and which sled has let go of.
+/// Records the lengths of the log and of `blobs`. They must be durable, and sled must have closed
+/// them.
 pub(super) fn write(dir: &Path, blobs: Vec<u64>) -> Result<()> {
     let mut records = Vec::new();
     for number in blobs.into_iter().chain([LOG]) {
@@ -28,7 +30,8 @@ pub(super) fn write(dir: &Path, blobs: Vec<u64>) -> Result<()> {
     Ok(fs::write(dir.join(FILE), records.as_flattened())?)
 }
 
-/// Refuses a store that lacks any recorded byte, or else removes the inventory for good.
+/// Refuses a store in which a file is shorter than recorded. Otherwise removes the inventory,
+/// durably.
 pub(super) fn check_and_remove(dir: &Path) -> Result<()> {
     let Some(bytes) = disk::if_present(fs::read(dir.join(FILE)))? else { return Ok(()) };
     for record in bytes.as_chunks::<8>().0.as_chunks::<3>().0 {

@@ -1,8 +1,9 @@
-//! Commits of more rows than sled can take at once.
+//! A redo log for commits that have more rows than sled can take in one batch.
 //!
-//! sled copies a page for each row that it changes, and frees no copy until the batch ends: about
-//! 5 KB a row. So a large commit is written to a file, and made in slices from there. Once the file
-//! has its name the commit is certain, since the next opening finishes it.
+//! sled copies a page for each row that it changes, and frees no copy until the batch ends, which
+//! costs about 5 KB a row. So a large commit is written to a journal file, and applied from there
+//! in slices. Renaming the file into place is the commit point: if the process dies after that, the
+//! next open finishes the commit.
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, BufWriter, ErrorKind, Read, Write};
@@ -14,17 +15,19 @@ use crate::{Error, MAX_VALUE_LEN, Result};
 
 const FILE: &str = "journal";
 const DRAFT: &str = "journal.new";
-/// In place of a value's length.
+/// The value length that marks a delete.
 const DELETED: u32 = u32::MAX;
 
 /// The most rows that sled is given in one batch.
 pub(super) const SLICE: usize = 4096;
 
-/// A commit that is on disk, and that nothing will apply yet. Dropping it removes it.
+/// A journal that is on disk under a temporary name, which recovery ignores. Dropping it removes
+/// the file.
 pub(super) struct Draft(PathBuf);
 
 impl Draft {
-    /// The commit's number; for each change, the lengths of its key and value, and both; and a zero.
+    /// Writes and syncs the file. It holds the commit's number, then each change as key length,
+    /// value length, key and value, and finally a key length of zero.
     pub fn write(dir: &Path, number: u64, changes: &Changes<'_>) -> Result<Self> {
         let draft = Self(dir.join(DRAFT));
         let mut out = BufWriter::with_capacity(256 << 10, File::create(&draft.0)?);
@@ -48,12 +51,12 @@ impl Draft {
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        // The next opening tries again.
+        // If removal fails, the next open tries again.
         let _ = fs::remove_file(&self.0);
     }
 }
 
-/// A commit that has to be made, of which any number of slices may have been.
+/// A published journal. Its commit must be finished, and some of its slices may be applied already.
 pub(super) struct Journal {
     pub number: u64,
     /// `None` after the last change.
@@ -89,7 +92,8 @@ impl Journal {
         Ok(Some(slice))
     }
 
-    /// For good: a later commit may get the same number.
+    /// Removes the journal durably. It must not reappear, because a later commit may get the same
+    /// number.
     pub fn remove(self, dir: &Path) -> Result<()> {
         fs::remove_file(dir.join(FILE))?;
         Ok(disk::sync(dir)?)

@@ -1,7 +1,8 @@
 //! sled, with every row in its default tree.
 //!
-//! sled has no snapshots, so views come from an [`UndoLog`]. It recovers silently from a log that
-//! was cut short, so each commit also counts itself, and a [`Watermark`] keeps the count.
+//! sled has no snapshots, so views come from an [`UndoLog`]. It also recovers silently from a
+//! truncated log. To detect that, each commit increments a counter in the tree, and a [`Watermark`]
+//! records the counter outside it.
 
 mod inventory;
 mod journal;
@@ -28,16 +29,17 @@ directory_backend! {
     SledBackend(SledStore)
 }
 
-/// sled counts a page by its size on disk, and uses several times this much memory.
+/// The size of sled's cache. sled counts a page by its size on disk, so it uses several times this
+/// much memory.
 const CACHE_BYTES: u64 = 32 << 20;
 
-/// The key of the number of commits. It is above every collection.
+/// The key of the commit counter. It sorts after the keys of every collection.
 const COMMITS: &[u8] = &[0xff, 0xff];
 
 pub(crate) struct SledStore {
     undo: UndoLog<Rows>,
     rows: Rows,
-    // After the two above, so that it is dropped once sled has closed.
+    // Declared after the two fields above, so that it is dropped after sled has closed.
     syncer: Mutex<Syncer>,
     commits: Watermark,
     dir: PathBuf,
@@ -77,7 +79,7 @@ impl DirectoryStore for SledStore {
             guarded(|| rows.0.flush())?;
             disk::sync_tree(&data)?;
         } else {
-            // sled has replaced its table of pages by a rename, which it does not sync.
+            // sled has just replaced its page table by a rename, and does not sync the directory.
             disk::sync(&data)?;
         }
         reserve::replenish(dir, &data);
@@ -90,21 +92,27 @@ impl DirectoryStore for SledStore {
 }
 
 impl SledStore {
-    /// Makes the commit that is in the journal, if that is the next one.
+    /// Applies the journal's commit if it is the next in sequence, and removes the journal.
     fn finish_journal(&self) -> Result<()> {
         let Some(mut journal) = Journal::find(&self.dir)? else { return Ok(()) };
         if self.rows.commits()?.checked_add(1) == Some(journal.number) {
             while let Some(slice) = journal.next_slice()? {
                 guarded(|| self.rows.0.apply_batch(slice))?;
             }
-            // Whatever was asked for: without the journal, a loss of power could leave half.
-            self.conclude(sled::Batch::default(), journal.number, Durability::Full)?;
+            // Sync even under relaxed durability: once the journal is removed, a loss of power
+            // could otherwise leave half of the commit.
+            self.finish_commit(sled::Batch::default(), journal.number, Durability::Full)?;
         }
         journal.remove(&self.dir)
     }
 
-    /// Applies the end of a commit, which counts it.
-    fn conclude(&self, mut batch: sled::Batch, number: u64, durability: Durability) -> Result<()> {
+    /// Applies the last batch of a commit together with the new commit counter, and flushes.
+    fn finish_commit(
+        &self,
+        mut batch: sled::Batch,
+        number: u64,
+        durability: Durability,
+    ) -> Result<()> {
         batch.insert(COMMITS, &number.to_be_bytes());
         guarded(|| self.rows.0.apply_batch(batch).and_then(|()| self.rows.0.flush()))?;
         if durability == Durability::Full {
@@ -116,8 +124,9 @@ impl SledStore {
     }
 }
 
-/// As it opens, sled writes its table of pages to a draft and renames that. It would take a draft
-/// that a killed process left for the table, and refuse to open ever again.
+/// Removes sled's temporary page tables. As it opens, sled writes its page table to a temporary
+/// file and renames it. If a killed process left such a file, sled would mistake it for the table
+/// and never open again.
 fn remove_drafts(data: &Path) -> std::io::Result<()> {
     for entry in std::fs::read_dir(data)? {
         let path = entry?.path();
@@ -132,7 +141,7 @@ fn start(data: &Path, wait: &mut Wait<'_>) -> Result<Db> {
     loop {
         let config = sled::Config::new().path(data).cache_capacity(CACHE_BYTES);
         match guarded(|| config.flush_every_ms(None).open()) {
-            // sled's threads keep its own lock for a moment after it is dropped.
+            // sled's background threads hold its file lock for a moment after the `Db` is dropped.
             Err(Error::Io(error)) if error.to_string().starts_with("could not acquire lock") => {
                 wait.pause(|| None)?;
             }
@@ -155,7 +164,8 @@ impl Store for SledStore {
         durability: Durability,
     ) -> Result<(), CommitError> {
         drop(view);
-        // A write that fails stops sled for good, for reads too. It logs a page again as it grows.
+        // After a failed write sled stops working, even for reads, so check for room first. Allow
+        // for several copies of the data, because sled logs a page again as it grows.
         let is_large = changes.len() > journal::SLICE;
         let copies = 3 + usize::from(is_large);
         disk::require_room(&self.dir, copies * changes.bytes()).map_err(CommitError::NotApplied)?;
@@ -175,7 +185,7 @@ impl Store for SledStore {
                 }
                 Ok::<_, Error>(())
             })?;
-            self.conclude(batch, commits, durability)
+            self.finish_commit(batch, commits, durability)
         })
     }
 }
@@ -207,7 +217,8 @@ impl Live for Rows {
     }
 }
 
-/// Calls into sled, which meets some damage with a failed assertion.
+/// Calls into sled, and turns a panic into [`Error::Damaged`]: some damage makes sled fail an
+/// assertion.
 fn guarded<T>(call: impl FnOnce() -> sled::Result<T>) -> Result<T> {
     let Ok(result) = catch_unwind(AssertUnwindSafe(call)) else {
         return Err(Error::Damaged("sled found its files inconsistent".into()));

@@ -14,14 +14,15 @@ const STEP: u64 = 1 << 20;
 /// Left free for lock files and the like.
 const SLACK: u64 = 64 << 10;
 
-/// Opening fills the last segment of the log, and writes a new table of all pages.
+/// The space that opening needs: sled pads the last segment of its log, and writes a new page
+/// table.
 fn needed(data: &Path) -> io::Result<u64> {
     let table = disk::file_len(&data.join("db"))? / 64;
     Ok(2 * STEP + table / STEP * STEP)
 }
 
-/// Gives up the reserve if opening needs it. sled may hang on a write that fails, so it is not
-/// opened at all with too little room.
+/// Deletes the reserve if opening needs its space, and fails if there is still too little. sled may
+/// hang on a failed write, so it is not opened at all in that case.
 pub(super) fn make_room(dir: &Path, data: &Path) -> Result<()> {
     let needed = needed(data)?;
     if disk::space(dir)?.available < needed {
@@ -30,7 +31,7 @@ pub(super) fn make_room(dir: &Path, data: &Path) -> Result<()> {
     if disk::space(dir)?.available < needed - STEP { Err(Error::Full) } else { Ok(()) }
 }
 
-/// Grows the reserve while sled is open, and needs as much again for itself.
+/// Grows the reserve while sled is open, leaving as much space again free for sled itself.
 pub(super) fn replenish(dir: &Path, data: &Path) {
     grow(dir, data, 1);
 }
@@ -40,7 +41,8 @@ pub(super) fn reclaim(dir: &Path, data: &Path) {
     grow(dir, data, 0);
 }
 
-/// The store works without a reserve, so failure is ignored.
+/// Grows the reserve towards its full size, leaving `shares_left_free` times that size free. The
+/// store works without a reserve, so failure is ignored.
 fn grow(dir: &Path, data: &Path, shares_left_free: u64) {
     let attempt = || {
         let (path, needed) = (dir.join(FILE), needed(data)?);

@@ -1,8 +1,8 @@
 //! Making what sled has flushed durable.
 //!
-//! On Linux sled flushes its log with `sync_file_range`, which syncs neither the file's length nor
-//! the drive's cache. A large page goes to a file of its own in `blobs`, named by its place in the
-//! log, and sled never syncs that at all.
+//! On Linux, sled flushes its log with `sync_file_range`, which syncs neither the file's length nor
+//! the drive's cache. It writes a large page to a separate file in `blobs`, named by its position
+//! in the log, and never syncs that file at all.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -13,20 +13,23 @@ use crate::directory::{Access, Watermark, disk};
 use crate::turns::Wait;
 use crate::{OpenOptions, Result};
 
-/// Changes that are further apart than this get different times on every file system.
+/// Two changes that are further apart than this get different modification times on every file
+/// system.
 const CLOCK_TICK: Duration = Duration::from_secs(2);
 
 /// How long closing waits for sled's threads.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// Fsyncs sled's log and its new blob files. When dropped, it writes the inventory.
 pub(super) struct Syncer {
     dir: PathBuf,
     log: File,
     blobs: PathBuf,
-    /// The blobs up to this one are durable.
+    /// The number of the last blob file that is known to be durable.
     settled: Watermark,
-    /// The last blob of the latest listing. A reader that was splitting a page may still have been
-    /// writing it, so it is settled only by the sync after that.
+    /// The highest blob number in the latest listing of the directory. A reader that was splitting
+    /// a page may still have been writing that file, so it counts as durable only after the
+    /// following sync.
     listed: u64,
     /// While `blobs` has this modification time, there is nothing to sync in it.
     quiet_since: Option<SystemTime>,
@@ -37,7 +40,7 @@ impl Syncer {
         let blobs = data.join("blobs");
         let settled = Watermark::open(&dir.join("settled"), Access::Write)?;
         let listed = numbers(&blobs)?.into_iter().max().unwrap_or(0);
-        // Recovery drops the blobs past the end of the log, and their places are used again.
+        // Recovery deletes the blobs past the end of the log, and their numbers are then reused.
         if settled.read().is_some_and(|settled| settled > listed) {
             settled.raise(listed);
         }
@@ -45,7 +48,7 @@ impl Syncer {
         Ok(Self { dir: dir.to_owned(), log, blobs, settled, listed, quiet_since: None })
     }
 
-    /// Call it after a flush.
+    /// Makes everything that sled has flushed durable.
     pub fn sync(&mut self) -> Result<()> {
         let modified = fs::metadata(&self.blobs)?.modified()?;
         if self.quiet_since != Some(modified) {

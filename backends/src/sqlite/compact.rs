@@ -13,26 +13,26 @@ use super::failure;
 use crate::directory::disk;
 use crate::{Durability, Error, Result};
 
-/// Writers queue while compaction waits for readers, so that wait is short. It is also the busy
-/// timeout that rusqlite gives a connection.
+/// How long compaction waits for readers. It is short because writers queue meanwhile. It equals
+/// rusqlite's default busy timeout, and so also serves to restore that.
 const READER_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Does what `VACUUM` does, but with the working copy beside the store. SQLite's own goes to the
-/// temporary directory, which may be small, and is no place for private data.
+/// Does what `VACUUM` does, but keeps the working copy beside the store. `VACUUM` would put it in
+/// the temporary directory, which may be small and is no place for private data.
 pub(super) fn rebuild(pool: &Arc<Pool>, lock_timeout: Duration) -> Result<()> {
     let copy = pool.path.with_extension("compacting");
     remove_copy(&copy)?;
     let mut db = pool.take_connection()?;
-    db.recent.clear();
+    db.row_cache.clear();
     db.set_durability(Durability::Full).map_err(failure)?;
-    let patience = lock_timeout.min(READER_TIMEOUT);
-    empty_log(&db, patience)?;
+    let timeout = lock_timeout.min(READER_TIMEOUT);
+    checkpoint(&db, timeout)?;
     require_space(&db, &pool.path)?;
     let replaced = replace_through(&copy, &db, &pool.path);
     remove_copy(&copy)?;
-    // After a failure too, when the log may be what fills the disk.
-    let emptied = empty_log(&db, patience);
-    replaced.and(emptied)
+    // Do this after a failure too, since the write-ahead log may be what is filling the disk.
+    let checkpointed = checkpoint(&db, timeout);
+    replaced.and(checkpointed)
 }
 
 fn remove_copy(copy: &Path) -> Result<()> {
@@ -41,7 +41,7 @@ fn remove_copy(copy: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The live pages are written twice: to the copy, and from there to the log.
+/// Checks that the disk has room for the live pages twice: in the copy, and in the write-ahead log.
 fn require_space(db: &Connection, path: &Path) -> Result<()> {
     let sql = "SELECT page_count - freelist_count FROM pragma_page_count, pragma_freelist_count";
     let pages: u32 = db.query_row(sql, [], |row| row.get(0)).map_err(failure)?;
@@ -50,7 +50,7 @@ fn require_space(db: &Connection, path: &Path) -> Result<()> {
     if available < needed { Err(Error::NeedsSpace { needed, available }) } else { Ok(()) }
 }
 
-/// Copies the live rows out, and their pages back in one transaction.
+/// Vacuums the database into `copy`, and then copies the pages back in one transaction.
 fn replace_through(copy: &Path, db: &Connection, path: &Path) -> Result<()> {
     db.execute("VACUUM INTO ?", [uri(copy, "mode=rwc")]).map_err(failure)?;
     let source = Connection::open(copy).map_err(failure)?;
@@ -62,9 +62,10 @@ fn replace_through(copy: &Path, db: &Connection, path: &Path) -> Result<()> {
     }
 }
 
-/// Moves the log into the database file and cuts both to size, once no reader needs old pages.
-fn empty_log(db: &Connection, patience: Duration) -> Result<()> {
-    db.busy_timeout(patience).map_err(failure)?;
+/// Checkpoints the write-ahead log and truncates both files, waiting up to `timeout` for readers of
+/// old pages.
+fn checkpoint(db: &Connection, timeout: Duration) -> Result<()> {
+    db.busy_timeout(timeout).map_err(failure)?;
     let blocked = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
     db.busy_timeout(READER_TIMEOUT).map_err(failure)?;
     if blocked.map_err(failure)? {

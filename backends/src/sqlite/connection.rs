@@ -10,17 +10,19 @@ use std::sync::{Arc, Mutex};
 use rusqlite::{Connection, OpenFlags, ffi};
 
 use super::failure;
-use super::recent::Recent;
+use super::row_cache::RowCache;
 use crate::directory::disk;
 use crate::turns::lock;
 use crate::{Durability, Error, Result};
 
-/// A commit logs every page that it touches whole, so small pages keep small commits cheap.
+/// A commit writes every page that it touches to the log in full, so small pages keep small commits
+/// cheap.
 pub(super) const PAGE_SIZE: usize = 4096;
 
 const MAX_IDLE: usize = 8;
 
-/// The file is not mapped: a failing disk would then be a signal, not an error.
+/// The settings of every connection. `mmap_size` stays off: with a mapped file, a disk failure
+/// would raise a signal instead of returning an error.
 const SETTINGS: &str = "
     PRAGMA synchronous = FULL;
     PRAGMA fullfsync = ON;
@@ -33,7 +35,20 @@ pub(super) struct Pool {
     pub path: PathBuf,
     read_only: bool,
     /// A stack, so that the next transaction gets the warmest page cache.
-    idle: Mutex<Vec<(Connection, Durability, Recent)>>,
+    idle: Mutex<Vec<IdleConnection>>,
+}
+
+struct IdleConnection {
+    db: Connection,
+    /// What `PRAGMA synchronous` is set to.
+    durability: Durability,
+    row_cache: RowCache,
+}
+
+impl IdleConnection {
+    fn new(db: Connection) -> Self {
+        Self { db, durability: Durability::Full, row_cache: RowCache::default() }
+    }
 }
 
 /// A connection that goes back to its pool on drop, with its transaction rolled back.
@@ -41,8 +56,8 @@ pub(super) struct PooledConnection {
     /// `None` only during drop.
     db: Option<Connection>,
     durability: Durability,
-    pub recent: Recent,
-    /// `None` for a connection that stands in on a full disk.
+    pub row_cache: RowCache,
+    /// `None` for the temporary read-only connection that is used on a full disk.
     pool: Option<Arc<Pool>>,
 }
 
@@ -53,26 +68,25 @@ impl Pool {
 
     pub fn take_connection(self: &Arc<Self>) -> Result<PooledConnection> {
         let idle = lock(&self.idle).pop();
-        let (db, durability, recent) = match idle {
+        let IdleConnection { db, durability, row_cache } = match idle {
             Some(idle) => idle,
-            None if self.read_only => {
-                (self.connect_read_only()?, Durability::Full, Recent::default())
-            }
-            None => (connect(&self.path, "mode=rw")?, Durability::Full, Recent::default()),
+            None if self.read_only => IdleConnection::new(self.connect_read_only()?),
+            None => IdleConnection::new(connect(&self.path, "mode=rw")?),
         };
-        Ok(PooledConnection { db: Some(db), durability, recent, pool: Some(Arc::clone(self)) })
+        Ok(PooledConnection { db: Some(db), durability, row_cache, pool: Some(Arc::clone(self)) })
     }
 
     pub fn begin_read(self: &Arc<Self>) -> Result<PooledConnection> {
         let begun = self.take_connection().and_then(PooledConnection::begin_read);
         match begun.map_err(|error| disk::blame_if_full(&self.path, error)) {
-            // There is no room for the log's shared index. A read-only connection has its own.
+            // The disk has no room for the log's shared-memory index (`-shm`). A read-only
+            // connection builds a private one.
             Err(Error::Full) => {
                 let db = Some(self.connect_read_only()?);
                 PooledConnection {
                     db,
                     durability: Durability::Full,
-                    recent: Recent::default(),
+                    row_cache: RowCache::default(),
                     pool: None,
                 }
                 .begin_read()
@@ -88,7 +102,7 @@ impl Pool {
         } else if disk::file_len(&log)? == 0 {
             connect(&self.path, "mode=ro&immutable=1")
         } else {
-            // The log has commits, and reading it takes an index file that cannot be made.
+            // The log holds commits, and reading it needs an `-shm` file, which cannot be created.
             Err(Error::ReadOnly)
         }
     }
@@ -105,17 +119,17 @@ impl PooledConnection {
         let version = self.run("BEGIN").and_then(|()| {
             self.prepare_cached("PRAGMA data_version")?.query_row([], |row| row.get(0))
         });
-        self.recent.keep_if_current(version.map_err(failure)?);
+        self.row_cache.keep_if_current(version.map_err(failure)?);
         Ok(self)
     }
 
-    /// Trades the read transaction for a write transaction, where an upgrade would ignore the busy
-    /// timeout. The caller's writer lock keeps the rows the same in between.
+    /// Ends the read transaction and starts a write transaction. Upgrading it in place would ignore
+    /// the busy timeout. The caller holds the writer lock, so no rows change in between.
     pub fn begin_write(&mut self, durability: Durability) -> rusqlite::Result<()> {
         if self.pool.is_none() {
             return Err(rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_FULL), None));
         }
-        self.recent.clear();
+        self.row_cache.clear();
         self.run("ROLLBACK")?;
         self.set_durability(durability)?;
         self.run("BEGIN IMMEDIATE")
@@ -147,7 +161,8 @@ impl Drop for PooledConnection {
         if let (true, Some(db), Some(pool)) = (clean, self.db.take(), &self.pool) {
             let mut idle = lock(&pool.idle);
             if idle.len() < MAX_IDLE {
-                idle.push((db, self.durability, std::mem::take(&mut self.recent)));
+                let row_cache = std::mem::take(&mut self.row_cache);
+                idle.push(IdleConnection { db, durability: self.durability, row_cache });
             }
         }
     }
@@ -164,7 +179,8 @@ pub(super) fn connect(path: &Path, parameters: &str) -> Result<Connection> {
     Ok(db)
 }
 
-/// The only way to give SQLite, inside a statement too, a path that is not UTF-8.
+/// A `file:` URI for `path`. This is the only way to give SQLite a path that is not UTF-8 that also
+/// works inside a statement.
 pub(super) fn uri(path: &Path, parameters: &str) -> String {
     let mut uri = String::from("file:");
     for &byte in path.as_os_str().as_bytes() {
@@ -177,8 +193,9 @@ pub(super) fn uri(path: &Path, parameters: &str) -> String {
     format!("{uri}?{parameters}")
 }
 
-/// Makes the last connection empty the log and keep its two files. Opening then creates nothing,
-/// which is quicker, and works on a full disk and on read-only media.
+/// Makes the last connection to close empty the write-ahead log but keep the `-wal` and `-shm`
+/// files. Opening then creates no file, which is quicker, and works on a full disk and on read-only
+/// media.
 #[allow(unsafe_code)]
 fn keep_log_files(db: &Connection) {
     let mut keep: c_int = 1;

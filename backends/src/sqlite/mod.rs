@@ -1,12 +1,12 @@
 //! SQLite, in WAL mode.
 //!
-//! `rows` holds every key. A small value is beside its key; a blob or a long value is in `pieces`,
-//! and its key has an integer that says where.
+//! The table `rows` holds every key, and small values inline. A blob or a long value is in the
+//! table `pieces`, and its row in `rows` holds an integer that says where.
 
 mod compact;
 mod connection;
 mod pieces;
-mod recent;
+mod row_cache;
 mod sweep;
 mod view;
 
@@ -52,8 +52,9 @@ impl DirectoryStore for SqliteStore {
                 format!("PRAGMA page_size = {PAGE_SIZE}; {SCHEMA} PRAGMA journal_mode = WAL");
             db.execute_batch(&setup).map_err(failure)?;
         }
-        // SQLite notices missing pages, but takes an empty file for a new database and fills the
-        // end of a short page with zeros. Only a checkpoint under way may leave a short page.
+        // SQLite notices missing pages, but it treats an empty file as a new database and pads a
+        // truncated page with zeros. A partial page is legitimate only during a checkpoint, when
+        // the log is not empty.
         let len = disk::file_len(&path)?;
         let short_page = len % PAGE_SIZE as u64 != 0;
         if len == 0 || (short_page && disk::file_len(&path.with_extension("sqlite-wal"))? == 0) {
@@ -88,15 +89,16 @@ impl Store for SqliteStore {
         written.map_err(|error| CommitError::NotApplied(failure(error)))?;
         require_room(&db, &self.pool.path, changes.bytes()).map_err(CommitError::NotApplied)?;
         db.run("COMMIT").map_err(|error| match failure(error) {
-            // The frame that marks the commit is written last, and did not fit.
+            // The log frame that marks the commit is written last, so it cannot have been written.
             Error::Full => CommitError::NotApplied(Error::Full),
             cause => CommitError::Unknown(cause),
         })
     }
 }
 
-/// Refuses a commit that fits in the log but could not move on to the file. Every later checkpoint
-/// would take whatever space was free, and leave none for the commits that delete rows.
+/// Refuses a commit that fits in the write-ahead log but could not be checkpointed into the
+/// database file. Every later checkpoint would use up whatever space was free, and leave none for
+/// commits that delete rows.
 fn require_room(db: &rusqlite::Connection, path: &Path, bytes: usize) -> Result<()> {
     if bytes <= 4 * PAGE_SIZE {
         return Ok(());
@@ -114,7 +116,8 @@ fn failure(error: rusqlite::Error) -> Error {
         Some(ErrorCode::DiskFull) => Error::Full,
         Some(ErrorCode::ReadOnly) => Error::ReadOnly,
         Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => Error::Busy { holder: None },
-        // Every statement here is valid, so SQLite's plain error means that the schema is not ours.
+        // Every statement here is valid, so a generic `SQLITE_ERROR` means that the schema is not
+        // ours.
         Some(
             ErrorCode::DatabaseCorrupt
             | ErrorCode::NotADatabase

@@ -11,22 +11,25 @@ use super::connection::PAGE_SIZE;
 use super::view::GET;
 use crate::flat::Changes;
 
-/// A longer row would get an overflow page to itself in `rows`.
+/// The longest key and value that are stored inline. A longer row would get an overflow page to
+/// itself in `rows`.
 const MAX_INLINE_ROW: usize = (PAGE_SIZE - 12) * 64 / 255 - 23 - 8;
 
 /// A shorter piece is not worth its header.
 const MIN_PIECE: usize = 32;
 
-/// What a leaf page has after its header.
+/// The usable bytes of a leaf page, after its header.
 const LEAF_ROOM: usize = PAGE_SIZE - 8;
 
-// The first two leave a row alone if it has pieces, which have to be removed with it.
+// `PUT` and `DELETE` skip a row whose value is in `pieces`, since the pieces have to be removed
+// with it.
 const PUT: &str = "INSERT INTO rows VALUES (?, ?)
     ON CONFLICT DO UPDATE SET value = excluded.value WHERE typeof(value) = 'blob'";
 const DELETE: &str = "DELETE FROM rows WHERE key = ? AND typeof(value) = 'blob'";
 const DELETE_ANY: &str = "DELETE FROM rows WHERE key = ?";
 
-/// The ids of a value's first and last piece. Its location is their sum.
+/// The ids of a value's first and last piece, which are equal or consecutive. A *location* is their
+/// sum: 14 means piece 7 alone, and 15 means pieces 7 and 8.
 fn ids(location: i64) -> [i64; 2] {
     [location >> 1, (location >> 1) + (location & 1)]
 }
@@ -57,7 +60,8 @@ pub(super) fn write(db: &Connection, changes: &Changes<'_>) -> Result<()> {
     };
     let mut packer = None;
     changes.try_for_each(|key, value, is_blob| match value {
-        // Even a small blob stays out of `rows`, where its random key makes commits rewrite pages.
+        // Even a small blob stays out of `rows`: blobs have random keys, so there they would make
+        // each commit rewrite many pages.
         Some(value) if is_blob || key.len() + value.len() > MAX_INLINE_ROW => {
             let packer = match &mut packer {
                 Some(packer) => packer,
@@ -81,7 +85,7 @@ fn remove_with_pieces(db: &Connection, key: &[u8]) -> Result<()> {
     db.prepare_cached(DELETE_ANY)?.execute([key]).map(drop)
 }
 
-/// Appends to `pieces`, keeping count of the room in its last page.
+/// Appends to `pieces`, tracking how much room is left in the table's last page.
 struct Packer<'a> {
     insert: CachedStatement<'a>,
     last_id: i64,
@@ -94,12 +98,12 @@ impl<'a> Packer<'a> {
         Ok(Self {
             insert: db.prepare_cached("INSERT INTO pieces VALUES (?, ?)")?,
             last_id: last.query_row([], |row| row.get(0))?,
-            // Counting from a fresh page is wrong by at most one page for the whole commit.
+            // Assume an empty last page. That is wrong by at most one page for the whole commit.
             room: LEAF_ROOM,
         })
     }
 
-    /// Returns the value's location.
+    /// Appends `value` as one piece or two, and returns its location.
     fn store(&mut self, value: &[u8]) -> Result<i64> {
         if !(0..i64::MAX / 4).contains(&self.last_id) {
             let damage = rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_CORRUPT);
@@ -127,8 +131,8 @@ impl<'a> Packer<'a> {
     }
 }
 
-/// What a piece takes of its leaf page, by "B-tree Pages" in SQLite's file format. The rest of a
-/// long piece is in overflow pages.
+/// The bytes that a piece takes in its leaf page, following "B-tree Pages" in SQLite's file format.
+/// The rest of a long piece is in overflow pages.
 fn cell_size(id: i64, len: usize) -> usize {
     const MAX_LOCAL: usize = PAGE_SIZE - 35;
     const MIN_LOCAL: usize = (PAGE_SIZE - 12) * 32 / 255 - 23;

@@ -1,7 +1,8 @@
 //! Looking up many keys with one cursor.
 //!
-//! A statement and its descent of the tree cost ten times a step to the next row. The keys of one
-//! call are often neighbours, as the files of a directory are, or all fall in one gap.
+//! A statement, with its descent of the B-tree, costs ten times as much as stepping a cursor to the
+//! next row. The keys of one call are often adjacent, as the files of a directory are, or all fall
+//! in the same gap between two rows.
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Result};
@@ -10,10 +11,11 @@ use super::view::GET;
 
 const FROM: &str = "SELECT key, value FROM rows WHERE key >= ? ORDER BY key";
 
-/// After this many rows in a row that nobody asked for, a new descent is likely to be cheaper.
+/// After this many consecutive rows that were not asked for, a new seek is likely to be cheaper
+/// than stepping.
 const MAX_STRAYS: usize = 3;
 
-/// Calls `found` with the place in `keys` and the stored value of each key that has a row.
+/// For each key that has a row, calls `found` with its index in `keys` and its stored value.
 pub(super) fn sweep(
     db: &Connection,
     keys: &[Vec<u8>],
@@ -23,7 +25,8 @@ pub(super) fn sweep(
     sorted.sort_unstable();
     let (mut from, mut get) = (db.prepare_cached(FROM)?, db.prepare_cached(GET)?);
     let (mut rest, mut previous) = (&sorted[..], Vec::new());
-    // Where the keys turn out to lie far apart, twice as many are looked up singly each time.
+    // When a sweep resolves few keys, the keys lie far apart, so the next ones are looked up one by
+    // one. Their number doubles with each such sweep in a row.
     let (mut singly, mut penalty) = (0, 1);
     while let [(first, place), others @ ..] = rest {
         if singly > 0 || others.is_empty() {
@@ -40,11 +43,12 @@ pub(super) fn sweep(
             let Some(row) = rows.next()? else { return Ok(()) };
             let key = row.get_ref(0)?.as_blob().unwrap_or_default();
             if key <= &previous[..] {
-                // A damaged key. Its neighbours may still be found one by one.
+                // The key is out of order, and so damaged. Its neighbours may still be found one by
+                // one.
                 break;
             }
-            // A row shows that the keys below it are absent only once the next row has shown it to
-            // be in order, or one flipped bit would hide all of them.
+            // A row proves that the wanted keys below it are absent only after the next row has
+            // confirmed that it is in order. Otherwise one flipped bit could hide all of them.
             rest = &rest[leading(rest, |wanted| wanted < &previous[..])..];
             let skipped = leading(rest, |wanted| wanted < key);
             let hits = leading(&rest[skipped..], |wanted| wanted == key);

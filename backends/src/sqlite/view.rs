@@ -4,7 +4,7 @@ use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
 use super::connection::PooledConnection;
-use super::recent::Slot;
+use super::row_cache::StoredValue;
 use super::sweep::sweep;
 use super::{failure, pieces};
 use crate::flat::{Span, View};
@@ -18,38 +18,41 @@ const BACKWARD: &str = "SELECT key, value FROM rows WHERE key >= ? AND key < ? O
 pub(crate) struct SqliteView(pub(super) PooledConnection);
 
 impl SqliteView {
-    fn read_slot(&self, key: &[u8]) -> Result<Option<Slot>> {
+    fn read_stored(&self, key: &[u8]) -> Result<Option<StoredValue>> {
         let mut statement = self.0.prepare_cached(GET).map_err(failure)?;
         let mut rows = statement.query([key]).map_err(failure)?;
         let Some(row) = rows.next().map_err(failure)? else { return Ok(None) };
-        slot(row.get_ref(0).map_err(failure)?).map(Some)
+        decode(row.get_ref(0).map_err(failure)?).map(Some)
     }
 
-    fn value(&self, slot: Slot) -> Result<Vec<u8>> {
-        match slot {
-            Slot::Value(value) => Ok(value),
-            Slot::Location(location) => fetch(&self.0, ValueRef::Integer(location)),
+    fn value(&self, stored: StoredValue) -> Result<Vec<u8>> {
+        match stored {
+            StoredValue::Value(value) => Ok(value),
+            StoredValue::Location(location) => fetch(&self.0, ValueRef::Integer(location)),
         }
     }
 }
 
 impl View for SqliteView {
     fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        let slot = match self.0.recent.get(key) {
-            Some(slot) => slot,
+        let stored = match self.0.row_cache.get(key) {
+            Some(stored) => stored,
             None => {
-                let Some(slot) = self.read_slot(key)? else { return Ok(None) };
-                self.0.recent.insert(key, slot.clone());
-                slot
+                let Some(stored) = self.read_stored(key)? else { return Ok(None) };
+                self.0.row_cache.insert(key, stored.clone());
+                stored
             }
         };
-        self.value(slot).map(Some)
+        self.value(stored).map(Some)
     }
 
     fn get_many(&mut self, keys: &[Vec<u8>]) -> Result<Vec<Option<Vec<u8>>>> {
-        let mut slots: Vec<_> = keys.iter().map(|_| None).collect();
-        sweep(&self.0, keys, |place, value| slots[place] = Some(slot(value))).map_err(failure)?;
-        slots.into_iter().map(|slot| slot.map(|slot| self.value(slot?)).transpose()).collect()
+        let mut found: Vec<_> = keys.iter().map(|_| None).collect();
+        sweep(&self.0, keys, |place, value| found[place] = Some(decode(value))).map_err(failure)?;
+        found
+            .into_iter()
+            .map(|stored| stored.map(|stored| self.value(stored?)).transpose())
+            .collect()
     }
 
     fn contains_many(&mut self, keys: &[Vec<u8>]) -> Result<Vec<bool>> {
@@ -78,10 +81,10 @@ impl View for SqliteView {
     }
 }
 
-fn slot(stored: ValueRef<'_>) -> Result<Slot> {
-    match stored {
-        ValueRef::Blob(value) => Ok(Slot::Value(value.to_vec())),
-        ValueRef::Integer(location) => Ok(Slot::Location(location)),
+fn decode(column: ValueRef<'_>) -> Result<StoredValue> {
+    match column {
+        ValueRef::Blob(value) => Ok(StoredValue::Value(value.to_vec())),
+        ValueRef::Integer(location) => Ok(StoredValue::Location(location)),
         _ => Err(lost_value()),
     }
 }

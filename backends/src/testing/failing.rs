@@ -7,8 +7,8 @@ use super::observed::{Observed, Observer, observed_backend};
 use crate::turns::lock;
 use crate::{Error, Result, StorageBackend};
 
-/// Fails one call to a backend or its transactions with [`Error::Io`], and passes on the rest.
-/// Clones share their fault.
+/// Injects a fault: fails one call to a backend or its transactions with [`Error::Io`], and
+/// forwards all other calls. Clones share the fault.
 ///
 /// Calls are numbered as [`Counts::calls`](super::Counts::calls) counts them.
 #[derive(Debug, Clone)]
@@ -19,9 +19,16 @@ pub struct Failing {
 
 #[derive(Debug, Default)]
 struct Fault {
-    /// Where it strikes, and how many such steps pass first.
-    armed: Option<(Step, u64)>,
+    armed: Option<Trigger>,
     fired: bool,
+}
+
+/// When a fault fires.
+#[derive(Debug)]
+struct Trigger {
+    step: Step,
+    /// How many steps of that kind succeed first.
+    skip: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,7 +43,7 @@ impl Failing {
         Self { inner, observer: Arc::default() }
     }
 
-    /// Fails the `n`th call from now, without passing it on. The next call is 1, and 0 counts as 1.
+    /// Fails the `n`th call from now, without forwarding it. The next call is 1, and 0 counts as 1.
     /// A commit fails as [`NotApplied`](crate::CommitError::NotApplied).
     pub fn fail_at(&self, n: u64) {
         self.arm(Step::Call, n);
@@ -48,18 +55,19 @@ impl Failing {
         self.arm(Step::Committed, n);
     }
 
-    /// Whether the fault that was armed last has struck.
+    /// Whether the most recently armed fault has fired.
     pub fn fired(&self) -> bool {
         lock(&self.observer).fired
     }
 
-    /// Withdraws a fault that has not struck. [`fired`](Self::fired) keeps its answer.
+    /// Cancels a fault that has not fired. This does not change [`fired`](Self::fired).
     pub fn disarm(&self) {
         lock(&self.observer).armed = None;
     }
 
     fn arm(&self, step: Step, n: u64) {
-        *lock(&self.observer) = Fault { armed: Some((step, n.saturating_sub(1))), fired: false };
+        let trigger = Trigger { step, skip: n.saturating_sub(1) };
+        *lock(&self.observer) = Fault { armed: Some(trigger), fired: false };
     }
 }
 
@@ -67,12 +75,12 @@ observed_backend!(Failing);
 
 impl Fault {
     fn pass(&mut self, step: Step) -> Result<()> {
-        match self.armed.as_mut().filter(|(armed, _)| *armed == step) {
-            Some((_, 0)) => {
+        match self.armed.as_mut().filter(|trigger| trigger.step == step) {
+            Some(Trigger { skip: 0, .. }) => {
                 *self = Self { armed: None, fired: true };
                 return Err(Error::Io(io::Error::other("injected failure")));
             }
-            Some((_, left)) => *left -= 1,
+            Some(trigger) => trigger.skip -= 1,
             None => {}
         }
         Ok(())

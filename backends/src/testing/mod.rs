@@ -26,7 +26,7 @@ pub use counting::{Counting, Counts};
 pub use failing::Failing;
 pub use subject::{Outcome, Subject};
 
-/// Says aloud that a test cannot run here, or fails it under `VFS_NO_SKIP`.
+/// Prints that a test is skipped on this machine, or fails the test if `VFS_NO_SKIP` is set.
 #[doc(hidden)]
 pub fn skip(reason: &str) {
     use std::io::Write;

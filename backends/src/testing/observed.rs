@@ -8,7 +8,8 @@ use crate::{
 };
 
 pub(super) trait Observer: Debug + Send + Sync + 'static {
-    /// Runs before each call. An error takes the call's place.
+    /// Runs before each call. If it returns an error, the call is not made and fails with that
+    /// error.
     fn call(&self) -> Result<()>;
 
     fn rows_read(&self, _rows: usize) {}

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 
 use crate::{Batch, Collection, Result, Row, Scan, StorageBackend};
 
-/// How a case of the suite ends, unless it panics at a wrong answer.
+/// The result of a case of the suite. A failed call is an error, and a wrong answer is a panic.
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 type Open = dyn Fn(&Path) -> Result<Arc<dyn StorageBackend>> + Send + Sync;
@@ -21,8 +21,9 @@ pub struct Subject {
 }
 
 impl Subject {
-    /// An engine whose stores outlast their handles. `open` gets an empty directory for each new
-    /// store, and the same one again to reopen it; an engine on a server can use it as a name.
+    /// An engine whose stores can be closed and reopened. `open` gets an empty directory for each
+    /// new store, and the same directory again to reopen it. An engine on a server can use the
+    /// directory's name to name the store.
     pub fn persistent(
         open: impl Fn(&Path) -> Result<Arc<dyn StorageBackend>> + Send + Sync + 'static,
     ) -> Self {
@@ -39,7 +40,7 @@ impl Subject {
         Ok(Scratch { backend: (self.open)(dir.path())?, dir })
     }
 
-    /// Closes the store and opens it again, if it would survive that.
+    /// Closes the store and opens it again. A volatile store is returned as it is.
     pub(super) fn reopen(&self, store: Scratch) -> Outcome<Scratch> {
         if !self.persistent {
             return Ok(store);

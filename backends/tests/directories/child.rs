@@ -1,4 +1,4 @@
-//! A second process: this program again, running one test in the child's role.
+//! A child process for a test: this test binary again, running the same test in the child's role.
 
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::path::{Path, PathBuf};
@@ -12,7 +12,7 @@ const ENGINE: &str = "VFS_TEST_CHILD_ENGINE";
 const DIR: &str = "VFS_TEST_CHILD_DIR";
 const SAYS: &str = "child says: ";
 
-/// Killed on drop.
+/// A running child process, which is killed on drop.
 pub struct Child {
     process: std::process::Child,
     output: Lines<BufReader<ChildStdout>>,
@@ -38,7 +38,8 @@ impl Child {
         Self::start_as(Command::new(env::current_exe()?), test, engine, dir)
     }
 
-    /// `command` ends with the path of this program.
+    /// Like [`start`](Self::start), through a wrapper such as `unshare`. The last argument of
+    /// `command` must be the path of this test binary.
     pub fn start_as(
         mut command: Command,
         test: &str,
@@ -55,7 +56,7 @@ impl Child {
         self.process.id()
     }
 
-    /// The next number that the child tells.
+    /// Waits for the next number that the child sends with [`tell_parent`].
     pub fn hear(&mut self) -> Outcome<u64> {
         for line in &mut self.output {
             if let Some((_, number)) = line?.split_once(SAYS) {
@@ -69,7 +70,8 @@ impl Child {
         Ok(writeln!(self.process.stdin.as_mut().ok_or("no pipe")?)?)
     }
 
-    /// Sends SIGKILL, and returns the last number that was told and not yet heard.
+    /// Sends SIGKILL, and returns the last number that the child sent and the parent had not read
+    /// yet.
     pub fn kill(mut self) -> Outcome<Option<u64>> {
         self.process.kill()?;
         self.process.wait()?;

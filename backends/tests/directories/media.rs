@@ -1,4 +1,5 @@
-//! Full and read-only disks: a small tmpfs, mounted by a child in a namespace of its own.
+//! Full and read-only disks, simulated by a small tmpfs that a child mounts in its own mount
+//! namespace.
 
 use std::fs::{self, File};
 use std::io::{self, Read};

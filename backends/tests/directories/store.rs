@@ -1,4 +1,4 @@
-//! A store whose commits are numbered, so that any loss or half of one shows.
+//! A store with numbered blobs and a counter, so that a lost or partial commit is detected.
 
 use std::path::Path;
 use std::sync::Arc;

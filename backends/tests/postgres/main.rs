@@ -1,4 +1,4 @@
-//! What the conformance suite cannot ask of the PostgreSQL backend, against real servers.
+//! Tests of the PostgreSQL backend that go beyond the conformance suite, against real servers.
 #![cfg(feature = "postgres")]
 
 mod drafts;

@@ -19,7 +19,7 @@ fn a_pin_lasts_exactly_as_long_as_its_holder_keeps_it() -> Outcome {
         behind(mode, 20, |pooler, url| {
             let (pooled, direct) = (open(&pooler.route(url))?, open(url)?);
             let (kept, dropped) = (pooled.pin()?, pooled.pin()?);
-            // This takes the session that was last free, so what comes next gets another.
+            // The view takes the session that was freed last, so the next transaction gets another.
             let _view = pooled.read()?;
             drop(dropped);
             append(&pooled, b'a')?;

@@ -92,7 +92,7 @@ fn a_thousand_views_need_few_connections() -> Outcome {
     on_the_shared_server(|server| {
         let store = open(&server.new_url())?;
         append(&store, b'a')?;
-        // The server takes 300.
+        // The server allows only 300 connections.
         let views = (0..1000).map(|_| store.read()).collect::<Result<Vec<_>>>()?;
         append(&store, b'b')?;
         assert_eq!(log(&store), "ab");

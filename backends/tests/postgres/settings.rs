@@ -38,7 +38,7 @@ fn timeouts_end_no_view_pin_wait_or_commit() -> Outcome {
         assert_eq!(other.live_pins()?, [pin.id()]);
         drop(view);
 
-        // Each row that is written, or rewritten, now takes longer than a statement may.
+        // Writing or rewriting any row now takes longer than `statement_timeout`.
         let schema = schema_of(&url);
         server.sql(&format!(
             "CREATE FUNCTION {schema}.slow(bytea) RETURNS int IMMUTABLE LANGUAGE sql

@@ -27,7 +27,7 @@ pub fn schema_of(url: &str) -> &str {
     url.rsplit_once("schema=").unwrap().1
 }
 
-/// Adds a byte to one row, which shows a commit that was lost or made twice.
+/// Appends a byte to the row `log`, so that a lost or repeated commit is detected.
 pub fn append(store: &dyn StorageBackend, byte: u8) -> Result<(), CommitError> {
     append_in(store.write().map_err(CommitError::NotApplied)?, byte)
 }

@@ -95,7 +95,8 @@ fn each_mode_encrypts_and_verifies_as_much_as_it_says() -> Outcome {
         assert_says(mode("127.0.0.1", "verify-full", "stranger.crt"), "not valid for name");
         assert_says(mode("localhost", "verify-ca", "ca.crt"), "invalid peer certificate");
 
-        // PostgreSQL's manual signs a request like this, which before OpenSSL 3.2 gives version 1.
+        // PostgreSQL's manual signs a request this way. Before OpenSSL 3.2, that gives an X.509
+        // version 1 certificate.
         openssl(
             dir.path(),
             "req -new -newkey rsa:2048 -nodes -subj /CN=a -keyout old.key -out csr",

@@ -14,7 +14,7 @@ const LEFT: Collection = Collection::new("left");
 const RIGHT: Collection = Collection::new("right");
 const BLOBS: Collection = Collection::of_blobs("blobs");
 
-/// Every page of a range.
+/// Reads all the rows of a range, checking each page against the scan's limits.
 pub(super) fn read_range(
     view: &mut dyn ReadTransaction,
     collection: Collection,

@@ -5,7 +5,7 @@ use crate::testing::subject::Scratch;
 use crate::testing::{Outcome, Subject};
 use crate::{MAX_KEY_LEN, Result, Scan};
 
-/// In order.
+/// Keys with awkward bytes and lengths, in sorted order.
 const KEYS: [&[u8]; 12] = [
     b"\0",
     b"\0\0",
@@ -21,7 +21,8 @@ const KEYS: [&[u8]; 12] = [
     &[0xff; MAX_KEY_LEN],
 ];
 
-/// `KEYS` in `LEFT`, with collections made before and after it for a scan to stray into.
+/// A store with `KEYS` in `LEFT`, and also in collections created before and after it, to catch a
+/// scan that leaves its collection.
 fn filled(subject: &Subject) -> Outcome<Scratch> {
     let store = subject.create()?;
     for collection in [BLOBS, LEFT, RIGHT] {

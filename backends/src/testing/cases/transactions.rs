@@ -41,7 +41,7 @@ pub fn a_view_is_fixed_from_its_start(subject: &Subject) -> Outcome {
         batch.put(LEFT, b"changed", b"old");
         batch.put(LEFT, b"deleted", b"old");
     })?;
-    // It reads nothing until both commits are done.
+    // The view reads nothing until both commits are done.
     let mut view = store.read()?;
     let change = |value: &[u8]| {
         store.commit(|batch| {

@@ -8,7 +8,7 @@ use crate::{Compaction, Error, Row, Scan};
 pub fn commits_survive_reopening(subject: &Subject) -> Outcome {
     let mut store = subject.reopen(subject.create()?)?;
     for (n, collection) in (1..).zip([RIGHT, BLOBS, LEFT]) {
-        // A view from before this opening's first commit.
+        // This view starts before the first commit since the store was reopened.
         let mut view = store.read()?;
         store.commit(|batch| {
             batch.put(collection, b"own", &[n]);
@@ -43,7 +43,7 @@ pub fn pins_live_as_long_as_their_holder(subject: &Subject) -> Outcome {
     Ok(())
 }
 
-/// Writes 16 MiB and deletes all but every sixteenth row, which it returns.
+/// Writes 16 MiB, deletes all but every sixteenth row, and returns the rows that are left.
 fn fill_and_thin(store: &Scratch) -> Outcome<Vec<Row>> {
     let blob = |n: u64| (noise(n, 32), noise(!n, 32 << 10));
     let (mut kept, mut doomed): (Vec<Row>, Vec<Row>) = Default::default();

@@ -1,5 +1,5 @@
-//! Scratch PostgreSQL servers for this workspace's tests, and a pooler and a relay that can fail to
-//! put before one. Whatever goes wrong here is a panic.
+//! Scratch PostgreSQL servers for this workspace's tests, and two proxies to put in front of one: a
+//! connection pooler, and a relay that injects network faults. Any failure here panics.
 
 mod pooler;
 mod relay;

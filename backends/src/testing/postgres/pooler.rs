@@ -8,17 +8,18 @@ use std::thread;
 use super::Server;
 use super::server::free_port;
 
-/// It ends when it is dropped, or with the test's process.
+/// A running PgBouncer, which is killed when this is dropped or the test's process ends.
 #[derive(Debug)]
 pub struct Pooler {
-    ports: (u16, u16),
-    /// Ends PgBouncer when its input closes.
+    port: u16,
+    server_port: u16,
+    /// A shell that kills PgBouncer when its standard input closes.
     reaper: Child,
 }
 
 impl Pooler {
-    /// With this `pool_mode`, and at most `sessions` connections to the server. Without PgBouncer
-    /// it says so and gives `None`, or panics under `VFS_NO_SKIP`.
+    /// Starts PgBouncer with this `pool_mode` and at most `sessions` connections to the server. If
+    /// PgBouncer is not installed, prints that and returns `None`, or panics under `VFS_NO_SKIP`.
     pub fn to(server: &Server, mode: &str, sessions: u32) -> Option<Self> {
         let path = std::env::var_os("PATH").unwrap_or_default();
         let dirs = std::env::split_paths(&path).chain([PathBuf::from("/usr/sbin")]);
@@ -42,19 +43,18 @@ impl Pooler {
         let mut log = BufReader::new(reaper.stderr.take().unwrap()).lines().map_while(Result::ok);
         assert!(log.any(|line| line.contains("process up")), "PgBouncer did not start");
         thread::spawn(move || log.for_each(drop));
-        Some(Self { ports: (port, server.port()), reaper })
+        Some(Self { port, server_port: server.port(), reaper })
     }
 
-    /// A URL of the server's, changed to go through here.
+    /// Rewrites a URL of the server to go through the pooler.
     pub fn route(&self, url: &str) -> String {
-        let (own, server) = self.ports;
-        url.replace(&format!(":{server}/"), &format!(":{own}/"))
+        url.replace(&format!(":{}/", self.server_port), &format!(":{}/", self.port))
     }
 }
 
 impl Drop for Pooler {
     fn drop(&mut self) {
-        // Waiting closes its input.
+        // `wait` closes the reaper's standard input, which makes it kill PgBouncer.
         let _ = self.reaper.wait();
     }
 }

@@ -1,4 +1,5 @@
-//! A network between a client and a scratch server, which counts statements and fails on demand.
+//! A TCP proxy between a client and a scratch server, which counts statements and breaks
+//! connections on demand.
 
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
@@ -15,7 +16,7 @@ pub enum Cut {
     Before,
     /// The server commits, and its answer is lost.
     After,
-    /// The server commits, and the client gets a message of this type and body for an answer.
+    /// The server commits, and the client's reply is replaced by a message of this type and body.
     Answered(u8, &'static [u8]),
     /// The server never gets the `COMMIT`, and goes on waiting for it.
     Unnoticed,
@@ -29,13 +30,15 @@ struct State {
     cut: Option<(Cut, Meanwhile)>,
     is_down: bool,
     sockets: Vec<TcpStream>,
+    /// Connections to the server that are kept open after a [`Cut::Unnoticed`].
     stranded: Vec<TcpStream>,
 }
 
-/// Listens on loopback, until the process ends.
+/// The proxy. It listens on loopback until the process ends.
 #[derive(Clone)]
 pub struct Relay {
-    ports: (u16, u16),
+    port: u16,
+    server_port: u16,
     state: Arc<Mutex<State>>,
 }
 
@@ -43,8 +46,8 @@ impl Relay {
     /// A relay to `server`.
     pub fn to(server: &Server) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let ports = (listener.local_addr().unwrap().port(), server.port());
-        let relay = Self { ports, state: Arc::default() };
+        let port = listener.local_addr().unwrap().port();
+        let relay = Self { port, server_port: server.port(), state: Arc::default() };
         let own = relay.clone();
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
@@ -55,13 +58,13 @@ impl Relay {
         relay
     }
 
-    /// A URL of the server's, changed to go through here.
+    /// Rewrites a URL of the server to go through the relay.
     pub fn route(&self, url: &str) -> String {
-        let (own, server) = self.ports;
-        url.replace(&format!(":{server}/"), &format!(":{own}/")) + "&sslmode=disable"
+        url.replace(&format!(":{}/", self.server_port), &format!(":{}/", self.port))
+            + "&sslmode=disable"
     }
 
-    /// The requests since the last call. There were no more round trips than that.
+    /// The number of requests since the last call, which is an upper bound on the round trips.
     pub fn take_statements(&self) -> u64 {
         std::mem::take(&mut lock(&self.state).statements)
     }
@@ -85,7 +88,7 @@ impl Relay {
         if lock(&self.state).is_down {
             return Ok(());
         }
-        let mut server = TcpStream::connect(("127.0.0.1", self.ports.1))?;
+        let mut server = TcpStream::connect(("127.0.0.1", self.server_port))?;
         client.set_nodelay(true).and(server.set_nodelay(true))?;
         lock(&self.state).sockets.push(client.try_clone()?);
         let is_muted = Arc::new(Mutex::new(false));
@@ -136,7 +139,8 @@ fn pass_answers(mut server: &TcpStream, mut client: &TcpStream, is_muted: &Mutex
     }
 }
 
-/// Every message but the first starts with a byte for its type. Its length follows.
+/// Reads one message of PostgreSQL's protocol: a type byte, which only the first message lacks,
+/// then a length and a body.
 fn read_message(from: &mut impl Read, has_type: bool) -> io::Result<Vec<u8>> {
     let (mut kind, mut len) = (vec![0; has_type.into()], [0; 4]);
     from.read_exact(&mut kind).and_then(|()| from.read_exact(&mut len))?;

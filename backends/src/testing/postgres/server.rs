@@ -1,4 +1,4 @@
-//! A server of a test's own, on loopback, which ends with the test's process.
+//! A scratch server on loopback, which stops when the test's process ends.
 
 use std::fs;
 use std::net::TcpListener;
@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::OnceLock;
 
-/// The server refuses to run as root.
+/// The user to run the server as when the tests run as root, which PostgreSQL refuses.
 const NOBODY: u32 = 65534;
 
-/// A cluster in a temporary directory. It lets in without a password only one role, whose name is
-/// random, and asks every other for its password.
+/// A cluster in a temporary directory. One role, whose name is random, can log in without a
+/// password. Every other role needs its password.
 #[derive(Debug)]
 pub struct Server {
     programs: PathBuf,
@@ -20,7 +20,8 @@ pub struct Server {
     user: Option<u32>,
     role: String,
     port: u16,
-    /// Stops and removes the cluster when its input closes, however this process ends.
+    /// A shell that stops and removes the cluster when its standard input closes, however this
+    /// process ends.
     reaper: Option<Child>,
 }
 
@@ -31,7 +32,8 @@ impl Server {
         SHARED.get_or_init(Self::start).as_ref()
     }
 
-    /// A new server. Without PostgreSQL it says so and gives `None`, or panics under `VFS_NO_SKIP`.
+    /// Starts a new server. If PostgreSQL is not installed, prints that and returns `None`, or
+    /// panics under `VFS_NO_SKIP`.
     pub fn start() -> Option<Self> {
         let Some(programs) = find_programs() else {
             crate::testing::skip("PostgreSQL's server is not installed");
@@ -98,7 +100,8 @@ impl Server {
         &self.role
     }
 
-    /// The URL of a schema that nothing uses yet, with its name last.
+    /// The URL of an unused schema. It ends with the schema's name, so appending to it names
+    /// another schema.
     pub fn new_url(&self) -> String {
         let Self { role, port, .. } = self;
         format!("postgres://{role}@127.0.0.1:{port}/postgres?schema=s{:x}", fastrand::u64(..))
@@ -120,7 +123,8 @@ impl Server {
         path
     }
 
-    /// Stops it, as `fast`, or as `immediate`, which is a crash.
+    /// Stops the server with a shutdown mode of `pg_ctl`: `fast`, or `immediate`, which simulates a
+    /// crash.
     pub fn stop(&self, mode: &str) {
         self.run("pg_ctl", &["stop", "-D", "data", "-m", mode]).unwrap();
     }
@@ -130,7 +134,7 @@ impl Server {
         self.launch().unwrap();
     }
 
-    /// No test cuts the power, so it need not sync.
+    /// Starts the server, with `fsync` off since no test cuts the power.
     fn launch(&self) -> Result<String, String> {
         let options = format!(
             "-h 127.0.0.1 -p {} -k '{}' -c fsync=off -c max_connections=300",
@@ -158,18 +162,18 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        // Waiting closes its input.
+        // `wait` closes the reaper's standard input, which makes it remove the cluster.
         let _ = self.reaper.as_mut().map(Child::wait);
     }
 }
 
-/// Below the ports that the system gives to clients, so that it is still free at a restart.
+/// A free port below the ephemeral range, so that no client takes it while the server restarts.
 pub(super) fn free_port() -> u16 {
     let mut ports = std::iter::repeat_with(|| fastrand::u16(10_000..30_000));
     ports.find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
 }
 
-/// On the path, or where Debian keeps each version.
+/// The directory of PostgreSQL's programs: on `PATH`, or where Debian installs each version.
 fn find_programs() -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
