@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use crate::{Error, Result};
 
-/// Runs `create` unless `dir` holds `marker`, in one process out of any that race.
+/// Runs `create` unless the file `marker` exists in `dir`. If several processes race, only one runs
+/// it.
 ///
-/// `create` must make the marker last and atomically, so that a creation cut short is redone.
+/// `create` must write the marker last and atomically, so that an interrupted creation is redone.
 pub(crate) fn create_once(
     dir: &Path,
     marker: &str,
@@ -31,8 +32,9 @@ pub(crate) fn create_once(
 pub(crate) struct Lock(File);
 
 impl Lock {
-    /// Takes the right to write. An engine's own lock will not do: SQLite's ends with each commit.
-    pub(crate) fn for_writing(dir: &Path, patience: Duration) -> Result<Self> {
+    /// Takes the index's write lock, waiting up to `timeout`. An engine's own lock is not enough:
+    /// SQLite releases its lock at each commit.
+    pub(crate) fn for_writing(dir: &Path, timeout: Duration) -> Result<Self> {
         const POLL: Duration = Duration::from_millis(5);
 
         let file = lock_file(dir, "write.lock")?;
@@ -41,7 +43,7 @@ impl Lock {
             match file.try_lock() {
                 Ok(()) => return Ok(Self(file)),
                 Err(TryLockError::Error(error)) => return Err(error.into()),
-                Err(TryLockError::WouldBlock) if start.elapsed() >= patience => {
+                Err(TryLockError::WouldBlock) if start.elapsed() >= timeout => {
                     return Err(Error::Busy);
                 }
                 Err(TryLockError::WouldBlock) => thread::sleep(POLL),
@@ -52,7 +54,8 @@ impl Lock {
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        // Closing is not enough while a child, forked but not yet started, shares the descriptor.
+        // Closing the file would not release the lock while a child process, between fork and exec,
+        // shares the descriptor.
         let _ = self.0.unlock();
     }
 }

@@ -32,7 +32,8 @@ impl IndexEngine {
         BUILT_IN.iter().find(|engine| engine.name == name)
     }
 
-    /// Opens the index that owns `dir`, creating both if they are missing.
+    /// Opens the index in `dir`, which must hold nothing else. Both are created if they are
+    /// missing.
     pub fn open(&self, dir: &Path) -> Result<Arc<dyn SearchIndex>> {
         (self.open)(dir)
     }

@@ -1,8 +1,9 @@
 //! Boolean logic and ranking.
 //!
-//! An engine only lists where a phrase occurs. Combining those lists here gives every engine the
-//! same answers and the same formula, and keeps queries clear of their parsers' limits. It costs
-//! little: BM25 needs each phrase's document count, so each list is read in full anyway.
+//! An engine only supplies the posting list of each phrase. Combining the lists here gives every
+//! engine the same answers and the same ranking formula, and avoids the limits of their query
+//! parsers. It costs little: BM25 needs each phrase's document frequency, so each list is read in
+//! full anyway.
 
 use std::cmp::Ordering;
 use std::collections::{BTreeSet, BinaryHeap};
@@ -10,9 +11,9 @@ use std::collections::{BTreeSet, BinaryHeap};
 use crate::query::Phrase;
 use crate::{DocKey, Match, Matches, Narrow, Order, Result, TextQuery};
 
-/// BM25's usual saturation of repeated occurrences.
+/// BM25's term frequency saturation, at its usual value.
 const K1: f32 = 1.2;
-/// BM25's usual penalty on long documents.
+/// BM25's length normalization, at its usual value.
 const B: f32 = 0.75;
 
 /// A document that holds a phrase.
@@ -32,11 +33,12 @@ pub(crate) struct Totals {
     pub(crate) tokens: u64,
 }
 
-/// An index as one commit left it.
+/// A read-only view of an index at one commit.
 pub(crate) trait Snapshot: Send + 'static {
     fn totals(&self) -> Result<Totals>;
 
-    /// The documents that hold `phrase`, in any order. Only ranking needs the occurrences counted.
+    /// The documents that hold `phrase`, in any order. Occurrences need to be counted only for
+    /// [`Order::Ranked`].
     fn postings(&self, phrase: Phrase<'_>, order: Order) -> Result<Vec<Posting>>;
 
     fn key(&self, doc: u64) -> Result<DocKey>;
@@ -44,7 +46,7 @@ pub(crate) trait Snapshot: Send + 'static {
     fn doc(&self, key: DocKey) -> Result<Option<u64>>;
 }
 
-/// Answers `query`. Matches are put in order, and their keys read, only as they are asked for.
+/// Answers `query`. Matches are sorted, and their keys read, lazily as the caller iterates.
 pub(crate) fn search(
     snapshot: impl Snapshot,
     query: &TextQuery,
@@ -72,7 +74,7 @@ struct Search<'s, S> {
 }
 
 impl<S: Snapshot> Search<'_, S> {
-    /// The matches of `query`, by document number.
+    /// The matches of `query`, sorted by document number.
     fn hits(&self, query: &TextQuery, order: Order) -> Result<Vec<Hit>> {
         match query {
             TextQuery::Phrase { words, prefix } => match Phrase::new(words, *prefix) {
@@ -124,14 +126,14 @@ impl<S: Snapshot> Search<'_, S> {
         let mut postings = self.snapshot.postings(phrase, order)?;
         postings.sort_by_key(|posting| posting.doc);
 
-        let holders = postings.len() as f32;
-        let docs = (self.totals.docs as f32).max(holders);
-        let rarity = ((docs - holders + 0.5) / (holders + 0.5)).ln_1p();
+        let doc_frequency = postings.len() as f32;
+        let docs = (self.totals.docs as f32).max(doc_frequency);
+        let idf = ((docs - doc_frequency + 0.5) / (doc_frequency + 0.5)).ln_1p();
         let mean_length = (self.totals.tokens as f32 / docs).max(1.0);
         let score = |posting: &Posting| {
             let occurrences = posting.occurrences as f32;
             let damping = K1 * (1.0 - B + B * posting.length as f32 / mean_length);
-            rarity * occurrences * (K1 + 1.0) / (occurrences + damping)
+            idf * occurrences * (K1 + 1.0) / (occurrences + damping)
         };
         let hit = |posting: Posting| Hit {
             doc: posting.doc,
@@ -145,7 +147,8 @@ fn score_in(hits: &[Hit], doc: u64) -> Option<f32> {
     hits.binary_search_by_key(&doc, |hit| hit.doc).ok().map(|at| hits[at].score)
 }
 
-/// The greatest hit has the best score and, among equals, the lowest number.
+/// A matching document. Hits are ordered for a max-heap: the greatest has the best score and, on a
+/// tie, the lowest document number.
 #[derive(Debug, Clone, Copy)]
 struct Hit {
     doc: u64,

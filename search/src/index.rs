@@ -1,11 +1,11 @@
-//! The contract between a vault and its search index.
+//! The traits that a search index implements for a vault.
 
 use std::fmt::Debug;
 use std::time::Duration;
 
 use crate::{Result, TextQuery, Tokens};
 
-/// Names a document. The index gives it no meaning.
+/// Identifies a document. The bytes are opaque to the index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct DocKey(pub [u8; 32]);
 
@@ -31,14 +31,15 @@ pub enum Order {
 /// Matches, fetched as they are asked for.
 pub type Matches = Box<dyn Iterator<Item = Result<Match>> + Send>;
 
-/// Given how many documents match a query, names the only ones that are wanted, or with `None`
-/// wants them all.
+/// A callback that restricts a search. It is given the number of matching documents, and returns
+/// the only keys that the caller wants, or `None` for all of them.
 pub type Narrow<'a> = &'a mut dyn FnMut(usize) -> Option<Vec<DocKey>>;
 
 /// A full-text index that several threads and processes may share.
 ///
-/// Beside its documents it keeps a checkpoint: bytes that the caller commits with them, to know
-/// later how far it got. Every read sees all that was committed before it began, by any process.
+/// With its documents the index stores a *checkpoint*: opaque bytes that the caller commits with
+/// them, to record how far indexing has got. Every read sees all that any process committed before
+/// the read began.
 pub trait SearchIndex: Debug + Send + Sync {
     /// The last checkpoint committed; empty in a new index.
     fn checkpoint(&self) -> Result<Vec<u8>>;
@@ -52,14 +53,16 @@ pub trait SearchIndex: Debug + Send + Sync {
     /// Every document that matches `query`, once each.
     fn search(&self, query: &TextQuery, order: Order) -> Result<Matches>;
 
-    /// [`search`](Self::search), for a caller that will discard most matches, and can tell which to
-    /// keep where that is cheaper than fetching them all. An index may give the others all the same.
+    /// Like [`search`](Self::search), for a caller that will discard most matches. The callback can
+    /// name the keys to keep, when that is cheaper than fetching every match. It is only a hint: an
+    /// index may still return other matches.
     fn search_narrowed(&self, query: &TextQuery, order: Order, _: Narrow<'_>) -> Result<Matches> {
         self.search(query, order)
     }
 
-    /// Becomes the index's only writer, or fails with [`Error::Busy`](crate::Error::Busy) after
-    /// `patience`. The reads above keep working meanwhile, on the writer's thread too.
+    /// Takes the index's write lock, or fails with [`Error::Busy`](crate::Error::Busy) after
+    /// waiting for `patience`. The read methods keep working while a writer is open, on its thread
+    /// too.
     fn writer(&self, patience: Duration) -> Result<Box<dyn IndexWriter>>;
 }
 
@@ -74,8 +77,8 @@ pub trait IndexWriter: Send {
     /// Removes every document.
     fn clear(&mut self) -> Result<()>;
 
-    /// Publishes the changes so far together with `checkpoint`, and stays the only writer. A crash
-    /// may lose a commit, but never part of one.
+    /// Commits the changes so far together with `checkpoint`, and keeps the write lock. A crash may
+    /// lose a commit, but never part of one.
     fn commit(&mut self, checkpoint: &[u8]) -> Result<()>;
 
     /// Rewrites what is committed so that no word of a removed document stays in the index's files.

@@ -29,13 +29,13 @@ mod fts5;
 mod index;
 mod lines;
 mod occurrences;
-#[cfg(any(feature = "fts5", feature = "tantivy"))]
-mod progress;
 mod query;
 mod snippet;
 #[cfg(feature = "tantivy")]
 mod tantivy;
 mod tokenize;
+#[cfg(any(feature = "fts5", feature = "tantivy"))]
+mod writer_state;
 
 pub use decode::{Decoder, SNIFF_LEN, decode, encode_like, is_text};
 pub use engine::IndexEngine;

@@ -7,10 +7,10 @@ use memchr::memmem::Finder;
 use crate::query::Phrase;
 use crate::tokenize::Scanner;
 
-/// About how much text is ruled out at a time.
+/// About how many bytes of text [`Occurrences::skip_blocks`] checks at a time.
 const BLOCK: usize = 1024;
 
-/// A phrase, by its index, and the bytes of the text that spell it.
+/// One match of a phrase: its byte range in the text, and the phrase's index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Occurrence {
     pub(crate) start: usize,
@@ -18,45 +18,47 @@ pub(crate) struct Occurrence {
     pub(crate) phrase: usize,
 }
 
-/// The start of what may turn out to be an occurrence.
-struct Attempt {
+/// A partial match: the first `words_seen` words of a phrase, found from byte `start`.
+struct PartialMatch {
     start: usize,
     phrase: usize,
     words_seen: usize,
 }
 
-/// Yields occurrences by where they start, reading no further than it must.
+/// Yields occurrences in order of their start, reading no more of the text than it must.
 pub(crate) struct Occurrences<'a> {
     text: &'a str,
     phrases: &'a [Phrase<'a>],
     scanner: Scanner<'a>,
     /// Oldest first.
-    attempts: Vec<Attempt>,
-    /// Held back while a longer phrase that starts earlier is undecided.
+    partial_matches: Vec<PartialMatch>,
+    /// Complete matches, held back while a partial match that starts earlier is undecided.
     found: BTreeSet<Occurrence>,
     /// The first word of each phrase.
-    openings: Vec<Finder<'a>>,
-    /// The end of the last block that could not be ruled out.
+    first_words: Vec<Finder<'a>>,
+    /// The end of the last block that could not be skipped. Text up to here is tokenized.
     scan_until: usize,
+    /// A buffer for a block in lower case.
     lowered: Vec<u8>,
 }
 
 impl<'a> Occurrences<'a> {
     pub(crate) fn new(text: &'a str, phrases: &'a [Phrase<'a>]) -> Self {
-        let opening = |phrase: &Phrase<'a>| Finder::new(phrase.words[0].trim_matches('_'));
+        let first_word = |phrase: &Phrase<'a>| Finder::new(phrase.words[0].trim_matches('_'));
         Self {
             text,
             phrases,
             scanner: Scanner::new(text, 0),
-            attempts: Vec::new(),
+            partial_matches: Vec::new(),
             found: BTreeSet::new(),
-            openings: phrases.iter().map(opening).collect(),
+            first_words: phrases.iter().map(first_word).collect(),
             scan_until: 0,
             lowered: Vec::new(),
         }
     }
 
-    /// Passes over ASCII in which no phrase can start: many times faster than tokenizing it.
+    /// Skips blocks of ASCII that do not contain the first word of any phrase. That is many times
+    /// faster than tokenizing them.
     fn skip_blocks(&mut self) {
         let bytes = self.text.as_bytes();
         let is_separator = |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric();
@@ -71,7 +73,7 @@ impl<'a> Occurrences<'a> {
             }
             self.lowered.clear();
             self.lowered.extend(block.iter().map(u8::to_ascii_lowercase));
-            if self.openings.iter().any(|word| word.find(&self.lowered).is_some()) {
+            if self.first_words.iter().any(|word| word.find(&self.lowered).is_some()) {
                 break;
             }
             start = self.scan_until;
@@ -81,7 +83,7 @@ impl<'a> Occurrences<'a> {
 
     /// Reads one token, or returns `None` at the end of the text.
     fn step(&mut self) -> Option<()> {
-        if self.attempts.is_empty()
+        if self.partial_matches.is_empty()
             && self.scanner.position() >= self.scan_until
             && self.scanner.is_between_words()
         {
@@ -91,10 +93,14 @@ impl<'a> Occurrences<'a> {
         let token = self.scanner.token();
         for (phrase, candidate) in self.phrases.iter().enumerate() {
             if candidate.words[0].as_bytes().first() == token.as_bytes().first() {
-                self.attempts.push(Attempt { start: source.start, phrase, words_seen: 0 });
+                self.partial_matches.push(PartialMatch {
+                    start: source.start,
+                    phrase,
+                    words_seen: 0,
+                });
             }
         }
-        self.attempts.retain_mut(|Attempt { start, phrase, words_seen }| {
+        self.partial_matches.retain_mut(|PartialMatch { start, phrase, words_seen }| {
             if !self.phrases[*phrase].accepts(*words_seen, token) {
                 return false;
             }
@@ -114,7 +120,8 @@ impl Iterator for Occurrences<'_> {
 
     fn next(&mut self) -> Option<Occurrence> {
         loop {
-            let undecided = self.attempts.first().map_or(usize::MAX, |attempt| attempt.start);
+            let undecided =
+                self.partial_matches.first().map_or(usize::MAX, |partial| partial.start);
             let ready = self.found.first().is_some_and(|first| first.start <= undecided);
             if ready || self.step().is_none() {
                 return self.found.pop_first();

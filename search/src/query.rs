@@ -1,4 +1,4 @@
-//! What can be asked of a text.
+//! Full-text queries, and matching them without an index.
 
 use memchr::memmem;
 
@@ -55,7 +55,8 @@ impl TextQuery {
     }
 }
 
-/// A phrase that could match: it has words, and none holds anything an engine could take as syntax.
+/// A phrase that can match: it has at least one word, and each is a valid token, so no engine can
+/// mistake it for query syntax.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Phrase<'q> {
     pub(crate) words: &'q [String],

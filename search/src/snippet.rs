@@ -12,11 +12,18 @@ use crate::occurrences::Occurrences;
 
 /// The most characters of a line that are shown.
 const WIDTH: usize = 160;
-/// The characters shown before the first match, when the line goes on long after it.
+/// How many characters are shown before the first match, or more if the rest of the line is short.
 const LEAD: usize = 40;
-/// More bytes than [`WIDTH`] characters can take.
+/// The most bytes that [`WIDTH`] characters can take.
 const REACH: usize = WIDTH * 4;
 const ELLIPSIS: char = '…';
+
+/// A line that may become a snippet. Its positions are byte offsets in the whole text.
+struct Candidate {
+    first_match: usize,
+    line_end: usize,
+    matches: Vec<Range<usize>>,
+}
 
 /// A line that holds a match.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -24,7 +31,7 @@ const ELLIPSIS: char = '…';
 pub struct Snippet {
     /// The line's number, from 1.
     pub line: u64,
-    /// The line as spelled, without the white space around it. A long line is cut to 160
+    /// The line as written, without the white space around it. A long line is cut to 160
     /// characters around its first match, with `…` at each cut.
     pub text: String,
     /// The matches, as byte ranges of `text`: in order, and not overlapping.
@@ -33,8 +40,8 @@ pub struct Snippet {
 
 /// The best `max` lines of `text` for `query`, in line order.
 ///
-/// The best lines hold the most of the query's distinct phrases, negated ones aside; the earlier
-/// line wins a tie. A phrase that spans lines counts for the line on which it starts.
+/// The best lines hold the most distinct phrases of the query, not counting negated ones. The
+/// earlier line wins a tie. A phrase that spans lines counts for the line on which it starts.
 pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
     let phrases = query.positive_phrases();
     if max == 0 || phrases.is_empty() {
@@ -42,6 +49,8 @@ pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
     }
     let mut occurrences = Occurrences::new(text, &phrases).peekable();
     let mut best = BTreeMap::new();
+    // How many lines hold every phrase. No later line can beat those, so `max` of them end the
+    // search.
     let mut complete_lines = 0;
     let mut last_line_of = vec![None; phrases.len()];
     while let Some(&first) = occurrences.peek() {
@@ -59,7 +68,8 @@ pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
                 break;
             }
         }
-        best.insert((Reverse(distinct), first.start), (matches, line_end));
+        let candidate = Candidate { first_match: first.start, line_end, matches };
+        best.insert((Reverse(distinct), first.start), candidate);
         if best.len() > max {
             best.pop_last();
         }
@@ -68,13 +78,13 @@ pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
         }
     }
 
-    let mut best: Vec<_> = best.into_iter().map(|((_, start), line)| (start, line)).collect();
-    best.sort_unstable_by_key(|(start, _)| *start);
+    let mut best: Vec<_> = best.into_values().collect();
+    best.sort_unstable_by_key(|candidate| candidate.first_match);
     let (mut line, mut counted) = (1, 0);
-    let snippet = |(start, (matches, line_end)): (usize, (Vec<_>, usize))| {
-        line += count_endings(&text[counted..start]);
-        counted = start;
-        excerpt(&text[..line_end], start, &matches, line)
+    let snippet = |Candidate { first_match, line_end, matches }| {
+        line += count_endings(&text[counted..first_match]);
+        counted = first_match;
+        excerpt(&text[..line_end], first_match, &matches, line)
     };
     best.into_iter().map(snippet).collect()
 }

@@ -143,7 +143,8 @@ fn any_bytes_decode_alike_whole_and_in_pieces() {
         let bytes = (0..rng.usize(..10)).flat_map(|_| pieces[rng.usize(..pieces.len())]);
         let bytes: Vec<u8> = bytes.copied().collect();
         assert_eq!(is_text(&bytes), decode(&bytes).is_some());
-        // Only the decoder is told where the file ends, and so that its last character is cut.
+        // Only the streaming decoder is told where the file ends, so only it turns a cut last
+        // character into U+FFFD.
         let trimmed = |text: &str| text.trim_end_matches('\u{FFFD}').to_owned();
         let streamed = in_pieces(&bytes, rng.usize(1..4));
         assert_eq!(

@@ -1,14 +1,14 @@
-//! Choosing among the encodings that agree on ASCII.
+//! Choosing between UTF-8 and the legacy code pages, which all encode ASCII alike.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::SNIFF_LEN;
 
-/// How much text, from the first byte that is not ASCII, a code page is guessed from.
+/// How many bytes, starting at the first that is not ASCII, are used to guess a code page.
 pub(super) const SAMPLE_LEN: usize = 64 * 1024;
 
-/// How much of the ASCII before that byte the detector takes into account.
+/// How many ASCII bytes before the sample the detector also takes into account.
 pub(super) const CONTEXT_LEN: usize = 2;
 
 /// The likeliest encoding of `bytes`, which may end inside a character.
@@ -26,8 +26,8 @@ pub(super) fn guess(bytes: &[u8]) -> &'static Encoding {
     detector.guess(None, Utf8Detection::Deny)
 }
 
-/// Whether well-formed multi-byte characters are at least as many as malformed ones. A code page
-/// seldom forms one by chance.
+/// Whether `bytes` has at least as many well-formed multi-byte UTF-8 characters as malformed ones.
+/// Text in a code page seldom forms one by chance.
 fn is_mostly_utf8(bytes: &[u8]) -> bool {
     let (mut sound, mut malformed, mut ends_malformed) = (0, 0, false);
     for chunk in bytes.utf8_chunks() {
@@ -35,7 +35,8 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
         ends_malformed = !chunk.invalid().is_empty();
         malformed += usize::from(ends_malformed);
     }
-    // A short file was not cut, so it may really end with the `é` of Windows-1252.
+    // Long input may be a sample that was cut inside a character, so forgive a malformed end. Short
+    // input is a whole file, and may really end with the `é` of Windows-1252.
     let was_cut = ends_malformed && bytes.len() >= SNIFF_LEN;
     sound + usize::from(was_cut) >= malformed
 }

@@ -4,8 +4,10 @@ use super::{code_page, decode};
 
 type Encoder<'a> = &'a dyn Fn(&str) -> Vec<u8>;
 
-/// `text` in the encoding of the file `original`, with its byte-order mark if it has one. `None` if
-/// that would change a byte of what was there, or `text` would not read back the same.
+/// Encodes `text` in the encoding of the file `original`, with a byte-order mark if that has one.
+///
+/// Returns `None` if either round trip is lossy: if decoding and encoding `original` would change
+/// its bytes, or the result would not decode to `text`.
 pub fn encode_like(original: &[u8], text: &str) -> Option<Vec<u8>> {
     let encoders: [Encoder<'_>; 6] = [
         &|text| text.into(),

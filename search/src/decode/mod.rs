@@ -13,12 +13,12 @@ pub use encode::encode_like;
 use sniff::Form;
 pub use stream::Decoder;
 
-/// How much of a file decides whether it is text.
+/// How many bytes at the start of a file decide whether it is text.
 pub const SNIFF_LEN: usize = 8 * 1024;
 
 /// Whether a file is text, given its first [`SNIFF_LEN`] bytes, or all of a shorter file.
 ///
-/// It is exactly when [`decode`] returns something.
+/// This is true exactly when [`decode`] returns `Some`.
 pub fn is_text(head: &[u8]) -> bool {
     sniff::form(head).is_some()
 }

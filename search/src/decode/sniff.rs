@@ -1,4 +1,4 @@
-//! Telling text from binary, and how wide its characters are.
+//! Telling text from binary, and UTF-16 and UTF-32 from byte-oriented encodings.
 
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_8, UTF_16BE, UTF_16LE};
 use memchr::memmem;
@@ -8,7 +8,7 @@ use super::SNIFF_LEN;
 /// What the start of a text file says about its encoding.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Form {
-    /// UTF-8 or a code page. The bytes that tell which may come much later.
+    /// UTF-8 or a code page. The bytes that decide between them may come much later in the file.
     AsciiCompatible,
     Known(&'static Encoding),
     Utf32 {
@@ -38,20 +38,21 @@ pub(super) fn form(bytes: &[u8]) -> Option<Form> {
     }
 }
 
-/// Control characters other than white space, and the bell, backspace, end-of-file mark and escape
-/// that terminals and DOS leave in text.
+/// Whether `code` is a control character that text does not usually have. White space is usual, and
+/// so are the bell, backspace, end-of-file mark and escape that terminals and DOS leave in text.
 fn is_odd_control(code: u32) -> bool {
     matches!(code, 0..=6 | 0x0E..=0x19 | 0x1C..=0x1F)
 }
 
+/// Whether `head` looks like text in a byte-oriented encoding.
 fn is_narrow_text(head: &[u8]) -> bool {
     let controls = head.iter().filter(|&&byte| is_odd_control(byte.into())).count();
     if head.contains(&0) {
-        // A stray NUL, as a C program's output can have, is forgiven only in clean UTF-8.
+        // A stray NUL, such as a C program's output can have, is tolerated only in valid UTF-8.
         return controls * 64 <= head.len() && is_utf8(head);
     }
-    // One random byte in eleven is such a control. Valid UTF-8 is not random, and may well use
-    // them to separate fields.
+    // One in eleven random bytes is an odd control, so text must have far fewer. Valid UTF-8 is not
+    // random and may have more, since some formats use them to separate fields.
     controls * 32 <= head.len() || controls * 3 <= head.len() && is_utf8(head)
 }
 
@@ -80,7 +81,8 @@ fn marked_utf16(body: &[u8], encoding: &'static Encoding) -> Option<Form> {
     is_text.then_some(Form::Known(encoding))
 }
 
-/// Nearly any bytes are valid UTF-16, so without a mark they must also look like writing.
+/// Whether `head` is UTF-16 without a byte-order mark. Nearly any bytes are valid UTF-16, so the
+/// characters must also look like natural text.
 fn is_unmarked_utf16(head: &[u8], encoding: &Encoding) -> bool {
     let units = utf16_units(head, encoding);
     let count = |test: fn(u16) -> bool| units.clone().filter(|&unit| test(unit)).count();
@@ -100,6 +102,6 @@ fn is_unmarked_utf16(head: &[u8], encoding: &Encoding) -> bool {
         matches!(unit, ..0x80 | 0x2000..0x2070 | 0x3000..0x3100 | 0x4E00..0xA000)
             || matches!(unit, 0xAC00..0xE000 | 0xFF00..0xFFF0)
     });
-    // Pairs of ASCII letters read as ideographs.
+    // Exclude pure ASCII, because a pair of ASCII letters decodes as an ideograph.
     alphabetic * 20 >= total * 19 || east_asian * 20 >= total * 19 && !head.is_ascii()
 }

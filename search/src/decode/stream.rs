@@ -14,7 +14,8 @@ use super::sniff::{self, Form};
 pub struct Decoder(State);
 
 enum State {
-    /// `held` starts with `context` bytes of ASCII that are already decoded.
+    /// The encoding is not chosen yet. `held` is the sample so far, preceded by `context` bytes of
+    /// ASCII that were already output.
     Undecided {
         held: Vec<u8>,
         context: usize,
@@ -31,7 +32,8 @@ enum State {
 impl Decoder {
     /// A decoder for the file that starts with `head`, or `None` if it is binary.
     ///
-    /// `head` is what [`is_text`](crate::is_text) takes. It is only looked at: push it as well.
+    /// `head` is what [`is_text`](crate::is_text) takes. This call does not decode it, so pass
+    /// those bytes to [`push`](Self::push) too.
     pub fn for_head(head: &[u8]) -> Option<Decoder> {
         sniff::form(head).map(Self::new)
     }
@@ -48,7 +50,7 @@ impl Decoder {
 
     /// Appends the text of the file's next bytes to `out`.
     ///
-    /// Some may be held back until `last` is true. Anything pushed after that is ignored.
+    /// Some text may be held back until `last` is true. Anything pushed after that is ignored.
     pub fn push(&mut self, mut bytes: &[u8], last: bool, out: &mut String) {
         match &mut self.0 {
             State::Undecided { held, context } => {

@@ -26,7 +26,7 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) fn create_if_missing(dir: &Path) -> Result<()> {
     directory::create_once(dir, FILE, || {
-        // A log that outlived its database would be replayed into the new one.
+        // A write-ahead log left by a deleted database would be replayed into the new one.
         for leftover in [DRAFT, LOG, LOG_INDEX] {
             remove_if_present(&dir.join(leftover))?;
         }
@@ -55,15 +55,15 @@ pub(super) fn connect_writer(dir: &Path, temp_files: &TempFiles) -> Result<Conne
     prepare(Connection::open_with_flags_and_vfs(dir.join(FILE), READ_WRITE, vfs).classify()?)
 }
 
-/// A search reads a page or two of each segment, once. Reusing a few pages of memory for them is
-/// quicker than having the system supply new ones.
+/// Opens a connection with a small page cache. A search reads a page or two of each segment, once,
+/// and reusing a few buffers for them is quicker than allocating new memory.
 pub(super) fn connect_reader(dir: &Path) -> Result<Connection> {
     let connection = prepare(Connection::open_with_flags(dir.join(FILE), READ_WRITE).classify()?)?;
     connection.execute_batch("PRAGMA cache_size = 16").classify()?;
     Ok(connection)
 }
 
-/// Whether the database file holds every commit, with none left in its log.
+/// Whether the database file holds every commit, with none left in its write-ahead log.
 pub(super) fn is_self_contained(dir: &Path) -> io::Result<bool> {
     match fs::metadata(dir.join(LOG)) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(true),
@@ -71,8 +71,9 @@ pub(super) fn is_self_contained(dir: &Path) -> io::Result<bool> {
     }
 }
 
-/// Connects without the log, which cannot be set up on read-only or full media.
-pub(super) fn connect_frozen(dir: &Path) -> Result<Connection> {
+/// Connects in SQLite's immutable mode, which ignores the write-ahead log. The log cannot be set up
+/// on read-only or full media.
+pub(super) fn connect_immutable(dir: &Path) -> Result<Connection> {
     let mut uri = String::from("file:");
     for byte in dir.join(FILE).as_os_str().as_encoded_bytes() {
         let _ = write!(uri, "%{byte:02X}");

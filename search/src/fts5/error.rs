@@ -4,7 +4,7 @@ use rusqlite::{ErrorCode, ffi};
 
 use crate::{Error, Result};
 
-/// Stands in for `From`, which would put rusqlite in the public interface.
+/// Converts to this crate's error. A `From` impl would put rusqlite in the public interface.
 pub(super) trait Classify<T> {
     fn classify(self) -> Result<T>;
 }

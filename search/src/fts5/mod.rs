@@ -22,15 +22,16 @@ use writer::Fts5Writer;
 
 /// A search index in one SQLite database.
 ///
-/// Unfinished [`Matches`] keep the pages they read alive, so a purge waits a few seconds for them
-/// and then fails with [`Error::Busy`](crate::Error::Busy).
+/// A [`Matches`] iterator holds a read transaction open until it is dropped. A purge waits a few
+/// seconds for those, and then fails with [`Error::Busy`](crate::Error::Busy).
 #[derive(Debug)]
 pub struct Fts5Index {
     pool: Arc<Pool>,
 }
 
 impl Fts5Index {
-    /// Opens the index that owns `dir`, creating both if they are missing.
+    /// Opens the index in `dir`, which must hold nothing else. Both are created if they are
+    /// missing.
     pub fn open(dir: impl AsRef<Path>) -> Result<Self> {
         let index = Self { pool: Arc::new(Pool::new(std::path::absolute(dir)?)) };
         index.pool.take_connection()?;

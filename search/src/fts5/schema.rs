@@ -2,16 +2,18 @@
 
 use crate::tokenize;
 
-/// Raised whenever anything in this file changes meaning.
+/// The version of this schema. Increase it whenever anything in this file changes meaning.
 const LAYOUT: u32 = 1;
 
 /// The database's `user_version`.
 pub(super) const VERSION: u32 = LAYOUT << 16 | tokenize::VERSION;
 
-/// The memory at which FTS5 writes a bulk segment. Indexing waits mostly on cache misses in that
-/// memory, so more of it is slower; but a search looks into every segment.
+/// How much FTS5 buffers in memory before it writes a segment of the bulk table. A larger buffer
+/// makes indexing slower, since that mostly waits on CPU cache misses in it. A smaller one makes
+/// more segments, and a search reads every segment.
 const SEGMENT_MEMORY: usize = 4 << 20;
-/// How many bulk segments of one level become one: about 2 GB of source code.
+/// How many bulk segments of one level are merged into one. That many hold about 2 GB of source
+/// code.
 const MERGE_AT: usize = 160;
 
 /// One of the two full-text tables.
@@ -20,9 +22,9 @@ const MERGE_AT: usize = 160;
 /// would now and then pay for merging all that a large import left.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Table {
-    /// Takes the start of each commit, and is merged a little at a time.
+    /// Receives the first documents of each commit, and is merged incrementally.
     Trickle,
-    /// Takes the rest of a large commit, and is seldom merged.
+    /// Receives the rest of a large commit, and is seldom merged.
     Bulk,
 }
 
@@ -56,7 +58,8 @@ pub(super) fn definition() -> String {
 
 /// A document's row id: a serial number, then a byte for the logarithm of its length.
 ///
-/// Ranking needs the length of every match, and looking each up would take longer than the search.
+/// The length is kept in the id because ranking needs it for every match, and looking each one up
+/// would take longer than the search.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct RowId(pub(super) i64);
 

@@ -1,9 +1,10 @@
 //! Keeping SQLite's temporary files beside the index.
 //!
-//! `VACUUM` copies the whole index to one, and a large merge journals its pages in another. SQLite
-//! puts them in `TMPDIR`, which may be small, and is no place for the words of private files. Its
-//! own setting for that is one for the whole process, so the writer gets a VFS, SQLite's term for
-//! its layer over the file system, that differs from the usual one only in naming these files.
+//! `VACUUM` copies the whole index to a temporary file, and a large merge journals its pages in
+//! another. SQLite puts these in `TMPDIR`, which may be small and is no place for the words of
+//! private files. Its setting for that directory applies to the whole process. So the writer gets
+//! its own VFS (SQLite's layer over the file system), which differs from the default only in where
+//! it puts temporary files.
 
 #![expect(unsafe_code, reason = "rusqlite does not wrap SQLite's VFS interface")]
 
@@ -18,7 +19,8 @@ use rusqlite::ffi;
 use super::database;
 use crate::Result;
 
-/// SQLite removes the name as soon as it has opened the file, so one serves for all.
+/// The name of every temporary file. SQLite unlinks each as soon as it has opened it, so one name
+/// is enough.
 const FILE: &str = "fts5.tmp";
 
 /// A registered VFS. It must outlive every connection that uses it.
@@ -26,7 +28,8 @@ pub(super) struct TempFiles(NonNull<Vfs>);
 
 #[repr(C)]
 struct Vfs {
-    /// First, so that a pointer to it is one to the whole.
+    /// This must be the first field, so that SQLite's pointer to it can be cast to the whole
+    /// struct.
     methods: ffi::sqlite3_vfs,
     usual: *mut ffi::sqlite3_vfs,
     name: CString,
@@ -37,7 +40,8 @@ struct Vfs {
 unsafe impl Send for TempFiles {}
 
 impl TempFiles {
-    /// For the holder of the index's writer lock.
+    /// Registers a VFS that puts temporary files in `dir`. The caller must hold the index's write
+    /// lock.
     pub(super) fn in_dir(dir: &Path) -> Result<Self> {
         static REGISTERED: AtomicU64 = AtomicU64::new(0);
         database::remove_if_present(&dir.join(FILE))?;
@@ -59,13 +63,14 @@ impl TempFiles {
                 ..*usual
             };
             let vfs = NonNull::from(Box::leak(Box::new(Vfs { methods, usual, name, temp_path })));
-            // It fails only if SQLite could not start. Opening a connection then says so.
+            // Registering fails only if SQLite could not initialize, which opening a connection
+            // then reports.
             ffi::sqlite3_vfs_register(vfs.as_ptr().cast(), 0);
             Ok(Self(vfs))
         }
     }
 
-    /// What to open a connection with.
+    /// The name of the VFS, to pass when opening a connection.
     pub(super) fn vfs_name(&self) -> &CStr {
         // SAFETY: the struct lives until `drop`, and nothing changes this field.
         unsafe { &(*self.0.as_ptr()).name }
@@ -82,7 +87,7 @@ impl Drop for TempFiles {
     }
 }
 
-/// SQLite asks for a temporary file by giving no path.
+/// The VFS's `xOpen`. SQLite asks for a temporary file by passing a null path.
 unsafe extern "C" fn open(
     vfs: *mut ffi::sqlite3_vfs,
     path: *const c_char,

@@ -1,7 +1,8 @@
-//! Files that are verified as they are read: the data, then a CRC-32 of each block of it.
+//! Files that are verified as they are read. Each holds its data, followed by a CRC-32 of each
+//! block of the data.
 //!
-//! tantivy has one checksum for a whole file, which is too slow to verify for a search. It trusts
-//! the bytes instead, and damaged ones make it panic or answer wrongly.
+//! tantivy has one checksum for a whole file, which is too slow to verify for a search. So it
+//! trusts the bytes that it reads, and damaged ones make it panic or answer wrongly.
 
 use std::io::{self, ErrorKind, Write};
 use std::ops::Range;
@@ -13,12 +14,13 @@ use tantivy::directory::{AntiCallToken, FileHandle, OwnedBytes, TerminatingWrite
 const BLOCK: usize = 4096;
 const SUM: usize = size_of::<u32>();
 
-/// `data` as a file.
+/// Returns `data` followed by its checksums.
 pub(super) fn seal(data: &[u8]) -> Vec<u8> {
     let sums = data.chunks(BLOCK).flat_map(|block| crc32fast::hash(block).to_le_bytes());
     data.iter().copied().chain(sums).collect()
 }
 
+/// A file whose reads verify the checksum of each block that they touch.
 #[derive(Debug)]
 pub(super) struct CheckedFile {
     data: OwnedBytes,
@@ -54,7 +56,7 @@ impl FileHandle for CheckedFile {
     }
 }
 
-/// Writes what [`seal`] gives, piece by piece.
+/// The streaming form of [`seal`]: it appends the checksums when the file is terminated.
 pub(super) struct Sealer<W> {
     file: W,
     block: Hasher,

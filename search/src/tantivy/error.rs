@@ -8,7 +8,7 @@ use tantivy::directory::error::{LockError, OpenDirectoryError, OpenReadError, Op
 
 use crate::{Error, Result};
 
-/// Stands in for `From`, which would put tantivy in the public interface.
+/// Converts to this crate's error. A `From` impl would put tantivy in the public interface.
 pub(super) trait Classify<T> {
     fn classify(self) -> Result<T>;
 }
@@ -44,8 +44,8 @@ impl<T, E: Into<TantivyError>> Classify<T> for Result<T, E> {
     }
 }
 
-/// Runs `step`, which reads segments. tantivy can panic on files that pass their checksums but do
-/// not belong together.
+/// Runs `step`, and turns a panic into [`Error::Damaged`]. tantivy can panic on files that pass
+/// their checksums but do not belong together.
 pub(super) fn guarded<T>(step: impl FnOnce() -> Result<T>) -> Result<T> {
     panic::catch_unwind(AssertUnwindSafe(step))
         .unwrap_or_else(|_| Err(Error::Damaged("a segment cannot be decoded".to_owned())))

@@ -15,11 +15,12 @@ use super::checksum::{CheckedFile, Sealer, seal};
 use super::error::Classify;
 use crate::Result;
 
-/// tantivy's list of the files that it may delete, which it would rewrite and sync for each new
-/// one. The directory is the index's alone, so its listing serves instead.
+/// tantivy's list of the files that it may delete, which it would rewrite and fsync for each new
+/// file. The directory holds only the index, so this file is never written, and reads of it are
+/// answered from a directory listing.
 const MANAGED: &str = ".managed.json";
 
-/// Mapped files, each with checksums.
+/// A tantivy `Directory` of memory-mapped files, with checksums added.
 #[derive(Debug, Clone)]
 pub(super) struct Files {
     dir: PathBuf,
@@ -84,7 +85,7 @@ impl Directory for Files {
         self.mapped.sync_directory()
     }
 
-    /// Takes none: the caller holds the one lock on writing, and readers need no lock.
+    /// Takes no lock: a writer already holds the index's write lock, and readers need none.
     fn acquire_lock(&self, _: &Lock) -> Result<DirectoryLock, LockError> {
         Ok(Box::new(()).into())
     }

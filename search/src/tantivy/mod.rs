@@ -17,7 +17,7 @@ use crate::{
     DocKey, IndexWriter, Matches, Narrow, Order, Result, SearchIndex, TextQuery, evaluate,
 };
 use error::guarded;
-use schema::State;
+use schema::CommitPayload;
 use snapshot::TantivySnapshot;
 use writer::TantivyWriter;
 
@@ -30,7 +30,8 @@ pub struct TantivyIndex {
 }
 
 impl TantivyIndex {
-    /// Opens the index that owns `dir`, creating both if they are missing.
+    /// Opens the index in `dir`, which must hold nothing else. Both are created if they are
+    /// missing.
     pub fn open(dir: impl AsRef<Path>) -> Result<Self> {
         let index = Self { dir: std::path::absolute(dir)? };
         index.checkpoint()?;
@@ -40,7 +41,7 @@ impl TantivyIndex {
 
 impl SearchIndex for TantivyIndex {
     fn checkpoint(&self) -> Result<Vec<u8>> {
-        guarded(|| Ok(State::last_commit(&schema::open(&self.dir)?)?.0.checkpoint))
+        guarded(|| Ok(CommitPayload::last_commit(&schema::open(&self.dir)?)?.0.checkpoint))
     }
 
     fn contains(&self, keys: &[DocKey]) -> Result<Vec<bool>> {

@@ -11,7 +11,8 @@ use tantivy::{DocId, DocSet, InvertedIndexReader, TERMINATED};
 
 use crate::query::Phrase;
 
-/// The most occurrences of a phrase's head that are in memory at once, beyond those of one document.
+/// The most matches of a phrase's head (all its words but the final prefix) that are held in memory
+/// at once. One document's matches may exceed it.
 const MAX_HELD: usize = 2 << 20;
 
 /// Each document that holds `phrase`, removed ones included, and how often it does.
@@ -24,7 +25,7 @@ pub(super) fn occurrences(
     match (phrase.words, phrase.prefix) {
         ([word], false) => {
             if let Some(term) = index.terms().get(word)? {
-                each_holder(index, &term, |doc, count| found.push((doc, count)))?;
+                each_posting(index, &term, |doc, count| found.push((doc, count)))?;
             }
         }
         ([head @ .., stem], true) => {
@@ -49,11 +50,12 @@ fn count_completions(
     let mut counts = vec![0; max_doc as usize];
     if head.is_empty() {
         each_completion(index, stem, |term| {
-            each_holder(index, term, |doc, count| counts[doc as usize] += count)
+            each_posting(index, term, |doc, count| counts[doc as usize] += count)
         })?;
         return Ok(counts);
     }
-    // The completions may be millions, so they are read one at a time against the head's ends.
+    // A prefix may match millions of terms. So collect where the head ends, and check one term at a
+    // time against those positions.
     let mut held = HeadEnds::default();
     each_run(index, head, |doc, ends| {
         held.push(doc, ends);
@@ -65,10 +67,10 @@ fn count_completions(
     held.count_into(index, stem, &mut counts).map(|()| counts)
 }
 
-/// Where a phrase's head ends, in a run of documents.
+/// The position after each match of a phrase's head, for a batch of documents.
 #[derive(Default)]
 struct HeadEnds {
-    /// In order, each with its part of `ends`.
+    /// The documents in order, each with its range of `ends`.
     docs: Vec<(DocId, Range<usize>)>,
     ends: Vec<u32>,
 }
@@ -79,7 +81,8 @@ impl HeadEnds {
         self.ends.extend(ends);
     }
 
-    /// Counts the words that start with `stem`, and stand at one of these ends.
+    /// Adds to `counts` each occurrence, at one of these positions, of a word that starts with
+    /// `stem`.
     fn count_into(
         &self,
         index: &InvertedIndexReader,
@@ -113,7 +116,8 @@ fn each_completion(
     stem: &str,
     mut visit: impl FnMut(&TermInfo) -> io::Result<()>,
 ) -> io::Result<()> {
-    // No UTF-8 has this byte, so the range holds exactly the words that start with the stem.
+    // The byte 0xFF never occurs in UTF-8, so the range holds exactly the words that start with the
+    // stem.
     let beyond = [stem.as_bytes(), &[0xFF]].concat();
     let mut terms = index.terms().range().ge(stem).lt(beyond).into_stream()?;
     while terms.advance() {
@@ -122,7 +126,8 @@ fn each_completion(
     Ok(())
 }
 
-fn each_holder(
+/// Visits each document that holds `term`, with the term's frequency in it.
+fn each_posting(
     index: &InvertedIndexReader,
     term: &TermInfo,
     mut visit: impl FnMut(DocId, u32),
@@ -174,7 +179,8 @@ fn each_run(
     Ok(())
 }
 
-/// The list's first document from `doc` on. Seeking backwards is not allowed.
+/// Advances the list to its first document at or after `doc`. tantivy does not allow seeking
+/// backwards.
 fn reach(list: &mut SegmentPostings, doc: DocId) -> DocId {
     if list.doc() < doc { list.seek(doc) } else { list.doc() }
 }

@@ -16,12 +16,13 @@ use super::files::Files;
 use super::splitter::Splitter;
 use crate::{Error, Result, directory, tokenize};
 
-/// Raised whenever anything in this file changes meaning.
+/// The version of this schema. Increase it whenever anything in this file changes meaning.
 const LAYOUT: u32 = 1;
 
 pub(super) const TOKENS: Field = Field::from_field_id(0);
 pub(super) const KEY: Field = Field::from_field_id(1);
-/// A number that no other document has had. Removals name it, so they spare a key added again.
+/// A serial number that is never reused. Documents are deleted by serial instead of by key, so a
+/// deletion does not affect a key that was added again.
 pub(super) const SERIAL: Field = Field::from_field_id(2);
 
 /// The file in which tantivy lists the segments of the last commit.
@@ -55,7 +56,8 @@ pub(super) fn open(dir: &Path) -> Result<Index> {
 }
 
 fn create(dir: &Path) -> Result<()> {
-    // Segments that outlived their list would keep their words for ever.
+    // Remove segment files that `meta.json` no longer lists, or their words would stay on disk for
+    // ever.
     let files = Files::open(dir)?;
     for name in files.of_segments()? {
         fs::remove_file(dir.join(name))?;
@@ -72,24 +74,25 @@ fn create(dir: &Path) -> Result<()> {
 
 /// What a commit records beside its segments.
 #[derive(Debug, Default)]
-pub(super) struct State {
+pub(super) struct CommitPayload {
     pub(super) next_serial: u64,
     pub(super) checkpoint: Vec<u8>,
 }
 
-impl State {
+impl CommitPayload {
     pub(super) fn last_commit(index: &Index) -> Result<(Self, Vec<SegmentMeta>)> {
         let meta = index.load_metas().classify()?;
-        let state = match meta.payload {
+        let payload = match meta.payload {
             None => meta.segments.is_empty().then(Self::default),
-            Some(payload) => Self::from_payload(&payload),
+            Some(payload) => Self::decode(&payload),
         };
-        let state = state.ok_or_else(|| Error::Damaged("its checkpoint is unreadable".to_owned()));
-        Ok((state?, meta.segments))
+        let payload =
+            payload.ok_or_else(|| Error::Damaged("its checkpoint is unreadable".to_owned()));
+        Ok((payload?, meta.segments))
     }
 
     /// The serial in decimal, a colon, and the checkpoint in hex.
-    pub(super) fn to_payload(&self) -> String {
+    pub(super) fn encode(&self) -> String {
         let mut payload = format!("{}:", self.next_serial);
         for byte in &self.checkpoint {
             let _ = write!(payload, "{byte:02x}");
@@ -97,7 +100,7 @@ impl State {
         payload
     }
 
-    fn from_payload(payload: &str) -> Option<Self> {
+    fn decode(payload: &str) -> Option<Self> {
         let (serial, hex) = payload.split_once(':')?;
         let byte = |at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok();
         let checkpoint = (0..hex.len()).step_by(2).map(byte).collect::<Option<_>>()?;

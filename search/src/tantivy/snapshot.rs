@@ -12,25 +12,26 @@ use tantivy::{
 
 use super::error::{Classify, guarded};
 use super::phrase;
-use super::schema::{self, KEY, SERIAL, State, TOKENS};
+use super::schema::{self, CommitPayload, KEY, SERIAL, TOKENS};
 use crate::evaluate::{Posting, Snapshot, Totals};
 use crate::query::Phrase;
 use crate::{DocKey, Error, Order, Result};
 
-/// The files stay mapped, so later commits and merges do not disturb it.
+/// The open segments of one commit. Their files stay mapped, so later commits and merges do not
+/// affect it.
 #[derive(Default)]
-pub(super) struct TantivySnapshot(Vec<Part>);
+pub(super) struct TantivySnapshot(Vec<OpenSegment>);
 
 /// An open segment.
-pub(super) struct Part {
+pub(super) struct OpenSegment {
     pub(super) reader: SegmentReader,
-    /// The bytes of its positions: about one for each token.
+    /// The size of its positions file in bytes, which is about its number of tokens.
     pub(super) size: u64,
     keys: Arc<InvertedIndexReader>,
     store: StoreReader,
 }
 
-impl Part {
+impl OpenSegment {
     fn open(index: &Index, meta: &SegmentMeta) -> tantivy::Result<Self> {
         let segment = index.segment(meta.clone());
         let reader = SegmentReader::open(&segment)?;
@@ -39,7 +40,8 @@ impl Part {
         Ok(Self { reader, size, keys, store })
     }
 
-    /// Opened on first use, because that verifies the segment's whole dictionary.
+    /// The inverted index of the text. It is opened on first use, because opening verifies the
+    /// segment's whole term dictionary.
     fn tokens(&self) -> Result<Arc<InvertedIndexReader>> {
         self.reader.inverted_index(TOKENS).classify()
     }
@@ -48,35 +50,37 @@ impl Part {
 impl TantivySnapshot {
     /// Opens the last commit.
     ///
-    /// tantivy's own reader keeps its files from being collected with a lock, which read-only media
-    /// cannot give. This one starts over if a commit took a file away.
+    /// tantivy's own reader takes a lock to keep its files from being deleted, which is impossible
+    /// on read-only media. This takes no lock, and starts over if a commit removed a file
+    /// meanwhile.
     pub(super) fn open(dir: &Path) -> Result<Self> {
         let index = schema::open(dir)?;
-        let (_, mut segments) = State::last_commit(&index)?;
+        let (_, mut segments) = CommitPayload::last_commit(&index)?;
         loop {
-            let parts = segments.iter().map(|meta| Part::open(&index, meta));
-            let parts = parts.collect::<Result<_, _>>().classify();
-            // Success proves nothing: tantivy takes some missing files for empty ones.
-            let (_, latest) = State::last_commit(&index)?;
+            let opened = segments.iter().map(|meta| OpenSegment::open(&index, meta));
+            let opened = opened.collect::<Result<_, _>>().classify();
+            // Check for a newer commit even after success: tantivy treats some missing files as
+            // empty.
+            let (_, latest) = CommitPayload::last_commit(&index)?;
             let files = |meta: &SegmentMeta| (meta.id(), meta.delete_opstamp());
             if segments.iter().all(|meta| latest.iter().any(|kept| files(kept) == files(meta))) {
-                return parts.map(Self);
+                return opened.map(Self);
             }
             segments = latest;
         }
     }
 
-    pub(super) fn parts(&self) -> &[Part] {
+    pub(super) fn segments(&self) -> &[OpenSegment] {
         &self.0
     }
 
     pub(super) fn find(&self, key: DocKey) -> Result<Option<DocAddress>> {
-        for (number, part) in (0..).zip(&self.0) {
-            let Some(term) = part.keys.terms().get(key.0).classify()? else { continue };
-            let list = part.keys.read_postings_from_terminfo(&term, IndexRecordOption::Basic);
+        for (number, segment) in (0..).zip(&self.0) {
+            let Some(term) = segment.keys.terms().get(key.0).classify()? else { continue };
+            let list = segment.keys.read_postings_from_terminfo(&term, IndexRecordOption::Basic);
             let mut list = list.classify()?;
             while list.doc() != TERMINATED {
-                if !part.reader.is_deleted(list.doc()) {
+                if !segment.reader.is_deleted(list.doc()) {
                     return Ok(Some(DocAddress::new(number, list.doc())));
                 }
                 list.advance();
@@ -86,8 +90,8 @@ impl TantivySnapshot {
     }
 
     pub(super) fn keys(&self) -> Result<Vec<DocKey>> {
-        let addresses = (0..).zip(&self.0).flat_map(|(number, part)| {
-            part.reader.doc_ids_alive().map(move |doc| DocAddress::new(number, doc))
+        let addresses = (0..).zip(&self.0).flat_map(|(number, segment)| {
+            segment.reader.doc_ids_alive().map(move |doc| DocAddress::new(number, doc))
         });
         addresses.map(|address| self.key_at(address)).collect()
     }
@@ -110,21 +114,21 @@ impl TantivySnapshot {
 impl Snapshot for TantivySnapshot {
     fn totals(&self) -> Result<Totals> {
         let mut totals = Totals { docs: 0, tokens: 0 };
-        for part @ Part { reader, .. } in &self.0 {
+        for segment @ OpenSegment { reader, .. } in &self.0 {
             // A segment's count of tokens includes its removed documents.
             let alive = f64::from(reader.num_docs()) / f64::from(reader.max_doc());
             totals.docs += u64::from(reader.num_docs());
-            totals.tokens += (part.tokens()?.total_num_tokens() as f64 * alive) as u64;
+            totals.tokens += (segment.tokens()?.total_num_tokens() as f64 * alive) as u64;
         }
         Ok(totals)
     }
 
     fn postings(&self, phrase: Phrase<'_>, _: Order) -> Result<Vec<Posting>> {
         let mut postings = Vec::new();
-        for (number, part @ Part { reader, .. }) in (0u64..).zip(&self.0) {
+        for (number, segment @ OpenSegment { reader, .. }) in (0u64..).zip(&self.0) {
             let lengths = reader.get_fieldnorms_reader(TOKENS).classify()?;
             let found =
-                phrase::occurrences(&*part.tokens()?, reader.max_doc(), phrase).classify()?;
+                phrase::occurrences(&*segment.tokens()?, reader.max_doc(), phrase).classify()?;
             let alive = found.into_iter().filter(|&(doc, _)| !reader.is_deleted(doc));
             postings.extend(alive.map(|(doc, occurrences)| Posting {
                 doc: number << 32 | u64::from(doc),

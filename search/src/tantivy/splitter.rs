@@ -1,4 +1,4 @@
-//! Hands tantivy text that is tokenized already.
+//! A tantivy tokenizer for text that this crate has already tokenized.
 
 use tantivy::tokenizer::{Token, TokenStream, Tokenizer};
 

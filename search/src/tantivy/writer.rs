@@ -1,7 +1,8 @@
 //! Changing the index.
 //!
-//! Segments are built on the caller's thread and handed to tantivy's writer finished. Its own queue
-//! is bounded in documents, not bytes, and would let a fast caller fill the memory.
+//! Segments are built on the caller's thread, and given to tantivy's writer when they are finished.
+//! tantivy's own queue is bounded in documents, not bytes, so a fast caller could fill the memory
+//! through it.
 
 use std::collections::HashMap;
 use std::ops::Bound;
@@ -15,15 +16,17 @@ use tantivy::{Segment, TantivyDocument, Term};
 
 use super::error::{Classify, guarded};
 use super::merge;
-use super::schema::{self, KEY, SERIAL, State, TOKENS};
+use super::schema::{self, CommitPayload, KEY, SERIAL, TOKENS};
 use super::snapshot::TantivySnapshot;
 use crate::directory::Lock;
-use crate::progress::Progress;
+use crate::writer_state::WriterState;
 use crate::{DocKey, Error, IndexWriter, Result, Tokens};
 
-/// The memory at which a segment is written out. Writing it takes about half as much again.
+/// How much memory a segment may use before it is written out. Writing it takes about half as much
+/// again.
 const SEGMENT_MEMORY: usize = 80 << 20;
-/// What a segment's table of words is first sized for. It grows, and a small commit stays cheap.
+/// The initial size of a segment's term table. It starts small, so that a small commit is cheap,
+/// and grows.
 const INITIAL_MEMORY: usize = 1 << 20;
 
 pub(super) struct TantivyWriter {
@@ -31,35 +34,37 @@ pub(super) struct TantivyWriter {
     /// The segment that takes added documents.
     building: Option<(Segment, SegmentWriter)>,
     engine: tantivy::IndexWriter,
-    progress: Progress,
+    state: WriterState,
     next_serial: u64,
-    /// The last commit, or nothing after a `clear`.
+    /// The last commit, or an empty snapshot after a `clear`.
     committed: TantivySnapshot,
     /// The serial of each key added since then, and `None` for each one removed.
     pending: HashMap<DocKey, Option<u64>>,
-    /// The serials to remove. tantivy applies a removal only to the segments that it has by then.
+    /// The serials to delete at the commit. They wait until then because tantivy applies a deletion
+    /// only to the segments that it already has.
     removed: Vec<u64>,
-    /// Last, so that it is released after tantivy's writer has stopped.
+    /// Declared last, so that it is released after tantivy's writer has stopped.
     _lock: Lock,
 }
 
 impl TantivyWriter {
-    pub(super) fn open(dir: &Path, patience: Duration) -> Result<Self> {
+    pub(super) fn open(dir: &Path, timeout: Duration) -> Result<Self> {
         schema::open(dir)?;
-        let lock = Lock::for_writing(dir, patience)?;
-        // Opened anew under the lock, since an `Index` reads its list of files only once.
+        let lock = Lock::for_writing(dir, timeout)?;
+        // Open it again under the lock, since an `Index` reads its list of files only once.
         let index = schema::open(dir)?;
         let options = IndexWriterOptions::builder().num_worker_threads(1).num_merge_threads(1);
         let engine = index.writer_with_options(options.build()).classify()?;
         engine.set_merge_policy(Box::new(NoMergePolicy));
-        // What a dead writer left could have the name of a file that the next commit makes.
+        // Remove a dead writer's files: one could have the name of a file that the next commit
+        // creates.
         engine.garbage_collect_files().wait().classify()?;
         Ok(Self {
             dir: dir.to_owned(),
             building: None,
             engine,
-            progress: Progress::Committed,
-            next_serial: State::last_commit(&index)?.0.next_serial,
+            state: WriterState::Committed,
+            next_serial: CommitPayload::last_commit(&index)?.0.next_serial,
             committed: TantivySnapshot::open(dir)?,
             pending: HashMap::new(),
             removed: Vec::new(),
@@ -68,9 +73,9 @@ impl TantivyWriter {
     }
 
     fn change(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.progress.begin()?;
+        self.state.begin()?;
         guarded(|| step(self))?;
-        self.progress = Progress::Changed;
+        self.state = WriterState::Changed;
         Ok(())
     }
 
@@ -142,7 +147,8 @@ impl IndexWriter for TantivyWriter {
 
     fn clear(&mut self) -> Result<()> {
         self.change(|writer| {
-            // `delete_all_documents` winds tantivy's clock back, which can lose later removals.
+            // `delete_all_documents` resets tantivy's opstamp counter, which can lose later
+            // deletions.
             let end = Bound::Excluded(Term::from_field_u64(SERIAL, writer.next_serial));
             let all = InvertedIndexRangeQuery::new(Bound::Unbounded, end);
             writer.building = None;
@@ -159,14 +165,16 @@ impl IndexWriter for TantivyWriter {
             for serial in writer.removed.drain(..) {
                 writer.engine.delete_term(Term::from_field_u64(SERIAL, serial));
             }
-            let state = State { next_serial: writer.next_serial, checkpoint: checkpoint.to_vec() };
+            let payload =
+                CommitPayload { next_serial: writer.next_serial, checkpoint: checkpoint.to_vec() };
             let mut commit = writer.engine.prepare_commit().classify()?;
-            commit.set_payload(&state.to_payload());
+            commit.set_payload(&payload.encode());
             commit.commit().classify()?;
             writer.pending.clear();
             writer.committed = TantivySnapshot::open(&writer.dir)?;
-            // The commit stands whatever becomes of a merge, so one that finds no room can wait.
-            while let Some(ids) = merge::due(writer.committed.parts()) {
+            // The commit has succeeded whatever happens to a merge, so a merge that finds no disk
+            // space is left for later.
+            while let Some(ids) = merge::due(writer.committed.segments()) {
                 match writer.merge(&ids) {
                     Err(Error::Unwritable(_)) => break,
                     merged => merged?,
@@ -174,14 +182,14 @@ impl IndexWriter for TantivyWriter {
             }
             Ok(())
         })?;
-        self.progress = Progress::Committed;
+        self.state = WriterState::Committed;
         Ok(())
     }
 
     fn purge(&mut self) -> Result<()> {
-        self.progress.begin_purge()?;
+        self.state.begin_purge()?;
         guarded(|| {
-            let readers = self.committed.parts().iter().map(|part| &part.reader);
+            let readers = self.committed.segments().iter().map(|segment| &segment.reader);
             let stale = readers.filter(|reader| reader.has_deletes());
             for id in stale.map(|reader| reader.segment_id()).collect::<Vec<_>>() {
                 self.merge(&[id])?;
@@ -190,7 +198,7 @@ impl IndexWriter for TantivyWriter {
             // Some systems refuse to delete a file that a reader has mapped.
             if collected.failed_to_delete_files.is_empty() { Ok(()) } else { Err(Error::Busy) }
         })?;
-        self.progress = Progress::Committed;
+        self.state = WriterState::Committed;
         Ok(())
     }
 }

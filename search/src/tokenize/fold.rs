@@ -9,9 +9,9 @@ pub(super) enum Part {
     Letter(char),
     /// A letter of a script whose words are not set apart by spaces.
     Unspaced(char),
-    /// A mark that is part of the spelling.
+    /// A combining mark that is part of the spelling, such as an Indic vowel sign.
     Mark(char),
-    /// Neither spells nor separates.
+    /// A character that is ignored: it neither adds to a word nor ends it.
     Skipped,
     Separator,
 }
@@ -24,8 +24,8 @@ pub(super) fn fold(c: char, mut emit: impl FnMut(Part)) {
     if is_skipped(c) {
         return emit(Part::Skipped);
     }
-    // Decomposing a symbol would glue the letters of `™` to the word before it. The radicals are
-    // let through because text copied out of a PDF has them in place of ideographs.
+    // Symbols are not decomposed, which would join the letters of `™` to the word before it. CJK
+    // radicals are the exception, because text copied out of a PDF has them in place of ideographs.
     if !(c.is_alphanumeric() || is_combining_mark(c) || matches!(c, '\u{2E80}'..='\u{2FDF}')) {
         return emit(Part::Separator);
     }
@@ -39,7 +39,7 @@ pub(super) fn fold(c: char, mut emit: impl FnMut(Part)) {
         } else if is_unspaced(c) {
             emit(Part::Unspaced(c));
         } else {
-            // The trip through upper case unites ß with ss, ς with σ, and ı with i.
+            // Folding through upper case makes ß equal to ss, ς to σ, and ı to i.
             let upper = c.to_lowercase().flat_map(char::to_uppercase);
             upper.flat_map(char::to_lowercase).for_each(|c| match plain_spelling(c) {
                 Some(plain) => plain.chars().for_each(|c| emit(Part::Letter(c))),
@@ -49,7 +49,7 @@ pub(super) fn fold(c: char, mut emit: impl FnMut(Part)) {
     });
 }
 
-/// How a letter with a stroke, or a ligature, is typed without it. Unicode decomposes neither.
+/// The ASCII spelling of a letter with a stroke, or of a ligature. Unicode decomposes neither.
 fn plain_spelling(c: char) -> Option<&'static str> {
     Some(match c {
         'æ' => "ae",
@@ -63,7 +63,7 @@ fn plain_spelling(c: char) -> Option<&'static str> {
     })
 }
 
-/// A letter to Unicode, but typed and searched for as `'`.
+/// Unicode classes this as a letter, but people type it and search for it as `'`.
 const MODIFIER_APOSTROPHE: char = '\u{2BC}';
 
 fn is_skipped(c: char) -> bool {
@@ -85,7 +85,8 @@ fn is_skipped(c: char) -> bool {
     }
 }
 
-/// Korean has spaces, but its particles follow a noun without one.
+/// Whether `c` belongs to a script in which each character is a token. Korean is one: it has
+/// spaces, but a particle follows its noun without one.
 fn is_unspaced(c: char) -> bool {
     match c {
         // Thai, Lao, Burmese and Khmer, whose numbers stay whole.

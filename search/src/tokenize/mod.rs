@@ -7,14 +7,15 @@ mod tests;
 
 pub(crate) use scanner::Scanner;
 
-/// Recorded in each index. Raise it whenever some text would give other tokens than before.
+/// The tokenizer's version, which each index records. Increase it whenever any text would give
+/// different tokens.
 #[cfg(any(feature = "fts5", feature = "tantivy"))]
 pub(crate) const VERSION: u32 = 1;
 
 /// The longest word, in bytes, that is a single token: a SHA-512 in hex.
 const MAX_WORD: usize = 128;
 
-/// Marks both sides of each cut in a longer word, so that no piece passes for a word of its own.
+/// Added on both sides of each cut in a longer word, so that no piece matches as a whole word.
 const JOINT: char = '_';
 
 /// The words of a text, as an index takes them.
@@ -66,7 +67,7 @@ impl Tokens {
         Self(String::from_utf8(out).expect("only whole characters were written"))
     }
 
-    /// The memory that the tokens take.
+    /// The memory that the tokens take, in bytes.
     pub fn len_bytes(&self) -> usize {
         self.0.len()
     }
@@ -86,13 +87,14 @@ pub fn words(text: &str) -> Vec<String> {
     Tokens::of(text).0.split_terminator(' ').map(str::to_owned).collect()
 }
 
-/// Whether `word` is made of what tokens are made of.
+/// Whether `word` is not empty, and has only characters that a token can have.
 pub(crate) fn is_token(word: &str) -> bool {
     let allowed = |c: char| matches!(c, 'a'..='z' | '0'..='9' | JOINT | '\u{80}'..);
     !word.is_empty() && word.chars().all(allowed)
 }
 
-/// Lower case for the letters and digits of ASCII, a space for the rest of it, and zero beyond.
+/// Maps ASCII letters and digits to lower case, other ASCII bytes to a space, and all other bytes
+/// to zero.
 static ASCII_FOLDED: [u8; 256] = {
     let mut table = [0; 256];
     let mut byte = 0u8;
@@ -104,10 +106,11 @@ static ASCII_FOLDED: [u8; 256] = {
     table
 };
 
-/// Writes the tokens of `text` up to the first word that is long, last or not plain ASCII, and
-/// returns the bytes read and written.
+/// The fast path for ASCII. Writes the tokens of `text` to `out`, stopping before the first word
+/// that is too long, is not plain ASCII, or runs to the end of the text. Returns the bytes read and
+/// written.
 ///
-/// It does not branch on where words end, which no processor can predict.
+/// The loop does not branch on word boundaries, which a branch predictor cannot learn.
 fn fold_ascii(text: &[u8], out: &mut [u8]) -> (usize, usize) {
     let (mut read, mut written, mut word_len) = (0, 0, 0);
     for &byte in text {

@@ -1,4 +1,4 @@
-//! Tokens one at a time, each with the place it came from.
+//! Reading tokens one at a time, each with its byte range in the text.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -13,11 +13,11 @@ pub(crate) struct Scanner<'t> {
     text: &'t str,
     /// Where the next character to fold starts.
     position: usize,
-    /// What is left of the character before `position`, and where that starts.
+    /// The unread parts of the character before `position`. That character starts at `parts_start`.
     parts: VecDeque<Part>,
     parts_start: usize,
     token: String,
-    /// Whether the last token was cut from a word that goes on.
+    /// Whether the last token was cut from a long word that continues in the next token.
     cut: bool,
 }
 
@@ -43,7 +43,7 @@ impl<'t> Scanner<'t> {
         &self.token
     }
 
-    /// Reads a token, and returns the range of the text that spells it.
+    /// Reads the next token, and returns its byte range in the text.
     pub(crate) fn advance(&mut self) -> Option<Range<usize>> {
         self.token.clear();
         let mut limit = MAX_WORD;
@@ -106,7 +106,8 @@ impl<'t> Scanner<'t> {
         self.parts.pop_front()
     }
 
-    /// Joins a kana with its voicing, or the letters of a Hangul syllable.
+    /// Composes `next` with the token's last character if it can: a kana with its voicing mark, or
+    /// the letters of a Hangul syllable.
     fn compose(&mut self, next: char) -> bool {
         let composed = self.token.chars().next_back().and_then(|last| compose(last, next));
         if let Some(composed) = composed {

@@ -1,4 +1,4 @@
-//! What `SearchIndex` and `IndexWriter` promise to one caller.
+//! What `SearchIndex` and `IndexWriter` guarantee to a single caller.
 
 use vfs_search::{Order, TextQuery};
 

@@ -41,7 +41,8 @@ fn write(fixture: &Fixture) -> Result<()> {
     writer.purge()
 }
 
-/// Puts `files` back with one replaced or missing, and reads and writes. `None` if it was refused.
+/// Restores `files` with one of them replaced or missing, and then reads and writes the index.
+/// Returns `None` if the read reported damage.
 fn with_one_changed(
     fixture: &Fixture,
     files: &[(PathBuf, Vec<u8>)],

@@ -6,8 +6,8 @@ use crate::fixture::{Fixture, add, found, key, writer};
 
 const SECRET: &str = "щфыжэюцшъхбдгчпл";
 
-/// Both engines drop a word's shared start, and tantivy writes the rest backwards, with a byte of
-/// its automaton after each.
+/// Whether the middle of `SECRET` is in any file. Both engines compress away a prefix that words
+/// share, and tantivy writes the rest backwards, with a byte of its automaton after each byte.
 fn is_on_disk(fixture: &Fixture) -> bool {
     let middle = &SECRET.as_bytes()[4..16];
     let reversed: Vec<u8> = middle.iter().rev().flat_map(|&byte| [byte, 0xC0]).collect();

@@ -1,18 +1,20 @@
-//! The order in which a writer's methods may be called, the same for every engine.
+//! A writer's state, which enforces the same order of calls for every engine.
 
 use crate::{Error, Result};
 
-/// Where a writer stands.
+/// Whether a writer has uncommitted changes, or has failed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Progress {
+pub(crate) enum WriterState {
     Committed,
     Changed,
-    /// An engine may have dropped some changes, so a commit would publish part of a batch.
+    /// A call failed. The engine may have dropped some changes, so a commit could publish a partial
+    /// batch.
     Failed,
 }
 
-impl Progress {
-    /// Begins a step, which counts as failed until the caller says otherwise.
+impl WriterState {
+    /// Starts an operation, and returns the state before it. The state is `Failed` until the caller
+    /// sets another on success.
     pub(crate) fn begin(&mut self) -> Result<Self> {
         match std::mem::replace(self, Self::Failed) {
             Self::Failed => Err(Error::Other("this writer failed earlier".into())),
@@ -20,7 +22,8 @@ impl Progress {
         }
     }
 
-    /// Begins a purge, which would otherwise have to publish or lose the pending changes.
+    /// Starts a purge. Uncommitted changes are an error, since a purge would have to either publish
+    /// or lose them.
     pub(crate) fn begin_purge(&mut self) -> Result<()> {
         match self.begin()? {
             Self::Committed => Ok(()),
