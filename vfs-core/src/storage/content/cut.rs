@@ -1,4 +1,4 @@
-//! Cutting a stream into chunks by its content, and listing them in a tree.
+//! Content-defined chunking: cutting a stream into chunks, and listing the chunks in a tree.
 
 use std::io::{ErrorKind, Read};
 use std::mem;
@@ -13,21 +13,25 @@ const MIN_CHUNK: usize = 16 << 10;
 const AVERAGE_CHUNK: usize = 64 << 10;
 const BUFFER: usize = 4 * MAX_CHUNK;
 
-/// Lists end by content too, so that an edit in a huge file makes one new list on each level.
+/// List boundaries are content-defined too, so an edit in a huge file makes only one new list on
+/// each level.
 const MIN_LIST: usize = 32;
 const MAX_LIST: usize = 512;
-/// A part whose hash starts below this ends its list: one in 32.
+/// A part ends its list if the first byte of its hash is below this, as it is for one part in 32.
 const ENDS_LIST: u8 = 8;
 
-/// An object on its way into the store.
+/// An object that has been cut from a stream and is waiting to be stored.
 #[derive(Debug, Clone)]
 pub(crate) struct Piece {
     pub hash: ContentHash,
-    /// A chunk's bytes. Kept while `body` relies on an object that may yet be collected.
+    /// A chunk's uncompressed bytes. They are kept after encoding if `body` depends on a base or a
+    /// dictionary, because `gc` may delete that object before this one is stored.
     pub chunk: Option<Vec<u8>>,
-    /// How to store it. `None` for a chunk that is not encoded yet, or seemed to be stored already.
+    /// The encoded object. `None` for a chunk that is not encoded yet, or that seemed to be stored
+    /// already.
     pub body: Option<Vec<u8>>,
-    /// The content that this is an edit of, and the offset in it that this is probably like.
+    /// Where to look for a delta base: the content that is being replaced, and the offset in it at
+    /// which a similar chunk probably lies.
     pub resembles: Option<(Content, u64)>,
 }
 
@@ -36,14 +40,14 @@ impl Piece {
         Self { hash, chunk: None, body: Some(object.to_body()), resembles: None }
     }
 
-    /// The memory that it takes.
+    /// The bytes of memory that this piece takes.
     pub(crate) fn weight(&self) -> usize {
         let len = |bytes: &Option<Vec<u8>>| bytes.as_ref().map_or(0, Vec::len);
         size_of::<Self>() + len(&self.chunk) + len(&self.body)
     }
 }
 
-/// Turns one stream into pieces, each after all that it needs.
+/// Turns one stream into pieces. A list always comes after the pieces that it names.
 pub(crate) struct Cutter {
     previous: Option<Content>,
     buffer: Vec<u8>,
@@ -65,7 +69,7 @@ impl Cutter {
         }
     }
 
-    /// Takes some of `bytes`, and says how many.
+    /// Consumes as much of `bytes` as fits in the buffer, and returns how many bytes that was.
     pub(crate) fn push(&mut self, bytes: &[u8], pieces: &mut Vec<Piece>) -> usize {
         let taken = bytes.len().min(BUFFER - self.buffer.len());
         self.buffer.extend_from_slice(&bytes[..taken]);
@@ -75,8 +79,9 @@ impl Cutter {
         taken
     }
 
-    /// Takes the next megabyte of `source`, and says how many bytes that was and whether they were
-    /// its last. `expected` saves reallocation and a system call.
+    /// Reads up to a megabyte from `source`. Returns the number of bytes read, and whether the
+    /// source has ended. `expected` is the stream's likely length, which saves a reallocation and a
+    /// system call.
     pub(crate) fn pull(
         &mut self,
         source: &mut impl Read,
@@ -164,7 +169,7 @@ impl Cutter {
 /// Builds the tree of lists above a stream's chunks.
 #[derive(Default, Clone)]
 pub(super) struct Lists {
-    /// The unfinished list on each level, the chunks' first.
+    /// The unfinished list on each level. Level 0 lists chunks.
     levels: Vec<Vec<Content>>,
 }
 
@@ -173,7 +178,7 @@ impl Lists {
         self.list(0, chunk, pieces);
     }
 
-    /// Closes every list. The one at the top goes under the hash of the whole stream.
+    /// Closes every list. The root list is keyed by `whole`, the hash of the whole stream.
     pub(super) fn finish(mut self, whole: ContentHash, pieces: &mut Vec<Piece>) {
         let mut level = 0;
         while level + 1 < self.levels.len() {
@@ -207,7 +212,8 @@ impl Lists {
     }
 }
 
-/// The hash of the body with every bit flipped, so that no file's content can have the same key.
+/// The key of a list below the root: the hash of its body with every bit flipped. Without the flip,
+/// a file whose bytes equal that body would have the same key.
 pub(super) fn inner_list_key(body: &[u8]) -> ContentHash {
     ContentHash(ContentHash::of(body).0.map(|byte| !byte))
 }

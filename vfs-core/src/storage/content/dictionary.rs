@@ -11,13 +11,14 @@ use crate::base::model::ContentHash;
 use crate::{Error, Result};
 
 const SIZE: usize = 64 << 10;
-/// Of each sample only the start is used, so that many files have a say.
+/// Only the start of each file is sampled, so that many files contribute.
 const SAMPLE_LEN: usize = 4 << 10;
-/// With less than this a dictionary costs more than it saves.
+/// With fewer bytes of samples than this, a dictionary costs more than it saves.
 const MIN_SAMPLE_BYTES: usize = 512 << 10;
 /// More than this takes longer to train on, and gains little.
 const MAX_SAMPLE_BYTES: usize = 1600 << 10;
 
+/// A dictionary's bytes, and the digested forms that zstd builds from them on first use.
 pub(crate) struct Dictionary {
     pub hash: ContentHash,
     bytes: Vec<u8>,
@@ -75,13 +76,14 @@ pub(crate) struct Samples {
 }
 
 impl Samples {
-    /// How many files to take, spread evenly over those there are. It is enough for files of 200 bytes.
+    /// How many files to sample, spread evenly over the candidates. This gives enough bytes even if
+    /// each file has only 200.
     pub(crate) const WANTED: usize = 3000;
     /// The fewest files that can be worth training on.
     pub(crate) const FEWEST: usize = MIN_SAMPLE_BYTES / SAMPLE_LEN;
     pub(crate) const LEN: usize = SAMPLE_LEN;
 
-    /// Which of these small files to read: none if they are too few.
+    /// Picks the small files to sample, at even steps. Picks none if there are too few to train on.
     pub(crate) fn spread<T>(small: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
         let small: Vec<_> = small.collect();
         let (count, step) = (small.len(), (small.len() / Self::WANTED).max(1));

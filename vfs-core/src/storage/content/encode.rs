@@ -16,34 +16,37 @@ pub(super) const DICTIONARY_LEVEL: i32 = 2;
 
 /// A larger chunk gains little from a dictionary, and takes twice as long with one.
 pub(crate) const MAX_WITH_DICTIONARY: usize = 8 << 10;
-/// The fast levels forget most of a base that is larger than their tables.
+/// Faster levels miss most matches in a base that is larger than their hash tables.
 const DELTA_LEVEL: i32 = 5;
 
-/// A chunk this short is encoded in less time than it takes to ask whether it is stored.
-const MAX_UNASKED: usize = 128;
+/// Encoding a chunk this short takes less time than looking up whether it is already stored.
+const MAX_LEN_WITHOUT_LOOKUP: usize = 128;
 
-/// A delta ties a chunk's fate to its base's, so it has to save this much, and half.
+/// A delta is lost if its base is damaged, so it must save at least this many bytes, and at least
+/// half the size.
 const MIN_DELTA_SAVING: usize = 128;
 
 thread_local! {
-    /// With room for a frame, which is far more than most frames take.
+    /// A zstd context, and a reusable output buffer. The buffer must have room for the worst case,
+    /// which is far more than most frames take.
     static ENCODER: RefCell<(CCtx<'static>, Vec<u8>)> = RefCell::new((CCtx::create(), Vec::new()));
 }
 
-/// Encodes the chunks that the store lacks. Needs no lock, and any thread may do it.
+/// Encodes the chunks that are not stored yet. This needs no lock, and any thread may call it.
 pub(crate) fn prepare(
     objects: &Objects,
     dictionary: Option<&Dictionary>,
     pieces: &mut [Piece],
 ) -> Result<()> {
-    let is_worth_asking =
-        |piece: &Piece| piece.chunk.as_ref().is_some_and(|chunk| chunk.len() > MAX_UNASKED);
-    let asked = pieces.iter().filter(|piece| is_worth_asking(piece)).map(|piece| piece.hash);
+    let is_worth_a_lookup = |piece: &Piece| {
+        piece.chunk.as_ref().is_some_and(|chunk| chunk.len() > MAX_LEN_WITHOUT_LOOKUP)
+    };
+    let asked = pieces.iter().filter(|piece| is_worth_a_lookup(piece)).map(|piece| piece.hash);
     let mut answers = objects.contains(&asked.collect::<Vec<_>>())?.into_iter();
-    let is_stored = |piece: &Piece| is_worth_asking(piece) && answers.next() == Some(true);
+    let is_stored = |piece: &Piece| is_worth_a_lookup(piece) && answers.next() == Some(true);
     let stored: Vec<_> = pieces.iter().map(is_stored).collect();
     let bases =
-        pieces.iter().zip(&stored).filter(|(piece, stored)| is_worth_asking(piece) && !**stored);
+        pieces.iter().zip(&stored).filter(|(piece, stored)| is_worth_a_lookup(piece) && !**stored);
     objects.prefetch(bases.filter_map(|(piece, _)| {
         let (previous, offset) = piece.resembles?;
         let offset = offset.min(previous.size.checked_sub(1)?);
@@ -72,7 +75,7 @@ pub(crate) fn prepare(
     Ok(())
 }
 
-/// The chunk compressed where that pays, and otherwise as it is.
+/// Encodes a chunk without a delta: compressed if that makes it smaller, and otherwise raw.
 pub(crate) fn as_plain(chunk: &[u8], dictionary: Option<&Dictionary>) -> Vec<u8> {
     let is_small = chunk.len() <= MAX_WITH_DICTIONARY;
     let digested =
@@ -94,7 +97,8 @@ pub(crate) fn as_plain(chunk: &[u8], dictionary: Option<&Dictionary>) -> Vec<u8>
     })
 }
 
-/// The chunk as a change to a base of the given depth, if that is much shorter than `plain_len`.
+/// Encodes a chunk as a delta against `base`. Returns `None` unless the delta is much shorter than
+/// `plain_len`, the length of the plain encoding.
 pub(crate) fn as_delta(
     chunk: &[u8],
     (base_hash, base_depth, base): (ContentHash, u8, &[u8]),
@@ -111,7 +115,9 @@ pub(crate) fn as_delta(
     (pays && apply_delta(base, &frame)? == chunk).then_some(body)
 }
 
-/// The chunk of `previous` at `offset`, or where its chain is full, the full copy at its end.
+/// Chooses a delta base, and returns its hash, depth and bytes. The base is the chunk of `previous`
+/// at `offset`. If that chunk's delta chain is already at the limit, it is the full copy at the end
+/// of the chain.
 fn find_base(
     objects: &Objects,
     previous: Content,

@@ -12,14 +12,39 @@ use crate::{Error, Result};
 
 const OBJECTS_PER_READ: usize = 4096;
 
-/// An object to give a record, with who needs it and how, if anyone does.
-type Hold = (ContentHash, Option<(ContentHash, Need)>);
+/// A request to give an object a row in `contents_meta`, and perhaps one more reference.
+struct Hold {
+    hash: ContentHash,
+    reference: Option<Reference>,
+}
 
-/// The objects that one writer has stored and that nothing holds yet.
+#[derive(Clone, Copy)]
+struct Reference {
+    /// The object that has the reference. It matters only for a delta, which `deltas` lists.
+    holder: ContentHash,
+    need: Need,
+}
+
+impl Hold {
+    fn referenced_by(holder: ContentHash, need: Need) -> Self {
+        Self { hash: need.hash(), reference: Some(Reference { holder, need }) }
+    }
+}
+
+/// What an unheld object depends on. Remembering this saves reading the object back.
+#[derive(Clone, Copy)]
+enum Dependencies {
+    Nothing,
+    One(Need),
+    /// The object must be read to find out. That is so for a list, and for an adopted object.
+    Unknown,
+}
+
+/// Maintains reference counts for one writer. It tracks the objects that the writer has stored and
+/// that are not *held* yet, which means that they have no row in `contents_meta`.
 #[derive(Default, Clone)]
 pub(crate) struct Ledger {
-    /// With what each needs, where that saves reading it back: a list is read back.
-    unheld: HashMap<ContentHash, Option<Option<Need>>>,
+    unheld: HashMap<ContentHash, Dependencies>,
 }
 
 impl Ledger {
@@ -31,12 +56,13 @@ impl Ledger {
         }
     }
 
-    /// Takes over objects whose writer is gone.
+    /// Takes over the objects that a dead writer had staged.
     pub(crate) fn adopt(&mut self, hashes: impl IntoIterator<Item = ContentHash>) {
-        self.unheld.extend(hashes.into_iter().map(|hash| (hash, None)));
+        self.unheld.extend(hashes.into_iter().map(|hash| (hash, Dependencies::Unknown)));
     }
 
-    /// Stores those of `pieces` that the store lacks, now that it cannot change.
+    /// Stores the pieces that are not stored yet. The caller has the writer lock, so that check is
+    /// final.
     pub(crate) fn store(
         &mut self,
         writer: &mut Writer,
@@ -57,7 +83,9 @@ impl Ledger {
             }
             let body = match (piece.body, piece.chunk) {
                 (Some(body), None) => body,
-                (Some(body), Some(_)) if is_readable(objects, &piece.hash, &body, &mut seen)? => {
+                (Some(body), Some(_))
+                    if is_dependency_usable(objects, &piece.hash, &body, &mut seen)? =>
+                {
                     body
                 }
                 (_, chunk) => as_plain(&chunk.unwrap_or_default(), None),
@@ -70,14 +98,19 @@ impl Ledger {
             }
             writer.state.stored_bytes = writer.state.stored_bytes.saturating_add(body.len() as u64);
             writer.set_body(CONTENTS, piece.hash.to_bytes(), Some(body), false);
-            if !self.heal(writer, objects, &piece.hash, &needs)? {
-                self.unheld.insert(piece.hash, (!is_list).then(|| needs.first().copied()));
+            if !self.restore_if_missing(writer, objects, &piece.hash, &needs)? {
+                let dependencies = match needs.first() {
+                    _ if is_list => Dependencies::Unknown,
+                    Some(&need) => Dependencies::One(need),
+                    None => Dependencies::Nothing,
+                };
+                self.unheld.insert(piece.hash, dependencies);
             }
         }
         Ok(())
     }
 
-    /// Adds a reference from a version for each of `hashes`.
+    /// Adds one reference to each of `hashes`, on behalf of a file's version.
     pub(crate) fn acquire(
         &mut self,
         writer: &mut Writer,
@@ -86,20 +119,22 @@ impl Ledger {
     ) -> Result<()> {
         hashes.sort_unstable();
         hashes.chunks(OBJECTS_PER_READ).try_for_each(|hashes| {
-            let work = hashes.iter().map(|&hash| (hash, Some((hash, Need::Whole(hash)))));
+            let work = hashes.iter().map(|&hash| Hold::referenced_by(hash, Need::Whole(hash)));
             self.hold(writer, objects, work.collect())
         })
     }
 
-    /// Holds whatever is still unheld, as garbage.
+    /// Gives a record to every object that is still unheld. Those that nothing refers to become
+    /// garbage.
     pub(crate) fn settle(&mut self, writer: &mut Writer, objects: &Objects) -> Result<()> {
-        let unheld = self.unheld.keys().map(|hash| (*hash, None)).collect();
+        let unheld = self.unheld.keys().map(|&hash| Hold { hash, reference: None }).collect();
         self.hold(writer, objects, unheld)?;
         self.unheld.shrink_to_fit();
         Ok(())
     }
 
-    /// Takes away the reference that `holder` has, or that a version has.
+    /// Removes one reference from the object that `need` names. `holder` is the object that had the
+    /// reference, and matters only if it is a delta.
     pub(crate) fn release(writer: &mut Writer, holder: &ContentHash, need: Need) -> Result<()> {
         let hash = need.hash();
         let before = writer.session.require(&CONTENTS_META, &hash)?;
@@ -117,7 +152,8 @@ impl Ledger {
         save(writer, &hash, Some(before), after)
     }
 
-    /// Stores a held chunk in another form, once that has been read back.
+    /// Replaces the encoding of a held chunk with `body`, after checking that `body` decodes to
+    /// that chunk.
     pub(crate) fn rewrite(
         writer: &mut Writer,
         objects: &Objects,
@@ -133,40 +169,46 @@ impl Ledger {
             .needs()
             .into_iter()
             .try_for_each(|need| Self::release(writer, hash, need))?;
-        Self::default().depend(writer, objects, hash, &Object::parse(hash, &body)?.needs())?;
+        Self::default().reference_needs(
+            writer,
+            objects,
+            hash,
+            &Object::parse(hash, &body)?.needs(),
+        )?;
         writer.set_body(CONTENTS, hash.to_bytes(), Some(body), true);
         Ok(())
     }
 
-    /// Gives `holder` references on what it needs.
-    fn depend(
+    /// Adds a reference from `holder` to each object that it needs.
+    fn reference_needs(
         &mut self,
         writer: &mut Writer,
         objects: &Objects,
         holder: &ContentHash,
         needs: &[Need],
     ) -> Result<()> {
-        let work = needs.iter().map(|need| (need.hash(), Some((*holder, *need)))).collect();
+        let work = needs.iter().map(|&need| Hold::referenced_by(*holder, need)).collect();
         self.hold(writer, objects, work)
     }
 
-    /// Gives each object a record, and the reference that comes with it, if one does. What those
-    /// that had no record need follows, a level at a time.
+    /// Gives each object in `work` a record if it has none, and counts its new references. An
+    /// object that gets its first record then takes references on its own dependencies, and so on,
+    /// breadth first.
     fn hold(&mut self, writer: &mut Writer, objects: &Objects, mut work: Vec<Hold>) -> Result<()> {
         while !work.is_empty() {
             let mut level = mem::take(&mut work);
-            level.sort_unstable_by_key(|(hash, _)| *hash);
-            let by_object: Vec<_> = level.chunk_by(|a, b| a.0 == b.0).collect();
+            level.sort_unstable_by_key(|hold| hold.hash);
+            let by_object: Vec<_> = level.chunk_by(|a, b| a.hash == b.hash).collect();
             for page in by_object.chunks(OBJECTS_PER_READ) {
-                let hashes: Vec<_> = page.iter().map(|holds| holds[0].0).collect();
+                let hashes: Vec<_> = page.iter().map(|holds| holds[0].hash).collect();
                 let records = writer.session.get_many(&CONTENTS_META, &hashes)?;
                 for ((hash, before), holds) in hashes.into_iter().zip(records).zip(page) {
-                    let needs = match (before, self.unheld.remove(&hash).flatten()) {
-                        (Some(_), _) => Vec::new(),
-                        (None, Some(need)) => Vec::from_iter(need),
-                        (None, None) => objects.needs(&hash)?,
+                    let needs = match (before, self.unheld.remove(&hash)) {
+                        (Some(_), _) | (None, Some(Dependencies::Nothing)) => Vec::new(),
+                        (None, Some(Dependencies::One(need))) => vec![need],
+                        (None, Some(Dependencies::Unknown) | None) => objects.needs(&hash)?,
                     };
-                    work.extend(needs.into_iter().map(|need| (need.hash(), Some((hash, need)))));
+                    work.extend(needs.into_iter().map(|need| Hold::referenced_by(hash, need)));
                     let after = add_references(writer, before.unwrap_or_default(), holds)?;
                     save(writer, &hash, before, after)?;
                 }
@@ -175,8 +217,9 @@ impl Ledger {
         Ok(())
     }
 
-    /// If a repair had dropped this object, gives its record its references back.
-    fn heal(
+    /// If a repair had marked this object as missing, clears the mark and takes references on the
+    /// object's dependencies again. Returns whether it was missing.
+    fn restore_if_missing(
         &mut self,
         writer: &mut Writer,
         objects: &Objects,
@@ -190,7 +233,7 @@ impl Ledger {
         let Some(record) = record.filter(|record| record.missing) else { return Ok(false) };
         writer.state.missing_objects -= 1;
         save(writer, hash, Some(record), ObjectRecord { missing: false, ..record })?;
-        self.depend(writer, objects, hash, needs).map(|()| true)
+        self.reference_needs(writer, objects, hash, needs).map(|()| true)
     }
 }
 
@@ -199,7 +242,7 @@ fn add_references(
     mut record: ObjectRecord,
     holds: &[Hold],
 ) -> Result<ObjectRecord> {
-    for (holder, need) in holds.iter().filter_map(|(_, reference)| *reference) {
+    for Reference { holder, need } in holds.iter().filter_map(|hold| hold.reference) {
         match need {
             Need::Whole(_) => record.refs = record.refs.saturating_add(1),
             Need::Base(base) => {
@@ -211,8 +254,9 @@ fn add_references(
     Ok(record)
 }
 
-/// Whether what a chunk was encoded against, without the lock, is still as it was.
-fn is_readable(
+/// Whether the base or dictionary that `body` was encoded against is still usable. The encoding ran
+/// without the lock, so that object may have been deleted or rewritten since.
+fn is_dependency_usable(
     objects: &Objects,
     hash: &ContentHash,
     body: &[u8],
@@ -233,7 +277,7 @@ fn is_readable(
     }
 }
 
-/// Writes a record, and keeps `garbage` the list of those without references.
+/// Writes an object's record, and keeps `garbage` listing exactly the objects whose `refs` is zero.
 fn save(
     writer: &mut Writer,
     hash: &ContentHash,

@@ -25,7 +25,7 @@ pub(super) enum Node {
     List(Vec<Content>),
 }
 
-/// The content store, as one session sees it.
+/// The stored objects, as one session sees them.
 #[derive(Clone)]
 pub(crate) struct Objects {
     pub session: Session,
@@ -60,8 +60,8 @@ impl Objects {
         self.reader(content).read_start(limit)
     }
 
-    /// A reader for each content. Those of one chunk are fetched now, in one call to the engine, and
-    /// a damaged row spoils only its own reader.
+    /// Opens a reader for each content. Single-chunk contents are fetched now, in one call to the
+    /// engine. A damaged row fails only its own reader.
     pub(crate) fn readers(&self, contents: &[Content]) -> Result<Vec<Result<ContentReader>>> {
         let is_small = |content: &&Content| content.size <= MAX_CHUNK as u64;
         let keys = Vec::from_iter(contents.iter().filter(is_small).map(|it| it.hash.0.to_vec()));
@@ -92,7 +92,8 @@ impl Objects {
         self.decode_chunk(hash, &self.body(hash)?)
     }
 
-    /// The chunk that `body` encodes, if it is sound, no delta, and small enough for a dictionary.
+    /// Decodes `body` if it is an intact chunk that uses no base or dictionary, and is small enough
+    /// to be compressed with a dictionary.
     pub(crate) fn small_chunk(&self, hash: &ContentHash, body: &[u8]) -> Option<Vec<u8>> {
         let len = match Object::parse(hash, body).ok()? {
             Object::Raw(bytes) => bytes.len() as u64,
@@ -107,7 +108,8 @@ impl Objects {
         Ok(self.session.get(&CONTENTS_META, hash)?.is_some_and(|record| record.refs > 0))
     }
 
-    /// Checks a body against its key, reading the chunks of a whole content's list to do so.
+    /// Checks a body against its key. The root list of a content is keyed by the hash of the whole
+    /// content, so checking it reads every chunk.
     pub(crate) fn verify(&self, hash: &ContentHash, body: &[u8]) -> Result<()> {
         match Object::parse(hash, body)? {
             Object::List(_) if inner_list_key(body) == *hash => Ok(()),
@@ -120,7 +122,8 @@ impl Objects {
         }
     }
 
-    /// Checks a chunk against its key. A list passes, since a repair may have dropped its parts.
+    /// Checks a chunk against its key. A list always passes, because a repair may have dropped its
+    /// parts.
     pub(crate) fn verify_alone(&self, hash: &ContentHash, body: &[u8]) -> Result<()> {
         match Object::parse(hash, body)? {
             Object::List(_) => Ok(()),
@@ -128,7 +131,7 @@ impl Objects {
         }
     }
 
-    /// The chunk that `body` encodes, if it has this hash.
+    /// Decodes a chunk, and fails unless its bytes have this hash.
     pub(crate) fn decode_chunk(&self, hash: &ContentHash, body: &[u8]) -> Result<Vec<u8>> {
         let chunk = self.expand(hash, body, MAX_DELTA_DEPTH)?;
         if ContentHash::of(&chunk) == *hash { Ok(chunk) } else { Err(wrong_hash(hash)) }
@@ -161,13 +164,14 @@ impl Objects {
         self.dictionaries.get_or_load(hash, || self.load_dictionary(hash))
     }
 
-    /// Takes whichever stored copy has the right hash, whatever the row's checksum says.
+    /// A dictionary's row holds two copies. This takes whichever has the right hash, even if the
+    /// row's checksum fails.
     pub(crate) fn load_dictionary(&self, hash: &ContentHash) -> Result<Dictionary> {
         let body = self.session.unchecked_body(CONTENTS, &hash.0)?.ok_or_else(|| missing(hash))?;
         let both = body.get(1..).unwrap_or_default();
         let (first, second) = both.split_at(both.len() / 2);
         let sound = [first, second].into_iter().find(|copy| ContentHash::of(copy) == *hash);
-        // A file that has a dictionary's very bytes may have been stored first, as a plain chunk.
+        // A file with exactly the dictionary's bytes may have been stored first, as a plain chunk.
         let as_chunk = || match Object::parse(hash, &body) {
             Ok(Object::Raw(_) | Object::Zstd(_)) => self.chunk(hash).ok(),
             _ => None,
@@ -176,14 +180,15 @@ impl Objects {
         Ok(Dictionary::new(*hash, bytes))
     }
 
-    /// The dictionary that new chunks use, if there is a sound one.
+    /// The dictionary that new chunks use, if the vault has one and it is intact.
     pub(crate) fn current_dictionary(&self, hash: Option<ContentHash>) -> Option<Arc<Dictionary>> {
         self.dictionary(&hash?).ok()
     }
 }
 
 pub(super) fn apply_delta(base: &[u8], frame: &[u8]) -> Option<Vec<u8>> {
-    // A context keeps a pointer to its prefix, so it cannot be one that outlives `base`.
+    // A context keeps a pointer to its prefix, so the thread's shared context cannot be used: it
+    // would outlive `base`.
     let mut zstd = DCtx::try_create()?;
     zstd.ref_prefix(base).ok()?;
     inflate(frame, |out| zstd.decompress(out, frame))

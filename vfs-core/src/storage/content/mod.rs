@@ -1,8 +1,9 @@
-//! The content store: how bytes are cut, compressed, shared and counted.
+//! File contents: chunking, compression, deduplication and reference counting.
 //!
 //! Everything is an object under a hash: a chunk, a list of chunks or of lists, or a dictionary.
-//! Every stored object is either *held*, by a row in `contents_meta`, or listed in `staged`. A held
-//! object has a reference on each object that it needs in order to be read.
+//! Every stored object is either *held* or listed in `staged`. A held object has its reference
+//! counts in a row of `contents_meta`, and has a reference on each object that is needed to read
+//! it.
 
 mod cut;
 mod dictionary;

@@ -4,7 +4,7 @@ use crate::base::model::{Content, ContentHash};
 use crate::storage::rows::Key;
 use crate::{Error, Result};
 
-/// An object's body, taken apart. Frames are zstd's.
+/// A parsed object body. Each frame is a zstd frame.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Object<'a> {
     Raw(&'a [u8]),
@@ -20,16 +20,16 @@ pub(crate) enum Object<'a> {
         frame: &'a [u8],
     },
     List(Vec<Content>),
-    /// Stored twice over, because very many chunks depend on it.
+    /// Stored as two copies, because very many chunks depend on it.
     Dictionary(&'a [u8]),
 }
 
-/// An object that another cannot be read without.
+/// A dependency: an object without which another object cannot be read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Need {
     /// A part of a list, or a chunk's dictionary.
     Whole(ContentHash),
-    /// A delta's base, which `gc` can do without by rewriting the delta.
+    /// A delta's base. `gc` can still delete it, by first rewriting the delta.
     Base(ContentHash),
 }
 
@@ -72,7 +72,7 @@ impl<'a> Object<'a> {
 
     pub(crate) fn to_body(&self) -> Vec<u8> {
         let join = |parts: &[&[u8]]| {
-            // With room for the row's checksum.
+            // Leave room for the row's checksum.
             let mut body =
                 Vec::with_capacity(parts.iter().map(|part| part.len()).sum::<usize>() + 4);
             parts.iter().for_each(|part| body.extend_from_slice(part));

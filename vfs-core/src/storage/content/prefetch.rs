@@ -1,4 +1,5 @@
-//! Fetching ahead the objects that a read will need, a level of bases and lists at a time.
+//! Prefetching the objects that a read will need from a server. Each round trip fetches one level
+//! of lists and delta bases.
 
 use std::ops::Range;
 
@@ -12,20 +13,21 @@ use crate::storage::rows::{in_batches, row};
 
 /// How much of a content is fetched in one go.
 pub(crate) const BYTES_AHEAD: u64 = 4 << 20;
-/// As much as a remote view can be relied on to keep.
+/// The bytes that a server backend's read cache can be relied on to keep.
 const MAX_FETCHED: usize = 24 << 20;
 /// Enough for the lists above the chunks of a terabyte.
 const LIST_LEVELS: u8 = 4;
-/// What a base is taken to weigh before it has been fetched.
+/// The estimated size of a base that has not been fetched yet.
 const BASE_WEIGHT: usize = 16 << 10;
 
-/// An object, and which of the bytes that it stands for are wanted.
+/// An object's hash, and the range of its decoded bytes that will be read.
 type Wanted = (ContentHash, Range<u64>);
 
 impl Objects {
-    /// Readies an engine across a network for reading these bytes of these objects.
+    /// Fetches what is needed to read these ranges into the backend's read cache. Does nothing for
+    /// a local engine.
     pub(crate) fn prefetch(&self, wanted: impl IntoIterator<Item = Wanted>) {
-        if !self.session.is_remote() {
+        if !self.session.is_on_server() {
             return;
         }
         let (mut level, mut fetched) = (Vec::from_iter(wanted), 0);
@@ -50,15 +52,17 @@ impl Objects {
         self.prefetch(contents.into_iter().map(|content| (content.hash, 0..BYTES_AHEAD)));
     }
 
-    /// Every object as stored, for a caller that will decode each chunk and the first `reach`
-    /// bytes of each list, or with `None`, nothing.
+    /// Iterates over every raw row of `contents`. With `Some(reach)`, it prefetches what the caller
+    /// needs in order to decode each chunk and the first `reach` bytes of each list. With `None` it
+    /// prefetches nothing.
     pub(crate) fn stored(
         &self,
         reach: Option<u64>,
     ) -> impl Iterator<Item = Result<Row>> + Send + use<> {
-        let (objects, is_remote) = (self.clone(), reach.is_some() && self.session.is_remote());
+        let (objects, is_on_server) =
+            (self.clone(), reach.is_some() && self.session.is_on_server());
         let rows = self.session.cursor(CONTENTS, Scan::all()).map(move |stored| {
-            let needs = stored.as_ref().ok().filter(|_| is_remote).map(|(_, value)| {
+            let needs = stored.as_ref().ok().filter(|_| is_on_server).map(|(_, value)| {
                 let body = row::strip_checksum(value.clone());
                 needed_for(&ContentHash([0; 32]), &body, &(0..reach.unwrap_or(0)))
             });
@@ -68,9 +72,9 @@ impl Objects {
             let needed = needs.iter().map(|(_, bytes)| (bytes.end as usize).max(BASE_WEIGHT));
             stored.as_ref().map_or(0, |(_, value)| value.len()) + needed.sum::<usize>() + 256
         };
-        let limit = if is_remote { BYTES_AHEAD as usize } else { 1 };
+        let limit = if is_on_server { BYTES_AHEAD as usize } else { 1 };
         let batches = in_batches(rows, (limit, weight), move |batch| {
-            if is_remote {
+            if is_on_server {
                 objects.prefetch(batch.iter().flat_map(|(_, needs)| needs.iter().cloned()));
             }
         });
@@ -78,6 +82,7 @@ impl Objects {
     }
 }
 
+/// The objects that must be fetched next in order to read `bytes` of this object.
 fn needed_for(hash: &ContentHash, body: &[u8], bytes: &Range<u64>) -> Vec<Wanted> {
     match Object::parse(hash, body) {
         Ok(Object::Delta { base, .. }) => vec![(base, 0..0)],

@@ -1,7 +1,8 @@
 //! Storing the earlier versions of a file that was appended to, along with the longest.
 //!
-//! Such a version is the longest one's chunks up to some point, and then the start of one more.
-//! That start is stored as a delta against its whole chunk, which takes a few dozen bytes.
+//! An earlier version consists of the longest version's chunks up to some point, and then a prefix
+//! of the next chunk. That partial chunk is stored as a delta against the whole chunk, which takes
+//! a few dozen bytes.
 
 use zstd::zstd_safe::{self, CCtx, CDict};
 
@@ -13,29 +14,30 @@ use crate::Result;
 use crate::base::model::Content;
 
 const LEVEL: i32 = 3;
-/// A shorter start is encoded on its own.
+/// A partial chunk shorter than this is not stored as a delta.
 const MIN_DELTA_LEN: usize = 512;
-/// A chunk that may be an edit of a stored one is kept whole only as the base of this many deltas.
+/// A chunk that could itself be a delta against a stored chunk is stored in full only if it will be
+/// the base of at least this many deltas.
 const MIN_DELTAS: usize = 8;
 
-/// Follows the pieces that a [`Cutter`](super::Cutter) makes of a content, and adds those of some
-/// of its prefixes.
+/// Watches the pieces that a [`Cutter`](super::Cutter) makes of a content, and adds the pieces
+/// needed to store some prefixes of that content.
 pub(crate) struct PrefixCutter<'a> {
-    /// Those that the stream has yet to reach.
+    /// The prefixes whose ends the stream has not reached yet.
     prefixes: &'a [Content],
     offset: u64,
     lists: Lists,
 }
 
 impl<'a> PrefixCutter<'a> {
-    /// `prefixes` are verified already, and sorted by size. Either they and the whole are one chunk
-    /// each, or none of them is.
+    /// `prefixes` must be verified already, and sorted by size. Either the whole content and every
+    /// prefix fit in one chunk, or none of them does.
     pub(crate) fn new(prefixes: &'a [Content]) -> Self {
         Self { prefixes, offset: 0, lists: Lists::default() }
     }
 
-    /// Hands `sink` the piece, and then the pieces of each prefix that ends in it. Those that are
-    /// deltas have their body already.
+    /// Passes `piece` to `sink`, followed by the pieces of each prefix that ends inside it. The
+    /// pieces that are deltas are already encoded.
     pub(crate) fn follow(
         &mut self,
         mut piece: Piece,
@@ -72,7 +74,8 @@ impl<'a> PrefixCutter<'a> {
                 pieces.into_iter().try_for_each(&mut *sink)?;
             }
         }
-        // The cutter makes the same lists, and they pass through here.
+        // Discard the finished lists: the cutter makes the same ones, and they reach `sink` as
+        // ordinary pieces.
         self.lists.add(whole, &mut Vec::new());
         Ok(())
     }
@@ -94,7 +97,8 @@ impl<'a> Deltas<'a> {
         Some(Self { base, bytes, indexed, zstd, frame })
     }
 
-    /// Reading it back also catches a base that zstd has taken for a trained dictionary.
+    /// Decodes each delta to check it. That also catches a base that zstd has mistaken for a
+    /// trained dictionary.
     fn encode(&mut self, chunk: &[u8]) -> Option<Vec<u8>> {
         if chunk.len() < MIN_DELTA_LEN {
             return None;

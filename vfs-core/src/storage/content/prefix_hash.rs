@@ -7,13 +7,14 @@
 use crate::Result;
 use crate::base::model::{Content, ContentHash, Hasher};
 
-/// With fewer versions, or a shorter one, the extra pass costs more than it can save.
+/// With fewer versions than this, or a longest version under `MIN_WHOLE_LEN`, the extra pass costs
+/// more than it can save.
 const MIN_VERSIONS: usize = 3;
 const MIN_WHOLE_LEN: u64 = 4 << 10;
-/// How many earlier versions a pass tests at least, once one pass has left some over.
+/// The first pass tests every earlier version. Each later pass tests at least this many.
 const MIN_CANDIDATES: usize = 64;
 
-/// Hashes a stream, and also its prefixes of some lengths.
+/// Hashes a stream, and also its prefixes of the given lengths.
 pub(crate) struct PrefixHasher {
     hasher: Hasher,
     position: u64,
@@ -48,7 +49,8 @@ impl PrefixHasher {
     }
 }
 
-/// Versions that are all the start of one other, by their positions in the list that was given.
+/// One version, and the versions that are prefixes of it. Each is an index into the list given to
+/// [`group_by_prefix`].
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct PrefixGroup {
     pub whole: usize,
@@ -56,26 +58,27 @@ pub(crate) struct PrefixGroup {
     pub prefixes: Vec<usize>,
 }
 
-/// Finds which of a file's distinct `versions`, given oldest first, are the start of a later one.
-/// `read` hands a version's bytes to a sink. Every member of a group has been checked against its
-/// hash, and nothing is known of a version that is in no group.
+/// Finds which of a file's distinct `versions`, given oldest first, are prefixes of a later
+/// version. `read` passes a version's bytes to a sink. Every member of a group has been checked
+/// against its hash. A version that is in no group has not been verified.
 ///
-/// A file that was only appended to is read once. One that was edited in other ways is tried ever
-/// more rarely, so the reads that find nothing are a logarithm of its versions.
+/// A file that was only appended to is read once. For a file that was edited in other ways, the
+/// search backs off exponentially, so the number of wasted reads is logarithmic in the number of
+/// versions.
 pub(crate) fn group_by_prefix(
     versions: &[Content],
     mut read: impl FnMut(Content, &mut dyn FnMut(&[u8])) -> Result<()>,
 ) -> Result<Vec<PrefixGroup>> {
-    let (mut open, mut groups) = (Vec::from_iter(0..versions.len()), Vec::new());
+    let (mut ungrouped, mut groups) = (Vec::from_iter(0..versions.len()), Vec::new());
     let (mut window, mut skipped) = (usize::MAX, 0);
-    while open.len() >= MIN_VERSIONS
-        && let Some(whole) = open.pop()
+    while ungrouped.len() >= MIN_VERSIONS
+        && let Some(whole) = ungrouped.pop()
     {
         let Content { hash, size } = versions[whole];
         if size < MIN_WHOLE_LEN {
             continue;
         }
-        let mut candidates = open.split_off(open.len().saturating_sub(window));
+        let mut candidates = ungrouped.split_off(ungrouped.len().saturating_sub(window));
         let lengths = candidates.iter().map(|at| versions[*at].size);
         let mut hasher = PrefixHasher::new(lengths.filter(|length| (1..size).contains(length)));
         if !hasher.lengths.is_empty() {
@@ -90,10 +93,10 @@ pub(crate) fn group_by_prefix(
                 && same_size.is_ok_and(|it| found[it] == versions[*at])
         };
         let mut prefixes: Vec<_> = candidates.extract_if(.., is_prefix).collect();
-        open.append(&mut candidates);
+        ungrouped.append(&mut candidates);
         window = MIN_CANDIDATES.max(prefixes.len() * 8);
         if prefixes.is_empty() {
-            open.truncate(open.len().saturating_sub(skipped));
+            ungrouped.truncate(ungrouped.len().saturating_sub(skipped));
             skipped = skipped * 2 + 1;
         } else {
             prefixes.sort_unstable_by_key(|at| versions[*at].size);

@@ -11,24 +11,29 @@ use crate::base::model::{Content, ContentHash, Hasher};
 use crate::base::progress::Meter;
 use crate::{Error, Result};
 
-/// Lists have at least 32 parts, so no content that a `u64` can measure nests deeper.
+/// A full list has at least 32 parts, so no content whose size fits in a `u64` nests deeper.
 pub(super) const MAX_LEVELS: usize = 16;
 
 pub(crate) struct ContentReader {
     objects: Objects,
     content: Content,
     pub position: u64,
-    /// The content's own object, if that was fetched together with others.
+    /// The body of the content's root object, if it was fetched in a batch with others.
     fetched: Option<Vec<u8>>,
     /// The lists above the last chunk read, from the root down.
     lists: Vec<List>,
-    /// The last chunk read, and where it starts.
-    chunk: Option<(u64, Vec<u8>)>,
+    last_chunk: Option<LoadedChunk>,
     started: bool,
     /// The bytes that have been loaded since the last seek.
     sequential: Range<u64>,
     /// The offset up to which an engine on a server has been asked to read ahead.
     prefetched_to: u64,
+}
+
+struct LoadedChunk {
+    /// The chunk's offset in the content.
+    start: u64,
+    bytes: Vec<u8>,
 }
 
 struct List {
@@ -45,7 +50,7 @@ impl ContentReader {
             position: 0,
             fetched,
             lists: Vec::new(),
-            chunk: None,
+            last_chunk: None,
             started: false,
             sequential: 0..0,
             prefetched_to: 0,
@@ -56,21 +61,22 @@ impl ContentReader {
         self.content.size
     }
 
-    /// The bytes from the position to the end of their chunk; none at the end of the content.
+    /// Returns the bytes from the current position to the end of the chunk, like
+    /// `BufRead::fill_buf`. The slice is empty at the end of the content.
     pub(crate) fn fill(&mut self) -> Result<&[u8]> {
         let position = self.position;
         if position >= self.content.size {
             return Ok(&[]);
         }
-        let covers = |(start, chunk): &(u64, Vec<u8>)| {
-            position.checked_sub(*start).is_some_and(|offset| offset < chunk.len() as u64)
+        let covers = |LoadedChunk { start, bytes }: &LoadedChunk| {
+            position.checked_sub(*start).is_some_and(|offset| offset < bytes.len() as u64)
         };
-        let found = match self.chunk.take().filter(covers) {
+        let found = match self.last_chunk.take().filter(covers) {
             Some(found) => found,
             None => self.load(position)?,
         };
-        let (start, chunk) = self.chunk.insert(found);
-        Ok(&chunk[(position - *start) as usize..])
+        let LoadedChunk { start, bytes } = self.last_chunk.insert(found);
+        Ok(&bytes[(position - *start) as usize..])
     }
 
     /// The next whole chunk, for a reader that does not seek.
@@ -78,12 +84,13 @@ impl ContentReader {
         if mem::replace(&mut self.started, true) && self.position >= self.content.size {
             return Ok(None);
         }
-        let (_, chunk) = self.load(self.position)?;
+        let chunk = self.load(self.position)?.bytes;
         self.position += chunk.len() as u64;
         Ok(Some(chunk))
     }
 
-    /// The first `limit` bytes, in memory. Even empty content is fetched, so that its loss shows.
+    /// Reads the first `limit` bytes into memory. Even an empty content is fetched, so that a
+    /// missing object is reported.
     pub(crate) fn read_start(mut self, limit: u64) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         while let Some(chunk) = self.take_chunk()? {
@@ -123,7 +130,7 @@ impl ContentReader {
         Ok(whole.finish())
     }
 
-    /// Which chunk holds the byte at `offset`, without decoding it.
+    /// The hash of the chunk that holds the byte at `offset`. The chunk is not decoded.
     pub(super) fn chunk_hash_at(&self, mut offset: u64) -> Result<ContentHash> {
         let mut hash = self.content.hash;
         for _ in 0..MAX_LEVELS {
@@ -146,8 +153,8 @@ impl ContentReader {
         }
     }
 
-    /// The chunk that holds `offset`, and where it starts.
-    fn load(&mut self, offset: u64) -> Result<(u64, Vec<u8>)> {
+    /// Loads and verifies the chunk that holds `offset`.
+    fn load(&mut self, offset: u64) -> Result<LoadedChunk> {
         self.read_ahead(offset);
         while self.lists.pop_if(|list| !list.span.contains(&offset)).is_some() {}
         while self.lists.len() < MAX_LEVELS {
@@ -163,7 +170,7 @@ impl ContentReader {
             match self.objects.node(part, &body)? {
                 Node::Chunk(chunk) => {
                     self.sequential.end = start + chunk.len() as u64;
-                    return Ok((start, chunk));
+                    return Ok(LoadedChunk { start, bytes: chunk });
                 }
                 Node::List(parts) => {
                     self.lists.push(List { span: start..start + part.size, parts })

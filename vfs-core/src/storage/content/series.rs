@@ -1,8 +1,8 @@
-//! Verifying one file's versions in order, at the cost of what each has changed.
+//! Verifying one file's versions in order, at a cost proportional to what each version changed.
 //!
-//! Every chunk is still decoded from what is stored, and every hash is still compared. What is saved
-//! is hashing the same bytes again: a SHA-256 state can be copied and carried on, so a version takes
-//! up where the part that it shares with an earlier one ends.
+//! Every chunk is still decoded from what is stored, and every hash is still compared. The saving
+//! is in not hashing the same bytes twice. A SHA-256 state can be copied and resumed, so hashing a
+//! version starts where its common prefix with an earlier version ends.
 
 use std::collections::{HashMap, VecDeque};
 use std::rc::Rc;
@@ -15,10 +15,11 @@ use crate::base::model::{Content, ContentHash, Hasher};
 
 /// Enough for a whole chain of deltas, and the chunks around it.
 const RECENT_CHUNKS: usize = MAX_DELTA_DEPTH as usize + 8;
-/// About 15 MB. Past that the earlier versions are forgotten, and hashed once more.
-const MAX_REMEMBERED: usize = 1 << 16;
+/// This many cached prefixes take about 15 MB. Beyond that the cache is cleared, and shared bytes
+/// are hashed once more.
+const MAX_CACHED_PREFIXES: usize = 1 << 16;
 
-/// The start of a stream, as far as it has been hashed.
+/// The first bytes of a stream: their hash and size, and the SHA-256 state after them.
 #[derive(Clone)]
 struct Prefix {
     hasher: Hasher,
@@ -37,7 +38,8 @@ impl Prefix {
     }
 }
 
-/// The last chunk that was hashed after some prefix. Its next version may only be longer.
+/// Records that hashing `chunk` after the prefix `from` gave the prefix `to`. If the chunk's next
+/// version only appends to it, hashing resumes from `to`.
 struct Step {
     from: ContentHash,
     chunk: Rc<[u8]>,
@@ -48,18 +50,18 @@ struct Step {
 struct Decoded {
     hash: ContentHash,
     bytes: Rc<[u8]>,
-    /// The deltas that a reader applies to get it.
+    /// How many deltas a reader applies to decode this chunk.
     deltas: u8,
 }
 
 pub(crate) struct SeriesVerifier<'a> {
     objects: &'a Objects,
-    /// By a prefix and a part, the prefix that the two make.
+    /// Maps a prefix's hash and the part that follows it to the longer prefix that they make.
     joined: HashMap<(ContentHash, Content), Prefix>,
     recent: VecDeque<Decoded>,
-    /// The last step that hashed a chunk by itself, and the last within a longer content.
+    /// The latest step from the empty prefix, and the latest step from any other prefix.
     steps: [Option<Step>; 2],
-    /// The chunks and whole contents that have given their hashes.
+    /// The chunks and whole contents that have matched their hashes.
     pub verified: Vec<ContentHash>,
 }
 
@@ -70,7 +72,7 @@ impl<'a> SeriesVerifier<'a> {
     }
 
     pub(crate) fn verify(&mut self, version: Content) -> Result<()> {
-        if self.joined.len() > MAX_REMEMBERED {
+        if self.joined.len() > MAX_CACHED_PREFIXES {
             self.joined.clear();
         }
         if self.join(Prefix::empty(), version, MAX_LEVELS)?.content != version {
@@ -80,7 +82,7 @@ impl<'a> SeriesVerifier<'a> {
         Ok(())
     }
 
-    /// `start`, followed by the bytes of `part`.
+    /// Returns the prefix that consists of `start` followed by the bytes of `part`.
     fn join(&mut self, start: Prefix, part: Content, levels_left: usize) -> Result<Prefix> {
         let key = (start.content.hash, part);
         if let Some(known) = self.joined.get(&key) {

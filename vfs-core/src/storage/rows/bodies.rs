@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::{ShortKey, TableId};
 
-/// Bodies by collection and key; `None` for a row that is absent.
+/// Row bodies by collection and key. `None` records that a row is absent or deleted.
 #[derive(Default)]
 pub(super) struct Bodies {
     tables: Vec<HashMap<ShortKey, Option<Vec<u8>>>>,
@@ -27,7 +27,7 @@ impl Bodies {
         self.len
     }
 
-    /// Engines take sorted keys much faster.
+    /// Sorts by collection and key, because engines write sorted keys much faster.
     pub(super) fn into_sorted(self) -> impl Iterator<Item = (TableId, ShortKey, Option<Vec<u8>>)> {
         TableId::all().zip(self.tables).flat_map(|(table_id, rows)| {
             let mut rows = Vec::from_iter(rows);

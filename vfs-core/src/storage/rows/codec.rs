@@ -8,7 +8,8 @@ use serde::de::DeserializeOwned;
 
 use crate::{Error, Result};
 
-/// Starts every record, so that a later format can add fields to one kind at a time.
+/// The first byte of every record. It lets a later format add fields to one kind of record at a
+/// time.
 const RECORD_VERSION: u8 = 1;
 
 /// bincode trusts a length prefix, and allocates for it, unless it has a limit.

@@ -10,8 +10,8 @@ use crate::Result;
 const FIRST_PAGE: usize = 32;
 const LARGEST_PAGE: usize = 2048;
 
-/// The rows of a range, still sealed. Pages start small, so that a short answer reads little, and
-/// grow. It ends after an error of the engine.
+/// Iterates over the raw rows of a range, without verifying their checksums. Pages start small and
+/// grow, so that a short answer reads little. Iteration ends after an engine error.
 pub(crate) struct Cursor {
     session: Session,
     table_id: TableId,

@@ -7,8 +7,8 @@ use crate::{Error, Result};
 /// The format of new vaults and remotes, and the newest that this release reads.
 pub(crate) const NEWEST_FORMAT: u32 = 2;
 
-/// The features that this release has. A format 2 vault or remote lists those that it has begun to
-/// use, so a new one needs no new format.
+/// The features that this release supports. A format 2 vault or remote lists the features that it
+/// uses, so adding a feature needs no new format.
 const FEATURES: [&str; 0] = [];
 
 /// The first of `required` that this release lacks.
@@ -28,7 +28,7 @@ pub(crate) fn check_readable(found: u32, required: &[String]) -> Result<()> {
 pub(crate) struct Format {
     pub number: u32,
     pub codec: Codec,
-    /// Empty in format 1. In any one store, it only grows.
+    /// Empty in format 1. Features are never removed from a store's list.
     pub requires: Vec<String>,
 }
 
@@ -45,9 +45,10 @@ impl Format {
         Self { number: NEWEST_FORMAT, codec, requires: Vec::new() }
     }
 
-    /// The vault's counters move to the next key whenever the format or its features change. Every
-    /// write reads them first. So a process that has a shared vault open cannot go on writing under
-    /// the old rules, even if it is of a release that never looks at the format again.
+    /// The `settings` row moves to the next key whenever the format or its features change, and
+    /// every write reads that row first. A process that already has a shared vault open therefore
+    /// cannot go on writing under the old rules, even if its release checks the format only when it
+    /// opens the vault.
     pub(crate) fn layout(&self) -> Layout {
         let state_key = self.number.saturating_sub(1) + self.requires.len() as u32;
         Layout { codec: self.codec, state_key }
@@ -68,7 +69,8 @@ impl Format {
         if number == 1 && !requires.is_empty() {
             return Ok(None);
         }
-        // First, since a feature may be a codec that this release does not have.
+        // Check the features before the codec, since a feature may be a codec that this release
+        // does not have.
         check_readable(number, &requires)?;
         Ok(codec.map(|codec| Self { number, codec, requires }))
     }

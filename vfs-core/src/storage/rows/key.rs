@@ -1,5 +1,5 @@
-//! Keys: big-endian integers and NUL-terminated names, so that bytes sort as their fields do and no
-//! whole key is a prefix of another.
+//! Keys: big-endian integers and NUL-terminated names. Encoded keys therefore sort in the order of
+//! their fields, and no complete key is a prefix of another.
 
 use smallvec::SmallVec;
 
@@ -7,8 +7,8 @@ use crate::base::model::{
     ActorId, BranchId, ContentHash, FileId, GlobalId, Label, Name, Seq, Version,
 };
 
-/// A key to keep in a map. Most are short enough to need no allocation, and a large commit spends
-/// most of its time on its maps.
+/// An encoded key for use in an in-memory map. Most keys fit inline without an allocation, which
+/// matters because a large commit spends most of its time in those maps.
 pub(crate) type ShortKey = SmallVec<[u8; 32]>;
 
 pub(crate) trait Key: Sized {

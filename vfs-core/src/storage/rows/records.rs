@@ -30,7 +30,7 @@ impl FileRecord {
         self.content.map_or(0, |content| content.size)
     }
 
-    /// What a version is a version of.
+    /// The kind and the content, which are what a version records.
     pub(crate) fn body(&self) -> (Kind, Option<Content>) {
         (self.kind, self.content)
     }
@@ -92,7 +92,8 @@ pub(crate) struct TagRecord {
     pub created: Time,
 }
 
-/// An entry that was removed. The rest of it is read from just before the row's seq.
+/// An entry that was removed. Its other fields are read from the branch as it was just before this
+/// row's seq.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct TrashRecord {
     #[serde(with = "serde_bytes")]
@@ -102,7 +103,7 @@ pub(crate) struct TrashRecord {
     pub time: Time,
 }
 
-/// What a branch holds in all, the root aside.
+/// The counts of a branch's entries, without the root.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Totals {
     pub files: u64,
@@ -113,7 +114,7 @@ pub(crate) struct Totals {
 }
 
 impl Totals {
-    /// Counts `record` in, or with a `sign` of -1 out.
+    /// Adds `record` to the totals if `sign` is 1, and subtracts it if `sign` is -1.
     pub(crate) fn count(&mut self, record: &FileRecord, sign: i64) {
         let (counter, bytes) = match record.kind {
             Kind::File => (&mut self.files, record.size() as i64),
@@ -132,7 +133,8 @@ pub(crate) struct CommitRef {
 }
 
 impl CommitRef {
-    /// A parent that a shallow clone lacks is given by its own id, and the origin's seq.
+    /// Whether this is a parent that a shallow clone lacks. Such a parent keeps its own global id,
+    /// but has seq 0.
     pub(crate) fn is_absent(self) -> bool {
         self.seq == Seq::ORIGIN && self.global_id != GlobalId::SHARED
     }
@@ -142,9 +144,9 @@ impl CommitRef {
 pub(crate) struct CommitRecord {
     pub global_id: GlobalId,
     pub branch: BranchId,
-    /// The commit that it follows, then the one that it merges.
+    /// The previous commit, and for a merge, the merged commit after it.
     pub parents: Vec<CommitRef>,
-    /// Earlier than that of a lower seq only where a clock was wrong.
+    /// Lower than an earlier commit's time only if some clock was wrong.
     pub time: Time,
     pub actor: Option<String>,
     pub message: Option<String>,
@@ -157,23 +159,24 @@ pub(crate) struct CommitRecord {
 /// What is known of a commit that came from a remote.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Pulled {
-    /// When it was first made.
+    /// When the commit was made in its original vault.
     pub time: Time,
     pub signer: ActorId,
-    /// Its true parents are not all here, as in a shallow clone.
+    /// Some of the commit's ancestors are not in this vault, as in a shallow clone.
     pub partial: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct BranchRecord {
     pub name: Label,
-    /// The commit that it started from, and that commit's branch.
+    /// The branch and seq of the commit that this branch started from.
     pub fork: Option<(BranchId, Seq)>,
     pub head: CommitRef,
     pub totals: Totals,
     pub created: Time,
     pub deleted: bool,
-    /// It has no commits or rows of its own, and only points at the head of a remote's branch.
+    /// A tracking branch has no commits or rows of its own, and only points at the head of a
+    /// remote's branch.
     pub tracking: bool,
 }
 
@@ -184,29 +187,35 @@ pub(crate) struct SnapshotRecord {
     pub created: Time,
 }
 
+/// What is kept under an idempotency key, so that a retry can be recognised.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct RequestRecord {
     /// The commit that the first attempt started from.
     pub base: Seq,
     pub result: Option<Seq>,
+    /// A hash of the request's changes, which tells a retry from a reuse of the key.
     pub digest: ContentHash,
 }
 
 /// Ids of git commits, of 20 or 32 bytes.
 #[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct GitLinkRecord {
-    /// The row's commit imported it, so the branch then had each of its files.
+    /// The git commit that was imported at this seq. The branch then had each of that commit's
+    /// files.
     pub imported: Option<serde_bytes::ByteBuf>,
-    /// Each file that is both in it and on the branch at the row's seq has the same bytes in both.
+    /// The git commit that the branch was promoted to at this seq. Any file that is in both has the
+    /// same bytes in both.
     pub promoted: Option<serde_bytes::ByteBuf>,
 }
 
-/// Who needs an object. An object with this row holds a reference on each object that it needs.
+/// An object's reference counts. An object that has this row is *held*, and has a reference on each
+/// object that it needs.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct ObjectRecord {
-    /// From versions, from lists, and from chunks that it is the dictionary of.
+    /// References from versions, from lists, and from chunks that use this object as their
+    /// dictionary.
     pub refs: u64,
-    /// From deltas that it is the base of.
+    /// References from deltas that use this object as their base.
     pub as_base: u64,
     /// A repair dropped the object, which then holds no references until it is stored again.
     pub missing: bool,
@@ -215,7 +224,7 @@ pub(crate) struct ObjectRecord {
 /// The vault's counters, rewritten by every write.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct State {
-    /// The key of this row, which is no part of its record.
+    /// The key of this row. It is not serialized.
     #[serde(skip)]
     pub key: u32,
     pub vault_id: GlobalId,
@@ -223,11 +232,12 @@ pub(crate) struct State {
     pub last_time: Time,
     pub next_file: FileId,
     pub next_branch: BranchId,
-    /// The rows in each collection, by its number.
+    /// The number of rows in each collection, indexed by the collection's number.
     pub rows: Vec<u64>,
     /// The length of all objects, as stored.
     pub stored_bytes: u64,
-    /// What new chunks are compressed with. Not a reference: `gc` clears it with the object.
+    /// The dictionary for new chunks. This does not count as a reference: `gc` clears the field
+    /// when it deletes the object.
     pub dictionary: Option<ContentHash>,
     pub missing_objects: u64,
     pub prunes: u64,

@@ -1,4 +1,5 @@
-//! The frame round every stored value: a checksum, and on a timeline the seq it dates from.
+//! The framing of stored values. Every value ends with a checksum, and a timeline's value also
+//! starts with the seq that wrote it.
 
 use super::TableId;
 use crate::base::model::Seq;
@@ -21,7 +22,7 @@ pub(crate) fn seal(table_id: TableId, key: &[u8], mut body: Vec<u8>) -> Vec<u8> 
     body
 }
 
-/// The body of a sealed value.
+/// Verifies the checksum that [`seal`] added, and returns the body.
 pub(crate) fn unseal(table_id: TableId, key: &[u8], value: Vec<u8>) -> Result<Vec<u8>> {
     match value.split_last_chunk() {
         Some((body, stored)) if *stored == checksum(table_id, key, body) => {

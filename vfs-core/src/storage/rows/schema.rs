@@ -26,22 +26,35 @@ impl TableId {
     }
 
     pub(crate) fn collection(self) -> Collection {
-        COLLECTIONS[self.number()].0
+        COLLECTIONS[self.number()].collection
     }
 
     pub(crate) fn name(self) -> &'static str {
         self.collection().name()
     }
 
-    /// A row's body in another codec. Fails if its key or body is not what the collection holds.
+    /// Converts a row's body to another codec. Fails if the key or the body does not decode as this
+    /// collection's type.
     pub(crate) fn transcode(self, key: &[u8], body: Vec<u8>, codecs: Codecs) -> Result<Vec<u8>> {
-        COLLECTIONS[self.number()].1(self, key, body, codecs)
+        (COLLECTIONS[self.number()].transcode)(self, key, body, codecs)
     }
 }
 
-/// From, and to.
+/// The codec to convert from, and the codec to convert to.
 pub(crate) type Codecs = (Codec, Codec);
 type Transcode = fn(TableId, &[u8], Vec<u8>, Codecs) -> Result<Vec<u8>>;
+
+#[derive(Clone, Copy)]
+struct Definition {
+    collection: Collection,
+    transcode: Transcode,
+}
+
+impl Definition {
+    const fn new(collection: Collection, transcode: Transcode) -> Self {
+        Self { collection, transcode }
+    }
+}
 
 fn opaque<K: Key>(table_id: TableId, key: &[u8], body: Vec<u8>, _: Codecs) -> Result<Vec<u8>> {
     K::from_bytes(key).map(|_| body).ok_or_else(|| row::unreadable(table_id, key))
@@ -69,7 +82,7 @@ fn dated<K: Key, V: Record>(
     Ok(row::date(since, &convert(table_id, key, record, codecs)?))
 }
 
-/// Rows that are the same for every branch and seq.
+/// A collection whose rows have no history, and are the same on every branch.
 pub(crate) struct Table<K, V> {
     pub id: TableId,
     types: PhantomData<fn() -> (K, V)>,
@@ -102,16 +115,18 @@ macro_rules! schema {
             types: PhantomData,
         };)*
 
-        static COLLECTIONS: &[(Collection, Transcode)] = &{
+        static COLLECTIONS: &[Definition] = &{
             const COUNT: usize = [$($raw_number,)* $($number,)* $($line_number, 0,)*].len();
-            let unset: (Collection, Transcode) = (Collection::new(""), opaque::<()>);
+            let unset = Definition::new(Collection::new(""), opaque::<()>);
             let mut all = [unset; COUNT];
-            $(all[$raw_number] = ($collection, opaque::<$raw_key>);)*
-            $(all[$number] = (Collection::new($name), plain::<$key, $value>);)*
+            $(all[$raw_number] = Definition::new($collection, opaque::<$raw_key>);)*
+            $(all[$number] = Definition::new(Collection::new($name), plain::<$key, $value>);)*
             $(
-                all[$line_number] =
-                    (Collection::new($line_name), dated::<(BranchId, $line_key), $line_value>);
-                all[$line_number + 1] = (
+                all[$line_number] = Definition::new(
+                    Collection::new($line_name),
+                    dated::<(BranchId, $line_key), $line_value>,
+                );
+                all[$line_number + 1] = Definition::new(
                     Collection::new(concat!($line_name, "_past")),
                     dated::<(BranchId, $line_key, Seq), $line_value>,
                 );
@@ -129,19 +144,22 @@ schema! {
         CONTENTS 1 Collection::of_blobs("contents"), ContentHash;
     }
     tables {
-        /// One row, under the key that the format gives.
+        /// One row, whose key depends on the format and its features.
         STATE 2 "settings", u32 => State;
         CONTENTS_META 3 "contents_meta", ContentHash => ObjectRecord;
         /// Exactly the objects whose `refs` is zero.
         GARBAGE 4 "garbage", ContentHash => ();
-        /// A base, and a delta that holds a reference on it.
+        /// Keyed by a base's hash and the hash of a delta against that base.
         DELTAS 5 "deltas", (ContentHash, ContentHash) => ();
-        /// By pin and page: objects that a writer has stored or reused, and not yet published.
+        /// Keyed by pin and page. Lists the objects that a writer has stored or reused for a commit
+        /// that it has not made yet.
         STAGED 6 "staged", (u64, u32) => Vec<ContentHash>;
-        /// Each stored version, by the start of its content's hash.
+        /// A reverse index from content to versions, keyed by the first 8 bytes of the content's
+        /// hash.
         CONTENT_USERS 7 "content_users", (u64, FileId, BranchId, Version) => ();
         COMMITS 8 "commits", Seq => CommitRecord;
-        /// By commit and page: runs of the ids that it changed. Every commit has a page 0.
+        /// Keyed by branch, seq and page. Lists the file ids that the commit changed, as ranges of
+        /// `(first id, count)`. Every commit has a page 0.
         CHANGES 9 "changes", (BranchId, Seq, u32) => Vec<(FileId, u64)>;
         BRANCHES 10 "branches", BranchId => BranchRecord;
         BRANCH_NAMES 11 "branch_names", Label => BranchId;
@@ -149,14 +167,16 @@ schema! {
         /// Two ids that a merge found to be one entry, in both orders.
         ALIASES 13 "aliases", (FileId, FileId) => ();
         REQUESTS 14 "requests", (Label, u64) => RequestRecord;
-        /// By the hashes of the remote's name, which is empty for the vault's own, and of the path.
+        /// Keyed by the hash of the remote's name and the hash of the path. The name is empty for a
+        /// lease that the vault itself keeps.
         LEASES 31 "leases", (ContentHash, ContentHash) => LeaseRecord;
         #[cfg_attr(not(feature = "sync"), allow(dead_code))]
         ACTORS 32 "actors", ActorId => ActorRecord;
         #[cfg_attr(not(feature = "sync"), allow(dead_code))]
         REMOTES 33 "remotes", Label => RemoteRecord;
-        /// By the hash of a remote's name, 0 for a branch or 1 for a snapshot, and its name: the
-        /// commit that it had there when the two sides last agreed.
+        /// The commit that a branch or snapshot pointed at when this vault and a remote last agreed
+        /// on it. Keyed by the hash of the remote's name, 0 for a branch or 1 for a snapshot, and
+        /// the branch's or snapshot's name.
         #[cfg_attr(not(feature = "sync"), allow(dead_code))]
         AGREED 34 "agreed", (ContentHash, u32, Label) => GlobalId;
         /// One row, under [`ONLY_ROW`].
@@ -164,8 +184,8 @@ schema! {
         MAP_MARK 35 "global_mark", u32 => MapMark;
         #[cfg_attr(not(feature = "sync"), allow(dead_code))]
         GLOBAL_COMMITS 36 "global_commits", GlobalId => Seq;
-        /// Files whose ids and global ids both run on: by the last global id, the last id and
-        /// how many there are.
+        /// Maps a range of consecutive global ids to consecutive local ids. The key is the last
+        /// global id, and the value is `(last local id, count)`.
         GLOBAL_FILES 37 "global_files", GlobalId => (FileId, u64);
         /// The git commits that a branch was read from, or written as, at a seq.
         #[cfg_attr(not(feature = "git"), allow(dead_code))]
@@ -183,11 +203,12 @@ schema! {
     }
 }
 
-/// Pages of `changes` from this one on are notes on a commit, and name no id that its other pages
-/// lack. A reader that takes them for ordinary pages therefore comes to no harm.
+/// Pages of `changes` from this number up are notes on a commit. They name only ids that the
+/// commit's ordinary pages name too, so a reader that treats them as ordinary pages gets the same
+/// answer.
 pub(crate) const FIRST_NOTE_PAGE: u32 = 1 << 31;
 
-/// The key in a collection of one row.
+/// The key of the row in a collection that has only one.
 pub(crate) const ONLY_ROW: u32 = 0;
 
 #[cfg(test)]

@@ -9,8 +9,9 @@ use super::schema::{FORMAT, ONLY_ROW, STATE};
 use super::{Codec, Cursor, Format, Key, Layout, Record, State, Table, TableId, row};
 use crate::{Error, Result};
 
-/// A write reads most of its rows twice: once to decide, and once to supersede them.
-const REMEMBERED_ROWS: usize = 256;
+/// The size of a writer's read cache. A write reads most of its rows twice: once to decide what to
+/// change, and once to supersede them.
+const READ_CACHE_ROWS: usize = 256;
 
 pub(super) enum Engine {
     Reading(Box<dyn ReadTransaction>),
@@ -20,9 +21,9 @@ pub(super) enum Engine {
 
 pub(super) struct Inner {
     pub engine: Engine,
-    /// What a writer has changed. Gets see it, and scans do not.
+    /// The writer's uncommitted changes. Point reads see them, and scans do not.
     pub pending: Bodies,
-    remembered: Bodies,
+    read_cache: Bodies,
 }
 
 impl Inner {
@@ -35,11 +36,13 @@ impl Inner {
     }
 }
 
+/// A handle on one engine transaction, which verifies and decodes the rows that it reads. Clones
+/// share the transaction.
 #[derive(Clone)]
 pub(crate) struct Session {
     inner: Arc<Mutex<Inner>>,
     pub codec: Codec,
-    /// Where the counters were when the vault was opened.
+    /// The key that the `settings` row had when the vault was opened.
     state_key: u32,
 }
 
@@ -49,7 +52,7 @@ impl Session {
     }
 
     pub(super) fn new(engine: Engine, Layout { codec, state_key }: Layout) -> Self {
-        let inner = Inner { engine, pending: Bodies::default(), remembered: Bodies::default() };
+        let inner = Inner { engine, pending: Bodies::default(), read_cache: Bodies::default() };
         Self { inner: Arc::new(Mutex::new(inner)), codec, state_key }
     }
 
@@ -69,19 +72,19 @@ impl Session {
             return value.map(|value| row::unseal(table_id, key, value)).transpose();
         }
 
-        if let Some(body) = inner.remembered.get(table_id, key) {
+        if let Some(body) = inner.read_cache.get(table_id, key) {
             return Ok(body.clone());
         }
         let value = inner.engine()?.get(table_id.collection(), key)?;
         let body = value.map(|value| row::unseal(table_id, key, value)).transpose()?;
-        if inner.remembered.len() == REMEMBERED_ROWS {
-            inner.remembered = Bodies::default();
+        if inner.read_cache.len() == READ_CACHE_ROWS {
+            inner.read_cache = Bodies::default();
         }
-        inner.remembered.insert(table_id, key, body.clone());
+        inner.read_cache.insert(table_id, key, body.clone());
         Ok(body)
     }
 
-    /// A row's body whatever its checksum says, for a caller that has a better check.
+    /// Reads a row's body without verifying its checksum, for a caller that has a stronger check.
     pub(crate) fn unchecked_body(&self, table_id: TableId, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut inner = self.lock();
         match inner.pending.get(table_id, key) {
@@ -90,7 +93,8 @@ impl Session {
         }
     }
 
-    /// [`body`](Self::body) for each key, in one call to the engine. Damage spoils only its row.
+    /// [`body`](Self::body) for each key, in one call to the engine. A damaged row fails only its
+    /// own result.
     pub(crate) fn bodies(
         &self,
         table_id: TableId,
@@ -111,7 +115,7 @@ impl Session {
             .collect())
     }
 
-    /// Whether each row exists, sound or not.
+    /// Whether each row exists. Checksums are not verified.
     pub(crate) fn contains(&self, table_id: TableId, keys: &[&[u8]]) -> Result<Vec<bool>> {
         let mut inner = self.lock();
         let mut found = inner.engine()?.contains_many(table_id.collection(), keys)?;
@@ -139,7 +143,8 @@ impl Session {
             .collect()
     }
 
-    /// A row that another row refers to.
+    /// Reads a row that must exist because another row refers to it. A missing row is reported as
+    /// damage.
     pub(crate) fn require<K: Key, V: Record>(&self, table: &Table<K, V>, key: &K) -> Result<V> {
         self.get(table, key)?.ok_or_else(|| row::damage(table.id, &key.to_bytes(), "is missing"))
     }
@@ -153,7 +158,8 @@ impl Session {
         self.codec.decode(body).ok_or_else(|| row::unreadable(table_id, key))
     }
 
-    /// The vault's counters. If they have moved, another process has changed the format.
+    /// Reads the vault's counters. If their row is not at the expected key, another process has
+    /// changed the format, so this reads the format again.
     pub(crate) fn state(&self) -> Result<State> {
         if let Some(state) = self.get(&STATE, &self.state_key)? {
             return Ok(State { key: self.state_key, ..state });
@@ -185,7 +191,8 @@ impl Session {
         Cursor::new(self.clone(), table_id, scan)
     }
 
-    /// The committed rows in a range. It goes on after a damaged row's error.
+    /// The committed rows in a range. A damaged row yields an error, and iteration continues after
+    /// it.
     pub(crate) fn range<K: Key, V: Record>(
         &self,
         table: &Table<K, V>,

@@ -29,7 +29,7 @@ impl LeaseRecord {
 
 #[derive(Debug, Default, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct ActorRecord {
-    /// Unknown for one that was trusted before anything signed by it was seen.
+    /// `None` for an actor that was trusted before this vault saw anything that it had signed.
     pub label: Option<Label>,
     pub trusted: bool,
 }
@@ -45,7 +45,8 @@ pub(crate) struct RemoteRecord {
 /// How much of the vault `global_commits` and `global_files` cover.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct MapMark {
-    /// With `repairs`, tells when a repair may have changed what they were derived from.
+    /// Copies of `vault_id` and `repairs` in `settings`. If either differs, a repair may have
+    /// changed the rows that the two maps were derived from.
     pub vault_id: GlobalId,
     pub repairs: u64,
     pub next_commit: Seq,

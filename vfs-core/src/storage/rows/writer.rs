@@ -1,4 +1,4 @@
-//! The writer lock, the changes made under it, and the counters that follow them.
+//! Writing rows: the writer lock, the changes made under it, and the vault's counters.
 
 use std::mem;
 
@@ -9,7 +9,8 @@ use super::session::Engine;
 use super::{Format, Key, Layout, Record, Session, State, Table, TableId, row};
 use crate::{Error, Result};
 
-/// Dropping it releases the lock and changes nothing, even while readers still share its session.
+/// Holds the writer lock, and buffers changes until `commit`. Dropping it releases the lock and
+/// discards the changes, even while readers still share its session.
 pub(crate) struct Writer {
     pub session: Session,
     pub state: State,
@@ -17,7 +18,8 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    /// Waits for the lock. `state` reads the vault's counters, or makes them up for a new one.
+    /// Waits for the writer lock. `state` reads the vault's counters, or supplies the initial ones
+    /// for a new vault.
     pub(crate) fn begin(
         backend: &dyn StorageBackend,
         layout: Layout,
@@ -26,7 +28,8 @@ impl Writer {
         Self::on(Session::new(Engine::Writing(wait_for_lock(backend)?), layout), state)
     }
 
-    /// On a session that only reads, its changes can be looked at and never committed.
+    /// Makes a writer on an existing session. If the session is read-only, the changes can be read
+    /// back but not committed.
     pub(crate) fn on(
         session: Session,
         state: impl FnOnce(&Session) -> Result<State>,
@@ -36,7 +39,8 @@ impl Writer {
         Ok(Self { session, state, batch: Batch::new() })
     }
 
-    /// Sets or deletes a row so that later gets see it. `existed` keeps the row count true.
+    /// Sets a row, or deletes it if `body` is `None`. Later point reads see the change. `existed`
+    /// says whether the row was there before, which keeps the row count right.
     pub(crate) fn set_body(
         &mut self,
         table_id: TableId,
@@ -51,8 +55,8 @@ impl Writer {
         self.session.lock().pending.insert(table_id, &key, body);
     }
 
-    /// Like [`set_body`](Self::set_body) in less memory, for a row that this writer touches once
-    /// and does not read again.
+    /// Like [`set_body`](Self::set_body), but writes straight to the batch, which takes less
+    /// memory. Use it for a row that this writer changes once and does not read again.
     pub(crate) fn emit(
         &mut self,
         table_id: TableId,
@@ -117,7 +121,7 @@ impl Writer {
         !self.batch.is_empty() || self.session.lock().pending.len() > 0
     }
 
-    /// Applies everything, with the state, and releases the lock.
+    /// Commits all changes and the counters as one batch, and releases the lock.
     pub(crate) fn commit(mut self) -> Result<()> {
         let (engine, pending) = {
             let mut inner = self.session.lock();

@@ -1,7 +1,8 @@
-//! When each commit was made, given that clocks can be wrong.
+//! Commit times, and finding a commit by date when clocks can be wrong.
 //!
-//! A commit records what its clock said. While those times never fall, a date is found by binary
-//! search. Once one has fallen, some clock was wrong, and all the times are weighed together.
+//! A commit records what its clock said. As long as those times never decrease, a date is found by
+//! binary search. Once a time has decreased, some clock was wrong, and a lookup reads all the times
+//! and corrects those that are out of order.
 
 use std::time::Duration;
 
@@ -12,7 +13,7 @@ use crate::base::model::{BranchId, Seq, Time};
 use crate::storage::rows::schema::{CHANGES, COMMITS, FIRST_NOTE_PAGE};
 use crate::storage::rows::{Session, Writer};
 
-/// Clocks that are right still differ by this much, between machines or across a correction.
+/// Correct clocks can still differ by this much, between machines or across an adjustment.
 const SKEW: Duration = Duration::from_secs(5);
 
 /// The row in `changes` that exists once a commit has an earlier time than the one before it.
@@ -30,7 +31,8 @@ pub(crate) fn time_of_next_commit(writer: &mut Writer, pulled: Option<FirstMade>
     let (now, last) = (Time::now(), writer.state.last_time);
     let is_well_before = |time: Time, other: Time| time < other.minus(SKEW);
     let time = match pulled {
-        // A wrong time in the other vault is kept, to be weighed here as it is there.
+        // If the other vault's clock was wrong, keep its time, so that a lookup corrects it here in
+        // the same way as there.
         Some(FirstMade { time, parent_time })
             if is_well_before(now, time)
                 || (parent_time == Some(last) && is_well_before(time, last)) =>
@@ -52,7 +54,8 @@ pub(crate) fn last_commit_by(session: &Session, time: Time) -> Result<Option<Seq
     search(session, time, likeliest_times)
 }
 
-/// The last commit that was made by `time` whichever clock was wrong, for what cannot be undone.
+/// The last commit that was certainly made by `time`, whichever clock was wrong. Use this for
+/// operations that cannot be undone, such as a prune.
 pub(crate) fn last_commit_surely_by(session: &Session, time: Time) -> Result<Option<Seq>> {
     search(session, time, latest_times)
 }
@@ -60,7 +63,7 @@ pub(crate) fn last_commit_surely_by(session: &Session, time: Time) -> Result<Opt
 fn search(
     session: &Session,
     time: Time,
-    correct: fn(&[Time], Reading) -> Vec<Time>,
+    correct: fn(&[Time], ReaderClock) -> Vec<Time>,
 ) -> Result<Option<Seq>> {
     let (state, now) = (session.state()?, Time::now());
     let mut count = state.last_commit.seq.0.saturating_add(1);
@@ -68,7 +71,7 @@ fn search(
         let commits = session.range(&COMMITS, Scan::all());
         let stated = commits.map(|row| row.map(|(seq, commit)| (seq, commit.time)));
         let (seqs, stated): (Vec<_>, Vec<_>) = stated.collect::<Result<_>>()?;
-        let corrected = correct(&stated, Reading { now, horizon: now.max(time) });
+        let corrected = correct(&stated, ReaderClock { now, horizon: now.max(time) });
         let made = corrected.partition_point(|made| *made <= time);
         return Ok(seqs[..made].last().copied());
     }
@@ -84,51 +87,55 @@ fn search(
     Ok(made.checked_sub(1).map(Seq))
 }
 
-/// The reader's own idea of the time.
+/// The clock of the process that is looking up a date.
 #[derive(Clone, Copy)]
-struct Reading {
+struct ReaderClock {
     now: Time,
     /// No commit can have been made later than this.
     horizon: Time,
 }
 
-/// Believes as many of the `stated` times as can all be true. Any other commit counts as made just
-/// before the next one that is believed.
-fn likeliest_times(stated: &[Time], reading: Reading) -> Vec<Time> {
-    fill_in(stated, &longest_run_in_order(stated, reading.horizon), reading)
+/// Trusts the largest set of `stated` times that are in order. Any other commit counts as made just
+/// before the next trusted one.
+fn likeliest_times(stated: &[Time], clock: ReaderClock) -> Vec<Time> {
+    fill_in(stated, &longest_run_in_order(stated, clock.horizon), clock)
 }
 
-/// Believes every time that is not in the future, or earlier than one before it. A clock that is
-/// slow now cannot be told from one that was fast before, and must not make a commit seem older.
-fn latest_times(stated: &[Time], reading: Reading) -> Vec<Time> {
+/// Trusts every time that is neither in the future nor earlier than a trusted time before it. A
+/// clock that is slow now cannot be told from a clock that was fast before, and must not make a
+/// commit seem older than it is.
+fn latest_times(stated: &[Time], clock: ReaderClock) -> Vec<Time> {
     let mut latest = None;
-    let is_believed = |&time: &Time| {
-        let is_believed = time <= reading.horizon && latest <= Some(time);
-        latest = if is_believed { Some(time) } else { latest };
-        is_believed
+    let is_trusted = |&time: &Time| {
+        let is_trusted = time <= clock.horizon && latest <= Some(time);
+        latest = if is_trusted { Some(time) } else { latest };
+        is_trusted
     };
-    fill_in(stated, &stated.iter().map(is_believed).collect::<Vec<_>>(), reading)
+    fill_in(stated, &stated.iter().map(is_trusted).collect::<Vec<_>>(), clock)
 }
 
-fn fill_in(stated: &[Time], believed: &[bool], reading: Reading) -> Vec<Time> {
-    let last_believed = stated.iter().zip(believed).rfind(|(_, believed)| **believed);
-    let mut next = match last_believed {
-        // The reader's own clock is behind, and says nothing of the commits that follow.
-        Some((time, _)) if *time > reading.now => Time::new(i64::MAX, 0),
-        // A little before now, since whoever asks for the present looked at the clock before this did.
-        Some((time, _)) => reading.now.minus(SKEW).max(*time),
-        None => reading.now.minus(SKEW),
+/// Replaces each untrusted time with the next trusted time. Those after the last trusted time are
+/// dated from the reader's clock.
+fn fill_in(stated: &[Time], trusted: &[bool], clock: ReaderClock) -> Vec<Time> {
+    let last_trusted = stated.iter().zip(trusted).rfind(|(_, trusted)| **trusted);
+    let mut next = match last_trusted {
+        // The reader's own clock is behind, so it cannot date the commits that follow.
+        Some((time, _)) if *time > clock.now => Time::new(i64::MAX, 0),
+        // Use a time just before now, because a caller that asks for the present read the clock
+        // before this function did.
+        Some((time, _)) => clock.now.minus(SKEW).max(*time),
+        None => clock.now.minus(SKEW),
     };
     let mut times = stated.to_vec();
-    for (time, believed) in times.iter_mut().zip(believed).rev() {
-        next = if *believed { *time } else { next };
+    for (time, trusted) in times.iter_mut().zip(trusted).rev() {
+        next = if *trusted { *time } else { next };
         *time = next;
     }
     times
 }
 
-/// Marks a longest subsequence of `times` that never falls and ends by `horizon`. Of two that are as
-/// long, it takes the one with the later times.
+/// Marks a longest non-decreasing subsequence of `times` that ends by `horizon`. A tie goes to the
+/// subsequence with the later times.
 fn longest_run_in_order(times: &[Time], horizon: Time) -> Vec<bool> {
     // For each length, where the subsequence of that length with the latest first time starts.
     let mut starts: Vec<usize> = Vec::new();
@@ -153,10 +160,10 @@ mod tests {
 
     const NOW: i64 = 100;
 
-    fn corrected(correct: fn(&[Time], Reading) -> Vec<Time>, stated: &[i64]) -> Vec<i64> {
+    fn corrected(correct: fn(&[Time], ReaderClock) -> Vec<Time>, stated: &[i64]) -> Vec<i64> {
         let stated: Vec<_> = stated.iter().map(|&seconds| Time::new(seconds, 0)).collect();
-        let reading = Reading { now: Time::new(NOW, 0), horizon: Time::new(NOW, 0) };
-        correct(&stated, reading).into_iter().map(Time::seconds).collect()
+        let clock = ReaderClock { now: Time::new(NOW, 0), horizon: Time::new(NOW, 0) };
+        correct(&stated, clock).into_iter().map(Time::seconds).collect()
     }
 
     #[test]

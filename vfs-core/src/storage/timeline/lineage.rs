@@ -19,11 +19,12 @@ pub(crate) struct Layer {
     pub at_head: bool,
 }
 
-/// A layer, then its parent's at the fork, and so on up to `main`.
+/// The layers that a read consults in order: a branch, then its parent as it was at the fork, and
+/// so on up to `main`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Lineage(pub(super) Arc<[Layer]>);
 
-/// What a lineage is made from, for one branch.
+/// The fields of a branch's record that are needed to build a lineage.
 pub(super) struct Ancestry {
     fork: Option<(BranchId, Seq)>,
     head: Seq,
@@ -34,6 +35,13 @@ impl From<&BranchRecord> for Ancestry {
     fn from(record: &BranchRecord) -> Self {
         Self { fork: record.fork, head: record.head.seq, tracking: record.tracking }
     }
+}
+
+/// The commits of one branch from `first` to `last`, both included.
+pub(super) struct CommitSpan {
+    pub branch: BranchId,
+    pub first: Seq,
+    pub last: Seq,
 }
 
 impl Lineage {
@@ -48,7 +56,7 @@ impl Lineage {
         Self::at(session, session.require(&COMMITS, &seq)?.branch, seq)
     }
 
-    /// `branch` as it was at `seq`. Before its fork, that is its parent.
+    /// The lineage of `branch` as it was at `seq`. Up to the fork, that is its parent's lineage.
     pub(crate) fn at(session: &Session, branch: BranchId, seq: Seq) -> Result<Self> {
         Self::through(branch, seq, |branch| Ok((&session.require(&BRANCHES, &branch)?).into()))
     }
@@ -62,7 +70,8 @@ impl Lineage {
         loop {
             let record = ancestry_of(branch)?;
             if let Some((parent, head)) = record.fork.filter(|_| record.tracking && is_first) {
-                // It has no rows, and may point at a younger branch.
+                // A tracking branch has no rows. Unlike a real fork, it may point at a branch that
+                // was created after it.
                 (branch, seq, is_first) = (parent, seq.min(head), false);
                 continue;
             }
@@ -114,17 +123,18 @@ impl Lineage {
         self.commits(session).next().unwrap_or_else(|| Err(Error::damaged("it has no commits")))
     }
 
-    /// Every id that may differ between two lineages: those changed by a commit in only one.
+    /// Every id that may differ between two lineages: the ids changed by a commit that is in only
+    /// one of them.
     pub(crate) fn ids_apart(&self, other: &Self, session: &Session) -> Result<BTreeSet<FileId>> {
         let mut ids = BTreeSet::new();
-        for (branch, seqs) in self.commits_apart(other) {
-            changed_ids(session, branch, seqs, &mut ids)?;
+        for CommitSpan { branch, first, last } in self.commits_apart(other) {
+            changed_ids(session, branch, (first, last), &mut ids)?;
         }
         Ok(ids)
     }
 
-    /// The commits that are in only one of two lineages, as a first and a last seq on each branch.
-    pub(super) fn commits_apart(&self, other: &Self) -> Vec<(BranchId, (Seq, Seq))> {
+    /// The commits that are in only one of two lineages.
+    pub(super) fn commits_apart(&self, other: &Self) -> Vec<CommitSpan> {
         let pairs = self.0.iter().rev().zip(other.0.iter().rev());
         let shared = pairs.take_while(|(a, b)| (a.branch, a.seq) == (b.branch, b.seq)).count();
         let [ours, theirs] = [self, other].map(|lineage| &lineage.0[..lineage.0.len() - shared]);
@@ -133,7 +143,8 @@ impl Lineage {
             for layer in this {
                 let same_branch = that.iter().find(|other| other.branch == layer.branch);
                 let first = same_branch.map_or(Seq::ORIGIN, |other| other.seq.next());
-                spans.extend((first <= layer.seq).then_some((layer.branch, (first, layer.seq))));
+                let (branch, last) = (layer.branch, layer.seq);
+                spans.extend((first <= last).then_some(CommitSpan { branch, first, last }));
             }
         }
         spans

@@ -1,7 +1,8 @@
-//! The lineages of many commits of one view, and which of their layers can matter to a read.
+//! Building the lineages of many commits in one view, and dropping the layers that cannot affect a
+//! read.
 //!
-//! A branch that was made from a branch, and so on, has a layer for each. Reading every layer for
-//! every commit would cost the square of such a chain's length.
+//! A chain of branches, each forked from the last, has a layer for every branch. Reading every
+//! layer for every commit would be quadratic in the length of the chain.
 
 use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
@@ -15,10 +16,10 @@ use crate::base::model::{BranchId, FileId, Seq};
 use crate::storage::rows::schema::{BRANCHES, COMMITS};
 use crate::storage::rows::{BranchRecord, Session};
 
-/// With no more layers than this, asking each is cheaper than finding out which to ask.
+/// With no more layers than this, reading them all is cheaper than finding out which to skip.
 const FEW_LAYERS: usize = 4;
 
-/// Reads each branch once, so its session must be one that does not change.
+/// Caches each branch's record, so the session's rows must not change while this is in use.
 pub(crate) struct Lineages {
     session: Session,
     branches: HashMap<BranchId, BranchRecord>,
@@ -43,7 +44,8 @@ impl Lineages {
         })
     }
 
-    /// A lineage that gives the same answers as `lineage` about the rows that are keyed by `id`.
+    /// `lineage` without the branches that never changed `id`. It gives the same answers for the
+    /// rows that are keyed by `id`.
     pub(crate) fn narrowed_to(&mut self, lineage: &Lineage, id: FileId) -> Result<Lineage> {
         let Some((main, forks)) =
             lineage.layers().split_last().filter(|it| it.1.len() >= FEW_LAYERS)

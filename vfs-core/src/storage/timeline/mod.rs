@@ -1,7 +1,8 @@
-//! The one mechanism behind branches and history.
+//! Multi-version rows, which are the one mechanism behind both branches and history.
 //!
-//! A row belongs to a branch and dates from a seq. Superseding it moves it to a second collection,
-//! under the seq that ended it. A branch without a row of its own asks its parent at the fork.
+//! A row belongs to a branch, and records the seq that wrote it. When a commit supersedes the row,
+//! it moves to a second collection, with that commit's seq added to its key. If a branch has no row
+//! for a key, the read falls back to the parent branch as it was at the fork.
 
 mod clock;
 mod lineage;

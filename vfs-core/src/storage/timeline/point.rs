@@ -21,13 +21,15 @@ pub(crate) struct Dated<V> {
     pub record: V,
 }
 
+/// Reads timelines as they were on one branch at one seq. In a transaction, it also holds the
+/// uncommitted changes, which hide the stored rows.
 #[derive(Clone)]
 pub(crate) struct Point {
     pub session: Session,
     pub lineage: Lineage,
-    /// Shared with the scans in progress, and copied if it changes under one.
+    /// Copy-on-write, so a scan in progress does not see later changes.
     pub(super) overlays: BTreeMap<TableId, Arc<Overlay>>,
-    /// Ids from here on were made by this transaction, so the store need not be asked about them.
+    /// Ids from this one up were allocated by this transaction, so no stored row can have them.
     first_fresh: Option<FileId>,
 }
 
@@ -51,45 +53,46 @@ impl Point {
 
     pub(crate) fn get<K: Key, V: Record>(
         &self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         key: &K,
     ) -> Result<Option<V>> {
-        Ok(self.get_dated(line, key)?.map(|dated| dated.record))
+        Ok(self.get_dated(timeline, key)?.map(|dated| dated.record))
     }
 
     pub(crate) fn get_dated<K: Key, V: Record>(
         &self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         key: &K,
     ) -> Result<Option<Dated<V>>> {
         let key = key.to_bytes();
-        let found = match self.overlay(line.current).and_then(|overlay| overlay.get(&key[..])) {
+        let found = match self.overlay(timeline.current).and_then(|overlay| overlay.get(&key[..])) {
             Some(record) => Some((Seq::LATEST, record.to_vec())),
-            None => self.stored((line.current, line.past), self.lineage.layers(), &key)?,
+            None => self.stored((timeline.current, timeline.past), self.lineage.layers(), &key)?,
         };
-        self.decoded(line.current, &key, found)
+        self.decoded(timeline.current, &key, found)
     }
 
-    /// [`get`](Self::get) for each key. Where one layer at its head answers, that is one call.
+    /// [`get`](Self::get) for each key. If the top layer is at its head and has all the rows, this
+    /// takes one call to the engine.
     pub(crate) fn get_many<K: Key, V: Record>(
         &self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         keys: &[K],
     ) -> Result<Vec<Result<Option<V>>>> {
-        self.prefetch(line, keys.iter().map(Key::to_bytes));
+        self.prefetch(timeline, keys.iter().map(Key::to_bytes));
         let (top, below) = (self.lineage.top(), &self.lineage.layers()[1..]);
-        if !top.at_head || self.overlay(line.current).is_some() {
-            return Ok(keys.iter().map(|key| self.get(line, key)).collect());
+        if !top.at_head || self.overlay(timeline.current).is_some() {
+            return Ok(keys.iter().map(|key| self.get(timeline, key)).collect());
         }
         let full: Vec<_> = keys.iter().map(|key| branch_key(top, &key.to_bytes())).collect();
-        let bodies = self.session.bodies(line.current, &full)?;
+        let bodies = self.session.bodies(timeline.current, &full)?;
         let resolve = |(full, body): (&Vec<u8>, Result<Option<Vec<u8>>>)| {
             let key = &full[BRANCH_LEN..];
             let found = match body? {
-                Some(body) => Some(row::undate(line.current, full, body)?),
-                None => self.stored((line.current, line.past), below, key)?,
+                Some(body) => Some(row::undate(timeline.current, full, body)?),
+                None => self.stored((timeline.current, timeline.past), below, key)?,
             };
-            Ok(self.decoded(line.current, key, found)?.map(|dated| dated.record))
+            Ok(self.decoded(timeline.current, key, found)?.map(|dated| dated.record))
         };
         Ok(full.iter().zip(bodies).map(resolve).collect())
     }
@@ -97,52 +100,53 @@ impl Point {
     /// The rows whose keys start with `prefix`, in order.
     pub(crate) fn rows<K: Key, V: Record>(
         &self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         prefix: &impl Key,
     ) -> Rows<K, V> {
-        Rows::new(self, line, &prefix.to_bytes(), Direction::Forward)
+        Rows::new(self, timeline, &prefix.to_bytes(), Direction::Forward)
     }
 
     /// The rows whose keys start with these bytes, which may end inside a name.
     pub(crate) fn rows_starting<K: Key, V: Record>(
         &self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         bytes: &[u8],
     ) -> Rows<K, V> {
-        Rows::new(self, line, bytes, Direction::Forward)
+        Rows::new(self, timeline, bytes, Direction::Forward)
     }
 
     pub(crate) fn rows_backward<K: Key, V: Record>(
         &self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         prefix: &impl Key,
     ) -> Rows<K, V> {
-        Rows::new(self, line, &prefix.to_bytes(), Direction::Backward)
+        Rows::new(self, timeline, &prefix.to_bytes(), Direction::Backward)
     }
 
     pub(crate) fn put<K: Key, V: Record>(
         &mut self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         key: &K,
         record: &V,
     ) -> Result<()> {
         let record = self.session.codec.encode(record)?;
-        self.set(line.current, key.to_bytes(), record);
+        self.set(timeline.current, key.to_bytes(), record);
         Ok(())
     }
 
-    pub(crate) fn delete<K: Key, V>(&mut self, line: &Timeline<K, V>, key: &K) {
-        self.set(line.current, key.to_bytes(), Vec::new());
+    pub(crate) fn delete<K: Key, V>(&mut self, timeline: &Timeline<K, V>, key: &K) {
+        self.set(timeline.current, key.to_bytes(), Vec::new());
     }
 
     /// The keys that the transaction has touched on a timeline.
-    pub(crate) fn touched<K: Key, V>(&self, line: &Timeline<K, V>) -> impl Iterator<Item = K> {
-        let keys = self.overlay(line.current).into_iter().flat_map(|overlay| overlay.keys());
+    pub(crate) fn touched<K: Key, V>(&self, timeline: &Timeline<K, V>) -> impl Iterator<Item = K> {
+        let keys = self.overlay(timeline.current).into_iter().flat_map(|overlay| overlay.keys());
         keys.filter_map(|key| K::from_bytes(key))
     }
 
-    pub(crate) fn is_touched<K: Key, V>(&self, line: &Timeline<K, V>, key: &K) -> bool {
-        self.overlay(line.current).is_some_and(|overlay| overlay.contains_key(&key.to_bytes()[..]))
+    pub(crate) fn is_touched<K: Key, V>(&self, timeline: &Timeline<K, V>, key: &K) -> bool {
+        self.overlay(timeline.current)
+            .is_some_and(|overlay| overlay.contains_key(&key.to_bytes()[..]))
     }
 
     pub(super) fn overlay(&self, current: TableId) -> Option<&Arc<Overlay>> {

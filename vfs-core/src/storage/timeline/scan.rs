@@ -17,12 +17,13 @@ use crate::{Error, Result};
 type Found = (Vec<u8>, Result<(Seq, Vec<u8>)>);
 type Source = Box<dyn Iterator<Item = Result<Found>> + Send>;
 
-/// Goes on after a damaged row's error.
+/// Iterates over a timeline's visible rows. A damaged row yields an error, and iteration continues
+/// after it.
 pub(crate) struct Rows<K, V> {
     session: Session,
     table_id: TableId,
     direction: Direction,
-    /// An earlier source hides a later one's row.
+    /// In order of precedence: if two sources have a key, the earlier source wins.
     sources: Vec<Peekable<Source>>,
     types: PhantomData<fn() -> (K, V)>,
 }
@@ -30,31 +31,31 @@ pub(crate) struct Rows<K, V> {
 impl<K: Key, V: Record> Rows<K, V> {
     pub(super) fn new(
         point: &Point,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         prefix: &[u8],
         direction: Direction,
     ) -> Self {
         let scan = |prefix: &[u8]| match direction {
             Direction::Forward => Scan::prefix(prefix),
-            // What reads backward usually wants only the last row.
+            // A backward scan usually wants only the last row.
             Direction::Backward => Scan::prefix(prefix).backward().max_rows(1),
         };
         let mut sources = Vec::new();
-        if let Some(overlay) = point.overlay(line.current) {
-            sources.push(own_rows(overlay.clone(), scan(prefix)));
+        if let Some(overlay) = point.overlay(timeline.current) {
+            sources.push(overlay_rows(overlay.clone(), scan(prefix)));
         }
         let layers =
-            if point.is_fresh(line.current, prefix) { &[] } else { point.lineage.layers() };
+            if point.is_fresh(timeline.current, prefix) { &[] } else { point.lineage.layers() };
         for &layer in layers {
             let scan = scan(&branch_key(layer, prefix));
-            sources.push(layer_rows(&point.session, line.current, scan.clone(), layer, false));
+            sources.push(layer_rows(&point.session, timeline.current, scan.clone(), layer, false));
             if !layer.at_head {
-                sources.push(layer_rows(&point.session, line.past, scan, layer, true));
+                sources.push(layer_rows(&point.session, timeline.past, scan, layer, true));
             }
         }
         let sources = sources.into_iter().map(Iterator::peekable).collect();
         let session = point.session.clone();
-        Self { session, table_id: line.current, direction, sources, types: PhantomData }
+        Self { session, table_id: timeline.current, direction, sources, types: PhantomData }
     }
 
     /// The rows with the commits that wrote them.
@@ -110,7 +111,8 @@ impl<K: Key, V: Record> Rows<K, V> {
                     source.next_if(|hidden| matches!(hidden, Ok((other, _)) if other == key));
                 }
             }
-            // Without this source, the others would show rows that it hides.
+            // Stop here. Without the failed source, the others would yield rows that it should
+            // hide.
             Err(_) => self.sources.clear(),
         }
         Some(found)
@@ -132,16 +134,18 @@ impl Point {
     pub(crate) fn keys_apart<K: Key + Ord, V>(
         &self,
         other: &Self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
     ) -> Result<std::collections::BTreeSet<K>> {
         let mut keys = std::collections::BTreeSet::new();
-        for (branch, (first, last)) in self.lineage.commits_apart(&other.lineage) {
-            for table_id in [line.current, line.past] {
+        for super::lineage::CommitSpan { branch, first, last } in
+            self.lineage.commits_apart(&other.lineage)
+        {
+            for table_id in [timeline.current, timeline.past] {
                 for stored in self.session.cursor(table_id, Scan::prefix(&branch.to_bytes())) {
                     let (full, value) = stored?;
                     let unreadable = || row::unreadable(table_id, &full);
                     let (mut key, mut until) = (full.get(BRANCH_LEN..).unwrap_or_default(), None);
-                    if table_id == line.past {
+                    if table_id == timeline.past {
                         let (rest, seq) = key.split_last_chunk().ok_or_else(unreadable)?;
                         (key, until) = (rest, Some(Seq(u64::from_be_bytes(*seq))));
                     }
@@ -156,7 +160,7 @@ impl Point {
     }
 }
 
-fn own_rows(overlay: Arc<Overlay>, mut scan: Scan) -> Source {
+fn overlay_rows(overlay: Arc<Overlay>, mut scan: Scan) -> Source {
     Box::new(iter::from_fn(move || {
         if scan.is_empty() {
             return None;

@@ -1,4 +1,4 @@
-//! Turning a transaction's own rows into a branch's.
+//! Writing a transaction's overlay to its branch, and moving the replaced rows into history.
 
 use std::sync::Arc;
 
@@ -9,14 +9,15 @@ use crate::base::model::Seq;
 use crate::storage::rows::{Key, Record, Timeline, Writer, row};
 
 impl Point {
-    /// Forgets each change to a timeline that leaves its row as it was.
-    pub(crate) fn drop_idle_changes<K, V>(&mut self, line: &Timeline<K, V>) -> Result<()> {
-        let Some(overlay) = self.overlays.remove(&line.current) else { return Ok(()) };
-        self.prefetch(line, overlay.keys());
+    /// Drops the changes to a timeline that would leave a row as it already is.
+    pub(crate) fn drop_idle_changes<K, V>(&mut self, timeline: &Timeline<K, V>) -> Result<()> {
+        let Some(overlay) = self.overlays.remove(&timeline.current) else { return Ok(()) };
+        self.prefetch(timeline, overlay.keys());
         let mut overlay = Arc::unwrap_or_clone(overlay);
         let mut idle = Vec::new();
         for (key, record) in &overlay {
-            let stored = self.stored((line.current, line.past), self.lineage.layers(), key)?;
+            let stored =
+                self.stored((timeline.current, timeline.past), self.lineage.layers(), key)?;
             if stored.map(|(_, record)| record).unwrap_or_default() == **record {
                 idle.push(key.clone());
             }
@@ -25,7 +26,7 @@ impl Point {
             overlay.remove(&key);
         }
         if !overlay.is_empty() {
-            self.overlays.insert(line.current, Arc::new(overlay));
+            self.overlays.insert(timeline.current, Arc::new(overlay));
         }
         Ok(())
     }
@@ -34,49 +35,50 @@ impl Point {
         !self.overlays.is_empty()
     }
 
-    /// Writes a row of commit `seq` under a key that no branch has had, and that nothing reads again.
+    /// Writes a row for commit `seq` directly, bypassing the overlay. No branch may ever have had
+    /// this key, and the transaction must not read it again.
     pub(crate) fn add<K: Key, V: Record>(
         &self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         writer: &mut Writer,
         seq: Seq,
         (key, record): (&K, &V),
     ) -> Result<()> {
         let body = row::date(seq, &self.session.codec.encode(record)?);
         let key = branch_key(self.lineage.top(), &key.to_bytes());
-        writer.emit(line.current, &key, Some(body), false);
+        writer.emit(timeline.current, &key, Some(body), false);
         Ok(())
     }
 
     /// Writes the changes to a timeline as those of commit `seq`. The point must be at a head.
     pub(crate) fn supersede<K, V>(
         &mut self,
-        line: &Timeline<K, V>,
+        timeline: &Timeline<K, V>,
         writer: &mut Writer,
         seq: Seq,
     ) -> Result<()> {
-        let Some(overlay) = self.overlays.remove(&line.current) else { return Ok(()) };
-        self.prefetch(line, overlay.keys());
+        let Some(overlay) = self.overlays.remove(&timeline.current) else { return Ok(()) };
+        self.prefetch(timeline, overlay.keys());
         let (top, below) = (self.lineage.top(), &self.lineage.layers()[1..]);
         for (key, record) in Arc::unwrap_or_clone(overlay) {
             let full = branch_key(top, &key);
-            let old = match self.is_fresh(line.current, &key) {
+            let old = match self.is_fresh(timeline.current, &key) {
                 true => None,
-                false => self.session.body(line.current, &full)?,
+                false => self.session.body(timeline.current, &full)?,
             };
             let existed = old.is_some();
             if existed {
                 let mut ended = full.clone();
                 seq.write(&mut ended);
-                writer.emit(line.past, &ended, old, false);
+                writer.emit(timeline.past, &ended, old, false);
             }
             let needs_row = !record.is_empty()
                 || self
-                    .stored((line.current, line.past), below, &key)?
+                    .stored((timeline.current, timeline.past), below, &key)?
                     .is_some_and(|(_, inherited)| !inherited.is_empty());
             if needs_row || existed {
                 let body = needs_row.then(|| row::date(seq, &record));
-                writer.emit(line.current, &full, body, existed);
+                writer.emit(timeline.current, &full, body, existed);
             }
         }
         Ok(())
