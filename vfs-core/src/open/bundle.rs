@@ -1,7 +1,8 @@
-//! Many commits as one batch of the engine.
+//! Applying many commits atomically, as one batch of the engine.
 //!
-//! A bundle holds the writer lock, and poses as a store that keeps in memory what is committed to
-//! it. Ordinary transactions run on it, each seeing those before, and the vault gets all or none.
+//! A bundle holds the writer lock, and provides a backend that buffers its commits in memory.
+//! Ordinary transactions run on that backend, and each sees the ones before it. The vault then gets
+//! all of them or none.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -17,16 +18,16 @@ use super::{Connection, Store};
 use crate::storage::rows::wait_for_lock;
 use crate::{Error, Result};
 
-type Engine<T> = vfs_backends::Result<T>;
+type EngineResult<T> = vfs_backends::Result<T>;
 /// `None` for a row that is deleted.
 type Changes = BTreeMap<Box<[u8]>, Option<Box<[u8]>>>;
 
-/// Dropping it releases the lock and changes nothing.
+/// A group of commits in progress. Dropping it releases the lock and discards them.
 pub(crate) struct Bundle {
-    /// The vault as it is with the bundle's commits.
+    /// A connection that sees the vault with the bundle's commits applied.
     pub connection: Arc<Connection>,
     store: Arc<Store>,
-    layer: Layer,
+    buffer: Buffer,
 }
 
 impl Connection {
@@ -34,13 +35,14 @@ impl Connection {
         self.refuse_nesting()?;
         loop {
             let store = self.store()?;
-            let below = wait_for_lock(store.backend.as_ref());
+            let transaction = wait_for_lock(store.backend.as_ref());
             if store.is_current()? {
-                let inner = Inner { below: Some(below?), changes: BTreeMap::new() };
-                let layer = Layer(Arc::new(Mutex::new(inner)), store.backend.clone());
-                let posing = Store::bare(Arc::new(layer.clone()), store.config.clone());
-                let connection = Arc::new(Self::to(posing, self.connect.clone()));
-                return Ok(Bundle { connection, store, layer });
+                let inner = Inner { transaction: Some(transaction?), changes: BTreeMap::new() };
+                let buffer =
+                    Buffer { inner: Arc::new(Mutex::new(inner)), backend: store.backend.clone() };
+                let buffered = Store::without_home(Arc::new(buffer.clone()), store.config.clone());
+                let connection = Arc::new(Self::to(buffered, self.connect.clone()));
+                return Ok(Bundle { connection, store, buffer });
             }
         }
     }
@@ -48,8 +50,8 @@ impl Connection {
 
 impl Bundle {
     pub(crate) fn commit(self) -> Result<()> {
-        let mut inner = self.layer.lock();
-        let below = inner.below.take().ok_or(Error::TransactionEnded)?;
+        let mut inner = self.buffer.lock();
+        let transaction = inner.transaction.take().ok_or(Error::TransactionEnded)?;
         let mut batch = Batch::new();
         for (collection, changes) in std::mem::take(&mut inner.changes) {
             for (key, value) in changes {
@@ -62,25 +64,29 @@ impl Bundle {
         if batch.is_empty() {
             return Ok(());
         }
-        self.store.claim_room()?;
-        Ok(below.commit(batch)?)
+        self.store.ensure_reserve()?;
+        Ok(transaction.commit(batch)?)
     }
 }
 
 impl Drop for Bundle {
     fn drop(&mut self) {
-        self.layer.lock().below = None;
+        self.buffer.lock().transaction = None;
     }
 }
 
 struct Inner {
-    below: Option<Box<dyn WriteTransaction>>,
+    /// The engine's write transaction, which holds the writer lock. `None` once the bundle has
+    /// ended.
+    transaction: Option<Box<dyn WriteTransaction>>,
     changes: BTreeMap<Collection, Changes>,
 }
 
 impl Inner {
-    fn below(&mut self) -> Engine<&mut Box<dyn WriteTransaction>> {
-        self.below.as_mut().ok_or_else(|| vfs_backends::Error::Other("the bundle has ended".into()))
+    fn transaction(&mut self) -> EngineResult<&mut Box<dyn WriteTransaction>> {
+        self.transaction
+            .as_mut()
+            .ok_or_else(|| vfs_backends::Error::Other("the bundle has ended".into()))
     }
 
     fn change(&self, collection: Collection, key: &[u8]) -> Option<Option<&[u8]>> {
@@ -88,79 +94,87 @@ impl Inner {
     }
 }
 
-/// The store, and also each of its transactions: one thread uses a bundle, a step at a time.
+/// The backend that a bundle provides. It also serves as each of its own transactions, which is
+/// safe because one thread uses a bundle, one step at a time.
 #[derive(Clone)]
-struct Layer(Arc<Mutex<Inner>>, Arc<dyn StorageBackend>);
+struct Buffer {
+    inner: Arc<Mutex<Inner>>,
+    backend: Arc<dyn StorageBackend>,
+}
 
-impl Layer {
+impl Buffer {
     fn lock(&self) -> MutexGuard<'_, Inner> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.inner.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl fmt::Debug for Layer {
+impl fmt::Debug for Buffer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Bundle").field(&self.1).finish()
+        f.debug_tuple("Bundle").field(&self.backend).finish()
     }
 }
 
-impl StorageBackend for Layer {
+impl StorageBackend for Buffer {
     fn name(&self) -> &str {
-        self.1.name()
+        self.backend.name()
     }
 
-    fn read(&self) -> Engine<Box<dyn ReadTransaction>> {
+    fn read(&self) -> EngineResult<Box<dyn ReadTransaction>> {
         Ok(Box::new(self.clone()))
     }
 
-    fn write(&self) -> Engine<Box<dyn WriteTransaction>> {
+    fn write(&self) -> EngineResult<Box<dyn WriteTransaction>> {
         Ok(Box::new(self.clone()))
     }
 
-    fn pin(&self) -> Engine<Box<dyn Pin>> {
-        self.1.pin()
+    fn pin(&self) -> EngineResult<Box<dyn Pin>> {
+        self.backend.pin()
     }
 
-    fn live_pins(&self) -> Engine<Vec<PinId>> {
-        self.1.live_pins()
+    fn live_pins(&self) -> EngineResult<Vec<PinId>> {
+        self.backend.live_pins()
     }
 
-    fn compact(&self) -> Engine<Compaction> {
+    fn compact(&self) -> EngineResult<Compaction> {
         Ok(Compaction::Done)
     }
 
-    fn size_on_disk(&self) -> Engine<u64> {
-        self.1.size_on_disk()
+    fn size_on_disk(&self) -> EngineResult<u64> {
+        self.backend.size_on_disk()
     }
 }
 
-impl ReadTransaction for Layer {
-    fn get(&mut self, collection: Collection, key: &[u8]) -> Engine<Option<Vec<u8>>> {
+impl ReadTransaction for Buffer {
+    fn get(&mut self, collection: Collection, key: &[u8]) -> EngineResult<Option<Vec<u8>>> {
         let mut inner = self.lock();
         match inner.change(collection, key) {
             Some(value) => Ok(value.map(<[u8]>::to_vec)),
-            None => inner.below()?.get(collection, key),
+            None => inner.transaction()?.get(collection, key),
         }
     }
 
-    fn get_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Engine<Vec<Option<Vec<u8>>>> {
+    fn get_many(
+        &mut self,
+        collection: Collection,
+        keys: &[&[u8]],
+    ) -> EngineResult<Vec<Option<Vec<u8>>>> {
         let mut inner = self.lock();
-        let stored = inner.below()?.get_many(collection, keys)?;
+        let stored = inner.transaction()?.get_many(collection, keys)?;
         let changed = |key| inner.change(collection, key).map(|value| value.map(<[u8]>::to_vec));
         Ok(keys.iter().zip(stored).map(|(key, stored)| changed(key).unwrap_or(stored)).collect())
     }
 
-    fn contains_many(&mut self, collection: Collection, keys: &[&[u8]]) -> Engine<Vec<bool>> {
+    fn contains_many(&mut self, collection: Collection, keys: &[&[u8]]) -> EngineResult<Vec<bool>> {
         let mut inner = self.lock();
-        let stored = inner.below()?.contains_many(collection, keys)?;
+        let stored = inner.transaction()?.contains_many(collection, keys)?;
         let changed = |key| inner.change(collection, key).map(|value| value.is_some());
         Ok(keys.iter().zip(stored).map(|(key, stored)| changed(key).unwrap_or(stored)).collect())
     }
 
-    fn scan(&mut self, collection: Collection, scan: &Scan) -> Engine<Page> {
+    fn scan(&mut self, collection: Collection, scan: &Scan) -> EngineResult<Page> {
         let (mut inner, mut rest) = (self.lock(), scan.clone());
         while !rest.is_empty() {
-            let stored = inner.below()?.scan(collection, &rest)?;
+            let stored = inner.transaction()?.scan(collection, &rest)?;
             let Some(changes) = inner.changes.get(&collection) else { return Ok(stored) };
             match overlaid(stored, changes, &rest) {
                 (page, Some(last)) if page.rows.is_empty() => rest.advance_past(&last),
@@ -171,11 +185,12 @@ impl ReadTransaction for Layer {
     }
 
     fn is_remote(&self) -> bool {
-        self.lock().below().is_ok_and(|below| below.is_remote())
+        self.lock().transaction().is_ok_and(|transaction| transaction.is_remote())
     }
 }
 
-/// A page with the changes applied, and the last key that it speaks for if the range goes on.
+/// Applies `changes` to a stored page. If the range continues beyond the page, also returns the
+/// last key that the page covers.
 fn overlaid(stored: Page, changes: &Changes, scan: &Scan) -> (Page, Option<Vec<u8>>) {
     let order = |a: &[u8], b: &[u8]| match scan.direction {
         Direction::Forward => a.cmp(b),
@@ -187,7 +202,8 @@ fn overlaid(stored: Page, changes: &Changes, scan: &Scan) -> (Page, Option<Vec<u
         Direction::Forward => range.take(scan.max_rows).collect(),
         Direction::Backward => range.rev().take(scan.max_rows).collect(),
     };
-    // Past the end of either source's page, that source may have rows that the other hides.
+    // Stop at the end of whichever page ends first. Beyond it, that source may have rows that have
+    // not been merged in.
     let ends = [
         stored.rows.last().filter(|_| stored.more).map(|row| row.0.clone()),
         changed.last().filter(|_| changed.len() == scan.max_rows).map(|row| row.0.to_vec()),
@@ -205,7 +221,7 @@ fn overlaid(stored: Page, changes: &Changes, scan: &Scan) -> (Page, Option<Vec<u
     (Page { rows, more }, last)
 }
 
-impl WriteTransaction for Layer {
+impl WriteTransaction for Buffer {
     fn commit(self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
         batch.check_limits().map_err(CommitError::NotApplied)?;
         let mut inner = self.lock();
@@ -255,9 +271,10 @@ mod tests {
             let (first, second) = (batch(), batch());
             let (real, model) = (Arc::new(MemoryBackend::new()), MemoryBackend::new());
             real.write().unwrap().commit(first.clone()).unwrap();
-            let inner = Inner { below: Some(real.write().unwrap()), changes: BTreeMap::new() };
-            let mut layer = Layer(Arc::new(Mutex::new(inner)), real);
-            layer.write().unwrap().commit(second.clone()).unwrap();
+            let inner =
+                Inner { transaction: Some(real.write().unwrap()), changes: BTreeMap::new() };
+            let mut buffer = Buffer { inner: Arc::new(Mutex::new(inner)), backend: real };
+            buffer.write().unwrap().commit(second.clone()).unwrap();
             for batch in [first, second] {
                 model.write().unwrap().commit(batch).unwrap();
             }
@@ -265,7 +282,7 @@ mod tests {
             let forward = range.max_rows(rng.usize(1..6));
             for scan in [forward.clone(), forward.backward()] {
                 let expected = all(model.read().unwrap().as_mut(), scan.clone());
-                assert_eq!(all(&mut layer, scan), expected, "seed {seed}");
+                assert_eq!(all(&mut buffer, scan), expected, "seed {seed}");
             }
         }
     }

@@ -16,7 +16,8 @@ use crate::{Error, Result};
 
 pub(crate) const NO_INDEX: &str = "none";
 const DEFAULT_LOCK_TIMEOUT: &str = "30s";
-/// The engines that some build has, so that asking for one can say how to get it.
+/// Every backend that vfs can be built with. Asking for one that this build lacks gives an error
+/// that names its cargo feature.
 const BACKENDS: [&str; 5] = ["sqlite", "sled", "lmdb", "rocksdb", POSTGRES];
 const INDEXES: [&str; 2] = ["fts5", "tantivy"];
 
@@ -45,8 +46,8 @@ pub struct Setting {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Config {
-    /// This and `requires` repeat what the store says, so that a release that cannot read the vault
-    /// refuses it before it opens the engine.
+    /// `format` and `requires` are copies of the store's `format` row. They let a release refuse a
+    /// vault that it cannot read before it opens the engine.
     format: u32,
     requires: Option<Vec<String>>,
     pub backend: String,
@@ -68,7 +69,8 @@ pub(crate) struct Config {
     pub lock: LockRules,
     #[serde(default, skip_serializing_if = "is_unset")]
     pub sync: SyncRules,
-    /// What a later release may have added is kept, here and in each table.
+    /// Keys that this release does not know. They are preserved, here and in each table, because a
+    /// later release may have added them.
     #[serde(flatten)]
     other: toml::Table,
 }
@@ -136,7 +138,7 @@ impl Config {
         let required = table.get("requires").and_then(toml::Value::as_array).into_iter().flatten();
         let required = Vec::from_iter(required.filter_map(toml::Value::as_str).map(String::from));
         check_readable(found.clamp(0, u32::MAX.into()) as u32, &required)?;
-        // From the text again, since only then does an error have a line to show.
+        // Parse the text again instead of converting `table`, so that an error can show its line.
         let mut config: Self = toml::from_str(&text).map_err(|error| invalid(&error))?;
         join_from_config(config.url.as_mut(), &mut config.other);
         config.validate().map_err(|(name, error)| match config_text::line_of(&text, name) {
@@ -162,14 +164,16 @@ impl Config {
         toml::to_string(&config).map_err(|error| Error::Engine(error.into()))
     }
 
-    /// FTS5 with SQLite and tantivy with the others, as far as this build has them.
+    /// FTS5 for SQLite and tantivy for the other backends. If this build lacks that index, it is
+    /// the first that the build has, or `none`.
     pub(crate) fn default_index(backend: &str) -> &'static str {
         let preferred = if backend == "sqlite" { "fts5" } else { "tantivy" };
         let built = IndexEngine::named(preferred).or(IndexEngine::built_in().first());
         built.map_or(NO_INDEX, |engine| engine.name)
     }
 
-    /// Puts the store on `backend`. Without one, a URL means PostgreSQL, and none the default.
+    /// Sets the backend and the URL. If no backend is given, it is PostgreSQL when there is a URL,
+    /// and otherwise the default engine.
     pub(crate) fn place(&mut self, backend: Option<&str>, url: Option<&GivenUrl>) -> Result<()> {
         let default = Engine::built_in().first().map_or("sqlite", |engine| engine.name);
         self.backend = backend.unwrap_or(if url.is_some() { POSTGRES } else { default }).into();
@@ -245,8 +249,9 @@ impl Config {
         tables.into_iter().flat_map(keys).collect()
     }
 
-    /// [`retention`](Self::retention), for a prune. A rule that is misspelt, or from a later release,
-    /// may be the one that keeps a version.
+    /// Like [`retention`](Self::retention), but fails on an unknown rule. A prune uses this,
+    /// because a rule that is misspelt or from a later release may be the one that should keep a
+    /// version.
     pub(crate) fn retention_to_apply(&self) -> Result<(Option<u64>, Option<Duration>)> {
         match self.retention.other.keys().next() {
             Some(key) => Err(Error::InvalidInput(format!(
@@ -337,6 +342,7 @@ impl Config {
     }
 }
 
+/// The error for a backend or index that is unknown, or that is not in this build.
 fn absent(what: &str, name: &str, known: &[&str]) -> Error {
     if known.contains(&name) {
         return Error::NotBuilt(name.to_owned());

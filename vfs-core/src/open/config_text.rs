@@ -7,7 +7,7 @@ pub(super) fn decode(bytes: &[u8]) -> Option<String> {
     Some(vfs_search::lines(&vfs_search::decode(bytes)?).collect::<Vec<_>>().join("\n"))
 }
 
-/// The settings of `new`, in the order and with the comments of `old`.
+/// Returns the settings of `new`, with the key order and the comments of `old`.
 pub(super) fn restyle(new: String, old: &[u8]) -> String {
     let restyled = || {
         let mut document: DocumentMut = decode(old)?.parse().ok()?;
@@ -39,7 +39,7 @@ fn assign(old: &mut dyn TableLike, new: &dyn TableLike) {
     }
 }
 
-/// The number and the text of the line that gives a setting, such as `retention.keep`, its value.
+/// The line number and text of the line that sets `name`, such as `retention.keep`.
 pub(super) fn line_of<'a>(text: &'a str, name: &str) -> Option<(usize, &'a str)> {
     let document = toml_edit::Document::parse(text).ok()?;
     let item = name.split('.').try_fold(document.as_item(), |item, key| item.get(key))?;
@@ -47,7 +47,7 @@ pub(super) fn line_of<'a>(text: &'a str, name: &str) -> Option<(usize, &'a str)>
     Some((number + 1, text.lines().nth(number)?))
 }
 
-/// An error that quotes lines, without the text of those that may hold a password.
+/// Redacts the config lines that an error message quotes, if they may hold a password.
 pub(super) fn without_urls(error: &str) -> String {
     let shown = error.trim_end().lines().map(|line| match line.split_once(" | ") {
         Some((number, text)) if text.contains("://") || text.contains("password") => {

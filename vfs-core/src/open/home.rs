@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::owner::{Acting, VaultOwner};
+use super::owner::{OwnerGuard, VaultOwner};
 use super::{Config, config_text, reserve};
 use crate::base::gitignore;
 use crate::base::host::{self, Stamp, VaultFiles, sync_directory};
@@ -20,14 +20,16 @@ const CREATION_LOCK: &str = "create.lock";
 const MAX_CONFIG_LEN: u64 = 1 << 20;
 const IGNORE_ALL: &str = "# This is a vfs vault. Git must neither add nor clean its files.\n*\n";
 
+/// A vault's directory.
 #[derive(Debug, Clone)]
 pub(crate) struct Home {
-    /// Absolute, so that the process may change its directory.
+    /// Absolute, so that the process may change its working directory.
     pub dir: PathBuf,
-    /// While it lives, this process opens no file of the store or index under another name.
+    /// While this is alive, the process refuses to open a file of the store or the index under
+    /// another name, such as a hard link.
     pub files: Arc<VaultFiles>,
     config: PathBuf,
-    /// Whose vault it is, if this process is root and the vault is not.
+    /// The vault's owner, if this process is root and the vault belongs to another user.
     pub owner: Option<VaultOwner>,
 }
 
@@ -38,8 +40,8 @@ impl Home {
         Ok(Self { config: dir.join(CONFIG), files, owner: VaultOwner::of(&dir), dir })
     }
 
-    /// Until the result is dropped, the files that this thread makes are the vault's owner's.
-    pub(crate) fn as_owner(&self) -> Option<Acting> {
+    /// Until the guard is dropped, the files that this thread creates belong to the vault's owner.
+    pub(crate) fn as_owner(&self) -> Option<OwnerGuard> {
         self.owner?.act()
     }
 
@@ -52,12 +54,13 @@ impl Home {
         self.dir.join(INDEX)
     }
 
-    /// Holds what names this host's files, and is never copied to another vault.
+    /// Holds the stat caches. They describe this host's files, so they are never copied to another
+    /// vault.
     pub(crate) fn cache_dir(&self) -> PathBuf {
         self.dir.join("cache")
     }
 
-    /// Holds what imports have seen of this host, and like the cache is never copied.
+    /// Holds the notes that imports keep on their sources. Like the cache, they are never copied.
     pub(crate) fn origins_dir(&self) -> PathBuf {
         self.dir.join("origins")
     }
@@ -93,7 +96,8 @@ impl Home {
         }
     }
 
-    /// Replaces the config in one durable step. The caller holds the writer or the creation lock.
+    /// Replaces the config atomically and durably. The caller holds the writer lock or the creation
+    /// lock.
     pub(crate) fn write_config(&self, config: &Config) -> Result<()> {
         let _owner = self.as_owner();
         let (old, next) = (self.config_bytes().map(|(old, _)| old), self.dir.join(NEXT_CONFIG));
@@ -110,15 +114,16 @@ impl Home {
             .map_err(|cause| Error::OutcomeUnknown(Box::new(Error::own_file(&self.dir)(cause))))
     }
 
-    /// Changes the config's stamp and nothing else, so that every handle opens the vault again.
+    /// Updates the config's mtime, so that every handle reopens the vault.
     #[cfg(feature = "daemon")]
     pub(crate) fn touch_config(&self) -> Result<()> {
         let touch = || File::open(&self.config)?.set_modified(std::time::SystemTime::now());
         touch().map_err(Error::own_file(&self.config))
     }
 
-    /// The right to make and remove stores, for the holder of the writer lock. That lock alone would
-    /// not do: a migration goes on for a while after the daemon that held it has died.
+    /// Takes the lock for creating and removing stores. The caller already holds the writer lock,
+    /// but that is not enough: if a daemon holds it for a migration and dies, the migration keeps
+    /// running for a while.
     pub(crate) fn lock_stores(&self) -> Result<File> {
         let lock = File::open(&self.dir).map_err(Error::host(&self.dir))?;
         match lock.try_lock() {
@@ -140,7 +145,8 @@ impl Home {
         host::create_directories_durably(&self.dir).map_err(Error::host(&self.dir))?;
         let is_free = || -> Result<bool> {
             let names = self.names().map_err(Error::host(&self.dir))?;
-            // Without the lock file, a store is that of a vault that has lost its config.
+            // Without the lock file, a store is not a leftover: it belongs to a vault that has lost
+            // its config.
             let interrupted = names.iter().any(|name| name == CREATION_LOCK);
             let is_leftover = |name: &String| {
                 interrupted
@@ -148,7 +154,7 @@ impl Home {
                         .contains(&&**name)
                         || store_number(name).is_some())
             };
-            // `rm -r DIR/*` empties a vault of all but this.
+            // `rm -r DIR/*` removes everything in a vault except its `.gitignore`.
             let is_own_rule = |name: &String| name == gitignore::FILE_NAME && self.has_own_rule();
             Ok(names.iter().all(|it| it == "lost+found" || is_leftover(it) || is_own_rule(it)))
         };
@@ -169,7 +175,8 @@ impl Home {
         Ok(lock)
     }
 
-    /// Removes what a creation that failed has made, and the directory unless it `existed`.
+    /// Removes what a failed creation has made. Also removes the directory, unless it `existed`
+    /// before.
     #[cfg(feature = "sync")]
     pub(crate) fn abandon(&self, existed: bool) -> Result<()> {
         self.remove_stores_except(None)?;
@@ -180,22 +187,23 @@ impl Home {
     }
 
     pub(crate) fn finish_creation(&self) {
-        // Left behind, it matters only if the config is lost too.
+        // If the lock file cannot be removed, that matters only if the config is later lost too.
         let _ = fs::remove_file(self.dir.join(CREATION_LOCK));
-        // No sooner: the first release would not clear an interrupted creation that had this file.
+        // Write `.gitignore` only now. The first release would refuse to clear an interrupted
+        // creation that had this file.
         if self.config.exists() {
             self.hide_from_git();
         }
     }
 
-    /// Gives the vault a `.gitignore` that matches everything, so that `git add -A`, `git clean -fd`
-    /// and `git stash -u` pass it by. That is done outside a work tree too, since `git init` may come
-    /// later. A file that the user has put there stays.
+    /// Gives the vault a `.gitignore` that matches everything, so that `git add -A`,
+    /// `git clean -fd` and `git stash -u` leave it alone. This is done outside a work tree too,
+    /// since `git init` may come later. A file that the user has put there is kept.
     ///
-    /// A vault that cannot be written must still open, so a failure waits for the next call.
+    /// A read-only vault must still open, so a failure is ignored, and the next call tries again.
     pub(crate) fn hide_from_git(&self) {
         let path = self.dir.join(gitignore::FILE_NAME);
-        // An empty file is what a full disk or a loss of power leaves.
+        // A full disk or a loss of power can leave the file empty, and then it is written again.
         let is_settled = path.symlink_metadata().is_ok_and(|it| !it.is_file() || it.len() > 0);
         // A vault with a repository of its own is meant to be tracked.
         if !is_settled && !self.dir.join(".git").exists() {

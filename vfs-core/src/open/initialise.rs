@@ -17,7 +17,8 @@ pub(super) fn stored_format(backend: &dyn StorageBackend) -> Result<Option<Forma
     retrying(|| Session::read(backend, Layout::default())?.format_if_any())
 }
 
-/// The format of the vault in `backend`, which is first made, in `codec`, if there is none.
+/// Returns the format of the vault in `backend`. If the backend is empty, first creates a vault
+/// with `codec`.
 pub(crate) fn adopt_or_initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<Format> {
     if let Some(format) = stored_format(backend)? {
         return Ok(format);
@@ -48,7 +49,8 @@ fn initialise(backend: &dyn StorageBackend, format: &Format) -> Result<()> {
     };
     let mut writer = Writer::begin(backend, format.layout(), |_| Ok(state))?;
     if writer.session.cursor(schema::STATE.id, Scan::all()).next().transpose()?.is_some() {
-        // Another handle got the lock first, or else the format's row is lost.
+        // Either another handle created the vault first, or the `format` row is lost, which is an
+        // error.
         return writer.session.format().map(drop);
     }
     writer.set_format(format);

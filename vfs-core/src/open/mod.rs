@@ -1,4 +1,4 @@
-//! A process's hold on a vault: its directory, its settings, its engine and its index.
+//! Opening a vault: its directory, its settings, its engine and its search index.
 //!
 //! May use: `base`, `syntax`, `storage`.
 
@@ -50,10 +50,12 @@ pub(crate) struct ConnectOptions {
     pub lock_timeout: Option<Duration>,
     pub on_wait: Option<OnWait>,
     pub logins: Logins,
-    /// It opens the engine itself, where any other process would go through it.
+    /// This process is the daemon, so it opens the engine directly and not through the socket.
     pub is_daemon: bool,
 }
 
+/// A handle's link to its vault. It reopens the store when the config changes or the daemon goes
+/// away.
 pub(crate) struct Connection {
     pub connect: ConnectOptions,
     store: RwLock<Arc<Store>>,
@@ -74,7 +76,8 @@ impl Connection {
         store.home.as_ref().map(|home| home.dir.clone())
     }
 
-    /// The store that the vault's config names now, which another process may just have changed.
+    /// The store that the vault's config names now. It is reopened if another process has changed
+    /// the config.
     pub(crate) fn store(&self) -> Result<Arc<Store>> {
         let store = self.store.read().unwrap_or_else(PoisonError::into_inner).clone();
         match &store.home {
@@ -109,7 +112,7 @@ impl Connection {
         self.write_with(Session::state)
     }
 
-    /// [`write`](Self::write), with another way to come by the vault's state.
+    /// Like [`write`](Self::write), but gets the vault's counters from `state`.
     pub(crate) fn write_with(
         &self,
         state: impl Fn(&Session) -> Result<State>,

@@ -1,4 +1,4 @@
-//! Catching a write from inside a transaction's closure, which would wait for its own lock.
+//! Detecting a write from inside a transaction's closure, which would deadlock on the writer lock.
 
 use std::cell::RefCell;
 use std::ptr;

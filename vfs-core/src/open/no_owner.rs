@@ -1,4 +1,4 @@
-//! In place of `owner.rs`, on a system where a thread cannot use files as another user.
+//! Replaces `owner.rs` on systems that have no per-thread file system user (`setfsuid`).
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -18,7 +18,7 @@ impl VaultOwner {
         match self {}
     }
 
-    pub(crate) fn act(self) -> Option<Acting> {
+    pub(crate) fn act(self) -> Option<OwnerGuard> {
         match self {}
     }
 
@@ -33,4 +33,4 @@ impl VaultOwner {
 
 pub(super) enum Handover {}
 
-pub(crate) enum Acting {}
+pub(crate) enum OwnerGuard {}

@@ -1,8 +1,9 @@
-//! Leaving a vault to its owner when root uses it.
+//! Keeping a vault usable by its owner after root has used it.
 //!
-//! A file that root makes in a user's vault would lock that user out. So root makes the engine's
-//! files, the index and the config as the owner, which holds even if it is killed. Whatever else it
-//! leaves in the directory it hands over when it closes the vault.
+//! A file that root creates in a user's vault would lock that user out. So root creates the
+//! engine's files, the index and the config under the owner's ids, which works even if the process
+//! is killed. When it closes the vault, it changes the owner of any other file that it has left in
+//! the directory.
 
 use std::fs;
 use std::io;
@@ -17,7 +18,7 @@ use vfs_backends::{
     StorageBackend, WriteTransaction,
 };
 
-use crate::base::host::Directory;
+use crate::base::host::{Directory, Owner};
 
 /// No vault has directories deeper than this.
 const MAX_DEPTH: u8 = 16;
@@ -27,7 +28,8 @@ const MAX_DEPTH: u8 = 16;
 pub(crate) struct VaultOwner {
     user: u32,
     group: u32,
-    /// A container's volume, say, belongs to a user who cannot get to it by this path.
+    /// False if the owner has no permission to reach the vault by this path, as with a container's
+    /// volume.
     can_reach_vault: bool,
 }
 
@@ -47,36 +49,38 @@ impl VaultOwner {
         self.user
     }
 
-    /// Until the result is dropped, this thread uses files as the owner. A thread that it starts
-    /// meanwhile does so for good.
-    pub(crate) fn act(self) -> Option<Acting> {
-        self.can_reach_vault.then(|| Acting { before: set_file_ids((self.user, self.group)) })
+    /// Switches this thread's file system user and group to the owner's until the guard is dropped.
+    /// A thread that is spawned meanwhile keeps those ids for good.
+    pub(crate) fn act(self) -> Option<OwnerGuard> {
+        let ids = Owner { user: self.user, group: self.group };
+        self.can_reach_vault.then(|| OwnerGuard { before: set_file_ids(ids) })
     }
 
-    /// `backend`, with each call that may make a file made as the owner.
+    /// Wraps `backend` so that each call that may create a file runs as the owner.
     pub(super) fn wrap(self, backend: Arc<dyn StorageBackend>) -> Arc<dyn StorageBackend> {
         Arc::new(AsOwner { inner: Some(backend), owner: self })
     }
 
-    /// Gives the owner all that root has under `dir`, and does so again when the result is dropped.
+    /// Changes every root-owned entry under `dir` to the owner, now and again when the result is
+    /// dropped.
     pub(super) fn hand_over_now_and_later(self, dir: PathBuf) -> Handover {
         self.hand_over(&dir);
         Handover { owner: self, dir }
     }
 
-    /// What fails is tried again the next time.
+    /// Errors are ignored, because the next handover tries again.
     fn hand_over(self, dir: &Path) {
         if let Ok(top) = Directory::anchor(dir).and_then(|top| top.enter(b".")) {
             let _ = self.hand_over_entries(&top, MAX_DEPTH);
         }
     }
 
-    /// The owner can put anything here. So this follows no symlink, enters no other file system, and
-    /// leaves a file that has another name, by which it may be one of the system's.
+    /// The owner controls this directory, and could try to be given a system file. So this follows
+    /// no symlink, enters no other file system, and skips any file that has a second hard link.
     fn hand_over_entries(self, dir: &Directory, depth: u8) -> io::Result<()> {
         let device = rustix::fs::fstat(dir)?.st_dev;
         let hand_over = |name: &[u8]| -> io::Result<()> {
-            let entry = hold(dir, name)?;
+            let entry = open_path_only(dir, name)?;
             let found = rustix::fs::fstat(&entry)?;
             let is_dir = FileType::from_raw_mode(found.st_mode).is_dir();
             if found.st_dev != device {
@@ -96,8 +100,9 @@ impl VaultOwner {
     }
 }
 
-/// Holds an entry without opening it, since closing a file drops the engine's locks on it.
-fn hold(dir: &Directory, name: &[u8]) -> io::Result<OwnedFd> {
+/// Gets an `O_PATH` descriptor. Closing an ordinary descriptor would release the engine's POSIX
+/// locks on the file.
+fn open_path_only(dir: &Directory, name: &[u8]) -> io::Result<OwnedFd> {
     let flags = OFlags::PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC;
     Ok(rustix::fs::openat(dir, name, flags, Mode::empty())?)
 }
@@ -114,24 +119,25 @@ impl Drop for Handover {
     }
 }
 
+/// Restores the thread's file system user and group when it is dropped.
 #[must_use]
-pub(crate) struct Acting {
-    before: (u32, u32),
+pub(crate) struct OwnerGuard {
+    before: Owner,
 }
 
-impl Drop for Acting {
+impl Drop for OwnerGuard {
     fn drop(&mut self) {
         set_file_ids(self.before);
     }
 }
 
-/// Sets the user and group as which this thread uses files, and returns those that it had.
-fn set_file_ids((user, group): (u32, u32)) -> (u32, u32) {
+/// Sets this thread's file system user and group, and returns the previous ones.
+fn set_file_ids(Owner { user, group }: Owner) -> Owner {
     let group = nix::unistd::setfsgid(group.into());
-    (nix::unistd::setfsuid(user.into()).into(), group.into())
+    Owner { user: nix::unistd::setfsuid(user.into()).into(), group: group.into() }
 }
 
-/// A backend or a transaction. `inner` is there until it is committed or dropped.
+/// Wraps a backend or a transaction. `inner` is `Some` until it is committed or dropped.
 #[derive(Debug)]
 struct AsOwner<T> {
     inner: Option<T>,
@@ -153,7 +159,7 @@ fn ended() -> vfs_backends::Error {
     vfs_backends::Error::Other("the store has been closed".into())
 }
 
-/// Some engines write as they close, which is when the last of these goes.
+/// Some engines write files as they close, which happens when the last wrapper is dropped.
 impl<T> Drop for AsOwner<T> {
     fn drop(&mut self) {
         let _acting = self.owner.act();

@@ -1,4 +1,5 @@
-//! A store on a server, which the directories of many machines name.
+//! Shared vaults, whose store is on a PostgreSQL server. Each machine has its own directory, whose
+//! config has the URL.
 
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -10,8 +11,9 @@ use crate::{Error, Result};
 
 pub(crate) const POSTGRES: &str = "postgres";
 
-/// The first release refuses a `url` that has one of these, and passes over a key that it does not
-/// know. Without them it still reaches the same database, as safely.
+/// URL parameters that `config.toml` keeps in a separate key. The first release refuses a `url`
+/// that has one of them, but ignores a key that it does not know. Without them it still reaches the
+/// same database, just as securely.
 const OPTIONAL_PARAMETERS: [&str; 14] = [
     "application_name",
     "fallback_application_name",
@@ -35,7 +37,8 @@ const OPTIONAL_KEY: &str = "url_parameters";
 pub(crate) struct GivenUrl(pub String);
 
 impl GivenUrl {
-    /// The form to keep and to print. It spells out what the environment has added to it.
+    /// The URL without its password, to store and to print. It includes the parts that came from
+    /// the environment.
     pub(crate) fn public(&self) -> Result<String> {
         built::resolve(&self.0)
     }
@@ -47,7 +50,8 @@ impl fmt::Debug for GivenUrl {
     }
 }
 
-/// The URLs that a handle was given. A password in one lasts as long as the handle.
+/// The URLs that a handle was given. Their passwords are kept in memory for as long as the handle
+/// lives.
 #[derive(Clone, Default)]
 pub(crate) struct Logins(Arc<Mutex<Vec<GivenUrl>>>);
 
@@ -69,7 +73,7 @@ impl Logins {
     }
 }
 
-/// Refuses a URL that is not fit for `config.toml`.
+/// Refuses a URL that is malformed or holds a password, and so must not be in `config.toml`.
 pub(super) fn check_stored(url: &str) -> Result<()> {
     match built::has_password(url) {
         Ok(true) => Err(Error::InvalidInput(
@@ -107,7 +111,8 @@ fn name_of(pair: &str) -> &str {
     pair.split_once('=').map_or(pair, |(name, _)| name)
 }
 
-/// Runs `attempt`, which must be safe to repeat, again if a lost connection has cut it short.
+/// Runs `attempt`, and retries up to five times if a lost connection interrupts it. `attempt` must
+/// be idempotent.
 pub(crate) fn retrying<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
     let mut retries = 0..5;
     loop {
@@ -149,8 +154,8 @@ mod built {
         Ok(Draft::create(&with_password(stored, given)?, options)?)
     }
 
-    /// The last of `given` that is the stored URL, as it is written or as the environment completes
-    /// it, or else the stored URL itself.
+    /// Finds the password for the stored URL. Returns the latest of `given` that matches it, either
+    /// as written or as completed from the environment. If none matches, returns the stored URL.
     fn with_password(stored: &str, given: &[GivenUrl]) -> Result<PostgresUrl> {
         let readings = given.iter().flat_map(|url| [url.0.parse(), PostgresUrl::resolve(&url.0)]);
         let same = readings.flatten().rfind(|url| url.to_string() == stored);

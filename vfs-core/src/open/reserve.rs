@@ -1,7 +1,8 @@
 //! Disk space set aside, so that a vault on a full disk can still be made smaller.
 //!
-//! Deleting rows takes space before it frees any. The reserve is lent to such a step alone, and
-//! taken back at once: whatever filled the disk would otherwise take that space too.
+//! Deleting rows takes space before it frees any. The reserve file is deleted for just such a step,
+//! and created again straight afterwards. Otherwise whatever filled the disk would take that space
+//! too.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -13,16 +14,17 @@ use crate::{Error, Result};
 
 pub(super) const NAME: &str = "reserve";
 const SIZE: u64 = 4 << 20;
-/// With more free than this, the reserve would make little difference.
-const TIGHT: u64 = 16 * SIZE;
+/// With more free space than this, releasing the reserve would make little difference.
+const LOW_SPACE: u64 = 16 * SIZE;
 
 impl Store {
-    /// Commits what takes up space, unless the reserve is mostly spent and cannot be made up.
+    /// Commits a write that takes up space. Fails with `DiskFull` if the reserve cannot be refilled
+    /// to half its size.
     pub(crate) fn commit_growing(&self, writer: Writer) -> Result<()> {
-        self.claim_room().and_then(|()| writer.commit())
+        self.ensure_reserve().and_then(|()| writer.commit())
     }
 
-    pub(super) fn claim_room(&self) -> Result<()> {
+    pub(super) fn ensure_reserve(&self) -> Result<()> {
         match &self.home {
             _ if self.config.url.is_some() => Ok(()),
             Some(home) if home.top_up_reserve(slack(&self.config))? < SIZE / 2 => {
@@ -32,24 +34,24 @@ impl Store {
         }
     }
 
-    /// Commits what may be a step towards freeing space.
+    /// Commits a write that may lead to freeing space, and lets it use the reserve.
     pub(crate) fn commit(&self, writer: Writer) -> Result<()> {
         let _loan = self.lend_reserve();
         writer.commit()
     }
 
-    pub(crate) fn lend_reserve(&self) -> Option<Loan> {
+    pub(crate) fn lend_reserve(&self) -> Option<ReserveLoan> {
         self.home.as_ref()?.lend_reserve(&self.config)
     }
 }
 
-/// While this lives, the reserve's space is free.
-pub(crate) struct Loan {
+/// The reserve's space is free until this guard is dropped.
+pub(crate) struct ReserveLoan {
     home: Home,
     slack: u64,
 }
 
-impl Drop for Loan {
+impl Drop for ReserveLoan {
     fn drop(&mut self) {
         // The next commit that takes up space tries again, and reports the failure.
         let _ = self.home.top_up_reserve(self.slack);
@@ -57,11 +59,11 @@ impl Drop for Loan {
 }
 
 impl Home {
-    /// Frees the reserve, if little else is free.
-    pub(super) fn lend_reserve(&self, config: &Config) -> Option<Loan> {
-        let is_tight = host::free_space(&self.dir).is_some_and(|free| free < TIGHT);
+    /// Deletes the reserve if the disk is nearly full. The returned guard restores it.
+    pub(super) fn lend_reserve(&self, config: &Config) -> Option<ReserveLoan> {
+        let is_tight = host::free_space(&self.dir).is_some_and(|free| free < LOW_SPACE);
         let is_lent = is_tight && fs::remove_file(self.dir.join(NAME)).is_ok();
-        is_lent.then(|| Loan { home: self.clone(), slack: slack(config) })
+        is_lent.then(|| ReserveLoan { home: self.clone(), slack: slack(config) })
     }
 
     /// Grows the reserve as far as there is room, and returns its size.
@@ -76,14 +78,16 @@ impl Home {
         let size = held + free.saturating_sub(slack).min(SIZE - held);
         let grow = || {
             let mut file = File::options().append(true).create(true).open(&path)?;
-            // Noise, where space cannot just be claimed: a file system may compress zeros away.
+            // Without `fallocate`, write random-looking bytes, since a file system may compress
+            // zeros away.
             host::allocate(&file, size).or_else(|_| file.write_all(&noise(size - held)))
         };
         grow().map(|()| size).map_err(Error::own_file(&path))
     }
 }
 
-/// What the reserve leaves free. The engines for one process write as they read and close.
+/// The free space that refilling the reserve must leave. Single-process engines need more, because
+/// they write even when they read or close.
 fn slack(config: &Config) -> u64 {
     if config.engine().is_ok_and(|engine| engine.single_process) { 2 << 20 } else { 64 << 10 }
 }

@@ -48,7 +48,7 @@ pub(crate) struct SyncRules {
 }
 
 /// A setting's name, value and description.
-type Row = (&'static str, Option<String>, &'static str);
+type SettingFields = (&'static str, Option<String>, &'static str);
 
 pub(super) fn is_unset<T: Default + PartialEq>(rules: &T) -> bool {
     *rules == T::default()
@@ -59,7 +59,7 @@ impl LockRules {
         self.policy.unwrap_or_default()
     }
 
-    pub(super) fn settings(&self) -> [Row; 1] {
+    pub(super) fn settings(&self) -> [SettingFields; 1] {
         let meaning = "for a change under another's lease: off, warn, or require to refuse it";
         [("lock.policy", word(&POLICIES, self.policy()), meaning)]
     }
@@ -75,7 +75,7 @@ impl SyncRules {
         self.accept.unwrap_or_default()
     }
 
-    /// After how many commits, or days, a push adds a snapshot. 0 is never.
+    /// The number of commits, and of days, after which a push adds a log snapshot. 0 means never.
     pub(crate) fn snapshot_after(&self) -> (u32, u32) {
         (
             self.snapshot_commits.unwrap_or(SNAPSHOT_COMMITS),
@@ -83,7 +83,7 @@ impl SyncRules {
         )
     }
 
-    pub(super) fn settings(&self) -> [Row; 3] {
+    pub(super) fn settings(&self) -> [SettingFields; 3] {
         let (commits, days) = self.snapshot_after();
         [
             (

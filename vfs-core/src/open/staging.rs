@@ -18,8 +18,8 @@ const BATCH_MEMORY: usize = 32 << 20;
 const BATCH_DISK: usize = 16 << 20;
 const HASHES_PER_ROW: usize = 8192;
 
-/// Collects pieces, and stores them a batch at a time under a pin. A write that never fills a
-/// batch takes no pin and no lock: its pieces go in with its commit.
+/// Collects pieces, and stores them a batch at a time under a pin. A write that never fills a batch
+/// takes no pin and no extra lock: its pieces are stored by its commit.
 #[derive(Clone)]
 pub(crate) struct Stager {
     connection: Arc<Connection>,
@@ -27,20 +27,23 @@ pub(crate) struct Stager {
     memory: usize,
     disk: usize,
     ledger: Ledger,
-    claim: Option<Claim>,
+    staged: Option<StagedRows>,
 }
 
-/// The rows in `staged` that keep `gc` away from the batches stored so far.
+/// The rows in `staged` that stop `gc` from deleting the batches stored so far.
 #[derive(Clone)]
-struct Claim {
+struct StagedRows {
     pin: Arc<dyn Pin>,
-    /// The store that they are in, and how often it had been repaired.
+    /// The store that holds the rows.
     store: Arc<Store>,
+    /// The store's count of repairs when staging began.
     repairs: u64,
+    /// How many rows have been written under the pin.
     rows: u32,
 }
 
-impl Claim {
+impl StagedRows {
+    /// Fails if a migration, a repair or `gc` may have removed what was staged.
     fn check(&self, store: &Store, writer: &Writer) -> Result<()> {
         if store.config.store != self.store.config.store {
             return Err(Error::Migrated);
@@ -49,7 +52,7 @@ impl Claim {
         let cause = if writer.state.repairs != self.repairs {
             "the vault was repaired during this write"
         } else if self.rows > 0 && !listed {
-            // A pin on a server is gone while its connection is.
+            // On a server, a pin lapses while its connection is down.
             "this write lost its connection, and `gc` took what it had stored"
         } else {
             return Ok(());
@@ -61,14 +64,14 @@ impl Claim {
 impl Stager {
     pub(crate) fn new(connection: Arc<Connection>) -> Self {
         let ledger = Ledger::default();
-        Self { connection, pieces: Vec::new(), memory: 0, disk: 0, ledger, claim: None }
+        Self { connection, pieces: Vec::new(), memory: 0, disk: 0, ledger, staged: None }
     }
 
     pub(crate) fn belongs_to(&self, connection: &Arc<Connection>) -> bool {
         Arc::ptr_eq(&self.connection, connection)
     }
 
-    /// Encodes the pieces that the store lacks. Any thread may do this.
+    /// Encodes the pieces that are not stored yet. Any thread may call this.
     pub(crate) fn encode(
         connection: &Connection,
         trained: Option<&Dictionary>,
@@ -77,7 +80,8 @@ impl Stager {
         if pieces.is_empty() {
             return Ok(());
         }
-        // A session of its own each time: a long one would keep the engine from reusing space.
+        // Open a new session each time, because a long read transaction would keep the engine from
+        // reusing space.
         retrying(|| {
             let (store, session) = connection.read()?;
             let objects = store.objects(&session);
@@ -100,7 +104,7 @@ impl Stager {
         if self.memory >= BATCH_MEMORY || self.disk >= BATCH_DISK { self.flush() } else { Ok(()) }
     }
 
-    /// Stores the pieces in hand.
+    /// Stores the pieces collected so far as one batch.
     pub(crate) fn flush(&mut self) -> Result<()> {
         if self.pieces.is_empty() {
             return Ok(());
@@ -110,20 +114,20 @@ impl Stager {
             self.train(&store.objects(&session), &session.state()?);
         }
         let (store, mut writer) = self.connection.write()?;
-        let claim = match &mut self.claim {
-            Some(claim) => claim,
-            unclaimed => {
+        let staged = match &mut self.staged {
+            Some(staged) => staged,
+            slot => {
                 let (pin, repairs) = (store.backend.pin()?.into(), writer.state.repairs);
-                unclaimed.insert(Claim { pin, store: store.clone(), repairs, rows: 0 })
+                slot.insert(StagedRows { pin, store: store.clone(), repairs, rows: 0 })
             }
         };
-        claim.check(&store, &writer)?;
+        staged.check(&store, &writer)?;
         let pieces = mem::take(&mut self.pieces);
         (self.memory, self.disk) = (0, 0);
         let hashes: Vec<ContentHash> = pieces.iter().map(|piece| piece.hash).collect();
         for page in hashes.chunks(HASHES_PER_ROW) {
-            writer.put(&STAGED, &(claim.pin.id().0, claim.rows), &page.to_vec())?;
-            claim.rows += 1;
+            writer.put(&STAGED, &(staged.pin.id().0, staged.rows), &page.to_vec())?;
+            staged.rows += 1;
         }
         let objects = store.objects(&writer.session);
         self.ledger.store(&mut writer, &objects, pieces)?;
@@ -140,17 +144,18 @@ impl Stager {
         }
     }
 
-    /// Hands everything over to a transaction. The returned pin must outlive its commit.
+    /// Hands the staged objects and the remaining pieces to a transaction. The caller must keep the
+    /// returned pin until that transaction has committed.
     pub(crate) fn publish(
         mut self,
         store: &Store,
         writer: &mut Writer,
         ledger: &mut Ledger,
     ) -> Result<Option<Arc<dyn Pin>>> {
-        if let Some(claim) = &self.claim {
-            claim.check(store, writer)?;
-            for row in 0..claim.rows {
-                writer.delete(&STAGED, &(claim.pin.id().0, row))?;
+        if let Some(staged) = &self.staged {
+            staged.check(store, writer)?;
+            for row in 0..staged.rows {
+                writer.delete(&STAGED, &(staged.pin.id().0, row))?;
             }
         }
         if self.may_train() {
@@ -158,7 +163,7 @@ impl Stager {
         }
         ledger.absorb(mem::take(&mut self.ledger));
         ledger.store(writer, &store.objects(&writer.session), self.pieces)?;
-        Ok(self.claim.map(|claim| claim.pin))
+        Ok(self.staged.map(|staged| staged.pin))
     }
 }
 

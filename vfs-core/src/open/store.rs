@@ -8,7 +8,7 @@ use vfs_backends::{OpenOptions, StorageBackend};
 use vfs_search::SearchIndex;
 
 use super::initialise::{adopt_or_initialise, stored_format};
-use super::owner::{Acting, Handover};
+use super::owner::{Handover, OwnerGuard};
 use super::socket::{self, DaemonBackend};
 use super::{Config, ConnectOptions, Draft, Home, NO_INDEX};
 use crate::base::host::{self, Stamp};
@@ -22,12 +22,14 @@ pub(crate) struct Store {
     /// `None` for a vault on a backend that the caller opened.
     pub home: Option<Home>,
     pub lock_timeout: Duration,
+    /// The stamp of `config.toml` when it was read. A different stamp means that the store must be
+    /// reopened.
     stamp: Option<Stamp>,
-    /// The same as `backend`, where that is a daemon's.
+    /// The same object as `backend`, if the store is reached through a daemon.
     daemon: Option<Arc<DaemonBackend>>,
     dictionaries: Dictionaries,
     index: Mutex<Option<Arc<dyn SearchIndex>>>,
-    /// Last, so that it follows the closing of the engine and the index.
+    /// This field is last, so that it is dropped after the engine and the index have closed.
     _handover: Option<Handover>,
 }
 
@@ -38,18 +40,18 @@ impl Store {
         loop {
             let (config, stamp) = home.read_config()?;
             let _handover = home.owner.map(|owner| owner.hand_over_now_and_later(home.dir.clone()));
-            let open = || Self::reach(home, config.clone(), connect);
+            let open = || Self::attach_or_open(home, config.clone(), connect);
             let opened = match open() {
                 // Some engines write as they open.
                 Err(Error::DiskFull) => {
                     let _loan = home.lend_reserve(&config);
                     open()
                 }
-                // The engine that we waited for has gone to a daemon.
+                // A daemon took the engine while we waited for it, so connect to the daemon.
                 Err(Error::Busy { .. }) if !connect.is_daemon && socket::is_served(home) => open(),
                 opened => opened,
             };
-            // The holder that we waited for may have been a migration.
+            // The process that we waited for may have been a migration, which replaces the config.
             if home.stamp()? != stamp {
                 continue;
             }
@@ -59,7 +61,7 @@ impl Store {
                 continue;
             }
             return match format? {
-                // The store's format counts. The config may lag behind an upgrade.
+                // The store's format is authoritative. The config may lag behind an upgrade.
                 Some(format) if format.codec == store.config.codec => {
                     store.config.set_format(format);
                     Ok(store)
@@ -73,18 +75,20 @@ impl Store {
         }
     }
 
-    /// The vault's store: through its daemon, if it has one.
-    fn reach(home: &Home, config: Config, connect: &ConnectOptions) -> Result<Self> {
+    /// Connects to the vault's daemon if it has one, and otherwise opens the engine.
+    fn attach_or_open(home: &Home, config: Config, connect: &ConnectOptions) -> Result<Self> {
         let found =
             if connect.is_daemon { None } else { DaemonBackend::find(home, &config, connect)? };
         let Some(daemon) = found.map(Arc::new) else {
             return Self::open_engine(home, config, connect, false);
         };
-        let (lock_timeout, bare) = (daemon.lock_timeout(), Self::bare(daemon.clone(), config));
+        let (lock_timeout, bare) =
+            (daemon.lock_timeout(), Self::without_home(daemon.clone(), config));
         Ok(Self { home: Some(home.clone()), lock_timeout, daemon: Some(daemon), ..bare })
     }
 
-    /// Opens or creates the engine that `config` names, which need not be the vault's yet.
+    /// Opens or creates the engine that `config` names. During a migration, that is not the vault's
+    /// current store.
     pub(crate) fn open_engine(
         home: &Home,
         config: Config,
@@ -104,16 +108,18 @@ impl Store {
                 home.owner.into_iter().fold(backend, |backend, owner| owner.wrap(backend))
             }
         };
-        Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(backend, config) })
+        Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::without_home(backend, config) })
     }
 
-    /// Makes the store that `config` names, if that is on a server, where others cannot open it yet.
+    /// If `config` names a server, creates the store there as a draft, which others cannot open
+    /// until it is published.
     pub(crate) fn draft(config: &Config, connect: &ConnectOptions) -> Result<Option<Draft>> {
         let (options, _) = Self::options(config, connect, true)?;
         config.url.as_ref().map(|url| connect.logins.draft(url, &options)).transpose()
     }
 
-    /// Opens a store that is not the vault's yet: `draft`, or without one a directory.
+    /// Opens a new store that the vault does not use yet: `draft` if there is one, and otherwise a
+    /// new directory.
     pub(crate) fn open_new(
         draft: Option<&Draft>,
         home: &Home,
@@ -122,7 +128,11 @@ impl Store {
     ) -> Result<Self> {
         let Some(draft) = draft else { return Self::open_engine(home, config, connect, true) };
         let (_, lock_timeout) = Self::options(&config, connect, true)?;
-        Ok(Self { home: Some(home.clone()), lock_timeout, ..Self::bare(draft.backend(), config) })
+        Ok(Self {
+            home: Some(home.clone()),
+            lock_timeout,
+            ..Self::without_home(draft.backend(), config)
+        })
     }
 
     fn options(
@@ -132,7 +142,7 @@ impl Store {
     ) -> Result<(OpenOptions, Duration)> {
         let lock_timeout = connect.lock_timeout.unwrap_or(config.lock_timeout()?);
         let mut options = OpenOptions::new().create(create).lock_timeout(lock_timeout);
-        // A new store is about to become the only copy.
+        // A new store is about to become the only copy, so it always gets full durability.
         if !create {
             options = options.durability(config.durability()?);
         }
@@ -142,14 +152,14 @@ impl Store {
         Ok((options, lock_timeout))
     }
 
-    /// A vault without a directory, made if the backend is empty.
+    /// Opens a vault that has no directory. If the backend is empty, creates the vault first.
     pub(crate) fn on_backend(backend: Arc<dyn StorageBackend>, codec: Codec) -> Result<Self> {
         let mut config = Config::new(backend.name(), codec, NO_INDEX);
         config.set_format(adopt_or_initialise(backend.as_ref(), codec)?);
-        Ok(Self::bare(backend, config))
+        Ok(Self::without_home(backend, config))
     }
 
-    pub(super) fn bare(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
+    pub(super) fn without_home(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
         Self {
             backend,
             config,
@@ -163,6 +173,8 @@ impl Store {
         }
     }
 
+    /// Whether this store is still the vault's: the config is unchanged, and its daemon, if it has
+    /// one, is still there.
     pub(super) fn is_current(&self) -> Result<bool> {
         match (&self.home, self.stamp) {
             _ if self.daemon.as_ref().is_some_and(|daemon| daemon.is_lost()) => Ok(false),
@@ -171,8 +183,8 @@ impl Store {
         }
     }
 
-    /// Replaces the vault's config, for a thread that has the writer lock. A lock that a daemon
-    /// holds for us can be lost, so there the daemon does it.
+    /// Replaces the vault's config. The calling thread must hold the writer lock. A lock that a
+    /// daemon holds for us can be lost at any moment, so in that case the daemon writes the config.
     pub(crate) fn replace_config(&self, config: &Config) -> Result<()> {
         match &self.daemon {
             Some(daemon) => daemon.replace_config(config),
@@ -180,7 +192,8 @@ impl Store {
         }
     }
 
-    /// Tells a daemon that this thread's write transaction will be silent for long, and not stalled.
+    /// Tells the daemon, if there is one, that this thread's write transaction will be idle for a
+    /// long time and must not be ended as stalled.
     pub(crate) fn keep_lock(&self) -> Result<()> {
         self.daemon.iter().try_for_each(|daemon| daemon.keep_lock())
     }
@@ -197,7 +210,7 @@ impl Store {
     }
 
     /// See [`Home::as_owner`].
-    pub(crate) fn as_owner(&self) -> Option<Acting> {
+    pub(crate) fn as_owner(&self) -> Option<OwnerGuard> {
         self.home.as_ref()?.as_owner()
     }
 

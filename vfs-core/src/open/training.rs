@@ -13,13 +13,14 @@ use crate::storage::rows::{Key, State, row};
 
 /// With fewer objects than this, a vault has too few small texts to learn from.
 const FEWEST_OBJECTS: u64 = 1024;
-/// The most that is read in search of samples, in a vault of large or binary files.
+/// The most bytes to read in search of samples. It bounds the work in a vault of large or binary
+/// files.
 const MAX_SEARCHED: usize = 16 << 20;
 
 /// Trains a dictionary on a batch that has enough small texts, and encodes them again with it.
 pub(super) fn train_on_batch(objects: &Objects, pieces: &mut Vec<Piece>) {
     let is_small = |body: &&Vec<u8>| body.len() <= MAX_WITH_DICTIONARY;
-    // A piece keeps its chunk only if it is stored already, or depends on another.
+    // Skip a piece that still has its `chunk`: it is stored already, or depends on another object.
     let small_chunk = |piece: &Piece| {
         let body = piece.body.as_ref().filter(is_small).filter(|_| piece.chunk.is_none())?;
         objects.small_chunk(&piece.hash, body)
@@ -33,12 +34,13 @@ pub(super) fn train_on_batch(objects: &Objects, pieces: &mut Vec<Piece>) {
             (piece.body, piece.chunk) = (Some(as_plain(&chunk, Some(&dictionary))), Some(chunk));
         }
     }
-    // It has to be stored before any chunk that needs it.
+    // The dictionary must be stored before any chunk that needs it.
     pieces.insert(0, dictionary.to_piece());
 }
 
-/// Whether a commit that leaves `after` should be followed by [`Connection::train_on_stored`]. That
-/// is tried each time that the objects double in number, until it gives a dictionary.
+/// Whether a commit that leaves the state `after` should be followed by
+/// [`Connection::train_on_stored`]. Training is tried each time the number of objects doubles,
+/// until it produces a dictionary.
 pub(crate) fn is_due_for_training(objects_before: u64, after: &State) -> bool {
     let objects = after.rows[CONTENTS.number()];
     after.dictionary.is_none()
@@ -47,7 +49,8 @@ pub(crate) fn is_due_for_training(objects_before: u64, after: &State) -> bool {
 }
 
 impl Connection {
-    /// Trains a dictionary on what is stored, without the lock, for the files that are yet to come.
+    /// Trains a dictionary on the stored objects, for use by later writes. The writer lock is taken
+    /// only to store the result.
     pub(crate) fn train_on_stored(&self) -> Result<()> {
         let Some(dictionary) = self.read().and_then(|(store, it)| train(&store.objects(&it)))?
         else {
@@ -64,7 +67,7 @@ impl Connection {
     }
 }
 
-/// Objects are in the order of their hashes, so the first are a random sample.
+/// Objects are sorted by hash, so the first ones are a random sample.
 fn train(objects: &Objects) -> Result<Option<Dictionary>> {
     let (mut samples, mut searched) = (Samples::default(), 0);
     for stored in objects.session.cursor(CONTENTS, Scan::all()).take(Samples::WANTED) {

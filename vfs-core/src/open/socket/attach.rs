@@ -1,4 +1,5 @@
-//! Turning a new connection into one for storage calls, which a crowded daemon can put off.
+//! The handshake that switches a new connection to storage calls. A daemon with too many clients
+//! may answer `busy`, and the client then retries.
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
@@ -12,7 +13,8 @@ use vfs_backends::Error;
 use super::control::{self, CROWD, MIN_TIMEOUT};
 use crate::open::Home;
 
-/// Tells this process from one in another container. It is short enough for any reader of JSON.
+/// A random id for this process, since a process in another container may have the same pid. It has
+/// 53 bits, so that any JSON parser reads it exactly.
 static TOKEN: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(()) >> 11);
 
 /// The request that a connection starts with.
@@ -20,13 +22,15 @@ static TOKEN: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(()) >
 pub(super) struct Attach(Value);
 
 impl Attach {
-    /// For the directory with this device and inode, and the store that its config names.
+    /// `vault` is the device and inode of the vault's directory, and `store` is the store number in
+    /// its config.
     pub(super) fn new(vault: (u64, u64), store: u64) -> Self {
         Self(json!({"op": "attach", "vault": vault, "store": store, "client": *TOKEN}))
     }
 
-    /// Sends it on `stream`, and again on new ones for as long as the daemon is working through its
-    /// clients. Returns the last, with its reply. `timeout` is for a daemon that lets nobody in.
+    /// Sends the request on `stream`. While the daemon is busy but still admitting other clients,
+    /// retries on new connections. Returns the last connection and its reply. Fails if the daemon
+    /// admits nobody for `timeout`.
     pub(super) fn send(
         &mut self,
         mut stream: UnixStream,
@@ -38,7 +42,7 @@ impl Attach {
         loop {
             let reply = control::exchange(&stream, self.0.clone(), Some(timeout))?;
             match reply["error"]["code"].as_str() {
-                // The daemon is of the first release.
+                // The first release's daemon rejects the `client` field, so retry without it.
                 Some("unsupported") if !self.0["client"].take().is_null() => {}
                 Some("busy") => {
                     if served != reply["served"].as_u64() {

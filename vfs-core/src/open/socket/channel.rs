@@ -1,4 +1,5 @@
-//! Connections to the daemon. Each carries one transaction or pin at a time, which dies with it.
+//! A pool of connections to the daemon. Each carries one transaction or pin at a time, which ends
+//! if the connection closes.
 
 use std::io::{self, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
@@ -16,28 +17,32 @@ use crate::base::host::Stamp;
 use crate::base::parallel::lock;
 use crate::open::{ConnectOptions, Home, OnWait};
 
-const MAX_IDLE_LINKS: usize = 8;
-/// After this long without an answer, the daemon is asked on another connection what it waits for.
-const SILENCE: Duration = Duration::from_millis(500);
-/// It is asked again after at most this many more.
-const MOST_SILENCES: u32 = 10;
+const MAX_IDLE_STREAMS: usize = 8;
+/// After this long without an answer, the client pings the daemon on another connection to ask what
+/// it is waiting for.
+const PING_AFTER: Duration = Duration::from_millis(500);
+/// The most read or write timeouts between one ping and the next.
+const MAX_TIMEOUTS_BETWEEN_PINGS: u32 = 10;
 
 type Stream = BufReader<UnixStream>;
 
+/// One daemon, and the pool of idle connections to it.
 pub(super) struct Endpoint {
     home: Home,
     attach: Attach,
     pub timeout: Duration,
     pub newest_format: u32,
     on_wait: Option<OnWait>,
-    /// Never used, and so readable only once the daemon has closed it.
+    /// A connection that carries no calls. It becomes readable only when the daemon closes it,
+    /// which shows that the daemon has gone.
     watch: UnixStream,
     has_failed: AtomicBool,
     idle: Mutex<Vec<Stream>>,
 }
 
 impl Endpoint {
-    /// `None` if the daemon is going away, or serves another directory with a link to this socket.
+    /// Returns `None` if the daemon is shutting down, or if the socket is a link to another vault's
+    /// daemon.
     pub(super) fn new(
         stream: UnixStream,
         home: &Home,
@@ -57,7 +62,7 @@ impl Endpoint {
             }
         };
         watch.set_nonblocking(true)?;
-        // The first release does not say.
+        // The first release's daemon does not report its format.
         let newest_format = reply["format"].as_u64().map_or(1, |format| format as u32);
         let (home, on_wait) = (home.clone(), connect.on_wait.clone());
         let (has_failed, idle) = Default::default();
@@ -90,8 +95,8 @@ impl Endpoint {
         if reply["ok"] != true {
             return Err(Error::Other(refusal(&reply).into()));
         }
-        let silence = Some(self.timeout.clamp(SILENCE / 10, SILENCE));
-        stream.set_read_timeout(silence).and_then(|()| stream.set_write_timeout(silence))?;
+        let io_timeout = Some(self.timeout.clamp(PING_AFTER / 10, PING_AFTER));
+        stream.set_read_timeout(io_timeout).and_then(|()| stream.set_write_timeout(io_timeout))?;
         Ok(BufReader::new(stream))
     }
 
@@ -99,7 +104,7 @@ impl Endpoint {
         Ok(control::dial(&self.home)?.ok_or(io::ErrorKind::NotConnected)?)
     }
 
-    /// Who keeps writers waiting. Fails if the daemon is there and does not answer.
+    /// Pings the daemon to ask who holds the writer lock. Fails if the ping times out.
     fn holder(&self) -> io::Result<Option<String>> {
         let timeout = Some(self.timeout.max(MIN_TIMEOUT));
         match self
@@ -108,7 +113,8 @@ impl Endpoint {
         {
             Ok(reply) => Ok(reply["writer"].as_str().map(str::to_owned)),
             Err(cause) if is_timeout(&cause) => Err(cause),
-            // One that is stopping takes no new connections, and still finishes with the old.
+            // A daemon that is stopping refuses new connections, but still finishes with the
+            // existing ones.
             Err(_) => Ok(None),
         }
     }
@@ -125,8 +131,9 @@ impl Endpoint {
     }
 }
 
+/// A connection that is checked out of the pool.
 pub(super) struct Channel {
-    /// `None` once an exchange has broken off, or the channel has gone back to the others.
+    /// `None` once an exchange has failed, or the connection has gone back to the pool.
     stream: Option<Stream>,
     endpoint: Arc<Endpoint>,
 }
@@ -134,24 +141,25 @@ pub(super) struct Channel {
 impl Channel {
     /// Sends a call that has no answer.
     pub(super) fn send(&mut self, call: &Call) -> Result<()> {
-        self.talk(None, |line| wire::send(line, call))
+        self.talk(None, |retrying| wire::send(retrying, call))
     }
 
     pub(super) fn call(&mut self, call: &Call) -> Result<Answer> {
         self.send(call)?;
-        accepted(self.talk(None, |line| wire::receive(line))?)
+        accepted(self.talk(None, |retrying| wire::receive(retrying))?)
     }
 
-    /// A call that waits for a lock, until the timeout has passed `since` that wait began.
+    /// Makes a call that waits for a lock. The lock timeout counts from `since`.
     pub(super) fn call_waiting(&mut self, call: &Call, since: Instant) -> Result<Answer> {
         self.send(call)?;
-        accepted(self.talk(Some(since), |line| wire::receive(line))?)
+        accepted(self.talk(Some(since), |retrying| wire::receive(retrying))?)
     }
 
-    /// A call that changes something: once it is sent, no answer means that it may have.
+    /// Makes a call that changes something. If it was sent and no answer comes, the outcome is
+    /// unknown.
     pub(super) fn apply(&mut self, call: &Call) -> Result<(), CommitError> {
         self.send(call).map_err(CommitError::NotApplied)?;
-        match self.talk(None, |line| wire::receive(line)).map_err(CommitError::Unknown)? {
+        match self.talk(None, |retrying| wire::receive(retrying)).map_err(CommitError::Unknown)? {
             Answer::Failed(failure) => Err(CommitError::NotApplied(failure.into())),
             Answer::Unknown(failure) => Err(CommitError::Unknown(failure.into())),
             _ => Ok(()),
@@ -161,55 +169,55 @@ impl Channel {
     fn talk<T>(
         &mut self,
         waiting_since: Option<Instant>,
-        talk: impl FnOnce(&mut Line<'_>) -> io::Result<T>,
+        talk: impl FnOnce(&mut RetryingStream<'_>) -> io::Result<T>,
     ) -> Result<T> {
         let mut stream = self.stream.take().ok_or_else(disconnected)?;
         let endpoint = &self.endpoint;
-        let mut line = Line { stream: &mut stream, endpoint, waiting_since, announced: false };
-        let said = talk(&mut line).map_err(|cause| endpoint.failure(cause))?;
+        let mut retrying =
+            RetryingStream { stream: &mut stream, endpoint, waiting_since, announced: false };
+        let said = talk(&mut retrying).map_err(|cause| endpoint.failure(cause))?;
         self.stream = Some(stream);
         Ok(said)
     }
 }
 
-/// Whoever holds a channel ends its transaction or pin first.
+/// Returns the connection to the pool. The channel's holder must have ended its transaction or pin
+/// first.
 impl Drop for Channel {
     fn drop(&mut self) {
         let mut idle = lock(&self.endpoint.idle);
-        if idle.len() < MAX_IDLE_LINKS {
+        if idle.len() < MAX_IDLE_STREAMS {
             idle.extend(self.stream.take());
         }
     }
 }
 
-/// A stream that waits for as long as the daemon shows signs of life.
-struct Line<'a> {
+/// A stream that retries after a timeout for as long as the daemon answers pings.
+struct RetryingStream<'a> {
     stream: &'a mut Stream,
     endpoint: &'a Endpoint,
     waiting_since: Option<Instant>,
     announced: bool,
 }
 
-impl Line<'_> {
-    fn persist(
-        &mut self,
-        mut io: impl FnMut(&mut Stream) -> io::Result<usize>,
-    ) -> io::Result<usize> {
-        let (mut silences, mut next_ping) = (0, 1);
+impl RetryingStream<'_> {
+    fn retry(&mut self, mut io: impl FnMut(&mut Stream) -> io::Result<usize>) -> io::Result<usize> {
+        let (mut timeouts, mut next_ping) = (0, 1);
         loop {
             match io(self.stream) {
-                Err(cause) if is_timeout(&cause) => silences += 1,
+                Err(cause) if is_timeout(&cause) => timeouts += 1,
                 done => return done,
             }
-            // Ever more seldom, or a long queue would keep the daemon busy with nothing else.
+            // Ping less and less often, or a long queue of waiters would keep the daemon busy with
+            // pings.
             let is_late =
                 self.waiting_since.is_some_and(|at| at.elapsed() >= self.endpoint.timeout);
-            if silences < next_ping && !is_late {
+            if timeouts < next_ping && !is_late {
                 continue;
             }
-            next_ping = silences + (2 * silences).min(MOST_SILENCES);
+            next_ping = timeouts + (2 * timeouts).min(MAX_TIMEOUTS_BETWEEN_PINGS);
             let Ok(holder) = self.endpoint.holder() else {
-                // The answer may have come while the question went without one.
+                // The ping timed out, but the real answer may have arrived meanwhile.
                 return io(self.stream);
             };
             let (Some(holder), Some(since)) = (holder, self.waiting_since) else { continue };
@@ -223,15 +231,15 @@ impl Line<'_> {
     }
 }
 
-impl Read for Line<'_> {
+impl Read for RetryingStream<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.persist(|stream| stream.read(buffer))
+        self.retry(|stream| stream.read(buffer))
     }
 }
 
-impl Write for Line<'_> {
+impl Write for RetryingStream<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.persist(|stream| stream.get_mut().write(bytes))
+        self.retry(|stream| stream.get_mut().write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {

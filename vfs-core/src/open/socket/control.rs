@@ -14,9 +14,10 @@ use crate::open::Home;
 /// The version of the control messages, and of the frames that follow an `attach`.
 pub(crate) const PROTOCOL: u64 = 1;
 pub(crate) const MAX_LINE: u64 = 1 << 20;
-/// However impatient a caller is about locks, a busy machine gets this long to answer at all.
+/// The shortest wait for a reply. Even with a lower lock timeout, a loaded machine gets this long
+/// to answer.
 pub(crate) const MIN_TIMEOUT: Duration = Duration::from_secs(5);
-/// Who keeps a client waiting when the daemon has no room for it.
+/// The holder that a `Busy` error names when the daemon has too many clients.
 pub(crate) const CROWD: &str = "the other clients of its daemon, which has no room for more";
 
 const NAME: &str = "daemon.sock";
@@ -27,7 +28,8 @@ pub(crate) fn path(home: &Home) -> PathBuf {
     home.dir.join(NAME)
 }
 
-/// Calls `with` on a name of the socket that fits in an address, however deep the vault lies.
+/// Calls `with` on a path to the socket that fits in a socket address, however long the vault's
+/// path is.
 pub(crate) fn address<T>(home: &Home, with: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
     let direct = path(home);
     if direct.as_os_str().len() <= MAX_ADDRESS {
@@ -50,7 +52,8 @@ pub(crate) fn dial(home: &Home) -> io::Result<Option<UnixStream>> {
     }
 }
 
-/// Sends one request and reads its reply. Nothing follows a reply unasked.
+/// Sends one request and reads its reply. The daemon sends nothing more until it is asked, so
+/// buffering loses no bytes.
 pub(crate) fn exchange(
     stream: &UnixStream,
     request: Value,
@@ -76,7 +79,8 @@ pub(crate) fn send_line(mut stream: &UnixStream, mut message: Value) -> io::Resu
     stream.write_all(format!("{message}\n").as_bytes())
 }
 
-/// Sleeps before the next try at a daemon that has been busy `since` then.
+/// Sleeps before retrying a busy daemon. The sleep grows with the time that has passed `since` the
+/// first try.
 pub(crate) fn back_off(since: Instant) {
     let (least, most) = (Duration::from_millis(10), Duration::from_millis(500));
     std::thread::sleep((since.elapsed() / 2).clamp(least, most));

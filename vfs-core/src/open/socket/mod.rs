@@ -24,15 +24,24 @@ use super::{Config, ConnectOptions, Home};
 use crate::base::parallel::lock;
 use crate::{Error, Result};
 
+/// A write transaction's channel, and the thread that began the transaction.
+#[derive(Clone)]
+struct WriterChannel {
+    thread: ThreadId,
+    channel: Weak<Mutex<Channel>>,
+}
+
+/// A backend that forwards every call to the vault's daemon.
 pub(crate) struct DaemonBackend {
     endpoint: Arc<Endpoint>,
     name: String,
-    /// The last write transaction, and the thread that began it.
-    writer: Mutex<Option<(ThreadId, Weak<Mutex<Channel>>)>>,
+    /// The latest write transaction.
+    writer: Mutex<Option<WriterChannel>>,
 }
 
 impl DaemonBackend {
-    /// `None` if no daemon serves the vault, which one system call tells.
+    /// Connects to the vault's daemon. Returns `None` if there is none, which takes only one system
+    /// call to find out.
     pub(crate) fn find(
         home: &Home,
         config: &Config,
@@ -59,7 +68,7 @@ impl DaemonBackend {
         self.endpoint.is_lost()
     }
 
-    /// Lets this thread's write transaction be silent for as long as it likes.
+    /// Tells the daemon not to end this thread's write transaction, however long it stays idle.
     pub(super) fn keep_lock(&self) -> Result<()> {
         self.as_writer(&Call::KeepLock)
     }
@@ -71,9 +80,8 @@ impl DaemonBackend {
 
     fn as_writer(&self, call: &Call) -> Result<()> {
         let writer = lock(&self.writer).clone();
-        let own = writer.filter(|(thread, _)| *thread == thread::current().id());
-        let channel =
-            own.and_then(|(_, channel)| channel.upgrade()).ok_or(Error::TransactionEnded)?;
+        let own = writer.filter(|writer| writer.thread == thread::current().id());
+        let channel = own.and_then(|own| own.channel.upgrade()).ok_or(Error::TransactionEnded)?;
         Ok(lock(&channel).apply(call)?)
     }
 
@@ -83,7 +91,8 @@ impl DaemonBackend {
         loop {
             let mut channel = self.endpoint.channel()?;
             match channel.call_waiting(call, since) {
-                // The daemon waits as long as the vault's setting says, and this handle may wait longer.
+                // The daemon gives up after the vault's lock timeout, but this handle may have a
+                // longer one.
                 Err(vfs_backends::Error::Busy { .. })
                     if since.elapsed() < self.endpoint.timeout =>
                 {
@@ -119,7 +128,8 @@ impl StorageBackend for DaemonBackend {
 
     fn write(&self) -> vfs_backends::Result<Box<dyn WriteTransaction>> {
         let transaction = DaemonTransaction::new(self.begin(&Call::Write)?);
-        *lock(&self.writer) = Some((thread::current().id(), Arc::downgrade(&transaction.channel)));
+        let channel = Arc::downgrade(&transaction.channel);
+        *lock(&self.writer) = Some(WriterChannel { thread: thread::current().id(), channel });
         Ok(Box::new(transaction))
     }
 

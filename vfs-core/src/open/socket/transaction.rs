@@ -25,7 +25,8 @@ impl DaemonTransaction {
         Self { channel: Arc::new(Mutex::new(channel)) }
     }
 
-    /// Asks until every question has its answer.
+    /// Sends `questions` in batches. The daemon may answer only the start of a batch, so this
+    /// repeats until all are answered.
     fn ask<Q, A>(
         &self,
         questions: &[Q],

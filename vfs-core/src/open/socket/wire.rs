@@ -9,7 +9,8 @@ use serde_bytes::ByteBuf;
 use vfs_backends::{Collection, Direction, Error, Scan};
 
 const MAX_FRAME: usize = 16 << 20;
-/// A frame that has this much takes no further value, so with the largest it stays under the limit.
+/// No more values are added to a frame of this size. Even the largest value then leaves it under
+/// `MAX_FRAME`.
 pub(crate) const FULL_FRAME: usize = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
@@ -18,7 +19,7 @@ pub(crate) enum Call {
     Write,
     /// Ends a transaction. It has no answer.
     End,
-    /// The answers to these three may cover only the first of the keys or ranges.
+    /// The answer to `Get`, `Contains` or `Scan` may cover only the first few keys or ranges.
     Get(Namespace, Vec<ByteBuf>),
     Contains(Namespace, Vec<ByteBuf>),
     Scan(Namespace, Vec<Range>),
@@ -45,11 +46,11 @@ pub(crate) enum Answer {
     Pages(Vec<(Vec<(ByteBuf, ByteBuf)>, bool)>),
     Numbers(Vec<u64>),
     Failed(Failure),
-    /// It failed, and may have been applied all the same.
+    /// The call failed, but may have been applied all the same.
     Unknown(Failure),
 }
 
-/// A collection.
+/// A [`Collection`], as it is sent over the socket.
 #[derive(PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Namespace {
     pub name: Cow<'static, str>,
@@ -140,7 +141,8 @@ impl From<Failure> for Error {
     }
 }
 
-/// The limit counts an integer at its full width, which is up to eight times what it takes.
+/// bincode's limit counts an integer at its full width, which is up to eight times its encoded
+/// size.
 fn encoding() -> impl bincode::config::Config {
     bincode::config::standard().with_limit::<{ 8 * MAX_FRAME }>()
 }
