@@ -8,7 +8,7 @@ use std::thread;
 
 use crate::{Error, Result};
 
-/// More workers than this outrun the one writer, and only take memory.
+/// More workers than this would outrun the single writer, and only use more memory.
 const MAX_WORKERS: usize = 16;
 
 pub(crate) fn workers() -> usize {
@@ -31,8 +31,9 @@ impl<T> Outbox<T> {
     }
 }
 
-/// Runs `work` on each job, and `consume` on this thread for what they send, in no set order. At
-/// most `queued` outputs wait between them. The first error stops everything.
+/// Runs `work` on each job in worker threads, and runs `consume` on this thread for each output
+/// that they send, in no set order. At most `queued` outputs wait in between. The first error stops
+/// everything.
 pub(crate) fn fan_in<J, T: Send>(
     jobs: impl Iterator<Item = J> + Send,
     queued: usize,
@@ -47,7 +48,8 @@ pub(crate) fn fan_in<J, T: Send>(
         for _ in 0..threads {
             let (outbox, work, stopped) = (Outbox(sender.clone()), &work, &stopped);
             thread::Builder::new().spawn_scoped(scope, move || {
-                // A job that is taken is run: a later one may be waiting for it.
+                // Check `stopped` before taking a job. A job that is taken must run, because a
+                // later job may be waiting for it.
                 while !stopped.load(Relaxed)
                     && let Some(job) = next_job()
                 {
@@ -66,7 +68,8 @@ pub(crate) fn fan_in<J, T: Send>(
     })
 }
 
-/// Cuts `items` into runs of at most `max_len` that weigh little more than `max_weight`.
+/// Splits `items` into slices of at most `max_len` items. A slice also ends with the item that
+/// brings its total weight to `max_weight`.
 pub(crate) fn runs<T>(
     mut items: &[T],
     (max_len, max_weight): (usize, u64),

@@ -59,7 +59,7 @@ impl Observer {
     }
 }
 
-/// Counts one phase, from any number of threads.
+/// Counts the progress of one phase, from any number of threads.
 pub(crate) struct Meter {
     observer: Observer,
     start: Progress,

@@ -18,7 +18,8 @@ pub struct Skipped {
 }
 
 impl Skipped {
-    /// For an error that spoils one entry only; any other comes back.
+    /// Turns an error about one damaged or pruned entry into a `Skipped`. Any other error is
+    /// returned as `Err`.
     pub(crate) fn for_loss(error: Error, near: &VaultPath) -> Result<Self, Error> {
         let (path, reason) = match error {
             Error::Damaged { path, detail } => (path, format!("the vault is damaged: {detail}")),

@@ -1,8 +1,8 @@
-//! Exact comparison of decimal numbers. A float would take 2^53 and 2^53 + 1 for the same id.
+//! Exact comparison of decimal numbers. As floats, the ids 2^53 and 2^53 + 1 would be equal.
 
 use std::cmp::Ordering;
 
-/// The number `sign × 0.digits × 10^exponent`, in the one form that each value has.
+/// The number `sign × 0.digits × 10^exponent`, normalized so that equal values have equal fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Decimal {
     sign: i8,

@@ -9,8 +9,8 @@ pub fn acts_on_terminal(character: char) -> bool {
     character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// For a terminal. Spells out each byte that is not UTF-8, and each character that
-/// [acts on one](acts_on_terminal) and is not `kept`, as in `\x1b`.
+/// Escapes `bytes` for display on a terminal, as in `\x1b`. It escapes each byte that is not UTF-8,
+/// and each character that [acts on a terminal](acts_on_terminal) and is not in `kept`.
 pub fn visible(bytes: &[u8], kept: &[char]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
@@ -33,8 +33,9 @@ fn push_byte(text: &mut String, byte: u8) {
     let _ = write!(text, "\\x{byte:02x}");
 }
 
-/// For a program. Gives `name` as it is, unless it holds one of `delimiters` or looks quoted itself.
-/// Then it goes in double quotes with C's escapes, as git writes an awkward name.
+/// Quotes `name` for output that a program will parse. The name is unchanged unless it holds one of
+/// `delimiters` or already looks quoted. In those cases it goes in double quotes with C's escapes,
+/// as in git's output.
 pub fn delimited<'a>(name: &'a [u8], delimiters: &[u8]) -> Cow<'a, [u8]> {
     let looks_quoted = matches!(name, [b'"', inside @ .., b'"'] if inside.contains(&b'\\'));
     if looks_quoted || name.iter().any(|byte| delimiters.contains(byte)) {

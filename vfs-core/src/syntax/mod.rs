@@ -14,7 +14,8 @@ pub(crate) mod query;
 #[cfg(test)]
 mod random_input;
 
-/// Text that could not be read: one sentence with the cause and, where there is one, the fix.
+/// A parse error. The message is one sentence that gives the cause and, where there is one, the
+/// fix.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct SyntaxError(pub String);
@@ -25,7 +26,8 @@ impl From<SyntaxError> for crate::Error {
     }
 }
 
-/// The user's text as a message shows it: in backticks, on one line, and cut short if it is long.
+/// Quotes the user's text for an error message: in backticks, on one line, and truncated if it is
+/// long.
 fn cite(text: &str) -> String {
     const SHOWN: usize = 80;
     let mut cited = String::from("`");

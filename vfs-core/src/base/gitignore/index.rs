@@ -15,7 +15,7 @@ const HAS_EXTENDED_FLAGS: u8 = 0x40;
 pub(super) struct TrackedPaths {
     git_dir: PathBuf,
     config: PathBuf,
-    /// In order, and read when a rule first matches.
+    /// Sorted. The index is read only when an ignore rule first matches.
     paths: OnceLock<Vec<Vec<u8>>>,
 }
 
@@ -43,8 +43,8 @@ impl TrackedPaths {
         let id_len = if config.lines().any(is_sha256) { 32 } else { 20 };
         let (index, mut paths) = (read_file(&self.git_dir.join("index"))?, Vec::new());
         let extensions = read_entries(&index, id_len, &mut paths)?;
-        // A split index has most of its entries in a second file. Those that it has since removed
-        // still count here, which at worst keeps a file that git ignores.
+        // A split index keeps most of its entries in a second file. Entries that were later removed
+        // from that file still count as tracked here, which at worst keeps a file that git ignores.
         if let Some(id) = extension(extensions, b"link").and_then(|link| link.get(..id_len)) {
             let hex: String = id.iter().map(|byte| format!("{byte:02x}")).collect();
             let shared = read_file(&self.git_dir.join(format!("sharedindex.{hex}")));
@@ -96,7 +96,8 @@ fn number(rest: &mut &[u8]) -> Option<usize> {
     u32::from_be_bytes(rest.split_off(..4)?.try_into().ok()?).try_into().ok()
 }
 
-/// Big-endian groups of seven bits, where each group but the last stands for one more.
+/// Reads git's offset varint: big-endian groups of seven bits, with 1 added to each group but the
+/// last.
 fn varint(rest: &mut &[u8]) -> Option<usize> {
     let mut value: usize = 0;
     loop {

@@ -24,15 +24,18 @@ use crate::base::host::{self, Directory, os_str};
 use crate::base::model::{Kind, VaultPath};
 
 pub(crate) const FILE_NAME: &str = ".gitignore";
-/// Git passes over a longer file.
+/// Git skips an ignore file that is longer than this.
 pub(crate) const MAX_FILE_LEN: u64 = 100 << 20;
 
-/// What one directory has to say of the paths below it, and how the source's paths look from there.
+/// Patterns or tracked paths that belong to one directory, with the means to turn a path relative
+/// to the source into a path relative to that directory. The *source* is the top of the tree being
+/// walked.
 struct Rooted<T> {
     value: T,
     /// For a directory inside the source, the length of its path and slash.
     strip: usize,
-    /// For a directory above the source, the way down to the source, with a slash at its end.
+    /// For a directory above the source, the path from there down to the source, with a trailing
+    /// slash.
     prefix: Vec<u8>,
 }
 
@@ -57,22 +60,24 @@ impl<T> Rooted<T> {
     }
 }
 
+/// The ignore rules in force inside one directory.
 #[derive(Clone, Default)]
 pub(crate) struct IgnoreRules {
     /// The outermost first.
     files: Vec<Arc<Rooted<PatternList>>>,
-    /// Where the source is on the host, if the repositories around it and in it count. A branch
-    /// holds no `.git`, so they do not count for a tree that has to agree with one.
+    /// The source's path on the host, if git repositories around it and inside it are taken into
+    /// account. It is `None` for a tree that has to agree with a branch, because a branch holds no
+    /// `.git`.
     source: Option<Arc<Path>>,
     /// What the innermost of those repositories tracks.
     tracked: Option<Arc<Rooted<TrackedPaths>>>,
-    /// The directory is matched, and is entered only for what git tracks in it.
+    /// This directory is itself ignored, and is entered only for the paths that git tracks in it.
     matches_all: bool,
 }
 
 impl IgnoreRules {
-    /// The rules of the git work tree that `source` lies in, from above `source`. They match nothing
-    /// that git tracks. Further down, a nested repository has its own rules in place of these.
+    /// The rules that `source` inherits from the git work tree around it. They never match a path
+    /// that git tracks. Inside a nested repository, that repository's rules replace them.
     pub(crate) fn above(source: &Path) -> Self {
         let mut rules = Self { source: Some(source.into()), ..Self::default() };
         let Some(work_tree) = WorkTree::around(source) else { return rules };
@@ -103,14 +108,15 @@ impl IgnoreRules {
         })
     }
 
-    /// The rules that start afresh, if `dir` is the top of another work tree.
+    /// If `dir` is the top of a nested work tree, returns the rules that start afresh there.
     fn of_nested_repository(&self, dir: &Directory, relative: &[u8]) -> Option<Self> {
         let source = self.source.as_ref();
         let source = source.filter(|_| !relative.is_empty() && dir.status(b".git").is_ok())?;
         let top = source.join(os_str(relative));
         let work_tree = WorkTree::at(&top)?;
         let tracked = Some(Rooted::inside(TrackedPaths::of(&work_tree), relative));
-        // Rules outside every work tree mean nothing to git, so they were written for us.
+        // Git never reads rules that lie outside every work tree, so those were written for vfs,
+        // and they still apply.
         let files = if self.tracked.is_none() { self.files.clone() } else { Vec::new() };
         let rules = Self { files, source: Some(source.clone()), tracked, matches_all: false };
         let excludes = host::open_for_reading(&work_tree.exclude_file(), true);
@@ -124,7 +130,8 @@ impl IgnoreRules {
         Ok(rules)
     }
 
-    /// For an entry of the innermost directory. The caller enters no directory that is matched.
+    /// Whether an entry of the innermost directory is ignored. The caller must not descend into an
+    /// ignored directory.
     pub(crate) fn matches(&self, relative: &[u8], is_dir: bool) -> bool {
         let is_tracked =
             |it: &Rooted<TrackedPaths>| it.value.contains(&it.path_to(relative), is_dir);
@@ -140,7 +147,8 @@ impl IgnoreRules {
     }
 }
 
-/// The rules inside each directory of one stored tree, read as paths lead there.
+/// Caches the ignore rules of each directory in one stored tree. A directory's rules are read when
+/// a path first leads through it.
 #[derive(Default)]
 pub(crate) struct TreeRules(HashMap<VaultPath, IgnoreRules>);
 

@@ -7,10 +7,11 @@ use std::path::Path;
 
 use rustix::fs::OFlags;
 
-/// Adds `lines` to the rule file at `path`, if `is_needed` says so of what it holds.
+/// Appends `lines` to the ignore file at `path`, if `is_needed` returns true for the file's current
+/// bytes.
 ///
-/// The file and its directory are made if need be. They then belong to the owner of the directory
-/// above, who is the one to run git, even if root makes them.
+/// The file and its directory are created if they are missing. Even if root creates them, they
+/// belong to the owner of the directory above, since that is the user who runs git.
 pub(crate) fn append_rules(
     path: &Path,
     lines: &str,

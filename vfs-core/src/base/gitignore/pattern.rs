@@ -6,7 +6,7 @@
 use std::ops::RangeInclusive;
 
 pub(super) struct Pattern {
-    /// It starts with `!`, and so brings back what an earlier line matched.
+    /// The pattern starts with `!`, and so re-includes what an earlier line ignored.
     pub is_negated: bool,
     /// It ends with a slash.
     wants_directory: bool,
@@ -61,7 +61,7 @@ impl Pattern {
         })
     }
 
-    /// `path` starts in the directory of the pattern's file, and `name` is its last name.
+    /// `path` is relative to the directory of the pattern's file, and `name` is its last component.
     pub(super) fn matches(&self, path: &[u8], name: &[u8], is_dir: bool) -> bool {
         (is_dir || !self.wants_directory)
             && matches(&self.tokens, if self.is_anchored { path } else { name })
@@ -82,8 +82,8 @@ fn without_trailing_spaces(line: &[u8]) -> &[u8] {
 
 /// `None` for a pattern that ends in a backslash or has a broken bracket expression.
 fn tokenize(pattern: &[u8]) -> Option<Vec<Token>> {
-    // Git compares the bytes before the first special one apart, and matches the rest as a pattern
-    // of its own. So `a**/b` has a `**` at the start of a pattern, and matches `a/x/b` and `ab`.
+    // Git compares the literal prefix separately, and matches the rest as a pattern of its own. So
+    // in `a**/b` the `**` counts as the start of a pattern, and it matches `a/x/b` and `ab`.
     let first_special = pattern.iter().position(|byte| b"*?[\\".contains(byte));
     let (mut tokens, mut rest) = (Vec::new(), pattern);
     loop {
@@ -197,8 +197,9 @@ struct Remainder<'a> {
     text: &'a [u8],
 }
 
-/// After a mismatch, only the latest `*` and the latest `**` need to take more: an earlier one that
-/// took more would leave less choice to these. So no pattern takes exponential time.
+/// After a mismatch, this backtracks only to the latest `*` and the latest `**`. Letting an earlier
+/// wildcard consume more would only leave these fewer choices. So no pattern takes exponential
+/// time.
 fn matches(tokens: &[Token], text: &[u8]) -> bool {
     let mut now = Remainder { tokens, text };
     let (mut after_star, mut after_double) = (None, None);

@@ -1,4 +1,4 @@
-//! Our verdicts beside those of `git check-ignore`.
+//! Compares what vfs ignores with what `git check-ignore` reports.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};

@@ -15,7 +15,7 @@ pub(crate) struct WorkTree<'a> {
 }
 
 impl<'a> WorkTree<'a> {
-    /// The innermost one that `dir` is in, or is the top of.
+    /// The innermost work tree that contains `dir`, or has `dir` as its top.
     pub(crate) fn around(dir: &'a Path) -> Option<Self> {
         dir.ancestors().find_map(Self::at)
     }

@@ -1,4 +1,5 @@
-//! Work inside an open directory. Nothing here follows a symlink, and no path has a length limit.
+//! File operations relative to an open directory, as with `openat`. None follows a symlink, and no
+//! path has a length limit.
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -25,8 +26,8 @@ pub(crate) fn os_str(bytes: &[u8]) -> &OsStr {
 pub(crate) struct Directory(OwnedFd);
 
 impl Directory {
-    /// Opens a path that the user gave, which may go through symlinks, only to work inside it: that
-    /// takes no permission to list it.
+    /// Opens a path that the user gave, following symlinks, as a base for other calls. This needs
+    /// no permission to list the directory.
     pub(crate) fn anchor(path: &Path) -> io::Result<Self> {
         #[cfg(target_os = "linux")]
         let flags = DIRECTORY | OFlags::PATH;
@@ -41,7 +42,8 @@ impl Directory {
 
     /// Enters each name of a relative path in turn.
     pub(crate) fn descend(&self, relative: &[u8]) -> io::Result<Self> {
-        // One call where the kernel has it and the path is short enough. Errors are found again below.
+        // Try `openat2` first, which takes one call. If it fails for any reason, such as an old
+        // kernel or a long path, the loop below succeeds or finds the real error.
         #[cfg(target_os = "linux")]
         if let Ok(dir) = fs::openat2(
             &self.0,
@@ -91,7 +93,8 @@ impl Directory {
         Ok(fs::readlinkat(&self.0, name, Vec::new())?.into_bytes())
     }
 
-    /// Fails if the name is taken, by a symlink too. Only its owner can read it until it is finished.
+    /// Fails if the name is taken, even by a symlink. The file starts with mode 0600, so that
+    /// others cannot read it while it is unfinished.
     pub(crate) fn create_file(&self, name: &[u8]) -> io::Result<File> {
         let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
         let made = fs::openat(&self.0, name, flags, Mode::RUSR | Mode::WUSR);
@@ -125,7 +128,8 @@ impl Directory {
 
     /// Fails if the new name is taken.
     pub(crate) fn rename_new(&self, from: &[u8], dir: &Self, to: &[u8]) -> io::Result<()> {
-        /// Keeps two threads from finding the same name free, under two spellings.
+        /// Keeps two threads from both finding a name free, as they could with two spellings of it
+        /// on a case-insensitive file system.
         static LOOKING: Mutex<()> = Mutex::new(());
         match fs::renameat_with(self, from, dir, to, RenameFlags::NOREPLACE) {
             // FUSE and network file systems may lack the flag.
@@ -149,7 +153,8 @@ impl Directory {
         Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
     }
 
-    /// Lets the owner into a directory that was just seen under this name.
+    /// Sets a directory's mode to `mode` plus `u+rwx`. The caller must just have seen a directory
+    /// under this name, because `chmod` follows symlinks.
     pub(crate) fn unlock(&self, name: &[u8], mode: u32) -> io::Result<()> {
         Ok(fs::chmodat(&self.0, name, permissions(mode) | Mode::RWXU, AtFlags::empty())?)
     }

@@ -1,4 +1,4 @@
-//! What the file system under an entry can keep.
+//! Detecting what a host file system can represent: modes, names, times and stable inodes.
 
 use std::io::{self, ErrorKind};
 use std::path::Path;
@@ -15,7 +15,7 @@ use crate::base::model::Time;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FileSystem {
-    /// It keeps all that a vault does.
+    /// It can represent everything that a vault stores.
     #[default]
     Posix,
     /// FUSE and the like. It may keep modes, and may number its inodes anew at each mount.
@@ -36,8 +36,8 @@ impl FileSystem {
         self == Self::Posix
     }
 
-    /// Whether an edit always shows in a file's times. Without a ctime, one that keeps the size and
-    /// restores the mtime does not.
+    /// Whether every edit changes a file's stamp. Without a ctime, an edit that keeps the size and
+    /// restores the mtime goes unnoticed.
     pub(crate) fn shows_every_edit(self) -> bool {
         self != Self::Fat
     }
@@ -51,7 +51,7 @@ impl FileSystem {
                 && trimmed(name) == name)
     }
 
-    /// Whether the mtime in `stamp` is `exact`, as well as this file system can hold that.
+    /// Whether the mtime in `stamp` equals `exact`, within this file system's precision and range.
     pub(crate) fn shows_time(self, stamp: &Stamp, exact: Time) -> bool {
         /// FAT's years are 1980 to 2107, in local time.
         const FAT_SECONDS: (i64, i64) = (315_532_800 + 86_400, 4_354_819_200 - 86_400);
@@ -62,7 +62,8 @@ impl FileSystem {
                 || late.seconds() < FAT_SECONDS.0
                 || early.seconds() > FAT_SECONDS.1;
         }
-        // A program can set a round mtime, but only a coarse clock makes the ctime round too.
+        // Infer the precision from both times. A program can set a round mtime, but only a coarse
+        // clock makes the ctime round too.
         let is_step = |step: &u32| {
             [stamp.modified, stamp.changed].iter().all(|time| time.nanos().is_multiple_of(*step))
         };
@@ -78,7 +79,8 @@ impl FileSystem {
             "cifs" | "smb3" if has("nounix") && !has("modefromsid") && !has("cifsacl") => {
                 Self::Windows
             }
-            // exfat-fuse and ntfs-3g do not give their names. Only NTFS has extended attributes.
+            // exfat-fuse and ntfs-3g both appear as `fuseblk`. Of the two, only NTFS has extended
+            // attributes.
             "fuseblk" if lacks_extended_attributes(&mount.dir) => Self::Fat,
             "fuseblk" if Status::at(&mount.dir).is_ok_and(|top| top.mode == 0o777) => Self::Windows,
             "cifs" | "smb3" | "ntfs" | "ntfs3" | "9p" | "vboxsf" => Self::Unknown,
@@ -88,8 +90,9 @@ impl FileSystem {
     }
 }
 
-/// What is left of a name where case, Unicode normal form, and dots and spaces at its end do not
-/// count. File systems differ in these, so it is evidence and never proof that two names are one.
+/// Normalizes a name's case and Unicode form, and drops trailing dots and spaces. File systems
+/// differ in which of these they ignore, so equal results suggest that two names collide, but do
+/// not prove it.
 pub(crate) fn folded(name: &[u8]) -> String {
     String::from_utf8_lossy(trimmed(name)).to_lowercase().nfc().collect()
 }
@@ -100,12 +103,13 @@ fn trimmed(name: &[u8]) -> &[u8] {
 }
 
 impl Directory {
-    /// Whether an entry has just this name. A lookup would also find another spelling.
+    /// Whether the listing has exactly this name. A lookup could also find another spelling of it.
     pub(crate) fn lists(&self, name: &[u8]) -> io::Result<bool> {
         Ok(self.enter(b".")?.names()?.iter().any(|listed| listed == name))
     }
 
-    /// Removes an entry that was just created, and fails, if the end of its name was dropped.
+    /// If the file system dropped trailing dots or spaces from the name of an entry that was just
+    /// created, removes the entry and fails.
     pub(crate) fn undo_if_trimmed(&self, name: &[u8]) -> io::Result<()> {
         if trimmed(name) == name || self.status(trimmed(name)).is_err() || self.lists(name)? {
             return Ok(());
@@ -126,7 +130,8 @@ fn refused_name() -> io::Error {
     io::Error::new(ErrorKind::InvalidFilename, "the file system does not allow this name")
 }
 
-/// For a name that could not be created, and that no entry has exactly.
+/// The error for a name that collides with another spelling: creating it failed, yet no entry has
+/// exactly that name.
 pub(crate) fn taken_by_a_twin() -> io::Error {
     let problem = "the file system takes this name for that of another entry";
     io::Error::new(ErrorKind::InvalidFilename, problem)
@@ -136,8 +141,8 @@ fn lacks_extended_attributes(dir: &Path) -> bool {
     rustix::fs::listxattr(dir, &mut [0_u8; 0][..]) == Err(Errno::OPNOTSUPP)
 }
 
-/// This machine's file systems, by device. None is touched until it is asked about, since one
-/// whose server is down would not answer.
+/// This machine's file systems, by device. Each is probed only when it is asked about, because an
+/// unreachable network file system would hang.
 pub(crate) struct FileSystems(HashMap<u64, (Mount, OnceLock<FileSystem>)>);
 
 impl FileSystems {
@@ -150,13 +155,14 @@ impl FileSystems {
         known.map_or(FileSystem::Posix, |(mount, kind)| *kind.get_or_init(|| FileSystem::of(mount)))
     }
 
-    /// The mount that an entry is on, if only a trial can tell whether that keeps modes.
+    /// The mount that an entry is on, if only an experiment can tell whether that mount keeps
+    /// modes.
     pub(crate) fn in_doubt(&self, stamp: &Stamp) -> Option<&Mount> {
         let (mount, _) = self.0.get(&stamp.device)?;
         (FileSystem::of(mount) == FileSystem::Unknown).then_some(mount)
     }
 
-    /// Takes in what trials have shown. One that has no modes is trusted no further than FAT.
+    /// Applies the results of such experiments. A mount that lacks modes is treated like FAT.
     pub(crate) fn correct(&mut self, lacks_modes: impl Fn(&Mount) -> Option<bool>) {
         for (mount, kind) in self.0.values_mut() {
             if let Some(lacks_modes) = lacks_modes(mount) {

@@ -1,11 +1,12 @@
-//! Telling one of the host's files from every other, through renames.
+//! Identifying a file on the host across renames.
 
 use serde::{Deserialize, Serialize};
 
 use crate::base::model::Time;
 
-/// File systems reuse an inode's number at once, so its time of birth is part of this where they
-/// keep one. The device's number is not: it can change at each mount.
+/// A file's inode number, and its birth time where the file system keeps one. The birth time is
+/// needed because inode numbers are reused at once. The device number is left out, because it can
+/// change at each mount.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub inode: u64,

@@ -45,7 +45,8 @@ use crate::{Error, Result};
 
 /// Never blocks, even if a FIFO has taken the file's place. Refuses a vault's own files.
 pub(crate) fn open_for_reading(path: &Path, follow: bool) -> io::Result<File> {
-    // Every command reads a config, which is no reason to list the store.
+    // Skip the check for a file directly in a vault's directory. Every command reads the config,
+    // and that should not have to list the store's files.
     if !path.parent().is_some_and(VaultFiles::is_vault) {
         let found = if follow { path.metadata() } else { path.symlink_metadata() }?;
         VaultFiles::refuse(&Stamp::of(&found))?;
@@ -83,7 +84,8 @@ pub(crate) fn make_private(dir: &Path) -> io::Result<()> {
 
 /// Removes a directory of the vault's own, if it exists.
 pub(crate) fn remove_tree(dir: &Path) -> Result<()> {
-    // Each process that has yet to notice that a store is retired adds a lock file to it, once.
+    // A process that has not yet noticed that a store is retired may add a lock file to it. Each
+    // does so only once, so retrying succeeds in the end.
     const ATTEMPTS: usize = 100;
     let is_refilled = |removed: &io::Result<()>| {
         removed.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::DirectoryNotEmpty)

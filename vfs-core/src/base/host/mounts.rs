@@ -15,12 +15,12 @@ pub(crate) struct Mount {
     /// The file system's type, such as `ext4`.
     pub(super) kind: String,
     source: Vec<u8>,
-    /// Those of the file system, with commas between them.
+    /// The file system's own mount options, separated by commas.
     pub(super) options: String,
 }
 
 impl Mount {
-    /// The earliest first. None where the system has no such table.
+    /// Every mount, earliest first. The list is empty on a system without `/proc/self/mountinfo`.
     pub(crate) fn all() -> Vec<Self> {
         let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
         table.split(|&byte| byte == b'\n').filter_map(Self::parse).collect()
@@ -30,7 +30,7 @@ impl Mount {
         self.kind.starts_with("fuse") && self.source.starts_with(SOURCE_PREFIX.as_bytes())
     }
 
-    /// What stays the same when it is mounted again in the same way.
+    /// A key for this mount that stays the same when it is mounted again in the same way.
     pub(crate) fn description(&self) -> Vec<u8> {
         let dir = self.dir.as_os_str().as_encoded_bytes();
         [dir, self.kind.as_bytes(), &self.source, self.options.as_bytes()].join(&0)
@@ -49,6 +49,7 @@ impl Mount {
     }
 }
 
+/// A FUSE mount of a vault, as the mount table lists it.
 pub(crate) struct VaultMount {
     pub device: u64,
     pub dir: PathBuf,
@@ -56,8 +57,8 @@ pub(crate) struct VaultMount {
 }
 
 impl VaultMount {
-    /// What a mount of the vault in this canonical directory gives as its source. A source has to be
-    /// text, so `%` and what is not UTF-8 become `%` and three octal digits.
+    /// The mount table's source field for the vault in this canonical directory. The field has to
+    /// be text, so `%` and bytes that are not UTF-8 are written as `%` and three octal digits.
     #[cfg(feature = "mount")]
     pub(crate) fn source(vault: &Path) -> String {
         let mut source = SOURCE_PREFIX.to_owned();
@@ -93,7 +94,8 @@ fn unescape(mut field: &[u8], mark: u8) -> Vec<u8> {
     bytes
 }
 
-/// The canonical name of a directory that may be missing, or a mount that no longer answers.
+/// Canonicalizes as much of a path as can be reached. The directory may be missing, or be a mount
+/// that no longer answers.
 #[cfg(feature = "daemon")]
 pub(crate) fn resolve_mount_point(given: &Path) -> crate::Result<PathBuf> {
     let absolute = std::path::absolute(given).map_err(crate::Error::host(given))?;

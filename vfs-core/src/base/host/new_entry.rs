@@ -1,4 +1,4 @@
-//! Files and symlinks that get their names only once they are whole.
+//! Creating files and symlinks atomically: they get their names only once they are complete.
 
 use std::fs::File;
 use std::io;
@@ -9,8 +9,8 @@ use crate::base::model::Time;
 
 /// An entry that nobody can see yet. Dropping it leaves nothing behind.
 ///
-/// Where the file system allows, a file has no name at all (`O_TMPFILE`), so that not even a kill
-/// leaves anything. Elsewhere it has the temporary name, and a lock that shows it is in use.
+/// Where the file system allows, a file has no name at all (`O_TMPFILE`), so even a kill leaves
+/// nothing behind. Elsewhere it has the temporary name, and a lock that shows that it is in use.
 pub(crate) struct NewEntry<'a> {
     dir: &'a Directory,
     temporary: &'a [u8],
@@ -48,7 +48,8 @@ impl<'a> NewEntry<'a> {
         Self { dir, temporary, body: Body::Symlink { target, modified }, has_temporary_name: false }
     }
 
-    /// Gives it a name that is free. If the name is taken, it can still [`replace`](Self::replace).
+    /// Gives the entry its name, and fails if the name is taken. After that failure the caller can
+    /// still use [`replace`](Self::replace).
     pub(crate) fn publish(&mut self, name: &[u8]) -> io::Result<()> {
         if !self.has_temporary_name {
             return self.link(name);
@@ -58,7 +59,7 @@ impl<'a> NewEntry<'a> {
         renamed.map_err(|cause| explain_refused_name(name, cause))
     }
 
-    /// Takes the place of a file or symlink in one step.
+    /// Atomically replaces the file or symlink called `name`.
     pub(crate) fn replace(&mut self, name: &[u8]) -> io::Result<()> {
         if !self.has_temporary_name {
             if let Body::File(file) = &self.body {
@@ -70,8 +71,8 @@ impl<'a> NewEntry<'a> {
         self.dir.rename(self.temporary, name).map(|()| self.has_temporary_name = false)
     }
 
-    /// Call it before the entry gets its name, for its bytes, and again afterwards: not every file
-    /// system keeps what was synced to a file that had no name.
+    /// Calls `fsync`. Do so before the entry gets its name, to make its bytes durable, and again
+    /// afterwards: not every file system keeps what was synced to an unnamed file.
     pub(crate) fn sync(&self) -> io::Result<()> {
         if let Body::File(file) = &self.body { file.sync_all() } else { Ok(()) }
     }
@@ -107,7 +108,8 @@ impl Directory {
 }
 
 fn mark_in_use(file: &File) {
-    // Where there are no locks, nobody else can take one either, and so nobody removes the file.
+    // Ignore a failure. On a file system without locks, `remove_if_abandoned` cannot lock the file
+    // either, and so leaves it.
     let _ = file.try_lock();
 }
 
@@ -134,7 +136,8 @@ mod unnamed {
 
     pub(super) fn link(file: &File, dir: &Directory, name: &[u8]) -> io::Result<()> {
         match fs::linkat(file, "", dir, name, AtFlags::EMPTY_PATH) {
-            // Before Linux 6.10 that takes a privilege.
+            // Before Linux 6.10, `AT_EMPTY_PATH` needs a privilege, so link through `/proc`
+            // instead.
             Err(Errno::NOENT) => {
                 let path = format!("{DESCRIPTORS}/{}", file.as_raw_fd());
                 Ok(fs::linkat(fs::CWD, path, dir, name, AtFlags::SYMLINK_FOLLOW)?)

@@ -1,4 +1,4 @@
-//! Changing a tree that is in use: clones, whole removals and durable replacements.
+//! Changing a tree that is in use: reflinks, recursive removal and atomic replacement.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -11,20 +11,20 @@ use super::{Directory, sync_directory};
 use crate::base::model::Kind;
 
 impl Directory {
-    /// With `mode` from the start as far as the umask allows, and open to its owner.
+    /// Creates a directory with `mode` plus `u+rwx`, as far as the umask allows.
     pub(crate) fn create_directory_like(&self, name: &[u8], mode: u32) -> io::Result<()> {
         let made = fs::mkdirat(self, name, Mode::from_bits_truncate(mode as _) | Mode::RWXU);
         made.map_err(|cause| explain_refused_name(name, cause.into()))
     }
 
-    /// Removes the directory `name` with all that it holds, and of that the entry `last` last. It
-    /// follows no symlink, and stops at another file system.
+    /// Removes the directory `name` recursively, leaving its entry `last` until the end. This
+    /// follows no symlink, and fails if it meets another file system.
     pub(crate) fn remove_tree(&self, name: &[u8], last: &[u8]) -> io::Result<()> {
         let top = self.status(name)?;
         if top.mode & 0o700 != 0o700 {
             self.unlock(name, top.mode)?;
         }
-        // Each directory comes after the one that it is in.
+        // Breadth first, so each directory comes after its parent.
         let (mut dirs, mut next) = (vec![(Vec::new(), name.to_vec())], 0);
         while let Some((above, own)) = dirs.get(next) {
             let path = if next == 0 { own.clone() } else { [above, &b"/"[..], own].concat() };
@@ -62,7 +62,7 @@ pub(crate) fn reflink(from: &File, to: &File) -> bool {
     return false;
 }
 
-/// Gives `path` these bytes in one durable step. The caller keeps other writers of it out.
+/// Replaces the file at `path` atomically and durably. The caller must keep other writers out.
 pub(crate) fn replace_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let next = path.with_added_extension("next");
     let write = || {

@@ -42,10 +42,12 @@ impl Acl {
         Ok(had_any)
     }
 
-    /// The widest mode that, without an ACL, gives nobody more than `mode` does with this one.
+    /// The most permissive mode that, without an ACL, gives nobody more access than `mode` gives
+    /// with this ACL.
     ///
-    /// With an ACL the group's bits of a mode are a mask over the other entries. Without it, a named
-    /// user would fall to the group or to the others, and a named group to the others.
+    /// With an ACL, the mode's group bits are a mask over the ACL's entries. Without it, a named
+    /// user would get the group's or the others' permissions, and a named group would get the
+    /// others'.
     pub(crate) fn plain_mode(&self, mode: u32) -> u32 {
         let mask = (mode >> 3) & 0o7;
         let (mut group, mut others) = (mask, mode & 0o7);
@@ -75,12 +77,14 @@ impl Directory {
     /// Whether what is created here inherits an ACL.
     pub(crate) fn has_default_acl(&self) -> bool {
         let ask = |dir: &Self| exists(|buffer| fs::fgetxattr(dir, DEFAULT_ACL, buffer));
-        // An anchor cannot be asked. If nothing can, each new entry has to be asked instead.
+        // `fgetxattr` fails on an `O_PATH` descriptor, so reopen the directory. If that fails too,
+        // answer yes, so that the caller checks each new entry.
         ask(self).or_else(|_| ask(&self.enter(b".")?)).unwrap_or(true)
     }
 }
 
-/// Whether there is an attribute for `get` to read. No ACL fits in the one byte that it is offered.
+/// Whether the attribute that `get` reads exists. It probes with a one-byte buffer, for which any
+/// ACL gives `ERANGE`.
 fn exists(get: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> io::Result<bool> {
     match get(&mut [0]) {
         Err(Errno::RANGE) => Ok(true),

@@ -1,4 +1,4 @@
-//! What the host says of a file.
+//! The results of `stat` on the host.
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
@@ -9,12 +9,14 @@ use rustix::fs::{FileType, Stat};
 
 use crate::base::model::{Kind, Time};
 
-/// File times come from a coarse clock, so a second change within one tick of it would not show.
+/// File times come from a coarse clock. A second change within one tick of that clock may leave
+/// them the same.
 pub(crate) const TICK: Duration = Duration::from_millis(20);
 /// The tick of a file system that keeps whole seconds, or even ones.
 const SLOW_TICK: Duration = Duration::from_secs(2);
 
-/// Changes whenever a file does. The ctime is in it because no program can set that back.
+/// The `stat` fields that change whenever a file does. The ctime is included because no program can
+/// set it back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Stamp {
     pub device: u64,
@@ -39,7 +41,8 @@ impl Stamp {
         (self.device, self.inode)
     }
 
-    /// Whether any change to the file after `now` must give it another ctime.
+    /// Whether the ctime is old enough that any change after `now` must give the file a different
+    /// one.
     pub(crate) fn is_settled(&self, now: Time) -> bool {
         self.changed <= now.minus(if self.changed.nanos() == 0 { SLOW_TICK } else { TICK })
     }
@@ -61,7 +64,7 @@ impl Owner {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Status {
-    /// For what a vault cannot hold, the name of its kind.
+    /// For a kind that a vault cannot hold, `Err` has a description such as "a FIFO".
     pub kind: Result<Kind, &'static str>,
     pub mode: u32,
     pub owner: Owner,

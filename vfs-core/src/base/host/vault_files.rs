@@ -1,9 +1,9 @@
-//! Knowing the files of each open vault's store and index under any name.
+//! Recognising the store and index files of every open vault, under any name.
 //!
-//! SQLite, LMDB and RocksDB use POSIX record locks, and a process loses all of those on a file when
-//! it closes any descriptor of that file. Reading one through a hard link, a symlink or a bind mount
-//! would therefore let other processes write over this one. The locks belong to the process, and so
-//! does this list: it covers every vault that the process has a handle on.
+//! SQLite, LMDB and RocksDB use POSIX record locks. A process loses all its locks on a file when it
+//! closes any descriptor of that file. So reading an engine's file through a hard link, a symlink
+//! or a bind mount would let other processes overwrite this process's writes. The locks are per
+//! process, so this list is too: it covers every vault that the process has a handle on.
 
 use std::fs;
 use std::io;
@@ -25,7 +25,7 @@ pub(crate) struct VaultFiles {
     dir: PathBuf,
     /// Whether an entry of `dir` holds an engine's files.
     holds_engine: fn(&str) -> bool,
-    /// Taken when it is first needed.
+    /// Built when it is first needed.
     inventory: RwLock<Option<Inventory>>,
 }
 
@@ -50,7 +50,7 @@ impl VaultFiles {
         })
     }
 
-    /// Whether a vault that is open in this process has just this path.
+    /// Whether `dir` is exactly the path of a vault that is open in this process.
     pub(super) fn is_vault(dir: &Path) -> bool {
         let watched = WATCHED.read().unwrap_or_else(PoisonError::into_inner);
         watched.iter().filter_map(Weak::upgrade).any(|files| files.dir == dir)
@@ -67,7 +67,8 @@ impl VaultFiles {
         }
     }
 
-    /// The vault's name for this file or directory, if it is one of its engines'.
+    /// If this file or directory belongs to the vault's store or index, returns its path in the
+    /// vault's directory.
     pub(crate) fn path_of(&self, stamp: &Stamp) -> Option<PathBuf> {
         let held = self.inventory.read().unwrap_or_else(PoisonError::into_inner);
         if let Some(inventory) = held.as_ref().filter(|inventory| inventory.covers(stamp)) {
@@ -78,8 +79,9 @@ impl VaultFiles {
         held.insert(self.take_inventory()).path_of(stamp)
     }
 
-    /// Fails if a directory with this name and these entries is a store's, copied by hard links as
-    /// `cp -al` does. Without its files, the rest of it would only pass for a damaged store.
+    /// Fails if a directory with this name and these entries is a hard-linked copy of a store, such
+    /// as `cp -al` makes. Its files cannot be read, and the rest of the copy would look like a
+    /// damaged store.
     pub(crate) fn refuse_linked_copy<'a>(
         &self,
         name: &[u8],
@@ -120,14 +122,15 @@ impl VaultFiles {
 }
 
 impl Inventory {
-    /// Whether this file would be listed if it were the vault's. One that an engine has created
-    /// since has a later ctime.
+    /// Whether this inventory is recent enough to answer for the file. A file that an engine has
+    /// created since the inventory was taken has a later ctime.
     fn covers(&self, stamp: &Stamp) -> bool {
         stamp.is_settled(self.taken)
             || (!self.devices.is_empty() && !self.devices.contains(&stamp.device))
     }
 
-    /// Looks again, since the engine may have removed the file and another taken its inode.
+    /// Checks the path again, since the engine may have removed the file and its inode may have
+    /// been reused.
     fn path_of(&self, stamp: &Stamp) -> Option<PathBuf> {
         let path = self.paths.get(&stamp.identity())?;
         (Stamp::of(&path.metadata().ok()?).identity() == stamp.identity()).then(|| path.clone())

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::{Time, VaultPath};
 use crate::{Error, Result};
 
-/// Names an actor everywhere. It is the actor's public Ed25519 key, and prints as 64 hex digits.
+/// Identifies an actor in every vault. It is the actor's public Ed25519 key, and prints as 64 hex
+/// digits.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct ActorId(#[serde(with = "serde_bytes")] pub(crate) [u8; 32]);
@@ -45,7 +46,7 @@ pub(crate) fn from_hex(text: &str) -> Option<[u8; 32]> {
         .then(|| std::array::from_fn(|at| (digits[2 * at] << 4 | digits[2 * at + 1]) as u8))
 }
 
-/// An actor's claim on a path and all that is under it, for a while.
+/// An actor's claim on a path and everything under it, until it expires.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Lease {
@@ -59,13 +60,13 @@ pub struct Lease {
     pub acquired: Time,
     /// When it lapses.
     pub expires: Time,
-    /// The remote that keeps it, unless the vault itself does.
+    /// The remote that keeps the lease, or `None` if the vault itself does.
     pub remote: Option<String>,
 }
 
 impl Lease {
-    /// Whether it stands in the way of something at `path`. `with_contents` is for what takes in all
-    /// that is under that path, as a move or another lease does.
+    /// Whether the lease conflicts with an operation on `path`. Set `with_contents` if the
+    /// operation also affects everything under `path`, as a move or another lease does.
     pub(crate) fn meets(&self, path: &VaultPath, with_contents: bool) -> bool {
         path.is_within(&self.path) || (with_contents && self.path.is_within(path))
     }

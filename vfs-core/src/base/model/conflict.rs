@@ -1,10 +1,10 @@
-//! Two changes that cannot both stand.
+//! Merge conflicts.
 
 use std::fmt;
 
 use super::VaultPath;
 
-/// Why two changes cannot both stand.
+/// Why a merge cannot combine two changes.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum ConflictKind {
@@ -61,7 +61,8 @@ impl fmt::Display for ConflictKind {
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Conflict {
-    /// The entry: on our side if it is there, else on theirs. `/` for a tag's colour.
+    /// The entry's path on our side, or on theirs if we do not have it. It is `/` for a conflict
+    /// over a tag's colour.
     pub path: VaultPath,
     /// What conflicts.
     pub kind: ConflictKind,

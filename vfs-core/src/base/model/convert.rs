@@ -9,17 +9,17 @@ use crate::base::model::Namespace;
 
 impl From<vfs_backends::Error> for Error {
     fn from(error: vfs_backends::Error) -> Self {
-        use vfs_backends::Error as Store;
+        use vfs_backends::Error as Backend;
         match error {
-            Store::Busy { holder, .. } => Self::Busy { holder },
-            Store::Full => Self::DiskFull,
-            Store::NeedsSpace { needed, available, .. } => Self::NeedsSpace { needed, available },
-            Store::ReadOnly => Self::ReadOnly,
-            Store::Damaged(detail) => Self::damaged(detail),
-            Store::Missing(place) => Self::damaged(format!("its store at {place} is missing")),
-            Store::Occupied(name) => Self::NameTaken { what: Namespace::SharedVault, name },
-            Store::Server(problem) => Self::Server(problem),
-            Store::Interrupted => Self::Interrupted,
+            Backend::Busy { holder, .. } => Self::Busy { holder },
+            Backend::Full => Self::DiskFull,
+            Backend::NeedsSpace { needed, available, .. } => Self::NeedsSpace { needed, available },
+            Backend::ReadOnly => Self::ReadOnly,
+            Backend::Damaged(detail) => Self::damaged(detail),
+            Backend::Missing(place) => Self::damaged(format!("its store at {place} is missing")),
+            Backend::Occupied(name) => Self::NameTaken { what: Namespace::SharedVault, name },
+            Backend::Server(problem) => Self::Server(problem),
+            Backend::Interrupted => Self::Interrupted,
             other => Self::Engine(other.into()),
         }
     }
@@ -34,7 +34,7 @@ impl From<CommitError> for Error {
     }
 }
 
-/// A vault's own error comes back out as it went in.
+/// If the `io::Error` wraps a vault's error, this unwraps it.
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(Self::Io)

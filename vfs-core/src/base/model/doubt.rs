@@ -1,12 +1,12 @@
-//! Signs that a valid request is not what was meant.
+//! Signs that a valid call is probably not what the user meant.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::base::model::VaultPath;
 
-/// A folder inside a source is doubted only if it has lost this many files. Emptying one of its
-/// only file is too common.
+/// An emptied folder inside a source raises a doubt only if it has lost at least this many files.
+/// Removing a folder's only file is too common.
 pub(crate) const FEWEST_FILES_IN_A_FOLDER: u64 = 2;
 
 /// A reason to ask before going ahead.
@@ -29,17 +29,19 @@ pub enum Doubt {
         /// How many files and symlinks would go from the vault to its trash.
         files: u64,
     },
-    /// An exclude names one thing from the top of the source, and another as a host path.
+    /// An exclude pattern names one thing when read relative to the source, and another when read
+    /// as a host path.
     #[non_exhaustive]
     AmbiguousExclude {
         /// The pattern.
         pattern: String,
-        /// What it is taken to start with.
+        /// The host path that the pattern starts with when read relative to the source, as it is.
         taken: PathBuf,
         /// What it would start with as a host path.
         other: PathBuf,
     },
-    /// An import's destination was typed as the name of something on the host.
+    /// An import's destination also names something on the host, so the user may have meant it as a
+    /// second source.
     #[non_exhaustive]
     SecondSource {
         /// What was typed.
@@ -50,8 +52,9 @@ pub enum Doubt {
 }
 
 impl Doubt {
-    /// For a program that reads an import's source and destination from a command line, where two
-    /// sources look just the same. The vault's root, and the source's own name, raise no doubt.
+    /// Checks an import's arguments as typed on a command line, where `SOURCE DESTINATION` looks
+    /// the same as two sources. There is no doubt if `typed` is the vault's root or names the
+    /// source itself.
     pub fn of_import_destination(source: &Path, typed: &Path) -> Option<Self> {
         let destination = VaultPath::new(typed.as_os_str().as_encoded_bytes()).ok()?;
         let is_another = typed.canonicalize().ok()? != source.canonicalize().ok()?;

@@ -57,13 +57,13 @@ pub struct Entry {
     pub size: u64,
     /// The SHA-256 of its content; `None` for a directory.
     pub hash: Option<ContentHash>,
-    /// Which of its contents this is; [`Version::NONE`] for a directory.
+    /// The number of its current version; [`Version::NONE`] for a directory.
     pub version: Version,
     /// Its Unix permission bits.
     pub mode: u32,
     /// When it entered the vault.
     pub created: Time,
-    /// Its mtime. A directory's does not move when what is in it changes.
+    /// Its mtime. A directory's mtime does not change when its entries do.
     pub modified: Time,
 }
 

@@ -10,9 +10,9 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call failed.
 ///
-/// Apart from [`OutcomeUnknown`](Self::OutcomeUnknown), it changed nothing that a read of the vault
-/// can see. An export, or a workspace's update, keeps the files that it had finished, and a large
-/// prune the steps that it had finished.
+/// Except after [`OutcomeUnknown`](Self::OutcomeUnknown), a failed call has changed nothing that a
+/// read of the vault can see. However, an export or a workspace's update keeps the files that it
+/// had finished, and a large prune keeps the steps that it had finished.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -108,7 +108,7 @@ pub enum Error {
         /// The version that is gone.
         version: Version,
     },
-    /// A compare-and-swap lost.
+    /// A compare-and-swap failed, because the file is not at the expected version.
     #[error("{path}: is at version {actual}, not {expected}")]
     #[non_exhaustive]
     VersionMismatch {
@@ -119,7 +119,7 @@ pub enum Error {
         /// The version that it has, or [`Version::NONE`].
         actual: Version,
     },
-    /// A request was sent again with other changes.
+    /// An idempotency key was used again for different changes.
     #[error("request {number} of client `{client}` was already used for different changes")]
     #[non_exhaustive]
     RequestReused {
@@ -133,10 +133,10 @@ pub enum Error {
     /// A merge found changes that it cannot combine.
     #[error("the merge has {} conflict(s), so nothing was changed", .0.len())]
     Conflicts(Vec<Conflict>),
-    /// Another holds a lease on the path, or on one above or below it.
+    /// Another actor holds a lease on the path, or on a path above or below it.
     #[error("{0}")]
     Leased(Box<Lease>),
-    /// The branch only follows a remote's.
+    /// The branch is a tracking branch, which is read-only.
     #[error("`{0}` follows a remote's branch, and cannot be written to")]
     Tracking(String),
     /// A push would leave out what others have pushed.
@@ -222,7 +222,8 @@ pub enum Error {
     /// A new vault or an export would replace what is at this place on the host.
     #[error("{}: already exists", .0.display())]
     Occupied(PathBuf),
-    /// A directory's marker and the vault's registry disagree, so it is not taken for a workspace.
+    /// A directory's marker and the vault's registry disagree, so the directory is not treated as a
+    /// workspace.
     #[error("{}: {reason}", dir.display())]
     #[non_exhaustive]
     WorkspaceMismatch {
@@ -306,7 +307,7 @@ pub enum Error {
     /// The disk is full.
     #[error("the disk that holds the vault is full")]
     DiskFull,
-    /// The work did not start, because its working copy would not fit.
+    /// The operation did not start, because its temporary copy would not fit on the disk.
     #[error("this needs {needed} bytes of free disk space, and {available} are free")]
     #[non_exhaustive]
     NeedsSpace {
@@ -318,7 +319,7 @@ pub enum Error {
     /// The vault's directory cannot be written.
     #[error("the vault is read-only")]
     ReadOnly,
-    /// What the vault holds is not what it stored.
+    /// Stored data is corrupt or missing.
     #[error("{}the vault is damaged: {detail}", path.as_ref().map_or(String::new(), |path| format!("{path}: ")))]
     #[non_exhaustive]
     Damaged {
@@ -333,7 +334,8 @@ pub enum Error {
     /// The progress callback asked to stop.
     #[error("cancelled")]
     Cancelled,
-    /// A commit failed in a way that leaves it whole or absent, and only reading can tell which.
+    /// A commit failed, and was either applied in full or not at all. Read the vault to find out
+    /// which.
     #[error("the commit may or may not have been made: {0}")]
     OutcomeUnknown(Box<Error>),
     /// The host refused an operation on one of its files.
@@ -359,9 +361,9 @@ pub enum Error {
 pub enum TransportFailure {
     /// A lock file in the remote repository did not go away. A killed git leaves one behind.
     Locked,
-    /// The host refused a push for its size, however small its parts were made.
+    /// The git host refused a push as too large, even after it was split into the smallest parts.
     TooLarge,
-    /// The host refused a push for another reason, as a hook or a quota does.
+    /// The git host refused a push for another reason, such as a hook or a quota.
     Refused,
     /// The connection ended in the middle of a transfer.
     Disconnected,
@@ -392,7 +394,7 @@ impl Error {
         }
     }
 
-    /// Names the entry that damage was met in.
+    /// Adds the entry's path to a `Damaged` error that has none.
     pub(crate) fn at(self, entry: &VaultPath) -> Self {
         match self {
             Self::Damaged { path: None, detail } => {
@@ -406,7 +408,8 @@ impl Error {
         matches!(self, Self::Damaged { .. })
     }
 
-    /// Whether some content cannot be had, while the rest of the vault may still be read.
+    /// Whether the error is about damaged or pruned data, so that the rest of the vault may still
+    /// be readable.
     pub(crate) fn is_loss(&self) -> bool {
         matches!(self, Self::Damaged { .. } | Self::Pruned { .. })
     }

@@ -9,8 +9,9 @@ use crate::Error;
 
 macro_rules! codes {
     ($($(#[$doc:meta])* $variant:ident $name:literal,)*) => {
-        /// The kind of an [`Error`], as the command's `--json` names it too. An error's message may
-        /// be reworded in a later release, and its code may not. A later release may add codes.
+        /// The kind of an [`Error`]. The command prints the same names with `--json`. A later
+        /// release may reword an error's message and may add codes, but never changes an error's
+        /// code.
         ///
         /// ```
         /// # let vault = vfs_core::Vault::in_memory()?;

@@ -25,7 +25,8 @@ impl ContentHash {
         &self.0
     }
 
-    /// The first eight bytes: enough to look something up, when the answer is then checked.
+    /// The first eight bytes, for use as an index key. They can collide, so the caller must check
+    /// what it finds.
     pub(crate) fn short(&self) -> u64 {
         self.0[..8].iter().fold(0, |short, &byte| short << 8 | u64::from(byte))
     }
@@ -53,7 +54,7 @@ impl fmt::Debug for ContentHash {
     }
 }
 
-/// A run of bytes in the content store.
+/// Identifies stored bytes by their hash and length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Content {
     pub hash: ContentHash,
@@ -75,7 +76,7 @@ impl Hasher {
         self.0.update(bytes);
     }
 
-    /// Adds `bytes` after their length, so that two lists of fields never hash alike.
+    /// Adds `bytes` with a length prefix, so that different lists of fields never hash alike.
     pub(crate) fn field(&mut self, bytes: impl AsRef<[u8]>) {
         let bytes = bytes.as_ref();
         self.update(&(bytes.len() as u64).to_be_bytes());

@@ -35,17 +35,18 @@ macro_rules! number {
 }
 
 number! {
-    /// Names a file, directory or symlink through moves and edits, within one vault. Never reused.
+    /// Identifies a file, directory or symlink within one vault. It survives moves and edits, and
+    /// is never reused.
     FileId
 }
 
 number! {
-    /// A commit's place in the order of all the vault's commits, from 1.
+    /// A commit's sequence number in one vault, from 1. All branches share the sequence.
     Seq
 }
 
 number! {
-    /// Counts the contents that one file has had on a branch, from 1.
+    /// The number of one of a file's successive contents on a branch, from 1.
     Version
 }
 
@@ -88,13 +89,13 @@ impl BranchId {
     pub(crate) const MAIN_NAME: &str = "main";
 }
 
-/// Names a vault, a commit or a file in every vault: 128 bits, printed in hex.
+/// Identifies a vault, a commit or a file across vaults. It has 128 bits, and prints in hex.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct GlobalId(#[serde(with = "serde_bytes")] pub(crate) [u8; 16]);
 
 impl GlobalId {
-    /// The root directory and the origin commit, which all vaults have in common.
+    /// The id of the root directory and of the origin commit, which is the same in every vault.
     pub(crate) const SHARED: Self = Self([0; 16]);
 
     pub(crate) fn random() -> Result<Self> {
@@ -103,7 +104,8 @@ impl GlobalId {
         Ok(Self(bytes))
     }
 
-    /// The id after this one. A run of them from a random start is as unique as random ids.
+    /// The id after this one. Consecutive ids from a random start are as unlikely to collide as
+    /// random ids.
     pub(crate) fn next(self) -> Self {
         Self(u128::from_be_bytes(self.0).wrapping_add(1).to_be_bytes())
     }

@@ -48,7 +48,7 @@ impl fmt::Display for Label {
     }
 }
 
-/// `bytes` composed and decomposed, where that differs from how they are spelled.
+/// The NFC and NFD forms of `bytes`, leaving out any that equals `bytes`.
 pub(crate) fn other_normal_forms(bytes: &[u8]) -> Vec<String> {
     let Some(text) = str::from_utf8(bytes).ok().filter(|text| !text.is_ascii()) else {
         return Vec::new();

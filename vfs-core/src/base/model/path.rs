@@ -8,21 +8,22 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
-/// One step of a path. Checked when made and again when read from a store, so that a forged vault
-/// cannot name anything outside an export's destination.
+/// One component of a path. It is validated when it is created and again when it is read from a
+/// store, so that a forged vault cannot name anything outside an export's destination.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "serde_bytes::ByteBuf")]
 pub(crate) struct Name(#[serde(with = "serde_bytes")] Vec<u8>);
 
 impl Name {
-    /// Above the 255 bytes of Linux's file systems, and below what an engine takes in a key.
+    /// More than the 255 bytes that Linux's file systems allow, and short enough to fit in any
+    /// engine's key.
     pub(crate) const MAX_LEN: usize = 450;
 
     pub(crate) fn new(bytes: &[u8]) -> Result<Self, &'static str> {
         Self::check(bytes).map(|()| Self(bytes.to_vec()))
     }
 
-    /// Stands in for the name that the root directory lacks.
+    /// A placeholder for the root directory's record, since the root has no name.
     pub(crate) fn of_root() -> Self {
         Self(b"root".to_vec())
     }
@@ -114,12 +115,12 @@ impl VaultPath {
         self.0.len() == 1
     }
 
-    /// The last name, which the root lacks.
+    /// The last name, or `None` for the root.
     pub fn name(&self) -> Option<&[u8]> {
         self.names().next_back()
     }
 
-    /// The directory above, which the root lacks.
+    /// The parent directory, or `None` for the root.
     pub fn parent(&self) -> Option<Self> {
         let end = self.0.len() - self.name()?.len() - 1;
         Some(Self(self.0[..end.max(1)].to_vec()))
@@ -136,7 +137,8 @@ impl VaultPath {
         if base.is_root() || rest.is_empty() { Some(rest) } else { rest.strip_prefix(b"/") }
     }
 
-    /// A path that the vault itself made, which moves may have taken past the limit on input.
+    /// Reads a path that the vault stored. It may be longer than `MAX_LEN`, because moving a
+    /// directory can lengthen the paths under it.
     pub(crate) fn from_stored(bytes: &[u8]) -> Option<Self> {
         let path = Self(bytes.to_vec());
         let mut names = bytes.strip_prefix(b"/")?.split(|&byte| byte == b'/');

@@ -8,7 +8,7 @@ use ulid::Ulid;
 use super::{GlobalId, Time};
 use crate::Result;
 
-/// Names a workspace wherever its directory goes. It is a ULID, so ids sort by age.
+/// Identifies a workspace, even after its directory moves. It is a ULID, so ids sort by age.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct WorkspaceId(Ulid);
 

@@ -45,7 +45,8 @@ pub(super) fn parse(text: &str, now: Timestamp, local: &TimeZone) -> Result<Peri
     let named =
         |name| zone::named(name, local, now).or_else(|| zone::offset(name).map(TimeZone::fixed));
     let zone = match (offset, name.or(comment)) {
-        // Go prints `+0100 CET`, and RFC 9557 `+01:00[Europe/Paris]`: the offset says it all.
+        // Go prints `+0100 CET`, and RFC 9557 has `+01:00[Europe/Paris]`. The offset is enough, so
+        // the name is ignored.
         (Some(offset), _) if name.is_none_or(is_zone_like) => TimeZone::fixed(offset),
         (Some(_), _) => return Err(Problem::Unreadable),
         (None, Some(name)) => named(name).ok_or_else(|| unknown(name))?,

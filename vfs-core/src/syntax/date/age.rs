@@ -109,7 +109,8 @@ fn count(rest: &mut &str) -> Result<(u32, u32), Problem> {
 }
 
 fn unit(name: &str) -> Result<u64, Problem> {
-    // Other tools read `M` as months, and pruning by minutes instead cannot be undone.
+    // Other tools read `M` as months. Taking it for minutes could cause a prune that cannot be
+    // undone.
     if name == "M" {
         return Err(Problem::Explained("could be minutes or months: write `min` or `mo`".into()));
     }

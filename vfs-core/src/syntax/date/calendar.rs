@@ -74,7 +74,8 @@ impl<'a> Parts<'a> {
         *self == Self::default()
     }
 
-    /// The first day named, and the day, month or year that starts with it. No parts mean today.
+    /// The first day of the period that the parts name, and the period's length: a day, a month or
+    /// a year. With no parts, the period is today.
     pub(super) fn resolve(&self, today: Date) -> Result<(Date, Span), Problem> {
         let written = self.month.is_some() || !self.numbers.is_empty();
         let (first, length) = match (written, self.days_from_today, self.weekday, self.last) {
@@ -100,7 +101,7 @@ impl<'a> Parts<'a> {
         let is_year = |digits: &str| digits.len() == 4;
         let is_short = |digits: &str| digits.len() <= 2;
         let month_of = |year, month| Ok((Date::new(number(year)?, month, 1)?, 1.month()));
-        // With the two-digit years from 69 in the last century, as POSIX has it.
+        // As in POSIX, the two-digit years 69 to 99 are 1969 to 1999.
         let date = |year: &str, month: Option<i8>, day: &str| {
             let (short, year) = (is_short(year), year.parse::<i16>().ok()?);
             let century = if !short {

@@ -24,7 +24,7 @@ static BASIC: LazyLock<Regex> = LazyLock::new(|| {
 
 pub(super) struct Clock {
     pub(super) time: Time,
-    /// A second, or less if a fraction was given.
+    /// The precision of the time: a second, or less if a fraction was given.
     pub(super) length: SignedDuration,
 }
 
@@ -57,7 +57,8 @@ pub(super) fn extract(text: &str) -> Result<(Option<Clock>, String), Problem> {
     Ok((Some(Clock { time, length }), format!("{before}{end_of_date} {after}")))
 }
 
-/// The nanoseconds in the digits after a point, and the length of time that the last digit counts.
+/// Reads the digits after a decimal point. Returns their value in nanoseconds, and the precision of
+/// the last digit.
 pub(super) fn fraction(digits: &str) -> Result<(i32, SignedDuration), Problem> {
     if !digits.bytes().all(|byte| byte.is_ascii_digit()) {
         return Err(Problem::Unreadable);

@@ -1,6 +1,8 @@
-//! Dates, times and ages as people type them. Text with two readings is refused, with both.
+//! Dates, times and ages as people type them. Ambiguous text is refused, and the error shows each
+//! reading.
 //!
-//! jiff does the calendar. The crates that read such text pick one reading without saying so.
+//! jiff does the calendar arithmetic. The parsing is our own, because the crates that read such
+//! text silently pick one reading.
 
 mod absolute;
 mod age;
@@ -19,7 +21,8 @@ pub(crate) use age::{may_mean_months, parse_age};
 /// Longer than any date. It bounds the work, and the numbers that an age can add up to.
 const MAX_LEN: usize = 200;
 
-/// The last instant that `text` names: the end of a day, or of a time's second.
+/// The last instant that `text` names. For a date that is the end of the day, and for a time it is
+/// the end of that second.
 ///
 /// The system's time zone applies unless the text gives one.
 pub(crate) fn parse_moment(text: &str, now: Timestamp) -> Result<Timestamp, SyntaxError> {
@@ -81,7 +84,7 @@ impl Period {
 enum Problem {
     Unreadable,
     OutOfRange,
-    /// The rest of a sentence that starts with the text.
+    /// The rest of an error message that starts with the quoted text, such as "is ambiguous: ...".
     Explained(String),
 }
 

@@ -38,8 +38,8 @@ pub(super) fn offset(word: &str) -> Option<Offset> {
 
 /// Reads a name such as `europe/paris`, or an abbreviation such as `cet`.
 ///
-/// Abbreviations are not unique, so the meaning that one has in the local zone within a year
-/// of `near` comes first.
+/// Abbreviations are not unique. One that the local zone has used in the year before `near` gets
+/// that meaning first.
 pub(super) fn named(word: &str, local: &TimeZone, near: Timestamp) -> Option<TimeZone> {
     if word.contains('/') {
         return TimeZone::get(word).ok();

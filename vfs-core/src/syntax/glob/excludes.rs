@@ -49,7 +49,8 @@ impl Excludes {
         pattern
     }
 
-    /// The last rule that applies decides. An earlier one is tried only until it has matched once.
+    /// The last rule that matches decides. Earlier rules are still tried until each has matched
+    /// once, for `have_matched`.
     fn excludes(&self, path: &[u8], is_dir: bool) -> bool {
         let mut verdict = None;
         for rule in self.0.iter().rev().filter(|rule| is_dir || !rule.only_directories) {

@@ -37,12 +37,12 @@ impl Symbol {
     }
 }
 
-/// The characters alone.
+/// The text of `symbols`, without the marks of what was quoted.
 pub(super) fn spell(symbols: &[Symbol]) -> String {
     symbols.iter().map(|symbol| symbol.char).collect()
 }
 
-/// The form in which patterns and names are compared.
+/// Normalizes to NFC, the form in which patterns and names are compared.
 pub(super) fn composed(text: &str) -> Cow<'_, str> {
     if text.is_ascii() || is_nfc(text) {
         text.into()

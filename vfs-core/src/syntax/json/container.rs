@@ -14,13 +14,15 @@ const BLOCK_LEN: usize = 256;
 /// A block with more text than this is left open: scanning it again would cost more than it saves.
 const LONG_BLOCK: usize = 64 << 10;
 
-/// Running totals, which removals do not lower.
+/// Upper bounds on a document's size and memory. They only grow: a removal does not lower them.
 pub(super) struct Usage {
     pub(super) bytes: usize,
-    /// Memory, in entries.
-    pub(super) entries: usize,
+    /// Memory, counted in opened items.
+    pub(super) items: usize,
 }
 
+/// A JSON value: either its original text, or an array or object that has been *opened*, which
+/// means split into its children.
 #[derive(Clone)]
 pub(super) enum Node<'a> {
     Text(&'a str),
@@ -29,16 +31,17 @@ pub(super) enum Node<'a> {
 
 #[derive(Clone)]
 pub(super) struct Container<'a> {
-    pub(super) keyed: bool,
+    pub(super) is_object: bool,
     pub(super) len: usize,
     /// Never empty, though a block may be.
     pub(super) blocks: Vec<Block<'a>>,
     /// The whitespace before the closing bracket.
     pub(super) closing: &'a str,
-    /// The `lead` and `colon` of the last child, once it is removed, for the next to be added.
+    /// The `lead` and `colon` of the child whose removal emptied the container. The next child to
+    /// be added reuses them.
     pub(super) vacated: Option<(&'a str, &'a str)>,
-    /// Each key's hash with its block's number, which holds because objects grow only at the end.
-    /// Stale pairs are harmless. An object of one block has none.
+    /// Pairs of a key's hash and its block's number. The numbers stay valid because an object grows
+    /// only at the end, and stale pairs are harmless. It is empty for an object of one block.
     index: BTreeSet<(u32, u32)>,
 }
 
@@ -46,22 +49,22 @@ pub(super) struct Container<'a> {
 pub(super) enum Block<'a> {
     /// Exactly `BLOCK_LEN` children and the commas between them.
     Text(&'a str),
-    Open(Vec<Entry<'a>>),
+    Open(Vec<Item<'a>>),
 }
 
 /// A [`Child`] that can be changed.
 #[derive(Clone)]
-pub(super) struct Entry<'a> {
+pub(super) struct Item<'a> {
     pub(super) lead: &'a str,
     pub(super) key: Cow<'a, str>,
     pub(super) colon: &'a str,
     pub(super) value: Node<'a>,
     pub(super) trail: &'a str,
-    /// Whether the value came from elsewhere, and so is indented for elsewhere.
-    pub(super) foreign: bool,
+    /// Whether the value was added or moved here, and so must be indented to fit.
+    pub(super) needs_reindent: bool,
 }
 
-/// Where a child is, until the container next changes.
+/// A child's position, which is valid until the container next changes.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Place {
     block: usize,
@@ -89,82 +92,88 @@ impl<'a> Node<'a> {
             Self::Open(container) => container,
         };
         usage.bytes += container.closing.len() + 2;
-        usage.entries += 2;
+        usage.items += 2;
         for block in &container.blocks {
             match block {
                 Block::Text(text) => usage.bytes += text.len() + 1,
-                Block::Open(entries) => entries.iter().for_each(|entry| {
-                    entry.measure_frame(usage);
-                    entry.value.measure(usage);
+                Block::Open(items) => items.iter().for_each(|item| {
+                    item.measure_frame(usage);
+                    item.value.measure(usage);
                 }),
             }
         }
     }
 }
 
-impl<'a> Entry<'a> {
+impl<'a> Item<'a> {
     fn new(Child { lead, key, colon, value, trail, .. }: Child<'a>) -> Self {
-        Self { lead, key: key.into(), colon, value: Node::Text(value), trail, foreign: false }
+        Self {
+            lead,
+            key: key.into(),
+            colon,
+            value: Node::Text(value),
+            trail,
+            needs_reindent: false,
+        }
     }
 
     pub(super) fn set(&mut self, value: Node<'a>) {
-        (self.value, self.foreign) = (value, true);
+        (self.value, self.needs_reindent) = (value, true);
     }
 
     fn measure_frame(&self, usage: &mut Usage) {
         usage.bytes += self.lead.len() + self.key.len() + self.colon.len() + self.trail.len() + 1;
-        usage.entries += 1;
+        usage.items += 1;
     }
 }
 
 impl<'a> Container<'a> {
     fn new(text: &'a str, usage: &mut Usage) -> Self {
-        let keyed = text.starts_with('{');
-        let (mut blocks, mut hashes, mut entries) =
-            (Vec::new(), Vec::new(), Vec::<Entry<'_>>::new());
+        let is_object = text.starts_with('{');
+        let (mut blocks, mut hashes, mut items) = (Vec::new(), Vec::new(), Vec::<Item<'_>>::new());
         let (mut len, mut block_start) = (0, 1);
         for child in scan::children(text) {
-            if entries.len() == BLOCK_LEN {
-                if keyed {
-                    hashes.extend(index_pairs(&entries, blocks.len()));
+            if items.len() == BLOCK_LEN {
+                if is_object {
+                    hashes.extend(index_pairs(&items, blocks.len()));
                 }
                 let block = &text[block_start..child.start - 1];
                 if block.len() > LONG_BLOCK {
-                    blocks.push(Block::Open(std::mem::take(&mut entries)));
+                    blocks.push(Block::Open(std::mem::take(&mut items)));
                 } else {
                     blocks.push(Block::Text(block));
-                    entries.clear();
+                    items.clear();
                 }
                 block_start = child.start;
             }
-            entries.push(Entry::new(child));
+            items.push(Item::new(child));
             len += 1;
         }
-        if keyed && !blocks.is_empty() {
-            hashes.extend(index_pairs(&entries, blocks.len()));
+        if is_object && !blocks.is_empty() {
+            hashes.extend(index_pairs(&items, blocks.len()));
         }
-        let closing = match entries.last_mut() {
+        let closing = match items.last_mut() {
             Some(last) => std::mem::take(&mut last.trail),
             None => &text[1..text.len() - 1],
         };
-        usage.entries += entries.capacity() + 2;
-        blocks.push(Block::Open(entries));
-        Self { keyed, len, blocks, closing, vacated: None, index: hashes.into_iter().collect() }
+        usage.items += items.capacity() + 2;
+        blocks.push(Block::Open(items));
+        Self { is_object, len, blocks, closing, vacated: None, index: hashes.into_iter().collect() }
     }
 
-    fn block(&mut self, number: usize, usage: &mut Usage) -> &mut Vec<Entry<'a>> {
+    fn block(&mut self, number: usize, usage: &mut Usage) -> &mut Vec<Item<'a>> {
         let block = &mut self.blocks[number];
         if let Block::Text(text) = *block {
-            usage.entries += BLOCK_LEN;
-            *block = Block::Open(scan::run(text, 0, self.keyed).map(Entry::new).collect());
+            usage.items += BLOCK_LEN;
+            *block = Block::Open(scan::run(text, 0, self.is_object).map(Item::new).collect());
         }
         match block {
-            Block::Open(entries) => entries,
+            Block::Open(items) => items,
             Block::Text(_) => unreachable!("the block was just opened"),
         }
     }
 
-    pub(super) fn entry(&mut self, place: Place, usage: &mut Usage) -> &mut Entry<'a> {
+    pub(super) fn item(&mut self, place: Place, usage: &mut Usage) -> &mut Item<'a> {
         &mut self.block(place.block, usage)[place.offset]
     }
 
@@ -174,7 +183,7 @@ impl<'a> Container<'a> {
         for (number, block) in self.blocks.iter().enumerate() {
             let len = match block {
                 Block::Text(_) => BLOCK_LEN,
-                Block::Open(entries) => entries.len(),
+                Block::Open(items) => items.len(),
             };
             if offset < len {
                 return Some(Place { block: number, offset });
@@ -197,8 +206,8 @@ impl<'a> Container<'a> {
         };
         let mut places = Vec::new();
         for block in candidates {
-            let entries = self.block(block, usage).iter().enumerate();
-            let named = entries.filter(|(_, entry)| scan::spells(&entry.key, name));
+            let items = self.block(block, usage).iter().enumerate();
+            let named = items.filter(|(_, item)| scan::spells(&item.key, name));
             places.extend(named.map(|(offset, _)| Place { block, offset }));
             if places.len() > 1 {
                 break;
@@ -219,67 +228,67 @@ impl<'a> Container<'a> {
     ) {
         let (lead, colon) = self.layout_at(index, spaced, usage);
         let key = name.map_or("".into(), |name| serde_json::Value::from(name).to_string().into());
-        let mut entry = Entry { lead, key, colon, value, trail: "", foreign: true };
-        entry.measure_frame(usage);
+        let mut item = Item { lead, key, colon, value, trail: "", needs_reindent: true };
+        item.measure_frame(usage);
         if let Some(place) = self.locate(index) {
             // The space after the opening bracket stays where it is.
             if index == 0 {
-                std::mem::swap(&mut entry.lead, &mut self.entry(place, usage).lead);
+                std::mem::swap(&mut item.lead, &mut self.item(place, usage).lead);
             }
-            let entries = self.block(place.block, usage);
-            entries.insert(place.offset, entry);
-            if entries.len() >= 2 * BLOCK_LEN {
-                let half = entries.split_off(BLOCK_LEN);
+            let items = self.block(place.block, usage);
+            items.insert(place.offset, item);
+            if items.len() >= 2 * BLOCK_LEN {
+                let half = items.split_off(BLOCK_LEN);
                 self.blocks.insert(place.block + 1, Block::Open(half));
             }
         } else {
-            self.append(entry, usage);
+            self.append(item, usage);
         }
         self.len += 1;
     }
 
-    fn append(&mut self, entry: Entry<'a>, usage: &mut Usage) {
+    fn append(&mut self, item: Item<'a>, usage: &mut Usage) {
         let mut last = self.blocks.len() - 1;
         if self.block(last, usage).len() >= BLOCK_LEN {
-            if self.keyed && last == 0 {
+            if self.is_object && last == 0 {
                 self.index = index_pairs(self.block(0, usage), 0).collect();
             }
             self.blocks.push(Block::Open(Vec::new()));
             last += 1;
         }
-        if self.keyed && last > 0 {
-            self.index.insert((hash(scan::units(&entry.key)), last as u32));
+        if self.is_object && last > 0 {
+            self.index.insert((hash(scan::units(&item.key)), last as u32));
         }
-        self.block(last, usage).push(entry);
+        self.block(last, usage).push(item);
     }
 
     fn layout_at(&mut self, index: usize, spaced: bool, usage: &mut Usage) -> (&'a str, &'a str) {
         // The first child follows a bracket, not a comma, so any other is a better model.
         let Some(model) = self.locate(index.max(1).min(self.len.saturating_sub(1))) else {
             let colon = if spaced { ": " } else { ":" };
-            return self.vacated.take().unwrap_or(("", if self.keyed { colon } else { "" }));
+            return self.vacated.take().unwrap_or(("", if self.is_object { colon } else { "" }));
         };
-        let &mut Entry { lead, colon, .. } = self.entry(model, usage);
-        let spaced = if self.keyed { colon.ends_with(' ') } else { spaced };
+        let &mut Item { lead, colon, .. } = self.item(model, usage);
+        let spaced = if self.is_object { colon.ends_with(' ') } else { spaced };
         let lead = if self.len == 1 && lead.is_empty() && spaced { " " } else { lead };
         (line_start(lead).unwrap_or(lead), colon)
     }
 
     pub(super) fn remove(&mut self, place: Place, usage: &mut Usage) -> Node<'a> {
         let was_first = self.locate(0) == Some(place);
-        let entry = self.block(place.block, usage).remove(place.offset);
+        let item = self.block(place.block, usage).remove(place.offset);
         self.len -= 1;
         match self.locate(0) {
-            Some(first) if was_first => self.entry(first, usage).lead = entry.lead,
+            Some(first) if was_first => self.item(first, usage).lead = item.lead,
             Some(_) => {}
-            None => self.vacated = Some((entry.lead, entry.colon)),
+            None => self.vacated = Some((item.lead, item.colon)),
         }
-        entry.value
+        item.value
     }
 }
 
-fn index_pairs(entries: &[Entry<'_>], block: usize) -> impl Iterator<Item = (u32, u32)> {
-    entries.iter().map(move |entry| (hash(scan::units(&entry.key)), block as u32))
+fn index_pairs(items: &[Item<'_>], block: usize) -> impl Iterator<Item = (u32, u32)> {
+    items.iter().map(move |item| (hash(scan::units(&item.key)), block as u32))
 }
 
 fn hash(units: impl Iterator<Item = u16>) -> u32 {

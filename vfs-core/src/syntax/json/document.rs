@@ -1,4 +1,5 @@
-//! A document while it is being patched: text, opened up only along the pointers that were used.
+//! A document while it is being patched. It stays as text, and is parsed only along the pointers
+//! that the patch uses.
 
 use std::borrow::Cow;
 
@@ -7,8 +8,8 @@ use super::pointer::{self, Pointer, describe};
 use super::writer::Writer;
 use super::{MAX_DEPTH, MAX_LEN, cite, scan};
 
-/// About 200 MB of opened entries.
-const MAX_ENTRIES: usize = 2 << 20;
+/// About 200 MB of opened items.
+const MAX_ITEMS: usize = 2 << 20;
 
 pub(super) struct Document<'a> {
     before: &'a str,
@@ -16,7 +17,7 @@ pub(super) struct Document<'a> {
     after: &'a str,
     one_line: bool,
     usage: Usage,
-    /// At least the real depth.
+    /// An upper bound on the nesting depth.
     depth: usize,
 }
 
@@ -24,7 +25,7 @@ impl<'a> Document<'a> {
     /// Takes valid text that nests at most `depth` levels.
     pub(super) fn new(text: &'a str, depth: usize) -> Self {
         let (before, value, after) = scan::margins(text);
-        let usage = Usage { bytes: text.len(), entries: 0 };
+        let usage = Usage { bytes: text.len(), items: 0 };
         Self {
             before,
             root: Node::Text(value),
@@ -35,12 +36,12 @@ impl<'a> Document<'a> {
         }
     }
 
-    /// Whether to write the document out and go on from the text.
+    /// Whether to serialize the document now, and continue the patch from the new text.
     ///
-    /// Size and depth are tracked as upper bounds, which cost nothing to keep. Writing measures
-    /// them exactly, and frees what was opened.
+    /// Size and depth are tracked as upper bounds, which are cheap to maintain. Serializing
+    /// measures them exactly, and frees the opened containers.
     pub(super) fn needs_rewrite(&self) -> bool {
-        self.usage.bytes > MAX_LEN || self.depth > MAX_DEPTH || self.usage.entries > MAX_ENTRIES
+        self.usage.bytes > MAX_LEN || self.depth > MAX_DEPTH || self.usage.items > MAX_ITEMS
     }
 
     /// The text and a bound on its depth, if it is within the limits.
@@ -66,7 +67,7 @@ impl<'a> Document<'a> {
         self.depth = self.depth.max(path.steps.len() + depth);
     }
 
-    /// Accounts for the value at `from` being put at `path`.
+    /// Raises the depth bound for a move or copy from `from` to `path`.
     pub(super) fn expect_descent(&mut self, from: &Pointer, path: &Pointer) {
         self.depth += path.steps.len().saturating_sub(from.steps.len());
     }
@@ -93,14 +94,14 @@ impl<'a> Document<'a> {
         let Some((step, above)) = path.steps.split_last() else { return self.replace(path, node) };
         let usage = &mut self.usage;
         let parent = open(descend(&mut self.root, above, usage)?, above, usage)?;
-        if !parent.keyed {
+        if !parent.is_object {
             let index = if step == "-" { Some(parent.len) } else { pointer::index(step) };
             let index = index
                 .filter(|&index| index <= parent.len)
                 .ok_or_else(|| missing(parent, above, step))?;
             parent.insert(index, None, node, !self.one_line, usage);
         } else if let Some(place) = find(parent, above, step, usage)? {
-            parent.entry(place, usage).set(node);
+            parent.item(place, usage).set(node);
         } else {
             parent.insert(parent.len, Some(step), node, !self.one_line, usage);
         }
@@ -114,7 +115,7 @@ impl<'a> Document<'a> {
         };
         let usage = &mut self.usage;
         let (parent, place) = child(descend(&mut self.root, above, usage)?, above, step, usage)?;
-        parent.entry(place, usage).set(node);
+        parent.item(place, usage).set(node);
         Ok(())
     }
 
@@ -134,7 +135,7 @@ fn descend<'n, 'a>(
 ) -> Result<&'n mut Node<'a>, String> {
     for (depth, step) in steps.iter().enumerate() {
         let (parent, place) = child(node, &steps[..depth], step, usage)?;
-        node = &mut parent.entry(place, usage).value;
+        node = &mut parent.item(place, usage).value;
     }
     Ok(node)
 }
@@ -165,7 +166,7 @@ fn find(
     step: &str,
     usage: &mut Usage,
 ) -> Result<Option<Place>, String> {
-    if !parent.keyed {
+    if !parent.is_object {
         return Ok(pointer::index(step).and_then(|index| parent.locate(index)));
     }
     match parent.members(step, usage)[..] {
@@ -177,7 +178,7 @@ fn find(
 
 fn missing(parent: &Container<'_>, above: &[String], step: &str) -> String {
     let (place, step) = (describe(above), cite(step));
-    if parent.keyed {
+    if parent.is_object {
         format!("{place} has no key {step}")
     } else {
         format!("{place} is an array of length {}, with no index {step}", parent.len)

@@ -22,10 +22,11 @@ pub(super) fn line_start(space: &str) -> Option<&str> {
     Some(&space[newline - usize::from(space[..newline].ends_with('\r'))..])
 }
 
-/// The pieces of `value` with its lines shifted so that the last begins with `start`, which is a
-/// [`line_start`], or empty to keep the line breaks and drop the indentation.
+/// Re-indents `value` so that its last line begins with `start`, and yields the result in pieces.
+/// `start` is a [`line_start`], or is empty to keep the line breaks and remove the outer
+/// indentation.
 ///
-/// Strings hold no raw line breaks, so every one here is layout.
+/// JSON strings hold no raw line breaks, so every line break here is whitespace.
 pub(super) fn reindent<'a>(value: &'a str, start: &'a str) -> impl Iterator<Item = &'a str> {
     let last = value.rsplit_once('\n').map_or("", |(_, last)| last);
     let old = &last[..last.len() - last.trim_ascii_start().len()];

@@ -54,7 +54,7 @@ pub(crate) fn validate(text: &str) -> Result<(), JsonError> {
     check(text, MAX_DEPTH).map(drop).map_err(JsonError::Invalid)
 }
 
-/// The text of the value at an RFC 6901 pointer, less the indentation of its surroundings.
+/// The text of the value at an RFC 6901 pointer, with the indentation of its surroundings removed.
 pub(crate) fn get(text: &str, pointer: &str) -> Result<String, JsonError> {
     let depth = check(text, MAX_DEPTH).map_err(JsonError::Invalid)?;
     let pointer = Pointer::parse(pointer).map_err(JsonError::NoSuchPointer)?;
@@ -66,7 +66,7 @@ pub(crate) fn get(text: &str, pointer: &str) -> Result<String, JsonError> {
 /// Applies an RFC 6902 patch, all or nothing.
 pub(crate) fn patch(text: &str, patch: &str) -> Result<String, JsonError> {
     let mut depth = check(text, MAX_DEPTH).map_err(JsonError::Invalid)?;
-    // The list and the operation are two levels round a value.
+    // A value in a patch is nested two levels deep: in the list, and in its operation.
     check(patch, MAX_DEPTH + 2).map_err(JsonError::InvalidPatch)?;
     let (_, list, _) = scan::margins(patch);
     if !list.starts_with('[') {

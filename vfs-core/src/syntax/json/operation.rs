@@ -21,7 +21,8 @@ enum Action<'a> {
 }
 
 impl<'a> Operation<'a> {
-    /// Reads one element of a patch. An error continues a sentence about "the operation".
+    /// Reads one element of a patch. An error is the rest of a sentence that starts with "the
+    /// operation", such as "is not an object".
     pub(super) fn parse(text: &'a str) -> Result<Self, String> {
         if !text.starts_with('{') {
             return Err("is not an object".into());

@@ -28,7 +28,7 @@ pub(super) fn children(parent: &str) -> impl Iterator<Item = Child<'_>> {
 }
 
 /// The children, separated by commas, from `at` to the end of `text`.
-pub(super) fn run(text: &str, mut at: usize, keyed: bool) -> impl Iterator<Item = Child<'_>> {
+pub(super) fn run(text: &str, mut at: usize, is_object: bool) -> impl Iterator<Item = Child<'_>> {
     std::iter::from_fn(move || {
         let start = at;
         let mut rest = text.get(at..).filter(|rest| !rest.trim_ascii_start().is_empty())?;
@@ -38,7 +38,7 @@ pub(super) fn run(text: &str, mut at: usize, keyed: bool) -> impl Iterator<Item 
             taken
         };
         let lead = take(space_len);
-        let (key, colon) = if keyed { (take(string_len), take(colon_len)) } else { ("", "") };
+        let (key, colon) = if is_object { (take(string_len), take(colon_len)) } else { ("", "") };
         let (value, trail) = (take(value_len), take(space_len));
         at = text.len() - rest.len() + 1;
         Some(Child { start, lead, key, colon, value, trail })
@@ -104,8 +104,8 @@ pub(super) fn depth(text: &str, limit: usize) -> Result<usize, usize> {
     })
 }
 
-/// The string that `text` starts with, in UTF-16: an escape may be half of a surrogate pair, which
-/// no `char` can hold.
+/// Decodes the JSON string that `text` starts with, as UTF-16 code units. It cannot yield `char`s,
+/// because an escape may be an unpaired surrogate.
 pub(super) fn units(text: &str) -> impl Iterator<Item = u16> {
     let mut raw = text.encode_utf16().skip(1).map(|unit| (unit, char::from_u32(unit.into())));
     std::iter::from_fn(move || match raw.next()? {

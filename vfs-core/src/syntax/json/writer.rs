@@ -1,12 +1,12 @@
 //! Turns opened values back into text, stopping at the size limit.
 
 use super::MAX_LEN;
-use super::container::{Block, Entry, Node};
+use super::container::{Block, Item, Node};
 use super::layout::{compact, line_start, reindent};
 
 pub(super) struct Writer {
     text: String,
-    /// Whether the document was on one line, as it then stays.
+    /// Whether the document was on one line. If so, it is kept on one line.
     one_line: bool,
 }
 
@@ -35,7 +35,7 @@ impl Writer {
             Node::Text(text) => return self.push(text),
             Node::Open(container) => container,
         };
-        self.push(if container.keyed { "{" } else { "[" })?;
+        self.push(if container.is_object { "{" } else { "[" })?;
         let mut comma = "";
         for block in &container.blocks {
             match block {
@@ -43,10 +43,10 @@ impl Writer {
                     self.push(std::mem::replace(&mut comma, ","))?;
                     self.push(text)?;
                 }
-                Block::Open(entries) => {
-                    for entry in entries {
+                Block::Open(items) => {
+                    for item in items {
                         self.push(std::mem::replace(&mut comma, ","))?;
-                        self.entry(entry)?;
+                        self.item(item)?;
                     }
                 }
             }
@@ -54,20 +54,20 @@ impl Writer {
         if container.vacated.is_none() {
             self.push(container.closing)?;
         }
-        self.push(if container.keyed { "}" } else { "]" })
+        self.push(if container.is_object { "}" } else { "]" })
     }
 
-    fn entry(&mut self, entry: &Entry<'_>) -> Result<(), String> {
-        [entry.lead, &entry.key, entry.colon].into_iter().try_for_each(|piece| self.push(piece))?;
+    fn item(&mut self, item: &Item<'_>) -> Result<(), String> {
+        [item.lead, &item.key, item.colon].into_iter().try_for_each(|piece| self.push(piece))?;
         let start = self.text.len();
-        self.node(&entry.value)?;
-        if entry.foreign {
-            self.fit(start, entry.lead)?;
+        self.node(&item.value)?;
+        if item.needs_reindent {
+            self.fit(start, item.lead)?;
         }
-        self.push(entry.trail)
+        self.push(item.trail)
     }
 
-    /// Fits the lines of the value written from `start` to the place it now has.
+    /// Re-indents the value that was written from offset `start`, to suit its new position.
     fn fit(&mut self, start: usize, lead: &str) -> Result<(), String> {
         if !self.text[start..].contains('\n') {
             return Ok(());

@@ -72,7 +72,8 @@ impl<'a> Side<'a> {
         self.pending.peek().map(|change| change.old.start)
     }
 
-    /// Takes the next change if it touches the region of the base up to `end`, which grows to hold it.
+    /// Takes the next change if it overlaps or touches the base's lines up to `end`, and extends
+    /// `end` to cover it.
     fn absorb(&mut self, end: &mut usize) -> bool {
         let Some(change) = self.pending.next_if(|change| change.old.start <= *end) else {
             return false;
@@ -82,7 +83,8 @@ impl<'a> Side<'a> {
         true
     }
 
-    /// Where this side has a line of the base that lies between the last change and the next.
+    /// Maps a line number in the base to a line number on this side. The line must lie between the
+    /// last change taken and the next.
     fn line_at(&self, base_line: usize) -> usize {
         self.last.new.end + (base_line - self.last.old.end)
     }

@@ -40,8 +40,9 @@ fn changes(old: &[&[u8]], new: &[&[u8]], placement: Placement) -> Vec<Change> {
     let mut input = InternedInput::default();
     input.update_before(old.iter().copied());
     input.update_after(new.iter().copied());
-    // Myers, because which edits conflict depends on the algorithm, and this is git's. It also
-    // has git's cut-offs, which give up on the shortest diff before the time turns quadratic.
+    // Which edits conflict depends on the diff algorithm, so use Myers, as git does. This
+    // implementation also has git's cut-offs, which give up on the shortest diff before the time
+    // turns quadratic.
     let mut diff = Diff::compute(Algorithm::Myers, &input);
     match placement {
         Placement::Lowest => diff.postprocess_no_heuristic(&input),

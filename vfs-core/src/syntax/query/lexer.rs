@@ -20,7 +20,7 @@ pub(super) enum Token {
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Term {
     pub(super) symbols: Vec<Symbol>,
-    /// Whether it has quotes, which `""` leaves no other trace of.
+    /// Whether the term had quotes. An empty `""` adds no symbols, so only this flag records it.
     pub(super) has_quotes: bool,
 }
 
@@ -43,7 +43,7 @@ impl Term {
     }
 }
 
-/// What an open parenthesis is, and so what its partner will be.
+/// The role of an open parenthesis, which its closing parenthesis shares.
 #[derive(PartialEq)]
 enum Paren {
     Group,

@@ -82,7 +82,7 @@ pub(crate) fn parse(text: &str, now: Timestamp) -> Result<Expr, SyntaxError> {
 /// Recursive descent over tokens whose parentheses are known to balance.
 struct Parser {
     tokens: Peekable<vec::IntoIter<Token>>,
-    /// The operator just taken, which is at fault if no term follows.
+    /// The operator that was just consumed. The error names it if no term follows.
     last: Option<&'static str>,
     now: Timestamp,
 }

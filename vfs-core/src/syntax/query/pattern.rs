@@ -23,7 +23,8 @@ impl TagPattern {
         self.glob.matches(tag.as_bytes())
     }
 
-    /// What every match starts with. It stops where ASCII does, as normal forms differ from there.
+    /// The prefix that every match starts with. It ends before the first non-ASCII character, since
+    /// Unicode normal forms can differ from there on.
     pub(crate) fn literal_prefix(&self) -> &str {
         &self.prefix
     }

@@ -69,7 +69,7 @@ fn comparison(symbols: &[Symbol]) -> Option<(&[Symbol], Operator, &[Symbol])> {
     })
 }
 
-/// Refuses a value that a space has cut off, as in `tag: a` or `tag:(a OR b)`.
+/// Refuses a filter's value if a space has cut it short, as in `tag: a` or `tag:(a OR b)`.
 fn whole<'a>(term: &Term, value: &'a [Symbol]) -> Result<&'a [Symbol], SyntaxError> {
     let count = |char| value.iter().filter(|symbol| symbol.is(char)).count();
     let problem = if value.is_empty() {
