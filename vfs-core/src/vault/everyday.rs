@@ -9,7 +9,7 @@ use crate::open::retrying;
 use crate::write::transaction::{Receipt, WriteOptions};
 use crate::{Entries, ExportOptions, ExportReport, Hits, Result, SearchOptions};
 
-/// More than this is stored in batches, outside the writer lock.
+/// A larger write is staged in batches first, so that it does not hold the writer lock for long.
 const LARGEST_DIRECT_WRITE: usize = 4 << 20;
 
 impl Vault {
@@ -109,8 +109,8 @@ impl Vault {
         self.transaction(|tx| tx.set_meta(path, key, value))
     }
 
-    /// Puts what the host's `source` holds into the vault in one commit, adding and replacing. It
-    /// reads no file that is unchanged since the last import, and follows no symlink below `source`.
+    /// Imports the host's `source` in one commit, adding and replacing entries. It does not read
+    /// the files that are unchanged since the last import, and follows no symlink below `source`.
     pub fn import(
         &self,
         source: impl AsRef<Path>,

@@ -4,7 +4,8 @@ use super::Vault;
 use crate::{MergeOptions, MergeReport, Receipt, Result, When};
 
 impl Vault {
-    /// Starts a branch at this one's head, in constant time. [`on_branch`](Self::on_branch) uses it.
+    /// Creates a branch at this branch's head, in constant time. To work on the new branch, call
+    /// [`on_branch`](Self::on_branch).
     pub fn create_branch(&self, name: &str) -> Result<Receipt> {
         self.transaction(|tx| tx.create_branch(name, None))
     }
@@ -19,12 +20,12 @@ impl Vault {
         self.transaction(|tx| tx.remove_branch(name))
     }
 
-    /// Names this branch's head, so that no prune drops what it holds.
+    /// Creates a snapshot of this branch's head. No prune drops the content that a snapshot sees.
     pub fn create_snapshot(&self, name: &str) -> Result<Receipt> {
         self.transaction(|tx| tx.create_snapshot(name, None))
     }
 
-    /// Names any point, if none of its content was pruned.
+    /// Creates a snapshot of any point in history, if none of that point's content was pruned.
     pub fn create_snapshot_at(&self, name: &str, at: impl Into<When>) -> Result<Receipt> {
         self.transaction(|tx| tx.create_snapshot(name, Some(at.into())))
     }
@@ -34,8 +35,8 @@ impl Vault {
         self.transaction(|tx| tx.remove_snapshot(name))
     }
 
-    /// Brings what is new on `branch` into this one. Conflicts that `options` do not settle are
-    /// [`Error::Conflicts`](crate::Error::Conflicts), and change nothing.
+    /// Merges `branch` into this branch. If there are conflicts that `options` do not settle, it
+    /// fails with [`Error::Conflicts`](crate::Error::Conflicts) and changes nothing.
     pub fn merge(&self, branch: &str, options: &MergeOptions) -> Result<MergeReport> {
         let (report, receipt) = self.change(|tx| tx.merge(branch, options))?;
         Ok(MergeReport { receipt, ..report })

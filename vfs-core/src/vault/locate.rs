@@ -1,4 +1,4 @@
-//! Which vault a program should use when its user may not have named one.
+//! Finding the vault to use when the user may not have named one.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -7,32 +7,35 @@ use crate::base::host::VaultMount;
 use crate::open::Home;
 use crate::{Error, Result};
 
-/// Where a vault is expected, and why there. Finding it opens and creates nothing.
+/// Where a vault is expected to be, and which rule chose that place. Finding a location neither
+/// opens nor creates a vault.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Location {
     /// The caller or `VFS_VAULT` named it.
     Named(PathBuf),
-    /// The nearest directory at or above the current one has it as `.vfs`, is a workspace of it, or
-    /// is the vault itself.
+    /// It was found from the nearest directory, at or above the current one, that holds a `.vfs`,
+    /// is a workspace, or is itself a vault.
     Nearest(PathBuf),
-    /// The current directory is in a mount of it, and nothing nearer leads to another.
+    /// The current directory is in a mount of this vault, and no nearer directory leads to another.
     Mounted(PathBuf),
     /// `vfs/default` in the user's data directory. It may not exist yet.
     Default(PathBuf),
 }
 
 impl Location {
-    /// The name of a vault that serves the directory it is in, and all below that.
+    /// The name of a vault's directory that serves its parent and everything below, as `.git` does.
     pub const DIR_NAME: &str = ".vfs";
 
-    /// `given`, else `VFS_VAULT`, else the nearest vault, workspace or mount, else the user's
-    /// default vault. `None` if it comes to the last and the user has no home directory.
+    /// Tries in order: `given`, `VFS_VAULT`, the nearest vault, workspace or mount, and the user's
+    /// default vault. Returns `None` if only the default is left and the user has no home
+    /// directory.
     pub fn find(given: Option<&Path>) -> Result<Option<Self>> {
         if let Some(dir) = Self::named(given) {
             return Ok(Some(Self::Named(dir)));
         }
-        // Going on to the default without this search could send a write to the wrong vault.
+        // Fail if the current directory is unknown. Falling back to the default could send a write
+        // to the wrong vault.
         let current = env::current_dir().map_err(Error::host(Path::new(".")))?;
         let mounts = VaultMount::all();
         let nearest = current.ancestors().find_map(|dir| {
@@ -61,7 +64,7 @@ impl Location {
     }
 }
 
-/// The vault that `dir` holds, leads to or is.
+/// The vault that `dir` is a workspace of, holds as `.vfs`, or is itself.
 fn vault_of(dir: &Path) -> Option<Result<PathBuf>> {
     let own = Some(dir.join(Location::DIR_NAME)).filter(|own| own.is_dir());
     #[cfg(feature = "workspaces")]
@@ -72,7 +75,7 @@ fn vault_of(dir: &Path) -> Option<Result<PathBuf>> {
     own.or_else(|| is_vault().then(|| dir.to_owned())).map(Ok)
 }
 
-/// As the XDG base directory specification has it, which ignores a relative path.
+/// The user's data directory, by the XDG base directory specification. A relative path is ignored.
 fn data_dir() -> Option<PathBuf> {
     let in_home = || Some(env::home_dir().filter(|home| home.is_absolute())?.join(".local/share"));
     variable("XDG_DATA_HOME").filter(|dir| dir.is_absolute()).or_else(in_home)

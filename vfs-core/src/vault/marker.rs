@@ -1,4 +1,4 @@
-//! The file at the top of a workspace: its id, and the way to its vault.
+//! The marker file at the top of a workspace, which holds its id and the path to its vault.
 
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
@@ -19,13 +19,13 @@ pub(crate) struct Marker {
     pub id: WorkspaceId,
     #[serde(with = "host::json_path")]
     vault: PathBuf,
-    /// The same from the workspace, for when the two have moved together.
+    /// The vault's path relative to the workspace, for when the two have been moved together.
     #[serde(with = "host::json_path")]
     relative: PathBuf,
 }
 
 impl Marker {
-    /// Neither path has a symlink in it.
+    /// Both `dir` and `vault` must be canonical paths.
     pub(crate) fn new(id: WorkspaceId, dir: &Path, vault: &Path) -> Self {
         let shared = dir.components().zip(vault.components()).take_while(|(a, b)| a == b).count();
         let up = dir.components().skip(shared).map(|_| Component::ParentDir);
@@ -47,8 +47,9 @@ impl Marker {
         write().map_err(Error::host(dir)).inspect(|()| hide_from_git(dir))
     }
 
-    /// The vault, without symlinks, if there still is one. A vault inside the workspace goes along
-    /// with any copy of it, so the copy must not reach the original's.
+    /// The vault's canonical path, if it still exists. For a vault inside the workspace, the
+    /// relative path is tried first: a copy of the workspace has its own copy of the vault, and
+    /// must use that.
     pub(crate) fn vault(&self, dir: &Path) -> Option<PathBuf> {
         let mut places = [self.vault.clone(), dir.join(&self.relative)];
         if !self.relative.starts_with("..") {
@@ -60,8 +61,8 @@ impl Marker {
 }
 
 /// Adds the marker's name to `info/exclude` of the git work tree that `dir` is in, so that git
-/// neither commits the marker nor cleans it away. The workspace works without that, so a failure
-/// waits for the next call.
+/// neither commits the marker nor cleans it away. The workspace works without this, so a failure is
+/// ignored and the next call tries again.
 pub(crate) fn hide_from_git(dir: &Path) {
     let Some(excludes) = WorkTree::around(dir).map(|tree| tree.exclude_file()) else { return };
     let is_needed = |text: &[u8]| {

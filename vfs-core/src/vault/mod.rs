@@ -30,10 +30,10 @@ use crate::{Lease, Progress, Result};
 
 /// A tree of files with all their versions.
 ///
-/// A handle is cheap to clone and can be shared between threads. It works on one branch, `main`
-/// unless [`on_branch`](Self::on_branch) says otherwise. Each of its writes is one durable commit;
-/// a [`transaction`](Self::transaction) makes one commit of several. Everything that can be read is
-/// on a [`view`](Self::view), and the everyday reads are here too.
+/// A handle is cheap to clone and can be shared between threads. It works on one branch, which is
+/// `main` unless it came from [`on_branch`](Self::on_branch). Each write through it is one durable
+/// commit, and a [`transaction`](Self::transaction) groups several writes into one. A
+/// [`view`](Self::view) has every read method, and the common ones are repeated here.
 #[derive(Clone)]
 pub struct Vault {
     pub(crate) connection: Arc<Connection>,
@@ -76,16 +76,18 @@ impl Vault {
         self.with(|context| context.message = Some(message.into()))
     }
 
-    /// A handle for one write that is safe to send again. If the vault has seen `request`, the write
-    /// makes no commit and returns the first one's [`Receipt`]; if its changes differ from the first
-    /// one's, it fails with [`Error::RequestReused`](crate::Error::RequestReused).
+    /// A handle for one write, with `request` as its idempotency key. If the vault has seen
+    /// `request` before, the write makes no commit and returns the first attempt's [`Receipt`]. If
+    /// its changes differ from the first attempt's, it fails with
+    /// [`Error::RequestReused`](crate::Error::RequestReused).
     #[must_use]
     pub fn with_request(&self, request: Request) -> Self {
         self.with(|context| context.request = Some(request))
     }
 
-    /// A handle whose long operations call `callback` as they go: often, and from any thread. When
-    /// it breaks, the operation stops with [`Error::Cancelled`](crate::Error::Cancelled).
+    /// A handle whose long operations report progress to `callback`, often and from any thread. If
+    /// `callback` returns `Break`, the operation stops with
+    /// [`Error::Cancelled`](crate::Error::Cancelled).
     #[must_use]
     pub fn with_progress(
         &self,
@@ -94,8 +96,8 @@ impl Vault {
         self.with(|context| context.observer = Observer(Some(Arc::new(callback))))
     }
 
-    /// A handle that calls `callback` for each of another actor's leases that a commit or a push has
-    /// run into, under the `lock.policy` of `warn`. The change has been made by then.
+    /// A handle that calls `callback` when a commit or a push has changed a path that another actor
+    /// has leased, and `lock.policy` is `warn`. It is called once for each lease, after the change.
     #[must_use]
     pub fn with_lease_warnings(&self, callback: impl Fn(&Lease) + Send + Sync + 'static) -> Self {
         self.with(|context| context.on_trespass = Some(Arc::new(callback)))
@@ -119,8 +121,9 @@ impl Vault {
         Ok(self.change(changes)?.1)
     }
 
-    /// Waits for the writer lock, and starts a transaction for the caller to commit. This is the
-    /// form for work that has a result, or errors, of its own.
+    /// Waits for the writer lock, and starts a transaction that the caller must commit. Use this
+    /// instead of [`transaction`](Self::transaction) for work that returns a value or has its own
+    /// error type.
     pub fn begin(&self) -> Result<Transaction> {
         Transaction::begin(&self.connection, &self.context)
     }

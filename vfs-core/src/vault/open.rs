@@ -26,14 +26,15 @@ impl Vault {
         VaultOptions::new().open(dir)
     }
 
-    /// A vault that is gone with its last handle. It has no index, so a search reads every file.
+    /// A vault in memory, which is freed when its last handle is dropped. It has no index, so a
+    /// search reads every file.
     pub fn in_memory() -> Result<Self> {
         VaultOptions::new().on_backend(Arc::new(MemoryBackend::new()))
     }
 }
 
-/// How to open a vault, and what to make a new one of. An existing vault keeps its own engine,
-/// codec and index, whatever is given here.
+/// How to open a vault, and which engine, codec and index to give a new one. An existing vault
+/// keeps its own, whatever is given here.
 #[derive(Default, Clone)]
 pub struct VaultOptions {
     backend: Option<String>,
@@ -44,7 +45,7 @@ pub struct VaultOptions {
 }
 
 impl VaultOptions {
-    /// SQLite with FTS5 and bincode, as far as this build has them.
+    /// The defaults: SQLite, FTS5 and bincode, where this build includes them.
     pub fn new() -> Self {
         Self::default()
     }
@@ -59,9 +60,9 @@ impl VaultOptions {
     /// Keeps a new vault in PostgreSQL, where other machines can use it too. If a vault is there
     /// already, [`create`](Self::create) attaches the directory to that one.
     ///
-    /// The form is `postgres://USER@HOST:PORT/DATABASE?schema=NAME&sslmode=MODE`. A password in it
-    /// is never saved: it serves the handles that these options make, by [`open`](Self::open) too.
-    /// Without one, it comes from `PGPASSWORD` or `~/.pgpass`.
+    /// The form is `postgres://USER@HOST:PORT/DATABASE?schema=NAME&sslmode=MODE`. A password in the
+    /// URL is never saved. It is used by every handle that these options make, including those from
+    /// [`open`](Self::open). If the URL has no password, it comes from `PGPASSWORD` or `~/.pgpass`.
     ///
     /// ```no_run
     /// let url = "postgres://ann@db.example.org/files?sslmode=verify-full";
@@ -96,7 +97,8 @@ impl VaultOptions {
         self
     }
 
-    /// Called once in each wait that lasts, with a description of who holds the vault.
+    /// Sets a callback for long waits. It is called once for each, with a description of who holds
+    /// the vault.
     #[must_use]
     pub fn on_wait(mut self, on_wait: impl Fn(&str) + Send + Sync + 'static) -> Self {
         self.connect.on_wait = Some(Arc::new(on_wait));
@@ -148,8 +150,8 @@ impl VaultOptions {
 
     /// Opens the vault in an engine of the caller's own, or creates one if the engine is empty.
     ///
-    /// Without a directory it has no settings, index or stat cache, and migrates only
-    /// [into](crate::MigrateOptions::into_dir) another vault.
+    /// Such a vault has no directory, and so no settings, index or stat cache. It can only be
+    /// migrated [into](crate::MigrateOptions::into_dir) a new vault.
     pub fn on_backend(&self, backend: Arc<dyn StorageBackend>) -> Result<Vault> {
         let has_index = self.index.as_ref().is_some_and(|index| index != "none");
         if self.backend.is_some() || self.url.is_some() || has_index {
@@ -159,15 +161,16 @@ impl VaultOptions {
         Ok(Vault::new(Connection::to(Store::on_backend(backend, self.codec)?, self.connect())))
     }
 
-    /// Whether `dir` holds a vault whose engine serves one process at a time, so that a program
-    /// should not keep it open while it waits for another. Does not open it.
+    /// Whether the vault in `dir` has an engine that only one process can open at a time. A program
+    /// should not keep such a vault open while it waits for another process. This does not open the
+    /// vault.
     pub fn is_single_process(dir: impl AsRef<Path>) -> Result<bool> {
         Home::new(dir.as_ref())?.read_config()?.0.is_single_process()
     }
 
-    /// Fails if `input` is a file of the store or index of the vault in `dir`, under any name. Such
-    /// a file changes as the vault is written, and closing it drops the process's locks on it. Does
-    /// not open the vault.
+    /// Fails if `input` is one of the store or index files of the vault in `dir`, under any name.
+    /// Such a file changes as the vault is written, and closing it releases the process's locks on
+    /// it. This does not open the vault.
     pub fn check_input(dir: impl AsRef<Path>, input: impl std::os::fd::AsFd) -> Result<()> {
         let (home, status) = (Home::new(dir.as_ref())?, crate::base::host::Status::of(input));
         match status.ok().and_then(|status| home.files.path_of(&status.stamp)) {
@@ -178,7 +181,7 @@ impl VaultOptions {
         }
     }
 
-    /// What a new vault is made of.
+    /// The config for a new vault.
     fn config(&self) -> Result<Config> {
         let mut config = Config::new("", self.codec, NO_INDEX);
         config.place(self.backend.as_deref(), self.url.as_ref())?;
@@ -191,7 +194,7 @@ impl VaultOptions {
         ConnectOptions { logins, ..self.connect.clone() }
     }
 
-    /// [`create`](Self::create), for a vault that is none until `fill` has succeeded.
+    /// Like [`create`](Self::create), but the directory becomes a vault only if `fill` succeeds.
     #[cfg(feature = "sync")]
     pub(crate) fn create_filled<T>(
         &self,
@@ -211,7 +214,7 @@ impl VaultOptions {
             draft.map(crate::open::Draft::publish).transpose()?;
             Ok::<_, Error>(filled)
         };
-        // The first error is the one to report, and a rerun clears what this leaves.
+        // Report the first error, not a failure to clean up. A rerun removes what is left.
         let filled = build().inspect_err(|_| drop(home.abandon(existed)))?;
         home.write_config(&config)?;
         home.finish_creation();

@@ -1,4 +1,4 @@
-//! Writing content of any size, in bounded memory and without holding up other writers.
+//! Writing content of any size, in bounded memory and without blocking other writers.
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -20,14 +20,14 @@ impl Vault {
         options: &WriteOptions,
     ) -> Result<Receipt> {
         let path = path.to_vault_path()?;
-        let staged = self.stage_over(source, self.content_replaced(&path, options)?)?;
-        self.publish(&path, staged, options)
+        let staged = self.stage_over(source, self.check_write(&path, options)?)?;
+        self.commit_staged(&path, staged, options)
     }
 
     /// A file to write to. Nothing changes until it is [committed](FileWriter::commit).
     pub fn writer(&self, path: impl ToVaultPath, options: &WriteOptions) -> Result<FileWriter> {
         let path = path.to_vault_path()?;
-        let cutter = Cutter::new(self.content_replaced(&path, options)?);
+        let cutter = Cutter::new(self.check_write(&path, options)?);
         let stager = Some(Stager::new(self.connection.clone()));
         Ok(FileWriter { vault: self.clone(), path, options: options.clone(), cutter, stager })
     }
@@ -48,8 +48,14 @@ impl Vault {
         Ok(Staged { stager, content })
     }
 
-    /// The stream cannot be read again, so where a connection can be lost, each try gets a copy.
-    fn publish(&self, path: &VaultPath, staged: Staged, options: &WriteOptions) -> Result<Receipt> {
+    /// Commits staged content to `path`. A shared vault retries after a lost connection. The stream
+    /// cannot be read again, so each attempt gets a clone of the stager.
+    fn commit_staged(
+        &self,
+        path: &VaultPath,
+        staged: Staged,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
         let write = |staged| self.transaction(|tx| tx.write_staged(path, staged, options));
         if self.connection.store()?.config.url.is_none() {
             return write(staged);
@@ -57,30 +63,28 @@ impl Vault {
         retrying(|| write(Staged { stager: staged.stager.clone(), content: staged.content }))
     }
 
-    /// Refuses now what would be refused after all the content had been read.
-    fn content_replaced(
-        &self,
-        path: &VaultPath,
-        options: &WriteOptions,
-    ) -> Result<Option<Content>> {
+    /// Checks the write's preconditions before any of the stream is read, so that it fails early.
+    /// Returns the content that the write would replace, as a base for deltas.
+    fn check_write(&self, path: &VaultPath, options: &WriteOptions) -> Result<Option<Content>> {
         match retrying(|| options.check(&self.view()?, path)) {
             Ok(existing) => {
                 Ok(existing.and_then(|file| file.record.content).filter(|_| !options.append))
             }
-            // A retry is judged by the view that its first attempt saw.
+            // This may be a retry, which is checked later against the view that its first attempt
+            // saw.
             Err(_) if self.context.request.is_some() => Ok(None),
             Err(error) => Err(error),
         }
     }
 }
 
-/// A file's new content, as it is written. Dropping it changes nothing.
+/// A writer of a file's new content. If it is dropped without a commit, the file is unchanged.
 pub struct FileWriter {
     vault: Vault,
     path: VaultPath,
     options: WriteOptions,
     cutter: Cutter,
-    /// Gone after a failure, since some of the content is.
+    /// `None` after a failed write: part of the content is lost, so it must not be committed.
     stager: Option<Stager>,
 }
 
@@ -90,7 +94,7 @@ impl FileWriter {
         let (mut stager, mut pieces) = (self.stager.ok_or(Error::Spoiled)?, Vec::new());
         let content = self.cutter.finish(&mut pieces);
         stager.encode_and_add(pieces)?;
-        self.vault.publish(&self.path, Staged { stager, content }, &self.options)
+        self.vault.commit_staged(&self.path, Staged { stager, content }, &self.options)
     }
 }
 

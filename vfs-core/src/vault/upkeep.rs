@@ -1,4 +1,4 @@
-//! Looking after a vault: its settings, its space, its soundness and its engine.
+//! Maintaining a vault: settings, freeing space, checks, upgrades and migration.
 
 use super::Vault;
 use crate::base::model::Namespace;
@@ -38,23 +38,24 @@ impl Vault {
         self.view()?.update_index()
     }
 
-    /// Drops old versions, on every branch. What a branch's head, fork point or merge base, or a
-    /// snapshot can see always stays. Reading what was dropped is [`Error::Pruned`].
+    /// Drops old versions, on every branch. A version always stays if it is visible from a branch's
+    /// head, a fork point, a merge base or a snapshot. Reading a dropped version fails with
+    /// [`Error::Pruned`].
     ///
-    /// A large prune works in steps, beside other writers. If it is stopped, what it has dropped
-    /// stays dropped, and running it again does the rest.
+    /// A large prune works in steps, and other writers can commit between them. If it is stopped,
+    /// the finished steps stand, and running it again does the rest.
     pub fn prune(&self, options: &PruneOptions) -> Result<PruneReport> {
         maintenance::prune(&self.connection, &self.context, options)
     }
 
-    /// Deletes content that no version refers to. It works in short
-    /// batches, beside other writers, and can be stopped at any point.
+    /// Deletes content that no version refers to. It works in short batches, between which other
+    /// writers can commit, and it can be stopped at any point.
     pub fn gc(&self, options: &GcOptions) -> Result<GcReport> {
         maintenance::gc(&self.connection, &self.context.observer, options)
     }
 
-    /// Gives the space that `gc` freed back to the file system, and purges that text from the search
-    /// index. It may need room for a copy.
+    /// Returns the space that `gc` freed to the file system, and purges the deleted text from the
+    /// search index. It may need room for a copy of the store.
     pub fn compact(&self) -> Result<CompactReport> {
         maintenance::compact(&self.connection, &self.context.observer)
     }
@@ -67,8 +68,8 @@ impl Vault {
     /// Takes a format 1 vault to format 2, after which the first release can no longer open it. New
     /// vaults have format 2 from the start.
     ///
-    /// It first verifies every row and all content, beside other writers, and refuses a vault that
-    /// is [damaged](Error::Damaged). The change itself is one commit of the engine.
+    /// It first verifies every row and all content without blocking writers, and refuses a vault
+    /// that is [damaged](Error::Damaged). The change itself is one atomic commit of the engine.
     pub fn upgrade(&self) -> Result<UpgradeReport> {
         maintenance::upgrade(&self.connection, &self.context.observer)
     }

@@ -1,5 +1,5 @@
-//! Where lines of commits meet. A parent's seq is below its child's, so going down the seqs visits
-//! every commit after all its descendants.
+//! Merge bases and ancestry. A parent's seq is lower than its child's, so a walk in descending seq
+//! order visits every commit after all its descendants.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,11 +10,12 @@ use crate::{Error, Result};
 
 /// How two commits are related.
 pub(crate) struct Divergence {
-    /// Their common ancestors that are no ancestor of another.
+    /// The merge bases: the common ancestors that are not ancestors of another common ancestor.
     pub bases: Vec<Seq>,
-    /// The commits that only the second descends from, itself included.
+    /// The commits that are reachable from `theirs`, itself included, and not from `ours`.
     pub only_theirs: Vec<(BranchId, Seq)>,
-    /// In a shallow clone: one has merged a commit that is not here, and that the other may have too.
+    /// Whether `bases` may be incomplete. In a shallow clone, one side may have merged a commit
+    /// that was not fetched, and the other side may descend from that commit too.
     pub may_lack_a_base: bool,
 }
 
@@ -24,23 +25,26 @@ impl Divergence {
         const THEIRS: u8 = 2;
         const BELOW_A_BASE: u8 = 4;
         let mut found = Self { bases: Vec::new(), only_theirs: Vec::new(), may_lack_a_base: false };
-        // The sides whose own commits lack some of their past, and those where that is a parent.
-        let (mut abridged, mut cut) = (0, 0);
+        // Bit masks of sides: those that have a commit with incomplete history, and those where
+        // such a commit also has a parent that is not in this vault.
+        let (mut partial_sides, mut sides_lacking_a_parent) = (0, 0);
         let mut queue = BTreeMap::from([(ours, OURS)]);
         *queue.entry(theirs).or_default() |= THEIRS;
         let is_open = |marks: u8, side: u8| marks & side != 0 && marks & BELOW_A_BASE == 0;
-        // How many queued commits may yet be bases, or only theirs. Once there is none, what only we
-        // have need not be walked: after many merges of one branch, that is all of those merges.
+        // How many queued commits may still turn out to be bases, or only theirs. The walk stops at
+        // zero, and skips the commits that only we have. After many merges of one branch, that
+        // saves walking all of those merges.
         let mut open = 1;
         while open > 0
-            || (abridged & THEIRS != 0 && queue.values().any(|marks| is_open(*marks, OURS)))
+            || (partial_sides & THEIRS != 0 && queue.values().any(|marks| is_open(*marks, OURS)))
         {
             let Some((seq, mut marks)) = queue.pop_last() else { break };
             open -= usize::from(is_open(marks, THEIRS));
             let commit = session.require(&COMMITS, &seq)?;
             if matches!(marks, OURS | THEIRS) && commit.pulled.is_some_and(|it| it.partial) {
-                abridged |= marks;
-                cut |= if commit.parents.iter().any(|it| it.is_absent()) { marks } else { 0 };
+                partial_sides |= marks;
+                sides_lacking_a_parent |=
+                    if commit.parents.iter().any(|it| it.is_absent()) { marks } else { 0 };
             }
             if marks == OURS | THEIRS {
                 found.bases.push(seq);
@@ -55,7 +59,10 @@ impl Divergence {
                 open += usize::from(is_open(*queued, THEIRS));
             }
         }
-        Ok(Self { may_lack_a_base: cut != 0 && abridged == OURS + THEIRS, ..found })
+        Ok(Self {
+            may_lack_a_base: sides_lacking_a_parent != 0 && partial_sides == OURS + THEIRS,
+            ..found
+        })
     }
 }
 
@@ -69,7 +76,8 @@ pub(crate) fn descends(session: &Session, later: Seq, earlier: Seq) -> Result<bo
     let mut queue = BTreeSet::from([later]);
     while let Some(seq) = queue.pop_last().filter(|seq| *seq >= earlier) {
         let commit = session.require(&COMMITS, &seq)?;
-        // A branch is one line of commits.
+        // A branch's history is linear, so a later commit on the same branch descends from
+        // `earlier`.
         if commit.branch == line {
             return Ok(true);
         }

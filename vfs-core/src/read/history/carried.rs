@@ -1,4 +1,4 @@
-//! The files that a moved directory takes along.
+//! The files whose paths changed only because a directory above them moved.
 
 use std::collections::{HashMap, HashSet};
 
@@ -8,8 +8,9 @@ use crate::base::model::ToVaultPath;
 use crate::read::view::View;
 
 impl View {
-    /// What [`diff`](Self::diff) leaves out of `changes`: a rename for each file and symlink, at or
-    /// under `path`, that only went along with a directory. It costs what those directories hold.
+    /// The renames that [`diff`](Self::diff) leaves out of `changes`: one for each file and
+    /// symlink, at or under `path`, that moved only because its directory did. The cost grows with
+    /// the number of entries in the moved directories.
     pub fn diff_carried(
         &self,
         newer: &View,

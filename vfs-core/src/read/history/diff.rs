@@ -1,4 +1,4 @@
-//! What differs between two points.
+//! What differs between two views.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -68,11 +68,11 @@ pub struct Change {
     pub meta: Vec<MetaChange>,
 }
 
-/// How the content of a changed entry differs.
+/// How the content of a changed entry differs between the two views.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TextDiff {
-    /// It does not.
+    /// The content is the same.
     Same,
     /// The hunks of a unified diff, from the first `@@`.
     Hunks(Vec<u8>),
@@ -80,18 +80,20 @@ pub enum TextDiff {
     Binary,
 }
 
+/// An entry as one of the two views has it, or `None` if that view lacks it.
 type Side = Option<(Node, Annotations)>;
 
 impl View {
-    /// What changed from this view to `newer`, at or under `path`, in path order. It costs what
-    /// changed between them, however many files there are.
+    /// What changed from this view to `newer`, at or under `path`, in path order. The cost grows
+    /// with the number of changes, and not with the number of files.
     pub fn diff(&self, newer: &View, path: impl ToVaultPath) -> Result<Vec<Change>> {
         let path = path.to_vault_path()?;
         let mut scopes = vec![path.clone()];
         for side in [self, newer] {
             scopes.extend(side.point.find(&path)?.map(|node| node.path));
         }
-        // The two may be of different sessions, of which only the later has all the commits.
+        // The views may have been opened at different times. Only the later one sees all the
+        // commits.
         let (old_state, new_state) = (self.session().state()?, newer.session().state()?);
         if old_state.vault_id != new_state.vault_id {
             return Err(crate::Error::InvalidInput("the views are of different vaults".into()));
@@ -113,7 +115,8 @@ impl View {
         Ok(changes)
     }
 
-    /// The lines that differ in one [`Change`] from this view to `newer`, with `context` around.
+    /// The lines that differ in one [`Change`] from this view to `newer`, with `context` unchanged
+    /// lines around each hunk.
     pub fn diff_text(&self, newer: &View, change: &Change, context: usize) -> Result<TextDiff> {
         let sides = [(self, &change.before), (newer, &change.after)];
         let [old_hash, new_hash] =
@@ -128,7 +131,8 @@ impl View {
                 Some(entry) => view.read_node(&view.point.locate(&entry.path)?)?,
                 None => Vec::new(),
             };
-            // Whatever has its line ends in ASCII stays as it is, so that the diff applies to it.
+            // Only text with NUL bytes, such as UTF-16, is converted to UTF-8. Any other text keeps
+            // its bytes, so that the diff can be applied to the file.
             match vfs_search::decode(&bytes) {
                 None => return Ok(TextDiff::Binary),
                 Some(text) if bytes.contains(&0) => texts.push(text.into_owned().into_bytes()),
@@ -146,7 +150,7 @@ impl View {
     pub(crate) fn changes(&self, newer: &View, ids: &BTreeSet<FileId>) -> Result<Vec<Change>> {
         let mut caches = [self, newer].map(|view| (view, PathCache::new(&view.point)));
         let mut changes = Vec::new();
-        // An entry that was removed and one added at its path are, to a reader, one that changed.
+        // A removal and an addition at the same path are reported as one modified entry.
         let mut unpaired: BTreeMap<(VaultPath, bool), (Side, Side)> = BTreeMap::new();
         for &id in ids {
             let [before, after] = caches.each_mut().map(|(view, paths)| -> Result<Side> {
@@ -168,7 +172,8 @@ impl View {
         Ok(changes)
     }
 
-    /// The lineage with its head's real seq, which then means the same in a later session.
+    /// This view's lineage with "latest" replaced by the actual seq, so that it names the same
+    /// commit in a later session.
     pub(crate) fn exact_lineage(&self) -> Result<crate::storage::timeline::Lineage> {
         crate::storage::timeline::Lineage::at(
             self.session(),

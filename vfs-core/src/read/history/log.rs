@@ -13,21 +13,21 @@ use crate::storage::timeline::Lineage;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Commit {
-    /// Its place among all the vault's commits.
+    /// Its sequence number among all the vault's commits.
     pub seq: Seq,
-    /// Its name in every copy of the vault.
+    /// Its global id, which is the same in every vault that syncs it.
     pub id: GlobalId,
     /// The branch that it was made on.
     pub branch: String,
     /// The commit that it follows, and for a merge the one that it brought in.
     pub parents: Vec<Seq>,
-    /// When it was made, here or elsewhere.
+    /// When it was first made, in this vault or another.
     pub time: Time,
     /// The vault's `actor` setting at the time.
     pub actor: Option<String>,
     /// For a commit that was pulled, who signed the push that brought it.
     pub signer: Option<ActorId>,
-    /// What its author said.
+    /// The message that its author gave.
     pub message: Option<String>,
     /// What it did, such as `write /notes.md`.
     pub summary: String,
@@ -51,8 +51,8 @@ impl Commit {
 }
 
 impl View {
-    /// The vault just before this view's last commit, which for a merge is the side that was merged
-    /// into. An empty vault is its own parent.
+    /// The view of this view's parent commit. For a merge, that is the side that was merged into.
+    /// An empty vault is its own parent.
     pub fn parent(&self) -> Result<Self> {
         let last = self.log().next().transpose()?;
         match last.and_then(|commit| commit.parents.first().copied()) {

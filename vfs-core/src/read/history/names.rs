@@ -65,7 +65,9 @@ impl View {
         self.session().rows(&SNAPSHOTS, &()).map(describe).collect()
     }
 
-    /// Seqs, branches and snapshots are typed in the same places, so none may look like another.
+    /// Checks that `name` is free for a new branch or snapshot. Users type seqs, branches and
+    /// snapshots in the same arguments, so a name may be neither a number nor in use by either
+    /// kind.
     pub(crate) fn unused_name(&self, what: Namespace, name: &str) -> Result<Label> {
         let what = what.words();
         let label = Label::new(what, name)?;

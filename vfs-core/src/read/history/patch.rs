@@ -10,7 +10,7 @@ use crate::syntax::escape::{delimited, quoted};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PatchLine {
-    /// What it is for, to colour it by.
+    /// The kind of line, by which a caller can colour it.
     pub kind: PatchLineKind,
     /// Its exact bytes, without the final line feed.
     pub text: Vec<u8>,
@@ -20,10 +20,10 @@ pub struct PatchLine {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PatchLineKind {
-    /// A change that the format cannot express, such as a tag's. It starts with `#`, and the tools
-    /// pass over it.
+    /// A change that the patch format cannot express, such as a new tag. The line starts with `#`,
+    /// and `git apply` and `patch` ignore it.
     Comment,
-    /// It names a file, its mode or its rename.
+    /// A header line, which names a file, its mode or its rename.
     Header,
     /// The `@@` line that starts a hunk.
     Hunk,
@@ -36,9 +36,9 @@ pub enum PatchLineKind {
 }
 
 impl View {
-    /// What changed from this view to `newer`, at or under `path`, as `vfs diff` prints it: with
-    /// `context` lines around each change. A file that is damaged or pruned is one error among the
-    /// lines, and the other files follow.
+    /// What changed from this view to `newer`, at or under `path`, as `vfs diff` prints it. Each
+    /// change has `context` unchanged lines around it. A damaged or pruned file yields one error,
+    /// and the iterator then continues with the next file.
     ///
     /// ```
     /// # let vault = vfs_core::Vault::in_memory()?;
@@ -61,7 +61,7 @@ impl View {
     ) -> Result<impl Iterator<Item = Result<PatchLine>> + Send + use<P>> {
         let path = path.to_vault_path()?;
         let mut changes = self.diff(newer, &path)?;
-        // A patch cannot move a directory, so it moves each file that went along.
+        // A patch cannot move a directory, so it renames each file in the directory instead.
         changes.extend(self.diff_carried(newer, &changes, &path)?);
         let (old, new) = (self.clone(), newer.clone());
         Ok(changes.into_iter().flat_map(move |change| {
@@ -84,13 +84,13 @@ impl Patch<'_> {
         for comment in comments(change) {
             self.push(
                 PatchLineKind::Comment,
-                &[b"# ", &shown(change.path.as_bytes()), b": ", &comment],
+                &[b"# ", &escaped(change.path.as_bytes()), b": ", &comment],
             );
         }
         match (&change.before, &change.after) {
             (Some(entry), _) | (_, Some(entry)) if entry.is_dir() => {}
-            // The format has no way to change an entry's kind, nor one that all tools read to
-            // change a symlink.
+            // Write a deletion and a creation. The format cannot change an entry's kind, and has no
+            // way to change a symlink that all tools accept.
             (Some(old), Some(new))
                 if [old.kind, new.kind] != [Kind::File; 2] && !is_same(old, new) =>
             {
@@ -127,7 +127,8 @@ impl Patch<'_> {
             (Some(old), None) => {
                 self.header(&[b"deleted file mode ", &mode(old)]);
                 if old.size == 0 {
-                    // Without git's name for empty content, `patch` takes this for a reversed diff.
+                    // Without git's blob id for empty content, `patch` takes this for a reversed
+                    // diff.
                     self.header(&[b"index e69de29..0000000"]);
                 }
             }
@@ -191,10 +192,10 @@ fn comments(change: &Change) -> Vec<Vec<u8>> {
     for meta in &change.meta {
         let (label, value) = match (&meta.before, &meta.after) {
             (Some(old), Some(new)) => {
-                ("meta changed: ", [shown(old), labelled(" -> ", new)].concat())
+                ("meta changed: ", [escaped(old), labelled(" -> ", new)].concat())
             }
-            (Some(old), None) => ("meta removed: ", shown(old)),
-            (None, new) => ("meta added: ", shown(new.as_deref().unwrap_or_default())),
+            (Some(old), None) => ("meta removed: ", escaped(old)),
+            (None, new) => ("meta added: ", escaped(new.as_deref().unwrap_or_default())),
         };
         all.push([labelled(label, &meta.key), "=".into(), value].concat());
     }
@@ -202,11 +203,11 @@ fn comments(change: &Change) -> Vec<Vec<u8>> {
 }
 
 fn labelled(label: &str, name: impl AsRef<[u8]>) -> Vec<u8> {
-    [label.as_bytes(), &shown(name)].concat()
+    [label.as_bytes(), &escaped(name)].concat()
 }
 
-/// A name or value, kept on one line.
-fn shown(name: impl AsRef<[u8]>) -> Vec<u8> {
+/// Escapes a name or value so that it stays on one line.
+fn escaped(name: impl AsRef<[u8]>) -> Vec<u8> {
     delimited(name.as_ref(), b"\n").into()
 }
 

@@ -33,7 +33,8 @@ impl View {
         Ok(all)
     }
 
-    /// The entry last removed from `path`, or from the same path in another normal form.
+    /// The entry last removed from `path`, or else from the same path in another Unicode normal
+    /// form.
     pub(crate) fn last_removed(&self, path: &VaultPath) -> Result<Option<Trashed>> {
         let composed = |path: &VaultPath| {
             path.to_str().filter(|text| !text.is_ascii()).map(|text| text.nfc().collect::<String>())

@@ -48,7 +48,7 @@ pub struct FileVersion {
     pub action: Action,
     /// Its content's hash, unless it is a deletion or was pruned.
     pub hash: Option<ContentHash>,
-    /// Its content's length, likewise.
+    /// Its content's size, unless it is a deletion or was pruned.
     pub size: Option<u64>,
     /// The RFC 6902 patch that made it, on one line.
     pub patch: Option<String>,
@@ -57,8 +57,8 @@ pub struct FileVersion {
 }
 
 impl View {
-    /// The versions of a file or symlink, newest first. With nothing at `path`, those of the file
-    /// last removed from there.
+    /// The versions of a file or symlink, newest first. If nothing is at `path`, these are the
+    /// versions of the file that was last removed from there.
     pub fn versions<P: ToVaultPath>(
         &self,
         path: P,
@@ -78,7 +78,7 @@ impl View {
         Ok(FileReader::new(self.objects().reader(content), path))
     }
 
-    /// The id whose versions `path` stands for.
+    /// The id of the file at `path`, or else of the file that was last removed from there.
     pub(crate) fn versioned(&self, path: &VaultPath) -> Result<FileId> {
         let (id, kind) = match self.point.find(path)? {
             Some(node) => (node.id, node.record.kind),

@@ -1,4 +1,4 @@
-//! Bringing the index up to a view, which every search does first.
+//! Indexing whatever a view has and the index lacks. Every search does this first.
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
@@ -17,9 +17,9 @@ use crate::storage::rows::{FileRecord, Key, ROWS_AHEAD, VersionState, in_batches
 use crate::storage::timeline::Lineage;
 use crate::{Error, Result, Skipped};
 
-/// A search would rather scan than wait long for another process to finish indexing.
+/// How long a search waits for another process to finish indexing, before it scans instead.
 const SEARCH_LOCK_TIMEOUT: Duration = Duration::from_secs(2);
-/// An interrupted run loses at most this much text.
+/// The index is committed after this much text, so an interrupted run loses no more.
 const BYTES_PER_COMMIT: u64 = 512 << 20;
 
 /// What bringing the index up to date did.
@@ -28,14 +28,16 @@ const BYTES_PER_COMMIT: u64 = 512 << 20;
 pub struct IndexReport {
     /// The distinct texts that were added.
     pub texts: u64,
-    /// Those of them that are searched only in their first 32 MiB.
+    /// The added files that are too long, and are searched only in their first 32 MiB.
     pub cut: Vec<VaultPath>,
     /// Files that cannot be searched, because their content is damaged.
     pub skipped: Vec<Skipped>,
-    /// Why the index is not up to date, if it is not. A search then reads what it lacks.
+    /// Why the index could not be brought up to date, if so. A search then scans the files that the
+    /// index lacks.
     pub failure: Option<String>,
 }
 
+/// Separates the index's errors, which a search can work around, from the vault's.
 pub(super) enum Failure {
     Index(vfs_search::Error),
     Vault(Error),
@@ -53,7 +55,7 @@ impl From<Error> for Failure {
     }
 }
 
-/// Where a view's text can be searched.
+/// How to search all of a view's text: through the index, and by scanning the rest.
 #[derive(Default)]
 pub(super) struct Coverage {
     pub index: Option<Arc<dyn SearchIndex>>,
@@ -63,7 +65,7 @@ pub(super) struct Coverage {
 }
 
 impl View {
-    /// Indexes now what the next search of this view would have to.
+    /// Brings the index up to date with this view now, so that the next search need not.
     pub fn update_index(&self) -> Result<IndexReport> {
         if self.store.config.index_engine()?.is_none() {
             return Ok(IndexReport::default());
@@ -112,7 +114,7 @@ impl View {
         let Some(index) = self.store.index()? else {
             return Ok(self.coverage_without_index(scope)?);
         };
-        // Read after the checkpoint, a fresh session has every commit that it can name.
+        // Open a session after reading the checkpoint, so that it has every commit named there.
         let stored = index.checkpoint()?;
         let (_, latest) = self.connection.read()?;
         let state = latest.state()?;
@@ -132,7 +134,7 @@ impl View {
         }
         let mut documents = self.documents(scope, ids)?;
         documents.extend(checkpoint.unreadable);
-        let missing = lacking(index.as_ref(), documents)?;
+        let missing = not_yet_indexed(index.as_ref(), documents)?;
         match self.add_to_index(index.as_ref(), &missing, (scope, &wanted), lock_timeout) {
             Ok(report) => coverage.report = report,
             Err(Failure::Index(error)) if !matches!(error, vfs_search::Error::Damaged(_)) => {
@@ -166,9 +168,9 @@ impl View {
         checkpoint.unreadable.retain(|(content, _)| !tried.contains(&content.hash));
 
         let (mut report, mut uncommitted, mut failure) = (IndexReport::default(), 0, None);
-        let documents = lacking(index, documents.to_vec())?;
+        let documents = not_yet_indexed(index, documents.to_vec())?;
         let added = tokenize(&self.objects(), &self.observer, &documents, |document, tokens| {
-            let Some(tokens) = self.note(&mut report, document, tokens)? else {
+            let Some(tokens) = self.report_document(&mut report, document, tokens)? else {
                 checkpoint.unreadable.push(document);
                 return Ok(());
             };
@@ -189,9 +191,9 @@ impl View {
         Ok(report)
     }
 
-    /// Notes what is worth telling about a document, and gives its tokens unless it is damaged. A
-    /// binary has none, and is indexed all the same so that it is not read again.
-    pub(super) fn note(
+    /// Adds one document's outcome to `report`, and returns its tokens, or `None` if it is damaged.
+    /// A binary has no tokens, but is still indexed so that it is not read again.
+    pub(super) fn report_document(
         &self,
         report: &mut IndexReport,
         (content, id): Document,
@@ -214,7 +216,8 @@ impl View {
         }
     }
 
-    /// The contents of `ids`, or of every file. Damaged rows are passed over: `check` names them.
+    /// The contents of the files in `ids`, or of every file if that is `None`. Damaged rows are
+    /// skipped, and left for `check` to report.
     fn documents(&self, scope: Scope, ids: Option<BTreeSet<FileId>>) -> Result<Vec<Document>> {
         let of_file = |(id, record): (FileId, FileRecord)| -> Result<Option<Document>> {
             let is_pruned = !self.is_head
@@ -258,7 +261,7 @@ impl View {
 }
 
 /// The documents that the index does not hold, each content once.
-fn lacking(
+fn not_yet_indexed(
     index: &dyn SearchIndex,
     mut documents: Vec<Document>,
 ) -> vfs_search::Result<Vec<Document>> {

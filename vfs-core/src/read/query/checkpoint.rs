@@ -1,4 +1,4 @@
-//! How far an index has got.
+//! The checkpoint that is stored with an index, and records which commits the index covers.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,26 +9,28 @@ use crate::storage::rows::schema::COMMITS;
 use crate::storage::rows::{Codec, CommitRef, Session, State};
 use crate::storage::timeline::Lineage;
 
-/// With more branches than this, the one searched longest ago starts from another's point.
+/// The most points that a checkpoint keeps. The least recently used is dropped, and its branch then
+/// catches up from another branch's point.
 const MAX_POINTS: usize = 256;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Scope {
     /// The content of every file that a view has.
     Current,
-    /// That of every version that it can see.
+    /// The content of every version that a view can see.
     History,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Checkpoint {
     vault_id: GlobalId,
-    /// The latest commit seen, which a vault put back from an old copy lacks.
+    /// The latest commit seen. If the vault lacks it, the vault was restored from an older copy.
     latest: CommitRef,
     /// Points whose content is all in the index or in `unreadable`, the most recently used last.
     points: Vec<(Scope, BranchId, Seq)>,
+    /// The documents that were damaged when they were last tried. Each catch-up tries them again.
     pub unreadable: Vec<Document>,
-    /// The vault's count of collections when the index last held nothing that was collected.
+    /// The vault's count of `gc` runs when the index was last cleared of collected content.
     pub gc_runs: Option<u64>,
     /// The vault's last commit when documents were last removed. An older session may still see them.
     pub last_removal: Seq,
@@ -37,7 +39,8 @@ pub(super) struct Checkpoint {
 }
 
 impl Checkpoint {
-    /// What `bytes` say of this vault. Documents are keyed by content and can stay, whoever added them.
+    /// Decodes a checkpoint, or starts a new one if `bytes` do not describe this vault's history.
+    /// The index's documents can stay in either case, because they are keyed by content hash.
     pub(super) fn read(bytes: &[u8], session: &Session, state: &State) -> Result<Self> {
         if let Some(stored) = Codec::Bincode.decode::<Self>(bytes)
             && stored.vault_id == state.vault_id

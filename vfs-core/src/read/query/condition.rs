@@ -1,4 +1,4 @@
-//! A query, sorted into what the index can answer and what each entry must be asked.
+//! A query, split into the part that the index answers and the part that is tested on each entry.
 
 use jiff::Timestamp;
 use vfs_search::{TextQuery, words};
@@ -8,7 +8,7 @@ use crate::syntax::query::{self, Expr, Filter};
 
 #[derive(Debug, Clone)]
 pub(super) enum Condition {
-    /// The text query of this number.
+    /// An index into [`Query::texts`].
     Text(usize),
     Filter(Filter),
     And(Vec<Condition>),
@@ -17,17 +17,18 @@ pub(super) enum Condition {
 }
 
 pub(super) struct Query {
-    /// What the content of every match satisfies, if the query says.
+    /// A text query that every match satisfies, if there is one. The index's results for it are
+    /// then the only candidates.
     pub driver: Option<TextQuery>,
-    /// What a match must satisfy besides.
+    /// The conditions that a match must satisfy in addition to `driver`.
     pub rest: Condition,
     pub texts: Vec<TextQuery>,
-    /// Matches any text that counts for the query: what ranks a hit and picks its snippets.
+    /// An OR of all the terms that are not negated. It ranks the hits and selects their snippets.
     pub wanted: Option<TextQuery>,
 }
 
 impl Query {
-    /// With `names`, any word may be in the path instead, so the content alone settles nothing.
+    /// With `names`, a word may match in the path instead of the content, so there is no `driver`.
     pub(super) fn parse(text: &str, names: bool) -> Result<Self> {
         let expr = without_wordless_terms(query::parse(text, Timestamp::now())?);
         let mut wanted = Vec::new();
@@ -66,7 +67,8 @@ impl Query {
     }
 }
 
-/// In `a - b` the dash asks for nothing. A query of nothing else matches nothing.
+/// Drops the terms that have no words, such as the dash in `a - b`. A query that has only such
+/// terms keeps them, and matches nothing.
 fn without_wordless_terms(expr: Expr) -> Expr {
     let has_words =
         |part: &Expr| !matches!(part, Expr::Text { text, .. } if words(text).is_empty());
@@ -91,7 +93,7 @@ fn collect_wanted(expr: &Expr, is_positive: bool, wanted: &mut Vec<TextQuery>) {
     }
 }
 
-/// Whether an index can take it as one part of a conjunction.
+/// Whether the index can evaluate `part` as one operand of an AND.
 fn is_textual(part: &Expr) -> bool {
     match part {
         Expr::Not(inner) => as_text(inner).is_some(),
@@ -99,7 +101,8 @@ fn is_textual(part: &Expr) -> bool {
     }
 }
 
-/// The same question for an index, which cannot list what merely lacks a word.
+/// `expr` as a query for the index. Returns `None` for a filter, and for a bare negation, since an
+/// index cannot list the documents that lack a word.
 fn as_text(expr: &Expr) -> Option<TextQuery> {
     match expr {
         Expr::Text { text, prefix } => {

@@ -43,7 +43,7 @@ impl View {
         ))
     }
 
-    /// Entries among which are all that match, found by a tag or a path where the query has one.
+    /// A superset of the entries that match, narrowed by a tag or a path if the query requires one.
     pub(super) fn candidates(&self, query: &Query) -> Result<Nodes> {
         match self.tagged(query, usize::MAX)? {
             Some(nodes) => Ok(in_path_order(nodes)),
@@ -51,8 +51,8 @@ impl View {
         }
     }
 
-    /// The contents among which are all that match, if a tag or a path of the query leads to at most
-    /// `limit` entries.
+    /// A superset of the contents that match, or `None` unless a required tag or path narrows the
+    /// query to at most `limit` entries.
     pub(super) fn few_contents(
         &self,
         query: &Query,
@@ -68,7 +68,8 @@ impl View {
         Ok((nodes.len() <= limit).then(|| hashes.collect()))
     }
 
-    /// The entries with the first of the query's required tags that at most `limit` have.
+    /// The entries that have a tag which the query requires. Uses the first such filter that
+    /// matches at most `limit` entries, and returns `None` if there is none.
     fn tagged(&self, query: &Query, limit: usize) -> Result<Option<Vec<Node>>> {
         'filters: for filter in query.required_filters() {
             let Filter::Tag(pattern) = filter else { continue };
@@ -92,7 +93,7 @@ impl View {
         Ok(None)
     }
 
-    /// `top` and all under it, but for the root.
+    /// `top` and everything under it. The root itself is left out.
     fn under(&self, top: &VaultPath) -> Result<Nodes> {
         let walk = self.point.find(top)?.map(|top| Walk::new(&self.point, top));
         Ok(Box::new(walk.into_iter().flatten().skip(usize::from(top.is_root()))))

@@ -12,10 +12,11 @@ use crate::read::view::{Node, View, Walk};
 use crate::storage::content::{ContentReader, MAX_CHUNK};
 use crate::{Error, Result};
 
-/// Small files are searched on every core, this many or this much at a time.
-const BATCH: (usize, u64) = (4096, 16 << 20);
+/// Small files are searched in parallel, in batches of at most this many files or bytes.
+const BATCH_FILES: usize = 4096;
+const BATCH_BYTES: u64 = 16 << 20;
 
-/// How to match lines. By default exactly, and case counts.
+/// How to match lines. By default the pattern is a regular expression, and is case-sensitive.
 #[derive(Debug, Default, Clone)]
 pub struct GrepOptions {
     ignore_case: bool,
@@ -75,7 +76,7 @@ pub struct GrepMatch {
 
 impl View {
     /// The lines of text files at or under `path` that match `pattern`, in path order. The syntax
-    /// is the `regex` crate's. After an error that names a damaged file it goes on.
+    /// is the `regex` crate's. A damaged file yields an error, and the iterator then continues.
     pub fn grep<P: ToVaultPath>(
         &self,
         pattern: &str,
@@ -90,8 +91,9 @@ impl View {
 
 struct Pattern {
     regex: Regex,
-    /// Whether a text in which some line matches is sure to match as a whole.
-    skims: bool,
+    /// Whether one search of a whole chunk can rule out all its lines. That is not so if the
+    /// pattern has `\A`, `\z` or inline flags, which may match a line and not the text around it.
+    can_prefilter: bool,
     first_only: bool,
 }
 
@@ -109,8 +111,8 @@ impl Pattern {
         if options.whole_words {
             regex = build(&format!(r"\b{{start-half}}(?:{pattern})\b{{end-half}}"))?;
         }
-        let skims = ![r"\A", r"\z", "(?"].iter().any(|anchor| pattern.contains(anchor));
-        Ok(Self { regex, skims, first_only: options.first_only })
+        let can_prefilter = ![r"\A", r"\z", "(?"].iter().any(|anchor| pattern.contains(anchor));
+        Ok(Self { regex, can_prefilter, first_only: options.first_only })
     }
 }
 
@@ -144,7 +146,7 @@ impl Grep {
     /// Searches the next small files, up to a large one. Returns whether there were any files.
     fn search_batch(&mut self) -> bool {
         let (mut small, mut bytes, mut after) = (Vec::new(), 0, None);
-        while small.len() < BATCH.0 && bytes < BATCH.1 && after.is_none() {
+        while small.len() < BATCH_FILES && bytes < BATCH_BYTES && after.is_none() {
             match self.walk.next() {
                 None => break,
                 Some(Ok(node)) if node.record.kind != Kind::File => {}
@@ -225,7 +227,7 @@ impl FileScan {
         let new = self.text[old_len..].strip_suffix('\r').unwrap_or(&self.text[old_len..]);
         let ended = new.rfind(['\n', '\r']).map_or(0, |at| old_len + at + 1);
         let text = &self.text[..if self.is_done { self.text.len() } else { ended }];
-        if pattern.skims && !pattern.regex.is_match(text) {
+        if pattern.can_prefilter && !pattern.regex.is_match(text) {
             self.lines += if self.is_done { 0 } else { vfs_search::lines(text).count() as u64 };
         } else {
             for line in vfs_search::lines(text) {

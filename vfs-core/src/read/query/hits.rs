@@ -16,7 +16,7 @@ use crate::storage::rows::schema::{CONTENT_USERS, FILES, VERSIONS};
 use crate::storage::timeline::Dated;
 use crate::{Error, Result};
 
-/// How to search. By default the contents that the view has now, with one snippet for each hit.
+/// How to search. The default searches the view's current contents, and gives one snippet a hit.
 #[derive(Debug, Clone)]
 pub struct SearchOptions {
     names: bool,
@@ -64,11 +64,11 @@ impl Default for SearchOptions {
 pub struct Hit {
     /// The entry. For an old version, as it was when that was written.
     pub entry: Entry,
-    /// Its BM25 score: higher is better. Zero where the index had no say.
+    /// Its BM25 score: higher is better. It is zero for a hit that the index did not rank.
     pub score: f32,
     /// The lines that match best.
     pub snippets: Vec<Snippet>,
-    /// Set if this is not what the file holds now.
+    /// Set if the hit is in an old version or a removed file.
     pub past: Option<PastVersion>,
 }
 
@@ -84,7 +84,7 @@ pub struct PastVersion {
     pub removed: bool,
 }
 
-/// Hits, best first, found as they are asked for.
+/// A lazy iterator over hits, best first.
 pub struct Hits {
     hits: Box<dyn Iterator<Item = Result<Hit>> + Send>,
     report: IndexReport,
@@ -121,8 +121,8 @@ struct Candidate {
 type Candidates = Box<dyn Iterator<Item = Result<Candidate>> + Send>;
 
 impl View {
-    /// The entries that match `query`, best first. It is never stale: it first indexes whatever the
-    /// index lacks, or reads that if the index cannot be written.
+    /// The entries that match `query`, best first. The results are never stale: the search first
+    /// indexes whatever the index lacks, or scans those files if the index cannot be written.
     pub fn search(&self, query: &str, options: &SearchOptions) -> Result<Hits> {
         if query.trim().is_empty() {
             return Err(Error::InvalidInput(
@@ -145,7 +145,7 @@ impl View {
         Ok(Hits { hits: Box::new(hits), report })
     }
 
-    /// The entries behind each content that the index gives, as it gives them.
+    /// Maps each content in `scored` to the entries that have it, lazily and in the same order.
     fn driven_by(&self, scored: Scored, matcher: Matcher, scope: Scope) -> Candidates {
         let (view, mut paths) = (self.clone(), PathCache::new(&self.point));
         let mut expand = move |(hash, score): (ContentHash, f32)| -> Result<Vec<Candidate>> {
@@ -177,7 +177,7 @@ impl View {
         }))
     }
 
-    /// For a query that the index cannot list the matches of: every candidate is asked.
+    /// Tests every candidate entry. This is for a query whose matches the index cannot list.
     fn enumerated(
         &self,
         scored: Scored,
@@ -197,7 +197,7 @@ impl View {
             let candidate = found.and_then(|(node, past)| {
                 let content = node.record.content.filter(|_| node.record.kind == Kind::File);
                 let score = content.and_then(|content| scores.get(&content.hash)).copied();
-                // Only a file has text to lack.
+                // A query with words matches only files, even if the words are negated.
                 if matcher.query.has_text() && content.is_none() && !options.names {
                     return Ok(None);
                 }
@@ -221,7 +221,7 @@ impl View {
     fn accept(&self, matcher: &Matcher, candidate: Candidate) -> Result<Option<Candidate>> {
         let accepted = match candidate.past {
             Some(past) if past.removed => {
-                matcher.accepts(&self.last_with(candidate.node.id)?, &candidate.node)?
+                matcher.accepts(&self.before_deletion(candidate.node.id)?, &candidate.node)?
             }
             _ => matcher.accepts(self, &candidate.node)?,
         };
@@ -229,12 +229,13 @@ impl View {
     }
 
     /// The view just before a file was removed.
-    fn last_with(&self, id: FileId) -> Result<Self> {
+    fn before_deletion(&self, id: FileId) -> Result<Self> {
         let deletion = self.point.rows_backward(&VERSIONS, &id).dated().next().transpose()?;
         deletion.map_or(Ok(self.clone()), |(_, row)| self.at(row.since.previous()))
     }
 
-    /// A stored version that is not its file's current one, as it was written.
+    /// The file as it was when this version was written. Returns `None` if the version has no
+    /// content, or is the file's current one.
     fn superseded(
         &self,
         (id, version): (FileId, Version),

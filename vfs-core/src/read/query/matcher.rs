@@ -1,4 +1,4 @@
-//! Asking the index a query's text, and an entry the rest.
+//! Evaluating a query: its words against the index, and its filters against each entry.
 
 use std::collections::HashSet;
 
@@ -15,8 +15,9 @@ use crate::storage::rows::schema::FILE_TAGS;
 use crate::syntax::query::{EntryType, Filter};
 use crate::{Error, Result};
 
-/// Looking up an entry by its tag or path takes about as long as ranking this many matches, so that
-/// is tried only for so few entries that it can at most double the cost of the words alone.
+/// Looking up one entry by tag or path costs about as much as ranking this many matches. A search
+/// is narrowed by tag or path only up to one entry for this many matches, so the attempt at most
+/// doubles the cost of searching for the words alone.
 const MATCHES_PER_ENTRY: usize = 32;
 
 /// Contents with their scores, each once.
@@ -31,8 +32,8 @@ pub(super) struct Matcher {
 }
 
 impl Matcher {
-    /// Also gives the contents that the query's driver matches or, when ranking a query without
-    /// one, those that hold any wanted text.
+    /// Returns the matcher, and the contents that match the query's `driver`. For a ranked query
+    /// that has no driver, it returns the contents that match `wanted`.
     pub(super) fn new(
         view: &View,
         text: &str,
@@ -76,7 +77,9 @@ impl Matcher {
         let (mut matching, mut scanned) = (vec![HashSet::new(); texts.len()], Vec::new());
         if !unindexed.is_empty() {
             tokenize(&view.objects(), &view.observer, &unindexed, |document, tokens| {
-                let Some(tokens) = view.note(&mut report, document, tokens)? else { return Ok(()) };
+                let Some(tokens) = view.report_document(&mut report, document, tokens)? else {
+                    return Ok(());
+                };
                 for (text, found) in texts.iter().zip(&mut matching) {
                     found.extend(text.matches(&tokens).then_some(document.0.hash));
                 }
@@ -93,15 +96,16 @@ impl Matcher {
                 }
             }
             if let Some(lead) = lead {
-                // A tag says nothing of old versions. Damage among the entries is met again, and
-                // reported, when each hit is looked at.
+                // A search of history is not narrowed, since tags and paths lead only to current
+                // versions. Damage can be ignored here: it is reported when each hit is examined.
                 let mut narrow = |matches: usize| {
                     let limit =
                         Some(matches / MATCHES_PER_ENTRY).filter(|_| scope == Scope::Current)?;
                     let few = view.few_contents(&self.query, limit).ok()??;
                     Some(few.into_iter().map(|hash| DocKey(hash.0)).collect())
                 };
-                // Damage that shows at once can still be mended before any hit is given out.
+                // Fetch the first match now. If the index is damaged, it can still be rebuilt
+                // before any hit has been returned.
                 let mut matches = index.search_narrowed(lead, order, &mut narrow)?;
                 ranked = Box::new(matches.next().transpose()?.map(Ok).into_iter().chain(matches));
             }
@@ -124,7 +128,7 @@ impl Matcher {
         self.holds(&self.query.rest, view, node, path.as_ref())
     }
 
-    /// Whether wanted text is in the entry's path, where that counts.
+    /// Whether paths are being searched, and the entry's path has one of the wanted terms.
     pub(super) fn is_named(&self, node: &Node) -> bool {
         let in_path = |wanted: &TextQuery| wanted.matches(&path_tokens(node));
         self.names && self.query.wanted.as_ref().is_some_and(in_path)

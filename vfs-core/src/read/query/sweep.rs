@@ -1,7 +1,7 @@
 //! Taking out of the index what `gc` has taken out of the vault.
 //!
-//! That costs as much as the index is large, so `gc` leaves it to others. The next writer of the
-//! index removes the documents, and a compaction purges their words from its files.
+//! The cost grows with the size of the index, so `gc` does not do it. The next writer of the index
+//! removes the documents, and a compaction purges their words from the index's files.
 
 use vfs_search::{DocKey, IndexWriter, SearchIndex};
 
@@ -13,7 +13,8 @@ use crate::storage::rows::schema::CONTENTS_META;
 use crate::storage::rows::{ROWS_AHEAD, in_batches};
 use crate::{Error, Result};
 
-/// Deletes an index that cannot be purged for damage or lack of space: the text has to go.
+/// Purges the words of collected content from the index's files. If damage or a full disk prevents
+/// that, it deletes the whole index, because the text must not stay on disk.
 pub(crate) fn purge_index(connection: &Connection) -> Result<()> {
     let store = connection.store()?;
     if !store.home.as_ref().is_some_and(|home| home.index_dir().exists()) {
@@ -41,8 +42,8 @@ pub(crate) fn purge_index(connection: &Connection) -> Result<()> {
     }
 }
 
-/// Removes what was collected, and returns the checkpoint. It reads the vault afresh, with the
-/// index's lock held, so it knows of every commit that any point in the checkpoint refers to.
+/// Removes the documents whose content was collected, and returns the checkpoint. It opens a new
+/// session while it holds the index's lock, so it sees every commit that the checkpoint names.
 pub(super) fn sweep(
     connection: &Connection,
     index: &dyn SearchIndex,

@@ -9,7 +9,7 @@ use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::{Observer, Phase};
 use crate::storage::content::{MAX_CHUNK, Objects};
 
-/// A content, and an entry that has or had it, to name it by.
+/// A content, and the id of an entry that has or had it. The id gives reports a path to show.
 pub(super) type Document = (Content, FileId);
 
 /// The start of a content, or `None` if it is binary.
@@ -39,7 +39,7 @@ pub(super) fn tokenize(
         runs(documents, (128, 1 << 20), size).into_iter(),
         2,
         |run, outbox| {
-            // Of a binary only the start is read, so a long file's later chunks can wait.
+            // Prefetch only the first MiB, since no more than the start of a binary is read.
             objects.prefetch(run.iter().map(|(content, _)| (content.hash, 0..1 << 20)));
             outbox.send(run.iter().map(|document| (*document, tokens_of(document.0))).collect())
         },

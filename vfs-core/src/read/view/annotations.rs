@@ -76,7 +76,7 @@ impl Point {
     }
 }
 
-/// `label` if it exists, else its other normal form if that does.
+/// `label` if it exists, or else the same text in another Unicode normal form if that exists.
 pub(crate) fn existing_label(
     label: &Label,
     exists: impl Fn(&Label) -> Result<bool>,
@@ -121,10 +121,13 @@ impl View {
         self.meta_of(id, &Label::new("key", key)?)
     }
 
-    /// Whether a word that is about to be a tag of the entry `tagged` was more likely meant as a
-    /// second path. It was if it is spelled as only a path is, or names another entry from the root
-    /// or beside `tagged`. A directory counts only if `tagged` is one, and a word without a dot only
-    /// if it is no tag yet.
+    /// Guesses whether `tag`, which is about to be put on the entry `tagged`, was meant as a second
+    /// path. A command can use this to catch a mistake such as `vfs tag add a.txt b.txt`.
+    ///
+    /// It is true if `tag` starts with `/`, `./` or `../`, or ends with `/`. It is also true if
+    /// `tag` names another entry, relative to the root or to the directory of `tagged`, with two
+    /// exceptions. A directory counts only if `tagged` is a directory too, and a word without a dot
+    /// counts only if it is not already a tag.
     pub fn is_path_like(&self, tag: &str, tagged: impl ToVaultPath) -> Result<bool> {
         if ["/", "./", "../"].iter().any(|start| tag.starts_with(start)) || tag.ends_with('/') {
             return Ok(true);

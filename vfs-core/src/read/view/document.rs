@@ -23,7 +23,8 @@ impl View {
     }
 }
 
-/// JSON as any editor saves it, in UTF-8. Bytes that would have to be dropped are refused.
+/// Decodes a JSON file to UTF-8 from whichever encoding an editor saved it in. Fails if the
+/// decoding would lose bytes.
 pub(crate) fn json_text(path: &VaultPath, bytes: &[u8]) -> Result<String> {
     if bytes.len() > MAX_DOCUMENT_LEN {
         return Err(too_large(path));

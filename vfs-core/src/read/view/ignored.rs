@@ -15,8 +15,9 @@ impl<'a> Ignored<'a> {
         Self { view, rules: TreeRules::default() }
     }
 
-    /// A `.gitignore` that matches itself does not count: without it, nothing could tell later
-    /// what was ignored beside it.
+    /// Whether `path` is ignored. A `.gitignore` file is ignored only if its directory is, even if
+    /// it matches itself: were it dropped, nothing could later tell which of its siblings were
+    /// ignored.
     pub(crate) fn matches(&mut self, path: &VaultPath, is_dir: bool) -> Result<bool> {
         let view = self.view;
         let open = |path: &VaultPath| {

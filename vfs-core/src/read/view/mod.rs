@@ -33,16 +33,17 @@ use crate::storage::rows::{Session, VersionState};
 use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result};
 
-/// The vault as it was at one commit. Later commits do not change it, and it holds up none.
+/// The vault as it was at one commit. A view has snapshot isolation: later commits do not change
+/// it, and it blocks no writer.
 ///
-/// While a view lives, the engine cannot reuse the space of what it sees, so do not keep one for
-/// hours beside a busy writer.
+/// While a view exists, the engine cannot reuse the space of the rows that it sees. So do not keep
+/// one for hours while the vault is being written heavily.
 #[derive(Clone)]
 pub struct View {
     pub(crate) connection: Arc<Connection>,
     pub(crate) store: Arc<Store>,
     pub(crate) point: Point,
-    /// The branch that seqs and times are taken on.
+    /// The branch on which [`at`](Self::at) resolves seqs and times.
     pub(crate) branch: BranchId,
     /// Whether this is a live branch's head, none of whose content can have been pruned.
     pub(crate) is_head: bool,
@@ -104,7 +105,7 @@ impl View {
         }
     }
 
-    /// What is directly in a directory, by name.
+    /// The entries directly in a directory, sorted by name.
     pub fn list(&self, dir: impl ToVaultPath) -> Result<Entries> {
         let dir = self.point.locate(&dir.to_vault_path()?)?;
         if !dir.record.is_dir() {
@@ -129,8 +130,8 @@ impl View {
         })
     }
 
-    /// The [`destination`](Self::destination) of each of `sources`. Several need `to` to be a
-    /// directory, and are refused if two would go to one place.
+    /// The [`destination`](Self::destination) of each of `sources`. If there are several, `to` must
+    /// be a directory. Fails if two sources would have the same destination.
     pub fn destinations(
         &self,
         sources: &[impl ToVaultPath],
@@ -157,7 +158,7 @@ impl View {
         self.store.objects(self.session())
     }
 
-    /// Another point, in the same session.
+    /// A view of another point in history, which shares this view's session.
     pub(crate) fn moved_to(&self, lineage: Lineage) -> Self {
         let branch = lineage.top().branch;
         Self { point: self.point.moved_to(lineage), branch, is_head: false, ..self.clone() }

@@ -7,7 +7,7 @@ use crate::storage::rows::{Record, Session, Table};
 use crate::{Error, Result};
 
 impl View {
-    /// The row of a branch or snapshot, under the name as it is stored.
+    /// Looks up a branch or snapshot. Returns its name in the stored Unicode form, and its row.
     pub(crate) fn named<V: Record>(
         &self,
         table: &Table<Label, V>,

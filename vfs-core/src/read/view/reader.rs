@@ -10,7 +10,7 @@ use crate::storage::content::ContentReader;
 
 /// Reads one content, a chunk at a time. Each chunk's hash is checked before any of it is returned.
 ///
-/// Its I/O errors carry the vault's [`Error`](crate::Error), which `Error::from` takes out again.
+/// Its I/O errors wrap the vault's [`Error`](crate::Error), which `Error::from` unwraps.
 pub struct FileReader {
     reader: ContentReader,
     path: VaultPath,

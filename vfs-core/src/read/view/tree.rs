@@ -23,12 +23,13 @@ impl Node {
 }
 
 impl Point {
-    /// The record of an id that another row refers to.
+    /// The record of an id that another row refers to. A missing record is reported as damage.
     pub(crate) fn record(&self, id: FileId) -> Result<FileRecord> {
         self.get(&FILES, &id)?.ok_or_else(|| missing_record(id))
     }
 
-    /// What `name` means in a directory: itself, or else the same text in another normal form.
+    /// Looks up `name` in a directory: exactly, or else in another Unicode normal form. Returns the
+    /// entry's id and its name as stored.
     pub(crate) fn child(&self, dir: FileId, name: Name) -> Result<Option<(FileId, Name)>> {
         let key = (dir, name);
         if let Some(id) = self.get(&PATHS, &key)? {
@@ -43,7 +44,7 @@ impl Point {
         Ok(None)
     }
 
-    /// The last entry on the way to `path` that exists, and how many of its names that covers.
+    /// The deepest entry that exists along `path`, and how many components of `path` lead to it.
     pub(crate) fn approach(&self, path: &VaultPath) -> Result<(Node, usize)> {
         let approach = || {
             let (mut id, mut found, mut depth) = (FileId::ROOT, VaultPath::root(), 0);
@@ -57,6 +58,7 @@ impl Point {
         approach().map_err(|error: Error| error.at(path))
     }
 
+    /// The entry at `path`, or an error that says why there is none.
     pub(crate) fn locate(&self, path: &VaultPath) -> Result<Node> {
         match self.approach(path)? {
             (node, depth) if depth == path.names().count() => Ok(node),
@@ -75,7 +77,7 @@ pub(super) fn missing_record(id: FileId) -> Error {
     Error::damaged(format!("the record of entry {id} is missing"))
 }
 
-/// Finds the paths of ids at one point, remembering those of directories.
+/// Finds the paths of ids at one point in history, and caches the paths of directories.
 pub(crate) struct PathCache {
     point: Point,
     directories: HashMap<FileId, VaultPath>,
@@ -91,6 +93,7 @@ impl PathCache {
         self.point.get(&FILES, &id)?.map(|record| self.place(id, record)).transpose()
     }
 
+    /// Adds its path to a record that the caller has already read.
     pub(crate) fn place(&mut self, id: FileId, record: FileRecord) -> Result<Node> {
         let path = match id {
             FileId::ROOT => VaultPath::root(),

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 const FIRST_BATCH: usize = 32;
 const LARGEST_BATCH: usize = 1024;
 
-/// Entries, read as they are asked for. After an error that names a damaged entry it goes on.
+/// A lazy iterator over entries. A damaged entry yields an error, and the iterator then continues.
 pub struct Entries(Box<dyn Iterator<Item = Result<Node>> + Send>);
 
 impl Entries {
@@ -36,7 +36,7 @@ impl fmt::Debug for Entries {
     }
 }
 
-/// What is in one directory, by name.
+/// The entries of one directory, sorted by name and fetched in batches that grow.
 pub(crate) struct Children {
     point: Point,
     dir: FileId,
@@ -78,7 +78,8 @@ impl Children {
                     let id = id.record;
                     let record = records.next().unwrap_or(Ok(None))?;
                     let record = record.ok_or_else(|| missing_record(id))?;
-                    // An entry has one place, so no walk from the root can go round in a circle.
+                    // Each entry has one parent, so this check keeps a walk from the root out of
+                    // cycles.
                     if record.parent != self.dir || record.name != name || id == FileId::ROOT {
                         return Err(Error::damaged(format!(
                             "entry {id} is listed out of its place"
@@ -106,8 +107,9 @@ impl Iterator for Children {
     }
 }
 
-/// An entry and all below it, in the order of their paths' bytes. That puts `a.txt` between `a`
-/// and `a/b`, so a directory waits to be entered until its siblings have passed it.
+/// An entry and all below it, in the byte order of their paths. In that order `a.txt` comes between
+/// `a` and `a/b`, so the walk enters a directory only after the siblings that sort before its
+/// entries.
 pub(crate) struct Walk {
     point: Point,
     top: FileId,
@@ -117,7 +119,7 @@ pub(crate) struct Walk {
 
 struct Level {
     children: Children,
-    /// The one to enter soonest is last.
+    /// A stack of the directories that have been yielded and not yet entered.
     waiting: Vec<(FileId, VaultPath)>,
 }
 

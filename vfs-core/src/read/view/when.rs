@@ -19,8 +19,9 @@ pub fn parse_duration(text: &str) -> Result<Duration> {
     Ok(parse_age(text)?)
 }
 
-/// Whether an age has a lone `m` that its writer may have meant as months, as in `12m` or `1y6m`.
-/// [`parse_duration`] reads that as minutes, so ask before deleting anything by it.
+/// Whether an age has a lone `m` that the user may have meant as months, as in `12m` or `1y6m`.
+/// [`parse_duration`] reads `m` as minutes, so ask the user before deleting anything by such an
+/// age.
 pub fn may_mean_months(text: &str) -> bool {
     crate::syntax::date::may_mean_months(text)
 }
@@ -29,11 +30,11 @@ pub fn may_mean_months(text: &str) -> bool {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum When {
-    /// The branch in use, as it was once the vault had made this commit.
+    /// The current branch, as it was just after the vault made this commit on any branch.
     AsOf(Seq),
     /// This commit, on whichever branch it was made.
     Commit(Seq),
-    /// The branch in use, as it was at this time.
+    /// The current branch, as it was at this time.
     Time(Time),
     /// The point that a snapshot names.
     Snapshot(String),
@@ -80,9 +81,9 @@ impl View {
         }
     }
 
-    /// Reads a point as people type it: a seq, a snapshot, a branch, or a date such as `2026-03-01`,
-    /// `yesterday 17:00` or `2 hours ago`. No snapshot or branch can have a number for its name,
-    /// and none can have another's.
+    /// Parses a point as people type it: a seq, a snapshot, a branch, or a date such as
+    /// `2026-03-01`, `yesterday 17:00` or `2 hours ago`. Seqs, snapshots and branches cannot be
+    /// confused, because a name is never a number, and a snapshot and a branch never share one.
     pub fn parse_when(&self, text: &str) -> Result<When> {
         if let Some(seq) = text.parse().ok().filter(|_| !text.starts_with('+')) {
             return Ok(When::AsOf(Seq(seq)));

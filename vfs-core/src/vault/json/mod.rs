@@ -1,4 +1,4 @@
-//! The JSON that the `vfs` command prints, for any program that should speak the same.
+//! The JSON that the `vfs` command prints, for other programs that want the same output.
 //!
 //! Each shape is a method that adds its fields to an [`Object`], so shapes combine. A later release
 //! may add fields to a shape, and takes none away.
@@ -55,7 +55,8 @@ impl Object {
         self.raw(key, &format!("[{}]", objects.join(",")))
     }
 
-    /// Adds text under `key`. If the bytes are not UTF-8, they are also under `KEY_base64`, exactly.
+    /// Adds `bytes` as text under `key`. If they are not UTF-8, that text is lossy, and the exact
+    /// bytes are added under `KEY_base64`.
     pub fn bytes(self, key: &str, bytes: &[u8]) -> Self {
         match str::from_utf8(bytes) {
             Ok(text) => self.field(key, text),
@@ -85,7 +86,8 @@ fn to_json(value: &impl Serialize) -> String {
     serde_json::to_string(value).unwrap_or_else(|_| "null".into())
 }
 
-/// JSON lets through some characters that a terminal acts on. Their escapes mean the same.
+/// JSON allows some characters that a terminal would act on. They are written as `\u` escapes,
+/// which have the same value.
 impl fmt::Display for Object {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let is_escaped = |character| character > '~' && acts_on_terminal(character);

@@ -95,8 +95,8 @@ impl Object {
             .field("settled", settled)
     }
 
-    /// Adds `error`, an object with `code` and `message`. Where the error is about one, that also
-    /// has a `path` in the vault or a `host_path`.
+    /// Adds `error`, an object with `code` and `message`. If the error concerns a path, the object
+    /// also has `path` (in the vault) or `host_path`.
     pub fn error(self, error: &Error) -> Self {
         let mut inner = failure(error.code(), &error.to_string());
         inner = error.path().into_iter().fold(inner, Self::path);
