@@ -9,7 +9,7 @@ use crate::base::host::{Acl, Status};
 use crate::base::model::FileId;
 use crate::storage::timeline::Point;
 
-/// Which of two classes, besides the owner, can reach a place.
+/// Whether the group, and other users, can traverse the directories that lead to a place.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Audience {
     /// The group that owns the vault.
@@ -21,7 +21,7 @@ impl Audience {
     pub(crate) const EVERYONE: Self = Self { group: true, others: true };
     const NOBODY: Self = Self { group: false, others: false };
 
-    /// Those whom a directory with this stored mode lets through.
+    /// Who may traverse a directory that has this stored mode.
     pub(crate) fn through(mode: u32) -> Self {
         Self { group: mode & 0o010 != 0, others: mode & 0o001 != 0 }
     }
@@ -36,7 +36,8 @@ impl BitAnd for Audience {
 }
 
 impl Adjusted {
-    /// Shuts out those who can reach the copy, and could not reach the original.
+    /// Removes the permissions of each class that can reach the copy and could not reach the
+    /// original.
     pub(crate) fn shielded(self, original: Audience, copy: Audience) -> Self {
         let bits = |is_exposed: bool, bits: u32| if is_exposed { bits } else { 0 };
         let exposed = bits(copy.group && !original.group, 0o070)
@@ -46,7 +47,8 @@ impl Adjusted {
 }
 
 impl Access {
-    /// Those who can certainly get into the host's directory `dir`, which has no symlink in it.
+    /// Who can certainly enter the host's directory `dir`, which must be a canonical path. In doubt
+    /// this errs towards fewer users.
     pub(crate) fn audience_of_source(&self, dir: &Path) -> Audience {
         let through = |dir: &Path| {
             let (status, acl) = (Status::at(dir).ok()?, Acl::at(dir).ok()?);
@@ -57,7 +59,8 @@ impl Access {
         each.fold(Audience::EVERYONE, BitAnd::bitand)
     }
 
-    /// Those who can perhaps get into the host's directory `dir`, which exists.
+    /// Who might be able to enter the host's existing directory `dir`. In doubt this errs towards
+    /// more users.
     pub(crate) fn audience_of_destination(&self, dir: &Path) -> Audience {
         let through = |dir: &Path| {
             let (status, acl) = (Status::at(dir).ok()?, Acl::at(dir).ok()?);
@@ -67,7 +70,7 @@ impl Access {
         dir.ancestors().filter_map(through).fold(Audience::EVERYONE, BitAnd::bitand)
     }
 
-    /// Those whom one of the host's directories perhaps lets through.
+    /// Who might be able to traverse one directory on the host.
     pub(crate) fn audience_through(&self, dir: &Status, has_acl: bool) -> Audience {
         if dir.owner.group == self.owner.group && !has_acl {
             Audience::through(dir.mode)
@@ -78,7 +81,8 @@ impl Access {
         }
     }
 
-    /// Those who could get into the originals of the vault's directory `dir`.
+    /// Who could enter the vault's directory `dir`, by the modes and origins of it and its
+    /// ancestors.
     pub(crate) fn audience_in_vault(&self, point: &Point, mut dir: FileId) -> Result<Audience> {
         let mut audience = Audience::EVERYONE;
         loop {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::base::model::VaultPath;
 
-/// An entry that allows other things than its original did.
+/// An entry whose copy has different permissions from its original.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct AccessChange {
@@ -12,14 +12,14 @@ pub struct AccessChange {
     pub path: VaultPath,
     /// The original's permission bits.
     pub from: u32,
-    /// The copy's. They are the same if only an ACL was left behind.
+    /// The copy's permission bits. They equal `from` if the only change is that an ACL was dropped.
     pub to: u32,
-    /// Why. Of several reasons, this is the first that took effect.
+    /// The reason for the change. If there were several, this is the first that took effect.
     pub reason: AccessReason,
 }
 
-/// Why a copy allows other things than its original. All but [`NotKept`](Self::NotKept) take access
-/// away.
+/// Why a copy's permissions differ from its original's. Every reason except
+/// [`NotKept`](Self::NotKept) only takes access away.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum AccessReason {
@@ -31,7 +31,7 @@ pub enum AccessReason {
     Acl,
     /// The original is immutable or append-only, or its mount ignores setuid and setgid.
     NotInEffect,
-    /// It is setuid or setgid, and this machine has no record of whose it was.
+    /// The file is setuid or setgid, and this machine has no record of who owned the original.
     UnknownOwner,
     /// A directory above the original kept out users who can reach the copy.
     PrivateParent,
@@ -56,7 +56,7 @@ impl fmt::Display for AccessReason {
     }
 }
 
-/// A mode, with what it was at first.
+/// A mode that may have been changed, with its original value and the first reason for a change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Adjusted {
     pub mode: u32,
@@ -76,12 +76,12 @@ impl Adjusted {
         if mode == self.mode { self } else { Self { mode, ..self.noting(reason) } }
     }
 
-    /// For a change that need not show in the mode.
+    /// Records a reason without changing the mode, as when an ACL is dropped.
     pub(crate) fn noting(self, reason: AccessReason) -> Self {
         Self { reason: self.reason.or(Some(reason)), ..self }
     }
 
-    /// `mode` is what the host shows after it was given this one.
+    /// Records the `mode` that the host reports after it was asked to set this one.
     pub(super) fn kept_as(self, mode: u32) -> Self {
         let reason = if mode == self.mode { self.reason } else { Some(AccessReason::NotKept) };
         Self { mode, reason, ..self }

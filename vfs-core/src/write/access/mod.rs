@@ -1,10 +1,11 @@
-//! Modes on their way into a vault and out of it, so that a copy lets nobody do more than the
-//! original did.
+//! Narrows modes as entries enter and leave a vault, so that a copy gives nobody more access than
+//! its original did.
 //!
-//! A vault stores an entry's mode, and no owner, group or ACL. So a stored mode always means the
-//! same: those bits, for the user and group that own the vault's directory, with no ACL. An entry
-//! that is otherwise is narrowed as it goes in, and a copy that gets another owner or group is
-//! narrowed as it comes out. What a mode cannot say is in this machine's [`Origins`].
+//! A vault stores an entry's mode, but no owner, group or ACL. A stored mode therefore has a fixed
+//! meaning: those bits, for the user and group that own the vault's directory, with no ACL. An
+//! entry with another owner or group, or with an ACL, is narrowed on the way in. A copy that gets
+//! another owner or group is narrowed on the way out. Facts that a mode cannot express are kept in
+//! this machine's [`Origins`].
 
 mod audience;
 mod change;
@@ -29,8 +30,9 @@ const SETGID: u32 = 0o2000;
 pub(crate) const SET_ID: u32 = SETUID | SETGID;
 const SHARED_WRITE: u32 = 0o022;
 
+/// What one vault needs to know in order to translate modes to and from the host.
 pub(crate) struct Access {
-    /// Whom the stored modes are for.
+    /// The user and group to which the stored modes apply.
     pub owner: Owner,
     pub origins: Origins,
     pub file_systems: FileSystems,
@@ -47,8 +49,9 @@ impl Access {
         Ok(Self { owner, origins, file_systems })
     }
 
-    /// Tries a mode on a file in `dir`, where the table of mounts cannot tell whether modes are kept.
-    /// The result is noted for imports, which never write to their source.
+    /// Tests whether the file system of `dir` keeps modes, by setting one on a temporary file. This
+    /// is done only if the mount table cannot tell. The result is recorded for imports, which never
+    /// write to their source and so cannot make the test.
     pub(crate) fn try_modes(&mut self, dir: &Directory, temporary: &[u8]) {
         const TRIAL: u32 = 0o650;
         let status = Status::of(dir).ok();
@@ -56,14 +59,14 @@ impl Access {
             return;
         };
         let trial = |file: &File| self.apply(file, TRIAL.into(), None);
-        // If it cannot be written to, its modes are taken as they come.
+        // If the test file cannot be written, assume that the file system keeps modes.
         let Ok((_, kept)) = NewEntry::file(dir, temporary, trial) else { return };
         let (origin, device, lacks_modes) =
             (Origin::no_modes(mount), mount.device, kept.mode != TRIAL);
         if !lacks_modes {
             self.origins.forget(&origin);
         } else if Owner::of_process().user == self.owner.user {
-            // A vault that is read-only can still be exported.
+            // Ignore a failure, so that a read-only vault can still be exported.
             let _ = self.origins.note([origin]);
         }
         self.file_systems.correct(|mount| (mount.device == device).then_some(lacks_modes));
@@ -103,14 +106,14 @@ impl Access {
         }
     }
 
-    /// What to note of a file that is stored with `mode`, if that is setuid or setgid.
+    /// The origin to record for a file that is stored with `mode`, if that is setuid or setgid.
     pub(crate) fn set_id_origin(&self, mode: u32, content: Option<Content>) -> Option<Origin> {
         let content = content.filter(|_| mode & SET_ID != 0)?;
         Some(Origin::set_id(&content.hash, mode, self.owner))
     }
 
-    /// Gives a file that was just made, and that only its owner could open, its mode and mtime.
-    /// `choose` gets the owner that the host has given it.
+    /// Sets the final mode and mtime of a new file, which so far only its owner could open.
+    /// `choose` is given the owner that the host assigned, and returns the mode.
     pub(crate) fn finish_file(
         &self,
         file: impl AsFd,
@@ -136,7 +139,8 @@ impl Access {
         let dated = modified.map_or(Ok(()), |time| Directory::set_modified(&target, time));
         let status = Status::of(&target)?;
         match refusal {
-            // A mount that shows every file as one user's lets no other set a mode or a time.
+            // Tolerate this: a mount that shows every file as one user's lets no other user set a
+            // mode or a time.
             Some(cause) if self.file_system(&status) != FileSystem::Posix && is_refusal(&cause) => {
             }
             Some(cause) => return Err(cause),
@@ -146,7 +150,8 @@ impl Access {
     }
 }
 
-/// What an entry really allows, as a mode for its own owner and group.
+/// The permissions that an entry really grants, as a plain mode for its own owner and group. It
+/// allows for an ACL, the immutable and append-only flags, and a `nosuid` mount.
 pub(crate) fn in_effect(entry: impl AsFd, status: &Status) -> io::Result<Adjusted> {
     let mut mode = Adjusted::from(status.mode);
     if status.mode & 0o077 != 0
@@ -165,7 +170,8 @@ pub(crate) fn in_effect(entry: impl AsFd, status: &Status) -> io::Result<Adjuste
     Ok(mode)
 }
 
-/// Where the file system shows one mode for all its files, that says nothing of any one of them.
+/// The mode to store for an entry on a file system that shows one mode for all its files. That is
+/// the `known` mode if the vault has one, or else the default, narrowed by what the mount shows.
 pub(crate) fn in_place_of_a_mode(status: &Status, known: Option<u32>) -> Adjusted {
     known.unwrap_or(status.kind.map_or(0, Kind::default_mode) & (status.mode | 0o700)).into()
 }
@@ -176,16 +182,16 @@ fn is_refusal(cause: &io::Error) -> bool {
 }
 
 impl Adjusted {
-    /// For an entry that passes from one owner and group to another.
+    /// Narrows the mode of an entry that passes from one owner and group to another.
     pub(crate) fn handed_over(mut self, from: Owner, to: Owner) -> Self {
         let for_both = |bits: u32| ((bits & 0o7) << 3) | (bits & 0o7);
         if from.user != to.user {
-            // The old owner is now in the group, or one of the others.
+            // The old owner now falls under the group or others, so those get no more than it had.
             let beyond_owner = for_both(!self.mode >> 6);
             self = self.without(SETUID | beyond_owner, AccessReason::OtherOwner);
         }
         if from.group != to.group {
-            // Anyone may have gone from the group to the others, or the other way.
+            // A user may have moved between the group and others, so keep only the bits both had.
             let not_shared = for_both(!((self.mode >> 3) & self.mode));
             self = self.without(SETGID | not_shared, AccessReason::OtherGroup);
         }

@@ -1,7 +1,7 @@
-//! What this machine has seen of the originals, and a vault's rows cannot say.
+//! Facts about imported files that this machine has observed, and that a vault's rows cannot hold.
 //!
-//! Each fact is the name of an empty file in the vault's directory `origins`. So one is added or
-//! removed in a single step, without a lock, and reading them all takes one listing.
+//! Each fact is the name of an empty file in the vault's `origins` directory. So a fact is added or
+//! removed atomically, without a lock, and one directory listing reads them all.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -19,7 +19,7 @@ use crate::{Error, Result};
 const NO_MODES: &str = "no-modes-";
 const PRIVATE: &str = "private-";
 
-/// One fact, as its file is named.
+/// One fact, encoded as its file name.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Origin(String);
 
@@ -88,7 +88,7 @@ impl Origins {
         first.is_some_and(|it| it.0.starts_with(NO_MODES)) && self.has(&Origin::no_modes(mount))
     }
 
-    /// Those who could reach every source that was imported as this entry.
+    /// Who could reach all of the sources that were imported as this entry.
     pub(crate) fn audience(&self, entry: FileId) -> Audience {
         self.audiences.get(&entry).copied().unwrap_or(Audience::EVERYONE)
     }
@@ -99,7 +99,7 @@ impl Origins {
         self.audiences.iter().map(|(entry, audience)| (*entry, *audience))
     }
 
-    /// Notes who can reach `source`, in place of who could before.
+    /// Records who can reach `source` now, replacing any earlier record.
     pub(crate) fn note_audience(&self, entry: FileId, source: &Path, now: Audience) -> Result<()> {
         self.note((now != Audience::EVERYONE).then(|| Origin::private(entry, source, now)))?;
         let others = [0o000, 0o010, 0o001].map(Audience::through).into_iter();
@@ -113,12 +113,13 @@ impl Origins {
     #[cfg(any(feature = "workspaces", feature = "git"))]
     pub(crate) fn note_audience_of_root(&self, source: &Path, now: Audience) -> Result<()> {
         let noted = self.audience(FileId::ROOT);
-        // Workspaces come and go in thousands, and most are as private as the first.
+        // There can be thousands of workspaces, so skip one that is no more private than the
+        // records already say.
         let is_news = now == Audience::EVERYONE || noted & now != noted;
         if is_news { self.note_audience(FileId::ROOT, source, now) } else { Ok(()) }
     }
 
-    /// Durable when it returns, so call it before the commit that relies on it.
+    /// Records facts durably. Call it before the commit that relies on them.
     pub(crate) fn note(&self, origins: impl IntoIterator<Item = Origin>) -> Result<()> {
         let new: Vec<_> = origins.into_iter().filter(|origin| !self.has(origin)).collect();
         let Some(dir) = self.dir.as_ref().filter(|_| !new.is_empty()) else { return Ok(()) };
@@ -126,7 +127,8 @@ impl Origins {
         let write = || -> io::Result<()> {
             if let Some(home) = dir.parent().filter(|_| !dir.exists()) {
                 host::create_directories_durably(dir)?;
-                // A vault that a group shares must stay open to it. Some file systems keep no modes.
+                // Copy the vault's mode, so that a group which shares the vault keeps its access.
+                // This may fail on a file system without modes.
                 let _ = fs::set_permissions(dir, home.metadata()?.permissions());
             }
             new.iter().try_for_each(|origin| File::create(dir.join(&origin.0)).map(drop))?;
@@ -137,7 +139,7 @@ impl Origins {
 
     pub(crate) fn forget(&self, origin: &Origin) {
         if let Some(dir) = self.dir.as_ref().filter(|_| self.has(origin)) {
-            // One that stays makes a later command more careful than it need be.
+            // Ignore a failure: a stale fact only makes a later command more cautious.
             let _ = fs::remove_file(dir.join(&origin.0));
         }
     }

@@ -16,42 +16,45 @@ pub(crate) type Existing = (FileId, FileRecord);
 /// A directory, and a name in it.
 pub(crate) type Place = (FileId, Name);
 
-/// The entries that an arriving file could be.
+/// The existing entries that an arriving file could be.
 #[derive(Default)]
 pub(crate) struct Candidates {
-    /// The entry that the source knows it to be, wherever that is now.
+    /// The entry that the source has identified it with, as after a move, wherever that entry is
+    /// now.
     pub traced: Option<Existing>,
-    /// The entry that has its place, and is not moving elsewhere.
+    /// The entry that is now at the file's place, unless that entry is moving elsewhere.
     pub occupant: Option<Existing>,
 }
 
-/// What a source says of an entry. Whatever it leaves out stays as the branch has it.
+/// An incoming entry, as its source describes it. A field that is `None` keeps the branch's value.
 pub(crate) struct Arrival {
     pub place: Option<Place>,
     pub kind: Kind,
     pub content: Option<Content>,
     pub mode: Option<u32>,
-    /// Without it, new content gets the time of the commit.
+    /// The mtime. If it is `None` and the content changes, the entry gets the time of the commit.
     pub modified: Option<Time>,
 }
 
-/// Writes arrivals as they come, and removals at the [`finish`](Self::finish), by when everything
-/// that moves out of a removed directory has done so.
+/// Writes arrivals at once, and defers removals to [`finish`](Self::finish). By then, every entry
+/// that moves out of a removed directory has left it.
 pub(crate) struct Applier<'a> {
     pub tx: &'a mut Transaction,
-    /// These go with all that is in them.
-    trees: Vec<FileId>,
-    /// These go in order, but a directory only if it is empty by then.
-    singles: Vec<FileId>,
+    /// The entries to remove recursively.
+    tree_removals: Vec<FileId>,
+    /// The entries to remove one by one, in order. A directory is removed only if it is empty by
+    /// then.
+    single_removals: Vec<FileId>,
 }
 
 impl<'a> Applier<'a> {
     pub(crate) fn new(tx: &'a mut Transaction) -> Self {
-        Self { tx, trees: Vec::new(), singles: Vec::new() }
+        Self { tx, tree_removals: Vec::new(), single_removals: Vec::new() }
     }
 
-    /// The entry that an arrival is: the traced one, else the occupant of its place, else a new one.
-    /// A file and a directory are never the same entry. An occupant that is passed over is removed.
+    /// Decides which entry an arrival is: the traced entry, or else the occupant of its place, or
+    /// else a new entry. A file never takes over a directory's id, nor a directory a file's. An
+    /// occupant that is not chosen is queued for removal.
     pub(crate) fn identify(&mut self, place: &Place, kind: Kind, found: Candidates) -> Existing {
         let Candidates { traced, occupant } = found;
         if let Some((id, record)) = occupant {
@@ -67,8 +70,9 @@ impl<'a> Applier<'a> {
     pub(crate) fn put(&mut self, (id, old): Existing, arrival: Arrival) -> Result<bool> {
         let (parent, name) = arrival.place.unwrap_or_else(|| old.place());
         let (kind, content) = (arrival.kind, arrival.content.or(old.content));
-        let unless_given = if old.body() == (kind, content) { old.modified } else { self.tx.now };
-        let modified = arrival.modified.unwrap_or(unless_given);
+        let default_modified =
+            if old.body() == (kind, content) { old.modified } else { self.tx.now };
+        let modified = arrival.modified.unwrap_or(default_modified);
         let mode = arrival.mode.unwrap_or(old.mode);
         let record = FileRecord { parent, name, kind, content, mode, modified, ..old };
         let is_change = record != old || self.tx.point.is_new(id);
@@ -78,30 +82,30 @@ impl<'a> Applier<'a> {
         Ok(is_change)
     }
 
-    /// Removes an entry, unless it is a directory that still holds something. Give a directory
-    /// after its entries.
+    /// Queues an entry for removal. A directory stays if it is not empty, so queue its entries
+    /// first.
     pub(crate) fn remove(&mut self, id: FileId) {
-        self.singles.push(id);
+        self.single_removals.push(id);
     }
 
-    /// Removes an entry with all that is in it.
+    /// Queues an entry for removal with everything under it.
     pub(crate) fn remove_tree(&mut self, id: FileId) {
-        self.trees.push(id);
+        self.tree_removals.push(id);
     }
 
-    /// Makes the removals. Returns how many files and symlinks that took away.
+    /// Makes the queued removals. Returns the number of files and symlinks removed.
     pub(crate) fn finish(self) -> Result<u64> {
-        let Self { tx, trees, singles } = self;
+        let Self { tx, tree_removals, single_removals } = self;
         let (mut files, mut directories) = (0, Vec::new());
         // Files go first, so that a tree has little left to walk.
-        for id in singles {
+        for id in single_removals {
             match tx.point.get(&FILES, &id)? {
                 Some(record) if record.is_dir() => directories.push(id),
                 Some(record) => tx.delete_entry(id, &record).map(|()| files += 1)?,
                 None => {}
             }
         }
-        for id in trees {
+        for id in tree_removals {
             if let Some(record) = tx.point.get(&FILES, &id)? {
                 files += tx.delete_tree(Node { id, record, path: VaultPath::root() })?;
             }

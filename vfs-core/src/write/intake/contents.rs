@@ -1,4 +1,4 @@
-//! Hashing and compressing streams on every core, for one thread that stages their chunks.
+//! Hashes and compresses streams on every core, while one thread stages their chunks.
 
 use std::io::{self, Read};
 use std::mem;
@@ -23,15 +23,16 @@ pub(crate) trait ContentSource: Sync {
 
     fn size(&self, item: &Self::Item) -> u64;
 
-    /// At least the first `len` bytes of an item, if they can be had. They train the dictionary.
+    /// At least the first `len` bytes of an item, if it can be read, as a sample for the
+    /// dictionary.
     fn start(&self, item: &Self::Item, len: usize) -> Option<Vec<u8>>;
 
     /// Gives each item of a run to `worker`, and returns one outcome for each.
     fn read(&self, run: &[&Self::Item], worker: &mut Worker<'_>) -> Result<Vec<Self::Outcome>>;
 }
 
-/// What it takes to bring contents into a vault. It holds no view, since a long one would keep the
-/// engine from reusing space.
+/// Brings contents into a vault. It holds no view, because a long-lived view would keep the engine
+/// from reusing space.
 pub(crate) struct Intake {
     connection: Arc<Connection>,
     observer: Observer,
@@ -57,7 +58,8 @@ impl Intake {
         Ok(Self { connection, observer, has_dictionary: dictionary.is_some() })
     }
 
-    /// Returns the outcome of each item, in order. Without a stager they are only hashed.
+    /// Reads every item, and returns their outcomes in the same order. Without a stager, the items
+    /// are only hashed.
     pub(crate) fn read<S: ContentSource>(
         &self,
         source: &S,
@@ -90,7 +92,8 @@ impl Intake {
             |job, outbox: &Outbox<(Parcel, Option<_>)>| match job {
                 Job::Train => {
                     let dictionary = train(source, &small);
-                    // It has to reach the stager before any chunk that needs it.
+                    // The dictionary must reach the stager before any chunk that was compressed
+                    // with it.
                     let pieces = dictionary.iter().map(Dictionary::to_piece).collect();
                     let sent = outbox.send((Parcel { pieces, bytes: 0 }, None));
                     trained.get_or_init(|| dictionary);
@@ -132,7 +135,7 @@ fn train<S: ContentSource>(source: &S, items: &[&S::Item]) -> Option<Dictionary>
     samples.train()
 }
 
-/// One thread's share of an [`Intake`].
+/// One worker thread's part of an [`Intake`]: it chunks, hashes and compresses streams.
 pub(crate) struct Worker<'a> {
     /// `None` if the streams are only hashed.
     connection: Option<&'a Connection>,
@@ -142,8 +145,9 @@ pub(crate) struct Worker<'a> {
 }
 
 impl Worker<'_> {
-    /// `previous` is the content that the stream replaces. The inner error is the stream's own, and
-    /// the outer one the vault's.
+    /// Reads one stream to its end, and returns its content. `previous` is the content that it
+    /// replaces. The inner error is a failure to read this stream; the outer one is the vault's,
+    /// and ends the whole intake.
     pub(crate) fn take(
         &mut self,
         mut stream: impl Read,
@@ -164,7 +168,7 @@ impl Worker<'_> {
         }
     }
 
-    /// Takes what has been cut so far, compressed.
+    /// Compresses the chunks that have been cut so far, and returns them as a parcel.
     fn encode(&mut self) -> Result<Parcel> {
         let mut parcel = mem::take(&mut self.parcel);
         let trained = self.trained.get().and_then(Option::as_ref);

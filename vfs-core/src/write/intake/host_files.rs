@@ -8,7 +8,7 @@ use crate::Result;
 use crate::base::host::{Directory, Status};
 use crate::base::model::{Content, Kind, Time};
 
-/// How often to read a file that keeps changing.
+/// How many times to read a file that keeps changing, before giving up.
 const ATTEMPTS: usize = 3;
 
 /// A file or symlink to read.
@@ -27,13 +27,16 @@ pub(crate) struct StableRead<T> {
     pub content: Content,
     /// When the reading began. A change within a clock tick of this may not show in `status`.
     pub started: Time,
+    /// What the caller's `inspect` returned.
     pub inspected: T,
 }
 
 impl Worker<'_> {
-    /// Reads `file`, again if it changes meanwhile. What `inspect` finds, such as an ACL, is of the
-    /// same moment as the content; it gets no descriptor for a symlink. The inner error is this
-    /// file's, and the outer one the vault's.
+    /// Reads `file`, and reads it again if it changed meanwhile. `inspect` runs before the check
+    /// for changes, so what it finds (an ACL, say) belongs to the same state as the content. For a
+    /// symlink, `inspect` gets no descriptor.
+    ///
+    /// The inner error is a failure to read this file; the outer one is the vault's.
     pub(crate) fn take_host_file<T>(
         &mut self,
         file: HostFile<'_>,
@@ -47,7 +50,8 @@ impl Worker<'_> {
             };
             let size = status.stamp.size;
             let (content, descriptor) = match &opened {
-                // A file that grows faster than it is read would never end.
+                // Stop one byte past the expected size, or a file that keeps growing would never
+                // end.
                 Opened::File(open) => {
                     (self.take(open.take(size.saturating_add(1)), size, file.previous)?, Some(open))
                 }
@@ -90,7 +94,7 @@ impl HostFile<'_> {
     }
 }
 
-/// The first `len` bytes of a file. If it cannot be read, that is reported when its turn comes.
+/// The first `len` bytes of a file. A failure is ignored here, and reported by the full read.
 pub(crate) fn start_of_host_file(dir: &Directory, name: &[u8], len: usize) -> Option<Vec<u8>> {
     let mut start = Vec::with_capacity(len);
     dir.open_file(name).ok()?.take(len as u64).read_to_end(&mut start).ok().map(|_| start)

@@ -5,11 +5,12 @@ use crate::base::model::Seq;
 use crate::read::history::Divergence;
 use crate::storage::timeline::{Lineage, Point};
 
-/// Each level of crossed merges triples the reads, and beyond this the base counts as unknown.
+/// The deepest nesting of criss-cross merges to follow, since each level triples the reads. Beyond
+/// it, the base counts as unknown.
 const MAX_DEPTH: usize = 6;
 
-/// A merge base. Branches that have merged each other crosswise have several, and then the base is
-/// what merging those would give, as far as that is plain.
+/// A merge base. After criss-cross merges there are several. The base is then a virtual one: what
+/// merging those would give, wherever they merge without conflict.
 pub(super) enum Base {
     Commit(Point),
     Crossed { sides: Box<[Base; 2]>, ancestor: Box<Base> },

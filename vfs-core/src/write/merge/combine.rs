@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::identity::Trio;
+use super::identity::{AtBase, Trio};
 use super::{ConflictKind, Conflicts, Side, State, three_way};
 use crate::Result;
 use crate::base::model::{Content, FileId, Kind};
@@ -20,7 +20,10 @@ pub(super) struct Combiner<'a> {
 
 impl Combiner<'_> {
     pub(super) fn combine(&mut self, key: FileId, trio: &Trio) -> Result<Option<State>> {
-        let base = trio.base.as_ref().and_then(Option::as_ref);
+        let base = match &trio.base {
+            AtBase::Present(state) => Some(state),
+            AtBase::Absent | AtBase::Ambiguous => None,
+        };
         let (kept, kind) = match (&trio.ours, &trio.theirs) {
             (Some(ours), Some(theirs)) => {
                 return self.combine_both(key, base, ours, theirs).map(Some);
@@ -30,8 +33,8 @@ impl Combiner<'_> {
             (Some(ours), None) => (ours, ConflictKind::RemovedByThem),
         };
         Ok(match &trio.base {
-            Some(None) => Some(kept.clone()),
-            Some(Some(base)) if base.agrees(kept) => None,
+            AtBase::Absent => Some(kept.clone()),
+            AtBase::Present(base) if base.agrees(kept) => None,
             _ => self.conflict(key, kind, &trio.ours, &trio.theirs).clone(),
         })
     }
@@ -110,7 +113,7 @@ impl Combiner<'_> {
         let Some(content) = file.and_then(|file| file.content) else { return Ok(None) };
         match self.tx.objects().read(content) {
             Ok(bytes) => Ok((vfs_search::is_text(&bytes) && !bytes.contains(&0)).then_some(bytes)),
-            // The base of a branch that was made after a prune may be gone.
+            // If the branch was created after a prune, the base's content may be gone.
             Err(error) if error.is_loss() => Ok(None),
             Err(error) => Err(error),
         }
@@ -139,7 +142,7 @@ impl Combiner<'_> {
         merged
     }
 
-    /// Notes a conflict, and gives the value that settles it.
+    /// Records a conflict, and returns the favoured side's value, or ours if no side is favoured.
     fn conflict<T>(&mut self, key: FileId, kind: ConflictKind, ours: T, theirs: T) -> T {
         self.conflicts.insert((key, kind));
         if self.favour == Some(Side::Theirs) { theirs } else { ours }

@@ -1,7 +1,8 @@
-//! Which entry of one side is which of the other.
+//! Matching the entries of one side of a merge with those of the other.
 //!
-//! That is the one with the same id, or an alias: where both sides made a directory, or the same
-//! file, at one path, the merge took the two ids for one entry, and every later merge does too.
+//! Two entries match if they have the same id, or if their ids are *aliases*. Aliases arise when
+//! both sides create a directory, or an identical file, at the same path. The merge treats such
+//! *twins* as one entry, and records that for every later merge.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -21,28 +22,35 @@ const OURS: usize = 1;
 const THEIRS: usize = 2;
 
 impl Ids {
-    /// The id that the entry has if it survives the merge.
+    /// The entry's *key*: the id that it has if it survives the merge.
     fn key(self) -> Option<FileId> {
         self.0[OURS].or(self.0[THEIRS]).or(self.0[BASE])
     }
 }
 
-/// One entry on all three sides, with its parents given by their keys.
+/// One entry at the base and on both sides. Each record's `parent` is the parent's key.
 pub(super) struct Trio {
-    /// The outer `None` means that the bases disagree.
-    pub base: Option<Option<State>>,
+    pub base: AtBase,
     pub ours: Option<State>,
     pub theirs: Option<State>,
 }
 
+/// What the merge base has of an entry.
+pub(super) enum AtBase {
+    Present(State),
+    Absent,
+    /// There are several bases and they disagree, or the base is unknown.
+    Ambiguous,
+}
+
 impl Trio {
-    /// Whether their side has anything that the base has not.
-    pub(super) fn has_news(&self) -> bool {
+    /// Whether their side has changed the entry since the base, or may have.
+    pub(super) fn theirs_changed(&self) -> bool {
         match (&self.base, &self.theirs) {
-            (Some(Some(base)), Some(theirs)) => {
+            (AtBase::Present(base), Some(theirs)) => {
                 !base.agrees(theirs) || base.record.modified != theirs.record.modified
             }
-            (Some(None), None) => false,
+            (AtBase::Absent, None) => false,
             _ => true,
         }
     }
@@ -53,9 +61,11 @@ pub(super) struct Identities<'a> {
     pub ours: &'a Point,
     theirs: &'a Point,
     any_aliases: bool,
-    /// For the ids that have an alias: each entry by its key, and the key of each id on each side.
+    /// The ids of each entry that has aliases, by its key.
     entries: HashMap<FileId, Ids>,
+    /// The key of each aliased id, by side and id.
     keys: HashMap<(usize, FileId), FileId>,
+    /// For each aliased id, the keys of all the entries that it and its aliases stand for.
     classes: HashMap<FileId, Vec<FileId>>,
 }
 
@@ -66,7 +76,7 @@ impl<'a> Identities<'a> {
         Ok(Self { base, ours, theirs, any_aliases, entries, keys, classes })
     }
 
-    /// The keys of the entries that `ids` are, on any side.
+    /// The keys of all the entries that have one of `ids` on any side.
     pub(super) fn keys(&mut self, ids: &BTreeSet<FileId>) -> Result<BTreeSet<FileId>> {
         let mut keys = BTreeSet::new();
         for &id in ids {
@@ -88,11 +98,18 @@ impl<'a> Identities<'a> {
         let read =
             |point: &Point, id: Option<FileId>| id.map_or(Ok(None), |id| State::read(point, id));
         let mut trio = Trio {
-            base: self.base.read(&|point| read(point, base), &same)?,
+            base: match self.base.read(&|point| read(point, base), &same)? {
+                Some(Some(state)) => AtBase::Present(state),
+                Some(None) => AtBase::Absent,
+                None => AtBase::Ambiguous,
+            },
             ours: read(self.ours, ours)?,
             theirs: read(self.theirs, theirs)?,
         };
-        let base = trio.base.as_mut().and_then(Option::as_mut);
+        let base = match &mut trio.base {
+            AtBase::Present(state) => Some(state),
+            AtBase::Absent | AtBase::Ambiguous => None,
+        };
         for (side, state) in [(BASE, base), (THEIRS, trio.theirs.as_mut())] {
             if let Some(State { record, .. }) = state {
                 record.parent = self.key_on(side, record.parent)?;
@@ -101,7 +118,7 @@ impl<'a> Identities<'a> {
         Ok(trio)
     }
 
-    /// Takes for one entry each pair that the two sides made alike at one path, and returns them.
+    /// Finds the twins, treats each pair as one entry, and returns the pairs as our id and theirs.
     pub(super) fn unite_twins(&mut self, ids: &BTreeSet<FileId>) -> Result<Vec<(FileId, FileId)>> {
         let (mut paths, mut new) = (PathCache::new(self.theirs), Vec::new());
         for key in self.keys(ids)? {
@@ -109,7 +126,7 @@ impl<'a> Identities<'a> {
                 new.extend(paths.node(key)?);
             }
         }
-        // A directory comes before what is in it, which can only meet a twin once it has.
+        // Parents go first: two entries can be twins only once their directories have been matched.
         new.sort_by(|a, b| a.path.cmp(&b.path));
         let mut twins = Vec::new();
         for theirs in new {
@@ -157,8 +174,9 @@ impl<'a> Identities<'a> {
         }
     }
 
-    /// Sorts an id and all its aliases into entries. A side can have several of them, after a
-    /// restore: an id that both sides have is one entry, and the others pair off in order.
+    /// Groups an id and all its aliases into entries. After a restore, one side can have several of
+    /// these ids at once. An id that both sides have is then one entry, and the other ids are
+    /// paired in order.
     fn load_class(&mut self, id: FileId) -> Result<()> {
         if !self.any_aliases || self.classes.contains_key(&id) {
             return Ok(());

@@ -76,7 +76,7 @@ impl State {
         Ok(Some(Self { record, annotations: point.annotations(id)? }))
     }
 
-    /// Whether two are the same but for times, which never conflict.
+    /// Whether two states are equal apart from their times, which never conflict.
     fn agrees(&self, other: &Self) -> bool {
         let (a, b) = (&self.record, &other.record);
         (a.parent, &a.name, a.body(), a.mode) == (b.parent, &b.name, b.body(), b.mode)
@@ -85,11 +85,12 @@ impl State {
     }
 }
 
-/// How the merged entries differ from ours: `None` where one is removed.
+/// The merged state of each entry that may differ from ours. `None` means that it is removed.
 type Outcomes = BTreeMap<FileId, Option<State>>;
 type Conflicts = BTreeSet<(FileId, ConflictKind)>;
 
-/// The value that both sides' changes to `base` lead to, unless they differ.
+/// Merges one value three ways. Returns `None` for a conflict: both sides changed it differently,
+/// or they differ and there is no base.
 fn three_way<T: PartialEq>(base: Option<T>, ours: T, theirs: T) -> Option<T> {
     match base {
         Some(base) if base == ours => Some(theirs),
@@ -129,32 +130,32 @@ impl Transaction {
 fn merge(tx: &mut Transaction, their_head: CommitRef, favour: Option<Side>) -> Result<MergeReport> {
     let (session, theirs) = (tx.session().clone(), tx.at_commit(their_head.seq)?);
     let divergence = Divergence::of(&session, tx.seq()?, their_head.seq)?;
-    // A pull goes on from the base that it has, or this clone could never push again.
+    // A pull uses whatever base it has, because otherwise this clone could never push again.
     if divergence.may_lack_a_base && !tx.is_pulled {
         let reason = "this shallow clone may lack where the branches last met: merge in a full one";
         return Err(Error::Unsupported(reason.into()));
     }
-    let mut weighed = BTreeSet::new();
+    let mut their_ids = BTreeSet::new();
     for commit in &divergence.only_theirs {
-        Lineage::ids_of_commit(&session, *commit, &mut weighed)?;
+        Lineage::ids_of_commit(&session, *commit, &mut their_ids)?;
     }
     let (ours, base) = (tx.point.base(), Base::of(&tx.point, &divergence.bases)?);
     let mut identities = Identities::new(&base, &ours, &theirs.point)?;
-    let aliases = identities.unite_twins(&weighed)?;
+    let aliases = identities.unite_twins(&their_ids)?;
 
     let mut combiner = Combiner { tx, favour, conflicts: Conflicts::new() };
-    let (mut outcomes, mut has_news) = (Outcomes::new(), false);
-    for key in identities.keys(&weighed)? {
+    let (mut outcomes, mut theirs_changed) = (Outcomes::new(), false);
+    for key in identities.keys(&their_ids)? {
         let trio = identities.trio(key)?;
-        if trio.has_news() {
-            has_news = true;
+        if trio.theirs_changed() {
+            theirs_changed = true;
             outcomes.insert(key, combiner.combine(key, &trio)?);
         }
     }
     let mut conflicts = combiner.conflicts;
     structure::settle(&mut identities, &mut outcomes, favour, &mut conflicts)?;
     let definitions = tags::combine(&base, &ours, &theirs.point, favour, &mut conflicts)?;
-    if !has_news && definitions.is_empty() && conflicts.is_empty() && !tx.is_pulled {
+    if !theirs_changed && definitions.is_empty() && conflicts.is_empty() && !tx.is_pulled {
         return Ok(MergeReport::default());
     }
     let conflicts = name_conflicts(conflicts, [&ours, &theirs.point])?;
@@ -166,13 +167,13 @@ fn merge(tx: &mut Transaction, their_head: CommitRef, favour: Option<Side>) -> R
     let changed = apply(tx, &ours, outcomes)?;
     tags::forget_unused(tx, &definitions)?;
     if tx.is_pulled {
-        aliases.iter().try_for_each(|twins| yield_identity(tx, &theirs.point, *twins))?;
+        aliases.iter().try_for_each(|twins| adopt_remote_id(tx, &theirs.point, *twins))?;
     }
     for (ours, theirs) in aliases {
         tx.writer.put(&ALIASES, &(ours, theirs), &())?;
         tx.writer.put(&ALIASES, &(theirs, ours), &())?;
     }
-    tx.record_merge(their_head, weighed);
+    tx.record_merge(their_head, their_ids);
     Ok(MergeReport { receipt: Receipt::default(), changed, settled: conflicts })
 }
 
@@ -196,8 +197,9 @@ fn apply(tx: &mut Transaction, ours: &Point, outcomes: Outcomes) -> Result<u64> 
     Ok(changed)
 }
 
-/// Of two like files the remote's stays, so that all who have it keep its versions.
-fn yield_identity(tx: &mut Transaction, remote: &Point, twins: (FileId, FileId)) -> Result<()> {
+/// Gives a pair of twin files the remote's id, so that every vault which has that file keeps its
+/// versions.
+fn adopt_remote_id(tx: &mut Transaction, remote: &Point, twins: (FileId, FileId)) -> Result<()> {
     let (ours, theirs) = twins;
     let Some(State { record, annotations }) = State::read(&tx.point, ours)? else { return Ok(()) };
     if record.is_dir() {

@@ -1,9 +1,9 @@
-//! Keeping the merged entries a tree.
+//! Making sure that the merged entries still form a tree.
 //!
-//! Each entry merges on its own, so together they may have a parent that is gone, two at one path,
-//! or a cycle. Such a fault is a conflict. It is settled by putting an entry where the favoured
-//! side has it, or removing it if that side has none. That can uncover more faults, but it ends:
-//! with every entry put back, the tree is the favoured side's own.
+//! Entries are merged one by one, so the result may have an entry whose parent is gone, two entries
+//! at one path, or a cycle. Each such fault is a conflict. It is settled by putting an entry where
+//! the favoured side has it, or by removing the entry if that side lacks it. That can uncover more
+//! faults, but the loop ends: once every entry is put back, the tree is the favoured side's own.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -22,6 +22,7 @@ enum Fault {
     Cycle(Vec<FileId>),
 }
 
+/// Adds the structural faults to `conflicts` and, if a side is favoured, fixes them in `outcomes`.
 pub(super) fn settle(
     identities: &mut Identities<'_>,
     outcomes: &mut Outcomes,
@@ -39,7 +40,7 @@ pub(super) fn settle(
         };
         let mut culprits = BTreeSet::new();
         for fault in &faults {
-            // What goes wrong only as conflicts are settled is not worth a report of its own.
+            // Report only the first round's faults. Later ones are side effects of settling those.
             if put_back.is_empty() {
                 conflicts.extend(merged.conflict(fault)?);
             }
@@ -74,6 +75,7 @@ pub(super) fn settle(
     }
 }
 
+/// Our tree with the outcomes laid over it.
 struct Merged<'a> {
     ours: &'a Point,
     outcomes: &'a Outcomes,
@@ -134,7 +136,7 @@ impl Merged<'_> {
                 Some(_) => vec![(*child, ConflictKind::RemovedByThem)],
                 None => vec![(*child, ConflictKind::RemovedByUs)],
             },
-            // Named by whichever of the two is at that path on our side.
+            // Report the conflict on whichever of the two entries is at that path on our side.
             Fault::Collision([a, b]) => {
                 let key = if our_place(*b)? == self.place(*b)? { b } else { a };
                 vec![(*key, ConflictKind::SamePath)]

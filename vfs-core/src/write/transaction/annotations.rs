@@ -85,7 +85,7 @@ impl Transaction {
         self.operation(|| format!("remove {key} from {}", node.path), remove)
     }
 
-    /// The tag that `name` means: one that exists in either normal form, or else a new one.
+    /// The tag that `name` means: an existing one in either Unicode normal form, or else a new one.
     pub(crate) fn tag_label(&self, name: &str) -> Result<Label> {
         let label = Label::new("tag", name)?;
         let defined = existing_label(&label, |tag| Ok(self.point.get(&TAGS, tag)?.is_some()))?;

@@ -1,5 +1,5 @@
-//! A commit's rows in `changes`: the entries that it changed, and those among them that it left
-//! disposable, as build output that a mount may drop.
+//! A commit's rows in `changes`. They list the entries that it changed, and which of those it left
+//! *disposable*: build output whose content a mount may drop.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -14,7 +14,7 @@ const RUNS_PER_ROW: usize = 16_384;
 /// A run of consecutive ids, as its first id and its length.
 type Run = (FileId, u64);
 
-/// The row that exists once any commit of a branch has listed a disposable entry.
+/// The key of a flag row, which exists once any commit of `branch` has listed a disposable entry.
 fn has_disposable(branch: BranchId) -> (BranchId, Seq, u32) {
     (branch, Seq::ORIGIN, FIRST_NOTE_PAGE + 1)
 }
@@ -28,7 +28,7 @@ pub(crate) struct DisposableList {
 impl DisposableList {
     pub(crate) fn read(session: &Session, branch: BranchId, seq: Seq) -> Result<Self> {
         let mut list = Self { runs: Vec::new(), pages: 0 };
-        // By key, since a scan would not show what this transaction has taken off the list.
+        // Read by key, because a scan would not see this transaction's own changes to the list.
         while let Some(runs) =
             session.get(&CHANGES, &(branch, seq, FIRST_NOTE_PAGE + list.pages))?
         {
@@ -46,7 +46,7 @@ impl DisposableList {
 
 impl Transaction {
     pub(super) fn write_change_lists(&mut self, seq: Seq, ids: &BTreeSet<FileId>) -> Result<()> {
-        let (branch, runs) = (self.target.0, runs_of(ids.iter().copied()));
+        let (branch, runs) = (self.target.id, runs_of(ids.iter().copied()));
         let pages = runs.chunks(RUNS_PER_ROW).chain(runs.is_empty().then_some(&[][..]));
         for (page, runs) in (0..).zip(pages) {
             self.writer.insert(&CHANGES, &(branch, seq, page), &runs.to_vec())?;
@@ -60,10 +60,10 @@ impl Transaction {
         self.put_disposable_list(seq, &disposable)
     }
 
-    /// For entries that were written again just as they are. That needs no commit, but they are no
-    /// longer a mount's alone, so no rule may drop them.
+    /// Takes entries off the disposable lists, because something other than a mount has written
+    /// them again unchanged. That makes no commit, but their content must no longer be dropped.
     pub(crate) fn claim_unchanged(&mut self, ids: impl Iterator<Item = FileId>) -> Result<()> {
-        let (session, branch) = (self.session().clone(), self.target.0);
+        let (session, branch) = (self.session().clone(), self.target.id);
         if session.get(&CHANGES, &has_disposable(branch))?.is_none() {
             return Ok(());
         }
@@ -97,12 +97,12 @@ impl Transaction {
     fn put_disposable_list(&mut self, seq: Seq, runs: &[Run]) -> Result<()> {
         let mut pages = (FIRST_NOTE_PAGE..).zip(runs.chunks(RUNS_PER_ROW));
         pages.try_for_each(|(page, runs)| {
-            self.writer.put(&CHANGES, &(self.target.0, seq, page), &runs.to_vec())
+            self.writer.put(&CHANGES, &(self.target.id, seq, page), &runs.to_vec())
         })
     }
 }
 
-/// `ids` are in order.
+/// Run-length encodes `ids`, which must be sorted.
 fn runs_of(ids: impl Iterator<Item = FileId>) -> Vec<Run> {
     let mut runs: Vec<Run> = Vec::new();
     for id in ids {

@@ -2,7 +2,7 @@
 
 use tracing::field::Empty;
 
-use super::Transaction;
+use super::{Summary, TargetBranch, Transaction};
 use crate::base::model::{BranchId, ContentHash, FileId, Seq, Time, Version};
 use crate::open::is_due_for_training;
 use crate::read::view::PathCache;
@@ -21,12 +21,12 @@ const MAX_SUMMARY_CHARS: usize = 1024;
 pub struct Receipt {
     /// The commit, or `None` if nothing changed.
     pub seq: Option<Seq>,
-    /// Whether the same [`Request`](crate::Request) had been committed before, so that this is its
-    /// first result and nothing was done now.
+    /// Whether the same [`Request`](crate::Request) was committed before. If so, this is the first
+    /// attempt's result, and nothing was done now.
     pub repeated: bool,
 }
 
-/// What a commit's new versions hold, and their rows in `content_users`.
+/// The objects that a commit's new versions refer to, and those versions' rows in `content_users`.
 struct References {
     held: Vec<ContentHash>,
     users: Vec<(u64, FileId, BranchId, Version)>,
@@ -35,8 +35,8 @@ struct References {
 impl Transaction {
     /// Makes the changes durable as one commit. If they change nothing, it makes none.
     ///
-    /// After [`Error::OutcomeUnknown`] the vault has all of them or none; after any other error,
-    /// none.
+    /// After [`Error::OutcomeUnknown`], the vault has either all of the changes or none. After any
+    /// other error it has none.
     pub fn commit(mut self) -> Result<Receipt> {
         let branch = &*self.context.branch;
         let span =
@@ -57,7 +57,7 @@ impl Transaction {
         if let Some(first) = self.settle_request(seq)? {
             return Ok(first);
         }
-        let (before, trespassed) = (self.target.1.totals, self.trespassed()?);
+        let (before, trespassed) = (self.target.record.totals, self.trespassed()?);
         if let Some(seq) = seq {
             self.write_commit(seq)?;
             span.record("seq", seq.get());
@@ -67,16 +67,17 @@ impl Transaction {
         let should_train = is_due_for_training(self.objects_before, &self.writer.state);
         // Without a commit there may still be a request to remember, or lost content stored again.
         if self.writer.has_changes() {
-            // A prune and the removal of a branch or a snapshot are among the forced commits.
-            let lets_go = self.forced || self.target.1.totals.bytes < before.bytes;
-            if lets_go && self.writer.state.stored_bytes <= self.stored_before {
+            // A commit that frees content may use the disk space reserve. Prunes and removals of
+            // branches and snapshots are forced commits, so every forced commit is a candidate.
+            let may_free_content = self.forced || self.target.record.totals.bytes < before.bytes;
+            if may_free_content && self.writer.state.stored_bytes <= self.stored_before {
                 self.view.store.commit(self.writer)?;
             } else {
                 self.view.store.commit_growing(self.writer)?;
             }
         }
         if should_train {
-            // The commit stands, and a vault does without a dictionary until the next attempt.
+            // Ignore a failure: the commit is durable, and a vault works without a dictionary.
             let _ = self.view.connection.train_on_stored();
         }
         self.context.warn(&trespassed);
@@ -87,7 +88,7 @@ impl Transaction {
         let pulled = self.first_made()?;
         let time = time_of_next_commit(&mut self.writer, pulled)?;
         let mut ids = self.touched_ids();
-        ids.append(&mut self.weighed);
+        ids.append(&mut self.merged_ids);
         let references = self.write_versions(seq, time)?;
 
         let (point, writer) = (&mut self.view.point, &mut self.writer);
@@ -99,16 +100,16 @@ impl Transaction {
         point.supersede(&TAG_FILES, writer, seq)?;
         point.supersede(&FILE_META, writer, seq)?;
         point.supersede(&TRASH, writer, seq)?;
-        // Only now, when the transaction's own rows have given their memory back.
+        // This comes after the transaction's own rows have been freed, to keep peak memory down.
         self.add_references(references)?;
 
         let global_id = self.new_global_id();
         self.write_change_lists(seq, &ids)?;
-        let (branch, head) = &mut self.target;
+        let TargetBranch { id: branch, record: head } = &mut self.target;
         let mut record = CommitRecord {
             global_id,
             branch: *branch,
-            parents: [head.head].into_iter().chain(self.merged).collect(),
+            parents: [head.head].into_iter().chain(self.merge_parent).collect(),
             time,
             actor: self.context.label(&self.view.store.config),
             message: self.context.message.as_deref().map(str::to_owned),
@@ -128,9 +129,10 @@ impl Transaction {
         Ok(())
     }
 
+    /// For a pulled commit, the times at which it and its parent were first made.
     fn first_made(&self) -> Result<Option<FirstMade>> {
         let Some(original) = &self.original else { return Ok(None) };
-        let parent = self.session().require(&COMMITS, &self.target.1.head.seq)?;
+        let parent = self.session().require(&COMMITS, &self.target.record.head.seq)?;
         let parent_time = parent.pulled.map(|pulled| pulled.time);
         Ok(Some(FirstMade { time: original.pulled.time, parent_time }))
     }
@@ -142,8 +144,8 @@ impl Transaction {
         for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
             let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
             if id != FileId::ROOT {
-                old.iter().for_each(|old| self.target.1.totals.count(old, -1));
-                new.iter().for_each(|new| self.target.1.totals.count(new, 1));
+                old.iter().for_each(|old| self.target.record.totals.count(old, -1));
+                new.iter().for_each(|new| self.target.record.totals.count(new, 1));
             }
             match (old, new) {
                 (Some(old), Some(new)) if old.version == new.version => {}
@@ -161,7 +163,7 @@ impl Transaction {
                     let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
                     let state = VersionState::Stored { content, origin };
                     held.extend(state.holds().map(|content| content.hash));
-                    users.push((content.hash.short(), id, self.target.0, new.version));
+                    users.push((content.hash.short(), id, self.target.id, new.version));
                     let (key, version) = ((id, new.version), VersionRecord { time, state });
                     if self.point.is_new(id) {
                         self.view.point.add(&VERSIONS, &mut self.writer, seq, (&key, &version))?;
@@ -197,7 +199,7 @@ impl Transaction {
     }
 }
 
-fn summarise((first, more): (String, u64)) -> String {
+fn summarise(Summary { first, more }: Summary) -> String {
     let first: String = first.chars().take(MAX_SUMMARY_CHARS).collect();
     if more == 0 { first } else { format!("{first}, and {more} more") }
 }

@@ -42,7 +42,8 @@ impl Transaction {
         let earlier = self.point.find(path)?.map(|node| node.id);
         let is_first_edit = earlier.is_none_or(|id| !self.point.is_touched(&FILES, &id));
         let id = self.write_bytes(path, bytes, &WriteOptions::new())?;
-        // A commit makes one version, which the last of several patches alone would not explain.
+        // A commit makes only one version of a file. After several edits, the last patch alone
+        // would not describe that version, so it is recorded as a `set`.
         self.origins.insert(id, if is_first_edit { origin } else { Origin::DocSet });
         Ok(())
     }

@@ -1,5 +1,6 @@
-//! The few edits that every operation is made of. They keep `paths`, `tag_files` and version numbers
-//! in step, in whatever order they are applied; keeping the tree a tree is up to the caller.
+//! The primitive edits that every operation is made of. They keep `paths`, `tag_files` and version
+//! numbers consistent, in whatever order they are applied. The caller must make sure that the
+//! entries still form a tree.
 
 use super::Transaction;
 use crate::Result;
@@ -42,7 +43,8 @@ impl Transaction {
         self.next_global_id
     }
 
-    /// Adds, changes or moves an entry. Its version follows from its content.
+    /// Adds, changes or moves an entry. Its version number is set here, by whether its content
+    /// changed.
     pub(crate) fn put_entry(&mut self, id: FileId, mut record: FileRecord) -> Result<()> {
         let base = self.view.point.base();
         record.version = match base.get(&FILES, &id)? {

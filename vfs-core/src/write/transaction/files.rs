@@ -65,8 +65,8 @@ impl WriteOptions {
     }
 }
 
-/// Content that [`Vault::stage`](crate::Vault::stage) has stored, and no file has yet. If it is
-/// dropped, a later `gc` frees the space.
+/// Content that [`Vault::stage`](crate::Vault::stage) has stored, and that no file refers to yet.
+/// If this is dropped unused, a later `gc` frees the space.
 pub struct Staged {
     pub(crate) stager: Stager,
     pub(crate) content: Content,
@@ -168,7 +168,7 @@ impl Transaction {
         self.put_content(path, existing, (Kind::File, content), options.mode)
     }
 
-    /// Stores a stream under the lock. Only the chunks that are new stay in memory.
+    /// Stores a stream while the writer lock is held. Only the new chunks stay in memory.
     pub(crate) fn store(
         &mut self,
         source: impl Read,
@@ -185,6 +185,7 @@ impl Transaction {
         })
     }
 
+    /// Stores the content of `file` followed by `tail`.
     fn store_after(&mut self, file: &Node, tail: impl Read, tail_len: u64) -> Result<Content> {
         let old = self.content_of(file)?;
         let head = FileReader::new(self.objects().reader(old), file.path.clone());

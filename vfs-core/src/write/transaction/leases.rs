@@ -12,6 +12,7 @@ use crate::storage::rows::schema::LEASES;
 use crate::storage::timeline::Point;
 use crate::{Error, Result};
 
+/// A callback for a change that was made under another actor's lease.
 pub(crate) type OnTrespass = Arc<dyn Fn(&Lease) + Send + Sync>;
 
 impl Context {
@@ -25,7 +26,8 @@ impl Context {
         self.actor.as_ref().map(|(_, id)| *id).or_else(|| config.actor_id.as_ref()?.parse().ok())
     }
 
-    /// Those of `leases` that the policy has this handle look out for.
+    /// The leases that apply to this handle: other actors' unexpired ones, unless the policy is
+    /// `off`.
     pub(crate) fn binding(&self, config: &Config, mut leases: Vec<Lease>) -> Vec<Lease> {
         let (now, label, id) = (Time::now(), self.label(config), self.actor_id(config));
         let is_own = |lease: &Lease| match id {
@@ -54,7 +56,8 @@ impl Context {
 }
 
 impl Transaction {
-    /// The leases to warn of once this is committed, unless the policy refuses it.
+    /// The other actors' leases that this transaction violates, to warn of after the commit. Under
+    /// the policy `require`, it fails instead.
     pub(super) fn trespassed(&self) -> Result<Vec<Lease>> {
         if self.writer.state.rows[LEASES.id.number()] == 0
             || self.is_pulled
@@ -68,13 +71,13 @@ impl Transaction {
     }
 }
 
-/// The vault's own leases and those last seen on its remotes, lapsed ones included.
+/// The vault's own leases and those last seen on its remotes, including expired ones.
 pub(crate) fn stored_leases(session: &Session) -> Result<Vec<Lease>> {
     session.rows(&LEASES, &()).map(|row| row?.1.into_lease()).collect()
 }
 
-/// Those of `leases` that the change of some ids from one point to another runs into, or under the
-/// policy `require`, the first of them as an error.
+/// The `leases` that cover a path which one of `ids` has at either of the two `points`. Under the
+/// policy `require`, it fails with the first of them instead.
 pub(crate) fn trespassed(
     config: &Config,
     mut leases: Vec<Lease>,
@@ -88,7 +91,7 @@ pub(crate) fn trespassed(
     for id in ids()? {
         let [before, after] = [paths[0].node(id)?, paths[1].node(id)?];
         let [before, after] = [before, after].map(|node| node.map(|node| node.path));
-        // A directory that moves takes along whatever is leased in it.
+        // Moving a directory also moves every leased path inside it.
         let moves = before.is_some() && after.is_some() && before != after;
         let is_met =
             |lease: &mut Lease| before.iter().chain(&after).any(|at| lease.meets(at, moves));

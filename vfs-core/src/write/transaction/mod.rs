@@ -49,19 +49,20 @@ pub(crate) struct Context {
     pub message: Option<Arc<str>>,
     pub request: Option<Request>,
     pub observer: Observer,
-    /// In place of the vault's own.
+    /// The label and id of an actor to use instead of the vault's own.
     pub actor: Option<(Arc<str>, ActorId)>,
     pub on_trespass: Option<OnTrespass>,
 }
 
-/// Changes that are committed whole or not at all. Dropping it aborts.
+/// A set of changes that is committed atomically. Dropping a transaction aborts it.
 ///
-/// It holds the vault's writer lock, so keep it short. It reads like the [`View`] that it
-/// dereferences to, and reads of entries, content, tags and metadata see its own changes.
-/// Versions, the log, the trash and the totals change only at the commit.
+/// A transaction holds the vault's writer lock, so keep it short. It dereferences to a [`View`],
+/// whose reads of entries, content, tags and metadata see the transaction's own changes. Versions,
+/// the log, the trash and the totals change only at the commit.
 ///
 /// An operation that is refused, such as a move of a missing path, leaves the transaction as it
-/// was. After one that failed half way, as on an error of the engine, it cannot be committed.
+/// was. If an operation fails half way, as on an engine error, the transaction can no longer be
+/// committed.
 pub struct Transaction {
     pub(crate) view: View,
     pub(crate) writer: Writer,
@@ -75,31 +76,52 @@ pub struct Transaction {
     context: Context,
     ledger: Ledger,
     pins: Vec<Arc<dyn Pin>>,
-    /// The branch that gets the commit, as it is before that.
-    target: (BranchId, BranchRecord),
+    /// The branch that receives the commit.
+    target: TargetBranch,
     next_global_id: GlobalId,
+    /// How each file's new version was made, where that was not a plain write.
     origins: HashMap<FileId, Origin>,
-    /// The first operation, and how many followed.
-    summary: Option<(String, u64)>,
+    /// What the commit's summary will say, once an operation has changed something.
+    summary: Option<Summary>,
     /// Commit even if no entry changed.
     forced: bool,
-    /// The other parent of a merge, and the ids that it weighed.
-    merged: Option<CommitRef>,
-    weighed: BTreeSet<FileId>,
+    /// For a merge, the commit that is merged in.
+    merge_parent: Option<CommitRef>,
+    /// The ids that the merged commits changed. They join this commit's list of changed ids.
+    merged_ids: BTreeSet<FileId>,
+    /// Set if this replays a commit that was first made in another vault.
     original: Option<Original>,
-    /// It brings in what others did, which no lease stands in the way of.
+    /// Whether this brings in other actors' commits, which leases do not block.
     pub(crate) is_pulled: bool,
-    /// Each change was checked when it was made, and can no longer be refused.
+    /// Whether each change was checked against the leases when it was made, as in a mount. The
+    /// commit then does not check again.
     pub(crate) has_heeded_leases: bool,
-    /// What this request did the first time. The view is then the one that it saw.
-    earlier: Option<RequestRecord>,
-    /// For an operation that is not a change of entries, what tells it from another in a retry.
+    /// If this is a retry, the record of the first attempt. `view` is then the view that it saw.
+    first_attempt: Option<RequestRecord>,
+    /// Describes an operation that is not a plain change of entries, such as creating a branch. A
+    /// retry is compared by this text instead of by its changes.
     intent: Option<String>,
     stored_before: u64,
     objects_before: u64,
-    /// Counts changes to the view, to tell a refusal from a failure half way.
+    /// Counts edits to the view. An operation that fails without raising it was only refused; one
+    /// that raised it has failed half way.
     edits: u64,
+    /// Whether an operation has failed half way, so that the transaction cannot be committed.
     broken: bool,
+}
+
+struct TargetBranch {
+    id: BranchId,
+    /// Its head and totals change only during the commit.
+    record: BranchRecord,
+}
+
+#[derive(Default)]
+struct Summary {
+    /// The description of the first operation.
+    first: String,
+    /// How many operations followed it.
+    more: u64,
 }
 
 impl Transaction {
@@ -107,7 +129,8 @@ impl Transaction {
         Self::begin_on(connection, context, None)
     }
 
-    /// `line` is a branch to take in place of the context's. It need not have a name.
+    /// If `line` is given, the transaction is on that branch instead of the context's. Such a
+    /// branch need not have a name.
     pub(crate) fn begin_on(
         connection: &Arc<Connection>,
         context: &Context,
@@ -116,13 +139,13 @@ impl Transaction {
         context.check()?;
         let (store, writer) = connection.write()?;
         let session = &writer.session;
-        let earlier = match &context.request {
+        let first_attempt = match &context.request {
             Some(request) => session.get(&REQUESTS, &request.key())?,
             None => None,
         };
-        let (branch, lineage) = match &earlier {
-            Some(earlier) => {
-                let lineage = Lineage::of_commit(session, earlier.base)?;
+        let (branch, lineage) = match &first_attempt {
+            Some(first_attempt) => {
+                let lineage = Lineage::of_commit(session, first_attempt.base)?;
                 (lineage.top().branch, lineage)
             }
             None => {
@@ -139,7 +162,7 @@ impl Transaction {
             store,
             point: Point::for_writing(session.clone(), lineage, writer.state.next_file),
             branch,
-            is_head: earlier.is_none(),
+            is_head: first_attempt.is_none(),
             observer: context.observer.clone(),
         };
         Ok(Self {
@@ -151,17 +174,17 @@ impl Transaction {
             context: context.clone(),
             ledger: Ledger::default(),
             pins: Vec::new(),
-            target: (branch, record),
+            target: TargetBranch { id: branch, record },
             next_global_id: GlobalId::random()?,
             origins: HashMap::new(),
             summary: None,
             forced: false,
-            merged: None,
-            weighed: BTreeSet::new(),
+            merge_parent: None,
+            merged_ids: BTreeSet::new(),
             original: None,
             is_pulled: false,
             has_heeded_leases: false,
-            earlier,
+            first_attempt,
             intent: None,
             stored_before: writer.state.stored_bytes,
             objects_before: writer.state.rows[CONTENTS.number()],
@@ -178,27 +201,28 @@ impl Transaction {
         run: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         // An operation that is made of others counts as one.
-        let (edits, earlier) = (self.edits, self.summary.take());
+        let (edits, outer) = (self.edits, self.summary.take());
         let result = run(self);
-        self.summary = earlier;
+        self.summary = outer;
         if self.edits != edits {
             self.broken |= result.is_err();
             match &mut self.summary {
-                Some((_, more)) => *more += 1,
-                first => *first = Some((summary(), 0)),
+                Some(Summary { more, .. }) => *more += 1,
+                first => *first = Some(Summary { first: summary(), more: 0 }),
             }
         }
         result
     }
 
-    /// Runs an operation that a retry is recognised by, and that a retry does not run again.
+    /// Runs an operation that `intent` identifies. In a retry the operation is skipped, and the
+    /// commit compares `intent` with the first attempt's.
     pub(crate) fn once<T: Default>(
         &mut self,
         intent: String,
         run: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         self.intent = Some(intent.clone());
-        if self.earlier.is_some() { Ok(T::default()) } else { self.operation(|| intent, run) }
+        if self.first_attempt.is_some() { Ok(T::default()) } else { self.operation(|| intent, run) }
     }
 
     /// Makes a commit even if no entry changes.
@@ -206,18 +230,18 @@ impl Transaction {
         (self.forced, self.edits) = (true, self.edits + 1);
     }
 
-    pub(crate) fn record_merge(&mut self, theirs: CommitRef, weighed: BTreeSet<FileId>) {
-        (self.merged, self.weighed) = (Some(theirs), weighed);
+    pub(crate) fn record_merge(&mut self, theirs: CommitRef, merged_ids: BTreeSet<FileId>) {
+        (self.merge_parent, self.merged_ids) = (Some(theirs), merged_ids);
         self.force();
     }
 
-    /// The view's rows, to change.
+    /// The view's rows, for writing. Each call counts as an edit.
     pub(crate) fn edit(&mut self) -> &mut Point {
         self.edits += 1;
         &mut self.view.point
     }
 
-    /// Takes over what a stager has stored and holds.
+    /// Takes over a stager's objects and its pin, so that this commit can refer to them.
     pub(crate) fn adopt(&mut self, stager: Stager) -> Result<()> {
         if !stager.belongs_to(&self.view.connection) {
             return Err(Error::InvalidInput("the content was staged for another vault".into()));

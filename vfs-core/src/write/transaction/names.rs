@@ -1,6 +1,6 @@
 //! Creating and removing branches and snapshots. Each is a commit of its own.
 
-use super::Transaction;
+use super::{TargetBranch, Transaction};
 use crate::base::model::{BranchId, Namespace, Seq};
 use crate::read::view::{PathCache, When};
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
@@ -11,7 +11,7 @@ impl Transaction {
     pub(crate) fn create_branch(&mut self, name: &str, from: Option<When>) -> Result<()> {
         self.once(format!("create branch {name}"), |tx| {
             let name = tx.unused_name(Namespace::Branch, name)?;
-            let (seq, fork) = tx.whole_commit(from)?;
+            let (seq, fork) = tx.unpruned_commit(from)?;
             let id = tx.writer.state.new_branch()?;
             tx.writer.insert(&BRANCH_NAMES, &name, &id)?;
             let record = BranchRecord {
@@ -23,7 +23,7 @@ impl Transaction {
                 deleted: false,
                 tracking: false,
             };
-            tx.target = (id, record);
+            tx.target = TargetBranch { id, record };
             tx.force();
             Ok(())
         })
@@ -40,7 +40,7 @@ impl Transaction {
             if record.tracking {
                 tx.writer.delete(&BRANCHES, &id)?;
             } else {
-                tx.target = (id, BranchRecord { deleted: true, ..record });
+                tx.target = TargetBranch { id, record: BranchRecord { deleted: true, ..record } };
             }
             tx.force();
             Ok(())
@@ -50,7 +50,7 @@ impl Transaction {
     pub(crate) fn create_snapshot(&mut self, name: &str, at: Option<When>) -> Result<()> {
         self.once(format!("create snapshot {name}"), |tx| {
             let name = tx.unused_name(Namespace::Snapshot, name)?;
-            let (seq, commit) = tx.whole_commit(at)?;
+            let (seq, commit) = tx.unpruned_commit(at)?;
             let record = SnapshotRecord { branch: commit.branch, seq, created: tx.now };
             tx.force();
             tx.writer.insert(&SNAPSHOTS, &name, &record)
@@ -66,7 +66,7 @@ impl Transaction {
     }
 
     /// The commit at `when`, or the head, if none of its content has been pruned.
-    fn whole_commit(&self, when: Option<When>) -> Result<(Seq, CommitRecord)> {
+    fn unpruned_commit(&self, when: Option<When>) -> Result<(Seq, CommitRecord)> {
         let view = when.map_or(Ok(self.view.clone()), |when| self.at(when))?;
         if !view.is_head && self.writer.state.prunes > 0 {
             let mut paths = PathCache::new(&view.point);

@@ -1,11 +1,11 @@
-//! Committing here what was first committed in another vault.
+//! Replaying a commit that was first made in another vault.
 
 use std::collections::HashSet;
 
 use crate::base::model::{FileId, GlobalId};
 use crate::storage::rows::{CommitRecord, CommitRef, Pulled};
 
-/// What a transaction's commit takes from the original, in place of making it up.
+/// The fields that a replayed commit copies from its original, instead of generating its own.
 pub(crate) struct Original {
     pub global_id: GlobalId,
     /// The parents other than the branch's head.
@@ -16,7 +16,7 @@ pub(crate) struct Original {
     pub pulled: Pulled,
     /// The files whose new version comes without its content.
     pub pruned: HashSet<FileId>,
-    /// The entries that only make way for an alias, and so do not belong in the trash.
+    /// The entries that are removed only because an alias replaces them. They skip the trash.
     pub replaced: HashSet<FileId>,
 }
 
@@ -30,17 +30,17 @@ impl Original {
 
 #[cfg(feature = "sync")]
 impl super::Transaction {
-    /// Makes this the commit that `original` describes, once its entries are in place. `weighed`
-    /// are the ids that its other parents changed.
+    /// Makes this transaction a replay of `original`. Call it once the entries are in place.
+    /// `merged_ids` are the ids that the commit's other parents changed.
     pub(crate) fn replay(
         &mut self,
         original: Original,
         origins: impl IntoIterator<Item = (FileId, crate::storage::rows::Origin)>,
-        weighed: std::collections::BTreeSet<FileId>,
+        merged_ids: std::collections::BTreeSet<FileId>,
     ) {
         self.origins.extend(origins);
         self.writer.state.prunes += u64::from(!original.pruned.is_empty());
-        (self.original, self.weighed, self.is_pulled) = (Some(original), weighed, true);
+        (self.original, self.merged_ids, self.is_pulled) = (Some(original), merged_ids, true);
         self.force();
     }
 

@@ -1,8 +1,8 @@
-//! Safe retries.
+//! Idempotency keys, which make a write safe to retry.
 //!
-//! A retry runs its operations again on the view that the first attempt saw, and the two are the
-//! same request if they end in the same changes. Comparing the operations themselves would not do:
-//! a retried append, or a query that selects what to tag, means something else by then.
+//! A retry runs its operations again on the view that the first attempt saw. The two count as the
+//! same request if they produce the same changes. Comparing the operations would not work: by the
+//! time of the retry, an append or a query that selects what to tag means something else.
 
 use super::{Receipt, Transaction};
 use crate::base::model::{ContentHash, Hasher, Label, Seq};
@@ -10,7 +10,7 @@ use crate::storage::rows::RequestRecord;
 use crate::storage::rows::schema::{REQUESTS, TAGS};
 use crate::{Change, Error, Result, View};
 
-/// Names one write of one client, so that sending it again cannot apply it twice.
+/// An idempotency key. It names one write of one client, so that a retry cannot apply it twice.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Request {
     client: Label,
@@ -29,18 +29,19 @@ impl Request {
 }
 
 impl Transaction {
-    /// Remembers a new request, whose commit will be `result`, or gives a repeated one's receipt.
+    /// Records a new request with `result` as its commit. For a repeated request, returns the first
+    /// attempt's receipt instead.
     pub(super) fn settle_request(&mut self, result: Option<Seq>) -> Result<Option<Receipt>> {
         let Some(request) = self.context.request.clone() else { return Ok(None) };
         let digest = self.digest()?;
-        match &self.earlier {
-            Some(earlier) if earlier.digest == digest => {
-                Ok(Some(Receipt { seq: earlier.result, repeated: true }))
+        match &self.first_attempt {
+            Some(first_attempt) if first_attempt.digest == digest => {
+                Ok(Some(Receipt { seq: first_attempt.result, repeated: true }))
             }
-            Some(earlier) => Err(Error::RequestReused {
+            Some(first_attempt) => Err(Error::RequestReused {
                 client: request.client.into(),
                 number: request.number,
-                first: earlier.result,
+                first: first_attempt.result,
             }),
             None => {
                 let record = RequestRecord { base: self.seq()?, result, digest };
@@ -54,7 +55,8 @@ impl Transaction {
         base.changes(&self.view, &self.touched_ids())
     }
 
-    /// Covers what the changes are, and not the ids and times that they happened to get.
+    /// A hash of the changes. It leaves out ids and times, which differ from one attempt to the
+    /// next.
     fn digest(&self) -> Result<ContentHash> {
         let mut digest = Hasher::default();
         digest.field(self.context.branch.as_bytes());

@@ -13,9 +13,9 @@ impl Transaction {
     /// Makes `path`, and all under it, as it was at `when`: contents, modes, mtimes, tags and
     /// metadata. What has been added there since goes to the trash, and nothing elsewhere changes.
     ///
-    /// It fails if that needs pruned content, except of a file under `path` that a `.gitignore`
-    /// matched. Such a file keeps the content that it has now, or stays removed, and is listed by
-    /// [`unrestored`](Self::unrestored).
+    /// It fails if that needs pruned content. The exception is a file under `path` that a
+    /// `.gitignore` matched: such a file keeps its current content, or stays removed, and is listed
+    /// by [`unrestored`](Self::unrestored).
     pub fn restore(&mut self, path: impl ToVaultPath, when: impl Into<When>) -> Result<()> {
         let (path, past) = (path.to_vault_path()?, self.at(when)?);
         let source = match (past.point.find(&path)?, self.point.find(&path)?) {
@@ -31,8 +31,8 @@ impl Transaction {
         self.operation(summary, |tx| tx.restore_tree(&past, source, &path))
     }
 
-    /// Gives a file the content of one of its versions again, as a new version. A file that was
-    /// removed comes back for it.
+    /// Gives a file the content of one of its versions again, as a new version. If the file was
+    /// removed, it is restored first.
     pub fn restore_version(&mut self, path: impl ToVaultPath, version: Version) -> Result<()> {
         let path = path.to_vault_path()?;
         let id = self.versioned(&path)?;
@@ -50,8 +50,9 @@ impl Transaction {
         self.operation(|| format!("restore version {version} of {path}"), restore)
     }
 
-    /// Brings back the entry last removed from `path`, with all that it held, its versions, tags
-    /// and metadata. Of a directory that is back already, it brings what was last removed under it.
+    /// Restores the entry last removed from `path`, with all that it held, and with its versions,
+    /// tags and metadata. If `path` is a directory that exists, this restores what was last removed
+    /// under it.
     pub fn restore_from_trash(&mut self, path: impl ToVaultPath) -> Result<()> {
         let path = path.to_vault_path()?;
         let is_back = self.point.find(&path)?.is_some_and(|node| node.record.is_dir());
@@ -80,7 +81,8 @@ impl Transaction {
         let last = removed.first().ok_or_else(absent)?.seq;
         let past = self.at(last.previous())?;
         let restore = |tx: &mut Self| {
-            // A directory comes before all that comes back with it.
+            // A directory sorts before its entries, which are restored with it and then skipped
+            // here.
             for entry in removed.iter().take_while(|entry| entry.seq == last) {
                 if tx.point.get(&FILES, &entry.id)?.is_some() {
                     continue;
@@ -105,7 +107,7 @@ impl Transaction {
 
     fn restore_tree(&mut self, past: &View, source: Node, path: &VaultPath) -> Result<()> {
         let wanted: Vec<Node> = Walk::new(&past.point, source).collect::<Result<_>>()?;
-        let lapsed = lapsed(past, &wanted)?;
+        let pruned_build_output = pruned_build_output(past, &wanted)?;
         let occupant = self.point.find(path)?;
         let place = match (&occupant, path.split()) {
             (Some(occupant), _) => occupant.record.place(),
@@ -118,7 +120,7 @@ impl Transaction {
         let mut new_ids = HashMap::new();
         for (position, node) in wanted.into_iter().enumerate() {
             let Node { id: old_id, mut record, path: old_path } = node;
-            if lapsed.contains(&old_id) {
+            if pruned_build_output.contains(&old_id) {
                 self.unrestored.push(old_path);
                 match self.point.get(&FILES, &old_id)?.filter(|_| inside.contains(&old_id)) {
                     Some(now) => {
@@ -127,13 +129,13 @@ impl Transaction {
                     None => continue,
                 }
             }
-            let heir = occupant
+            let successor = occupant
                 .as_ref()
                 .filter(|top| position == 0 && !top.record.is_dir() && !record.is_dir());
             let id;
-            (id, record.global_id) = match heir {
+            (id, record.global_id) = match successor {
                 // A file that has taken the path keeps its own history, and gains a version.
-                Some(heir) => (heir.id, heir.record.global_id),
+                Some(successor) => (successor.id, successor.record.global_id),
                 None if inside.contains(&old_id) || self.point.get(&FILES, &old_id)?.is_none() => {
                     (old_id, record.global_id)
                 }
@@ -185,17 +187,17 @@ impl Transaction {
     }
 }
 
-/// The ignored files below the top of `tree` whose content was pruned, as a mount does unasked. Any
-/// other pruned content is an error.
-fn lapsed(past: &View, tree: &[Node]) -> Result<HashSet<FileId>> {
-    let (mut ignored, mut lapsed) = (Ignored::new(past), HashSet::new());
+/// The ignored files below the top of `tree` whose content was pruned, as a mount does
+/// automatically with build output. Any other pruned content is an error.
+fn pruned_build_output(past: &View, tree: &[Node]) -> Result<HashSet<FileId>> {
+    let (mut ignored, mut pruned_build_output) = (Ignored::new(past), HashSet::new());
     for (position, node) in tree.iter().enumerate().filter(|(_, node)| !node.record.is_dir()) {
         match past.content_of(node) {
             Err(Error::Pruned { .. }) if position > 0 && ignored.matches(&node.path, false)? => {
-                lapsed.insert(node.id);
+                pruned_build_output.insert(node.id);
             }
             content => _ = content?,
         }
     }
-    Ok(lapsed)
+    Ok(pruned_build_output)
 }

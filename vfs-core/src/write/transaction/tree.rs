@@ -52,7 +52,8 @@ impl Transaction {
         }
     }
 
-    /// [`copy`](Self::copy), for a directory too. One that exists at `to` keeps what else it holds.
+    /// Like [`copy`](Self::copy), but also copies directories. A directory that already exists at
+    /// `to` keeps its other entries.
     pub fn copy_all(&mut self, from: impl ToVaultPath, to: impl ToVaultPath) -> Result<()> {
         let (from, to) = (from.to_vault_path()?, to.to_vault_path()?);
         self.operation(|| format!("copy {from} to {to}"), |tx| tx.copy_tree(&from, &to))
@@ -99,7 +100,7 @@ impl Transaction {
         })
     }
 
-    /// Returns how many files and symlinks went.
+    /// Removes `top` and everything under it. Returns the number of files and symlinks removed.
     pub(crate) fn delete_tree(&mut self, top: Node) -> Result<u64> {
         let mut files = 0;
         for node in self.tree(top)? {
@@ -109,7 +110,8 @@ impl Transaction {
         Ok(files)
     }
 
-    /// A whole tree at once: a walk left open would make each edit copy the transaction's rows.
+    /// Collects a whole tree before it is edited. While a lazy walk is open, each edit would have
+    /// to copy the transaction's rows.
     pub(super) fn tree(&self, top: Node) -> Result<Vec<Node>> {
         Walk::new(&self.point, top).collect()
     }
@@ -123,7 +125,7 @@ impl Transaction {
             Some(root) if root.path.is_root() => root.record.place(),
             _ => self.place_for(&source, to)?,
         };
-        // Every refusal comes before the first edit.
+        // Check everything before the first edit, so that a refusal leaves the transaction usable.
         let (source_path, mut plan) = (source.path.clone(), Vec::new());
         for node in self.tree(source)? {
             let relative = node.path.strip_prefix(&source_path).unwrap_or_default();

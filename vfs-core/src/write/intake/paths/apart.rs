@@ -1,4 +1,4 @@
-//! Looking at a branch by path.
+//! Looking up a branch's entries by exact path, and finding the paths at which two views differ.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -10,7 +10,8 @@ use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::PATHS;
 use crate::storage::timeline::Point;
 
-/// Finds entries by the very bytes of their paths, remembering the directories.
+/// Finds entries by the exact bytes of their paths, with no Unicode normalisation, and caches the
+/// directories.
 pub(crate) struct ExactPaths<'a> {
     point: &'a Point,
     directories: HashMap<VaultPath, Option<FileId>>,
@@ -42,8 +43,8 @@ impl<'a> ExactPaths<'a> {
     }
 }
 
-/// Every path at which two views may have different [`Shape`]s, the insides of moved directories
-/// included. It costs what changed. `new` must be of a session that has `old`'s commits.
+/// Every path at which two views may have different [`Shape`]s, including the paths inside moved
+/// directories. The cost grows with what changed. `new`'s session must have `old`'s commits.
 pub(crate) fn paths_apart(old: &View, new: &View) -> Result<BTreeSet<VaultPath>> {
     let mut ids = old.exact_lineage()?.ids_apart(&new.exact_lineage()?, new.session())?;
     ids.remove(&FileId::ROOT);

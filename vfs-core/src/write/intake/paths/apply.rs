@@ -1,4 +1,4 @@
-//! Making edits by path on a branch, which keeps whatever else it has.
+//! Applying edits by path to a branch. Entries that the edits do not name stay as they are.
 
 use std::collections::{HashMap, HashSet};
 
@@ -10,8 +10,8 @@ use crate::write::intake::{Applier, Arrival, Candidates, Existing, Place};
 use crate::write::transaction::Transaction;
 use crate::{Error, Result};
 
-/// What is in the way of an edit goes to the trash. A directory that is to be removed stays if the
-/// branch has something else in it.
+/// Applies `edits`. An entry that is in the way of an edit goes to the trash. A directory that is
+/// to be removed stays if the branch has other entries in it.
 pub(crate) fn apply(tx: &mut Transaction, edits: &Edits) -> Result<()> {
     let meter = tx.observer.start(Phase::Committing, Some(edits.len() as u64), None);
     let (mut sources, removed) = resolve(tx, edits)?;
@@ -32,7 +32,8 @@ pub(crate) fn apply(tx: &mut Transaction, edits: &Edits) -> Result<()> {
     applier.finish().map(drop)
 }
 
-/// The entry that moves to each path, and those to remove, while the paths still mean what they did.
+/// Looks up the entry that moves to each path, and the entries to remove. This comes before the
+/// first edit, which could change what a path refers to.
 fn resolve<'a>(
     tx: &Transaction,
     edits: &'a Edits,
@@ -43,7 +44,8 @@ fn resolve<'a>(
             (None, _) => removed.extend(paths.get(path)?.map(|(id, _)| id)),
             (Some(after), Some(from)) => {
                 let is_dir = after.shape.is_dir();
-                // A directory that the branch has there already must not be lost with its files.
+                // If the branch already has a directory at the new path, moving another over it
+                // would remove its files. So that is not treated as a move.
                 if !(is_dir && paths.get(path)?.is_some_and(|(_, record)| record.is_dir())) {
                     let source = paths.get(from)?.filter(|(_, record)| record.is_dir() == is_dir);
                     sources.extend(source.map(|source| (path, source)));
@@ -55,12 +57,13 @@ fn resolve<'a>(
     Ok((sources, removed))
 }
 
-/// Turns paths into places, as the edits so far have left the tree.
+/// Resolves paths to places in the tree as the edits so far have left it.
 struct PathResolver<'a> {
     applier: Applier<'a>,
-    /// The entries that have a new place, whatever takes their old one.
+    /// The entries that are moving. They are not removed when another entry takes their old place.
     moving: HashSet<FileId>,
     directories: HashMap<VaultPath, FileId>,
+    /// The entries that an edit has written so far.
     placed: HashSet<FileId>,
 }
 
@@ -92,7 +95,7 @@ impl PathResolver<'_> {
         Ok(self.applier.identify(place, kind, Candidates { traced, occupant }))
     }
 
-    /// Makes it if the branch has removed it meanwhile.
+    /// The id of `dir`, which is created again if the branch has removed it meanwhile.
     fn directory(&mut self, dir: VaultPath) -> Result<FileId> {
         if let Some(id) = self.directories.get(&dir) {
             return Ok(*id);

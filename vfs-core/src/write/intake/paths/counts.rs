@@ -1,10 +1,10 @@
-//! What a set of edits comes to.
+//! Counting a set of edits by kind.
 
 use std::collections::HashSet;
 
 use super::{Edits, Side};
 
-/// Of files and symlinks.
+/// Counts of files and symlinks. Directories are not counted.
 #[derive(Debug, Default, Clone, Copy)]
 pub(crate) struct Counts {
     pub added: u64,

@@ -23,15 +23,15 @@ use crate::storage::rows::FileRecord;
 /// The file that makes a directory a workspace. The names of temporary files start with it too.
 pub(crate) const MARKER: &str = ".vfs-workspace";
 
-/// Whether a name is that of git's own directory or of a workspace's own files. No workspace and no
-/// git commit exchanges such an entry with a branch.
+/// Whether a name is `.git`, or belongs to a workspace's own files. Such entries never pass between
+/// a branch and a workspace or git commit, in either direction.
 pub(crate) fn is_reserved(name: &[u8]) -> bool {
     let after_marker = name.strip_prefix(MARKER.as_bytes());
     name.eq_ignore_ascii_case(b".git")
         || after_marker.is_some_and(|rest| rest.is_empty() || rest.starts_with(b"."))
 }
 
-/// All of an entry that counts as a change.
+/// The attributes of an entry that are compared to detect a change.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Shape {
     pub kind: Kind,
@@ -41,7 +41,7 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    /// A symlink's mode means nothing, and cannot be set.
+    /// A symlink always gets the default mode, because its mode has no effect and cannot be set.
     pub(crate) fn new(kind: Kind, content: Option<Content>, mode: u32) -> Self {
         Self { kind, content, mode: if kind == Kind::Symlink { kind.default_mode() } else { mode } }
     }
@@ -63,7 +63,7 @@ impl Shape {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Side {
     pub shape: Shape,
-    /// Which of the host's files it is, where that is known.
+    /// The file's identity on the host, if known. It stays the same when the file is renamed.
     pub identity: Option<Identity>,
 }
 

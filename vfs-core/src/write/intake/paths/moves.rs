@@ -1,4 +1,4 @@
-//! Pairing the entries that left with those that arrived, so that their history follows them.
+//! Rename detection: pairs removed paths with added ones, so that an entry's history follows it.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::hash::Hash;
@@ -6,8 +6,7 @@ use std::hash::Hash;
 use super::{Edit, Edits, Side};
 use crate::base::model::VaultPath;
 
-/// Fills in [`Edit::from`], from the strongest evidence to the weakest. Moves that are there
-/// already stand.
+/// Fills in [`Edit::from`], trying the strongest evidence first. Moves that are already set stay.
 pub(crate) fn find_moves(edits: &mut Edits) {
     if edits.values().all(|edit| edit.after.is_some()) {
         return;
@@ -18,24 +17,24 @@ pub(crate) fn find_moves(edits: &mut Edits) {
     pairing.by_key(|path, side| Some((side.shape.content?, path.name()?.to_vec())));
     pairing.directories_by_their_files();
     pairing.by_place_in_a_moved_directory();
-    // One empty file says nothing about another.
+    // Last, pair by content alone. All empty files are equal, so they are left out.
     pairing.by_key(|_, side| side.shape.content.filter(|content| content.size > 0));
 }
 
 struct Pairing<'a> {
     edits: &'a mut Edits,
-    /// The paths whose entries have been found again.
+    /// The old paths that have already been paired with a new one.
     taken: HashSet<VaultPath>,
 }
 
 impl Pairing<'_> {
-    /// The entry that left this path, unless it has been found again.
+    /// The entry that was removed from this path, unless it is already paired.
     fn departure(&self, path: &VaultPath) -> Option<Side> {
         let edit = self.edits.get(path).filter(|_| !self.taken.contains(path))?;
         edit.before.filter(|_| edit.after.is_none())
     }
 
-    /// The entry that is new at this path, unless its origin is known.
+    /// The entry that was added at this path, unless it is already paired.
     fn arrival(&self, path: &VaultPath) -> Option<Side> {
         let edit = self.edits.get(path)?;
         edit.after.filter(|_| edit.before.is_none() && edit.from.is_none())
@@ -52,8 +51,9 @@ impl Pairing<'_> {
         self.edits.keys().filter_map(|path| test(self, path).map(|it| (path.clone(), it))).collect()
     }
 
-    /// An entry counts as moved only if its own path is empty or another has moved there: an editor
-    /// that renames a file to its backup, and writes a new one, has not moved it.
+    /// Pairs entries by their identity on the host. An entry counts as moved only if its old path
+    /// is now empty, or another entry has moved there. So an editor that renames a file to a backup
+    /// and writes a new file in its place has not moved it.
     fn by_identity(&mut self) {
         let can_receive = |edit: &Edit, after: &Side| {
             edit.from.is_none() && (edit.before.is_none() || !after.shape.is_dir())
@@ -77,7 +77,7 @@ impl Pairing<'_> {
         }
     }
 
-    /// Those with equal keys pair up in the order of their paths.
+    /// Pairs the removed and added entries that have equal keys, in path order.
     fn by_key<K: Hash + Eq>(&mut self, key: impl Fn(&VaultPath, &Side) -> Option<K>) {
         let mut departures: HashMap<_, VecDeque<_>> = HashMap::new();
         for (path, side) in self.paths(Self::departure) {
@@ -93,8 +93,9 @@ impl Pairing<'_> {
         }
     }
 
-    /// A directory is where most of its entries went under their own names. The deepest go first,
-    /// and then count for the directories above them.
+    /// Pairs each new directory with the removed one from which most of its entries came with their
+    /// names unchanged. The deepest directories are paired first, and then count towards their
+    /// parents.
     fn directories_by_their_files(&mut self) {
         let dirs = self.paths(Self::arrival).into_iter().filter(|(_, side)| side.shape.is_dir());
         let mut votes: HashMap<VaultPath, HashMap<VaultPath, usize>> = HashMap::new();
