@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 
 use super::names::{self, Replaceable};
-use super::plan::{Plan, Standing};
+use super::plan::{DirectoryState, Plan};
 use super::{ExportOptions, ExportReport};
 use crate::base::host::{self, Acl, Directory, Owner, Status, VaultFiles};
 use crate::base::model::Kind;
@@ -11,6 +11,7 @@ use crate::read::view::Node;
 use crate::write::access::Audience;
 use crate::{AccessReason, Error, Result, Skipped};
 
+/// Fails with [`Error::Occupied`] if the export would have to replace anything on the host.
 pub(super) fn check_nothing_is_in_the_way(plan: &Plan) -> Result<()> {
     let mut exists = Vec::with_capacity(plan.folders.len());
     for (number, folder) in plan.folders.iter().enumerate() {
@@ -31,6 +32,7 @@ pub(super) fn check_nothing_is_in_the_way(plan: &Plan) -> Result<()> {
     Ok(())
 }
 
+/// Creates the directories, parents first. One that cannot be created is added to `skipped`.
 pub(super) fn create(
     plan: &mut Plan,
     options: &ExportOptions,
@@ -41,29 +43,30 @@ pub(super) fn create(
         && let Ok(dir) = plan.open(0).and_then(|above| above.enter(b"."))
         && dir.needs_temporary_names()
     {
-        // The file is written whether or not an earlier export's litter can be removed.
-        let _ = names::without_litter(&dir);
+        // The file is written even if an earlier export's partial files cannot be removed.
+        let _ = names::clean_and_list(&dir);
     }
     for number in 1..plan.folders.len() {
         let (parent, node) = (plan.folders[number].parent, &plan.folders[number].node);
         let Some(node) = node else { continue };
-        if plan.folders[parent].standing == Standing::Unmade {
+        if plan.folders[parent].state == DirectoryState::NotCreated {
             continue;
         }
         let original = plan.original_audience(parent, node) & Audience::through(node.record.mode);
         match make(plan, number, node, options) {
-            Ok(Made { standing, lets_through, replaceable }) => {
+            Ok(ReadyDirectory { state, lets_through, replaceable }) => {
                 let audience = plan.folders[parent].audience & lets_through;
                 let folder = &mut plan.folders[number];
-                (folder.standing, folder.replaceable) = (standing, replaceable);
+                (folder.state, folder.replaceable) = (state, replaceable);
                 (folder.original_audience, folder.audience) = (original, audience);
             }
             Err(cause) => skipped.push(plan.failure(node, cause)?),
         }
     }
-    // Inside the copy, since the directory around it may be one that the export was not to touch.
+    // Test whether the file system keeps modes. The test file goes inside the copy, because the
+    // export should not touch the directory around it.
     let top = usize::from(!plan.is_single_file());
-    if plan.folders.get(top).is_some_and(|top| top.standing != Standing::Unmade)
+    if plan.folders.get(top).is_some_and(|top| top.state != DirectoryState::NotCreated)
         && let Ok(top) = plan.open(top)
     {
         plan.access.try_modes(&top, &names::temporary()?);
@@ -72,14 +75,19 @@ pub(super) fn create(
 }
 
 /// A directory that is ready to be filled.
-struct Made {
-    standing: Standing,
-    /// Once it has its final mode.
+struct ReadyDirectory {
+    state: DirectoryState,
+    /// Who can enter the directory once it has its final mode.
     lets_through: Audience,
     replaceable: Replaceable,
 }
 
-fn make(plan: &Plan, number: usize, node: &Node, options: &ExportOptions) -> io::Result<Made> {
+fn make(
+    plan: &Plan,
+    number: usize,
+    node: &Node,
+    options: &ExportOptions,
+) -> io::Result<ReadyDirectory> {
     let (parent, name) = (plan.folders[number].parent, plan.name_of(node));
     let above = plan.open(parent)?;
     match above.create_directory(name) {
@@ -106,24 +114,25 @@ fn make(plan: &Plan, number: usize, node: &Node, options: &ExportOptions) -> io:
     if Acl::remove(&dir)? {
         mode = mode.noting(AccessReason::DestinationAcl);
     }
-    let (standing, lets_through) = (Standing::Ours(mode), Audience::through(mode.mode));
-    Ok(Made { standing, lets_through, replaceable: Replaceable::default() })
+    let (state, lets_through) = (DirectoryState::Managed(mode), Audience::through(mode.mode));
+    Ok(ReadyDirectory { state, lets_through, replaceable: Replaceable::default() })
 }
 
-/// For a directory that was there already.
+/// Prepares a directory that exists already, and decides whether the export may change its mode.
 fn reuse(
     plan: &Plan,
     (number, node): (usize, &Node),
     (above, found): (&Directory, Status),
     options: &ExportOptions,
-) -> io::Result<Made> {
+) -> io::Result<ReadyDirectory> {
     let name = plan.name_of(node);
-    // One that is not ours to change, or is shared as `/tmp` is, may still take files.
+    // A directory whose mode we cannot change, or that is shared like `/tmp`, keeps its mode. It
+    // may still accept files.
     let is_shared = found.mode & 0o1002 == 0o1002;
     let unlock = || !is_shared && above.unlock(name, found.mode).is_ok();
     let is_unlocked = options.overwrite && unlock();
     let dir = above.enter(name)?;
-    let (present, has_acl) = (names::without_litter(&dir)?, Acl::of(&dir)?.is_some());
+    let (present, has_acl) = (names::clean_and_list(&dir)?, Acl::of(&dir)?.is_some());
     let is_empty = present.is_empty();
     let is_ours = is_unlocked || (is_empty && unlock());
     let replaceable = names::replaceable(present, plan.names_in(number));
@@ -131,44 +140,46 @@ fn reuse(
         .contains(&found.owner.user)
     {
         true => plan.access.audience_through(&Status { mode, ..found }, has_acl),
-        // No mode keeps out the stranger who owns it.
+        // Another user owns the directory, and no mode keeps its owner out.
         false => Audience::EVERYONE,
     };
     if !is_ours {
         let lets_through = audience_with(found.mode);
-        return Ok(Made { standing: Standing::Theirs, lets_through, replaceable });
+        return Ok(ReadyDirectory { state: DirectoryState::Untouched, lets_through, replaceable });
     }
-    // Shutting one that is in use would hide what else it holds. What goes into it is shielded instead.
+    // Narrowing a directory that is in use would hide its other entries too, so the entries that we
+    // put in it are narrowed instead.
     let mut mode = match is_empty {
         true => plan.mode_of(plan.folders[number].parent, node, found.owner),
         false => plan.unshielded_mode_of(node, found.owner),
     };
     if has_acl {
-        // The group's bits are the mask of its ACL, and so reach everyone whom that names.
+        // With an ACL, the group bits are the ACL's mask, so they apply to everyone it names.
         let beyond_others = (!mode.mode & 0o007) << 3;
         mode = mode.without(beyond_others, AccessReason::DestinationAcl);
     }
-    // Whoever is to be shut out must not see the files arrive.
+    // Narrow the mode now, so that users whom the final mode excludes never see the files.
     plan.access.apply(&dir, (found.mode & (mode.mode | 0o7000) | 0o700).into(), None)?;
     let lets_through = audience_with(mode.mode);
-    Ok(Made { standing: Standing::Ours(mode), lets_through, replaceable })
+    Ok(ReadyDirectory { state: DirectoryState::Managed(mode), lets_through, replaceable })
 }
 
-/// The deepest first, since a mode may shut out what follows.
+/// Sets each directory's final mode and mtime, and fsyncs it if asked. Children go first, because a
+/// parent's final mode may deny us access to them.
 pub(super) fn finish(
     plan: &Plan,
     options: &ExportOptions,
     report: &mut ExportReport,
 ) -> Result<()> {
     for (number, folder) in plan.folders.iter().enumerate().rev() {
-        if folder.standing == Standing::Unmade
-            || (folder.standing == Standing::Theirs && !options.sync)
+        if folder.state == DirectoryState::NotCreated
+            || (folder.state == DirectoryState::Untouched && !options.sync)
         {
             continue;
         }
         let finished = plan.open(number).and_then(|dir| match &folder.node {
             Some(node) => {
-                if let Standing::Ours(mode) = folder.standing {
+                if let DirectoryState::Managed(mode) = folder.state {
                     let kept = plan.access.apply(&dir, mode, Some(node.record.modified))?;
                     report.access.extend(kept.change(|| node.path.clone()));
                 }

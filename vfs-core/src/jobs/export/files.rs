@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 
-use super::plan::{Plan, Standing};
+use super::plan::{DirectoryState, Plan};
 use super::{ExportOptions, ExportReport, names};
 use crate::base::host::{self, Directory, NewEntry, VaultFiles};
 use crate::base::model::Kind;
@@ -13,6 +13,7 @@ use crate::storage::content::ContentReader;
 use crate::write::access::Adjusted;
 use crate::{Error, Result, Skipped};
 
+/// The most files, and the most bytes, that a worker takes at a time.
 const JOB: (usize, u64) = (256, 4 << 20);
 
 pub(super) fn write(
@@ -22,8 +23,11 @@ pub(super) fn write(
     report: &mut ExportReport,
 ) -> Result<()> {
     let size = |file: &Node| file.record.size();
-    let made =
-        plan.folders.iter().enumerate().filter(|(_, folder)| folder.standing != Standing::Unmade);
+    let made = plan
+        .folders
+        .iter()
+        .enumerate()
+        .filter(|(_, folder)| folder.state != DirectoryState::NotCreated);
     let jobs: Vec<(usize, &[Node])> = made
         .flat_map(|(number, folder)| {
             runs(&folder.files, JOB, size).into_iter().map(move |run| (number, run))
@@ -33,7 +37,7 @@ pub(super) fn write(
     let bytes = files().map(size).fold(0, u64::saturating_add);
     let meter = view.observer.start(Phase::Exporting, Some(files().count() as u64), Some(bytes));
     let writer = Writer { view, plan, options, meter };
-    // Small directories go together, so that a remote engine is not asked once for each.
+    // Small directories share a job, so that an engine on a server gets one request for them all.
     let weight = |file: &Node| size(file).max(JOB.1 / JOB.0 as u64);
     fan_in(
         runs(&jobs, JOB, |(_, files)| files.iter().map(weight).fold(0, u64::saturating_add))
@@ -61,7 +65,7 @@ struct Writer<'a> {
 }
 
 /// The directory that a run of files goes into.
-struct Place<'a> {
+struct TargetDirectory<'a> {
     folder: usize,
     dir: &'a Directory,
     has_default_acl: bool,
@@ -73,15 +77,17 @@ impl Writer<'_> {
         let readers = self.view.open_all(files)?;
         let (dir, mut done) = (self.plan.open(folder), ExportReport::default());
         let temporary = &names::temporary()?;
-        let place = dir.as_ref().map(|dir| Place {
+        let target_dir = dir.as_ref().map(|dir| TargetDirectory {
             folder,
             dir,
             has_default_acl: dir.has_default_acl(),
             temporary,
         });
         for (file, reader) in files.iter().zip(readers) {
-            let written = match &place {
-                Ok(place) => reader.and_then(|reader| self.write_one(place, file, reader)),
+            let written = match &target_dir {
+                Ok(target_dir) => {
+                    reader.and_then(|reader| self.write_one(target_dir, file, reader))
+                }
                 Err(cause) => Err(Error::Io(io::Error::new(cause.kind(), cause.to_string()))),
             };
             match written.map_err(|error| error.at(&file.path)) {
@@ -98,9 +104,14 @@ impl Writer<'_> {
         Ok(done)
     }
 
-    /// What is in the way stays whole until its replacement is.
-    fn write_one(&self, place: &Place<'_>, file: &Node, reader: ContentReader) -> Result<Adjusted> {
-        let (dir, temporary, record) = (place.dir, place.temporary, &file.record);
+    /// Writes one file or symlink. An existing file stays intact until its replacement is complete.
+    fn write_one(
+        &self,
+        target_dir: &TargetDirectory<'_>,
+        file: &Node,
+        reader: ContentReader,
+    ) -> Result<Adjusted> {
+        let (dir, temporary, record) = (target_dir.dir, target_dir.temporary, &file.record);
         let target;
         let (mut entry, mode) = if record.kind == Kind::Symlink {
             target = reader.read_all()?;
@@ -108,38 +119,39 @@ impl Writer<'_> {
         } else {
             NewEntry::file(dir, temporary, |out| -> Result<_> {
                 reader.copy_to(out, &self.meter)?;
-                let mode = |owner| self.plan.mode_of(place.folder, file, owner);
+                let mode = |owner| self.plan.mode_of(target_dir.folder, file, owner);
                 let (access, modified) = (&self.plan.access, Some(record.modified));
-                Ok(access.finish_file(out, place.has_default_acl, mode, modified)?)
+                Ok(access.finish_file(out, target_dir.has_default_acl, mode, modified)?)
             })?
         };
         let sync = |entry: &NewEntry<'_>| if self.options.sync { entry.sync() } else { Ok(()) };
         sync(&entry)?;
-        self.give_name(&mut entry, place, self.plan.name_of(file))?;
+        self.give_name(&mut entry, target_dir, self.plan.name_of(file))?;
         sync(&entry)?;
         Ok(mode)
     }
 
+    /// Links a complete entry to `name`, replacing what is there if the options allow that.
     fn give_name(
         &self,
         entry: &mut NewEntry<'_>,
-        place: &Place<'_>,
+        target_dir: &TargetDirectory<'_>,
         name: &[u8],
     ) -> io::Result<()> {
         match entry.publish(name) {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
-                if !self.plan.folders[place.folder].replaceable.contains(name) {
+                if !self.plan.folders[target_dir.folder].replaceable.contains(name) {
                     return Err(host::taken_by_a_twin());
                 } else if !self.options.overwrite {
                     return Err(cause);
                 }
             }
-            published => return published.and_then(|()| place.dir.undo_if_trimmed(name)),
+            published => return published.and_then(|()| target_dir.dir.undo_if_trimmed(name)),
         }
-        if let Some(found) = place.dir.status_if_present(name)? {
+        if let Some(found) = target_dir.dir.status_if_present(name)? {
             VaultFiles::refuse(&found.stamp)?;
             if found.kind == Ok(Kind::Directory) {
-                place.dir.remove_directory(name)?;
+                target_dir.dir.remove_directory(name)?;
             }
         }
         entry.replace(name)

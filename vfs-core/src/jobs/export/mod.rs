@@ -1,8 +1,8 @@
 //! Copying a vault's tree out to the host.
 //!
-//! Every name is created inside an open directory and no symlink is followed, so nothing is written
-//! outside the destination, whatever is there already and whatever the vault holds. A file gets its
-//! name once it is whole, and a directory its mode once it is full.
+//! Every entry is created relative to an open directory, and no symlink is followed. So nothing is
+//! written outside the destination, whatever it or the vault holds. A file gets its name only when
+//! it is complete, and a directory gets its mode only after its entries are written.
 
 mod directories;
 mod files;
@@ -17,7 +17,7 @@ use crate::base::model::ToVaultPath;
 use crate::read::view::View;
 use crate::{AccessChange, Result, Skipped};
 
-/// How to export. By default nothing is replaced, and like `cp` it does not sync.
+/// How to export. By default nothing is replaced and, as with `cp`, nothing is fsynced.
 #[derive(Debug, Default, Clone)]
 pub struct ExportOptions {
     overwrite: bool,
@@ -31,23 +31,23 @@ impl ExportOptions {
         Self::default()
     }
 
-    /// Replaces files and symlinks that are in the way, each in one step. It never deletes a
-    /// directory that holds anything.
+    /// Atomically replaces each file or symlink that is in the way. A directory that is not empty
+    /// is never deleted.
     #[must_use]
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
         self
     }
 
-    /// Keeps the modes of what lay in a private directory, though others can reach the destination.
-    /// That is for putting a web site, say, where it is meant to be read.
+    /// Keeps the modes of entries that came from a private directory, even if other users can reach
+    /// the destination. Use it for files that are meant to be read there, such as a web site.
     #[must_use]
     pub fn publish(mut self, publish: bool) -> Self {
         self.publish = publish;
         self
     }
 
-    /// Returns only once everything is on the disk.
+    /// Fsyncs every file and directory before the export returns.
     #[must_use]
     pub fn sync(mut self, sync: bool) -> Self {
         self.sync = sync;
@@ -61,11 +61,12 @@ impl ExportOptions {
 pub struct ExportReport {
     /// The files and symlinks written.
     pub files: u64,
-    /// Their length.
+    /// The total size of those files and symlinks.
     pub bytes: u64,
-    /// What is damaged or pruned in the vault, or could not be written. No part of it is left.
+    /// The entries that are damaged or pruned in the vault, or could not be written. No partial
+    /// copy of them is left.
     pub skipped: Vec<Skipped>,
-    /// The copies that allow other things than the vault says, in path order.
+    /// The copies whose permissions differ from those in the vault, in path order.
     pub access: Vec<AccessChange>,
 }
 
@@ -74,8 +75,8 @@ impl View {
     /// directories. A file goes inside `destination` if that is a directory. Blocks of zeros become
     /// holes. A copy that would allow more than its original did is [narrowed](ExportReport::access).
     ///
-    /// Without [`overwrite`](ExportOptions::overwrite), anything in the way is
-    /// [`Error::Occupied`](crate::Error::Occupied) before anything is written.
+    /// Without [`overwrite`](ExportOptions::overwrite), the export fails with
+    /// [`Error::Occupied`](crate::Error::Occupied) if anything is in the way, and writes nothing.
     pub fn export(
         &self,
         path: impl ToVaultPath,
@@ -90,7 +91,7 @@ impl View {
         }
         directories::create(&mut plan, options, &mut report.skipped)?;
         let written = files::write(self, &plan, options, &mut report);
-        // Also after a failure: the directories were made private, or unlocked, to be filled.
+        // This runs after a failure too, because the directories still have their temporary modes.
         directories::finish(&plan, options, &mut report)?;
         report.skipped.sort();
         report.access.sort();

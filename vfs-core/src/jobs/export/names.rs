@@ -1,9 +1,9 @@
 //! The names that a destination holds before an export writes to it.
 //!
-//! A file system may take two names for one: `a.txt` and `A.TXT`, two Unicode forms of `é`, or `a`
-//! and `a.`. Its rules cannot be asked for, and its inode numbers may not show it. So an export
-//! replaces only what it listed before it began. Any other name that proves to be taken was taken
-//! by a twin.
+//! A file system may treat two names as the same: `a.txt` and `A.TXT`, two Unicode forms of `é`, or
+//! `a` and `a.`. There is no way to ask for its rules, and its inode numbers may not reveal them.
+//! So an export replaces only the names that it listed before it began. If any other name turns out
+//! to be taken, it has collided with another spelling, its *twin*.
 
 use std::io;
 
@@ -15,16 +15,16 @@ use crate::base::model::GlobalId;
 
 const TEMPORARY_PREFIX: &str = ".vfs-partial-";
 
-/// The names under which an export may replace, or go into, what was there before it.
+/// The names in one directory whose existing entries an export may replace or descend into.
 pub(super) type Replaceable = HashSet<Vec<u8>>;
 
-/// A name for a file that is not whole yet.
+/// A random name for a file that is still being written.
 pub(super) fn temporary() -> Result<Vec<u8>> {
     Ok(format!("{TEMPORARY_PREFIX}{}", GlobalId::random()?).into_bytes())
 }
 
-/// Lists a directory, once the partial files of exports that were killed have been removed.
-pub(super) fn without_litter(dir: &Directory) -> io::Result<Vec<Vec<u8>>> {
+/// Removes the partial files that killed exports left in `dir`, and lists the other names.
+pub(super) fn clean_and_list(dir: &Directory) -> io::Result<Vec<Vec<u8>>> {
     let is_temporary = |name: &[u8]| {
         let id = name.strip_prefix(TEMPORARY_PREFIX.as_bytes()).unwrap_or_default();
         id.len() == 32 && id.iter().all(u8::is_ascii_hexdigit)
@@ -34,8 +34,8 @@ pub(super) fn without_litter(dir: &Directory) -> io::Result<Vec<Vec<u8>>> {
     Ok(names)
 }
 
-/// Those of `wanted` that are `present`: exactly, or in another spelling to which no other wanted
-/// name has a claim.
+/// The names in `wanted` that are `present`. Another spelling counts as present only if exactly one
+/// wanted name matches it: `README` counts for `readme`, unless `ReadMe` is wanted too.
 pub(super) fn replaceable<'a>(
     present: Vec<Vec<u8>>,
     wanted: impl Iterator<Item = &'a [u8]>,

@@ -13,47 +13,50 @@ use crate::read::view::{Node, View, Walk};
 use crate::write::access::{Access, Adjusted, Audience};
 use crate::{Error, Result, Skipped};
 
-/// What became of a directory on the host.
+/// What the export has done with a directory on the host.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Standing {
-    Unmade,
-    /// It gets this mode, and the vault's mtime.
-    Ours(Adjusted),
-    /// It was there and in use, and keeps its own.
-    Theirs,
+pub(super) enum DirectoryState {
+    /// The directory has not been created yet, or could not be.
+    NotCreated,
+    /// The export gives the directory this mode, and the vault's mtime.
+    Managed(Adjusted),
+    /// The directory was there already, and keeps its own mode and mtime.
+    Untouched,
 }
 
+/// One directory to export, with the files that go directly into it.
 pub(super) struct Folder {
     /// `None` for the first folder, which is the directory that the destination is in.
     pub node: Option<Node>,
     pub parent: usize,
-    pub standing: Standing,
+    pub state: DirectoryState,
     pub files: Vec<Node>,
-    /// The folders inside it.
+    /// The subdirectories, as indexes into [`Plan::folders`].
     pub children: Vec<usize>,
-    /// Who could get inside the original, and who can get inside the copy.
+    /// Who could enter the original directory.
     pub original_audience: Audience,
+    /// Who can enter the copy.
     pub audience: Audience,
     pub replaceable: Replaceable,
 }
 
 impl Folder {
-    fn new(node: Option<Node>, parent: usize, standing: Standing) -> Self {
+    fn new(node: Option<Node>, parent: usize, state: DirectoryState) -> Self {
         let (files, children, replaceable) = Default::default();
         let (original_audience, audience) = (Audience::EVERYONE, Audience::EVERYONE);
-        Self { node, parent, standing, files, children, original_audience, audience, replaceable }
+        Self { node, parent, state, files, children, original_audience, audience, replaceable }
     }
 }
 
-/// Each folder comes after its parent.
+/// Everything that an export will write. In `folders`, each folder comes after its parent.
 pub(super) struct Plan {
     pub folders: Vec<Folder>,
-    /// The vault's own directory, which is never written into.
+    /// The device and inode of the vault's own directory, which is never written into.
     pub home: Option<(u64, u64)>,
     pub access: Access,
     publishes: bool,
     top: Node,
-    /// The destination is `name` in `above`.
+    /// The directory that holds the destination. `name` is the destination's name in it.
     above: PathBuf,
     name: Vec<u8>,
 }
@@ -83,7 +86,7 @@ impl Plan {
         let access = Access::of(view.store.home.as_ref())?;
 
         let meter = view.observer.start(Phase::Scanning, None, None);
-        let mut outside = Folder::new(None, 0, Standing::Theirs);
+        let mut outside = Folder::new(None, 0, DirectoryState::Untouched);
         outside.replaceable.insert(name.clone());
         if top.id != FileId::ROOT {
             outside.original_audience = access.audience_in_vault(&view.point, top.record.parent)?;
@@ -108,7 +111,7 @@ impl Plan {
                 let number = folders.len();
                 numbers.insert(node.id, number);
                 folders[parent].children.push(number);
-                folders.push(Folder::new(Some(node), parent, Standing::Unmade));
+                folders.push(Folder::new(Some(node), parent, DirectoryState::NotCreated));
             } else {
                 folders[parent].files.push(node);
             }
@@ -119,7 +122,7 @@ impl Plan {
     /// Makes the directories above the destination.
     pub(super) fn prepare(&mut self) -> Result<()> {
         host::create_directories_durably(&self.above).map_err(Error::host(&self.above))?;
-        // Where the destination is `.`, it does not lie above itself.
+        // If the destination is `.`, then `above` is the destination itself and not its parent.
         let outside = if self.name == b"." { self.above.join("..") } else { self.above.clone() };
         self.folders[0].audience = self.access.audience_of_destination(&outside);
         Ok(())
@@ -130,7 +133,7 @@ impl Plan {
         self.folders[folder].original_audience & self.access.origins.audience(node.id)
     }
 
-    /// The mode for the copy of an entry in `folder`, which the host has given to `owner`.
+    /// The mode for the copy of an entry in `folder`. `owner` is the owner that the host gave it.
     pub(super) fn mode_of(&self, folder: usize, node: &Node, owner: Owner) -> Adjusted {
         if self.publishes {
             return self.unshielded_mode_of(node, owner);
@@ -140,7 +143,7 @@ impl Plan {
         self.access.for_copy(shielded, node.record.content, owner)
     }
 
-    /// [`mode_of`](Self::mode_of), whoever can reach the copy.
+    /// Like [`mode_of`](Self::mode_of), but does not narrow the mode for a private parent.
     pub(super) fn unshielded_mode_of(&self, node: &Node, owner: Owner) -> Adjusted {
         self.access.for_copy(node.record.mode.into(), node.record.content, owner)
     }
@@ -169,7 +172,8 @@ impl Plan {
         top.join(os_str(self.relative(node))).components().collect()
     }
 
-    /// One entry's failure on the host. If that is the whole export, or the disk is full, it is an error.
+    /// Turns one entry's failure on the host into a [`Skipped`]. Fails the export instead if the
+    /// entry is the top one, or if the disk is full.
     pub(super) fn failure(&self, node: &Node, cause: io::Error) -> Result<Skipped> {
         use io::ErrorKind::{QuotaExceeded, StorageFull};
         let host_path = self.host_path(node);
@@ -192,8 +196,8 @@ impl Plan {
     }
 }
 
-/// The directory to export into, and the name there. A symlink that `given` itself names is an
-/// entry like any other, unless a slash follows it.
+/// Splits `given` into the directory to export into and the name there. If `given` names a symlink,
+/// the symlink is followed only if `given` ends in a slash.
 fn split(given: &Path, top: &Node) -> Result<(PathBuf, Vec<u8>)> {
     let text = given.as_os_str().as_encoded_bytes();
     let absolute = std::path::absolute(given).map_err(Error::host(given))?;

@@ -1,8 +1,8 @@
-//! Making the vault's tree what the listing says.
+//! Changing the vault's tree to match the listing.
 
 use std::collections::HashMap;
 
-use super::listing::{Item, Listing, ReadState};
+use super::listing::{Item, Listing, Position, ReadState};
 use super::{ImportOptions, ImportReport, losses};
 use crate::Result;
 use crate::base::model::{FileId, VaultPath};
@@ -34,10 +34,12 @@ pub(super) fn apply(
     tx.claim_unchanged(listing.items().filter_map(|item| Some(item.known.as_deref()?.0)))?;
     let (mut applier, mut directories) = (Applier::new(tx), HashMap::new());
     for (number, folder) in listing.folders.iter().enumerate() {
-        let parent = directories.remove(&folder.origin).unwrap_or(above);
+        let parent = directories.remove(&folder.position).unwrap_or(above);
         for (index, item) in folder.items.iter().enumerate() {
             match put(&mut applier, parent, item, report)? {
-                Some(id) if item.is_dir() => _ = directories.insert((number, index), id),
+                Some(id) if item.is_dir() => {
+                    _ = directories.insert(Position { folder: number, item: index }, id)
+                }
                 Some(id) => {
                     let tx = &mut *applier.tx;
                     tags.iter().try_for_each(|tag| tx.attach_tag(id, tag, tx.now).map(drop))?;
@@ -55,7 +57,7 @@ pub(super) fn apply(
     Ok(())
 }
 
-/// Returns the item's id, unless it was skipped.
+/// Writes one item and counts it in `report`. Returns its id, or `None` if it was skipped.
 fn put(
     applier: &mut Applier<'_>,
     parent: FileId,

@@ -1,4 +1,4 @@
-//! An import's excludes, where some may be paths as a shell completed them.
+//! An import's exclude patterns. A pattern may also be a host path, as a shell's completion gives.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,16 +12,17 @@ pub(super) struct Patterns<'a> {
     given: &'a [String],
     /// `None` if there are no patterns.
     pub rules: Option<Arc<Excludes>>,
-    /// For each rule, the number of the pattern that it is a reading of.
-    readings: Vec<usize>,
+    /// For each rule, the index in `given` of its pattern. One pattern can give two rules.
+    pattern_of_rule: Vec<usize>,
     pub doubts: Vec<Doubt>,
 }
 
 impl<'a> Patterns<'a> {
-    /// A pattern is read from the top of `source`. If it leads into `source` as a host path, it is
-    /// read that way too, unless the first reading names something else that exists.
+    /// Each pattern is interpreted relative to the top of `source`. A pattern that is also a host
+    /// path inside `source` gets a second rule for that meaning, unless the first meaning names a
+    /// different entry that exists.
     pub(super) fn new(given: &'a [String], source: &Path) -> Result<Self> {
-        let (mut texts, mut readings, mut doubts) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut texts, mut pattern_of_rule, mut doubts) = (Vec::new(), Vec::new(), Vec::new());
         for (number, pattern) in given.iter().enumerate() {
             let (sign, body) = pattern.split_at(usize::from(pattern.starts_with('!')));
             let is_valid = Excludes::new(std::slice::from_ref(pattern)).is_ok();
@@ -41,17 +42,19 @@ impl<'a> Patterns<'a> {
                 texts.push(pattern.clone());
             }
             texts.extend(as_host_path.map(|host| format!("{sign}{}", host.pattern)));
-            readings.resize(texts.len(), number);
+            pattern_of_rule.resize(texts.len(), number);
         }
         let rules = (!texts.is_empty()).then(|| Excludes::new(&texts)).transpose()?;
-        Ok(Self { given, rules: rules.map(Arc::new), readings, doubts })
+        Ok(Self { given, rules: rules.map(Arc::new), pattern_of_rule, doubts })
     }
 
-    /// Those that nothing has matched so far, in any reading.
+    /// The patterns that have matched nothing so far, in either meaning.
     pub(super) fn unmatched(&self) -> Vec<String> {
         let mut unmatched: Vec<_> = self.given.iter().map(Some).collect();
         let outcomes = self.rules.iter().flat_map(|rules| rules.have_matched());
-        for (_, number) in outcomes.zip(&self.readings).filter(|(has_matched, _)| *has_matched) {
+        for (_, number) in
+            outcomes.zip(&self.pattern_of_rule).filter(|(has_matched, _)| *has_matched)
+        {
             unmatched[*number] = None;
         }
         unmatched.into_iter().flatten().cloned().collect()
@@ -60,15 +63,16 @@ impl<'a> Patterns<'a> {
 
 /// A pattern that starts with a host path inside the source.
 struct HostPath<'a> {
-    /// That start, as it was typed.
+    /// The part of the pattern that is a host path, as it was typed.
     start: &'a str,
     path: PathBuf,
-    /// The whole pattern, from the top of the source.
+    /// The whole pattern, rewritten relative to the top of the source.
     pattern: String,
 }
 
 impl<'a> HostPath<'a> {
-    /// Takes the longest start that exists, so a name such as `photos [2020]` is literal if it can be.
+    /// Uses the longest prefix of `body` that exists on the host. So `photos [2020]` is taken as a
+    /// name, and not as a glob, if such a directory exists.
     fn of(body: &'a str, source: &Path) -> Option<Self> {
         let trimmed = body.trim_end_matches('/');
         if !trimmed.contains('/') && !trimmed.contains(SPECIAL) {
@@ -96,7 +100,8 @@ impl<'a> HostPath<'a> {
     }
 }
 
-/// Without symlinks, except that the last name may be one. `None` if nothing is there.
+/// The absolute form of `path`, with all symlinks resolved except in its last component. Returns
+/// `None` if nothing is there.
 fn resolved(path: &Path) -> Option<PathBuf> {
     let path = std::path::absolute(path).ok()?;
     path.symlink_metadata().ok()?;

@@ -1,4 +1,4 @@
-//! A host's tree, entry by entry, beside what the vault has at the same paths.
+//! The entries of a tree on the host, each paired with what the vault has at the same path.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -15,19 +15,21 @@ use crate::{AccessChange, Error, Result, Skipped};
 
 /// The file or directory to import.
 pub(super) struct Source {
-    /// Without symlinks.
+    /// The canonical path on the host.
     pub host_path: PathBuf,
     pub path: VaultPath,
-    /// The source is `name` in here. A directory is `.` in itself.
+    /// The open directory in which the source is called `name`. If the source is a directory, this
+    /// is the source itself and `name` is `.`.
     pub anchor: Directory,
     pub name: Vec<u8>,
 }
 
+/// One entry of the source.
 pub(super) struct Item {
     pub name: Name,
     pub status: Status,
     pub file_system: FileSystem,
-    /// The mode to store. It is settled when a file is trusted or read, or a directory listed.
+    /// The mode to store. It is final once a file is trusted or read, or a directory is listed.
     pub mode: Adjusted,
     pub state: ReadState,
     /// What the vault has under this name.
@@ -38,9 +40,10 @@ pub(super) struct Item {
 pub(super) enum ReadState {
     /// A directory, or a file that is still to be read.
     Unread,
-    /// The stat cache vouches that it has this content.
+    /// The stat cache shows that the file still has this content, so it need not be read.
     Trusted(Content),
-    /// `settled` if it had not changed for a moment, so that any later change will show.
+    /// The file was read. `settled` means that its last change was at least a clock tick earlier,
+    /// so any later change will alter its timestamps and the stat cache may record it.
     Read {
         content: Content,
         settled: bool,
@@ -48,27 +51,36 @@ pub(super) enum ReadState {
     Skipped(String),
 }
 
+/// Where an item is in a [`Listing`]: the index of its folder, and its index in that folder.
+#[derive(Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Position {
+    pub folder: usize,
+    pub item: usize,
+}
+
 /// One directory's entries.
 #[derive(Default)]
 pub(super) struct Folder {
-    /// The path from the source. The first folder holds only the source itself, and has none.
+    /// The path relative to the source. It is `None` for the first folder, which holds only the
+    /// source itself.
     pub relative: Option<Arc<[u8]>>,
-    /// The folder and the item that this is the inside of.
-    pub origin: (usize, usize),
+    /// Where this directory is listed in its parent.
+    pub position: Position,
     pub file_system: FileSystem,
-    /// By name.
+    /// The entries, sorted by name.
     pub items: Vec<Item>,
-    /// Names that were there and could not even be described.
+    /// The names that could not become items, as when `stat` fails, each with the reason.
     pub unreadable: Vec<(Vec<u8>, String)>,
-    /// What only the vault has, apart from what is excluded or what the source could not hold.
+    /// The entries that only the vault has. Excluded entries are left out, and so are those that
+    /// the source's file system cannot hold.
     pub absent: Vec<(FileId, FileRecord)>,
-    /// Says whether a name, of a directory or not, is left out.
+    /// Given a name and whether it is a directory, says whether it is excluded.
     pub is_excluded: Option<Exclusion>,
 }
 
 pub(super) type Exclusion = Arc<dyn Fn(&[u8], bool) -> bool + Send + Sync>;
 
-/// Each folder comes after the one that it is in.
+/// The whole source. In `folders`, each folder comes after its parent.
 pub(super) struct Listing {
     pub source: Source,
     pub folders: Vec<Folder>,
@@ -92,7 +104,7 @@ impl Item {
         self.known_alike().map(|known| known.mode)
     }
 
-    /// The mtime to store: the vault's own, if the host's is only a coarser form of that.
+    /// The mtime to store. The vault's mtime is kept if the host's is only a rounded form of it.
     pub(super) fn modified(&self) -> Time {
         let is_unchanged = |known: &&FileRecord| {
             // FAT keeps no time for its root, and its drivers disagree on those of other directories.
@@ -114,14 +126,14 @@ impl Item {
         }
     }
 
-    /// The vault's directory of this name.
+    /// The id of the vault's entry of this name, if that is a directory.
     pub(super) fn known_dir(&self) -> Option<FileId> {
         self.known.as_deref().filter(|(_, record)| record.is_dir()).map(|(id, _)| *id)
     }
 }
 
 impl Folder {
-    /// Settles each file that is as it was when the vault's content was read from it.
+    /// Marks as trusted each file that has not changed since the vault's content was read from it.
     pub(super) fn trust(&mut self, cache: &StatCache) {
         for item in self.items.iter_mut().filter(|item| item.state == ReadState::Unread) {
             if let Some(&FileRecord { content: Some(content), mode, .. }) = item.known_alike()
@@ -162,8 +174,9 @@ impl Folder {
         Ok(())
     }
 
-    /// A tree that went out to such a file system and comes back lacks its symlinks, some names, and
-    /// one of each pair of twins. Nobody has removed those.
+    /// Takes out of `absent` the entries that a file system such as exFAT cannot hold: symlinks,
+    /// forbidden names, and names that collide with another. An export to it skipped them, so their
+    /// absence does not mean that the user removed them.
     fn spare_what_cannot_be_here(&mut self) {
         let paired = self.items.iter().filter(|item| item.known.is_some());
         let taken: HashSet<_> = paired.map(|item| folded(item.name.as_bytes())).collect();
@@ -176,7 +189,7 @@ impl Folder {
 }
 
 impl Source {
-    /// The host's directory that a folder lists.
+    /// Opens the host's directory at a folder's relative path. The first folder has none.
     pub(super) fn open(&self, folder: Option<&[u8]>) -> std::io::Result<Option<Directory>> {
         folder.map(|relative| self.anchor.descend(relative)).transpose()
     }
@@ -193,7 +206,7 @@ impl Source {
 }
 
 impl Listing {
-    /// The first folder, with the source alone in it.
+    /// A listing of only the first folder, whose one item is the source.
     pub(super) fn of_source(
         view: &View,
         given: &Path,
@@ -223,11 +236,12 @@ impl Listing {
         Ok(listing)
     }
 
-    /// Compares with a view that has changed since the scan.
+    /// Pairs the items with the vault's entries again, for a branch that has changed since the
+    /// scan.
     pub(super) fn compare_again(&mut self, view: &View) -> Result<()> {
         self.compare_top(view)?;
         for index in 1..self.folders.len() {
-            let (folder, item) = self.folders[index].origin;
+            let Position { folder, item } = self.folders[index].position;
             let dir = self.folders[folder].items[item].known_dir();
             let (path, _) = self.source.paths(&self.folders[index], b"");
             self.folders[index].compare(view, dir, &path)?;
@@ -248,6 +262,7 @@ impl Listing {
         Ok(())
     }
 
+    /// Whether the vault still has the content of every trusted file. A `gc` may have removed some.
     pub(super) fn trusted_are_stored(&self, view: &View) -> Result<bool> {
         let displaced =
             self.items().filter_map(|item| match (&item.state, item.known.as_deref()) {
@@ -262,6 +277,7 @@ impl Listing {
         Ok(!view.objects().contains(&displaced.collect::<Vec<_>>())?.contains(&false))
     }
 
+    /// The fingerprints to save in the stat cache.
     pub(super) fn fingerprints(&self) -> Vec<Fingerprint> {
         let vouched = self.items().filter_map(|item| match item.state {
             ReadState::Trusted(content) | ReadState::Read { content, settled: true } => {
@@ -289,7 +305,7 @@ impl Listing {
         all
     }
 
-    /// Leaves out what an earlier import has stored, and reported, in the same way.
+    /// The changes of access to report, without those that an earlier import has already reported.
     pub(super) fn access_changes(&self) -> Vec<AccessChange> {
         let is_news = |item: &&Item| match item.state {
             ReadState::Read { .. } => true,

@@ -1,4 +1,5 @@
-//! What `delete` would remove, and whether the source looks absent rather than changed.
+//! Finds what `delete` would remove, and whether the source looks missing (an unmounted disk, say)
+//! rather than edited.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -13,8 +14,8 @@ use crate::storage::timeline::Point;
 use crate::write::access::{Origin, Origins};
 use crate::{Doubt, Result};
 
-/// What goes with an entry that the source lacks, the deepest first and by paths from `folder`.
-/// Excluded entries stay, and so do the directories that hold them.
+/// The entries to remove for one entry that the source lacks, children before parents. Their paths
+/// are relative to `folder`. Excluded entries stay, and so do the directories that hold them.
 pub(super) fn removed_with(
     point: &Point,
     folder: &Folder,
@@ -40,7 +41,8 @@ pub(super) fn removed_with(
     Ok(nodes)
 }
 
-/// The mount points above, at and below a source: those of now, and those that earlier imports noted.
+/// The mount points above, at and below a source: the current ones, and those that earlier imports
+/// recorded.
 pub(super) struct MountPoints<'a> {
     origins: &'a Origins,
     present: HashSet<PathBuf>,
@@ -56,11 +58,13 @@ impl<'a> MountPoints<'a> {
         }
     }
 
+    /// Records the current mount points, so that a later import can tell if one is gone.
     pub(super) fn note(&self) -> Result<()> {
         self.origins.note(self.present.iter().map(|dir| Origin::mount_point(dir)))
     }
 
-    /// Where the source has `kept` more files than it lost, it has moved off a mount for good.
+    /// Forgets a vanished mount point if fewer files went with it than the `kept` files that the
+    /// source still has. The source is then taken to have moved off that mount for good.
     pub(super) fn forget(&self, doubts: &[Doubt], kept: u64) {
         for doubt in doubts {
             if let Doubt::NotMounted { dir, files } = doubt
@@ -76,7 +80,7 @@ impl<'a> MountPoints<'a> {
     }
 }
 
-/// The topmost directories whose files would go because they are empty or not mounted.
+/// A doubt for each topmost directory that would lose its files because it is empty or unmounted.
 pub(super) fn doubts(
     point: &Point,
     listing: &Listing,
@@ -90,7 +94,8 @@ pub(super) fn doubts(
     let count = |nodes: &[Node], dir: &VaultPath| {
         nodes.iter().filter(|node| !node.record.is_dir() && node.path.is_within(dir)).count() as u64
     };
-    // For each folder, the files that go at or below it, and whether the source has any there.
+    // For each folder: how many files would be removed at or below it, and whether the source still
+    // has any file there.
     let (mut lost, mut has_files) = (vec![0; folders.len()], vec![false; folders.len()]);
     let mut vanished_mounts = Vec::new();
     for (number, folder) in folders.iter().enumerate().skip(1).rev() {
@@ -108,13 +113,13 @@ pub(super) fn doubts(
             .items
             .iter()
             .any(|item| !item.is_dir() && !matches!(item.state, ReadState::Skipped(_)));
-        let parent = folder.origin.0;
+        let parent = folder.position.folder;
         (lost[parent], has_files[parent]) =
             (lost[parent] + lost[number], has_files[parent] || has_files[number]);
     }
     let (mut doubts, mut is_doubted) = (Vec::new(), vec![false; folders.len()]);
     for (number, folder) in folders.iter().enumerate().skip(1) {
-        let (parent, files) = (folder.origin.0, lost[number]);
+        let (parent, files) = (folder.position.folder, lost[number]);
         if is_doubted[parent] || files == 0 {
             is_doubted[number] = is_doubted[parent];
             continue;

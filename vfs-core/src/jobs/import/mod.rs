@@ -71,8 +71,9 @@ impl ImportOptions {
         self
     }
 
-    /// Leaves out what matches a glob: a name at any depth, or with a slash a path in the source.
-    /// That may also be a host path, absolute or from the current directory.
+    /// Leaves out what matches a glob. A glob without a slash matches a name at any depth. One with
+    /// a slash matches a path in the source, or a host path that is absolute or relative to the
+    /// current directory.
     #[must_use]
     pub fn exclude(mut self, glob: impl Into<String>) -> Self {
         self.excludes.push(glob.into());
@@ -117,17 +118,17 @@ pub struct ImportReport {
     pub receipt: Receipt,
     /// Where the source went.
     pub path: VaultPath,
-    /// Those that are new.
+    /// The number that are new.
     pub added: u64,
-    /// Those whose content, mode or mtime changed.
+    /// The number whose content, mode or mtime changed.
     pub modified: u64,
-    /// Those that went to the trash.
+    /// The number that went to the trash.
     pub removed: u64,
-    /// Those that were already as the source has them.
+    /// The number that already matched the source.
     pub unchanged: u64,
-    /// Those that had to be read.
+    /// The number that had to be read, because the stat cache did not show them to be unchanged.
     pub files_read: u64,
-    /// Their length.
+    /// The total size of the files that were read.
     pub bytes_read: u64,
     /// In a dry run, each entry that would change, in path order.
     pub planned: Vec<crate::Change>,
@@ -214,7 +215,8 @@ pub(crate) fn import(
     Ok(report)
 }
 
-/// Notes what an export has to know of the source, and the vault's rows cannot say.
+/// Records in `origins` what an export must know about the source and the vault's rows cannot hold:
+/// who owned each setuid or setgid file, and who could reach the source.
 fn note_origins(tx: &Transaction, listing: &Listing, access: &Access) -> Result<()> {
     let set_id = listing.items().filter_map(|it| access.set_id_origin(it.mode.mode, it.content()));
     access.origins.note(set_id)?;

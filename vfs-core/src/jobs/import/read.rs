@@ -1,4 +1,4 @@
-//! Giving the intake the files that the stat cache does not vouch for.
+//! Gives the intake every file that the stat cache does not show to be unchanged.
 
 use std::{io, thread};
 
@@ -12,7 +12,7 @@ use crate::write::intake::{ContentSource, HostFile, Intake, Worker, start_of_hos
 
 /// How much an import had to read.
 #[derive(Default)]
-pub(super) struct Amount {
+pub(super) struct ReadTotals {
     pub files: u64,
     pub bytes: u64,
 }
@@ -23,7 +23,7 @@ pub(super) fn read(
     intake: &Intake,
     access: &Access,
     stager: Option<&mut Stager>,
-) -> Result<Amount> {
+) -> Result<ReadTotals> {
     let is_unread = |item: &Item| item.state == ReadState::Unread && !item.is_dir();
     let mut unread = Vec::new();
     for (folder, listed) in listing.folders.iter().enumerate() {
@@ -36,16 +36,16 @@ pub(super) fn read(
     }
     let outcomes = intake.read(&HostTree { listing, access }, &unread, stager)?;
 
-    let mut amount = Amount::default();
+    let mut totals = ReadTotals::default();
     let items = listing.folders.iter_mut().flat_map(|folder| &mut folder.items);
     for (item, Outcome { status, mode, state }) in items.filter(|it| is_unread(it)).zip(outcomes) {
         (item.status, item.mode, item.state) = (status, mode, state);
         if let Some(content) = item.content() {
-            amount.files += 1;
-            amount.bytes += content.size;
+            totals.files += 1;
+            totals.bytes += content.size;
         }
     }
-    Ok(amount)
+    Ok(totals)
 }
 
 struct Unread<'a> {
@@ -53,13 +53,14 @@ struct Unread<'a> {
     item: &'a Item,
 }
 
-/// What reading an item has settled.
+/// What was learned by reading an item.
 struct Outcome {
     status: Status,
     mode: Adjusted,
     state: ReadState,
 }
 
+/// A listing, as a source of contents for the intake.
 struct HostTree<'a> {
     listing: &'a Listing,
     access: &'a Access,
@@ -119,7 +120,7 @@ impl HostTree<'_> {
     }
 }
 
-/// Keeps a directory open for as long as the files come from it.
+/// Keeps the last directory open, so that consecutive files in it need only one `open`.
 struct Opener<'a> {
     listing: &'a Listing,
     current: Option<(usize, Option<Directory>)>,

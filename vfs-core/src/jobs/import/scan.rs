@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::StatCache;
-use super::listing::{Exclusion, Folder, Item, Listing, ReadState, Source};
+use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source};
 use crate::base::gitignore::IgnoreRules;
 use crate::base::host::{Directory, Stamp, Status, VaultFiles, VaultMount};
 use crate::base::model::{FileId, Kind, Name, VaultPath};
@@ -18,7 +18,7 @@ use crate::{Error, Result};
 
 /// A directory that is still to be listed.
 struct Job {
-    origin: (usize, usize),
+    position: Position,
     relative: Arc<[u8]>,
     known: Option<FileId>,
     known_mode: Option<u32>,
@@ -35,21 +35,23 @@ struct Listed {
 
 struct Scanner<'a> {
     open_view: &'a (dyn Fn() -> Result<View> + Sync),
+    /// A pool of views for the workers.
     idle_views: Mutex<Vec<View>>,
     source: &'a Source,
     cache: &'a StatCache,
     access: &'a Access,
     excludes: Option<Arc<Excludes>>,
-    /// The vault's own directory.
+    /// The device and inode of the vault's own directory.
     home: Option<(u64, u64)>,
     home_dir: Option<&'a Path>,
     vault_files: Option<&'a VaultFiles>,
-    /// The device that the source is on, and those that are mounts of this vault.
+    /// The device that the source is on.
     device: u64,
+    /// The devices that are mounts of this vault, listed on first use.
     mounts: OnceLock<Vec<u64>>,
 }
 
-/// Goes down a level at a time, so that every folder comes after the one that it is in.
+/// Lists the source breadth first, so that every folder comes after its parent.
 pub(super) fn scan(
     view: &View,
     open_view: &(dyn Fn() -> Result<View> + Sync),
@@ -81,7 +83,7 @@ pub(super) fn scan(
 
     let top = &folders[0].items[0];
     let first = top.is_dir().then(|| Job {
-        origin: (0, 0),
+        position: Position { folder: 0, item: 0 },
         relative: Arc::default(),
         known: top.known_dir(),
         known_mode: top.known_mode(),
@@ -93,16 +95,16 @@ pub(super) fn scan(
         fan_in(
             std::mem::take(&mut jobs).into_iter(),
             1024,
-            |job, outbox| outbox.send((job.origin, scanner.list(job)?)),
-            |(origin, found)| {
+            |job, outbox| outbox.send((job.position, scanner.list(job)?)),
+            |(position, found)| {
                 let count = found.as_ref().map_or(0, |listed| listed.folder.items.len());
-                listed.push((origin, found));
+                listed.push((position, found));
                 meter.advance(count as u64, 0)
             },
         )?;
-        // The same tree gets the same ids, however the threads ran.
-        listed.sort_unstable_by_key(|(origin, _)| *origin);
-        for ((parent, item), found) in listed {
+        // Sort, so that the same tree gets the same ids in whatever order the threads finished.
+        listed.sort_unstable_by_key(|(position, _)| *position);
+        for (Position { folder: parent, item }, found) in listed {
             match found {
                 Err(cause) if parent == 0 => return Err(Error::host(&source.host_path)(cause)),
                 Err(cause) => {
@@ -113,7 +115,7 @@ pub(super) fn scan(
                     let dirs = folder.items.iter().enumerate().filter(|(_, item)| item.is_dir());
                     let inside = folder.relative.as_deref().unwrap_or_default();
                     jobs.extend(dirs.map(|(index, item)| Job {
-                        origin: (folders.len(), index),
+                        position: Position { folder: folders.len(), item: index },
                         relative: joined(inside, item.name.as_bytes()).into(),
                         known: item.known_dir(),
                         known_mode: item.known_mode(),
@@ -150,8 +152,9 @@ impl Scanner<'_> {
             Err(cause) => return Ok(Err(cause)),
         };
         let is_excluded = self.exclusion(&job.relative, rules.clone());
-        let (origin, relative) = (job.origin, Some(job.relative));
-        let mut folder = Folder { origin, relative, file_system, is_excluded, ..Folder::default() };
+        let (position, relative) = (job.position, Some(job.relative));
+        let mut folder =
+            Folder { position, relative, file_system, is_excluded, ..Folder::default() };
         names.sort_unstable();
         folder.items.reserve_exact(names.len());
         for name in names {
@@ -172,8 +175,9 @@ impl Scanner<'_> {
         Ok(Ok(Listed { folder, mode, rules }))
     }
 
-    /// Workers that shared a view would take turns at it. These may be of later commits than the
-    /// import's own, which then compares everything again under the lock.
+    /// Runs `read` with a view from the pool, because workers that shared one view would block each
+    /// other. A pooled view may be of a later commit than the import's own. In that case the import
+    /// compares everything again under the writer lock.
     fn with_view(&self, read: impl FnOnce(&View) -> Result<()>) -> Result<()> {
         let idle = || self.idle_views.lock().unwrap_or_else(PoisonError::into_inner);
         let view = idle().pop();
@@ -183,6 +187,7 @@ impl Scanner<'_> {
         Ok(())
     }
 
+    /// Stats `name` and, unless it is excluded, adds it to the folder's items or unreadable names.
     fn describe(&self, folder: &mut Folder, (dir, path): (&Directory, &VaultPath), name: Vec<u8>) {
         let is_excluded =
             |is_dir| folder.is_excluded.as_ref().is_some_and(|test| test(&name, is_dir));
@@ -211,7 +216,7 @@ impl Scanner<'_> {
         }
     }
 
-    /// Each import of such a directory would put a copy of the vault inside itself.
+    /// Whether `device` is a mount of this vault. Importing one would copy the vault into itself.
     fn is_own_mount(&self, device: u64) -> bool {
         let list = || {
             let home = self.home_dir.and_then(|dir| dir.canonicalize().ok());

@@ -1,8 +1,9 @@
-//! What lets a second import read no file.
+//! The stat cache, which lets a repeated import skip the files that have not changed.
 //!
-//! The cache is a set of fingerprints, each over a file's inode, size, mtime and ctime, and over
-//! the hash and mode that were stored for it. A file is trusted only with the hash and mode that the
-//! vault has at its path now, so a stale, lost or damaged cache can cost a read and nothing else.
+//! The cache is a set of fingerprints. Each is a hash of a file's device, inode, size, mtime and
+//! ctime, together with the content hash and mode that were stored for it. A lookup uses the hash
+//! and mode that the vault has at that path now. So a stale, lost or damaged cache can only cause
+//! an extra read.
 
 use std::fs;
 use std::io::Write;
@@ -32,8 +33,9 @@ pub(super) fn fingerprint(status: &Status, hash: &ContentHash, mode: u32) -> Fin
 
 pub(super) struct StatCache {
     file: Option<PathBuf>,
-    /// Starts the file. A repair changes it, so that the next import rereads what may be lost.
-    /// So does a new owner of the vault, for whom other modes have to be narrowed.
+    /// The bytes that the cache file must start with to be valid. A repair changes them, so that
+    /// the next import rereads content that may have been lost. A new owner of the vault changes
+    /// them too, because modes are narrowed differently for that owner.
     header: Vec<u8>,
     known: HashSet<Fingerprint>,
 }
@@ -75,7 +77,7 @@ impl StatCache {
             out.write_all(&self.header)?;
             out.write_all(bytes.as_flattened())
         };
-        // The import has succeeded, and without its cache the next one is only slower.
+        // A failure is ignored: the import has succeeded, and the next one will only be slower.
         let _ = write();
     }
 }

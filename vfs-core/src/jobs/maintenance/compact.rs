@@ -8,7 +8,7 @@ use crate::base::progress::Observer;
 use crate::open::{Connection, Home};
 use crate::read::query::purge_index;
 
-/// The size of a vault's store around a compaction.
+/// The size of a vault's store before and after a compaction.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CompactReport {

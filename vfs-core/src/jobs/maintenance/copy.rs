@@ -28,8 +28,12 @@ pub(super) struct Migration<'a> {
     pub config: Config,
 }
 
-/// A collection's row count, and a hash of its rows that does not depend on the codec.
-type Summary = (u64, ContentHash);
+/// What a collection and its copy must agree on. The hash does not depend on the codec.
+#[derive(PartialEq, Eq)]
+struct Summary {
+    rows: u64,
+    hash: ContentHash,
+}
 
 impl Migration<'_> {
     pub(super) fn build_and_switch(
@@ -39,13 +43,13 @@ impl Migration<'_> {
     ) -> Result<MigrateReport> {
         let draft = Store::draft(&self.config, &self.connection.connect)?;
         let built = self.build(draft.as_ref(), index).and_then(|report| {
-            // First, since a draft that nobody is working on may be cleared away.
+            // Publish before the switch, because a draft that nobody is working on may be deleted.
             draft.map(Draft::publish).transpose()?;
             switch(&self.config).map(|()| report)
         });
         built.inspect_err(|error| {
             if !matches!(error, Error::OutcomeUnknown(_)) {
-                // The first error is the one to report, and a rerun clears what this leaves.
+                // Report the first error, not a failure to clean up. A rerun removes what is left.
                 let _ = host::remove_tree(&self.home.store_dir(self.config.store));
             }
         })
@@ -71,11 +75,11 @@ impl Migration<'_> {
         for table_id in TableId::all() {
             let summary = self.copy(table_id, &store, &meter)?;
             let expected = state.rows.get(table_id.number()).copied().unwrap_or_default();
-            if summary.0 != expected {
+            if summary.rows != expected {
                 return Err(Error::damaged(format!(
                     "`{}` has {} rows, not {expected}",
                     table_id.name(),
-                    summary.0
+                    summary.rows
                 )));
             }
             summaries.push(summary);
@@ -104,7 +108,7 @@ impl Migration<'_> {
         Ok(MigrateReport { rows, disk_bytes: store.backend.size_on_disk()?, index, left: None })
     }
 
-    /// The room for the new store, where that is known.
+    /// The free space for the new store, if it is on this host and that is known.
     fn free_space(&self) -> Option<u64> {
         host::free_space(&self.home.dir).filter(|_| self.config.url.is_none())
     }
@@ -112,7 +116,8 @@ impl Migration<'_> {
     fn copy(&self, table_id: TableId, to: &Store, meter: &Meter) -> Result<Summary> {
         let (from_codec, to_codec) = (self.source.codec, self.config.codec);
         let (mut batch, mut digest) = (Batch::new(), Digest::default());
-        // Some engines want many times a batch's size free, so a small disk gets small batches.
+        // Some engines need free space of many times a batch's size, so a fuller disk gets smaller
+        // batches.
         let free = self.free_space().unwrap_or(u64::MAX);
         let limit = BATCH_BYTES.min(free / 256);
         let commit = |batch| Ok::<_, Error>(to.backend.write()?.commit(batch)?);
@@ -137,7 +142,7 @@ impl Migration<'_> {
     }
 }
 
-/// Reads a collection of the copy, and every object in it against its hash.
+/// Reads back one collection of the copy, and checks each object in it against its hash.
 fn verify(table_id: TableId, objects: &Objects, meter: &Meter) -> Result<Summary> {
     let mut digest = Digest::default();
     let stored: Box<dyn Iterator<Item = Result<Row>> + Send> = match table_id {
@@ -166,20 +171,27 @@ fn verify(table_id: TableId, objects: &Objects, meter: &Meter) -> Result<Summary
 }
 
 #[derive(Default)]
-struct Digest(u64, Hasher);
+struct Digest {
+    rows: u64,
+    hasher: Hasher,
+}
 
 impl Digest {
     fn add(&mut self, table_id: TableId, key: &[u8], body: &[u8], codec: Codec) -> Result<()> {
-        self.0 += 1;
-        self.1.field(key);
+        self.rows += 1;
+        self.hasher.field(key);
         match codec {
-            Codec::Bincode => self.1.field(body),
-            _ => self.1.field(table_id.transcode(key, body.to_vec(), (codec, Codec::Bincode))?),
+            Codec::Bincode => self.hasher.field(body),
+            _ => self.hasher.field(table_id.transcode(
+                key,
+                body.to_vec(),
+                (codec, Codec::Bincode),
+            )?),
         }
         Ok(())
     }
 
     fn finish(self) -> Summary {
-        (self.0, self.1.finish())
+        Summary { rows: self.rows, hash: self.hasher.finish() }
     }
 }

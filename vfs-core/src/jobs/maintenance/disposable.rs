@@ -1,8 +1,8 @@
 //! Keeping only the newest version of build output, as part of a mount's commit.
 //!
-//! An entry is *disposable* while the last commit to change it is a mount's, and a mount made what it
-//! holds at a path that a `.gitignore` matched. Each commit lists the entries that it leaves
-//! disposable, so nothing has to be inferred later from rules that may have changed.
+//! An entry is *disposable* if a mount created its content at a path that a `.gitignore` matched,
+//! and the last commit to change it was a mount's. Each commit lists the entries that it leaves
+//! disposable. So nothing has to be inferred later from ignore rules that may have changed.
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -19,18 +19,19 @@ use crate::storage::rows::{FileRecord, Key, Session};
 use crate::storage::timeline::Dated;
 use crate::write::transaction::{DisposableList, Transaction};
 
-/// How a file's new content came to be written.
+/// The circumstances in which a mount wrote a file's new content.
 pub(crate) struct Writing {
-    /// Where the file was at that moment.
+    /// The file's path when it was written.
     pub path: VaultPath,
     /// Whether a `.gitignore` was changed afterwards, in the same commit.
     pub is_before_new_rules: bool,
 }
 
-/// What one mount has learnt of the merges that other branches have made from its own. With this
-/// it reads each commit once, where finding merge bases would read them all for every commit.
+/// A mount's cache of which commits of its branch other branches have merged. With it the mount
+/// reads each commit once. Computing merge bases instead would read them all at every commit.
 #[derive(Default)]
 pub(crate) struct MergedCommits {
+    /// The seqs that have been scanned so far.
     read: Range<u64>,
     merged: BTreeSet<Seq>,
 }
@@ -60,7 +61,8 @@ impl MergedCommits {
 
 impl Transaction {
     /// Prunes the disposable versions that this transaction replaces or removes, and returns their
-    /// length. What has ever had a tag or metadata stays, and so does what a prune would keep.
+    /// total size. An entry that has ever had a tag or metadata keeps its versions. So does any
+    /// version that a prune would have to keep.
     pub(crate) fn drop_disposable_versions(
         &mut self,
         writings: &HashMap<FileId, Writing>,
@@ -86,9 +88,9 @@ impl Transaction {
 struct Plan {
     /// The entries that are disposable after the commit.
     disposable: BTreeSet<FileId>,
-    /// The files whose version before the commit goes.
+    /// The files whose previous version is to be pruned.
     dropped: Vec<(FileId, FileRecord)>,
-    /// The removed entries that leave nothing to bring back.
+    /// The removed entries that skip the trash, because nothing of them is left to restore.
     untrashed: HashSet<FileId>,
 }
 
@@ -99,16 +101,16 @@ struct Planner<'a> {
     /// The commits of this branch that snapshots name, or other branches start from.
     named: Option<BTreeSet<Seq>>,
     listed: HashMap<Seq, DisposableList>,
-    /// Whether each directory is ignored and tagged, or lies in one that is.
-    cherished: HashMap<FileId, bool>,
+    /// For each directory seen so far: whether it, or one above it, is both ignored and annotated.
+    annotated_dirs: HashMap<FileId, bool>,
     plan: Plan,
 }
 
 impl<'a> Planner<'a> {
     fn new(before: &'a View, after: &'a View, merges: &'a mut MergedCommits) -> Self {
-        let (named, listed, cherished, plan) = Default::default();
+        let (named, listed, annotated_dirs, plan) = Default::default();
         let (before, after) = (Side::new(before), Side::new(after));
-        Self { before, after, merges, named, listed, cherished, plan }
+        Self { before, after, merges, named, listed, annotated_dirs, plan }
     }
 
     fn run(mut self, writings: &HashMap<FileId, Writing>) -> Result<Plan> {
@@ -153,14 +155,15 @@ impl<'a> Planner<'a> {
         };
         let was_disposable = self.before.ignores(id, &old)? && self.is_listed(id, since)?;
         let is_rewritten = new.as_ref().is_some_and(|new| new.version != old.version);
-        let stays_so = if is_rewritten { self.was_ignored_while(writing)? } else { was_disposable };
-        if is_ignored && stays_so {
+        let stays_disposable =
+            if is_rewritten { self.was_ignored_while(writing)? } else { was_disposable };
+        if is_ignored && stays_disposable {
             self.plan.disposable.insert(id);
         }
-        if !was_disposable || (is_ignored && !is_rewritten) || self.is_cherished(id, &old)? {
+        if !was_disposable || (is_ignored && !is_rewritten) || self.is_annotated(id, &old)? {
             return Ok(());
         }
-        // What goes to the trash has to be able to come back.
+        // A file with older versions goes to the trash, and needs its last version to be restored.
         if new.is_none() && self.has_history(id, &old)? {
             return Ok(());
         }
@@ -174,9 +177,11 @@ impl<'a> Planner<'a> {
         Ok(())
     }
 
+    /// Whether the ignore rules matched the file's path at the time when it was written.
     fn was_ignored_while(&mut self, writing: Option<&Writing>) -> Result<bool> {
         let Some(Writing { path, is_before_new_rules }) = writing else { return Ok(false) };
-        // cargo writes this mark of a cache before it gives `target` its name.
+        // cargo writes this cache marker in a temporary directory, which it then renames to
+        // `target`.
         if path.name() == Some(b"CACHEDIR.TAG") {
             return Ok(true);
         }
@@ -196,7 +201,8 @@ impl<'a> Planner<'a> {
         Ok(list.contains(id))
     }
 
-    /// Whether the file has an earlier version that is kept for its own sake.
+    /// Whether the file has an earlier stored version, other than a disposable one that is kept
+    /// only because a snapshot, branch or merge needs it.
     fn has_history(&mut self, id: FileId, file: &FileRecord) -> Result<bool> {
         let mut until = Seq::LATEST;
         for row in self.before.view.point.rows_backward(&VERSIONS, &id).dated() {
@@ -223,11 +229,11 @@ impl<'a> Planner<'a> {
             || self.merges.any_in(session, branch, seqs)?)
     }
 
-    /// Whether somebody has tagged or described the entry, or an ignored directory that it is in.
-    fn is_cherished(&mut self, id: FileId, record: &FileRecord) -> Result<bool> {
+    /// Whether the entry, or an ignored directory above it, has ever had a tag or metadata.
+    fn is_annotated(&mut self, id: FileId, record: &FileRecord) -> Result<bool> {
         let (mut dir, mut unknown) = (record.parent, Vec::new());
         let is_within = loop {
-            if let Some(known) = self.cherished.get(&dir) {
+            if let Some(known) = self.annotated_dirs.get(&dir) {
                 break *known;
             }
             unknown.push(dir);
@@ -239,7 +245,7 @@ impl<'a> Planner<'a> {
             }
             dir = record.parent;
         };
-        self.cherished.extend(unknown.into_iter().map(|dir| (dir, is_within)));
+        self.annotated_dirs.extend(unknown.into_iter().map(|dir| (dir, is_within)));
         Ok(is_within || self.was_ever_annotated(id)?)
     }
 
@@ -268,7 +274,7 @@ fn named_commits(session: &Session, branch: BranchId) -> Result<BTreeSet<Seq>> {
     Ok(named)
 }
 
-/// The tree before or after the commit, with its own rules.
+/// The tree before or after the commit, with the ignore rules that it holds.
 struct Side<'a> {
     view: &'a View,
     paths: PathCache,

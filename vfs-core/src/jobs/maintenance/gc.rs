@@ -15,8 +15,14 @@ use crate::storage::rows::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE, LEA
 use crate::storage::rows::{Key, Writer};
 use crate::{Error, Result};
 
-/// The most objects, and bytes of them, that one batch deletes or rewrites.
-const BATCH: (u64, u64) = (8192, 64 << 20);
+/// The most that one batch deletes or rewrites.
+const BATCH: BatchLimit = BatchLimit { objects: 8192, bytes: 64 << 20 };
+
+#[derive(Clone, Copy)]
+struct BatchLimit {
+    objects: u64,
+    bytes: u64,
+}
 
 /// How to collect garbage.
 #[derive(Debug, Default, Clone)]
@@ -33,15 +39,15 @@ impl GcOptions {
         Self::default()
     }
 
-    /// Only reports what would be freed, and holds up no writer.
+    /// Only reports what would be freed, without blocking writers.
     #[must_use]
     pub fn dry_run(mut self, dry_run: bool) -> Self {
         self.dry_run = dry_run;
         self
     }
 
-    /// Also replaces the compression dictionary, which may hold fragments of text that is gone, with
-    /// one trained on what is left. That rewrites every small chunk.
+    /// Also trains a new compression dictionary on the content that remains, because the old one
+    /// may hold fragments of deleted text. This rewrites every small chunk.
     #[must_use]
     pub fn retrain(mut self, retrain: bool) -> Self {
         self.retrain = retrain;
@@ -64,9 +70,9 @@ impl GcOptions {
 pub struct GcReport {
     /// The objects deleted.
     pub objects: u64,
-    /// Their length as stored, less what rewriting added.
+    /// The stored size of those objects, minus any growth from rewriting chunks.
     pub bytes: u64,
-    /// The chunks rewritten, so that their base or dictionary could go.
+    /// The chunks that were rewritten so that their delta base or dictionary could be deleted.
     pub rewritten: u64,
     /// The expired leases that were cleared.
     pub leases: u64,
@@ -78,12 +84,12 @@ pub(crate) fn gc(
     options: &GcOptions,
 ) -> Result<GcReport> {
     let mut report = GcReport::default();
-    let mut balance = collect(connection, observer, options.dry_run, &mut report)?;
+    let mut freed = collect(connection, observer, options.dry_run, &mut report)?;
     if options.retrain && !options.dry_run {
-        balance += retrain(connection, observer, &mut report)?;
-        balance += collect(connection, observer, false, &mut report)?;
+        freed += retrain(connection, observer, &mut report)?;
+        freed += collect(connection, observer, false, &mut report)?;
     }
-    report.bytes = balance.max(0) as u64;
+    report.bytes = freed.max(0) as u64;
     report.leases = clear_leases(connection, options.dry_run)?;
     Ok(report)
 }
@@ -101,7 +107,7 @@ fn clear_leases(connection: &Connection, dry_run: bool) -> Result<u64> {
         let (key, lease) = row?;
         if lease.expires <= now {
             writer.delete(&LEASES, &key)?;
-            // A remote's lease is counted where it is kept.
+            // Our copy of a remote's lease is not counted: the lease itself is on the remote.
             cleared += u64::from(lease.remote.is_none());
         }
     }
@@ -111,7 +117,7 @@ fn clear_leases(connection: &Connection, dry_run: bool) -> Result<u64> {
     Ok(cleared)
 }
 
-/// Returns by how much the stored bytes fell.
+/// Deletes the garbage in batches, and returns the net number of stored bytes that this freed.
 fn collect(
     connection: &Connection,
     observer: &Observer,
@@ -120,7 +126,7 @@ fn collect(
 ) -> Result<i64> {
     let meter = observer.start(Phase::Collecting, None, None);
     let (mut sweep, mut pinned, mut freed) = (Sweep::default(), Pinned::default(), 0);
-    let mut limit = if dry_run { (u64::MAX, u64::MAX) } else { BATCH };
+    let mut limit = if dry_run { BatchLimit { objects: u64::MAX, bytes: u64::MAX } } else { BATCH };
     while !sweep.is_done {
         let (store, mut writer) = begin(connection, dry_run)?;
         let (objects, before) = (store.objects(&writer.session), writer.state.stored_bytes);
@@ -131,18 +137,21 @@ fn collect(
             Batch { writer, objects, pinned: &pinned.hashes, done: GcReport::default() };
         next.advance(&mut batch, limit)?;
         let Batch { mut writer, done, .. } = batch;
-        let fell = before as i64 - writer.state.stored_bytes as i64;
+        let batch_freed = before as i64 - writer.state.stored_bytes as i64;
         if !dry_run && writer.has_changes() {
             writer.state.gc_runs += 1;
             match store.commit(writer) {
-                Err(Error::DiskFull) if limit.0 > 1 => {
-                    limit = (limit.0 / 8 + u64::from(limit.0 < 8), limit.1 / 8 + 1);
+                Err(Error::DiskFull) if limit.objects > 1 => {
+                    limit = BatchLimit {
+                        objects: limit.objects / 8 + u64::from(limit.objects < 8),
+                        bytes: limit.bytes / 8 + 1,
+                    };
                     continue;
                 }
                 committed => committed?,
             }
         }
-        (sweep, freed) = (next, freed + fell);
+        (sweep, freed) = (next, freed + batch_freed);
         report.objects += done.objects;
         report.rewritten += done.rewritten;
         meter.advance(done.objects, done.bytes)?;
@@ -150,7 +159,8 @@ fn collect(
     Ok(freed)
 }
 
-/// Turns what dead writers staged into garbage, and returns it.
+/// Turns the objects staged by writers whose pins have ended into garbage, and returns their
+/// hashes.
 pub(super) fn adopt_abandoned(
     store: &Store,
     writer: &mut Writer,
@@ -173,7 +183,7 @@ pub(super) fn adopt_abandoned(
     ledger.settle(writer, objects).map(|()| abandoned)
 }
 
-/// What live writers have staged or reused, and all that it needs.
+/// The objects that live writers have staged or reused, and all that those objects depend on.
 #[derive(Default)]
 struct Pinned {
     rows: HashSet<(u64, u32)>,
@@ -189,7 +199,7 @@ impl Pinned {
                 continue;
             }
             while let Some(hash) = unvisited.pop() {
-                // A held object keeps what it needs alive by itself.
+                // A held object already has a reference on each object that it needs.
                 if self.hashes.insert(hash) && objects.session.get(&CONTENTS_META, &hash)?.is_none()
                 {
                     unvisited.extend(objects.needs(&hash)?.into_iter().map(|need| need.hash()));
@@ -200,36 +210,42 @@ impl Pinned {
     }
 }
 
-/// First deletes what nothing needs, which frees most bases of their deltas. Then rewrites the live
-/// deltas of the bases that are left.
+/// The progress of a collection, which has two phases. The first deletes the objects that nothing
+/// needs, and that removes the deltas of most garbage bases too. The second rewrites the live
+/// deltas of the remaining bases, so that those can be deleted.
 #[derive(Default, Clone)]
 struct Sweep {
-    rewrites: bool,
-    /// The last row of `garbage` taken.
+    may_rewrite: bool,
+    /// The last row of `garbage` that was read.
     position: Option<ContentHash>,
-    /// To look at before the next row.
+    /// The objects to examine before the next row of `garbage`.
     candidates: Vec<ContentHash>,
-    /// Bases, to come back to.
+    /// The delta bases that wait for the second phase.
     postponed: BTreeSet<ContentHash>,
     is_done: bool,
 }
 
 impl Sweep {
-    fn advance(&mut self, batch: &mut Batch<'_>, (objects, bytes): (u64, u64)) -> Result<()> {
+    fn advance(
+        &mut self,
+        batch: &mut Batch<'_>,
+        BatchLimit { objects, bytes }: BatchLimit,
+    ) -> Result<()> {
         let session = batch.objects.session.clone();
         let mut rest = Scan::all();
         self.position.inspect(|hash| rest.advance_past(&hash.0));
         let mut rows = session.range(&GARBAGE, rest);
         while batch.done.objects + batch.done.rewritten < objects && batch.done.bytes < bytes {
             if let Some(hash) = self.candidates.pop() {
-                if batch.collect(&hash, self.rewrites, &mut self.candidates)? == Verdict::IsBase {
+                if batch.collect(&hash, self.may_rewrite, &mut self.candidates)? == Verdict::IsBase
+                {
                     self.postponed.insert(hash);
                 }
             } else if let Some((hash, ())) = rows.next().transpose()? {
                 self.position = Some(hash);
                 self.candidates.push(hash);
-            } else if !self.rewrites {
-                self.rewrites = true;
+            } else if !self.may_rewrite {
+                self.may_rewrite = true;
                 self.candidates.extend(std::mem::take(&mut self.postponed));
             } else {
                 self.is_done = true;
@@ -242,8 +258,9 @@ impl Sweep {
 
 #[derive(PartialEq, Eq)]
 enum Verdict {
+    /// The object was deleted, or is not garbage.
     Settled,
-    /// Only deltas need it.
+    /// The object is garbage, but deltas still use it as their base.
     IsBase,
 }
 
@@ -259,7 +276,7 @@ impl Batch<'_> {
     fn collect(
         &mut self,
         hash: &ContentHash,
-        rewrites: bool,
+        may_rewrite: bool,
         next: &mut Vec<ContentHash>,
     ) -> Result<Verdict> {
         let record = self.objects.session.get(&CONTENTS_META, hash)?;
@@ -267,7 +284,7 @@ impl Batch<'_> {
         else {
             return Ok(Verdict::Settled);
         };
-        if record.as_base > 0 && !(rewrites && self.free_deltas_of(hash, next)?) {
+        if record.as_base > 0 && !(may_rewrite && self.free_deltas_of(hash, next)?) {
             return Ok(Verdict::IsBase);
         }
         let state = &mut self.writer.state;
@@ -297,9 +314,9 @@ impl Batch<'_> {
         let mut first: Option<(ContentHash, Vec<u8>)> = None;
         for row in session.rows(&DELTAS, base) {
             let (key @ (_, delta), ()) = row?;
-            // One that is garbage itself is not worth rewriting.
+            // Try to delete the delta first: if it is garbage too, it is not worth rewriting.
             if session.get(&DELTAS, &key)?.is_some() {
-                // Reading it first also proves that its chain ends.
+                // Reading the delta proves that its chain has no cycle, so the recursion ends.
                 self.objects.chunk(&delta)?;
                 self.collect(&delta, true, next)?;
             }

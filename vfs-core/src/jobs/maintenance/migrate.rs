@@ -1,8 +1,9 @@
 //! Copying a vault to a new store, and switching to it.
 //!
-//! The source is only read. The copy is closed, opened again and verified, and then one rename of
-//! `config.toml` makes it the vault. A store that the config does not name is a leftover, unless
-//! it is on a server: other machines may be using that one, so it is never removed or rewritten.
+//! The source is only read. The copy is closed, reopened and verified, and then an atomic rename of
+//! `config.toml` switches the vault to it. A local store that the config does not name is a
+//! leftover, and may be removed. A store on a server is never removed or rewritten, because other
+//! machines may be using it.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -42,7 +43,7 @@ impl MigrateOptions {
         self
     }
 
-    /// A place in PostgreSQL that holds no vault yet, as for [`VaultOptions::url`].
+    /// A PostgreSQL database and schema that hold no vault yet, as for [`VaultOptions::url`].
     ///
     /// [`VaultOptions::url`]: crate::VaultOptions::url
     #[must_use]
@@ -65,9 +66,9 @@ impl MigrateOptions {
         self
     }
 
-    /// Makes a new vault in `dir` and leaves this one as it is, without holding up its writers.
-    /// That is how to back up a vault in use. The copy of a shared vault is on the default engine,
-    /// unless another is given.
+    /// Makes a new vault in `dir`, and leaves this one unchanged and its writers unblocked. Use it
+    /// to back up a vault that is in use. The copy of a shared vault uses the default engine unless
+    /// another is given.
     #[must_use]
     pub fn into_dir(mut self, dir: impl Into<PathBuf>) -> Self {
         self.into = Some(dir.into());
@@ -79,13 +80,13 @@ impl MigrateOptions {
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MigrateReport {
-    /// The rows. A shared vault that stays where it is has none copied.
+    /// The number of rows. It is 0 for a shared vault that stays at the same URL.
     pub rows: u64,
     /// The size of the new store.
     pub disk_bytes: u64,
-    /// What was indexed for it.
+    /// What was added to the search index afterwards.
     pub index: IndexReport,
-    /// The URL of the shared vault that this directory has left. That vault is as it was.
+    /// The URL of the shared vault that this directory no longer uses. That vault is unchanged.
     pub left: Option<String>,
 }
 
@@ -126,13 +127,13 @@ pub(super) fn in_place(
     options: &MigrateOptions,
     index: bool,
 ) -> Result<MigrateReport> {
-    // Held until the switch is made, so that no commit can be left behind in the old store.
+    // The writer lock is held until the switch, so that no commit is left behind in the old store.
     let (old, lock) = connection.write()?;
     let home = old.home("migrate in place")?.clone();
     let stores = old.keep_lock().and_then(|()| home.lock_stores())?;
     let mut config = options.applied_to(&old.config, &lock.session)?;
     if config.url.is_some() && config.url == old.config.url {
-        return stay(&old, &config);
+        return reconfigure_shared(&old, &config);
     }
     config.store = old.config.store.saturating_add(1);
     home.remove_stores_except(Some(old.config.store))?;
@@ -144,14 +145,14 @@ pub(super) fn in_place(
     let left = old.config.url.clone();
     drop((migration, stores));
     if left.is_some() {
-        // A writer from this directory that has lost its connection would take the lock again and
-        // go on in the old store, if it found that nobody had committed.
+        // Commit an empty batch to the old store. A writer from this directory that has lost its
+        // connection takes the lock again, and would carry on there if it saw no new commit.
         let _ = lock.commit();
     } else {
         drop(lock);
     }
     drop(old);
-    // The vault has moved. What cannot be removed now, the next migration or compaction removes.
+    // The switch is done. The next migration or compaction removes whatever cannot be removed now.
     if connection.store().is_ok_and(|new| new.config.index != old_index) {
         let _ = host::remove_tree(&home.index_dir().join(old_index));
     }
@@ -159,8 +160,8 @@ pub(super) fn in_place(
     Ok(MigrateReport { left, ..report })
 }
 
-/// Changes what is this machine's own about a shared vault, and copies nothing.
-fn stay(store: &Store, config: &Config) -> Result<MigrateReport> {
+/// For a shared vault that stays at its URL: changes only this machine's index, and copies nothing.
+fn reconfigure_shared(store: &Store, config: &Config) -> Result<MigrateReport> {
     if config.codec != store.config.codec {
         let problem = "other machines may be using this store, so its codec cannot change";
         return Err(Error::Unsupported(format!("{problem}: give a URL with a new schema")));

@@ -17,11 +17,11 @@ use crate::storage::rows::{Key, Session, TableId, VersionRecord, VersionState, W
 use crate::storage::timeline::Dated;
 use crate::write::transaction::{Context, Receipt, Transaction};
 
-/// The most rows that one step drops, and so how long it keeps other writers waiting.
+/// The most rows that one step drops. This bounds how long other writers wait for the lock.
 const ROWS_PER_STEP: usize = 4096;
 
-/// What to prune. With both rules, a version goes only if both let it go. With neither, those of
-/// the vault's `retention` settings apply.
+/// What to prune. With both rules, a version is dropped only if neither keeps it. With no rule, the
+/// vault's `retention` settings apply.
 #[derive(Debug, Default, Clone)]
 pub struct PruneOptions {
     keep: Option<u64>,
@@ -50,7 +50,7 @@ impl PruneOptions {
         self
     }
 
-    /// Only reports what would be dropped, and holds up no writer.
+    /// Only reports what would be dropped, without blocking writers.
     #[must_use]
     pub fn dry_run(mut self, dry_run: bool) -> Self {
         self.dry_run = dry_run;
@@ -64,18 +64,18 @@ impl PruneOptions {
 pub struct PruneReport {
     /// The commit, if anything was dropped.
     pub receipt: Receipt,
-    /// The versions.
+    /// The number of versions.
     pub versions: u64,
-    /// Their length, before sharing and compression.
+    /// The total size of those versions, before deduplication and compression.
     pub bytes: u64,
     /// The entries taken out of the trash.
     pub trashed: u64,
-    /// With an age, the time that it was taken to mean: what was current since then was kept.
+    /// The time that `older_than` resolved to. Every version that was current since then was kept.
     pub cutoff: Option<Time>,
 }
 
-/// Finds what to drop without the writer lock, and drops it a step at a time. The last step is the
-/// prune's commit, so a retry of one that was stopped finishes it.
+/// Finds what to drop without the writer lock, and then drops it in steps under the lock. Only the
+/// last step records the prune's commit and its request, so a retry finishes an interrupted prune.
 pub(crate) fn prune(
     connection: &Arc<Connection>,
     context: &Context,
@@ -92,20 +92,20 @@ pub(crate) fn prune(
     let meter = context.observer.start(Phase::Scanning, total, None);
     drop((store, session));
 
-    let (mut search, mut has_dropped) = (Search::new(), false);
-    // A request that is refused, or was made before, must drop nothing.
+    let (mut scanner, mut has_dropped) = (Scanner::new(), false);
+    // Check the request first: one that is refused, or is a repeat, must drop nothing.
     let is_repeat = !options.dry_run && !Transaction::begin(connection, context)?.is_head;
     let last = loop {
         if is_repeat {
             break Step::default();
         }
         let session = connection.read()?.1;
-        let step = search.next_step(&session, &mut rules, &meter)?;
+        let step = scanner.next_step(&session, &mut rules, &meter)?;
         drop(session);
         if options.dry_run {
             step.versions.iter().for_each(|old| report.count_version(&old.row));
             step.trash.iter().for_each(|entry| report.count_trash(entry));
-        } else if !search.is_done() {
+        } else if !scanner.is_done() {
             let (store, mut writer) = connection.write()?;
             if step.apply(&mut writer, &mut rules, &mut report)? {
                 store.commit(writer)?;
@@ -113,7 +113,7 @@ pub(crate) fn prune(
             }
             continue;
         }
-        if search.is_done() {
+        if scanner.is_done() {
             break step;
         }
     };
@@ -153,7 +153,7 @@ struct TrashRow {
     body: Vec<u8>,
 }
 
-/// What the rules let go when it was found.
+/// One batch of rows that the rules did not keep when they were scanned.
 #[derive(Default)]
 struct Step {
     versions: Vec<OldVersion>,
@@ -165,8 +165,8 @@ impl Step {
         self.versions.len() + self.trash.len() >= ROWS_PER_STEP
     }
 
-    /// Drops what the rules still let go, since a new branch or snapshot may need some of it by now.
-    /// Returns whether that was anything.
+    /// Checks the rules again, since a new branch or snapshot may need some of these versions by
+    /// now, and drops the rest. Returns whether it dropped anything.
     fn apply(
         self,
         writer: &mut Writer,
@@ -199,32 +199,32 @@ impl Step {
     }
 }
 
-/// The rows that are yet to be looked at, from the last collection here to the first.
-struct Search(Vec<(TableId, Scan)>);
+/// The scan for rows to drop, which resumes where the last step stopped.
+struct Scanner {
+    /// The rest of each collection to scan. They are taken from the end.
+    remaining: Vec<(TableId, Scan)>,
+}
 
-impl Search {
+impl Scanner {
     fn new() -> Self {
-        Self(
-            [VERSIONS.current, TRASH.current, TRASH.past]
-                .map(|table_id| (table_id, Scan::all()))
-                .into(),
-        )
+        let tables = [VERSIONS.current, TRASH.current, TRASH.past];
+        Self { remaining: tables.map(|table_id| (table_id, Scan::all())).into() }
     }
 
     fn is_done(&self) -> bool {
-        self.0.is_empty()
+        self.remaining.is_empty()
     }
 
     fn next_step(&mut self, session: &Session, rules: &mut Rules, meter: &Meter) -> Result<Step> {
         let (retention, mut step) = (Retention::new(session, rules)?, Step::default());
-        while let Some((table_id, rest)) = self.0.last_mut().filter(|_| !step.is_full()) {
+        while let Some((table_id, rest)) = self.remaining.last_mut().filter(|_| !step.is_full()) {
             if *table_id == VERSIONS.current {
                 find_versions(session, &retention, rest, &mut step, meter)?;
             } else if retention.may_empty_trash() {
                 find_trash(session, &retention, (*table_id, rest), &mut step)?;
             }
             if !step.is_full() {
-                self.0.pop();
+                self.remaining.pop();
             }
         }
         Ok(step)
@@ -277,7 +277,7 @@ fn find_trash(
     Ok(())
 }
 
-/// Lets go of a version's content, and returns its length.
+/// Releases a version's references to its content, marks it as pruned, and returns its size.
 pub(super) fn drop_version(
     writer: &mut Writer,
     key @ (branch, id, version): (BranchId, FileId, Version),
@@ -288,7 +288,7 @@ pub(super) fn drop_version(
         Ledger::release(writer, &held.hash, Need::Whole(held.hash))?;
     }
     writer.delete(&CONTENT_USERS, &(content.hash.short(), id, branch, version))?;
-    // In place, not as a new row of the timeline: every view must find the marker.
+    // Overwrite the row instead of superseding it, so that views of the past see the marker too.
     let marker = VersionRecord { state: VersionState::Pruned, ..*record };
     let marker = row::date(*since, &writer.session.codec.encode(&marker)?);
     writer.emit(VERSIONS.current, &key.to_bytes(), Some(marker), true);

@@ -19,8 +19,8 @@ pub(super) struct Rules {
     pub cutoff: Option<Time>,
     /// The last commit that is older than the age.
     last_old: Option<Seq>,
-    /// The merge bases of these heads. Finding them reads much history, so it is done again only
-    /// when a head has moved.
+    /// The heads for which `merge_bases` was computed. That reads much of the history, so it is
+    /// done again only when a head has moved.
     heads: Vec<Seq>,
     merge_bases: Vec<(BranchId, Seq)>,
 }
@@ -44,7 +44,7 @@ impl Rules {
     }
 }
 
-/// What follows `prune` in its commit's summary, by which a retry is recognised.
+/// The text after `prune` in the commit's summary. A retry is recognised by this text.
 impl fmt::Display for Rules {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.keep.map_or(Ok(()), |keep| write!(f, " to {keep} version(s)"))?;
@@ -55,7 +55,7 @@ impl fmt::Display for Rules {
 /// The rules, applied to the branches and snapshots of one session.
 pub(super) struct Retention<'a> {
     rules: &'a Rules,
-    /// For each branch, the seqs at which what it shows must stay readable.
+    /// For each branch, the seqs at which its whole tree must stay readable.
     protected: HashMap<BranchId, BTreeSet<Seq>>,
     live_heads: Vec<Point>,
     /// The commit that removed each removed branch.
@@ -92,12 +92,13 @@ impl<'a> Retention<'a> {
         Ok(Self { rules, protected, live_heads, ended })
     }
 
-    /// Whether the age lets go of what this commit superseded.
+    /// Whether commit `seq` is old enough that what it superseded may be dropped.
     pub(super) fn is_old(&self, seq: Seq) -> bool {
         Some(seq) <= self.rules.last_old
     }
 
-    /// Removing an entry supersedes its last version, so the same rules decide.
+    /// Whether the `keep` rule allows emptying the trash. A removal counts as an entry's newest
+    /// version, so a `keep` above 1 keeps the content before it.
     pub(super) fn may_empty_trash(&self) -> bool {
         self.rules.keep.is_none_or(|keep| keep == 1)
     }
@@ -113,7 +114,7 @@ impl<'a> Retention<'a> {
         if !superseded.map_or(self.rules.age.is_none(), |seq| self.is_old(seq)) {
             return Ok(true);
         }
-        // Only a current version is among the newest one, and those are protected.
+        // With `keep` at 1 only current versions stay, and `protected` has covered those.
         let Some(keep) = self.rules.keep.filter(|&keep| keep > 1) else { return Ok(false) };
         for head in self.live_heads.iter().filter(|head| head.lineage.covers(branch, row.since)) {
             let displacing = (id, Version(version.0.saturating_add(keep)));

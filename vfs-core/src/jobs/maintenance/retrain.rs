@@ -13,7 +13,7 @@ use crate::storage::rows::{Key, row};
 
 const CHUNKS_PER_BATCH: usize = 1024;
 
-/// Compresses every small chunk with a new dictionary, and returns by how much the stored bytes fell.
+/// Recompresses every small chunk with a new dictionary. Returns the net stored bytes freed.
 pub(super) fn retrain(
     connection: &Connection,
     observer: &Observer,
@@ -28,7 +28,7 @@ pub(super) fn retrain(
         (chunks, trained)
     };
     let meter = observer.start(Phase::Storing, Some(chunks.len() as u64), None);
-    let mut fell = 0;
+    let mut freed = 0;
     for batch in chunks.chunks(CHUNKS_PER_BATCH) {
         let (store, mut writer) = connection.write()?;
         let (objects, before) = (store.objects(&writer.session), writer.state.stored_bytes);
@@ -37,18 +37,19 @@ pub(super) fn retrain(
         ledger.settle(&mut writer, &objects)?;
         writer.state.dictionary = trained.as_ref().map(|trained| trained.hash);
         for SmallChunk { hash, .. } in batch {
-            // Since the list was made, one may have been collected; one that is staged is not ours.
+            // Skip a chunk that has been collected since the scan, or that a writer has only
+            // staged.
             if objects.session.get(&CONTENTS_META, hash)?.is_some_and(|record| !record.missing) {
                 let body = as_plain(&objects.chunk(hash)?, trained.as_ref());
                 Ledger::rewrite(&mut writer, &objects, hash, body)?;
                 report.rewritten += 1;
             }
         }
-        fell += before as i64 - writer.state.stored_bytes as i64;
+        freed += before as i64 - writer.state.stored_bytes as i64;
         store.commit(writer)?;
         meter.advance(batch.len() as u64, 0)?;
     }
-    Ok(fell)
+    Ok(freed)
 }
 
 struct SmallChunk {
@@ -73,7 +74,7 @@ fn small_chunks(objects: &Objects, observer: &Observer) -> Result<Vec<SmallChunk
     Ok(chunks)
 }
 
-/// The chunks are in the order of their hashes, so the first are a random sample.
+/// Trains a dictionary. The chunks are in hash order, so the first ones are a random sample.
 fn train(objects: &Objects, chunks: &[SmallChunk]) -> Result<Option<Dictionary>> {
     let mut samples = Samples::default();
     for SmallChunk { hash, .. } in chunks.iter().take(Samples::WANTED) {

@@ -20,32 +20,32 @@ pub struct Stats {
     pub index: String,
     /// The view's regular files.
     pub files: u64,
-    /// Its directories, the root aside.
+    /// The view's directories, not counting the root.
     pub directories: u64,
-    /// Its symlinks.
+    /// The view's symlinks.
     pub symlinks: u64,
-    /// The sizes of its files.
+    /// The total size of the view's files.
     pub logical_bytes: u64,
     /// The vault's commits, on all branches.
     pub commits: u64,
-    /// Its branches.
+    /// The vault's branches.
     pub branches: u64,
-    /// Its snapshots.
+    /// The vault's snapshots.
     pub snapshots: u64,
-    /// Its versions that have content.
+    /// The vault's versions that still have content.
     pub versions: u64,
-    /// Its chunks, lists of chunks and dictionaries.
+    /// The vault's objects: chunks, lists of chunks and dictionaries.
     pub objects: u64,
-    /// All its contents, after sharing and compression.
+    /// The size of all the vault's contents, after deduplication and compression.
     pub stored_bytes: u64,
-    /// The engine's files.
+    /// The size of the engine's files.
     pub disk_bytes: u64,
-    /// The search index's files.
+    /// The size of the search index's files.
     pub index_bytes: u64,
 }
 
 impl View {
-    /// Figures that the vault keeps as it goes, so this takes no longer for a large one.
+    /// The vault's statistics. They come from counters, so a large vault takes no longer.
     pub fn stats(&self) -> Result<Stats> {
         let (state, config) = (self.session().state()?, &self.store.config);
         let totals = self.session().require(&COMMITS, &self.seq()?)?.totals;

@@ -1,7 +1,7 @@
 //! Taking a vault to the newest format.
 //!
-//! Format 2 keeps format 1's rows as they are, so the change is one commit of the engine: whole or
-//! absent, whatever happens. `config.toml` only repeats the format, and follows that commit.
+//! Format 2 leaves format 1's rows as they are, so the upgrade is one atomic commit of the engine.
+//! `config.toml` only holds a copy of the format, and is updated after that commit.
 
 use super::{CheckOptions, check};
 use crate::base::progress::Observer;
@@ -15,7 +15,7 @@ use crate::{Error, Result};
 pub struct UpgradeReport {
     /// The format that the vault had.
     pub from: u32,
-    /// The format that it has now. If that is the same, nothing was done.
+    /// The format that the vault has now. If it equals `from`, nothing was upgraded.
     pub to: u32,
     /// The rows that were verified.
     pub rows: u64,
@@ -29,12 +29,14 @@ pub(crate) fn upgrade(connection: &Connection, observer: &Observer) -> Result<Up
         report.rows = verify(connection, observer)?;
         switch(connection)?;
     }
-    // The vault is upgraded even if this fails. The next change of a setting, or a rerun, does it.
+    // The vault is upgraded even if this fails. The next change of a setting, or another run of the
+    // upgrade, then updates the file.
     let _ = update_config(connection);
     Ok(report)
 }
 
-/// Its mounts could no longer commit what programs have written to them.
+/// Fails if the vault's daemon cannot read the new format. After an upgrade, that daemon's mounts
+/// could no longer commit what programs have written to them.
 fn refuse_earlier_daemon(connection: &Connection) -> Result<()> {
     match connection.store()?.daemon_format() {
         Some(format) if format < NEWEST_FORMAT => Err(Error::Daemon(format!(
@@ -44,7 +46,7 @@ fn refuse_earlier_daemon(connection: &Connection) -> Result<()> {
     }
 }
 
-/// Reads every row and all content, without holding up writers. Returns the number of rows.
+/// Checks every row and all content, without blocking writers. Returns the number of rows.
 fn verify(connection: &Connection, observer: &Observer) -> Result<u64> {
     let report = check(connection, observer, &CheckOptions::new().data(true))?;
     match &report.problems[..] {

@@ -1,4 +1,4 @@
-//! The rows of `versions` as they are stored, for what walks those of every branch at once.
+//! The raw rows of `versions`, for jobs that scan the versions of every branch at once.
 
 use crate::Result;
 use crate::base::model::{BranchId, FileId, Seq, Version};

@@ -1,8 +1,9 @@
-//! Finding damage, and mending what can be derived.
+//! Finding damage, and repairing whatever can be derived from other rows.
 //!
-//! An audit reads one view of the store and lists problems, each with the rows that would mend it.
-//! A repair applies those and audits again, since each stage builds on the one before:
-//! [`rows`] that cannot be read, then the [`tree`] of each branch, then [`objects`] and references.
+//! An audit reads one view of the store, and lists the problems and the rows that would fix them.
+//! It makes four passes: unreadable [`rows`], commits and branch [`names`], the [`tree`] of each
+//! branch, and [`objects`] with their reference counts. Each pass relies on the ones before it, so
+//! a repair applies one pass's fixes and then audits again.
 
 mod names;
 mod objects;
@@ -21,10 +22,11 @@ use crate::open::Connection;
 use crate::storage::content::Objects;
 use crate::storage::rows::{Session, State, TableId, Writer};
 
-/// Each round mends one stage, and mending a tree can take a few.
+/// The most audits in one repair. Each round fixes one pass, and a tree can need several rounds.
 const MAX_ROUNDS: usize = 12;
 
-/// How thoroughly to check. By default every row's checksum, the structure and the references.
+/// How thoroughly to check. The default checks every row's checksum, the structure and the
+/// reference counts.
 #[derive(Debug, Default, Clone)]
 pub struct CheckOptions {
     data: bool,
@@ -44,8 +46,9 @@ impl CheckOptions {
         self
     }
 
-    /// Checks the data too, mends what can be derived, drops rows that cannot be read, and marks
-    /// damaged chunks as missing, so that storing the same bytes again heals their files.
+    /// Checks the data too, rebuilds what can be derived, and drops rows that cannot be read.
+    /// Damaged chunks are marked as missing, so that storing the same bytes again heals their
+    /// files.
     #[must_use]
     pub fn repair(mut self, repair: bool) -> Self {
         self.repair = repair;
@@ -57,7 +60,7 @@ impl CheckOptions {
 #[derive(Debug, Default, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Problem {
-    /// The entry affected, where one is and its path can be found.
+    /// The affected entry, if there is one and its path can be found.
     pub path: Option<VaultPath>,
     /// The branch that wrote it.
     pub branch: Option<String>,
@@ -89,7 +92,7 @@ pub struct CheckReport {
     pub repaired: Vec<Problem>,
     /// The rows read.
     pub rows: u64,
-    /// How many of them are objects.
+    /// How many of those rows are objects.
     pub objects: u64,
 }
 
@@ -120,42 +123,44 @@ pub(crate) fn check(
     }
 }
 
-/// New bodies by collection and key; `None` deletes the row.
+/// The new body for each collection and key. `None` deletes the row.
 type Fixes = BTreeMap<(TableId, Vec<u8>), Option<Vec<u8>>>;
 
 struct Audit<'a> {
     objects: Objects,
     observer: &'a Observer,
-    /// What the vault's state says, and what it should say of the rows that are there.
-    stated: Option<State>,
+    /// The vault's state row, or `None` if it is damaged.
+    recorded: Option<State>,
+    /// What the state row should say, given the rows that are there.
     actual: State,
     problems: Vec<Problem>,
-    /// Those of the first stage that has any.
+    /// The fixes from the first pass that found any.
     fixes: Fixes,
-    is_past_fixes: bool,
-    /// The engine could not give every row, so nothing can be derived from what it gave.
+    /// An earlier pass has found fixes, so those of later passes wait for the next round.
+    has_earlier_fixes: bool,
+    /// The engine could not return every row, so no repair can be derived from those it did return.
     is_partial: bool,
 }
 
 impl<'a> Audit<'a> {
     fn run(objects: Objects, observer: &'a Observer, data: bool) -> Result<Self> {
         let mut audit = Self {
-            stated: None,
+            recorded: None,
             actual: rows::state_or_rebuilt(&objects.session)?,
             objects,
             observer,
             problems: Vec::new(),
             fixes: Fixes::new(),
-            is_past_fixes: false,
+            has_earlier_fixes: false,
             is_partial: false,
         };
-        audit.stated = audit.sound(audit.session().state())?;
+        audit.recorded = audit.unless_damaged(audit.session().state())?;
         audit.check_rows()?;
-        audit.end_stage();
+        audit.end_pass();
         audit.check_names()?;
-        audit.end_stage();
+        audit.end_pass();
         audit.check_trees()?;
-        audit.end_stage();
+        audit.end_pass();
         audit.check_objects(data)?;
         audit.check_counts();
         Ok(audit)
@@ -165,12 +170,12 @@ impl<'a> Audit<'a> {
         &self.objects.session
     }
 
-    fn end_stage(&mut self) {
-        self.is_past_fixes |= !self.fixes.is_empty();
+    fn end_pass(&mut self) {
+        self.has_earlier_fixes |= !self.fixes.is_empty();
     }
 
     fn fix(&mut self, table_id: TableId, key: Vec<u8>, body: Option<Vec<u8>>) {
-        if !self.is_past_fixes {
+        if !self.has_earlier_fixes {
             self.fixes.entry((table_id, key)).or_insert(body);
         }
     }
@@ -179,8 +184,8 @@ impl<'a> Audit<'a> {
         self.problems.push(Problem { detail: detail.into(), ..Problem::default() });
     }
 
-    /// `None` for damage, which the stage that reads every row reports.
-    fn sound<T>(&self, result: Result<T>) -> Result<Option<T>> {
+    /// Turns an error of damage into `None`. The pass over every row reports that damage.
+    fn unless_damaged<T>(&self, result: Result<T>) -> Result<Option<T>> {
         match result {
             Err(error) if error.is_damage() => Ok(None),
             other => other.map(Some),
@@ -188,7 +193,7 @@ impl<'a> Audit<'a> {
     }
 
     fn can_mend(&self) -> bool {
-        !self.is_partial && (!self.fixes.is_empty() || self.stated.as_ref() != Some(&self.actual))
+        !self.is_partial && (!self.fixes.is_empty() || self.recorded.as_ref() != Some(&self.actual))
     }
 
     fn mend(self, mut writer: Writer) -> Result<Writer> {

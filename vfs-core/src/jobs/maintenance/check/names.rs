@@ -11,18 +11,19 @@ use crate::storage::rows::{BranchRecord, CommitRecord, CommitRef, Key, Record, T
 impl Audit<'_> {
     pub(super) fn check_names(&mut self) -> Result<()> {
         let mut listed: BTreeMap<Seq, BranchId> = BTreeMap::new();
-        for ((branch, seq, page), _) in self.sound_rows(&CHANGES)? {
+        for ((branch, seq, page), _) in self.undamaged_rows(&CHANGES)? {
             listed.extend((page == 0).then_some((seq, branch)));
         }
-        let (session, mut lines) = (self.session().clone(), BTreeMap::<BranchId, Line>::new());
+        let (session, mut lines) =
+            (self.session().clone(), BTreeMap::<BranchId, BranchCommits>::new());
         let mut earlier_time = None;
         for seq in (0..=self.actual.last_commit.seq.0).map(Seq) {
-            let Some(found) = self.sound(session.get(&COMMITS, &seq))? else { continue };
+            let Some(found) = self.unless_damaged(session.get(&COMMITS, &seq))? else { continue };
             let commit = match (found, listed.get(&seq)) {
                 (Some(commit), Some(_)) => commit,
                 (Some(commit), None) => {
                     self.note(format!("the list of what commit {seq} changed is missing"));
-                    // Naming too much only makes a diff or a merge look at more.
+                    // List every id. That is safe: it only makes a diff or a merge examine more.
                     let everything = vec![(FileId::ROOT, self.actual.next_file.0)];
                     self.fix_row(&CHANGES, &(commit.branch, seq, 0), Some(&everything))?;
                     commit
@@ -30,7 +31,8 @@ impl Audit<'_> {
                 (None, branch) => {
                     self.note(format!("commit {seq} is missing"));
                     let Some(&branch) = branch else { break };
-                    let commit = self.stand_in(branch, lines.get(&branch), earlier_time)?;
+                    let commit =
+                        self.placeholder_commit(branch, lines.get(&branch), earlier_time)?;
                     self.fix_row(&COMMITS, &seq, Some(&commit))?;
                     commit
                 }
@@ -39,21 +41,21 @@ impl Audit<'_> {
             let head = CommitRef { seq, global_id: commit.global_id };
             let first =
                 lines.remove(&commit.branch).map_or_else(|| commit.clone(), |line| line.first);
-            lines.insert(commit.branch, Line { first, head, totals: commit.totals });
+            lines.insert(commit.branch, BranchCommits { first, head, totals: commit.totals });
         }
         self.check_branches(&lines, &listed)
     }
 
     fn check_branches(
         &mut self,
-        lines: &BTreeMap<BranchId, Line>,
+        lines: &BTreeMap<BranchId, BranchCommits>,
         listed: &BTreeMap<Seq, BranchId>,
     ) -> Result<()> {
         let names: BTreeMap<Label, BranchId> =
-            self.sound_rows(&BRANCH_NAMES)?.into_iter().collect();
+            self.undamaged_rows(&BRANCH_NAMES)?.into_iter().collect();
         let mut live = BTreeSet::new();
         for (&id, line) in lines {
-            let Some(found) = self.sound(self.session().get(&BRANCHES, &id))? else {
+            let Some(found) = self.unless_damaged(self.session().get(&BRANCHES, &id))? else {
                 live.extend(
                     names.iter().filter(|(_, named)| **named == id).map(|(name, _)| name.clone()),
                 );
@@ -70,7 +72,7 @@ impl Audit<'_> {
                         .parents
                         .first()
                         .and_then(|fork| Some((*listed.get(&fork.seq)?, fork.seq)));
-                    let Line { head, totals, .. } = *line;
+                    let BranchCommits { head, totals, .. } = *line;
                     let (deleted, name) =
                         (name.is_none(), name.unwrap_or(Label::new("branch", "removed")?));
                     let branch = BranchRecord {
@@ -97,19 +99,20 @@ impl Audit<'_> {
         self.check_branches_without_commits(lines, &names)
     }
 
-    /// A pull makes such branches, and makes them again if a repair has to drop them.
+    /// Checks the branches that have no commits of their own. A pull creates such branches, and
+    /// creates them again if a repair has to drop them.
     fn check_branches_without_commits(
         &mut self,
-        lines: &BTreeMap<BranchId, Line>,
+        lines: &BTreeMap<BranchId, BranchCommits>,
         names: &BTreeMap<Label, BranchId>,
     ) -> Result<()> {
         for (name, id) in names.iter().filter(|(_, id)| !lines.contains_key(id)) {
-            if self.sound(self.session().get(&BRANCHES, id))? == Some(None) {
+            if self.unless_damaged(self.session().get(&BRANCHES, id))? == Some(None) {
                 self.note(format!("the record of branch `{name}` is missing"));
                 self.fix_row(&BRANCH_NAMES, name, None)?;
             }
         }
-        for (id, branch) in self.sound_rows(&BRANCHES)? {
+        for (id, branch) in self.undamaged_rows(&BRANCHES)? {
             if !lines.contains_key(&id) && !branch.deleted && !names.contains_key(&branch.name) {
                 self.note(format!("the name of branch `{}` is missing", branch.name));
                 self.fix_row(&BRANCH_NAMES, &branch.name, Some(&id))?;
@@ -118,14 +121,14 @@ impl Audit<'_> {
         Ok(())
     }
 
-    /// A commit in place of a lost one: what it changed is still in the other collections.
-    fn stand_in(
+    /// A record to replace that of a lost commit. Its changes are still in the other collections.
+    fn placeholder_commit(
         &self,
         branch: BranchId,
-        line: Option<&Line>,
+        line: Option<&BranchCommits>,
         time: Option<crate::Time>,
     ) -> Result<CommitRecord> {
-        let record = self.sound(self.session().get(&BRANCHES, &branch))?.flatten();
+        let record = self.unless_damaged(self.session().get(&BRANCHES, &branch))?.flatten();
         let fork = record.as_ref().and_then(|record| record.fork);
         let fork = fork.map(|(_, seq)| CommitRef { seq, global_id: GlobalId::SHARED });
         Ok(CommitRecord {
@@ -144,8 +147,14 @@ impl Audit<'_> {
         })
     }
 
-    pub(super) fn sound_rows<K: Key, V: Record>(&self, table: &Table<K, V>) -> Result<Vec<(K, V)>> {
-        self.session().rows(table, &()).filter_map(|row| self.sound(row).transpose()).collect()
+    pub(super) fn undamaged_rows<K: Key, V: Record>(
+        &self,
+        table: &Table<K, V>,
+    ) -> Result<Vec<(K, V)>> {
+        self.session()
+            .rows(table, &())
+            .filter_map(|row| self.unless_damaged(row).transpose())
+            .collect()
     }
 
     pub(super) fn fix_row<K: Key, V: Record>(
@@ -160,8 +169,8 @@ impl Audit<'_> {
     }
 }
 
-/// What a branch's commits say of it.
-struct Line {
+/// What can be derived about a branch from its commits.
+struct BranchCommits {
     first: CommitRecord,
     head: CommitRef,
     totals: Totals,

@@ -1,4 +1,4 @@
-//! Whether every object can be read, and is counted as often as it is needed.
+//! Whether every object can be read, and has the right reference count.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -18,33 +18,42 @@ use crate::storage::rows::{Key, ObjectRecord, Record, Table, row};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Health {
     Sound,
-    /// Its row is intact, and it did not give its hash: its own fault, or that of what it needs.
+    /// The row is intact, but the object does not match its hash. The fault may be in the object
+    /// itself, or in another that it needs.
     Unreadable,
+    /// The row fails its checksum, or cannot be parsed.
     Corrupt,
 }
 
-struct Found {
+struct ObjectInfo {
     needs: Box<[Need]>,
     len: u32,
     is_list: bool,
     health: Health,
 }
 
-/// An object, and a sound body for it if its own can be mended.
-type Examined = (ContentHash, Found, Option<Vec<u8>>);
-type Inventory = HashMap<ContentHash, Found>;
+/// The result of examining one row of `contents`.
+struct Examined {
+    hash: ContentHash,
+    info: ObjectInfo,
+    /// A repaired body, for a dictionary that has one of its two copies damaged.
+    mended: Option<Vec<u8>>,
+}
+
+type Inventory = HashMap<ContentHash, ObjectInfo>;
 
 impl Audit<'_> {
     pub(super) fn check_objects(&mut self, data: bool) -> Result<()> {
         let mut inventory = self.take_inventory(data)?;
         let unreadable = unreadable(&inventory);
         let before = inventory.len();
-        // A list outlives the loss of its parts, which can be stored again. A chunk does not outlive
-        // its base, since a writer would take it for stored and never heal it.
-        inventory.retain(|hash, found| {
-            let blames_a_part = found.needs.iter().any(|need| unreadable.contains(&need.hash()));
+        // A list of chunks is kept when its parts are lost, because they can be stored again. A
+        // delta is dropped when its base is lost: otherwise a writer would see it as stored, and
+        // never replace it.
+        inventory.retain(|hash, info| {
+            let blames_a_part = info.needs.iter().any(|need| unreadable.contains(&need.hash()));
             let is_kept = !unreadable.contains(hash)
-                || (found.is_list && blames_a_part && found.health != Health::Corrupt);
+                || (info.is_list && blames_a_part && info.health != Health::Corrupt);
             if !is_kept {
                 self.note(format!("object {hash} is damaged"));
                 self.fix(CONTENTS, hash.to_bytes(), None);
@@ -56,8 +65,10 @@ impl Audit<'_> {
         let (mut records, mut users) =
             (BTreeMap::<ContentHash, ObjectRecord>::new(), BTreeMap::new());
         for stored in self.session().cursor(VERSIONS.current, Scan::all()) {
-            let Some(VersionRow { key: (branch, id, version), since, record }) =
-                self.sound(stored.and_then(|stored| VersionRow::decode(self.session(), stored)))?
+            let Some(VersionRow { key: (branch, id, version), since, record }) = self
+                .unless_damaged(
+                    stored.and_then(|stored| VersionRow::decode(self.session(), stored)),
+                )?
             else {
                 continue;
             };
@@ -70,7 +81,7 @@ impl Audit<'_> {
                 .iter()
                 .any(|held| unreadable.contains(&held.hash) || !inventory.contains_key(&held.hash))
             {
-                let problem = self.about(branch, id, Some((version, since)));
+                let problem = self.problem_at_entry(branch, id, Some((version, since)));
                 self.problems.push(Problem {
                     detail: "its content is damaged or missing".into(),
                     ..problem
@@ -85,23 +96,23 @@ impl Audit<'_> {
             .collect();
         self.actual.missing_objects =
             records.values().filter(|record| record.missing).count() as u64;
-        self.actual.stored_bytes = inventory.values().map(|found| u64::from(found.len)).sum();
+        self.actual.stored_bytes = inventory.values().map(|info| u64::from(info.len)).sum();
         self.actual.dictionary.take_if(|hash| !inventory.contains_key(hash));
-        // After damage the counts are bound to be off, which is no news.
-        let is_news = self.problems.is_empty();
-        self.compare(&CONTENTS_META, records, is_news)?;
-        self.compare(&GARBAGE, garbage, is_news)?;
-        self.compare(&DELTAS, deltas, is_news)?;
-        self.compare(&CONTENT_USERS, users, is_news)
+        // Damage always leaves the reference counts wrong, so they are reported only without it.
+        let should_report = self.problems.is_empty();
+        self.compare(&CONTENTS_META, records, should_report)?;
+        self.compare(&GARBAGE, garbage, should_report)?;
+        self.compare(&DELTAS, deltas, should_report)?;
+        self.compare(&CONTENT_USERS, users, should_report)
     }
 
     fn take_inventory(&mut self, data: bool) -> Result<Inventory> {
         let expected =
-            self.stated.as_ref().and_then(|state| state.rows.get(CONTENTS.number()).copied());
+            self.recorded.as_ref().and_then(|state| state.rows.get(CONTENTS.number()).copied());
         let meter = self.observer.start(
             Phase::Verifying,
             expected,
-            self.stated.as_ref().map(|state| state.stored_bytes),
+            self.recorded.as_ref().map(|state| state.stored_bytes),
         );
         let (objects, mut inventory) = (self.objects.clone(), Inventory::new());
         let verified = if data { verify_long_series(&objects, &meter)? } else { HashSet::new() };
@@ -124,7 +135,7 @@ impl Audit<'_> {
             let needs = object.as_ref().map(Object::needs).unwrap_or_default().into();
             let (len, is_list) =
                 (body.map_or(0, |body| body.len() as u32), matches!(object, Some(Object::List(_))));
-            Ok(Some((hash, Found { needs, len, is_list, health }, mended)))
+            Ok(Some(Examined { hash, info: ObjectInfo { needs, len, is_list, health }, mended }))
         };
         fan_in(
             objects.stored(data.then_some(BYTES_AHEAD)),
@@ -135,7 +146,7 @@ impl Audit<'_> {
             },
             |(examined, stored)| {
                 let Some((key, _)) = self.count(CONTENTS, stored)? else { return Ok(()) };
-                let Some((hash, found, mended)) = examined else {
+                let Some(Examined { hash, info, mended }) = examined else {
                     self.note("an object has a key that is no hash");
                     self.fix(CONTENTS, key, None);
                     return Ok(());
@@ -144,15 +155,16 @@ impl Audit<'_> {
                     self.note(format!("one of the two copies of dictionary {hash} is damaged"));
                     self.fix(CONTENTS, key, mended);
                 }
-                meter.advance(1, found.len.into())?;
-                inventory.insert(hash, found);
+                meter.advance(1, info.len.into())?;
+                inventory.insert(hash, info);
                 Ok(())
             },
         )?;
         Ok(inventory)
     }
 
-    /// Adds the references that held objects have, and returns the deltas among them by base.
+    /// Adds to `records` the references that held objects have on other objects. Returns the rows
+    /// that `deltas` should have, keyed by base and then by delta.
     fn count_references(
         &mut self,
         inventory: &Inventory,
@@ -160,7 +172,7 @@ impl Audit<'_> {
         records: &mut BTreeMap<ContentHash, ObjectRecord>,
     ) -> Result<BTreeMap<(ContentHash, ContentHash), ()>> {
         let mut staged = HashSet::new();
-        for (key, hashes) in self.sound_rows(&STAGED)? {
+        for (key, hashes) in self.undamaged_rows(&STAGED)? {
             if is_intact && hashes.iter().all(|hash| inventory.contains_key(hash)) {
                 staged.extend(hashes);
             } else {
@@ -170,8 +182,9 @@ impl Audit<'_> {
         }
         let staged: Vec<_> = staged.into_iter().collect();
         let keys: Vec<&[u8]> = staged.iter().map(|hash| &hash.0[..]).collect();
-        let has_record =
-            self.sound(self.session().contains(CONTENTS_META.id, &keys))?.unwrap_or_default();
+        let has_record = self
+            .unless_damaged(self.session().contains(CONTENTS_META.id, &keys))?
+            .unwrap_or_default();
         let unheld: HashSet<_> =
             staged.iter().zip(has_record).filter(|(_, held)| !held).map(|(hash, _)| hash).collect();
         for hash in inventory.keys().filter(|hash| !unheld.contains(hash)) {
@@ -181,11 +194,11 @@ impl Audit<'_> {
         let (mut unvisited, mut deltas): (Vec<_>, _) =
             (records.keys().copied().collect(), BTreeMap::new());
         while let Some(hash) = unvisited.pop() {
-            let Some(found) = inventory.get(&hash) else {
+            let Some(info) = inventory.get(&hash) else {
                 records.entry(hash).or_default().missing = true;
                 continue;
             };
-            for need in &found.needs {
+            for need in &info.needs {
                 let record = records.entry(need.hash()).or_insert_with(|| {
                     unvisited.push(need.hash());
                     ObjectRecord::default()
@@ -202,16 +215,16 @@ impl Audit<'_> {
         Ok(deltas)
     }
 
-    /// Makes a derived table what it should be.
+    /// Compares a derived table with `expected`, and queues a fix for each row that differs.
     fn compare<K: Key + Ord, V: Record + PartialEq>(
         &mut self,
         table: &Table<K, V>,
         mut expected: BTreeMap<K, V>,
-        is_news: bool,
+        should_report: bool,
     ) -> Result<()> {
         let (table_id, session, mut wrong) = (table.id, self.session().clone(), 0);
         for stored in session.cursor(table_id, Scan::all()) {
-            let Some((key, value)) = self.sound(stored)? else { return Ok(()) };
+            let Some((key, value)) = self.unless_damaged(stored)? else { return Ok(()) };
             let wanted = K::from_bytes(&key).and_then(|key| expected.remove(&key));
             let actual = row::unseal(table_id, &key, value)
                 .ok()
@@ -227,27 +240,27 @@ impl Audit<'_> {
         }
         wrong += expected.len();
         expected.iter().try_for_each(|(key, record)| self.fix_row(table, key, Some(record)))?;
-        if wrong > 0 && is_news {
+        if wrong > 0 && should_report {
             self.note(format!("{wrong} row(s) of `{}` are wrong or missing", table_id.name()));
         }
         Ok(())
     }
 }
 
-/// What is damaged or absent, and all that needs it.
+/// The objects that are damaged or missing, and all that depend on them, directly or not.
 fn unreadable(inventory: &Inventory) -> HashSet<ContentHash> {
     let mut lost: HashSet<_> = inventory
         .iter()
-        .filter(|(_, found)| found.health != Health::Sound)
+        .filter(|(_, info)| info.health != Health::Sound)
         .map(|(hash, _)| *hash)
         .collect();
-    let needed = inventory.values().flat_map(|found| found.needs.iter().map(|need| need.hash()));
+    let needed = inventory.values().flat_map(|info| info.needs.iter().map(|need| need.hash()));
     lost.extend(needed.filter(|hash| !inventory.contains_key(hash)));
     let mut known = 0;
     while lost.len() > known {
         known = lost.len();
-        for (hash, found) in inventory {
-            if found.needs.iter().any(|need| lost.contains(&need.hash())) {
+        for (hash, info) in inventory {
+            if info.needs.iter().any(|need| lost.contains(&need.hash())) {
                 lost.insert(*hash);
             }
         }

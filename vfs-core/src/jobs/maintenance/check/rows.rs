@@ -11,8 +11,9 @@ use crate::storage::rows::{CommitRef, Key, Session, State, TableId, row};
 use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result};
 
-/// A repair works these out anew, so it never has to drop one of their rows.
+/// The collections that a repair rebuilds from others, so the row pass need not drop their rows.
 const DERIVED: [TableId; 5] = [STATE.id, CONTENTS_META.id, GARBAGE.id, DELTAS.id, CONTENT_USERS.id];
+/// The collections whose keys start with a branch and a file id.
 const BY_ID: [TableId; 5] =
     [FILES.current, VERSIONS.current, FILE_TAGS.current, FILE_META.current, TRASH.current];
 
@@ -31,8 +32,10 @@ impl Audit<'_> {
                 let read = row::unseal(table_id, &key, value)
                     .and_then(|body| table_id.transcode(&key, body, (codec, codec)));
                 if let Err(Error::Damaged { detail, .. }) = read {
-                    let problem =
-                        Problem { detail, ..self.owner_of(table_id, &key).unwrap_or_default() };
+                    let problem = Problem {
+                        detail,
+                        ..self.problem_at_row(table_id, &key).unwrap_or_default()
+                    };
                     self.problems.push(problem);
                     if !DERIVED.contains(&table_id) {
                         self.fix(table_id, key, None);
@@ -43,7 +46,8 @@ impl Audit<'_> {
         Ok(())
     }
 
-    /// Counts a row of a whole scan, or notes that the engine could not go on.
+    /// Counts one row of a full scan. If the engine could not read on, reports that and gives
+    /// `None`.
     pub(super) fn count(&mut self, table_id: TableId, stored: Result<Row>) -> Result<Option<Row>> {
         match stored {
             Ok(_) => self.actual.rows[table_id.number()] += 1,
@@ -58,12 +62,12 @@ impl Audit<'_> {
     }
 
     pub(super) fn check_counts(&mut self) {
-        let Some(stated) = self.stated.clone().filter(|_| !self.is_partial) else {
+        let Some(recorded) = self.recorded.clone().filter(|_| !self.is_partial) else {
             return self.note("the vault's counters cannot be checked");
         };
         for table_id in TableId::all() {
             let (actual, expected) =
-                (self.actual.rows[table_id.number()], stated.rows.get(table_id.number()));
+                (self.actual.rows[table_id.number()], recorded.rows.get(table_id.number()));
             let expected = expected.copied().unwrap_or_default();
             if actual != expected {
                 self.note(format!(
@@ -72,13 +76,14 @@ impl Audit<'_> {
                 ));
             }
         }
-        if self.problems.is_empty() && stated != self.actual {
+        if self.problems.is_empty() && recorded != self.actual {
             self.note("the vault's counters are wrong");
         }
     }
 
-    /// A problem, without its detail, that names an entry as a branch has it now or last had it.
-    pub(super) fn about(
+    /// A [`Problem`] with an empty `detail`, which names an entry by its current or last known
+    /// path.
+    pub(super) fn problem_at_entry(
         &self,
         branch: BranchId,
         id: FileId,
@@ -99,14 +104,18 @@ impl Audit<'_> {
         }
     }
 
-    pub(super) fn about_place(&self, branch: BranchId, (dir, name): &(FileId, Name)) -> Problem {
-        let dir = self.about(branch, *dir, None);
+    pub(super) fn problem_at_place(
+        &self,
+        branch: BranchId,
+        (dir, name): &(FileId, Name),
+    ) -> Problem {
+        let dir = self.problem_at_entry(branch, *dir, None);
         Problem { path: dir.path.as_ref().map(|path| path.child(name)), ..dir }
     }
 
-    /// Where a directory lists an id that has no readable record.
+    /// The path at which a directory lists `id`, for an entry whose own record cannot be read.
     fn listed_path(&self, branch: BranchId, id: FileId) -> Option<crate::VaultPath> {
-        // That takes a scan, so it is not done for every row of a store in ruins.
+        // This scans `paths`, which would be too slow for every row of a badly damaged store.
         const MOST_PROBLEMS: usize = 100;
         let point = Point::new(self.session().clone(), Lineage::head(self.session(), branch).ok()?);
         let mut listings =
@@ -115,17 +124,18 @@ impl Audit<'_> {
         Some(PathCache::new(&point).node(dir).ok()??.path.child(&name))
     }
 
-    fn owner_of(&self, table_id: TableId, mut key: &[u8]) -> Option<Problem> {
+    /// A problem that names the entry to which a row belongs, if the row's key tells.
+    fn problem_at_row(&self, table_id: TableId, mut key: &[u8]) -> Option<Problem> {
         let branch = BranchId::read(&mut key)?;
         if table_id == PATHS.current {
-            return Some(self.about_place(branch, &Key::read(&mut key)?));
+            return Some(self.problem_at_place(branch, &Key::read(&mut key)?));
         }
         let id = FileId::read(&mut key).filter(|_| BY_ID.contains(&table_id))?;
-        Some(self.about(branch, id, None))
+        Some(self.problem_at_entry(branch, id, None))
     }
 }
 
-/// The vault's state, or where that is damaged, one that is safe to go on from.
+/// The vault's state row. If that is damaged, returns a safe replacement built from other rows.
 pub(super) fn state_or_rebuilt(session: &Session) -> Result<State> {
     match session.state() {
         Err(error) if error.is_damage() => {}
@@ -147,7 +157,7 @@ pub(super) fn state_or_rebuilt(session: &Session) -> Result<State> {
     }
     Ok(State {
         key: session.format()?.layout().state_key,
-        // A new id makes the index and the stat cache, which relied on the counters, start again.
+        // The index and the stat cache relied on the lost counters. A new id invalidates both.
         vault_id: GlobalId::random()?,
         last_commit: CommitRef { seq, global_id: last.global_id },
         last_time: last.time.max(Time::now()),

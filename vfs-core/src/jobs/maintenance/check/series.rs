@@ -1,5 +1,5 @@
-//! A first pass over the files that have many versions, each of which would cost its whole length
-//! if it were verified by itself.
+//! Verifies the files that have many versions, ahead of the pass over every object. Verifying each
+//! version separately would cost its whole length, however little had changed.
 
 use std::collections::HashSet;
 
@@ -13,11 +13,13 @@ use crate::jobs::maintenance::version_row::VersionRow;
 use crate::storage::content::{Objects, SeriesVerifier};
 use crate::storage::rows::schema::VERSIONS;
 
-/// A file with fewer versions gains little, and its chunks are better spread over the cores.
-const MANY: usize = 8;
+/// The fewest versions that make this worthwhile. The chunks of other files are better spread over
+/// the cores.
+const MIN_VERSIONS: usize = 8;
 const FETCHED_AT_ONCE: usize = 64;
 
-/// The objects of those files that give their hashes. Damage is left for the pass over every object.
+/// Returns the objects of such files that match their hashes. Damage is left for the pass over
+/// every object to report.
 pub(super) fn verify_long_series(objects: &Objects, meter: &Meter) -> Result<HashSet<ContentHash>> {
     let session = &objects.session;
     let stored = session.cursor(VERSIONS.current, Scan::all()).map_while(Result::ok);
@@ -30,7 +32,7 @@ pub(super) fn verify_long_series(objects: &Objects, meter: &Meter) -> Result<Has
     });
     let mut verified = HashSet::new();
     fan_in(
-        files.filter(|versions| versions.len() >= MANY),
+        files.filter(|versions| versions.len() >= MIN_VERSIONS),
         4,
         |versions, outbox| outbox.send(verify(objects, &versions, meter)?),
         |sound| {
@@ -46,7 +48,7 @@ fn verify(objects: &Objects, versions: &[Content], meter: &Meter) -> Result<Vec<
     for versions in versions.chunks(FETCHED_AT_ONCE) {
         objects.prefetch(versions.iter().map(|it| (it.hash, it.size.saturating_sub(1)..it.size)));
         for version in versions {
-            // Only so that the check can be cancelled.
+            // This reports no progress. It gives the caller a chance to cancel.
             meter.advance(0, 0)?;
             match verifier.verify(*version) {
                 Err(error) if error.is_damage() => {}

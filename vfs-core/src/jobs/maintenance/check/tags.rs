@@ -1,4 +1,4 @@
-//! Whether a branch's two lists of who has which tag agree. Where they differ, the later row is right.
+//! Whether a branch's `file_tags` and `tag_files` agree. Where they differ, the later row wins.
 
 use super::tree::Tree;
 use crate::Result;
@@ -12,7 +12,8 @@ impl Tree<'_, '_> {
         self.each_key(TAG_FILES.current, |tree, (tag, id), since| tree.check_tag(id, tag, since))
     }
 
-    /// `since` dates a row or tombstone that this branch has in one of the lists.
+    /// `since` is the seq of the row or tombstone that this branch has in one of the two
+    /// collections.
     fn check_tag(&mut self, id: FileId, tag: Label, since: Seq) -> Result<()> {
         let (by_id, by_tag) = ((id, tag.clone()), (tag.clone(), id));
         let time = self.audit.actual.last_time;

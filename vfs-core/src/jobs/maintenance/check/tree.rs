@@ -1,7 +1,7 @@
-//! Whether the rows that each branch wrote agree with all that it sees.
+//! Whether the rows that each branch wrote agree with each other and with those that it inherits.
 //!
-//! `files`, `paths` and `versions` overlap enough that a row lost from one can be worked out from
-//! the other two, but for a file's mode and mtime.
+//! `files`, `paths` and `versions` overlap enough that a row lost from one can be rebuilt from the
+//! other two. Only a file's mode and mtime cannot be recovered.
 
 use vfs_backends::Scan;
 
@@ -18,8 +18,9 @@ use crate::storage::timeline::{Dated, Lineage, Point};
 
 impl Audit<'_> {
     pub(super) fn check_trees(&mut self) -> Result<()> {
-        for (branch, record) in self.sound_rows(&BRANCHES)? {
-            let Some(lineage) = self.sound(Lineage::at(self.session(), branch, Seq::LATEST))?
+        for (branch, record) in self.undamaged_rows(&BRANCHES)? {
+            let Some(lineage) =
+                self.unless_damaged(Lineage::at(self.session(), branch, Seq::LATEST))?
             else {
                 self.note(format!("branch {} has no line of parents", branch.0));
                 continue;
@@ -50,27 +51,27 @@ impl Audit<'_> {
         Ok(())
     }
 
-    /// What other vaults know an entry by: any other record of it says, as does the map that a sync
-    /// keeps. Where neither does, no other vault has heard of it.
+    /// Finds an entry's global id in any other record of the entry, or in the map that sync keeps.
+    /// If neither has it, no other vault knows the entry, and it can safely get a new id.
     fn recover_global_id(&self, id: FileId) -> Result<Option<GlobalId>> {
         if id == FileId::ROOT {
             return Ok(Some(GlobalId::SHARED));
         }
         let session = self.session();
-        for (branch, _) in self.sound_rows(&BRANCHES)? {
+        for (branch, _) in self.undamaged_rows(&BRANCHES)? {
             for table_id in [FILES.current, FILES.past] {
                 for stored in session.cursor(table_id, Scan::prefix(&(branch, id).to_bytes())) {
                     let record = stored.and_then(|(key, value)| {
                         let (_, record) = row::unseal_dated(table_id, &key, value)?;
                         session.decode::<FileRecord>(table_id, &key, &record)
                     });
-                    if let Some(record) = self.sound(record)? {
+                    if let Some(record) = self.unless_damaged(record)? {
                         return Ok(Some(record.global_id));
                     }
                 }
             }
         }
-        let mut runs = self.sound_rows(&GLOBAL_FILES)?.into_iter();
+        let mut runs = self.undamaged_rows(&GLOBAL_FILES)?.into_iter();
         Ok(runs.find_map(|(last_global, (last, len))| {
             let back = last.0.checked_sub(id.0).filter(|back| *back < len)?;
             let number = u128::from_be_bytes(last_global.0).wrapping_sub(back.into());
@@ -79,6 +80,7 @@ impl Audit<'_> {
     }
 }
 
+/// The audit of one branch's tree.
 pub(super) struct Tree<'a, 'b> {
     pub audit: &'a mut Audit<'b>,
     pub head: Point,
@@ -86,7 +88,7 @@ pub(super) struct Tree<'a, 'b> {
 }
 
 impl Tree<'_, '_> {
-    /// Visits each sound row, tombstones aside, that this branch wrote in a collection.
+    /// Visits each undamaged row that this branch wrote in a collection, skipping tombstones.
     fn each<K: Key, V: Record>(
         &mut self,
         table_id: TableId,
@@ -101,7 +103,7 @@ impl Tree<'_, '_> {
         })
     }
 
-    /// Visits the key of each sound row or tombstone.
+    /// Visits the key of each undamaged row or tombstone that this branch wrote in a collection.
     pub(super) fn each_key<K: Key>(
         &mut self,
         table_id: TableId,
@@ -123,12 +125,13 @@ impl Tree<'_, '_> {
                 let typed = <(BranchId, K)>::from_bytes(&key);
                 typed.map_or(Ok(()), |(_, typed)| visit(self, typed, since, &record))
             });
-            self.audit.sound(visited)?;
+            self.audit.unless_damaged(visited)?;
         }
         Ok(())
     }
 
-    /// An inherited entry that this branch moved or removed is no longer listed where it was.
+    /// Checks that an inherited entry which this branch moved or removed is no longer listed in its
+    /// old place.
     fn check_left_place(&mut self, inherited: &Point, id: FileId, since: Seq) -> Result<()> {
         let Some(place) = inherited.get(&FILES, &id)?.map(|old| old.place()) else { return Ok(()) };
         let has_left = self.head.get(&FILES, &id)?.is_none_or(|now| now.place() != place);
@@ -139,7 +142,7 @@ impl Tree<'_, '_> {
     }
 
     fn unlist(&mut self, place: (FileId, Name), since: Seq) -> Result<()> {
-        let problem = self.audit.about_place(self.branch, &place);
+        let problem = self.audit.problem_at_place(self.branch, &place);
         let detail = "it is listed, and is not there".into();
         self.audit.problems.push(Problem { detail, ..problem });
         self.put(&PATHS, &place, since, None)
@@ -162,7 +165,8 @@ impl Tree<'_, '_> {
             self.put(&PATHS, &record.place(), self.placed_since(id, since, &record)?, Some(&id))?;
         }
         match self.head.get(&FILES, &record.parent)? {
-            // Its directory's listing brings a lost record back.
+            // The parent's record is lost, but `check_path` will rebuild it from its row in
+            // `paths`.
             None if !self.audit.fixes.is_empty() || self.is_listed(record.parent) => {}
             Some(parent) if parent.is_dir() && listed.is_none_or(|listed| listed == id) => {
                 if record.is_dir()
@@ -207,7 +211,7 @@ impl Tree<'_, '_> {
             return Ok(());
         };
         if self.head.get(&VERSIONS, &key)?.is_none() {
-            let problem = self.audit.about(self.branch, id, Some((key.1, file.since)));
+            let problem = self.audit.problem_at_entry(self.branch, id, Some((key.1, file.since)));
             self.audit
                 .problems
                 .push(Problem { detail: "the version's record is missing".into(), ..problem });
@@ -242,7 +246,7 @@ impl Tree<'_, '_> {
         }
     }
 
-    /// A file's last version is what its record says, or its deletion.
+    /// Checks that a file's last version matches its record, or is a deletion if it has no record.
     fn check_version(
         &mut self,
         (id, version): (FileId, Version),
@@ -282,9 +286,9 @@ impl Tree<'_, '_> {
         }
     }
 
-    /// Makes up a lost record from where the entry is listed and its last version.
+    /// Rebuilds a lost record from the entry's place and its last version.
     fn rebuild(&mut self, id: FileId, (parent, name): (FileId, Name), since: Seq) -> Result<()> {
-        let problem = self.audit.about_place(self.branch, &(parent, name.clone()));
+        let problem = self.audit.problem_at_place(self.branch, &(parent, name.clone()));
         let detail = "its record is missing, and with it its mode and times".into();
         self.audit.problems.push(Problem { detail, ..problem });
         let last = self.head.rows_backward(&VERSIONS, &id).dated().next().transpose()?;
@@ -299,7 +303,7 @@ impl Tree<'_, '_> {
         }
         let kind = if content.is_some() { Kind::File } else { Kind::Directory };
         let global_id = self.audit.recover_global_id(id)?.map_or_else(GlobalId::random, Ok)?;
-        // It may have been private, so it is now.
+        // The lost mode may have been private, so the new one is private.
         let mode = kind.default_mode() & 0o700;
         let record = FileRecord {
             global_id,
@@ -316,11 +320,11 @@ impl Tree<'_, '_> {
     }
 
     pub(super) fn report(&mut self, id: FileId, detail: impl Into<String>) {
-        let problem = self.audit.about(self.branch, id, None);
+        let problem = self.audit.problem_at_entry(self.branch, id, None);
         self.audit.problems.push(Problem { detail: detail.into(), ..problem });
     }
 
-    /// Mends a current row of this branch. `None` is a tombstone.
+    /// Queues a fix for a current row of this branch. `None` writes a tombstone.
     pub(super) fn put<K: Key, V: Record>(
         &mut self,
         line: &Timeline<K, V>,
@@ -335,7 +339,7 @@ impl Tree<'_, '_> {
     }
 }
 
-/// A name in the root for an entry that has none.
+/// A place in the root directory for an entry that has lost its own.
 fn lost_and_found(id: FileId) -> (FileId, Name) {
     (
         FileId::ROOT,
