@@ -19,6 +19,21 @@ fn watched(vault: &Vault) -> (Vault, impl Fn() -> Vec<String> + use<>) {
     (handle, move || std::mem::take(&mut *warnings.lock().unwrap()))
 }
 
+/// Has each peer ask the remote for a lease on its own path, all at once. One must get its lease,
+/// and the other two must be refused.
+pub(super) fn assert_one_racer_wins(peers: &[Peer; 3], paths: &[String; 3]) {
+    let results: Vec<_> = std::thread::scope(|scope| {
+        let racers = peers.iter().zip(paths).map(|(peer, path)| {
+            scope.spawn(move || {
+                peer.acquire_lease(path, &peer.actor, &LeaseOptions::new().remote(&peer.url))
+            })
+        });
+        racers.collect::<Vec<_>>().into_iter().map(|racer| racer.join().unwrap()).collect()
+    });
+    let lost = results.iter().filter(|result| matches!(result, Err(Error::Leased(_)))).count();
+    assert_eq!((lost, results.iter().flatten().count()), (2, 1), "{results:?}");
+}
+
 #[test]
 fn a_lease_excludes_others_above_and_below_until_it_ends() -> Result<()> {
     let site = Site::new();
@@ -62,16 +77,7 @@ fn of_racers_for_a_folder_and_what_is_in_it_one_wins() {
     let peers = ["a", "b", "c"].map(|name| site.peer(name));
     for round in 0..4 {
         let paths = [format!("{round}"), format!("{round}/in"), format!("{round}/in")];
-        let results: Vec<_> = std::thread::scope(|scope| {
-            let racers = peers.iter().zip(&paths).map(|(peer, path)| {
-                scope.spawn(move || {
-                    peer.acquire_lease(path, &peer.actor, &LeaseOptions::new().remote(&peer.url))
-                })
-            });
-            racers.collect::<Vec<_>>().into_iter().map(|racer| racer.join().unwrap()).collect()
-        });
-        let lost = results.iter().filter(|result| matches!(result, Err(Error::Leased(_)))).count();
-        assert_eq!((lost, results.iter().flatten().count()), (2, 1), "{results:?}");
+        assert_one_racer_wins(&peers, &paths);
     }
 }
 

@@ -2,6 +2,7 @@
 
 use vfs_core::*;
 
+use super::leases::assert_one_racer_wins;
 use super::site::*;
 use crate::assert_fails;
 use crate::fixture::*;
@@ -105,16 +106,7 @@ fn without_atomic_pushes_one_racer_gets_a_lease_and_the_others_leave_no_lock() {
     let peers = ["a", "b", "c"].map(|name| site.peer(name));
     for round in 1..=4 {
         let paths = [format!("{round}"), format!("{round}/in"), format!("{round}/in/deep")];
-        let results: Vec<_> = std::thread::scope(|scope| {
-            let racers = peers.iter().zip(&paths).map(|(peer, path)| {
-                scope.spawn(move || {
-                    peer.acquire_lease(path, &peer.actor, &LeaseOptions::new().remote(&peer.url))
-                })
-            });
-            racers.collect::<Vec<_>>().into_iter().map(|racer| racer.join().unwrap()).collect()
-        });
-        let lost = results.iter().filter(|result| matches!(result, Err(Error::Leased(_)))).count();
-        assert_eq!((lost, results.iter().flatten().count()), (2, 1), "{results:?}");
+        assert_one_racer_wins(&peers, &paths);
         assert_eq!(site.refs("refs/vfs/locks").len(), round);
     }
 }
