@@ -8,7 +8,7 @@ use std::fs::File;
 use rustix::process::{Resource, getrlimit};
 
 /// For the engine's own files, the socket, the lock file and the mounts.
-const SET_ASIDE: u64 = 24;
+const RESERVED: u64 = 24;
 /// What a connection with a transaction takes: its socket, and an engine's files for a view.
 pub(super) const PER_TRANSACTION: u64 = 3;
 /// What a client is expected to take as soon as it has been let in.
@@ -16,11 +16,11 @@ pub(super) const PER_NEWCOMER: u64 = 2 * PER_TRANSACTION;
 
 /// Clients are let in while they take no more descriptors than this.
 pub(super) fn for_clients() -> u64 {
-    limit().saturating_sub(SET_ASIDE) / 3 * 2
+    limit().saturating_sub(RESERVED) / 3 * 2
 }
 
 /// More connections than this that have yet to attach wait in the socket's backlog.
-pub(super) fn for_greetings() -> u64 {
+pub(super) fn for_handshakes() -> u64 {
     (limit() / 8).max(2)
 }
 

@@ -20,7 +20,7 @@ use crate::open::socket::{self, MIN_TIMEOUT};
 use crate::{Error, Result};
 
 /// How long a daemon that is only busy is asked again.
-const MOST_PATIENCE: Duration = Duration::from_secs(60);
+const BUSY_RETRY_LIMIT: Duration = Duration::from_secs(60);
 
 /// The controls of a running daemon. Reading and writing the vault needs none of this.
 #[derive(Debug)]
@@ -115,7 +115,7 @@ impl DaemonClient {
             let dialled =
                 socket::dial(&self.home).map_err(Error::host(&socket::path(&self.home)))?;
             let Some(stream) = dialled else { return Ok(None) };
-            let may_retry = || since.elapsed() < MOST_PATIENCE;
+            let may_retry = || since.elapsed() < BUSY_RETRY_LIMIT;
             match socket::exchange(&stream, json!(request), timeout) {
                 Ok(reply) if reply["error"]["code"] == "busy" && may_retry() => {
                     socket::back_off(since)

@@ -23,7 +23,7 @@ use crate::{Error, Result};
 pub(super) fn serve(
     service: &Service,
     stream: Arc<UnixStream>,
-    greeting: Arc<()>,
+    handshake: Arc<()>,
 ) -> io::Result<()> {
     // rustix cannot give the pid 0 of a peer outside this process's namespace.
     let peer = getsockopt(&*stream, PeerCredentials)?;
@@ -75,10 +75,10 @@ pub(super) fn serve(
                 let client = Client { pid: Pid(peer.pid().unsigned_abs()), token };
                 let registration = match service.peers.register(stream.clone(), client) {
                     Ok(registration) => registration,
-                    Err(Refusal::Full) => return turn_away(service, &stream),
+                    Err(Refusal::Full) => return refuse_as_busy(service, &stream),
                     Err(Refusal::Stopping) => return Ok(()),
                 };
-                drop(greeting);
+                drop(handshake);
                 reply(&stream, Ok(json!({"format": NEWEST_FORMAT})))?;
                 return storage::serve(service, &registration, (client, store), input);
             }
@@ -88,7 +88,7 @@ pub(super) fn serve(
 }
 
 /// Tells a client to come back.
-pub(super) fn turn_away(service: &Service, stream: &UnixStream) -> io::Result<()> {
+pub(super) fn refuse_as_busy(service: &Service, stream: &UnixStream) -> io::Result<()> {
     let error = json!({"code": "busy", "message": "it has as many clients as it can serve"});
     socket::send_line(
         stream,

@@ -14,8 +14,8 @@ use crate::open::{Home, socket};
 use crate::{Error, Result};
 
 const NAME: &str = "daemon.lock";
-const HEARTBEAT: Duration = Duration::from_secs(5);
-const TERM: Duration = Duration::from_secs(15);
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(5);
+const HEARTBEAT_VALIDITY: Duration = Duration::from_secs(15);
 /// The text is padded to a multiple of this, so that one write replaces it in the same space.
 const BLOCK: usize = 512;
 
@@ -52,14 +52,14 @@ impl LockFile {
             heartbeat: now,
             lease_expires: now,
         };
-        let mut lease = Self { file, path, note, renewed: since };
-        lease.write().map_err(Error::own_file(&lease.path))?;
-        Ok(lease)
+        let mut lock_file = Self { file, path, note, renewed: since };
+        lock_file.write().map_err(Error::own_file(&lock_file.path))?;
+        Ok(lock_file)
     }
 
     /// Writes a heartbeat if one is due. Returns whether the file is still in the vault.
     pub(super) fn renew(&mut self) -> bool {
-        if self.renewed.elapsed() < HEARTBEAT {
+        if self.renewed.elapsed() < HEARTBEAT_INTERVAL {
             return true;
         }
         // The text only informs, and the lock holds without it.
@@ -77,7 +77,8 @@ impl LockFile {
 
     fn write(&mut self) -> std::io::Result<()> {
         let now = SystemTime::now();
-        (self.note.heartbeat, self.note.lease_expires) = (now.into(), (now + TERM).into());
+        (self.note.heartbeat, self.note.lease_expires) =
+            (now.into(), (now + HEARTBEAT_VALIDITY).into());
         self.renewed = Instant::now();
         let mut text = serde_json::to_vec(&self.note)?;
         text.resize((text.len() + 1).next_multiple_of(BLOCK) - 1, b' ');

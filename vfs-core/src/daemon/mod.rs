@@ -107,13 +107,13 @@ impl fmt::Debug for Daemon {
 
 fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatch) {
     // Its other references are the connections that have yet to attach.
-    let greetings = Arc::new(());
+    let handshakes = Arc::new(());
     while !service.peers.is_closing() {
-        if Arc::strong_count(&greetings) as u64 > capacity::for_greetings() {
+        if Arc::strong_count(&handshakes) as u64 > capacity::for_handshakes() {
             thread::sleep(Duration::from_millis(1));
         } else if poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&TICK)) == Ok(1) {
             match listener.accept() {
-                Ok((stream, _)) => greet(service, stream, greetings.clone()),
+                Ok((stream, _)) => spawn_handler(service, stream, handshakes.clone()),
                 // Out of descriptors, most likely, until some client leaves.
                 Err(_) => {
                     service.peers.note_shortage();
@@ -121,8 +121,8 @@ fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatc
                 }
             }
         }
-        stalls.look(service);
-        if !service.renew_lease() {
+        stalls.check(service);
+        if !service.heartbeat() {
             // There is no vault left to commit to, and nobody to tell.
             let _ = service.stop(true);
             service.announce_end();
@@ -130,13 +130,13 @@ fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatc
     }
 }
 
-fn greet(service: &Arc<Service>, stream: UnixStream, greeting: Arc<()>) {
+fn spawn_handler(service: &Arc<Service>, stream: UnixStream, handshake: Arc<()>) {
     let stream = Arc::new(stream);
-    let (own_server, own_stream) = (service.clone(), stream.clone());
-    let serve = move || control::serve(&own_server, own_stream, greeting);
+    let (own_service, own_stream) = (service.clone(), stream.clone());
+    let serve = move || control::serve(&own_service, own_stream, handshake);
     if thread::Builder::new().spawn(serve).is_err() {
         service.peers.note_shortage();
         // It fails only if the client has gone.
-        let _ = control::turn_away(service, &stream);
+        let _ = control::refuse_as_busy(service, &stream);
     }
 }

@@ -23,13 +23,14 @@ pub(super) struct Service {
     pub peers: Peers,
     pub mounts: Mounts,
     /// `None` once it has stopped.
-    held: Mutex<Option<Held>>,
+    resources: Mutex<Option<Resources>>,
     stopping: Mutex<()>,
-    has_ended: (Mutex<bool>, Condvar),
+    has_ended: Mutex<bool>,
+    end_announced: Condvar,
 }
 
 /// The engine closes before the lock file lets the next daemon in.
-struct Held {
+struct Resources {
     vault: Vault,
     listener: UnixListener,
     lock_file: LockFile,
@@ -47,23 +48,28 @@ impl Service {
         // Every open handle checks this file before each call, and so comes to the socket.
         home.touch_config()?;
         let service = Self {
-            held: Mutex::new(Some(Held { vault, listener: listener.try_clone()?, lock_file })),
+            resources: Mutex::new(Some(Resources {
+                vault,
+                listener: listener.try_clone()?,
+                lock_file,
+            })),
             home,
             identity,
             peers: Peers::default(),
             mounts: Mounts::default(),
             stopping: Mutex::default(),
-            has_ended: Default::default(),
+            has_ended: Mutex::default(),
+            end_announced: Condvar::new(),
         };
         Ok((service, listener))
     }
 
     pub(super) fn vault(&self) -> Result<Vault> {
-        lock(&self.held).as_ref().map(|held| held.vault.clone()).ok_or_else(stopped)
+        lock(&self.resources).as_ref().map(|resources| resources.vault.clone()).ok_or_else(stopped)
     }
 
     pub(super) fn status(&self) -> Result<Report> {
-        let note = lock(&self.held).as_ref().map(|held| held.lock_file.note.clone());
+        let note = lock(&self.resources).as_ref().map(|resources| resources.lock_file.note.clone());
         let backend = self.home.read_config()?.0.backend;
         let (release, mounts) = (env!("CARGO_PKG_VERSION").to_owned(), self.mounts.list());
         Ok(Report { note: note.ok_or_else(stopped)?, release, backend, mounts })
@@ -76,8 +82,8 @@ impl Service {
     }
 
     /// Returns `false` if the vault is no longer where it was.
-    pub(super) fn renew_lease(&self) -> bool {
-        lock(&self.held).as_mut().is_none_or(|held| held.lock_file.renew())
+    pub(super) fn heartbeat(&self) -> bool {
+        lock(&self.resources).as_mut().is_none_or(|resources| resources.lock_file.renew())
     }
 
     /// Runs `work` unless the daemon is stopping, and keeps it from stopping meanwhile.
@@ -92,27 +98,27 @@ impl Service {
         if !force {
             self.mounts.close_all(false)?;
         }
-        if let Some(held) = &*lock(&self.held) {
+        if let Some(resources) = &*lock(&self.resources) {
             // A socket that stays is one that nobody listens at, as after a kill.
-            let _ = rustix::net::shutdown(&held.listener, rustix::net::Shutdown::Both);
-            if held.lock_file.is_in_place() {
+            let _ = rustix::net::shutdown(&resources.listener, rustix::net::Shutdown::Both);
+            if resources.lock_file.is_in_place() {
                 let _ = fs::remove_file(socket::path(&self.home));
             }
         }
         self.peers.close();
         // Only now, so that no client's transaction costs a mount its last commit.
         let unmounted = self.mounts.close_all(true);
-        *lock(&self.held) = None;
+        *lock(&self.resources) = None;
         unmounted
     }
 
     pub(super) fn announce_end(&self) {
-        *lock(&self.has_ended.0) = true;
-        self.has_ended.1.notify_all();
+        *lock(&self.has_ended) = true;
+        self.end_announced.notify_all();
     }
 
     pub(super) fn wait_for_end(&self) {
-        drop(self.has_ended.1.wait_while(lock(&self.has_ended.0), |has_ended| !*has_ended));
+        drop(self.end_announced.wait_while(lock(&self.has_ended), |has_ended| !*has_ended));
     }
 }
 

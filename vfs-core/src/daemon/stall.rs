@@ -6,40 +6,40 @@ use super::service::Service;
 
 /// How long a writer may idle while somebody waits for it.
 pub(super) const STALL_LIMIT: Duration = Duration::from_secs(10);
-const LOOK_EVERY: Duration = Duration::from_millis(250);
+const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 /// A longer time between two looks means that the daemon itself was held up.
 const LONGEST_STEP: Duration = Duration::from_secs(1);
 
 pub(super) struct StallWatch {
     limit: Duration,
-    last_look: Instant,
+    last_check: Instant,
     /// When the silence that is being measured began.
-    since: Option<Instant>,
+    silent_since: Option<Instant>,
     /// How much of that silence the writer has spent asleep or suspended.
     idle: Duration,
 }
 
 impl StallWatch {
     pub(super) fn new(limit: Duration) -> Self {
-        Self { limit, last_look: Instant::now(), since: None, idle: Duration::ZERO }
+        Self { limit, last_check: Instant::now(), silent_since: None, idle: Duration::ZERO }
     }
 
     /// Aborts a transaction that has idled for too long, if it is in anybody's way.
-    pub(super) fn look(&mut self, service: &Service) {
-        let step = self.last_look.elapsed();
-        if step < LOOK_EVERY {
+    pub(super) fn check(&mut self, service: &Service) {
+        let step = self.last_check.elapsed();
+        if step < CHECK_INTERVAL {
             return;
         }
-        self.last_look = Instant::now();
-        let Some((pid, since)) = service.peers.silent_writer() else { return };
-        if self.since.replace(since) != Some(since) {
+        self.last_check = Instant::now();
+        let Some((pid, silent_since)) = service.peers.silent_writer() else { return };
+        if self.silent_since.replace(silent_since) != Some(silent_since) {
             self.idle = Duration::ZERO;
         } else if !pid.is_working() {
             self.idle += step.min(LONGEST_STEP);
             let is_waited_for =
                 || service.peers.any_wait_to_write() || service.mounts.have_changes();
             if self.idle >= self.limit && is_waited_for() {
-                service.peers.end_writer_silent_since(since);
+                service.peers.end_writer_silent_since(silent_since);
             }
         }
     }

@@ -35,17 +35,18 @@ struct Attached<'a> {
     registration: &'a Registration<'a>,
     client: Client,
     /// The number of the store that the client's config names.
-    store: u64,
+    store_number: u64,
     held: Held,
 }
 
 pub(super) fn serve(
     service: &Service,
     registration: &Registration<'_>,
-    (client, store): (Client, u64),
+    (client, store_number): (Client, u64),
     mut input: BufReader<&UnixStream>,
 ) -> io::Result<()> {
-    let mut attached = Attached { service, registration, client, store, held: Held::Nothing };
+    let mut attached =
+        Attached { service, registration, client, store_number, held: Held::Nothing };
     loop {
         let call = wire::receive(&mut input)?;
         registration.set(match attached.held {
@@ -89,10 +90,10 @@ impl Attached<'_> {
                 return Ok(None);
             }
             (Call::Read, Held::Nothing) => {
-                self.begin_read().map_err(|failure| self.put_off(failure))
+                self.begin_read().map_err(|failure| self.busy_if_exhausted(failure))
             }
             (Call::Write, Held::Nothing) => {
-                self.begin_write().map_err(|failure| self.put_off(failure))
+                self.begin_write().map_err(|failure| self.busy_if_exhausted(failure))
             }
             (Call::Commit, Held::Writer { .. }) => self.commit(),
             (Call::KeepLock, Held::Writer { may_be_silent, .. }) => {
@@ -106,7 +107,7 @@ impl Attached<'_> {
                 Ok(Answer::Done)
             }
             (call @ (Call::LivePins | Call::Compact | Call::Size), Held::Nothing) => {
-                self.look_after(&call)
+                self.maintain(&call)
             }
             (call, Held::Reader(transaction)) => read(transaction.as_mut(), call)?,
             (call, Held::Writer { transaction, .. }) => read(transaction.as_mut(), call)?,
@@ -117,7 +118,7 @@ impl Attached<'_> {
 
     fn store(&self) -> Result<Arc<Store>> {
         let store = self.service.vault()?.connection().store()?;
-        if store.config.store == self.store { Ok(store) } else { Err(Error::Migrated) }
+        if store.config.store == self.store_number { Ok(store) } else { Err(Error::Migrated) }
     }
 
     fn begin_read(&mut self) -> Result<Answer, Failure> {
@@ -131,13 +132,14 @@ impl Attached<'_> {
         self.registration.set(Activity::WaitingToWrite);
         self.service.mounts.settle(|| false)?;
         self.service.mounts.protect_open_files();
-        let transaction = self.store()?.backend.write().map_err(|error| self.blame(error))?;
+        let transaction =
+            self.store()?.backend.write().map_err(|error| self.name_lock_holder(error))?;
         self.held = Held::Writer { transaction, batch: Batch::new(), may_be_silent: false };
         Ok(Answer::Done)
     }
 
     /// A client tries a busy store again, which is what a lack of descriptors calls for.
-    fn put_off(&self, failure: Failure) -> Failure {
+    fn busy_if_exhausted(&self, failure: Failure) -> Failure {
         if !matches!(failure, Failure::Other(_)) || !capacity::is_exhausted() {
             return failure;
         }
@@ -146,7 +148,7 @@ impl Attached<'_> {
     }
 
     /// The engine takes every client's lock for the daemon's own.
-    fn blame(&self, error: vfs_backends::Error) -> Failure {
+    fn name_lock_holder(&self, error: vfs_backends::Error) -> Failure {
         match error.into() {
             Failure::Busy(holder) => Failure::Busy(self.service.peers.describe_writer().or(holder)),
             other => other,
@@ -189,13 +191,13 @@ impl Attached<'_> {
         Ok(Answer::Numbers(vec![id]))
     }
 
-    fn look_after(&self, call: &Call) -> Result<Answer, Failure> {
+    fn maintain(&self, call: &Call) -> Result<Answer, Failure> {
         let backend = &self.store()?.backend;
         Ok(Answer::Numbers(match call {
             Call::LivePins => backend.live_pins()?.into_iter().map(|pin| pin.0).collect(),
             Call::Compact => {
                 self.registration.set(Activity::WaitingToWrite);
-                let compaction = backend.compact().map_err(|error| self.blame(error))?;
+                let compaction = backend.compact().map_err(|error| self.name_lock_holder(error))?;
                 vec![(compaction == Compaction::NeedsRewrite).into()]
             }
             _ => vec![backend.size_on_disk()?],

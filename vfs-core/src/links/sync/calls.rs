@@ -128,7 +128,7 @@ impl Vault {
         actor: &Actor,
         options: &LeaseOptions,
     ) -> Result<Lease> {
-        sync::acquire(&self.connection, self.spelled(path)?, actor, options)
+        sync::acquire(&self.connection, self.stored_form(path)?, actor, options)
     }
 
     /// Ends `actor`'s lease on exactly this path.
@@ -138,10 +138,10 @@ impl Vault {
         actor: &Actor,
         options: &LeaseOptions,
     ) -> Result<()> {
-        let (typed, spelled) = (path.to_vault_path()?, self.spelled(path)?);
-        match sync::release(&self.connection, &spelled, actor, options) {
+        let (typed, stored_form) = (path.to_vault_path()?, self.stored_form(path)?);
+        match sync::release(&self.connection, &stored_form, actor, options) {
             // It was taken before the entry existed.
-            Err(Error::Unknown { .. }) if typed != spelled => {
+            Err(Error::Unknown { .. }) if typed != stored_form => {
                 sync::release(&self.connection, &typed, actor, options)
             }
             released => released,
@@ -159,7 +159,7 @@ impl Vault {
     }
 
     /// A path in the normal form that the vault has it in, as far as it exists.
-    fn spelled(&self, path: impl ToVaultPath) -> Result<VaultPath> {
+    fn stored_form(&self, path: impl ToVaultPath) -> Result<VaultPath> {
         let path = path.to_vault_path()?;
         let (nearest, depth) = self.view()?.point.approach(&path)?;
         Ok(path.steps().skip(depth).fold(nearest.path, |path, name| path.child(&name)))

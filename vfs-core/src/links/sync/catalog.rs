@@ -23,15 +23,26 @@ pub(super) struct Slot {
     pub is_list: bool,
 }
 
-type Cache = VecDeque<(u32, Arc<Vec<u8>>)>;
+/// Where a pack's blob is in the mirror.
+struct PackLocation {
+    git_commit: Oid,
+    hash: ContentHash,
+}
+
+/// A decompressed pack.
+#[derive(Clone)]
+struct CachedPack {
+    number: u32,
+    bytes: Arc<Vec<u8>>,
+}
 
 pub(super) struct Catalog {
     pub reader: Reader,
-    /// Each with the git commit that holds it.
-    packs: Vec<(Oid, ContentHash)>,
+    /// Indexed by pack number.
+    packs: Vec<PackLocation>,
     slots: HashMap<ContentHash, Slot>,
     /// The most recently used first.
-    cache: Mutex<Cache>,
+    cache: Mutex<VecDeque<CachedPack>>,
 }
 
 impl Catalog {
@@ -54,7 +65,7 @@ impl Catalog {
                 self.slots.entry(item.key).or_insert(slot);
                 offset += item.len;
             }
-            self.packs.push((commit.clone(), hash));
+            self.packs.push(PackLocation { git_commit: commit.clone(), hash });
         }
         Ok(index)
     }
@@ -129,15 +140,15 @@ impl Catalog {
         let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         {
             let mut cache = cache();
-            let position = cache.iter().position(|cached| cached.0 == number);
+            let position = cache.iter().position(|cached| cached.number == number);
             if let Some(cached) = position.and_then(|position| cache.remove(position)) {
                 cache.push_front(cached.clone());
-                return Ok(cached.1);
+                return Ok(cached.bytes);
             }
         }
-        let (commit, hash) = &self.packs[number as usize];
-        let (bytes, mut cache) = (Arc::new(self.expand(commit, hash)?), cache());
-        cache.push_front((number, bytes.clone()));
+        let PackLocation { git_commit, hash } = &self.packs[number as usize];
+        let (bytes, mut cache) = (Arc::new(self.expand(git_commit, hash)?), cache());
+        cache.push_front(CachedPack { number, bytes: bytes.clone() });
         cache.truncate(CACHED_PACKS);
         Ok(bytes)
     }

@@ -68,7 +68,7 @@ fn new_files(
             let (_, record) = row::unseal_dated(table_id, &key, value)?;
             let id = <(BranchId, FileId)>::read(&mut &key[..]);
             let (_, id) = id.ok_or_else(|| row::unreadable(table_id, &key))?;
-            if !record.is_empty() && files.last().is_none_or(|last| last.1 != id) {
+            if !record.is_empty() && files.last().is_none_or(|(_, last)| *last != id) {
                 files.push((session.decode::<FileRecord>(table_id, &key, &record)?.global_id, id));
             }
         }
@@ -88,11 +88,25 @@ fn add_runs(writer: &mut Writer, mut files: Vec<(GlobalId, FileId)>) -> Result<(
     Ok(())
 }
 
+/// Files whose local ids and global ids are both consecutive: one row of `GLOBAL_FILES`.
+#[derive(Clone, Copy)]
+struct Run {
+    last_id: FileId,
+    len: u64,
+}
+
+/// A range of global ids whose rows have been read.
+struct CachedRange {
+    first: u128,
+    /// The run at the end of the range. No other id in the range is mapped.
+    run: Option<Run>,
+}
+
 /// Finds files by their global ids, remembering what it has read.
 #[derive(Default)]
 pub(super) struct FileIds {
     /// By its last id: the first id of a stretch that has been read, and the run that ends it.
-    read: BTreeMap<u128, (u128, Option<(FileId, u64)>)>,
+    cached: BTreeMap<u128, CachedRange>,
     /// Those that are not in the stored map yet.
     added: foldhash::HashMap<GlobalId, FileId>,
 }
@@ -114,12 +128,12 @@ impl FileIds {
         }
         let wanted = number(global_id);
         loop {
-            if let Some((last, (_, run))) =
-                self.read.range(wanted..).next().filter(|(_, (first, _))| *first <= wanted)
+            if let Some((last, CachedRange { run, .. })) =
+                self.cached.range(wanted..).next().filter(|(_, range)| range.first <= wanted)
             {
                 let back = u64::try_from(last - wanted).ok();
-                let within = run.zip(back).filter(|((_, len), back)| back < len);
-                return Ok(within.map(|((id, _), back)| FileId(id.0.saturating_sub(back))));
+                let within = run.zip(back).filter(|(run, back)| *back < run.len);
+                return Ok(within.map(|(run, back)| FileId(run.last_id.0.saturating_sub(back))));
             }
             self.read_from(session, global_id)?;
         }
@@ -130,10 +144,12 @@ impl FileIds {
         let runs: Vec<_> = rows.take(RUNS_PER_READ).collect::<Result<_>>()?;
         let end = (runs.len() < RUNS_PER_READ).then_some((u128::MAX, None));
         let mut first = number(start);
-        for (last, run) in runs.into_iter().map(|(last, run)| (number(last), Some(run))).chain(end)
-        {
-            let known = self.read.entry(last).or_insert((first, run));
-            known.0 = known.0.min(first);
+        let runs = runs
+            .into_iter()
+            .map(|(last, (last_id, len))| (number(last), Some(Run { last_id, len })));
+        for (last, run) in runs.chain(end) {
+            let known = self.cached.entry(last).or_insert(CachedRange { first, run });
+            known.first = known.first.min(first);
             first = last.saturating_add(1);
         }
         Ok(())

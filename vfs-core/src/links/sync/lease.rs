@@ -70,9 +70,9 @@ impl LeaseOptions {
 }
 
 /// A ref among a remote's locks. It has no lease if what it holds is not validly signed for it.
-pub(super) struct Lock {
+pub(super) struct LockRef {
     pub name: String,
-    pub git: Oid,
+    pub git_commit: Oid,
     pub lease: Option<Lease>,
     /// Why it cannot be read, if a later release wrote it.
     pub newer_format: Option<Error>,
@@ -95,23 +95,25 @@ fn record_of(lease: &Lease) -> LeaseRecord {
     LeaseRecord { path: path.as_bytes().to_vec(), owner, label, acquired, expires, remote }
 }
 
-pub(super) fn live(locks: Vec<Lock>) -> Vec<Lease> {
+pub(super) fn live(locks: Vec<LockRef>) -> Vec<Lease> {
     let now = Time::now();
     locks.into_iter().filter_map(|lock| lock.lease).filter(|lease| lease.expires > now).collect()
 }
 
 impl OpenRemote {
     /// The locks, as last fetched.
-    pub(super) fn locks(&self) -> Result<Vec<Lock>> {
+    pub(super) fn locks(&self) -> Result<Vec<LockRef>> {
         let refs = self.mirror.refs(LOCK_REFS)?;
         if refs.is_empty() {
             return Ok(Vec::new());
         }
         let reader = self.mirror.reader()?;
-        let read = |(name, git): (String, Oid)| {
-            let opened = reader.read(&git, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
+        let read = |(name, git_commit): (String, Oid)| {
+            let opened = reader.read(&git_commit, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
             let (signed, newer_format) = match opened {
-                Err(Error::BadRemote(_)) => self.mirror.verify(&git).map(|()| (None, None))?,
+                Err(Error::BadRemote(_)) => {
+                    self.mirror.verify(&git_commit).map(|()| (None, None))?
+                }
                 Err(newer @ (Error::NewerRemote { .. } | Error::NewerRemoteFeature { .. })) => {
                     (None, Some(newer))
                 }
@@ -123,19 +125,19 @@ impl OpenRemote {
                 let (label, remote) = (signer.label.into(), Some(self.name.to_string()));
                 Some(Lease { path, owner: signer.id, label, acquired, expires, remote })
             });
-            Ok(Lock { name, git, lease, newer_format })
+            Ok(LockRef { name, git_commit, lease, newer_format })
         };
         refs.into_iter().map(read).collect()
     }
 
     /// For whoever has to know of every lease.
-    fn readable_locks(&self) -> Result<Vec<Lock>> {
-        let readable = |mut lock: Lock| lock.newer_format.take().map_or(Ok(lock), Err);
+    fn readable_locks(&self) -> Result<Vec<LockRef>> {
+        let readable = |mut lock: LockRef| lock.newer_format.take().map_or(Ok(lock), Err);
         self.locks()?.into_iter().map(readable).collect()
     }
 
     /// Keeps a copy of the remote's leases, so that a commit can heed them without asking it.
-    pub(super) fn keep_leases(&self, writer: &mut Writer, leases: &[Lease]) -> Result<()> {
+    pub(super) fn cache_leases(&self, writer: &mut Writer, leases: &[Lease]) -> Result<()> {
         let keys: Vec<_> =
             leases.iter().map(|lease| (self.key(), path_hash(&lease.path))).collect();
         for row in writer.session.rows(&LEASES, &self.key()) {
@@ -161,7 +163,7 @@ impl OpenRemote {
         let swap = self.mirror.swap(&[turn]);
         if !matches!(swap, Ok(Swap::Done(_))) {
             let undo = RefUpdate { name: lock.name, old: lock.new, new: lock.old };
-            self.mirror.swap(&[undo]).map_err(unrecorded)?;
+            self.mirror.swap(&[undo]).map_err(outcome_unknown)?;
         }
         Ok(swap?.map(drop))
     }
@@ -169,7 +171,7 @@ impl OpenRemote {
     fn save_leases(&self, connection: &Connection, leases: &[Lease]) -> Result<()> {
         let (store, mut writer) = connection.write()?;
         self.remember(&mut writer, None)?;
-        self.keep_leases(&mut writer, leases)?;
+        self.cache_leases(&mut writer, leases)?;
         if writer.has_changes() { store.commit(writer) } else { Ok(()) }
     }
 }
@@ -225,10 +227,10 @@ pub(crate) fn acquire(
     until_swapped(&open_remote.mirror, || {
         // The turn first: a lease that is taken after this fetch then makes ours fail.
         open_remote.mirror.fetch(&[TURN_REF])?;
-        let turn = open_remote.mirror.refs(TURN_REF)?.pop().map(|(_, git)| git);
+        let turn = open_remote.mirror.refs(TURN_REF)?.pop().map(|(_, git_commit)| git_commit);
         open_remote.mirror.fetch(&[LOCK_REFS])?;
         let (locks, name) = (open_remote.readable_locks()?, ref_of(&path));
-        let old = locks.iter().find(|lock| lock.name == name).map(|lock| lock.git.clone());
+        let old = locks.iter().find(|lock| lock.name == name).map(|lock| lock.git_commit.clone());
         let mut held = live(locks);
         open_remote.save_leases(connection, &held)?;
         let lease =
@@ -248,7 +250,7 @@ pub(crate) fn acquire(
         if let Swap::Done(()) = swap {
             held.retain(|other| other.path != path);
             held.push(lease.clone());
-            open_remote.save_leases(connection, &held).map_err(unrecorded)?;
+            open_remote.save_leases(connection, &held).map_err(outcome_unknown)?;
         }
         Ok(swap.map(|()| lease))
     })
@@ -286,17 +288,17 @@ pub(crate) fn release(
         may_end(lock.lease.as_ref())?;
         let swap = open_remote
             .mirror
-            .swap(&[RefUpdate { name, old: Some(lock.git), new: None }])?
+            .swap(&[RefUpdate { name, old: Some(lock.git_commit), new: None }])?
             .map(drop);
         if let Swap::Done(()) = swap {
-            open_remote.save_leases(connection, &live(locks)).map_err(unrecorded)?;
+            open_remote.save_leases(connection, &live(locks)).map_err(outcome_unknown)?;
         }
         Ok(swap)
     })
 }
 
 /// For a failure to note in the vault what the remote has already taken.
-pub(super) fn unrecorded(error: Error) -> Error {
+pub(super) fn outcome_unknown(error: Error) -> Error {
     match error {
         Error::OutcomeUnknown(_) => error,
         _ => Error::OutcomeUnknown(Box::new(error)),

@@ -15,25 +15,32 @@ use crate::storage::rows::Format;
 use crate::{Error, Result};
 
 /// One push, with a valid signature and in its place in the chain.
-pub(super) struct Step {
-    pub git: Oid,
+pub(super) struct LoggedPush {
+    pub git_commit: Oid,
     pub hash: ContentHash,
     pub format: RemoteFormat,
     pub signer: Signer,
     pub push: Push,
 }
 
+/// A commit in a [`History`].
+pub(super) struct LoggedCommit {
+    pub header: Header,
+    /// The position in [`Log::pushes`] of the push that added the commit.
+    pub push_position: usize,
+}
+
 /// A graph of commits, and the names in it.
 #[derive(Default)]
 pub(super) struct History {
     /// Each after its parents, with the position of the step that brought it.
-    pub commits: Vec<(Header, usize)>,
+    pub commits: Vec<LoggedCommit>,
     positions: HashMap<GlobalId, usize>,
     pub names: BTreeMap<Named, GlobalId>,
 }
 
 pub(super) struct Log {
-    pub steps: Vec<Step>,
+    pub pushes: Vec<LoggedPush>,
     pub history: History,
     pub catalog: Catalog,
 }
@@ -46,15 +53,15 @@ impl Log {
         seen: Option<(u64, ContentHash)>,
     ) -> Result<Self> {
         let catalog = Catalog::new(mirror.reader()?);
-        let mut log = Self { steps: Vec::new(), history: History::default(), catalog };
+        let mut log = Self { pushes: Vec::new(), history: History::default(), catalog };
         let tip = mirror.refs(LOG_REF)?.into_iter().find(|(name, _)| name == LOG_REF);
-        for git in tip.map_or(Ok(Vec::new()), |(_, tip)| mirror.line_to(&tip))? {
+        for git in tip.map_or(Ok(Vec::new()), |(_, tip)| mirror.first_parent_chain(&tip))? {
             let place = format!("git commit {git}");
-            log.add_step(git).map_err(wire::within(place))?;
+            log.add_push(git).map_err(wire::within(place))?;
         }
         log.check_continues(remote, seen)?;
-        for (position, Step { git, push, .. }) in log.steps.iter().enumerate() {
-            let index = log.catalog.read_index(git, &push.index);
+        for (position, LoggedPush { git_commit, push, .. }) in log.pushes.iter().enumerate() {
+            let index = log.catalog.read_index(git_commit, &push.index);
             index
                 .and_then(|index| log.history.add(index, position))
                 .map_err(|error| wire::within(push.name())(error))?;
@@ -62,7 +69,7 @@ impl Log {
         Ok(log)
     }
 
-    fn add_step(&mut self, git: Oid) -> Result<()> {
+    fn add_push(&mut self, git: Oid) -> Result<()> {
         let bytes = self.catalog.reader.read(&git, PUSH_FILE)?;
         let Signed { format, signer, value: push } = wire::open::<Push>(&bytes)?;
         let (number, previous) = self.end().unzip();
@@ -72,27 +79,35 @@ impl Log {
                 "the log was rewritten: {name} does not follow what is before it"
             )));
         }
-        self.steps.push(Step { git, hash: ContentHash::of(&bytes), format, signer, push });
+        self.pushes.push(LoggedPush {
+            git_commit: git,
+            hash: ContentHash::of(&bytes),
+            format,
+            signer,
+            push,
+        });
         Ok(())
     }
 
     /// The format of the next push. A remote keeps the format of its last one, whoever pushes, and
     /// an empty remote takes that of the vault.
     pub(super) fn next_format(&self, vault: &Format) -> RemoteFormat {
-        self.steps.last().map_or(RemoteFormat::new(vault.number), |step| step.format.clone())
+        self.pushes.last().map_or(RemoteFormat::new(vault.number), |logged| logged.format.clone())
     }
 
     /// The number and hash of the last push.
     pub(super) fn end(&self) -> Option<(u64, ContentHash)> {
-        self.steps.last().map(|step| (step.push.number, step.hash))
+        self.pushes.last().map(|logged| (logged.push.number, logged.hash))
     }
 
     fn check_continues(&self, remote: &str, seen: Option<(u64, ContentHash)>) -> Result<()> {
         let Some((number, hash)) = seen else { return Ok(()) };
-        let detail = match self.steps.iter().find(|step| step.push.number == number) {
-            Some(step) if step.hash == hash => return Ok(()),
-            Some(step) => format!("{} is not what this vault saw in its place", step.push.name()),
-            None => format!("it had {number} push(es), and now has {}", self.steps.len()),
+        let detail = match self.pushes.iter().find(|logged| logged.push.number == number) {
+            Some(logged) if logged.hash == hash => return Ok(()),
+            Some(logged) => {
+                format!("{} is not what this vault saw in its place", logged.push.name())
+            }
+            None => format!("it had {number} push(es), and now has {}", self.pushes.len()),
         };
         Err(Error::Rewritten { remote: remote.into(), detail })
     }
@@ -100,10 +115,12 @@ impl Log {
     /// The latest snapshot of the log that the mirror has.
     pub(super) fn snapshot(&mut self, mirror: &Mirror) -> Result<Option<History>> {
         let refs = mirror.refs(SNAPSHOT_REFS)?;
-        let steps = self.steps.iter().enumerate().rev();
-        for (position, Step { push, .. }) in steps.filter(|it| !it.1.push.snapshot.is_empty()) {
+        let pushes = self.pushes.iter().enumerate().rev();
+        for (position, LoggedPush { push, .. }) in
+            pushes.filter(|(_, logged)| !logged.push.snapshot.is_empty())
+        {
             let name = format!("{SNAPSHOT_REFS}{}", push.number);
-            let Some((_, git)) = refs.iter().find(|found| found.0 == name) else { continue };
+            let Some((_, git)) = refs.iter().find(|(found, _)| *found == name) else { continue };
             let mut history = History::default();
             let index = self.catalog.read_index(git, &push.snapshot);
             index.and_then(|index| history.add(index, position)).map_err(wire::within(name))?;
@@ -123,7 +140,7 @@ impl History {
         id == GlobalId::SHARED || self.positions.contains_key(&id)
     }
 
-    fn add(&mut self, index: Index, step: usize) -> Result<()> {
+    fn add(&mut self, index: Index, push_position: usize) -> Result<()> {
         for header in index.commits {
             let (id, mut parents) = (header.id, header.parents.clone());
             parents.sort_unstable();
@@ -137,10 +154,10 @@ impl History {
                 return Err(bad(format!("the parents of commit {id} are not earlier commits")));
             }
             self.positions.insert(id, self.commits.len());
-            self.commits.push((header, step));
+            self.commits.push(LoggedCommit { header, push_position });
         }
         for (kind, name, head) in index.names {
-            let named = (kind, wire::label("branch or snapshot", &name)?);
+            let named = Named { kind, name: wire::label("branch or snapshot", &name)? };
             match head {
                 Some(head) if self.has(head) => self.names.insert(named, head),
                 Some(head) => {

@@ -6,6 +6,7 @@
 mod actor;
 mod calls;
 mod catalog;
+mod commit_tree;
 mod git;
 mod ids;
 mod lease;
@@ -16,7 +17,6 @@ mod pull;
 mod push;
 mod remote;
 mod report;
-mod standing;
 mod tidy;
 mod trust;
 mod wire;

@@ -38,7 +38,7 @@ impl Sides {
         if let Some(only) = only {
             let label = Label::new("branch", only)?;
             let forms: Vec<_> = label.respellings().chain([label]).collect();
-            all.retain(|sides| sides.is_branch() && forms.contains(&sides.named.1));
+            all.retain(|sides| sides.is_branch() && forms.contains(&sides.named.name));
             if all.is_empty() {
                 return Err(Error::unknown(Namespace::Branch, only));
             }
@@ -51,11 +51,11 @@ impl Sides {
     }
 
     pub(super) fn is_branch(&self) -> bool {
-        self.named.0 == NameKind::Branch
+        self.named.kind == NameKind::Branch
     }
 
     pub(super) fn is_main(&self) -> bool {
-        self.is_branch() && self.named.1.as_str() == BranchId::MAIN_NAME
+        self.is_branch() && self.named.name.as_str() == BranchId::MAIN_NAME
     }
 }
 
@@ -64,12 +64,14 @@ fn local_names(session: &Session) -> Result<BTreeMap<Named, CommitRef>> {
     for row in session.rows(&BRANCH_NAMES, &()) {
         let (name, id) = row?;
         let record = session.require(&BRANCHES, &id)?;
-        names.extend((!record.tracking).then_some(((NameKind::Branch, name), record.head)));
+        names.extend(
+            (!record.tracking).then_some((Named { kind: NameKind::Branch, name }, record.head)),
+        );
     }
     for row in session.rows(&SNAPSHOTS, &()) {
         let (name, snapshot) = row?;
         let (seq, global_id) = (snapshot.seq, session.require(&COMMITS, &snapshot.seq)?.global_id);
-        names.insert((NameKind::Snapshot, name), CommitRef { seq, global_id });
+        names.insert(Named { kind: NameKind::Snapshot, name }, CommitRef { seq, global_id });
     }
     Ok(names)
 }

@@ -6,7 +6,7 @@ use vfs_backends::Scan;
 
 use super::git::{Address, Mirror};
 use super::log::Log;
-use super::trust::Gate;
+use super::trust::TrustPolicy;
 use super::wire::{LOG_REF, NameKind, Named, SNAPSHOT_REFS};
 use super::{KnownActor, SyncOptions};
 use crate::base::model::{ContentHash, GlobalId, Label, Namespace};
@@ -114,14 +114,14 @@ impl OpenRemote {
     pub(super) fn fetch(
         &self,
         connection: &Connection,
-        gate: &Gate,
+        policy: &TrustPolicy,
         snapshots: bool,
     ) -> Result<Log> {
         let seen = self.seen(&connection.read()?.1)?;
         self.mirror.fetch(&[LOG_REF, LOCK_REFS, SNAPSHOT_REFS][..2 + usize::from(snapshots)])?;
         let log = Log::read(&self.mirror, self.name.as_str(), seen)?;
-        for step in log.steps.iter().skip(seen.map_or(0, |(number, _)| number as usize)) {
-            gate.admit(&step.signer, || step.push.name())?;
+        for logged in log.pushes.iter().skip(seen.map_or(0, |(number, _)| number as usize)) {
+            policy.admit(&logged.signer, || logged.push.name())?;
         }
         Ok(log)
     }
@@ -132,14 +132,15 @@ impl OpenRemote {
 
     /// Whether the vault has seen more than `log` meanwhile, through another machine that shares it.
     pub(super) fn is_overtaken(&self, session: &Session, log: &Log) -> Result<bool> {
-        Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.steps.len() as u64))
+        Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.pushes.len() as u64))
     }
 
     /// Where each name was when the vault and the remote last agreed on it.
     pub(super) fn agreed(&self, session: &Session) -> Result<BTreeMap<Named, GlobalId>> {
         let rows = session.rows(&AGREED, &self.key()).filter(|_| !self.forget);
         let kind = |number| if number == 0 { NameKind::Branch } else { NameKind::Snapshot };
-        rows.map(|row| row.map(|((_, number, name), id)| ((kind(number), name), id))).collect()
+        rows.map(|row| row.map(|((_, number, name), id)| (Named { kind: kind(number), name }, id)))
+            .collect()
     }
 
     pub(super) fn agree(
@@ -148,7 +149,7 @@ impl OpenRemote {
         named: &Named,
         at: Option<GlobalId>,
     ) -> Result<()> {
-        set_row(writer, &AGREED, &(self.key(), named.0 as u32, named.1.clone()), at)
+        set_row(writer, &AGREED, &(self.key(), named.kind as u32, named.name.clone()), at)
     }
 
     /// Remembers the remote's name and address, and with `end` how far its log goes.
@@ -169,8 +170,15 @@ impl OpenRemote {
 
 impl Log {
     /// Remembers the signers, and returns those that are news.
-    pub(super) fn meet_signers(&self, writer: &mut Writer, gate: &Gate) -> Result<Vec<KnownActor>> {
-        self.steps.iter().filter_map(|step| gate.meet(writer, &step.signer).transpose()).collect()
+    pub(super) fn record_signers(
+        &self,
+        writer: &mut Writer,
+        policy: &TrustPolicy,
+    ) -> Result<Vec<KnownActor>> {
+        self.pushes
+            .iter()
+            .filter_map(|logged| policy.record_signer(writer, &logged.signer).transpose())
+            .collect()
     }
 }
 

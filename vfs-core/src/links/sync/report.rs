@@ -75,7 +75,7 @@ pub struct SyncReport {
 }
 
 impl SyncReport {
-    pub(super) fn note(&mut self, (kind, name): &Named, update: Update) {
+    pub(super) fn note(&mut self, Named { kind, name }: &Named, update: Update) {
         let is_snapshot = *kind == NameKind::Snapshot;
         self.updates.push(NameUpdate { name: name.to_string(), is_snapshot, update });
     }

@@ -35,7 +35,8 @@ pub(crate) fn tidy(connection: &Connection, remote: &str, dry_run: bool) -> Resu
             let mut snapshots = open_remote
                 .mirror
                 .remote_refs(&[&format!("{SNAPSHOT_REFS}*"), SNAPSHOT_UPLOAD_REF])?;
-            let unfinished = snapshots.iter().find(|it| it.0 == SNAPSHOT_UPLOAD_REF).cloned();
+            let unfinished =
+                snapshots.iter().find(|(name, _)| name == SNAPSHOT_UPLOAD_REF).cloned();
             let number = |name: &str| name.strip_prefix(SNAPSHOT_REFS)?.parse::<u64>().ok();
             snapshots.retain(|(name, _)| number(name).is_some_and(|number| number <= seen));
             snapshots.sort_by_key(|(name, _)| number(name));
@@ -46,8 +47,8 @@ pub(crate) fn tidy(connection: &Connection, remote: &str, dry_run: bool) -> Resu
                 snapshots.truncate(REFS_PER_PUSH);
             }
             let counts = (locks.len(), snapshots.len());
-            let refs = locks.into_iter().map(|lock| (lock.name, lock.git)).chain(snapshots);
-            let remove = |(name, git)| RefUpdate { name, old: Some(git), new: None };
+            let refs = locks.into_iter().map(|lock| (lock.name, lock.git_commit)).chain(snapshots);
+            let remove = |(name, git_commit)| RefUpdate { name, old: Some(git_commit), new: None };
             let updates: Vec<_> = refs.filter(|_| !dry_run).map(remove).collect();
             Ok(open_remote.mirror.swap(&updates)?.map(|_| counts))
         })?;

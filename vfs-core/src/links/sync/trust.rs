@@ -42,13 +42,13 @@ pub(crate) fn set_trust(connection: &Connection, id: ActorId, trusted: bool) -> 
 }
 
 /// Decides whose signatures count.
-pub(super) struct Gate {
+pub(super) struct TrustPolicy {
     /// `None` accepts all.
     accepted: Option<Vec<ActorId>>,
     own: Option<ActorId>,
 }
 
-impl Gate {
+impl TrustPolicy {
     pub(super) fn of(connection: &Connection, context: &Context) -> Result<Self> {
         let (store, session) = connection.read()?;
         let own = context.actor_id(&store.config);
@@ -67,7 +67,11 @@ impl Gate {
     }
 
     /// Remembers a signer, and returns it if it is news.
-    pub(super) fn meet(&self, writer: &mut Writer, signer: &Signer) -> Result<Option<KnownActor>> {
+    pub(super) fn record_signer(
+        &self,
+        writer: &mut Writer,
+        signer: &Signer,
+    ) -> Result<Option<KnownActor>> {
         let before = writer.session.get(&ACTORS, &signer.id)?.unwrap_or_default();
         if before.label.is_some() {
             return Ok(None);

@@ -33,12 +33,12 @@ pub(in crate::links::sync) struct Mirror {
 
 impl Mirror {
     pub(in crate::links::sync) fn open(store: &Store, address: Address) -> Result<Self> {
-        let (all, scratch) = match &store.home {
+        let (mirrors_dir, scratch) = match &store.home {
             Some(home) => (home.mirrors_dir(), None),
             None => tempfile::tempdir().map(|dir| (dir.path().to_owned(), Some(dir)))?,
         };
-        let lock = lock(&all, store.lock_timeout)?;
-        let dir = dir_of(&all, &address);
+        let lock = lock(&mirrors_dir, store.lock_timeout)?;
+        let dir = dir_of(&mirrors_dir, &address);
         let mirror = Self { address, dir, routes: OnceLock::new(), lock, _scratch: scratch };
         if mirror.object_format().is_none() || remove_stale_locks(&mirror.dir).is_err() {
             mirror.reset()?;
@@ -51,9 +51,11 @@ impl Mirror {
         store: &Store,
         address: &Address,
     ) -> Result<Option<File>> {
-        let Some(all) = store.home.as_ref().map(|home| home.mirrors_dir()) else { return Ok(None) };
-        let lock = lock(&all, store.lock_timeout)?;
-        remove(&dir_of(&all, address)).map(|()| Some(lock))
+        let Some(mirrors_dir) = store.home.as_ref().map(|home| home.mirrors_dir()) else {
+            return Ok(None);
+        };
+        let lock = lock(&mirrors_dir, store.lock_timeout)?;
+        remove(&dir_of(&mirrors_dir, address)).map(|()| Some(lock))
     }
 
     /// Drops all that was fetched.
@@ -85,7 +87,7 @@ impl Mirror {
     }
 
     /// Starts again in git's other object format, if git has said that the remote has that.
-    pub(super) fn adapts_to(&self, failure: &GitFailure) -> Result<bool> {
+    pub(super) fn switch_object_format(&self, failure: &GitFailure) -> Result<bool> {
         if !failure.is_other_object_format() {
             return Ok(false);
         }
@@ -118,7 +120,7 @@ impl Mirror {
             )
         };
         let fetched = match fetch() {
-            Err(failure) if self.adapts_to(&failure)? => fetch(),
+            Err(failure) if self.switch_object_format(&failure)? => fetch(),
             fetched => fetched,
         };
         fetched.map(drop).map_err(|failure| self.address.git_failure(&failure))
@@ -149,12 +151,12 @@ impl Mirror {
         Ok(self
             .remote_refs(&[name])?
             .into_iter()
-            .find(|found| found.0 == name)
-            .map(|found| found.1))
+            .find(|(found, _)| found == name)
+            .map(|(_, oid)| oid))
     }
 
     /// A commit and its first parents, the oldest first.
-    pub(in crate::links::sync) fn line_to(&self, tip: &Oid) -> Result<Vec<Oid>> {
+    pub(in crate::links::sync) fn first_parent_chain(&self, tip: &Oid) -> Result<Vec<Oid>> {
         let listed =
             self.run(self.git().args(["rev-list", "--first-parent", "--reverse", &tip.0]))?;
         Ok(listed.lines().map(|line| Oid(line.into())).collect())
@@ -205,16 +207,16 @@ pub(super) struct Printed {
     pub stderr: String,
 }
 
-fn dir_of(all: &Path, address: &Address) -> PathBuf {
-    all.join(&ContentHash::of(address.repository.as_bytes()).to_string()[..24])
+fn dir_of(mirrors_dir: &Path, address: &Address) -> PathBuf {
+    mirrors_dir.join(&ContentHash::of(address.repository.as_bytes()).to_string()[..24])
 }
 
-fn remove(mirror: &Path) -> Result<()> {
+fn remove(dir: &Path) -> Result<()> {
     // Half removed, it must not pass for whole.
-    let _ = fs::remove_file(mirror.join(READY));
+    let _ = fs::remove_file(dir.join(READY));
     // Damage may have left a file in the directory's place.
-    let _ = fs::remove_file(mirror);
-    host::remove_tree(mirror)
+    let _ = fs::remove_file(dir);
+    host::remove_tree(dir)
 }
 
 fn parse_refs(text: &str) -> Vec<(String, Oid)> {
@@ -222,7 +224,7 @@ fn parse_refs(text: &str) -> Vec<(String, Oid)> {
     pairs.map(|(oid, name)| (name.into(), Oid(oid.into()))).collect()
 }
 
-fn lock(dir: &Path, connect: Duration) -> Result<File> {
+fn lock(dir: &Path, timeout: Duration) -> Result<File> {
     let (path, started) = (dir.join("lock"), Instant::now());
     let open = || {
         fs::create_dir_all(dir)?;
@@ -233,7 +235,7 @@ fn lock(dir: &Path, connect: Duration) -> Result<File> {
         match file.try_lock() {
             Ok(()) => return Ok(file),
             Err(TryLockError::Error(cause)) => return Err(Error::own_file(&path)(cause)),
-            Err(TryLockError::WouldBlock) if started.elapsed() > connect => {
+            Err(TryLockError::WouldBlock) if started.elapsed() > timeout => {
                 return Err(Error::Busy { holder: Some("another push, pull or lock".into()) });
             }
             Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(10)),

@@ -86,7 +86,7 @@ fn traces_to_stderr(name: &str, value: &OsStr) -> bool {
         && ["1", "2", "true"].iter().any(|on| value.eq_ignore_ascii_case(on))
 }
 
-pub(super) fn git(mirror: &Path) -> Command {
+pub(super) fn git(mirror_dir: &Path) -> Command {
     let mut command = Command::new("git");
     for (name, value) in env::vars_os() {
         let text = name.to_string_lossy();
@@ -101,7 +101,7 @@ pub(super) fn git(mirror: &Path) -> Command {
         command.env("SSH_ASKPASS", "false");
     }
     command.args(SETTINGS.iter().flat_map(|setting| ["-c", setting]));
-    command.arg("--no-replace-objects").arg("--git-dir").arg(mirror).stdin(Stdio::null());
+    command.arg("--no-replace-objects").arg("--git-dir").arg(mirror_dir).stdin(Stdio::null());
     command
 }
 

@@ -11,22 +11,28 @@ use crate::links::sync::wire::{MAX_BLOB_LEN, bad};
 
 pub(in crate::links::sync) struct Reader {
     address: Address,
-    /// The pipe comes first, so that it is closed before git is waited for.
-    git: Mutex<(Option<BufReader<ChildStdout>>, Running)>,
+    cat_file: Mutex<CatFile>,
+}
+
+struct CatFile {
+    /// Declared first, so that on drop the pipe is closed before git is waited for.
+    answers: Option<BufReader<ChildStdout>>,
+    git: Running,
 }
 
 impl Mirror {
     pub(in crate::links::sync) fn reader(&self) -> Result<Reader> {
         let mut git = self.start(self.git().args(["cat-file", "--batch"]).stdin(Stdio::piped()))?;
         let answers = git.child.stdout.take().map(BufReader::new);
-        Ok(Reader { address: self.address.clone(), git: Mutex::new((answers, git)) })
+        Ok(Reader { address: self.address.clone(), cat_file: Mutex::new(CatFile { answers, git }) })
     }
 }
 
 impl Reader {
     /// The file at `path` in a commit's tree.
     pub(in crate::links::sync) fn read(&self, commit: &Oid, path: &str) -> Result<Vec<u8>> {
-        let (answers, git) = &mut *self.git.lock().unwrap_or_else(PoisonError::into_inner);
+        let CatFile { answers, git } =
+            &mut *self.cat_file.lock().unwrap_or_else(PoisonError::into_inner);
         let mut ask = || -> io::Result<Result<Vec<u8>, &str>> {
             let pipes = git.child.stdin.as_mut().zip(answers.as_mut());
             let (questions, answers) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;

@@ -152,7 +152,7 @@ impl Mirror {
             let file = if detail.contains(".lock") { "" } else { ", reftable/tables.list.lock," };
             *detail = format!("a lock file{file} in the repository does not go away; {detail}");
             return Err(error);
-        } else if self.adapts_to(failure)? {
+        } else if self.switch_object_format(failure)? {
             return Ok(Swap::Lost(error));
         }
         // The connection may have been lost after the remote had done it.
@@ -160,7 +160,7 @@ impl Mirror {
         let Ok(found) = self.remote_refs(&names) else {
             return Err(Error::OutcomeUnknown(Box::new(error)));
         };
-        let now = |name: &str| found.iter().find(|found| found.0 == name).map(|found| &found.1);
+        let now = |name: &str| found.iter().find(|(found, _)| found == name).map(|(_, oid)| oid);
         if updates.iter().all(|update| now(&update.name) == update.new.as_ref()) {
             Ok(Swap::Done(Pushed { flushed: false }))
         } else if failure.is_lost_race()

@@ -3,13 +3,13 @@
 use foldhash::{HashMap, HashSet};
 
 use super::Pull;
-use super::contents::Want;
+use super::contents::WantedContent;
 use crate::storage::content::{MAX_CHUNK, group_by_prefix};
 use crate::{Error, Result};
 
 impl Pull<'_> {
     /// Moves each such version into the `prefixes` of the later one, once its hash has been checked.
-    pub(super) fn fold_prefixes(&self, wants: &mut Vec<Want>) -> Result<()> {
+    pub(super) fn fold_prefixes(&self, wants: &mut Vec<WantedContent>) -> Result<()> {
         let edits = wants.iter().filter(|want| want.previous.is_some());
         let edited: HashSet<_> = edits.filter_map(|want| want.file).collect();
         // Versions of one chunk are kept apart, since they share no chunk with longer ones.

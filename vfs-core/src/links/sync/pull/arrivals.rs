@@ -19,17 +19,17 @@ impl Arrivals {
     pub(super) fn of(session: &Session, history: &History, names: &[Sides]) -> Result<Self> {
         let commits = &history.commits;
         let parents =
-            |at: usize| commits[at].0.parents.iter().filter_map(|id| history.position(*id));
+            |at: usize| commits[at].header.parents.iter().filter_map(|id| history.position(*id));
         let mut is_past = vec![false; commits.len()];
         for at in (0..commits.len()).rev() {
-            if is_past[at] || find_commit(session, commits[at].0.id)?.is_some() {
+            if is_past[at] || find_commit(session, commits[at].header.id)?.is_some() {
                 is_past[at] = true;
                 parents(at).for_each(|parent| is_past[parent] = true);
             }
         }
         let mut can_land = vec![false; commits.len()];
         for at in (0..commits.len()).filter(|at| !is_past[*at]) {
-            let base = commits[at].0.parents[0];
+            let base = commits[at].header.parents[0];
             can_land[at] = history.position(base).is_some_and(|base| can_land[base])
                 || find_commit(session, base)?.is_some();
         }

@@ -21,15 +21,15 @@ use crate::storage::rows::schema::{CONTENT_USERS, FILES};
 use crate::storage::timeline::{Lineage, Point};
 
 const FILES_PER_JOB: usize = 512;
-const BYTES_PER_PARCEL: usize = 1 << 20;
-const QUEUED_PARCELS: usize = 16;
+const BYTES_PER_BATCH: usize = 1 << 20;
+const QUEUED_BATCHES: usize = 16;
 /// A delta needs its base to be stored first. For less than this, that is not worth a batch.
 const MIN_EDITED_LEN: u64 = 4 << 10;
 /// Samples are taken in this many runs, since neighbours share a pack.
 const SAMPLE_RUNS: usize = 40;
 
 #[derive(Clone)]
-pub(super) struct Want {
+pub(super) struct WantedContent {
     pub content: Content,
     /// The file that it is a version of, where that is known.
     pub file: Option<GlobalId>,
@@ -44,7 +44,7 @@ pub(super) struct Want {
 
 /// Pieces on their way from a worker to the store.
 #[derive(Default)]
-struct Parcel {
+struct PieceBatch {
     pieces: Vec<Piece>,
     /// The memory that they take.
     weight: usize,
@@ -53,7 +53,7 @@ struct Parcel {
 }
 
 /// The contents that are ready for commits.
-pub(super) struct Stock {
+pub(super) struct StagedContents {
     pub stager: Option<Stager>,
     pub verified: HashSet<Content>,
     /// Those that the vault had. No pin keeps `gc` from them.
@@ -62,7 +62,11 @@ pub(super) struct Stock {
 }
 
 impl Pull<'_> {
-    pub(super) fn wants(&self, session: &Session, arrivals: &Arrivals) -> Result<Vec<Want>> {
+    pub(super) fn wants(
+        &self,
+        session: &Session,
+        arrivals: &Arrivals,
+    ) -> Result<Vec<WantedContent>> {
         let main = Point::new(session.clone(), Lineage::head(session, BranchId::MAIN)?);
         let (mut wants, mut latest, mut ids) = (Vec::new(), HashMap::default(), FileIds::default());
         let meter = self.context.observer.start(
@@ -71,7 +75,7 @@ impl Pull<'_> {
             None,
         );
         for &position in &arrivals.positions {
-            let header = &self.history.commits[position].0;
+            let header = &self.history.commits[position].header;
             for (id, entry) in self.log.catalog.changes(header)?.entries {
                 let Some(entry) = entry else { continue };
                 for (index, content) in entry.contents().enumerate() {
@@ -82,7 +86,7 @@ impl Pull<'_> {
                         },
                         earlier => earlier.flatten(),
                     };
-                    wants.push(Want {
+                    wants.push(WantedContent {
                         content,
                         file: (index == 0).then_some(id),
                         previous,
@@ -97,14 +101,14 @@ impl Pull<'_> {
         Ok(wants)
     }
 
-    pub(super) fn stage(&self, mut wants: Vec<Want>) -> Result<Stock> {
+    pub(super) fn stage(&self, mut wants: Vec<WantedContent>) -> Result<StagedContents> {
         let (store, session) = self.connection.read()?;
         let (objects, mut verified) = (store.objects(&session), HashSet::default());
         wants.retain(|want| verified.insert(want.content));
         let (mut missing, mut reused) = (Vec::new(), Vec::new());
         let hashes: Vec<_> = wants.iter().map(|want| want.content.hash).collect();
         for (want, is_stored) in wants.into_iter().zip(objects.contains(&hashes)?) {
-            match is_stored && is_genuine(&objects, want.content)? {
+            match is_stored && is_whole_content(&objects, want.content)? {
                 true => reused.push(want.content.hash),
                 false => missing.push(want),
             }
@@ -117,7 +121,7 @@ impl Pull<'_> {
         self.fold_prefixes(&mut missing)?;
         let read = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
         let meter = self.context.observer.start(Phase::Storing, None, Some(read));
-        let builds_on_new = |want: &mut Want| {
+        let builds_on_new = |want: &mut WantedContent| {
             want.content.size >= MIN_EDITED_LEN
                 && want.previous.is_some_and(|old| unstored.contains(&old))
         };
@@ -126,58 +130,58 @@ impl Pull<'_> {
         let trained = if has_dictionary { None } else { self.train(&missing) };
         let mut stager = Stager::new(self.connection.clone());
         stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
-        let store = |stager: &mut Stager, parcel: Parcel| {
-            stager.add(parcel.pieces).and_then(|()| meter.advance(0, parcel.read))
+        let stage_batch = |stager: &mut Stager, batch: PieceBatch| {
+            stager.add(batch.pieces).and_then(|()| meter.advance(0, batch.read))
         };
         fan_in(
-            runs(&missing, (FILES_PER_JOB, BYTES_PER_PARCEL as u64), |want| want.content.size)
+            runs(&missing, (FILES_PER_JOB, BYTES_PER_BATCH as u64), |want| want.content.size)
                 .into_iter(),
-            QUEUED_PARCELS,
-            |wants, outbox| self.cut(wants, trained.as_ref(), &mut |parcel| outbox.send(parcel)),
-            |parcel| store(&mut stager, parcel),
+            QUEUED_BATCHES,
+            |wants, outbox| self.cut(wants, trained.as_ref(), &mut |batch| outbox.send(batch)),
+            |batch| stage_batch(&mut stager, batch),
         )?;
         for want in &edits {
             if want.previous.is_some_and(|previous| unstored.contains(&previous)) {
                 stager.flush()?;
                 unstored = HashSet::default();
             }
-            self.cut(std::slice::from_ref(want), trained.as_ref(), &mut |parcel| {
-                store(&mut stager, parcel)
+            self.cut(std::slice::from_ref(want), trained.as_ref(), &mut |batch| {
+                stage_batch(&mut stager, batch)
             })?;
             unstored.insert(want.content);
         }
         let is_used = !(missing.is_empty() && edits.is_empty());
-        Ok(Stock { stager: is_used.then_some(stager), verified, reused, bytes })
+        Ok(StagedContents { stager: is_used.then_some(stager), verified, reused, bytes })
     }
 
     /// Reads contents from the mirror, and hands over their encoded pieces.
     fn cut(
         &self,
-        wants: &[Want],
+        wants: &[WantedContent],
         trained: Option<&Dictionary>,
-        sink: &mut dyn FnMut(Parcel) -> Result<()>,
+        sink: &mut dyn FnMut(PieceBatch) -> Result<()>,
     ) -> Result<()> {
-        let mut parcel = Parcel::default();
-        let mut send = |parcel: &mut Parcel| {
+        let mut batch = PieceBatch::default();
+        let mut send = |batch: &mut PieceBatch| {
             // The deltas of prefixes come encoded.
             let is_delta = |piece: &Piece| piece.chunk.is_some() && piece.body.is_some();
-            for run in parcel.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
+            for run in batch.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
                 if run.iter().any(|piece| piece.body.is_none()) {
                     Stager::encode(self.connection, trained, run)?;
                 }
             }
-            sink(mem::take(parcel))
+            sink(mem::take(batch))
         };
         for want in wants {
             let (mut cutter, mut pieces) = (Cutter::new(want.previous), Vec::new());
             let mut prefixes = PrefixCutter::new(&want.prefixes);
             let mut pass_on = |pieces: &mut Vec<Piece>, read: usize| {
-                parcel.read += read as u64;
+                batch.read += read as u64;
                 pieces.drain(..).try_for_each(|piece| {
                     prefixes.follow(piece, &mut |piece| {
-                        parcel.weight += piece.weight();
-                        parcel.pieces.push(piece);
-                        if parcel.weight >= BYTES_PER_PARCEL { send(&mut parcel) } else { Ok(()) }
+                        batch.weight += piece.weight();
+                        batch.pieces.push(piece);
+                        if batch.weight >= BYTES_PER_BATCH { send(&mut batch) } else { Ok(()) }
                     })
                 })
             };
@@ -196,11 +200,11 @@ impl Pull<'_> {
             });
             checked.map_err(within(format_args!("commit {}: {}", want.commit, want.name)))?;
         }
-        send(&mut parcel)
+        send(&mut batch)
     }
 
     /// As an import of many small texts would.
-    fn train(&self, wants: &[Want]) -> Option<Dictionary> {
+    fn train(&self, wants: &[WantedContent]) -> Option<Dictionary> {
         let small: Vec<_> =
             wants.iter().filter(|want| want.content.size <= MAX_WITH_DICTIONARY as u64).collect();
         if small.len() < Samples::FEWEST {
@@ -222,7 +226,7 @@ impl Pull<'_> {
 }
 
 /// Whether a stored object is a whole content of this size, and not a part that a remote has named.
-fn is_genuine(objects: &Objects, content: Content) -> Result<bool> {
+fn is_whole_content(objects: &Objects, content: Content) -> Result<bool> {
     let read = if content.size <= MAX_CHUNK as u64 {
         objects.chunk(&content.hash).map(|chunk| chunk.len() as u64 == content.size)
     } else {

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::Result;
 use crate::base::model::{FileId, GlobalId, Kind, Label, Name, Seq, Version};
+use crate::links::sync::commit_tree::{CommitTree, EntryState};
 use crate::links::sync::ids::FileIds;
-use crate::links::sync::standing::{CommitTree, Standing};
 use crate::links::sync::wire::{Definition, Entry, Made, bad, label, within};
 use crate::read::view::Annotations;
 use crate::storage::rows::schema::{ALIASES, FILES, PATHS, TAG_FILES, TAGS, VERSIONS};
@@ -80,7 +80,7 @@ impl<'a> Applier<'a> {
                 (old, Some(entry)) => {
                     let name = entry.shown_name();
                     let new = self
-                        .standing((id, global_id), old.as_ref(), entry)
+                        .decode_entry((id, global_id), old.as_ref(), entry)
                         .map_err(within(name))?;
                     let occupant = self.tx.point.get(&PATHS, &new.record.place())?;
                     suspects.extend(occupant.filter(|occupant| *occupant != id));
@@ -98,12 +98,12 @@ impl<'a> Applier<'a> {
         self.files.find(self.tx.session(), global_id)
     }
 
-    fn standing(
+    fn decode_entry(
         &mut self,
         (id, global_id): (FileId, GlobalId),
         old: Option<&FileRecord>,
         entry: Entry,
-    ) -> Result<Standing> {
+    ) -> Result<EntryState> {
         let Entry { kind, mode, created, modified, .. } = entry;
         let parent = self.find(entry.parent)?.ok_or_else(|| bad("its directory is unknown"))?;
         let was_dir = match old {
@@ -135,13 +135,13 @@ impl<'a> Applier<'a> {
             (entry.name, entry.content.map(|(content, _)| content), Version::NONE);
         let record =
             FileRecord { global_id, parent, name, kind, content, version, mode, created, modified };
-        Ok(Standing { record, annotations, origin })
+        Ok(EntryState { record, annotations, origin })
     }
 
     fn put(
         &mut self,
         id: FileId,
-        Standing { record, annotations, origin }: Standing,
+        EntryState { record, annotations, origin }: EntryState,
     ) -> Result<()> {
         let Applied { origins, pruned, .. } = &mut self.applied;
         origins.remove(&id);

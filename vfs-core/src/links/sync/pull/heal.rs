@@ -5,12 +5,12 @@
 
 use foldhash::HashSet;
 
-use super::contents::Want;
+use super::contents::WantedContent;
 use crate::Result;
 use crate::base::model::{Content, Seq};
+use crate::links::sync::commit_tree::CommitTree;
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::names::Sides;
-use crate::links::sync::standing::CommitTree;
 use crate::open::Connection;
 use crate::storage::content::Ledger;
 use crate::storage::rows::schema::{COMMITS, CONTENT_USERS, FILES, VERSIONS};
@@ -20,22 +20,22 @@ use crate::storage::timeline::Dated;
 /// `whole` is a commit that lacks nothing. Returns the contents that are needed beyond `stored`.
 pub(super) fn heal(
     vault: &Connection,
-    whole: Seq,
+    complete: Seq,
     names: &[Sides],
     stored: &HashSet<Content>,
-) -> Result<Vec<Want>> {
+) -> Result<Vec<WantedContent>> {
     let (store, mut writer) = vault.write()?;
     if writer.state.prunes == 0 {
         return Ok(Vec::new());
     }
     let (session, mut lacking, mut held) = (writer.session.clone(), Vec::new(), Vec::new());
-    let whole = CommitTree::at(&session, whole)?;
+    let complete = CommitTree::at(&session, complete)?;
     for commit in
         names.iter().filter_map(|sides| sides.theirs.filter(|_| sides.theirs != sides.agreed))
     {
         let Some(seq) = find_commit(&session, commit)? else { continue };
         let head = CommitTree::at(&session, seq)?;
-        for id in head.ids_apart(&whole)? {
+        for id in head.ids_apart(&complete)? {
             let Some(file) = head.point.get(&FILES, &id)? else { continue };
             let version = head.point.get_dated(&VERSIONS, &(id, file.version))?;
             let pruned = version.filter(|version| version.record.state == VersionState::Pruned);
@@ -44,7 +44,7 @@ pub(super) fn heal(
             };
             if !stored.contains(&content) {
                 let name = format!("`{}`", String::from_utf8_lossy(file.name.as_bytes()));
-                lacking.push(Want {
+                lacking.push(WantedContent {
                     content,
                     file: None,
                     previous: None,

@@ -15,15 +15,24 @@ use crate::Result;
 use crate::base::model::{BranchId, GlobalId, Label, Namespace, Seq, Time};
 use crate::base::progress::Phase;
 use crate::links::sync::ids::{FileIds, find_commit};
+use crate::links::sync::log::LoggedCommit;
 use crate::links::sync::names::{Sides, add_branch, branch_at};
 use crate::links::sync::wire::{self, Changes, Header};
 use crate::open::{Connection, Stager};
 use crate::read::history::Divergence;
 use crate::read::view::{View, branch_named};
-use crate::storage::rows::schema::{BRANCHES, COMMITS};
+use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS};
 use crate::storage::rows::{BranchRecord, CommitRecord, CommitRef, Pulled, Session};
 use crate::storage::timeline::Lineage;
 use crate::write::transaction::{Original, Transaction};
+
+/// Where a new commit goes, if a named branch takes it.
+#[derive(Clone, Copy)]
+struct Assignment<'a> {
+    branch: &'a Label,
+    /// The commit's parent that comes directly before it on that branch.
+    parent: GlobalId,
+}
 
 pub(super) struct Lander<'a> {
     pull: &'a Pull<'a>,
@@ -31,7 +40,7 @@ pub(super) struct Lander<'a> {
     session: Session,
     arrivals: &'a Arrivals,
     /// By position: the named branch that takes a commit, and the parent that it follows there.
-    claims: BTreeMap<usize, (&'a Label, GlobalId)>,
+    assignments: BTreeMap<usize, Assignment<'a>>,
     landed: HashMap<GlobalId, Seq>,
     files: FileIds,
     stager: Option<Stager>,
@@ -45,14 +54,19 @@ impl<'a> Lander<'a> {
         arrivals: &'a Arrivals,
         stager: Option<Stager>,
     ) -> Result<Self> {
-        let (session, (claims, landed, files)) = (vault.read()?.1, Default::default());
-        let mut lander = Self { pull, vault, session, arrivals, claims, landed, files, stager };
+        let (session, (assignments, landed, files)) = (vault.read()?.1, Default::default());
+        let mut lander =
+            Self { pull, vault, session, arrivals, assignments, landed, files, stager };
         for sides in names.iter().filter(|sides| sides.is_branch()) {
-            let Some(head) = sides.theirs.and_then(|head| lander.unclaimed(head)) else { continue };
-            let name = &sides.named.1;
+            let Some(head) = sides.theirs.and_then(|head| lander.unassigned(head)) else {
+                continue;
+            };
+            let name = &sides.named.name;
             match sides.our_id() {
-                Some(ours) => lander.claim_way_from(ours, head, name),
-                None if pull.obstacle(vault, sides)?.is_none() => lander.claim_own(head, name),
+                Some(ours) => lander.assign_fast_forward(ours, head, name),
+                None if pull.name_conflict(vault, sides)?.is_none() => {
+                    lander.assign_to_new_branch(head, name)
+                }
                 None => {}
             }
         }
@@ -60,40 +74,40 @@ impl<'a> Lander<'a> {
     }
 
     fn header(&self, position: usize) -> &'a Header {
-        &self.pull.history.commits[position].0
+        &self.pull.history.commits[position].header
     }
 
-    fn unclaimed(&self, id: GlobalId) -> Option<usize> {
+    fn unassigned(&self, id: GlobalId) -> Option<usize> {
         let position = self.pull.history.position(id)?;
-        (self.arrivals.positions.contains(&position) && !self.claims.contains_key(&position))
+        (self.arrivals.positions.contains(&position) && !self.assignments.contains_key(&position))
             .then_some(position)
     }
 
     /// Claims the commits from a branch's own head to `head`, if new commits lead all the way.
-    fn claim_way_from(&mut self, ours: GlobalId, head: usize, name: &'a Label) {
-        let mut ways: HashMap<GlobalId, (usize, GlobalId)> = HashMap::default();
+    fn assign_fast_forward(&mut self, ours: GlobalId, head: usize, name: &'a Label) {
+        let mut reachable: HashMap<GlobalId, (usize, GlobalId)> = HashMap::default();
         for &position in self.arrivals.positions.range(..=head) {
             let Header { id, parents, .. } = self.header(position);
             let parent =
-                parents.iter().find(|parent| **parent == ours || ways.contains_key(parent));
-            if let Some(parent) = parent.filter(|_| !self.claims.contains_key(&position)) {
-                ways.insert(*id, (position, *parent));
+                parents.iter().find(|parent| **parent == ours || reachable.contains_key(parent));
+            if let Some(parent) = parent.filter(|_| !self.assignments.contains_key(&position)) {
+                reachable.insert(*id, (position, *parent));
             }
         }
         let mut at = self.header(head).id;
-        while let Some(&(position, parent)) = ways.get(&at) {
-            self.claims.insert(position, (name, parent));
+        while let Some(&(position, parent)) = reachable.get(&at) {
+            self.assignments.insert(position, Assignment { branch: name, parent });
             at = parent;
         }
     }
 
     /// Claims for a new branch the last commits that were made under its name.
-    fn claim_own(&mut self, head: usize, name: &'a Label) {
+    fn assign_to_new_branch(&mut self, head: usize, name: &'a Label) {
         let mut next = Some(head);
         while let Some(position) = next.filter(|at| self.header(*at).branch == name.as_str()) {
             let parent = self.header(position).parents[0];
-            self.claims.insert(position, (name, parent));
-            next = self.unclaimed(parent);
+            self.assignments.insert(position, Assignment { branch: name, parent });
+            next = self.unassigned(parent);
         }
     }
 
@@ -115,7 +129,7 @@ impl<'a> Lander<'a> {
     }
 
     fn land(&mut self, position: usize, changes: Changes) -> Result<()> {
-        let (header, step) = &self.pull.history.commits[position];
+        let LoggedCommit { header, push_position } = &self.pull.history.commits[position];
         let (mut parents, mut absent) = (Vec::new(), Vec::new());
         for &global_id in &header.parents {
             let seq = match self.landed.get(&global_id) {
@@ -129,27 +143,27 @@ impl<'a> Lander<'a> {
         }
         let is_of_snapshot = !std::ptr::eq(self.pull.history, &self.pull.log.history);
         let partial = is_of_snapshot || !absent.is_empty();
-        let claim = self.claims.get(&position).copied();
-        let [base, after] = [header.parents[0], claim.map_or(header.parents[0], |claim| claim.1)]
-            .map(|id| {
+        let assignment = self.assignments.get(&position).copied();
+        let [base, after] =
+            [header.parents[0], assignment.map_or(header.parents[0], |it| it.parent)].map(|id| {
                 parents.iter().find(|parent| parent.global_id == id).map(|parent| parent.seq)
             });
         let (base, after) = base.zip(after).ok_or_else(|| wire::bad("its parent is missing"))?;
         parents.retain(|parent| parent.seq != after);
 
         self.backdate(changes.time)?;
-        let line = self.line(claim.map(|claim| claim.0), header, after)?;
-        let mut tx = self.begin(line)?;
+        let branch = self.branch_ending_at(assignment.map(|it| it.branch), header, after)?;
+        let mut tx = self.begin(branch)?;
         let mut applier = Applier::new(&mut tx, &mut self.files);
         if base != after {
             applier.copy(after, base)?;
         }
         let Changes { time, actor, message, summary, entries, tags, aliases } = changes;
         let applied = applier.apply(entries, tags, &aliases)?;
-        let mut weighed = BTreeSet::new();
+        let mut merged_ids = BTreeSet::new();
         for parent in &parents {
             for commit in Divergence::of(&self.session, after, parent.seq)?.only_theirs {
-                Lineage::ids_of_commit(&self.session, commit, &mut weighed)?;
+                Lineage::ids_of_commit(&self.session, commit, &mut merged_ids)?;
             }
         }
         let original = Original {
@@ -158,48 +172,52 @@ impl<'a> Lander<'a> {
             actor,
             message,
             summary,
-            pulled: Pulled { time, signer: self.pull.log.steps[*step].signer.id, partial },
+            pulled: Pulled {
+                time,
+                signer: self.pull.log.pushes[*push_position].signer.id,
+                partial,
+            },
             pruned: applied.pruned,
             replaced: applied.replaced,
         };
-        tx.replay(original, applied.origins, weighed);
+        tx.replay(original, applied.origins, merged_ids);
         self.landed.extend(tx.commit()?.seq.map(|seq| (header.id, seq)));
         Ok(())
     }
 
-    fn begin(&mut self, line: BranchId) -> Result<Transaction> {
-        let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(line))?;
+    fn begin(&mut self, branch: BranchId) -> Result<Transaction> {
+        let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(branch))?;
         self.stager.take().map(|stager| tx.adopt_into_bundle(stager)).transpose()?;
         Ok(tx)
     }
 
     /// A branch whose head is `after`.
-    fn line(&self, claimant: Option<&Label>, header: &Header, after: Seq) -> Result<BranchId> {
-        let name = match claimant {
-            Some(name)
-                if self
-                    .session
-                    .get(&crate::storage::rows::schema::BRANCH_NAMES, name)?
-                    .is_some() =>
-            {
+    fn branch_ending_at(
+        &self,
+        assigned: Option<&Label>,
+        header: &Header,
+        after: Seq,
+    ) -> Result<BranchId> {
+        let name = match assigned {
+            Some(name) if self.session.get(&BRANCH_NAMES, name)?.is_some() => {
                 return branch_named(&self.session, name.as_str());
             }
             Some(name) => name.clone(),
             None => wire::label("branch", &header.branch)?,
         };
         let parent = self.session.require(&COMMITS, &after)?;
-        let line = self.session.require(&BRANCHES, &parent.branch)?;
-        if claimant.is_none()
-            && line.deleted
-            && line.head.seq == after
-            && line.name == name
+        let branch = self.session.require(&BRANCHES, &parent.branch)?;
+        if assigned.is_none()
+            && branch.deleted
+            && branch.head.seq == after
+            && branch.name == name
             && parent.pulled.is_some()
         {
             return Ok(parent.branch);
         }
         let (store, mut writer) = self.vault.write()?;
         let record =
-            BranchRecord { deleted: claimant.is_none(), ..branch_at(&self.session, name, after)? };
+            BranchRecord { deleted: assigned.is_none(), ..branch_at(&self.session, name, after)? };
         let id = add_branch(&mut writer, &record)?;
         store.commit(writer).map(|()| id)
     }
@@ -223,14 +241,14 @@ impl<'a> Lander<'a> {
 
 impl Pull<'_> {
     /// Why a branch or snapshot that the vault lacks cannot have its name here.
-    pub(super) fn obstacle(
+    pub(super) fn name_conflict(
         &self,
         vault: &Arc<Connection>,
         sides: &Sides,
     ) -> Result<Option<String>> {
         let view = View::of_head(vault, BranchId::MAIN_NAME, &self.context.observer)?;
         let what = if sides.is_branch() { Namespace::Branch } else { Namespace::Snapshot };
-        match view.unused_name(what, sides.named.1.as_str()) {
+        match view.unused_name(what, sides.named.name.as_str()) {
             Err(error @ (crate::Error::NameTaken { .. } | crate::Error::InvalidName { .. })) => {
                 Ok(Some(error.to_string()))
             }

@@ -9,21 +9,21 @@ mod contents;
 mod entries;
 mod heal;
 mod land;
-mod settle;
+mod reconcile;
 
 use std::sync::Arc;
 
 use arrivals::Arrivals;
-use contents::{Stock, Want};
+use contents::{StagedContents, WantedContent};
 use land::Lander;
-use settle::Settler;
+use reconcile::Reconciler;
 
 use super::ids;
 use super::lease::live;
-use super::log::{History, Log};
+use super::log::{History, Log, LoggedCommit};
 use super::names::Sides;
 use super::remote::OpenRemote;
-use super::trust::Gate;
+use super::trust::TrustPolicy;
 use super::{SyncOptions, SyncReport};
 use crate::base::model::{BranchId, Lease};
 use crate::open::Connection;
@@ -41,23 +41,23 @@ pub(crate) fn pull(
     remote: &str,
     options: &SyncOptions,
 ) -> Result<SyncReport> {
-    let (open_remote, gate) =
-        (OpenRemote::open(connection, remote, options)?, Gate::of(connection, context)?);
+    let (open_remote, policy) =
+        (OpenRemote::open(connection, remote, options)?, TrustPolicy::of(connection, context)?);
     let _span =
         tracing::info_span!(target: "vfs::sync", "pull", remote = open_remote.name.as_str())
             .entered();
     open_remote
         .mirror
-        .repairing(|| pull_through(connection, context, (&open_remote, &gate), options))
+        .repairing(|| pull_once(connection, context, (&open_remote, &policy), options))
 }
 
-fn pull_through(
+fn pull_once(
     connection: &Arc<Connection>,
     context: &Context,
-    (open_remote, gate): (&OpenRemote, &Gate),
+    (open_remote, policy): (&OpenRemote, &TrustPolicy),
     options: &SyncOptions,
 ) -> Result<SyncReport> {
-    let mut log = open_remote.fetch(connection, gate, options.shallow)?;
+    let mut log = open_remote.fetch(connection, policy, options.shallow)?;
     let snapshot = if options.shallow { log.snapshot(&open_remote.mirror)? } else { None };
     let (context, leases) =
         (Context { request: None, ..context.clone() }, live(open_remote.locks()?));
@@ -68,7 +68,7 @@ fn pull_through(
             context: &context,
             options,
             open_remote,
-            gate,
+            policy,
             log,
             history,
             leases: &leases,
@@ -88,7 +88,7 @@ struct Pull<'a> {
     context: &'a Context,
     options: &'a SyncOptions,
     open_remote: &'a OpenRemote,
-    gate: &'a Gate,
+    policy: &'a TrustPolicy,
     log: &'a Log,
     /// The log's, or its snapshot's.
     history: &'a History,
@@ -104,9 +104,9 @@ impl Pull<'_> {
             let mut wants = self.wants(&session, &self.arrivals(&session)?.1)?;
             drop(session);
             wants.extend(needed.iter().cloned());
-            let stock = self.stage(wants)?;
-            bytes += stock.bytes;
-            match self.apply(stock)? {
+            let staged = self.stage(wants)?;
+            bytes += staged.bytes;
+            match self.apply(staged)? {
                 Ok(report) => return Ok(SyncReport { bytes, ..report }),
                 Err(lacking) => needed.extend(lacking),
             }
@@ -119,44 +119,46 @@ impl Pull<'_> {
         let names = Sides::of_all(session, self.open_remote, &self.history.names, only)?;
         let arrivals = Arrivals::of(session, self.history, &names)?;
         for &position in &arrivals.positions {
-            let (header, step) = &self.history.commits[position];
-            self.gate.admit(&self.log.steps[*step].signer, || format!("commit {}", header.id))?;
+            let LoggedCommit { header, push_position } = &self.history.commits[position];
+            self.policy.admit(&self.log.pushes[*push_position].signer, || {
+                format!("commit {}", header.id)
+            })?;
         }
         Ok((names, arrivals))
     }
 
     /// Makes the whole pull one commit of the engine, or says what content it would take.
-    fn apply(&self, mut stock: Stock) -> Result<Result<SyncReport, Vec<Want>>> {
+    fn apply(&self, mut staged: StagedContents) -> Result<Result<SyncReport, Vec<WantedContent>>> {
         let bundle = self.connection.bundle()?;
         let vault = &bundle.connection;
         ids::catch_up(vault)?;
         let (store, session) = vault.read()?;
         if self.open_remote.is_overtaken(&session, self.log)? {
             return Err(Error::Busy { holder: Some("another machine's push or pull".into()) });
-        } else if store.objects(&session).contains(&stock.reused)?.contains(&false) {
+        } else if store.objects(&session).contains(&staged.reused)?.contains(&false) {
             return Ok(Err(Vec::new()));
         }
         let (names, arrivals) = self.arrivals(&session)?;
-        let whole = session.require(&BRANCHES, &BranchId::MAIN)?.head.seq;
+        let complete = session.require(&BRANCHES, &BranchId::MAIN)?.head.seq;
         let mut report =
             SyncReport { remote: self.open_remote.name.to_string(), ..SyncReport::default() };
         report.commits = arrivals.positions.len() as u64;
 
-        Lander::new(self, vault, &names, &arrivals, stock.stager.take())?.run()?;
+        Lander::new(self, vault, &names, &arrivals, staged.stager.take())?.run()?;
         ids::catch_up(vault)?;
-        let lacking = heal::heal(vault, whole, &names, &stock.verified)?;
+        let lacking = heal::heal(vault, complete, &names, &staged.verified)?;
         if !lacking.is_empty() {
             return Ok(Err(lacking));
         }
         let (store, mut writer) = vault.write()?;
         self.open_remote.remember(&mut writer, self.log.end())?;
-        self.open_remote.keep_leases(&mut writer, self.leases)?;
-        report.new_actors = self.log.meet_signers(&mut writer, self.gate)?;
+        self.open_remote.cache_leases(&mut writer, self.leases)?;
+        report.new_actors = self.log.record_signers(&mut writer, self.policy)?;
         if writer.has_changes() {
             store.commit(writer)?;
         }
         for sides in &names {
-            let update = Settler { pull: self, vault, sides }.run()?;
+            let update = Reconciler { pull: self, vault, sides }.run()?;
             update.into_iter().for_each(|update| report.note(&sides.named, update));
         }
         bundle.commit().map(|()| Ok(report))

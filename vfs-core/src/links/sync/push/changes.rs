@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use crate::Result;
 use crate::base::model::{FileId, GlobalId, Seq};
 use crate::links::sync::Actor;
-use crate::links::sync::standing::{CommitTree, CommitTrees, Standing};
+use crate::links::sync::commit_tree::{CommitTree, CommitTrees, EntryState};
 use crate::links::sync::wire::{Changes, Entry, Header, Made};
 use crate::storage::rows::schema::{ALIASES, BRANCHES, COMMITS, FILES};
 use crate::storage::rows::{CommitRecord, Origin, Session};
@@ -15,7 +15,7 @@ use crate::storage::timeline::Lineage;
 
 pub(super) struct Encoder<'a> {
     pub session: &'a Session,
-    pub stages: CommitTrees,
+    pub trees: CommitTrees,
     /// Answers for the commits that were made before the vault had an actor.
     actor: &'a Actor,
     directories: HashMap<FileId, GlobalId>,
@@ -26,7 +26,7 @@ pub(super) struct Encoder<'a> {
 impl<'a> Encoder<'a> {
     pub(super) fn new(session: &'a Session, actor: &'a Actor) -> Result<Self> {
         let directories = HashMap::from_iter([(FileId::ROOT, GlobalId::SHARED)]);
-        Ok(Self { session, stages: CommitTrees::new(session)?, actor, directories, classes: None })
+        Ok(Self { session, trees: CommitTrees::new(session)?, actor, directories, classes: None })
     }
 
     /// `parents` need not be the commit's own, only ancestors.
@@ -37,19 +37,18 @@ impl<'a> Encoder<'a> {
         parents: &[Seq],
     ) -> Result<(Header, Changes)> {
         let session = self.session;
-        let stages: Vec<_> =
-            parents.iter().map(|seq| self.stages.at(*seq)).collect::<Result<_>>()?;
-        let (before, after, mut own_ids) = (&stages[0], self.stages.at(seq)?, BTreeSet::new());
+        let trees: Vec<_> = parents.iter().map(|seq| self.trees.at(*seq)).collect::<Result<_>>()?;
+        let (before, after, mut own_ids) = (&trees[0], self.trees.at(seq)?, BTreeSet::new());
         Lineage::ids_of_commit(session, (commit.branch, seq), &mut own_ids)?;
         let is_from_own_parent = commit.parents.first().is_some_and(|own| own.seq == parents[0]);
         let apart = (!is_from_own_parent).then(|| after.ids_apart(before)).transpose()?;
         let mut entries = Vec::new();
         for &id in apart.as_ref().unwrap_or(&own_ids) {
-            let global = |standing: &Standing| match id {
+            let global = |state: &EntryState| match id {
                 FileId::ROOT => GlobalId::SHARED,
-                _ => standing.record.global_id,
+                _ => state.record.global_id,
             };
-            let mut read = |stage| self.stages.narrowed_to(stage, id)?.entry(id);
+            let mut read = |tree| self.trees.narrowed_to(tree, id)?.entry(id);
             match (read(before)?, read(&after)?) {
                 (Some(old), None) => entries.push((global(&old), None)),
                 (old, Some(new)) if old.as_ref().is_none_or(|old| new.adds_to(old)) => {
@@ -71,8 +70,8 @@ impl<'a> Encoder<'a> {
             tags: tags
                 .map(|(name, tag)| (name.into(), tag.map(|tag| (tag.color, tag.created))))
                 .collect(),
-            aliases: match &stages[..] {
-                [_, _] => self.aliases(&stages, Some(own_ids))?,
+            aliases: match &trees[..] {
+                [_, _] => self.aliases(&trees, Some(own_ids))?,
                 _ => Vec::new(),
             },
         };
@@ -86,16 +85,12 @@ impl<'a> Encoder<'a> {
         Ok((header, changes))
     }
 
-    fn entry(&mut self, stage: &CommitTree, standing: Standing) -> Result<Entry> {
-        let Standing { record, annotations, origin } = standing;
+    fn entry(&mut self, tree: &CommitTree, state: EntryState) -> Result<Entry> {
+        let EntryState { record, annotations, origin } = state;
         let parent = match self.directories.get(&record.parent) {
             Some(parent) => *parent,
             None => {
-                self.stages
-                    .narrowed_to(stage, record.parent)?
-                    .point
-                    .record(record.parent)?
-                    .global_id
+                self.trees.narrowed_to(tree, record.parent)?.point.record(record.parent)?.global_id
             }
         };
         self.directories.insert(record.parent, parent);
@@ -121,7 +116,7 @@ impl<'a> Encoder<'a> {
     /// Pairs that tie together the aliases that `stages` have: all, or those among some ids.
     pub(super) fn aliases(
         &mut self,
-        stages: &[CommitTree],
+        trees: &[CommitTree],
         among: Option<BTreeSet<FileId>>,
     ) -> Result<Vec<(GlobalId, GlobalId)>> {
         if self.classes.is_none() {
@@ -134,7 +129,7 @@ impl<'a> Encoder<'a> {
             }
             let mut present = Vec::new();
             for id in class {
-                let mut records = stages.iter().map(|stage| stage.point.get(&FILES, id));
+                let mut records = trees.iter().map(|tree| tree.point.get(&FILES, id));
                 let record = records.find_map(Result::transpose).transpose()?;
                 present.extend(record.map(|record| record.global_id));
             }

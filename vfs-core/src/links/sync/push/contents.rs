@@ -36,7 +36,7 @@ pub(super) struct Contents<'a> {
 }
 
 /// A chunk, and the shorter ones that it starts with.
-struct Grown {
+struct PrefixGroup {
     whole: Content,
     prefixes: Vec<Content>,
 }
@@ -48,7 +48,7 @@ impl<'a> Contents<'a> {
     }
 
     pub(super) fn want(&mut self, content: Content, file: Option<GlobalId>) {
-        if self.is_news(content.hash) {
+        if self.is_new(content.hash) {
             self.wanted.push((content, file));
         }
     }
@@ -62,7 +62,7 @@ impl<'a> Contents<'a> {
         }
     }
 
-    fn is_news(&mut self, hash: ContentHash) -> bool {
+    fn is_new(&mut self, hash: ContentHash) -> bool {
         self.catalog.slot(&hash).is_none() && self.seen.insert(hash)
     }
 
@@ -75,9 +75,9 @@ impl<'a> Contents<'a> {
             files.windows(2).filter(|it| it[0] == it[1]).map(|it| it[0]).collect();
         for (content, file) in wanted {
             let file = file.filter(|file| edited.contains(file));
-            self.take_apart(content, content.size <= MAX_CHUNK as u64, file, 0)?;
+            self.collect_parts(content, content.size <= MAX_CHUNK as u64, file, 0)?;
         }
-        let grown = self.take_prefixes()?;
+        let prefix_groups = self.take_prefixes()?;
         let total = self.chunks.iter().fold(0, |sum: u64, chunk| sum.saturating_add(chunk.size));
         let meter = observer.start(Phase::Sending, None, Some(total));
         let max_len = packer.max_item_len() as u64;
@@ -89,7 +89,7 @@ impl<'a> Contents<'a> {
             splicer.add_in_pieces(chunk, &self.objects.chunk(&chunk.hash)?)?;
             meter.advance(0, chunk.size)?;
         }
-        for Grown { whole, prefixes } in grown {
+        for PrefixGroup { whole, prefixes } in prefix_groups {
             splicer.add_prefixes(&prefixes, &self.objects.chunk(&whole.hash)?)?;
         }
         for hash in &self.lists {
@@ -102,7 +102,7 @@ impl<'a> Contents<'a> {
 
     /// Notes the new chunks and lists of what starts at `offset` in a file. `is_chunk` saves a read
     /// where that is known.
-    fn take_apart(
+    fn collect_parts(
         &mut self,
         content: Content,
         is_chunk: bool,
@@ -114,8 +114,8 @@ impl<'a> Contents<'a> {
                 Object::parse(&content.hash, &self.objects.body(&content.hash)?)?
         {
             for part in parts {
-                if self.is_news(part.hash) {
-                    self.take_apart(part, false, file, offset)?;
+                if self.is_new(part.hash) {
+                    self.collect_parts(part, false, file, offset)?;
                 }
                 offset = offset.saturating_add(part.size);
             }
@@ -131,23 +131,23 @@ impl<'a> Contents<'a> {
 
     /// Takes out of `chunks` those that are the start of another, as the last chunk of a file is
     /// each time that it is appended to. They need not be read.
-    fn take_prefixes(&mut self) -> Result<Vec<Grown>> {
+    fn take_prefixes(&mut self) -> Result<Vec<PrefixGroup>> {
         let mut variants: Vec<_> = mem::take(&mut self.variants).into_values().collect();
         variants.sort_unstable();
-        let mut grown = Vec::new();
+        let mut prefix_groups = Vec::new();
         for positions in variants {
             let chunks: Vec<_> = positions.iter().map(|at| self.chunks[*at]).collect();
             let groups = group_by_prefix(&chunks, |chunk, sink| {
                 self.objects.chunk(&chunk.hash).map(|bytes| sink(&bytes))
             })?;
-            grown.extend(groups.into_iter().map(|group| Grown {
+            prefix_groups.extend(groups.into_iter().map(|group| PrefixGroup {
                 whole: chunks[group.whole],
                 prefixes: group.prefixes.into_iter().map(|at| chunks[at]).collect(),
             }));
         }
-        let taken: HashSet<_> = grown.iter().flat_map(|grown| &grown.prefixes).collect();
+        let taken: HashSet<_> = prefix_groups.iter().flat_map(|group| &group.prefixes).collect();
         self.chunks.retain(|chunk| !taken.contains(chunk));
-        Ok(grown)
+        Ok(prefix_groups)
     }
 
     /// Reads and compresses on every core, into packs that hold nothing else.

@@ -14,16 +14,16 @@ use changes::Encoder;
 use contents::Contents;
 use foldhash::HashMap;
 use packer::Packer;
-use plan::{Move, Plan};
-use upload::{End, SizeLimit, Tally, Upload};
+use plan::{Move, Outgoing, Plan};
+use upload::{LogEnd, RetryState, SizeLimit, Upload};
 
+use super::commit_tree::{CommitTree, CommitTrees};
 use super::git::{RefUpdate, Swap, until_swapped};
 use super::ids;
-use super::lease::{live, unrecorded};
+use super::lease::{live, outcome_unknown};
 use super::log::Log;
 use super::remote::OpenRemote;
-use super::standing::{CommitTree, CommitTrees};
-use super::trust::Gate;
+use super::trust::TrustPolicy;
 use super::wire::{self, LOG_REF, NameKind, Signer};
 use super::{Actor, SyncOptions, SyncReport};
 use crate::base::model::{Lease, Seq};
@@ -46,10 +46,10 @@ pub(crate) fn push(
     let _span =
         tracing::info_span!(target: "vfs::sync", "push", remote = open_remote.name.as_str())
             .entered();
-    let mut tally = Tally { limit: SizeLimit::FIRST, sent: 0 };
+    let mut retry_state = RetryState { limit: SizeLimit::FIRST, sent: 0 };
     until_swapped(&open_remote.mirror, || {
-        let gate = Gate::of(connection, context)?;
-        let log = open_remote.fetch(connection, &gate, false)?;
+        let policy = TrustPolicy::of(connection, context)?;
+        let log = open_remote.fetch(connection, &policy, false)?;
         let leases = live(open_remote.locks()?);
         ids::catch_up(connection)?;
         let (store, session) = connection.read()?;
@@ -68,7 +68,7 @@ pub(crate) fn push(
             plan: &plan,
         };
         let warnings = sender.trespassed(leases.clone())?;
-        let end = match sender.send(actor, &mut tally, &mut report)? {
+        let end = match sender.send(actor, &mut retry_state, &mut report)? {
             Swap::Done(end) => end,
             Swap::Lost(error) => return Ok(Swap::Lost(error)),
         };
@@ -76,21 +76,22 @@ pub(crate) fn push(
         let mut record = || {
             let (store, mut writer) = connection.write()?;
             open_remote.remember(&mut writer, end)?;
-            open_remote.keep_leases(&mut writer, &leases)?;
-            report.new_actors = log.meet_signers(&mut writer, &gate)?;
-            gate.meet(
+            open_remote.cache_leases(&mut writer, &leases)?;
+            report.new_actors = log.record_signers(&mut writer, &policy)?;
+            policy.record_signer(
                 &mut writer,
                 &Signer { id: actor.id(), label: wire::label("actor", actor.label())? },
             )?;
             for (named, head) in &plan.agreed {
                 open_remote.agree(&mut writer, named, head.map(|head| head.global_id))?;
-                if named.0 == NameKind::Branch {
-                    open_remote.track(&mut writer, &named.1, head.map(|head| head.seq))?;
+                if named.kind == NameKind::Branch {
+                    open_remote.track(&mut writer, &named.name, head.map(|head| head.seq))?;
                 }
             }
             if writer.has_changes() { store.commit(writer) } else { Ok(()) }
         };
-        record().map_err(|error| if plan.moves.is_empty() { error } else { unrecorded(error) })?;
+        record()
+            .map_err(|error| if plan.moves.is_empty() { error } else { outcome_unknown(error) })?;
         context.warn(&warnings);
         Ok(Swap::Done(report))
     })
@@ -110,7 +111,7 @@ impl Sender<'_> {
     fn trespassed(&self, leases: Vec<Lease>) -> Result<Vec<Lease>> {
         let config = &self.store.config;
         let (mut leases, mut found) = (self.context.binding(config, leases), Vec::new());
-        for (&seq, (commit, parents)) in &self.plan.commits {
+        for (&seq, Outgoing { commit, parents }) in &self.plan.commits {
             // What a merge brings in was judged where it was made.
             let (&[parent], None, false) = (&parents[..], commit.pulled, leases.is_empty()) else {
                 continue;
@@ -130,15 +131,25 @@ impl Sender<'_> {
         Ok(found)
     }
 
-    fn send(self, actor: &Actor, tally: &mut Tally, report: &mut SyncReport) -> Result<Swap<End>> {
+    fn send(
+        self,
+        actor: &Actor,
+        retry_state: &mut RetryState,
+        report: &mut SyncReport,
+    ) -> Result<Swap<LogEnd>> {
         if self.plan.moves.is_empty() {
             return Ok(self.flush_unrecorded(actor)?.map(|()| self.log.end()));
         }
-        let pack_len = tally.limit.pack_len();
-        let mut upload =
-            Upload::new(&self.open_remote.mirror, actor, self.log, &self.session.format()?, tally);
+        let pack_len = retry_state.limit.pack_len();
+        let mut upload = Upload::new(
+            &self.open_remote.mirror,
+            actor,
+            self.log,
+            &self.session.format()?,
+            retry_state,
+        );
         match self.upload(&mut upload, actor, pack_len, report) {
-            Err(error) if upload.is_lost => Ok(Swap::Lost(error)),
+            Err(error) if upload.should_retry => Ok(Swap::Lost(error)),
             sent => sent.map(Swap::Done),
         }
     }
@@ -149,20 +160,20 @@ impl Sender<'_> {
         actor: &Actor,
         pack_len: usize,
         report: &mut SyncReport,
-    ) -> Result<End> {
+    ) -> Result<LogEnd> {
         let Self { session, log, plan, .. } = self;
         let mut packer = Packer::new(upload, pack_len);
         let mut contents = Contents::new(self.store.objects(session), &log.catalog);
         let mut encoder = Encoder::new(session, actor)?;
         report.commits = plan.commits.len() as u64;
         let meter = self.context.observer.start(Phase::Scanning, Some(report.commits), None);
-        for (&seq, (commit, parents)) in &plan.commits {
+        for (&seq, Outgoing { commit, parents }) in &plan.commits {
             let (header, changes) = encoder.commit(seq, commit, parents)?;
             contents.want_all(&changes);
             packer.add_commit(header, &changes)?;
             meter.advance(1, 0)?;
         }
-        self.want_heads(&mut encoder.stages, &mut contents)?;
+        self.want_heads(&mut encoder.trees, &mut contents)?;
         let snapshot = match snapshot::is_due(&self.store.config, log, plan) {
             true => snapshot::make(log, plan, (&mut encoder, &mut contents), pack_len)?,
             false => None,
@@ -178,28 +189,28 @@ impl Sender<'_> {
     /// to send, and must not report success before that is made good.
     fn flush_unrecorded(&self, actor: &Actor) -> Result<Swap<()>> {
         let seen = self.open_remote.seen(&self.session)?.map_or(0, |(number, _)| number as usize);
-        if !self.log.steps.iter().skip(seen).any(|step| step.signer.id == actor.id()) {
+        if !self.log.pushes.iter().skip(seen).any(|logged| logged.signer.id == actor.id()) {
             return Ok(Swap::Done(()));
         }
-        let tip = self.log.steps.last().map(|step| step.git.clone());
+        let tip = self.log.pushes.last().map(|logged| logged.git_commit.clone());
         let unchanged = RefUpdate { name: LOG_REF.into(), old: tip.clone(), new: tip };
         Ok(self.open_remote.mirror.swap(&[unchanged])?.map(drop))
     }
 
     /// Every name on a remote is at a commit with all its content, even content that first
     /// travelled as pruned. Any such commit is the proof for all that a new head shares with it.
-    fn want_heads(&self, stages: &mut CommitTrees, contents: &mut Contents<'_>) -> Result<()> {
+    fn want_heads(&self, trees: &mut CommitTrees, contents: &mut Contents<'_>) -> Result<()> {
         let mut heads: Vec<_> =
             self.plan.moves.iter().filter_map(|it| Some((it.to?.seq, it.from))).collect();
         heads.sort_unstable();
         // For each branch, the last head that has been seen to.
-        let mut proven = HashMap::default();
+        let mut last_heads = HashMap::default();
         for (seq, from) in heads {
-            let head = stages.at(seq)?;
+            let head = trees.at(seq)?;
             let layers = head.point.lineage.layers();
-            let nearest = || layers.iter().find_map(|layer| proven.get(&layer.branch).copied());
-            let whole = from.or_else(nearest).or(self.plan.main).unwrap_or(Seq::ORIGIN);
-            let ids: Vec<_> = head.ids_apart(&stages.at(whole)?)?.into_iter().collect();
+            let nearest = || layers.iter().find_map(|layer| last_heads.get(&layer.branch).copied());
+            let complete = from.or_else(nearest).or(self.plan.main).unwrap_or(Seq::ORIGIN);
+            let ids: Vec<_> = head.ids_apart(&trees.at(complete)?)?.into_iter().collect();
             for ids in ids.chunks(1024) {
                 for record in head.point.get_many(&FILES, ids)? {
                     record?
@@ -207,7 +218,7 @@ impl Sender<'_> {
                         .inspect(|it| contents.want(*it, None));
                 }
             }
-            proven.insert(layers[0].branch, seq);
+            last_heads.insert(layers[0].branch, seq);
         }
         Ok(())
     }

@@ -21,6 +21,13 @@ pub(super) struct Move {
     pub to: Option<CommitRef>,
 }
 
+/// A commit that the remote lacks.
+pub(super) struct Outgoing {
+    pub commit: CommitRecord,
+    /// In the order in which they are sent. The commit is encoded as its changes from the first.
+    pub parents: Vec<Seq>,
+}
+
 #[derive(Default)]
 pub(super) struct Plan {
     pub moves: Vec<Move>,
@@ -29,7 +36,7 @@ pub(super) struct Plan {
     /// The names that both sides will have alike.
     pub agreed: Vec<(Named, Option<CommitRef>)>,
     /// What the remote lacks, each with its parents. It travels as its changes from the first.
-    pub commits: BTreeMap<Seq, (CommitRecord, Vec<Seq>)>,
+    pub commits: BTreeMap<Seq, Outgoing>,
 }
 
 impl Plan {
@@ -40,7 +47,8 @@ impl Plan {
         options: &SyncOptions,
         report: &mut SyncReport,
     ) -> Result<Self> {
-        let main = log.history.names.iter().find(|it| it.0.1.as_str() == BranchId::MAIN_NAME);
+        let main =
+            log.history.names.iter().find(|(named, _)| named.name.as_str() == BranchId::MAIN_NAME);
         let main = main.map(|(_, id)| find_commit(session, *id)).transpose()?.flatten();
         let mut plan = Self { main, ..Self::default() };
         for sides in
@@ -57,20 +65,20 @@ impl Plan {
                 plan.agreed.push((sides.named, sides.ours));
             }
         }
-        plan.gather(session, log)?;
+        plan.find_outgoing(session, log)?;
         // `main` is first, and so has the last word. A new name leads back to it, if it can.
         let (known, new): (Vec<_>, Vec<_>) = plan.moves.iter().partition(|it| it.from.is_some());
-        let lines = known.into_iter().chain(new).filter_map(|it| it.from.or(main).zip(it.to));
-        let lines: Vec<_> = lines.collect();
-        for (from, to) in lines.into_iter().rev() {
-            plan.follow(session, from, to.seq)?;
+        let ranges = known.into_iter().chain(new).filter_map(|it| it.from.or(main).zip(it.to));
+        let ranges: Vec<_> = ranges.collect();
+        for (from, to) in ranges.into_iter().rev() {
+            plan.order_parents(session, from, to.seq)?;
         }
         Ok(plan)
     }
 
-    fn gather(&mut self, session: &Session, log: &Log) -> Result<()> {
+    fn find_outgoing(&mut self, session: &Session, log: &Log) -> Result<()> {
         let mut unvisited: BTreeSet<_> =
-            self.moves.iter().filter_map(|step| Some(step.to?.seq)).collect();
+            self.moves.iter().filter_map(|it| Some(it.to?.seq)).collect();
         while let Some(seq) = unvisited.pop_last() {
             let commit = session.require(&COMMITS, &seq)?;
             if log.history.has(commit.global_id) {
@@ -85,23 +93,23 @@ impl Plan {
                 return Err(Error::damaged(format!("commit {seq} has no earlier parent")));
             }
             unvisited.extend(&parents);
-            self.commits.insert(seq, (commit, parents));
+            self.commits.insert(seq, Outgoing { commit, parents });
         }
         Ok(())
     }
 
     /// Orders parents so that first parents lead from a branch's new head to its old one. Whoever
     /// has the old one, and nothing older, can then follow.
-    fn follow(&mut self, session: &Session, from: Seq, mut at: Seq) -> Result<()> {
-        let mut leads_back = None;
-        while let Some((_, parents)) = self.commits.get(&at).filter(|_| at > from) {
+    fn order_parents(&mut self, session: &Session, from: Seq, mut at: Seq) -> Result<()> {
+        let mut descendants = None;
+        while let Some(Outgoing { parents, .. }) = self.commits.get(&at).filter(|_| at > from) {
             // Only a merge leaves a choice.
-            if parents.len() > 1 && leads_back.is_none() {
-                leads_back = Some(self.leading_back(session, from, at)?);
+            if parents.len() > 1 && descendants.is_none() {
+                descendants = Some(self.descendants_of(session, from, at)?);
             }
-            let Some((_, parents)) = self.commits.get_mut(&at) else { break };
-            if let Some(leads_back) = &leads_back {
-                let Some(position) = parents.iter().position(|it| leads_back.contains(it)) else {
+            let Some(Outgoing { parents, .. }) = self.commits.get_mut(&at) else { break };
+            if let Some(descendants) = &descendants {
+                let Some(position) = parents.iter().position(|it| descendants.contains(it)) else {
                     break;
                 };
                 parents.swap(0, position);
@@ -112,21 +120,23 @@ impl Plan {
     }
 
     /// Of the commits to send that lead to `head`, and their parents, those that descend from `from`.
-    fn leading_back(&self, session: &Session, from: Seq, head: Seq) -> Result<BTreeSet<Seq>> {
+    fn descendants_of(&self, session: &Session, from: Seq, head: Seq) -> Result<BTreeSet<Seq>> {
         let (mut unvisited, mut reached) = (BTreeSet::from([head]), Vec::new());
         while let Some(seq) = unvisited.pop_last().filter(|seq| *seq >= from) {
-            unvisited.extend(self.commits.get(&seq).into_iter().flat_map(|(_, parents)| parents));
+            unvisited.extend(self.commits.get(&seq).into_iter().flat_map(|it| &it.parents));
             reached.push(seq);
         }
-        let mut leading = BTreeSet::new();
+        let mut descendants = BTreeSet::new();
         for seq in reached.into_iter().rev() {
-            let leads = match self.commits.get(&seq) {
-                Some((_, parents)) => parents.iter().any(|parent| leading.contains(parent)),
+            let is_descendant = match self.commits.get(&seq) {
+                Some(Outgoing { parents, .. }) => {
+                    parents.iter().any(|parent| descendants.contains(parent))
+                }
                 None => descends(session, seq, from)?,
             };
-            leading.extend(leads.then_some(seq));
+            descendants.extend(is_descendant.then_some(seq));
         }
-        Ok(leading)
+        Ok(descendants)
     }
 }
 
@@ -154,7 +164,7 @@ fn decide(
         (None, _) if theirs == agreed => Some(Update::Removed),
         _ if theirs == agreed && !sides.is_main() => Some(Update::Replaced),
         _ if sides.is_branch() => {
-            let (remote, branch) = (open_remote.name.to_string(), sides.named.1.to_string());
+            let (remote, branch) = (open_remote.name.to_string(), sides.named.name.to_string());
             return Err(Error::Behind { remote, branch });
         }
         _ if is_unchanged => None,

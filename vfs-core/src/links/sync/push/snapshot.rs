@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::changes::Encoder;
 use super::contents::Contents;
 use super::packer::{PackSink, Packer};
-use super::plan::Plan;
+use super::plan::{Move, Plan};
 use super::upload::SizeLimit;
 use crate::Result;
 use crate::base::model::{ContentHash, Seq, Time};
@@ -21,14 +21,14 @@ use crate::storage::rows::schema::COMMITS;
 
 /// A snapshot that is ready to be sent.
 #[derive(Default)]
-pub(super) struct Snapshot {
+pub(super) struct LogSnapshot {
     /// The blobs that, joined, are its index.
     pub index: Vec<ContentHash>,
     packs: Vec<Pack>,
     blobs: Vec<(ContentHash, Vec<u8>)>,
 }
 
-impl PackSink for Snapshot {
+impl PackSink for LogSnapshot {
     fn add_pack(&mut self, pack: Pack, blob: Vec<u8>) -> Result<()> {
         self.blobs.push((pack.hash, blob));
         self.packs.push(pack);
@@ -36,7 +36,7 @@ impl PackSink for Snapshot {
     }
 }
 
-impl Snapshot {
+impl LogSnapshot {
     pub(super) fn size(&self) -> u64 {
         size_of_all(&self.blobs)
     }
@@ -100,11 +100,12 @@ fn commit_blobs(
 
 pub(super) fn is_due(config: &Config, log: &Log, plan: &Plan) -> bool {
     let (commits, days) = config.sync.snapshot_after();
-    let last = log.steps.iter().rposition(|step| !step.push.snapshot.is_empty());
-    let newer = log.history.commits.iter().rev().take_while(|(_, step)| Some(*step) > last);
+    let last = log.pushes.iter().rposition(|logged| !logged.push.snapshot.is_empty());
+    let newer =
+        log.history.commits.iter().rev().take_while(|commit| Some(commit.push_position) > last);
     let count = newer.count() + plan.commits.len();
     let cutoff = Time::now().minus(Duration::from_secs(u64::from(days) * 86_400));
-    let is_old = log.steps.get(last.unwrap_or(0)).is_some_and(|step| step.push.time <= cutoff);
+    let is_old = log.pushes.get(last.unwrap_or(0)).is_some_and(|logged| logged.push.time <= cutoff);
     (commits > 0 && count >= commits as usize) || (days > 0 && is_old && count > 0)
 }
 
@@ -114,31 +115,31 @@ pub(super) fn make(
     plan: &Plan,
     (encoder, contents): (&mut Encoder<'_>, &mut Contents<'_>),
     pack_len: usize,
-) -> Result<Option<Snapshot>> {
+) -> Result<Option<LogSnapshot>> {
     let (session, mut names) = (encoder.session, BTreeMap::new());
     for (named, id) in &log.history.names {
         names.insert(named, (*id, find_commit(session, *id)?));
     }
-    for step in &plan.moves {
-        match step.to {
-            Some(to) => names.insert(&step.named, (to.global_id, Some(to.seq))),
-            None => names.remove(&step.named),
+    for Move { named, to, .. } in &plan.moves {
+        match to {
+            Some(to) => names.insert(named, (to.global_id, Some(to.seq))),
+            None => names.remove(named),
         };
     }
     let heads: Option<Vec<_>> = names.values().map(|(_, seq)| *seq).collect();
     let Some(kept) = heads.map(|heads| reduce(session, &heads)).transpose()?.flatten() else {
         return Ok(None);
     };
-    let mut snapshot = Snapshot::default();
+    let mut snapshot = LogSnapshot::default();
     let mut packer = Packer::new(&mut snapshot, pack_len);
     for (&seq, parents) in &kept {
         let (header, mut changes) =
             encoder.commit(seq, &session.require(&COMMITS, &seq)?, parents)?;
         // The merges that found the aliases may be left out, so the last commit tells of all.
         if kept.keys().next_back() == Some(&seq) {
-            let stages =
-                kept.keys().map(|seq| encoder.stages.at(*seq)).collect::<Result<Vec<_>>>()?;
-            changes.aliases = encoder.aliases(&stages, None)?;
+            let trees =
+                kept.keys().map(|seq| encoder.trees.at(*seq)).collect::<Result<Vec<_>>>()?;
+            changes.aliases = encoder.aliases(&trees, None)?;
         }
         contents.want_all(&changes);
         packer.add_commit(header, &changes)?;

@@ -6,7 +6,7 @@
 use std::mem;
 
 use super::packer::PackSink;
-use super::snapshot::Snapshot;
+use super::snapshot::LogSnapshot;
 use crate::base::model::{ContentHash, Time};
 use crate::links::sync::git::{Blob, Importer, Mirror, Oid, Purpose, Pushed, RefUpdate, Swap};
 use crate::links::sync::log::Log;
@@ -56,25 +56,25 @@ impl SizeLimit {
 }
 
 /// What one attempt at a push leaves to the next.
-pub(super) struct Tally {
+pub(super) struct RetryState {
     pub limit: SizeLimit,
     /// The bytes in the parts that the remote has taken.
     pub sent: u64,
 }
 
 /// The number and hash of a log's last push.
-pub(super) type End = Option<(u64, ContentHash)>;
+pub(super) type LogEnd = Option<(u64, ContentHash)>;
 
 pub(super) struct Upload<'a> {
     mirror: &'a Mirror,
     actor: &'a Actor,
     format: RemoteFormat,
-    tally: &'a mut Tally,
+    retry_state: &'a mut RetryState,
     tip: Option<Oid>,
-    end: End,
+    end: LogEnd,
     part: Part,
     /// Whether the error that stopped it is one to look at the remote again for.
-    pub is_lost: bool,
+    pub should_retry: bool,
 }
 
 /// The part that is being filled.
@@ -90,7 +90,7 @@ struct Part {
 /// A part that is signed, and is a commit in the mirror.
 struct Sealed {
     update: RefUpdate,
-    end: End,
+    end: LogEnd,
     size: u64,
     /// The length of its blobs.
     bytes: u64,
@@ -111,18 +111,18 @@ impl<'a> Upload<'a> {
         actor: &'a Actor,
         log: &Log,
         vault: &Format,
-        tally: &'a mut Tally,
+        retry_state: &'a mut RetryState,
     ) -> Self {
-        let tip = log.steps.last().map(|step| step.git.clone());
+        let tip = log.pushes.last().map(|logged| logged.git_commit.clone());
         Self {
             mirror,
             actor,
             format: log.next_format(vault),
-            tally,
+            retry_state,
             tip,
             end: log.end(),
             part: Part::default(),
-            is_lost: false,
+            should_retry: false,
         }
     }
 
@@ -130,22 +130,22 @@ impl<'a> Upload<'a> {
     pub(super) fn finish(
         &mut self,
         (headers, names): (Vec<Header>, Vec<NameRecord>),
-        snapshot: Option<Snapshot>,
+        snapshot: Option<LogSnapshot>,
         report: &mut SyncReport,
-    ) -> Result<End> {
+    ) -> Result<LogEnd> {
         for header in headers {
             let hashes = (header.changes.len() + header.parents.len()) * size_of::<Item>();
             self.make_room((hashes + header.branch.len()) as u64 + HEADER_OVERHEAD)?;
             self.part.index.commits.push(header);
         }
-        self.make_room(names.iter().map(|name| name.1.len() as u64 + 20).sum())?;
+        self.make_room(names.iter().map(|(_, name, _)| name.len() as u64 + 20).sum())?;
         self.part.index.names = names;
         let part = self.seal(snapshot.as_ref().map_or(Vec::new(), |it| it.index.clone()))?;
         let pushed = match snapshot {
             None => self.send(&part)?,
             Some(snapshot) => self.send_with(&part, &snapshot, report)?,
         };
-        (report.bytes, report.flushed) = (self.tally.sent, pushed.flushed);
+        (report.bytes, report.flushed) = (self.retry_state.sent, pushed.flushed);
         Ok(self.end)
     }
 
@@ -153,20 +153,21 @@ impl<'a> Upload<'a> {
     fn send_with(
         &mut self,
         part: &Sealed,
-        snapshot: &Snapshot,
+        snapshot: &LogSnapshot,
         report: &mut SyncReport,
     ) -> Result<Pushed> {
         let name = format!("{SNAPSHOT_REFS}{}", self.next_number());
         // A log that was cut short may have left one.
         let mut update = RefUpdate { old: self.mirror.remote_ref(&name)?, name, new: None };
         let size = part.size + snapshot.size();
-        if size <= self.tally.limit.0 {
+        if size <= self.retry_state.limit.0 {
             let new = Some(snapshot.commit(self.mirror)?);
             let both = [part.update.clone(), RefUpdate { new, ..update.clone() }];
             if let Some(swap) = self.mirror.swap_atomically(&both).transpose() {
                 let pushed = self.accept(swap, size)?;
                 self.advance(part);
-                (self.tally.sent, report.log_snapshot) = (self.tally.sent + snapshot.size(), true);
+                (self.retry_state.sent, report.log_snapshot) =
+                    (self.retry_state.sent + snapshot.size(), true);
                 return Ok(pushed);
             }
         }
@@ -177,9 +178,10 @@ impl<'a> Upload<'a> {
             update.old = None;
         }
         let pushed = self.send(part)?;
-        match snapshot.send(self.mirror, &update.name, &mut self.tally.limit) {
+        match snapshot.send(self.mirror, &update.name, &mut self.retry_state.limit) {
             Ok(()) => {
-                (self.tally.sent, report.log_snapshot) = (self.tally.sent + snapshot.size(), true);
+                (self.retry_state.sent, report.log_snapshot) =
+                    (self.retry_state.sent + snapshot.size(), true);
             }
             Err(error) => report.warnings.push(format!(
                 "the push is complete, but left no snapshot for shallow clones: {error}"
@@ -190,7 +192,7 @@ impl<'a> Upload<'a> {
 
     /// Sends the part in hand first, if `size` more bytes would not fit in it.
     fn make_room(&mut self, size: u64) -> Result<()> {
-        if self.part.size > 0 && self.part.size + size > self.tally.limit.0 {
+        if self.part.size > 0 && self.part.size + size > self.retry_state.limit.0 {
             let part = self.seal(Vec::new())?;
             self.send(&part)?;
         }
@@ -242,20 +244,20 @@ impl<'a> Upload<'a> {
 
     fn advance(&mut self, part: &Sealed) {
         (self.tip, self.end) = (part.update.new.clone(), part.end);
-        self.tally.sent += part.bytes;
+        self.retry_state.sent += part.bytes;
     }
 
     /// Turns all but success into an error, and notes whether the push should start again.
     fn accept(&mut self, swap: Result<Swap<Pushed>>, size: u64) -> Result<Pushed> {
-        let (error, is_lost) = match swap {
+        let (error, should_retry) = match swap {
             Ok(Swap::Done(pushed)) => return Ok(pushed),
             Ok(Swap::Lost(error)) => (error, true),
             Err(error) => {
-                let is_lowered = self.tally.limit.lower_after(&error, size);
+                let is_lowered = self.retry_state.limit.lower_after(&error, size);
                 (error, is_lowered)
             }
         };
-        self.is_lost = is_lost;
+        self.should_retry = should_retry;
         Err(error)
     }
 }

@@ -41,12 +41,17 @@ pub(super) enum NameKind {
     Snapshot,
 }
 
-pub(super) type Named = (NameKind, Label);
+/// The name of a branch or a snapshot, together with which of the two it is.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Named {
+    pub kind: NameKind,
+    pub name: Label,
+}
 
 /// Sets a name to a commit, or with `None` removes it.
 pub(super) type NameRecord = (NameKind, String, Option<GlobalId>);
 
-pub(super) fn name_record((kind, name): &Named, at: Option<GlobalId>) -> NameRecord {
+pub(super) fn name_record(Named { kind, name }: &Named, at: Option<GlobalId>) -> NameRecord {
     (*kind, name.to_string(), at)
 }
 

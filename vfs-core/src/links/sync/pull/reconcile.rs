@@ -14,14 +14,14 @@ use crate::storage::rows::{CommitRef, SnapshotRecord, Writer};
 use crate::write::transaction::Transaction;
 use crate::{Error, Result};
 
-pub(super) struct Settler<'a> {
+pub(super) struct Reconciler<'a> {
     pub pull: &'a Pull<'a>,
     pub vault: &'a Arc<Connection>,
     /// As they were before anything landed.
     pub sides: &'a Sides,
 }
 
-impl Settler<'_> {
+impl Reconciler<'_> {
     pub(super) fn run(&self) -> Result<Option<Update>> {
         let (sides, open_remote, session) =
             (self.sides, self.pull.open_remote, self.vault.read()?.1);
@@ -45,7 +45,9 @@ impl Settler<'_> {
                 open_remote.agree(writer, &sides.named, sides.theirs)?;
             }
             match sides.is_branch() {
-                true => open_remote.track(writer, &sides.named.1, theirs.map(|theirs| theirs.seq)),
+                true => {
+                    open_remote.track(writer, &sides.named.name, theirs.map(|theirs| theirs.seq))
+                }
                 false => Ok(()),
             }
         })?;
@@ -54,11 +56,12 @@ impl Settler<'_> {
 
     fn branch(&self, theirs: Option<CommitRef>) -> Result<Option<Update>> {
         let (sides, session) = (self.sides, self.vault.read()?.1);
-        let now = session.get(&BRANCH_NAMES, &sides.named.1)?;
+        let now = session.get(&BRANCH_NAMES, &sides.named.name)?;
         let now =
             now.map(|id| Ok::<_, Error>((id, session.require(&BRANCHES, &id)?))).transpose()?;
         let is_unchanged = sides.our_id() == sides.agreed && !sides.is_main();
-        let (Some((id, ours)), Some(theirs)) = (now.filter(|now| !now.1.tracking), theirs) else {
+        let (Some((id, ours)), Some(theirs)) = (now.filter(|(_, record)| !record.tracking), theirs)
+        else {
             return match theirs {
                 Some(theirs) => self.create(theirs.seq, Update::Created),
                 None if is_unchanged => self.remove().map(|()| Some(Update::Removed)),
@@ -75,7 +78,7 @@ impl Settler<'_> {
             return self.create(theirs.seq, Update::Replaced);
         }
         let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(id))?;
-        let name = self.pull.open_remote.tracking_name(&sides.named.1);
+        let name = self.pull.open_remote.tracking_name(&sides.named.name);
         match tx.merge_pulled(&name, theirs, self.pull.options.favour) {
             Ok(report) => tx.commit().map(|_| Some(Update::Merged(report.settled))),
             Err(Error::Conflicts(conflicts)) => Ok(Some(Update::Conflicted(conflicts))),
@@ -89,7 +92,7 @@ impl Settler<'_> {
             let reason = "this vault has another snapshot of that name";
             return Ok(theirs.map(|_| Update::Skipped(reason.into())));
         }
-        self.write(|writer| writer.delete(&SNAPSHOTS, &sides.named.1).map(drop))?;
+        self.write(|writer| writer.delete(&SNAPSHOTS, &sides.named.name).map(drop))?;
         match theirs {
             None => Ok(Some(Update::Removed)),
             Some(theirs) if sides.ours.is_some() => self.create(theirs.seq, Update::Replaced),
@@ -98,10 +101,10 @@ impl Settler<'_> {
     }
 
     fn create(&self, seq: Seq, update: Update) -> Result<Option<Update>> {
-        if let Some(reason) = self.pull.obstacle(self.vault, self.sides)? {
+        if let Some(reason) = self.pull.name_conflict(self.vault, self.sides)? {
             return Ok(Some(Update::Skipped(reason)));
         }
-        let name = &self.sides.named.1;
+        let name = &self.sides.named.name;
         self.write(|writer| {
             if self.sides.is_branch() {
                 let record = branch_at(&writer.session, name.clone(), seq)?;
@@ -115,7 +118,7 @@ impl Settler<'_> {
 
     fn remove(&self) -> Result<()> {
         let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(BranchId::MAIN))?;
-        tx.remove_branch(self.sides.named.1.as_str())?;
+        tx.remove_branch(self.sides.named.name.as_str())?;
         tx.commit().map(drop)
     }
 

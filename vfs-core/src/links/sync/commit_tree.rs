@@ -10,14 +10,14 @@ use crate::storage::rows::{FileRecord, Origin, Session, TagRecord, VersionState}
 use crate::storage::timeline::{Lineage, Lineages, Point};
 
 #[derive(Debug, Clone)]
-pub(super) struct Standing {
+pub(super) struct EntryState {
     pub record: FileRecord,
     pub annotations: Annotations,
     /// `None` if its content was pruned.
     pub origin: Option<Origin>,
 }
 
-impl Standing {
+impl EntryState {
     /// Whether this says anything that `before` does not. Version numbers are each vault's own.
     pub(super) fn adds_to(&self, before: &Self) -> bool {
         let plain = |record: &FileRecord| FileRecord { version: Version::NONE, ..record.clone() };
@@ -54,8 +54,8 @@ impl CommitTrees {
     }
 
     /// What stands in for `stage` in the reads of one entry.
-    pub(super) fn narrowed_to(&mut self, stage: &CommitTree, id: FileId) -> Result<CommitTree> {
-        Ok(stage.moved_to(self.lineages.narrowed_to(&stage.point.lineage, id)?))
+    pub(super) fn narrowed_to(&mut self, tree: &CommitTree, id: FileId) -> Result<CommitTree> {
+        Ok(tree.moved_to(self.lineages.narrowed_to(&tree.point.lineage, id)?))
     }
 }
 
@@ -74,7 +74,7 @@ impl CommitTree {
         Self { point: self.point.moved_to(lineage), is_annotated: self.is_annotated }
     }
 
-    pub(super) fn entry(&self, id: FileId) -> Result<Option<Standing>> {
+    pub(super) fn entry(&self, id: FileId) -> Result<Option<EntryState>> {
         let Some(record) = self.point.get(&FILES, &id)? else { return Ok(None) };
         let version = match record.content {
             Some(_) => self.point.get(&VERSIONS, &(id, record.version))?,
@@ -87,7 +87,7 @@ impl CommitTree {
         };
         let annotations =
             if self.is_annotated { self.point.annotations(id)? } else { Annotations::default() };
-        Ok(Some(Standing { record, annotations, origin }))
+        Ok(Some(EntryState { record, annotations, origin }))
     }
 
     /// The tags that are defined otherwise here than in `before`; `None` where one is not defined.
