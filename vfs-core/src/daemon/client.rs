@@ -1,4 +1,4 @@
-//! Telling a vault's daemon what to do.
+//! The client side of the daemon's control protocol.
 
 use std::io::Read;
 use std::path::Path;
@@ -19,10 +19,10 @@ use crate::open::Home;
 use crate::open::socket::{self, MIN_TIMEOUT};
 use crate::{Error, Result};
 
-/// How long a daemon that is only busy is asked again.
+/// How long to keep retrying while the daemon is alive but busy.
 const BUSY_RETRY_LIMIT: Duration = Duration::from_secs(60);
 
-/// The controls of a running daemon. Reading and writing the vault needs none of this.
+/// Controls a running daemon. Reading and writing the vault does not require this type.
 #[derive(Debug)]
 pub struct DaemonClient {
     home: Home,
@@ -36,16 +36,16 @@ impl DaemonClient {
         Ok(client.try_ask(&Request::Ping)?.map(|_| client))
     }
 
-    /// Runs `command`, which is to [start](crate::Daemon::start) a daemon for the vault in `dir`,
-    /// and returns once that or any other daemon answers. If it exits first, the error is the first
-    /// line of its standard error.
+    /// Runs `command`, which should [start](crate::Daemon::start) a daemon for the vault in `dir`,
+    /// and returns once any daemon answers for that vault. If the command exits first, the error is
+    /// the first line of its standard error.
     pub fn launch(dir: impl AsRef<Path>, mut command: Command) -> Result<Self> {
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).current_dir("/");
         let mut child = command.spawn().map_err(Error::host(Path::new(command.get_program())))?;
         loop {
             let exit = child.try_wait()?;
             if let Some(client) = Self::connect(&dir)? {
-                // Nobody else would collect it when it exits.
+                // Reap the child when it exits, so that it does not stay a zombie.
                 thread::Builder::new().spawn(move || child.wait())?;
                 return Ok(client);
             }
@@ -60,33 +60,35 @@ impl DaemonClient {
         }
     }
 
-    /// What it is, and what it has mounted.
+    /// Describes the daemon and its mounts.
     pub fn status(&self) -> Result<DaemonStatus> {
         Ok(read::<Report>(self.ask(&Request::Status)?)?.into())
     }
 
-    /// The innermost of its mounts that holds `path`, which must be absolute and without symlinks.
+    /// The daemon's innermost mount that contains `path`, which must be absolute and free of
+    /// symlinks.
     pub fn mount_at(&self, path: impl AsRef<Path>) -> Result<Option<MountStatus>> {
         let mounts = self.status()?.mounts.into_iter();
         Ok(mounts.filter(|it| path.as_ref().starts_with(&it.dir)).max_by(|a, b| a.dir.cmp(&b.dir)))
     }
 
-    /// Serves a branch or a past commit at `dir`, which must be empty or missing, and returns once
-    /// it is there. It first clears a mount on `dir` whose daemon has died.
+    /// Mounts a branch or a past commit at `dir`, which must be empty or missing, and returns once
+    /// the mount is ready. A stale mount on `dir` whose daemon has died is cleared first.
     pub fn mount(&self, dir: impl AsRef<Path>, options: &MountOptions) -> Result<MountStatus> {
         let dir = host::resolve_mount_point(dir.as_ref())?;
         let mut reply = self.ask(&Request::Mount(options.request(dir)))?;
         Ok(read::<Mounted>(reply["mount"].take())?.into())
     }
 
-    /// Returns once the daemon has unmounted everything, in use or not, and closed the vault. It
-    /// keeps running if a mount has changes that cannot be committed.
+    /// Stops the daemon, and returns once it has unmounted everything, in use or not, and closed
+    /// the vault. If a mount has changes that cannot be committed, this fails and the daemon keeps
+    /// running.
     pub fn shutdown(&self) -> Result<()> {
         self.try_ask(&Request::Shutdown { force: false }).map(drop)
     }
 
-    /// [`shutdown`](Self::shutdown), in any case. An error says what could not be committed, and
-    /// is lost.
+    /// Like [`shutdown`](Self::shutdown), but stops the daemon even if a commit fails. The error
+    /// then says which changes were lost.
     pub fn force_shutdown(&self) -> Result<()> {
         self.try_ask(&Request::Shutdown { force: true }).map(drop)
     }
@@ -106,9 +108,11 @@ impl DaemonClient {
         }
     }
 
-    /// Asks again while the daemon is at work and has no time or thread to answer with.
+    /// Sends a request, and returns the reply or `None` if there is no daemon. Retries while the
+    /// daemon is working but too busy to answer.
     fn exchange(&self, request: &Request) -> Result<Option<Value>> {
-        // The others may have a large file to commit.
+        // Only a ping has a timeout. Other requests may have to wait for a large file to be
+        // committed.
         let mut timeout = matches!(request, Request::Ping).then_some(MIN_TIMEOUT);
         let since = Instant::now();
         loop {
@@ -142,15 +146,16 @@ impl DaemonClient {
     }
 }
 
-/// Commits what the mount at `dir` holds, and unmounts it. It stays mounted if it is in use, or if
-/// that commit fails. A mount whose daemon has died is just cleared.
+/// Commits the changes in the mount at `dir`, and unmounts it. It stays mounted if it is in use, or
+/// if the commit fails. A stale mount whose daemon has died is simply cleared.
 #[cfg(feature = "mount")]
 pub fn unmount(dir: impl AsRef<Path>) -> Result<()> {
     ask_to_unmount(dir.as_ref(), false)
 }
 
-/// [`unmount`], in any case. Programs lose their open files, which are committed as they are. An
-/// error says what could not be committed, and is lost.
+/// Like [`unmount`], but unmounts even if the mount is in use or a commit fails. Programs lose
+/// access to their open files, which are committed as they are. An error says which changes could
+/// not be committed and were lost.
 #[cfg(feature = "mount")]
 pub fn force_unmount(dir: impl AsRef<Path>) -> Result<()> {
     ask_to_unmount(dir.as_ref(), true)

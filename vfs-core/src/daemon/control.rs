@@ -1,4 +1,4 @@
-//! Answering the lines of JSON on one connection.
+//! The control protocol: answers the requests on one connection, each of which is a line of JSON.
 
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::net::UnixStream;
@@ -18,14 +18,14 @@ use crate::open::socket::{self, MAX_LINE, PROTOCOL};
 use crate::storage::rows::NEWEST_FORMAT;
 use crate::{Error, Result};
 
-/// Whatever goes wrong here ends this connection, and nothing else. `greeting` is dropped once the
-/// connection has attached or ended.
+/// Serves one connection. A failure here closes only this connection. `handshake` counts it as not
+/// yet attached, and is dropped when it attaches or ends.
 pub(super) fn serve(
     service: &Service,
     stream: Arc<UnixStream>,
     handshake: Arc<()>,
 ) -> io::Result<()> {
-    // rustix cannot give the pid 0 of a peer outside this process's namespace.
+    // Use nix, because rustix cannot represent the pid 0 of a peer outside our PID namespace.
     let peer = getsockopt(&*stream, PeerCredentials)?;
     let is_own_user = [rustix::process::geteuid().as_raw(), 0].contains(&peer.uid());
     if !is_own_user && service.home.owner.is_none_or(|owner| owner.user() != peer.uid()) {
@@ -45,7 +45,8 @@ pub(super) fn serve(
             Request::Ping => Ok(json!({"pid": std::process::id(), "writer": service.holder()})),
             Request::Status => service.status().map(|status| json!(status)),
             Request::Mounts => Ok(json!({"mounts": service.mounts.list()})),
-            // The vault's owner must not get to mount, as root, wherever they like.
+            // If root runs the daemon, the vault's owner must not be able to mount anywhere with
+            // root's privileges.
             Request::Mount(_) | Request::Unmount { .. } if !is_own_user => Err(Error::Daemon(
                 "root started this vault's daemon, and only root can mount through it: \
                  stop it with `vfs daemon stop`"
@@ -87,7 +88,7 @@ pub(super) fn serve(
     }
 }
 
-/// Tells a client to come back.
+/// Tells a client that the daemon is at capacity, and that it should retry later.
 pub(super) fn refuse_as_busy(service: &Service, stream: &UnixStream) -> io::Result<()> {
     let error = json!({"code": "busy", "message": "it has as many clients as it can serve"});
     socket::send_line(
@@ -108,7 +109,8 @@ fn parse(line: &[u8]) -> Result<Request, (&'static str, String)> {
         return Err(("version", problem));
     }
     let request = Request::deserialize(&message).map_err(malformed)?;
-    // To pass over a field from a later release would be to do something else than was asked.
+    // Reject unknown fields. Ignoring one from a later release, such as a dry-run flag, would do
+    // something other than what the client asked for.
     let (known, mut fields) = (json!(request), message.as_object().into_iter().flatten());
     match fields
         .find(|(key, value)| *key != "version" && !value.is_null() && known.get(key).is_none())

@@ -1,4 +1,5 @@
-//! `daemon.lock`: its `flock` says that a daemon is alive, and its text says which.
+//! The file `daemon.lock`. A running daemon holds an `flock` on it, and the JSON in it identifies
+//! that daemon.
 
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
@@ -15,8 +16,10 @@ use crate::{Error, Result};
 
 const NAME: &str = "daemon.lock";
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(5);
+/// How long after a heartbeat the file's `lease_expires` is. It is unrelated to leases on paths.
 const HEARTBEAT_VALIDITY: Duration = Duration::from_secs(15);
-/// The text is padded to a multiple of this, so that one write replaces it in the same space.
+/// The text is padded to a multiple of this, so that a single write replaces it without needing
+/// more space.
 const BLOCK: usize = 512;
 
 pub(super) struct LockFile {
@@ -27,7 +30,8 @@ pub(super) struct LockFile {
 }
 
 impl LockFile {
-    /// Waits for a daemon that is starting or stopping, and refuses to join one that is serving.
+    /// Locks the file. Waits up to `timeout` for another daemon that is starting or stopping, but
+    /// fails at once if one is serving the vault.
     pub(super) fn acquire(home: &Home, timeout: Duration) -> Result<Self> {
         let (_owner, path) = (home.as_owner(), home.dir.join(NAME));
         let mut options = File::options();
@@ -57,16 +61,19 @@ impl LockFile {
         Ok(lock_file)
     }
 
-    /// Writes a heartbeat if one is due. Returns whether the file is still in the vault.
+    /// Writes a heartbeat if one is due. Returns `false` if it then finds that the file is no
+    /// longer in the vault.
     pub(super) fn renew(&mut self) -> bool {
         if self.renewed.elapsed() < HEARTBEAT_INTERVAL {
             return true;
         }
-        // The text only informs, and the lock holds without it.
+        // The text is only informational, and the lock is held even if this write fails.
         let _ = self.write();
         self.is_in_place()
     }
 
+    /// Whether the path still refers to the locked file, which it does not if the vault was moved
+    /// or deleted.
     pub(super) fn is_in_place(&self) -> bool {
         match (self.path.metadata(), self.file.metadata()) {
             (Ok(found), Ok(own)) => Stamp::of(&found).identity() == Stamp::of(&own).identity(),
@@ -88,16 +95,19 @@ impl LockFile {
     }
 }
 
-/// The file stays: a new one could be locked while somebody waited for this one.
+/// The file is never deleted. Otherwise one daemon could lock a new file while another was still
+/// waiting to lock the old one.
 impl Drop for LockFile {
     fn drop(&mut self) {
-        // Text that stays is as after a kill. The unlock is for a child that is yet to `exec`.
+        // If truncation fails, the stale text is harmless, as it is after a kill. Unlock
+        // explicitly, because a forked child that has not yet called `exec` shares the descriptor.
         let _ = self.file.set_len(0);
         let _ = self.file.unlock();
     }
 }
 
-/// Such as `, process 4242 on atlas`, or nothing if the file does not say.
+/// Identifies the daemon for an error message, as in `, process 4242 on atlas`. Empty if the file
+/// cannot be parsed.
 pub(super) fn describe(home: &Home) -> String {
     let text = fs::read(home.dir.join(NAME)).unwrap_or_default();
     let note = serde_json::from_slice::<Note>(&text);

@@ -28,12 +28,12 @@ pub(super) enum Request {
     Attach {
         vault: (u64, u64),
         store: u64,
-        /// A random number that is the same for all of one process's connections. A client that
-        /// gives it can be told to come back later.
+        /// A random token that all of one process's connections share. Sending it also shows that
+        /// the client understands a `busy` reply and will retry.
         #[serde(default)]
         client: Option<u64>,
     },
-    /// One that a later release may know.
+    /// Any other `op`, such as one from a later release.
     #[serde(other)]
     Unknown,
 }
@@ -51,7 +51,7 @@ pub(super) struct MountRequest {
     pub actor: Option<Author>,
 }
 
-/// The actor that a mount's commits name.
+/// The actor that a mount's commits are attributed to.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Author {
     pub label: String,
@@ -62,7 +62,7 @@ fn main_branch() -> String {
     BranchId::MAIN_NAME.into()
 }
 
-/// What to mount. By default it is `main`, to read and write.
+/// What to mount. The default is the branch `main`, writable.
 #[derive(Debug, Default, Clone)]
 pub struct MountOptions {
     branch: Option<String>,
@@ -85,15 +85,15 @@ impl MountOptions {
         self
     }
 
-    /// Shows this commit, on whichever branch it was made, read-only. [`View::seq`](crate::View::seq)
-    /// gives the commit of any point.
+    /// Mounts this commit read-only, whichever branch it was made on.
+    /// [`View::seq`](crate::View::seq) gives the commit of any view.
     #[must_use]
     pub fn at(mut self, commit: Seq) -> Self {
         self.at = Some(commit);
         self
     }
 
-    /// Refuses writes, and still follows the branch.
+    /// Makes the mount read-only. It still shows new commits on the branch.
     #[must_use]
     pub fn read_only(mut self, read_only: bool) -> Self {
         self.read_only = read_only;
@@ -107,7 +107,7 @@ impl MountOptions {
         self
     }
 
-    /// Makes the mount act for `actor`, whichever the vault's own is.
+    /// Makes the mount act as `actor` instead of the vault's own actor.
     #[cfg(feature = "sync")]
     #[must_use]
     pub fn actor(mut self, actor: &crate::Actor) -> Self {
@@ -126,19 +126,19 @@ impl MountOptions {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MountStatus {
-    /// Where it is.
+    /// The mount point.
     pub dir: PathBuf,
     /// The branch that it shows.
     pub branch: String,
-    /// The commit that it shows, if it is of the past.
+    /// The commit that it shows, if it is fixed at a past commit.
     pub at: Option<Seq>,
     /// Whether it refuses writes.
     pub read_only: bool,
-    /// Why it holds changes that it could not commit. It keeps them, and tries again.
+    /// The error from a commit that failed. The mount keeps the uncommitted changes and retries.
     pub error: Option<String>,
 }
 
-/// A [`MountStatus`] as it is sent, which keeps serde out of the public type.
+/// The wire form of [`MountStatus`]. It is a separate type to keep serde out of the public API.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Mounted {
     #[serde(with = "json_path")]
@@ -155,7 +155,7 @@ impl From<Mounted> for MountStatus {
     }
 }
 
-/// What the lock file says.
+/// The contents of the lock file.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Note {
     pub pid: u32,
@@ -170,7 +170,7 @@ pub(super) struct Note {
     pub lease_expires: Time,
 }
 
-/// A [`DaemonStatus`] as it is sent.
+/// The wire form of [`DaemonStatus`].
 #[derive(Serialize, Deserialize)]
 pub(super) struct Report {
     #[serde(flatten)]
@@ -184,17 +184,17 @@ pub(super) struct Report {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct DaemonStatus {
-    /// Its process.
+    /// Its process id.
     pub pid: u32,
     /// The name of its machine.
     pub host: String,
-    /// Its socket.
+    /// The path of its socket.
     pub endpoint: PathBuf,
     /// When it started.
     pub started: Time,
     /// When it last wrote its lock file.
     pub heartbeat: Time,
-    /// By when it will have done so again.
+    /// The time by which the next heartbeat will have been written, if the daemon is still running.
     pub lease_expires: Time,
     /// The release of this crate that it runs.
     pub release: String,

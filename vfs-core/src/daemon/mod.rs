@@ -1,4 +1,5 @@
-//! One process that owns a vault's engine, and serves it to the others over a socket.
+//! The daemon: one process that holds a vault's engine open, and serves other processes over a Unix
+//! socket.
 //!
 //! May use: `base`, `storage`, `open`, `read`, `vault`, `mount`.
 
@@ -38,8 +39,9 @@ const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
 
 /// Serves a vault from threads of this process, until it is stopped or dropped.
 ///
-/// Every [`Vault`](crate::Vault) on that directory, in any of the owner's processes, goes through it
-/// from its next call on, and goes back to the engine when it has gone.
+/// Every [`Vault`](crate::Vault) handle on that directory, in any of the owner's processes, uses
+/// the daemon from its next call on. When the daemon stops, the handles open the engine directly
+/// again.
 ///
 /// ```
 /// use vfs_core::{Daemon, DaemonClient, Vault};
@@ -61,8 +63,9 @@ const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
 pub struct Daemon(Arc<Service>);
 
 impl Daemon {
-    /// Returns once the vault in `dir` is being served. On sled or RocksDB it first waits, like any
-    /// process, for the one that has the vault open.
+    /// Starts a daemon, and returns once the vault in `dir` is being served. Only one process can
+    /// open a sled or RocksDB vault, so with those engines this first waits for any process that
+    /// has it open.
     pub fn start(dir: impl AsRef<Path>) -> Result<Self> {
         Self::with_stall_limit(dir.as_ref(), stall::STALL_LIMIT)
     }
@@ -77,8 +80,9 @@ impl Daemon {
         Ok(daemon)
     }
 
-    /// Commits and unmounts every mount, gives running transactions a moment to end, and closes the
-    /// vault. It stops in any case: an error says what a mount could not commit.
+    /// Commits and unmounts every mount, gives running transactions a moment to finish, and closes
+    /// the vault. The daemon stops even if this returns an error, which says what a mount could not
+    /// commit.
     pub fn stop(&self) -> Result<()> {
         let stopped = self.0.stop(true);
         self.0.announce_end();
@@ -94,7 +98,7 @@ impl Daemon {
 
 impl Drop for Daemon {
     fn drop(&mut self) {
-        // Whoever cares about the outcome calls `stop`.
+        // A caller that needs the result calls `stop` itself.
         let _ = self.stop();
     }
 }
@@ -105,8 +109,10 @@ impl fmt::Debug for Daemon {
     }
 }
 
+/// The accept loop. Between connections it also checks for a stalled writer and writes the
+/// heartbeat.
 fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatch) {
-    // Its other references are the connections that have yet to attach.
+    // The reference count tracks the connections that have not attached yet: each holds a clone.
     let handshakes = Arc::new(());
     while !service.peers.is_closing() {
         if Arc::strong_count(&handshakes) as u64 > capacity::for_handshakes() {
@@ -114,7 +120,7 @@ fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatc
         } else if poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&TICK)) == Ok(1) {
             match listener.accept() {
                 Ok((stream, _)) => spawn_handler(service, stream, handshakes.clone()),
-                // Out of descriptors, most likely, until some client leaves.
+                // Most likely out of file descriptors, which lasts until some client disconnects.
                 Err(_) => {
                     service.peers.note_shortage();
                     thread::sleep(Duration::from_millis(20));
@@ -123,13 +129,15 @@ fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatc
         }
         stalls.check(service);
         if !service.heartbeat() {
-            // There is no vault left to commit to, and nobody to tell.
+            // The vault's directory has gone, so nothing can be committed, and there is no caller
+            // to report an error to.
             let _ = service.stop(true);
             service.announce_end();
         }
     }
 }
 
+/// Serves a new connection on its own thread, or refuses it as busy if no thread can be started.
 fn spawn_handler(service: &Arc<Service>, stream: UnixStream, handshake: Arc<()>) {
     let stream = Arc::new(stream);
     let (own_service, own_stream) = (service.clone(), stream.clone());

@@ -20,7 +20,8 @@ impl Mounts {
             return Err(Error::InvalidInput(format!("{}: not an absolute path", dir.display())));
         }
         let dir = host::resolve_mount_point(&dir)?;
-        // One that somebody else unmounted may have something left to commit.
+        // An earlier mount here that was unmounted from outside vfs may still have changes to
+        // commit.
         if let Some(earlier) = self.at(&dir).filter(|mount| !mount.is_attached()) {
             earlier.close(Closing::EvenIfBusy)?;
         }
@@ -40,11 +41,12 @@ impl Mounts {
         self.at(dir).ok_or_else(missing)?.close(closing)
     }
 
-    /// The latest first, since it may lie inside an earlier one.
+    /// Closes every mount, the latest first, since a later mount may be inside an earlier one.
     pub(super) fn close_all(&self, force: bool) -> Result<()> {
         let closing = if force { Closing::InAnyCase } else { Closing::EvenIfBusy };
         if !force {
-            // A refusal should find every mount still there.
+            // Commit everything before unmounting anything, so that a failed commit leaves every
+            // mount in place.
             self.all().iter().try_for_each(|mount| mount.commit_all())?;
         }
         let closed: Vec<_> = self.all().iter().rev().map(|mount| mount.close(closing)).collect();
@@ -59,8 +61,8 @@ impl Mounts {
         self.all().iter().any(|mount| mount.has_changes())
     }
 
-    /// Commits what programs have closed. A commit that fails holds up no client, which may be
-    /// about to make room for it.
+    /// Commits the files that programs have closed. A failed commit does not block the client,
+    /// which may be about to free the space that the commit needs.
     pub(super) fn settle(&self, gives_up: impl Fn() -> bool) -> Result<()> {
         self.all().iter().try_for_each(|mount| mount.settle(&gives_up))
     }
@@ -70,7 +72,7 @@ impl Mounts {
         self.all().iter().for_each(|mount| mount.protect_open_files());
     }
 
-    /// Shows what a client has just committed.
+    /// Makes the mounts show what a client has just committed.
     pub(super) fn refresh(&self) {
         self.all().iter().for_each(|mount| mount.refresh());
     }

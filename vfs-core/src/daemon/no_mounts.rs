@@ -1,4 +1,4 @@
-//! The mounts of a build without the feature: there are never any.
+//! Replaces `mounts.rs` in a build without the `mount` feature, where there are never any mounts.
 
 use std::path::Path;
 

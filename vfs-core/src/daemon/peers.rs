@@ -10,17 +10,18 @@ use super::capacity::{self, PER_NEWCOMER, PER_TRANSACTION};
 use super::process::Pid;
 use crate::base::parallel::lock;
 
-/// How long a daemon that is stopping lets transactions go on.
+/// How long a stopping daemon waits for open transactions to finish.
 const GRACE: Duration = Duration::from_secs(5);
-/// How long a client counts as a newcomer, and how long none is let in after a shortage.
+/// How long a client counts as a newcomer, and how long new clients are refused after a shortage of
+/// threads or descriptors.
 const SETTLING: Duration = Duration::from_secs(1);
 
 /// Tells the connections of one process from those of another.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Client {
     pub pid: Pid,
-    /// What it calls itself, since processes outside the daemon's container all have the id 0. A
-    /// client of the first release gives none.
+    /// The random token that the client sent. The pid is not enough, since all processes outside
+    /// the daemon's container have pid 0. Clients of the first release send no token.
     pub token: Option<u64>,
 }
 
@@ -36,20 +37,22 @@ pub(super) enum Activity {
     /// In a call or a read transaction.
     Busy,
     WaitingToWrite,
-    /// It has the writer lock. The time is when the daemon began to wait for its next call.
+    /// The connection holds the writer lock. The time is when the daemon began to wait for its next
+    /// call. It is `None` during a call, and if the client has said that it may be silent.
     Writing(Option<Instant>),
 }
 
+/// One attached connection.
 struct Peer {
     stream: Arc<UnixStream>,
     client: Client,
     activity: Activity,
-    /// When its client was let in, if this was that client's first connection.
+    /// When the client was admitted, if this was its first connection.
     admitted: Option<Instant>,
 }
 
 impl Peer {
-    /// The descriptors that it takes, or is about to.
+    /// The estimated number of file descriptors that the connection uses, or is about to use.
     fn cost(&self) -> u64 {
         match self.activity {
             _ if self.admitted.is_some_and(|at| at.elapsed() < SETTLING) => PER_NEWCOMER,
@@ -58,7 +61,8 @@ impl Peer {
         }
     }
 
-    /// Its thread wakes up with an error, and drops what it holds.
+    /// Shuts the socket down. The connection's thread then gets an error, and drops its transaction
+    /// or pin.
     fn hang_up(&self) {
         // It fails only if the other end has hung up first.
         let _ = self.stream.shutdown(Shutdown::Both);
@@ -88,10 +92,11 @@ impl Table {
 #[derive(Default)]
 pub(super) struct Peers {
     table: Mutex<Table>,
+    /// Notified whenever a connection leaves the table.
     left: Condvar,
 }
 
-/// A place in the table, given up on drop.
+/// A connection's entry in the table, which is removed on drop.
 pub(super) struct Registration<'a> {
     peers: &'a Peers,
     number: u64,
@@ -108,7 +113,7 @@ impl Peers {
             return Err(Refusal::Stopping);
         }
         let is_newcomer = !table.peers.values().any(|peer| peer.client == client);
-        // One that gives no token would take a refusal for a failure.
+        // A client without a token is never refused, because it would fail instead of retrying.
         if is_newcomer && client.token.is_some() && !table.has_room() {
             return Err(Refusal::Full);
         }
@@ -118,12 +123,14 @@ impl Peers {
         Ok(Registration { peers: self, number })
     }
 
-    /// How many connections have attached so far. It shows a client outside that the daemon moves.
+    /// How many connections have attached so far. A refused client uses this to see that the daemon
+    /// is making progress.
     pub(super) fn served(&self) -> u64 {
         lock(&self.table).issued
     }
 
-    /// Keeps newcomers out for a moment, since the system has refused a thread or a descriptor.
+    /// Records that the system refused a thread or a descriptor, which keeps new clients out for a
+    /// moment.
     pub(super) fn note_shortage(&self) {
         lock(&self.table).last_shortage = Some(Instant::now());
     }
@@ -136,12 +143,12 @@ impl Peers {
         lock(&self.table).writer().map(|writer| writer.client)
     }
 
-    /// Such as `process 4242 (vfs import photos)`.
+    /// Describes the holder of the writer lock, as in `process 4242 (vfs import photos)`.
     pub(super) fn describe_writer(&self) -> Option<String> {
         Some(self.writer()?.pid.describe())
     }
 
-    /// The writer, and the start of its silence.
+    /// The holder of the writer lock, and since when the daemon has been waiting for its next call.
     pub(super) fn silent_writer(&self) -> Option<(Pid, Instant)> {
         let table = lock(&self.table);
         let writer = table.writer()?;
@@ -158,7 +165,8 @@ impl Peers {
         lock(&self.table).peers.values().filter(is_silent).for_each(Peer::hang_up);
     }
 
-    /// Returns once every connection has ended, and holds nothing any longer.
+    /// Closes idle connections at once, and the others after at most [`GRACE`]. Returns when every
+    /// connection has ended and released what it held.
     pub(super) fn close(&self) {
         let mut table = lock(&self.table);
         table.is_closing = true;
@@ -171,7 +179,8 @@ impl Peers {
 }
 
 impl Registration<'_> {
-    /// Returns whether the connection is to go on.
+    /// Records what the connection is doing. Returns `false` if it should close, because it is idle
+    /// and the daemon is stopping.
     pub(super) fn set(&self, activity: Activity) -> bool {
         let mut table = lock(&self.peers.table);
         table.peers.entry(self.number).and_modify(|peer| peer.activity = activity);

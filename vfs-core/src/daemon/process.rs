@@ -1,16 +1,17 @@
-//! What the system tells about the process at the other end of a connection.
+//! Reads from `/proc` what the process at the other end of a connection is, and whether it is
+//! running.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 const MAX_COMMAND_CHARS: usize = 120;
 
-/// A process's id in this process's namespace. It is 0 for every process outside that.
+/// A process id in the daemon's PID namespace. Every process outside that namespace has the id 0.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Pid(pub u32);
 
 impl Pid {
-    /// Such as `process 4242 (vfs import photos)`.
+    /// Describes the process for an error message, as in `process 4242 (vfs import photos)`.
     pub(super) fn describe(self) -> String {
         if self.0 == 0 {
             return "a process outside the daemon's container".into();
@@ -26,10 +27,11 @@ impl Pid {
         format!("process {} ({})", self.0, printable.take(MAX_COMMAND_CHARS).collect::<String>())
     }
 
-    /// Whether it is running, or waiting for a core or a disk, and not asleep or suspended. One that
-    /// cannot be seen is taken to be while the machine has more work than cores.
+    /// Whether any of the process's threads is runnable or waiting for disk I/O, as opposed to
+    /// asleep or suspended. A process that cannot be inspected counts as working while the machine
+    /// is overloaded.
     pub(super) fn is_working(self) -> bool {
-        // The thread that asks is always running.
+        // Our own process would always look busy, because this thread is running.
         if self.0 == std::process::id() {
             return false;
         }
@@ -44,7 +46,8 @@ impl Pid {
         })
     }
 
-    /// `None` if `/proc` is that of another namespace, where the same id is another process.
+    /// The process's directory in `/proc`. `None` if `/proc` belongs to another PID namespace,
+    /// where the same id means a different process.
     fn dir(self) -> Option<PathBuf> {
         let own = fs::read_link("/proc/self").ok()?;
         (own == Path::new(&std::process::id().to_string()))
@@ -57,7 +60,7 @@ fn is_machine_overloaded() -> bool {
         let load = fs::read_to_string("/proc/loadavg").ok()?;
         load.split(' ').nth(3)?.split_once('/')?.0.parse().ok()
     };
-    // One of them is this thread.
+    // Allow one extra, because this thread is among the runnable ones.
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     runnable().is_some_and(|runnable| runnable > cores + 1)
 }

@@ -1,4 +1,4 @@
-//! What a daemon holds, and the order in which it takes and gives up each thing.
+//! The daemon's shared state, and the order in which it acquires and releases its resources.
 
 use std::fs::{self, Permissions};
 use std::io;
@@ -22,14 +22,15 @@ pub(super) struct Service {
     pub identity: (u64, u64),
     pub peers: Peers,
     pub mounts: Mounts,
-    /// `None` once it has stopped.
+    /// `None` once the daemon has stopped.
     resources: Mutex<Option<Resources>>,
     stopping: Mutex<()>,
     has_ended: Mutex<bool>,
     end_announced: Condvar,
 }
 
-/// The engine closes before the lock file lets the next daemon in.
+/// The fields drop in this order, so the engine is closed before the lock file lets the next daemon
+/// in.
 struct Resources {
     vault: Vault,
     listener: UnixListener,
@@ -45,7 +46,8 @@ impl Service {
         let connect = ConnectOptions { is_daemon: true, ..ConnectOptions::default() };
         let vault = Vault::new(Connection::open(&home.dir, connect)?);
         let listener = bind(&home).map_err(Error::own_file(&socket::path(&home)))?;
-        // Every open handle checks this file before each call, and so comes to the socket.
+        // Every open handle checks the config file before each call, so touching it makes them
+        // switch to the socket.
         home.touch_config()?;
         let service = Self {
             resources: Mutex::new(Some(Resources {
@@ -75,38 +77,42 @@ impl Service {
         Ok(Report { note: note.ok_or_else(stopped)?, release, backend, mounts })
     }
 
-    /// Who keeps a client from starting a transaction, if that is known.
+    /// Describes who is keeping clients from starting a transaction, if that is known.
     pub(super) fn holder(&self) -> Option<String> {
         let mount = || "its daemon, which is committing a mount's changes".to_owned();
         self.peers.describe_writer().or_else(|| self.mounts.have_changes().then(mount))
     }
 
-    /// Returns `false` if the vault is no longer where it was.
+    /// Writes a heartbeat if one is due. Returns `false` if the vault has been moved or deleted.
     pub(super) fn heartbeat(&self) -> bool {
         lock(&self.resources).as_mut().is_none_or(|resources| resources.lock_file.renew())
     }
 
-    /// Runs `work` unless the daemon is stopping, and keeps it from stopping meanwhile.
+    /// Runs `work` unless the daemon has stopped, and keeps the daemon from stopping until `work`
+    /// returns.
     pub(super) fn while_running<T>(&self, work: impl FnOnce(&Vault) -> Result<T>) -> Result<T> {
         let _stopping = lock(&self.stopping);
         work(&self.vault()?)
     }
 
-    /// Without `force` it goes on serving if a mount has changes that cannot be committed.
+    /// Closes the mounts, the socket and the vault. Without `force`, it fails and the daemon keeps
+    /// serving if a mount has changes that cannot be committed.
     pub(super) fn stop(&self, force: bool) -> Result<()> {
         let _stopping = lock(&self.stopping);
         if !force {
             self.mounts.close_all(false)?;
         }
         if let Some(resources) = &*lock(&self.resources) {
-            // A socket that stays is one that nobody listens at, as after a kill.
+            // Errors are ignored: a leftover socket file with no listener is harmless, as it is
+            // after a kill.
             let _ = rustix::net::shutdown(&resources.listener, rustix::net::Shutdown::Both);
             if resources.lock_file.is_in_place() {
                 let _ = fs::remove_file(socket::path(&self.home));
             }
         }
         self.peers.close();
-        // Only now, so that no client's transaction costs a mount its last commit.
+        // Force the mounts closed only after the clients have gone, so that no client's transaction
+        // can block a mount's final commit.
         let unmounted = self.mounts.close_all(true);
         *lock(&self.resources) = None;
         unmounted
@@ -124,7 +130,8 @@ impl Service {
 
 fn bind(home: &Home) -> io::Result<UnixListener> {
     let (_owner, path) = (home.as_owner(), socket::path(home));
-    // The lock file is ours, so a socket here is a dead daemon's. If it stays, binding says why.
+    // We hold the lock file, so any socket here was left by a dead daemon. If it cannot be removed,
+    // `bind` reports the error.
     let _ = fs::remove_file(&path);
     let listener = socket::address(home, |address| UnixListener::bind(address))?;
     fs::set_permissions(&path, Permissions::from_mode(0o600))?;

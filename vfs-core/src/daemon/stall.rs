@@ -1,13 +1,15 @@
-//! Telling a writer that has stalled from one that a busy machine has slowed down.
+//! Detects a writer that has stalled, as opposed to one that is only slow because the machine is
+//! busy.
 
 use std::time::{Duration, Instant};
 
 use super::service::Service;
 
-/// How long a writer may idle while somebody waits for it.
+/// How long the holder of the writer lock may be idle before it loses the lock to a waiter.
 pub(super) const STALL_LIMIT: Duration = Duration::from_secs(10);
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
-/// A longer time between two looks means that the daemon itself was held up.
+/// The most idle time that one check can add. A longer gap between checks means that the daemon
+/// itself was delayed.
 const LONGEST_STEP: Duration = Duration::from_secs(1);
 
 pub(super) struct StallWatch {
@@ -24,7 +26,8 @@ impl StallWatch {
         Self { limit, last_check: Instant::now(), silent_since: None, idle: Duration::ZERO }
     }
 
-    /// Aborts a transaction that has idled for too long, if it is in anybody's way.
+    /// Aborts a write transaction that has been idle for too long, if a client or a mount is
+    /// waiting for the lock.
     pub(super) fn check(&mut self, service: &Service) {
         let step = self.last_check.elapsed();
         if step < CHECK_INTERVAL {

@@ -1,4 +1,4 @@
-//! Making one connection's storage calls on the engine.
+//! Runs an attached connection's storage calls on the engine.
 
 use std::io::{self, BufReader};
 use std::os::unix::net::UnixStream;
@@ -20,9 +20,11 @@ use crate::open::{Config, Store, backend_names};
 use crate::{Error, Result};
 
 const MAX_COLLECTIONS: usize = 1024;
-/// Blobs are fetched this many at a time, so that few are fetched for a frame that is full.
+/// Blobs are read this many at a time, so that little is read in vain once the reply's frame is
+/// full.
 const FETCHED_AT_ONCE: usize = 16;
 
+/// What a connection holds between calls, which determines the calls that it may make next.
 enum Held {
     Nothing,
     Reader(Box<dyn ReadTransaction>),
@@ -54,7 +56,8 @@ pub(super) fn serve(
             _ => Activity::Busy,
         });
         let answer = attached.answer(call)?;
-        // Before the answer, since a client can stall by not reading it.
+        // Update the activity before sending the answer, since a client can also stall by not
+        // reading it.
         let goes_on = registration.set(match attached.held {
             Held::Nothing | Held::Pin { .. } => Activity::Idle,
             Held::Reader(_) => Activity::Busy,
@@ -70,7 +73,8 @@ pub(super) fn serve(
 }
 
 impl Attached<'_> {
-    /// An error is the client's breach of the protocol. One of the engine's is an answer.
+    /// Runs one call, and returns its answer if it has one. `Err` means that the client broke the
+    /// protocol. An error from the engine is sent as an answer instead.
     fn answer(&mut self, call: Call) -> io::Result<Option<Answer>> {
         let answer = match (call, &mut self.held) {
             (Call::End, held) => {
@@ -122,7 +126,8 @@ impl Attached<'_> {
     }
 
     fn begin_read(&mut self) -> Result<Answer, Failure> {
-        // A process that reads inside its own write transaction would wait for itself.
+        // Stop waiting for the mounts if this client holds the writer lock. They need that lock to
+        // commit, so a read inside the client's own write transaction would deadlock.
         self.service.mounts.settle(|| self.service.peers.writer() == Some(self.client))?;
         self.held = Held::Reader(self.store()?.backend.read()?);
         Ok(Answer::Done)
@@ -138,7 +143,8 @@ impl Attached<'_> {
         Ok(Answer::Done)
     }
 
-    /// A client tries a busy store again, which is what a lack of descriptors calls for.
+    /// Reports a failure as `Busy` if the daemon has run out of file descriptors, because clients
+    /// retry on `Busy`.
     fn busy_if_exhausted(&self, failure: Failure) -> Failure {
         if !matches!(failure, Failure::Other(_)) || !capacity::is_exhausted() {
             return failure;
@@ -147,7 +153,8 @@ impl Attached<'_> {
         Failure::Busy(Some(CROWD.into()))
     }
 
-    /// The engine takes every client's lock for the daemon's own.
+    /// Names the client that holds the writer lock in a `Busy` error. The engine cannot, since it
+    /// sees the daemon as the holder of every client's lock.
     fn name_lock_holder(&self, error: vfs_backends::Error) -> Failure {
         match error.into() {
             Failure::Busy(holder) => Failure::Busy(self.service.peers.describe_writer().or(holder)),
@@ -220,7 +227,7 @@ fn read(transaction: &mut dyn ReadTransaction, call: Call) -> io::Result<Result<
     Ok(answer.map_err(Failure::from))
 }
 
-/// The values of as many of the keys as fill a frame.
+/// Gets the values of the keys in order, and stops early when the reply's frame is full.
 fn get(
     transaction: &mut dyn ReadTransaction,
     collection: Collection,
@@ -259,7 +266,8 @@ fn scan(
     Ok(Answer::Pages(pages))
 }
 
-/// A collection's name is static, so each new one is kept for good, up to a limit.
+/// Interns a collection's name. `Collection` needs a `&'static str`, so each new name is leaked,
+/// and their number and length are limited.
 fn collection(named: &Namespace) -> io::Result<Collection> {
     static NAMES: Mutex<Vec<&'static str>> = Mutex::new(Vec::new());
     let mut names = lock(&NAMES);

@@ -1,4 +1,4 @@
-//! The socket as a storage backend, and what clients that misbehave can do to others.
+//! Tests the socket as a storage backend, and that a misbehaving client cannot harm the others.
 
 use std::collections::HashMap;
 use std::io::{Read, Write};
@@ -17,7 +17,8 @@ use crate::open::wire::{self, Answer, Call};
 use crate::open::{ConnectOptions, Connection, Home, socket};
 use crate::{Error, MigrateOptions, Vault, VaultOptions};
 
-/// Each opening of a store is a new daemon.
+/// A subject for the conformance suite, which starts a new daemon each time the suite opens a
+/// store.
 fn through_a_daemon(backend: &'static str) -> Subject {
     let daemons = Mutex::new(HashMap::<PathBuf, Daemon>::new());
     Subject::persistent(move |dir| {
@@ -45,7 +46,7 @@ struct Served {
 impl Served {
     fn new(stall_limit: Duration) -> Self {
         let scratch = tempfile::tempdir().unwrap();
-        // Too deep for a socket's address.
+        // This path is too long for a Unix socket's address.
         let dir = scratch.path().join("deep".repeat(40)).join("vault");
         let vault = Vault::open_or_create(&dir).unwrap();
         let daemon = Daemon::with_stall_limit(&dir, stall_limit).unwrap();
@@ -72,7 +73,7 @@ impl Served {
     }
 }
 
-/// All that the daemon says before it hangs up.
+/// Sends `bytes`, and returns everything that the daemon replies before it closes the connection.
 fn last_words(mut stream: UnixStream, bytes: &[u8]) -> Vec<u8> {
     stream.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
     let _ = stream.write_all(bytes);
@@ -137,7 +138,7 @@ fn a_writer_that_dies_or_stalls_loses_the_lock_and_changes_nothing() {
 
     let mut stalled = served.vault.begin().unwrap();
     stalled.write("/stalled", "").unwrap();
-    // Silence alone costs it nothing.
+    // An idle writer keeps the lock as long as nobody is waiting for it.
     thread::sleep(Duration::from_millis(700));
     assert!(stalled.exists("/after-a-death").unwrap());
     Vault::open(&served.home.dir).unwrap().write("/after-a-stall", "").unwrap();

@@ -23,7 +23,7 @@ pub struct Actor {
 }
 
 impl Actor {
-    /// A new actor whose key is kept nowhere. [`Keyring::create`] makes one that lasts.
+    /// Generates an actor whose key is only in memory. [`Keyring::create`] also saves the key.
     pub fn generate(label: &str) -> Result<Self> {
         let (label, mut secret) = (Label::new("actor", label)?, [0; 32]);
         getrandom::fill(&mut secret).map_err(|error| Error::Engine(error.to_string().into()))?;
@@ -69,12 +69,13 @@ pub struct Keyring {
 }
 
 impl Keyring {
-    /// The keyring in `dir`, which is made with its first actor.
+    /// The keyring in `dir`. The directory is created when the first actor is.
     pub fn at(dir: impl Into<PathBuf>) -> Self {
         Self { dir: dir.into() }
     }
 
-    /// `VFS_KEYS`, else `vfs/keys` in `XDG_CONFIG_HOME` or `~/.config`. Reads and creates nothing.
+    /// The user's keyring: `VFS_KEYS` if set, otherwise `vfs/keys` in `XDG_CONFIG_HOME` or
+    /// `~/.config`. This call does not touch the directory.
     pub fn of_user() -> Result<Self> {
         let variable = |name| env::var_os(name).filter(|dir| !dir.is_empty()).map(PathBuf::from);
         let absolute = |dir: &PathBuf| dir.is_absolute();
@@ -92,7 +93,7 @@ impl Keyring {
         &self.dir
     }
 
-    /// Makes an actor with a new key. No two in a keyring have the same label.
+    /// Creates an actor with a new key. Labels are unique within a keyring.
     pub fn create(&self, label: &str) -> Result<Actor> {
         let (actor, path) = (Actor::generate(label)?, self.path_of(label));
         let file = KeyFile { label: label.into(), ed25519_secret: to_hex(actor.key.as_bytes()) };
@@ -102,7 +103,7 @@ impl Keyring {
                 host::create_directories_durably(&self.dir)?;
                 host::make_private(&self.dir)?;
             }
-            // It has mode 0600 from the start.
+            // A temporary file has mode 0600 from the start, so others can never read the key.
             let mut file = tempfile::NamedTempFile::new_in(&self.dir)?;
             file.write_all(text.as_bytes())?;
             file.as_file().sync_all()?;
@@ -128,7 +129,7 @@ impl Keyring {
         found.ok_or_else(|| Error::unknown(Namespace::ActorKey, name))
     }
 
-    /// Every actor, by label.
+    /// Every actor, sorted by label.
     pub fn list(&self) -> Result<Vec<Actor>> {
         let entries = match fs::read_dir(&self.dir) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
@@ -145,8 +146,8 @@ impl Keyring {
         Ok(actors)
     }
 
-    /// The actor with this label, made if there is none. Without a label: the keyring's only actor,
-    /// or else the one called `user@host`.
+    /// Returns the actor with this label, creating it if necessary. Without a label, returns the
+    /// keyring's only actor if it has exactly one, and otherwise uses the label `user@host`.
     pub fn find_or_create(&self, label: Option<&str>) -> Result<Actor> {
         let label = match label {
             Some(label) => label.to_owned(),
@@ -164,7 +165,8 @@ impl Keyring {
         }
     }
 
-    /// Named by the label's hash, so that of two processes that make one label, one does.
+    /// A key file is named after the hash of its label. If two processes create the same label at
+    /// once, they race for one file name and only one succeeds.
     fn path_of(&self, label: &str) -> PathBuf {
         let hash = ContentHash::of(label.as_bytes());
         self.dir.join(to_hex(&hash.0[..12])).with_extension(EXTENSION)

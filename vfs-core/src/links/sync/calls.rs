@@ -9,22 +9,23 @@ use crate::links::sync::{self, *};
 use crate::{Error, Result, Vault, VaultOptions};
 
 impl Vault {
-    /// The actor that this vault's commits name. On first use it is looked up in `keys` by the
-    /// `actor` setting, or made there, and remembered.
+    /// Returns the actor that this vault's commits are attributed to. On first use, the actor named
+    /// by the `actor` setting is looked up in `keys`, or created there, and the vault remembers it.
     pub fn ensure_actor(&self, keys: &Keyring) -> Result<Actor> {
         let store = self.connection.store()?;
         let config = &store.config;
         let actor = keys.find_or_create(self.context.label(config).as_deref())?;
         let is_known =
             self.context.actor.is_some() || self.context.actor_id(config) == Some(actor.id());
-        // Root's key is not the one to name in another user's vault.
+        // When root works in another user's vault, root's key must not become that vault's actor.
         if !is_known && store.home.as_ref().is_some_and(|home| home.owner.is_none()) {
             self.use_actor(&actor)?;
         }
         Ok(actor)
     }
 
-    /// Makes `actor` the one that commits name, for every process. Only its label and id are kept.
+    /// Attributes future commits to `actor`, in every process. The vault stores only the actor's
+    /// label and id, never its key.
     pub fn use_actor(&self, actor: &Actor) -> Result<()> {
         let (store, _lock) = self.connection.write()?;
         let mut config = store.config.clone();
@@ -33,7 +34,7 @@ impl Vault {
         store.replace_config(&config)
     }
 
-    /// A handle that acts for `actor`, whichever the vault's own is.
+    /// Returns a handle that acts as `actor` instead of the vault's own actor.
     #[must_use]
     pub fn as_actor(&self, actor: &Actor) -> Self {
         self.with(|context| context.actor = Some((actor.label().into(), actor.id())))
@@ -44,8 +45,8 @@ impl Vault {
         sync::known_actors(&self.connection.read()?.1)
     }
 
-    /// The id of the actor that `name` stands for: an id in hex, or the label of exactly one of the
-    /// [`known_actors`](Self::known_actors) and of those in `keys`.
+    /// Resolves `name` to an actor's id. `name` is either an id in hex, or a label that matches
+    /// exactly one actor among the [`known_actors`](Self::known_actors) and those in `keys`.
     pub fn find_actor(&self, name: &str, keys: Option<&Keyring>) -> Result<ActorId> {
         if let Ok(id) = name.parse() {
             return Ok(id);
@@ -74,10 +75,10 @@ impl Vault {
         sync::set_trust(&self.connection, actor, false)
     }
 
-    /// Sends a remote the commits and chunks that it lacks, signed by `actor`: all or none.
-    /// `remote` is a git URL, a path, or the name of one of the [`remotes`](Self::remotes).
+    /// Atomically sends a remote the commits and chunks that it lacks, signed by `actor`. `remote`
+    /// is a git URL, a path, or the name of one of the [`remotes`](Self::remotes).
     ///
-    /// Fails with [`Error::Behind`] while a branch there has commits that are not merged here.
+    /// Fails with [`Error::Behind`] if a branch on the remote has commits that are not merged here.
     pub fn push(&self, remote: &str, actor: &Actor, options: &SyncOptions) -> Result<SyncReport> {
         let context = &self.as_actor(actor).context;
         let mut report = sync::push(&self.connection, context, (remote, actor), options)?;
@@ -89,7 +90,8 @@ impl Vault {
         Ok(report)
     }
 
-    /// By the attributes at the top of this branch, where git-crypt's manual puts them.
+    /// Whether this branch's top-level `.gitattributes` uses git-crypt's filter. That is where
+    /// git-crypt's manual says to configure it.
     fn uses_git_crypt(&self) -> bool {
         let mut attributes = Vec::new();
         let file = self.view().and_then(|view| view.open("/.gitattributes"));
@@ -97,10 +99,11 @@ impl Vault {
             && String::from_utf8_lossy(&attributes).contains("filter=git-crypt")
     }
 
-    /// Verifies a remote's new commits, lands them on tracking branches, and merges each into the
-    /// branch of its name. The vault gets all of that or none.
+    /// Verifies and stores a remote's new commits, moves the tracking branches to them, and merges
+    /// each tracking branch into the local branch of the same name. The whole pull is atomic.
     ///
-    /// Conflicts are no error here: they stop one branch's merge, and are in the report.
+    /// A conflict is not an error. It stops the merge of that one branch, and is listed in the
+    /// report.
     pub fn pull(&self, remote: &str, options: &SyncOptions) -> Result<SyncReport> {
         sync::pull(&self.connection, &self.context, remote, options)
     }
@@ -115,13 +118,14 @@ impl Vault {
         sync::remove_remote(&self.connection, name)
     }
 
-    /// Clears a remote of expired leases, and of every snapshot of its log but the latest.
+    /// Deletes a remote's expired leases, and its log snapshots before the latest one that the
+    /// vault has seen.
     pub fn tidy_remote(&self, remote: &str, options: &crate::GcOptions) -> Result<TidyReport> {
         sync::tidy(&self.connection, remote, options.dry_run)
     }
 
-    /// Takes a lease on a path and all under it, on every branch. Fails with [`Error::Leased`] while
-    /// one is in force there, above or below.
+    /// Takes a lease on a path and everything under it, on every branch. Fails with
+    /// [`Error::Leased`] if a lease is in force on that path, on an ancestor or on a descendant.
     pub fn acquire_lease(
         &self,
         path: impl ToVaultPath,
@@ -140,7 +144,7 @@ impl Vault {
     ) -> Result<()> {
         let (typed, stored_form) = (path.to_vault_path()?, self.stored_form(path)?);
         match sync::release(&self.connection, &stored_form, actor, options) {
-            // It was taken before the entry existed.
+            // The lease may predate the entry, in which case it has the path as it was typed.
             Err(Error::Unknown { .. }) if typed != stored_form => {
                 sync::release(&self.connection, &typed, actor, options)
             }
@@ -153,12 +157,13 @@ impl Vault {
         sync::leases(&self.connection, None)
     }
 
-    /// The leases that a remote has now. Commits heed them from then on.
+    /// Fetches a remote's current leases. Later commits are checked against them.
     pub fn fetch_leases(&self, remote: &str) -> Result<Vec<Lease>> {
         sync::leases(&self.connection, Some(remote))
     }
 
-    /// A path in the normal form that the vault has it in, as far as it exists.
+    /// Respells the existing part of `path` in the Unicode normalization form in which the vault
+    /// stores those names. The rest is left as it was given.
     fn stored_form(&self, path: impl ToVaultPath) -> Result<VaultPath> {
         let path = path.to_vault_path()?;
         let (nearest, depth) = self.view()?.point.approach(&path)?;
@@ -167,8 +172,8 @@ impl Vault {
 }
 
 impl VaultOptions {
-    /// Creates a vault in `dir` from what a remote holds. Until all of that is verified and stored,
-    /// `dir` is no vault, and the clone can be run again.
+    /// Creates a vault in `dir` from a remote. `dir` becomes a vault only once everything has been
+    /// verified and stored, so an interrupted clone can be run again.
     pub fn clone_remote(
         &self,
         remote: &str,

@@ -1,4 +1,4 @@
-//! Where each chunk and list is on a remote, and reading them.
+//! Finds and reads the chunks and lists in a remote's packs.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,9 +12,11 @@ use crate::base::model::{Content, ContentHash};
 use crate::storage::content::MAX_CHUNK;
 
 const CACHED_PACKS: usize = 32;
-/// As in a vault: no content that a `u64` can measure nests deeper.
+/// The maximum nesting depth of lists, as in a vault. No content whose size fits in a `u64` needs
+/// more.
 const MAX_LEVELS: usize = 16;
 
+/// The position of an item in a pack. Slots sort in the order in which the items are stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Slot {
     pack: u32,
@@ -36,12 +38,13 @@ struct CachedPack {
     bytes: Arc<Vec<u8>>,
 }
 
+/// Maps the key of every item on a remote to its pack, and reads packs from the mirror.
 pub(super) struct Catalog {
     pub reader: Reader,
     /// Indexed by pack number.
     packs: Vec<PackLocation>,
     slots: HashMap<ContentHash, Slot>,
-    /// The most recently used first.
+    /// An LRU cache, with the most recently used pack first.
     cache: Mutex<VecDeque<CachedPack>>,
 }
 
@@ -50,7 +53,7 @@ impl Catalog {
         Self { reader, packs: Vec::new(), slots: HashMap::default(), cache: Mutex::default() }
     }
 
-    /// Reads an index from a git commit, and takes its packs.
+    /// Reads a push's index from a git commit, and moves its list of packs into the catalog.
     pub(super) fn read_index(&mut self, commit: &Oid, parts: &[ContentHash]) -> Result<Index> {
         let mut bytes = Vec::new();
         parts.iter().try_for_each(|hash| append(&mut bytes, &self.expand(commit, hash)?))?;
@@ -74,7 +77,7 @@ impl Catalog {
         self.slots.get(key).copied()
     }
 
-    /// A commit's changes, checked as far as they can be on their own.
+    /// Reads a commit's changes, and makes the checks that do not need the parent's tree.
     pub(super) fn changes(&self, header: &Header) -> Result<Changes> {
         let read = || {
             let mut bytes = Vec::new();
@@ -91,7 +94,8 @@ impl Catalog {
         read().map_err(wire::within(format_args!("commit {}", header.id)))
     }
 
-    /// Hands `sink` a content's chunks in order. It checks their sizes, and `sink` their hash.
+    /// Passes a content's chunks to `sink` in order. Only their sizes are checked here: the caller
+    /// must verify the content's hash.
     pub(super) fn stream(
         &self,
         content: Content,

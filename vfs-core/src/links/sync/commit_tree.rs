@@ -1,4 +1,4 @@
-//! All that a commit says of one entry.
+//! Reads a vault's tree as it is at one commit, to compare it with the tree at another.
 
 use std::collections::BTreeMap;
 
@@ -9,16 +9,18 @@ use crate::storage::rows::schema::{FILE_META, FILE_TAGS, FILES, TAGS, VERSIONS};
 use crate::storage::rows::{FileRecord, Origin, Session, TagRecord, VersionState};
 use crate::storage::timeline::{Lineage, Lineages, Point};
 
+/// Everything that a commit records about one entry.
 #[derive(Debug, Clone)]
 pub(super) struct EntryState {
     pub record: FileRecord,
     pub annotations: Annotations,
-    /// `None` if its content was pruned.
+    /// How the entry's current version was created, or `None` if its content was pruned.
     pub origin: Option<Origin>,
 }
 
 impl EntryState {
-    /// Whether this says anything that `before` does not. Version numbers are each vault's own.
+    /// Whether the entry has changed since `before`, or has regained content that was pruned.
+    /// Version numbers are ignored, because each vault numbers versions for itself.
     pub(super) fn adds_to(&self, before: &Self) -> bool {
         let plain = |record: &FileRecord| FileRecord { version: Version::NONE, ..record.clone() };
         plain(&self.record) != plain(&before.record)
@@ -30,12 +32,13 @@ impl EntryState {
 /// A vault at one commit.
 pub(super) struct CommitTree {
     pub point: Point,
-    /// Whether any entry has ever had tags or metadata, which take two scans to read.
+    /// Whether any entry has ever had tags or metadata. If not, the two scans that read them are
+    /// skipped.
     is_annotated: bool,
 }
 
-/// Makes the stages of many commits in a session that does not change, and shares the reads that
-/// grow with the depth of their branches.
+/// Opens the trees of many commits in one unchanging session. It caches the reads whose cost grows
+/// with how deeply branches are nested.
 pub(super) struct CommitTrees {
     lineages: Lineages,
     origin: CommitTree,
@@ -53,7 +56,8 @@ impl CommitTrees {
         Ok(self.origin.moved_to(self.lineages.of_commit(seq)?))
     }
 
-    /// What stands in for `stage` in the reads of one entry.
+    /// Returns a tree that gives the same answers as `tree` about the entry `id`, and may be
+    /// cheaper to read.
     pub(super) fn narrowed_to(&mut self, tree: &CommitTree, id: FileId) -> Result<CommitTree> {
         Ok(tree.moved_to(self.lineages.narrowed_to(&tree.point.lineage, id)?))
     }
@@ -90,7 +94,8 @@ impl CommitTree {
         Ok(Some(EntryState { record, annotations, origin }))
     }
 
-    /// The tags that are defined otherwise here than in `before`; `None` where one is not defined.
+    /// The tags whose definitions differ from those in `before`. `None` means that the tag is not
+    /// defined here.
     pub(super) fn tags_since(&self, before: &Self) -> Result<BTreeMap<Label, Option<TagRecord>>> {
         let mut changed = BTreeMap::new();
         for name in self.point.keys_apart(&before.point, &TAGS)? {

@@ -1,5 +1,5 @@
-//! From global ids to a vault's own. The maps are brought up to date by each sync, so a vault that
-//! never syncs pays nothing for them.
+//! Maps the global ids of commits and files to a vault's local ids. The maps are updated by each
+//! sync, not by each commit, so a vault that never syncs pays nothing for them.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +17,8 @@ fn number(id: GlobalId) -> u128 {
     u128::from_be_bytes(id.0)
 }
 
-/// Adds the commits and files that are newer than the maps.
+/// Adds the commits and files that were created since the maps were last updated. Rebuilds the maps
+/// if the vault has been repaired or its id has changed.
 pub(super) fn catch_up(connection: &Connection) -> Result<()> {
     let (store, mut writer) = connection.write()?;
     let (session, state) = (writer.session.clone(), &writer.state);
@@ -54,6 +55,7 @@ pub(super) fn catch_up(connection: &Connection) -> Result<()> {
     store.commit_growing(writer)
 }
 
+/// Appends to `files` the entries on `branch` whose local id is `first` or greater.
 fn new_files(
     session: &Session,
     branch: BranchId,
@@ -76,7 +78,8 @@ fn new_files(
     Ok(())
 }
 
-/// A transaction hands out both kinds of id in step, so one row covers a whole import.
+/// Writes one row for each run of files. A transaction gives its new files consecutive local ids
+/// and consecutive global ids, so one row can map a whole import.
 fn add_runs(writer: &mut Writer, mut files: Vec<(GlobalId, FileId)>) -> Result<()> {
     files.sort_unstable();
     files.dedup();
@@ -102,12 +105,12 @@ struct CachedRange {
     run: Option<Run>,
 }
 
-/// Finds files by their global ids, remembering what it has read.
+/// Looks up files by their global ids, and caches the rows that it reads.
 #[derive(Default)]
 pub(super) struct FileIds {
-    /// By its last id: the first id of a stretch that has been read, and the run that ends it.
+    /// Keyed by the last global id in each range.
     cached: BTreeMap<u128, CachedRange>,
-    /// Those that are not in the stored map yet.
+    /// The files that are not in the stored map yet.
     added: foldhash::HashMap<GlobalId, FileId>,
 }
 

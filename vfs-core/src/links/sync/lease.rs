@@ -1,4 +1,5 @@
-//! Taking and giving up leases: in the vault under its writer lock, or on a remote by compare-and-swap.
+//! Acquiring and releasing leases. A lease in the vault is changed under the writer lock, and a
+//! lease on a remote by compare-and-swap of git refs.
 
 use std::time::Duration;
 
@@ -13,8 +14,9 @@ use crate::storage::rows::{LeaseRecord, Writer};
 use crate::write::transaction::stored_leases;
 use crate::{Error, Result};
 
-/// Every lease that is taken also moves this ref. Without it, two actors could take a folder and a
-/// file in it at once, since those have different refs.
+/// Every acquisition also moves this ref, which serializes acquisitions. Without it, two actors
+/// could lease a folder and a file inside it at the same time, since those paths have different
+/// refs.
 const TURN_REF: &str = "refs/vfs/lock-turn";
 const LEASE_FILE: &str = "lease";
 
@@ -39,7 +41,7 @@ impl LeaseOptions {
         Self::default()
     }
 
-    /// Keeps it on a remote, given by name or address, where every clone sees it.
+    /// Stores the lease on a remote, given by name or address, where every clone can see it.
     #[must_use]
     pub fn remote(mut self, remote: impl Into<String>) -> Self {
         self.remote = Some(remote.into());
@@ -53,8 +55,8 @@ impl LeaseOptions {
         self
     }
 
-    /// Lets the actor's own leases not stand in the way. Without this they do, so that of two
-    /// processes of one actor only one gets a lease.
+    /// Lets the new lease overlap or replace the actor's own leases. By default they conflict like
+    /// anyone else's, so that only one of an actor's processes gets the lease.
     #[must_use]
     pub fn renew(mut self, renew: bool) -> Self {
         self.renew = renew;
@@ -69,12 +71,14 @@ impl LeaseOptions {
     }
 }
 
-/// A ref among a remote's locks. It has no lease if what it holds is not validly signed for it.
+/// A ref under `refs/vfs/locks/` on a remote.
 pub(super) struct LockRef {
     pub name: String,
     pub git_commit: Oid,
+    /// `None` unless the ref holds a readable, validly signed lease for the path that the ref is
+    /// named after.
     pub lease: Option<Lease>,
-    /// Why it cannot be read, if a later release wrote it.
+    /// The error from reading the lease, if a later release wrote it in a newer format.
     pub newer_format: Option<Error>,
 }
 
@@ -95,13 +99,14 @@ fn record_of(lease: &Lease) -> LeaseRecord {
     LeaseRecord { path: path.as_bytes().to_vec(), owner, label, acquired, expires, remote }
 }
 
+/// The leases in `locks` that have not expired.
 pub(super) fn live(locks: Vec<LockRef>) -> Vec<Lease> {
     let now = Time::now();
     locks.into_iter().filter_map(|lock| lock.lease).filter(|lease| lease.expires > now).collect()
 }
 
 impl OpenRemote {
-    /// The locks, as last fetched.
+    /// The remote's lock refs, as of the last fetch.
     pub(super) fn locks(&self) -> Result<Vec<LockRef>> {
         let refs = self.mirror.refs(LOCK_REFS)?;
         if refs.is_empty() {
@@ -130,13 +135,15 @@ impl OpenRemote {
         refs.into_iter().map(read).collect()
     }
 
-    /// For whoever has to know of every lease.
+    /// Like `locks`, but fails if any lock is in a newer format. For callers that must not overlook
+    /// a lease.
     fn readable_locks(&self) -> Result<Vec<LockRef>> {
         let readable = |mut lock: LockRef| lock.newer_format.take().map_or(Ok(lock), Err);
         self.locks()?.into_iter().map(readable).collect()
     }
 
-    /// Keeps a copy of the remote's leases, so that a commit can heed them without asking it.
+    /// Replaces the vault's copy of the remote's leases. Commits are checked against that copy, so
+    /// they need not contact the remote.
     pub(super) fn cache_leases(&self, writer: &mut Writer, leases: &[Lease]) -> Result<()> {
         let keys: Vec<_> =
             leases.iter().map(|lease| (self.key(), path_hash(&lease.path))).collect();
@@ -150,13 +157,14 @@ impl OpenRemote {
         rows.try_for_each(|(key, lease)| set_row(writer, &LEASES, key, Some(record_of(lease))))
     }
 
-    /// Sets a lock and moves the turn.
+    /// Sets a path's lock ref and moves [`TURN_REF`], atomically if the git host supports that.
     fn take_lock(&self, lock: RefUpdate, turn: RefUpdate) -> Result<Swap<()>> {
         if let Some(swap) = self.mirror.swap_atomically(&[lock.clone(), turn.clone()])? {
             return Ok(swap.map(drop));
         }
-        // With the lock set first, whoever reads our turn also sees our lock. Of those who read the
-        // turn before, one moves it, and the others take their locks back.
+        // There is no atomic push. Set the lock first, so that anyone who reads our new turn also
+        // sees our lock. Of the racers who read the old turn, only one can move it, and the others
+        // roll their locks back.
         if let Swap::Lost(error) = self.mirror.swap(std::slice::from_ref(&lock))? {
             return Ok(Swap::Lost(error));
         }
@@ -176,7 +184,8 @@ impl OpenRemote {
     }
 }
 
-/// The leases in force: as the vault knows them, or those that `remote` has now.
+/// Lists the leases in force: those that the vault knows of, or with `remote` those that the remote
+/// has now.
 pub(crate) fn leases(connection: &Connection, remote: Option<&str>) -> Result<Vec<Lease>> {
     let mut leases = match remote {
         None => stored_leases(&connection.read()?.1)?,
@@ -225,7 +234,8 @@ pub(crate) fn acquire(
     };
     let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
     until_swapped(&open_remote.mirror, || {
-        // The turn first: a lease that is taken after this fetch then makes ours fail.
+        // Fetch the turn before the locks. Any lease that we then fail to see has moved the turn,
+        // which makes our compare-and-swap fail.
         open_remote.mirror.fetch(&[TURN_REF])?;
         let turn = open_remote.mirror.refs(TURN_REF)?.pop().map(|(_, git_commit)| git_commit);
         open_remote.mirror.fetch(&[LOCK_REFS])?;
@@ -297,7 +307,8 @@ pub(crate) fn release(
     })
 }
 
-/// For a failure to note in the vault what the remote has already taken.
+/// Wraps an error that came after the remote had accepted a change, so that the caller does not
+/// conclude that nothing changed.
 pub(super) fn outcome_unknown(error: Error) -> Error {
     match error {
         Error::OutcomeUnknown(_) => error,

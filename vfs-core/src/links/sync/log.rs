@@ -14,9 +14,10 @@ use crate::base::model::{ContentHash, GlobalId};
 use crate::storage::rows::Format;
 use crate::{Error, Result};
 
-/// One push, with a valid signature and in its place in the chain.
+/// A push whose signature and place in the hash chain have been verified.
 pub(super) struct LoggedPush {
     pub git_commit: Oid,
+    /// The hash of the signed record, which the next push gives as `previous`.
     pub hash: ContentHash,
     pub format: RemoteFormat,
     pub signer: Signer,
@@ -30,10 +31,10 @@ pub(super) struct LoggedCommit {
     pub push_position: usize,
 }
 
-/// A graph of commits, and the names in it.
+/// A graph of commits, and the names that point into it.
 #[derive(Default)]
 pub(super) struct History {
-    /// Each after its parents, with the position of the step that brought it.
+    /// In topological order: each commit comes after its parents.
     pub commits: Vec<LoggedCommit>,
     positions: HashMap<GlobalId, usize>,
     pub names: BTreeMap<Named, GlobalId>,
@@ -46,7 +47,8 @@ pub(super) struct Log {
 }
 
 impl Log {
-    /// `seen` is the last push that the vault knows of, on the remote called `remote`.
+    /// Reads and verifies the log in `mirror`. It must contain `seen`, the number and hash of the
+    /// last push that the vault has seen. `remote` is the remote's name, for errors.
     pub(super) fn read(
         mirror: &Mirror,
         remote: &str,
@@ -89,8 +91,8 @@ impl Log {
         Ok(())
     }
 
-    /// The format of the next push. A remote keeps the format of its last one, whoever pushes, and
-    /// an empty remote takes that of the vault.
+    /// The format of the next push. A remote keeps the format of its last push, whoever pushes, and
+    /// an empty remote takes the vault's format.
     pub(super) fn next_format(&self, vault: &Format) -> RemoteFormat {
         self.pushes.last().map_or(RemoteFormat::new(vault.number), |logged| logged.format.clone())
     }
@@ -100,6 +102,7 @@ impl Log {
         self.pushes.last().map(|logged| (logged.push.number, logged.hash))
     }
 
+    /// Fails if the log no longer contains the last push that the vault saw.
     fn check_continues(&self, remote: &str, seen: Option<(u64, ContentHash)>) -> Result<()> {
         let Some((number, hash)) = seen else { return Ok(()) };
         let detail = match self.pushes.iter().find(|logged| logged.push.number == number) {
@@ -112,7 +115,7 @@ impl Log {
         Err(Error::Rewritten { remote: remote.into(), detail })
     }
 
-    /// The latest snapshot of the log that the mirror has.
+    /// Reads the latest log snapshot that the mirror has.
     pub(super) fn snapshot(&mut self, mirror: &Mirror) -> Result<Option<History>> {
         let refs = mirror.refs(SNAPSHOT_REFS)?;
         let pushes = self.pushes.iter().enumerate().rev();
@@ -135,7 +138,8 @@ impl History {
         self.positions.get(&id).copied()
     }
 
-    /// Every history starts from the origin.
+    /// Whether the history contains a commit. Every history contains the empty tree that all vaults
+    /// start from.
     pub(super) fn has(&self, id: GlobalId) -> bool {
         id == GlobalId::SHARED || self.positions.contains_key(&id)
     }

@@ -1,7 +1,9 @@
-//! Signed history and leases through a git remote. `docs/remote-format.md` has the bytes.
+//! Syncs signed history and leases through a git remote. `docs/remote-format.md` specifies the
+//! format.
 //!
-//! A remote holds a log of pushes. Each adds commits, as differences from a parent, and the chunks
-//! that the remote lacked, and moves names. A commit keeps its global id in every vault that has it.
+//! A remote holds an append-only log of pushes. Each push adds commits (encoded as differences from
+//! a parent) and the chunks that the remote lacked, and it moves *names*: branches and snapshots. A
+//! commit has the same global id in every vault that has it.
 
 mod actor;
 mod calls;

@@ -1,4 +1,5 @@
-//! Branches and snapshots on both sides, and the tracking branches that show a remote's.
+//! Compares the vault's branches and snapshots with a remote's, and maintains the tracking
+//! branches.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,7 +10,9 @@ use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::storage::rows::{BranchRecord, CommitRef, Session, Writer};
 use crate::{Error, Result};
 
-/// Where a name points: here, on the remote, and when the two last agreed.
+/// The three sides of a name's merge: where it points in the vault, where it points on the remote,
+/// and where it pointed when the two last agreed. `None` means that the name is absent on that
+/// side.
 pub(super) struct Sides {
     pub named: Named,
     pub ours: Option<CommitRef>,
@@ -18,7 +21,8 @@ pub(super) struct Sides {
 }
 
 impl Sides {
-    /// Every name that either side has or had, or only one branch. `main` comes first.
+    /// Lists every name that either side has or had, with `main` first. `only` restricts the list
+    /// to one branch.
     pub(super) fn of_all(
         session: &Session,
         open_remote: &OpenRemote,
@@ -76,7 +80,7 @@ fn local_names(session: &Session) -> Result<BTreeMap<Named, CommitRef>> {
     Ok(names)
 }
 
-/// A branch that starts at a commit, and has none of its own yet.
+/// The record of a new branch that forks at `seq` and has no commits of its own yet.
 pub(super) fn branch_at(session: &Session, name: Label, seq: Seq) -> Result<BranchRecord> {
     let commit = session.require(&COMMITS, &seq)?;
     Ok(BranchRecord {
@@ -103,8 +107,9 @@ impl OpenRemote {
         format!("{}/{branch}", self.name)
     }
 
-    /// Points a tracking branch at a commit, or removes it. A sync needs none, so it does without
-    /// where the name is too long or the user's own.
+    /// Points a tracking branch at a commit, or with `None` removes it. Sync does not depend on
+    /// tracking branches, so this does nothing if the name is too long, or if the user has a branch
+    /// or snapshot of that name.
     pub(super) fn track(
         &self,
         writer: &mut Writer,

@@ -9,7 +9,7 @@ use crate::base::model::ActorId;
 use crate::base::progress::Observer;
 use crate::{Progress, Side};
 
-/// How to push or pull. By default every branch and snapshot travels.
+/// Options for a push or a pull. By default every branch and snapshot is synced.
 #[derive(Debug, Default, Clone)]
 pub struct SyncOptions {
     pub(super) branch: Option<String>,
@@ -25,29 +25,31 @@ impl SyncOptions {
         Self::default()
     }
 
-    /// Takes only this branch, and no snapshots.
+    /// Syncs only this branch, and no snapshots.
     #[must_use]
     pub fn branch(mut self, name: impl Into<String>) -> Self {
         self.branch = Some(name.into());
         self
     }
 
-    /// Settles a pull's conflicts for this side, as [`MergeOptions`](crate::MergeOptions) does.
+    /// Resolves a pull's conflicts in favour of this side, as [`MergeOptions`](crate::MergeOptions)
+    /// does.
     #[must_use]
     pub fn favour(mut self, side: Side) -> Self {
         self.favour = Some(side);
         self
     }
 
-    /// What to call the remote from now on. Giving a known name a new address says that it has
-    /// moved. By default a vault's first remote is `origin`, and others are named after their address.
+    /// Sets the remote's name. Using an existing name with a new address records that the remote
+    /// has moved. By default a vault's first remote is `origin`, and others are named after their
+    /// address.
     #[must_use]
     pub fn name(mut self, name: impl Into<String>) -> Self {
         self.name = Some(name.into());
         self
     }
 
-    /// Meets the remote as if for the first time, and so accepts a log that was rewritten.
+    /// Discards what the vault remembers of the remote's log, so that a rewritten log is accepted.
     #[must_use]
     pub fn forget(mut self, forget: bool) -> Self {
         self.forget = forget;
@@ -55,7 +57,7 @@ impl SyncOptions {
     }
 }
 
-/// How to clone. By default with all history, accepting any valid signature.
+/// Options for a clone. By default it gets all history and accepts any valid signature.
 #[derive(Default, Clone)]
 pub struct CloneOptions {
     pub(crate) pull: SyncOptions,
@@ -70,7 +72,8 @@ impl CloneOptions {
         Self::default()
     }
 
-    /// Starts from the remote's latest snapshot, and so has no versions from before it.
+    /// Starts from the remote's latest log snapshot. The clone has no versions from before that
+    /// point.
     #[must_use]
     pub fn shallow(mut self, shallow: bool) -> Self {
         self.pull.shallow = shallow;
@@ -98,7 +101,7 @@ impl CloneOptions {
         self
     }
 
-    /// As [`Vault::with_progress`](crate::Vault::with_progress), while the clone is made.
+    /// Reports the clone's progress, as [`Vault::with_progress`](crate::Vault::with_progress) does.
     #[must_use]
     pub fn progress(
         mut self,

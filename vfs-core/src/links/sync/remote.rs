@@ -1,4 +1,5 @@
-//! One use of a remote: which it is, its mirror, and what the vault remembers of it.
+//! Opening a remote: resolving its name and address, locking its mirror, and reading and updating
+//! what the vault remembers about it.
 
 use std::collections::BTreeMap;
 
@@ -23,7 +24,7 @@ const MAX_NAME_LEN: usize = 64;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Remote {
-    /// What the vault calls it. Its tracking branches start with this and a slash.
+    /// The remote's name in this vault. Its tracking branches are called `NAME/BRANCH`.
     pub name: String,
     /// Its URL or path, without any password or token.
     pub address: String,
@@ -59,17 +60,19 @@ pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
     store.commit(writer)
 }
 
+/// A remote that is in use by one operation. The lock on the vault's mirrors is held until this is
+/// dropped.
 pub(super) struct OpenRemote {
     pub name: Label,
     pub mirror: Mirror,
-    /// The address to keep for it.
+    /// The address to store in the vault, which contains no secret.
     remembered: String,
-    /// What the vault remembers of it no longer counts.
+    /// Whether to ignore what the vault remembers about the remote (`--forget`).
     forget: bool,
 }
 
 impl OpenRemote {
-    /// `remote` is a name that the vault knows, or an address.
+    /// Opens `remote`, which is either the name of a known remote or an address.
     pub(super) fn open(
         connection: &Connection,
         remote: &str,
@@ -83,7 +86,8 @@ impl OpenRemote {
         let is_same =
             |known: &&Remote| Address::of_url(&known.address).repository == address.repository;
         let same = named.or_else(|| known.iter().find(is_same));
-        // An address without a user name, as one with a password is kept, leaves the known name.
+        // If the given address has no user name (a URL with a password also loses its user name),
+        // keep the stored address, so that the user name in it is not lost.
         let kept = same.filter(|_| address.shown == address.repository);
         let remembered =
             kept.filter(is_same).map_or(&address.shown, |known| &known.address).clone();
@@ -105,12 +109,14 @@ impl OpenRemote {
         Ok(Self { name, mirror, remembered, forget: options.forget })
     }
 
-    /// Starts the keys of this remote's rows.
+    /// The key prefix of this remote's rows in `AGREED` and `LEASES`.
     pub(super) fn key(&self) -> ContentHash {
         ContentHash::of(self.name.as_str().as_bytes())
     }
 
-    /// Fetches the log and the leases, and checks all that is signed.
+    /// Fetches the log and the leases, and the log snapshots too if `snapshots` is set. Verifies
+    /// the whole log, and checks that `policy` accepts the signer of each push that is new to the
+    /// vault.
     pub(super) fn fetch(
         &self,
         connection: &Connection,
@@ -126,16 +132,19 @@ impl OpenRemote {
         Ok(log)
     }
 
+    /// The number and hash of the last push that the vault has seen on this remote.
     pub(super) fn seen(&self, session: &Session) -> Result<Option<(u64, ContentHash)>> {
         Ok(session.get(&REMOTES, &self.name)?.and_then(|known| known.seen).filter(|_| !self.forget))
     }
 
-    /// Whether the vault has seen more than `log` meanwhile, through another machine that shares it.
+    /// Whether `log` is already out of date: another machine that shares the vault has recorded a
+    /// later push since `log` was fetched.
     pub(super) fn is_overtaken(&self, session: &Session, log: &Log) -> Result<bool> {
         Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.pushes.len() as u64))
     }
 
-    /// Where each name was when the vault and the remote last agreed on it.
+    /// The commit that each name pointed to when the vault and the remote last agreed on it. This
+    /// is the base for the three-way merge of names.
     pub(super) fn agreed(&self, session: &Session) -> Result<BTreeMap<Named, GlobalId>> {
         let rows = session.rows(&AGREED, &self.key()).filter(|_| !self.forget);
         let kind = |number| if number == 0 { NameKind::Branch } else { NameKind::Snapshot };
@@ -143,6 +152,7 @@ impl OpenRemote {
             .collect()
     }
 
+    /// Records that both sides have `named` at the commit `at`, or with `None` that neither has it.
     pub(super) fn agree(
         &self,
         writer: &mut Writer,
@@ -152,7 +162,7 @@ impl OpenRemote {
         set_row(writer, &AGREED, &(self.key(), named.kind as u32, named.name.clone()), at)
     }
 
-    /// Remembers the remote's name and address, and with `end` how far its log goes.
+    /// Stores the remote's name and address. `end`, if given, is the last push in its log.
     pub(super) fn remember(
         &self,
         writer: &mut Writer,
@@ -169,7 +179,7 @@ impl OpenRemote {
 }
 
 impl Log {
-    /// Remembers the signers, and returns those that are news.
+    /// Records the log's signers, and returns those that the vault had not seen before.
     pub(super) fn record_signers(
         &self,
         writer: &mut Writer,
@@ -182,7 +192,8 @@ impl Log {
     }
 }
 
-/// Puts or deletes a row, unless it is so already: a sync that finds nothing new writes nothing.
+/// Puts or deletes a row only if that changes it, so that a sync that finds nothing new writes
+/// nothing.
 pub(super) fn set_row<K: Key, V: Record + PartialEq>(
     writer: &mut Writer,
     table: &Table<K, V>,
@@ -206,6 +217,8 @@ fn checked_name(name: &str) -> Result<Label> {
     Label::new("remote", name)
 }
 
+/// Chooses a name for a new remote: `origin` for the first, and otherwise the last part of its
+/// address, with a suffix such as `-2` if that name is taken.
 fn unused_name(address: &Address, known: &[Remote]) -> Result<Label> {
     let stem = match known {
         [] => FIRST_NAME,

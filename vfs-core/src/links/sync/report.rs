@@ -4,19 +4,20 @@ use super::KnownActor;
 use super::wire::{NameKind, Named};
 use crate::Conflict;
 
-/// What became of a branch or a snapshot, on the side that received.
+/// What happened to a branch or a snapshot on the receiving side.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Update {
-    /// It is new there.
+    /// It did not exist on the receiving side, and was created.
     Created,
-    /// It gained the other side's commits, and had none of its own to merge.
+    /// A fast-forward: it gained the other side's commits, and had none of its own to merge.
     Advanced,
-    /// Both sides had new commits. These are the conflicts that were settled for the favoured one.
+    /// Both sides had new commits, which were merged. Lists the conflicts that were resolved for
+    /// the favoured side.
     Merged(Vec<Conflict>),
     /// These conflicts stopped the merge. The branch is unchanged, and its tracking branch is current.
     Conflicted(Vec<Conflict>),
-    /// The other side had removed it, and made another of its name.
+    /// The other side had removed it and created another with the same name.
     Replaced,
     /// The other side had removed it.
     Removed,
@@ -47,7 +48,7 @@ pub struct NameUpdate {
     pub name: String,
     /// Whether it is a snapshot, and not a branch.
     pub is_snapshot: bool,
-    /// What became of it.
+    /// What happened to it.
     pub update: Update,
 }
 
@@ -59,18 +60,20 @@ pub struct SyncReport {
     pub remote: String,
     /// The commits that were sent or received.
     pub commits: u64,
-    /// For a push the bytes sent, compressed. For a pull the length of the contents that were new.
+    /// For a push, the compressed bytes that were sent. For a pull, the total size of the new
+    /// contents.
     pub bytes: u64,
     /// The branches and snapshots that differed.
     pub updates: Vec<NameUpdate>,
     /// The actors whose signatures the vault had not seen before.
     pub new_actors: Vec<KnownActor>,
-    /// Whether a push added a snapshot of the log, or a clone started from one.
+    /// Whether a push added a log snapshot, or a clone started from one.
     pub log_snapshot: bool,
-    /// Whether what a push sent is known to be on the remote's disk. That takes a path, or an ssh
-    /// account that can run a shell. Any other host decides for itself when to sync.
+    /// Whether the pushed data is known to have been fsynced on the remote. This requires a remote
+    /// that is a local path, or an ssh account that can run a shell. Any other git host decides for
+    /// itself when to fsync.
     pub flushed: bool,
-    /// What went wrong without stopping it, as text for people.
+    /// Human-readable descriptions of problems that did not stop the operation.
     pub warnings: Vec<String>,
 }
 

@@ -1,4 +1,4 @@
-//! Clearing from a remote what is of no more use.
+//! Deletes expired leases and superseded log snapshots from a remote.
 
 use super::SyncOptions;
 use super::git::{RefUpdate, until_swapped};
@@ -15,16 +15,17 @@ const REFS_PER_PUSH: usize = 256;
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TidyReport {
-    /// The leases that had expired, or were not validly signed.
+    /// The number of leases deleted because they had expired or were not validly signed.
     pub leases: u64,
-    /// The snapshots of the log, other than the latest that the vault has seen.
+    /// The number of log snapshots deleted. The latest one that the vault has seen is kept.
     pub snapshots: u64,
 }
 
 pub(crate) fn tidy(connection: &Connection, remote: &str, dry_run: bool) -> Result<TidyReport> {
     let (open_remote, mut report) =
         (OpenRemote::open(connection, remote, &SyncOptions::new())?, TidyReport::default());
-    // A later one may have been left by a log that was cut short, and so be of no use.
+    // Ignore snapshots beyond the last push that the vault has seen. Such a snapshot may be left
+    // over from a log that was truncated, so it must not be taken for the latest.
     let seen = open_remote.seen(&connection.read()?.1)?.map_or(0, |(number, _)| number);
     loop {
         let (leases, snapshots) = until_swapped(&open_remote.mirror, || {

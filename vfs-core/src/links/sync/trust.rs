@@ -1,4 +1,4 @@
-//! The actors that a vault has met, and which of them it accepts pushes from.
+//! The actors whose signatures a vault has seen, and which of them it accepts pushes from.
 
 use super::wire::Signer;
 use crate::base::model::{ActorId, Namespace};
@@ -14,7 +14,8 @@ use crate::{Error, Result};
 pub struct KnownActor {
     /// Its public key.
     pub id: ActorId,
-    /// The label on the first signature seen, if one has been. Anyone can choose any label.
+    /// The label in the first signature seen from this actor, if any. It proves nothing, since
+    /// anyone can choose any label.
     pub label: Option<String>,
     /// Whether its pushes are accepted when `sync.accept` is `trusted`.
     pub trusted: bool,
@@ -41,9 +42,9 @@ pub(crate) fn set_trust(connection: &Connection, id: ActorId, trusted: bool) -> 
     store.commit(writer)
 }
 
-/// Decides whose signatures count.
+/// Decides whose pushes are accepted, according to the `sync.accept` setting.
 pub(super) struct TrustPolicy {
-    /// `None` accepts all.
+    /// `None` accepts every actor.
     accepted: Option<Vec<ActorId>>,
     own: Option<ActorId>,
 }
@@ -59,6 +60,7 @@ impl TrustPolicy {
         Ok(Self { accepted: Some(trusted.map(|actor| actor.id).chain(own).collect()), own })
     }
 
+    /// Fails unless `signer` is accepted. `what` describes the signed item for the error.
     pub(super) fn admit(&self, signer: &Signer, what: impl FnOnce() -> String) -> Result<()> {
         if self.accepted.as_ref().is_none_or(|accepted| accepted.contains(&signer.id)) {
             return Ok(());
@@ -66,7 +68,8 @@ impl TrustPolicy {
         Err(Error::Untrusted { what: what(), actor: signer.id, label: signer.label.to_string() })
     }
 
-    /// Remembers a signer, and returns it if it is news.
+    /// Records a signer. Returns it if the vault had not seen its signature before, unless it is
+    /// the vault's own actor.
     pub(super) fn record_signer(
         &self,
         writer: &mut Writer,

@@ -1,11 +1,11 @@
-//! Where a remote is, with any credential kept apart.
+//! A remote's address, with any credentials separated from the part that may be stored or shown.
 
 use std::path::Path;
 
 use super::failure::GitFailure;
 use crate::{Error, Result, TransportFailure};
 
-/// How the access tokens of well-known hosts start.
+/// The prefixes of well-known git hosts' access tokens.
 const TOKEN_PREFIXES: [&str; 14] = [
     "ghp_",
     "gho_",
@@ -25,11 +25,13 @@ const TOKEN_PREFIXES: [&str; 14] = [
 
 #[derive(Clone)]
 pub(in crate::links::sync) struct Address {
-    /// What git is given. It never starts with a dash.
+    /// The address that is passed to git, including any credentials. It never starts with a dash,
+    /// so git cannot take it for an option.
     pub(super) given: String,
-    /// What may be stored and printed.
+    /// The address without secrets, which may be stored and printed.
     pub shown: String,
-    /// `shown` without an HTTP user name, which chooses a credential and not a repository.
+    /// `shown` without any HTTP user name. This identifies the repository, since the user name only
+    /// selects a credential.
     pub repository: String,
     secrets: Vec<String>,
 }
@@ -69,7 +71,8 @@ impl Address {
         let Some((scheme, rest)) = text.split_once("://").filter(|url| url.0 != "file") else {
             return Self::without_secrets(text);
         };
-        // An unescaped slash in a password must not make the rest of it pass for a path.
+        // If a password contains an unescaped slash, the rest of the password must not be mistaken
+        // for the URL's path.
         let (authority, _) = rest.split_once('/').unwrap_or((rest, ""));
         let is_port = |text: &str| text.ends_with(']') || text.parse::<u16>().is_ok();
         let is_cut = !authority.contains('@')
@@ -87,14 +90,15 @@ impl Address {
         } else if login == user && is_user_name(user) {
             (named, nameless, vec![query])
         } else {
-            // Beside a password the name may be the secret half, as in `TOKEN:x-oauth-basic`.
+            // When there is a password, the user name may be the secret, as in
+            // `TOKEN:x-oauth-basic`.
             (nameless.clone(), nameless, vec![login, password, user, query])
         };
         let secrets = secrets.into_iter().filter(|text| !text.is_empty()).map(Into::into).collect();
         Self { given: text.into(), shown, repository, secrets }
     }
 
-    /// Its last part, without `.git`.
+    /// The last component of the address, without `.git`.
     pub(in crate::links::sync) fn stem(&self) -> &str {
         let bare = self.shown.trim_end_matches('/').trim_end_matches(".git");
         bare.trim_end_matches('/').rsplit(['/', ':']).next().unwrap_or_default()
@@ -105,7 +109,8 @@ impl Address {
         self.error(self.redact(detail), TransportFailure::Other)
     }
 
-    /// Credentials are removed before the message is shortened, which could cut one in two.
+    /// Converts git's failure to an error. Credentials are redacted before the message is
+    /// shortened, because shortening could cut a secret in two and leave part of it unrecognized.
     pub(super) fn git_failure(&self, failure: &GitFailure) -> Error {
         self.error(failure.summary(|text| self.redact(text)), failure.kind())
     }
@@ -122,8 +127,9 @@ impl Address {
     }
 }
 
-/// Whether what stands alone before the `@` of a URL is a name. Hosts take a token there too, and
-/// only its looks can tell: a known prefix, or a long run of characters that are not words.
+/// Whether the text before the `@` of a URL with no password is a user name. Git hosts also accept
+/// a token there, so this is a heuristic: a token has a known prefix, is a UUID, or has a long run
+/// of random-looking characters.
 fn is_user_name(text: &str) -> bool {
     const MAX_NAME_LEN: usize = 64;
     let is_random = |run: &str| {

@@ -1,17 +1,18 @@
-//! What a git that failed has said: which kind of failure that is, and what of it to show.
+//! Classifies a failed git command by its standard error, and picks the lines to show to the user.
 //!
-//! git's exit status tells nothing, so its words are matched. It runs in the C locale.
+//! git's exit status does not distinguish causes, so its messages are matched instead. git runs in
+//! the C locale, so they are never translated.
 
 use std::process::ExitStatus;
 
 use crate::TransportFailure;
 
-/// About how much of the end of git's output is shown.
+/// Roughly how many bytes from the end of git's output are shown.
 const SHOWN_LEN: usize = 1024;
-/// How many lines from before that are shown too, if they are marked as errors.
+/// How many earlier lines are also shown, if they start with `fatal:` or `error:`.
 const EARLIER_ERRORS: usize = 3;
 
-/// The starts of lines that name no cause.
+/// Prefixes of lines that give advice rather than a cause, and are not shown.
 const ADVICE: [&str; 9] = [
     "hint:",
     "Please make sure you have the correct access rights",
@@ -25,14 +26,15 @@ const ADVICE: [&str; 9] = [
     "vfs-receive:",
 ];
 
-/// How git starts its own lines and those that it relays. A banner of ssh's has no such mark, and
-/// may speak of quotas and permission.
+/// The prefixes of git's own lines, and of the lines that it relays from the remote. Only such
+/// lines are matched, because an ssh login banner may also mention quotas or permissions.
 const GIT_MARKS: [&str; 5] = ["fatal: ", "error: ", "remote: ", "send-pack: ", " ! ["];
 
-/// From git's `receive.maxInputSize`, from web servers, and from the hooks of hosts.
+/// Phrases that mean that a push was too large. They come from git's `receive.maxInputSize`, from
+/// web servers, and from git hosts' hooks.
 const TOO_LARGE: [&str; 7] =
     ["exceeds", "http 413", "error: 413", "too large", "too big", "size limit", "larger than"];
-/// A host that is full takes no more in small parts than in large ones.
+/// Phrases that mean that the git host is out of space, in which case smaller parts would not help.
 const FULL: [&str; 2] = ["quota", "no space left"];
 const DENIED: [&str; 3] = ["http 401", "http 403", "permission"];
 const DISCONNECTED: [&str; 5] =
@@ -57,12 +59,13 @@ impl GitFailure {
             let start = GIT_MARKS.iter().filter_map(|mark| line.find(mark)).min()?;
             Some(line[start..].to_ascii_lowercase())
         };
-        // That line holds nothing but the address.
+        // Skip the line that only repeats the address, which could contain any phrase.
         let lines = self.stderr().lines().filter(|line| !line.contains("failed to push some refs"));
         lines.filter_map(own_part).any(|line| phrases.iter().any(|phrase| line.contains(phrase)))
     }
 
-    /// The first is a fetch's, and the second a push's. ssh has algorithms to complain of too.
+    /// Whether the remote uses the other object format. A fetch prints the first phrase, and a push
+    /// the second. "algorithm" alone would also match ssh's errors.
     pub(super) fn is_other_object_format(&self) -> bool {
         self.mentions(&["mismatched algorithms", "repository's hash algorithm"])
     }
@@ -82,7 +85,7 @@ impl GitFailure {
     }
 
     pub(super) fn kind(&self) -> TransportFailure {
-        // The second is all that a reftable repository says.
+        // A reftable repository prints only the second phrase.
         if self.mentions(&[".lock': file exists", "cannot lock references"]) {
             TransportFailure::Locked
         } else if self.mentions(&["[remote rejected]"]) && self.mentions(&FULL) {
@@ -98,8 +101,8 @@ impl GitFailure {
         }
     }
 
-    /// One line for an error. The cause is at the end of the output, after any banner of ssh's,
-    /// unless a hook has gone on talking.
+    /// Summarizes git's output in one line. The cause is usually at the end, after any ssh banner.
+    /// A hook may print more after it, so a few earlier error lines are kept too.
     pub(super) fn summary(&self, redact: impl Fn(&str) -> String) -> String {
         let (status, text) = match self {
             Self::NotRun(reason) => return redact(reason),
@@ -139,7 +142,8 @@ fn is_error(line: &str) -> bool {
     line.starts_with("fatal:") || line.starts_with("error:")
 }
 
-/// A banner without a final newline has the next message on its own line.
+/// The end of a long line. If an ssh banner has no final newline, git's message is appended to the
+/// banner's last line.
 fn end_of(line: &str) -> &str {
     &line[line.ceil_char_boundary(line.len().saturating_sub(SHOWN_LEN / 2))..]
 }

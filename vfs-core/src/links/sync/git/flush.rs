@@ -1,8 +1,8 @@
-//! Getting a push onto the remote's disk before it is reported.
+//! Makes a push durable on the remote before success is reported.
 //!
-//! By default `git receive-pack` syncs neither loose objects nor refs. With `core.fsync=all` it
-//! syncs their bytes, but still not the directories that give them their names. So it is run with
-//! that setting, and the rest is synced once it has ended.
+//! By default `git receive-pack` fsyncs neither loose objects nor refs. With `core.fsync=all` it
+//! fsyncs those files, but still not the directories that contain them. So vfs runs it with that
+//! setting, and fsyncs the rest after it has exited.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -20,9 +20,12 @@ use crate::{Error, Result};
 pub(super) const LOCAL_RECEIVER: &str =
     "--receive-pack=git -c core.fsync=all -c core.fsyncMethod=fsync receive-pack";
 
-/// git appends the repository's path. The login shell may be any, so the script is for `sh`. The
-/// quotes inside the markers keep a host that repeats a refused command from printing them. A plain
-/// `sync` serves where there is no `sync -f`, or where git had to complete the path.
+/// The command that receives a push over ssh. git appends the repository's path to it.
+///
+/// The account may have any login shell, so the script runs under `sh`. The markers have quotes in
+/// the middle so that they do not match when a git host echoes a command that it refused. Plain
+/// `sync` is the fallback if `sync -f` is unavailable, or if the path is not a directory as given
+/// because git had to add a suffix such as `.git`.
 const SSH_RECEIVER: &str = concat!(
     "--receive-pack=sh -c '",
     r#"command -v git >/dev/null || exit 127; echo "vfs-receive:" started >&2; "#,
@@ -34,16 +37,18 @@ const SSH_RECEIVER: &str = concat!(
 const STARTED: &str = "vfs-receive: started";
 const FLUSHED: &str = "vfs-receive: flushed";
 
-/// A file in the mirror: the ssh account has run nothing but git's own commands. It is believed for
-/// a day, since the refusal may have been a passing failure of the connection.
+/// A marker file in the mirror, which records that the ssh account accepts only git's own commands.
+/// It expires after a day, since the refusal may have been a transient connection failure.
 const NO_SHELL: &str = "no-shell";
 const NO_SHELL_LASTS: Duration = Duration::from_secs(86_400);
 
-/// A file in the mirror: the commit up to which a local remote's log is known to be on disk.
+/// A file in the mirror, which holds the git commit up to which a local remote's log is known to be
+/// fsynced.
 const FLUSHED_LOG: &str = "flushed-log";
 
 impl Mirror {
-    /// `push` makes the command, given the option that names the receiving program.
+    /// Pushes through [`SSH_RECEIVER`], or with plain git if the account refuses that. `push`
+    /// builds the command from an optional `--receive-pack` argument.
     pub(super) fn push_over_ssh(
         &self,
         push: impl Fn(Option<&str>) -> Command,
@@ -62,23 +67,24 @@ impl Mirror {
         }
         self.attempt(&mut push(None))?;
         if !is_known {
-            // Without the file, the next push only has to ask again.
+            // If this fails, the next push merely tries the shell again.
             let _ = File::create(no_shell);
         }
         Ok(Pushed { flushed: false })
     }
 
-    /// Syncs what a push has written to the repository at `path`.
+    /// Fsyncs what a push has written to the repository at `path`.
     pub(super) fn flush_local(&self, path: &Path, updates: &[RefUpdate]) -> Result<Pushed> {
         let Some(repository) = git_directory(path) else { return Ok(Pushed { flushed: false }) };
         let log = updates.iter().find(|update| update.name == LOG_REF);
         let known = fs::read_to_string(self.dir.join(FLUSHED_LOG)).ok();
         if log.is_some_and(|log| log.old.as_ref().is_none_or(|old| known.as_ref() != Some(&old.0)))
         {
-            // The push rests on what others wrote, such as `git init`, `cp` or another pusher.
+            // The push depends on files that this vault has not fsynced, written for example by
+            // `git init`, `cp` or another pusher.
             host::sync_file_system(&repository).map_err(Error::host(&repository))?;
         }
-        // What a ref needs comes before the ref.
+        // Fsync the objects before the refs that point to them.
         for written in [self.object_files(updates)?, ref_files(&repository, updates)] {
             let names: BTreeSet<_> = written.iter().flat_map(|file| file.ancestors()).collect();
             for path in names.into_iter().rev().map(|name| repository.join(name)) {
@@ -86,13 +92,13 @@ impl Mirror {
             }
         }
         if let Some(tip) = log.and_then(|log| log.new.as_ref()) {
-            // Without the file, the next push only has more to sync.
+            // If this fails, the next push merely fsyncs more than it needs to.
             let _ = fs::write(self.dir.join(FLUSHED_LOG), &tip.0);
         }
         Ok(Pushed { flushed: true })
     }
 
-    /// Where in a repository the objects of a push may be.
+    /// The paths, relative to a repository, where the objects of a push may be stored.
     fn object_files(&self, updates: &[RefUpdate]) -> Result<Vec<PathBuf>> {
         let mut list = self.git();
         list.args(["rev-list", "--objects", "--no-object-names", "--ignore-missing"]);
@@ -106,8 +112,9 @@ impl Mirror {
     }
 }
 
-/// Where in a repository these refs may be, in either of git's formats for refs. A reftable
-/// repository has few tables, and git 2.47 writes each one's footer after it has synced the rest.
+/// The paths, relative to a repository, where these refs may be stored in either of git's ref
+/// formats. All the tables of a reftable repository are included: there are few, and git 2.47
+/// writes each table's footer after it has fsynced the rest.
 fn ref_files(repository: &Path, updates: &[RefUpdate]) -> Vec<PathBuf> {
     let tables = fs::read_dir(repository.join("reftable")).into_iter().flatten().flatten();
     let tables = tables.map(|table| Path::new("reftable").join(table.file_name()));
@@ -130,7 +137,8 @@ fn git_directory(path: &Path) -> Option<PathBuf> {
     })
 }
 
-/// Some network file systems cannot sync a directory, and have no need to.
+/// Fsyncs a file or directory if it exists. Some network file systems cannot fsync a directory and
+/// do not need to, so that error is ignored.
 fn sync_if_present(path: &Path) -> io::Result<()> {
     use ErrorKind::{InvalidInput, NotADirectory, NotFound, Unsupported};
     match File::open(path).and_then(|file| file.sync_all()) {

@@ -8,22 +8,22 @@ use super::{Address, Mirror, Oid};
 use crate::Result;
 use crate::base::model::Time;
 
-/// Bytes that an [`Importer`] has been given.
+/// The fast-import mark of a blob that was written to an [`Importer`].
 #[derive(Debug, Clone, Copy)]
 pub(in crate::links::sync) struct Blob(u64);
 
-/// What a commit is for. The mirror keeps the last of each kind under a ref, so that a fetch does
-/// not bring back what was pushed from here.
+/// What a git commit is for. The mirror keeps a ref to the latest commit of each kind, so that a
+/// fetch does not download what was just pushed from here.
 #[derive(Clone, Copy)]
 pub(in crate::links::sync) enum Purpose {
-    /// The push of this number, which has only its own files.
+    /// The push with this number. Its tree has only its own files, and none of its parent's.
     Log(u64),
-    /// A snapshot, or a part of one, which keeps its parent's files.
+    /// A log snapshot, or a part of one. Its tree also has its parent's files.
     Snapshot,
     Lease,
 }
 
-/// Dropping it makes no commit.
+/// A running `git fast-import` that builds one commit. If it is dropped early, no commit is made.
 pub(in crate::links::sync) struct Importer {
     address: Address,
     git: Running,
@@ -48,7 +48,8 @@ impl Importer {
         self.send(bytes).map(|()| Blob(self.marks))
     }
 
-    /// Makes the commit. Its author is nobody: the signatures are inside.
+    /// Creates the git commit. Its author is a placeholder, since the signed records inside it
+    /// identify the actor.
     pub(in crate::links::sync) fn commit(
         mut self,
         purpose: Purpose,

@@ -17,12 +17,14 @@ use crate::base::model::ContentHash;
 use crate::open::Store;
 use crate::{Error, Result};
 
-/// Written once `git init` is done. It holds the repository's object format.
+/// A marker file that is written after `git init` has finished. It contains the repository's object
+/// format.
 const READY: &str = "ready";
 const SHA1: &str = "sha1";
 const SHA256: &str = "sha256";
 
-/// What was fetched from one remote. It is only a cache, and one process uses a vault's at a time.
+/// The local copy of one remote. It is only a cache. A single lock covers all of a vault's mirrors,
+/// so one process uses them at a time.
 pub(in crate::links::sync) struct Mirror {
     pub address: Address,
     pub(super) dir: PathBuf,
@@ -46,7 +48,8 @@ impl Mirror {
         Ok(mirror)
     }
 
-    /// Removes the mirror of an address, and keeps other syncs out while the result lives.
+    /// Deletes the mirror of an address. Returns the lock on the mirrors, which keeps other syncs
+    /// out until it is dropped.
     pub(in crate::links::sync) fn discard(
         store: &Store,
         address: &Address,
@@ -72,11 +75,12 @@ impl Mirror {
         remove(&self.dir)?;
         let mut init = self.git();
         init.args(["init", "--bare", "--quiet", "--template="]);
-        // Every git can read this format, and a vault may be used with more than one.
+        // Every version of git can read the `files` ref format, and a vault may be used with
+        // several versions.
         init.arg(format!("--object-format={format}")).env("GIT_DEFAULT_REF_FORMAT", "files");
         self.run(&mut init)?;
         let finish = || {
-            // `git init` syncs nothing.
+            // `git init` does not fsync what it writes.
             for name in ["HEAD", "config"] {
                 File::open(self.dir.join(name))?.sync_all()?;
             }
@@ -86,12 +90,14 @@ impl Mirror {
         finish().map_err(Error::own_file(&self.dir))
     }
 
-    /// Starts again in git's other object format, if git has said that the remote has that.
+    /// If `failure` says that the remote uses the other object format (SHA-1 or SHA-256), recreates
+    /// the mirror in that format. Returns whether it did.
     pub(super) fn switch_object_format(&self, failure: &GitFailure) -> Result<bool> {
         if !failure.is_other_object_format() {
             return Ok(false);
         }
-        // Not from our own note: git takes a mirror that has lost its `config` for SHA-1.
+        // Ask git instead of reading the `READY` file: git treats a mirror that has lost its
+        // `config` as SHA-1.
         let current = self.run(self.git().args(["rev-parse", "--show-object-format"]))?;
         self.create(if current.trim() == SHA1 { SHA256 } else { SHA1 }).map(|()| true)
     }
@@ -102,7 +108,8 @@ impl Mirror {
         if is_empty { remove(&self.dir) } else { Ok(()) }
     }
 
-    /// Makes the refs that start with these prefixes what they are on the remote.
+    /// Updates the mirror's refs that start with these prefixes to match the remote's, including
+    /// deletions.
     pub(in crate::links::sync) fn fetch(&self, prefixes: &[&str]) -> Result<()> {
         let _span = tracing::debug_span!(target: "vfs::sync", "fetch").entered();
         let is_local = matches!(self.routes()?.fetch, Route::Local(_));
@@ -126,7 +133,7 @@ impl Mirror {
         fetched.map(drop).map_err(|failure| self.address.git_failure(&failure))
     }
 
-    /// The fetched ref of this name, or those in this folder.
+    /// Lists the mirror's ref called `name`, or all its refs under that prefix.
     pub(in crate::links::sync) fn refs(&self, name: &str) -> Result<Vec<(String, Oid)>> {
         let format = "--format=%(objectname)\t%(refname)";
         Ok(parse_refs(&self.run(self.git().args(["for-each-ref", format, name]))?))
@@ -139,7 +146,7 @@ impl Mirror {
     ) -> Result<Vec<(String, Oid)>> {
         let listed =
             self.run(self.git().args(["ls-remote", "--", &self.address.given]).args(patterns))?;
-        // git also matches the ends of longer names.
+        // `git ls-remote` also returns refs whose names merely end with a pattern.
         let is_meant = |name: &str| {
             patterns.iter().any(|pattern| name.starts_with(pattern.trim_end_matches('*')))
         };
@@ -162,7 +169,8 @@ impl Mirror {
         Ok(listed.lines().map(|line| Oid(line.into())).collect())
     }
 
-    /// Drops the fetched refs in these folders, and then what no ref needs if much has gathered.
+    /// Deletes the mirror's refs under these prefixes, and then lets `git gc --auto` remove
+    /// unreachable objects if enough have built up.
     pub(in crate::links::sync) fn tidy(&self, folders: &[&str]) -> Result<()> {
         for folder in folders {
             for (name, _) in self.refs(folder)? {
@@ -192,8 +200,10 @@ impl Mirror {
         Ok(printed.stdout)
     }
 
+    /// Like `run`, but leaves a failure for the caller to inspect.
     pub(super) fn attempt(&self, command: &mut Command) -> Result<Printed, GitFailure> {
-        // As its input git shares the lock, and so keeps it if it outlives this process.
+        // Pass the locked file as git's standard input. git then shares the `flock`, which stays
+        // held if git outlives this process.
         let lock = self.lock.try_clone().map_err(|cause| GitFailure::NotRun(cause.to_string()))?;
         let mut git = Running::start(command.stdin(lock), self.scratch())?;
         let stdout = String::from_utf8_lossy(&git.finish()?).into_owned();
@@ -212,7 +222,7 @@ fn dir_of(mirrors_dir: &Path, address: &Address) -> PathBuf {
 }
 
 fn remove(dir: &Path) -> Result<()> {
-    // Half removed, it must not pass for whole.
+    // Delete the marker first, so that a partly deleted mirror is never taken for a complete one.
     let _ = fs::remove_file(dir.join(READY));
     // Damage may have left a file in the directory's place.
     let _ = fs::remove_file(dir);
@@ -243,7 +253,8 @@ fn lock(dir: &Path, timeout: Duration) -> Result<File> {
     }
 }
 
-/// Those that a killed git has left. No live one is here, since we hold the mirror's lock.
+/// Deletes the `.lock` files that a killed git left behind. No git can be running here, since we
+/// hold the lock on the mirrors.
 fn remove_stale_locks(dir: &Path) -> io::Result<()> {
     for entry in fs::read_dir(dir)? {
         let path = entry?.path();

@@ -1,4 +1,5 @@
-//! The `git` program, as a transport. It works on a mirror: a bare repository of the vault's own.
+//! Uses the `git` program as the transport. All commands run in a mirror: a bare repository that
+//! belongs to the vault.
 
 mod address;
 mod failure;

@@ -1,4 +1,5 @@
-//! Starting git so that only its arguments and the user's settings steer it, and it never prompts.
+//! Starts git so that it never prompts, and so that only its arguments and the user's settings
+//! affect it.
 
 use std::env;
 use std::ffi::OsStr;
@@ -10,9 +11,9 @@ use std::process::{Child, Command, Stdio};
 
 use super::failure::GitFailure;
 
-/// The variables that would point git at another repository, or change how it treats ours. A hook
-/// that runs vfs has several of them set. All others pass, since a credential helper or an ssh
-/// command may read any name.
+/// The environment variables that would point git at another repository, or change how it treats
+/// the mirror. Several of them are set when vfs is run from a git hook. All other variables are
+/// passed on, since a credential helper or an ssh command may read any of them.
 const REMOVED: [&str; 26] = [
     "GIT_ALLOC_LIMIT",
     "GIT_ALTERNATE_OBJECT_DIRECTORIES",
@@ -49,13 +50,13 @@ const SETTINGS: &[&str] = &[
     "core.looseCompression=0",
     "pack.compression=0",
     "pack.window=0",
-    // A mapped pack counts as memory.
+    // Memory-mapped pack files count towards git's memory use.
     "core.packedGitWindowSize=16m",
     "core.packedGitLimit=64m",
-    // By default git syncs neither loose objects nor refs.
+    // By default git fsyncs neither loose objects nor refs.
     "core.fsync=all",
     "core.fsyncMethod=fsync",
-    // Nothing runs, or is written, beside what was asked for.
+    // Run no hooks or background maintenance, and write no auxiliary files.
     "core.hooksPath=/dev/null",
     "maintenance.auto=false",
     "gc.autoDetach=false",
@@ -95,7 +96,8 @@ pub(super) fn git(mirror_dir: &Path) -> Command {
         }
     }
     command.env("LC_ALL", "C").env("GIT_TERMINAL_PROMPT", "0").env("GCM_INTERACTIVE", "never");
-    // ssh asks on the terminal whatever its input is, unless it is made to ask a program.
+    // ssh prompts on the terminal even if its input is redirected, unless it is forced to use an
+    // askpass program.
     command.env("SSH_ASKPASS_REQUIRE", "force");
     if env::var_os("SSH_ASKPASS").is_none() {
         command.env("SSH_ASKPASS", "false");
@@ -105,10 +107,11 @@ pub(super) fn git(mirror_dir: &Path) -> Command {
     command
 }
 
-/// A git that is running. Dropping it closes its pipes, and waits for it to end.
+/// A running git process. Dropping this closes the pipes and waits for git to exit.
 pub(super) struct Running {
     pub child: Child,
-    /// A file, since a pipe that nobody reads would fill.
+    /// git's standard error. It is a file, because git would block on a full pipe that nobody
+    /// reads.
     errors: File,
 }
 
@@ -124,7 +127,8 @@ impl Running {
         })
     }
 
-    /// Its output, or what it said as it failed.
+    /// Waits for git to exit. Returns its standard output, or on failure its status and standard
+    /// error.
     pub(super) fn finish(&mut self) -> Result<Vec<u8>, GitFailure> {
         drop(self.child.stdin.take());
         let mut output = Vec::new();
@@ -136,8 +140,8 @@ impl Running {
         }
     }
 
-    /// What a git that has finished wrote to standard error. A child of git's may still be writing
-    /// there, and shares the file's position, so this must neither use nor move that.
+    /// Reads what git wrote to standard error. A child process of git may still be writing to the
+    /// file and shares its offset, so this uses a positional read.
     pub(super) fn stderr(&self) -> String {
         let read = || {
             let len = self.errors.metadata()?.len();

@@ -1,12 +1,13 @@
-//! Noticing that a mirror is damaged, and starting it again.
+//! Detects a damaged mirror and rebuilds it.
 
 use super::failure::GitFailure;
 use super::{Mirror, Oid};
 use crate::{Error, Result};
 
 impl Mirror {
-    /// Runs `work`. If that fails and the mirror turns out to be damaged, runs it again with an
-    /// empty one. A sound mirror is kept, since being offline must not cost all that was fetched.
+    /// Runs `work`. If it fails and the mirror turns out to be damaged, empties the mirror and runs
+    /// `work` again. An undamaged mirror is kept, so that being offline does not discard everything
+    /// that was fetched.
     pub(in crate::links::sync) fn repairing<T>(
         &self,
         mut work: impl FnMut() -> Result<T>,
@@ -21,6 +22,7 @@ impl Mirror {
         result
     }
 
+    /// Whether damage to the mirror could explain `error`, and `git fsck` does find damage.
     fn is_cause_of(&self, error: &Error) -> bool {
         let may_be_in_a_blob = match error {
             Error::BadRemote(_) => true,
@@ -37,8 +39,9 @@ impl Mirror {
         matches!(self.attempt(&mut fsck), Err(GitFailure::Ended { .. }))
     }
 
-    /// Fails unless all that `commit` holds is here and has its git hash. Where a fault of the
-    /// remote's would be passed over, this keeps one of the mirror's from being taken for it.
+    /// Fails unless every object that `commit` needs is in the mirror and matches its git hash.
+    /// Call this before ignoring bad data from a remote, so that damage to the mirror is not
+    /// mistaken for it.
     pub(in crate::links::sync) fn verify(&self, commit: &Oid) -> Result<()> {
         let list = ["rev-list", "--quiet", "--objects", "--verify-objects", &commit.0];
         self.run(self.git().args(list)).map(drop)

@@ -12,7 +12,7 @@ pub(super) enum Route {
     /// A path, or a `file://` URL.
     Local(PathBuf),
     Ssh,
-    /// HTTP, `git://` or a remote helper, where the host chooses what it runs.
+    /// HTTP, `git://` or a remote helper. vfs cannot choose which program receives the push.
     Hosted,
 }
 

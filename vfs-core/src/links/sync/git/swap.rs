@@ -12,10 +12,11 @@ use crate::base::model::GlobalId;
 use crate::{Error, Result, TransportFailure};
 
 const ATTEMPTS: u32 = 24;
-/// The waits for a lock file on the remote. A live git holds one only while it writes a ref.
+/// How long to wait before each retry when the remote has a `.lock` file. A running git holds such
+/// a file only while it writes a ref.
 const LOCK_WAITS: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(2)];
 
-/// `None` for a ref that is absent.
+/// A compare-and-swap of one ref from `old` to `new`. `None` means that the ref does not exist.
 #[derive(Clone)]
 pub(in crate::links::sync) struct RefUpdate {
     pub name: String,
@@ -23,17 +24,18 @@ pub(in crate::links::sync) struct RefUpdate {
     pub new: Option<Oid>,
 }
 
-/// A change that the remote has taken.
+/// A change that the remote has accepted.
 #[derive(Clone, Copy)]
 pub(in crate::links::sync) struct Pushed {
-    /// Whether it is known to be on the remote's disk.
+    /// Whether the change is known to have been fsynced on the remote.
     pub flushed: bool,
 }
 
 /// How a compare-and-swap went.
 pub(in crate::links::sync) enum Swap<T> {
     Done(T),
-    /// It is worth looking at the remote again, and this is the error otherwise.
+    /// The caller should fetch and try again, usually because another writer won the race. Holds
+    /// the error to report if it gives up.
     Lost(Error),
 }
 
@@ -46,7 +48,8 @@ impl<T> Swap<T> {
     }
 }
 
-/// Repeats `attempt` until it wins, and repairs the mirror if that is what stops it.
+/// Retries `attempt` with random backoff until its swap succeeds, up to [`ATTEMPTS`] times. Also
+/// rebuilds the mirror if damage to it causes a failure.
 pub(in crate::links::sync) fn until_swapped<T>(
     mirror: &Mirror,
     mut attempt: impl FnMut() -> Result<Swap<T>>,
@@ -59,15 +62,15 @@ pub(in crate::links::sync) fn until_swapped<T>(
                 Swap::Lost(error) if lost == ATTEMPTS => return Err(error),
                 Swap::Lost(_) => lost += 1,
             }
-            // Rivals that all wait alike would meet again.
+            // Add jitter, since racers that all waited equally long would collide again.
             thread::sleep(Duration::from_micros(40) * lost * u32::from(GlobalId::random()?.0[0]));
         }
     })
 }
 
 impl Mirror {
-    /// Makes each update whose ref is as expected. If there are several and the swap is lost, some
-    /// may have been made.
+    /// Applies each update whose ref still has the expected value. This is not atomic: if the swap
+    /// is lost, some of the updates may have been applied.
     pub(in crate::links::sync) fn swap(&self, updates: &[RefUpdate]) -> Result<Swap<Pushed>> {
         if updates.is_empty() {
             return Ok(Swap::Done(Pushed { flushed: true }));
@@ -125,7 +128,7 @@ impl Mirror {
         command
     }
 
-    /// Finds out what became of a push, and gets one that was taken onto a local remote's disk.
+    /// Determines the outcome of a push, and fsyncs a local remote that accepted it.
     fn conclude(
         &self,
         route: &Route,
@@ -145,6 +148,8 @@ impl Mirror {
         }
     }
 
+    /// Works out whether a `git push` that reported failure was in fact applied, lost a race, or
+    /// failed for another reason.
     fn diagnose(&self, updates: &[RefUpdate], failure: &GitFailure) -> Result<Swap<Pushed>> {
         let mut error = self.address.git_failure(failure);
         if let Error::Transport { detail, kind: TransportFailure::Locked, .. } = &mut error {
@@ -155,7 +160,7 @@ impl Mirror {
         } else if self.switch_object_format(failure)? {
             return Ok(Swap::Lost(error));
         }
-        // The connection may have been lost after the remote had done it.
+        // The connection may have dropped after the remote applied the push, so look at its refs.
         let names: Vec<_> = updates.iter().map(|update| update.name.as_str()).collect();
         let Ok(found) = self.remote_refs(&names) else {
             return Err(Error::OutcomeUnknown(Box::new(error)));

@@ -1,4 +1,5 @@
-//! Finding the wanted versions that are only the start of a later one, so that they are not read.
+//! Finds wanted versions that are prefixes of a later version, as happens when a file is appended
+//! to. Only the longest version then has to be read.
 
 use foldhash::{HashMap, HashSet};
 
@@ -8,11 +9,13 @@ use crate::storage::content::{MAX_CHUNK, group_by_prefix};
 use crate::{Error, Result};
 
 impl Pull<'_> {
-    /// Moves each such version into the `prefixes` of the later one, once its hash has been checked.
+    /// Moves each version that is a prefix of a later one into that version's `prefixes`, after
+    /// verifying its hash.
     pub(super) fn fold_prefixes(&self, wants: &mut Vec<WantedContent>) -> Result<()> {
         let edits = wants.iter().filter(|want| want.previous.is_some());
         let edited: HashSet<_> = edits.filter_map(|want| want.file).collect();
-        // Versions of one chunk are kept apart, since they share no chunk with longer ones.
+        // Single-chunk versions are grouped separately, since they share no chunk with longer
+        // versions.
         let mut by_file: HashMap<_, Vec<usize>> = HashMap::default();
         for (position, want) in wants.iter().enumerate() {
             if let Some(file) = want.file.filter(|file| edited.contains(file)) {
@@ -29,7 +32,8 @@ impl Pull<'_> {
                     Ok(())
                 });
                 match read {
-                    // It then lacks its hash, and is reported by name when its turn comes.
+                    // The hashes then fail to match, and staging later reports the fault with the
+                    // file's name.
                     Err(Error::BadRemote(_)) => Ok(()),
                     read => read,
                 }

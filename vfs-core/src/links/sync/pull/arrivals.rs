@@ -9,13 +9,14 @@ use crate::links::sync::names::Sides;
 use crate::storage::rows::Session;
 
 pub(super) struct Arrivals {
-    /// The commits to land, by their places in the history.
+    /// The positions in the history of the commits to apply.
     pub positions: BTreeSet<usize>,
 }
 
 impl Arrivals {
-    /// The commits that lead to the remote's `names`. A shallow clone leaves out those from before
-    /// its snapshot, and those that can only be had as changes to one of them.
+    /// Finds the new commits that lead to the remote's `names`. A shallow clone leaves out the
+    /// commits from before its log snapshot, and any commit whose chain of first parents depends on
+    /// one of those.
     pub(super) fn of(session: &Session, history: &History, names: &[Sides]) -> Result<Self> {
         let commits = &history.commits;
         let parents =

@@ -1,5 +1,5 @@
-//! Storing the contents that new commits need. Each is cut and hashed as if the user had written it,
-//! so nothing that a remote says about chunks gets into a vault.
+//! Stages the contents that new commits need. Each content is chunked and hashed again, as if the
+//! user had written it, so the vault never relies on a remote's chunks or lists.
 
 use std::mem;
 
@@ -23,26 +23,29 @@ use crate::storage::timeline::{Lineage, Point};
 const FILES_PER_JOB: usize = 512;
 const BYTES_PER_BATCH: usize = 1 << 20;
 const QUEUED_BATCHES: usize = 16;
-/// A delta needs its base to be stored first. For less than this, that is not worth a batch.
+/// A version can be stored as a delta only after its base has been stored, which costs an extra
+/// batch. Versions smaller than this are not worth it.
 const MIN_EDITED_LEN: u64 = 4 << 10;
-/// Samples are taken in this many runs, since neighbours share a pack.
+/// Dictionary samples are taken in this many runs of neighbouring contents. Neighbours share a
+/// pack, so few packs have to be read.
 const SAMPLE_RUNS: usize = 40;
 
+/// A content that a pulled commit needs.
 #[derive(Clone)]
 pub(super) struct WantedContent {
     pub content: Content,
     /// The file that it is a version of, where that is known.
     pub file: Option<GlobalId>,
-    /// What the file held before.
+    /// The file's previous content, which is the candidate base for deltas.
     pub previous: Option<Content>,
-    /// The earlier versions that it starts with, and that are stored along with it.
+    /// Earlier versions that are prefixes of this content. They are stored in the same pass.
     pub prefixes: Vec<Content>,
-    /// Where it is needed, for an error.
+    /// The commit that needs the content. This and the entry's `name` are for error messages.
     pub commit: GlobalId,
     pub name: String,
 }
 
-/// Pieces on their way from a worker to the store.
+/// Encoded pieces on their way from a worker thread to the stager.
 #[derive(Default)]
 struct PieceBatch {
     pieces: Vec<Piece>,
@@ -52,16 +55,18 @@ struct PieceBatch {
     read: u64,
 }
 
-/// The contents that are ready for commits.
+/// The result of staging: the contents that the pulled commits may refer to.
 pub(super) struct StagedContents {
     pub stager: Option<Stager>,
     pub verified: HashSet<Content>,
-    /// Those that the vault had. No pin keeps `gc` from them.
+    /// The contents that the vault already had. No pin protects them from `gc`, so they are looked
+    /// up again under the writer lock.
     pub reused: Vec<ContentHash>,
     pub bytes: u64,
 }
 
 impl Pull<'_> {
+    /// Lists the contents that the new commits refer to.
     pub(super) fn wants(
         &self,
         session: &Session,
@@ -101,6 +106,7 @@ impl Pull<'_> {
         Ok(wants)
     }
 
+    /// Stages those of `wants` that the vault lacks, and verifies their hashes.
     pub(super) fn stage(&self, mut wants: Vec<WantedContent>) -> Result<StagedContents> {
         let (store, session) = self.connection.read()?;
         let (objects, mut verified) = (store.objects(&session), HashSet::default());
@@ -154,7 +160,8 @@ impl Pull<'_> {
         Ok(StagedContents { stager: is_used.then_some(stager), verified, reused, bytes })
     }
 
-    /// Reads contents from the mirror, and hands over their encoded pieces.
+    /// Reads contents from the mirror, chunks and verifies them, and passes their encoded pieces to
+    /// `sink`.
     fn cut(
         &self,
         wants: &[WantedContent],
@@ -163,7 +170,7 @@ impl Pull<'_> {
     ) -> Result<()> {
         let mut batch = PieceBatch::default();
         let mut send = |batch: &mut PieceBatch| {
-            // The deltas of prefixes come encoded.
+            // The deltas for prefixes are already encoded.
             let is_delta = |piece: &Piece| piece.chunk.is_some() && piece.body.is_some();
             for run in batch.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
                 if run.iter().any(|piece| piece.body.is_none()) {
@@ -203,7 +210,7 @@ impl Pull<'_> {
         send(&mut batch)
     }
 
-    /// As an import of many small texts would.
+    /// Trains a compression dictionary if there are enough small contents, as an import would.
     fn train(&self, wants: &[WantedContent]) -> Option<Dictionary> {
         let small: Vec<_> =
             wants.iter().filter(|want| want.content.size <= MAX_WITH_DICTIONARY as u64).collect();
@@ -215,7 +222,7 @@ impl Pull<'_> {
             .chunks(small.len() / SAMPLE_RUNS)
             .flat_map(|run| run.iter().take(Samples::WANTED / SAMPLE_RUNS))
         {
-            // What cannot be read is reported when its turn comes.
+            // A content that cannot be read is reported later, when it is staged.
             let _ = self.log.catalog.stream(want.content, &mut |chunk| {
                 samples.add(chunk);
                 Ok(())
@@ -225,7 +232,8 @@ impl Pull<'_> {
     }
 }
 
-/// Whether a stored object is a whole content of this size, and not a part that a remote has named.
+/// Whether the object stored under `content.hash` is a whole content of that size. A remote could
+/// give the hash of an inner list, or a wrong size, and neither may be reused.
 fn is_whole_content(objects: &Objects, content: Content) -> Result<bool> {
     let read = if content.size <= MAX_CHUNK as u64 {
         objects.chunk(&content.hash).map(|chunk| chunk.len() as u64 == content.size)

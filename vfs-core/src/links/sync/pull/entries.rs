@@ -1,4 +1,5 @@
-//! Applying a remote's changes to a transaction, and refusing those that would not leave a tree.
+//! Applies a remote commit's changes to a transaction, and rejects changes that would not leave a
+//! valid tree.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -14,11 +15,15 @@ use crate::write::transaction::Transaction;
 
 type Definitions = BTreeMap<Label, Option<TagRecord>>;
 
-/// What the commit has to know beyond its rows.
+/// What the transaction needs to know, in addition to the changed rows, to record versions and the
+/// trash.
 #[derive(Default)]
 pub(super) struct Applied {
+    /// How each new version was created, unless by a plain write.
     pub origins: HashMap<FileId, Origin>,
+    /// The entries whose new version arrived without its content.
     pub pruned: HashSet<FileId>,
+    /// The removed entries that live on under an alias.
     pub replaced: HashSet<FileId>,
 }
 
@@ -34,7 +39,8 @@ impl<'a> Applier<'a> {
         Self { tx, files, applied: Applied::default(), removed: Vec::new() }
     }
 
-    /// Turns the transaction's view, which is of commit `from`, into that of commit `to`.
+    /// Edits the transaction's tree, which must be that of commit `from`, until it equals that of
+    /// commit `to`.
     pub(super) fn copy(&mut self, from: Seq, to: Seq) -> Result<()> {
         let (from, to) =
             (CommitTree::at(self.tx.session(), from)?, CommitTree::at(self.tx.session(), to)?);
@@ -62,7 +68,7 @@ impl<'a> Applier<'a> {
         let tags = tags.into_iter().map(|(name, tag)| Ok((label("tag", &name)?, tag.map(record))));
         let tags: Definitions = tags.collect::<Result<_>>()?;
         self.define(&tags)?;
-        // A directory may come after what is in it.
+        // Assign all the local ids first, because a directory may be listed after its children.
         let mut suspects = Vec::with_capacity(entries.len());
         for (global_id, _) in &entries {
             let known = self.find(*global_id)?;
@@ -98,6 +104,7 @@ impl<'a> Applier<'a> {
         self.files.find(self.tx.session(), global_id)
     }
 
+    /// Validates an entry from the remote, and translates its global ids to local ids.
     fn decode_entry(
         &mut self,
         (id, global_id): (FileId, GlobalId),
@@ -175,7 +182,8 @@ impl<'a> Applier<'a> {
         Ok(())
     }
 
-    /// It was a tree before, so only what changed, and what that displaced, can be at fault.
+    /// Checks that the entries still form a tree. They did before, so only `suspects` need
+    /// checking: the changed entries, and any entries whose paths they took.
     fn check_tree(&self, suspects: &[FileId]) -> Result<()> {
         let (point, mut rooted) = (&self.tx.point, HashSet::from([FileId::ROOT]));
         for &id in suspects.iter().filter(|id| **id != FileId::ROOT) {
@@ -208,7 +216,7 @@ impl<'a> Applier<'a> {
     fn add_aliases(&mut self, aliases: &[(GlobalId, GlobalId)]) -> Result<()> {
         let mut new: HashMap<FileId, Vec<FileId>> = HashMap::new();
         for &(a, b) in aliases {
-            // A shallow clone may never have had one of them.
+            // A shallow clone may never have had one of the two entries.
             let Some((a, b)) = self.find(a)?.zip(self.find(b)?) else { continue };
             if a == b || [a, b].contains(&FileId::ROOT) {
                 return Err(bad("an entry is given as an alias of itself or of the root"));

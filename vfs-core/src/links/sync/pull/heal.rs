@@ -1,7 +1,8 @@
-//! Giving back their content to pruned versions that a pulled name can see.
+//! Restores the content of pruned versions that are visible from a pulled branch or snapshot.
 //!
-//! Another vault may branch from a commit that this one has pruned, or keep a file that first
-//! travelled as pruned. A branch's head has all its content, so the remote has it too.
+//! This is needed when another vault branches from a commit that this vault has pruned, or keeps a
+//! file that was first pushed as pruned. The remote always has the content, because every head is
+//! pushed with all its content.
 
 use foldhash::HashSet;
 
@@ -17,7 +18,9 @@ use crate::storage::rows::schema::{COMMITS, CONTENT_USERS, FILES, VERSIONS};
 use crate::storage::rows::{Key, Origin, VersionRecord, VersionState, row};
 use crate::storage::timeline::Dated;
 
-/// `whole` is a commit that lacks nothing. Returns the contents that are needed beyond `stored`.
+/// Restores the pruned versions whose content is in `stored`, and returns the contents that are
+/// still needed. `complete` is a commit with no pruned content, so only entries that differ from it
+/// are checked.
 pub(super) fn heal(
     vault: &Connection,
     complete: Seq,
@@ -54,7 +57,7 @@ pub(super) fn heal(
                 });
                 continue;
             }
-            // In place, as the prune wrote its marker.
+            // Overwrite the row in place, just as the prune did when it wrote its marker.
             let state = VersionState::Stored { content, origin: Origin::Write };
             let body = row::date(since, &session.codec.encode(&VersionRecord { state, ..record })?);
             let branch = session.require(&COMMITS, &since)?.branch;

@@ -1,8 +1,9 @@
-//! Giving each new commit a branch, and making it there.
+//! Lands pulled commits: chooses a local branch for each commit, and replays it there.
 //!
-//! A vault's rows belong to branches, each a line of commits. A branch that has nothing of its own
-//! takes the commits that lead to the remote's head, so its files gain every version. Any other
-//! commit goes on a line without a name, which starts at its parent.
+//! Every row in a vault belongs to a branch, and each branch is a linear sequence of commits. A
+//! branch with no new commits of its own is fast-forwarded: it takes the commits that lead to the
+//! remote's head, so its files gain every version. Any other commit goes on an unnamed branch that
+//! forks at the commit's parent.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -39,7 +40,7 @@ pub(super) struct Lander<'a> {
     vault: &'a Arc<Connection>,
     session: Session,
     arrivals: &'a Arrivals,
-    /// By position: the named branch that takes a commit, and the parent that it follows there.
+    /// Keyed by the commit's position in the history.
     assignments: BTreeMap<usize, Assignment<'a>>,
     landed: HashMap<GlobalId, Seq>,
     files: FileIds,
@@ -77,13 +78,15 @@ impl<'a> Lander<'a> {
         &self.pull.history.commits[position].header
     }
 
+    /// The position of a commit in the history, if it is new and no branch has taken it yet.
     fn unassigned(&self, id: GlobalId) -> Option<usize> {
         let position = self.pull.history.position(id)?;
         (self.arrivals.positions.contains(&position) && !self.assignments.contains_key(&position))
             .then_some(position)
     }
 
-    /// Claims the commits from a branch's own head to `head`, if new commits lead all the way.
+    /// Assigns to the branch `name` a path of commits from its local head, `ours`, to the remote's
+    /// `head`. Assigns nothing unless the whole path consists of new, unassigned commits.
     fn assign_fast_forward(&mut self, ours: GlobalId, head: usize, name: &'a Label) {
         let mut reachable: HashMap<GlobalId, (usize, GlobalId)> = HashMap::default();
         for &position in self.arrivals.positions.range(..=head) {
@@ -101,7 +104,8 @@ impl<'a> Lander<'a> {
         }
     }
 
-    /// Claims for a new branch the last commits that were made under its name.
+    /// Assigns to a branch that is new to the vault the latest run of commits that were made on a
+    /// branch of that name.
     fn assign_to_new_branch(&mut self, head: usize, name: &'a Label) {
         let mut next = Some(head);
         while let Some(position) = next.filter(|at| self.header(*at).branch == name.as_str()) {
@@ -191,7 +195,8 @@ impl<'a> Lander<'a> {
         Ok(tx)
     }
 
-    /// A branch whose head is `after`.
+    /// Finds or creates the branch for a commit that is to follow `after`. This is the `assigned`
+    /// branch if there is one, and otherwise an unnamed branch.
     fn branch_ending_at(
         &self,
         assigned: Option<&Label>,
@@ -222,8 +227,9 @@ impl<'a> Lander<'a> {
         store.commit(writer).map(|()| id)
     }
 
-    /// Commit times never fall, so an empty vault has to become as old as its first commit, or a
-    /// clone could not be read at a time before it was made.
+    /// Backdates an empty vault's initial commit to the time of the first pulled commit. Commit
+    /// times never decrease, so otherwise a clone could not be read at any time before it was
+    /// created.
     fn backdate(&self, time: Time) -> Result<()> {
         if !self.landed.is_empty() {
             return Ok(());
@@ -240,7 +246,8 @@ impl<'a> Lander<'a> {
 }
 
 impl Pull<'_> {
-    /// Why a branch or snapshot that the vault lacks cannot have its name here.
+    /// The reason why a branch or snapshot from the remote cannot be created here under its name,
+    /// if there is one.
     pub(super) fn name_conflict(
         &self,
         vault: &Arc<Connection>,

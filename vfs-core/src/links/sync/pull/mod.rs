@@ -1,7 +1,8 @@
 //! Bringing a remote's commits into a vault.
 //!
-//! Contents are staged first, beside other writers. Then the commits, the tracking branches and the
-//! merges are made in a bundle, so that the vault gets all of them or none.
+//! Contents are staged first, without blocking other writers. The commits, tracking branches and
+//! merges are then made in a *bundle*, which holds the writer lock and commits them to the engine
+//! as one atomic batch.
 
 mod appended;
 mod arrivals;
@@ -32,7 +33,8 @@ use crate::storage::rows::schema::BRANCHES;
 use crate::write::transaction::Context;
 use crate::{Error, Result};
 
-/// A round is repeated for content that a head turns out to need, or that `gc` took meanwhile.
+/// How many times a pull stages and applies before it gives up. It goes round again if a head turns
+/// out to need more content, or if `gc` deleted content that the pull meant to reuse.
 const ROUNDS: usize = 4;
 
 pub(crate) fn pull(
@@ -51,6 +53,8 @@ pub(crate) fn pull(
         .repairing(|| pull_once(connection, context, (&open_remote, &policy), options))
 }
 
+/// Fetches and pulls. A shallow clone applies the log snapshot first, and then the commits after
+/// it.
 fn pull_once(
     connection: &Arc<Connection>,
     context: &Context,
@@ -90,7 +94,7 @@ struct Pull<'a> {
     open_remote: &'a OpenRemote,
     policy: &'a TrustPolicy,
     log: &'a Log,
-    /// The log's, or its snapshot's.
+    /// The history to apply: that of the whole log, or that of a log snapshot.
     history: &'a History,
     leases: &'a [Lease],
 }
@@ -127,7 +131,8 @@ impl Pull<'_> {
         Ok((names, arrivals))
     }
 
-    /// Makes the whole pull one commit of the engine, or says what content it would take.
+    /// Applies the whole pull as one commit of the engine. The inner `Err` means that nothing was
+    /// applied because content is missing, and lists what the next round must stage in addition.
     fn apply(&self, mut staged: StagedContents) -> Result<Result<SyncReport, Vec<WantedContent>>> {
         let bundle = self.connection.bundle()?;
         let vault = &bundle.connection;

@@ -1,4 +1,4 @@
-//! Bringing one branch or snapshot into line with the remote's, once the commits have landed.
+//! Reconciles one branch or snapshot with the remote's, after the new commits have been applied.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ use crate::{Error, Result};
 pub(super) struct Reconciler<'a> {
     pub pull: &'a Pull<'a>,
     pub vault: &'a Arc<Connection>,
-    /// As they were before anything landed.
+    /// Where the name pointed before any of the new commits were applied.
     pub sides: &'a Sides,
 }
 
@@ -65,7 +65,8 @@ impl Reconciler<'_> {
             return match theirs {
                 Some(theirs) => self.create(theirs.seq, Update::Created),
                 None if is_unchanged => self.remove().map(|()| Some(Update::Removed)),
-                // What was added here since stays, and the next push sends it.
+                // The remote removed the branch, but it has new commits here. Keep it, and the next
+                // push will create it again.
                 None => Ok(None),
             };
         };

@@ -1,4 +1,4 @@
-//! Describing a commit by global ids, as its difference from a parent.
+//! Encodes a commit as its difference from a parent, using global ids.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,10 +16,11 @@ use crate::storage::timeline::Lineage;
 pub(super) struct Encoder<'a> {
     pub session: &'a Session,
     pub trees: CommitTrees,
-    /// Answers for the commits that were made before the vault had an actor.
+    /// The actor to name in commits that were made before the vault had one.
     actor: &'a Actor,
+    /// A cache of the global ids of parent directories.
     directories: HashMap<FileId, GlobalId>,
-    /// The sets of ids that merges took for one entry, once they have been read.
+    /// The equivalence classes of ids that merges treated as the same entry. Loaded on first use.
     classes: Option<Vec<BTreeSet<FileId>>>,
 }
 
@@ -29,7 +30,8 @@ impl<'a> Encoder<'a> {
         Ok(Self { session, trees: CommitTrees::new(session)?, actor, directories, classes: None })
     }
 
-    /// `parents` need not be the commit's own, only ancestors.
+    /// Encodes a commit as its changes from `parents[0]`. `parents` may be any ancestors of the
+    /// commit, as they are in a log snapshot.
     pub(super) fn commit(
         &mut self,
         seq: Seq,
@@ -58,7 +60,8 @@ impl<'a> Encoder<'a> {
             }
         }
         entries.sort_unstable_by_key(|(id, _)| *id);
-        // A merge lists every id that it weighed, and only those can it have taken for another.
+        // A merge records every id that it compared, and only those ids can have become aliases in
+        // it.
         own_ids.extend(apart.into_iter().flatten());
         let tags = after.tags_since(before)?.into_iter();
         let changes = Changes {
@@ -113,7 +116,8 @@ impl<'a> Encoder<'a> {
         })
     }
 
-    /// Pairs that tie together the aliases that `stages` have: all, or those among some ids.
+    /// Returns pairs of global ids that link up the members of each alias class that are present in
+    /// `trees`. With `among`, only classes that contain one of those ids are included.
     pub(super) fn aliases(
         &mut self,
         trees: &[CommitTree],
@@ -139,6 +143,7 @@ impl<'a> Encoder<'a> {
     }
 }
 
+/// The connected components of the graph in `ALIASES`.
 fn alias_classes(session: &Session) -> Result<Vec<BTreeSet<FileId>>> {
     let mut links: BTreeMap<FileId, Vec<FileId>> = BTreeMap::new();
     for row in session.rows(&ALIASES, &()) {

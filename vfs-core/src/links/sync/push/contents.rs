@@ -1,7 +1,7 @@
 //! Sending the chunks and lists of contents that a remote lacks.
 //!
-//! Whoever finds a list on a remote takes it that all its parts are there too. An upload may stop
-//! after any pack, so a list is always packed after its parts.
+//! A vault that finds a list on a remote assumes that all its parts are there too. An upload may
+//! stop after any pack, so a list is always packed after its parts.
 
 use std::mem;
 
@@ -17,7 +17,8 @@ use crate::links::sync::catalog::Catalog;
 use crate::links::sync::wire::{self, Changes, Item, Pack};
 use crate::storage::content::{MAX_CHUNK, Object, Objects, group_by_prefix};
 
-/// So that a pack of tiny chunks has no more index than contents.
+/// A pack holds at most one chunk for this many bytes of its target size. This bounds how much a
+/// pack of tiny chunks adds to the push's index.
 const PACK_BYTES_PER_CHUNK: usize = 128;
 const QUEUED_PACKS: usize = 8;
 
@@ -26,16 +27,17 @@ pub(super) struct Contents<'a> {
     objects: Objects,
     catalog: &'a Catalog,
     seen: HashSet<ContentHash>,
-    /// Each with the file that it is a version of, where that is known.
+    /// The contents to send, each with the file that it is a version of, if that is known.
     wanted: Vec<(Content, Option<GlobalId>)>,
     chunks: Vec<Content>,
-    /// Each after the lists among its parts.
+    /// The lists to send. Each comes after any lists that it contains.
     lists: Vec<ContentHash>,
-    /// For the files with several versions: the positions in `chunks` of those at each offset.
+    /// For files with several versions in this push: maps a file and an offset in it to the
+    /// positions in `chunks` of the chunks that start at that offset.
     variants: HashMap<(GlobalId, u64), Vec<usize>>,
 }
 
-/// A chunk, and the shorter ones that it starts with.
+/// A chunk, and the shorter chunks that are prefixes of it.
 struct PrefixGroup {
     whole: Content,
     prefixes: Vec<Content>,
@@ -56,17 +58,18 @@ impl<'a> Contents<'a> {
     pub(super) fn want_all(&mut self, changes: &Changes) {
         for (id, entry) in &changes.entries {
             for (index, content) in entry.iter().flat_map(|entry| entry.contents()).enumerate() {
-                // The second is a patch.
+                // An entry's second content is a JSON patch, not a version of the file.
                 self.want(content, (index == 0).then_some(*id));
             }
         }
     }
 
+    /// Whether the remote lacks `hash` and it is not queued yet. Marks it as seen.
     fn is_new(&mut self, hash: ContentHash) -> bool {
         self.catalog.slot(&hash).is_none() && self.seen.insert(hash)
     }
 
-    /// Packs the lists and chunks of them that the remote lacks.
+    /// Packs those chunks and lists of the wanted contents that the remote lacks.
     pub(super) fn pack(mut self, packer: &mut Packer<'_>, observer: &Observer) -> Result<()> {
         let wanted = mem::take(&mut self.wanted);
         let mut files: Vec<_> = wanted.iter().filter_map(|(_, file)| *file).collect();
@@ -100,8 +103,8 @@ impl<'a> Contents<'a> {
         Ok(())
     }
 
-    /// Notes the new chunks and lists of what starts at `offset` in a file. `is_chunk` saves a read
-    /// where that is known.
+    /// Queues the new chunks and lists that make up `content`, which starts at `offset` in `file`.
+    /// `is_chunk` saves a read when the caller knows that `content` is a single chunk.
     fn collect_parts(
         &mut self,
         content: Content,
@@ -129,8 +132,9 @@ impl<'a> Contents<'a> {
         Ok(())
     }
 
-    /// Takes out of `chunks` those that are the start of another, as the last chunk of a file is
-    /// each time that it is appended to. They need not be read.
+    /// Removes from `chunks` those that are a prefix of another chunk, and returns them in groups.
+    /// Each append to a file turns its old last chunk into such a prefix. The prefixes never need
+    /// to be read, since the longer chunk has their bytes.
     fn take_prefixes(&mut self) -> Result<Vec<PrefixGroup>> {
         let mut variants: Vec<_> = mem::take(&mut self.variants).into_values().collect();
         variants.sort_unstable();
@@ -150,7 +154,8 @@ impl<'a> Contents<'a> {
         Ok(prefix_groups)
     }
 
-    /// Reads and compresses on every core, into packs that hold nothing else.
+    /// Reads and compresses the queued chunks on every core, into packs that hold only those
+    /// chunks.
     fn pack_chunks(
         &self,
         packer: &mut Packer<'_>,

@@ -35,7 +35,8 @@ use crate::storage::timeline::Lineage;
 use crate::write::transaction::{Context, trespassed};
 use crate::{Error, Result};
 
-/// `context` acts for `actor`.
+/// Pushes to `remote`, starting again if another push gets there first. `context` must already act
+/// as `actor`.
 pub(crate) fn push(
     connection: &Arc<Connection>,
     context: &Context,
@@ -97,6 +98,7 @@ pub(crate) fn push(
     })
 }
 
+/// One attempt to send a [`Plan`] to the remote.
 struct Sender<'a> {
     store: &'a Store,
     session: Session,
@@ -107,12 +109,15 @@ struct Sender<'a> {
 }
 
 impl Sender<'_> {
-    /// A commit may have been made before this vault had heard of a lease.
+    /// Checks the outgoing commits against the remote's leases, and returns those that they
+    /// violate. The check at commit time is not enough, because the vault may not have known of a
+    /// lease then.
     fn trespassed(&self, leases: Vec<Lease>) -> Result<Vec<Lease>> {
         let config = &self.store.config;
         let (mut leases, mut found) = (self.context.binding(config, leases), Vec::new());
         for (&seq, Outgoing { commit, parents }) in &self.plan.commits {
-            // What a merge brings in was judged where it was made.
+            // Skip merges and pulled commits: their changes were checked where they were first
+            // made.
             let (&[parent], None, false) = (&parents[..], commit.pulled, leases.is_empty()) else {
                 continue;
             };
@@ -122,7 +127,8 @@ impl Sender<'_> {
                 let mut ids = Default::default();
                 Lineage::ids_of_commit(&self.session, (commit.branch, seq), &mut ids).map(|()| ids)
             };
-            // Where actors share a vault, one may push what another did under a lease of their own.
+            // In a vault that several actors use, the pusher may not be the commit's author. The
+            // author's own leases do not count against the commit.
             let others = leases.iter().filter(|lease| commit.actor.as_ref() != Some(&lease.label));
             let points = [&before.point, &after.point];
             found.extend(trespassed(config, others.cloned().collect(), points, ids)?);
@@ -185,8 +191,9 @@ impl Sender<'_> {
         upload.finish(index, snapshot, report)
     }
 
-    /// A push that was killed may have reached the remote and not its disk. The next one has nothing
-    /// to send, and must not report success before that is made good.
+    /// Fsyncs the remote if it has a push by `actor` that the vault never recorded. A push that was
+    /// killed may have reached the remote but not its disk. The retry then has nothing to send, but
+    /// must not report success until that data is durable.
     fn flush_unrecorded(&self, actor: &Actor) -> Result<Swap<()>> {
         let seen = self.open_remote.seen(&self.session)?.map_or(0, |(number, _)| number as usize);
         if !self.log.pushes.iter().skip(seen).any(|logged| logged.signer.id == actor.id()) {
@@ -197,13 +204,16 @@ impl Sender<'_> {
         Ok(self.open_remote.mirror.swap(&[unchanged])?.map(drop))
     }
 
-    /// Every name on a remote is at a commit with all its content, even content that first
-    /// travelled as pruned. Any such commit is the proof for all that a new head shares with it.
+    /// Queues any content that the new heads need and the remote lacks.
+    ///
+    /// The remote must have all the content of every commit that a name points to, even content
+    /// that was first pushed as pruned. So each new head is compared with a commit that is known to
+    /// be complete, and only the files that differ are looked at.
     fn want_heads(&self, trees: &mut CommitTrees, contents: &mut Contents<'_>) -> Result<()> {
         let mut heads: Vec<_> =
             self.plan.moves.iter().filter_map(|it| Some((it.to?.seq, it.from))).collect();
         heads.sort_unstable();
-        // For each branch, the last head that has been seen to.
+        // For each branch, the latest head whose content has been queued.
         let mut last_heads = HashMap::default();
         for (seq, from) in heads {
             let head = trees.at(seq)?;

@@ -14,7 +14,7 @@ pub(super) trait PackSink {
 
 pub(super) struct Packer<'a> {
     pub sink: &'a mut dyn PackSink,
-    /// What a pack is filled to.
+    /// The target size of a pack, before compression.
     pub pack_len: usize,
     bytes: Vec<u8>,
     items: Vec<Item>,
@@ -43,12 +43,12 @@ impl<'a> Packer<'a> {
     pub(super) fn add_item(&mut self, key: ContentHash, is_list: bool, bytes: &[u8]) -> Result<()> {
         self.items.push(Item { key, is_list, len: bytes.len() as u32 });
         self.bytes.extend_from_slice(bytes);
-        // Each item also has a line in the index.
+        // Also count each item's entry in the push's index.
         let len = self.bytes.len() + self.items.len() * size_of::<Item>();
         if len >= self.pack_len { self.close_pack() } else { Ok(()) }
     }
 
-    /// The headers of the commits, for the index.
+    /// Closes the last pack, and returns the commits' headers for the push's index.
     pub(super) fn finish(mut self) -> Result<Vec<Header>> {
         self.close_pack().map(|()| self.headers)
     }

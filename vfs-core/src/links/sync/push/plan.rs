@@ -1,4 +1,4 @@
-//! Which names a push moves, and which commits that takes.
+//! Decides which names a push moves, and which commits it must send for that.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -14,9 +14,10 @@ use crate::storage::rows::schema::COMMITS;
 use crate::storage::rows::{CommitRecord, CommitRef, Session};
 use crate::{Error, Result};
 
+/// A change to one of the remote's names. `to` is `None` for a removal.
 pub(super) struct Move {
     pub named: Named,
-    /// Where it is on the remote, if the vault has that commit.
+    /// The commit that the name points to on the remote, if the vault has that commit.
     pub from: Option<Seq>,
     pub to: Option<CommitRef>,
 }
@@ -33,9 +34,9 @@ pub(super) struct Plan {
     pub moves: Vec<Move>,
     /// Where the remote's `main` is, if the vault has that commit.
     pub main: Option<Seq>,
-    /// The names that both sides will have alike.
+    /// The names on which both sides will agree after the push.
     pub agreed: Vec<(Named, Option<CommitRef>)>,
-    /// What the remote lacks, each with its parents. It travels as its changes from the first.
+    /// The commits that the remote lacks.
     pub commits: BTreeMap<Seq, Outgoing>,
 }
 
@@ -66,7 +67,9 @@ impl Plan {
             }
         }
         plan.find_outgoing(session, log)?;
-        // `main` is first, and so has the last word. A new name leads back to it, if it can.
+        // Go in reverse, so that `main`, which is first, has the final say on the order of parents.
+        // For a name that is new to the remote, first parents should lead back to `main` if
+        // possible.
         let (known, new): (Vec<_>, Vec<_>) = plan.moves.iter().partition(|it| it.from.is_some());
         let ranges = known.into_iter().chain(new).filter_map(|it| it.from.or(main).zip(it.to));
         let ranges: Vec<_> = ranges.collect();
@@ -76,6 +79,7 @@ impl Plan {
         Ok(plan)
     }
 
+    /// Walks back from the new heads, and collects every commit that the remote lacks.
     fn find_outgoing(&mut self, session: &Session, log: &Log) -> Result<()> {
         let mut unvisited: BTreeSet<_> =
             self.moves.iter().filter_map(|it| Some(it.to?.seq)).collect();
@@ -98,8 +102,9 @@ impl Plan {
         Ok(())
     }
 
-    /// Orders parents so that first parents lead from a branch's new head to its old one. Whoever
-    /// has the old one, and nothing older, can then follow.
+    /// Reorders the parents of merges so that first parents lead from a branch's new head, `at`, to
+    /// its old head, `from`. A shallow clone that has the old head and nothing older can then apply
+    /// the new commits.
     fn order_parents(&mut self, session: &Session, from: Seq, mut at: Seq) -> Result<()> {
         let mut descendants = None;
         while let Some(Outgoing { parents, .. }) = self.commits.get(&at).filter(|_| at > from) {
@@ -119,7 +124,8 @@ impl Plan {
         Ok(())
     }
 
-    /// Of the commits to send that lead to `head`, and their parents, those that descend from `from`.
+    /// The commits that descend from `from`, among the outgoing commits that lead to `head` and
+    /// their parents.
     fn descendants_of(&self, session: &Session, from: Seq, head: Seq) -> Result<BTreeSet<Seq>> {
         let (mut unvisited, mut reached) = (BTreeSet::from([head]), Vec::new());
         while let Some(seq) = unvisited.pop_last().filter(|seq| *seq >= from) {
@@ -140,7 +146,8 @@ impl Plan {
     }
 }
 
-/// What a push does to one name. `from` is the remote's commit for it, if the vault has that.
+/// Decides what a push does to one name. `from` is the commit that the name points to on the
+/// remote, if the vault has that commit.
 fn decide(
     session: &Session,
     open_remote: &OpenRemote,
@@ -149,7 +156,8 @@ fn decide(
 ) -> Result<Option<Update>> {
     let Sides { theirs, agreed, .. } = *sides;
     let is_empty = sides.is_main() && sides.our_id() == Some(GlobalId::SHARED);
-    // Only the remote's side has changed, if either has: that is for a pull.
+    // The name has not changed here, so any difference is the remote's change, which is left for a
+    // pull.
     let is_unchanged = sides.our_id() == agreed && !sides.is_main();
     let follows = match sides.ours.zip(from) {
         Some((ours, from)) if sides.is_branch() => descends(session, ours.seq, from)?,

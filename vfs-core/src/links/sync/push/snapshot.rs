@@ -1,4 +1,5 @@
-//! A snapshot of a log: the same history, with only the commits that names and merges need.
+//! Builds and sends a log snapshot: a condensed history that has only the commits that names point
+//! to, and their merge bases.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -19,10 +20,10 @@ use crate::read::history::merge_bases_of_all;
 use crate::storage::rows::Session;
 use crate::storage::rows::schema::COMMITS;
 
-/// A snapshot that is ready to be sent.
+/// A log snapshot that is ready to be sent.
 #[derive(Default)]
 pub(super) struct LogSnapshot {
-    /// The blobs that, joined, are its index.
+    /// The blobs whose contents, concatenated, are the snapshot's index.
     pub index: Vec<ContentHash>,
     packs: Vec<Pack>,
     blobs: Vec<(ContentHash, Vec<u8>)>,
@@ -41,13 +42,14 @@ impl LogSnapshot {
         size_of_all(&self.blobs)
     }
 
-    /// Makes it a commit in the mirror.
+    /// Writes the whole snapshot to the mirror as one git commit.
     pub(super) fn commit(&self, mirror: &Mirror) -> Result<Oid> {
         commit_blobs(mirror, None, &self.blobs)
     }
 
-    /// Creates the ref `name`. What does not fit in one push goes ahead under a ref that no reader
-    /// looks at, as commits that each add to the one before.
+    /// Sends the snapshot and creates the ref `name` for it. A snapshot that is too large for one
+    /// `git push` goes as a chain of git commits, each adding files to its parent. All but the last
+    /// are pushed to a temporary ref that readers ignore.
     pub(super) fn send(&self, mirror: &Mirror, name: &str, limit: &mut SizeLimit) -> Result<()> {
         let (mut rest, mut sent) = (&self.blobs[..], None);
         while !rest.is_empty() {
@@ -98,6 +100,8 @@ fn commit_blobs(
     importer.commit(Purpose::Snapshot, parent, &files)
 }
 
+/// Whether `sync.snapshot_commits` commits or `sync.snapshot_days` days have passed since the last
+/// log snapshot.
 pub(super) fn is_due(config: &Config, log: &Log, plan: &Plan) -> bool {
     let (commits, days) = config.sync.snapshot_after();
     let last = log.pushes.iter().rposition(|logged| !logged.push.snapshot.is_empty());
@@ -109,7 +113,8 @@ pub(super) fn is_due(config: &Config, log: &Log, plan: &Plan) -> bool {
     (commits > 0 && count >= commits as usize) || (days > 0 && is_old && count > 0)
 }
 
-/// A vault that lacks some of the log leaves the snapshot to a later push.
+/// Builds a snapshot of the log as it will be after this push. Returns `None` if the vault lacks
+/// some of the history, which leaves the snapshot to a later push.
 pub(super) fn make(
     log: &Log,
     plan: &Plan,
@@ -135,7 +140,8 @@ pub(super) fn make(
     for (&seq, parents) in &kept {
         let (header, mut changes) =
             encoder.commit(seq, &session.require(&COMMITS, &seq)?, parents)?;
-        // The merges that found the aliases may be left out, so the last commit tells of all.
+        // The merges that recorded the aliases may be left out of the snapshot, so its last commit
+        // carries all the aliases.
         if kept.keys().next_back() == Some(&seq) {
             let trees =
                 kept.keys().map(|seq| encoder.trees.at(*seq)).collect::<Result<Vec<_>>>()?;
@@ -155,7 +161,8 @@ pub(super) fn make(
     Ok(Some(snapshot))
 }
 
-/// The heads and their merge bases, each with its nearest ancestors among them, the latest first.
+/// Chooses the commits to keep: the heads and their merge bases. Maps each to its nearest kept
+/// ancestors, the latest first. Returns `None` if the history is incomplete.
 fn reduce(session: &Session, heads: &[Seq]) -> Result<Option<BTreeMap<Seq, Vec<Seq>>>> {
     let bases = merge_bases_of_all(session, heads)?.into_iter().map(|(_, seq)| seq);
     let mut kept: BTreeMap<Seq, Vec<Seq>> = bases
@@ -163,7 +170,8 @@ fn reduce(session: &Session, heads: &[Seq]) -> Result<Option<BTreeMap<Seq, Vec<S
         .chain([Seq::ORIGIN])
         .map(|seq| (seq, Vec::new()))
         .collect();
-    // For each commit still to visit, the kept ones that reach it without passing another.
+    // For each commit still to visit, the kept commits that reach it without passing through
+    // another kept commit.
     let mut queue: BTreeMap<Seq, BTreeSet<Seq>> =
         kept.keys().map(|seq| (*seq, BTreeSet::new())).collect();
     while let Some((seq, mut children)) = queue.pop_last() {

@@ -1,7 +1,8 @@
-//! Sending a chunk as a list of pieces, where that is shorter or the chunk is too long for a host.
+//! Sends a chunk as a list of smaller pieces. This is done when the chunk is a prefix of another,
+//! which saves space, or when it is too large for the git host.
 //!
-//! A reader joins a list's parts whatever their size. It refuses lists that nest too deeply, so no
-//! piece is ever a list itself.
+//! A reader concatenates a list's parts whatever their size. It refuses lists that nest too deeply,
+//! so a piece is never itself a list.
 
 use foldhash::HashMap;
 
@@ -14,7 +15,7 @@ use crate::links::sync::wire;
 pub(super) struct Splicer<'a, 'p> {
     catalog: &'a Catalog,
     packer: &'a mut Packer<'p>,
-    /// What has been packed here, and whether as a list.
+    /// The keys that this splicer has packed, and for each whether it is a list.
     packed: HashMap<ContentHash, bool>,
 }
 
@@ -28,13 +29,15 @@ impl<'a, 'p> Splicer<'a, 'p> {
         self.add_list(chunk, &pieces)
     }
 
-    /// Adds chunks that are each the start of `bytes`, given the shortest first.
+    /// Adds chunks that are all prefixes of `bytes`. `prefixes` must be sorted with the shortest
+    /// first.
     ///
-    /// They share spans as a Fenwick tree does. The sixth, at 110 in binary, is the span of the
-    /// first four and the span of the next two. Each adds one span, and lists a logarithm of them.
+    /// The prefixes share spans of bytes as the nodes of a Fenwick tree do. For example, prefix 6
+    /// (110 in binary) is the span up to the end of prefix 4, followed by the span from there to
+    /// its own end. Each of n prefixes thus adds one new span, and lists O(log n) spans.
     pub(super) fn add_prefixes(&mut self, prefixes: &[Content], bytes: &[u8]) -> Result<()> {
         let end = |count: usize| count.checked_sub(1).map_or(0, |at| prefixes[at].size as usize);
-        // The pieces of each prefix, after those of the empty one.
+        // `pieces[n]` lists the pieces of prefix n, where prefix 0 is empty.
         let mut pieces: Vec<Vec<Content>> = vec![Vec::new()];
         for (count, prefix) in (1_usize..).zip(prefixes) {
             let shared = count & (count - 1);
@@ -45,7 +48,7 @@ impl<'a, 'p> Splicer<'a, 'p> {
         Ok(())
     }
 
-    /// Returns the pieces that, joined, are `bytes`.
+    /// Packs `bytes` as one or more pieces, and returns them in order.
     fn add_span(&mut self, bytes: &[u8]) -> Result<Vec<Content>> {
         let mut pieces = Vec::new();
         for bytes in bytes.chunks(self.packer.max_item_len()) {
@@ -67,7 +70,8 @@ impl<'a, 'p> Splicer<'a, 'p> {
         Ok(pieces)
     }
 
-    /// Does nothing for a chunk that has been packed as a piece.
+    /// Packs `chunk` as a list of `pieces`, unless it has been packed already, for example as a
+    /// piece.
     fn add_list(&mut self, chunk: Content, pieces: &[Content]) -> Result<()> {
         if self.is_list(&chunk.hash).is_some() {
             return Ok(());
@@ -76,7 +80,8 @@ impl<'a, 'p> Splicer<'a, 'p> {
         self.packer.add_item(chunk.hash, true, &wire::encode(&pieces)?)
     }
 
-    /// `None` if the remote will not have the key otherwise.
+    /// Whether the item under `key` is a list. `None` if it is neither on the remote nor packed by
+    /// this splicer.
     fn is_list(&self, key: &ContentHash) -> Option<bool> {
         self.catalog.slot(key).map(|slot| slot.is_list).or_else(|| self.packed.get(key).copied())
     }

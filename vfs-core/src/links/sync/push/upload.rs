@@ -1,7 +1,8 @@
-//! Adding to a remote's log, in as many parts as the host's limit on a push's size makes necessary.
+//! Appends to a remote's log, split into as many parts as the git host's size limit requires.
 //!
 //! Each part is a signed push of its own. Packs come first, then commits, and only the last part
-//! moves any name. So an upload that stops shows nothing, and the next one sends only the rest.
+//! moves any name. An interrupted upload therefore changes nothing visible, and the next upload
+//! sends only the rest.
 
 use std::mem;
 
@@ -18,27 +19,30 @@ use crate::links::sync::{Actor, SyncReport};
 use crate::storage::rows::Format;
 use crate::{Error, Result, TransportFailure};
 
-/// What git adds to a file, and at most what an index has for a commit beside its hashes.
+/// An estimate of the bytes that git adds for each file.
 const FILE_OVERHEAD: u64 = 200;
+/// The most that a commit adds to the push's index, apart from its hashes and branch name.
 const HEADER_OVERHEAD: u64 = 64;
 
-/// The most bytes to send in one `git push`. No host announces its limit, so this falls each time
-/// that a push is refused for its size.
+/// The most bytes to send in one `git push`. Git hosts do not announce their limits, so this is
+/// lowered each time a push is refused for its size.
 #[derive(Clone, Copy)]
 pub(super) struct SizeLimit(pub u64);
 
 impl SizeLimit {
-    /// Half of what the large hosting services take.
+    /// Half of what the large hosting services accept.
     pub(super) const FIRST: Self = Self(1 << 30);
     const LEAST: u64 = 16 << 10;
-    /// A proxy may hang up on a large request without a word. Below this, that is not the reason.
+    /// A proxy may drop a large request without giving a reason. Below this size, a disconnection
+    /// is not blamed on the size.
     const LEAST_FOR_HANGING_UP: u64 = 512 << 10;
 
     pub(super) fn pack_len(self) -> usize {
         (self.0 / 4).min(PACK_LEN as u64) as usize
     }
 
-    /// Lowers the limit, if `error` may be a refusal of `sent` bytes that smaller parts would avoid.
+    /// Lowers the limit if `error` may mean that `sent` bytes were too many for one push. Returns
+    /// whether it did.
     pub(super) fn lower_after(&mut self, error: &Error, sent: u64) -> bool {
         let least = match error {
             Error::Transport { kind: TransportFailure::TooLarge, .. } => Self::LEAST,
@@ -55,10 +59,10 @@ impl SizeLimit {
     }
 }
 
-/// What one attempt at a push leaves to the next.
+/// The state that carries over from one attempt at a push to the next.
 pub(super) struct RetryState {
     pub limit: SizeLimit,
-    /// The bytes in the parts that the remote has taken.
+    /// The total size of the parts that the remote has accepted.
     pub sent: u64,
 }
 
@@ -73,7 +77,8 @@ pub(super) struct Upload<'a> {
     tip: Option<Oid>,
     end: LogEnd,
     part: Part,
-    /// Whether the error that stopped it is one to look at the remote again for.
+    /// Whether the push should fetch and start again after its error, because it lost a race or the
+    /// size limit was lowered.
     pub should_retry: bool,
 }
 
@@ -83,16 +88,16 @@ struct Part {
     importer: Option<Importer>,
     index: Index,
     files: Vec<(String, Blob)>,
-    /// About how many bytes it takes to send.
+    /// The estimated number of bytes that sending the part takes.
     size: u64,
 }
 
-/// A part that is signed, and is a commit in the mirror.
+/// A part that has been signed and committed to the mirror, and is ready to send.
 struct Sealed {
     update: RefUpdate,
     end: LogEnd,
     size: u64,
-    /// The length of its blobs.
+    /// The exact total length of the part's blobs, whereas `size` is an estimate with overhead.
     bytes: u64,
 }
 
@@ -126,7 +131,8 @@ impl<'a> Upload<'a> {
         }
     }
 
-    /// Sends the commits and the names, which make all that was sent before count.
+    /// Sends the commits and then the names. Moving the names is what makes the earlier parts
+    /// visible.
     pub(super) fn finish(
         &mut self,
         (headers, names): (Vec<Header>, Vec<NameRecord>),
@@ -157,7 +163,7 @@ impl<'a> Upload<'a> {
         report: &mut SyncReport,
     ) -> Result<Pushed> {
         let name = format!("{SNAPSHOT_REFS}{}", self.next_number());
-        // A log that was cut short may have left one.
+        // A log that was truncated may have left a snapshot ref with this number.
         let mut update = RefUpdate { old: self.mirror.remote_ref(&name)?, name, new: None };
         let size = part.size + snapshot.size();
         if size <= self.retry_state.limit.0 {
@@ -171,8 +177,8 @@ impl<'a> Upload<'a> {
                 return Ok(pushed);
             }
         }
-        // A reader does without a snapshot that is missing, but not with a wrong one. So the old one
-        // goes first, and the new one follows only once this push has won its number.
+        // A missing snapshot is harmless to readers, but a wrong one is not. So delete the stale
+        // ref first, and create the new one only after this push has secured its number in the log.
         if update.old.is_some() {
             self.accept(self.mirror.swap(std::slice::from_ref(&update)), 0)?;
             update.old = None;
@@ -190,7 +196,7 @@ impl<'a> Upload<'a> {
         Ok(pushed)
     }
 
-    /// Sends the part in hand first, if `size` more bytes would not fit in it.
+    /// Reserves `size` bytes in the current part. If they would not fit, sends that part first.
     fn make_room(&mut self, size: u64) -> Result<()> {
         if self.part.size > 0 && self.part.size + size > self.retry_state.limit.0 {
             let part = self.seal(Vec::new())?;
@@ -247,7 +253,7 @@ impl<'a> Upload<'a> {
         self.retry_state.sent += part.bytes;
     }
 
-    /// Turns all but success into an error, and notes whether the push should start again.
+    /// Turns a lost swap into an error, and sets `should_retry` on any failure.
     fn accept(&mut self, swap: Result<Swap<Pushed>>, size: u64) -> Result<Pushed> {
         let (error, should_retry) = match swap {
             Ok(Swap::Done(pushed)) => return Ok(pushed),

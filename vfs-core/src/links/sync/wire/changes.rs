@@ -17,14 +17,15 @@ pub(in crate::links::sync) struct Changes {
     pub actor: Option<String>,
     pub message: Option<String>,
     pub summary: String,
-    /// By rising id. `None` removes the entry.
+    /// Sorted by id. `None` removes the entry.
     pub entries: Vec<(GlobalId, Option<Entry>)>,
-    /// Each tag's colour and when it was first used. `None` deletes the tag.
+    /// The tags whose definitions changed. `None` deletes the tag.
     pub tags: Vec<(String, Option<Definition>)>,
-    /// The pairs of ids that a merge took for one entry.
+    /// Pairs of ids that a merge treated as the same entry.
     pub aliases: Vec<(GlobalId, GlobalId)>,
 }
 
+/// A tag's colour, and the time when it was first used.
 pub(in crate::links::sync) type Definition = (Option<u32>, Time);
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -32,7 +33,7 @@ pub(in crate::links::sync) struct Entry {
     pub parent: GlobalId,
     pub name: Name,
     pub kind: Kind,
-    /// `None` exactly for a directory.
+    /// `None` if and only if the entry is a directory.
     pub content: Option<(Content, Made)>,
     pub mode: u32,
     pub created: Time,
@@ -41,7 +42,7 @@ pub(in crate::links::sync) struct Entry {
     pub meta: Vec<(String, String)>,
 }
 
-/// How a version came about, or that its content is gone.
+/// How a version was created, or that its content has been pruned.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(in crate::links::sync) enum Made {
     Write,
@@ -51,7 +52,8 @@ pub(in crate::links::sync) enum Made {
 }
 
 impl Changes {
-    /// Refuses what no vault would take from its own user.
+    /// Applies the limits that a vault puts on its own user's input, so that a remote cannot bypass
+    /// them.
     pub(in crate::links::sync) fn check(&self) -> Result<()> {
         self.actor.iter().try_for_each(|actor| label("actor", actor).map(drop))?;
         let message = self.message.as_ref().map_or(0, String::len);
@@ -72,7 +74,8 @@ impl Changes {
 }
 
 impl Entry {
-    /// The contents that travel with it.
+    /// The contents that must be sent with this entry: its own unless pruned, and then its JSON
+    /// patch if it has one.
     pub(in crate::links::sync) fn contents(&self) -> impl Iterator<Item = Content> + use<> {
         let held = match self.content {
             None | Some((_, Made::Pruned)) => [None, None],

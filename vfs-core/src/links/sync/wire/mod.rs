@@ -1,5 +1,5 @@
-//! The bytes on a remote. The fields of these types, and their order, are the format: see
-//! `docs/remote-format.md`. They are always in one encoding, whatever a vault's codec.
+//! The data that is stored on a remote. The fields of these types, and their order, are the format:
+//! see `docs/remote-format.md`. The encoding is always the same, whatever codec a vault uses.
 
 mod changes;
 mod signed;
@@ -14,21 +14,23 @@ use crate::{Error, Result};
 
 pub(super) const LOG_REF: &str = "refs/vfs/log";
 pub(super) const SNAPSHOT_REFS: &str = "refs/vfs/snapshots/";
-/// Holds the first parts of a snapshot that is too large for one push.
+/// Holds the first parts of a log snapshot that is too large for one `git push`.
 pub(super) const SNAPSHOT_UPLOAD_REF: &str = "refs/vfs/snapshot-upload";
 pub(super) const PUSH_FILE: &str = "push";
 
-/// What a pack is filled to. Larger ones compress little better, and git leaves alone a push of
-/// many objects, where it would recompress one of few.
+/// The target size of a pack. Larger packs compress only a little better. Packs of this size also
+/// give a large push many git objects, and git stores such a push as it is, whereas it recompresses
+/// a push of few objects.
 pub(super) const PACK_LEN: usize = 1 << 20;
-/// The most that a reader takes, for a pack's bytes and for any git object.
+/// The largest git object that a reader accepts, and the largest decompressed pack.
 pub(super) const MAX_BLOB_LEN: usize = 4 << 20;
-/// The longest index, and the longest description of one commit.
+/// The maximum encoded size of an [`Index`], and of one commit's [`Changes`].
 pub(super) const MAX_VALUE_LEN: usize = 1 << 30;
 
 const LEVEL: i32 = 3;
 
-/// bincode counts a number as its size in memory.
+/// The limit is above `MAX_VALUE_LEN` because bincode charges each integer at its size in memory,
+/// not at its encoded size.
 const ENCODING: bincode::config::Configuration<
     bincode::config::LittleEndian,
     bincode::config::Varint,
@@ -55,22 +57,24 @@ pub(super) fn name_record(Named { kind, name }: &Named, at: Option<GlobalId>) ->
     (*kind, name.to_string(), at)
 }
 
-/// What one push adds, or what a snapshot of the log holds.
+/// The table of contents of one push, or of a log snapshot.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Index {
     pub packs: Vec<Pack>,
-    /// Each after its parents.
+    /// In topological order: each commit comes after its parents.
     pub commits: Vec<Header>,
     pub names: Vec<NameRecord>,
 }
 
+/// Describes a compressed blob that holds `items` back to back.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Pack {
-    /// Of the blob, as compressed.
+    /// The hash of the compressed blob.
     pub hash: ContentHash,
     pub items: Vec<Item>,
 }
 
+/// A chunk, or a list of chunks, in a pack.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Item {
     pub key: ContentHash,
@@ -78,14 +82,15 @@ pub(super) struct Item {
     pub len: u32,
 }
 
+/// A commit's place in the history, and where to find its changes.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Header {
     pub id: GlobalId,
-    /// The changes are from the first.
+    /// The commit's changes are relative to the first parent.
     pub parents: Vec<GlobalId>,
-    /// The branch that it was made on.
+    /// The branch that the commit was made on.
     pub branch: String,
-    /// The chunks that, joined, are its [`Changes`].
+    /// The chunks whose concatenation is the commit's encoded [`Changes`].
     pub changes: Vec<ContentHash>,
 }
 
@@ -104,7 +109,7 @@ pub(super) fn decode<T: DeserializeOwned>(mut bytes: &[u8], what: &str) -> Resul
     if bytes.is_empty() { Ok(value) } else { Err(bad(format!("{what} cannot be decoded"))) }
 }
 
-/// Takes one value off the start of `bytes`.
+/// Decodes one value from the start of `bytes`, and advances `bytes` past it.
 fn decode_start<T: DeserializeOwned>(bytes: &mut &[u8], what: &str) -> Result<T> {
     match bincode::serde::decode_from_slice(bytes, ENCODING) {
         Ok((value, len)) => {
@@ -123,6 +128,7 @@ pub(super) fn compress(bytes: &[u8]) -> Result<(ContentHash, Vec<u8>)> {
     Ok((ContentHash::of(&blob), blob))
 }
 
+/// Checks a blob's hash and decompresses it.
 pub(super) fn expand(hash: &ContentHash, blob: &[u8]) -> Result<Vec<u8>> {
     if ContentHash::of(blob) != *hash {
         return Err(bad(format!("pack {hash} does not have its hash")));
@@ -133,12 +139,13 @@ pub(super) fn expand(hash: &ContentHash, blob: &[u8]) -> Result<Vec<u8>> {
         .ok_or_else(|| bad(format!("pack {hash} cannot be decompressed")))
 }
 
-/// Where a pack is in its git commit's tree. Two levels keep each tree small.
+/// The path of a pack in its git commit's tree. The two-level fan-out keeps each git tree small.
 pub(super) fn pack_path(hash: &ContentHash) -> String {
     let hex = hash.to_string();
     format!("{}/{}", &hex[..2], &hex[2..])
 }
 
+/// Validates a label that came from a remote.
 pub(super) fn label(what: &'static str, text: &str) -> Result<Label> {
     Label::new(what, text).map_err(|error| bad(error.to_string()))
 }
@@ -147,7 +154,8 @@ pub(super) fn bad(detail: impl Into<String>) -> Error {
     Error::BadRemote(detail.into())
 }
 
-/// For `map_err`: says where on the remote a fault was found.
+/// For `map_err`: prefixes a `BadRemote` error with the place on the remote where the fault was
+/// found.
 pub(super) fn within(place: impl std::fmt::Display) -> impl FnOnce(Error) -> Error {
     move |error| match error {
         Error::BadRemote(detail) => bad(format!("{place}: {detail}")),

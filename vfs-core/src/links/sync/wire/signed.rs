@@ -1,4 +1,5 @@
-//! The two things that are signed. All else hangs from them by hashes.
+//! The two kinds of signed record: pushes and leases. Everything else on a remote is authenticated
+//! by a chain of hashes that starts in a signed record.
 
 use ed25519_dalek::{Signature, VerifyingKey};
 use serde::de::DeserializeOwned;
@@ -11,7 +12,7 @@ use crate::links::sync::Actor;
 use crate::storage::rows::{NEWEST_FORMAT, unknown_feature};
 use crate::{Error, Result};
 
-/// The format of a signed record, and of all that hangs from it.
+/// The format of a signed record, and of all the data that it refers to.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(in crate::links::sync) struct RemoteFormat {
     pub number: u32,
@@ -20,7 +21,8 @@ pub(in crate::links::sync) struct RemoteFormat {
 }
 
 impl RemoteFormat {
-    /// A lease needs nothing newer, and so binds the users of every release.
+    /// Leases are always written in format 1. They need nothing newer, and this way every release
+    /// can read and respect them.
     pub(in crate::links::sync) const OF_LEASES: Self = Self::new(1);
 
     pub(in crate::links::sync) const fn new(number: u32) -> Self {
@@ -31,32 +33,36 @@ impl RemoteFormat {
 pub(in crate::links::sync) trait Signable:
     Serialize + DeserializeOwned
 {
-    /// Keeps a signature on one kind from passing for one on another.
+    /// A domain separator, so that a signature on one kind of record is never valid for another
+    /// kind.
     const MAGIC: &[u8; 8];
 
-    /// Names it in an error.
+    /// Describes the record for an error message.
     fn describe(&self) -> String;
 
+    /// The record's timestamps, for validation.
     fn times(&self) -> Vec<Time>;
 }
 
-/// One step of a remote's log.
+/// One record in a remote's log.
 #[derive(Debug, Serialize, Deserialize)]
 pub(in crate::links::sync) struct Push {
-    /// From 1.
+    /// Pushes are numbered from 1.
     pub number: u64,
-    /// The hash of the push before, signature and all.
+    /// The hash of the previous push's record, including its signature.
     pub previous: Option<ContentHash>,
     pub time: Time,
-    /// The last commit that it brings, to name it by when nothing else can be read.
+    /// The last commit that the push adds. Error messages use it to identify a push whose index
+    /// cannot be read.
     pub newest: Option<GlobalId>,
-    /// The packs that, joined, are its [`Index`](super::Index).
+    /// The blobs whose contents, concatenated, are the push's [`Index`](super::Index).
     pub index: Vec<ContentHash>,
-    /// Likewise for the snapshot of the log up to here. Empty if there is none.
+    /// The blobs that hold the index of the log snapshot taken at this push. Empty if there is
+    /// none.
     pub snapshot: Vec<ContentHash>,
 }
 
-/// A lease.
+/// The signed form of a lease.
 #[derive(Debug, Serialize, Deserialize)]
 pub(in crate::links::sync) struct Claim {
     #[serde(with = "serde_bytes")]
@@ -111,6 +117,7 @@ pub(in crate::links::sync) struct Signed<T> {
     pub value: T,
 }
 
+/// Encodes a record and signs it as `actor`.
 pub(in crate::links::sync) fn seal<T: Signable>(
     actor: &Actor,
     format: &RemoteFormat,
@@ -123,6 +130,8 @@ pub(in crate::links::sync) fn seal<T: Signable>(
     Ok(bytes)
 }
 
+/// Decodes a signed record and verifies its signature. Whether the signer is trusted is for the
+/// caller to decide.
 pub(in crate::links::sync) fn open<T: Signable>(bytes: &[u8]) -> Result<Signed<T>> {
     let misshapen = || bad("it is not a signed record of vfs");
     let rest = bytes.strip_prefix(T::MAGIC).ok_or_else(misshapen)?;
@@ -138,7 +147,7 @@ pub(in crate::links::sync) fn open<T: Signable>(bytes: &[u8]) -> Result<Signed<T
     let verified =
         VerifyingKey::from_bytes(key).and_then(|key| key.verify_strict(message, &signature));
 
-    // A feature may change what follows the list, so the list is read first.
+    // A required feature may change the encoding of the rest, so the feature list is checked first.
     let requires: Vec<String> =
         if number > 1 { decode_start(&mut body, "its record")? } else { Vec::new() };
     if let Some(feature) = unknown_feature(&requires) {
