@@ -1,4 +1,5 @@
-//! One process that owns a vault's engine, and serves it to the others over a socket.
+//! The daemon: one process that holds a vault's engine open, and serves other processes over a Unix
+//! socket.
 //!
 //! May use: `base`, `storage`, `open`, `read`, `vault`, `mount`.
 
@@ -38,8 +39,9 @@ const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
 
 /// Serves a vault from threads of this process, until it is stopped or dropped.
 ///
-/// Every [`Vault`](crate::Vault) on that directory, in any of the owner's processes, goes through it
-/// from its next call on, and goes back to the engine when it has gone.
+/// Every [`Vault`](crate::Vault) handle on that directory, in any of the owner's processes, uses
+/// the daemon from its next call on. When the daemon stops, the handles open the engine directly
+/// again.
 ///
 /// ```
 /// use vfs_core::{Daemon, DaemonClient, Vault};
@@ -61,8 +63,9 @@ const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
 pub struct Daemon(Arc<Service>);
 
 impl Daemon {
-    /// Returns once the vault in `dir` is being served. On sled or RocksDB it first waits, like any
-    /// process, for the one that has the vault open.
+    /// Starts a daemon, and returns once the vault in `dir` is being served. Only one process can
+    /// open a sled or RocksDB vault, so with those engines this first waits for any process that
+    /// has it open.
     pub fn start(dir: impl AsRef<Path>) -> Result<Self> {
         Self::with_stall_limit(dir.as_ref(), stall::STALL_LIMIT)
     }
@@ -77,8 +80,9 @@ impl Daemon {
         Ok(daemon)
     }
 
-    /// Commits and unmounts every mount, gives running transactions a moment to end, and closes the
-    /// vault. It stops in any case: an error says what a mount could not commit.
+    /// Commits and unmounts every mount, gives running transactions a moment to finish, and closes
+    /// the vault. The daemon stops even if this returns an error, which says what a mount could not
+    /// commit.
     pub fn stop(&self) -> Result<()> {
         let stopped = self.0.stop(true);
         self.0.announce_end();
@@ -94,7 +98,7 @@ impl Daemon {
 
 impl Drop for Daemon {
     fn drop(&mut self) {
-        // Whoever cares about the outcome calls `stop`.
+        // A caller that needs the result calls `stop` itself.
         let _ = self.stop();
     }
 }
@@ -105,38 +109,42 @@ impl fmt::Debug for Daemon {
     }
 }
 
+/// The accept loop. Between connections it also checks for a stalled writer and writes the
+/// heartbeat.
 fn listen(service: &Arc<Service>, listener: &UnixListener, mut stalls: StallWatch) {
-    // Its other references are the connections that have yet to attach.
-    let greetings = Arc::new(());
+    // The reference count tracks the connections that have not attached yet: each holds a clone.
+    let handshakes = Arc::new(());
     while !service.peers.is_closing() {
-        if Arc::strong_count(&greetings) as u64 > capacity::for_greetings() {
+        if Arc::strong_count(&handshakes) as u64 > capacity::for_handshakes() {
             thread::sleep(Duration::from_millis(1));
         } else if poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&TICK)) == Ok(1) {
             match listener.accept() {
-                Ok((stream, _)) => greet(service, stream, greetings.clone()),
-                // Out of descriptors, most likely, until some client leaves.
+                Ok((stream, _)) => spawn_handler(service, stream, handshakes.clone()),
+                // Most likely out of file descriptors, which lasts until some client disconnects.
                 Err(_) => {
                     service.peers.note_shortage();
                     thread::sleep(Duration::from_millis(20));
                 }
             }
         }
-        stalls.look(service);
-        if !service.renew_lease() {
-            // There is no vault left to commit to, and nobody to tell.
+        stalls.check(service);
+        if !service.heartbeat() {
+            // The vault's directory has gone, so nothing can be committed, and there is no caller
+            // to report an error to.
             let _ = service.stop(true);
             service.announce_end();
         }
     }
 }
 
-fn greet(service: &Arc<Service>, stream: UnixStream, greeting: Arc<()>) {
+/// Serves a new connection on its own thread, or refuses it as busy if no thread can be started.
+fn spawn_handler(service: &Arc<Service>, stream: UnixStream, handshake: Arc<()>) {
     let stream = Arc::new(stream);
-    let (own_server, own_stream) = (service.clone(), stream.clone());
-    let serve = move || control::serve(&own_server, own_stream, greeting);
+    let (own_service, own_stream) = (service.clone(), stream.clone());
+    let serve = move || control::serve(&own_service, own_stream, handshake);
     if thread::Builder::new().spawn(serve).is_err() {
         service.peers.note_shortage();
         // It fails only if the client has gone.
-        let _ = control::turn_away(service, &stream);
+        let _ = control::refuse_as_busy(service, &stream);
     }
 }

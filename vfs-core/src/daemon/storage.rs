@@ -1,4 +1,4 @@
-//! Making one connection's storage calls on the engine.
+//! Runs an attached connection's storage calls on the engine.
 
 use std::io::{self, BufReader};
 use std::os::unix::net::UnixStream;
@@ -20,9 +20,11 @@ use crate::open::{Config, Store, backend_names};
 use crate::{Error, Result};
 
 const MAX_COLLECTIONS: usize = 1024;
-/// Blobs are fetched this many at a time, so that few are fetched for a frame that is full.
+/// Blobs are read this many at a time, so that little is read in vain once the reply's frame is
+/// full.
 const FETCHED_AT_ONCE: usize = 16;
 
+/// What a connection holds between calls, which determines the calls that it may make next.
 enum Held {
     Nothing,
     Reader(Box<dyn ReadTransaction>),
@@ -35,17 +37,18 @@ struct Attached<'a> {
     registration: &'a Registration<'a>,
     client: Client,
     /// The number of the store that the client's config names.
-    store: u64,
+    store_number: u64,
     held: Held,
 }
 
 pub(super) fn serve(
     service: &Service,
     registration: &Registration<'_>,
-    (client, store): (Client, u64),
+    (client, store_number): (Client, u64),
     mut input: BufReader<&UnixStream>,
 ) -> io::Result<()> {
-    let mut attached = Attached { service, registration, client, store, held: Held::Nothing };
+    let mut attached =
+        Attached { service, registration, client, store_number, held: Held::Nothing };
     loop {
         let call = wire::receive(&mut input)?;
         registration.set(match attached.held {
@@ -53,7 +56,8 @@ pub(super) fn serve(
             _ => Activity::Busy,
         });
         let answer = attached.answer(call)?;
-        // Before the answer, since a client can stall by not reading it.
+        // Update the activity before sending the answer, since a client can also stall by not
+        // reading it.
         let goes_on = registration.set(match attached.held {
             Held::Nothing | Held::Pin { .. } => Activity::Idle,
             Held::Reader(_) => Activity::Busy,
@@ -69,7 +73,8 @@ pub(super) fn serve(
 }
 
 impl Attached<'_> {
-    /// An error is the client's breach of the protocol. One of the engine's is an answer.
+    /// Runs one call, and returns its answer if it has one. `Err` means that the client broke the
+    /// protocol. An error from the engine is sent as an answer instead.
     fn answer(&mut self, call: Call) -> io::Result<Option<Answer>> {
         let answer = match (call, &mut self.held) {
             (Call::End, held) => {
@@ -89,10 +94,10 @@ impl Attached<'_> {
                 return Ok(None);
             }
             (Call::Read, Held::Nothing) => {
-                self.begin_read().map_err(|failure| self.put_off(failure))
+                self.begin_read().map_err(|failure| self.busy_if_exhausted(failure))
             }
             (Call::Write, Held::Nothing) => {
-                self.begin_write().map_err(|failure| self.put_off(failure))
+                self.begin_write().map_err(|failure| self.busy_if_exhausted(failure))
             }
             (Call::Commit, Held::Writer { .. }) => self.commit(),
             (Call::KeepLock, Held::Writer { may_be_silent, .. }) => {
@@ -106,7 +111,7 @@ impl Attached<'_> {
                 Ok(Answer::Done)
             }
             (call @ (Call::LivePins | Call::Compact | Call::Size), Held::Nothing) => {
-                self.look_after(&call)
+                self.maintain(&call)
             }
             (call, Held::Reader(transaction)) => read(transaction.as_mut(), call)?,
             (call, Held::Writer { transaction, .. }) => read(transaction.as_mut(), call)?,
@@ -117,11 +122,12 @@ impl Attached<'_> {
 
     fn store(&self) -> Result<Arc<Store>> {
         let store = self.service.vault()?.connection().store()?;
-        if store.config.store == self.store { Ok(store) } else { Err(Error::Migrated) }
+        if store.config.store == self.store_number { Ok(store) } else { Err(Error::Migrated) }
     }
 
     fn begin_read(&mut self) -> Result<Answer, Failure> {
-        // A process that reads inside its own write transaction would wait for itself.
+        // Stop waiting for the mounts if this client holds the writer lock. They need that lock to
+        // commit, so a read inside the client's own write transaction would deadlock.
         self.service.mounts.settle(|| self.service.peers.writer() == Some(self.client))?;
         self.held = Held::Reader(self.store()?.backend.read()?);
         Ok(Answer::Done)
@@ -131,13 +137,15 @@ impl Attached<'_> {
         self.registration.set(Activity::WaitingToWrite);
         self.service.mounts.settle(|| false)?;
         self.service.mounts.protect_open_files();
-        let transaction = self.store()?.backend.write().map_err(|error| self.blame(error))?;
+        let transaction =
+            self.store()?.backend.write().map_err(|error| self.name_lock_holder(error))?;
         self.held = Held::Writer { transaction, batch: Batch::new(), may_be_silent: false };
         Ok(Answer::Done)
     }
 
-    /// A client tries a busy store again, which is what a lack of descriptors calls for.
-    fn put_off(&self, failure: Failure) -> Failure {
+    /// Reports a failure as `Busy` if the daemon has run out of file descriptors, because clients
+    /// retry on `Busy`.
+    fn busy_if_exhausted(&self, failure: Failure) -> Failure {
         if !matches!(failure, Failure::Other(_)) || !capacity::is_exhausted() {
             return failure;
         }
@@ -145,8 +153,9 @@ impl Attached<'_> {
         Failure::Busy(Some(CROWD.into()))
     }
 
-    /// The engine takes every client's lock for the daemon's own.
-    fn blame(&self, error: vfs_backends::Error) -> Failure {
+    /// Names the client that holds the writer lock in a `Busy` error. The engine cannot, since it
+    /// sees the daemon as the holder of every client's lock.
+    fn name_lock_holder(&self, error: vfs_backends::Error) -> Failure {
         match error.into() {
             Failure::Busy(holder) => Failure::Busy(self.service.peers.describe_writer().or(holder)),
             other => other,
@@ -189,13 +198,13 @@ impl Attached<'_> {
         Ok(Answer::Numbers(vec![id]))
     }
 
-    fn look_after(&self, call: &Call) -> Result<Answer, Failure> {
+    fn maintain(&self, call: &Call) -> Result<Answer, Failure> {
         let backend = &self.store()?.backend;
         Ok(Answer::Numbers(match call {
             Call::LivePins => backend.live_pins()?.into_iter().map(|pin| pin.0).collect(),
             Call::Compact => {
                 self.registration.set(Activity::WaitingToWrite);
-                let compaction = backend.compact().map_err(|error| self.blame(error))?;
+                let compaction = backend.compact().map_err(|error| self.name_lock_holder(error))?;
                 vec![(compaction == Compaction::NeedsRewrite).into()]
             }
             _ => vec![backend.size_on_disk()?],
@@ -218,7 +227,7 @@ fn read(transaction: &mut dyn ReadTransaction, call: Call) -> io::Result<Result<
     Ok(answer.map_err(Failure::from))
 }
 
-/// The values of as many of the keys as fill a frame.
+/// Gets the values of the keys in order, and stops early when the reply's frame is full.
 fn get(
     transaction: &mut dyn ReadTransaction,
     collection: Collection,
@@ -257,7 +266,8 @@ fn scan(
     Ok(Answer::Pages(pages))
 }
 
-/// A collection's name is static, so each new one is kept for good, up to a limit.
+/// Interns a collection's name. `Collection` needs a `&'static str`, so each new name is leaked,
+/// and their number and length are limited.
 fn collection(named: &Namespace) -> io::Result<Collection> {
     static NAMES: Mutex<Vec<&'static str>> = Mutex::new(Vec::new());
     let mut names = lock(&NAMES);

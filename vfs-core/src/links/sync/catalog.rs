@@ -1,4 +1,4 @@
-//! Where each chunk and list is on a remote, and reading them.
+//! Finds and reads the chunks and lists in a remote's packs.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,9 +12,11 @@ use crate::base::model::{Content, ContentHash};
 use crate::storage::content::MAX_CHUNK;
 
 const CACHED_PACKS: usize = 32;
-/// As in a vault: no content that a `u64` can measure nests deeper.
+/// The maximum nesting depth of lists, as in a vault. No content whose size fits in a `u64` needs
+/// more.
 const MAX_LEVELS: usize = 16;
 
+/// The position of an item in a pack. Slots sort in the order in which the items are stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Slot {
     pack: u32,
@@ -23,15 +25,27 @@ pub(super) struct Slot {
     pub is_list: bool,
 }
 
-type Cache = VecDeque<(u32, Arc<Vec<u8>>)>;
+/// Where a pack's blob is in the mirror.
+struct PackLocation {
+    git_commit: Oid,
+    hash: ContentHash,
+}
 
+/// A decompressed pack.
+#[derive(Clone)]
+struct CachedPack {
+    number: u32,
+    bytes: Arc<Vec<u8>>,
+}
+
+/// Maps the key of every item on a remote to its pack, and reads packs from the mirror.
 pub(super) struct Catalog {
     pub reader: Reader,
-    /// Each with the git commit that holds it.
-    packs: Vec<(Oid, ContentHash)>,
+    /// Indexed by pack number.
+    packs: Vec<PackLocation>,
     slots: HashMap<ContentHash, Slot>,
-    /// The most recently used first.
-    cache: Mutex<Cache>,
+    /// An LRU cache, with the most recently used pack first.
+    cache: Mutex<VecDeque<CachedPack>>,
 }
 
 impl Catalog {
@@ -39,7 +53,7 @@ impl Catalog {
         Self { reader, packs: Vec::new(), slots: HashMap::default(), cache: Mutex::default() }
     }
 
-    /// Reads an index from a git commit, and takes its packs.
+    /// Reads a push's index from a git commit, and moves its list of packs into the catalog.
     pub(super) fn read_index(&mut self, commit: &Oid, parts: &[ContentHash]) -> Result<Index> {
         let mut bytes = Vec::new();
         parts.iter().try_for_each(|hash| append(&mut bytes, &self.expand(commit, hash)?))?;
@@ -54,7 +68,7 @@ impl Catalog {
                 self.slots.entry(item.key).or_insert(slot);
                 offset += item.len;
             }
-            self.packs.push((commit.clone(), hash));
+            self.packs.push(PackLocation { git_commit: commit.clone(), hash });
         }
         Ok(index)
     }
@@ -63,7 +77,7 @@ impl Catalog {
         self.slots.get(key).copied()
     }
 
-    /// A commit's changes, checked as far as they can be on their own.
+    /// Reads a commit's changes, and makes the checks that do not need the parent's tree.
     pub(super) fn changes(&self, header: &Header) -> Result<Changes> {
         let read = || {
             let mut bytes = Vec::new();
@@ -80,7 +94,8 @@ impl Catalog {
         read().map_err(wire::within(format_args!("commit {}", header.id)))
     }
 
-    /// Hands `sink` a content's chunks in order. It checks their sizes, and `sink` their hash.
+    /// Passes a content's chunks to `sink` in order. Only their sizes are checked here: the caller
+    /// must verify the content's hash.
     pub(super) fn stream(
         &self,
         content: Content,
@@ -129,15 +144,15 @@ impl Catalog {
         let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         {
             let mut cache = cache();
-            let position = cache.iter().position(|cached| cached.0 == number);
+            let position = cache.iter().position(|cached| cached.number == number);
             if let Some(cached) = position.and_then(|position| cache.remove(position)) {
                 cache.push_front(cached.clone());
-                return Ok(cached.1);
+                return Ok(cached.bytes);
             }
         }
-        let (commit, hash) = &self.packs[number as usize];
-        let (bytes, mut cache) = (Arc::new(self.expand(commit, hash)?), cache());
-        cache.push_front((number, bytes.clone()));
+        let PackLocation { git_commit, hash } = &self.packs[number as usize];
+        let (bytes, mut cache) = (Arc::new(self.expand(git_commit, hash)?), cache());
+        cache.push_front(CachedPack { number, bytes: bytes.clone() });
         cache.truncate(CACHED_PACKS);
         Ok(bytes)
     }

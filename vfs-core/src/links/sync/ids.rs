@@ -1,5 +1,5 @@
-//! From global ids to a vault's own. The maps are brought up to date by each sync, so a vault that
-//! never syncs pays nothing for them.
+//! Maps the global ids of commits and files to a vault's local ids. The maps are updated by each
+//! sync, not by each commit, so a vault that never syncs pays nothing for them.
 
 use std::collections::BTreeMap;
 
@@ -17,7 +17,8 @@ fn number(id: GlobalId) -> u128 {
     u128::from_be_bytes(id.0)
 }
 
-/// Adds the commits and files that are newer than the maps.
+/// Adds the commits and files that were created since the maps were last updated. Rebuilds the maps
+/// if the vault has been repaired or its id has changed.
 pub(super) fn catch_up(connection: &Connection) -> Result<()> {
     let (store, mut writer) = connection.write()?;
     let (session, state) = (writer.session.clone(), &writer.state);
@@ -54,6 +55,7 @@ pub(super) fn catch_up(connection: &Connection) -> Result<()> {
     store.commit_growing(writer)
 }
 
+/// Appends to `files` the entries on `branch` whose local id is `first` or greater.
 fn new_files(
     session: &Session,
     branch: BranchId,
@@ -68,7 +70,7 @@ fn new_files(
             let (_, record) = row::unseal_dated(table_id, &key, value)?;
             let id = <(BranchId, FileId)>::read(&mut &key[..]);
             let (_, id) = id.ok_or_else(|| row::unreadable(table_id, &key))?;
-            if !record.is_empty() && files.last().is_none_or(|last| last.1 != id) {
+            if !record.is_empty() && files.last().is_none_or(|(_, last)| *last != id) {
                 files.push((session.decode::<FileRecord>(table_id, &key, &record)?.global_id, id));
             }
         }
@@ -76,7 +78,8 @@ fn new_files(
     Ok(())
 }
 
-/// A transaction hands out both kinds of id in step, so one row covers a whole import.
+/// Writes one row for each run of files. A transaction gives its new files consecutive local ids
+/// and consecutive global ids, so one row can map a whole import.
 fn add_runs(writer: &mut Writer, mut files: Vec<(GlobalId, FileId)>) -> Result<()> {
     files.sort_unstable();
     files.dedup();
@@ -88,12 +91,26 @@ fn add_runs(writer: &mut Writer, mut files: Vec<(GlobalId, FileId)>) -> Result<(
     Ok(())
 }
 
-/// Finds files by their global ids, remembering what it has read.
+/// Files whose local ids and global ids are both consecutive: one row of `GLOBAL_FILES`.
+#[derive(Clone, Copy)]
+struct Run {
+    last_id: FileId,
+    len: u64,
+}
+
+/// A range of global ids whose rows have been read.
+struct CachedRange {
+    first: u128,
+    /// The run at the end of the range. No other id in the range is mapped.
+    run: Option<Run>,
+}
+
+/// Looks up files by their global ids, and caches the rows that it reads.
 #[derive(Default)]
 pub(super) struct FileIds {
-    /// By its last id: the first id of a stretch that has been read, and the run that ends it.
-    read: BTreeMap<u128, (u128, Option<(FileId, u64)>)>,
-    /// Those that are not in the stored map yet.
+    /// Keyed by the last global id in each range.
+    cached: BTreeMap<u128, CachedRange>,
+    /// The files that are not in the stored map yet.
     added: foldhash::HashMap<GlobalId, FileId>,
 }
 
@@ -114,12 +131,12 @@ impl FileIds {
         }
         let wanted = number(global_id);
         loop {
-            if let Some((last, (_, run))) =
-                self.read.range(wanted..).next().filter(|(_, (first, _))| *first <= wanted)
+            if let Some((last, CachedRange { run, .. })) =
+                self.cached.range(wanted..).next().filter(|(_, range)| range.first <= wanted)
             {
                 let back = u64::try_from(last - wanted).ok();
-                let within = run.zip(back).filter(|((_, len), back)| back < len);
-                return Ok(within.map(|((id, _), back)| FileId(id.0.saturating_sub(back))));
+                let within = run.zip(back).filter(|(run, back)| *back < run.len);
+                return Ok(within.map(|(run, back)| FileId(run.last_id.0.saturating_sub(back))));
             }
             self.read_from(session, global_id)?;
         }
@@ -130,10 +147,12 @@ impl FileIds {
         let runs: Vec<_> = rows.take(RUNS_PER_READ).collect::<Result<_>>()?;
         let end = (runs.len() < RUNS_PER_READ).then_some((u128::MAX, None));
         let mut first = number(start);
-        for (last, run) in runs.into_iter().map(|(last, run)| (number(last), Some(run))).chain(end)
-        {
-            let known = self.read.entry(last).or_insert((first, run));
-            known.0 = known.0.min(first);
+        let runs = runs
+            .into_iter()
+            .map(|(last, (last_id, len))| (number(last), Some(Run { last_id, len })));
+        for (last, run) in runs.chain(end) {
+            let known = self.cached.entry(last).or_insert(CachedRange { first, run });
+            known.first = known.first.min(first);
             first = last.saturating_add(1);
         }
         Ok(())

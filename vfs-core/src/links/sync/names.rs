@@ -1,4 +1,5 @@
-//! Branches and snapshots on both sides, and the tracking branches that show a remote's.
+//! Compares the vault's branches and snapshots with a remote's, and maintains the tracking
+//! branches.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,7 +10,9 @@ use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::storage::rows::{BranchRecord, CommitRef, Session, Writer};
 use crate::{Error, Result};
 
-/// Where a name points: here, on the remote, and when the two last agreed.
+/// The three sides of a name's merge: where it points in the vault, where it points on the remote,
+/// and where it pointed when the two last agreed. `None` means that the name is absent on that
+/// side.
 pub(super) struct Sides {
     pub named: Named,
     pub ours: Option<CommitRef>,
@@ -18,7 +21,8 @@ pub(super) struct Sides {
 }
 
 impl Sides {
-    /// Every name that either side has or had, or only one branch. `main` comes first.
+    /// Lists every name that either side has or had, with `main` first. `only` restricts the list
+    /// to one branch.
     pub(super) fn of_all(
         session: &Session,
         open_remote: &OpenRemote,
@@ -38,7 +42,7 @@ impl Sides {
         if let Some(only) = only {
             let label = Label::new("branch", only)?;
             let forms: Vec<_> = label.respellings().chain([label]).collect();
-            all.retain(|sides| sides.is_branch() && forms.contains(&sides.named.1));
+            all.retain(|sides| sides.is_branch() && forms.contains(&sides.named.name));
             if all.is_empty() {
                 return Err(Error::unknown(Namespace::Branch, only));
             }
@@ -51,11 +55,11 @@ impl Sides {
     }
 
     pub(super) fn is_branch(&self) -> bool {
-        self.named.0 == NameKind::Branch
+        self.named.kind == NameKind::Branch
     }
 
     pub(super) fn is_main(&self) -> bool {
-        self.is_branch() && self.named.1.as_str() == BranchId::MAIN_NAME
+        self.is_branch() && self.named.name.as_str() == BranchId::MAIN_NAME
     }
 }
 
@@ -64,17 +68,19 @@ fn local_names(session: &Session) -> Result<BTreeMap<Named, CommitRef>> {
     for row in session.rows(&BRANCH_NAMES, &()) {
         let (name, id) = row?;
         let record = session.require(&BRANCHES, &id)?;
-        names.extend((!record.tracking).then_some(((NameKind::Branch, name), record.head)));
+        names.extend(
+            (!record.tracking).then_some((Named { kind: NameKind::Branch, name }, record.head)),
+        );
     }
     for row in session.rows(&SNAPSHOTS, &()) {
         let (name, snapshot) = row?;
         let (seq, global_id) = (snapshot.seq, session.require(&COMMITS, &snapshot.seq)?.global_id);
-        names.insert((NameKind::Snapshot, name), CommitRef { seq, global_id });
+        names.insert(Named { kind: NameKind::Snapshot, name }, CommitRef { seq, global_id });
     }
     Ok(names)
 }
 
-/// A branch that starts at a commit, and has none of its own yet.
+/// The record of a new branch that forks at `seq` and has no commits of its own yet.
 pub(super) fn branch_at(session: &Session, name: Label, seq: Seq) -> Result<BranchRecord> {
     let commit = session.require(&COMMITS, &seq)?;
     Ok(BranchRecord {
@@ -101,8 +107,9 @@ impl OpenRemote {
         format!("{}/{branch}", self.name)
     }
 
-    /// Points a tracking branch at a commit, or removes it. A sync needs none, so it does without
-    /// where the name is too long or the user's own.
+    /// Points a tracking branch at a commit, or with `None` removes it. Sync does not depend on
+    /// tracking branches, so this does nothing if the name is too long, or if the user has a branch
+    /// or snapshot of that name.
     pub(super) fn track(
         &self,
         writer: &mut Writer,

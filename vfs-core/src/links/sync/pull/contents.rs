@@ -1,5 +1,5 @@
-//! Storing the contents that new commits need. Each is cut and hashed as if the user had written it,
-//! so nothing that a remote says about chunks gets into a vault.
+//! Stages the contents that new commits need. Each content is chunked and hashed again, as if the
+//! user had written it, so the vault never relies on a remote's chunks or lists.
 
 use std::mem;
 
@@ -21,30 +21,33 @@ use crate::storage::rows::schema::{CONTENT_USERS, FILES};
 use crate::storage::timeline::{Lineage, Point};
 
 const FILES_PER_JOB: usize = 512;
-const BYTES_PER_PARCEL: usize = 1 << 20;
-const QUEUED_PARCELS: usize = 16;
-/// A delta needs its base to be stored first. For less than this, that is not worth a batch.
+const BYTES_PER_BATCH: usize = 1 << 20;
+const QUEUED_BATCHES: usize = 16;
+/// A version can be stored as a delta only after its base has been stored, which costs an extra
+/// batch. Versions smaller than this are not worth it.
 const MIN_EDITED_LEN: u64 = 4 << 10;
-/// Samples are taken in this many runs, since neighbours share a pack.
+/// Dictionary samples are taken in this many runs of neighbouring contents. Neighbours share a
+/// pack, so few packs have to be read.
 const SAMPLE_RUNS: usize = 40;
 
+/// A content that a pulled commit needs.
 #[derive(Clone)]
-pub(super) struct Want {
+pub(super) struct WantedContent {
     pub content: Content,
     /// The file that it is a version of, where that is known.
     pub file: Option<GlobalId>,
-    /// What the file held before.
+    /// The file's previous content, which is the candidate base for deltas.
     pub previous: Option<Content>,
-    /// The earlier versions that it starts with, and that are stored along with it.
+    /// Earlier versions that are prefixes of this content. They are stored in the same pass.
     pub prefixes: Vec<Content>,
-    /// Where it is needed, for an error.
+    /// The commit that needs the content. This and the entry's `name` are for error messages.
     pub commit: GlobalId,
     pub name: String,
 }
 
-/// Pieces on their way from a worker to the store.
+/// Encoded pieces on their way from a worker thread to the stager.
 #[derive(Default)]
-struct Parcel {
+struct PieceBatch {
     pieces: Vec<Piece>,
     /// The memory that they take.
     weight: usize,
@@ -52,17 +55,23 @@ struct Parcel {
     read: u64,
 }
 
-/// The contents that are ready for commits.
-pub(super) struct Stock {
+/// The result of staging: the contents that the pulled commits may refer to.
+pub(super) struct StagedContents {
     pub stager: Option<Stager>,
     pub verified: HashSet<Content>,
-    /// Those that the vault had. No pin keeps `gc` from them.
+    /// The contents that the vault already had. No pin protects them from `gc`, so they are looked
+    /// up again under the writer lock.
     pub reused: Vec<ContentHash>,
     pub bytes: u64,
 }
 
 impl Pull<'_> {
-    pub(super) fn wants(&self, session: &Session, arrivals: &Arrivals) -> Result<Vec<Want>> {
+    /// Lists the contents that the new commits refer to.
+    pub(super) fn wants(
+        &self,
+        session: &Session,
+        arrivals: &Arrivals,
+    ) -> Result<Vec<WantedContent>> {
         let main = Point::new(session.clone(), Lineage::head(session, BranchId::MAIN)?);
         let (mut wants, mut latest, mut ids) = (Vec::new(), HashMap::default(), FileIds::default());
         let meter = self.context.observer.start(
@@ -71,7 +80,7 @@ impl Pull<'_> {
             None,
         );
         for &position in &arrivals.positions {
-            let header = &self.history.commits[position].0;
+            let header = &self.history.commits[position].header;
             for (id, entry) in self.log.catalog.changes(header)?.entries {
                 let Some(entry) = entry else { continue };
                 for (index, content) in entry.contents().enumerate() {
@@ -82,7 +91,7 @@ impl Pull<'_> {
                         },
                         earlier => earlier.flatten(),
                     };
-                    wants.push(Want {
+                    wants.push(WantedContent {
                         content,
                         file: (index == 0).then_some(id),
                         previous,
@@ -97,14 +106,15 @@ impl Pull<'_> {
         Ok(wants)
     }
 
-    pub(super) fn stage(&self, mut wants: Vec<Want>) -> Result<Stock> {
+    /// Stages those of `wants` that the vault lacks, and verifies their hashes.
+    pub(super) fn stage(&self, mut wants: Vec<WantedContent>) -> Result<StagedContents> {
         let (store, session) = self.connection.read()?;
         let (objects, mut verified) = (store.objects(&session), HashSet::default());
         wants.retain(|want| verified.insert(want.content));
         let (mut missing, mut reused) = (Vec::new(), Vec::new());
         let hashes: Vec<_> = wants.iter().map(|want| want.content.hash).collect();
         for (want, is_stored) in wants.into_iter().zip(objects.contains(&hashes)?) {
-            match is_stored && is_genuine(&objects, want.content)? {
+            match is_stored && is_whole_content(&objects, want.content)? {
                 true => reused.push(want.content.hash),
                 false => missing.push(want),
             }
@@ -117,7 +127,7 @@ impl Pull<'_> {
         self.fold_prefixes(&mut missing)?;
         let read = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
         let meter = self.context.observer.start(Phase::Storing, None, Some(read));
-        let builds_on_new = |want: &mut Want| {
+        let builds_on_new = |want: &mut WantedContent| {
             want.content.size >= MIN_EDITED_LEN
                 && want.previous.is_some_and(|old| unstored.contains(&old))
         };
@@ -126,58 +136,59 @@ impl Pull<'_> {
         let trained = if has_dictionary { None } else { self.train(&missing) };
         let mut stager = Stager::new(self.connection.clone());
         stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
-        let store = |stager: &mut Stager, parcel: Parcel| {
-            stager.add(parcel.pieces).and_then(|()| meter.advance(0, parcel.read))
+        let stage_batch = |stager: &mut Stager, batch: PieceBatch| {
+            stager.add(batch.pieces).and_then(|()| meter.advance(0, batch.read))
         };
         fan_in(
-            runs(&missing, (FILES_PER_JOB, BYTES_PER_PARCEL as u64), |want| want.content.size)
+            runs(&missing, (FILES_PER_JOB, BYTES_PER_BATCH as u64), |want| want.content.size)
                 .into_iter(),
-            QUEUED_PARCELS,
-            |wants, outbox| self.cut(wants, trained.as_ref(), &mut |parcel| outbox.send(parcel)),
-            |parcel| store(&mut stager, parcel),
+            QUEUED_BATCHES,
+            |wants, outbox| self.cut(wants, trained.as_ref(), &mut |batch| outbox.send(batch)),
+            |batch| stage_batch(&mut stager, batch),
         )?;
         for want in &edits {
             if want.previous.is_some_and(|previous| unstored.contains(&previous)) {
                 stager.flush()?;
                 unstored = HashSet::default();
             }
-            self.cut(std::slice::from_ref(want), trained.as_ref(), &mut |parcel| {
-                store(&mut stager, parcel)
+            self.cut(std::slice::from_ref(want), trained.as_ref(), &mut |batch| {
+                stage_batch(&mut stager, batch)
             })?;
             unstored.insert(want.content);
         }
         let is_used = !(missing.is_empty() && edits.is_empty());
-        Ok(Stock { stager: is_used.then_some(stager), verified, reused, bytes })
+        Ok(StagedContents { stager: is_used.then_some(stager), verified, reused, bytes })
     }
 
-    /// Reads contents from the mirror, and hands over their encoded pieces.
+    /// Reads contents from the mirror, chunks and verifies them, and passes their encoded pieces to
+    /// `sink`.
     fn cut(
         &self,
-        wants: &[Want],
+        wants: &[WantedContent],
         trained: Option<&Dictionary>,
-        sink: &mut dyn FnMut(Parcel) -> Result<()>,
+        sink: &mut dyn FnMut(PieceBatch) -> Result<()>,
     ) -> Result<()> {
-        let mut parcel = Parcel::default();
-        let mut send = |parcel: &mut Parcel| {
-            // The deltas of prefixes come encoded.
+        let mut batch = PieceBatch::default();
+        let mut send = |batch: &mut PieceBatch| {
+            // The deltas for prefixes are already encoded.
             let is_delta = |piece: &Piece| piece.chunk.is_some() && piece.body.is_some();
-            for run in parcel.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
+            for run in batch.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
                 if run.iter().any(|piece| piece.body.is_none()) {
                     Stager::encode(self.connection, trained, run)?;
                 }
             }
-            sink(mem::take(parcel))
+            sink(mem::take(batch))
         };
         for want in wants {
             let (mut cutter, mut pieces) = (Cutter::new(want.previous), Vec::new());
             let mut prefixes = PrefixCutter::new(&want.prefixes);
             let mut pass_on = |pieces: &mut Vec<Piece>, read: usize| {
-                parcel.read += read as u64;
+                batch.read += read as u64;
                 pieces.drain(..).try_for_each(|piece| {
                     prefixes.follow(piece, &mut |piece| {
-                        parcel.weight += piece.weight();
-                        parcel.pieces.push(piece);
-                        if parcel.weight >= BYTES_PER_PARCEL { send(&mut parcel) } else { Ok(()) }
+                        batch.weight += piece.weight();
+                        batch.pieces.push(piece);
+                        if batch.weight >= BYTES_PER_BATCH { send(&mut batch) } else { Ok(()) }
                     })
                 })
             };
@@ -196,11 +207,11 @@ impl Pull<'_> {
             });
             checked.map_err(within(format_args!("commit {}: {}", want.commit, want.name)))?;
         }
-        send(&mut parcel)
+        send(&mut batch)
     }
 
-    /// As an import of many small texts would.
-    fn train(&self, wants: &[Want]) -> Option<Dictionary> {
+    /// Trains a compression dictionary if there are enough small contents, as an import would.
+    fn train(&self, wants: &[WantedContent]) -> Option<Dictionary> {
         let small: Vec<_> =
             wants.iter().filter(|want| want.content.size <= MAX_WITH_DICTIONARY as u64).collect();
         if small.len() < Samples::FEWEST {
@@ -211,7 +222,7 @@ impl Pull<'_> {
             .chunks(small.len() / SAMPLE_RUNS)
             .flat_map(|run| run.iter().take(Samples::WANTED / SAMPLE_RUNS))
         {
-            // What cannot be read is reported when its turn comes.
+            // A content that cannot be read is reported later, when it is staged.
             let _ = self.log.catalog.stream(want.content, &mut |chunk| {
                 samples.add(chunk);
                 Ok(())
@@ -221,8 +232,9 @@ impl Pull<'_> {
     }
 }
 
-/// Whether a stored object is a whole content of this size, and not a part that a remote has named.
-fn is_genuine(objects: &Objects, content: Content) -> Result<bool> {
+/// Whether the object stored under `content.hash` is a whole content of that size. A remote could
+/// give the hash of an inner list, or a wrong size, and neither may be reused.
+fn is_whole_content(objects: &Objects, content: Content) -> Result<bool> {
     let read = if content.size <= MAX_CHUNK as u64 {
         objects.chunk(&content.hash).map(|chunk| chunk.len() as u64 == content.size)
     } else {

@@ -1,41 +1,44 @@
-//! Giving back their content to pruned versions that a pulled name can see.
+//! Restores the content of pruned versions that are visible from a pulled branch or snapshot.
 //!
-//! Another vault may branch from a commit that this one has pruned, or keep a file that first
-//! travelled as pruned. A branch's head has all its content, so the remote has it too.
+//! This is needed when another vault branches from a commit that this vault has pruned, or keeps a
+//! file that was first pushed as pruned. The remote always has the content, because every head is
+//! pushed with all its content.
 
 use foldhash::HashSet;
 
-use super::contents::Want;
+use super::contents::WantedContent;
 use crate::Result;
 use crate::base::model::{Content, Seq};
+use crate::links::sync::commit_tree::CommitTree;
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::names::Sides;
-use crate::links::sync::standing::CommitTree;
 use crate::open::Connection;
 use crate::storage::content::Ledger;
 use crate::storage::rows::schema::{COMMITS, CONTENT_USERS, FILES, VERSIONS};
 use crate::storage::rows::{Key, Origin, VersionRecord, VersionState, row};
 use crate::storage::timeline::Dated;
 
-/// `whole` is a commit that lacks nothing. Returns the contents that are needed beyond `stored`.
+/// Restores the pruned versions whose content is in `stored`, and returns the contents that are
+/// still needed. `complete` is a commit with no pruned content, so only entries that differ from it
+/// are checked.
 pub(super) fn heal(
     vault: &Connection,
-    whole: Seq,
+    complete: Seq,
     names: &[Sides],
     stored: &HashSet<Content>,
-) -> Result<Vec<Want>> {
+) -> Result<Vec<WantedContent>> {
     let (store, mut writer) = vault.write()?;
     if writer.state.prunes == 0 {
         return Ok(Vec::new());
     }
     let (session, mut lacking, mut held) = (writer.session.clone(), Vec::new(), Vec::new());
-    let whole = CommitTree::at(&session, whole)?;
+    let complete = CommitTree::at(&session, complete)?;
     for commit in
         names.iter().filter_map(|sides| sides.theirs.filter(|_| sides.theirs != sides.agreed))
     {
         let Some(seq) = find_commit(&session, commit)? else { continue };
         let head = CommitTree::at(&session, seq)?;
-        for id in head.ids_apart(&whole)? {
+        for id in head.ids_apart(&complete)? {
             let Some(file) = head.point.get(&FILES, &id)? else { continue };
             let version = head.point.get_dated(&VERSIONS, &(id, file.version))?;
             let pruned = version.filter(|version| version.record.state == VersionState::Pruned);
@@ -44,7 +47,7 @@ pub(super) fn heal(
             };
             if !stored.contains(&content) {
                 let name = format!("`{}`", String::from_utf8_lossy(file.name.as_bytes()));
-                lacking.push(Want {
+                lacking.push(WantedContent {
                     content,
                     file: None,
                     previous: None,
@@ -54,7 +57,7 @@ pub(super) fn heal(
                 });
                 continue;
             }
-            // In place, as the prune wrote its marker.
+            // Overwrite the row in place, just as the prune did when it wrote its marker.
             let state = VersionState::Stored { content, origin: Origin::Write };
             let body = row::date(since, &session.codec.encode(&VersionRecord { state, ..record })?);
             let branch = session.require(&COMMITS, &since)?.branch;

@@ -1,7 +1,7 @@
 //! Sending the chunks and lists of contents that a remote lacks.
 //!
-//! Whoever finds a list on a remote takes it that all its parts are there too. An upload may stop
-//! after any pack, so a list is always packed after its parts.
+//! A vault that finds a list on a remote assumes that all its parts are there too. An upload may
+//! stop after any pack, so a list is always packed after its parts.
 
 use std::mem;
 
@@ -17,7 +17,8 @@ use crate::links::sync::catalog::Catalog;
 use crate::links::sync::wire::{self, Changes, Item, Pack};
 use crate::storage::content::{MAX_CHUNK, Object, Objects, group_by_prefix};
 
-/// So that a pack of tiny chunks has no more index than contents.
+/// A pack holds at most one chunk for this many bytes of its target size. This bounds how much a
+/// pack of tiny chunks adds to the push's index.
 const PACK_BYTES_PER_CHUNK: usize = 128;
 const QUEUED_PACKS: usize = 8;
 
@@ -26,17 +27,18 @@ pub(super) struct Contents<'a> {
     objects: Objects,
     catalog: &'a Catalog,
     seen: HashSet<ContentHash>,
-    /// Each with the file that it is a version of, where that is known.
+    /// The contents to send, each with the file that it is a version of, if that is known.
     wanted: Vec<(Content, Option<GlobalId>)>,
     chunks: Vec<Content>,
-    /// Each after the lists among its parts.
+    /// The lists to send. Each comes after any lists that it contains.
     lists: Vec<ContentHash>,
-    /// For the files with several versions: the positions in `chunks` of those at each offset.
+    /// For files with several versions in this push: maps a file and an offset in it to the
+    /// positions in `chunks` of the chunks that start at that offset.
     variants: HashMap<(GlobalId, u64), Vec<usize>>,
 }
 
-/// A chunk, and the shorter ones that it starts with.
-struct Grown {
+/// A chunk, and the shorter chunks that are prefixes of it.
+struct PrefixGroup {
     whole: Content,
     prefixes: Vec<Content>,
 }
@@ -48,7 +50,7 @@ impl<'a> Contents<'a> {
     }
 
     pub(super) fn want(&mut self, content: Content, file: Option<GlobalId>) {
-        if self.is_news(content.hash) {
+        if self.is_new(content.hash) {
             self.wanted.push((content, file));
         }
     }
@@ -56,17 +58,18 @@ impl<'a> Contents<'a> {
     pub(super) fn want_all(&mut self, changes: &Changes) {
         for (id, entry) in &changes.entries {
             for (index, content) in entry.iter().flat_map(|entry| entry.contents()).enumerate() {
-                // The second is a patch.
+                // An entry's second content is a JSON patch, not a version of the file.
                 self.want(content, (index == 0).then_some(*id));
             }
         }
     }
 
-    fn is_news(&mut self, hash: ContentHash) -> bool {
+    /// Whether the remote lacks `hash` and it is not queued yet. Marks it as seen.
+    fn is_new(&mut self, hash: ContentHash) -> bool {
         self.catalog.slot(&hash).is_none() && self.seen.insert(hash)
     }
 
-    /// Packs the lists and chunks of them that the remote lacks.
+    /// Packs those chunks and lists of the wanted contents that the remote lacks.
     pub(super) fn pack(mut self, packer: &mut Packer<'_>, observer: &Observer) -> Result<()> {
         let wanted = mem::take(&mut self.wanted);
         let mut files: Vec<_> = wanted.iter().filter_map(|(_, file)| *file).collect();
@@ -75,9 +78,9 @@ impl<'a> Contents<'a> {
             files.windows(2).filter(|it| it[0] == it[1]).map(|it| it[0]).collect();
         for (content, file) in wanted {
             let file = file.filter(|file| edited.contains(file));
-            self.take_apart(content, content.size <= MAX_CHUNK as u64, file, 0)?;
+            self.collect_parts(content, content.size <= MAX_CHUNK as u64, file, 0)?;
         }
-        let grown = self.take_prefixes()?;
+        let prefix_groups = self.take_prefixes()?;
         let total = self.chunks.iter().fold(0, |sum: u64, chunk| sum.saturating_add(chunk.size));
         let meter = observer.start(Phase::Sending, None, Some(total));
         let max_len = packer.max_item_len() as u64;
@@ -89,7 +92,7 @@ impl<'a> Contents<'a> {
             splicer.add_in_pieces(chunk, &self.objects.chunk(&chunk.hash)?)?;
             meter.advance(0, chunk.size)?;
         }
-        for Grown { whole, prefixes } in grown {
+        for PrefixGroup { whole, prefixes } in prefix_groups {
             splicer.add_prefixes(&prefixes, &self.objects.chunk(&whole.hash)?)?;
         }
         for hash in &self.lists {
@@ -100,9 +103,9 @@ impl<'a> Contents<'a> {
         Ok(())
     }
 
-    /// Notes the new chunks and lists of what starts at `offset` in a file. `is_chunk` saves a read
-    /// where that is known.
-    fn take_apart(
+    /// Queues the new chunks and lists that make up `content`, which starts at `offset` in `file`.
+    /// `is_chunk` saves a read when the caller knows that `content` is a single chunk.
+    fn collect_parts(
         &mut self,
         content: Content,
         is_chunk: bool,
@@ -114,8 +117,8 @@ impl<'a> Contents<'a> {
                 Object::parse(&content.hash, &self.objects.body(&content.hash)?)?
         {
             for part in parts {
-                if self.is_news(part.hash) {
-                    self.take_apart(part, false, file, offset)?;
+                if self.is_new(part.hash) {
+                    self.collect_parts(part, false, file, offset)?;
                 }
                 offset = offset.saturating_add(part.size);
             }
@@ -129,28 +132,30 @@ impl<'a> Contents<'a> {
         Ok(())
     }
 
-    /// Takes out of `chunks` those that are the start of another, as the last chunk of a file is
-    /// each time that it is appended to. They need not be read.
-    fn take_prefixes(&mut self) -> Result<Vec<Grown>> {
+    /// Removes from `chunks` those that are a prefix of another chunk, and returns them in groups.
+    /// Each append to a file turns its old last chunk into such a prefix. The prefixes never need
+    /// to be read, since the longer chunk has their bytes.
+    fn take_prefixes(&mut self) -> Result<Vec<PrefixGroup>> {
         let mut variants: Vec<_> = mem::take(&mut self.variants).into_values().collect();
         variants.sort_unstable();
-        let mut grown = Vec::new();
+        let mut prefix_groups = Vec::new();
         for positions in variants {
             let chunks: Vec<_> = positions.iter().map(|at| self.chunks[*at]).collect();
             let groups = group_by_prefix(&chunks, |chunk, sink| {
                 self.objects.chunk(&chunk.hash).map(|bytes| sink(&bytes))
             })?;
-            grown.extend(groups.into_iter().map(|group| Grown {
+            prefix_groups.extend(groups.into_iter().map(|group| PrefixGroup {
                 whole: chunks[group.whole],
                 prefixes: group.prefixes.into_iter().map(|at| chunks[at]).collect(),
             }));
         }
-        let taken: HashSet<_> = grown.iter().flat_map(|grown| &grown.prefixes).collect();
+        let taken: HashSet<_> = prefix_groups.iter().flat_map(|group| &group.prefixes).collect();
         self.chunks.retain(|chunk| !taken.contains(chunk));
-        Ok(grown)
+        Ok(prefix_groups)
     }
 
-    /// Reads and compresses on every core, into packs that hold nothing else.
+    /// Reads and compresses the queued chunks on every core, into packs that hold only those
+    /// chunks.
     fn pack_chunks(
         &self,
         packer: &mut Packer<'_>,

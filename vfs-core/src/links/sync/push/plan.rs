@@ -1,4 +1,4 @@
-//! Which names a push moves, and which commits that takes.
+//! Decides which names a push moves, and which commits it must send for that.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -14,11 +14,19 @@ use crate::storage::rows::schema::COMMITS;
 use crate::storage::rows::{CommitRecord, CommitRef, Session};
 use crate::{Error, Result};
 
+/// A change to one of the remote's names. `to` is `None` for a removal.
 pub(super) struct Move {
     pub named: Named,
-    /// Where it is on the remote, if the vault has that commit.
+    /// The commit that the name points to on the remote, if the vault has that commit.
     pub from: Option<Seq>,
     pub to: Option<CommitRef>,
+}
+
+/// A commit that the remote lacks.
+pub(super) struct Outgoing {
+    pub commit: CommitRecord,
+    /// In the order in which they are sent. The commit is encoded as its changes from the first.
+    pub parents: Vec<Seq>,
 }
 
 #[derive(Default)]
@@ -26,10 +34,10 @@ pub(super) struct Plan {
     pub moves: Vec<Move>,
     /// Where the remote's `main` is, if the vault has that commit.
     pub main: Option<Seq>,
-    /// The names that both sides will have alike.
+    /// The names on which both sides will agree after the push.
     pub agreed: Vec<(Named, Option<CommitRef>)>,
-    /// What the remote lacks, each with its parents. It travels as its changes from the first.
-    pub commits: BTreeMap<Seq, (CommitRecord, Vec<Seq>)>,
+    /// The commits that the remote lacks.
+    pub commits: BTreeMap<Seq, Outgoing>,
 }
 
 impl Plan {
@@ -40,7 +48,8 @@ impl Plan {
         options: &SyncOptions,
         report: &mut SyncReport,
     ) -> Result<Self> {
-        let main = log.history.names.iter().find(|it| it.0.1.as_str() == BranchId::MAIN_NAME);
+        let main =
+            log.history.names.iter().find(|(named, _)| named.name.as_str() == BranchId::MAIN_NAME);
         let main = main.map(|(_, id)| find_commit(session, *id)).transpose()?.flatten();
         let mut plan = Self { main, ..Self::default() };
         for sides in
@@ -57,20 +66,23 @@ impl Plan {
                 plan.agreed.push((sides.named, sides.ours));
             }
         }
-        plan.gather(session, log)?;
-        // `main` is first, and so has the last word. A new name leads back to it, if it can.
+        plan.find_outgoing(session, log)?;
+        // Go in reverse, so that `main`, which is first, has the final say on the order of parents.
+        // For a name that is new to the remote, first parents should lead back to `main` if
+        // possible.
         let (known, new): (Vec<_>, Vec<_>) = plan.moves.iter().partition(|it| it.from.is_some());
-        let lines = known.into_iter().chain(new).filter_map(|it| it.from.or(main).zip(it.to));
-        let lines: Vec<_> = lines.collect();
-        for (from, to) in lines.into_iter().rev() {
-            plan.follow(session, from, to.seq)?;
+        let ranges = known.into_iter().chain(new).filter_map(|it| it.from.or(main).zip(it.to));
+        let ranges: Vec<_> = ranges.collect();
+        for (from, to) in ranges.into_iter().rev() {
+            plan.order_parents(session, from, to.seq)?;
         }
         Ok(plan)
     }
 
-    fn gather(&mut self, session: &Session, log: &Log) -> Result<()> {
+    /// Walks back from the new heads, and collects every commit that the remote lacks.
+    fn find_outgoing(&mut self, session: &Session, log: &Log) -> Result<()> {
         let mut unvisited: BTreeSet<_> =
-            self.moves.iter().filter_map(|step| Some(step.to?.seq)).collect();
+            self.moves.iter().filter_map(|it| Some(it.to?.seq)).collect();
         while let Some(seq) = unvisited.pop_last() {
             let commit = session.require(&COMMITS, &seq)?;
             if log.history.has(commit.global_id) {
@@ -85,23 +97,24 @@ impl Plan {
                 return Err(Error::damaged(format!("commit {seq} has no earlier parent")));
             }
             unvisited.extend(&parents);
-            self.commits.insert(seq, (commit, parents));
+            self.commits.insert(seq, Outgoing { commit, parents });
         }
         Ok(())
     }
 
-    /// Orders parents so that first parents lead from a branch's new head to its old one. Whoever
-    /// has the old one, and nothing older, can then follow.
-    fn follow(&mut self, session: &Session, from: Seq, mut at: Seq) -> Result<()> {
-        let mut leads_back = None;
-        while let Some((_, parents)) = self.commits.get(&at).filter(|_| at > from) {
+    /// Reorders the parents of merges so that first parents lead from a branch's new head, `at`, to
+    /// its old head, `from`. A shallow clone that has the old head and nothing older can then apply
+    /// the new commits.
+    fn order_parents(&mut self, session: &Session, from: Seq, mut at: Seq) -> Result<()> {
+        let mut descendants = None;
+        while let Some(Outgoing { parents, .. }) = self.commits.get(&at).filter(|_| at > from) {
             // Only a merge leaves a choice.
-            if parents.len() > 1 && leads_back.is_none() {
-                leads_back = Some(self.leading_back(session, from, at)?);
+            if parents.len() > 1 && descendants.is_none() {
+                descendants = Some(self.descendants_of(session, from, at)?);
             }
-            let Some((_, parents)) = self.commits.get_mut(&at) else { break };
-            if let Some(leads_back) = &leads_back {
-                let Some(position) = parents.iter().position(|it| leads_back.contains(it)) else {
+            let Some(Outgoing { parents, .. }) = self.commits.get_mut(&at) else { break };
+            if let Some(descendants) = &descendants {
+                let Some(position) = parents.iter().position(|it| descendants.contains(it)) else {
                     break;
                 };
                 parents.swap(0, position);
@@ -111,26 +124,30 @@ impl Plan {
         Ok(())
     }
 
-    /// Of the commits to send that lead to `head`, and their parents, those that descend from `from`.
-    fn leading_back(&self, session: &Session, from: Seq, head: Seq) -> Result<BTreeSet<Seq>> {
+    /// The commits that descend from `from`, among the outgoing commits that lead to `head` and
+    /// their parents.
+    fn descendants_of(&self, session: &Session, from: Seq, head: Seq) -> Result<BTreeSet<Seq>> {
         let (mut unvisited, mut reached) = (BTreeSet::from([head]), Vec::new());
         while let Some(seq) = unvisited.pop_last().filter(|seq| *seq >= from) {
-            unvisited.extend(self.commits.get(&seq).into_iter().flat_map(|(_, parents)| parents));
+            unvisited.extend(self.commits.get(&seq).into_iter().flat_map(|it| &it.parents));
             reached.push(seq);
         }
-        let mut leading = BTreeSet::new();
+        let mut descendants = BTreeSet::new();
         for seq in reached.into_iter().rev() {
-            let leads = match self.commits.get(&seq) {
-                Some((_, parents)) => parents.iter().any(|parent| leading.contains(parent)),
+            let is_descendant = match self.commits.get(&seq) {
+                Some(Outgoing { parents, .. }) => {
+                    parents.iter().any(|parent| descendants.contains(parent))
+                }
                 None => descends(session, seq, from)?,
             };
-            leading.extend(leads.then_some(seq));
+            descendants.extend(is_descendant.then_some(seq));
         }
-        Ok(leading)
+        Ok(descendants)
     }
 }
 
-/// What a push does to one name. `from` is the remote's commit for it, if the vault has that.
+/// Decides what a push does to one name. `from` is the commit that the name points to on the
+/// remote, if the vault has that commit.
 fn decide(
     session: &Session,
     open_remote: &OpenRemote,
@@ -139,7 +156,8 @@ fn decide(
 ) -> Result<Option<Update>> {
     let Sides { theirs, agreed, .. } = *sides;
     let is_empty = sides.is_main() && sides.our_id() == Some(GlobalId::SHARED);
-    // Only the remote's side has changed, if either has: that is for a pull.
+    // The name has not changed here, so any difference is the remote's change, which is left for a
+    // pull.
     let is_unchanged = sides.our_id() == agreed && !sides.is_main();
     let follows = match sides.ours.zip(from) {
         Some((ours, from)) if sides.is_branch() => descends(session, ours.seq, from)?,
@@ -154,7 +172,7 @@ fn decide(
         (None, _) if theirs == agreed => Some(Update::Removed),
         _ if theirs == agreed && !sides.is_main() => Some(Update::Replaced),
         _ if sides.is_branch() => {
-            let (remote, branch) = (open_remote.name.to_string(), sides.named.1.to_string());
+            let (remote, branch) = (open_remote.name.to_string(), sides.named.name.to_string());
             return Err(Error::Behind { remote, branch });
         }
         _ if is_unchanged => None,
