@@ -232,6 +232,9 @@ pub use jobs::maintenance::{
 };
 #[cfg(feature = "git")]
 pub use links::git;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use links::sync::fuzzing::fuzz_sync_log;
 #[cfg(feature = "sync")]
 pub use links::sync::{
     Actor, CloneOptions, Keyring, KnownActor, LeaseOptions, NameUpdate, Remote, SyncOptions,

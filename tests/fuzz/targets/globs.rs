@@ -8,7 +8,8 @@ use std::sync::LazyLock;
 use tempfile::TempDir;
 use vfs_core::{Error, ImportOptions, Vault};
 
-const FILES: [&str; 5] = ["a", "b.md", "d/a", "d/é [1].txt", "d/e/aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa"];
+const FILES: [&str; 5] =
+    ["a", "b.md", "d/a", "d/é [1].txt", "d/e/aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa"];
 
 static VAULT: LazyLock<Vault> = LazyLock::new(|| Vault::in_memory().unwrap());
 static SOURCE: LazyLock<TempDir> = LazyLock::new(|| {

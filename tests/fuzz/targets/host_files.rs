@@ -28,7 +28,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         fs::write(&config, [start.as_bytes(), bytes].concat()).unwrap();
         // This reads the config, and opens no engine.
         let read = VaultOptions::is_single_process(DIR.path());
-        assert!(!matches!(read, Err(Error::Engine(_) | Error::Io(_) | Error::Host { .. })), "{read:?}");
+        assert!(
+            !matches!(read, Err(Error::Engine(_) | Error::Io(_) | Error::Host { .. })),
+            "{read:?}"
+        );
     }
     if let Ok(delta) = delta::Delta::new(File::open(&config).unwrap(), bytes) {
         let _ = io::copy(&mut delta.take(1 << 20), &mut io::sink());

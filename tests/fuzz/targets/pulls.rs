@@ -14,7 +14,10 @@ use repository::Repository;
 use vfs_core::*;
 
 /// A chunk, a list of chunks, or a content that no pack holds.
-fn content(forge: &mut Forge<'_>, input: &mut Unstructured<'_>) -> arbitrary::Result<Option<Bytes>> {
+fn content(
+    forge: &mut Forge<'_>,
+    input: &mut Unstructured<'_>,
+) -> arbitrary::Result<Option<Bytes>> {
     let bytes = *input.choose(&[&b"a"[..], b"{}", b"a\0b", b""])?;
     Ok(match input.int_in_range(0..=7)? {
         0 => Some(forge::content(b"elsewhere", input.int_in_range(0..=9)?)),
@@ -31,12 +34,15 @@ fn content(forge: &mut Forge<'_>, input: &mut Unstructured<'_>) -> arbitrary::Re
 fn push(forge: &mut Forge<'_>, number: u8, input: &mut Unstructured<'_>) -> arbitrary::Result<()> {
     let mut entries = Vec::new();
     for id in ROOT..5 {
-        let (parent, name) = (input.int_in_range(ROOT..=4)?, *input.choose(&["a", "b", "root", ".."])?);
+        let (parent, name) =
+            (input.int_in_range(ROOT..=4)?, *input.choose(&["a", "b", "root", ".."])?);
         let mut entry = match input.int_in_range(0..=7)? {
             0..4 => continue,
             4 => forge::removal(id),
             5 => forge::entry(id, parent, name, DIRECTORY, None),
-            kind => forge::entry(id, parent, name, [FILE, SYMLINK][kind - 6], content(forge, input)?),
+            kind => {
+                forge::entry(id, parent, name, [FILE, SYMLINK][kind - 6], content(forge, input)?)
+            }
         };
         if input.int_in_range(0..=15)? == 15 {
             let at = input.choose_index(entry.len())?;
@@ -53,7 +59,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (remote, mut input) = (Repository::new("sha1"), Unstructured::new(bytes));
     let mut forge = Forge::new(&remote);
     forge.version = input.int_in_range(1..=2).unwrap();
-    (0..3).take_while(|&number| !input.is_empty() && push(&mut forge, number, &mut input).is_ok()).count();
+    (0..3)
+        .take_while(|&number| !input.is_empty() && push(&mut forge, number, &mut input).is_ok())
+        .count();
 
     let vault = Vault::in_memory().unwrap();
     match vault.pull(&remote.url, &SyncOptions::new()) {

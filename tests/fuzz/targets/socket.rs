@@ -66,7 +66,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     served.uses += 1;
     // A client may stop the daemon, replace its config and write any rows: that is what it is for.
     let config = std::fs::read(served.dir.path().join("config.toml")).unwrap();
-    let is_serving = config == served.config && DaemonClient::connect(served.dir.path()).is_ok_and(|it| it.is_some());
+    let is_serving = config == served.config
+        && DaemonClient::connect(served.dir.path()).is_ok_and(|it| it.is_some());
     assert!(is_serving || may_have_stopped || config != served.config);
     if !is_serving || served.uses == 2000 {
         let _ = served.daemon.stop();

@@ -70,14 +70,17 @@ fn switch(connection: &Connection) -> Result<()> {
     store.commit(writer)
 }
 
+/// Makes `config.toml` repeat the store's format. It waits for the writer lock only if it must.
 fn update_config(connection: &Connection) -> Result<()> {
-    let (store, lock) = connection.write()?;
+    let (store, session) = connection.read()?;
     let Some(home) = &store.home else { return Ok(()) };
-    let ((mut config, _), format) = (home.read_config()?, lock.session.format()?);
-    if config.format() == format {
+    if home.read_config()?.0.format() == session.format()? {
         return Ok(());
     }
-    config.set_format(format);
+    drop(session);
+    let (store, lock) = connection.write()?;
+    let mut config = store.config.clone();
+    config.set_format(lock.session.format()?);
     let _loan = store.lend_reserve();
     store.replace_config(&config)
 }

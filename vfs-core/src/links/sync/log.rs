@@ -144,7 +144,7 @@ impl History {
         id == GlobalId::SHARED || self.positions.contains_key(&id)
     }
 
-    fn add(&mut self, index: Index, push_position: usize) -> Result<()> {
+    pub(super) fn add(&mut self, index: Index, push_position: usize) -> Result<()> {
         for header in index.commits {
             let (id, mut parents) = (header.id, header.parents.clone());
             parents.sort_unstable();

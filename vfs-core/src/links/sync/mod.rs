@@ -9,6 +9,8 @@ mod actor;
 mod calls;
 mod catalog;
 mod commit_tree;
+#[cfg(feature = "fuzzing")]
+pub(crate) mod fuzzing;
 mod git;
 mod ids;
 mod lease;

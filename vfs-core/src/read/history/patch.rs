@@ -103,7 +103,7 @@ impl Patch<'_> {
 
     fn file(&mut self, change: &Change) {
         let (before, after) = (change.before.as_ref(), change.after.as_ref());
-        if before.zip(after).is_some_and(|(old, new)| is_same(old, new) && old.mode == new.mode) {
+        if before.zip(after).is_some_and(|(old, new)| is_same(old, new) && mode(old) == mode(new)) {
             return;
         }
         let text = match self.old.diff_text(self.new, change, self.context) {

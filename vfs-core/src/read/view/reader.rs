@@ -5,7 +5,7 @@ use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
 
 use super::{Node, View};
 use crate::Result;
-use crate::base::model::VaultPath;
+use crate::base::model::{Content, VaultPath};
 use crate::storage::content::ContentReader;
 
 /// Reads one content, a chunk at a time. Each chunk's hash is checked before any of it is returned.
@@ -70,14 +70,13 @@ impl View {
         &self,
         files: impl IntoIterator<Item = &'a Node>,
     ) -> Result<Vec<Result<ContentReader>>> {
-        let files = Vec::from_iter(files);
-        let contents = Vec::from_iter(files.iter().filter_map(|file| file.record.content));
-        let mut readers = self.objects().readers(&contents)?.into_iter();
-        let open = |file: &Node| {
-            let content = self.content_of(file)?;
-            let reader = readers.next().unwrap_or_else(|| Ok(self.objects().reader(content)));
-            reader.map_err(|error| error.at(&file.path))
+        let files = Vec::from_iter(files.into_iter().map(|file| (file, self.content_of(file))));
+        let readable = files.iter().filter_map(|(_, content)| content.as_ref().ok().copied());
+        let mut readers = self.objects().readers(&Vec::from_iter(readable))?.into_iter();
+        let open = |(file, content): (&Node, Result<Content>)| match content {
+            Ok(_) => Some(readers.next()?.map_err(|error| error.at(&file.path))),
+            Err(pruned) => Some(Err(pruned)),
         };
-        Ok(files.into_iter().map(open).collect())
+        Ok(files.into_iter().filter_map(open).collect())
     }
 }

@@ -106,6 +106,7 @@ impl Intake {
                     let (send, parcel) = (|parcel| outbox.send((parcel, None)), Parcel::default());
                     let mut worker = Worker { connection, trained: &trained, send: &send, parcel };
                     let outcomes = source.read(run, &mut worker)?;
+                    debug_assert_eq!(outcomes.len(), run.len());
                     outbox.send((worker.encode()?, Some((number, outcomes))))
                 }
             },

@@ -13,7 +13,9 @@ mod host_files;
 #[cfg(any(feature = "workspaces", feature = "git"))]
 mod paths;
 
-pub(crate) use applier::{Applier, Arrival, Candidates, Existing, Place};
+#[cfg(feature = "mount")]
+pub(crate) use applier::Existing;
+pub(crate) use applier::{Applier, Arrival, Candidates};
 pub(crate) use contents::{ContentSource, Intake, Worker};
 pub(crate) use host_files::{HostFile, start_of_host_file};
 #[cfg(any(feature = "workspaces", feature = "git"))]

@@ -6,7 +6,7 @@ use super::{Edit, Edits, ExactPaths, Shape};
 use crate::base::model::{FileId, Kind, VaultPath};
 use crate::base::progress::Phase;
 use crate::storage::rows::schema::PATHS;
-use crate::write::intake::{Applier, Arrival, Candidates, Existing, Place};
+use crate::write::intake::applier::{Applier, Arrival, Candidates, Existing, Place};
 use crate::write::transaction::Transaction;
 use crate::{Error, Result};
 
