@@ -1,4 +1,7 @@
-//! Making a transaction's tree what a group of a mount's changes says.
+//! Applying a group of a mount's changes to a transaction.
+//!
+//! The group was taken under the transaction's writer lock, after the mount had caught up with the
+//! branch, so nothing here can conflict.
 //!
 //! The group was taken under the same lock, after the mount had caught up with the branch, so
 //! nothing here can conflict.
@@ -13,10 +16,11 @@ use crate::jobs::maintenance::{MergedCommits, Writing};
 use crate::write::intake::{Applier, Arrival, Candidates, Existing};
 use crate::write::transaction::Transaction;
 
-/// A file's content, or why it cannot be had.
+/// A file's stored content, or the reason why it could not be stored.
 pub(super) type Stored = Result<Content, String>;
 
-/// Also returns the length of the versions that it dropped.
+/// Returns what the tree needs to know after the commit, and the total size of the ignored files'
+/// versions that were dropped.
 pub(super) fn apply(
     tx: &mut Transaction,
     group: Group,
@@ -30,7 +34,7 @@ pub(super) fn apply(
     let edit = |tx: &mut Transaction| {
         let mut planned = Vec::with_capacity(items.len());
         let (mut applier, mut ids) = (Applier::new(tx), HashMap::new());
-        // Every id comes first, since an item's directory may be a later item.
+        // Assign all the ids first, since an item's directory may come later in the list.
         for item in items {
             let stored = item.closed.as_ref().map(|closed| store(applier.tx, closed, &mut staged));
             let stored = stored.transpose()?;
@@ -38,7 +42,8 @@ pub(super) fn apply(
             let is_storable =
                 item.id.is_some() || item.kind == Kind::Directory || content.is_some();
             let traced = item.id.map(|id| applier.tx.point.record(id).map(|record| (id, record)));
-            // The mount has seen every rename and removal, so no place has an occupant.
+            // The mount has seen every rename and removal, so no entry needs to be matched by its
+            // path.
             let candidates = Candidates { traced: traced.transpose()?, occupant: None };
             let place = (FileId::ROOT, item.name.clone());
             let entry = is_storable.then(|| applier.identify(&place, item.kind, candidates));

@@ -1,4 +1,4 @@
-//! A file's bytes: stored content, under the pages that were written since.
+//! A file's bytes in a mount: a stored content, overlaid with the pages that were written since.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
@@ -13,15 +13,17 @@ use crate::{Error, Result};
 
 const OPEN_READERS: usize = 16;
 
-/// A clone is a snapshot: it shares every page until one of the two writes there.
+/// Cloning is cheap: the clone and the original share every page, copy-on-write.
 #[derive(Clone, Default)]
 pub(super) struct Body {
+    /// The stored content under the pages.
     pub base: Option<Content>,
-    /// How much of the base no truncation has cut off. Past that, what has no page is zeros.
+    /// How many bytes of the base are left after truncations. Beyond that, a byte in no page reads
+    /// as zero.
     kept: u64,
     pub size: u64,
     pages: Option<Arc<BTreeMap<u64, Arc<Page>>>>,
-    /// Counts the changes since it was exactly its base.
+    /// The number of changes since the body was exactly its base.
     pub edits: u64,
 }
 
@@ -31,12 +33,12 @@ impl Body {
         Self { base, kept: size, size, pages: None, edits: 0 }
     }
 
-    /// Empty, and yet to be stored.
+    /// The body of a new file: empty, but counted as changed so that it gets stored.
     pub(super) fn new() -> Self {
         Self { edits: 1, ..Self::default() }
     }
 
-    /// The content that it is, if that is stored already.
+    /// Returns the base, if the body has not been changed.
     pub(super) fn unchanged(&self) -> Option<Content> {
         self.base.filter(|_| self.edits == 0)
     }
@@ -109,7 +111,7 @@ impl Body {
         Ok(())
     }
 
-    /// It needs `objects` if it has a base.
+    /// Reads the whole body. `objects` is required if the body has a base.
     pub(super) fn stream(&self, objects: Option<Objects>) -> impl Read {
         Stream { body: self, readers: objects.map(Readers::new), position: 0 }
     }
@@ -123,7 +125,8 @@ impl Body {
     }
 }
 
-/// For each page that a run of bytes touches: its number, where in it, and which of the bytes.
+/// Splits a byte range at page boundaries. Each item is a page's number, the offset in that page,
+/// and the matching range of the caller's buffer.
 fn spans(offset: u64, len: usize) -> impl Iterator<Item = (u64, usize, Range<usize>)> {
     let mut done = 0;
     std::iter::from_fn(move || {
@@ -134,10 +137,10 @@ fn spans(offset: u64, len: usize) -> impl Iterator<Item = (u64, usize, Range<usi
     })
 }
 
-/// Reads stored content, and remembers where it was in the last few.
+/// Reads stored contents, and keeps the readers of the last few in an LRU cache.
 pub(super) struct Readers {
     objects: Objects,
-    /// The one used last is last.
+    /// Ordered from least to most recently used.
     open: Vec<(Content, ContentReader)>,
 }
 

@@ -1,4 +1,4 @@
-//! The thread that turns what programs have closed into commits.
+//! The committer: the thread that commits the changes that programs have made in a mount.
 
 use std::collections::HashMap;
 use std::io::Read;
@@ -15,7 +15,8 @@ use crate::open::{Connection, Stager};
 use crate::write::intake::{ContentSource, Intake, Worker};
 use crate::{Error, GcOptions, Result, Vault};
 
-/// Dropped versions of ignored files are collected once they add up to this.
+/// The committer runs a `gc` whenever the dropped versions of ignored files add up to this many
+/// bytes.
 const WORTH_COLLECTING: u64 = 64 << 20;
 
 pub(super) fn run(shared: &Shared) {
@@ -31,26 +32,28 @@ pub(super) fn run(shared: &Shared) {
         }
         if garbage >= WORTH_COLLECTING {
             garbage = 0;
-            // What this leaves, the next `gc` takes.
+            // If this fails, the next `gc` frees the space.
             let _ = shared.protect_open_files().and_then(|()| vault.gc(&GcOptions::new()));
         }
     }
     shared.release_holds();
 }
 
-/// Returns the length of the versions that it dropped.
+/// Commits all that is due. Returns the total size of the ignored files' versions that were
+/// dropped.
 fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<u64> {
     let _span = tracing::debug_span!(target: "vfs::mount", "commit_closed_files").entered();
     let mut staging =
         Staging { stager: Stager::new(vault.connection().clone()), done: HashMap::new() };
     let (mut tx, group) = loop {
-        // The slow part, without the writer lock.
+        // Stage the contents first. This is the slow part, and does not hold the writer lock.
         let closed = shared.tree().closed_files();
         staging.stage(vault, closed)?;
         let tx = vault.begin()?;
         let group = shared.change(|tree| tree.group(&tx))?;
-        // What was closed meanwhile is stored under the lock, unless it is much. Then those who
-        // close more are waiting, so this ends.
+        // Files that were closed meanwhile are stored under the lock, unless they exceed
+        // `MAX_BACKLOG`. In that case, release the lock and stage again. The loop ends, because
+        // above that backlog `close` blocks until the commit is made.
         let late = group.items.iter().filter_map(|item| item.closed.as_ref());
         let late = late.filter(|closed| !staging.has(closed)).map(|closed| closed.body.size);
         if late.fold(0, u64::saturating_add) <= MAX_BACKLOG {
@@ -67,7 +70,7 @@ fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<
     let committed = tx.commit();
     if let Ok(receipt) = &committed {
         landing.seq = receipt.seq;
-        // The tree has the other end, unless it has ended.
+        // The tree holds the receiver, unless the mount has ended.
         let _ = sender.send(landing);
     }
     drop(sender);
@@ -97,7 +100,8 @@ impl Staging {
     }
 }
 
-/// Files in the mount's memory, whose unwritten parts are still in the vault.
+/// Supplies closed files to the intake. Their written pages come from the mount, and the rest from
+/// the vault.
 struct ClosedFiles<'a>(&'a Connection);
 
 impl ClosedFiles<'_> {

@@ -6,15 +6,17 @@ use crate::Error;
 
 pub(super) type Attempt<T> = Result<T, Fault>;
 
-/// A request makes all its checks and reads before it changes anything, so it can be run again.
+/// Why a request stopped. A request does all its checks and reads before it changes anything, so it
+/// is safe to run again.
 #[derive(Debug)]
 pub(super) enum Fault {
     Refused(Errno),
     Failed(Error),
-    /// Run it again with a view of the vault. Taking one may change the tree, so it cannot be done
-    /// half way through a request.
+    /// Run the request again with a view of the vault. Taking a view may change the tree, so that
+    /// cannot happen in the middle of a request.
     NeedsView,
-    /// Run it again after a commit: it would replace content that is to be a version of its own.
+    /// Run the request again after a commit. It would overwrite closed content that should become a
+    /// version of its own.
     NeedsCommit,
 }
 
@@ -38,12 +40,13 @@ pub(super) fn errno_of(error: &Error) -> Errno {
     }
 }
 
-/// A commit that failed, for each of those who waited for it.
+/// Why a commit failed, in a form that can be cloned for each waiter.
 #[derive(Clone)]
 pub(super) struct Trouble {
     pub errno: Errno,
     pub message: String,
-    /// It only did not get its turn.
+    /// Whether the commit only has to be retried, because the writer lock was busy or the vault was
+    /// migrated.
     pub is_busy: bool,
 }
 

@@ -1,4 +1,5 @@
-//! Keeping `gc` away from content that an open file still reads, and no current version has.
+//! Protecting from `gc` the content that an open file still reads, but that no current version
+//! refers to.
 
 use std::sync::Arc;
 
@@ -11,19 +12,20 @@ use crate::storage::rows::schema::STAGED;
 
 const HASHES_PER_ROW: usize = 8192;
 
-/// Rows in `staged`, under a pin. A view held for as long as a file is open would do too, but would
-/// keep the engine from reusing any space.
+/// Lists the protected hashes in `staged`, under a pin. Holding a view for as long as a file is
+/// open would also work, but would keep the engine from reusing any space.
 #[derive(Default)]
 pub(super) struct Holds {
     /// With the number of the store that it is in.
     pin: Option<(Box<dyn Pin>, u64)>,
-    /// A running `gc` reads each row once, so new rows take new numbers.
+    /// The numbers of the rows in `staged`. A running `gc` reads each row only once, so a changed
+    /// list is written under new numbers.
     rows: std::ops::Range<u32>,
     hashes: Vec<ContentHash>,
 }
 
 impl Holds {
-    /// `wanted` is sorted.
+    /// Replaces the set of protected hashes with `wanted`, which must be sorted.
     pub(super) fn keep(
         &mut self,
         connection: &Arc<Connection>,

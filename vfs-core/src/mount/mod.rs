@@ -1,8 +1,9 @@
 //! A branch, or a past commit, as a file system.
 //!
-//! The kernel's requests ([`requests`]) read and change a [`tree`] in memory, which lies over what
-//! the vault has. One thread ([`committer`]) turns what programs have closed into commits. No request
-//! takes the writer lock, and the committer never waits for a program.
+//! The kernel's FUSE [`requests`] read and change an in-memory [`tree`], which is an overlay on the
+//! vault's tree. One thread, the [`committer`], commits the files that programs have closed. No
+//! request takes the writer lock, and the committer never waits for a program, so a vfs command can
+//! use the mount of its own vault without deadlock.
 //!
 //! May use: `base`, `storage`, `open`, `read`, `write`, `jobs`, `vault`.
 
@@ -43,15 +44,19 @@ pub(crate) struct Subject {
     pub message: Option<String>,
 }
 
+/// How forcefully to unmount.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Closing {
+    /// Fails if the mount is in use, or has changes that cannot be committed.
     Gently,
-    /// Programs lose their open files, and nothing that they wrote.
+    /// Unmounts even if files are open. Programs lose those descriptors, but what they wrote is
+    /// committed.
     EvenIfBusy,
-    /// What cannot be committed is lost.
+    /// Unmounts even if a commit fails, and discards the changes that could not be committed.
     InAnyCase,
 }
 
+/// A running mount, with its two threads: one serves the kernel, and the other commits.
 pub(crate) struct Mount {
     pub dir: PathBuf,
     pub subject: Subject,
@@ -85,7 +90,8 @@ impl Mount {
         let committer = Some(committer.spawn(move || committer::run(&for_committer))?).into();
         let mount = Self { dir, subject, device, shared, committer };
         let serve = move || {
-            // However it ends, the kernel sends nothing more, and what is pending is still to commit.
+            // However the session ends, the kernel sends no more requests, and the pending changes
+            // still have to be committed.
             let _ = session.run();
             for_session.change(Tree::freeze);
         };
@@ -106,11 +112,13 @@ impl Mount {
         self.shared.tree().schedule.is_due()
     }
 
+    /// The reason why some changes cannot be committed, if there is one.
     pub(crate) fn trouble(&self) -> Option<String> {
         self.shared.tree().trouble()
     }
 
-    /// Waits until what programs have closed is committed, or that has failed, or `gives_up`.
+    /// Commits the files that programs have closed. Waits until that has succeeded or failed, or
+    /// until `gives_up` returns true. Only a timeout on the writer lock is returned as an error.
     pub(crate) fn settle(&self, gives_up: impl Fn() -> bool) -> Result<()> {
         let Some(outcome) = self.shared.commit_closed_files(false) else { return Ok(()) };
         while !gives_up() {
@@ -124,7 +132,7 @@ impl Mount {
     }
 
     pub(crate) fn protect_open_files(&self) {
-        // Without it, a read of such a file after a `gc` fails, and says so.
+        // If this fails, reading such a file after a `gc` returns an error, never wrong bytes.
         let _ = self.shared.protect_open_files();
     }
 
@@ -146,7 +154,8 @@ impl Mount {
             return detached;
         }
         self.shared.change(Tree::freeze);
-        // A commit that was already waiting for the lock may give up just before that is free.
+        // Try twice: a commit that was already waiting for the writer lock may time out just before
+        // the lock is free.
         let committed = self.commit_all().or_else(|_| self.commit_all());
         if committed.is_ok() || is_forced {
             self.shared.change(Tree::finish);

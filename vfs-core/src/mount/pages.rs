@@ -1,4 +1,5 @@
-//! Where written bytes wait for their commit: in memory, and past a budget in a file without a name.
+//! The write buffer. Written bytes wait for their commit in memory or, beyond a budget, in an
+//! unnamed temporary file.
 
 use std::fs::File;
 use std::io;
@@ -20,7 +21,8 @@ pub(super) struct Pages {
     spill: Mutex<Option<Spill>>,
 }
 
-/// A file of slots, each as long as a page. It is closed with the last slot in use.
+/// The temporary file, divided into slots of one page each. It is closed when its last slot is
+/// freed.
 struct Spill {
     file: Arc<File>,
     slots: u64,
@@ -93,7 +95,8 @@ impl Page {
         Ok(())
     }
 
-    /// Whether a write that ends here can be made in place, within the budget.
+    /// Whether a write that ends at offset `end` can be made in place without exceeding the memory
+    /// budget.
     pub(super) fn takes(&self, end: usize) -> bool {
         end <= self.len() || matches!(self.place, Place::Slot { .. }) || self.pages.has_room()
     }
@@ -107,7 +110,8 @@ impl Page {
                 bytes[at..end].copy_from_slice(data);
             }
             Place::Slot { file, slot, len } => {
-                // The slot still has what its last page left.
+                // A reused slot still holds the bytes of its previous page, so fill any gap with
+                // zeros.
                 let (start, gap) = (*slot * PAGE as u64, vec![0; at.saturating_sub(*len)]);
                 file.write_all_at(&gap, start + *len as u64)
                     .and_then(|()| file.write_all_at(data, start + at as u64))

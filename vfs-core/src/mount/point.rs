@@ -1,4 +1,4 @@
-//! Attaching a file system to a directory of the host, and taking it off again.
+//! Mounting a file system on a directory of the host, and unmounting it.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -16,7 +16,7 @@ use crate::base::host::VaultMount;
 use crate::{Error, Result};
 
 const DEVICE: &str = "/dev/fuse";
-/// What mounts and unmounts for a user other than root.
+/// The setuid helpers that mount and unmount for a user other than root.
 const HELPERS: [&str; 2] = ["fusermount3", "fusermount"];
 
 pub(super) fn attach(
@@ -67,7 +67,7 @@ pub(super) fn attach(
     Ok(session)
 }
 
-/// Takes off a mount that nobody serves any longer. Returns whether there was one.
+/// Unmounts a mount whose daemon has died. Returns whether there was one.
 pub(crate) fn clear_if_dead(dir: &Path) -> Result<bool> {
     // Unlike `stat`, this is never answered from the kernel's cache.
     let is_dead = matches!(rustix::fs::statvfs(dir), Err(Errno::NOTCONN | Errno::CONNABORTED));

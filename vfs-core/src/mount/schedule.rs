@@ -1,4 +1,4 @@
-//! When the next commit is, and who waits for it.
+//! Group commit: deciding when the next commit starts, and notifying those who wait for it.
 
 use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
@@ -8,25 +8,28 @@ use rustix::io::Errno;
 use super::fault::Trouble;
 use super::tree::Ino;
 
-/// Half of the promised second is left for the commit itself.
+/// How long to gather changes before committing. A closed file should be in the vault within a
+/// second, and this leaves half of that for the commit itself.
 const GROUP_FOR: Duration = Duration::from_millis(500);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
-/// With this many bytes to commit, waiting for more gains nothing.
+/// Once this many bytes are pending, the commit starts at once: waiting for more would gain
+/// nothing.
 const WORTH_A_COMMIT: u64 = 4 << 20;
-/// With this many, a program that closes a changed file waits for the commit.
+/// Backpressure: above this many pending bytes, closing a changed file blocks until the commit.
 pub(super) const MAX_BACKLOG: u64 = 32 << 20;
 
 pub(super) type Outcome = Result<(), Trouble>;
 
 struct Waiter {
     revision: u64,
-    /// The file of a program that waits. Unlike a client, it has no timeout: it goes on waiting for
-    /// as long as somebody else has the writer lock.
+    /// Set if the waiter is a program in `fsync` or `close` on this file. Unlike a client of the
+    /// daemon, a program has no timeout: it waits for as long as someone else holds the writer
+    /// lock.
     file: Option<Ino>,
     tell: Box<dyn FnOnce(Outcome) + Send>,
 }
 
-/// All that was due at one moment.
+/// The schedule's state when a commit took its changes. It tells which waiters that commit serves.
 #[derive(Clone, Copy)]
 pub(super) struct Mark {
     revision: u64,
@@ -46,6 +49,7 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
+    /// Records a change that needs a commit, and adds `bytes` to the backlog.
     pub(super) fn add(&mut self, bytes: u64) {
         self.revision += 1;
         self.backlog = self.backlog.saturating_add(bytes);
@@ -66,6 +70,7 @@ impl Schedule {
             && self.failure.as_ref().is_some_and(|(_, at)| at.elapsed() < RETRY_AFTER)
     }
 
+    /// The last commit's failure, unless that commit only has to be retried.
     pub(super) fn trouble(&self) -> Option<&Trouble> {
         self.failure.as_ref().map(|(trouble, _)| trouble).filter(|trouble| !trouble.is_busy)
     }
@@ -81,7 +86,8 @@ impl Schedule {
         })
     }
 
-    /// Calls `tell` once all that is due now is committed, or that has failed. It must not block.
+    /// Calls `tell` once all the changes that are due now are committed, or their commit has
+    /// failed. `tell` must not block.
     pub(super) fn after_commit(
         &mut self,
         file: Option<Ino>,
@@ -94,7 +100,8 @@ impl Schedule {
         }
     }
 
-    /// [`after_commit`](Self::after_commit), for a thread to wait on. `None` if nothing is due.
+    /// Like [`after_commit`](Self::after_commit), but returns a channel to wait on. Returns `None`
+    /// if nothing is due.
     pub(super) fn outcome(&mut self) -> Option<Receiver<Outcome>> {
         self.due_since?;
         let (sender, receiver) = channel();
@@ -107,7 +114,8 @@ impl Schedule {
         Mark { revision: self.revision, backlog: self.backlog, taken: Instant::now() }
     }
 
-    /// `lost` are the files whose content the commit had to leave out, each with the reason.
+    /// Notifies the waiters that a commit has served. `lost` lists the files whose content the
+    /// commit had to leave out, each with the reason.
     pub(super) fn committed(&mut self, mark: Mark, lost: &[(Ino, String)]) {
         self.failure = None;
         self.backlog = self.backlog.saturating_sub(mark.backlog);
@@ -127,7 +135,8 @@ impl Schedule {
         self.failure = Some((trouble, Instant::now()));
     }
 
-    /// Those who still wait learn of it by being dropped.
+    /// Abandons the pending changes. Dropping a waiter's callback tells it that no commit will
+    /// come.
     pub(super) fn give_up(&mut self) {
         self.due_since = None;
         self.waiters.clear();

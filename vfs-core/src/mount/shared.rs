@@ -1,4 +1,5 @@
-//! The tree behind its lock, for the kernel's requests, the committer and the daemon.
+//! The mount's tree behind its mutex, shared by the kernel's requests, the committer and the
+//! daemon.
 
 use std::path::PathBuf;
 use std::sync::mpsc::Receiver;
@@ -15,9 +16,10 @@ use super::tree::Tree;
 use crate::Result;
 use crate::base::parallel::lock;
 
-/// How long a request waits for the commit that keeps two versions of a file apart.
+/// How long a request waits for a closed file to be committed before it changes that file again.
 const VERSION_PATIENCE: Duration = Duration::from_secs(2);
-/// How long the kernel is given to say that a file which was closed has no descriptor left.
+/// How long to wait for the kernel's `release`, which arrives asynchronously after the last
+/// `close`.
 const RELEASE_PATIENCE: Duration = Duration::from_millis(100);
 
 pub(super) struct Shared {
@@ -36,11 +38,14 @@ impl Shared {
         Self { home, notifier, tree: Mutex::new(tree), alarm, holds }
     }
 
-    /// To look at. Whatever may bring the next commit forward goes through [`change`](Self::change).
+    /// Locks the tree. Any change that may bring the next commit forward must use
+    /// [`change`](Self::change) instead, which wakes the committer.
     pub(super) fn tree(&self) -> MutexGuard<'_, Tree> {
         lock(&self.tree)
     }
 
+    /// Changes the tree, wakes the committer if needed, and invalidates the kernel's stale cache
+    /// entries.
     pub(super) fn change<T>(&self, change: impl FnOnce(&mut Tree) -> T) -> T {
         let mut tree = self.tree();
         let before = tree.next_chore();
@@ -51,8 +56,10 @@ impl Shared {
         }
         let stale = std::mem::take(&mut tree.stale);
         drop(tree);
-        // Neither notice waits for a request, as dropping pages or one name would: a daemon killed
-        // in such a wait could never exit. What a kernel does not take, its timeouts make up for.
+        // Invalidate only attributes, and all names at once by a new epoch. Invalidating pages or a
+        // single name can block on a request in flight, and a daemon that was killed during that
+        // wait could never exit. If the kernel does not support a notification, its cache entries
+        // still expire after their TTL.
         if let Some(kernel) = self.notifier.get() {
             stale
                 .attributes
@@ -63,7 +70,8 @@ impl Shared {
         result
     }
 
-    /// Carries out one request, with whatever it turns out to need first.
+    /// Runs one request. If the request needs a view or a commit first, this provides it and runs
+    /// the request again.
     pub(super) fn serve<T>(
         &self,
         mut request: impl FnMut(&mut Tree) -> Attempt<T>,
@@ -94,8 +102,9 @@ impl Shared {
         }
     }
 
-    /// Has all that programs have closed committed now. `None` if there is nothing to wait for,
-    /// or if a commit has just failed and the caller does not `insist`.
+    /// Starts a commit of every closed file now, and returns a channel for the outcome. Returns
+    /// `None` if there is nothing to commit, or if a commit has just failed and the caller does not
+    /// `insist`.
     pub(super) fn commit_closed_files(&self, insist: bool) -> Option<Receiver<Outcome>> {
         let since = Instant::now();
         while self.tree().awaits_release() && since.elapsed() < RELEASE_PATIENCE {
@@ -117,7 +126,7 @@ impl Shared {
         *lock(&self.holds) = Holds::default();
     }
 
-    /// Sleeps until a commit is due, and meanwhile lets go of views that have grown old. Returns
+    /// Sleeps until a commit is due, and meanwhile drops the tree's view when it expires. Returns
     /// `false` once the mount has ended.
     pub(super) fn await_commit(&self) -> bool {
         let mut tree = self.tree();

@@ -20,14 +20,14 @@ use crate::base::model::VaultPath;
 use crate::write::intake::above;
 
 pub(super) const FILE_NAME: &str = ".gitattributes";
-/// Git passes over a longer file.
+/// Git ignores a `.gitattributes` that is longer than this.
 const MAX_FILE_LEN: u64 = 100 << 20;
 const NAMES: [&str; 6] = ["filter", "working-tree-encoding", "ident", "text", "crlf", "eol"];
 
 /// The text of each `.gitattributes` of a tree, by its directory.
 pub(super) type AttributeFiles = BTreeMap<VaultPath, Vec<u8>>;
 
-/// Those that the branch has, ignored or not, and those that stay as git has them.
+/// The attribute files of the branch, ignored or not, and those that the promotion keeps from git.
 pub(super) fn of_branch(comparison: &Comparison<'_>) -> Result<AttributeFiles> {
     let Comparison { view, repository, selection, .. } = *comparison;
     let mut files = of_commit(repository, &selection.kept)?;
@@ -37,8 +37,8 @@ pub(super) fn of_branch(comparison: &Comparison<'_>) -> Result<AttributeFiles> {
     Ok(files)
 }
 
-/// The untracked ones in the repository's work tree that bear on `paths`. Git heeds them as it does
-/// `info/attributes`, and a branch lacks them if they are ignored.
+/// The untracked attribute files in the repository's work tree that apply to `paths`. Git obeys
+/// these as it does `info/attributes`, but a branch lacks them if they are ignored.
 pub(super) fn untracked(checkout: &Checkout<'_>, paths: &BTreeSet<VaultPath>) -> AttributeFiles {
     let dirs: BTreeSet<_> = paths.iter().flat_map(above).chain([VaultPath::root()]).collect();
     let read = |dir: VaultPath| {
@@ -58,10 +58,12 @@ pub(super) fn of_commit(repository: &Repository, items: &Items) -> Result<Attrib
     Ok(files)
 }
 
+/// The conversions that git applies to one path.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 pub(super) struct Conversion {
     pub filter: Option<String>,
-    /// The attributes say `-filter`, which is more than saying nothing.
+    /// Whether the attributes say `-filter`. Unlike a missing attribute, that shows that the user
+    /// wants no filter.
     pub declines_filter: bool,
     pub encoding: Option<String>,
     ident: bool,
@@ -77,7 +79,7 @@ enum LineEnds {
 }
 
 impl Conversion {
-    /// From what `git check-attr` says of [`NAMES`].
+    /// Takes the states that `git check-attr` reports for [`NAMES`], in that order.
     fn new([filter, encoding, ident, text, crlf, eol]: [&str; 6], autocrlf: bool) -> Self {
         let value = |state: &str| {
             (!matches!(state, "set" | "unset" | "unspecified" | "")).then(|| state.to_owned())
@@ -101,7 +103,8 @@ impl Conversion {
         }
     }
 
-    /// If not, git would store these bytes as they are, and has not made them from any others.
+    /// Whether the conversion may affect these bytes. If not, git would store them unchanged, and
+    /// they cannot be the checked-out form of a different blob.
     pub(super) fn may_change(&self, raw: &Raw) -> bool {
         self.filter.is_some()
             || self.encoding.is_some()
@@ -126,8 +129,8 @@ impl Conversion {
         self.filter.as_deref().is_some_and(|name| name.starts_with("git-crypt"))
     }
 
-    /// Its filter, if that may be there to keep a secret out of git. Nothing tells one that
-    /// encrypts from one that does not.
+    /// The filter's name, if the filter might keep a secret out of git. There is no way to tell
+    /// whether a filter encrypts, so every filter but Git LFS counts.
     pub(super) fn protection(&self) -> Option<&str> {
         self.filter.as_deref().filter(|_| !self.is_lfs())
     }
@@ -141,7 +144,8 @@ pub(super) struct Conversions {
 }
 
 impl Conversions {
-    /// Under `files`, and the attributes and settings of the repository and the user.
+    /// Finds the conversions that `files` specify, together with the repository's and the user's
+    /// own attributes and settings.
     pub(super) fn under(
         files: &AttributeFiles,
         paths: &BTreeSet<VaultPath>,
@@ -155,7 +159,8 @@ impl Conversions {
         Self::ask(tree.git(program), paths, repository)
     }
 
-    /// Under the attributes in the repository's own work tree, tracked or not.
+    /// Finds the conversions that the attribute files in the repository's work tree specify,
+    /// tracked or not.
     pub(super) fn in_work_tree(
         paths: &BTreeSet<VaultPath>,
         repository: &Repository,
@@ -191,8 +196,9 @@ impl Conversions {
         Ok(Self { by_path, ..Self::default() })
     }
 
-    /// Without git, any line that could convert a path is taken to do so. No file can be converted
-    /// then, but those that need no conversion can still be promoted.
+    /// The fallback when git cannot be run: it assumes that any line which could convert a path
+    /// does. No file can be converted without git, but files that need no conversion can still be
+    /// promoted.
     fn guess(
         files: &AttributeFiles,
         paths: &BTreeSet<VaultPath>,
@@ -241,8 +247,8 @@ fn outer_attributes(repository: &Repository) -> Vec<Vec<u8>> {
     paths.filter_map(|path| std::fs::read(path).ok()).collect()
 }
 
-/// The pattern of each line that sets one of these attributes. A macro or a quoted pattern stands
-/// for every path.
+/// The pattern of each line that sets one of these attributes. A macro or a quoted pattern is
+/// treated as matching every path.
 fn patterns_with<'a>(text: &'a [u8], names: &'a [&str]) -> impl Iterator<Item = &'a [u8]> {
     text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).lines().filter_map(|line| {
         let mut words = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());

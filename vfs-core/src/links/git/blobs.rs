@@ -1,4 +1,4 @@
-//! Blobs into the content store and back, on every core.
+//! Reading git blobs into a vault, and hashing or writing a vault's files as blobs, in parallel.
 
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
@@ -15,11 +15,12 @@ use crate::base::progress::Phase;
 use crate::read::view::{FileReader, Node, View};
 use crate::write::intake::{ContentSource, Worker};
 
+/// The most files, and the most bytes, that a worker takes at a time.
 const RUN: (usize, u64) = (256, 4 << 20);
 /// A blob up to this size is read in one piece, which lets `gix` cache the bases of its deltas.
 const MAX_UNSTREAMED: u64 = 4 << 20;
 
-/// A blob to take in.
+/// A blob that an import has to read.
 pub(super) struct Wanted {
     pub id: gix::ObjectId,
     pub size: u64,
@@ -27,7 +28,7 @@ pub(super) struct Wanted {
     pub previous: Option<Content>,
 }
 
-/// A repository's blobs, on their way into a vault.
+/// Supplies a repository's blobs to the intake.
 pub(super) struct Source<'a> {
     pub shared: &'a Shared,
     /// Where large temporary files go: the vault's directory, since `/tmp` may be memory.
@@ -67,7 +68,7 @@ impl ContentSource for Source<'_> {
     }
 }
 
-/// What a file's bytes are, before any conversion.
+/// Facts about a file's bytes as the branch holds them, before any conversion.
 pub(super) struct Raw {
     /// The id of a blob with these very bytes.
     pub id: gix::ObjectId,
@@ -76,7 +77,7 @@ pub(super) struct Raw {
     pub form: Form,
 }
 
-/// The output of two common filters can be told by its first bytes.
+/// Whether the bytes are the output of Git LFS or git-crypt, judging by how they start.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Form {
     LfsPointer,
@@ -85,7 +86,7 @@ pub(super) enum Form {
     Other,
 }
 
-/// Reads each of `files`, and writes nothing.
+/// Computes each file's blob id and form, without writing anything to the repository.
 pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<Raw>> {
     for_each(shared, view, (files, Phase::Scanning), |git, file, bytes| {
         let (size, mut hasher) = (file.record.size(), gix::hash::hasher(git.object_hash()));
@@ -125,7 +126,7 @@ pub(super) fn open(view: &View, file: &Node) -> Result<FileReader> {
     Ok(FileReader::new(view.objects().reader(view.content_of(file)?), file.path.clone()))
 }
 
-/// What `work` makes of each file's bytes, in order.
+/// Runs `work` on each file's bytes in parallel, and returns the results in the order of `files`.
 fn for_each<T: Send>(
     shared: &Shared,
     view: &View,

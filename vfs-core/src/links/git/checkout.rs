@@ -1,6 +1,6 @@
-//! Where a repository's own work tree is known to differ from its commit though nobody edited it:
-//! a sparse checkout, and a file system without symlinks or execute bits. A branch that was made
-//! from that work tree differs in the same ways.
+//! The ways in which a repository's work tree can differ from its commit without any edit: a sparse
+//! checkout, or a file system without symlinks or execute bits. A branch that was made from that
+//! work tree differs in the same ways.
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -20,6 +20,7 @@ use crate::base::model::{Kind, VaultPath};
 use crate::read::view::Node;
 use crate::write::intake::above;
 
+/// The settings and the index of a repository's own work tree.
 pub(super) struct Checkout<'a> {
     repository: &'a Repository,
     /// `core.symlinks`. Without it, a symlink is checked out as a file that holds its target.
@@ -34,7 +35,8 @@ impl<'a> Checkout<'a> {
         let (git, config) = (&repository.git, repository.git.config_snapshot());
         let is_on = |key: &str| git.workdir().is_none() || config.boolean(key) != Some(false);
         let (has_symlinks, has_modes) = (is_on("core.symlinks"), is_on("core.fileMode"));
-        // Any other repository can be promoted to even if its index is damaged.
+        // Only a sparse checkout needs a readable index. Any other repository can take a promotion
+        // even if its index is damaged.
         let index = match config.boolean("core.sparseCheckout") {
             Some(true) => git.try_index().map_err(repository.shared.failure())?.into(),
             _ => OnceCell::new(),
@@ -42,7 +44,7 @@ impl<'a> Checkout<'a> {
         Ok(Self { repository, has_symlinks, has_modes, index })
     }
 
-    /// Whether the work tree is meant to lack this file.
+    /// Whether this file is outside the sparse checkout, or otherwise marked skip-worktree.
     pub(super) fn leaves_out(&self, path: &VaultPath) -> bool {
         let is_skipped = |path: &[u8]| {
             self.entry(path).is_some_and(|entry| entry.flags.contains(Flags::SKIP_WORKTREE))
@@ -60,7 +62,8 @@ impl<'a> Checkout<'a> {
             || (!self.has_symlinks && old.map_or_else(is_staged, |old| old.mode.is_link()))
     }
 
-    /// What a regular file is to git. `source` is the tracked file that it comes from.
+    /// Decides whether git should record a regular file as executable. `source` is the tracked file
+    /// that it comes from.
     pub(super) fn kind_of(&self, file: &Node, source: Option<(&VaultPath, &Item)>) -> EntryKind {
         let on_branch = file.record.mode & 0o100 != 0;
         let in_git = source.map(|(_, item)| item.mode.is_executable());
@@ -69,7 +72,7 @@ impl<'a> Checkout<'a> {
         } else {
             let paths = [Some(&file.path), source.map(|(path, _)| path)];
             match paths.into_iter().flatten().find_map(|path| self.is_executable_on_host(path)) {
-                // The bit is not the work tree's, so someone has set it on the branch.
+                // The bit differs from the work tree's, so someone changed it on the branch.
                 Some(on_host) if on_host != on_branch => on_branch,
                 Some(_) => {
                     let staged = self.entry(relative(&file.path));
@@ -81,7 +84,7 @@ impl<'a> Checkout<'a> {
         if is_executable { EntryKind::BlobExecutable } else { EntryKind::Blob }
     }
 
-    /// A regular file of the work tree that git does not track, unless it is over `max_len`.
+    /// Reads an untracked regular file from the work tree, unless it is longer than `max_len`.
     pub(super) fn untracked_file(&self, path: &VaultPath, max_len: u64) -> Option<Vec<u8>> {
         let host_path = self.repository.git.workdir()?.join(os_str(relative(path)));
         host_path.symlink_metadata().ok().filter(|it| it.is_file() && it.len() <= max_len)?;
@@ -90,8 +93,8 @@ impl<'a> Checkout<'a> {
         file.take(max_len).read_to_end(&mut bytes).ok().map(|_| bytes)
     }
 
-    /// The work tree's file at `path` and its length, if git's index has it as a checkout of `blob`
-    /// that nobody has edited.
+    /// Opens the work tree's file at `path`, if git's index shows it to be an unedited checkout of
+    /// `blob`. Also returns its length.
     pub(super) fn clean_file(&self, path: &VaultPath, blob: gix::ObjectId) -> Option<(File, u64)> {
         let staged = self.entry(relative(path)).filter(|entry| entry.id == blob)?.stat;
         let host_path = self.repository.git.workdir()?.join(os_str(relative(path)));

@@ -17,13 +17,14 @@ use crate::base::progress::Phase;
 use crate::read::view::{Node, View};
 use crate::{Error, Result};
 
-/// How many files, and how many bytes, one git gets. They are on disk together.
+/// The most files, and the most bytes, for one git process. A batch's copies are all on disk at
+/// once.
 const BATCH: (usize, u64) = (1000, 256 << 20);
 
-/// The outcome for one file or batch, or the reason why git has none.
+/// The result for one file or batch, or the reason why git could not convert it.
 pub(super) type Converted<T> = Result<T, String>;
 
-/// Git, under one tree's attributes.
+/// Runs git's conversions under one tree's attributes.
 pub(super) struct Converter<'a> {
     pub repository: &'a Repository,
     pub scratch: &'a Scratch,
@@ -59,7 +60,8 @@ impl Converter<'_> {
         Ok(outcomes)
     }
 
-    /// What a checkout makes of the tracked blobs at `paths`, for those that git can check out.
+    /// Checks out the tracked blobs at `paths`, and hashes the results. A path that git cannot
+    /// check out is omitted.
     pub(super) fn check_out<'p>(
         &self,
         paths: impl Iterator<Item = &'p VaultPath>,
@@ -80,7 +82,8 @@ impl Converter<'_> {
         Ok(found)
     }
 
-    /// Git itself passes a file through a filter that is not set up, which is how plaintext gets out.
+    /// Returns the `git` program, unless the path has a filter that is not configured. Git would
+    /// silently skip such a filter, and so could store a secret as plaintext.
     fn program_for(&self, path: &VaultPath) -> Converted<&Program> {
         let program = self.repository.program()?;
         match &self.conversions.of(path).filter {
@@ -132,7 +135,8 @@ impl Converter<'_> {
     ) -> Result<Converted<Vec<Content>>> {
         let tree = self.scratch.tree(self.attributes, paths.iter().copied())?;
         let check_out = || {
-            // With its name and its directories taken, no file can be reached through a symlink.
+            // Create each file and its directories before `prepare` adds symlinks, so that the
+            // checkout cannot write through a symlink.
             for path in paths {
                 tree.create(path).map_err(|cause| cause.to_string())?;
             }
@@ -146,8 +150,9 @@ impl Converter<'_> {
         Ok(check_out())
     }
 
-    /// Puts the tracked blobs in the index. `git add` looks at them too: under `text=auto` it leaves
-    /// the line ends of a file alone if its blob has CRLF already.
+    /// Links the tree to the real work tree if a filter will run, and puts the tracked blobs in the
+    /// index. `git add` needs those blobs too: under `text=auto`, it leaves a file's line endings
+    /// alone if its blob already has CRLF.
     fn prepare(
         &self,
         program: &Program,
@@ -178,7 +183,8 @@ fn has_command(program: &Program, filter: &str, kinds: &[&str]) -> bool {
     kinds.iter().any(|kind| program.setting(&format!("filter.{filter}.{kind}")).is_some())
 }
 
-/// Git stops at the first file that fails, so after a failure each file gets a git of its own.
+/// Converts a batch in one git process. Git stops at the first file that fails, so after a failure
+/// each file is retried in a process of its own.
 fn together_or_singly<I, T>(
     batch: &[I],
     convert: impl Fn(&[I]) -> Result<Converted<Vec<T>>>,

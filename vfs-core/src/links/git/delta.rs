@@ -1,4 +1,4 @@
-//! The result of a pack's delta, as a stream. `gitformat-pack(5)` describes the instructions.
+//! Applying a git pack delta as a stream. `gitformat-pack(5)` describes the instructions.
 
 use std::fs::File;
 use std::io::{self, BufRead, Read};
@@ -9,7 +9,8 @@ use super::stream::damaged;
 pub(super) struct Delta<R> {
     base: File,
     instructions: R,
-    /// Where the current instruction copies from. `None` if its bytes follow it.
+    /// The offset in the base that a copy instruction reads next. `None` for an insert instruction,
+    /// whose bytes are in the delta itself.
     base_offset: Option<u64>,
     /// How many bytes the current instruction has yet to give.
     remaining: u64,
@@ -18,7 +19,7 @@ pub(super) struct Delta<R> {
 impl<R: BufRead> Delta<R> {
     pub(super) fn new(base: File, instructions: R) -> io::Result<Self> {
         let mut delta = Self { base, instructions, base_offset: None, remaining: 0 };
-        // The sizes of the base and of the result come first. The result's id vouches for both.
+        // Skip the sizes of the base and of the result. Checking the result's id covers both.
         for _ in 0..2 {
             while delta.byte()? & 0x80 != 0 {}
         }

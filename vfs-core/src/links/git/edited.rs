@@ -1,4 +1,5 @@
-//! Telling the files that someone edited from those that git converted, and converting the first.
+//! A file can differ from its tracked blob because someone edited it, or only because git converted
+//! it at checkout. This module tells the two apart, and has git convert the edited files.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::BufRead;
@@ -15,21 +16,24 @@ use crate::base::model::{Content, Kind, VaultPath};
 use crate::read::view::{Node, PathCache, View};
 use crate::{Error, Result};
 
-/// What is known of the paths that the differing files have to do with.
+/// What is known about the differing files' paths, and about the paths that they may have come
+/// from.
 struct Evidence<'a> {
     comparison: &'a Comparison<'a>,
     on_branch: &'a Conversions,
     in_commit: &'a Conversions,
     in_work_tree: Conversions,
-    /// The tracked files that are checked out as each content.
+    /// For each content, the tracked paths whose checkout produces it.
     checked_out: HashMap<Content, Vec<&'a VaultPath>>,
-    /// For a content, a file that holds it on the branch and has a protecting filter.
+    /// For each content, a path on the branch that holds it and has a [secret
+    /// filter](Conversion::secret_filter).
     protected: HashMap<Content, &'a VaultPath>,
-    /// For a new file, a protected one that has gone and is much like it.
+    /// For each new file, a similar file that had a secret filter and has been removed.
     resembled: HashMap<&'a VaultPath, &'a VaultPath>,
 }
 
-/// A verdict on each file. It fails, before git has stored anything, if one would lose its filter.
+/// Decides what to store for each file, in order. If any file would lose a secret filter, this
+/// fails before git has stored anything.
 pub(super) fn judge<'a>(
     comparison: &'a Comparison<'a>,
     files: &'a [Differing<'a>],
@@ -66,14 +70,15 @@ pub(super) fn judge<'a>(
         tracked,
     };
 
-    // A filter may give other bytes each time, and a blob may predate its attributes. So that a
-    // file converts to another blob does not show an edit, and what a checkout gives has to tell.
+    // A filter may give different bytes on each run, and a blob may be older than its attributes.
+    // So a file that converts to a different blob has not necessarily been edited. Instead, check
+    // out the tracked blob and compare the result with the file.
     let origins = files.iter().flat_map(|it| {
         let is_converted = |path: &&VaultPath| in_commit.of(path).may_change(&it.raw);
         it.origins.iter().copied().filter(is_converted)
     });
     let gone = comparison.gone().filter(|path| in_commit.of(path).filter.is_some());
-    // The checkout of an LFS file could download it, and its pointer says enough.
+    // Checking out an LFS file could download it, and its pointer already gives its hash.
     let sources: BTreeSet<_> =
         origins.chain(gone).filter(|it| !in_commit.of(it).is_lfs()).collect();
     let mut checked_out: HashMap<_, Vec<_>> = HashMap::new();
@@ -107,8 +112,8 @@ pub(super) fn judge<'a>(
             to_convert.push(it.file);
         }
     }
-    // Leaving these out would not do. The next promotion would build on a commit without the old
-    // path or the old attributes, and see no reason to hold them back.
+    // Skipping these files would not be safe. The next promotion would build on a commit without
+    // the old path or the old attributes, and would see no reason to hold the files back.
     if !exposed.is_empty() {
         return Err(Error::InvalidInput(format!(
             "nothing was promoted, since git would store without a filter what may be secret: {}. \
@@ -123,8 +128,9 @@ pub(super) fn judge<'a>(
     Ok(files.iter().filter_map(|it| verdicts.remove(&it.file.path)).collect())
 }
 
-/// Pairs new files with the protected ones that have gone, by their lines. A file that is moved and
-/// then saved by an editor has a new inode and new content, so nothing else ties it to its past.
+/// Pairs new files with removed files that had a secret filter, by the lines that they share. A
+/// file that is moved and then saved by an editor has a new inode and new content, so nothing else
+/// links it to the original.
 fn moved_and_edited<'a>(
     comparison: &Comparison<'a>,
     in_commit: &Conversions,
@@ -136,7 +142,7 @@ fn moved_and_edited<'a>(
     if gone.is_empty() {
         return Ok(HashMap::new());
     }
-    // What cannot be read is like nothing.
+    // A file that cannot be read is treated as empty, and so matches nothing.
     let lines = |view: &View, path| Lines::of(&view.read(path).unwrap_or_default());
     let (mut old_paths, mut old) = (Vec::new(), Vec::new());
     for removed in view.trash()?.into_iter().filter(|it| it.size <= similar::MAX_LEN) {
@@ -156,16 +162,17 @@ fn moved_and_edited<'a>(
     Ok(resembled)
 }
 
-/// Equal contents of this length are no sign of a copy.
+/// Two files of up to this length may be equal by chance, so equality does not indicate a copy.
 const MAX_COINCIDENT_LEN: u64 = 4;
 
-/// An empty file is like too many others to say anything of where it came from.
+/// The content of a regular file, unless it is empty: emptiness says nothing about a file's origin.
 fn content(file: &Node) -> Option<Content> {
     file.record.content.filter(|content| file.record.kind == Kind::File && content.size > 0)
 }
 
 impl Evidence<'_> {
-    /// For a file that is a tracked one in either form, in its place or moved or copied.
+    /// The verdict for an unedited file: one that equals a tracked blob or that blob's checkout, at
+    /// the same path or after a move or copy.
     fn as_tracked(&self, Differing { file, raw, holders, .. }: &Differing<'_>) -> Option<Verdict> {
         let Comparison { repository, tracked, .. } = *self.comparison;
         let (now, content) = (self.on_branch.of(&file.path), file.record.content?);
@@ -180,7 +187,8 @@ impl Evidence<'_> {
         if let Some(old) = old.filter(|old| sources.contains(&&file.path) || points_here(old.id)) {
             return Some(Verdict::Blob(old.id));
         }
-        // The blob has been through any filter and encoding that its new path asks for.
+        // A blob can be reused only if it has been through any filter and encoding that its new
+        // path requires.
         let suits = |path: &&&VaultPath| {
             let then = self.in_commit.of(path);
             (now.filter.is_none() || now.filter == then.filter)
@@ -194,7 +202,8 @@ impl Evidence<'_> {
         Some(Verdict::Blob(tracked[*source].id))
     }
 
-    /// Names the file and the filter, if its bytes have been under one that they would now escape.
+    /// If the file's bytes used to pass through a secret filter and would now be stored without
+    /// one, returns a message that names the file and the filter.
     fn exposure(
         &self,
         Differing { file, origins, first_path, .. }: &Differing<'_>,
@@ -223,8 +232,8 @@ impl Evidence<'_> {
         })
     }
 
-    /// For a file that needs no conversion, or that seems to have had it already. A second one
-    /// would garble it.
+    /// The verdict for a file that needs no conversion, or that seems to be converted already, so
+    /// that converting it again would corrupt it. Returns `None` if git has to convert the file.
     fn without_git(&self, it: &Differing<'_>) -> Result<Option<Verdict>> {
         let (now, raw) = (self.on_branch.of(&it.file.path), &it.raw);
         let is_stored = || self.comparison.repository.git.has_object(raw.id);
@@ -275,8 +284,9 @@ impl Evidence<'_> {
         links.imports.iter().any(|import| blob_in(import.commit) == Some(raw.id))
     }
 
-    /// Git stores a file with a `working-tree-encoding` as UTF-8, and an import brings that form.
-    /// Text in another encoding is hardly ever valid UTF-8, unless it is ASCII.
+    /// Whether a file with a `working-tree-encoding` is still in the UTF-8 form in which git stores
+    /// it, and in which an import brings it. Text in another encoding is hardly ever valid UTF-8,
+    /// unless it is ASCII.
     fn is_imported_utf8(&self, it: &Differing<'_>, now: &Conversion) -> Result<bool> {
         let Some(encoding) = now.encoding.as_deref().map(str::to_uppercase) else {
             return Ok(false);

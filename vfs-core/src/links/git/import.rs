@@ -1,4 +1,7 @@
-//! A git commit's tree into the root of a branch.
+//! Importing a git commit's tree into the root of a branch.
+//!
+//! At each path that the branch has not changed since the last import, the vault already has the
+//! content of that import's blob. Only the other blobs are read.
 //!
 //! The last import says what each of its blobs is in the vault, for every path that the branch has
 //! not changed since. Only the other blobs are read.
@@ -21,7 +24,8 @@ use crate::write::intake::{self, Edit, Edits, ExactPaths, Intake, Shape, Side, p
 use crate::write::transaction::MAX_TARGET_LEN;
 use crate::{Error, Receipt, Result, Skipped, Vault};
 
-/// What to import. By default it is `HEAD`, and what only the branch has stays.
+/// What to import. By default the revision is `HEAD`, and entries that only the branch has are
+/// kept.
 #[derive(Debug, Default, Clone)]
 pub struct ImportOptions {
     revision: Option<String>,
@@ -41,7 +45,7 @@ impl ImportOptions {
         self
     }
 
-    /// Also removes what git never had.
+    /// Also removes the branch's entries that git never had.
     #[must_use]
     pub fn delete(mut self, delete: bool) -> Self {
         self.delete = delete;
@@ -53,29 +57,34 @@ impl ImportOptions {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ImportReport {
-    /// The vault's commit. There is none if the branch was this git commit already.
+    /// The vault's commit. There is none if the branch already matched this git commit.
     pub receipt: Receipt,
     /// The git commit.
     pub commit: ObjectId,
-    /// Those that are new.
+    /// How many were added.
     pub added: u64,
-    /// Those whose content or executable bit changed in place.
+    /// How many had their content or executable bit changed in place.
     pub modified: u64,
-    /// Those that moved, with their history.
+    /// How many were moved. They keep their history.
     pub renamed: u64,
-    /// Those that went to the trash.
+    /// How many went to the trash.
     pub removed: u64,
-    /// The blobs that had to be read.
+    /// How many blobs had to be read.
     pub files_read: u64,
-    /// Their length.
+    /// The total length of those blobs.
     pub bytes_read: u64,
     /// The submodules, and entries that are not safe to check out.
     pub skipped: Vec<Skipped>,
 }
 
 impl Vault {
-    /// Makes each path of a git commit's tree the same on this branch, in one commit, and removes
-    /// what git has removed since the last import. A renamed file keeps its identity.
+    /// Copies a git commit's tree onto this branch in one commit, and removes what git has removed
+    /// since the last import. A renamed file keeps its id, and so its history.
+    ///
+    /// `repository` is the top of a work tree, or a bare repository. Each file gets the bytes of
+    /// its blob, with no filter or other conversion. The exception is a work tree that is a
+    /// workspace of this vault: a file that is checked out there, unedited, gets the checked-out
+    /// bytes. A partial clone fetches the blobs that it lacks.
     ///
     /// `repository` is the top of a work tree, or a bare repository. Files get the bytes of their
     /// blobs, without a filter or another conversion, unless the work tree is a workspace of this
@@ -139,6 +148,7 @@ impl Vault {
     }
 }
 
+/// The edits that make the branch match a git tree, worked out before the writer lock is taken.
 struct Plan<'a> {
     repository: &'a Repository,
     view: &'a View,
@@ -147,7 +157,7 @@ struct Plan<'a> {
     skipped: Vec<Skipped>,
 }
 
-/// What some blobs are in the vault.
+/// The blobs whose content the vault already has.
 type Known = HashMap<gix::ObjectId, Content>;
 
 impl<'a> Plan<'a> {
@@ -155,7 +165,8 @@ impl<'a> Plan<'a> {
         Self { repository: repo, view, items, edits: Edits::new(), skipped }
     }
 
-    /// The paths that may have to change, and the blobs that are known to be at them now.
+    /// Returns the paths that may have to change, and the known contents of the old blobs at those
+    /// paths.
     fn survey(
         &self,
         links: &GitLinks,
@@ -188,14 +199,14 @@ impl<'a> Plan<'a> {
         } else if let Some(link) = links.promotion
             && repository.descends(commit, link.commit)?
         {
-            // Git took these from the branch, and has removed them since.
+            // Git got these paths from a promotion of the branch, and has removed them since.
             let promoted = Listing::of(repository, Some(link.commit))?;
             paths.extend(promoted.items.into_keys().filter(is_gone));
         }
         Ok((paths, known))
     }
 
-    /// Makes the edits for `paths`, and returns how many blobs that took, and their length.
+    /// Builds the edits for `paths`. Returns how many blobs were read, and their total length.
     fn read(
         &mut self,
         paths: BTreeSet<VaultPath>,
@@ -246,9 +257,9 @@ impl<'a> Plan<'a> {
         Ok((contents.len() as u64, contents.iter().map(|content| content.size).sum()))
     }
 
-    /// Where the repository's work tree is a workspace of this vault, takes each file as git has
-    /// checked it out there. With the blob in its place, the workspace would conflict with its branch,
-    /// or an update would put an LFS pointer or ciphertext over the real file.
+    /// If the repository's work tree is a workspace of this vault, imports each file as git has
+    /// checked it out there. If the blob were imported instead, the workspace would conflict with
+    /// its branch, or an update would overwrite the real file with an LFS pointer or ciphertext.
     fn take_checked_out_forms(&mut self, stager: &mut Stager) -> Result<()> {
         let home = self.view.store.home.as_ref();
         if !self
@@ -278,7 +289,8 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// Skips it if no symlink can have its target.
+    /// Whether a symlink's blob is a valid target. If it is not, the symlink is reported as
+    /// skipped.
     fn is_sound_link(&mut self, path: &VaultPath, link: &Item) -> Result<bool> {
         let target = self.repository.small_blob(link.id, MAX_TARGET_LEN as u64)?;
         if target.is_some_and(|target| !target.is_empty() && !target.contains(&0)) {
@@ -306,7 +318,7 @@ impl<'a> Plan<'a> {
         if [&left, &arrived].iter().any(|list| !(1..=similar::MAX_FILES).contains(&list.len())) {
             return Ok(());
         }
-        // What cannot be read is like nothing, and is about to be removed anyway.
+        // A file that cannot be read matches nothing. It is about to be removed anyway.
         let old = left.iter().map(|path| Lines::of(&self.view.read(path).unwrap_or_default()));
         let new = arrived.iter().map(|path| {
             let blob = self.repository.git.find_blob(self.items[path].id);
@@ -334,7 +346,8 @@ fn is_workspace(_: &Path, _: &Home) -> bool {
     false
 }
 
-/// Without its content. Git knows one bit of a mode, so the others stay as the branch has them.
+/// The shape for a git entry, without its content. Git records only the execute bit, so the
+/// branch's mode is kept as long as that bit agrees.
 fn shape_of(item: &Item, before: Option<Shape>) -> Shape {
     let (kind, is_executable) = (item.kind().unwrap_or(Kind::File), item.mode.is_executable());
     let agrees = |old: &Shape| {

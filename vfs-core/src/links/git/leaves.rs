@@ -1,4 +1,10 @@
-//! The blob and the mode that each file of a branch gets.
+//! Choosing the blob and the mode for each file of a branch. These are the leaves of git's tree.
+//!
+//! A branch may hold a file in either of git's two forms. `vfs git import` stores the blob's bytes,
+//! such as ciphertext or an LFS pointer. A workspace stores the work tree's bytes, which git
+//! converted at checkout. Nothing records which form a file has, so it is compared with the tracked
+//! blobs in both forms. Only a file that matches neither counts as edited, and goes through git's
+//! conversion.
 //!
 //! A branch may hold a file in either of git's two forms. `git import` gives it the blob's bytes,
 //! such as ciphertext or an LFS pointer. A workspace gives it the work tree's bytes, which git has
@@ -22,7 +28,7 @@ use crate::read::view::{Node, PathCache, View};
 use crate::storage::rows::schema::VERSIONS;
 use crate::{Result, Skipped};
 
-/// A branch, beside the commit that its promotion builds on.
+/// A branch, and the git commit that its promotion builds on. `tracked` is that commit's tree.
 pub(super) struct Comparison<'a> {
     pub view: &'a View,
     pub repository: &'a Repository,
@@ -38,25 +44,29 @@ pub(super) struct Differing<'a> {
     pub raw: Raw,
     /// The tracked files that it may come from: at its own path, and at its path before a move.
     pub origins: Vec<&'a VaultPath>,
-    /// If there are none, the path that it has moved from since it was made.
+    /// For a file that has no origin at either path, the path at which it was created, if it has
+    /// moved since.
     pub first_path: Option<VaultPath>,
-    /// The tracked files whose blob has these very bytes.
+    /// The tracked paths whose blob has exactly these bytes.
     pub holders: &'a [&'a VaultPath],
 }
 
-/// What becomes of a file.
+/// What a promotion stores for a file.
 pub(super) enum Verdict {
-    /// Its bytes are the blob.
+    /// Store the file's bytes as they are.
     Unconverted,
-    /// The repository has its blob.
+    /// Use this blob, which the repository already has.
     Blob(gix::ObjectId),
-    /// Git keeps what it has at that path, for this reason.
+    /// Skip the file for this reason, and keep whatever git has at its path.
     Refused(String),
 }
 
 impl<'a> Comparison<'a> {
-    /// The entry for each file, and the files that were refused. If it is known, `edited` has every
-    /// path at which the branch may no longer be in step with the tracked commit.
+    /// Returns the tree entry for each file, and the files that were skipped. Writes any missing
+    /// blobs.
+    ///
+    /// If `edited` is given, it lists every path at which the branch may differ from the tracked
+    /// commit, and other regular files keep their blobs without being read.
     pub(super) fn leaves(
         &self,
         edited: Option<&BTreeSet<VaultPath>>,
@@ -161,7 +171,8 @@ impl<'a> Comparison<'a> {
         holders
     }
 
-    /// Early versions of git wrote modes such as 100664, which stay while they mean the same.
+    /// Builds a file's tree entry. Early versions of git wrote modes such as 100664. Such a mode is
+    /// kept as long as the execute bit has not changed.
     fn item(&self, file: &Node, id: gix::ObjectId, origin: Option<&VaultPath>) -> Item {
         let kind = self.checkout.kind_of(file, self.tracked_blob(origin.unwrap_or(&file.path)));
         let old = self.tracked.get(&file.path).map(|old| old.mode).filter(|it| it.kind() == kind);
@@ -176,7 +187,7 @@ struct FirstPaths<'a> {
 }
 
 impl FirstPaths<'_> {
-    /// `None` if it is still there.
+    /// Returns `None` if the file is still at its first path.
     fn of(&mut self, file: &Node) -> Result<Option<VaultPath>> {
         let first = self.view.point.rows(&VERSIONS, &file.id).dated().next().transpose()?;
         let Some((_, version)) = first else { return Ok(None) };

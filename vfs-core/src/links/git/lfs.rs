@@ -1,5 +1,5 @@
-//! Git LFS pointers. One names a file by its SHA-256 and its size, as a vault does, so the two can be
-//! compared without `git-lfs` and without the file.
+//! Git LFS pointers. A pointer identifies a file by its SHA-256 and size, as a vault does. So a
+//! pointer can be compared with a vault's file without `git-lfs`, and without reading the file.
 
 use super::repository::Repository;
 use crate::base::model::Content;
@@ -17,7 +17,7 @@ pub(super) fn target(bytes: &[u8]) -> Option<Content> {
     lines.next().is_none().then_some(Content { hash, size })
 }
 
-/// The same for a blob, if the repository has it.
+/// The content that the blob `id` points to, if the repository has the blob and it is a pointer.
 pub(super) fn target_of_blob(repository: &Repository, id: gix::ObjectId) -> Option<Content> {
     repository.git.find_header(id).ok().filter(|header| header.size() <= MAX_POINTER_LEN)?;
     target(&repository.git.find_blob(id).ok()?.data)

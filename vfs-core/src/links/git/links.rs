@@ -1,4 +1,4 @@
-//! Which git commits a branch was read from, and written as.
+//! Git links: the rows that record which git commits a branch was imported from or promoted as.
 
 use serde_bytes::ByteBuf;
 use vfs_backends::Scan;
@@ -18,12 +18,12 @@ pub(super) struct GitLink {
     pub seq: Seq,
 }
 
-/// The latest of a view's links whose commits one repository has. A branch has those that its
-/// parent had at the fork.
+/// A view's latest import and promotion, among those whose commits are in one repository. A branch
+/// inherits the links that its parent had at the fork.
 #[derive(Debug, Default)]
 pub(super) struct GitLinks {
     pub import: Option<GitLink>,
-    /// Only if it came after the import.
+    /// The latest promotion, if it is not older than `import`.
     pub promotion: Option<GitLink>,
     /// Every import, from any repository, with the latest first.
     pub imports: Vec<GitLink>,
@@ -68,7 +68,7 @@ pub(super) fn is_known_promotion(view: &View, commit: gix::ObjectId) -> Result<b
     Ok(false)
 }
 
-/// Makes the transaction's commit the import of `commit`, even if no file changes.
+/// Records the transaction as the import of `commit`, and makes it commit even if no file changes.
 pub(super) fn record_import(tx: &mut Transaction, commit: gix::ObjectId) -> Result<()> {
     let key = (tx.branch, tx.writer.state.last_commit.seq.next());
     tx.force();
@@ -76,7 +76,8 @@ pub(super) fn record_import(tx: &mut Transaction, commit: gix::ObjectId) -> Resu
     tx.writer.put(&GIT_LINKS, &key, &GitLinkRecord { imported, promoted: None })
 }
 
-/// No commit of the vault's: the branch has not changed.
+/// Records that `view` was promoted as `commit`. This writes one row and makes no commit in the
+/// vault, since the branch has not changed.
 pub(super) fn record_promotion(view: &View, commit: gix::ObjectId) -> Result<()> {
     let key = (view.branch, view.seq()?);
     let (store, mut writer) = view.connection.write()?;

@@ -1,4 +1,4 @@
-//! A git commit's tree into a branch, and a branch into a git commit.
+//! Importing a git commit's tree into a branch, and promoting a branch to a git commit.
 //!
 //! Both work on the repository's object database. Neither needs a checkout or runs a hook. The `git`
 //! program is needed only to convert a file, to use a reftable, or to fetch for a partial clone.

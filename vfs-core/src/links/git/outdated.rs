@@ -1,15 +1,17 @@
-//! Files that a branch took from git's work tree after its import, and that git has moved on from.
+//! Finding the files that a branch took from git's work tree after its last import, and that git
+//! has changed again since.
 
 use super::repository::Repository;
 use super::scratch::relative;
 use super::tree::Listing;
 use crate::base::model::VaultPath;
 
-/// How far back from `HEAD` this looks, and at how many of a promotion's files.
+/// Limits on the search: how many commits back from `HEAD`, and how many of the promotion's files.
 const MAX_COMMITS: usize = 100;
 const MAX_FILES: usize = 1000;
 
-/// The files that `promotion` changes from `import` to what a later commit had, and `HEAD` has not.
+/// Lists the files that differ between `import` and `promotion`, and whose promoted blob is in a
+/// commit between `import` and `HEAD` but no longer in `HEAD`.
 pub(super) fn outdated_files(
     repository: &Repository,
     import: gix::ObjectId,

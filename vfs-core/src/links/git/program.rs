@@ -1,4 +1,5 @@
-//! The `git` program, for what only it knows: conversions, reftables and promisor remotes.
+//! Running the `git` program for what this library does not do itself: conversions, reftables, and
+//! fetching from promisor remotes.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -8,8 +9,8 @@ use std::{path, thread};
 
 use gix::bstr::ByteSlice;
 
-/// The variables that would lead git to another repository, index or set of attributes. A hook that
-/// runs us has some of them set.
+/// The environment variables that would point git at another repository, index or set of
+/// attributes. Some of them are set when vfs is run from a git hook.
 const REMOVED: [&str; 9] = [
     "GIT_DIR",
     "GIT_COMMON_DIR",
@@ -22,7 +23,8 @@ const REMOVED: [&str; 9] = [
     "GIT_CONFIG",
 ];
 
-/// No hook, file monitor or housekeeping starts, and a scratch index stays one plain file.
+/// These settings stop hooks, the file system monitor and automatic maintenance, and keep a scratch
+/// index in one plain file.
 const SETTINGS: [&str; 10] = [
     "core.hooksPath=/dev/null",
     "core.fsmonitor=false",
@@ -39,7 +41,7 @@ const SETTINGS: [&str; 10] = [
 /// How many of git's last lines go into a message.
 const MAX_MESSAGE_LINES: usize = 6;
 
-/// Git, for one repository that it has agreed to work in.
+/// The `git` program, set up for one repository whose ownership git accepts.
 pub(super) struct Program {
     git_dir: PathBuf,
     /// The top of the work tree, or else the git directory.
@@ -54,8 +56,9 @@ impl Program {
         let git_dir = absolute(repository.git_dir())?;
         let top = absolute(repository.workdir().unwrap_or(&git_dir))?;
         if repository.git_dir_trust() != gix::sec::Trust::Full {
-            // Another user's repository may name any program as a filter. Git applies
-            // `safe.directory` only where it finds the repository by itself.
+            // Another user's repository may name any program as a filter. Git checks
+            // `safe.directory` only when it discovers the repository itself, so run it once without
+            // `--git-dir`.
             run(git(&top).args(["rev-parse", "--git-dir"]), b"")?;
         }
         let mut program = Self { git_dir, top, settings: HashMap::new() };
@@ -67,7 +70,8 @@ impl Program {
         Ok(program)
     }
 
-    /// `key` has its section and its name in lower case. An empty value counts as none.
+    /// Looks up a git setting. The section and name in `key` must be lower case. An empty value
+    /// counts as unset.
     pub(super) fn setting(&self, key: &str) -> Option<&str> {
         self.settings.get(key).map(String::as_str).filter(|value| !value.is_empty())
     }
@@ -78,7 +82,8 @@ impl Program {
         command
     }
 
-    /// With `dir` and `index` in place of the repository's own work tree and index.
+    /// A git command that uses `dir` and `index` in place of the repository's own work tree and
+    /// index.
     pub(super) fn command_in(&self, dir: &Path, index: &Path) -> Command {
         let mut command = self.command();
         command.current_dir(dir).arg("--work-tree").arg(dir).env("GIT_INDEX_FILE", index);
@@ -95,13 +100,13 @@ fn git(dir: &Path) -> Command {
     command
 }
 
-/// Git's output, or what it said as it failed.
+/// Runs git with `input` on stdin. Returns its stdout, or its error message if it fails.
 pub(super) fn run(command: &mut Command, input: &[u8]) -> Result<Vec<u8>, String> {
     let output = output_of(command, input)?;
     if output.status.success() { Ok(output.stdout) } else { Err(complaint(&output)) }
 }
 
-/// The same for a query whose exit status 1 means that it found nothing.
+/// Like [`run`], for a command whose exit status 1 means that it found nothing.
 pub(super) fn query(command: &mut Command) -> Result<Option<Vec<u8>>, String> {
     let output = output_of(command, b"")?;
     match output.status.code() {

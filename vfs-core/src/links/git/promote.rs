@@ -1,4 +1,4 @@
-//! A branch as a git commit, on a ref of its own.
+//! Promotion: writing a branch as a git commit, on a ref of its own.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -18,7 +18,7 @@ use crate::read::view::View;
 use crate::write::intake::paths_apart;
 use crate::{Error, Result, Skipped, Vault, VaultPath};
 
-/// A branch as a git commit.
+/// The result of writing a branch as a git commit.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Promotion {
@@ -28,26 +28,28 @@ pub struct Promotion {
     pub commit: ObjectId,
     /// Its tree.
     pub tree: ObjectId,
-    /// Whether it is new. If the previous promotion has the same tree, none is made.
+    /// Whether a new commit was made. None is made if the previous promotion has the same tree.
     pub is_new: bool,
-    /// Whether its parent is `HEAD`, for want of an import or an earlier promotion. It then undoes
-    /// whatever `HEAD` has and the branch lacks.
+    /// Whether the commit's parent is `HEAD`, because there was no import and no earlier promotion.
+    /// The commit then undoes whatever `HEAD` has and the branch lacks.
     pub follows_head: bool,
-    /// Whether it builds on an earlier promotion that this branch is not known to have made, such as
-    /// that of a removed branch of the same name.
+    /// Whether the commit builds on an earlier promotion that this branch is not known to have
+    /// made, such as a promotion of a removed branch with the same name.
     pub follows_stranger: bool,
-    /// The files that the branch has from a git commit after the import that it builds on, and that
-    /// git has changed again since. To git they are the branch's own work, so a merge may undo that.
+    /// The files whose content the branch took from a git commit later than its last import, and
+    /// that git has changed again since. Git sees that older content as the branch's own work, so a
+    /// merge may undo git's newer change.
     pub outdated: Vec<VaultPath>,
-    /// What it could not carry: a file that git cannot convert, a change inside a submodule or
+    /// What could not be promoted: a file that git cannot convert, a change inside a submodule or
     /// outside a sparse checkout, or a name that git does not allow.
     pub skipped: Vec<Skipped>,
     /// What a `.gitignore` kept out. A directory stands for all that is in it.
     pub ignored: Vec<VaultPath>,
-    /// The directories that stayed out because git has no place for an empty one.
+    /// The directories that were left out because git does not track empty directories.
     pub empty_directories: Vec<VaultPath>,
-    /// The files that the previous promotion holds without Git LFS or git-crypt, against their
-    /// attributes. This commit does not, but it has that one in its history.
+    /// The files that the previous promotion stored without Git LFS or git-crypt, although their
+    /// attributes ask for that filter. The new commit does not keep those blobs, but the previous
+    /// promotion is still in its history.
     pub unfiltered_in_history: Vec<VaultPath>,
 }
 
@@ -55,9 +57,9 @@ pub struct Promotion {
 struct Ancestry {
     previous: Option<gix::ObjectId>,
     parents: Vec<gix::ObjectId>,
-    /// The parent that says what git tracks.
+    /// The commit whose tree says which files git tracks. It is usually the last parent.
     base: Option<gix::ObjectId>,
-    /// When the branch was in step with that.
+    /// The link to `base`, which gives the seq at which the branch matched that commit.
     link: Option<GitLink>,
     follows_head: bool,
 }
@@ -65,6 +67,15 @@ struct Ancestry {
 impl Vault {
     /// Writes this branch as a commit on `refs/vfs/heads/<branch>`, with this handle's
     /// [message](Self::with_message). It touches no work tree, index or other ref.
+    ///
+    /// The parent is the previous promotion, else the commit that the branch was imported from,
+    /// else `HEAD`. Files that a `.gitignore` matches are left out unless that parent tracks them.
+    /// The parent's submodules are kept.
+    ///
+    /// A file that nobody edited keeps its blob. An edited file is converted as `git add` would
+    /// convert it, which runs the repository's filters, or else is [skipped](Promotion::skipped).
+    /// If a file that used to pass through a filter would now be stored without it, the promotion
+    /// fails and names the file.
     ///
     /// The parent is the previous promotion, else the commit that the branch was imported from,
     /// else `HEAD`. What a `.gitignore` matches stays out unless that parent has it, and the
@@ -105,13 +116,14 @@ impl Vault {
             Some(previous) => previous,
             None => write_commit(&view, &repository, name, &ancestry, (tree, message))?,
         };
-        // The row says that no file has changed since, so it would hide what was held back. If it
-        // cannot be written the promotion stands, and the next one has more to hash.
+        // A link row claims that the commit matches the branch, so the next promotion would never
+        // retry a change that was held back. If the row cannot be written, this promotion is still
+        // valid, and the next one only has more files to hash.
         if is_in_step {
             let _ = links::record_promotion(&view, commit);
         }
         let outdated = match (ancestry.previous, links.import) {
-            // It is only advice, and the promotion stands.
+            // This list is only a warning, so a failure to compute it is ignored.
             (None, Some(import)) => {
                 outdated_files(&repository, import.commit, commit).unwrap_or_default()
             }
@@ -140,12 +152,14 @@ impl Vault {
 }
 
 impl Ancestry {
-    /// The reference itself says what the previous promotion is, so no commit is ever dropped from it.
+    /// Chooses the parents. The previous promotion is read from the ref, not from the vault, so no
+    /// commit is ever dropped from the ref's history.
     fn of(repository: &Repository, links: &GitLinks, reference: &FullName) -> Result<Self> {
         let previous = repository.target_of(reference)?;
         let mut parents = Vec::from_iter(previous);
         match (previous, links.import) {
-            // Git has to know that what a later import brought is not the branch's own work.
+            // Make a later import a second parent, so that git does not take its changes for the
+            // branch's own.
             (Some(previous), Some(import)) if !repository.descends(previous, import.commit)? => {
                 parents.push(import.commit);
             }
@@ -153,7 +167,8 @@ impl Ancestry {
             (None, None) => parents.extend(repository.head()?),
             (Some(_), _) => {}
         }
-        // After an import of an older commit, that says what git tracks, though it is no parent.
+        // If the import is newer than the last promotion, its commit says what git tracks. That
+        // holds even for an import of an older commit, which is not a parent.
         let import_is_latest = links.import.filter(|_| links.promotion.is_none());
         let base = import_is_latest.map(|link| link.commit).or(parents.last().copied());
         let mut known = links.promotion.into_iter().chain(links.import);
@@ -167,7 +182,7 @@ struct WrittenTree {
     id: gix::ObjectId,
     selection: Selection,
     unfiltered: BTreeSet<VaultPath>,
-    /// Whether no change of the branch's was held back.
+    /// Whether the tree has all the branch's changes, with none held back.
     is_in_step: bool,
 }
 
@@ -235,7 +250,7 @@ fn write_commit(
     Ok(id)
 }
 
-/// Who git is set up to name, else the vault's actor.
+/// The identity that git is configured with, or else the vault's actor.
 fn signature(configured: Option<SignatureRef<'_>>, actor: Option<&str>) -> Signature {
     configured.map(Signature::from).unwrap_or_else(|| {
         let name = actor.unwrap_or_default().replace(['<', '>', '\n'], "");

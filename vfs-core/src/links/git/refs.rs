@@ -1,4 +1,5 @@
-//! Reading and moving refs. `gix` knows only those in files, so `git` does it for a reftable.
+//! Reading and updating refs. `gix` supports only refs in files, so a reftable needs the `git`
+//! program.
 
 use gix::actor::Signature;
 use gix::bstr::ByteSlice;
@@ -27,7 +28,7 @@ impl Repository {
             .map_err(|error| no_commit(error.probable_cause().to_string()))
     }
 
-    /// `None` in a repository without commits.
+    /// The commit at `HEAD`, or `None` if the current git branch has no commit yet.
     pub(super) fn head(&self) -> Result<Option<gix::ObjectId>> {
         let is_unborn = match self.reftable()? {
             Some(git) => rev_parse(git, "HEAD").map_err(|it| self.shared.problem(it))?.is_none(),
@@ -52,14 +53,14 @@ impl Repository {
         if is_symbolic.map_err(problem)?.is_some() {
             return Err(symbolic());
         }
-        // This lists every ref whose name ends so.
+        // `show-ref` lists every ref whose name ends with `name`, so pick out the exact match.
         let listed = query(program.command().args(["show-ref", &name])).map_err(problem)?;
         let (listed, ending) = (listed.unwrap_or_default(), format!(" {name}"));
         let hex = listed.lines().find_map(|line| line.strip_suffix(ending.as_bytes()));
         Ok(hex.and_then(|hex| gix::ObjectId::from_hex(hex).ok()))
     }
 
-    /// Fails if the ref is no longer at `old`.
+    /// Moves a ref by compare-and-swap: this fails if the ref is no longer at `old`.
     pub(super) fn move_ref(
         &self,
         name: FullName,
@@ -81,7 +82,7 @@ impl Repository {
         edited.map(drop).map_err(self.shared.failure())
     }
 
-    /// Git, if the refs are not in files.
+    /// Returns the `git` program if the refs are in a reftable, and `None` if they are in files.
     fn reftable(&self) -> Result<Option<&Program>> {
         let storage = self.git.config_snapshot().string("extensions.refStorage");
         let Some(storage) = storage.filter(|storage| storage != "files") else { return Ok(None) };

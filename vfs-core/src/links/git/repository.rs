@@ -1,4 +1,4 @@
-//! An open git repository, whose failures name it.
+//! An open git repository. Every error from it includes the repository's path.
 
 use std::cell::OnceCell;
 use std::fmt;
@@ -31,22 +31,22 @@ impl fmt::Debug for ObjectId {
 }
 
 pub(super) struct Repository {
-    /// For the thread that opened it.
+    /// The handle for the thread that opened the repository.
     pub git: gix::Repository,
     pub shared: Shared,
     program: OnceCell<Result<Program, String>>,
-    /// The remotes that have what a partial clone lacks.
+    /// The promisor remotes: the git remotes from which a partial clone fetches missing objects.
     promisors: Vec<String>,
 }
 
-/// What other threads take their own handles from.
+/// The thread-safe part of a repository, from which each worker makes its own handle.
 pub(super) struct Shared {
     pub git: gix::ThreadSafeRepository,
     path: PathBuf,
 }
 
 impl Shared {
-    /// For `map_err`.
+    /// Returns a function for `map_err` that turns a `gix` error into [`Error::Git`].
     pub(super) fn failure(&self) -> impl Fn(gix::Error) -> Error {
         |error| self.problem(explain(&error))
     }
@@ -57,7 +57,8 @@ impl Shared {
 }
 
 impl Repository {
-    /// `path` is a work tree's top or a git directory. Nothing above it is tried.
+    /// Opens `path`, which must be the top of a work tree or a git directory. Its parents are not
+    /// searched.
     pub(super) fn open(path: &Path) -> Result<Self> {
         path.metadata().map_err(Error::host(path))?;
         let git = gix::open(path).map_err(|error| Error::Git {
@@ -99,7 +100,8 @@ impl Repository {
         })
     }
 
-    /// For a blob that has to be in memory, such as a file of rules. `None` if it is over `max_len`.
+    /// Reads a whole blob into memory, such as a `.gitignore`. Returns `None` if it is over
+    /// `max_len`.
     pub(super) fn small_blob(&self, id: gix::ObjectId, max_len: u64) -> Result<Option<Vec<u8>>> {
         self.fetch_missing([id])?;
         if self.git.find_header(id).map_err(self.shared.failure())?.size() > max_len {
@@ -113,7 +115,7 @@ impl Repository {
         tree.map_err(self.shared.failure())
     }
 
-    /// A commit descends from itself.
+    /// Whether `commit` is `from` or a descendant of it.
     pub(super) fn descends(&self, commit: gix::ObjectId, from: gix::ObjectId) -> Result<bool> {
         Ok(commit == from || self.git.is_ancestor(from, commit).map_err(self.shared.failure())?)
     }

@@ -21,10 +21,12 @@ use crate::write::intake::above;
 use crate::{Error, Result};
 
 const PREFIX: &str = "promote-";
-/// A directory with this in it has been locked by its maker.
+/// A scratch directory gets a file of this name once its creator holds its lock. Until then, an
+/// unlocked directory is not abandoned.
 const LOCKED: &str = "locked";
 
-/// One promotion's private directory. It is in the vault's, which has the same plaintext already.
+/// One promotion's private directory. If possible it is inside the vault's directory, which already
+/// holds the same plaintext.
 pub(super) struct Scratch {
     dir: TempDir,
     _lock: File,
@@ -41,7 +43,7 @@ impl Scratch {
 
     fn new_in(parent: &Path) -> io::Result<Self> {
         let dir = tempfile::Builder::new().prefix(PREFIX).tempdir_in(parent)?;
-        // A file system without modes refuses this, and hides nothing from anyone.
+        // This fails on a file system without modes, where nothing can be private anyway.
         let _ = crate::base::host::make_private(dir.path());
         let lock = File::open(dir.path())?;
         lock.lock()?;
@@ -49,7 +51,7 @@ impl Scratch {
         Ok(Self { dir, _lock: lock })
     }
 
-    /// A work tree with those of `files` that bear on `paths`, and an empty index.
+    /// Creates a work tree with an empty index, and with the attribute files that apply to `paths`.
     pub(super) fn tree<'a>(
         &self,
         files: &AttributeFiles,
@@ -90,7 +92,7 @@ fn remove_abandoned(home: &Path) {
 pub(super) struct ScratchTree {
     holder: TempDir,
     top: PathBuf,
-    /// The directories of the paths that it is for.
+    /// Every directory above the paths that this tree was made for.
     dirs: BTreeSet<VaultPath>,
 }
 
@@ -106,7 +108,8 @@ impl ScratchTree {
     pub(super) fn create(&self, path: &VaultPath) -> io::Result<File> {
         let host_path = self.host_path(path);
         host_path.parent().map(fs::create_dir_all).transpose()?;
-        // Any other name that is taken belongs to a twin, on a file system that ignores case.
+        // An attribute file may exist already. Any other name is taken only if the file system
+        // ignores case and another file differs from this one in case alone.
         let is_attributes = path.name() == Some(attributes::FILE_NAME.as_bytes());
         File::options()
             .write(true)
@@ -116,8 +119,9 @@ impl ScratchTree {
             .open(host_path)
     }
 
-    /// Adds a symlink to each entry of `work_tree` that this tree lacks, so that a filter finds the
-    /// scripts and keys that it names by relative paths. Nothing may be created after this.
+    /// Adds a symlink to each entry of `work_tree` that this tree lacks, so that a filter can find
+    /// scripts and keys by relative paths. Create no file in the tree after this, since its path
+    /// might lead through a symlink into the real work tree.
     pub(super) fn link_to(&self, work_tree: &Path) -> io::Result<()> {
         let work_tree = std::path::absolute(work_tree)?;
         for dir in &self.dirs {
@@ -131,7 +135,7 @@ impl ScratchTree {
     }
 }
 
-/// A path as git spells it.
+/// The path as git writes it, without the leading slash.
 pub(super) fn relative(path: &VaultPath) -> &[u8] {
     &path.as_bytes()[1..]
 }

@@ -1,4 +1,5 @@
-//! What goes into a promotion: the branch, less what is ignored, and with what only git can hold.
+//! Selecting what goes into a promotion: the branch's files that are not ignored, plus the entries
+//! that only git has, such as submodules.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::Cursor;
@@ -18,9 +19,9 @@ use crate::{Result, Skipped};
 pub(super) struct Selection {
     /// The branch's files and symlinks.
     pub files: BTreeMap<VaultPath, Node>,
-    /// What stays as git has it.
+    /// The entries that are carried over unchanged from git's tree.
     pub kept: Items,
-    /// Whether that includes a file which the branch has removed.
+    /// Whether `kept` includes a file that the branch has removed.
     pub keeps_removed: bool,
     /// What git would refuse, and what belongs to another repository.
     pub skipped: Vec<Skipped>,
@@ -28,15 +29,15 @@ pub(super) struct Selection {
     pub ignored: Vec<VaultPath>,
     /// The empty directories that git does not have.
     pub empty_directories: Vec<VaultPath>,
-    /// Each `.gitattributes`. To git, one counts even if it is ignored.
+    /// Every `.gitattributes` file. Git obeys one even if it is ignored.
     pub attribute_files: Vec<Node>,
     /// For each directory that was listed, the rules inside it, or `None` if it is itself ignored.
     rules: HashMap<VaultPath, Option<IgnoreRules>>,
 }
 
 impl Selection {
-    /// `tracked` is the commit that the promotion builds on, and `then` the branch as it was when
-    /// it was last in step with that.
+    /// `tracked` is the commit that the promotion builds on. `then` is the branch as it was when it
+    /// last matched that commit.
     pub(super) fn of(
         view: &View,
         (repository, tracked): (&Repository, &Listing),
@@ -62,7 +63,8 @@ impl Selection {
         Ok(selection)
     }
 
-    /// The branch's own part, for the repository whose top is the directory `top`.
+    /// Selects the branch's files under the directory `top`, which is the top of the repository or
+    /// of a submodule.
     pub(super) fn below(
         view: &View,
         (id, top): (FileId, &VaultPath),
@@ -111,6 +113,8 @@ impl Selection {
         Ok(selection)
     }
 
+    /// Fills `kept` with the tracked entries that the branch lacks but has not deliberately
+    /// removed.
     fn keep(
         &mut self,
         (repository, tracked): (&Repository, &Listing),
@@ -119,7 +123,8 @@ impl Selection {
     ) -> Result<()> {
         let mut kept = tracked.foreign.clone();
         let mut then = then.map(ExactPaths::new);
-        // The branch lacks the rules of a `.gitignore` that matches itself, so git's count too.
+        // A `.gitignore` that matches itself never reaches the branch, so the rules in git's tree
+        // count too.
         let mut in_git = TreeRules::default();
         let open = |path: &VaultPath| {
             let Some(file) = tracked.items.get(path).filter(|file| file.mode.is_blob()) else {
@@ -135,8 +140,9 @@ impl Selection {
             if item.mode.is_tree() || self.files.contains_key(path) || is_replaced() {
                 continue;
             }
-            // A workspace commits no ignored file, though git may track it, and a sparse checkout
-            // lacks others. That the branch lacks one means something only if it once had it.
+            // A workspace commits no ignored file, even one that git tracks, and a sparse checkout
+            // lacks other files. So a missing file counts as removed only if the branch once had
+            // it.
             let had = then.as_mut().map(|then| then.get(path)).transpose()?.flatten();
             let is_removed = had.is_some() || trash.contains(path.as_bytes());
             if checkout.leaves_out(path) {
@@ -155,7 +161,7 @@ impl Selection {
             }
             kept.insert(path.clone(), *item);
         }
-        // Git does not make empty trees, and keeps those that it is given.
+        // Git does not create empty trees, but keeps any that a commit already has.
         let is_empty_tree = |path: &VaultPath| {
             self.rules.contains_key(path) && below(&self.files, path).next().is_none()
         };
@@ -169,7 +175,8 @@ impl Selection {
         Ok(())
     }
 
-    /// For a file that the branch lacks, perhaps with the directories above it.
+    /// Whether the branch's rules ignore a file that the branch lacks. Its directories may be
+    /// missing too.
     fn is_ignored(&self, path: &VaultPath) -> bool {
         let mut steps = vec![(path.clone(), false)];
         for dir in above(path).chain([VaultPath::root()]) {
@@ -198,7 +205,8 @@ fn inside(
     Ok(outer.with_file(blobs::open(view, file)?, &dir.as_bytes()[1..])?)
 }
 
-/// Git follows no symlink to a file of rules.
+/// Finds a regular file by name. Git does not follow a symlink to a `.gitignore` or
+/// `.gitattributes`.
 fn file_named<'a>(nodes: &'a [Node], name: &str) -> Option<&'a Node> {
     nodes
         .iter()

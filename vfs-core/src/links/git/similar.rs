@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-/// With more files on a side than this, none is compared.
+/// An import looks for similar files only if at most this many were removed, and at most this many
+/// added. A promotion compares new files in batches of this size.
 pub(super) const MAX_FILES: usize = 1000;
 pub(super) const MAX_LEN: u64 = 1 << 20;
-/// A line that more files have says nothing about any of them, and would make the work quadratic.
+/// A line that appears in more files than this is ignored. It says nothing about any of them, and
+/// would make the work quadratic.
 const MAX_HOLDERS: usize = 64;
 
-/// How many bytes a file has of each distinct line.
+/// For each distinct line of a file, keyed by hash, the total bytes of its occurrences.
 pub(super) struct Lines {
     bytes: HashMap<u64, usize>,
     len: usize,
@@ -25,8 +27,8 @@ impl Lines {
     }
 }
 
-/// Places in `old` and in `new` of files that share at least half of the longer one's bytes. The
-/// most alike pair up first, and no file is in two pairs.
+/// Returns `(index in old, index in new)` for files that share at least half of the longer file's
+/// bytes. The most similar files are paired first, and no file is in two pairs.
 pub(super) fn pairs(old: &[Lines], new: &[Lines]) -> Vec<(usize, usize)> {
     let mut holders: HashMap<u64, Vec<(usize, usize)>> = HashMap::new();
     for (from, file) in old.iter().enumerate() {

@@ -1,4 +1,7 @@
-//! A blob as a stream, from a loose object or a pack.
+//! Streaming a large blob from a loose object or a pack.
+//!
+//! `gix` returns only whole objects. `git cat-file` streams some, but maps a whole loose object
+//! into memory, and builds a delta's result there.
 //!
 //! `gix` returns only whole objects. `git cat-file` streams some, but maps a loose object whole, and
 //! builds a delta's result in memory.
@@ -31,8 +34,8 @@ enum Place {
 }
 
 impl ObjectDirs {
-    /// The stream fails at its end unless its bytes have this id. The bases of deltas are written
-    /// to unnamed files from `spool`.
+    /// Opens a blob. The stream fails at its end unless its bytes hash to `id`. The base of each
+    /// delta is written to an unnamed temporary file, which `spool` creates.
     pub(super) fn open(
         &self,
         id: gix::ObjectId,
@@ -73,7 +76,8 @@ impl ObjectDirs {
         Ok(Verified { bytes: bytes.take(size), hasher: Some(hasher), id })
     }
 
-    /// Loose objects come first: a repack that runs meanwhile moves objects from there to a pack.
+    /// Looks among the loose objects first, because a concurrent repack moves objects from there
+    /// into a pack.
     fn find(&self, id: gix::ObjectId) -> io::Result<Place> {
         let hex = id.to_string();
         let mut loose = self.dirs.iter().map(|dir| dir.join(&hex[..2]).join(&hex[2..]));
@@ -122,9 +126,10 @@ impl Read for Inflater {
     }
 }
 
+/// A reader that checks the blob's id when it reaches the end.
 struct Verified<R> {
     bytes: R,
-    /// Until the end is reached.
+    /// `None` once the end has been reached and the id checked.
     hasher: Option<gix::hash::Hasher>,
     id: gix::ObjectId,
 }

@@ -1,5 +1,5 @@
-//! What a branch has done inside a submodule. That belongs to another repository, so a promotion
-//! can only name it.
+//! Finding a branch's changes inside submodules. Those files belong to another repository, so a
+//! promotion can only report them as skipped.
 
 use std::collections::{HashMap, HashSet};
 
@@ -16,8 +16,8 @@ use crate::read::view::{Node, View};
 use crate::write::intake::ExactPaths;
 use crate::{Result, Skipped};
 
-/// Each file in a submodule of `tracked` that is not as the submodule's commit has it. Where that
-/// commit cannot be read, this is every file. `top` is where `repository` is on the branch.
+/// Lists each file in a submodule of `tracked` that differs from the submodule's commit. If that
+/// commit cannot be read, every file is listed. `top` is the path of `repository` on the branch.
 pub(super) fn changes(
     view: &View,
     (repository, top): (&Repository, &VaultPath),

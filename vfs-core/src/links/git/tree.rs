@@ -1,4 +1,5 @@
-//! Git's nested trees, to and from one list of paths. Their names are not to be trusted.
+//! Converting between git's nested trees and a flat map of paths. The names in a tree are
+//! untrusted.
 
 use std::collections::BTreeMap;
 
@@ -12,9 +13,11 @@ use crate::base::model::{Kind, Name, VaultPath};
 use crate::write::intake::is_reserved;
 use crate::{Result, Skipped};
 
-/// A few small trees that name each other many times can stand for billions of paths.
+/// Guards against a "git bomb": a few small trees that refer to each other many times can expand to
+/// billions of paths.
 const MAX_ENTRIES: usize = 10_000_000;
 
+/// One entry of a git tree.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Item {
     pub mode: EntryMode,
@@ -22,7 +25,7 @@ pub(super) struct Item {
 }
 
 impl Item {
-    /// What a vault holds it as. A submodule is nothing.
+    /// The kind of entry that a vault stores this as, or `None` for a submodule.
     pub(super) fn kind(&self) -> Option<Kind> {
         match self.mode.kind() {
             EntryKind::Tree => Some(Kind::Directory),
@@ -38,21 +41,21 @@ pub(super) type Items = BTreeMap<VaultPath, Item>;
 /// A commit's tree.
 #[derive(Default)]
 pub(super) struct Listing {
-    /// What a branch can hold.
+    /// The entries that a branch can hold.
     pub items: Items,
-    /// What it cannot, and git can: submodules, and a workspace's marker.
+    /// The entries that git can hold but a branch cannot: submodules, and workspace markers.
     pub foreign: Items,
-    /// The foreign entries, and those that git itself would not check out.
+    /// A report for each entry in `git_only`, and for each that git itself would not check out.
     pub skipped: Vec<Skipped>,
 }
 
 impl Listing {
-    /// Reads the trees and no blob. Without a commit it is empty.
+    /// Lists a commit's tree without reading any blob. Without a commit, the listing is empty.
     pub(super) fn of(repository: &Repository, commit: Option<gix::ObjectId>) -> Result<Self> {
         Self::under(repository, commit, &VaultPath::root())
     }
 
-    /// The same for a commit whose tree is at `top`, as a submodule's is.
+    /// Like [`of`](Self::of), with every path placed under `top`, as for a submodule.
     pub(super) fn under(
         repository: &Repository,
         commit: Option<gix::ObjectId>,
@@ -86,7 +89,7 @@ impl Listing {
         self.foreign.iter().filter(|(_, item)| item.kind().is_none())
     }
 
-    /// Returns its path, if a branch can hold it.
+    /// Adds one tree entry. Returns its path if a branch can hold it.
     fn add(&mut self, dir: &VaultPath, name: &[u8], item: Item) -> Option<VaultPath> {
         let path = match check(dir, name, item.mode.is_link()) {
             Ok(path) => path,
@@ -123,7 +126,8 @@ fn check(dir: &VaultPath, name: &[u8], is_link: bool) -> Result<VaultPath, &'sta
     Ok(dir.child(&Name::new(name)?))
 }
 
-/// Why `git fsck --strict` would object to a name, which it does on every system alike.
+/// The reason why `git fsck --strict` would reject a name, if any. Its rules are the same on every
+/// system.
 pub(super) fn refusal(name: &[u8], is_link: bool) -> Option<&'static str> {
     let options = component::Options { protect_windows: false, ..Default::default() };
     let mode = is_link.then_some(component::Mode::Symlink);
@@ -141,8 +145,8 @@ pub(super) fn refusal(name: &[u8], is_link: bool) -> Option<&'static str> {
     })
 }
 
-/// Writes the trees that hold `leaves`, and returns the top one. A directory keeps the spelling of
-/// its mode from `like`.
+/// Writes the trees that hold `leaves`, and returns the root tree's id. A directory that is also in
+/// `like` keeps its mode exactly as written there, so that an unchanged tree keeps its id.
 pub(super) fn write(repository: &Repository, leaves: Items, like: &Items) -> Result<gix::ObjectId> {
     let mut trees = BTreeMap::from([(VaultPath::root(), Vec::new())]);
     let place = |trees: &mut BTreeMap<_, Vec<_>>, path: &VaultPath, item: Item| {

@@ -1,6 +1,7 @@
-//! Files that an earlier promotion stored without Git LFS or git-crypt: the first release ran no
-//! filter, and a rule may be newer than the file. To keep such a blob would put a large or secret
-//! file in one more commit.
+//! Finding the files that an earlier promotion stored without Git LFS or git-crypt.
+//!
+//! That happens because the first release ran no filter, and because an attribute may be newer than
+//! the file. Keeping such a blob would put a large or secret file in one more commit.
 
 use std::collections::BTreeSet;
 
@@ -13,7 +14,8 @@ use crate::Result;
 use crate::base::model::{Kind, VaultPath};
 use crate::read::view::Node;
 
-/// `comparison` is with the previous promotion, and `original` has what git had before any.
+/// `comparison` compares the branch with the previous promotion. `original` is git's tree from
+/// before any promotion.
 pub(super) fn find(comparison: &Comparison<'_>, original: &Items) -> Result<BTreeSet<VaultPath>> {
     let Comparison { view, repository, selection, tracked, .. } = *comparison;
     let is_promoted = |file: &&Node| {

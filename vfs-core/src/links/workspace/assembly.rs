@@ -1,4 +1,12 @@
-//! The steps by which a workspace comes to exist, or is undone.
+//! The crash-safe steps of creating a workspace.
+//!
+//! 1. The workspace is added to the registry, as `Creating`.
+//! 2. Its directory is filled under a hidden name.
+//! 3. One rename gives the directory its real name.
+//! 4. Its branch is committed.
+//!
+//! So a crash leaves either a complete directory, or a hidden one that the registry can find and
+//! delete.
 //!
 //! The registry names the workspace first. It is put together under a hidden name, gets its own in
 //! one rename, and only then its branch. So what a kill leaves is either whole, or known litter.
@@ -36,7 +44,7 @@ pub(super) struct Made {
     pub skipped: Vec<Skipped>,
 }
 
-/// `fill` gets a directory with nothing but the marker in it.
+/// Runs the steps. `fill` is given the hidden directory, which holds only the marker.
 pub(super) fn assemble<T>(
     vault: &Vault,
     registry: &Registry,
@@ -61,13 +69,14 @@ pub(super) fn assemble<T>(
                 *path = record.path.join(inside);
             }
         }
-        // The manifest vouches for files that were written a moment ago.
+        // The manifest trusts the times of files that were written a moment ago. Wait a tick, so
+        // that any edit by the user gets a later time.
         thread::sleep(TICK);
         let (record, receipt) = publish(vault, registry, id, manifest.whole_commit())?;
         Ok((Made { record, receipt, skipped }, more))
     };
     build().inspect_err(|_| {
-        // What cannot be cleared away now stays in the registry, for `gc`.
+        // If the cleanup fails, the record stays in the registry, and `gc` tries again.
         if conclude(vault, registry, id).is_ok_and(|is_kept| !is_kept) {
             registry.discard_files(id);
             let _session = registry.begin();
@@ -98,7 +107,8 @@ fn announce(
         base: Seq::ORIGIN,
         stage: Lifecycle::Creating { fork: order.fork },
     };
-    // One that has vanished from this place must not count as a mismatch from now on.
+    // Mark as removed any earlier workspace that has vanished from this path. Otherwise the new
+    // directory would show as a mismatch for it.
     let vanished = session.contents.workspaces.iter_mut().filter(|old| old.path == record.path);
     for old in vanished.filter(|old| old.stage == Lifecycle::Ready) {
         old.stage = Lifecycle::Removed { with: old.id };
@@ -111,7 +121,8 @@ fn announce(
     made.map_err(Error::host(above)).map(|()| record)
 }
 
-/// The caller holds the registry's lock.
+/// Checks that the given name is free, or generates one that is. The caller must hold the
+/// registry's lock.
 fn free_name(
     vault: &Vault,
     registry: &Registry,
@@ -131,7 +142,7 @@ fn free_name(
         } else if contents.workspaces.iter().any(holds) {
             return Err(Error::NameTaken { what: Namespace::Workspace, name: name.into() });
         }
-        // A trial, which is not committed.
+        // Check the branch's name by creating the branch in a transaction that is never committed.
         vault.begin()?.create_branch(name, Some(When::Commit(fork)))
     };
     if let Some(name) = given {
@@ -147,6 +158,7 @@ fn free_name(
     }
 }
 
+/// Renames the hidden directory into place, creates the branch, and marks the workspace ready.
 fn publish(
     vault: &Vault,
     registry: &Registry,
@@ -172,21 +184,21 @@ fn publish(
     session.save().map(|()| (record, receipt))
 }
 
-/// Ends each creation whose process has died.
+/// Finishes or undoes each creation whose process has died.
 pub(super) fn conclude_abandoned(vault: &Vault, registry: &Registry) -> Result<()> {
     for record in registry.read()?.workspaces {
         if matches!(record.stage, Lifecycle::Creating { .. })
             && let Some(_lock) = registry.try_lock(record.id, Access::Exclusive)?
         {
-            // One that cannot be cleared away holds up no other.
+            // A failure for one workspace must not stop the others.
             let _ = conclude(vault, registry, record.id);
         }
     }
     Ok(())
 }
 
-/// Finishes a creation that got as far as its rename, and undoes any other. Says whether the
-/// workspace stays. The caller holds its lock.
+/// Finishes a creation that got as far as its rename, and undoes any other. Returns whether the
+/// workspace still exists. The caller must hold the workspace's lock.
 pub(super) fn conclude(vault: &Vault, registry: &Registry, id: WorkspaceId) -> Result<bool> {
     let Ok(record) = registry.read()?.get(id).cloned() else { return Ok(false) };
     let Lifecycle::Creating { fork } = record.stage else { return Ok(true) };

@@ -1,4 +1,4 @@
-//! Copying a workspace's directory on every core, and its manifest with it.
+//! Cloning a workspace: copying its directory in parallel, and deriving the copy's manifest.
 
 use std::collections::{BTreeSet, HashMap};
 use std::fs::File;
@@ -18,14 +18,15 @@ use crate::write::access::{self, Adjusted};
 use crate::write::intake;
 use crate::{AccessChange, Result, Skipped};
 
+/// The most files, and the most bytes, that a worker takes at a time.
 const RUN: (usize, u64) = (256, 16 << 20);
-/// How often to copy a file that keeps changing, before taking it as it comes.
+/// How many times to copy a file that keeps changing. The last copy is kept even if it is torn.
 const ATTEMPTS: usize = 3;
 
 #[derive(Default)]
 pub(super) struct Cloned {
     pub files: u64,
-    /// Whether there were files, and each shares its blocks with the source's.
+    /// Whether there was at least one file, and every file was reflinked.
     pub is_shared: bool,
     pub skipped: Vec<Skipped>,
     pub access: Vec<AccessChange>,
@@ -33,22 +34,23 @@ pub(super) struct Cloned {
 
 struct Item {
     path: VaultPath,
-    /// Without content unless the manifest vouches for it.
+    /// Has a content only if the stat cache shows that the file is unchanged.
     entry: Tracked,
     size: u64,
 }
 
-/// An entry's copy.
+/// The result of copying one entry.
 struct Copy {
-    /// What the host said of the source, if that was the same before and after.
+    /// The source's status, or `None` if the source changed during the copy.
     source: Option<Status>,
     stamp: Stamp,
     identity: Identity,
-    /// For a directory, the one that it is still to get.
+    /// The copy's mode. A directory is given this mode only after it has been filled.
     mode: Adjusted,
 }
 
-/// `manifest` is the source's, and becomes the copy's. So what is uncommitted in one is in the other.
+/// Copies `source` into `target`, and turns `manifest` from the source's into the copy's. An edit
+/// that is uncommitted in the source is therefore uncommitted in the copy too.
 pub(super) fn clone(
     (source, target): (&Site, &Site),
     manifest: &mut Manifest,
@@ -65,9 +67,9 @@ pub(super) fn clone(
         manifest.set(path, Some(Tracked::unseen(entry.shape)));
     }
     let mut cloned = Cloned { skipped: scan.skipped, ..Cloned::default() };
-    // The copy of each file that is not where the manifest has it, or not as it has it.
+    // Maps the identity of each new, moved or edited entry to the identity of its copy.
     let mut strays = HashMap::new();
-    // What the target's file system cannot hold.
+    // The paths that the target's file system cannot hold.
     let mut left_out = BTreeSet::new();
     let mut note = |item: &Item, copy: io::Result<Copy>, left_out: &mut BTreeSet<_>| {
         let copy = match copy {
@@ -87,7 +89,8 @@ pub(super) fn clone(
                 left_out.insert(item.path.clone());
                 return Ok(false);
             }
-            // Left out, a tracked file would look as if the user had removed it.
+            // Fail the clone: if a tracked file were skipped, it would look as if the user had
+            // removed it.
             Err(cause) => return Err(source.failure(&item.path, cause)),
         };
         if !item.entry.shape.is_dir() {
@@ -149,12 +152,13 @@ pub(super) fn clone(
             .access
             .extend(kept.map_err(|cause| target.failure(path, cause))?.change(|| path.clone()));
     }
-    // With these identities, the copy recognises the moves that its source would.
+    // Point moved entries at their copies' inodes, so that the clone detects the same moves as the
+    // source.
     for (path, entry) in tracked.iter().filter(|(path, _)| scan.local.contains_key(path)) {
         let identity = entry.identity.and_then(|identity| strays.get(&identity).copied());
         manifest.set(path, Some(Tracked { identity, seen: None, ..*entry }));
     }
-    // The copy is behind its branch at these paths, and has not removed them.
+    // Mark the paths that could not be copied as behind, so that they do not count as removals.
     let mut behind = Vec::from_iter(incoming.into_keys());
     for top in left_out {
         let paths = manifest.below(&top).into_iter().map(|(path, _)| path).chain([top]);
@@ -166,7 +170,7 @@ pub(super) fn clone(
     Ok(cloned)
 }
 
-/// All that the source holds, in path order.
+/// Lists every entry of the source, in path order.
 fn items(tracked: &[(VaultPath, Tracked)], local: &Local) -> Vec<Item> {
     let clean = tracked.iter().filter(|(path, _)| !local.contains_key(path));
     let clean = clean.map(|(path, entry)| Item {
@@ -185,7 +189,7 @@ fn items(tracked: &[(VaultPath, Tracked)], local: &Local) -> Vec<Item> {
 struct Copier<'a> {
     source: &'a Site,
     target: &'a Site,
-    /// Until the file system first refuses.
+    /// Whether to try a reflink. It is cleared the first time that the file system refuses one.
     may_share: AtomicBool,
 }
 
@@ -198,7 +202,8 @@ impl Copier<'_> {
         Ok(Copy { mode, ..described(above, name, Some(before))? })
     }
 
-    /// For a copy that belongs to `owner`. It must stand for the same mode on the branch.
+    /// Chooses the mode for a copy that belongs to `owner`. The copy's mode and the source's must
+    /// map to the same mode on the branch.
     fn mode(
         &self,
         item: &Item,

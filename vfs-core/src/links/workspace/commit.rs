@@ -27,7 +27,7 @@ impl CommitOptions {
         Self::default()
     }
 
-    /// Settles each conflict for the workspace. What the branch had there stays in its history.
+    /// Resolves each conflict in the workspace's favour. The branch's version stays in its history.
     #[must_use]
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
@@ -48,25 +48,29 @@ impl CommitOptions {
 pub struct CommitReport {
     /// The commit, if anything changed.
     pub receipt: Receipt,
-    /// Those that are new.
+    /// How many were added.
     pub added: u64,
-    /// Those whose content or mode changed in place.
+    /// How many had their content or mode changed in place.
     pub modified: u64,
-    /// Those that moved, with their history.
+    /// How many were moved. They keep their history.
     pub renamed: u64,
-    /// Those that went to the vault's trash.
+    /// How many went to the vault's trash.
     pub removed: u64,
     /// How many paths the branch has changed, and an update would bring in.
     pub behind: u64,
-    /// What cannot be read, or is of a kind that a vault does not hold.
+    /// The entries that cannot be read, or are of a kind that a vault does not hold, such as a
+    /// FIFO.
     pub skipped: Vec<Skipped>,
-    /// The entries that were recorded with less access than they have here, in path order.
+    /// The entries that were recorded with narrower permissions than they have on the host, in path
+    /// order.
     pub access: Vec<AccessChange>,
 }
 
 impl Workspace {
-    /// Records what is dirty as one commit, on top of whatever else the branch has gained. A move is
-    /// recognised by its inode or its content, so tags, metadata and versions follow it.
+    /// Records the uncommitted edits as one commit, on top of any newer commits on the branch. A
+    /// move is recognised by its inode or its content, so tags, metadata and versions follow it.
+    ///
+    /// If the branch has changed one of the same paths, this fails with [`Error::Conflicts`].
     ///
     /// If the branch has changed one of the same paths, this is [`Error::Conflicts`].
     pub fn commit(&self, options: &CommitOptions) -> Result<CommitReport> {
@@ -74,13 +78,14 @@ impl Workspace {
         let (site, manifest, view) = self.open()?;
         let (report, manifest) =
             record(&self.vault, (&site, self.name()), manifest, view, options)?;
-        // The commit stands. The next survey finds that the branch has these edits, and catches up.
+        // The commit has succeeded, so a failure to save the manifest is ignored. The next survey
+        // finds that the branch has these edits, and updates the manifest.
         let _ = manifest.map(|manifest| self.save(&manifest));
         Ok(report)
     }
 }
 
-/// Returns the manifest too, if it has changed.
+/// Commits the directory's edits. Also returns the manifest if it has changed and should be saved.
 pub(super) fn record(
     vault: &Vault,
     (site, name): (&Site, &str),
@@ -95,7 +100,8 @@ pub(super) fn record(
     let mut access = Vec::new();
     if !survey.local.is_empty() || vault.context.request.is_some() {
         let (mut tx, mut edits) = (vault.begin()?, Edits::new());
-        // A retry gives the first receipt, and leaves what has been edited since uncommitted.
+        // A retry with the same idempotency key is not at the head. It returns the first receipt,
+        // and leaves any later edits uncommitted.
         if tx.is_head {
             if tx.seq()? != seen {
                 survey.catch_up(&tx)?;
@@ -118,7 +124,7 @@ pub(super) fn record(
         tx.once(format!("commit the workspace {name}"), |tx| intake::apply(tx, &edits))?;
         (receipt, counts) = (tx.commit()?, survey.counts(&edits));
         if !edits.is_empty() {
-            // As above, nothing may fail the call from here on.
+            // The commit has succeeded, so nothing from here on may fail the call.
             survey.has_news = take_in(&mut survey, vault, receipt).is_ok();
         }
     }
@@ -130,7 +136,7 @@ pub(super) fn record(
     Ok((report, has_news.then_some(manifest)))
 }
 
-/// The topmost directories that have lost their files, and are still there with none in them.
+/// Finds the topmost directories that still exist but have lost all their files.
 fn emptied(site: &Site, survey: &Survey, edits: &Edits) -> Vec<Doubt> {
     let moved: HashSet<_> = edits.values().filter_map(|edit| edit.from.as_ref()).collect();
     let mut losses = BTreeMap::<VaultPath, u64>::new();
@@ -164,10 +170,12 @@ fn emptied(site: &Site, survey: &Survey, edits: &Edits) -> Vec<Doubt> {
         .collect()
 }
 
-/// Notes what an export has to know of the directory, and the vault's rows cannot say.
+/// Records what a later export needs and the vault's rows do not hold: who owned each setuid or
+/// setgid file, and who could reach the directory.
 fn note_origins(site: &Site, survey: &Survey) -> Result<()> {
     let access = &site.access;
-    // A mode that only the branch has says nothing of who owned the file.
+    // If the mode came from the branch and not from the host's file, it says nothing about the
+    // owner.
     let own = survey.local.values().flatten().filter(|found| found.host_mode == found.mode.mode);
     let shapes = own.map(|found| found.entry.shape);
     access.origins.note(shapes.filter_map(|it| access.set_id_origin(it.mode, it.content)))?;

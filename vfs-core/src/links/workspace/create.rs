@@ -1,4 +1,4 @@
-//! Making a branch and a directory for it.
+//! Creating a workspace: a new branch, and a directory that holds its files.
 
 use std::path::PathBuf;
 
@@ -14,8 +14,9 @@ use crate::storage::rows::schema::FILES;
 use crate::write::access::Audience;
 use crate::{AccessChange, Receipt, Result, Skipped, Vault, When};
 
-/// How to create a workspace. By default it gets a readable name, and goes in
-/// `.workspaces/<root's name>` beside its root, or without one in the current directory.
+/// How to create a workspace. By default it gets a generated name such as `brisk-heron`, and goes
+/// in `.workspaces/<root's name>` beside its root. If it has no root, it goes in the current
+/// directory.
 #[derive(Debug, Default, Clone)]
 pub struct CreateOptions {
     name: Option<String>,
@@ -44,7 +45,7 @@ impl CreateOptions {
         self
     }
 
-    /// A clone takes `.git` and the ignored files too, such as a build's output.
+    /// Makes a clone also copy `.git` and the ignored files, such as build output.
     #[must_use]
     pub fn copy_all(mut self, copy_all: bool) -> Self {
         self.copy_all = copy_all;
@@ -63,11 +64,11 @@ impl CreateOptions {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// They share their blocks with the source's, until either is written.
+    /// The files share their blocks with the source's files until either is written.
     Reflink,
-    /// They were copied from the source.
+    /// The files were copied from the source workspace.
     Copy,
-    /// They were read from the vault.
+    /// The files were read from the vault.
     Branch,
 }
 
@@ -81,11 +82,11 @@ pub struct Created {
     pub receipt: Receipt,
     /// How it got its files.
     pub method: Method,
-    /// Its files and symlinks.
+    /// How many files and symlinks it got.
     pub files: u64,
-    /// What it could not be given.
+    /// The entries that could not be copied or written.
     pub skipped: Vec<Skipped>,
-    /// The entries that allow other things here than their originals, in path order.
+    /// The entries whose permissions here differ from their originals', in path order.
     pub access: Vec<AccessChange>,
 }
 
@@ -97,8 +98,8 @@ struct Delivery {
 }
 
 impl Vault {
-    /// Starts a branch at this one's head, and fills a new directory from it. If this branch has a
-    /// workspace, the new one is its child. After an error nothing is left of it.
+    /// Starts a new branch at this branch's head, and fills a new directory from it. If this branch
+    /// has a workspace, the new workspace is its child. A failure leaves nothing behind.
     pub fn create_workspace(&self, options: &CreateOptions) -> Result<Created> {
         let (registry, head) = (Registry::of(self)?, self.view()?);
         let branch = head.branch_name(head.branch)?;
@@ -122,8 +123,8 @@ impl Vault {
 }
 
 impl Workspace {
-    /// Starts a branch at this one's head, and clones this directory for it, uncommitted edits
-    /// included. After an error nothing is left of it.
+    /// Starts a new branch at the head of this workspace's branch, and clones this directory for
+    /// it, uncommitted edits included. A failure leaves nothing behind.
     pub fn fork(&self, options: &CreateOptions) -> Result<Created> {
         if options.at.is_some() {
             return self.vault.create_workspace(options);
@@ -142,8 +143,10 @@ impl Workspace {
     }
 }
 
-/// Those who could reach the originals of all that a branch has. The workspace's top shuts out the
-/// rest, since a narrower mode on any other entry would count as an edit.
+/// The classes of user who could reach the original of every entry on the branch.
+///
+/// The mode of the workspace's top directory keeps everyone else out. Narrowing the mode of any
+/// other entry instead would count as an edit.
 fn audience_of_branch(site: &Site, view: &View) -> Result<Audience> {
     let mut audience = site.access.audience_in_vault(&view.point, FileId::ROOT)?;
     for (entry, narrower) in site.access.origins.private_entries() {

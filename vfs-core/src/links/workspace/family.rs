@@ -11,27 +11,27 @@ use crate::{Error, Result, Vault};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct WorkspaceInfo {
-    /// Its identity.
+    /// The workspace's id.
     pub id: WorkspaceId,
     /// The workspace that it was made from.
     pub parent: Option<WorkspaceId>,
     /// How many ancestors it has.
     pub depth: usize,
-    /// Whether it is a directory of the user's that was registered, rather than created.
+    /// Whether it is a root: an existing directory that was registered, not one that vfs created.
     pub is_root: bool,
-    /// What it is called.
+    /// Its name.
     pub name: String,
     /// Its branch.
     pub branch: String,
     /// Its directory, which may be in the trash.
     pub dir: PathBuf,
-    /// What has become of that.
+    /// The state of that directory.
     pub state: State,
 }
 
 impl Vault {
-    /// Every registered workspace, those in the trash too. Each is followed by its descendants, the
-    /// oldest first.
+    /// Lists every registered workspace, including those in the trash. Each is followed by its
+    /// descendants, oldest first.
     pub fn workspaces(&self) -> Result<Vec<WorkspaceInfo>> {
         let registry = Registry::of(self)?;
         let contents = registry.refreshed()?;
@@ -49,8 +49,9 @@ impl Registry {
         WorkspaceInfo { id, parent, depth, is_root, name, branch, dir, state }
     }
 
-    /// The workspace with this id, name or directory. Of several with the name, it is the one that
-    /// is in the `preferred` state, or of several in the trash the youngest.
+    /// Finds a workspace by id, name or directory. If several have the name, one in the `preferred`
+    /// state wins. Among several in the trash, the newest wins. Several that are present are an
+    /// error.
     pub(super) fn named<'a>(
         &self,
         contents: &'a Contents,
@@ -84,11 +85,11 @@ impl Contents {
     /// A workspace, its parent, and so on.
     pub(super) fn ancestry(&self, id: WorkspaceId) -> Vec<&Record> {
         let upwards = std::iter::successors(self.get(id).ok(), |it| self.get(it.parent?).ok());
-        // A registry that was edited by hand may go round in a circle.
+        // A registry that was edited by hand may contain a cycle.
         upwards.take(self.workspaces.len()).collect()
     }
 
-    /// A workspace and its descendants, each before its own.
+    /// A workspace and its descendants, with each parent before its children.
     pub(super) fn family<'a>(&'a self, top: &'a Record) -> Vec<&'a Record> {
         let (mut family, mut waiting) = (Vec::new(), vec![top]);
         while let Some(record) = waiting.pop().filter(|_| family.len() < self.workspaces.len()) {

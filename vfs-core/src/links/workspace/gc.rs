@@ -1,4 +1,4 @@
-//! Emptying the workspaces' trash. Nothing is deleted that the registry does not name.
+//! Emptying the workspaces' trash. Only directories that the registry lists are ever deleted.
 
 use std::fs;
 use std::io::ErrorKind;
@@ -14,10 +14,11 @@ use crate::vault::marker::Marker;
 use crate::write::intake::MARKER;
 use crate::{Error, GcOptions, Result, Skipped, Vault};
 
-/// How long a removed workspace with uncommitted files stays, from the first `gc` that names them.
+/// How long a removed workspace with uncommitted files is kept, from the first `gc` that reports
+/// them.
 const GRACE: Duration = Duration::from_secs(30 * 86_400);
 
-/// A removed workspace that has something which is in no commit.
+/// A removed workspace that has uncommitted files.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Unsaved {
@@ -33,19 +34,23 @@ pub struct Unsaved {
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct GcReport {
-    /// Those whose directories were deleted from the trash.
+    /// The workspaces whose directories were deleted from the trash.
     pub deleted: Vec<WorkspaceInfo>,
-    /// Those whose directories had vanished, and which were dropped from the registry.
+    /// The workspaces that were dropped from the registry because their directories had vanished.
     pub forgotten: Vec<WorkspaceInfo>,
-    /// What is in the trash and stays there, for the reason given.
+    /// The directories that stay in the trash, each with the reason.
     pub skipped: Vec<Skipped>,
-    /// Those with uncommitted files, whether they were kept or deleted.
+    /// The workspaces with uncommitted files, whether they were kept or deleted.
     pub unsaved: Vec<Unsaved>,
 }
 
 impl Vault {
-    /// Deletes removed workspaces for good, with their ignored files, and forgets each vanished one
-    /// that has no living descendant. [`gc`](Self::gc) does neither.
+    /// Permanently deletes the workspaces in the trash, with their ignored files. Also unregisters
+    /// each workspace whose directory has vanished, unless a descendant still exists.
+    /// [`gc`](Self::gc) does neither.
+    ///
+    /// A workspace that has uncommitted files is reported, and is kept for 30 days from the first
+    /// such report.
     ///
     /// One that has uncommitted files is reported, and kept for 30 days from the first such report.
     pub fn gc_workspaces(&self, options: &GcOptions) -> Result<GcReport> {
@@ -97,7 +102,8 @@ impl Vault {
         Ok(GcReport { forgotten: gone, ..report })
     }
 
-    /// Says whether it deleted the workspace, or in a dry run would have.
+    /// Deletes a removed workspace unless it has to be kept. Returns whether it was deleted, or in
+    /// a dry run would have been.
     fn collect_workspace(
         &self,
         registry: &Registry,
@@ -117,7 +123,8 @@ impl Vault {
             _ => Vec::new(),
         };
         let now = Time::now();
-        // A clock that is slow must not shorten the time.
+        // Count from the last commit's time if that is later, so that a slow clock cannot shorten
+        // the grace period.
         let latest = now.max(self.view()?.session().state()?.last_time);
         let is_spared = !paths.is_empty() && !options.discard_uncommitted;
         let kept_until = Some(record.kept_until.unwrap_or(latest.plus(GRACE)));
@@ -149,14 +156,15 @@ fn forgettable(
     gone.map(|record| registry.describe(contents, record)).collect()
 }
 
-/// Says whether it did, which it does not if another process has got there first. The caller holds
-/// the workspace's lock.
+/// Deletes a workspace's directory from the trash. Returns `false` if another process has already
+/// deleted or restored it. The caller must hold the workspace's lock.
 fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
     let mut session = registry.begin()?;
     let Ok(record) = session.contents.get(id).cloned() else { return Ok(false) };
     let dir = record.trash_path();
     trash::check_holds_no_other(registry, &session.contents, &dir, &[])?;
-    // The marker goes last, so without it only an empty directory can be left of a deletion.
+    // The marker is deleted last. So if an interrupted deletion left no marker, the directory must
+    // be empty.
     let is_shell = || {
         dir.symlink_metadata().is_ok_and(|found| Identity::of(&found) == record.identity)
             && fs::read_dir(&dir).is_ok_and(|mut entries| entries.next().is_none())
@@ -168,7 +176,7 @@ fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
         (Lifecycle::Deleting, _) | (Lifecycle::Removed { .. }, State::Present) => {}
         _ => return Ok(false),
     }
-    // From here on it cannot be restored, so that nobody gets half of it back.
+    // From here on the workspace cannot be restored, so nobody gets back a half-deleted directory.
     session.contents.get_mut(id)?.stage = Lifecycle::Deleting;
     session.save()?;
     drop(session);
@@ -189,7 +197,8 @@ fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
     })
 }
 
-/// The registry does not know where a workspace went that was moved by hand and not used since.
+/// Fails if a removed workspace contains another workspace's marker. The registry cannot tell: it
+/// does not know the new path of a workspace that was moved by hand and has not been used since.
 fn check_holds_no_stray(contents: &Contents, id: WorkspaceId) -> Result<()> {
     let Ok(top) = contents.get(id).map(Record::trash_path) else { return Ok(()) };
     let is_removed = |dir: &Path| {

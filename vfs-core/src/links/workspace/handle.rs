@@ -1,4 +1,4 @@
-//! A workspace to work in.
+//! The handle on a workspace, and finding the workspace that contains a path.
 
 use std::fs::File;
 use std::path::Path;
@@ -24,8 +24,9 @@ pub struct Workspace {
 }
 
 impl Vault {
-    /// This vault's workspace that `path` is in, if any. One that was moved by hand is registered
-    /// in its new place. A copy of one is [`Error::WorkspaceMismatch`].
+    /// Returns the workspace of this vault that contains `path`, if any. A workspace that was moved
+    /// by hand is registered in its new place. A copy of a workspace is
+    /// [`Error::WorkspaceMismatch`].
     pub fn workspace_at(&self, path: impl AsRef<Path>) -> Result<Option<Workspace>> {
         let path = path.as_ref().canonicalize().map_err(Error::host(path.as_ref()))?;
         let dir = path.ancestors().find(|dir| marker::is_in(dir));
@@ -36,7 +37,8 @@ impl Vault {
     }
 }
 
-/// `None` if the marker in `dir` is another vault's.
+/// Finds the registry's record for the marker in `dir`, and updates the record if the directory has
+/// moved. Returns `None` if the marker does not belong to this vault.
 pub(super) fn recognise(vault: &Vault, registry: &Registry, dir: &Path) -> Result<Option<Record>> {
     let marker = match Marker::read(dir) {
         Ok(marker) if registry.is_foreign(&marker, dir) => return Ok(None),
@@ -77,22 +79,23 @@ impl Workspace {
         Ok(Self { vault: vault.on_branch(&record.branch)?, registry, record })
     }
 
-    /// Its identity.
+    /// The workspace's id, which stays the same when its directory moves.
     pub fn id(&self) -> WorkspaceId {
         self.record.id
     }
 
-    /// What it is called: its branch's name, or for a root its directory's.
+    /// The workspace's name: the name of its branch or, for a root, of its directory.
     pub fn name(&self) -> &str {
         &self.record.name
     }
 
-    /// Its directory, without symlinks.
+    /// The workspace's directory, as a canonical path.
     pub fn dir(&self) -> &Path {
         &self.record.path
     }
 
-    /// A handle on its branch, with the message and progress callback of the one that it came from.
+    /// A handle on the workspace's branch. It has the commit message and progress callback of the
+    /// handle that this workspace was obtained from.
     pub fn vault(&self) -> &Vault {
         &self.vault
     }
@@ -101,8 +104,8 @@ impl Workspace {
         self.registry.lock(self.id(), access)
     }
 
-    /// Checks the directory, and reads what is known of it. The view is taken after the manifest,
-    /// so that it has the manifest's commit.
+    /// Checks that the directory is still this workspace, and loads its manifest. The view is taken
+    /// after the manifest is loaded, so that the view includes the manifest's commit.
     pub(super) fn open(&self) -> Result<(Site, Manifest, View)> {
         let record = self.registry.read()?.get(self.id())?.clone();
         self.registry.require_present(&record)?;
@@ -116,7 +119,8 @@ impl Workspace {
         Ok((site, manifest, view))
     }
 
-    /// The caller holds the workspace's lock.
+    /// Saves the manifest and, if it matches a commit exactly, records that commit in the registry.
+    /// The caller must hold the workspace's lock.
     pub(super) fn save(&self, manifest: &Manifest) -> Result<()> {
         manifest.save(&self.registry.manifest_path(self.id()))?;
         let Some(base) = manifest.whole_commit() else { return Ok(()) };

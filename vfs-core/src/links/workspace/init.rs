@@ -1,4 +1,4 @@
-//! Making a directory of the user's a root workspace.
+//! Registering an existing directory as a root workspace.
 
 use std::fs;
 use std::path::Path;
@@ -25,7 +25,7 @@ impl InitOptions {
         Self::default()
     }
 
-    /// The workspace's branch, in place of the handle's. If it does not exist, it starts empty.
+    /// Uses this branch instead of the handle's. If the branch does not exist, it is created empty.
     #[must_use]
     pub fn branch(mut self, name: impl Into<String>) -> Self {
         self.branch = Some(name.into());
@@ -34,9 +34,15 @@ impl InitOptions {
 }
 
 impl Vault {
-    /// Commits what `dir` holds, less what is ignored, to the root of this branch, and registers it
-    /// as a root workspace. What only the branch has stays, for an [update](Workspace::update).
-    /// Where both have a path, the directory's side replaces the branch's, which stays in its history.
+    /// Commits the files in `dir` that are not ignored to the root of this branch, and registers
+    /// `dir` as a root workspace.
+    ///
+    /// Entries that only the branch has stay on it, and an [update](Workspace::update) brings them
+    /// in. Where both have a path, the directory's version replaces the branch's, which stays in
+    /// the history.
+    ///
+    /// If the registry already has a workspace at `dir` whose marker is lost or no longer matches,
+    /// this repairs that workspace instead. It then commits nothing and returns no report.
     ///
     /// If the registry has a workspace at `dir` whose marker is lost or no longer fits, the directory
     /// becomes that workspace again. Nothing is committed then, and there is no report.
@@ -47,7 +53,8 @@ impl Vault {
     ) -> Result<(Workspace, Option<CommitReport>)> {
         let branch = options.branch.as_deref().unwrap_or(self.branch());
         let is_new = matches!(self.on_branch(branch), Err(Error::Unknown { .. }));
-        // A request stands for the commit of the files.
+        // The idempotency key belongs to the commit of the files, not to creating or removing the
+        // branch.
         let mut keeper = self.clone();
         keeper.context.request = None;
         if is_new {
@@ -118,8 +125,8 @@ impl Vault {
             stage: Lifecycle::Ready,
         };
         record.settle_at(&dir)?;
-        // The marker comes first, so that a directory which cannot take one is refused in time. The
-        // registry comes last, so that this can be run again after a kill.
+        // Write the marker first, so that an unwritable directory is refused before anything is
+        // committed. Write the registry last, so that `init` can be run again after a crash.
         Marker::new(record.id, &dir, &registry.home).write(&dir)?;
         let mut register = |view| {
             let (site, options) =
@@ -141,6 +148,7 @@ impl Vault {
         Ok((Workspace::new(self, registry, record)?, Some(report)))
     }
 
+    /// Gives a registered workspace a new marker, and records the directory's present inode.
     fn readopt(&self, registry: Registry, old: &Record) -> Result<Workspace> {
         self.on_branch(&old.branch)?;
         Marker::new(old.id, &old.path, &registry.home).write(&old.path)?;

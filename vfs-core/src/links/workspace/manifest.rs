@@ -1,4 +1,8 @@
-//! What a workspace held when it was last in step with its branch, with the stat cache in it.
+//! The manifest: the tree that a workspace and its branch last agreed on, with a stat cache.
+//!
+//! The manifest equals the branch's tree at [`Manifest::commit`], except at the paths listed in
+//! [`behind`](Manifest::behind). So a workspace that is clean and up to date needs nothing from the
+//! vault but the seq of its branch's head.
 //!
 //! It is the branch's tree at [`Manifest::commit`], except at the paths that are
 //! [`behind`](Manifest::behind). So a workspace that is clean and up to date needs nothing from the
@@ -22,24 +26,28 @@ use crate::{Error, Result};
 
 const MAGIC: &[u8] = b"vfs manifest 1\n";
 
+/// One entry of the manifest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Tracked {
     pub shape: Shape,
     pub identity: Option<Identity>,
-    /// The file's times when it was known to have this content.
+    /// The file's times when it was last known to have this content. `None` if it must be read
+    /// again.
     pub seen: Option<Seen>,
 }
 
+/// A file's mtime and ctime at a moment when its content was known.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Seen {
     modified: Time,
     changed: Time,
-    /// Whether it had been still for a tick of the clock, so that any later change moves its ctime.
+    /// Whether the file had been unchanged for a tick of the clock, so that any later change gives
+    /// it a new ctime. If not, the entry is what git calls "racily clean".
     is_settled: bool,
 }
 
 impl Seen {
-    /// For a file whose content was known from `since` on.
+    /// For a file whose content was read starting at the time `since`.
     pub(super) fn new(stamp: &Stamp, since: Time) -> Self {
         Self {
             modified: stamp.modified,
@@ -48,7 +56,7 @@ impl Seen {
         }
     }
 
-    /// For a file in a directory that nobody will know of for another [`host::TICK`].
+    /// For a file in a new workspace, which stays hidden for at least another [`host::TICK`].
     pub(super) fn in_private(stamp: &Stamp) -> Self {
         let now = Time::now();
         Self::new(stamp, Time::new(now.seconds(), now.nanos() + host::TICK.subsec_nanos()))
@@ -56,11 +64,13 @@ impl Seen {
 }
 
 impl Tracked {
+    /// An entry for which nothing is known about the host's file.
     pub(super) fn unseen(shape: Shape) -> Self {
         Self { shape, identity: None, seen: None }
     }
 
-    /// Whether the host says of it what it said before, its mode aside.
+    /// Whether `status` has the recorded kind and inode and, except for a directory, the recorded
+    /// size and times. The mode is not compared.
     pub(super) fn matches(&self, status: &Status) -> bool {
         let (shape, stamp) = (self.shape, status.stamp);
         let times = self.seen.map(|seen| (seen.modified, seen.changed));
@@ -70,7 +80,7 @@ impl Tracked {
                 || (stamp.size == shape.size() && times == Some((stamp.modified, stamp.changed))))
     }
 
-    /// Whether any change to it must keep it from [matching](Self::matches).
+    /// Whether [`matches`](Self::matches) can be trusted to notice every change to the file.
     pub(super) fn is_settled(&self, file_system: FileSystem) -> bool {
         self.seen.is_none_or(|seen| seen.is_settled && file_system.shows_every_edit())
     }
@@ -89,26 +99,30 @@ impl Committed {
     }
 }
 
-/// What the branch has wherever that differs from a manifest.
+/// The branch's entry at each path where the branch differs from a manifest. `None` means that the
+/// branch has nothing at that path.
 pub(super) type Incoming = BTreeMap<VaultPath, Option<Committed>>;
 
 pub(super) type Folder = BTreeMap<Name, Tracked>;
 
-/// The commit, the paths that are behind, and each directory with its entries.
+/// The body of a manifest file: the commit, the paths that are behind, and each directory with its
+/// entries.
 type Stored = (Option<CommitRef>, Vec<ByteBuf>, Vec<(ByteBuf, Vec<(Name, Tracked)>)>);
 
 #[derive(Default)]
 pub(super) struct Manifest {
     commit: Option<CommitRef>,
+    /// The paths at which the manifest may differ from `commit`.
     behind: BTreeSet<VaultPath>,
-    /// By directory. An empty one need not be here.
+    /// The entries of each directory. An empty directory may be left out.
     folders: HashMap<VaultPath, Folder>,
-    /// Of the file that it was read from, to tell whether that has been replaced.
+    /// The stamp of the file that the manifest was loaded from, to detect that the file was
+    /// replaced.
     stamp: Option<Stamp>,
 }
 
 impl Manifest {
-    /// `None` if it is lost or damaged.
+    /// Returns `None` if the file is missing or damaged.
     pub(super) fn load(path: &Path) -> Option<Self> {
         let stamp = Stamp::of(&path.metadata().ok()?);
         let bytes = fs::read(path).ok()?;
@@ -142,7 +156,7 @@ impl Manifest {
         host::replace_durably(path, &bytes).map_err(Error::own_file(path))
     }
 
-    /// Whether `path` still holds what this was read from.
+    /// Whether the file at `path` is still the one that this manifest was loaded from.
     pub(super) fn is_current(&self, path: &Path) -> bool {
         match self.stamp {
             Some(stamp) => path.metadata().is_ok_and(|found| Stamp::of(&found) == stamp),
@@ -150,8 +164,8 @@ impl Manifest {
         }
     }
 
-    /// The tree at `base`, with nothing known of the host's files. If `base` is older than what
-    /// the workspace had, edits show as conflicts, and none is lost.
+    /// Replaces a lost manifest with the tree at commit `base`, and an empty stat cache. If `base`
+    /// is older than what the workspace had, edits show as conflicts, but no edit is lost.
     pub(super) fn rebuilt(view: &View, base: Seq) -> Result<Self> {
         let mut manifest = Self::default();
         if commit_in_line(view, base)?.is_some() {
@@ -164,15 +178,17 @@ impl Manifest {
         Ok(manifest)
     }
 
-    /// Itself if `view` descends from its commit, and otherwise an empty one. A new branch under the
-    /// old name, or a vault from a backup, has not removed the files that it lacks.
+    /// Returns this manifest if `view` descends from its commit, and otherwise an empty manifest.
+    ///
+    /// The branch may be a new one under the old name, or the vault may have been restored from a
+    /// backup. The files that such a branch lacks must not be treated as removed by it.
     pub(super) fn if_ancestor_of(self, view: &View) -> Result<Self> {
         let found = self.commit.map(|commit| commit_in_line(view, commit.seq)).transpose()?;
         let is_ancestor = found.flatten() == self.commit;
         Ok(if is_ancestor { self } else { Self { stamp: self.stamp, ..Self::default() } })
     }
 
-    /// The commit that it has all of.
+    /// The commit whose tree equals the manifest, or `None` if some paths are behind.
     pub(super) fn whole_commit(&self) -> Option<Seq> {
         self.commit.filter(|_| self.behind.is_empty()).map(|commit| commit.seq)
     }
@@ -186,7 +202,7 @@ impl Manifest {
         self.folders.get(&dir)?.get(&name)
     }
 
-    /// A change of shape needs a [`rebase`](Self::rebase) before the manifest is saved.
+    /// Sets or removes an entry. If its shape changes, call [`rebase`](Self::rebase) before saving.
     pub(super) fn set(&mut self, path: &VaultPath, entry: Option<Tracked>) {
         let Some((dir, name)) = path.split() else { return };
         if let Some(entry) = entry {
@@ -199,7 +215,7 @@ impl Manifest {
         }
     }
 
-    /// All that is under `dir`, with each directory's entries together and after the directory.
+    /// Lists every entry under `dir`. A directory's entries are adjacent, and follow the directory.
     pub(super) fn below(&self, dir: &VaultPath) -> Vec<(VaultPath, Tracked)> {
         let (mut all, mut dirs) = (Vec::new(), vec![dir.clone()]);
         while let Some(dir) = dirs.pop() {
@@ -212,7 +228,7 @@ impl Manifest {
         all
     }
 
-    /// Says that it is `view`'s tree, except perhaps at `behind`.
+    /// Records that the manifest equals `view`'s tree, except perhaps at the paths in `behind`.
     pub(super) fn rebase(
         &mut self,
         view: &View,
@@ -225,12 +241,13 @@ impl Manifest {
         Ok(())
     }
 
-    /// Allows for differences from its commit at these paths too.
+    /// Adds to the paths at which the manifest may differ from its commit.
     pub(super) fn doubt(&mut self, paths: impl IntoIterator<Item = VaultPath>) {
         self.behind.extend(paths);
     }
 
-    /// It costs what the branch has changed, unless the manifest is a new one.
+    /// Finds where `view` differs from the manifest. The cost grows with what the branch has
+    /// changed, except for a manifest without a commit, which needs a walk of the whole tree.
     pub(super) fn incoming(&self, view: &View) -> Result<Incoming> {
         let mut incoming = Incoming::new();
         let mut compare = |path: VaultPath, entry: Option<Committed>| {
@@ -261,7 +278,7 @@ impl Manifest {
     }
 }
 
-/// The commit `seq`, if it is one of those that `view` was built by.
+/// Returns the commit `seq` if it is in `view`'s lineage.
 fn commit_in_line(view: &View, seq: Seq) -> Result<Option<CommitRef>> {
     let stored = view.session().get(&COMMITS, &seq)?;
     let stored = stored.filter(|stored| view.point.lineage.covers(stored.branch, seq));

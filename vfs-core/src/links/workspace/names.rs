@@ -1,4 +1,4 @@
-//! What a new workspace may be called, and names to pick from.
+//! Validating a new workspace's name, and generating a name when none is given.
 
 use super::registry::TRASH;
 use super::site::is_reserved;
@@ -12,7 +12,8 @@ const NOUNS: &str = "alder badger birch brook cedar comet crane delta falcon fer
     glade harbour hazel heron island juniper kestrel lark maple meadow orchard otter pebble pine \
     raven reef river sparrow willow wren";
 
-/// It names a directory as well as a branch.
+/// Checks that `name` is usable for a directory, since it names the directory as well as the
+/// branch.
 pub(super) fn check(name: &str) -> Result<()> {
     let reason = match name {
         "" | "." | ".." => "it has to be the name of a directory",
@@ -23,7 +24,8 @@ pub(super) fn check(name: &str) -> Result<()> {
     Err(Error::InvalidName { what: "workspace", name: name.into(), reason })
 }
 
-/// Such as `brisk-heron`. After a few that were taken, they get a number too.
+/// Generates a random name such as `brisk-heron`. `taken` counts the earlier tries whose names were
+/// in use. After four of those, a number is appended.
 pub(super) fn invent(taken: usize) -> Result<String> {
     let [first, second, high, low, ..] = GlobalId::random()?.0;
     let pick = |words: &'static str, number: u8| {

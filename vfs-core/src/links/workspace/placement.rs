@@ -9,14 +9,16 @@ use crate::{Error, Result};
 
 const SIBLINGS: &str = ".workspaces";
 
-/// The directory for a new child of `parent`, without symlinks. It need not exist.
+/// Chooses the directory that will contain a new child of `parent`. The path is canonical, and need
+/// not exist yet.
 pub(super) fn above(
     registry: &Registry,
     parent: Option<&Record>,
     into: Option<&Path>,
 ) -> Result<PathBuf> {
     let contents = registry.refreshed()?;
-    // The child of a branch that has no workspace goes where one of the current workspace would.
+    // If the source branch has no workspace, place the new one as if it were a child of the
+    // workspace that contains the current directory.
     let current = contents.workspaces.iter().find(|it| is_current(it) && registry.is_present(it));
     let parent = parent.or(current);
     let line = parent.map(|parent| contents.ancestry(parent.id)).unwrap_or_default();
@@ -30,22 +32,24 @@ pub(super) fn above(
     check_outside(registry, &dir).map(|()| dir)
 }
 
-/// Keeps `git add -A` and `git clean -fd` away from the workspaces in `above`, if that is our own
-/// directory beside a root which lies inside a git work tree. They work without that.
+/// If `above` is in a `.workspaces` directory inside a git work tree, writes a `.gitignore` there,
+/// so that `git add -A` and `git clean -fd` leave the workspaces alone. A failure is ignored, since
+/// workspaces work without the file.
 pub(super) fn hide_from_git(above: &Path) {
     let siblings = above.parent().filter(|dir| dir.ends_with(SIBLINGS));
     if let Some(dir) = siblings.filter(|dir| WorkTree::around(dir).is_some()) {
-        // Anchored, so that a search tool which is run inside a workspace finds its files.
+        // The pattern is anchored, so that a search tool run inside a workspace still finds its
+        // files.
         let _ = gitignore::append_rules(&dir.join(gitignore::FILE_NAME), "/*\n", <[u8]>::is_empty);
     }
 }
 
-/// Whether the current directory is in this workspace, and so no place for another.
+/// Whether the current directory is inside this workspace, and so cannot hold another workspace.
 fn is_current(record: &Record) -> bool {
     std::env::current_dir().is_ok_and(|current| current.starts_with(&record.path))
 }
 
-/// Workspaces do not nest, and none lies in the vault's directory.
+/// Fails if `dir` is inside a workspace or inside the vault's directory.
 pub(super) fn check_outside(registry: &Registry, dir: &Path) -> Result<()> {
     let outer = dir.ancestors().find(|dir| marker::is_in(dir));
     let (what, outer) = match outer {

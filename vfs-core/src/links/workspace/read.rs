@@ -1,4 +1,4 @@
-//! Reading the files that the manifest does not vouch for.
+//! Hashing the files that the stat cache cannot show to be unchanged.
 
 use std::io;
 
@@ -13,7 +13,7 @@ use crate::write::intake::{ContentSource, HostFile, Shape, Worker, start_of_host
 pub(super) struct Suspect {
     pub path: VaultPath,
     pub found: Found,
-    /// The content that it had.
+    /// The content that this path had before.
     pub previous: Option<Content>,
 }
 
@@ -41,7 +41,8 @@ impl ContentSource for Site {
     }
 }
 
-/// The outer error is the vault's, and the inner one this file's.
+/// Reads one file. The outer error is a failure of the vault, and the inner error affects only this
+/// file.
 fn read_one(
     site: &Site,
     (dir, name): (&Directory, &[u8]),

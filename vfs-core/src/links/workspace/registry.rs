@@ -1,5 +1,9 @@
-//! The vault's list of its workspaces. It names this host's paths, so it is a file in the vault's
-//! directory, which is read without a lock and replaced whole under one.
+//! The registry: the vault's list of its workspaces.
+//!
+//! The list holds paths on this host, so it is a file in the vault's directory and not part of the
+//! store. Readers take no lock. A writer locks the file and replaces it atomically.
+//!
+//! The lock order is: workspaces by id, then the registry, then the vault's writer lock.
 //!
 //! Locks are taken in this order: workspaces by id, the registry, the vault's writer.
 
@@ -23,6 +27,7 @@ const FORMAT: u32 = 1;
 const POLL: Duration = Duration::from_millis(4);
 pub(super) const TRASH: &str = ".trash";
 
+/// One workspace in the registry.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Record {
     pub id: WorkspaceId,
@@ -30,31 +35,33 @@ pub(super) struct Record {
     pub is_root: bool,
     pub name: String,
     pub branch: String,
-    /// Without symlinks. For one in the trash, where it was.
+    /// The canonical path of the directory. For a workspace in the trash, the path before its
+    /// removal.
     #[serde(with = "json_path")]
     pub path: PathBuf,
-    /// Of the directory.
+    /// The directory's device number. With `identity`, it tells a moved directory from a copy.
     pub device: u64,
     pub identity: Identity,
-    /// The last commit that it had all of. A lost manifest starts again from there.
+    /// The last commit that the manifest matched exactly. A lost manifest is rebuilt from it.
     pub base: Seq,
     pub stage: Lifecycle,
-    /// For one in the trash with uncommitted files, the time until which `gc` has promised to keep it.
+    /// The time until which `gc` has promised to keep a removed workspace with uncommitted files.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub kept_until: Option<Time>,
 }
 
-/// What was last set out to be done. It is written first, so after a kill only the host can say how
-/// far that got.
+/// The last operation that was started on a workspace. A creation, removal or deletion is recorded
+/// before the directory changes, so after a crash only the file system shows how far it got.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Lifecycle {
-    /// Its branch is to start at `fork`.
+    /// The workspace is being created, and its branch will start at `fork`.
     Creating {
         fork: Seq,
     },
     Ready,
-    /// By the removal of `with`, which is itself or an ancestor.
+    /// The workspace went to the trash when `with` was removed. `with` is its own id or an
+    /// ancestor's.
     Removed {
         with: WorkspaceId,
     },
@@ -62,12 +69,12 @@ pub(super) enum Lifecycle {
 }
 
 impl Record {
-    /// The directory that it is in.
+    /// The directory that contains the workspace.
     pub(super) fn above(&self) -> &Path {
         self.path.parent().unwrap_or(&self.path)
     }
 
-    /// Where it is put together.
+    /// The hidden directory in which a new workspace is filled.
     pub(super) fn staging_path(&self) -> PathBuf {
         self.above().join(format!("{MARKER}.{}", self.id))
     }
@@ -78,7 +85,8 @@ impl Record {
         self.above().join(TRASH).join(&name[..name.floor_char_boundary(MAX_NAME_LEN)])
     }
 
-    /// Takes the directory that is at `path` now for the workspace.
+    /// Records the directory that is now at `path` as this workspace, and marks the workspace
+    /// ready.
     pub(super) fn settle_at(&mut self, path: &Path) -> Result<()> {
         let found = path.symlink_metadata().map_err(Error::host(path))?;
         (self.device, self.identity) = (Stamp::of(&found).device, Identity::of(&found));
@@ -87,10 +95,11 @@ impl Record {
     }
 }
 
+/// The registry file.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Contents {
     format: u32,
-    /// Where the markers say that the vault is.
+    /// The vault's path when the markers were last written. If the vault has moved, they are stale.
     #[serde(with = "json_path")]
     pub vault: PathBuf,
     pub workspaces: Vec<Record>,
@@ -110,7 +119,7 @@ impl Contents {
 
 #[derive(Debug, Clone)]
 pub(super) struct Registry {
-    /// The vault's directory, without symlinks.
+    /// The canonical path of the vault's directory.
     pub home: PathBuf,
     dir: PathBuf,
     lock_timeout: Duration,
@@ -176,7 +185,8 @@ impl Registry {
         self.dir.join(format!("{id}.manifest"))
     }
 
-    /// Waits for a lock, which ends with the returned file or with the process.
+    /// Waits for a file lock. The lock is released when the returned file is dropped or the process
+    /// ends.
     pub(super) fn lock(&self, name: impl ToString, access: Access) -> Result<File> {
         let (name, started) = (name.to_string(), Instant::now());
         loop {
@@ -202,11 +212,11 @@ impl Registry {
         }
     }
 
-    /// Removes what the vault keeps for a workspace that is not in the registry.
+    /// Removes the manifest and the lock file of a workspace that is not in the registry.
     pub(super) fn discard_files(&self, id: WorkspaceId) {
         let manifest = self.manifest_path(id);
         for path in [manifest.with_added_extension("next"), manifest, self.lock_path(id)] {
-            // Left behind, they only take room.
+            // A file that cannot be removed only wastes space.
             let _ = fs::remove_file(path);
         }
     }
@@ -216,7 +226,7 @@ impl Registry {
     }
 }
 
-/// The registry, under its lock. Dropping it loses what was not saved.
+/// The registry, locked for editing. Dropping this discards any change that was not saved.
 pub(super) struct Session<'a> {
     pub contents: Contents,
     registry: &'a Registry,
@@ -239,7 +249,7 @@ impl Session<'_> {
         Ok(())
     }
 
-    /// Its children pass to its parent.
+    /// Removes a workspace from the registry. Its children become children of its parent.
     pub(super) fn forget(&mut self, id: WorkspaceId) {
         let parent = self.contents.get(id).ok().and_then(|record| record.parent);
         self.contents.workspaces.retain(|record| record.id != id);

@@ -1,4 +1,4 @@
-//! Listing a workspace on every core, for all that its manifest does not vouch for.
+//! Walking a workspace in parallel, to find the entries that may differ from its manifest.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
@@ -20,9 +20,9 @@ const DIRECTORIES_PER_JOB: usize = 8;
 /// An entry as the host has it.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Found {
-    /// Until the file has been read, without content.
+    /// Has no content until the file has been hashed.
     pub entry: Tracked,
-    /// How the mode in `entry` came about.
+    /// The mode in `entry`, and how it was adjusted from `host_mode`.
     pub mode: Adjusted,
     pub host_mode: u32,
     pub size: u64,
@@ -46,7 +46,8 @@ impl Found {
     }
 }
 
-/// What the host has wherever that may differ from a manifest.
+/// The host's entry at each path that may differ from the manifest. `None` means that it was
+/// removed.
 pub(super) type Local = BTreeMap<VaultPath, Option<Found>>;
 
 #[derive(Default)]
@@ -55,18 +56,20 @@ pub(super) struct Scan {
     pub skipped: Vec<Skipped>,
     /// The temporary files of an update that was killed.
     pub leftovers: Vec<VaultPath>,
-    /// The topmost entries that are ignored, or have a name that never passes to a branch.
+    /// The topmost entries that are ignored, or have a [reserved](is_reserved) name.
     pub left_out: Vec<VaultPath>,
     /// The directories that hold something which is left out.
     sheltering: BTreeSet<VaultPath>,
     count: u64,
 }
 
+/// A directory in the walk. `parent` is an index into the list of all directories.
 struct Folder {
     path: VaultPath,
     parent: usize,
-    /// `None` inside if the directory is itself ignored. No `.gitignore` is read until a name
-    /// turns up that the branch does not have, so a clean workspace reads none.
+    /// The ignore rules that apply in this directory, or `Ok(None)` if the directory is itself
+    /// ignored. They are loaded only when the scan meets a name that the branch does not have, so a
+    /// workspace without untracked entries reads no `.gitignore`.
     rules: OnceLock<Result<Option<IgnoreRules>, String>>,
 }
 
@@ -74,7 +77,8 @@ pub(super) struct Scanner<'a> {
     pub site: &'a Site,
     pub manifest: &'a Manifest,
     pub incoming: &'a Incoming,
-    /// Leaves out only the vault, and what makes a workspace.
+    /// Includes ignored entries and `.git`. Only the vault and the workspace's marker and temporary
+    /// files are left out.
     pub everything: bool,
 }
 
@@ -177,7 +181,8 @@ impl Scanner<'_> {
         Ok(())
     }
 
-    /// Notes an entry that is new or may have changed. Returns it if it is a directory to go into.
+    /// Records an entry that is new or may have changed. Returns its path if it is a directory to
+    /// descend into.
     fn examine(
         &self,
         place: &Place<'_>,
@@ -277,12 +282,14 @@ impl Scanner<'_> {
         folders[number].rules.get_or_init(|| read(number))
     }
 
+    /// Records that the entry at `path` is gone, with all that the manifest has under it.
     fn mark_removed(&self, path: VaultPath, scan: &mut Scan) {
         scan.local.extend(self.manifest.below(&path).into_iter().map(|(path, _)| (path, None)));
         scan.local.insert(path, None);
     }
 
-    /// A new directory that is empty is a change. One that holds only what is left out is not.
+    /// Drops each new directory that holds only ignored or skipped entries. A new directory that is
+    /// really empty stays, since it counts as a change.
     fn drop_hollow_directories(&self, scan: &mut Scan) {
         scan.sheltering.extend(scan.skipped.iter().map(|skipped| skipped.path.clone()));
         while let Some(dir) = scan.sheltering.pop_last() {
@@ -297,7 +304,7 @@ impl Scanner<'_> {
     }
 }
 
-/// The directory that an entry is in.
+/// Where the scan found an entry.
 struct Place<'a> {
     folders: &'a [Folder],
     number: usize,

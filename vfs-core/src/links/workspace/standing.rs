@@ -1,6 +1,8 @@
-//! Whether a directory is the workspace that the registry means. It is if its marker has that id
-//! and leads to no other vault, and it is the same inode or has been moved to another file system.
-//! A file system that numbers its inodes anew at each mount leaves only the marker to go by.
+//! Checking that a directory is the workspace that the registry records.
+//!
+//! The directory's marker must have the workspace's id, and must not point to another vault. The
+//! directory must also have the recorded inode, unless it has moved to another file system. Where
+//! inode numbers change at each mount, only the marker and the birth time can be checked.
 
 use std::fs;
 use std::io::ErrorKind;
@@ -16,15 +18,16 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum State {
-    /// It is where the registry says.
+    /// The directory is where the registry says.
     Present,
-    /// It was removed, and can be restored.
+    /// The workspace was removed, and can be restored.
     Trashed,
-    /// Nothing is there. If it was moved, using it in its new place sets that right.
+    /// Nothing is at the registered path. If the directory was moved, using it in its new place
+    /// updates the registry.
     Missing,
-    /// Something else is there, for the reason given.
+    /// Something other than the workspace is at the registered path. The string says what is wrong.
     Mismatch(String),
-    /// It is being created or deleted, or that was interrupted.
+    /// The workspace is being created or deleted, or that operation was interrupted.
     Unfinished,
 }
 
@@ -46,7 +49,7 @@ pub(super) fn mismatch(dir: &Path, reason: impl Into<String>) -> Error {
 }
 
 impl Registry {
-    /// A workspace's state, and the place that this is said of.
+    /// Looks for a workspace in its registered place and, if it was removed, in the trash.
     pub(super) fn standing(&self, record: &Record) -> (State, PathBuf) {
         let (home, trash) = (record.path.clone(), record.trash_path());
         match record.stage {
@@ -81,7 +84,8 @@ impl Registry {
         Err(mismatch(&dir, reason))
     }
 
-    /// [`State::Present`] if `dir` can be this workspace, wherever the registry has it.
+    /// Returns [`State::Present`] if `dir` can be this workspace, whatever path the registry
+    /// records.
     pub(super) fn inspect(&self, record: &Record, dir: &Path) -> State {
         let found = match dir.symlink_metadata() {
             Ok(found) if found.is_dir() => found,
@@ -108,11 +112,13 @@ impl Registry {
         })
     }
 
+    /// Whether the marker points to another vault.
     pub(super) fn is_foreign(&self, marker: &Marker, dir: &Path) -> bool {
         marker.vault(dir).is_some_and(|vault| vault != self.home)
     }
 
-    /// Takes `dir`, which has this workspace's marker, for its new place, unless it is a copy.
+    /// Records that the workspace has moved to `dir`, which has its marker. Fails if `dir` is a
+    /// copy.
     pub(super) fn follow(&self, record: &mut Record, dir: &Path) -> Result<()> {
         let (state, place) = self.standing(record);
         let is_here = place.canonicalize().is_ok_and(|place| place == dir);
@@ -128,8 +134,8 @@ impl Registry {
         Err(mismatch(dir, format!("it is not the workspace `{}`: {reason}", record.name)))
     }
 
-    /// The registry, once it knows of each workspace that was renamed where it stood, and the
-    /// markers know where the vault is.
+    /// Reads the registry, after repairing it for any workspace that was renamed within its parent
+    /// directory. If the vault has moved, the markers are rewritten too.
     pub(super) fn refreshed(&self) -> Result<Contents> {
         let contents = self.read()?;
         let has_moved = |record: &Record| self.new_place(record).is_some();
@@ -142,7 +148,7 @@ impl Registry {
                     record.settle_at(&dir)?;
                 }
                 if let (State::Present | State::Trashed, dir) = self.standing(record) {
-                    // One that cannot be written stays as it is, and spoils no other.
+                    // A marker that cannot be written must not stop the repair of the others.
                     let _ = self.relink(record, &dir);
                 }
             }
@@ -151,6 +157,8 @@ impl Registry {
         })
     }
 
+    /// Looks for a workspace that is not at its registered path: behind a symlink there, or under
+    /// another name in the same parent directory.
     fn new_place(&self, record: &Record) -> Option<PathBuf> {
         if record.stage != Lifecycle::Ready || self.is_present(record) {
             return None;
@@ -161,7 +169,7 @@ impl Registry {
         places.into_iter().find(|dir| self.inspect(record, dir) == State::Present)
     }
 
-    /// Renews the marker of the workspace that is in `dir`, if it no longer gives the way.
+    /// Rewrites the marker in `dir` if it no longer has the right path to the vault.
     fn relink(&self, record: &Record, dir: &Path) -> Result<()> {
         let wanted = Marker::new(record.id, &record.path, &self.home);
         if Marker::read(dir).is_ok_and(|marker| marker == wanted) {

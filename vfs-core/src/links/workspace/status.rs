@@ -17,12 +17,13 @@ pub struct Status {
     pub changes: Vec<Change>,
     /// How many paths the branch has changed, and an update would bring in.
     pub behind: u64,
-    /// What cannot be read, or is of a kind that a vault does not hold.
+    /// The entries that cannot be read, or are of a kind that a vault does not hold, such as a
+    /// FIFO.
     pub skipped: Vec<Skipped>,
 }
 
-/// One uncommitted change of content, mode or place. What only went along with a moved directory
-/// is not listed.
+/// One uncommitted change of content, mode or path. An entry that only moved along with its
+/// directory is not listed.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Change {
@@ -32,14 +33,15 @@ pub struct Change {
     pub kind: ChangeKind,
     /// Where a renamed entry was.
     pub from: Option<VaultPath>,
-    /// What the entry is.
+    /// Whether the entry is a file, a directory or a symlink.
     pub entry_kind: Kind,
-    /// How the branch has changed it too, with the workspace as our side.
+    /// The conflict, if the branch has changed the entry too. In it, "us" is the workspace.
     pub conflict: Option<ConflictKind>,
 }
 
 impl Workspace {
-    /// Reads only the files whose size or times have changed, and waits for no lock.
+    /// Lists the uncommitted changes. This reads only the files whose inode, size or times have
+    /// changed, and waits for no lock.
     pub fn status(&self) -> Result<Status> {
         let (site, manifest, view) = self.open()?;
         let survey = Survey::take(&site, manifest, &view, None)?;
@@ -86,6 +88,7 @@ impl Workspace {
     }
 }
 
+/// Whether an entry moved from `from` to `to` only because its directory moved.
 fn is_carried(edits: &Edits, to: &VaultPath, from: &VaultPath) -> bool {
     let moved_dir =
         to.parent().and_then(|dir| edits.get(&dir)).and_then(|Edit { from, .. }| from.clone());

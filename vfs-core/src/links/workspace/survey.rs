@@ -1,4 +1,4 @@
-//! A workspace's three trees side by side: its manifest, its directory and its branch.
+//! The three-way comparison of a workspace's directory and its branch with its manifest.
 
 use std::collections::{BTreeMap, HashSet};
 use std::thread;
@@ -14,6 +14,7 @@ use crate::read::view::View;
 use crate::write::intake::{self, Counts, Edit, Edits, Intake, Side};
 use crate::{Conflict, ConflictKind, Result, Skipped};
 
+/// How the directory and the branch each differ from the manifest.
 pub(super) struct Survey {
     pub manifest: Manifest,
     /// The uncommitted edits.
@@ -23,13 +24,14 @@ pub(super) struct Survey {
     pub skipped: Vec<Skipped>,
     pub leftovers: Vec<VaultPath>,
     pub left_out: Vec<VaultPath>,
-    /// Whether the manifest has learnt something that is worth saving.
+    /// Whether the manifest has changed since it was loaded, and so should be saved.
     pub has_news: bool,
     file_system: FileSystem,
 }
 
 impl Survey {
-    /// With a stager, that gets the content of every edit.
+    /// Scans the directory and compares it with `view`. If a stager is given, the content of every
+    /// edited file is staged in it.
     pub(super) fn take(
         site: &Site,
         manifest: Manifest,
@@ -51,14 +53,15 @@ impl Survey {
         Ok(survey)
     }
 
-    /// Compares with a later view of the branch.
+    /// Repeats the comparison against a later view of the branch, without scanning again.
     pub(super) fn catch_up(&mut self, view: &View) -> Result<()> {
         self.incoming = self.manifest.incoming(view)?;
         self.reconcile(view)
     }
 
     fn read(&mut self, site: &Site, view: &View, stager: Option<&mut Stager>) -> Result<()> {
-        // Unless it is to be stored, a file is read only if it may be the same as another.
+        // Without a stager, a file is hashed only if its size matches a content that it might
+        // equal: its old content, the branch's new one, or a removed file's.
         let removed = self.local.iter().filter(|(_, found)| found.is_none());
         let removed_sizes: HashSet<_> = removed
             .filter_map(|(path, _)| Some(self.manifest.get(path)?.shape.content?.size))
@@ -78,7 +81,8 @@ impl Survey {
         if suspects.is_empty() {
             return Ok(());
         }
-        // A short wait now saves reading them all again next time.
+        // A file that changed within the last tick cannot be trusted to the stat cache. A short
+        // wait now saves reading such files again next time.
         let lately = Time::now().minus(TICK);
         if suspects.iter().any(|suspect| suspect.found.changed > lately) {
             thread::sleep(TICK);
@@ -96,8 +100,8 @@ impl Survey {
         Ok(())
     }
 
-    /// Takes into the manifest what the directory and the branch agree on. That is also how a commit
-    /// or an update that was killed comes to its end.
+    /// Updates the manifest wherever the directory and the branch agree. This is also the whole
+    /// recovery from a commit or an update that was killed.
     fn reconcile(&mut self, view: &View) -> Result<()> {
         let Self { manifest, local, incoming, has_news, .. } = self;
         local.retain(|path, found| {
@@ -112,7 +116,8 @@ impl Survey {
                     base = theirs.map(Tracked::unseen);
                     incoming.remove(path);
                 } else if ours.is_none() && their_kind != is_dir(old) {
-                    // Both have removed it, and the branch has put another kind in its place.
+                    // Both sides removed the old entry, and the branch put an entry of another kind
+                    // there.
                     base = None;
                 }
             }
@@ -127,7 +132,8 @@ impl Survey {
         manifest.rebase(view, incoming.keys().cloned())
     }
 
-    /// Where only the manifest knows an entry's mode, that has to follow the entry when it moves.
+    /// On a file system without modes, only the manifest knows an entry's mode. This copies that
+    /// mode to the new path of each moved entry.
     fn carry_modes(&mut self) {
         for (to, edit) in self.edits() {
             if let Some(old) = edit.from.and_then(|from| self.manifest.get(&from))
@@ -138,7 +144,7 @@ impl Survey {
         }
     }
 
-    /// Where the directory's edits and the branch's cannot both stand.
+    /// Finds the paths at which the directory's edits conflict with the branch's.
     pub(super) fn conflicts(&self) -> BTreeMap<VaultPath, Conflict> {
         let mut conflicts = BTreeMap::new();
         if self.incoming.is_empty() {
@@ -168,7 +174,8 @@ impl Survey {
         conflicts
     }
 
-    /// Our entries where a directory that we moved would bring one that the branch has added to it.
+    /// Finds the clashes that moving a directory causes. For example, the workspace moves `a` to
+    /// `b` and adds `b/x`, while the branch adds `a/x`. The result then has `b/x`.
     fn carried_onto_ours(&self) -> Vec<VaultPath> {
         let mut clashes = Vec::new();
         for (to, edit) in self.edits() {
@@ -186,7 +193,8 @@ impl Survey {
         clashes
     }
 
-    /// What `edits` come to on the branch, where a forced one takes the place of something new.
+    /// Counts what `edits` do to the branch. A forced edit may replace a file that the branch has
+    /// added, which then counts as modified or removed.
     pub(super) fn counts(&self, edits: &Edits) -> Counts {
         let is_new_file = |(path, theirs): &(&VaultPath, &Option<Committed>)| {
             theirs.is_some_and(|it| !it.shape.is_dir()) && self.manifest.get(path).is_none()
@@ -210,7 +218,8 @@ impl Survey {
     }
 
     pub(super) fn edits(&self) -> Edits {
-        // After a remount, a new file may have the number that a removed one had.
+        // Where inode numbers change at each mount, a new file may get the number that a removed
+        // file had. An inode then identifies a file only together with its birth time.
         let is_telling = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
         let side = |entry: &Tracked| Side {
             shape: entry.shape,

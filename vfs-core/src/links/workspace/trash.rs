@@ -1,4 +1,4 @@
-//! Removing workspaces and bringing them back, by renames alone.
+//! Moving workspaces to the trash and restoring them. Both only rename directories.
 
 use std::fs;
 use std::io::{self, ErrorKind};
@@ -12,8 +12,12 @@ use crate::write::intake::MARKER;
 use crate::{Error, Result, Vault};
 
 impl Vault {
-    /// Moves a workspace and its descendants, as they are, to `.trash` beside each, and returns them.
-    /// Their branches stay. `name` may also be an id or a directory.
+    /// Moves a workspace and its descendants to the trash, and returns them. Each goes unchanged
+    /// into a `.trash` directory beside it. Their branches stay. `name` may also be an id or a
+    /// directory.
+    ///
+    /// If a marker does not match or a move fails, no workspace is moved. Naming a root is
+    /// [`Error::IsRootWorkspace`].
     ///
     /// If a marker does not match, or a move fails, none is moved. A root is
     /// [`Error::IsRootWorkspace`].
@@ -32,7 +36,8 @@ impl Vault {
             let _locks = locks.collect::<Result<Vec<_>>>()?;
             let session = registry.begin()?;
             let members = to_remove(&registry, &session.contents, session.contents.get(top.id)?)?;
-            // Otherwise one of them was cloned while we waited for it.
+            // If a member is not locked, it was created while we waited for the locks, so start
+            // again.
             if members.iter().all(|member| ids.contains(&member.id)) {
                 let moves = members.iter().rev().map(|it| (it.path.clone(), it.trash_path()));
                 return shift(
@@ -67,7 +72,7 @@ impl Vault {
         session.save().map(|()| info)
     }
 
-    /// Brings a workspace back from the trash, with the descendants that went there with it.
+    /// Restores a workspace from the trash, with the descendants that were removed along with it.
     pub fn restore_workspace(&self, name: &str) -> Result<Vec<WorkspaceInfo>> {
         let registry = Registry::of(self)?;
         registry.refreshed()?;
@@ -98,7 +103,8 @@ impl Vault {
     }
 }
 
-/// `top` and its living descendants, parents first, if all are what they should be.
+/// Lists `top` and those of its descendants that still have a directory, parents first. Fails if
+/// any of them does not match its record, or contains the vault or an unrelated workspace.
 fn to_remove(registry: &Registry, contents: &Contents, top: &Record) -> Result<Vec<Record>> {
     let mut members = Vec::new();
     for record in contents.family(top) {
@@ -116,7 +122,8 @@ fn to_remove(registry: &Registry, contents: &Contents, top: &Record) -> Result<V
     Ok(members)
 }
 
-/// What was moved by hand into a workspace must not go with it.
+/// Fails if `dir` contains the vault, or a workspace that is not in `except`. Someone may have
+/// moved either there by hand, and it must not be removed along with `dir`.
 pub(super) fn check_holds_no_other(
     registry: &Registry,
     contents: &Contents,
@@ -134,8 +141,10 @@ pub(super) fn check_holds_no_other(
     Err(Error::InvalidInput(format!("{}: it holds {held}", dir.display())))
 }
 
-/// Makes all the moves or none. Whenever it is killed, the registry says that `members` may be in
-/// the trash, and they are looked for in both places.
+/// Makes all the moves or none, and gives `members` the new `lifecycle`.
+///
+/// The registry says `Removed` for as long as any member may be in the trash. A removed workspace
+/// is looked for in both places, so a crash at any point loses none.
 fn shift(
     registry: &Registry,
     mut session: Session<'_>,
@@ -155,7 +164,7 @@ fn shift(
     let moved = moves.iter().try_for_each(|(from, to)| rename(from, to).map(|()| done += 1));
     if moved.is_err() && moves[..done].iter().rev().all(|(from, to)| rename(to, from).is_ok()) {
         session.contents = before;
-        // Either way they are found where they are.
+        // Even if this fails, each workspace is still found in one of its two places.
         let _ = session.save();
     }
     for member in members {
@@ -169,7 +178,7 @@ fn shift(
     members.iter().map(describe).collect()
 }
 
-/// Moves a directory for good, and replaces nothing.
+/// Renames a directory and syncs both parents. Fails if `to` exists.
 pub(super) fn rename(from: &Path, to: &Path) -> Result<()> {
     let (source, old) = open_above(from, false).map_err(Error::host(from))?;
     let (target, new) = open_above(to, true).map_err(Error::host(to.parent().unwrap_or(to)))?;
@@ -179,12 +188,14 @@ pub(super) fn rename(from: &Path, to: &Path) -> Result<()> {
         }
         renamed => renamed.map_err(Error::host(from))?,
     }
-    // A rename is whole or absent after a loss of power, and both are provided for.
+    // Ignore a failed sync: after a power loss the rename either happened or did not, and recovery
+    // handles both.
     let _ = target.sync().and(source.sync());
     Ok(())
 }
 
-/// The directory that `path` is in, and its name there. A trash that is a symlink is not followed.
+/// Opens the parent directory of `path`, and returns it with the last name in `path`. If the parent
+/// is a `.trash`, it must not be a symlink, and `create` makes it if it is missing.
 pub(super) fn open_above(path: &Path, create: bool) -> io::Result<(Directory, &[u8])> {
     let (dir, name) = path.parent().zip(path.file_name()).ok_or(ErrorKind::InvalidInput)?;
     let opened = match dir.parent().filter(|_| dir.ends_with(TRASH)) {

@@ -1,4 +1,4 @@
-//! What would be lost with a workspace's directory.
+//! Listing what would be lost if a workspace's directory were deleted.
 
 use std::collections::HashSet;
 
@@ -11,18 +11,20 @@ use crate::base::model::{Namespace, VaultPath};
 use crate::write::intake::MARKER;
 use crate::{Error, Result, Vault};
 
-/// What a workspace's directory holds, and no commit does. Each list is in order.
+/// What a workspace's directory holds that is in no commit. Each list is sorted.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Uncommitted {
-    /// What is new or edited, what cannot be read, and each git repository or vault inside it.
+    /// The new, edited and unreadable entries, and each git repository or vault inside the
+    /// workspace.
     pub paths: Vec<VaultPath>,
     /// What a `.gitignore` matches. A directory stands for all that it holds.
     pub ignored: Vec<VaultPath>,
 }
 
 impl Vault {
-    /// What would be lost with a workspace. It may be in the trash, and its branch may be gone.
+    /// Lists what would be lost if a workspace were deleted. This also works for a workspace that
+    /// is in the trash, or whose branch has been removed.
     pub fn uncommitted_in(&self, workspace: &WorkspaceInfo) -> Result<Uncommitted> {
         let registry = Registry::of(self)?;
         let record = registry.read()?.get(workspace.id)?.clone();
@@ -51,7 +53,7 @@ impl Vault {
             left_out.into_iter().partition(|path| is_named(path, is_reserved));
         paths.extend(local.into_iter().filter_map(|(path, found)| found.map(|_| path)));
         paths.extend(skipped.into_iter().map(|skipped| skipped.path));
-        // A new directory goes without saying where something in it is listed.
+        // Do not list a new directory if something inside it is listed.
         let parents: HashSet<_> = paths.iter().filter_map(VaultPath::parent).collect();
         paths.retain(|path| !parents.contains(path));
         paths.sort();

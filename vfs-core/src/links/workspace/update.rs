@@ -13,22 +13,22 @@ use crate::{AccessChange, Conflict, Result, Skipped};
 pub struct UpdateReport {
     /// The branch's last commit.
     pub seq: Seq,
-    /// Those that were created or replaced.
+    /// How many were created or replaced.
     pub written: u64,
-    /// Those that were removed.
+    /// How many were removed.
     pub removed: u64,
-    /// The uncommitted edits that the branch has changed too, with the workspace as our side. They
-    /// are as they were.
+    /// The uncommitted edits at paths that the branch has changed too. These files were left alone.
+    /// In each conflict, "us" is the workspace.
     pub conflicts: Vec<Conflict>,
-    /// What else could not be brought in. The next update tries it again.
+    /// The other entries that could not be brought in. The next update tries them again.
     pub skipped: Vec<Skipped>,
-    /// The entries that allow other things here than the branch says, in path order.
+    /// The entries whose permissions on the host differ from the branch's, in path order.
     pub access: Vec<AccessChange>,
 }
 
 impl Workspace {
     /// Brings in what the branch has changed, except where there is an uncommitted edit. Each file
-    /// is replaced in one step, and gets the present time so that build tools notice.
+    /// is replaced atomically, and gets the current time as its mtime so that build tools notice.
     pub fn update(&self) -> Result<UpdateReport> {
         let _lock = self.lock(Access::Exclusive)?;
         let (site, manifest, view) = self.open()?;
@@ -37,7 +37,7 @@ impl Workspace {
         let Survey { mut manifest, incoming, leftovers, has_news, .. } = survey;
         let mut cursor = site.cursor();
         for path in &leftovers {
-            // One that stays is never committed.
+            // A temporary file that cannot be removed does no harm, since it is never committed.
             let _ = cursor.locate(path).and_then(|(dir, name)| dir.remove_file(name));
         }
         let mut wanted = incoming.clone();
@@ -54,7 +54,8 @@ impl Workspace {
             });
             let behind: Vec<_> = behind.map(|(path, _)| path).collect();
             manifest.rebase(&view, behind)?;
-            // Without it, the next survey finds that the files are the branch's, and catches up.
+            // If the save fails, the next survey finds that the files match the branch, and repairs
+            // the manifest.
             let _ = self.save(&manifest);
         }
         finished?;

@@ -1,4 +1,5 @@
-//! The kernel's requests, one at a time. Those that wait for a commit are answered by the committer.
+//! The FUSE request handlers. Requests are served one at a time. An `fsync` or `flush` that waits
+//! for a commit is answered later, so it does not block the other requests.
 
 mod replies;
 
@@ -49,7 +50,7 @@ impl Requests {
     }
 }
 
-/// A span that lasts while a request is served. It names the inode, and no file.
+/// Opens a tracing span for one request. It records the inode number, and never a file's name.
 fn call(name: &'static str, inode: INodeNo) -> tracing::span::EnteredSpan {
     tracing::trace_span!(target: "vfs::mount", "call", name, inode = inode.0).entered()
 }
@@ -58,7 +59,7 @@ fn has(flags: OpenFlags, flag: OFlags) -> bool {
     OFlags::from_bits_retain(flags.0 as _).contains(flag)
 }
 
-/// What a write by someone without the privilege does to a file's set-id bits.
+/// Clears a file's setuid and setgid bits, as a write by an unprivileged user must.
 fn drop_privileges(tree: &mut Tree, ino: Ino) -> Attempt<()> {
     let old = tree.stat(ino)?.mode;
     let new = old & !if old & 0o010 == 0 { 0o4000 } else { 0o6000 };
@@ -191,7 +192,8 @@ impl Filesystem for Requests {
                 let (attr, flags) = (self.owner.describe(&made), FopenFlags::FOPEN_KEEP_CACHE);
                 reply.created(&TTL, &attr, Generation(0), FileHandle(handle), flags);
             }
-            // A command has just made it. This has the kernel look again, and open it.
+            // A vfs command has just created the file. `ESTALE` makes the kernel look the name up
+            // again and open it.
             Err(Errno::EXIST) if !has(OpenFlags(flags), OFlags::EXCL) => {
                 reply.error(refusal(Errno::STALE));
             }
@@ -284,7 +286,7 @@ impl Filesystem for Requests {
         self.sync(ino.0, reply);
     }
 
-    /// Only the plain kind, which can claim no space in a vault, and so just makes the file longer.
+    /// Supports only mode 0. A vault cannot reserve space, so this just extends the file.
     fn fallocate(
         &self, _: &Request, ino: INodeNo, handle: FileHandle, offset: u64, len: u64, mode: i32,
         reply: ReplyEmpty,
@@ -321,7 +323,8 @@ impl Filesystem for Requests {
             })
         });
         match listed {
-            // After some entries, the next request meets the same failure.
+            // If some entries were listed before the failure, return them. The next request reports
+            // the error.
             Err(errno) if is_empty => reply.error(refusal(errno)),
             _ => reply.ok(),
         }
@@ -333,7 +336,7 @@ impl Filesystem for Requests {
         reply.ok();
     }
 
-    /// The room is that of the disk under the vault.
+    /// Reports the space on the disk that holds the vault.
     fn statfs(&self, _: &Request, ino: INodeNo, reply: ReplyStatfs) {
         let _span = call("statfs", ino);
         match rustix::fs::statvfs(&self.shared.home) {

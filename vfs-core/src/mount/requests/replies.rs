@@ -1,4 +1,4 @@
-//! The tree's answers, in the kernel's terms.
+//! Translating the tree's answers into FUSE replies.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -12,8 +12,8 @@ use crate::base::model::{Kind, Time};
 use crate::mount::pages::PAGE;
 use crate::mount::tree::{Handle, Stat};
 
-/// How long the kernel trusts a name or an attribute. With the life of a view, it stays under the
-/// second within which a commit has to show.
+/// How long the kernel caches a name or an attribute. This plus the lifetime of the tree's view is
+/// under one second, which is the time within which a commit must show in the mount.
 pub(super) const TTL: Duration = Duration::from_millis(600);
 
 /// A vault keeps no owners, so everything belongs to whoever runs the daemon.
@@ -48,7 +48,8 @@ impl Ownership {
                 Kind::Symlink => FileType::Symlink,
             },
             perm: (stat.mode & 0o7777) as u16,
-            // For a directory, 1 tells `find` that the count of those in it is not known.
+            // For a directory, a link count of 1 tells `find` that the number of subdirectories is
+            // unknown.
             nlink: stat.is_linked.into(),
             uid: self.uid,
             gid: self.gid,
@@ -98,7 +99,7 @@ pub(super) fn opened(reply: ReplyOpen, answer: Result<(Handle, FopenFlags), Errn
     }
 }
 
-/// With no room, the caller asks only how much it would take.
+/// Replies to `getxattr` or `listxattr`. If `room` is 0, the caller is asking only for the size.
 pub(super) fn sized(reply: ReplyXattr, room: u32, answer: Result<Vec<u8>, Errno>) {
     match answer {
         Ok(bytes) if room == 0 => reply.size(bytes.len() as u32),

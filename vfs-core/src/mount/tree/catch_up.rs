@@ -1,4 +1,12 @@
-//! Taking in what others have committed, under the changes that are pending here.
+//! Merging other writers' commits into the tree, underneath the mount's pending changes.
+//!
+//! The pending changes count as the later ones. Where the two sides conflict, nothing is lost:
+//!
+//! - A file that both changed, or both created, gets the mount's content as its next version.
+//! - A file that the mount changed and the other side removed is restored, with its directories.
+//! - A directory that the mount removed is restored if the other side put something in it.
+//! - Two new directories with one name are merged. In any other clash, the mount's entry is
+//!   renamed.
 //!
 //! The pending changes count as the later ones. Where the two meet, nothing is lost:
 //!
@@ -22,16 +30,19 @@ use crate::storage::timeline::{Lineage, Point};
 
 const READ_AT_ONCE: usize = 1024;
 
-/// All that has to be read, so that no failure can leave the tree half changed.
+/// What other writers have changed. It is all read before the tree is touched, so that a failed
+/// read cannot leave the tree half updated.
 struct News {
-    /// The changed entries that matter here, as they are now.
+    /// The changed entries that affect the tree, with their new records. `None` means removed.
     changed: Vec<(FileId, Option<FileRecord>)>,
-    /// Those that exist, and the directories above them that are not in memory.
+    /// The records of the changed entries that still exist, and of their ancestors that are not in
+    /// memory.
     records: HashMap<FileId, FileRecord>,
-    /// Those that exist, by their directory.
+    /// The changed entries that still exist, grouped by parent directory.
     within: HashMap<FileId, Vec<FileId>>,
     /// Entries whose name may be taken here, or whose directory was removed here.
     unchecked: Vec<FileId>,
+    /// The nodes to evict afterwards, if they are unused.
     loaded: Vec<Ino>,
 }
 
@@ -81,7 +92,8 @@ impl Tree {
 
     fn take_in(&mut self, news: &mut News) {
         let (mut gone, mut moved, now) = (Vec::new(), Vec::new(), Time::now());
-        // A directory's time does not move in the vault, and programs go by it.
+        // The vault does not update a directory's mtime when its entries change, but programs rely
+        // on that. So collect these directories, and touch them below.
         let mut stirred = Vec::new();
         for (id, record) in &news.changed {
             let parent = record.as_ref().and_then(|record| self.by_id.get(&record.parent).copied());
@@ -141,7 +153,8 @@ impl Tree {
         }
     }
 
-    /// For a node whose entry was removed, after all the nodes in it.
+    /// Handles a node whose entry was removed. Its children must be handled first. A node that
+    /// still has uncommitted content or children stays, as a new entry.
     fn vanish(&mut self, ino: Ino, news: &mut News) {
         let node = &self.nodes[&ino];
         if node.has_own_content() || !node.entries.is_empty() {
@@ -155,7 +168,8 @@ impl Tree {
         }
     }
 
-    /// Puts a node where the other moved it, unless a move here has put that place inside it.
+    /// Moves a node to where the other writer moved it. If a pending move has put that place inside
+    /// the node, which would make a cycle, the node goes to the root under a conflict name.
     fn follow(&mut self, ino: Ino, (parent, name): (FileId, Name), news: &mut News) {
         let is_outside =
             |dir: &Ino, tree: &Self| tree.ancestry(*dir).all(|(above, _)| above != ino);
@@ -186,12 +200,15 @@ impl Tree {
         )
     }
 
+    /// Loads an entry into `dir`. If a pending node has its name, the two are merged or that node
+    /// is renamed.
     fn arrive(&mut self, id: FileId, record: FileRecord, dir: Ino, news: &mut News) -> Ino {
         self.removed.remove(&id);
         let occupant = self.nodes[&dir].entries.get(&record.name).copied();
         if let Some(ino) = occupant {
             let own = &self.nodes[&ino];
-            // All that is in a new directory is news, so every clash inside it will be seen.
+            // Two directories can be merged only if the vault's is new. All its entries are then
+            // among the changes, so every clash inside it will be found.
             let can_join = !own.is_dir() || id >= self.seen.1;
             if own.id.is_none() && own.kind == record.kind && can_join {
                 self.bind(ino, id);
@@ -210,7 +227,7 @@ impl Tree {
         ino
     }
 
-    /// Gives a node a name in `dir` that nothing else has.
+    /// Moves a node into `dir` under a unique name, `NAME.conflict-SEQ-INODE`.
     fn step_aside(&mut self, ino: Ino, dir: Ino) {
         let (old, seq) = (self.nodes[&ino].name.clone(), self.seen.0);
         let stem = &old.as_bytes()[..old.as_bytes().len().min(200)];

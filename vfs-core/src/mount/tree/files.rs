@@ -9,18 +9,20 @@ use crate::mount::fault::{Attempt, Fault};
 
 pub(in crate::mount) type Handle = u64;
 
-/// A commit hashes a hole like any other bytes, and every later commit waits for that.
+/// The largest hole that one call may create. A commit hashes a hole like any other bytes, and
+/// every later commit waits for that.
 const MAX_HOLE: u64 = 64 << 30;
-/// What a file counts for in the backlog, beside its bytes.
+/// The fixed cost of one file in the backlog, in addition to its size.
 const FILE_WEIGHT: u64 = 1 << 10;
 
+/// The state of one open file handle.
 pub(super) struct Open {
     ino: Ino,
-    /// It made, emptied or wrote the file.
+    /// Whether this handle created, truncated or wrote the file.
     has_changed: bool,
     has_written: bool,
     was_flushed: bool,
-    /// It has changes that no flush covers, and is probably about to be released.
+    /// Whether the handle has changes that no flush covers, and is probably about to be released.
     is_lingering: bool,
 }
 
@@ -29,7 +31,7 @@ pub(in crate::mount) enum Opening {
     Read,
     Write,
     Truncate,
-    /// Of a file that has just been made.
+    /// The file has just been created.
     New,
 }
 
@@ -42,7 +44,7 @@ pub(in crate::mount) struct Attributes {
 }
 
 impl Tree {
-    /// Also says whether the kernel may keep the pages that it has.
+    /// Opens a file. Also returns whether the kernel may keep its cached pages.
     pub(in crate::mount) fn open(&mut self, ino: Ino, opening: Opening) -> Attempt<(Handle, bool)> {
         self.current(ino)?;
         if matches!(opening, Opening::Write | Opening::Truncate) {
@@ -50,7 +52,7 @@ impl Tree {
             self.keep_version_apart(ino)?;
         }
         if opening == Opening::Truncate {
-            // Refused now, since the writes that follow would be.
+            // Refuse before truncating, since the writes that follow would be refused.
             self.check_writable()?;
             self.resize(ino, 0)?;
         }
@@ -72,7 +74,8 @@ impl Tree {
         Ok(bytes)
     }
 
-    /// Without an offset it appends: the kernel's idea of the end may be from before a commit.
+    /// Writes at `offset`, or appends if there is none. An append cannot use the kernel's offset,
+    /// because the kernel's cached size may predate another writer's commit.
     pub(in crate::mount) fn write(
         &mut self,
         (ino, handle): (Ino, Handle),
@@ -92,7 +95,7 @@ impl Tree {
         written
     }
 
-    /// For a write from a mapping, which can come after the last descriptor was closed.
+    /// Notes a write from a memory mapping, which can arrive after the last descriptor was closed.
     pub(in crate::mount) fn expect_release(&mut self, handle: Handle) {
         self.handles.entry(handle).and_modify(|open| open.is_lingering |= open.was_flushed);
     }
@@ -119,7 +122,7 @@ impl Tree {
                 None => self.seal(ino, CommitState::Due),
             }
         }
-        // The time that comes with a truncation goes into the vault with its content.
+        // The mtime that accompanies a truncation is committed with the content, not on its own.
         let modified = modified.filter(|_| size.is_none());
         if mode.is_some() || modified.is_some() {
             self.edit(ino, |node| {
@@ -133,7 +136,11 @@ impl Tree {
         self.stat(ino)
     }
 
-    /// A descriptor was closed. Returns whether it had changed the file.
+    /// Handles the `close` of one descriptor. Returns whether the handle has written to the file.
+    ///
+    /// For `program > file`, a shell opens the file and closes a duplicate of the descriptor before
+    /// the program has written anything. So a flush alone schedules no commit, and a file that was
+    /// only truncated does not count yet.
     ///
     /// A shell opens a file for `>`, and closes a copy of the descriptor before the program has
     /// written anything. So this alone makes no commit, and an emptied file does not count yet.
@@ -148,7 +155,8 @@ impl Tree {
         has_written
     }
 
-    /// The last descriptor and mapping have gone.
+    /// Handles `release`, which the kernel sends once the handle's last descriptor and mapping are
+    /// gone.
     pub(in crate::mount) fn release(&mut self, handle: Handle) {
         let Some(Open { ino, has_changed, .. }) = self.handles.remove(&handle) else { return };
         if has_changed {
@@ -158,7 +166,7 @@ impl Tree {
         self.evict(ino);
     }
 
-    /// Makes a file due as it is now.
+    /// Schedules the file's present content for the next commit.
     pub(in crate::mount) fn sync(&mut self, ino: Ino) -> Attempt<()> {
         self.node(ino)?;
         self.seal(ino, CommitState::Due);
@@ -183,7 +191,8 @@ impl Tree {
         }
     }
 
-    /// The content that files here still read, and that is not their current version's.
+    /// The contents that open or dirty files still read from, and that are not those files' current
+    /// versions.
     pub(in crate::mount) fn unreferenced_content(&self) -> Vec<ContentHash> {
         let in_use = self.handles.values().map(|open| &open.ino).chain(&self.dirty);
         let bases = in_use.filter_map(|ino| self.nodes.get(ino)).flat_map(|node| {
@@ -207,12 +216,14 @@ impl Tree {
         }
     }
 
-    /// For a body that is to be the content of another entry.
+    /// Sets a body aside even if it has not changed, because it is to become another entry's
+    /// content.
     pub(super) fn seal_unchanged(&mut self, ino: Ino) {
         self.set_aside_body(ino, CommitState::Due);
     }
 
-    /// Only the first close of this content counts, since a rename or a new rule may follow it.
+    /// Records when and at which path the file was written, for the ignore rules. Only the first
+    /// close of this content counts, since a rename or a new rule may follow it.
     fn note_writing(&mut self, ino: Ino) {
         let (edition, path) = (self.editions, self.path(ino));
         if let Some(node) = self.nodes.get_mut(&ino)
@@ -235,8 +246,9 @@ impl Tree {
         self.edit_quietly(ino, |node| node.closed = Some(Box::new((node.body.clone(), stage))));
     }
 
-    /// A commit has one version of a file. So what was closed is committed before it is replaced,
-    /// unless it is only the empty file that some programs make first.
+    /// Asks for a commit if the file has closed content pending. A commit holds only one version of
+    /// a file, so that content must be committed before it is replaced. The empty file that some
+    /// programs create first is exempt.
     pub(super) fn keep_version_apart(&self, ino: Ino) -> Attempt<()> {
         let node = self.node(ino)?;
         let is_pending = node.due().is_some_and(|body| body.size > 0 || node.id.is_some());
@@ -244,7 +256,7 @@ impl Tree {
         if waits { Err(Fault::NeedsCommit) } else { Ok(()) }
     }
 
-    /// While commits fail, nothing more is taken that might never be stored.
+    /// Refuses new data while commits are failing, since it might never be stored.
     pub(super) fn check_writable(&self) -> Attempt<()> {
         self.schedule.trouble().map_or(Ok(()), |trouble| Err(trouble.errno.into()))
     }

@@ -1,4 +1,7 @@
-//! What goes into one commit, and what the tree learns once that is made.
+//! Collecting the changes for one commit, and updating the tree once that commit is made.
+//!
+//! Taking a group does not clear any pending change. So a commit that fails, or whose outcome is
+//! unknown, is simply retried.
 //!
 //! Taking a group clears nothing. So a commit that fails, or may have, is simply made again.
 
@@ -27,17 +30,18 @@ impl Closed {
         Some(Self { ino, body, replaces: node.stored, written })
     }
 
-    /// Tells it from any other content that is waiting.
+    /// A key that distinguishes this body from every other pending body.
     pub(in crate::mount) fn key(&self) -> (Ino, u64) {
         (self.ino, self.body.edits)
     }
 }
 
+/// A copy of one dirty node, as the commit will record it.
 pub(in crate::mount) struct Item {
     pub ino: Ino,
     pub edition: u64,
     pub id: Option<FileId>,
-    /// Without an id, it is in the same group.
+    /// The parent directory's inode number.
     pub parent: (Ino, Option<FileId>),
     pub name: Name,
     pub kind: Kind,
@@ -48,6 +52,7 @@ pub(in crate::mount) struct Item {
     pub notes: BTreeMap<Note, Option<String>>,
 }
 
+/// All the changes that go into one commit.
 pub(in crate::mount) struct Group {
     pub items: Vec<Item>,
     pub removed: Vec<(FileId, bool)>,
@@ -55,6 +60,7 @@ pub(in crate::mount) struct Group {
     pub mark: Mark,
 }
 
+/// What a commit recorded for one node.
 pub(in crate::mount) struct Landed {
     pub ino: Ino,
     pub edition: u64,
@@ -65,6 +71,7 @@ pub(in crate::mount) struct Landed {
     pub stored: Option<(u64, Result<Content, String>)>,
 }
 
+/// What a commit recorded, for the tree to mark as clean.
 pub(in crate::mount) struct Landing {
     pub items: Vec<Landed>,
     pub seq: Option<Seq>,
@@ -84,7 +91,8 @@ impl Tree {
         self.dirty_nodes().filter_map(|(ino, node)| Closed::of(ino, node)).collect()
     }
 
-    /// `head` is the view of a transaction, which has the writer lock.
+    /// Catches up with `head`, and collects the pending changes. `head` must be the view of a
+    /// transaction, which holds the writer lock.
     pub(in crate::mount) fn group(&mut self, head: &View) -> Result<Group> {
         if head.branch != self.source()?.branch {
             return Err(Error::Daemon("the branch was removed, and another has its name".into()));
@@ -106,7 +114,7 @@ impl Tree {
         Ok(Group { items, removed, summary, mark: self.schedule.mark() })
     }
 
-    /// Waits for the commit that the engine is making, if there is one.
+    /// If the mount's own commit is in progress, waits for it and applies its result to the tree.
     pub(in crate::mount) fn land(&mut self) {
         let Some(landing) = self.landing.take().and_then(|result| result.recv().ok()) else {
             return;
@@ -120,13 +128,14 @@ impl Tree {
         self.schedule.committed(landing.mark, &lost);
     }
 
-    /// Why something here is not in the vault.
+    /// The reason why some changes cannot be committed, if there is one.
     pub(in crate::mount) fn trouble(&self) -> Option<String> {
         let lost = || self.dirty.iter().find_map(|ino| self.loss(*ino));
         self.schedule.trouble().map(|trouble| trouble.message.clone()).or_else(lost)
     }
 
-    /// Why this file's content could not be stored, though others' could.
+    /// The reason why this file's content could not be stored, although the rest of the commit
+    /// succeeded.
     fn loss(&self, ino: Ino) -> Option<String> {
         let (_, CommitState::Lost(reason)) = self.nodes.get(&ino)?.closed.as_deref()? else {
             return None;
@@ -138,7 +147,8 @@ impl Tree {
         if let Some(id) = id.filter(|_| was_new) {
             match self.nodes.get(&ino).filter(|node| node.is_linked).map(|node| node.id) {
                 Some(None) => self.bind(ino, id),
-                // Meanwhile it was removed, or became a version of another.
+                // During the commit, the node was removed or became a version of another entry. The
+                // entry that was just created for it has to be removed again.
                 taken => _ = self.removed.insert(id, taken.is_some()),
             }
         }
@@ -177,7 +187,8 @@ impl Tree {
         self.dirty.iter().filter_map(|ino| Some((*ino, self.nodes.get(ino)?)))
     }
 
-    /// The first change, and how many follow. A directory's time counts only if there is no other.
+    /// The commit's summary, such as `write /a.txt, and 2 more`. A directory's mtime is mentioned
+    /// only if nothing else changed.
     fn summary(&self, head: &View, items: &[Item], removed: &[(FileId, bool)]) -> Result<String> {
         let verb = |item: &Item| match item {
             Item { closed: Some(_), kind: Kind::Symlink, .. } => Some("link"),

@@ -1,4 +1,5 @@
-//! What the vault would not commit. A program is told at once, since nobody could be told later.
+//! Refusing the changes that the vault would not commit. The check is made during the system call,
+//! because by the time of the commit there is no caller left to tell.
 
 use rustix::io::Errno;
 
@@ -12,7 +13,7 @@ use crate::storage::rows::schema::BRANCHES;
 
 pub(super) struct Guard {
     is_branch_removed: bool,
-    /// Other actors', if the policy requires that they are heeded.
+    /// Other actors' leases, if `lock.policy` is `require`.
     leases: Vec<Lease>,
 }
 
@@ -25,12 +26,14 @@ impl Guard {
 }
 
 impl Tree {
-    /// For a change to a node, or with `name`, to what has or gets that name in it.
+    /// Checks a change to the node `ino` or, if `name` is given, to that name in the directory
+    /// `ino`.
     pub(super) fn check_allowed(&self, ino: Ino, name: Option<&Name>) -> Attempt<()> {
         self.check(ino, name, false)
     }
 
-    /// For either end of a move, which takes along whatever is leased in a directory.
+    /// Checks the source or the destination of a move. Moving a directory also moves any leased
+    /// path inside it.
     pub(super) fn check_movable(&self, ino: Ino, name: Option<&Name>) -> Attempt<()> {
         self.check(ino, name, true)
     }

@@ -21,7 +21,11 @@ impl Tree {
         self.listings.remove(&handle);
     }
 
-    /// Offers `take` each entry after `offset`, with the offset that follows it, until it has no room.
+    /// Calls `take` with each entry after `offset`, and with the offset at which to resume after
+    /// that entry. Stops when `take` returns `false`, which means that the reply is full.
+    ///
+    /// The list of names is fixed when a listing starts, so that none is repeated or skipped while
+    /// the directory changes. Each name is looked up only when its turn comes.
     ///
     /// The names are fixed when a listing starts, so that it neither repeats nor skips any while the
     /// directory changes. What each name leads to is found as it is offered.
@@ -74,7 +78,8 @@ impl Tree {
         Ok(names)
     }
 
-    /// The names that only the vault has in a directory.
+    /// The names in a directory that are in the vault, and that the tree has neither loaded nor
+    /// removed.
     fn stored_names(&self, dir: Ino) -> Attempt<impl Iterator<Item = crate::Result<Name>>> {
         let stored: Option<FileId> = self.node(dir)?.stored_entries();
         let rows =

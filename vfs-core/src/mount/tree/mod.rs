@@ -1,4 +1,11 @@
-//! The entries that the kernel knows of or that have changed, over a view of the rest.
+//! The mount's in-memory tree. It holds the entries that the kernel has looked up or that have
+//! changed, and reads all others from a view of the vault.
+//!
+//! Invariants:
+//!
+//! - A node that has a name is in its parent's `entries`, and that parent is in memory too.
+//! - For an id in `by_id` or `removed`, the tree's location overrides the view's.
+//! - Apart from what it marks as changed, a node matches the vault at `seen`.
 //!
 //! - A node that has a name is in its parent's `entries`, and that parent is in memory too.
 //! - An id that is in `by_id` or `removed` is where the tree says, whatever the view says.
@@ -40,41 +47,45 @@ use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::PATHS;
 
 const ROOT: Ino = 1;
-/// An entry's inode number is its id, if it had one when the mount met it. Others count from here,
-/// which leaves both within the 32 bits that old programs have room for.
+/// An entry's inode number is its id, if it had an id when the mount first loaded it. Other inode
+/// numbers count up from here, which keeps both kinds within the 32 bits that old programs support.
 const FIRST_FRESH: Ino = 1 << 31;
-/// The vault takes longer names, which many programs and every other file system here do not.
+/// The longest name that a mount creates. A vault allows longer names, but many programs and the
+/// usual Linux file systems do not.
 pub(super) const MAX_NAME: usize = 255;
 
 pub(super) struct Tree {
     pub schedule: Schedule,
     pub stale: Stale,
-    /// It takes no more requests.
+    /// Whether the mount is shutting down, and refuses all requests.
     pub is_frozen: bool,
     /// `None` once the mount has ended, so that the engine can close.
     source: Option<Source>,
     view: Option<viewing::Lens>,
     guard: guard::Guard,
-    /// The vault's last commit, and its next id, when the tree last caught up.
+    /// How far the tree has caught up with the vault.
     seen: (Seq, FileId),
     caught_up: Instant,
-    /// The result of the commit that the engine is making.
+    /// While the mount's own commit is in progress, the channel on which its result will arrive.
     landing: Option<Receiver<Landing>>,
+    /// Whether the current request may wait for a commit. Each request waits at most once.
     may_wait: bool,
 
     nodes: HashMap<Ino, Node>,
     by_id: HashMap<FileId, Ino>,
-    /// The ids whose inode number is another, for as long as the mount lasts.
+    /// The entries whose inode number is not their id. They stay here so that the number is stable
+    /// for the life of the mount.
     renumbered: HashMap<FileId, Ino>,
     next_number: u64,
     /// The nodes with something to commit, now or once they are closed.
     dirty: BTreeSet<Ino>,
-    /// To be removed from the vault, each with whether it was only a step in saving another file.
+    /// The entries to remove from the vault. The value is `true` for a temporary file that an
+    /// editor used while saving, which skips the trash.
     removed: HashMap<FileId, bool>,
     handles: HashMap<Handle, files::Open>,
     listings: HashMap<Handle, Vec<Name>>,
     next_handle: Handle,
-    /// Counts the changes to all nodes, and so puts them in order.
+    /// A counter that numbers the changes to all nodes, and so orders them.
     editions: u64,
     pages: Arc<Pages>,
 }
@@ -125,7 +136,8 @@ impl Tree {
         self.evict(ino);
     }
 
-    /// Describes a node to the kernel, which remembers it from then on.
+    /// Returns a node's attributes for a reply, and counts the reference that the kernel then holds
+    /// until `forget`.
     fn introduce(&mut self, ino: Ino) -> Attempt<Stat> {
         let node = self.node_mut(ino)?;
         node.lookups += 1;
@@ -140,13 +152,15 @@ impl Tree {
         Ok(self.nodes.get_mut(&ino).ok_or(Errno::STALE)?)
     }
 
-    /// For a node that the kernel came to by a name. `ESTALE` has it look that name up again.
+    /// Gets a node that the kernel reached by a cached name. If another writer has removed the
+    /// entry and it is not open, `ESTALE` makes the kernel look the name up again.
     fn current(&self, ino: Ino) -> Attempt<&Node> {
         let node = self.node(ino)?;
         if node.has_vanished && node.opens == 0 { Err(Errno::STALE.into()) } else { Ok(node) }
     }
 
-    /// Names are matched byte for byte, as on any Linux file system.
+    /// Looks up a name, and loads its node from the vault if needed. Names are matched byte for
+    /// byte, as on any Linux file system.
     fn child(&mut self, dir: Ino, name: &Name) -> Attempt<Option<Ino>> {
         let parent = self.current(dir)?;
         if let Some(ino) = parent.entries.get(name) {
@@ -162,6 +176,7 @@ impl Tree {
         Ok(Some(self.load(id, record, dir)))
     }
 
+    /// Whether the tree, and not the view, says where this entry is.
     fn overrides(&self, id: FileId) -> bool {
         self.by_id.contains_key(&id) || self.removed.contains_key(&id)
     }
@@ -183,6 +198,7 @@ impl Tree {
         self.next_number
     }
 
+    /// Associates a node with an entry of the vault.
     fn bind(&mut self, ino: Ino, id: FileId) {
         self.nodes.entry(ino).and_modify(|node| node.id = Some(id));
         self.by_id.insert(id, ino);
@@ -216,7 +232,7 @@ impl Tree {
         Some((parent, name))
     }
 
-    /// Leaves a node to those who have it open, and returns the id that it had.
+    /// Unlinks a node, which stays usable through open descriptors. Returns the id that it had.
     fn orphan(&mut self, ino: Ino) -> Option<FileId> {
         self.unhook(ino);
         self.dirty.remove(&ino);
@@ -225,14 +241,15 @@ impl Tree {
         self.unbind(ino)
     }
 
-    /// Marks a node as changed, and has that committed.
+    /// Changes a node, marks it dirty, and schedules a commit.
     fn edit(&mut self, ino: Ino, change: impl FnOnce(&mut Node)) {
         if self.edit_quietly(ino, change) {
             self.schedule.add(0);
         }
     }
 
-    /// For a change that is not worth a commit of its own. Returns whether it is the vault's business.
+    /// Changes a node and marks it dirty, without scheduling a commit. Returns whether the change
+    /// affects the vault: it does not for an unlinked node, or a new file that has not been closed.
     fn edit_quietly(&mut self, ino: Ino, change: impl FnOnce(&mut Node)) -> bool {
         let Some(node) = self.nodes.get_mut(&ino) else { return false };
         change(node);
@@ -242,7 +259,8 @@ impl Tree {
         node.is_linked && !node.is_unborn()
     }
 
-    /// Drops a node, and then those above it, if the vault can tell all there is to know of them.
+    /// Drops a node from memory if it is clean and unused, and then does the same for its
+    /// ancestors.
     fn evict(&mut self, mut ino: Ino) {
         while ino != ROOT
             && !self.dirty.contains(&ino)

@@ -10,7 +10,8 @@ use super::{Ino, MAX_NAME, Stat, Tree};
 use crate::base::model::{Kind, Name, Time, VaultPath};
 use crate::mount::fault::Attempt;
 
-/// A file that was moved aside for longer was put there to stay, as a rotated log is.
+/// The longest time for which a renamed file can count as an editor's backup. A file that stays
+/// longer was moved on purpose, as a rotated log is.
 const LONGEST_SAVE: Duration = Duration::from_secs(10);
 
 /// What a rename does about an entry at its destination.
@@ -22,7 +23,7 @@ pub(in crate::mount) enum Replacing {
 }
 
 impl Tree {
-    /// `target` is a symlink's.
+    /// Creates a file, directory or symlink. `target` is empty except for a symlink.
     pub(in crate::mount) fn make(
         &mut self,
         (dir, name): (Ino, &[u8]),
@@ -114,8 +115,9 @@ impl Tree {
         Ok(())
     }
 
-    /// Removes `old`, and makes `heir` the next version of its entry, with the tags and metadata of
-    /// both. That is how editors save, so what `heir` was in the vault is only in the way.
+    /// Removes the node `old`, and makes `heir` the next version of `old`'s entry, with the tags
+    /// and metadata of both. Editors save a file this way, so any entry that `heir` had of its own
+    /// is removed.
     fn supersede(&mut self, old: Ino, heir: Ino, own_notes: Notes) {
         let Some(node) = self.nodes.get_mut(&old) else { return };
         let (stored, created, mut notes) =
@@ -134,7 +136,8 @@ impl Tree {
         });
     }
 
-    /// Some editors move a file aside, write a new one under its name, and then remove the old.
+    /// Finds the new file that has taken `backup`'s former name. Some editors save by moving a file
+    /// aside, writing a new one under its name, and then removing the old one.
     fn successor(&self, backup: Ino) -> Option<Ino> {
         let old = self.nodes.get(&backup).filter(|node| node.id.is_some() && !node.is_dir())?;
         let (dir, name, _) =
@@ -144,7 +147,7 @@ impl Tree {
     }
 
     fn discard(&mut self, ino: Ino) {
-        // One without an id may be in the commit that is being made.
+        // Even a node without an id needs a commit, since the commit in progress may be adding it.
         let was_known = self.nodes.get(&ino).is_some_and(|node| !node.is_unborn());
         let id = self.orphan(ino);
         self.removed.extend(id.map(|id| (id, false)));
@@ -161,7 +164,8 @@ impl Tree {
         });
     }
 
-    /// Programs that cache a listing go by this time.
+    /// Updates a directory's mtime, which programs use to tell whether a cached listing is still
+    /// valid.
     fn touch_directory(&mut self, dir: Ino) {
         self.edit_quietly(dir, |node| {
             node.touch();

@@ -11,12 +11,14 @@ use crate::storage::rows::FileRecord;
 pub(in crate::mount) type Ino = u64;
 
 pub(super) struct Node {
-    /// The entry of the vault that it is, or is to be the next version of.
+    /// The vault's entry that this node is, or will become the next version of. `None` for a new
+    /// node.
     pub id: Option<FileId>,
     pub parent: Ino,
     pub name: Name,
     pub is_linked: bool,
-    /// Somebody else's commit removed it, so the kernel may still have its name.
+    /// Whether another writer's commit removed the entry. The kernel may still have its name
+    /// cached.
     pub has_vanished: bool,
     pub kind: Kind,
     pub mode: u32,
@@ -24,29 +26,32 @@ pub(super) struct Node {
     pub modified: Time,
     pub status_changed: Time,
 
-    /// What the vault has under `id`.
+    /// The content that the vault has for `id`.
     pub stored: Option<Content>,
     pub body: Body,
     /// The body as it was when a program last closed or synced it, until that is committed.
     pub closed: Option<Box<(Body, CommitState)>>,
-    /// Somebody else's commit changed it since the kernel last opened it.
+    /// Whether another writer's commit changed the content since the kernel last opened the file.
     pub has_stale_pages: bool,
 
     pub entries: BTreeMap<Name, Ino>,
-    /// The vault has nothing in it that `entries` lacks.
+    /// Whether `entries` is the whole directory, so that a lookup need not ask the vault.
     pub is_complete: bool,
 
     pub changed: Changed,
-    /// Changes to its tags and metadata. `None` removes.
+    /// The pending changes to tags and metadata. `None` removes the annotation.
     pub notes: BTreeMap<Note, Option<String>>,
-    /// The number of its last change, to tell whether a commit had them all, and what came before.
+    /// The number of the node's last change. It shows whether a commit included all the node's
+    /// changes, and which of two nodes changed first.
     pub edition: u64,
     /// When and where a program last closed it with new content.
     pub written: Option<Box<Written>>,
-    /// It was made here and has at most one version, so it may be a step in saving another file.
+    /// Whether the node was created in this mount and has at most one version, so that it may be an
+    /// editor's temporary file.
     pub is_scratch: bool,
-    /// Where it was before it was last renamed, and until when.
+    /// Where the node was before its last rename.
     pub former: Option<Box<(Ino, Name, Instant)>>,
+    /// The kernel's reference count: lookups that it has not yet forgotten.
     pub lookups: u64,
     pub opens: u32,
 }
@@ -57,12 +62,15 @@ pub(in crate::mount) struct Written {
     pub path: VaultPath,
 }
 
+/// How far a closed body is on its way into the vault.
 #[derive(Clone, PartialEq, Eq)]
 pub(super) enum CommitState {
-    /// A descriptor was closed, and others may be left. A client's transaction makes it due.
+    /// A descriptor was closed, but duplicates of it may still be open. The body becomes due on
+    /// `release`, or when a client of the daemon asks for closed files to be committed.
     Flushed,
+    /// The next commit takes the body.
     Due,
-    /// It cannot be stored, for this reason.
+    /// The body cannot be stored, for this reason.
     Lost(String),
 }
 
@@ -137,15 +145,18 @@ impl Node {
         self.kind == Kind::Directory
     }
 
-    /// A new file enters the vault when it is first closed, so that it has no empty first version.
+    /// Whether this is a new file that has not been closed or synced yet. It stays out of the vault
+    /// until then, so that it gets no empty first version.
     pub(super) fn is_unborn(&self) -> bool {
         self.id.is_none() && !self.is_dir() && self.due().is_none()
     }
 
+    /// The closed body that the next commit will take, if any.
     pub(super) fn due(&self) -> Option<&Body> {
         self.closed.as_deref().filter(|(_, stage)| *stage == CommitState::Due).map(|(body, _)| body)
     }
 
+    /// Whether the node has content that is not committed yet.
     pub(super) fn has_own_content(&self) -> bool {
         self.body.edits > 0 || self.closed.is_some()
     }

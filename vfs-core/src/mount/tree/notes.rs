@@ -10,19 +10,21 @@ use crate::base::model::{Label, Time};
 use crate::mount::fault::Attempt;
 
 const USER: &str = "user.";
-/// Names under it are never metadata, so that later releases can give them a meaning.
+/// Attribute names with this prefix are never metadata, so that later releases can give them a
+/// meaning.
 const RESERVED: &str = "user.vfs.";
 const TAG: &str = "user.vfs.tag.";
 /// The kernel's limit on an attribute's name.
 const MAX_NAME: usize = 255;
 
+/// The tag or the metadata key that an extended attribute stands for.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::mount) enum Note {
     Tag(Label),
     Meta(Label),
 }
 
-/// A tag's text is empty.
+/// An entry's annotations, with their values. A tag's value is empty.
 pub(super) type Notes = BTreeMap<Note, String>;
 
 impl Note {
@@ -35,7 +37,7 @@ impl Note {
         }
     }
 
-    /// `None` if no attribute can have its name.
+    /// The extended attribute's name, or `None` if that would be too long or reserved.
     fn name(&self) -> Option<String> {
         let name = match self {
             Self::Tag(tag) => format!("{TAG}{tag}"),
@@ -58,7 +60,7 @@ impl Tree {
         Ok(self.notes(ino)?.remove(&note).ok_or(Errno::NODATA)?.into_bytes())
     }
 
-    /// Without a value it removes the attribute.
+    /// Sets an extended attribute, or removes it if `value` is `None`.
     pub(in crate::mount) fn set_attribute(
         &mut self,
         (ino, name): (Ino, &[u8]),

@@ -13,10 +13,12 @@ use crate::mount::fault::{Attempt, Fault};
 use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result, Vault};
 
-/// The tree catches up this often with commits that did not go through the daemon. A view kept
-/// longer would also keep the engine from reusing space, and from compacting.
+/// How long the tree keeps a view, and so how often it catches up with commits that did not go
+/// through the daemon. Keeping a view longer would also stop the engine from reusing space and
+/// compacting.
 const VIEW_LIFE: Duration = Duration::from_millis(250);
 
+/// The branch that is mounted and, for a mount of the past, the commit.
 pub(in crate::mount) struct Source {
     pub vault: Vault,
     pub branch: BranchId,
@@ -28,7 +30,7 @@ pub(super) struct Lens {
     pub readers: Readers,
 }
 
-/// What the kernel has cached, and somebody else's commit has changed.
+/// The kernel's cache entries that another writer's commit has made stale.
 #[derive(Default)]
 pub(in crate::mount) struct Stale {
     pub attributes: Vec<Ino>,
@@ -53,7 +55,8 @@ impl Tree {
             return Err(Errno::NOTCONN.into());
         }
         self.may_wait = !has_waited;
-        // While its own commit is being made, nobody else's can be.
+        // While the mount's own commit holds the writer lock, there is no other commit to catch up
+        // with.
         if self.landing.is_none() && self.caught_up.elapsed() >= VIEW_LIFE {
             self.take_view()?;
         }
@@ -94,13 +97,14 @@ impl Tree {
         expiry.into_iter().chain(self.schedule.next_commit()).min()
     }
 
-    /// From now until the result has come, a view might or might not show the mount's own commit.
-    /// So a request that needs one waits for that result, and the others go on.
+    /// Notes that the mount's own commit is starting. Until its result arrives, a view might or
+    /// might not include that commit. So a request that needs a view waits for the result, and
+    /// other requests go on.
     pub(in crate::mount) fn expect(&mut self, landing: Receiver<Landing>) {
         (self.view, self.landing) = (None, Some(landing));
     }
 
-    /// Takes no more requests, and has everything committed as it is, closed or not.
+    /// Refuses all further requests, and schedules a commit of every file as it is, closed or not.
     pub(in crate::mount) fn freeze(&mut self) {
         if !std::mem::replace(&mut self.is_frozen, true) {
             let handles: Vec<_> = self.handles.keys().copied().collect();

@@ -1,4 +1,4 @@
-//! Writing files and symlinks, on every core.
+//! Writing files and symlinks in parallel.
 
 use std::fs::File;
 
@@ -14,12 +14,13 @@ use crate::storage::content::ContentReader;
 use crate::write::access::Adjusted;
 use crate::{Error, Result, Skipped};
 
+/// The most files, and the most bytes, that a worker takes at a time.
 const RUN: (usize, u64) = (128, 4 << 20);
 
 pub(super) struct Job<'a> {
     pub path: &'a VaultPath,
     pub entry: Committed,
-    /// What it replaces.
+    /// The manifest's entry for the file that this one replaces.
     pub old: Option<Tracked>,
 }
 
@@ -103,6 +104,7 @@ impl Writer<'_> {
         Ok(outcomes)
     }
 
+    /// Writes a file under a temporary name, and renames it into place.
     fn replace(
         &self,
         dir: &Directory,
@@ -130,11 +132,13 @@ impl Writer<'_> {
         new.sync()?;
         let Written { entry, mode } =
             written.map_or_else(|| Written::symlink(job, dir, name), Ok)?;
-        // Anyone may write to it from now on, within the same tick too, so it has to be read once.
+        // Another program may write to the file within this tick of the clock, and the times would
+        // not show it. Record no times, so that the next scan reads the file.
         Ok(Written { entry: Tracked { seen: None, ..entry }, mode })
     }
 
-    /// In a new workspace, which is still under its hidden name and has no default ACL.
+    /// Writes a file in place. This is for a new workspace, which is still under its hidden name
+    /// and has no default ACL.
     fn create(
         &self,
         dir: &Directory,

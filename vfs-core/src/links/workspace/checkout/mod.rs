@@ -1,5 +1,9 @@
 //! Writing a branch's entries into a workspace's directory.
 //!
+//! An entry is replaced or removed only if a fresh `stat` shows that it still matches the manifest,
+//! so whatever is overwritten is also in the vault. The manifest is updated after each step that
+//! succeeds.
+//!
 //! An entry is replaced or removed only if the host has just said that it is as the manifest has
 //! it, so all that goes is in the vault. The manifest follows each step that succeeds.
 
@@ -21,10 +25,11 @@ pub(super) struct Checkout<'a> {
     site: &'a Site,
     view: &'a View,
     manifest: &'a mut Manifest,
-    /// Nobody knows of the directory yet. Files are then written in place, with the vault's mtimes,
-    /// and not synced.
+    /// Whether this fills a new workspace that is still hidden. If so, files are written in place,
+    /// get the vault's mtimes, and are not synced.
     is_private: bool,
-    /// The directories that are written in, with the mode and mtime that each is still to get.
+    /// The directories that are written to. [`finish_directories`](Self::finish_directories) gives
+    /// them their final attributes.
     directories: BTreeMap<VaultPath, (Option<Adjusted>, Option<Time>)>,
     pub written: u64,
     pub removed: u64,
@@ -55,7 +60,8 @@ impl<'a> Checkout<'a> {
 
     pub(super) fn run(&mut self, wanted: &Incoming) -> Result<()> {
         let written = self.write(wanted);
-        // Also after a failure: directories were unlocked to be filled.
+        // Finish even after a failure, since read-only directories were made writable in order to
+        // fill them.
         self.finish_directories().and(written)
     }
 
@@ -75,7 +81,8 @@ impl<'a> Checkout<'a> {
         for (path, entry) in wanted.iter().filter(|(path, _)| !blocked.contains(path)) {
             let is_dir =
                 |dir: &VaultPath| self.manifest.get(dir).is_some_and(|it| it.shape.is_dir());
-            // If the directory above could not be made, that has been named.
+            // If the parent directory could not be created, it has already been reported as
+            // skipped.
             match entry.filter(|_| path.parent().is_some_and(|dir| dir.is_root() || is_dir(&dir))) {
                 Some(entry) if entry.shape.is_dir() => {
                     self.make_directory(path, entry).or_else(|cause| self.skip(path, cause))?;
@@ -89,8 +96,8 @@ impl<'a> Checkout<'a> {
         self.write_files(&files)
     }
 
-    /// Lets the owner write in each directory that changes, and brings back one that was removed if
-    /// the branch has put something in it.
+    /// Makes each directory that will change writable by its owner. Also recreates a directory that
+    /// the user removed, if the branch has put something in it.
     fn open_directories(&mut self, wanted: &Incoming) -> Result<()> {
         let mut needed = BTreeSet::new();
         for (path, entry) in wanted {
@@ -106,7 +113,7 @@ impl<'a> Checkout<'a> {
                 continue;
             };
             let (mut cursor, shape) = (self.site.cursor(), old.shape);
-            // What fails here fails again, and is named, for each entry inside.
+            // A failure here recurs for each entry in the directory, and is reported then.
             let Ok((dir, name)) = cursor.locate(&path) else { continue };
             match dir.status_if_present(name) {
                 Ok(None) if needed.contains(&path) => {
@@ -128,7 +135,8 @@ impl<'a> Checkout<'a> {
         Ok(())
     }
 
-    /// A directory that still holds something of the user's stays, and is no longer tracked.
+    /// Removes an entry. A directory that still holds untracked files stays, and is no longer
+    /// tracked, unless `is_in_the_way` says that a file needs its name: that is an error.
     fn remove(&mut self, path: &VaultPath, old: &Tracked, is_in_the_way: bool) -> io::Result<()> {
         let mut cursor = self.site.cursor();
         let (dir, name) = cursor.locate(path)?;
@@ -137,7 +145,8 @@ impl<'a> Checkout<'a> {
             dir.remove_file(name)?;
             self.removed += 1;
         } else if self.manifest.folder(path).is_some() {
-            // What is left in it has been named.
+            // The tracked entries that are left in the directory have already been reported as
+            // skipped.
             return if is_in_the_way { Err(ErrorKind::DirectoryNotEmpty.into()) } else { Ok(()) };
         } else {
             match dir.remove_directory(name) {
@@ -173,15 +182,16 @@ impl<'a> Checkout<'a> {
         Ok(())
     }
 
-    /// Returns the mode that it is to get.
+    /// Creates a directory, and returns the mode that it should get once it is filled.
     fn create_directory(
         &self,
         above: &Directory,
         name: &[u8],
         shape: &Shape,
     ) -> io::Result<Adjusted> {
-        // With its mode from the start, a kill leaves no edit. But where an ACL or another group
-        // would share in that mode, it has to start private.
+        // Create the directory with its final mode, so that a crash leaves nothing that looks like
+        // an edit. But if that mode would also admit another group or an ACL's users, start
+        // private.
         let owner = self.site.access.owner;
         let is_plain = Owner::of_process() == owner
             && Status::of(above)?.owner.group == owner.group
@@ -196,8 +206,11 @@ impl<'a> Checkout<'a> {
         Ok(if Acl::remove(&dir)? { mode.noting(AccessReason::DestinationAcl) } else { mode })
     }
 
-    /// The deepest first, since a mode may shut out what follows. The manifest must not reach the
-    /// disk before these names have: an old file under a new manifest would look like an edit.
+    /// Gives each directory its final mode and mtime, and syncs it. The deepest go first, since a
+    /// parent's mode may deny access to its children.
+    ///
+    /// The sync must precede saving the manifest: after a power loss, an old file under a new
+    /// manifest would look like an edit.
     fn finish_directories(&mut self) -> Result<()> {
         while let Some((path, (mode, modified))) = self.directories.pop_last() {
             let Ok(dir) = self.site.directory(&path) else { continue };
@@ -211,7 +224,8 @@ impl<'a> Checkout<'a> {
         Ok(())
     }
 
-    /// A new workspace that does not fit on its disk is not made at all.
+    /// Reports a path as skipped. For a new workspace, a full disk fails the whole creation
+    /// instead.
     fn skip(&mut self, path: &VaultPath, cause: io::Error) -> Result<()> {
         if self.is_private
             && matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)

@@ -1,4 +1,4 @@
-//! A workspace's directory, open. Nothing that is reached from here lies behind a symlink.
+//! Access to a workspace's directory. No path that is opened from here follows a symlink.
 
 mod modes;
 
@@ -12,19 +12,21 @@ use crate::write::access::Access;
 use crate::write::intake::{self, MARKER};
 use crate::{Error, Location, Result, Skipped};
 
-/// Whether a name is one that never passes between a workspace and its branch. A `.vfs` that came
-/// from a branch would be taken for the vault by the next command.
+/// Whether a name is never copied between a workspace and its branch. For example, the next command
+/// would mistake a `.vfs` that came from a branch for the vault.
 pub(super) fn is_reserved(name: &[u8]) -> bool {
     intake::is_reserved(name) || name == Location::DIR_NAME.as_bytes()
 }
 
-/// A path as it is from the workspace's top.
+/// The path relative to the workspace's top directory.
 pub(super) fn relative(path: &VaultPath) -> &[u8] {
     &path.as_bytes()[1..]
 }
 
-/// Runs `create`, and makes sure that the new entry has just this name: neither that of a twin, nor
-/// this one less the dots at its end. Either would pass for a rename.
+/// Runs `create`, and checks that the new entry has exactly this name.
+///
+/// Some file systems treat `a` and `A` as one name, or drop the dots at the end of a name. The next
+/// scan would mistake either for a rename.
 pub(super) fn create_exactly<T>(
     (dir, name): (&Directory, &[u8]),
     create: impl FnOnce() -> io::Result<T>,
@@ -37,17 +39,18 @@ pub(super) fn create_exactly<T>(
     }
 }
 
+/// A workspace's open directory, and what is known about its file system.
 pub(super) struct Site {
     pub path: PathBuf,
     top: Directory,
-    /// The vault's own directory, which may lie inside.
+    /// The device and inode of the vault's directory, which may lie inside the workspace.
     pub home: (u64, u64),
-    /// The devices of the vault's own mounts inside it.
+    /// The device numbers of this vault's mounts inside the workspace.
     pub own_mounts: Vec<u64>,
     /// What the names of this workspace's temporary files start with.
     pub temporary: Vec<u8>,
     pub access: Access,
-    /// The one that its top is on.
+    /// The file system of the workspace's top directory.
     pub file_system: FileSystem,
 }
 
@@ -94,14 +97,15 @@ impl Site {
     }
 }
 
-/// Opens the directory of each path in a run, as that changes.
+/// Opens the parent directories of a series of paths, and reuses the last one while it stays the
+/// same.
 pub(super) struct Cursor<'a> {
     site: &'a Site,
     current: Option<(VaultPath, Directory)>,
 }
 
 impl Cursor<'_> {
-    /// The directory that `path` is in, and its name there.
+    /// Returns the open parent directory of `path`, and the last name in `path`.
     pub(super) fn locate<'p>(&mut self, path: &'p VaultPath) -> io::Result<(&Directory, &'p [u8])> {
         let (dir, name) = path.parent().zip(path.name()).unwrap_or((VaultPath::root(), b"."));
         let opened = match self.current.take().filter(|(current, _)| *current == dir) {

@@ -1,4 +1,7 @@
-//! How the modes in a workspace's directory stand for those on its branch.
+//! Mapping between the modes in a workspace's directory and the modes on its branch.
+//!
+//! The two differ where a mode was narrowed on its way into or out of the vault, and where the file
+//! system has no modes. Neither difference counts as an edit.
 //!
 //! The two differ where an entry was narrowed on its way in or out, and where the file system has no
 //! modes. None of that is a change.
@@ -14,8 +17,11 @@ use crate::write::intake::Shape;
 use crate::{AccessChange, AccessReason, Error, Result};
 
 impl Site {
-    /// The branch's mode for an entry. That is a mode which is `known` for its path, if writing that
-    /// here would have given what the entry has.
+    /// The mode that the branch should record for a host entry.
+    ///
+    /// `known` holds the manifest's and the branch's shapes for the path. If checking out one of
+    /// those would produce the entry's present mode, the mode is unchanged and that shape's mode is
+    /// returned.
     pub(in crate::links::workspace) fn mode_on_branch(
         &self,
         (dir, name): (&Directory, &[u8]),
@@ -31,7 +37,7 @@ impl Site {
             Ok(Kind::Directory) => dir.enter(name).ok().map(|it| access::in_effect(it, status)),
             _ => return Ok(status.mode.into()),
         };
-        // What cannot be opened is named when it is read.
+        // An entry that cannot be opened is reported later, when it is read.
         let in_effect = in_effect.transpose()?.unwrap_or(status.mode.into());
         let stored = in_effect.handed_over(status.owner, self.access.owner);
         let written = |shape: &Shape| {
@@ -45,14 +51,14 @@ impl Site {
         })
     }
 
-    /// The mode to give one of the branch's entries, which the host has given to `owner`.
+    /// The mode to give a branch's entry on the host, where `owner` will own it.
     pub(in crate::links::workspace) fn mode_here(&self, shape: &Shape, owner: Owner) -> Adjusted {
-        // A file that has not been read has no content that could have been noted as setuid.
+        // A file that has not been hashed has no content, so no setuid origin can apply to it.
         let unread = || (!shape.is_dir()).then(|| Content::of(b""));
         self.access.for_copy(shape.mode.into(), shape.content.or_else(unread), owner)
     }
 
-    /// Whether the host says of an entry what it said when the manifest took it in.
+    /// Whether an entry's status and mode still match the manifest.
     pub(in crate::links::workspace) fn is_as_tracked(
         &self,
         place: (&Directory, &[u8]),
@@ -60,8 +66,9 @@ impl Site {
         tracked: &Tracked,
     ) -> bool {
         let shape = tracked.shape;
-        // A new group or ACL shows in a file's ctime. A directory's ctime is not tracked, so its ACL
-        // is looked for. Its group is not: an earlier release stored such modes as they were.
+        // A new group or ACL changes a file's ctime. A directory's ctime is not tracked, so check
+        // it for an ACL. Its group is not checked, because an earlier release stored such modes
+        // unchanged.
         let lacks_acl = || place.0.enter(place.1).and_then(Acl::of).is_ok_and(|acl| acl.is_none());
         let has_its_mode = || {
             shape.kind == Kind::Symlink
@@ -73,8 +80,9 @@ impl Site {
         tracked.matches(status) && has_its_mode()
     }
 
-    /// Gives a new workspace's top directory its mode: that of `source`, the top of the workspace
-    /// that it is cloned from, or else what the umask left. Only `audience` could reach the originals.
+    /// Sets the mode of a new workspace's top directory. A clone starts from the mode of `source`'s
+    /// top directory, and any other workspace from what the umask left. The mode is then narrowed
+    /// to `audience`, the classes of user who could reach the original files.
     pub(in crate::links::workspace) fn prepare_top(
         &self,
         source: Option<&Site>,
