@@ -8,7 +8,9 @@
 
 use std::collections::HashMap;
 
-use super::tree::{Closed, Group, Ino, Item, Landed, Landing, Note};
+use super::tree::{
+    Annotation, Closed, CommitResult, CommittedItem, Group, Ino, Item, Removal, StoredBody,
+};
 use crate::Result;
 use crate::base::gitignore::FILE_NAME;
 use crate::base::model::{Content, FileId, Kind};
@@ -17,26 +19,27 @@ use crate::write::intake::{Applier, Arrival, Candidates, Existing};
 use crate::write::transaction::Transaction;
 
 /// A file's stored content, or the reason why it could not be stored.
-pub(super) type Stored = Result<Content, String>;
+pub(super) type StoredContent = Result<Content, String>;
 
 /// Returns what the tree needs to know after the commit, and the total size of the ignored files'
 /// versions that were dropped.
 pub(super) fn apply(
     tx: &mut Transaction,
     group: Group,
-    mut staged: HashMap<(Ino, u64), Stored>,
+    mut staged: HashMap<(Ino, u64), StoredContent>,
     merges: &mut MergedCommits,
-) -> Result<(Landing, u64)> {
+) -> Result<(CommitResult, u64)> {
     let Group { items, removed, summary, mark } = group;
-    let mut landing = Landing::new(mark, removed.iter().map(|(id, _)| *id).collect());
+    let mut outcome = CommitResult::new(mark, removed.iter().map(|removal| removal.id).collect());
     let rule_files = items.iter().filter(|item| item.name.as_bytes() == FILE_NAME.as_bytes());
-    let rules_changed = rule_files.map(|item| item.edition).max();
+    let rules_changed = rule_files.map(|item| item.change_number).max();
     let edit = |tx: &mut Transaction| {
         let mut planned = Vec::with_capacity(items.len());
         let (mut applier, mut ids) = (Applier::new(tx), HashMap::new());
         // Assign all the ids first, since an item's directory may come later in the list.
         for item in items {
-            let stored = item.closed.as_ref().map(|closed| store(applier.tx, closed, &mut staged));
+            let stored =
+                item.closed.as_ref().map(|closed| content_of(applier.tx, closed, &mut staged));
             let stored = stored.transpose()?;
             let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
             let is_storable =
@@ -54,27 +57,29 @@ pub(super) fn apply(
         for (item, entry, stored) in planned {
             let id = entry.as_ref().map(|(id, _)| *id);
             if let Some(written) = item.closed.as_ref().and_then(|closed| closed.written.as_ref()) {
-                let is_before_new_rules = Some(written.edition) < rules_changed;
+                let is_before_new_rules = Some(written.change_number) < rules_changed;
                 let writing = Writing { path: written.path.clone(), is_before_new_rules };
                 writings.extend(id.map(|id| (id, writing)));
             }
             if let Some((id, record)) = entry {
                 let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
-                let parent = item.parent.1.or_else(|| ids.get(&item.parent.0).copied());
+                let parent = item.parent_id.or_else(|| ids.get(&item.parent).copied());
                 put(&mut applier, &item, (id, record), parent, content)?;
             }
-            let Item { ino, edition, notes, closed, .. } = item;
-            let stored = closed.map(|closed| closed.body.edits).zip(stored);
-            landing.items.push(Landed {
+            let Item { ino, change_number, annotations, closed, .. } = item;
+            let stored = closed
+                .zip(stored)
+                .map(|(closed, content)| StoredBody { edits: closed.body.edits, content });
+            outcome.items.push(CommittedItem {
                 ino,
-                edition,
+                change_number,
                 id,
                 was_new: item.id.is_none(),
-                notes,
+                annotations,
                 stored,
             });
         }
-        for &(id, is_scratch) in &removed {
+        for &Removal { id, is_scratch } in &removed {
             applier.remove_tree(id);
             applier.tx.untrashed.extend(is_scratch.then_some(id));
         }
@@ -82,14 +87,15 @@ pub(super) fn apply(
         tx.drop_disposable_versions(&writings, merges)
     };
     let dropped = tx.operation(|| summary, edit)?;
-    Ok((landing, dropped))
+    Ok((outcome, dropped))
 }
 
-fn store(
+/// The content of a closed file, which is stored now if it was not staged.
+fn content_of(
     tx: &mut Transaction,
     closed: &Closed,
-    staged: &mut HashMap<(Ino, u64), Stored>,
-) -> Result<Stored> {
+    staged: &mut HashMap<(Ino, u64), StoredContent>,
+) -> Result<StoredContent> {
     let body = &closed.body;
     if let Some(content) = body.unchanged() {
         let is_stored = tx.objects().contains(&[content.hash])? == [true];
@@ -125,16 +131,18 @@ fn put(
     };
     applier.put((id, record), arrival)?;
     let tx = &mut *applier.tx;
-    if item.notes.is_empty() {
+    if item.annotations.is_empty() {
         return Ok(());
     }
     let mut wanted = tx.point.annotations(id)?;
-    for (note, value) in &item.notes {
-        match (note, value) {
-            (Note::Tag(tag), Some(_)) => _ = wanted.tags.entry(tag.clone()).or_insert(tx.now),
-            (Note::Tag(tag), None) => _ = wanted.tags.remove(tag),
-            (Note::Meta(key), Some(text)) => _ = wanted.meta.insert(key.clone(), text.clone()),
-            (Note::Meta(key), None) => _ = wanted.meta.remove(key),
+    for (annotation, value) in &item.annotations {
+        match (annotation, value) {
+            (Annotation::Tag(tag), Some(_)) => _ = wanted.tags.entry(tag.clone()).or_insert(tx.now),
+            (Annotation::Tag(tag), None) => _ = wanted.tags.remove(tag),
+            (Annotation::Meta(key), Some(text)) => {
+                _ = wanted.meta.insert(key.clone(), text.clone())
+            }
+            (Annotation::Meta(key), None) => _ = wanted.meta.remove(key),
         }
     }
     tx.put_annotations(id, &wanted)

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::io::Read;
 use std::sync::mpsc::channel;
 
-use super::apply::{Stored, apply};
+use super::apply::{StoredContent, apply};
 use super::body::Body;
-use super::fault::Trouble;
+use super::fault::CommitFailure;
 use super::schedule::MAX_BACKLOG;
 use super::shared::Shared;
 use super::tree::{Closed, Ino};
@@ -27,7 +27,7 @@ pub(super) fn run(shared: &Shared) {
             Ok(dropped) => garbage = garbage.saturating_add(dropped),
             Err(error) => {
                 tracing::warn!(target: "vfs::mount", code = error.code().name(), "a commit failed");
-                shared.change(|tree| tree.schedule.failed(Trouble::from(&error)));
+                shared.change(|tree| tree.schedule.failed(CommitFailure::from(&error)));
             }
         }
         if garbage >= WORTH_COLLECTING {
@@ -62,26 +62,26 @@ fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<
     };
     tx.has_heeded_leases = true;
     tx.adopt(staging.stager)?;
-    let (mut landing, dropped) = apply(&mut tx, group, staging.done, merges)?;
-    landing.next_file = tx.writer.state.next_file;
+    let (mut outcome, dropped) = apply(&mut tx, group, staging.done, merges)?;
+    outcome.next_file = tx.writer.state.next_file;
 
     let (sender, receiver) = channel();
-    shared.change(|tree| tree.expect(receiver));
+    shared.change(|tree| tree.expect_own_commit(receiver));
     let committed = tx.commit();
     if let Ok(receipt) = &committed {
-        landing.seq = receipt.seq;
+        outcome.seq = receipt.seq;
         // The tree holds the receiver, unless the mount has ended.
-        let _ = sender.send(landing);
+        let _ = sender.send(outcome);
     }
     drop(sender);
-    shared.change(|tree| tree.land());
+    shared.change(|tree| tree.await_own_commit());
     committed.map(|_| dropped)
 }
 
 /// The contents that are stored ahead of the commit.
 struct Staging {
     stager: Stager,
-    done: HashMap<(Ino, u64), Stored>,
+    done: HashMap<(Ino, u64), StoredContent>,
 }
 
 impl Staging {
@@ -113,7 +113,7 @@ impl ClosedFiles<'_> {
 
 impl ContentSource for ClosedFiles<'_> {
     type Item = Closed;
-    type Outcome = Stored;
+    type Outcome = StoredContent;
 
     fn size(&self, file: &Closed) -> u64 {
         file.body.size
@@ -124,7 +124,7 @@ impl ContentSource for ClosedFiles<'_> {
         stream.read_to_end(&mut start).ok().map(|_| start)
     }
 
-    fn read(&self, run: &[&Closed], worker: &mut Worker<'_>) -> Result<Vec<Stored>> {
+    fn read(&self, run: &[&Closed], worker: &mut Worker<'_>) -> Result<Vec<StoredContent>> {
         let read = |Closed { body, replaces, .. }: &&Closed| {
             match worker.take(self.stream(body)?, body.size, *replaces)?.map_err(Error::from) {
                 // One file whose old content is lost must not hold up the others.

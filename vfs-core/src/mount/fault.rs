@@ -42,7 +42,7 @@ pub(super) fn errno_of(error: &Error) -> Errno {
 
 /// Why a commit failed, in a form that can be cloned for each waiter.
 #[derive(Clone)]
-pub(super) struct Trouble {
+pub(super) struct CommitFailure {
     pub errno: Errno,
     pub message: String,
     /// Whether the commit only has to be retried, because the writer lock was busy or the vault was
@@ -50,7 +50,7 @@ pub(super) struct Trouble {
     pub is_busy: bool,
 }
 
-impl From<&Error> for Trouble {
+impl From<&Error> for CommitFailure {
     fn from(error: &Error) -> Self {
         let is_busy = matches!(error, Error::Busy { .. } | Error::Migrated);
         Self { errno: errno_of(error), message: error.to_string(), is_busy }

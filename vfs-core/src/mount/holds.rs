@@ -16,12 +16,17 @@ const HASHES_PER_ROW: usize = 8192;
 /// open would also work, but would keep the engine from reusing any space.
 #[derive(Default)]
 pub(super) struct Holds {
-    /// With the number of the store that it is in.
-    pin: Option<(Box<dyn Pin>, u64)>,
+    pin: Option<StorePin>,
     /// The numbers of the rows in `staged`. A running `gc` reads each row only once, so a changed
     /// list is written under new numbers.
     rows: std::ops::Range<u32>,
     hashes: Vec<ContentHash>,
+}
+
+/// A pin, and the number of the store that it belongs to. After a migration, a new pin is needed.
+struct StorePin {
+    pin: Box<dyn Pin>,
+    store: u64,
 }
 
 impl Holds {
@@ -37,14 +42,17 @@ impl Holds {
             return Ok(());
         }
         let number = connection.store()?.config.store;
-        if wanted == self.hashes && self.pin.as_ref().is_some_and(|pin| pin.1 == number) {
+        if wanted == self.hashes && self.pin.as_ref().is_some_and(|pin| pin.store == number) {
             return Ok(());
         }
         let (store, mut writer) = connection.write()?;
-        self.pin.take_if(|pin| pin.1 != store.config.store);
+        self.pin.take_if(|pin| pin.store != store.config.store);
         let pin = match &mut self.pin {
-            Some((pin, _)) => pin.id().0,
-            none => none.insert((store.backend.pin()?, store.config.store)).0.id().0,
+            Some(StorePin { pin, .. }) => pin.id().0,
+            none => {
+                let new = StorePin { pin: store.backend.pin()?, store: store.config.store };
+                none.insert(new).pin.id().0
+            }
         };
         for row in self.rows.clone() {
             writer.delete(&STAGED, &(pin, row))?;

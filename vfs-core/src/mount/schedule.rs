@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 
-use super::fault::Trouble;
+use super::fault::CommitFailure;
 use super::tree::Ino;
 
 /// How long to gather changes before committing. A closed file should be in the vault within a
@@ -18,7 +18,7 @@ const WORTH_A_COMMIT: u64 = 4 << 20;
 /// Backpressure: above this many pending bytes, closing a changed file blocks until the commit.
 pub(super) const MAX_BACKLOG: u64 = 32 << 20;
 
-pub(super) type Outcome = Result<(), Trouble>;
+pub(super) type Outcome = Result<(), CommitFailure>;
 
 struct Waiter {
     revision: u64,
@@ -45,7 +45,7 @@ pub(super) struct Schedule {
     pub backlog: u64,
     waiters: Vec<Waiter>,
     /// Why the last commit failed, and when.
-    failure: Option<(Trouble, Instant)>,
+    failure: Option<(CommitFailure, Instant)>,
 }
 
 impl Schedule {
@@ -71,7 +71,7 @@ impl Schedule {
     }
 
     /// The last commit's failure, unless that commit only has to be retried.
-    pub(super) fn trouble(&self) -> Option<&Trouble> {
+    pub(super) fn trouble(&self) -> Option<&CommitFailure> {
         self.failure.as_ref().map(|(trouble, _)| trouble).filter(|trouble| !trouble.is_busy)
     }
 
@@ -123,12 +123,12 @@ impl Schedule {
         let served = self.waiters.extract_if(.., |waiter| waiter.revision <= mark.revision);
         for waiter in served {
             let loss = lost.iter().find(|(ino, _)| Some(*ino) == waiter.file);
-            let trouble = |message| Trouble { errno: Errno::IO, message, is_busy: false };
+            let trouble = |message| CommitFailure { errno: Errno::IO, message, is_busy: false };
             (waiter.tell)(loss.map_or(Ok(()), |(_, reason)| Err(trouble(reason.clone()))));
         }
     }
 
-    pub(super) fn failed(&mut self, trouble: Trouble) {
+    pub(super) fn failed(&mut self, trouble: CommitFailure) {
         let told =
             self.waiters.extract_if(.., |waiter| !(waiter.file.is_some() && trouble.is_busy));
         told.for_each(|waiter| (waiter.tell)(Err(trouble.clone())));

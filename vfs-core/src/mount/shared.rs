@@ -17,10 +17,10 @@ use crate::Result;
 use crate::base::parallel::lock;
 
 /// How long a request waits for a closed file to be committed before it changes that file again.
-const VERSION_PATIENCE: Duration = Duration::from_secs(2);
+const VERSION_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long to wait for the kernel's `release`, which arrives asynchronously after the last
 /// `close`.
-const RELEASE_PATIENCE: Duration = Duration::from_millis(100);
+const RELEASE_TIMEOUT: Duration = Duration::from_millis(100);
 
 pub(super) struct Shared {
     /// The vault's directory.
@@ -48,9 +48,9 @@ impl Shared {
     /// entries.
     pub(super) fn change<T>(&self, change: impl FnOnce(&mut Tree) -> T) -> T {
         let mut tree = self.tree();
-        let before = tree.next_chore();
+        let before = tree.next_wakeup();
         let result = change(&mut tree);
-        let is_sooner = tree.next_chore().is_some_and(|now| before.is_none_or(|then| now < then));
+        let is_sooner = tree.next_wakeup().is_some_and(|now| before.is_none_or(|then| now < then));
         if is_sooner || tree.is_frozen {
             self.alarm.notify_one();
         }
@@ -95,7 +95,7 @@ impl Shared {
                 Err(Fault::NeedsCommit) => {
                     let outcome = self.change(|tree| tree.schedule.outcome());
                     // If it fails or is slow, the two versions become one.
-                    _ = outcome.map(|outcome| outcome.recv_timeout(VERSION_PATIENCE));
+                    _ = outcome.map(|outcome| outcome.recv_timeout(VERSION_TIMEOUT));
                     has_waited = true;
                 }
             }
@@ -107,7 +107,7 @@ impl Shared {
     /// `insist`.
     pub(super) fn commit_closed_files(&self, insist: bool) -> Option<Receiver<Outcome>> {
         let since = Instant::now();
-        while self.tree().awaits_release() && since.elapsed() < RELEASE_PATIENCE {
+        while self.tree().awaits_release() && since.elapsed() < RELEASE_TIMEOUT {
             std::thread::sleep(Duration::from_millis(1));
         }
         self.change(|tree| {
@@ -139,7 +139,7 @@ impl Shared {
             if tree.is_finished() || tree.schedule.next_commit().is_some_and(|due| due <= now) {
                 return !tree.is_finished();
             }
-            let sleep = tree.next_chore().map_or(Duration::from_secs(3600), |next| next - now);
+            let sleep = tree.next_wakeup().map_or(Duration::from_secs(3600), |next| next - now);
             tree = self.alarm.wait_timeout(tree, sleep).unwrap_or_else(PoisonError::into_inner).0;
         }
     }

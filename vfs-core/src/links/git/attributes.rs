@@ -6,8 +6,8 @@ use std::process::Command;
 
 use gix::bstr::ByteSlice;
 
-use super::blobs::Raw;
-use super::checkout::Checkout;
+use super::blobs::RawBytes;
+use super::checkout::WorkTreeState;
 use super::leaves::Comparison;
 use super::lfs;
 use super::program::run;
@@ -39,7 +39,10 @@ pub(super) fn of_branch(comparison: &Comparison<'_>) -> Result<AttributeFiles> {
 
 /// The untracked attribute files in the repository's work tree that apply to `paths`. Git obeys
 /// these as it does `info/attributes`, but a branch lacks them if they are ignored.
-pub(super) fn untracked(checkout: &Checkout<'_>, paths: &BTreeSet<VaultPath>) -> AttributeFiles {
+pub(super) fn untracked(
+    checkout: &WorkTreeState<'_>,
+    paths: &BTreeSet<VaultPath>,
+) -> AttributeFiles {
     let dirs: BTreeSet<_> = paths.iter().flat_map(above).chain([VaultPath::root()]).collect();
     let read = |dir: VaultPath| {
         checkout.untracked_file(&dir.join(FILE_NAME).ok()?, MAX_FILE_LEN).map(|text| (dir, text))
@@ -105,14 +108,14 @@ impl Conversion {
 
     /// Whether the conversion may affect these bytes. If not, git would store them unchanged, and
     /// they cannot be the checked-out form of a different blob.
-    pub(super) fn may_change(&self, raw: &Raw) -> bool {
+    pub(super) fn may_change(&self, raw: &RawBytes) -> bool {
         self.filter.is_some()
             || self.encoding.is_some()
             || self.ident
             || self.changes_line_ends(raw)
     }
 
-    pub(super) fn changes_line_ends(&self, raw: &Raw) -> bool {
+    pub(super) fn changes_line_ends(&self, raw: &RawBytes) -> bool {
         match self.line_ends {
             LineEnds::Kept => false,
             LineEnds::ConvertedInText => raw.has_crlf && !raw.has_nul,
@@ -131,7 +134,7 @@ impl Conversion {
 
     /// The filter's name, if the filter might keep a secret out of git. There is no way to tell
     /// whether a filter encrypts, so every filter but Git LFS counts.
-    pub(super) fn protection(&self) -> Option<&str> {
+    pub(super) fn secret_filter(&self) -> Option<&str> {
         self.filter.as_deref().filter(|_| !self.is_lfs())
     }
 }

@@ -21,7 +21,7 @@ const RUN: (usize, u64) = (256, 4 << 20);
 const MAX_UNSTREAMED: u64 = 4 << 20;
 
 /// A blob that an import has to read.
-pub(super) struct Wanted {
+pub(super) struct BlobToRead {
     pub id: gix::ObjectId,
     pub size: u64,
     /// The content that it replaces.
@@ -36,28 +36,28 @@ pub(super) struct Source<'a> {
 }
 
 impl ContentSource for Source<'_> {
-    type Item = Wanted;
+    type Item = BlobToRead;
     type Outcome = Content;
 
-    fn size(&self, blob: &Wanted) -> u64 {
+    fn size(&self, blob: &BlobToRead) -> u64 {
         blob.size
     }
 
-    fn start(&self, blob: &Wanted, _: usize) -> Option<Vec<u8>> {
+    fn start(&self, blob: &BlobToRead, _: usize) -> Option<Vec<u8>> {
         Some(self.shared.git.to_thread_local().find_blob(blob.id).ok()?.take_data())
     }
 
-    fn read(&self, run: &[&Wanted], worker: &mut Worker<'_>) -> Result<Vec<Content>> {
+    fn read(&self, run: &[&BlobToRead], worker: &mut Worker<'_>) -> Result<Vec<Content>> {
         let (git, failure) = (self.shared.git.to_thread_local(), self.shared.failure());
-        let read = |&&Wanted { id, size, previous }: &&Wanted| {
+        let read = |&&BlobToRead { id, size, previous }: &&BlobToRead| {
             if size <= MAX_UNSTREAMED {
                 let blob = git.find_blob(id).map_err(&failure)?;
                 return Ok(worker.take(&blob.data[..], size, previous)??);
             }
-            let store = git.objects.store_ref();
-            let mut dirs = store.alternate_db_paths().map_err(&failure)?;
-            dirs.insert(0, store.path().to_owned());
-            let id = store.replacements().find(|(old, _)| *old == id).map_or(id, |(_, new)| new);
+            let odb = git.objects.store_ref();
+            let mut dirs = odb.alternate_db_paths().map_err(&failure)?;
+            dirs.insert(0, odb.path().to_owned());
+            let id = odb.replacements().find(|(old, _)| *old == id).map_or(id, |(_, new)| new);
             let unreadable =
                 |cause| self.shared.problem(format!("its object {id} cannot be read: {cause}"));
             let objects = ObjectDirs { dirs, hash: git.object_hash() };
@@ -69,7 +69,7 @@ impl ContentSource for Source<'_> {
 }
 
 /// Facts about a file's bytes as the branch holds them, before any conversion.
-pub(super) struct Raw {
+pub(super) struct RawBytes {
     /// The id of a blob with these very bytes.
     pub id: gix::ObjectId,
     pub has_crlf: bool,
@@ -87,7 +87,7 @@ pub(super) enum Form {
 }
 
 /// Computes each file's blob id and form, without writing anything to the repository.
-pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<Raw>> {
+pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<RawBytes>> {
     for_each(shared, view, (files, Phase::Scanning), |git, file, bytes| {
         let (size, mut hasher) = (file.record.size(), gix::hash::hasher(git.object_hash()));
         hasher.update(&gix::objs::encode::loose_header(ObjectKind::Blob, size));
@@ -108,7 +108,12 @@ pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<V
             let len = chunk.len();
             bytes.consume(len);
         }
-        Ok(Raw { id: hasher.try_finalize().map_err(shared.failure())?, has_crlf, has_nul, form })
+        Ok(RawBytes {
+            id: hasher.try_finalize().map_err(shared.failure())?,
+            has_crlf,
+            has_nul,
+            form,
+        })
     })
 }
 

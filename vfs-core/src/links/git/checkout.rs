@@ -21,7 +21,7 @@ use crate::read::view::Node;
 use crate::write::intake::above;
 
 /// The settings and the index of a repository's own work tree.
-pub(super) struct Checkout<'a> {
+pub(super) struct WorkTreeState<'a> {
     repository: &'a Repository,
     /// `core.symlinks`. Without it, a symlink is checked out as a file that holds its target.
     pub has_symlinks: bool,
@@ -30,7 +30,7 @@ pub(super) struct Checkout<'a> {
     index: OnceCell<Option<gix::worktree::Index>>,
 }
 
-impl<'a> Checkout<'a> {
+impl<'a> WorkTreeState<'a> {
     pub(super) fn of(repository: &'a Repository) -> Result<Self> {
         let (git, config) = (&repository.git, repository.git.config_snapshot());
         let is_on = |key: &str| git.workdir().is_none() || config.boolean(key) != Some(false);

@@ -43,12 +43,13 @@ pub(super) fn judge<'a>(
     }
     let Comparison { view, repository, selection, tracked, .. } = *comparison;
     let contents: foldhash::HashSet<_> = files.iter().filter_map(|it| content(it.file)).collect();
-    let is_twin = |file: &&Node| content(file).is_some_and(|it| contents.contains(&it));
-    let twins: Vec<_> = selection.files.values().filter(is_twin).collect();
+    let has_same_content = |file: &&Node| content(file).is_some_and(|it| contents.contains(&it));
+    let same_content: Vec<_> = selection.files.values().filter(has_same_content).collect();
     let own: BTreeSet<_> = files.iter().map(|it| it.file.path.clone()).collect();
     let holders: HashMap<_, _> = files.iter().map(|it| (it.raw.id, it.holders)).collect();
     let related = files.iter().flat_map(|it| &it.origins).chain(holders.into_values().flatten());
-    let related = related.copied().chain(twins.iter().map(|it| &it.path)).chain(comparison.gone());
+    let related =
+        related.copied().chain(same_content.iter().map(|it| &it.path)).chain(comparison.gone());
     let first_paths = files.iter().flat_map(|it| &it.first_path);
     let paths: BTreeSet<_> = related.chain(first_paths).chain(&own).cloned().collect();
 
@@ -85,8 +86,8 @@ pub(super) fn judge<'a>(
     for (path, content) in converter(&old_files, in_commit).check_out(sources.into_iter())? {
         checked_out.entry(content).or_default().push(path);
     }
-    let is_protected = |file: &&&Node| on_branch.of(&file.path).protection().is_some();
-    let protected = twins.iter().filter(is_protected);
+    let is_protected = |file: &&&Node| on_branch.of(&file.path).secret_filter().is_some();
+    let protected = same_content.iter().filter(is_protected);
     let protected = protected.filter_map(|file| Some((content(file)?, &file.path))).collect();
     let in_work_tree = Conversions::in_work_tree(&own, repository, scratch)?;
     let resembled = moved_and_edited(comparison, in_commit, files)?;
@@ -102,11 +103,11 @@ pub(super) fn judge<'a>(
 
     let (mut verdicts, mut exposed, mut to_convert) = (HashMap::new(), Vec::new(), Vec::new());
     for it in files {
-        if let Some(verdict) = evidence.as_tracked(it) {
+        if let Some(verdict) = evidence.unedited_verdict(it) {
             verdicts.insert(&it.file.path, verdict);
         } else if let Some(exposure) = evidence.exposure(it) {
             exposed.push(exposure);
-        } else if let Some(verdict) = evidence.without_git(it)? {
+        } else if let Some(verdict) = evidence.verdict_without_converting(it)? {
             verdicts.insert(&it.file.path, verdict);
         } else {
             to_convert.push(it.file);
@@ -137,7 +138,7 @@ fn moved_and_edited<'a>(
     files: &'a [Differing<'a>],
 ) -> Result<HashMap<&'a VaultPath, &'a VaultPath>> {
     let view = comparison.view;
-    let is_protected = |path: &&VaultPath| in_commit.of(path).protection().is_some();
+    let is_protected = |path: &&VaultPath| in_commit.of(path).secret_filter().is_some();
     let gone: HashSet<_> = comparison.gone().filter(is_protected).collect();
     if gone.is_empty() {
         return Ok(HashMap::new());
@@ -173,7 +174,10 @@ fn content(file: &Node) -> Option<Content> {
 impl Evidence<'_> {
     /// The verdict for an unedited file: one that equals a tracked blob or that blob's checkout, at
     /// the same path or after a move or copy.
-    fn as_tracked(&self, Differing { file, raw, holders, .. }: &Differing<'_>) -> Option<Verdict> {
+    fn unedited_verdict(
+        &self,
+        Differing { file, raw, holders, .. }: &Differing<'_>,
+    ) -> Option<Verdict> {
         let Comparison { repository, tracked, .. } = *self.comparison;
         let (now, content) = (self.on_branch.of(&file.path), file.record.content?);
         let sources = self.checked_out.get(&content).map_or(&[][..], Vec::as_slice);
@@ -210,21 +214,21 @@ impl Evidence<'_> {
     ) -> Option<String> {
         let (path, content) = (&file.path, content(file)?);
         let now = self.on_branch.of(path);
-        if now.declines_filter || now.protection().is_some() {
+        if now.declines_filter || now.secret_filter().is_some() {
             return None;
         }
         // Two files that both hold `{}` need not have come from each other.
-        let telling = Some(&content).filter(|content| content.size > MAX_COINCIDENT_LEN);
-        let copied = telling.and_then(|content| self.checked_out.get(content));
+        let distinctive = Some(&content).filter(|content| content.size > MAX_COINCIDENT_LEN);
+        let copied = distinctive.and_then(|content| self.checked_out.get(content));
         let sources =
             origins.iter().chain(copied.into_iter().flatten()).chain(self.resembled.get(path));
-        let on_branch = telling.and_then(|content| self.protected.get(content));
+        let on_branch = distinctive.and_then(|content| self.protected.get(content));
         let on_branch = on_branch.copied().into_iter().chain(first_path);
         let mut places = (sources.map(|source| (*source, self.in_commit)))
             .chain(on_branch.map(|source| (source, self.on_branch)))
             .chain([(path, &self.in_work_tree)]);
         places.find_map(|(source, conversions)| {
-            let filter = conversions.of(source).protection()?;
+            let filter = conversions.of(source).secret_filter()?;
             Some(match source == path {
                 true => format!("{path} has the filter `{filter}` in git, and none on the branch"),
                 false => format!("{path} comes from {source}, which has the filter `{filter}`"),
@@ -234,7 +238,7 @@ impl Evidence<'_> {
 
     /// The verdict for a file that needs no conversion, or that seems to be converted already, so
     /// that converting it again would corrupt it. Returns `None` if git has to convert the file.
-    fn without_git(&self, it: &Differing<'_>) -> Result<Option<Verdict>> {
+    fn verdict_without_converting(&self, it: &Differing<'_>) -> Result<Option<Verdict>> {
         let (now, raw) = (self.on_branch.of(&it.file.path), &it.raw);
         let is_stored = || self.comparison.repository.git.has_object(raw.id);
         let refuse = |reason: &str| Some(Verdict::Refused(reason.into()));

@@ -9,8 +9,8 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
-use super::blobs::{Source, Wanted};
-use super::checkout::Checkout;
+use super::blobs::{BlobToRead, Source};
+use super::checkout::WorkTreeState;
 use super::links::{self, GitLinks};
 use super::repository::{ObjectId, Repository};
 use super::similar::{self, Lines};
@@ -158,7 +158,7 @@ struct Plan<'a> {
 }
 
 /// The blobs whose content the vault already has.
-type Known = HashMap<gix::ObjectId, Content>;
+type KnownBlobs = HashMap<gix::ObjectId, Content>;
 
 impl<'a> Plan<'a> {
     fn new(repo: &'a Repository, view: &'a View, items: &'a Items, skipped: Vec<Skipped>) -> Self {
@@ -172,7 +172,7 @@ impl<'a> Plan<'a> {
         links: &GitLinks,
         commit: gix::ObjectId,
         delete: bool,
-    ) -> Result<(BTreeSet<VaultPath>, Known)> {
+    ) -> Result<(BTreeSet<VaultPath>, KnownBlobs)> {
         let Self { repository, view, items, .. } = *self;
         let old = Listing::of(repository, links.import.map(|link| link.commit))?.items;
         let edited = match links.import {
@@ -180,7 +180,7 @@ impl<'a> Plan<'a> {
             None => BTreeSet::new(),
         };
         let (mut paths, mut known, mut branch) =
-            (BTreeSet::new(), Known::new(), ExactPaths::new(view));
+            (BTreeSet::new(), KnownBlobs::new(), ExactPaths::new(view));
         for (path, item) in old.iter().filter(|(path, item)| items.get(path) != Some(item)) {
             if item.kind() == Some(Kind::File) && !edited.contains(path) {
                 let content = branch.get(path)?.and_then(|(_, record)| record.content);
@@ -210,7 +210,7 @@ impl<'a> Plan<'a> {
     fn read(
         &mut self,
         paths: BTreeSet<VaultPath>,
-        known: &Known,
+        known: &KnownBlobs,
         stager: &mut Stager,
     ) -> Result<(u64, u64)> {
         let (repository, mut branch) = (self.repository, ExactPaths::new(self.view));
@@ -229,7 +229,7 @@ impl<'a> Plan<'a> {
                 if !shape.is_dir() && shape.content.is_none() {
                     let header = repository.git.find_header(item.id);
                     let size = header.map_err(repository.shared.failure())?.size();
-                    wanted.push(Wanted {
+                    wanted.push(BlobToRead {
                         id: item.id,
                         size,
                         previous: before.and_then(|it| it.content),
@@ -271,7 +271,7 @@ impl<'a> Plan<'a> {
         {
             return Ok(());
         }
-        let checkout = Checkout::of(self.repository)?;
+        let checkout = WorkTreeState::of(self.repository)?;
         for (path, edit) in &mut self.edits {
             let before = edit.before.and_then(|before| before.shape.content);
             let after = edit.after.as_mut().map(|after| &mut after.shape);

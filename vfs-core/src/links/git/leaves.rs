@@ -16,8 +16,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use gix::objs::tree::EntryKind;
 
-use super::blobs::{self, Raw};
-use super::checkout::Checkout;
+use super::blobs::{self, RawBytes};
+use super::checkout::WorkTreeState;
 use super::edited;
 use super::links::GitLinks;
 use super::repository::Repository;
@@ -32,7 +32,7 @@ use crate::{Result, Skipped};
 pub(super) struct Comparison<'a> {
     pub view: &'a View,
     pub repository: &'a Repository,
-    pub checkout: &'a Checkout<'a>,
+    pub checkout: &'a WorkTreeState<'a>,
     pub links: &'a GitLinks,
     pub selection: &'a Selection,
     pub tracked: &'a Items,
@@ -41,7 +41,7 @@ pub(super) struct Comparison<'a> {
 /// A regular file whose bytes are not those of the tracked blob at its path.
 pub(super) struct Differing<'a> {
     pub file: &'a Node,
-    pub raw: Raw,
+    pub raw: RawBytes,
     /// The tracked files that it may come from: at its own path, and at its path before a move.
     pub origins: Vec<&'a VaultPath>,
     /// For a file that has no origin at either path, the path at which it was created, if it has
@@ -162,7 +162,7 @@ impl<'a> Comparison<'a> {
     }
 
     /// The tracked paths of each of these blobs.
-    fn holders(&self, raws: &[Raw]) -> HashMap<gix::ObjectId, Vec<&'a VaultPath>> {
+    fn holders(&self, raws: &[RawBytes]) -> HashMap<gix::ObjectId, Vec<&'a VaultPath>> {
         let ids: BTreeSet<_> = raws.iter().map(|raw| raw.id).collect();
         let mut holders: HashMap<_, Vec<_>> = HashMap::new();
         for (path, item) in self.tracked.iter().filter(|(_, item)| ids.contains(&item.id)) {

@@ -6,7 +6,7 @@ use std::path::Path;
 use gix::actor::{Signature, SignatureRef};
 use gix::refs::FullName;
 
-use super::checkout::Checkout;
+use super::checkout::WorkTreeState;
 use super::leaves::Comparison;
 use super::links::{self, GitLink, GitLinks};
 use super::outdated::outdated_files;
@@ -105,7 +105,7 @@ impl Vault {
         let ancestry = Ancestry::of(&repository, &links, &name)?;
         let is_stranger = |previous| links::is_known_promotion(&view, previous).map(|known| !known);
         let follows_stranger = ancestry.previous.map_or(Ok(false), is_stranger)?;
-        let WrittenTree { id: tree, selection, unfiltered, is_in_step } =
+        let WrittenTree { id: tree, selection, unfiltered, is_complete } =
             write_tree(&view, &repository, &links, &ancestry)?;
 
         let unchanged = match (ancestry.previous, ancestry.parents.len()) {
@@ -119,7 +119,7 @@ impl Vault {
         // A link row claims that the commit matches the branch, so the next promotion would never
         // retry a change that was held back. If the row cannot be written, this promotion is still
         // valid, and the next one only has more files to hash.
-        if is_in_step {
+        if is_complete {
             let _ = links::record_promotion(&view, commit);
         }
         let outdated = match (ancestry.previous, links.import) {
@@ -183,7 +183,7 @@ struct WrittenTree {
     selection: Selection,
     unfiltered: BTreeSet<VaultPath>,
     /// Whether the tree has all the branch's changes, with none held back.
-    is_in_step: bool,
+    is_complete: bool,
 }
 
 fn write_tree(
@@ -192,7 +192,8 @@ fn write_tree(
     links: &GitLinks,
     ancestry: &Ancestry,
 ) -> Result<WrittenTree> {
-    let (listing, checkout) = (Listing::of(repository, ancestry.base)?, &Checkout::of(repository)?);
+    let (listing, checkout) =
+        (Listing::of(repository, ancestry.base)?, &WorkTreeState::of(repository)?);
     let then = ancestry.link.map(|link| view.at_commit(link.seq)).transpose()?;
     let mut edited = then.as_ref().map(|then| paths_apart(then, view)).transpose()?;
     let mut selection = Selection::of(view, (repository, &listing), checkout, then.as_ref())?;
@@ -220,10 +221,10 @@ fn write_tree(
         Comparison { view, repository, checkout, links, selection: &selection, tracked: &tracked };
     let (mut leaves, refused) = comparison.leaves(edited.as_ref())?;
     leaves.append(&mut selection.kept);
-    let is_in_step = refused.is_empty() && !selection.keeps_removed;
+    let is_complete = refused.is_empty() && !selection.keeps_removed;
     selection.skipped.extend(refused);
     let id = tree::write(repository, leaves, &tracked)?;
-    Ok(WrittenTree { id, selection, unfiltered, is_in_step })
+    Ok(WrittenTree { id, selection, unfiltered, is_complete })
 }
 
 fn write_commit(

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::Cursor;
 
-use super::checkout::Checkout;
+use super::checkout::WorkTreeState;
 use super::repository::Repository;
 use super::tree::{self, Items, Listing};
 use super::{attributes, blobs, submodules};
@@ -41,7 +41,7 @@ impl Selection {
     pub(super) fn of(
         view: &View,
         (repository, tracked): (&Repository, &Listing),
-        checkout: &Checkout<'_>,
+        checkout: &WorkTreeState<'_>,
         then: Option<&View>,
     ) -> Result<Self> {
         let root = VaultPath::root();
@@ -49,12 +49,12 @@ impl Selection {
         let is_lacking = |(path, item): (_, &tree::Item)| {
             !item.mode.is_tree() && !selection.files.contains_key(path)
         };
-        let needs_trash = tracked.items.iter().chain(&tracked.foreign).any(is_lacking);
+        let needs_trash = tracked.items.iter().chain(&tracked.git_only).any(is_lacking);
         let trash = if needs_trash { trashed_paths(view)? } else { HashSet::new() };
         selection.keep((repository, tracked), checkout, (then, &trash))?;
         selection.skipped.extend(submodules::changes(view, (repository, &root), tracked, &trash)?);
         let unsafe_entries =
-            tracked.skipped.iter().filter(|it| !tracked.foreign.contains_key(&it.path));
+            tracked.skipped.iter().filter(|it| !tracked.git_only.contains_key(&it.path));
         selection.skipped.extend(unsafe_entries.cloned());
         let kept = &selection.kept;
         selection
@@ -88,7 +88,7 @@ impl Selection {
                 let is_git_dir = name.eq_ignore_ascii_case(b".git");
                 if (name == b".git" && dir == *top)
                     || (is_reserved(name) && !is_git_dir)
-                    || (is_dir && tracked.foreign.contains_key(&node.path))
+                    || (is_dir && tracked.git_only.contains_key(&node.path))
                 {
                     continue;
                 }
@@ -118,10 +118,10 @@ impl Selection {
     fn keep(
         &mut self,
         (repository, tracked): (&Repository, &Listing),
-        checkout: &Checkout<'_>,
+        checkout: &WorkTreeState<'_>,
         (then, trash): (Option<&View>, &HashSet<Vec<u8>>),
     ) -> Result<()> {
-        let mut kept = tracked.foreign.clone();
+        let mut kept = tracked.git_only.clone();
         let mut then = then.map(ExactPaths::new);
         // A `.gitignore` that matches itself never reaches the branch, so the rules in git's tree
         // count too.

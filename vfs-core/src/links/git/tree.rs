@@ -44,7 +44,7 @@ pub(super) struct Listing {
     /// The entries that a branch can hold.
     pub items: Items,
     /// The entries that git can hold but a branch cannot: submodules, and workspace markers.
-    pub foreign: Items,
+    pub git_only: Items,
     /// A report for each entry in `git_only`, and for each that git itself would not check out.
     pub skipped: Vec<Skipped>,
 }
@@ -86,7 +86,7 @@ impl Listing {
     }
 
     pub(super) fn submodules(&self) -> impl Iterator<Item = (&VaultPath, &Item)> {
-        self.foreign.iter().filter(|(_, item)| item.kind().is_none())
+        self.git_only.iter().filter(|(_, item)| item.kind().is_none())
     }
 
     /// Adds one tree entry. Returns its path if a branch can hold it.
@@ -98,7 +98,7 @@ impl Listing {
                 return self.skip(dir.clone(), reason);
             }
         };
-        let reason = if self.items.contains_key(&path) || self.foreign.contains_key(&path) {
+        let reason = if self.items.contains_key(&path) || self.git_only.contains_key(&path) {
             return self.skip(path, "the tree has this name a second time".into());
         } else if is_reserved(name) {
             "that name is kept for a workspace's marker".into()
@@ -108,7 +108,7 @@ impl Listing {
             self.items.insert(path.clone(), item);
             return Some(path);
         };
-        self.foreign.insert(path.clone(), item);
+        self.git_only.insert(path.clone(), item);
         self.skip(path, reason)
     }
 

@@ -16,7 +16,7 @@ use std::path::Path;
 use std::{fs, thread};
 
 use super::manifest::Manifest;
-use super::registry::{Access, Lifecycle, Record, Registry};
+use super::registry::{Lifecycle, LockMode, Record, Registry};
 use super::site::Site;
 use super::{State, names, placement};
 use crate::base::host::{self, Directory, TICK};
@@ -25,7 +25,7 @@ use crate::vault::marker::Marker;
 use crate::write::intake::MARKER;
 use crate::{Error, Receipt, Result, Skipped, Vault, When};
 
-pub(super) struct Order<'a> {
+pub(super) struct Spec<'a> {
     pub name: Option<&'a str>,
     pub into: Option<&'a Path>,
     pub parent: Option<&'a Record>,
@@ -48,55 +48,55 @@ pub(super) struct Made {
 pub(super) fn assemble<T>(
     vault: &Vault,
     registry: &Registry,
-    order: &Order<'_>,
+    spec: &Spec<'_>,
     fill: impl FnOnce(&Site) -> Result<(Filled, T)>,
 ) -> Result<(Made, T)> {
-    order.name.map(names::check).transpose()?;
-    let above = placement::above(registry, order.parent, order.into)?;
-    conclude_abandoned(vault, registry)?;
+    spec.name.map(names::check).transpose()?;
+    let above = placement::parent_dir(registry, spec.parent, spec.into)?;
+    recover_abandoned(vault, registry)?;
     let id = WorkspaceId::new()?;
-    let _lock = registry.lock(id, Access::Exclusive)?;
+    let _lock = registry.lock(id, LockMode::Exclusive)?;
     let missing: Vec<_> = above.ancestors().take_while(|dir| !dir.exists()).collect();
     let build = || {
-        let record = announce(vault, registry, (id, &above), order)?;
-        let staging = record.staging_path();
-        Marker::new(id, &record.path, &registry.home).write(&staging)?;
+        let record = register(vault, registry, (id, &above), spec)?;
+        let hidden = record.hidden_path();
+        Marker::new(id, &record.path, &registry.home).write(&hidden)?;
         let (Filled { manifest, mut skipped }, more) =
-            fill(&Site::open(id, &staging, &registry.home)?)?;
+            fill(&Site::open(id, &hidden, &registry.home)?)?;
         manifest.save(&registry.manifest_path(id))?;
         for path in skipped.iter_mut().filter_map(|skipped| skipped.host_path.as_mut()) {
-            if let Ok(inside) = path.strip_prefix(&staging) {
+            if let Ok(inside) = path.strip_prefix(&hidden) {
                 *path = record.path.join(inside);
             }
         }
         // The manifest trusts the times of files that were written a moment ago. Wait a tick, so
         // that any edit by the user gets a later time.
         thread::sleep(TICK);
-        let (record, receipt) = publish(vault, registry, id, manifest.whole_commit())?;
+        let (record, receipt) = publish(vault, registry, id, manifest.exact_commit())?;
         Ok((Made { record, receipt, skipped }, more))
     };
     build().inspect_err(|_| {
         // If the cleanup fails, the record stays in the registry, and `gc` tries again.
-        if conclude(vault, registry, id).is_ok_and(|is_kept| !is_kept) {
+        if finish_or_undo(vault, registry, id).is_ok_and(|is_kept| !is_kept) {
             registry.discard_files(id);
-            let _session = registry.begin();
+            let _locked = registry.begin();
             missing.iter().for_each(|dir| drop(fs::remove_dir(dir)));
         }
     })
 }
 
 /// Registers the workspace, and makes its hidden directory.
-fn announce(
+fn register(
     vault: &Vault,
     registry: &Registry,
     (id, above): (WorkspaceId, &Path),
-    order: &Order<'_>,
+    spec: &Spec<'_>,
 ) -> Result<Record> {
-    let mut session = registry.begin()?;
-    let name = free_name(vault, registry, order.name, (above, order.fork))?;
+    let mut locked = registry.begin()?;
+    let name = free_name(vault, registry, spec.name, (above, spec.fork))?;
     let record = Record {
         id,
-        parent: order.parent.map(|parent| parent.id),
+        parent: spec.parent.map(|parent| parent.id),
         is_root: false,
         branch: name.clone(),
         path: above.join(&name),
@@ -105,18 +105,18 @@ fn announce(
         identity: Default::default(),
         kept_until: None,
         base: Seq::ORIGIN,
-        stage: Lifecycle::Creating { fork: order.fork },
+        stage: Lifecycle::Creating { fork: spec.fork },
     };
     // Mark as removed any earlier workspace that has vanished from this path. Otherwise the new
     // directory would show as a mismatch for it.
-    let vanished = session.contents.workspaces.iter_mut().filter(|old| old.path == record.path);
+    let vanished = locked.contents.workspaces.iter_mut().filter(|old| old.path == record.path);
     for old in vanished.filter(|old| old.stage == Lifecycle::Ready) {
         old.stage = Lifecycle::Removed { with: old.id };
     }
-    session.contents.workspaces.push(record.clone());
-    session.save()?;
-    let made = host::create_directories_durably(above)
-        .and_then(|()| fs::create_dir(record.staging_path()));
+    locked.contents.workspaces.push(record.clone());
+    locked.save()?;
+    let made =
+        host::create_directories_durably(above).and_then(|()| fs::create_dir(record.hidden_path()));
     placement::hide_from_git(above);
     made.map_err(Error::host(above)).map(|()| record)
 }
@@ -165,33 +165,33 @@ fn publish(
     id: WorkspaceId,
     base: Option<Seq>,
 ) -> Result<(Record, Receipt)> {
-    let mut session = registry.begin()?;
-    let record = session.contents.get_mut(id)?;
-    let (staging, path) = (record.staging_path(), record.path.clone());
+    let mut locked = registry.begin()?;
+    let record = locked.contents.get_mut(id)?;
+    let (hidden, path) = (record.hidden_path(), record.path.clone());
     let Lifecycle::Creating { fork } = record.stage else { return Err(Error::Occupied(path)) };
     let mut tx = vault.begin()?;
     tx.create_branch(&record.branch, Some(When::Commit(fork)))?;
-    super::trash::rename(&staging, &path)?;
+    super::trash::rename(&hidden, &path)?;
     let receipt = match tx.commit() {
         Err(error) if !matches!(error, Error::OutcomeUnknown(_)) => {
-            return super::trash::rename(&path, &staging).and(Err(error));
+            return super::trash::rename(&path, &hidden).and(Err(error));
         }
         receipt => receipt?,
     };
-    record.settle_at(&path)?;
+    record.register_at(&path)?;
     record.base = base.unwrap_or(Seq::ORIGIN);
     let record = record.clone();
-    session.save().map(|()| (record, receipt))
+    locked.save().map(|()| (record, receipt))
 }
 
 /// Finishes or undoes each creation whose process has died.
-pub(super) fn conclude_abandoned(vault: &Vault, registry: &Registry) -> Result<()> {
+pub(super) fn recover_abandoned(vault: &Vault, registry: &Registry) -> Result<()> {
     for record in registry.read()?.workspaces {
         if matches!(record.stage, Lifecycle::Creating { .. })
-            && let Some(_lock) = registry.try_lock(record.id, Access::Exclusive)?
+            && let Some(_lock) = registry.try_lock(record.id, LockMode::Exclusive)?
         {
             // A failure for one workspace must not stop the others.
-            let _ = conclude(vault, registry, record.id);
+            let _ = finish_or_undo(vault, registry, record.id);
         }
     }
     Ok(())
@@ -199,7 +199,7 @@ pub(super) fn conclude_abandoned(vault: &Vault, registry: &Registry) -> Result<(
 
 /// Finishes a creation that got as far as its rename, and undoes any other. Returns whether the
 /// workspace still exists. The caller must hold the workspace's lock.
-pub(super) fn conclude(vault: &Vault, registry: &Registry, id: WorkspaceId) -> Result<bool> {
+pub(super) fn finish_or_undo(vault: &Vault, registry: &Registry, id: WorkspaceId) -> Result<bool> {
     let Ok(record) = registry.read()?.get(id).cloned() else { return Ok(false) };
     let Lifecycle::Creating { fork } = record.stage else { return Ok(true) };
     if registry.inspect(&record, &record.path) == State::Present {
@@ -210,21 +210,21 @@ pub(super) fn conclude(vault: &Vault, registry: &Registry, id: WorkspaceId) -> R
             Err(error) => return Err(error),
         }
         return registry
-            .edit(|contents| contents.get_mut(id)?.settle_at(&record.path))
+            .edit(|contents| contents.get_mut(id)?.register_at(&record.path))
             .map(|()| true);
     }
-    let staging = record.staging_path();
-    let name = staging.file_name().unwrap_or_default().as_encoded_bytes();
+    let hidden = record.hidden_path();
+    let name = hidden.file_name().unwrap_or_default().as_encoded_bytes();
     let remove = |above: Directory| {
         above.enter(name).and_then(|_| above.remove_tree(name, MARKER.as_bytes()))
     };
-    match Directory::anchor(record.above()).and_then(remove) {
+    match Directory::anchor(record.parent_dir()).and_then(remove) {
         Err(cause) if !matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
-            return Err(Error::host(&staging)(cause));
+            return Err(Error::host(&hidden)(cause));
         }
         _ => {}
     }
-    let mut session = registry.begin()?;
-    session.forget(id);
-    session.save().map(|()| false)
+    let mut locked = registry.begin()?;
+    locked.forget(id);
+    locked.save().map(|()| false)
 }

@@ -40,7 +40,7 @@ struct Item {
 }
 
 /// The result of copying one entry.
-struct Copy {
+struct Copied {
     /// The source's status, or `None` if the source changed during the copy.
     source: Option<Status>,
     stamp: Stamp,
@@ -68,10 +68,10 @@ pub(super) fn clone(
     }
     let mut cloned = Cloned { skipped: scan.skipped, ..Cloned::default() };
     // Maps the identity of each new, moved or edited entry to the identity of its copy.
-    let mut strays = HashMap::new();
+    let mut copy_identities = HashMap::new();
     // The paths that the target's file system cannot hold.
     let mut left_out = BTreeSet::new();
-    let mut note = |item: &Item, copy: io::Result<Copy>, left_out: &mut BTreeSet<_>| {
+    let mut note = |item: &Item, copy: io::Result<Copied>, left_out: &mut BTreeSet<_>| {
         let copy = match copy {
             Ok(copy) => copy,
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(false),
@@ -97,11 +97,12 @@ pub(super) fn clone(
             cloned.access.extend(copy.mode.change(|| item.path.clone()));
         }
         if scan.local.contains_key(&item.path) {
-            strays.extend(item.entry.identity.map(|identity| (identity, copy.identity)));
+            copy_identities.extend(item.entry.identity.map(|identity| (identity, copy.identity)));
         } else {
             let is_clean = copy.source.is_some_and(|status| item.entry.matches(&status))
                 && item.entry.is_settled(source.file_system);
-            let seen = item.entry.seen.filter(|_| is_clean).map(|_| Seen::in_private(&copy.stamp));
+            let seen =
+                item.entry.seen.filter(|_| is_clean).map(|_| Seen::in_hidden_dir(&copy.stamp));
             manifest.set(
                 &item.path,
                 Some(Tracked { identity: Some(copy.identity), seen, ..item.entry }),
@@ -155,7 +156,7 @@ pub(super) fn clone(
     // Point moved entries at their copies' inodes, so that the clone detects the same moves as the
     // source.
     for (path, entry) in tracked.iter().filter(|(path, _)| scan.local.contains_key(path)) {
-        let identity = entry.identity.and_then(|identity| strays.get(&identity).copied());
+        let identity = entry.identity.and_then(|identity| copy_identities.get(&identity).copied());
         manifest.set(path, Some(Tracked { identity, seen: None, ..*entry }));
     }
     // Mark the paths that could not be copied as behind, so that they do not count as removals.
@@ -194,12 +195,12 @@ struct Copier<'a> {
 }
 
 impl Copier<'_> {
-    fn directory(&self, item: &Item) -> io::Result<Copy> {
+    fn directory(&self, item: &Item) -> io::Result<Copied> {
         let (source, mut cursor) = (self.source.directory(&item.path)?, self.target.cursor());
         let (before, (above, name)) = (Status::of(&source)?, cursor.locate(&item.path)?);
         create_exactly((above, name), || above.create_directory(name))?;
         let mode = self.mode(item, (&source, &before), above.status(name)?.owner)?;
-        Ok(Copy { mode, ..described(above, name, Some(before))? })
+        Ok(Copied { mode, ..described(above, name, Some(before))? })
     }
 
     /// Chooses the mode for a copy that belongs to `owner`. The copy's mode and the source's must
@@ -210,7 +211,7 @@ impl Copier<'_> {
         (source, status): (impl AsFd, &Status),
         owner: Owner,
     ) -> io::Result<Adjusted> {
-        let from_branch = self.target.mode_here(&item.entry.shape, owner);
+        let from_branch = self.target.mode_on_host(&item.entry.shape, owner);
         if !self.source.access.file_system(status).has_modes() {
             return Ok(from_branch);
         }
@@ -222,7 +223,7 @@ impl Copier<'_> {
         })
     }
 
-    fn entry(&self, item: &Item, (from, to): &mut (Cursor<'_>, Cursor<'_>)) -> io::Result<Copy> {
+    fn entry(&self, item: &Item, (from, to): &mut (Cursor<'_>, Cursor<'_>)) -> io::Result<Copied> {
         let ((from, name), (to, _)) = (from.locate(&item.path)?, to.locate(&item.path)?);
         if item.entry.shape.kind == Kind::Symlink {
             let (before, target) = (from.status(name)?, from.read_link(name)?);
@@ -240,7 +241,7 @@ impl Copier<'_> {
         }
     }
 
-    fn file(&self, item: &Item, source: &File, dir: &Directory, name: &[u8]) -> io::Result<Copy> {
+    fn file(&self, item: &Item, source: &File, dir: &Directory, name: &[u8]) -> io::Result<Copied> {
         let before = Status::of(source)?;
         if before.kind != Ok(Kind::File) {
             return Err(io::Error::other("it is no longer a regular file"));
@@ -254,12 +255,12 @@ impl Copier<'_> {
         let mode = self.target.access.apply(&out, mode, Some(before.stamp.modified))?;
         let (after, found) = (Status::of(source)?, out.metadata()?);
         let source = (after == before).then_some(before);
-        Ok(Copy { source, stamp: Stamp::of(&found), identity: Identity::of(&found), mode })
+        Ok(Copied { source, stamp: Stamp::of(&found), identity: Identity::of(&found), mode })
     }
 }
 
-fn described(dir: &Directory, name: &[u8], source: Option<Status>) -> io::Result<Copy> {
+fn described(dir: &Directory, name: &[u8], source: Option<Status>) -> io::Result<Copied> {
     let status = dir.status(name)?;
     let identity = Identity::in_directory(dir, name, &status);
-    Ok(Copy { source, stamp: status.stamp, identity, mode: status.mode.into() })
+    Ok(Copied { source, stamp: status.stamp, identity, mode: status.mode.into() })
 }

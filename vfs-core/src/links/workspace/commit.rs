@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::Workspace;
 use super::manifest::{Manifest, Tracked};
-use super::registry::Access;
+use super::registry::LockMode;
 use super::site::Site;
 use super::survey::Survey;
 use crate::base::model::VaultPath;
@@ -74,7 +74,7 @@ impl Workspace {
     ///
     /// If the branch has changed one of the same paths, this is [`Error::Conflicts`].
     pub fn commit(&self, options: &CommitOptions) -> Result<CommitReport> {
-        let _lock = self.lock(Access::Exclusive)?;
+        let _lock = self.lock(LockMode::Exclusive)?;
         let (site, manifest, view) = self.open()?;
         let (report, manifest) =
             record(&self.vault, (&site, self.name()), manifest, view, options)?;
@@ -125,15 +125,15 @@ pub(super) fn record(
         (receipt, counts) = (tx.commit()?, survey.counts(&edits));
         if !edits.is_empty() {
             // The commit has succeeded, so nothing from here on may fail the call.
-            survey.has_news = take_in(&mut survey, vault, receipt).is_ok();
+            survey.manifest_changed = update_manifest(&mut survey, vault, receipt).is_ok();
         }
     }
     let Counts { added, modified, renamed, removed } = counts;
-    let Survey { manifest, incoming, skipped, has_news, .. } = survey;
+    let Survey { manifest, incoming, skipped, manifest_changed, .. } = survey;
     let behind = incoming.len() as u64;
     let report =
         CommitReport { receipt, added, modified, renamed, removed, behind, skipped, access };
-    Ok((report, has_news.then_some(manifest)))
+    Ok((report, manifest_changed.then_some(manifest)))
 }
 
 /// Finds the topmost directories that still exist but have lost all their files.
@@ -183,14 +183,14 @@ fn note_origins(site: &Site, survey: &Survey) -> Result<()> {
 }
 
 /// Makes the committed edits part of the manifest.
-fn take_in(survey: &mut Survey, vault: &Vault, receipt: Receipt) -> Result<()> {
+fn update_manifest(survey: &mut Survey, vault: &Vault, receipt: Receipt) -> Result<()> {
     let local = std::mem::take(&mut survey.local);
     local.iter().for_each(|(path, found)| survey.manifest.set(path, found.map(|it| it.entry)));
     let view = vault.view()?;
     match receipt.seq.filter(|_| survey.incoming.is_empty()) {
         Some(seq) => survey.manifest.rebase(&view.at_commit(seq)?, []),
         None => {
-            survey.manifest.doubt(local.into_keys());
+            survey.manifest.mark_behind(local.into_keys());
             survey.catch_up(&view)
         }
     }

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::assembly::{Filled, Order, assemble};
+use super::assembly::{Filled, Spec, assemble};
 use super::checkout::Checkout;
 use super::manifest::Manifest;
-use super::registry::{Access, Record, Registry};
+use super::registry::{LockMode, Record, Registry};
 use super::site::Site;
 use super::{Workspace, clone};
 use crate::base::model::FileId;
@@ -129,10 +129,10 @@ impl Workspace {
         if options.at.is_some() {
             return self.vault.create_workspace(options);
         }
-        let _lock = self.lock(Access::Shared)?;
+        let _lock = self.lock(LockMode::Shared)?;
         let (source, mut manifest, view) = self.open()?;
         create(&self.vault, &self.registry, (Some(&self.record), &view), options, |site| {
-            let audience = source.access.audience_of_source(self.record.above());
+            let audience = source.access.audience_of_source(self.record.parent_dir());
             let top = site.prepare_top(Some(&source), audience)?;
             let cloned = clone::clone((&source, site), &mut manifest, &view, options.copy_all)?;
             let method = if cloned.is_shared { Method::Reflink } else { Method::Copy };
@@ -165,8 +165,8 @@ fn create(
     fill: impl FnOnce(&Site) -> Result<(Filled, Delivery)>,
 ) -> Result<Created> {
     let (name, into) = (options.name.as_deref(), options.parent_dir.as_deref());
-    let order = Order { name, into, parent, fork: view.seq()? };
-    let (made, Delivery { method, files, mut access }) = assemble(vault, registry, &order, fill)?;
+    let spec = Spec { name, into, parent, fork: view.seq()? };
+    let (made, Delivery { method, files, mut access }) = assemble(vault, registry, &spec, fill)?;
     access.sort();
     let workspace = Workspace::new(vault, registry.clone(), made.record)?;
     Ok(Created { workspace, receipt: made.receipt, method, files, skipped: made.skipped, access })

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::State;
 use super::registry::{Contents, Record, Registry};
+use super::standing::Standing;
 use crate::base::model::{Namespace, WorkspaceId};
 use crate::{Error, Result, Vault};
 
@@ -44,8 +45,8 @@ impl Vault {
 impl Registry {
     pub(super) fn describe(&self, contents: &Contents, record: &Record) -> WorkspaceInfo {
         let Record { id, parent, is_root, name, branch, .. } = record.clone();
-        let (depth, (state, dir)) =
-            (contents.ancestry(id).len().saturating_sub(1), self.standing(record));
+        let depth = contents.ancestry(id).len().saturating_sub(1);
+        let Standing { state, dir } = self.standing(record);
         WorkspaceInfo { id, parent, depth, is_root, name, branch, dir, state }
     }
 
@@ -66,7 +67,7 @@ impl Registry {
             found.extend(all().filter(|record| Some(&record.path) == path.as_ref()));
         }
         let best: Vec<_> =
-            found.iter().copied().filter(|it| self.standing(it).0 == *preferred).collect();
+            found.iter().copied().filter(|it| self.standing(it).state == *preferred).collect();
         if best.len() > 1 && *preferred == State::Present {
             let ids =
                 best.iter().map(|record| record.id.to_string()).collect::<Vec<_>>().join(", ");

@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::Duration;
 
-use super::registry::{Access, Contents, Lifecycle, Record, Registry, TRASH};
+use super::registry::{Contents, Lifecycle, LockMode, Record, Registry, TRASH};
 use super::standing::mismatch;
 use super::{State, WorkspaceInfo, assembly, trash};
 use crate::base::host::Identity;
@@ -60,7 +60,7 @@ impl Vault {
         }
         let registry = Registry::of(self)?;
         if !options.dry_run {
-            assembly::conclude_abandoned(self, &registry)?;
+            assembly::recover_abandoned(self, &registry)?;
         }
         let contents = registry.refreshed()?;
         for record in &contents.workspaces {
@@ -93,10 +93,10 @@ impl Vault {
         let is_deleted = |id| report.deleted.iter().any(|info| info.id == id);
         let mut gone = forgettable(&registry, &registry.read()?, &is_deleted);
         if !options.dry_run && !gone.is_empty() {
-            let mut session = registry.begin()?;
-            gone = forgettable(&registry, &session.contents, &|_| false);
-            gone.iter().for_each(|info| session.forget(info.id));
-            session.save()?;
+            let mut locked = registry.begin()?;
+            gone = forgettable(&registry, &locked.contents, &|_| false);
+            gone.iter().for_each(|info| locked.forget(info.id));
+            locked.save()?;
         }
         gone.retain(|info| !is_deleted(info.id));
         Ok(GcReport { forgotten: gone, ..report })
@@ -111,14 +111,16 @@ impl Vault {
         options: &GcOptions,
         unsaved: &mut Vec<Unsaved>,
     ) -> Result<bool> {
-        let Some(_lock) = registry.try_lock(info.id, Access::Exclusive)? else { return Ok(false) };
+        let Some(_lock) = registry.try_lock(info.id, LockMode::Exclusive)? else {
+            return Ok(false);
+        };
         let contents = registry.read()?;
         let Ok(record) = contents.get(info.id) else {
             registry.discard_files(info.id);
             return Ok(false);
         };
         check_holds_no_stray(&contents, info.id)?;
-        let paths = match registry.standing(record).0 {
+        let paths = match registry.standing(record).state {
             State::Trashed => self.uncommitted_in(info)?.paths,
             _ => Vec::new(),
         };
@@ -149,7 +151,7 @@ fn forgettable(
     contents: &Contents,
     is_deleted: &dyn Fn(WorkspaceId) -> bool,
 ) -> Vec<WorkspaceInfo> {
-    let is_gone = |it: &Record| is_deleted(it.id) || registry.standing(it).0 == State::Missing;
+    let is_gone = |it: &Record| is_deleted(it.id) || registry.standing(it).state == State::Missing;
     let all = contents.workspaces.iter();
     let gone =
         all.filter(|record| is_gone(record) && contents.family(record).into_iter().all(is_gone));
@@ -159,27 +161,27 @@ fn forgettable(
 /// Deletes a workspace's directory from the trash. Returns `false` if another process has already
 /// deleted or restored it. The caller must hold the workspace's lock.
 fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
-    let mut session = registry.begin()?;
-    let Ok(record) = session.contents.get(id).cloned() else { return Ok(false) };
+    let mut locked = registry.begin()?;
+    let Ok(record) = locked.contents.get(id).cloned() else { return Ok(false) };
     let dir = record.trash_path();
-    trash::check_holds_no_other(registry, &session.contents, &dir, &[])?;
+    trash::check_holds_no_other(registry, &locked.contents, &dir, &[])?;
     // The marker is deleted last. So if an interrupted deletion left no marker, the directory must
     // be empty.
-    let is_shell = || {
+    let is_empty_remnant = || {
         dir.symlink_metadata().is_ok_and(|found| Identity::of(&found) == record.identity)
             && fs::read_dir(&dir).is_ok_and(|mut entries| entries.next().is_none())
     };
     match (record.stage, registry.inspect(&record, &dir)) {
-        (Lifecycle::Deleting, State::Mismatch(reason)) if !is_shell() => {
+        (Lifecycle::Deleting, State::Mismatch(reason)) if !is_empty_remnant() => {
             return Err(mismatch(&dir, reason));
         }
         (Lifecycle::Deleting, _) | (Lifecycle::Removed { .. }, State::Present) => {}
         _ => return Ok(false),
     }
     // From here on the workspace cannot be restored, so nobody gets back a half-deleted directory.
-    session.contents.get_mut(id)?.stage = Lifecycle::Deleting;
-    session.save()?;
-    drop(session);
+    locked.contents.get_mut(id)?.stage = Lifecycle::Deleting;
+    locked.save()?;
+    drop(locked);
 
     let removed = trash::open_above(&dir, false)
         .and_then(|(trash, name)| trash.remove_tree(name, MARKER.as_bytes()));
@@ -191,7 +193,7 @@ fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
     }
     registry.edit(|contents| {
         // This fails unless the trash is empty.
-        let _ = fs::remove_dir(record.above().join(TRASH));
+        let _ = fs::remove_dir(record.parent_dir().join(TRASH));
         contents.get_mut(id)?.stage = Lifecycle::Removed { with: id };
         Ok(true)
     })

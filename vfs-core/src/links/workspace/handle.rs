@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::Path;
 
 use super::manifest::Manifest;
-use super::registry::{Access, Lifecycle, Record, Registry};
+use super::registry::{Lifecycle, LockMode, Record, Registry};
 use super::site::Site;
 use super::standing::mismatch;
 use crate::base::model::WorkspaceId;
@@ -56,13 +56,14 @@ pub(super) fn recognise(vault: &Vault, registry: &Registry, dir: &Path) -> Resul
     match contents.get(marker.id) {
         Ok(record) if record.path == dir && registry.is_present(record) => {
             let mut now = record.clone();
-            if now.settle_at(dir).is_ok() && (&now == record || record.stage != Lifecycle::Ready) {
+            if now.register_at(dir).is_ok() && (&now == record || record.stage != Lifecycle::Ready)
+            {
                 return Ok(Some(now));
             }
         }
         Ok(record) if matches!(record.stage, Lifecycle::Creating { .. }) && record.path == dir => {
-            let _creator = registry.lock(record.id, Access::Exclusive)?;
-            super::assembly::conclude(vault, registry, record.id)?;
+            let _creator = registry.lock(record.id, LockMode::Exclusive)?;
+            super::assembly::finish_or_undo(vault, registry, record.id)?;
         }
         Ok(_) => {}
         Err(_) if marker.vault(dir).is_none() => return Ok(None),
@@ -100,8 +101,8 @@ impl Workspace {
         &self.vault
     }
 
-    pub(super) fn lock(&self, access: Access) -> Result<File> {
-        self.registry.lock(self.id(), access)
+    pub(super) fn lock(&self, mode: LockMode) -> Result<File> {
+        self.registry.lock(self.id(), mode)
     }
 
     /// Checks that the directory is still this workspace, and loads its manifest. The view is taken
@@ -123,7 +124,7 @@ impl Workspace {
     /// The caller must hold the workspace's lock.
     pub(super) fn save(&self, manifest: &Manifest) -> Result<()> {
         manifest.save(&self.registry.manifest_path(self.id()))?;
-        let Some(base) = manifest.whole_commit() else { return Ok(()) };
+        let Some(base) = manifest.exact_commit() else { return Ok(()) };
         self.registry.edit(|contents| contents.get_mut(self.id()).map(|record| record.base = base))
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::commit::{self, CommitOptions, CommitReport};
 use super::manifest::Manifest;
-use super::registry::{Access, Lifecycle, Record, Registry};
+use super::registry::{Lifecycle, LockMode, Record, Registry};
 use super::site::Site;
 use super::{Workspace, handle, placement};
 use crate::base::model::{Namespace, Seq, WorkspaceId};
@@ -80,7 +80,7 @@ impl Vault {
             return refuse("a workspace needs a directory above it");
         };
         placement::check_outside(&registry, if dir == registry.home { &dir } else { above })?;
-        let _only_one = registry.lock("init", Access::Exclusive)?;
+        let _only_one = registry.lock("init", LockMode::Exclusive)?;
         if marker::is_in(&dir) {
             if Marker::read(&dir).is_ok_and(|marker| registry.is_foreign(&marker, &dir)) {
                 return refuse("it is a workspace of another vault");
@@ -124,7 +124,7 @@ impl Vault {
             base: Seq::ORIGIN,
             stage: Lifecycle::Ready,
         };
-        record.settle_at(&dir)?;
+        record.register_at(&dir)?;
         // Write the marker first, so that an unwritable directory is refused before anything is
         // committed. Write the registry last, so that `init` can be run again after a crash.
         Marker::new(record.id, &dir, &registry.home).write(&dir)?;
@@ -135,11 +135,11 @@ impl Vault {
                 commit::record(self, (&site, &record.name), Manifest::default(), view, &options)?;
             if let Some(manifest) = manifest {
                 manifest.save(&registry.manifest_path(record.id))?;
-                record.base = manifest.whole_commit().unwrap_or(Seq::ORIGIN);
+                record.base = manifest.exact_commit().unwrap_or(Seq::ORIGIN);
             }
-            let mut session = registry.begin()?;
-            session.contents.workspaces.push(record.clone());
-            session.save().map(|()| report)
+            let mut locked = registry.begin()?;
+            locked.contents.workspaces.push(record.clone());
+            locked.save().map(|()| report)
         };
         let report = register(view).inspect_err(|_| {
             registry.discard_files(record.id);
@@ -154,7 +154,7 @@ impl Vault {
         Marker::new(old.id, &old.path, &registry.home).write(&old.path)?;
         let record = registry.edit(|contents| {
             let record = contents.get_mut(old.id)?;
-            record.settle_at(&old.path).map(|()| record.clone())
+            record.register_at(&old.path).map(|()| record.clone())
         })?;
         Workspace::new(self, registry, record)
     }

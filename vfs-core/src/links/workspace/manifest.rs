@@ -57,7 +57,7 @@ impl Seen {
     }
 
     /// For a file in a new workspace, which stays hidden for at least another [`host::TICK`].
-    pub(super) fn in_private(stamp: &Stamp) -> Self {
+    pub(super) fn in_hidden_dir(stamp: &Stamp) -> Self {
         let now = Time::now();
         Self::new(stamp, Time::new(now.seconds(), now.nanos() + host::TICK.subsec_nanos()))
     }
@@ -88,12 +88,12 @@ impl Tracked {
 
 /// An entry as the branch has it.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Committed {
+pub(super) struct BranchEntry {
     pub shape: Shape,
     pub modified: Time,
 }
 
-impl Committed {
+impl BranchEntry {
     fn of(record: &FileRecord) -> Self {
         Self { shape: Shape::of(record), modified: record.modified }
     }
@@ -101,7 +101,7 @@ impl Committed {
 
 /// The branch's entry at each path where the branch differs from a manifest. `None` means that the
 /// branch has nothing at that path.
-pub(super) type Incoming = BTreeMap<VaultPath, Option<Committed>>;
+pub(super) type Incoming = BTreeMap<VaultPath, Option<BranchEntry>>;
 
 pub(super) type Folder = BTreeMap<Name, Tracked>;
 
@@ -189,7 +189,7 @@ impl Manifest {
     }
 
     /// The commit whose tree equals the manifest, or `None` if some paths are behind.
-    pub(super) fn whole_commit(&self) -> Option<Seq> {
+    pub(super) fn exact_commit(&self) -> Option<Seq> {
         self.commit.filter(|_| self.behind.is_empty()).map(|commit| commit.seq)
     }
 
@@ -242,7 +242,7 @@ impl Manifest {
     }
 
     /// Adds to the paths at which the manifest may differ from its commit.
-    pub(super) fn doubt(&mut self, paths: impl IntoIterator<Item = VaultPath>) {
+    pub(super) fn mark_behind(&mut self, paths: impl IntoIterator<Item = VaultPath>) {
         self.behind.extend(paths);
     }
 
@@ -250,7 +250,7 @@ impl Manifest {
     /// changed, except for a manifest without a commit, which needs a walk of the whole tree.
     pub(super) fn incoming(&self, view: &View) -> Result<Incoming> {
         let mut incoming = Incoming::new();
-        let mut compare = |path: VaultPath, entry: Option<Committed>| {
+        let mut compare = |path: VaultPath, entry: Option<BranchEntry>| {
             if entry.map(|it| it.shape) != self.get(&path).map(|it| it.shape)
                 && !path.names().any(is_reserved)
             {
@@ -263,7 +263,7 @@ impl Manifest {
             None => {
                 for node in Walk::new(&view.point, view.point.locate(&VaultPath::root())?).skip(1) {
                     let node = node?;
-                    compare(node.path, Some(Committed::of(&node.record)));
+                    compare(node.path, Some(BranchEntry::of(&node.record)));
                 }
                 BTreeSet::new()
             }
@@ -271,7 +271,7 @@ impl Manifest {
         paths.extend(self.behind.iter().cloned());
         let mut branch = ExactPaths::new(view);
         for path in paths {
-            let entry = branch.get(&path)?.map(|(_, record)| Committed::of(&record));
+            let entry = branch.get(&path)?.map(|(_, record)| BranchEntry::of(&record));
             compare(path, entry);
         }
         Ok(incoming)

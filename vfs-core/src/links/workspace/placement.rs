@@ -11,7 +11,7 @@ const SIBLINGS: &str = ".workspaces";
 
 /// Chooses the directory that will contain a new child of `parent`. The path is canonical, and need
 /// not exist yet.
-pub(super) fn above(
+pub(super) fn parent_dir(
     registry: &Registry,
     parent: Option<&Record>,
     into: Option<&Path>,
@@ -24,8 +24,8 @@ pub(super) fn above(
     let line = parent.map(|parent| contents.ancestry(parent.id)).unwrap_or_default();
     let chosen = match (into, line.iter().find(|record| record.is_root), parent) {
         (Some(into), ..) => into.to_owned(),
-        (None, Some(root), _) => root.above().join(SIBLINGS).join(&root.name),
-        (None, None, Some(parent)) if is_current(parent) => parent.above().to_owned(),
+        (None, Some(root), _) => root.parent_dir().join(SIBLINGS).join(&root.name),
+        (None, None, Some(parent)) if is_current(parent) => parent.parent_dir().to_owned(),
         (None, None, _) => ".".into(),
     };
     let dir = resolved(&chosen)?;

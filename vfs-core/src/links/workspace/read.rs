@@ -3,38 +3,42 @@
 use std::io;
 
 use super::manifest::{Seen, Tracked};
-use super::scan::Found;
+use super::scan::HostEntry;
 use super::site::Site;
 use crate::Result;
 use crate::base::host::{Directory, Identity};
 use crate::base::model::{Content, VaultPath};
 use crate::write::intake::{ContentSource, HostFile, Shape, Worker, start_of_host_file};
 
-pub(super) struct Suspect {
+pub(super) struct FileToRead {
     pub path: VaultPath,
-    pub found: Found,
+    pub found: HostEntry,
     /// The content that this path had before.
     pub previous: Option<Content>,
 }
 
 impl ContentSource for Site {
-    type Item = Suspect;
-    type Outcome = io::Result<Found>;
+    type Item = FileToRead;
+    type Outcome = io::Result<HostEntry>;
 
-    fn size(&self, suspect: &Suspect) -> u64 {
-        suspect.found.size
+    fn size(&self, file: &FileToRead) -> u64 {
+        file.found.size
     }
 
-    fn start(&self, suspect: &Suspect, len: usize) -> Option<Vec<u8>> {
+    fn start(&self, file: &FileToRead, len: usize) -> Option<Vec<u8>> {
         let mut cursor = self.cursor();
-        let (dir, name) = cursor.locate(&suspect.path).ok()?;
+        let (dir, name) = cursor.locate(&file.path).ok()?;
         start_of_host_file(dir, name, len)
     }
 
-    fn read(&self, run: &[&Suspect], worker: &mut Worker<'_>) -> Result<Vec<io::Result<Found>>> {
+    fn read(
+        &self,
+        run: &[&FileToRead],
+        worker: &mut Worker<'_>,
+    ) -> Result<Vec<io::Result<HostEntry>>> {
         let mut cursor = self.cursor();
-        let read = |suspect: &&Suspect| match cursor.locate(&suspect.path) {
-            Ok((dir, name)) => read_one(self, (dir, name), suspect, worker),
+        let read = |file: &&FileToRead| match cursor.locate(&file.path) {
+            Ok((dir, name)) => read_one(self, (dir, name), file, worker),
             Err(cause) => Ok(Err(cause)),
         };
         run.iter().map(read).collect()
@@ -46,9 +50,9 @@ impl ContentSource for Site {
 fn read_one(
     site: &Site,
     (dir, name): (&Directory, &[u8]),
-    Suspect { found, previous, .. }: &Suspect,
+    FileToRead { found, previous, .. }: &FileToRead,
     worker: &mut Worker<'_>,
-) -> Result<io::Result<Found>> {
+) -> Result<io::Result<HostEntry>> {
     let (scanned, kind) = (found.entry, found.entry.shape.kind);
     let file = HostFile { dir, name, kind, previous: *previous };
     let read = worker.take_host_file(file, |_, status| {
@@ -60,12 +64,12 @@ fn read_one(
             true => found.mode,
             false => site.mode_on_branch((dir, name), status, &[Some(scanned.shape)])?,
         };
-        Ok(Found::new(kind, status, mode, identity))
+        Ok(HostEntry::new(kind, status, mode, identity))
     })?;
     Ok(read.map(|read| {
         let found = read.inspected;
         let shape = Shape { content: Some(read.content), ..found.entry.shape };
         let seen = Some(Seen::new(&read.status.stamp, read.started));
-        Found { entry: Tracked { shape, seen, ..found.entry }, ..found }
+        HostEntry { entry: Tracked { shape, seen, ..found.entry }, ..found }
     }))
 }

@@ -70,24 +70,24 @@ pub(super) enum Lifecycle {
 
 impl Record {
     /// The directory that contains the workspace.
-    pub(super) fn above(&self) -> &Path {
+    pub(super) fn parent_dir(&self) -> &Path {
         self.path.parent().unwrap_or(&self.path)
     }
 
     /// The hidden directory in which a new workspace is filled.
-    pub(super) fn staging_path(&self) -> PathBuf {
-        self.above().join(format!("{MARKER}.{}", self.id))
+    pub(super) fn hidden_path(&self) -> PathBuf {
+        self.parent_dir().join(format!("{MARKER}.{}", self.id))
     }
 
     pub(super) fn trash_path(&self) -> PathBuf {
         const MAX_NAME_LEN: usize = 255;
         let name = format!("{}-{}", self.id, self.name.replace('/', "_"));
-        self.above().join(TRASH).join(&name[..name.floor_char_boundary(MAX_NAME_LEN)])
+        self.parent_dir().join(TRASH).join(&name[..name.floor_char_boundary(MAX_NAME_LEN)])
     }
 
     /// Records the directory that is now at `path` as this workspace, and marks the workspace
     /// ready.
-    pub(super) fn settle_at(&mut self, path: &Path) -> Result<()> {
+    pub(super) fn register_at(&mut self, path: &Path) -> Result<()> {
         let found = path.symlink_metadata().map_err(Error::host(path))?;
         (self.device, self.identity) = (Stamp::of(&found).device, Identity::of(&found));
         (self.path, self.stage) = (path.to_owned(), Lifecycle::Ready);
@@ -127,7 +127,7 @@ pub(super) struct Registry {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Access {
+pub(super) enum LockMode {
     Shared,
     Exclusive,
 }
@@ -169,16 +169,16 @@ impl Registry {
         serde_json::from_slice(&bytes).map_err(Error::host(&path))
     }
 
-    pub(super) fn begin(&self) -> Result<Session<'_>> {
-        let lock = self.lock("registry", Access::Exclusive)?;
+    pub(super) fn begin(&self) -> Result<LockedRegistry<'_>> {
+        let lock = self.lock("registry", LockMode::Exclusive)?;
         let contents = self.read()?;
-        Ok(Session { registry: self, saved: contents.clone(), contents, _lock: lock })
+        Ok(LockedRegistry { registry: self, saved: contents.clone(), contents, _lock: lock })
     }
 
     pub(super) fn edit<T>(&self, change: impl FnOnce(&mut Contents) -> Result<T>) -> Result<T> {
-        let mut session = self.begin()?;
-        let result = change(&mut session.contents)?;
-        session.save().map(|()| result)
+        let mut locked = self.begin()?;
+        let result = change(&mut locked.contents)?;
+        locked.save().map(|()| result)
     }
 
     pub(super) fn manifest_path(&self, id: WorkspaceId) -> PathBuf {
@@ -187,10 +187,10 @@ impl Registry {
 
     /// Waits for a file lock. The lock is released when the returned file is dropped or the process
     /// ends.
-    pub(super) fn lock(&self, name: impl ToString, access: Access) -> Result<File> {
+    pub(super) fn lock(&self, name: impl ToString, mode: LockMode) -> Result<File> {
         let (name, started) = (name.to_string(), Instant::now());
         loop {
-            match self.try_lock(&name, access)? {
+            match self.try_lock(&name, mode)? {
                 Some(lock) => return Ok(lock),
                 None if started.elapsed() < self.lock_timeout => thread::sleep(POLL),
                 None => {
@@ -200,12 +200,12 @@ impl Registry {
         }
     }
 
-    pub(super) fn try_lock(&self, name: impl ToString, access: Access) -> Result<Option<File>> {
+    pub(super) fn try_lock(&self, name: impl ToString, mode: LockMode) -> Result<Option<File>> {
         let _owner = self.owner.and_then(VaultOwner::act);
         host::create_directories_durably(&self.dir).map_err(Error::own_file(&self.dir))?;
         let path = self.lock_path(name);
         let file = File::create(&path).map_err(Error::own_file(&path))?;
-        match if access == Access::Shared { file.try_lock_shared() } else { file.try_lock() } {
+        match if mode == LockMode::Shared { file.try_lock_shared() } else { file.try_lock() } {
             Ok(()) => Ok(Some(file)),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(cause)) => Err(Error::host(&path)(cause)),
@@ -227,14 +227,14 @@ impl Registry {
 }
 
 /// The registry, locked for editing. Dropping this discards any change that was not saved.
-pub(super) struct Session<'a> {
+pub(super) struct LockedRegistry<'a> {
     pub contents: Contents,
     registry: &'a Registry,
     saved: Contents,
     _lock: File,
 }
 
-impl Session<'_> {
+impl LockedRegistry<'_> {
     pub(super) fn save(&mut self) -> Result<()> {
         if self.contents == self.saved {
             return Ok(());

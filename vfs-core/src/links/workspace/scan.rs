@@ -19,7 +19,7 @@ const DIRECTORIES_PER_JOB: usize = 8;
 
 /// An entry as the host has it.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Found {
+pub(super) struct HostEntry {
     /// Has no content until the file has been hashed.
     pub entry: Tracked,
     /// The mode in `entry`, and how it was adjusted from `host_mode`.
@@ -30,7 +30,7 @@ pub(super) struct Found {
     pub changed: Time,
 }
 
-impl Found {
+impl HostEntry {
     pub(super) fn new(kind: Kind, status: &Status, mode: Adjusted, identity: Identity) -> Self {
         let shape = Shape::new(kind, None, mode.mode);
         let entry = Tracked { shape, identity: Some(identity), seen: None };
@@ -48,7 +48,7 @@ impl Found {
 
 /// The host's entry at each path that may differ from the manifest. `None` means that it was
 /// removed.
-pub(super) type Local = BTreeMap<VaultPath, Option<Found>>;
+pub(super) type Local = BTreeMap<VaultPath, Option<HostEntry>>;
 
 #[derive(Default)]
 pub(super) struct Scan {
@@ -59,12 +59,12 @@ pub(super) struct Scan {
     /// The topmost entries that are ignored, or have a [reserved](is_reserved) name.
     pub left_out: Vec<VaultPath>,
     /// The directories that hold something which is left out.
-    sheltering: BTreeSet<VaultPath>,
+    has_left_out: BTreeSet<VaultPath>,
     count: u64,
 }
 
 /// A directory in the walk. `parent` is an index into the list of all directories.
-struct Folder {
+struct ScanDir {
     path: VaultPath,
     parent: usize,
     /// The ignore rules that apply in this directory, or `Ok(None)` if the directory is itself
@@ -86,7 +86,7 @@ impl Scanner<'_> {
     pub(super) fn run(&self, observer: &Observer) -> Result<Scan> {
         let meter = observer.start(Phase::Scanning, None, None);
         let mut folders =
-            vec![Folder { path: VaultPath::root(), parent: 0, rules: OnceLock::new() }];
+            vec![ScanDir { path: VaultPath::root(), parent: 0, rules: OnceLock::new() }];
         let (mut scan, mut done) = (Scan::default(), 0);
         while done < folders.len() {
             let (level, mut deeper) = (Vec::from_iter(done..folders.len()), Vec::new());
@@ -112,7 +112,7 @@ impl Scanner<'_> {
                     scan.skipped.extend(part.skipped);
                     scan.leftovers.extend(part.leftovers);
                     scan.left_out.extend(part.left_out);
-                    scan.sheltering.extend(part.sheltering);
+                    scan.has_left_out.extend(part.has_left_out);
                     deeper.extend(inner);
                     meter.advance(part.count, 0)
                 },
@@ -120,16 +120,16 @@ impl Scanner<'_> {
             done = folders.len();
             folders.append(&mut deeper);
         }
-        self.drop_hollow_directories(&mut scan);
+        self.drop_ignored_only_directories(&mut scan);
         Ok(scan)
     }
 
     fn list(
         &self,
-        folders: &[Folder],
+        folders: &[ScanDir],
         number: usize,
         scan: &mut Scan,
-        inner: &mut Vec<Folder>,
+        inner: &mut Vec<ScanDir>,
     ) -> io::Result<()> {
         let path = &folders[number].path;
         let dir = self.site.directory(path)?;
@@ -171,7 +171,7 @@ impl Scanner<'_> {
                     self.examine(&place, name, status, scan)
                 }
             };
-            inner.extend(entered.map(|path| Folder {
+            inner.extend(entered.map(|path| ScanDir {
                 path,
                 parent: number,
                 rules: OnceLock::new(),
@@ -197,12 +197,14 @@ impl Scanner<'_> {
             let checked = reason.map_or_else(|| Name::new(name), Err);
             let path = above.child(&checked.map_err(|reason| (above.clone(), reason.into()))?);
             let refuse = |reason: String| (path.clone(), reason);
-            if name.starts_with(&self.site.temporary) {
+            if name.starts_with(&self.site.temp_prefix) {
                 scan.leftovers.push(path);
                 return Ok(None);
             }
             let is_dir = status.as_ref().is_ok_and(|status| status.kind == Ok(Kind::Directory));
-            if status.as_ref().is_ok_and(|status| status.stamp.identity() == self.site.home)
+            if status
+                .as_ref()
+                .is_ok_and(|status| status.stamp.identity() == self.site.vault_identity)
                 || self.is_left_out(place, &path, is_dir).map_err(refuse)?
             {
                 scan.left_out.push(path);
@@ -220,7 +222,7 @@ impl Scanner<'_> {
                 })
                 .map_err(|cause| refuse(cause.to_string()))?;
             let identity = Identity::in_directory(place.dir, name, status);
-            Ok(Some((path, Found::new(kind, status, mode, identity))))
+            Ok(Some((path, HostEntry::new(kind, status, mode, identity))))
         };
         match describe() {
             Ok(Some((path, found))) => {
@@ -234,7 +236,7 @@ impl Scanner<'_> {
             Ok(None) => {}
             Err((path, reason)) => scan.skipped.push(self.site.skipped(&path, reason)),
         }
-        scan.sheltering.insert(above.clone());
+        scan.has_left_out.insert(above.clone());
         None
     }
 
@@ -259,13 +261,13 @@ impl Scanner<'_> {
 
     fn rules<'f>(
         &self,
-        folders: &'f [Folder],
+        folders: &'f [ScanDir],
         number: usize,
     ) -> &'f Result<Option<IgnoreRules>, String> {
         let upwards =
             std::iter::successors(Some(number), |&at| (at > 0).then(|| folders[at].parent));
         let read = |at: usize| {
-            let Folder { path, parent, .. } = &folders[at];
+            let ScanDir { path, parent, .. } = &folders[at];
             let outer = match folders[*parent].rules.get().filter(|_| at > 0) {
                 Some(outer) => outer.clone()?.filter(|it| !it.matches(relative(path), true)),
                 None => Some(IgnoreRules::default()),
@@ -290,15 +292,15 @@ impl Scanner<'_> {
 
     /// Drops each new directory that holds only ignored or skipped entries. A new directory that is
     /// really empty stays, since it counts as a change.
-    fn drop_hollow_directories(&self, scan: &mut Scan) {
-        scan.sheltering.extend(scan.skipped.iter().map(|skipped| skipped.path.clone()));
-        while let Some(dir) = scan.sheltering.pop_last() {
+    fn drop_ignored_only_directories(&self, scan: &mut Scan) {
+        scan.has_left_out.extend(scan.skipped.iter().map(|skipped| skipped.path.clone()));
+        while let Some(dir) = scan.has_left_out.pop_last() {
             let is_new = self.manifest.get(&dir).is_none() && !self.incoming.contains_key(&dir);
             if is_new
                 && intake::below(&scan.local, &dir).next().is_none()
                 && scan.local.remove(&dir).is_some()
             {
-                scan.sheltering.extend(dir.parent());
+                scan.has_left_out.extend(dir.parent());
             }
         }
     }
@@ -306,7 +308,7 @@ impl Scanner<'_> {
 
 /// Where the scan found an entry.
 struct Place<'a> {
-    folders: &'a [Folder],
+    folders: &'a [ScanDir],
     number: usize,
     dir: &'a Directory,
     /// What the manifest has for the entry.

@@ -44,35 +44,42 @@ impl State {
     }
 }
 
+/// A workspace's state, and the directory that is in that state.
+pub(super) struct Standing {
+    pub state: State,
+    pub dir: PathBuf,
+}
+
 pub(super) fn mismatch(dir: &Path, reason: impl Into<String>) -> Error {
     Error::WorkspaceMismatch { dir: dir.to_owned(), reason: reason.into() }
 }
 
 impl Registry {
     /// Looks for a workspace in its registered place and, if it was removed, in the trash.
-    pub(super) fn standing(&self, record: &Record) -> (State, PathBuf) {
-        let (home, trash) = (record.path.clone(), record.trash_path());
-        match record.stage {
-            Lifecycle::Creating { .. } => (State::Unfinished, home),
+    pub(super) fn standing(&self, record: &Record) -> Standing {
+        let (registered, trash) = (record.path.clone(), record.trash_path());
+        let (state, dir) = match record.stage {
+            Lifecycle::Creating { .. } => (State::Unfinished, registered),
             Lifecycle::Deleting => (State::Unfinished, trash),
-            Lifecycle::Ready => (self.inspect(record, &home), home),
+            Lifecycle::Ready => (self.inspect(record, &registered), registered),
             Lifecycle::Removed { .. } => {
-                match (self.inspect(record, &trash), self.inspect(record, &home)) {
+                match (self.inspect(record, &trash), self.inspect(record, &registered)) {
                     (State::Present, _) => (State::Trashed, trash),
-                    (_, State::Present) => (State::Present, home),
-                    (State::Missing, _) => (State::Missing, home),
+                    (_, State::Present) => (State::Present, registered),
+                    (State::Missing, _) => (State::Missing, registered),
                     (in_trash, _) => (in_trash, trash),
                 }
             }
-        }
+        };
+        Standing { state, dir }
     }
 
     pub(super) fn is_present(&self, record: &Record) -> bool {
-        self.standing(record).0 == State::Present
+        self.standing(record).state == State::Present
     }
 
     pub(super) fn require_present(&self, record: &Record) -> Result<()> {
-        let (state, dir) = self.standing(record);
+        let Standing { state, dir } = self.standing(record);
         let name = &record.name;
         let reason = match state {
             State::Present => return Ok(()),
@@ -120,7 +127,7 @@ impl Registry {
     /// Records that the workspace has moved to `dir`, which has its marker. Fails if `dir` is a
     /// copy.
     pub(super) fn follow(&self, record: &mut Record, dir: &Path) -> Result<()> {
-        let (state, place) = self.standing(record);
+        let Standing { state, dir: place } = self.standing(record);
         let is_here = place.canonicalize().is_ok_and(|place| place == dir);
         if is_here && matches!(state, State::Trashed | State::Unfinished) {
             return self.require_present(record);
@@ -129,7 +136,7 @@ impl Registry {
         let reason = match self.inspect(record, dir) {
             _ if is_elsewhere => format!("that is at {}, and this is a copy", place.display()),
             State::Mismatch(reason) => reason,
-            _ => return record.settle_at(dir).and_then(|()| self.relink(record, dir)),
+            _ => return record.register_at(dir).and_then(|()| self.relink(record, dir)),
         };
         Err(mismatch(dir, format!("it is not the workspace `{}`: {reason}", record.name)))
     }
@@ -145,9 +152,11 @@ impl Registry {
         self.edit(|contents| {
             for record in &mut contents.workspaces {
                 if let Some(dir) = self.new_place(record) {
-                    record.settle_at(&dir)?;
+                    record.register_at(&dir)?;
                 }
-                if let (State::Present | State::Trashed, dir) = self.standing(record) {
+                if let Standing { state: State::Present | State::Trashed, dir } =
+                    self.standing(record)
+                {
                     // A marker that cannot be written must not stop the repair of the others.
                     let _ = self.relink(record, &dir);
                 }
@@ -163,7 +172,7 @@ impl Registry {
         if record.stage != Lifecycle::Ready || self.is_present(record) {
             return None;
         }
-        let siblings = fs::read_dir(record.above()).into_iter().flatten().flatten();
+        let siblings = fs::read_dir(record.parent_dir()).into_iter().flatten().flatten();
         let same = siblings.filter(|entry| entry.ino() == record.identity.inode);
         let places = record.path.canonicalize().into_iter().chain(same.map(|entry| entry.path()));
         places.into_iter().find(|dir| self.inspect(record, dir) == State::Present)

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::Workspace;
-use super::registry::Access;
+use super::registry::LockMode;
 use super::survey::Survey;
 use crate::base::model::{Kind, VaultPath};
 use crate::write::intake::{Edit, Edits};
@@ -46,8 +46,8 @@ impl Workspace {
         let (site, manifest, view) = self.open()?;
         let survey = Survey::take(&site, manifest, &view, None)?;
         let path = self.registry.manifest_path(self.id());
-        if survey.has_news
-            && let Ok(Some(_lock)) = self.registry.try_lock(self.id(), Access::Exclusive)
+        if survey.manifest_changed
+            && let Ok(Some(_lock)) = self.registry.try_lock(self.id(), LockMode::Exclusive)
             && survey.manifest.is_current(&path)
         {
             // If this fails, the next status reads the same files again.

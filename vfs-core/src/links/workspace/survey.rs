@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 use std::thread;
 
-use super::manifest::{Committed, Incoming, Manifest, Tracked};
-use super::read::Suspect;
+use super::manifest::{BranchEntry, Incoming, Manifest, Tracked};
+use super::read::FileToRead;
 use super::scan::{Local, Scan, Scanner};
 use super::site::Site;
 use crate::base::host::{FileSystem, Identity, TICK};
@@ -25,7 +25,7 @@ pub(super) struct Survey {
     pub leftovers: Vec<VaultPath>,
     pub left_out: Vec<VaultPath>,
     /// Whether the manifest has changed since it was loaded, and so should be saved.
-    pub has_news: bool,
+    pub manifest_changed: bool,
     file_system: FileSystem,
 }
 
@@ -41,9 +41,17 @@ impl Survey {
         let incoming = manifest.incoming(view)?;
         let scanner = Scanner { site, manifest: &manifest, incoming: &incoming, everything: false };
         let Scan { local, skipped, leftovers, left_out, .. } = scanner.run(&view.observer)?;
-        let (has_news, file_system) = (false, site.file_system);
-        let mut survey =
-            Self { manifest, local, incoming, skipped, leftovers, left_out, has_news, file_system };
+        let (manifest_changed, file_system) = (false, site.file_system);
+        let mut survey = Self {
+            manifest,
+            local,
+            incoming,
+            skipped,
+            leftovers,
+            left_out,
+            manifest_changed,
+            file_system,
+        };
         survey.read(site, view, stager)?;
         survey.reconcile(view)?;
         if !file_system.has_modes() {
@@ -66,7 +74,7 @@ impl Survey {
         let removed_sizes: HashSet<_> = removed
             .filter_map(|(path, _)| Some(self.manifest.get(path)?.shape.content?.size))
             .collect();
-        let mut suspects = Vec::new();
+        let mut to_read = Vec::new();
         for (path, found) in &self.local {
             let Some(found) = found.filter(|found| !found.entry.shape.is_dir()) else { continue };
             let old = self.manifest.get(path).and_then(|old| old.shape.content);
@@ -75,20 +83,20 @@ impl Survey {
                 || old.iter().chain(&new).any(|content| content.size == found.size)
                 || removed_sizes.contains(&found.size)
             {
-                suspects.push(Suspect { path: path.clone(), found, previous: old.or(new) });
+                to_read.push(FileToRead { path: path.clone(), found, previous: old.or(new) });
             }
         }
-        if suspects.is_empty() {
+        if to_read.is_empty() {
             return Ok(());
         }
         // A file that changed within the last tick cannot be trusted to the stat cache. A short
         // wait now saves reading such files again next time.
         let lately = Time::now().minus(TICK);
-        if suspects.iter().any(|suspect| suspect.found.changed > lately) {
+        if to_read.iter().any(|file| file.found.changed > lately) {
             thread::sleep(TICK);
         }
-        let outcomes = Intake::of(view)?.read(site, &suspects, stager)?;
-        for (Suspect { path, .. }, outcome) in suspects.into_iter().zip(outcomes) {
+        let outcomes = Intake::of(view)?.read(site, &to_read, stager)?;
+        for (FileToRead { path, .. }, outcome) in to_read.into_iter().zip(outcomes) {
             match outcome {
                 Ok(found) => drop(self.local.insert(path, Some(found))),
                 Err(cause) => {
@@ -103,7 +111,7 @@ impl Survey {
     /// Updates the manifest wherever the directory and the branch agree. This is also the whole
     /// recovery from a commit or an update that was killed.
     fn reconcile(&mut self, view: &View) -> Result<()> {
-        let Self { manifest, local, incoming, has_news, .. } = self;
+        let Self { manifest, local, incoming, manifest_changed, .. } = self;
         local.retain(|path, found| {
             let (ours, old) = (found.map(|found| found.entry), manifest.get(path).copied());
             let mut base = old;
@@ -125,7 +133,7 @@ impl Survey {
             let kept = if differs { base } else { ours };
             if kept != old {
                 manifest.set(path, kept);
-                *has_news = true;
+                *manifest_changed = true;
             }
             differs
         });
@@ -196,7 +204,7 @@ impl Survey {
     /// Counts what `edits` do to the branch. A forced edit may replace a file that the branch has
     /// added, which then counts as modified or removed.
     pub(super) fn counts(&self, edits: &Edits) -> Counts {
-        let is_new_file = |(path, theirs): &(&VaultPath, &Option<Committed>)| {
+        let is_new_file = |(path, theirs): &(&VaultPath, &Option<BranchEntry>)| {
             theirs.is_some_and(|it| !it.shape.is_dir()) && self.manifest.get(path).is_none()
         };
         let mut counts = Counts::of(edits);
@@ -220,10 +228,10 @@ impl Survey {
     pub(super) fn edits(&self) -> Edits {
         // Where inode numbers change at each mount, a new file may get the number that a removed
         // file had. An inode then identifies a file only together with its birth time.
-        let is_telling = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
+        let is_reliable = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
         let side = |entry: &Tracked| Side {
             shape: entry.shape,
-            identity: entry.identity.filter(is_telling),
+            identity: entry.identity.filter(is_reliable),
         };
         let edits = self.local.iter().map(|(path, found)| {
             let before = self.manifest.get(path).map(side);

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use super::registry::{Access, Contents, Lifecycle, Record, Registry, Session, TRASH};
+use super::registry::{Contents, Lifecycle, LockMode, LockedRegistry, Record, Registry, TRASH};
 use super::{State, WorkspaceInfo};
 use crate::base::host::{self, Directory};
 use crate::base::model::{Namespace, WorkspaceId};
@@ -32,17 +32,17 @@ impl Vault {
             let mut ids: Vec<_> =
                 to_remove(&registry, &seen, top)?.iter().map(|it| it.id).collect();
             ids.sort_unstable();
-            let locks = ids.iter().map(|id| registry.lock(id, Access::Exclusive));
+            let locks = ids.iter().map(|id| registry.lock(id, LockMode::Exclusive));
             let _locks = locks.collect::<Result<Vec<_>>>()?;
-            let session = registry.begin()?;
-            let members = to_remove(&registry, &session.contents, session.contents.get(top.id)?)?;
+            let locked = registry.begin()?;
+            let members = to_remove(&registry, &locked.contents, locked.contents.get(top.id)?)?;
             // If a member is not locked, it was created while we waited for the locks, so start
             // again.
             if members.iter().all(|member| ids.contains(&member.id)) {
                 let moves = members.iter().rev().map(|it| (it.path.clone(), it.trash_path()));
-                return shift(
+                return move_all(
                     &registry,
-                    session,
+                    locked,
                     &members,
                     Lifecycle::Removed { with: top.id },
                     moves.collect(),
@@ -55,10 +55,10 @@ impl Vault {
     pub fn unregister_workspace(&self, name: &str) -> Result<WorkspaceInfo> {
         let registry = Registry::of(self)?;
         let id = registry.named(&registry.refreshed()?, name, &State::Present)?.id;
-        let _lock = registry.lock(id, Access::Exclusive)?;
-        let mut session = registry.begin()?;
-        let record = session.contents.get(id)?;
-        let info = registry.describe(&session.contents, record);
+        let _lock = registry.lock(id, LockMode::Exclusive)?;
+        let mut locked = registry.begin()?;
+        let record = locked.contents.get(id)?;
+        let info = registry.describe(&locked.contents, record);
         if !record.is_root {
             return Err(Error::InvalidInput(format!("`{}` is not a root workspace", record.name)));
         } else if info.state != State::Missing {
@@ -68,19 +68,19 @@ impl Vault {
                 .and_then(|()| host::sync_directory(&info.dir))
                 .map_err(Error::host(&info.dir))?;
         }
-        session.forget(id);
-        session.save().map(|()| info)
+        locked.forget(id);
+        locked.save().map(|()| info)
     }
 
     /// Restores a workspace from the trash, with the descendants that were removed along with it.
     pub fn restore_workspace(&self, name: &str) -> Result<Vec<WorkspaceInfo>> {
         let registry = Registry::of(self)?;
         registry.refreshed()?;
-        let session = registry.begin()?;
-        let top = registry.named(&session.contents, name, &State::Trashed)?;
+        let locked = registry.begin()?;
+        let top = registry.named(&locked.contents, name, &State::Trashed)?;
         let mut members = Vec::new();
-        for record in session.contents.family(top).into_iter().filter(|it| it.stage == top.stage) {
-            match registry.standing(record).0 {
+        for record in locked.contents.family(top).into_iter().filter(|it| it.stage == top.stage) {
+            match registry.standing(record).state {
                 State::Trashed => members.push(record.clone()),
                 State::Mismatch(_) if record.stage != Lifecycle::Ready => {
                     registry.require_present(record)?
@@ -94,12 +94,12 @@ impl Vault {
         let shares_branch = |other: &&Record| {
             members.iter().any(|it| it.branch == other.branch) && registry.is_present(other)
         };
-        if let Some(other) = session.contents.workspaces.iter().find(shares_branch) {
+        if let Some(other) = locked.contents.workspaces.iter().find(shares_branch) {
             let (what, name) = (Namespace::WorkspaceOnBranch, other.branch.clone());
             return Err(Error::NameTaken { what, name });
         }
         let moves = members.iter().map(|it| (it.trash_path(), it.path.clone()));
-        shift(&registry, session, &members, Lifecycle::Ready, moves.collect())
+        move_all(&registry, locked, &members, Lifecycle::Ready, moves.collect())
     }
 }
 
@@ -109,7 +109,7 @@ fn to_remove(registry: &Registry, contents: &Contents, top: &Record) -> Result<V
     let mut members = Vec::new();
     for record in contents.family(top) {
         if record.id == top.id
-            || matches!(registry.standing(record).0, State::Present | State::Mismatch(_))
+            || matches!(registry.standing(record).state, State::Present | State::Mismatch(_))
         {
             registry.require_present(record)?;
             members.push(record.clone());
@@ -145,36 +145,36 @@ pub(super) fn check_holds_no_other(
 ///
 /// The registry says `Removed` for as long as any member may be in the trash. A removed workspace
 /// is looked for in both places, so a crash at any point loses none.
-fn shift(
+fn move_all(
     registry: &Registry,
-    mut session: Session<'_>,
+    mut locked: LockedRegistry<'_>,
     members: &[Record],
-    stage: Lifecycle,
+    lifecycle: Lifecycle,
     moves: Vec<(PathBuf, PathBuf)>,
 ) -> Result<Vec<WorkspaceInfo>> {
-    let before = session.contents.clone();
+    let before = locked.contents.clone();
     for member in members {
-        let record = session.contents.get_mut(member.id)?;
-        (record.stage, record.kept_until) = (stage, None);
+        let record = locked.contents.get_mut(member.id)?;
+        (record.stage, record.kept_until) = (lifecycle, None);
     }
-    if stage != Lifecycle::Ready {
-        session.save()?;
+    if lifecycle != Lifecycle::Ready {
+        locked.save()?;
     }
     let mut done = 0;
     let moved = moves.iter().try_for_each(|(from, to)| rename(from, to).map(|()| done += 1));
     if moved.is_err() && moves[..done].iter().rev().all(|(from, to)| rename(to, from).is_ok()) {
-        session.contents = before;
+        locked.contents = before;
         // Even if this fails, each workspace is still found in one of its two places.
-        let _ = session.save();
+        let _ = locked.save();
     }
     for member in members {
         // This fails unless the trash is empty.
-        let _ = fs::remove_dir(member.above().join(TRASH));
+        let _ = fs::remove_dir(member.parent_dir().join(TRASH));
     }
     moved?;
-    let _ = session.save();
+    let _ = locked.save();
     let describe =
-        |it: &Record| Ok(registry.describe(&session.contents, session.contents.get(it.id)?));
+        |it: &Record| Ok(registry.describe(&locked.contents, locked.contents.get(it.id)?));
     members.iter().map(describe).collect()
 }
 

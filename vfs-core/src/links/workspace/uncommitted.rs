@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::manifest::Manifest;
 use super::registry::Registry;
 use super::site::{Site, is_reserved};
+use super::standing::Standing;
 use super::survey::Survey;
 use super::{State, WorkspaceInfo};
 use crate::base::model::{Namespace, VaultPath};
@@ -28,7 +29,7 @@ impl Vault {
     pub fn uncommitted_in(&self, workspace: &WorkspaceInfo) -> Result<Uncommitted> {
         let registry = Registry::of(self)?;
         let record = registry.read()?.get(workspace.id)?.clone();
-        let (state, dir) = registry.standing(&record);
+        let Standing { state, dir } = registry.standing(&record);
         if state != State::Trashed {
             registry.require_present(&record)?;
         }
@@ -36,7 +37,7 @@ impl Vault {
         let saved = Manifest::load(&registry.manifest_path(record.id));
         let view = match self.on_branch(&record.branch) {
             Err(Error::Unknown { what: Namespace::Branch, .. }) => {
-                let seq = saved.as_ref().and_then(Manifest::whole_commit).unwrap_or(record.base);
+                let seq = saved.as_ref().and_then(Manifest::exact_commit).unwrap_or(record.base);
                 self.view()?.at_commit(seq)?
             }
             branch => branch?.view()?,

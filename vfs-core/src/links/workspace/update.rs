@@ -2,7 +2,7 @@
 
 use super::Workspace;
 use super::checkout::Checkout;
-use super::registry::Access;
+use super::registry::LockMode;
 use super::survey::Survey;
 use crate::base::model::Seq;
 use crate::{AccessChange, Conflict, Result, Skipped};
@@ -30,11 +30,11 @@ impl Workspace {
     /// Brings in what the branch has changed, except where there is an uncommitted edit. Each file
     /// is replaced atomically, and gets the current time as its mtime so that build tools notice.
     pub fn update(&self) -> Result<UpdateReport> {
-        let _lock = self.lock(Access::Exclusive)?;
+        let _lock = self.lock(LockMode::Exclusive)?;
         let (site, manifest, view) = self.open()?;
         let survey = Survey::take(&site, manifest, &view, None)?;
         let conflicts = survey.conflicts();
-        let Survey { mut manifest, incoming, leftovers, has_news, .. } = survey;
+        let Survey { mut manifest, incoming, leftovers, manifest_changed, .. } = survey;
         let mut cursor = site.cursor();
         for path in &leftovers {
             // A temporary file that cannot be removed does no harm, since it is never committed.
@@ -48,7 +48,7 @@ impl Workspace {
         let mut checkout = Checkout::new(&site, &view, &mut manifest, false);
         let finished = checkout.run(&wanted);
         let Checkout { written, removed, mut skipped, mut access, .. } = checkout;
-        if has_news || !wanted.is_empty() {
+        if manifest_changed || !wanted.is_empty() {
             let behind = incoming.into_iter().filter(|(path, entry)| {
                 entry.map(|it| it.shape) != manifest.get(path).map(|it| it.shape)
             });

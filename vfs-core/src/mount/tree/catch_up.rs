@@ -20,7 +20,7 @@ use std::time::Instant;
 use foldhash::HashMap;
 
 use super::node::{Changed, Node};
-use super::{Ino, ROOT, Tree};
+use super::{Ino, ROOT, Seen, Tree};
 use crate::Result;
 use crate::base::model::{FileId, Name, Time};
 use crate::mount::body::Body;
@@ -32,7 +32,7 @@ const READ_AT_ONCE: usize = 1024;
 
 /// What other writers have changed. It is all read before the tree is touched, so that a failed
 /// read cannot leave the tree half updated.
-struct News {
+struct ExternalChanges {
     /// The changed entries that affect the tree, with their new records. `None` means removed.
     changed: Vec<(FileId, Option<FileRecord>)>,
     /// The records of the changed entries that still exist, and of their ancestors that are not in
@@ -49,113 +49,114 @@ struct News {
 impl Tree {
     pub(super) fn catch_up_with(&mut self, head: &Point) -> Result<()> {
         let state = head.session.state()?;
-        if state.last_commit.seq != self.seen.0 && self.source()?.at.is_none() {
-            let mut news = self.read_news(head)?;
-            self.take_in(&mut news);
-            news.loaded.into_iter().for_each(|ino| self.evict(ino));
+        if state.last_commit.seq != self.seen.seq && self.source()?.at.is_none() {
+            let mut external = self.read_external_changes(head)?;
+            self.merge_external_changes(&mut external);
+            external.loaded.into_iter().for_each(|ino| self.evict(ino));
         }
-        (self.seen, self.caught_up) = ((state.last_commit.seq, state.next_file), Instant::now());
+        self.seen = Seen { seq: state.last_commit.seq, next_file: state.next_file };
+        self.caught_up = Instant::now();
         Ok(())
     }
 
-    fn read_news(&self, head: &Point) -> Result<News> {
+    fn read_external_changes(&self, head: &Point) -> Result<ExternalChanges> {
         let (session, branch) = (&head.session, self.source()?.branch);
-        let then = Lineage::at(session, branch, self.seen.0)?;
+        let then = Lineage::at(session, branch, self.seen.seq)?;
         let now = Lineage::at(session, branch, session.state()?.last_commit.seq)?;
         let ids: Vec<_> = now.ids_apart(&then, session)?.into_iter().collect();
         let has_pending = !(self.dirty.is_empty() && self.removed.is_empty());
         let (changed, records, within, unchecked, loaded) = Default::default();
-        let mut news = News { changed, records, within, unchecked, loaded };
+        let mut external = ExternalChanges { changed, records, within, unchecked, loaded };
         for ids in ids.chunks(READ_AT_ONCE) {
             for (&id, record) in ids.iter().zip(head.get_many(&FILES, ids)?) {
                 let record = record?;
                 let parent = record.as_ref().map(|record| record.parent);
                 if has_pending || self.overrides(id) || parent.is_some_and(|it| self.overrides(it))
                 {
-                    news.records.extend(record.clone().map(|record| (id, record)));
-                    parent.inspect(|parent| news.within.entry(*parent).or_default().push(id));
-                    news.changed.push((id, record));
+                    external.records.extend(record.clone().map(|record| (id, record)));
+                    parent.inspect(|parent| external.within.entry(*parent).or_default().push(id));
+                    external.changed.push((id, record));
                 }
             }
         }
-        for (_, record) in &news.changed {
+        for (_, record) in &external.changed {
             let mut above = record.as_ref().map_or(FileId::ROOT, |record| record.parent);
-            while !self.by_id.contains_key(&above) && !news.records.contains_key(&above) {
+            while !self.by_id.contains_key(&above) && !external.records.contains_key(&above) {
                 let record = head.record(above)?;
                 let next = record.parent;
-                news.records.insert(above, record);
+                external.records.insert(above, record);
                 above = next;
             }
         }
-        Ok(news)
+        Ok(external)
     }
 
-    fn take_in(&mut self, news: &mut News) {
+    fn merge_external_changes(&mut self, external: &mut ExternalChanges) {
         let (mut gone, mut moved, now) = (Vec::new(), Vec::new(), Time::now());
         // The vault does not update a directory's mtime when its entries change, but programs rely
         // on that. So collect these directories, and touch them below.
-        let mut stirred = Vec::new();
-        for (id, record) in &news.changed {
+        let mut changed_dirs = Vec::new();
+        for (id, record) in &external.changed {
             let parent = record.as_ref().and_then(|record| self.by_id.get(&record.parent).copied());
             let Some(&ino) = self.by_id.get(id) else {
                 match record {
                     Some(_) if self.removed.contains_key(id) => _ = self.removed.insert(*id, false),
-                    Some(_) => news.unchecked.push(*id),
+                    Some(_) => external.unchecked.push(*id),
                     None => _ = self.removed.remove(id),
                 }
-                stirred.extend(parent);
+                changed_dirs.extend(parent);
                 continue;
             };
             let node = &self.nodes[&ino];
             match record.as_ref().filter(|record| record.kind == node.kind) {
                 None => {
                     gone.push((self.ancestry(ino).count(), ino));
-                    stirred.push(node.parent);
-                    news.unchecked.extend(record.as_ref().map(|_| *id));
+                    changed_dirs.push(node.parent);
+                    external.unchecked.extend(record.as_ref().map(|_| *id));
                 }
                 Some(record) => {
                     let is_there = (parent, &record.name) == (Some(node.parent), &node.name);
                     if !(is_there || node.changed.place || ino == ROOT) {
                         moved.push((ino, record.place()));
-                        stirred.extend([node.parent].into_iter().chain(parent));
+                        changed_dirs.extend([node.parent].into_iter().chain(parent));
                     }
                     self.nodes.entry(ino).and_modify(|node| update(node, record, now));
                     self.stale.attributes.push(ino);
                 }
             }
         }
-        stirred.sort_unstable();
-        stirred.dedup();
-        for dir in stirred {
+        changed_dirs.sort_unstable();
+        changed_dirs.dedup();
+        for dir in changed_dirs {
             let Some(node) = self.nodes.get_mut(&dir) else { continue };
             node.is_complete = false;
-            if node.id.is_none_or(|id| !news.records.contains_key(&id)) {
+            if node.id.is_none_or(|id| !external.records.contains_key(&id)) {
                 node.touch();
             }
             self.stale.attributes.push(dir);
-            news.loaded.push(dir);
+            external.loaded.push(dir);
         }
 
         self.stale.names |= !(gone.is_empty() && moved.is_empty());
-        moved.iter().for_each(|(ino, _)| _ = self.unhook(*ino));
+        moved.iter().for_each(|(ino, _)| _ = self.unlink_name(*ino));
         gone.sort_unstable();
-        gone.into_iter().rev().for_each(|(_, ino)| self.vanish(ino, news));
-        moved.into_iter().for_each(|(ino, place)| self.follow(ino, place, news));
-        while let Some(id) = news.unchecked.pop() {
-            let Some(record) = news.records.get(&id).filter(|_| !self.overrides(id)) else {
+        gone.into_iter().rev().for_each(|(_, ino)| self.vanish(ino, external));
+        moved.into_iter().for_each(|(ino, place)| self.follow(ino, place, external));
+        while let Some(id) = external.unchecked.pop() {
+            let Some(record) = external.records.get(&id).filter(|_| !self.overrides(id)) else {
                 continue;
             };
             let dir = self.by_id.get(&record.parent).and_then(|dir| self.nodes.get(dir));
             let is_taken = dir.is_some_and(|dir| dir.entries.contains_key(&record.name));
             if is_taken || self.removed.contains_key(&record.parent) {
-                self.reach(id, news);
+                self.reach(id, external);
             }
         }
     }
 
     /// Handles a node whose entry was removed. Its children must be handled first. A node that
     /// still has uncommitted content or children stays, as a new entry.
-    fn vanish(&mut self, ino: Ino, news: &mut News) {
+    fn vanish(&mut self, ino: Ino, external: &mut ExternalChanges) {
         let node = &self.nodes[&ino];
         if node.has_own_content() || !node.entries.is_empty() {
             self.unbind(ino);
@@ -164,30 +165,30 @@ impl Tree {
             self.orphan(ino);
             self.nodes.entry(ino).and_modify(|node| node.has_vanished = true);
             self.stale.attributes.push(ino);
-            news.loaded.push(ino);
+            external.loaded.push(ino);
         }
     }
 
     /// Moves a node to where the other writer moved it. If a pending move has put that place inside
     /// the node, which would make a cycle, the node goes to the root under a conflict name.
-    fn follow(&mut self, ino: Ino, (parent, name): (FileId, Name), news: &mut News) {
+    fn follow(&mut self, ino: Ino, (parent, name): (FileId, Name), external: &mut ExternalChanges) {
         let is_outside =
             |dir: &Ino, tree: &Self| tree.ancestry(*dir).all(|(above, _)| above != ino);
-        match self.reach(parent, news).filter(|dir| is_outside(dir, self)) {
+        match self.reach(parent, external).filter(|dir| is_outside(dir, self)) {
             Some(dir) => {
                 let occupant = self.nodes[&dir].entries.get(&name).copied();
-                occupant.into_iter().for_each(|occupant| self.step_aside(occupant, dir));
-                self.hook(ino, dir, name);
+                occupant.into_iter().for_each(|occupant| self.rename_as_conflict(occupant, dir));
+                self.link_name(ino, dir, name);
             }
-            None => self.step_aside(ino, ROOT),
+            None => self.rename_as_conflict(ino, ROOT),
         }
     }
 
     /// Brings an entry into memory, with the directories above it.
-    fn reach(&mut self, id: FileId, news: &mut News) -> Option<Ino> {
+    fn reach(&mut self, id: FileId, external: &mut ExternalChanges) -> Option<Ino> {
         let (mut chain, mut above) = (Vec::new(), id);
-        while !self.by_id.contains_key(&above) && chain.len() <= news.records.len() {
-            let record = news.records.get(&above)?;
+        while !self.by_id.contains_key(&above) && chain.len() <= external.records.len() {
+            let record = external.records.get(&above)?;
             chain.push((above, record.clone()));
             above = record.parent;
         }
@@ -196,20 +197,26 @@ impl Tree {
             chain
                 .into_iter()
                 .rev()
-                .fold(top, |dir, (id, record)| self.arrive(id, record, dir, news)),
+                .fold(top, |dir, (id, record)| self.arrive(id, record, dir, external)),
         )
     }
 
     /// Loads an entry into `dir`. If a pending node has its name, the two are merged or that node
     /// is renamed.
-    fn arrive(&mut self, id: FileId, record: FileRecord, dir: Ino, news: &mut News) -> Ino {
+    fn arrive(
+        &mut self,
+        id: FileId,
+        record: FileRecord,
+        dir: Ino,
+        external: &mut ExternalChanges,
+    ) -> Ino {
         self.removed.remove(&id);
         let occupant = self.nodes[&dir].entries.get(&record.name).copied();
         if let Some(ino) = occupant {
             let own = &self.nodes[&ino];
             // Two directories can be merged only if the vault's is new. All its entries are then
             // among the changes, so every clash inside it will be found.
-            let can_join = !own.is_dir() || id >= self.seen.1;
+            let can_join = !own.is_dir() || id >= self.seen.next_file;
             if own.id.is_none() && own.kind == record.kind && can_join {
                 self.bind(ino, id);
                 self.edit(ino, |node| {
@@ -217,19 +224,19 @@ impl Tree {
                         (record.content, false, false);
                     node.changed = Changed { place: false, mode: true, time: node.is_dir() };
                 });
-                news.unchecked.extend(news.within.get(&id).into_iter().flatten());
+                external.unchecked.extend(external.within.get(&id).into_iter().flatten());
                 return ino;
             }
-            self.step_aside(ino, dir);
+            self.rename_as_conflict(ino, dir);
         }
         let ino = self.load(id, record, dir);
-        news.loaded.push(ino);
+        external.loaded.push(ino);
         ino
     }
 
     /// Moves a node into `dir` under a unique name, `NAME.conflict-SEQ-INODE`.
-    fn step_aside(&mut self, ino: Ino, dir: Ino) {
-        let (old, seq) = (self.nodes[&ino].name.clone(), self.seen.0);
+    fn rename_as_conflict(&mut self, ino: Ino, dir: Ino) {
+        let (old, seq) = (self.nodes[&ino].name.clone(), self.seen.seq);
         let stem = &old.as_bytes()[..old.as_bytes().len().min(200)];
         let name = Name::new(&[stem, format!(".conflict-{seq}-{ino}").as_bytes()].concat());
         self.relocate(ino, (dir, name.unwrap_or(old)));

@@ -2,7 +2,7 @@
 
 use rustix::io::Errno;
 
-use super::node::{CommitState, Written};
+use super::node::{ClosedBody, CommitState, Written};
 use super::{Ino, Stat, Tree};
 use crate::base::model::{ContentHash, Time};
 use crate::mount::fault::{Attempt, Fault};
@@ -70,7 +70,7 @@ impl Tree {
     pub(in crate::mount) fn read(&mut self, ino: Ino, offset: u64, len: u32) -> Attempt<Vec<u8>> {
         let body = &self.nodes.get(&ino).ok_or(Errno::STALE)?.body;
         let mut bytes = vec![0; body.size.saturating_sub(offset).min(len.into()) as usize];
-        body.read(offset, &mut bytes, self.view.as_mut().map(|lens| &mut lens.readers))?;
+        body.read(offset, &mut bytes, self.view.as_mut().map(|view| &mut view.readers))?;
         Ok(bytes)
     }
 
@@ -88,7 +88,7 @@ impl Tree {
         if offset.saturating_sub(node.body.size) > MAX_HOLE {
             return Err(Errno::FBIG.into());
         }
-        let readers = self.view.as_mut().map(|lens| &mut lens.readers);
+        let readers = self.view.as_mut().map(|view| &mut view.readers);
         let written = node.body.write((offset, data), &self.pages, readers);
         node.touch();
         self.note_write(handle);
@@ -181,11 +181,12 @@ impl Tree {
         for open in self.handles.values_mut().filter(|open| open.has_changed) {
             open.is_lingering = false;
             if let Some(node) = self.nodes.get_mut(&open.ino)
-                && let Some((body, stage @ CommitState::Flushed)) = node.closed.as_deref_mut()
+                && let Some(ClosedBody { body, state: state @ CommitState::Flushed }) =
+                    node.closed.as_deref_mut()
             {
-                *stage = CommitState::Due;
-                self.editions += 1;
-                node.edition = self.editions;
+                *state = CommitState::Due;
+                self.last_change_number += 1;
+                node.change_number = self.last_change_number;
                 self.schedule.add(body.size.saturating_add(FILE_WEIGHT));
             }
         }
@@ -196,7 +197,7 @@ impl Tree {
     pub(in crate::mount) fn unreferenced_content(&self) -> Vec<ContentHash> {
         let in_use = self.handles.values().map(|open| &open.ino).chain(&self.dirty);
         let bases = in_use.filter_map(|ino| self.nodes.get(ino)).flat_map(|node| {
-            let bases = [node.body.base, node.closed.as_ref().and_then(|closed| closed.0.base)];
+            let bases = [node.body.base, node.closed.as_ref().and_then(|closed| closed.body.base)];
             bases
                 .into_iter()
                 .flatten()
@@ -209,10 +210,10 @@ impl Tree {
     }
 
     /// Sets a file's body aside to be committed, if it has changed.
-    pub(super) fn seal(&mut self, ino: Ino, stage: CommitState) {
+    pub(super) fn seal(&mut self, ino: Ino, state: CommitState) {
         if self.nodes.get(&ino).is_some_and(|node| node.has_own_content()) {
             self.note_writing(ino);
-            self.set_aside_body(ino, stage);
+            self.set_aside_body(ino, state);
         }
     }
 
@@ -225,25 +226,27 @@ impl Tree {
     /// Records when and at which path the file was written, for the ignore rules. Only the first
     /// close of this content counts, since a rename or a new rule may follow it.
     fn note_writing(&mut self, ino: Ino) {
-        let (edition, path) = (self.editions, self.path(ino));
+        let (change_number, path) = (self.last_change_number, self.path(ino));
         if let Some(node) = self.nodes.get_mut(&ino)
-            && node.closed.as_ref().is_none_or(|closed| closed.0.edits != node.body.edits)
+            && node.closed.as_ref().is_none_or(|closed| closed.body.edits != node.body.edits)
         {
-            node.written = Some(Box::new(Written { edition, path }));
+            node.written = Some(Box::new(Written { change_number, path }));
         }
     }
 
-    fn set_aside_body(&mut self, ino: Ino, stage: CommitState) {
+    fn set_aside_body(&mut self, ino: Ino, state: CommitState) {
         let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.is_linked) else { return };
-        let stage = match node.due() {
+        let state = match node.due() {
             Some(due) if due.edits == node.body.edits => return,
             Some(_) => CommitState::Due,
-            None => stage,
+            None => state,
         };
-        if stage == CommitState::Due {
+        if state == CommitState::Due {
             self.schedule.add(node.body.size.saturating_add(FILE_WEIGHT));
         }
-        self.edit_quietly(ino, |node| node.closed = Some(Box::new((node.body.clone(), stage))));
+        self.edit_quietly(ino, |node| {
+            node.closed = Some(Box::new(ClosedBody { body: node.body.clone(), state }));
+        });
     }
 
     /// Asks for a commit if the file has closed content pending. A commit holds only one version of

@@ -7,8 +7,8 @@
 
 use std::collections::BTreeMap;
 
-use super::node::{Changed, CommitState, Node, Written};
-use super::{Ino, Note, Tree};
+use super::node::{Changed, ClosedBody, CommitState, Node, Written};
+use super::{Annotation, Ino, Seen, Tree};
 use crate::base::model::{Content, FileId, Kind, Name, Seq, Time};
 use crate::mount::body::Body;
 use crate::mount::schedule::Mark;
@@ -39,48 +39,65 @@ impl Closed {
 /// A copy of one dirty node, as the commit will record it.
 pub(in crate::mount) struct Item {
     pub ino: Ino,
-    pub edition: u64,
+    pub change_number: u64,
     pub id: Option<FileId>,
     /// The parent directory's inode number.
-    pub parent: (Ino, Option<FileId>),
+    pub parent: Ino,
+    /// `None` if the parent directory is new. It is then in the same group.
+    pub parent_id: Option<FileId>,
     pub name: Name,
     pub kind: Kind,
     pub mode: u32,
     pub modified: Time,
     pub changed: Changed,
     pub closed: Option<Closed>,
-    pub notes: BTreeMap<Note, Option<String>>,
+    pub annotations: BTreeMap<Annotation, Option<String>>,
+}
+
+/// An entry to remove from the vault.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::mount) struct Removal {
+    pub id: FileId,
+    /// Whether it was an editor's temporary file, which skips the trash.
+    pub is_scratch: bool,
 }
 
 /// All the changes that go into one commit.
 pub(in crate::mount) struct Group {
     pub items: Vec<Item>,
-    pub removed: Vec<(FileId, bool)>,
+    pub removed: Vec<Removal>,
     pub summary: String,
     pub mark: Mark,
 }
 
 /// What a commit recorded for one node.
-pub(in crate::mount) struct Landed {
+pub(in crate::mount) struct CommittedItem {
     pub ino: Ino,
-    pub edition: u64,
+    pub change_number: u64,
     pub id: Option<FileId>,
     pub was_new: bool,
-    pub notes: BTreeMap<Note, Option<String>>,
-    /// The `edits` of the body, and the content that it became or why it could not.
-    pub stored: Option<(u64, Result<Content, String>)>,
+    pub annotations: BTreeMap<Annotation, Option<String>>,
+    pub stored: Option<StoredBody>,
+}
+
+/// The result of storing one closed body.
+pub(in crate::mount) struct StoredBody {
+    /// The body's [`edits`](Body::edits), which show whether the file has changed again since.
+    pub edits: u64,
+    /// The stored content, or the reason why the body could not be stored.
+    pub content: Result<Content, String>,
 }
 
 /// What a commit recorded, for the tree to mark as clean.
-pub(in crate::mount) struct Landing {
-    pub items: Vec<Landed>,
+pub(in crate::mount) struct CommitResult {
+    pub items: Vec<CommittedItem>,
     pub seq: Option<Seq>,
     pub next_file: FileId,
     removed: Vec<FileId>,
     mark: Mark,
 }
 
-impl Landing {
+impl CommitResult {
     pub(in crate::mount) fn new(mark: Mark, removed: Vec<FileId>) -> Self {
         Self { items: Vec::new(), seq: None, next_file: FileId::ROOT, removed, mark }
     }
@@ -100,32 +117,47 @@ impl Tree {
         self.view = None;
         self.catch_up_with(&head.point)?;
         let item = |(ino, node): (Ino, &Node)| {
-            let Node { edition, id, kind, mode, modified, changed, .. } = *node;
-            let parent = (node.parent, self.nodes.get(&node.parent).and_then(|dir| dir.id));
-            let (name, closed, notes) =
-                (node.name.clone(), Closed::of(ino, node), node.notes.clone());
-            Item { ino, edition, id, parent, name, kind, mode, modified, changed, closed, notes }
+            let Node { change_number, id, parent, kind, mode, modified, changed, .. } = *node;
+            let parent_id = self.nodes.get(&parent).and_then(|dir| dir.id);
+            let (name, closed, annotations) =
+                (node.name.clone(), Closed::of(ino, node), node.annotations.clone());
+            Item {
+                ino,
+                change_number,
+                id,
+                parent,
+                parent_id,
+                name,
+                kind,
+                mode,
+                modified,
+                changed,
+                closed,
+                annotations,
+            }
         };
         let items: Vec<_> =
-            self.dirty_nodes().filter(|(_, node)| !node.is_unborn()).map(item).collect();
-        let mut removed: Vec<_> = self.removed.iter().map(|(id, quiet)| (*id, *quiet)).collect();
+            self.dirty_nodes().filter(|(_, node)| !node.awaits_first_close()).map(item).collect();
+        let mut removed: Vec<_> =
+            self.removed.iter().map(|(&id, &is_scratch)| Removal { id, is_scratch }).collect();
         removed.sort_unstable();
         let summary = self.summary(head, &items, &removed)?;
         Ok(Group { items, removed, summary, mark: self.schedule.mark() })
     }
 
     /// If the mount's own commit is in progress, waits for it and applies its result to the tree.
-    pub(in crate::mount) fn land(&mut self) {
-        let Some(landing) = self.landing.take().and_then(|result| result.recv().ok()) else {
+    pub(in crate::mount) fn await_own_commit(&mut self) {
+        let Some(outcome) = self.own_commit.take().and_then(|result| result.recv().ok()) else {
             return;
         };
-        self.seen = (landing.seq.unwrap_or(self.seen.0), landing.next_file);
-        landing.removed.iter().for_each(|id| _ = self.removed.remove(id));
-        let inos: Vec<_> = landing.items.iter().map(|item| item.ino).collect();
-        landing.items.into_iter().for_each(|item| self.settle(item));
+        self.seen =
+            Seen { seq: outcome.seq.unwrap_or(self.seen.seq), next_file: outcome.next_file };
+        outcome.removed.iter().for_each(|id| _ = self.removed.remove(id));
+        let inos: Vec<_> = outcome.items.iter().map(|item| item.ino).collect();
+        outcome.items.into_iter().for_each(|item| self.mark_committed(item));
         let lost: Vec<_> = inos.iter().filter_map(|ino| Some((*ino, self.loss(*ino)?))).collect();
         inos.into_iter().for_each(|ino| self.evict(ino));
-        self.schedule.committed(landing.mark, &lost);
+        self.schedule.committed(outcome.mark, &lost);
     }
 
     /// The reason why some changes cannot be committed, if there is one.
@@ -137,13 +169,17 @@ impl Tree {
     /// The reason why this file's content could not be stored, although the rest of the commit
     /// succeeded.
     fn loss(&self, ino: Ino) -> Option<String> {
-        let (_, CommitState::Lost(reason)) = self.nodes.get(&ino)?.closed.as_deref()? else {
+        let ClosedBody { state, .. } = self.nodes.get(&ino)?.closed.as_deref()?;
+        let CommitState::Lost(reason) = state else {
             return None;
         };
         Some(format!("{}: {reason}", self.path(ino)))
     }
 
-    fn settle(&mut self, Landed { ino, edition, id, was_new, notes, stored }: Landed) {
+    fn mark_committed(
+        &mut self,
+        CommittedItem { ino, change_number, id, was_new, annotations, stored }: CommittedItem,
+    ) {
         if let Some(id) = id.filter(|_| was_new) {
             match self.nodes.get(&ino).filter(|node| node.is_linked).map(|node| node.id) {
                 Some(None) => self.bind(ino, id),
@@ -155,7 +191,7 @@ impl Tree {
         let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.id == id) else { return };
         let is_closed_as = |node: &Node, edits| node.due().is_some_and(|body| body.edits == edits);
         match stored {
-            Some((edits, Ok(content))) => {
+            Some(StoredBody { edits, content: Ok(content) }) => {
                 node.is_scratch &= was_new || node.stored == Some(content);
                 node.stored = Some(content);
                 if is_closed_as(node, edits) {
@@ -165,17 +201,17 @@ impl Tree {
                     node.body = Body::of(Some(content));
                 }
             }
-            Some((edits, Err(reason))) if is_closed_as(node, edits) => {
+            Some(StoredBody { edits, content: Err(reason) }) if is_closed_as(node, edits) => {
                 node.closed
                     .iter_mut()
-                    .for_each(|closed| closed.1 = CommitState::Lost(reason.clone()));
+                    .for_each(|closed| closed.state = CommitState::Lost(reason.clone()));
             }
             _ => {}
         }
         if id.is_some() {
-            node.notes.retain(|note, text| notes.get(note) != Some(text));
+            node.annotations.retain(|annotation, text| annotations.get(annotation) != Some(text));
         }
-        if node.edition == edition {
+        if node.change_number == change_number {
             node.changed = Changed::default();
             if node.closed.is_none() {
                 self.dirty.remove(&ino);
@@ -189,21 +225,21 @@ impl Tree {
 
     /// The commit's summary, such as `write /a.txt, and 2 more`. A directory's mtime is mentioned
     /// only if nothing else changed.
-    fn summary(&self, head: &View, items: &[Item], removed: &[(FileId, bool)]) -> Result<String> {
+    fn summary(&self, head: &View, items: &[Item], removed: &[Removal]) -> Result<String> {
         let verb = |item: &Item| match item {
             Item { closed: Some(_), kind: Kind::Symlink, .. } => Some("link"),
             Item { closed: Some(_), .. } => Some("write"),
             Item { id: None, .. } => Some("mkdir"),
             _ if item.changed.place => Some("move to"),
             _ if item.changed.mode => Some("chmod"),
-            _ if !item.notes.is_empty() => Some("annotate"),
+            _ if !item.annotations.is_empty() => Some("annotate"),
             _ => (item.kind != Kind::Directory).then_some("touch"),
         };
         let mut changes = items.iter().filter_map(|item| Some((verb(item)?, item.ino)));
-        let mut removals = removed.iter().filter(|(_, is_scratch)| !is_scratch);
+        let mut removals = removed.iter().filter(|removal| !removal.is_scratch);
         let first = if let Some((verb, ino)) = changes.next() {
             format!("{verb} {}", self.path(ino))
-        } else if let Some(&(id, _)) = removals.next()
+        } else if let Some(&Removal { id, .. }) = removals.next()
             && let Some(record) = head.point.get(&FILES, &id)?
         {
             format!("remove {}", PathCache::new(&head.point).place(id, record)?.path)

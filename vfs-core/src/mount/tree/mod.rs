@@ -11,6 +11,7 @@
 //! - An id that is in `by_id` or `removed` is where the tree says, whatever the view says.
 //! - Apart from what it marks as changed, a node is as the vault had it at `seen`.
 
+mod annotations;
 mod catch_up;
 mod files;
 mod group;
@@ -18,7 +19,6 @@ mod guard;
 mod listing;
 mod names;
 mod node;
-mod notes;
 mod viewing;
 
 use std::collections::BTreeSet;
@@ -27,13 +27,13 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::Instant;
 
+pub(super) use annotations::Annotation;
 pub(super) use files::{Attributes, Handle, Opening};
 use foldhash::HashMap;
-pub(super) use group::{Closed, Group, Item, Landed, Landing};
+pub(super) use group::{Closed, CommitResult, CommittedItem, Group, Item, Removal, StoredBody};
 pub(super) use names::Replacing;
 use node::Node;
 pub(super) use node::{Ino, Stat};
-pub(super) use notes::Note;
 use rustix::io::Errno;
 pub(super) use viewing::{Source, Stale};
 
@@ -61,13 +61,13 @@ pub(super) struct Tree {
     pub is_frozen: bool,
     /// `None` once the mount has ended, so that the engine can close.
     source: Option<Source>,
-    view: Option<viewing::Lens>,
+    view: Option<viewing::CachedView>,
     guard: guard::Guard,
     /// How far the tree has caught up with the vault.
-    seen: (Seq, FileId),
+    seen: Seen,
     caught_up: Instant,
     /// While the mount's own commit is in progress, the channel on which its result will arrive.
-    landing: Option<Receiver<Landing>>,
+    own_commit: Option<Receiver<CommitResult>>,
     /// Whether the current request may wait for a commit. Each request waits at most once.
     may_wait: bool,
 
@@ -86,8 +86,14 @@ pub(super) struct Tree {
     listings: HashMap<Handle, Vec<Name>>,
     next_handle: Handle,
     /// A counter that numbers the changes to all nodes, and so orders them.
-    editions: u64,
+    last_change_number: u64,
     pages: Arc<Pages>,
+}
+
+/// The vault's last commit, and the id that its next new entry would get, at one moment.
+struct Seen {
+    seq: Seq,
+    next_file: FileId,
 }
 
 impl Tree {
@@ -101,9 +107,9 @@ impl Tree {
             guard: guard::Guard::read(&source, &view.store.config, view.session())?,
             source: Some(source),
             view: None,
-            seen: (state.last_commit.seq, state.next_file),
+            seen: Seen { seq: state.last_commit.seq, next_file: state.next_file },
             caught_up: Instant::now(),
-            landing: None,
+            own_commit: None,
             may_wait: true,
             nodes: [(ROOT, root)].into_iter().collect(),
             by_id: [(FileId::ROOT, ROOT)].into_iter().collect(),
@@ -114,7 +120,7 @@ impl Tree {
             handles: HashMap::default(),
             listings: HashMap::default(),
             next_handle: 1,
-            editions: 0,
+            last_change_number: 0,
             pages: Pages::new(home),
         })
     }
@@ -122,7 +128,7 @@ impl Tree {
     pub(super) fn lookup(&mut self, dir: Ino, name: &[u8]) -> Attempt<Stat> {
         let absent = if name.len() > MAX_NAME { Errno::NAMETOOLONG } else { Errno::NOENT };
         let ino = self.child(dir, &Name::new(name).or(Err(absent))?)?.ok_or(absent)?;
-        self.introduce(ino)
+        self.count_lookup(ino)
     }
 
     pub(super) fn stat(&self, ino: Ino) -> Attempt<Stat> {
@@ -138,7 +144,7 @@ impl Tree {
 
     /// Returns a node's attributes for a reply, and counts the reference that the kernel then holds
     /// until `forget`.
-    fn introduce(&mut self, ino: Ino) -> Attempt<Stat> {
+    fn count_lookup(&mut self, ino: Ino) -> Attempt<Stat> {
         let node = self.node_mut(ino)?;
         node.lookups += 1;
         Ok(node.stat(ino))
@@ -184,16 +190,17 @@ impl Tree {
     fn load(&mut self, id: FileId, record: FileRecord, parent: Ino) -> Ino {
         let own = Some(id.get()).filter(|number| *number < FIRST_FRESH);
         let wanted = self.renumbered.get(&id).copied().or(own);
-        let ino =
-            wanted.filter(|ino| !self.nodes.contains_key(ino)).unwrap_or_else(|| self.fresh());
+        let ino = wanted
+            .filter(|ino| !self.nodes.contains_key(ino))
+            .unwrap_or_else(|| self.allocate_ino());
         let name = record.name.clone();
         self.nodes.insert(ino, Node::stored(id, record, parent));
         self.bind(ino, id);
-        self.hook(ino, parent, name);
+        self.link_name(ino, parent, name);
         ino
     }
 
-    fn fresh(&mut self) -> Ino {
+    fn allocate_ino(&mut self) -> Ino {
         self.next_number += 1;
         self.next_number
     }
@@ -216,13 +223,13 @@ impl Tree {
         Some(id)
     }
 
-    fn hook(&mut self, ino: Ino, parent: Ino, name: Name) {
+    fn link_name(&mut self, ino: Ino, parent: Ino, name: Name) {
         self.nodes.entry(parent).and_modify(|dir| _ = dir.entries.insert(name.clone(), ino));
         self.nodes.entry(ino).and_modify(|node| (node.parent, node.name) = (parent, name));
     }
 
     /// Takes a node's name out of its directory, and returns where it was.
-    fn unhook(&mut self, ino: Ino) -> Option<(Ino, Name)> {
+    fn unlink_name(&mut self, ino: Ino) -> Option<(Ino, Name)> {
         let node = self.nodes.get_mut(&ino)?;
         let (parent, name) = (std::mem::replace(&mut node.parent, ROOT), node.name.clone());
         let entries = &mut self.nodes.get_mut(&parent)?.entries;
@@ -234,7 +241,7 @@ impl Tree {
 
     /// Unlinks a node, which stays usable through open descriptors. Returns the id that it had.
     fn orphan(&mut self, ino: Ino) -> Option<FileId> {
-        self.unhook(ino);
+        self.unlink_name(ino);
         self.dirty.remove(&ino);
         let node = self.nodes.get_mut(&ino)?;
         (node.is_linked, node.closed, node.status_changed) = (false, None, Time::now());
@@ -253,10 +260,10 @@ impl Tree {
     fn edit_quietly(&mut self, ino: Ino, change: impl FnOnce(&mut Node)) -> bool {
         let Some(node) = self.nodes.get_mut(&ino) else { return false };
         change(node);
-        self.editions += 1;
-        node.edition = self.editions;
+        self.last_change_number += 1;
+        node.change_number = self.last_change_number;
         self.dirty.extend(node.is_linked.then_some(ino));
-        node.is_linked && !node.is_unborn()
+        node.is_linked && !node.awaits_first_close()
     }
 
     /// Drops a node from memory if it is clean and unused, and then does the same for its
@@ -267,7 +274,7 @@ impl Tree {
             && self.nodes.get(&ino).is_some_and(Node::is_unused)
         {
             let is_linked = self.nodes[&ino].is_linked;
-            let place = if is_linked { self.unhook(ino) } else { None };
+            let place = if is_linked { self.unlink_name(ino) } else { None };
             self.nodes.remove(&ino).and_then(|node| self.by_id.remove(&node.id?));
             let Some((parent, _)) = place else { return };
             self.nodes.entry(parent).and_modify(|dir| dir.is_complete = false);

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 
-use super::node::{Changed, CommitState, Node};
-use super::notes::Notes;
+use super::annotations::Annotations;
+use super::node::{Changed, CommitState, FormerPlace, Node};
 use super::{Ino, MAX_NAME, Stat, Tree};
 use crate::base::model::{Kind, Name, Time, VaultPath};
 use crate::mount::fault::Attempt;
@@ -38,15 +38,15 @@ impl Tree {
         }
         let mut node = Node::new(kind, mode, dir, name.clone());
         node.body.write((0, target), &self.pages, None)?;
-        let ino = self.fresh();
+        let ino = self.allocate_ino();
         self.nodes.insert(ino, node);
-        self.hook(ino, dir, name);
+        self.link_name(ino, dir, name);
         self.edit(ino, |_| {});
         if kind == Kind::Symlink {
             self.seal(ino, CommitState::Due);
         }
         self.touch_directory(dir);
-        self.introduce(ino)
+        self.count_lookup(ino)
     }
 
     pub(in crate::mount) fn remove(&mut self, dir: Ino, name: &[u8], is_dir: bool) -> Attempt<()> {
@@ -58,8 +58,8 @@ impl Tree {
         }
         match self.successor(ino) {
             Some(heir) => {
-                let notes = self.notes(heir)?;
-                self.supersede(ino, heir, notes);
+                let annotations = self.annotations(heir)?;
+                self.supersede(ino, heir, annotations);
             }
             None => self.discard(ino),
         }
@@ -108,8 +108,8 @@ impl Tree {
         if is_dir || old.kind != new.kind || old.id.is_none() {
             self.discard(target);
         } else {
-            let notes = self.notes(ino)?;
-            self.supersede(target, ino, notes);
+            let annotations = self.annotations(ino)?;
+            self.supersede(target, ino, annotations);
         }
         self.evict(target);
         Ok(())
@@ -118,11 +118,12 @@ impl Tree {
     /// Removes the node `old`, and makes `heir` the next version of `old`'s entry, with the tags
     /// and metadata of both. Editors save a file this way, so any entry that `heir` had of its own
     /// is removed.
-    fn supersede(&mut self, old: Ino, heir: Ino, own_notes: Notes) {
+    fn supersede(&mut self, old: Ino, heir: Ino, own_annotations: Annotations) {
         let Some(node) = self.nodes.get_mut(&old) else { return };
-        let (stored, created, mut notes) =
-            (node.stored, node.created, std::mem::take(&mut node.notes));
-        notes.extend(own_notes.into_iter().map(|(note, text)| (note, Some(text))));
+        let (stored, created, mut annotations) =
+            (node.stored, node.created, std::mem::take(&mut node.annotations));
+        annotations
+            .extend(own_annotations.into_iter().map(|(annotation, text)| (annotation, Some(text))));
         let Some(id) = self.orphan(old) else { return };
         if let Some(own) = self.unbind(heir) {
             self.removed.insert(own, self.nodes[&heir].is_scratch);
@@ -130,7 +131,7 @@ impl Tree {
         }
         self.bind(heir, id);
         self.edit(heir, |node| {
-            (node.stored, node.created, node.notes) = (stored, created, notes);
+            (node.stored, node.created, node.annotations) = (stored, created, annotations);
             node.changed = Changed { place: true, mode: true, time: false };
             node.is_scratch = false;
         });
@@ -140,15 +141,15 @@ impl Tree {
     /// aside, writing a new one under its name, and then removing the old one.
     fn successor(&self, backup: Ino) -> Option<Ino> {
         let old = self.nodes.get(&backup).filter(|node| node.id.is_some() && !node.is_dir())?;
-        let (dir, name, _) =
-            old.former.as_deref().filter(|(.., left)| left.elapsed() < LONGEST_SAVE)?;
+        let FormerPlace { dir, name, .. } =
+            old.former.as_deref().filter(|it| it.left_at.elapsed() < LONGEST_SAVE)?;
         let heir = *self.nodes.get(dir)?.entries.get(name).filter(|heir| **heir != backup)?;
         self.nodes.get(&heir).filter(|new| new.is_scratch && new.kind == old.kind).map(|_| heir)
     }
 
     fn discard(&mut self, ino: Ino) {
         // Even a node without an id needs a commit, since the commit in progress may be adding it.
-        let was_known = self.nodes.get(&ino).is_some_and(|node| !node.is_unborn());
+        let was_known = self.nodes.get(&ino).is_some_and(|node| !node.awaits_first_close());
         let id = self.orphan(ino);
         self.removed.extend(id.map(|id| (id, false)));
         if was_known {
@@ -157,8 +158,10 @@ impl Tree {
     }
 
     pub(super) fn relocate(&mut self, ino: Ino, (parent, name): (Ino, Name)) {
-        let former = self.unhook(ino).map(|(dir, name)| Box::new((dir, name, Instant::now())));
-        self.hook(ino, parent, name);
+        let former = self
+            .unlink_name(ino)
+            .map(|(dir, name)| Box::new(FormerPlace { dir, name, left_at: Instant::now() }));
+        self.link_name(ino, parent, name);
         self.edit(ino, |node| {
             (node.changed.place, node.former, node.status_changed) = (true, former, Time::now());
         });

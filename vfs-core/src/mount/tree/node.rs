@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::notes::Note;
+use super::annotations::Annotation;
 use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
 use crate::mount::body::Body;
 use crate::storage::rows::FileRecord;
@@ -30,7 +30,7 @@ pub(super) struct Node {
     pub stored: Option<Content>,
     pub body: Body,
     /// The body as it was when a program last closed or synced it, until that is committed.
-    pub closed: Option<Box<(Body, CommitState)>>,
+    pub closed: Option<Box<ClosedBody>>,
     /// Whether another writer's commit changed the content since the kernel last opened the file.
     pub has_stale_pages: bool,
 
@@ -40,25 +40,36 @@ pub(super) struct Node {
 
     pub changed: Changed,
     /// The pending changes to tags and metadata. `None` removes the annotation.
-    pub notes: BTreeMap<Note, Option<String>>,
+    pub annotations: BTreeMap<Annotation, Option<String>>,
     /// The number of the node's last change. It shows whether a commit included all the node's
     /// changes, and which of two nodes changed first.
-    pub edition: u64,
+    pub change_number: u64,
     /// When and where a program last closed it with new content.
     pub written: Option<Box<Written>>,
     /// Whether the node was created in this mount and has at most one version, so that it may be an
     /// editor's temporary file.
     pub is_scratch: bool,
     /// Where the node was before its last rename.
-    pub former: Option<Box<(Ino, Name, Instant)>>,
+    pub former: Option<Box<FormerPlace>>,
     /// The kernel's reference count: lookups that it has not yet forgotten.
     pub lookups: u64,
     pub opens: u32,
 }
 
+pub(super) struct ClosedBody {
+    pub body: Body,
+    pub state: CommitState,
+}
+
+pub(super) struct FormerPlace {
+    pub dir: Ino,
+    pub name: Name,
+    pub left_at: Instant,
+}
+
 #[derive(Clone)]
 pub(in crate::mount) struct Written {
-    pub edition: u64,
+    pub change_number: u64,
     pub path: VaultPath,
 }
 
@@ -115,8 +126,8 @@ impl Node {
             entries: BTreeMap::new(),
             is_complete: true,
             changed: Changed::default(),
-            notes: BTreeMap::new(),
-            edition: 0,
+            annotations: BTreeMap::new(),
+            change_number: 0,
             written: None,
             is_scratch: true,
             former: None,
@@ -147,13 +158,13 @@ impl Node {
 
     /// Whether this is a new file that has not been closed or synced yet. It stays out of the vault
     /// until then, so that it gets no empty first version.
-    pub(super) fn is_unborn(&self) -> bool {
+    pub(super) fn awaits_first_close(&self) -> bool {
         self.id.is_none() && !self.is_dir() && self.due().is_none()
     }
 
     /// The closed body that the next commit will take, if any.
     pub(super) fn due(&self) -> Option<&Body> {
-        self.closed.as_deref().filter(|(_, stage)| *stage == CommitState::Due).map(|(body, _)| body)
+        self.closed.as_deref().filter(|it| it.state == CommitState::Due).map(|it| &it.body)
     }
 
     /// Whether the node has content that is not committed yet.

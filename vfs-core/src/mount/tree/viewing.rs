@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use rustix::io::Errno;
 
 use super::guard::Guard;
-use super::{Ino, Landing, Tree};
+use super::{CommitResult, Ino, Tree};
 use crate::base::model::{BranchId, Seq};
 use crate::mount::body::Readers;
 use crate::mount::fault::{Attempt, Fault};
@@ -25,7 +25,7 @@ pub(in crate::mount) struct Source {
     pub at: Option<Seq>,
 }
 
-pub(super) struct Lens {
+pub(super) struct CachedView {
     point: Point,
     pub readers: Readers,
 }
@@ -47,7 +47,7 @@ impl Tree {
     }
 
     pub(super) fn point(&self) -> Attempt<&Point> {
-        self.view.as_ref().map(|lens| &lens.point).ok_or(Fault::NeedsView)
+        self.view.as_ref().map(|view| &view.point).ok_or(Fault::NeedsView)
     }
 
     pub(in crate::mount) fn begin_request(&mut self, has_waited: bool) -> Attempt<()> {
@@ -57,14 +57,14 @@ impl Tree {
         self.may_wait = !has_waited;
         // While the mount's own commit holds the writer lock, there is no other commit to catch up
         // with.
-        if self.landing.is_none() && self.caught_up.elapsed() >= VIEW_LIFE {
+        if self.own_commit.is_none() && self.caught_up.elapsed() >= VIEW_LIFE {
             self.take_view()?;
         }
         Ok(())
     }
 
     pub(in crate::mount) fn take_view(&mut self) -> Result<()> {
-        self.land();
+        self.await_own_commit();
         self.view = None;
         let source = self.source()?;
         let (store, session) = source.vault.connection().read()?;
@@ -76,7 +76,7 @@ impl Tree {
         let readers = Readers::new(store.objects(&session));
         let point = Point::new(session, lineage);
         self.catch_up_with(&point)?;
-        self.view = Some(Lens { point, readers });
+        self.view = Some(CachedView { point, readers });
         Ok(())
     }
 
@@ -92,7 +92,7 @@ impl Tree {
     }
 
     /// When the committer next has something to do.
-    pub(in crate::mount) fn next_chore(&self) -> Option<Instant> {
+    pub(in crate::mount) fn next_wakeup(&self) -> Option<Instant> {
         let expiry = self.view.as_ref().map(|_| self.caught_up + VIEW_LIFE);
         expiry.into_iter().chain(self.schedule.next_commit()).min()
     }
@@ -100,8 +100,8 @@ impl Tree {
     /// Notes that the mount's own commit is starting. Until its result arrives, a view might or
     /// might not include that commit. So a request that needs a view waits for the result, and
     /// other requests go on.
-    pub(in crate::mount) fn expect(&mut self, landing: Receiver<Landing>) {
-        (self.view, self.landing) = (None, Some(landing));
+    pub(in crate::mount) fn expect_own_commit(&mut self, result: Receiver<CommitResult>) {
+        (self.view, self.own_commit) = (None, Some(result));
     }
 
     /// Refuses all further requests, and schedules a commit of every file as it is, closed or not.

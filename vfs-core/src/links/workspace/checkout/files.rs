@@ -7,7 +7,7 @@ use crate::base::host::{Directory, Identity, NewEntry, Stamp};
 use crate::base::model::{Content, Kind, Time, VaultPath};
 use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::{Meter, Phase};
-use crate::links::workspace::manifest::{Committed, Seen, Tracked};
+use crate::links::workspace::manifest::{BranchEntry, Seen, Tracked};
 use crate::links::workspace::site::{Site, create_exactly};
 use crate::read::view::View;
 use crate::storage::content::ContentReader;
@@ -19,7 +19,7 @@ const RUN: (usize, u64) = (128, 4 << 20);
 
 pub(super) struct Job<'a> {
     pub path: &'a VaultPath,
-    pub entry: Committed,
+    pub entry: BranchEntry,
     /// The manifest's entry for the file that this one replaces.
     pub old: Option<Tracked>,
 }
@@ -36,8 +36,7 @@ impl Checkout<'_> {
         let total = jobs.iter().map(size).fold(0, u64::saturating_add);
         let meter =
             self.view.observer.start(Phase::Exporting, Some(jobs.len() as u64), Some(total));
-        let writer =
-            Writer { site: self.site, view: self.view, is_private: self.is_private, meter };
+        let writer = Writer { site: self.site, view: self.view, is_hidden: self.is_hidden, meter };
         fan_in(
             runs(jobs, RUN, size).into_iter().enumerate(),
             64,
@@ -63,7 +62,7 @@ impl Checkout<'_> {
 struct Writer<'a> {
     site: &'a Site,
     view: &'a View,
-    is_private: bool,
+    is_hidden: bool,
     meter: Meter,
 }
 
@@ -75,7 +74,7 @@ struct Written {
 
 impl Written {
     fn new(job: &Job<'_>, stamp: &Stamp, identity: Identity, mode: Adjusted) -> Self {
-        let (identity, seen) = (Some(identity), Some(Seen::in_private(stamp)));
+        let (identity, seen) = (Some(identity), Some(Seen::in_hidden_dir(stamp)));
         Self { entry: Tracked { shape: job.entry.shape, identity, seen }, mode }
     }
 
@@ -89,12 +88,12 @@ impl Written {
 impl Writer<'_> {
     fn write_run(&self, number: usize, run: &[Job<'_>]) -> Result<Vec<Result<Written>>> {
         let readers = self.view.objects().readers(&Vec::from_iter(run.iter().map(Job::content)))?;
-        let temporary = [&self.site.temporary, number.to_string().as_bytes()].concat();
+        let temporary = [&self.site.temp_prefix, number.to_string().as_bytes()].concat();
         let (mut cursor, mut outcomes) = (self.site.cursor(), Vec::new());
         for (job, reader) in run.iter().zip(readers) {
             outcomes.push(reader.and_then(|reader| {
                 let (dir, name) = cursor.locate(job.path)?;
-                match self.is_private {
+                match self.is_hidden {
                     true => self.create(dir, name, job, reader),
                     false => self.replace(dir, (&temporary, name), job, reader),
                 }
@@ -164,8 +163,8 @@ impl Writer<'_> {
         reader: ContentReader,
     ) -> Result<Written> {
         reader.copy_to(out, &self.meter)?;
-        let mode = |owner| self.site.mode_here(&job.entry.shape, owner);
-        let modified = self.is_private.then_some(job.entry.modified);
+        let mode = |owner| self.site.mode_on_host(&job.entry.shape, owner);
+        let modified = self.is_hidden.then_some(job.entry.modified);
         let mode = self.site.access.finish_file(out, inherits_acl, mode, modified)?;
         let found = out.metadata()?;
         Ok(Written::new(job, &Stamp::of(&found), Identity::of(&found), mode))

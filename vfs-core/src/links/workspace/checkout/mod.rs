@@ -12,7 +12,7 @@ mod files;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 
-use super::manifest::{Committed, Incoming, Manifest, Tracked};
+use super::manifest::{BranchEntry, Incoming, Manifest, Tracked};
 use super::site::{Site, create_exactly};
 use crate::base::host::{Acl, Directory, Identity, Owner, Status, VaultFiles};
 use crate::base::model::{Kind, Time, VaultPath};
@@ -27,14 +27,21 @@ pub(super) struct Checkout<'a> {
     manifest: &'a mut Manifest,
     /// Whether this fills a new workspace that is still hidden. If so, files are written in place,
     /// get the vault's mtimes, and are not synced.
-    is_private: bool,
+    is_hidden: bool,
     /// The directories that are written to. [`finish_directories`](Self::finish_directories) gives
     /// them their final attributes.
-    directories: BTreeMap<VaultPath, (Option<Adjusted>, Option<Time>)>,
+    directories: BTreeMap<VaultPath, FinalAttributes>,
     pub written: u64,
     pub removed: u64,
     pub skipped: Vec<Skipped>,
     pub access: Vec<AccessChange>,
+}
+
+/// What to set on a directory once it has been filled.
+#[derive(Default)]
+struct FinalAttributes {
+    mode: Option<Adjusted>,
+    modified: Option<Time>,
 }
 
 impl<'a> Checkout<'a> {
@@ -42,14 +49,14 @@ impl<'a> Checkout<'a> {
         site: &'a Site,
         view: &'a View,
         manifest: &'a mut Manifest,
-        is_private: bool,
+        is_hidden: bool,
     ) -> Self {
         let (directories, skipped, access) = Default::default();
         Self {
             site,
             view,
             manifest,
-            is_private,
+            is_hidden,
             directories,
             written: 0,
             removed: 0,
@@ -101,9 +108,9 @@ impl<'a> Checkout<'a> {
     fn open_directories(&mut self, wanted: &Incoming) -> Result<()> {
         let mut needed = BTreeSet::new();
         for (path, entry) in wanted {
-            let is_new = |dir| self.directories.insert(dir, (None, None)).is_none();
+            let is_new = |dir| self.directories.insert(dir, FinalAttributes::default()).is_none();
             let first_in_its_directory = path.parent().is_some_and(is_new);
-            if entry.is_some() && (first_in_its_directory || !self.is_private) {
+            if entry.is_some() && (first_in_its_directory || !self.is_hidden) {
                 needed.extend(intake::above(path));
             }
         }
@@ -119,7 +126,8 @@ impl<'a> Checkout<'a> {
                 Ok(None) if needed.contains(&path) => {
                     let Ok(mode) = self.create_directory(dir, name, &shape) else { continue };
                     self.directories.entry(path.parent().unwrap_or_default()).or_default();
-                    self.directories.insert(path.clone(), (Some(mode), None));
+                    let attributes = FinalAttributes { mode: Some(mode), modified: None };
+                    self.directories.insert(path.clone(), attributes);
                 }
                 Ok(Some(found))
                     if found.kind == Ok(Kind::Directory)
@@ -127,7 +135,8 @@ impl<'a> Checkout<'a> {
                         && self.directories.contains_key(&path)
                         && dir.unlock(name, found.mode).is_ok() =>
                 {
-                    self.directories.insert(path.clone(), (Some(found.mode.into()), None));
+                    let mode = Some(found.mode.into());
+                    self.directories.insert(path.clone(), FinalAttributes { mode, modified: None });
                 }
                 _ => {}
             }
@@ -161,8 +170,8 @@ impl<'a> Checkout<'a> {
         Ok(())
     }
 
-    fn make_directory(&mut self, path: &VaultPath, entry: Committed) -> io::Result<()> {
-        let (mut cursor, Committed { shape, modified }) = (self.site.cursor(), entry);
+    fn make_directory(&mut self, path: &VaultPath, entry: BranchEntry) -> io::Result<()> {
+        let (mut cursor, BranchEntry { shape, modified }) = (self.site.cursor(), entry);
         let (above, name) = cursor.locate(path)?;
         let created = match self.create_directory(above, name, &shape) {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => None,
@@ -171,12 +180,13 @@ impl<'a> Checkout<'a> {
         let dir = above.enter(name)?;
         let status = Status::of(&dir)?;
         VaultFiles::refuse(&status.stamp)?;
-        if status.stamp.identity() == self.site.home {
+        if status.stamp.identity() == self.site.vault_identity {
             return Err(io::Error::other("it is the vault's own directory"));
         }
-        let mode = created.unwrap_or_else(|| self.site.mode_here(&shape, status.owner));
+        let mode = created.unwrap_or_else(|| self.site.mode_on_host(&shape, status.owner));
         self.site.access.apply(&dir, (mode.mode | 0o700).into(), None)?;
-        self.directories.insert(path.clone(), (Some(mode), self.is_private.then_some(modified)));
+        let modified = self.is_hidden.then_some(modified);
+        self.directories.insert(path.clone(), FinalAttributes { mode: Some(mode), modified });
         let identity = Some(Identity::in_directory(above, name, &status));
         self.manifest.set(path, Some(Tracked { shape, identity, seen: None }));
         Ok(())
@@ -202,7 +212,7 @@ impl<'a> Checkout<'a> {
             return Ok(shape.mode.into());
         }
         let dir = above.enter(name)?;
-        let mode = self.site.mode_here(shape, Status::of(&dir)?.owner);
+        let mode = self.site.mode_on_host(shape, Status::of(&dir)?.owner);
         Ok(if Acl::remove(&dir)? { mode.noting(AccessReason::DestinationAcl) } else { mode })
     }
 
@@ -212,13 +222,13 @@ impl<'a> Checkout<'a> {
     /// The sync must precede saving the manifest: after a power loss, an old file under a new
     /// manifest would look like an edit.
     fn finish_directories(&mut self) -> Result<()> {
-        while let Some((path, (mode, modified))) = self.directories.pop_last() {
+        while let Some((path, FinalAttributes { mode, modified })) = self.directories.pop_last() {
             let Ok(dir) = self.site.directory(&path) else { continue };
             let kept = mode.map(|mode| self.site.access.apply(&dir, mode, modified)).transpose();
             let finished = kept.map(|kept| {
                 self.access.extend(kept.and_then(|kept| kept.change(|| path.clone())));
             });
-            let synced = finished.and_then(|()| if self.is_private { Ok(()) } else { dir.sync() });
+            let synced = finished.and_then(|()| if self.is_hidden { Ok(()) } else { dir.sync() });
             synced.or_else(|cause| self.skip(&path, cause))?;
         }
         Ok(())
@@ -227,7 +237,7 @@ impl<'a> Checkout<'a> {
     /// Reports a path as skipped. For a new workspace, a full disk fails the whole creation
     /// instead.
     fn skip(&mut self, path: &VaultPath, cause: io::Error) -> Result<()> {
-        if self.is_private
+        if self.is_hidden
             && matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
         {
             return Err(self.site.failure(path, cause));

@@ -44,11 +44,11 @@ pub(super) struct Site {
     pub path: PathBuf,
     top: Directory,
     /// The device and inode of the vault's directory, which may lie inside the workspace.
-    pub home: (u64, u64),
+    pub vault_identity: (u64, u64),
     /// The device numbers of this vault's mounts inside the workspace.
     pub own_mounts: Vec<u64>,
     /// What the names of this workspace's temporary files start with.
-    pub temporary: Vec<u8>,
+    pub temp_prefix: Vec<u8>,
     pub access: Access,
     /// The file system of the workspace's top directory.
     pub file_system: FileSystem,
@@ -58,18 +58,19 @@ impl Site {
     pub(super) fn open(id: WorkspaceId, path: &Path, home: &Path) -> Result<Self> {
         let top = Directory::anchor(path).map_err(Error::host(path))?;
         let status = Status::of(&top).map_err(Error::host(path))?;
-        let temporary = format!("{MARKER}.{id}.").into_bytes();
+        let temp_prefix = format!("{MARKER}.{id}.").into_bytes();
         let is_inside =
             |it: &VaultMount| it.vault == home && it.dir.starts_with(path) && it.dir != path;
         let mounts = VaultMount::all().into_iter().filter(is_inside);
         let mut access = Access::of(Some(&Home::new(home)?))?;
-        access.try_modes(&top, &[&temporary, GlobalId::random()?.to_string().as_bytes()].concat());
+        access
+            .try_modes(&top, &[&temp_prefix, GlobalId::random()?.to_string().as_bytes()].concat());
         Ok(Self {
             path: path.to_owned(),
             top,
-            home: Stamp::of(&home.metadata().map_err(Error::host(home))?).identity(),
+            vault_identity: Stamp::of(&home.metadata().map_err(Error::host(home))?).identity(),
             own_mounts: mounts.map(|mount| mount.device).collect(),
-            temporary,
+            temp_prefix,
             file_system: access.file_system(&status),
             access,
         })

@@ -41,7 +41,7 @@ impl Site {
         let in_effect = in_effect.transpose()?.unwrap_or(status.mode.into());
         let stored = in_effect.handed_over(status.owner, self.access.owner);
         let written = |shape: &Shape| {
-            let mode = self.mode_here(shape, status.owner).mode;
+            let mode = self.mode_on_host(shape, status.owner).mode;
             // On a nosuid mount the bits are there, and are not in effect.
             mode == in_effect.mode || (mode == status.mode && mode & !SET_ID == in_effect.mode)
         };
@@ -52,7 +52,11 @@ impl Site {
     }
 
     /// The mode to give a branch's entry on the host, where `owner` will own it.
-    pub(in crate::links::workspace) fn mode_here(&self, shape: &Shape, owner: Owner) -> Adjusted {
+    pub(in crate::links::workspace) fn mode_on_host(
+        &self,
+        shape: &Shape,
+        owner: Owner,
+    ) -> Adjusted {
         // A file that has not been hashed has no content, so no setuid origin can apply to it.
         let unread = || (!shape.is_dir()).then(|| Content::of(b""));
         self.access.for_copy(shape.mode.into(), shape.content.or_else(unread), owner)
@@ -61,7 +65,7 @@ impl Site {
     /// Whether an entry's status and mode still match the manifest.
     pub(in crate::links::workspace) fn is_as_tracked(
         &self,
-        place: (&Directory, &[u8]),
+        (dir, name): (&Directory, &[u8]),
         status: &Status,
         tracked: &Tracked,
     ) -> bool {
@@ -69,12 +73,12 @@ impl Site {
         // A new group or ACL changes a file's ctime. A directory's ctime is not tracked, so check
         // it for an ACL. Its group is not checked, because an earlier release stored such modes
         // unchanged.
-        let lacks_acl = || place.0.enter(place.1).and_then(Acl::of).is_ok_and(|acl| acl.is_none());
+        let lacks_acl = || dir.enter(name).and_then(Acl::of).is_ok_and(|acl| acl.is_none());
         let has_its_mode = || {
             shape.kind == Kind::Symlink
                 || (status.mode == shape.mode && (shape.kind == Kind::File || lacks_acl()))
                 || self
-                    .mode_on_branch(place, status, &[Some(shape)])
+                    .mode_on_branch((dir, name), status, &[Some(shape)])
                     .is_ok_and(|found| found.mode == shape.mode)
         };
         tracked.matches(status) && has_its_mode()

@@ -19,15 +19,15 @@ const MAX_NAME: usize = 255;
 
 /// The tag or the metadata key that an extended attribute stands for.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::mount) enum Note {
+pub(in crate::mount) enum Annotation {
     Tag(Label),
     Meta(Label),
 }
 
 /// An entry's annotations, with their values. A tag's value is empty.
-pub(super) type Notes = BTreeMap<Note, String>;
+pub(super) type Annotations = BTreeMap<Annotation, String>;
 
-impl Note {
+impl Annotation {
     fn named(name: &[u8]) -> Option<Self> {
         let name = str::from_utf8(name).ok()?;
         match name.strip_prefix(TAG) {
@@ -51,13 +51,13 @@ impl Note {
 impl Tree {
     /// The names, each with a NUL after it.
     pub(in crate::mount) fn attribute_names(&self, ino: Ino) -> Attempt<Vec<u8>> {
-        let names = self.notes(ino)?.into_keys().filter_map(|note| note.name());
+        let names = self.annotations(ino)?.into_keys().filter_map(|annotation| annotation.name());
         Ok(names.flat_map(|name| name.into_bytes().into_iter().chain([0])).collect())
     }
 
     pub(in crate::mount) fn attribute(&self, ino: Ino, name: &[u8]) -> Attempt<Vec<u8>> {
-        let note = Note::named(name).ok_or(Errno::NODATA)?;
-        Ok(self.notes(ino)?.remove(&note).ok_or(Errno::NODATA)?.into_bytes())
+        let annotation = Annotation::named(name).ok_or(Errno::NODATA)?;
+        Ok(self.annotations(ino)?.remove(&annotation).ok_or(Errno::NODATA)?.into_bytes())
     }
 
     /// Sets an extended attribute, or removes it if `value` is `None`.
@@ -68,14 +68,14 @@ impl Tree {
         flags: XattrFlags,
     ) -> Attempt<()> {
         let unknown = if value.is_some() { Errno::OPNOTSUPP } else { Errno::NODATA };
-        let note = Note::named(name).ok_or(unknown)?;
+        let annotation = Annotation::named(name).ok_or(unknown)?;
         let text =
             value.map(|value| str::from_utf8(value).or(Err(Errno::OPNOTSUPP))).transpose()?;
-        if matches!(note, Note::Tag(_)) && text.is_some_and(|text| !text.is_empty()) {
+        if matches!(annotation, Annotation::Tag(_)) && text.is_some_and(|text| !text.is_empty()) {
             return Err(Errno::INVAL.into());
         }
         self.check_allowed(ino, None)?;
-        match self.notes(ino)?.contains_key(&note) {
+        match self.annotations(ino)?.contains_key(&annotation) {
             true if flags.contains(XattrFlags::CREATE) => return Err(Errno::EXIST.into()),
             false if text.is_none() || flags.contains(XattrFlags::REPLACE) => {
                 return Err(Errno::NODATA.into());
@@ -83,25 +83,27 @@ impl Tree {
             _ => {}
         }
         self.edit(ino, |node| {
-            node.notes.insert(note, text.map(str::to_owned));
+            node.annotations.insert(annotation, text.map(str::to_owned));
             node.status_changed = Time::now();
         });
         Ok(())
     }
 
-    pub(super) fn notes(&self, ino: Ino) -> Attempt<Notes> {
-        let (node, mut notes) = (self.current(ino)?, Notes::new());
+    pub(super) fn annotations(&self, ino: Ino) -> Attempt<Annotations> {
+        let (node, mut annotations) = (self.current(ino)?, Annotations::new());
         if let Some(id) = node.id {
             let stored = self.point()?.annotations(id)?;
-            notes.extend(stored.tags.into_keys().map(|tag| (Note::Tag(tag), String::new())));
-            notes.extend(stored.meta.into_iter().map(|(key, text)| (Note::Meta(key), text)));
+            annotations
+                .extend(stored.tags.into_keys().map(|tag| (Annotation::Tag(tag), String::new())));
+            annotations
+                .extend(stored.meta.into_iter().map(|(key, text)| (Annotation::Meta(key), text)));
         }
-        for (note, text) in &node.notes {
+        for (annotation, text) in &node.annotations {
             match text {
-                Some(text) => notes.insert(note.clone(), text.clone()),
-                None => notes.remove(note),
+                Some(text) => annotations.insert(annotation.clone(), text.clone()),
+                None => annotations.remove(annotation),
             };
         }
-        Ok(notes)
+        Ok(annotations)
     }
 }
