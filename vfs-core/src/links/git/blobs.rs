@@ -1,4 +1,4 @@
-//! Blobs into the content store and back, on every core.
+//! Reading git blobs into a vault, and hashing or writing a vault's files as blobs, in parallel.
 
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
@@ -15,19 +15,20 @@ use crate::base::progress::Phase;
 use crate::read::view::{FileReader, Node, View};
 use crate::write::intake::{ContentSource, Worker};
 
+/// The most files, and the most bytes, that a worker takes at a time.
 const RUN: (usize, u64) = (256, 4 << 20);
 /// A blob up to this size is read in one piece, which lets `gix` cache the bases of its deltas.
 const MAX_UNSTREAMED: u64 = 4 << 20;
 
-/// A blob to take in.
-pub(super) struct Wanted {
+/// A blob that an import has to read.
+pub(super) struct BlobToRead {
     pub id: gix::ObjectId,
     pub size: u64,
     /// The content that it replaces.
     pub previous: Option<Content>,
 }
 
-/// A repository's blobs, on their way into a vault.
+/// Supplies a repository's blobs to the intake.
 pub(super) struct Source<'a> {
     pub shared: &'a Shared,
     /// Where large temporary files go: the vault's directory, since `/tmp` may be memory.
@@ -35,28 +36,28 @@ pub(super) struct Source<'a> {
 }
 
 impl ContentSource for Source<'_> {
-    type Item = Wanted;
+    type Item = BlobToRead;
     type Outcome = Content;
 
-    fn size(&self, blob: &Wanted) -> u64 {
+    fn size(&self, blob: &BlobToRead) -> u64 {
         blob.size
     }
 
-    fn start(&self, blob: &Wanted, _: usize) -> Option<Vec<u8>> {
+    fn start(&self, blob: &BlobToRead, _: usize) -> Option<Vec<u8>> {
         Some(self.shared.git.to_thread_local().find_blob(blob.id).ok()?.take_data())
     }
 
-    fn read(&self, run: &[&Wanted], worker: &mut Worker<'_>) -> Result<Vec<Content>> {
+    fn read(&self, run: &[&BlobToRead], worker: &mut Worker<'_>) -> Result<Vec<Content>> {
         let (git, failure) = (self.shared.git.to_thread_local(), self.shared.failure());
-        let read = |&&Wanted { id, size, previous }: &&Wanted| {
+        let read = |&&BlobToRead { id, size, previous }: &&BlobToRead| {
             if size <= MAX_UNSTREAMED {
                 let blob = git.find_blob(id).map_err(&failure)?;
                 return Ok(worker.take(&blob.data[..], size, previous)??);
             }
-            let store = git.objects.store_ref();
-            let mut dirs = store.alternate_db_paths().map_err(&failure)?;
-            dirs.insert(0, store.path().to_owned());
-            let id = store.replacements().find(|(old, _)| *old == id).map_or(id, |(_, new)| new);
+            let odb = git.objects.store_ref();
+            let mut dirs = odb.alternate_db_paths().map_err(&failure)?;
+            dirs.insert(0, odb.path().to_owned());
+            let id = odb.replacements().find(|(old, _)| *old == id).map_or(id, |(_, new)| new);
             let unreadable =
                 |cause| self.shared.problem(format!("its object {id} cannot be read: {cause}"));
             let objects = ObjectDirs { dirs, hash: git.object_hash() };
@@ -67,8 +68,8 @@ impl ContentSource for Source<'_> {
     }
 }
 
-/// What a file's bytes are, before any conversion.
-pub(super) struct Raw {
+/// Facts about a file's bytes as the branch holds them, before any conversion.
+pub(super) struct RawBytes {
     /// The id of a blob with these very bytes.
     pub id: gix::ObjectId,
     pub has_crlf: bool,
@@ -76,7 +77,7 @@ pub(super) struct Raw {
     pub form: Form,
 }
 
-/// The output of two common filters can be told by its first bytes.
+/// Whether the bytes are the output of Git LFS or git-crypt, judging by how they start.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Form {
     LfsPointer,
@@ -85,8 +86,8 @@ pub(super) enum Form {
     Other,
 }
 
-/// Reads each of `files`, and writes nothing.
-pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<Raw>> {
+/// Computes each file's blob id and form, without writing anything to the repository.
+pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<Vec<RawBytes>> {
     for_each(shared, view, (files, Phase::Scanning), |git, file, bytes| {
         let (size, mut hasher) = (file.record.size(), gix::hash::hasher(git.object_hash()));
         hasher.update(&gix::objs::encode::loose_header(ObjectKind::Blob, size));
@@ -107,7 +108,12 @@ pub(super) fn examine(shared: &Shared, view: &View, files: &[&Node]) -> Result<V
             let len = chunk.len();
             bytes.consume(len);
         }
-        Ok(Raw { id: hasher.try_finalize().map_err(shared.failure())?, has_crlf, has_nul, form })
+        Ok(RawBytes {
+            id: hasher.try_finalize().map_err(shared.failure())?,
+            has_crlf,
+            has_nul,
+            form,
+        })
     })
 }
 
@@ -125,7 +131,7 @@ pub(super) fn open(view: &View, file: &Node) -> Result<FileReader> {
     Ok(FileReader::new(view.objects().reader(view.content_of(file)?), file.path.clone()))
 }
 
-/// What `work` makes of each file's bytes, in order.
+/// Runs `work` on each file's bytes in parallel, and returns the results in the order of `files`.
 fn for_each<T: Send>(
     shared: &Shared,
     view: &View,

@@ -1,4 +1,5 @@
-//! Telling the files that someone edited from those that git converted, and converting the first.
+//! A file can differ from its tracked blob because someone edited it, or only because git converted
+//! it at checkout. This module tells the two apart, and has git convert the edited files.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::BufRead;
@@ -15,21 +16,24 @@ use crate::base::model::{Content, Kind, VaultPath};
 use crate::read::view::{Node, PathCache, View};
 use crate::{Error, Result};
 
-/// What is known of the paths that the differing files have to do with.
+/// What is known about the differing files' paths, and about the paths that they may have come
+/// from.
 struct Evidence<'a> {
     comparison: &'a Comparison<'a>,
     on_branch: &'a Conversions,
     in_commit: &'a Conversions,
     in_work_tree: Conversions,
-    /// The tracked files that are checked out as each content.
+    /// For each content, the tracked paths whose checkout produces it.
     checked_out: HashMap<Content, Vec<&'a VaultPath>>,
-    /// For a content, a file that holds it on the branch and has a protecting filter.
+    /// For each content, a path on the branch that holds it and has a [secret
+    /// filter](Conversion::secret_filter).
     protected: HashMap<Content, &'a VaultPath>,
-    /// For a new file, a protected one that has gone and is much like it.
+    /// For each new file, a similar file that had a secret filter and has been removed.
     resembled: HashMap<&'a VaultPath, &'a VaultPath>,
 }
 
-/// A verdict on each file. It fails, before git has stored anything, if one would lose its filter.
+/// Decides what to store for each file, in order. If any file would lose a secret filter, this
+/// fails before git has stored anything.
 pub(super) fn judge<'a>(
     comparison: &'a Comparison<'a>,
     files: &'a [Differing<'a>],
@@ -39,12 +43,13 @@ pub(super) fn judge<'a>(
     }
     let Comparison { view, repository, selection, tracked, .. } = *comparison;
     let contents: foldhash::HashSet<_> = files.iter().filter_map(|it| content(it.file)).collect();
-    let is_twin = |file: &&Node| content(file).is_some_and(|it| contents.contains(&it));
-    let twins: Vec<_> = selection.files.values().filter(is_twin).collect();
+    let has_same_content = |file: &&Node| content(file).is_some_and(|it| contents.contains(&it));
+    let same_content: Vec<_> = selection.files.values().filter(has_same_content).collect();
     let own: BTreeSet<_> = files.iter().map(|it| it.file.path.clone()).collect();
     let holders: HashMap<_, _> = files.iter().map(|it| (it.raw.id, it.holders)).collect();
     let related = files.iter().flat_map(|it| &it.origins).chain(holders.into_values().flatten());
-    let related = related.copied().chain(twins.iter().map(|it| &it.path)).chain(comparison.gone());
+    let related =
+        related.copied().chain(same_content.iter().map(|it| &it.path)).chain(comparison.gone());
     let first_paths = files.iter().flat_map(|it| &it.first_path);
     let paths: BTreeSet<_> = related.chain(first_paths).chain(&own).cloned().collect();
 
@@ -66,22 +71,23 @@ pub(super) fn judge<'a>(
         tracked,
     };
 
-    // A filter may give other bytes each time, and a blob may predate its attributes. So that a
-    // file converts to another blob does not show an edit, and what a checkout gives has to tell.
+    // A filter may give different bytes on each run, and a blob may be older than its attributes.
+    // So a file that converts to a different blob has not necessarily been edited. Instead, check
+    // out the tracked blob and compare the result with the file.
     let origins = files.iter().flat_map(|it| {
         let is_converted = |path: &&VaultPath| in_commit.of(path).may_change(&it.raw);
         it.origins.iter().copied().filter(is_converted)
     });
     let gone = comparison.gone().filter(|path| in_commit.of(path).filter.is_some());
-    // The checkout of an LFS file could download it, and its pointer says enough.
+    // Checking out an LFS file could download it, and its pointer already gives its hash.
     let sources: BTreeSet<_> =
         origins.chain(gone).filter(|it| !in_commit.of(it).is_lfs()).collect();
     let mut checked_out: HashMap<_, Vec<_>> = HashMap::new();
     for (path, content) in converter(&old_files, in_commit).check_out(sources.into_iter())? {
         checked_out.entry(content).or_default().push(path);
     }
-    let is_protected = |file: &&&Node| on_branch.of(&file.path).protection().is_some();
-    let protected = twins.iter().filter(is_protected);
+    let is_protected = |file: &&&Node| on_branch.of(&file.path).secret_filter().is_some();
+    let protected = same_content.iter().filter(is_protected);
     let protected = protected.filter_map(|file| Some((content(file)?, &file.path))).collect();
     let in_work_tree = Conversions::in_work_tree(&own, repository, scratch)?;
     let resembled = moved_and_edited(comparison, in_commit, files)?;
@@ -97,18 +103,18 @@ pub(super) fn judge<'a>(
 
     let (mut verdicts, mut exposed, mut to_convert) = (HashMap::new(), Vec::new(), Vec::new());
     for it in files {
-        if let Some(verdict) = evidence.as_tracked(it) {
+        if let Some(verdict) = evidence.unedited_verdict(it) {
             verdicts.insert(&it.file.path, verdict);
         } else if let Some(exposure) = evidence.exposure(it) {
             exposed.push(exposure);
-        } else if let Some(verdict) = evidence.without_git(it)? {
+        } else if let Some(verdict) = evidence.verdict_without_converting(it)? {
             verdicts.insert(&it.file.path, verdict);
         } else {
             to_convert.push(it.file);
         }
     }
-    // Leaving these out would not do. The next promotion would build on a commit without the old
-    // path or the old attributes, and see no reason to hold them back.
+    // Skipping these files would not be safe. The next promotion would build on a commit without
+    // the old path or the old attributes, and would see no reason to hold the files back.
     if !exposed.is_empty() {
         return Err(Error::InvalidInput(format!(
             "nothing was promoted, since git would store without a filter what may be secret: {}. \
@@ -123,20 +129,21 @@ pub(super) fn judge<'a>(
     Ok(files.iter().filter_map(|it| verdicts.remove(&it.file.path)).collect())
 }
 
-/// Pairs new files with the protected ones that have gone, by their lines. A file that is moved and
-/// then saved by an editor has a new inode and new content, so nothing else ties it to its past.
+/// Pairs new files with removed files that had a secret filter, by the lines that they share. A
+/// file that is moved and then saved by an editor has a new inode and new content, so nothing else
+/// links it to the original.
 fn moved_and_edited<'a>(
     comparison: &Comparison<'a>,
     in_commit: &Conversions,
     files: &'a [Differing<'a>],
 ) -> Result<HashMap<&'a VaultPath, &'a VaultPath>> {
     let view = comparison.view;
-    let is_protected = |path: &&VaultPath| in_commit.of(path).protection().is_some();
+    let is_protected = |path: &&VaultPath| in_commit.of(path).secret_filter().is_some();
     let gone: HashSet<_> = comparison.gone().filter(is_protected).collect();
     if gone.is_empty() {
         return Ok(HashMap::new());
     }
-    // What cannot be read is like nothing.
+    // A file that cannot be read is treated as empty, and so matches nothing.
     let lines = |view: &View, path| Lines::of(&view.read(path).unwrap_or_default());
     let (mut old_paths, mut old) = (Vec::new(), Vec::new());
     for removed in view.trash()?.into_iter().filter(|it| it.size <= similar::MAX_LEN) {
@@ -156,17 +163,21 @@ fn moved_and_edited<'a>(
     Ok(resembled)
 }
 
-/// Equal contents of this length are no sign of a copy.
+/// Two files of up to this length may be equal by chance, so equality does not indicate a copy.
 const MAX_COINCIDENT_LEN: u64 = 4;
 
-/// An empty file is like too many others to say anything of where it came from.
+/// The content of a regular file, unless it is empty: emptiness says nothing about a file's origin.
 fn content(file: &Node) -> Option<Content> {
     file.record.content.filter(|content| file.record.kind == Kind::File && content.size > 0)
 }
 
 impl Evidence<'_> {
-    /// For a file that is a tracked one in either form, in its place or moved or copied.
-    fn as_tracked(&self, Differing { file, raw, holders, .. }: &Differing<'_>) -> Option<Verdict> {
+    /// The verdict for an unedited file: one that equals a tracked blob or that blob's checkout, at
+    /// the same path or after a move or copy.
+    fn unedited_verdict(
+        &self,
+        Differing { file, raw, holders, .. }: &Differing<'_>,
+    ) -> Option<Verdict> {
         let Comparison { repository, tracked, .. } = *self.comparison;
         let (now, content) = (self.on_branch.of(&file.path), file.record.content?);
         let sources = self.checked_out.get(&content).map_or(&[][..], Vec::as_slice);
@@ -180,7 +191,8 @@ impl Evidence<'_> {
         if let Some(old) = old.filter(|old| sources.contains(&&file.path) || points_here(old.id)) {
             return Some(Verdict::Blob(old.id));
         }
-        // The blob has been through any filter and encoding that its new path asks for.
+        // A blob can be reused only if it has been through any filter and encoding that its new
+        // path requires.
         let suits = |path: &&&VaultPath| {
             let then = self.in_commit.of(path);
             (now.filter.is_none() || now.filter == then.filter)
@@ -194,28 +206,29 @@ impl Evidence<'_> {
         Some(Verdict::Blob(tracked[*source].id))
     }
 
-    /// Names the file and the filter, if its bytes have been under one that they would now escape.
+    /// If the file's bytes used to pass through a secret filter and would now be stored without
+    /// one, returns a message that names the file and the filter.
     fn exposure(
         &self,
         Differing { file, origins, first_path, .. }: &Differing<'_>,
     ) -> Option<String> {
         let (path, content) = (&file.path, content(file)?);
         let now = self.on_branch.of(path);
-        if now.declines_filter || now.protection().is_some() {
+        if now.declines_filter || now.secret_filter().is_some() {
             return None;
         }
         // Two files that both hold `{}` need not have come from each other.
-        let telling = Some(&content).filter(|content| content.size > MAX_COINCIDENT_LEN);
-        let copied = telling.and_then(|content| self.checked_out.get(content));
+        let distinctive = Some(&content).filter(|content| content.size > MAX_COINCIDENT_LEN);
+        let copied = distinctive.and_then(|content| self.checked_out.get(content));
         let sources =
             origins.iter().chain(copied.into_iter().flatten()).chain(self.resembled.get(path));
-        let on_branch = telling.and_then(|content| self.protected.get(content));
+        let on_branch = distinctive.and_then(|content| self.protected.get(content));
         let on_branch = on_branch.copied().into_iter().chain(first_path);
         let mut places = (sources.map(|source| (*source, self.in_commit)))
             .chain(on_branch.map(|source| (source, self.on_branch)))
             .chain([(path, &self.in_work_tree)]);
         places.find_map(|(source, conversions)| {
-            let filter = conversions.of(source).protection()?;
+            let filter = conversions.of(source).secret_filter()?;
             Some(match source == path {
                 true => format!("{path} has the filter `{filter}` in git, and none on the branch"),
                 false => format!("{path} comes from {source}, which has the filter `{filter}`"),
@@ -223,9 +236,9 @@ impl Evidence<'_> {
         })
     }
 
-    /// For a file that needs no conversion, or that seems to have had it already. A second one
-    /// would garble it.
-    fn without_git(&self, it: &Differing<'_>) -> Result<Option<Verdict>> {
+    /// The verdict for a file that needs no conversion, or that seems to be converted already, so
+    /// that converting it again would corrupt it. Returns `None` if git has to convert the file.
+    fn verdict_without_converting(&self, it: &Differing<'_>) -> Result<Option<Verdict>> {
         let (now, raw) = (self.on_branch.of(&it.file.path), &it.raw);
         let is_stored = || self.comparison.repository.git.has_object(raw.id);
         let refuse = |reason: &str| Some(Verdict::Refused(reason.into()));
@@ -275,8 +288,9 @@ impl Evidence<'_> {
         links.imports.iter().any(|import| blob_in(import.commit) == Some(raw.id))
     }
 
-    /// Git stores a file with a `working-tree-encoding` as UTF-8, and an import brings that form.
-    /// Text in another encoding is hardly ever valid UTF-8, unless it is ASCII.
+    /// Whether a file with a `working-tree-encoding` is still in the UTF-8 form in which git stores
+    /// it, and in which an import brings it. Text in another encoding is hardly ever valid UTF-8,
+    /// unless it is ASCII.
     fn is_imported_utf8(&self, it: &Differing<'_>, now: &Conversion) -> Result<bool> {
         let Some(encoding) = now.encoding.as_deref().map(str::to_uppercase) else {
             return Ok(false);

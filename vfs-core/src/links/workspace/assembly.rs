@@ -1,4 +1,12 @@
-//! The steps by which a workspace comes to exist, or is undone.
+//! The crash-safe steps of creating a workspace.
+//!
+//! 1. The workspace is added to the registry, as `Creating`.
+//! 2. Its directory is filled under a hidden name.
+//! 3. One rename gives the directory its real name.
+//! 4. Its branch is committed.
+//!
+//! So a crash leaves either a complete directory, or a hidden one that the registry can find and
+//! delete.
 //!
 //! The registry names the workspace first. It is put together under a hidden name, gets its own in
 //! one rename, and only then its branch. So what a kill leaves is either whole, or known litter.
@@ -8,7 +16,7 @@ use std::path::Path;
 use std::{fs, thread};
 
 use super::manifest::Manifest;
-use super::registry::{Access, Lifecycle, Record, Registry};
+use super::registry::{Lifecycle, LockMode, Record, Registry};
 use super::site::Site;
 use super::{State, names, placement};
 use crate::base::host::{self, Directory, TICK};
@@ -17,7 +25,7 @@ use crate::vault::marker::Marker;
 use crate::write::intake::MARKER;
 use crate::{Error, Receipt, Result, Skipped, Vault, When};
 
-pub(super) struct Order<'a> {
+pub(super) struct Spec<'a> {
     pub name: Option<&'a str>,
     pub into: Option<&'a Path>,
     pub parent: Option<&'a Record>,
@@ -36,58 +44,59 @@ pub(super) struct Made {
     pub skipped: Vec<Skipped>,
 }
 
-/// `fill` gets a directory with nothing but the marker in it.
+/// Runs the steps. `fill` is given the hidden directory, which holds only the marker.
 pub(super) fn assemble<T>(
     vault: &Vault,
     registry: &Registry,
-    order: &Order<'_>,
+    spec: &Spec<'_>,
     fill: impl FnOnce(&Site) -> Result<(Filled, T)>,
 ) -> Result<(Made, T)> {
-    order.name.map(names::check).transpose()?;
-    let above = placement::above(registry, order.parent, order.into)?;
-    conclude_abandoned(vault, registry)?;
+    spec.name.map(names::check).transpose()?;
+    let above = placement::parent_dir(registry, spec.parent, spec.into)?;
+    recover_abandoned(vault, registry)?;
     let id = WorkspaceId::new()?;
-    let _lock = registry.lock(id, Access::Exclusive)?;
+    let _lock = registry.lock(id, LockMode::Exclusive)?;
     let missing: Vec<_> = above.ancestors().take_while(|dir| !dir.exists()).collect();
     let build = || {
-        let record = announce(vault, registry, (id, &above), order)?;
-        let staging = record.staging_path();
-        Marker::new(id, &record.path, &registry.home).write(&staging)?;
+        let record = register(vault, registry, (id, &above), spec)?;
+        let hidden = record.hidden_path();
+        Marker::new(id, &record.path, &registry.home).write(&hidden)?;
         let (Filled { manifest, mut skipped }, more) =
-            fill(&Site::open(id, &staging, &registry.home)?)?;
+            fill(&Site::open(id, &hidden, &registry.home)?)?;
         manifest.save(&registry.manifest_path(id))?;
         for path in skipped.iter_mut().filter_map(|skipped| skipped.host_path.as_mut()) {
-            if let Ok(inside) = path.strip_prefix(&staging) {
+            if let Ok(inside) = path.strip_prefix(&hidden) {
                 *path = record.path.join(inside);
             }
         }
-        // The manifest vouches for files that were written a moment ago.
+        // The manifest trusts the times of files that were written a moment ago. Wait a tick, so
+        // that any edit by the user gets a later time.
         thread::sleep(TICK);
-        let (record, receipt) = publish(vault, registry, id, manifest.whole_commit())?;
+        let (record, receipt) = publish(vault, registry, id, manifest.exact_commit())?;
         Ok((Made { record, receipt, skipped }, more))
     };
     build().inspect_err(|_| {
-        // What cannot be cleared away now stays in the registry, for `gc`.
-        if conclude(vault, registry, id).is_ok_and(|is_kept| !is_kept) {
+        // If the cleanup fails, the record stays in the registry, and `gc` tries again.
+        if finish_or_undo(vault, registry, id).is_ok_and(|is_kept| !is_kept) {
             registry.discard_files(id);
-            let _session = registry.begin();
+            let _locked = registry.begin();
             missing.iter().for_each(|dir| drop(fs::remove_dir(dir)));
         }
     })
 }
 
 /// Registers the workspace, and makes its hidden directory.
-fn announce(
+fn register(
     vault: &Vault,
     registry: &Registry,
     (id, above): (WorkspaceId, &Path),
-    order: &Order<'_>,
+    spec: &Spec<'_>,
 ) -> Result<Record> {
-    let mut session = registry.begin()?;
-    let name = free_name(vault, registry, order.name, (above, order.fork))?;
+    let mut locked = registry.begin()?;
+    let name = free_name(vault, registry, spec.name, (above, spec.fork))?;
     let record = Record {
         id,
-        parent: order.parent.map(|parent| parent.id),
+        parent: spec.parent.map(|parent| parent.id),
         is_root: false,
         branch: name.clone(),
         path: above.join(&name),
@@ -96,22 +105,24 @@ fn announce(
         identity: Default::default(),
         kept_until: None,
         base: Seq::ORIGIN,
-        stage: Lifecycle::Creating { fork: order.fork },
+        stage: Lifecycle::Creating { fork: spec.fork },
     };
-    // One that has vanished from this place must not count as a mismatch from now on.
-    let vanished = session.contents.workspaces.iter_mut().filter(|old| old.path == record.path);
+    // Mark as removed any earlier workspace that has vanished from this path. Otherwise the new
+    // directory would show as a mismatch for it.
+    let vanished = locked.contents.workspaces.iter_mut().filter(|old| old.path == record.path);
     for old in vanished.filter(|old| old.stage == Lifecycle::Ready) {
         old.stage = Lifecycle::Removed { with: old.id };
     }
-    session.contents.workspaces.push(record.clone());
-    session.save()?;
-    let made = host::create_directories_durably(above)
-        .and_then(|()| fs::create_dir(record.staging_path()));
+    locked.contents.workspaces.push(record.clone());
+    locked.save()?;
+    let made =
+        host::create_directories_durably(above).and_then(|()| fs::create_dir(record.hidden_path()));
     placement::hide_from_git(above);
     made.map_err(Error::host(above)).map(|()| record)
 }
 
-/// The caller holds the registry's lock.
+/// Checks that the given name is free, or generates one that is. The caller must hold the
+/// registry's lock.
 fn free_name(
     vault: &Vault,
     registry: &Registry,
@@ -131,7 +142,7 @@ fn free_name(
         } else if contents.workspaces.iter().any(holds) {
             return Err(Error::NameTaken { what: Namespace::Workspace, name: name.into() });
         }
-        // A trial, which is not committed.
+        // Check the branch's name by creating the branch in a transaction that is never committed.
         vault.begin()?.create_branch(name, Some(When::Commit(fork)))
     };
     if let Some(name) = given {
@@ -147,47 +158,48 @@ fn free_name(
     }
 }
 
+/// Renames the hidden directory into place, creates the branch, and marks the workspace ready.
 fn publish(
     vault: &Vault,
     registry: &Registry,
     id: WorkspaceId,
     base: Option<Seq>,
 ) -> Result<(Record, Receipt)> {
-    let mut session = registry.begin()?;
-    let record = session.contents.get_mut(id)?;
-    let (staging, path) = (record.staging_path(), record.path.clone());
+    let mut locked = registry.begin()?;
+    let record = locked.contents.get_mut(id)?;
+    let (hidden, path) = (record.hidden_path(), record.path.clone());
     let Lifecycle::Creating { fork } = record.stage else { return Err(Error::Occupied(path)) };
     let mut tx = vault.begin()?;
     tx.create_branch(&record.branch, Some(When::Commit(fork)))?;
-    super::trash::rename(&staging, &path)?;
+    super::trash::rename(&hidden, &path)?;
     let receipt = match tx.commit() {
         Err(error) if !matches!(error, Error::OutcomeUnknown(_)) => {
-            return super::trash::rename(&path, &staging).and(Err(error));
+            return super::trash::rename(&path, &hidden).and(Err(error));
         }
         receipt => receipt?,
     };
-    record.settle_at(&path)?;
+    record.register_at(&path)?;
     record.base = base.unwrap_or(Seq::ORIGIN);
     let record = record.clone();
-    session.save().map(|()| (record, receipt))
+    locked.save().map(|()| (record, receipt))
 }
 
-/// Ends each creation whose process has died.
-pub(super) fn conclude_abandoned(vault: &Vault, registry: &Registry) -> Result<()> {
+/// Finishes or undoes each creation whose process has died.
+pub(super) fn recover_abandoned(vault: &Vault, registry: &Registry) -> Result<()> {
     for record in registry.read()?.workspaces {
         if matches!(record.stage, Lifecycle::Creating { .. })
-            && let Some(_lock) = registry.try_lock(record.id, Access::Exclusive)?
+            && let Some(_lock) = registry.try_lock(record.id, LockMode::Exclusive)?
         {
-            // One that cannot be cleared away holds up no other.
-            let _ = conclude(vault, registry, record.id);
+            // A failure for one workspace must not stop the others.
+            let _ = finish_or_undo(vault, registry, record.id);
         }
     }
     Ok(())
 }
 
-/// Finishes a creation that got as far as its rename, and undoes any other. Says whether the
-/// workspace stays. The caller holds its lock.
-pub(super) fn conclude(vault: &Vault, registry: &Registry, id: WorkspaceId) -> Result<bool> {
+/// Finishes a creation that got as far as its rename, and undoes any other. Returns whether the
+/// workspace still exists. The caller must hold the workspace's lock.
+pub(super) fn finish_or_undo(vault: &Vault, registry: &Registry, id: WorkspaceId) -> Result<bool> {
     let Ok(record) = registry.read()?.get(id).cloned() else { return Ok(false) };
     let Lifecycle::Creating { fork } = record.stage else { return Ok(true) };
     if registry.inspect(&record, &record.path) == State::Present {
@@ -198,21 +210,21 @@ pub(super) fn conclude(vault: &Vault, registry: &Registry, id: WorkspaceId) -> R
             Err(error) => return Err(error),
         }
         return registry
-            .edit(|contents| contents.get_mut(id)?.settle_at(&record.path))
+            .edit(|contents| contents.get_mut(id)?.register_at(&record.path))
             .map(|()| true);
     }
-    let staging = record.staging_path();
-    let name = staging.file_name().unwrap_or_default().as_encoded_bytes();
+    let hidden = record.hidden_path();
+    let name = hidden.file_name().unwrap_or_default().as_encoded_bytes();
     let remove = |above: Directory| {
         above.enter(name).and_then(|_| above.remove_tree(name, MARKER.as_bytes()))
     };
-    match Directory::anchor(record.above()).and_then(remove) {
+    match Directory::anchor(record.parent_dir()).and_then(remove) {
         Err(cause) if !matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
-            return Err(Error::host(&staging)(cause));
+            return Err(Error::host(&hidden)(cause));
         }
         _ => {}
     }
-    let mut session = registry.begin()?;
-    session.forget(id);
-    session.save().map(|()| false)
+    let mut locked = registry.begin()?;
+    locked.forget(id);
+    locked.save().map(|()| false)
 }

@@ -1,11 +1,11 @@
-//! Emptying the workspaces' trash. Nothing is deleted that the registry does not name.
+//! Emptying the workspaces' trash. Only directories that the registry lists are ever deleted.
 
 use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
 use std::time::Duration;
 
-use super::registry::{Access, Contents, Lifecycle, Record, Registry, TRASH};
+use super::registry::{Contents, Lifecycle, LockMode, Record, Registry, TRASH};
 use super::standing::mismatch;
 use super::{State, WorkspaceInfo, assembly, trash};
 use crate::base::host::Identity;
@@ -14,10 +14,11 @@ use crate::vault::marker::Marker;
 use crate::write::intake::MARKER;
 use crate::{Error, GcOptions, Result, Skipped, Vault};
 
-/// How long a removed workspace with uncommitted files stays, from the first `gc` that names them.
+/// How long a removed workspace with uncommitted files is kept, from the first `gc` that reports
+/// them.
 const GRACE: Duration = Duration::from_secs(30 * 86_400);
 
-/// A removed workspace that has something which is in no commit.
+/// A removed workspace that has uncommitted files.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Unsaved {
@@ -33,19 +34,23 @@ pub struct Unsaved {
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct GcReport {
-    /// Those whose directories were deleted from the trash.
+    /// The workspaces whose directories were deleted from the trash.
     pub deleted: Vec<WorkspaceInfo>,
-    /// Those whose directories had vanished, and which were dropped from the registry.
+    /// The workspaces that were dropped from the registry because their directories had vanished.
     pub forgotten: Vec<WorkspaceInfo>,
-    /// What is in the trash and stays there, for the reason given.
+    /// The directories that stay in the trash, each with the reason.
     pub skipped: Vec<Skipped>,
-    /// Those with uncommitted files, whether they were kept or deleted.
+    /// The workspaces with uncommitted files, whether they were kept or deleted.
     pub unsaved: Vec<Unsaved>,
 }
 
 impl Vault {
-    /// Deletes removed workspaces for good, with their ignored files, and forgets each vanished one
-    /// that has no living descendant. [`gc`](Self::gc) does neither.
+    /// Permanently deletes the workspaces in the trash, with their ignored files. Also unregisters
+    /// each workspace whose directory has vanished, unless a descendant still exists.
+    /// [`gc`](Self::gc) does neither.
+    ///
+    /// A workspace that has uncommitted files is reported, and is kept for 30 days from the first
+    /// such report.
     ///
     /// One that has uncommitted files is reported, and kept for 30 days from the first such report.
     pub fn gc_workspaces(&self, options: &GcOptions) -> Result<GcReport> {
@@ -55,7 +60,7 @@ impl Vault {
         }
         let registry = Registry::of(self)?;
         if !options.dry_run {
-            assembly::conclude_abandoned(self, &registry)?;
+            assembly::recover_abandoned(self, &registry)?;
         }
         let contents = registry.refreshed()?;
         for record in &contents.workspaces {
@@ -88,16 +93,17 @@ impl Vault {
         let is_deleted = |id| report.deleted.iter().any(|info| info.id == id);
         let mut gone = forgettable(&registry, &registry.read()?, &is_deleted);
         if !options.dry_run && !gone.is_empty() {
-            let mut session = registry.begin()?;
-            gone = forgettable(&registry, &session.contents, &|_| false);
-            gone.iter().for_each(|info| session.forget(info.id));
-            session.save()?;
+            let mut locked = registry.begin()?;
+            gone = forgettable(&registry, &locked.contents, &|_| false);
+            gone.iter().for_each(|info| locked.forget(info.id));
+            locked.save()?;
         }
         gone.retain(|info| !is_deleted(info.id));
         Ok(GcReport { forgotten: gone, ..report })
     }
 
-    /// Says whether it deleted the workspace, or in a dry run would have.
+    /// Deletes a removed workspace unless it has to be kept. Returns whether it was deleted, or in
+    /// a dry run would have been.
     fn collect_workspace(
         &self,
         registry: &Registry,
@@ -105,19 +111,22 @@ impl Vault {
         options: &GcOptions,
         unsaved: &mut Vec<Unsaved>,
     ) -> Result<bool> {
-        let Some(_lock) = registry.try_lock(info.id, Access::Exclusive)? else { return Ok(false) };
+        let Some(_lock) = registry.try_lock(info.id, LockMode::Exclusive)? else {
+            return Ok(false);
+        };
         let contents = registry.read()?;
         let Ok(record) = contents.get(info.id) else {
             registry.discard_files(info.id);
             return Ok(false);
         };
         check_holds_no_stray(&contents, info.id)?;
-        let paths = match registry.standing(record).0 {
+        let paths = match registry.standing(record).state {
             State::Trashed => self.uncommitted_in(info)?.paths,
             _ => Vec::new(),
         };
         let now = Time::now();
-        // A clock that is slow must not shorten the time.
+        // Count from the last commit's time if that is later, so that a slow clock cannot shorten
+        // the grace period.
         let latest = now.max(self.view()?.session().state()?.last_time);
         let is_spared = !paths.is_empty() && !options.discard_uncommitted;
         let kept_until = Some(record.kept_until.unwrap_or(latest.plus(GRACE)));
@@ -142,36 +151,37 @@ fn forgettable(
     contents: &Contents,
     is_deleted: &dyn Fn(WorkspaceId) -> bool,
 ) -> Vec<WorkspaceInfo> {
-    let is_gone = |it: &Record| is_deleted(it.id) || registry.standing(it).0 == State::Missing;
+    let is_gone = |it: &Record| is_deleted(it.id) || registry.standing(it).state == State::Missing;
     let all = contents.workspaces.iter();
     let gone =
         all.filter(|record| is_gone(record) && contents.family(record).into_iter().all(is_gone));
     gone.map(|record| registry.describe(contents, record)).collect()
 }
 
-/// Says whether it did, which it does not if another process has got there first. The caller holds
-/// the workspace's lock.
+/// Deletes a workspace's directory from the trash. Returns `false` if another process has already
+/// deleted or restored it. The caller must hold the workspace's lock.
 fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
-    let mut session = registry.begin()?;
-    let Ok(record) = session.contents.get(id).cloned() else { return Ok(false) };
+    let mut locked = registry.begin()?;
+    let Ok(record) = locked.contents.get(id).cloned() else { return Ok(false) };
     let dir = record.trash_path();
-    trash::check_holds_no_other(registry, &session.contents, &dir, &[])?;
-    // The marker goes last, so without it only an empty directory can be left of a deletion.
-    let is_shell = || {
+    trash::check_holds_no_other(registry, &locked.contents, &dir, &[])?;
+    // The marker is deleted last. So if an interrupted deletion left no marker, the directory must
+    // be empty.
+    let is_empty_remnant = || {
         dir.symlink_metadata().is_ok_and(|found| Identity::of(&found) == record.identity)
             && fs::read_dir(&dir).is_ok_and(|mut entries| entries.next().is_none())
     };
     match (record.stage, registry.inspect(&record, &dir)) {
-        (Lifecycle::Deleting, State::Mismatch(reason)) if !is_shell() => {
+        (Lifecycle::Deleting, State::Mismatch(reason)) if !is_empty_remnant() => {
             return Err(mismatch(&dir, reason));
         }
         (Lifecycle::Deleting, _) | (Lifecycle::Removed { .. }, State::Present) => {}
         _ => return Ok(false),
     }
-    // From here on it cannot be restored, so that nobody gets half of it back.
-    session.contents.get_mut(id)?.stage = Lifecycle::Deleting;
-    session.save()?;
-    drop(session);
+    // From here on the workspace cannot be restored, so nobody gets back a half-deleted directory.
+    locked.contents.get_mut(id)?.stage = Lifecycle::Deleting;
+    locked.save()?;
+    drop(locked);
 
     let removed = trash::open_above(&dir, false)
         .and_then(|(trash, name)| trash.remove_tree(name, MARKER.as_bytes()));
@@ -183,13 +193,14 @@ fn delete(registry: &Registry, id: WorkspaceId) -> Result<bool> {
     }
     registry.edit(|contents| {
         // This fails unless the trash is empty.
-        let _ = fs::remove_dir(record.above().join(TRASH));
+        let _ = fs::remove_dir(record.parent_dir().join(TRASH));
         contents.get_mut(id)?.stage = Lifecycle::Removed { with: id };
         Ok(true)
     })
 }
 
-/// The registry does not know where a workspace went that was moved by hand and not used since.
+/// Fails if a removed workspace contains another workspace's marker. The registry cannot tell: it
+/// does not know the new path of a workspace that was moved by hand and has not been used since.
 fn check_holds_no_stray(contents: &Contents, id: WorkspaceId) -> Result<()> {
     let Ok(top) = contents.get(id).map(Record::trash_path) else { return Ok(()) };
     let is_removed = |dir: &Path| {

@@ -1,11 +1,11 @@
-//! Making a directory of the user's a root workspace.
+//! Registering an existing directory as a root workspace.
 
 use std::fs;
 use std::path::Path;
 
 use super::commit::{self, CommitOptions, CommitReport};
 use super::manifest::Manifest;
-use super::registry::{Access, Lifecycle, Record, Registry};
+use super::registry::{Lifecycle, LockMode, Record, Registry};
 use super::site::Site;
 use super::{Workspace, handle, placement};
 use crate::base::model::{Namespace, Seq, WorkspaceId};
@@ -25,7 +25,7 @@ impl InitOptions {
         Self::default()
     }
 
-    /// The workspace's branch, in place of the handle's. If it does not exist, it starts empty.
+    /// Uses this branch instead of the handle's. If the branch does not exist, it is created empty.
     #[must_use]
     pub fn branch(mut self, name: impl Into<String>) -> Self {
         self.branch = Some(name.into());
@@ -34,9 +34,15 @@ impl InitOptions {
 }
 
 impl Vault {
-    /// Commits what `dir` holds, less what is ignored, to the root of this branch, and registers it
-    /// as a root workspace. What only the branch has stays, for an [update](Workspace::update).
-    /// Where both have a path, the directory's side replaces the branch's, which stays in its history.
+    /// Commits the files in `dir` that are not ignored to the root of this branch, and registers
+    /// `dir` as a root workspace.
+    ///
+    /// Entries that only the branch has stay on it, and an [update](Workspace::update) brings them
+    /// in. Where both have a path, the directory's version replaces the branch's, which stays in
+    /// the history.
+    ///
+    /// If the registry already has a workspace at `dir` whose marker is lost or no longer matches,
+    /// this repairs that workspace instead. It then commits nothing and returns no report.
     ///
     /// If the registry has a workspace at `dir` whose marker is lost or no longer fits, the directory
     /// becomes that workspace again. Nothing is committed then, and there is no report.
@@ -47,7 +53,8 @@ impl Vault {
     ) -> Result<(Workspace, Option<CommitReport>)> {
         let branch = options.branch.as_deref().unwrap_or(self.branch());
         let is_new = matches!(self.on_branch(branch), Err(Error::Unknown { .. }));
-        // A request stands for the commit of the files.
+        // The idempotency key belongs to the commit of the files, not to creating or removing the
+        // branch.
         let mut keeper = self.clone();
         keeper.context.request = None;
         if is_new {
@@ -73,7 +80,7 @@ impl Vault {
             return refuse("a workspace needs a directory above it");
         };
         placement::check_outside(&registry, if dir == registry.home { &dir } else { above })?;
-        let _only_one = registry.lock("init", Access::Exclusive)?;
+        let _only_one = registry.lock("init", LockMode::Exclusive)?;
         if marker::is_in(&dir) {
             if Marker::read(&dir).is_ok_and(|marker| registry.is_foreign(&marker, &dir)) {
                 return refuse("it is a workspace of another vault");
@@ -117,9 +124,9 @@ impl Vault {
             base: Seq::ORIGIN,
             stage: Lifecycle::Ready,
         };
-        record.settle_at(&dir)?;
-        // The marker comes first, so that a directory which cannot take one is refused in time. The
-        // registry comes last, so that this can be run again after a kill.
+        record.register_at(&dir)?;
+        // Write the marker first, so that an unwritable directory is refused before anything is
+        // committed. Write the registry last, so that `init` can be run again after a crash.
         Marker::new(record.id, &dir, &registry.home).write(&dir)?;
         let mut register = |view| {
             let (site, options) =
@@ -128,11 +135,11 @@ impl Vault {
                 commit::record(self, (&site, &record.name), Manifest::default(), view, &options)?;
             if let Some(manifest) = manifest {
                 manifest.save(&registry.manifest_path(record.id))?;
-                record.base = manifest.whole_commit().unwrap_or(Seq::ORIGIN);
+                record.base = manifest.exact_commit().unwrap_or(Seq::ORIGIN);
             }
-            let mut session = registry.begin()?;
-            session.contents.workspaces.push(record.clone());
-            session.save().map(|()| report)
+            let mut locked = registry.begin()?;
+            locked.contents.workspaces.push(record.clone());
+            locked.save().map(|()| report)
         };
         let report = register(view).inspect_err(|_| {
             registry.discard_files(record.id);
@@ -141,12 +148,13 @@ impl Vault {
         Ok((Workspace::new(self, registry, record)?, Some(report)))
     }
 
+    /// Gives a registered workspace a new marker, and records the directory's present inode.
     fn readopt(&self, registry: Registry, old: &Record) -> Result<Workspace> {
         self.on_branch(&old.branch)?;
         Marker::new(old.id, &old.path, &registry.home).write(&old.path)?;
         let record = registry.edit(|contents| {
             let record = contents.get_mut(old.id)?;
-            record.settle_at(&old.path).map(|()| record.clone())
+            record.register_at(&old.path).map(|()| record.clone())
         })?;
         Workspace::new(self, registry, record)
     }

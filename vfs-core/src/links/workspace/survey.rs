@@ -1,10 +1,10 @@
-//! A workspace's three trees side by side: its manifest, its directory and its branch.
+//! The three-way comparison of a workspace's directory and its branch with its manifest.
 
 use std::collections::{BTreeMap, HashSet};
 use std::thread;
 
-use super::manifest::{Committed, Incoming, Manifest, Tracked};
-use super::read::Suspect;
+use super::manifest::{BranchEntry, Incoming, Manifest, Tracked};
+use super::read::FileToRead;
 use super::scan::{Local, Scan, Scanner};
 use super::site::Site;
 use crate::base::host::{FileSystem, Identity, TICK};
@@ -14,6 +14,7 @@ use crate::read::view::View;
 use crate::write::intake::{self, Counts, Edit, Edits, Intake, Side};
 use crate::{Conflict, ConflictKind, Result, Skipped};
 
+/// How the directory and the branch each differ from the manifest.
 pub(super) struct Survey {
     pub manifest: Manifest,
     /// The uncommitted edits.
@@ -23,13 +24,14 @@ pub(super) struct Survey {
     pub skipped: Vec<Skipped>,
     pub leftovers: Vec<VaultPath>,
     pub left_out: Vec<VaultPath>,
-    /// Whether the manifest has learnt something that is worth saving.
-    pub has_news: bool,
+    /// Whether the manifest has changed since it was loaded, and so should be saved.
+    pub manifest_changed: bool,
     file_system: FileSystem,
 }
 
 impl Survey {
-    /// With a stager, that gets the content of every edit.
+    /// Scans the directory and compares it with `view`. If a stager is given, the content of every
+    /// edited file is staged in it.
     pub(super) fn take(
         site: &Site,
         manifest: Manifest,
@@ -39,9 +41,17 @@ impl Survey {
         let incoming = manifest.incoming(view)?;
         let scanner = Scanner { site, manifest: &manifest, incoming: &incoming, everything: false };
         let Scan { local, skipped, leftovers, left_out, .. } = scanner.run(&view.observer)?;
-        let (has_news, file_system) = (false, site.file_system);
-        let mut survey =
-            Self { manifest, local, incoming, skipped, leftovers, left_out, has_news, file_system };
+        let (manifest_changed, file_system) = (false, site.file_system);
+        let mut survey = Self {
+            manifest,
+            local,
+            incoming,
+            skipped,
+            leftovers,
+            left_out,
+            manifest_changed,
+            file_system,
+        };
         survey.read(site, view, stager)?;
         survey.reconcile(view)?;
         if !file_system.has_modes() {
@@ -51,19 +61,20 @@ impl Survey {
         Ok(survey)
     }
 
-    /// Compares with a later view of the branch.
+    /// Repeats the comparison against a later view of the branch, without scanning again.
     pub(super) fn catch_up(&mut self, view: &View) -> Result<()> {
         self.incoming = self.manifest.incoming(view)?;
         self.reconcile(view)
     }
 
     fn read(&mut self, site: &Site, view: &View, stager: Option<&mut Stager>) -> Result<()> {
-        // Unless it is to be stored, a file is read only if it may be the same as another.
+        // Without a stager, a file is hashed only if its size matches a content that it might
+        // equal: its old content, the branch's new one, or a removed file's.
         let removed = self.local.iter().filter(|(_, found)| found.is_none());
         let removed_sizes: HashSet<_> = removed
             .filter_map(|(path, _)| Some(self.manifest.get(path)?.shape.content?.size))
             .collect();
-        let mut suspects = Vec::new();
+        let mut to_read = Vec::new();
         for (path, found) in &self.local {
             let Some(found) = found.filter(|found| !found.entry.shape.is_dir()) else { continue };
             let old = self.manifest.get(path).and_then(|old| old.shape.content);
@@ -72,19 +83,20 @@ impl Survey {
                 || old.iter().chain(&new).any(|content| content.size == found.size)
                 || removed_sizes.contains(&found.size)
             {
-                suspects.push(Suspect { path: path.clone(), found, previous: old.or(new) });
+                to_read.push(FileToRead { path: path.clone(), found, previous: old.or(new) });
             }
         }
-        if suspects.is_empty() {
+        if to_read.is_empty() {
             return Ok(());
         }
-        // A short wait now saves reading them all again next time.
+        // A file that changed within the last tick cannot be trusted to the stat cache. A short
+        // wait now saves reading such files again next time.
         let lately = Time::now().minus(TICK);
-        if suspects.iter().any(|suspect| suspect.found.changed > lately) {
+        if to_read.iter().any(|file| file.found.changed > lately) {
             thread::sleep(TICK);
         }
-        let outcomes = Intake::of(view)?.read(site, &suspects, stager)?;
-        for (Suspect { path, .. }, outcome) in suspects.into_iter().zip(outcomes) {
+        let outcomes = Intake::of(view)?.read(site, &to_read, stager)?;
+        for (FileToRead { path, .. }, outcome) in to_read.into_iter().zip(outcomes) {
             match outcome {
                 Ok(found) => drop(self.local.insert(path, Some(found))),
                 Err(cause) => {
@@ -96,10 +108,10 @@ impl Survey {
         Ok(())
     }
 
-    /// Takes into the manifest what the directory and the branch agree on. That is also how a commit
-    /// or an update that was killed comes to its end.
+    /// Updates the manifest wherever the directory and the branch agree. This is also the whole
+    /// recovery from a commit or an update that was killed.
     fn reconcile(&mut self, view: &View) -> Result<()> {
-        let Self { manifest, local, incoming, has_news, .. } = self;
+        let Self { manifest, local, incoming, manifest_changed, .. } = self;
         local.retain(|path, found| {
             let (ours, old) = (found.map(|found| found.entry), manifest.get(path).copied());
             let mut base = old;
@@ -112,7 +124,8 @@ impl Survey {
                     base = theirs.map(Tracked::unseen);
                     incoming.remove(path);
                 } else if ours.is_none() && their_kind != is_dir(old) {
-                    // Both have removed it, and the branch has put another kind in its place.
+                    // Both sides removed the old entry, and the branch put an entry of another kind
+                    // there.
                     base = None;
                 }
             }
@@ -120,14 +133,15 @@ impl Survey {
             let kept = if differs { base } else { ours };
             if kept != old {
                 manifest.set(path, kept);
-                *has_news = true;
+                *manifest_changed = true;
             }
             differs
         });
         manifest.rebase(view, incoming.keys().cloned())
     }
 
-    /// Where only the manifest knows an entry's mode, that has to follow the entry when it moves.
+    /// On a file system without modes, only the manifest knows an entry's mode. This copies that
+    /// mode to the new path of each moved entry.
     fn carry_modes(&mut self) {
         for (to, edit) in self.edits() {
             if let Some(old) = edit.from.and_then(|from| self.manifest.get(&from))
@@ -138,7 +152,7 @@ impl Survey {
         }
     }
 
-    /// Where the directory's edits and the branch's cannot both stand.
+    /// Finds the paths at which the directory's edits conflict with the branch's.
     pub(super) fn conflicts(&self) -> BTreeMap<VaultPath, Conflict> {
         let mut conflicts = BTreeMap::new();
         if self.incoming.is_empty() {
@@ -168,7 +182,8 @@ impl Survey {
         conflicts
     }
 
-    /// Our entries where a directory that we moved would bring one that the branch has added to it.
+    /// Finds the clashes that moving a directory causes. For example, the workspace moves `a` to
+    /// `b` and adds `b/x`, while the branch adds `a/x`. The result then has `b/x`.
     fn carried_onto_ours(&self) -> Vec<VaultPath> {
         let mut clashes = Vec::new();
         for (to, edit) in self.edits() {
@@ -186,9 +201,10 @@ impl Survey {
         clashes
     }
 
-    /// What `edits` come to on the branch, where a forced one takes the place of something new.
+    /// Counts what `edits` do to the branch. A forced edit may replace a file that the branch has
+    /// added, which then counts as modified or removed.
     pub(super) fn counts(&self, edits: &Edits) -> Counts {
-        let is_new_file = |(path, theirs): &(&VaultPath, &Option<Committed>)| {
+        let is_new_file = |(path, theirs): &(&VaultPath, &Option<BranchEntry>)| {
             theirs.is_some_and(|it| !it.shape.is_dir()) && self.manifest.get(path).is_none()
         };
         let mut counts = Counts::of(edits);
@@ -210,11 +226,12 @@ impl Survey {
     }
 
     pub(super) fn edits(&self) -> Edits {
-        // After a remount, a new file may have the number that a removed one had.
-        let is_telling = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
+        // Where inode numbers change at each mount, a new file may get the number that a removed
+        // file had. An inode then identifies a file only together with its birth time.
+        let is_reliable = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
         let side = |entry: &Tracked| Side {
             shape: entry.shape,
-            identity: entry.identity.filter(is_telling),
+            identity: entry.identity.filter(is_reliable),
         };
         let edits = self.local.iter().map(|(path, found)| {
             let before = self.manifest.get(path).map(side);

@@ -2,25 +2,27 @@
 
 use rustix::io::Errno;
 
-use super::node::{CommitState, Written};
+use super::node::{ClosedBody, CommitState, Written};
 use super::{Ino, Stat, Tree};
 use crate::base::model::{ContentHash, Time};
 use crate::mount::fault::{Attempt, Fault};
 
 pub(in crate::mount) type Handle = u64;
 
-/// A commit hashes a hole like any other bytes, and every later commit waits for that.
+/// The largest hole that one call may create. A commit hashes a hole like any other bytes, and
+/// every later commit waits for that.
 const MAX_HOLE: u64 = 64 << 30;
-/// What a file counts for in the backlog, beside its bytes.
+/// The fixed cost of one file in the backlog, in addition to its size.
 const FILE_WEIGHT: u64 = 1 << 10;
 
+/// The state of one open file handle.
 pub(super) struct Open {
     ino: Ino,
-    /// It made, emptied or wrote the file.
+    /// Whether this handle created, truncated or wrote the file.
     has_changed: bool,
     has_written: bool,
     was_flushed: bool,
-    /// It has changes that no flush covers, and is probably about to be released.
+    /// Whether the handle has changes that no flush covers, and is probably about to be released.
     is_lingering: bool,
 }
 
@@ -29,7 +31,7 @@ pub(in crate::mount) enum Opening {
     Read,
     Write,
     Truncate,
-    /// Of a file that has just been made.
+    /// The file has just been created.
     New,
 }
 
@@ -42,7 +44,7 @@ pub(in crate::mount) struct Attributes {
 }
 
 impl Tree {
-    /// Also says whether the kernel may keep the pages that it has.
+    /// Opens a file. Also returns whether the kernel may keep its cached pages.
     pub(in crate::mount) fn open(&mut self, ino: Ino, opening: Opening) -> Attempt<(Handle, bool)> {
         self.current(ino)?;
         if matches!(opening, Opening::Write | Opening::Truncate) {
@@ -50,7 +52,7 @@ impl Tree {
             self.keep_version_apart(ino)?;
         }
         if opening == Opening::Truncate {
-            // Refused now, since the writes that follow would be.
+            // Refuse before truncating, since the writes that follow would be refused.
             self.check_writable()?;
             self.resize(ino, 0)?;
         }
@@ -68,11 +70,12 @@ impl Tree {
     pub(in crate::mount) fn read(&mut self, ino: Ino, offset: u64, len: u32) -> Attempt<Vec<u8>> {
         let body = &self.nodes.get(&ino).ok_or(Errno::STALE)?.body;
         let mut bytes = vec![0; body.size.saturating_sub(offset).min(len.into()) as usize];
-        body.read(offset, &mut bytes, self.view.as_mut().map(|lens| &mut lens.readers))?;
+        body.read(offset, &mut bytes, self.view.as_mut().map(|view| &mut view.readers))?;
         Ok(bytes)
     }
 
-    /// Without an offset it appends: the kernel's idea of the end may be from before a commit.
+    /// Writes at `offset`, or appends if there is none. An append cannot use the kernel's offset,
+    /// because the kernel's cached size may predate another writer's commit.
     pub(in crate::mount) fn write(
         &mut self,
         (ino, handle): (Ino, Handle),
@@ -85,14 +88,14 @@ impl Tree {
         if offset.saturating_sub(node.body.size) > MAX_HOLE {
             return Err(Errno::FBIG.into());
         }
-        let readers = self.view.as_mut().map(|lens| &mut lens.readers);
+        let readers = self.view.as_mut().map(|view| &mut view.readers);
         let written = node.body.write((offset, data), &self.pages, readers);
         node.touch();
         self.note_write(handle);
         written
     }
 
-    /// For a write from a mapping, which can come after the last descriptor was closed.
+    /// Notes a write from a memory mapping, which can arrive after the last descriptor was closed.
     pub(in crate::mount) fn expect_release(&mut self, handle: Handle) {
         self.handles.entry(handle).and_modify(|open| open.is_lingering |= open.was_flushed);
     }
@@ -119,7 +122,7 @@ impl Tree {
                 None => self.seal(ino, CommitState::Due),
             }
         }
-        // The time that comes with a truncation goes into the vault with its content.
+        // The mtime that accompanies a truncation is committed with the content, not on its own.
         let modified = modified.filter(|_| size.is_none());
         if mode.is_some() || modified.is_some() {
             self.edit(ino, |node| {
@@ -133,7 +136,11 @@ impl Tree {
         self.stat(ino)
     }
 
-    /// A descriptor was closed. Returns whether it had changed the file.
+    /// Handles the `close` of one descriptor. Returns whether the handle has written to the file.
+    ///
+    /// For `program > file`, a shell opens the file and closes a duplicate of the descriptor before
+    /// the program has written anything. So a flush alone schedules no commit, and a file that was
+    /// only truncated does not count yet.
     ///
     /// A shell opens a file for `>`, and closes a copy of the descriptor before the program has
     /// written anything. So this alone makes no commit, and an emptied file does not count yet.
@@ -148,7 +155,8 @@ impl Tree {
         has_written
     }
 
-    /// The last descriptor and mapping have gone.
+    /// Handles `release`, which the kernel sends once the handle's last descriptor and mapping are
+    /// gone.
     pub(in crate::mount) fn release(&mut self, handle: Handle) {
         let Some(Open { ino, has_changed, .. }) = self.handles.remove(&handle) else { return };
         if has_changed {
@@ -158,7 +166,7 @@ impl Tree {
         self.evict(ino);
     }
 
-    /// Makes a file due as it is now.
+    /// Schedules the file's present content for the next commit.
     pub(in crate::mount) fn sync(&mut self, ino: Ino) -> Attempt<()> {
         self.node(ino)?;
         self.seal(ino, CommitState::Due);
@@ -173,21 +181,23 @@ impl Tree {
         for open in self.handles.values_mut().filter(|open| open.has_changed) {
             open.is_lingering = false;
             if let Some(node) = self.nodes.get_mut(&open.ino)
-                && let Some((body, stage @ CommitState::Flushed)) = node.closed.as_deref_mut()
+                && let Some(ClosedBody { body, state: state @ CommitState::Flushed }) =
+                    node.closed.as_deref_mut()
             {
-                *stage = CommitState::Due;
-                self.editions += 1;
-                node.edition = self.editions;
+                *state = CommitState::Due;
+                self.last_change_number += 1;
+                node.change_number = self.last_change_number;
                 self.schedule.add(body.size.saturating_add(FILE_WEIGHT));
             }
         }
     }
 
-    /// The content that files here still read, and that is not their current version's.
+    /// The contents that open or dirty files still read from, and that are not those files' current
+    /// versions.
     pub(in crate::mount) fn unreferenced_content(&self) -> Vec<ContentHash> {
         let in_use = self.handles.values().map(|open| &open.ino).chain(&self.dirty);
         let bases = in_use.filter_map(|ino| self.nodes.get(ino)).flat_map(|node| {
-            let bases = [node.body.base, node.closed.as_ref().and_then(|closed| closed.0.base)];
+            let bases = [node.body.base, node.closed.as_ref().and_then(|closed| closed.body.base)];
             bases
                 .into_iter()
                 .flatten()
@@ -200,43 +210,48 @@ impl Tree {
     }
 
     /// Sets a file's body aside to be committed, if it has changed.
-    pub(super) fn seal(&mut self, ino: Ino, stage: CommitState) {
+    pub(super) fn seal(&mut self, ino: Ino, state: CommitState) {
         if self.nodes.get(&ino).is_some_and(|node| node.has_own_content()) {
             self.note_writing(ino);
-            self.set_aside_body(ino, stage);
+            self.set_aside_body(ino, state);
         }
     }
 
-    /// For a body that is to be the content of another entry.
+    /// Sets a body aside even if it has not changed, because it is to become another entry's
+    /// content.
     pub(super) fn seal_unchanged(&mut self, ino: Ino) {
         self.set_aside_body(ino, CommitState::Due);
     }
 
-    /// Only the first close of this content counts, since a rename or a new rule may follow it.
+    /// Records when and at which path the file was written, for the ignore rules. Only the first
+    /// close of this content counts, since a rename or a new rule may follow it.
     fn note_writing(&mut self, ino: Ino) {
-        let (edition, path) = (self.editions, self.path(ino));
+        let (change_number, path) = (self.last_change_number, self.path(ino));
         if let Some(node) = self.nodes.get_mut(&ino)
-            && node.closed.as_ref().is_none_or(|closed| closed.0.edits != node.body.edits)
+            && node.closed.as_ref().is_none_or(|closed| closed.body.edits != node.body.edits)
         {
-            node.written = Some(Box::new(Written { edition, path }));
+            node.written = Some(Box::new(Written { change_number, path }));
         }
     }
 
-    fn set_aside_body(&mut self, ino: Ino, stage: CommitState) {
+    fn set_aside_body(&mut self, ino: Ino, state: CommitState) {
         let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.is_linked) else { return };
-        let stage = match node.due() {
+        let state = match node.due() {
             Some(due) if due.edits == node.body.edits => return,
             Some(_) => CommitState::Due,
-            None => stage,
+            None => state,
         };
-        if stage == CommitState::Due {
+        if state == CommitState::Due {
             self.schedule.add(node.body.size.saturating_add(FILE_WEIGHT));
         }
-        self.edit_quietly(ino, |node| node.closed = Some(Box::new((node.body.clone(), stage))));
+        self.edit_quietly(ino, |node| {
+            node.closed = Some(Box::new(ClosedBody { body: node.body.clone(), state }));
+        });
     }
 
-    /// A commit has one version of a file. So what was closed is committed before it is replaced,
-    /// unless it is only the empty file that some programs make first.
+    /// Asks for a commit if the file has closed content pending. A commit holds only one version of
+    /// a file, so that content must be committed before it is replaced. The empty file that some
+    /// programs create first is exempt.
     pub(super) fn keep_version_apart(&self, ino: Ino) -> Attempt<()> {
         let node = self.node(ino)?;
         let is_pending = node.due().is_some_and(|body| body.size > 0 || node.id.is_some());
@@ -244,7 +259,7 @@ impl Tree {
         if waits { Err(Fault::NeedsCommit) } else { Ok(()) }
     }
 
-    /// While commits fail, nothing more is taken that might never be stored.
+    /// Refuses new data while commits are failing, since it might never be stored.
     pub(super) fn check_writable(&self) -> Attempt<()> {
         self.schedule.trouble().map_or(Ok(()), |trouble| Err(trouble.errno.into()))
     }

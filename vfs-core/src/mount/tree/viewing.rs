@@ -6,29 +6,31 @@ use std::time::{Duration, Instant};
 use rustix::io::Errno;
 
 use super::guard::Guard;
-use super::{Ino, Landing, Tree};
+use super::{CommitResult, Ino, Tree};
 use crate::base::model::{BranchId, Seq};
 use crate::mount::body::Readers;
 use crate::mount::fault::{Attempt, Fault};
 use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result, Vault};
 
-/// The tree catches up this often with commits that did not go through the daemon. A view kept
-/// longer would also keep the engine from reusing space, and from compacting.
+/// How long the tree keeps a view, and so how often it catches up with commits that did not go
+/// through the daemon. Keeping a view longer would also stop the engine from reusing space and
+/// compacting.
 const VIEW_LIFE: Duration = Duration::from_millis(250);
 
+/// The branch that is mounted and, for a mount of the past, the commit.
 pub(in crate::mount) struct Source {
     pub vault: Vault,
     pub branch: BranchId,
     pub at: Option<Seq>,
 }
 
-pub(super) struct Lens {
+pub(super) struct CachedView {
     point: Point,
     pub readers: Readers,
 }
 
-/// What the kernel has cached, and somebody else's commit has changed.
+/// The kernel's cache entries that another writer's commit has made stale.
 #[derive(Default)]
 pub(in crate::mount) struct Stale {
     pub attributes: Vec<Ino>,
@@ -45,7 +47,7 @@ impl Tree {
     }
 
     pub(super) fn point(&self) -> Attempt<&Point> {
-        self.view.as_ref().map(|lens| &lens.point).ok_or(Fault::NeedsView)
+        self.view.as_ref().map(|view| &view.point).ok_or(Fault::NeedsView)
     }
 
     pub(in crate::mount) fn begin_request(&mut self, has_waited: bool) -> Attempt<()> {
@@ -53,15 +55,16 @@ impl Tree {
             return Err(Errno::NOTCONN.into());
         }
         self.may_wait = !has_waited;
-        // While its own commit is being made, nobody else's can be.
-        if self.landing.is_none() && self.caught_up.elapsed() >= VIEW_LIFE {
+        // While the mount's own commit holds the writer lock, there is no other commit to catch up
+        // with.
+        if self.own_commit.is_none() && self.caught_up.elapsed() >= VIEW_LIFE {
             self.take_view()?;
         }
         Ok(())
     }
 
     pub(in crate::mount) fn take_view(&mut self) -> Result<()> {
-        self.land();
+        self.await_own_commit();
         self.view = None;
         let source = self.source()?;
         let (store, session) = source.vault.connection().read()?;
@@ -73,7 +76,7 @@ impl Tree {
         let readers = Readers::new(store.objects(&session));
         let point = Point::new(session, lineage);
         self.catch_up_with(&point)?;
-        self.view = Some(Lens { point, readers });
+        self.view = Some(CachedView { point, readers });
         Ok(())
     }
 
@@ -89,18 +92,19 @@ impl Tree {
     }
 
     /// When the committer next has something to do.
-    pub(in crate::mount) fn next_chore(&self) -> Option<Instant> {
+    pub(in crate::mount) fn next_wakeup(&self) -> Option<Instant> {
         let expiry = self.view.as_ref().map(|_| self.caught_up + VIEW_LIFE);
         expiry.into_iter().chain(self.schedule.next_commit()).min()
     }
 
-    /// From now until the result has come, a view might or might not show the mount's own commit.
-    /// So a request that needs one waits for that result, and the others go on.
-    pub(in crate::mount) fn expect(&mut self, landing: Receiver<Landing>) {
-        (self.view, self.landing) = (None, Some(landing));
+    /// Notes that the mount's own commit is starting. Until its result arrives, a view might or
+    /// might not include that commit. So a request that needs a view waits for the result, and
+    /// other requests go on.
+    pub(in crate::mount) fn expect_own_commit(&mut self, result: Receiver<CommitResult>) {
+        (self.view, self.own_commit) = (None, Some(result));
     }
 
-    /// Takes no more requests, and has everything committed as it is, closed or not.
+    /// Refuses all further requests, and schedules a commit of every file as it is, closed or not.
     pub(in crate::mount) fn freeze(&mut self) {
         if !std::mem::replace(&mut self.is_frozen, true) {
             let handles: Vec<_> = self.handles.keys().copied().collect();

@@ -1,5 +1,9 @@
 //! Writing a branch's entries into a workspace's directory.
 //!
+//! An entry is replaced or removed only if a fresh `stat` shows that it still matches the manifest,
+//! so whatever is overwritten is also in the vault. The manifest is updated after each step that
+//! succeeds.
+//!
 //! An entry is replaced or removed only if the host has just said that it is as the manifest has
 //! it, so all that goes is in the vault. The manifest follows each step that succeeds.
 
@@ -8,7 +12,7 @@ mod files;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 
-use super::manifest::{Committed, Incoming, Manifest, Tracked};
+use super::manifest::{BranchEntry, Incoming, Manifest, Tracked};
 use super::site::{Site, create_exactly};
 use crate::base::host::{Acl, Directory, Identity, Owner, Status, VaultFiles};
 use crate::base::model::{Kind, Time, VaultPath};
@@ -21,15 +25,23 @@ pub(super) struct Checkout<'a> {
     site: &'a Site,
     view: &'a View,
     manifest: &'a mut Manifest,
-    /// Nobody knows of the directory yet. Files are then written in place, with the vault's mtimes,
-    /// and not synced.
-    is_private: bool,
-    /// The directories that are written in, with the mode and mtime that each is still to get.
-    directories: BTreeMap<VaultPath, (Option<Adjusted>, Option<Time>)>,
+    /// Whether this fills a new workspace that is still hidden. If so, files are written in place,
+    /// get the vault's mtimes, and are not synced.
+    is_hidden: bool,
+    /// The directories that are written to. [`finish_directories`](Self::finish_directories) gives
+    /// them their final attributes.
+    directories: BTreeMap<VaultPath, FinalAttributes>,
     pub written: u64,
     pub removed: u64,
     pub skipped: Vec<Skipped>,
     pub access: Vec<AccessChange>,
+}
+
+/// What to set on a directory once it has been filled.
+#[derive(Default)]
+struct FinalAttributes {
+    mode: Option<Adjusted>,
+    modified: Option<Time>,
 }
 
 impl<'a> Checkout<'a> {
@@ -37,14 +49,14 @@ impl<'a> Checkout<'a> {
         site: &'a Site,
         view: &'a View,
         manifest: &'a mut Manifest,
-        is_private: bool,
+        is_hidden: bool,
     ) -> Self {
         let (directories, skipped, access) = Default::default();
         Self {
             site,
             view,
             manifest,
-            is_private,
+            is_hidden,
             directories,
             written: 0,
             removed: 0,
@@ -55,7 +67,8 @@ impl<'a> Checkout<'a> {
 
     pub(super) fn run(&mut self, wanted: &Incoming) -> Result<()> {
         let written = self.write(wanted);
-        // Also after a failure: directories were unlocked to be filled.
+        // Finish even after a failure, since read-only directories were made writable in order to
+        // fill them.
         self.finish_directories().and(written)
     }
 
@@ -75,7 +88,8 @@ impl<'a> Checkout<'a> {
         for (path, entry) in wanted.iter().filter(|(path, _)| !blocked.contains(path)) {
             let is_dir =
                 |dir: &VaultPath| self.manifest.get(dir).is_some_and(|it| it.shape.is_dir());
-            // If the directory above could not be made, that has been named.
+            // If the parent directory could not be created, it has already been reported as
+            // skipped.
             match entry.filter(|_| path.parent().is_some_and(|dir| dir.is_root() || is_dir(&dir))) {
                 Some(entry) if entry.shape.is_dir() => {
                     self.make_directory(path, entry).or_else(|cause| self.skip(path, cause))?;
@@ -89,14 +103,14 @@ impl<'a> Checkout<'a> {
         self.write_files(&files)
     }
 
-    /// Lets the owner write in each directory that changes, and brings back one that was removed if
-    /// the branch has put something in it.
+    /// Makes each directory that will change writable by its owner. Also recreates a directory that
+    /// the user removed, if the branch has put something in it.
     fn open_directories(&mut self, wanted: &Incoming) -> Result<()> {
         let mut needed = BTreeSet::new();
         for (path, entry) in wanted {
-            let is_new = |dir| self.directories.insert(dir, (None, None)).is_none();
+            let is_new = |dir| self.directories.insert(dir, FinalAttributes::default()).is_none();
             let first_in_its_directory = path.parent().is_some_and(is_new);
-            if entry.is_some() && (first_in_its_directory || !self.is_private) {
+            if entry.is_some() && (first_in_its_directory || !self.is_hidden) {
                 needed.extend(intake::above(path));
             }
         }
@@ -106,13 +120,14 @@ impl<'a> Checkout<'a> {
                 continue;
             };
             let (mut cursor, shape) = (self.site.cursor(), old.shape);
-            // What fails here fails again, and is named, for each entry inside.
+            // A failure here recurs for each entry in the directory, and is reported then.
             let Ok((dir, name)) = cursor.locate(&path) else { continue };
             match dir.status_if_present(name) {
                 Ok(None) if needed.contains(&path) => {
                     let Ok(mode) = self.create_directory(dir, name, &shape) else { continue };
                     self.directories.entry(path.parent().unwrap_or_default()).or_default();
-                    self.directories.insert(path.clone(), (Some(mode), None));
+                    let attributes = FinalAttributes { mode: Some(mode), modified: None };
+                    self.directories.insert(path.clone(), attributes);
                 }
                 Ok(Some(found))
                     if found.kind == Ok(Kind::Directory)
@@ -120,7 +135,8 @@ impl<'a> Checkout<'a> {
                         && self.directories.contains_key(&path)
                         && dir.unlock(name, found.mode).is_ok() =>
                 {
-                    self.directories.insert(path.clone(), (Some(found.mode.into()), None));
+                    let mode = Some(found.mode.into());
+                    self.directories.insert(path.clone(), FinalAttributes { mode, modified: None });
                 }
                 _ => {}
             }
@@ -128,7 +144,8 @@ impl<'a> Checkout<'a> {
         Ok(())
     }
 
-    /// A directory that still holds something of the user's stays, and is no longer tracked.
+    /// Removes an entry. A directory that still holds untracked files stays, and is no longer
+    /// tracked, unless `is_in_the_way` says that a file needs its name: that is an error.
     fn remove(&mut self, path: &VaultPath, old: &Tracked, is_in_the_way: bool) -> io::Result<()> {
         let mut cursor = self.site.cursor();
         let (dir, name) = cursor.locate(path)?;
@@ -137,7 +154,8 @@ impl<'a> Checkout<'a> {
             dir.remove_file(name)?;
             self.removed += 1;
         } else if self.manifest.folder(path).is_some() {
-            // What is left in it has been named.
+            // The tracked entries that are left in the directory have already been reported as
+            // skipped.
             return if is_in_the_way { Err(ErrorKind::DirectoryNotEmpty.into()) } else { Ok(()) };
         } else {
             match dir.remove_directory(name) {
@@ -152,8 +170,8 @@ impl<'a> Checkout<'a> {
         Ok(())
     }
 
-    fn make_directory(&mut self, path: &VaultPath, entry: Committed) -> io::Result<()> {
-        let (mut cursor, Committed { shape, modified }) = (self.site.cursor(), entry);
+    fn make_directory(&mut self, path: &VaultPath, entry: BranchEntry) -> io::Result<()> {
+        let (mut cursor, BranchEntry { shape, modified }) = (self.site.cursor(), entry);
         let (above, name) = cursor.locate(path)?;
         let created = match self.create_directory(above, name, &shape) {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => None,
@@ -162,26 +180,28 @@ impl<'a> Checkout<'a> {
         let dir = above.enter(name)?;
         let status = Status::of(&dir)?;
         VaultFiles::refuse(&status.stamp)?;
-        if status.stamp.identity() == self.site.home {
+        if status.stamp.identity() == self.site.vault_identity {
             return Err(io::Error::other("it is the vault's own directory"));
         }
-        let mode = created.unwrap_or_else(|| self.site.mode_here(&shape, status.owner));
+        let mode = created.unwrap_or_else(|| self.site.mode_on_host(&shape, status.owner));
         self.site.access.apply(&dir, (mode.mode | 0o700).into(), None)?;
-        self.directories.insert(path.clone(), (Some(mode), self.is_private.then_some(modified)));
+        let modified = self.is_hidden.then_some(modified);
+        self.directories.insert(path.clone(), FinalAttributes { mode: Some(mode), modified });
         let identity = Some(Identity::in_directory(above, name, &status));
         self.manifest.set(path, Some(Tracked { shape, identity, seen: None }));
         Ok(())
     }
 
-    /// Returns the mode that it is to get.
+    /// Creates a directory, and returns the mode that it should get once it is filled.
     fn create_directory(
         &self,
         above: &Directory,
         name: &[u8],
         shape: &Shape,
     ) -> io::Result<Adjusted> {
-        // With its mode from the start, a kill leaves no edit. But where an ACL or another group
-        // would share in that mode, it has to start private.
+        // Create the directory with its final mode, so that a crash leaves nothing that looks like
+        // an edit. But if that mode would also admit another group or an ACL's users, start
+        // private.
         let owner = self.site.access.owner;
         let is_plain = Owner::of_process() == owner
             && Status::of(above)?.owner.group == owner.group
@@ -192,28 +212,32 @@ impl<'a> Checkout<'a> {
             return Ok(shape.mode.into());
         }
         let dir = above.enter(name)?;
-        let mode = self.site.mode_here(shape, Status::of(&dir)?.owner);
+        let mode = self.site.mode_on_host(shape, Status::of(&dir)?.owner);
         Ok(if Acl::remove(&dir)? { mode.noting(AccessReason::DestinationAcl) } else { mode })
     }
 
-    /// The deepest first, since a mode may shut out what follows. The manifest must not reach the
-    /// disk before these names have: an old file under a new manifest would look like an edit.
+    /// Gives each directory its final mode and mtime, and syncs it. The deepest go first, since a
+    /// parent's mode may deny access to its children.
+    ///
+    /// The sync must precede saving the manifest: after a power loss, an old file under a new
+    /// manifest would look like an edit.
     fn finish_directories(&mut self) -> Result<()> {
-        while let Some((path, (mode, modified))) = self.directories.pop_last() {
+        while let Some((path, FinalAttributes { mode, modified })) = self.directories.pop_last() {
             let Ok(dir) = self.site.directory(&path) else { continue };
             let kept = mode.map(|mode| self.site.access.apply(&dir, mode, modified)).transpose();
             let finished = kept.map(|kept| {
                 self.access.extend(kept.and_then(|kept| kept.change(|| path.clone())));
             });
-            let synced = finished.and_then(|()| if self.is_private { Ok(()) } else { dir.sync() });
+            let synced = finished.and_then(|()| if self.is_hidden { Ok(()) } else { dir.sync() });
             synced.or_else(|cause| self.skip(&path, cause))?;
         }
         Ok(())
     }
 
-    /// A new workspace that does not fit on its disk is not made at all.
+    /// Reports a path as skipped. For a new workspace, a full disk fails the whole creation
+    /// instead.
     fn skip(&mut self, path: &VaultPath, cause: io::Error) -> Result<()> {
-        if self.is_private
+        if self.is_hidden
             && matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
         {
             return Err(self.site.failure(path, cause));
