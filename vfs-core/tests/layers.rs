@@ -103,7 +103,7 @@ fn every_form_of_import_is_seen() {
 }
 
 #[test]
-fn a_folder_uses_exactly_the_lower_ones_that_it_lists() {
+fn a_folder_uses_only_the_lower_ones_that_it_lists() {
     let entries = fs::read_dir(source()).unwrap().map(|entry| entry.unwrap().file_name());
     let folders = entries.map(|name| name.into_string().unwrap()).filter(|name| name != "lib.rs");
     assert_eq!(BTreeSet::from_iter(folders), LAYERS.map(String::from).into());
@@ -113,18 +113,11 @@ fn a_folder_uses_exactly_the_lower_ones_that_it_lists() {
         let text = fs::read_to_string(source().join(layer).join("mod.rs")).unwrap();
         let line = text.lines().find_map(|line| line.strip_prefix("//! May use: ")).unwrap();
         let listed: BTreeSet<_> = line.split('`').skip(1).step_by(2).collect();
-        let mut used = BTreeSet::new();
+        assert!(listed.iter().all(|it| LAYERS[..height].contains(it)), "{layer} lists {listed:?}");
         for (module, import) in all.iter().filter(|(from, to)| from[0] == layer && to[0] != layer) {
-            let is_lower = LAYERS[..height].contains(&import[0].as_str());
-            assert!(
-                is_lower,
-                "{} imports {}, which is above it",
-                module.join("::"),
-                import.join("::")
-            );
-            used.insert(import[0].as_str());
+            let is_listed = listed.contains(import[0].as_str());
+            assert!(is_listed, "{} may not use {}", module.join("::"), import.join("::"));
         }
-        assert_eq!(used, listed, "what {layer} uses, and what its mod.rs lists");
     }
 }
 

@@ -1,7 +1,7 @@
 //! The daemon: one process that holds a vault's engine open, and serves other processes over a Unix
 //! socket.
 //!
-//! May use: `base`, `storage`, `open`, `read`, `vault`, `mount`.
+//! May use: `base`, `storage`, `open`, `vault`, `links`, `mount`.
 
 mod capacity;
 mod client;

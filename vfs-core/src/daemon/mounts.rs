@@ -7,7 +7,7 @@ use super::messages::{Author, MountRequest, Mounted};
 use crate::base::host;
 use crate::base::model::Label;
 use crate::base::parallel::lock;
-use crate::mount::{Closing, Mount, Subject};
+use crate::mount::{Closing, Mount, MountSpec};
 use crate::{Error, Result, Vault};
 
 #[derive(Default)]
@@ -29,7 +29,7 @@ impl Mounts {
         if let Some(Author { label, id }) = actor {
             vault.context.actor = Some((Label::new("actor", &label)?.as_str().into(), id.parse()?));
         }
-        let mount = Mount::start(&vault, dir, Subject { branch, at, read_only, message })?;
+        let mount = Mount::start(&vault, dir, MountSpec { branch, at, read_only, message })?;
         let mounted = describe(&mount);
         lock(&self.0).push(Arc::new(mount));
         Ok(mounted)
@@ -63,8 +63,8 @@ impl Mounts {
 
     /// Commits the files that programs have closed. A failed commit does not block the client,
     /// which may be about to free the space that the commit needs.
-    pub(super) fn settle(&self, gives_up: impl Fn() -> bool) -> Result<()> {
-        self.all().iter().try_for_each(|mount| mount.settle(&gives_up))
+    pub(super) fn commit_closed_files(&self, gives_up: impl Fn() -> bool) -> Result<()> {
+        self.all().iter().try_for_each(|mount| mount.commit_closed_files(&gives_up))
     }
 
     /// Keeps a `gc` from taking content that only an open file still needs.
@@ -89,6 +89,6 @@ impl Mounts {
 }
 
 fn describe(mount: &Mount) -> Mounted {
-    let Subject { branch, at, read_only, .. } = mount.subject.clone();
-    Mounted { dir: mount.dir.clone(), branch, at, read_only, error: mount.trouble() }
+    let MountSpec { branch, at, read_only, .. } = mount.subject.clone();
+    Mounted { dir: mount.dir.clone(), branch, at, read_only, error: mount.commit_error() }
 }

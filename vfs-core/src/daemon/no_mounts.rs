@@ -29,7 +29,7 @@ impl Mounts {
         false
     }
 
-    pub(super) fn settle(&self, _gives_up: impl Fn() -> bool) -> Result<()> {
+    pub(super) fn commit_closed_files(&self, _gives_up: impl Fn() -> bool) -> Result<()> {
         Ok(())
     }
 

@@ -14,8 +14,8 @@ use super::capacity;
 use super::peers::{Activity, Client, Registration};
 use super::service::Service;
 use crate::base::parallel::lock;
-use crate::open::socket::CROWD;
-use crate::open::wire::{self, Answer, Call, FULL_FRAME, Failure, Namespace, malformed};
+use crate::open::socket::FULL_DAEMON;
+use crate::open::wire::{self, Answer, Call, CollectionName, FULL_FRAME, Failure, malformed};
 use crate::open::{Config, Store, backend_names};
 use crate::{Error, Result};
 
@@ -128,14 +128,16 @@ impl Attached<'_> {
     fn begin_read(&mut self) -> Result<Answer, Failure> {
         // Stop waiting for the mounts if this client holds the writer lock. They need that lock to
         // commit, so a read inside the client's own write transaction would deadlock.
-        self.service.mounts.settle(|| self.service.peers.writer() == Some(self.client))?;
+        self.service
+            .mounts
+            .commit_closed_files(|| self.service.peers.writer() == Some(self.client))?;
         self.held = Held::Reader(self.store()?.backend.read()?);
         Ok(Answer::Done)
     }
 
     fn begin_write(&mut self) -> Result<Answer, Failure> {
         self.registration.set(Activity::WaitingToWrite);
-        self.service.mounts.settle(|| false)?;
+        self.service.mounts.commit_closed_files(|| false)?;
         self.service.mounts.protect_open_files();
         let transaction =
             self.store()?.backend.write().map_err(|error| self.name_lock_holder(error))?;
@@ -150,7 +152,7 @@ impl Attached<'_> {
             return failure;
         }
         self.service.peers.note_shortage();
-        Failure::Busy(Some(CROWD.into()))
+        Failure::Busy(Some(FULL_DAEMON.into()))
     }
 
     /// Names the client that holds the writer lock in a `Busy` error. The engine cannot, since it
@@ -268,7 +270,7 @@ fn scan(
 
 /// Interns a collection's name. `Collection` needs a `&'static str`, so each new name is leaked,
 /// and their number and length are limited.
-fn collection(named: &Namespace) -> io::Result<Collection> {
+fn collection(named: &CollectionName) -> io::Result<Collection> {
     static NAMES: Mutex<Vec<&'static str>> = Mutex::new(Vec::new());
     let mut names = lock(&NAMES);
     let name = match names.iter().find(|name| **name == named.name) {

@@ -37,7 +37,7 @@ use crate::{Error, Result, Vault};
 
 /// What a mount shows.
 #[derive(Clone)]
-pub(crate) struct Subject {
+pub(crate) struct MountSpec {
     pub branch: String,
     pub at: Option<Seq>,
     pub read_only: bool,
@@ -59,14 +59,14 @@ pub(crate) enum Closing {
 /// A running mount, with its two threads: one serves the kernel, and the other commits.
 pub(crate) struct Mount {
     pub dir: PathBuf,
-    pub subject: Subject,
+    pub subject: MountSpec,
     device: Option<u64>,
     shared: Arc<Shared>,
     committer: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Mount {
-    pub(crate) fn start(vault: &Vault, dir: PathBuf, mut subject: Subject) -> Result<Self> {
+    pub(crate) fn start(vault: &Vault, dir: PathBuf, mut subject: MountSpec) -> Result<Self> {
         let mut vault = vault.on_branch(&subject.branch)?;
         if let Some(message) = &subject.message {
             vault = vault.with_message(message);
@@ -113,18 +113,18 @@ impl Mount {
     }
 
     /// The reason why some changes cannot be committed, if there is one.
-    pub(crate) fn trouble(&self) -> Option<String> {
-        self.shared.tree().trouble()
+    pub(crate) fn commit_error(&self) -> Option<String> {
+        self.shared.tree().commit_error()
     }
 
     /// Commits the files that programs have closed. Waits until that has succeeded or failed, or
     /// until `gives_up` returns true. Only a timeout on the writer lock is returned as an error.
-    pub(crate) fn settle(&self, gives_up: impl Fn() -> bool) -> Result<()> {
+    pub(crate) fn commit_closed_files(&self, gives_up: impl Fn() -> bool) -> Result<()> {
         let Some(outcome) = self.shared.commit_closed_files(false) else { return Ok(()) };
         while !gives_up() {
             match outcome.recv_timeout(Duration::from_millis(20)) {
                 Err(RecvTimeoutError::Timeout) => {}
-                Ok(Err(trouble)) if trouble.is_busy => return Err(Error::Busy { holder: None }),
+                Ok(Err(failure)) if failure.is_busy => return Err(Error::Busy { holder: None }),
                 _ => break,
             }
         }
@@ -166,7 +166,7 @@ impl Mount {
 
     pub(crate) fn commit_all(&self) -> Result<()> {
         let outcome = self.shared.commit_closed_files(true).and_then(|it| it.recv().ok()?.err());
-        match outcome.map(|trouble| trouble.message).or_else(|| self.trouble()) {
+        match outcome.map(|failure| failure.message).or_else(|| self.commit_error()) {
             Some(reason) => Err(Error::Daemon(format!(
                 "{}: has changes that cannot be committed: {reason}",
                 self.dir.display()

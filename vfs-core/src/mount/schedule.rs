@@ -66,19 +66,19 @@ impl Schedule {
     }
 
     pub(super) fn has_just_failed(&self) -> bool {
-        self.trouble().is_some()
+        self.last_failure().is_some()
             && self.failure.as_ref().is_some_and(|(_, at)| at.elapsed() < RETRY_AFTER)
     }
 
     /// The last commit's failure, unless that commit only has to be retried.
-    pub(super) fn trouble(&self) -> Option<&CommitFailure> {
-        self.failure.as_ref().map(|(trouble, _)| trouble).filter(|trouble| !trouble.is_busy)
+    pub(super) fn last_failure(&self) -> Option<&CommitFailure> {
+        self.failure.as_ref().map(|(failure, _)| failure).filter(|failure| !failure.is_busy)
     }
 
     pub(super) fn next_commit(&self) -> Option<Instant> {
         let since = self.due_since?;
         Some(match &self.failure {
-            Some((trouble, at)) if trouble.is_busy => *at + RETRY_AFTER / 10,
+            Some((failure, at)) if failure.is_busy => *at + RETRY_AFTER / 10,
             _ if !self.waiters.is_empty() => since,
             Some((_, at)) => *at + RETRY_AFTER,
             None if self.backlog >= WORTH_A_COMMIT => since,
@@ -123,16 +123,16 @@ impl Schedule {
         let served = self.waiters.extract_if(.., |waiter| waiter.revision <= mark.revision);
         for waiter in served {
             let loss = lost.iter().find(|(ino, _)| Some(*ino) == waiter.file);
-            let trouble = |message| CommitFailure { errno: Errno::IO, message, is_busy: false };
-            (waiter.tell)(loss.map_or(Ok(()), |(_, reason)| Err(trouble(reason.clone()))));
+            let failure = |message| CommitFailure { errno: Errno::IO, message, is_busy: false };
+            (waiter.tell)(loss.map_or(Ok(()), |(_, reason)| Err(failure(reason.clone()))));
         }
     }
 
-    pub(super) fn failed(&mut self, trouble: CommitFailure) {
+    pub(super) fn failed(&mut self, failure: CommitFailure) {
         let told =
-            self.waiters.extract_if(.., |waiter| !(waiter.file.is_some() && trouble.is_busy));
-        told.for_each(|waiter| (waiter.tell)(Err(trouble.clone())));
-        self.failure = Some((trouble, Instant::now()));
+            self.waiters.extract_if(.., |waiter| !(waiter.file.is_some() && failure.is_busy));
+        told.for_each(|waiter| (waiter.tell)(Err(failure.clone())));
+        self.failure = Some((failure, Instant::now()));
     }
 
     /// Abandons the pending changes. Dropping a waiter's callback tells it that no commit will

@@ -132,7 +132,7 @@ impl Shared {
         let mut tree = self.tree();
         loop {
             tree.drop_old_view();
-            if tree.is_frozen && !tree.schedule.is_due() && tree.trouble().is_none() {
+            if tree.is_frozen && !tree.schedule.is_due() && tree.commit_error().is_none() {
                 tree.finish();
             }
             let now = Instant::now();

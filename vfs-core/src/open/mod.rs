@@ -101,7 +101,7 @@ impl Connection {
     }
 
     /// A writer that holds no lock and cannot commit, for a dry run.
-    pub(crate) fn rehearse(&self) -> Result<(Arc<Store>, Writer)> {
+    pub(crate) fn dry_run_writer(&self) -> Result<(Arc<Store>, Writer)> {
         let (store, session) = self.read()?;
         Ok((store, Writer::on(session, Session::state)?))
     }

@@ -43,9 +43,9 @@ pub struct Vault {
 impl Vault {
     pub(crate) fn new(connection: Connection) -> Self {
         let branch = BranchId::MAIN_NAME.into();
-        let (message, request, actor, on_trespass) = (None, None, None, None);
+        let (message, request, actor, on_lease_violation) = (None, None, None, None);
         let observer = Observer::default();
-        let context = Context { branch, message, request, observer, actor, on_trespass };
+        let context = Context { branch, message, request, observer, actor, on_lease_violation };
         Self { connection: Arc::new(connection), context }
     }
 
@@ -100,7 +100,7 @@ impl Vault {
     /// has leased, and `lock.policy` is `warn`. It is called once for each lease, after the change.
     #[must_use]
     pub fn with_lease_warnings(&self, callback: impl Fn(&Lease) + Send + Sync + 'static) -> Self {
-        self.with(|context| context.on_trespass = Some(Arc::new(callback)))
+        self.with(|context| context.on_lease_violation = Some(Arc::new(callback)))
     }
 
     /// The branch as it is now.

@@ -11,7 +11,7 @@ use crate::base::model::{FileId, VaultPath};
 use crate::read::view::{Node, Walk};
 use crate::storage::rows::FileRecord;
 use crate::storage::timeline::Point;
-use crate::write::access::{Origin, Origins};
+use crate::write::access::{OriginNote, Origins};
 use crate::{Doubt, Result};
 
 /// The entries to remove for one entry that the source lacks, children before parents. Their paths
@@ -60,7 +60,7 @@ impl<'a> MountPoints<'a> {
 
     /// Records the current mount points, so that a later import can tell if one is gone.
     pub(super) fn note(&self) -> Result<()> {
-        self.origins.note(self.present.iter().map(|dir| Origin::mount_point(dir)))
+        self.origins.note(self.present.iter().map(|dir| OriginNote::mount_point(dir)))
     }
 
     /// Forgets a vanished mount point if fewer files went with it than the `kept` files that the
@@ -70,13 +70,13 @@ impl<'a> MountPoints<'a> {
             if let Doubt::NotMounted { dir, files } = doubt
                 && *files < kept
             {
-                self.origins.forget(&Origin::mount_point(dir));
+                self.origins.forget(&OriginNote::mount_point(dir));
             }
         }
     }
 
     fn is_absent(&self, dir: &Path) -> bool {
-        !self.present.contains(dir) && self.origins.has(&Origin::mount_point(dir))
+        !self.present.contains(dir) && self.origins.has(&OriginNote::mount_point(dir))
     }
 }
 

@@ -95,7 +95,7 @@ pub(crate) fn gc(
 }
 
 fn begin(connection: &Connection, dry_run: bool) -> Result<(Arc<Store>, Writer)> {
-    if dry_run { connection.rehearse() } else { connection.write() }
+    if dry_run { connection.dry_run_writer() } else { connection.write() }
 }
 
 fn clear_leases(connection: &Connection, dry_run: bool) -> Result<u64> {

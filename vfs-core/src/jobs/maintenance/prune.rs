@@ -179,7 +179,7 @@ impl Step {
         let bodies = keys.iter().zip(session.bodies(VERSIONS.current, &keys)?);
         for (OldVersion { row, successor }, (key, body)) in self.versions.into_iter().zip(bodies) {
             let Some(body) = body? else { continue };
-            let (since, record) = row::undate(VERSIONS.current, key, body)?;
+            let (since, record) = row::split_seq(VERSIONS.current, key, body)?;
             let now = Dated { since, record: session.decode(VERSIONS.current, key, &record)? };
             if now.record == row.record && !retention.keeps(&row, successor.as_ref())? {
                 drop_version(writer, row.key, &now)?;
@@ -266,7 +266,7 @@ fn find_trash(
         let (key, value) = stored?;
         rest.advance_past(&key);
         let body = row::unseal(table_id, &key, value)?;
-        let (removed, record) = row::undate(table_id, &key, body.clone())?;
+        let (removed, record) = row::split_seq(table_id, &key, body.clone())?;
         if !record.is_empty() && retention.is_old(removed) {
             step.trash.push(TrashRow { table_id, key, body });
         }
@@ -290,7 +290,7 @@ pub(super) fn drop_version(
     writer.delete(&CONTENT_USERS, &(content.hash.short(), id, branch, version))?;
     // Overwrite the row instead of superseding it, so that views of the past see the marker too.
     let marker = VersionRecord { state: VersionState::Pruned, ..*record };
-    let marker = row::date(*since, &writer.session.codec.encode(&marker)?);
+    let marker = row::prefix_seq(*since, &writer.session.codec.encode(&marker)?);
     writer.emit(VERSIONS.current, &key.to_bytes(), Some(marker), true);
     Ok(content.size)
 }

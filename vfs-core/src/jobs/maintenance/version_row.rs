@@ -16,7 +16,7 @@ pub(super) struct VersionRow {
 impl VersionRow {
     pub(super) fn decode(session: &Session, (key, value): vfs_backends::Row) -> Result<Self> {
         let table_id = VERSIONS.current;
-        let (since, record) = row::unseal_dated(table_id, &key, value)?;
+        let (since, record) = row::unseal_with_seq(table_id, &key, value)?;
         let record = session.decode(table_id, &key, &record)?;
         let key = Key::from_bytes(&key).ok_or_else(|| row::unreadable(table_id, &key))?;
         Ok(Self { key, since, record })

@@ -20,7 +20,9 @@ use crate::open::{Home, Stager};
 use crate::read::view::View;
 use crate::storage::content::Cutter;
 use crate::write::access::Access;
-use crate::write::intake::{self, Edit, Edits, ExactPaths, Intake, Shape, Side, paths_apart};
+use crate::write::intake::{
+    self, Edit, EditSide, Edits, ExactPaths, Intake, Shape, differing_paths,
+};
 use crate::write::transaction::MAX_TARGET_LEN;
 use crate::{Error, Receipt, Result, Skipped, Vault};
 
@@ -114,7 +116,7 @@ impl Vault {
 
             let mut tx = self.begin()?;
             if tx.is_head && tx.seq()? != seen {
-                let meanwhile = paths_apart(&tx.at_commit(seen)?, &tx)?;
+                let meanwhile = differing_paths(&tx.at_commit(seen)?, &tx)?;
                 let matters = |path| items.contains_key(path) || edits.contains_key(path);
                 if meanwhile.iter().any(|path| options.delete || matters(path)) {
                     continue;
@@ -176,7 +178,7 @@ impl<'a> Plan<'a> {
         let Self { repository, view, items, .. } = *self;
         let old = Listing::of(repository, links.import.map(|link| link.commit))?.items;
         let edited = match links.import {
-            Some(link) => paths_apart(&view.at_commit(link.seq)?, view)?,
+            Some(link) => differing_paths(&view.at_commit(link.seq)?, view)?,
             None => BTreeSet::new(),
         };
         let (mut paths, mut known, mut branch) =
@@ -239,7 +241,7 @@ impl<'a> Plan<'a> {
                 after = Some(shape);
             }
             let [before, after] =
-                [before, after].map(|shape| shape.map(|shape| Side { shape, identity: None }));
+                [before, after].map(|shape| shape.map(|shape| EditSide { shape, identity: None }));
             self.edits.insert(path, Edit { before, after, modified: None, from: None });
         }
         let home = self.view.store.home.as_ref();

@@ -15,7 +15,7 @@ use super::selection::Selection;
 use super::tree::{self, Listing};
 use super::unfiltered;
 use crate::read::view::View;
-use crate::write::intake::paths_apart;
+use crate::write::intake::differing_paths;
 use crate::{Error, Result, Skipped, Vault, VaultPath};
 
 /// The result of writing a branch as a git commit.
@@ -195,7 +195,7 @@ fn write_tree(
     let (listing, checkout) =
         (Listing::of(repository, ancestry.base)?, &WorkTreeState::of(repository)?);
     let then = ancestry.link.map(|link| view.at_commit(link.seq)).transpose()?;
-    let mut edited = then.as_ref().map(|then| paths_apart(then, view)).transpose()?;
+    let mut edited = then.as_ref().map(|then| differing_paths(then, view)).transpose()?;
     let mut selection = Selection::of(view, (repository, &listing), checkout, then.as_ref())?;
     let (mut tracked, mut unfiltered) = (listing.items, BTreeSet::new());
     if ancestry.previous.is_some() && ancestry.previous == ancestry.base {

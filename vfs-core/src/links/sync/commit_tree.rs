@@ -98,7 +98,7 @@ impl CommitTree {
     /// defined here.
     pub(super) fn tags_since(&self, before: &Self) -> Result<BTreeMap<Label, Option<TagRecord>>> {
         let mut changed = BTreeMap::new();
-        for name in self.point.keys_apart(&before.point, &TAGS)? {
+        for name in self.point.differing_keys(&before.point, &TAGS)? {
             let record = self.point.get(&TAGS, &name)?;
             if record != before.point.get(&TAGS, &name)? {
                 changed.insert(name, record);
@@ -108,7 +108,7 @@ impl CommitTree {
     }
 
     /// Every id that may differ between this and `other`.
-    pub(super) fn ids_apart(&self, other: &Self) -> Result<std::collections::BTreeSet<FileId>> {
-        self.point.lineage.ids_apart(&other.point.lineage, &self.point.session)
+    pub(super) fn differing_ids(&self, other: &Self) -> Result<std::collections::BTreeSet<FileId>> {
+        self.point.lineage.differing_ids(&other.point.lineage, &self.point.session)
     }
 }

@@ -67,7 +67,7 @@ fn new_files(
         scan.start = (branch, first).to_bytes();
         for stored in session.cursor(table_id, scan) {
             let (key, value) = stored?;
-            let (_, record) = row::unseal_dated(table_id, &key, value)?;
+            let (_, record) = row::unseal_with_seq(table_id, &key, value)?;
             let id = <(BranchId, FileId)>::read(&mut &key[..]);
             let (_, id) = id.ok_or_else(|| row::unreadable(table_id, &key))?;
             if !record.is_empty() && files.last().is_none_or(|(_, last)| *last != id) {

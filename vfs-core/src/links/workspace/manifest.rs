@@ -21,7 +21,7 @@ use crate::base::model::{Name, Seq, Time, VaultPath};
 use crate::read::view::{View, Walk};
 use crate::storage::rows::schema::COMMITS;
 use crate::storage::rows::{CommitRef, FileRecord};
-use crate::write::intake::{ExactPaths, Shape, paths_apart};
+use crate::write::intake::{ExactPaths, Shape, differing_paths};
 use crate::{Error, Result};
 
 const MAGIC: &[u8] = b"vfs manifest 1\n";
@@ -259,7 +259,7 @@ impl Manifest {
         };
         let mut paths = match self.commit.map(|commit| commit.seq) {
             Some(seq) if seq == view.seq()? => BTreeSet::new(),
-            Some(seq) => paths_apart(&view.at_commit(seq)?, view)?,
+            Some(seq) => differing_paths(&view.at_commit(seq)?, view)?,
             None => {
                 for node in Walk::new(&view.point, view.point.locate(&VaultPath::root())?).skip(1) {
                     let node = node?;

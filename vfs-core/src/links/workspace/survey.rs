@@ -11,7 +11,7 @@ use crate::base::host::{FileSystem, Identity, TICK};
 use crate::base::model::{Time, VaultPath};
 use crate::open::Stager;
 use crate::read::view::View;
-use crate::write::intake::{self, Counts, Edit, Edits, Intake, Side};
+use crate::write::intake::{self, Counts, Edit, EditSide, Edits, Intake};
 use crate::{Conflict, ConflictKind, Result, Skipped};
 
 /// How the directory and the branch each differ from the manifest.
@@ -229,7 +229,7 @@ impl Survey {
         // Where inode numbers change at each mount, a new file may get the number that a removed
         // file had. An inode then identifies a file only together with its birth time.
         let is_reliable = |it: &Identity| self.file_system.has_stable_inodes() || it.born.is_some();
-        let side = |entry: &Tracked| Side {
+        let side = |entry: &Tracked| EditSide {
             shape: entry.shape,
             identity: entry.identity.filter(is_reliable),
         };

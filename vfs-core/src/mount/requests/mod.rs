@@ -44,7 +44,7 @@ impl Requests {
         }
         self.shared.change(|tree| {
             tree.schedule.after_commit(Some(ino), move |outcome| {
-                done(reply, outcome.map_err(|trouble| trouble.errno));
+                done(reply, outcome.map_err(|failure| failure.errno));
             });
         });
     }
@@ -257,9 +257,9 @@ impl Filesystem for Requests {
         let _span = call("flush", ino);
         self.shared.change(|tree| {
             let is_behind = tree.schedule.backlog > MAX_BACKLOG;
-            if tree.flush(handle.0) && (is_behind || tree.schedule.trouble().is_some()) {
+            if tree.flush(handle.0) && (is_behind || tree.schedule.last_failure().is_some()) {
                 tree.schedule.after_commit(Some(ino.0), move |outcome| {
-                    done(reply, outcome.map_err(|trouble| trouble.errno));
+                    done(reply, outcome.map_err(|failure| failure.errno));
                 });
             } else {
                 reply.ok();

@@ -63,7 +63,7 @@ impl Tree {
         let (session, branch) = (&head.session, self.source()?.branch);
         let then = Lineage::at(session, branch, self.seen.seq)?;
         let now = Lineage::at(session, branch, session.state()?.last_commit.seq)?;
-        let ids: Vec<_> = now.ids_apart(&then, session)?.into_iter().collect();
+        let ids: Vec<_> = now.differing_ids(&then, session)?.into_iter().collect();
         let has_pending = !(self.dirty.is_empty() && self.removed.is_empty());
         let (changed, records, within, unchecked, loaded) = Default::default();
         let mut external = ExternalChanges { changed, records, within, unchecked, loaded };

@@ -261,7 +261,7 @@ impl Tree {
 
     /// Refuses new data while commits are failing, since it might never be stored.
     pub(super) fn check_writable(&self) -> Attempt<()> {
-        self.schedule.trouble().map_or(Ok(()), |trouble| Err(trouble.errno.into()))
+        self.schedule.last_failure().map_or(Ok(()), |failure| Err(failure.errno.into()))
     }
 
     fn resize(&mut self, ino: Ino, size: u64) -> Attempt<()> {

@@ -161,9 +161,9 @@ impl Tree {
     }
 
     /// The reason why some changes cannot be committed, if there is one.
-    pub(in crate::mount) fn trouble(&self) -> Option<String> {
+    pub(in crate::mount) fn commit_error(&self) -> Option<String> {
         let lost = || self.dirty.iter().find_map(|ino| self.loss(*ino));
-        self.schedule.trouble().map(|trouble| trouble.message.clone()).or_else(lost)
+        self.schedule.last_failure().map(|failure| failure.message.clone()).or_else(lost)
     }
 
     /// The reason why this file's content could not be stored, although the rest of the commit

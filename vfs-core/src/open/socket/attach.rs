@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use vfs_backends::Error;
 
-use super::control::{self, CROWD, MIN_TIMEOUT};
+use super::control::{self, FULL_DAEMON, MIN_TIMEOUT};
 use crate::open::Home;
 
 /// A random id for this process, since a process in another container may have the same pid. It has
@@ -48,7 +48,9 @@ impl Attach {
                     if served != reply["served"].as_u64() {
                         (served, last_moved) = (reply["served"].as_u64(), Instant::now());
                     } else if last_moved.elapsed() >= timeout {
-                        return Err(io::Error::other(Error::Busy { holder: Some(CROWD.into()) }));
+                        return Err(io::Error::other(Error::Busy {
+                            holder: Some(FULL_DAEMON.into()),
+                        }));
                     }
                     control::back_off(since);
                 }

@@ -18,7 +18,7 @@ pub(crate) const MAX_LINE: u64 = 1 << 20;
 /// to answer.
 pub(crate) const MIN_TIMEOUT: Duration = Duration::from_secs(5);
 /// The holder that a `Busy` error names when the daemon has too many clients.
-pub(crate) const CROWD: &str = "the other clients of its daemon, which has no room for more";
+pub(crate) const FULL_DAEMON: &str = "the other clients of its daemon, which has no room for more";
 
 const NAME: &str = "daemon.sock";
 /// A socket's address has room for 104 bytes on some systems, and 108 on Linux.

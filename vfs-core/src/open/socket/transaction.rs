@@ -11,7 +11,7 @@ use vfs_backends::{
 
 use super::channel::Channel;
 use super::unexpected;
-use super::wire::{Answer, Call, Change, FULL_FRAME, Namespace, Range};
+use super::wire::{Answer, Call, Change, CollectionName, FULL_FRAME, Range};
 use crate::base::parallel::lock;
 
 const ASKED_AT_ONCE: usize = 1024;
@@ -47,9 +47,9 @@ impl DaemonTransaction {
     fn send(&self, batch: &Batch) -> Result<()> {
         batch.check_limits()?;
         let mut channel = lock(&self.channel);
-        let (mut runs, mut bytes) = (Vec::<(Namespace, Vec<Change>)>::new(), 0);
+        let (mut runs, mut bytes) = (Vec::<(CollectionName, Vec<Change>)>::new(), 0);
         for change in batch.iter() {
-            let named = Namespace::from(change.collection);
+            let named = CollectionName::from(change.collection);
             bytes += named.name.len() + change.key.len() + change.value.map_or(0, <[u8]>::len);
             let change = (ByteBuf::from(change.key), change.value.map(ByteBuf::from));
             match runs.last_mut() {

@@ -20,11 +20,11 @@ pub(crate) enum Call {
     /// Ends a transaction. It has no answer.
     End,
     /// The answer to `Get`, `Contains` or `Scan` may cover only the first few keys or ranges.
-    Get(Namespace, Vec<ByteBuf>),
-    Contains(Namespace, Vec<ByteBuf>),
-    Scan(Namespace, Vec<Range>),
+    Get(CollectionName, Vec<ByteBuf>),
+    Contains(CollectionName, Vec<ByteBuf>),
+    Scan(CollectionName, Vec<Range>),
     /// Part of the batch to commit. It has no answer.
-    Changes(Vec<(Namespace, Vec<Change>)>),
+    Changes(Vec<(CollectionName, Vec<Change>)>),
     Commit,
     KeepLock,
     ReplaceConfig(String),
@@ -52,12 +52,12 @@ pub(crate) enum Answer {
 
 /// A [`Collection`], as it is sent over the socket.
 #[derive(PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Namespace {
+pub(crate) struct CollectionName {
     pub name: Cow<'static, str>,
     pub holds_blobs: bool,
 }
 
-impl From<Collection> for Namespace {
+impl From<Collection> for CollectionName {
     fn from(collection: Collection) -> Self {
         Self { name: collection.name().into(), holds_blobs: collection.holds_blobs() }
     }

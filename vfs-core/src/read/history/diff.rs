@@ -100,7 +100,8 @@ impl View {
         }
         let later =
             if old_state.last_commit.seq > new_state.last_commit.seq { self } else { newer };
-        let mut ids = self.exact_lineage()?.ids_apart(&newer.exact_lineage()?, later.session())?;
+        let mut ids =
+            self.exact_lineage()?.differing_ids(&newer.exact_lineage()?, later.session())?;
         ids.extend(self.touched_ids().into_iter().chain(newer.touched_ids()));
         let mut changes = self.changes(newer, &ids)?;
         changes.retain(|change| {

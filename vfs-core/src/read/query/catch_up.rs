@@ -121,10 +121,9 @@ impl View {
         let checkpoint = Checkpoint::read(&stored, &latest, &state)?;
         let wanted = self.exact_lineage()?;
         let is_recent = self.session().state()?.last_commit.seq >= checkpoint.last_removal;
-        let ids = checkpoint
-            .nearest(scope, &wanted)
-            .filter(|_| is_recent)
-            .map(|(branch, seq)| Lineage::at(&latest, branch, seq)?.ids_apart(&wanted, &latest));
+        let ids = checkpoint.nearest(scope, &wanted).filter(|_| is_recent).map(|(branch, seq)| {
+            Lineage::at(&latest, branch, seq)?.differing_ids(&wanted, &latest)
+        });
         drop(latest);
         let ids = ids.transpose()?;
         let mut coverage = Coverage { index: Some(index.clone()), ..Coverage::default() };

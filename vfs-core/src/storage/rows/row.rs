@@ -47,7 +47,7 @@ pub(crate) fn unreadable(table_id: TableId, key: &[u8]) -> Error {
 }
 
 /// The body of a timeline's row: `since` in LEB128, then the record, or nothing for a tombstone.
-pub(crate) fn date(since: Seq, record: &[u8]) -> Vec<u8> {
+pub(crate) fn prefix_seq(since: Seq, record: &[u8]) -> Vec<u8> {
     let mut body = Vec::with_capacity(record.len() + 10 + CHECKSUM_LEN);
     let mut rest = since.0;
     while rest >= 0x80 {
@@ -59,8 +59,12 @@ pub(crate) fn date(since: Seq, record: &[u8]) -> Vec<u8> {
     body
 }
 
-/// The inverse of [`date`].
-pub(crate) fn undate(table_id: TableId, key: &[u8], mut body: Vec<u8>) -> Result<(Seq, Vec<u8>)> {
+/// The inverse of [`prefix_seq`].
+pub(crate) fn split_seq(
+    table_id: TableId,
+    key: &[u8],
+    mut body: Vec<u8>,
+) -> Result<(Seq, Vec<u8>)> {
     let last = body.iter().take(10).position(|&byte| byte < 0x80);
     let last = last.ok_or_else(|| unreadable(table_id, key))?;
     let since =
@@ -68,13 +72,13 @@ pub(crate) fn undate(table_id: TableId, key: &[u8], mut body: Vec<u8>) -> Result
     Ok((Seq(since), body))
 }
 
-/// [`unseal`], then [`undate`].
-pub(crate) fn unseal_dated(
+/// [`unseal`], then [`split_seq`].
+pub(crate) fn unseal_with_seq(
     table_id: TableId,
     key: &[u8],
     value: Vec<u8>,
 ) -> Result<(Seq, Vec<u8>)> {
-    undate(table_id, key, unseal(table_id, key, value)?)
+    split_seq(table_id, key, unseal(table_id, key, value)?)
 }
 
 #[cfg(test)]
@@ -93,8 +97,8 @@ mod tests {
     #[test]
     fn every_seq_comes_back() {
         for since in [0, 127, 128, 1 << 35, u64::MAX].map(Seq) {
-            let body = date(since, b"\x80record");
-            assert_eq!(undate(COMMITS.id, b"", body).unwrap(), (since, b"\x80record".to_vec()));
+            let body = prefix_seq(since, b"\x80record");
+            assert_eq!(split_seq(COMMITS.id, b"", body).unwrap(), (since, b"\x80record".to_vec()));
         }
     }
 }

@@ -77,9 +77,9 @@ fn dated<K: Key, V: Record>(
     body: Vec<u8>,
     codecs: Codecs,
 ) -> Result<Vec<u8>> {
-    let (since, record) = row::undate(table_id, key, body)?;
+    let (since, record) = row::split_seq(table_id, key, body)?;
     let convert: Transcode = if record.is_empty() { opaque::<K> } else { plain::<K, V> };
-    Ok(row::date(since, &convert(table_id, key, record, codecs)?))
+    Ok(row::prefix_seq(since, &convert(table_id, key, record, codecs)?))
 }
 
 /// A collection whose rows have no history, and are the same on every branch.

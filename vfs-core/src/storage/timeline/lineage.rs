@@ -125,16 +125,20 @@ impl Lineage {
 
     /// Every id that may differ between two lineages: the ids changed by a commit that is in only
     /// one of them.
-    pub(crate) fn ids_apart(&self, other: &Self, session: &Session) -> Result<BTreeSet<FileId>> {
+    pub(crate) fn differing_ids(
+        &self,
+        other: &Self,
+        session: &Session,
+    ) -> Result<BTreeSet<FileId>> {
         let mut ids = BTreeSet::new();
-        for CommitSpan { branch, first, last } in self.commits_apart(other) {
+        for CommitSpan { branch, first, last } in self.differing_commits(other) {
             changed_ids(session, branch, (first, last), &mut ids)?;
         }
         Ok(ids)
     }
 
     /// The commits that are in only one of two lineages.
-    pub(super) fn commits_apart(&self, other: &Self) -> Vec<CommitSpan> {
+    pub(super) fn differing_commits(&self, other: &Self) -> Vec<CommitSpan> {
         let pairs = self.0.iter().rev().zip(other.0.iter().rev());
         let shared = pairs.take_while(|(a, b)| (a.branch, a.seq) == (b.branch, b.seq)).count();
         let [ours, theirs] = [self, other].map(|lineage| &lineage.0[..lineage.0.len() - shared]);

@@ -89,7 +89,7 @@ impl Point {
         let resolve = |(full, body): (&Vec<u8>, Result<Option<Vec<u8>>>)| {
             let key = &full[BRANCH_LEN..];
             let found = match body? {
-                Some(body) => Some(row::undate(timeline.current, full, body)?),
+                Some(body) => Some(row::split_seq(timeline.current, full, body)?),
                 None => self.stored((timeline.current, timeline.past), below, key)?,
             };
             Ok(self.decoded(timeline.current, key, found)?.map(|dated| dated.record))
@@ -189,7 +189,7 @@ impl Point {
         for &layer in layers {
             let full = branch_key(layer, key);
             if let Some(body) = self.session.body(current, &full)? {
-                let (since, record) = row::undate(current, &full, body)?;
+                let (since, record) = row::split_seq(current, &full, body)?;
                 if since <= layer.seq {
                     return Ok(Some((since, record)));
                 }
@@ -201,7 +201,7 @@ impl Point {
             layer.seq.next().write(&mut ended_later.start);
             if let Some(stored) = self.session.cursor(past, ended_later).next() {
                 let (key, value) = stored?;
-                let (since, record) = row::unseal_dated(past, &key, value)?;
+                let (since, record) = row::unseal_with_seq(past, &key, value)?;
                 if since <= layer.seq {
                     return Ok(Some((since, record)));
                 }

@@ -24,7 +24,7 @@ impl Point {
                 let full: Vec<_> = unresolved.iter().map(|key| branch_key(layer, key)).collect();
                 let Ok(bodies) = self.session.bodies(timeline.current, &full) else { return };
                 let mut dates = bodies.into_iter().map(|body| {
-                    row::undate(timeline.current, &[], body.ok()??).ok().map(|(since, _)| since)
+                    row::split_seq(timeline.current, &[], body.ok()??).ok().map(|(since, _)| since)
                 });
                 unresolved.retain(|_| dates.next().flatten().is_none_or(|since| since > layer.seq));
                 let ended_later = unresolved.iter().filter(|_| !layer.at_head).map(|key| {

@@ -131,14 +131,14 @@ impl<K: Key, V: Record> Iterator for Rows<K, V> {
 impl Point {
     /// Every key of a timeline whose row may differ between two points. It scans only the branches
     /// on which they differ.
-    pub(crate) fn keys_apart<K: Key + Ord, V>(
+    pub(crate) fn differing_keys<K: Key + Ord, V>(
         &self,
         other: &Self,
         timeline: &Timeline<K, V>,
     ) -> Result<std::collections::BTreeSet<K>> {
         let mut keys = std::collections::BTreeSet::new();
         for super::lineage::CommitSpan { branch, first, last } in
-            self.lineage.commits_apart(&other.lineage)
+            self.lineage.differing_commits(&other.lineage)
         {
             for table_id in [timeline.current, timeline.past] {
                 for stored in self.session.cursor(table_id, Scan::prefix(&branch.to_bytes())) {
@@ -149,7 +149,7 @@ impl Point {
                         let (rest, seq) = key.split_last_chunk().ok_or_else(unreadable)?;
                         (key, until) = (rest, Some(Seq(u64::from_be_bytes(*seq))));
                     }
-                    let (since, _) = row::unseal_dated(table_id, &full, value)?;
+                    let (since, _) = row::unseal_with_seq(table_id, &full, value)?;
                     if until.into_iter().chain([since]).any(|seq| (first..=last).contains(&seq)) {
                         keys.insert(K::from_bytes(key).ok_or_else(unreadable)?);
                     }
@@ -193,7 +193,7 @@ fn layer_rows(
             }
             key = rest;
         }
-        match row::unseal_dated(table_id, &full, value) {
+        match row::unseal_with_seq(table_id, &full, value) {
             Ok((since, _)) if since > layer.seq => Ok(None),
             found => Ok(Some((key.to_vec(), found))),
         }

@@ -10,7 +10,7 @@ use crate::storage::rows::{Key, Record, Timeline, Writer, row};
 
 impl Point {
     /// Drops the changes to a timeline that would leave a row as it already is.
-    pub(crate) fn drop_idle_changes<K, V>(&mut self, timeline: &Timeline<K, V>) -> Result<()> {
+    pub(crate) fn drop_no_op_changes<K, V>(&mut self, timeline: &Timeline<K, V>) -> Result<()> {
         let Some(overlay) = self.overlays.remove(&timeline.current) else { return Ok(()) };
         self.prefetch(timeline, overlay.keys());
         let mut overlay = Arc::unwrap_or_clone(overlay);
@@ -44,7 +44,7 @@ impl Point {
         seq: Seq,
         (key, record): (&K, &V),
     ) -> Result<()> {
-        let body = row::date(seq, &self.session.codec.encode(record)?);
+        let body = row::prefix_seq(seq, &self.session.codec.encode(record)?);
         let key = branch_key(self.lineage.top(), &key.to_bytes());
         writer.emit(timeline.current, &key, Some(body), false);
         Ok(())
@@ -77,7 +77,7 @@ impl Point {
                     .stored((timeline.current, timeline.past), below, &key)?
                     .is_some_and(|(_, inherited)| !inherited.is_empty());
             if needs_row || existed {
-                let body = needs_row.then(|| row::date(seq, &record));
+                let body = needs_row.then(|| row::prefix_seq(seq, &record));
                 writer.emit(timeline.current, &full, body, existed);
             }
         }

@@ -18,7 +18,7 @@ use std::os::fd::AsFd;
 pub(crate) use audience::Audience;
 pub(crate) use change::Adjusted;
 pub use change::{AccessChange, AccessReason};
-pub(crate) use origins::{Origin, Origins};
+pub(crate) use origins::{OriginNote, Origins};
 
 use crate::base::host::{self, Acl, Directory, FileSystem, FileSystems, NewEntry, Owner, Status};
 use crate::base::model::{Content, Kind, Time};
@@ -62,7 +62,7 @@ impl Access {
         // If the test file cannot be written, assume that the file system keeps modes.
         let Ok((_, kept)) = NewEntry::file(dir, temporary, trial) else { return };
         let (origin, device, lacks_modes) =
-            (Origin::no_modes(mount), mount.device, kept.mode != TRIAL);
+            (OriginNote::no_modes(mount), mount.device, kept.mode != TRIAL);
         if !lacks_modes {
             self.origins.forget(&origin);
         } else if Owner::of_process().user == self.owner.user {
@@ -107,9 +107,9 @@ impl Access {
     }
 
     /// The origin to record for a file that is stored with `mode`, if that is setuid or setgid.
-    pub(crate) fn set_id_origin(&self, mode: u32, content: Option<Content>) -> Option<Origin> {
+    pub(crate) fn set_id_origin(&self, mode: u32, content: Option<Content>) -> Option<OriginNote> {
         let content = content.filter(|_| mode & SET_ID != 0)?;
-        Some(Origin::set_id(&content.hash, mode, self.owner))
+        Some(OriginNote::set_id(&content.hash, mode, self.owner))
     }
 
     /// Sets the final mode and mtime of a new file, which so far only its owner could open.

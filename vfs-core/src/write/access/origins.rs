@@ -21,9 +21,9 @@ const PRIVATE: &str = "private-";
 
 /// One fact, encoded as its file name.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Origin(String);
+pub(crate) struct OriginNote(String);
 
-impl Origin {
+impl OriginNote {
     /// A file with this content was setuid or setgid, with this mode and owner.
     pub(super) fn set_id(hash: &ContentHash, mode: u32, Owner { user, group }: Owner) -> Self {
         Self(format!("setid-{hash}-{mode:o}-{user}-{group}"))
@@ -57,14 +57,15 @@ pub(crate) struct Origins {
     /// `None` for a vault without a directory, which notes nothing.
     dir: Option<PathBuf>,
     owner: Option<VaultOwner>,
-    known: BTreeSet<Origin>,
+    known: BTreeSet<OriginNote>,
     audiences: HashMap<FileId, Audience>,
 }
 
 impl Origins {
     pub(super) fn load(home: Option<&Home>) -> Result<Self> {
         let Some(dir) = home.map(Home::origins_dir) else { return Ok(Self::default()) };
-        let name = |entry: fs::DirEntry| Origin(entry.file_name().to_string_lossy().into_owned());
+        let name =
+            |entry: fs::DirEntry| OriginNote(entry.file_name().to_string_lossy().into_owned());
         let known: BTreeSet<_> = match fs::read_dir(&dir) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => BTreeSet::new(),
             entries => entries
@@ -72,20 +73,20 @@ impl Origins {
                 .map_err(Error::host(&dir))?,
         };
         let mut audiences = HashMap::default();
-        for (entry, audience) in known.iter().filter_map(Origin::as_private) {
+        for (entry, audience) in known.iter().filter_map(OriginNote::as_private) {
             let all = audiences.entry(entry).or_insert(audience);
             *all = *all & audience;
         }
         Ok(Self { dir: Some(dir), owner: home.and_then(|home| home.owner), known, audiences })
     }
 
-    pub(crate) fn has(&self, origin: &Origin) -> bool {
+    pub(crate) fn has(&self, origin: &OriginNote) -> bool {
         self.known.contains(origin)
     }
 
     pub(super) fn lacks_modes(&self, mount: &Mount) -> bool {
-        let first = self.known.range(Origin(NO_MODES.into())..).next();
-        first.is_some_and(|it| it.0.starts_with(NO_MODES)) && self.has(&Origin::no_modes(mount))
+        let first = self.known.range(OriginNote(NO_MODES.into())..).next();
+        first.is_some_and(|it| it.0.starts_with(NO_MODES)) && self.has(&OriginNote::no_modes(mount))
     }
 
     /// Who could reach all of the sources that were imported as this entry.
@@ -101,10 +102,10 @@ impl Origins {
 
     /// Records who can reach `source` now, replacing any earlier record.
     pub(crate) fn note_audience(&self, entry: FileId, source: &Path, now: Audience) -> Result<()> {
-        self.note((now != Audience::EVERYONE).then(|| Origin::private(entry, source, now)))?;
+        self.note((now != Audience::EVERYONE).then(|| OriginNote::private(entry, source, now)))?;
         let others = [0o000, 0o010, 0o001].map(Audience::through).into_iter();
         others.filter(|old| *old != now).for_each(|old| {
-            self.forget(&Origin::private(entry, source, old));
+            self.forget(&OriginNote::private(entry, source, old));
         });
         Ok(())
     }
@@ -120,7 +121,7 @@ impl Origins {
     }
 
     /// Records facts durably. Call it before the commit that relies on them.
-    pub(crate) fn note(&self, origins: impl IntoIterator<Item = Origin>) -> Result<()> {
+    pub(crate) fn note(&self, origins: impl IntoIterator<Item = OriginNote>) -> Result<()> {
         let new: Vec<_> = origins.into_iter().filter(|origin| !self.has(origin)).collect();
         let Some(dir) = self.dir.as_ref().filter(|_| !new.is_empty()) else { return Ok(()) };
         let _owner = self.owner.and_then(VaultOwner::act);
@@ -137,7 +138,7 @@ impl Origins {
         write().map_err(Error::own_file(dir))
     }
 
-    pub(crate) fn forget(&self, origin: &Origin) {
+    pub(crate) fn forget(&self, origin: &OriginNote) {
         if let Some(dir) = self.dir.as_ref().filter(|_| self.has(origin)) {
             // Ignore a failure: a stale fact only makes a later command more cautious.
             let _ = fs::remove_file(dir.join(&origin.0));

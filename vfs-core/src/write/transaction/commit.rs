@@ -45,19 +45,19 @@ impl Transaction {
             return Err(Error::Spoiled);
         }
         let point = &mut self.view.point;
-        point.drop_idle_changes(&FILES)?;
-        point.drop_idle_changes(&PATHS)?;
-        point.drop_idle_changes(&TAGS)?;
-        point.drop_idle_changes(&FILE_TAGS)?;
-        point.drop_idle_changes(&TAG_FILES)?;
-        point.drop_idle_changes(&FILE_META)?;
+        point.drop_no_op_changes(&FILES)?;
+        point.drop_no_op_changes(&PATHS)?;
+        point.drop_no_op_changes(&TAGS)?;
+        point.drop_no_op_changes(&FILE_TAGS)?;
+        point.drop_no_op_changes(&TAG_FILES)?;
+        point.drop_no_op_changes(&FILE_META)?;
         let changes = self.forced || point.has_changes();
 
         let seq = changes.then(|| self.writer.state.last_commit.seq.next());
         if let Some(first) = self.settle_request(seq)? {
             return Ok(first);
         }
-        let (before, trespassed) = (self.target.record.totals, self.trespassed()?);
+        let (before, violated) = (self.target.record.totals, self.violated_leases()?);
         if let Some(seq) = seq {
             self.write_commit(seq)?;
             span.record("seq", seq.get());
@@ -80,7 +80,7 @@ impl Transaction {
             // Ignore a failure: the commit is durable, and a vault works without a dictionary.
             let _ = self.view.connection.train_on_stored();
         }
-        self.context.warn(&trespassed);
+        self.context.warn(&violated);
         Ok(Receipt { seq, repeated: false })
     }
 

@@ -28,7 +28,7 @@ impl Context {
 
     /// The leases that apply to this handle: other actors' unexpired ones, unless the policy is
     /// `off`.
-    pub(crate) fn binding(&self, config: &Config, mut leases: Vec<Lease>) -> Vec<Lease> {
+    pub(crate) fn applicable_leases(&self, config: &Config, mut leases: Vec<Lease>) -> Vec<Lease> {
         let (now, label, id) = (Time::now(), self.label(config), self.actor_id(config));
         let is_own = |lease: &Lease| match id {
             Some(id) => lease.owner == id,
@@ -43,14 +43,14 @@ impl Context {
     #[cfg(feature = "mount")]
     pub(crate) fn barring(&self, config: &Config, session: &Session) -> Result<Vec<Lease>> {
         match config.lock.policy() {
-            Policy::Require => Ok(self.binding(config, stored_leases(session)?)),
+            Policy::Require => Ok(self.applicable_leases(config, stored_leases(session)?)),
             _ => Ok(Vec::new()),
         }
     }
 
-    pub(crate) fn warn(&self, trespassed: &[Lease]) {
-        if let Some(callback) = &self.on_trespass {
-            trespassed.iter().for_each(|lease| callback(lease));
+    pub(crate) fn warn(&self, violated: &[Lease]) {
+        if let Some(callback) = &self.on_lease_violation {
+            violated.iter().for_each(|lease| callback(lease));
         }
     }
 }
@@ -58,7 +58,7 @@ impl Context {
 impl Transaction {
     /// The other actors' leases that this transaction violates, to warn of after the commit. Under
     /// the policy `require`, it fails instead.
-    pub(super) fn trespassed(&self) -> Result<Vec<Lease>> {
+    pub(super) fn violated_leases(&self) -> Result<Vec<Lease>> {
         if self.writer.state.rows[LEASES.id.number()] == 0
             || self.is_pulled
             || self.has_heeded_leases
@@ -66,8 +66,13 @@ impl Transaction {
             return Ok(Vec::new());
         }
         let config = &self.view.store.config;
-        let leases = self.context.binding(config, stored_leases(self.session())?);
-        trespassed(config, leases, [&self.point.base(), &self.point], || Ok(self.touched_ids()))
+        let leases = self.context.applicable_leases(config, stored_leases(self.session())?);
+        violated_leases(
+            config,
+            leases,
+            [&self.point.base(), &self.point],
+            || Ok(self.touched_ids()),
+        )
     }
 }
 
@@ -78,7 +83,7 @@ pub(crate) fn stored_leases(session: &Session) -> Result<Vec<Lease>> {
 
 /// The `leases` that cover a path which one of `ids` has at either of the two `points`. Under the
 /// policy `require`, it fails with the first of them instead.
-pub(crate) fn trespassed(
+pub(crate) fn violated_leases(
     config: &Config,
     mut leases: Vec<Lease>,
     points: [&Point; 2],

@@ -27,7 +27,7 @@ pub(crate) use files::MAX_TARGET_LEN;
 pub use files::{Staged, WriteOptions};
 pub(crate) use leases::OnTrespass;
 #[cfg(feature = "sync")]
-pub(crate) use leases::{stored_leases, trespassed};
+pub(crate) use leases::{stored_leases, violated_leases};
 pub(crate) use replay::Original;
 pub use request::Request;
 use vfs_backends::Pin;
@@ -51,7 +51,7 @@ pub(crate) struct Context {
     pub observer: Observer,
     /// The label and id of an actor to use instead of the vault's own.
     pub actor: Option<(Arc<str>, ActorId)>,
-    pub on_trespass: Option<OnTrespass>,
+    pub on_lease_violation: Option<OnTrespass>,
 }
 
 /// A set of changes that is committed atomically. Dropping a transaction aborts it.

@@ -70,7 +70,7 @@ impl Transaction {
         let view = when.map_or(Ok(self.view.clone()), |when| self.at(when))?;
         if !view.is_head && self.writer.state.prunes > 0 {
             let mut paths = PathCache::new(&view.point);
-            for id in view.point.lineage.ids_apart(&self.point.lineage, self.session())? {
+            for id in view.point.lineage.differing_ids(&self.point.lineage, self.session())? {
                 let file = paths.node(id)?.filter(|node| !node.record.is_dir());
                 file.map(|file| view.content_of(&file)).transpose()?;
             }

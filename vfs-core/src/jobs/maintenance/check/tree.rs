@@ -62,7 +62,7 @@ impl Audit<'_> {
             for table_id in [FILES.current, FILES.past] {
                 for stored in session.cursor(table_id, Scan::prefix(&(branch, id).to_bytes())) {
                     let record = stored.and_then(|(key, value)| {
-                        let (_, record) = row::unseal_dated(table_id, &key, value)?;
+                        let (_, record) = row::unseal_with_seq(table_id, &key, value)?;
                         session.decode::<FileRecord>(table_id, &key, &record)
                     });
                     if let Some(record) = self.unless_damaged(record)? {
@@ -121,7 +121,7 @@ impl Tree<'_, '_> {
         for stored in self.head.session.cursor(table_id, Scan::prefix(&self.branch.to_bytes())) {
             meter.advance(1, 0)?;
             let visited = stored.and_then(|(key, value)| {
-                let (since, record) = row::unseal_dated(table_id, &key, value)?;
+                let (since, record) = row::unseal_with_seq(table_id, &key, value)?;
                 let typed = <(BranchId, K)>::from_bytes(&key);
                 typed.map_or(Ok(()), |(_, typed)| visit(self, typed, since, &record))
             });
@@ -334,7 +334,11 @@ impl Tree<'_, '_> {
     ) -> Result<()> {
         let record = record.map(|record| self.head.session.codec.encode(record)).transpose()?;
         let key = [self.branch.to_bytes(), key.to_bytes()].concat();
-        self.audit.fix(line.current, key, Some(row::date(since, &record.unwrap_or_default())));
+        self.audit.fix(
+            line.current,
+            key,
+            Some(row::prefix_seq(since, &record.unwrap_or_default())),
+        );
         Ok(())
     }
 }

@@ -46,7 +46,7 @@ impl<'a> Applier<'a> {
             (CommitTree::at(self.tx.session(), from)?, CommitTree::at(self.tx.session(), to)?);
         let tags = to.tags_since(&from)?;
         self.define(&tags)?;
-        for id in to.ids_apart(&from)? {
+        for id in to.differing_ids(&from)? {
             match (from.entry(id)?, to.entry(id)?) {
                 (Some(old), None) => self.remove(id, &old.record)?,
                 (old, Some(new)) if old.as_ref().is_none_or(|old| new.adds_to(old)) => {

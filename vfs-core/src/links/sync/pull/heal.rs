@@ -38,7 +38,7 @@ pub(super) fn heal(
     {
         let Some(seq) = find_commit(&session, commit)? else { continue };
         let head = CommitTree::at(&session, seq)?;
-        for id in head.ids_apart(&complete)? {
+        for id in head.differing_ids(&complete)? {
             let Some(file) = head.point.get(&FILES, &id)? else { continue };
             let version = head.point.get_dated(&VERSIONS, &(id, file.version))?;
             let pruned = version.filter(|version| version.record.state == VersionState::Pruned);
@@ -59,7 +59,8 @@ pub(super) fn heal(
             }
             // Overwrite the row in place, just as the prune did when it wrote its marker.
             let state = VersionState::Stored { content, origin: Origin::Write };
-            let body = row::date(since, &session.codec.encode(&VersionRecord { state, ..record })?);
+            let body =
+                row::prefix_seq(since, &session.codec.encode(&VersionRecord { state, ..record })?);
             let branch = session.require(&COMMITS, &since)?.branch;
             writer.set_body(
                 VERSIONS.current,

@@ -43,7 +43,7 @@ impl<'a> Encoder<'a> {
         let (before, after, mut own_ids) = (&trees[0], self.trees.at(seq)?, BTreeSet::new());
         Lineage::ids_of_commit(session, (commit.branch, seq), &mut own_ids)?;
         let is_from_own_parent = commit.parents.first().is_some_and(|own| own.seq == parents[0]);
-        let apart = (!is_from_own_parent).then(|| after.ids_apart(before)).transpose()?;
+        let apart = (!is_from_own_parent).then(|| after.differing_ids(before)).transpose()?;
         let mut entries = Vec::new();
         for &id in apart.as_ref().unwrap_or(&own_ids) {
             let global = |state: &EntryState| match id {

@@ -32,7 +32,7 @@ use crate::open::{Connection, Store};
 use crate::storage::rows::Session;
 use crate::storage::rows::schema::FILES;
 use crate::storage::timeline::Lineage;
-use crate::write::transaction::{Context, trespassed};
+use crate::write::transaction::{Context, violated_leases};
 use crate::{Error, Result};
 
 /// Pushes to `remote`, starting again if another push gets there first. `context` must already act
@@ -68,7 +68,7 @@ pub(crate) fn push(
             log: &log,
             plan: &plan,
         };
-        let warnings = sender.trespassed(leases.clone())?;
+        let warnings = sender.violated_leases(leases.clone())?;
         let end = match sender.send(actor, &mut retry_state, &mut report)? {
             Swap::Done(end) => end,
             Swap::Lost(error) => return Ok(Swap::Lost(error)),
@@ -112,9 +112,9 @@ impl Sender<'_> {
     /// Checks the outgoing commits against the remote's leases, and returns those that they
     /// violate. The check at commit time is not enough, because the vault may not have known of a
     /// lease then.
-    fn trespassed(&self, leases: Vec<Lease>) -> Result<Vec<Lease>> {
+    fn violated_leases(&self, leases: Vec<Lease>) -> Result<Vec<Lease>> {
         let config = &self.store.config;
-        let (mut leases, mut found) = (self.context.binding(config, leases), Vec::new());
+        let (mut leases, mut found) = (self.context.applicable_leases(config, leases), Vec::new());
         for (&seq, Outgoing { commit, parents }) in &self.plan.commits {
             // Skip merges and pulled commits: their changes were checked where they were first
             // made.
@@ -131,7 +131,7 @@ impl Sender<'_> {
             // author's own leases do not count against the commit.
             let others = leases.iter().filter(|lease| commit.actor.as_ref() != Some(&lease.label));
             let points = [&before.point, &after.point];
-            found.extend(trespassed(config, others.cloned().collect(), points, ids)?);
+            found.extend(violated_leases(config, others.cloned().collect(), points, ids)?);
             leases.retain(|lease| !found.contains(lease));
         }
         Ok(found)
@@ -220,7 +220,7 @@ impl Sender<'_> {
             let layers = head.point.lineage.layers();
             let nearest = || layers.iter().find_map(|layer| last_heads.get(&layer.branch).copied());
             let complete = from.or_else(nearest).or(self.plan.main).unwrap_or(Seq::ORIGIN);
-            let ids: Vec<_> = head.ids_apart(&trees.at(complete)?)?.into_iter().collect();
+            let ids: Vec<_> = head.differing_ids(&trees.at(complete)?)?.into_iter().collect();
             for ids in ids.chunks(1024) {
                 for record in head.point.get_many(&FILES, ids)? {
                     record?

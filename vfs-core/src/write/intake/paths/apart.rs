@@ -45,8 +45,8 @@ impl<'a> ExactPaths<'a> {
 
 /// Every path at which two views may have different [`Shape`]s, including the paths inside moved
 /// directories. The cost grows with what changed. `new`'s session must have `old`'s commits.
-pub(crate) fn paths_apart(old: &View, new: &View) -> Result<BTreeSet<VaultPath>> {
-    let mut ids = old.exact_lineage()?.ids_apart(&new.exact_lineage()?, new.session())?;
+pub(crate) fn differing_paths(old: &View, new: &View) -> Result<BTreeSet<VaultPath>> {
+    let mut ids = old.exact_lineage()?.differing_ids(&new.exact_lineage()?, new.session())?;
     ids.remove(&FileId::ROOT);
     let (mut old_paths, mut new_paths) = (PathCache::new(&old.point), PathCache::new(&new.point));
     let mut paths = BTreeSet::new();

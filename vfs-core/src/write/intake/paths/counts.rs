@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Edits, Side};
+use super::{EditSide, Edits};
 
 /// Counts of files and symlinks. Directories are not counted.
 #[derive(Debug, Default, Clone, Copy)]
@@ -16,7 +16,7 @@ pub(crate) struct Counts {
 impl Counts {
     pub(crate) fn of(edits: &Edits) -> Self {
         let moved: HashSet<_> = edits.values().filter_map(|edit| edit.from.as_ref()).collect();
-        let is_file = |side: Option<Side>| side.is_some_and(|side| !side.shape.is_dir());
+        let is_file = |side: Option<EditSide>| side.is_some_and(|side| !side.shape.is_dir());
         let mut counts = Self::default();
         for (path, edit) in edits {
             let had = is_file(edit.before) && !moved.contains(path);

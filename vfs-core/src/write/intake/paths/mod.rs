@@ -10,7 +10,7 @@ mod moves;
 
 use std::collections::BTreeMap;
 
-pub(crate) use apart::{ExactPaths, paths_apart};
+pub(crate) use apart::{ExactPaths, differing_paths};
 pub(crate) use apply::apply;
 pub(crate) use counts::Counts;
 pub(crate) use moves::find_moves;
@@ -61,7 +61,7 @@ impl Shape {
 
 /// An entry before or after an edit.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Side {
+pub(crate) struct EditSide {
     pub shape: Shape,
     /// The file's identity on the host, if known. It stays the same when the file is renamed.
     pub identity: Option<Identity>,
@@ -70,8 +70,8 @@ pub(crate) struct Side {
 /// What is to become of one path. A directory's edit says nothing of what is in it.
 #[derive(Debug, Clone)]
 pub(crate) struct Edit {
-    pub before: Option<Side>,
-    pub after: Option<Side>,
+    pub before: Option<EditSide>,
+    pub after: Option<EditSide>,
     /// The mtime to give it, if not the commit's time.
     pub modified: Option<Time>,
     /// The path whose entry moves here.

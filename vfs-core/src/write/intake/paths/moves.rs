@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::hash::Hash;
 
-use super::{Edit, Edits, Side};
+use super::{Edit, EditSide, Edits};
 use crate::base::model::VaultPath;
 
 /// Fills in [`Edit::from`], trying the strongest evidence first. Moves that are already set stay.
@@ -29,13 +29,13 @@ struct Pairing<'a> {
 
 impl Pairing<'_> {
     /// The entry that was removed from this path, unless it is already paired.
-    fn departure(&self, path: &VaultPath) -> Option<Side> {
+    fn departure(&self, path: &VaultPath) -> Option<EditSide> {
         let edit = self.edits.get(path).filter(|_| !self.taken.contains(path))?;
         edit.before.filter(|_| edit.after.is_none())
     }
 
     /// The entry that was added at this path, unless it is already paired.
-    fn arrival(&self, path: &VaultPath) -> Option<Side> {
+    fn arrival(&self, path: &VaultPath) -> Option<EditSide> {
         let edit = self.edits.get(path)?;
         edit.after.filter(|_| edit.before.is_none() && edit.from.is_none())
     }
@@ -47,7 +47,10 @@ impl Pairing<'_> {
         }
     }
 
-    fn paths(&self, test: impl Fn(&Self, &VaultPath) -> Option<Side>) -> Vec<(VaultPath, Side)> {
+    fn paths(
+        &self,
+        test: impl Fn(&Self, &VaultPath) -> Option<EditSide>,
+    ) -> Vec<(VaultPath, EditSide)> {
         self.edits.keys().filter_map(|path| test(self, path).map(|it| (path.clone(), it))).collect()
     }
 
@@ -55,7 +58,7 @@ impl Pairing<'_> {
     /// is now empty, or another entry has moved there. So an editor that renames a file to a backup
     /// and writes a new file in its place has not moved it.
     fn by_identity(&mut self) {
-        let can_receive = |edit: &Edit, after: &Side| {
+        let can_receive = |edit: &Edit, after: &EditSide| {
             edit.from.is_none() && (edit.before.is_none() || !after.shape.is_dir())
         };
         let mut arrivals = HashMap::new();
@@ -67,7 +70,7 @@ impl Pairing<'_> {
             }
         }
         let mut vacated = self.paths(Self::departure);
-        while let Some((from, Side { shape, identity })) = vacated.pop() {
+        while let Some((from, EditSide { shape, identity })) = vacated.pop() {
             let Some(to) = identity.and_then(|it| arrivals.remove(&(it, shape.kind))) else {
                 continue;
             };
@@ -78,7 +81,7 @@ impl Pairing<'_> {
     }
 
     /// Pairs the removed and added entries that have equal keys, in path order.
-    fn by_key<K: Hash + Eq>(&mut self, key: impl Fn(&VaultPath, &Side) -> Option<K>) {
+    fn by_key<K: Hash + Eq>(&mut self, key: impl Fn(&VaultPath, &EditSide) -> Option<K>) {
         let mut departures: HashMap<_, VecDeque<_>> = HashMap::new();
         for (path, side) in self.paths(Self::departure) {
             if let Some(key) = key(&path, &side) {
