@@ -15,6 +15,7 @@ use crate::Result;
 use crate::base::gitignore::FILE_NAME;
 use crate::base::model::{Content, FileId, Kind};
 use crate::jobs::maintenance::{MergedCommits, Writing};
+use crate::storage::rows::schema::FILES;
 use crate::write::intake::{Applier, Arrival, Candidates, Existing};
 use crate::write::transaction::Transaction;
 
@@ -80,7 +81,12 @@ pub(super) fn apply(
             });
         }
         for &Removal { id, is_scratch } in &removed {
-            applier.remove_tree(id);
+            // Files go first, so that a directory has nothing left to walk.
+            match applier.tx.point.get(&FILES, &id)? {
+                Some(record) if record.is_dir() => applier.remove_tree(id),
+                Some(record) => applier.remove(id, &record)?,
+                None => {}
+            }
             applier.tx.untrashed.extend(is_scratch.then_some(id));
         }
         applier.finish()?;

@@ -49,7 +49,7 @@ pub(super) fn apply(
         }
         for absent in folder.absent.iter().filter(|_| options.delete) {
             let nodes = losses::removed_with(&applier.tx.point, folder, absent)?;
-            nodes.iter().for_each(|node| applier.remove(node.id));
+            nodes.iter().try_for_each(|node| applier.remove(node.id, &node.record))?;
         }
         meter.advance(folder.items.len() as u64, 0)?;
     }

@@ -3,6 +3,8 @@
 //! Tags, metadata and versions follow an entry's id, so the rules of identity are here, for every
 //! source alike.
 
+use std::mem;
+
 use crate::Result;
 use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
 use crate::read::view::Node;
@@ -45,11 +47,13 @@ pub(crate) struct Applier<'a> {
     /// The entries to remove one by one, in order. A directory is removed only if it is empty by
     /// then.
     single_removals: Vec<FileId>,
+    /// The number of files and symlinks removed so far.
+    removed: u64,
 }
 
 impl<'a> Applier<'a> {
     pub(crate) fn new(tx: &'a mut Transaction) -> Self {
-        Self { tx, tree_removals: Vec::new(), single_removals: Vec::new() }
+        Self { tx, tree_removals: Vec::new(), single_removals: Vec::new(), removed: 0 }
     }
 
     /// Decides which entry an arrival is: the traced entry, or else the occupant of its place, or
@@ -82,9 +86,16 @@ impl<'a> Applier<'a> {
         Ok(is_change)
     }
 
+    /// Removes an entry now. The source has removed all that was in it, if it is a directory.
+    pub(crate) fn remove(&mut self, id: FileId, record: &FileRecord) -> Result<()> {
+        self.removed += u64::from(!record.is_dir());
+        self.tx.delete_entry(id, record)
+    }
+
     /// Queues an entry for removal. A directory stays if it is not empty, so queue its entries
     /// first.
-    pub(crate) fn remove(&mut self, id: FileId) {
+    #[cfg(any(feature = "workspaces", feature = "git"))]
+    pub(crate) fn remove_if_empty(&mut self, id: FileId) {
         self.single_removals.push(id);
     }
 
@@ -93,30 +104,20 @@ impl<'a> Applier<'a> {
         self.tree_removals.push(id);
     }
 
-    /// Makes the queued removals. Returns the number of files and symlinks removed.
-    pub(crate) fn finish(self) -> Result<u64> {
-        let Self { tx, tree_removals, single_removals } = self;
-        let (mut files, mut directories) = (0, Vec::new());
-        // Files go first, so that a tree has little left to walk.
-        for id in single_removals {
-            match tx.point.get(&FILES, &id)? {
-                Some(record) if record.is_dir() => directories.push(id),
-                Some(record) => tx.delete_entry(id, &record).map(|()| files += 1)?,
-                None => {}
+    /// Makes the queued removals. Returns the number of files and symlinks removed in all.
+    pub(crate) fn finish(mut self) -> Result<u64> {
+        for id in mem::take(&mut self.tree_removals) {
+            if let Some(record) = self.tx.point.get(&FILES, &id)? {
+                self.removed +=
+                    self.tx.delete_tree(Node { id, record, path: VaultPath::root() })?;
             }
         }
-        for id in tree_removals {
-            if let Some(record) = tx.point.get(&FILES, &id)? {
-                files += tx.delete_tree(Node { id, record, path: VaultPath::root() })?;
+        for id in mem::take(&mut self.single_removals) {
+            let Some(record) = self.tx.point.get(&FILES, &id)? else { continue };
+            if !record.is_dir() || self.tx.point.rows(&PATHS, &id).next().transpose()?.is_none() {
+                self.remove(id, &record)?;
             }
         }
-        for id in directories {
-            if let Some(record) = tx.point.get(&FILES, &id)?
-                && tx.point.rows(&PATHS, &id).next().transpose()?.is_none()
-            {
-                tx.delete_entry(id, &record)?;
-            }
-        }
-        Ok(files)
+        Ok(self.removed)
     }
 }

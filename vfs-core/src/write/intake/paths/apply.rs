@@ -28,7 +28,11 @@ pub(crate) fn apply(tx: &mut Transaction, edits: &Edits) -> Result<()> {
         meter.advance(1, 0)?;
     }
     let PathResolver { mut applier, placed, .. } = resolver;
-    removed.into_iter().rev().filter(|id| !placed.contains(id)).for_each(|id| applier.remove(id));
+    removed
+        .into_iter()
+        .rev()
+        .filter(|id| !placed.contains(id))
+        .for_each(|id| applier.remove_if_empty(id));
     applier.finish().map(drop)
 }
 
