@@ -38,8 +38,8 @@ pub(crate) struct Arrival {
     pub modified: Option<Time>,
 }
 
-/// Writes arrivals at once, and defers removals to [`finish`](Self::finish). By then, every entry
-/// that moves out of a removed directory has left it.
+/// Writes arrivals at once. Removals that are queued wait for [`finish`](Self::finish), by when every
+/// entry that moves out of a removed directory has left it.
 pub(crate) struct Applier<'a> {
     pub tx: &'a mut Transaction,
     /// The entries to remove recursively.
