@@ -2,9 +2,6 @@
 //!
 //! The group was taken under the transaction's writer lock, after the mount had caught up with the
 //! branch, so nothing here can conflict.
-//!
-//! The group was taken under the same lock, after the mount had caught up with the branch, so
-//! nothing here can conflict.
 
 use std::collections::HashMap;
 

@@ -2,9 +2,6 @@
 //!
 //! At each path that the branch has not changed since the last import, the vault already has the
 //! content of that import's blob. Only the other blobs are read.
-//!
-//! The last import says what each of its blobs is in the vault, for every path that the branch has
-//! not changed since. Only the other blobs are read.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
@@ -87,10 +84,6 @@ impl Vault {
     /// its blob, with no filter or other conversion. The exception is a work tree that is a
     /// workspace of this vault: a file that is checked out there, unedited, gets the checked-out
     /// bytes. A partial clone fetches the blobs that it lacks.
-    ///
-    /// `repository` is the top of a work tree, or a bare repository. Files get the bytes of their
-    /// blobs, without a filter or another conversion, unless the work tree is a workspace of this
-    /// vault and has them checked out. A partial clone fetches those that it lacks.
     pub fn import_git(
         &self,
         repository: impl AsRef<Path>,

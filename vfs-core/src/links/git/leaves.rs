@@ -5,11 +5,6 @@
 //! converted at checkout. Nothing records which form a file has, so it is compared with the tracked
 //! blobs in both forms. Only a file that matches neither counts as edited, and goes through git's
 //! conversion.
-//!
-//! A branch may hold a file in either of git's two forms. `git import` gives it the blob's bytes,
-//! such as ciphertext or an LFS pointer. A workspace gives it the work tree's bytes, which git has
-//! converted. Nothing records which, so a file is first looked for among the blobs in both forms.
-//! Only one that is neither counts as edited, and goes through git's conversion.
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};

@@ -76,14 +76,6 @@ impl Vault {
     /// convert it, which runs the repository's filters, or else is [skipped](Promotion::skipped).
     /// If a file that used to pass through a filter would now be stored without it, the promotion
     /// fails and names the file.
-    ///
-    /// The parent is the previous promotion, else the commit that the branch was imported from,
-    /// else `HEAD`. What a `.gitignore` matches stays out unless that parent has it, and the
-    /// parent's submodules stay in.
-    ///
-    /// A file that nobody edited keeps its blob. Any other is converted as by `git add`, which runs
-    /// the repository's filters, or is [skipped](Promotion::skipped). If a file would escape a
-    /// filter that it had, the promotion fails and names it.
     pub fn promote_git(&self, repository: impl AsRef<Path>) -> Result<Promotion> {
         let view = self.view()?;
         let branch = view.branch_name(view.branch)?;

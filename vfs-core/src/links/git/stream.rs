@@ -2,9 +2,6 @@
 //!
 //! `gix` returns only whole objects. `git cat-file` streams some, but maps a whole loose object
 //! into memory, and builds a delta's result there.
-//!
-//! `gix` returns only whole objects. `git cat-file` streams some, but maps a loose object whole, and
-//! builds a delta's result in memory.
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom};

@@ -7,9 +7,6 @@
 //!
 //! So a crash leaves either a complete directory, or a hidden one that the registry can find and
 //! delete.
-//!
-//! The registry names the workspace first. It is put together under a hidden name, gets its own in
-//! one rename, and only then its branch. So what a kill leaves is either whole, or known litter.
 
 use std::io::ErrorKind;
 use std::path::Path;

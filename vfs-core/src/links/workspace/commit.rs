@@ -71,8 +71,6 @@ impl Workspace {
     /// move is recognised by its inode or its content, so tags, metadata and versions follow it.
     ///
     /// If the branch has changed one of the same paths, this fails with [`Error::Conflicts`].
-    ///
-    /// If the branch has changed one of the same paths, this is [`Error::Conflicts`].
     pub fn commit(&self, options: &CommitOptions) -> Result<CommitReport> {
         let _lock = self.lock(LockMode::Exclusive)?;
         let (site, manifest, view) = self.open()?;

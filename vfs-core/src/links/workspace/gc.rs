@@ -51,8 +51,6 @@ impl Vault {
     ///
     /// A workspace that has uncommitted files is reported, and is kept for 30 days from the first
     /// such report.
-    ///
-    /// One that has uncommitted files is reported, and kept for 30 days from the first such report.
     pub fn gc_workspaces(&self, options: &GcOptions) -> Result<GcReport> {
         let mut report = GcReport::default();
         if self.dir().is_none() {

@@ -43,9 +43,6 @@ impl Vault {
     ///
     /// If the registry already has a workspace at `dir` whose marker is lost or no longer matches,
     /// this repairs that workspace instead. It then commits nothing and returns no report.
-    ///
-    /// If the registry has a workspace at `dir` whose marker is lost or no longer fits, the directory
-    /// becomes that workspace again. Nothing is committed then, and there is no report.
     pub fn init_workspace(
         &self,
         dir: impl AsRef<Path>,

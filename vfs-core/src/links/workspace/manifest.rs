@@ -3,10 +3,6 @@
 //! The manifest equals the branch's tree at [`Manifest::commit`], except at the paths listed in
 //! [`behind`](Manifest::behind). So a workspace that is clean and up to date needs nothing from the
 //! vault but the seq of its branch's head.
-//!
-//! It is the branch's tree at [`Manifest::commit`], except at the paths that are
-//! [`behind`](Manifest::behind). So a workspace that is clean and up to date needs nothing from the
-//! vault but the number of its branch's last commit.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs;

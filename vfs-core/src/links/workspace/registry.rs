@@ -4,8 +4,6 @@
 //! store. Readers take no lock. A writer locks the file and replaces it atomically.
 //!
 //! The lock order is: workspaces by id, then the registry, then the vault's writer lock.
-//!
-//! Locks are taken in this order: workspaces by id, the registry, the vault's writer.
 
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;

@@ -18,9 +18,6 @@ impl Vault {
     ///
     /// If a marker does not match or a move fails, no workspace is moved. Naming a root is
     /// [`Error::IsRootWorkspace`].
-    ///
-    /// If a marker does not match, or a move fails, none is moved. A root is
-    /// [`Error::IsRootWorkspace`].
     pub fn remove_workspace(&self, name: &str) -> Result<Vec<WorkspaceInfo>> {
         let registry = Registry::of(self)?;
         loop {

@@ -7,13 +7,6 @@
 //! - A directory that the mount removed is restored if the other side put something in it.
 //! - Two new directories with one name are merged. In any other clash, the mount's entry is
 //!   renamed.
-//!
-//! The pending changes count as the later ones. Where the two meet, nothing is lost:
-//!
-//! - A file that both changed, or that both made, gets the mount's content as its next version.
-//! - A changed file that the other removed comes back, with the directories above it.
-//! - A directory that was removed here comes back if the other put something in it.
-//! - Two new directories of one name become one. In any other clash the mount's entry is renamed.
 
 use std::time::Instant;
 

@@ -141,9 +141,6 @@ impl Tree {
     /// For `program > file`, a shell opens the file and closes a duplicate of the descriptor before
     /// the program has written anything. So a flush alone schedules no commit, and a file that was
     /// only truncated does not count yet.
-    ///
-    /// A shell opens a file for `>`, and closes a copy of the descriptor before the program has
-    /// written anything. So this alone makes no commit, and an emptied file does not count yet.
     pub(in crate::mount) fn flush(&mut self, handle: Handle) -> bool {
         let Some(open) = self.handles.get_mut(&handle) else { return false };
         open.is_lingering = open.has_changed && !open.has_written;

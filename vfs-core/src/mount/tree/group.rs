@@ -2,8 +2,6 @@
 //!
 //! Taking a group does not clear any pending change. So a commit that fails, or whose outcome is
 //! unknown, is simply retried.
-//!
-//! Taking a group clears nothing. So a commit that fails, or may have, is simply made again.
 
 use std::collections::BTreeMap;
 

@@ -26,9 +26,6 @@ impl Tree {
     ///
     /// The list of names is fixed when a listing starts, so that none is repeated or skipped while
     /// the directory changes. Each name is looked up only when its turn comes.
-    ///
-    /// The names are fixed when a listing starts, so that it neither repeats nor skips any while the
-    /// directory changes. What each name leads to is found as it is offered.
     pub(in crate::mount) fn list(
         &mut self,
         (dir, handle, offset): (Ino, Handle, u64),

@@ -6,10 +6,6 @@
 //! - A node that has a name is in its parent's `entries`, and that parent is in memory too.
 //! - For an id in `by_id` or `removed`, the tree's location overrides the view's.
 //! - Apart from what it marks as changed, a node matches the vault at `seen`.
-//!
-//! - A node that has a name is in its parent's `entries`, and that parent is in memory too.
-//! - An id that is in `by_id` or `removed` is where the tree says, whatever the view says.
-//! - Apart from what it marks as changed, a node is as the vault had it at `seen`.
 
 mod annotations;
 mod catch_up;

@@ -3,9 +3,6 @@
 //! An entry is replaced or removed only if a fresh `stat` shows that it still matches the manifest,
 //! so whatever is overwritten is also in the vault. The manifest is updated after each step that
 //! succeeds.
-//!
-//! An entry is replaced or removed only if the host has just said that it is as the manifest has
-//! it, so all that goes is in the vault. The manifest follows each step that succeeds.
 
 mod files;
 

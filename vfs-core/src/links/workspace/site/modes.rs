@@ -2,9 +2,6 @@
 //!
 //! The two differ where a mode was narrowed on its way into or out of the vault, and where the file
 //! system has no modes. Neither difference counts as an edit.
-//!
-//! The two differ where an entry was narrowed on its way in or out, and where the file system has no
-//! modes. None of that is a change.
 
 use std::io;
 
