@@ -139,6 +139,18 @@ fn imported_ciphertext_is_not_encrypted_a_second_time() {
 }
 
 #[test]
+fn nor_does_it_go_to_a_path_where_its_next_version_would_be_in_the_clear() {
+    if !is_installed("git-crypt") {
+        return;
+    }
+    for edit in ["vfs mv secret/a open", "vfs cp secret/a open"] {
+        let vfs = with_commit_of(CRYPT);
+        vfs.shell(&format!("vfs git import repo; {edit}")).succeeds();
+        vfs.run("git promote repo").fails("/open comes from /secret/a");
+    }
+}
+
+#[test]
 fn plaintext_that_an_earlier_promotion_stored_is_named_and_not_kept() {
     if !is_installed("git-crypt") {
         return;

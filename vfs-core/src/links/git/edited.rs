@@ -192,10 +192,12 @@ impl Evidence<'_> {
             return Some(Verdict::Blob(old.id));
         }
         // A blob can be reused only if it has been through any filter and encoding that its new
-        // path requires.
+        // path requires. Nor may ciphertext go to a path without its filter: no checkout would
+        // decrypt it there, and the file's next version would be stored in the clear.
         let suits = |path: &&&VaultPath| {
             let then = self.in_commit.of(path);
-            (now.filter.is_none() || now.filter == then.filter)
+            let may_drop_filter = now.declines_filter || then.secret_filter().is_none();
+            (now.filter == then.filter || (now.filter.is_none() && may_drop_filter))
                 && (now.encoding.is_none() || now.encoding == then.encoding)
         };
         if holders.iter().any(|path| suits(&path)) && (old.is_none() || !now.changes_line_ends(raw))
@@ -210,7 +212,7 @@ impl Evidence<'_> {
     /// one, returns a message that names the file and the filter.
     fn exposure(
         &self,
-        Differing { file, origins, first_path, .. }: &Differing<'_>,
+        Differing { file, origins, first_path, holders, .. }: &Differing<'_>,
     ) -> Option<String> {
         let (path, content) = (&file.path, content(file)?);
         let now = self.on_branch.of(path);
@@ -220,8 +222,8 @@ impl Evidence<'_> {
         // Two files that both hold `{}` need not have come from each other.
         let distinctive = Some(&content).filter(|content| content.size > MAX_COINCIDENT_LEN);
         let copied = distinctive.and_then(|content| self.checked_out.get(content));
-        let sources =
-            origins.iter().chain(copied.into_iter().flatten()).chain(self.resembled.get(path));
+        let copied = copied.into_iter().flatten().chain(distinctive.map_or(&[][..], |_| holders));
+        let sources = origins.iter().chain(copied).chain(self.resembled.get(path));
         let on_branch = distinctive.and_then(|content| self.protected.get(content));
         let on_branch = on_branch.copied().into_iter().chain(first_path);
         let mut places = (sources.map(|source| (*source, self.in_commit)))
