@@ -43,6 +43,9 @@ pub enum Failure {
     /// A mistake in the arguments that their definitions cannot express.
     #[error("{0}")]
     Usage(String),
+    /// What `--cautious` refuses.
+    #[error("{0}")]
+    Doubtful(String),
     #[error("stopped, and nothing was changed")]
     Declined,
     #[error("cannot read standard input: {0}")]
@@ -64,6 +67,7 @@ impl Failure {
             #[cfg(feature = "workspaces")]
             Self::NoWorkspace => ErrorCode::NotAWorkspace,
             Self::PastIsReadOnly | Self::Usage(_) => ErrorCode::InvalidInput,
+            Self::Doubtful(_) => ErrorCode::Doubtful,
             Self::Declined => ErrorCode::Cancelled,
             Self::Input(cause)
             | Self::Output(cause)

@@ -5,18 +5,24 @@ use std::io::{self, IsTerminal};
 use crate::failure::{Failure, Result};
 use crate::output::messages;
 
-/// The flag of every command that may ask before it goes ahead.
+/// The flags of every command that may ask before it goes ahead.
 #[derive(clap::Args)]
 pub struct Guard {
     /// Go ahead without asking, where this looks like a mistake
     #[arg(short, long)]
     yes: bool,
+    /// Fail, and change nothing, where this looks like a mistake: for scripts
+    #[arg(long, conflicts_with = "yes")]
+    cautious: bool,
 }
 
 impl Guard {
     /// Warns of `doubt`, and on a terminal asks whether to go ahead. Anywhere else it goes ahead,
-    /// since scripts rely on that. Call it before anything has changed.
+    /// since scripts rely on that, unless `--cautious` was given. Call it before anything has changed.
     pub fn confirm(&self, doubt: &str) -> Result {
+        if self.cautious {
+            return Err(Failure::Doubtful(doubt.into()));
+        }
         messages::warning(doubt);
         if self.yes || !io::stdin().is_terminal() || !io::stderr().is_terminal() {
             return Ok(());

@@ -19,6 +19,9 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
              `vfs branch create NAME --from WHEN` works on from it"
         }
         Failure::Usage(_) => return Some(help(command)),
+        Failure::Doubtful(_) => {
+            "nothing was changed: if that is what you meant, leave out --cautious"
+        }
         Failure::Declined => return None,
         Failure::Input(_) => "give it a file or a pipe, as in `vfs write PATH < FILE`",
         Failure::Output(_) | Failure::File(..) => "send the output somewhere that has room for it",
@@ -191,9 +194,9 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             "free some space on that disk; `vfs prune` and `vfs gc` make room inside the vault"
         }
         (Error::ReadOnly, _) => {
-            "check its permissions, or copy its directory to a disk that can be written; \
-             sled needs that even to read. On PostgreSQL, the server is a standby or has \
-             default_transaction_read_only on"
+            "on PostgreSQL, the server is a standby or has default_transaction_read_only on. \
+             Otherwise check the directory's permissions, or copy it to a disk that can be written; \
+             sled needs that even to read"
         }
         (Error::Damaged { .. }, "check") => "work on a copy of the vault, or restore a backup",
         (Error::Damaged { .. }, "upgrade") => {
@@ -203,6 +206,9 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             "`vfs check --data` names all that is affected, and `vfs export` saves all that is sound"
         }
         (Error::OutcomeUnknown(_), _) => "`vfs log -n 1` shows whether it was",
+        (Error::Host { .. } | Error::Io(_), _) if error.code() == ErrorCode::DiskFull => {
+            "free some space on that disk"
+        }
         (Error::Host { .. } | Error::Io(_), _) => {
             "check that path on this machine, and its permissions"
         }

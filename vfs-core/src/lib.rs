@@ -157,6 +157,7 @@
 //! | target | spans |
 //! |---|---|
 //! | `vfs::commit` | info: `commit`, with `branch` and `seq`. debug: `engine`, the durable write |
+//! | `vfs::job` | debug: `phase`, for each step of a long operation, with its `items` and `bytes` |
 //! | `vfs::lock` | debug: `open`, `lock_wait` and `index_lock_wait` |
 //! | `vfs::index` | info: `catch_up`, with the number of `contents` |
 //! | `vfs::sync` | info: `push` and `pull`, with the `remote`'s name. debug: `fetch` and `send` |

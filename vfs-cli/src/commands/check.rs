@@ -1,6 +1,6 @@
 //! `vfs check`
 
-use vfs_core::{CheckOptions, Error, ErrorCode, Problem, Version};
+use vfs_core::{CheckOptions, CheckReport, Error, ErrorCode, Problem, Version};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -22,7 +22,7 @@ pub struct Args {
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let options = CheckOptions::new().data(args.data).repair(args.repair);
-    let report = match cx.vault().and_then(|vault| Ok(vault.check(&options)?)) {
+    let report = match check(&options, cx) {
         // Damage that stops the check is reported like any other that it finds, with exit status 1.
         Err(Failure::Vault(ref error @ Error::Damaged { ref path, ref detail, .. })) => {
             let mut problem = Problem::default();
@@ -66,6 +66,12 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 })
         },
     )
+}
+
+fn check(options: &CheckOptions, cx: &mut Context) -> Result<CheckReport> {
+    let vault = cx.vault()?;
+    super::config::warn_of_unknown_settings(&vault, &mut cx.out)?;
+    Ok(vault.check(options)?)
 }
 
 fn print(out: &mut Output, problem: &Problem, repaired: bool) -> Result {

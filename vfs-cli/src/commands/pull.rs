@@ -33,6 +33,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     // The branch may be one that only the remote has.
     cx.globals.branch = None;
     let vault = cx.vault()?;
+    super::config::warn_of_unknown_settings(&vault, &mut cx.out)?;
     cx.actor_if_any(Some(&vault))?;
     let report = vault.pull(&args.target.remote, &options)?;
     let mut updates = report.updates.iter();

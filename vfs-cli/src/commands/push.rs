@@ -47,6 +47,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     // The branch may be one that was removed here.
     cx.globals.branch = None;
     let vault = cx.vault()?;
+    super::config::warn_of_unknown_settings(&vault, &mut cx.out)?;
     let report = vault.push(&args.target.remote, &cx.actor(Some(&vault))?, &options)?;
     cx.out.sync_report(
         &report,

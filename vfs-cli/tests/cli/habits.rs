@@ -38,6 +38,18 @@ fn an_age_says_what_date_it_means_and_a_lone_m_is_doubted() {
     vfs.run("prune --keep 1 --json").has(json!({"cutoff": null}));
 }
 
+#[test]
+fn a_script_can_refuse_what_is_doubted() {
+    let vfs = Sandbox::with_vault();
+    ["d/a", "d/b"].iter().for_each(|path| vfs.host_file(path, ""));
+    vfs.run("import d --delete --cautious").succeeds();
+    vfs.shell("rm d/*").succeeds();
+    for line in ["import d --delete", "tag add d/a d/b x", "prune --older-than 12m"] {
+        vfs.run(&format!("{line} --cautious --json")).fails(r#"{"error":{"code":"doubtful","#);
+    }
+    assert_eq!(vfs.run("log").text().lines().count(), 2);
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn on_a_terminal_a_doubt_is_a_question() {
@@ -75,6 +87,10 @@ fn a_mistake_in_the_config_file_is_shown_with_its_line() {
         run.fails("config.toml").says(&format!("\n{number} | {line}\n"));
         assert!(!run.stderr.contains("\\n") && !run.stderr.contains("\n\n"), "{}", run.stderr);
     }
+    vfs.host_file(".vfs/config.toml", sound.replace("\"sqlite\"", "\"sqlit\""));
+    vfs.run("ls --json").fails("| backend = \"sqlit\"\n").says("invalid_config");
+    vfs.host_file(".vfs/config.toml", format!("{sound}[sync]\nacept = \"trusted\"\n"));
+    vfs.run("-q check").succeeds().says("`sync.acept`");
 }
 
 #[test]

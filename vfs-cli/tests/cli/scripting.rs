@@ -95,6 +95,7 @@ fn the_log_has_each_step_and_no_name_or_content() {
         vfs.shell("export VFS_LOG=trace; vfs import notes -m private; vfs search confidential");
     run.succeeds()
         .says("commit{branch=\"main\" seq=1}")
+        .says("phase{name=Storing items=1 bytes=12}")
         .says("lock_wait")
         .says("catch_up{contents=1}");
     for secret in ["diary", "confidential", "private"] {

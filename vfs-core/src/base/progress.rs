@@ -55,12 +55,21 @@ pub(crate) struct Observer(pub Option<Arc<Callback>>);
 impl Observer {
     pub(crate) fn start(&self, phase: Phase, items: Option<u64>, bytes: Option<u64>) -> Meter {
         let start = Progress { phase, items: 0, total_items: items, bytes: 0, total_bytes: bytes };
-        Meter { observer: self.clone(), start, items: AtomicU64::new(0), bytes: AtomicU64::new(0) }
+        let _span = tracing::debug_span!(target: "vfs::job", "phase", name = ?phase, items, bytes);
+        Meter {
+            _span,
+            observer: self.clone(),
+            start,
+            items: AtomicU64::new(0),
+            bytes: AtomicU64::new(0),
+        }
     }
 }
 
 /// Counts the progress of one phase, from any number of threads.
 pub(crate) struct Meter {
+    /// Closes when the phase ends, which logs how long that took.
+    _span: tracing::Span,
     observer: Observer,
     start: Progress,
     items: AtomicU64,

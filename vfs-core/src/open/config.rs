@@ -141,7 +141,10 @@ impl Config {
         // Parse the text again instead of converting `table`, so that an error can show its line.
         let mut config: Self = toml::from_str(&text).map_err(|error| invalid(&error))?;
         join_from_config(config.url.as_mut(), &mut config.other);
-        config.validate().map_err(|(name, error)| match config_text::line_of(&text, name) {
+        let is_known = BACKENDS.contains(&config.backend.as_str());
+        let unknown = || ("backend", absent("backend", &config.backend, &BACKENDS));
+        let checked = if is_known { config.validate() } else { Err(unknown()) };
+        checked.map_err(|(name, error)| match config_text::line_of(&text, name) {
             Some((number, line)) => invalid(&format!("{error}\n{number} | {line}")),
             None => invalid(&error),
         })?;
@@ -254,8 +257,8 @@ impl Config {
     /// version.
     pub(crate) fn retention_to_apply(&self) -> Result<(Option<u64>, Option<Duration>)> {
         match self.retention.other.keys().next() {
-            Some(key) => Err(Error::InvalidInput(format!(
-                "config.toml has `retention.{key}`, which is no setting: there are `keep` and `older_than`"
+            Some(key) => Err(Error::InvalidConfig(format!(
+                "it has `retention.{key}`, which is no setting: there are `keep` and `older_than`"
             ))),
             None => self.retention(),
         }

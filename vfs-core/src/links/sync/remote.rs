@@ -82,7 +82,10 @@ impl OpenRemote {
         let known = remotes(&session)?;
         drop(session);
         let named = known.iter().find(|known| known.name == remote);
-        let address = Address::parse(named.map_or(remote, |known| &known.address))?;
+        let address = match named {
+            Some(known) => Address::parse_known(&known.address)?,
+            None => Address::parse(remote)?,
+        };
         let is_same =
             |known: &&Remote| Address::of_url(&known.address).repository == address.repository;
         let same = named.or_else(|| known.iter().find(is_same));

@@ -39,11 +39,21 @@ pub(in crate::links::sync) struct Address {
 impl Address {
     /// Reads a URL, `host:path` or a path, as git does.
     pub(in crate::links::sync) fn parse(text: &str) -> Result<Self> {
+        Self::parse_or(text, "no remote has that name, and no repository is there")
+    }
+
+    /// Parses the address that a vault has saved for one of its remotes.
+    pub(in crate::links::sync) fn parse_known(text: &str) -> Result<Self> {
+        Self::parse_or(text, "the remote's repository is not there")
+    }
+
+    /// `if_absent` describes a path that does not exist.
+    fn parse_or(text: &str, if_absent: &str) -> Result<Self> {
         let is_remote = text.split('/').next().is_some_and(|start| start.contains(':'));
         if text.is_empty() {
             return Err(Error::InvalidInput("the remote's address is empty".into()));
         } else if !is_remote || Path::new(text).exists() {
-            return Self::of_path(text);
+            return Self::of_path(text, if_absent);
         }
         let address = Self::of_url(text);
         if text.starts_with('-') || text.contains(char::is_control) {
@@ -52,12 +62,11 @@ impl Address {
         Ok(address)
     }
 
-    fn of_path(text: &str) -> Result<Self> {
+    fn of_path(text: &str, if_absent: &str) -> Result<Self> {
         let kind = TransportFailure::Other;
         let failure = |detail| Error::Transport { remote: text.into(), detail, kind };
-        let path = std::fs::canonicalize(text).map_err(|cause| {
-            failure(format!("no remote has that name, and no repository is there: {cause}"))
-        })?;
+        let path = std::fs::canonicalize(text)
+            .map_err(|cause| failure(format!("{if_absent}: {cause}")))?;
         let given = path.into_os_string().into_string();
         let given = given.map_err(|_| failure("its whole path is not UTF-8".into()))?;
         Ok(Self::without_secrets(&given))
@@ -121,10 +130,27 @@ impl Address {
 
     fn redact(&self, text: &str) -> String {
         let hide = |part: &str| {
-            self.secrets.iter().fold(part.to_owned(), |text, secret| text.replace(secret, "***"))
+            self.secrets.iter().fold(part.to_owned(), |text, secret| mask(&text, secret))
         };
         text.split(&self.given).map(hide).collect::<Vec<_>>().join(&self.shown)
     }
+}
+
+/// Replaces `secret` in `text`. A short one, such as the user name `u`, is left where it is only part
+/// of a longer word.
+fn mask(text: &str, secret: &str) -> String {
+    const SHORT: usize = 4;
+    let (mut masked, mut copied) = (String::new(), 0);
+    for (start, _) in text.match_indices(secret) {
+        let (before, after) = (&text[..start], &text[start + secret.len()..]);
+        let is_in_word =
+            before.ends_with(char::is_alphabetic) || after.starts_with(char::is_alphabetic);
+        if secret.len() > SHORT || !is_in_word {
+            masked.extend([&text[copied..start], "***"]);
+            copied = start + secret.len();
+        }
+    }
+    masked + &text[copied..]
 }
 
 /// Whether the text before the `@` of a URL with no password is a user name. Git hosts also accept
@@ -150,6 +176,15 @@ fn is_user_name(text: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_short_user_name_is_masked_only_as_a_word() {
+        let address = Address::of_url("https://u:hunter2@host.invalid/r");
+        assert_eq!(
+            address.redact("unable to log in as u, xhunter2x"),
+            "unable to log in as ***, x***x"
+        );
+    }
 
     #[test]
     fn no_credential_is_shown() {

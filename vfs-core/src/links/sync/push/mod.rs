@@ -60,6 +60,12 @@ pub(crate) fn push(
         let mut report =
             SyncReport { remote: open_remote.name.to_string(), ..SyncReport::default() };
         let plan = Plan::new(&session, &open_remote, &log, options, &mut report)?;
+        // A remote that is made anew may have users who could read the old one.
+        if options.forget && log.end().is_none() && session.format()?.number > 1 {
+            let warning =
+                "the remote was empty, so it now has format 2, which the first release cannot read";
+            report.warnings.push(warning.into());
+        }
         let sender = Sender {
             store: &store,
             session,
