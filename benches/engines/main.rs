@@ -1,4 +1,5 @@
-//! Each operation on a vault, beside the least that the same engine does for it when used raw.
+//! Times each vault operation, and as a baseline the least that the raw engine needs
+//! for the same job.
 
 #![allow(missing_docs, reason = "criterion declares a public function")]
 
@@ -17,7 +18,7 @@ use vfs_core::{GcOptions, Vault, VaultOptions};
 const FILES: usize = 2000;
 const PER_DIRECTORY: usize = 100;
 
-/// A kilobyte of text that no other call gives.
+/// Returns a kilobyte of random words, different on each call.
 fn text(rng: &mut Rng) -> Vec<u8> {
     let words = std::iter::repeat_with(|| format!("word{} ", rng.u16(..5000)).into_bytes());
     words.flatten().take(1024).collect()
@@ -43,13 +44,13 @@ fn fill(vault: &Vault, raw: &dyn Raw, rng: &mut Rng) {
 
 fn reads(criterion: &mut Criterion, engine: &str, vault: &Vault, raw: &dyn Raw) {
     let paths: Vec<_> = (0..FILES).map(path).collect();
-    // A few hundred files, over and over.
+    // Cycle through a few hundred files.
     let mut next = paths.iter().step_by(7).cycle();
     let mut group = criterion.benchmark_group(engine);
     group.bench_function("read/vault", |b| b.iter(|| vault.read(next.next().unwrap()).unwrap()));
     group.bench_function("read/raw", |b| b.iter(|| raw.get(next.next().unwrap().as_bytes())));
 
-    // More files than the SQLite backend remembers the rows of.
+    // Cycle through more files than fit in the SQLite backend's cache of rows.
     let mut next = (0..).map(|n| &paths[n * 7 % FILES]);
     group
         .bench_function("read-all/vault", |b| b.iter(|| vault.read(next.next().unwrap()).unwrap()));

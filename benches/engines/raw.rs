@@ -1,4 +1,4 @@
-//! Each engine through its own crate, as a table of keys and values with durable writes.
+//! The baselines: each engine used directly through its own crate, as a durable key-value table.
 
 use std::path::Path;
 
@@ -7,9 +7,9 @@ pub type Change = (Vec<u8>, Option<Vec<u8>>);
 
 pub trait Raw {
     fn get(&self, key: &[u8]) -> Vec<u8>;
-    /// One durable commit.
+    /// Applies the changes in one durable commit.
     fn write(&self, changes: &[Change]);
-    /// The values from `start`, inclusive, to `end`.
+    /// Visits each value whose key is from `start`, inclusive, to `end`.
     fn scan(&self, start: &[u8], end: &[u8], visit: &mut dyn FnMut(&[u8]));
 }
 

@@ -26,7 +26,7 @@ pub fn at_scale(criterion: &mut Criterion) {
         .map(|engine| engine.name)
         .flat_map(|engine| [(engine, 1000), (engine, large)])
     {
-        // Only if a filter leaves one of its benchmarks.
+        // Build the vault lazily, so that this is skipped if a filter excludes all its benchmarks.
         let dir = LazyCell::new(|| {
             let dir = tempfile::tempdir().unwrap();
             fill(&VaultOptions::new().backend(engine).create(&dir).unwrap(), files);

@@ -1,4 +1,4 @@
-//! The second corpus, and the sizes of trees.
+//! Generates the corpus of large files, and measures the sizes of trees.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -9,7 +9,7 @@ use crate::Result;
 
 const LARGE_FILE: u64 = 256 << 20;
 
-/// Two files of noise, and two stretches of a tar archive of `tree`.
+/// Writes two files of random bytes, and two consecutive parts of a tar archive of `tree`.
 pub fn write_large_files(tree: &Path, dir: &Path) -> Result<()> {
     fs::create_dir(dir)?;
     let mut tar = Command::new("tar")
@@ -32,7 +32,7 @@ pub fn write_large_files(tree: &Path, dir: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The lengths of the files under `path`.
+/// Returns the total length of the files under `path`.
 pub fn size(path: &Path) -> io::Result<u64> {
     let status = path.symlink_metadata()?;
     if status.is_dir() {

@@ -14,7 +14,7 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 const WORD: &str = "hibernation";
 const COMMON_WORD: &str = "mutex";
 
-/// A name, a command that prepares it and is not timed, the command, and how often to repeat it.
+/// A step's name, an untimed command that prepares it, the timed command, and the number of runs.
 type Step = (&'static str, &'static str, &'static str, usize);
 
 /// `$TREE` is the corpus, and the working directory is empty at the start of each round.
@@ -83,7 +83,7 @@ fn compare(title: &str, vfs: &Path, tree: &Path, dir: &Path, rounds: usize) -> R
         for (name, prepare, command, repeats) in STEPS {
             eprintln!("{title}, round {round}: {name}");
             shell.run(prepare)?;
-            // No step pays for the writes of the one before.
+            // Flush first, so that this step is not slowed by the previous step's writes.
             shell.run("sync")?;
             for _ in 0..*repeats {
                 samples.entry(name).or_default().push(shell.run(command)?);

@@ -15,7 +15,7 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// The median time, with the highest peak.
+    /// Combines samples into their median time and their highest peak memory.
     pub fn median(samples: &[Self]) -> Self {
         let mut sorted = samples.to_vec();
         sorted.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
@@ -24,7 +24,7 @@ impl Sample {
     }
 }
 
-/// Two cells of a table.
+/// Prints the time and the memory as two cells of a Markdown table.
 impl fmt::Display for Sample {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let megabytes = self.peak_kib * 1024 / 1_000_000;
@@ -35,7 +35,8 @@ impl fmt::Display for Sample {
     }
 }
 
-/// Runs lines of words, of which `$NAME` is a variable, without the cost of starting a shell.
+/// Runs command lines without the cost of starting a shell. It splits them into words,
+/// and expands `$NAME`.
 pub struct Shell<'a> {
     dir: &'a Path,
     variables: &'a [(&'a str, &'a Path)],

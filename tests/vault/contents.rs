@@ -124,7 +124,7 @@ fn a_dictionary_goes_with_its_last_user_and_can_be_retrained() {
     });
 }
 
-/// A record of about 900 bytes, most of which every other has too.
+/// Returns a record of about 900 bytes. Most of its text is the same in every invoice.
 fn invoice(number: u64) -> String {
     let mut rng = fastrand::Rng::with_seed(number);
     format!("{}invoice {number}: {} at {}\n", prose(0, 14), rng.u32(..), rng.u16(..))

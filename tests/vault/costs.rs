@@ -1,4 +1,5 @@
-//! The rows that operations touch, which must not grow with what they are not about.
+//! Counts the rows that operations touch. The counts must not grow with unrelated data
+//! in the vault.
 
 use std::sync::Arc;
 
@@ -27,7 +28,7 @@ const OPERATIONS: &[Operation] = &[
     ("gc", |vault| vault.gc(&GcOptions::new()).map(drop)),
 ];
 
-/// The rows read and written by each operation, with `size` of everything else in the vault.
+/// Returns the rows that each operation reads and writes. `size` scales the unrelated data.
 fn costs(store: Arc<dyn StorageBackend>, size: usize) -> Result<Vec<(&'static str, u64, u64)>> {
     let counting = Arc::new(Counting::new(store));
     let vault = VaultOptions::new().on_backend(counting.clone())?;
@@ -70,7 +71,7 @@ fn ten_thousand_versions_files_and_removals_cost_what_two_do() {
 fn every_engine_has_the_same_costs() {
     let expected = costs(Arc::new(MemoryBackend::new()), 2).unwrap();
     on_every_store(|fresh| {
-        // A row that is fetched ahead counts twice.
+        // A prefetched row is counted twice, so a remote backend needs a baseline of its own.
         let is_remote = fresh().read().unwrap().is_remote();
         let expected = if is_remote { &costs(fresh(), 2).unwrap() } else { &expected };
         assert_eq!(&costs(fresh(), 200).unwrap(), expected);

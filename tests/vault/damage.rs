@@ -1,4 +1,4 @@
-//! Rows that are changed or lost under the vault.
+//! Rows that are corrupted or deleted directly in the store, without the vault's knowledge.
 
 use std::sync::Arc;
 
@@ -32,7 +32,7 @@ fn flip_object(store: &dyn StorageBackend, key: &[u8]) {
     set(store, CONTENTS, key, Some(&flipped(&value, 50)));
 }
 
-/// A vault with rows in nearly every collection.
+/// Fills a vault so that nearly every collection has rows.
 fn fill(vault: &Vault) -> Result<()> {
     vault.write("d/a", prose(1, 60))?;
     vault.write("d/a", prose(1, 61))?;
@@ -49,7 +49,7 @@ fn fill(vault: &Vault) -> Result<()> {
     Ok(())
 }
 
-/// Every file of every branch, or the error in its place.
+/// Reads every file of every branch. A read that fails gives its error instead.
 fn read_all(vault: &Vault) -> Vec<Result<(String, ContentHash)>> {
     let read_branch = |name: &str| -> Result<Vec<_>> {
         let view = vault.on_branch(name)?.view()?;
@@ -57,7 +57,7 @@ fn read_all(vault: &Vault) -> Vec<Result<(String, ContentHash)>> {
             let path = entry?.path;
             Ok((format!("{name}:{path}"), ContentHash::of(&view.read(&path)?)))
         };
-        // These only have to return.
+        // These calls may fail, but must not panic or hang.
         drop((
             view.log().count(),
             view.trash(),
@@ -93,7 +93,8 @@ fn damage_every_row(store: Arc<dyn StorageBackend>, codec: Codec, remove: bool) 
                 assert_eq!(collection.name(), "format");
                 continue;
             };
-            // A row that a branch has lost uncovers its parent's, and only a check can tell.
+            // If a branch loses a row, reads fall back to its parent's row. Only
+            // `check` can detect that.
             if !remove {
                 let unsound =
                     read_all(&vault).into_iter().flatten().find(|file| !sound.contains(file));
@@ -196,7 +197,7 @@ fn a_flipped_byte_in_the_dictionary_loses_no_file() {
     assert_sound(&open());
 }
 
-/// A row as `docs/format.md` seals it.
+/// Returns `body` with its checksum appended, as `docs/format.md` describes a row's value.
 fn sealed(collection: &str, key: &[u8], body: &[u8]) -> Vec<u8> {
     let covered = [collection.as_bytes(), &(key.len() as u16).to_be_bytes(), key, body].concat();
     [body, &crc32fast::hash(&covered).to_be_bytes()].concat()
@@ -246,7 +247,8 @@ fn among_many_appends_any_object_with_anothers_body_is_found() -> Result<()> {
     assert_sound(&vault);
     let objects = rows(store.as_ref(), CONTENTS);
     for (key, value) in &objects {
-        // Of the same kind, and with a checksum that passes, so that only its hash can tell.
+        // The substitute is an object of the same kind with a valid checksum, so only the hash can
+        // reveal the swap.
         let is_alike = |(other, body): &&(Vec<u8>, Vec<u8>)| other != key && body[0] == value[0];
         let other = &objects.iter().find(is_alike).unwrap().1;
         let body = &other[..other.len() - 4];

@@ -1,4 +1,4 @@
-//! From the vault back to the host.
+//! Exporting from the vault to the host.
 
 use std::ffi::OsStr;
 use std::fs::{self, File, Permissions};

@@ -1,4 +1,5 @@
-//! Each call to the engine fails in turn. The vault is then as before or as after, and a retry works.
+//! Fault injection: each call to the engine fails in turn. The vault must then be in its state from
+//! before or after the operation, and a retry must work.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -29,7 +30,7 @@ fn state(vault: &Vault) -> (Vec<Tree>, Vec<Option<ContentHash>>) {
     (view.branches().unwrap().into_iter().map(head).collect(), versions.collect())
 }
 
-/// Makes `store` what `template` is, which is quicker than a new store for each fault.
+/// Resets `store` to a copy of `template`. This is quicker than creating a store for each fault.
 pub fn reset(
     store: &dyn StorageBackend,
     template: &dyn StorageBackend,
@@ -69,7 +70,8 @@ pub fn collections() -> Vec<Collection> {
         .collect()
 }
 
-/// With `stride` 1, every call is failed.
+/// Runs `operation` repeatedly, and fails a later call to the engine each time. It advances by
+/// `stride` calls, so a `stride` of 1 fails every call.
 fn fail_every_step(
     stride: usize,
     prepare: impl Fn(&Vault, &Path),
@@ -153,7 +155,7 @@ fn in_an_import_that_trains_a_dictionary() {
 
 #[test]
 fn in_a_write_that_stages_its_content() {
-    // Few chunks, since each is a call, and enough of them to fill a batch.
+    // This is enough to fill a batch and little more, because each chunk costs a call.
     let bytes = noise(1, 18 << 20);
     fail_every_step(31, |_, _| {}, |vault, _| vault.write("large", &bytes).map(drop));
 }
@@ -194,7 +196,8 @@ fn in_a_migration() {
             failing.disarm();
             assert_eq!((state(&vault), copy.exists()), (before.clone(), result.is_ok()));
             if result.is_ok() {
-                // A fetch ahead may fail, since the read itself asks again.
+                // A failed prefetch need not fail the migration, because the read
+                // fetches the row again.
                 assert!(!failing.fired() || failing.read().unwrap().is_remote());
                 assert_eq!(state(&Vault::open(&copy).unwrap()), before);
                 std::fs::remove_dir_all(&copy).unwrap();

@@ -198,7 +198,7 @@ fn only_a_vault_of_a_known_format_opens() {
     put(&config, text.replace("format = 2", "format = 3"));
     assert_fails!(scratch.read("a"), Error::NewerFormat { found: 3, .. });
 
-    // A vault that has lost its config still holds its files, and must not be made anew.
+    // A vault that has lost its config still holds its files, so no new vault may replace it.
     std::fs::remove_file(&config).unwrap();
     assert_fails!(Vault::open_or_create(scratch.host("vault")), Error::NotAVault(_));
     assert!(scratch.host("vault/store-1").exists());

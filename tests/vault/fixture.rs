@@ -1,4 +1,4 @@
-//! Scratch vaults on each engine, and ways to look at the whole of one.
+//! Scratch vaults on each engine, and functions that read a whole vault for comparison.
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
@@ -25,7 +25,7 @@ impl Scratch {
         Self::new(&options_for(engine))
     }
 
-    /// A place on the host, beside the vault.
+    /// Returns a path on the host, beside the vault.
     pub fn host(&self, name: &str) -> PathBuf {
         self.dir.path().join(name)
     }
@@ -44,7 +44,7 @@ pub fn engines() -> impl Iterator<Item = &'static str> {
     backend_names().filter(|&engine| engine != "postgres" || Server::shared().is_some())
 }
 
-/// A new place on a server, for the engine that needs one.
+/// Returns the URL of a new store if the engine is PostgreSQL, and otherwise `None`.
 fn url_for(engine: &str) -> Option<String> {
     (engine == "postgres").then(|| Server::shared().unwrap().new_url())
 }
@@ -57,7 +57,7 @@ pub fn migration_to(engine: &str) -> MigrateOptions {
     url_for(engine).into_iter().fold(MigrateOptions::new().backend(engine), MigrateOptions::url)
 }
 
-/// A fresh copy of a vault on its own engine.
+/// Returns the options that migrate a vault to a new store on the same engine.
 pub fn migration_of(vault: &Vault) -> MigrateOptions {
     migration_to(&vault.setting("backend").unwrap().unwrap())
 }
@@ -72,7 +72,8 @@ pub fn on_every_engine(test: impl Fn(&Scratch) -> Result<()>) {
     }
 }
 
-/// Runs a test on each engine's bare store, for wrapping or tampering with.
+/// Runs a test once for each engine. The test gets a function that creates a store with no vault in
+/// it, which it can wrap or tamper with.
 pub fn on_every_store(test: impl Fn(&dyn Fn() -> Arc<dyn StorageBackend>)) {
     for engine in engines() {
         println!("on {engine}");
@@ -81,7 +82,7 @@ pub fn on_every_store(test: impl Fn(&dyn Fn() -> Arc<dyn StorageBackend>)) {
     }
 }
 
-/// Opens or creates the store at `url`, or without one in `dir`.
+/// Opens or creates the store at `url`, or in `dir` if there is no URL.
 pub fn open_store(engine: &str, dir: &Path, url: Option<String>) -> Arc<dyn StorageBackend> {
     let options = OpenOptions::new().create(true);
     match url {
@@ -94,7 +95,7 @@ pub fn assert_sound(vault: &Vault) {
     assert_eq!(vault.check(&CheckOptions::new().data(true)).unwrap().problems, []);
 }
 
-/// An entry, but for its times and version.
+/// An entry without its times and its version number.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Shape {
     pub kind: Kind,
@@ -119,7 +120,7 @@ pub fn paths(entries: Result<Entries>) -> Vec<String> {
     entries.unwrap().map(|entry| entry.unwrap().path.to_string()).collect()
 }
 
-/// `path=text` for each file.
+/// Returns `path=text` for each file.
 pub fn texts(vault: &Vault) -> Vec<String> {
     let files = paths(vault.find("type:file")).into_iter();
     files.map(|path| format!("{path}={}", vault.read_to_string(&path).unwrap())).collect()
@@ -145,12 +146,12 @@ pub fn put(path: &Path, bytes: impl AsRef<[u8]>) {
     std::fs::write(path, bytes).unwrap();
 }
 
-/// Enough small texts for an import to train a dictionary.
+/// Writes enough small text files for an import to train a dictionary.
 pub fn put_source_tree(dir: &Path) {
     (0..300).for_each(|n| put(&dir.join(format!("{}/{n}.c", n % 7)), prose(n, 75)));
 }
 
-/// Asserts that a result is an error of one pattern.
+/// Asserts that a result is an error that matches a pattern.
 #[macro_export]
 macro_rules! assert_fails {
     ($result:expr, $pattern:pat) => {

@@ -1,4 +1,4 @@
-//! Features that a later release has begun to use, as `docs/format.md` describes them.
+//! Vaults that require a feature from a later release. See `docs/format.md`.
 
 use std::sync::Arc;
 

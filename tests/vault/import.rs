@@ -1,4 +1,4 @@
-//! From the host into the vault.
+//! Importing from the host into the vault.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -22,7 +22,7 @@ fn a_second_import_reads_no_file_and_makes_no_commit() {
         let second = vault.import(&source, &options)?;
         assert_eq!((second.unchanged, second.files_read, second.receipt.seq), (3, 0, None));
 
-        // The cache counts only while the vault still has what was read.
+        // The stat cache applies only while the vault's file still has the imported content.
         vault.write("src/a", "edited in the vault")?;
         assert_eq!(vault.import(&source, &options)?.files_read, 1);
         assert_eq!(vault.read("src/a")?, b"one");
@@ -147,7 +147,7 @@ fn a_file_that_keeps_growing_or_vanishes_is_skipped_by_name() {
     put(&growing, vec![7; 100 << 20]);
     put(&vanishing, "here for now");
     put(&vault.host("src/steady"), "fine");
-    // The queue to the callback is shorter than the file, so it runs in the middle of every read.
+    // The progress queue holds less than this file, so the callback runs during every read of it.
     let meddle = move |progress: &Progress| {
         match progress.phase {
             Phase::Scanning => drop(fs::remove_file(&vanishing)),
@@ -193,7 +193,8 @@ fn the_files_of_any_vault_that_this_process_has_open_are_left_alone() {
     let report = vault.import(vault.host("src"), &ImportOptions::new()).unwrap();
     assert!(report.skipped.iter().any(|it| it.path == "/src/other/store-1/data.sqlite"));
 
-    // The index's files did not exist when the vault's were first listed.
+    // The search creates the index's files, which did not exist when the first import listed the
+    // vault's own files.
     assert_eq!(other.search("kestrel").unwrap().count(), 1);
     let report = vault.import(vault.host("src"), &ImportOptions::new()).unwrap();
     assert!(report.skipped.iter().any(|it| it.path.to_string().starts_with("/src/other/index/")));

@@ -6,7 +6,7 @@ use crate::fixture::*;
 
 const LINES: &str = "1\n2\n3\n4\n5\n";
 
-/// `/a/f`, `/b/g` and a branch, on each engine.
+/// Runs `test` on each engine, with `main` and a branch of it. Both hold `/a/f` and `/b/g`.
 fn forked(test: impl Fn(&Vault, &Vault) -> Result<()>) {
     on_every_engine(|vault| {
         vault.transaction(|tx| tx.write("a/f", LINES).and_then(|()| tx.write("b/g", "g")))?;
@@ -117,7 +117,8 @@ fn branches_that_merged_each_other_crosswise_still_merge() {
 
 type Edit = fn(&mut Transaction) -> Result<()>;
 
-/// Checks the conflict that two edits make, and the files that each way of settling it leaves.
+/// Asserts that two edits cause the `expected` conflicts. `settled` lists the files that result
+/// from favouring our side, and then from favouring theirs.
 fn conflict(ours: Edit, theirs: Edit, expected: &[(&str, &str)], settled: [&[&str]; 2]) {
     forked(|main, side| {
         main.transaction(ours)?;

@@ -19,7 +19,7 @@ fn fill(vault: &Vault) -> Result<()> {
     vault.with_request(Request::new("app", 1)?).transaction(|tx| tx.set_doc("d", "[1]")).map(drop)
 }
 
-/// All that a user can ask, to the last id and time.
+/// Returns the results of many kinds of read, including ids and times, as one text to compare.
 fn answers(vault: &Vault) -> String {
     let (main, side) = (vault.view().unwrap(), vault.at(When::Branch("side".into())).unwrap());
     let entries: Vec<_> = main.walk("/").unwrap().collect();

@@ -1,4 +1,4 @@
-//! Threads, each with a handle of its own.
+//! Races between threads that each have their own handle on one vault.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -81,7 +81,7 @@ fn readers_and_searchers_never_see_half_a_commit_while_space_is_reclaimed() {
 #[test]
 fn gc_never_takes_a_chunk_that_an_import_has_decided_to_reuse() {
     on_every_engine(|vault| {
-        // Enough new bytes follow the old ones for a batch to be staged, and a part left in hand.
+        // The new bytes are enough to stage one batch, with a remainder left for the commit.
         let (old, new) = (noise(1, 2 << 20), noise(2, 19 << 20));
         put(&vault.host("src/file"), [&old[..], &new, &old[..1 << 20]].concat());
         for first_gc_at in [1 << 20, 20 << 20] {

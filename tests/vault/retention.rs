@@ -1,4 +1,4 @@
-//! Pruning, collecting and compacting.
+//! Pruning, garbage collection and compaction.
 
 use std::time::Duration;
 
@@ -136,8 +136,9 @@ fn a_large_prune_lets_writers_in_and_heeds_what_they_do() -> Result<()> {
         |text| vault.transaction(|tx| (0..FILES).try_for_each(|n| tx.write(format!("{n}"), text)));
     let (_, middle, _) = (write("old")?, write("middle")?.seq.unwrap(), write("new")?);
     let (other, last) = (vault.clone(), (FILES - 1).to_string());
-    // Once the first step has been found, and before it is applied, a snapshot comes to need half.
-    // Later a writer finds that some versions are gone, and not yet all.
+    // After the prune has planned its first step, and before it applies the step, a new
+    // snapshot protects half of the old versions. Later, another writer commits while
+    // the prune is only partly done.
     let watched = vault.with_progress(move |progress| {
         if progress.items == 100 {
             other.create_snapshot_at("s", middle).unwrap();

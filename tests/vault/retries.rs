@@ -1,4 +1,4 @@
-//! Requests that are safe to send again, and compare-and-swap.
+//! Idempotency keys, and compare-and-swap.
 
 use vfs_core::*;
 

@@ -142,7 +142,7 @@ fn a_lost_damaged_or_foreign_index_is_rebuilt() {
         std::fs::rename(other.host("vault/index"), &dir).unwrap();
         assert_eq!(search(), ["/a"]);
 
-        // With a file where its directory belongs, the index cannot be written at all.
+        // A file in place of the index's directory makes the index impossible to write.
         std::fs::remove_dir_all(&dir).unwrap();
         put(&dir, "");
         assert_eq!(search(), ["/a"]);

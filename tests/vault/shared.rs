@@ -1,4 +1,4 @@
-//! One vault on PostgreSQL, and several directories that stand for machines.
+//! A shared vault on PostgreSQL. Each of several vault directories plays the part of a machine.
 
 use std::ops::ControlFlow;
 

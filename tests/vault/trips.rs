@@ -1,4 +1,4 @@
-//! The requests that long operations send to PostgreSQL, which must be far fewer than their files.
+//! Counts the round trips to PostgreSQL. A long operation must make far fewer than one per file.
 
 use vfs_backends::testing::postgres::{Relay, Server};
 use vfs_core::*;
@@ -7,7 +7,7 @@ use crate::fixture::*;
 
 const FILES: u64 = 3000;
 
-/// Two files to a directory, since a trip for each of those would be as bad.
+/// Puts only two files in each directory, so that a round trip per directory also fails the test.
 fn name(number: u64) -> String {
     format!("src/{}/{}/{number}.c", number / 100, number / 2)
 }

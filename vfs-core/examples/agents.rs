@@ -1,4 +1,4 @@
-//! A branch for each agent: they work at once without seeing each other, and are merged in turn.
+//! A branch for each agent. The agents work concurrently in isolation, and are then merged in turn.
 
 use std::thread;
 
@@ -6,7 +6,7 @@ use vfs_core::{Error, MergeOptions, Result, Vault};
 
 const PLAN: &str = "title: draft\n\nscope: unknown\n\nbudget: unknown\n";
 
-/// Each agent's name, and the edit that it makes. The last two disagree.
+/// Each agent's name, and the edit that it makes. The last two edits conflict.
 const AGENTS: [(&str, &str, &str); 3] = [
     ("writer", "title: draft", "title: Harbour survey"),
     ("optimist", "budget: unknown", "budget: 10"),

@@ -1,7 +1,7 @@
-//! A storage engine written outside `vfs-backends`: a map that each commit replaces.
+//! A storage engine written outside `vfs-backends`: an in-memory map that each commit replaces.
 //!
-//! It shows the whole contract and nothing else. A commit copies the map, so it is no engine for a
-//! large vault.
+//! It implements the whole contract, as simply as possible. Each commit copies the map, so it is
+//! too slow for a large vault.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
@@ -24,10 +24,11 @@ struct Shared {
     pins: Vec<Weak<()>>,
 }
 
-/// A view is a reference to the map as it was.
+/// A transaction keeps a reference to the map as it was at the start, which gives
+/// snapshot isolation.
 struct Transaction {
     rows: Arc<Rows>,
-    /// Set while this holds the writer lock.
+    /// Set while this transaction holds the writer lock.
     locked: Option<MapBackend>,
 }
 

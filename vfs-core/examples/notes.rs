@@ -1,10 +1,10 @@
-//! The core of a notes app: notes with tags, a search box, an undo, and safety from a second editor.
+//! The core of a notes app: tags, search, undo, and protection against a second editor's changes.
 
 use vfs_core::{Error, Result, Vault, Version, WriteOptions};
 
 struct Notes(Vault);
 
-/// A note as an editor has it open.
+/// A note that is open in an editor.
 struct Draft {
     title: String,
     text: String,
@@ -13,7 +13,7 @@ struct Draft {
 
 impl Notes {
     fn open(&self, title: &str) -> Result<Draft> {
-        // One view gives a text and a version that belong together.
+        // Read the text and the version from one view, so that they match.
         let (view, path) = (self.0.view()?, format!("/{title}.md"));
         let (text, based_on) = match view.stat(&path) {
             Ok(entry) => (view.read_to_string(&path)?, entry.version),
@@ -33,7 +33,7 @@ impl Notes {
         Ok(())
     }
 
-    /// Makes the version before the current one the newest. Nothing is lost.
+    /// Writes the previous version's text as a new version, so the history loses nothing.
     fn undo(&self, title: &str) -> Result<()> {
         let path = format!("/{title}.md");
         self.0.transaction(|tx| {

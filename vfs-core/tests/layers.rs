@@ -1,4 +1,5 @@
-//! The imports of `src` point one way. Each folder's `mod.rs` says which folders it may use.
+//! Checks that imports in `src` only go to lower layers. Each folder's `mod.rs` lists
+//! those it may use.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -13,7 +14,7 @@ const LAYERS: [&str; 11] = [
     "daemon",
 ];
 
-/// The layers that only group other modules. Those must not import each other in a circle.
+/// The layers that only group other modules. The modules in such a group must have no import cycle.
 const GROUPS: [&str; 6] = ["base", "storage", "read", "write", "jobs", "links"];
 
 /// A module's path from the crate's root.
@@ -58,7 +59,8 @@ fn expand(start: Module, text: &str) -> Vec<Module> {
     [found, vec![path]].concat()
 }
 
-/// What a file's code names, as paths from the crate's root. Its comments and tests do not count.
+/// Returns the paths that a file's code uses, from the crate's root. Comments and tests
+/// are ignored.
 fn imports(module: &Module, text: &str) -> Vec<Module> {
     static START: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"(^|[^:\w])(crate|super)::").unwrap());
@@ -72,7 +74,8 @@ fn imports(module: &Module, text: &str) -> Vec<Module> {
     paths.filter(|path| !path.is_empty()).collect()
 }
 
-/// Every pair of a module and a path that it names. A name from `lib.rs` counts where it is defined.
+/// Returns each module paired with each path that it uses. A name that `lib.rs` re-exports is
+/// resolved to where it is defined.
 fn all_imports() -> Vec<(Module, Module)> {
     let lib = fs::read_to_string(source().join("lib.rs")).unwrap();
     let exports = lib.split("\npub use ").skip(1).flat_map(|line| expand(Vec::new(), line));
@@ -129,7 +132,8 @@ fn the_modules_of_a_layer_import_each_other_in_no_circle() {
         let mut edges: BTreeSet<_> = inside
             .filter_map(|(from, to)| from.get(1).zip(to.get(1)).filter(|(from, to)| from != to))
             .collect();
-        // A module that imports nothing is in no circle. What remains of this is one.
+        // Repeatedly drop the modules that import nothing, as they are in no cycle. If any edges
+        // remain, there is a cycle.
         loop {
             let importers: BTreeSet<_> = edges.iter().map(|(from, _)| *from).collect();
             let before = edges.len();

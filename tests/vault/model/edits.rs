@@ -1,4 +1,4 @@
-//! Random edits, and what each does to a map of paths.
+//! Random edits, and their effect on the model, which is a map from paths to entries.
 
 use fastrand::Rng;
 use vfs_core::*;
@@ -24,7 +24,8 @@ pub enum Edit {
     SetMode(String, u32),
 }
 
-/// Long enough to be stored as a delta, with two lines that merge apart.
+/// Returns a text that is long enough to be stored as a delta. Edits to its first and last lines
+/// merge without a conflict.
 fn text(first: u8, last: u8) -> String {
     format!("word{first}\n{}word{last}\n", prose(1, 12))
 }

@@ -1,4 +1,4 @@
-//! The model's commits: a whole tree for each.
+//! The model's history, which stores a whole tree for each commit.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,7 +9,7 @@ use crate::fixture::Tree;
 pub struct Commit {
     pub tree: Tree,
     parents: Vec<u64>,
-    /// The names in the root under which it may have changed something.
+    /// The top-level names under which this commit may have changed something.
     touched: BTreeSet<String>,
 }
 
@@ -46,7 +46,7 @@ impl History {
     }
 
     pub fn record_merge(&mut self, receipt: Receipt, ours: &str, theirs: &str, tree: Tree) {
-        // A file may have been followed to wherever either side moved it.
+        // The merge follows moves, so it may have changed a file wherever either side moved it.
         let mut touched = self.touched_only_by(theirs, ours);
         if self.plain_merge(ours, theirs).is_none() {
             touched.extend(self.touched_only_by(ours, theirs));
@@ -55,7 +55,8 @@ impl History {
         self.record(receipt, ours, vec![self.heads[ours], self.heads[theirs]], Some((tree, paths)));
     }
 
-    /// The result of a merge whose sides have kept to different subtrees.
+    /// Predicts a merge's result, or returns `None` if both sides changed the same
+    /// top-level subtree.
     pub fn plain_merge(&self, ours: &str, theirs: &str) -> Option<Tree> {
         let from_them = self.touched_only_by(theirs, ours);
         let kept = self.tree_of(ours).iter().filter(|(path, _)| !from_them.contains(&top(path)));

@@ -1,4 +1,5 @@
-//! Seeded random sequences of every operation, against plain maps of paths.
+//! Applies seeded random sequences of every operation to a vault and to a simple model, and
+//! compares the two.
 
 mod edits;
 mod history;
@@ -119,7 +120,8 @@ impl Run {
             }
             report => report?,
         };
-        // Where both sides changed one subtree the model has no opinion, and takes the result.
+        // The model cannot predict a merge if both sides changed the same subtree, so it adopts the
+        // vault's result.
         let merged = tree(&vault.view()?)?;
         assert!(
             expected.is_none_or(|expected| expected == merged),

@@ -1,4 +1,4 @@
-//! A file that is appended to, whose versions travel as the starts of the longest.
+//! Syncing a file that grows by appends. Its versions are sent as prefixes of the longest version.
 
 use vfs_core::*;
 
@@ -38,7 +38,8 @@ fn its_versions_cost_about_its_size_on_the_remote_and_in_a_clone() -> Result<()>
     let stored = bob.view()?.stats()?.stored_bytes;
     assert!(stored < 2 * size as u64, "{stored}");
 
-    // The longest version's chunks, which the others rest on, can go before they do.
+    // The shorter versions were sent as prefixes of the longest. They must stay readable after the
+    // longest has been pruned.
     bob.create_snapshot_at("early", Seq::new(50))?;
     bob.write("log", "rotated")?;
     bob.free_space();
@@ -86,7 +87,7 @@ fn appends_among_edits_branches_and_pulls_keep_every_version() -> Result<()> {
     Ok(())
 }
 
-/// Each span of such a file is also one of its versions.
+/// In such a file, a piece from the middle can have the same hash as a whole earlier version.
 #[test]
 fn a_file_of_one_repeated_byte_nests_no_lists() -> Result<()> {
     let site = Site::new();

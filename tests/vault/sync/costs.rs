@@ -1,4 +1,4 @@
-//! The rows that a merge, a push and a clone read, which must follow the work.
+//! Counts the rows that a merge, a push and a clone read, which must be proportional to the work.
 
 use std::sync::Arc;
 
@@ -37,7 +37,7 @@ fn a_merge_costs_the_same_after_any_number_of_them_and_a_push_follows_their_numb
         let (counted, mut last) = (Counted::new(), 0);
         let vault = &counted.vault;
         vault.create_branch("side")?;
-        // Both sides make the directory, so that there is an alias to send.
+        // Both sides create the directory, so the merge records an alias that the push has to send.
         vault.write("dir/main", "")?;
         for number in 0..merges {
             vault.on_branch("side")?.write(format!("dir/{number}"), "")?;

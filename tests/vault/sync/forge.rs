@@ -1,5 +1,5 @@
-//! A second writer of remotes, made from `docs/remote-format.md` alone. It holds the format to its
-//! description, and signs what no vault would.
+//! A second implementation that writes remotes, based only on `docs/remote-format.md`. It checks
+//! that the format matches that page, and can sign invalid data that no vault would write.
 
 use ed25519_dalek::{Signer, SigningKey};
 use vfs_core::ContentHash;
@@ -13,7 +13,7 @@ pub const ROOT: u8 = 0;
 pub const FILE: u8 = 0;
 pub const DIRECTORY: u8 = 1;
 pub const SYMLINK: u8 = 2;
-/// One second after 1970.
+/// The encoded time one second after the Unix epoch.
 const TIME: [u8; 2] = [2, 0];
 
 pub fn number(value: u64) -> Bytes {
@@ -99,14 +99,14 @@ pub fn removal(own: u8) -> Bytes {
     [id(own), option(None)].concat()
 }
 
-/// A log with one commit in each push. Commit N has the id of 16 bytes N.
+/// Writes a log with one commit in each push. The id of commit N is the byte N, 16 times.
 pub struct Forge<'a> {
     remote: &'a Repository,
     pushes: u8,
     previous: Option<Bytes>,
     pub version: u32,
     pub requires: &'static [&'static str],
-    /// For the next push: each item's key, whether it is a list, and its bytes.
+    /// The items of the next push: each one's key, whether it is a list, and its bytes.
     pub items: Vec<(Bytes, bool, Bytes)>,
     pub parent: Option<u8>,
 }
@@ -124,7 +124,7 @@ impl<'a> Forge<'a> {
         }
     }
 
-    /// Adds a chunk, and gives its content.
+    /// Adds a chunk to the next push, and returns the encoded `content` that refers to it.
     pub fn chunk(&mut self, chunk: &[u8]) -> Option<Bytes> {
         self.items.push((hash(chunk), false, chunk.into()));
         Some(content(chunk, chunk.len() as u64))

@@ -7,7 +7,7 @@ use super::site::*;
 use crate::assert_fails;
 use crate::fixture::*;
 
-/// The error of a pull, which must have changed nothing.
+/// Pulls, asserts that the pull fails and changes nothing, and returns its error.
 #[track_caller]
 fn refusal(peer: &Peer) -> Error {
     let state = || (peer.commits(), peer.branch_names(), peer.known_actors().unwrap());
@@ -44,7 +44,7 @@ fn a_log_that_follows_the_documented_format_is_read() -> Result<()> {
     assert_eq!((commit.time, commit.signer), (Time::new(1, 0), Some(eve.id())));
     assert_eq!(bob.leases()?[0].owner, eve.id());
 
-    // That push is far more than 30 days old.
+    // That push is far more than 30 days old, so the next push adds a log snapshot.
     bob.write("new", "")?;
     assert!(bob.send().log_snapshot);
     assert_alike(&bob, &site.clone("cy"));
@@ -93,7 +93,7 @@ fn a_valid_signature_does_not_excuse_what_no_vault_could_hold() {
         let text = forge.chunk(b"text");
         forge.push(&[entry(1, ROOT, "dir", DIRECTORY, None), entry(2, 1, "file", FILE, text)]);
         bob.take();
-        // A sound commit comes first, and must not land without the other.
+        // A valid commit comes first. It must not land, because the pull as a whole is refused.
         forge.push(&[entry(3, ROOT, "sound", DIRECTORY, None)]);
         let entries = forged(&mut forge);
         forge.push(&entries);
@@ -165,7 +165,7 @@ fn a_tampered_commit_is_refused_by_name() -> Result<()> {
     assert_eq!(files.len(), 4, "the record, the index, the commit and the content");
     let edits: [fn(&mut Vec<u8>); 3] = [
         |bytes| *bytes.iter_mut().nth_back(3).unwrap() ^= 1,
-        // In the record, this is in the hash of the index.
+        // In the signed record, this byte is part of the index's hash.
         |bytes| bytes.iter_mut().rev().take(70).last().into_iter().for_each(|byte| *byte ^= 1),
         |bytes| bytes.resize(5 << 20, 0),
     ];

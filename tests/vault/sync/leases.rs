@@ -10,7 +10,7 @@ use crate::assert_fails;
 
 const LOCKS: &str = "refs/vfs/locks";
 
-/// A handle, and a way to take the paths that it has warned of.
+/// Returns a handle, and a function that drains the paths of the handle's lease warnings.
 fn watched(vault: &Vault) -> (Vault, impl Fn() -> Vec<String> + use<>) {
     let warnings = Arc::new(Mutex::new(Vec::new()));
     let sink = warnings.clone();

@@ -1,4 +1,4 @@
-//! Hosts that have no atomic push, or a limit on a push's size.
+//! Git hosts that have no atomic push, or that limit the size of a push.
 
 use vfs_core::*;
 

@@ -1,4 +1,4 @@
-//! A vault's local copy of a remote, damaged as a loss of power or a failing disk would.
+//! A vault's mirror of a remote, with the damage that a loss of power or a failing disk can cause.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -19,7 +19,8 @@ fn mirror_of(peer: &Peer) -> PathBuf {
     all.map(|entry| entry.unwrap().path()).find(|path| path.is_dir()).unwrap()
 }
 
-/// Replaces the files whose paths in the mirror start with `start`. git makes objects read-only.
+/// Edits the mirror's files whose paths start with `start`. Each file is replaced and not written
+/// to, because git makes its objects read-only.
 fn damage(peer: &Peer, start: &str, edit: fn(Vec<u8>) -> Option<Vec<u8>>) {
     let mirror = mirror_of(peer);
     let mut files = files_under(&mirror);
@@ -109,8 +110,8 @@ fn a_sound_mirror_outlasts_a_remote_that_is_away() -> Result<()> {
     Ok(())
 }
 
-/// The mirror notes how far the log is synced. A push that is killed before that has recorded
-/// nothing in the vault either, which `forget` stands in for.
+/// The mirror records how much of the remote's log has been fsynced. A push that is killed before
+/// it records this has not recorded anything in the vault either. `forget` simulates that state.
 #[test]
 fn a_push_with_nothing_to_send_syncs_what_an_unrecorded_one_left() -> Result<()> {
     let site = Site::new();

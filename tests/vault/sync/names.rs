@@ -1,4 +1,4 @@
-//! Branches and snapshots on several sides.
+//! Syncing branches and snapshots between several vaults.
 
 use vfs_core::*;
 
@@ -137,7 +137,7 @@ fn crossed_merges_through_two_remotes_need_no_favour_and_settle() -> Result<()> 
         assert_eq!(texts(&ann), [format!("/a={round}"), format!("/b={round}")]);
         assert_eq!(texts(&bob), texts(&ann));
     }
-    // Each has now merged the other, and they agree in all but their last commit.
+    // Each vault has now merged the other's commits, and only their last commits differ.
     ann.push(&site.url, &ann.actor, &all)?;
     assert_eq!(updates(&bob.pull(&site.url, &all)?), ["main: merged"]);
     exchange()?;

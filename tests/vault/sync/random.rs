@@ -91,7 +91,7 @@ fn run(seed: u64) -> Result<()> {
     Ok(())
 }
 
-/// `VFS_SYNC_SEEDS=N` tries more.
+/// Set `VFS_SYNC_SEEDS=N` to try more seeds.
 #[test]
 fn three_vaults_end_with_the_same_files_tags_and_metadata() -> Result<()> {
     (0..std::env::var("VFS_SYNC_SEEDS").map_or(3, |seeds| seeds.parse().unwrap())).try_for_each(run)

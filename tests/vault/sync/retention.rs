@@ -1,4 +1,4 @@
-//! Prunes, collections and repairs between syncs.
+//! Prunes, `gc` and repairs between syncs.
 
 use vfs_core::*;
 

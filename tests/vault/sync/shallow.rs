@@ -1,4 +1,4 @@
-//! Snapshots of the log, and the clones that start from them.
+//! Log snapshots, and the shallow clones that start from them.
 
 use vfs_core::*;
 
@@ -58,7 +58,7 @@ fn a_shallow_clone_merges_pulls_and_pushes_like_any_other() -> Result<()> {
     assert_eq!(texts(&bob), ["/text=one\n2\n3\n4\nfive\n"]);
     bob.send();
 
-    // These commits start from one that the shallow clone lacks.
+    // These commits descend from a commit that the shallow clone lacks.
     laggard.write("text", "1\n2\nthree\n4\n5\n")?;
     laggard.take();
     laggard.send();

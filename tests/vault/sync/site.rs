@@ -117,7 +117,8 @@ impl Peer {
         self.view().unwrap().log().next().unwrap().unwrap().id
     }
 
-    /// A file's versions as text, the oldest first, with the action where there is no content.
+    /// Returns the text of each version of a file, oldest first. A version that has no content
+    /// gives the name of its action instead.
     pub fn versions(&self, path: &str) -> Vec<String> {
         let view = self.view().unwrap();
         let text = |version: FileVersion| match view.open_version(path, version.version) {
@@ -149,7 +150,7 @@ pub fn updates(report: &SyncReport) -> Vec<String> {
     report.updates.iter().map(|found| format!("{}: {}", found.name, found.update.name())).collect()
 }
 
-/// Asserts that two vaults' branches are sound and alike, down to times and tags' colours.
+/// Asserts that two vaults' branches are sound and equal, including times and tag colours.
 #[track_caller]
 pub fn assert_alike(a: &Vault, b: &Vault) {
     let [left, right] = [a, b].map(|vault| {

@@ -1,4 +1,4 @@
-//! What travels, and what two vaults make of each other's commits.
+//! What a sync transfers, and how two vaults combine each other's commits.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -96,7 +96,7 @@ fn pulling_back_and_forth_settles_on_one_commit() -> Result<()> {
     assert_eq!(ann.head(), bob.head());
     assert_alike(&ann, &bob);
 
-    // The version that only the other side had is under the merge's other parent.
+    // The version that only the other side had can be read at the merge's second parent.
     let merge = ann.view()?.log().next().unwrap()?;
     assert_eq!(ann.at(When::Commit(merge.parents[1]))?.read("moved")?, b"1\n2\n3\n4\nfive\n");
     Ok(())

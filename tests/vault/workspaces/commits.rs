@@ -1,4 +1,4 @@
-//! From the directory to the branch.
+//! Committing a workspace's changes to its branch.
 
 use std::fs::{self, File};
 use std::os::unix::fs::symlink;

@@ -1,4 +1,4 @@
-//! A workspace's directory and its branch, as each changes.
+//! Workspaces: keeping a directory and its branch in step as each of them changes.
 
 mod commits;
 mod model;
@@ -14,7 +14,7 @@ use vfs_core::*;
 
 use crate::fixture::{Scratch, put};
 
-/// A root workspace on `main`, with each path holding its own name.
+/// Creates a root workspace on `main`. Each file in it has its own path as its content.
 fn root(scratch: &Scratch, paths: &[&str]) -> Workspace {
     let dir = scratch.host("project");
     fs::create_dir(&dir).unwrap();
@@ -22,7 +22,7 @@ fn root(scratch: &Scratch, paths: &[&str]) -> Workspace {
     scratch.init_workspace(dir, &workspace::InitOptions::new()).unwrap().0
 }
 
-/// For what no engine has a part in.
+/// Runs a test on the default engine only, for behaviour that does not depend on the engine.
 fn on_one_engine(test: impl Fn(&Scratch) -> Result<()>) {
     let scratch = Scratch::new(&VaultOptions::new());
     test(&scratch).unwrap();

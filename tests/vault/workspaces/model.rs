@@ -1,4 +1,4 @@
-//! Random edits on the disk and on the branch, which have to end in step with none lost.
+//! Random edits to the directory and to the branch. The two must converge, and lose no edit.
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -10,13 +10,13 @@ use vfs_core::*;
 
 use super::{Contents, on_branch, on_disk, on_one_engine, root};
 
-/// Few names, so that edits collide.
+/// Returns a random path. There are few possible names, so that edits collide.
 fn path(rng: &mut Rng) -> String {
     let names: Vec<_> = (0..rng.usize(1..4)).map(|_| ["a", "a.b", "c"][rng.usize(..3)]).collect();
     names.join("/")
 }
 
-/// Many of these are refused, which is as good as not making them.
+/// Makes a random edit on the disk. Many edits fail, which is harmless: they change nothing.
 fn edit_disk(top: &Path, rng: &mut Rng, text: &str) {
     let (path, other) = (top.join(path(rng)), top.join(path(rng)));
     let _ = match rng.usize(..10) {

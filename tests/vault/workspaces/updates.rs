@@ -1,4 +1,4 @@
-//! From the branch to the directory.
+//! Updating a workspace's directory from its branch.
 
 use std::fs;
 use std::ops::ControlFlow;

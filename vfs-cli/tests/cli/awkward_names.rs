@@ -1,4 +1,4 @@
-//! Names, tags and keys that are not plain text, in output that goes to a program.
+//! How names, tags and keys with unusual characters appear in output that a program reads.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;

@@ -4,8 +4,8 @@ use serde_json::json;
 
 use crate::sandbox::{Sandbox, can_fake_time};
 
-/// A vault in which `/a` held 40, 30, 20 and 10 from that many days ago. Between the second and the
-/// third, a commit was made under a clock that was off by `error`.
+/// Returns a vault in which `/a` was set to 40, 30, 20 and 10, each that many days ago. Between the
+/// second and third writes, one commit was made with a clock that was off by `error`.
 fn with_one_commit_at(error: &str) -> Sandbox {
     let vfs = Sandbox::new();
     vfs.shell_at("-50d", "vfs init").succeeds();

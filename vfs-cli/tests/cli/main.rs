@@ -1,4 +1,4 @@
-//! The `vfs` binary, run as its users run it. One test binary, since linking is the slow part.
+//! Runs the `vfs` binary as its users do. These tests share one binary, because linking is slow.
 #![cfg(unix)]
 
 mod annotations;

@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use crate::sandbox::{Run, Sandbox, noise, on_every_engine};
 
-/// More than the command keeps in memory, of its input or of its output.
+/// More bytes than the command buffers in memory, for either its input or its output.
 const LARGE: usize = 20 << 20;
 
 #[test]
@@ -50,7 +50,8 @@ fn stalled_input_holds_up_no_writer() {
     on_every_engine(|vfs| {
         let mut slow = vfs.command(["write", "slow"]).stdin(Stdio::piped()).spawn().unwrap();
         let mut pipe = slow.stdin.take().unwrap();
-        // More than a pipe holds, so the command is reading by the time that this returns.
+        // This is more than a pipe holds, so the command has started reading when the
+        // write returns.
         pipe.write_all(&noise(1 << 20)).unwrap();
         vfs.write("quick", "");
         drop(pipe);

@@ -11,7 +11,7 @@ const MARKER: &str = "<!-- The rest is generated from `--help`. To renew it: \
 /// Each command's name and help, parents first.
 pub fn help_pages(vfs: &Sandbox, name: &str) -> Vec<(String, String)> {
     let help = |flag| vfs.run(&format!("{name} {flag}")).succeeds().text().to_owned();
-    // The long form has the whole description, and the short one the compact list of flags.
+    // Take the full description from `--help`, and the compact list of flags from `-h`.
     let (long, short) = (help("--help"), help("-h"));
     let usage = |text: &str| text.find("Usage: ").unwrap();
     let page = format!("{}{}", &long[..usage(&long)], &short[usage(&short)..]);

@@ -17,7 +17,7 @@ pub fn engines() -> impl Iterator<Item = &'static str> {
     vfs_core::backend_names().filter(|&engine| engine != "postgres" || Server::shared().is_some())
 }
 
-/// What follows `--backend` or `--to` for a new store on this engine.
+/// Returns the arguments to put after `--backend` or `--to` for a new store on this engine.
 pub fn new_store_on(engine: &str) -> String {
     match engine {
         "postgres" => format!("postgres --url {}", Server::shared().unwrap().new_url()),
@@ -71,7 +71,7 @@ impl Sandbox {
         command
     }
 
-    /// Runs `vfs` with these words, of which those in single quotes stay together.
+    /// Runs `vfs` with `line` split into arguments at spaces, except inside single quotes.
     pub fn run(&self, line: &str) -> Run {
         Run::of(&mut self.command(words(line)))
     }
@@ -85,7 +85,7 @@ impl Sandbox {
     /// Runs a script whose clock is off by `offset`, such as `+3d`.
     pub fn shell_at(&self, offset: &str, script: &str) -> Run {
         let mut faketime = self.program("faketime");
-        // The runtime's own timers must go on working.
+        // Leave the monotonic clock alone, so that the program's own timers keep working.
         faketime.env("FAKETIME_DONT_FAKE_MONOTONIC", "1").env("NO_FAKE_STAT", "1");
         Run::of(faketime.args(["-f", offset, "sh", "-ec", script]))
     }
@@ -154,14 +154,14 @@ impl Run {
         self.exits(0)
     }
 
-    /// All of standard output, with each time as `TIME`.
+    /// Asserts the whole of standard output, with each timestamp replaced by `TIME`.
     #[track_caller]
     pub fn shows(&self, expected: &str) -> &Self {
         assert_eq!(without_times(self.text()), expected, "stderr: {}", self.stderr);
         self
     }
 
-    /// Success, this output, and nothing on standard error.
+    /// Asserts success, exactly this output, and nothing on standard error.
     #[track_caller]
     pub fn prints(&self, expected: &str) {
         assert_eq!(self.succeeds().shows(expected).stderr, "");
@@ -173,7 +173,7 @@ impl Run {
         self
     }
 
-    /// An error with this in it and a next step, and no output.
+    /// Asserts exit status 2, no output, and an error that contains `part` and suggests what to do.
     #[track_caller]
     pub fn fails(&self, part: &str) -> &Self {
         self.exits(2).shows("").says("error: ").says(part);
@@ -185,12 +185,12 @@ impl Run {
         self.text().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 
-    /// One field of each line.
+    /// Returns the field `key` of each line of JSON output, as an array.
     pub fn each(&self, key: &str) -> Value {
         self.objects().iter().map(|object| object[key].clone()).collect()
     }
 
-    /// Success, and one object with at least these fields.
+    /// Asserts success, and that the output is one JSON object with at least these fields.
     #[track_caller]
     pub fn has(&self, fields: Value) -> &Self {
         let [object] = &self.succeeds().objects()[..] else { panic!("{}", self.text()) };
@@ -212,7 +212,7 @@ fn without_times(text: &str) -> String {
     time.replace_all(text, "TIME").into_owned()
 }
 
-/// Whether this machine can run a program under another clock.
+/// Whether `faketime` is available, to run a program with a shifted clock.
 pub fn can_fake_time() -> bool {
     let can = Command::new("faketime").args(["-f", "+1d", "true"]).status().is_ok();
     if !can {

@@ -68,7 +68,7 @@ fn so_does_a_conflict_but_not_a_search_that_finds_nothing() {
 fn quiet_leaves_warnings_errors_and_what_was_asked_for_by_name() {
     let vfs = Sandbox::new();
     vfs.host_file("notes/a.txt", "leeks");
-    // The first of these creates the default vault, and would say so.
+    // The first command creates the default vault, and without `-q` it would say so.
     for line in
         ["import notes", "export notes out", "search leeks", "find -0 leeks", "stat / notes"]
     {

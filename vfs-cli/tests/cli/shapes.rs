@@ -1,4 +1,4 @@
-//! The fields of every command's `--json`, which scripts depend on for good.
+//! The fields of every command's `--json` output. Scripts depend on them, so none may be removed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,10 +8,10 @@ use snapshot_testing::assert_eq_or_update;
 use crate::reference::help_pages;
 use crate::sandbox::Sandbox;
 
-/// They print bytes or text for other programs, whatever the flags.
+/// These commands print raw bytes or text for other programs, even with `--json`.
 const WITHOUT_JSON: [&str; 3] = ["cat", "completions", "man"];
 
-/// The types that each field was seen with.
+/// For each field, the JSON types that its values have had.
 type Fields = BTreeMap<String, BTreeSet<&'static str>>;
 
 fn record(fields: &mut Fields, name: &str, value: &Value) {

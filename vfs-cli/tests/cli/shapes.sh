@@ -1,8 +1,8 @@
 # Runs every command that prints JSON, in each form that has fields of its own.
 
-# Names the command on a line that starts with @, and runs it.
+# Prints the command's name on a line that starts with @, and runs the command with --json.
 j() { name=$1; shift; echo "@$name"; vfs --json $name "$@"; }
-# The same, where the answer is no.
+# Like j, for a command that must exit with 1.
 no() { status=0; j "$@" || status=$?; [ $status = 1 ]; }
 quietly() { "$@" >&2; }
 

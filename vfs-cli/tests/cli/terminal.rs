@@ -1,16 +1,17 @@
-//! What a person sees. The terminal is that of util-linux's `script`.
+//! Output and prompts on a terminal. util-linux's `script` provides the pseudo-terminal.
 #![cfg(target_os = "linux")]
 
 use crate::sandbox::{Sandbox, words};
 
-/// Both streams, as a terminal receives them.
+/// Runs a command on a terminal, and returns its stdout and stderr as the terminal gets them.
 fn on_terminal(vfs: &Sandbox, line: &str, no_color: &str) -> String {
     let args: String = words(line).iter().map(|word| format!(" '{word}'")).collect();
     vfs.host_file("line", format!("NO_COLOR={no_color} TERM=xterm vfs{args}"));
     vfs.shell("script -qc 'sh line' /dev/null").succeeds().text().replace("\r\n", "\n")
 }
 
-/// Both streams of a command that is given `answer` to its question, and then `status N`.
+/// Runs a command on a terminal and types `answer` at its prompt. Returns all its output, followed
+/// by `status N`.
 pub fn answering(vfs: &Sandbox, line: &str, answer: &str) -> String {
     vfs.host_file("line", format!("NO_COLOR=1 vfs {line}; echo status $?"));
     let session = format!("echo {answer} | script -qc 'sh line' /dev/null");

@@ -109,7 +109,8 @@ fn an_exclude_may_be_the_path_that_the_shell_completed() {
     run.succeeds().says("`privat` matched nothing").says("`/elsewhere/private` matched nothing");
     assert!(!run.stderr.contains("*.log"));
 
-    // Where both readings name something, the one from the top of the source stands.
+    // This pattern matches both relative to the source's top and as a host path. The
+    // first meaning wins.
     vfs.host_file("home/home/keep", "inner");
     vfs.run("import home /both --exclude home/keep").succeeds().says("from the top of the source");
     vfs.run("ls /both/home").prints("");

@@ -99,7 +99,7 @@ fn damage_is_named_and_the_rest_is_saved() {
 
         vfs.run("check --data").exits(1);
         vfs.run("cat src/bad").exits(2).shows("");
-        // An engine with checksums of its own may refuse more than the one file.
+        // An engine with its own checksums may refuse to read more than just the damaged file.
         if ["sqlite\n", "lmdb\n", "postgres\n"].contains(&vfs.run("config get backend").text()) {
             assert!(vfs.run("check --data").text().contains("damaged: /src/bad"));
             vfs.run("grep sound").exits(3).shows("/src/good:1:sound\n").says("skipped: /src/bad");

@@ -1,4 +1,5 @@
-//! What comes back gives nobody more access than the original did. The kernel is the judge.
+//! A copy must give nobody more access than its original did. The tests ask the kernel,
+//! as each user.
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
@@ -8,7 +9,7 @@ use fastrand::Rng;
 use crate::script::{Mounted, as_root};
 use crate::site::Site;
 
-/// Users, each with groups. Group 0 is the vault's, and 60 that of a shared destination.
+/// User ids, each with its groups. Group 0 owns the vault, and group 60 a shared destination.
 const USERS: [(u32, &str); 7] = [
     (1001, "99"),
     (1001, "0"),
@@ -43,7 +44,7 @@ fn put_random_tree(site: &Site, seed: u64) -> Vec<String> {
     paths
 }
 
-/// A line for each thing that one of the users may do to one of the paths under `top`.
+/// Returns a line for each access that one of the users has to one of the paths under `top`.
 fn allowed(site: &Site, top: &str, paths: &[String]) -> BTreeSet<String> {
     let paths = paths.join(" ");
     let ask = |(user, groups): (u32, &str)| {
@@ -131,7 +132,7 @@ fn setuid_and_setgid_come_back_only_for_the_same_owner() {
         assert_eq!(site.script(&script).exits(0).text(), "");
     }
 
-    // As in a vault that an earlier release filled, or one that was cloned from another machine.
+    // A vault has no `origins` if an earlier release filled it, or if it is a clone.
     site.script("rm -r disk/vault/origins; vfs export /src unknown").exits(0).says("whose setuid");
     assert_eq!(modes("unknown"), "755 755 755 755\n");
     site.script("vfs import src; chown 1001 disk/vault; vfs export /src users").exits(0);

@@ -1,4 +1,4 @@
-//! The daemon as a process: starting, serving many, being stopped and being killed.
+//! The daemon as a process: starting, serving many clients, being stopped and being killed.
 
 use rustix::process::Signal;
 use vfs_core::Vault;
@@ -13,7 +13,8 @@ fn many_processes_share_a_vault_and_a_kill_stops_none_that_come_after() {
         site.init();
         let served = Served::new(site);
         served.run("daemon status").exits(1);
-        // Commands that are waiting for the engine when the daemon takes it go on through it.
+        // A command that is waiting for the engine when the daemon opens it continues
+        // through the daemon.
         served.sh("for n in 1 2 3; do echo $n | vfs write /$n & jobs=\"$jobs $!\"; \
                    vfs daemon start & jobs=\"$jobs $!\"; done; for job in $jobs; do wait $job; done");
         assert_eq!(served.json("daemon status")[0]["backend"], site.engine);
@@ -58,7 +59,7 @@ fn a_daemon_that_is_frozen_is_named_and_one_that_cannot_start_says_why() {
     site.run("daemon start").exits(2).says("not a vault");
     site.init();
     let served = Served::new(&site);
-    // It keeps nothing of its starter's open.
+    // The daemon closes the file descriptors that it inherits.
     served.sh("flock held vfs daemon start; flock -n held true");
     served.ok("config set lock_timeout 1s");
     served.signal(Signal::STOP);
@@ -75,7 +76,7 @@ fn a_daemon_with_few_descriptors_makes_a_crowd_wait_and_serves_all_of_it() {
         site.ok("config set lock_timeout 3min");
         let served = Served::new(site);
         served.sh("ulimit -n 64; vfs daemon start");
-        // They all start while the daemon is suspended, and so reach it at once.
+        // The clients start while the daemon is suspended, so they all reach it at the same moment.
         let pid = &served.json("daemon status")[0]["pid"];
         served.sh(&format!(
             "kill -STOP {pid}; for n in $(seq 70); do echo $n | vfs write /$n & jobs=\"$jobs $!\"; done; \

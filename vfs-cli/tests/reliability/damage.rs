@@ -26,7 +26,8 @@ fn cut(path: &Path, len: impl FnOnce(u64) -> u64) {
     file.set_len(len(file.metadata().unwrap().len())).unwrap();
 }
 
-/// Whether an export gave all of `tree`. If not it must say so, and what it gave must be right.
+/// Exports, and returns whether all of `tree` came out. An incomplete export must report that, and
+/// the files that it did write must be correct.
 #[track_caller]
 fn exports_whole(site: &Site, tree: &Tree) -> bool {
     site.shell("rm -rf out && mkdir out");
@@ -72,7 +73,7 @@ fn flipped_bytes_in_sqlite_give_errors_and_never_other_bytes() {
     let file = site.stores()[0].join("data.sqlite");
     let (sound, mut rng, mut noticed) = (fs::read(&file).unwrap(), Rng::with_seed(1), 0);
     for round in 0..60 {
-        // Every other flip is in the head of a page, where SQLite keeps its own structure.
+        // Every second flip is in a page header, where SQLite keeps its own structure.
         let within = if round % 2 == 0 { PAGE } else { 24 };
         let at = rng.usize(..sound.len() / PAGE) * PAGE + rng.usize(..within);
         let mut bytes = sound.clone();

@@ -1,4 +1,4 @@
-//! Today's `vfs` beside the first release's, on the same vaults and remotes.
+//! Runs the current `vfs` and the first release's `vfs` on the same vaults and remotes.
 
 use crate::site::{Run, Site, has_first_release, input, on_every_backend};
 use crate::tree::{Tree, noise};
@@ -14,7 +14,7 @@ fn old_write(site: &Site, line: &str, text: &str) {
     Run::of(site.old_command(line).stdin(input(text))).exits(0);
 }
 
-/// Every name, size, time and byte under `dir`.
+/// Returns a checksum of every name, size, time and byte under `dir`.
 fn fingerprint(site: &Site, dir: &str) -> String {
     site.shell(&format!("tar --sort=name -c {dir} | cksum"))
 }
@@ -69,7 +69,8 @@ fn it_refuses_a_format_2_vault_and_changes_nothing() {
             }
             assert_eq!(fingerprint(site, "disk"), before);
 
-            // Another machine's config, or one that a kill has left behind, still says 1.
+            // The config can still say format 1: on another machine, or after an
+            // upgrade that was killed.
             site.shell("sed -i 's/^format = 2/format = 1/' disk/vault/config.toml");
             site.run_old("import src /x").exits(2).says(REFUSAL);
             assert_eq!((site.verified(), site.format()), (sample(), 2));
@@ -129,7 +130,7 @@ fn it_refuses_a_format_2_remote_and_changes_nothing() {
     assert_eq!(fingerprint(&site, "remote.git"), before);
     assert_eq!(site.old("--vault old ls"), "a\n");
 
-    // Today's release carries on from a vault of either format.
+    // The current release can continue syncing from a vault of either format.
     site.ok("--vault old pull remote.git");
     site.ok("--vault old push");
     site.ok("pull");

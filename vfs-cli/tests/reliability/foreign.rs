@@ -1,4 +1,4 @@
-//! File systems with no modes, links, stable inodes or fine times, and one name for two.
+//! File systems that lack modes, links, stable inodes or precise times, or that ignore case.
 
 use crate::machine::allows;
 use crate::script::{Mounted, as_root};
@@ -35,7 +35,7 @@ impl<'a> Stick<'a> {
         self.site.shell(&line);
     }
 
-    /// With other modes, and with inodes numbered in another order.
+    /// Mounts the disk again, so that it shows other modes and numbers its inodes in another order.
     fn remount(&self) {
         // The driver holds the device for a moment after the mount has gone.
         let running = format!("grep -qsa 'exfat-fus[e].*{}.usb' /proc/[0-9]*/cmdline", self.device);
@@ -56,7 +56,7 @@ impl Drop for Stick<'_> {
 fn two_names_never_become_one() {
     let Some(site) = as_root() else { return };
     let Some(_stick) = Stick::new(&site) else { return };
-    // More twins than one thread takes at a time.
+    // There are more pairs of names that differ only in case than one thread takes at a time.
     site.quietly(&format!(
         "{TREE}; {AWKWARD}; mkdir src/mixed; echo file >src/MIXED
          for n in $(seq 260); do echo lower >src/t$n; echo upper >src/T$n; done; vfs import src"
@@ -70,7 +70,8 @@ fn two_names_never_become_one() {
             "cd {out}; find . -type f | while read -r path; do cmp $path ../../src/$path; done"
         ));
     }
-    // What is in the way is replaced, however it is spelled, if only one name means it.
+    // An existing file is replaced even if its case differs, as long as only one
+    // exported name maps to it.
     site.shell("mkdir usb/three && echo stale >usb/three/TOOL");
     site.run("export /src/bin usb/three --overwrite").exits(0);
     assert_eq!(site.shell("cat usb/three/*"), "run\n");
@@ -94,13 +95,13 @@ fn a_tree_that_went_to_exfat_comes_back_unchanged() {
     site.quietly(unchanged);
     assert!(site.ok("ls -l /whole/out/b").starts_with("-rw-r--r--"));
 
-    // With no ctime, nothing but the bytes shows this edit.
+    // Without a ctime, this edit can be detected only by reading the file.
     site.quietly("echo new >usb/out/old; touch -d 2001-01-01 usb/out/old; vfs import usb/out /src");
     site.quietly("echo NEW >usb/out/old; touch -d 2001-01-01 usb/out/old; vfs import usb/out /src");
     assert_eq!(site.ok("cat /src/old"), "NEW\n");
 }
 
-/// Works in a workspace under `place`, where `disturb` may mount the file system anew.
+/// Uses a workspace under `place`. `disturb` may remount the file system between steps.
 #[cfg(feature = "workspaces")]
 fn work_without_modes(site: &Site, place: &str, disturb: impl Fn()) {
     site.script(&format!(
@@ -140,7 +141,7 @@ fn a_workspace_on_exfat_shows_only_real_changes_across_remounts() {
     let Some(stick) = Stick::new(&site) else { return };
     work_without_modes(&site, "usb", || stick.remount());
 
-    // What the disk cannot hold is named, and is never taken for removed.
+    // An entry that the disk cannot hold is reported, and never mistaken for a removal.
     site.script(&format!("{AWKWARD}; cd src; vfs workspace commit")).exits(0);
     for (name, from) in [("a", "."), ("b", "src")] {
         let into = site.path("usb");

@@ -10,11 +10,11 @@ fn kept() -> Tree {
     Tree::texts("docs", 1, 0..20)
 }
 
-/// A vault with [`kept`], and the directory `bulk` to delete.
+/// Fills a vault with [`kept`], and with a directory `bulk` that the test can delete.
 fn fill(site: &Site) -> Tree {
     let mut tree = kept();
     site.init();
-    // In parts, since sled wants nine times a commit's size free.
+    // Import in parts, because sled needs nine times a commit's size in free space.
     for part in 0..3 {
         tree = tree.with(&format!("bulk/part-{part}"), noise(part, MIB));
         site.import(&tree);
@@ -28,10 +28,10 @@ fn assert_refused(run: &Run) {
     assert!(messages.contains("is full") || messages.contains("free disk space"), "{messages}");
 }
 
-/// With no help from outside, the vault gives space back to the disk and takes writes again.
+/// Asserts that vfs commands alone can free disk space, and that the vault then accepts writes.
 #[track_caller]
 fn assert_shrinks(site: &Site, disk: &Disk<'_>) {
-    // Some of what is freed goes to make up the reserve.
+    // Count the reserve file too, because some of the freed space is used to refill it.
     let room = || disk.free() + site.vault.join("reserve").metadata().map_or(0, |file| file.len());
     let before = room();
     for line in ["rm -r bulk", "prune --older-than 0s", "gc", "compact"] {
@@ -79,7 +79,8 @@ fn a_vault_that_is_written_to_the_brim_can_be_made_smaller() {
 fn a_write_that_fits_only_once_does_not_use_up_the_reserve() {
     on_a_small_disk(32, |site, disk| {
         fill(site);
-        // There is room for it in an engine's log, and none for moving it on from there.
+        // The write fits in an engine's log, but there is no room to copy it from there
+        // to the main files.
         disk.fill(9 * MIB as u64);
         let run = site.feed("write bulk/large", noise(3, 31 * MIB / 4));
         if run.code() != Some(0) {
@@ -119,7 +120,7 @@ fn a_migration_or_compaction_without_room_leaves_the_vault_whole() {
         let tree = fill(site).with("bulk/second", noise(3, 2 * MIB));
         site.import(&tree);
         let migrate = format!("migrate --to {}", site.next_engine());
-        // Too little to begin, and enough to run out on the way.
+        // First there is too little room to start, and then enough to start but not to finish.
         for left in [0, 5 * MIB + MIB / 32] {
             for line in [&migrate, "migrate --into disk/copy", "compact"] {
                 println!("`{line}` with {left} bytes free");

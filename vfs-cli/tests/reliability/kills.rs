@@ -11,12 +11,12 @@ use rustix::process::{Pid, Signal, kill_process};
 use crate::site::{Run, Site, can_kill_at_calls, input, on_every_engine};
 use crate::tree::{BIRDS, Tree, noise};
 
-/// How often each operation is killed on each engine.
+/// How many times each operation is killed on each engine.
 fn rounds() -> u32 {
     std::env::var("VFS_KILLS").map_or(3, |count| count.parse().unwrap())
 }
 
-/// Whether the kill came before the command had succeeded.
+/// Starts a command and kills it after `delay`. Returns false if it had already succeeded.
 fn kill_after(delay: Duration, command: &mut Command) -> bool {
     let mut child = command.spawn().unwrap();
     std::thread::sleep(delay);
@@ -35,8 +35,9 @@ fn timed(action: impl FnOnce()) -> Duration {
     start.elapsed()
 }
 
-/// Kills `line` once in each equal part of its running time, always on the vault as it is now, and
-/// calls `inspect` after each kill. With no patience for locks, one that was left is an error.
+/// Divides the running time of `line` into equal intervals, and kills it once in each. Every run
+/// starts from the vault's current state, and `inspect` is called after each kill. The lock timeout
+/// is short, so a stale lock causes an error.
 fn kill_throughout(site: &Site, line: &str, inspect: impl Fn()) {
     site.ok("config set lock_timeout 1s");
     site.save();
@@ -54,7 +55,8 @@ fn kill_throughout(site: &Site, line: &str, inspect: impl Fn()) {
     }
 }
 
-/// The vault holds `before` or `after` once `line` is killed, and `after` once it has run again.
+/// Asserts that the vault holds `before` or `after` when `line` is killed, and `after` once `line`
+/// has run again.
 fn is_all_or_nothing(site: &Site, line: &str, before: &Tree, after: &Tree) {
     kill_throughout(site, line, || {
         let found = site.verified();
@@ -69,7 +71,7 @@ fn sample() -> Tree {
     Tree::texts("docs", 1, 0..60).with("large", noise(1, 600_000))
 }
 
-/// Leaves [`sample`] in the vault, beside content that nothing refers to.
+/// Fills the vault with [`sample`], and with content that nothing refers to.
 fn fill_with_garbage(site: &Site) {
     site.init();
     site.import(&sample().and(&Tree::texts("old", 2, 0..60)).with("old/large", noise(2, 900_000)));
@@ -151,7 +153,7 @@ fn in_an_import() {
     on_every_engine(|site| {
         site.init();
         site.import(&sample());
-        // More than one batch, so that some content is stored ahead of the commit.
+        // This fills more than one batch, so some content is staged before the commit.
         let after = Tree::texts("docs", 2, 30..120).with("large", noise(2, 18 << 20));
         site.source(&after);
         is_all_or_nothing(site, "import src / --delete", &sample(), &after);
@@ -224,7 +226,7 @@ fn in_a_backup_that_has_begun_its_index() {
         site.init();
         site.import(&sample());
         site.ok("migrate --into disk/copy");
-        // What a kill leaves just before the last step, a moment too short to hit by chance.
+        // Simulate a kill just before the last step. That window is too short to hit by chance.
         site.shell("cd disk/copy && mv config.toml config.toml.next && touch create.lock");
         site.import(&Tree::texts("docs", 2, 0..60));
         site.ok("migrate --into disk/copy");

@@ -1,4 +1,4 @@
-//! What a machine may not allow: tracing, and a small disk of a test's own.
+//! Facilities that a machine may not allow: tracing, and a small private disk for a test.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
@@ -26,7 +26,7 @@ pub fn on_a_small_disk(mebibytes: u64, test: impl Fn(&Site, &Disk<'_>)) {
     if !allows(&["unshare", "--map-root-user", "--mount", "mount", "-t", "tmpfs", "none", "/tmp"]) {
         return;
     }
-    // An engine may meet a failed write by waiting for ever, which has to end as a failure.
+    // An engine may hang after a failed write. The timeout turns that into a test failure.
     let mut command = Command::new("timeout");
     command
         .args(["300", "unshare", "--map-root-user", "--mount"])

@@ -1,4 +1,4 @@
-//! The promises of `docs/reliability.md` that take real processes and real disks to test.
+//! Tests of the promises in `docs/reliability.md` that need real processes and real disks.
 #![cfg(target_os = "linux")]
 
 mod absent_disk;

@@ -1,11 +1,11 @@
-//! Files on their way out of a vault: whole or absent, and with their holes.
+//! Files that vfs writes to the host are complete or absent, and keep their holes.
 
 use crate::machine::allows;
 use crate::script::{Mounted, as_root, with_vault};
 use crate::site::{Run, Site, can_kill_at_calls};
 use crate::tree::noise;
 
-/// Kills `line` in `dir` in the middle of a file.
+/// Runs `line` in `dir`, and kills it while it is writing a file.
 fn kill_while_writing(site: &Site, dir: &str, line: &str) {
     let run = Run::of(site.killed_before(("pwrite64", 12), line).current_dir(site.path(dir)));
     assert_eq!(run.code(), None, "{}", run.messages());

@@ -1,4 +1,4 @@
-//! The vault's own files under other names. Closing one would drop the engine's locks.
+//! Links to the vault's own files must not be opened: closing one would release the engine's locks.
 
 use crate::machine::allows;
 use crate::script::with_vault;
@@ -24,7 +24,7 @@ fn no_link_to_a_file_of_the_store_or_index_is_opened() {
         site.init();
         site.feed("write /note", "kestrel").exits(0);
         site.ok("search kestrel");
-        // An engine may have replaced some of its files since they were linked, but never these.
+        // Link only these files, because an engine may replace its other files while the test runs.
         let lasting = "find disk/vault/store-* disk/vault/index -name '*.sqlite' -o -name '*.mdb' \
                        -o -name LOCK -o -name '*.lock'";
         let link = format!(

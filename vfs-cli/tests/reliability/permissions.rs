@@ -1,4 +1,4 @@
-//! The files that a user who is not root meets.
+//! Permission errors and special files, as a user who is not root meets them.
 
 use std::os::unix::net::UnixListener;
 
@@ -10,7 +10,7 @@ fn as_a_user(test: impl Fn(&Site)) {
         let site = Site::unprivileged(engine);
         site.init();
         test(&site);
-        // So that the directory can be removed.
+        // Restore access, so that the scratch directory can be removed.
         site.shell("find . -type d -exec chmod u+rwx {} \\;");
     }
 }

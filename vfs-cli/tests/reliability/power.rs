@@ -12,12 +12,12 @@ use crate::site::{Site, has_first_release, on_every_engine};
 use crate::tree::{BIRDS, Tree, noise};
 use crate::upgrade::whole_in_one_format;
 
-/// How often the power is cut in the middle of each operation, on each engine.
+/// How many times the power is cut during each operation, on each engine.
 fn rounds() -> u32 {
     std::env::var("VFS_POWER_CUTS").map_or(2, |count| count.parse().unwrap())
 }
 
-/// A file system of a test's own, at a directory of its site.
+/// A private ext4 file system, mounted on a directory of the test's site.
 struct Disk<'a> {
     site: &'a Site,
     dir: &'static str,
@@ -25,7 +25,8 @@ struct Disk<'a> {
 
 impl<'a> Disk<'a> {
     fn new(site: &'a Site, dir: &'static str) -> Self {
-        // It is mounted to commit its journal rarely, so that only a sync makes anything last.
+        // The mount options make ext4 commit its journal rarely, so only an fsync makes
+        // data durable.
         site.shell(&format!(
             "mkdir -p {dir}; truncate -s 512M {dir}.img; mkfs.ext4 -q -E nodiscard {dir}.img"
         ));
@@ -38,9 +39,10 @@ impl<'a> Disk<'a> {
         self.site.shell(&format!("mount -o loop,commit=600 {0}.img {0}", self.dir));
     }
 
-    /// From now on nothing reaches the disk, and every call on it fails.
+    /// Shuts the file system down. No more writes reach the disk, and every call on it fails.
     fn switch_off(&self) {
-        // A shutdown of any other file system would be a disaster, so this makes sure which it is.
+        // Shutting down any other file system would be a disaster, so check that this
+        // is the test's.
         self.site.shell(&format!(
             "device=$(findmnt -n -o SOURCE --mountpoint {0})
              test \"$(losetup -n -O BACK-FILE \"$device\")\" = \"$PWD/{0}.img\"
@@ -50,7 +52,7 @@ impl<'a> Disk<'a> {
     }
 
     fn switch_on(&self) {
-        // A program that a killed command had started may take a moment to let go.
+        // A child process of the killed command may keep files open for a moment.
         self.site.shell(&format!(
             "for try in $(seq 100); do umount {0} && exit; sleep 0.1; done; exit 1",
             self.dir
@@ -63,7 +65,7 @@ impl<'a> Disk<'a> {
         self.switch_on();
     }
 
-    /// Cuts the power `delay` after a command has started. Says whether that had reported success.
+    /// Starts a command and cuts the power after `delay`. Returns whether it had reported success.
     fn cut_during(&self, delay: Duration, command: &mut Command) -> bool {
         let mut child = command.spawn().unwrap();
         std::thread::sleep(delay);
@@ -98,8 +100,9 @@ fn sample() -> Tree {
     Tree::texts("docs", 1, 0..60).with("large", noise(1, 600_000))
 }
 
-/// Cuts the power just after `line` has succeeded, and then at moments throughout it, each time on
-/// the vault as it is now. The vault must hold `before` or `after`, and `after` once acknowledged.
+/// Cuts the power just after `line` has succeeded, and then at moments throughout its run. Every
+/// run starts from the vault's current state. The vault must then hold `before` or `after`, and
+/// must hold `after` if the command had reported success.
 fn cut_throughout(site: &Site, disk: &Disk<'_>, line: &str, (before, after): (&Tree, &Tree)) {
     let restore = || site.shell("rm -rf disk/* && cp -a saved disk/vault && sync -f disk");
     site.save();
@@ -152,7 +155,8 @@ fn among_many_commits() {
             writer.args(["-c", script, env!("CARGO_BIN_EXE_vfs")]).process_group(0);
             let mut writer = writer.spawn().unwrap();
             std::thread::sleep(Duration::from_millis(300 + 70 * u64::from(round)));
-            // Read first: what a command says once its disk is gone acknowledges nothing.
+            // Read this before the cut. Success that is reported after the disk has
+            // gone does not count.
             let acknowledged = site.shell("cat acknowledged");
             disk.switch_off();
             let _ = kill_process_group(Pid::from_child(&writer), Signal::KILL);
@@ -170,7 +174,7 @@ fn among_many_commits() {
 #[test]
 fn in_an_import() {
     on_a_disk(|site, disk| {
-        // More than one batch, so that some content is stored ahead of the commit.
+        // This fills more than one batch, so some content is staged before the commit.
         let after = Tree::texts("docs", 2, 30..120).with("large", noise(2, 18 << 20));
         site.source(&after);
         cut_throughout(site, disk, "import src / --delete", (&sample(), &after));
@@ -256,7 +260,8 @@ fn at_either_end_of_a_push() {
             let succeeded = end.cut_during(delay, &mut site.command("push"));
             let found = cloned();
             assert!(found == after || (found == expected && !succeeded), "{found:?}");
-            // A cut while git held a ref's lock leaves the file, and the error says to delete it.
+            // If git held a ref's lock at the cut, the lock file remains. vfs's error
+            // says to delete it.
             site.shell("find far/remote.git -name '*.lock' -delete");
             site.ok("push");
             [disk, &far].iter().for_each(|disk| disk.cut());

@@ -2,7 +2,7 @@
 
 use crate::site::{Run, Site, engines};
 
-/// A site that every user can enter, with a vault. `None` unless the tests run as root.
+/// Returns a site with a vault that every user can enter, or `None` unless the tests run as root.
 pub fn as_root() -> Option<Site> {
     if !rustix::process::geteuid().is_root() {
         vfs_backends::testing::skip("only root can make other users' files, and mount disks");
@@ -13,7 +13,7 @@ pub fn as_root() -> Option<Site> {
     Some(site)
 }
 
-/// For what no engine has a part in.
+/// Returns a site with a vault on one engine, for behaviour that does not depend on the engine.
 pub fn with_vault() -> Site {
     let site = Site::new(engines().next().unwrap());
     site.init();
@@ -21,13 +21,13 @@ pub fn with_vault() -> Site {
 }
 
 impl Site {
-    /// Stops at the first command that fails.
+    /// Runs a shell script, which stops at the first command that fails.
     pub fn script(&self, script: &str) -> Run {
         let start = format!("umask 022; vfs() {{ '{}' \"$@\"; }}\n", env!("CARGO_BIN_EXE_vfs"));
         Run::of(self.host_command("sh").args(["-ec", &(start + script)]))
     }
 
-    /// The output of a script that succeeds without a warning.
+    /// Runs a script, asserts that it succeeds without a warning, and returns its output.
     #[track_caller]
     pub fn quietly(&self, script: &str) -> String {
         let run = self.script(script);

@@ -1,4 +1,5 @@
-//! A site whose vault has a daemon, which never outlives the test, and mounts that never hang it.
+//! A site whose vault has a daemon. The daemon ends with the test, and a stuck mount
+//! cannot hang it.
 
 use std::ops::Deref;
 use std::path::Path;
@@ -12,7 +13,7 @@ use serde_json::Value;
 use crate::machine;
 use crate::site::{Run, Site};
 
-/// After this the daemon is killed, which ends every call that waits on one of its mounts.
+/// After this time the daemon is killed, which unblocks every call that is waiting on its mounts.
 const DEADLINE: Duration = Duration::from_secs(240);
 
 pub struct Served<'a> {
@@ -29,7 +30,7 @@ pub fn mounted(test: impl Fn(&Served<'_>)) {
     mounted_on(&["sqlite"], test);
 }
 
-/// Those of `engines` that this build has.
+/// Like [`mounted`], on each of `engines` that this build has.
 pub fn mounted_on(engines: &[&str], test: impl Fn(&Served<'_>)) {
     for engine in vfs_core::backend_names().filter(|name| engines.contains(name) && has_fuse()) {
         let site = Site::new(engine);
@@ -85,7 +86,7 @@ impl<'a> Served<'a> {
         assert!(signal(&self.vault, which), "no daemon is running");
     }
 
-    /// Returns once the process has let go of everything.
+    /// Kills the daemon, and waits until it has released its files and locks.
     pub fn kill(&self) {
         self.signal(Signal::KILL);
         eventually(|| !is_alive(&self.vault));
@@ -123,7 +124,7 @@ fn signal(vault: &Path, which: Signal) -> bool {
     pid.filter(|_| is_alive(vault)).is_some_and(|pid| kill_process(pid, which).is_ok())
 }
 
-/// Waits for something that has to happen. How soon it does is the benchmark's business.
+/// Waits until a condition holds. How long that takes is measured by benchmarks, not by tests.
 #[track_caller]
 pub fn eventually(has_happened: impl Fn() -> bool) {
     let since = Instant::now();

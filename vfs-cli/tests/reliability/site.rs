@@ -1,4 +1,5 @@
-//! A scratch directory with a vault, the commands run on it, and what must hold of it afterwards.
+//! A *site* is a scratch directory with a vault. It runs commands, and verifies the
+//! vault afterwards.
 
 use std::fs::{self, File};
 use std::io::{Seek, Write};
@@ -25,7 +26,7 @@ pub fn on_every_engine(test: impl Fn(&Site)) {
     engines().for_each(|engine| test(&Site::new(engine)));
 }
 
-/// [`on_every_engine`], and on PostgreSQL.
+/// Like [`on_every_engine`], and also on PostgreSQL.
 pub fn on_every_backend(test: impl Fn(&Site)) {
     on_every_engine(&test);
     if cfg!(feature = "postgres") && Server::shared().is_some() {
@@ -35,7 +36,7 @@ pub fn on_every_backend(test: impl Fn(&Site)) {
 
 pub struct Site {
     pub engine: &'static str,
-    /// Its parent is `disk`, which holds nothing else.
+    /// The vault's directory. Its parent is `disk`, which holds nothing else.
     pub vault: PathBuf,
     root: PathBuf,
     program: PathBuf,
@@ -44,7 +45,7 @@ pub struct Site {
 }
 
 impl Site {
-    /// Has no vault until [`init`](Self::init).
+    /// Creates a site, which has no vault until [`init`](Self::init) is called.
     pub fn new(engine: &'static str) -> Self {
         println!("on {engine}");
         let scratch = tempfile::tempdir().unwrap();
@@ -54,12 +55,13 @@ impl Site {
         Self { engine, vault, root, program, user: None, _scratch: scratch }
     }
 
-    /// Runs every command as a user whom permissions bind.
+    /// Creates a site that runs every command as a user who is not root, so permissions apply.
     pub fn unprivileged(engine: &'static str) -> Self {
         let mut site = Self::new(engine);
         if rustix::process::geteuid().is_root() {
-            // The build directory may be closed to that user. A copy made by this process could be
-            // open for writing in a child that another test has forked, and so refuse to run.
+            // That user may have no access to the build directory, so copy the binary. Use `cp`: if
+            // this process wrote the copy, a child forked by another test could inherit the open
+            // file, and the copy could then not be executed.
             site.shell(&format!("cp '{}' vfs", site.program.display()));
             (site.program, site.user) = (site.path("vfs"), Some(NOBODY));
             fs::set_permissions(&site.program, PermissionsExt::from_mode(0o755)).unwrap();
@@ -74,7 +76,7 @@ impl Site {
         self.ok(&format!("init disk/vault --backend {}", self.new_store()));
     }
 
-    /// What follows `--backend` or `--to` for a new store on this site's engine.
+    /// Returns the arguments to put after `--backend` or `--to` for a new store on this engine.
     pub fn new_store(&self) -> String {
         match self.engine {
             "postgres" => format!("postgres --url {}", Server::shared().unwrap().new_url()),
@@ -93,14 +95,14 @@ impl Site {
         self.root.join(relative)
     }
 
-    /// `vfs` with the words of `line`.
+    /// Returns a `vfs` command whose arguments are the words of `line`.
     pub fn command(&self, line: &str) -> Command {
         let mut command = self.host_command(&self.program);
         command.args(line.split(' '));
         command
     }
 
-    /// [`command`](Self::command), with the first release's `vfs`. See [`has_first_release`].
+    /// Like [`command`](Self::command), for the first release's `vfs`. See [`has_first_release`].
     pub fn old_command(&self, line: &str) -> Command {
         let mut command = self.host_command(std::env::var_os(FIRST_RELEASE).unwrap());
         command.args(line.split(' '));
@@ -128,7 +130,8 @@ impl Site {
         stats["format"].as_u64().unwrap()
     }
 
-    /// [`command`](Self::command), killed as a thread makes one of `calls` for the `count`th time.
+    /// Like [`command`](Self::command), but the process is killed just before one of its threads
+    /// makes one of the system calls in `calls` for the `count`th time.
     pub fn killed_before(&self, (calls, count): (&str, u32), line: &str) -> Command {
         let mut strace = self.host_command("strace");
         strace.args(["-f", "-o", "/dev/null", "-e", &format!("trace={calls}")]);
@@ -148,8 +151,8 @@ impl Site {
         command
     }
 
-    /// A script for root, on an [`unprivileged`](Self::unprivileged) site, with a home and a strict
-    /// umask of root's own. The command is `./vfs`.
+    /// Returns a command that runs `script` as root on an [`unprivileged`](Self::unprivileged)
+    /// site, with root's own home and a strict umask. The script calls the binary as `./vfs`.
     pub fn root_command(&self, script: &str) -> Command {
         let mut command = self.host_command("sh");
         command.uid(0).gid(0).env("HOME", self.path("root-home"));
@@ -187,7 +190,8 @@ impl Site {
         self.ok("import src /");
     }
 
-    /// What `main` holds, once `check --data` has passed and `search` has agreed with it.
+    /// Asserts that `check --data` passes and that search agrees with the content. Returns the
+    /// files on `main`.
     #[track_caller]
     pub fn verified(&self) -> Tree {
         self.ok("check --data");

@@ -1,4 +1,4 @@
-//! Nothing is reported done while a loss of power could undo it.
+//! A command must not report success while a loss of power could still undo its work.
 
 use std::path::Path;
 
@@ -7,7 +7,7 @@ use crate::site::{Site, input, on_every_engine};
 use crate::trace::{Trace, Unsynced};
 use crate::tree::{Tree, noise};
 
-/// What a vault can lose without losing a commit: locks, caches, and the engines' own notes.
+/// Files that a vault can lose without losing a commit: locks, caches and the engines' bookkeeping.
 const EXPENDABLE: [&str; 17] = [
     ".gitignore",
     "index",
@@ -32,7 +32,8 @@ fn can_trace() -> bool {
     allows(&["strace", "-z", "-e", "trace=none", "true"])
 }
 
-/// What `line` left unsynced under the site's directory `dir`, where it must have written.
+/// Runs `line`, which must write under the site's directory `dir`. Returns what it left
+/// unsynced there.
 #[track_caller]
 fn at_risk(site: &Site, line: &str, dir: &str) -> Vec<Unsynced> {
     let (trace, dir) =
@@ -42,7 +43,7 @@ fn at_risk(site: &Site, line: &str, dir: &str) -> Vec<Unsynced> {
         path.strip_prefix(&dir).is_ok_and(|rest| !rest.iter().any(is_expendable))
     };
     assert!(trace.written.iter().any(|path| matters(path)), "`{line}` wrote nothing");
-    // A store that a migration has left behind is gone by now.
+    // Ignore paths that no longer exist, such as the old store after a migration.
     let stays = |path: &Path| path.symlink_metadata().is_ok();
     trace.at_risk.into_iter().filter(|it| matters(it.path()) && stays(it.path())).collect()
 }
@@ -65,7 +66,8 @@ fn a_vault_is_synced_before_success_is_reported() {
         ] {
             assert_eq!(at_risk(site, line, "disk"), [], "`{line}`");
         }
-        // sled writes as it opens, which a new setting does not depend on.
+        // sled writes to its store whenever it opens, but a new setting does not depend
+        // on those writes.
         let mut unsynced = at_risk(site, "config set actor ann", "disk");
         unsynced.retain(|it| !it.path().starts_with(&site.stores()[0]));
         assert_eq!(unsynced, []);

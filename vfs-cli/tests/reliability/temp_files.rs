@@ -1,4 +1,4 @@
-//! Upkeep on a machine whose `TMPDIR` has no room.
+//! Maintenance on a machine whose `TMPDIR` has no room.
 
 use crate::machine;
 use crate::site::{Run, Site};
@@ -23,7 +23,7 @@ fn compacting_the_store_and_the_index_needs_no_room_in_tmpdir() {
     let mut compact = site.host_command("unshare");
     compact.args(["--map-root-user", "--mount", "sh", "-ec", script, env!("CARGO_BIN_EXE_vfs")]);
     Run::of(&mut compact).exits(0);
-    // An index that cannot be purged is deleted.
+    // An index that could not be purged would have been deleted, so check that it is still there.
     let index = std::fs::read(site.vault.join("index/fts5/fts5.db")).unwrap();
     assert!(index.len() > 3 << 20 && !index.windows(6).any(|bytes| bytes == b"estrel"));
 }

@@ -12,7 +12,7 @@ const CALLS: &str = "trace=?open,openat,?creat,write,writev,pwrite64,pwritev,pwr
     copy_file_range,fsync,fdatasync,syncfs,?mkdir,mkdirat,?rename,?renameat,renameat2,?symlink,\
     symlinkat,?link,linkat,?unlink,unlinkat,?rmdir";
 
-/// Something that is in the kernel's cache, and perhaps not on the disk.
+/// A change that is in the kernel's cache, and may not be on the disk yet.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Unsynced {
     Bytes(PathBuf),
@@ -31,7 +31,8 @@ impl Unsynced {
 pub struct Trace {
     /// Every file that was written.
     pub written: BTreeSet<PathBuf>,
-    /// What was unsynced as `config.toml` was replaced, as the result was printed, or at the exit.
+    /// What was still unsynced when `config.toml` was replaced, the result was printed, or the
+    /// process exited.
     pub at_risk: BTreeSet<Unsynced>,
     unsynced: BTreeSet<Unsynced>,
     existing: HashSet<PathBuf>,
@@ -40,7 +41,7 @@ pub struct Trace {
 }
 
 impl Trace {
-    /// Runs `vfs` with the words of `line`, which must succeed.
+    /// Traces `vfs` with the words of `line` as its arguments. The command must succeed.
     pub fn of(site: &Site, line: &str, input: File) -> Self {
         let listing = site.shell("find \"$PWD\"");
         let mut trace =
@@ -54,7 +55,7 @@ impl Trace {
         let operand = Regex::new(r#"(?:\w+<([^>]*)>, )?"([^"]+)"|\d+<([^>]*)>"#).unwrap();
         for found in fs::read_to_string(log).unwrap().lines().filter_map(|line| call.captures(line))
         {
-            // A file that has no name yet is linked by its descriptor, and an empty path.
+            // An unnamed file is linked by its descriptor and an empty path. Drop the empty path.
             let arguments = found[2].replace(r#"(deleted), "", "#, ", ");
             let paths = operand.captures_iter(&arguments).map(|operand| {
                 let parts = operand.iter().skip(1).flatten();

@@ -1,4 +1,4 @@
-//! Seeded trees of files, and their way to and from the host.
+//! Seeded trees of files, which can be written to the host and read back.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -8,7 +8,7 @@ use std::path::Path;
 
 use fastrand::Rng;
 
-/// Each text has one of these, so that a search for it finds some files and not others.
+/// Each text has one of these words, so a search for either finds some files and not others.
 pub const BIRDS: [&str; 2] = ["kestrel", "plover"];
 
 /// The files under a directory, by relative path.
@@ -58,7 +58,7 @@ impl Tree {
         }
     }
 
-    /// The vault paths of the texts that are about `bird`, in order.
+    /// Returns the vault paths of the texts that start with the word `bird`, in order.
     pub fn about(&self, bird: &str) -> Vec<String> {
         let found = self.0.iter().filter(|(_, bytes)| bytes.starts_with(bird.as_bytes()));
         found.map(|(name, _)| format!("/{name}")).collect()

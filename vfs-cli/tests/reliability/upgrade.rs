@@ -1,4 +1,4 @@
-//! `vfs upgrade`, on vaults that the first release made. `power` cuts it off too.
+//! `vfs upgrade`, on vaults that the first release made. `power.rs` also tests it under power cuts.
 
 use std::io::Write;
 use std::process::{Command, Stdio};
@@ -13,7 +13,7 @@ fn sample() -> Tree {
     Tree::texts("docs", 1, 0..10)
 }
 
-/// The vault is whole, and both releases agree on its format. Returns that.
+/// Asserts that the vault is intact and that both releases agree on its format, which it returns.
 #[track_caller]
 pub fn whole_in_one_format(site: &Site, tree: &Tree) -> u64 {
     let format = site.format();
@@ -112,10 +112,10 @@ fn on_a_full_disk() {
     });
 }
 
-/// Starts `write`, and upgrades the vault while that has it open and is waiting for its input.
+/// Starts `write`, and upgrades the vault while that command has it open and is waiting for input.
 fn write_across_an_upgrade(site: &Site, mut write: Command) -> Run {
     let mut child = write.stdin(Stdio::piped()).spawn().unwrap();
-    // More than a pipe holds, so the command is reading by the time that this returns.
+    // This is more than a pipe holds, so the command has started reading when the write returns.
     child.stdin.as_mut().unwrap().write_all(&noise(1, 200_000)).unwrap();
     site.ok("upgrade");
     Run(child.wait_with_output().unwrap())
@@ -127,7 +127,8 @@ fn a_process_on_another_machine_goes_on_only_if_it_knows_the_new_format() {
         return;
     }
     on_every_backend(|site| {
-        // The engines for one process take all their input before they open the vault.
+        // On an engine that serves one process at a time, a command reads all its input before it
+        // opens the vault.
         if site.engine != "postgres" {
             return;
         }

@@ -1,4 +1,4 @@
-//! Workspace commands that race, are killed, fill the disk, or meet closed directories.
+//! Workspace commands that race, are killed, fill the disk, or meet inaccessible directories.
 
 use std::os::unix::process::ExitStatusExt;
 use std::thread;
@@ -54,8 +54,8 @@ fn eight_processes_create_commit_and_remove_at_once() {
     });
 }
 
-/// Kills `vfs workspace LINE`, in `dir`, before each call of each kind that changes a name. `prepare`
-/// runs before each kill, and `verify` after it.
+/// Runs `vfs workspace LINE` in `dir` repeatedly, and kills it before each system call that changes
+/// a directory entry, in turn. `prepare` runs before each attempt, and `verify` after each kill.
 fn kill_at_each_step(prepare: &str, (dir, line): (&str, &str), verify: impl Fn(&Site)) {
     if !crate::site::can_kill_at_calls() {
         return;

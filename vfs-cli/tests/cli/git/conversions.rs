@@ -6,8 +6,8 @@ use super::{
 
 const CHECK_OUT_AGAIN: &str = "git ls-files -z | xargs -0 rm; git checkout -q .";
 
-/// Each leaves three files `*.t` whose checkouts differ from their blobs, and defines `more`, which
-/// prints a line to append to one.
+/// Pairs of scripts. The first sets up a conversion, so that three `*.t` files differ from their
+/// blobs when checked out. The second is the body of `more`, which prints a line to append to one.
 const CONVERSIONS: [(&str, &str); 6] = [
     ("echo '*.t text eol=crlf' >.gitattributes", r"printf 'more\r\n'"),
     ("echo '*.t text=auto' >.gitattributes; git config core.eol crlf", r"printf 'more\r\n'"),

@@ -22,7 +22,7 @@ fn is_installed(program: &str) -> bool {
     is_installed
 }
 
-/// In any object, whether or not a commit reaches it.
+/// Asserts that no git object holds the plaintext, not even an unreachable object.
 #[track_caller]
 fn assert_no_plaintext(vfs: &Sandbox) {
     git(
@@ -156,7 +156,7 @@ fn plaintext_that_an_earlier_promotion_stored_is_named_and_not_kept() {
         return;
     }
     as_workspace(CRYPT, "", |vfs| {
-        // This stores what the first release did.
+        // With the filter off, this promotion stores plaintext, as the first release did.
         let edit =
             "echo '* -filter' >.git/info/attributes; echo plaintext | tee secret/a >secret/new";
         promote_after(vfs, edit).succeeds();

@@ -1,4 +1,4 @@
-//! From git to a branch.
+//! Importing a git commit into a branch.
 
 use serde_json::json;
 
@@ -19,7 +19,8 @@ fn a_packed_bare_repository_comes_back_with_the_same_tree() {
         .succeeds();
         vfs.run("git import repo --json").has(json!({"files_read": 0, "seq": null}));
 
-        // A repository that has nothing takes each blob from the vault, and tracks nothing ignored.
+        // An empty repository gets every blob from the vault. It tracks nothing yet, so ignored
+        // files stay out.
         vfs.shell("git init -q new; vfs git promote new; git -C new fsck --strict").succeeds();
         let listing = git(vfs, "git ls-tree HEAD | grep -v forced.o");
         vfs.shell("git -C new ls-tree refs/vfs/heads/main").prints(listing.text());

@@ -1,4 +1,4 @@
-//! `vfs git`, beside git itself.
+//! `vfs git`, checked against git itself.
 
 mod checkouts;
 mod conversions;
@@ -13,7 +13,7 @@ use crate::sandbox::{Run, Sandbox};
 
 const MAIN: &str = "refs/vfs/heads/main";
 
-/// Leaves `repo` with one commit.
+/// A script that creates the repository `repo`, with one commit.
 const REPOSITORY: &str = "git config --global user.name Ann; git config --global user.email ann@example.com
     git init -q -b trunk $FORMAT repo; cd repo; mkdir -p src/deep
     seq 100 >src/numbers; seq 200000 >large; echo deep >src/deep/file; echo dash >src-dash; : >empty
@@ -27,7 +27,8 @@ fn with_repository() -> Sandbox {
     vfs
 }
 
-/// A vault, and `repo` with one commit of `notes` and whatever `setup` makes there.
+/// Returns a sandbox with a vault and the repository `repo`. Its one commit holds `notes`, and
+/// whatever the script `setup` creates.
 fn with_commit_of(setup: &str) -> Sandbox {
     let vfs = Sandbox::with_vault();
     let script = format!(
@@ -55,14 +56,14 @@ fn promote_after(vfs: &Sandbox, edit: &str) -> Run {
     vfs.run("git promote repo")
 }
 
-/// How the promotion differs from `HEAD`, with a move as `R100` if it keeps the blob.
+/// Asserts how the promotion differs from `HEAD`. A move that keeps its blob shows as `R100`.
 #[track_caller]
 fn assert_changes(vfs: &Sandbox, expected: &str) {
     git(vfs, &format!("git diff-tree -r -M100% --name-status HEAD {MAIN} | tr '\\t\\n' ' ;'"))
         .prints(expected);
 }
 
-/// The promotion has the tree that git itself makes of the work tree.
+/// Asserts that the promotion has the same tree that `git add` makes from the work tree.
 #[track_caller]
 fn assert_as_git_adds(vfs: &Sandbox) {
     let script = format!("git add -A 2>/dev/null; git diff-index --cached {MAIN}");

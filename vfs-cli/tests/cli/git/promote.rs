@@ -1,4 +1,4 @@
-//! From a branch to git.
+//! Promoting a branch to a git commit.
 
 use serde_json::json;
 

@@ -1,4 +1,4 @@
-//! Hosts as they are: each protocol and format, with limits, logins, banners and stale locks.
+//! Real git hosts: each protocol and repository format, limits, logins, banners and stale locks.
 
 use serde_json::json;
 
@@ -20,7 +20,7 @@ pub fn has_reftable() -> bool {
     made.stdout.is_empty()
 }
 
-/// Takes a change there and back, with a snapshot and a lease, and leaves a clone in `b`.
+/// Pushes, clones into `b`, and syncs a change back. It also uses a log snapshot and a lease.
 #[track_caller]
 pub fn round_trip(vfs: &Sandbox, url: &str, flushed: bool) {
     let pushed =
@@ -91,7 +91,7 @@ fn an_ssh_account_that_runs_only_git_is_asked_to_flush_once() {
     let only_git = format!("ForceCommand echo {command} >>{log}; exec git shell -c {command}");
     let Some(server) = Server::ssh(&vfs, &only_git) else { return };
     round_trip(&vfs, &server.url, false);
-    // Once by each of the two vaults.
+    // Each of the two vaults tried to run a shell once.
     vfs.shell("grep -c '^sh -c' commands").prints("2\n");
 }
 

@@ -15,7 +15,8 @@ use serde_json::json;
 
 use crate::sandbox::{Run, Sandbox, noise, words};
 
-/// A `.vfs` of ann's with one file, pushed to `r.git`, and bob's clone of that in `b`.
+/// Returns a sandbox where ann's `.vfs` has one file and is pushed to `r.git`. bob's
+/// clone is in `b`.
 fn pair() -> Sandbox {
     let vfs = Sandbox::with_vault();
     vfs.shell(
@@ -171,7 +172,7 @@ fn git_is_steered_by_no_address_and_no_variable_and_no_password_is_kept() {
     )
     .prints("refs/vfs/log\n0 objects, 0 kilobytes\n");
 
-    // git turns this URL into a path here, and may use nothing but paths.
+    // git rewrites this URL to a local path, and is allowed no transport except local paths.
     let url = "https://ann:hunter2@host.invalid/";
     let config = format!("[url \"{}\"]\ninsteadOf = {url}\n", vfs.path("").display());
     fs::write(vfs.home().join(".gitconfig"), config).unwrap();
@@ -184,7 +185,8 @@ fn git_is_steered_by_no_address_and_no_variable_and_no_password_is_kept() {
     Run::of(vfs.command(["pull"]).env("PATH", "/nowhere")).fails("cannot run the `git` program");
 }
 
-/// Kills `line` ever later until it ends by itself, calling `inspect` after each kill.
+/// Runs `line` repeatedly and kills it later each time, until a run finishes first. Calls `inspect`
+/// after each kill.
 fn kill_at_every_stage(vfs: &Sandbox, line: &str, with_git: bool, inspect: impl Fn()) {
     let started = Instant::now();
     vfs.run("--vault b pull").succeeds();
@@ -219,7 +221,8 @@ fn a_push_a_pull_or_a_clone_that_is_killed_shows_all_or_nothing() {
         vfs.run(&format!("--vault {vault} check")).succeeds();
         assert!([before, after].contains(&&*listing(vault)), "{}", listing(vault));
     };
-    // The remote's own git is spared, as on a server: killing that could leave its refs locked.
+    // Do not kill the remote's own git. It would survive on a real git host, and killing it could
+    // leave its refs locked.
     kill_at_every_stage(&vfs, "push", false, || {
         vfs.run("--vault b pull").succeeds();
         is_whole("b");

@@ -26,13 +26,13 @@ pub struct Server {
     pub url: String,
 }
 
-/// What a web server in front of git does.
+/// The behaviour of the web server in front of git.
 #[derive(Default, Clone, Copy)]
 pub struct Http {
-    /// `user:password`, if it asks for one.
+    /// The `user:password` that the server requires, if any.
     pub login: Option<&'static str>,
     pub max_body_len: Option<usize>,
-    /// Whether it drops the connection at a body that is too long, in place of answering 413.
+    /// Whether a body that is too long makes the server hang up, instead of answering 413.
     pub hangs_up: bool,
 }
 
@@ -72,7 +72,8 @@ impl Server {
         Self::start(|port| format!("http://127.0.0.1:{port}/r.git"), serve)
     }
 
-    /// Lets this user in, and makes the sandbox's git use the key. `settings` are for sshd.
+    /// Starts an sshd that admits the current user, and makes the sandbox's git use the matching
+    /// key. `settings` are extra lines of sshd's configuration.
     pub fn ssh(vfs: &Sandbox, settings: &str) -> Option<Self> {
         let is_root = rustix::process::geteuid().is_root();
         if !Path::new(SSHD).exists() || (is_root && fs::create_dir_all("/run/sshd").is_err()) {

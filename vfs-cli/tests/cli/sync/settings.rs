@@ -1,4 +1,4 @@
-//! The user's git settings and variables: which reach our git, and which must not.
+//! Which of the user's git settings and variables reach the git that vfs runs, and which must not.
 
 use super::hosts::{has_reftable, round_trip};
 use super::servers::{Http, Server};

@@ -16,7 +16,7 @@ fn a_moved_workspace_is_recognised() {
         .has(json!({"branch": "one", "added": 1}));
     assert_eq!(states(), json!(["present", "present", "present", "present"]));
 
-    // Renamed where it stands, it need not even be visited.
+    // A workspace that is renamed within its directory is found without running a command in it.
     inside(&vfs, "project", "mv ../far/away ../far/off; vfs workspace gc; vfs workspace rm one")
         .succeeds()
         .shows(

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::sandbox::{Run, Sandbox, on_every_engine};
 
-/// `project`, with its vault inside it.
+/// Returns a sandbox with the root workspace `project`, which has its vault inside it.
 fn with_root() -> Sandbox {
     let vfs = Sandbox::new();
     vfs.host_file("project/a", "a\n");
@@ -15,7 +15,7 @@ fn with_root() -> Sandbox {
     vfs
 }
 
-/// The same, with `one`, its child `two`, and `other`.
+/// Like [`with_root`], and adds the workspaces `one`, its child `two`, and `other`.
 fn with_family() -> Sandbox {
     let vfs = with_root();
     let script = "cd project; vfs workspace create one; vfs workspace create other

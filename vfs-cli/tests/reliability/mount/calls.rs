@@ -1,4 +1,4 @@
-//! System calls that the random comparison does not make.
+//! System calls that the randomized test in `model.rs` does not make.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -112,7 +112,7 @@ fn a_large_directory_lists_each_name_once_with_its_own_inode_while_it_changes() 
         };
         let before = inodes();
         assert_eq!(before.iter().map(|(inode, _)| inode).collect::<BTreeSet<_>>().len(), 2000);
-        // The kernel forgets all that was under a name once it finds that name gone.
+        // When the kernel finds that a name is gone, it forgets every inode under that name.
         served.sh("vfs mv /d /e; sleep 0.7; ls mnt/d || true; vfs mv /e /d");
         assert!(before.iter().all(|(inode, path)| path.metadata().unwrap().ino() == *inode));
         let removed =

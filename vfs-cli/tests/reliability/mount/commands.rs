@@ -1,4 +1,4 @@
-//! Mounts beside commands, and beside each other.
+//! Mounts that are used at the same time as commands, or as other mounts.
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -96,7 +96,7 @@ fn pending_changes_go_on_top_of_a_commit_that_got_in_first() {
         let mut tx = vault.begin().unwrap();
         served.sh("cd mnt; echo mount >both; echo mount >gone/f; echo mount >moved; rmdir emptied
                    mkdir twin; echo mount >twin/same; echo mount >twin/own; echo mount >clash; mv a b");
-        // It does not wait for the mount's commit, which waits for it.
+        // This read must not wait for the mount to commit, because the mount is waiting for `tx`.
         assert_eq!(vault.read("/both").unwrap(), b"0\n");
         for path in ["/both", "/emptied/f", "/twin/same", "/clash/f"] {
             tx.write(path, "command").unwrap();

@@ -32,7 +32,7 @@ fn a_kill_under_load_loses_nothing_that_was_synced() {
                 served.kill();
             });
             served.ok("check --data");
-            // It clears the dead mount.
+            // Mounting again clears the dead mount.
             served.ok("mount mnt");
             for number in 1..=synced.load(SeqCst) {
                 assert!(fs::read(served.path(format!("mnt/{number}"))).unwrap() == content(number));
@@ -47,7 +47,8 @@ fn a_kill_under_load_loses_nothing_that_was_synced() {
 fn what_is_closed_is_committed_without_being_asked_for() {
     mounted(|served| {
         fs::write(served.path("mnt/f"), "closed").unwrap();
-        // A copy has no daemon, so reading it asks for no commit.
+        // Reading the vault itself would make the mount commit, so read a copy, which
+        // has no daemon.
         let peek = "rm -rf peek; cp -a disk/vault peek; vfs --vault peek cat /f";
         eventually(|| served.try_sh(peek).text() == "closed");
     });

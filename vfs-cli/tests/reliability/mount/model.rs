@@ -1,4 +1,5 @@
-//! The same seeded operations on a mount and on the host's file system, with the same results.
+//! Runs the same seeded operations on a mount and on the host's file system. The
+//! results must match.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, FileTimes, Permissions};
@@ -15,7 +16,7 @@ use crate::served::mounted_on;
 use crate::tree::noise;
 
 const STEPS: u64 = 1500;
-/// Times that a step sets are before this, and the clock's are after it.
+/// A step sets only times before this one, so any later time came from the clock.
 const SET_BEFORE: i64 = 1_000_000_000;
 
 /// A directory, and the files that are open in it.
@@ -31,11 +32,11 @@ impl Side {
             .fold(self.root.clone(), |path, _| path.join(["a", "b", "c", "é"][rng.usize(..4)]))
     }
 
-    /// Makes the step that `seed` stands for, and returns what it saw.
+    /// Performs the operation that `seed` selects, and returns a description of its result.
     fn step(&mut self, seed: u64) -> io::Result<String> {
         let rng = &mut Rng::with_seed(seed);
         let (path, other, slot) = (self.path(rng), self.path(rng), rng.usize(..self.open.len()));
-        // Around the ends of pages and of chunks.
+        // These sizes are near the boundaries of pages and chunks.
         let mut size =
             || [0, 4096, 65_536, 131_072, 300_000][rng.usize(..5)] + rng.u64(..40) * rng.u64(..3);
         let (offset, len) = (size().saturating_sub(20), size() / size().clamp(1, 3));
@@ -126,7 +127,8 @@ fn random_operations_give_what_they_give_on_the_host() {
                     let expected = everything(&sides[0].root);
                     assert_eq!(everything(&sides[1].root), expected, "seed {seed}, by step {step}");
                     sides.iter_mut().for_each(|side| side.open = Default::default());
-                    // A new mount has only what the vault has. Another test's child may hold a file open.
+                    // Remount, so that only committed data shows. `--force` is needed because a
+                    // child process of another test may have inherited an open file.
                     served.sh("vfs unmount --force mnt; vfs mount mnt");
                     assert_eq!(
                         everything(&sides[1].root),

@@ -24,7 +24,8 @@ fn cp_and_tar_keep_everything_and_a_search_finds_it() {
         let expected = served.sh(&digest("src"));
         assert_eq!(served.sh(&digest("mnt/copy")), expected);
         served.sh("vfs unmount mnt; vfs export /copy exported; vfs mount mnt");
-        // A mount is nosuid, so a copy with that bit would allow more than the original did.
+        // A mount is `nosuid`, so a copy that kept the setuid bit would allow more than
+        // the original.
         assert_eq!(served.sh("stat -c %a exported/large; chmod u+s exported/large"), "711\n");
         assert_eq!(served.sh(&digest("exported")), expected);
         assert_eq!(served.sh(&digest("mnt/copy")), expected);

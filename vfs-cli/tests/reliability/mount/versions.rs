@@ -1,4 +1,4 @@
-//! What becomes a version, and of which file.
+//! Which operations on a mount create a version, and which file gets that version.
 
 use std::fs::{self, File};
 use std::io::Write;
@@ -48,7 +48,8 @@ fn an_editors_save_is_a_new_version_with_the_tags_of_the_old() {
         assert_eq!(entry["meta"]["by"], "ann");
         assert_eq!((served.ok("trash ls"), served.ok("find")), (String::new(), "/f\n".into()));
 
-        // A file with a history of its own keeps that, in the trash.
+        // A file that is renamed over another goes to the trash with its own history,
+        // if it has one.
         served.sh("echo 7 | vfs write /g; mv mnt/g mnt/f; vfs trash restore /g");
         assert_eq!((served.ok("cat /f"), served.ok("cat /g")), ("7\n".into(), "7\n".into()));
     });
