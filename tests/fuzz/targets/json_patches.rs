@@ -10,8 +10,7 @@ use vfs_core::{Error, Vault};
 static VAULT: LazyLock<Vault> = LazyLock::new(|| Vault::in_memory().unwrap());
 
 fn assert_is_json(text: &str) {
-    // serde_json does not take a byte order mark, and a document may start with one.
-    let parsed = serde_json::from_str::<IgnoredAny>(text.trim_start_matches('\u{feff}'));
+    let parsed = serde_json::from_str::<IgnoredAny>(text);
     assert!(parsed.is_ok(), "{text:?} is not JSON: {parsed:?}");
 }
 
@@ -23,16 +22,17 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         Err(Error::Json { .. }) => return,
         stored => stored.unwrap(),
     }
-    let before = tx.read_to_string("doc").unwrap();
-    assert_is_json(&before);
+    let before = tx.read("doc").unwrap();
+    // A document may be in UTF-16, so its text comes from `doc` and not from its bytes.
+    assert_is_json(&tx.doc("doc", "").unwrap());
     match tx.doc("doc", pointer) {
         Err(Error::Json { .. } | Error::NoSuchValue { .. }) => {}
         value => assert_is_json(&value.unwrap()),
     }
     match tx.patch_doc("doc", patch) {
         Err(Error::Json { .. } | Error::NoSuchValue { .. }) => {
-            assert_eq!(tx.read_to_string("doc").unwrap(), before);
+            assert_eq!(tx.read("doc").unwrap(), before);
         }
-        patched => assert_is_json(&patched.and_then(|()| tx.read_to_string("doc")).unwrap()),
+        patched => assert_is_json(&patched.and_then(|()| tx.doc("doc", "")).unwrap()),
     }
 });

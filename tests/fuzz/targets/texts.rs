@@ -10,7 +10,9 @@ libfuzzer_sys::fuzz_target!(|input: (u8, &[u8])| {
     let (mut decoder, mut in_pieces) = (Decoder::for_head(bytes).unwrap(), String::new());
     bytes.chunks(piece_len).for_each(|piece| decoder.push(piece, false, &mut in_pieces));
     decoder.push(&[], true, &mut in_pieces);
-    assert_eq!(in_pieces, text);
+    // `decode` may be given only the start of a file, so it drops a character that is cut short.
+    let cut_short = in_pieces.strip_prefix(&*text).expect("the two texts differ");
+    assert!(cut_short.is_empty() || cut_short.starts_with('\u{fffd}'), "{cut_short:?} is lost");
     encode_like(bytes, &text);
     assert!(words(&text).iter().all(|word| !word.is_empty()));
 });
