@@ -47,7 +47,7 @@ fn a_script_can_refuse_what_is_doubted() {
     for line in ["import d --delete", "tag add d/a d/b x", "prune --older-than 12m"] {
         vfs.run(&format!("{line} --cautious --json")).fails(r#"{"error":{"code":"doubtful","#);
     }
-    assert_eq!(vfs.run("log").text().lines().count(), 2);
+    assert_eq!(vfs.run("log").text().lines().count(), 1, "only the first import made a commit");
 }
 
 #[cfg(target_os = "linux")]
