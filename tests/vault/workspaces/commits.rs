@@ -216,7 +216,10 @@ fn a_lost_or_damaged_manifest_changes_no_answer() {
         let manifest = scratch.host("vault").join(format!("workspaces/{}.manifest", root.id()));
         let mut bytes = fs::read(&manifest)?;
         bytes[60] ^= 1;
-        for damaged in [Some(&bytes[..]), Some(&bytes[..9]), None] {
+        // No commit, and one path whose length is the largest number, under a correct checksum.
+        let body = [&[0, 1, 253][..], &[255; 8]].concat();
+        let huge = [&bytes[..15], &body, &crc32fast::hash(&body).to_be_bytes()].concat();
+        for damaged in [Some(&bytes[..]), Some(&bytes[..9]), Some(&huge), None] {
             damaged.map_or_else(|| fs::remove_file(&manifest), |it| fs::write(&manifest, it))?;
             assert_eq!((status(&root), root.status()?.behind), (vec!["Modified /b".into()], 1));
         }

@@ -126,8 +126,10 @@ impl Manifest {
         if crc32fast::hash(body) != u32::from_be_bytes(*checksum) {
             return None;
         }
+        // Without a limit, a damaged length would be allocated, and abort the process.
+        let encoding = bincode::config::standard().with_limit::<{ 1 << 31 }>();
         let (commit, behind, folders): Stored =
-            bincode::serde::decode_from_slice(body, bincode::config::standard()).ok()?.0;
+            bincode::serde::decode_from_slice(body, encoding).ok()?.0;
         let folder = |(dir, entries): (ByteBuf, Vec<_>)| {
             Some((VaultPath::from_stored(&dir)?, Folder::from_iter(entries)))
         };
