@@ -260,3 +260,23 @@ fn among_many_appends_any_object_with_anothers_body_is_found() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_repair_that_meets_a_huge_file_id_leaves_a_vault_that_can_merge() -> Result<()> {
+    let store: Arc<dyn StorageBackend> = Arc::new(MemoryBackend::new());
+    let vault = VaultOptions::new().on_backend(store.clone())?;
+    vault.create_branch("side")?;
+    vault.on_branch("side")?.write("a", "one")?;
+    let (files, changes) = (Collection::new("files"), Collection::new("changes"));
+    let (mut key, value) = rows(store.as_ref(), files).pop().unwrap();
+    let high_byte = key.len() - 7;
+    key[high_byte] = 1;
+    set(store.as_ref(), files, &key, Some(&sealed("files", &key, &value[..value.len() - 4])));
+    // A repair lists every id in place of a commit's lost list of changes.
+    set(store.as_ref(), changes, &rows(store.as_ref(), changes).pop().unwrap().0, None);
+    assert_ne!(vault.check(&CheckOptions::new().repair(true))?.problems, []);
+
+    vault.merge("side", &MergeOptions::new())?;
+    assert_eq!(vault.read("a")?, b"one");
+    Ok(())
+}

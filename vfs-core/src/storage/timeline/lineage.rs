@@ -6,7 +6,7 @@ use std::sync::Arc;
 use vfs_backends::Scan;
 
 use crate::base::model::{BranchId, FileId, Seq};
-use crate::storage::rows::schema::{BRANCHES, CHANGES, COMMITS};
+use crate::storage::rows::schema::{BRANCHES, CHANGES, COMMITS, FILES};
 use crate::storage::rows::{BranchRecord, Key, Session};
 use crate::{Error, Result};
 
@@ -181,8 +181,31 @@ pub(super) fn changed_ids(
                 Some(limit) => limit,
                 None => *limit.insert(session.state()?.next_file.0),
             };
-            ids.extend((start.0..start.0.saturating_add(len).min(limit)).map(FileId));
+            ids.extend(ids_of_run(session, (start, len), FileId(limit))?);
         }
     }
     Ok(())
+}
+
+/// The ids below `limit` in a run of `changes`. Of a very long run, it gives only those that some
+/// branch has a row for: a repair's run reaches to the greatest id, which damage can make any number.
+pub(crate) fn ids_of_run(
+    session: &Session,
+    (first, len): (FileId, u64),
+    limit: FileId,
+) -> Result<Vec<FileId>> {
+    const VERY_LONG: u64 = 1 << 20;
+
+    let run = first.0..first.0.saturating_add(len).min(limit.0);
+    if run.end.saturating_sub(run.start) < VERY_LONG {
+        return Ok(run.map(FileId).collect());
+    }
+    let mut ids = BTreeSet::new();
+    for table in [FILES.current, FILES.past] {
+        for row in session.cursor(table, Scan::all()) {
+            let key = <(BranchId, FileId)>::read(&mut &row?.0[..]);
+            ids.extend(key.map(|(_, id)| id).filter(|id| run.contains(&id.0)));
+        }
+    }
+    Ok(ids.into_iter().collect())
 }

@@ -14,7 +14,7 @@ mod scan;
 mod supersede;
 
 pub(crate) use clock::{FirstMade, last_commit_by, last_commit_surely_by, time_of_next_commit};
-pub(crate) use lineage::{Layer, Lineage};
+pub(crate) use lineage::{Layer, Lineage, ids_of_run};
 #[cfg(feature = "sync")]
 pub(crate) use lineages::Lineages;
 pub(crate) use point::{Dated, Overlay, Point};

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::base::model::{BranchId, FileId, Seq};
 use crate::storage::rows::Session;
 use crate::storage::rows::schema::{CHANGES, FILES, FIRST_NOTE_PAGE};
+use crate::storage::timeline::ids_of_run;
 
 const RUNS_PER_ROW: usize = 16_384;
 
@@ -81,15 +82,12 @@ impl Transaction {
             for page in 0..list.pages {
                 self.writer.delete(&CHANGES, &(branch, seq, FIRST_NOTE_PAGE + page))?;
             }
-            let end = self.writer.state.next_file.0;
-            let ids = list
-                .runs
-                .iter()
-                .flat_map(|(first, len)| first.0..first.0.saturating_add(*len).min(end));
-            self.put_disposable_list(
-                seq,
-                &runs_of(ids.map(FileId).filter(|id| !claimed.contains(id))),
-            )?;
+            let mut ids = Vec::new();
+            for &run in &list.runs {
+                ids.extend(ids_of_run(self.session(), run, self.writer.state.next_file)?);
+            }
+            ids.retain(|id| !claimed.contains(id));
+            self.put_disposable_list(seq, &runs_of(ids.into_iter()))?;
         }
         Ok(())
     }
