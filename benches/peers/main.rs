@@ -13,6 +13,7 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const WORD: &str = "hibernation";
 const COMMON_WORD: &str = "mutex";
+const PHRASE: &str = "spin_lock_irqsave";
 
 /// A step's name, an untimed command that prepares it, the timed command, and the number of runs.
 type Step = (&'static str, &'static str, &'static str, usize);
@@ -37,16 +38,22 @@ const STEPS: &[Step] = &[
     ("rg (rare)", "", "rg -uu -liw $WORD $TREE", 3),
     ("vfs search (common)", "", "$VFS --vault indexed search $COMMON_WORD", 9),
     ("rg (common)", "", "rg -uu -liw $COMMON_WORD $TREE", 3),
+    ("vfs search (phrase)", "", "$VFS --vault indexed search $PHRASE", 9),
+    ("vfs search (phrase, all)", "", "$VFS --vault indexed search -l --limit 0 $PHRASE", 9),
+    ("rg (phrase)", "", "rg -uu -liw $PHRASE $TREE", 3),
 ];
 
 const PAIRS: &[(&str, &str)] = &[
     ("vfs import --no-index", "restic backup"),
     ("vfs import --no-index", "borg create"),
+    ("vfs import", "restic backup"),
     ("vfs import", "git add"),
     ("vfs import again", "git add again"),
     ("vfs export", "restic restore"),
     ("vfs search (rare)", "rg (rare)"),
     ("vfs search (common)", "rg (common)"),
+    ("vfs search (phrase)", "rg (phrase)"),
+    ("vfs search (phrase, all)", "rg (phrase)"),
 ];
 
 const STORES: &[(&str, &str)] = &[
@@ -74,6 +81,7 @@ fn compare(title: &str, vfs: &Path, tree: &Path, dir: &Path, rounds: usize) -> R
         ("TREE", tree),
         ("WORD", Path::new(WORD)),
         ("COMMON_WORD", Path::new(COMMON_WORD)),
+        ("PHRASE", Path::new(PHRASE)),
     ];
     let shell = Shell::new(dir, &variables);
     let (mut samples, mut sizes) = (BTreeMap::<&str, Vec<Sample>>::new(), Vec::new());

@@ -2,7 +2,7 @@
 //!
 //! Bytes become text through [`decode`], and text becomes [`Tokens`]. A [`TextQuery`] is answered
 //! by a [`SearchIndex`] or, without one, by [`TextQuery::matches`]; both give the same answer.
-//! An index does not store the text, so [`snippets`] takes it from the caller.
+//! An index keeps only the tokens, so [`snippets`] takes it from the caller.
 //!
 //! ```
 //! use vfs_search::{TextQuery, Tokens, decode, snippets, words};
@@ -16,36 +16,45 @@
 //! ```
 //!
 //! The features `fts5` and `tantivy` each add an index, and list it in [`IndexEngine::built_in`].
+//! The feature `documents` adds the built-in [`Readers`] of PDF, office files, mail and archives.
 
 mod decode;
-#[cfg(any(feature = "fts5", feature = "tantivy"))]
-mod directory;
-mod engine;
+#[cfg(feature = "documents")]
+mod documents;
 mod error;
-#[cfg(any(feature = "fts5", feature = "tantivy"))]
-mod evaluate;
-#[cfg(feature = "fts5")]
-mod fts5;
 mod index;
 mod lines;
 mod occurrences;
+mod pattern;
 mod query;
+mod readers;
 mod snippet;
-#[cfg(feature = "tantivy")]
-mod tantivy;
+mod stem;
+mod text;
 mod tokenize;
-#[cfg(any(feature = "fts5", feature = "tantivy"))]
-mod writer_state;
 
 pub use decode::{Decoder, SNIFF_LEN, decode, encode_like, is_text};
-pub use engine::IndexEngine;
 pub use error::{Error, Result};
 #[cfg(feature = "fts5")]
-pub use fts5::Fts5Index;
-pub use index::{DocKey, IndexWriter, Match, Matches, Narrow, Order, SearchIndex};
+pub use index::Fts5Index;
+#[cfg(feature = "tantivy")]
+pub use index::TantivyIndex;
+pub use index::{DocKey, IndexEngine, IndexWriter, Match, Matches, Narrow, Order, SearchIndex};
 pub use lines::lines;
 pub use query::TextQuery;
+pub use readers::{DocumentReader, Program, Readers};
 pub use snippet::{Snippet, snippets};
-#[cfg(feature = "tantivy")]
-pub use tantivy::TantivyIndex;
+pub use text::{Gap, Line, Reason, Text, TextBuilder};
 pub use tokenize::{Tokens, words};
+
+/// What `vfs-core` builds a vault's search from. No promise covers it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::index::{
+        Candidate, Candidates, Digest, Entry, Held, Identifiers, Index, Serial, Snapshot, Writer,
+    };
+    pub use crate::pattern::Pattern;
+    pub use crate::readers::{Extractor, MAX_INPUT_LEN};
+    pub use crate::text::MAX_TEXT_LEN;
+    pub use crate::tokenize::words_and_emoji;
+}

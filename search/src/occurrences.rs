@@ -2,13 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use foldhash::HashMap;
+use memchr::memchr_iter;
 use memchr::memmem::Finder;
 
-use crate::query::Phrase;
-use crate::tokenize::Scanner;
+use crate::pattern::{Phrase, Word};
+use crate::stem::Languages;
+use crate::tokenize::{JOINT, Words, past_line_end};
 
 /// About how many bytes of text [`Occurrences::skip_blocks`] checks at a time.
-const BLOCK: usize = 1024;
+const BLOCK: usize = 512;
 
 /// One match of a phrase: its byte range in the text, and the phrase's index.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,23 +22,29 @@ pub(crate) struct Occurrence {
 }
 
 /// A partial match: the first `words_seen` words of a phrase, found from byte `start`.
+#[derive(Clone, Copy)]
 struct PartialMatch {
     start: usize,
     phrase: usize,
     words_seen: usize,
+    /// Where in the current word of the text the phrase's next word has to start.
+    offset: usize,
 }
 
 /// Yields occurrences in order of their start, reading no more of the text than it must.
 pub(crate) struct Occurrences<'a> {
     text: &'a str,
-    phrases: &'a [Phrase<'a>],
-    scanner: Scanner<'a>,
-    /// Oldest first.
-    partial_matches: Vec<PartialMatch>,
+    phrases: &'a [&'a Phrase],
+    languages: Languages,
+    /// Whether a token is a form of a word, by the word's place in `phrases`. Stemming is slow.
+    verdicts: HashMap<(usize, usize, String), bool>,
+    words: Words<'a>,
+    /// The partial matches that the next word can continue.
+    waiting: Vec<PartialMatch>,
     /// Complete matches, held back while a partial match that starts earlier is undecided.
     found: BTreeSet<Occurrence>,
-    /// The first word of each phrase.
-    first_words: Vec<Finder<'a>>,
+    /// For each phrase, what each of its words starts with.
+    needles: Vec<Vec<Finder<'a>>>,
     /// The end of the last block that could not be skipped. Text up to here is tokenized.
     scan_until: usize,
     /// A buffer for a block in lower case.
@@ -43,74 +52,109 @@ pub(crate) struct Occurrences<'a> {
 }
 
 impl<'a> Occurrences<'a> {
-    pub(crate) fn new(text: &'a str, phrases: &'a [Phrase<'a>]) -> Self {
-        let first_word = |phrase: &Phrase<'a>| Finder::new(phrase.words[0].trim_matches('_'));
+    pub(crate) fn new(text: &'a str, phrases: &'a [&'a Phrase], languages: Languages) -> Self {
+        let needles = |phrase: &&'a Phrase| {
+            phrase.0.iter().map(|word| Finder::new(word.start().trim_matches(JOINT))).collect()
+        };
         Self {
             text,
             phrases,
-            scanner: Scanner::new(text, 0),
-            partial_matches: Vec::new(),
+            languages,
+            verdicts: HashMap::default(),
+            words: Words::new(text),
+            waiting: Vec::new(),
             found: BTreeSet::new(),
-            first_words: phrases.iter().map(first_word).collect(),
+            needles: phrases.iter().map(needles).collect(),
             scan_until: 0,
             lowered: Vec::new(),
         }
     }
 
-    /// Skips blocks of ASCII that do not contain the first word of any phrase. That is many times
-    /// faster than tokenizing them.
-    fn skip_blocks(&mut self) {
+    /// Skips blocks of ASCII in which no phrase can start. That is many times faster than tokenizing
+    /// them.
+    fn skip_blocks(&mut self, mut start: usize) {
         let bytes = self.text.as_bytes();
-        let is_separator = |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric();
-        let mut start = self.scanner.position();
+        // The first place after `from` at which white space ends a word.
+        let word_end = |from: usize| {
+            let ends =
+                |pair: &[u8]| pair[0].is_ascii_alphanumeric() && pair[1].is_ascii_whitespace();
+            let found = bytes.get(from..).and_then(|rest| rest.windows(2).position(ends));
+            found.map_or(bytes.len(), |at| from + at + 1)
+        };
+        let longest = self.phrases.iter().map(|phrase| phrase.0.len()).max().unwrap_or_default();
         while start < bytes.len() {
-            let least = bytes.len().min(start + BLOCK);
-            let extra = bytes[least..].iter().position(is_separator);
-            self.scan_until = extra.map_or(bytes.len(), |extra| least + extra);
-            let block = &bytes[start..self.scan_until];
-            if block.len() > 2 * BLOCK || !block.is_ascii() {
+            self.scan_until = word_end(start + BLOCK);
+            // A phrase that starts in the block ends within as many words after it as it has.
+            let reach =
+                &self.text[start..(1..longest).fold(self.scan_until, |end, _| word_end(end))];
+            let mut hyphens = memchr_iter(b'-', reach.as_bytes());
+            if !reach.is_ascii() || hyphens.any(|at| past_line_end(&reach[at + 1..]).is_some()) {
                 break;
             }
             self.lowered.clear();
-            self.lowered.extend(block.iter().map(u8::to_ascii_lowercase));
-            if self.first_words.iter().any(|word| word.find(&self.lowered).is_some()) {
+            self.lowered.extend(reach.as_bytes().iter().map(u8::to_ascii_lowercase));
+            let is_there = |needle: &Finder<'_>| needle.find(&self.lowered).is_some();
+            if self.needles.iter().any(|phrase| phrase.iter().all(is_there)) {
                 break;
             }
             start = self.scan_until;
         }
-        self.scanner = Scanner::new(self.text, start);
+        self.words.restart(self.text, start);
     }
 
-    /// Reads one token, or returns `None` at the end of the text.
+    /// Reads one word, or returns `None` at the end of the text.
     fn step(&mut self) -> Option<()> {
-        if self.partial_matches.is_empty()
-            && self.scanner.position() >= self.scan_until
-            && self.scanner.is_between_words()
+        if let Some(position) = self.words.resting_position()
+            && self.waiting.is_empty()
+            && position >= self.scan_until
         {
-            self.skip_blocks();
+            self.skip_blocks(position);
         }
-        let source = self.scanner.advance()?;
-        let token = self.scanner.token();
-        for (phrase, candidate) in self.phrases.iter().enumerate() {
-            if candidate.words[0].as_bytes().first() == token.as_bytes().first() {
-                self.partial_matches.push(PartialMatch {
-                    start: source.start,
-                    phrase,
-                    words_seen: 0,
-                });
+        self.words.advance()?;
+        let mut open = std::mem::take(&mut self.waiting);
+        if self.words.is_emoji() {
+            // An emoji can stand between two words of a phrase, as punctuation can.
+            self.waiting.extend(&open);
+        }
+        for span in &self.words.spans {
+            let token = &self.words.folded[span.folded.clone()];
+            let (start, offset, continued) = (span.source.start, span.folded.start, open.len());
+            for number in 0..continued + self.phrases.len() {
+                let mut partial = match number.checked_sub(continued) {
+                    Some(phrase) => PartialMatch { start, phrase, words_seen: 0, offset },
+                    None => open[number],
+                };
+                let words = &self.phrases[partial.phrase].0;
+                let is_accepted = match &words[partial.words_seen] {
+                    word if partial.offset != offset || !token.starts_with(word.start()) => false,
+                    word @ Word::Forms(_) => {
+                        let place = (partial.phrase, partial.words_seen, token.to_owned());
+                        *self
+                            .verdicts
+                            .entry(place)
+                            .or_insert_with(|| word.accepts(token, self.languages))
+                    }
+                    word => word.accepts(token, self.languages),
+                };
+                if !is_accepted {
+                    continue;
+                }
+                partial.words_seen += 1;
+                if partial.words_seen == words.len() {
+                    let PartialMatch { start, phrase, .. } = partial;
+                    self.found.insert(Occurrence { start, end: span.source.end, phrase });
+                } else if span.folded.end == self.words.folded.len() {
+                    self.waiting.push(PartialMatch { offset: 0, ..partial });
+                } else {
+                    open.push(PartialMatch { offset: span.folded.end, ..partial });
+                }
             }
         }
-        self.partial_matches.retain_mut(|PartialMatch { start, phrase, words_seen }| {
-            if !self.phrases[*phrase].accepts(*words_seen, token) {
-                return false;
-            }
-            *words_seen += 1;
-            let complete = *words_seen == self.phrases[*phrase].words.len();
-            if complete {
-                self.found.insert(Occurrence { start: *start, end: source.end, phrase: *phrase });
-            }
-            !complete
-        });
+        if self.words.is_emoji() {
+            // A long row of one emoji would otherwise multiply its partial matches.
+            self.waiting.sort_by_key(|partial| (partial.phrase, partial.words_seen, partial.start));
+            self.waiting.dedup_by_key(|partial| (partial.phrase, partial.words_seen));
+        }
         Some(())
     }
 }
@@ -120,10 +164,9 @@ impl Iterator for Occurrences<'_> {
 
     fn next(&mut self) -> Option<Occurrence> {
         loop {
-            let undecided =
-                self.partial_matches.first().map_or(usize::MAX, |partial| partial.start);
-            let ready = self.found.first().is_some_and(|first| first.start <= undecided);
-            if ready || self.step().is_none() {
+            let is_first =
+                |first: &Occurrence| self.waiting.iter().all(|it| first.start <= it.start);
+            if self.found.first().is_some_and(is_first) || self.step().is_none() {
                 return self.found.pop_first();
             }
         }

@@ -6,9 +6,11 @@ use std::ops::Range;
 
 use memchr::memrchr2;
 
-use crate::TextQuery;
 use crate::lines::{count_endings, line_len};
 use crate::occurrences::Occurrences;
+use crate::pattern::{Pattern, Phrase};
+use crate::stem::Languages;
+use crate::{Text, TextQuery};
 
 /// The most characters of a line that are shown.
 const WIDTH: usize = 160;
@@ -31,11 +33,16 @@ struct Candidate {
 pub struct Snippet {
     /// The line's number, from 1.
     pub line: u64,
-    /// The line as written, without the white space around it. A long line is cut to 160
-    /// characters around its first match, with `…` at each cut.
+    /// The line, without the white space around it. HTML is shown without its tags, and a word that
+    /// an escape hides is shown resolved. A long line is cut to 160 characters around its first
+    /// match, with `…` at each cut.
     pub text: String,
     /// The matches, as byte ranges of `text`: in order, and not overlapping.
     pub highlights: Vec<Range<usize>>,
+    /// The page of a PDF or the slide of a presentation, from 1.
+    pub page: Option<u32>,
+    /// The sheet, the attachment or the member of an archive. Nested names are joined with `/`.
+    pub part: Option<String>,
 }
 
 /// The best `max` lines of `text` for `query`, in line order.
@@ -43,11 +50,46 @@ pub struct Snippet {
 /// The best lines hold the most distinct phrases of the query, not counting negated ones. The
 /// earlier line wins a tie. A phrase that spans lines counts for the line on which it starts.
 pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
-    let phrases = query.positive_phrases();
-    if max == 0 || phrases.is_empty() {
-        return Vec::new();
+    best_lines(text, &Pattern::new(query, false).positive_phrases(), Languages::ALL, max).snippets
+}
+
+impl Pattern {
+    /// Like [`snippets`], from the reading of `text` that shows the most of this pattern.
+    pub fn snippets(&self, text: &Text, max: usize) -> Vec<Snippet> {
+        let (phrases, mut best) = (self.positive_phrases(), BestLines::default());
+        let languages = Languages::needed_for(&phrases, text.source());
+        for reading in text.readings() {
+            let lines = best_lines(reading, &phrases, languages, max);
+            if lines.most_phrases > best.most_phrases {
+                best = lines;
+            }
+            if best.most_phrases == phrases.len() {
+                break;
+            }
+        }
+        if text.is_extracted() {
+            let mut lines = text.lines();
+            for snippet in &mut best.snippets {
+                let Some(line) = lines.find(|line| line.number == snippet.line) else { break };
+                (snippet.page, snippet.part) = (line.page, line.part.map(str::to_owned));
+            }
+        }
+        best.snippets
     }
-    let mut occurrences = Occurrences::new(text, &phrases).peekable();
+}
+
+#[derive(Default)]
+struct BestLines {
+    snippets: Vec<Snippet>,
+    /// How many distinct phrases the best line holds.
+    most_phrases: usize,
+}
+
+fn best_lines(text: &str, phrases: &[&Phrase], languages: Languages, max: usize) -> BestLines {
+    if max == 0 || phrases.is_empty() {
+        return BestLines::default();
+    }
+    let mut occurrences = Occurrences::new(text, phrases, languages).peekable();
     let mut best = BTreeMap::new();
     // How many lines hold every phrase. No later line can beat those, so `max` of them end the
     // search.
@@ -78,6 +120,7 @@ pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
         }
     }
 
+    let most_phrases = best.keys().next().map_or(0, |(Reverse(distinct), _)| *distinct);
     let mut best: Vec<_> = best.into_values().collect();
     best.sort_unstable_by_key(|candidate| candidate.first_match);
     let (mut line, mut counted) = (1, 0);
@@ -86,7 +129,7 @@ pub fn snippets(text: &str, query: &TextQuery, max: usize) -> Vec<Snippet> {
         counted = first_match;
         excerpt(&text[..line_end], first_match, &matches, line)
     };
-    best.into_iter().map(snippet).collect()
+    BestLines { snippets: best.into_iter().map(snippet).collect(), most_phrases }
 }
 
 /// Shows the last line of `text` around `anchor`, where the first of `matches` starts.
@@ -117,5 +160,5 @@ fn excerpt(text: &str, anchor: usize, matches: &[Range<usize>], line: u64) -> Sn
             _ => highlights.push(start..end),
         }
     }
-    Snippet { line, text, highlights }
+    Snippet { line, text, highlights, page: None, part: None }
 }

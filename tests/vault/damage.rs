@@ -274,7 +274,8 @@ fn a_repair_that_meets_a_huge_file_id_leaves_a_vault_that_can_merge() -> Result<
     set(store.as_ref(), files, &key, Some(&sealed("files", &key, &value[..value.len() - 4])));
     // A repair lists every id in place of a commit's lost list of changes.
     set(store.as_ref(), changes, &rows(store.as_ref(), changes).pop().unwrap().0, None);
-    assert_ne!(vault.check(&CheckOptions::new().repair(true))?.problems, []);
+    assert_ne!(vault.check(&CheckOptions::new())?.problems, []);
+    vault.check(&CheckOptions::new().repair(true))?;
 
     vault.merge("side", &MergeOptions::new())?;
     assert_eq!(vault.read("a")?, b"one");

@@ -20,5 +20,6 @@ mod retries;
 mod search;
 mod shared;
 mod sync;
+mod texts;
 mod trips;
 mod workspaces;

@@ -4,14 +4,14 @@ use vfs_core::*;
 
 use crate::fixture::*;
 
-fn with_every_index(test: impl Fn(&Scratch) -> Result<()>) {
+pub fn with_every_index(test: impl Fn(&Scratch) -> Result<()>) {
     for index in index_names() {
         println!("with {index}");
         test(&Scratch::new(&VaultOptions::new().index(index))).unwrap();
     }
 }
 
-fn hits(view: &View, query: &str, options: &SearchOptions) -> Vec<String> {
+pub fn hits(view: &View, query: &str, options: &SearchOptions) -> Vec<String> {
     let name = |hit: Result<Hit>| {
         let Hit { entry, past, .. } = hit.unwrap();
         let past = past.map(|past| {

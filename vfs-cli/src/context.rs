@@ -141,7 +141,12 @@ impl Context {
 
     fn open_on_main(&mut self, may_create: bool) -> Result<Vault> {
         let (location, request) = (self.location()?, self.request()?);
-        let mut options = VaultOptions::new();
+        // A mistake in a file that only search needs must not stop a backup or a restore.
+        let readers = vfs_core::text::user_readers().unwrap_or_else(|error| {
+            messages::warning(&format!("{error}; the programs in it are not used"));
+            Default::default()
+        });
+        let mut options = VaultOptions::new().readers(readers);
         if io::stderr().is_terminal() {
             options = options.on_wait(|holder| {
                 messages::note(&format!("waiting for {holder}, which is using the vault"));

@@ -36,6 +36,9 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::InvalidConfig(_), _) => {
             "correct config.toml in the vault's directory with an editor"
         }
+        (Error::Unsearchable { .. }, _) => {
+            "without --text it is printed as it is; a program in readers.toml can read it, such as OCR"
+        }
         (Error::NotFound(_), "mkdir") => "add -p to create the directories above it",
         (Error::NotFound(_), "cp" | "mv") => {
             "`vfs ls` shows what is there, and `vfs mkdir -p` creates a missing directory"

@@ -41,7 +41,8 @@
 //!
 //! # Search
 //!
-//! One query language covers words, phrases, tags, metadata and the entries themselves.
+//! One query language covers words, phrases, tags, metadata and the entries themselves. With the
+//! feature `documents` it looks inside PDFs, office files, mail and archives: see [`text`].
 //!
 //! ```
 //! # let vault = vfs_core::Vault::in_memory()?;
@@ -185,6 +186,8 @@
 //! index. With `postgres`, many machines share one vault: see [`VaultOptions::url`].
 //! For an engine of your own, see [`backends`] and [`VaultOptions::on_backend`].
 //!
+//! `documents` adds the built-in readers of [`text`]. Without it, such files count as unsearchable.
+//!
 //! `workspaces` adds the module `workspace`, for real directories tied to branches, and `git` the
 //! module `git`, which turns a git commit into a branch and back.
 //!
@@ -245,16 +248,19 @@ pub use links::sync::{
 pub use links::workspace;
 pub use open::{Setting, backend_names, index_names};
 pub use read::history::{
-    Action, Branch, Change, ChangeKind, Commit, FileVersion, MetaChange, PatchLine, PatchLineKind,
-    Snapshot, TextDiff, Trashed,
+    Action, Branch, Change, ChangeKind, Commit, DiffOptions, FileVersion, MetaChange, PatchLine,
+    PatchLineKind, Snapshot, TextDiff, Trashed,
 };
-pub use read::query::{GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions};
+pub use read::query::{
+    GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions, Suggestion,
+    Unsearchable, UnsearchableCounts, has_words, query_warnings,
+};
 pub use read::view::{
     Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration,
 };
 pub use storage::rows::Codec;
 pub use syntax::escape;
-pub use vault::{FileWriter, Location, Vault, VaultOptions, json};
+pub use vault::{FileWriter, Location, Vault, VaultOptions, json, text};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use write::access::{AccessChange, AccessReason};

@@ -40,13 +40,17 @@ pub(super) fn form(bytes: &[u8]) -> Option<Form> {
 
 /// Whether `code` is a control character that text does not usually have. White space is usual, and
 /// so are the bell, backspace, end-of-file mark and escape that terminals and DOS leave in text.
-fn is_odd_control(code: u32) -> bool {
-    matches!(code, 0..=6 | 0x0E..=0x19 | 0x1C..=0x1F)
+fn is_odd_control(code: u8) -> bool {
+    (code <= 6) | (0x0E..=0x19).contains(&code) | (0x1C..=0x1F).contains(&code)
 }
 
 /// Whether `head` looks like text in a byte-oriented encoding.
 fn is_narrow_text(head: &[u8]) -> bool {
-    let controls = head.iter().filter(|&&byte| is_odd_control(byte.into())).count();
+    // A count in bytes, with no branch, compiles to vector instructions.
+    let count = |block: &[u8]| {
+        block.iter().fold(0, |sum: u8, &byte| sum.wrapping_add(is_odd_control(byte).into()))
+    };
+    let controls: usize = head.chunks(128).map(|block| usize::from(count(block))).sum();
     if head.contains(&0) {
         // A stray NUL, such as a C program's output can have, is tolerated only in valid UTF-8.
         return controls * 64 <= head.len() && is_utf8(head);
@@ -87,7 +91,9 @@ fn is_unmarked_utf16(head: &[u8], encoding: &Encoding) -> bool {
     let units = utf16_units(head, encoding);
     let count = |test: fn(u16) -> bool| units.clone().filter(|&unit| test(unit)).count();
     let total = head.len() / 2;
-    if !head.len().is_multiple_of(2) || count(|unit| is_odd_control(unit.into())) > 0 {
+    if !head.len().is_multiple_of(2)
+        || count(|unit| u8::try_from(unit).is_ok_and(is_odd_control)) > 0
+    {
         return false;
     }
     if count(|unit| unit < 0x80) * 3 > total * 2 {

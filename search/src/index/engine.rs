@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::Index;
+use super::exact::ExactIndex;
 use crate::{Result, SearchIndex};
 
 /// A kind of index that can be opened by its name.
@@ -11,14 +13,14 @@ use crate::{Result, SearchIndex};
 pub struct IndexEngine {
     /// The engine's name, which is also that of its cargo feature.
     pub name: &'static str,
-    open: fn(&Path) -> Result<Arc<dyn SearchIndex>>,
+    open: fn(&Path) -> Result<Index>,
 }
 
 static BUILT_IN: &[IndexEngine] = &[
     #[cfg(feature = "fts5")]
-    IndexEngine { name: "fts5", open: |dir| Ok(Arc::new(crate::Fts5Index::open(dir)?)) },
+    IndexEngine { name: "fts5", open: super::fts5::open },
     #[cfg(feature = "tantivy")]
-    IndexEngine { name: "tantivy", open: |dir| Ok(Arc::new(crate::TantivyIndex::open(dir)?)) },
+    IndexEngine { name: "tantivy", open: super::tantivy::open },
 ];
 
 impl IndexEngine {
@@ -35,6 +37,12 @@ impl IndexEngine {
     /// Opens the index in `dir`, which must hold nothing else. Both are created if they are
     /// missing.
     pub fn open(&self, dir: &Path) -> Result<Arc<dyn SearchIndex>> {
+        Ok(Arc::new(ExactIndex((self.open)(dir)?)))
+    }
+
+    /// Like [`open`](Self::open), for a vault. No promise covers it.
+    #[doc(hidden)]
+    pub fn open_internal(&self, dir: &Path) -> Result<Index> {
         (self.open)(dir)
     }
 }

@@ -1,4 +1,4 @@
-//! The traits that a search index implements for a vault.
+//! The traits of an index that answers a query exactly, with no help from its caller.
 
 use std::fmt::Debug;
 use std::time::Duration;

@@ -7,7 +7,7 @@ use unicode_normalization::char::{decompose_compatible, is_combining_mark};
 pub(super) enum Part {
     /// A letter or digit that joins its neighbours.
     Letter(char),
-    /// A letter of a script whose words are not set apart by spaces.
+    /// An emoji, or a letter of a script whose words are not set apart by spaces.
     Unspaced(char),
     /// A combining mark that is part of the spelling, such as an Indic vowel sign.
     Mark(char),
@@ -23,6 +23,9 @@ pub(super) fn fold(c: char, mut emit: impl FnMut(Part)) {
     }
     if is_skipped(c) {
         return emit(Part::Skipped);
+    }
+    if is_emoji(c) {
+        return emit(Part::Unspaced(c));
     }
     // Symbols are not decomposed, which would join the letters of `™` to the word before it. CJK
     // radicals are the exception, because text copied out of a PDF has them in place of ideographs.
@@ -47,6 +50,19 @@ pub(super) fn fold(c: char, mut emit: impl FnMut(Part)) {
             });
         }
     });
+}
+
+/// Whether `c` is an emoji or a like symbol. Skin tones are not, so that `👍` finds `👍🏽`.
+pub(super) fn is_emoji(c: char) -> bool {
+    match c {
+        '\u{1F3FB}'..='\u{1F3FF}' => false,
+        '\u{231A}'..='\u{231B}'
+        | '\u{23E9}'..='\u{23FA}'
+        | '\u{2600}'..='\u{27BF}'
+        | '\u{2B05}'..='\u{2B55}'
+        | '\u{1F000}'..='\u{1FAFF}' => !c.is_alphanumeric(),
+        _ => false,
+    }
 }
 
 /// The ASCII spelling of a letter with a stroke, or of a ligature. Unicode decomposes neither.
@@ -87,7 +103,7 @@ fn is_skipped(c: char) -> bool {
 
 /// Whether `c` belongs to a script in which each character is a token. Korean is one: it has
 /// spaces, but a particle follows its noun without one.
-fn is_unspaced(c: char) -> bool {
+pub(super) fn is_unspaced(c: char) -> bool {
     match c {
         // Thai, Lao, Burmese and Khmer, whose numbers stay whole.
         '\u{E00}'..='\u{EFF}' | '\u{1000}'..='\u{109F}' | '\u{1780}'..='\u{17FF}' => {

@@ -1,22 +1,26 @@
 //! The one tokenizer, shared by every index, the scan and the snippets.
 
+mod count;
 mod fold;
 mod scanner;
 #[cfg(test)]
 mod tests;
+mod words;
 
-pub(crate) use scanner::Scanner;
+pub(crate) use count::Counts;
+use scanner::Scanner;
+pub(crate) use words::{Words, past_line_end};
 
-/// The tokenizer's version, which each index records. Increase it whenever any text would give
-/// different tokens.
+/// The version of the rules that turn a text into words, which each index records. Increase it
+/// whenever any plain text would give different words, also through its markup or its escapes.
 #[cfg(any(feature = "fts5", feature = "tantivy"))]
-pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 2;
 
 /// The longest word, in bytes, that is a single token: a SHA-512 in hex.
 const MAX_WORD: usize = 128;
 
 /// Added on both sides of each cut in a longer word, so that no piece matches as a whole word.
-const JOINT: char = '_';
+pub(crate) const JOINT: char = '_';
 
 /// The words of a text, as an index takes them.
 ///
@@ -35,36 +39,18 @@ pub struct Tokens(String);
 impl Tokens {
     /// Tokenizes `text`.
     pub fn of(text: &str) -> Self {
-        let bytes = text.as_bytes();
-        let mut out = vec![0; bytes.len() + 1];
-        let (mut read, mut written) = (0, 0);
-        while read < bytes.len() {
-            let (taken, given) = fold_ascii(&bytes[read..], &mut out[written..]);
-            read += taken;
-            written += given;
-
-            let mut scanner = Scanner::new(text, read);
-            while scanner.advance().is_some() {
-                let token = scanner.token();
-                read = scanner.position();
-                let end = written + token.len() + 1;
-                // Folding can lengthen text, and `fold_ascii` needs room for all that is left.
-                let room = end + (bytes.len() - read) + 1;
-                if out.len() < room {
-                    out.resize(room, 0);
-                }
-                out[written..end - 1].copy_from_slice(token.as_bytes());
-                out[end - 1] = b' ';
-                written = end;
-                if scanner.is_between_words() && bytes.get(read).is_some_and(u8::is_ascii) {
-                    break;
-                }
+        let (mut scanner, mut tokens) = (Scanner::new(text, 0), String::new());
+        while scanner.advance().is_some() {
+            if !scanner.token().starts_with(fold::is_emoji) {
+                tokens.extend([scanner.token(), " "]);
             }
-            read = scanner.position();
         }
-        out.truncate(written);
-        out.shrink_to_fit();
-        Self(String::from_utf8(out).expect("only whole characters were written"))
+        Self(tokens)
+    }
+
+    /// Takes back what [`as_str`](Self::as_str) gave.
+    pub(crate) fn from_folded(tokens: String) -> Self {
+        Self(tokens)
     }
 
     /// The memory that the tokens take, in bytes.
@@ -87,42 +73,14 @@ pub fn words(text: &str) -> Vec<String> {
     Tokens::of(text).0.split_terminator(' ').map(str::to_owned).collect()
 }
 
+/// Like [`words`], but an emoji is a word too.
+pub fn words_and_emoji(text: &str) -> Vec<String> {
+    let mut scanner = Scanner::new(text, 0);
+    std::iter::from_fn(|| scanner.advance().map(|_| scanner.token().to_owned())).collect()
+}
+
 /// Whether `word` is not empty, and has only characters that a token can have.
 pub(crate) fn is_token(word: &str) -> bool {
     let allowed = |c: char| matches!(c, 'a'..='z' | '0'..='9' | JOINT | '\u{80}'..);
     !word.is_empty() && word.chars().all(allowed)
-}
-
-/// Maps ASCII letters and digits to lower case, other ASCII bytes to a space, and all other bytes
-/// to zero.
-static ASCII_FOLDED: [u8; 256] = {
-    let mut table = [0; 256];
-    let mut byte = 0u8;
-    while byte.is_ascii() {
-        table[byte as usize] =
-            if byte.is_ascii_alphanumeric() { byte.to_ascii_lowercase() } else { b' ' };
-        byte += 1;
-    }
-    table
-};
-
-/// The fast path for ASCII. Writes the tokens of `text` to `out`, stopping before the first word
-/// that is too long, is not plain ASCII, or runs to the end of the text. Returns the bytes read and
-/// written.
-///
-/// The loop does not branch on word boundaries, which a branch predictor cannot learn.
-fn fold_ascii(text: &[u8], out: &mut [u8]) -> (usize, usize) {
-    let (mut read, mut written, mut word_len) = (0, 0, 0);
-    for &byte in text {
-        let folded = ASCII_FOLDED[usize::from(byte)];
-        if folded == 0 || word_len > MAX_WORD {
-            break;
-        }
-        let in_word = usize::from(folded != b' ');
-        out[written] = folded;
-        read += 1;
-        written += usize::from(in_word | word_len != 0);
-        word_len = (word_len + 1) & in_word.wrapping_neg();
-    }
-    (read - word_len, written - word_len)
 }

@@ -28,6 +28,12 @@ impl<'t> Scanner<'t> {
         Self { text, position, parts, parts_start: position, token, cut: false }
     }
 
+    /// Like [`new`](Self::new), but keeps the buffers.
+    pub(crate) fn restart(&mut self, text: &'t str, position: usize) {
+        self.parts.clear();
+        (self.text, self.position, self.parts_start, self.cut) = (text, position, position, false);
+    }
+
     /// How much of the text has been read.
     pub(crate) fn position(&self) -> usize {
         self.position

@@ -1,7 +1,9 @@
+use std::collections::BTreeMap;
+
 use fastrand::Rng;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Scanner, is_token, words};
+use super::{Counts, Words, is_token, words};
 
 #[test]
 fn text_is_split_and_folded() {
@@ -45,22 +47,49 @@ fn random_text(rng: &mut Rng) -> String {
             3 | 4 => {
                 text.extend(rng.choice("éΐ\u{301}\u{AD}東が한ﷺ½—".chars().collect::<Vec<_>>()))
             }
+            5 => text += ["-\n", "- \r\n > ", "\u{AD}\n", "\u{200B}", "0x", "🔥"][rng.usize(..6)],
+            6 | 7 => text.extend((0..rng.u8(..6)).map(|_| rng.alphanumeric())),
             _ => text.push(rng.char(..'\u{80}')),
         }
     }
     text
 }
 
+fn spans(text: &str) -> Vec<String> {
+    let (mut words, mut spans) = (Words::new(text), Vec::new());
+    while words.advance().is_some() {
+        spans.extend(words.spans.iter().map(|span| words.folded[span.folded.clone()].to_owned()));
+    }
+    spans
+}
+
 #[test]
-fn the_fast_path_agrees_with_the_scanner() {
+fn a_word_has_the_parts_that_a_person_sees() {
+    for (text, expected) in [
+        ("loadTheTotal", "load loadthe loadthetotal the thetotal total"),
+        ("HTTPServer URLs", "http httpserver server url urls"),
+        ("17T08", "17 17t 17t08 t08 08"),
+        ("500mg GrößeÄndern", "500 500mg mg grosse grosseandern andern"),
+        ("31Dec25", "31 31dec 31dec25 dec dec25 25"),
+        ("0x1f 550e8400 aB3dE5fG7hJ9", "0x1f 550e8400 ab3de5fg7hj9"),
+        ("govern-\r\n> ment a-\n\nb", "govern ment government a b"),
+        ("zero\u{200B}width 1-\n2", "zero width zerowidth 1 2"),
+        ("hot🔥👍🏽", "hot 🔥 👍"),
+    ] {
+        assert_eq!(spans(text).join(" "), expected);
+    }
+}
+
+#[test]
+fn counting_by_runs_agrees_with_reading_word_by_word() {
     let mut rng = Rng::with_seed(1);
     for _ in 0..3000 {
         let text = random_text(&mut rng);
-        let mut scanner = Scanner::new(&text, 0);
-        let next = || scanner.advance().map(|_| scanner.token().to_owned());
-        let scanned: Vec<_> = std::iter::from_fn(next).collect();
-        assert_eq!(words(&text), scanned, "{text:?}");
-        assert!(scanned.iter().all(|word| is_token(word)), "{text:?}");
+        let (spans, mut expected) = (spans(&text), BTreeMap::new());
+        spans.iter().for_each(|span| *expected.entry(span.as_str()).or_default() += 1);
+        assert_eq!(BTreeMap::from_iter(Counts::of(&text).iter()), expected, "{text:?}");
+        assert!(spans.iter().all(|span| is_token(span)), "{text:?}");
+        assert!(words(&text).iter().all(|word| spans.contains(word)), "{text:?}");
     }
 }
 

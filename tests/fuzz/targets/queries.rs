@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-use vfs_core::{Error, Result, Vault, VaultPath};
+use vfs_core::{Error, Result, SearchOptions, Vault, VaultPath};
 
 static VAULT: LazyLock<Vault> = LazyLock::new(|| {
     let vault = Vault::in_memory().unwrap();
@@ -24,6 +24,7 @@ libfuzzer_sys::fuzz_target!(|query: &str| {
         Err(Error::InvalidInput(_)) => return,
         found => found.unwrap(),
     };
+    VAULT.view().unwrap().suggest(query, &SearchOptions::new()).unwrap();
     match VAULT.search(query) {
         Err(Error::InvalidInput(_)) => {}
         hits => hits.unwrap().for_each(|hit| drop(hit.unwrap())),

@@ -1,8 +1,9 @@
-//! Any bytes as a file's text. Decoding in pieces gives what decoding at once does, and the
-//! tokenizer finds no empty word.
+//! Any bytes as a file's text. Decoding in pieces gives what decoding at once does. Whatever markup
+//! and escapes it has, each of its words is found, on a line that the text has.
 #![no_main]
 
-use vfs_search::{Decoder, decode, encode_like, words};
+use vfs_search::internal::{Digest, Extractor, Pattern};
+use vfs_search::{Decoder, TextQuery, decode, encode_like, lines, words};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, &[u8])| {
     let (piece_len, bytes) = (usize::from(input.0) + 1, input.1);
@@ -14,5 +15,13 @@ libfuzzer_sys::fuzz_target!(|input: (u8, &[u8])| {
     let cut_short = in_pieces.strip_prefix(&*text).expect("the two texts differ");
     assert!(cut_short.is_empty() || cut_short.starts_with('\u{fffd}'), "{cut_short:?} is lost");
     encode_like(bytes, &text);
-    assert!(words(&text).iter().all(|word| !word.is_empty()));
+
+    let read = Extractor::decode(bytes.to_vec(), bytes.len() as u64);
+    Digest::of(&read).entry(None).unwrap();
+    let all = words(read.as_str());
+    for run in all.chunks(2).skip(piece_len % 8).take(2) {
+        let phrase = TextQuery::Phrase { words: run.to_vec(), prefix: false };
+        let snippets = Pattern::new(&phrase, piece_len > 250).snippets(&read, 1);
+        assert!(snippets[0].line <= lines(&text).count() as u64, "{snippets:?}");
+    }
 });

@@ -1,6 +1,6 @@
 //! `vfs diff`
 
-use vfs_core::{Error, TextDiff, VaultPath, View};
+use vfs_core::{DiffOptions, Error, TextDiff, VaultPath, View};
 
 use crate::arguments;
 use crate::context::Context;
@@ -16,6 +16,7 @@ use crate::output::patch;
 #[command(after_help = "Examples:
   vfs diff
   vfs diff /notes --from yesterday
+  vfs diff /papers/lease.docx --text
   vfs diff --from main --to agent --name-status")]
 pub struct Args {
     /// Only what is at or under this path
@@ -33,6 +34,9 @@ pub struct Args {
     /// The lines of context around each change
     #[arg(short = 'U', long, value_name = "N", default_value_t = 3)]
     unified: usize,
+    /// Compare documents by their text, as `vfs cat --text` prints it
+    #[arg(long, conflicts_with = "name_status")]
+    text: bool,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
@@ -40,6 +44,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let point = |text: &str| -> Result<View> { Ok(view.at(cx.when(&view, text)?)?) };
     let new = args.to.as_deref().map_or_else(|| Ok(view.clone()), point)?;
     let old = args.from.as_deref().map_or_else(|| Ok(new.parent()?), point)?;
+    let options = DiffOptions::new().context(args.unified).text(args.text);
     let (out, mut is_empty) = (&mut cx.out, true);
     if args.name_status || out.is_json() {
         for change in &old.diff(&new, &args.path)? {
@@ -47,12 +52,12 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             if args.name_status {
                 out.item(|json| json.change(change), |line| patch::status(line, change))?;
             } else {
-                let text = out.readable(old.diff_text(&new, change, args.unified))?;
+                let text = out.readable(old.diff_text_with(&new, change, &options))?;
                 out.object(with_text(Object::new().change(change), text))?;
             }
         }
     } else {
-        for found in old.patch(&new, &args.path, args.unified)? {
+        for found in old.patch_with(&new, &args.path, &options)? {
             is_empty = false;
             let Some(found) = out.readable(found)? else { continue };
             out.line(|line| patch::line(line, &found))?;

@@ -26,8 +26,9 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if let Some(glob) = args.query.iter().find(|word| word.starts_with("*.")) {
         cx.out.note(format!("`{glob}` is looked for in contents; `name:{glob}` matches names"));
     }
-    let mut is_empty = true;
-    for entry in cx.view()?.find(&args.query.join(" "))? {
+    let (view, query, mut is_empty) = (cx.view()?, args.query.join(" "), true);
+    cx.out.query_warnings(&query);
+    for entry in view.find(&query)? {
         let Some(entry) = cx.out.readable(entry)? else { continue };
         let path = entry.path.as_bytes();
         is_empty = false;
@@ -42,6 +43,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     if is_empty {
         cx.out.answer_no();
+        cx.out.explain_no_match(&view, &query, &vfs_core::SearchOptions::new());
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! `vfs grep`
 
-use vfs_core::{GrepMatch, GrepOptions, VaultPath};
+use vfs_core::{Error, GrepMatch, GrepOptions, VaultPath};
 
 use crate::arguments;
 use crate::context::Context;
@@ -11,6 +11,7 @@ use crate::output::{Output, style};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs grep 'TODO|FIXME' /project
+  vfs grep --text 'DE[0-9]{20}' /papers
   vfs grep -F -l -- '--force'")]
 pub struct Args {
     /// As ripgrep reads it; put -- before one that starts with a dash
@@ -34,6 +35,9 @@ pub struct Args {
     /// Print how many lines match, for each file that has any
     #[arg(short, long, conflicts_with = "files_with_matches")]
     count: bool,
+    /// Look in the text of documents too, as `vfs cat --text` prints it
+    #[arg(long)]
+    text: bool,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
@@ -41,9 +45,14 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         .ignore_case(args.ignore_case)
         .literal(args.fixed_strings)
         .whole_words(args.word_regexp)
+        .text(args.text)
         .first_only(args.files_with_matches);
     let (mut is_empty, mut tally) = (true, None::<(VaultPath, u64)>);
     for found in cx.view()?.grep(&args.regex, &args.path, &options)? {
+        if let Err(Error::Unsearchable { path, gap, .. }) = &found {
+            cx.out.warning(format!("{path} was not searched in full: {gap}"));
+            continue;
+        }
         let Some(found) = cx.out.readable(found)? else { continue };
         is_empty = false;
         if args.files_with_matches {
@@ -58,15 +67,24 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     if is_empty {
         cx.out.answer_no();
+        if cx.out.is_terminal() && !args.text {
+            cx.out.hint("--text also looks inside PDFs, office files, mail and archives");
+        }
     }
     print_count(&mut cx.out, tally)
 }
 
 fn print_line(out: &mut Output, found: &GrepMatch) -> Result {
     out.item(
-        |json| json.path(&found.path).field("line", found.line).field("text", &*found.text),
+        |json| {
+            json.path(&found.path)
+                .field("line", found.line)
+                .field("text", &*found.text)
+                .place(found.page, found.part.as_deref())
+        },
         |line| {
             line.name(style::PATH, found.path.as_bytes())
+                .place(found.page, found.part.as_deref())
                 .plain(':')
                 .styled(style::LINE_NUMBER, found.line)
                 .plain(':')

@@ -110,6 +110,8 @@ fn print(out: &mut Output, report: &ImportReport, dry_run: bool) -> Result {
         out.warning(format!("--exclude `{pattern}` matched nothing"));
     }
     out.index_report(&report.index);
+    let unsearchable = vfs_core::UnsearchableCounts::of(&report.index.unsearchable);
+    out.unsearchable(&unsearchable);
     for change in &report.planned {
         out.item(|json| json.change(change), |line| patch::status(line, change))?;
     }
@@ -127,6 +129,7 @@ fn print(out: &mut Output, report: &ImportReport, dry_run: bool) -> Result {
                 .field("files_read", report.files_read)
                 .field("bytes_read", report.bytes_read)
                 .field("dry_run", dry_run)
+                .unsearchable(&unsearchable)
         },
         |line| {
             line.plain(if dry_run { "Would import " } else { "Imported " })

@@ -15,11 +15,14 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         cx.out.skipped(format_args!("the rest of the index: {failure}"));
     }
     cx.out.index_report(&report);
+    let unsearchable = vfs_core::UnsearchableCounts::of(&report.unsearchable);
+    cx.out.unsearchable(&unsearchable);
     cx.out.item(
         |json| {
             json.field("texts", report.texts)
                 .field("cut", report.cut.len())
                 .field("skipped", report.skipped.len())
+                .unsearchable(&unsearchable)
         },
         |line| line.plain(format_args!("Indexed {}", counted(report.texts, "distinct text"))),
     )

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
+use vfs_core::text::Reason;
 use vfs_core::{Hit, SearchOptions, View};
 
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Line, style};
 
-/// Search contents, best match first
+/// Search text files and documents, best match first
 #[derive(clap::Args)]
 #[command(after_help = r#"Queries:
   page cache             both words
@@ -18,10 +19,13 @@ use crate::output::{Line, style};
   tag:draft              a tag; also 'tag:"q3 report"' and 'tag:project/*'
   'meta.year>=2020'      metadata, as numbers when both sides are
   'path:docs/**'         also 'name:*.rst', type:dir, 'size>1M', 'modified>2026-01-01'
+  'iname:*.pdf'          a name in any letter case; hash:9f86d081 is the start of a SHA-256
+  unsearchable:any       scans, locked files and others that words cannot find
 
 Examples:
   vfs search page cache
   vfs search -l --limit 0 '"copy on write" tag:draft'
+  vfs search --stem invoices
   vfs search --history password"#)]
 pub struct Args {
     /// Several arguments are joined with spaces; put -- before one that starts with a dash
@@ -39,13 +43,17 @@ pub struct Args {
     /// Also search old versions and removed files
     #[arg(long)]
     history: bool,
+    /// Match other forms of each word too, such as plurals
+    #[arg(long)]
+    stem: bool,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let (view, query) = (cx.view()?, args.query.join(" "));
-    let options = SearchOptions::new().names(args.names).history(args.history);
+    let options = SearchOptions::new().names(args.names).history(args.history).stem(args.stem);
     let hits = view.search(&query, &options.clone().snippets((!args.files_with_matches).into()))?;
     cx.out.index_report(hits.index_report());
+    cx.out.query_warnings(&query);
     let (mut shown, mut listed) = (0, HashSet::new());
     for hit in hits {
         let Some(hit) = cx.out.readable(hit)? else { continue };
@@ -66,14 +74,17 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     if shown == 0 {
         cx.out.answer_no();
-        // The hint needs a scan of every name, which is far slower than the search, so scripts skip it.
-        if cx.out.is_terminal() {
-            if !args.names && matches_names(&view, &query, options) {
-                cx.out.hint("no content matches, but file names do: add --names");
-            } else {
-                cx.out.note("nothing matches");
-            }
+        // The hint needs a scan of every name, which is far slower than the search. So scripts skip
+        // it, unless there are files that only their names can find.
+        let has_scans =
+            || view.sample_unsearchable().is_ok_and(|it| it.by_reason.contains_key(&Reason::Scan));
+        let looks = !args.names && (cx.out.is_terminal() || has_scans());
+        if looks && matches_names(&view, &query, options.clone()) {
+            cx.out.hint("no content matches, but file names do: add --names");
+        } else if cx.out.is_terminal() {
+            cx.out.note("nothing matches");
         }
+        cx.out.explain_no_match(&view, &query, &options);
     }
     Ok(())
 }
@@ -91,7 +102,11 @@ fn text(line: Line, hit: &Hit) -> Line {
             line.styled(style::SEQ, format_args!(" (version {version}, seq {seq}{removed})"))
         })
         .maybe(hit.snippets.first(), |line, snippet| {
+            let line = line.place(snippet.page, snippet.part.as_deref());
             let line = line.plain(':').styled(style::LINE_NUMBER, snippet.line).plain(": ");
             line.highlighted(&snippet.text, &snippet.highlights)
+        })
+        .maybe(hit.gap.as_ref().filter(|_| hit.snippets.is_empty()), |line, gap| {
+            line.plain(format_args!(": {}: ", gap.reason.name())).highlighted(&gap.detail, &[])
         })
 }

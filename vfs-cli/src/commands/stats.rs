@@ -10,7 +10,8 @@ use crate::output::{Object, style};
 pub struct Args;
 
 pub fn run(_: Args, cx: &mut Context) -> Result {
-    let stats = cx.view()?.stats()?;
+    let view = cx.view()?;
+    let (stats, unsearchable) = (view.stats()?, view.count_unsearchable()?);
     let dir = cx.vault_dir()?;
     let parts =
         [("backend", &*stats.backend), ("codec", stats.codec.name()), ("index", &stats.index)];
@@ -36,6 +37,9 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         let json = Object::default().host_path("vault", &dir);
         let json = parts.into_iter().fold(json, |json, (key, name)| json.field(key, name));
         let json = counts.into_iter().fold(json, |json, (key, count)| json.field(key, count));
+        let json = json
+            .unsearchable(&unsearchable)
+            .field("unsearchable_complete", !unsearchable.is_partial);
         return out
             .object(sizes.into_iter().fold(json, |json, (key, _, size)| json.field(key, size)));
     }
@@ -43,5 +47,18 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
     out.line(|line| line.label("vault").name(style::STRONG, dir))?;
     parts.iter().try_for_each(|(label, name)| out.line(|line| line.label(label).plain(name)))?;
     counts.iter().try_for_each(|(label, count)| out.line(|line| line.label(label).plain(count)))?;
-    sizes.iter().try_for_each(|(_, label, size)| out.line(|line| line.label(label).size(*size)))
+    sizes.iter().try_for_each(|(_, label, size)| out.line(|line| line.label(label).size(*size)))?;
+    out.line(|line| {
+        line.label("unsearchable")
+            .plain(' ')
+            .plain(unsearchable.total())
+            .maybe((unsearchable.total() > 0).then_some(&unsearchable), |line, counts| {
+                line.plain(format_args!(" ({counts})"))
+            })
+            .plain(if unsearchable.is_partial {
+                ", among the files that are indexed so far"
+            } else {
+                ""
+            })
+    })
 }

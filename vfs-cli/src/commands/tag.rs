@@ -108,10 +108,21 @@ fn change(Selection { words, query, guard }: Selection, add: bool, cx: &mut Cont
     let (tags, mut changed) = (names(&words)?, 0);
     let vault = cx.vault()?;
     confirm_tags(&vault, &tags, &VaultPath::root(), &guard)?;
+    if vfs_core::has_words(&query) {
+        // Documents are read now, while other writers can still commit.
+        cx.out.index_report(&vault.view()?.update_index()?);
+    }
     let receipt = vault.transaction(|tx| {
         changed = if add { tx.tag_where(&query, &tags) } else { tx.untag_where(&query, &tags) }?;
         Ok(())
     })?;
+    cx.out.query_warnings(&query);
+    if changed == 0
+        && let Ok(view) = vault.view()
+        && view.find(&query).is_ok_and(|mut found| found.next().is_none())
+    {
+        cx.out.explain_no_match(&view, &query, &vfs_core::SearchOptions::new());
+    }
     let verb = if add { "Tagged" } else { "Untagged" };
     cx.out.summary(
         receipt,

@@ -8,6 +8,7 @@ pub mod passwords;
 pub mod patch;
 mod progress;
 mod pump;
+mod search;
 mod sink;
 pub mod style;
 #[cfg(feature = "sync")]
@@ -19,7 +20,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 pub use vfs_core::json::Object;
-use vfs_core::{Error, IndexReport, Receipt, Seq, Vault};
+use vfs_core::{Error, Receipt, Seq, Vault};
 
 pub use line::{Line, counted, some_of};
 use progress::Bar;
@@ -165,20 +166,6 @@ impl Output {
     pub fn skipped(&mut self, what: impl Display) {
         self.outcome = self.outcome.max(Outcome::Partial);
         self.remarks.push(Remark::Skipped(what.to_string()));
-    }
-
-    /// Warns of the files that are not indexed, or only in part.
-    pub fn index_report(&mut self, report: &IndexReport) {
-        for path in &report.cut {
-            self.warning(format!(
-                "{path}: only its first {} MiB are indexed; `vfs grep` reads all",
-                vfs_core::limits::MAX_INDEXED_LEN >> 20
-            ));
-        }
-        report.skipped.iter().for_each(|skipped| self.skipped(skipped));
-        if let Some(failure) = &report.failure {
-            self.warning(format!("the index is not up to date, so searches are slower: {failure}"));
-        }
     }
 
     pub fn note(&mut self, text: impl Into<String>) {

@@ -84,3 +84,59 @@ fn grep_has_the_usual_flags() {
         vfs.run("grep x absent").fails("no such file");
     });
 }
+
+fn sample(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/../tests/samples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+#[test]
+fn documents_are_searched_printed_grepped_and_compared() {
+    on_every_engine(|vfs| {
+        vfs.write("a", sample("letter.docx"));
+        vfs.write("a", sample("letter.pdf"));
+        vfs.run("search kestrel").prints("/a (page 2):8: A kestrel on the second page.\n");
+        vfs.run("search kestrels --stem --json").has(json!({"page": 2, "line": 8}));
+        vfs.run("grep --text 'Boi.er'").prints("/a (page 1):5:Boiler Chimney\n");
+        assert!(
+            vfs.run("cat a --text --version 1").succeeds().text().starts_with("The insurance of")
+        );
+        assert!(vfs.run("diff --text").succeeds().text().contains("\n-Remeasure this.\n"));
+    });
+}
+
+#[test]
+fn files_that_cannot_be_searched_are_named_counted_and_mentioned() {
+    let vfs = Sandbox::with_vault();
+    vfs.host_file("in/locked.pdf", sample("locked.pdf"));
+    vfs.host_file("in/b.txt", "cats");
+    let import = vfs.run("import in --json");
+    import
+        .has(json!({"unsearchable": 1}))
+        .says("/in/locked.pdf is not searchable: it needs a password");
+    assert_eq!(vfs.run("import in").succeeds().stderr, "");
+    assert!(vfs.run("stats").succeeds().text().contains("1 (1 locked)"));
+    assert_eq!(vfs.run("stats --json").objects()[0]["unsearchable_reasons"]["locked"], 1);
+    vfs.run("search unsearchable:any").prints("/in/locked.pdf: locked: it needs a password\n");
+    vfs.run("search kestrel").exits(1).says("1 file is not searchable");
+    assert_eq!(vfs.run("find name:absent").exits(1).stderr, "");
+    vfs.run("cat --text in/locked.pdf").fails("it needs a password");
+    vfs.run("grep --text cats -l").shows("/in/b.txt\n").says("locked.pdf was not searched");
+    vfs.run("search cats or dogs").exits(1).says("did you mean 'cats OR dogs'?");
+    vfs.run("tag add --where name:B.TXT x").says("did you mean 'iname:B.TXT'?");
+    vfs.run("search -l cats €").shows("/in/b.txt\n").says("`€` has no word");
+}
+
+#[test]
+fn only_the_users_own_settings_name_a_program() {
+    let vfs = Sandbox::with_vault();
+    vfs.write("a", b"GIF89a\x01\0\x01\0\0\0\0");
+    let settings = "[[reader]]\ntypes = ['image/*']\ncommand = ['echo', 'kestrel']\n";
+    vfs.host_file(".vfs/readers.toml", settings);
+    vfs.run("search kestrel").exits(1).says("1 picture");
+
+    let own = vfs.home().join(".config/vfs/readers.toml");
+    vfs.host_file(&own, settings.replace("command", "comand"));
+    vfs.run("search kestrel").exits(1).says("readers.toml: line 3: unknown field `comand`");
+    vfs.host_file(&own, settings);
+    vfs.run("search kestrel").prints("/a:1: kestrel\n");
+}

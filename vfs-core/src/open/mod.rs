@@ -12,6 +12,7 @@ mod nesting;
 #[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
 mod owner;
 mod postgres;
+mod readers;
 mod reserve;
 mod sharing;
 pub(crate) mod socket;
@@ -29,6 +30,7 @@ pub(crate) use home::Home;
 pub(crate) use initialise::adopt_or_initialise;
 pub(crate) use owner::VaultOwner;
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
+pub use readers::user_readers;
 pub(crate) use sharing::Policy;
 #[cfg(feature = "sync")]
 pub(crate) use sharing::Trust;
@@ -50,6 +52,7 @@ pub(crate) struct ConnectOptions {
     pub lock_timeout: Option<Duration>,
     pub on_wait: Option<OnWait>,
     pub logins: Logins,
+    pub readers: vfs_search::Readers,
     /// This process is the daemon, so it opens the engine directly and not through the socket.
     pub is_daemon: bool,
 }

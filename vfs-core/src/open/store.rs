@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use vfs_backends::{OpenOptions, StorageBackend};
-use vfs_search::SearchIndex;
+use vfs_search::internal::{Index, Snapshot};
 
 use super::initialise::{adopt_or_initialise, stored_format};
 use super::owner::{Handover, OwnerGuard};
@@ -28,7 +28,7 @@ pub(crate) struct Store {
     /// The same object as `backend`, if the store is reached through a daemon.
     daemon: Option<Arc<DaemonBackend>>,
     dictionaries: Dictionaries,
-    index: Mutex<Option<Arc<dyn SearchIndex>>>,
+    index: Mutex<Option<Index>>,
     /// This field is last, so that it is dropped after the engine and the index have closed.
     _handover: Option<Handover>,
 }
@@ -219,7 +219,7 @@ impl Store {
     }
 
     /// The search index, opened on first use. `None` if the vault or this build has none.
-    pub(crate) fn index(&self) -> vfs_search::Result<Option<Arc<dyn SearchIndex>>> {
+    pub(crate) fn index(&self) -> vfs_search::Result<Option<Index>> {
         let (Some(home), Ok(Some(engine))) = (&self.home, self.config.index_engine()) else {
             return Ok(None);
         };
@@ -228,9 +228,15 @@ impl Store {
         if slot.is_none() || !Path::exists(&dir) {
             let _owner = home.as_owner();
             *slot = None;
-            *slot = Some(engine.open(&dir)?);
+            *slot = Some(engine.open_internal(&dir)?);
         }
         Ok(slot.clone())
+    }
+
+    /// The last commit of the search index, if there is one that can be read. This creates none.
+    pub(crate) fn index_as_it_is(&self) -> Option<Snapshot> {
+        self.home.as_ref().filter(|home| home.index_dir().join(&self.config.index).exists())?;
+        self.index().ok()??.snapshot().ok()
     }
 
     /// Deletes every index. The next search builds one.

@@ -10,6 +10,7 @@ mod locate;
 pub(crate) mod marker;
 mod open;
 mod streams;
+pub mod text;
 mod upkeep;
 
 use std::fmt;

@@ -105,6 +105,13 @@ impl VaultOptions {
         self
     }
 
+    /// The readers that give the text of documents. See [`text`](crate::text).
+    #[must_use]
+    pub fn readers(mut self, readers: vfs_search::Readers) -> Self {
+        self.connect.readers = readers;
+        self
+    }
+
     /// Opens the vault in `dir`.
     pub fn open(&self, dir: impl AsRef<Path>) -> Result<Vault> {
         let connection = Connection::open(dir.as_ref(), self.connect())?;

@@ -9,9 +9,10 @@ use std::time::Duration;
 use rusqlite::{Connection, OpenFlags};
 
 use super::error::Classify;
+use super::schema;
 use super::temp_files::TempFiles;
-use super::{occurrences, schema};
-use crate::{Error, Result, directory};
+use crate::index::{VERSION, directory};
+use crate::{Error, Result};
 
 pub(super) const FILE: &str = "fts5.db";
 const LOG: &str = "fts5.db-wal";
@@ -89,11 +90,10 @@ fn prepare(connection: Connection) -> Result<Connection> {
     connection.busy_timeout(BUSY_TIMEOUT).classify()?;
     let version: i64 =
         connection.pragma_query_value(None, "user_version", |row| row.get(0)).classify()?;
-    if version != i64::from(schema::VERSION) {
+    if version != i64::from(VERSION) {
         return Err(Error::Damaged("it was not made by this version".to_owned()));
     }
     // A power cut may then lose the last commits, but cannot corrupt the file.
     connection.execute_batch("PRAGMA synchronous = NORMAL").classify()?;
-    occurrences::register(&connection).classify()?;
     Ok(connection)
 }

@@ -1,20 +1,17 @@
-//! The tables, and what a row id holds.
+//! The tables.
 
-use crate::tokenize;
-
-/// The version of this schema. Increase it whenever anything in this file changes meaning.
-const LAYOUT: u32 = 1;
-
-/// The database's `user_version`.
-pub(super) const VERSION: u32 = LAYOUT << 16 | tokenize::VERSION;
+use crate::index::VERSION;
+use crate::index::entry::LEVELS;
 
 /// How much FTS5 buffers in memory before it writes a segment of the bulk table. A larger buffer
 /// makes indexing slower, since that mostly waits on CPU cache misses in it. A smaller one makes
-/// more segments, and a search reads every segment.
-const SEGMENT_MEMORY: usize = 4 << 20;
-/// How many bulk segments of one level are merged into one. That many hold about 2 GB of source
+/// more segments, each with its own copy of the terms, and a search reads every segment.
+const SEGMENT_MEMORY: usize = 8 << 20;
+/// How many bulk segments of one level are merged into one. That many hold about 3 GB of source
 /// code.
-const MERGE_AT: usize = 160;
+const MERGE_AT: usize = 96;
+/// How many documents have their lengths in one row of `lengths`.
+pub(super) const LENGTHS_PER_ROW: u64 = 2048;
 
 /// One of the two full-text tables.
 ///
@@ -40,40 +37,30 @@ impl Table {
 }
 
 /// The statements that make an empty index.
+///
+/// A document's row id is its serial. `lengths` has a byte for each serial, in long rows, because
+/// ranking needs the length of every match, and looking each one up would take longer than the
+/// search.
 pub(super) fn definition() -> String {
-    // The text is tokenized already: `ascii` only has to find the spaces.
-    let options = r#"tokens, content='', contentless_delete=1, tokenize="ascii tokenchars '_'""#;
+    // The terms are tokenized already: `ascii` only has to find the spaces.
+    let options = format!(
+        r#"terms, content='', contentless_delete=1, detail=none, tokenize="ascii tokenchars '_!{LEVELS}'""#
+    );
     format!(
         "PRAGMA page_size = 16384;
          PRAGMA user_version = {VERSION};
-         CREATE TABLE state (checkpoint BLOB NOT NULL, docs INT NOT NULL, tokens INT NOT NULL);
-         INSERT INTO state VALUES (x'', 0, 0);
-         CREATE TABLE docs (id INTEGER PRIMARY KEY, key BLOB NOT NULL UNIQUE, bulk INT NOT NULL);
+         CREATE TABLE state (
+             checkpoint BLOB NOT NULL, next_id INT NOT NULL, docs INT NOT NULL, words INT NOT NULL);
+         INSERT INTO state VALUES (x'', 1, 0, 0);
+         CREATE TABLE docs (
+             id INTEGER PRIMARY KEY, key BLOB NOT NULL UNIQUE, bulk INT NOT NULL, length INT NOT NULL);
+         CREATE TABLE lengths (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
+         CREATE TABLE blobs (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
          CREATE VIRTUAL TABLE trickle USING fts5({options});
          CREATE VIRTUAL TABLE bulk USING fts5({options});
+         CREATE VIRTUAL TABLE trickle_postings USING fts5vocab(trickle, instance);
+         CREATE VIRTUAL TABLE bulk_postings USING fts5vocab(bulk, instance);
          INSERT INTO bulk (bulk, rank) VALUES
              ('hashsize', {SEGMENT_MEMORY}), ('automerge', 0), ('crisismerge', {MERGE_AT});"
     )
-}
-
-/// A document's row id: a serial number, then a byte for the logarithm of its length.
-///
-/// The length is kept in the id because ranking needs it for every match, and looking each one up
-/// would take longer than the search.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct RowId(pub(super) i64);
-
-impl RowId {
-    const STEPS_PER_DOUBLING: f32 = 8.0;
-
-    /// The id that follows this one, for a document of `length` tokens.
-    pub(super) fn next(self, length: usize) -> Self {
-        let code = ((length as f32).log2() * Self::STEPS_PER_DOUBLING).round() as u8;
-        Self((self.0 | 0xFF).wrapping_add(1) | i64::from(code))
-    }
-
-    /// The document's length in tokens, to within 5%.
-    pub(super) fn length(self) -> u32 {
-        (f32::from(self.0 as u8) / Self::STEPS_PER_DOUBLING).exp2().round() as u32
-    }
 }

@@ -10,19 +10,24 @@ use rusqlite::{Connection, OptionalExtension, Params};
 
 use super::database;
 use super::error::Classify;
-use super::schema::{RowId, Table};
+use super::schema::{LENGTHS_PER_ROW, Table};
+use super::snapshot::{next_serial, serial_of, value};
 use super::temp_files::TempFiles;
-use crate::directory::Lock;
-use crate::writer_state::WriterState;
-use crate::{DocKey, Error, IndexWriter, Result, Tokens};
+use crate::index::backend::{Length, Row, Serial, Writing};
+use crate::index::directory::Lock;
+use crate::index::writer_state::WriterState;
+use crate::{DocKey, Error, Result};
 
-/// How many bytes of tokens in one commit go to [`Table::Trickle`].
+/// How many bytes of terms in one commit go to [`Table::Trickle`].
 const TRICKLE_LIMIT: usize = 1 << 20;
 
 pub(super) struct Fts5Writer {
     connection: Connection,
     state: WriterState,
     counters: Counters,
+    next_serial: Serial,
+    /// The row of `lengths` that the next document goes into.
+    lengths: Vec<u8>,
     // Declared last, so that they are dropped after the connection has closed.
     _temp_files: TempFiles,
     _lock: Lock,
@@ -31,9 +36,8 @@ pub(super) struct Fts5Writer {
 /// The open transaction's running figures.
 #[derive(Default)]
 struct Counters {
-    last_id: i64,
     docs: i64,
-    tokens: i64,
+    words: i64,
     bytes_added: usize,
 }
 
@@ -45,8 +49,15 @@ impl Fts5Writer {
         let connection = database::connect_writer(dir, &temp_files)?;
         // The log of a large commit would otherwise keep its size while any reader is open.
         connection.execute_batch("PRAGMA journal_size_limit = 4194304").classify()?;
+        let next_serial = next_serial(&connection).classify()?;
+        let row = (next_serial.0 / LENGTHS_PER_ROW) as i64;
+        let lengths = value(&connection, "SELECT bytes FROM lengths WHERE id = ?1", [row]);
+        let mut lengths: Vec<u8> = lengths.classify()?.unwrap_or_default();
+        lengths.resize((next_serial.0 % LENGTHS_PER_ROW) as usize, 0);
         Ok(Self {
             connection,
+            next_serial,
+            lengths,
             state: WriterState::Committed,
             counters: Counters::default(),
             _temp_files: temp_files,
@@ -66,15 +77,22 @@ impl Fts5Writer {
 
     fn begin(&mut self) -> rusqlite::Result<()> {
         self.execute("BEGIN IMMEDIATE", [])?;
-        let sql = "SELECT (SELECT ifnull(max(id), 0) FROM docs), docs, tokens FROM state";
+        let sql = "SELECT docs, words FROM state";
         self.counters = self.connection.prepare_cached(sql)?.query_row([], |row| {
-            Ok(Counters {
-                last_id: row.get(0)?,
-                docs: row.get(1)?,
-                tokens: row.get(2)?,
-                bytes_added: 0,
-            })
+            Ok(Counters { docs: row.get(0)?, words: row.get(1)?, bytes_added: 0 })
         })?;
+        Ok(())
+    }
+
+    /// Writes the row of `lengths` that has the last document.
+    fn save_lengths(&mut self) -> rusqlite::Result<()> {
+        if !self.lengths.is_empty() {
+            let row = ((self.next_serial.0 - 1) / LENGTHS_PER_ROW) as i64;
+            self.execute("INSERT OR REPLACE INTO lengths VALUES (?1, ?2)", (row, &self.lengths))?;
+        }
+        if self.lengths.len() as u64 == LENGTHS_PER_ROW {
+            self.lengths.clear();
+        }
         Ok(())
     }
 
@@ -93,27 +111,43 @@ impl Fts5Writer {
 
 impl Counters {
     /// Adds a document to the totals if `sign` is 1, or subtracts it if `sign` is -1.
-    fn count(&mut self, id: RowId, sign: i64) {
+    fn count(&mut self, length: Length, sign: i64) {
         self.docs = self.docs.saturating_add(sign);
-        self.tokens = self.tokens.saturating_add(sign * i64::from(id.length()));
+        self.words = self.words.saturating_add(sign * length.words() as i64);
     }
 }
 
-impl IndexWriter for Fts5Writer {
-    fn add(&mut self, key: DocKey, tokens: Tokens) -> Result<()> {
+impl Writing for Fts5Writer {
+    fn next_serial(&self) -> Serial {
+        self.next_serial
+    }
+
+    fn serial(&self, key: DocKey) -> Result<Option<Serial>> {
+        serial_of(&self.connection, key)
+    }
+
+    fn add(&mut self, Row { key, terms, length, blob }: Row<'_>) -> Result<()> {
         self.change(|writer| {
-            let text = tokens.as_str();
-            let length = memchr::memchr_iter(b' ', text.as_bytes()).count();
-            let id = RowId(writer.counters.last_id).next(length);
-            writer.counters.bytes_added += text.len();
+            let id = writer.next_serial.0 as i64;
+            writer.counters.bytes_added += terms.len();
             let bulk = writer.counters.bytes_added > TRICKLE_LIMIT;
-            let sql = "INSERT INTO docs VALUES (?1, ?2, ?3) ON CONFLICT (key) DO NOTHING";
-            if writer.execute(sql, (id.0, key.0, bulk))? == 1 {
-                let table = if bulk { Table::Bulk } else { Table::Trickle }.name();
-                let sql = format!("INSERT INTO {table} (rowid, tokens) VALUES (?1, ?2)");
-                writer.execute(&sql, (id.0, text))?;
-                writer.counters.last_id = id.0;
-                writer.counters.count(id, 1);
+            let sql = "INSERT INTO docs VALUES (?1, ?2, ?3, ?4) ON CONFLICT (key) DO NOTHING";
+            if writer.execute(sql, (id, key.0, bulk, length.0))? == 0 {
+                return Ok(());
+            }
+            let table = if bulk { Table::Bulk } else { Table::Trickle }.name();
+            writer.execute(
+                &format!("INSERT INTO {table} (rowid, terms) VALUES (?1, ?2)"),
+                (id, terms),
+            )?;
+            if let Some(blob) = blob {
+                writer.execute("INSERT INTO blobs VALUES (?1, ?2)", (id, blob))?;
+            }
+            writer.counters.count(length, 1);
+            writer.next_serial.0 = writer.next_serial.0.wrapping_add(1);
+            writer.lengths.push(length.0);
+            if writer.lengths.len() as u64 == LENGTHS_PER_ROW {
+                writer.save_lengths()?;
             }
             Ok(())
         })
@@ -123,14 +157,15 @@ impl IndexWriter for Fts5Writer {
         self.change(|writer| {
             let found = writer
                 .connection
-                .prepare_cached("SELECT id, bulk FROM docs WHERE key = ?1")?
-                .query_row([key.0], |row| Ok((RowId(row.get(0)?), row.get(1)?)))
+                .prepare_cached("SELECT id, bulk, length FROM docs WHERE key = ?1")?
+                .query_row([key.0], |row| Ok((row.get::<_, i64>(0)?, row.get(1)?, row.get(2)?)))
                 .optional()?;
-            if let Some((id, bulk)) = found {
+            if let Some((id, bulk, length)) = found {
                 let table = if bulk { Table::Bulk } else { Table::Trickle }.name();
-                writer.execute(&format!("DELETE FROM {table} WHERE rowid = ?1"), [id.0])?;
-                writer.execute("DELETE FROM docs WHERE id = ?1", [id.0])?;
-                writer.counters.count(id, -1);
+                for table in [table, "docs", "blobs"] {
+                    writer.execute(&format!("DELETE FROM {table} WHERE rowid = ?1"), [id])?;
+                }
+                writer.counters.count(Length(length), -1);
             }
             Ok(())
         })
@@ -139,7 +174,7 @@ impl IndexWriter for Fts5Writer {
     fn clear(&mut self) -> Result<()> {
         self.change(|writer| {
             writer.command("delete-all")?;
-            writer.execute("DELETE FROM docs", [])?;
+            writer.connection.execute_batch("DELETE FROM docs; DELETE FROM blobs")?;
             writer.counters = Counters::default();
             Ok(())
         })
@@ -147,8 +182,10 @@ impl IndexWriter for Fts5Writer {
 
     fn commit(&mut self, checkpoint: &[u8]) -> Result<()> {
         self.change(|writer| {
-            let state = (checkpoint, writer.counters.docs, writer.counters.tokens);
-            writer.execute("UPDATE state SET checkpoint = ?1, docs = ?2, tokens = ?3", state)?;
+            writer.save_lengths()?;
+            let Counters { docs, words, .. } = writer.counters;
+            let sql = "UPDATE state SET checkpoint = ?1, next_id = ?2, docs = ?3, words = ?4";
+            writer.execute(sql, (checkpoint, writer.next_serial.0 as i64, docs, words))?;
             writer.execute("COMMIT", []).map(drop)
         })?;
         self.state = WriterState::Committed;

@@ -6,7 +6,8 @@ use std::path::Path;
 
 use tantivy::index::SegmentMeta;
 use tantivy::schema::{
-    BytesOptions, Field, INDEXED, IndexRecordOption, STORED, Schema, TextFieldIndexing, TextOptions,
+    BytesOptions, FAST, Field, INDEXED, IndexRecordOption, STORED, Schema, TextFieldIndexing,
+    TextOptions,
 };
 use tantivy::store::Compressor;
 use tantivy::{Index, IndexSettings};
@@ -14,33 +15,38 @@ use tantivy::{Index, IndexSettings};
 use super::error::Classify;
 use super::files::Files;
 use super::splitter::Splitter;
-use crate::{Error, Result, directory, tokenize};
+use crate::index::{VERSION, directory};
+use crate::{Error, Result};
 
-/// The version of this schema. Increase it whenever anything in this file changes meaning.
-const LAYOUT: u32 = 1;
-
-pub(super) const TOKENS: Field = Field::from_field_id(0);
+pub(super) const TERMS: Field = Field::from_field_id(0);
 pub(super) const KEY: Field = Field::from_field_id(1);
-/// A serial number that is never reused. Documents are deleted by serial instead of by key, so a
-/// deletion does not affect a key that was added again.
+/// Documents are deleted by serial instead of by key, so a deletion does not affect a key that was
+/// added again.
 pub(super) const SERIAL: Field = Field::from_field_id(2);
+/// A column with what a posting needs: the document's serial, and then a byte for its length.
+pub(super) const POSTING: Field = Field::from_field_id(3);
+pub(super) const POSTING_NAME: &str = "posting";
+pub(super) const BLOB: Field = Field::from_field_id(4);
 
 /// The file in which tantivy lists the segments of the last commit.
 const META: &str = "meta.json";
 
-/// The tokenizer's name carries both versions, so an index of another version has another schema.
+/// The tokenizer's name carries the version, so an index of another version has another schema.
 fn splitter_name() -> String {
-    format!("vfs-{LAYOUT}-{}", tokenize::VERSION)
+    format!("vfs-{VERSION}")
 }
 
 fn definition() -> Schema {
     let indexing = TextFieldIndexing::default()
         .set_tokenizer(&splitter_name())
-        .set_index_option(IndexRecordOption::WithFreqsAndPositions);
+        .set_fieldnorms(false)
+        .set_index_option(IndexRecordOption::Basic);
     let mut schema = Schema::builder();
-    schema.add_text_field("tokens", TextOptions::default().set_indexing_options(indexing));
+    schema.add_text_field("terms", TextOptions::default().set_indexing_options(indexing));
     schema.add_bytes_field("key", BytesOptions::default().set_indexed().set_stored());
-    schema.add_u64_field("serial", INDEXED | STORED);
+    schema.add_u64_field("serial", INDEXED);
+    schema.add_u64_field(POSTING_NAME, FAST);
+    schema.add_bytes_field("blob", STORED);
     schema.build()
 }
 
@@ -62,11 +68,12 @@ fn create(dir: &Path) -> Result<()> {
     for name in files.of_segments()? {
         fs::remove_file(dir.join(name))?;
     }
-    // Only keys are stored: they do not compress, and are read one at a time.
+    // Keys and blobs do not compress, and are read one at a time. With a block for each document,
+    // reading a key never loads another document's blob.
     let settings = IndexSettings {
         docstore_compression: Compressor::None,
         docstore_compress_dedicated_thread: false,
-        docstore_blocksize: 1024,
+        docstore_blocksize: 1,
         ..IndexSettings::default()
     };
     Index::create(files, definition(), settings).classify().map(drop)

@@ -3,31 +3,32 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use tantivy::fastfield::Column;
 use tantivy::index::{SegmentComponent, SegmentMeta};
-use tantivy::schema::{IndexRecordOption, Value};
+use tantivy::postings::TermInfo;
+use tantivy::schema::{Field, IndexRecordOption, Value};
 use tantivy::store::StoreReader;
-use tantivy::{
-    DocAddress, DocSet, Index, InvertedIndexReader, SegmentReader, TERMINATED, TantivyDocument,
-};
+use tantivy::{DocId, Index, InvertedIndexReader, SegmentReader, TantivyDocument};
 
 use super::error::{Classify, guarded};
-use super::phrase;
-use super::schema::{self, CommitPayload, KEY, SERIAL, TOKENS};
-use crate::evaluate::{Posting, Snapshot, Totals};
-use crate::query::Phrase;
-use crate::{DocKey, Error, Order, Result};
+use super::schema::{self, BLOB, CommitPayload, KEY, POSTING_NAME, SERIAL, TERMS};
+use crate::index::backend::{Length, Posting, Reading, Serial, Totals};
+use crate::{DocKey, Error, Result};
 
 /// The open segments of one commit. Their files stay mapped, so later commits and merges do not
 /// affect it.
 #[derive(Default)]
-pub(super) struct TantivySnapshot(Vec<OpenSegment>);
+pub(super) struct TantivySnapshot {
+    pub(super) segments: Vec<OpenSegment>,
+    pub(super) payload: CommitPayload,
+}
 
 /// An open segment.
 pub(super) struct OpenSegment {
     pub(super) reader: SegmentReader,
-    /// The size of its positions file in bytes, which is about its number of tokens.
+    /// The size of its postings and its blobs, in bytes.
     pub(super) size: u64,
-    keys: Arc<InvertedIndexReader>,
+    postings: Column<u64>,
     store: StoreReader,
 }
 
@@ -35,15 +36,38 @@ impl OpenSegment {
     fn open(index: &Index, meta: &SegmentMeta) -> tantivy::Result<Self> {
         let segment = index.segment(meta.clone());
         let reader = SegmentReader::open(&segment)?;
-        let size = segment.open_read(SegmentComponent::Positions)?.num_bytes().get_bytes();
-        let (keys, store) = (reader.inverted_index(KEY)?, reader.get_store_reader(1)?);
-        Ok(Self { reader, size, keys, store })
+        let size_of = |part| segment.open_read(part).map(|file| file.num_bytes().get_bytes());
+        let size = size_of(SegmentComponent::Postings)? + size_of(SegmentComponent::Store)?;
+        let (postings, store) =
+            (reader.fast_fields().u64(POSTING_NAME)?, reader.get_store_reader(1)?);
+        Ok(Self { reader, size, postings, store })
     }
 
-    /// The inverted index of the text. It is opened on first use, because opening verifies the
-    /// segment's whole term dictionary.
-    fn tokens(&self) -> Result<Arc<InvertedIndexReader>> {
-        self.reader.inverted_index(TOKENS).classify()
+    /// A field's inverted index. It is opened on first use, because opening verifies its whole term
+    /// dictionary.
+    fn inverted(&self, field: Field) -> Result<Arc<InvertedIndexReader>> {
+        self.reader.inverted_index(field).classify()
+    }
+
+    fn posting(&self, doc: DocId) -> Posting {
+        let packed = self.postings.values.get_val(doc);
+        Posting { doc: Serial(packed >> 8), length: Length(packed as u8) }
+    }
+
+    /// Visits the documents that have a term and have not been removed.
+    fn for_each_doc(
+        &self,
+        inverted: &InvertedIndexReader,
+        term: &TermInfo,
+        mut visit: impl FnMut(DocId),
+    ) -> Result<()> {
+        let blocks = inverted.read_block_postings_from_terminfo(term, IndexRecordOption::Basic);
+        let mut blocks = blocks.classify()?;
+        while let docs @ [_, ..] = blocks.docs() {
+            docs.iter().filter(|doc| !self.reader.is_deleted(**doc)).for_each(|doc| visit(*doc));
+            blocks.advance();
+        }
+        Ok(())
     }
 }
 
@@ -55,95 +79,112 @@ impl TantivySnapshot {
     /// meanwhile.
     pub(super) fn open(dir: &Path) -> Result<Self> {
         let index = schema::open(dir)?;
-        let (_, mut segments) = CommitPayload::last_commit(&index)?;
+        let (mut payload, mut segments) = CommitPayload::last_commit(&index)?;
         loop {
             let opened = segments.iter().map(|meta| OpenSegment::open(&index, meta));
             let opened = opened.collect::<Result<_, _>>().classify();
             // Check for a newer commit even after success: tantivy treats some missing files as
             // empty.
-            let (_, latest) = CommitPayload::last_commit(&index)?;
+            let (latest_payload, latest) = CommitPayload::last_commit(&index)?;
             let files = |meta: &SegmentMeta| (meta.id(), meta.delete_opstamp());
             if segments.iter().all(|meta| latest.iter().any(|kept| files(kept) == files(meta))) {
-                return opened.map(Self);
+                return opened.map(|segments| Self { segments, payload });
             }
-            segments = latest;
+            (payload, segments) = (latest_payload, latest);
         }
     }
 
-    pub(super) fn segments(&self) -> &[OpenSegment] {
-        &self.0
-    }
-
-    pub(super) fn find(&self, key: DocKey) -> Result<Option<DocAddress>> {
-        for (number, segment) in (0..).zip(&self.0) {
-            let Some(term) = segment.keys.terms().get(key.0).classify()? else { continue };
-            let list = segment.keys.read_postings_from_terminfo(&term, IndexRecordOption::Basic);
-            let mut list = list.classify()?;
-            while list.doc() != TERMINATED {
-                if !segment.reader.is_deleted(list.doc()) {
-                    return Ok(Some(DocAddress::new(number, list.doc())));
-                }
-                list.advance();
+    /// The document that has `value` in `field`.
+    fn find(&self, field: Field, value: &[u8]) -> Result<Option<(&OpenSegment, DocId)>> {
+        for segment in &self.segments {
+            let (inverted, mut found) = (segment.inverted(field)?, None);
+            if let Some(term) = inverted.terms().get(value).classify()? {
+                segment.for_each_doc(&inverted, &term, |doc| found = Some((segment, doc)))?;
+            }
+            if found.is_some() {
+                return Ok(found);
             }
         }
         Ok(None)
     }
 
-    pub(super) fn keys(&self) -> Result<Vec<DocKey>> {
-        let addresses = (0..).zip(&self.0).flat_map(|(number, segment)| {
-            segment.reader.doc_ids_alive().map(move |doc| DocAddress::new(number, doc))
-        });
-        addresses.map(|address| self.key_at(address)).collect()
-    }
-
-    pub(super) fn serial_at(&self, address: DocAddress) -> Result<u64> {
-        self.stored(address, |doc| doc.get_first(SERIAL)?.as_u64())
-    }
-
-    fn key_at(&self, address: DocAddress) -> Result<DocKey> {
-        self.stored(address, |doc| doc.get_first(KEY)?.as_bytes()?.try_into().ok().map(DocKey))
-    }
-
-    fn stored<T>(&self, at: DocAddress, read: fn(&TantivyDocument) -> Option<T>) -> Result<T> {
-        let doc = self.0[at.segment_ord as usize].store.get(at.doc_id).ok();
-        let value = doc.as_ref().and_then(read);
-        value.ok_or_else(|| Error::Damaged("a document has lost its key".to_owned()))
+    fn stored(&self, doc: Serial, field: Field) -> Result<Option<Vec<u8>>> {
+        guarded(|| {
+            let (segment, doc) = self.find(SERIAL, &doc.0.to_be_bytes())?.ok_or_else(lost)?;
+            let stored: TantivyDocument = segment.store.get(doc).map_err(|_| lost())?;
+            Ok(stored.get_first(field).and_then(|value| value.as_bytes()).map(Vec::from))
+        })
     }
 }
 
-impl Snapshot for TantivySnapshot {
+fn lost() -> Error {
+    Error::Damaged("a document has lost its key".to_owned())
+}
+
+impl Reading for TantivySnapshot {
+    fn checkpoint(&self) -> Result<Vec<u8>> {
+        Ok(self.payload.checkpoint.clone())
+    }
+
+    fn next_serial(&self) -> Result<Serial> {
+        Ok(Serial(self.payload.next_serial))
+    }
+
     fn totals(&self) -> Result<Totals> {
-        let mut totals = Totals { docs: 0, tokens: 0 };
-        for segment @ OpenSegment { reader, .. } in &self.0 {
-            // A segment's count of tokens includes its removed documents.
-            let alive = f64::from(reader.num_docs()) / f64::from(reader.max_doc());
-            totals.docs += u64::from(reader.num_docs());
-            totals.tokens += (segment.tokens()?.total_num_tokens() as f64 * alive) as u64;
-        }
-        Ok(totals)
+        guarded(|| {
+            let mut docs = [0; 256];
+            for segment in &self.segments {
+                let alive = segment.reader.doc_ids_alive();
+                alive.for_each(|doc| docs[usize::from(segment.posting(doc).length.0)] += 1);
+            }
+            let words =
+                (0..=u8::MAX).zip(docs).map(|(length, docs)| Length(length).words() as u64 * docs);
+            Ok(Totals { docs: docs.iter().sum(), words: words.sum() })
+        })
     }
 
-    fn postings(&self, phrase: Phrase<'_>, _: Order) -> Result<Vec<Posting>> {
-        let mut postings = Vec::new();
-        for (number, segment @ OpenSegment { reader, .. }) in (0u64..).zip(&self.0) {
-            let lengths = reader.get_fieldnorms_reader(TOKENS).classify()?;
-            let found =
-                phrase::occurrences(&*segment.tokens()?, reader.max_doc(), phrase).classify()?;
-            let alive = found.into_iter().filter(|&(doc, _)| !reader.is_deleted(doc));
-            postings.extend(alive.map(|(doc, occurrences)| Posting {
-                doc: number << 32 | u64::from(doc),
-                occurrences,
-                length: lengths.fieldnorm(doc),
-            }));
-        }
-        Ok(postings)
+    fn docs(&self) -> Result<Vec<(Serial, DocKey)>> {
+        guarded(|| {
+            let mut docs = Vec::new();
+            for segment in &self.segments {
+                let inverted = segment.inverted(KEY)?;
+                let mut keys = inverted.terms().stream().classify()?;
+                while let Some((key, term)) = keys.next() {
+                    let key = DocKey(key.try_into().map_err(|_| lost())?);
+                    segment.for_each_doc(&inverted, term, |doc| {
+                        docs.push((segment.posting(doc).doc, key))
+                    })?;
+                }
+            }
+            Ok(docs)
+        })
     }
 
-    fn key(&self, doc: u64) -> Result<DocKey> {
-        guarded(|| self.key_at(DocAddress::new((doc >> 32) as u32, doc as u32)))
+    fn serial(&self, key: DocKey) -> Result<Option<Serial>> {
+        guarded(|| Ok(self.find(KEY, &key.0)?.map(|(segment, doc)| segment.posting(doc).doc)))
     }
 
-    fn doc(&self, key: DocKey) -> Result<Option<u64>> {
-        Ok(self.find(key)?.map(|at| u64::from(at.segment_ord) << 32 | u64::from(at.doc_id)))
+    fn key(&self, doc: Serial) -> Result<DocKey> {
+        self.stored(doc, KEY)?.and_then(|key| key.try_into().ok()).map(DocKey).ok_or_else(lost)
+    }
+
+    fn blob(&self, doc: Serial) -> Result<Option<Vec<u8>>> {
+        self.stored(doc, BLOB)
+    }
+
+    fn scan(&self, first: &str, last: &str, visit: &mut dyn FnMut(&str, Posting)) -> Result<()> {
+        guarded(|| {
+            for segment in &self.segments {
+                let inverted = segment.inverted(TERMS)?;
+                let mut terms =
+                    inverted.terms().range().ge(first).le(last).into_stream().classify()?;
+                while let Some((bytes, term)) = terms.next() {
+                    let text = String::from_utf8_lossy(bytes);
+                    segment
+                        .for_each_doc(&inverted, term, |doc| visit(&text, segment.posting(doc)))?;
+                }
+            }
+            Ok(())
+        })
     }
 }

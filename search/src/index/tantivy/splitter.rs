@@ -2,7 +2,7 @@
 
 use tantivy::tokenizer::{Token, TokenStream, Tokenizer};
 
-/// Reads tokens that are each followed by one space.
+/// Reads terms that are each followed by one space.
 #[derive(Clone, Default)]
 pub(super) struct Splitter(Token);
 

@@ -16,11 +16,12 @@ use tantivy::{Segment, TantivyDocument, Term};
 
 use super::error::{Classify, guarded};
 use super::merge;
-use super::schema::{self, CommitPayload, KEY, SERIAL, TOKENS};
+use super::schema::{self, BLOB, CommitPayload, KEY, POSTING, SERIAL, TERMS};
 use super::snapshot::TantivySnapshot;
-use crate::directory::Lock;
-use crate::writer_state::WriterState;
-use crate::{DocKey, Error, IndexWriter, Result, Tokens};
+use crate::index::backend::{Reading, Row, Serial, Writing};
+use crate::index::directory::Lock;
+use crate::index::writer_state::WriterState;
+use crate::{DocKey, Error, Result};
 
 /// How much memory a segment may use before it is written out. Writing it takes about half as much
 /// again.
@@ -82,7 +83,7 @@ impl TantivyWriter {
     fn serial_of(&self, key: DocKey) -> Result<Option<u64>> {
         match self.pending.get(&key) {
             Some(&serial) => Ok(serial),
-            None => self.committed.find(key)?.map(|at| self.committed.serial_at(at)).transpose(),
+            None => Ok(self.committed.serial(key)?.map(|serial| serial.0)),
         }
     }
 
@@ -114,21 +115,30 @@ impl TantivyWriter {
     }
 }
 
-impl IndexWriter for TantivyWriter {
-    fn add(&mut self, key: DocKey, tokens: Tokens) -> Result<()> {
+impl Writing for TantivyWriter {
+    fn next_serial(&self) -> Serial {
+        Serial(self.next_serial)
+    }
+
+    fn serial(&self, key: DocKey) -> Result<Option<Serial>> {
+        Ok(self.serial_of(key)?.map(Serial))
+    }
+
+    fn add(&mut self, Row { key, terms, length, blob }: Row<'_>) -> Result<()> {
         self.change(|writer| {
             if writer.serial_of(key)?.is_some() {
                 return Ok(());
             }
             let used = writer.building.as_ref().map_or(0, |(_, segment)| segment.mem_usage());
-            if used + 2 * tokens.len_bytes() > SEGMENT_MEMORY {
+            if used + 2 * terms.len() > SEGMENT_MEMORY {
                 writer.finish_segment().classify()?;
             }
-            let mut document = TantivyDocument::with_capacity(tokens.len_bytes() + 64);
+            let mut document = TantivyDocument::with_capacity(terms.len() + 64);
             document.add_bytes(KEY, &key.0);
             document.add_u64(SERIAL, writer.next_serial);
-            document.add_text(TOKENS, tokens.as_str());
-            drop(tokens);
+            document.add_u64(POSTING, writer.next_serial << 8 | u64::from(length.0));
+            document.add_text(TERMS, terms);
+            blob.into_iter().for_each(|blob| document.add_bytes(BLOB, blob));
             writer.pending.insert(key, Some(writer.next_serial));
             writer.next_serial += 1;
             writer.append(document).classify()
@@ -174,7 +184,7 @@ impl IndexWriter for TantivyWriter {
             writer.committed = TantivySnapshot::open(&writer.dir)?;
             // The commit has succeeded whatever happens to a merge, so a merge that finds no disk
             // space is left for later.
-            while let Some(ids) = merge::due(writer.committed.segments()) {
+            while let Some(ids) = merge::due(&writer.committed.segments) {
                 match writer.merge(&ids) {
                     Err(Error::Unwritable(_)) => break,
                     merged => merged?,
@@ -189,7 +199,7 @@ impl IndexWriter for TantivyWriter {
     fn purge(&mut self) -> Result<()> {
         self.state.begin_purge()?;
         guarded(|| {
-            let readers = self.committed.segments().iter().map(|segment| &segment.reader);
+            let readers = self.committed.segments.iter().map(|segment| &segment.reader);
             let stale = readers.filter(|reader| reader.has_deletes());
             for id in stale.map(|reader| reader.segment_id()).collect::<Vec<_>>() {
                 self.merge(&[id])?;

@@ -43,6 +43,13 @@ pub(crate) use vault_files::VaultFiles;
 
 use crate::{Error, Result};
 
+/// The directory of the user's own settings: `vfs` in `XDG_CONFIG_HOME` or `~/.config`.
+pub(crate) fn user_config_dir() -> Option<std::path::PathBuf> {
+    let named = std::env::var_os("XDG_CONFIG_HOME").map(std::path::PathBuf::from);
+    let in_home = || Some(std::env::home_dir().filter(|dir| dir.is_absolute())?.join(".config"));
+    Some(named.filter(|dir| dir.is_absolute()).or_else(in_home)?.join("vfs"))
+}
+
 /// Never blocks, even if a FIFO has taken the file's place. Refuses a vault's own files.
 pub(crate) fn open_for_reading(path: &Path, follow: bool) -> io::Result<File> {
     // Skip the check for a file directly in a vault's directory. Every command reads the config,

@@ -108,6 +108,15 @@ pub enum Error {
         /// The version that is gone.
         version: Version,
     },
+    /// A file's text was asked for, and some or all of it cannot be read.
+    #[error("{path}: {gap}")]
+    #[non_exhaustive]
+    Unsearchable {
+        /// The file.
+        path: VaultPath,
+        /// Why.
+        gap: vfs_search::Gap,
+    },
     /// A compare-and-swap failed, because the file is not at the expected version.
     #[error("{path}: is at version {actual}, not {expected}")]
     #[non_exhaustive]

@@ -57,6 +57,8 @@ codes! {
     InvalidInput "invalid_input",
     /// The content existed, and a prune dropped it.
     Pruned "pruned",
+    /// A file's text cannot be read: it is a scan, or locked, for example.
+    Unsearchable "unsearchable",
     /// A compare-and-swap lost.
     VersionMismatch "version_mismatch",
     /// A request was sent again with other changes.
@@ -166,6 +168,7 @@ impl Error {
             | Self::Json { .. }
             | Self::IsRootWorkspace(_) => ErrorCode::InvalidInput,
             Self::Pruned { .. } => ErrorCode::Pruned,
+            Self::Unsearchable { .. } => ErrorCode::Unsearchable,
             Self::VersionMismatch { .. } => ErrorCode::VersionMismatch,
             Self::RequestReused { .. } => ErrorCode::RequestReused,
             Self::Conflicts(_) => ErrorCode::Conflict,
@@ -212,6 +215,7 @@ impl Error {
             | Self::IntoItself { from: path, .. }
             | Self::NoSuchVersion { path, .. }
             | Self::Pruned { path, .. }
+            | Self::Unsearchable { path, .. }
             | Self::VersionMismatch { path, .. }
             | Self::Json { path, .. }
             | Self::NoSuchValue { path, .. } => Some(path),

@@ -77,13 +77,9 @@ impl Keyring {
     /// The user's keyring: `VFS_KEYS` if set, otherwise `vfs/keys` in `XDG_CONFIG_HOME` or
     /// `~/.config`. This call does not touch the directory.
     pub fn of_user() -> Result<Self> {
-        let variable = |name| env::var_os(name).filter(|dir| !dir.is_empty()).map(PathBuf::from);
-        let absolute = |dir: &PathBuf| dir.is_absolute();
-        let in_home = || Some(env::home_dir().filter(absolute)?.join(".config"));
-        let usual = || {
-            Some(variable("XDG_CONFIG_HOME").filter(absolute).or_else(in_home)?.join("vfs/keys"))
-        };
-        variable("VFS_KEYS").or_else(usual).map(Self::at).ok_or_else(|| {
+        let named = env::var_os("VFS_KEYS").filter(|dir| !dir.is_empty()).map(PathBuf::from);
+        let usual = || Some(crate::base::host::user_config_dir()?.join("keys"));
+        named.or_else(usual).map(Self::at).ok_or_else(|| {
             Error::Unsupported("there is no home directory to keep keys in: set VFS_KEYS".into())
         })
     }

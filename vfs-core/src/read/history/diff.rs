@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::Result;
 use crate::base::model::{Entry, FileId, Kind, ToVaultPath, VaultPath};
 use crate::read::view::{Annotations, Node, PathCache, View};
 use crate::syntax::lines;
+use crate::{Error, Result};
 
 /// Larger files are reported as different, without their lines.
 pub(crate) const MAX_TEXT_LEN: u64 = 64 << 20;
@@ -80,6 +80,41 @@ pub enum TextDiff {
     Binary,
 }
 
+/// How to show the lines that differ.
+#[derive(Debug, Clone)]
+pub struct DiffOptions {
+    context: usize,
+    text: bool,
+}
+
+impl DiffOptions {
+    /// Three lines of context, and files compared by their bytes.
+    pub fn new() -> Self {
+        Self { context: 3, text: false }
+    }
+
+    /// The number of unchanged lines around each hunk.
+    #[must_use]
+    pub fn context(mut self, lines: usize) -> Self {
+        self.context = lines;
+        self
+    }
+
+    /// Compares documents by their [`text`](View::text). The hunks are then for reading, and cannot
+    /// be applied to the file.
+    #[must_use]
+    pub fn text(mut self, text: bool) -> Self {
+        self.text = text;
+        self
+    }
+}
+
+impl Default for DiffOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 /// An entry as one of the two views has it, or `None` if that view lacks it.
 type Side = Option<(Node, Annotations)>;
 
@@ -96,7 +131,7 @@ impl View {
         // commits.
         let (old_state, new_state) = (self.session().state()?, newer.session().state()?);
         if old_state.vault_id != new_state.vault_id {
-            return Err(crate::Error::InvalidInput("the views are of different vaults".into()));
+            return Err(Error::InvalidInput("the views are of different vaults".into()));
         }
         let later =
             if old_state.last_commit.seq > new_state.last_commit.seq { self } else { newer };
@@ -119,6 +154,16 @@ impl View {
     /// The lines that differ in one [`Change`] from this view to `newer`, with `context` unchanged
     /// lines around each hunk.
     pub fn diff_text(&self, newer: &View, change: &Change, context: usize) -> Result<TextDiff> {
+        self.diff_text_with(newer, change, &DiffOptions::new().context(context))
+    }
+
+    /// Like [`diff_text`](Self::diff_text), with more options.
+    pub fn diff_text_with(
+        &self,
+        newer: &View,
+        change: &Change,
+        options: &DiffOptions,
+    ) -> Result<TextDiff> {
         let sides = [(self, &change.before), (newer, &change.after)];
         let [old_hash, new_hash] =
             sides.map(|(_, entry)| entry.as_ref().and_then(|entry| entry.hash));
@@ -127,6 +172,24 @@ impl View {
         }
         let mut texts = Vec::new();
         for (view, entry) in sides {
+            if let Some(file) =
+                entry.as_ref().filter(|entry| options.text && entry.kind == Kind::File)
+            {
+                match view.text(&file.path) {
+                    Err(Error::Unsearchable { .. }) => return Ok(TextDiff::Binary),
+                    Ok(text) if text.is_plain() => {}
+                    text => {
+                        texts.push(
+                            text?
+                                .lines()
+                                .flat_map(|line| [line.text, "\n"])
+                                .collect::<String>()
+                                .into(),
+                        );
+                        continue;
+                    }
+                }
+            }
             let bytes = match entry.as_ref().filter(|entry| entry.kind != Kind::Directory) {
                 Some(entry) if entry.size > MAX_TEXT_LEN => return Ok(TextDiff::Binary),
                 Some(entry) => view.read_node(&view.point.locate(&entry.path)?)?,
@@ -140,7 +203,7 @@ impl View {
                 Some(_) => texts.push(bytes),
             }
         }
-        Ok(match lines::unified(&texts[0], &texts[1], context) {
+        Ok(match lines::unified(&texts[0], &texts[1], options.context) {
             hunks if !hunks.is_empty() => TextDiff::Hunks(hunks),
             _ if texts[0].is_empty() => TextDiff::Same,
             _ => TextDiff::Binary,

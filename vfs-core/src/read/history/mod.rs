@@ -13,7 +13,7 @@ mod versions;
 pub(crate) use ancestry::descends;
 pub(crate) use ancestry::{Divergence, merge_bases_of_all};
 pub(crate) use diff::MAX_TEXT_LEN;
-pub use diff::{Change, ChangeKind, MetaChange, TextDiff};
+pub use diff::{Change, ChangeKind, DiffOptions, MetaChange, TextDiff};
 pub use log::Commit;
 pub use names::{Branch, Snapshot};
 pub use patch::{PatchLine, PatchLineKind};

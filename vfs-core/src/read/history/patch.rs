@@ -1,6 +1,6 @@
 //! A diff in git's patch format, which `git apply` and `patch -p1` read.
 
-use super::{Change, ChangeKind, TextDiff};
+use super::{Change, ChangeKind, DiffOptions, TextDiff};
 use crate::Result;
 use crate::base::model::{Entry, Kind, ToVaultPath, VaultPath};
 use crate::read::view::View;
@@ -59,13 +59,23 @@ impl View {
         path: P,
         context: usize,
     ) -> Result<impl Iterator<Item = Result<PatchLine>> + Send + use<P>> {
-        let path = path.to_vault_path()?;
+        self.patch_with(newer, path, &DiffOptions::new().context(context))
+    }
+
+    /// Like [`patch`](Self::patch), with more options.
+    pub fn patch_with<P: ToVaultPath>(
+        &self,
+        newer: &View,
+        path: P,
+        options: &DiffOptions,
+    ) -> Result<impl Iterator<Item = Result<PatchLine>> + Send + use<P>> {
+        let (path, options) = (path.to_vault_path()?, options.clone());
         let mut changes = self.diff(newer, &path)?;
         // A patch cannot move a directory, so it renames each file in the directory instead.
         changes.extend(self.diff_carried(newer, &changes, &path)?);
         let (old, new) = (self.clone(), newer.clone());
         Ok(changes.into_iter().flat_map(move |change| {
-            let mut patch = Patch { old: &old, new: &new, context, lines: Vec::new() };
+            let mut patch = Patch { old: &old, new: &new, options: &options, lines: Vec::new() };
             patch.add(&change);
             patch.lines
         }))
@@ -75,7 +85,7 @@ impl View {
 struct Patch<'a> {
     old: &'a View,
     new: &'a View,
-    context: usize,
+    options: &'a DiffOptions,
     lines: Vec<Result<PatchLine>>,
 }
 
@@ -106,7 +116,7 @@ impl Patch<'_> {
         if before.zip(after).is_some_and(|(old, new)| is_same(old, new) && mode(old) == mode(new)) {
             return;
         }
-        let text = match self.old.diff_text(self.new, change, self.context) {
+        let text = match self.old.diff_text_with(self.new, change, self.options) {
             Ok(text) => text,
             Err(error) => return self.lines.push(Err(error)),
         };

@@ -1,41 +1,22 @@
-//! Indexing whatever a view has and the index lacks. Every search does this first.
+//! Finding out what a view has and the index lacks. Every search does this first.
 
 use std::collections::{BTreeSet, HashSet};
-use std::sync::Arc;
 use std::time::Duration;
 
-use vfs_search::{DocKey, SearchIndex};
+use vfs_search::internal::Snapshot;
 
-use super::checkpoint::{Checkpoint, Scope};
-use super::sweep::sweep;
-use super::text::{Document, tokenize};
-use crate::base::limits::MAX_INDEXED_LEN;
-use crate::base::model::{FileId, Kind, VaultPath};
-use crate::read::view::{PathCache, View};
-use crate::storage::rows::schema::{FILES, VERSIONS};
-use crate::storage::rows::{FileRecord, Key, ROWS_AHEAD, VersionState, in_batches};
+use super::IndexReport;
+use super::checkpoint::Checkpoint;
+use super::documents::{Document, Scope};
+use super::text::Texts;
+use crate::base::model::FileId;
+use crate::read::view::View;
+use crate::storage::rows::schema::FILES;
 use crate::storage::timeline::Lineage;
-use crate::{Error, Result, Skipped};
+use crate::{Error, Result};
 
 /// How long a search waits for another process to finish indexing, before it scans instead.
 const SEARCH_LOCK_TIMEOUT: Duration = Duration::from_secs(2);
-/// The index is committed after this much text, so an interrupted run loses no more.
-const BYTES_PER_COMMIT: u64 = 512 << 20;
-
-/// What bringing the index up to date did.
-#[derive(Debug, Default, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct IndexReport {
-    /// The distinct texts that were added.
-    pub texts: u64,
-    /// The added files that are too long, and are searched only in their first 32 MiB.
-    pub cut: Vec<VaultPath>,
-    /// Files that cannot be searched, because their content is damaged.
-    pub skipped: Vec<Skipped>,
-    /// Why the index could not be brought up to date, if so. A search then scans the files that the
-    /// index lacks.
-    pub failure: Option<String>,
-}
 
 /// Separates the index's errors, which a search can work around, from the vault's.
 pub(super) enum Failure {
@@ -55,13 +36,27 @@ impl From<Error> for Failure {
     }
 }
 
-/// How to search all of a view's text: through the index, and by scanning the rest.
-#[derive(Default)]
+/// How to search all of a view's text: in one snapshot of the index, and by scanning the rest.
 pub(super) struct Coverage {
-    pub index: Option<Arc<dyn SearchIndex>>,
-    /// What the index lacks.
+    /// It has the snapshot, if there is an index.
+    pub texts: Texts,
+    /// What the snapshot lacks.
     pub unindexed: Vec<Document>,
     pub report: IndexReport,
+}
+
+/// How a view differs from what a snapshot of the index is known to hold.
+pub(super) struct Backlog {
+    pub checkpoint: Checkpoint,
+    /// The files that may differ, or `None` for all of them.
+    changed: Option<BTreeSet<FileId>>,
+}
+
+impl Backlog {
+    fn is_empty(&self) -> bool {
+        self.changed.as_ref().is_some_and(BTreeSet::is_empty)
+            && self.checkpoint.unreadable.is_empty()
+    }
 }
 
 impl View {
@@ -76,19 +71,33 @@ impl View {
     pub(super) fn coverage(&self, scope: Scope) -> Result<Coverage> {
         let mut coverage =
             self.catch_up(scope, SEARCH_LOCK_TIMEOUT.min(self.store.lock_timeout))?;
-        // A transaction's own content is not in the vault yet, so it stays out of the index.
-        let own = self.point.touched(&FILES).collect();
-        coverage.unindexed.extend(self.documents(Scope::Current, Some(own))?);
+        coverage.unindexed.extend(self.own_documents()?);
         Ok(coverage)
     }
 
     /// Coverage for when the index has failed in the middle of a search.
     pub(super) fn coverage_without_index(&self, scope: Scope) -> Result<Coverage> {
-        let own = self.documents(Scope::Current, Some(self.point.touched(&FILES).collect()))?;
+        let unindexed = [self.documents(scope, None)?, self.own_documents()?].concat();
+        Ok(Coverage { texts: self.texts_in(None), unindexed, report: IndexReport::default() })
+    }
+
+    /// Coverage by the index as it is.
+    pub(super) fn coverage_of(
+        &self,
+        snapshot: Snapshot,
+        scope: Scope,
+    ) -> Result<Coverage, Failure> {
+        let unindexed = self.missing(&snapshot, &self.backlog(&snapshot, scope)?, scope)?;
         Ok(Coverage {
-            unindexed: [self.documents(scope, None)?, own].concat(),
-            ..Coverage::default()
+            texts: self.texts_in(Some(snapshot)),
+            unindexed,
+            report: IndexReport::default(),
         })
+    }
+
+    /// A transaction's own content is not in the vault yet, so it stays out of the index.
+    fn own_documents(&self) -> Result<Vec<Document>> {
+        self.documents(Scope::Current, Some(self.point.touched(&FILES).collect()))
     }
 
     fn catch_up(&self, scope: Scope, lock_timeout: Duration) -> Result<Coverage> {
@@ -114,160 +123,70 @@ impl View {
         let Some(index) = self.store.index()? else {
             return Ok(self.coverage_without_index(scope)?);
         };
-        // Open a session after reading the checkpoint, so that it has every commit named there.
-        let stored = index.checkpoint()?;
-        let (_, latest) = self.connection.read()?;
-        let state = latest.state()?;
-        let checkpoint = Checkpoint::read(&stored, &latest, &state)?;
-        let wanted = self.exact_lineage()?;
-        let is_recent = self.session().state()?.last_commit.seq >= checkpoint.last_removal;
-        let ids = checkpoint.nearest(scope, &wanted).filter(|_| is_recent).map(|(branch, seq)| {
-            Lineage::at(&latest, branch, seq)?.differing_ids(&wanted, &latest)
-        });
-        drop(latest);
-        let ids = ids.transpose()?;
-        let mut coverage = Coverage { index: Some(index.clone()), ..Coverage::default() };
-
-        if ids.as_ref().is_some_and(BTreeSet::is_empty) && checkpoint.unreadable.is_empty() {
-            return Ok(coverage);
+        let (snapshot, texts) = (index.snapshot()?, self.texts_in(None));
+        let backlog = self.backlog(&snapshot, scope)?;
+        if backlog.is_empty() && Checkpoint::has_met_all(&snapshot, &texts.extractor.ids()) {
+            let mut texts = texts;
+            texts.snapshot = Some(snapshot);
+            return Ok(Coverage { texts, unindexed: Vec::new(), report: IndexReport::default() });
         }
-        let mut documents = self.documents(scope, ids)?;
-        documents.extend(checkpoint.unreadable);
-        let missing = not_yet_indexed(index.as_ref(), documents)?;
-        match self.add_to_index(index.as_ref(), &missing, (scope, &wanted), lock_timeout) {
-            Ok(report) => coverage.report = report,
+        drop(snapshot);
+        let added = match self.add_to_index(&index, texts, backlog, scope, lock_timeout) {
             Err(Failure::Index(error)) if !matches!(error, vfs_search::Error::Damaged(_)) => {
-                coverage.report.failure = Some(error.to_string());
-                coverage.unindexed = missing;
+                Err(error)
             }
-            Err(failure) => return Err(failure),
+            added => Ok(added?),
+        };
+        // Look again, because another process may have swept or replaced the index meanwhile. What is
+        // searched must be the very snapshot that was checked.
+        let snapshot = index.snapshot()?;
+        let mut coverage = self.coverage_of(snapshot.clone(), scope)?;
+        match added {
+            // It has texts that a new reader would replace, and they cannot be told from the others.
+            Err(error) if !Checkpoint::has_met_all(&snapshot, &coverage.texts.extractor.ids()) => {
+                return Err(error.into());
+            }
+            Ok((report, reported)) => {
+                let reported: HashSet<_> = reported.iter().map(Document::key).collect();
+                coverage.unindexed.retain(|document| !reported.contains(&document.key()));
+                coverage.report = report;
+            }
+            Err(error) => coverage.report.failure = Some(error.to_string()),
         }
         Ok(coverage)
     }
 
-    fn add_to_index(
-        &self,
-        index: &dyn SearchIndex,
-        documents: &[Document],
-        (scope, point): (Scope, &Lineage),
-        lock_timeout: Duration,
-    ) -> Result<IndexReport, Failure> {
-        let _span =
-            tracing::info_span!(target: "vfs::index", "catch_up", contents = documents.len())
-                .entered();
-        let _owner = self.store.as_owner();
-        let waiting = tracing::debug_span!(target: "vfs::lock", "index_lock_wait");
-        let mut writer = waiting.in_scope(|| index.writer(lock_timeout))?;
-        let mut checkpoint = sweep(&self.connection, index, writer.as_mut())?;
-        let state = self.session().state()?;
-        // This view may still see what a later `gc` has collected.
-        checkpoint.gc_runs = checkpoint.gc_runs.min(Some(state.gc_runs));
-        let tried: HashSet<_> = documents.iter().map(|(content, _)| content.hash).collect();
-        let unfinished = checkpoint.to_bytes()?;
-        checkpoint.unreadable.retain(|(content, _)| !tried.contains(&content.hash));
-
-        let (mut report, mut uncommitted, mut failure) = (IndexReport::default(), 0, None);
-        let documents = not_yet_indexed(index, documents.to_vec())?;
-        let added = tokenize(&self.objects(), &self.observer, &documents, |document, tokens| {
-            let Some(tokens) = self.report_document(&mut report, document, tokens)? else {
-                checkpoint.unreadable.push(document);
-                return Ok(());
-            };
-            uncommitted += tokens.len_bytes() as u64;
-            let mut added = writer.add(DocKey(document.0.hash.0), tokens);
-            if added.is_ok() && uncommitted >= BYTES_PER_COMMIT {
-                (added, uncommitted) = (writer.commit(&unfinished), 0);
-            }
-            added.map_err(|error| {
-                failure = Some(error);
-                Error::Cancelled
-            })
-        });
-        failure.map_or(Ok(()), Err)?;
-        added?;
-        checkpoint.record(scope, (point.top().branch, point.top().seq), &state);
-        writer.commit(&checkpoint.to_bytes()?)?;
-        Ok(report)
+    pub(super) fn backlog(&self, snapshot: &Snapshot, scope: Scope) -> Result<Backlog, Failure> {
+        // The session is opened after the snapshot, so it has every commit that is named there.
+        let (_, latest) = self.connection.read()?;
+        let checkpoint = Checkpoint::read(&snapshot.checkpoint()?, &latest, &latest.state()?)?;
+        let wanted = self.exact_lineage()?;
+        let is_recent = self.session().state()?.last_commit.seq >= checkpoint.last_removal;
+        let changed =
+            checkpoint.nearest(scope, &wanted).filter(|_| is_recent).map(|(branch, seq)| {
+                Lineage::at(&latest, branch, seq)?.differing_ids(&wanted, &latest)
+            });
+        Ok(Backlog { changed: changed.transpose()?, checkpoint })
     }
 
-    /// Adds one document's outcome to `report`, and returns its tokens, or `None` if it is damaged.
-    /// A binary has no tokens, but is still indexed so that it is not read again.
-    pub(super) fn report_document(
+    /// The documents in `backlog` that the snapshot does not hold. Several may share a content.
+    pub(super) fn missing(
         &self,
-        report: &mut IndexReport,
-        (content, id): Document,
-        tokens: Result<Option<vfs_search::Tokens>>,
-    ) -> Result<Option<vfs_search::Tokens>> {
-        let path = || PathCache::new(&self.point).node(id).ok().flatten().map(|node| node.path);
-        match tokens {
-            Ok(Some(tokens)) => {
-                report.texts += 1;
-                report.cut.extend((content.size > MAX_INDEXED_LEN).then(path).flatten());
-                Ok(Some(tokens))
-            }
-            Ok(None) => Ok(Some(Default::default())),
-            Err(error) => {
-                report
-                    .skipped
-                    .extend(path().map(|path| Skipped::for_loss(error, &path)).transpose()?);
-                Ok(None)
-            }
+        snapshot: &Snapshot,
+        backlog: &Backlog,
+        scope: Scope,
+    ) -> Result<Vec<Document>, Failure> {
+        let documents = self.documents(scope, backlog.changed.clone())?;
+        let mut missing = Vec::new();
+        for document in documents.iter().chain(&backlog.checkpoint.unreadable) {
+            missing.extend((!snapshot.contains(document.key())?).then_some(*document));
         }
-    }
-
-    /// The contents of the files in `ids`, or of every file if that is `None`. Damaged rows are
-    /// skipped, and left for `check` to report.
-    fn documents(&self, scope: Scope, ids: Option<BTreeSet<FileId>>) -> Result<Vec<Document>> {
-        let of_file = |(id, record): (FileId, FileRecord)| -> Result<Option<Document>> {
-            let is_pruned = !self.is_head
-                && self
-                    .point
-                    .get(&VERSIONS, &(id, record.version))?
-                    .is_some_and(|row| row.state == VersionState::Pruned);
-            Ok(record
-                .content
-                .filter(|_| record.kind == Kind::File && !is_pruned)
-                .map(|content| (content, id)))
-        };
-        let of_versions = |rows: crate::storage::timeline::Rows<
-            (FileId, crate::Version),
-            crate::storage::rows::VersionRecord,
-        >| {
-            rows.map(|row| {
-                row.map(|((id, _), row)| row.state.holds().next().map(|content| (content, id)))
-            })
-        };
-        let found: Box<dyn Iterator<Item = Result<Option<Document>>>> = match (scope, ids) {
-            (Scope::Current, None) => {
-                Box::new(self.point.rows(&FILES, &()).map(|row| of_file(row?)))
-            }
-            (Scope::Current, Some(ids)) => {
-                let ids = in_batches(ids, (ROWS_AHEAD, |_: &_| 1), |ids| {
-                    self.point.prefetch(&FILES, ids.iter().map(Key::to_bytes));
-                });
-                Box::new(ids.map(|id| {
-                    self.point.get(&FILES, &id)?.map_or(Ok(None), |record| of_file((id, record)))
-                }))
-            }
-            (Scope::History, None) => Box::new(of_versions(self.point.rows(&VERSIONS, &()))),
-            (Scope::History, Some(ids)) => Box::new(
-                ids.into_iter().flat_map(|id| of_versions(self.point.rows(&VERSIONS, &id))),
-            ),
-        };
-        let sound = found.filter(|document| !document.as_ref().is_err_and(Error::is_damage));
-        sound.filter_map(Result::transpose).collect()
+        Ok(missing)
     }
 }
 
-/// The documents that the index does not hold, each content once.
-fn not_yet_indexed(
-    index: &dyn SearchIndex,
-    mut documents: Vec<Document>,
-) -> vfs_search::Result<Vec<Document>> {
+/// The first of `documents` for each content.
+pub(super) fn distinct(documents: &[Document]) -> Vec<Document> {
     let mut seen = HashSet::with_capacity(documents.len());
-    documents.retain(|(content, _)| seen.insert(content.hash));
-    let keys: Vec<_> = documents.iter().map(|(content, _)| DocKey(content.hash.0)).collect();
-    let mut held = index.contains(&keys)?.into_iter();
-    documents.retain(|_| held.next() != Some(true));
-    Ok(documents)
+    documents.iter().filter(|document| seen.insert(document.content.hash)).copied().collect()
 }

@@ -1,8 +1,9 @@
 //! The checkpoint that is stored with an index, and records which commits the index covers.
 
 use serde::{Deserialize, Serialize};
+use vfs_search::internal::{Serial, Snapshot};
 
-use super::text::Document;
+use super::documents::{Document, Scope};
 use crate::Result;
 use crate::base::model::{BranchId, GlobalId, Seq};
 use crate::storage::rows::schema::COMMITS;
@@ -12,14 +13,8 @@ use crate::storage::timeline::Lineage;
 /// The most points that a checkpoint keeps. The least recently used is dropped, and its branch then
 /// catches up from another branch's point.
 const MAX_POINTS: usize = 256;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Scope {
-    /// The content of every file that a view has.
-    Current,
-    /// The content of every version that a view can see.
-    History,
-}
+/// The most readers that it remembers. One that is forgotten counts as new.
+const MAX_READERS: usize = 64;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Checkpoint {
@@ -36,6 +31,9 @@ pub(super) struct Checkpoint {
     pub last_removal: Seq,
     /// Words of removed documents may still be in the index's files.
     pub needs_purge: bool,
+    /// Each reader's id, and the serial below which it has been asked about every document. Programs
+    /// with different readers can share an index, so one may add documents that another would read.
+    readers: Vec<(String, u64)>,
 }
 
 impl Checkpoint {
@@ -58,11 +56,43 @@ impl Checkpoint {
             gc_runs: bytes.is_empty().then_some(state.gc_runs),
             last_removal: Seq::ORIGIN,
             needs_purge: !bytes.is_empty(),
+            readers: Vec::new(),
         })
     }
 
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
         Codec::Bincode.encode(self)
+    }
+
+    /// Whether each of `readers` has been asked about every document in `snapshot`.
+    pub(super) fn has_met_all(snapshot: &Snapshot, readers: &[String]) -> bool {
+        let stored = snapshot.checkpoint().ok().and_then(|it| Codec::Bincode.decode::<Self>(&it));
+        stored.zip(snapshot.next_serial().ok()).is_some_and(|(checkpoint, next)| {
+            readers.iter().all(|reader| checkpoint.first_unmet(reader) >= next)
+        })
+    }
+
+    /// The first document that `reader` may not have been asked about.
+    pub(super) fn first_unmet(&self, reader: &str) -> Serial {
+        Serial(self.readers.iter().find(|(id, _)| id == reader).map_or(0, |(_, serial)| *serial))
+    }
+
+    /// Records that `readers` have been asked about every document before `next`.
+    pub(super) fn note_readers(&mut self, readers: &[String], next: Serial) {
+        self.readers.retain(|(id, _)| !readers.contains(id));
+        self.readers.drain(..self.readers.len().saturating_sub(MAX_READERS));
+        self.readers.extend(readers.iter().map(|id| (id.clone(), next.0)));
+    }
+
+    /// Whether both say the same of which contents the index holds.
+    pub(super) fn covers_the_same_as(&self, other: &Self) -> bool {
+        (&self.points, &self.unreadable, self.last_removal)
+            == (&other.points, &other.unreadable, other.last_removal)
+    }
+
+    /// Claims no more to hold all of any view, after a document that a view needs was removed.
+    pub(super) fn forget_points(&mut self) {
+        self.points.clear();
     }
 
     /// The indexed point that is likely to differ least from `wanted`.

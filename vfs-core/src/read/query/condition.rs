@@ -1,7 +1,8 @@
 //! A query, split into the part that the index answers and the part that is tested on each entry.
 
 use jiff::Timestamp;
-use vfs_search::{TextQuery, words};
+use vfs_search::TextQuery;
+use vfs_search::internal::{Pattern, words_and_emoji as words};
 
 use crate::Result;
 use crate::syntax::query::{self, Expr, Filter};
@@ -19,17 +20,17 @@ pub(super) enum Condition {
 pub(super) struct Query {
     /// A text query that every match satisfies, if there is one. The index's results for it are
     /// then the only candidates.
-    pub driver: Option<TextQuery>,
+    pub driver: Option<Pattern>,
     /// The conditions that a match must satisfy in addition to `driver`.
     pub rest: Condition,
-    pub texts: Vec<TextQuery>,
+    pub texts: Vec<Pattern>,
     /// An OR of all the terms that are not negated. It ranks the hits and selects their snippets.
-    pub wanted: Option<TextQuery>,
+    pub wanted: Option<Pattern>,
 }
 
 impl Query {
     /// With `names`, a word may match in the path instead of the content, so there is no `driver`.
-    pub(super) fn parse(text: &str, names: bool) -> Result<Self> {
+    pub(super) fn parse(text: &str, names: bool, stem: bool) -> Result<Self> {
         let expr = without_wordless_terms(query::parse(text, Timestamp::now())?);
         let mut wanted = Vec::new();
         collect_wanted(&expr, true, &mut wanted);
@@ -42,16 +43,30 @@ impl Query {
         let mut texts = Vec::new();
         let rest = parts.into_iter().filter(|part| driver.is_none() || !is_textual(part));
         let rest = Condition::And(rest.map(|part| compile(part, &mut texts)).collect());
+        let pattern = |query| Pattern::new(&query, stem);
         Ok(Self {
-            driver,
+            driver: driver.map(pattern),
             rest,
-            texts,
-            wanted: (!wanted.is_empty()).then_some(TextQuery::Or(wanted)),
+            texts: texts.into_iter().map(pattern).collect(),
+            wanted: (!wanted.is_empty()).then_some(TextQuery::Or(wanted)).map(pattern),
         })
     }
 
     pub(super) fn has_text(&self) -> bool {
         self.driver.is_some() || !self.texts.is_empty()
+    }
+
+    /// Whether it has the filter `unsearchable:`.
+    pub(super) fn asks_for_gaps(&self) -> bool {
+        fn asks(condition: &Condition) -> bool {
+            match condition {
+                Condition::Filter(filter) => matches!(filter, Filter::Unsearchable(_)),
+                Condition::Text(_) => false,
+                Condition::And(parts) | Condition::Or(parts) => parts.iter().any(asks),
+                Condition::Not(inner) => asks(inner),
+            }
+        }
+        asks(&self.rest)
     }
 
     /// The filters that every match passes.

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use vfs_search::Order;
 
-use super::checkpoint::Scope;
 use super::condition::Query;
-use super::matcher::Matcher;
+use super::confirm::{Group, confirmed};
+use super::documents::Scope;
+use super::matcher::{Matcher, file_content};
 use crate::base::model::{ContentHash, FileId, Kind, VaultPath};
 use crate::read::view::{Entries, Node, PathCache, View, Walk};
 use crate::storage::rows::schema::{CONTENT_USERS, FILES, TAG_FILES, TAGS};
@@ -22,25 +23,35 @@ impl View {
     }
 
     pub(crate) fn matching(&self, query: &str) -> Result<Nodes> {
+        let query = Query::parse(query, false, false)?;
         let (matcher, contents) = Matcher::new(self, query, false, Scope::Current, Order::Any)?;
         let lost = matcher.report.skipped.clone().into_iter();
         let lost =
             lost.map(|lost| Err(Error::damaged("its text cannot be searched").at(&lost.path)));
-        let candidates = match matcher.query.driver {
-            None => self.candidates(&matcher.query)?,
-            Some(_) => {
-                let (mut paths, mut nodes) = (PathCache::new(&self.point), Vec::new());
-                for content in contents {
-                    nodes.extend(self.files_with(&content?.0, &mut paths)?);
-                }
-                in_path_order(nodes)
-            }
+        let Some(driver) = matcher.query.driver.clone() else {
+            let (candidates, view) = (self.candidates(&matcher.query)?, self.clone());
+            let accepted = move |node: Node| Ok(matcher.accepts(&view, &node)?.then_some(node));
+            let found = candidates.filter_map(move |node| node.and_then(&accepted).transpose());
+            return Ok(Box::new(found.chain(lost)));
         };
-        let view = self.clone();
-        let accepted = move |node: Node| Ok(matcher.accepts(&view, &node)?.then_some(node));
-        Ok(Box::new(
-            candidates.filter_map(move |node| node.and_then(&accepted).transpose()).chain(lost),
-        ))
+        let mut paths = PathCache::new(&self.point);
+        let groups = contents.map(|candidate| {
+            let (candidate, mut hits) = (candidate?, Vec::new());
+            for node in self.files_with(&ContentHash(candidate.key.0), &mut paths)? {
+                hits.extend(matcher.accepts(self, &node)?.then_some(node));
+            }
+            let doubtful = hits.first().filter(|_| !candidate.is_certain);
+            let doubt = doubtful.and_then(|node| Some((file_content(node)?, node.path.clone())));
+            Ok(Group { hits, doubt })
+        });
+        let (mut nodes, mut damaged) = (Vec::new(), Vec::new());
+        for node in confirmed(groups, matcher.texts.clone(), driver) {
+            match node {
+                Err(error @ Error::Damaged { path: Some(_), .. }) => damaged.push(Err(error)),
+                node => nodes.push(node?),
+            }
+        }
+        Ok(Box::new(in_path_order(nodes).chain(damaged).chain(lost)))
     }
 
     /// A superset of the entries that match, narrowed by a tag or a path if the query requires one.

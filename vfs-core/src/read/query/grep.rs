@@ -4,8 +4,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use regex::{Regex, RegexBuilder};
-use vfs_search::Decoder;
+use vfs_search::{Decoder, Reason};
 
+use super::text::Texts;
+use crate::base::limits::MAX_INDEXED_LEN;
 use crate::base::model::{Kind, ToVaultPath, VaultPath};
 use crate::base::parallel::{fan_in, runs};
 use crate::read::view::{Node, View, Walk};
@@ -23,6 +25,7 @@ pub struct GrepOptions {
     literal: bool,
     whole_words: bool,
     first_only: bool,
+    text: bool,
 }
 
 impl GrepOptions {
@@ -52,6 +55,14 @@ impl GrepOptions {
         self
     }
 
+    /// Searches each file's [`text`](View::text), and so inside documents. A document that cannot be
+    /// read in full yields [`Error::Unsearchable`] after its matches. Pictures and binaries do not.
+    #[must_use]
+    pub fn text(mut self, text: bool) -> Self {
+        self.text = text;
+        self
+    }
+
     /// Gives only the first line that matches in each file.
     #[must_use]
     pub fn first_only(mut self, first_only: bool) -> Self {
@@ -72,6 +83,10 @@ pub struct GrepMatch {
     pub text: String,
     /// The matches, as byte ranges of `text`.
     pub highlights: Vec<Range<usize>>,
+    /// See [`Snippet::page`](crate::Snippet::page).
+    pub page: Option<u32>,
+    /// See [`Snippet::part`](crate::Snippet::part).
+    pub part: Option<String>,
 }
 
 impl View {
@@ -85,7 +100,8 @@ impl View {
     ) -> Result<impl Iterator<Item = Result<GrepMatch>> + Send + use<P>> {
         let pattern = Pattern::new(pattern, options)?;
         let walk = Walk::new(&self.point, self.point.locate(&path.to_vault_path()?)?);
-        Ok(Grep { view: self.clone(), pattern, walk, large: None, ready: VecDeque::new() })
+        let texts = options.text.then(|| self.texts());
+        Ok(Grep { view: self.clone(), texts, pattern, walk, large: None, ready: VecDeque::new() })
     }
 }
 
@@ -114,12 +130,42 @@ impl Pattern {
         let can_prefilter = ![r"\A", r"\z", "(?"].iter().any(|anchor| pattern.contains(anchor));
         Ok(Self { regex, can_prefilter, first_only: options.first_only })
     }
+
+    fn find(&self, path: &VaultPath, number: u64, line: &str) -> Option<GrepMatch> {
+        self.regex.is_match(line).then(|| {
+            let highlights = self.regex.find_iter(line).map(|hit| hit.range());
+            let highlights = highlights.filter(|range| !range.is_empty()).take(1024).collect();
+            let (path, text) = (path.clone(), line.to_owned());
+            GrepMatch { path, line: number, text, highlights, page: None, part: None }
+        })
+    }
+
+    fn search_text(
+        &self,
+        view: &View,
+        texts: &Texts,
+        file: &Node,
+        found: &mut Found,
+    ) -> Result<()> {
+        let text = texts.of(view.content_of(file)?).map_err(|error| error.at(&file.path))?;
+        let matches = text.lines().filter_map(|line| {
+            let found = self.find(&file.path, line.number, line.text)?;
+            Some(Ok(GrepMatch { page: line.page, part: line.part.map(str::to_owned), ..found }))
+        });
+        found.extend(matches.take(if self.first_only { 1 } else { usize::MAX }));
+        match text.gap().filter(|gap| gap.reason < Reason::Picture) {
+            Some(gap) => Err(Error::Unsearchable { path: file.path.clone(), gap: gap.clone() }),
+            None => Ok(()),
+        }
+    }
 }
 
 type Found = VecDeque<Result<GrepMatch>>;
 
 struct Grep {
     view: View,
+    /// Set if documents are searched by their text.
+    texts: Option<Texts>,
     pattern: Pattern,
     walk: Walk,
     /// A file that is searched a chunk at a time.
@@ -150,7 +196,9 @@ impl Grep {
             match self.walk.next() {
                 None => break,
                 Some(Ok(node)) if node.record.kind != Kind::File => {}
-                Some(Ok(node)) if node.record.size() <= 4 * MAX_CHUNK as u64 => {
+                Some(Ok(node))
+                    if node.record.size() <= 4 * MAX_CHUNK as u64 || self.is_read_whole(&node) =>
+                {
                     bytes += node.record.size();
                     small.push(node);
                 }
@@ -158,13 +206,17 @@ impl Grep {
             }
         }
         self.view.objects().prefetch_starts(small.iter().filter_map(|file| file.record.content));
-        let search = |file: &Node, found: &mut Found| match FileScan::new(&self.view, file) {
-            Ok(mut scan) => {
-                while !scan.is_done {
-                    scan.advance(&self.pattern, found);
-                }
-            }
-            Err(error) => found.push_back(Err(error)),
+        let Self { view, texts, pattern, .. } = &*self;
+        let search = |file: &Node, found: &mut Found| {
+            let searched = match texts {
+                Some(texts) => pattern.search_text(view, texts, file, found),
+                None => FileScan::new(view, file).map(|mut scan| {
+                    while !scan.is_done {
+                        scan.advance(pattern, found);
+                    }
+                }),
+            };
+            found.extend(searched.err().map(Err));
         };
         let mut results = Vec::new();
         let searched = fan_in(
@@ -190,6 +242,14 @@ impl Grep {
             scan => self.large = scan.and_then(Result::ok),
         }
         any
+    }
+
+    /// A long text file is scanned in pieces even when documents are read, so that none of it is
+    /// left out.
+    fn is_read_whole(&self, file: &Node) -> bool {
+        self.texts.as_ref().zip(file.record.content).is_some_and(|(texts, content)| {
+            content.size <= MAX_INDEXED_LEN || texts.is_document(content).unwrap_or(false)
+        })
     }
 }
 
@@ -232,12 +292,8 @@ impl FileScan {
         } else {
             for line in vfs_search::lines(text) {
                 self.lines += 1;
-                if pattern.regex.is_match(line) {
-                    let highlights = pattern.regex.find_iter(line).map(|hit| hit.range());
-                    let highlights =
-                        highlights.filter(|range| !range.is_empty()).take(1024).collect();
-                    let (path, text) = (self.path.clone(), line.to_owned());
-                    found.push_back(Ok(GrepMatch { path, line: self.lines, text, highlights }));
+                if let Some(line) = pattern.find(&self.path, self.lines, line) {
+                    found.push_back(Ok(line));
                     if pattern.first_only {
                         self.is_done = true;
                         break;

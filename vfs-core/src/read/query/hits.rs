@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use vfs_search::{Order, Snippet, TextQuery};
+use vfs_search::internal::Pattern;
+use vfs_search::{DocKey, Gap, Order, Snippet};
 
 use super::IndexReport;
-use super::checkpoint::Scope;
-use super::matcher::{Matcher, Scored};
-use super::text::searchable_bytes;
+use super::condition::Query;
+use super::confirm::{Group, confirmed};
+use super::documents::Scope;
+use super::matcher::{Matcher, Scored, file_content};
 use crate::base::model::{ContentHash, Entry, FileId, Kind, Seq, Time, Version};
 use crate::read::view::{Node, PathCache, View};
 use crate::storage::rows::VersionRecord;
@@ -21,13 +23,14 @@ use crate::{Error, Result};
 pub struct SearchOptions {
     names: bool,
     history: bool,
+    stem: bool,
     snippets: usize,
 }
 
 impl SearchOptions {
     /// The defaults.
     pub fn new() -> Self {
-        Self { names: false, history: false, snippets: 1 }
+        Self { names: false, history: false, stem: false, snippets: 1 }
     }
 
     /// Lets each word match in an entry's path too. Such hits come first.
@@ -44,7 +47,14 @@ impl SearchOptions {
         self
     }
 
-    /// The most lines to show for each hit. With none, no content is read.
+    /// Lets each word match its other forms too, such as `invoices` and `invoiced` for `invoice`.
+    #[must_use]
+    pub fn stem(mut self, stem: bool) -> Self {
+        self.stem = stem;
+        self
+    }
+
+    /// The most lines to show for each hit. With none, a file is read only to confirm a phrase.
     #[must_use]
     pub fn snippets(mut self, snippets: usize) -> Self {
         self.snippets = snippets;
@@ -70,6 +80,8 @@ pub struct Hit {
     pub snippets: Vec<Snippet>,
     /// Set if the hit is in an old version or a removed file.
     pub past: Option<PastVersion>,
+    /// Why the file cannot be searched in full, if so. Set only if the query has `unsearchable:`.
+    pub gap: Option<Gap>,
 }
 
 /// Where in history a hit lies.
@@ -130,25 +142,39 @@ impl View {
             ));
         }
         let scope = if options.history { Scope::History } else { Scope::Current };
+        let query = Query::parse(query, options.names, options.stem)?;
         let (mut matcher, scored) = Matcher::new(self, query, options.names, scope, Order::Ranked)?;
-        let (report, wanted) = (std::mem::take(&mut matcher.report), matcher.query.wanted.clone());
-        let accepted = match matcher.query.driver {
-            Some(_) => self.driven_by(scored, matcher, scope),
+        let (report, texts) = (std::mem::take(&mut matcher.report), matcher.texts.clone());
+        let (lines, asks_for_gaps) = (options.snippets, matcher.query.asks_for_gaps());
+        let wanted = matcher.query.wanted.clone().filter(|_| lines > 0);
+        let accepted = match matcher.query.driver.clone() {
+            Some(driver) => self.driven_by(driver, scored, matcher, scope),
             None => self.enumerated(scored, &matcher, options)?,
         };
-        let (view, lines) = (self.clone(), options.snippets);
         let hits = accepted.map(move |candidate| {
             let Candidate { node, score, past } = candidate?;
-            let snippets = view.snippets(&node, wanted.as_ref().filter(|_| lines > 0), lines)?;
-            Ok(Hit { entry: node.into_entry(), score, snippets, past })
+            let content = file_content(&node).filter(|_| wanted.is_some() || asks_for_gaps);
+            let text = content.map(|content| texts.of(content)).transpose();
+            let text = text.map_err(|error| error.at(&node.path))?.unwrap_or_default();
+            let snippets = wanted.as_ref().map_or_else(Vec::new, |it| it.snippets(&text, lines));
+            let gap = text.gap().filter(|_| asks_for_gaps).cloned();
+            Ok(Hit { entry: node.into_entry(), score, snippets, past, gap })
         });
         Ok(Hits { hits: Box::new(hits), report })
     }
 
-    /// Maps each content in `scored` to the entries that have it, lazily and in the same order.
-    fn driven_by(&self, scored: Scored, matcher: Matcher, scope: Scope) -> Candidates {
-        let (view, mut paths) = (self.clone(), PathCache::new(&self.point));
-        let mut expand = move |(hash, score): (ContentHash, f32)| -> Result<Vec<Candidate>> {
+    /// Maps each content in `scored` that matches `driver` to the entries that have it, lazily and in
+    /// the same order.
+    fn driven_by(
+        &self,
+        driver: Pattern,
+        scored: Scored,
+        matcher: Matcher,
+        scope: Scope,
+    ) -> Candidates {
+        let (view, mut paths, texts) =
+            (self.clone(), PathCache::new(&self.point), matcher.texts.clone());
+        let mut expand = move |hash: ContentHash, score: f32| -> Result<Vec<Candidate>> {
             let current = view.files_with(&hash, &mut paths)?;
             let mut found: Vec<_> = current.into_iter().map(|node| (node, None)).collect();
             if scope == Scope::History {
@@ -171,10 +197,14 @@ impl View {
                 .map(|(node, past)| view.accept(&matcher, Candidate { node, score, past }));
             accepted.filter_map(Result::transpose).collect()
         };
-        Box::new(scored.flat_map(move |hit| match hit.and_then(&mut expand) {
-            Ok(found) => found.into_iter().map(Ok).collect(),
-            Err(error) => vec![Err(error)],
-        }))
+        let groups = scored.map(move |content| {
+            let content = content?;
+            let hits = expand(ContentHash(content.key.0), content.score)?;
+            let doubtful = hits.first().filter(|_| !content.is_certain).map(|hit| &hit.node);
+            let doubt = doubtful.and_then(|node| Some((file_content(node)?, node.path.clone())));
+            Ok(Group { hits, doubt })
+        });
+        Box::new(confirmed(groups, texts, driver))
     }
 
     /// Tests every candidate entry. This is for a query whose matches the index cannot list.
@@ -184,7 +214,8 @@ impl View {
         matcher: &Matcher,
         options: &SearchOptions,
     ) -> Result<Candidates> {
-        let scores: HashMap<ContentHash, f32> = scored.collect::<Result<_>>()?;
+        let scores = scored.map(|content| content.map(|content| (content.key, content.score)));
+        let scores: HashMap<DocKey, f32> = scores.collect::<Result<_>>()?;
         let current =
             self.candidates(&matcher.query)?.map(|node| node.map(|node| Some((node, None))));
         let versions = options.history.then(|| self.point.rows(&VERSIONS, &()).dated());
@@ -195,8 +226,8 @@ impl View {
         let (mut accepted, mut errors) = (Vec::new(), Vec::new());
         for found in current.chain(past).filter_map(Result::transpose) {
             let candidate = found.and_then(|(node, past)| {
-                let content = node.record.content.filter(|_| node.record.kind == Kind::File);
-                let score = content.and_then(|content| scores.get(&content.hash)).copied();
+                let content = file_content(&node);
+                let score = content.and_then(|it| scores.get(&DocKey(it.hash.0))).copied();
                 // A query with words matches only files, even if the words are negated.
                 if matcher.query.has_text() && content.is_none() && !options.names {
                     return Ok(None);
@@ -250,19 +281,5 @@ impl View {
         let then = PathCache::new(&self.at_commit(row.since)?.point).node(id)?;
         let past = PastVersion { seq: row.since, time: row.record.time, removed: now.is_none() };
         Ok(then.filter(|node| node.record.kind == Kind::File).map(|node| (node, Some(past))))
-    }
-
-    fn snippets(
-        &self,
-        node: &Node,
-        wanted: Option<&TextQuery>,
-        lines: usize,
-    ) -> Result<Vec<Snippet>> {
-        let content = node.record.content.filter(|_| node.record.kind == Kind::File);
-        let (Some(content), Some(wanted)) = (content, wanted) else { return Ok(Vec::new()) };
-        let bytes =
-            searchable_bytes(&self.objects(), content).map_err(|error| error.at(&node.path))?;
-        let text = bytes.as_deref().and_then(vfs_search::decode);
-        Ok(text.map_or_else(Vec::new, |text| vfs_search::snippets(&text, wanted, lines)))
     }
 }

@@ -55,6 +55,16 @@ impl Objects {
         self.read_start(content, u64::MAX)
     }
 
+    /// The content that has this hash. Its size is taken from the object itself.
+    pub(crate) fn content(&self, hash: ContentHash) -> Result<Content> {
+        let body = self.body(&hash)?;
+        let size = match Object::parse(&hash, &body)? {
+            Object::List(parts) => parts.iter().fold(0, |sum: u64, it| sum.saturating_add(it.size)),
+            _ => self.decode_chunk(&hash, &body)?.len() as u64,
+        };
+        Ok(Content { hash, size })
+    }
+
     /// The first `limit` bytes of a content.
     pub(crate) fn read_start(&self, content: Content, limit: u64) -> Result<Vec<u8>> {
         self.reader(content).read_start(limit)

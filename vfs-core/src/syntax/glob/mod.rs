@@ -91,6 +91,11 @@ impl Glob {
         Self::compile(pattern, &regex)
     }
 
+    /// The same pattern, with upper and lower case matching each other.
+    pub(super) fn in_any_case(self) -> Self {
+        Regex::new(&format!("(?i){}", self.0.as_str())).map_or(self, Self)
+    }
+
     fn compile(pattern: &[Symbol], regex: &str) -> Result<Self, SyntaxError> {
         Regex::new(&format!("(?s)^(?:{regex})$")).map(Self).map_err(|_| {
             invalid(pattern, "is too complex, or has a range such as `[z-a]` that runs backwards")

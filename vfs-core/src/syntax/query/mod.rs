@@ -12,6 +12,7 @@ mod pattern;
 mod term;
 #[cfg(test)]
 mod tests;
+pub(crate) mod typos;
 
 use std::iter::Peekable;
 use std::vec;
@@ -46,12 +47,19 @@ pub(crate) enum Expr {
 #[derive(Clone, Debug)]
 pub(crate) enum Filter {
     Tag(TagPattern),
-    Meta { key: String, test: MetaTest },
+    Meta {
+        key: String,
+        test: MetaTest,
+    },
     Path(PathPattern),
     Name(NamePattern),
     Type(EntryType),
     Size(SizeTest),
     Modified(TimeTest),
+    /// The start of a content hash, in lower-case hex.
+    Hash(String),
+    /// A file with a gap in its text, for this reason or for any.
+    Unsearchable(Option<vfs_search::Reason>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

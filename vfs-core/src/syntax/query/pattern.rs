@@ -19,6 +19,10 @@ impl TagPattern {
         Ok(Self { glob: Glob::stars(pattern)?, prefix })
     }
 
+    pub(crate) fn in_any_case(self) -> Self {
+        Self { glob: self.glob.in_any_case(), prefix: String::new() }
+    }
+
     pub(crate) fn matches(&self, tag: &str) -> bool {
         self.glob.matches(tag.as_bytes())
     }
@@ -77,6 +81,10 @@ impl NamePattern {
             )));
         }
         Glob::shell(pattern).map(Self)
+    }
+
+    pub(super) fn in_any_case(self) -> Self {
+        Self(self.0.in_any_case())
     }
 
     pub(crate) fn matches(&self, name: &[u8]) -> bool {

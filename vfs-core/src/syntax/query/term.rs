@@ -1,6 +1,7 @@
 //! Tells a filter from a word to search for.
 
 use jiff::Timestamp;
+use vfs_search::Reason;
 
 use super::super::cite;
 use super::super::glob::{Symbol, spell};
@@ -34,6 +35,14 @@ fn filter(term: &Term, now: Timestamp) -> Result<Option<Filter>, SyntaxError> {
         Filter::Path(PathPattern::new(whole(term, value)?)?)
     } else if let Some(value) = field("name:") {
         Filter::Name(NamePattern::new(whole(term, value)?)?)
+    } else if let Some(value) = field("iname:") {
+        Filter::Name(NamePattern::new(whole(term, value)?)?.in_any_case())
+    } else if let Some(hex) = field("hash:").and_then(|value| hash_start(&spell(value))) {
+        Filter::Hash(hex)
+    } else if let Some(filter) =
+        field("unsearchable:").and_then(|value| unsearchable(&spell(value)))
+    {
+        filter
     } else if let Some(value) = field("type:") {
         Filter::Type(entry_type(&spell(whole(term, value)?))?)
     } else if let Some((operator, value)) = compared("size") {
@@ -91,5 +100,23 @@ fn entry_type(name: &str) -> Result<EntryType, SyntaxError> {
             "{} is not a type: use `file`, `dir` or `symlink`",
             cite(name)
         ))),
+    }
+}
+
+/// Anything but the start of a SHA-256 leaves the term as text, such as `hash:table` or `hash:decade`.
+fn hash_start(value: &str) -> Option<String> {
+    let hex = value.strip_prefix("sha256:").unwrap_or(value).trim_end_matches('*');
+    let is_hash = (6..=64).contains(&hex.len()) && hex.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let is_word = hex.len() < 12 && !hex.contains(|c: char| c.is_ascii_digit());
+    (is_hash && !is_word).then(|| hex.to_ascii_lowercase())
+}
+
+/// Anything but a reason leaves the term as text.
+fn unsearchable(value: &str) -> Option<Filter> {
+    let name = value.to_ascii_lowercase();
+    match &*name {
+        "any" | "*" => Some(Filter::Unsearchable(None)),
+        _ => Reason::named(name.trim_end_matches('s'))
+            .map(|reason| Filter::Unsearchable(Some(reason))),
     }
 }

@@ -36,6 +36,8 @@ fn accepts(query: &str, value: &str) -> bool {
         Filter::Path(pattern) => pattern.matches(value.as_bytes()),
         Filter::Name(pattern) => pattern.matches(value.as_bytes()),
         Filter::Type(kind) => format!("{kind:?}") == value,
+        Filter::Hash(start) => value.starts_with(start.as_str()),
+        Filter::Unsearchable(reason) => reason.is_none_or(|reason| reason.name() == value),
         Filter::Size(test) => test.matches(value.parse().unwrap()),
         Filter::Modified(test) => {
             let time: Timestamp = value.parse().unwrap();

@@ -77,7 +77,11 @@ impl Object {
             .field("score", f64::from(hit.score))
             .field("line", snippet.map(|snippet| snippet.line))
             .field("snippet", snippet.map(|snippet| &snippet.text))
-            .field("version", hit.entry.version.get());
+            .field("version", hit.entry.version.get())
+            .place(snippet.and_then(|it| it.page), snippet.and_then(|it| it.part.as_deref()));
+        let object = hit.gap.iter().fold(object, |object, gap| {
+            object.field("reason", gap.reason.name()).field("detail", &gap.detail)
+        });
         match hit.past {
             Some(past) => object
                 .field("seq", past.seq.get())
@@ -85,6 +89,20 @@ impl Object {
                 .field("removed", past.removed),
             None => object,
         }
+    }
+
+    /// Adds `page` and `part`, each only if there is one.
+    pub fn place(self, page: Option<u32>, part: Option<&str>) -> Self {
+        let object = page.into_iter().fold(self, |object, page| object.field("page", page));
+        part.into_iter().fold(object, |object, part| object.field("part", part))
+    }
+
+    /// Adds `unsearchable`, a number of files, and `unsearchable_reasons`, with a number for each.
+    pub fn unsearchable(self, counts: &crate::UnsearchableCounts) -> Self {
+        let of = |reason| counts.by_reason.get(reason).copied().unwrap_or_default();
+        let reasons = crate::text::Reason::ALL.iter();
+        let reasons = reasons.fold(Self::new(), |object, it| object.field(it.name(), of(it)));
+        self.field("unsearchable", counts.total()).raw("unsearchable_reasons", &reasons.to_string())
     }
 
     /// Adds `path`, `conflict`, `detail` and `settled`.

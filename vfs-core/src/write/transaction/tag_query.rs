@@ -7,6 +7,9 @@ use crate::write::transaction::Transaction;
 
 impl Transaction {
     /// Gives `tags` to every entry that matches `query`. Returns how many entries gained any.
+    ///
+    /// A query with words first indexes what the index lacks, while this transaction holds the writer
+    /// lock. [`View::update_index`](crate::View::update_index) does that beforehand.
     pub fn tag_where(&mut self, query: &str, tags: &[impl AsRef<str>]) -> Result<u64> {
         self.change_tags_where("tag", query, tags, Self::tag)
     }

@@ -1,0 +1,243 @@
+//! Resolving the escapes, control codes and inline markup that hide a word or touch it.
+//!
+//! Plain text does not say which of them it uses, so all are tried. A wrong guess, such as `\n` in
+//! `C:\new`, loses nothing, because the text is also searched as it is written.
+
+use memchr::{memchr_iter, memchr2_iter, memmem};
+
+use super::markup::{is_inline, resolve_reference};
+use super::{Replacement, replace};
+
+/// Returns `None` if `text` has nothing to resolve.
+pub(super) fn resolve(text: &str) -> Option<String> {
+    // Backslashes come before control codes, since `\x1b[31m` spells one.
+    const PASSES: [fn(&str) -> Option<String>; 7] =
+        [folded_lines, quoted_printable, backslashes, control_codes, references, tags, emphasis];
+    PASSES.iter().fold(None, |done, pass| pass(done.as_deref().unwrap_or(text)).or(done))
+}
+
+/// vCard and iCalendar fold a long line anywhere, and start its continuation with a space.
+fn folded_lines(text: &str) -> Option<String> {
+    text.get(..7).filter(|start| start.eq_ignore_ascii_case("BEGIN:V"))?;
+    replace(text, memchr_iter(b'\n', text.as_bytes()), |at| {
+        let start = at - usize::from(text[..at].ends_with('\r'));
+        Replacement::new(start..at + 2, "").filter(|_| text[at + 1..].starts_with([' ', '\t']))
+    })
+}
+
+/// `Sch=C3=B6n`, and a line that `=` continues, outside a whole mail.
+fn quoted_printable(text: &str) -> Option<String> {
+    let head = &text[..text.floor_char_boundary(64 << 10)];
+    let signs = ["=C3=", "=E2=80=", "=D0=", "uoted-printable", "UOTED-PRINTABLE"];
+    if !signs.iter().any(|sign| memmem::find(head.as_bytes(), sign.as_bytes()).is_some()) {
+        return None;
+    }
+    replace(text, memchr_iter(b'=', text.as_bytes()), |at| {
+        match ["=\r\n", "=\n"].into_iter().find(|soft| text[at..].starts_with(soft)) {
+            Some(soft) => Replacement::new(at..at + soft.len(), ""),
+            None => encoded_bytes(text, at, "=", 16, 2),
+        }
+    })
+}
+
+/// The escapes of JSON, C and their like, of troff, and of TeX.
+fn backslashes(text: &str) -> Option<String> {
+    replace(text, memchr_iter(b'\\', text.as_bytes()), |at| {
+        let rest = &text[at + 1..];
+        let after_letter = text[..at].ends_with(char::is_alphabetic);
+        let skip = |len: usize, with| Replacement::new(at..at + 1 + len, with);
+        let before_word = |len: usize| rest[len..].starts_with(char::is_alphanumeric);
+        let plain = match rest.as_bytes() {
+            [b'u' | b'U', ..] => code_points(text, at),
+            [b'x', ..] => encoded_bytes(text, at, "\\x", 16, 2),
+            [b'0'..=b'3', ..] => encoded_bytes(text, at, "\\", 8, 3),
+            [b'e', b'[', ..] => skip(1, "\u{1B}"),
+            [b'f', b'B' | b'I' | b'R' | b'P', ..] => skip(2, ""),
+            [b'&' | b'-' | b'%' | b'\n', ..] if after_letter && before_word(1) => skip(1, ""),
+            _ => None,
+        };
+        plain.or_else(|| tex(text, at)).or_else(|| {
+            let is_space = rest.starts_with(['n', 'r', 't', 'b', 'f', 'v', 'N']) && before_word(1);
+            skip(1, " ").filter(|_| is_space)
+        })
+    })
+}
+
+/// `\u00f6`, `\u{f6}`, `\U000000f6`, or a pair of surrogates, at `at`.
+fn code_points(text: &str, at: usize) -> Option<Replacement> {
+    let number = |at: usize| {
+        let rest = text.get(at..)?;
+        let (start, len, end) = match rest.as_bytes() {
+            [b'\\', b'u', b'{', digits @ ..] => {
+                let len = digits.iter().take(7).position(|&byte| byte == b'}')?;
+                (3, len, 4 + len)
+            }
+            [b'\\', b'u', ..] => (2, 4, 6),
+            [b'\\', b'U', ..] => (2, 8, 10),
+            _ => return None,
+        };
+        Some((u32::from_str_radix(rest.get(start..start + len)?, 16).ok()?, at + end))
+    };
+    let (code, end) = match number(at)? {
+        (high @ 0xD800..0xDC00, end) => {
+            let (low, end) = number(end)?;
+            (0x10000 + ((high - 0xD800) << 10) + low.checked_sub(0xDC00)? % 0x400, end)
+        }
+        single => single,
+    };
+    // JSON inside JSON doubles the backslash.
+    let start = at - text[..at].bytes().rev().take(7).take_while(|byte| *byte == b'\\').count();
+    Replacement::new(start..end, on_one_line(&char::from_u32(code)?.to_string()))
+}
+
+/// A run of bytes at `at`, each written as `mark` and `width` digits. It counts only if it spells a
+/// letter or touches one, since tables of binary data are written this way too.
+fn encoded_bytes(
+    text: &str,
+    at: usize,
+    mark: &str,
+    radix: u32,
+    width: usize,
+) -> Option<Replacement> {
+    const MAX_RUN: usize = 4096;
+
+    // A run is decided once, at its start.
+    if at.checked_sub(mark.len() + width).and_then(|at| text.get(at..)).is_some_and(|before| {
+        before
+            .strip_prefix(mark)
+            .is_some_and(|it| it.chars().take(width).all(|c| c.is_digit(radix)))
+    }) {
+        return None;
+    }
+    let (mut bytes, mut end) = (Vec::new(), at);
+    while bytes.len() < MAX_RUN
+        && let Some(digits) = text[end..].strip_prefix(mark).and_then(|rest| rest.get(..width))
+        && digits.chars().all(|c| c.is_digit(radix))
+        && let Ok(byte) = u8::from_str_radix(digits, radix)
+    {
+        bytes.push(byte);
+        end += mark.len() + width;
+    }
+    let before_word = text[end..].starts_with(char::is_alphanumeric);
+    let decoded = match String::from_utf8(bytes) {
+        Ok(decoded) if !decoded.is_ascii() || decoded == "\u{1B}" => decoded,
+        // `%08x` and `%02d` are formats, and no text has those control codes.
+        Ok(decoded) if before_word && decoded.chars().all(|c| c >= ' ' || c.is_whitespace()) => {
+            decoded
+        }
+        Err(latin) if before_word || text[..at].ends_with(char::is_alphabetic) => {
+            let letters = latin.into_bytes().into_iter().map(char::from);
+            Some(letters.collect::<String>()).filter(|it| it.chars().all(char::is_alphabetic))?
+        }
+        _ => return None,
+    };
+    Replacement::new(at..end, on_one_line(&decoded)).filter(|_| end > at)
+}
+
+fn on_one_line(text: &str) -> String {
+    text.replace(['\n', '\r'], " ")
+}
+
+/// `K\"oln`, `Stra{\ss}e`, `Fran\c{c}ais` and `\textbf{W}ord`, at the backslash.
+fn tex(text: &str, at: usize) -> Option<Replacement> {
+    let rest = &text[at + 1..];
+    let name_len = rest.bytes().take(16).take_while(u8::is_ascii_alphabetic).count();
+    let is_accent = rest.starts_with(['"', '\'', '`', '^', '~', '=', '.']);
+    let (name, after) = rest.split_at(if is_accent { 1 } else { name_len });
+    let (letters, after) = if ["ss", "ae", "oe", "aa", "o", "l", "i"].contains(&name) {
+        let letters = if name == "aa" { "a" } else { name };
+        (letters, after.strip_prefix("{}").or(after.strip_prefix(' ')).unwrap_or(after))
+    } else if let Some(argument) = after.strip_prefix('{').filter(|_| !name.is_empty()) {
+        let len = argument.bytes().take(64).take_while(u8::is_ascii_alphabetic).count();
+        (&argument[..len], argument[len..].strip_prefix('}')?)
+    } else {
+        let is_vowel = |c: char| "aeiouyncsz".contains(c.to_ascii_lowercase());
+        // At the start of a word the accent hides nothing, and is more likely a quotation mark.
+        let follows = text[..at].ends_with(|c: char| c.is_alphabetic() || c == '{');
+        (is_accent && follows && after.starts_with(is_vowel)).then(|| after.split_at(1))?
+    };
+    let (before, after) = match (text[..at].strip_suffix('{'), after.strip_prefix('}')) {
+        (Some(before), Some(after)) => (before, after),
+        _ => (&text[..at], after),
+    };
+    let in_word = before.ends_with(char::is_alphabetic) || after.starts_with(char::is_alphabetic);
+    Replacement::new(before.len()..text.len() - after.len(), letters.to_owned()).filter(|_| in_word)
+}
+
+/// A terminal's escape sequences, also as logs spell them, and the overstrikes of a manual page.
+fn control_codes(text: &str) -> Option<String> {
+    let bytes = text.as_bytes();
+    let overstruck = replace(text, memchr_iter(8, bytes), |at| {
+        let under = text[..at].chars().next_back().filter(|c| !matches!(c, '\n' | '\r'))?;
+        Replacement::new(at - under.len_utf8()..at + 1, "")
+    });
+    let sequences = |text: &str, escape: &str| {
+        replace(text, memmem::find_iter(text.as_bytes(), escape), |at| {
+            let rest = &text.as_bytes()[at + escape.len()..];
+            let mut body = rest.iter().take(2048).skip(1);
+            let len = match rest.first()? {
+                b'[' => {
+                    let end = body.position(|byte| !matches!(byte, b'0'..=b'?'))? + 1;
+                    rest[end].is_ascii_alphabetic().then_some(end + 1)?
+                }
+                _ if escape.len() > 1 => return None,
+                b']' => body.position(|byte| matches!(byte, 7 | 0x1B | b'\n'))? + 1,
+                b'(' | b')' => rest.get(1).filter(|byte| byte.is_ascii_graphic()).map(|_| 2)?,
+                byte => byte.is_ascii_graphic().then_some(1)?,
+            };
+            // A colour may start inside a word or between two. A zero-width space allows both.
+            let end = at + escape.len() + len;
+            let is_between = text[..at].ends_with(char::is_alphanumeric)
+                && text[end..].starts_with(char::is_alphanumeric);
+            Replacement::new(at..end, if is_between { "\u{200B}" } else { "" })
+        })
+    };
+    ["\u{1B}", "^[", "#033"].into_iter().fold(overstruck, |done, escape| {
+        sequences(done.as_deref().unwrap_or(text), escape).or(done)
+    })
+}
+
+/// `K&ouml;ln` and `K%C3%B6ln`.
+fn references(text: &str) -> Option<String> {
+    let bytes = text.as_bytes();
+    replace(text, memchr2_iter(b'&', b'%', bytes), |at| {
+        if bytes[at] == b'%' {
+            // Lower-case hex is rare in a URL, and `%2d` is common in C.
+            let is_format = matches!(bytes.get(at + 1..at + 3)?, [b'0'..=b'9', b'a'..=b'f']);
+            return if is_format { None } else { encoded_bytes(text, at, "%", 16, 2) };
+        }
+        let is_name = |byte: &&u8| byte.is_ascii_alphanumeric() || **byte == b'#';
+        let end = at + 1 + bytes[at + 1..].iter().take(32).take_while(is_name).count();
+        let reference = (bytes.get(end) == Some(&b';')).then(|| &text[at..=end])?;
+        Replacement::new(at..end + 1, on_one_line(&resolve_reference(reference)?))
+    })
+}
+
+/// `<b>W</b>ord`, as in Markdown or subtitles.
+fn tags(text: &str) -> Option<String> {
+    let bytes = text.as_bytes();
+    memmem::find(bytes, b"</")?;
+    replace(text, memchr_iter(b'<', bytes), |at| {
+        let tag = &bytes[at + 1..];
+        let len = tag.iter().take(256).position(|byte| matches!(byte, b'>' | b'<' | b'\n'))?;
+        let name = tag[..len].split(|byte| b" /".contains(byte)).find(|name| !name.is_empty())?;
+        // A tag stays if an escape in one of its attributes has been resolved to a letter.
+        let is_tag =
+            tag[len] == b'>' && tag[..len].is_ascii() && is_inline(&name.to_ascii_lowercase());
+        Replacement::new(at..at + len + 2, "").filter(|_| is_tag)
+    })
+}
+
+/// Markdown's `**W**ord` and `un*believ*able`.
+fn emphasis(text: &str) -> Option<String> {
+    let bytes = text.as_bytes();
+    replace(text, memchr_iter(b'*', bytes), |at| {
+        let stars = bytes[at..].iter().take(3).take_while(|byte| **byte == b'*').count();
+        let rest = &text[at + stars..];
+        let len = rest.chars().take(32).take_while(|c| c.is_alphabetic()).map(char::len_utf8).sum();
+        let after = rest[len..].strip_prefix(&text[at..at + stars]).filter(|_| len > 0)?;
+        let in_word =
+            text[..at].ends_with(char::is_alphabetic) || after.starts_with(char::is_alphabetic);
+        Replacement::new(at..text.len() - after.len(), rest[..len].to_owned()).filter(|_| in_word)
+    })
+}

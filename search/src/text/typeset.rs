@@ -1,0 +1,67 @@
+//! Undoing what a typesetter does to words and numbers.
+
+use memchr::{memchr2_iter, memchr3_iter, memmem};
+
+use super::{Replacement, replace};
+
+/// Moves the second half of each hyphenated word up to the first, and drops soft hyphens.
+pub(super) fn join_hyphenated(text: &str) -> Option<String> {
+    let breaks = memchr::memchr_iter(b'\n', text.as_bytes());
+    let joined = replace(text, breaks, |at| {
+        let before = text[..at].strip_suffix(['-', '\u{2010}', '\u{AD}'])?;
+        let next = text[at + 1..].trim_start_matches(' ');
+        let half = &next[..next.find(char::is_whitespace).unwrap_or(next.len())];
+        let is_upper = before.ends_with(char::is_uppercase) && !half.contains(char::is_lowercase);
+        // In `pre-\nand post-war`, the hyphen stands for a half that is left out.
+        let is_word = before.ends_with(char::is_alphabetic)
+            && half.starts_with(if is_upper { char::is_uppercase } else { char::is_lowercase })
+            && !matches!(half, "and" | "or" | "und" | "oder" | "bzw.");
+        let rest = next[half.len()..].trim_start_matches(' ');
+        Replacement::new(before.len()..text.len() - rest.len(), format!("{half}\n"))
+            .filter(|_| is_word)
+    });
+    let text = joined.as_deref().unwrap_or(text);
+    let soft_hyphens = memmem::find_iter(text.as_bytes(), "\u{AD}");
+    replace(text, soft_hyphens, |at| Replacement::new(at..at + 2, "")).or(joined)
+}
+
+/// Drops the separators of thousands, so that `1234.50` finds `1,234.50` and `1234,50` finds
+/// `1 234,50`. Unless `is_prose`, it does so only in a number that has two decimals, since in source
+/// code `1,234` is two numbers.
+pub(super) fn ungroup_digits(text: &str, is_prose: bool) -> Option<String> {
+    const MARKS: [char; 7] = [',', '.', '\'', '’', ' ', '\u{A0}', '\u{202F}'];
+
+    let bytes = text.as_bytes();
+    let digits_from =
+        |at: usize| bytes[at..].iter().take(4).take_while(|it| it.is_ascii_digit()).count();
+    let digits_before =
+        |at: usize| bytes[..at].iter().rev().take(4).take_while(|it| it.is_ascii_digit()).count();
+    let amounts = replace(text, memchr2_iter(b',', b'.', bytes), |at| {
+        if !bytes.get(at + 1)?.is_ascii_digit() || digits_from(at + 1) != 2 {
+            return None;
+        }
+        let (mut start, mut groups) = (at, 0);
+        while groups < 6
+            && digits_before(start) == 3
+            && let Some(before) = text[..start - 3].strip_suffix(MARKS)
+            && bytes[before.len()] != bytes[at]
+            && (1..=3).contains(&digits_before(before.len()))
+        {
+            (start, groups) = (before.len(), groups + 1);
+        }
+        (groups > 0).then(|| Replacement::new(start..at, text[start..at].replace(MARKS, "")))?
+    });
+    if !is_prose {
+        return amounts;
+    }
+    let text = amounts.as_deref().unwrap_or(text);
+    let whole_numbers = replace(text, memchr3_iter(b',', b'.', b'\'', text.as_bytes()), |at| {
+        let digits = |bytes: &mut dyn Iterator<Item = u8>| {
+            bytes.take(4).take_while(u8::is_ascii_digit).count()
+        };
+        let is_separator = (1..=3).contains(&digits(&mut text[..at].bytes().rev()))
+            && digits(&mut text[at + 1..].bytes()) == 3;
+        Replacement::new(at..at + 1, "").filter(|_| is_separator)
+    });
+    whole_numbers.or(amounts)
+}
