@@ -1,6 +1,7 @@
 //! What an engine has to do.
 
 use std::fmt::Debug;
+use std::panic::RefUnwindSafe;
 use std::time::Duration;
 
 use crate::{DocKey, Result};
@@ -50,7 +51,7 @@ pub(super) struct Row<'a> {
     pub(super) blob: Option<&'a [u8]>,
 }
 
-pub(super) trait Backend: Debug + Send + Sync {
+pub(super) trait Backend: Debug + Send + Sync + RefUnwindSafe {
     /// The last commit, by any process.
     fn read(&self) -> Result<Box<dyn Reading>>;
 

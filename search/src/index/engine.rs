@@ -37,7 +37,7 @@ impl IndexEngine {
     /// Opens the index in `dir`, which must hold nothing else. Both are created if they are
     /// missing.
     pub fn open(&self, dir: &Path) -> Result<Arc<dyn SearchIndex>> {
-        Ok(Arc::new(ExactIndex((self.open)(dir)?)))
+        Ok(Arc::new(ExactIndex { index: (self.open)(dir)? }))
     }
 
     /// Like [`open`](Self::open), for a vault. No promise covers it.

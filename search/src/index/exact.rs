@@ -13,7 +13,9 @@ use crate::{
 
 /// Any engine's [`SearchIndex`].
 #[derive(Debug)]
-pub(super) struct ExactIndex(pub(super) Index);
+pub(super) struct ExactIndex {
+    pub(super) index: Index,
+}
 
 /// A search index in one SQLite database.
 ///
@@ -21,14 +23,16 @@ pub(super) struct ExactIndex(pub(super) Index);
 /// seconds for those, and then fails with [`Error::Busy`](crate::Error::Busy).
 #[cfg(feature = "fts5")]
 #[derive(Debug)]
-pub struct Fts5Index(Index);
+pub struct Fts5Index {
+    index: Index,
+}
 
 #[cfg(feature = "fts5")]
 impl Fts5Index {
     /// Opens the index in `dir`, which must hold nothing else. Both are created if they are
     /// missing.
     pub fn open(dir: impl AsRef<Path>) -> Result<Self> {
-        super::fts5::open(dir.as_ref()).map(Self)
+        super::fts5::open(dir.as_ref()).map(|index| Self { index })
     }
 }
 
@@ -37,14 +41,16 @@ impl Fts5Index {
 /// It holds no file and no thread between calls: each read opens the latest commit.
 #[cfg(feature = "tantivy")]
 #[derive(Debug)]
-pub struct TantivyIndex(Index);
+pub struct TantivyIndex {
+    index: Index,
+}
 
 #[cfg(feature = "tantivy")]
 impl TantivyIndex {
     /// Opens the index in `dir`, which must hold nothing else. Both are created if they are
     /// missing.
     pub fn open(dir: impl AsRef<Path>) -> Result<Self> {
-        super::tantivy::open(dir.as_ref()).map(Self)
+        super::tantivy::open(dir.as_ref()).map(|index| Self { index })
     }
 }
 
@@ -52,20 +58,20 @@ macro_rules! search_index {
     ($name:ident) => {
         impl SearchIndex for $name {
             fn checkpoint(&self) -> Result<Vec<u8>> {
-                self.0.snapshot()?.checkpoint()
+                self.index.snapshot()?.checkpoint()
             }
 
             fn contains(&self, keys: &[DocKey]) -> Result<Vec<bool>> {
-                let snapshot = self.0.snapshot()?;
+                let snapshot = self.index.snapshot()?;
                 keys.iter().map(|&key| snapshot.contains(key)).collect()
             }
 
             fn keys(&self) -> Result<Vec<DocKey>> {
-                Ok(self.0.snapshot()?.docs()?.into_iter().map(|(_, key)| key).collect())
+                Ok(self.index.snapshot()?.docs()?.into_iter().map(|(_, key)| key).collect())
             }
 
             fn search(&self, query: &TextQuery, order: Order) -> Result<Matches> {
-                search(&self.0, query, order, &mut |_| None)
+                search(&self.index, query, order, &mut |_| None)
             }
 
             fn search_narrowed(
@@ -74,11 +80,11 @@ macro_rules! search_index {
                 order: Order,
                 narrow: Narrow<'_>,
             ) -> Result<Matches> {
-                search(&self.0, query, order, narrow)
+                search(&self.index, query, order, narrow)
             }
 
             fn writer(&self, patience: Duration) -> Result<Box<dyn IndexWriter>> {
-                Ok(Box::new(ExactWriter(self.0.writer(patience)?)))
+                Ok(Box::new(ExactWriter(self.index.writer(patience)?)))
             }
         }
     };

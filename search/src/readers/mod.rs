@@ -25,13 +25,15 @@ pub const MAX_INPUT_LEN: u64 = 512 << 20;
 /// [`read`](Self::read) runs in a forked copy of the process, which is killed if it passes a limit.
 /// So it can panic, loop or run out of memory at no cost to the caller. For the same reason it has
 /// none of the caller's threads or open files, must not wait for a lock that they could hold, and
-/// cannot change the caller's memory.
+/// cannot change the caller's memory. What it prints is discarded.
 pub trait DocumentReader: Send + Sync {
     /// A name and a version, such as `acme-cad 2`. When an index first meets an id, the files that
     /// this reader takes are read again.
     fn id(&self) -> String;
 
-    /// Whether this reader takes the file that starts with `head`, which is up to 8 KiB long.
+    /// Whether this reader takes the file that starts with `head`, which is up to 8 KiB long. This
+    /// is asked of every file, in the caller's own process and with no limit, so it should only
+    /// compare a few bytes.
     fn takes(&self, head: &[u8]) -> bool;
 
     /// Adds the text of a whole file to `text`. After an error, the text so far is still searched.

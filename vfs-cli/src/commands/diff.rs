@@ -1,6 +1,6 @@
 //! `vfs diff`
 
-use vfs_core::{DiffOptions, Error, TextDiff, VaultPath, View};
+use vfs_core::{DiffOptions, Error, VaultPath, View};
 
 use crate::arguments;
 use crate::context::Context;
@@ -53,7 +53,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 out.item(|json| json.change(change), |line| patch::status(line, change))?;
             } else {
                 let text = out.readable(old.diff_text_with(&new, change, &options))?;
-                out.object(with_text(Object::new().change(change), text))?;
+                out.object(Object::new().change(change).text_diff(text.as_ref()))?;
             }
         }
     } else {
@@ -70,12 +70,4 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         out.hint("the last commit changed nothing there: --from takes a seq from `vfs log PATH`");
     }
     Ok(())
-}
-
-fn with_text(json: Object, text: Option<TextDiff>) -> Object {
-    let json = json.field("binary", text == Some(TextDiff::Binary));
-    match text {
-        Some(TextDiff::Hunks(hunks)) => json.bytes("diff", &hunks),
-        _ => json.field("diff", ()),
-    }
 }

@@ -30,7 +30,8 @@ pub fn may_mean_months(text: &str) -> bool {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum When {
-    /// The current branch, as it was just after the vault made this commit on any branch.
+    /// The current branch, as it was just after the vault made this commit on any branch. A bare
+    /// [`Seq`] converts to this. To see what a commit of another branch wrote, use `Commit`.
     AsOf(Seq),
     /// This commit, on whichever branch it was made.
     Commit(Seq),
@@ -84,6 +85,9 @@ impl View {
     /// Parses a point as people type it: a seq, a snapshot, a branch, or a date such as
     /// `2026-03-01`, `yesterday 17:00` or `2 hours ago`. Seqs, snapshots and branches cannot be
     /// confused, because a name is never a number, and a snapshot and a branch never share one.
+    ///
+    /// A seq gives [`When::AsOf`], which stays on this view's branch. The command turns that into
+    /// [`When::Commit`] unless it was given `--branch`.
     pub fn parse_when(&self, text: &str) -> Result<When> {
         if let Some(seq) = text.parse().ok().filter(|_| !text.starts_with('+')) {
             return Ok(When::AsOf(Seq(seq)));

@@ -36,6 +36,10 @@ impl Object {
     }
 
     /// Adds any value. One that JSON cannot express, such as a map with lists for keys, is `null`.
+    ///
+    /// The `Serialize` of this crate's own types is how a vault stores them. For the command's form,
+    /// pass a hash as its string and a kind as its name, and use [`time`](Self::time) and
+    /// [`path`](Self::path).
     pub fn field(self, key: &str, value: impl Serialize) -> Self {
         self.raw(key, &to_json(&value))
     }

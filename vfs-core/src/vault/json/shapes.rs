@@ -91,6 +91,16 @@ impl Object {
         }
     }
 
+    /// Adds `binary`, and `diff`, which is `null` unless there are hunks. `None` is for a file that
+    /// could not be read.
+    pub fn text_diff(self, text: Option<&crate::TextDiff>) -> Self {
+        let object = self.field("binary", text == Some(&crate::TextDiff::Binary));
+        match text {
+            Some(crate::TextDiff::Hunks(hunks)) => object.bytes("diff", hunks),
+            _ => object.field("diff", ()),
+        }
+    }
+
     /// Adds `page` and `part`, each only if there is one.
     pub fn place(self, page: Option<u32>, part: Option<&str>) -> Self {
         let object = page.into_iter().fold(self, |object, page| object.field("page", page));
