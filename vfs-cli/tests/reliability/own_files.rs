@@ -63,7 +63,10 @@ fn a_store_that_was_copied_by_hard_links_is_skipped_as_a_whole() {
     site.quietly("echo text | vfs write /note; mkdir src; cp -al disk/vault src/linked");
     site.shell("cp -a disk/vault src/copied");
     let run = site.run("import src");
-    assert_eq!(run.exits(3).says("src/linked/store-1: ").messages().matches("src/linked").count(), 1);
+    assert_eq!(
+        run.exits(3).says("src/linked/store-1: ").messages().matches("src/linked").count(),
+        1
+    );
     assert!(!site.ok("ls /src/linked").contains("store-1"));
     assert!(site.ok("ls /src/copied/store-1").contains("engine"));
 }
