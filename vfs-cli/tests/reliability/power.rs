@@ -1,8 +1,9 @@
 //! Loss of power: the vault is on an ext4 image that is shut down without flushing, and mounted
 //! again. That drops whatever was not synced. It does not tear or reorder writes.
 
+use std::io::Read;
 use std::os::unix::process::CommandExt;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
@@ -55,6 +56,12 @@ impl<'a> Disk<'a> {
         // A child process of the killed command may keep files open for a moment.
         self.site.shell(&format!(
             "for try in $(seq 100); do umount {0} && exit; sleep 0.1; done; exit 1",
+            self.dir
+        ));
+        // A mount namespace that another test made meanwhile has its own copy of the mount. The dead
+        // file system then outlives `umount`, and mounting the same image would give it back.
+        self.site.shell(&format!(
+            "test -z \"$(losetup -j {0}.img)\" || {{ cp {0}.img {0}.new && mv {0}.new {0}.img; }}",
             self.dir
         ));
         self.mount();
@@ -140,6 +147,19 @@ fn what_was_not_synced_is_lost_and_every_acknowledged_commit_is_there() {
             expected = expected.with(&path, bytes);
             assert_eq!(site.verified(), expected);
         }
+    });
+}
+
+#[test]
+fn the_disk_comes_back_while_another_namespace_holds_its_mount() {
+    on_a_disk(|site, disk| {
+        let mut holder = site.host_command("unshare");
+        let script = ["--mount", "sh", "-c", "echo; exec cat"];
+        let mut holder = holder.args(script).stdin(Stdio::piped()).spawn().unwrap();
+        holder.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        disk.cut();
+        assert_eq!(site.verified(), sample());
+        holder.wait().unwrap();
     });
 }
 
