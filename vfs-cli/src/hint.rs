@@ -97,6 +97,12 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::VersionMismatch { actual, .. }, _) => {
             return format!("read the file again, then write with --if-version {actual}");
         }
+        (Error::HeadMoved { expected, actual, .. }, _) => {
+            return format!(
+                "`vfs diff --from {expected} --to {actual}` shows what came since; review the merge \
+                 again, then give --if-head {actual}"
+            );
+        }
         (Error::RequestReused { .. }, _) => "give each new write a new --request number",
         (Error::Json { .. } | Error::NoSuchValue { .. }, _) => {
             "correct the JSON and try again; `vfs cat PATH` shows what is stored"

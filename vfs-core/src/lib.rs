@@ -264,5 +264,5 @@ pub use vault::{FileWriter, Location, Vault, VaultOptions, json, text};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use write::access::{AccessChange, AccessReason};
-pub use write::merge::{MergeOptions, MergeReport, Side};
+pub use write::merge::*;
 pub use write::transaction::{Receipt, Request, Staged, Transaction, WriteOptions};

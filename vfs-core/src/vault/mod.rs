@@ -43,10 +43,7 @@ pub struct Vault {
 
 impl Vault {
     pub(crate) fn new(connection: Connection) -> Self {
-        let branch = BranchId::MAIN_NAME.into();
-        let (message, request, actor, on_lease_violation) = (None, None, None, None);
-        let observer = Observer::default();
-        let context = Context { branch, message, request, observer, actor, on_lease_violation };
+        let context = Context::new(BranchId::MAIN_NAME, Observer::default());
         Self { connection: Arc::new(connection), context }
     }
 

@@ -128,6 +128,17 @@ pub enum Error {
         /// The version that it has, or [`Version::NONE`].
         actual: Version,
     },
+    /// The branch was required to end at one commit, and ends at another.
+    #[error("`{branch}` is at commit {actual}, not {expected}")]
+    #[non_exhaustive]
+    HeadMoved {
+        /// The branch.
+        branch: String,
+        /// The commit that the caller required.
+        expected: Seq,
+        /// The branch's last commit.
+        actual: Seq,
+    },
     /// An idempotency key was used again for different changes.
     #[error("request {number} of client `{client}` was already used for different changes")]
     #[non_exhaustive]

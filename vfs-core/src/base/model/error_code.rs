@@ -169,7 +169,7 @@ impl Error {
             | Self::IsRootWorkspace(_) => ErrorCode::InvalidInput,
             Self::Pruned { .. } => ErrorCode::Pruned,
             Self::Unsearchable { .. } => ErrorCode::Unsearchable,
-            Self::VersionMismatch { .. } => ErrorCode::VersionMismatch,
+            Self::VersionMismatch { .. } | Self::HeadMoved { .. } => ErrorCode::VersionMismatch,
             Self::RequestReused { .. } => ErrorCode::RequestReused,
             Self::Conflicts(_) => ErrorCode::Conflict,
             Self::Behind { .. } => ErrorCode::Behind,

@@ -170,7 +170,10 @@ fn push(batch: &mut Batch, table_id: TableId, key: &[u8], body: Option<Vec<u8>>)
 impl Drop for Writer {
     fn drop(&mut self) {
         let mut inner = self.session.lock();
-        inner.engine = Engine::Ended;
-        inner.pending = Default::default();
+        // A dry run holds no lock, so its views may go on reading what it would have written.
+        if !matches!(inner.engine, Engine::Reading(_)) {
+            inner.engine = Engine::Ended;
+            inner.pending = Default::default();
+        }
     }
 }

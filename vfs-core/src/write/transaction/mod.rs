@@ -19,7 +19,6 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
-#[cfg(feature = "mount")]
 pub(crate) use change_lists::DisposableList;
 pub use commit::Receipt;
 #[cfg(feature = "git")]
@@ -165,6 +164,27 @@ impl Transaction {
             is_head: first_attempt.is_none(),
             observer: context.observer.clone(),
         };
+        Self::on(view, writer, context, (record, first_attempt))
+    }
+
+    /// A transaction on top of the commit that `view` reads, which takes no lock and cannot be
+    /// committed. Its view outlives it, and shows what it would have made.
+    pub(crate) fn dry_run(view: &View) -> Result<Self> {
+        let (store, writer) = view.connection.dry_run_writer()?;
+        let lineage = Lineage::at(&writer.session, view.point.lineage.top().branch, view.seq()?)?;
+        let record = writer.session.require(&BRANCHES, &view.branch)?;
+        let context = Context::new(record.name.as_str(), view.observer.clone());
+        let point = Point::for_writing(writer.session.clone(), lineage, writer.state.next_file);
+        Self::on(View { store, point, ..view.clone() }, writer, &context, (record, None))
+    }
+
+    fn on(
+        view: View,
+        writer: Writer,
+        context: &Context,
+        (record, first_attempt): (BranchRecord, Option<RequestRecord>),
+    ) -> Result<Self> {
+        let branch = view.branch;
         Ok(Self {
             view,
             now: Time::now(),
@@ -254,6 +274,11 @@ impl Transaction {
 }
 
 impl Context {
+    pub(crate) fn new(branch: &str, observer: Observer) -> Self {
+        let (message, request, actor, on_lease_violation) = (None, None, None, None);
+        Self { branch: branch.into(), message, request, observer, actor, on_lease_violation }
+    }
+
     fn check(&self) -> Result<()> {
         const MAX_MESSAGE_LEN: usize = 1 << 20;
         if self.message.as_ref().is_some_and(|message| message.len() > MAX_MESSAGE_LEN) {
