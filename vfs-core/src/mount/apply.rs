@@ -3,16 +3,16 @@
 //! The group was taken under the transaction's writer lock, after the mount had caught up with the
 //! branch, so nothing here can conflict.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::tree::{
     Annotation, Closed, CommitResult, CommittedItem, Group, Ino, Item, Removal, StoredBody,
 };
 use crate::Result;
 use crate::base::gitignore::FILE_NAME;
-use crate::base::model::{Content, FileId, Kind};
+use crate::base::model::{Content, FileId, Kind, Name};
 use crate::jobs::maintenance::{MergedCommits, Writing};
-use crate::storage::rows::schema::FILES;
+use crate::storage::rows::schema::{FILES, PATHS};
 use crate::write::intake::{Applier, Arrival, Candidates, Existing};
 use crate::write::transaction::Transaction;
 
@@ -29,6 +29,7 @@ pub(super) fn apply(
 ) -> Result<(CommitResult, u64)> {
     let Group { items, removed, summary, mark } = group;
     let mut outcome = CommitResult::new(mark, removed.iter().map(|removal| removal.id).collect());
+    let mut removed: BTreeMap<_, _> = removed.into_iter().map(|it| (it.id, it)).collect();
     let rule_files = items.iter().filter(|item| item.name.as_bytes() == FILE_NAME.as_bytes());
     let rules_changed = rule_files.map(|item| item.change_number).max();
     let edit = |tx: &mut Transaction| {
@@ -43,9 +44,16 @@ pub(super) fn apply(
             let is_storable =
                 item.id.is_some() || item.kind == Kind::Directory || content.is_some();
             let traced = item.id.map(|id| applier.tx.point.record(id).map(|record| (id, record)));
-            // The mount has seen every rename and removal, so no entry needs to be matched by its
-            // path.
-            let candidates = Candidates { traced: traced.transpose()?, occupant: None };
+            let mut traced = traced.transpose()?;
+            if let Some(parent) = item.parent_id.or_else(|| ids.get(&item.parent).copied())
+                && traced.is_none()
+                && is_storable
+            {
+                let place = (parent, item.name.clone());
+                traced = predecessor(&mut applier, &place, (item.kind, content), &mut removed)?;
+            }
+            // The mount has seen every rename and removal, so what is at the path is no candidate.
+            let candidates = Candidates { traced, occupant: None };
             let place = (FileId::ROOT, item.name.clone());
             let entry = is_storable.then(|| applier.identify(&place, item.kind, candidates));
             ids.extend(entry.as_ref().map(|(id, _)| (item.ino, *id)));
@@ -73,11 +81,13 @@ pub(super) fn apply(
                 change_number,
                 id,
                 was_new: item.id.is_none(),
+                has_returned: item.id.is_none()
+                    && id.is_some_and(|id| !applier.tx.point.is_new(id)),
                 annotations,
                 stored,
             });
         }
-        for &Removal { id, is_scratch } in &removed {
+        for Removal { id, is_scratch } in removed.into_values() {
             // Files go first, so that a directory has nothing left to walk.
             match applier.tx.point.get(&FILES, &id)? {
                 Some(record) if record.is_dir() => applier.remove_tree(id),
@@ -91,6 +101,21 @@ pub(super) fn apply(
     };
     let dropped = tx.operation(|| summary, edit)?;
     Ok((outcome, dropped))
+}
+
+/// The entry that a new node is, because it was removed from the node's place: in this group, or in
+/// an earlier commit. That is how `git checkout` and `tar` replace a file.
+fn predecessor(
+    applier: &mut Applier<'_>,
+    place: &(FileId, Name),
+    (kind, content): (Kind, Option<Content>),
+    removed: &mut BTreeMap<FileId, Removal>,
+) -> Result<Option<Existing>> {
+    let point = &applier.tx.point;
+    let Some(id) = point.get(&PATHS, place)? else { return applier.revive(place, (kind, content)) };
+    let record = point.record(id)?;
+    let is_same = record.kind == kind && removed.get(&id).is_some_and(|it| !it.is_scratch);
+    Ok((is_same && removed.remove(&id).is_some()).then_some((id, record)))
 }
 
 /// The content of a closed file, which is stored now if it was not staged.

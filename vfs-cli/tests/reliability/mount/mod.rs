@@ -5,4 +5,5 @@ mod commands;
 mod failures;
 mod model;
 mod programs;
+mod saves;
 mod versions;

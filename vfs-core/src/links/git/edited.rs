@@ -9,11 +9,11 @@ use super::blobs::{self, Form};
 use super::convert::Converter;
 use super::leaves::{Comparison, Differing, Verdict};
 use super::scratch::{Scratch, relative};
-use super::similar::{self, Lines};
 use super::{attributes, lfs};
 use crate::base::host::os_str;
 use crate::base::model::{Content, Kind, VaultPath};
 use crate::read::view::{Node, PathCache, View};
+use crate::write::intake::similar::{self, Lines};
 use crate::{Error, Result};
 
 /// What is known about the differing files' paths, and about the paths that they may have come

@@ -3,14 +3,13 @@
 //! At each path that the branch has not changed since the last import, the vault already has the
 //! content of that import's blob. Only the other blobs are read.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use super::blobs::{BlobToRead, Source};
 use super::checkout::WorkTreeState;
 use super::links::{self, GitLinks};
 use super::repository::{ObjectId, Repository};
-use super::similar::{self, Lines};
 use super::tree::{Item, Items, Listing};
 use crate::base::model::{Content, Kind, VaultPath};
 use crate::open::{Home, Stager};
@@ -18,7 +17,7 @@ use crate::read::view::View;
 use crate::storage::content::Cutter;
 use crate::write::access::Access;
 use crate::write::intake::{
-    self, Edit, EditSide, Edits, ExactPaths, Intake, Shape, differing_paths,
+    self, Edit, EditContents, EditSide, Edits, ExactPaths, Intake, Shape, differing_paths, similar,
 };
 use crate::write::transaction::MAX_TARGET_LEN;
 use crate::{Error, Receipt, Result, Skipped, Vault};
@@ -298,35 +297,34 @@ impl<'a> Plan<'a> {
 
     fn find_moves(&mut self) -> Result<()> {
         intake::find_moves(&mut self.edits);
-        let taken: HashSet<_> = self.edits.values().filter_map(|edit| edit.from.as_ref()).collect();
-        let (mut left, mut arrived) = (Vec::new(), Vec::new());
-        for (path, edit) in &self.edits {
-            let (list, side) = match (edit.before, edit.after) {
-                (Some(before), None) if !taken.contains(path) => (&mut left, before),
-                (None, Some(after)) if edit.from.is_none() => (&mut arrived, after),
-                _ => continue,
-            };
-            if side.shape.kind == Kind::File && side.shape.size() <= similar::MAX_LEN {
-                list.push(path.clone());
-            }
-        }
-        if [&left, &arrived].iter().any(|list| !(1..=similar::MAX_FILES).contains(&list.len())) {
-            return Ok(());
-        }
-        // A file that cannot be read matches nothing. It is about to be removed anyway.
-        let old = left.iter().map(|path| Lines::of(&self.view.read(path).unwrap_or_default()));
-        let new = arrived.iter().map(|path| {
-            let blob = self.repository.git.find_blob(self.items[path].id);
-            Ok(Lines::of(&blob.map_err(self.repository.shared.failure())?.data))
-        });
-        let (old, new) = (old.collect::<Vec<_>>(), new.collect::<Result<Vec<_>>>()?);
-        for (from, to) in similar::pairs(&old, &new) {
-            self.edits
-                .entry(arrived[to].clone())
-                .and_modify(|it| it.from = Some(left[from].clone()));
-        }
-        intake::find_moves(&mut self.edits);
-        Ok(())
+        let sizes =
+            self.edits.iter().filter_map(|(path, it)| Some((path.clone(), it.after?.shape.size())));
+        let Self { repository, view, items, .. } = *self;
+        let contents = Contents { repository, view, items, sizes: sizes.collect() };
+        intake::find_moves_by_content(&mut self.edits, &contents).map(drop)
+    }
+}
+
+/// The files of the branch, and the blobs that replace them.
+struct Contents<'a> {
+    repository: &'a Repository,
+    view: &'a View,
+    items: &'a Items,
+    sizes: HashMap<VaultPath, u64>,
+}
+
+impl EditContents for Contents<'_> {
+    fn before(&self, path: &VaultPath) -> Result<Vec<u8>> {
+        let old = ExactPaths::new(self.view).get(path)?.and_then(|(_, record)| record.content);
+        intake::identity::start_of(&self.view.objects(), old)
+    }
+
+    fn after(&self, path: &VaultPath) -> Result<Vec<u8>> {
+        Ok(self.repository.small_blob(self.items[path].id, similar::MAX_LEN)?.unwrap_or_default())
+    }
+
+    fn size_after(&self, path: &VaultPath) -> u64 {
+        self.sizes.get(path).copied().unwrap_or_default()
     }
 }
 

@@ -32,7 +32,6 @@ mod refs;
 mod repository;
 mod scratch;
 mod selection;
-mod similar;
 mod stream;
 mod submodules;
 mod tree;

@@ -74,6 +74,8 @@ pub(in crate::mount) struct CommittedItem {
     pub change_number: u64,
     pub id: Option<FileId>,
     pub was_new: bool,
+    /// Whether a new node was found to be an entry that had been removed from its place.
+    pub has_returned: bool,
     pub annotations: BTreeMap<Annotation, Option<String>>,
     pub stored: Option<StoredBody>,
 }
@@ -174,19 +176,19 @@ impl Tree {
         Some(format!("{}: {reason}", self.path(ino)))
     }
 
-    fn mark_committed(
-        &mut self,
-        CommittedItem { ino, change_number, id, was_new, annotations, stored }: CommittedItem,
-    ) {
+    fn mark_committed(&mut self, item: CommittedItem) {
+        let CommittedItem { ino, change_number, id, was_new, has_returned, annotations, stored } =
+            item;
         if let Some(id) = id.filter(|_| was_new) {
             match self.nodes.get(&ino).filter(|node| node.is_linked).map(|node| node.id) {
                 Some(None) => self.bind(ino, id),
                 // During the commit, the node was removed or became a version of another entry. The
                 // entry that was just created for it has to be removed again.
-                taken => _ = self.removed.insert(id, taken.is_some()),
+                taken => _ = self.removed.insert(id, taken.is_some() && !has_returned),
             }
         }
         let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.id == id) else { return };
+        node.is_scratch &= !has_returned;
         let is_closed_as = |node: &Node, edits| node.due().is_some_and(|body| body.edits == edits);
         match stored {
             Some(StoredBody { edits, content: Ok(content) }) => {

@@ -15,9 +15,10 @@ mod guard;
 mod listing;
 mod names;
 mod node;
+mod saves;
 mod viewing;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
@@ -78,6 +79,8 @@ pub(super) struct Tree {
     /// The entries to remove from the vault. The value is `true` for a temporary file that an
     /// editor used while saving, which skips the trash.
     removed: HashMap<FileId, bool>,
+    /// The files that were lately renamed to backups, oldest first, with when and from where.
+    backups: VecDeque<(Instant, (Ino, Name), Ino)>,
     handles: HashMap<Handle, files::Open>,
     listings: HashMap<Handle, Vec<Name>>,
     next_handle: Handle,
@@ -113,6 +116,7 @@ impl Tree {
             next_number: FIRST_FRESH,
             dirty: BTreeSet::new(),
             removed: HashMap::default(),
+            backups: VecDeque::new(),
             handles: HashMap::default(),
             listings: HashMap::default(),
             next_handle: 1,

@@ -1,18 +1,15 @@
 //! Making, removing and renaming entries.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use rustix::io::Errno;
 
 use super::annotations::Annotations;
-use super::node::{Changed, CommitState, FormerPlace, Node};
+use super::node::{CommitState, FormerPlace, Node};
 use super::{Ino, MAX_NAME, Stat, Tree};
 use crate::base::model::{Kind, Name, Time, VaultPath};
 use crate::mount::fault::Attempt;
-
-/// The longest time for which a renamed file can count as an editor's backup. A file that stays
-/// longer was moved on purpose, as a rotated log is.
-const LONGEST_SAVE: Duration = Duration::from_secs(10);
+use crate::write::intake::identity::is_backup_name;
 
 /// What a rename does about an entry at its destination.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,10 +35,11 @@ impl Tree {
         }
         let mut node = Node::new(kind, mode, dir, name.clone());
         node.body.write((0, target), &self.pages, None)?;
-        let ino = self.allocate_ino();
+        let (backup, ino) = (self.backup_from((dir, &name), &node), self.allocate_ino());
         self.nodes.insert(ino, node);
         self.link_name(ino, dir, name);
         self.edit(ino, |_| {});
+        backup.into_iter().for_each(|backup| self.succeed(backup, ino, Annotations::new()));
         if kind == Kind::Symlink {
             self.seal(ino, CommitState::Due);
         }
@@ -81,6 +79,15 @@ impl Tree {
         if is_above(ino, to) {
             return Err(Errno::INVAL.into());
         }
+        let (node, old_place) = (self.node(ino)?, (from, self.node(ino)?.name.clone()));
+        let is_plain = !is_dir && replacing != Replacing::Exchange;
+        let makes_backup = is_plain && is_backup_name(&new, &node.name);
+        let backup = self.backup_from((to, &new), node).filter(|it| target.is_none() && *it != ino);
+        let backup =
+            backup.map(|backup| self.annotations(ino).map(|own| (backup, own))).transpose()?;
+        if makes_backup {
+            self.keep_version_apart(ino)?;
+        }
         match (target, replacing) {
             (Some(_), Replacing::Refused) => return Err(Errno::EXIST.into()),
             (None, Replacing::Exchange) => return Err(Errno::NOENT.into()),
@@ -89,23 +96,27 @@ impl Tree {
             (Some(other), Replacing::Exchange) if is_above(other, from) => {
                 return Err(Errno::INVAL.into());
             }
-            (Some(other), Replacing::Exchange) => {
-                let place = (from, self.node(ino)?.name.clone());
-                self.relocate(other, place);
-            }
-            (Some(target), Replacing::Allowed) => self.replace(target, ino, is_dir)?,
+            (Some(other), Replacing::Exchange) => self.relocate(other, old_place.clone()),
+            (Some(target), Replacing::Allowed) => self.replace(target, ino, makes_backup)?,
         }
         self.relocate(ino, (to, new));
+        backup.into_iter().for_each(|(backup, own)| self.succeed(backup, ino, own));
+        if makes_backup {
+            self.note_backup(ino, old_place);
+        }
         [from, to].into_iter().for_each(|dir| self.touch_directory(dir));
         Ok(())
     }
 
-    /// Clears the way for `ino` to take the name of `target`.
-    fn replace(&mut self, target: Ino, ino: Ino, is_dir: bool) -> Attempt<()> {
+    /// Clears the way for `ino` to take the name of `target`. A file that becomes a backup keeps
+    /// its own entry, for the file that is about to be saved in its place.
+    fn replace(&mut self, target: Ino, ino: Ino, makes_backup: bool) -> Attempt<()> {
+        let is_dir = self.node(ino)?.is_dir();
         self.check_replaceable(target, is_dir)?;
         self.keep_version_apart(target)?;
         let (old, new) = (self.node(target)?, self.node(ino)?);
-        if is_dir || old.kind != new.kind || old.id.is_none() {
+        if is_dir || old.kind != new.kind || old.id.is_none() || (makes_backup && new.id.is_some())
+        {
             self.discard(target);
         } else {
             let annotations = self.annotations(ino)?;
@@ -115,43 +126,12 @@ impl Tree {
         Ok(())
     }
 
-    /// Removes the node `old`, and makes `heir` the next version of `old`'s entry, with the tags
-    /// and metadata of both. Editors save a file this way, so any entry that `heir` had of its own
-    /// is removed.
-    fn supersede(&mut self, old: Ino, heir: Ino, own_annotations: Annotations) {
-        let Some(node) = self.nodes.get_mut(&old) else { return };
-        let (stored, created, mut annotations) =
-            (node.stored, node.created, std::mem::take(&mut node.annotations));
-        annotations
-            .extend(own_annotations.into_iter().map(|(annotation, text)| (annotation, Some(text))));
-        let Some(id) = self.orphan(old) else { return };
-        if let Some(own) = self.unbind(heir) {
-            self.removed.insert(own, self.nodes[&heir].is_scratch);
-            self.seal_unchanged(heir);
-        }
-        self.bind(heir, id);
-        self.edit(heir, |node| {
-            (node.stored, node.created, node.annotations) = (stored, created, annotations);
-            node.changed = Changed { place: true, mode: true, time: false };
-            node.is_scratch = false;
-        });
-    }
-
-    /// Finds the new file that has taken `backup`'s former name. Some editors save by moving a file
-    /// aside, writing a new one under its name, and then removing the old one.
-    fn successor(&self, backup: Ino) -> Option<Ino> {
-        let old = self.nodes.get(&backup).filter(|node| node.id.is_some() && !node.is_dir())?;
-        let FormerPlace { dir, name, .. } =
-            old.former.as_deref().filter(|it| it.left_at.elapsed() < LONGEST_SAVE)?;
-        let heir = *self.nodes.get(dir)?.entries.get(name).filter(|heir| **heir != backup)?;
-        self.nodes.get(&heir).filter(|new| new.is_scratch && new.kind == old.kind).map(|_| heir)
-    }
-
     fn discard(&mut self, ino: Ino) {
         // Even a node without an id needs a commit, since the commit in progress may be adding it.
         let was_known = self.nodes.get(&ino).is_some_and(|node| !node.awaits_first_close());
+        let skips_trash = self.nodes.get(&ino).is_some_and(Node::is_passing_backup);
         let id = self.orphan(ino);
-        self.removed.extend(id.map(|id| (id, false)));
+        self.removed.extend(id.map(|id| (id, skips_trash)));
         if was_known {
             self.schedule.add(0);
         }

@@ -49,6 +49,8 @@ pub(super) struct Node {
     /// Whether the node was created in this mount and has at most one version, so that it may be an
     /// editor's temporary file.
     pub is_scratch: bool,
+    /// Whether the node has given its entry to the file that a program saved in its place.
+    pub is_backup: bool,
     /// Where the node was before its last rename.
     pub former: Option<Box<FormerPlace>>,
     /// The kernel's reference count: lookups that it has not yet forgotten.
@@ -130,6 +132,7 @@ impl Node {
             change_number: 0,
             written: None,
             is_scratch: true,
+            is_backup: false,
             former: None,
             lookups: 0,
             opens: 0,

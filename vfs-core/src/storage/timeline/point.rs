@@ -72,6 +72,35 @@ impl Point {
         self.decoded(timeline.current, &key, found)
     }
 
+    /// The last value that a key had, for a key that has none now.
+    #[cfg(any(feature = "mount", feature = "workspaces", feature = "git"))]
+    pub(crate) fn last_before_deletion<K: Key, V: Record>(
+        &self,
+        timeline: &Timeline<K, V>,
+        key: &K,
+    ) -> Result<Option<V>> {
+        let (key, tables) = (key.to_bytes(), (timeline.current, timeline.past));
+        if self.is_fresh(timeline.current, &key) {
+            return Ok(None);
+        }
+        for &layer in self.lineage.layers() {
+            let mut found = self.stored(tables, &[layer], &key)?.filter(|(_, row)| !row.is_empty());
+            let scan = Scan::prefix(&branch_key(layer, &key)).backward().max_rows(1);
+            let mut superseded = self.session.cursor(timeline.past, scan);
+            while found.is_none()
+                && let Some(stored) = superseded.next()
+            {
+                let (full, value) = stored?;
+                let row = row::unseal_with_seq(timeline.past, &full, value)?;
+                found = Some(row).filter(|(since, row)| *since <= layer.seq && !row.is_empty());
+            }
+            if let Some(dated) = self.decoded(timeline.current, &key, found)? {
+                return Ok(Some(dated.record));
+            }
+        }
+        Ok(None)
+    }
+
     /// [`get`](Self::get) for each key. If the top layer is at its head and has all the rows, this
     /// takes one call to the engine.
     pub(crate) fn get_many<K: Key, V: Record>(

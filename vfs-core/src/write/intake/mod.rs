@@ -3,15 +3,20 @@
 //!
 //! 1. [`contents`] hashes, compresses and stages the bytes on every core, without the writer lock.
 //!    A file on the host is read by [`host_files`], which notices if it changes meanwhile.
-//! 2. The [`Applier`] decides which of the branch's entries each file is, and writes it.
+//! 2. The [`Applier`] decides which of the branch's entries each file is, by the rules in
+//!    [`identity`], and writes it.
 //!
 //! A source that knows its files only by their paths finds its moves with `paths` first.
 
 mod applier;
 mod contents;
 mod host_files;
+pub(crate) mod identity;
 #[cfg(any(feature = "workspaces", feature = "git"))]
 mod paths;
+#[cfg(any(feature = "mount", feature = "workspaces", feature = "git"))]
+mod returns;
+pub(crate) mod similar;
 
 #[cfg(feature = "mount")]
 pub(crate) use applier::Existing;

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Edit, Edits, ExactPaths, Shape};
-use crate::base::model::{FileId, Kind, VaultPath};
+use crate::base::model::{Content, FileId, Kind, VaultPath};
 use crate::base::progress::Phase;
 use crate::storage::rows::schema::PATHS;
 use crate::write::intake::applier::{Applier, Arrival, Candidates, Existing, Place};
@@ -81,7 +81,7 @@ impl PathResolver<'_> {
     ) -> Result<()> {
         let (dir, name) = path.split().ok_or(Error::IsRoot)?;
         let place = (self.directory(dir)?, name);
-        let entry = self.identify(&place, kind, traced)?;
+        let entry = self.identify(&place, (kind, content), traced)?;
         self.placed.insert(entry.0);
         let (place, mode, modified) = (Some(place), Some(mode), edit.modified);
         self.applier.put(entry, Arrival { place, kind, content, mode, modified }).map(drop)
@@ -90,9 +90,15 @@ impl PathResolver<'_> {
     fn identify(
         &mut self,
         place: &Place,
-        kind: Kind,
+        (kind, content): (Kind, Option<Content>),
         traced: Option<Existing>,
     ) -> Result<Existing> {
+        if traced.is_none()
+            && self.applier.tx.point.get(&PATHS, place)?.is_none()
+            && let Some(returned) = self.applier.revive(place, (kind, content))?
+        {
+            return Ok(returned);
+        }
         let point = &self.applier.tx.point;
         let staying = point.get(&PATHS, place)?.filter(|id| !self.moving.contains(id));
         let occupant = staying.map(|id| point.record(id).map(|record| (id, record))).transpose()?;
@@ -121,7 +127,7 @@ impl PathResolver<'_> {
         match point.get(&PATHS, place)? {
             Some(id) if self.placed.contains(&id) && point.record(id)?.is_dir() => Ok(id),
             _ => {
-                let (id, record) = self.identify(place, kind, None)?;
+                let (id, record) = self.identify(place, (kind, None), None)?;
                 let as_it_is =
                     Arrival { place: None, kind, content: None, mode: None, modified: None };
                 self.applier.put((id, record), as_it_is).map(|_| id)

@@ -1,10 +1,11 @@
 //! The differences between a branch and a workspace or git commit, by exact path.
 //!
-//! They are collected as [`Edits`]. [`moves`] pairs what left with what arrived, [`apply`] gives the
+//! They are collected as [`Edits`]. [`moves`] and [`contents`] pair what left with what arrived, [`apply`] gives the
 //! result to the applier, and [`apart`] finds what the branch has done meanwhile.
 
 mod apart;
 mod apply;
+mod contents;
 mod counts;
 mod moves;
 
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 
 pub(crate) use apart::{ExactPaths, differing_paths};
 pub(crate) use apply::apply;
+pub(crate) use contents::{EditContents, find_moves_by_content};
 pub(crate) use counts::Counts;
 pub(crate) use moves::find_moves;
 use serde::{Deserialize, Serialize};
