@@ -10,7 +10,7 @@ const GROUPS: [(&str, &str); 9] = [
     ("Get files in and out", "init import export"),
     ("Browse and change files", "ls tree stat cat write mkdir cp mv rm doc"),
     ("Find and label", "search find grep tag meta"),
-    ("Look back and undo", "log diff restore trash snapshot"),
+    ("Look back and undo", "log diff revert restore trash snapshot"),
     ("Work on branches", "branch merge workspace git"),
     ("Serve as a file system", "mount unmount daemon"),
     ("Share with other machines", "push pull clone remote actor lock"),

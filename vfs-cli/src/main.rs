@@ -11,6 +11,7 @@ mod hint;
 mod input;
 mod log;
 mod output;
+mod settle;
 #[cfg(feature = "sync")]
 mod signing;
 mod storage;

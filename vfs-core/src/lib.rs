@@ -251,6 +251,7 @@ pub use read::history::{
     Action, Branch, Change, ChangeKind, Commit, DiffOptions, FileVersion, MetaChange, PatchLine,
     PatchLineKind, Snapshot, TextDiff, Trashed,
 };
+pub use read::history::{Diff, LineCounts};
 pub use read::query::{
     GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions, Suggestion,
     Unsearchable, UnsearchableCounts, has_words, query_warnings,
@@ -260,9 +261,12 @@ pub use read::view::{
 };
 pub use storage::rows::Codec;
 pub use syntax::escape;
+pub use vault::MergePlan;
 pub use vault::{FileWriter, Location, Vault, VaultOptions, json, text};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use write::access::{AccessChange, AccessReason};
-pub use write::merge::*;
+pub use write::merge::{
+    Choice, CompareOptions, MergeOptions, MergeReport, Resolution, Settlement, Side,
+};
 pub use write::transaction::{Receipt, Request, Staged, Transaction, WriteOptions};

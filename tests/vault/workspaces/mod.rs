@@ -1,6 +1,7 @@
 //! Workspaces: keeping a directory and its branch in step as each of them changes.
 
 mod commits;
+mod merges;
 mod model;
 mod updates;
 
@@ -70,7 +71,8 @@ fn on_disk(top: &Path) -> Contents {
             dirs.extend(found.is_dir().then_some(path));
         }
     }
-    contents.remove("/.vfs-workspace");
+    contents
+        .retain(|path, _| path != "/.vfs-workspace" && !path.starts_with("/.vfs-workspace.saved"));
     contents
 }
 

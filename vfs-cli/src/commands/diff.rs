@@ -1,12 +1,12 @@
 //! `vfs diff`
 
-use vfs_core::{DiffOptions, Error, VaultPath, View};
+use vfs_core::{CompareOptions, Error, VaultPath, View};
 
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::Object;
-use crate::output::patch;
+use crate::output::counted;
+use crate::output::diff::Format;
 
 /// Show what changed between two points; by default, in the last commit
 ///
@@ -17,7 +17,7 @@ use crate::output::patch;
   vfs diff
   vfs diff /notes --from yesterday
   vfs diff /papers/lease.docx --text
-  vfs diff --from main --to agent --name-status")]
+  vfs diff --merge-base --from main --to agent --stat --skip-ignored")]
 pub struct Args {
     /// Only what is at or under this path
     #[arg(default_value = "/", value_parser = arguments::path())]
@@ -28,45 +28,33 @@ pub struct Args {
     /// The newer point [default: the branch's head, or --at]
     #[arg(long, value_name = "REF")]
     to: Option<String>,
-    /// Print only A, D, M or R, and the paths
+    /// Show only what --to has changed since it last met --from, which then defaults to main
     #[arg(long)]
-    name_status: bool,
-    /// The lines of context around each change
-    #[arg(short = 'U', long, value_name = "N", default_value_t = 3)]
-    unified: usize,
-    /// Compare documents by their text, as `vfs cat --text` prints it
-    #[arg(long, conflicts_with = "name_status")]
-    text: bool,
+    merge_base: bool,
+    /// Leave out build output: new files that a .gitignore matches
+    #[arg(long)]
+    skip_ignored: bool,
+    #[command(flatten)]
+    format: Format,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let view = cx.view()?;
     let point = |text: &str| -> Result<View> { Ok(view.at(cx.when(&view, text)?)?) };
     let new = args.to.as_deref().map_or_else(|| Ok(view.clone()), point)?;
-    let old = args.from.as_deref().map_or_else(|| Ok(new.parent()?), point)?;
-    let options = DiffOptions::new().context(args.unified).text(args.text);
-    let (out, mut is_empty) = (&mut cx.out, true);
-    if args.name_status || out.is_json() {
-        for change in &old.diff(&new, &args.path)? {
-            is_empty = false;
-            if args.name_status {
-                out.item(|json| json.change(change), |line| patch::status(line, change))?;
-            } else {
-                let text = out.readable(old.diff_text_with(&new, change, &options))?;
-                out.object(Object::new().change(change).text_diff(text.as_ref()))?;
-            }
-        }
-    } else {
-        for found in old.patch_with(&new, &args.path, &options)? {
-            is_empty = false;
-            let Some(found) = out.readable(found)? else { continue };
-            out.line(|line| patch::line(line, &found))?;
-        }
+    let from = args.from.as_deref().or(args.merge_base.then_some("main"));
+    let old = from.map_or_else(|| Ok(new.parent()?), point)?;
+    let options = CompareOptions::new().merge_base(args.merge_base).skip_ignored(args.skip_ignored);
+    let (diff, out) = (old.compare(&new, &args.path, &options)?, &mut cx.out);
+    out.diff(&diff, &args.format)?;
+    if diff.ignored() > 0 {
+        out.note(format!("left out as ignored: {}", counted(diff.ignored(), "entry")));
     }
+    let is_empty = diff.changes().is_empty();
     if is_empty && !(old.exists(&args.path)? || new.exists(&args.path)?) {
         return Err(Error::NotFound(args.path).into());
     }
-    if is_empty && args.from.is_none() && out.is_terminal() {
+    if is_empty && from.is_none() && out.is_terminal() {
         out.hint("the last commit changed nothing there: --from takes a seq from `vfs log PATH`");
     }
     Ok(())

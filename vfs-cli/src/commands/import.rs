@@ -10,7 +10,7 @@ use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::guard::Guard;
-use crate::output::{Output, messages, patch};
+use crate::output::{Output, diff, messages};
 
 /// Put a directory or file into the vault, in one commit
 ///
@@ -113,7 +113,7 @@ fn print(out: &mut Output, report: &ImportReport, dry_run: bool) -> Result {
     let unsearchable = vfs_core::UnsearchableCounts::of(&report.index.unsearchable);
     out.unsearchable(&unsearchable);
     for change in &report.planned {
-        out.item(|json| json.change(change), |line| patch::status(line, change))?;
+        out.item(|json| json.change(change), |line| diff::status(line, change))?;
     }
     let ImportReport { added, modified, removed, unchanged, .. } = *report;
     let skipped = report.skipped.len();

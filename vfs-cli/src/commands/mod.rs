@@ -44,6 +44,7 @@ mod reindex;
 #[cfg(feature = "sync")]
 mod remote;
 mod restore;
+mod revert;
 mod rm;
 mod search;
 mod snapshot;
@@ -86,6 +87,7 @@ pub enum Command {
     Meta(meta::Args),
     Log(log::Args),
     Diff(diff::Args),
+    Revert(revert::Args),
     Restore(restore::Args),
     #[command(subcommand)]
     Trash(trash::Args),
@@ -160,6 +162,7 @@ impl Command {
             Self::Meta(args) => meta::run(args, cx),
             Self::Log(args) => log::run(args, cx),
             Self::Diff(args) => diff::run(args, cx),
+            Self::Revert(args) => revert::run(args, cx),
             Self::Restore(args) => restore::run(args, cx),
             Self::Trash(args) => trash::run(args, cx),
             Self::Snapshot(args) => snapshot::run(args, cx),

@@ -1,35 +1,32 @@
 //! `vfs pull`
 
-use vfs_core::{Side, SyncOptions, Update};
+use vfs_core::{SyncOptions, Update};
 
 use super::push::Target;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{counted, style};
+use crate::settle::{self, Settle};
 
 /// Verify and merge what is new on a git remote
 ///
 /// Each of the remote's branches, or with --branch only that one, lands on a tracking branch such
 /// as origin/main, and is merged into the branch of its name. Conflicts are listed and leave that
-/// branch unchanged, unless --ours or --theirs settles them.
+/// branch unchanged, until each is settled. "Ours" is this vault.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs pull
-  vfs pull backup --branch main --theirs")]
+  vfs pull backup --branch main --take-theirs /notes/plan.md")]
 pub struct Args {
     #[command(flatten)]
     target: Target,
-    /// Settle conflicts for this vault
-    #[arg(long, conflicts_with = "theirs")]
-    ours: bool,
-    /// Settle conflicts for the remote
-    #[arg(long)]
-    theirs: bool,
+    #[command(flatten)]
+    settle: Settle,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let side = args.ours.then_some(Side::Ours).or(args.theirs.then_some(Side::Theirs));
-    let options = side.into_iter().fold(args.target.options(cx), SyncOptions::favour);
+    let (favour, resolve) = (SyncOptions::favour, SyncOptions::resolve);
+    let options = args.settle.add_to(args.target.options(cx), favour, resolve, &mut cx.out)?;
     // The branch may be one that only the remote has.
     cx.globals.branch = None;
     let vault = cx.vault()?;
@@ -39,9 +36,10 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let mut updates = report.updates.iter();
     if let Some(stopped) = updates.find(|found| matches!(found.update, Update::Conflicted(_))) {
         cx.out.hint(format!(
-            "`vfs diff --from {0} --to {1}/{0}` compares the two; pull again with --ours or --theirs, \
-             or write the combined file and pull with --ours",
-            stopped.name, report.remote
+            "{0}; `vfs --branch {1} merge {2}/{1} --dry-run` shows the lines",
+            settle::HOW,
+            stopped.name,
+            report.remote
         ));
     }
     cx.out.sync_report(

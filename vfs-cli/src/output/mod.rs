@@ -2,10 +2,10 @@
 
 mod access;
 mod conflicts;
+pub mod diff;
 mod line;
 pub mod messages;
 pub mod passwords;
-pub mod patch;
 mod progress;
 mod pump;
 mod search;
@@ -36,8 +36,8 @@ enum Remark {
     Hint(String),
     Warning(String),
     Skipped(String),
-    /// Why nothing was done. Unlike a note, `-q` lets it through.
-    Refusal(String),
+    /// A note that `-q` lets through, such as why nothing was done.
+    Needed(String),
 }
 
 pub struct Output {
@@ -172,6 +172,10 @@ impl Output {
         self.remarks.push(Remark::Note(text.into()));
     }
 
+    pub fn needed_note(&mut self, text: String) {
+        self.remarks.push(Remark::Needed(text));
+    }
+
     pub fn hint(&mut self, text: impl Into<String>) {
         self.remarks.push(Remark::Hint(text.into()));
     }
@@ -182,7 +186,7 @@ impl Output {
 
     /// Makes the exit status 1. `note` tells a person why, and with `--json` `error` tells a script.
     pub fn refused(&mut self, error: &Error, note: String) {
-        self.remarks.push(Remark::Refusal(note));
+        self.needed_note(note);
         self.answer_no_as(Object::new().error(error));
     }
 
@@ -236,7 +240,7 @@ impl Output {
                 Remark::Skipped(text) => messages::skipped(text),
                 Remark::Warning(text) => messages::warning(text),
                 _ if written.is_err() => {}
-                Remark::Refusal(text) => messages::needed_note(text),
+                Remark::Needed(text) => messages::needed_note(text),
                 Remark::Note(text) => messages::note(text),
                 Remark::Hint(text) if !self.quiet => messages::hint(text),
                 Remark::Hint(_) => {}

@@ -35,17 +35,18 @@ impl Output {
         )
     }
 
-    fn name_update(&mut self, NameUpdate { name, is_snapshot, update, .. }: &NameUpdate) -> Result {
+    fn name_update(&mut self, found: &NameUpdate) -> Result {
+        let NameUpdate { name, is_snapshot, update, settlements, .. } = found;
         let kind = if *is_snapshot { "snapshot" } else { "branch" };
         match update {
             Update::Skipped(reason) => {
                 self.skipped(format_args!("the {kind} `{name}`: {reason}"));
                 return Ok(());
             }
-            Update::Merged(settled) => self.conflicts(settled, true, Some(name))?,
+            Update::Merged(_) => self.settlements(settlements, Some(name))?,
             Update::Conflicted(conflicts) => {
                 self.answer_no_as(Object::new().error(&Error::Conflicts(conflicts.clone())));
-                self.conflicts(conflicts, false, Some(name))?;
+                self.conflicts(conflicts, Some(name))?;
             }
             _ => {}
         }

@@ -1,7 +1,8 @@
-//! Branches, snapshots and merges. Each of these is a commit of its own.
+//! Branches, snapshots, merges and reverts. Each of these is a commit of its own.
 
-use super::Vault;
-use crate::{MergeOptions, MergeReport, Receipt, Result, When};
+use super::{MergePlan, Vault};
+use crate::write::merge::Job;
+use crate::{MergeOptions, MergeReport, Receipt, Result, Seq, View, When};
 
 impl Vault {
     /// Creates a branch at this branch's head, in constant time. To work on the new branch, call
@@ -35,10 +36,62 @@ impl Vault {
         self.transaction(|tx| tx.remove_snapshot(name))
     }
 
-    /// Merges `branch` into this branch. If there are conflicts that `options` do not settle, it
-    /// fails with [`Error::Conflicts`](crate::Error::Conflicts) and changes nothing.
-    pub fn merge(&self, branch: &str, options: &MergeOptions) -> Result<MergeReport> {
-        let (report, receipt) = self.change(|tx| tx.merge(branch, options))?;
+    /// Merges `source` into this branch. It is a branch, a snapshot, or a seq in decimal. If there
+    /// are conflicts that `options` do not settle, it fails with
+    /// [`Error::Conflicts`](crate::Error::Conflicts) and changes nothing.
+    pub fn merge(&self, source: &str, options: &MergeOptions) -> Result<MergeReport> {
+        self.run_merge(|view| Job::merge(view, source), options)
+    }
+
+    /// Like [`merge`](Self::merge), for a branch as it was at one of its commits.
+    pub fn merge_commit(&self, seq: Seq, options: &MergeOptions) -> Result<MergeReport> {
+        self.run_merge(|view| Job::merge_commit(view, seq), options)
+    }
+
+    /// Undoes one commit of this branch's history in a new commit, and keeps what was changed later.
+    /// For a merge, it undoes all that the merge brought in. In a conflict, "theirs" is the tree
+    /// before the commit.
+    ///
+    /// As in git, a branch whose merge is reverted still counts as merged. To bring its changes
+    /// back, revert the revert.
+    pub fn revert(&self, seq: Seq, options: &MergeOptions) -> Result<MergeReport> {
+        self.run_merge(|view| Job::revert(view, seq), options)
+    }
+
+    /// Works out what [`merge`](Self::merge) would do, and commits nothing.
+    pub fn plan_merge(&self, source: &str, options: &MergeOptions) -> Result<MergePlan> {
+        self.plan(|view| Job::merge(view, source), options)
+    }
+
+    /// Works out what [`merge_commit`](Self::merge_commit) would do, and commits nothing.
+    pub fn plan_merge_commit(&self, seq: Seq, options: &MergeOptions) -> Result<MergePlan> {
+        self.plan(|view| Job::merge_commit(view, seq), options)
+    }
+
+    /// Works out what [`revert`](Self::revert) would do, and commits nothing.
+    pub fn plan_revert(&self, seq: Seq, options: &MergeOptions) -> Result<MergePlan> {
+        self.plan(|view| Job::revert(view, seq), options)
+    }
+
+    fn plan(
+        &self,
+        job: impl FnOnce(&View) -> Result<Job>,
+        options: &MergeOptions,
+    ) -> Result<MergePlan> {
+        let view = self.view()?;
+        let job = job(&view)?;
+        MergePlan::new(self, view, job, options.clone())
+    }
+
+    pub(super) fn run_merge(
+        &self,
+        job: impl FnOnce(&View) -> Result<Job>,
+        options: &MergeOptions,
+    ) -> Result<MergeReport> {
+        let (report, receipt) = self.change(|tx| {
+            let job = job(tx)?;
+            tx.merge(&job, options)
+        })?;
         Ok(MergeReport { receipt, ..report })
     }
 }

@@ -9,6 +9,7 @@ mod locate;
 #[cfg(feature = "workspaces")]
 pub(crate) mod marker;
 mod open;
+mod plan;
 mod streams;
 pub mod text;
 mod upkeep;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 
 pub use locate::Location;
 pub use open::VaultOptions;
+pub use plan::MergePlan;
 pub use streams::FileWriter;
 
 use crate::base::model::BranchId;

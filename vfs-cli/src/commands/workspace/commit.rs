@@ -3,31 +3,35 @@
 use vfs_core::workspace::{CommitOptions, CommitReport};
 use vfs_core::{Error, Skipped};
 
+use super::combined;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::guard::Guard;
 use crate::output::{Line, Object, Output, counted, style};
-
-pub(super) const SETTLE: &str = "`vfs workspace commit --force` keeps the workspace's side, and \
-                                 `vfs export PATH FILE --overwrite` takes the branch's";
+use crate::settle::{self, Settle};
 
 /// Record what is uncommitted on the workspace's branch
 ///
-/// A moved file keeps its tags and history. If the branch has changed one of the same paths
-/// meanwhile, the conflicts are listed and nothing changes.
+/// A moved file keeps its tags and history. A file that the branch has changed meanwhile is merged
+/// by line first, as by `update`. Conflicts are listed and nothing changes, until each is settled.
+/// "Ours" is the workspace.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  vfs workspace commit -m 'Fix the leak'")]
 pub struct Args {
-    /// Settle conflicts for the workspace; what the branch had stays in its history
-    #[arg(long)]
+    /// Merge nothing: the workspace's files replace the branch's, which stay in its history
+    #[arg(long, conflicts_with = "Settle")]
     force: bool,
     #[command(flatten)]
     guard: Guard,
+    #[command(flatten)]
+    settle: Settle,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let workspace = cx.workspace()?;
+    let (favour, resolve) = (CommitOptions::favour, CommitOptions::resolve);
     let options = CommitOptions::new().force(args.force);
+    let options = args.settle.add_to(options, favour, resolve, &mut cx.out)?;
+    let workspace = cx.workspace()?;
     let committed = match workspace.commit(&options.clone().cautious(true)) {
         Err(doubts @ Error::Doubtful(_)) => {
             cx.out.clear_progress();
@@ -43,17 +47,18 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 error,
                 format!("the branch has changed {count} too, so nothing was committed"),
             );
-            cx.out.hint(SETTLE);
-            return cx.out.conflicts(conflicts, false, None);
+            cx.out.hint(how_to_settle());
+            return cx.out.conflicts(conflicts, None);
         }
         report => report?,
     };
+    combined::print(&mut cx.out, &report.combined)?;
     remark(&mut cx.out, report.behind, &report.skipped);
     cx.out.access_changes(&report.access);
     let branch = workspace.vault().branch();
     cx.out.summary(
         report.receipt,
-        |object| json(object.field("branch", branch), &report),
+        |object| combined::json(json(object.field("branch", branch), &report), &report.combined),
         |line| match report.receipt.seq {
             Some(_) => {
                 counts(line.plain("Committed to ").name(style::PLAIN, branch).plain(": "), &report)
@@ -61,6 +66,11 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             None => line.plain("Nothing to commit"),
         },
     )
+}
+
+pub(super) fn how_to_settle() -> String {
+    let marked = "`vfs workspace update --marked PATH` prints a file to edit";
+    format!("{}, where ours is the workspace; {marked}", settle::HOW)
 }
 
 pub(super) fn remark(out: &mut Output, behind: u64, skipped: &[Skipped]) {

@@ -1,7 +1,9 @@
 //! `vfs workspace`
 
+mod combined;
 mod commit;
 mod create;
+mod diff;
 mod init;
 mod json;
 mod ls;
@@ -27,6 +29,7 @@ pub enum Args {
     Create(create::Args),
     Ls(ls::Args),
     Status(status::Args),
+    Diff(diff::Args),
     Commit(commit::Args),
     Update(update::Args),
     Rm(trash::Rm),
@@ -40,6 +43,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         Args::Create(args) => create::run(args, cx),
         Args::Ls(args) => ls::run(args, cx),
         Args::Status(args) => status::run(args, cx),
+        Args::Diff(args) => diff::run(args, cx),
         Args::Commit(args) => commit::run(args, cx),
         Args::Update(args) => update::run(args, cx),
         Args::Rm(args) => trash::remove(args, cx),

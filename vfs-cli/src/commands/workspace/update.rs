@@ -1,18 +1,41 @@
 //! `vfs workspace update`
 
-use super::commit::SETTLE;
+use vfs_core::VaultPath;
+use vfs_core::workspace::UpdateOptions;
+
+use super::combined;
+use super::commit::how_to_settle;
+use crate::arguments;
 use crate::context::Context;
 use crate::failure::Result;
+use crate::output::Object;
+use crate::settle::Settle;
 
 /// Bring the branch's newer commits into the workspace
 ///
-/// An uncommitted edit is never overwritten: it is named, and the rest is brought in.
+/// An uncommitted edit is merged by line with the branch's, and a copy of it is kept. If the two
+/// conflict, the file stays as it is, and the rest is brought in. "Ours" is the workspace.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  vfs merge fix-leak && vfs workspace update")]
-pub struct Args {}
+#[command(after_help = "Examples:
+  vfs merge fix-leak && vfs workspace update
+  vfs workspace update --take-theirs /Cargo.lock")]
+pub struct Args {
+    /// Print the text of a conflicting file with conflict markers, and change nothing
+    #[arg(long, value_name = "PATH", value_parser = arguments::path(), conflicts_with = "Settle")]
+    marked: Option<VaultPath>,
+    #[command(flatten)]
+    settle: Settle,
+}
 
-pub fn run(_: Args, cx: &mut Context) -> Result {
-    let report = cx.workspace()?.update()?;
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let (favour, resolve) = (UpdateOptions::favour, UpdateOptions::resolve);
+    let options = args.settle.add_to(UpdateOptions::new(), favour, resolve, &mut cx.out)?;
+    let workspace = cx.workspace()?;
+    if let Some(path) = &args.marked {
+        return cx.out.marked(&workspace.status()?.conflicts, path);
+    }
+    let report = workspace.update_with(&options)?;
+    combined::print(&mut cx.out, &report.combined)?;
     for conflict in &report.conflicts {
         cx.out.skipped(format_args!(
             "{}: its uncommitted edit stays: {}",
@@ -22,15 +45,19 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
     report.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
     cx.out.access_changes(&report.access);
     if !report.conflicts.is_empty() {
-        cx.out.hint(SETTLE);
+        cx.out.hint(how_to_settle());
     }
     cx.out.item(
         |json| {
-            json.field("seq", report.seq.get())
+            let unsettled = report.conflicts.iter().map(|it| Object::new().conflict(it, false));
+            let json = json
+                .field("seq", report.seq.get())
                 .field("written", report.written)
                 .field("removed", report.removed)
                 .field("conflicts", report.conflicts.len())
                 .field("skipped", report.skipped.len())
+                .objects("unsettled", unsettled);
+            combined::json(json, &report.combined)
         },
         |line| {
             line.plain(format_args!("Updated to commit {}: ", report.seq))

@@ -88,7 +88,7 @@ fn conflicts_are_named_and_either_side_can_be_taken() {
     inside(&vfs, "project", "vfs workspace commit")
         .exits(1)
         .shows("conflict: /a: edited on both sides\n")
-        .says("--force");
+        .says("--take-ours");
     inside(&vfs, "project", "vfs workspace commit --force --json").has(json!({"modified": 1}));
     inside(&vfs, "project", "vfs cat a b").prints("mine\ntheirs\n");
 }

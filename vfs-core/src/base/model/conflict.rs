@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::VaultPath;
+use super::{Entry, VaultPath};
 
 /// Why a merge cannot combine two changes.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,6 +66,21 @@ pub struct Conflict {
     pub path: VaultPath,
     /// What conflicts.
     pub kind: ConflictKind,
+    /// The entry at the merge base, if it was there.
+    pub base: Option<Entry>,
+    /// The entry on our side, unless we do not have it.
+    pub ours: Option<Entry>,
+    /// The entry on their side, unless they do not have it.
+    pub theirs: Option<Entry>,
+    /// If both sides are text, their merge with git's conflict markers round the lines that
+    /// conflict: `<<<<<<< ours`, `=======` and `>>>>>>> theirs`.
+    pub marked: Option<Vec<u8>>,
+}
+
+impl Conflict {
+    pub(crate) fn new(path: VaultPath, kind: ConflictKind) -> Self {
+        Self { path, kind, base: None, ours: None, theirs: None, marked: None }
+    }
 }
 
 impl fmt::Display for Conflict {

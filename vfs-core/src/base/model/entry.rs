@@ -44,7 +44,7 @@ impl fmt::Display for Kind {
 }
 
 /// A file, directory or symlink, as one view sees it.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Entry {
     /// Where it is.

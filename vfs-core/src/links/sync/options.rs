@@ -7,13 +7,13 @@ use std::sync::Arc;
 use super::Actor;
 use crate::base::model::ActorId;
 use crate::base::progress::Observer;
-use crate::{Progress, Side};
+use crate::{MergeOptions, Progress, Resolution, Side, VaultPath};
 
 /// Options for a push or a pull. By default every branch and snapshot is synced.
 #[derive(Debug, Default, Clone)]
 pub struct SyncOptions {
     pub(super) branch: Option<String>,
-    pub(super) favour: Option<Side>,
+    pub(super) merge: MergeOptions,
     pub(super) name: Option<String>,
     pub(super) forget: bool,
     pub(super) shallow: bool,
@@ -32,11 +32,20 @@ impl SyncOptions {
         self
     }
 
-    /// Resolves a pull's conflicts in favour of this side, as [`MergeOptions`](crate::MergeOptions)
+    /// Resolves a pull's conflicts in favour of this side, as [`MergeOptions::favour`]
     /// does.
     #[must_use]
     pub fn favour(mut self, side: Side) -> Self {
-        self.favour = Some(side);
+        self.merge = self.merge.favour(side);
+        self
+    }
+
+    /// Settles a pull's conflicts at `path`, as [`MergeOptions::resolve`] does. A pull fails, and
+    /// changes nothing, if no branch has such a conflict, or if it would give the same bytes to
+    /// several branches.
+    #[must_use]
+    pub fn resolve(mut self, path: VaultPath, resolution: Resolution) -> Self {
+        self.merge = self.merge.resolve(path, resolution);
         self
     }
 

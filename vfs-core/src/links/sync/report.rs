@@ -2,7 +2,7 @@
 
 use super::KnownActor;
 use super::wire::{NameKind, Named};
-use crate::Conflict;
+use crate::{Conflict, Settlement};
 
 /// What happened to a branch or a snapshot on the receiving side.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -12,8 +12,7 @@ pub enum Update {
     Created,
     /// A fast-forward: it gained the other side's commits, and had none of its own to merge.
     Advanced,
-    /// Both sides had new commits, which were merged. Lists the conflicts that were resolved for
-    /// the favoured side.
+    /// Both sides had new commits, which were merged. Lists the conflicts that were settled.
     Merged(Vec<Conflict>),
     /// These conflicts stopped the merge. The branch is unchanged, and its tracking branch is current.
     Conflicted(Vec<Conflict>),
@@ -50,6 +49,8 @@ pub struct NameUpdate {
     pub is_snapshot: bool,
     /// What happened to it.
     pub update: Update,
+    /// For [`Update::Merged`], how each of its conflicts was settled.
+    pub settlements: Vec<Settlement>,
 }
 
 /// What a push, a pull or a clone did.
@@ -79,7 +80,8 @@ pub struct SyncReport {
 
 impl SyncReport {
     pub(super) fn note(&mut self, Named { kind, name }: &Named, update: Update) {
-        let is_snapshot = *kind == NameKind::Snapshot;
-        self.updates.push(NameUpdate { name: name.to_string(), is_snapshot, update });
+        let (name, is_snapshot, settlements) =
+            (name.to_string(), *kind == NameKind::Snapshot, Vec::new());
+        self.updates.push(NameUpdate { name, is_snapshot, update, settlements });
     }
 }

@@ -2,23 +2,32 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::Workspace;
+use super::combine::bring_in;
 use super::manifest::{Manifest, Tracked};
+use super::overlap::Overlaps;
 use super::registry::LockMode;
 use super::site::Site;
 use super::survey::Survey;
+use super::{Combined, Workspace};
 use crate::base::model::VaultPath;
 use crate::base::model::doubt::FEWEST_FILES_IN_A_FOLDER;
 use crate::open::Stager;
 use crate::read::view::View;
 use crate::write::intake::{self, Counts, Edits};
-use crate::{AccessChange, Doubt, Error, Receipt, Result, Skipped, Vault};
+use crate::write::merge::Choices;
+use crate::{
+    AccessChange, Conflict, Doubt, Error, Receipt, Resolution, Result, Side, Skipped, Vault,
+};
 
-/// How to commit. By default a path that the branch has changed too is a conflict.
+/// How often a commit merges again because the branch changed the same files in the meantime.
+const MOST_ATTEMPTS: usize = 8;
+
+/// How to commit. By default an edit that cannot be merged with the branch's stops the commit.
 #[derive(Debug, Default, Clone)]
 pub struct CommitOptions {
     force: bool,
     cautious: bool,
+    choices: Choices,
 }
 
 impl CommitOptions {
@@ -27,7 +36,22 @@ impl CommitOptions {
         Self::default()
     }
 
-    /// Resolves each conflict in the workspace's favour. The branch's version stays in its history.
+    /// As [`MergeOptions::favour`](crate::MergeOptions::favour). "Ours" is the workspace.
+    #[must_use]
+    pub fn favour(mut self, side: Side) -> Self {
+        self.choices.favour = Some(side);
+        self
+    }
+
+    /// As [`MergeOptions::resolve`](crate::MergeOptions::resolve). "Ours" is the workspace.
+    #[must_use]
+    pub fn resolve(mut self, path: VaultPath, resolution: Resolution) -> Self {
+        self.choices.by_path.insert(path, resolution);
+        self
+    }
+
+    /// Merges nothing: where the branch has changed a file too, the workspace's whole file replaces
+    /// it. The branch's version stays in its history. This goes with no other way to settle conflicts.
     #[must_use]
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
@@ -39,6 +63,11 @@ impl CommitOptions {
     pub fn cautious(mut self, cautious: bool) -> Self {
         self.cautious = cautious;
         self
+    }
+
+    fn check_doubts(&self, site: &Site, survey: &Survey, edits: &Edits) -> Result<()> {
+        let doubts = if self.cautious { emptied(site, survey, edits) } else { Vec::new() };
+        if doubts.is_empty() { Ok(()) } else { Err(Error::Doubtful(doubts)) }
     }
 }
 
@@ -64,22 +93,76 @@ pub struct CommitReport {
     /// The entries that were recorded with narrower permissions than they have on the host, in path
     /// order.
     pub access: Vec<AccessChange>,
+    /// What became of the files that the branch had changed too.
+    pub combined: Combined,
 }
 
 impl Workspace {
     /// Records the uncommitted edits as one commit, on top of any newer commits on the branch. A
     /// move is recognised by its inode or its content, so tags, metadata and versions follow it.
     ///
-    /// If the branch has changed one of the same paths, this fails with [`Error::Conflicts`].
+    /// A file that the branch has changed too is first merged in the directory, as
+    /// [`update`](Self::update) would. If that leaves a conflict, this fails with [`Error::Conflicts`].
     pub fn commit(&self, options: &CommitOptions) -> Result<CommitReport> {
+        let Choices { favour, by_path } = &options.choices;
+        if options.force && (favour.is_some() || !by_path.is_empty()) {
+            let problem = "a forced commit settles every conflict, and takes no other resolution";
+            return Err(Error::InvalidInput(problem.into()));
+        }
         let _lock = self.lock(LockMode::Exclusive)?;
-        let (site, manifest, view) = self.open()?;
-        let (report, manifest) =
-            record(&self.vault, (&site, self.name()), manifest, view, options)?;
-        // The commit has succeeded, so a failure to save the manifest is ignored. The next survey
-        // finds that the branch has these edits, and updates the manifest.
-        let _ = manifest.map(|manifest| self.save(&manifest));
-        Ok(report)
+        // A retry with the same idempotency key changes nothing, not even the directory.
+        let is_retry = self.vault.context.request.is_some() && !self.vault.begin()?.is_head;
+        let (mut options, mut combined, mut attempts) = (options.clone(), Combined::default(), 0);
+        loop {
+            let (site, mut manifest, view) = self.open()?;
+            let is_behind = manifest.exact_commit() != Some(view.seq()?);
+            if !(options.force || is_retry) && (is_behind || !options.choices.by_path.is_empty()) {
+                manifest = self.combine((&site, &view), manifest, &options, &mut combined)?;
+            }
+            // A resolution was given for the branch as the caller saw it, and so is used only once.
+            options.choices.by_path.clear();
+            attempts += 1;
+            match record(&self.vault, (&site, self.name()), manifest, view, &options) {
+                Err(Error::Conflicts(_)) if attempts < MOST_ATTEMPTS => {}
+                Err(error) => return Err(error),
+                Ok((report, manifest)) => {
+                    // The commit has succeeded, so a failure to save the manifest is ignored. The
+                    // next survey finds that the branch has these edits, and updates the manifest.
+                    let _ = manifest.map(|manifest| self.save(&manifest));
+                    return Ok(CommitReport { combined, ..report });
+                }
+            }
+        }
+    }
+
+    /// Merges the branch's changes to the edited files into the directory, or else changes nothing.
+    fn combine(
+        &self,
+        (site, view): (&Site, &View),
+        manifest: Manifest,
+        options: &CommitOptions,
+        combined: &mut Combined,
+    ) -> Result<Manifest> {
+        let mut survey = Survey::take(site, manifest, view, None)?;
+        let overlaps = Overlaps::find(site, &mut survey, view, &options.choices)?;
+        if !overlaps.open.is_empty() {
+            return Err(Error::Conflicts(overlaps.conflicts()));
+        } else if overlaps.outcomes.is_empty() {
+            if survey.manifest_changed {
+                let _ = self.save(&survey.manifest);
+            }
+            return Ok(survey.manifest);
+        }
+        options.check_doubts(site, &survey, &survey.edits())?;
+        let mut brought = bring_in((site, view), survey, overlaps, false)?;
+        self.save(&brought.manifest).and(brought.finished)?;
+        if let Some(Skipped { path, reason, .. }) = brought.skipped.pop() {
+            return Err(site.failure(&path, std::io::Error::other(reason)));
+        }
+        combined.merged.append(&mut brought.combined.merged);
+        combined.settlements.append(&mut brought.combined.settlements);
+        combined.copies.append(&mut brought.combined.copies);
+        Ok(brought.manifest)
     }
 }
 
@@ -104,15 +187,12 @@ pub(super) fn record(
             if tx.seq()? != seen {
                 survey.catch_up(&tx)?;
             }
-            let conflicts = survey.conflicts();
-            if !conflicts.is_empty() && !options.force {
-                return Err(Error::Conflicts(conflicts.into_values().collect()));
+            let clashes = survey.clashes().into_iter().map(|(path, it)| Conflict::new(path, it.0));
+            if clashes.len() > 0 && !options.force {
+                return Err(Error::Conflicts(clashes.collect()));
             }
             edits = survey.edits();
-            let doubts = if options.cautious { emptied(site, &survey, &edits) } else { Vec::new() };
-            if !doubts.is_empty() {
-                return Err(Error::Doubtful(doubts));
-            }
+            options.check_doubts(site, &survey, &edits)?;
             note_origins(site, &survey)?;
             let changes = survey.local.iter();
             access
@@ -129,8 +209,18 @@ pub(super) fn record(
     let Counts { added, modified, renamed, removed } = counts;
     let Survey { manifest, incoming, skipped, manifest_changed, .. } = survey;
     let behind = incoming.len() as u64;
-    let report =
-        CommitReport { receipt, added, modified, renamed, removed, behind, skipped, access };
+    let combined = Combined::default();
+    let report = CommitReport {
+        receipt,
+        added,
+        modified,
+        renamed,
+        removed,
+        behind,
+        skipped,
+        access,
+        combined,
+    };
     Ok((report, manifest_changed.then_some(manifest)))
 }
 

@@ -191,6 +191,11 @@ impl Manifest {
         self.commit.filter(|_| self.behind.is_empty()).map(|commit| commit.seq)
     }
 
+    /// The commit whose tree equals the manifest, apart from the paths that are behind.
+    pub(super) fn commit(&self) -> Option<Seq> {
+        self.commit.map(|commit| commit.seq)
+    }
+
     pub(super) fn folder(&self, dir: &VaultPath) -> Option<&Folder> {
         self.folders.get(dir)
     }

@@ -25,14 +25,17 @@
 mod assembly;
 mod checkout;
 mod clone;
+mod combine;
 mod commit;
 mod create;
+mod diff;
 mod family;
 mod gc;
 mod handle;
 mod init;
 mod manifest;
 mod names;
+mod overlap;
 mod placement;
 mod read;
 mod registry;
@@ -45,6 +48,7 @@ mod trash;
 mod uncommitted;
 mod update;
 
+pub use combine::{Combined, SavedCopy};
 pub use commit::{CommitOptions, CommitReport};
 pub use create::{CreateOptions, Created, Method};
 pub use family::WorkspaceInfo;
@@ -54,6 +58,6 @@ pub use init::InitOptions;
 pub use standing::State;
 pub use status::{Change, Status};
 pub use uncommitted::Uncommitted;
-pub use update::UpdateReport;
+pub use update::{UpdateOptions, UpdateReport};
 
 pub use crate::base::model::WorkspaceId;

@@ -1,13 +1,14 @@
 //! What is uncommitted in a workspace.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::Workspace;
+use super::overlap::Overlaps;
 use super::registry::LockMode;
 use super::survey::Survey;
 use crate::base::model::{Kind, VaultPath};
 use crate::write::intake::{Edit, Edits};
-use crate::{ChangeKind, ConflictKind, Result, Skipped};
+use crate::{ChangeKind, Conflict, ConflictKind, Result, Skipped};
 
 /// How a workspace differs from its branch.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
@@ -20,6 +21,8 @@ pub struct Status {
     /// The entries that cannot be read, or are of a kind that a vault does not hold, such as a
     /// FIFO.
     pub skipped: Vec<Skipped>,
+    /// The edits that cannot be merged with the branch's. In each, "ours" is the workspace.
+    pub conflicts: Vec<Conflict>,
 }
 
 /// One uncommitted change of content, mode or path. An entry that only moved along with its
@@ -35,7 +38,7 @@ pub struct Change {
     pub from: Option<VaultPath>,
     /// Whether the entry is a file, a directory or a symlink.
     pub entry_kind: Kind,
-    /// The conflict, if the branch has changed the entry too. In it, "us" is the workspace.
+    /// The conflict, if this cannot be merged with the branch's change to the entry. In it, "us" is the workspace.
     pub conflict: Option<ConflictKind>,
 }
 
@@ -44,7 +47,7 @@ impl Workspace {
     /// changed, and waits for no lock.
     pub fn status(&self) -> Result<Status> {
         let (site, manifest, view) = self.open()?;
-        let survey = Survey::take(&site, manifest, &view, None)?;
+        let mut survey = Survey::take(&site, manifest, &view, None)?;
         let path = self.registry.manifest_path(self.id());
         if survey.manifest_changed
             && let Ok(Some(_lock)) = self.registry.try_lock(self.id(), LockMode::Exclusive)
@@ -53,13 +56,15 @@ impl Workspace {
             // If this fails, the next status reads the same files again.
             let _ = survey.manifest.save(&path);
         }
-        let (edits, conflicts) = (survey.edits(), survey.conflicts());
+        let conflicts = Overlaps::find(&site, &mut survey, &view, &Default::default())?.conflicts();
+        let kinds: HashMap<_, _> = conflicts.iter().map(|it| (&it.path, &it.kind)).collect();
+        let edits = survey.edits();
         let moved: HashSet<_> = edits.values().filter_map(|edit| edit.from.as_ref()).collect();
         let mut changes = Vec::new();
         for (path, edit) in &edits {
             let left = edit.from.as_ref().filter(|from| edits[from].after.is_none());
-            let conflict = conflicts.get(path).or(left.and_then(|from| conflicts.get(from)));
-            let conflict = conflict.map(|conflict| conflict.kind.clone());
+            let conflict = kinds.get(path).or(left.and_then(|from| kinds.get(from)));
+            let conflict = conflict.copied().cloned();
             let (kind, side) = match (edit.before, edit.after, &edit.from) {
                 (_, Some(after), Some(from))
                     if !is_carried(&edits, path, from) || conflict.is_some() =>
@@ -70,8 +75,10 @@ impl Workspace {
                     Some(before) if before.shape == after.shape => continue,
                     _ => (ChangeKind::Modified, after),
                 },
-                (Some(_), Some(after), None) => (ChangeKind::Modified, after),
-                (None, Some(after), None) => (ChangeKind::Added, after),
+                (Some(_), Some(after), None) if !moved.contains(path) => {
+                    (ChangeKind::Modified, after)
+                }
+                (_, Some(after), None) => (ChangeKind::Added, after),
                 (Some(before), None, _) if !moved.contains(path) => (ChangeKind::Removed, before),
                 _ => continue,
             };
@@ -84,7 +91,8 @@ impl Workspace {
                 conflict,
             });
         }
-        Ok(Status { changes, behind: survey.incoming.len() as u64, skipped: survey.skipped })
+        let (behind, skipped) = (survey.incoming.len() as u64, survey.skipped);
+        Ok(Status { changes, behind, skipped, conflicts })
     }
 }
 

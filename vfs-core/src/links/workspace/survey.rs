@@ -4,15 +4,16 @@ use std::collections::{BTreeMap, HashSet};
 use std::thread;
 
 use super::manifest::{BranchEntry, Incoming, Manifest, Tracked};
+use super::overlap::Clashes;
 use super::read::FileToRead;
 use super::scan::{Local, Scan, Scanner};
 use super::site::Site;
 use crate::base::host::{FileSystem, Identity, TICK};
-use crate::base::model::{Time, VaultPath};
+use crate::base::model::{Seq, Time, VaultPath};
 use crate::open::Stager;
 use crate::read::view::View;
-use crate::write::intake::{self, Counts, Edit, EditSide, Edits, Intake};
-use crate::{Conflict, ConflictKind, Result, Skipped};
+use crate::write::intake::{self, Counts, Edit, EditContents, EditSide, Edits, Intake, similar};
+use crate::{ConflictKind, Result, Skipped};
 
 /// How the directory and the branch each differ from the manifest.
 pub(super) struct Survey {
@@ -26,6 +27,10 @@ pub(super) struct Survey {
     pub left_out: Vec<VaultPath>,
     /// Whether the manifest has changed since it was loaded, and so should be saved.
     pub manifest_changed: bool,
+    /// The manifest's commit when the survey began.
+    pub last_agreed: Option<Seq>,
+    /// The new and the old path of each move that only the files' contents show.
+    moves: Vec<(VaultPath, VaultPath)>,
     file_system: FileSystem,
 }
 
@@ -43,6 +48,8 @@ impl Survey {
         let Scan { local, skipped, leftovers, left_out, .. } = scanner.run(&view.observer)?;
         let (manifest_changed, file_system) = (false, site.file_system);
         let mut survey = Self {
+            last_agreed: manifest.commit(),
+            moves: Vec::new(),
             manifest,
             local,
             incoming,
@@ -54,6 +61,8 @@ impl Survey {
         };
         survey.read(site, view, stager)?;
         survey.reconcile(view)?;
+        let contents = Contents { site, view, survey: &survey };
+        survey.moves = intake::find_moves_by_content(&mut survey.edits(), &contents)?;
         if !file_system.has_modes() {
             survey.carry_modes();
         }
@@ -69,23 +78,52 @@ impl Survey {
 
     fn read(&mut self, site: &Site, view: &View, stager: Option<&mut Stager>) -> Result<()> {
         // Without a stager, a file is hashed only if its size matches a content that it might
-        // equal: its old content, the branch's new one, or a removed file's.
-        let removed = self.local.iter().filter(|(_, found)| found.is_none());
-        let removed_sizes: HashSet<_> = removed
-            .filter_map(|(path, _)| Some(self.manifest.get(path)?.shape.content?.size))
-            .collect();
+        // equal: the branch's new one, or the old one of any path that has changed.
+        let old_sizes = self.local.keys().filter_map(|path| self.manifest.get(path)?.shape.content);
+        let old_sizes: HashSet<_> = old_sizes.map(|content| content.size).collect();
         let mut to_read = Vec::new();
         for (path, found) in &self.local {
             let Some(found) = found.filter(|found| !found.entry.shape.is_dir()) else { continue };
             let old = self.manifest.get(path).and_then(|old| old.shape.content);
             let new = self.incoming.get(path).and_then(|new| new.as_ref()?.shape.content);
             if stager.is_some()
-                || old.iter().chain(&new).any(|content| content.size == found.size)
-                || removed_sizes.contains(&found.size)
+                || new.is_some_and(|content| content.size == found.size)
+                || old_sizes.contains(&found.size)
             {
                 to_read.push(FileToRead { path: path.clone(), found, previous: old.or(new) });
             }
         }
+        self.read_files(site, view, to_read, stager)
+    }
+
+    /// Hashes the edited files among `paths` that have not been read yet.
+    pub(super) fn hash<'a>(
+        &mut self,
+        site: &Site,
+        view: &View,
+        paths: impl Iterator<Item = &'a VaultPath>,
+    ) -> Result<()> {
+        let unread = paths.filter_map(|path| {
+            let found = self.local.get(path).copied().flatten()?;
+            let is_unread = !found.entry.shape.is_dir() && found.entry.shape.content.is_none();
+            is_unread.then(|| FileToRead { path: path.clone(), found, previous: None })
+        });
+        let (unread, skipped) = (unread.collect(), self.skipped.len());
+        self.read_files(site, view, unread, None)?;
+        // Without the file, its edit would look like a removal.
+        match self.skipped.get(skipped) {
+            Some(file) => Err(site.failure(&file.path, std::io::Error::other(file.reason.clone()))),
+            None => Ok(()),
+        }
+    }
+
+    fn read_files(
+        &mut self,
+        site: &Site,
+        view: &View,
+        to_read: Vec<FileToRead>,
+        stager: Option<&mut Stager>,
+    ) -> Result<()> {
         if to_read.is_empty() {
             return Ok(());
         }
@@ -152,14 +190,20 @@ impl Survey {
         }
     }
 
-    /// Finds the paths at which the directory's edits conflict with the branch's.
-    pub(super) fn conflicts(&self) -> BTreeMap<VaultPath, Conflict> {
+    /// Whether the branch has a new or changed entry at `path` that is not a directory.
+    pub(super) fn is_incoming_file(&self, path: &VaultPath) -> bool {
+        matches!(self.incoming.get(path), Some(Some(theirs)) if !theirs.shape.is_dir())
+    }
+
+    /// Finds the paths at which the directory's edits clash with the branch's. Some of those edits
+    /// may still be merged.
+    pub(super) fn clashes(&self) -> Clashes {
         let mut conflicts = BTreeMap::new();
         if self.incoming.is_empty() {
             return conflicts;
         }
         for (path, ours) in &self.local {
-            let is_file = |dir: VaultPath| matches!(self.incoming.get(&dir), Some(Some(theirs)) if !theirs.shape.is_dir());
+            let is_file = |dir: VaultPath| self.is_incoming_file(&dir);
             let has_new_entries =
                 || intake::below(&self.incoming, path).any(|(_, theirs)| theirs.is_some());
             let kind = match (ours, self.incoming.get(path)) {
@@ -173,28 +217,27 @@ impl Survey {
                 }
                 _ => continue,
             };
-            conflicts.insert(path.clone(), Conflict { path: path.clone(), kind });
+            conflicts.insert(path.clone(), (kind, path.clone()));
         }
-        for path in self.carried_onto_ours() {
-            let conflict = Conflict { path: path.clone(), kind: ConflictKind::SamePath };
-            conflicts.entry(path).or_insert(conflict);
+        for (ours, theirs) in self.carried_onto_ours() {
+            conflicts.entry(ours).or_insert((ConflictKind::SamePath, theirs));
         }
         conflicts
     }
 
     /// Finds the clashes that moving a directory causes. For example, the workspace moves `a` to
-    /// `b` and adds `b/x`, while the branch adds `a/x`. The result then has `b/x`.
-    fn carried_onto_ours(&self) -> Vec<VaultPath> {
+    /// `b` and adds `b/x`, while the branch adds `a/x`. The result then has `b/x` and `a/x`.
+    fn carried_onto_ours(&self) -> Vec<(VaultPath, VaultPath)> {
         let mut clashes = Vec::new();
         for (to, edit) in self.edits() {
             let Some(from) = &edit.from else { continue };
-            for (path, theirs) in intake::below(&self.incoming, from) {
-                if let Some(theirs) = theirs.filter(|_| self.manifest.get(path).is_none())
-                    && let Some(Ok(path)) = path.strip_prefix(from).map(|rest| to.join(rest))
+            for (added, theirs) in intake::below(&self.incoming, from) {
+                if let Some(theirs) = theirs.filter(|_| self.manifest.get(added).is_none())
+                    && let Some(Ok(path)) = added.strip_prefix(from).map(|rest| to.join(rest))
                     && let Some(Some(ours)) = self.local.get(&path)
                     && !(ours.entry.shape.is_dir() && theirs.shape.is_dir())
                 {
-                    clashes.push(path);
+                    clashes.push((path, added.clone()));
                 }
             }
         }
@@ -239,8 +282,35 @@ impl Survey {
             let modified = found.map(|found| found.modified);
             (path.clone(), Edit { before, after, modified, from: None })
         });
-        let mut edits = edits.collect();
+        let mut edits: Edits = edits.collect();
+        for (to, from) in &self.moves {
+            if edits.get(from).is_some_and(|edit| edit.before.is_some()) {
+                edits.get_mut(to).into_iter().for_each(|edit| edit.from = Some(from.clone()));
+            }
+        }
         intake::find_moves(&mut edits);
         edits
+    }
+}
+
+/// The files of the manifest, and those of the directory.
+struct Contents<'a> {
+    site: &'a Site,
+    view: &'a View,
+    survey: &'a Survey,
+}
+
+impl EditContents for Contents<'_> {
+    fn before(&self, path: &VaultPath) -> Result<Vec<u8>> {
+        let old = self.survey.manifest.get(path).and_then(|old| old.shape.content);
+        intake::identity::start_of(&self.view.objects(), old)
+    }
+
+    fn after(&self, path: &VaultPath) -> Result<Vec<u8>> {
+        Ok(self.site.start_of(path, similar::MAX_LEN).unwrap_or_default())
+    }
+
+    fn size_after(&self, path: &VaultPath) -> u64 {
+        self.survey.local.get(path).copied().flatten().map_or(0, |found| found.size)
     }
 }

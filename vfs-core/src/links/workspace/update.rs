@@ -1,11 +1,40 @@
 //! Bringing a branch's newer commits into its workspace.
 
-use super::Workspace;
-use super::checkout::Checkout;
+use super::combine::{Brought, bring_in};
+use super::overlap::Overlaps;
 use super::registry::LockMode;
 use super::survey::Survey;
-use crate::base::model::Seq;
-use crate::{AccessChange, Conflict, Result, Skipped};
+use super::{Combined, Workspace};
+use crate::base::model::{Seq, VaultPath};
+use crate::write::merge::Choices;
+use crate::{AccessChange, Conflict, Resolution, Result, Side, Skipped};
+
+/// How to update. By default a file with a conflict is left alone.
+#[derive(Debug, Default, Clone)]
+pub struct UpdateOptions {
+    choices: Choices,
+}
+
+impl UpdateOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// As [`MergeOptions::favour`](crate::MergeOptions::favour). "Ours" is the workspace.
+    #[must_use]
+    pub fn favour(mut self, side: Side) -> Self {
+        self.choices.favour = Some(side);
+        self
+    }
+
+    /// As [`MergeOptions::resolve`](crate::MergeOptions::resolve). "Ours" is the workspace.
+    #[must_use]
+    pub fn resolve(mut self, path: VaultPath, resolution: Resolution) -> Self {
+        self.choices.by_path.insert(path, resolution);
+        self
+    }
+}
 
 /// What an update did. The counts are of files and symlinks.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -17,9 +46,11 @@ pub struct UpdateReport {
     pub written: u64,
     /// How many were removed.
     pub removed: u64,
-    /// The uncommitted edits at paths that the branch has changed too. These files were left alone.
+    /// The uncommitted edits that cannot be merged with the branch's. These files were left alone.
     /// In each conflict, "us" is the workspace.
     pub conflicts: Vec<Conflict>,
+    /// What became of the other files that both had changed.
+    pub combined: Combined,
     /// The other entries that could not be brought in. The next update tries them again.
     pub skipped: Vec<Skipped>,
     /// The entries whose permissions on the host differ from the branch's, in path order.
@@ -27,33 +58,29 @@ pub struct UpdateReport {
 }
 
 impl Workspace {
-    /// Brings in what the branch has changed, except where there is an uncommitted edit. Each file
-    /// is replaced atomically, and gets the current time as its mtime so that build tools notice.
+    /// Brings in what the branch has changed, and merges it by line with the uncommitted edits. An
+    /// edited file is copied before it is overwritten. Each file is replaced atomically, and gets the
+    /// current time as its mtime so that build tools notice.
     pub fn update(&self) -> Result<UpdateReport> {
+        self.update_with(&UpdateOptions::new())
+    }
+
+    /// Like [`update`](Self::update), with ways to settle conflicts.
+    pub fn update_with(&self, options: &UpdateOptions) -> Result<UpdateReport> {
         let _lock = self.lock(LockMode::Exclusive)?;
         let (site, manifest, view) = self.open()?;
-        let survey = Survey::take(&site, manifest, &view, None)?;
-        let conflicts = survey.conflicts();
-        let Survey { mut manifest, incoming, leftovers, manifest_changed, .. } = survey;
+        let mut survey = Survey::take(&site, manifest, &view, None)?;
+        let overlaps = Overlaps::find(&site, &mut survey, &view, &options.choices)?;
         let mut cursor = site.cursor();
-        for path in &leftovers {
+        for path in &survey.leftovers {
             // A temporary file that cannot be removed does no harm, since it is never committed.
             let _ = cursor.locate(path).and_then(|(dir, name)| dir.remove_file(name));
         }
-        let mut wanted = incoming.clone();
-        wanted.retain(|path, _| {
-            let mut places = [path.clone()].into_iter().chain(crate::write::intake::above(path));
-            !places.any(|place| conflicts.contains_key(&place))
-        });
-        let mut checkout = Checkout::new(&site, &view, &mut manifest, false);
-        let finished = checkout.run(&wanted);
-        let Checkout { written, removed, mut skipped, mut access, .. } = checkout;
-        if manifest_changed || !wanted.is_empty() {
-            let behind = incoming.into_iter().filter(|(path, entry)| {
-                entry.map(|it| it.shape) != manifest.get(path).map(|it| it.shape)
-            });
-            let behind: Vec<_> = behind.map(|(path, _)| path).collect();
-            manifest.rebase(&view, behind)?;
+        let conflicts = overlaps.conflicts();
+        let should_save = survey.manifest_changed || !survey.incoming.is_empty();
+        let Brought { manifest, combined, written, removed, mut skipped, mut access, finished } =
+            bring_in((&site, &view), survey, overlaps, true)?;
+        if should_save {
             // If the save fails, the next survey finds that the files match the branch, and repairs
             // the manifest.
             let _ = self.save(&manifest);
@@ -61,7 +88,7 @@ impl Workspace {
         finished?;
         skipped.sort();
         access.sort();
-        let conflicts = conflicts.into_values().collect();
-        Ok(UpdateReport { seq: view.seq()?, written, removed, conflicts, skipped, access })
+        let seq = view.seq()?;
+        Ok(UpdateReport { seq, written, removed, conflicts, combined, skipped, access })
     }
 }

@@ -4,16 +4,39 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::model::{BranchId, Seq};
+use crate::read::view::View;
 use crate::storage::rows::schema::COMMITS;
 use crate::storage::rows::{CommitRecord, Session};
 use crate::{Error, Result};
 
+impl View {
+    /// The commit at which this view and `other` last met: the latest one that both descend from.
+    /// After branches have merged each other crosswise, several may qualify, and this is the newest.
+    pub fn merge_base(&self, other: &View) -> Result<Seq> {
+        let divergence =
+            Divergence::of(self.later_of(other)?.session(), self.seq()?, other.seq()?)?;
+        divergence.require_base().map(|()| divergence.latest_base())
+    }
+
+    /// Of two views that were opened at different times, only the later one sees all the commits.
+    pub(crate) fn later_of<'a>(&'a self, other: &'a View) -> Result<&'a View> {
+        let (own, others) = (self.session().state()?, other.session().state()?);
+        if own.vault_id != others.vault_id {
+            return Err(Error::InvalidInput("the views are of different vaults".into()));
+        }
+        Ok(if own.last_commit.seq > others.last_commit.seq { self } else { other })
+    }
+}
+
 /// How two commits are related.
+#[derive(Default)]
 pub(crate) struct Divergence {
     /// The merge bases: the common ancestors that are not ancestors of another common ancestor.
     pub bases: Vec<Seq>,
     /// The commits that are reachable from `theirs`, itself included, and not from `ours`.
     pub only_theirs: Vec<(BranchId, Seq)>,
+    /// The commits of either side that merged one of the bases.
+    pub merges_of_bases: Vec<(BranchId, Seq)>,
     /// Whether `bases` may be incomplete. In a shallow clone, one side may have merged a commit
     /// that was not fetched, and the other side may descend from that commit too.
     pub may_lack_a_base: bool,
@@ -24,7 +47,7 @@ impl Divergence {
         const OURS: u8 = 1;
         const THEIRS: u8 = 2;
         const BELOW_A_BASE: u8 = 4;
-        let mut found = Self { bases: Vec::new(), only_theirs: Vec::new(), may_lack_a_base: false };
+        let (mut found, mut merges) = (Self::default(), Vec::new());
         // Bit masks of sides: those that have a commit with incomplete history, and those where
         // such a commit also has a parent that is not in this vault.
         let (mut partial_sides, mut sides_lacking_a_parent) = (0, 0);
@@ -52,6 +75,9 @@ impl Divergence {
             } else if marks == THEIRS {
                 found.only_theirs.push((commit.branch, seq));
             }
+            if matches!(marks, OURS | THEIRS) {
+                merges.extend(commit.parents.get(1).map(|it| (it.seq, (commit.branch, seq))));
+            }
             for parent in parents(seq, &commit)? {
                 let queued = queue.entry(parent).or_default();
                 open -= usize::from(is_open(*queued, THEIRS));
@@ -59,15 +85,25 @@ impl Divergence {
                 open += usize::from(is_open(*queued, THEIRS));
             }
         }
+        merges.retain(|(merged, _)| found.bases.contains(merged));
         Ok(Self {
+            merges_of_bases: merges.into_iter().map(|(_, merge)| merge).collect(),
             may_lack_a_base: sides_lacking_a_parent != 0 && partial_sides == OURS + THEIRS,
             ..found
         })
     }
+
+    pub(crate) fn latest_base(&self) -> Seq {
+        self.bases.first().copied().unwrap_or(Seq::ORIGIN)
+    }
+
+    pub(crate) fn require_base(&self) -> Result<()> {
+        let reason = "this shallow clone may lack where the branches last met: merge in a full one";
+        if self.may_lack_a_base { Err(Error::Unsupported(reason.into())) } else { Ok(()) }
+    }
 }
 
 /// Whether `earlier` is `later` or one of its ancestors.
-#[cfg(feature = "sync")]
 pub(crate) fn descends(session: &Session, later: Seq, earlier: Seq) -> Result<bool> {
     if earlier == Seq::ORIGIN {
         return Ok(true);

@@ -127,14 +127,7 @@ impl View {
         for side in [self, newer] {
             scopes.extend(side.point.find(&path)?.map(|node| node.path));
         }
-        // The views may have been opened at different times. Only the later one sees all the
-        // commits.
-        let (old_state, new_state) = (self.session().state()?, newer.session().state()?);
-        if old_state.vault_id != new_state.vault_id {
-            return Err(Error::InvalidInput("the views are of different vaults".into()));
-        }
-        let later =
-            if old_state.last_commit.seq > new_state.last_commit.seq { self } else { newer };
+        let later = self.later_of(newer)?;
         let mut ids =
             self.exact_lineage()?.differing_ids(&newer.exact_lineage()?, later.session())?;
         ids.extend(self.touched_ids().into_iter().chain(newer.touched_ids()));

@@ -2,6 +2,7 @@
 
 mod ancestry;
 mod carried;
+mod comparison;
 mod diff;
 mod log;
 mod names;
@@ -9,9 +10,8 @@ mod patch;
 mod trash;
 mod versions;
 
-#[cfg(feature = "sync")]
-pub(crate) use ancestry::descends;
-pub(crate) use ancestry::{Divergence, merge_bases_of_all};
+pub(crate) use ancestry::{Divergence, descends, merge_bases_of_all};
+pub use comparison::{Diff, LineCounts};
 pub(crate) use diff::MAX_TEXT_LEN;
 pub use diff::{Change, ChangeKind, DiffOptions, MetaChange, TextDiff};
 pub use log::Commit;

@@ -1,6 +1,6 @@
 //! A diff in git's patch format, which `git apply` and `patch -p1` read.
 
-use super::{Change, ChangeKind, DiffOptions, TextDiff};
+use super::{Change, ChangeKind, Diff, DiffOptions, TextDiff};
 use crate::Result;
 use crate::base::model::{Entry, Kind, ToVaultPath, VaultPath};
 use crate::read::view::View;
@@ -69,17 +69,21 @@ impl View {
         path: P,
         options: &DiffOptions,
     ) -> Result<impl Iterator<Item = Result<PatchLine>> + Send + use<P>> {
-        let (path, options) = (path.to_vault_path()?, options.clone());
-        let mut changes = self.diff(newer, &path)?;
-        // A patch cannot move a directory, so it renames each file in the directory instead.
-        changes.extend(self.diff_carried(newer, &changes, &path)?);
-        let (old, new) = (self.clone(), newer.clone());
-        Ok(changes.into_iter().flat_map(move |change| {
-            let mut patch = Patch { old: &old, new: &new, options: &options, lines: Vec::new() };
-            patch.add(&change);
-            patch.lines
-        }))
+        Diff::new(self.clone(), newer.clone(), path.to_vault_path()?)?.patch(options)
     }
+}
+
+pub(super) fn lines(
+    old: View,
+    new: View,
+    changes: Vec<Change>,
+    options: DiffOptions,
+) -> impl Iterator<Item = Result<PatchLine>> + Send {
+    changes.into_iter().flat_map(move |change| {
+        let mut patch = Patch { old: &old, new: &new, options: &options, lines: Vec::new() };
+        patch.add(&change);
+        patch.lines
+    })
 }
 
 struct Patch<'a> {

@@ -68,6 +68,18 @@ pub(crate) struct Annotations {
     pub meta: BTreeMap<Label, String>,
 }
 
+impl Annotations {
+    /// Adds the tags and the keys of `other` that these lack.
+    pub(crate) fn add_missing(&mut self, other: &Self) {
+        for (tag, time) in &other.tags {
+            self.tags.entry(tag.clone()).or_insert(*time);
+        }
+        for (key, value) in &other.meta {
+            self.meta.entry(key.clone()).or_insert_with(|| value.clone());
+        }
+    }
+}
+
 impl Point {
     pub(crate) fn annotations(&self, id: FileId) -> Result<Annotations> {
         let tags = self.rows(&FILE_TAGS, &id).map(|row| row.map(|((_, tag), time)| (tag, time)));

@@ -22,13 +22,56 @@ pub(crate) fn merge(
     theirs: &[u8],
     favour: Option<Favour>,
 ) -> Option<Vec<u8>> {
+    merge_with(base, ours, theirs, |merged, ours, theirs| {
+        emit(merged, if favour? == Favour::Ours { ours } else { theirs });
+        Some(())
+    })
+}
+
+/// Like [`merge`], but each conflict has both sides' lines between git's markers. Lines that the two
+/// share at the start or the end of a conflict stand outside the markers.
+pub(crate) fn marked(base: &[u8], ours: &[u8], theirs: &[u8]) -> Vec<u8> {
+    let has_crlf = |text: &[u8]| split(text).first().is_none_or(|line| line.ends_with(b"\r\n"));
+    let line_end: &[u8] = if has_crlf(ours) && has_crlf(theirs) { b"\r\n" } else { b"\n" };
+    let mark = |merged: &mut Vec<u8>, marker: &[u8]| {
+        if merged.last().is_some_and(|byte| *byte != b'\n') {
+            merged.extend(line_end);
+        }
+        emit(merged, &[marker, line_end]);
+    };
+    let marked = merge_with(base, ours, theirs, |merged, ours, theirs| {
+        let start = ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
+        let (shared, ours, theirs) = (&ours[..start], &ours[start..], &theirs[start..]);
+        let end = ours.iter().rev().zip(theirs.iter().rev()).take_while(|(a, b)| a == b).count();
+        emit(merged, shared);
+        mark(merged, b"<<<<<<< ours");
+        emit(merged, &ours[..ours.len() - end]);
+        mark(merged, b"=======");
+        emit(merged, &theirs[..theirs.len() - end]);
+        mark(merged, b">>>>>>> theirs");
+        emit(merged, &ours[ours.len() - end..]);
+        Some(())
+    });
+    marked.unwrap_or_default()
+}
+
+fn emit(merged: &mut Vec<u8>, lines: &[&[u8]]) {
+    lines.iter().for_each(|line| merged.extend_from_slice(line));
+}
+
+/// `settle` gets our lines and theirs for each conflict, and writes what stands for them, or gives up.
+fn merge_with(
+    base: &[u8],
+    ours: &[u8],
+    theirs: &[u8],
+    mut settle: impl FnMut(&mut Vec<u8>, &[&[u8]], &[&[u8]]) -> Option<()>,
+) -> Option<Vec<u8>> {
     let mut merged = Vec::with_capacity(ours.len().max(theirs.len()));
-    let mut emit = |lines: &[&[u8]]| lines.iter().for_each(|line| merged.extend_from_slice(line));
     let base = split(base);
     let (mut ours, mut theirs) = (Side::new(&base, ours), Side::new(&base, theirs));
     let mut end = 0;
     while let Some(start) = ours.next_start().into_iter().chain(theirs.next_start()).min() {
-        emit(&base[end..start]);
+        emit(&mut merged, &base[end..start]);
         let (our_start, their_start) = (ours.line_at(start), theirs.line_at(start));
         let (mut we_changed, mut they_changed) = (false, false);
         end = start;
@@ -43,14 +86,15 @@ pub(crate) fn merge(
         }
         let our_lines = &ours.lines[our_start..ours.line_at(end)];
         let their_lines = &theirs.lines[their_start..theirs.line_at(end)];
-        let winner = match (we_changed, they_changed) {
-            (true, true) if our_lines != their_lines => favour?,
-            (true, _) => Favour::Ours,
-            (false, _) => Favour::Theirs,
-        };
-        emit(if winner == Favour::Ours { our_lines } else { their_lines });
+        match (we_changed, they_changed) {
+            (true, true) if our_lines != their_lines => {
+                settle(&mut merged, our_lines, their_lines)?
+            }
+            (true, _) => emit(&mut merged, our_lines),
+            (false, _) => emit(&mut merged, their_lines),
+        }
     }
-    emit(&base[end..]);
+    emit(&mut merged, &base[end..]);
     Some(merged)
 }
 

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use gix_imara_diff::{Algorithm, Diff, InternedInput};
 
-pub(crate) use merge::{Favour, merge};
+pub(crate) use merge::{Favour, marked, merge};
 pub(crate) use unified::unified;
 
 /// Lines `old` of one text became lines `new` of the other. Unchanged lines separate two changes.

@@ -4,7 +4,7 @@ use std::process::{Command, Output};
 
 use fastrand::Rng;
 
-use super::{Favour, merge, split, unified};
+use super::{Favour, marked, merge, split, unified};
 
 /// A line that is often a repeat, since that is where diffs differ.
 fn line(rng: &mut Rng) -> Vec<u8> {
@@ -86,6 +86,21 @@ fn a_favour_settles_only_the_conflict() {
     assert_eq!(merged(None), None);
     assert_eq!(merged(Some(Favour::Ours)).unwrap(), b"A\n-\n1\n-\nC\n");
     assert_eq!(merged(Some(Favour::Theirs)).unwrap(), b"A\n-\n2\n-\nC\n");
+}
+
+#[test]
+fn markers_stand_on_lines_of_their_own_round_only_what_differs() {
+    let marked = |base: &str, ours: &str, theirs: &str| {
+        String::from_utf8(marked(base.as_bytes(), ours.as_bytes(), theirs.as_bytes())).unwrap()
+    };
+    assert_eq!(
+        marked("a\n-\nb\n", "A\n-\nx\n1\ny\n", "a\n-\nx\n2\ny\n"),
+        "A\n-\nx\n<<<<<<< ours\n1\n=======\n2\n>>>>>>> theirs\ny\n"
+    );
+    assert_eq!(
+        marked("a\r\nb", "a\r\n1", "a\r\n2"),
+        "a\r\n<<<<<<< ours\r\n1\r\n=======\r\n2\r\n>>>>>>> theirs\r\n"
+    );
 }
 
 #[test]

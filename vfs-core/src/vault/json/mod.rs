@@ -13,6 +13,7 @@
 //! # Ok::<(), vfs_core::Error>(())
 //! ```
 
+mod merges;
 mod shapes;
 
 use std::fmt::{self, Write};

@@ -1,9 +1,7 @@
 //! The fields of each kind of result. `docs/cli.md` lists them.
 
 use super::Object;
-use crate::{
-    Change, Commit, Conflict, Entry, Error, ErrorCode, FileVersion, Hit, MetaChange, Receipt, Seq,
-};
+use crate::{Change, Commit, Entry, Error, ErrorCode, FileVersion, Hit, MetaChange, Receipt, Seq};
 
 impl Object {
     /// Adds `path`, `kind`, `size`, `hash`, `version`, `mode` and `modified`.
@@ -113,14 +111,6 @@ impl Object {
         let reasons = crate::text::Reason::ALL.iter();
         let reasons = reasons.fold(Self::new(), |object, it| object.field(it.name(), of(it)));
         self.field("unsearchable", counts.total()).raw("unsearchable_reasons", &reasons.to_string())
-    }
-
-    /// Adds `path`, `conflict`, `detail` and `settled`.
-    pub fn conflict(self, conflict: &Conflict, settled: bool) -> Self {
-        self.path(&conflict.path)
-            .field("conflict", conflict.kind.name())
-            .field("detail", conflict.kind.to_string())
-            .field("settled", settled)
     }
 
     /// Adds `error`, an object with `code` and `message`. If the error concerns a path, the object

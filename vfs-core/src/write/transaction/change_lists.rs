@@ -1,5 +1,6 @@
 //! A commit's rows in `changes`. They list the entries that it changed, and which of those it left
-//! *disposable*: build output whose content a mount may drop.
+//! *disposable*: build output whose content a mount may drop. A merge also lists the build output
+//! that it left behind.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,6 +19,27 @@ type Run = (FileId, u64);
 /// The key of a flag row, which exists once any commit of `branch` has listed a disposable entry.
 fn has_disposable(branch: BranchId) -> (BranchId, Seq, u32) {
     (branch, Seq::ORIGIN, FIRST_NOTE_PAGE + 1)
+}
+
+/// The first page of the note that lists what a merge left behind.
+const FIRST_LEFT_BEHIND_PAGE: u32 = FIRST_NOTE_PAGE + (1 << 30);
+
+/// The topmost entries that these merges left behind.
+pub(crate) fn left_behind_by(
+    session: &Session,
+    merges: &[(BranchId, Seq)],
+) -> Result<BTreeSet<FileId>> {
+    let mut ids = BTreeSet::new();
+    for &(branch, seq) in merges {
+        for page in FIRST_LEFT_BEHIND_PAGE..u32::MAX {
+            let Some(runs) = session.get(&CHANGES, &(branch, seq, page))? else { break };
+            let limit = session.state()?.next_file;
+            for run in runs {
+                ids.extend(ids_of_run(session, run, limit)?);
+            }
+        }
+    }
+    Ok(ids)
 }
 
 /// The entries that one commit left disposable.
@@ -58,7 +80,13 @@ impl Transaction {
         {
             self.writer.put(&CHANGES, &has_disposable(branch), &Vec::new())?;
         }
-        self.put_disposable_list(seq, &disposable)
+        self.put_note((seq, FIRST_NOTE_PAGE), &disposable)
+    }
+
+    /// Lists the topmost entries that this merge leaves behind. The merge must then be committed.
+    pub(crate) fn note_left_behind(&mut self, ids: BTreeSet<FileId>) -> Result<()> {
+        let (seq, runs) = (self.writer.state.last_commit.seq.next(), runs_of(ids.into_iter()));
+        self.put_note((seq, FIRST_LEFT_BEHIND_PAGE), &runs)
     }
 
     /// Takes entries off the disposable lists, because something other than a mount has written
@@ -87,13 +115,13 @@ impl Transaction {
                 ids.extend(ids_of_run(self.session(), run, self.writer.state.next_file)?);
             }
             ids.retain(|id| !claimed.contains(id));
-            self.put_disposable_list(seq, &runs_of(ids.into_iter()))?;
+            self.put_note((seq, FIRST_NOTE_PAGE), &runs_of(ids.into_iter()))?;
         }
         Ok(())
     }
 
-    fn put_disposable_list(&mut self, seq: Seq, runs: &[Run]) -> Result<()> {
-        let mut pages = (FIRST_NOTE_PAGE..).zip(runs.chunks(RUNS_PER_ROW));
+    fn put_note(&mut self, (seq, first_page): (Seq, u32), runs: &[Run]) -> Result<()> {
+        let mut pages = (first_page..).zip(runs.chunks(RUNS_PER_ROW));
         pages.try_for_each(|(page, runs)| {
             self.writer.put(&CHANGES, &(self.target.id, seq, page), &runs.to_vec())
         })

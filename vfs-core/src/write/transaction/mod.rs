@@ -19,7 +19,7 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
-pub(crate) use change_lists::DisposableList;
+pub(crate) use change_lists::{DisposableList, left_behind_by};
 pub use commit::Receipt;
 #[cfg(feature = "git")]
 pub(crate) use files::MAX_TARGET_LEN;

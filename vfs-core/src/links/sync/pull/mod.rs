@@ -17,7 +17,6 @@ use std::sync::Arc;
 use arrivals::Arrivals;
 use contents::{StagedContents, WantedContent};
 use land::Lander;
-use reconcile::Reconciler;
 
 use super::ids;
 use super::lease::live;
@@ -162,10 +161,7 @@ impl Pull<'_> {
         if writer.has_changes() {
             store.commit(writer)?;
         }
-        for sides in &names {
-            let update = Reconciler { pull: self, vault, sides }.run()?;
-            update.into_iter().for_each(|update| report.note(&sides.named, update));
-        }
+        self.reconcile(vault, &names, &mut report)?;
         bundle.commit().map(|()| Ok(report))
     }
 }

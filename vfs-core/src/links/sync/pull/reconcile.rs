@@ -1,28 +1,62 @@
 //! Reconciles one branch or snapshot with the remote's, after the new commits have been applied.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Pull;
-use crate::base::model::{BranchId, Seq, Time};
-use crate::links::sync::Update;
+use crate::base::model::{BranchId, Seq, Time, VaultPath};
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::names::{Sides, add_branch, branch_at};
+use crate::links::sync::{SyncReport, Update};
 use crate::open::Connection;
 use crate::read::history::descends;
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::storage::rows::{CommitRef, SnapshotRecord, Writer};
 use crate::write::transaction::Transaction;
-use crate::{Error, Result};
+use crate::{Error, Resolution, Result, Settlement};
 
-pub(super) struct Reconciler<'a> {
-    pub pull: &'a Pull<'a>,
-    pub vault: &'a Arc<Connection>,
+impl Pull<'_> {
+    /// Reconciles each of `names`, and adds what became of it to `report`.
+    pub(super) fn reconcile(
+        &self,
+        vault: &Arc<Connection>,
+        names: &[Sides],
+        report: &mut SyncReport,
+    ) -> Result<()> {
+        let (choices, mut all_used) = (&self.options.merge.choices, BTreeSet::new());
+        for sides in names {
+            let (settlements, used) = Default::default();
+            let mut reconciler = Reconciler { pull: self, vault, sides, settlements, used };
+            let Some(update) = reconciler.run()? else { continue };
+            report.note(&sides.named, update);
+            if let Some(noted) = report.updates.last_mut() {
+                noted.settlements = reconciler.settlements;
+            }
+            for path in reconciler.used {
+                let gives_bytes =
+                    matches!(choices.by_path.get(&path), Some(Resolution::Content(_)));
+                if !all_used.insert(path.clone()) && gives_bytes {
+                    let problem = "conflicts on several branches: resolve one branch at a time";
+                    return Err(Error::InvalidInput(format!("{path}: {problem}")));
+                }
+            }
+        }
+        choices.check_all_used(&all_used)
+    }
+}
+
+struct Reconciler<'a> {
+    pull: &'a Pull<'a>,
+    vault: &'a Arc<Connection>,
     /// Where the name pointed before any of the new commits were applied.
-    pub sides: &'a Sides,
+    sides: &'a Sides,
+    settlements: Vec<Settlement>,
+    /// The paths of the resolutions that its merge used.
+    used: BTreeSet<VaultPath>,
 }
 
 impl Reconciler<'_> {
-    pub(super) fn run(&self) -> Result<Option<Update>> {
+    fn run(&mut self) -> Result<Option<Update>> {
         let (sides, open_remote, session) =
             (self.sides, self.pull.open_remote, self.vault.read()?.1);
         let theirs = match sides.theirs {
@@ -54,7 +88,7 @@ impl Reconciler<'_> {
         Ok(update)
     }
 
-    fn branch(&self, theirs: Option<CommitRef>) -> Result<Option<Update>> {
+    fn branch(&mut self, theirs: Option<CommitRef>) -> Result<Option<Update>> {
         let (sides, session) = (self.sides, self.vault.read()?.1);
         let now = session.get(&BRANCH_NAMES, &sides.named.name)?;
         let now =
@@ -80,11 +114,13 @@ impl Reconciler<'_> {
         }
         let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(id))?;
         let name = self.pull.open_remote.tracking_name(&sides.named.name);
-        match tx.merge_pulled(&name, theirs, self.pull.options.favour) {
-            Ok(report) => tx.commit().map(|_| Some(Update::Merged(report.settled))),
-            Err(Error::Conflicts(conflicts)) => Ok(Some(Update::Conflicted(conflicts))),
-            Err(error) => Err(error),
+        let attempt = tx.merge_pulled(&name, theirs, &self.pull.options.merge)?;
+        self.used = attempt.used;
+        if !attempt.conflicts.is_empty() {
+            return Ok(Some(Update::Conflicted(attempt.conflicts)));
         }
+        self.settlements = attempt.report.settlements;
+        tx.commit().map(|_| Some(Update::Merged(attempt.report.settled)))
     }
 
     fn snapshot(&self, theirs: Option<CommitRef>) -> Result<Option<Update>> {

@@ -1,12 +1,13 @@
 //! Access to a workspace's directory. No path that is opened from here follows a symlink.
 
+mod copies;
 mod modes;
 
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use crate::base::host::{self, Directory, FileSystem, Stamp, Status, VaultMount, os_str};
-use crate::base::model::{GlobalId, VaultPath, WorkspaceId};
+use crate::base::model::{GlobalId, Kind, VaultPath, WorkspaceId};
 use crate::open::Home;
 use crate::write::access::Access;
 use crate::write::intake::{self, MARKER};
@@ -82,6 +83,22 @@ impl Site {
 
     pub(super) fn cursor(&self) -> Cursor<'_> {
         Cursor { site: self, current: None }
+    }
+
+    /// A file's bytes, or a symlink's target.
+    pub(super) fn open_content(&self, path: &VaultPath, kind: Kind) -> io::Result<Box<dyn Read>> {
+        let mut cursor = self.cursor();
+        let (dir, name) = cursor.locate(path)?;
+        Ok(match kind {
+            Kind::Symlink => Box::new(io::Cursor::new(dir.read_link(name)?)),
+            _ => Box::new(dir.open_file(name)?),
+        })
+    }
+
+    /// Reads up to `limit` bytes of a file.
+    pub(super) fn start_of(&self, path: &VaultPath, limit: u64) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.open_content(path, Kind::File)?.take(limit).read_to_end(&mut bytes).map(|_| bytes)
     }
 
     pub(super) fn host_path(&self, path: &VaultPath) -> PathBuf {

@@ -1,7 +1,14 @@
 //! Three-way merges.
 
+mod beside_git;
+mod identity;
+mod ignored;
+mod plans;
+mod revert;
+
 use vfs_core::*;
 
+use crate::assert_fails;
 use crate::fixture::*;
 
 const LINES: &str = "1\n2\n3\n4\n5\n";
@@ -17,6 +24,20 @@ fn forked(test: impl Fn(&Vault, &Vault) -> Result<()>) {
 
 fn merge(into: &Vault, from: &Vault) -> Result<MergeReport> {
     into.merge(from.branch(), &MergeOptions::new())
+}
+
+/// Thirty numbered lines, with some replaced.
+fn lines(edits: &[(usize, &str)]) -> String {
+    let line = |n| edits.iter().find(|it| it.0 == n).map_or(format!("line {n}"), |it| it.1.into());
+    (1..=30).map(|n| line(n) + "\n").collect()
+}
+
+fn path(text: &str) -> VaultPath {
+    VaultPath::new(text).unwrap()
+}
+
+fn named(conflicts: &[Conflict]) -> Vec<(&str, &str)> {
+    conflicts.iter().map(|found| (found.path.to_str().unwrap(), found.kind.name())).collect()
 }
 
 #[test]
@@ -125,9 +146,7 @@ fn conflict(ours: Edit, theirs: Edit, expected: &[(&str, &str)], settled: [&[&st
         side.transaction(theirs)?;
         let head = main.view()?.seq()?;
         let Err(Error::Conflicts(found)) = merge(main, side) else { panic!("no conflict") };
-        let named: Vec<_> =
-            found.iter().map(|found| (found.path.to_str().unwrap(), found.kind.name())).collect();
-        assert_eq!((&named[..], main.view()?.seq()?), (expected, head));
+        assert_eq!((&named(&found)[..], main.view()?.seq()?), (expected, head));
         for (favoured, files) in [Side::Ours, Side::Theirs].into_iter().zip(settled) {
             main.create_branch(&format!("{favoured:?}"))?;
             let trial = main.on_branch(&format!("{favoured:?}"))?;
@@ -135,6 +154,15 @@ fn conflict(ours: Edit, theirs: Edit, expected: &[(&str, &str)], settled: [&[&st
             let left: Vec<_> = texts(&trial).iter().map(|text| text.replace(LINES, "…")).collect();
             assert_eq!(left, files, "for {favoured:?}");
             assert_eq!(merge(&trial, side)?.receipt.seq, None);
+
+            // Taking a side differs from favouring it only in a file's other lines.
+            let mut plan = main.plan_merge("side", &MergeOptions::new())?;
+            assert_eq!(plan.conflicts(), found);
+            plan.resolve(&found[0].path, Resolution::Take(favoured))?;
+            assert_eq!(plan.conflicts(), []);
+            if found[0].kind != ConflictKind::BothEdited {
+                assert_eq!(tree(plan.diff().newer())?, tree(&trial.view()?)?);
+            }
         }
         Ok(())
     });
