@@ -11,11 +11,14 @@ mod documents;
 mod entries;
 #[cfg(all(feature = "git", feature = "workspaces"))]
 mod git;
+#[cfg(all(feature = "git", feature = "workspaces", feature = "mount"))]
+mod guides;
 mod habits;
 mod history;
 mod pipelines;
 mod readme;
 mod reference;
+mod review;
 mod sandbox;
 mod scripting;
 mod search;
