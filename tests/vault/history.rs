@@ -166,7 +166,8 @@ fn a_removed_branch_frees_its_name_and_its_children_keep_working() {
         assert_fails!(vault.remove_branch("main"), Error::InvalidInput(_));
 
         vault.create_branch("parent")?;
-        assert_eq!(texts(&parent), ["/a=main"]);
+        assert_fails!(parent.view(), Error::BranchReplaced { .. });
+        assert_eq!(texts(&vault.on_branch("parent")?), ["/a=main"]);
         assert_eq!(texts(&vault.on_branch("child")?), ["/a=main", "/b=parent"]);
         vault.create_branch_at("revived", When::Commit(last))?;
         assert_eq!(texts(&vault.on_branch("revived")?), ["/a=main", "/b=parent"]);

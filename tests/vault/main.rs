@@ -18,6 +18,7 @@ mod races;
 mod retention;
 mod retries;
 mod search;
+mod service;
 mod shared;
 mod sync;
 mod texts;

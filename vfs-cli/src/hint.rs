@@ -88,6 +88,7 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             Namespace::Trashed => "`vfs trash ls` lists what can be brought back",
             _ => return help(command),
         },
+        (Error::BranchReplaced { .. }, _) => "run the command again, if you mean the new branch",
         (Error::NoSuchVersion { .. } | Error::Pruned { .. }, _) => {
             "`vfs log PATH` lists the file's versions"
         }

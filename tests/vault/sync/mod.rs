@@ -3,6 +3,7 @@
 mod appended;
 mod costs;
 mod forge;
+mod handles;
 mod hostile;
 mod leases;
 mod limits;

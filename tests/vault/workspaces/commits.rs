@@ -288,6 +288,8 @@ fn a_new_branch_under_the_old_name_takes_no_file_away() {
         scratch.remove_branch("child")?;
         scratch.prune(&PruneOptions::new().keep(1))?;
         scratch.create_branch("child")?;
+        assert!(matches!(child.update(), Err(Error::BranchReplaced { .. })));
+        let child = scratch.workspace_at(child.dir())?.unwrap();
         assert_eq!(child.update()?.removed, 0);
         assert_eq!(status(&child), ["Added /work"]);
         Ok(())

@@ -63,9 +63,13 @@ impl Vault {
     }
 
     /// A handle that works on another branch, which must exist.
+    ///
+    /// The handle is tied to that branch, and not to its name. Once the branch is removed, reads and
+    /// writes fail with [`Error::Unknown`](crate::Error::Unknown), or with
+    /// [`Error::BranchReplaced`](crate::Error::BranchReplaced) if another branch has taken the name.
     pub fn on_branch(&self, name: &str) -> Result<Self> {
-        branch_named(&self.connection.read()?.1, name)?;
-        Ok(self.with(|context| context.branch = name.into()))
+        let id = branch_named(&self.connection.read()?.1, name)?;
+        Ok(self.with(|context| (context.branch, context.branch_id) = (name.into(), Some(id))))
     }
 
     /// A handle whose commits carry this message.
@@ -103,7 +107,7 @@ impl Vault {
 
     /// The branch as it is now.
     pub fn view(&self) -> Result<View> {
-        View::of_head(&self.connection, &self.context.branch, &self.context.observer)
+        self.context.view(&self.connection)
     }
 
     /// The vault at a point in its history.

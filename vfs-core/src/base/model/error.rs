@@ -81,6 +81,14 @@ pub enum Error {
         /// Its name.
         name: String,
     },
+    /// The handle's branch was removed, and another branch now has its name. To work on that one,
+    /// call [`Vault::on_branch`](crate::Vault::on_branch) again.
+    #[error("the branch `{name}` was removed, and another has its name")]
+    #[non_exhaustive]
+    BranchReplaced {
+        /// The name.
+        name: String,
+    },
     /// Something of that kind has this name already.
     #[error("there is already a {what} `{name}`")]
     #[non_exhaustive]

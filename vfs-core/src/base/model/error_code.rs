@@ -151,6 +151,7 @@ impl Error {
         match self {
             Self::NotFound(_)
             | Self::Unknown { .. }
+            | Self::BranchReplaced { .. }
             | Self::NoSuchVersion { .. }
             | Self::NoSuchValue { .. } => ErrorCode::NotFound,
             Self::AlreadyExists(_) | Self::NameTaken { .. } | Self::Occupied(_) => {

@@ -24,7 +24,6 @@ use stat_cache::StatCache;
 use crate::base::model::{Label, VaultPath};
 use crate::open::{Connection, Stager};
 use crate::read::query::IndexReport;
-use crate::read::view::View;
 use crate::write::access::Access;
 use crate::write::intake::Intake;
 use crate::write::transaction::{Context, Receipt, Transaction};
@@ -150,7 +149,7 @@ pub(crate) fn import(
 ) -> Result<ImportReport> {
     options.tags.iter().try_for_each(|tag| Label::new("tag", tag).map(drop))?;
 
-    let open_view = || View::of_head(connection, &context.branch, &context.observer);
+    let open_view = || context.view(connection);
     let view = open_view()?;
     let (store, seen) = (view.store.clone(), view.seq()?);
     let state = view.session().state()?;

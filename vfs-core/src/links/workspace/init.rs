@@ -49,6 +49,7 @@ impl Vault {
         options: &InitOptions,
     ) -> Result<(Workspace, Option<CommitReport>)> {
         let branch = options.branch.as_deref().unwrap_or(self.branch());
+        options.branch.is_none().then(|| self.view()).transpose()?;
         let is_new = matches!(self.on_branch(branch), Err(Error::Unknown { .. }));
         // The idempotency key belongs to the commit of the files, not to creating or removing the
         // branch.

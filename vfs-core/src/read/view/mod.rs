@@ -56,8 +56,17 @@ impl View {
         branch: &str,
         observer: &Observer,
     ) -> Result<Self> {
+        Self::of_branch(connection, observer, |session| branch_named(session, branch))
+    }
+
+    /// The head of the branch that `find` chooses, in the same snapshot in which it chose.
+    pub(crate) fn of_branch(
+        connection: &Arc<Connection>,
+        observer: &Observer,
+        find: impl FnOnce(&Session) -> Result<BranchId>,
+    ) -> Result<Self> {
         let (store, session) = connection.read()?;
-        let branch = branch_named(&session, branch)?;
+        let branch = find(&session)?;
         let point = Point::new(session.clone(), Lineage::head(&session, branch)?);
         let (connection, observer) = (connection.clone(), observer.clone());
         Ok(Self { connection, store, point, branch, is_head: true, observer })

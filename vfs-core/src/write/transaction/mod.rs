@@ -3,6 +3,7 @@
 mod annotations;
 mod change_lists;
 mod commit;
+mod context;
 mod document;
 mod entries;
 mod files;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 
 pub(crate) use change_lists::DisposableList;
 pub use commit::Receipt;
+pub(crate) use context::Context;
 #[cfg(feature = "git")]
 pub(crate) use files::MAX_TARGET_LEN;
 pub use files::{Staged, WriteOptions};
@@ -31,27 +33,14 @@ pub(crate) use replay::Original;
 pub use request::Request;
 use vfs_backends::Pin;
 
-use crate::base::model::{ActorId, BranchId, FileId, GlobalId, Time, VaultPath};
-use crate::base::progress::Observer;
+use crate::base::model::{BranchId, FileId, GlobalId, Time, VaultPath};
 use crate::open::{Connection, Stager};
-use crate::read::view::{View, branch_named};
+use crate::read::view::View;
 use crate::storage::content::Ledger;
 use crate::storage::rows::schema::{BRANCHES, CONTENTS, REQUESTS};
 use crate::storage::rows::{BranchRecord, CommitRef, Origin, RequestRecord, Writer};
 use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result};
-
-/// What a handle adds to each of its commits.
-#[derive(Clone)]
-pub(crate) struct Context {
-    pub branch: Arc<str>,
-    pub message: Option<Arc<str>>,
-    pub request: Option<Request>,
-    pub observer: Observer,
-    /// The label and id of an actor to use instead of the vault's own.
-    pub actor: Option<(Arc<str>, ActorId)>,
-    pub on_lease_violation: Option<OnTrespass>,
-}
 
 /// A set of changes that is committed atomically. Dropping a transaction aborts it.
 ///
@@ -148,7 +137,7 @@ impl Transaction {
                 (lineage.top().branch, lineage)
             }
             None => {
-                let branch = line.map_or_else(|| branch_named(session, &context.branch), Ok)?;
+                let branch = line.map_or_else(|| context.find_branch(session), Ok)?;
                 (branch, Lineage::head(session, branch)?)
             }
         };
@@ -269,23 +258,6 @@ impl Transaction {
         let pin = stager.publish(&self.view.store, &mut self.writer, &mut self.ledger);
         self.broken |= pin.is_err();
         self.pins.extend(pin?);
-        Ok(())
-    }
-}
-
-impl Context {
-    pub(crate) fn new(branch: &str, observer: Observer) -> Self {
-        let (message, request, actor, on_lease_violation) = (None, None, None, None);
-        Self { branch: branch.into(), message, request, observer, actor, on_lease_violation }
-    }
-
-    fn check(&self) -> Result<()> {
-        const MAX_MESSAGE_LEN: usize = 1 << 20;
-        if self.message.as_ref().is_some_and(|message| message.len() > MAX_MESSAGE_LEN) {
-            return Err(Error::InvalidInput(
-                "the message is longer than the limit of 1 MiB".into(),
-            ));
-        }
         Ok(())
     }
 }

@@ -1,0 +1,3 @@
+//! What a long-running program needs beside other writers. See `docs/services.md`.
+
+mod handles;
