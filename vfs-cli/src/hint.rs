@@ -98,6 +98,12 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::VersionMismatch { actual, .. }, _) => {
             return format!("read the file again, then write with --if-version {actual}");
         }
+        (Error::HashMismatch { actual: None, .. }, _) => {
+            "`vfs log PATH` shows what happened to the file"
+        }
+        (Error::HashMismatch { .. }, _) => {
+            "read the file again, then give --if-hash the hash that `vfs stat` shows"
+        }
         (Error::HeadMoved { expected, actual, .. }, _) => {
             return format!(
                 "`vfs diff --from {expected} --to {actual}` shows what came since; review the merge \

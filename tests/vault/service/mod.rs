@@ -1,3 +1,4 @@
 //! What a long-running program needs beside other writers. See `docs/services.md`.
 
 mod handles;
+mod swaps;

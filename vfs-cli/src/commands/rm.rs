@@ -1,10 +1,10 @@
 //! `vfs rm`
 
-use vfs_core::{Error, Transaction};
+use vfs_core::{ContentHash, Error, Transaction};
 
 use crate::arguments::{self, Operand};
 use crate::context::Context;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 
 /// Move entries to the trash
 #[derive(clap::Args)]
@@ -24,13 +24,20 @@ pub struct Args {
     /// Pass over what does not exist
     #[arg(short, long)]
     force: bool,
+    /// Fail unless the one file has this SHA-256
+    #[arg(long, value_name = "HASH")]
+    if_hash: Option<ContentHash>,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
+    if args.if_hash.is_some() && args.paths.len() > 1 {
+        return Err(Failure::Usage("--if-hash is about one file: give one path".into()));
+    }
     let receipt = cx.vault()?.transaction(|tx| {
         let mut present = Vec::new();
         for operand in &args.paths {
             if !args.force || tx.exists(&operand.path)? {
+                args.if_hash.map(|hash| tx.require_hash(&operand.path, hash)).transpose()?;
                 present.push(tx.stat(operand.checked(tx)?)?.path);
             }
         }

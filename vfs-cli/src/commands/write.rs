@@ -1,6 +1,6 @@
 //! `vfs write`
 
-use vfs_core::{Error, Receipt, Vault, VaultPath, Version, WriteOptions};
+use vfs_core::{ContentHash, Error, Receipt, Vault, VaultPath, Version, WriteOptions};
 
 use crate::arguments::{self, Operand};
 use crate::context::Context;
@@ -24,6 +24,9 @@ pub struct Args {
     /// Fail unless the file is at this version; 0 means that it must not exist
     #[arg(long, value_name = "N", value_parser = arguments::version)]
     if_version: Option<u64>,
+    /// Fail unless the file has this SHA-256
+    #[arg(long, value_name = "HASH")]
+    if_hash: Option<ContentHash>,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
@@ -32,6 +35,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if let Some(number) = args.if_version {
         options = options.if_version(Version::new(number));
     }
+    options = args.if_hash.into_iter().fold(options, WriteOptions::if_hash);
     let source = input::stream(cx)?;
     let vault = cx.vault_or_default()?;
     let receipt = vault.write_from(path, source, &options).map_err(|error| match error {

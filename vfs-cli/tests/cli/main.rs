@@ -19,6 +19,7 @@ mod reference;
 mod sandbox;
 mod scripting;
 mod search;
+mod service;
 #[cfg(all(feature = "git", feature = "workspaces", feature = "mount", feature = "sync"))]
 mod shapes;
 #[cfg(feature = "postgres")]

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Vault;
-use crate::base::model::{Entry, ToVaultPath};
+use crate::base::model::{ContentHash, Entry, ToVaultPath};
 use crate::jobs::import::{ImportOptions, ImportReport, import};
 use crate::open::retrying;
 use crate::write::transaction::{Receipt, WriteOptions};
@@ -79,6 +79,18 @@ impl Vault {
         self.transaction(|tx| tx.rename(from, to))
     }
 
+    /// [`rename`](Self::rename), if `from` has this hash. See
+    /// [`Transaction::require_hash`](crate::Transaction::require_hash).
+    pub fn rename_if_hash(
+        &self,
+        from: impl ToVaultPath,
+        to: impl ToVaultPath,
+        hash: ContentHash,
+    ) -> Result<Receipt> {
+        let from = from.to_vault_path()?;
+        self.transaction(|tx| tx.require_hash(&from, hash).and_then(|()| tx.rename(&from, to)))
+    }
+
     /// See [`Transaction::copy`](crate::Transaction::copy).
     pub fn copy(&self, from: impl ToVaultPath, to: impl ToVaultPath) -> Result<Receipt> {
         self.transaction(|tx| tx.copy(from, to))
@@ -87,6 +99,13 @@ impl Vault {
     /// See [`Transaction::remove`](crate::Transaction::remove).
     pub fn remove(&self, path: impl ToVaultPath) -> Result<Receipt> {
         self.transaction(|tx| tx.remove(path))
+    }
+
+    /// [`remove`](Self::remove), if `path` has this hash. See
+    /// [`Transaction::require_hash`](crate::Transaction::require_hash).
+    pub fn remove_if_hash(&self, path: impl ToVaultPath, hash: ContentHash) -> Result<Receipt> {
+        let path = path.to_vault_path()?;
+        self.transaction(|tx| tx.require_hash(&path, hash).and_then(|()| tx.remove(&path)))
     }
 
     /// See [`Transaction::remove_all`](crate::Transaction::remove_all).

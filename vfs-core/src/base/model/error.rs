@@ -3,7 +3,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::base::model::{ActorId, Conflict, Lease, Namespace, Seq, VaultPath, Version};
+use crate::base::model::{
+    ActorId, Conflict, ContentHash, Lease, Namespace, Seq, VaultPath, Version,
+};
 
 /// The result of a call to a vault.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -135,6 +137,17 @@ pub enum Error {
         expected: Version,
         /// The version that it has, or [`Version::NONE`].
         actual: Version,
+    },
+    /// A compare-and-swap failed, because the path does not have the expected content.
+    #[error("{path}: {}, and was expected to have the hash {expected}", actual.map_or("is not a file in the vault".into(), |hash| format!("has the hash {hash}")))]
+    #[non_exhaustive]
+    HashMismatch {
+        /// The path.
+        path: VaultPath,
+        /// The hash that the caller required.
+        expected: ContentHash,
+        /// The hash that it has. `None` if nothing is there, or a directory.
+        actual: Option<ContentHash>,
     },
     /// The branch was required to end at one commit, and ends at another.
     #[error("`{branch}` is at commit {actual}, not {expected}")]

@@ -170,7 +170,9 @@ impl Error {
             | Self::IsRootWorkspace(_) => ErrorCode::InvalidInput,
             Self::Pruned { .. } => ErrorCode::Pruned,
             Self::Unsearchable { .. } => ErrorCode::Unsearchable,
-            Self::VersionMismatch { .. } | Self::HeadMoved { .. } => ErrorCode::VersionMismatch,
+            Self::VersionMismatch { .. } | Self::HashMismatch { .. } | Self::HeadMoved { .. } => {
+                ErrorCode::VersionMismatch
+            }
             Self::RequestReused { .. } => ErrorCode::RequestReused,
             Self::Conflicts(_) => ErrorCode::Conflict,
             Self::Behind { .. } => ErrorCode::Behind,
@@ -218,6 +220,7 @@ impl Error {
             | Self::Pruned { path, .. }
             | Self::Unsearchable { path, .. }
             | Self::VersionMismatch { path, .. }
+            | Self::HashMismatch { path, .. }
             | Self::Json { path, .. }
             | Self::NoSuchValue { path, .. } => Some(path),
             Self::Damaged { path, .. } => path.as_ref(),

@@ -3,67 +3,15 @@
 use std::fmt;
 use std::io::Read;
 
-use super::Transaction;
-use crate::base::model::{Content, ContentHash, FileId, Kind, ToVaultPath, VaultPath, Version};
+use super::{Transaction, WriteOptions};
+use crate::base::model::{Content, ContentHash, FileId, Kind, ToVaultPath, VaultPath};
 use crate::open::Stager;
-use crate::read::view::{FileReader, Node, View};
+use crate::read::view::{FileReader, Node};
 use crate::storage::content::{Cutter, prepare};
 use crate::storage::rows::FileRecord;
 use crate::{Error, Result};
 
 pub(crate) const MAX_TARGET_LEN: usize = 4095;
-
-/// How to write a file. By default it is created, or its content replaced.
-#[derive(Debug, Default, Clone)]
-pub struct WriteOptions {
-    pub(crate) append: bool,
-    if_version: Option<Version>,
-    mode: Option<u32>,
-}
-
-impl WriteOptions {
-    /// The defaults.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Adds to the end of the file.
-    #[must_use]
-    pub fn append(mut self, append: bool) -> Self {
-        self.append = append;
-        self
-    }
-
-    /// Compare-and-swap: fails with [`Error::VersionMismatch`] unless the file is at this version.
-    /// [`Version::NONE`] requires that it does not exist.
-    #[must_use]
-    pub fn if_version(mut self, version: Version) -> Self {
-        self.if_version = Some(version);
-        self
-    }
-
-    /// Sets the permission bits. Otherwise a file keeps its own, and a new one gets `0o644`.
-    #[must_use]
-    pub fn mode(mut self, mode: u32) -> Self {
-        self.mode = Some(mode & 0o7777);
-        self
-    }
-
-    /// The file that a write to `path` would change, or why the write would be refused.
-    pub(crate) fn check(&self, view: &View, path: &VaultPath) -> Result<Option<Node>> {
-        let existing = match view.file(path) {
-            Err(Error::NotFound(_)) => None,
-            found => Some(found?),
-        };
-        let actual = existing.as_ref().map_or(Version::NONE, |node| node.record.version);
-        match self.if_version {
-            Some(expected) if expected != actual => {
-                Err(Error::VersionMismatch { path: path.clone(), expected, actual })
-            }
-            _ => Ok(existing),
-        }
-    }
-}
 
 /// Content that [`Vault::stage`](crate::Vault::stage) has stored, and that no file refers to yet.
 /// If this is dropped unused, a later `gc` frees the space.

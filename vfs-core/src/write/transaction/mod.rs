@@ -9,6 +9,7 @@ mod entries;
 mod files;
 mod leases;
 mod names;
+mod options;
 mod replay;
 mod request;
 mod restore;
@@ -25,10 +26,11 @@ pub use commit::Receipt;
 pub(crate) use context::Context;
 #[cfg(feature = "git")]
 pub(crate) use files::MAX_TARGET_LEN;
-pub use files::{Staged, WriteOptions};
+pub use files::Staged;
 pub(crate) use leases::OnTrespass;
 #[cfg(feature = "sync")]
 pub(crate) use leases::{stored_leases, violated_leases};
+pub use options::WriteOptions;
 pub(crate) use replay::Original;
 pub use request::Request;
 use vfs_backends::Pin;

@@ -1,0 +1,3 @@
+//! The flags for scripts and services that work beside other writers.
+
+mod swaps;
