@@ -117,3 +117,17 @@ fn a_version_that_only_claims_to_be_the_start_of_the_next_is_refused() {
         "{error}"
     );
 }
+
+#[test]
+fn ranged_writes_and_truncates_travel_like_any_content() -> Result<()> {
+    let site = Site::new();
+    let (ann, mut model, mut rng) =
+        (site.peer("ann"), noise(1, 2 << 20), fastrand::Rng::with_seed(1));
+    ann.write("f", &model)?;
+    (0..12).try_for_each(|_| crate::service::ranges::edit(&ann, &mut model, &mut rng))?;
+    ann.send();
+    let bob = site.clone("bob");
+    assert!(bob.read("f")? == model);
+    assert_alike(&ann, &bob);
+    Ok(())
+}

@@ -13,7 +13,9 @@ use crate::output::Output;
 #[command(after_help = "Examples:
   echo 'Plan A' | vfs write /notes/plan.md -m 'First plan'
   date | vfs write /log.txt --append --client cron --request 17
-  vfs write /notes/plan.md --if-version 1 < plan.md")]
+  vfs write /notes/plan.md --if-version 1 < plan.md
+  printf 'B' | vfs write /notes/plan.md --offset 5
+  vfs write /log.txt --truncate 0")]
 pub struct Args {
     /// The file
     #[arg(value_parser = arguments::operand())]
@@ -21,6 +23,12 @@ pub struct Args {
     /// Add to the end of the file
     #[arg(long)]
     append: bool,
+    /// Overwrite from this byte on, and keep the rest; zeros fill any gap
+    #[arg(long, value_name = "N", conflicts_with = "append")]
+    offset: Option<u64>,
+    /// Read no input, and cut the file to this many bytes, or extend it with zeros
+    #[arg(long, value_name = "N", conflicts_with_all = ["append", "offset"])]
+    truncate: Option<u64>,
     /// Fail unless the file is at this version; 0 means that it must not exist
     #[arg(long, value_name = "N", value_parser = arguments::version)]
     if_version: Option<u64>,
@@ -36,6 +44,11 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         options = options.if_version(Version::new(number));
     }
     options = args.if_hash.into_iter().fold(options, WriteOptions::if_hash);
+    options = args.offset.into_iter().fold(options, WriteOptions::offset);
+    if let Some(size) = args.truncate {
+        let vault = cx.vault()?;
+        return print_written(&mut cx.out, &vault, path, vault.truncate(path, size, &options)?);
+    }
     let source = input::stream(cx)?;
     let vault = cx.vault_or_default()?;
     let receipt = vault.write_from(path, source, &options).map_err(|error| match error {

@@ -10,7 +10,7 @@ use crate::write::transaction::{Receipt, WriteOptions};
 use crate::{Entries, ExportOptions, ExportReport, Hits, Result, SearchOptions};
 
 /// A larger write is staged in batches first, so that it does not hold the writer lock for long.
-const LARGEST_DIRECT_WRITE: usize = 4 << 20;
+pub(super) const LARGEST_DIRECT_WRITE: usize = 4 << 20;
 
 impl Vault {
     /// See [`View::read`](crate::View::read).
@@ -67,6 +67,17 @@ impl Vault {
                 retrying(|| self.transaction(|tx| tx.write_with(&path, small, options)))
             }
         }
+    }
+
+    /// See [`Transaction::truncate`](crate::Transaction::truncate).
+    pub fn truncate(
+        &self,
+        path: impl ToVaultPath,
+        size: u64,
+        options: &WriteOptions,
+    ) -> Result<Receipt> {
+        let path = path.to_vault_path()?;
+        retrying(|| self.transaction(|tx| tx.truncate(&path, size, options)))
     }
 
     /// See [`Transaction::create_dir_all`](crate::Transaction::create_dir_all).

@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{self, Read, Write};
 
 use super::Vault;
+use super::everyday::LARGEST_DIRECT_WRITE;
 use crate::base::model::{Content, ToVaultPath, VaultPath};
 use crate::base::progress::Phase;
 use crate::open::{Stager, retrying};
@@ -16,11 +17,21 @@ impl Vault {
     pub fn write_from(
         &self,
         path: impl ToVaultPath,
-        source: impl Read,
+        mut source: impl Read,
         options: &WriteOptions,
     ) -> Result<Receipt> {
         let path = path.to_vault_path()?;
-        let staged = self.stage_over(source, self.check_write(&path, options)?)?;
+        let (previous, mut start) = (self.check_write(&path, options)?, Vec::new());
+        // Staging would store a part of a file as a content of its own, which then is garbage.
+        if options.is_partial() {
+            source.by_ref().take(LARGEST_DIRECT_WRITE as u64 + 1).read_to_end(&mut start)?;
+            if start.len() <= LARGEST_DIRECT_WRITE {
+                let meter = self.context.observer.start(Phase::Storing, None, None);
+                meter.advance(0, start.len() as u64)?;
+                return self.write_with(&path, start, options);
+            }
+        }
+        let staged = self.stage_over(start.as_slice().chain(source), previous)?;
         self.commit_staged(&path, staged, options)
     }
 
@@ -68,7 +79,7 @@ impl Vault {
     fn check_write(&self, path: &VaultPath, options: &WriteOptions) -> Result<Option<Content>> {
         match retrying(|| options.check(&self.view()?, path)) {
             Ok(existing) => {
-                Ok(existing.and_then(|file| file.record.content).filter(|_| !options.append))
+                Ok(existing.and_then(|file| file.record.content).filter(|_| !options.is_partial()))
             }
             // This may be a retry, which is checked later against the view that its first attempt
             // saw.

@@ -1,3 +1,4 @@
 //! The flags for scripts and services that work beside other writers.
 
+mod ranges;
 mod swaps;

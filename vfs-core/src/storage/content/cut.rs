@@ -141,20 +141,54 @@ impl Cutter {
         }
     }
 
+    /// Continues the stream with a chunk that is already stored, and makes no piece of it. Every
+    /// byte before it must have been cut.
+    pub(super) fn reuse(&mut self, chunk: Content, bytes: &[u8], pieces: &mut Vec<Piece>) {
+        self.whole.update(bytes);
+        self.offset += chunk.size;
+        self.lists.add(chunk, pieces);
+    }
+
+    /// Like [`push`](Self::push), but takes all of `bytes`, and stops at the first cut whose offset
+    /// `is_goal` accepts. It then forgets the bytes after that cut, and returns the offset.
+    pub(super) fn push_until(
+        &mut self,
+        bytes: &[u8],
+        is_goal: impl Fn(u64) -> bool,
+        pieces: &mut Vec<Piece>,
+    ) -> Option<u64> {
+        self.buffer.extend_from_slice(bytes);
+        self.cut_until(MAX_CHUNK, is_goal, pieces).then(|| {
+            self.buffer.clear();
+            self.offset
+        })
+    }
+
     /// Cuts chunks until no more than `keep` bytes are left.
     fn cut(&mut self, keep: usize, pieces: &mut Vec<Piece>) {
+        self.cut_until(keep, |_| false, pieces);
+    }
+
+    /// Like [`cut`](Self::cut), but stops and returns true after a cut that `is_goal` accepts.
+    fn cut_until(
+        &mut self,
+        keep: usize,
+        is_goal: impl Fn(u64) -> bool,
+        pieces: &mut Vec<Piece>,
+    ) -> bool {
         let mut buffer = mem::take(&mut self.buffer);
         let chunker = FastCDC::new(&buffer, MIN_CHUNK, AVERAGE_CHUNK, MAX_CHUNK);
-        let mut start = 0;
-        while buffer.len() - start > keep {
+        let (mut start, mut is_reached) = (0, false);
+        while !is_reached && buffer.len() - start > keep {
             let (_, end) = chunker.cut(start, buffer.len() - start);
             self.whole.update(&buffer[start..end]);
             let chunk = self.chunk(buffer[start..end].to_vec(), pieces);
             self.lists.add(chunk, pieces);
-            start = end;
+            (start, is_reached) = (end, is_goal(self.offset));
         }
         buffer.drain(..start);
         self.buffer = buffer;
+        is_reached
     }
 
     fn chunk(&mut self, bytes: Vec<u8>, pieces: &mut Vec<Piece>) -> Content {

@@ -5,6 +5,7 @@
 //! counts in a row of `contents_meta`, and has a reference on each object that is needed to read
 //! it.
 
+mod chunks;
 mod cut;
 mod dictionary;
 mod encode;
@@ -18,6 +19,7 @@ mod prefix_cut;
 mod prefix_hash;
 mod reader;
 mod series;
+mod splice;
 
 pub(crate) use cut::{Cutter, Piece};
 pub(crate) use dictionary::{Dictionaries, Dictionary, Samples};
@@ -32,6 +34,7 @@ pub(crate) use prefix_cut::PrefixCutter;
 pub(crate) use prefix_hash::group_by_prefix;
 pub(crate) use reader::ContentReader;
 pub(crate) use series::SeriesVerifier;
+pub(crate) use splice::Splice;
 
 /// The largest chunk. Content up to this size is one chunk, and anything larger is a list.
 pub(crate) const MAX_CHUNK: usize = 256 << 10;

@@ -7,7 +7,7 @@ use super::{Transaction, WriteOptions};
 use crate::base::model::{Content, ContentHash, FileId, Kind, ToVaultPath, VaultPath};
 use crate::open::Stager;
 use crate::read::view::{FileReader, Node};
-use crate::storage::content::{Cutter, prepare};
+use crate::storage::content::{Cutter, Piece, prepare};
 use crate::storage::rows::FileRecord;
 use crate::{Error, Result};
 
@@ -68,11 +68,12 @@ impl Transaction {
         let path = path.to_vault_path()?;
         let write = |tx: &mut Self| {
             let existing = options.check(tx, &path)?;
+            let splice = tx.splice_for(&path, existing.as_ref(), staged.content.size, options)?;
             tx.adopt(staged.stager)?;
-            let content = match existing.as_ref().filter(|_| options.append) {
-                Some(file) => {
-                    let tail = FileReader::new(tx.objects().reader(staged.content), path.clone());
-                    tx.store_after(file, tail, staged.content.size)?
+            let content = match splice {
+                Some(splice) => {
+                    let bytes = FileReader::new(tx.objects().reader(staged.content), path.clone());
+                    tx.store_splice(&path, &splice, bytes)?
                 }
                 None => staged.content,
             };
@@ -106,9 +107,9 @@ impl Transaction {
         options: &WriteOptions,
     ) -> Result<FileId> {
         let existing = options.check(self, path)?;
-        let content = match &existing {
-            Some(file) if options.append => self.store_after(file, bytes, bytes.len() as u64)?,
-            _ => {
+        let content = match self.splice_for(path, existing.as_ref(), bytes.len() as u64, options)? {
+            Some(splice) => self.store_splice(path, &splice, bytes)?,
+            None => {
                 let previous = existing.as_ref().and_then(|file| file.record.content);
                 self.store(bytes, bytes.len() as u64, previous)?
             }
@@ -123,21 +124,20 @@ impl Transaction {
         expected: u64,
         previous: Option<Content>,
     ) -> Result<Content> {
+        let mut sink = self.piece_sink();
+        Cutter::new(previous).run(source, expected, |pieces, _| sink(pieces))
+    }
+
+    /// A function that encodes pieces, and stores them in this transaction.
+    pub(super) fn piece_sink(&mut self) -> impl FnMut(Vec<Piece>) -> Result<()> {
         let objects = self.objects();
         let dictionary = objects.current_dictionary(self.writer.state.dictionary);
-        Cutter::new(previous).run(source, expected, |mut pieces, _| {
+        move |mut pieces| {
             prepare(&objects, dictionary.as_deref(), &mut pieces)?;
             let stored = self.ledger.store(&mut self.writer, &objects, pieces);
             self.broken |= stored.is_err();
             stored
-        })
-    }
-
-    /// Stores the content of `file` followed by `tail`.
-    fn store_after(&mut self, file: &Node, tail: impl Read, tail_len: u64) -> Result<Content> {
-        let old = self.content_of(file)?;
-        let head = FileReader::new(self.objects().reader(old), file.path.clone());
-        self.store(head.chain(tail), old.size.saturating_add(tail_len), Some(old))
+        }
     }
 
     /// Gives stored content to `existing`, or to a new entry at `path`. The same content again
@@ -170,5 +170,9 @@ impl Transaction {
 }
 
 fn verb(options: &WriteOptions) -> &'static str {
-    if options.append { "append to" } else { "write" }
+    match options.offset {
+        Some(_) => "write into",
+        None if options.append => "append to",
+        None => "write",
+    }
 }

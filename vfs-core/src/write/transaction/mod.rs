@@ -10,6 +10,7 @@ mod files;
 mod leases;
 mod names;
 mod options;
+mod ranges;
 mod replay;
 mod request;
 mod restore;

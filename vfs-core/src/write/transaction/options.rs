@@ -8,7 +8,8 @@ use crate::{Error, Result};
 /// How to write a file. By default it is created, or its content replaced.
 #[derive(Debug, Default, Clone)]
 pub struct WriteOptions {
-    pub(crate) append: bool,
+    pub(super) append: bool,
+    pub(super) offset: Option<u64>,
     if_version: Option<Version>,
     if_hash: Option<ContentHash>,
     pub(super) mode: Option<u32>,
@@ -24,6 +25,17 @@ impl WriteOptions {
     #[must_use]
     pub fn append(mut self, append: bool) -> Self {
         self.append = append;
+        self
+    }
+
+    /// Overwrites the bytes from `offset` on, and keeps the rest of the file. If the file is shorter
+    /// than that or missing, zeros fill the gap, up to 64 GiB. Writing no bytes fills none.
+    ///
+    /// Only the chunks that change are stored. The whole file is still read for its SHA-256, under
+    /// the writer lock, as it is for an [`append`](Self::append).
+    #[must_use]
+    pub fn offset(mut self, offset: u64) -> Self {
+        self.offset = Some(offset);
         self
     }
 
@@ -50,8 +62,17 @@ impl WriteOptions {
         self
     }
 
+    /// Whether the write keeps some of what the file holds.
+    pub(crate) fn is_partial(&self) -> bool {
+        self.append || self.offset.is_some()
+    }
+
     /// The file that a write to `path` would change, or why the write would be refused.
     pub(crate) fn check(&self, view: &View, path: &VaultPath) -> Result<Option<Node>> {
+        if self.append && self.offset.is_some() {
+            let problem = "a write cannot both append and start at an offset";
+            return Err(Error::InvalidInput(format!("{path}: {problem}")));
+        }
         self.if_hash.map(|hash| check_hash(view, path, hash)).transpose()?;
         let existing = match view.file(path) {
             Err(Error::NotFound(_)) => None,
