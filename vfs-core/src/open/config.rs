@@ -10,7 +10,7 @@ use super::config_text;
 use super::postgres::{GivenUrl, POSTGRES, check_stored, join_from_config, split_for_config};
 use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::base::model::Namespace;
-use crate::storage::rows::{Codec, Format, NEWEST_FORMAT, check_readable};
+use crate::storage::rows::{Codec, Format, Layout, NEWEST_FORMAT, check_readable};
 use crate::syntax::date::parse_age;
 use crate::{Error, Result};
 
@@ -154,6 +154,10 @@ impl Config {
     pub(crate) fn format(&self) -> Format {
         let requires = self.requires.clone().unwrap_or_default();
         Format { number: self.format, codec: self.codec, requires }
+    }
+
+    pub(super) fn layout(&self) -> Layout {
+        Layout::new(self.codec, self.format, self.requires.as_deref().unwrap_or_default())
     }
 
     pub(crate) fn set_format(&mut self, Format { number, codec, requires }: Format) {

@@ -96,7 +96,7 @@ impl Connection {
     pub(crate) fn read(&self) -> Result<(Arc<Store>, Session)> {
         loop {
             let store = self.store()?;
-            match Session::read(store.backend.as_ref(), store.config.format().layout()) {
+            match Session::read(store.backend.as_ref(), store.config.layout()) {
                 Err(_) if !store.is_current()? => {}
                 session => return Ok((store, session?)),
             }
@@ -123,8 +123,7 @@ impl Connection {
         self.refuse_nesting()?;
         loop {
             let store = self.store()?;
-            let writer =
-                Writer::begin(store.backend.as_ref(), store.config.format().layout(), &state);
+            let writer = Writer::begin(store.backend.as_ref(), store.config.layout(), &state);
             if store.is_current()? {
                 return Ok((store, writer?));
             }

@@ -40,18 +40,23 @@ pub(crate) struct Layout {
     pub state_key: u32,
 }
 
+impl Layout {
+    /// The `settings` row moves to the next key whenever the format or its features change, and
+    /// every write reads that row first. A process that already has a shared vault open therefore
+    /// cannot go on writing under the old rules, even if its release checks the format only when it
+    /// opens the vault.
+    pub(crate) fn new(codec: Codec, format: u32, requires: &[String]) -> Self {
+        Self { codec, state_key: format.saturating_sub(1) + requires.len() as u32 }
+    }
+}
+
 impl Format {
     pub(crate) fn newest(codec: Codec) -> Self {
         Self { number: NEWEST_FORMAT, codec, requires: Vec::new() }
     }
 
-    /// The `settings` row moves to the next key whenever the format or its features change, and
-    /// every write reads that row first. A process that already has a shared vault open therefore
-    /// cannot go on writing under the old rules, even if its release checks the format only when it
-    /// opens the vault.
     pub(crate) fn layout(&self) -> Layout {
-        let state_key = self.number.saturating_sub(1) + self.requires.len() as u32;
-        Layout { codec: self.codec, state_key }
+        Layout::new(self.codec, self.number, &self.requires)
     }
 
     pub(crate) fn to_body(&self) -> Vec<u8> {
