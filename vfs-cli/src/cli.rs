@@ -36,6 +36,9 @@ pub struct Globals {
     /// A message for the commit
     #[arg(short, long, global = true, allow_hyphen_values = true)]
     pub message: Option<String>,
+    /// Metadata for the commit, or that `log` looks for; may be repeated
+    #[arg(long, global = true, value_name = "KEY=VALUE")]
+    pub meta: Vec<String>,
     /// Act as this actor, and not the vault's own [default: VFS_ACTOR]
     #[cfg(feature = "sync")]
     #[arg(long, global = true, value_name = "NAME")]

@@ -8,6 +8,7 @@ use vfs_core::workspace::Workspace;
 use vfs_core::{Error, Location, Request, Vault, VaultOptions, View, When};
 
 use crate::cli::Globals;
+use crate::commit_meta::Pairs;
 use crate::failure::{Failure, Result};
 use crate::output::{Output, messages};
 
@@ -141,6 +142,7 @@ impl Context {
 
     fn open_on_main(&mut self, may_create: bool) -> Result<Vault> {
         let (location, request) = (self.location()?, self.request()?);
+        let meta = Pairs::parse(&self.globals.meta)?;
         // A mistake in a file that only search needs must not stop a backup or a restore.
         let readers = vfs_core::text::user_readers().unwrap_or_else(|error| {
             messages::warning(&format!("{error}; the programs in it are not used"));
@@ -165,6 +167,7 @@ impl Context {
         if let Some(message) = &self.globals.message {
             vault = vault.with_message(message);
         }
+        vault = meta.attach_to(vault);
         if let Some(request) = request {
             vault = vault.with_request(request);
         }

@@ -3,6 +3,7 @@
 mod arguments;
 mod cli;
 mod commands;
+mod commit_meta;
 mod context;
 mod failure;
 mod guard;
@@ -19,7 +20,7 @@ mod urls;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches};
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use cli::{Cli, Globals};
 use context::Context;
@@ -33,18 +34,22 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     // To start quickly, clap defines only the command that was typed. Help and errors need them all.
     let defined_in_full = |_| help::full_command().try_get_matches();
-    let parsed = Cli::command().try_get_matches().or_else(defined_in_full).and_then(|matches| {
-        let name = matches.subcommand_name().unwrap_or_default().to_owned();
-        Ok((Cli::from_arg_matches(&matches)?, name))
+    let meta = commit_meta::Collector::default();
+    let matches = meta.watch(Cli::command()).try_get_matches().or_else(defined_in_full);
+    let parsed = matches.and_then(|matches| {
+        let mut cli = Cli::from_arg_matches(&matches)?;
+        cli.globals.meta = meta.values();
+        Ok((cli, matches))
     });
     let outcome = match parsed {
-        Ok((cli, name)) => run(cli, &name),
+        Ok((cli, matches)) => run(cli, &matches),
         Err(error) => explain_usage(&error),
     };
     ExitCode::from(outcome.code())
 }
 
-fn run(cli: Cli, name: &str) -> Outcome {
+fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
+    let name = matches.subcommand_name().unwrap_or_default();
     let Globals { json, quiet, .. } = cli.globals;
     log::start();
     if quiet {
@@ -53,7 +58,8 @@ fn run(cli: Cli, name: &str) -> Outcome {
     let mut cx = Context { out: Output::new(json, quiet), globals: cli.globals };
     // The command's handles on the vault are gone when it returns, so none is held while the
     // output waits for its reader.
-    let result = cli.command.run(&mut cx);
+    let result = commit_meta::check_command(&cx.globals.meta, matches)
+        .and_then(|()| cli.command.run(&mut cx));
     let (outcome, committed) = (cx.out.outcome(), cx.out.committed());
     match result.and(cx.out.finish()) {
         Ok(()) => outcome,

@@ -1,5 +1,6 @@
 //! What a long-running program needs beside other writers. See `docs/services.md`.
 
+pub mod commit_meta;
 mod handles;
 pub mod ranges;
 mod swaps;

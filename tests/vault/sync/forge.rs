@@ -109,6 +109,8 @@ pub struct Forge<'a> {
     /// The items of the next push: each one's key, whether it is a list, and its bytes.
     pub items: Vec<(Bytes, bool, Bytes)>,
     pub parent: Option<u8>,
+    /// What follows the changes of each commit.
+    pub meta: Bytes,
 }
 
 impl<'a> Forge<'a> {
@@ -121,6 +123,7 @@ impl<'a> Forge<'a> {
             requires: &[],
             items: Vec::new(),
             parent: None,
+            meta: Vec::new(),
         }
     }
 
@@ -137,6 +140,7 @@ impl<'a> Forge<'a> {
         let changes =
             [TIME.into(), actor, option(None), bytes("forged"), list(entries), tags, aliases]
                 .concat();
+        let changes = [changes, self.meta.clone()].concat();
         self.chunk(&changes);
         let items = std::mem::take(&mut self.items);
         let pack = frame(&items.iter().flat_map(|item| item.2.clone()).collect::<Bytes>());

@@ -75,8 +75,14 @@ fn print_version(out: &mut Output, path: &VaultPath, version: &FileVersion) -> R
 }
 
 fn authorship(line: Line, commit: &Commit) -> Line {
-    line.maybe(commit.actor.as_ref(), |line, actor| {
-        line.plain("  <").name(style::PLAIN, actor).plain('>')
+    let line = line
+        .maybe(commit.actor.as_ref(), |line, actor| {
+            line.plain("  <").name(style::PLAIN, actor).plain('>')
+        })
+        .maybe(commit.message.as_ref(), |line, message| {
+            line.plain("  ").name(style::STRONG, message)
+        });
+    commit.meta.iter().fold(line, |line, (key, value)| {
+        line.plain("  [").name(style::FAINT, key).plain('=').name(style::FAINT, value).plain(']')
     })
-    .maybe(commit.message.as_ref(), |line, message| line.plain("  ").name(style::STRONG, message))
 }

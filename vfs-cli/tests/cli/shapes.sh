@@ -20,7 +20,7 @@ j export /src out
 j ls /src
 j tree
 j find name:a.txt
-echo 'one three' | j write /src/a.txt -m 'Second draft'
+echo 'one three' | j write /src/a.txt -m 'Second draft' --meta task=7
 j mkdir /m
 j cp /src/a.txt /m
 j mv /m/a.txt /m/b.txt

@@ -137,3 +137,46 @@ fn it_refuses_a_format_2_remote_and_changes_nothing() {
     assert_eq!(site.verified(), sample().with("a", "1"));
     assert_eq!(site.old("--vault old cat a"), "1");
 }
+
+#[test]
+fn a_format_1_vault_refuses_commit_metadata_and_keeps_its_collections() {
+    if !has_first_release() {
+        return;
+    }
+    on_every_backend(|site| {
+        site.init_old(&sample());
+        site.feed("write a --meta task=7", "1").exits(2).says("vfs upgrade");
+        site.run("mkdir d --meta task=7").exits(2).says("vfs upgrade");
+        site.feed("write large --offset 300000", "new").exits(0);
+        for line in ["log", "write large --truncate 400000", "check --repair"] {
+            site.ok(line);
+            site.old("check --data");
+        }
+        site.ok("upgrade");
+        site.ok("mkdir d --meta task=7");
+        site.ok("check --data");
+    });
+}
+
+#[cfg(feature = "sync")]
+#[test]
+fn commit_metadata_is_left_out_of_a_format_1_remote_or_vault() {
+    if !has_first_release() {
+        return;
+    }
+    let site = Site::new("sqlite");
+    site.init_old(&sample());
+    site.shell("git init -q --bare one.git && git init -q --bare two.git");
+    site.ok("push one.git");
+    site.ok("upgrade");
+    site.ok("mkdir d --meta task=7");
+    site.run("push one.git").exits(0).says("the metadata of 1 commit(s) was left out");
+    site.old("clone one.git clone");
+    site.old("--vault clone stat d");
+
+    site.ok("push two.git");
+    site.old("init old");
+    site.run("--vault old pull two.git").exits(0).says("the metadata of 1 commit(s) was left out");
+    site.old("--vault old check --data");
+    site.old("--vault old stat d");
+}

@@ -103,6 +103,21 @@ impl Connection {
         }
     }
 
+    /// Makes `config.toml` repeat the store's format. It waits for the writer lock only if it must.
+    pub(crate) fn copy_format_to_config(&self) -> Result<()> {
+        let (store, session) = self.read()?;
+        let Some(home) = &store.home else { return Ok(()) };
+        if home.read_config()?.0.format() == session.format()? {
+            return Ok(());
+        }
+        drop(session);
+        let (store, lock) = self.write()?;
+        let mut config = store.config.clone();
+        config.set_format(lock.session.format()?);
+        let _loan = store.lend_reserve();
+        store.replace_config(&config)
+    }
+
     /// A writer that holds no lock and cannot commit, for a dry run.
     pub(crate) fn dry_run_writer(&self) -> Result<(Arc<Store>, Writer)> {
         let (store, session) = self.read()?;

@@ -78,6 +78,17 @@ impl Vault {
         self.with(|context| context.message = Some(message.into()))
     }
 
+    /// A handle whose commits carry this key and value too, as [`Commit::meta`](crate::Commit::meta).
+    /// Giving a key again replaces its value.
+    ///
+    /// A key has 1 to 255 bytes, without `=` or NUL. A commit takes up to 64 keys, and 64 KiB in
+    /// all. A write fails if it is past those limits, or if the vault needs an
+    /// [`upgrade`](Self::upgrade) from format 1.
+    #[must_use]
+    pub fn with_commit_meta(&self, key: &str, value: &str) -> Self {
+        self.with(|context| context.set_meta(key, value))
+    }
+
     /// A handle for one write, with `request` as its idempotency key. If the vault has seen
     /// `request` before, the write makes no commit and returns the first attempt's [`Receipt`]. If
     /// its changes differ from the first attempt's, it fails with

@@ -217,12 +217,15 @@ impl VaultOptions {
             let draft = Store::draft(&config, &connect)?;
             let store = Store::open_new(draft.as_ref(), &home, config.clone(), &connect)?;
             adopt_or_initialise(store.backend.as_ref(), self.codec)?;
-            let filled = fill(&Vault::new(Connection::to(store, connect.clone())))?;
+            let vault = Vault::new(Connection::to(store, connect.clone()));
+            let filled = (fill(&vault)?, vault.connection.read()?.1.format()?);
+            drop(vault);
             draft.map(crate::open::Draft::publish).transpose()?;
             Ok::<_, Error>(filled)
         };
         // Report the first error, not a failure to clean up. A rerun removes what is left.
-        let filled = build().inspect_err(|_| drop(home.abandon(existed)))?;
+        let (filled, format) = build().inspect_err(|_| drop(home.abandon(existed)))?;
+        config.set_format(format);
         home.write_config(&config)?;
         home.finish_creation();
         Ok((self.open(&home.dir)?, filled))

@@ -77,7 +77,11 @@ impl Vault {
     /// Checks the write's preconditions before any of the stream is read, so that it fails early.
     /// Returns the content that the write would replace, as a base for deltas.
     fn check_write(&self, path: &VaultPath, options: &WriteOptions) -> Result<Option<Content>> {
-        match retrying(|| options.check(&self.view()?, path)) {
+        let check = || {
+            let view = self.view()?;
+            self.context.check(view.session()).and_then(|()| options.check(&view, path))
+        };
+        match retrying(check) {
             Ok(existing) => {
                 Ok(existing.and_then(|file| file.record.content).filter(|_| !options.is_partial()))
             }

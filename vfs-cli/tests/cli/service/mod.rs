@@ -1,4 +1,5 @@
 //! The flags for scripts and services that work beside other writers.
 
+mod commit_meta;
 mod ranges;
 mod swaps;

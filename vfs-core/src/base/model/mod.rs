@@ -2,6 +2,7 @@
 //! name them.
 
 mod actor;
+mod commit_meta;
 mod conflict;
 mod convert;
 pub(crate) mod doubt;
@@ -20,6 +21,7 @@ mod workspace_id;
 pub use actor::{ActorId, Lease};
 #[cfg(feature = "sync")]
 pub(crate) use actor::{from_hex, to_hex};
+pub(crate) use commit_meta::{CommitMeta, check_commit_key, check_commit_meta};
 pub use conflict::{Conflict, ConflictKind};
 pub use entry::{Entry, Kind};
 pub use error_code::ErrorCode;

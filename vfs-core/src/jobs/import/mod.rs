@@ -151,6 +151,7 @@ pub(crate) fn import(
 
     let open_view = || context.view(connection);
     let view = open_view()?;
+    context.check(view.session())?;
     let (store, seen) = (view.store.clone(), view.seq()?);
     let state = view.session().state()?;
     let access = Access::of(store.home.as_ref())?;

@@ -72,7 +72,7 @@ impl Migration<'_> {
 
         let (store, meter) = (open()?, self.observer.start(Phase::Copying, Some(rows), None));
         let mut summaries = Vec::new();
-        for table_id in TableId::all() {
+        for table_id in TableId::all_in(&self.config.format()) {
             let summary = self.copy(table_id, &store, &meter)?;
             let expected = state.rows.get(table_id.number()).copied().unwrap_or_default();
             if summary.rows != expected {
@@ -89,7 +89,7 @@ impl Migration<'_> {
         let copy = Arc::new(Connection::to(open()?, connect.clone()));
         let (store, session) = copy.read()?;
         let meter = self.observer.start(Phase::Verifying, Some(rows), None);
-        for (table_id, expected) in TableId::all().zip(summaries) {
+        for (table_id, expected) in TableId::all_in(&self.config.format()).zip(summaries) {
             if verify(table_id, &store.objects(&session), &meter)? != expected {
                 return Err(Error::Engine(
                     format!("the copy of `{}` differs from its source", table_id.name()).into(),

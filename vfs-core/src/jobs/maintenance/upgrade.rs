@@ -31,7 +31,7 @@ pub(crate) fn upgrade(connection: &Connection, observer: &Observer) -> Result<Up
     }
     // The vault is upgraded even if this fails. The next change of a setting, or another run of the
     // upgrade, then updates the file.
-    let _ = update_config(connection);
+    let _ = connection.copy_format_to_config();
     Ok(report)
 }
 
@@ -68,19 +68,4 @@ fn switch(connection: &Connection) -> Result<()> {
     }
     writer.set_format(&Format { number: NEWEST_FORMAT, ..format });
     store.commit(writer)
-}
-
-/// Makes `config.toml` repeat the store's format. It waits for the writer lock only if it must.
-fn update_config(connection: &Connection) -> Result<()> {
-    let (store, session) = connection.read()?;
-    let Some(home) = &store.home else { return Ok(()) };
-    if home.read_config()?.0.format() == session.format()? {
-        return Ok(());
-    }
-    drop(session);
-    let (store, lock) = connection.write()?;
-    let mut config = store.config.clone();
-    config.set_format(lock.session.format()?);
-    let _loan = store.lend_reserve();
-    store.replace_config(&config)
 }

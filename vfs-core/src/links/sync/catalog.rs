@@ -88,8 +88,7 @@ impl Catalog {
                 }
                 append(&mut bytes, &chunk)?;
             }
-            let changes: Changes = wire::decode(&bytes, "what it changes")?;
-            changes.check().map(|()| changes)
+            Changes::from_bytes(&bytes)
         };
         read().map_err(wire::within(format_args!("commit {}", header.id)))
     }

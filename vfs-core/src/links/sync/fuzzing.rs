@@ -31,7 +31,7 @@ pub fn fuzz_sync_log(input: &[u8]) -> Result<()> {
             drop((address.stem(), address.failure(&text)));
             Ok(())
         }
-        _ => wire::decode::<Changes>(bytes, "it").and_then(|changes| changes.check()),
+        _ => Changes::from_bytes(bytes).map(drop),
     };
     match read {
         Err(Error::BadRemote(_) | Error::NewerRemote { .. } | Error::NewerRemoteFeature { .. }) => {

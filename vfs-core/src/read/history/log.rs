@@ -1,6 +1,6 @@
 //! The commits of a branch.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::Result;
 use crate::base::model::{ActorId, GlobalId, Seq, Time, ToVaultPath, VaultPath};
@@ -31,6 +31,8 @@ pub struct Commit {
     pub message: Option<String>,
     /// What it did, such as `write /notes.md`.
     pub summary: String,
+    /// The keys and values that [`Vault::with_commit_meta`](crate::Vault::with_commit_meta) gave it.
+    pub meta: BTreeMap<String, String>,
 }
 
 impl Commit {
@@ -46,6 +48,7 @@ impl Commit {
             actor: record.actor,
             message: record.message,
             summary: record.summary,
+            meta: session.commit_meta(seq)?.into_iter().collect(),
         })
     }
 }

@@ -7,9 +7,12 @@ use crate::{Error, Result};
 /// The format of new vaults and remotes, and the newest that this release reads.
 pub(crate) const NEWEST_FORMAT: u32 = 2;
 
+/// The feature that adds metadata to commits.
+pub(crate) const COMMIT_META_FEATURE: &str = "commit-meta";
+
 /// The features that this release supports. A format 2 vault or remote lists the features that it
 /// uses, so adding a feature needs no new format.
-const FEATURES: [&str; 0] = [];
+const FEATURES: [&str; 1] = [COMMIT_META_FEATURE];
 
 /// The first of `required` that this release lacks.
 pub(crate) fn unknown_feature(required: &[String]) -> Option<String> {
@@ -53,6 +56,10 @@ impl Layout {
 impl Format {
     pub(crate) fn newest(codec: Codec) -> Self {
         Self { number: NEWEST_FORMAT, codec, requires: Vec::new() }
+    }
+
+    pub(crate) fn has(&self, feature: &str) -> bool {
+        self.requires.iter().any(|name| name == feature)
     }
 
     pub(crate) fn layout(&self) -> Layout {

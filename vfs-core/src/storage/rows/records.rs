@@ -248,6 +248,12 @@ pub(crate) struct State {
 }
 
 impl State {
+    /// The count of a collection's rows. A feature's collection gets its count on first use.
+    pub(crate) fn rows_mut(&mut self, table_id: super::TableId) -> &mut u64 {
+        self.rows.resize(self.rows.len().max(table_id.number() + 1), 0);
+        &mut self.rows[table_id.number()]
+    }
+
     pub(crate) fn new_branch(&mut self) -> crate::Result<BranchId> {
         let exhausted = || crate::Error::Unsupported("the vault has used every branch id".into());
         let next = BranchId(self.next_branch.0.checked_add(1).ok_or_else(exhausted)?);

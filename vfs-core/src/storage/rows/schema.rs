@@ -6,10 +6,10 @@ use vfs_backends::Collection;
 
 use super::records::*;
 use super::sharing::*;
-use super::{Codec, Key, Record, row};
+use super::{COMMIT_META_FEATURE, Codec, Format, Key, Record, row};
 use crate::Result;
 use crate::base::model::{
-    ActorId, BranchId, ContentHash, FileId, GlobalId, Label, Name, Seq, Time, Version,
+    ActorId, BranchId, CommitMeta, ContentHash, FileId, GlobalId, Label, Name, Seq, Time, Version,
 };
 
 /// A collection and its number, which indexes [`COLLECTIONS`] and the row counts in [`State`].
@@ -17,6 +17,16 @@ use crate::base::model::{
 pub(crate) struct TableId(u8);
 
 impl TableId {
+    /// How many collections every vault has. The first release compares the whole list of row
+    /// counts, so that list may only grow in a vault that requires a feature.
+    pub(crate) const IN_EVERY_VAULT: usize = 39;
+
+    /// The collections of a vault of this format.
+    pub(crate) fn all_in(format: &Format) -> impl Iterator<Item = Self> + use<> {
+        let has_commit_meta = format.has(COMMIT_META_FEATURE);
+        Self::all().filter(move |table_id| *table_id != COMMIT_META.id || has_commit_meta)
+    }
+
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         (0..COLLECTIONS.len() as u8).map(Self)
     }
@@ -190,6 +200,8 @@ schema! {
         /// The git commits that a branch was read from, or written as, at a seq.
         #[cfg_attr(not(feature = "git"), allow(dead_code))]
         GIT_LINKS 38 "git_links", (BranchId, Seq) => GitLinkRecord;
+        /// A row for each commit that has metadata. Only in a vault that requires the feature.
+        COMMIT_META 39 "commit_meta", Seq => CommitMeta;
     }
     timelines {
         FILES 15 "files", FileId => FileRecord;

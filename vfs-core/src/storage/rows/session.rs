@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use vfs_backends::{Page, ReadTransaction, Scan, StorageBackend, WriteTransaction};
 
 use super::bodies::Bodies;
-use super::schema::{FORMAT, ONLY_ROW, STATE};
+use super::schema::{COMMIT_META, FORMAT, ONLY_ROW, STATE};
 use super::{Codec, Cursor, Format, Key, Layout, Record, State, Table, TableId, row};
+use crate::base::model::{CommitMeta, Seq};
 use crate::{Error, Result};
 
 /// The size of a writer's read cache. A write reads most of its rows twice: once to decide what to
@@ -166,6 +167,16 @@ impl Session {
         }
         let key = self.format()?.layout().state_key;
         Ok(State { key, ..self.require(&STATE, &key)? })
+    }
+
+    /// A commit's metadata. The counters say if no commit has any, which on a server saves a round
+    /// trip for each.
+    pub(crate) fn commit_meta(&self, seq: Seq) -> Result<CommitMeta> {
+        match self.state() {
+            Ok(state) if state.rows.len() <= COMMIT_META.id.number() => Ok(Vec::new()),
+            Err(error) if !error.is_damage() => Err(error),
+            _ => Ok(self.get(&COMMIT_META, &seq)?.unwrap_or_default()),
+        }
     }
 
     /// The format as this session sees it. Fails if it is one that this release cannot read.

@@ -35,7 +35,7 @@ impl Writer {
         state: impl FnOnce(&Session) -> Result<State>,
     ) -> Result<Self> {
         let mut state = state(&session)?;
-        state.rows.resize(TableId::all().count(), 0);
+        state.rows.resize(state.rows.len().max(TableId::IN_EVERY_VAULT), 0);
         Ok(Self { session, state, batch: Batch::new() })
     }
 
@@ -117,6 +117,18 @@ impl Writer {
         push(&mut self.batch, FORMAT, &ONLY_ROW.to_bytes(), Some(format.to_body()));
     }
 
+    /// Adds a feature to those that a format 2 vault requires. Returns whether it is new. A writer
+    /// does not read its own change of the format, so it can add only one.
+    pub(crate) fn require_feature(&mut self, feature: &str) -> Result<bool> {
+        let mut format = self.session.format()?;
+        let is_new = !format.has(feature);
+        if is_new {
+            format.requires.push(feature.into());
+            self.set_format(&format);
+        }
+        Ok(is_new)
+    }
+
     pub(crate) fn has_changes(&self) -> bool {
         !self.batch.is_empty() || self.session.lock().pending.len() > 0
     }
@@ -148,7 +160,7 @@ impl Writer {
     }
 
     fn count(&mut self, table_id: TableId, existed: bool, exists: bool) {
-        let rows = &mut self.state.rows[table_id.number()];
+        let rows = self.state.rows_mut(table_id);
         *rows = rows.saturating_add_signed(i64::from(exists) - i64::from(existed));
     }
 }

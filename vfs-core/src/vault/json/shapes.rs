@@ -22,7 +22,8 @@ impl Object {
         self.field("seq", receipt.seq.map(Seq::get)).field("repeated", receipt.repeated)
     }
 
-    /// Adds `seq`, `id`, `branch`, `parents`, `time`, `actor`, `signer`, `message` and `summary`.
+    /// Adds `seq`, `id`, `branch`, `parents`, `time`, `actor`, `signer`, `message`, `summary`
+    /// and `meta`.
     pub fn commit(self, commit: &Commit) -> Self {
         self.field("seq", commit.seq.get())
             .field("id", commit.id.to_string())
@@ -33,6 +34,7 @@ impl Object {
             .field("signer", commit.signer.map(|signer| signer.to_string()))
             .field("message", &commit.message)
             .field("summary", &commit.summary)
+            .field("meta", &commit.meta)
     }
 
     /// Adds `version`, `action`, `size`, `hash` and `patch`, and the [`commit`](Self::commit).

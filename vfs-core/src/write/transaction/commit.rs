@@ -8,7 +8,7 @@ use crate::open::is_due_for_training;
 use crate::read::view::PathCache;
 use crate::storage::rows::schema::*;
 use crate::storage::rows::{
-    CommitRecord, CommitRef, Origin, TrashRecord, VersionRecord, VersionState,
+    COMMIT_META_FEATURE, CommitRecord, CommitRef, Origin, TrashRecord, VersionRecord, VersionState,
 };
 use crate::storage::timeline::{FirstMade, time_of_next_commit};
 use crate::{Error, Result};
@@ -58,7 +58,9 @@ impl Transaction {
             return Ok(first);
         }
         let (before, violated) = (self.target.record.totals, self.violated_leases()?);
+        let mut has_new_feature = false;
         if let Some(seq) = seq {
+            has_new_feature = self.write_commit_meta(seq)?;
             self.write_commit(seq)?;
             span.record("seq", seq.get());
         }
@@ -76,12 +78,26 @@ impl Transaction {
                 self.view.store.commit_growing(self.writer)?;
             }
         }
+        if has_new_feature {
+            // Ignore a failure: the store's list of features is the one that counts.
+            let _ = self.view.connection.copy_format_to_config();
+        }
         if should_train {
             // Ignore a failure: the commit is durable, and a vault works without a dictionary.
             let _ = self.view.connection.train_on_stored();
         }
         self.context.warn(&violated);
         Ok(Receipt { seq, repeated: false })
+    }
+
+    /// Returns whether this is the vault's first commit to have metadata.
+    fn write_commit_meta(&mut self, seq: Seq) -> Result<bool> {
+        let meta = self.original.as_ref().map_or(&*self.context.meta, |original| &original.meta);
+        if meta.is_empty() {
+            return Ok(false);
+        }
+        self.writer.insert(&COMMIT_META, &seq, meta)?;
+        self.writer.require_feature(COMMIT_META_FEATURE)
     }
 
     fn write_commit(&mut self, seq: Seq) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{OnTrespass, Request};
-use crate::base::model::{ActorId, BranchId};
+use crate::base::model::{ActorId, BranchId, CommitMeta, check_commit_meta};
 use crate::base::progress::Observer;
 use crate::open::Connection;
 use crate::read::view::{View, branch_named};
@@ -20,6 +20,7 @@ pub(crate) struct Context {
     /// never is. `None` accepts whichever branch has the name.
     pub branch_id: Option<BranchId>,
     pub message: Option<Arc<str>>,
+    pub meta: Arc<CommitMeta>,
     pub request: Option<Request>,
     pub observer: Observer,
     /// The label and id of an actor to use instead of the vault's own.
@@ -33,6 +34,7 @@ impl Context {
             branch: branch.into(),
             branch_id: None,
             message: None,
+            meta: Arc::default(),
             request: None,
             observer,
             actor: None,
@@ -53,11 +55,25 @@ impl Context {
         View::of_branch(connection, &self.observer, |session| self.find_branch(session))
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn set_meta(&mut self, key: &str, value: &str) {
+        let meta = Arc::make_mut(&mut self.meta);
+        match meta.binary_search_by(|(found, _)| found.as_str().cmp(key)) {
+            Ok(position) => meta[position].1 = value.into(),
+            Err(position) => meta.insert(position, (key.into(), value.into())),
+        }
+    }
+
+    /// Fails if the vault cannot store what this adds to a commit.
+    pub(crate) fn check(&self, session: &Session) -> Result<()> {
         if self.message.as_ref().is_some_and(|message| message.len() > MAX_MESSAGE_LEN) {
             return Err(Error::InvalidInput(
                 "the message is longer than the limit of 1 MiB".into(),
             ));
+        }
+        check_commit_meta(&self.meta)?;
+        if !self.meta.is_empty() && session.format()?.number == 1 {
+            let problem = "metadata on a commit needs format 2, and this vault has format 1: run `vfs upgrade`";
+            return Err(Error::Unsupported(problem.into()));
         }
         Ok(())
     }

@@ -127,9 +127,9 @@ impl Transaction {
         context: &Context,
         line: Option<BranchId>,
     ) -> Result<Self> {
-        context.check()?;
         let (store, writer) = connection.write()?;
         let session = &writer.session;
+        context.check(session)?;
         let first_attempt = match &context.request {
             Some(request) => session.get(&REQUESTS, &request.key())?,
             None => None,

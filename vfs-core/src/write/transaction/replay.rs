@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::base::model::{FileId, GlobalId};
+use crate::base::model::{CommitMeta, FileId, GlobalId};
 use crate::storage::rows::{CommitRecord, CommitRef, Pulled};
 
 /// The fields that a replayed commit copies from its original, instead of generating its own.
@@ -12,6 +12,7 @@ pub(crate) struct Original {
     pub merged: Vec<CommitRef>,
     pub actor: Option<String>,
     pub message: Option<String>,
+    pub meta: CommitMeta,
     pub summary: String,
     pub pulled: Pulled,
     /// The files whose new version comes without its content.

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use vfs_backends::Scan;
+
 use super::Audit;
 use crate::Result;
 use crate::base::model::{BranchId, FileId, GlobalId, Label, Seq};
@@ -43,7 +45,19 @@ impl Audit<'_> {
                 lines.remove(&commit.branch).map_or_else(|| commit.clone(), |line| line.first);
             lines.insert(commit.branch, BranchCommits { first, head, totals: commit.totals });
         }
+        self.check_commit_meta()?;
         self.check_branches(&lines, &listed)
+    }
+
+    /// Metadata under a seq that is not used yet would be taken for that of a later commit.
+    fn check_commit_meta(&mut self) -> Result<()> {
+        let later = Scan::range(self.actual.last_commit.seq.next().to_bytes(), None);
+        for row in self.session().range(&COMMIT_META, later) {
+            let Some((seq, _)) = self.unless_damaged(row)? else { continue };
+            self.note(format!("there is metadata for commit {seq}, and no such commit"));
+            self.fix_row(&COMMIT_META, &seq, None)?;
+        }
+        Ok(())
     }
 
     fn check_branches(

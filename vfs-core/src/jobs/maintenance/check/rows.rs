@@ -24,8 +24,13 @@ impl Audit<'_> {
             self.actual.rows.iter().fold(0, |sum: u64, n| sum.saturating_add(*n)),
         );
         let meter = self.observer.start(Phase::Scanning, Some(total), None);
-        self.actual.rows = vec![0; TableId::all().count()];
-        for table_id in TableId::all().filter(|table_id| *table_id != CONTENTS) {
+        let tables = match self.unless_damaged(self.session().format())? {
+            Some(format) => Vec::from_iter(TableId::all_in(&format)),
+            None => Vec::from_iter(TableId::all().take(self.actual.rows.len())),
+        };
+        self.actual.rows = vec![0; TableId::IN_EVERY_VAULT];
+        for table_id in tables.into_iter().filter(|table_id| *table_id != CONTENTS) {
+            *self.actual.rows_mut(table_id) = 0;
             for stored in self.session().cursor(table_id, Scan::all()) {
                 let Some((key, value)) = self.count(table_id, stored)? else { break };
                 meter.advance(1, 0)?;
@@ -66,9 +71,8 @@ impl Audit<'_> {
             return self.note("the vault's counters cannot be checked");
         };
         for table_id in TableId::all() {
-            let (actual, expected) =
-                (self.actual.rows[table_id.number()], recorded.rows.get(table_id.number()));
-            let expected = expected.copied().unwrap_or_default();
+            let [actual, expected] = [&self.actual, &recorded]
+                .map(|state| state.rows.get(table_id.number()).copied().unwrap_or_default());
             if actual != expected {
                 self.note(format!(
                     "`{}` has {actual} rows, and should have {expected}",

@@ -15,6 +15,7 @@ use super::{Arrivals, Pull};
 use crate::Result;
 use crate::base::model::{BranchId, GlobalId, Label, Namespace, Seq, Time};
 use crate::base::progress::Phase;
+use crate::links::sync::SyncReport;
 use crate::links::sync::ids::{FileIds, find_commit};
 use crate::links::sync::log::LoggedCommit;
 use crate::links::sync::names::{Sides, add_branch, branch_at};
@@ -23,7 +24,9 @@ use crate::open::{Connection, Stager};
 use crate::read::history::Divergence;
 use crate::read::view::{View, branch_named};
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS};
-use crate::storage::rows::{BranchRecord, CommitRecord, CommitRef, Pulled, Session};
+use crate::storage::rows::{
+    BranchRecord, COMMIT_META_FEATURE, CommitRecord, CommitRef, Pulled, Session,
+};
 use crate::storage::timeline::Lineage;
 use crate::write::transaction::{Original, Transaction};
 
@@ -115,16 +118,27 @@ impl<'a> Lander<'a> {
         }
     }
 
-    pub(super) fn run(mut self) -> Result<()> {
+    pub(super) fn run(mut self, report: &mut SyncReport) -> Result<()> {
+        let (keeps_meta, mut without_meta) = (self.session.format()?.number > 1, 0);
         let positions = &self.arrivals.positions;
         let meter =
             self.pull.context.observer.start(Phase::Committing, Some(positions.len() as u64), None);
         for &position in positions {
             let header = self.header(position);
-            let changes = self.pull.log.catalog.changes(header)?;
+            let mut changes = self.pull.log.catalog.changes(header)?;
+            if !keeps_meta && !changes.meta.is_empty() {
+                changes.meta.clear();
+                without_meta += 1;
+            }
             self.land(position, changes)
                 .map_err(wire::within(format_args!("commit {}", header.id)))?;
             meter.advance(1, 0)?;
+        }
+        if without_meta > 0 {
+            report.warnings.push(format!(
+                "this vault has format 1, so the metadata of {without_meta} commit(s) was left \
+                 out: after `vfs upgrade`, later commits keep theirs"
+            ));
         }
         if self.stager.is_some() {
             self.begin(BranchId::MAIN)?.commit()?;
@@ -134,6 +148,10 @@ impl<'a> Lander<'a> {
 
     fn land(&mut self, position: usize, changes: Changes) -> Result<()> {
         let LoggedCommit { header, push_position } = &self.pull.history.commits[position];
+        let format = &self.pull.log.pushes[*push_position].format;
+        if !changes.meta.is_empty() && !format.has(COMMIT_META_FEATURE) {
+            return Err(wire::bad("it has metadata, and its push does not require that feature"));
+        }
         let (mut parents, mut absent) = (Vec::new(), Vec::new());
         for &global_id in &header.parents {
             let seq = match self.landed.get(&global_id) {
@@ -162,7 +180,7 @@ impl<'a> Lander<'a> {
         if base != after {
             applier.copy(after, base)?;
         }
-        let Changes { time, actor, message, summary, entries, tags, aliases } = changes;
+        let Changes { time, actor, message, summary, entries, tags, aliases, meta } = changes;
         let applied = applier.apply(entries, tags, &aliases)?;
         let mut merged_ids = BTreeSet::new();
         for parent in &parents {
@@ -175,6 +193,7 @@ impl<'a> Lander<'a> {
             merged: [parents, absent].concat(),
             actor,
             message,
+            meta,
             summary,
             pulled: Pulled {
                 time,

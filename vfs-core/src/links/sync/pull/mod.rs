@@ -83,6 +83,7 @@ fn pull_once(
     let (mut first, rest) = (pull(snapshot)?, pull(&log.history)?);
     first.updates.retain(|update| !rest.updates.iter().any(|later| later.name == update.name));
     first.updates.extend(rest.updates);
+    first.warnings.extend(rest.warnings);
     let (commits, bytes) = (first.commits + rest.commits, first.bytes + rest.bytes);
     Ok(SyncReport { commits, bytes, log_snapshot: true, ..first })
 }
@@ -111,7 +112,12 @@ impl Pull<'_> {
             let staged = self.stage(wants)?;
             bytes += staged.bytes;
             match self.apply(staged)? {
-                Ok(report) => return Ok(SyncReport { bytes, ..report }),
+                Ok(report) => {
+                    // The commits may have brought a feature. The store's list of those is the one
+                    // that counts, so a failure is ignored.
+                    let _ = self.connection.copy_format_to_config();
+                    return Ok(SyncReport { bytes, ..report });
+                }
                 Err(lacking) => needed.extend(lacking),
             }
         }
@@ -149,7 +155,7 @@ impl Pull<'_> {
             SyncReport { remote: self.open_remote.name.to_string(), ..SyncReport::default() };
         report.commits = arrivals.positions.len() as u64;
 
-        Lander::new(self, vault, &names, &arrivals, staged.stager.take())?.run()?;
+        Lander::new(self, vault, &names, &arrivals, staged.stager.take())?.run(&mut report)?;
         ids::catch_up(vault)?;
         let lacking = heal::heal(vault, complete, &names, &staged.verified)?;
         if !lacking.is_empty() {

@@ -18,6 +18,10 @@ pub(super) struct Encoder<'a> {
     pub trees: CommitTrees,
     /// The actor to name in commits that were made before the vault had one.
     actor: &'a Actor,
+    /// Whether the remote's format can hold a commit's metadata.
+    sends_meta: bool,
+    /// How many of the commits encoded so far have metadata, whether or not it is sent.
+    pub commits_with_meta: u64,
     /// A cache of the global ids of parent directories.
     directories: HashMap<FileId, GlobalId>,
     /// The equivalence classes of ids that merges treated as the same entry. Loaded on first use.
@@ -25,9 +29,17 @@ pub(super) struct Encoder<'a> {
 }
 
 impl<'a> Encoder<'a> {
-    pub(super) fn new(session: &'a Session, actor: &'a Actor) -> Result<Self> {
+    pub(super) fn new(session: &'a Session, actor: &'a Actor, sends_meta: bool) -> Result<Self> {
         let directories = HashMap::from_iter([(FileId::ROOT, GlobalId::SHARED)]);
-        Ok(Self { session, trees: CommitTrees::new(session)?, actor, directories, classes: None })
+        Ok(Self {
+            session,
+            trees: CommitTrees::new(session)?,
+            actor,
+            sends_meta,
+            commits_with_meta: 0,
+            directories,
+            classes: None,
+        })
     }
 
     /// Encodes a commit as its changes from `parents[0]`. `parents` may be any ancestors of the
@@ -64,7 +76,10 @@ impl<'a> Encoder<'a> {
         // it.
         own_ids.extend(apart.into_iter().flatten());
         let tags = after.tags_since(before)?.into_iter();
+        let meta = session.commit_meta(seq)?;
+        self.commits_with_meta += u64::from(!meta.is_empty());
         let changes = Changes {
+            meta: if self.sends_meta { meta } else { Vec::new() },
             time: commit.pulled.map_or(commit.time, |pulled| pulled.time),
             actor: commit.actor.clone().or_else(|| Some(self.actor.label().into())),
             message: commit.message.clone(),

@@ -29,8 +29,8 @@ use super::{Actor, SyncOptions, SyncReport};
 use crate::base::model::{Lease, Seq};
 use crate::base::progress::Phase;
 use crate::open::{Connection, Store};
-use crate::storage::rows::Session;
 use crate::storage::rows::schema::FILES;
+use crate::storage::rows::{COMMIT_META_FEATURE, Session};
 use crate::storage::timeline::Lineage;
 use crate::write::transaction::{Context, violated_leases};
 use crate::{Error, Result};
@@ -174,9 +174,10 @@ impl Sender<'_> {
         report: &mut SyncReport,
     ) -> Result<LogEnd> {
         let Self { session, log, plan, .. } = self;
+        let sends_meta = upload.can_have_features();
         let mut packer = Packer::new(upload, pack_len);
         let mut contents = Contents::new(self.store.objects(session), &log.catalog);
-        let mut encoder = Encoder::new(session, actor)?;
+        let mut encoder = Encoder::new(session, actor, sends_meta)?;
         report.commits = plan.commits.len() as u64;
         let meter = self.context.observer.start(Phase::Scanning, Some(report.commits), None);
         for (&seq, Outgoing { commit, parents }) in &plan.commits {
@@ -184,6 +185,12 @@ impl Sender<'_> {
             contents.want_all(&changes);
             packer.add_commit(header, &changes)?;
             meter.advance(1, 0)?;
+        }
+        if encoder.commits_with_meta > 0 && !sends_meta {
+            report.warnings.push(format!(
+                "the remote has format 1, so the metadata of {} commit(s) was left out",
+                encoder.commits_with_meta
+            ));
         }
         self.want_heads(&mut encoder.trees, &mut contents)?;
         let snapshot = match snapshot::is_due(&self.store.config, log, plan) {
@@ -194,6 +201,9 @@ impl Sender<'_> {
         let name =
             |Move { named, to, .. }: &Move| wire::name_record(named, to.map(|to| to.global_id));
         let index = (packer.finish()?, plan.moves.iter().map(name).collect());
+        if encoder.commits_with_meta > 0 && sends_meta {
+            upload.require(COMMIT_META_FEATURE);
+        }
         upload.finish(index, snapshot, report)
     }
 

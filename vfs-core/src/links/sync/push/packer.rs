@@ -31,7 +31,7 @@ impl<'a> Packer<'a> {
     }
 
     pub(super) fn add_commit(&mut self, mut header: Header, changes: &Changes) -> Result<()> {
-        for chunk in wire::encode(changes)?.chunks(self.max_item_len()) {
+        for chunk in changes.to_bytes()?.chunks(self.max_item_len()) {
             let key = ContentHash::of(chunk);
             self.add_item(key, false, chunk)?;
             header.changes.push(key);

@@ -131,6 +131,17 @@ impl<'a> Upload<'a> {
         }
     }
 
+    pub(super) fn can_have_features(&self) -> bool {
+        self.format.number > 1
+    }
+
+    /// Makes every part that is sealed from now on, and so every later push, require `feature`.
+    pub(super) fn require(&mut self, feature: &str) {
+        if !self.format.has(feature) {
+            self.format.requires.push(feature.into());
+        }
+    }
+
     /// Sends the commits and then the names. Moving the names is what makes the earlier parts
     /// visible.
     pub(super) fn finish(

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{bad, label};
+use super::{bad, decode, decode_start, encode, label};
 use crate::Result;
-use crate::base::model::{Content, GlobalId, Kind, Name, Time};
+use crate::base::model::{CommitMeta, Content, GlobalId, Kind, Name, Time, check_commit_meta};
 
 const MAX_TEXT_LEN: usize = 1 << 20;
 const MAX_SUMMARY_LEN: usize = 8 << 10;
@@ -23,6 +23,9 @@ pub(in crate::links::sync) struct Changes {
     pub tags: Vec<(String, Option<Definition>)>,
     /// Pairs of ids that a merge treated as the same entry.
     pub aliases: Vec<(GlobalId, GlobalId)>,
+    /// Follows the other fields only if it is not empty, so a commit without any is as in format 1.
+    #[serde(skip)]
+    pub meta: CommitMeta,
 }
 
 /// A tag's colour, and the time when it was first used.
@@ -52,14 +55,30 @@ pub(in crate::links::sync) enum Made {
 }
 
 impl Changes {
+    pub(in crate::links::sync) fn to_bytes(&self) -> Result<Vec<u8>> {
+        if self.meta.is_empty() { encode(self) } else { encode(&(self, &self.meta)) }
+    }
+
+    /// Decodes a commit's changes, and makes the checks that do not need the parent's tree.
+    pub(in crate::links::sync) fn from_bytes(mut bytes: &[u8]) -> Result<Self> {
+        const WHAT: &str = "what it changes";
+        let mut changes: Self = decode_start(&mut bytes, WHAT)?;
+        if !bytes.is_empty() {
+            changes.meta = decode(bytes, WHAT)?;
+            ensure(!changes.meta.is_empty(), "what it changes cannot be decoded")?;
+        }
+        changes.check().map(|()| changes)
+    }
+
     /// Applies the limits that a vault puts on its own user's input, so that a remote cannot bypass
     /// them.
-    pub(in crate::links::sync) fn check(&self) -> Result<()> {
+    fn check(&self) -> Result<()> {
         self.actor.iter().try_for_each(|actor| label("actor", actor).map(drop))?;
         let message = self.message.as_ref().map_or(0, String::len);
         ensure(message <= MAX_TEXT_LEN, "its message is too long")?;
         ensure(self.summary.len() <= MAX_SUMMARY_LEN, "its summary is too long")?;
         ensure(self.entries.is_sorted_by(|a, b| a.0 < b.0), "its entries are out of order")?;
+        check_commit_meta(&self.meta).map_err(|error| bad(error.to_string()))?;
         check_time(self.time)?;
         for (tag, definition) in &self.tags {
             label("tag", tag)?;

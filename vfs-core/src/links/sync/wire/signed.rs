@@ -28,6 +28,10 @@ impl RemoteFormat {
     pub(in crate::links::sync) const fn new(number: u32) -> Self {
         Self { number, requires: Vec::new() }
     }
+
+    pub(in crate::links::sync) fn has(&self, feature: &str) -> bool {
+        self.requires.iter().any(|name| name == feature)
+    }
 }
 
 pub(in crate::links::sync) trait Signable:
