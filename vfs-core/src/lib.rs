@@ -248,8 +248,8 @@ pub use links::sync::{
 pub use links::workspace;
 pub use open::{Setting, backend_names, index_names};
 pub use read::history::{
-    Action, Branch, Change, ChangeKind, Commit, DiffOptions, FileVersion, MetaChange, PatchLine,
-    PatchLineKind, Snapshot, TextDiff, Trashed,
+    Action, Branch, Change, ChangeKind, Commit, DiffOptions, FileVersion, LogOptions, MetaChange,
+    PatchLine, PatchLineKind, Snapshot, TextDiff, Trashed,
 };
 pub use read::query::{
     GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions, Suggestion,
@@ -260,7 +260,7 @@ pub use read::view::{
 };
 pub use storage::rows::Codec;
 pub use syntax::escape;
-pub use vault::{FileWriter, Location, Vault, VaultOptions, json, text};
+pub use vault::{FileWriter, Follower, Location, Vault, VaultOptions, json, text};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use write::access::{AccessChange, AccessReason};

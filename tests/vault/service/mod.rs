@@ -2,5 +2,6 @@
 
 pub mod commit_meta;
 mod handles;
+mod logs;
 pub mod ranges;
 mod swaps;

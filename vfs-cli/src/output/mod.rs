@@ -116,6 +116,15 @@ impl Output {
         Ok(())
     }
 
+    /// Sends what has been printed so far, for a command that goes on running.
+    pub fn flush(&mut self) -> Result {
+        self.sink.flush()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.sink.is_closed()
+    }
+
     /// Reports a write that prints nothing without `--json`, as `cp` does in a shell.
     pub fn receipt(&mut self, receipt: Receipt, json: impl FnOnce(Object) -> Object) -> Result {
         self.record(receipt);

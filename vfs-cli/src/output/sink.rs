@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
 use super::pump::Pump;
 use crate::failure::{Failure, Result};
 
@@ -30,6 +32,14 @@ impl Sink {
             self.pump = Some(Pump::start(write_out)?);
         }
         self.send()
+    }
+
+    /// Whether the reader has gone. A write would tell too, but there may be nothing to write.
+    pub fn is_closed(&self) -> bool {
+        let stdout = io::stdout();
+        let mut watched = [PollFd::new(&stdout, PollFlags::empty())];
+        poll(&mut watched, Some(&Timespec::default())).is_ok()
+            && watched[0].revents().intersects(PollFlags::ERR | PollFlags::HUP)
     }
 
     /// Waits until everything has been written.

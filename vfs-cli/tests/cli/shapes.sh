@@ -55,6 +55,8 @@ echo '[{"op": "replace", "path": "/a", "value": 2}]' | j 'doc patch' /d.json
 j 'doc get' /d.json /a
 j log
 j log /d.json
+j log --all --meta task
+j log --follow --after 0 -n 1
 j restore /src/a.txt --version 1
 j 'snapshot create' s
 j 'snapshot ls'

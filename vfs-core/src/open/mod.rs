@@ -8,6 +8,7 @@ mod config;
 mod config_text;
 mod home;
 mod initialise;
+mod intermittent;
 mod nesting;
 #[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
 mod owner;
@@ -28,6 +29,7 @@ pub(crate) use config::{Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
 pub(crate) use home::Home;
 pub(crate) use initialise::adopt_or_initialise;
+pub(crate) use intermittent::Intermittent;
 pub(crate) use owner::VaultOwner;
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
 pub use readers::user_readers;

@@ -3,6 +3,7 @@
 //! May use: `base`, `syntax`, `storage`, `open`, `read`, `write`, `jobs`.
 
 mod everyday;
+mod follow;
 mod history;
 pub mod json;
 mod locate;
@@ -18,6 +19,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use follow::Follower;
 pub use locate::Location;
 pub use open::VaultOptions;
 pub use streams::FileWriter;

@@ -1,5 +1,6 @@
 //! The flags for scripts and services that work beside other writers.
 
 mod commit_meta;
+mod log;
 mod ranges;
 mod swaps;

@@ -82,7 +82,7 @@ impl View {
         Ok(self.log().filter_map(move |commit| commit.and_then(&keep).transpose()))
     }
 
-    fn touches(&self, commit: &Commit, path: &VaultPath) -> Result<bool> {
+    pub(super) fn touches(&self, commit: &Commit, path: &VaultPath) -> Result<bool> {
         let after = self.at_commit(commit.seq)?;
         let before = after.at(commit.seq.previous())?;
         let mut ids = BTreeSet::new();

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use vfs_backends::Scan;
+use vfs_backends::{Direction, Scan};
 
 use crate::base::model::{BranchId, FileId, Seq};
 use crate::storage::rows::schema::{BRANCHES, CHANGES, COMMITS, FILES};
@@ -109,9 +109,23 @@ impl Lineage {
         &self,
         session: &Session,
     ) -> impl Iterator<Item = Result<Seq>> + Send + use<> {
-        let (session, layers) = (session.clone(), self.0.to_vec());
+        self.commits_between(session, (Seq::ORIGIN, Seq::LATEST), Direction::Backward)
+    }
+
+    /// The commits in these layers from `first` to `last`, both included.
+    pub(crate) fn commits_between(
+        &self,
+        session: &Session,
+        (first, last): (Seq, Seq),
+        direction: Direction,
+    ) -> impl Iterator<Item = Result<Seq>> + Send + use<> {
+        let (session, mut layers) = (session.clone(), self.0.to_vec());
+        if direction == Direction::Forward {
+            layers.reverse();
+        }
         layers.into_iter().flat_map(move |layer| {
-            let scan = span(layer.branch, Seq::ORIGIN, layer.seq).backward().max_rows(1);
+            let mut scan = span(layer.branch, first, layer.seq.min(last)).max_rows(1);
+            scan.direction = direction;
             session.range(&CHANGES, scan).filter_map(|row| match row {
                 Ok(((_, seq, page), _)) => (page == 0).then_some(Ok(seq)),
                 Err(error) => Some(Err(error)),
