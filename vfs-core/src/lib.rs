@@ -251,6 +251,7 @@ pub use read::history::{
     Action, Branch, Change, ChangeKind, Commit, DiffOptions, FileVersion, LogOptions, MetaChange,
     PatchLine, PatchLineKind, Snapshot, TextDiff, Trashed,
 };
+pub use read::page::{Page, PageCursor, PageOptions};
 pub use read::query::{
     GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions, Suggestion,
     Unsearchable, UnsearchableCounts, has_words, query_warnings,

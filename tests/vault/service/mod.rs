@@ -3,5 +3,6 @@
 pub mod commit_meta;
 mod handles;
 mod logs;
+mod pages;
 pub mod ranges;
 mod swaps;

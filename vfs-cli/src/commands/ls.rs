@@ -1,5 +1,7 @@
 //! `vfs ls`
 
+use std::ffi::OsString;
+
 use vfs_core::{Entry, Kind, View};
 
 use crate::arguments::{self, Operand};
@@ -11,7 +13,8 @@ use crate::output::{Line, Output, style};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs ls
-  vfs ls -l /notes --at yesterday")]
+  vfs ls -l /notes --at yesterday
+  vfs ls /photos --limit 100 --after IMG_0100.jpg")]
 pub struct Args {
     /// A directory, or a single entry
     #[arg(default_value = "/", value_parser = arguments::operand())]
@@ -19,15 +22,23 @@ pub struct Args {
     /// Also show the mode, size and mtime, and a symlink's target
     #[arg(short, long)]
     long: bool,
+    /// Only the names that sort after this one, such as the last of the previous page
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
+    after: Option<OsString>,
+    /// The most to print; 0 for all
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 0)]
+    limit: usize,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let view = cx.view()?;
     let top = view.stat(args.path.checked(&view)?)?;
-    if !top.is_dir() {
+    if !top.is_dir() && args.after.is_none() {
         return print(&mut cx.out, &view, &top, top.path.as_bytes(), args.long);
     }
-    for entry in view.list(&top.path)? {
+    let after = args.after.unwrap_or_default();
+    let limit = if args.limit == 0 { usize::MAX } else { args.limit };
+    for entry in view.list_after(&top.path, after.as_encoded_bytes())?.take(limit) {
         let Some(entry) = cx.out.readable(entry)? else { continue };
         print(&mut cx.out, &view, &entry, entry.path.name().unwrap_or_default(), args.long)?;
     }

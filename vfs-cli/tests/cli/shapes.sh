@@ -18,6 +18,7 @@ j import src --dry-run
 j import src
 j export /src out
 j ls /src
+j ls /src --after a.txt --limit 1
 j tree
 j find name:a.txt
 echo 'one three' | j write /src/a.txt -m 'Second draft' --meta task=7

@@ -4,5 +4,6 @@
 //! May use: `base`, `syntax`, `storage`, `open`.
 
 pub(crate) mod history;
+pub(crate) mod page;
 pub(crate) mod query;
 pub(crate) mod view;

@@ -2,5 +2,6 @@
 
 mod commit_meta;
 mod log;
+mod pages;
 mod ranges;
 mod swaps;

@@ -1,7 +1,8 @@
 //! Ranked hits, with snippets.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
+use std::sync::Arc;
 
 use vfs_search::internal::Pattern;
 use vfs_search::{DocKey, Gap, Order, Snippet};
@@ -25,12 +26,17 @@ pub struct SearchOptions {
     history: bool,
     stem: bool,
     snippets: usize,
+    /// The hits to leave out, because an earlier page had them.
+    given: Arc<BTreeSet<HitKey>>,
 }
+
+/// Tells one hit of a search from the others: its entry, and its version if that is an old one.
+pub(crate) type HitKey = (FileId, Option<Version>);
 
 impl SearchOptions {
     /// The defaults.
     pub fn new() -> Self {
-        Self { names: false, history: false, stem: false, snippets: 1 }
+        Self { names: false, history: false, stem: false, snippets: 1, given: Arc::default() }
     }
 
     /// Lets each word match in an entry's path too. Such hits come first.
@@ -60,6 +66,19 @@ impl SearchOptions {
         self.snippets = snippets;
         self
     }
+
+    pub(crate) fn without(&self, given: Arc<BTreeSet<HitKey>>) -> Self {
+        Self { given, ..self.clone() }
+    }
+
+    /// The options that decide which entries are hits.
+    pub(crate) fn criteria(&self) -> [bool; 3] {
+        [self.names, self.history, self.stem]
+    }
+
+    fn is_given(&self, node: &Node, past: Option<PastVersion>) -> bool {
+        self.given.contains(&(node.id, past.map(|_| node.record.version)))
+    }
 }
 
 impl Default for SearchOptions {
@@ -82,6 +101,12 @@ pub struct Hit {
     pub past: Option<PastVersion>,
     /// Why the file cannot be searched in full, if so. Set only if the query has `unsearchable:`.
     pub gap: Option<Gap>,
+}
+
+impl Hit {
+    pub(crate) fn key(&self) -> HitKey {
+        (self.entry.id, self.past.map(|_| self.entry.version))
+    }
 }
 
 /// Where in history a hit lies.
@@ -148,7 +173,7 @@ impl View {
         let (lines, asks_for_gaps) = (options.snippets, matcher.query.asks_for_gaps());
         let wanted = matcher.query.wanted.clone().filter(|_| lines > 0);
         let accepted = match matcher.query.driver.clone() {
-            Some(driver) => self.driven_by(driver, scored, matcher, scope),
+            Some(driver) => self.driven_by(driver, scored, matcher, options.clone()),
             None => self.enumerated(scored, &matcher, options)?,
         };
         let hits = accepted.map(move |candidate| {
@@ -170,19 +195,17 @@ impl View {
         driver: Pattern,
         scored: Scored,
         matcher: Matcher,
-        scope: Scope,
+        options: SearchOptions,
     ) -> Candidates {
         let (view, mut paths, texts) =
             (self.clone(), PathCache::new(&self.point), matcher.texts.clone());
         let mut expand = move |hash: ContentHash, score: f32| -> Result<Vec<Candidate>> {
             let current = view.files_with(&hash, &mut paths)?;
             let mut found: Vec<_> = current.into_iter().map(|node| (node, None)).collect();
-            if scope == Scope::History {
+            if options.history {
                 let users = view.session().rows(&CONTENT_USERS, &hash.short());
                 let users = users.map(|row| row.map(|((_, id, _, version), ())| (id, version)));
-                for key in
-                    users.collect::<Result<std::collections::BTreeSet<_>>>()?.into_iter().rev()
-                {
+                for key in users.collect::<Result<BTreeSet<_>>>()?.into_iter().rev() {
                     let row = view.point.get_dated(&VERSIONS, &key)?;
                     let holds_it = |row: &Dated<VersionRecord>| {
                         row.record.state.holds().next().is_some_and(|content| content.hash == hash)
@@ -192,6 +215,7 @@ impl View {
                     );
                 }
             }
+            found.retain(|(node, past)| !options.is_given(node, *past));
             let accepted = found
                 .into_iter()
                 .map(|(node, past)| view.accept(&matcher, Candidate { node, score, past }));
@@ -226,6 +250,9 @@ impl View {
         let (mut accepted, mut errors) = (Vec::new(), Vec::new());
         for found in current.chain(past).filter_map(Result::transpose) {
             let candidate = found.and_then(|(node, past)| {
+                if options.is_given(&node, past) {
+                    return Ok(None);
+                }
                 let content = file_content(&node);
                 let score = content.and_then(|it| scores.get(&DocKey(it.hash.0))).copied();
                 // A query with words matches only files, even if the words are negated.

@@ -18,6 +18,7 @@ mod unsearchable;
 
 pub use advice::{Suggestion, has_words, query_warnings};
 pub use grep::{GrepMatch, GrepOptions};
+pub(crate) use hits::HitKey;
 pub use hits::{Hit, Hits, PastVersion, SearchOptions};
 pub use report::IndexReport;
 pub(crate) use sweep::purge_index;

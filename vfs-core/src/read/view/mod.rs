@@ -24,7 +24,7 @@ pub use walk::Entries;
 pub(crate) use walk::{Children, Walk};
 pub use when::{When, may_mean_months, parse_duration};
 
-use crate::base::model::{BranchId, Content, Entry, Kind, Seq, ToVaultPath, VaultPath};
+use crate::base::model::{BranchId, Content, Entry, Kind, Name, Seq, ToVaultPath, VaultPath};
 use crate::base::progress::Observer;
 use crate::open::{Connection, Store};
 use crate::storage::content::Objects;
@@ -116,11 +116,23 @@ impl View {
 
     /// The entries directly in a directory, sorted by name.
     pub fn list(&self, dir: impl ToVaultPath) -> Result<Entries> {
+        self.list_after(dir, "")
+    }
+
+    /// The entries of [`list`](Self::list) whose names sort after `name`, as bytes. No entry need
+    /// have that name, and the entries before it are not read. An empty name gives them all.
+    pub fn list_after(&self, dir: impl ToVaultPath, name: impl AsRef<[u8]>) -> Result<Entries> {
+        let name = name.as_ref();
+        let invalid = |reason| {
+            let name = String::from_utf8_lossy(name).into_owned();
+            Error::InvalidName { what: "directory entry", name, reason }
+        };
+        let name = (!name.is_empty()).then(|| Name::new(name).map_err(invalid)).transpose()?;
         let dir = self.point.locate(&dir.to_vault_path()?)?;
         if !dir.record.is_dir() {
             return Err(Error::NotADirectory(dir.path));
         }
-        Ok(Entries::new(Children::new(&self.point, dir.id, dir.path)))
+        Ok(Entries::new(Children::after(&self.point, dir.id, dir.path, name.as_ref())))
     }
 
     /// The entry at `path` and everything under it, in the order of their paths' bytes.

@@ -3,9 +3,12 @@
 use std::collections::VecDeque;
 use std::fmt;
 
+use vfs_backends::Direction;
+
 use super::Node;
 use super::tree::missing_record;
 use crate::base::model::{Entry, FileId, Name, VaultPath};
+use crate::storage::rows::Key;
 use crate::storage::rows::schema::{FILES, PATHS};
 use crate::storage::timeline::{Point, Rows};
 use crate::{Error, Result};
@@ -48,7 +51,15 @@ pub(crate) struct Children {
 
 impl Children {
     pub(crate) fn new(point: &Point, dir: FileId, path: VaultPath) -> Self {
-        let (point, names) = (point.clone(), Some(point.rows(&PATHS, &dir)));
+        Self::after(point, dir, path, None)
+    }
+
+    /// The entries whose names sort after `name`, if one is given.
+    pub(super) fn after(point: &Point, dir: FileId, path: VaultPath, name: Option<&Name>) -> Self {
+        // In a key a NUL follows the name, so this is above all its rows and below any longer name.
+        let start = name.map_or(Vec::new(), |name| [name.as_bytes(), &[1]].concat());
+        let names = Rows::starting_at(point, &PATHS, &dir.to_bytes(), &start, Direction::Forward);
+        let (point, names) = (point.clone(), Some(names));
         Self { point, dir, path, names, batch: FIRST_BATCH, ready: VecDeque::new() }
     }
 

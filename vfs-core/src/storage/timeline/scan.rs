@@ -35,10 +35,25 @@ impl<K: Key, V: Record> Rows<K, V> {
         prefix: &[u8],
         direction: Direction,
     ) -> Self {
-        let scan = |prefix: &[u8]| match direction {
-            Direction::Forward => Scan::prefix(prefix),
-            // A backward scan usually wants only the last row.
-            Direction::Backward => Scan::prefix(prefix).backward().max_rows(1),
+        Self::starting_at(point, timeline, prefix, &[], direction)
+    }
+
+    /// Leaves out the rows whose keys sort before `prefix` followed by `start`.
+    pub(crate) fn starting_at(
+        point: &Point,
+        timeline: &Timeline<K, V>,
+        prefix: &[u8],
+        start: &[u8],
+        direction: Direction,
+    ) -> Self {
+        let scan = |prefix: &[u8]| {
+            let mut scan = Scan::prefix(prefix);
+            scan.start.extend(start);
+            match direction {
+                Direction::Forward => scan,
+                // A backward scan usually wants only the last row.
+                Direction::Backward => scan.backward().max_rows(1),
+            }
         };
         let mut sources = Vec::new();
         if let Some(overlay) = point.overlay(timeline.current) {
