@@ -1,5 +1,5 @@
 //! Every read: a [`view`] of one commit, the [`history`] that led to it, and a [`query`] over it.
-//! Nothing here takes the writer lock.
+//! Long results also come a [`page`] at a time. Nothing here takes the writer lock.
 //!
 //! May use: `base`, `syntax`, `storage`, `open`.
 
