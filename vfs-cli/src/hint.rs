@@ -88,6 +88,7 @@ fn after_vault_error(error: &Error, command: &str) -> String {
             Namespace::Trashed => "`vfs trash ls` lists what can be brought back",
             _ => return help(command),
         },
+        (Error::BranchReplaced { .. }, _) => "run the command again, if you mean the new branch",
         (Error::NoSuchVersion { .. } | Error::Pruned { .. }, _) => {
             "`vfs log PATH` lists the file's versions"
         }
@@ -96,6 +97,12 @@ fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::VersionMismatch { actual, .. }, _) => {
             return format!("read the file again, then write with --if-version {actual}");
+        }
+        (Error::HashMismatch { actual: None, .. }, _) => {
+            "`vfs log PATH` shows what happened to the file"
+        }
+        (Error::HashMismatch { .. }, _) => {
+            "read the file again, then give --if-hash the hash that `vfs stat` shows"
         }
         (Error::HeadMoved { expected, actual, .. }, _) => {
             return format!(

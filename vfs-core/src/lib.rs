@@ -248,10 +248,10 @@ pub use links::sync::{
 pub use links::workspace;
 pub use open::{Setting, backend_names, index_names};
 pub use read::history::{
-    Action, Branch, Change, ChangeKind, Commit, DiffOptions, FileVersion, MetaChange, PatchLine,
-    PatchLineKind, Snapshot, TextDiff, Trashed,
+    Action, Branch, Change, ChangeKind, Commit, Diff, DiffOptions, FileVersion, LineCounts,
+    LogOptions, MetaChange, PatchLine, PatchLineKind, Snapshot, TextDiff, Trashed,
 };
-pub use read::history::{Diff, LineCounts};
+pub use read::page::{Page, PageCursor, PageOptions};
 pub use read::query::{
     GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions, Suggestion,
     Unsearchable, UnsearchableCounts, has_words, query_warnings,
@@ -261,8 +261,7 @@ pub use read::view::{
 };
 pub use storage::rows::Codec;
 pub use syntax::escape;
-pub use vault::MergePlan;
-pub use vault::{FileWriter, Location, Vault, VaultOptions, json, text};
+pub use vault::{FileWriter, Follower, Location, MergePlan, Vault, VaultOptions, json, text};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use write::access::{AccessChange, AccessReason};

@@ -1,8 +1,10 @@
 //! Push, pull, clone and leases, through real bare repositories.
 
 mod appended;
+mod commit_meta;
 mod costs;
 mod forge;
+mod handles;
 mod hostile;
 mod leases;
 mod limits;

@@ -22,6 +22,7 @@ mod review;
 mod sandbox;
 mod scripting;
 mod search;
+mod service;
 #[cfg(all(feature = "git", feature = "workspaces", feature = "mount", feature = "sync"))]
 mod shapes;
 #[cfg(feature = "postgres")]

@@ -18,9 +18,10 @@ j import src --dry-run
 j import src
 j export /src out
 j ls /src
+j ls /src --after a.txt --limit 1
 j tree
 j find name:a.txt
-echo 'one three' | j write /src/a.txt -m 'Second draft'
+echo 'one three' | j write /src/a.txt -m 'Second draft' --meta task=7
 j mkdir /m
 j cp /src/a.txt /m
 j mv /m/a.txt /m/b.txt
@@ -55,6 +56,8 @@ echo '[{"op": "replace", "path": "/a", "value": 2}]' | j 'doc patch' /d.json
 j 'doc get' /d.json /a
 j log
 j log /d.json
+j log --all --meta task
+j log --follow --after 0 -n 1
 j restore /src/a.txt --version 1
 j 'snapshot create' s
 j 'snapshot ls'

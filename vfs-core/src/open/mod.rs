@@ -8,6 +8,7 @@ mod config;
 mod config_text;
 mod home;
 mod initialise;
+mod intermittent;
 mod nesting;
 #[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
 mod owner;
@@ -28,6 +29,7 @@ pub(crate) use config::{Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
 pub(crate) use home::Home;
 pub(crate) use initialise::adopt_or_initialise;
+pub(crate) use intermittent::Intermittent;
 pub(crate) use owner::VaultOwner;
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
 pub use readers::user_readers;
@@ -96,11 +98,26 @@ impl Connection {
     pub(crate) fn read(&self) -> Result<(Arc<Store>, Session)> {
         loop {
             let store = self.store()?;
-            match Session::read(store.backend.as_ref(), store.config.format().layout()) {
+            match Session::read(store.backend.as_ref(), store.config.layout()) {
                 Err(_) if !store.is_current()? => {}
                 session => return Ok((store, session?)),
             }
         }
+    }
+
+    /// Makes `config.toml` repeat the store's format. It waits for the writer lock only if it must.
+    pub(crate) fn copy_format_to_config(&self) -> Result<()> {
+        let (store, session) = self.read()?;
+        let Some(home) = &store.home else { return Ok(()) };
+        if home.read_config()?.0.format() == session.format()? {
+            return Ok(());
+        }
+        drop(session);
+        let (store, lock) = self.write()?;
+        let mut config = store.config.clone();
+        config.set_format(lock.session.format()?);
+        let _loan = store.lend_reserve();
+        store.replace_config(&config)
     }
 
     /// A writer that holds no lock and cannot commit, for a dry run.
@@ -123,8 +140,7 @@ impl Connection {
         self.refuse_nesting()?;
         loop {
             let store = self.store()?;
-            let writer =
-                Writer::begin(store.backend.as_ref(), store.config.format().layout(), &state);
+            let writer = Writer::begin(store.backend.as_ref(), store.config.layout(), &state);
             if store.is_current()? {
                 return Ok((store, writer?));
             }

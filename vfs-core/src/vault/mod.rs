@@ -3,6 +3,7 @@
 //! May use: `base`, `syntax`, `storage`, `open`, `read`, `write`, `jobs`.
 
 mod everyday;
+mod follow;
 mod history;
 pub mod json;
 mod locate;
@@ -19,6 +20,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use follow::Follower;
 pub use locate::Location;
 pub use open::VaultOptions;
 pub use plan::MergePlan;
@@ -65,15 +67,30 @@ impl Vault {
     }
 
     /// A handle that works on another branch, which must exist.
+    ///
+    /// The handle is tied to that branch, and not to its name. Once the branch is removed, reads and
+    /// writes fail with [`Error::Unknown`](crate::Error::Unknown), or with
+    /// [`Error::BranchReplaced`](crate::Error::BranchReplaced) if another branch has taken the name.
     pub fn on_branch(&self, name: &str) -> Result<Self> {
-        branch_named(&self.connection.read()?.1, name)?;
-        Ok(self.with(|context| context.branch = name.into()))
+        let id = branch_named(&self.connection.read()?.1, name)?;
+        Ok(self.with(|context| (context.branch, context.branch_id) = (name.into(), Some(id))))
     }
 
     /// A handle whose commits carry this message.
     #[must_use]
     pub fn with_message(&self, message: &str) -> Self {
         self.with(|context| context.message = Some(message.into()))
+    }
+
+    /// A handle whose commits carry this key and value too, as [`Commit::meta`](crate::Commit::meta).
+    /// Giving a key again replaces its value.
+    ///
+    /// A key has 1 to 255 bytes, without `=` or NUL. A commit takes up to 64 keys, and 64 KiB in
+    /// all. A write fails if it is past those limits, or if the vault needs an
+    /// [`upgrade`](Self::upgrade) from format 1.
+    #[must_use]
+    pub fn with_commit_meta(&self, key: &str, value: &str) -> Self {
+        self.with(|context| context.set_meta(key, value))
     }
 
     /// A handle for one write, with `request` as its idempotency key. If the vault has seen
@@ -105,7 +122,7 @@ impl Vault {
 
     /// The branch as it is now.
     pub fn view(&self) -> Result<View> {
-        View::of_head(&self.connection, &self.context.branch, &self.context.observer)
+        self.context.view(&self.connection)
     }
 
     /// The vault at a point in its history.

@@ -3,7 +3,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::base::model::{ActorId, Conflict, Lease, Namespace, Seq, VaultPath, Version};
+use crate::base::model::{
+    ActorId, Conflict, ContentHash, Lease, Namespace, Seq, VaultPath, Version,
+};
 
 /// The result of a call to a vault.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -81,6 +83,14 @@ pub enum Error {
         /// Its name.
         name: String,
     },
+    /// The handle's branch was removed, and another branch now has its name. To work on that one,
+    /// call [`Vault::on_branch`](crate::Vault::on_branch) again.
+    #[error("the branch `{name}` was removed, and another has its name")]
+    #[non_exhaustive]
+    BranchReplaced {
+        /// The name.
+        name: String,
+    },
     /// Something of that kind has this name already.
     #[error("there is already a {what} `{name}`")]
     #[non_exhaustive]
@@ -127,6 +137,17 @@ pub enum Error {
         expected: Version,
         /// The version that it has, or [`Version::NONE`].
         actual: Version,
+    },
+    /// A compare-and-swap failed, because the path does not have the expected content.
+    #[error("{path}: {}, and was expected to have the hash {expected}", actual.map_or("is not a file in the vault".into(), |hash| format!("has the hash {hash}")))]
+    #[non_exhaustive]
+    HashMismatch {
+        /// The path.
+        path: VaultPath,
+        /// The hash that the caller required.
+        expected: ContentHash,
+        /// The hash that it has. `None` if nothing is there, or a directory.
+        actual: Option<ContentHash>,
     },
     /// The branch was required to end at one commit, and ends at another.
     #[error("`{branch}` is at commit {actual}, not {expected}")]
