@@ -74,7 +74,8 @@
 //!
 //! # Branch and merge
 //!
-//! A branch copies nothing. A merge follows files through moves, and text by line.
+//! A branch copies nothing. A merge follows files through moves, and text by line. To review a
+//! branch first, see [`View::compare`], and to settle conflicts one by one, [`MergePlan`].
 //!
 //! ```
 //! # let vault = vfs_core::Vault::in_memory()?;
@@ -175,7 +176,7 @@
 //! | run a transaction | [`Vault::transaction`] | [`Vault::begin`], if the work has a result or errors of its own |
 //! | store a stream | [`Vault::write_from`] | [`Vault::writer`], if your code needs an `io::Write`; [`Vault::stage`], to commit it with other changes |
 //! | read the past | [`Vault::at`] | [`View::at`], to move from a view that you hold |
-//! | show a diff | [`View::patch`] | [`View::diff`], [`View::diff_text`] and [`View::diff_carried`], to lay it out yourself |
+//! | show a diff | [`View::compare`], and then [`Diff::patch`] | [`View::patch`], for only the text; [`View::diff`], [`View::diff_text`] and [`View::diff_carried`], to lay it out yourself |
 //! | place a copy as a shell does | [`View::destinations`] | [`View::destination`], for one source |
 //! | open a vault | [`Vault::open`] | [`VaultOptions::open`], to give a timeout or a password |
 //! | free space as `vfs gc` does | [`Vault::gc`] | and then `gc_workspaces`, and `tidy_remote` for each remote |

@@ -66,8 +66,14 @@ j 'branch create' b
 j 'branch ls'
 echo ours | quietly vfs write /m/b.txt
 echo theirs | quietly vfs --branch b write /m/b.txt
+echo new | quietly vfs --branch b write /m/new.txt
+quietly vfs --branch b rm /d.json
+echo '{}' | quietly vfs write /d.json
+j diff --merge-base --to b --stat
 no merge b
+no merge b --dry-run
 j merge b --theirs
+j revert "$(vfs log -n 1 | cut -d' ' -f1)"
 j 'branch rm' b
 j 'config set' retention.keep 3
 j 'config get' retention.keep
@@ -108,6 +114,7 @@ j 'workspace init' project --branch project --client ann --request 1
     mv g h
     echo mine >f
     j 'workspace status'
+    j 'workspace diff'
     j 'workspace commit'
     echo new | quietly vfs write /new
     j 'workspace update'
@@ -115,6 +122,13 @@ j 'workspace init' project --branch project --client ann --request 1
     echo theirs | quietly vfs write /f
     j 'workspace status'
     no 'workspace commit'
+    j 'workspace update' || [ $? = 3 ]
+    j 'workspace update' --take-theirs f
+    seq 5 >f
+    quietly vfs workspace commit
+    seq 0 5 | quietly vfs write /f
+    seq 6 >f
+    j 'workspace commit'
     j 'workspace ls'
     j 'workspace rm' child
     j 'workspace restore' child
