@@ -10,5 +10,5 @@ pub const MAX_EXTRACTED_LEN: u64 = vfs_search::internal::MAX_INPUT_LEN;
 /// The most bytes in a JSON document or a patch, and in a document at any step of a patch.
 pub const MAX_DOCUMENT_LEN: usize = 64 << 20;
 
-/// The most zeros that one ranged write or truncate may add. They are hashed like any other bytes.
+/// The most zeros that one ranged write or truncate may add, in a mount too. They are hashed like any other bytes.
 pub(crate) const MAX_HOLE: u64 = 64 << 30;

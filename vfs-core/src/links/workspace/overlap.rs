@@ -150,11 +150,12 @@ impl Planner<'_> {
         let target = target.filter(|_| base.is_some()).cloned();
         let texts = self.texts(&paths, [base, ours, theirs])?;
 
-        let mut merged = None;
-        if let (Some(base), Some(a), Some(b)) = (base, ours, theirs)
-            && [base, a, b].iter().all(|shape| !shape.is_dir())
-        {
-            merged = merge([base, a, b], texts.as_ref(), None);
+        let files = match [base, ours, theirs].map(|shape| shape.filter(|it| !it.is_dir())) {
+            [Some(base), Some(ours), Some(theirs)] => Some([base, ours, theirs]),
+            _ => None,
+        };
+        let merged = files.and_then(|files| merge(files, texts.as_ref(), None));
+        if files.is_some() {
             kind =
                 if target.is_none() { ConflictKind::BothMoved } else { ConflictKind::BothEdited };
         }
@@ -184,9 +185,8 @@ impl Planner<'_> {
             let mode = file.map_or(Kind::File.default_mode(), |file| file.mode);
             shape = Some(Shape::new(Kind::File, Some(Content::of(given)), mode));
             bytes = Some(given.to_vec());
-        } else if let (Choice::Favoured(_), Some(base), Some(a), Some(b)) =
-            (decision.choice, base, ours, theirs)
-            && let Some(merged) = merge([base, a, b], texts.as_ref(), Some(side))
+        } else if let Choice::Favoured(_) = decision.choice
+            && let Some(merged) = files.and_then(|it| merge(it, texts.as_ref(), Some(side)))
         {
             (shape, bytes) = (Some(merged.0), merged.1);
         }

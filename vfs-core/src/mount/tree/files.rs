@@ -4,14 +4,12 @@ use rustix::io::Errno;
 
 use super::node::{ClosedBody, CommitState, Written};
 use super::{Ino, Stat, Tree};
+use crate::base::limits::MAX_HOLE;
 use crate::base::model::{ContentHash, Time};
 use crate::mount::fault::{Attempt, Fault};
 
 pub(in crate::mount) type Handle = u64;
 
-/// The largest hole that one call may create. A commit hashes a hole like any other bytes, and
-/// every later commit waits for that.
-const MAX_HOLE: u64 = 64 << 30;
 /// The fixed cost of one file in the backlog, in addition to its size.
 const FILE_WEIGHT: u64 = 1 << 10;
 

@@ -7,12 +7,12 @@ use std::collections::BTreeMap;
 
 use super::node::{Changed, ClosedBody, CommitState, Node, Written};
 use super::{Annotation, Ino, Seen, Tree};
+use crate::Result;
 use crate::base::model::{Content, FileId, Kind, Name, Seq, Time};
 use crate::mount::body::Body;
 use crate::mount::schedule::Mark;
 use crate::read::view::{PathCache, View};
 use crate::storage::rows::schema::FILES;
-use crate::{Error, Result};
 
 /// A file's content, as a program left it.
 pub(in crate::mount) struct Closed {
@@ -111,9 +111,6 @@ impl Tree {
     /// Catches up with `head`, and collects the pending changes. `head` must be the view of a
     /// transaction, which holds the writer lock.
     pub(in crate::mount) fn group(&mut self, head: &View) -> Result<Group> {
-        if head.branch != self.source()?.branch {
-            return Err(Error::Daemon("the branch was removed, and another has its name".into()));
-        }
         self.view = None;
         self.catch_up_with(&head.point)?;
         let item = |(ino, node): (Ino, &Node)| {
