@@ -3,7 +3,7 @@
 use std::iter::Peekable;
 use std::vec;
 
-use super::{Change, Placement, changes, split};
+use super::{Algorithm, Change, Placement, changes, split};
 
 /// The side that wins where both changed the same lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,17 +12,31 @@ pub(crate) enum Favour {
     Theirs,
 }
 
-/// Combines the changes that `ours` and `theirs` made to `base`, as `git merge-file` does.
+/// Combines the changes that `ours` and `theirs` made to `base`.
 ///
 /// Changes that overlap or touch conflict unless they give the same lines. A conflict takes the
 /// favoured side, and without one the result is `None`.
+///
+/// Where the changes lie depends on the diff algorithm. `git merge-file` uses Myers and `git merge`
+/// uses histograms, and a text merges cleanly if it does with either.
 pub(crate) fn merge(
     base: &[u8],
     ours: &[u8],
     theirs: &[u8],
     favour: Option<Favour>,
 ) -> Option<Vec<u8>> {
-    merge_with(base, ours, theirs, |merged, ours, theirs| {
+    let texts = [base, ours, theirs];
+    merge_by(Algorithm::Myers, texts, None)
+        .or_else(|| merge_by(Algorithm::Histogram, texts, None))
+        .or_else(|| merge_by(Algorithm::Myers, texts, Some(favour?)))
+}
+
+pub(super) fn merge_by(
+    algorithm: Algorithm,
+    texts: [&[u8]; 3],
+    favour: Option<Favour>,
+) -> Option<Vec<u8>> {
+    merge_with(algorithm, texts, |merged, ours, theirs| {
         emit(merged, if favour? == Favour::Ours { ours } else { theirs });
         Some(())
     })
@@ -39,7 +53,7 @@ pub(crate) fn marked(base: &[u8], ours: &[u8], theirs: &[u8]) -> Vec<u8> {
         }
         emit(merged, &[marker, line_end]);
     };
-    let marked = merge_with(base, ours, theirs, |merged, ours, theirs| {
+    let marked = merge_with(Algorithm::Myers, [base, ours, theirs], |merged, ours, theirs| {
         let start = ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
         let (shared, ours, theirs) = (&ours[..start], &ours[start..], &theirs[start..]);
         let end = ours.iter().rev().zip(theirs.iter().rev()).take_while(|(a, b)| a == b).count();
@@ -61,14 +75,13 @@ fn emit(merged: &mut Vec<u8>, lines: &[&[u8]]) {
 
 /// `settle` gets our lines and theirs for each conflict, and writes what stands for them, or gives up.
 fn merge_with(
-    base: &[u8],
-    ours: &[u8],
-    theirs: &[u8],
+    algorithm: Algorithm,
+    [base, ours, theirs]: [&[u8]; 3],
     mut settle: impl FnMut(&mut Vec<u8>, &[&[u8]], &[&[u8]]) -> Option<()>,
 ) -> Option<Vec<u8>> {
     let mut merged = Vec::with_capacity(ours.len().max(theirs.len()));
     let base = split(base);
-    let (mut ours, mut theirs) = (Side::new(&base, ours), Side::new(&base, theirs));
+    let [mut ours, mut theirs] = [ours, theirs].map(|text| Side::new(algorithm, &base, text));
     let mut end = 0;
     while let Some(start) = ours.next_start().into_iter().chain(theirs.next_start()).min() {
         emit(&mut merged, &base[end..start]);
@@ -106,9 +119,9 @@ struct Side<'a> {
 }
 
 impl<'a> Side<'a> {
-    fn new(base: &[&[u8]], text: &'a [u8]) -> Self {
+    fn new(algorithm: Algorithm, base: &[&[u8]], text: &'a [u8]) -> Self {
         let lines = split(text);
-        let pending = changes(base, &lines, Placement::Lowest).into_iter().peekable();
+        let pending = changes(base, &lines, algorithm, Placement::Lowest).into_iter().peekable();
         Self { lines, pending, last: Change { old: 0..0, new: 0..0 } }
     }
 

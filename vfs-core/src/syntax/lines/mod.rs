@@ -31,7 +31,13 @@ fn split(text: &[u8]) -> Vec<&[u8]> {
     text.split_inclusive(|&byte| byte == b'\n').collect()
 }
 
-fn changes(old: &[&[u8]], new: &[&[u8]], placement: Placement) -> Vec<Change> {
+/// Both algorithms have git's cut-offs, which give up on the best diff before the time turns quadratic.
+fn changes(
+    old: &[&[u8]],
+    new: &[&[u8]],
+    algorithm: Algorithm,
+    placement: Placement,
+) -> Vec<Change> {
     // The diff crate indexes both texts together in an i32, and panics beyond that.
     if old.len() + new.len() > i32::MAX as usize / 2 {
         let whole = Change { old: 0..old.len(), new: 0..new.len() };
@@ -40,10 +46,7 @@ fn changes(old: &[&[u8]], new: &[&[u8]], placement: Placement) -> Vec<Change> {
     let mut input = InternedInput::default();
     input.update_before(old.iter().copied());
     input.update_after(new.iter().copied());
-    // Which edits conflict depends on the diff algorithm, so use Myers, as git does. This
-    // implementation also has git's cut-offs, which give up on the shortest diff before the time
-    // turns quadratic.
-    let mut diff = Diff::compute(Algorithm::Myers, &input);
+    let mut diff = Diff::compute(algorithm, &input);
     match placement {
         Placement::Lowest => diff.postprocess_no_heuristic(&input),
         Placement::Readable => diff.postprocess_lines(&input),

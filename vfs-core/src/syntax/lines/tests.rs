@@ -4,7 +4,8 @@ use std::process::{Command, Output};
 
 use fastrand::Rng;
 
-use super::{Favour, marked, merge, split, unified};
+use super::merge::merge_by;
+use super::{Algorithm, Favour, marked, merge, split, unified};
 
 /// A line that is often a repeat, since that is where diffs differ.
 fn line(rng: &mut Rng) -> Vec<u8> {
@@ -42,7 +43,7 @@ fn git(dir: &Path, args: &[&str]) -> Output {
 }
 
 #[test]
-fn merges_agree_with_git() {
+fn merges_agree_with_git_merge_file() {
     let dir = tempfile::tempdir().unwrap();
     let mut rng = Rng::with_seed(1);
     let (mut clean, mut conflicted) = (0, 0);
@@ -56,7 +57,7 @@ fn merges_agree_with_git() {
             let output = git(dir.path(), &["merge-file", "-p", flag, "ours", "base", "theirs"]);
             output.status.success().then_some(output.stdout)
         };
-        let merged = |favour| merge(&base, &ours, &theirs, favour);
+        let merged = |favour| merge_by(Algorithm::Myers, [&base, &ours, &theirs], favour);
         assert_eq!(merged(None), by_git("--quiet"), "case {case}");
         if merged(None).is_some() {
             clean += 1;
@@ -67,6 +68,14 @@ fn merges_agree_with_git() {
         }
     }
     assert!(clean > 20 && conflicted > 20, "{clean} clean, {conflicted} conflicted");
+}
+
+#[test]
+fn what_only_git_merge_finds_clean_is_clean() {
+    let texts = ["bac--", "a-cab-", "ba-c--"].map(|text| text.replace("", "\n")[1..].to_owned());
+    let [base, ours, theirs] = texts.each_ref().map(|text| text.as_bytes());
+    assert_eq!(merge_by(Algorithm::Myers, [base, ours, theirs], None), None);
+    assert_eq!(merge(base, ours, theirs, None).unwrap(), ours);
 }
 
 #[test]

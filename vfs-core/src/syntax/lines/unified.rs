@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::{Placement, changes, split};
+use super::{Algorithm, Placement, changes, split};
 
 /// The hunks that turn `old` into `new`, from the first `@@`; empty if the two are equal.
 pub(crate) fn unified(old: &[u8], new: &[u8], context: usize) -> Vec<u8> {
     let (old, new) = (split(old), split(new));
     let context = context.min(old.len());
-    let changes = changes(&old, &new, Placement::Readable);
+    let changes = changes(&old, &new, Algorithm::Myers, Placement::Readable);
     let mut out = Vec::new();
     for hunk in changes.chunk_by(|a, b| b.old.start - a.old.end <= 2 * context) {
         let (first, last) = (&hunk[0], &hunk[hunk.len() - 1]);
