@@ -5,6 +5,16 @@ use serde_json::json;
 use crate::sandbox::{Sandbox, on_every_engine};
 
 #[test]
+fn git_refuses_a_patch_for_a_binary_file_by_its_name() {
+    let vfs = Sandbox::new();
+    let script = r"vfs init -q; save() { printf '\0\1\2\377\0\0%s' $1 | vfs write a.bin; echo $1 | vfs write z; }
+        save 1; vfs export / out -q; save 2; vfs diff --from 2 >patch; cd out
+        git apply ../patch 2>&1 | grep -c 'cannot apply binary patch to .a.bin'
+        git apply --exclude=a.bin ../patch; cat z";
+    vfs.shell(script).prints("1\n2\n");
+}
+
+#[test]
 fn diff_shows_the_last_commit_or_a_range() {
     on_every_engine(|vfs| {
         vfs.run("diff").prints("");

@@ -158,7 +158,16 @@ impl Patch<'_> {
                 self.header(&[b"+++ ", new_name]);
                 self.hunks(&text);
             }
-            _ => self.header(&[b"Binary files ", old_name, b" and ", new_name, b" differ"]),
+            _ => {
+                if let Some((old, new)) =
+                    before.and_then(|it| it.hash).zip(after.and_then(|it| it.hash))
+                {
+                    // Without this line, git skips the file in silence, or misreads the next one.
+                    let [old, new] = [old, new].map(|hash| hash.to_string());
+                    self.header(&[format!("index {old:.7}..{new:.7}").as_bytes()]);
+                }
+                self.header(&[b"Binary files ", old_name, b" and ", new_name, b" differ"]);
+            }
         }
     }
 
