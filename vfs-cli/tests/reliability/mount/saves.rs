@@ -4,7 +4,7 @@ use crate::machine::allows;
 use crate::served::mounted_on;
 
 /// Each replaces the word `old` with `new` in `f.rs`, in its own way. `edit` prints the new text.
-const SAVES: [(&str, &str); 16] = [
+const SAVES: [(&str, &str); 17] = [
     ("sed", "sed -i s/old/new/ f.rs"),
     ("sed-twice", "sed -i.bak s/old/half/ f.rs; sed -i.bak s/half/new/ f.rs"),
     ("perl", "perl -i.orig -pe s/old/new/ f.rs"),
@@ -15,6 +15,11 @@ const SAVES: [(&str, &str); 16] = [
     ("install", "edit >../../new; install -m 644 ../../new f.rs"),
     ("mv", "edit >new; mv -b new f.rs"),
     ("aside", "mv f.rs work; sed s/old/new/ work >f.rs; rm work"),
+    (
+        "stub",
+        "mv f.rs f.rs.orig; echo stub >f.rs; vfs ls >/dev/null; rm f.rs; mv f.rs.orig f.rs
+         sed -i s/old/new/ f.rs",
+    ),
     ("rm", "edit >../../new; rm f.rs; vfs ls >/dev/null; cp ../../new f.rs"),
     ("tar", "sed -i s/old/new/ f.rs; tar cf ../../a.tar f.rs; tar xf ../../a.tar"),
     (

@@ -85,6 +85,9 @@ impl Tree {
         let backup = self.backup_from((to, &new), node).filter(|it| target.is_none() && *it != ino);
         let backup =
             backup.map(|backup| self.annotations(ino).map(|own| (backup, own))).transpose()?;
+        let is_restored = target.is_none()
+            && (node.is_backup && node.is_scratch && is_backup_name(&node.name, &new));
+        let restored = is_restored.then(|| self.annotations(ino)).transpose()?;
         if makes_backup {
             self.keep_version_apart(ino)?;
         }
@@ -100,6 +103,7 @@ impl Tree {
             (Some(target), Replacing::Allowed) => self.replace(target, ino, makes_backup)?,
         }
         self.relocate(ino, (to, new));
+        restored.into_iter().for_each(|own| self.restore_backup(ino, own));
         backup.into_iter().for_each(|(backup, own)| self.succeed(backup, ino, own));
         if makes_backup {
             self.note_backup(ino, old_place);

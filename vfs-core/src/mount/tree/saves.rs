@@ -69,6 +69,19 @@ impl Tree {
         self.seal_unchanged(backup);
     }
 
+    /// Makes a backup that has been renamed back into a new file, so that the commit finds the entry
+    /// which was removed from there.
+    pub(super) fn restore_backup(&mut self, ino: Ino, own_annotations: Annotations) {
+        let own = self.unbind(ino);
+        self.removed.extend(own.map(|id| (id, true)));
+        self.edit(ino, |node| {
+            (node.stored, node.is_backup) = (None, false);
+            node.annotations =
+                own_annotations.into_iter().map(|(it, text)| (it, Some(text))).collect();
+        });
+        self.seal_unchanged(ino);
+    }
+
     /// Gives `heir` the entry of `old`, with the tags and metadata of both. Any entry that `heir` had
     /// of its own is removed.
     fn hand_over(&mut self, old: Ino, heir: Ino, own_annotations: Annotations) {

@@ -33,7 +33,8 @@ pub(crate) fn is_backup_name(name: &Name, of: &Name) -> bool {
         return stem.and_then(|dot| name.strip_prefix(&of[..=dot])).is_some_and(is_word);
     };
     // `sed -ie` takes the `e` for a suffix, and BSD's `sed -i -e` takes the `-e`.
-    matches!(rest, b"-e" | b"e" | [.., b'~'])
+    matches!(rest, b"-e" | [.., b'~'])
+        || (rest == b"e" && of.contains(&b'.'))
         || (rest.first().is_some_and(u8::is_ascii_punctuation)
             && rest.split(|byte| !byte.is_ascii_alphabetic()).any(is_word))
 }
@@ -93,6 +94,7 @@ mod tests {
         for name in ["a.c", "a.c.1", "a.c-20260101", "a.cpp", "a.cold", "b.c.bak", "a.c.in"] {
             assert!(!is_backup(name), "{name}");
         }
+        assert!(!is_backup_name(&Name::new(b"plane").unwrap(), &Name::new(b"plan").unwrap()));
     }
 
     #[test]
