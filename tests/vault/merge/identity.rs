@@ -168,3 +168,21 @@ fn a_new_directory_joins_one_that_was_moved_to_its_path() {
         Ok(())
     });
 }
+
+#[test]
+fn directories_at_one_path_conflict_if_they_hold_different_files_of_one_name() {
+    for (winner, expected) in [(Side::Ours, "/new/g=ours"), (Side::Theirs, "/new/g=g")] {
+        forked(|main, side| {
+            main.write("new/g", "ours")?;
+            side.rename("b", "new")?;
+            let Err(Error::Conflicts(found)) = merge(main, side) else { panic!() };
+            assert_eq!(named(&found), [("/new", "same-path")]);
+            main.merge(
+                "side",
+                &MergeOptions::new().resolve(path("new"), Resolution::Take(winner)),
+            )?;
+            assert_eq!(texts(main).last().unwrap(), expected);
+            Ok(())
+        });
+    }
+}

@@ -91,3 +91,60 @@ fn an_ordinary_file_may_move_into_an_ignored_directory() {
         Ok(())
     });
 }
+
+#[test]
+fn a_copy_that_a_build_made_is_not_where_a_removed_source_went() {
+    built(|main, side| {
+        side.transaction(|tx| tx.write("target/src", "1").and_then(|()| tx.remove("src")))?;
+        main.write("src", "edited")?;
+        let Err(Error::Conflicts(found)) = skipping(main) else { panic!() };
+        assert_eq!(named(&found), [("/src", "removed-by-them")]);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_new_directory_of_nothing_but_output_waits_for_a_real_file() {
+    built(|main, side| {
+        side.transaction(|tx| tx.write("a/b/c.log", "").and_then(|()| tx.write("src", "2")))?;
+        let options = CompareOptions::new().merge_base(true).skip_ignored(true);
+        assert_eq!(main.view()?.compare(&side.view()?, "/", &options)?.changes().len(), 1);
+        assert_eq!(skipping(main)?.ignored, ["/a", "/run.log", "/target"]);
+        side.write("a/real", "")?;
+        skipping(main)?;
+        assert_eq!(paths(main.find("path:a/**")), ["/a/real"]);
+        Ok(())
+    });
+}
+
+#[test]
+fn our_output_keeps_a_directory_that_they_removed() {
+    built(|main, side| {
+        main.write("a/b/source", "")?;
+        merge(side, main)?;
+        side.write("a/b/c.log", "")?;
+        main.remove_all("a")?;
+        side.merge("main", &MergeOptions::new().skip_ignored(true))?;
+        assert_eq!(paths(side.find("type:file path:a/**")), ["/a/b/c.log"]);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_backup_that_was_left_behind_is_not_taken_for_its_file() {
+    built(|main, side| {
+        main.write(".gitignore", "target/\n*.log\n*.bak\n")?;
+        side.rename("src", "src.bak")?;
+        side.write("src", "saved")?;
+        skipping(main)?;
+        main.write("src", "quite another text")?;
+        side.create_branch("later")?;
+        let later = main.on_branch("later")?;
+        merge(&later, main)?;
+        assert_eq!(texts(&later)[3..5], ["/src=quite another text", "/src.bak=1"]);
+        side.remove("src.bak")?;
+        skipping(main)?;
+        assert_eq!(main.read_to_string("src")?, "quite another text");
+        Ok(())
+    });
+}

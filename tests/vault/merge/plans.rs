@@ -213,3 +213,14 @@ fn a_snapshot_merges_and_a_commit_whose_content_was_pruned_does_not() {
         Ok(())
     });
 }
+
+#[test]
+fn a_favour_never_discards_the_bytes_of_a_resolution() {
+    forked(|main, side| {
+        main.transaction(|tx| tx.remove_all("a").and_then(|()| tx.write("a", "a file")))?;
+        side.write("a/f", "edited")?;
+        let options = MergeOptions::new().resolve(path("a/f"), content("given"));
+        assert_fails!(main.merge("side", &options.favour(Side::Ours)), Error::InvalidInput(_));
+        Ok(())
+    });
+}

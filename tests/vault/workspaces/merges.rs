@@ -176,6 +176,106 @@ fn identity_follows_content_and_what_comes_back() {
     });
 }
 
+#[test]
+fn a_merge_reaches_a_file_in_a_directory_that_is_not_committed() {
+    on_one_engine(|scratch| {
+        let root = with_texts(scratch);
+        fs::create_dir_all(root.dir().join("new/deep"))?;
+        mv(&root, "f", "new/deep/f");
+        scratch.write("f", lines(&[(9, "theirs")]))?;
+        assert_eq!(root.update()?.skipped, []);
+        assert_eq!(text(&root, "new/deep/f"), lines(&[(9, "theirs")]));
+        commit(&root);
+        assert_eq!(on_disk(root.dir()), on_branch(scratch));
+        Ok(())
+    });
+}
+
+#[test]
+fn a_move_conflicts_with_a_removal_or_another_move_unless_only_a_directory_moved() {
+    // What the workspace and the branch each do to `p/a`, the conflict, and where the file ends up if
+    // the workspace wins, and if the branch does.
+    type Step = (&'static str, Option<&'static str>);
+    let cases: [(Step, Step, &str, [&str; 2]); 6] = [
+        (("p/a", Some("p/b")), ("p/a", Some("p/c")), "both-moved", ["/p/b", "/p/c"]),
+        (("p/a", Some("p/b")), ("p/a", None), "removed-by-them", ["/p/b", ""]),
+        (("p/a", None), ("p/a", Some("p/c")), "removed-by-us", ["", "/p/c"]),
+        (("p", Some("q")), ("p", Some("r")), "both-moved", ["/q/a", "/r/a"]),
+        (("p/a", None), ("p", Some("r")), "", ["", ""]),
+        (("p", Some("q")), ("p/a", None), "", ["", ""]),
+    ];
+    for (ours, theirs, conflict, [if_ours, if_theirs]) in cases {
+        let ways = [
+            (CommitOptions::new().favour(Side::Ours), Some(if_ours)),
+            (CommitOptions::new().favour(Side::Theirs), Some(if_theirs)),
+            (CommitOptions::new().force(true), None),
+        ];
+        for (options, expected) in ways {
+            on_one_engine(|scratch| {
+                let root = root(scratch, &["p/a"]);
+                match ours {
+                    (from, Some(to)) => mv(&root, from, to),
+                    (file, None) => fs::remove_file(root.dir().join(file))?,
+                }
+                theirs
+                    .1
+                    .map_or_else(|| scratch.remove(theirs.0), |to| scratch.rename(theirs.0, to))?;
+                // The first look must not make the second one forget.
+                root.status()?;
+                let found =
+                    String::from_iter(root.status()?.conflicts.iter().map(|it| it.kind.name()));
+                assert_eq!(found, conflict, "{ours:?} {theirs:?}");
+                root.commit(&options)?;
+                let report = root.update()?;
+                assert_eq!((report.conflicts, report.skipped), (vec![], vec![]));
+                assert_eq!(
+                    on_disk(root.dir()),
+                    on_branch(scratch),
+                    "{ours:?} {theirs:?} {options:?}"
+                );
+                let files = crate::fixture::paths(scratch.find("type:file")).concat();
+                assert_eq!(files, expected.unwrap_or(&files), "{ours:?} {theirs:?} {options:?}");
+                Ok(())
+            });
+        }
+    }
+}
+
+#[test]
+fn resolutions_are_refused_if_the_branch_has_moved_or_they_cannot_all_hold() {
+    on_one_engine(|scratch| {
+        let root = root(scratch, &["d/f"]);
+        let seen = scratch.view()?.seq()?;
+        fs::remove_dir_all(root.dir().join("d"))?;
+        put(&root.dir().join("d"), "a file");
+        scratch.write("d/f", "edited")?;
+        scratch.write("d/g", "new")?;
+        let commit = CommitOptions::new().favour(Side::Ours).if_head(seen);
+        assert_fails!(root.commit(&commit), Error::HeadMoved { .. });
+        assert_fails!(
+            root.update_with(&UpdateOptions::new().if_head(seen)),
+            Error::HeadMoved { .. }
+        );
+        let update = UpdateOptions::new().resolve(path("d/f"), Resolution::Take(Side::Theirs));
+        assert_fails!(root.update_with(&update.favour(Side::Ours)), Error::InvalidInput(_));
+        assert_eq!((text(&root, "d"), root.latest_copies()), ("a file".into(), None));
+        Ok(())
+    });
+}
+
+#[test]
+fn a_directory_that_a_resolution_empties_raises_no_doubt() {
+    on_one_engine(|scratch| {
+        let root = root(scratch, &["d/f", "d/g", "other"]);
+        fs::remove_file(root.dir().join("d/f"))?;
+        put(&root.dir().join("d/g"), "mine");
+        scratch.remove("d/g")?;
+        let report = root.commit(&CommitOptions::new().cautious(true).favour(Side::Theirs))?;
+        assert_eq!(report.combined.copies[0].copy, root.latest_copies().unwrap().join("d/g"));
+        Ok(())
+    });
+}
+
 /// Makes a random change to a directory: a write, a removal or a move, at any of a few paths.
 fn change(dir: &Path, rng: &mut Rng) {
     let mut any = || dir.join(["a", "b", "a/x", "a/y", "b/x", "a/x/z", "c"][rng.usize(..7)]);

@@ -1,7 +1,7 @@
 //! `vfs workspace commit`
 
 use vfs_core::workspace::{CommitOptions, CommitReport};
-use vfs_core::{Error, Skipped};
+use vfs_core::{Error, Seq, Skipped};
 
 use super::combined;
 use crate::context::Context;
@@ -23,6 +23,9 @@ pub struct Args {
     force: bool,
     #[command(flatten)]
     guard: Guard,
+    /// Fail unless this is the branch's last commit
+    #[arg(long, value_name = "SEQ")]
+    if_head: Option<u64>,
     #[command(flatten)]
     settle: Settle,
 }
@@ -31,12 +34,16 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let (favour, resolve) = (CommitOptions::favour, CommitOptions::resolve);
     let options = CommitOptions::new().force(args.force);
     let options = args.settle.add_to(options, favour, resolve, &mut cx.out)?;
+    let options = args.if_head.map(Seq::new).into_iter().fold(options, CommitOptions::if_head);
     let workspace = cx.workspace()?;
-    let committed = match workspace.commit(&options.clone().cautious(true)) {
+    let commit = |out: &mut Output, options: &CommitOptions| {
+        combined::naming_copies(out, &workspace, || workspace.commit(options))
+    };
+    let committed = match commit(&mut cx.out, &options.clone().cautious(true)) {
         Err(doubts @ Error::Doubtful(_)) => {
             cx.out.clear_progress();
             args.guard.confirm(&doubts.to_string())?;
-            workspace.commit(&options)
+            commit(&mut cx.out, &options)
         }
         committed => committed,
     };

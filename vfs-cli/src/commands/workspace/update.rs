@@ -1,7 +1,7 @@
 //! `vfs workspace update`
 
-use vfs_core::VaultPath;
 use vfs_core::workspace::UpdateOptions;
+use vfs_core::{Seq, VaultPath};
 
 use super::combined;
 use super::commit::how_to_settle;
@@ -23,6 +23,9 @@ pub struct Args {
     /// Print the text of a conflicting file with conflict markers, and change nothing
     #[arg(long, value_name = "PATH", value_parser = arguments::path(), conflicts_with = "Settle")]
     marked: Option<VaultPath>,
+    /// Fail unless this is the branch's last commit
+    #[arg(long, value_name = "SEQ")]
+    if_head: Option<u64>,
     #[command(flatten)]
     settle: Settle,
 }
@@ -30,11 +33,13 @@ pub struct Args {
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let (favour, resolve) = (UpdateOptions::favour, UpdateOptions::resolve);
     let options = args.settle.add_to(UpdateOptions::new(), favour, resolve, &mut cx.out)?;
+    let options = args.if_head.map(Seq::new).into_iter().fold(options, UpdateOptions::if_head);
     let workspace = cx.workspace()?;
     if let Some(path) = &args.marked {
         return cx.out.marked(&workspace.status()?.conflicts, path);
     }
-    let report = workspace.update_with(&options)?;
+    let report =
+        combined::naming_copies(&mut cx.out, &workspace, || workspace.update_with(&options))?;
     combined::print(&mut cx.out, &report.combined)?;
     for conflict in &report.conflicts {
         cx.out.skipped(format_args!(

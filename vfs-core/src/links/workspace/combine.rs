@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use super::checkout::Checkout;
 use super::manifest::{BranchEntry, Incoming, Manifest, Tracked};
 use super::overlap::{Outcome, Overlaps, Paths};
+use super::scan::Local;
 use super::site::Site;
 use super::survey::Survey;
 use crate::base::model::{Time, VaultPath};
@@ -69,6 +70,7 @@ pub(super) fn bring_in(
         intake::below(&survey.incoming, path).for_each(|(path, _)| _ = wanted.remove(path));
     }
     held.chain(agreed.iter().flatten()).for_each(|path| _ = wanted.remove(path));
+    wanted.retain(|path, _| !survey.is_gone_on_both_sides(path));
     wanted.extend(edits.iter().flatten().map(|(path, entry)| (path.clone(), *entry)));
 
     let source = with_new_contents((site, view), &survey, &mut outcomes, &edits)?;
@@ -84,10 +86,12 @@ pub(super) fn bring_in(
     let originals: Vec<_> = edits.iter().map(|edits| tracked(&manifest, edits)).collect();
     // A checkout replaces only what the manifest has, so for now the manifest has the edited files.
     replaced.iter().for_each(|(path, found)| manifest.set(path, found.map(|found| found.entry)));
+    let lent = lend_new_directories(&mut manifest, &local, &edits, &wanted);
 
     let mut checkout = Checkout::new(site, &source, &mut manifest, false);
     let finished = checkout.run(&wanted);
-    let Checkout { written, removed, skipped, access, .. } = checkout;
+    let Checkout { written, removed, mut skipped, access, .. } = checkout;
+    lent.into_iter().for_each(|(dir, entry)| manifest.set(&dir, entry));
     let shape_in = |manifest: &Manifest, path: &VaultPath| manifest.get(path).map(|it| it.shape);
     for (((outcome, edits), originals), agreed) in
         outcomes.into_iter().zip(edits).zip(originals).zip(agreed)
@@ -101,6 +105,10 @@ pub(super) fn bring_in(
         let identity = identity.and_then(|entry| entry.identity);
         originals.into_iter().for_each(|(path, entry)| manifest.set(&path, entry));
         if !is_done {
+            if !skipped.iter().any(|it| edits.keys().any(|path| path.is_within(&it.path))) {
+                let cause = std::io::Error::other("something is in the way of its directory");
+                skipped.push(site.skipped(&outcome.target, cause));
+            }
             continue;
         }
         for path in agreed {
@@ -119,6 +127,29 @@ pub(super) fn bring_in(
     let behind: Vec<_> = behind.map(|(path, _)| path.clone()).collect();
     manifest.rebase(view, behind)?;
     Ok(Brought { manifest, combined, written, removed, skipped, access, finished })
+}
+
+/// A checkout writes only in the manifest's directories. This adds the uncommitted ones that `edits`
+/// need, and returns what the manifest had at their paths.
+fn lend_new_directories(
+    manifest: &mut Manifest,
+    local: &Local,
+    edits: &[Incoming],
+    wanted: &Incoming,
+) -> Vec<(VaultPath, Option<Tracked>)> {
+    let mut lent = Vec::new();
+    for dir in edits.iter().flat_map(Incoming::keys).flat_map(intake::above) {
+        let old = manifest.get(&dir).copied();
+        if let Some(Some(found)) = local.get(&dir)
+            && found.entry.shape.is_dir()
+            && old.is_none_or(|old| !old.shape.is_dir())
+            && !wanted.contains_key(&dir)
+        {
+            manifest.set(&dir, Some(found.entry));
+            lent.push((dir, old));
+        }
+    }
+    lent
 }
 
 /// What has to change in the directory for it to have an outcome.

@@ -9,8 +9,8 @@ use super::registry::LockMode;
 use super::site::Site;
 use super::survey::Survey;
 use super::{Combined, Workspace};
-use crate::base::model::VaultPath;
 use crate::base::model::doubt::FEWEST_FILES_IN_A_FOLDER;
+use crate::base::model::{Seq, VaultPath};
 use crate::open::Stager;
 use crate::read::view::View;
 use crate::write::intake::{self, Counts, Edits};
@@ -28,6 +28,7 @@ pub struct CommitOptions {
     force: bool,
     cautious: bool,
     choices: Choices,
+    if_head: Option<Seq>,
 }
 
 impl CommitOptions {
@@ -40,6 +41,14 @@ impl CommitOptions {
     #[must_use]
     pub fn favour(mut self, side: Side) -> Self {
         self.choices.favour = Some(side);
+        self
+    }
+
+    /// As [`MergeOptions::if_head`](crate::MergeOptions::if_head). It keeps a resolution from replacing
+    /// what the branch has gained since it was written.
+    #[must_use]
+    pub fn if_head(mut self, seq: Seq) -> Self {
+        self.if_head = Some(seq);
         self
     }
 
@@ -115,12 +124,15 @@ impl Workspace {
         let (mut options, mut combined, mut attempts) = (options.clone(), Combined::default(), 0);
         loop {
             let (site, mut manifest, view) = self.open()?;
+            view.check_head(options.if_head.filter(|_| !is_retry))?;
             let is_behind = manifest.exact_commit() != Some(view.seq()?);
             if !(options.force || is_retry) && (is_behind || !options.choices.by_path.is_empty()) {
                 manifest = self.combine((&site, &view), manifest, &options, &mut combined)?;
             }
             // A resolution was given for the branch as the caller saw it, and so is used only once.
             options.choices.by_path.clear();
+            // Doubts were checked before anything was merged, and what a merge removes is no surprise.
+            options.cautious &= combined == Combined::default();
             attempts += 1;
             match record(&self.vault, (&site, self.name()), manifest, view, &options) {
                 Err(Error::Conflicts(_)) if attempts < MOST_ATTEMPTS => {}
@@ -184,6 +196,7 @@ pub(super) fn record(
         // A retry with the same idempotency key is not at the head. It returns the first receipt,
         // and leaves any later edits uncommitted.
         if tx.is_head {
+            tx.check_head(options.if_head)?;
             if tx.seq()? != seen {
                 survey.catch_up(&tx)?;
             }

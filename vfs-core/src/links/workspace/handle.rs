@@ -1,7 +1,7 @@
 //! The handle on a workspace, and finding the workspace that contains a path.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::manifest::Manifest;
 use super::registry::{Lifecycle, LockMode, Record, Registry};
@@ -99,6 +99,12 @@ impl Workspace {
     /// handle that this workspace was obtained from.
     pub fn vault(&self) -> &Vault {
         &self.vault
+    }
+
+    /// The directory with the latest [copies](super::SavedCopy) of edited files, if there is one. A
+    /// commit or an update that fails midway has no report, and this shows whether it made any.
+    pub fn latest_copies(&self) -> Option<PathBuf> {
+        Site::open(self.id(), self.dir(), &self.registry.home).ok()?.latest_copies()
     }
 
     pub(super) fn lock(&self, mode: LockMode) -> Result<File> {

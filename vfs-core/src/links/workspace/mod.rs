@@ -34,6 +34,7 @@ mod gc;
 mod handle;
 mod init;
 mod manifest;
+mod moves;
 mod names;
 mod overlap;
 mod placement;

@@ -4,15 +4,17 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::moves::follow_moves;
 use super::site::Site;
 use super::survey::Survey;
 use crate::base::model::{Content, Entry, Kind, Time, VaultPath, Version};
 use crate::read::history::MAX_TEXT_LEN;
-use crate::read::view::{PathCache, View};
+use crate::read::view::View;
 use crate::syntax::lines;
-use crate::write::intake::identity::start_of;
-use crate::write::intake::{self, ExactPaths, Shape, similar};
-use crate::write::merge::{Choices, Chooser, is_mergeable, merged_mode, three_way};
+use crate::write::intake::{self, ExactPaths, Shape};
+use crate::write::merge::{
+    Choices, Chooser, contradiction_at, is_mergeable, merged_mode, three_way,
+};
 use crate::{Choice, Conflict, ConflictKind, Error, FileId, Result, Settlement, Side};
 
 /// One entry's path in the manifest, in the directory and on the branch.
@@ -62,7 +64,17 @@ impl Overlaps {
             }
         }
         overlaps.open.sort_by(|a, b| a.0.cmp(&b.0));
-        choices.check_all_used(&planner.chooser.used).map(|()| overlaps)
+        choices.check_all_used(&planner.chooser.used)?;
+        overlaps.check_is_a_tree().map(|()| overlaps)
+    }
+
+    /// Fails if one outcome is a file, and another lies under it.
+    fn check_is_a_tree(&self) -> Result<()> {
+        let kept = self.outcomes.iter().filter_map(|it| Some((&it.target, it.shape?)));
+        let kept: HashMap<_, _> = kept.collect();
+        let is_file = |dir| kept.get(&dir).is_some_and(|shape| !shape.is_dir());
+        let buried = kept.keys().filter(|path| intake::above(path).any(is_file));
+        buried.min().map_or(Ok(()), |path| Err(contradiction_at(path)))
     }
 
     pub(super) fn conflicts(&self) -> Vec<Conflict> {
@@ -72,64 +84,6 @@ impl Overlaps {
 
 /// For each path at which the two sides clash, the kind of clash and the branch's path for it.
 pub(super) type Clashes = BTreeMap<VaultPath, (ConflictKind, VaultPath)>;
-
-/// Finds where each side has the entry of each clash. A move is followed only to a path that the
-/// other side has left alone.
-fn follow_moves(survey: &Survey, view: &View, clashes: &Clashes) -> Result<Vec<Paths>> {
-    let moves = survey.edits().into_iter().filter_map(|(to, edit)| Some((edit.from?, to)));
-    let our_moves: HashMap<_, _> = moves.filter(|(_, to)| !clashes.contains_key(to)).collect();
-    let is_file = |path: &VaultPath| survey.manifest.get(path).is_some_and(|it| !it.shape.is_dir());
-    let gone = clashes
-        .keys()
-        .filter(|path| is_file(path) && matches!(survey.incoming.get(path), Some(None)));
-    let their_moves = moves_on_branch(survey, view, gone.collect())?;
-    let paths = clashes.iter().map(|(path, (_, theirs))| Paths {
-        base: path.clone(),
-        ours: our_moves.get(path).filter(|_| is_file(path)).unwrap_or(path).clone(),
-        theirs: their_moves.get(path).unwrap_or(theirs).clone(),
-    });
-    Ok(paths.collect())
-}
-
-/// Where the branch has moved the files that it no longer has at `gone`: by their ids, or else by
-/// their contents.
-fn moves_on_branch<'a>(
-    survey: &Survey,
-    view: &View,
-    mut gone: Vec<&'a VaultPath>,
-) -> Result<HashMap<&'a VaultPath, VaultPath>> {
-    let mut moves = HashMap::new();
-    let added = survey.incoming.iter().filter_map(|(path, entry)| {
-        let is_our_file =
-            |dir| matches!(survey.local.get(&dir), Some(Some(it)) if !it.entry.shape.is_dir());
-        let is_free = survey.manifest.get(path).is_none()
-            && !survey.local.contains_key(path)
-            && !intake::above(path).any(is_our_file);
-        Some((path, entry.filter(|_| is_free)?.shape.content?))
-    });
-    let mut added: BTreeMap<_, _> = added.collect();
-    if let Some(seq) = survey.last_agreed.filter(|_| !gone.is_empty()) {
-        let then = view.at_commit(seq)?;
-        let (mut old_paths, mut new_paths) = (ExactPaths::new(&then), PathCache::new(&view.point));
-        for &path in &gone {
-            let now = old_paths.get(path)?.map(|(id, _)| new_paths.node(id)).transpose()?.flatten();
-            moves.extend(
-                now.filter(|now| added.remove(&now.path).is_some()).map(|now| (path, now.path)),
-            );
-        }
-    }
-    gone.retain(|path| !moves.contains_key(path));
-    let old =
-        gone.into_iter().filter_map(|path| Some((path, survey.manifest.get(path)?.shape.content?)));
-    let objects = view.objects();
-    let read = |(_, content): &(&VaultPath, Content)| start_of(&objects, Some(*content));
-    let pairs = similar::find(
-        (old.map(|file| (file, file.1.size)).collect(), read),
-        (added.into_iter().map(|file| (file, file.1.size)).collect(), read),
-    )?;
-    moves.extend(pairs.into_iter().map(|((from, _), (to, _))| (from, to.clone())));
-    Ok(moves)
-}
 
 struct Planner<'a> {
     site: &'a Site,
@@ -161,6 +115,19 @@ impl Planner<'_> {
         }
         if let (Some(target), Some((shape, bytes))) = (target.clone(), merged.clone()) {
             return Ok(Ok(Outcome { paths, target, shape: Some(shape), bytes, settlement: None }));
+        }
+
+        let is_plain_removal = match (ours, theirs) {
+            (None, None) => true,
+            (Some(_), None) => ours == base && self.is_carried(&paths, Side::Ours),
+            (None, Some(_)) => theirs == base && self.is_carried(&paths, Side::Theirs),
+            (Some(_), Some(_)) => false,
+        };
+        if is_plain_removal {
+            let target = paths.ours.clone();
+            return Ok(Ok(Outcome { paths, target, shape: None, bytes: None, settlement: None }));
+        } else if ours.is_none() {
+            kind = ConflictKind::RemovedByUs;
         }
 
         let mut conflict = Conflict::new(paths.ours.clone(), kind);
@@ -199,6 +166,16 @@ impl Planner<'_> {
         };
         let settlement = Some(Settlement { conflict, choice: decision.choice, is_mixed });
         Ok(Ok(Outcome { paths, target, shape, bytes, settlement }))
+    }
+
+    /// Whether `side` has the file at another path only because it moved a directory above it.
+    fn is_carried(&self, Paths { base, ours, theirs }: &Paths, side: Side) -> bool {
+        let (Survey { local, incoming, .. }, now) = (self.survey, side.pick(ours, theirs));
+        let is_gone = |dir| match side {
+            Side::Ours => matches!(local.get(&dir), Some(None)),
+            Side::Theirs => matches!(incoming.get(&dir), Some(None)),
+        };
+        now != base && now.name() == base.name() && base.parent().is_some_and(is_gone)
     }
 
     /// The three texts, if they can be merged by line. A base that is absent counts as empty.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::thread;
 
 use super::manifest::{BranchEntry, Incoming, Manifest, Tracked};
+use super::moves::moves_by_id;
 use super::overlap::Clashes;
 use super::read::FileToRead;
 use super::scan::{Local, Scan, Scanner};
@@ -149,8 +150,12 @@ impl Survey {
     /// Updates the manifest wherever the directory and the branch agree. This is also the whole
     /// recovery from a commit or an update that was killed.
     fn reconcile(&mut self, view: &View) -> Result<()> {
+        let contested = self.contested(view)?;
         let Self { manifest, local, incoming, manifest_changed, .. } = self;
         local.retain(|path, found| {
+            if contested.contains(path) {
+                return true;
+            }
             let (ours, old) = (found.map(|found| found.entry), manifest.get(path).copied());
             let mut base = old;
             if let Some(theirs) = incoming.get(path).map(|theirs| theirs.map(|it| it.shape)) {
@@ -176,6 +181,40 @@ impl Survey {
             differs
         });
         manifest.rebase(view, incoming.keys().cloned())
+    }
+
+    pub(super) fn is_gone_on_both_sides(&self, path: &VaultPath) -> bool {
+        matches!((self.local.get(path), self.incoming.get(path)), (Some(None), Some(None)))
+    }
+
+    /// The paths of the files that both sides have taken away without agreeing: one has moved the file,
+    /// and the other has removed it or moved it elsewhere. Includes the directories that went with them.
+    fn contested(&self, view: &View) -> Result<HashSet<VaultPath>> {
+        let is_file = |dir: VaultPath| self.is_incoming_file(&dir) || self.is_local_file(&dir);
+        let gone = self.incoming.keys().filter(|path| {
+            // An update that was killed may have removed a file that has no identity.
+            let is_known = |old: &Tracked| !old.shape.is_dir() && old.identity.is_some();
+            self.is_gone_on_both_sides(path)
+                && self.manifest.get(path).is_some_and(is_known)
+                && !intake::above(path).any(is_file)
+        });
+        let gone: HashSet<_> = gone.collect();
+        if gone.is_empty() {
+            return Ok(HashSet::new());
+        }
+        let theirs = moves_by_id(self, view, gone.iter().copied())?;
+        let ours = self.edits().into_iter().filter_map(|(to, edit)| {
+            let is_free = !self.incoming.contains_key(&to) && !intake::above(&to).any(is_file);
+            edit.from.filter(|from| is_free && gone.contains(from))
+        });
+        let files: Vec<_> = ours.chain(theirs.into_keys().cloned()).collect();
+        let dirs = files.iter().flat_map(intake::above).filter(|it| self.is_gone_on_both_sides(it));
+        Ok(dirs.chain(files.iter().cloned()).collect())
+    }
+
+    /// Whether the directory has a new or changed entry at `path` that is not a directory.
+    pub(super) fn is_local_file(&self, path: &VaultPath) -> bool {
+        matches!(self.local.get(path), Some(Some(ours)) if !ours.entry.shape.is_dir())
     }
 
     /// On a file system without modes, only the manifest knows an entry's mode. This copies that
@@ -207,6 +246,10 @@ impl Survey {
             let has_new_entries =
                 || intake::below(&self.incoming, path).any(|(_, theirs)| theirs.is_some());
             let kind = match (ours, self.incoming.get(path)) {
+                (None, Some(None)) => match self.manifest.get(path) {
+                    Some(old) if !old.shape.is_dir() => ConflictKind::RemovedByThem,
+                    _ => continue,
+                },
                 (None, Some(_)) => ConflictKind::RemovedByUs,
                 (Some(_), Some(None)) => ConflictKind::RemovedByThem,
                 (Some(_), Some(_)) if self.manifest.get(path).is_some() => ConflictKind::BothEdited,

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::manifest::Manifest;
 use super::registry::Registry;
-use super::site::{Site, is_reserved};
+use super::site::{SAVED, Site, is_reserved};
 use super::standing::Standing;
 use super::survey::Survey;
 use super::{State, WorkspaceInfo};
@@ -19,7 +19,7 @@ pub struct Uncommitted {
     /// The new, edited and unreadable entries, and each git repository or vault inside the
     /// workspace.
     pub paths: Vec<VaultPath>,
-    /// What a `.gitignore` matches. A directory stands for all that it holds.
+    /// What a `.gitignore` matches, and the [saved copies](super::SavedCopy). A directory stands for all that it holds.
     pub ignored: Vec<VaultPath>,
 }
 
@@ -49,6 +49,8 @@ impl Vault {
         let Survey { local, skipped, mut left_out, .. } =
             Survey::take(&site, manifest, &view, None)?;
         let is_named = |path: &VaultPath, test: fn(&[u8]) -> bool| path.name().is_some_and(test);
+        let copies = left_out.iter().find(|path| is_named(path, |name| name == SAVED.as_bytes()));
+        let copies = copies.cloned();
         left_out.retain(|path| !is_named(path, |name| name.starts_with(MARKER.as_bytes())));
         let (mut paths, mut ignored): (Vec<_>, Vec<_>) =
             left_out.into_iter().partition(|path| is_named(path, is_reserved));
@@ -58,6 +60,7 @@ impl Vault {
         let parents: HashSet<_> = paths.iter().filter_map(VaultPath::parent).collect();
         paths.retain(|path| !parents.contains(path));
         paths.sort();
+        ignored.extend(copies);
         ignored.sort();
         Ok(Uncommitted { paths, ignored })
     }

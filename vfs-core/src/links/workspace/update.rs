@@ -1,6 +1,7 @@
 //! Bringing a branch's newer commits into its workspace.
 
 use super::combine::{Brought, bring_in};
+use super::manifest::Tracked;
 use super::overlap::Overlaps;
 use super::registry::LockMode;
 use super::survey::Survey;
@@ -13,6 +14,7 @@ use crate::{AccessChange, Conflict, Resolution, Result, Side, Skipped};
 #[derive(Debug, Default, Clone)]
 pub struct UpdateOptions {
     choices: Choices,
+    if_head: Option<Seq>,
 }
 
 impl UpdateOptions {
@@ -25,6 +27,14 @@ impl UpdateOptions {
     #[must_use]
     pub fn favour(mut self, side: Side) -> Self {
         self.choices.favour = Some(side);
+        self
+    }
+
+    /// As [`MergeOptions::if_head`](crate::MergeOptions::if_head). It keeps a resolution from replacing
+    /// what the branch has gained since it was written.
+    #[must_use]
+    pub fn if_head(mut self, seq: Seq) -> Self {
+        self.if_head = Some(seq);
         self
     }
 
@@ -69,8 +79,10 @@ impl Workspace {
     pub fn update_with(&self, options: &UpdateOptions) -> Result<UpdateReport> {
         let _lock = self.lock(LockMode::Exclusive)?;
         let (site, manifest, view) = self.open()?;
+        view.check_head(options.if_head)?;
         let mut survey = Survey::take(&site, manifest, &view, None)?;
         let overlaps = Overlaps::find(&site, &mut survey, &view, &options.choices)?;
+        self.announce_removals(&mut survey)?;
         let mut cursor = site.cursor();
         for path in &survey.leftovers {
             // A temporary file that cannot be removed does no harm, since it is never committed.
@@ -90,5 +102,25 @@ impl Workspace {
         access.sort();
         let seq = view.seq()?;
         Ok(UpdateReport { seq, written, removed, conflicts, combined, skipped, access })
+    }
+
+    /// Saves the manifest without the identities of the files that may be about to move. If the update
+    /// is killed, their absence then does not count as the user's removal.
+    fn announce_removals(
+        &self,
+        Survey { manifest, incoming, local, .. }: &mut Survey,
+    ) -> Result<()> {
+        let gone = incoming.iter().filter(|(path, it)| it.is_none() && !local.contains_key(*path));
+        let gone = gone.filter_map(|(path, _)| Some((path, *manifest.get(path)?)));
+        let gone: Vec<_> = gone.filter(|(_, old)| !old.shape.is_dir()).collect();
+        let is_new = |(path, it): (_, &Option<_>)| it.is_some() && manifest.get(path).is_none();
+        if gone.is_empty() || !incoming.iter().any(is_new) {
+            return Ok(());
+        }
+        gone.iter()
+            .for_each(|(at, old)| manifest.set(at, Some(Tracked { identity: None, ..*old })));
+        let saved = self.save(manifest);
+        gone.into_iter().for_each(|(path, old)| manifest.set(path, Some(old)));
+        saved
     }
 }

@@ -101,6 +101,12 @@ impl Choices {
     }
 }
 
+/// The error for resolutions that no tree satisfies.
+pub(crate) fn contradiction_at(path: &VaultPath) -> Error {
+    let reason = "the resolutions cannot all hold, since some take our side of it and some theirs";
+    Error::InvalidInput(format!("{path}: {reason}"))
+}
+
 /// The answer to one conflict.
 #[derive(Clone, Copy)]
 pub(crate) struct Decision<'a> {

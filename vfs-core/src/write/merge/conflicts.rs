@@ -40,6 +40,12 @@ impl<'a> Conflicts<'a> {
         self.found.entry((key, kind)).or_insert(finding);
     }
 
+    /// The key, the rival's key and the choice of each conflict that is settled.
+    pub(super) fn settled(&self) -> Vec<(FileId, FileId, Choice)> {
+        let found = self.found.iter();
+        found.filter_map(|((key, _), it)| Some((*key, it.rival, it.choice?))).collect()
+    }
+
     pub(super) fn any_unsettled(&self) -> bool {
         self.found.values().any(|finding| finding.choice.is_none())
     }

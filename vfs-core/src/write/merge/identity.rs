@@ -11,6 +11,7 @@ use super::base::AtBase;
 use super::{State, Texts, Trees};
 use crate::base::model::{FileId, VaultPath};
 use crate::read::view::{Annotations, Node, PathCache};
+use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::{ALIASES, FILES};
 use crate::storage::timeline::Point;
 use crate::{Error, Result};
@@ -87,6 +88,8 @@ pub(super) struct Identities<'a> {
     pub rematched: BTreeSet<Match>,
     /// Our id and theirs for each entry that both sides created alike.
     pub twins: Vec<(FileId, FileId)>,
+    /// The records that count as the base's, by its ids, where they are not the ones that it has.
+    pub base_records: HashMap<FileId, FileRecord>,
     /// An entry's *key* is the id that it has if it survives the merge. No match changes once it
     /// has a key.
     keys: HashMap<Match, FileId>,
@@ -109,6 +112,7 @@ impl<'a> Identities<'a> {
             loaded,
             rematched,
             twins,
+            base_records: HashMap::new(),
             keys,
             by_key,
             next_file,
@@ -195,6 +199,9 @@ impl<'a> Identities<'a> {
             theirs: read(&theirs.point, ids[Tree::Theirs])?,
         };
         if let AtBase::Present(state) = &mut trio.base {
+            if let Some(record) = ids[Tree::Base].and_then(|id| self.base_records.get(&id)) {
+                state.record = record.clone();
+            }
             state.record.parent = self.key_in(Tree::Base, state.record.parent)?;
         }
         if let Some(state) = &mut trio.theirs {

@@ -2,7 +2,8 @@
 //!
 //! After a merge that left a file behind, the next merge base has that file and the target does
 //! not. That looks like a removal, which would delete the file from the branch that built it, or
-//! conflict with the next build. So such a file counts as one that the base never had.
+//! conflict with the next build. So such a file counts as one that the base never had. Likewise, a
+//! change that was left behind counts as one that the base never had.
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -11,9 +12,11 @@ use std::iter::successors;
 use super::identity::{Identities, Tree};
 use crate::Result;
 use crate::base::model::{FileId, Seq, VaultPath};
+use crate::read::history::Divergence;
 use crate::read::view::{Ignored, Node, PathCache, View, Walk};
+use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::{COMMITS, FILES, TRASH, VERSIONS};
-use crate::write::transaction::DisposableList;
+use crate::write::transaction::{DisposableList, left_behind_by};
 
 /// Tells which entries a merge into `ours`, or a review of that merge, leaves out.
 pub(super) struct BuildOutput<'a> {
@@ -50,6 +53,42 @@ impl<'a> BuildOutput<'a> {
             }
         };
         Ok(list.contains(id))
+    }
+}
+
+/// What the last merges between two sides left behind.
+#[derive(Default)]
+pub(super) struct LeftBehind {
+    pub ids: BTreeSet<FileId>,
+    /// The result of the latest of those merges.
+    result: Option<View>,
+}
+
+impl LeftBehind {
+    pub(super) fn of(any: &View, divergence: &Divergence) -> Result<Self> {
+        let ids = left_behind_by(any.session(), &divergence.merges_of_bases)?;
+        let latest = divergence.merges_of_bases.iter().map(|(_, seq)| *seq).max();
+        let result = latest.filter(|_| !ids.is_empty()).map(|seq| any.at_commit(seq));
+        Ok(Self { ids, result: result.transpose()? })
+    }
+
+    /// If the merge left behind a change to a file that it had, under one of `ids`, this is the base's
+    /// record without that change.
+    pub(super) fn without_change(
+        &self,
+        base: &FileRecord,
+        ids: impl IntoIterator<Item = FileId>,
+    ) -> Result<Option<FileRecord>> {
+        let Some(result) = self.result.as_ref().filter(|_| !base.is_dir()) else { return Ok(None) };
+        let mut kept = ids.into_iter().filter_map(|id| result.point.get(&FILES, &id).transpose());
+        let kept = kept.next().transpose()?.filter(|kept| !kept.is_dir());
+        Ok(kept.map(|FileRecord { kind, content, mode, modified, .. }| FileRecord {
+            kind,
+            content,
+            mode,
+            modified,
+            ..base.clone()
+        }))
     }
 }
 
@@ -117,7 +156,8 @@ impl Identities<'_> {
                         && self.ids(entry)[side].is_none()
                         && let Some(Node { record, path, .. }) = paths.node(id)?
                         && (is_listed(&path) || output.includes((&path, record.is_dir()), None)?)
-                        && !has_had(view, id)?
+                        // After a save with a backup, the side has this id for the saved file.
+                        && (self.find(side, id)?.is_some() || !has_had(view, id)?)
                     {
                         self.forget_base(entry);
                         ids.insert(id);
@@ -129,23 +169,51 @@ impl Identities<'_> {
         Ok(())
     }
 
+    /// Takes out of the base each change that was left behind, to a file that both sides have.
+    pub(super) fn forget_changes_left_behind(&mut self, left: &LeftBehind) -> Result<()> {
+        for &id in &left.ids {
+            let Some(entry) = self.find(Tree::Base, id)? else { continue };
+            let ids = self.ids(entry);
+            if let (Some(ours), Some(theirs)) = (ids[Tree::Ours], ids[Tree::Theirs])
+                && let Some(base) = self.node_of(Tree::Base, entry)?
+                && let Some(record) = left.without_change(&base.record, [ours, theirs])?
+            {
+                self.base_records.insert(id, record);
+            }
+        }
+        Ok(())
+    }
+
     /// Finds the build output among `keys`.
     pub(super) fn build_output(&mut self, keys: &BTreeSet<FileId>) -> Result<Skipped> {
         let mut output = BuildOutput::new(&self.trees.ours, &self.trees.theirs);
         let (mut skipped, mut nodes, mut needed) = (BTreeSet::new(), Vec::new(), Vec::new());
+        let mut new_dirs = HashMap::new();
         for &key in keys {
             let (ours, theirs) = (self.node(Tree::Ours, key)?, self.node(Tree::Theirs, key)?);
             let Some(node) = theirs.as_ref().or(ours.as_ref()) else { continue };
             let parent = theirs.as_ref().map(|it| self.key_in(Tree::Theirs, it.record.parent));
-            let parent = parent.transpose()?;
-            if output.includes((&node.path, node.record.is_dir()), ours.as_ref().map(|it| it.id))? {
+            let (parent, is_dir) = (parent.transpose()?, node.record.is_dir());
+            if output.includes((&node.path, is_dir), ours.as_ref().map(|it| it.id))? {
                 skipped.insert(key);
                 nodes.extend(theirs.zip(parent).map(|(node, parent)| (key, parent, node)));
+            } else if is_dir && ours.is_none() {
+                new_dirs.extend(theirs.zip(parent).map(|(node, parent)| (key, (parent, node))));
             } else {
                 needed.extend(parent);
             }
         }
-        // An ordinary file that was moved into an ignored directory needs that directory.
+        // A new directory stays behind too, if all that it holds does.
+        let mut holders = Vec::from_iter(nodes.iter().map(|(_, parent, _)| *parent));
+        while let Some(dir) = holders.pop() {
+            if let Some((parent, node)) = new_dirs.remove(&dir) {
+                skipped.insert(dir);
+                nodes.push((dir, parent, node));
+                holders.push(parent);
+            }
+        }
+        needed.extend(new_dirs.into_values().map(|(parent, _)| parent));
+        // An ordinary entry needs its directory, even an ignored one.
         while let Some(dir) = needed.pop() {
             if skipped.remove(&dir)
                 && let Some(node) = self.node(Tree::Theirs, dir)?

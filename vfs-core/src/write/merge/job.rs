@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::conflicts::Conflicts;
 use super::identity::{Identities, Tree};
-use super::ignored::Skipped;
+use super::ignored::{LeftBehind, Skipped};
 use super::{Base, MergeOptions, MergeReport, Merger, Outcomes, Texts, Trees, tags};
 use crate::base::model::{Conflict, FileId, Namespace, Seq, VaultPath};
 use crate::read::history::{Divergence, descends};
@@ -12,7 +12,7 @@ use crate::read::view::{View, When, branch_named};
 use crate::storage::rows::CommitRef;
 use crate::storage::rows::schema::{BRANCHES, COMMITS};
 use crate::storage::timeline::Lineage;
-use crate::write::transaction::{Transaction, left_behind_by};
+use crate::write::transaction::Transaction;
 use crate::{Error, Result};
 
 /// What to merge or revert.
@@ -63,6 +63,15 @@ impl Job {
     }
 }
 
+impl View {
+    /// Fails unless this view is of the commit that the caller expects, if it expects one.
+    pub(crate) fn check_head(&self, expected: Option<Seq>) -> Result<()> {
+        let actual = self.seq()?;
+        let Some(expected) = expected.filter(|expected| *expected != actual) else { return Ok(()) };
+        Err(Error::HeadMoved { branch: self.branch_name(self.branch)?, expected, actual })
+    }
+}
+
 fn commit_ref(view: &View, seq: Seq) -> Result<CommitRef> {
     let record = view.session().get(&COMMITS, &seq)?;
     let record = record.ok_or_else(|| Error::unknown(Namespace::Commit, seq))?;
@@ -84,8 +93,7 @@ struct Inputs {
     trees: Trees,
     /// The ids that their side has changed since the base.
     their_ids: BTreeSet<FileId>,
-    /// The ids that the last merge between the two sides left behind.
-    left_behind: BTreeSet<FileId>,
+    left_behind: LeftBehind,
 }
 
 impl Transaction {
@@ -116,28 +124,29 @@ impl Transaction {
     }
 
     pub(crate) fn attempt(&mut self, job: &Job, options: &MergeOptions) -> Result<Attempt> {
-        let actual = self.seq()?;
-        if let Some(expected) = options.if_head.filter(|expected| *expected != actual) {
-            return Err(Error::HeadMoved {
-                branch: self.branch_name(self.branch)?,
-                expected,
-                actual,
-            });
-        }
+        self.check_head(options.if_head)?;
         let Inputs { trees, mut their_ids, left_behind } = match job.is_revert {
             true => self.inputs_of_revert(job.commit.seq)?,
             false => self.inputs_of_merge(job.commit.seq)?,
         };
         let texts = Texts::new(self.objects());
         let mut identities = Identities::new(&trees, &texts, self.writer.state.next_file)?;
-        identities.add_left_behind(&left_behind, options.skip_ignored, &mut their_ids)?;
+        identities.add_left_behind(&left_behind.ids, options.skip_ignored, &mut their_ids)?;
         let keys = identities.match_up(&mut their_ids, (!job.is_revert).then_some(&left_behind))?;
         let skipped =
             if options.skip_ignored { identities.build_output(&keys)? } else { Skipped::default() };
 
         let (conflicts, outcomes) = (Conflicts::new(&options.choices), Outcomes::new());
-        let mut merger =
-            Merger { trees: &trees, texts: &texts, identities, conflicts, outcomes, now: self.now };
+        let mut merger = Merger {
+            trees: &trees,
+            texts: &texts,
+            identities,
+            conflicts,
+            outcomes,
+            now: self.now,
+            skips_ignored: options.skip_ignored,
+            kept_for_output: BTreeSet::new(),
+        };
         merger.combine_all(&keys, &skipped.keys)?;
         merger.settle_structure()?;
         let definitions = merger.combine_tags()?;
@@ -174,7 +183,7 @@ impl Transaction {
             ours: self.as_it_began(),
             theirs: self.at_commit(theirs)?,
         };
-        let left_behind = left_behind_by(self.session(), &divergence.merges_of_bases)?;
+        let left_behind = LeftBehind::of(self, &divergence)?;
         Ok(Inputs { trees, their_ids, left_behind })
     }
 
@@ -189,7 +198,7 @@ impl Transaction {
         Lineage::ids_of_commit(self.session(), (undone.branch, seq), &mut their_ids)?;
         let (ours, theirs) = (self.as_it_began(), undone.parent()?);
         let trees = Trees { base: Base::Commit(undone), ours, theirs };
-        Ok(Inputs { trees, their_ids, left_behind: BTreeSet::new() })
+        Ok(Inputs { trees, their_ids, left_behind: LeftBehind::default() })
     }
 
     fn as_it_began(&self) -> View {
@@ -203,12 +212,15 @@ impl Identities<'_> {
     fn match_up(
         &mut self,
         their_ids: &mut BTreeSet<FileId>,
-        left_behind: Option<&BTreeSet<FileId>>,
+        left_behind: Option<&LeftBehind>,
     ) -> Result<BTreeSet<FileId>> {
         self.trace_by_place(Tree::Theirs, their_ids)?;
         let our_ids = self.our_ids(their_ids)?;
         self.trace_by_place(Tree::Ours, &our_ids)?;
-        left_behind.map(|left| self.forget_left_behind(left, their_ids)).transpose()?;
+        if let Some(left) = left_behind {
+            self.forget_left_behind(&left.ids, their_ids)?;
+            self.forget_changes_left_behind(left)?;
+        }
         self.trace_by_content(Tree::Theirs, their_ids)?;
         self.trace_by_content(Tree::Ours, &our_ids)?;
         self.unite_twins(their_ids)?;

@@ -24,9 +24,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use base::Base;
 pub(crate) use choices::Choices;
-#[cfg(feature = "workspaces")]
-pub(crate) use choices::Chooser;
 pub use choices::{Choice, Resolution, Settlement, Side};
+#[cfg(feature = "workspaces")]
+pub(crate) use choices::{Chooser, contradiction_at};
 use conflicts::Conflicts;
 use identity::Identities;
 pub(crate) use job::{Attempt, Job};
@@ -99,6 +99,9 @@ struct Merger<'a> {
     conflicts: Conflicts<'a>,
     outcomes: Outcomes,
     now: Time,
+    skips_ignored: bool,
+    /// The directories that their side removed, and that stay because our build output is in them.
+    kept_for_output: BTreeSet<FileId>,
 }
 
 impl Merger<'_> {

@@ -1,15 +1,15 @@
 //! Comparing two views for a review: what one side has changed, as a merge would see it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use super::ignored::BuildOutput;
+use super::ignored::{BuildOutput, LeftBehind};
 use super::{Job, MergeOptions, Side};
 use crate::Result;
 use crate::base::model::{ToVaultPath, VaultPath};
 use crate::read::history::{Change, Diff, Divergence};
 use crate::read::view::{PathCache, View};
 use crate::storage::rows::schema::FILES;
-use crate::write::transaction::{Transaction, left_behind_by};
+use crate::write::transaction::Transaction;
 
 /// What [`View::compare`] compares. By default it is the two views as they are.
 #[derive(Debug, Default, Clone)]
@@ -78,8 +78,8 @@ impl View {
         let divergence = Divergence::of(later.session(), self.seq()?, theirs.seq()?)?;
         divergence.require_base()?;
         let base = later.at_commit(divergence.latest_base())?;
-        let left_behind = left_behind_by(later.session(), &divergence.merges_of_bases)?;
-        if divergence.bases.len() < 2 && left_behind.is_empty() {
+        let left_behind = LeftBehind::of(later, &divergence)?;
+        if divergence.bases.len() < 2 && left_behind.ids.is_empty() {
             return Ok(base);
         }
         let mut tx = Transaction::dry_run(&base)?;
@@ -91,11 +91,12 @@ impl View {
                 attempt => _ = attempt?,
             }
         }
-        for id in left_behind {
-            if self.point.get(&FILES, &id)?.and(theirs.point.get(&FILES, &id)?).is_none()
-                && let Some(node) = PathCache::new(&tx.point).node(id)?
-            {
+        for &id in &left_behind.ids {
+            let Some(node) = PathCache::new(&tx.point).node(id)? else { continue };
+            if self.point.get(&FILES, &id)?.and(theirs.point.get(&FILES, &id)?).is_none() {
                 tx.delete_tree(node)?;
+            } else if let Some(record) = left_behind.without_change(&node.record, [id])? {
+                tx.put_entry(id, record)?;
             }
         }
         Ok(tx.view)
@@ -117,6 +118,17 @@ impl View {
             if output.includes((&change.path, entry.is_dir()), our_id)? {
                 ignored.insert(change.path.clone());
             }
+        }
+        // A new directory is left out too, if all that it holds is. Each follows what it holds here.
+        let mut inmost_first = Vec::from_iter(changes.iter().filter(|it| it.after.is_some()));
+        inmost_first.sort_by_key(|change| std::cmp::Reverse(change.path.as_bytes().len()));
+        let mut holds_only_output = HashMap::new();
+        for Change { path, before, .. } in inmost_first {
+            if before.is_none() && holds_only_output.get(path) == Some(&true) {
+                ignored.insert(path.clone());
+            }
+            let dir = path.parent().unwrap_or_default();
+            *holds_only_output.entry(dir).or_insert(true) &= ignored.contains(path);
         }
         Ok(ignored)
     }

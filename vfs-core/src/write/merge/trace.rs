@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use super::State;
 use super::identity::{Identities, Match, Tree};
+use super::ignored::BuildOutput;
 use crate::Result;
 use crate::base::model::{FileId, Kind, VaultPath};
 use crate::read::view::{Children, Node};
@@ -96,7 +97,10 @@ impl Identities<'_> {
         let is_alike = || self.is_alike(node, (point, id, &new));
         let is_same = match (own.map(|own| point.record(own)).transpose()?, mover) {
             (None, None) => true,
-            (None, Some(_)) => !new.is_dir() && is_alike()?,
+            (None, Some(mover)) => {
+                is_backup_name(&mover.record.name, &node.record.name)
+                    || (!new.is_dir() && is_alike()?)
+            }
             // Both entries have only moved, as when two files swap names.
             (Some(_), Some(mover)) if mover.record.body() == new.body() => false,
             (Some(moved), _) => {
@@ -137,6 +141,16 @@ impl Identities<'_> {
                 left.extend(self.node_of(Tree::Base, entry)?.filter(is_file).map(|it| (entry, it)));
             } else if self.find(side, id)?.is_some_and(|entry| self.is_only_in(side, entry)) {
                 arrived.extend(self.node_with_id(side, id)?.filter(is_file));
+            }
+        }
+        if left.is_empty() {
+            return Ok(());
+        }
+        // A build may copy a source. That is no move, even once the source is removed.
+        let mut output = BuildOutput::new(&self.trees.ours, &self.trees.theirs);
+        for node in std::mem::take(&mut arrived) {
+            if !output.includes((&node.path, false), None)? {
+                arrived.push(node);
             }
         }
         let (mut by_content, mut taken) = (HashMap::<_, Vec<&Node>>::new(), HashSet::new());

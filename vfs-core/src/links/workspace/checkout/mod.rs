@@ -157,6 +157,11 @@ impl<'a> Checkout<'a> {
         } else {
             match dir.remove_directory(name) {
                 Err(cause) if cause.kind() == ErrorKind::DirectoryNotEmpty && !is_in_the_way => {}
+                Err(cause) if cause.kind() == ErrorKind::DirectoryNotEmpty => {
+                    let problem = "the branch has a file here, and the directory is not empty: \
+                                   move or delete what is ignored or uncommitted in it";
+                    return Err(io::Error::new(cause.kind(), problem));
+                }
                 removed => {
                     removed?;
                     self.directories.remove(path);

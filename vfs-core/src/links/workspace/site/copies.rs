@@ -1,6 +1,7 @@
 //! Keeping a copy of each uncommitted edit before it is overwritten.
 
 use std::io::{self, ErrorKind, Write};
+use std::path::PathBuf;
 
 use super::{Site, relative};
 use crate::Result;
@@ -10,7 +11,7 @@ use crate::links::workspace::SavedCopy;
 
 /// The directory at the top of a workspace that holds the copies. Its name is reserved, so it is
 /// never committed.
-const SAVED: &str = ".vfs-workspace.saved";
+pub(in crate::links::workspace) const SAVED: &str = ".vfs-workspace.saved";
 
 impl Site {
     /// Copies the files and symlinks among `entries` to a new numbered directory, and syncs them.
@@ -37,16 +38,19 @@ impl Site {
         Ok(copies)
     }
 
+    /// The numbered directory that copies were last put in.
+    pub(in crate::links::workspace) fn latest_copies(&self) -> Option<PathBuf> {
+        let saved = self.directory(&VaultPath::root()).ok()?.enter(SAVED.as_bytes()).ok()?;
+        Some(self.path.join(SAVED).join(last_number(&saved).ok()??.to_string()))
+    }
+
     fn new_folder(&self) -> io::Result<(Directory, String)> {
         let saved = ensure(&self.directory(&VaultPath::root())?, SAVED.as_bytes())?;
         match saved.create_file(b".gitignore") {
             Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {}
             file => file?.write_all(b"*\n")?,
         }
-        let names = saved.names()?;
-        let numbers =
-            names.iter().filter_map(|name| str::from_utf8(name).ok()?.parse::<u32>().ok());
-        let number = (u64::from(numbers.max().unwrap_or(0)) + 1).to_string();
+        let number = (u64::from(last_number(&saved)?.unwrap_or(0)) + 1).to_string();
         Ok((ensure(&saved, number.as_bytes())?, number))
     }
 
@@ -65,6 +69,10 @@ impl Site {
         }
         dir.sync()
     }
+}
+
+fn last_number(saved: &Directory) -> io::Result<Option<u32>> {
+    Ok(saved.names()?.iter().filter_map(|name| str::from_utf8(name).ok()?.parse().ok()).max())
 }
 
 fn ensure(above: &Directory, name: &[u8]) -> io::Result<Directory> {

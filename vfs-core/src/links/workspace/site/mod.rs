@@ -6,6 +6,8 @@ mod modes;
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
+pub(super) use copies::SAVED;
+
 use crate::base::host::{self, Directory, FileSystem, Stamp, Status, VaultMount, os_str};
 use crate::base::model::{GlobalId, Kind, VaultPath, WorkspaceId};
 use crate::open::Home;

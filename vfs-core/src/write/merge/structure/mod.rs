@@ -7,14 +7,16 @@
 //! ends: once every entry is put back, the tree is that side's own.
 
 mod faults;
+mod fold;
 
 use std::collections::{BTreeMap, HashSet};
 
 use faults::{Fault, Merged};
 
-use super::base::AtBase;
-use super::choices::Decision;
+use super::choices::{Decision, contradiction_at};
 use super::conflicts::Finding;
+use super::identity::Tree;
+use super::ignored::BuildOutput;
 use super::{Choice, Merger, Side, State};
 use crate::base::model::{ConflictKind, FileId};
 use crate::{Error, Result};
@@ -45,7 +47,7 @@ impl<'a> Merger<'a> {
         loop {
             let faults = self.merged().faults()?;
             if faults.is_empty() {
-                return Ok(());
+                return self.check_resolutions_hold();
             } else if self.mend_by_path(&faults)? {
                 continue;
             }
@@ -98,16 +100,11 @@ impl<'a> Merger<'a> {
 
     /// Mends the faults that need no choice. Returns whether there were any.
     fn mend_by_path(&mut self, faults: &[Fault]) -> Result<bool> {
-        let (mut places, mut has_mended) = (None, false);
-        for fault in faults {
-            if let Fault::Collision(pair) = *fault {
-                has_mended |= self.fold(pair)?;
-            }
-        }
         // Folding makes the list of faults out of date.
-        if has_mended {
+        if self.fold_all(faults)? {
             return Ok(true);
         }
+        let (mut places, mut has_mended) = (None, false);
         for fault in faults {
             let Fault::Orphan { child, parent } = *fault else { continue };
             let places = places.get_or_insert_with(|| self.merged().new_places());
@@ -128,34 +125,25 @@ impl<'a> Merger<'a> {
                 state.record.parent = dir;
                 self.outcomes.insert(child, Some(state));
                 has_mended = true;
+            } else if self.skips_ignored && self.holds_our_output(child, parent)? {
+                self.put_back(parent, Side::Ours)?;
+                has_mended = true;
             }
         }
         Ok(has_mended)
     }
 
-    /// Makes two directories, or two equal files, at one path into one entry, if one of them is new.
-    /// What the new directory holds is then left without a parent, and moves to the other by its path.
-    fn fold(&mut self, [a, b]: [FileId; 2]) -> Result<bool> {
-        let (Some(first), Some(second)) = (self.outcome(a)?, self.outcome(b)?) else {
-            return Ok(false);
-        };
-        if first.record.body() != second.record.body() {
+    /// Whether their side has removed `dir`, and ours has build output in it. `dir` then stays, as in git.
+    fn holds_our_output(&mut self, child: FileId, dir: FileId) -> Result<bool> {
+        if self.identities.ids_of(dir)?[Tree::Theirs].is_some() || self.outcome(dir)?.is_some() {
             return Ok(false);
         }
-        let mut pair = [(a, first), (b, second)];
-        let mut rank = |key| -> Result<u8> {
-            let trio = self.identities.trio(key)?;
-            Ok(if matches!(trio.base, AtBase::Absent) { trio.ours.is_some().into() } else { 2 })
-        };
-        match (rank(a)?, rank(b)?) {
-            (2, 2) => return Ok(false),
-            (a, b) if a < b => pair.reverse(),
-            _ => {}
-        }
-        let [(kept, mut state), (new, dropped)] = pair;
-        state.annotations.add_missing(&dropped.annotations);
-        self.outcomes.extend([(kept, Some(state)), (new, None)]);
-        Ok(true)
+        let Some(node) = self.identities.node(Tree::Ours, child)? else { return Ok(false) };
+        let is_dir = node.record.is_dir();
+        let is_output = self.kept_for_output.contains(&child)
+            || BuildOutput::new(&self.trees.ours, &self.trees.theirs)
+                .includes((&node.path, is_dir), None)?;
+        Ok(is_output && node.record.parent == dir && self.kept_for_output.insert(dir))
     }
 
     /// Records a fault as a conflict, and decides it. If the resolution gives a file's bytes, they
@@ -209,10 +197,28 @@ impl<'a> Merger<'a> {
         Ok(())
     }
 
+    /// Fails if settling one conflict has removed what the resolution of another one keeps.
+    fn check_resolutions_hold(&mut self) -> Result<()> {
+        if self.conflicts.any_unsettled() {
+            return Ok(());
+        }
+        for (key, rival, choice) in self.conflicts.settled() {
+            let is_kept = match choice {
+                Choice::Favoured(_) => false,
+                Choice::Content => true,
+                Choice::Took(side) => {
+                    let (tree, key) = side.pick((Tree::Ours, key), (Tree::Theirs, rival));
+                    self.identities.ids_of(key)?[tree].is_some()
+                }
+            };
+            if is_kept && self.outcome(key)?.is_none() && self.outcome(rival)?.is_none() {
+                return Err(self.contradiction(key)?);
+            }
+        }
+        Ok(())
+    }
+
     fn contradiction(&mut self, key: FileId) -> Result<Error> {
-        let path = self.identities.path(key)?;
-        let reason =
-            "the resolutions cannot all hold, since some take our side of it and some theirs";
-        Ok(Error::InvalidInput(format!("{path}: {reason}")))
+        Ok(contradiction_at(&self.identities.path(key)?))
     }
 }
