@@ -74,17 +74,16 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     if shown == 0 {
         cx.out.answer_no();
+        let unsearchable = cx.out.explain_no_match(&view, &query, &options);
         // The hint needs a scan of every name, which is far slower than the search. So scripts skip
         // it, unless there are files that only their names can find.
-        let has_scans =
-            || view.sample_unsearchable().is_ok_and(|it| it.by_reason.contains_key(&Reason::Scan));
-        let looks = !args.names && (cx.out.is_terminal() || has_scans());
-        if looks && matches_names(&view, &query, options.clone()) {
+        let has_scans = unsearchable.by_reason.contains_key(&Reason::Scan);
+        let looks = !args.names && (cx.out.is_terminal() || has_scans);
+        if looks && matches_names(&view, &query, options) {
             cx.out.hint("no content matches, but file names do: add --names");
         } else if cx.out.is_terminal() {
             cx.out.note("nothing matches");
         }
-        cx.out.explain_no_match(&view, &query, &options);
     }
     Ok(())
 }

@@ -40,19 +40,25 @@ impl Output {
         vfs_core::query_warnings(query).into_iter().for_each(|warning| self.warning(warning));
     }
 
-    /// Says what may be why `query` found nothing. It has its answer already, so a failure here is
-    /// not one of the command.
-    pub fn explain_no_match(&mut self, view: &View, query: &str, options: &SearchOptions) {
+    /// Says what may be why `query` found nothing, and returns the counts that it mentioned. The
+    /// query has its answer already, so a failure here is not one of the command.
+    pub fn explain_no_match(
+        &mut self,
+        view: &View,
+        query: &str,
+        options: &SearchOptions,
+    ) -> UnsearchableCounts {
         if self.is_quiet() || query.trim().is_empty() {
-            return;
+            return UnsearchableCounts::default();
         }
         if let Ok(Some(meant)) = view.suggest(query, options) {
             let quoted = meant.query.replace('\'', r"'\''");
             self.hint(format!("did you mean '{quoted}'? {}", meant.reason));
         }
-        if vfs_core::has_words(query) {
-            view.sample_unsearchable().iter().for_each(|counts| self.unsearchable(counts));
-        }
+        let counts = vfs_core::has_words(query).then(|| view.sample_unsearchable());
+        let counts = counts.and_then(Result::ok).unwrap_or_default();
+        self.unsearchable(&counts);
+        counts
     }
 }
 
