@@ -78,6 +78,11 @@ impl Extractor {
         Extraction::new(&self.readers).read(&mut bytes)
     }
 
+    /// Ends the processes that wait for a file. Others start when they are needed.
+    pub fn end_idle_workers(&self) {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+
     fn in_worker(&self, bytes: &[u8]) -> io::Result<Text> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let (mut reused, mut has_failed) = (idle().pop(), false);

@@ -53,9 +53,11 @@ pub(super) struct Backlog {
 }
 
 impl Backlog {
-    fn is_empty(&self) -> bool {
+    /// Whether `snapshot` holds all of the view, as the readers of `texts` give it.
+    fn is_done(&self, snapshot: &Snapshot, texts: &Texts) -> bool {
         self.changed.as_ref().is_some_and(BTreeSet::is_empty)
             && self.checkpoint.unreadable.is_empty()
+            && Checkpoint::has_met_all(snapshot, &texts.extractor.ids())
     }
 }
 
@@ -65,12 +67,28 @@ impl View {
         if self.store.config.index_engine()?.is_none() {
             return Ok(IndexReport::default());
         }
-        Ok(self.catch_up(Scope::Current, self.store.lock_timeout)?.report)
+        let committed = self.committed();
+        match self.replacing_damaged_index(|| committed.try_update_index()) {
+            Ok(report) => Ok(report),
+            Err(Failure::Vault(error)) => Err(error),
+            Err(Failure::Index(error)) => {
+                Ok(IndexReport { failure: Some(error.to_string()), ..IndexReport::default() })
+            }
+        }
     }
 
+    /// Catches up, and says how to search what the index then holds or lacks.
     pub(super) fn coverage(&self, scope: Scope) -> Result<Coverage> {
-        let mut coverage =
-            self.catch_up(scope, SEARCH_LOCK_TIMEOUT.min(self.store.lock_timeout))?;
+        let committed = self.committed();
+        let mut coverage = match self.replacing_damaged_index(|| committed.try_catch_up(scope)) {
+            Ok(coverage) => coverage,
+            Err(Failure::Vault(error)) => return Err(error),
+            Err(Failure::Index(error)) => {
+                let mut coverage = committed.coverage_without_index(scope)?;
+                coverage.report.failure = Some(error.to_string());
+                coverage
+            }
+        };
         coverage.unindexed.extend(self.own_documents()?);
         Ok(coverage)
     }
@@ -81,79 +99,84 @@ impl View {
         Ok(Coverage { texts: self.texts_in(None), unindexed, report: IndexReport::default() })
     }
 
-    /// Coverage by the index as it is.
-    pub(super) fn coverage_of(
-        &self,
-        snapshot: Snapshot,
-        scope: Scope,
-    ) -> Result<Coverage, Failure> {
-        let unindexed = self.missing(&snapshot, &self.backlog(&snapshot, scope)?, scope)?;
-        Ok(Coverage {
-            texts: self.texts_in(Some(snapshot)),
-            unindexed,
-            report: IndexReport::default(),
-        })
-    }
-
     /// A transaction's own content is not in the vault yet, so it stays out of the index.
     fn own_documents(&self) -> Result<Vec<Document>> {
         self.documents(Scope::Current, Some(self.point.touched(&FILES).collect()))
     }
 
-    fn catch_up(&self, scope: Scope, lock_timeout: Duration) -> Result<Coverage> {
-        let committed = Self { point: self.point.base(), ..self.clone() };
-        let mut attempt = committed.try_catch_up(scope, lock_timeout);
-        if matches!(attempt, Err(Failure::Index(vfs_search::Error::Damaged(_))))
-            && self.store.discard_index().is_ok()
-        {
-            attempt = committed.try_catch_up(scope, lock_timeout);
-        }
-        match attempt {
-            Ok(coverage) => Ok(coverage),
-            Err(Failure::Vault(error)) => Err(error),
-            Err(Failure::Index(error)) => {
-                let mut coverage = committed.coverage_without_index(scope)?;
-                coverage.report.failure = Some(error.to_string());
-                Ok(coverage)
+    /// This view without a transaction's own changes.
+    fn committed(&self) -> Self {
+        Self { point: self.point.base(), ..self.clone() }
+    }
+
+    /// If `attempt` finds the index damaged, deletes the index and tries once more.
+    fn replacing_damaged_index<T>(
+        &self,
+        attempt: impl Fn() -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        match attempt() {
+            Err(Failure::Index(vfs_search::Error::Damaged(_)))
+                if self.store.discard_index().is_ok() =>
+            {
+                attempt()
             }
+            outcome => outcome,
         }
     }
 
-    fn try_catch_up(&self, scope: Scope, lock_timeout: Duration) -> Result<Coverage, Failure> {
+    fn try_update_index(&self) -> Result<IndexReport, Failure> {
+        let Some(index) = self.store.index()? else { return Ok(IndexReport::default()) };
+        let (snapshot, texts) = (index.snapshot()?, self.texts_in(None));
+        let backlog = self.backlog(&snapshot, Scope::Current)?;
+        if backlog.is_done(&snapshot, &texts) {
+            return Ok(IndexReport::default());
+        }
+        drop(snapshot);
+        Ok(self.add_to_index(&index, texts, backlog, Scope::Current, self.store.lock_timeout)?.0)
+    }
+
+    fn try_catch_up(&self, scope: Scope) -> Result<Coverage, Failure> {
         let Some(index) = self.store.index()? else {
             return Ok(self.coverage_without_index(scope)?);
         };
-        let (snapshot, texts) = (index.snapshot()?, self.texts_in(None));
+        let (snapshot, mut texts) = (index.snapshot()?, self.texts_in(None));
         let backlog = self.backlog(&snapshot, scope)?;
-        if backlog.is_empty() && Checkpoint::has_met_all(&snapshot, &texts.extractor.ids()) {
-            let mut texts = texts;
+        if backlog.is_done(&snapshot, &texts) {
             texts.snapshot = Some(snapshot);
             return Ok(Coverage { texts, unindexed: Vec::new(), report: IndexReport::default() });
         }
         drop(snapshot);
-        let added = match self.add_to_index(&index, texts, backlog, scope, lock_timeout) {
+        let lock_timeout = SEARCH_LOCK_TIMEOUT.min(self.store.lock_timeout);
+        let added = match self.add_to_index(&index, texts.clone(), backlog, scope, lock_timeout) {
             Err(Failure::Index(error)) if !matches!(error, vfs_search::Error::Damaged(_)) => {
                 Err(error)
             }
             added => Ok(added?),
         };
+        // A caller may keep its hits for long, and they seldom need a reader.
+        texts.extractor.end_idle_workers();
         // Look again, because another process may have swept or replaced the index meanwhile. What is
         // searched must be the very snapshot that was checked.
         let snapshot = index.snapshot()?;
-        let mut coverage = self.coverage_of(snapshot.clone(), scope)?;
-        match added {
+        let backlog = self.backlog(&snapshot, scope)?;
+        let mut unindexed: Vec<_> =
+            self.missing(&snapshot, &backlog, scope).collect::<Result<_, _>>()?;
+        let report = match added {
             // It has texts that a new reader would replace, and they cannot be told from the others.
-            Err(error) if !Checkpoint::has_met_all(&snapshot, &coverage.texts.extractor.ids()) => {
+            Err(error) if !Checkpoint::has_met_all(&snapshot, &texts.extractor.ids()) => {
                 return Err(error.into());
+            }
+            Err(error) => {
+                IndexReport { failure: Some(error.to_string()), ..IndexReport::default() }
             }
             Ok((report, reported)) => {
                 let reported: HashSet<_> = reported.iter().map(Document::key).collect();
-                coverage.unindexed.retain(|document| !reported.contains(&document.key()));
-                coverage.report = report;
+                unindexed.retain(|document| !reported.contains(&document.key()));
+                report
             }
-            Err(error) => coverage.report.failure = Some(error.to_string()),
-        }
-        Ok(coverage)
+        };
+        texts.snapshot = Some(snapshot);
+        Ok(Coverage { texts, unindexed, report })
     }
 
     pub(super) fn backlog(&self, snapshot: &Snapshot, scope: Scope) -> Result<Backlog, Failure> {
@@ -170,18 +193,19 @@ impl View {
     }
 
     /// The documents in `backlog` that the snapshot does not hold. Several may share a content.
-    pub(super) fn missing(
-        &self,
-        snapshot: &Snapshot,
-        backlog: &Backlog,
+    pub(super) fn missing<'a>(
+        &'a self,
+        snapshot: &'a Snapshot,
+        backlog: &'a Backlog,
         scope: Scope,
-    ) -> Result<Vec<Document>, Failure> {
-        let documents = self.documents(scope, backlog.changed.clone())?;
-        let mut missing = Vec::new();
-        for document in documents.iter().chain(&backlog.checkpoint.unreadable) {
-            missing.extend((!snapshot.contains(document.key())?).then_some(*document));
-        }
-        Ok(missing)
+    ) -> impl Iterator<Item = Result<Document, Failure>> + 'a {
+        let unreadable = backlog.checkpoint.unreadable.iter().copied().map(Ok);
+        let if_missing = |document: Result<Document>| -> Result<_, Failure> {
+            let document = document?;
+            Ok((!snapshot.contains(document.key())?).then_some(document))
+        };
+        let documents = self.each_document(scope, backlog.changed.clone()).chain(unreadable);
+        documents.map(if_missing).filter_map(Result::transpose)
     }
 }
 

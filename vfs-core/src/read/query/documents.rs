@@ -42,7 +42,16 @@ impl View {
         scope: Scope,
         ids: Option<BTreeSet<FileId>>,
     ) -> Result<Vec<Document>> {
-        let of_file = |(id, record): (FileId, FileRecord)| -> Result<Option<Document>> {
+        self.each_document(scope, ids).collect()
+    }
+
+    /// Like [`documents`](Self::documents), but read as they are asked for.
+    pub(super) fn each_document(
+        &self,
+        scope: Scope,
+        ids: Option<BTreeSet<FileId>>,
+    ) -> impl Iterator<Item = Result<Document>> + '_ {
+        let of_file = move |(id, record): (FileId, FileRecord)| -> Result<Option<Document>> {
             let is_pruned = !self.is_head
                 && self
                     .point
@@ -60,24 +69,24 @@ impl View {
                 })
             })
         };
-        let found: Box<dyn Iterator<Item = Result<Option<Document>>>> = match (scope, ids) {
+        let found: Box<dyn Iterator<Item = Result<Option<Document>>> + '_> = match (scope, ids) {
             (Scope::Current, None) => {
-                Box::new(self.point.rows(&FILES, &()).map(|row| of_file(row?)))
+                Box::new(self.point.rows(&FILES, &()).map(move |row| of_file(row?)))
             }
             (Scope::Current, Some(ids)) => {
                 let ids = in_batches(ids, (ROWS_AHEAD, |_: &_| 1), |ids| {
                     self.point.prefetch(&FILES, ids.iter().map(Key::to_bytes));
                 });
-                Box::new(ids.map(|id| {
+                Box::new(ids.map(move |id| {
                     self.point.get(&FILES, &id)?.map_or(Ok(None), |record| of_file((id, record)))
                 }))
             }
             (Scope::History, None) => Box::new(of_versions(self.point.rows(&VERSIONS, &()))),
             (Scope::History, Some(ids)) => Box::new(
-                ids.into_iter().flat_map(|id| of_versions(self.point.rows(&VERSIONS, &id))),
+                ids.into_iter().flat_map(move |id| of_versions(self.point.rows(&VERSIONS, &id))),
             ),
         };
         let sound = found.filter(|document| !document.as_ref().is_err_and(Error::is_damage));
-        sound.filter_map(Result::transpose).collect()
+        sound.filter_map(Result::transpose)
     }
 }

@@ -51,7 +51,7 @@ impl View {
         if !checkpoint.covers_the_same_as(&backlog.checkpoint) {
             backlog = self.backlog(&snapshot, scope)?;
         }
-        let missing = self.missing(&snapshot, &backlog, scope)?;
+        let missing: Vec<_> = self.missing(&snapshot, &backlog, scope).collect::<Result<_, _>>()?;
         let (documents, readers) = (distinct(&missing), texts.extractor.ids());
         span.record("contents", documents.len());
         texts.snapshot = Some(snapshot);

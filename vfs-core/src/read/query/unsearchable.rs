@@ -148,12 +148,19 @@ impl View {
                 report: Default::default(),
             });
         };
-        let mut coverage = self.coverage_of(snapshot.clone(), Scope::Current)?;
-        let sizes = coverage.unindexed.iter().map(|document| document.content.size);
-        if is_much(coverage.unindexed.len(), sizes.fold(0, u64::saturating_add)) {
-            (*is_partial, coverage.unindexed) = (true, Vec::new());
+        let (backlog, mut unindexed, mut bytes) =
+            (self.backlog(&snapshot, Scope::Current)?, Vec::new(), 0);
+        for document in self.missing(&snapshot, &backlog, Scope::Current) {
+            let document = document?;
+            bytes = document.content.size.saturating_add(bytes);
+            unindexed.push(document);
+            if is_much(unindexed.len(), bytes) {
+                (*is_partial, unindexed) = (true, Vec::new());
+                break;
+            }
         }
-        *is_partial |= !Checkpoint::has_met_all(&snapshot, &coverage.texts.extractor.ids());
-        Ok(coverage)
+        let texts = self.texts_in(Some(snapshot.clone()));
+        *is_partial |= !Checkpoint::has_met_all(&snapshot, &texts.extractor.ids());
+        Ok(Coverage { texts, unindexed, report: Default::default() })
     }
 }
