@@ -1,9 +1,10 @@
 //! Reading one file, and the files inside it, in this process.
 
+use std::convert::Infallible;
 use std::io::Read;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::{DocumentReader, MAX_INPUT_LEN, Readers, Route};
+use super::{DocumentReader, Readers, Route};
 use crate::{Gap, Reason, SNIFF_LEN, Text, TextBuilder};
 
 /// The state of reading one file of the vault.
@@ -39,21 +40,19 @@ impl<'r> Extraction<'r> {
         }
         let is_cut = bytes.len() as u64 > limit;
         bytes.truncate(limit as usize);
-        let text = match route {
-            Route::Nobody => Text::of_bytes(bytes, is_cut),
-            _ if is_cut && !route.reads_starts() => TextBuilder::new().finish(),
-            Route::Added(reader) => {
-                self.finish(&bytes, guarded(|out| read_with(reader, &bytes, out)))
-            }
+        let Ok(text): Result<_, Infallible> = match route {
+            Route::Nobody => Ok(Text::of_bytes(bytes, is_cut)),
+            Route::Added(reader) => route.read_start(is_cut, || {
+                Ok(self.finish(&bytes, guarded(|out| read_with(reader, &bytes, out))))
+            }),
             #[cfg(feature = "documents")]
-            Route::BuiltIn(format) => {
+            Route::BuiltIn(format) => route.read_start(is_cut, || {
                 let bytes = std::sync::Arc::new(bytes);
-                self.finish(&bytes, guarded(|out| format.read(&bytes, self, out)))
-            }
+                Ok(self.finish(&bytes, guarded(|out| format.read(&bytes, self, out))))
+            }),
         };
         match failure {
             Some(error) => text.with_gap(Some(error.into())),
-            None if is_cut && limit == MAX_INPUT_LEN => text.with_gap(Some(too_large())),
             None => text,
         }
     }
@@ -78,10 +77,6 @@ fn read_with(reader: &dyn DocumentReader, bytes: &[u8], out: &mut TextBuilder) -
     // If asking has panicked, it does so again here, where that is reported.
     reader.takes(&bytes[..bytes.len().min(SNIFF_LEN)]);
     reader.read(bytes, out)
-}
-
-pub(super) fn too_large() -> Gap {
-    Gap::new(Reason::Limit, format_args!("it is larger than {} MiB", MAX_INPUT_LEN >> 20))
 }
 
 /// Runs a reader, and keeps its text if it fails or panics.

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
-use super::extraction::{Extraction, too_large};
+use super::extraction::Extraction;
 use super::worker::Worker;
 use super::{MAX_INPUT_LEN, Readers, Route, takes};
 use crate::{Text, TextBuilder};
@@ -58,13 +58,10 @@ impl Extractor {
     /// The text of a file of `size` that starts with `bytes`. What goes wrong in a reader is a gap
     /// in the text. It is an error only if no process can be started.
     pub fn extract(&self, bytes: Vec<u8>, size: u64) -> io::Result<Text> {
-        let is_cut = size > bytes.len() as u64;
-        let text = match self.readers.route(&bytes) {
-            Route::Nobody => return Ok(Text::of_bytes(bytes, is_cut)),
-            route if is_cut && !route.reads_starts() => TextBuilder::new().finish(),
-            _ => self.in_worker(&bytes)?,
-        };
-        Ok(if is_cut { text.with_gap(Some(too_large())) } else { text })
+        match self.readers.route(&bytes) {
+            Route::Nobody => Ok(Self::decode(bytes, size)),
+            route => route.read_start(size > bytes.len() as u64, || self.in_worker(&bytes)),
+        }
     }
 
     /// Like [`extract`](Self::extract), as if there were no readers.

@@ -15,7 +15,7 @@ pub(crate) use extraction::Extraction;
 pub use extractor::Extractor;
 pub use program::Program;
 
-use crate::{Gap, TextBuilder};
+use crate::{Gap, Reason, Text, TextBuilder};
 
 /// The most bytes of a document that are read. A longer PDF or zip is not read at all.
 pub const MAX_INPUT_LEN: u64 = 512 << 20;
@@ -126,6 +126,20 @@ impl Route<'_> {
             Self::BuiltIn(format) => format.is_sequential(),
             Self::Nobody => true,
         }
+    }
+
+    /// The text that `read` gives for the start of a document, which `is_cut` unless it is all of it.
+    fn read_start<E>(
+        &self,
+        is_cut: bool,
+        read: impl FnOnce() -> Result<Text, E>,
+    ) -> Result<Text, E> {
+        if !is_cut {
+            return read();
+        }
+        let text = if self.reads_starts() { read()? } else { TextBuilder::new().finish() };
+        let problem = format_args!("it is larger than {} MiB", MAX_INPUT_LEN >> 20);
+        Ok(text.with_gap(Some(Gap::new(Reason::Limit, problem))))
     }
 
     /// How many bytes are wanted of the file that starts with `head`.
