@@ -260,7 +260,7 @@ pub use read::view::{
 };
 pub use storage::rows::Codec;
 pub use syntax::escape;
-pub use vault::{FileWriter, Location, Vault, VaultOptions, json, text};
+pub use vault::{FileWriter, Location, TagReport, Vault, VaultOptions, json, text};
 pub use vfs_backends as backends;
 pub use vfs_search::Snippet;
 pub use write::access::{AccessChange, AccessReason};

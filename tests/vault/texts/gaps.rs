@@ -71,6 +71,18 @@ fn each_kind_is_reported_once_counted_and_listed() {
 }
 
 #[test]
+fn tagging_by_query_indexes_first_if_the_query_needs_it() -> Result<()> {
+    let vault = Scratch::new(&VaultOptions::new());
+    vault.write("locked", sample("locked.pdf"))?;
+    let counts = |it: TagReport| (it.matched, it.changed, it.index.unsearchable.len());
+    assert_eq!(counts(vault.tag_where("name:locked", &["a"])?), (1, 1, 0));
+    assert_eq!(counts(vault.tag_where("unsearchable:any", &["a"])?), (1, 0, 1));
+    assert_eq!(counts(vault.untag_where("kestrel", &["a"])?), (0, 0, 0));
+    assert_eq!(counts(vault.untag_where("unsearchable:locked", &["a"])?), (1, 1, 0));
+    Ok(())
+}
+
+#[test]
 fn hundreds_are_all_counted_and_a_sample_says_that_it_is_one() -> Result<()> {
     let vault = Scratch::new(&VaultOptions::new());
     vault.transaction(|tx| {

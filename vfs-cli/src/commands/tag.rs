@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use vfs_core::{Color, Vault, VaultPath};
+use vfs_core::{Color, TagReport, Vault, VaultPath};
 
 use crate::arguments;
 use crate::context::Context;
@@ -105,21 +105,15 @@ fn change(Selection { words, query, guard }: Selection, add: bool, cx: &mut Cont
         })?;
         return cx.out.receipt(receipt, |json| json.path(&path));
     };
-    let (tags, mut changed) = (names(&words)?, 0);
+    let tags = names(&words)?;
     let vault = cx.vault()?;
     confirm_tags(&vault, &tags, &VaultPath::root(), &guard)?;
-    if vfs_core::has_words(&query) {
-        // Documents are read now, while other writers can still commit.
-        cx.out.index_report(&vault.view()?.update_index()?);
-    }
-    let receipt = vault.transaction(|tx| {
-        changed = if add { tx.tag_where(&query, &tags) } else { tx.untag_where(&query, &tags) }?;
-        Ok(())
-    })?;
+    let TagReport { receipt, matched, changed, index, .. } =
+        if add { vault.tag_where(&query, &tags) } else { vault.untag_where(&query, &tags) }?;
+    cx.out.index_report(&index);
     cx.out.query_warnings(&query);
-    if changed == 0
+    if matched == 0
         && let Ok(view) = vault.view()
-        && view.find(&query).is_ok_and(|mut found| found.next().is_none())
     {
         cx.out.explain_no_match(&view, &query, &vfs_core::SearchOptions::new());
     }

@@ -10,6 +10,7 @@ mod locate;
 pub(crate) mod marker;
 mod open;
 mod streams;
+mod tag_query;
 pub mod text;
 mod upkeep;
 
@@ -21,6 +22,7 @@ use std::sync::Arc;
 pub use locate::Location;
 pub use open::VaultOptions;
 pub use streams::FileWriter;
+pub use tag_query::TagReport;
 
 use crate::base::model::BranchId;
 use crate::base::progress::Observer;

@@ -7,6 +7,7 @@ use vfs_search::internal::Snapshot;
 
 use super::IndexReport;
 use super::checkpoint::Checkpoint;
+use super::condition::Query;
 use super::documents::{Document, Scope};
 use super::text::Texts;
 use crate::base::model::FileId;
@@ -74,6 +75,14 @@ impl View {
             Err(Failure::Index(error)) => {
                 Ok(IndexReport { failure: Some(error.to_string()), ..IndexReport::default() })
             }
+        }
+    }
+
+    /// Like [`update_index`](Self::update_index), but only if `query` needs the index.
+    pub(crate) fn update_index_for(&self, query: &str) -> Result<IndexReport> {
+        match Query::parse(query, false, false)?.needs_index() {
+            true => self.update_index(),
+            false => Ok(IndexReport::default()),
         }
     }
 

@@ -56,6 +56,10 @@ impl Query {
         self.driver.is_some() || !self.texts.is_empty()
     }
 
+    pub(super) fn needs_index(&self) -> bool {
+        self.has_text() || self.asks_for_gaps()
+    }
+
     /// Whether it has the filter `unsearchable:`.
     pub(super) fn asks_for_gaps(&self) -> bool {
         fn asks(condition: &Condition) -> bool {

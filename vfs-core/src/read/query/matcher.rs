@@ -49,7 +49,7 @@ impl Matcher {
         let (report, texts) = (IndexReport::default(), view.texts_in(None));
         let mut matcher =
             Self { query, report, texts, names, matching: Vec::new(), gaps: HashMap::new() };
-        if !matcher.query.has_text() && !matcher.query.asks_for_gaps() {
+        if !matcher.query.needs_index() {
             return Ok((matcher, Box::new(std::iter::empty())));
         }
         let mut attempt = matcher.ask(view, view.coverage(scope)?, scope, order);

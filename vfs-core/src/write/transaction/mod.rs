@@ -11,7 +11,7 @@ mod names;
 mod replay;
 mod request;
 mod restore;
-mod tag_query;
+pub(crate) mod tag_query;
 mod tree;
 
 use std::collections::{BTreeSet, HashMap};

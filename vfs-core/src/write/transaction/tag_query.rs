@@ -5,27 +5,43 @@ use crate::base::model::VaultPath;
 use crate::read::view::Node;
 use crate::write::transaction::Transaction;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum TagChange {
+    Add,
+    Remove,
+}
+
+/// How many entries a query matched, and how many of those had their tags changed.
+pub(crate) struct TagCounts {
+    pub matched: u64,
+    pub changed: u64,
+}
+
 impl Transaction {
     /// Gives `tags` to every entry that matches `query`. Returns how many entries gained any.
     ///
     /// A query with words first indexes what the index lacks, while this transaction holds the writer
-    /// lock. [`View::update_index`](crate::View::update_index) does that beforehand.
+    /// lock. [`Vault::tag_where`](crate::Vault::tag_where) does that before it takes the lock.
     pub fn tag_where(&mut self, query: &str, tags: &[impl AsRef<str>]) -> Result<u64> {
-        self.change_tags_where("tag", query, tags, Self::tag)
+        Ok(self.change_tags_where(TagChange::Add, query, tags)?.changed)
     }
 
     /// Takes `tags` off every entry that matches `query`. Returns how many entries lost any.
     pub fn untag_where(&mut self, query: &str, tags: &[impl AsRef<str>]) -> Result<u64> {
-        self.change_tags_where("untag", query, tags, Self::untag)
+        Ok(self.change_tags_where(TagChange::Remove, query, tags)?.changed)
     }
 
-    fn change_tags_where(
+    pub(crate) fn change_tags_where(
         &mut self,
-        verb: &str,
+        change: TagChange,
         query: &str,
         tags: &[impl AsRef<str>],
-        change: impl Fn(&mut Self, VaultPath, &str) -> Result<bool>,
-    ) -> Result<u64> {
+    ) -> Result<TagCounts> {
+        let verb = if change == TagChange::Add { "tag" } else { "untag" };
+        let change = |tx: &mut Self, path: VaultPath, tag: &str| match change {
+            TagChange::Add => tx.tag(path, tag),
+            TagChange::Remove => tx.untag(path, tag),
+        };
         tags.iter().try_for_each(|tag| self.tag_label(tag.as_ref()).map(drop))?;
         let nodes: Vec<Node> = self.matching(query)?.collect::<Result<_>>()?;
         let change_all = |tx: &mut Self| {
@@ -38,6 +54,7 @@ impl Transaction {
                     ))
             })
         };
-        self.operation(|| format!("{verb} where {query}"), change_all)
+        let changed = self.operation(|| format!("{verb} where {query}"), change_all)?;
+        Ok(TagCounts { matched: nodes.len() as u64, changed })
     }
 }
