@@ -49,6 +49,9 @@ pub(super) struct Row<'a> {
     pub(super) terms: &'a str,
     pub(super) length: Length,
     pub(super) blob: Option<&'a [u8]>,
+    /// Whether one of its terms names a base.
+    #[cfg_attr(not(feature = "fts5"), allow(dead_code))]
+    pub(super) is_delta: bool,
 }
 
 pub(super) trait Backend: Debug + Send + Sync + RefUnwindSafe {

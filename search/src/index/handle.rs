@@ -155,7 +155,13 @@ impl Writer {
             let missing = || Error::Damaged("it has lost the base of a document".to_owned());
             terms += &format!("{BASE}{:x} ", self.0.serial(base)?.ok_or_else(missing)?.0);
         }
-        self.0.add(Row { key, terms: &terms, length, blob: blob.as_deref() })
+        self.0.add(Row {
+            key,
+            terms: &terms,
+            length,
+            blob: blob.as_deref(),
+            is_delta: base.is_some(),
+        })
     }
 
     /// The number that the next document will get.

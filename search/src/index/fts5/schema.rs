@@ -19,7 +19,8 @@ pub(super) const LENGTHS_PER_ROW: u64 = 2048;
 /// would now and then pay for merging all that a large import left.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Table {
-    /// Receives the first documents of each commit, and is merged incrementally.
+    /// Receives the first documents of each commit, and is merged incrementally. It also receives
+    /// every delta, because each search lists those, and would otherwise seek in every bulk segment.
     Trickle,
     /// Receives the rest of a large commit, and is seldom merged.
     Bulk,

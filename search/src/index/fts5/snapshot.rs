@@ -11,6 +11,7 @@ use super::error::Classify;
 use super::pool::PooledConnection;
 use super::schema::{LENGTHS_PER_ROW, Table};
 use crate::index::backend::{Length, Posting, Reading, Serial, Totals};
+use crate::index::entry::BASE;
 use crate::{DocKey, Error, Result};
 
 pub(super) struct Fts5Snapshot {
@@ -91,17 +92,21 @@ impl Reading for Fts5Snapshot {
     }
 
     fn scan(&self, first: &str, last: &str, visit: &mut dyn FnMut(&str, Posting)) -> Result<()> {
+        let damaged = || Error::Damaged("a posting is malformed".to_owned());
         let mut lengths = self.lengths.borrow_mut();
-        for table in Table::ALL.map(Table::name) {
+        let tables = if first.starts_with(BASE) { &[Table::Trickle][..] } else { &Table::ALL };
+        for table in tables.iter().map(|table| table.name()) {
             // With an upper bound too, SQLite would fetch each term once more to test it.
             let sql = format!("SELECT term, doc FROM {table}_postings WHERE term >= ?1");
             let mut select = self.connection.prepare_cached(&sql).classify()?;
-            let mut rows = select.query([first]).classify()?;
+            let (mut rows, mut term) = (select.query([first]).classify()?, String::new());
             while let Some(row) = rows.next().classify()? {
-                let damaged = || Error::Damaged("a posting is malformed".to_owned());
-                let term = row.get_ref(0).classify()?.as_str().map_err(|_| damaged())?;
-                if term > last {
-                    break;
+                let spelled = row.get_ref(0).classify()?.as_bytes().map_err(|_| damaged())?;
+                if spelled != term.as_bytes() {
+                    str::from_utf8(spelled).map_err(|_| damaged())?.clone_into(&mut term);
+                    if *term > *last {
+                        break;
+                    }
                 }
                 let doc = serial(row.get(1).classify()?);
                 let bytes = match lengths.entry(doc.0 / LENGTHS_PER_ROW) {
@@ -112,7 +117,7 @@ impl Reading for Fts5Snapshot {
                     }
                 };
                 let length = bytes.get((doc.0 % LENGTHS_PER_ROW) as usize).copied().map(Length);
-                visit(term, Posting { doc, length: length.ok_or_else(damaged)? });
+                visit(&term, Posting { doc, length: length.ok_or_else(damaged)? });
             }
         }
         Ok(())

@@ -126,11 +126,11 @@ impl Writing for Fts5Writer {
         serial_of(&self.connection, key)
     }
 
-    fn add(&mut self, Row { key, terms, length, blob }: Row<'_>) -> Result<()> {
+    fn add(&mut self, Row { key, terms, length, blob, is_delta }: Row<'_>) -> Result<()> {
         self.change(|writer| {
             let id = writer.next_serial.0 as i64;
             writer.counters.bytes_added += terms.len();
-            let bulk = writer.counters.bytes_added > TRICKLE_LIMIT;
+            let bulk = writer.counters.bytes_added > TRICKLE_LIMIT && !is_delta;
             let sql = "INSERT INTO docs VALUES (?1, ?2, ?3, ?4) ON CONFLICT (key) DO NOTHING";
             if writer.execute(sql, (id, key.0, bulk, length.0))? == 0 {
                 return Ok(());

@@ -124,7 +124,7 @@ impl Writing for TantivyWriter {
         Ok(self.serial_of(key)?.map(Serial))
     }
 
-    fn add(&mut self, Row { key, terms, length, blob }: Row<'_>) -> Result<()> {
+    fn add(&mut self, Row { key, terms, length, blob, .. }: Row<'_>) -> Result<()> {
         self.change(|writer| {
             if writer.serial_of(key)?.is_some() {
                 return Ok(());
