@@ -189,15 +189,19 @@ impl View {
     }
 
     pub(super) fn backlog(&self, snapshot: &Snapshot, scope: Scope) -> Result<Backlog, Failure> {
-        // The session is opened after the snapshot, so it has every commit that is named there.
-        let (_, latest) = self.connection.read()?;
-        let checkpoint = Checkpoint::read(&snapshot.checkpoint()?, &latest, &latest.state()?)?;
+        let (stored, seen) = (snapshot.checkpoint()?, self.session().state()?.last_commit.seq);
+        // A session that is opened after the snapshot has every commit that is named there. Most
+        // often the view's own has too, which saves a connection.
+        let newer = Checkpoint::is_ahead_of(&stored, seen).then(|| self.connection.read());
+        let newer = newer.transpose()?.map(|(_, session)| session);
+        let latest = newer.as_ref().unwrap_or(self.session());
+        let checkpoint = Checkpoint::read(&stored, latest, &latest.state()?)?;
         let wanted = self.exact_lineage()?;
-        let is_recent = self.session().state()?.last_commit.seq >= checkpoint.last_removal;
-        let changed =
-            checkpoint.nearest(scope, &wanted).filter(|_| is_recent).map(|(branch, seq)| {
-                Lineage::at(&latest, branch, seq)?.differing_ids(&wanted, &latest)
-            });
+        let is_recent = seen >= checkpoint.last_removal;
+        let changed = checkpoint
+            .nearest(scope, &wanted)
+            .filter(|_| is_recent)
+            .map(|(branch, seq)| Lineage::at(latest, branch, seq)?.differing_ids(&wanted, latest));
         Ok(Backlog { changed: changed.transpose()?, checkpoint })
     }
 

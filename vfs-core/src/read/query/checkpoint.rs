@@ -60,6 +60,11 @@ impl Checkpoint {
         })
     }
 
+    /// Whether the checkpoint in `bytes` has seen a later commit than `seq`.
+    pub(super) fn is_ahead_of(bytes: &[u8], seq: Seq) -> bool {
+        Codec::Bincode.decode::<Self>(bytes).is_some_and(|stored| stored.latest.seq > seq)
+    }
+
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
         Codec::Bincode.encode(self)
     }
