@@ -23,9 +23,6 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if args.null && cx.out.is_json() {
         return Err(Failure::Usage("-0 and --json are two forms of output: choose one".into()));
     }
-    if let Some(glob) = args.query.iter().find(|word| word.starts_with("*.")) {
-        cx.out.note(format!("`{glob}` is looked for in contents; `name:{glob}` matches names"));
-    }
     let (view, query, mut is_empty) = (cx.view()?, args.query.join(" "), true);
     cx.out.query_warnings(&query);
     for entry in view.find(&query)? {

@@ -37,6 +37,9 @@ impl Output {
     }
 
     pub fn query_warnings(&mut self, query: &str) {
+        if let Some(glob) = query.split_whitespace().find(|term| term.starts_with("*.")) {
+            self.note(format!("`{glob}` is looked for in contents; `name:{glob}` matches names"));
+        }
         vfs_core::query_warnings(query).into_iter().for_each(|warning| self.warning(warning));
     }
 

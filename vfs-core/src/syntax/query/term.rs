@@ -96,6 +96,15 @@ fn entry_type(name: &str) -> Result<EntryType, SyntaxError> {
         "file" | "f" => Ok(EntryType::File),
         "dir" | "directory" | "folder" | "d" => Ok(EntryType::Directory),
         "symlink" | "link" | "l" => Ok(EntryType::Symlink),
+        ending
+            if matches!(ending.len(), 2..=4)
+                && ending.bytes().all(|it| it.is_ascii_alphanumeric()) =>
+        {
+            Err(SyntaxError(format!(
+                "{} is not a type: use `file`, `dir` or `symlink`, or `iname:*.{ending}` for a format",
+                cite(name)
+            )))
+        }
         _ => Err(SyntaxError(format!(
             "{} is not a type: use `file`, `dir` or `symlink`",
             cite(name)
