@@ -29,6 +29,7 @@ mod pattern;
 mod query;
 mod readers;
 mod snippet;
+mod spellings;
 mod stem;
 mod text;
 mod tokenize;
@@ -55,6 +56,7 @@ pub mod internal {
     };
     pub use crate::pattern::Pattern;
     pub use crate::readers::{Extractor, MAX_INPUT_LEN};
+    pub use crate::spellings::other_spellings;
     pub use crate::text::MAX_TEXT_LEN;
     pub use crate::tokenize::words_and_emoji;
 }

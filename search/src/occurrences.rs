@@ -1,14 +1,15 @@
 //! Where phrases occur in a text.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use foldhash::HashMap;
-use memchr::memchr_iter;
+use memchr::memchr3_iter;
 use memchr::memmem::Finder;
 
 use crate::pattern::{Phrase, Word};
 use crate::stem::Languages;
-use crate::tokenize::{JOINT, Words, past_line_end};
+use crate::tokenize::{JOINT, Words, for_each_number, past_line_end};
 
 /// About how many bytes of text [`Occurrences::skip_blocks`] checks at a time.
 const BLOCK: usize = 512;
@@ -43,11 +44,13 @@ pub(crate) struct Occurrences<'a> {
     waiting: Vec<PartialMatch>,
     /// Complete matches, held back while a partial match that starts earlier is undecided.
     found: BTreeSet<Occurrence>,
+    /// The matches in numbers that are written in groups, until the words reach them. The first is last.
+    numbers: Vec<Occurrence>,
     /// For each phrase, what each of its words starts with.
     needles: Vec<Vec<Finder<'a>>>,
     /// The end of the last block that could not be skipped. Text up to here is tokenized.
     scan_until: usize,
-    /// A buffer for a block in lower case.
+    /// A buffer for [`lower_and_join`].
     lowered: Vec<u8>,
 }
 
@@ -64,6 +67,7 @@ impl<'a> Occurrences<'a> {
             words: Words::new(text),
             waiting: Vec::new(),
             found: BTreeSet::new(),
+            numbers: in_numbers(text, phrases),
             needles: phrases.iter().map(needles).collect(),
             scan_until: 0,
             lowered: Vec::new(),
@@ -87,12 +91,9 @@ impl<'a> Occurrences<'a> {
             // A phrase that starts in the block ends within as many words after it as it has.
             let reach =
                 &self.text[start..(1..longest).fold(self.scan_until, |end, _| word_end(end))];
-            let mut hyphens = memchr_iter(b'-', reach.as_bytes());
-            if !reach.is_ascii() || hyphens.any(|at| past_line_end(&reach[at + 1..]).is_some()) {
+            if !reach.is_ascii() || !lower_and_join(reach, &mut self.lowered) {
                 break;
             }
-            self.lowered.clear();
-            self.lowered.extend(reach.as_bytes().iter().map(u8::to_ascii_lowercase));
             let is_there = |needle: &Finder<'_>| needle.find(&self.lowered).is_some();
             if self.needles.iter().any(|phrase| phrase.iter().all(is_there)) {
                 break;
@@ -110,7 +111,14 @@ impl<'a> Occurrences<'a> {
         {
             self.skip_blocks(position);
         }
-        self.words.advance()?;
+        if self.words.advance().is_none() {
+            self.found.extend(self.numbers.drain(..));
+            return None;
+        }
+        let reached = self.words.spans.iter().map(|span| span.source.end).max();
+        while let Some(number) = self.numbers.pop_if(|number| Some(number.start) < reached) {
+            self.found.insert(number);
+        }
         let mut open = std::mem::take(&mut self.waiting);
         if self.words.is_emoji() {
             // An emoji can stand between two words of a phrase, as punctuation can.
@@ -157,6 +165,45 @@ impl<'a> Occurrences<'a> {
         }
         Some(())
     }
+}
+
+/// Copies `block` in lower case, without the marks that a word can be typed without. Returns false
+/// if a hyphen ends one of its lines.
+fn lower_and_join(block: &str, lowered: &mut Vec<u8>) -> bool {
+    let (bytes, mut copied) = (block.as_bytes(), 0);
+    lowered.clear();
+    for at in memchr3_iter(b'-', b'\'', b'.', bytes) {
+        if bytes[at] == b'-' && past_line_end(&block[at + 1..]).is_some() {
+            return false;
+        }
+        lowered.extend_from_slice(&bytes[copied..at]);
+        copied = at + 1;
+    }
+    lowered.extend_from_slice(&bytes[copied..]);
+    lowered.make_ascii_lowercase();
+    true
+}
+
+/// Where a phrase of one word is a number that `text` has in groups, from the last to the first.
+fn in_numbers(text: &str, phrases: &[&Phrase]) -> Vec<Occurrence> {
+    let has_digit = |word: &Word| word.start().bytes().any(|byte| byte.is_ascii_digit());
+    // A prefix with no digit can reach past a group of letters, as `invab*` does in `INV-AB-12`.
+    let words = phrases.iter().enumerate().filter_map(|(number, phrase)| match &phrase.0[..] {
+        [word] if has_digit(word) || matches!(word, Word::Prefix(_)) => Some((number, word)),
+        _ => None,
+    });
+    let (words, mut found) = (Vec::from_iter(words), Vec::new());
+    if !words.is_empty() {
+        for_each_number(text, |Range { start, end }, term| {
+            let matching = words.iter().filter(|(_, word)| word.accepts(term, Languages::ALL));
+            found.extend(matching.map(|&(phrase, _)| Occurrence { start, end, phrase }));
+        });
+    }
+    // Of the terms that a prefix matches at one place, the shortest is shown.
+    found.sort_unstable();
+    found.dedup_by_key(|it| (it.start, it.phrase));
+    found.reverse();
+    found
 }
 
 impl Iterator for Occurrences<'_> {

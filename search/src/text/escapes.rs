@@ -3,16 +3,31 @@
 //! Plain text does not say which of them it uses, so all are tried. A wrong guess, such as `\n` in
 //! `C:\new`, loses nothing, because the text is also searched as it is written.
 
+use std::ops::Range;
+
 use memchr::{memchr_iter, memchr2_iter, memmem};
 
 use super::markup::{is_inline, resolve_reference};
-use super::{Replacement, replace};
+use super::typesetters::{tex, tex_shorthands, troff};
+use super::{Replacement, mime, replace};
 
 /// Returns `None` if `text` has nothing to resolve.
 pub(super) fn resolve(text: &str) -> Option<String> {
     // Backslashes come before control codes, since `\x1b[31m` spells one.
-    const PASSES: [fn(&str) -> Option<String>; 7] =
-        [folded_lines, quoted_printable, backslashes, control_codes, references, tags, emphasis];
+    const PASSES: [fn(&str) -> Option<String>; 12] = [
+        mime::korean_shifts,
+        folded_lines,
+        mime::encoded_words,
+        mime::quoted_printable,
+        backslashes,
+        tex_shorthands,
+        control_codes,
+        references,
+        tags,
+        |text| emphasis(text, "*"),
+        |text| emphasis(text, "__"),
+        links,
+    ];
     PASSES.iter().fold(None, |done, pass| pass(done.as_deref().unwrap_or(text)).or(done))
 }
 
@@ -22,21 +37,6 @@ fn folded_lines(text: &str) -> Option<String> {
     replace(text, memchr_iter(b'\n', text.as_bytes()), |at| {
         let start = at - usize::from(text[..at].ends_with('\r'));
         Replacement::new(start..at + 2, "").filter(|_| text[at + 1..].starts_with([' ', '\t']))
-    })
-}
-
-/// `Sch=C3=B6n`, and a line that `=` continues, outside a whole mail.
-fn quoted_printable(text: &str) -> Option<String> {
-    let head = &text[..text.floor_char_boundary(64 << 10)];
-    let signs = ["=C3=", "=E2=80=", "=D0=", "uoted-printable", "UOTED-PRINTABLE"];
-    if !signs.iter().any(|sign| memmem::find(head.as_bytes(), sign.as_bytes()).is_some()) {
-        return None;
-    }
-    replace(text, memchr_iter(b'=', text.as_bytes()), |at| {
-        match ["=\r\n", "=\n"].into_iter().find(|soft| text[at..].starts_with(soft)) {
-            Some(soft) => Replacement::new(at..at + soft.len(), ""),
-            None => encoded_bytes(text, at, "=", 16, 2),
-        }
     })
 }
 
@@ -52,9 +52,8 @@ fn backslashes(text: &str) -> Option<String> {
             [b'x', ..] => encoded_bytes(text, at, "\\x", 16, 2),
             [b'0'..=b'3', ..] => encoded_bytes(text, at, "\\", 8, 3),
             [b'e', b'[', ..] => skip(1, "\u{1B}"),
-            [b'f', b'B' | b'I' | b'R' | b'P', ..] => skip(2, ""),
             [b'&' | b'-' | b'%' | b'\n', ..] if after_letter && before_word(1) => skip(1, ""),
-            _ => None,
+            _ => troff(text, at),
         };
         plain.or_else(|| tex(text, at)).or_else(|| {
             let is_space = rest.starts_with(['n', 'r', 't', 'b', 'f', 'v', 'N']) && before_word(1);
@@ -91,8 +90,8 @@ fn code_points(text: &str, at: usize) -> Option<Replacement> {
 }
 
 /// A run of bytes at `at`, each written as `mark` and `width` digits. It counts only if it spells a
-/// letter or touches one, since tables of binary data are written this way too.
-fn encoded_bytes(
+/// letter or touches one, since tables of binary data are written this way too. Quoted-printable has no such tables.
+pub(super) fn encoded_bytes(
     text: &str,
     at: usize,
     mark: &str,
@@ -122,7 +121,10 @@ fn encoded_bytes(
     let decoded = match String::from_utf8(bytes) {
         Ok(decoded) if !decoded.is_ascii() || decoded == "\u{1B}" => decoded,
         // `%08x` and `%02d` are formats, and no text has those control codes.
-        Ok(decoded) if before_word && decoded.chars().all(|c| c >= ' ' || c.is_whitespace()) => {
+        Ok(decoded)
+            if (before_word || mark == "=")
+                && decoded.chars().all(|c| c >= ' ' || c.is_whitespace()) =>
+        {
             decoded
         }
         Err(latin) if before_word || text[..at].ends_with(char::is_alphabetic) => {
@@ -134,34 +136,8 @@ fn encoded_bytes(
     Replacement::new(at..end, on_one_line(&decoded)).filter(|_| end > at)
 }
 
-fn on_one_line(text: &str) -> String {
+pub(super) fn on_one_line(text: &str) -> String {
     text.replace(['\n', '\r'], " ")
-}
-
-/// `K\"oln`, `Stra{\ss}e`, `Fran\c{c}ais` and `\textbf{W}ord`, at the backslash.
-fn tex(text: &str, at: usize) -> Option<Replacement> {
-    let rest = &text[at + 1..];
-    let name_len = rest.bytes().take(16).take_while(u8::is_ascii_alphabetic).count();
-    let is_accent = rest.starts_with(['"', '\'', '`', '^', '~', '=', '.']);
-    let (name, after) = rest.split_at(if is_accent { 1 } else { name_len });
-    let (letters, after) = if ["ss", "ae", "oe", "aa", "o", "l", "i"].contains(&name) {
-        let letters = if name == "aa" { "a" } else { name };
-        (letters, after.strip_prefix("{}").or(after.strip_prefix(' ')).unwrap_or(after))
-    } else if let Some(argument) = after.strip_prefix('{').filter(|_| !name.is_empty()) {
-        let len = argument.bytes().take(64).take_while(u8::is_ascii_alphabetic).count();
-        (&argument[..len], argument[len..].strip_prefix('}')?)
-    } else {
-        let is_vowel = |c: char| "aeiouyncsz".contains(c.to_ascii_lowercase());
-        // At the start of a word the accent hides nothing, and is more likely a quotation mark.
-        let follows = text[..at].ends_with(|c: char| c.is_alphabetic() || c == '{');
-        (is_accent && follows && after.starts_with(is_vowel)).then(|| after.split_at(1))?
-    };
-    let (before, after) = match (text[..at].strip_suffix('{'), after.strip_prefix('}')) {
-        (Some(before), Some(after)) => (before, after),
-        _ => (&text[..at], after),
-    };
-    let in_word = before.ends_with(char::is_alphabetic) || after.starts_with(char::is_alphabetic);
-    Replacement::new(before.len()..text.len() - after.len(), letters.to_owned()).filter(|_| in_word)
 }
 
 /// A terminal's escape sequences, also as logs spell them, and the overstrikes of a manual page.
@@ -228,16 +204,32 @@ fn tags(text: &str) -> Option<String> {
     })
 }
 
-/// Markdown's `**W**ord` and `un*believ*able`.
-fn emphasis(text: &str) -> Option<String> {
+/// Markdown's `**W**ord`, `un*believ*able` and `__W__ord`. A single `_` is more likely in a name.
+fn emphasis(text: &str, mark: &str) -> Option<String> {
     let bytes = text.as_bytes();
-    replace(text, memchr_iter(b'*', bytes), |at| {
-        let stars = bytes[at..].iter().take(3).take_while(|byte| **byte == b'*').count();
-        let rest = &text[at + stars..];
+    replace(text, memmem::find_iter(bytes, mark), |at| {
+        let marks = bytes[at..].iter().take(3).take_while(|byte| **byte == bytes[at]).count();
+        let rest = &text[at + marks..];
         let len = rest.chars().take(32).take_while(|c| c.is_alphabetic()).map(char::len_utf8).sum();
-        let after = rest[len..].strip_prefix(&text[at..at + stars]).filter(|_| len > 0)?;
-        let in_word =
-            text[..at].ends_with(char::is_alphabetic) || after.starts_with(char::is_alphabetic);
-        Replacement::new(at..text.len() - after.len(), rest[..len].to_owned()).filter(|_| in_word)
+        let after = rest[len..].strip_prefix(&text[at..at + marks]).filter(|_| len > 0)?;
+        in_word(text, at..text.len() - after.len(), &rest[..len])
     })
+}
+
+/// Markdown's `[Ver](url)trag`.
+fn links(text: &str) -> Option<String> {
+    replace(text, memmem::find_iter(text.as_bytes(), "]("), |at| {
+        let before = text[..at].trim_end_matches(char::is_alphabetic).strip_suffix('[')?;
+        let end =
+            at + text[at..].bytes().take(256).position(|byte| matches!(byte, b')' | b'\n'))?;
+        in_word(text, before.len()..end + 1, &text[before.len() + 1..at])
+            .filter(|_| text[end..].starts_with(')'))
+    })
+}
+
+/// Puts `letters` in place of `range`, if that touches a letter.
+pub(super) fn in_word(text: &str, range: Range<usize>, letters: &str) -> Option<Replacement> {
+    let touches = text[..range.start].ends_with(char::is_alphabetic)
+        || text[range.end..].starts_with(char::is_alphabetic);
+    touches.then(|| Replacement::new(range, letters.to_owned()))?
 }

@@ -5,7 +5,7 @@ use html5gum::emitters::callback::{CallbackEmitter, CallbackEvent};
 use html5gum::{Span, Tokenizer};
 use memchr::{memchr_iter, memchr2, memmem};
 
-use super::{Replacement, replace};
+use super::{Replacement, entities, replace, superscript};
 use crate::lines::count_endings;
 
 /// How far into a file its kind and its encoding are looked for.
@@ -69,9 +69,13 @@ pub(super) fn decode_as_declared(bytes: &[u8]) -> Option<String> {
 /// Whether a tag can stand inside a word. `name` is in lower case.
 pub(super) fn is_inline(name: &[u8]) -> bool {
     const INLINE: &str = "a abbr acronym b bdi bdo big cite code del dfn em emphasis font hi i ins \
-        kbd mark nobr s samp small span strike strong sub sup tspan tt u var wbr text:span text:a \
+        kbd mark nobr rb ruby s samp small span strike strong sub sup tspan tt u var wbr text:span text:a \
         w:r w:t w:rpr w:b w:i w:u w:sz w:szcs w:lang w:rfonts w:color w:prooferr";
     INLINE.split(' ').any(|inline| inline.as_bytes() == name)
+}
+
+fn is_annotation(tag: &[u8]) -> bool {
+    matches!(tag, b"rt" | b"rp")
 }
 
 /// The text of `markup`, with each word on the line that it has there.
@@ -148,6 +152,12 @@ struct Stripper {
     content: String,
     /// Whether no text has come since the last end tag.
     is_after_end_tag: bool,
+    /// Whether the next text starts a superscript.
+    is_raised: bool,
+    /// Whether the text is a ruby annotation, which says how the ideographs before it are read.
+    is_ruby: bool,
+    /// The annotations that wait for the end of the paragraph, so that they split no word.
+    ruby: String,
 }
 
 impl Stripper {
@@ -162,10 +172,15 @@ impl Stripper {
             is_description: false,
             content: String::new(),
             is_after_end_tag: false,
+            is_raised: false,
+            is_ruby: false,
+            ruby: String::new(),
         }
     }
 
     fn run(mut self, markup: &str) -> String {
+        let expanded = entities::expand(markup);
+        let markup = expanded.as_deref().unwrap_or(markup);
         let cleaned = without_code(markup);
         let markup = cleaned.as_deref().unwrap_or(markup);
         let (mut counted, mut endings) = (0, 0);
@@ -184,12 +199,14 @@ impl Stripper {
                     self.space(' ');
                 }
                 self.separate(name);
+                self.is_ruby |= is_annotation(name);
+                self.is_raised |= name == b"sup";
                 (self.tag, self.is_description) = (name.to_vec(), false);
                 self.content.clear();
             }
             CallbackEvent::EndTag { name } => {
                 self.separate(name);
-                self.is_after_end_tag = true;
+                (self.is_after_end_tag, self.is_raised) = (true, false);
             }
             CallbackEvent::AttributeName { name } => self.attribute = name.to_vec(),
             CallbackEvent::AttributeValue { value } => {
@@ -200,22 +217,41 @@ impl Stripper {
                     (std::mem::take(&mut self.content), endings_before(span.start));
                 self.write(&format!(" {content} "), line, line);
             }
+            // `rp` holds the parentheses for a browser that knows no ruby.
+            CallbackEvent::String { .. } if self.is_ruby && self.tag == b"rp" => {}
+            CallbackEvent::String { value } if self.is_ruby => {
+                self.ruby.push_str(&String::from_utf8_lossy(value));
+            }
             CallbackEvent::String { value } => {
                 self.is_after_end_tag = false;
                 let (first, last) = (endings_before(span.start), endings_before(span.end));
-                self.write(&String::from_utf8_lossy(value), first, last);
+                let mut text = String::from_utf8_lossy(value);
+                if std::mem::take(&mut self.is_raised) {
+                    text = superscript::after(self.out.chars().next_back(), &text).into();
+                }
+                self.write(&text, first, last);
             }
             _ => {}
         });
+        self.write_ruby();
         self.out.truncate(self.out.trim_end().len());
         self.out.extend((!self.out.is_empty()).then_some('\n'));
         self.out
     }
 
     fn separate(&mut self, tag: &[u8]) {
-        if !is_inline(tag) {
+        self.is_ruby &= is_inline(tag) && tag != b"ruby" && tag != b"rb";
+        if !is_inline(tag) && !is_annotation(tag) {
+            self.write_ruby();
             let is_cell = matches!(tag, b"td" | b"th");
             self.space(if self.keeps_lines || is_cell { ' ' } else { '\n' });
+        }
+    }
+
+    fn write_ruby(&mut self) {
+        if !self.ruby.is_empty() {
+            let ruby = std::mem::take(&mut self.ruby);
+            self.write(&format!(" {ruby}"), 0, 0);
         }
     }
 

@@ -5,11 +5,16 @@
 //! line in each.
 
 mod builder;
+mod entities;
 mod escapes;
 mod gap;
 mod markup;
+mod mime;
 mod stored;
+pub(crate) mod superscript;
+mod timestamps;
 mod typeset;
+mod typesetters;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -18,6 +23,7 @@ use std::sync::OnceLock;
 pub use builder::TextBuilder;
 pub use gap::{Gap, Reason};
 use markup::Dialect;
+pub(crate) use typeset::ungroup_digits;
 
 use crate::decode;
 use crate::lines::count_endings;
@@ -166,9 +172,15 @@ impl Text {
 
     fn unescaped(&self) -> Option<&str> {
         let unescape = || {
-            let resolved = escapes::resolve(&self.source);
-            let text = resolved.as_ref().unwrap_or(&self.source);
-            typeset::ungroup_digits(text, self.is_extracted()).or(resolved)
+            let is_prose = matches!(self.origin, Origin::Extracted | Origin::Markup(Dialect::Html));
+            let passes: [Pass<'_>; 4] =
+                [&escapes::resolve, &typeset::join_across_pages, &timestamps::separate, &|text| {
+                    ungroup_digits(text, is_prose)
+                }];
+            let apply = |done: Option<String>, pass: Pass<'_>| {
+                pass(done.as_deref().unwrap_or(&self.source)).or(done)
+            };
+            passes.into_iter().fold(None, apply)
         };
         self.unescaped.get_or_init(unescape).as_deref()
     }
@@ -187,6 +199,9 @@ impl fmt::Debug for Text {
         fields.field("len", &self.source.len()).field("gap", &self.gap).finish_non_exhaustive()
     }
 }
+
+/// Rewrites a text, or returns `None` if it has nothing to change.
+type Pass<'p> = &'p dyn Fn(&str) -> Option<String>;
 
 /// What takes the place of some bytes of a text.
 struct Replacement {

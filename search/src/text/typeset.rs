@@ -25,10 +25,37 @@ pub(super) fn join_hyphenated(text: &str) -> Option<String> {
     replace(text, soft_hyphens, |at| Replacement::new(at..at + 2, "")).or(joined)
 }
 
+/// Completes a word that is hyphenated at the end of a page, where a footer, footnotes and a header
+/// can stand between its halves. The second half is taken to start the next page's first line in
+/// lower case.
+pub(super) fn join_across_pages(text: &str) -> Option<String> {
+    /// How many lines are looked at on each side of the break.
+    const REACH: usize = 12;
+
+    let mut pages = text.split('\u{C}').peekable();
+    replace(text, memchr::memchr_iter(0xC, text.as_bytes()), |at| {
+        // A replacement ends before its form feed, so each form feed comes here.
+        let (page, next) = (pages.next()?, pages.peek()?);
+        let mut lines = next.lines().take(REACH).map(str::trim_start);
+        let half = lines.find(|line| line.starts_with(char::is_lowercase))?;
+        let half = half.split(|c: char| !c.is_alphabetic()).next()?;
+        page.rmatch_indices('\n').take(REACH).find_map(|(end, _)| {
+            let line = page[..end].trim_end_matches([' ', '\r']);
+            let before = line.strip_suffix(['-', '\u{2010}', '\u{AD}'])?;
+            let is_open = before.ends_with(char::is_alphabetic)
+                && !page[end + 1..].trim_start_matches(' ').starts_with(char::is_lowercase);
+            let start = at - page.len();
+            is_open.then(|| {
+                Replacement::new(start + before.len()..start + line.len(), half.to_owned())
+            })?
+        })
+    })
+}
+
 /// Drops the separators of thousands, so that `1234.50` finds `1,234.50` and `1234,50` finds
 /// `1 234,50`. Unless `is_prose`, it does so only in a number that has two decimals, since in source
 /// code `1,234` is two numbers.
-pub(super) fn ungroup_digits(text: &str, is_prose: bool) -> Option<String> {
+pub(crate) fn ungroup_digits(text: &str, is_prose: bool) -> Option<String> {
     const MARKS: [char; 7] = [',', '.', '\'', '’', ' ', '\u{A0}', '\u{202F}'];
 
     let bytes = text.as_bytes();

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use foldhash::{HashMap, HashMapExt};
 
-use super::{MAX_WORD, Words, past_line_end};
+use super::{MAX_WORD, Words, for_each_number, past_line_end};
 
 /// Distinct terms with their counts, in no set order.
 #[derive(Debug, Default)]
@@ -56,6 +56,7 @@ impl Counts {
                 counts.length += count as usize;
             }
         }
+        for_each_number(text, |_, term| counts.push(term, 1));
         counts.merged(u32::saturating_add)
     }
 
@@ -108,7 +109,7 @@ fn is_one_part(run: &[u8]) -> bool {
             || run.starts_with(b"0x") && run.iter().all(u8::is_ascii_alphanumeric))
 }
 
-/// Cuts `text` at ASCII separators, but never inside a word that is broken over two lines.
+/// Cuts `text` at ASCII separators, but never between tokens that [`Words`] may join.
 fn for_each_run(text: &str, mut emit: impl FnMut(Range<usize>)) {
     let bytes = text.as_bytes();
     let (mut start, mut is_broken, mut in_run) = (0, false, false);
@@ -123,10 +124,11 @@ fn for_each_run(text: &str, mut emit: impl FnMut(Range<usize>)) {
                 start = if is_broken { start } else { at };
                 continue;
             }
-            let has_hyphen = bytes.get(at) == Some(&b'-');
-            is_broken = (has_hyphen || !bytes[at - 1].is_ascii())
-                && past_line_end(&text[at + usize::from(has_hyphen)..])
-                    .is_some_and(|rest| rest.starts_with(char::is_alphabetic));
+            is_broken = match bytes.get(at) {
+                Some(b'\'' | b'-' | b'.') if may_join(bytes, at) => true,
+                Some(b'-') => goes_on_below(&text[at + 1..]),
+                _ => !bytes[at - 1].is_ascii() && goes_on_below(&text[at..]),
+            };
             if !is_broken {
                 emit(start..at);
             }
@@ -135,6 +137,22 @@ fn for_each_run(text: &str, mut emit: impl FnMut(Range<usize>)) {
     if in_run {
         emit(start..text.len());
     }
+}
+
+/// Whether the mark at `at`, which follows a run, may be that of `O'Brien`, `e-mail` or `U.K.`.
+fn may_join(bytes: &[u8], at: usize) -> bool {
+    let Some(next) = bytes.get(at + 1) else { return false };
+    let is_short = || {
+        !bytes[..at].last_chunk::<3>().is_some_and(|it| it.iter().all(u8::is_ascii_alphanumeric))
+    };
+    match bytes[at] {
+        b'.' => next.is_ascii_uppercase() && bytes[at - 1].is_ascii_uppercase() && is_short(),
+        mark => (next.is_ascii_alphabetic() || !next.is_ascii()) && (mark == b'\'' || is_short()),
+    }
+}
+
+fn goes_on_below(rest: &str) -> bool {
+    past_line_end(rest).is_some_and(|rest| rest.starts_with(char::is_alphabetic))
 }
 
 /// A bit for each of up to 64 bytes, set for a letter, a digit or a byte outside ASCII. It takes no

@@ -2,19 +2,21 @@
 
 mod count;
 mod fold;
+mod numbers;
 mod scanner;
 #[cfg(test)]
 mod tests;
 mod words;
 
 pub(crate) use count::Counts;
+pub(crate) use numbers::{for_each_number, ungrouped};
 use scanner::Scanner;
 pub(crate) use words::{Words, past_line_end};
 
 /// The version of the rules that turn a text into words, which each index records. Increase it
 /// whenever any plain text would give different words, also through its markup or its escapes.
 #[cfg(any(feature = "fts5", feature = "tantivy"))]
-pub(crate) const VERSION: u32 = 2;
+pub(crate) const VERSION: u32 = 3;
 
 /// The longest word, in bytes, that is a single token: a SHA-512 in hex.
 const MAX_WORD: usize = 128;

@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Counts, Words, is_token, words};
+use super::{Counts, Words, for_each_number, is_token, ungrouped, words};
 
 #[test]
 fn text_is_split_and_folded() {
@@ -48,6 +48,10 @@ fn random_text(rng: &mut Rng) -> String {
                 text.extend(rng.choice("éΐ\u{301}\u{AD}東が한ﷺ½—".chars().collect::<Vec<_>>()))
             }
             5 => text += ["-\n", "- \r\n > ", "\u{AD}\n", "\u{200B}", "0x", "🔥"][rng.usize(..6)],
+            8 => {
+                text +=
+                    ["'", "’", "-", ".", " ", "U.K", "e-", "12 ", "+44 ", "DE89 "][rng.usize(..10)]
+            }
             6 | 7 => text.extend((0..rng.u8(..6)).map(|_| rng.alphanumeric())),
             _ => text.push(rng.char(..'\u{80}')),
         }
@@ -67,7 +71,13 @@ fn spans(text: &str) -> Vec<String> {
 fn a_word_has_the_parts_that_a_person_sees() {
     for (text, expected) in [
         ("loadTheTotal", "load loadthe loadthetotal the thetotal total"),
-        ("HTTPServer URLs", "http httpserver server url urls"),
+        ("HTTPServer URLs", "http httpserver https server erver url urls"),
+        (
+            "HMRCletter toHTTPServer",
+            "hmr hmrcletter hmrc cletter letter to tohttp tohttpserver http httpserver server",
+        ),
+        ("O'Brien’s we'll l'une", "o brien obrien s obriens briens we ll l une"),
+        ("e-mail a-b well-known U.K. A.Smith", "e mail email a b well known u k uk a smith"),
         ("17T08", "17 17t 17t08 t08 08"),
         ("500mg GrößeÄndern", "500 500mg mg grosse grosseandern andern"),
         ("31Dec25", "31 31dec 31dec25 dec dec25 25"),
@@ -80,12 +90,38 @@ fn a_word_has_the_parts_that_a_person_sees() {
     }
 }
 
+fn numbers(text: &str) -> Vec<String> {
+    let mut terms = Vec::new();
+    for_each_number(text, |_, term| terms.push(term.to_owned()));
+    terms
+}
+
+#[test]
+fn a_number_in_groups_has_a_term_and_other_figures_have_none() {
+    for (text, expected) in [
+        ("on 020 7946 0958.", "02079460958 79460958"),
+        ("+1-555-123-4567", "15551234567 5551234567 05551234567"),
+        ("SW1A 1AA, 12-34-56, 01.23.45.67.89", "sw1a1aa 123456 0123456789"),
+        ("2025-06-17T08:30:00Z, 2025-06-18 08:30", "20250617 20250618"),
+        ("3.14159 2.71828, 192.168.10.20, 6.1.1234, 1 2 3 4 5 6, MAX_LEN 1024", ""),
+        (&"10 ".repeat(16), ""),
+    ] {
+        assert_eq!(numbers(text).join(" "), expected);
+    }
+    assert_eq!(numbers(&"1111 2222 3333,".repeat(1500)).len(), 3 * 1000 + 500);
+    assert_eq!(ungrouped("+44 (20) 7946-0958").unwrap(), "442079460958");
+    for typed in ["1/11/2025", "100-200", "1234.5678", "12:00:00", "192.168.11.10", "12345678", ""]
+    {
+        assert_eq!(ungrouped(typed), None, "{typed}");
+    }
+}
+
 #[test]
 fn counting_by_runs_agrees_with_reading_word_by_word() {
     let mut rng = Rng::with_seed(1);
     for _ in 0..3000 {
         let text = random_text(&mut rng);
-        let (spans, mut expected) = (spans(&text), BTreeMap::new());
+        let (spans, mut expected) = ([spans(&text), numbers(&text)].concat(), BTreeMap::new());
         spans.iter().for_each(|span| *expected.entry(span.as_str()).or_default() += 1);
         assert_eq!(BTreeMap::from_iter(Counts::of(&text).iter()), expected, "{text:?}");
         assert!(spans.iter().all(|span| is_token(span)), "{text:?}");

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 use vfs_search::TextQuery;
-use vfs_search::internal::{Pattern, words_and_emoji as words};
+use vfs_search::internal::{Pattern, other_spellings, words_and_emoji as words};
 
 use crate::Result;
 use crate::syntax::query::{self, Expr, Filter};
@@ -124,12 +124,20 @@ fn is_textual(part: &Expr) -> bool {
 /// index cannot list the documents that lack a word.
 fn as_text(expr: &Expr) -> Option<TextQuery> {
     match expr {
-        Expr::Text { text, prefix } => {
-            Some(TextQuery::Phrase { words: words(text), prefix: *prefix })
-        }
+        Expr::Text { text, prefix } => Some(phrase(text, *prefix)),
         Expr::Or(parts) => parts.iter().map(as_text).collect::<Option<_>>().map(TextQuery::Or),
         Expr::And(parts) => conjunction(parts.iter()),
         Expr::Filter(_) | Expr::Not(_) => None,
+    }
+}
+
+/// A number, a date or a time also matches where it is written in other groups, or padded with zeros.
+fn phrase(text: &str, prefix: bool) -> TextQuery {
+    let spelled = |text: &str| TextQuery::Phrase { words: words(text), prefix };
+    let others = other_spellings(text, prefix).into_iter().map(|other| spelled(&other));
+    match Vec::from_iter([spelled(text)].into_iter().chain(others)) {
+        mut only if only.len() == 1 => only.remove(0),
+        all => TextQuery::Or(all),
     }
 }
 
@@ -156,7 +164,7 @@ fn compile(expr: Expr, texts: &mut Vec<TextQuery>) -> Condition {
         Expr::Or(parts) => Condition::Or(all(parts)),
         Expr::Not(inner) => Condition::Not(Box::new(compile(*inner, texts))),
         Expr::Text { text, prefix } => {
-            texts.push(TextQuery::Phrase { words: words(&text), prefix });
+            texts.push(phrase(&text, prefix));
             Condition::Text(texts.len() - 1)
         }
     }
