@@ -57,7 +57,7 @@ pub(super) fn read_zip(package: &mut Package<'_>, out: &mut TextBuilder) -> Outc
     Ok(())
 }
 
-fn member_name(bytes: &[u8]) -> String {
+pub(super) fn member_name(bytes: &[u8]) -> String {
     let name = decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes));
     name.trim_start_matches("./").to_owned()
 }

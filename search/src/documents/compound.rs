@@ -6,6 +6,7 @@ use office_oxide::cfb::{CfbReader, read_document_properties};
 use office_oxide::doc::{DocDocument, DocError};
 use office_oxide::ppt::{PptDocument, PptError};
 
+use super::xls_formats::XlsFormats;
 use super::{Outcome, sheets};
 use crate::readers::Extraction;
 use crate::{Gap, Reason, TextBuilder};
@@ -20,11 +21,17 @@ pub(super) fn read(bytes: &[u8], extraction: &Extraction<'_>, out: &mut TextBuil
     } else if has("WordDocument") {
         read_doc(bytes, out)
     } else if has("Workbook") || has("Book") {
-        sheets::read_xls(bytes, out)
+        sheets::read_xls(
+            bytes,
+            &XlsFormats::read(&file.open_stream("Workbook").unwrap_or_default()),
+            out,
+        )
     } else if has("PowerPoint Document") {
         read_ppt(bytes, out)
     } else if has("__properties_version1.0") {
         read_msg(&mut file, extraction, out)
+    } else if file.entries().is_empty() || !file.warnings().is_empty() {
+        return Err(Gap::broken("it is cut short, or its list of streams is damaged"));
     } else {
         return Err(Gap::new(Reason::Binary, "no reader takes this kind of compound file"));
     };

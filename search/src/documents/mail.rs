@@ -1,6 +1,8 @@
 //! Mail: one message, or a mailbox in the mbox format.
 
-use mail_parser::{Header, HeaderValue, Message, MessageParser, MimeHeaders, PartType};
+use mail_parser::{
+    Header, HeaderValue, Message, MessageParser, MessagePart, MimeHeaders, PartType,
+};
 use memchr::memmem;
 
 use super::{Format, Outcome};
@@ -89,9 +91,17 @@ pub(super) fn read_message(
     if let Some(text) = str::from_utf8(bytes).ok().filter(|_| message.as_ref().is_none_or(is_plain))
     {
         // It is kept line for line, since it may be a patch, or no mail at all.
-        out.push(text);
-        let headers = message.iter().flat_map(Message::headers);
-        headers.filter(|it| is_encoded(it, raw)).for_each(|header| add_header(header, raw, out));
+        let (offset, mut copied) = (raw.as_ptr().addr().saturating_sub(bytes.as_ptr().addr()), 0);
+        for header in message.iter().flat_map(Message::headers).filter(|it| is_encoded(it, raw)) {
+            let (start, written) = (offset + header.offset_start as usize, written(header, raw));
+            let end = start + written.len();
+            if let Some(before) = text.get(copied..start).filter(|_| text.is_char_boundary(end)) {
+                let endings = "\n".repeat(memchr::memchr_iter(b'\n', written).count());
+                out.push(&format!("{before} {}{endings}", header_value(header, raw)));
+                copied = end;
+            }
+        }
+        out.push(&text[copied..]);
         return Ok(());
     }
     let message = message.ok_or_else(|| Gap::broken("its headers cannot be read"))?;
@@ -116,6 +126,34 @@ fn is_plain(message: &Message<'_>) -> bool {
     encoding.is_none_or(|name| name.to_ascii_lowercase().ends_with("bit"))
         && (root.content_type().is_none() || root.is_content_type("text", "plain"))
         && memmem::find(&message.raw_message, b"\x1b$").is_none()
+        && !has_parameter(root, "charset", "utf-7")
+        && !has_parameter(root, "delsp", "yes")
+}
+
+fn has_parameter(part: &MessagePart<'_>, name: &str, value: &str) -> bool {
+    part.content_type()
+        .and_then(|it| it.attribute(name))
+        .is_some_and(|it| it.eq_ignore_ascii_case(value))
+}
+
+/// Joins the lines of `format=flowed` text (RFC 3676): one that ends in a space goes on in the next
+/// that is quoted as deeply. With `deletes_space`, the break may be inside a word.
+fn unflow(text: &str, deletes_space: bool) -> String {
+    let (mut joined, mut open) = (String::with_capacity(text.len()), None);
+    for line in text.lines() {
+        let unquoted = line.trim_start_matches('>');
+        let depth = line.len() - unquoted.len();
+        let content = unquoted.strip_prefix(' ').unwrap_or(unquoted);
+        if open == Some(depth) && content != "-- " {
+            joined.truncate(joined.len() - usize::from(deletes_space));
+            joined.push_str(content);
+        } else {
+            joined.extend((!joined.is_empty()).then_some('\n'));
+            joined.push_str(if depth > 0 { line } else { content });
+        }
+        open = (content.ends_with(' ') && content != "-- ").then_some(depth);
+    }
+    joined
 }
 
 fn has_open_part(message: &Message<'_>) -> bool {
@@ -153,9 +191,13 @@ fn add(message: &Message<'_>, extraction: &Extraction<'_>, out: &mut TextBuilder
                     && part.content_transfer_encoding().is_none_or(|it| it.ends_with("bit"));
                 let guessed = raw.filter(|_| is_misread).and_then(decode);
                 out.start_properties();
+                let text = guessed.as_ref().unwrap_or(text);
                 match part.body {
-                    PartType::Html(_) => out.push_html(guessed.as_ref().unwrap_or(text)),
-                    _ => out.push_line(guessed.as_ref().unwrap_or(text)),
+                    PartType::Html(_) => out.push_html(text),
+                    _ if has_parameter(part, "format", "flowed") => {
+                        out.push_line(&unflow(text, has_parameter(part, "delsp", "yes")));
+                    }
+                    _ => out.push_line(text),
                 }
             }
             _ => {
@@ -168,10 +210,18 @@ fn add(message: &Message<'_>, extraction: &Extraction<'_>, out: &mut TextBuilder
 
 fn add_header(header: &Header<'_>, raw: &[u8], out: &mut TextBuilder) {
     let (name, written) = (header.name.as_str(), written(header, raw));
+    // Signatures and the notes of spam filters are long runs of base64.
+    let is_noise = written.len() > 300 && name.to_ascii_lowercase().contains("signature")
+        || written.len() > 512 && name.starts_with(['X', 'x', 'A']);
+    if !is_noise {
+        out.push_line(&format!("{name}: {}", header_value(header, raw)));
+    }
+}
+
+/// A header's value, decoded and on one line.
+fn header_value(header: &Header<'_>, raw: &[u8]) -> String {
+    let written = written(header, raw);
     let value = match &header.value {
-        // Signatures and the notes of spam filters are long runs of base64.
-        _ if written.len() > 300 && name.to_ascii_lowercase().contains("signature") => return,
-        _ if written.len() > 512 && name.starts_with(['X', 'x', 'A']) => return,
         _ if !is_encoded(header, raw) => decode(written).unwrap_or_default().into_owned(),
         HeaderValue::Address(addresses) => {
             let shown = addresses.iter().map(|it| {
@@ -183,5 +233,5 @@ fn add_header(header: &Header<'_>, raw: &[u8], out: &mut TextBuilder) {
         HeaderValue::TextList(texts) => texts.join(", "),
         _ => String::from_utf8_lossy(written).into_owned(),
     };
-    out.push_line(&format!("{name}: {}", value.split_whitespace().collect::<Vec<_>>().join(" ")));
+    value.split_whitespace().collect::<Vec<_>>().join(" ")
 }

@@ -11,7 +11,9 @@ mod package;
 mod pdf;
 mod prose;
 mod rtf;
+mod salvage;
 mod sheets;
+mod xls_formats;
 
 use std::io::Read;
 use std::sync::Arc;

@@ -32,10 +32,14 @@ pub(super) fn read(package: &mut Package<'_>, out: &mut TextBuilder) -> Outcome 
 
 fn role(name: &str) -> Role {
     match name {
-        "p" | "h" | "desc" => Role::Paragraph,
+        "p" | "h" | "desc" | "creator" => Role::Paragraph,
+        "span" => Role::Span,
+        "style" => Role::Style,
+        "text-properties" => Role::Format,
         "table-cell" => Role::Cell,
         "table-row" => Role::Row,
         "note" | "annotation" | "frame" | "custom-shape" | "ruby-text" => Role::Aside,
+        "a" => Role::Caption("href"),
         "s" => Role::Character(" "),
         "tab" => Role::Character("\t"),
         "line-break" => Role::Character("\n"),

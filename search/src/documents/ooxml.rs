@@ -57,7 +57,33 @@ pub(super) fn read(package: &mut Package<'_>, main: &str, out: &mut TextBuilder)
     read
 }
 
-/// Adds a part, and then the notes, comments, headers and charts that it links to.
+/// Whether a package that is cut short has parts of one of these formats.
+pub(super) fn has_loose_parts(package: &Package<'_>) -> bool {
+    let is_part = |name: &String| {
+        ["word/", "ppt/", "xl/", "_rels/"].iter().any(|dir| name.starts_with(dir))
+            && (name.ends_with(".xml") || name.ends_with(".rels"))
+    };
+    package.names().iter().any(is_part)
+}
+
+/// Adds the parts that have text, told by their usual names, since the links to them may be lost.
+pub(super) fn read_loose_parts(package: &mut Package<'_>, out: &mut TextBuilder) -> Outcome {
+    const PROSE: [&str; 4] = ["word/", "ppt/slides/", "ppt/notesSlides/", "ppt/comments/"];
+
+    for name in package.names().iter().filter(|name| name.ends_with(".xml")) {
+        let role: fn(&str) -> Role = match &**name {
+            "docProps/core.xml" => prose::property,
+            _ if name.starts_with("xl/") => cell_text,
+            _ if PROSE.iter().any(|dir| name.starts_with(dir)) => role,
+            _ => continue,
+        };
+        let read = package.text_of(name).and_then(|xml| prose::read(&xml, role, out));
+        read.err().into_iter().for_each(|gap| out.note(gap));
+    }
+    Ok(())
+}
+
+/// Adds a part, and then the notes, comments, headers, charts and addresses that it links to.
 fn read_part(
     package: &mut Package<'_>,
     name: &str,
@@ -67,12 +93,17 @@ fn read_part(
     if !seen.insert(name.to_owned()) {
         return Ok(());
     }
-    let read = prose::read(&package.text_of(name)?, role, out);
+    let read = prose::read(&package.text_of(name)?, role, out)
+        .map_err(|gap| Gap::new(gap.reason, format_args!("{name}: {gap}")));
     for link in relationships(package, name) {
         let linked = match &*link.kind {
             "footnotes" | "endnotes" | "comments" | "header" | "footer" | "notesSlide"
             | "chart" | "diagramData" | "pages" | "page" => {
                 read_part(package, &link.target, seen, out)
+            }
+            "hyperlink" => {
+                out.push_line(&link.target);
+                Ok(())
             }
             "aFChunk" => package.embed(&link.target, out),
             _ => Ok(()),
@@ -84,14 +115,9 @@ fn read_part(
 
 /// Salvages the text cells of a workbook that cannot be read as a whole.
 fn read_cell_texts(package: &mut Package<'_>, main: &str, out: &mut TextBuilder) -> Outcome {
-    let role = |name: &str| match name {
-        "t" => Role::Run,
-        "si" | "is" => Role::Block,
-        _ => Role::Other,
-    };
     for link in relationships(package, main) {
         if matches!(&*link.kind, "sharedStrings" | "worksheet") {
-            prose::read(&package.text_of(&link.target)?, role, out)?;
+            prose::read(&package.text_of(&link.target)?, cell_text, out)?;
         }
     }
     Ok(())
@@ -99,21 +125,24 @@ fn read_cell_texts(package: &mut Package<'_>, main: &str, out: &mut TextBuilder)
 
 /// `office_oxide` runs the text of a comment together with the numbers of its anchor.
 fn read_cell_comments(package: &mut Package<'_>, main: &str, out: &mut TextBuilder) -> Outcome {
-    let role = |name: &str| match name {
-        "t" => Role::Run,
-        "comment" => Role::Block,
-        _ => Role::Other,
-    };
     let links = relationships(package, main);
     for [name, id] in package.elements(main, "sheet", ["name", ":id"])? {
         let Some(sheet) = links.iter().find(|link| link.id == id) else { continue };
         for link in relationships(package, &sheet.target).iter().filter(|it| it.kind == "comments")
         {
             out.start_part(&name);
-            prose::read(&package.text_of(&link.target)?, role, out)?;
+            prose::read(&package.text_of(&link.target)?, cell_text, out)?;
         }
     }
     Ok(())
+}
+
+fn cell_text(name: &str) -> Role {
+    match name {
+        "t" => Role::Run,
+        "si" | "is" | "comment" => Role::Block,
+        _ => Role::Other,
+    }
 }
 
 fn role(name: &str) -> Role {
@@ -122,6 +151,9 @@ fn role(name: &str) -> Role {
         "p" => Role::Block,
         // A chart's label, an old comment on a slide, and the text of a shape in Visio.
         "v" | "text" | "Text" => Role::Paragraph,
+        "r" => Role::Span,
+        "vertAlign" | "rPr" => Role::Format,
+        "comment" => Role::Caption("author"),
         "tc" => Role::Cell,
         "tr" => Role::Row,
         "txbxContent" | "rt" => Role::Aside,
@@ -137,15 +169,20 @@ fn role(name: &str) -> Role {
     }
 }
 
-/// The links from the part `from`, or from the package if that is empty, to other parts.
+/// The links from the part `from`, or from the package if that is empty, to other parts, and its
+/// hyperlinks.
 fn relationships(package: &mut Package<'_>, from: &str) -> Vec<Relationship> {
     let (dir, name) = from.split_at(from.rfind('/').map_or(0, |at| at + 1));
     let attributes = ["Id", "Type", "Target", "TargetMode"];
     let found = package.elements(&format!("{dir}_rels/{name}.rels"), "Relationship", attributes);
-    let inside = found.unwrap_or_default().into_iter().filter(|[.., mode]| mode != "External");
-    let relationship = |[id, url, target, _]: [String; 4]| {
+    let relationship = |[id, url, target, mode]: [String; 4]| {
         let kind = url.rsplit('/').next().unwrap_or_default().to_owned();
-        Relationship { id, kind, target: resolve(from, &target) }
+        let target = match (&*kind, &*mode) {
+            ("hyperlink", _) => target,
+            (_, "External") => return None,
+            _ => resolve(from, &target),
+        };
+        Some(Relationship { id, kind, target })
     };
-    inside.map(relationship).collect()
+    found.unwrap_or_default().into_iter().filter_map(relationship).collect()
 }

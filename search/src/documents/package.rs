@@ -7,7 +7,7 @@ use quick_xml::{Reader, XmlVersion};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::{Outcome, archive, epub, odf, ooxml};
+use super::{Outcome, archive, epub, odf, ooxml, salvage};
 use crate::readers::Extraction;
 use crate::{Gap, Reason, TextBuilder, decode};
 
@@ -18,17 +18,29 @@ pub(super) struct Package<'a> {
 }
 
 pub(super) fn read(bytes: &[u8], extraction: &Extraction<'_>, out: &mut TextBuilder) -> Outcome {
-    let zip = ZipArchive::new(Cursor::new(bytes))
-        .map_err(|_| Gap::broken("it is cut short, or its list of members is damaged"))?;
-    let mut package = Package { bytes, zip, extraction };
-    if package.has("META-INF/container.xml") {
+    if let Ok(zip) = ZipArchive::new(Cursor::new(bytes)) {
+        return read_package(Package { bytes, zip, extraction }, false, out);
+    }
+    out.note(Gap::broken("it is cut short, or its list of members is damaged"));
+    let bytes = &salvage::rebuild(bytes, &extraction.nesting)?[..];
+    let zip = ZipArchive::new(Cursor::new(bytes)).map_err(zip_gap)?;
+    read_package(Package { bytes, zip, extraction }, true, out)
+}
+
+/// A package that `is_cut` may have lost the parts that say what it is. An EPUB is then read as an
+/// archive, which needs no list of its chapters.
+fn read_package(mut package: Package<'_>, is_cut: bool, out: &mut TextBuilder) -> Outcome {
+    let has_manifest = package.has("META-INF/manifest.xml") || is_cut && package.has("mimetype");
+    if package.has("META-INF/container.xml") && !is_cut {
         epub::read(&mut package, out)
-    } else if package.has("content.xml") && package.has("META-INF/manifest.xml") {
+    } else if package.has("content.xml") && has_manifest {
         odf::read(&mut package, out)
     } else if package.has("encrypted-package") && package.has("mimetype") {
         Err(Gap::locked())
-    } else if let Some(main) = ooxml::main_part(&mut package) {
+    } else if let Some(main) = ooxml::main_part(&mut package).filter(|_| !is_cut) {
         ooxml::read(&mut package, &main, out)
+    } else if is_cut && ooxml::has_loose_parts(&package) {
+        ooxml::read_loose_parts(&mut package, out)
     } else {
         archive::read_zip(&mut package, out)
     }
@@ -40,9 +52,16 @@ pub(super) fn zip_gap(error: ZipError) -> Gap {
         ZipError::InvalidPassword | ZipError::UnsupportedArchive(ZipError::PASSWORD_REQUIRED) => {
             Gap::locked()
         }
-        ZipError::UnsupportedArchive(_) | ZipError::CompressionMethodNotSupported(_) => {
-            Gap::new(Reason::Binary, error)
+        ZipError::CompressionMethodNotSupported(number) => {
+            let method = match number {
+                12 => "bzip2".to_owned(),
+                14 => "LZMA".to_owned(),
+                95 => "xz".to_owned(),
+                _ => format!("method {number}"),
+            };
+            Gap::new(Reason::Binary, format_args!("no reader unpacks {method}"))
         }
+        ZipError::UnsupportedArchive(_) => Gap::new(Reason::Binary, error),
         _ => Gap::broken(error),
     }
 }

@@ -1,11 +1,14 @@
 //! Paragraphs and tables out of the XML of an office document.
 
+use std::collections::HashSet;
+
 use quick_xml::Reader;
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesStart, Event};
 
-use super::Outcome;
 use super::package::attribute;
+use super::{Outcome, sheets};
+use crate::text::superscript;
 use crate::{Gap, TextBuilder};
 
 /// What an element means for the text.
@@ -29,6 +32,12 @@ pub(super) enum Role {
     Page,
     /// It starts a part, which this attribute names.
     Part(&'static str),
+    /// Text in one format, which may be that of the style that it names.
+    Span,
+    /// The definition of a style.
+    Style,
+    /// It may make the span or the style that it lies in a superscript.
+    Format,
     Skipped,
 }
 
@@ -39,6 +48,15 @@ struct Flow {
     /// How many runs and paragraphs are open, and how many cells.
     runs: usize,
     cells: usize,
+    is_raised: bool,
+    /// What was typed into the open cell of an OpenDocument table, and where the cell starts in `line`.
+    typed: Option<(Typed, usize)>,
+}
+
+enum Typed {
+    Number(f64),
+    /// In ISO form.
+    Date(String),
 }
 
 struct Walk<'o> {
@@ -49,12 +67,22 @@ struct Walk<'o> {
     /// Finished asides that wait for the end of the body's line.
     asides: String,
     pages: u32,
+    /// The name of the style that is being defined.
+    style: Option<String>,
+    raised_styles: HashSet<String>,
 }
 
 /// Adds the text of `xml`. `role` gets the local name of each element.
 pub(super) fn read(xml: &str, role: impl Fn(&str) -> Role, out: &mut TextBuilder) -> Outcome {
-    let mut walk =
-        Walk { out, flow: Flow::default(), outer: Vec::new(), asides: String::new(), pages: 0 };
+    let mut walk = Walk {
+        out,
+        flow: Flow::default(),
+        outer: Vec::new(),
+        asides: String::new(),
+        pages: 0,
+        style: None,
+        raised_styles: HashSet::new(),
+    };
     let (mut reader, mut open) = (Reader::from_str(xml), Vec::new());
     reader.config_mut().expand_empty_elements = true;
     reader.config_mut().allow_dangling_amp = true;
@@ -90,8 +118,11 @@ pub(super) fn read(xml: &str, role: impl Fn(&str) -> Role, out: &mut TextBuilder
 
 impl Walk<'_> {
     fn text(&mut self, text: &str) {
-        if self.flow.runs > 0 {
-            self.flow.line.push_str(text);
+        let Flow { line, runs, is_raised, .. } = &mut self.flow;
+        match (*runs, *is_raised) {
+            (0, _) => {}
+            (_, true) => line.push_str(&superscript::after(line.chars().next_back(), text)),
+            (_, false) => line.push_str(text),
         }
     }
 
@@ -103,7 +134,13 @@ impl Walk<'_> {
                 self.flow.runs += 1;
             }
             Role::Block => self.end_paragraph(),
-            Role::Cell => self.flow.cells += 1,
+            Role::Cell => {
+                let number =
+                    attribute(tag, "value").and_then(|it| it.parse().ok()).map(Typed::Number);
+                let typed = number.or_else(|| attribute(tag, "date-value").map(Typed::Date));
+                self.flow.typed = typed.map(|typed| (typed, self.flow.line.len()));
+                self.flow.cells += 1;
+            }
             Role::Aside => self.outer.push(std::mem::take(&mut self.flow)),
             Role::Character(text) => self.flow.line.push_str(text),
             Role::Caption(name) => self.asides.extend(attribute(tag, name).map(|text| text + "\n")),
@@ -118,7 +155,16 @@ impl Walk<'_> {
                 self.out.start_part(&name);
                 self.out.push_line(&name);
             }
-            Role::Other | Role::Row | Role::Skipped => {}
+            Role::Span => {
+                let style = attribute(tag, "style-name");
+                self.flow.is_raised = style.is_some_and(|name| self.raised_styles.contains(&name));
+            }
+            Role::Style => self.style = attribute(tag, "name"),
+            Role::Format if raises(tag) => match &self.style {
+                Some(name) => drop(self.raised_styles.insert(name.clone())),
+                None => self.flow.is_raised = true,
+            },
+            Role::Other | Role::Row | Role::Format | Role::Skipped => {}
         }
     }
 
@@ -133,12 +179,27 @@ impl Walk<'_> {
             Role::Cell => {
                 self.flow.cells -= 1;
                 self.flow.line.truncate(self.flow.line.trim_end_matches(' ').len());
+                self.add_typed();
                 self.flow.line.push('\t');
             }
             Role::Row => self.end_line(),
+            Role::Span => self.flow.is_raised = false,
+            Role::Style => self.style = None,
             Role::Aside => {
                 self.end_line();
                 self.flow = self.outer.pop().unwrap_or_default();
+            }
+            _ => {}
+        }
+    }
+
+    /// Adds what was typed into the cell that ends here, if it shows something else.
+    fn add_typed(&mut self) {
+        let Flow { line, typed, .. } = &mut self.flow;
+        match typed.take().filter(|(_, start)| line.is_char_boundary(*start)) {
+            Some((Typed::Number(value), start)) => sheets::add_exact(value, start, line),
+            Some((Typed::Date(date), start)) if !line[start..].contains(&date) => {
+                *line += &format!(" ({date})");
             }
             _ => {}
         }
@@ -162,6 +223,12 @@ impl Walk<'_> {
             self.asides.extend([&line, "\n"]);
         }
     }
+}
+
+/// Whether a format is a superscript's, as Word, PowerPoint or OpenDocument says so.
+fn raises(format: &BytesStart<'_>) -> bool {
+    let position = ["val", "baseline", "text-position"].iter().find_map(|it| attribute(format, it));
+    position.is_some_and(|it| it.starts_with("super") || it.starts_with(|c| matches!(c, '1'..='9')))
 }
 
 /// The role of an element in a list of properties, in any of the formats.

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use encoding_rs::{Encoding, MACINTOSH, WINDOWS_1252};
 
 use super::Outcome;
+use crate::text::superscript;
 use crate::{Gap, Reason, TextBuilder};
 
 /// Where the text of a group goes.
@@ -24,6 +25,7 @@ struct Group {
     font: Option<i32>,
     /// How many characters follow each `\u` for readers that lack Unicode.
     fallback_len: i32,
+    is_raised: bool,
 }
 
 struct Parser<'a> {
@@ -47,7 +49,12 @@ struct Parser<'a> {
 pub(super) fn read(bytes: &[u8], out: &mut TextBuilder) -> Outcome {
     let mut parser = Parser {
         rest: super::without_mark(bytes),
-        group: Group { destination: Destination::Body, font: None, fallback_len: 1 },
+        group: Group {
+            destination: Destination::Body,
+            font: None,
+            fallback_len: 1,
+            is_raised: false,
+        },
         outer: Vec::new(),
         code_page: WINDOWS_1252,
         default_font: None,
@@ -106,6 +113,11 @@ impl Parser<'_> {
             let font = self.group.font.or(self.default_font).and_then(|font| self.fonts.get(&font));
             let encoded = std::mem::take(&mut self.encoded);
             let text = font.unwrap_or(&self.code_page).decode_without_bom_handling(&encoded).0;
+            let written =
+                if self.group.destination == Destination::Body { &self.body } else { &self.asides };
+            let before = written.last().and_then(|unit| char::from_u32((*unit).into()));
+            let text =
+                if self.group.is_raised { superscript::after(before, &text).into() } else { text };
             self.write(text.encode_utf16());
         }
     }
@@ -183,7 +195,9 @@ impl Parser<'_> {
             "ansicpg" => self.code_page = code_page(number).unwrap_or(self.code_page),
             "deff" => self.default_font = Some(number),
             "f" => self.group.font = Some(number),
-            "plain" => self.group.font = None,
+            "plain" => (self.group.font, self.group.is_raised) = (None, false),
+            "super" | "sub" | "nosupersub" => self.group.is_raised = word == "super",
+            "up" => self.group.is_raised = number > 0,
             "fcharset" | "cpg" if self.group.destination == Destination::FontTable => {
                 let page = if word == "cpg" { number } else { code_page_of_charset(number) };
                 self.fonts.extend(self.group.font.zip(code_page(page)));

@@ -9,7 +9,7 @@ use super::{MAX_INPUT_LEN, Readers, Route, takes};
 use crate::{Text, TextBuilder};
 
 /// The id of the built-in readers. Increase its version whenever any would give a different text.
-const BUILT_IN: &str = "documents 1";
+const BUILT_IN: &str = "documents 2";
 
 /// Runs [`Readers`] in worker processes. It starts one for each thread that needs one, and ends
 /// them when it is dropped.

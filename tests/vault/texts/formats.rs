@@ -49,9 +49,13 @@ fn cells_are_found_as_they_are_displayed_with_their_sheet() -> Result<()> {
     for name in ["budget.xlsx", "budget.xls", "budget.ods"] {
         let vault = Vault::in_memory()?;
         vault.write("a", sample(name))?;
-        let row = only_snippet(&vault, "grösse 1,234.50 1234.50 2025-06-17");
+        let row = only_snippet(&vault, "grösse 1,234.50 1234.50 1234.5 2025-06-17");
         assert_eq!(row.part.as_deref(), Some("Spring"), "{name}");
-        assert_eq!(only_snippet(&vault, "grösse").text, "Größe\t1,234.50\t2025-06-17", "{name}");
+        assert_eq!(
+            only_snippet(&vault, "grösse").text,
+            "Größe\t1,234.50 (1234.5)\t2025-06-17",
+            "{name}"
+        );
         assert_eq!(only_snippet(&vault, "remeasure").text, "Remeasure this.", "{name}");
         assert_eq!(only_snippet(&vault, "請求書 heron").part.as_deref(), Some("Autumn"), "{name}");
     }
@@ -171,6 +175,142 @@ fn mail_is_decoded_with_its_headers_and_attachments() -> Result<()> {
     vault.write("patch", patch)?;
     let Snippet { line, part, .. } = only_snippet(&vault, "owl");
     assert_eq!((line, part, paths(vault.find("läger lemur"))), (6, None, vec!["/patch".into()]));
+    assert_eq!(only_snippet(&vault, "läger").line, 2);
+
+    vault.write("seven", "From: a\nContent-Type: text/plain; charset=UTF-7\n\nM+APw-ller\n")?;
+    assert_eq!(paths(vault.find("müller")), ["/seven"]);
+    Ok(())
+}
+
+#[test]
+fn flowed_mail_is_joined_where_its_sender_broke_it() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let head =
+        "From: a@example.invalid\r\nContent-Type: text/plain; Format=Flowed; DelSp=Yes\r\n\r\n";
+    let body =
+        "Haftpflicht \r\nversicherung is  \r\ndue\r\n> quo \r\n> ted \r\nreply\r\n-- \r\nAnn\r\n";
+    vault.write("a", [head, body].concat())?;
+    let text = vault.view()?.text("a")?;
+    let joined = "\nHaftpflichtversicherung is due\n> quoted \nreply\n-- \nAnn\n";
+    assert!(text.as_str().ends_with(joined), "{}", text.as_str());
+    assert_eq!(paths(vault.find("haftpflichtversicherung quoted")), ["/a"]);
+    Ok(())
+}
+
+#[test]
+fn the_entities_of_a_dtd_are_expanded_within_a_limit() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let xml = "<?xml version='1.0'?>\n<!DOCTYPE r [ <!-- it's ] -->\n<!ENTITY ue '&#252;'>\n\
+        <!ENTITY who \"M&ue;ller\n[Ltd]\"><!ENTITY far SYSTEM 'far.xml'>\n]>\n<r>Dear &who;</r>";
+    vault.write("a", xml)?;
+    let snippet = only_snippet(&vault, "\"dear müller ltd\"");
+    assert_eq!((snippet.line, &*snippet.text), (7, "Dear Müller [Ltd]"));
+
+    vault
+        .write("b", format!("<!DOCTYPE r [<!ENTITY a '{}'>]><r>&a; end</r>", "&a;".repeat(3000)))?;
+    let text = vault.view()?.text("b")?;
+    assert!(text.as_str().len() < 9 << 20 && text.as_str().ends_with(" end\n"));
+    Ok(())
+}
+
+#[test]
+fn a_zip_that_is_cut_short_gives_the_text_that_is_left() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let names =
+        ["budget.ods", "budget.xlsx", "letter.docx", "letter.epub", "letter.odt", "talk.pptx"];
+    for name in names {
+        let bytes = sample(name);
+        let list = bytes.windows(4).position(|it| it == b"PK\x01\x02").unwrap();
+        vault.write(name, &bytes[..list - 20])?;
+    }
+    assert_eq!(
+        paths(vault.find("größe unsearchable:broken")),
+        names.map(|name| format!("/{name}"))
+    );
+    assert_eq!(paths(vault.find("xmlns NOT name:*.epub")), [""; 0]);
+
+    let body =
+        format!("<document><p><t>walrus</t></p><p><t>{} seal</t></p></document>", prose(1, 9000));
+    for (name, word) in [("word/document.xml", "docx"), ("notes.txt", "zip")] {
+        let whole = zip(&[(name, body.as_bytes())]);
+        vault.write(word, &whole[..whole.len() / 2])?;
+    }
+    assert_eq!(paths(vault.find("walrus unsearchable:broken NOT seal")), ["/docx", "/zip"]);
+    Ok(())
+}
+
+#[test]
+fn the_target_of_a_link_is_searched() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let link = br#"<Relationship Type="a/hyperlink" Target="https://example.invalid/refund" TargetMode="External"/>"#;
+    let main = br#"<Relationship Type="a/officeDocument" Target="a.xml"/>"#;
+    vault.write(
+        "docx",
+        zip(&[("_rels/.rels", main), ("a.xml", b"<t>here</t>"), ("_rels/a.xml.rels", link)]),
+    )?;
+    let content = br#"<p><a xlink:href="https://example.invalid/refund">here</a></p>"#;
+    vault.write("odt", zip(&[("META-INF/manifest.xml", b""), ("content.xml", content)]))?;
+    for name in ["docx", "odt"] {
+        assert_eq!(vault.view()?.text(name)?.as_str(), "here\nhttps://example.invalid/refund\n");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_superscript_is_kept_apart_from_what_it_follows() -> Result<()> {
+    let main = br#"<Relationship Type="a/officeDocument" Target="a.xml"/>"#;
+    let office = |format: &str| {
+        let run = |plain, raised| format!("<r><t>{plain}</t></r><r>{format}<t>{raised}</t></r>");
+        let xml = format!("<p>{}{}</p>", run("250", "12"), run(" claim", "a"));
+        zip(&[("_rels/.rels", main), ("a.xml", xml.as_bytes())])
+    };
+    let odt = br#"<a><style name="T"><text-properties text-position="super 58%"/></style>
+        <p>250<span style-name="T">12</span> claim<span style-name="T">a</span></p></a>"#;
+    let pdf = "BT /F 10 Tf (250) Tj /F 7 Tf 4 Ts (12) Tj /F 10 Tf 0 Ts ( claim) Tj /F 7 Tf 4 Ts (a) Tj ET";
+    for (name, bytes) in [
+        ("docx", office(r#"<rPr><vertAlign w:val="superscript"/></rPr>"#)),
+        ("pptx", office(r#"<rPr baseline="30000"/>"#)),
+        ("odt", zip(&[("META-INF/manifest.xml", b""), ("content.xml", odt)])),
+        ("rtf", br"{\rtf1 250{\super 12} claim\super a\nosupersub}".to_vec()),
+        ("pdf", pdf_of(&[pdf])),
+        ("html", b"<p>250<sup>12</sup> claim<sup>a</sup></p>".to_vec()),
+    ] {
+        let vault = Vault::in_memory()?;
+        vault.write(name, bytes)?;
+        assert_eq!(only_snippet(&vault, "250 claim").text, "250¹² claim\u{200B}a", "{name}");
+    }
+    Ok(())
+}
+
+#[test]
+fn an_xls_is_shown_in_its_own_formats_and_is_broken_if_it_is_cut() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let book = sample("formats.xls");
+    vault.write("a", &book)?;
+    let shown = "01067\n(555) 123-4567\n09.07.2024 (2024-07-09)\n49.90 € (49.9)\n";
+    let text = vault.view()?.text("a")?;
+    assert!(text.as_str().contains(shown), "{}", text.as_str());
+    vault.write("cut", &book[..book.len() / 2])?;
+    assert_eq!(paths(vault.find("unsearchable:broken")), ["/cut"]);
+    Ok(())
+}
+
+#[test]
+fn a_date_in_an_ods_is_also_given_in_iso_form() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let cell = br#"<table-cell office:date-value="2024-07-09"><p>9 July</p></table-cell>"#;
+    vault.write("a", zip(&[("META-INF/manifest.xml", b""), ("content.xml", cell)]))?;
+    assert_eq!(vault.view()?.text("a")?.as_str(), "9 July (2024-07-09)\n");
+    Ok(())
+}
+
+#[test]
+fn the_author_of_a_comment_is_searched() -> Result<()> {
+    let vault = Vault::in_memory()?;
+    let main = br#"<Relationship Type="a/officeDocument" Target="a.xml"/>"#;
+    let comment = br#"<comment w:author="Zelda"><p><t>Why?</t></p></comment>"#;
+    vault.write("a", zip(&[("_rels/.rels", main), ("a.xml", comment)]))?;
+    assert_eq!(vault.view()?.text("a")?.as_str(), "Zelda\nWhy?\n");
     Ok(())
 }
 

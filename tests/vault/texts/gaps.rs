@@ -56,7 +56,10 @@ fn each_kind_is_reported_once_counted_and_listed() {
         assert!(!counts.is_partial);
         assert_eq!(paths(vault.find("unsearchable:any")).len(), files.len());
         assert_eq!(paths(vault.find("unsearchable:locked")), ["/in/locked", "/in/zip"]);
-        assert_eq!(paths(vault.find("kestrel")), ["/in/cut-gzip", "/in/half-scan", "/in/zip"]);
+        assert_eq!(
+            paths(vault.find("kestrel")),
+            ["/in/cut-docx", "/in/cut-gzip", "/in/half-scan", "/in/zip"]
+        );
         let hit = vault.search("unsearchable:locked name:zip")?.next().unwrap()?;
         assert_eq!(hit.gap.unwrap().detail, "a: it needs a password");
         assert_fails!(vault.view()?.text("in/scan"), Error::Unsearchable { .. });

@@ -46,3 +46,23 @@ fn a_hyphen_at_the_end_of_a_line_may_join_a_word_or_two() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn bookmarks_and_the_targets_of_links_are_searched() -> Result<()> {
+    let link = "<</Subtype/Link/A<</S/URI/URI(https://example.invalid/refund)>>>>";
+    // The last bookmark leads back to the first.
+    let pdf = format!(
+        "%PDF-1.4\n1 0 obj<</Type/Catalog/Pages 2 0 R/Outlines<</First 4 0 R>>>>endobj\n\
+         2 0 obj<</Type/Pages/Kids[3 0 R]/Count 1>>endobj\n\
+         3 0 obj<</Type/Page/Parent 2 0 R/Annots[{link}{link}]>>endobj\n\
+         4 0 obj<</Title(Claims)/First 5 0 R/Next 6 0 R>>endobj\n\
+         5 0 obj<</Title<FEFF004B00F6006C006E>>>endobj\n\
+         6 0 obj<</Title(Index)/Next 4 0 R>>endobj\ntrailer<</Root 1 0 R>>"
+    );
+    let vault = Vault::in_memory()?;
+    vault.write("a", pdf)?;
+    let text = vault.view()?.text("a")?;
+    assert_eq!(text.as_str(), "https://example.invalid/refund\nClaims\nKöln\nIndex\n");
+    assert_eq!(paths(vault.find("köln refund")), ["/a"]);
+    Ok(())
+}

@@ -6,6 +6,8 @@
 use hayro_font::kurbo::{Point, Vec2};
 use unicode_normalization::UnicodeNormalization;
 
+use crate::text::superscript;
+
 /// A wider gap than this is a space. Kerning stays below it, and the spaces of a tight line above.
 const SPACE: f64 = 0.11;
 /// The widest gap that can lie between the letters of a spread word.
@@ -14,6 +16,8 @@ const MAX_SPREAD: f64 = 0.4;
 const OFF_LINE: f64 = 0.6;
 /// So does a glyph that is this far back.
 const BACK: f64 = 2.5;
+/// A raised glyph that is smaller than this is a superscript.
+const SUPERSCRIPT: f64 = 0.85;
 /// Kana that are smaller than this, just off the line, say how its ideographs are read.
 const RUBY: f64 = 0.62;
 
@@ -47,6 +51,24 @@ pub(super) struct Layout {
 
 impl Layout {
     pub(super) fn add(&mut self, text: &str, place: Placement) {
+        match self.letter_below(text, place) {
+            Some(before) => self.add_glyph(&superscript::after(Some(before), text), place),
+            None => self.add_glyph(text, place),
+        }
+    }
+
+    /// If the glyph is a superscript that touches the last letter, that letter.
+    fn letter_below(&self, text: &str, place: Placement) -> Option<char> {
+        let (last, before) = (self.last?, self.line.last()?.c);
+        let step = (place.start - last.end) / last.em;
+        let (rise, gap) = (last.direction.cross(step), step.dot(last.direction));
+        let starts = place.em < SUPERSCRIPT * last.em && (0.2..OFF_LINE).contains(&rise);
+        let goes_on = superscript::is_digit(before) && rise.abs() < 0.05 && place.em == last.em;
+        let is_kana = text.starts_with(|c| matches!(c, '\u{3041}'..='\u{30FF}'));
+        ((starts || goes_on) && gap.abs() < SPACE && !is_kana).then_some(before)
+    }
+
+    fn add_glyph(&mut self, text: &str, place: Placement) {
         let mut chars = text.chars();
         let Some(first) = chars.next() else { return };
         let mut gap = 0.0;

@@ -1,4 +1,5 @@
-//! PDF: the text of each page, its annotations and form fields, its attachments and its properties.
+//! PDF: the text of each page, its annotations and form fields, its attachments, bookmarks and
+//! properties.
 //!
 //! `hayro` parses the file and its fonts. Here the text operators are run, and the glyphs that they
 //! place are joined into words and lines.
@@ -7,7 +8,7 @@ mod content;
 mod font;
 mod layout;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use hayro_syntax::object::{self, Array, Dict, Name, Stream};
@@ -41,7 +42,7 @@ pub(super) fn read(
         let found = Interpreter::run_page(page, &mut fonts);
         out.start_page(number);
         out.push(&found.text);
-        add_annotations(page, extraction, out);
+        add_annotations(page, &found.text, extraction, out);
         broken.extend(found.is_broken.then_some(number));
         if found.unknown_glyphs > found.letters.max(MIN_UNKNOWN) {
             unreadable.push(number);
@@ -71,10 +72,8 @@ pub(super) fn read(
         (!scans.is_empty()).then(|| Gap::new(Reason::Scan, problem()))
     };
 
-    let names = pdf
-        .xref()
-        .get::<Dict<'_>>(pdf.xref().root_id())
-        .and_then(|root| root.get::<Dict<'_>>("Names"));
+    let root = pdf.xref().get::<Dict<'_>>(pdf.xref().root_id()).unwrap_or_default();
+    let names = root.get::<Dict<'_>>("Names");
     if let Some(tree) = names.and_then(|names| names.get("EmbeddedFiles")) {
         add_attachments(&tree, 8, extraction, out);
     }
@@ -85,7 +84,23 @@ pub(super) fn read(
     {
         property.iter().for_each(|bytes| out.push_line(&text_string(bytes)));
     }
+    add_bookmarks(&root, out);
     gap.map_or(Ok(()), Err)
+}
+
+/// Adds the title of each bookmark, in the order of the outline.
+fn add_bookmarks(root: &Dict<'_>, out: &mut TextBuilder) {
+    let mut unvisited = Vec::from_iter(root.get::<Dict<'_>>("Outlines"));
+    // The links of a malformed outline can form a cycle.
+    let mut seen = HashSet::new();
+    while let Some(item) = unvisited.pop() {
+        string(&item, "Title").iter().for_each(|title| out.push_line(title));
+        for link in ["Next", "First"] {
+            if item.get_ref(link).is_none_or(|target| seen.insert(target)) {
+                unvisited.extend(item.get::<Dict<'_>>(link));
+            }
+        }
+    }
 }
 
 fn pages(numbers: &[u32]) -> String {
@@ -95,16 +110,24 @@ fn pages(numbers: &[u32]) -> String {
     }
 }
 
-/// Adds what was typed into the page's form fields, its comments, and the files pinned to it.
-fn add_annotations(page: &Page<'_>, extraction: &Extraction<'_>, out: &mut TextBuilder) {
+/// Adds what was typed into the page's form fields, its comments, the targets of its links, and the
+/// files pinned to it.
+fn add_annotations(
+    page: &Page<'_>,
+    shown: &str,
+    extraction: &Extraction<'_>,
+    out: &mut TextBuilder,
+) {
     let annotations = page.raw().get::<Array<'_>>("Annots").unwrap_or_default();
-    let mut files = Vec::new();
+    let (mut files, mut targets) = (Vec::new(), HashSet::new());
     for annotation in annotations.iter::<Dict<'_>>() {
         let text = match annotation.get::<Name<'_>>("Subtype").as_deref() {
             Some(b"Widget") => {
                 string(&annotation, "V").or_else(|| string(&annotation.get("Parent")?, "V"))
             }
-            Some(b"Link" | b"Popup") => None,
+            Some(b"Link") => (annotation.get("A").and_then(|action| string(&action, "URI")))
+                .filter(|target| !shown.contains(target) && targets.insert(target.clone())),
+            Some(b"Popup") => None,
             _ => string(&annotation, "Contents"),
         };
         text.iter().for_each(|text| out.push_line(text));
