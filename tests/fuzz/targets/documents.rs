@@ -41,7 +41,7 @@ fn pdf(page: &[u8], content: &[u8]) -> Vec<u8> {
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((choice, bytes)) = input.split_first() else { return };
     let links = br#"<Relationship Type="officeDocument" Target="a.xml"/>"#;
-    let file = match choice % 9 {
+    let file = match choice % 10 {
         0 => [br"{\rtf1", bytes].concat(),
         1 => [b"MIME-Version: 1.0\n", bytes].concat(),
         2 => [b"From -\nSubject: =?\n", bytes].concat(),
@@ -50,6 +50,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         5 => zip(&[("_rels/.rels", links), ("a.xml", bytes), ("_rels/a.xml.rels", bytes)]),
         6 => zip(&[("META-INF/manifest.xml", b""), ("content.xml", bytes)]),
         7 => zip(&[("META-INF/container.xml", br#"<rootfile full-path="a"/>"#), ("a", bytes)]),
+        8 => [b"PK\x03\x04", bytes].concat(),
         _ => bytes.to_vec(),
     };
     let text = EXTRACTOR.extract_here(&file);
