@@ -176,16 +176,19 @@ fn group_end(text: &str, start: usize) -> Option<usize> {
 
 /// The last byte, from `at` on, of the first group that another may follow.
 fn next_group_end(bytes: &[u8], mut at: usize) -> Option<usize> {
-    // With no branch, the test of 32 places compiles to vector instructions.
+    // With no branch, the test of 16 places compiles to vector instructions.
     let is_end = |last: u8, next: u8, then: u8| {
         let is_mark = (next.wrapping_sub(b'-') < 3) | (next.wrapping_sub(b'(') < 2);
         let is_space = (next == b' ') & (then != b' ') | (next == 0xC2) | (next == 0xE2);
         is_in_group(last) & (is_mark | is_space) & (then.wrapping_sub(b'a') >= 26)
     };
-    while let Some(block) = bytes[at..].first_chunk::<34>()
-        && !(0..32).fold(false, |any, at| any | is_end(block[at], block[at + 1], block[at + 2]))
-    {
-        at += 32;
+    while let Some(block) = bytes[at..].first_chunk::<18>() {
+        let flags =
+            std::array::from_fn(|at| u8::from(is_end(block[at], block[at + 1], block[at + 2])));
+        match u128::from_le_bytes(flags) {
+            0 => at += 16,
+            found => return Some(at + found.trailing_zeros() as usize / 8),
+        }
     }
     bytes[at..].array_windows().position(|&[a, b, c]| is_end(a, b, c)).map(|found| at + found)
 }
