@@ -14,7 +14,7 @@ use super::{Replacement, mime, replace};
 /// Returns `None` if `text` has nothing to resolve.
 pub(super) fn resolve(text: &str) -> Option<String> {
     // Backslashes come before control codes, since `\x1b[31m` spells one.
-    const PASSES: [fn(&str) -> Option<String>; 12] = [
+    const PASSES: [fn(&str) -> Option<String>; 13] = [
         mime::korean_shifts,
         folded_lines,
         mime::encoded_words,
@@ -26,6 +26,7 @@ pub(super) fn resolve(text: &str) -> Option<String> {
         tags,
         |text| emphasis(text, "*"),
         |text| emphasis(text, "__"),
+        |text| emphasis(text, "=="),
         links,
     ];
     PASSES.iter().fold(None, |done, pass| pass(done.as_deref().unwrap_or(text)).or(done))
@@ -62,7 +63,7 @@ fn backslashes(text: &str) -> Option<String> {
     })
 }
 
-/// `\u00f6`, `\u{f6}`, `\U000000f6`, or a pair of surrogates, at `at`.
+/// `\u00f6`, `\u{f6}`, `\U000000f6`, `%u00f6`, or a pair of surrogates, at `at`.
 fn code_points(text: &str, at: usize) -> Option<Replacement> {
     let number = |at: usize| {
         let rest = text.get(at..)?;
@@ -71,7 +72,7 @@ fn code_points(text: &str, at: usize) -> Option<Replacement> {
                 let len = digits.iter().take(7).position(|&byte| byte == b'}')?;
                 (3, len, 4 + len)
             }
-            [b'\\', b'u', ..] => (2, 4, 6),
+            [b'\\' | b'%', b'u', ..] => (2, 4, 6),
             [b'\\', b'U', ..] => (2, 8, 10),
             _ => return None,
         };
@@ -177,15 +178,23 @@ fn control_codes(text: &str) -> Option<String> {
 fn references(text: &str) -> Option<String> {
     let bytes = text.as_bytes();
     replace(text, memchr2_iter(b'&', b'%', bytes), |at| {
-        if bytes[at] == b'%' {
+        if bytes[at..].starts_with(b"%u") {
+            return code_points(text, at);
+        } else if bytes[at] == b'%' {
             // Lower-case hex is rare in a URL, and `%2d` is common in C.
             let is_format = matches!(bytes.get(at + 1..at + 3)?, [b'0'..=b'9', b'a'..=b'f']);
             return if is_format { None } else { encoded_bytes(text, at, "%", 16, 2) };
         }
         let is_name = |byte: &&u8| byte.is_ascii_alphanumeric() || **byte == b'#';
-        let end = at + 1 + bytes[at + 1..].iter().take(32).take_while(is_name).count();
-        let reference = (bytes.get(end) == Some(&b';')).then(|| &text[at..=end])?;
-        Replacement::new(at..end + 1, on_one_line(&resolve_reference(reference)?))
+        let resolve = |name: usize| {
+            let end = name + bytes[name..].iter().take(32).take_while(is_name).count();
+            let reference =
+                (bytes.get(end) == Some(&b';')).then(|| format!("&{}", &text[name..=end]))?;
+            Replacement::new(at..end + 1, on_one_line(&resolve_reference(&reference)?))
+        };
+        // Feeds and mail often escape a text twice.
+        let twice = bytes[at..].starts_with(b"&amp;").then(|| resolve(at + 5));
+        twice.flatten().or_else(|| resolve(at + 1))
     })
 }
 
@@ -204,7 +213,8 @@ fn tags(text: &str) -> Option<String> {
     })
 }
 
-/// Markdown's `**W**ord`, `un*believ*able` and `__W__ord`. A single `_` is more likely in a name.
+/// Markdown's `**W**ord`, `un*believ*able`, `__W__ord` and `==W==ord`. A single `_` is more likely in
+/// a name.
 fn emphasis(text: &str, mark: &str) -> Option<String> {
     let bytes = text.as_bytes();
     replace(text, memmem::find_iter(bytes, mark), |at| {

@@ -173,10 +173,13 @@ impl Text {
     fn unescaped(&self) -> Option<&str> {
         let unescape = || {
             let is_prose = matches!(self.origin, Origin::Extracted | Origin::Markup(Dialect::Html));
-            let passes: [Pass<'_>; 4] =
-                [&escapes::resolve, &typeset::join_across_pages, &timestamps::separate, &|text| {
-                    ungroup_digits(text, is_prose)
-                }];
+            let passes: [Pass<'_>; 5] = [
+                &escapes::resolve,
+                &typeset::join_across_pages,
+                &|text| is_prose.then(|| typeset::close_up(text))?,
+                &timestamps::separate,
+                &|text| ungroup_digits(text, is_prose),
+            ];
             let apply = |done: Option<String>, pass: Pass<'_>| {
                 pass(done.as_deref().unwrap_or(&self.source)).or(done)
             };

@@ -52,6 +52,25 @@ pub(super) fn join_across_pages(text: &str) -> Option<String> {
     })
 }
 
+/// Closes up a word of four or more letters that is set `S P A C E D`, as headings and form fields are.
+pub(super) fn close_up(text: &str) -> Option<String> {
+    let is_cased = |c: char| c.is_uppercase() || c.is_lowercase();
+    replace(text, memchr::memchr_iter(b' ', text.as_bytes()), |at| {
+        let before = text[..at].strip_suffix(is_cased)?;
+        if before.ends_with(char::is_alphanumeric) {
+            return None;
+        }
+        let (mut rest, mut letters) = (&text[at..], 1);
+        while let Some(after) = rest.strip_prefix(' ').and_then(|it| it.strip_prefix(is_cased))
+            && !after.starts_with(char::is_alphanumeric)
+        {
+            (rest, letters) = (after, letters + 1);
+        }
+        let word = before.len()..text.len() - rest.len();
+        (letters >= 4).then(|| Replacement::new(word.clone(), text[word].replace(' ', "")))?
+    })
+}
+
 /// Drops the separators of thousands, so that `1234.50` finds `1,234.50` and `1234,50` finds
 /// `1 234,50`. Unless `is_prose`, it does so only in a number that has two decimals, since in source
 /// code `1,234` is two numbers.

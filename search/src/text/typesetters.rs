@@ -8,6 +8,7 @@ use super::{Replacement, replace};
 /// The letters that TeX has commands for. The tokenizer folds each to its name.
 const TEX_LETTERS: [&str; 13] =
     ["ss", "ae", "oe", "aa", "o", "l", "i", "j", "AE", "OE", "AA", "O", "L"];
+const TEX_ACCENTS: [char; 7] = ['"', '\'', '`', '^', '~', '=', '.'];
 
 /// `K\"oln`, `Stra{\ss}e`, `Fran\c{c}ais`, `\textbf{W}ord` and `1\,234`, at the backslash.
 pub(super) fn tex(text: &str, at: usize) -> Option<Replacement> {
@@ -16,7 +17,7 @@ pub(super) fn tex(text: &str, at: usize) -> Option<Replacement> {
         return between_digits(text, at..at + 2, "\u{202F}");
     }
     let name_len = rest.bytes().take(16).take_while(u8::is_ascii_alphabetic).count();
-    let is_accent = rest.starts_with(['"', '\'', '`', '^', '~', '=', '.']);
+    let is_accent = rest.starts_with(TEX_ACCENTS);
     let (name, after) = rest.split_at(if is_accent { 1 } else { name_len });
     let (letters, after) = if TEX_LETTERS.contains(&name) {
         (if name.eq_ignore_ascii_case("aa") { &name[..1] } else { name }, past_name(after))
@@ -32,14 +33,18 @@ pub(super) fn tex(text: &str, at: usize) -> Option<Replacement> {
     } else {
         let is_vowel = |c: char| "aeiouyncsz".contains(c.to_ascii_lowercase());
         // At the start of a word the accent hides nothing, and is more likely a quotation mark.
-        let follows = text[..at].ends_with(|c: char| c.is_alphabetic() || c == '{');
+        let follows = text[..at].ends_with(|c: char| c.is_alphabetic() || matches!(c, '{' | '}'));
         (is_accent && follows && after.starts_with(is_vowel)).then(|| after.split_at(1))?
     };
     let (before, after) = match (text[..at].strip_suffix('{'), after.strip_prefix('}')) {
         (Some(before), Some(after)) => (before, after),
         _ => (&text[..at], after),
     };
-    in_word(text, before.len()..text.len() - after.len(), letters)
+    let range = before.len()..text.len() - after.len();
+    match after.strip_prefix('\\').is_some_and(|next| next.starts_with(TEX_ACCENTS)) {
+        true => Replacement::new(range, letters.to_owned()),
+        false => in_word(text, range, letters),
+    }
 }
 
 /// What follows the braces or the space that end a command's name.
@@ -47,7 +52,8 @@ fn past_name(after: &str) -> &str {
     after.strip_prefix("{}").or(after.strip_prefix(' ')).unwrap_or(after)
 }
 
-/// What TeX writes with no backslash: German's `Gr"un` and `Stra"se`, and the comma of `1{,}999`.
+/// What TeX writes with no backslash: German's `Gr"un`, `Stra"se` and `Auf"|lage`, and the comma of
+/// `1{,}999`.
 pub(super) fn tex_shorthands(text: &str) -> Option<String> {
     let bytes = text.as_bytes();
     let umlauts = replace(text, memchr_iter(b'"', bytes), |at| {
@@ -55,6 +61,9 @@ pub(super) fn tex_shorthands(text: &str) -> Option<String> {
             [before, ..] if !before.is_ascii_alphabetic() => return None,
             [.., b'a' | b'o' | b'u' | b'A' | b'O' | b'U'] => "",
             [.., b's'] => "s",
+            [.., b'|' | b'-'] if text[at + 2..].starts_with(char::is_lowercase) => {
+                return Replacement::new(at..at + 2, "");
+            }
             _ => return None,
         };
         Replacement::new(at..at + 1, letter)

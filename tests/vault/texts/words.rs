@@ -82,6 +82,12 @@ const CASES: &[(&str, &[&str], &[&str])] = &[
         &["kündigung", "\"der gebühr\""],
         &[],
     ),
+    (
+        r#"%u00D6sterreich Gr&amp;uuml;n ==mark==ed Auf"|lage \L{}\'od\'z"#,
+        &["österreich", "grün", "marked", "auflage", "łódź"],
+        &[],
+    ),
+    ("<p>the M Ü L L E R file, a b c</p>", &["müller", "\"the müller file\""], &["abc"]),
     ("commit 3fa17b9c", &["3fa17b9c", "3fa*"], &["17"]),
     ("good 🔥 job 👍🏽", &["🔥", "job 🔥", "👍", "\"good job\""], &["job 🎉"]),
     (
