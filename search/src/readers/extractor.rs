@@ -3,13 +3,13 @@
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
-use super::extraction::{Extraction, too_large};
+use super::extraction::Extraction;
 use super::worker::Worker;
 use super::{MAX_INPUT_LEN, Readers, Route, takes};
 use crate::{Text, TextBuilder};
 
 /// The id of the built-in readers. Increase its version whenever any would give a different text.
-const BUILT_IN: &str = "documents 1";
+const BUILT_IN: &str = "documents 2";
 
 /// Runs [`Readers`] in worker processes. It starts one for each thread that needs one, and ends
 /// them when it is dropped.
@@ -58,13 +58,10 @@ impl Extractor {
     /// The text of a file of `size` that starts with `bytes`. What goes wrong in a reader is a gap
     /// in the text. It is an error only if no process can be started.
     pub fn extract(&self, bytes: Vec<u8>, size: u64) -> io::Result<Text> {
-        let is_cut = size > bytes.len() as u64;
-        let text = match self.readers.route(&bytes) {
-            Route::Nobody => return Ok(Text::of_bytes(bytes, is_cut)),
-            route if is_cut && !route.reads_starts() => TextBuilder::new().finish(),
-            _ => self.in_worker(&bytes)?,
-        };
-        Ok(if is_cut { text.with_gap(Some(too_large())) } else { text })
+        match self.readers.route(&bytes) {
+            Route::Nobody => Ok(Self::decode(bytes, size)),
+            route => route.read_start(size > bytes.len() as u64, || self.in_worker(&bytes)),
+        }
     }
 
     /// Like [`extract`](Self::extract), as if there were no readers.
@@ -76,6 +73,11 @@ impl Extractor {
     /// Reads a whole file in this process, with no limit of time or memory. For the fuzzer.
     pub fn extract_here(&self, mut bytes: &[u8]) -> Text {
         Extraction::new(&self.readers).read(&mut bytes)
+    }
+
+    /// Ends the processes that wait for a file. Others start when they are needed.
+    pub fn end_idle_workers(&self) {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner).clear();
     }
 
     fn in_worker(&self, bytes: &[u8]) -> io::Result<Text> {

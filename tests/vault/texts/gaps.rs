@@ -56,7 +56,10 @@ fn each_kind_is_reported_once_counted_and_listed() {
         assert!(!counts.is_partial);
         assert_eq!(paths(vault.find("unsearchable:any")).len(), files.len());
         assert_eq!(paths(vault.find("unsearchable:locked")), ["/in/locked", "/in/zip"]);
-        assert_eq!(paths(vault.find("kestrel")), ["/in/cut-gzip", "/in/half-scan", "/in/zip"]);
+        assert_eq!(
+            paths(vault.find("kestrel")),
+            ["/in/cut-docx", "/in/cut-gzip", "/in/half-scan", "/in/zip"]
+        );
         let hit = vault.search("unsearchable:locked name:zip")?.next().unwrap()?;
         assert_eq!(hit.gap.unwrap().detail, "a: it needs a password");
         assert_fails!(vault.view()?.text("in/scan"), Error::Unsearchable { .. });
@@ -68,6 +71,18 @@ fn each_kind_is_reported_once_counted_and_listed() {
         assert_eq!(vault.view()?.count_unsearchable()?.by_reason[&Reason::Scan], 4);
         Ok(())
     });
+}
+
+#[test]
+fn tagging_by_query_indexes_first_if_the_query_needs_it() -> Result<()> {
+    let vault = Scratch::new(&VaultOptions::new());
+    vault.write("locked", sample("locked.pdf"))?;
+    let counts = |it: TagReport| (it.matched, it.changed, it.index.unsearchable.len());
+    assert_eq!(counts(vault.tag_where("name:locked", &["a"])?), (1, 1, 0));
+    assert_eq!(counts(vault.tag_where("unsearchable:any", &["a"])?), (1, 0, 1));
+    assert_eq!(counts(vault.untag_where("kestrel", &["a"])?), (0, 0, 0));
+    assert_eq!(counts(vault.untag_where("unsearchable:locked", &["a"])?), (1, 1, 0));
+    Ok(())
 }
 
 #[test]

@@ -12,6 +12,7 @@ pub(crate) mod marker;
 mod open;
 mod plan;
 mod streams;
+mod tag_query;
 pub mod text;
 mod upkeep;
 
@@ -25,6 +26,7 @@ pub use locate::Location;
 pub use open::VaultOptions;
 pub use plan::MergePlan;
 pub use streams::FileWriter;
+pub use tag_query::TagReport;
 
 use crate::base::model::BranchId;
 use crate::base::progress::Observer;

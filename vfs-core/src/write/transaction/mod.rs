@@ -14,7 +14,7 @@ mod ranges;
 mod replay;
 mod request;
 mod restore;
-mod tag_query;
+pub(crate) mod tag_query;
 mod tree;
 
 use std::collections::{BTreeSet, HashMap};
