@@ -5,6 +5,9 @@ use std::vec;
 
 use super::{Algorithm, Change, Placement, changes, split};
 
+/// A histogram diff takes time in proportion to the lines times the changes.
+const MOST_LINES_BY_HISTOGRAM: usize = 20_000;
+
 /// The side that wins where both changed the same lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Favour {
@@ -26,8 +29,9 @@ pub(crate) fn merge(
     favour: Option<Favour>,
 ) -> Option<Vec<u8>> {
     let texts = [base, ours, theirs];
+    let is_short = || texts.iter().all(|text| split(text).len() <= MOST_LINES_BY_HISTOGRAM);
     merge_by(Algorithm::Myers, texts, None)
-        .or_else(|| merge_by(Algorithm::Histogram, texts, None))
+        .or_else(|| is_short().then(|| merge_by(Algorithm::Histogram, texts, None))?)
         .or_else(|| merge_by(Algorithm::Myers, texts, Some(favour?)))
 }
 

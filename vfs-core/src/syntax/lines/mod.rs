@@ -31,7 +31,7 @@ fn split(text: &[u8]) -> Vec<&[u8]> {
     text.split_inclusive(|&byte| byte == b'\n').collect()
 }
 
-/// Both algorithms have git's cut-offs, which give up on the best diff before the time turns quadratic.
+/// Myers has git's cut-offs, which give up on the shortest diff before the time turns quadratic.
 fn changes(
     old: &[&[u8]],
     new: &[&[u8]],

@@ -72,10 +72,11 @@ fn merges_agree_with_git_merge_file() {
 
 #[test]
 fn what_only_git_merge_finds_clean_is_clean() {
-    let texts = ["bac--", "a-cab-", "ba-c--"].map(|text| text.replace("", "\n")[1..].to_owned());
-    let [base, ours, theirs] = texts.each_ref().map(|text| text.as_bytes());
+    let texts = ["edddb", "eayddbb-", "eddxxb", "eaydxxbb-"]
+        .map(|text| text.replace("", "\n")[1..].to_owned());
+    let [base, ours, theirs, by_git] = texts.each_ref().map(|text| text.as_bytes());
     assert_eq!(merge_by(Algorithm::Myers, [base, ours, theirs], None), None);
-    assert_eq!(merge(base, ours, theirs, None).unwrap(), ours);
+    assert_eq!(merge(base, ours, theirs, None).unwrap(), by_git);
 }
 
 #[test]
