@@ -48,7 +48,7 @@ impl<'a> Merger<'a> {
             let faults = self.merged().faults()?;
             if faults.is_empty() {
                 return self.check_resolutions_hold();
-            } else if self.mend_by_path(&faults)? {
+            } else if self.mend_by_path(&faults, &verdicts)? {
                 continue;
             }
             // While a conflict is open, later faults are side effects of a choice that nobody made.
@@ -99,7 +99,7 @@ impl<'a> Merger<'a> {
     }
 
     /// Mends the faults that need no choice. Returns whether there were any.
-    fn mend_by_path(&mut self, faults: &[Fault]) -> Result<bool> {
+    fn mend_by_path(&mut self, faults: &[Fault], verdicts: &Verdicts) -> Result<bool> {
         // Folding makes the list of faults out of date.
         if self.fold_all(faults)? {
             return Ok(true);
@@ -107,6 +107,10 @@ impl<'a> Merger<'a> {
         let (mut places, mut has_mended) = (None, false);
         for fault in faults {
             let Fault::Orphan { child, parent } = *fault else { continue };
+            // What a directory holds shares its fate in a conflict.
+            if verdicts.contains_key(&parent) {
+                continue;
+            }
             let places = places.get_or_insert_with(|| self.merged().new_places());
             // Another directory may have taken the path of the one that is gone.
             let (mut names, mut seen, mut dir) = (Vec::new(), HashSet::new(), Some(parent));
