@@ -12,8 +12,8 @@ use crate::failure::{Failure, Result};
 use crate::output::Output;
 
 /// The hint after conflicts that were not settled.
-pub const HOW: &str =
-    "settle each with --take-ours PATH, --take-theirs PATH or --resolve PATH FILE";
+pub const HOW: &str = "settle each with --take-ours PATH, --take-theirs PATH or --resolve PATH FILE, \
+                       or the rest with --ours or --theirs";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Conflict options")]

@@ -36,8 +36,13 @@ impl Output {
         }
     }
 
-    /// The parts of a marked-up text that are between markers, with their line numbers.
+    /// Their path for the entry if it is not ours, and the parts of a marked-up text that are between
+    /// markers, with their line numbers.
     pub fn conflicting_lines(&mut self, conflict: &Conflict) -> Result {
+        let moved = conflict.theirs.as_ref().filter(|theirs| theirs.path != conflict.path);
+        if let Some(theirs) = moved.filter(|_| !self.is_json()) {
+            self.line(|line| line.plain("        theirs is at ").path(&theirs.path))?;
+        }
         let Some(text) = conflict.marked.as_deref().filter(|_| !self.is_json()) else {
             return Ok(());
         };

@@ -69,6 +69,15 @@ fn a_dry_run_gives_all_that_is_needed_to_resolve() {
 }
 
 #[test]
+fn a_dry_run_names_both_places_of_a_file_that_both_moved() {
+    let vfs = Sandbox::with_vault();
+    vfs.shell("echo | vfs write a; vfs branch create x; vfs mv a b; vfs --branch x mv a c")
+        .prints("");
+    let said = vfs.run("merge x --dry-run").exits(1).text().to_owned();
+    assert!(said.contains("/b: moved to different places\n        theirs is at /c\n"), "{said}");
+}
+
+#[test]
 fn favouring_a_side_says_that_it_mixed_the_file() {
     let vfs = Sandbox::with_vault();
     diverge(&vfs);
