@@ -69,9 +69,9 @@ echo theirs | quietly vfs --branch b write /m/b.txt
 echo new | quietly vfs --branch b write /m/new.txt
 quietly vfs --branch b rm /d.json
 echo '{}' | quietly vfs write /d.json
-j diff --merge-base --to b --stat
+j 'diff --stat' --merge-base --to b
 no merge b
-no merge b --dry-run
+no 'merge --dry-run' b
 j merge b --theirs
 j revert "$(vfs log -n 1 | cut -d' ' -f1)"
 j 'branch rm' b
