@@ -74,7 +74,7 @@ impl Migration<'_> {
         let mut summaries = Vec::new();
         for table_id in TableId::all_in(&self.config.format()) {
             let summary = self.copy(table_id, &store, &meter)?;
-            let expected = state.rows.get(table_id.number()).copied().unwrap_or_default();
+            let expected = state.rows_in(table_id);
             if summary.rows != expected {
                 return Err(Error::damaged(format!(
                     "`{}` has {} rows, not {expected}",

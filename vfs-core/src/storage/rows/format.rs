@@ -1,23 +1,12 @@
 //! The row that says how to read all the others: the format's number, the codec, and the features
 //! that a release must have.
 
+use super::features::unknown_feature;
 use super::{Codec, Key};
 use crate::{Error, Result};
 
 /// The format of new vaults and remotes, and the newest that this release reads.
 pub(crate) const NEWEST_FORMAT: u32 = 2;
-
-/// The feature that adds metadata to commits.
-pub(crate) const COMMIT_META_FEATURE: &str = "commit-meta";
-
-/// The features that this release supports. A format 2 vault or remote lists the features that it
-/// uses, so adding a feature needs no new format.
-const FEATURES: [&str; 1] = [COMMIT_META_FEATURE];
-
-/// The first of `required` that this release lacks.
-pub(crate) fn unknown_feature(required: &[String]) -> Option<String> {
-    required.iter().find(|name| !FEATURES.contains(&name.as_str())).cloned()
-}
 
 /// Fails unless this release can read a vault of this format, with these features.
 pub(crate) fn check_readable(found: u32, required: &[String]) -> Result<()> {

@@ -5,6 +5,7 @@
 mod bodies;
 mod codec;
 mod cursor;
+mod features;
 mod format;
 mod key;
 mod prefetch;
@@ -18,9 +19,8 @@ mod writer;
 pub use codec::Codec;
 pub(crate) use codec::Record;
 pub(crate) use cursor::Cursor;
-#[cfg(feature = "sync")]
-pub(crate) use format::unknown_feature;
-pub(crate) use format::{COMMIT_META_FEATURE, Format, Layout, NEWEST_FORMAT, check_readable};
+pub(crate) use features::*;
+pub(crate) use format::{Format, Layout, NEWEST_FORMAT, check_readable};
 pub(crate) use key::{Key, ShortKey};
 pub(crate) use prefetch::{ROWS_AHEAD, in_batches};
 pub(crate) use records::*;

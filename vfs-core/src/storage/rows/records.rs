@@ -248,7 +248,12 @@ pub(crate) struct State {
 }
 
 impl State {
-    /// The count of a collection's rows. A feature's collection gets its count on first use.
+    /// The count of a collection's rows, which is 0 if the vault lacks the collection.
+    pub(crate) fn rows_in(&self, table_id: super::TableId) -> u64 {
+        self.rows.get(table_id.number()).copied().unwrap_or_default()
+    }
+
+    /// The count of a collection's rows, to change it.
     pub(crate) fn rows_mut(&mut self, table_id: super::TableId) -> &mut u64 {
         self.rows.resize(self.rows.len().max(table_id.number() + 1), 0);
         &mut self.rows[table_id.number()]

@@ -6,7 +6,7 @@ use vfs_backends::Collection;
 
 use super::records::*;
 use super::sharing::*;
-use super::{COMMIT_META_FEATURE, Codec, Format, Key, Record, row};
+use super::{Codec, Key, Record, row};
 use crate::Result;
 use crate::base::model::{
     ActorId, BranchId, CommitMeta, ContentHash, FileId, GlobalId, Label, Name, Seq, Time, Version,
@@ -17,16 +17,6 @@ use crate::base::model::{
 pub(crate) struct TableId(u8);
 
 impl TableId {
-    /// How many collections every vault has. The first release compares the whole list of row
-    /// counts, so that list may only grow in a vault that requires a feature.
-    pub(crate) const IN_EVERY_VAULT: usize = 39;
-
-    /// The collections of a vault of this format.
-    pub(crate) fn all_in(format: &Format) -> impl Iterator<Item = Self> + use<> {
-        let has_commit_meta = format.has(COMMIT_META_FEATURE);
-        Self::all().filter(move |table_id| *table_id != COMMIT_META.id || has_commit_meta)
-    }
-
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         (0..COLLECTIONS.len() as u8).map(Self)
     }

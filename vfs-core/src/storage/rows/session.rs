@@ -173,7 +173,7 @@ impl Session {
     /// trip for each.
     pub(crate) fn commit_meta(&self, seq: Seq) -> Result<CommitMeta> {
         match self.state() {
-            Ok(state) if state.rows.len() <= COMMIT_META.id.number() => Ok(Vec::new()),
+            Ok(state) if state.rows_in(COMMIT_META.id) == 0 => Ok(Vec::new()),
             Err(error) if !error.is_damage() => Err(error),
             _ => Ok(self.get(&COMMIT_META, &seq)?.unwrap_or_default()),
         }

@@ -15,6 +15,8 @@ pub(crate) struct Writer {
     pub session: Session,
     pub state: State,
     batch: Batch,
+    /// The format that the commit will write, if it changes.
+    new_format: Option<Format>,
 }
 
 impl Writer {
@@ -36,7 +38,7 @@ impl Writer {
     ) -> Result<Self> {
         let mut state = state(&session)?;
         state.rows.resize(state.rows.len().max(TableId::IN_EVERY_VAULT), 0);
-        Ok(Self { session, state, batch: Batch::new() })
+        Ok(Self { session, state, batch: Batch::new(), new_format: None })
     }
 
     /// Sets a row, or deletes it if `body` is `None`. Later point reads see the change. `existed`
@@ -102,35 +104,35 @@ impl Writer {
         Ok(existed)
     }
 
-    /// Replaces the format's row, and moves the counters to the key that the new format gives.
+    /// Replaces the format's row. The commit moves the counters to the key that the new format gives.
     pub(crate) fn set_format(&mut self, format: &Format) {
-        let key = format.layout().state_key;
-        if key != self.state.key {
-            push(
-                &mut self.batch,
-                STATE.id,
-                &mem::replace(&mut self.state.key, key).to_bytes(),
-                None,
-            );
-        }
+        self.state.rows.resize(self.state.rows.len().max(format.row_counts()), 0);
         self.state.rows[FORMAT.number()] = 1;
-        push(&mut self.batch, FORMAT, &ONLY_ROW.to_bytes(), Some(format.to_body()));
+        self.new_format = Some(format.clone());
     }
 
-    /// Adds a feature to those that a format 2 vault requires. Returns whether it is new. A writer
-    /// does not read its own change of the format, so it can add only one.
-    pub(crate) fn require_feature(&mut self, feature: &str) -> Result<bool> {
-        let mut format = self.session.format()?;
-        let is_new = !format.has(feature);
-        if is_new {
+    /// Adds a feature to those that the vault requires, unless it is among them. Fails in a format 1
+    /// vault.
+    pub(crate) fn require_feature(&mut self, feature: &str) -> Result<()> {
+        let mut format = self.new_format.clone().map_or_else(|| self.session.format(), Ok)?;
+        if format.number == 1 {
+            return Err(Error::Unsupported(format!(
+                "the feature `{feature}` needs format 2, and this vault has format 1: run `vfs upgrade`"
+            )));
+        } else if !format.has(feature) {
             format.requires.push(feature.into());
             self.set_format(&format);
         }
-        Ok(is_new)
+        Ok(())
+    }
+
+    /// Whether the commit will change the format, which `config.toml` should then be told of.
+    pub(crate) fn has_new_feature(&self) -> bool {
+        self.new_format.is_some()
     }
 
     pub(crate) fn has_changes(&self) -> bool {
-        !self.batch.is_empty() || self.session.lock().pending.len() > 0
+        !self.batch.is_empty() || self.new_format.is_some() || self.session.lock().pending.len() > 0
     }
 
     /// Commits all changes and the counters as one batch, and releases the lock.
@@ -143,6 +145,13 @@ impl Writer {
         let mut batch = mem::take(&mut self.batch);
         for (table_id, key, body) in pending.into_sorted() {
             push(&mut batch, table_id, &key, body);
+        }
+        if let Some(format) = self.new_format.take() {
+            let old_key = mem::replace(&mut self.state.key, format.layout().state_key);
+            if old_key != self.state.key {
+                push(&mut batch, STATE.id, &old_key.to_bytes(), None);
+            }
+            push(&mut batch, FORMAT, &ONLY_ROW.to_bytes(), Some(format.to_body()));
         }
         self.state.rows[STATE.id.number()] = 1;
         let state = self.session.codec.encode(&self.state)?;

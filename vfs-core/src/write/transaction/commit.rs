@@ -58,14 +58,14 @@ impl Transaction {
             return Ok(first);
         }
         let (before, violated) = (self.target.record.totals, self.violated_leases()?);
-        let mut has_new_feature = false;
         if let Some(seq) = seq {
-            has_new_feature = self.write_commit_meta(seq)?;
+            self.write_commit_meta(seq)?;
             self.write_commit(seq)?;
             span.record("seq", seq.get());
         }
         let objects = self.objects();
         self.ledger.settle(&mut self.writer, &objects)?;
+        let has_new_feature = self.writer.has_new_feature();
         let should_train = is_due_for_training(self.objects_before, &self.writer.state);
         // Without a commit there may still be a request to remember, or lost content stored again.
         if self.writer.has_changes() {
@@ -90,11 +90,10 @@ impl Transaction {
         Ok(Receipt { seq, repeated: false })
     }
 
-    /// Returns whether this is the vault's first commit to have metadata.
-    fn write_commit_meta(&mut self, seq: Seq) -> Result<bool> {
+    fn write_commit_meta(&mut self, seq: Seq) -> Result<()> {
         let meta = self.original.as_ref().map_or(&*self.context.meta, |original| &original.meta);
         if meta.is_empty() {
-            return Ok(false);
+            return Ok(());
         }
         self.writer.insert(&COMMIT_META, &seq, meta)?;
         self.writer.require_feature(COMMIT_META_FEATURE)

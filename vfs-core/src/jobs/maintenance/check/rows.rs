@@ -71,8 +71,7 @@ impl Audit<'_> {
             return self.note("the vault's counters cannot be checked");
         };
         for table_id in TableId::all() {
-            let [actual, expected] = [&self.actual, &recorded]
-                .map(|state| state.rows.get(table_id.number()).copied().unwrap_or_default());
+            let [actual, expected] = [&self.actual, &recorded].map(|state| state.rows_in(table_id));
             if actual != expected {
                 self.note(format!(
                     "`{}` has {actual} rows, and should have {expected}",
