@@ -1,5 +1,6 @@
 //! The library's behaviour, on every engine in the build.
 
+mod backup;
 mod contents;
 mod costs;
 mod damage;

@@ -230,13 +230,15 @@ pub use daemon::{Daemon, DaemonClient, DaemonStatus, MountOptions, MountStatus};
 #[cfg(feature = "mount")]
 pub use daemon::{force_unmount, unmount};
 pub use jobs::export::{ExportOptions, ExportReport};
-pub use jobs::import::{ImportOptions, ImportReport};
+pub use jobs::import::{ImportOptions, ImportReport, MoveGuess, UnclearMove};
 pub use jobs::maintenance::{
     CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, MigrateOptions, MigrateReport,
     Problem, PruneOptions, PruneReport, Stats, UpgradeReport,
 };
+pub use links::backup;
 #[cfg(feature = "git")]
 pub use links::git;
+pub use links::host_entry::{HostEntry, HostPlace};
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use links::sync::fuzzing::fuzz_sync_log;

@@ -1,10 +1,14 @@
-//! What ties a branch to something outside the vault: a directory (`workspace`), a git repository
-//! (`git`), or other vaults, through a remote (`sync`). Each is behind the feature of its name.
+//! What ties a branch to something outside the vault: folders that it keeps a copy of (`sources` and
+//! `backup`), a directory (`workspace`), a git repository (`git`), or other vaults, through a remote (`sync`).
+//! The last three are behind features. [`host_entry`] finds the entry that a host's file stands for.
 //!
 //! May use: `base`, `syntax`, `storage`, `open`, `read`, `write`, `jobs`, `vault`.
 
+pub mod backup;
 #[cfg(feature = "git")]
 pub mod git;
+pub(crate) mod host_entry;
+pub(crate) mod sources;
 #[cfg(feature = "sync")]
 pub(crate) mod sync;
 #[cfg(feature = "workspaces")]

@@ -65,6 +65,11 @@ impl Home {
         self.dir.join("origins")
     }
 
+    /// Holds the list of the folders that this host backs up, which is never copied either.
+    pub(crate) fn sources_dir(&self) -> PathBuf {
+        self.dir.join("sources")
+    }
+
     /// Holds the registry of workspaces, which like the cache is never copied to another vault.
     #[cfg(feature = "workspaces")]
     pub(crate) fn workspaces_dir(&self) -> PathBuf {

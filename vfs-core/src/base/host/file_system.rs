@@ -31,7 +31,6 @@ impl FileSystem {
         matches!(self, Self::Posix | Self::Unknown)
     }
 
-    #[cfg(feature = "workspaces")]
     pub(crate) fn has_stable_inodes(self) -> bool {
         self == Self::Posix
     }

@@ -13,7 +13,6 @@ pub(crate) struct Identity {
     pub born: Option<Time>,
 }
 
-#[cfg(feature = "workspaces")]
 impl Identity {
     pub(crate) fn of(found: &std::fs::Metadata) -> Self {
         Self { inode: super::Stamp::of(found).inode, born: found.created().ok().map(Time::from) }

@@ -4,10 +4,10 @@
 compile_error!("vfs-core supports only Unix-like systems");
 
 mod directory;
+#[cfg_attr(not(target_os = "linux"), path = "no_events.rs")]
+mod events;
 mod file_system;
-#[cfg(any(feature = "workspaces", feature = "git"))]
 mod identity;
-#[cfg(any(feature = "workspaces", feature = "daemon"))]
 pub(crate) mod json_path;
 mod mounts;
 mod new_entry;
@@ -19,20 +19,18 @@ mod status;
 mod vault_files;
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 pub(crate) use directory::{Directory, os_str};
+pub(crate) use events::Events;
 pub(crate) use file_system::{FileSystem, FileSystems, folded, taken_by_a_twin};
-#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) use identity::Identity;
-#[cfg(feature = "daemon")]
-pub(crate) use mounts::resolve_mount_point;
-pub(crate) use mounts::{Mount, VaultMount};
+pub(crate) use mounts::{Mount, VaultMount, resolve_mount_point};
 pub(crate) use new_entry::NewEntry;
 #[cfg(feature = "workspaces")]
-pub(crate) use rearrange::{reflink, replace_durably};
+pub(crate) use rearrange::reflink;
 pub(crate) use restrictions::{Acl, is_on_nosuid_mount, is_write_protected};
 use rustix::fs::OFlags;
 pub(crate) use sparse::SparseWriter;
@@ -42,6 +40,17 @@ pub(crate) use status::{Owner, Stamp, Status, TICK};
 pub(crate) use vault_files::VaultFiles;
 
 use crate::{Error, Result};
+
+/// What [`Events`] has to say about a tree. Paths are relative to its top.
+#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
+pub(crate) enum Event {
+    /// An entry has appeared or disappeared here, with all that it holds.
+    Replaced(Vec<u8>),
+    /// The entry's content or attributes have changed.
+    Changed(Vec<u8>),
+    /// Some events are lost, so anything may have changed.
+    Lost,
+}
 
 /// The directory of the user's own settings: `vfs` in `XDG_CONFIG_HOME` or `~/.config`.
 pub(crate) fn user_config_dir() -> Option<std::path::PathBuf> {
@@ -64,6 +73,21 @@ pub(crate) fn open_for_reading(path: &Path, follow: bool) -> io::Result<File> {
 
 pub(crate) fn sync_directory(dir: &Path) -> io::Result<()> {
     File::open(dir)?.sync_all()
+}
+
+/// Replaces the file at `path` atomically and durably. The caller must keep other writers out.
+pub(crate) fn replace_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let next = path.with_added_extension("next");
+    let write = || {
+        // Whatever is left under that name may be a symlink.
+        let _ = fs::remove_file(&next);
+        let mut file = File::create_new(&next)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        fs::rename(&next, path)
+    };
+    write().inspect_err(|_| drop(fs::remove_file(&next)))?;
+    path.parent().map_or(Ok(()), sync_directory)
 }
 
 /// Syncs all that has been written to the file system that holds `dir`.

@@ -1,9 +1,7 @@
 //! This machine's table of mounts, and the vaults in it.
 
 use std::fs;
-#[cfg(feature = "daemon")]
-use std::path::Path;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::os_str;
 
@@ -96,7 +94,6 @@ fn unescape(mut field: &[u8], mark: u8) -> Vec<u8> {
 
 /// Canonicalizes as much of a path as can be reached. The directory may be missing, or be a mount
 /// that no longer answers.
-#[cfg(feature = "daemon")]
 pub(crate) fn resolve_mount_point(given: &Path) -> crate::Result<PathBuf> {
     let absolute = std::path::absolute(given).map_err(crate::Error::host(given))?;
     let resolved = absolute.ancestors().find_map(|above| {

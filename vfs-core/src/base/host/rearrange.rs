@@ -1,13 +1,12 @@
-//! Changing a tree that is in use: reflinks, recursive removal and atomic replacement.
+//! Changing a tree that is in use: reflinks and recursive removal.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Write};
-use std::path::Path;
+use std::io::{self, ErrorKind};
 
 use rustix::fs::{self, Mode};
 
+use super::Directory;
 use super::file_system::explain_refused_name;
-use super::{Directory, sync_directory};
 use crate::base::model::Kind;
 
 impl Directory {
@@ -60,19 +59,4 @@ pub(crate) fn reflink(from: &File, to: &File) -> bool {
     return fs::ioctl_ficlone(to, from).is_ok();
     #[cfg(not(target_os = "linux"))]
     return false;
-}
-
-/// Replaces the file at `path` atomically and durably. The caller must keep other writers out.
-pub(crate) fn replace_durably(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let next = path.with_added_extension("next");
-    let write = || {
-        // Whatever is left under that name may be a symlink.
-        let _ = std::fs::remove_file(&next);
-        let mut file = File::create_new(&next)?;
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        std::fs::rename(&next, path)
-    };
-    write().inspect_err(|_| drop(std::fs::remove_file(&next)))?;
-    path.parent().map_or(Ok(()), sync_directory)
 }

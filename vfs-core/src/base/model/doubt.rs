@@ -49,6 +49,16 @@ pub enum Doubt {
         /// The path in the vault that it is taken for.
         destination: VaultPath,
     },
+    /// The vault has files at a new source's path that the source lacks.
+    #[non_exhaustive]
+    Lacking {
+        /// The source.
+        dir: PathBuf,
+        /// Its path in the vault.
+        path: VaultPath,
+        /// How many files and symlinks would go from the vault to its trash.
+        files: u64,
+    },
 }
 
 impl Doubt {
@@ -93,6 +103,12 @@ impl fmt::Display for Doubt {
                 "{} is on this machine too, but is not imported: an import has one source, and \
                  this one goes to {destination} in the vault",
                 typed.display()
+            ),
+            Self::Lacking { dir, path, files } => write!(
+                f,
+                "the vault has files in {path} that {} lacks, so at the next backup {}",
+                dir.display(),
+                loss(*files)
             ),
         }
     }

@@ -34,6 +34,8 @@ pub enum Namespace {
     WorkspaceOnBranch,
     /// A vault on a server, by its URL.
     SharedVault,
+    /// A source of backups, by its directory.
+    Source,
 }
 
 impl Namespace {
@@ -54,6 +56,7 @@ impl Namespace {
             Self::TrashedWorkspace => "workspace in the trash called",
             Self::WorkspaceOnBranch => "workspace on the branch",
             Self::SharedVault => "vault at",
+            Self::Source => "source",
         }
     }
 }

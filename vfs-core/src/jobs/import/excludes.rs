@@ -1,15 +1,28 @@
 //! An import's exclude patterns. A pattern may also be a host path, as a shell's completion gives.
 
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::ImportOptions;
+use crate::base::host::Directory;
 use crate::syntax::glob::Excludes;
-use crate::{Doubt, Result};
+use crate::{Doubt, Error, Result};
 
 const SPECIAL: [char; 5] = ['*', '?', '[', '{', '\\'];
+const MAX_FILE_LEN: u64 = 16 << 20;
 
-pub(super) struct Patterns<'a> {
-    given: &'a [String],
+/// The file that marks a cache, and how it starts, by the Cache Directory Tagging Specification.
+pub(super) const CACHE_TAG: &[u8] = b"CACHEDIR.TAG";
+const CACHE_SIGNATURE: &[u8; 43] = b"Signature: 8a477f597d28d172789f06886806bc55";
+
+pub(super) struct Patterns {
+    given: Vec<String>,
+    /// How many of the first patterns come from files. Such a list is often shared between sources, so
+    /// a line that matches nothing is no mistake.
+    from_files: usize,
+    /// The text of each rule.
+    texts: Vec<String>,
     /// `None` if there are no patterns.
     pub rules: Option<Arc<Excludes>>,
     /// For each rule, the index in `given` of its pattern. One pattern can give two rules.
@@ -17,16 +30,61 @@ pub(super) struct Patterns<'a> {
     pub doubts: Vec<Doubt>,
 }
 
-impl<'a> Patterns<'a> {
+/// Patterns that mean from any directory what the excludes of `options` mean from the current one.
+pub(crate) fn patterns_for_later(
+    options: &ImportOptions,
+    source: &Path,
+) -> Result<(Vec<String>, Vec<Doubt>)> {
+    let Patterns { texts, doubts, .. } = Patterns::of(options.excludes.clone(), source, true)?;
+    Ok((texts, doubts))
+}
+
+/// Whether a directory that has a [`CACHE_TAG`] is a cache.
+pub(super) fn is_cache(dir: &Directory) -> bool {
+    let mut start = [0; CACHE_SIGNATURE.len()];
+    let read = dir.open_file(CACHE_TAG).and_then(|mut tag| tag.read_exact(&mut start));
+    read.is_ok() && start == *CACHE_SIGNATURE
+}
+
+fn lines_of(file: &Path) -> io::Result<Vec<String>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(file)?.take(MAX_FILE_LEN + 1).read_to_end(&mut bytes)?;
+    let text = vfs_search::decode(&bytes).filter(|_| bytes.len() as u64 <= MAX_FILE_LEN);
+    let not_text =
+        || io::Error::new(io::ErrorKind::InvalidData, "it is not a text of up to 16 MiB");
+    let text = text.ok_or_else(not_text)?;
+    let patterns = text.split(['\n', '\r']).filter_map(|line| {
+        let (line, trimmed) = (line.trim_start(), line.trim());
+        // A backslash keeps the space after it.
+        let kept = trimmed.len() + usize::from(trimmed.ends_with('\\') && line.ends_with(' '));
+        let pattern = line.get(..kept).unwrap_or(trimmed);
+        (!pattern.is_empty() && !pattern.starts_with('#')).then(|| pattern.to_owned())
+    });
+    Ok(patterns.collect())
+}
+
+impl Patterns {
+    /// With `is_relative`, a pattern may be a path from the current directory.
+    pub(super) fn new(options: &ImportOptions, source: &Path, is_relative: bool) -> Result<Self> {
+        let mut given = Vec::new();
+        for file in &options.exclude_files {
+            given.extend(lines_of(file).map_err(Error::host(file))?);
+        }
+        let from_files = given.len();
+        given.extend_from_slice(&options.excludes);
+        Ok(Self { from_files, ..Self::of(given, source, is_relative)? })
+    }
+
     /// Each pattern is interpreted relative to the top of `source`. A pattern that is also a host
     /// path inside `source` gets a second rule for that meaning, unless the first meaning names a
     /// different entry that exists.
-    pub(super) fn new(given: &'a [String], source: &Path) -> Result<Self> {
+    fn of(given: Vec<String>, source: &Path, is_relative: bool) -> Result<Self> {
         let (mut texts, mut pattern_of_rule, mut doubts) = (Vec::new(), Vec::new(), Vec::new());
         for (number, pattern) in given.iter().enumerate() {
             let (sign, body) = pattern.split_at(usize::from(pattern.starts_with('!')));
             let is_valid = Excludes::new(std::slice::from_ref(pattern)).is_ok();
-            let mut as_host_path = HostPath::of(body, source);
+            let may_be_host_path = is_relative || body.starts_with(['/', '~']);
+            let mut as_host_path = may_be_host_path.then(|| HostPath::of(body, source)).flatten();
             if let Some(host) = as_host_path.as_ref().filter(|_| is_valid)
                 && let Some(taken) = resolved(&source.join(host.start.trim_start_matches('/')))
                 && taken != host.path
@@ -45,7 +103,14 @@ impl<'a> Patterns<'a> {
             pattern_of_rule.resize(texts.len(), number);
         }
         let rules = (!texts.is_empty()).then(|| Excludes::new(&texts)).transpose()?;
-        Ok(Self { given, rules: rules.map(Arc::new), pattern_of_rule, doubts })
+        Ok(Self {
+            given,
+            from_files: 0,
+            texts,
+            rules: rules.map(Arc::new),
+            pattern_of_rule,
+            doubts,
+        })
     }
 
     /// The patterns that have matched nothing so far, in either meaning.
@@ -57,7 +122,7 @@ impl<'a> Patterns<'a> {
         {
             unmatched[*number] = None;
         }
-        unmatched.into_iter().flatten().cloned().collect()
+        unmatched.into_iter().skip(self.from_files).flatten().cloned().collect()
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::StatCache;
 use super::stat_cache::{Fingerprint, fingerprint};
-use crate::base::host::{Directory, FileSystem, Status, VaultFiles, folded, os_str};
+use crate::base::host::{Directory, FileSystem, Identity, Status, VaultFiles, folded, os_str};
 use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
 use crate::read::view::{Children, View};
 use crate::storage::rows::FileRecord;
@@ -32,8 +32,10 @@ pub(super) struct Item {
     /// The mode to store. It is final once a file is trusted or read, or a directory is listed.
     pub mode: Adjusted,
     pub state: ReadState,
-    /// What the vault has under this name.
+    /// What the vault has under this name. Once moves are planned, the entry that this item is.
     pub known: Option<Box<(FileId, FileRecord)>>,
+    /// What identifies it across a rename. It is not looked up for a file that is unchanged.
+    pub identity: Option<Identity>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -71,6 +73,10 @@ pub(super) struct Folder {
     pub items: Vec<Item>,
     /// The names that could not become items, as when `stat` fails, each with the reason.
     pub unreadable: Vec<(Vec<u8>, String)>,
+    /// The names that a [`Focus`](super::Focus) has left for a later import.
+    pub postponed: Vec<Vec<u8>>,
+    /// Whether it has entries that are outside the focus, or postponed.
+    pub is_partial: bool,
     /// The entries that only the vault has. Excluded entries are left out, and so are those that
     /// the source's file system cannot hold.
     pub absent: Vec<(FileId, FileRecord)>,
@@ -92,7 +98,7 @@ impl Item {
             .kind
             .map_or_else(|kind| ReadState::Skipped(format!("it is {kind}")), |_| ReadState::Unread);
         let (file_system, mode) = (access.file_system(&status), status.mode.into());
-        Self { name, status, file_system, mode, state, known: None }
+        Self { name, status, file_system, mode, state, known: None, identity: None }
     }
 
     /// The vault's record under this name, if it is of the same kind.
@@ -117,6 +123,11 @@ impl Item {
 
     pub(super) fn is_dir(&self) -> bool {
         self.status.kind == Ok(Kind::Directory)
+    }
+
+    /// Whether it is left out, and the vault's entry of its name stays as it is.
+    pub(super) fn is_skipped(&self) -> bool {
+        matches!(self.state, ReadState::Skipped(_))
     }
 
     pub(super) fn content(&self) -> Option<Content> {
@@ -164,6 +175,7 @@ impl Folder {
                 item.known = Some(Box::new((id, record)));
             } else if !self.is_excluded.as_ref().is_some_and(|test| test(name, record.is_dir()))
                 && !self.unreadable.iter().any(|(unreadable, _)| unreadable == name)
+                && !self.postponed.iter().any(|postponed| postponed == name)
             {
                 self.absent.push((id, record));
             }
@@ -195,7 +207,7 @@ impl Source {
     }
 
     /// Where a name in a folder is, in the vault and on the host.
-    fn paths(&self, folder: &Folder, name: &[u8]) -> (VaultPath, PathBuf) {
+    pub(super) fn paths(&self, folder: &Folder, name: &[u8]) -> (VaultPath, PathBuf) {
         let Some(relative) = &folder.relative else {
             return (self.path.clone(), self.host_path.clone());
         };
@@ -320,6 +332,26 @@ impl Listing {
         }
         all.sort();
         all
+    }
+
+    pub(super) fn item(&self, at: Position) -> &Item {
+        &self.folders[at.folder].items[at.item]
+    }
+
+    pub(super) fn item_mut(&mut self, at: Position) -> &mut Item {
+        &mut self.folders[at.folder].items[at.item]
+    }
+
+    pub(super) fn path_of(&self, at: Position) -> VaultPath {
+        self.source.paths(&self.folders[at.folder], self.item(at).name.as_bytes()).0
+    }
+
+    /// The items that are not skipped, each with its position.
+    pub(super) fn positioned(&self) -> impl Iterator<Item = (Position, &Item)> {
+        let all = self.folders.iter().enumerate().flat_map(|(folder, listed)| {
+            listed.items.iter().enumerate().map(move |(item, it)| (Position { folder, item }, it))
+        });
+        all.filter(|(_, item)| !item.is_skipped())
     }
 
     pub(super) fn items(&self) -> impl Iterator<Item = &Item> {

@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::listing::{Folder, Listing, ReadState};
+use super::listing::{Folder, Listing};
 use crate::base::host::{Mount, os_str};
 use crate::base::model::doubt::FEWEST_FILES_IN_A_FOLDER;
 use crate::base::model::{FileId, VaultPath};
@@ -14,31 +14,69 @@ use crate::storage::timeline::Point;
 use crate::write::access::{OriginNote, Origins};
 use crate::{Doubt, Result};
 
-/// The entries to remove for one entry that the source lacks, children before parents. Their paths
-/// are relative to `folder`. Excluded entries stay, and so do the directories that hold them.
-pub(super) fn removed_with(
+/// One of the vault's entries whose path the source no longer has, or has for another kind of entry.
+pub(super) struct Departure {
+    pub node: Node,
+    /// Whether it is in the way of an item, with all that it holds, and so goes even without `delete`.
+    pub is_in_the_way: bool,
+}
+
+/// Every departure, parents before children.
+pub(super) fn departures(point: &Point, listing: &Listing) -> Result<Vec<Departure>> {
+    let mut all = Vec::new();
+    for folder in &listing.folders {
+        let path_of = |name: &[u8]| listing.source.paths(folder, name).0;
+        for absent in &folder.absent {
+            let nodes = lacking(point, folder, absent)?.into_iter();
+            let placed =
+                nodes.map(|node| Node { path: path_of(&node.path.as_bytes()[1..]), ..node });
+            all.extend(placed.map(|node| Departure { node, is_in_the_way: false }));
+        }
+        for item in folder.items.iter().filter(|item| !item.is_skipped()) {
+            let Some((id, record)) = item.known.as_deref() else { continue };
+            if record.is_dir() != item.is_dir() {
+                let (record, path) = (record.clone(), path_of(item.name.as_bytes()));
+                for node in Walk::new(point, Node { id: *id, record, path }) {
+                    all.push(Departure { node: node?, is_in_the_way: true });
+                }
+            }
+        }
+    }
+    Ok(all)
+}
+
+/// An entry that the source lacks and all below it, apart from what is excluded. Their paths are
+/// relative to `folder`.
+fn lacking(
     point: &Point,
     folder: &Folder,
     (id, record): &(FileId, FileRecord),
 ) -> Result<Vec<Node>> {
     let top = Node { id: *id, record: record.clone(), path: VaultPath::root().child(&record.name) };
     let mut nodes: Vec<Node> = Walk::new(point, top).collect::<Result<_>>()?;
-    let mut kept = HashSet::new();
     if let Some(is_excluded) = &folder.is_excluded {
-        for node in &nodes {
-            let inherits = kept.contains(&node.record.parent);
-            if inherits || is_excluded(&node.path.as_bytes()[1..], node.record.is_dir()) {
-                kept.insert(node.id);
-            }
-        }
+        let mut excluded = HashSet::new();
+        nodes.retain(|node| {
+            let stays = excluded.contains(&node.record.parent)
+                || is_excluded(&node.path.as_bytes()[1..], node.record.is_dir());
+            excluded.extend(stays.then_some(node.id));
+            !stays
+        });
     }
-    nodes.reverse();
-    nodes.retain(|node| {
-        let stays = kept.contains(&node.id);
-        kept.extend(stays.then_some(node.record.parent));
-        !stays
-    });
     Ok(nodes)
+}
+
+/// Keeps in the vault whatever the source lacks at or below the host's directory `dir`.
+pub(super) fn spare(listing: &mut Listing, dir: &Path) {
+    let Listing { source, folders } = listing;
+    for folder in folders {
+        let mut absent = std::mem::take(&mut folder.absent);
+        absent.retain(|(_, record)| {
+            let (_, host_path) = source.paths(folder, record.name.as_bytes());
+            !host_path.starts_with(dir) && !dir.starts_with(host_path)
+        });
+        folder.absent = absent;
+    }
 }
 
 /// The mount points above, at and below a source: the current ones, and those that earlier imports
@@ -81,10 +119,12 @@ impl<'a> MountPoints<'a> {
 }
 
 /// A doubt for each topmost directory that would lose its files because it is empty or unmounted.
+/// The files that have `moved` are not lost.
 pub(super) fn doubts(
     point: &Point,
     listing: &Listing,
     mounts: &MountPoints<'_>,
+    moved: &HashSet<FileId>,
 ) -> Result<Vec<Doubt>> {
     let folders = &listing.folders;
     let host_path = |folder: &Folder, inside: &[u8]| -> PathBuf {
@@ -92,7 +132,8 @@ pub(super) fn doubts(
         dir.join(os_str(inside)).components().collect()
     };
     let count = |nodes: &[Node], dir: &VaultPath| {
-        nodes.iter().filter(|node| !node.record.is_dir() && node.path.is_within(dir)).count() as u64
+        let lost = nodes.iter().filter(|node| !node.record.is_dir() && !moved.contains(&node.id));
+        lost.filter(|node| node.path.is_within(dir)).count() as u64
     };
     // For each folder: how many files would be removed at or below it, and whether the source still
     // has any file there.
@@ -100,7 +141,7 @@ pub(super) fn doubts(
     let mut vanished_mounts = Vec::new();
     for (number, folder) in folders.iter().enumerate().skip(1).rev() {
         for absent in &folder.absent {
-            let nodes = removed_with(point, folder, absent)?;
+            let nodes = lacking(point, folder, absent)?;
             lost[number] += count(&nodes, &VaultPath::root());
             for node in nodes.iter().filter(|node| node.record.is_dir()) {
                 let dir = host_path(folder, &node.path.as_bytes()[1..]);
@@ -109,10 +150,8 @@ pub(super) fn doubts(
                 }
             }
         }
-        has_files[number] |= folder
-            .items
-            .iter()
-            .any(|item| !item.is_dir() && !matches!(item.state, ReadState::Skipped(_)));
+        has_files[number] |= folder.is_partial
+            || folder.items.iter().any(|item| !item.is_dir() && !item.is_skipped());
         let parent = folder.position.folder;
         (lost[parent], has_files[parent]) =
             (lost[parent] + lost[number], has_files[parent] || has_files[number]);

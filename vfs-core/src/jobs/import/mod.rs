@@ -1,144 +1,59 @@
-//! Bringing a host's tree into a vault, in one commit.
+//! Bringing trees of the host into a vault, in one commit. Each tree is a [`Part`] of the import.
 //!
-//! 1. [`scan`] lists the tree on every core, beside what the vault has there.
+//! 1. [`scan`] lists a tree on every core, beside what the vault has there.
 //! 2. [`read`] gives the intake the files that the [`stat_cache`] does not vouch for. No lock is held
 //!    between its batches.
-//! 3. [`apply`] gives it the entries, under the writer lock.
+//! 3. Under the writer lock, [`moves`] finds which of the vault's entries each file is, and [`apply`]
+//!    gives the entries to the intake.
 
 mod apply;
 mod excludes;
+mod focus;
+mod inodes;
 mod listing;
 mod losses;
+mod moves;
+mod options;
+mod part;
 mod read;
+mod report;
 mod scan;
 mod stat_cache;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use excludes::Patterns;
-use listing::Listing;
-use losses::MountPoints;
+pub(crate) use excludes::patterns_for_later;
+pub(crate) use focus::Focus;
+pub use options::ImportOptions;
+use part::Part;
+pub use report::{ImportReport, MoveGuess, UnclearMove};
 use stat_cache::StatCache;
 
-use crate::base::model::{Label, VaultPath};
-use crate::open::{Connection, Stager};
+use crate::open::{Connection, Home, Stager};
 use crate::read::query::IndexReport;
 use crate::write::access::Access;
 use crate::write::intake::Intake;
 use crate::write::transaction::{Context, Receipt, Transaction};
-use crate::{AccessChange, Error, Result, Skipped};
+use crate::{Error, Result};
 
-/// How to import. By default everything but the vault itself goes in, nothing is removed, and the
-/// text is searchable when the import returns.
-#[derive(Debug, Default, Clone)]
-pub struct ImportOptions {
-    destination: Option<VaultPath>,
-    skip_index: bool,
-    delete: bool,
-    excludes: Vec<String>,
-    gitignore: bool,
-    tags: Vec<String>,
-    dry_run: bool,
-    cautious: bool,
+/// One tree to import.
+pub(crate) struct Tree<'a> {
+    pub source: &'a Path,
+    pub options: &'a ImportOptions,
+    /// Whether this is a backup, which nobody watches. It does not depend on the current directory,
+    /// and if it is cautious it spares a missing mount inside the tree, and takes the rest.
+    pub is_backup: bool,
+    pub focus: Option<Arc<dyn Focus>>,
 }
 
-impl ImportOptions {
-    /// The defaults.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Where the source goes. The default is its own name, in the root.
-    #[must_use]
-    pub fn to(mut self, destination: VaultPath) -> Self {
-        self.destination = Some(destination);
-        self
-    }
-
-    /// With `false`, indexing is left to the next search.
-    #[must_use]
-    pub fn index(mut self, index: bool) -> Self {
-        self.skip_index = !index;
-        self
-    }
-
-    /// Also removes what the source lacks. What is excluded, or could not be read, stays.
-    #[must_use]
-    pub fn delete(mut self, delete: bool) -> Self {
-        self.delete = delete;
-        self
-    }
-
-    /// Leaves out what matches a glob. A glob without a slash matches a name at any depth. One with
-    /// a slash matches a path in the source, or a host path that is absolute or relative to the
-    /// current directory.
-    #[must_use]
-    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
-        self.excludes.push(glob.into());
-        self
-    }
-
-    /// Leaves out `.git`, and what a `.gitignore` matches.
-    #[must_use]
-    pub fn gitignore(mut self, gitignore: bool) -> Self {
-        self.gitignore = gitignore;
-        self
-    }
-
-    /// Gives each file and symlink of the source this tag.
-    #[must_use]
-    pub fn tag(mut self, tag: impl Into<String>) -> Self {
-        self.tags.push(tag.into());
-        self
-    }
-
-    /// Only reports what would be done.
-    #[must_use]
-    pub fn dry_run(mut self, dry_run: bool) -> Self {
-        self.dry_run = dry_run;
-        self
-    }
-
-    /// Fails with [`Error::Doubtful`], before any file is read, if an exclude is ambiguous, or if
-    /// [`delete`](Self::delete) meets a directory that is suddenly empty or no longer mounted.
-    #[must_use]
-    pub fn cautious(mut self, cautious: bool) -> Self {
-        self.cautious = cautious;
-        self
-    }
-}
-
-/// What an import did. The counts are of files and symlinks.
-#[derive(Debug, Default, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct ImportReport {
-    /// The commit, if anything changed.
+/// What an import of several trees did.
+#[derive(Default)]
+pub(crate) struct Imported {
     pub receipt: Receipt,
-    /// Where the source went.
-    pub path: VaultPath,
-    /// The number that are new.
-    pub added: u64,
-    /// The number whose content, mode or mtime changed.
-    pub modified: u64,
-    /// The number that went to the trash.
-    pub removed: u64,
-    /// The number that already matched the source.
-    pub unchanged: u64,
-    /// The number that had to be read, because the stat cache did not show them to be unchanged.
-    pub files_read: u64,
-    /// The total size of the files that were read.
-    pub bytes_read: u64,
-    /// In a dry run, each entry that would change, in path order.
-    pub planned: Vec<crate::Change>,
-    /// What could not be imported.
-    pub skipped: Vec<Skipped>,
-    /// The entries that were stored with less access than they have on the host, in path order.
-    pub access: Vec<AccessChange>,
-    /// The excludes that matched nothing, in the source or in the vault's copy of it.
-    pub unmatched_excludes: Vec<String>,
-    /// What was indexed.
     pub index: IndexReport,
+    /// For each tree, its report, or the reason why it was left out.
+    pub trees: Vec<Result<ImportReport>>,
 }
 
 pub(crate) fn import(
@@ -147,82 +62,123 @@ pub(crate) fn import(
     source: &Path,
     options: &ImportOptions,
 ) -> Result<ImportReport> {
-    options.tags.iter().try_for_each(|tag| Label::new("tag", tag).map(drop))?;
+    let tree = Tree { source, options, is_backup: false, focus: None };
+    let Imported { index, mut trees, .. } = import_all(connection, context, &[tree])?;
+    Ok(ImportReport { index, ..trees.swap_remove(0)? })
+}
 
+/// The number of files that an import with `delete` would send to the trash, apart from those that
+/// have plainly moved. It reads no file.
+pub(crate) fn files_lacking(
+    connection: &Arc<Connection>,
+    context: &Context,
+    tree: &Tree<'_>,
+) -> Result<u64> {
+    let open_view = || context.view(connection);
+    let view = open_view()?;
+    let access = Access::of(view.store.home.as_ref())?;
+    let mut parts = [Part::scan(tree, &view, &open_view, &access)?];
+    let moved = moves::trust_what_moved(&view, &mut parts)?;
+    let lacking = losses::departures(&view.point, &parts[0].listing)?.into_iter();
+    Ok(lacking.filter(|it| !it.node.record.is_dir() && !moved.contains(&it.node.id)).count() as u64)
+}
+
+/// Lets a source that was renamed keep what is known of its files. A failure only costs time.
+pub(crate) fn move_caches(home: Option<&Home>, from: &Path, to: &Path) {
+    for kind in [stat_cache::KIND, inodes::KIND] {
+        let [old, new] = [from, to].map(|source| stat_cache::file_of(home, kind, source));
+        old.zip(new).inspect(|(old, new)| drop(std::fs::rename(old, new)));
+    }
+}
+
+/// Imports `trees` as one commit, and follows moves between them. Their destinations must not
+/// overlap, and they must agree on `delete` and `dry_run`.
+pub(crate) fn import_all(
+    connection: &Arc<Connection>,
+    context: &Context,
+    trees: &[Tree<'_>],
+) -> Result<Imported> {
     let open_view = || context.view(connection);
     let view = open_view()?;
     context.check(view.session())?;
-    let (store, seen) = (view.store.clone(), view.seq()?);
-    let state = view.session().state()?;
-    let access = Access::of(store.home.as_ref())?;
-    let top = Listing::of_source(&view, source, options.destination.as_ref(), &access)?;
-    let host_path = &top.source.host_path;
-    let patterns = Patterns::new(&options.excludes, host_path)?;
-    let mounts = MountPoints::new(&access.origins, host_path);
-    let cache = StatCache::new(store.home.as_ref(), host_path, &state, access.owner).load();
-    let (excludes, gitignore) = (patterns.rules.clone(), options.gitignore);
-    let mut listing = scan::scan(&view, &open_view, top, &cache, &access, excludes, gitignore)?;
-    let mut doubts = patterns.doubts.clone();
-    if options.delete {
-        doubts.extend(losses::doubts(&view.point, &listing, &mounts)?);
-    }
-    if options.cautious && !doubts.is_empty() {
-        return Err(Error::Doubtful(doubts));
-    }
-    let intake = Intake::of(&view)?;
-    drop(view);
+    let (seen, gc_runs) = (view.seq()?, view.session().state()?.gc_runs);
+    let access = Access::of(view.store.home.as_ref())?;
 
-    let mut report = ImportReport { path: listing.source.path.clone(), ..ImportReport::default() };
-    let mut stager = (!options.dry_run).then(|| Stager::new(connection.clone()));
-
-    let read = read::read(&mut listing, &intake, &access, stager.as_mut())?;
-    (report.files_read, report.bytes_read) = (read.files, read.bytes);
+    let mut refusals = Refusals(trees.iter().map(|_| None).collect());
+    let scanned = trees.iter().map(|tree| Part::scan(tree, &view, &open_view, &access));
+    let mut parts = refusals.sift(scanned)?;
+    let moved = moves::trust_what_moved(&view, &mut parts)?;
+    let mut parts = refusals.sift(parts.into_iter().map(|part| part.heed_doubts(&view, &moved)))?;
+    let Some(dry_run) = parts.first().map(|part| part.tree.options.dry_run) else {
+        return Ok(Imported { trees: refusals.with(Vec::new()), ..Imported::default() });
+    };
+    let mut stager = (!dry_run).then(|| Stager::new(connection.clone()));
+    let mut view = Some(view);
+    for part in &mut parts {
+        // An earlier part may have trained the dictionary.
+        let intake = Intake::of(&view.take().map_or_else(open_view, Ok)?)?;
+        let read = read::read(&mut part.listing, &intake, &access, stager.as_mut())?;
+        (part.report.files_read, part.report.bytes_read) = (read.files, read.bytes);
+    }
 
     let mut tx = Transaction::begin(connection, context)?;
-    if tx.seq()? != seen {
-        listing.compare_again(&tx)?;
-    }
-    if tx.writer.state.gc_runs != state.gc_runs && !listing.trusted_are_stored(&tx)? {
-        // Another writer replaced a file, and its content was collected, while we were reading.
-        drop(tx);
-        cache.forget();
-        return import(connection, context, source, options);
+    for part in &mut parts {
+        if tx.seq()? != seen {
+            part.listing.compare_again(&tx)?;
+        }
+        if tx.writer.state.gc_runs != gc_runs && !part.listing.trusted_are_stored(&tx)? {
+            // Another writer replaced a file, and its content was collected, while we were reading.
+            drop(tx);
+            parts.iter().for_each(|part| part.cache.forget());
+            return import_all(connection, context, trees);
+        }
     }
     stager.map(|stager| tx.adopt(stager)).transpose()?;
-    let summary = || format!("import {}", listing.source.path);
-    tx.operation(summary, |tx| apply::apply(tx, &listing, options, &mut report))?;
-    (report.skipped, report.access) = (listing.skipped(), listing.access_changes());
-    report.unmatched_excludes = patterns.unmatched();
-    if options.dry_run {
-        report.planned = tx.pending_changes()?;
-        return Ok(report);
+    let plan = moves::plan(&tx, &mut parts)?;
+    let paths = Vec::from_iter(parts.iter().map(|part| part.report.path.to_string()));
+    let verb = if parts[0].tree.is_backup { "backup" } else { "import" };
+    let summary = || format!("{verb} {}", paths.join(", "));
+    tx.operation(summary, |tx| apply::apply(tx, &mut parts, plan))?;
+    if dry_run {
+        let changes = tx.pending_changes()?;
+        let reports = parts.into_iter().map(|part| part.into_plan(&changes, trees.len() == 1));
+        return Ok(Imported { trees: refusals.with(reports.collect()), ..Imported::default() });
     }
-    note_origins(&tx, &listing, &access)?;
-    mounts.note()?;
-    let fingerprints = (report.files_read > 0).then(|| listing.fingerprints());
-    let files = listing.items().filter(|item| !item.is_dir()).count() as u64;
-    drop(listing);
-    report.receipt = tx.commit()?;
-    mounts.forget(&doubts, files);
-    fingerprints.inspect(|fingerprints| cache.save(fingerprints));
+    let endings = parts.into_iter().map(|part| part.before_commit(&tx, &access));
+    let endings = endings.collect::<Result<Vec<_>>>()?;
+    let receipt = tx.commit()?;
+    let reports = endings.into_iter().map(|ending| ending.after_commit(receipt)).collect();
 
-    if !options.skip_index {
-        report.index = open_view().and_then(|view| view.update_index()).unwrap_or_else(|error| {
+    let mut index = IndexReport::default();
+    if trees.iter().any(|tree| !tree.options.skip_index) {
+        index = open_view().and_then(|view| view.update_index()).unwrap_or_else(|error| {
             // The commit stands, and the next search does what is left.
             IndexReport { failure: Some(error.to_string()), ..IndexReport::default() }
         });
     }
-    Ok(report)
+    Ok(Imported { receipt, index, trees: refusals.with(reports) })
 }
 
-/// Records in `origins` what an export must know about the source and the vault's rows cannot hold:
-/// who owned each setuid or setgid file, and who could reach the source.
-fn note_origins(tx: &Transaction, listing: &Listing, access: &Access) -> Result<()> {
-    let set_id = listing.items().filter_map(|it| access.set_id_origin(it.mode.mode, it.content()));
-    access.origins.note(set_id)?;
-    let source = &listing.source;
-    let (Some(top), Some(above)) = (tx.point.find(&source.path)?, source.host_path.parent()) else {
-        return Ok(());
-    };
-    access.origins.note_audience(top.id, &source.host_path, access.audience_of_source(above))
+/// For each tree, the error that keeps it out of the import.
+struct Refusals(Vec<Option<Error>>);
+
+impl Refusals {
+    /// Takes one result for each tree that is still in, and returns those that stay in.
+    fn sift<T>(&mut self, results: impl Iterator<Item = Result<T>>) -> Result<Vec<T>> {
+        let mut kept = Vec::new();
+        for (refusal, result) in self.0.iter_mut().filter(|it| it.is_none()).zip(results) {
+            match result {
+                Ok(part) => kept.push(part),
+                Err(Error::Cancelled) => return Err(Error::Cancelled),
+                Err(error) => *refusal = Some(error),
+            }
+        }
+        Ok(kept)
+    }
+
+    /// The outcome of each tree, given the reports of those that stayed in.
+    fn with(self, reports: Vec<ImportReport>) -> Vec<Result<ImportReport>> {
+        let mut reports = reports.into_iter();
+        self.0.into_iter().filter_map(|it| it.map(Err).or_else(|| reports.next().map(Ok))).collect()
+    }
 }

@@ -4,10 +4,11 @@ use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::StatCache;
+use super::excludes::{CACHE_TAG, is_cache};
 use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source};
+use super::{Focus, StatCache, Tree};
 use crate::base::gitignore::IgnoreRules;
-use crate::base::host::{Directory, Stamp, Status, VaultFiles, VaultMount};
+use crate::base::host::{Directory, Identity, Stamp, Status, VaultFiles, VaultMount};
 use crate::base::model::{FileId, Kind, Name, VaultPath};
 use crate::base::parallel::fan_in;
 use crate::base::progress::Phase;
@@ -33,6 +34,14 @@ struct Listed {
     rules: Option<IgnoreRules>,
 }
 
+/// What to list, and how much to find out about it.
+pub(super) struct Extent<'a> {
+    pub tree: &'a Tree<'a>,
+    pub excludes: Option<Arc<Excludes>>,
+    /// Whether to look up the identity of unchanged files too, because none is recorded.
+    pub identifies_all: bool,
+}
+
 struct Scanner<'a> {
     open_view: &'a (dyn Fn() -> Result<View> + Sync),
     /// A pool of views for the workers.
@@ -40,7 +49,7 @@ struct Scanner<'a> {
     source: &'a Source,
     cache: &'a StatCache,
     access: &'a Access,
-    excludes: Option<Arc<Excludes>>,
+    extent: &'a Extent<'a>,
     /// The device and inode of the vault's own directory.
     home: Option<(u64, u64)>,
     home_dir: Option<&'a Path>,
@@ -58,11 +67,19 @@ pub(super) fn scan(
     top: Listing,
     cache: &StatCache,
     access: &Access,
-    excludes: Option<Arc<Excludes>>,
-    gitignore: bool,
+    extent: &Extent<'_>,
 ) -> Result<Listing> {
     let Listing { source, mut folders } = top;
     folders[0].trust(cache);
+    if let Some(focus) = &extent.tree.focus
+        && let top = &mut folders[0].items[0]
+        && top.state == ReadState::Unread
+        && !top.is_dir()
+        && focus.postpones(b"", &top.status.stamp)
+    {
+        folders[0].items.clear();
+        return Ok(Listing { source, folders });
+    }
     let meter = view.observer.start(Phase::Scanning, None, None);
     let home_dir = view.store.home.as_ref().map(|home| home.dir.as_path());
     let home = home_dir.and_then(|dir| dir.metadata().ok());
@@ -73,7 +90,7 @@ pub(super) fn scan(
         source: &source,
         cache,
         access,
-        excludes,
+        extent,
         home,
         home_dir,
         vault_files: view.store.home.as_ref().map(|home| &*home.files),
@@ -87,7 +104,7 @@ pub(super) fn scan(
         relative: Arc::default(),
         known: top.known_dir(),
         known_mode: top.known_mode(),
-        rules: gitignore.then(|| IgnoreRules::above(&source.host_path)),
+        rules: extent.tree.options.gitignore.then(|| IgnoreRules::above(&source.host_path)),
     });
     let mut jobs = Vec::from_iter(first);
     while !jobs.is_empty() {
@@ -132,29 +149,65 @@ pub(super) fn scan(
 
 impl Scanner<'_> {
     fn list(&self, job: Job) -> Result<io::Result<Listed>> {
+        let (options, focus) = (self.extent.tree.options, self.extent.tree.focus.as_deref());
         let open = || -> io::Result<_> {
             let path = self.source.path.join(&job.relative).map_err(io::Error::other)?;
             let dir = self.source.anchor.descend(&job.relative)?;
             let rules = job.rules.as_ref().map(|rules| rules.inside(&dir, &job.relative));
             let status = Status::of(&dir)?;
+            let is_foreign = options.one_file_system && status.stamp.device != self.device;
+            if let Some(focus) = focus.filter(|_| !is_foreign) {
+                focus.entering(&job.relative, &dir);
+            }
             let mode = self.access.to_store(&dir, &status, job.known_mode)?;
             Ok((
                 path,
-                dir.names()?,
+                (!is_foreign).then(|| dir.names()).transpose()?,
                 dir,
                 rules.transpose()?,
                 mode,
                 self.access.file_system(&status),
             ))
         };
-        let (path, mut names, dir, rules, mode, file_system) = match open() {
+        let (path, names, dir, rules, mode, file_system) = match open() {
             Ok(opened) => opened,
             Err(cause) => return Ok(Err(cause)),
         };
-        let is_excluded = self.exclusion(&job.relative, rules.clone());
-        let (position, relative) = (job.position, Some(job.relative));
-        let mut folder =
-            Folder { position, relative, file_system, is_excluded, ..Folder::default() };
+        let mut is_excluded = self.exclusion(&job.relative, rules.clone());
+        let (inside, position) = (job.relative, job.position);
+        let mut is_partial = false;
+        let mut names = match names {
+            None => {
+                is_excluded = Some(Arc::new(|_, _| true));
+                Vec::new()
+            }
+            Some(names)
+                if options.exclude_caches
+                    && names.iter().any(|name| name == CACHE_TAG)
+                    && is_cache(&dir) =>
+            {
+                let others = is_excluded.take();
+                is_excluded = Some(Arc::new(move |name, is_dir| {
+                    name != CACHE_TAG || others.as_ref().is_some_and(|test| test(name, is_dir))
+                }));
+                vec![CACHE_TAG.to_vec()]
+            }
+            Some(names) => names,
+        };
+        if let Some(focus) = focus {
+            let count = names.len();
+            names.retain(|name| focus.covers(&joined(&inside, name)));
+            is_partial = names.len() < count;
+        }
+        let relative = Some(inside.clone());
+        let mut folder = Folder {
+            position,
+            relative,
+            file_system,
+            is_excluded,
+            is_partial,
+            ..Folder::default()
+        };
         names.sort_unstable();
         folder.items.reserve_exact(names.len());
         for name in names {
@@ -172,6 +225,16 @@ impl Scanner<'_> {
             self.with_view(|view| folder.compare(view, job.known, &path))?;
         }
         folder.trust(self.cache);
+        if let Some(focus) = focus {
+            postpone(&mut folder, &inside, focus);
+        }
+        let is_wanted = |item: &&mut Item| match item.state {
+            ReadState::Trusted(_) => self.extent.identifies_all,
+            _ => !item.is_skipped(),
+        };
+        for item in folder.items.iter_mut().filter(is_wanted) {
+            item.identity = identity(&dir, item);
+        }
         Ok(Ok(Listed { folder, mode, rules }))
     }
 
@@ -227,18 +290,41 @@ impl Scanner<'_> {
     }
 
     fn exclusion(&self, inside: &Arc<[u8]>, rules: Option<IgnoreRules>) -> Option<Exclusion> {
-        if self.excludes.is_none() && rules.is_none() {
+        let Extent { excludes, tree, .. } = self.extent;
+        if excludes.is_none() && rules.is_none() && tree.focus.is_none() {
             return None;
         }
-        let (inside, excludes) = (inside.clone(), self.excludes.clone());
+        let (inside, excludes, focus) = (inside.clone(), excludes.clone(), tree.focus.clone());
         Some(Arc::new(move |name, is_dir| {
             let path = joined(&inside, name);
-            excludes.as_ref().is_some_and(|excludes| excludes.matches(&path, is_dir))
+            focus.as_ref().is_some_and(|focus| !focus.covers(&path))
+                || excludes.as_ref().is_some_and(|excludes| excludes.matches(&path, is_dir))
                 || rules
                     .as_ref()
                     .is_some_and(|rules| name == b".git" || rules.matches(&path, is_dir))
         }))
     }
+}
+
+/// Takes out the changed files that `focus` leaves for later.
+fn postpone(folder: &mut Folder, inside: &[u8], focus: &dyn Focus) {
+    let is_postponed = |item: &mut Item| {
+        item.state == ReadState::Unread
+            && !item.is_dir()
+            && focus.postpones(&joined(inside, item.name.as_bytes()), &item.status.stamp)
+    };
+    let postponed = folder.items.extract_if(.., is_postponed);
+    folder.postponed = postponed.map(|item| item.name.as_bytes().to_vec()).collect();
+    folder.is_partial |= !folder.postponed.is_empty();
+}
+
+/// Without a birth time, an inode's number alone could be that of a file that was since removed. The
+/// mtime then takes its place, so that only a file that is unchanged is recognised.
+fn identity(dir: &Directory, item: &Item) -> Option<Identity> {
+    item.file_system.has_stable_inodes().then(|| {
+        let found = Identity::in_directory(dir, item.name.as_bytes(), &item.status);
+        Identity { born: found.born.or(Some(item.status.stamp.modified)), ..found }
+    })
 }
 
 fn joined(dir: &[u8], name: &[u8]) -> Vec<u8> {

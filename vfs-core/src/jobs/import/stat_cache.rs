@@ -16,6 +16,14 @@ use crate::base::model::{ContentHash, Hasher};
 use crate::open::Home;
 use crate::storage::rows::State;
 
+pub(super) const KIND: &str = "stat";
+
+/// The file in which one kind of knowledge about a source is cached.
+pub(super) fn file_of(home: Option<&Home>, kind: &str, source: &Path) -> Option<PathBuf> {
+    let name = ContentHash::of(source.as_os_str().as_encoded_bytes()).short();
+    home.map(|home| home.cache_dir().join(format!("{kind}-{name:016x}")))
+}
+
 pub(super) type Fingerprint = u128;
 
 pub(super) fn fingerprint(status: &Status, hash: &ContentHash, mode: u32) -> Fingerprint {
@@ -43,9 +51,8 @@ pub(super) struct StatCache {
 impl StatCache {
     pub(super) fn new(home: Option<&Home>, source: &Path, state: &State, owner: Owner) -> Self {
         let owner = [owner.user, owner.group].map(u32::to_be_bytes);
-        let name = ContentHash::of(source.as_os_str().as_encoded_bytes()).short();
         Self {
-            file: home.map(|home| home.cache_dir().join(format!("stat-{name:016x}"))),
+            file: file_of(home, KIND, source),
             header: [&state.vault_id.0[..], &state.repairs.to_be_bytes(), owner.as_flattened()]
                 .concat(),
             known: HashSet::default(),
@@ -67,11 +74,19 @@ impl StatCache {
         self.file.iter().for_each(|file| drop(fs::remove_file(file)));
     }
 
-    pub(super) fn save(&self, fingerprints: &[Fingerprint]) {
+    /// With `keeps_others`, for an import of part of the source, this adds to what the cache has.
+    pub(super) fn save(&self, fingerprints: &[Fingerprint], keeps_others: bool) {
         let Some(file) = &self.file else { return };
-        let bytes: Vec<_> =
-            fingerprints.iter().map(|fingerprint| fingerprint.to_be_bytes()).collect();
+        let appends = keeps_others && !self.known.is_empty();
+        let fingerprints = fingerprints.iter().filter(|it| !(appends && self.known.contains(it)));
+        let bytes: Vec<_> = fingerprints.map(|fingerprint| fingerprint.to_be_bytes()).collect();
         let write = || {
+            if appends {
+                return fs::File::options()
+                    .append(true)
+                    .open(file)?
+                    .write_all(bytes.as_flattened());
+            }
             file.parent().map(fs::create_dir_all).transpose()?;
             let mut out = fs::File::create(file)?;
             out.write_all(&self.header)?;

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use crate::base::model::{ActorId, Lease, ToVaultPath, VaultPath};
+use crate::links::sources::Registry;
 use crate::links::sync::{self, *};
 use crate::{Error, Result, Vault, VaultOptions};
 
@@ -81,7 +82,21 @@ impl Vault {
     /// Fails with [`Error::Behind`] if a branch on the remote has commits that are not merged here.
     pub fn push(&self, remote: &str, actor: &Actor, options: &SyncOptions) -> Result<SyncReport> {
         let context = &self.as_actor(actor).context;
+        let backed_up = Registry::sources_of(self);
         let mut report = sync::push(&self.connection, context, (remote, actor), options)?;
+        let is_skipped = |name: &str| {
+            report
+                .updates
+                .iter()
+                .any(|it| it.name == name && matches!(it.update, Update::Skipped(_)))
+        };
+        let sent = backed_up.iter().filter(|source| {
+            options.branch.as_ref().is_none_or(|only| *only == source.branch)
+                && !is_skipped(&source.branch)
+        });
+        if let Err(error) = Registry::note_push(self, &report.remote, &Vec::from_iter(sent)) {
+            report.warnings.push(format!("`vfs status` will not show this push: {error}"));
+        }
         if report.commits > 0 && self.uses_git_crypt() {
             let warning = "a push encrypts nothing: git-crypt's files went as the vault has them, \
                            which from a workspace is in the clear";

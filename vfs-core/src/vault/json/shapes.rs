@@ -4,6 +4,26 @@ use super::Object;
 use crate::{Change, Commit, Entry, Error, ErrorCode, FileVersion, Hit, MetaChange, Receipt, Seq};
 
 impl Object {
+    /// Adds an import's counts, and its `unclear` moves.
+    pub fn import_counts(self, report: &crate::ImportReport) -> Self {
+        let unclear = report.unclear.iter().map(|found| {
+            let object = Self::new().path(&found.to).bytes("old_path", found.from.as_bytes());
+            object.field("guess", found.guess.name())
+        });
+        self.field("added", report.added)
+            .field("modified", report.modified)
+            .field("renamed", report.renamed)
+            .field("removed", report.removed)
+            .field("unchanged", report.unchanged)
+            .field("skipped", report.skipped.len())
+            .field("returned", report.returned)
+            .field("removed_tagged", report.removed_tagged)
+            .field("left_at_old_path", report.left_at_old_path)
+            .objects("unclear", unclear)
+            .field("files_read", report.files_read)
+            .field("bytes_read", report.bytes_read)
+    }
+
     /// Adds `path`, `kind`, `size`, `hash`, `version`, `mode` and `modified`.
     pub fn entry(self, entry: &Entry) -> Self {
         self.path(&entry.path)

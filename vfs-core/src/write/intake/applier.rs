@@ -94,7 +94,6 @@ impl<'a> Applier<'a> {
 
     /// Queues an entry for removal. A directory stays if it is not empty, so queue its entries
     /// first.
-    #[cfg(any(feature = "workspaces", feature = "git"))]
     pub(crate) fn remove_if_empty(&mut self, id: FileId) {
         self.single_removals.push(id);
     }

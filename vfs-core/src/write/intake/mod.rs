@@ -12,16 +12,12 @@ mod applier;
 mod contents;
 mod host_files;
 pub(crate) mod identity;
-#[cfg(any(feature = "workspaces", feature = "git"))]
 mod paths;
 #[cfg(any(feature = "mount", feature = "workspaces", feature = "git"))]
 mod returns;
 pub(crate) mod similar;
 
-#[cfg(feature = "mount")]
-pub(crate) use applier::Existing;
-pub(crate) use applier::{Applier, Arrival, Candidates};
+pub(crate) use applier::{Applier, Arrival, Candidates, Existing};
 pub(crate) use contents::{ContentSource, Intake, Worker};
 pub(crate) use host_files::{HostFile, start_of_host_file};
-#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) use paths::*;

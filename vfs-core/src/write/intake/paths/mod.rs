@@ -1,19 +1,25 @@
-//! The differences between a branch and a workspace or git commit, by exact path.
+//! The differences between a branch and a directory or git commit, by exact path.
 //!
 //! They are collected as [`Edits`]. [`moves`] and [`contents`] pair what left with what arrived, [`apply`] gives the
 //! result to the applier, and [`apart`] finds what the branch has done meanwhile.
 
+#[cfg(any(feature = "workspaces", feature = "git"))]
 mod apart;
+#[cfg(any(feature = "workspaces", feature = "git"))]
 mod apply;
 mod contents;
+#[cfg(any(feature = "workspaces", feature = "git"))]
 mod counts;
 mod moves;
 
 use std::collections::BTreeMap;
 
+#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) use apart::{ExactPaths, differing_paths};
+#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) use apply::apply;
 pub(crate) use contents::{EditContents, find_moves_by_content};
+#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) use counts::Counts;
 pub(crate) use moves::find_moves;
 use serde::{Deserialize, Serialize};
@@ -23,10 +29,12 @@ use crate::base::model::{Content, Kind, Time, VaultPath};
 use crate::storage::rows::FileRecord;
 
 /// The file that makes a directory a workspace. The names of temporary files start with it too.
+#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) const MARKER: &str = ".vfs-workspace";
 
 /// Whether a name is `.git`, or belongs to a workspace's own files. Such entries never pass between
 /// a branch and a workspace or git commit, in either direction.
+#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) fn is_reserved(name: &[u8]) -> bool {
     let after_marker = name.strip_prefix(MARKER.as_bytes());
     name.eq_ignore_ascii_case(b".git")
@@ -75,6 +83,7 @@ pub(crate) struct Edit {
     pub before: Option<EditSide>,
     pub after: Option<EditSide>,
     /// The mtime to give it, if not the commit's time.
+    #[cfg_attr(not(any(feature = "workspaces", feature = "git")), expect(dead_code))]
     pub modified: Option<Time>,
     /// The path whose entry moves here.
     pub from: Option<VaultPath>,
@@ -93,6 +102,7 @@ pub(crate) fn below<'a, V>(
 }
 
 /// The directories above `path`, nearest first, without the root.
+#[cfg(any(feature = "workspaces", feature = "git"))]
 pub(crate) fn above(path: &VaultPath) -> impl Iterator<Item = VaultPath> + use<> {
     std::iter::successors(path.parent(), VaultPath::parent).filter(|dir| !dir.is_root())
 }

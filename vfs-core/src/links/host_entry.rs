@@ -1,0 +1,64 @@
+//! Finding the entry of a vault that a file of the host stands for.
+
+use std::path::{Path, PathBuf};
+
+use super::sources::Registry;
+use crate::base::host::{VaultMount, resolve_mount_point};
+use crate::open::Home;
+use crate::{Location, VaultPath};
+
+/// A file of the host, as the vault knows it. Neither need exist.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HostEntry {
+    /// Its path in the vault.
+    pub path: VaultPath,
+    /// What ties it to the vault, and so decides the branch.
+    pub place: HostPlace,
+}
+
+/// What a [`HostEntry`] lies in.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum HostPlace {
+    /// A source of backups, which are made on the branch of this name.
+    Source(String),
+    /// The workspace in this directory.
+    Workspace(PathBuf),
+    /// The mount on this directory.
+    Mount(PathBuf),
+}
+
+impl Location {
+    /// The entry that `host_path` stands for, if that is in a source, a workspace or a mount of this
+    /// vault. The innermost of them counts. This does not open the vault.
+    pub fn entry_at(&self, host_path: &Path) -> Option<HostEntry> {
+        let vault = self.dir().canonicalize().ok()?;
+        let sources = Registry::read_in(&Home::new(&vault).ok()?).unwrap_or_default();
+        let mut mounts = VaultMount::all();
+        mounts.retain(|mount| mount.vault == vault);
+        let top_at = |dir: &Path| {
+            #[cfg(feature = "workspaces")]
+            if crate::vault::marker::Marker::read(dir)
+                .is_ok_and(|it| it.vault(dir).as_ref() == Some(&vault))
+            {
+                return Some((VaultPath::root(), HostPlace::Workspace(dir.to_owned())));
+            }
+            if mounts.iter().any(|mount| mount.dir == dir) {
+                return Some((VaultPath::root(), HostPlace::Mount(dir.to_owned())));
+            }
+            let source = sources.iter().find(|source| source.dir == dir)?;
+            Some((source.path.clone(), HostPlace::Source(source.branch.clone())))
+        };
+        let entry_at = |path: PathBuf| {
+            let (dir, (top, place)) = path.ancestors().find_map(|dir| Some((dir, top_at(dir)?)))?;
+            let inside = path.strip_prefix(dir).ok()?.as_os_str().as_encoded_bytes();
+            Some(HostEntry { path: top.join(inside).ok()?, place })
+        };
+        // A symlink stands for itself if the vault has it, and otherwise for what it leads to.
+        let absolute = std::path::absolute(host_path).ok()?;
+        let itself = absolute.parent().zip(absolute.file_name());
+        let itself = itself.and_then(|(dir, name)| Some(resolve_mount_point(dir).ok()?.join(name)));
+        itself.and_then(entry_at).or_else(|| entry_at(resolve_mount_point(&absolute).ok()?))
+    }
+}
