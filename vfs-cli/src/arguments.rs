@@ -5,6 +5,8 @@ use std::ffi::{OsStr, OsString};
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use vfs_core::{Error, ToVaultPath, VaultPath, View};
 
+use crate::host_paths::{self, Role};
+
 /// A path, and whether it was typed with a trailing slash, which `VaultPath` does not keep.
 #[derive(Clone)]
 pub struct Operand {
@@ -31,15 +33,28 @@ impl Operand {
     }
 }
 
-pub fn operand() -> impl TypedValueParser<Value = Operand> {
-    OsStringValueParser::new().try_map(|text: OsString| {
+fn operand_for(role: Role) -> impl TypedValueParser<Value = Operand> {
+    OsStringValueParser::new().try_map(move |text: OsString| {
         let names_directory = text.as_encoded_bytes().ends_with(b"/");
-        parse_path(&text).map(|path| Operand { path, names_directory })
+        host_paths::parse(&text, role).map(|path| Operand { path, names_directory })
     })
+}
+
+pub fn operand() -> impl TypedValueParser<Value = Operand> {
+    operand_for(Role::Existing)
+}
+
+/// A path at which the command may create an entry.
+pub fn target() -> impl TypedValueParser<Value = Operand> {
+    operand_for(Role::Target)
 }
 
 pub fn path() -> impl TypedValueParser<Value = VaultPath> {
     operand().map(|operand| operand.path)
+}
+
+pub fn target_path() -> impl TypedValueParser<Value = VaultPath> {
+    target().map(|operand| operand.path)
 }
 
 /// An empty argument is most often an unset variable, and must not mean the whole vault.

@@ -9,7 +9,7 @@ use vfs_core::Vault;
 use crate::failure::{Failure, Result};
 
 /// The commands that make a commit of their own, and `log`.
-const TAKEN_BY: &str = "import,write,mkdir,cp,mv,rm,doc set,doc patch,tag add,tag rm,tag rename,\
+const TAKEN_BY: &str = "import,backup,write,mkdir,cp,mv,rm,doc set,doc patch,tag add,tag rm,tag rename,\
     tag delete,tag color,meta set,meta rm,restore,revert,trash restore,snapshot create,snapshot rm,\
     branch create,branch rm,merge,workspace init,workspace create,workspace commit,git import,pull,\
     prune,log";

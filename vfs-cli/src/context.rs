@@ -16,6 +16,9 @@ use crate::output::{Output, messages};
 pub struct Context {
     pub globals: Globals,
     pub out: Output,
+    /// The directory whose workspace or mount decides the branch. It is the current one, unless an
+    /// argument names a file in another.
+    pub here: PathBuf,
 }
 
 impl Context {
@@ -26,6 +29,14 @@ impl Context {
             Some(when) => head.at(when)?,
             None => head,
         })
+    }
+
+    /// The branch's head, and the point that `--at` names if it names one.
+    pub fn head_and_past(&mut self) -> Result<Vec<View>> {
+        let head = self.open(false)?.view()?;
+        let past =
+            self.globals.at.as_deref().and_then(|text| head.at(head.parse_when(text).ok()?).ok());
+        Ok([head].into_iter().chain(past).collect())
     }
 
     /// The vault, for a command that works on the present and so refuses `--at`.
@@ -57,8 +68,8 @@ impl Context {
     /// The workspace that the current directory is in, for a command that works on that alone.
     #[cfg(feature = "workspaces")]
     pub fn workspace(&mut self) -> Result<Workspace> {
-        let workspace =
-            Self::workspace_of(&self.whole_vault(false)?)?.ok_or(Failure::NoWorkspace)?;
+        let vault = self.whole_vault(false)?;
+        let workspace = self.workspace_of(&vault)?.ok_or(Failure::NoWorkspace)?;
         match (&self.globals.branch, workspace.vault().branch()) {
             (Some(given), own) if given != own => {
                 Err(Failure::Usage(format!("this workspace's branch is `{own}`, not `{given}`")))
@@ -70,8 +81,8 @@ impl Context {
     /// The workspace that the current directory is in. A directory that is gone or unreadable is in
     /// none, so that `--vault` still works from there.
     #[cfg(feature = "workspaces")]
-    pub fn workspace_of(vault: &Vault) -> Result<Option<Workspace>> {
-        let current = Path::new(".").canonicalize().ok();
+    pub fn workspace_of(&self, vault: &Vault) -> Result<Option<Workspace>> {
+        let current = self.here.canonicalize().ok();
         Ok(current.map(|dir| vault.workspace_at(dir)).transpose()?.flatten())
     }
 
@@ -116,7 +127,7 @@ impl Context {
         self.globals.at.as_deref().map(|text| self.when(view, text)).transpose()
     }
 
-    fn location(&self) -> Result<Location> {
+    pub fn location(&self) -> Result<Location> {
         Location::find(self.globals.vault.as_deref())?.ok_or(Failure::NoVault)
     }
 
@@ -127,13 +138,14 @@ impl Context {
             return Ok(vault.on_branch(branch)?);
         }
         #[cfg(feature = "workspaces")]
-        if let Some(workspace) = Self::workspace_of(&vault)? {
+        if let Some(workspace) = self.workspace_of(&vault)? {
             return Ok(workspace.vault().clone());
         }
         #[cfg(feature = "daemon")]
-        if let Location::Mounted(dir) = self.location()?
-            && let Some(daemon) = vfs_core::DaemonClient::connect(dir)?
-            && let Some(mount) = daemon.mount_at(std::env::current_dir().unwrap_or_default())?
+        if let location = self.location()?
+            && (matches!(location, Location::Mounted(_)) || self.here.is_absolute())
+            && let Some(daemon) = vfs_core::DaemonClient::connect(location.dir())?
+            && let Some(mount) = daemon.mount_at(self.here.canonicalize().unwrap_or_default())?
         {
             return Ok(vault.on_branch(&mount.branch)?);
         }

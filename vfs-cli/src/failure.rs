@@ -46,6 +46,9 @@ pub enum Failure {
     /// What `--cautious` refuses.
     #[error("{0}")]
     Doubtful(String),
+    /// A backup that could take none of its sources.
+    #[error("{0}")]
+    Refused(Box<vfs_core::backup::Refusal>),
     #[error("stopped, and nothing was changed")]
     Declined,
     #[error("cannot read standard input: {0}")]
@@ -68,6 +71,7 @@ impl Failure {
             Self::NoWorkspace => ErrorCode::NotAWorkspace,
             Self::PastIsReadOnly | Self::Usage(_) => ErrorCode::InvalidInput,
             Self::Doubtful(_) => ErrorCode::Doubtful,
+            Self::Refused(refusal) => refusal.code(),
             Self::Declined => ErrorCode::Cancelled,
             Self::Input(cause)
             | Self::Output(cause)

@@ -6,8 +6,9 @@ use clap::{Command, CommandFactory};
 
 use crate::cli::Cli;
 
-const GROUPS: [(&str, &str); 9] = [
+const GROUPS: [(&str, &str); 10] = [
     ("Get files in and out", "init import export"),
+    ("Back up folders", "source status backup"),
     ("Browse and change files", "ls tree stat cat write mkdir cp mv rm doc"),
     ("Find and label", "search find grep tag meta"),
     ("Look back and undo", "log diff revert restore trash snapshot"),

@@ -22,6 +22,7 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
         Failure::Doubtful(_) => {
             "nothing was changed: if that is what you meant, leave out --cautious"
         }
+        Failure::Refused(refusal) => return crate::commands::backup::advice(refusal),
         Failure::Declined => return None,
         Failure::Input(_) => "give it a file or a pipe, as in `vfs write PATH < FILE`",
         Failure::Output(_) | Failure::File(..) => "send the output somewhere that has room for it",
@@ -30,7 +31,7 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
     Some(hint.into())
 }
 
-fn after_vault_error(error: &Error, command: &str) -> String {
+pub fn after_vault_error(error: &Error, command: &str) -> String {
     let hint = match (error, command) {
         // No command can run, `check` and `config` included, until this is mended.
         (Error::InvalidConfig(_), _) => {

@@ -9,6 +9,8 @@ mod failure;
 mod guard;
 mod help;
 mod hint;
+mod host_paths;
+mod import_rules;
 mod input;
 mod log;
 mod output;
@@ -33,20 +35,21 @@ use output::{Output, messages};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    // To start quickly, clap defines only the command that was typed. Help and errors need them all.
-    let defined_in_full = |_| help::full_command().try_get_matches();
-    let meta = commit_meta::Collector::default();
-    let matches = meta.watch(Cli::command()).try_get_matches().or_else(defined_in_full);
-    let parsed = matches.and_then(|matches| {
-        let mut cli = Cli::from_arg_matches(&matches)?;
-        cli.globals.meta = meta.values();
-        Ok((cli, matches))
-    });
-    let outcome = match parsed {
+    let outcome = match parse() {
         Ok((cli, matches)) => run(cli, &matches),
         Err(error) => explain_usage(&error),
     };
     ExitCode::from(outcome.code())
+}
+
+fn parse() -> Result<(Cli, ArgMatches), clap::Error> {
+    // To start quickly, clap defines only the command that was typed. Help and errors need them all.
+    let defined_in_full = |_| help::full_command().try_get_matches();
+    let meta = commit_meta::Collector::default();
+    let matches = meta.watch(Cli::command()).try_get_matches().or_else(defined_in_full)?;
+    let mut cli = Cli::from_arg_matches(&matches)?;
+    cli.globals.meta = meta.values();
+    Ok((cli, matches))
 }
 
 fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
@@ -56,11 +59,18 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
     if quiet {
         messages::hide_notes();
     }
-    let mut cx = Context { out: Output::new(json, quiet), globals: cli.globals };
+    let mut cx = Context { out: Output::new(json, quiet), globals: cli.globals, here: ".".into() };
+    let command = match host_paths::settle(&mut cx) {
+        Ok(true) => match parse() {
+            Ok((again, _)) => Ok(again.command),
+            Err(error) => return explain_usage(&error),
+        },
+        settled => settled.map(|_| cli.command),
+    };
     // The command's handles on the vault are gone when it returns, so none is held while the
     // output waits for its reader.
-    let result = commit_meta::check_command(&cx.globals.meta, matches)
-        .and_then(|()| cli.command.run(&mut cx));
+    let result =
+        commit_meta::check_command(&cx.globals.meta, matches).and_then(|()| command?.run(&mut cx));
     let (outcome, committed) = (cx.out.outcome(), cx.out.committed());
     match result.and(cx.out.finish()) {
         Ok(()) => outcome,

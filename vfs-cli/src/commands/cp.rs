@@ -14,7 +14,7 @@ pub struct Args {
     #[arg(required = true, value_name = "SOURCE", value_parser = arguments::operand())]
     sources: Vec<Operand>,
     /// The copy's path, or a directory to put the copies in
-    #[arg(value_parser = arguments::operand())]
+    #[arg(value_parser = arguments::target())]
     target: Operand,
     /// Copy directories, with all that they hold
     #[arg(short, short_alias = 'R', long)]

@@ -28,7 +28,7 @@ pub enum Args {
     #[command(after_help = "Example:\n  vfs doc set /settings.json < settings.json")]
     Set {
         /// The file
-        #[arg(value_parser = arguments::operand())]
+        #[arg(value_parser = arguments::target())]
         path: Operand,
     },
     /// Apply the JSON Patch (RFC 6902) on standard input, all or nothing

@@ -82,7 +82,7 @@ fn promote(repository: &Path, cx: &mut Context) -> Result {
     let vault = cx.vault()?;
     let promotion = vault.promote_git(repository)?;
     #[cfg(feature = "workspaces")]
-    if let Ok(Some(workspace)) = Context::workspace_of(&vault)
+    if let Ok(Some(workspace)) = cx.workspace_of(&vault)
         && workspace.vault().branch() == vault.branch()
         && workspace.status().is_ok_and(|status| !status.changes.is_empty())
     {

@@ -21,7 +21,7 @@ pub enum Args {
     #[command(after_help = "Example:\n  vfs lock acquire /designs/logo.psd --for 30min")]
     Acquire {
         /// A file or folder, which need not exist
-        #[arg(value_parser = arguments::path())]
+        #[arg(value_parser = arguments::target_path())]
         path: VaultPath,
         /// Keep it on this git remote, where every clone sees it
         #[arg(long)]
@@ -37,7 +37,7 @@ pub enum Args {
     #[command(after_help = "Example:\n  vfs lock release /designs/logo.psd")]
     Release {
         /// The path that it is on
-        #[arg(value_parser = arguments::path())]
+        #[arg(value_parser = arguments::target_path())]
         path: VaultPath,
         /// The git remote that keeps it
         #[arg(long)]

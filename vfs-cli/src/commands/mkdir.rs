@@ -12,7 +12,7 @@ use crate::failure::Result;
   vfs mkdir -p /reports/2026/q3")]
 pub struct Args {
     /// The directories
-    #[arg(required = true, value_name = "PATH", value_parser = arguments::path())]
+    #[arg(required = true, value_name = "PATH", value_parser = arguments::target_path())]
     paths: Vec<VaultPath>,
     /// Also create those above, and accept one that exists
     #[arg(short, long)]

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "sync")]
 mod actor;
+pub mod backup;
 mod branch;
 mod cat;
 mod check;
@@ -48,8 +49,10 @@ mod revert;
 mod rm;
 mod search;
 mod snapshot;
+mod source;
 mod stat;
 mod stats;
+mod status;
 mod tag;
 mod trash;
 mod tree;
@@ -69,6 +72,10 @@ pub enum Command {
     Init(init::Args),
     Import(import::Args),
     Export(export::Args),
+    #[command(subcommand)]
+    Source(source::Args),
+    Status(status::Args),
+    Backup(backup::Args),
     Ls(ls::Args),
     Tree(tree::Args),
     Stat(stat::Args),
@@ -146,6 +153,9 @@ impl Command {
             Self::Init(args) => init::run(args, cx),
             Self::Import(args) => import::run(args, cx),
             Self::Export(args) => export::run(args, cx),
+            Self::Source(args) => source::run(args, cx),
+            Self::Status(args) => status::run(args, cx),
+            Self::Backup(args) => backup::run(args, cx),
             Self::Ls(args) => ls::run(args, cx),
             Self::Tree(args) => tree::run(args, cx),
             Self::Stat(args) => stat::run(args, cx),

@@ -16,7 +16,7 @@ pub struct Args {
     #[arg(required = true, value_name = "SOURCE", value_parser = arguments::operand())]
     sources: Vec<Operand>,
     /// The new path, or a directory to move into; a file that is replaced goes to the trash
-    #[arg(value_parser = arguments::operand())]
+    #[arg(value_parser = arguments::target())]
     target: Operand,
     /// Fail unless the one source has this SHA-256
     #[arg(long, value_name = "HASH")]

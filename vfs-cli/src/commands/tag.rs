@@ -4,11 +4,11 @@ use std::ffi::OsString;
 
 use vfs_core::{Color, TagReport, Vault, VaultPath};
 
-use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::guard::Guard;
 use crate::output::{Line, counted, style};
+use crate::{arguments, host_paths};
 
 /// Add, remove, list and rename tags
 #[derive(clap::Subcommand)]
@@ -96,7 +96,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
 fn change(Selection { words, query, guard }: Selection, add: bool, cx: &mut Context) -> Result {
     let Some(query) = query else {
         let [path, tags @ ..] = &words[..] else { return Err(no_tags()) };
-        let (path, tags) = (arguments::parse_path(path)?, names(tags)?);
+        let (path, tags) = (host_paths::existing(path, cx)?, names(tags)?);
         let vault = cx.vault()?;
         confirm_tags(&vault, &tags, &path, &guard)?;
         let receipt = vault.transaction(|tx| {

@@ -18,7 +18,7 @@ use crate::output::Output;
   vfs write /log.txt --truncate 0")]
 pub struct Args {
     /// The file
-    #[arg(value_parser = arguments::operand())]
+    #[arg(value_parser = arguments::target())]
     path: Operand,
     /// Add to the end of the file
     #[arg(long)]

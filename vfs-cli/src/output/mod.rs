@@ -3,6 +3,7 @@
 mod access;
 mod conflicts;
 pub mod diff;
+mod import;
 mod line;
 pub mod messages;
 pub mod passwords;
@@ -38,6 +39,19 @@ enum Remark {
     Skipped(String),
     /// A note that `-q` lets through, such as why nothing was done.
     Needed(String),
+}
+
+impl Remark {
+    fn print(&self, quiet: bool) {
+        match self {
+            Self::Skipped(text) => messages::skipped(text),
+            Self::Warning(text) => messages::warning(text),
+            Self::Needed(text) => messages::needed_note(text),
+            Self::Note(text) => messages::note(text),
+            Self::Hint(text) if !quiet => messages::hint(text),
+            Self::Hint(_) => {}
+        }
+    }
 }
 
 pub struct Output {
@@ -240,21 +254,20 @@ impl Output {
         self.bar.iter().for_each(|bar| bar.clear());
     }
 
+    /// Prints the remarks so far, for a command that goes on running.
+    pub fn print_remarks(&mut self) {
+        self.clear_progress();
+        self.remarks.drain(..).for_each(|remark| remark.print(self.quiet));
+    }
+
     /// Waits until standard output has been written, and then prints the remarks.
     pub fn finish(self) -> Result {
         self.clear_progress();
         let written = self.sink.finish();
-        for remark in &self.remarks {
-            match remark {
-                Remark::Skipped(text) => messages::skipped(text),
-                Remark::Warning(text) => messages::warning(text),
-                _ if written.is_err() => {}
-                Remark::Needed(text) => messages::needed_note(text),
-                Remark::Note(text) => messages::note(text),
-                Remark::Hint(text) if !self.quiet => messages::hint(text),
-                Remark::Hint(_) => {}
-            }
-        }
+        let is_problem =
+            |remark: &Remark| matches!(remark, Remark::Skipped(_) | Remark::Warning(_));
+        let shown = self.remarks.iter().filter(|remark| written.is_ok() || is_problem(remark));
+        shown.for_each(|remark| remark.print(self.quiet));
         self.refusal.iter().for_each(messages::json);
         written
     }

@@ -3,6 +3,7 @@
 
 mod annotations;
 mod awkward_names;
+mod backup;
 mod branches;
 mod clocks;
 mod diff;

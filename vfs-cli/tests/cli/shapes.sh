@@ -17,6 +17,13 @@ j 'actor use' ann
 j import src --dry-run
 j import src
 j export /src out
+mkdir papers absent
+echo letter >papers/a.txt
+echo other >papers/b.txt
+j 'source add' papers --exclude '*.tmp'
+quietly vfs source add absent
+quietly vfs backup
+j 'source ls'
 j ls /src
 j ls /src --after a.txt --limit 1
 j tree
@@ -95,6 +102,15 @@ j 'lock acquire' /m
 j 'lock acquire' /src --remote origin
 j 'lock ls'
 j 'lock release' /m
+quietly vfs tag add papers/a.txt paid
+quietly vfs backup
+cp papers/a.txt papers/c.txt
+cp papers/a.txt papers/d.txt
+rm papers/a.txt
+rmdir absent
+j status || [ $? = 3 ]
+j backup || [ $? = 3 ]
+j 'source rm' absent
 j 'remote ls'
 j 'remote rm' origin
 

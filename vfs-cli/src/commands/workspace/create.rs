@@ -34,7 +34,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     options = args.name.into_iter().fold(options, CreateOptions::name);
     options = args.into.into_iter().fold(options, CreateOptions::parent_dir);
     options = at.into_iter().fold(options, CreateOptions::at);
-    let created = match Context::workspace_of(&vault)? {
+    let created = match cx.workspace_of(&vault)? {
         Some(source) if source.vault().branch() == vault.branch() => source.fork(&options)?,
         _ => vault.create_workspace(&options)?,
     };

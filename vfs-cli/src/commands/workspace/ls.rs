@@ -20,7 +20,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let vault = cx.whole_vault(false)?;
     // Looking up the current workspace updates the registry if it has moved. If the lookup fails, as it
     // does in a copy of a workspace, the list is still printed.
-    let current = Context::workspace_of(&vault).ok().flatten().map(|workspace| workspace.id());
+    let current = cx.workspace_of(&vault).ok().flatten().map(|workspace| workspace.id());
     let mut shown = Vec::new();
     for info in vault.workspaces()?.into_iter().rev() {
         let has_child = shown

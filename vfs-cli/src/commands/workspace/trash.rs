@@ -145,7 +145,7 @@ fn open(cx: &mut Context) -> Result<Vault> {
     let vault = cx.whole_vault(false)?;
     // Looking up the current workspace updates the registry if it has moved. An error there matters
     // only if the command names that workspace.
-    let _ = Context::workspace_of(&vault);
+    let _ = cx.workspace_of(&vault);
     Ok(vault)
 }
 
