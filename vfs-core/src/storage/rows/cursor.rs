@@ -2,7 +2,7 @@
 
 use std::vec;
 
-use vfs_backends::{Row, Scan};
+use vfs_backends::{Direction, Row, Scan};
 
 use super::{Session, TableId};
 use crate::Result;
@@ -25,6 +25,19 @@ impl Cursor {
         let first_page = scan.max_rows.min(FIRST_PAGE);
         let rest = (!scan.is_empty()).then(|| scan.max_rows(first_page));
         Self { session, table_id, rest, page: Vec::new().into_iter() }
+    }
+
+    /// Says that the rows before `start` are not needed. A forward scan then leaves them out, unless
+    /// it has already fetched some of them.
+    pub(crate) fn may_skip_to(&mut self, start: Vec<u8>) {
+        if self.page.len() == 0 {
+            self.rest = self.rest.take().and_then(|mut rest| {
+                if rest.direction == Direction::Forward && start > rest.start {
+                    (rest.start, rest.max_rows) = (start, FIRST_PAGE);
+                }
+                (!rest.is_empty()).then_some(rest)
+            });
+        }
     }
 }
 

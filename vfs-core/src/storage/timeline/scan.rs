@@ -213,6 +213,37 @@ fn layer_rows(
             found => Ok(Some((key.to_vec(), found))),
         }
     };
-    let rows = session.cursor(table_id, scan);
+    let (mut cursor, mut run) = (session.cursor(table_id, scan), Run::default());
+    let rows = iter::from_fn(move || {
+        let stored = cursor.next()?;
+        if is_past && let Ok((full, _)) = &stored {
+            run.next_needed(full, layer.seq).into_iter().for_each(|key| cursor.may_skip_to(key));
+        }
+        Some(stored)
+    });
     Box::new(rows.filter_map(move |stored| stored.and_then(visible).transpose()))
+}
+
+/// The consecutive superseded rows of one key. At most one of them is visible, so a scan seeks over
+/// a long run, such as that of a file which changes every night.
+#[derive(Default)]
+struct Run {
+    key: Vec<u8>,
+    rows: usize,
+}
+
+impl Run {
+    const LONG: usize = 32;
+
+    /// Counts the row under `full`. In a long run, returns the next key that a read at `seq` needs.
+    fn next_needed(&mut self, full: &[u8], seq: Seq) -> Option<Vec<u8>> {
+        let (key, until) = full.split_last_chunk()?;
+        if self.key != key {
+            key.clone_into(&mut self.key);
+            self.rows = 0;
+        }
+        self.rows += 1;
+        let next = if Seq(u64::from_be_bytes(*until)) <= seq { seq.next() } else { Seq(u64::MAX) };
+        (self.rows >= Self::LONG).then(|| [key, &next.to_bytes()].concat())
+    }
 }
