@@ -1,6 +1,7 @@
 //! The library's behaviour, on every engine in the build.
 
 mod backup;
+mod calendar;
 mod contents;
 mod costs;
 mod damage;

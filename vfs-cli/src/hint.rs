@@ -90,6 +90,10 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
             _ => return help(command),
         },
         (Error::BranchReplaced { .. }, _) => "run the command again, if you mean the new branch",
+        (Error::StateDropped(dropped), _) => match dropped.before.or(dropped.after) {
+            Some(kept) => return format!("give one of those times or seqs, such as {}", kept.seq),
+            None => "`vfs log PATH` lists a file's versions",
+        },
         (Error::NoSuchVersion { .. } | Error::Pruned { .. }, _) => {
             "`vfs log PATH` lists the file's versions"
         }
@@ -231,7 +235,7 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::Engine(_), _) => "try again; if it persists, `vfs check` looks for damage",
         (Error::InvalidInput(_), "prune") => {
-            "give --keep N or --older-than AGE, or set a rule: `vfs config set retention.keep 10`"
+            "give --keep N, --older-than AGE or --keep-daily N, or set a rule: `vfs config set retention.keep 10`"
         }
         _ => return help(command),
     };

@@ -220,8 +220,8 @@ pub use base::limits;
 pub use base::model::doubt::Doubt;
 pub use base::model::error::{Error, Result, TransportFailure};
 pub use base::model::{
-    ActorId, Conflict, ConflictKind, ContentHash, Entry, ErrorCode, FileId, GlobalId, Kind, Lease,
-    Namespace, Seq, Time, ToVaultPath, VaultPath, Version,
+    ActorId, Conflict, ConflictKind, ContentHash, DatedCommit, DroppedState, Entry, ErrorCode,
+    FileId, GlobalId, Kind, Lease, Namespace, Seq, Time, ToVaultPath, VaultPath, Version,
 };
 pub use base::progress::{Phase, Progress};
 pub use base::skipped::Skipped;
@@ -232,8 +232,8 @@ pub use daemon::{force_unmount, unmount};
 pub use jobs::export::{ExportOptions, ExportReport};
 pub use jobs::import::{ImportOptions, ImportReport, MoveGuess, UnclearMove};
 pub use jobs::maintenance::{
-    CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, MigrateOptions, MigrateReport,
-    Problem, PruneOptions, PruneReport, Stats, UpgradeReport,
+    CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, KeepReason, KeptState,
+    MigrateOptions, MigrateReport, Problem, PruneOptions, PruneReport, Stats, UpgradeReport,
 };
 pub use links::backup;
 #[cfg(feature = "git")]
@@ -249,7 +249,7 @@ pub use links::sync::{
 };
 #[cfg(feature = "workspaces")]
 pub use links::workspace;
-pub use open::{Setting, backend_names, index_names};
+pub use open::{Period, Setting, backend_names, index_names};
 pub use read::history::{
     Action, Branch, Change, ChangeKind, Commit, Diff, DiffOptions, FileVersion, LineCounts,
     LogOptions, MetaChange, PatchLine, PatchLineKind, Snapshot, TextDiff, Trashed,

@@ -14,5 +14,5 @@ mod random;
 mod repository;
 mod retention;
 mod shallow;
-mod site;
+pub mod site;
 mod travel;

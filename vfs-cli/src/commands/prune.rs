@@ -2,20 +2,24 @@
 
 use std::time::SystemTime;
 
-use vfs_core::{PruneOptions, Time};
+use vfs_core::{KeepReason, KeptState, Period, PruneOptions, Time};
 
 use crate::context::Context;
 use crate::failure::Result;
 use crate::guard::Guard;
-use crate::output::counted;
+use crate::output::{Object, Output, counted, style};
 
 /// Drop old versions for good, on every branch
 ///
-/// What a branch's head, a fork point, a merge base or a snapshot can see always stays. With both
-/// rules, a version goes only if both let it go. With neither, the `retention` settings apply.
+/// What a branch's head, a fork point, a merge base or a snapshot can see always stays. With several
+/// rules, a version goes only if all let it go. With none, the `retention` settings apply.
+///
+/// The calendar rules keep each branch's whole tree as it was at the end of a period, in local time.
+/// Only periods in which something changed count. N may be `unlimited`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs prune --keep 10 --dry-run
+  vfs prune --keep-daily 7 --keep-weekly 4 --keep-monthly 12 --dry-run
   vfs prune --older-than 90d && vfs gc && vfs compact")]
 pub struct Args {
     /// Keep each file's newest N versions; a deletion counts as one, so 1 also empties the trash
@@ -24,7 +28,19 @@ pub struct Args {
     /// Keep each version that was current within this age, such as 30d, 12mo or "2 weeks"
     #[arg(long, value_name = "AGE")]
     older_than: Option<String>,
-    /// Only say what would be dropped
+    /// Keep the last state of each of the last N days
+    #[arg(long, value_name = "N", value_parser = Period::parse_count)]
+    keep_daily: Option<u64>,
+    /// Keep the last state of each of the last N weeks, from Monday to Sunday
+    #[arg(long, value_name = "N", value_parser = Period::parse_count)]
+    keep_weekly: Option<u64>,
+    /// Keep the last state of each of the last N months
+    #[arg(long, value_name = "N", value_parser = Period::parse_count)]
+    keep_monthly: Option<u64>,
+    /// Keep the last state of each of the last N years
+    #[arg(long, value_name = "N", value_parser = Period::parse_count)]
+    keep_yearly: Option<u64>,
+    /// Only say what would be dropped, and which states the calendar rules keep
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
@@ -39,10 +55,20 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if let Some(age) = &args.older_than {
         options = options.older_than(vfs_core::parse_duration(age)?);
     }
+    let periods = [
+        (Period::Day, args.keep_daily),
+        (Period::Week, args.keep_weekly),
+        (Period::Month, args.keep_monthly),
+        (Period::Year, args.keep_yearly),
+    ];
+    let periods = Vec::from_iter(periods.into_iter().filter_map(|(it, count)| Some((it, count?))));
+    for &(period, count) in &periods {
+        options = options.keep_periods(period, count);
+    }
     let vault = cx.vault()?;
     super::config::warn_of_unknown_settings(&vault, &mut cx.out)?;
     let age = match (args.older_than, args.keep) {
-        (None, None) => vault.setting("retention.older_than")?,
+        (None, None) if periods.is_empty() => vault.setting("retention.older_than")?,
         (age, _) => age,
     };
     match age.as_deref().and_then(doubt_about_age) {
@@ -51,6 +77,14 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         None => {}
     }
     let report = vault.prune(&options)?;
+    if args.dry_run && !cx.out.is_json() {
+        list_kept(&mut cx.out, &report.kept)?;
+    }
+    let is_future = |state: &&KeptState| state.reasons.contains(&KeepReason::Future);
+    if let count @ 1.. = report.kept.iter().filter(is_future).count() as u64 {
+        let states = counted(count, "state");
+        cx.out.warning(format!("keeping {states} dated in the future: check this machine's clock"));
+    }
     if report.receipt.seq.is_some() && cx.out.is_terminal() {
         cx.out.hint("`vfs gc` frees their space");
     }
@@ -61,6 +95,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 .field("bytes", report.bytes)
                 .field("trashed", report.trashed)
                 .field("cutoff", report.cutoff.map(|cutoff| cutoff.to_string()))
+                .objects("kept", report.kept.iter().map(|state| Object::new().kept_state(state)))
                 .field("dry_run", args.dry_run)
         },
         |line| {
@@ -68,11 +103,32 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 .plain(format_args!("{}, ", counted(report.versions, "version")))
                 .size(report.bytes)
                 .plain(format_args!(", and {} from the trash", counted(report.trashed, "entry")))
+                .maybe((!report.kept.is_empty()).then_some(report.kept.len()), |line, count| {
+                    line.plain(format_args!(", keeping {}", counted(count as u64, "state")))
+                })
                 .maybe(report.cutoff, |line, cutoff| {
-                    line.plain(", keeping all that was current since ").time(cutoff)
+                    line.plain(if report.kept.is_empty() { ", keeping" } else { " and" })
+                        .plain(" all that was current since ")
+                        .time(cutoff)
                 })
         },
     )
+}
+
+fn list_kept(out: &mut Output, kept: &[KeptState]) -> Result {
+    let has_branches = kept.windows(2).any(|pair| pair[0].branch != pair[1].branch);
+    kept.iter().try_for_each(|state| {
+        let reasons = Vec::from_iter(state.reasons.iter().map(KeepReason::to_string));
+        out.line(|line| {
+            line.plain(format_args!("keep  seq {:<6}", state.seq))
+                .time(state.time)
+                .plain("  ")
+                .maybe(has_branches.then_some(&state.branch), |line, branch| {
+                    line.name(style::STRONG, branch).plain(": ")
+                })
+                .name(style::PLAIN, reasons.join(", "))
+        })
+    })
 }
 
 /// What to say before anything is deleted by an age whose `m` may have been meant as months.

@@ -46,7 +46,7 @@ pub fn restoring(
     let (count, paths) = (tx.unrestored().len() as u64, some_of(tx.unrestored()));
     let receipt = tx.commit()?;
     if count > 0 {
-        let files = counted(count, "ignored file");
+        let files = counted(count, "file");
         out.warning(format!("{files} had no content left from then to restore: {paths}"));
     }
     Ok(receipt)

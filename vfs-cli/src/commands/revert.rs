@@ -1,6 +1,6 @@
 //! `vfs revert`
 
-use vfs_core::{MergeOptions, Seq, Vault, When};
+use vfs_core::{LogOptions, MergeOptions, Seq, Vault};
 
 use super::merge::{Flags, print_report};
 use crate::context::Context;
@@ -25,7 +25,9 @@ pub fn run(Args { seq, flags }: Args, cx: &mut Context) -> Result {
     let (seq, mut is_merge) = (Seq::new(seq), false);
     let plan = |vault: &Vault, options: &MergeOptions| vault.plan_revert(seq, options);
     let revert = |vault: &Vault, options: &MergeOptions| {
-        let undone = vault.at(When::Commit(seq))?.log().next().transpose()?;
+        let only = LogOptions::new().after(Seq::new(seq.get().saturating_sub(1)));
+        let only = only.before(Seq::new(seq.get().saturating_add(1)));
+        let undone = vault.view()?.log_with(&only)?.next().transpose()?;
         is_merge = undone.is_some_and(|commit| commit.parents.len() > 1);
         vault.revert(seq, options)
     };

@@ -5,6 +5,7 @@ mod annotations;
 mod awkward_names;
 mod backup;
 mod branches;
+mod calendar;
 mod clocks;
 mod diff;
 mod discovery;

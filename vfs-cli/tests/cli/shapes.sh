@@ -151,6 +151,7 @@ j 'workspace init' project --branch project --client ann --request 1
     j 'workspace gc'
 )
 
+j prune --keep-daily 1 --dry-run
 j prune --keep 1
 j gc
 j compact

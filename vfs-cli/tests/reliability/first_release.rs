@@ -49,6 +49,31 @@ fn both_take_turns_on_a_format_1_vault() {
 }
 
 #[test]
+fn a_prune_by_calendar_leaves_a_format_1_vault_to_both() {
+    if !has_first_release() {
+        return;
+    }
+    let site = Site::new("sqlite");
+    site.init_old(&Tree::texts("docs", 1, 0..2));
+    ["1", "2", "3"].iter().for_each(|text| old_write(&site, "write a", text));
+    site.ok("config set retention.keep_yearly 9");
+    site.run("config set retention.keep 1").exits(2).says("vfs upgrade");
+    site.run_old("prune").exits(2);
+    site.ok("prune");
+    site.old("check --data");
+    site.old("migrate --codec cbor");
+    site.run("ls --at 2").exits(2).says("(commit 1) and");
+
+    // The first release notes none of the holes that it makes.
+    ["4", "5"].iter().for_each(|text| old_write(&site, "write a", text));
+    site.old("prune --keep 1");
+    assert_eq!(site.ok("ls --at 4"), "a\ndocs\n");
+    site.ok("prune");
+    site.run("ls --at 4").exits(2).says("(commit 7)");
+    assert_eq!(site.format(), 1);
+}
+
+#[test]
 fn it_refuses_a_format_2_vault_and_changes_nothing() {
     if !has_first_release() {
         return;

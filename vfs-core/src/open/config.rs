@@ -8,6 +8,7 @@ use vfs_search::IndexEngine;
 
 use super::config_text;
 use super::postgres::{GivenUrl, POSTGRES, check_stored, join_from_config, split_for_config};
+use super::retention::RetentionSettings;
 use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::base::model::Namespace;
 use crate::storage::rows::{Codec, Format, Layout, NEWEST_FORMAT, check_readable};
@@ -64,21 +65,13 @@ pub(crate) struct Config {
     /// The id that goes with `actor`, once its key has been looked up.
     pub actor_id: Option<String>,
     #[serde(default, skip_serializing_if = "is_unset")]
-    retention: RetentionRules,
+    pub retention: RetentionSettings,
     #[serde(default, skip_serializing_if = "is_unset")]
     pub lock: LockRules,
     #[serde(default, skip_serializing_if = "is_unset")]
     pub sync: SyncRules,
     /// Keys that this release does not know. They are preserved, here and in each table, because a
     /// later release may have added them.
-    #[serde(flatten)]
-    other: toml::Table,
-}
-
-#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
-struct RetentionRules {
-    keep: Option<u64>,
-    older_than: Option<String>,
     #[serde(flatten)]
     other: toml::Table,
 }
@@ -112,7 +105,7 @@ impl Config {
             lock_timeout: None,
             actor: None,
             actor_id: None,
-            retention: RetentionRules::default(),
+            retention: RetentionSettings::default(),
             lock: LockRules::default(),
             sync: SyncRules::default(),
             other: toml::Table::new(),
@@ -234,14 +227,6 @@ impl Config {
         Ok(parse_age(self.lock_timeout.as_deref().unwrap_or(DEFAULT_LOCK_TIMEOUT))?)
     }
 
-    /// How many versions to keep, and for how long.
-    pub(crate) fn retention(&self) -> Result<(Option<u64>, Option<Duration>)> {
-        if self.retention.keep == Some(0) {
-            return Err(Error::InvalidInput("retention.keep must be at least 1".into()));
-        }
-        Ok((self.retention.keep, self.retention.older_than.as_deref().map(parse_age).transpose()?))
-    }
-
     /// The keys in the file that this release does not know, such as `retention.older-than`.
     pub(crate) fn unknown_keys(&self) -> Vec<String> {
         let tables = [
@@ -256,21 +241,8 @@ impl Config {
         tables.into_iter().flat_map(keys).collect()
     }
 
-    /// Like [`retention`](Self::retention), but fails on an unknown rule. A prune uses this,
-    /// because a rule that is misspelt or from a later release may be the one that should keep a
-    /// version.
-    pub(crate) fn retention_to_apply(&self) -> Result<(Option<u64>, Option<Duration>)> {
-        match self.retention.other.keys().next() {
-            Some(key) => Err(Error::InvalidConfig(format!(
-                "it has `retention.{key}`, which is no setting: there are `keep` and `older_than`"
-            ))),
-            None => self.retention(),
-        }
-    }
-
     pub(crate) fn settings(&self) -> Vec<Setting> {
         let or = |value: &Option<String>, default: &str| value.clone().or(Some(default.into()));
-        let RetentionRules { keep, older_than, .. } = self.retention.clone();
         [
             (
                 "format",
@@ -292,10 +264,9 @@ impl Config {
                 "how long to wait for another process",
             ),
             ("actor", self.actor.clone(), "the name recorded in new commits"),
-            ("retention.keep", keep.map(|keep| keep.to_string()), "versions that a prune keeps"),
-            ("retention.older_than", older_than, "the age past which a prune drops a version"),
         ]
         .into_iter()
+        .chain(self.retention.settings())
         .chain(self.lock.settings())
         .chain(self.sync.settings())
         .map(|(name, value, description)| Setting { name, value, description })
@@ -322,13 +293,11 @@ impl Config {
             "actor" => (self.actor, self.actor_id) = (text, None),
             "lock.policy" => self.lock.set_policy(value)?,
             _ if name.starts_with("sync.") => self.sync.set(name, value)?,
-            "retention.older_than" => self.retention.older_than = text,
-            "retention.keep" => {
-                let count = |text: &str| {
-                    let count = text.parse::<u32>().map(u64::from);
-                    count.map_err(|_| Error::InvalidInput(format!("`{text}` is not a count")))
-                };
-                self.retention.keep = value.map(count).transpose()?;
+            _ if name.starts_with("retention.") => {
+                self.retention.set(name, value)?;
+                if self.format == 1 && value.is_some() {
+                    self.retention.check_for_format_1()?;
+                }
             }
             _ => return Err(Error::unknown(Namespace::Setting, name)),
         }
@@ -341,9 +310,7 @@ impl Config {
         self.check_url().map_err(named("url"))?;
         self.durability().map_err(named("durability"))?;
         self.lock_timeout().map_err(named("lock_timeout"))?;
-        let is_count_wrong = self.retention.keep == Some(0);
-        let rule = if is_count_wrong { "retention.keep" } else { "retention.older_than" };
-        self.retention().map_err(named(rule))?;
+        self.retention.rules()?;
         let check = |actor: &String| crate::base::model::Label::new("actor", actor).map(drop);
         self.actor.iter().try_for_each(check).map_err(named("actor"))
     }

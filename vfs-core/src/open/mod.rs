@@ -15,6 +15,7 @@ mod owner;
 mod postgres;
 mod readers;
 mod reserve;
+mod retention;
 mod sharing;
 pub(crate) mod socket;
 mod staging;
@@ -33,6 +34,8 @@ pub(crate) use intermittent::Intermittent;
 pub(crate) use owner::VaultOwner;
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
 pub use readers::user_readers;
+pub use retention::Period;
+pub(crate) use retention::RetentionRules;
 pub(crate) use sharing::Policy;
 #[cfg(feature = "sync")]
 pub(crate) use sharing::Trust;

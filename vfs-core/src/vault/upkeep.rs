@@ -38,9 +38,16 @@ impl Vault {
         self.view()?.update_index()
     }
 
+    /// Whether the `retention` settings give a [`prune`](Self::prune) any rule. Like a prune, it
+    /// fails if one of them is misspelt.
+    pub fn has_retention(&self) -> Result<bool> {
+        let rules = self.connection.store()?.config.retention.to_apply()?;
+        Ok(rules.is_by_version() || rules.is_by_calendar())
+    }
+
     /// Drops old versions, on every branch. A version always stays if it is visible from a branch's
     /// head, a fork point, a merge base or a snapshot. Reading a dropped version fails with
-    /// [`Error::Pruned`].
+    /// [`Error::Pruned`]. A prune that has nothing to drop makes no commit.
     ///
     /// A large prune works in steps, and other writers can commit between them. If it is stopped,
     /// the finished steps stand, and running it again does the rest.

@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::base::model::{
-    ActorId, Conflict, ContentHash, Lease, Namespace, Seq, VaultPath, Version,
+    ActorId, Conflict, ContentHash, DroppedState, Lease, Namespace, Seq, VaultPath, Version,
 };
 
 /// The result of a call to a vault.
@@ -118,6 +118,10 @@ pub enum Error {
         /// The version that is gone.
         version: Version,
     },
+    /// A prune by calendar rules dropped the state that was asked for. It has the code of
+    /// [`Pruned`](Self::Pruned).
+    #[error("{0}")]
+    StateDropped(Box<DroppedState>),
     /// A file's text was asked for, and some or all of it cannot be read.
     #[error("{path}: {gap}")]
     #[non_exhaustive]

@@ -55,7 +55,7 @@ codes! {
     NotEmpty "not_empty",
     /// An argument cannot be read, or makes no sense here.
     InvalidInput "invalid_input",
-    /// The content existed, and a prune dropped it.
+    /// The content or the state existed, and a prune dropped it.
     Pruned "pruned",
     /// A file's text cannot be read: it is a scan, or locked, for example.
     Unsearchable "unsearchable",
@@ -168,7 +168,7 @@ impl Error {
             | Self::InvalidInput(_)
             | Self::Json { .. }
             | Self::IsRootWorkspace(_) => ErrorCode::InvalidInput,
-            Self::Pruned { .. } => ErrorCode::Pruned,
+            Self::Pruned { .. } | Self::StateDropped(_) => ErrorCode::Pruned,
             Self::Unsearchable { .. } => ErrorCode::Unsearchable,
             Self::VersionMismatch { .. } | Self::HashMismatch { .. } | Self::HeadMoved { .. } => {
                 ErrorCode::VersionMismatch

@@ -148,7 +148,7 @@ fn moved_and_edited<'a>(
     let (mut old_paths, mut old) = (Vec::new(), Vec::new());
     for removed in view.trash()?.into_iter().filter(|it| it.size <= similar::MAX_LEN) {
         if let Some(path) = gone.get(&removed.path) {
-            old.push(lines(&view.at(removed.seq.previous())?, *path));
+            old.push(lines(&view.as_of(removed.seq.previous())?, *path));
             old_paths.push(*path);
         }
     }

@@ -7,6 +7,7 @@ use crate::base::model::{BranchId, Seq};
 use crate::read::view::View;
 use crate::storage::rows::schema::COMMITS;
 use crate::storage::rows::{CommitRecord, Session};
+use crate::storage::timeline::{Lineage, RangeSet};
 use crate::{Error, Result};
 
 impl View {
@@ -122,8 +123,13 @@ pub(crate) fn descends(session: &Session, later: Seq, earlier: Seq) -> Result<bo
     Ok(false)
 }
 
-/// Every commit that is a merge base of two of `heads`, with its branch.
-pub(crate) fn merge_bases_of_all(session: &Session, heads: &[Seq]) -> Result<Vec<(BranchId, Seq)>> {
+/// Every commit that is a merge base of two of `heads`, with its branch. `plain` has commits that
+/// are known not to be merges. No lines can meet among those, so the walk jumps over them.
+pub(crate) fn merge_bases_of_all(
+    session: &Session,
+    heads: &[Seq],
+    plain: &RangeSet<Seq>,
+) -> Result<Vec<(BranchId, Seq)>> {
     // For each commit, the sets of heads that reach it through each of its children.
     let mut queue: BTreeMap<Seq, Vec<BTreeSet<usize>>> = BTreeMap::new();
     for (number, head) in heads.iter().enumerate() {
@@ -148,7 +154,13 @@ pub(crate) fn merge_bases_of_all(session: &Session, heads: &[Seq]) -> Result<Vec
         for parent in parents {
             queue.entry(parent).or_default().push(reach.clone());
         }
-        if let Some(parent) = last {
+        if let Some(mut parent) = last {
+            let others = queue.last_key_value().map_or(Seq::ORIGIN, |(seq, _)| *seq);
+            let floor = plain.range_at(parent).map_or(parent, |run| run.start.max(others));
+            if floor < parent {
+                let branch = session.require(&COMMITS, &parent)?.branch;
+                parent = Lineage::at(session, branch, floor)?.last_commit(session)?;
+            }
             queue.entry(parent).or_default().push(reach);
         }
     }

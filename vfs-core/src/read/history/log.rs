@@ -55,11 +55,15 @@ impl Commit {
 
 impl View {
     /// The view of this view's parent commit. For a merge, that is the side that was merged into.
-    /// An empty vault is its own parent.
+    /// An empty vault is its own parent. Like [`at`](Self::at), it refuses a dropped state.
     pub fn parent(&self) -> Result<Self> {
+        self.parent_even_if_dropped()?.unless_dropped()
+    }
+
+    pub(crate) fn parent_even_if_dropped(&self) -> Result<Self> {
         let last = self.log().next().transpose()?;
         match last.and_then(|commit| commit.parents.first().copied()) {
-            Some(seq) => self.at(crate::When::Commit(seq)),
+            Some(seq) => self.at_commit(seq),
             None => Ok(self.clone()),
         }
     }
@@ -84,7 +88,7 @@ impl View {
 
     pub(super) fn touches(&self, commit: &Commit, path: &VaultPath) -> Result<bool> {
         let after = self.at_commit(commit.seq)?;
-        let before = after.at(commit.seq.previous())?;
+        let before = after.as_of(commit.seq.previous())?;
         let mut ids = BTreeSet::new();
         Lineage::ids_of_commit(self.session(), (after.branch, commit.seq), &mut ids)?;
         for side in [&after, &before] {

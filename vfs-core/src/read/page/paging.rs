@@ -94,7 +94,7 @@ impl View {
         // A tracking branch can move to a commit whose line does not lead back to this one.
         match view.session().require(&BRANCHES, &view.branch)?.tracking {
             true => view.at_commit(seq),
-            false => view.at(seq),
+            false => view.as_of(seq),
         }
     }
 }

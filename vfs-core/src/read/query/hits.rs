@@ -289,7 +289,7 @@ impl View {
     /// The view just before a file was removed.
     fn before_deletion(&self, id: FileId) -> Result<Self> {
         let deletion = self.point.rows_backward(&VERSIONS, &id).dated().next().transpose()?;
-        deletion.map_or(Ok(self.clone()), |(_, row)| self.at(row.since.previous()))
+        deletion.map_or(Ok(self.clone()), |(_, row)| self.as_of(row.since.previous()))
     }
 
     /// The file as it was when this version was written. Returns `None` if the version has no

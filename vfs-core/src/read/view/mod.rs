@@ -3,9 +3,11 @@
 mod annotations;
 mod content_type;
 mod document;
+mod holes;
 mod ignored;
 mod names;
 mod reader;
+mod states;
 mod tree;
 mod walk;
 mod when;
@@ -16,9 +18,11 @@ use std::sync::Arc;
 pub(crate) use annotations::{Annotations, existing_label};
 pub use annotations::{Color, Tag};
 pub(crate) use document::{json_error, json_text};
+pub(crate) use holes::Holes;
 pub(crate) use ignored::Ignored;
 pub(crate) use names::branch_named;
 pub use reader::FileReader;
+pub(crate) use states::States;
 pub(crate) use tree::{Node, PathCache};
 pub use walk::Entries;
 pub(crate) use walk::{Children, Walk};
@@ -183,6 +187,13 @@ impl View {
     pub(crate) fn moved_to(&self, lineage: Lineage) -> Self {
         let branch = lineage.top().branch;
         Self { point: self.point.moved_to(lineage), branch, is_head: false, ..self.clone() }
+    }
+
+    /// This view's branch as it was at `seq`. Unlike [`at`](Self::at), it also opens a state that
+    /// a prune has dropped, whose names, tags and metadata are all still there.
+    pub(crate) fn as_of(&self, seq: Seq) -> Result<Self> {
+        let lineage = Lineage::at(self.session(), self.branch, seq)?;
+        Ok(Self { branch: self.branch, ..self.moved_to(lineage) })
     }
 
     pub(crate) fn at_commit(&self, seq: Seq) -> Result<Self> {

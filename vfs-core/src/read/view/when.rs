@@ -56,21 +56,18 @@ impl From<Time> for When {
 }
 
 impl View {
-    /// The vault at another point.
+    /// The vault at another point. It fails with [`Error::StateDropped`] if a prune by calendar
+    /// rules has dropped the state there.
     pub fn at(&self, when: impl Into<When>) -> Result<Self> {
         let session = self.session();
         let made = |seq: Seq| match seq <= session.state()?.last_commit.seq {
             true => Ok(seq),
             false => Err(Error::unknown(Namespace::Commit, seq)),
         };
-        let on_this_branch = |seq| {
-            let lineage = Lineage::at(session, self.branch, seq)?;
-            Ok(Self { branch: self.branch, ..self.moved_to(lineage) })
-        };
         match when.into() {
-            When::AsOf(seq) => on_this_branch(made(seq)?),
-            When::Commit(seq) => self.at_commit(made(seq)?),
-            When::Time(time) => on_this_branch(commit_at(session, time)?),
+            When::AsOf(seq) => self.as_of(made(seq)?)?.unless_dropped(),
+            When::Commit(seq) => self.at_commit(made(seq)?)?.unless_dropped(),
+            When::Time(time) => self.as_of(commit_at(session, time)?)?.unless_dropped(),
             When::Snapshot(name) => {
                 let (_, snapshot) = named(session, &SNAPSHOTS, Namespace::Snapshot, &name)?;
                 self.at_commit(snapshot.seq)

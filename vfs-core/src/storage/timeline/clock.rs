@@ -4,6 +4,7 @@
 //! binary search. Once a time has decreased, some clock was wrong, and a lookup reads all the times
 //! and corrects those that are out of order.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use vfs_backends::Scan;
@@ -68,9 +69,7 @@ fn search(
     let (state, now) = (session.state()?, Time::now());
     let mut count = state.last_commit.seq.0.saturating_add(1);
     if state.last_time > now || session.get(&CHANGES, &TIMES_HAVE_FALLEN)?.is_some() {
-        let commits = session.range(&COMMITS, Scan::all());
-        let stated = commits.map(|row| row.map(|(seq, commit)| (seq, commit.time)));
-        let (seqs, stated): (Vec<_>, Vec<_>) = stated.collect::<Result<_>>()?;
+        let (seqs, stated) = all_times(session)?;
         let corrected = correct(&stated, ReaderClock { now, horizon: now.max(time) });
         let made = corrected.partition_point(|made| *made <= time);
         return Ok(seqs[..made].last().copied());
@@ -85,6 +84,55 @@ fn search(
         }
     }
     Ok(made.checked_sub(1).map(Seq))
+}
+
+fn all_times(session: &Session) -> Result<(Vec<Seq>, Vec<Time>)> {
+    let commits = session.range(&COMMITS, Scan::all());
+    commits.map(|row| row.map(|(seq, commit)| (seq, commit.time))).collect()
+}
+
+/// The times of commits. While they are in order, each is read only when it is asked for.
+pub(crate) struct CommitTimes {
+    session: Session,
+    stated: HashMap<Seq, Time>,
+    /// Empty unless some clock is or was wrong.
+    corrected: HashMap<Seq, Time>,
+    /// Whether some commit has an earlier time than the one before it.
+    pub have_fallen: bool,
+}
+
+impl CommitTimes {
+    pub(crate) fn new(session: &Session) -> Result<Self> {
+        let (have_fallen, now) =
+            (session.get(&CHANGES, &TIMES_HAVE_FALLEN)?.is_some(), Time::now());
+        let (seqs, stated) = match have_fallen || session.state()?.last_time > now {
+            true => all_times(session)?,
+            false => Default::default(),
+        };
+        let corrected = likeliest_times(&stated, ReaderClock { now, horizon: now });
+        let [stated, corrected] =
+            [stated, corrected].map(|times| seqs.iter().copied().zip(times).collect());
+        Ok(Self { session: session.clone(), stated, corrected, have_fallen })
+    }
+
+    pub(crate) fn are_corrected(&self) -> bool {
+        !self.corrected.is_empty()
+    }
+
+    /// What the commit's own clock said.
+    pub(crate) fn stated(&mut self, seq: Seq) -> Result<Time> {
+        if let Some(time) = self.stated.get(&seq) {
+            return Ok(*time);
+        }
+        let time = self.session.require(&COMMITS, &seq)?.time;
+        self.stated.insert(seq, time);
+        Ok(time)
+    }
+
+    /// The time by which [`last_commit_by`] finds the commit. It never falls as the seq grows.
+    pub(crate) fn likeliest(&mut self, seq: Seq) -> Result<Time> {
+        self.corrected.get(&seq).copied().map_or_else(|| self.stated(seq), Ok)
+    }
 }
 
 /// The clock of the process that is looking up a date.

@@ -100,7 +100,7 @@ impl Lineage {
         self.seq_on(branch).is_some_and(|last| seq <= last)
     }
 
-    fn seq_on(&self, branch: BranchId) -> Option<Seq> {
+    pub(crate) fn seq_on(&self, branch: BranchId) -> Option<Seq> {
         self.0.iter().find(|layer| layer.branch == branch).map(|layer| layer.seq)
     }
 
@@ -182,7 +182,8 @@ fn span(branch: BranchId, first: Seq, last: Seq) -> Scan {
     Scan::range((branch, first).to_bytes(), Some((branch, last.next()).to_bytes()))
 }
 
-pub(super) fn changed_ids(
+/// Adds the ids that the commits of `branch` from `first` to `last` changed.
+pub(crate) fn changed_ids(
     session: &Session,
     branch: BranchId,
     (first, last): (Seq, Seq),

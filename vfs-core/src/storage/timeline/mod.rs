@@ -10,12 +10,20 @@ mod lineage;
 mod lineages;
 mod point;
 mod prefetch;
+mod prune_notes;
+mod range_set;
 mod scan;
 mod supersede;
+mod version_row;
 
-pub(crate) use clock::{FirstMade, last_commit_by, last_commit_surely_by, time_of_next_commit};
-pub(crate) use lineage::{Layer, Lineage, ids_of_run};
+pub(crate) use clock::{
+    CommitTimes, FirstMade, last_commit_by, last_commit_surely_by, time_of_next_commit,
+};
+pub(crate) use lineage::{Layer, Lineage, changed_ids, ids_of_run};
 #[cfg(feature = "sync")]
 pub(crate) use lineages::Lineages;
 pub(crate) use point::{Dated, Overlay, Point};
+pub(crate) use prune_notes::{CALENDAR_PRUNE, Pairs, PruneNote, repair_stamp};
+pub(crate) use range_set::RangeSet;
 pub(crate) use scan::Rows;
+pub(crate) use version_row::{VersionRow, VersionSpan};

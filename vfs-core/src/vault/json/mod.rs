@@ -15,6 +15,7 @@
 
 mod merges;
 mod shapes;
+mod space;
 
 use std::fmt::{self, Write};
 use std::path::Path;

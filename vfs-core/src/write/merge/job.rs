@@ -196,7 +196,7 @@ impl Transaction {
             return Err(Error::InvalidInput(problem));
         }
         Lineage::ids_of_commit(self.session(), (undone.branch, seq), &mut their_ids)?;
-        let (ours, theirs) = (self.as_it_began(), undone.parent()?);
+        let (ours, theirs) = (self.as_it_began(), undone.parent_even_if_dropped()?);
         let trees = Trees { base: Base::Commit(undone), ours, theirs };
         Ok(Inputs { trees, their_ids, left_behind: LeftBehind::default() })
     }

@@ -38,11 +38,15 @@ impl super::Transaction {
         original: Original,
         origins: impl IntoIterator<Item = (FileId, crate::storage::rows::Origin)>,
         merged_ids: std::collections::BTreeSet<FileId>,
-    ) {
+    ) -> crate::Result<()> {
         self.origins.extend(origins);
         self.writer.state.prunes += u64::from(!original.pruned.is_empty());
+        if original.summary.starts_with(crate::storage::timeline::CALENDAR_PRUNE) {
+            crate::read::view::Holes::note_pulled(&mut self.writer)?;
+        }
         (self.original, self.merged_ids, self.is_pulled) = (Some(original), merged_ids, true);
         self.force();
+        Ok(())
     }
 
     /// [`adopt`](Self::adopt), for a transaction on a bundle of the stager's vault.

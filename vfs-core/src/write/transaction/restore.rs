@@ -6,7 +6,8 @@ use super::Transaction;
 use crate::base::model::{FileId, Namespace, ToVaultPath, VaultPath, Version};
 use crate::read::view::{Ignored, Node, PathCache, View, Walk, When};
 use crate::storage::rows::FileRecord;
-use crate::storage::rows::schema::{FILES, TAGS};
+use crate::storage::rows::schema::{FILES, TAGS, TRASH};
+use crate::storage::timeline::Point;
 use crate::{Error, Result};
 
 impl Transaction {
@@ -28,7 +29,7 @@ impl Transaction {
         };
         let seq = past.seq()?;
         let summary = || format!("restore {path} from commit {seq}");
-        self.operation(summary, |tx| tx.restore_tree(&past, source, &path))
+        self.operation(summary, |tx| tx.restore_tree(&past, source, &path, false))
     }
 
     /// Gives a file the content of one of its versions again, as a new version. If the file was
@@ -43,7 +44,7 @@ impl Transaction {
             if !tx.exists(&path)? {
                 let (past, mut source) = tx.before_removal(&path)?;
                 (source.record.content, source.record.version) = (Some(content), version);
-                tx.restore_tree(&past, source, &path)?;
+                tx.restore_tree(&past, source, &path, false)?;
             }
             tx.put_content(&path, tx.point.find(&path)?, (kind, content), None).map(drop)
         };
@@ -65,11 +66,11 @@ impl Transaction {
         }
         let path = source.path.clone();
         let summary = || format!("restore {path} from the trash");
-        self.operation(summary, |tx| tx.restore_tree(&past, source, &path))
+        self.operation(summary, |tx| tx.restore_tree(&past, source, &path, true))
     }
 
     /// The files that this transaction's restores have not brought back, because a mount had dropped
-    /// that content as build output.
+    /// that content as build output, or a prune had taken them out of the trash.
     pub fn unrestored(&self) -> &[VaultPath] {
         &self.unrestored
     }
@@ -79,7 +80,7 @@ impl Transaction {
         removed.retain(|entry| entry.path.strip_prefix(dir).is_some());
         let absent = || Error::unknown(Namespace::Trashed, dir);
         let last = removed.first().ok_or_else(absent)?.seq;
-        let past = self.at(last.previous())?;
+        let past = self.as_of(last.previous())?;
         let restore = |tx: &mut Self| {
             // A directory sorts before its entries, which are restored with it and then skipped
             // here.
@@ -90,7 +91,7 @@ impl Transaction {
                     return Err(Error::AlreadyExists(entry.path.clone()));
                 }
                 let node = PathCache::new(&past.point).node(entry.id)?.ok_or_else(absent)?;
-                tx.restore_tree(&past, node, &entry.path)?;
+                tx.restore_tree(&past, node, &entry.path, true)?;
             }
             Ok(())
         };
@@ -100,14 +101,20 @@ impl Transaction {
     fn before_removal(&self, path: &VaultPath) -> Result<(View, Node)> {
         let absent = || Error::unknown(Namespace::Trashed, path);
         let removed = self.last_removed(path)?.ok_or_else(absent)?;
-        let past = self.at(removed.seq.previous())?;
+        let past = self.as_of(removed.seq.previous())?;
         let node = PathCache::new(&past.point).node(removed.id)?.ok_or_else(absent)?;
         Ok((past, node))
     }
 
-    fn restore_tree(&mut self, past: &View, source: Node, path: &VaultPath) -> Result<()> {
+    fn restore_tree(
+        &mut self,
+        past: &View,
+        source: Node,
+        path: &VaultPath,
+        is_from_trash: bool,
+    ) -> Result<()> {
         let wanted: Vec<Node> = Walk::new(&past.point, source).collect::<Result<_>>()?;
-        let pruned_build_output = pruned_build_output(past, &wanted)?;
+        let left_out = left_out(past, &wanted, is_from_trash.then_some(&self.point))?;
         let occupant = self.point.find(path)?;
         let place = match (&occupant, path.split()) {
             (Some(occupant), _) => occupant.record.place(),
@@ -120,7 +127,7 @@ impl Transaction {
         let mut new_ids = HashMap::new();
         for (position, node) in wanted.into_iter().enumerate() {
             let Node { id: old_id, mut record, path: old_path } = node;
-            if pruned_build_output.contains(&old_id) {
+            if left_out.contains(&old_id) {
                 self.unrestored.push(old_path);
                 match self.point.get(&FILES, &old_id)?.filter(|_| inside.contains(&old_id)) {
                     Some(now) => {
@@ -187,17 +194,23 @@ impl Transaction {
     }
 }
 
-/// The ignored files below the top of `tree` whose content was pruned, as a mount does
-/// automatically with build output. Any other pruned content is an error.
-fn pruned_build_output(past: &View, tree: &[Node]) -> Result<HashSet<FileId>> {
-    let (mut ignored, mut pruned_build_output) = (Ignored::new(past), HashSet::new());
+/// The files below the top of `tree` whose pruned content a restore can do without. Those are build
+/// output, which a mount drops automatically, and in a restore from the `trash`, the files that are
+/// no longer in it. Any other pruned content is an error.
+fn left_out(past: &View, tree: &[Node], trash: Option<&Point>) -> Result<HashSet<FileId>> {
+    let (mut ignored, mut left_out) = (Ignored::new(past), HashSet::new());
+    let has_left_trash =
+        |id| trash.map_or(Ok(false), |now| now.get(&TRASH, &id).map(|row| row.is_none()));
     for (position, node) in tree.iter().enumerate().filter(|(_, node)| !node.record.is_dir()) {
         match past.content_of(node) {
-            Err(Error::Pruned { .. }) if position > 0 && ignored.matches(&node.path, false)? => {
-                pruned_build_output.insert(node.id);
+            Err(Error::Pruned { .. })
+                if position > 0
+                    && (has_left_trash(node.id)? || ignored.matches(&node.path, false)?) =>
+            {
+                left_out.insert(node.id);
             }
             content => _ = content?,
         }
     }
-    Ok(pruned_build_output)
+    Ok(left_out)
 }

@@ -10,10 +10,10 @@ use crate::Result;
 use crate::base::model::ContentHash;
 use crate::base::parallel::fan_in;
 use crate::base::progress::Phase;
-use crate::jobs::maintenance::version_row::VersionRow;
 use crate::storage::content::{BYTES_AHEAD, Need, Object};
 use crate::storage::rows::schema::*;
 use crate::storage::rows::{Key, ObjectRecord, Record, Table, row};
+use crate::storage::timeline::VersionRow;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Health {

@@ -9,9 +9,9 @@ use crate::Result;
 use crate::base::model::{Content, ContentHash};
 use crate::base::parallel::fan_in;
 use crate::base::progress::Meter;
-use crate::jobs::maintenance::version_row::VersionRow;
 use crate::storage::content::{Objects, SeriesVerifier};
 use crate::storage::rows::schema::VERSIONS;
+use crate::storage::timeline::VersionRow;
 
 /// The fewest versions that make this worthwhile. The chunks of other files are better spread over
 /// the cores.

@@ -16,7 +16,7 @@ use crate::open::Connection;
 use crate::storage::content::Ledger;
 use crate::storage::rows::schema::{COMMITS, CONTENT_USERS, FILES, VERSIONS};
 use crate::storage::rows::{Key, Origin, VersionRecord, VersionState, row};
-use crate::storage::timeline::Dated;
+use crate::storage::timeline::{Dated, PruneNote};
 
 /// Restores the pruned versions whose content is in `stored`, and returns the contents that are
 /// still needed. `complete` is a commit with no pruned content, so only entries that differ from it
@@ -74,6 +74,9 @@ pub(super) fn heal(
     }
     if !held.is_empty() {
         Ledger::default().acquire(&mut writer, &store.objects(&session), held)?;
+        // What prunes have noted about the stored versions no longer holds.
+        writer.state.prunes += 1;
+        PruneNote::Checkpoint.set(&mut writer, Vec::new())?;
         store.commit(writer)?;
     }
     Ok(lacking)

@@ -203,7 +203,7 @@ impl<'a> Lander<'a> {
             pruned: applied.pruned,
             replaced: applied.replaced,
         };
-        tx.replay(original, applied.origins, merged_ids);
+        tx.replay(original, applied.origins, merged_ids)?;
         self.landed.extend(tx.commit()?.seq.map(|seq| (header.id, seq)));
         Ok(())
     }

@@ -164,7 +164,8 @@ pub(super) fn make(
 /// Chooses the commits to keep: the heads and their merge bases. Maps each to its nearest kept
 /// ancestors, the latest first. Returns `None` if the history is incomplete.
 fn reduce(session: &Session, heads: &[Seq]) -> Result<Option<BTreeMap<Seq, Vec<Seq>>>> {
-    let bases = merge_bases_of_all(session, heads)?.into_iter().map(|(_, seq)| seq);
+    let bases =
+        merge_bases_of_all(session, heads, &Default::default())?.into_iter().map(|(_, seq)| seq);
     let mut kept: BTreeMap<Seq, Vec<Seq>> = bases
         .chain(heads.iter().copied())
         .chain([Seq::ORIGIN])
