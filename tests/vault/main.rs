@@ -22,6 +22,7 @@ mod retries;
 mod search;
 mod service;
 mod shared;
+mod space;
 mod sync;
 mod texts;
 mod trips;

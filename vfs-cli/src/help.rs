@@ -10,12 +10,12 @@ const GROUPS: [(&str, &str); 10] = [
     ("Get files in and out", "init import export"),
     ("Back up folders", "source status backup"),
     ("Browse and change files", "ls tree stat cat write mkdir cp mv rm doc"),
-    ("Find and label", "search find grep tag meta"),
+    ("Find and label", "search find grep dupes tag meta"),
     ("Look back and undo", "log diff revert restore trash snapshot"),
     ("Work on branches", "branch merge workspace git"),
     ("Serve as a file system", "mount unmount daemon"),
     ("Share with other machines", "push pull clone remote actor lock"),
-    ("Look after the vault", "stats check prune gc compact reindex config migrate upgrade"),
+    ("Look after the vault", "stats du check prune gc compact reindex config migrate upgrade"),
     ("Help", "help completions man"),
 ];
 

@@ -259,6 +259,7 @@ pub use read::query::{
     GrepMatch, GrepOptions, Hit, Hits, IndexReport, PastVersion, SearchOptions, Suggestion,
     Unsearchable, UnsearchableCounts, has_words, query_warnings,
 };
+pub use read::space::{Duplicates, Usage, UsageReport};
 pub use read::view::{
     Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration,
 };

@@ -16,6 +16,8 @@ mod cp;
 mod daemon;
 mod diff;
 mod doc;
+mod du;
+mod dupes;
 mod export;
 mod find;
 mod gc;
@@ -139,6 +141,8 @@ pub enum Command {
     Check(check::Args),
     Reindex(reindex::Args),
     Stats(stats::Args),
+    Du(du::Args),
+    Dupes(dupes::Args),
     #[command(subcommand)]
     Config(config::Args),
     Migrate(migrate::Args),
@@ -207,6 +211,8 @@ impl Command {
             Self::Check(args) => check::run(args, cx),
             Self::Reindex(args) => reindex::run(args, cx),
             Self::Stats(args) => stats::run(args, cx),
+            Self::Du(args) => du::run(args, cx),
+            Self::Dupes(args) => dupes::run(args, cx),
             Self::Config(args) => config::run(args, cx),
             Self::Migrate(args) => migrate::run(args, cx),
             Self::Upgrade(args) => upgrade::run(args, cx),

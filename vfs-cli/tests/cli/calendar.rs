@@ -35,7 +35,7 @@ fn every_read_of_a_dropped_state_names_the_nearest_kept() {
 
     vfs.run("cat log --at 2021-02-09").prints("2021-01-20 02:00");
     vfs.run("cat log --at 2021-02-20T02:00:00+00:00").prints("2021-02-20 02:00");
-    let mut reads = vec!["ls --at", "tree --at", "cat log --at", "export / out --at"];
+    let mut reads = vec!["ls --at", "tree --at", "cat log --at", "export / out --at", "du --at"];
     reads.extend(["restore / --at", "search log --at", "diff --from", "snapshot create s --at"]);
     reads.push("branch create b --from");
     reads.extend(cfg!(feature = "mount").then_some("mount out --at"));

@@ -29,6 +29,7 @@ mod service;
 mod shapes;
 #[cfg(feature = "postgres")]
 mod shared;
+mod space;
 #[cfg(feature = "sync")]
 mod sync;
 mod terminal;

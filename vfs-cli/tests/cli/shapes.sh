@@ -151,6 +151,10 @@ j 'workspace init' project --branch project --client ann --request 1
     j 'workspace gc'
 )
 
+echo twin | quietly vfs write /twins/a
+quietly vfs cp /twins/a /twins/b
+j dupes /twins
+j du
 j prune --keep-daily 1 --dry-run
 j prune --keep 1
 j gc
