@@ -16,6 +16,7 @@ mod import;
 mod merge;
 mod migrate;
 mod model;
+mod purge;
 mod races;
 mod retention;
 mod retries;

@@ -19,7 +19,12 @@ pub struct Context {
     /// The directory whose workspace or mount decides the branch. It is the current one, unless an
     /// argument names a file in another.
     pub here: PathBuf,
+    /// Whether the command is `purge`, which needs no warning that one is unfinished.
+    pub is_purging: bool,
 }
+
+pub const UNFINISHED_PURGE: &str =
+    "a purge is unfinished, so what it erased may still be on disk: run `vfs purge --finish`";
 
 impl Context {
     /// What a read sees: the branch's head, or the point that `--at` names.
@@ -175,6 +180,10 @@ impl Context {
         };
         if self.is_exclusive()? {
             self.out.never_block();
+        }
+        // A vault that cannot say is damaged, which the command itself reports.
+        if !self.is_purging && vault.has_unfinished_purge().unwrap_or(false) {
+            messages::warning(UNFINISHED_PURGE);
         }
         if let Some(message) = &self.globals.message {
             vault = vault.with_message(message);

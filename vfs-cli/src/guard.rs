@@ -24,15 +24,21 @@ impl Guard {
             return Err(Failure::Doubtful(doubt.into()));
         }
         messages::warning(doubt);
-        if self.yes || !io::stdin().is_terminal() || !io::stderr().is_terminal() {
-            return Ok(());
-        }
-        messages::question("Go ahead? [y/N] ");
-        let mut answer = String::new();
-        io::stdin().read_line(&mut answer).map_err(Failure::Input)?;
-        match answer.trim().to_lowercase().as_str() {
-            "y" | "yes" => Ok(()),
-            _ => Err(Failure::Declined),
-        }
+        if self.yes || !can_ask() { Ok(()) } else { ask() }
+    }
+}
+
+pub fn can_ask() -> bool {
+    io::stdin().is_terminal() && io::stderr().is_terminal()
+}
+
+/// Fails unless the user says to go ahead.
+pub fn ask() -> Result {
+    messages::question("Go ahead? [y/N] ");
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer).map_err(Failure::Input)?;
+    match answer.trim().to_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err(Failure::Declined),
     }
 }

@@ -15,7 +15,10 @@ const GROUPS: [(&str, &str); 10] = [
     ("Work on branches", "branch merge workspace git"),
     ("Serve as a file system", "mount unmount daemon"),
     ("Share with other machines", "push pull clone remote actor lock"),
-    ("Look after the vault", "stats du check prune gc compact reindex config migrate upgrade"),
+    (
+        "Look after the vault",
+        "stats du check prune purge gc compact reindex config migrate upgrade",
+    ),
     ("Help", "help completions man"),
 ];
 

@@ -59,7 +59,13 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
     if quiet {
         messages::hide_notes();
     }
-    let mut cx = Context { out: Output::new(json, quiet), globals: cli.globals, here: ".".into() };
+    let is_purging = matches.subcommand_name() == Some("purge");
+    let mut cx = Context {
+        out: Output::new(json, quiet),
+        globals: cli.globals,
+        here: ".".into(),
+        is_purging,
+    };
     let command = match host_paths::settle(&mut cx) {
         Ok(true) => match parse() {
             Ok((again, _)) => Ok(again.command),

@@ -233,7 +233,8 @@ pub use jobs::export::{ExportOptions, ExportReport};
 pub use jobs::import::{ImportOptions, ImportReport, MoveGuess, UnclearMove};
 pub use jobs::maintenance::{
     CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, KeepReason, KeptState,
-    MigrateOptions, MigrateReport, Problem, PruneOptions, PruneReport, Stats, UpgradeReport,
+    MigrateOptions, MigrateReport, Problem, PruneOptions, PruneReport, PurgeOptions, PurgeReport,
+    Remnant, RemnantKind, Stats, UpgradeReport,
 };
 pub use links::backup;
 #[cfg(feature = "git")]

@@ -10,6 +10,7 @@ mod leases;
 mod limits;
 mod mirror;
 mod names;
+mod purge;
 mod random;
 mod repository;
 mod retention;

@@ -41,6 +41,7 @@ mod mv;
 mod prune;
 #[cfg(feature = "sync")]
 mod pull;
+mod purge;
 #[cfg(feature = "sync")]
 mod push;
 mod reindex;
@@ -136,6 +137,7 @@ pub enum Command {
     #[command(subcommand)]
     Lock(lock::Args),
     Prune(prune::Args),
+    Purge(purge::Args),
     Gc(gc::Args),
     Compact(compact::Args),
     Check(check::Args),
@@ -206,6 +208,7 @@ impl Command {
             #[cfg(feature = "sync")]
             Self::Lock(args) => lock::run(args, cx),
             Self::Prune(args) => prune::run(args, cx),
+            Self::Purge(args) => purge::run(args, cx),
             Self::Gc(args) => gc::run(args, cx),
             Self::Compact(args) => compact::run(args, cx),
             Self::Check(args) => check::run(args, cx),

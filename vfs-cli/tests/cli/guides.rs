@@ -55,3 +55,14 @@ fn a_branch_for_each_agent() {
         path,
     );
 }
+
+#[test]
+fn purging() {
+    let setup = "vfs init ~/.vfs >/dev/null; cd; vfs mkdir /inbox /papers
+        echo 'number 1' | vfs write /inbox/scan.txt; vfs tag add /inbox/scan.txt identity
+        vfs mv /inbox/scan.txt /papers/passport.txt -m 'File passport.txt'
+        echo 'number 2' | vfs write /papers/passport.txt; vfs cp /papers/passport.txt /copy.txt";
+    let path = "../docs/purging.md";
+    let guide = fs::read_to_string(path).unwrap();
+    snapshot_testing::assert_eq_or_update(rerun(&guide, &Sandbox::new(), setup), path);
+}

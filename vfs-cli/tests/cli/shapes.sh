@@ -156,6 +156,11 @@ quietly vfs cp /twins/a /twins/b
 j dupes /twins
 j du
 j prune --keep-daily 1 --dry-run
+echo pin | quietly vfs write /pin -m 'Add the pin'
+quietly vfs cp /pin /copy-of-pin
+quietly vfs tag add /pin private
+echo pin >project/pin
+j purge /pin --yes
 j prune --keep 1
 j gc
 j compact

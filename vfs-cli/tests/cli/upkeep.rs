@@ -126,3 +126,20 @@ fn flip_a_bit_in(path: &std::path::Path, pattern: &[u8]) -> bool {
     places.iter().for_each(|&at| bytes[at] ^= 1);
     !places.is_empty() && fs::write(path, bytes).is_ok()
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_purge_asks_on_a_terminal_and_needs_yes_elsewhere() {
+    use crate::terminal::answering;
+
+    let vfs = Sandbox::with_vault();
+    vfs.write("pin", "2468");
+    vfs.run("purge pin").fails("add --yes");
+    vfs.run("purge pin --at 1 --yes").fails("only on the present");
+    let shown = answering(&vfs, "purge pin", "n");
+    assert!(shown.contains("this erases /pin (1 file, 1 version)"), "{shown}");
+    assert!(shown.ends_with("status 2\n"), "{shown}");
+    vfs.run("cat pin").prints("2468");
+    assert!(answering(&vfs, "purge pin", "y").ends_with("status 0\n"));
+    vfs.run("cat pin --at 1").fails("pin");
+}

@@ -38,7 +38,7 @@ fn timed(action: impl FnOnce()) -> Duration {
 /// Divides the running time of `line` into equal intervals, and kills it once in each. Every run
 /// starts from the vault's current state, and `inspect` is called after each kill. The lock timeout
 /// is short, so a stale lock causes an error.
-fn kill_throughout(site: &Site, line: &str, inspect: impl Fn()) {
+pub fn kill_throughout(site: &Site, line: &str, inspect: impl Fn()) {
     site.ok("config set lock_timeout 1s");
     site.save();
     let mut rng = Rng::with_seed(line.len() as u64);

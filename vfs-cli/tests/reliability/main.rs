@@ -17,6 +17,7 @@ mod new_files;
 mod own_files;
 mod permissions;
 mod power;
+mod purge;
 mod races;
 mod read_only;
 mod root;

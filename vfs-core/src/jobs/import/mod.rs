@@ -32,6 +32,7 @@ use stat_cache::StatCache;
 
 use crate::open::{Connection, Home, Stager};
 use crate::read::query::IndexReport;
+use crate::storage::rows::schema::PURGED;
 use crate::write::access::Access;
 use crate::write::intake::Intake;
 use crate::write::transaction::{Context, Receipt, Transaction};
@@ -91,6 +92,22 @@ pub(crate) fn move_caches(home: Option<&Home>, from: &Path, to: &Path) {
     }
 }
 
+/// Deletes the caches that were derived from contents. The lists of inodes stay: they hold only
+/// numbers, and the next import needs them to follow moves.
+pub(crate) fn forget_contents(home: &Home) -> Result<()> {
+    let dir = home.cache_dir();
+    let remove = || -> std::io::Result<()> {
+        for entry in std::fs::read_dir(&dir)? {
+            let entry = entry?;
+            if !entry.file_name().to_string_lossy().starts_with(inodes::KIND) {
+                std::fs::remove_file(entry.path())?;
+            }
+        }
+        Ok(())
+    };
+    if dir.exists() { remove().map_err(Error::own_file(&dir)) } else { Ok(()) }
+}
+
 /// Imports `trees` as one commit, and follows moves between them. Their destinations must not
 /// overlap, and they must agree on `delete` and `dry_run`.
 pub(crate) fn import_all(
@@ -101,7 +118,8 @@ pub(crate) fn import_all(
     let open_view = || context.view(connection);
     let view = open_view()?;
     context.check(view.session())?;
-    let (seen, gc_runs) = (view.seq()?, view.session().state()?.gc_runs);
+    let (seen, state) = (view.seq()?, view.session().state()?);
+    let (gc_runs, purged) = (state.gc_runs, state.rows_in(PURGED.id));
     let access = Access::of(view.store.home.as_ref())?;
 
     let mut refusals = Refusals(trees.iter().map(|_| None).collect());
@@ -122,6 +140,11 @@ pub(crate) fn import_all(
     }
 
     let mut tx = Transaction::begin(connection, context)?;
+    if tx.writer.state.rows_in(PURGED.id) != purged {
+        // A purge on any branch may have erased entries that the scan saw.
+        drop((tx, stager));
+        return import_all(connection, context, trees);
+    }
     for part in &mut parts {
         if tx.seq()? != seen {
             part.listing.compare_again(&tx)?;

@@ -183,6 +183,14 @@ pub(super) fn adopt_abandoned(
     ledger.settle(writer, objects).map(|()| abandoned)
 }
 
+/// Whether a live writer keeps `gc` from deleting an object that no version refers to.
+pub(super) fn has_pinned_garbage(objects: &Objects) -> Result<bool> {
+    let mut pinned = Pinned::default();
+    pinned.refresh(objects)?;
+    let keys: Vec<&[u8]> = pinned.hashes.iter().map(|hash| &hash.0[..]).collect();
+    Ok(objects.session.contains(GARBAGE.id, &keys)?.contains(&true))
+}
+
 /// The objects that live writers have staged or reused, and all that those objects depend on.
 #[derive(Default)]
 struct Pinned {

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::catalog::Catalog;
 use super::git::{Mirror, Oid};
+use super::purged::{Leftovers, Purged};
 use super::wire::{
     self, Header, Index, LOG_REF, Named, PUSH_FILE, Push, RemoteFormat, SNAPSHOT_REFS, Signed,
     Signer, bad,
@@ -44,6 +45,9 @@ pub(super) struct Log {
     pub pushes: Vec<LoggedPush>,
     pub history: History,
     pub catalog: Catalog,
+    /// What the vault had purged when the log was fetched, and what the log has of that.
+    pub purged: Purged,
+    pub leftovers: Leftovers,
 }
 
 impl Log {
@@ -55,7 +59,8 @@ impl Log {
         seen: Option<(u64, ContentHash)>,
     ) -> Result<Self> {
         let catalog = Catalog::new(mirror.reader()?);
-        let mut log = Self { pushes: Vec::new(), history: History::default(), catalog };
+        let (pushes, history, purged, leftovers) = Default::default();
+        let mut log = Self { pushes, history, catalog, purged, leftovers };
         let tip = mirror.refs(LOG_REF)?.into_iter().find(|(name, _)| name == LOG_REF);
         for git in tip.map_or(Ok(Vec::new()), |(_, tip)| mirror.first_parent_chain(&tip))? {
             let place = format!("git commit {git}");

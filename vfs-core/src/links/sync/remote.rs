@@ -7,12 +7,13 @@ use vfs_backends::Scan;
 
 use super::git::{Address, Mirror};
 use super::log::Log;
+use super::purged::Purged;
 use super::trust::TrustPolicy;
 use super::wire::{LOG_REF, NameKind, Named, SNAPSHOT_REFS};
 use super::{KnownActor, SyncOptions};
 use crate::base::model::{ContentHash, GlobalId, Label, Namespace};
-use crate::open::Connection;
-use crate::storage::rows::schema::{AGREED, BRANCH_NAMES, BRANCHES, LEASES, REMOTES};
+use crate::open::{Connection, Store};
+use crate::storage::rows::schema::{AGREED, BRANCH_NAMES, BRANCHES, LEASES, PURGED, REMOTES};
 use crate::storage::rows::{Key, Record, RemoteRecord, Session, Table, Writer};
 use crate::{Error, Result};
 
@@ -60,6 +61,10 @@ pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
     store.commit(writer)
 }
 
+pub(crate) fn discard_mirrors(store: &Store) -> Result<()> {
+    Mirror::discard_all(store)
+}
+
 /// A remote that is in use by one operation. The lock on the vault's mirrors is held until this is
 /// dropped.
 pub(super) struct OpenRemote {
@@ -79,7 +84,7 @@ impl OpenRemote {
         options: &SyncOptions,
     ) -> Result<Self> {
         let (store, session) = connection.read()?;
-        let known = remotes(&session)?;
+        let (known, purged) = (remotes(&session)?, session.state()?.rows_in(PURGED.id));
         drop(session);
         let named = known.iter().find(|known| known.name == remote);
         let address = match named {
@@ -109,6 +114,9 @@ impl OpenRemote {
         if options.forget {
             mirror.reset()?;
         }
+        if purged > 0 && mirror.clean_pushes(purged).is_none() {
+            mirror.mark_transient();
+        }
         Ok(Self { name, mirror, remembered, forget: options.forget })
     }
 
@@ -126,12 +134,27 @@ impl OpenRemote {
         policy: &TrustPolicy,
         snapshots: bool,
     ) -> Result<Log> {
-        let seen = self.seen(&connection.read()?.1)?;
+        let session = connection.read()?.1;
+        let (seen, purged) = (self.seen(&session)?, Purged::load(&session)?);
+        drop(session);
         self.mirror.fetch(&[LOG_REF, LOCK_REFS, SNAPSHOT_REFS][..2 + usize::from(snapshots)])?;
-        let log = Log::read(&self.mirror, self.name.as_str(), seen)?;
+        // Only the pushes that the vault has seen are sure to be the same as before.
+        let clean = self.mirror.clean_pushes(purged.rows).unwrap_or(0);
+        let clean = clean.min(seen.map_or(0, |(number, _)| number as usize));
+        if purged.rows > 0 {
+            self.mirror.mark_transient();
+        }
+        let mut log = Log::read(&self.mirror, self.name.as_str(), seen)?;
         for logged in log.pushes.iter().skip(seen.map_or(0, |(number, _)| number as usize)) {
             policy.admit(&logged.signer, || logged.push.name())?;
         }
+        if purged.rows > 0 {
+            log.leftovers = purged.leftovers(&log, clean)?;
+            if log.leftovers.is_empty() {
+                self.mirror.mark_clean(purged.rows, log.pushes.len());
+            }
+        }
+        log.purged = purged;
         Ok(log)
     }
 
@@ -141,9 +164,10 @@ impl OpenRemote {
     }
 
     /// Whether `log` is already out of date: another machine that shares the vault has recorded a
-    /// later push since `log` was fetched.
+    /// later push since `log` was fetched, or there has been a purge.
     pub(super) fn is_overtaken(&self, session: &Session, log: &Log) -> Result<bool> {
-        Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.pushes.len() as u64))
+        Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.pushes.len() as u64)
+            || session.state()?.rows_in(PURGED.id) != log.purged.rows)
     }
 
     /// The commit that each name pointed to when the vault and the remote last agreed on it. This

@@ -249,6 +249,11 @@ impl Manifest {
         self.behind.extend(paths);
     }
 
+    /// Empties the list of paths that are behind, and returns it.
+    pub(super) fn take_behind(&mut self) -> BTreeSet<VaultPath> {
+        std::mem::take(&mut self.behind)
+    }
+
     /// Finds where `view` differs from the manifest. The cost grows with what the branch has
     /// changed, except for a manifest without a commit, which needs a walk of the whole tree.
     pub(super) fn incoming(&self, view: &View) -> Result<Incoming> {

@@ -38,6 +38,7 @@ mod moves;
 mod names;
 mod overlap;
 mod placement;
+pub(super) mod purge;
 mod read;
 mod registry;
 mod scan;

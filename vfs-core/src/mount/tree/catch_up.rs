@@ -8,6 +8,7 @@
 //! - Two new directories with one name are merged. In any other clash, the mount's entry is
 //!   renamed.
 
+use std::collections::BTreeSet;
 use std::time::Instant;
 
 use foldhash::HashMap;
@@ -18,7 +19,7 @@ use crate::Result;
 use crate::base::model::{FileId, Name, Time};
 use crate::mount::body::Body;
 use crate::storage::rows::FileRecord;
-use crate::storage::rows::schema::FILES;
+use crate::storage::rows::schema::{FILES, PURGED};
 use crate::storage::timeline::{Lineage, Point};
 
 const READ_AT_ONCE: usize = 1024;
@@ -42,9 +43,15 @@ struct ExternalChanges {
 impl Tree {
     pub(super) fn catch_up_with(&mut self, head: &Point) -> Result<()> {
         let state = head.session.state()?;
-        if state.last_commit.seq != self.seen.seq && self.source()?.at.is_none() {
-            let mut external = self.read_external_changes(head)?;
+        let has_purged = state.rows_in(PURGED.id) != self.purged;
+        if has_purged || (state.last_commit.seq != self.seen.seq && self.source()?.at.is_none()) {
+            let mut external = self.read_external_changes(head, has_purged)?;
             self.merge_external_changes(&mut external);
+            if has_purged {
+                // The root may have gained an entry that was in a purged directory.
+                self.nodes.entry(ROOT).and_modify(|root| root.is_complete = false);
+                (self.stale.names, self.purged) = (true, state.rows_in(PURGED.id));
+            }
             external.loaded.into_iter().for_each(|ino| self.evict(ino));
         }
         self.seen = Seen { seq: state.last_commit.seq, next_file: state.next_file };
@@ -52,11 +59,19 @@ impl Tree {
         Ok(())
     }
 
-    fn read_external_changes(&self, head: &Point) -> Result<ExternalChanges> {
+    fn read_external_changes(&self, head: &Point, has_purged: bool) -> Result<ExternalChanges> {
         let (session, branch) = (&head.session, self.source()?.branch);
         let then = Lineage::at(session, branch, self.seen.seq)?;
         let now = Lineage::at(session, branch, session.state()?.last_commit.seq)?;
-        let ids: Vec<_> = now.differing_ids(&then, session)?.into_iter().collect();
+        let mut ids = match self.source()?.at {
+            Some(_) => BTreeSet::new(),
+            None => now.differing_ids(&then, session)?,
+        };
+        if has_purged {
+            // A purge changes every commit, and lists no ids.
+            ids.extend(self.by_id.keys().chain(self.removed.keys()));
+        }
+        let ids = Vec::from_iter(ids);
         let has_pending = !(self.dirty.is_empty() && self.removed.is_empty());
         let (changed, records, within, unchecked, loaded) = Default::default();
         let mut external = ExternalChanges { changed, records, within, unchecked, loaded };

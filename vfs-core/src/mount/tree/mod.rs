@@ -41,7 +41,7 @@ use crate::Result;
 use crate::base::model::{FileId, Name, Seq, Time, VaultPath};
 use crate::read::view::View;
 use crate::storage::rows::FileRecord;
-use crate::storage::rows::schema::PATHS;
+use crate::storage::rows::schema::{PATHS, PURGED};
 
 const ROOT: Ino = 1;
 /// An entry's inode number is its id, if it had an id when the mount first loaded it. Other inode
@@ -87,6 +87,8 @@ pub(super) struct Tree {
     /// A counter that numbers the changes to all nodes, and so orders them.
     last_change_number: u64,
     pages: Arc<Pages>,
+    /// The number of purged entries when the tree last caught up.
+    purged: u64,
 }
 
 /// The vault's last commit, and the id that its next new entry would get, at one moment.
@@ -122,6 +124,7 @@ impl Tree {
             next_handle: 1,
             last_change_number: 0,
             pages: Pages::new(home),
+            purged: state.rows_in(PURGED.id),
         })
     }
 

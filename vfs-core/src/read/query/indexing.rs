@@ -15,7 +15,7 @@ use super::sweep::sweep;
 use super::text::Texts;
 use crate::base::model::{Content, Version};
 use crate::read::view::View;
-use crate::storage::rows::schema::VERSIONS;
+use crate::storage::rows::schema::{PURGED, VERSIONS};
 use crate::{Error, Result};
 
 /// The index is committed after this much has been added, or after this long, so an interrupted run
@@ -47,6 +47,9 @@ impl View {
         let waiting = tracing::debug_span!(target: "vfs::lock", "index_lock_wait");
         let mut writer = waiting.in_scope(|| index.writer(lock_timeout))?;
         let mut checkpoint = sweep(&self.connection, index, &mut writer, Some(&texts.extractor))?;
+        if self.predates_a_purge(checkpoint.gc_runs)? {
+            return Err(vfs_search::Error::Busy.into());
+        }
         let snapshot = index.snapshot()?;
         if !checkpoint.covers_the_same_as(&backlog.checkpoint) {
             backlog = self.backlog(&snapshot, scope)?;
@@ -96,6 +99,14 @@ impl View {
         checkpoint.note_readers(&readers, writer.next_serial());
         writer.commit(&checkpoint.to_bytes()?)?;
         Ok((reporter.finish(&missing), unreadable))
+    }
+
+    /// Whether this view may see what has been purged since, which must stay out of the index. Every
+    /// purge raises the vault's count of `gc` runs.
+    fn predates_a_purge(&self, gc_runs: Option<u64>) -> Result<bool> {
+        let own = self.session().state()?;
+        Ok(gc_runs != Some(own.gc_runs)
+            && self.connection.read()?.1.state()?.rows_in(PURGED.id) != own.rows_in(PURGED.id))
     }
 
     /// Makes a document's entry, and leaves the document in `base` for the file's next version. A

@@ -2,11 +2,14 @@
 //!
 //! A vault has any subset of them. It gains one through [`Writer::require_feature`](super::Writer).
 
-use super::schema::COMMIT_META;
+use super::schema::{COMMIT_META, PURGE_STATE, PURGED};
 use super::{Format, TableId};
 
 /// The feature that adds metadata to commits.
 pub(crate) const COMMIT_META_FEATURE: &str = "commit-meta";
+
+/// The feature that remembers what was purged.
+pub(crate) const PURGE_FEATURE: &str = "purge";
 
 struct Feature {
     name: &'static str,
@@ -15,8 +18,10 @@ struct Feature {
 }
 
 /// The features that this release supports.
-const FEATURES: &[Feature] =
-    &[Feature { name: COMMIT_META_FEATURE, collections: &[COMMIT_META.id] }];
+const FEATURES: &[Feature] = &[
+    Feature { name: COMMIT_META_FEATURE, collections: &[COMMIT_META.id] },
+    Feature { name: PURGE_FEATURE, collections: &[PURGED.id, PURGE_STATE.id] },
+];
 
 /// The first of `required` that this release lacks.
 pub(crate) fn unknown_feature(required: &[String]) -> Option<String> {

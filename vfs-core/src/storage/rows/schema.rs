@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use vfs_backends::Collection;
 
+use super::purges::*;
 use super::records::*;
 use super::sharing::*;
 use super::{Codec, Key, Record, row};
@@ -192,6 +193,10 @@ schema! {
         GIT_LINKS 38 "git_links", (BranchId, Seq) => GitLinkRecord;
         /// A row for each commit that has metadata. Only in a vault that requires the feature.
         COMMIT_META 39 "commit_meta", Seq => CommitMeta;
+        /// The entries that were purged, and the commits whose message was. A pull leaves them out.
+        PURGED 40 "purged", GlobalId => ();
+        /// One row, under [`ONLY_ROW`].
+        PURGE_STATE 41 "purge_state", u32 => PurgeState;
     }
     timelines {
         FILES 15 "files", FileId => FileRecord;

@@ -40,6 +40,18 @@ impl Object {
         self.field("seq", receipt.seq.map(Seq::get)).field("repeated", receipt.repeated)
     }
 
+    /// Adds `kind`, `message` and `advice`, and whichever of `path`, `branch`, `seq`, `remote` and
+    /// `host_path` the remnant has.
+    pub fn remnant(self, remnant: &crate::Remnant) -> Self {
+        let crate::Remnant { kind, path, branch, seq, remote, host_path } = remnant;
+        let json = path.iter().fold(self.field("kind", kind.name()), Self::path);
+        let json = branch.iter().fold(json, |json, branch| json.field("branch", branch));
+        let json = seq.iter().fold(json, |json, seq| json.field("seq", seq.get()));
+        let json = remote.iter().fold(json, |json, remote| json.field("remote", remote));
+        let json = host_path.iter().fold(json, |json, path| json.host_path("host_path", path));
+        json.field("message", remnant.to_string()).field("advice", kind.advice())
+    }
+
     /// Adds `seq`, `id`, `branch`, `parents`, `time`, `actor`, `signer`, `message`, `summary`
     /// and `meta`.
     pub fn commit(self, commit: &Commit) -> Self {

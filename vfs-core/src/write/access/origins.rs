@@ -138,6 +138,25 @@ impl Origins {
         write().map_err(Error::own_file(dir))
     }
 
+    /// Deletes the notes on entries and contents that the vault no longer has.
+    pub(crate) fn forget_unless(
+        home: Option<&Home>,
+        has_entry: impl Fn(FileId) -> Result<bool>,
+        has_content: impl Fn(ContentHash) -> Result<bool>,
+    ) -> Result<()> {
+        let Self { dir: Some(dir), known, .. } = Self::load(home)? else { return Ok(()) };
+        for note in &known {
+            let hash =
+                note.0.strip_prefix("setid-").and_then(|it| it.split('-').next()?.parse().ok());
+            let is_kept = note.as_private().map_or(Ok(true), |(entry, _)| has_entry(entry))?
+                && hash.map_or(Ok(true), &has_content)?;
+            if !is_kept {
+                fs::remove_file(dir.join(&note.0)).map_err(Error::own_file(&dir))?;
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) fn forget(&self, origin: &OriginNote) {
         if let Some(dir) = self.dir.as_ref().filter(|_| self.has(origin)) {
             // Ignore a failure: a stale fact only makes a later command more cautious.

@@ -13,7 +13,7 @@ use crate::storage::rows::{
 use crate::storage::timeline::{FirstMade, time_of_next_commit};
 use crate::{Error, Result};
 
-const MAX_SUMMARY_CHARS: usize = 1024;
+pub(crate) const MAX_SUMMARY_CHARS: usize = 1024;
 
 /// What a commit did.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]

@@ -23,6 +23,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 pub(crate) use change_lists::{DisposableList, left_behind_by};
+pub(crate) use commit::MAX_SUMMARY_CHARS;
 pub use commit::Receipt;
 pub(crate) use context::Context;
 #[cfg(feature = "git")]
@@ -240,6 +241,12 @@ impl Transaction {
     /// Makes a commit even if no entry changes.
     pub(crate) fn force(&mut self) {
         (self.forced, self.edits) = (true, self.edits + 1);
+    }
+
+    /// Reads the branch's totals again, after a purge has changed them through the writer.
+    pub(crate) fn reload_totals(&mut self) -> Result<()> {
+        self.target.record.totals = self.session().require(&BRANCHES, &self.target.id)?.totals;
+        Ok(())
     }
 
     pub(crate) fn record_merge(&mut self, theirs: CommitRef, merged_ids: BTreeSet<FileId>) {

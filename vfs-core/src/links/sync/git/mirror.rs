@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -20,6 +21,9 @@ use crate::{Error, Result};
 /// A marker file that is written after `git init` has finished. It contains the repository's object
 /// format.
 const READY: &str = "ready";
+/// In a vault that has had a purge, a file that says how much of the log has nothing of what was
+/// purged: the number of rows in `purged`, and then the number of pushes.
+const CLEAN: &str = "clean";
 const SHA1: &str = "sha1";
 const SHA256: &str = "sha256";
 
@@ -29,6 +33,8 @@ pub(in crate::links::sync) struct Mirror {
     pub address: Address,
     pub(super) dir: PathBuf,
     pub(super) routes: OnceLock<Routes>,
+    /// Whether it may hold what the vault has purged, and so is deleted when this is dropped.
+    is_transient: AtomicBool,
     lock: File,
     _scratch: Option<tempfile::TempDir>,
 }
@@ -41,7 +47,8 @@ impl Mirror {
         };
         let lock = lock(&mirrors_dir, store.lock_timeout)?;
         let dir = dir_of(&mirrors_dir, &address);
-        let mirror = Self { address, dir, routes: OnceLock::new(), lock, _scratch: scratch };
+        let (routes, is_transient) = Default::default();
+        let mirror = Self { address, dir, routes, is_transient, lock, _scratch: scratch };
         if mirror.object_format().is_none() || remove_stale_locks(&mirror.dir).is_err() {
             mirror.reset()?;
         }
@@ -59,6 +66,39 @@ impl Mirror {
         };
         let lock = lock(&mirrors_dir, store.lock_timeout)?;
         remove(&dir_of(&mirrors_dir, address)).map(|()| Some(lock))
+    }
+
+    /// Deletes every mirror, once no other sync is running.
+    pub(in crate::links::sync) fn discard_all(store: &Store) -> Result<()> {
+        let mirrors_dir = store.home.as_ref().map(|home| home.mirrors_dir());
+        let Some(mirrors_dir) = mirrors_dir.filter(|dir| dir.exists()) else { return Ok(()) };
+        let _lock = lock(&mirrors_dir, store.lock_timeout)?;
+        for entry in fs::read_dir(&mirrors_dir).map_err(Error::own_file(&mirrors_dir))? {
+            let entry = entry.map_err(Error::own_file(&mirrors_dir))?;
+            if entry.file_name() != "lock" {
+                remove(&entry.path())?;
+            }
+        }
+        host::sync_directory(&mirrors_dir).map_err(Error::own_file(&mirrors_dir))
+    }
+
+    /// How many pushes are known to have nothing of the vault's `purged` entries.
+    pub(in crate::links::sync) fn clean_pushes(&self, purged: u64) -> Option<usize> {
+        let text = fs::read_to_string(self.dir.join(CLEAN)).ok()?;
+        text.strip_prefix(&format!("{purged} "))?.parse().ok()
+    }
+
+    /// Keeps the mirror, since its log has nothing of the vault's `purged` entries.
+    pub(in crate::links::sync) fn mark_clean(&self, purged: u64, pushes: usize) {
+        // If this fails, the next sync only reads the commits again.
+        let _ = fs::write(self.dir.join(CLEAN), format!("{purged} {pushes}"));
+        self.is_transient.store(false, Ordering::Relaxed);
+    }
+
+    /// Has the mirror deleted at the end of this operation, unless it is marked clean first.
+    pub(in crate::links::sync) fn mark_transient(&self) {
+        let _ = fs::remove_file(self.dir.join(CLEAN));
+        self.is_transient.store(true, Ordering::Relaxed);
     }
 
     /// Drops all that was fetched.
@@ -208,6 +248,15 @@ impl Mirror {
         let mut git = Running::start(command.stdin(lock), self.scratch())?;
         let stdout = String::from_utf8_lossy(&git.finish()?).into_owned();
         Ok(Printed { stdout, stderr: git.stderr() })
+    }
+}
+
+impl Drop for Mirror {
+    fn drop(&mut self) {
+        if *self.is_transient.get_mut() {
+            // What cannot be removed now goes after the next sync.
+            let _ = remove(&self.dir);
+        }
     }
 }
 

@@ -81,7 +81,7 @@ impl Pull<'_> {
         );
         for &position in &arrivals.positions {
             let header = &self.history.commits[position].header;
-            for (id, entry) in self.log.catalog.changes(header)?.entries {
+            for (id, entry) in self.changes(header)?.entries {
                 let Some(entry) = entry else { continue };
                 for (index, content) in entry.contents().enumerate() {
                     let previous = match (index == 0).then(|| latest.insert(id, content)) {

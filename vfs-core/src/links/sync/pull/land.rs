@@ -125,7 +125,7 @@ impl<'a> Lander<'a> {
             self.pull.context.observer.start(Phase::Committing, Some(positions.len() as u64), None);
         for &position in positions {
             let header = self.header(position);
-            let mut changes = self.pull.log.catalog.changes(header)?;
+            let mut changes = self.pull.changes(header)?;
             if !keeps_meta && !changes.meta.is_empty() {
                 changes.meta.clear();
                 without_meta += 1;

@@ -10,6 +10,7 @@ mod contents;
 mod entries;
 mod heal;
 mod land;
+mod purged;
 mod reconcile;
 
 use std::sync::Arc;
@@ -62,6 +63,7 @@ fn pull_once(
 ) -> Result<SyncReport> {
     let mut log = open_remote.fetch(connection, policy, options.shallow)?;
     let snapshot = if options.shallow { log.snapshot(&open_remote.mirror)? } else { None };
+    purged::add_aliases(connection, &mut log)?;
     let (context, leases) =
         (Context { request: None, ..context.clone() }, live(open_remote.locks()?));
     let pull = |history| {
@@ -153,6 +155,7 @@ impl Pull<'_> {
         let mut report =
             SyncReport { remote: self.open_remote.name.to_string(), ..SyncReport::default() };
         report.commits = arrivals.positions.len() as u64;
+        report.warnings.extend(self.warnings_of_purges(&arrivals)?);
 
         Lander::new(self, vault, &names, &arrivals, staged.stager.take())?.run(&mut report)?;
         ids::catch_up(vault)?;

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::base::model::{FileId, GlobalId, Seq};
 use crate::links::sync::Actor;
 use crate::links::sync::commit_tree::{CommitTree, CommitTrees, EntryState};
+use crate::links::sync::ids::FileIds;
 use crate::links::sync::wire::{Changes, Entry, Header, Made};
 use crate::storage::rows::schema::{ALIASES, BRANCHES, COMMITS, FILES};
 use crate::storage::rows::{CommitRecord, Origin, Session};
@@ -101,6 +102,28 @@ impl<'a> Encoder<'a> {
             changes: Vec::new(),
         };
         Ok((header, changes))
+    }
+
+    /// Adds to the changes of commit `seq` the entries that differ in its parent's tree on the
+    /// remote, because of a purge. Each gets the state that it has here, or is removed.
+    pub(super) fn replace_leftovers(
+        &mut self,
+        seq: Seq,
+        mut leftovers: Vec<GlobalId>,
+        changes: &mut Changes,
+    ) -> Result<()> {
+        leftovers.retain(|id| changes.entries.binary_search_by_key(id, |(id, _)| *id).is_err());
+        if leftovers.is_empty() {
+            return Ok(());
+        }
+        let (tree, mut ids) = (self.trees.at(seq)?, FileIds::default());
+        for global_id in leftovers {
+            let state = ids.find(self.session, global_id)?.map(|id| tree.entry(id)).transpose()?;
+            let entry = state.flatten().map(|state| self.entry(&tree, state)).transpose()?;
+            changes.entries.push((global_id, entry));
+        }
+        changes.entries.sort_unstable_by_key(|(id, _)| *id);
+        Ok(())
     }
 
     fn entry(&mut self, tree: &CommitTree, state: EntryState) -> Result<Entry> {

@@ -59,6 +59,7 @@ pub(crate) fn push(
         }
         let mut report =
             SyncReport { remote: open_remote.name.to_string(), ..SyncReport::default() };
+        report.warnings.extend(log.leftovers.warning(open_remote.name.as_str()));
         let plan = Plan::new(&session, &open_remote, &log, options, &mut report)?;
         // A remote that is made anew may have users who could read the old one.
         if options.forget && log.end().is_none() && session.format()?.number > 1 {
@@ -181,7 +182,9 @@ impl Sender<'_> {
         report.commits = plan.commits.len() as u64;
         let meter = self.context.observer.start(Phase::Scanning, Some(report.commits), None);
         for (&seq, Outgoing { commit, parents }) in &plan.commits {
-            let (header, changes) = encoder.commit(seq, commit, parents)?;
+            let (header, mut changes) = encoder.commit(seq, commit, parents)?;
+            let leftovers = log.leftovers.at(&log.history, header.parents[0]);
+            encoder.replace_leftovers(seq, leftovers, &mut changes)?;
             contents.want_all(&changes);
             packer.add_commit(header, &changes)?;
             meter.advance(1, 0)?;
@@ -193,7 +196,9 @@ impl Sender<'_> {
             ));
         }
         self.want_heads(&mut encoder.trees, &mut contents)?;
-        let snapshot = match snapshot::is_due(&self.store.config, log, plan) {
+        // A log snapshot would give the remote's commits other trees than its log does.
+        let is_due = log.leftovers.is_empty() && snapshot::is_due(&self.store.config, log, plan);
+        let snapshot = match is_due {
             true => snapshot::make(log, plan, (&mut encoder, &mut contents), pack_len)?,
             false => None,
         };
