@@ -119,3 +119,97 @@ fn a_directory_in_use_keeps_its_mode_and_its_files() {
         Error::InvalidInput(_)
     );
 }
+
+/// The paths under `dir`, each with its text.
+fn listing(dir: &Path) -> Vec<String> {
+    let text = |(path, .., bytes): (PathBuf, _, _, _, Vec<u8>)| {
+        format!("{}={}", path.display(), String::from_utf8(bytes).unwrap())
+    };
+    describe(dir).into_iter().skip(1).map(text).collect()
+}
+
+#[test]
+fn a_query_selects_entries_and_the_directories_that_lead_to_them() -> Result<()> {
+    let vault = Scratch::new(&VaultOptions::new());
+    for path in ["t/a/b/tax", "t/a/other", "t/a.txt", "t/box/inner", "elsewhere"] {
+        vault.write(path, path)?;
+    }
+    vault.transaction(|tx| {
+        ["t/a/b/tax", "t/a.txt", "t/box", "elsewhere"]
+            .iter()
+            .try_for_each(|it| tx.tag(*it, "tax").map(drop))
+    })?;
+    let export =
+        |query, to| vault.export("t", vault.host(to), &ExportOptions::new().matching(query));
+    let report = export("tag:tax", "out")?;
+    assert_eq!(
+        (report.matched, report.files, report.emptied),
+        (Some(3), 2, vec![VaultPath::new("t/box")?])
+    );
+    assert_eq!(
+        listing(&vault.host("out")),
+        ["a=", "a/b=", "a/b/tax=t/a/b/tax", "a.txt=t/a.txt", "box="]
+    );
+
+    assert_eq!(export("name:elsewhere", "none")?.matched, Some(0));
+    assert!(export("(", "none").is_err() && !vault.host("none").exists());
+    Ok(())
+}
+
+#[test]
+fn a_version_comes_back_with_its_own_mode_after_a_move_and_a_removal() -> Result<()> {
+    let vault = Scratch::new(&VaultOptions::new());
+    vault.transaction(|tx| tx.write_with("d/old", "first", &WriteOptions::new().mode(0o600)))?;
+    vault.transaction(|tx| tx.write_with("d/old", "second", &WriteOptions::new().mode(0o644)))?;
+    vault.transaction(|tx| tx.rename("d/old", "new"))?;
+    vault.transaction(|tx| tx.remove("new"))?;
+    let (out, version) =
+        (vault.host("out/"), |number| ExportOptions::new().version(Version::new(number)));
+    vault.export("new", &out, &version(1))?;
+    assert_eq!(
+        (listing(&out), out.join("new").metadata()?.mode() & 0o777),
+        (vec!["new=first".into()], 0o600)
+    );
+    assert_fails!(vault.export("new", &out, &version(3)), Error::NoSuchVersion { .. });
+    assert_fails!(vault.export("d", &out, &version(1)), Error::IsADirectory(_));
+    assert_fails!(vault.export("new", &out, &version(1).matching("")), Error::InvalidInput(_));
+    Ok(())
+}
+
+#[test]
+fn a_dry_run_foretells_what_is_written_replaced_and_left() -> Result<()> {
+    let vault = Scratch::new(&VaultOptions::new());
+    for path in ["t/kept", "t/dir/new", "t/blocked/inner", "t/full"] {
+        vault.write(path, "ours")?;
+    }
+    let out = vault.host("out");
+    let fresh = vault.export("t", out.join("deep"), &ExportOptions::new().dry_run(true))?;
+    assert_eq!((fresh.files, fresh.planned.len(), out.exists()), (4, 7, false));
+    ["kept", "blocked", "full/precious"].iter().for_each(|name| put(&out.join(name), "theirs"));
+    assert_fails!(vault.export("t", &out, &ExportOptions::new().dry_run(true)), Error::Occupied(_));
+
+    let run = |options: ExportOptions| -> Result<(Vec<String>, u64)> {
+        let before = describe(&out);
+        let foretold = vault.export("t", &out, &options.clone().dry_run(true))?;
+        assert_eq!(describe(&out), before);
+        let done = vault.export("t", &out, &options)?;
+        let counts = |it: &ExportReport| (it.files, it.bytes, it.existing, it.skipped.len());
+        assert_eq!(counts(&foretold), counts(&done));
+        let planned = foretold.planned.iter().map(|it| format!("{} {}", it.path, it.replaces));
+        Ok((planned.collect(), done.existing))
+    };
+    let (planned, existing) = run(ExportOptions::new().skip_existing(true))?;
+    assert_eq!((planned.join(", ").as_str(), existing), ("/t/dir false, /t/dir/new false", 2));
+    assert_eq!(
+        listing(&out),
+        ["blocked=theirs", "dir=", "dir/new=ours", "full=", "full/precious=theirs", "kept=theirs"]
+    );
+    let (planned, _) = run(ExportOptions::new().overwrite(true))?;
+    assert_eq!(
+        planned,
+        ["/t/blocked true", "/t/blocked/inner false", "/t/dir/new true", "/t/kept true"]
+    );
+    let both = ExportOptions::new().overwrite(true).skip_existing(true);
+    assert_fails!(vault.export("t", &out, &both), Error::InvalidInput(_));
+    Ok(())
+}

@@ -86,19 +86,14 @@ fn delete_removes_what_the_source_lacks_and_keeps_what_was_left_out() {
         let planned = vault.import(&source, &options.clone().dry_run(true))?.planned;
         assert_eq!(
             planned.iter().map(|change| change.path.to_string()).collect::<Vec<_>>(),
-            ["/src/goes", "/src/old/y"]
+            ["/src/goes", "/src/old/y", "/src/pipe"]
         );
         assert!(vault.exists("src/goes")?);
 
         let report = vault.import(&source, &options)?;
-        assert_eq!(
-            paths(vault.find("type:file")),
-            ["/src/old/x.log", "/src/pipe", "/src/stays", "/src/z.log"]
-        );
-        assert_eq!(
-            (report.removed, report.skipped.len(), &*report.skipped[0].reason),
-            (2, 1, "it is a FIFO")
-        );
+        assert_eq!(paths(vault.find("type:file")), ["/src/old/x.log", "/src/stays", "/src/z.log"]);
+        assert_eq!((report.removed, report.skipped.len()), (2, 0));
+        assert_eq!(vault.stat("src/pipe")?.kind, Kind::Fifo);
         Ok(())
     });
 }

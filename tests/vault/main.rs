@@ -1,5 +1,7 @@
 //! The library's behaviour, on every engine in the build.
 
+#[cfg(target_os = "linux")]
+mod attributes;
 mod backup;
 mod calendar;
 mod contents;

@@ -55,7 +55,9 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::IsADirectory(_), "restore") => "a directory has no versions: restore it with --at",
         (Error::IsADirectory(_), _) => "name a file: `vfs ls` shows what the directory holds",
         (Error::NotEmpty(_), _) => "choose another name, or remove it first with `vfs rm -r`",
-        (Error::NotADirectory(_) | Error::NotASymlink(_), _) => "`vfs stat` shows what it is",
+        (Error::NotADirectory(_) | Error::NotASymlink(_) | Error::IsSpecial { .. }, _) => {
+            "`vfs stat` shows what it is"
+        }
         (Error::IsASymlink(_), _) => "the vault follows no symlinks: `vfs stat` shows the target",
         (Error::IntoItself { .. }, _) => "choose a target outside it",
         (Error::IsRoot, _) => "name the entries in it: `vfs ls` shows them",

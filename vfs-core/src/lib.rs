@@ -220,8 +220,9 @@ pub use base::limits;
 pub use base::model::doubt::Doubt;
 pub use base::model::error::{Error, Result, TransportFailure};
 pub use base::model::{
-    ActorId, Conflict, ConflictKind, ContentHash, DatedCommit, DroppedState, Entry, ErrorCode,
-    FileId, GlobalId, Kind, Lease, Namespace, Seq, Time, ToVaultPath, VaultPath, Version,
+    ActorId, Attributes, Conflict, ConflictKind, ContentHash, DatedCommit, Device, DroppedState,
+    Entry, ErrorCode, FileId, GlobalId, Kind, Lease, Namespace, Owner, Seq, Time, ToVaultPath,
+    VaultPath, Version,
 };
 pub use base::progress::{Phase, Progress};
 pub use base::skipped::Skipped;
@@ -229,7 +230,7 @@ pub use base::skipped::Skipped;
 pub use daemon::{Daemon, DaemonClient, DaemonStatus, MountOptions, MountStatus};
 #[cfg(feature = "mount")]
 pub use daemon::{force_unmount, unmount};
-pub use jobs::export::{ExportOptions, ExportReport};
+pub use jobs::export::{ExportOptions, ExportReport, PlannedCopy, Unpreserved};
 pub use jobs::import::{ImportOptions, ImportReport, MoveGuess, UnclearMove};
 pub use jobs::maintenance::{
     CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, KeepReason, KeptState,

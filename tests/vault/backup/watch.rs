@@ -79,3 +79,14 @@ fn a_source_that_goes_away_is_refused_once_and_taken_when_it_is_back() {
     until(&mut watcher, || vault.exists("/d/back").unwrap());
     assert_eq!(texts(&vault).len(), 5);
 }
+
+#[test]
+fn an_edit_through_one_hard_link_reaches_the_others() {
+    let (vault, mut watcher) = watching();
+    fs::hard_link(vault.host("d/bills/a"), vault.host("d/other/twin")).unwrap();
+    put(&vault.host("d/other/twin"), "edited");
+    until(&mut watcher, || vault.read("/d/bills/a").unwrap() == b"edited");
+    let links =
+        ["/d/bills/a", "/d/other/twin"].map(|it| vault.stat(it).unwrap().attributes.hard_link());
+    assert!(links[0].is_some() && links[0] == links[1]);
+}

@@ -44,7 +44,7 @@ fn print(out: &mut Output, view: &View, entry: &Entry) -> Result {
             json = json.bytes("target", target);
         }
         let json = json.field("content_type", content_type).field("tags", tags);
-        return out.object(json.field("meta", meta));
+        return out.object(json.field("meta", meta).attributes(&entry.attributes));
     }
     out.line(|line| line.label("path").name(style::STRONG, entry.path.as_bytes()))?;
     out.line(|line| line.label("kind").plain(entry.kind))?;
@@ -54,7 +54,7 @@ fn print(out: &mut Output, view: &View, entry: &Entry) -> Result {
     if let Some(content_type) = content_type {
         out.line(|line| line.label("type").plain(content_type))?;
     }
-    if let Some(hash) = entry.hash {
+    if let Some(hash) = entry.hash.filter(|_| !entry.kind.is_special()) {
         out.line(|line| line.label("size").size(entry.size))?;
         out.line(|line| line.label("hash").plain(hash))?;
         out.line(|line| line.label("version").plain(entry.version))?;
@@ -62,6 +62,17 @@ fn print(out: &mut Output, view: &View, entry: &Entry) -> Result {
     out.line(|line| {
         line.label("mode").plain(format!("{:04o} {}", entry.mode, permissions(entry)))
     })?;
+    for (name, value) in entry.attributes.described() {
+        out.line(|line| match (name.split_once('.'), name.as_str()) {
+            (Some((label, name)), _) => {
+                line.label(label).name(style::PLAIN, name).plain('=').name(style::PLAIN, value)
+            }
+            (_, "original_mode") => line.label("host mode").plain(value),
+            (_, "hard_link") => line.label("hard link").plain(value),
+            (_, "default_acl") => line.label("default acl").plain(value),
+            (_, label) => line.label(label).plain(value),
+        })?;
+    }
     out.line(|line| line.label("modified").time(entry.modified))?;
     out.line(|line| line.label("created").time(entry.created))?;
     for tag in tags {

@@ -11,7 +11,7 @@ impl Output {
     /// What was skipped, and what became of tags.
     pub fn import_remarks(&mut self, report: &ImportReport, dry_run: bool) {
         report.skipped.iter().for_each(|skipped| self.skipped(skipped));
-        self.access_changes(&report.access);
+        self.imported_access(report);
         report.unclear.iter().take(MOST_UNCLEAR).for_each(|found| self.warning(found.to_string()));
         if let Some(more @ 1..) = report.unclear.len().checked_sub(MOST_UNCLEAR) {
             self.warning(format!("{more} more moves are unclear: --json lists them"));

@@ -23,6 +23,7 @@ use std::sync::Arc;
 pub use vfs_core::json::Object;
 use vfs_core::{Error, Receipt, Seq, Vault};
 
+pub use access::first_few;
 pub use line::{Line, counted, some_of};
 use progress::Bar;
 use sink::Sink;

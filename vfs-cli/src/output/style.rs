@@ -24,6 +24,7 @@ pub fn of_kind(kind: Kind) -> Style {
     match kind {
         Kind::Directory => AnsiColor::Blue.on_default().bold(),
         Kind::Symlink => AnsiColor::Cyan.on_default(),
+        _ if kind.is_special() => AnsiColor::Yellow.on_default(),
         _ => PLAIN,
     }
 }

@@ -16,6 +16,7 @@ j 'actor create' ann
 j 'actor use' ann
 j import src --dry-run
 j import src
+j export /src out --dry-run
 j export /src out
 mkdir papers absent
 echo letter >papers/a.txt
@@ -51,6 +52,11 @@ j 'meta set' /src/a.txt year 2026
 j 'meta get' /src/a.txt year
 j 'meta ls' /src/a.txt
 j stat /src/a.txt /src/link /src/d
+mkdir odd && echo 1 >odd/a && ln odd/a odd/b && setfattr -n user.note -v 1 odd/a
+setfacl -m u:1001:0,d:u:1001:0 odd
+quietly vfs init odd.vfs && quietly vfs --vault odd.vfs import odd
+j stat --vault odd.vfs /odd /odd/a
+j diff --vault odd.vfs
 j diff --from 1
 j 'meta rm' /src/a.txt year
 j diff

@@ -69,9 +69,10 @@ fn the_flags_choose_what_goes_in_and_what_goes() {
 fn what_cannot_be_imported_is_named_and_the_rest_goes_in() {
     on_every_engine(|vfs| {
         vfs.host_file("src/a", "a");
-        vfs.shell("mkfifo src/pipe").prints("");
-        vfs.run("import src").exits(3).says("skipped: ").says("src/pipe");
-        vfs.run("ls src").prints("a\n");
+        vfs.shell("cd src; for _ in $(seq 70); do n=$(printf %0250d 0); mkdir $n; cd -P $n; done")
+            .succeeds();
+        vfs.run("import src").exits(3).says("skipped: ").says("longer than the limit");
+        vfs.run("find type:file").prints("/src/a\n");
     });
 }
 

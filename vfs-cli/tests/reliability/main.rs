@@ -3,6 +3,7 @@
 
 mod absent_disk;
 mod access;
+mod attributes;
 #[cfg(feature = "mount")]
 mod daemon;
 mod damage;

@@ -41,11 +41,13 @@ fn what_cannot_be_read_is_skipped_by_name_and_never_deleted() {
 }
 
 #[test]
-fn a_fifo_or_socket_is_skipped_by_name_and_never_opened() {
+fn a_fifo_or_socket_is_never_opened_and_is_no_source() {
     as_a_user(|site| {
         site.shell("mkdir src && printf text >src/plain && mkfifo src/pipe");
         let _socket = UnixListener::bind(site.path("src/plug")).unwrap();
-        site.run("import src /").exits(3).says("pipe").says("plug");
+        site.ok("import src /");
+        assert_eq!(site.ok("find type:special"), "/pipe\n/plug\n");
+        site.ok("rm pipe plug");
         for name in ["pipe", "plug"] {
             let run = site.run(&format!("import src/{name}"));
             assert!(matches!(run.says(name).code(), Some(2 | 3)), "{}", run.messages());

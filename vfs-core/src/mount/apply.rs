@@ -156,6 +156,7 @@ fn put(
         content,
         mode: (is_new || item.changed.mode).then_some(item.mode),
         modified: (is_new || item.changed.time || content.is_some()).then_some(item.modified),
+        attributes: None,
     };
     applier.put((id, record), arrival)?;
     let tx = &mut *applier.tx;

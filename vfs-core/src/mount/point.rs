@@ -53,6 +53,8 @@ pub(super) fn attach(
         MountOption::Subtype("vfs".into()),
         MountOption::DefaultPermissions,
         MountOption::NoAtime,
+        // A device file in a vault may come from anywhere, and must open no device here.
+        MountOption::NoDev,
         if read_only { MountOption::RO } else { MountOption::RW },
     ];
     let session = Session::new(Requests::new(shared.clone()), dir, &config);

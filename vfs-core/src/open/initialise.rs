@@ -77,6 +77,7 @@ fn initialise(backend: &dyn StorageBackend, format: &Format) -> Result<()> {
     writer.insert(&CHANGES, &(branch, origin.seq, 0), &Vec::new())?;
 
     let root = FileRecord {
+        attributes: Default::default(),
         global_id: GlobalId::SHARED,
         parent: FileId::ROOT,
         name: Name::of_root(),

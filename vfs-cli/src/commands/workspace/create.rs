@@ -39,6 +39,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         _ => vault.create_workspace(&options)?,
     };
     created.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
+    cx.out.special_files_left_out(&created.special_files);
     cx.out.access_changes(&created.access);
     let files = counted(created.files, "file");
     let (method, note) = match created.method {

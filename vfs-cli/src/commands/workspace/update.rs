@@ -48,6 +48,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         ));
     }
     report.skipped.iter().for_each(|skipped| cx.out.skipped(skipped));
+    cx.out.special_files_left_out(&report.special_files);
     cx.out.access_changes(&report.access);
     if !report.conflicts.is_empty() {
         cx.out.hint(how_to_settle());

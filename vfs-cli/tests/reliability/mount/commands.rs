@@ -173,3 +173,24 @@ fn a_branch_that_takes_no_commits_is_read_only() {
         served.ok("daemon stop");
     });
 }
+
+#[test]
+fn special_files_keep_their_kinds_and_an_edit_keeps_the_attributes() {
+    mounted(|served| {
+        served.sh(
+            "mkdir src; cd src; mkfifo pipe; echo old >noted; setfattr -n user.note -v kept noted
+                   vfs import . /d",
+        );
+        shows(served, "stat -c %F mnt/d/pipe", "fifo\n");
+        assert_eq!(served.sh("echo through >mnt/d/pipe & cat mnt/d/pipe; wait"), "through\n");
+        served.sh("cd mnt/d; mv pipe moved; chmod 640 moved; echo new >saved; mv saved noted");
+        assert!(served.sh("vfs ls -l /d/moved").starts_with("prw-r-----"));
+        assert!(served.sh("vfs cat /d/noted; vfs stat /d/noted").contains("user.note=kept"));
+        if !rustix::process::geteuid().is_root() {
+            return vfs_backends::testing::skip("only root can make a device file");
+        }
+        served.sh("mknod src/null c 1 3; vfs import src /d");
+        shows(served, "stat -c '%F %t,%T' mnt/d/null", "character special file 1,3\n");
+        served.try_sh("cat mnt/d/null").exits(1).says("Permission denied");
+    });
+}

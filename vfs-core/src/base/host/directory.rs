@@ -178,11 +178,11 @@ impl AsFd for Directory {
     }
 }
 
-fn permissions(mode: u32) -> Mode {
+pub(super) fn permissions(mode: u32) -> Mode {
     Mode::from_bits_truncate(mode as _)
 }
 
-fn times(modified: Time) -> Timestamps {
+pub(super) fn times(modified: Time) -> Timestamps {
     Timestamps {
         // File systems built on libfuse 2 silently ignore an mtime that comes without an atime.
         last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_NOW },

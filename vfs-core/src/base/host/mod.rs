@@ -8,6 +8,7 @@ mod directory;
 mod events;
 mod file_system;
 mod identity;
+mod inode;
 pub(crate) mod json_path;
 mod mounts;
 mod new_entry;
@@ -27,6 +28,7 @@ pub(crate) use directory::{Directory, os_str};
 pub(crate) use events::Events;
 pub(crate) use file_system::{FileSystem, FileSystems, folded, taken_by_a_twin};
 pub(crate) use identity::Identity;
+pub(crate) use inode::Inode;
 pub(crate) use mounts::{Mount, VaultMount, resolve_mount_point};
 pub(crate) use new_entry::NewEntry;
 #[cfg(feature = "workspaces")]
@@ -36,9 +38,10 @@ use rustix::fs::OFlags;
 pub(crate) use sparse::SparseWriter;
 #[cfg(feature = "workspaces")]
 pub(crate) use sparse::copy_keeping_holes;
-pub(crate) use status::{Owner, Stamp, Status, TICK};
+pub(crate) use status::{Stamp, Status, TICK};
 pub(crate) use vault_files::VaultFiles;
 
+pub(crate) use crate::base::model::Owner;
 use crate::{Error, Result};
 
 /// What [`Events`] has to say about a tree. Paths are relative to its top.

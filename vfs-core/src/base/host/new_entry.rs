@@ -2,10 +2,11 @@
 
 use std::fs::File;
 use std::io;
+use std::time::Duration;
 
-use super::Directory;
 use super::file_system::explain_refused_name;
-use crate::base::model::Time;
+use super::{Directory, Status};
+use crate::base::model::{Kind, Time};
 
 /// An entry that nobody can see yet. Dropping it leaves nothing behind.
 ///
@@ -20,7 +21,12 @@ pub(crate) struct NewEntry<'a> {
 
 enum Body<'a> {
     File(File),
-    Symlink { target: &'a [u8], modified: Time },
+    Symlink {
+        target: &'a [u8],
+        modified: Time,
+    },
+    /// Any entry that was made under the temporary name.
+    Named,
 }
 
 impl<'a> NewEntry<'a> {
@@ -46,6 +52,16 @@ impl<'a> NewEntry<'a> {
         modified: Time,
     ) -> Self {
         Self { dir, temporary, body: Body::Symlink { target, modified }, has_temporary_name: false }
+    }
+
+    /// Lets `create` make an entry under the temporary name, where the caller can then finish it.
+    pub(crate) fn named(
+        dir: &'a Directory,
+        temporary: &'a [u8],
+        create: impl FnOnce() -> io::Result<()>,
+    ) -> io::Result<Self> {
+        let entry = Self { dir, temporary, body: Body::Named, has_temporary_name: true };
+        create().map(|()| entry)
     }
 
     /// Gives the entry its name, and fails if the name is taken. After that failure the caller can
@@ -81,6 +97,7 @@ impl<'a> NewEntry<'a> {
         match &self.body {
             Body::File(file) => unnamed::link(file, self.dir, name),
             Body::Symlink { target, modified } => self.dir.create_symlink(name, target, *modified),
+            Body::Named => Err(io::ErrorKind::NotFound.into()),
         }
     }
 }
@@ -102,8 +119,14 @@ impl Directory {
 
     /// Removes a temporary file unless its writer is still running, and says whether it did.
     pub(crate) fn remove_if_abandoned(&self, temporary: &[u8]) -> bool {
-        self.open_file(temporary).is_ok_and(|file| file.try_lock_shared().is_ok())
-            && self.remove_file(temporary).is_ok()
+        let is_abandoned = |found: Status| match found.kind {
+            Ok(Kind::File) => {
+                self.open_file(temporary).is_ok_and(|it| it.try_lock_shared().is_ok())
+            }
+            // Nothing else can be locked, but it has its temporary name for only a few calls.
+            _ => found.stamp.changed < Time::now().minus(Duration::from_secs(2)),
+        };
+        self.status(temporary).is_ok_and(is_abandoned) && self.remove_file(temporary).is_ok()
     }
 }
 

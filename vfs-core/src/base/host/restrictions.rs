@@ -8,20 +8,15 @@ use rustix::fs::{self, StatVfsMountFlags};
 use rustix::io::Errno;
 
 use super::Directory;
+use crate::base::model::acl::{ACCESS as ACCESS_ACL, DEFAULT as DEFAULT_ACL};
 
-const ACCESS_ACL: &str = "system.posix_acl_access";
-const DEFAULT_ACL: &str = "system.posix_acl_default";
 /// Linux allows no larger extended attribute.
 const MAX_ACL_LEN: usize = 1 << 16;
 
-/// A POSIX access ACL, as Linux stores it: a version, and then eight bytes for each entry.
+/// A POSIX access ACL, as Linux stores it.
 pub(crate) struct Acl(Vec<u8>);
 
 impl Acl {
-    const NAMED_USER: u16 = 0x02;
-    const OWNING_GROUP: u16 = 0x04;
-    const NAMED_GROUP: u16 = 0x08;
-
     pub(crate) fn of(file: impl AsFd) -> io::Result<Option<Self>> {
         Self::read(|buffer| fs::fgetxattr(&file, ACCESS_ACL, buffer))
     }
@@ -42,25 +37,8 @@ impl Acl {
         Ok(had_any)
     }
 
-    /// The most permissive mode that, without an ACL, gives nobody more access than `mode` gives
-    /// with this ACL.
-    ///
-    /// With an ACL, the mode's group bits are a mask over the ACL's entries. Without it, a named
-    /// user would get the group's or the others' permissions, and a named group would get the
-    /// others'.
-    pub(crate) fn plain_mode(&self, mode: u32) -> u32 {
-        let mask = (mode >> 3) & 0o7;
-        let (mut group, mut others) = (mask, mode & 0o7);
-        for entry in self.0.get(4..).unwrap_or_default().as_chunks::<8>().0 {
-            let allowed = u32::from(entry[2]) & mask;
-            match u16::from_le_bytes([entry[0], entry[1]]) {
-                Self::NAMED_USER => (group, others) = (group & allowed, others & allowed),
-                Self::OWNING_GROUP => group &= allowed,
-                Self::NAMED_GROUP => others &= allowed,
-                _ => {}
-            }
-        }
-        (mode & !0o77) | (group << 3) | others
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        &self.0
     }
 
     fn read(get: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> io::Result<Option<Self>> {

@@ -5,9 +5,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 
-use rustix::fs::{FileType, Stat};
+use rustix::fs::{FileType, Stat, major, minor};
 
-use crate::base::model::{Kind, Time};
+use crate::base::model::{Device, Kind, Owner, Time};
 
 /// File times come from a coarse clock. A second change within one tick of that clock may leave
 /// them the same.
@@ -48,13 +48,6 @@ impl Stamp {
     }
 }
 
-/// The user and group that a file belongs to.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Owner {
-    pub user: u32,
-    pub group: u32,
-}
-
 impl Owner {
     pub(crate) fn of_process() -> Self {
         let (user, group) = (rustix::process::geteuid(), rustix::process::getegid());
@@ -64,25 +57,34 @@ impl Owner {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Status {
-    /// For a kind that a vault cannot hold, `Err` has a description such as "a FIFO".
+    /// For a special file, `Err` has a description such as "a FIFO", so that only a caller that asks
+    /// [`for them`](Self::allowing_special) meets those kinds.
     pub kind: Result<Kind, &'static str>,
     pub mode: u32,
     pub owner: Owner,
     pub stamp: Stamp,
+    pub special: Option<Kind>,
+    /// Whether its link count is above 1.
+    pub has_other_names: bool,
+    /// The device that a device file stands for.
+    pub device_numbers: Device,
 }
 
 impl From<Stat> for Status {
     #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between platforms")]
     fn from(stat: Stat) -> Self {
-        let kind = match FileType::from_raw_mode(stat.st_mode) {
-            FileType::RegularFile => Ok(Kind::File),
-            FileType::Directory => Ok(Kind::Directory),
-            FileType::Symlink => Ok(Kind::Symlink),
-            FileType::Fifo => Err("a FIFO"),
-            FileType::Socket => Err("a socket"),
-            FileType::CharacterDevice | FileType::BlockDevice => Err("a device"),
-            FileType::Unknown => Err("of an unknown kind"),
+        let true_kind = match FileType::from_raw_mode(stat.st_mode) {
+            FileType::RegularFile => Some(Kind::File),
+            FileType::Directory => Some(Kind::Directory),
+            FileType::Symlink => Some(Kind::Symlink),
+            FileType::Fifo => Some(Kind::Fifo),
+            FileType::Socket => Some(Kind::Socket),
+            FileType::CharacterDevice => Some(Kind::CharDevice),
+            FileType::BlockDevice => Some(Kind::BlockDevice),
+            FileType::Unknown => None,
         };
+        let special = true_kind.filter(|kind| kind.is_special());
+        let kind = special.map_or(true_kind.ok_or("of an unknown kind"), |it| Err(it.described()));
         let stamp = Stamp {
             device: stat.st_dev as u64,
             inode: stat.st_ino as u64,
@@ -91,11 +93,19 @@ impl From<Stat> for Status {
             changed: Time::new(stat.st_ctime as i64, stat.st_ctime_nsec as u32),
         };
         let owner = Owner { user: stat.st_uid, group: stat.st_gid };
-        Self { kind, mode: stat.st_mode as u32 & 0o7777, owner, stamp }
+        let (mode, has_other_names) = (stat.st_mode as u32 & 0o7777, stat.st_nlink > 1);
+        let device_numbers =
+            Device { major: major(stat.st_rdev as _), minor: minor(stat.st_rdev as _) };
+        Self { kind, mode, owner, stamp, special, has_other_names, device_numbers }
     }
 }
 
 impl Status {
+    /// The same status, in which a special file has its kind.
+    pub(crate) fn allowing_special(self) -> Self {
+        Self { kind: self.special.map_or(self.kind, Ok), ..self }
+    }
+
     /// Follows symlinks.
     pub(crate) fn at(path: &Path) -> std::io::Result<Self> {
         Ok(rustix::fs::stat(path)?.into())

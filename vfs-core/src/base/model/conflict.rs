@@ -24,6 +24,8 @@ pub enum ConflictKind {
     Meta(String),
     /// Both changed the colour of this tag.
     TagColor(String),
+    /// Both changed this one of its [attributes](crate::Change::attributes).
+    Attribute(String),
 }
 
 impl ConflictKind {
@@ -38,6 +40,7 @@ impl ConflictKind {
             Self::Cycle => "cycle",
             Self::Meta(_) => "meta",
             Self::TagColor(_) => "tag-color",
+            Self::Attribute(_) => "attribute",
         }
     }
 }
@@ -52,6 +55,7 @@ impl fmt::Display for ConflictKind {
             Self::SamePath => f.write_str("each side has a different entry at this path"),
             Self::Cycle => f.write_str("the moves would put a directory inside itself"),
             Self::Meta(key) => write!(f, "`{key}` was changed on both sides"),
+            Self::Attribute(name) => write!(f, "its attribute `{name}` was changed on both sides"),
             Self::TagColor(tag) => write!(f, "the colour of `{tag}` was changed on both sides"),
         }
     }

@@ -59,6 +59,13 @@ pub enum Doubt {
         /// How many files and symlinks would go from the vault to its trash.
         files: u64,
     },
+    /// An export would make device files, or programs with setuid, setgid or capabilities, that no import
+    /// on this machine has seen. They came with a pull or a clone, or were changed in the vault.
+    #[non_exhaustive]
+    Privileged {
+        /// The entries, in path order.
+        paths: Vec<VaultPath>,
+    },
 }
 
 impl Doubt {
@@ -110,6 +117,20 @@ impl fmt::Display for Doubt {
                 dir.display(),
                 loss(*files)
             ),
+            Self::Privileged { paths } => {
+                const NAMED: usize = 10;
+                let named = Vec::from_iter(paths.iter().take(NAMED).map(VaultPath::to_string));
+                write!(
+                    f,
+                    "this makes devices, or programs with setuid, setgid or capabilities, that \
+                     were not imported on this machine: {}",
+                    named.join(", ")
+                )?;
+                match paths.len() - named.len() {
+                    0 => Ok(()),
+                    more => write!(f, " and {more} more"),
+                }
+            }
         }
     }
 }

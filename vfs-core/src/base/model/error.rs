@@ -33,6 +33,15 @@ pub enum Error {
     /// A file was needed here, and the vault does not follow symlinks.
     #[error("{0}: is a symlink")]
     IsASymlink(VaultPath),
+    /// A file was needed here, and this is a FIFO, a socket or a device.
+    #[error("{path}: is {}", kind.described())]
+    #[non_exhaustive]
+    IsSpecial {
+        /// Where it is.
+        path: VaultPath,
+        /// What it is.
+        kind: crate::Kind,
+    },
     /// A symlink was needed here.
     #[error("{0}: not a symlink")]
     NotASymlink(VaultPath),

@@ -159,7 +159,9 @@ impl Error {
             }
             Self::NotADirectory(_) => ErrorCode::NotADirectory,
             Self::IsADirectory(_) => ErrorCode::IsADirectory,
-            Self::IsASymlink(_) | Self::NotASymlink(_) => ErrorCode::WrongKind,
+            Self::IsASymlink(_) | Self::IsSpecial { .. } | Self::NotASymlink(_) => {
+                ErrorCode::WrongKind
+            }
             Self::NotEmpty(_) => ErrorCode::NotEmpty,
             Self::IntoItself { .. }
             | Self::IsRoot
@@ -213,6 +215,7 @@ impl Error {
             | Self::NotADirectory(path)
             | Self::IsADirectory(path)
             | Self::IsASymlink(path)
+            | Self::IsSpecial { path, .. }
             | Self::NotASymlink(path)
             | Self::NotEmpty(path)
             | Self::IntoItself { from: path, .. }

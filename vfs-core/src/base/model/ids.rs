@@ -98,6 +98,14 @@ impl GlobalId {
     /// The id of the root directory and of the origin commit, which is the same in every vault.
     pub(crate) const SHARED: Self = Self([0; 16]);
 
+    /// An id that depends only on `parts`, for an operation whose retry must make the same changes.
+    pub(crate) fn derived(parts: &[&[u8]]) -> Self {
+        let mut digest = super::Hasher::default();
+        parts.iter().for_each(|part| digest.field(part));
+        let hash = digest.finish().0;
+        Self(std::array::from_fn(|index| hash[index]))
+    }
+
     pub(crate) fn random() -> Result<Self> {
         let mut bytes = [0; 16];
         getrandom::fill(&mut bytes).map_err(|error| Error::Engine(error.to_string().into()))?;

@@ -1,7 +1,9 @@
 //! The values that every layer shares: ids, hashes, paths, times and entries, and the errors that
 //! name them.
 
+pub(crate) mod acl;
 mod actor;
+pub(crate) mod attributes;
 mod commit_meta;
 mod conflict;
 mod convert;
@@ -22,6 +24,7 @@ mod workspace_id;
 pub use actor::{ActorId, Lease};
 #[cfg(feature = "sync")]
 pub(crate) use actor::{from_hex, to_hex};
+pub use attributes::{Attributes, Device, Owner};
 pub(crate) use commit_meta::{CommitMeta, check_commit_key, check_commit_meta};
 pub use conflict::{Conflict, ConflictKind};
 pub use dropped::{DatedCommit, DroppedState};

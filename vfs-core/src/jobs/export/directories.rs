@@ -5,32 +5,12 @@ use std::io::{self, ErrorKind};
 use super::names::{self, Replaceable};
 use super::plan::{DirectoryState, Plan};
 use super::{ExportOptions, ExportReport};
-use crate::base::host::{self, Acl, Directory, Owner, Status, VaultFiles};
+use crate::base::host::{self, Acl, Directory, Inode, Owner, Status, VaultFiles};
 use crate::base::model::Kind;
+use crate::base::model::attributes::AttributeKey;
 use crate::read::view::Node;
-use crate::write::access::Audience;
-use crate::{AccessReason, Error, Result, Skipped};
-
-/// Fails with [`Error::Occupied`] if the export would have to replace anything on the host.
-pub(super) fn check_nothing_is_in_the_way(plan: &Plan) -> Result<()> {
-    let mut exists = Vec::with_capacity(plan.folders.len());
-    for (number, folder) in plan.folders.iter().enumerate() {
-        if let Some(node) = folder.node.as_ref().filter(|_| exists[folder.parent]) {
-            let found = plan.open(folder.parent).and_then(|above| above.status(plan.name_of(node)));
-            if found.is_ok_and(|found| found.kind != Ok(Kind::Directory)) {
-                return Err(Error::Occupied(plan.host_path(node)));
-            }
-        }
-        let dir = (number == 0 || exists[folder.parent]).then(|| plan.open(number).ok()).flatten();
-        exists.push(dir.is_some());
-        let Some(dir) = dir else { continue };
-        if let Some(file) = folder.files.iter().find(|file| dir.status(plan.name_of(file)).is_ok())
-        {
-            return Err(Error::Occupied(plan.host_path(file)));
-        }
-    }
-    Ok(())
-}
+use crate::write::access::{Audience, Refusal};
+use crate::{AccessReason, Result, Skipped};
 
 /// Creates the directories, parents first. One that cannot be created is added to `skipped`.
 pub(super) fn create(
@@ -164,7 +144,7 @@ fn reuse(
     Ok(ReadyDirectory { state: DirectoryState::Managed(mode), lets_through, replaceable })
 }
 
-/// Sets each directory's final mode and mtime, and fsyncs it if asked. Children go first, because a
+/// Sets each directory's final attributes, mode and mtime, and fsyncs it if asked. Children go first, because a
 /// parent's final mode may deny us access to them.
 pub(super) fn finish(
     plan: &Plan,
@@ -172,17 +152,27 @@ pub(super) fn finish(
     report: &mut ExportReport,
 ) -> Result<()> {
     for (number, folder) in plan.folders.iter().enumerate().rev() {
+        let checks_untouched = options.preserve && !options.skip_existing && folder.node.is_some();
         if folder.state == DirectoryState::NotCreated
-            || (folder.state == DirectoryState::Untouched && !options.sync)
+            || (folder.state == DirectoryState::Untouched && !options.sync && !checks_untouched)
         {
             continue;
         }
         let finished = plan.open(number).and_then(|dir| match &folder.node {
             Some(node) => {
+                let mut refusals = Vec::new();
                 if let DirectoryState::Managed(mode) = folder.state {
-                    let kept = plan.access.apply(&dir, mode, Some(node.record.modified))?;
-                    report.access.extend(kept.change(|| node.path.clone()));
+                    let kept = match options.preserve {
+                        true => {
+                            plan.access.preserve(Inode::of(&dir), &node.record, true, &mut refusals)
+                        }
+                        false => plan.access.apply(&dir, mode, Some(node.record.modified)),
+                    };
+                    report.access.extend(kept?.change(|| node.path.clone()));
+                } else if checks_untouched {
+                    refusals = lacking(&dir, node)?;
                 }
+                report.refuse(node, refusals);
                 if options.sync { dir.sync() } else { Ok(()) }
             }
             None => dir.enter(b".")?.sync(),
@@ -194,4 +184,18 @@ pub(super) fn finish(
         }
     }
     Ok(())
+}
+
+/// What a directory that the export leaves as it is lacks of its original.
+fn lacking(dir: &Directory, Node { record, .. }: &Node) -> io::Result<Vec<Refusal>> {
+    let (found, xattrs) = (Status::of(dir)?, Inode::of(dir).xattrs()?);
+    let attributes = &record.attributes;
+    let owner = attributes.owner().filter(|it| *it != found.owner).map(|_| AttributeKey::Owner);
+    let mode = attributes.original_mode().unwrap_or(record.mode);
+    let missing = attributes.all_xattrs().filter(|xattr| !xattrs.contains(xattr));
+    let keys = owner.into_iter().chain((mode != found.mode).then_some(AttributeKey::Mode));
+    let keys = keys.chain(missing.map(|xattr| AttributeKey::Xattr(&xattr.name)));
+    Ok(keys
+        .map(|key| Refusal::new(key, "the directory was there already, and is left as it is"))
+        .collect())
 }

@@ -1,15 +1,16 @@
 //! What to write, directory by directory, and where.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::ExportOptions;
 use super::names::Replaceable;
+use super::selection::Nodes;
+use super::{ExportOptions, ExportReport};
 use crate::base::host::{self, Directory, Owner, Stamp, Status, VaultFiles, os_str};
-use crate::base::model::FileId;
+use crate::base::model::{FileId, GlobalId, Kind, VaultPath};
 use crate::base::progress::Phase;
-use crate::read::view::{Node, View, Walk};
+use crate::read::view::{Node, View};
 use crate::write::access::{Access, Adjusted, Audience};
 use crate::{Error, Result, Skipped};
 
@@ -54,6 +55,8 @@ pub(super) struct Plan {
     /// The device and inode of the vault's own directory, which is never written into.
     pub home: Option<(u64, u64)>,
     pub access: Access,
+    /// The hard links that have a name which the export leaves to what is there already.
+    pub parted_links: HashSet<GlobalId>,
     publishes: bool,
     top: Node,
     /// The directory that holds the destination. `name` is the destination's name in it.
@@ -64,10 +67,10 @@ pub(super) struct Plan {
 impl Plan {
     pub(super) fn new(
         view: &View,
-        top: Node,
+        (top, nodes): (Node, Nodes),
         given: &Path,
         options: &ExportOptions,
-        skipped: &mut Vec<Skipped>,
+        report: &mut ExportReport,
     ) -> Result<Self> {
         let (above, name) = split(given, &top)?;
         let home = view.store.home.as_ref().and_then(|home| home.dir.metadata().ok());
@@ -92,7 +95,7 @@ impl Plan {
             outside.original_audience = access.audience_in_vault(&view.point, top.record.parent)?;
         }
         let (mut folders, mut numbers) = (vec![outside], HashMap::<FileId, usize>::new());
-        for node in Walk::new(&view.point, top.clone()) {
+        for node in nodes {
             meter.advance(1, 0)?;
             let readable = |node: Node| match node.record.is_dir() {
                 true => Ok(node),
@@ -102,10 +105,22 @@ impl Plan {
                 Ok(node) => node,
                 Err(error) if !top.record.is_dir() => return Err(error),
                 Err(error) => {
-                    skipped.push(Skipped::for_loss(error, &top.path)?);
+                    report.skipped.push(Skipped::for_loss(error, &top.path)?);
                     continue;
                 }
             };
+            if node.record.kind.is_device() && !options.preserve {
+                let reason = "it is a device, which only an export with `--preserve` makes";
+                if node.id == top.id {
+                    return Err(Error::InvalidInput(format!("{}: {reason}", node.path)));
+                }
+                report.skipped.push(Skipped {
+                    path: node.path,
+                    host_path: None,
+                    reason: reason.into(),
+                });
+                continue;
+            }
             let parent = numbers.get(&node.record.parent).copied().unwrap_or(0);
             if node.record.is_dir() {
                 let number = folders.len();
@@ -116,7 +131,8 @@ impl Plan {
                 folders[parent].files.push(node);
             }
         }
-        Ok(Self { folders, home, access, publishes: options.publish, top, above, name })
+        let (publishes, parted_links) = (options.publish || options.preserve, HashSet::new());
+        Ok(Self { folders, home, access, parted_links, publishes, top, above, name })
     }
 
     /// Makes the directories above the destination.
@@ -148,11 +164,39 @@ impl Plan {
         self.access.for_copy(node.record.mode.into(), node.record.content, owner)
     }
 
+    /// The topmost entries that are open to users who can reach the copy, and could not reach the original.
+    pub(super) fn exposed(&self) -> Vec<VaultPath> {
+        let (mut exposed, mut unvisited) = (Vec::new(), vec![0]);
+        while let Some(number) = unvisited.pop() {
+            let folder = &self.folders[number];
+            let is_exposed = |node: &&Node| {
+                let (mode, original) = (node.record.mode, self.original_audience(number, node));
+                Adjusted::from(mode).shielded(original, folder.audience).mode != mode
+                    && node.record.kind != Kind::Symlink
+            };
+            exposed.extend(self.entries_in(number).filter(is_exposed).map(|it| it.path.clone()));
+            unvisited.extend(folder.children.iter().copied().filter(|&child| {
+                let Folder { node, state, .. } = &self.folders[child];
+                *state != DirectoryState::NotCreated && node.as_ref().filter(is_exposed).is_none()
+            }));
+        }
+        exposed
+    }
+
+    /// Every entry that the export creates.
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Node> {
+        (0..self.folders.len()).flat_map(|folder| self.entries_in(folder))
+    }
+
     /// The names that the export creates in `folder`.
     pub(super) fn names_in(&self, folder: usize) -> impl Iterator<Item = &[u8]> {
+        self.entries_in(folder).map(|node| self.name_of(node))
+    }
+
+    pub(super) fn entries_in(&self, folder: usize) -> impl Iterator<Item = &Node> {
         let Folder { files, children, .. } = &self.folders[folder];
         let dirs = children.iter().filter_map(|&child| self.folders[child].node.as_ref());
-        files.iter().chain(dirs).map(|node| self.name_of(node))
+        files.iter().chain(dirs)
     }
 
     pub(super) fn open(&self, folder: usize) -> io::Result<Directory> {

@@ -35,7 +35,8 @@ pub(super) fn apply(tx: &mut Transaction, parts: &mut [Part<'_>], plan: Plan) ->
     let changed = items().filter_map(|item| {
         let (id, known) = item.known.as_deref()?;
         let now = (item.content(), item.mode.mode, item.modified());
-        (now != (known.content, known.mode, known.modified)).then(|| id.to_bytes())
+        (now != (known.content, known.mode, known.modified) || item.attributes != known.attributes)
+            .then(|| id.to_bytes())
     });
     tx.point.prefetch(&FILES, changed);
     tx.claim_unchanged(items().filter_map(|item| Some(item.known.as_deref()?.0)))?;
@@ -122,9 +123,10 @@ impl Writer<'_> {
         }
         let (content, mode, modified) =
             (item.content(), Some(item.mode.mode), Some(item.modified()));
-        let arrival = Arrival { place: Some(place), kind, content, mode, modified };
+        let attributes = Some(item.attributes.clone());
+        let arrival = Arrival { place: Some(place), kind, content, mode, modified, attributes };
         let is_change = self.applier.put((id, record), arrival)?;
-        if item.is_dir() {
+        if !kind.is_counted() {
             return Ok(Some(id));
         }
         report.returned += u64::from(matches!(origin, Some(Origin::Returned(_))));

@@ -14,6 +14,9 @@ pub(crate) trait Focus: Send + Sync {
     /// Is told of each directory, before that is listed.
     fn entering(&self, path: &[u8], dir: &Directory);
 
+    /// Is told that a changed file has hard links. Its other names have changed with it, wherever they are.
+    fn meets_hard_link(&self);
+
     /// Whether to leave a changed file for a later import.
     fn postpones(&self, path: &[u8], stamp: &Stamp) -> bool;
 }

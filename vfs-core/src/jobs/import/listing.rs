@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::StatCache;
 use super::stat_cache::{Fingerprint, fingerprint};
 use crate::base::host::{Directory, FileSystem, Identity, Status, VaultFiles, folded, os_str};
-use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
+use crate::base::model::{Attributes, Content, FileId, Kind, Name, Time, VaultPath};
 use crate::read::view::{Children, View};
 use crate::storage::rows::FileRecord;
 use crate::write::access::{Access, Adjusted};
@@ -31,6 +31,8 @@ pub(super) struct Item {
     pub file_system: FileSystem,
     /// The mode to store. It is final once a file is trusted or read, or a directory is listed.
     pub mode: Adjusted,
+    /// The attributes to store. They are final after [`complete`](super::attributes::complete).
+    pub attributes: Attributes,
     pub state: ReadState,
     /// What the vault has under this name. Once moves are planned, the entry that this item is.
     pub known: Option<Box<(FileId, FileRecord)>>,
@@ -98,11 +100,20 @@ impl Item {
             .kind
             .map_or_else(|kind| ReadState::Skipped(format!("it is {kind}")), |_| ReadState::Unread);
         let (file_system, mode) = (access.file_system(&status), status.mode.into());
-        Self { name, status, file_system, mode, state, known: None, identity: None }
+        Self {
+            name,
+            status,
+            file_system,
+            mode,
+            attributes: Attributes::default(),
+            state,
+            known: None,
+            identity: None,
+        }
     }
 
     /// The vault's record under this name, if it is of the same kind.
-    fn known_alike(&self) -> Option<&FileRecord> {
+    pub(super) fn known_alike(&self) -> Option<&FileRecord> {
         self.known.as_deref().map(|(_, known)| known).filter(|it| Ok(it.kind) == self.status.kind)
     }
 
@@ -147,10 +158,12 @@ impl Folder {
     /// Marks as trusted each file that has not changed since the vault's content was read from it.
     pub(super) fn trust(&mut self, cache: &StatCache) {
         for item in self.items.iter_mut().filter(|item| item.state == ReadState::Unread) {
-            if let Some(&FileRecord { content: Some(content), mode, .. }) = item.known_alike()
+            if let Some(&FileRecord { content: Some(content), mode, ref attributes, .. }) =
+                item.known_alike()
                 && item.file_system.shows_every_edit()
-                && cache.has(&item.status, &content.hash, mode)
+                && cache.has(&item.status, &content.hash, mode, attributes)
             {
+                item.attributes = attributes.clone();
                 (item.state, item.mode) = (ReadState::Trusted(content), mode.into());
             }
         }
@@ -186,14 +199,14 @@ impl Folder {
         Ok(())
     }
 
-    /// Takes out of `absent` the entries that a file system such as exFAT cannot hold: symlinks,
+    /// Takes out of `absent` the entries that a file system such as exFAT cannot hold: symlinks, special files,
     /// forbidden names, and names that collide with another. An export to it skipped them, so their
     /// absence does not mean that the user removed them.
     fn spare_what_cannot_be_here(&mut self) {
         let paired = self.items.iter().filter(|item| item.known.is_some());
         let taken: HashSet<_> = paired.map(|item| folded(item.name.as_bytes())).collect();
         self.absent.retain(|(_, FileRecord { name, kind, .. })| {
-            *kind != Kind::Symlink
+            matches!(kind, Kind::File | Kind::Directory)
                 && self.file_system.allows_name(name.as_bytes())
                 && !taken.contains(&folded(name.as_bytes()))
         });
@@ -293,7 +306,7 @@ impl Listing {
     pub(super) fn fingerprints(&self) -> Vec<Fingerprint> {
         let vouched = self.items().filter_map(|item| match item.state {
             ReadState::Trusted(content) | ReadState::Read { content, settled: true } => {
-                Some(fingerprint(&item.status, &content.hash, item.mode.mode))
+                Some(fingerprint(&item.status, &content.hash, item.mode.mode, &item.attributes))
             }
             _ => None,
         });

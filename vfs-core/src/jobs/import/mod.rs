@@ -7,6 +7,7 @@
 //!    gives the entries to the intake.
 
 mod apply;
+mod attributes;
 mod excludes;
 mod focus;
 mod inodes;
@@ -77,7 +78,7 @@ pub(crate) fn files_lacking(
 ) -> Result<u64> {
     let open_view = || context.view(connection);
     let view = open_view()?;
-    let access = Access::of(view.store.home.as_ref())?;
+    let access = Access::for_import(&view)?;
     let mut parts = [Part::scan(tree, &view, &open_view, &access)?];
     let moved = moves::trust_what_moved(&view, &mut parts)?;
     let lacking = losses::departures(&view.point, &parts[0].listing)?.into_iter();
@@ -120,7 +121,7 @@ pub(crate) fn import_all(
     context.check(view.session())?;
     let (seen, state) = (view.seq()?, view.session().state()?);
     let (gc_runs, purged) = (state.gc_runs, state.rows_in(PURGED.id));
-    let access = Access::of(view.store.home.as_ref())?;
+    let access = Access::for_import(&view)?;
 
     let mut refusals = Refusals(trees.iter().map(|_| None).collect());
     let scanned = trees.iter().map(|tree| Part::scan(tree, &view, &open_view, &access));
@@ -158,6 +159,7 @@ pub(crate) fn import_all(
     }
     stager.map(|stager| tx.adopt(stager)).transpose()?;
     let plan = moves::plan(&tx, &mut parts)?;
+    attributes::complete(&mut parts, &access);
     let paths = Vec::from_iter(parts.iter().map(|part| part.report.path.to_string()));
     let verb = if parts[0].tree.is_backup { "backup" } else { "import" };
     let summary = || format!("{verb} {}", paths.join(", "));

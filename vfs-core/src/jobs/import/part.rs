@@ -8,7 +8,7 @@ use super::listing::Listing;
 use super::losses::{self, MountPoints};
 use super::scan::{self, Extent};
 use super::stat_cache::{Fingerprint, StatCache};
-use super::{ImportReport, Tree};
+use super::{ImportReport, Tree, attributes};
 use crate::base::model::{FileId, Label};
 use crate::read::view::View;
 use crate::write::access::Access;
@@ -51,7 +51,7 @@ impl<'a> Part<'a> {
         let host_path = &top.source.host_path;
         let patterns = Patterns::new(options, host_path, !tree.is_backup)?;
         let mounts = MountPoints::new(&access.origins, host_path);
-        let cache = StatCache::new(home, host_path, &state, access.owner).load();
+        let cache = StatCache::new(home, host_path, &state, access).load();
         let inodes = Inodes::new(home, host_path, state.vault_id);
         let extent =
             Extent { tree, excludes: patterns.rules.clone(), identifies_all: inodes.is_missing() };
@@ -122,7 +122,7 @@ impl<'a> Part<'a> {
         self.report.skipped.sort();
         if self.tree.is_backup {
             // A socket holds nothing, and must not make every night's backup a partial one.
-            self.report.skipped.retain(|skipped| skipped.reason != "it is a socket");
+            self.report.skipped.retain(|skipped| !skipped.reason.starts_with("it is a socket"));
         }
         self.report.access = self.listing.access_changes();
         self.report.unmatched_excludes = self.patterns.unmatched();
@@ -132,10 +132,9 @@ impl<'a> Part<'a> {
     /// who owned each setuid or setgid file, and who could reach the source.
     fn note_origins(&self, tx: &Transaction, access: &Access) -> Result<()> {
         let Listing { source, .. } = &self.listing;
-        let items = self.listing.items();
-        access
-            .origins
-            .note(items.filter_map(|it| access.set_id_origin(it.mode.mode, it.content())))?;
+        let items = || self.listing.items();
+        let set_id = items().filter_map(|it| access.set_id_origin(it.mode.mode, it.content()));
+        access.origins.note(set_id.chain(attributes::privileges(items())))?;
         let (Some(top), Some(above)) = (tx.point.find(&source.path)?, source.host_path.parent())
         else {
             return Ok(());

@@ -4,10 +4,10 @@ use std::{io, thread};
 
 use super::listing::{Item, Listing, ReadState, Source};
 use crate::Result;
-use crate::base::host::{Directory, Status, TICK};
-use crate::base::model::{Kind, Time};
+use crate::base::host::{Directory, Inode, Status, TICK};
+use crate::base::model::{Attributes, Kind, Time};
 use crate::open::Stager;
-use crate::write::access::{Access, Adjusted};
+use crate::write::access::{Access, Adjusted, Inspected};
 use crate::write::intake::{ContentSource, HostFile, Intake, Worker, start_of_host_file};
 
 /// How much an import had to read.
@@ -38,8 +38,10 @@ pub(super) fn read(
 
     let mut totals = ReadTotals::default();
     let items = listing.folders.iter_mut().flat_map(|folder| &mut folder.items);
-    for (item, Outcome { status, mode, state }) in items.filter(|it| is_unread(it)).zip(outcomes) {
-        (item.status, item.mode, item.state) = (status, mode, state);
+    for (item, Outcome { status, mode, attributes, state }) in
+        items.filter(|it| is_unread(it)).zip(outcomes)
+    {
+        (item.status, item.mode, item.attributes, item.state) = (status, mode, attributes, state);
         if let Some(content) = item.content() {
             totals.files += 1;
             totals.bytes += content.size;
@@ -57,6 +59,7 @@ struct Unread<'a> {
 struct Outcome {
     status: Status,
     mode: Adjusted,
+    attributes: Attributes,
     state: ReadState,
 }
 
@@ -75,6 +78,7 @@ impl<'a> ContentSource for HostTree<'a> {
     }
 
     fn start(&self, file: &Unread<'_>, len: usize) -> Option<Vec<u8>> {
+        file.item.status.special.is_none().then_some(())?;
         let mut opener = Opener { listing: self.listing, current: None };
         let (dir, name) = opener.locate(file).ok()?;
         start_of_host_file(dir, name, len)
@@ -91,6 +95,7 @@ impl<'a> ContentSource for HostTree<'a> {
             Ok(outcome.unwrap_or_else(|cause| Outcome {
                 status,
                 mode,
+                attributes: Attributes::default(),
                 state: ReadState::Skipped(cause.to_string()),
             }))
         };
@@ -108,14 +113,15 @@ impl HostTree<'_> {
     ) -> Result<io::Result<Outcome>> {
         let previous = item.known.as_deref().and_then(|(_, record)| record.content);
         let file = HostFile { dir, name, kind: item.status.kind.unwrap_or(Kind::File), previous };
-        let read = worker.take_host_file(file, |open, status| match open {
-            Some(open) => self.access.to_store(open, status, item.known_mode()),
-            None => Ok(status.mode.into()),
+        let read = worker.take_host_file(file, |open, status| {
+            let inode = open.map_or(Inode::Named(dir, name), Inode::of);
+            self.access.inspect(inode, status, item.known_alike())
         })?;
         Ok(read.map(|read| {
             let (content, settled) = (read.content, read.status.stamp.is_settled(read.started));
             let state = ReadState::Read { content, settled };
-            Outcome { status: read.status, mode: read.inspected, state }
+            let Inspected { mode, attributes } = read.inspected;
+            Outcome { status: read.status, mode, attributes, state }
         }))
     }
 }

@@ -14,7 +14,7 @@ pub struct ImportReport {
     pub path: VaultPath,
     /// The number that are new.
     pub added: u64,
-    /// The number whose content, mode or mtime changed.
+    /// The number whose content, mode, mtime or attributes changed.
     pub modified: u64,
     /// The number that have another path, whether or not they were modified too.
     pub renamed: u64,
@@ -39,8 +39,14 @@ pub struct ImportReport {
     pub planned: Vec<crate::Change>,
     /// What could not be imported.
     pub skipped: Vec<Skipped>,
-    /// The entries that were stored with less access than they have on the host, in path order.
+    /// The entries whose [mode](crate::Entry::mode) gives less access than they have on the host, in
+    /// path order.
     pub access: Vec<AccessChange>,
+    /// Whether owners, ACLs and the other [attributes](crate::Attributes) were stored, so that
+    /// [`access`](Self::access) concerns only copies that do not preserve them. It is false in format 1.
+    pub keeps_attributes: bool,
+    /// In format 1, how many of the entries that were new or read again had attributes that were left out.
+    pub attributes_left_out: u64,
     /// The excludes that matched nothing, in the source or in the vault's copy of it.
     pub unmatched_excludes: Vec<String>,
     /// What was indexed.

@@ -8,13 +8,14 @@ use super::excludes::{CACHE_TAG, is_cache};
 use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source};
 use super::{Focus, StatCache, Tree};
 use crate::base::gitignore::IgnoreRules;
-use crate::base::host::{Directory, Identity, Stamp, Status, VaultFiles, VaultMount};
+use crate::base::host::{Directory, Identity, Inode, Stamp, Status, VaultFiles, VaultMount};
 use crate::base::model::{FileId, Kind, Name, VaultPath};
 use crate::base::parallel::fan_in;
 use crate::base::progress::Phase;
 use crate::read::view::View;
+use crate::storage::rows::FileRecord;
 use crate::syntax::glob::Excludes;
-use crate::write::access::{Access, Adjusted};
+use crate::write::access::{Access, Inspected};
 use crate::{Error, Result};
 
 /// A directory that is still to be listed.
@@ -22,15 +23,15 @@ struct Job {
     position: Position,
     relative: Arc<[u8]>,
     known: Option<FileId>,
-    known_mode: Option<u32>,
+    known_record: Option<FileRecord>,
     rules: Option<IgnoreRules>,
 }
 
 /// A directory that has been listed.
 struct Listed {
     folder: Folder,
-    /// The mode to store for the directory itself.
-    mode: Adjusted,
+    /// What to store for the directory itself.
+    mode: Inspected,
     rules: Option<IgnoreRules>,
 }
 
@@ -103,7 +104,7 @@ pub(super) fn scan(
         position: Position { folder: 0, item: 0 },
         relative: Arc::default(),
         known: top.known_dir(),
-        known_mode: top.known_mode(),
+        known_record: top.known_alike().cloned(),
         rules: extent.tree.options.gitignore.then(|| IgnoreRules::above(&source.host_path)),
     });
     let mut jobs = Vec::from_iter(first);
@@ -128,14 +129,15 @@ pub(super) fn scan(
                     folders[parent].items[item].state = ReadState::Skipped(cause.to_string())
                 }
                 Ok(Listed { folder, mode, rules }) => {
-                    folders[parent].items[item].mode = mode;
+                    let own = &mut folders[parent].items[item];
+                    (own.mode, own.attributes) = (mode.mode, mode.attributes);
                     let dirs = folder.items.iter().enumerate().filter(|(_, item)| item.is_dir());
                     let inside = folder.relative.as_deref().unwrap_or_default();
                     jobs.extend(dirs.map(|(index, item)| Job {
                         position: Position { folder: folders.len(), item: index },
                         relative: joined(inside, item.name.as_bytes()).into(),
                         known: item.known_dir(),
-                        known_mode: item.known_mode(),
+                        known_record: item.known_alike().cloned(),
                         rules: rules.clone(),
                     }));
                     folders.push(folder);
@@ -159,7 +161,7 @@ impl Scanner<'_> {
             if let Some(focus) = focus.filter(|_| !is_foreign) {
                 focus.entering(&job.relative, &dir);
             }
-            let mode = self.access.to_store(&dir, &status, job.known_mode)?;
+            let mode = self.access.inspect(Inode::of(&dir), &status, job.known_record.as_ref())?;
             Ok((
                 path,
                 (!is_foreign).then(|| dir.names()).transpose()?,
@@ -227,6 +229,10 @@ impl Scanner<'_> {
         folder.trust(self.cache);
         if let Some(focus) = focus {
             postpone(&mut folder, &inside, focus);
+            let mut changed = folder.items.iter().filter(|it| it.state == ReadState::Unread);
+            if changed.any(|item| item.status.has_other_names && !item.is_dir()) {
+                focus.meets_hard_link();
+            }
         }
         let is_wanted = |item: &&mut Item| match item.state {
             ReadState::Trusted(_) => self.extent.identifies_all,
@@ -255,7 +261,7 @@ impl Scanner<'_> {
         let is_excluded =
             |is_dir| folder.is_excluded.as_ref().is_some_and(|test| test(&name, is_dir));
         let status = match dir.status(&name) {
-            Ok(status) => status,
+            Ok(status) => self.access.admit_special(status),
             Err(_) if is_excluded(false) => return,
             Err(cause) => return folder.unreadable.push((name, cause.to_string())),
         };

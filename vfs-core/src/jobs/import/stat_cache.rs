@@ -1,9 +1,9 @@
 //! The stat cache, which lets a repeated import skip the files that have not changed.
 //!
 //! The cache is a set of fingerprints. Each is a hash of a file's device, inode, size, mtime and
-//! ctime, together with the content hash and mode that were stored for it. A lookup uses the hash
-//! and mode that the vault has at that path now. So a stale, lost or damaged cache can only cause
-//! an extra read.
+//! ctime, together with the content hash, mode and attributes that were stored for it. A lookup uses
+//! those that the vault has at that path now. So a stale, lost or damaged cache can only cause an
+//! extra read. A new owner, ACL or extended attribute changes a file's ctime.
 
 use std::fs;
 use std::io::Write;
@@ -11,10 +11,11 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
 
-use crate::base::host::{Owner, Status};
-use crate::base::model::{ContentHash, Hasher};
+use crate::base::host::Status;
+use crate::base::model::{Attributes, ContentHash, Hasher};
 use crate::open::Home;
 use crate::storage::rows::State;
+use crate::write::access::Access;
 
 pub(super) const KIND: &str = "stat";
 
@@ -26,7 +27,12 @@ pub(super) fn file_of(home: Option<&Home>, kind: &str, source: &Path) -> Option<
 
 pub(super) type Fingerprint = u128;
 
-pub(super) fn fingerprint(status: &Status, hash: &ContentHash, mode: u32) -> Fingerprint {
+pub(super) fn fingerprint(
+    status: &Status,
+    hash: &ContentHash,
+    mode: u32,
+    attributes: &Attributes,
+) -> Fingerprint {
     let (stamp, mut digest) = (status.stamp, Hasher::default());
     let times =
         [stamp.modified, stamp.changed].map(|time| [time.seconds() as u64, time.nanos().into()]);
@@ -35,6 +41,7 @@ pub(super) fn fingerprint(status: &Status, hash: &ContentHash, mode: u32) -> Fin
     }
     digest.update(&hash.0);
     digest.update(&mode.to_be_bytes());
+    attributes.digest_without_link(&mut digest);
     let whole = digest.finish().0;
     u128::from_be_bytes(std::array::from_fn(|index| whole[index]))
 }
@@ -43,18 +50,25 @@ pub(super) struct StatCache {
     file: Option<PathBuf>,
     /// The bytes that the cache file must start with to be valid. A repair changes them, so that
     /// the next import rereads content that may have been lost. A new owner of the vault changes
-    /// them too, because modes are narrowed differently for that owner.
+    /// them too, because modes are narrowed differently for that owner. So does an upgrade, after
+    /// which every file is read for its attributes.
     header: Vec<u8>,
     known: HashSet<Fingerprint>,
 }
 
 impl StatCache {
-    pub(super) fn new(home: Option<&Home>, source: &Path, state: &State, owner: Owner) -> Self {
-        let owner = [owner.user, owner.group].map(u32::to_be_bytes);
+    pub(super) fn new(home: Option<&Home>, source: &Path, state: &State, access: &Access) -> Self {
+        let owner = [access.owner.user, access.owner.group].map(u32::to_be_bytes);
+        let attributes: &[u8] = if access.keeps_attributes { b"attributes" } else { b"" };
         Self {
             file: file_of(home, KIND, source),
-            header: [&state.vault_id.0[..], &state.repairs.to_be_bytes(), owner.as_flattened()]
-                .concat(),
+            header: [
+                attributes,
+                &state.vault_id.0[..],
+                &state.repairs.to_be_bytes(),
+                owner.as_flattened(),
+            ]
+            .concat(),
             known: HashSet::default(),
         }
     }
@@ -66,8 +80,14 @@ impl StatCache {
         self
     }
 
-    pub(super) fn has(&self, status: &Status, hash: &ContentHash, mode: u32) -> bool {
-        self.known.contains(&fingerprint(status, hash, mode))
+    pub(super) fn has(
+        &self,
+        status: &Status,
+        hash: &ContentHash,
+        mode: u32,
+        attributes: &Attributes,
+    ) -> bool {
+        self.known.contains(&fingerprint(status, hash, mode, attributes))
     }
 
     pub(super) fn forget(&self) {

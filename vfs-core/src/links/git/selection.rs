@@ -94,6 +94,9 @@ impl Selection {
                 }
                 let refusal = match name {
                     b".git" => Some("it belongs to a nested repository, and git cannot hold it"),
+                    _ if node.record.kind.is_special() => {
+                        Some("git cannot hold a FIFO, a socket or a device")
+                    }
                     _ => tree::refusal(name, node.record.kind == Kind::Symlink),
                 };
                 if !is_tracked && is_ignored() {

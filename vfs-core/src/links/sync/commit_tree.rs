@@ -19,6 +19,12 @@ pub(super) struct EntryState {
 }
 
 impl EntryState {
+    /// What format 1 can hold of the entry.
+    pub(super) fn in_format_1(mut self) -> Option<Self> {
+        self.record.attributes = Default::default();
+        (!self.record.kind.is_special()).then_some(self)
+    }
+
     /// Whether the entry has changed since `before`, or has regained content that was pruned.
     /// Version numbers are ignored, because each vault numbers versions for itself.
     pub(super) fn adds_to(&self, before: &Self) -> bool {

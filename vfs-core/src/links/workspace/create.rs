@@ -8,7 +8,7 @@ use super::manifest::Manifest;
 use super::registry::{LockMode, Record, Registry};
 use super::site::Site;
 use super::{Workspace, clone};
-use crate::base::model::FileId;
+use crate::base::model::{FileId, VaultPath};
 use crate::read::view::View;
 use crate::storage::rows::schema::FILES;
 use crate::write::access::Audience;
@@ -86,6 +86,8 @@ pub struct Created {
     pub files: u64,
     /// The entries that could not be copied or written.
     pub skipped: Vec<Skipped>,
+    /// The branch's FIFOs, sockets and devices, which a workspace leaves out.
+    pub special_files: Vec<VaultPath>,
     /// The entries whose permissions here differ from their originals', in path order.
     pub access: Vec<AccessChange>,
 }
@@ -94,6 +96,7 @@ pub struct Created {
 struct Delivery {
     method: Method,
     files: u64,
+    special_files: Vec<VaultPath>,
     access: Vec<AccessChange>,
 }
 
@@ -109,7 +112,7 @@ impl Vault {
         create(self, &registry, (parent.as_ref(), &view), options, |site| {
             let top = site.prepare_top(None, audience_of_branch(site, &view)?)?;
             let mut manifest = Manifest::default();
-            let wanted = manifest.incoming(&view)?;
+            let (wanted, special_files) = manifest.incoming_and_special(&view)?;
             let mut checkout = Checkout::new(site, &view, &mut manifest, true);
             checkout.run(&wanted)?;
             let Checkout { written: files, skipped, mut access, .. } = checkout;
@@ -117,7 +120,10 @@ impl Vault {
             let behind: Vec<_> =
                 wanted.into_keys().filter(|path| manifest.get(path).is_none()).collect();
             manifest.rebase(&view, behind)?;
-            Ok((Filled { manifest, skipped }, Delivery { method: Method::Branch, files, access }))
+            Ok((
+                Filled { manifest, skipped },
+                Delivery { method: Method::Branch, files, special_files, access },
+            ))
         })
     }
 }
@@ -137,7 +143,8 @@ impl Workspace {
             let cloned = clone::clone((&source, site), &mut manifest, &view, options.copy_all)?;
             let method = if cloned.is_shared { Method::Reflink } else { Method::Copy };
             let access = cloned.access.into_iter().chain(top).collect();
-            let delivery = Delivery { method, files: cloned.files, access };
+            let delivery =
+                Delivery { method, files: cloned.files, special_files: Vec::new(), access };
             Ok((Filled { manifest, skipped: cloned.skipped }, delivery))
         })
     }
@@ -166,8 +173,17 @@ fn create(
 ) -> Result<Created> {
     let (name, into) = (options.name.as_deref(), options.parent_dir.as_deref());
     let spec = Spec { name, into, parent, fork: view.seq()? };
-    let (made, Delivery { method, files, mut access }) = assemble(vault, registry, &spec, fill)?;
+    let (made, Delivery { method, files, special_files, mut access }) =
+        assemble(vault, registry, &spec, fill)?;
     access.sort();
     let workspace = Workspace::new(vault, registry.clone(), made.record)?;
-    Ok(Created { workspace, receipt: made.receipt, method, files, skipped: made.skipped, access })
+    Ok(Created {
+        workspace,
+        receipt: made.receipt,
+        method,
+        files,
+        skipped: made.skipped,
+        special_files,
+        access,
+    })
 }

@@ -257,8 +257,15 @@ impl Manifest {
     /// Finds where `view` differs from the manifest. The cost grows with what the branch has
     /// changed, except for a manifest without a commit, which needs a walk of the whole tree.
     pub(super) fn incoming(&self, view: &View) -> Result<Incoming> {
-        let mut incoming = Incoming::new();
-        let mut compare = |path: VaultPath, entry: Option<BranchEntry>| {
+        Ok(self.incoming_and_special(view)?.0)
+    }
+
+    /// [`incoming`](Self::incoming), and the special files among the branch's changes. A workspace has none,
+    /// so they count as absent from the branch.
+    pub(super) fn incoming_and_special(&self, view: &View) -> Result<(Incoming, Vec<VaultPath>)> {
+        let (mut incoming, mut special) = (Incoming::new(), Vec::new());
+        let mut compare = |path: VaultPath, mut entry: Option<BranchEntry>| {
+            special.extend(entry.take_if(|it| it.shape.kind.is_special()).map(|_| path.clone()));
             if entry.map(|it| it.shape) != self.get(&path).map(|it| it.shape)
                 && !path.names().any(is_reserved)
             {
@@ -279,10 +286,10 @@ impl Manifest {
         paths.extend(self.behind.iter().cloned());
         let mut branch = ExactPaths::new(view);
         for path in paths {
-            let entry = branch.get(&path)?.map(|(_, record)| BranchEntry::of(&record));
+            let entry = branch.get_any(&path)?.map(|(_, record)| BranchEntry::of(&record));
             compare(path, entry);
         }
-        Ok(incoming)
+        Ok((incoming, special))
     }
 }
 

@@ -233,6 +233,7 @@ fn describe(path: &VaultPath, id: FileId, shape: Shape, time: Time) -> Entry {
         hash: shape.content.map(|content| content.hash),
         version: Version::NONE,
         mode: shape.mode,
+        attributes: Default::default(),
         created: time,
         modified: time,
     }

@@ -23,6 +23,8 @@ pub(super) struct Survey {
     pub local: Local,
     /// What the branch has changed, and the directory does not have yet.
     pub incoming: Incoming,
+    /// The special files among the branch's changes, which stay out of the directory.
+    pub special_files: Vec<VaultPath>,
     pub skipped: Vec<Skipped>,
     pub leftovers: Vec<VaultPath>,
     pub left_out: Vec<VaultPath>,
@@ -44,7 +46,7 @@ impl Survey {
         view: &View,
         stager: Option<&mut Stager>,
     ) -> Result<Self> {
-        let incoming = manifest.incoming(view)?;
+        let (incoming, special_files) = manifest.incoming_and_special(view)?;
         let scanner = Scanner { site, manifest: &manifest, incoming: &incoming, everything: false };
         let Scan { local, skipped, leftovers, left_out, .. } = scanner.run(&view.observer)?;
         let (manifest_changed, file_system) = (false, site.file_system);
@@ -54,6 +56,7 @@ impl Survey {
             manifest,
             local,
             incoming,
+            special_files,
             skipped,
             leftovers,
             left_out,

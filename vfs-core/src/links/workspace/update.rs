@@ -63,6 +63,8 @@ pub struct UpdateReport {
     pub combined: Combined,
     /// The other entries that could not be brought in. The next update tries them again.
     pub skipped: Vec<Skipped>,
+    /// The FIFOs, sockets and devices that the branch has gained, which a workspace leaves out.
+    pub special_files: Vec<VaultPath>,
     /// The entries whose permissions on the host differ from the branch's, in path order.
     pub access: Vec<AccessChange>,
 }
@@ -89,7 +91,9 @@ impl Workspace {
             let _ = cursor.locate(path).and_then(|(dir, name)| dir.remove_file(name));
         }
         let conflicts = overlaps.conflicts();
-        let should_save = survey.manifest_changed || !survey.incoming.is_empty();
+        let special_files = std::mem::take(&mut survey.special_files);
+        let should_save =
+            survey.manifest_changed || !special_files.is_empty() || !survey.incoming.is_empty();
         let Brought { manifest, combined, written, removed, mut skipped, mut access, finished } =
             bring_in((&site, &view), survey, overlaps, true)?;
         if should_save {
@@ -101,7 +105,16 @@ impl Workspace {
         skipped.sort();
         access.sort();
         let seq = view.seq()?;
-        Ok(UpdateReport { seq, written, removed, conflicts, combined, skipped, access })
+        Ok(UpdateReport {
+            seq,
+            written,
+            removed,
+            conflicts,
+            combined,
+            skipped,
+            special_files,
+            access,
+        })
     }
 
     /// Saves the manifest without the identities of the files that may be about to move. If the update

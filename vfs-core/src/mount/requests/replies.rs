@@ -46,6 +46,10 @@ impl Ownership {
                 Kind::File => FileType::RegularFile,
                 Kind::Directory => FileType::Directory,
                 Kind::Symlink => FileType::Symlink,
+                Kind::Fifo => FileType::NamedPipe,
+                Kind::Socket => FileType::Socket,
+                Kind::CharDevice => FileType::CharDevice,
+                Kind::BlockDevice => FileType::BlockDevice,
             },
             perm: (stat.mode & 0o7777) as u16,
             // For a directory, a link count of 1 tells `find` that the number of subdirectories is
@@ -53,7 +57,7 @@ impl Ownership {
             nlink: stat.is_linked.into(),
             uid: self.uid,
             gid: self.gid,
-            rdev: 0,
+            rdev: rustix::fs::makedev(stat.device.major, stat.device.minor) as u32,
             blksize: PAGE as u32,
             flags: 0,
         }

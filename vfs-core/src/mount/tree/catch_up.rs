@@ -264,6 +264,7 @@ fn update(node: &mut Node, record: &FileRecord, now: Time) {
             (node.body, node.has_stale_pages) = (Body::of(record.content), true);
         }
     }
+    node.device = record.attributes.device().unwrap_or_default();
     node.is_scratch &= node.stored == record.content;
     (node.stored, node.status_changed) = (record.content, now);
 }

@@ -119,8 +119,8 @@ impl Tree {
         self.check_replaceable(target, is_dir)?;
         self.keep_version_apart(target)?;
         let (old, new) = (self.node(target)?, self.node(ino)?);
-        if is_dir || old.kind != new.kind || old.id.is_none() || (makes_backup && new.id.is_some())
-        {
+        let is_alike = old.kind == new.kind && !new.kind.is_special();
+        if is_dir || !is_alike || old.id.is_none() || (makes_backup && new.id.is_some()) {
             self.discard(target);
         } else {
             let annotations = self.annotations(ino)?;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use super::annotations::Annotation;
-use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
+use crate::base::model::{Content, Device, FileId, Kind, Name, Time, VaultPath};
 use crate::mount::body::Body;
 use crate::storage::rows::FileRecord;
 
@@ -25,6 +25,8 @@ pub(super) struct Node {
     pub created: Time,
     pub modified: Time,
     pub status_changed: Time,
+    /// The numbers of a device file, and zeros for any other node.
+    pub device: Device,
 
     /// The content that the vault has for `id`.
     pub stored: Option<Content>,
@@ -105,6 +107,7 @@ pub(in crate::mount) struct Stat {
     pub created: Time,
     pub modified: Time,
     pub status_changed: Time,
+    pub device: Device,
 }
 
 impl Node {
@@ -121,6 +124,7 @@ impl Node {
             created: now,
             modified: now,
             status_changed: now,
+            device: Device::default(),
             stored: None,
             body: if kind == Kind::Directory { Body::default() } else { Body::new() },
             closed: None,
@@ -140,13 +144,14 @@ impl Node {
     }
 
     pub(super) fn stored(id: FileId, record: FileRecord, parent: Ino) -> Self {
-        let FileRecord { kind, mode, name, content, created, modified, .. } = record;
+        let FileRecord { kind, mode, name, content, created, modified, attributes, .. } = record;
         Self {
             id: Some(id),
             created,
             modified,
             // The vault keeps no ctime.
             status_changed: modified,
+            device: attributes.device().unwrap_or_default(),
             stored: content,
             body: Body::of(content),
             is_complete: false,
@@ -190,7 +195,17 @@ impl Node {
     }
 
     pub(super) fn stat(&self, ino: Ino) -> Stat {
-        let Self { kind, mode, is_linked, created, modified, status_changed, .. } = *self;
-        Stat { ino, kind, size: self.body.size, mode, is_linked, created, modified, status_changed }
+        let Self { kind, mode, is_linked, created, modified, status_changed, device, .. } = *self;
+        Stat {
+            ino,
+            kind,
+            size: self.body.size,
+            mode,
+            is_linked,
+            created,
+            modified,
+            status_changed,
+            device,
+        }
     }
 }

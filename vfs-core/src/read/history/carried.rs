@@ -33,7 +33,7 @@ impl View {
                     && listed.insert(new.id)
                 {
                     let (path, before, after) = (new.path.clone(), Some(old), Some(new));
-                    let (tags_added, tags_removed, meta) = Default::default();
+                    let (tags_added, tags_removed, meta, attributes) = Default::default();
                     carried.push(Change {
                         path,
                         kind: change.kind,
@@ -42,6 +42,7 @@ impl View {
                         tags_added,
                         tags_removed,
                         meta,
+                        attributes,
                     });
                 }
             }

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::base::model::{Entry, FileId, Kind, ToVaultPath, VaultPath};
+use super::attributes::{self, vault_owner};
+use crate::base::model::{Entry, FileId, Kind, Owner, ToVaultPath, VaultPath};
 use crate::read::view::{Annotations, Node, PathCache, View};
 use crate::syntax::lines;
 use crate::{Error, Result};
@@ -18,7 +19,7 @@ pub enum ChangeKind {
     Added,
     /// It is gone.
     Removed,
-    /// Its content, mode, tags or metadata changed.
+    /// Its content, mode, attributes, tags or metadata changed.
     Modified,
     /// It was moved, and may have been modified too. What is in a moved directory is not listed.
     Renamed,
@@ -36,7 +37,7 @@ impl ChangeKind {
     }
 }
 
-/// One key of an entry's metadata that differs.
+/// One key of an entry's metadata, or one of its attributes, that differs.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MetaChange {
@@ -66,6 +67,9 @@ pub struct Change {
     pub tags_removed: Vec<String>,
     /// Its metadata that differs.
     pub meta: Vec<MetaChange>,
+    /// Its attributes that differ. The keys are `owner`, `original_mode`, `hard_link`, `device`, `acl`,
+    /// `default_acl`, and `xattr.` followed by a name.
+    pub attributes: Vec<MetaChange>,
 }
 
 /// How the content of a changed entry differs between the two views.
@@ -206,7 +210,8 @@ impl View {
     /// How `ids` differ from this view to `newer`.
     pub(crate) fn changes(&self, newer: &View, ids: &BTreeSet<FileId>) -> Result<Vec<Change>> {
         let mut caches = [self, newer].map(|view| (view, PathCache::new(&view.point)));
-        let mut changes = Vec::new();
+        let (mut changes, owner) = (Vec::new(), vault_owner(self.store.home.as_ref())?);
+        let compare = |before, after| compare(before, after, owner);
         // A removal and an addition at the same path are reported as one modified entry.
         let mut unpaired: BTreeMap<(VaultPath, bool), (Side, Side)> = BTreeMap::new();
         for &id in ids {
@@ -247,7 +252,7 @@ impl View {
     }
 }
 
-fn compare(before: Side, after: Side) -> Option<Change> {
+fn compare(before: Side, after: Side, vault_owner: Owner) -> Option<Change> {
     let ((before, old), (after, new)) = (split(before), split(after));
     let only_in = |these: &Annotations, those: &Annotations| -> Vec<String> {
         let tags = these.tags.keys().filter(|tag| !those.tags.contains_key(tag));
@@ -260,7 +265,12 @@ fn compare(before: Side, after: Side) -> Option<Change> {
         (before != after).then(|| MetaChange { key: key.to_string(), before, after })
     });
     let meta: Vec<_> = meta.collect();
-    let is_annotated = !(tags_added.is_empty() && tags_removed.is_empty() && meta.is_empty());
+    let [had, has] = [&before, &after].map(|it| it.as_ref().map(|node| &node.record.attributes));
+    let attributes = attributes::changes(had, has, vault_owner);
+    let is_annotated = !(tags_added.is_empty()
+        && tags_removed.is_empty()
+        && meta.is_empty()
+        && attributes.is_empty());
     let (kind, path) = match (&before, &after) {
         (None, None) => return None,
         (None, Some(new)) => (ChangeKind::Added, &new.path),
@@ -277,7 +287,7 @@ fn compare(before: Side, after: Side) -> Option<Change> {
     };
     let path = path.clone();
     let (before, after) = (before.map(Node::into_entry), after.map(Node::into_entry));
-    Some(Change { path, kind, before, after, tags_added, tags_removed, meta })
+    Some(Change { path, kind, before, after, tags_added, tags_removed, meta, attributes })
 }
 
 fn split(side: Side) -> (Option<Node>, Annotations) {

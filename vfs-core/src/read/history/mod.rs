@@ -1,6 +1,7 @@
 //! Reading what happened: commits, versions, differences, the trash, branches and snapshots.
 
 mod ancestry;
+mod attributes;
 mod carried;
 mod comparison;
 mod diff;
@@ -12,6 +13,7 @@ mod trash;
 mod versions;
 
 pub(crate) use ancestry::{Divergence, descends, merge_bases_of_all};
+pub(crate) use attributes::vault_owner;
 pub use comparison::{Diff, LineCounts};
 pub(crate) use diff::MAX_TEXT_LEN;
 pub use diff::{Change, ChangeKind, DiffOptions, MetaChange, TextDiff};

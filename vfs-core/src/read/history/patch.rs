@@ -101,7 +101,12 @@ impl Patch<'_> {
                 &[b"# ", &escaped(change.path.as_bytes()), b": ", &comment],
             );
         }
+        // A patch would turn a special file into an empty one, so only the comments tell of it.
+        let [before, after] = [&change.before, &change.after]
+            .map(|entry| entry.clone().filter(|entry| !entry.kind.is_special()));
+        let change = &Change { before, after, ..change.clone() };
         match (&change.before, &change.after) {
+            (None, None) => {}
             (Some(entry), _) | (_, Some(entry)) if entry.is_dir() => {}
             // Write a deletion and a creation. The format cannot change an entry's kind, and has no
             // way to change a symlink that all tools accept.
@@ -192,35 +197,35 @@ impl Patch<'_> {
     }
 }
 
-/// The changes to directories, tags and metadata, in words.
+/// The changes to directories, special files, attributes, tags and metadata, in words.
 fn comments(change: &Change) -> Vec<Vec<u8>> {
     let mut all: Vec<Vec<u8>> = Vec::new();
-    let [before, after] =
-        [&change.before, &change.after].map(|entry| entry.as_ref().filter(|entry| entry.is_dir()));
+    let [before, after] = [&change.before, &change.after]
+        .map(|entry| entry.as_ref().filter(|entry| entry.is_dir() || entry.kind.is_special()));
     match (before, after) {
-        (None, Some(_)) => all.push("directory added".into()),
-        (Some(_), None) => all.push("directory removed".into()),
-        (Some(old), Some(new)) => {
+        (Some(old), Some(new)) if old.kind == new.kind => {
             if change.kind == ChangeKind::Renamed {
-                all.push(labelled("directory renamed from ", old.path.as_bytes()));
+                all.push(labelled(&format!("{} renamed from ", old.kind), old.path.as_bytes()));
             }
             if old.mode != new.mode {
                 all.push(format!("mode {:o} -> {:o}", old.mode, new.mode).into());
             }
         }
-        (None, None) => {}
+        _ => {
+            all.extend(before.map(|old| format!("{} removed", old.kind).into()));
+            all.extend(after.map(|new| format!("{} added", new.kind).into()));
+        }
     }
     all.extend(change.tags_removed.iter().map(|tag| labelled("tag removed: ", tag)));
     all.extend(change.tags_added.iter().map(|tag| labelled("tag added: ", tag)));
-    for meta in &change.meta {
+    let attributes = change.attributes.iter().map(|attribute| ("attribute", attribute));
+    for (what, meta) in change.meta.iter().map(|meta| ("meta", meta)).chain(attributes) {
         let (label, value) = match (&meta.before, &meta.after) {
-            (Some(old), Some(new)) => {
-                ("meta changed: ", [escaped(old), labelled(" -> ", new)].concat())
-            }
-            (Some(old), None) => ("meta removed: ", escaped(old)),
-            (None, new) => ("meta added: ", escaped(new.as_deref().unwrap_or_default())),
+            (Some(old), Some(new)) => ("changed", [escaped(old), labelled(" -> ", new)].concat()),
+            (Some(old), None) => ("removed", escaped(old)),
+            (None, new) => ("added", escaped(new.as_deref().unwrap_or_default())),
         };
-        all.push([labelled(label, &meta.key), "=".into(), value].concat());
+        all.push([labelled(&format!("{what} {label}: "), &meta.key), "=".into(), value].concat());
     }
     all
 }

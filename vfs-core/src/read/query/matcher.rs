@@ -212,6 +212,7 @@ impl Matcher {
             Filter::Type(EntryType::File) => record.kind == Kind::File,
             Filter::Type(EntryType::Directory) => record.kind == Kind::Directory,
             Filter::Type(EntryType::Symlink) => record.kind == Kind::Symlink,
+            Filter::Type(EntryType::Special) => record.kind.is_special(),
             Filter::Hash(start) => {
                 record.content.is_some_and(|it| it.hash.to_string().starts_with(start))
             }

@@ -11,6 +11,10 @@ impl View {
         let head = match node.record.kind {
             Kind::Directory => return Ok("inode/directory".into()),
             Kind::Symlink => return Ok("inode/symlink".into()),
+            Kind::Fifo => return Ok("inode/fifo".into()),
+            Kind::Socket => return Ok("inode/socket".into()),
+            Kind::CharDevice => return Ok("inode/chardevice".into()),
+            Kind::BlockDevice => return Ok("inode/blockdevice".into()),
             Kind::File => self
                 .objects()
                 .read_start(self.content_of(&node)?, vfs_search::SNIFF_LEN as u64)

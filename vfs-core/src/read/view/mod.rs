@@ -207,6 +207,7 @@ impl View {
             Kind::File => Ok(node),
             Kind::Directory => Err(Error::IsADirectory(node.path)),
             Kind::Symlink => Err(Error::IsASymlink(node.path)),
+            kind => Err(Error::IsSpecial { path: node.path, kind }),
         }
     }
 

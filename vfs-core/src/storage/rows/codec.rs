@@ -8,9 +8,8 @@ use serde::de::DeserializeOwned;
 
 use crate::{Error, Result};
 
-/// The first byte of every record. It lets a later format add fields to one kind of record at a
-/// time.
-const RECORD_VERSION: u8 = 1;
+/// The first byte of a record. Another value lets a feature add fields to one kind of record.
+pub(super) const FIRST_VERSION: u8 = 1;
 
 /// bincode trusts a length prefix, and allocates for it, unless it has a limit.
 const BINCODE: bincode::config::Configuration<
@@ -19,9 +18,21 @@ const BINCODE: bincode::config::Configuration<
     bincode::config::Limit<{ vfs_backends::MAX_VALUE_LEN }>,
 > = bincode::config::standard().with_limit();
 
-pub(crate) trait Record: Serialize + DeserializeOwned {}
+pub(crate) trait Record: Sized {
+    fn encode(&self, codec: Codec) -> Result<Vec<u8>>;
 
-impl<T: Serialize + DeserializeOwned> Record for T {}
+    fn decode(codec: Codec, bytes: &[u8]) -> Option<Self>;
+}
+
+impl<T: Serialize + DeserializeOwned> Record for T {
+    fn encode(&self, codec: Codec) -> Result<Vec<u8>> {
+        codec.encode_value(FIRST_VERSION, self)
+    }
+
+    fn decode(codec: Codec, bytes: &[u8]) -> Option<Self> {
+        codec.decode_value(FIRST_VERSION, bytes)
+    }
+}
 
 /// How a vault encodes its records. File contents are not affected.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
@@ -50,8 +61,16 @@ impl Codec {
     }
 
     pub(crate) fn encode<T: Record>(self, record: &T) -> Result<Vec<u8>> {
+        record.encode(self)
+    }
+
+    pub(crate) fn decode<T: Record>(self, bytes: &[u8]) -> Option<T> {
+        T::decode(self, bytes)
+    }
+
+    pub(super) fn encode_value(self, version: u8, record: &impl Serialize) -> Result<Vec<u8>> {
         let mut out = Vec::with_capacity(128);
-        out.push(RECORD_VERSION);
+        out.push(version);
         let failed = |error: &dyn fmt::Display| Error::Engine(error.to_string().into());
         match self {
             Self::Bincode => {
@@ -68,8 +87,8 @@ impl Codec {
         Ok(out)
     }
 
-    pub(crate) fn decode<T: Record>(self, bytes: &[u8]) -> Option<T> {
-        let mut rest = bytes.strip_prefix(&[RECORD_VERSION])?;
+    pub(super) fn decode_value<T: DeserializeOwned>(self, version: u8, bytes: &[u8]) -> Option<T> {
+        let mut rest = bytes.strip_prefix(&[version])?;
         let record = match self {
             Self::Bincode => {
                 let (record, len) = bincode::serde::decode_from_slice(rest, BINCODE).ok()?;

@@ -11,6 +11,9 @@ pub(crate) const COMMIT_META_FEATURE: &str = "commit-meta";
 /// The feature that remembers what was purged.
 pub(crate) const PURGE_FEATURE: &str = "purge";
 
+/// The feature that adds special files, and owners and other attributes to entries.
+pub(crate) const ATTRIBUTES_FEATURE: &str = "attributes";
+
 struct Feature {
     name: &'static str,
     /// The collections that only a vault with this feature has. A timeline is two of them.
@@ -21,6 +24,7 @@ struct Feature {
 const FEATURES: &[Feature] = &[
     Feature { name: COMMIT_META_FEATURE, collections: &[COMMIT_META.id] },
     Feature { name: PURGE_FEATURE, collections: &[PURGED.id, PURGE_STATE.id] },
+    Feature { name: ATTRIBUTES_FEATURE, collections: &[] },
 ];
 
 /// The first of `required` that this release lacks.

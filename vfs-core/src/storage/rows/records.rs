@@ -2,49 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::FileRecord;
 use crate::base::model::{
-    ActorId, BranchId, Content, ContentHash, Entry, FileId, GlobalId, Kind, Label, Name, Seq, Time,
-    VaultPath, Version,
+    ActorId, BranchId, Content, ContentHash, FileId, GlobalId, Kind, Label, Seq, Time,
 };
-
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct FileRecord {
-    pub global_id: GlobalId,
-    pub parent: FileId,
-    pub name: Name,
-    pub kind: Kind,
-    /// `None` exactly for a directory.
-    pub content: Option<Content>,
-    pub version: Version,
-    pub mode: u32,
-    pub created: Time,
-    pub modified: Time,
-}
-
-impl FileRecord {
-    pub(crate) fn is_dir(&self) -> bool {
-        self.kind == Kind::Directory
-    }
-
-    pub(crate) fn size(&self) -> u64 {
-        self.content.map_or(0, |content| content.size)
-    }
-
-    /// The kind and the content, which are what a version records.
-    pub(crate) fn body(&self) -> (Kind, Option<Content>) {
-        (self.kind, self.content)
-    }
-
-    pub(crate) fn place(&self) -> (FileId, Name) {
-        (self.parent, self.name.clone())
-    }
-
-    pub(crate) fn entry(&self, id: FileId, path: VaultPath) -> Entry {
-        let Self { kind, version, mode, created, modified, .. } = *self;
-        let hash = self.content.map(|content| content.hash);
-        Entry { path, id, kind, size: self.size(), hash, version, mode, created, modified }
-    }
-}
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct VersionRecord {
@@ -103,7 +64,7 @@ pub(crate) struct TrashRecord {
     pub time: Time,
 }
 
-/// The counts of a branch's entries, without the root.
+/// The counts of a branch's entries, without the root and the special files.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Totals {
     pub files: u64,
@@ -120,6 +81,7 @@ impl Totals {
             Kind::File => (&mut self.files, record.size() as i64),
             Kind::Directory => (&mut self.directories, 0),
             Kind::Symlink => (&mut self.symlinks, 0),
+            Kind::Fifo | Kind::Socket | Kind::CharDevice | Kind::BlockDevice => return,
         };
         *counter = counter.saturating_add_signed(sign);
         self.bytes = self.bytes.saturating_add_signed(bytes.saturating_mul(sign));

@@ -7,7 +7,7 @@ use vfs_backends::Collection;
 use super::purges::*;
 use super::records::*;
 use super::sharing::*;
-use super::{Codec, Key, Record, row};
+use super::{Codec, FileRecord, Key, Record, row};
 use crate::Result;
 use crate::base::model::{
     ActorId, BranchId, CommitMeta, ContentHash, FileId, GlobalId, Label, Name, Seq, Time, Version,

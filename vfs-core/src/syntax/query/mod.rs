@@ -67,6 +67,8 @@ pub(crate) enum EntryType {
     File,
     Directory,
     Symlink,
+    /// A FIFO, a socket or a device.
+    Special,
 }
 
 /// Parses a query. Dates such as `yesterday` count from `now`, in the system's time zone.

@@ -96,6 +96,7 @@ fn entry_type(name: &str) -> Result<EntryType, SyntaxError> {
         "file" | "f" => Ok(EntryType::File),
         "dir" | "directory" | "folder" | "d" => Ok(EntryType::Directory),
         "symlink" | "link" | "l" => Ok(EntryType::Symlink),
+        "special" => Ok(EntryType::Special),
         ending
             if matches!(ending.len(), 2..=4)
                 && ending.bytes().all(|it| it.is_ascii_alphanumeric()) =>

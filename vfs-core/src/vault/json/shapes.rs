@@ -78,7 +78,7 @@ impl Object {
     }
 
     /// Adds `path`, `change`, `old_path` if it differs, `kind`, `old_hash`, `hash`, `old_mode`,
-    /// `mode`, `tags_added`, `tags_removed` and `meta`.
+    /// `mode`, `tags_added`, `tags_removed`, `meta`, and `attributes` if any differ.
     pub fn change(self, change: &Change) -> Self {
         let (before, after) = (change.before.as_ref(), change.after.as_ref());
         let mut object = self.path(&change.path).field("change", change.kind.name());
@@ -98,6 +98,30 @@ impl Object {
             .field("tags_added", &change.tags_added)
             .field("tags_removed", &change.tags_removed)
             .objects("meta", change.meta.iter().map(meta))
+            .objects_if_any("attributes", change.attributes.iter().map(meta))
+    }
+
+    /// Adds those of `uid`, `gid`, `original_mode`, `hard_link`, `device`, `acl`, `default_acl` and
+    /// `xattrs` that the entry has.
+    pub fn attributes(self, attributes: &crate::Attributes) -> Self {
+        let xattr = |(name, value)| Self::new().bytes("name", name).bytes("value", value);
+        self.field_if_any("uid", attributes.owner().map(|owner| owner.user))
+            .field_if_any("gid", attributes.owner().map(|owner| owner.group))
+            .field_if_any("original_mode", attributes.original_mode())
+            .field_if_any("hard_link", attributes.hard_link().map(|id| id.to_string()))
+            .field_if_any("device", attributes.device().map(|device| device.to_string()))
+            .field_if_any("acl", attributes.acl())
+            .field_if_any("default_acl", attributes.default_acl())
+            .objects_if_any("xattrs", attributes.xattrs().map(xattr))
+    }
+
+    fn field_if_any(self, key: &str, value: Option<impl serde::Serialize>) -> Self {
+        value.into_iter().fold(self, |object, value| object.field(key, value))
+    }
+
+    fn objects_if_any(self, key: &str, objects: impl Iterator<Item = Self>) -> Self {
+        let mut objects = objects.peekable();
+        if objects.peek().is_some() { self.objects(key, objects) } else { self }
     }
 
     /// Adds `path`, `score`, `line`, `snippet` and `version`, and for a version in the past `seq`,

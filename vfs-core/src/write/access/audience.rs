@@ -6,7 +6,7 @@ use std::path::Path;
 use super::{Access, AccessReason, Adjusted};
 use crate::Result;
 use crate::base::host::{Acl, Status};
-use crate::base::model::FileId;
+use crate::base::model::{FileId, acl};
 use crate::storage::timeline::Point;
 
 /// Whether the group, and other users, can traverse the directories that lead to a place.
@@ -52,7 +52,7 @@ impl Access {
     pub(crate) fn audience_of_source(&self, dir: &Path) -> Audience {
         let through = |dir: &Path| {
             let (status, acl) = (Status::at(dir).ok()?, Acl::at(dir).ok()?);
-            let mode = acl.map_or(status.mode, |acl| acl.plain_mode(status.mode));
+            let mode = acl.map_or(status.mode, |acl| acl::plain_mode(acl.as_bytes(), status.mode));
             Some(Audience::through(Adjusted::from(mode).handed_over(status.owner, self.owner).mode))
         };
         let each = dir.ancestors().map(|dir| through(dir).unwrap_or(Audience::NOBODY));

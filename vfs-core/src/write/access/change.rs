@@ -27,7 +27,7 @@ pub enum AccessReason {
     OtherOwner,
     /// The copy belongs to another group.
     OtherGroup,
-    /// The original has an ACL, which a vault does not store.
+    /// The original has an ACL, and the copy has none.
     Acl,
     /// The original is immutable or append-only, or its mount ignores setuid and setgid.
     NotInEffect,
@@ -44,9 +44,9 @@ pub enum AccessReason {
 impl fmt::Display for AccessReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::OtherOwner => "the copy has another owner, since a vault does not store owners",
-            Self::OtherGroup => "the copy has another group, since a vault does not store groups",
-            Self::Acl => "a vault does not store ACLs",
+            Self::OtherOwner => "the copy has another owner",
+            Self::OtherGroup => "the copy has another group",
+            Self::Acl => "a mode alone does not store ACLs",
             Self::NotInEffect => "the original is immutable, append-only or on a nosuid mount",
             Self::UnknownOwner => "nothing here records whose setuid or setgid program it was",
             Self::PrivateParent => "the original, or a workspace of this vault, is in a private directory, and the copy is not",

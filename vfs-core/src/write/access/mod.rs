@@ -1,15 +1,17 @@
 //! Narrows modes as entries enter and leave a vault, so that a copy gives nobody more access than
 //! its original did.
 //!
-//! A vault stores an entry's mode, but no owner, group or ACL. A stored mode therefore has a fixed
-//! meaning: those bits, for the user and group that own the vault's directory, with no ACL. An
-//! entry with another owner or group, or with an ACL, is narrowed on the way in. A copy that gets
-//! another owner or group is narrowed on the way out. Facts that a mode cannot express are kept in
-//! this machine's [`Origins`].
+//! An entry's mode has a fixed meaning: those bits, for the user and group that own the vault's
+//! directory, with no ACL. So it is safe for every copy that ignores the entry's attributes. An entry
+//! with another owner or group, or with an ACL, is narrowed on the way in, and its original mode is
+//! kept among its attributes. A copy that gets another owner or group is narrowed on the way out.
+//! What only this machine can vouch for is kept in its [`Origins`].
 
 mod audience;
 mod change;
+mod inspect;
 mod origins;
+mod preserve;
 
 use std::fs::File;
 use std::io;
@@ -18,16 +20,23 @@ use std::os::fd::AsFd;
 pub(crate) use audience::Audience;
 pub(crate) use change::Adjusted;
 pub use change::{AccessChange, AccessReason};
+pub(crate) use inspect::Inspected;
 pub(crate) use origins::{OriginNote, Origins};
+pub(crate) use preserve::Refusal;
 
-use crate::base::host::{self, Acl, Directory, FileSystem, FileSystems, NewEntry, Owner, Status};
-use crate::base::model::{Content, Kind, Time};
+use crate::Result;
+use crate::base::host::{
+    self, Acl, Directory, FileSystem, FileSystems, Inode, NewEntry, Owner, Status,
+};
+pub(crate) use crate::base::model::attributes::SET_ID;
+use crate::base::model::{Attributes, Content, Kind, Time, acl};
 use crate::open::Home;
-use crate::{Error, Result};
+use crate::read::history::vault_owner;
+use crate::read::view::View;
+use crate::storage::rows::is_privileged;
 
 const SETUID: u32 = 0o4000;
 const SETGID: u32 = 0o2000;
-pub(crate) const SET_ID: u32 = SETUID | SETGID;
 const SHARED_WRITE: u32 = 0o022;
 
 /// What one vault needs to know in order to translate modes to and from the host.
@@ -36,17 +45,41 @@ pub(crate) struct Access {
     pub owner: Owner,
     pub origins: Origins,
     pub file_systems: FileSystems,
+    /// Whether attributes and special files are to be stored.
+    pub keeps_attributes: bool,
 }
 
 impl Access {
     /// A vault without a directory belongs to this process's user.
     pub(crate) fn of(home: Option<&Home>) -> Result<Self> {
-        let dir = home.map(|home| home.dir.as_path());
-        let status = dir.map(|dir| Status::at(dir).map_err(Error::host(dir))).transpose()?;
-        let owner = status.map_or_else(Owner::of_process, |status| status.owner);
+        let owner = vault_owner(home)?;
         let (origins, mut file_systems) = (Origins::load(home)?, FileSystems::new());
         file_systems.correct(|mount| origins.lacks_modes(mount).then_some(true));
-        Ok(Self { owner, origins, file_systems })
+        Ok(Self { owner, origins, file_systems, keeps_attributes: false })
+    }
+
+    /// The access for an import, which keeps attributes unless the vault has format 1.
+    pub(crate) fn for_import(view: &View) -> Result<Self> {
+        let keeps_attributes = view.session().format()?.number > 1;
+        Ok(Self { keeps_attributes, ..Self::of(view.store.home.as_ref())? })
+    }
+
+    /// `status`, in which a special file has its kind if the vault can hold it.
+    pub(crate) fn admit_special(&self, status: Status) -> Status {
+        match status.special {
+            Some(_) if self.keeps_attributes && self.file_system(&status).has_modes() => {
+                status.allowing_special()
+            }
+            Some(kind) if !self.keeps_attributes => {
+                let refusal = match kind {
+                    Kind::Fifo => "a FIFO, which needs format 2: run `vfs upgrade`",
+                    Kind::Socket => "a socket, which needs format 2: run `vfs upgrade`",
+                    _ => "a device, which needs format 2: run `vfs upgrade`",
+                };
+                Status { kind: Err(refusal), ..status }
+            }
+            _ => status,
+        }
     }
 
     /// Tests whether the file system of `dir` keeps modes, by setting one on a temporary file. This
@@ -76,19 +109,6 @@ impl Access {
         self.file_systems.of(&status.stamp)
     }
 
-    /// The mode to store for a file or directory. `known` is the one that the vault has for it.
-    pub(crate) fn to_store(
-        &self,
-        entry: impl AsFd,
-        status: &Status,
-        known: Option<u32>,
-    ) -> io::Result<Adjusted> {
-        if !self.file_system(status).has_modes() {
-            return Ok(in_place_of_a_mode(status, known));
-        }
-        Ok(in_effect(entry, status)?.handed_over(status.owner, self.owner))
-    }
-
     /// The mode for a copy that belongs to `owner`. `content` is `None` for a directory.
     pub(crate) fn for_copy(
         &self,
@@ -110,6 +130,16 @@ impl Access {
     pub(crate) fn set_id_origin(&self, mode: u32, content: Option<Content>) -> Option<OriginNote> {
         let content = content.filter(|_| mode & SET_ID != 0)?;
         Some(OriginNote::set_id(&content.hash, mode, self.owner))
+    }
+
+    /// The origin to record for an entry with these attributes, if they make it privileged.
+    pub(crate) fn privilege_origin(
+        (kind, content): (Kind, Option<Content>),
+        mode: u32,
+        attributes: &Attributes,
+    ) -> Option<OriginNote> {
+        let content = content.filter(|_| is_privileged(kind, attributes))?;
+        Some(OriginNote::privileged(kind, &content.hash, mode, attributes))
     }
 
     /// Sets the final mode and mtime of a new file, which so far only its owner could open.
@@ -135,9 +165,18 @@ impl Access {
         wanted: Adjusted,
         modified: Option<Time>,
     ) -> io::Result<Adjusted> {
-        let refusal = Directory::set_mode(&target, wanted.mode).err();
-        let dated = modified.map_or(Ok(()), |time| Directory::set_modified(&target, time));
-        let status = Status::of(&target)?;
+        self.apply_to(Inode::of(&target), wanted, modified)
+    }
+
+    fn apply_to(
+        &self,
+        target: Inode<'_>,
+        wanted: Adjusted,
+        modified: Option<Time>,
+    ) -> io::Result<Adjusted> {
+        let refusal = target.set_mode(wanted.mode).err();
+        let dated = modified.map_or(Ok(()), |time| target.set_modified(time));
+        let status = target.status()?;
         match refusal {
             // Tolerate this: a mount that shows every file as one user's lets no other user set a
             // mode or a time.
@@ -152,22 +191,28 @@ impl Access {
 
 /// The permissions that an entry really grants, as a plain mode for its own owner and group. It
 /// allows for an ACL, the immutable and append-only flags, and a `nosuid` mount.
+#[cfg(feature = "workspaces")]
 pub(crate) fn in_effect(entry: impl AsFd, status: &Status) -> io::Result<Adjusted> {
+    let acl = if status.mode & 0o077 == 0 { None } else { Acl::of(&entry)? };
+    Ok(in_effect_under(acl.as_ref().map(Acl::as_bytes), Inode::of(&entry), status))
+}
+
+/// The permissions that an entry really grants, given its ACL.
+fn in_effect_under(acl: Option<&[u8]>, entry: Inode<'_>, status: &Status) -> Adjusted {
     let mut mode = Adjusted::from(status.mode);
-    if status.mode & 0o077 != 0
-        && let Some(acl) = Acl::of(&entry)?
-    {
-        mode =
-            mode.without(!acl.plain_mode(status.mode), AccessReason::Acl).noting(AccessReason::Acl);
+    if let Some(acl) = acl.filter(|_| status.mode & 0o077 != 0) {
+        mode = mode
+            .without(!acl::plain_mode(acl, status.mode), AccessReason::Acl)
+            .noting(AccessReason::Acl);
     }
-    if mode.mode & SHARED_WRITE != 0 && host::is_write_protected(&entry) {
+    let Inode::Open(entry) = entry else { return mode };
+    if mode.mode & SHARED_WRITE != 0 && host::is_write_protected(entry) {
         mode = mode.without(SHARED_WRITE, AccessReason::NotInEffect);
     }
-    if status.kind == Ok(Kind::File) && mode.mode & SET_ID != 0 && host::is_on_nosuid_mount(&entry)
-    {
+    if status.kind == Ok(Kind::File) && mode.mode & SET_ID != 0 && host::is_on_nosuid_mount(entry) {
         mode = mode.without(SET_ID, AccessReason::NotInEffect);
     }
-    Ok(mode)
+    mode
 }
 
 /// The mode to store for an entry on a file system that shows one mode for all its files. That is

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 
 use super::Audience;
 use crate::base::host::{self, Mount, Owner};
-use crate::base::model::{ContentHash, FileId};
+use crate::base::model::{Attributes, ContentHash, FileId, Hasher, Kind};
 use crate::open::{Home, VaultOwner};
 use crate::{Error, Result};
 
@@ -27,6 +27,21 @@ impl OriginNote {
     /// A file with this content was setuid or setgid, with this mode and owner.
     pub(super) fn set_id(hash: &ContentHash, mode: u32, Owner { user, group }: Owner) -> Self {
         Self(format!("setid-{hash}-{mode:o}-{user}-{group}"))
+    }
+
+    /// A device, or a program with privileges, had this content, mode and attributes.
+    pub(super) fn privileged(
+        kind: Kind,
+        hash: &ContentHash,
+        mode: u32,
+        attributes: &Attributes,
+    ) -> Self {
+        let mut digest = Hasher::default();
+        [kind.name().as_bytes(), &hash.0, &mode.to_be_bytes()]
+            .iter()
+            .for_each(|it| digest.field(it));
+        attributes.digest_without_link(&mut digest);
+        Self(format!("privileged-{hash}-{}", digest.finish()))
     }
 
     /// A file system was mounted on this directory.
@@ -146,8 +161,8 @@ impl Origins {
     ) -> Result<()> {
         let Self { dir: Some(dir), known, .. } = Self::load(home)? else { return Ok(()) };
         for note in &known {
-            let hash =
-                note.0.strip_prefix("setid-").and_then(|it| it.split('-').next()?.parse().ok());
+            let rest = ["setid-", "privileged-"].iter().find_map(|it| note.0.strip_prefix(it));
+            let hash = rest.and_then(|it| it.split('-').next()?.parse().ok());
             let is_kept = note.as_private().map_or(Ok(true), |(entry, _)| has_entry(entry))?
                 && hash.map_or(Ok(true), &has_content)?;
             if !is_kept {

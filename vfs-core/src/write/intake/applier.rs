@@ -6,7 +6,7 @@
 use std::mem;
 
 use crate::Result;
-use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
+use crate::base::model::{Attributes, Content, FileId, Kind, Name, Time, VaultPath};
 use crate::read::view::Node;
 use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::{FILES, PATHS};
@@ -36,6 +36,8 @@ pub(crate) struct Arrival {
     pub mode: Option<u32>,
     /// The mtime. If it is `None` and the content changes, the entry gets the time of the commit.
     pub modified: Option<Time>,
+    /// If this is `None`, the entry keeps those that still hold for its new content and mode.
+    pub attributes: Option<Attributes>,
 }
 
 /// Writes arrivals at once. Removals that are queued wait for [`finish`](Self::finish), by when every
@@ -78,17 +80,24 @@ impl<'a> Applier<'a> {
             if old.body() == (kind, content) { old.modified } else { self.tx.now };
         let modified = arrival.modified.unwrap_or(default_modified);
         let mode = arrival.mode.unwrap_or(old.mode);
-        let record = FileRecord { parent, name, kind, content, mode, modified, ..old };
-        let is_change = record != old || self.tx.point.is_new(id);
-        if is_change {
-            self.tx.put_entry(id, record)?;
+        let attributes = arrival
+            .attributes
+            .unwrap_or_else(|| old.clone().edited((kind, content), mode).attributes);
+        let record = FileRecord { parent, name, kind, content, mode, modified, attributes, ..old };
+        if record == old && !self.tx.point.is_new(id) {
+            return Ok(false);
         }
+        // Recording the owner of an entry that had none does not count as a change.
+        let is_change = self.tx.point.is_new(id)
+            || !record.attributes.agree_with(&old.attributes)
+            || record != FileRecord { attributes: record.attributes.clone(), ..old };
+        self.tx.put_entry(id, record)?;
         Ok(is_change)
     }
 
     /// Removes an entry now. The source has removed all that was in it, if it is a directory.
     pub(crate) fn remove(&mut self, id: FileId, record: &FileRecord) -> Result<()> {
-        self.removed += u64::from(!record.is_dir());
+        self.removed += u64::from(record.kind.is_counted());
         self.tx.delete_entry(id, record)
     }
 

@@ -34,7 +34,7 @@ pub(crate) struct StableRead<T> {
 impl Worker<'_> {
     /// Reads `file`, and reads it again if it changed meanwhile. `inspect` runs before the check
     /// for changes, so what it finds (an ACL, say) belongs to the same state as the content. For a
-    /// symlink, `inspect` gets no descriptor.
+    /// symlink or a special file, `inspect` gets no descriptor.
     ///
     /// The inner error is a failure to read this file; the outer one is the vault's.
     pub(crate) fn take_host_file<T>(
@@ -56,12 +56,13 @@ impl Worker<'_> {
                     (self.take(open.take(size.saturating_add(1)), size, file.previous)?, Some(open))
                 }
                 Opened::Symlink(target) => (self.take(&target[..], size, None)?, None),
+                Opened::Special => (self.take(io::empty(), 0, None)?, None),
             };
             let read = content.and_then(|content| {
                 let inspected = inspect(descriptor, &status)?;
                 let is_stable = match descriptor {
                     Some(open) => content.size == size && Status::of(open)? == status,
-                    None => file.dir.status(file.name)? == status,
+                    None => file.dir.status(file.name)?.allowing_special() == status,
                 };
                 Ok(is_stable.then_some(StableRead { status, content, started, inspected }))
             });
@@ -76,6 +77,8 @@ impl Worker<'_> {
 enum Opened {
     File(File),
     Symlink(Vec<u8>),
+    /// A special file is never opened, and has empty content.
+    Special,
 }
 
 impl HostFile<'_> {
@@ -83,12 +86,14 @@ impl HostFile<'_> {
         let Self { dir, name, kind, .. } = *self;
         let (status, opened) = if kind == Kind::Symlink {
             (dir.status(name)?, Opened::Symlink(dir.read_link(name)?))
+        } else if kind.is_special() {
+            (dir.status(name)?.allowing_special(), Opened::Special)
         } else {
             let file = dir.open_file(name)?;
             (Status::of(&file)?, Opened::File(file))
         };
         if status.kind != Ok(kind) {
-            return Err(io::Error::other(format!("it is no longer a {kind}")));
+            return Err(io::Error::other(format!("it is no longer {}", kind.described())));
         }
         Ok((status, opened))
     }

@@ -20,6 +20,7 @@ pub(super) enum Base {
 }
 
 /// What the merge base has of an entry.
+#[allow(clippy::large_enum_variant, reason = "most are `Present`, and few exist at a time")]
 pub(super) enum AtBase {
     Present(State),
     Absent,

@@ -1,4 +1,4 @@
-//! Merging one entry: its place, content, mode, tags and metadata, each on its own.
+//! Merging one entry: its place, content, mode, attributes, tags and metadata, each on its own.
 
 use std::collections::BTreeSet;
 
@@ -57,9 +57,10 @@ impl Merger<'_> {
             Some(Decision { choice, side, content }) => {
                 let mut state = states(texts, sides, base, Some(side), now)?.state;
                 if let Choice::Took(_) = choice {
-                    let FileRecord { kind, content, mode, modified, .. } =
-                        side.pick(sides[0], sides[1]).record;
-                    state.record = FileRecord { kind, content, mode, modified, ..state.record };
+                    let FileRecord { kind, content, mode, modified, attributes, .. } =
+                        side.pick(sides[0], sides[1]).record.clone();
+                    state.record =
+                        FileRecord { kind, content, mode, modified, attributes, ..state.record };
                 }
                 match content {
                     Some(bytes) => self.with_content(key, state, bytes)?,
@@ -161,6 +162,7 @@ pub(super) fn states(
         Some(old) => merged_mode(old.mode, a.mode, b.mode),
         None => side.pick(a.mode, b.mode),
     };
+    record.attributes = super::attributes::merge(&record, old, [a, b], side, &mut conflicts);
     let none = Annotations::default();
     let old = base.map_or(&none, |base| &base.annotations);
     let annotations =

@@ -68,7 +68,9 @@ impl Trio {
     pub(super) fn theirs_changed(&self) -> bool {
         match (&self.base, &self.theirs) {
             (AtBase::Present(base), Some(theirs)) => {
-                !base.agrees(theirs) || base.record.modified != theirs.record.modified
+                !base.agrees(theirs)
+                    || base.record.modified != theirs.record.modified
+                    || base.record.attributes != theirs.record.attributes
             }
             (AtBase::Absent, None) => false,
             _ => true,

@@ -82,7 +82,8 @@ impl LeftBehind {
         let Some(result) = self.result.as_ref().filter(|_| !base.is_dir()) else { return Ok(None) };
         let mut kept = ids.into_iter().filter_map(|id| result.point.get(&FILES, &id).transpose());
         let kept = kept.next().transpose()?.filter(|kept| !kept.is_dir());
-        Ok(kept.map(|FileRecord { kind, content, mode, modified, .. }| FileRecord {
+        Ok(kept.map(|FileRecord { kind, content, mode, modified, attributes, .. }| FileRecord {
+            attributes,
             kind,
             content,
             mode,

@@ -6,6 +6,7 @@
 //! [`apply`].
 
 mod apply;
+mod attributes;
 mod base;
 mod choices;
 mod combine;
@@ -60,6 +61,7 @@ impl State {
     fn agrees(&self, other: &Self) -> bool {
         let (a, b) = (&self.record, &other.record);
         (a.parent, &a.name, a.body(), a.mode) == (b.parent, &b.name, b.body(), b.mode)
+            && a.attributes.agree_with(&b.attributes)
             && self.annotations.meta == other.annotations.meta
             && self.annotations.tags.keys().eq(other.annotations.tags.keys())
     }

@@ -42,10 +42,8 @@ impl Texts {
     pub(super) fn put(&self, record: &mut FileRecord, bytes: Vec<u8>) {
         let content = Content::of(&bytes);
         self.made.borrow_mut().insert(content, bytes);
-        if record.kind != Kind::File {
-            (record.kind, record.mode) = (Kind::File, Kind::File.default_mode());
-        }
-        record.content = Some(content);
+        let mode = if record.kind == Kind::File { record.mode } else { Kind::File.default_mode() };
+        *record = record.clone().edited((Kind::File, Some(content)), mode);
     }
 
     /// Takes out the bytes of a content that the merge made.

@@ -8,7 +8,8 @@ use crate::open::is_due_for_training;
 use crate::read::view::PathCache;
 use crate::storage::rows::schema::*;
 use crate::storage::rows::{
-    COMMIT_META_FEATURE, CommitRecord, CommitRef, Origin, TrashRecord, VersionRecord, VersionState,
+    ATTRIBUTES_FEATURE, COMMIT_META_FEATURE, CommitRecord, CommitRef, Origin, TrashRecord,
+    VersionRecord, VersionState,
 };
 use crate::storage::timeline::{FirstMade, time_of_next_commit};
 use crate::{Error, Result};
@@ -156,8 +157,10 @@ impl Transaction {
     fn write_versions(&mut self, seq: Seq, time: Time) -> Result<References> {
         let base = self.view.point.base();
         let (mut old_paths, mut users, mut held) = (PathCache::new(&base), Vec::new(), Vec::new());
+        let mut needs_attributes = false;
         for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
             let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
+            needs_attributes |= new.as_ref().is_some_and(|new| new.needs_attributes());
             if id != FileId::ROOT {
                 old.iter().for_each(|old| self.target.record.totals.count(old, -1));
                 new.iter().for_each(|new| self.target.record.totals.count(new, 1));
@@ -202,6 +205,9 @@ impl Transaction {
                 }
                 (None, None) => {}
             }
+        }
+        if needs_attributes {
+            self.writer.require_feature(ATTRIBUTES_FEATURE)?;
         }
         Ok(References { held, users })
     }

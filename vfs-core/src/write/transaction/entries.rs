@@ -28,6 +28,7 @@ impl Transaction {
             mode,
             created: now,
             modified: now,
+            attributes: Default::default(),
         };
         (id, record)
     }

@@ -157,7 +157,7 @@ impl Transaction {
             }
             Some(Node { id, record, .. }) => {
                 let mode = if record.kind == kind { record.mode } else { kind.default_mode() };
-                (id, FileRecord { kind, content: body.1, mode, modified: self.now, ..record })
+                (id, FileRecord { modified: self.now, ..record.edited(body, mode) })
             }
             None => {
                 let (dir, name) = path.split().ok_or(Error::IsRoot)?;
@@ -165,7 +165,8 @@ impl Transaction {
                 self.new_entry((parent, name), body)
             }
         };
-        self.put_entry(id, FileRecord { mode: mode.unwrap_or(record.mode), ..record }).map(|()| id)
+        let mode = mode.unwrap_or(record.mode);
+        self.put_entry(id, record.edited(body, mode)).map(|()| id)
     }
 }
 

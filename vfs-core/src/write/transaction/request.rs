@@ -77,10 +77,11 @@ impl Transaction {
             }
             change.tags_added.iter().for_each(|tag| list(&[b"tag", tag.as_bytes()]));
             change.tags_removed.iter().for_each(|tag| list(&[b"untag", tag.as_bytes()]));
-            for meta in &change.meta {
+            let attributes = change.attributes.iter().map(|it| ("attribute", it));
+            for (what, meta) in change.meta.iter().map(|it| ("meta", it)).chain(attributes) {
                 match &meta.after {
-                    Some(value) => list(&[b"meta", meta.key.as_bytes(), value.as_bytes()]),
-                    None => list(&[b"meta", meta.key.as_bytes()]),
+                    Some(value) => list(&[what.as_bytes(), meta.key.as_bytes(), value.as_bytes()]),
+                    None => list(&[what.as_bytes(), meta.key.as_bytes()]),
                 }
             }
         }

@@ -11,8 +11,8 @@ use crate::storage::timeline::Point;
 use crate::{Error, Result};
 
 impl Transaction {
-    /// Makes `path`, and all under it, as it was at `when`: contents, modes, mtimes, tags and
-    /// metadata. What has been added there since goes to the trash, and nothing elsewhere changes.
+    /// Makes `path`, and all under it, as it was at `when`: contents, modes, mtimes, attributes,
+    /// tags and metadata. What has been added there since goes to the trash, and nothing elsewhere changes.
     ///
     /// It fails if that needs pruned content. The exception is a file under `path` that a
     /// `.gitignore` matched: such a file keeps its current content, or stays removed, and is listed
@@ -39,14 +39,21 @@ impl Transaction {
         let id = self.versioned(&path)?;
         let (seq, content) = self.stored_version(&path, id, version)?;
         let then = self.at_commit(seq)?;
-        let kind = then.point.record(id)?.kind;
+        let then = then.point.record(id)?;
         let restore = |tx: &mut Self| {
             if !tx.exists(&path)? {
                 let (past, mut source) = tx.before_removal(&path)?;
-                (source.record.content, source.record.version) = (Some(content), version);
+                let (body, mode) = ((source.record.kind, Some(content)), source.record.mode);
+                source.record = FileRecord { version, ..source.record.edited(body, mode) };
                 tx.restore_tree(&past, source, &path, false)?;
             }
-            tx.put_content(&path, tx.point.find(&path)?, (kind, content), None).map(drop)
+            let id = tx.put_content(&path, tx.point.find(&path)?, (then.kind, content), None)?;
+            // A special file has no content to speak of: it is its mode and its attributes.
+            if then.kind.is_special() {
+                let (mode, attributes) = (then.mode, then.attributes);
+                tx.put_entry(id, FileRecord { mode, attributes, ..tx.point.record(id)? })?;
+            }
+            Ok(())
         };
         self.operation(|| format!("restore version {version} of {path}"), restore)
     }

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use super::Transaction;
-use crate::base::model::{FileId, Kind, Name, Time, ToVaultPath, VaultPath};
+use crate::base::model::attributes::{Attribute, AttributeKey};
+use crate::base::model::{Attributes, FileId, GlobalId, Kind, Name, Time, ToVaultPath, VaultPath};
 use crate::read::view::{Node, Walk};
 use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::PATHS;
@@ -44,7 +45,8 @@ impl Transaction {
     }
 
     /// Copies a file or symlink to exactly `to`, in constant time. A file there gets a new version.
-    /// As with `cp`, the copy has the mode of its source, and not its tags or metadata.
+    /// A new copy has the mode and attributes of its source, and not its tags or metadata. It is no hard
+    /// link of its source.
     pub fn copy(&mut self, from: impl ToVaultPath, to: impl ToVaultPath) -> Result<()> {
         match self.stat(from)? {
             entry if entry.is_dir() => Err(Error::IsADirectory(entry.path)),
@@ -75,10 +77,11 @@ impl Transaction {
         )
     }
 
-    /// Sets an entry's permission bits.
+    /// Sets an entry's permission bits. They replace its [original ones](crate::Attributes::original_mode) too.
     pub fn set_mode(&mut self, path: impl ToVaultPath, mode: u32) -> Result<()> {
-        let Node { id, record, path } = self.point.locate(&path.to_vault_path()?)?;
-        let record = FileRecord { mode: mode & 0o7777, ..record };
+        let Node { id, mut record, path } = self.point.locate(&path.to_vault_path()?)?;
+        record.mode = mode & 0o7777;
+        record.attributes.remove(AttributeKey::Mode);
         self.operation(|| format!("chmod {path}"), |tx| tx.put_entry(id, record))
     }
 
@@ -104,7 +107,7 @@ impl Transaction {
     pub(crate) fn delete_tree(&mut self, top: Node) -> Result<u64> {
         let mut files = 0;
         for node in self.tree(top)? {
-            files += u64::from(!node.record.is_dir());
+            files += u64::from(node.record.kind.is_counted());
             self.delete_entry(node.id, &node.record)?;
         }
         Ok(files)
@@ -136,20 +139,24 @@ impl Transaction {
             }
             plan.push((node.id, node.record, existing.map(|found| (found.id, found.record))));
         }
+        relink(plan.iter_mut().map(|(_, record, _)| &mut record.attributes), to);
         let mut copies = HashMap::new();
         for (original, record, existing) in plan {
             let (id, copy) = match existing {
+                Some((id, old)) if old.kind != record.kind || old.kind.is_device() => {
+                    let FileRecord { kind, content, mode, attributes, .. } = record;
+                    (id, FileRecord { kind, content, mode, attributes, modified: self.now, ..old })
+                }
                 Some((id, same)) if same.body() == record.body() => (id, same),
                 Some((id, old)) => {
-                    let (kind, content) = record.body();
-                    let mode = if old.kind == kind { old.mode } else { record.mode };
-                    (id, FileRecord { kind, content, mode, modified: self.now, ..old })
+                    let mode = old.mode;
+                    (id, FileRecord { modified: self.now, ..old.edited(record.body(), mode) })
                 }
                 None => {
                     let parent = copies.get(&record.parent);
                     let place = parent.map_or(top.clone(), |&parent| (parent, record.name.clone()));
                     let (id, new) = self.new_entry(place, record.body());
-                    (id, FileRecord { mode: record.mode, ..new })
+                    (id, FileRecord { mode: record.mode, attributes: record.attributes, ..new })
                 }
             };
             copies.insert(original, id);
@@ -184,6 +191,21 @@ impl Transaction {
             return Err(Error::IntoItself { from: source.path.clone(), to: to.clone() });
         }
         Ok((dir.id, name))
+    }
+}
+
+/// Makes the copies at `to` hard links of each other where their originals are, and of nothing else.
+fn relink<'a>(copies: impl Iterator<Item = &'a mut Attributes>, to: &VaultPath) {
+    let mut groups = HashMap::<_, Vec<_>>::new();
+    for copy in copies {
+        if let Some(id) = copy.hard_link() {
+            copy.remove(AttributeKey::Link);
+            groups.entry(id).or_default().push(copy);
+        }
+    }
+    for (original, group) in groups.into_iter().filter(|(_, group)| group.len() > 1) {
+        let id = GlobalId::derived(&[&original.0, to.as_bytes()]);
+        group.into_iter().for_each(|copy| copy.set(Attribute::Link(id)));
     }
 }
 

@@ -74,14 +74,20 @@ pub(super) fn trust_what_moved(view: &View, parts: &mut [Part<'_>]) -> Result<Ha
             moved.insert(*id);
             if let Some(content) = record.content
                 && item.known.is_none()
-                && parts[*from].cache.has(&item.status, &content.hash, record.mode)
+                && parts[*from].cache.has(
+                    &item.status,
+                    &content.hash,
+                    record.mode,
+                    &record.attributes,
+                )
             {
-                trusted.push((position, content, record.mode));
+                trusted.push((position, content, record));
             }
         }
-        for (position, content, mode) in trusted {
+        for (position, content, record) in trusted {
             let item = parts[part].listing.item_mut(position);
-            (item.state, item.mode) = (ReadState::Trusted(content), mode.into());
+            (item.state, item.mode) = (ReadState::Trusted(content), record.mode.into());
+            item.attributes = record.attributes.clone();
         }
     }
     Ok(moved)
@@ -128,7 +134,7 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
             if (deletes || *is_in_the_way) && !claimed.contains(&node.id) {
                 plan.removals.push(node.id);
                 plan.leaving.insert(node.id);
-                parts[number].report.removed += u64::from(!node.record.is_dir());
+                parts[number].report.removed += u64::from(node.record.kind.is_counted());
                 tagged.extend(changes::is_annotated(&tx.point, node.id)?.then_some((number, node)));
             }
         }
@@ -139,7 +145,7 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
         if !claimed.contains(&id) && plan.leaving.insert(id) {
             plan.replaced.push(id);
             let report = &mut parts[number].report;
-            report.removed += u64::from(!record.is_dir());
+            report.removed += u64::from(record.kind.is_counted());
             report.removed_tagged += u64::from(changes::is_annotated(&tx.point, id)?);
         }
     }

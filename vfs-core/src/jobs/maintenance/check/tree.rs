@@ -1,7 +1,7 @@
 //! Whether the rows that each branch wrote agree with each other and with those that it inherits.
 //!
 //! `files`, `paths` and `versions` overlap enough that a row lost from one can be rebuilt from the
-//! other two. Only a file's mode and mtime cannot be recovered.
+//! other two. Only a file's mode, mtime and attributes cannot be recovered.
 
 use vfs_backends::Scan;
 
@@ -156,6 +156,9 @@ impl Tree<'_, '_> {
     ) -> Result<()> {
         self.check_version_of(id, &file)?;
         let Dated { since, record } = file;
+        if record.kind.is_device() != record.attributes.device().is_some() {
+            self.report(id, "its device numbers do not suit its kind");
+        }
         if id == FileId::ROOT {
             return Ok(());
         }
@@ -261,12 +264,9 @@ impl Tree<'_, '_> {
         match (file, row.record.state.holds().next()) {
             (Some(file), Some(content)) => {
                 self.report(id, "the record of its last change is missing");
-                let file = FileRecord {
-                    content: Some(content),
-                    version,
-                    modified: row.record.time,
-                    ..file
-                };
+                let (body, mode) = ((file.kind, Some(content)), file.mode);
+                let file =
+                    FileRecord { version, modified: row.record.time, ..file.edited(body, mode) };
                 self.put(&FILES, &id, row.since, Some(&file))
             }
             (Some(_), None) if row.record.state == VersionState::Deleted => {
@@ -315,6 +315,7 @@ impl Tree<'_, '_> {
             mode,
             created: time,
             modified: time,
+            attributes: Default::default(),
         };
         self.put(&FILES, &id, since, Some(&record))
     }

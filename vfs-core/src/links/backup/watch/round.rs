@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::pace::Pace;
@@ -20,6 +21,7 @@ pub(super) struct Round {
     pub events: Arc<Mutex<io::Result<Events>>>,
     pub pace: Arc<Mutex<Pace>>,
     pub postponed: Mutex<Vec<Vec<u8>>>,
+    pub has_met_hard_link: AtomicBool,
 }
 
 impl Focus for Round {
@@ -42,6 +44,10 @@ impl Focus for Round {
         if let Some(cause) = events.as_mut().ok().and_then(|events| events.watch(path, dir).err()) {
             *events = Err(cause);
         }
+    }
+
+    fn meets_hard_link(&self) {
+        self.has_met_hard_link.store(true, Relaxed);
     }
 
     fn postpones(&self, path: &[u8], stamp: &Stamp) -> bool {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::io;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -139,6 +140,7 @@ impl Watched {
                 events: self.events.clone(),
                 pace: self.pace.clone(),
                 postponed: Mutex::default(),
+                has_met_hard_link: false.into(),
             })
         })
     }
@@ -168,6 +170,9 @@ impl Watched {
             self.next_full_scan = now + self.pause;
         } else if round.paths.is_none() {
             self.next_full_scan = now + FULL_SCAN;
+        } else if round.has_met_hard_link.load(Relaxed) {
+            // Only the name that was written to has an event.
+            self.next_full_scan = self.next_full_scan.min(now + self.pause);
         }
     }
 }

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::attributes::KeptAttributes;
 use crate::Result;
 use crate::base::model::{FileId, GlobalId, Kind, Label, Name, Seq, Version};
 use crate::links::sync::commit_tree::{CommitTree, EntryState};
@@ -10,7 +11,7 @@ use crate::links::sync::ids::FileIds;
 use crate::links::sync::wire::{Definition, Entry, Made, bad, label, within};
 use crate::read::view::Annotations;
 use crate::storage::rows::schema::{ALIASES, FILES, PATHS, TAG_FILES, TAGS, VERSIONS};
-use crate::storage::rows::{FileRecord, Origin, TagRecord};
+use crate::storage::rows::{ATTRIBUTES_FEATURE, FileRecord, Origin, TagRecord};
 use crate::write::transaction::Transaction;
 
 type Definitions = BTreeMap<Label, Option<TagRecord>>;
@@ -32,11 +33,26 @@ pub(super) struct Applier<'a> {
     files: &'a mut FileIds,
     applied: Applied,
     removed: Vec<FileId>,
+    /// Set if the commit says nothing of attributes and special files.
+    kept: Option<KeptAttributes>,
+    /// The special files that [`copy`](Self::copy) has left in place for that reason.
+    spared: Vec<FileId>,
 }
 
 impl<'a> Applier<'a> {
-    pub(super) fn new(tx: &'a mut Transaction, files: &'a mut FileIds) -> Self {
-        Self { tx, files, applied: Applied::default(), removed: Vec::new() }
+    pub(super) fn new(
+        tx: &'a mut Transaction,
+        files: &'a mut FileIds,
+        kept: Option<KeptAttributes>,
+    ) -> Self {
+        Self {
+            tx,
+            files,
+            applied: Applied::default(),
+            removed: Vec::new(),
+            kept,
+            spared: Vec::new(),
+        }
     }
 
     /// Edits the transaction's tree, which must be that of commit `from`, until it equals that of
@@ -47,7 +63,12 @@ impl<'a> Applier<'a> {
         let tags = to.tags_since(&from)?;
         self.define(&tags)?;
         for id in to.differing_ids(&from)? {
-            match (from.entry(id)?, to.entry(id)?) {
+            let (mut old, mut new) = (from.entry(id)?, to.entry(id)?);
+            if self.kept.is_some() {
+                self.spared.extend(old.iter().filter(|it| it.record.kind.is_special()).map(|_| id));
+                [old, new] = [old, new].map(|state| state.and_then(EntryState::in_format_1));
+            }
+            match (old, new) {
                 (Some(old), None) => self.remove(id, &old.record)?,
                 (old, Some(new)) if old.as_ref().is_none_or(|old| new.adds_to(old)) => {
                     self.put(id, new)?
@@ -60,7 +81,7 @@ impl<'a> Applier<'a> {
 
     pub(super) fn apply(
         mut self,
-        entries: Vec<(GlobalId, Option<Entry>)>,
+        mut entries: Vec<(GlobalId, Option<Entry>)>,
         tags: Vec<(String, Option<Definition>)>,
         aliases: &[(GlobalId, GlobalId)],
     ) -> Result<Applied> {
@@ -68,6 +89,7 @@ impl<'a> Applier<'a> {
         let tags = tags.into_iter().map(|(name, tag)| Ok((label("tag", &name)?, tag.map(record))));
         let tags: Definitions = tags.collect::<Result<_>>()?;
         self.define(&tags)?;
+        self.drop_needless_removals(&mut entries)?;
         // Assign all the local ids first, because a directory may be listed after its children.
         let mut suspects = Vec::with_capacity(entries.len());
         for (global_id, _) in &entries {
@@ -95,9 +117,57 @@ impl<'a> Applier<'a> {
             }
         }
         self.undefine(&tags)?;
+        self.remove_stranded_special_files(&suspects)?;
         self.check_tree(&suspects)?;
         self.add_aliases(aliases)?;
         Ok(self.applied)
+    }
+
+    /// Not every vault has every special file, since format 1 leaves them out. So a commit with attributes
+    /// may remove one that is not here, and a commit without any cannot mean to remove one.
+    fn drop_needless_removals(
+        &mut self,
+        entries: &mut Vec<(GlobalId, Option<Entry>)>,
+    ) -> Result<()> {
+        let mut needless = HashSet::new();
+        for (global_id, _) in entries.iter().filter(|(_, entry)| entry.is_none()) {
+            let record = self.find(*global_id)?.map(|id| self.tx.point.get(&FILES, &id));
+            let is_needless = match record.transpose()?.flatten() {
+                Some(record) => record.kind.is_special() && self.kept.is_some(),
+                None => self.kept.is_none(),
+            };
+            needless.extend(is_needless.then_some(*global_id));
+        }
+        entries.retain(|(global_id, _)| !needless.contains(global_id));
+        Ok(())
+    }
+
+    /// Sends to the trash the special files whose names or directories the commit has taken away. Its
+    /// author may have lacked them.
+    fn remove_stranded_special_files(&mut self, suspects: &[FileId]) -> Result<()> {
+        if !self.tx.session().format()?.has(ATTRIBUTES_FEATURE) {
+            return Ok(());
+        }
+        let mut candidates = [suspects, &self.spared].concat();
+        for dir in &self.removed {
+            for row in self.tx.point.rows(&PATHS, dir) {
+                candidates.push(row?.1);
+            }
+        }
+        for id in candidates {
+            let point = &self.tx.point;
+            let Some(record) = point.get(&FILES, &id)?.filter(|it| it.kind.is_special()) else {
+                continue;
+            };
+            let has_directory = point.get(&FILES, &record.parent)?.is_some();
+            match point.get(&PATHS, &record.place())? {
+                Some(listed) if has_directory && listed == id => {}
+                // Another entry had its name only for a part of this transaction.
+                None if has_directory => self.tx.edit().put(&PATHS, &record.place(), &id)?,
+                _ => self.remove(id, &record)?,
+            }
+        }
+        Ok(())
     }
 
     fn find(&mut self, global_id: GlobalId) -> Result<Option<FileId>> {
@@ -140,16 +210,29 @@ impl<'a> Applier<'a> {
             Annotations { tags: tags.collect::<Result<_>>()?, meta: meta.collect::<Result<_>>()? };
         let (name, content, version) =
             (entry.name, entry.content.map(|(content, _)| content), Version::NONE);
-        let record =
-            FileRecord { global_id, parent, name, kind, content, version, mode, created, modified };
+        let record = FileRecord {
+            global_id,
+            parent,
+            name,
+            kind,
+            content,
+            version,
+            mode,
+            created,
+            modified,
+            attributes: entry.attributes,
+        };
         Ok(EntryState { record, annotations, origin })
     }
 
     fn put(
         &mut self,
         id: FileId,
-        EntryState { record, annotations, origin }: EntryState,
+        EntryState { mut record, annotations, origin }: EntryState,
     ) -> Result<()> {
+        if let Some(kept) = &self.kept {
+            record.attributes = kept.for_entry(id, &record)?;
+        }
         let Applied { origins, pruned, .. } = &mut self.applied;
         origins.remove(&id);
         pruned.remove(&id);

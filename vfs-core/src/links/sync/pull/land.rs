@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::attributes::{self, KeptAttributes};
 use super::entries::Applier;
 use super::{Arrivals, Pull};
 use crate::Result;
@@ -21,11 +22,11 @@ use crate::links::sync::log::LoggedCommit;
 use crate::links::sync::names::{Sides, add_branch, branch_at};
 use crate::links::sync::wire::{self, Changes, Header};
 use crate::open::{Connection, Stager};
-use crate::read::history::Divergence;
+use crate::read::history::{Divergence, vault_owner};
 use crate::read::view::{View, branch_named};
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS};
 use crate::storage::rows::{
-    BranchRecord, COMMIT_META_FEATURE, CommitRecord, CommitRef, Pulled, Session,
+    ATTRIBUTES_FEATURE, BranchRecord, COMMIT_META_FEATURE, CommitRecord, CommitRef, Pulled, Session,
 };
 use crate::storage::timeline::Lineage;
 use crate::write::transaction::{Original, Transaction};
@@ -120,6 +121,8 @@ impl<'a> Lander<'a> {
 
     pub(super) fn run(mut self, report: &mut SyncReport) -> Result<()> {
         let (keeps_meta, mut without_meta) = (self.session.format()?.number > 1, 0);
+        let owner = vault_owner(self.pull.connection.store()?.home.as_ref())?;
+        let mut incomplete = BTreeSet::new();
         let positions = &self.arrivals.positions;
         let meter =
             self.pull.context.observer.start(Phase::Committing, Some(positions.len() as u64), None);
@@ -130,6 +133,9 @@ impl<'a> Lander<'a> {
                 changes.meta.clear();
                 without_meta += 1;
             }
+            if !keeps_meta {
+                attributes::leave_out(&mut changes, owner, &mut incomplete);
+            }
             self.land(position, changes)
                 .map_err(wire::within(format_args!("commit {}", header.id)))?;
             meter.advance(1, 0)?;
@@ -138,6 +144,13 @@ impl<'a> Lander<'a> {
             report.warnings.push(format!(
                 "this vault has format 1, so the metadata of {without_meta} commit(s) was left \
                  out: after `vfs upgrade`, later commits keep theirs"
+            ));
+        }
+        if !incomplete.is_empty() {
+            report.warnings.push(format!(
+                "this vault has format 1, so special files, owners, ACLs, extended attributes and \
+                 hard links were left out, for {} file(s): after `vfs upgrade`, later commits keep theirs",
+                incomplete.len()
             ));
         }
         if self.stager.is_some() {
@@ -151,6 +164,9 @@ impl<'a> Lander<'a> {
         let format = &self.pull.log.pushes[*push_position].format;
         if !changes.meta.is_empty() && !format.has(COMMIT_META_FEATURE) {
             return Err(wire::bad("it has metadata, and its push does not require that feature"));
+        }
+        if changes.has_attributes && !format.has(ATTRIBUTES_FEATURE) {
+            return Err(wire::bad("it has attributes, and its push does not require that feature"));
         }
         let (mut parents, mut absent) = (Vec::new(), Vec::new());
         for &global_id in &header.parents {
@@ -176,11 +192,14 @@ impl<'a> Lander<'a> {
         self.backdate(changes.time)?;
         let branch = self.branch_ending_at(assignment.map(|it| it.branch), header, after)?;
         let mut tx = self.begin(branch)?;
-        let mut applier = Applier::new(&mut tx, &mut self.files);
+        let others = parents.iter().map(|parent| parent.seq);
+        let kept =
+            (!changes.has_attributes).then(|| KeptAttributes::of(&tx, others)).transpose()?;
+        let mut applier = Applier::new(&mut tx, &mut self.files, kept);
         if base != after {
             applier.copy(after, base)?;
         }
-        let Changes { time, actor, message, summary, entries, tags, aliases, meta } = changes;
+        let Changes { time, actor, message, summary, entries, tags, aliases, meta, .. } = changes;
         let applied = applier.apply(entries, tags, &aliases)?;
         let mut merged_ids = BTreeSet::new();
         for parent in &parents {

@@ -6,6 +6,7 @@
 
 mod appended;
 mod arrivals;
+mod attributes;
 mod contents;
 mod entries;
 mod heal;

@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 
 use crate::Result;
-use crate::base::model::{FileId, GlobalId, Seq};
+use crate::base::model::{FileId, GlobalId, Owner, Seq};
 use crate::links::sync::Actor;
 use crate::links::sync::commit_tree::{CommitTree, CommitTrees, EntryState};
 use crate::links::sync::ids::FileIds;
 use crate::links::sync::wire::{Changes, Entry, Header, Made};
 use crate::storage::rows::schema::{ALIASES, BRANCHES, COMMITS, FILES};
-use crate::storage::rows::{CommitRecord, Origin, Session};
+use crate::storage::rows::{ATTRIBUTES_FEATURE, CommitRecord, Origin, Session};
 use crate::storage::timeline::Lineage;
 
 pub(super) struct Encoder<'a> {
@@ -19,8 +19,13 @@ pub(super) struct Encoder<'a> {
     pub trees: CommitTrees,
     /// The actor to name in commits that were made before the vault had one.
     actor: &'a Actor,
-    /// Whether the remote's format can hold a commit's metadata.
-    sends_meta: bool,
+    /// Whether the remote's format can hold a commit's metadata, attributes and special files.
+    has_features: bool,
+    /// Whether the commits are sent with attributes, which needs the feature in the vault too.
+    pub sends_attributes: bool,
+    /// The entries that were left out, or sent without attributes that matter.
+    pub incomplete: BTreeSet<FileId>,
+    vault_owner: Owner,
     /// How many of the commits encoded so far have metadata, whether or not it is sent.
     pub commits_with_meta: u64,
     /// A cache of the global ids of parent directories.
@@ -30,13 +35,21 @@ pub(super) struct Encoder<'a> {
 }
 
 impl<'a> Encoder<'a> {
-    pub(super) fn new(session: &'a Session, actor: &'a Actor, sends_meta: bool) -> Result<Self> {
+    pub(super) fn new(
+        session: &'a Session,
+        actor: &'a Actor,
+        has_features: bool,
+        vault_owner: Owner,
+    ) -> Result<Self> {
         let directories = HashMap::from_iter([(FileId::ROOT, GlobalId::SHARED)]);
         Ok(Self {
             session,
             trees: CommitTrees::new(session)?,
             actor,
-            sends_meta,
+            has_features,
+            sends_attributes: has_features && session.format()?.has(ATTRIBUTES_FEATURE),
+            incomplete: BTreeSet::new(),
+            vault_owner,
             commits_with_meta: 0,
             directories,
             classes: None,
@@ -64,7 +77,13 @@ impl<'a> Encoder<'a> {
                 _ => state.record.global_id,
             };
             let mut read = |tree| self.trees.narrowed_to(tree, id)?.entry(id);
-            match (read(before)?, read(&after)?) {
+            let (mut old, mut new) = (read(before)?, read(&after)?);
+            if !self.has_features {
+                let is_notable = |it: &EntryState| it.record.is_more_than_plain(self.vault_owner);
+                self.incomplete.extend(new.iter().filter(|it| is_notable(it)).map(|_| id));
+                [old, new] = [old, new].map(|state| state.and_then(EntryState::in_format_1));
+            }
+            match (old, new) {
                 (Some(old), None) => entries.push((global(&old), None)),
                 (old, Some(new)) if old.as_ref().is_none_or(|old| new.adds_to(old)) => {
                     entries.push((global(&new), Some(self.entry(&after, new)?)));
@@ -80,7 +99,8 @@ impl<'a> Encoder<'a> {
         let meta = session.commit_meta(seq)?;
         self.commits_with_meta += u64::from(!meta.is_empty());
         let changes = Changes {
-            meta: if self.sends_meta { meta } else { Vec::new() },
+            meta: if self.has_features { meta } else { Vec::new() },
+            has_attributes: self.sends_attributes,
             time: commit.pulled.map_or(commit.time, |pulled| pulled.time),
             actor: commit.actor.clone().or_else(|| Some(self.actor.label().into())),
             message: commit.message.clone(),
@@ -149,6 +169,7 @@ impl<'a> Encoder<'a> {
             mode: record.mode,
             created: record.created,
             modified: record.modified,
+            attributes: record.attributes,
             tags: annotations.tags.into_iter().map(|(tag, time)| (tag.into(), time)).collect(),
             meta: annotations.meta.into_iter().map(|(key, value)| (key.into(), value)).collect(),
         })

@@ -29,8 +29,9 @@ use super::{Actor, SyncOptions, SyncReport};
 use crate::base::model::{Lease, Seq};
 use crate::base::progress::Phase;
 use crate::open::{Connection, Store};
+use crate::read::history::vault_owner;
 use crate::storage::rows::schema::FILES;
-use crate::storage::rows::{COMMIT_META_FEATURE, Session};
+use crate::storage::rows::{ATTRIBUTES_FEATURE, COMMIT_META_FEATURE, Session};
 use crate::storage::timeline::Lineage;
 use crate::write::transaction::{Context, violated_leases};
 use crate::{Error, Result};
@@ -178,7 +179,8 @@ impl Sender<'_> {
         let sends_meta = upload.can_have_features();
         let mut packer = Packer::new(upload, pack_len);
         let mut contents = Contents::new(self.store.objects(session), &log.catalog);
-        let mut encoder = Encoder::new(session, actor, sends_meta)?;
+        let owner = vault_owner(self.store.home.as_ref())?;
+        let mut encoder = Encoder::new(session, actor, sends_meta, owner)?;
         report.commits = plan.commits.len() as u64;
         let meter = self.context.observer.start(Phase::Scanning, Some(report.commits), None);
         for (&seq, Outgoing { commit, parents }) in &plan.commits {
@@ -195,6 +197,13 @@ impl Sender<'_> {
                 encoder.commits_with_meta
             ));
         }
+        if !encoder.incomplete.is_empty() {
+            report.warnings.push(format!(
+                "the remote has format 1, so special files, owners, ACLs, extended attributes and \
+                 hard links were left out, for {} file(s)",
+                encoder.incomplete.len()
+            ));
+        }
         self.want_heads(&mut encoder.trees, &mut contents)?;
         // A log snapshot would give the remote's commits other trees than its log does.
         let is_due = log.leftovers.is_empty() && snapshot::is_due(&self.store.config, log, plan);
@@ -208,6 +217,9 @@ impl Sender<'_> {
         let index = (packer.finish()?, plan.moves.iter().map(name).collect());
         if encoder.commits_with_meta > 0 && sends_meta {
             upload.require(COMMIT_META_FEATURE);
+        }
+        if encoder.sends_attributes {
+            upload.require(ATTRIBUTES_FEATURE);
         }
         upload.finish(index, snapshot, report)
     }

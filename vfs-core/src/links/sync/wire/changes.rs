@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{bad, decode, decode_start, encode, label};
 use crate::Result;
-use crate::base::model::{CommitMeta, Content, GlobalId, Kind, Name, Time, check_commit_meta};
+use crate::base::model::attributes::StoredAttributes;
+use crate::base::model::{
+    Attributes, CommitMeta, Content, GlobalId, Kind, Name, Time, check_commit_meta,
+};
 
 const MAX_TEXT_LEN: usize = 1 << 20;
 const MAX_SUMMARY_LEN: usize = 8 << 10;
@@ -23,9 +26,13 @@ pub(in crate::links::sync) struct Changes {
     pub tags: Vec<(String, Option<Definition>)>,
     /// Pairs of ids that a merge treated as the same entry.
     pub aliases: Vec<(GlobalId, GlobalId)>,
-    /// Follows the other fields only if it is not empty, so a commit without any is as in format 1.
+    /// Follows the other fields only if it is needed, so a commit without any is as in format 1.
     #[serde(skip)]
     pub meta: CommitMeta,
+    /// Whether the entries' attributes follow the metadata. If not, the commit says nothing of
+    /// attributes or special files, and a vault keeps those that it has.
+    #[serde(skip)]
+    pub has_attributes: bool,
 }
 
 /// A tag's colour, and the time when it was first used.
@@ -43,6 +50,8 @@ pub(in crate::links::sync) struct Entry {
     pub modified: Time,
     pub tags: Vec<(String, Time)>,
     pub meta: Vec<(String, String)>,
+    #[serde(skip)]
+    pub attributes: Attributes,
 }
 
 /// How a version was created, or that its content has been pruned.
@@ -56,6 +65,12 @@ pub(in crate::links::sync) enum Made {
 
 impl Changes {
     pub(in crate::links::sync) fn to_bytes(&self) -> Result<Vec<u8>> {
+        if self.has_attributes {
+            let entries = self.entries.iter().filter_map(|(_, entry)| entry.as_ref());
+            let attributes =
+                Vec::from_iter(entries.map(|it| StoredAttributes(it.attributes.clone())));
+            return encode(&(self, &self.meta, attributes));
+        }
         if self.meta.is_empty() { encode(self) } else { encode(&(self, &self.meta)) }
     }
 
@@ -64,8 +79,19 @@ impl Changes {
         const WHAT: &str = "what it changes";
         let mut changes: Self = decode_start(&mut bytes, WHAT)?;
         if !bytes.is_empty() {
-            changes.meta = decode(bytes, WHAT)?;
-            ensure(!changes.meta.is_empty(), "what it changes cannot be decoded")?;
+            changes.meta = decode_start(&mut bytes, WHAT)?;
+            changes.has_attributes = !bytes.is_empty();
+            let is_needed = changes.has_attributes || !changes.meta.is_empty();
+            ensure(is_needed, "what it changes cannot be decoded")?;
+        }
+        let entries = Vec::from_iter(changes.entries.iter_mut().filter_map(|(_, it)| it.as_mut()));
+        if changes.has_attributes {
+            let attributes: Vec<StoredAttributes> = decode(bytes, WHAT)?;
+            ensure(attributes.len() == entries.len(), "its attributes do not match its entries")?;
+            entries.into_iter().zip(attributes).for_each(|(entry, it)| entry.attributes = it.0);
+        } else {
+            let is_plain = entries.iter().all(|entry| !entry.kind.is_special());
+            ensure(is_plain, "it has a special file, and no attributes")?;
         }
         changes.check().map(|()| changes)
     }
@@ -112,9 +138,12 @@ impl Entry {
         let fits = match (self.kind, self.content) {
             (_, Some((_, Made::DocPatch(patch)))) if patch.size > MAX_PATCH_LEN => false,
             (Kind::Symlink, Some((target, _))) => (1..=MAX_TARGET_LEN).contains(&target.size),
+            (kind, Some((content, _))) if kind.is_special() => content == Content::of(b""),
             (kind, content) => content.is_none() == (kind == Kind::Directory),
         };
         ensure(fits, "its content does not suit its kind")?;
+        let has_numbers = self.attributes.device().is_some();
+        ensure(has_numbers == self.kind.is_device(), "its device numbers do not suit its kind")?;
         ensure(self.mode <= 0o7777, "its mode has more than permission bits")?;
         for (tag, time) in &self.tags {
             label("tag", tag)?;

@@ -22,7 +22,12 @@ impl<'a> ExactPaths<'a> {
         Self { point: &view.point, directories: HashMap::new() }
     }
 
+    /// Special files are left out, since neither a workspace nor git has any.
     pub(crate) fn get(&mut self, path: &VaultPath) -> Result<Option<(FileId, FileRecord)>> {
+        Ok(self.get_any(path)?.filter(|(_, record)| !record.kind.is_special()))
+    }
+
+    pub(crate) fn get_any(&mut self, path: &VaultPath) -> Result<Option<(FileId, FileRecord)>> {
         let Some((dir, name)) = path.split() else { return Ok(None) };
         let Some(dir) = self.directory(dir)? else { return Ok(None) };
         let id = self.point.get(&PATHS, &(dir, name))?;

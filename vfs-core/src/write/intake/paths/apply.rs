@@ -81,10 +81,24 @@ impl PathResolver<'_> {
     ) -> Result<()> {
         let (dir, name) = path.split().ok_or(Error::IsRoot)?;
         let place = (self.directory(dir)?, name);
+        self.refuse_special(&place, path)?;
         let entry = self.identify(&place, (kind, content), traced)?;
         self.placed.insert(entry.0);
         let (place, mode, modified) = (Some(place), Some(mode), edit.modified);
-        self.applier.put(entry, Arrival { place, kind, content, mode, modified }).map(drop)
+        self.applier
+            .put(entry, Arrival { place, kind, content, mode, modified, attributes: None })
+            .map(drop)
+    }
+
+    /// Neither a workspace nor git shows a special file, so nobody can have meant to replace one.
+    fn refuse_special(&self, place: &Place, path: &VaultPath) -> Result<()> {
+        let point = &self.applier.tx.point;
+        match point.get(&PATHS, place)?.map(|id| point.record(id)).transpose()? {
+            Some(found) if found.kind.is_special() => {
+                Err(Error::IsSpecial { path: path.clone(), kind: found.kind })
+            }
+            _ => Ok(()),
+        }
     }
 
     fn identify(
@@ -115,7 +129,11 @@ impl PathResolver<'_> {
             path.descend(&name);
             id = match self.directories.get(&path) {
                 Some(known) => *known,
-                None => self.subdirectory(&(id, name))?,
+                None => {
+                    let place = (id, name);
+                    self.refuse_special(&place, &path)?;
+                    self.subdirectory(&place)?
+                }
             };
             self.directories.insert(path.clone(), id);
         }
@@ -128,8 +146,14 @@ impl PathResolver<'_> {
             Some(id) if self.placed.contains(&id) && point.record(id)?.is_dir() => Ok(id),
             _ => {
                 let (id, record) = self.identify(place, (kind, None), None)?;
-                let as_it_is =
-                    Arrival { place: None, kind, content: None, mode: None, modified: None };
+                let as_it_is = Arrival {
+                    place: None,
+                    kind,
+                    content: None,
+                    mode: None,
+                    modified: None,
+                    attributes: None,
+                };
                 self.applier.put((id, record), as_it_is).map(|_| id)
             }
         }

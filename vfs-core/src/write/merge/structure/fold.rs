@@ -24,6 +24,9 @@ impl Merger<'_> {
             };
             if self.contents_fit(pair, arrivals.get_or_insert_with(|| self.arrivals()))? {
                 state.annotations.add_missing(&dropped.annotations);
+                if state.record.attributes.is_empty() && state.record.mode == dropped.record.mode {
+                    state.record.attributes = dropped.record.attributes;
+                }
                 self.outcomes.extend([(kept, Some(state)), (new, None)]);
                 has_folded = true;
             }
@@ -34,8 +37,8 @@ impl Merger<'_> {
     /// Two entries can be one if they are equal, and one of them is new. The older one is kept.
     fn kept_and_dropped(&mut self, [a, b]: [FileId; 2]) -> Result<Option<[(FileId, State); 2]>> {
         let states = self.outcome(a)?.zip(self.outcome(b)?);
-        let Some((first, second)) = states.filter(|(a, b)| a.record.body() == b.record.body())
-        else {
+        let substance = |State { record, .. }: &State| (record.body(), record.attributes.device());
+        let Some((first, second)) = states.filter(|(a, b)| substance(a) == substance(b)) else {
             return Ok(None);
         };
         let mut rank = |key| -> Result<u8> {
