@@ -122,7 +122,9 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
             "correct the JSON and try again; `vfs cat PATH` shows what is stored"
         }
         (Error::NotAVault(_), _) => "check --vault and VFS_VAULT; `vfs init DIR` creates a vault",
-        (Error::Occupied(_), "export") => "add --overwrite to replace it, or export elsewhere",
+        (Error::Occupied(_), "export") => {
+            "add --overwrite to replace it, --skip-existing to leave it, or export elsewhere"
+        }
         (Error::Occupied(_), "workspace") => "move that aside, or choose another name or place",
         (Error::WorkspaceMismatch { .. }, _) => {
             "`vfs workspace ls --all` shows what is registered, and `vfs --vault VAULT workspace \

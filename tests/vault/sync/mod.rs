@@ -1,6 +1,7 @@
 //! Push, pull, clone and leases, through real bare repositories.
 
 mod appended;
+mod attributes;
 mod commit_meta;
 mod costs;
 mod forge;

@@ -176,3 +176,22 @@ fn a_destination_that_is_a_host_folder_too_is_asked_about() {
         assert_eq!(vfs.run(&format!("import {line}")).succeeds().stderr, "", "{line}");
     }
 }
+
+#[test]
+fn an_export_takes_a_query_a_version_or_only_what_is_missing() {
+    let vfs = Sandbox::with_vault();
+    for (path, text) in [("d/tax", "old"), ("d/tax", "new"), ("d/box/other", "other")] {
+        vfs.write(path, text);
+    }
+    vfs.shell("vfs tag add d/tax tax; vfs tag add d/box box").succeeds();
+    let planned = vfs.run("export / out --where tag:tax --dry-run --json").each("path");
+    assert_eq!(planned, json!(["/", "/d", "/d/tax", "/"]));
+    vfs.run("export / out --where tag:none").exits(1).says("nothing in / matches");
+    assert!(!vfs.path("out").exists());
+    vfs.run("export / out --where tag:box").exits(0).says("the copy of /d/box is empty");
+    vfs.run("export d/tax out/d --version 1").succeeds();
+    vfs.run("export / out").fails("--skip-existing");
+    vfs.run("export / out --skip-existing --json").has(json!({"files": 1, "existing": 1}));
+    vfs.shell("cat out/d/tax out/d/box/other").prints("oldother");
+    vfs.run("export / hinted --where 'tag:box OR path:/d/box/**' --json").has(json!({"files": 1}));
+}
