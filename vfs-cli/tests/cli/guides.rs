@@ -66,3 +66,17 @@ fn purging() {
     let guide = fs::read_to_string(path).unwrap();
     snapshot_testing::assert_eq_or_update(rerun(&guide, &Sandbox::new(), setup), path);
 }
+
+#[test]
+#[cfg(feature = "sync")]
+fn keeping_folders_safe() {
+    let setup = r"mkdir -p ~/disk ~/nas ~/Documents/Inbox ~/Documents/House; cd ~/Documents
+        echo 'Invoice: 40 roof tiles, ten years of warranty.' >Inbox/roof.txt
+        echo 'The lease runs until 2030.' | tee House/lease.txt >Inbox/lease-copy.txt
+        echo 'bank: hunter2' >Inbox/passwords.txt; cd";
+    let path = "../docs/backups.md";
+    snapshot_testing::assert_eq_or_update(
+        rerun(&fs::read_to_string(path).unwrap(), &Sandbox::new(), setup),
+        path,
+    );
+}
