@@ -76,7 +76,11 @@ fn the_directory_and_the_branch_converge() {
                 assert_eq!(workspace.status()?, Status::default(), "round {round}");
                 let old: Vec<_> = files(&synced).collect();
                 for (path, bytes) in files(&edited).filter(|file| !old.contains(file)) {
-                    assert_eq!(now.get(path).map(|it| &it.2), Some(bytes), "round {round}: {path}");
+                    // An edit follows a file that the branch has moved.
+                    let has_followed =
+                        synced.contains_key(path) && files(&now).any(|(_, found)| found == bytes);
+                    let found = now.get(path).map(|it| &it.2);
+                    assert!(found == Some(bytes) || has_followed, "round {round}: {path}");
                 }
             }
             Ok(())
