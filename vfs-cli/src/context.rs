@@ -36,12 +36,13 @@ impl Context {
         })
     }
 
-    /// The branch's head, and the point that `--at` names if it names one.
-    pub fn head_and_past(&mut self) -> Result<Vec<View>> {
-        let head = self.open(false)?.view()?;
+    /// The branch's name, its head, and the point that `--at` names if it names one.
+    pub fn head_and_past(&mut self) -> Result<(String, Vec<View>)> {
+        let vault = self.open(false)?;
+        let head = vault.view()?;
         let past =
             self.globals.at.as_deref().and_then(|text| head.at(head.parse_when(text).ok()?).ok());
-        Ok([head].into_iter().chain(past).collect())
+        Ok((vault.branch().into(), [head].into_iter().chain(past).collect()))
     }
 
     /// The vault, for a command that works on the present and so refuses `--at`.

@@ -59,19 +59,22 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
     let Some(location) = (!typed.is_empty()).then(|| cx.location().ok()).flatten() else {
         return Ok(meanings);
     };
-    let candidates = typed.iter().filter(|(text, _)| !text.is_empty() && text != "/");
-    let candidates = candidates.filter_map(|it| Some((it, location.entry_at(Path::new(&it.0))?)));
-    let mut candidates = Vec::from_iter(candidates.filter(|((text, role), entry)| {
-        *role == Role::Target
-            || parse_path(text).ok().as_ref() != Some(&entry.path)
-            || !is_here(text)
-    }));
-    if candidates.is_empty() {
+    let typed = Vec::from_iter(typed.iter().filter(|(text, _)| !text.is_empty() && text != "/"));
+    let entry_of = |(text, _): &Argument| location.entry_at(Path::new(text));
+    let mut candidates = Vec::from_iter(typed.iter().filter_map(|it| Some((*it, entry_of(it)?))));
+    // At the top of a workspace or a mount, both meanings are the same.
+    let is_plain = |((text, _), entry): &(&Argument, HostEntry)| {
+        is_here(text)
+            && !matches!(entry.place, HostPlace::Source(_))
+            && parse_path(text).is_ok_and(|it| it == entry.path)
+    };
+    if candidates.iter().all(is_plain) {
         return Ok(meanings);
     }
     candidates.sort_by_key(|((_, role), _)| *role == Role::Target);
     // If the vault cannot be read, the command will say so itself.
-    let Ok(views) = cx.head_and_past() else { return Ok(meanings) };
+    let Ok((first_branch, views)) = cx.head_and_past() else { return Ok(meanings) };
+    let exists = |path: &VaultPath| views.iter().any(|view| view.exists(path).unwrap_or(false));
     let is_known = |path: &VaultPath| views.iter().any(|view| has_or_had(view, path));
     let mut place = None;
     for ((text, role), HostEntry { path, place: own, .. }) in candidates {
@@ -80,7 +83,7 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
         let is_meant = match (parse_path(text), role) {
             (Err(_), _) => true,
             _ if in_source && host.starts_with(".") => true,
-            (Ok(plain), _) if is_known(&plain) && !(plain.is_root() && place.is_some()) => false,
+            (Ok(plain), _) if exists(&plain) && !(plain.is_root() && place.is_some()) => false,
             // A script may write to a new path of the vault from inside a workspace.
             (_, Role::Target) if !in_source => place.is_some(),
             (_, Role::Target) => place.is_some() || is_spelt_for_host || host.exists(),
@@ -102,6 +105,15 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
         Some(HostPlace::Source(branch)) => drop(cx.globals.branch.get_or_insert(branch)),
         Some(HostPlace::Workspace(dir) | HostPlace::Mount(dir)) => cx.here = dir,
         _ => {}
+    }
+    let is_mixed = !meanings.is_empty() && typed.iter().any(|it| !meanings.contains_key(it));
+    if is_mixed
+        && let (branch, _) = cx.head_and_past()?
+        && branch != first_branch
+    {
+        return Err(Failure::Usage(format!(
+            "one path is on the branch `{branch}`, and another on `{first_branch}`: name one with --branch"
+        )));
     }
     Ok(meanings)
 }

@@ -175,7 +175,12 @@ fn what_was_away_comes_back_with_its_tags() {
     let (first, away) = ("doc x/a; doc x/b; doc _c", "mv x ../away");
     let report = case(first, &[away, "mv ../away x"], "x=x x/a=x/a x/b=x/b", "");
     assert_eq!((report.added, report.returned), (2, 2));
-    case(first, &[away, "doc _c 2", "cp -r ../away x; echo new >x/b"], "x=x x/a=x/a x/b=x/b", "");
+    case(
+        first,
+        &[away, "doc _c 2", "cp -r ../away x; echo new >x/b"],
+        "x=x x/a=x/a x/b=x/b",
+        "moved:x/b>x/b",
+    );
     case(first, &[away, "mv ../away y; echo new >y/b"], "y=x y/a=x/a y/b=x/b", "");
     case(first, &[away, "cp ../away/a z"], "z=x/a", "");
     case("doc a; doc _c", &["mv a ../a", "doc a other", "rm a", "cp ../a a"], "a=a", "");
@@ -198,6 +203,26 @@ fn without_delete_the_old_path_stays_until_an_import_completes_the_move() {
     assert_eq!(tags(&vault), "y=x y/b=later+x/a");
     assert_eq!((vault.stat("/d/y/b").unwrap().id, texts(&vault).len()), (id, 1));
     assert_sound(&vault);
+}
+
+#[test]
+fn a_move_that_waits_for_delete_gives_no_tags_to_the_next_file_at_either_path() {
+    for (first, second, delete, wanted) in [
+        ("mv a c", "doc a other", true, "b=b c=a"),
+        ("mv a c", "doc a other", false, "b=b c=a"),
+        ("mv a c", "mv b a", true, "a=b c=a"),
+        ("mv a c", "mv c a; echo more >>a", true, "a=a b=b"),
+        ("mv a b", "true", true, "b=a"),
+    ] {
+        let vault = Scratch::new(&VaultOptions::new());
+        start(&vault, "doc a; doc b");
+        shell(&vault, first);
+        import(&vault, false);
+        shell(&vault, second);
+        import(&vault, delete);
+        assert_eq!(tags(&vault), wanted, "{first}; {second}");
+        assert_sound(&vault);
+    }
 }
 
 #[test]

@@ -56,6 +56,18 @@ fn only_what_changed_is_looked_at() {
 }
 
 #[test]
+fn a_file_that_is_moved_while_it_is_written_keeps_its_tags() {
+    let (vault, mut watcher) = watching();
+    vault.transaction(|tx| tx.tag("/d/bills/a", "paid").map(drop)).unwrap();
+    fs::rename(vault.host("d/bills/a"), vault.host("d/done")).unwrap();
+    put(&vault.host("d/bills/a"), "another");
+    while watcher.wait(Duration::from_millis(300)).unwrap().is_none() {
+        put(&vault.host("d/done"), "not yet quiet");
+    }
+    assert_eq!(paths(vault.find("tag:paid")), ["/d/done"]);
+}
+
+#[test]
 fn lost_events_lead_to_a_scan() {
     let (vault, mut watcher) = watching();
     let limit = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap();

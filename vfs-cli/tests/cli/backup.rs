@@ -77,6 +77,11 @@ fn a_host_path_in_a_source_means_its_entry() {
     vfs.write("/tax/2025.txt", "the vault's own");
     vfs.shell("cd papers; vfs cat tax/2025.txt ./tax/2025.txt").prints("the vault's ownreturn");
     vfs.shell("cd papers/tax; vfs cp 2025.txt copy; echo | vfs write new; vfs stat -q /docs/tax/copy /new").prints("");
+    vfs.shell("vfs rm /tax/2025.txt; cd papers; vfs cat tax/2025.txt").prints("return");
+    vfs.host_file("other/f", "on a branch");
+    vfs.shell("vfs -q branch create b; vfs -q --branch b source add other; vfs -q --branch b backup; vfs cat other/f")
+        .prints("on a branch");
+    vfs.run("rm other/f /new").fails("--branch");
     vfs.run("cat ../elsewhere").exits(2).says("..");
 }
 

@@ -34,9 +34,15 @@ impl Location {
     /// vault. The innermost of them counts. This does not open the vault.
     pub fn entry_at(&self, host_path: &Path) -> Option<HostEntry> {
         let vault = self.dir().canonicalize().ok()?;
-        let sources = Registry::read_in(&Home::new(&vault).ok()?).unwrap_or_default();
+        let home = Home::new(&vault).ok()?;
+        let sources = Registry::read_in(&home).unwrap_or_default();
         let mut mounts = VaultMount::all();
         mounts.retain(|mount| mount.vault == vault);
+        // Looking at a host's path can wake a disk, or wait for a server.
+        let is_tied = !sources.is_empty() || !mounts.is_empty();
+        #[cfg(feature = "workspaces")]
+        let is_tied = is_tied || home.workspaces_dir().exists();
+        is_tied.then_some(())?;
         let top_at = |dir: &Path| {
             #[cfg(feature = "workspaces")]
             if crate::vault::marker::Marker::read(dir)

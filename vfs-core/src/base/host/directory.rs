@@ -9,7 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Mutex;
 
-use rustix::fs::{self, AtFlags, Dir, Mode, OFlags, RenameFlags, Timespec, Timestamps};
+use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags, Timespec, Timestamps};
 use rustix::io::Errno;
 
 use super::file_system::explain_refused_name;
@@ -59,9 +59,29 @@ impl Directory {
         names.try_fold(first, |dir, name| dir.enter(name))
     }
 
+    #[cfg(target_os = "linux")]
+    pub(crate) fn names(&self) -> io::Result<Vec<Vec<u8>>> {
+        // `Dir` starts with a buffer of a few entries, and so takes several calls for most directories.
+        let mut buffer = [std::mem::MaybeUninit::uninit(); 32 << 10];
+        let (mut entries, mut names) = (fs::RawDir::new(&self.0, &mut buffer), Vec::new());
+        while let Some(entry) = entries.next() {
+            match entry {
+                // The directory has been removed.
+                Err(Errno::NOENT) => break,
+                Err(Errno::INTR) => {}
+                entry => match entry?.file_name().to_bytes() {
+                    b"." | b".." => {}
+                    name => names.push(name.to_vec()),
+                },
+            }
+        }
+        Ok(names)
+    }
+
+    #[cfg(not(target_os = "linux"))]
     pub(crate) fn names(&self) -> io::Result<Vec<Vec<u8>>> {
         let mut names = Vec::new();
-        for entry in Dir::new(self.0.try_clone()?)? {
+        for entry in fs::Dir::new(self.0.try_clone()?)? {
             let entry = entry?;
             let name = entry.file_name().to_bytes();
             if name != b"." && name != b".." {

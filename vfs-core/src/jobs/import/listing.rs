@@ -52,6 +52,8 @@ pub(super) enum ReadState {
         content: Content,
         settled: bool,
     },
+    /// A [`Focus`](super::Focus) has left it for a later import.
+    Postponed,
     Skipped(String),
 }
 
@@ -75,8 +77,6 @@ pub(super) struct Folder {
     pub items: Vec<Item>,
     /// The names that could not become items, as when `stat` fails, each with the reason.
     pub unreadable: Vec<(Vec<u8>, String)>,
-    /// The names that a [`Focus`](super::Focus) has left for a later import.
-    pub postponed: Vec<Vec<u8>>,
     /// Whether it has entries that are outside the focus, or postponed.
     pub is_partial: bool,
     /// The entries that only the vault has. Excluded entries are left out, and so are those that
@@ -138,13 +138,13 @@ impl Item {
 
     /// Whether it is left out, and the vault's entry of its name stays as it is.
     pub(super) fn is_skipped(&self) -> bool {
-        matches!(self.state, ReadState::Skipped(_))
+        matches!(self.state, ReadState::Postponed | ReadState::Skipped(_))
     }
 
     pub(super) fn content(&self) -> Option<Content> {
         match self.state {
             ReadState::Trusted(content) | ReadState::Read { content, .. } => Some(content),
-            ReadState::Unread | ReadState::Skipped(_) => None,
+            ReadState::Unread | ReadState::Postponed | ReadState::Skipped(_) => None,
         }
     }
 
@@ -188,7 +188,6 @@ impl Folder {
                 item.known = Some(Box::new((id, record)));
             } else if !self.is_excluded.as_ref().is_some_and(|test| test(name, record.is_dir()))
                 && !self.unreadable.iter().any(|(unreadable, _)| unreadable == name)
-                && !self.postponed.iter().any(|postponed| postponed == name)
             {
                 self.absent.push((id, record));
             }
@@ -335,7 +334,7 @@ impl Listing {
         let is_news = |item: &&Item| match item.state {
             ReadState::Read { .. } => true,
             ReadState::Unread => item.known_mode() != Some(item.mode.mode),
-            ReadState::Trusted(_) | ReadState::Skipped(_) => false,
+            ReadState::Trusted(_) | ReadState::Postponed | ReadState::Skipped(_) => false,
         };
         let mut all = Vec::new();
         for folder in &self.folders {

@@ -127,6 +127,7 @@ pub(crate) fn import_all(
     let scanned = trees.iter().map(|tree| Part::scan(tree, &view, &open_view, &access));
     let mut parts = refusals.sift(scanned)?;
     let moved = moves::trust_what_moved(&view, &mut parts)?;
+    focus::postpone(&view, &mut parts)?;
     let mut parts = refusals.sift(parts.into_iter().map(|part| part.heed_doubts(&view, &moved)))?;
     let Some(dry_run) = parts.first().map(|part| part.tree.options.dry_run) else {
         return Ok(Imported { trees: refusals.with(Vec::new()), ..Imported::default() });

@@ -15,6 +15,8 @@ use crate::write::access::Access;
 use crate::write::transaction::{Receipt, Transaction};
 use crate::{Change, Doubt, Error, Result, Skipped};
 
+const LARGE_LISTING: u64 = 10_000;
+
 pub(super) struct Part<'a> {
     pub tree: &'a Tree<'a>,
     pub listing: Listing,
@@ -113,7 +115,12 @@ impl<'a> Part<'a> {
         let ImportReport { files_read, renamed, .. } = self.report;
         let fingerprints = (files_read + renamed > 0).then(|| self.listing.fingerprints());
         let files = self.listing.items().filter(|item| !item.is_dir()).count() as u64;
-        self.listing.folders = Vec::new();
+        let folders = std::mem::take(&mut self.listing.folders);
+        // Freeing a large listing takes a twentieth of an import that finds no change, and whose commit
+        // needs no memory. If no thread can be started, the listing is freed here.
+        if files >= LARGE_LISTING && !tx.point.has_changes() {
+            let _ = std::thread::Builder::new().spawn(move || drop(folders));
+        }
         Ok(Ending { part: self, fingerprints, files })
     }
 

@@ -92,6 +92,11 @@ impl fmt::Display for UnclearMove {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { from, to, guess } = self;
         match guess {
+            MoveGuess::Moved if from == to => write!(
+                f,
+                "{to} differs from the file that was removed from there, but seems to be its next \
+                 version, and has its tags and metadata"
+            ),
             MoveGuess::Moved => {
                 write!(f, "{from} seems to have become {to}, which now has its tags and metadata")
             }

@@ -6,17 +6,22 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::excludes::{CACHE_TAG, is_cache};
 use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source};
-use super::{Focus, StatCache, Tree};
+use super::{StatCache, Tree};
 use crate::base::gitignore::IgnoreRules;
 use crate::base::host::{Directory, Identity, Inode, Stamp, Status, VaultFiles, VaultMount};
 use crate::base::model::{FileId, Kind, Name, VaultPath};
-use crate::base::parallel::fan_in;
+use crate::base::parallel::{fan_in, workers};
 use crate::base::progress::Phase;
 use crate::read::view::View;
 use crate::storage::rows::FileRecord;
 use crate::syntax::glob::Excludes;
 use crate::write::access::{Access, Inspected};
 use crate::{Error, Result};
+
+/// The directories of one depth are listed in batches. Each worker gets several, so that all finish at
+/// about the same time.
+const BATCHES_PER_WORKER: usize = 16;
+const LONGEST_BATCH: usize = 64;
 
 /// A directory that is still to be listed.
 struct Job {
@@ -72,15 +77,6 @@ pub(super) fn scan(
 ) -> Result<Listing> {
     let Listing { source, mut folders } = top;
     folders[0].trust(cache);
-    if let Some(focus) = &extent.tree.focus
-        && let top = &mut folders[0].items[0]
-        && top.state == ReadState::Unread
-        && !top.is_dir()
-        && focus.postpones(b"", &top.status.stamp)
-    {
-        folders[0].items.clear();
-        return Ok(Listing { source, folders });
-    }
     let meter = view.observer.start(Phase::Scanning, None, None);
     let home_dir = view.store.home.as_ref().map(|home| home.dir.as_path());
     let home = home_dir.and_then(|dir| dir.metadata().ok());
@@ -109,14 +105,20 @@ pub(super) fn scan(
     });
     let mut jobs = Vec::from_iter(first);
     while !jobs.is_empty() {
-        let mut listed = Vec::new();
+        // Waking this thread for each directory would cost as much as listing a small one.
+        let batch_len = (jobs.len() / (BATCHES_PER_WORKER * workers())).clamp(1, LONGEST_BATCH);
+        let (mut level, mut listed) = (std::mem::take(&mut jobs).into_iter(), Vec::new());
+        let batches = (0..level.len().div_ceil(batch_len))
+            .map(|_| Vec::from_iter(level.by_ref().take(batch_len)));
+        let list = |job: Job| Ok((job.position, scanner.list(job)?));
         fan_in(
-            std::mem::take(&mut jobs).into_iter(),
+            batches,
             1024,
-            |job, outbox| outbox.send((job.position, scanner.list(job)?)),
-            |(position, found)| {
-                let count = found.as_ref().map_or(0, |listed| listed.folder.items.len());
-                listed.push((position, found));
+            |batch, outbox| outbox.send(batch.into_iter().map(list).collect::<Result<Vec<_>>>()?),
+            |batch| {
+                let folders = batch.iter().filter_map(|(_, found)| found.as_ref().ok());
+                let count: usize = folders.map(|listed| listed.folder.items.len()).sum();
+                listed.extend(batch);
                 meter.advance(count as u64, 0)
             },
         )?;
@@ -227,13 +229,6 @@ impl Scanner<'_> {
             self.with_view(|view| folder.compare(view, job.known, &path))?;
         }
         folder.trust(self.cache);
-        if let Some(focus) = focus {
-            postpone(&mut folder, &inside, focus);
-            let mut changed = folder.items.iter().filter(|it| it.state == ReadState::Unread);
-            if changed.any(|item| item.status.has_other_names && !item.is_dir()) {
-                focus.meets_hard_link();
-            }
-        }
         let is_wanted = |item: &&mut Item| match item.state {
             ReadState::Trusted(_) => self.extent.identifies_all,
             _ => !item.is_skipped(),
@@ -310,18 +305,6 @@ impl Scanner<'_> {
                     .is_some_and(|rules| name == b".git" || rules.matches(&path, is_dir))
         }))
     }
-}
-
-/// Takes out the changed files that `focus` leaves for later.
-fn postpone(folder: &mut Folder, inside: &[u8], focus: &dyn Focus) {
-    let is_postponed = |item: &mut Item| {
-        item.state == ReadState::Unread
-            && !item.is_dir()
-            && focus.postpones(&joined(inside, item.name.as_bytes()), &item.status.stamp)
-    };
-    let postponed = folder.items.extract_if(.., is_postponed);
-    folder.postponed = postponed.map(|item| item.name.as_bytes().to_vec()).collect();
-    folder.is_partial |= !folder.postponed.is_empty();
 }
 
 /// Without a birth time, an inode's number alone could be that of a file that was since removed. The

@@ -163,10 +163,7 @@ impl Vault {
     pub(super) fn follow_up(&self, options: &BackupOptions, report: &mut BackupReport) {
         // The message and the idempotency key were for the backup's own commit.
         let vault = self.with(|context| (context.message, context.request) = (None, None));
-        let is_rule = |setting: &crate::Setting| {
-            setting.name.starts_with("retention.") && setting.value.is_some()
-        };
-        let has_rules = vault.settings().map(|settings| settings.iter().any(is_rule));
+        let has_rules = vault.has_retention();
         report.prune = has_rules
             .and_then(|has| has.then(|| vault.prune(&PruneOptions::new())).transpose())
             .transpose();

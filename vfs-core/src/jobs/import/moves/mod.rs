@@ -6,16 +6,18 @@
 //! 2. The intake pairs what is left by equal content, by directory and by similar content.
 //! 3. Between those steps, [`returns`] looks in the trash.
 //! 4. [`vetting`] undoes a pair that would carry tags on too little evidence.
+//! 5. [`copies`] completes the moves that earlier imports only noted.
 
 mod changes;
+mod copies;
 mod exchanges;
 mod returns;
 mod vetting;
 
 use std::collections::{HashMap, HashSet};
 
-use changes::Changes;
 pub(super) use changes::Spot;
+use changes::{Changes, is_annotated};
 use returns::{Returned, Trash};
 
 use super::listing::ReadState;
@@ -103,29 +105,44 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
     let (mut plan, mut claimed) = (Plan::default(), HashSet::new());
     // The entries that another takes the place of, each with its part's number.
     let mut replaced = Vec::new();
-    let mut assign = |parts: &mut [Part<'_>], spot: Spot, entry: Existing| {
+    let mut assign = |parts: &mut [Part<'_>], spot: Spot, entry: Option<Existing>| {
         let known = &mut parts[spot.part].listing.item_mut(spot.position).known;
-        replaced.extend(known.replace(Box::new(entry)).map(|old| (spot.part, *old)));
+        let old = std::mem::replace(known, entry.map(Box::new));
+        replaced.extend(old.map(|old| (spot.part, *old)));
     };
-    for Move { to, entry, old_spot, may_move } in moves {
-        if !may_move {
-            plan.origins.extend(old_spot.is_none().then_some((to, Origin::CopyOf(entry.0))));
-            continue;
-        }
+    let (moves, noted): (Vec<_>, Vec<_>) = moves.into_iter().partition(|it| it.may_move);
+    for Move { to, entry, old_spot, .. } in moves {
         claimed.insert(entry.0);
         plan.origins.insert(to, Origin::Moved);
         if let Some(spot) = old_spot {
             let known = &mut parts[spot.part].listing.item_mut(spot.position).known;
             known.take_if(|known| known.0 == entry.0);
         }
-        assign(parts, to, entry);
+        assign(parts, to, Some(entry));
+    }
+    for Move { to, entry: (original, record), old_spot, .. } in noted {
+        // A file that was moved over another is only its next version, unless tags are at stake.
+        if let Some((other, _)) = parts[to.part].listing.item(to.position).known.as_deref()
+            && (record.is_dir()
+                || !(is_annotated(&tx.point, original)? || is_annotated(&tx.point, *other)?))
+        {
+            continue;
+        }
+        if old_spot.is_none() {
+            plan.origins.insert(to, Origin::CopyOf(original));
+            assign(parts, to, None);
+        }
     }
     for (to, Returned { entry, annotations }) in returned {
         plan.origins.insert(to, Origin::Returned(annotations));
-        assign(parts, to, entry);
+        assign(parts, to, Some(entry));
     }
-    if deletes {
-        reunite(tx, parts, &departures, (&mut plan, &mut claimed))?;
+    for (number, part) in parts.iter_mut().enumerate() {
+        let gone = departures[number].iter().filter(|it| deletes || it.is_in_the_way);
+        let overwritten = replaced.iter().filter(|(own, _)| *own == number);
+        let leaving = gone.map(|it| (it.node.id, &it.node.record));
+        let leaving = leaving.chain(overwritten.map(|(_, (id, record))| (*id, record)));
+        copies::reunite(tx, (number, part), leaving, (&mut plan, &mut claimed))?;
     }
 
     let mut tagged = Vec::new();
@@ -135,7 +152,7 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
                 plan.removals.push(node.id);
                 plan.leaving.insert(node.id);
                 parts[number].report.removed += u64::from(node.record.kind.is_counted());
-                tagged.extend(changes::is_annotated(&tx.point, node.id)?.then_some((number, node)));
+                tagged.extend(is_annotated(&tx.point, node.id)?.then_some((number, node)));
             }
         }
         let in_the_way = departures.iter().filter(|it| it.is_in_the_way).map(|it| it.node.id);
@@ -146,7 +163,7 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
             plan.replaced.push(id);
             let report = &mut parts[number].report;
             report.removed += u64::from(record.kind.is_counted());
-            report.removed_tagged += u64::from(changes::is_annotated(&tx.point, id)?);
+            report.removed_tagged += u64::from(is_annotated(&tx.point, id)?);
         }
     }
     plan.leaving.extend(claimed);
@@ -216,51 +233,11 @@ fn find(
         let (Some(spot), Some(entry)) = (changes.spot(to), changes.entry(from)) else { continue };
         let old_spot = changes.spot(from);
         let may_move = deletes || (old_spot.is_some() && entry.1.kind != Kind::Directory);
-        if !may_move {
-            unclear.retain(|found| !(found.from == *from && found.guess == MoveGuess::Moved));
-        }
         moves.push(Move { to: spot, entry: entry.clone(), old_spot, may_move });
     }
     if !deletes {
         // Without `delete`, an entry whose path the source lacks stays there with its tags.
-        unclear.retain(|it| it.guess != MoveGuess::Unrelated || changes.spot(&it.from).is_some());
+        unclear.retain(|it| it.guess == MoveGuess::NewVersion || changes.spot(&it.from).is_some());
     }
     Ok(Found { moves, returned: trash.returned, unclear })
-}
-
-/// Completes the moves that an earlier import could not make, because it was not to remove anything.
-fn reunite(
-    tx: &Transaction,
-    parts: &mut [Part<'_>],
-    departures: &[Vec<Departure>],
-    (plan, claimed): (&mut Plan, &mut HashSet<FileId>),
-) -> Result<()> {
-    for (part, departures) in departures.iter().enumerate() {
-        let leaving = departures.iter().filter(|it| !claimed.contains(&it.node.id));
-        let mut leaving: HashMap<_, _> = leaving.map(|it| (it.node.id, &it.node.record)).collect();
-        let Part { listing, inodes, .. } = &mut parts[part];
-        let mut copies = Vec::new();
-        for (position, item) in listing.positioned().take_while(|_| !departures.is_empty()) {
-            let Some((copy, _)) = item.known.as_deref() else { continue };
-            // A file that was moved twice has left two entries behind. The first has the history.
-            let earlier = |id: &FileId| inodes.get(*id)?.original.filter(|original| original < id);
-            let line = Vec::from_iter(std::iter::successors(earlier(copy), earlier));
-            let first = line.iter().rev().find_map(|id| leaving.remove_entry(id));
-            if let Some((id, record)) = first.filter(|(_, it)| it.is_dir() == item.is_dir()) {
-                let others = line.into_iter().filter(|other| leaving.contains_key(other));
-                copies.push((position, *copy, Vec::from_iter(others), (id, record.clone())));
-            }
-        }
-        for (position, copy, others, original) in copies {
-            let mut annotations = tx.point.annotations(copy)?;
-            for id in others.into_iter().chain([original.0]) {
-                annotations.add_missing(&tx.point.annotations(id)?);
-            }
-            plan.origins.insert(Spot { part, position }, Origin::Reunited(annotations));
-            plan.replaced.push(copy);
-            claimed.extend([copy, original.0]);
-            listing.item_mut(position).known = Some(Box::new(original));
-        }
-    }
-    Ok(())
 }

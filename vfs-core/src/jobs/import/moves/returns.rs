@@ -14,6 +14,9 @@ use crate::write::intake::identity::{is_alike, start_of};
 use crate::write::intake::{EditContents, Edits, Existing, Shape};
 use crate::write::transaction::Transaction;
 
+/// A content that more removed files have than this says nothing about any of them.
+const MOST_EQUAL: usize = 64;
+
 /// An entry as it was before its removal.
 pub(super) struct Returned {
     pub entry: Existing,
@@ -36,8 +39,8 @@ pub(super) struct Trash {
     /// The branch just before each removal.
     pasts: HashMap<Seq, Point>,
     taken: HashSet<FileId>,
-    /// The removals of which a file has come back unchanged.
-    undone: HashSet<Seq>,
+    /// For each removal, how many of its files have come back unchanged.
+    undone: HashMap<Seq, usize>,
     pub returned: Vec<(Spot, Returned)>,
 }
 
@@ -139,7 +142,8 @@ impl Trash {
                     by_content.entry(old.content).or_default().push(number);
                 }
             }
-            let mut equal = by_content.get(&shape.content).cloned().unwrap_or_default();
+            let equal = by_content.get(&shape.content).filter(|equal| equal.len() <= MOST_EQUAL);
+            let mut equal = equal.cloned().unwrap_or_default();
             equal.retain(|number| !self.taken.contains(&self.gone[*number].id));
             if equal.len() > 1 {
                 equal.retain(|number| self.gone[*number].path.name() == path.name());
@@ -149,19 +153,23 @@ impl Trash {
             }
         }
 
+        let mut files_removed = HashMap::new();
+        for gone in &self.gone {
+            *files_removed.entry(gone.removed).or_insert(0) +=
+                usize::from(gone.kind != Kind::Directory);
+        }
         for (path, shape) in arrivals(edits) {
             let Some(&number) = at(&path, shape).and_then(|found| found.first()) else { continue };
             let Some(old) = self.record(changes, number)? else { continue };
-            if self.undone.contains(&self.gone[number].removed)
-                || is_alike(&start_of(&changes.tx.objects(), old.content)?, &changes.after(&path)?)
-            {
+            let removed = self.gone[number].removed;
+            let is_back = 2 * self.undone.get(&removed).unwrap_or(&0) >= files_removed[&removed]
+                || is_alike(&start_of(&changes.tx.objects(), old.content)?, &changes.after(&path)?);
+            if self.is_annotated(number)? {
+                let guess = if is_back { MoveGuess::Moved } else { MoveGuess::Unrelated };
+                unclear.push(UnclearMove { from: path.clone(), to: path.clone(), guess });
+            }
+            if is_back {
                 self.bring_back(changes, number, &path, edits)?;
-            } else if self.is_annotated(number)? {
-                unclear.push(UnclearMove {
-                    from: path.clone(),
-                    to: path,
-                    guess: MoveGuess::Unrelated,
-                });
             }
         }
         Ok(())
@@ -200,7 +208,7 @@ impl Trash {
         edits.remove(path);
         let content = changes.now(path).and_then(|side| side.shape.content);
         if record.size() > 0 && content == record.content && self.gone[number].path == *path {
-            self.undone.insert(removed);
+            *self.undone.entry(removed).or_default() += 1;
         }
         let annotations = self.pasts[&removed].annotations(id)?;
         self.taken.insert(id);

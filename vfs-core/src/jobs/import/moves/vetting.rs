@@ -28,10 +28,18 @@ struct Vetting<'a> {
     moves: HashMap<VaultPath, VaultPath>,
     /// The new paths that an inode led to.
     traced: &'a HashSet<VaultPath>,
-    /// The removed and the added paths that have each content.
-    holders: HashMap<Content, (Vec<&'a VaultPath>, Vec<&'a VaultPath>)>,
+    /// The paths that have each content, and those that have it under each name.
+    holders: HashMap<(Content, Option<&'a [u8]>), Holders<'a>>,
     /// For each old directory, whether it moved as a whole.
     is_whole: HashMap<VaultPath, bool>,
+}
+
+#[derive(Default)]
+struct Holders<'a> {
+    removed: Vec<&'a VaultPath>,
+    added: usize,
+    /// Whether all of `removed` have the same tags and metadata, once that has been looked up.
+    are_alike: Option<bool>,
 }
 
 /// Undoes the pairs in `edits` that are in doubt, and lists those and the ones that are a guess.
@@ -46,17 +54,17 @@ pub(super) fn vet(
     for (from, to) in moves.iter().filter(|(_, to)| !traced.contains(to)) {
         weak.extend(changes.is_annotated(from)?.then(|| (from.clone(), to.clone())));
     }
-    let mut holders: HashMap<_, (Vec<_>, Vec<_>)> = HashMap::new();
+    let mut holders: HashMap<_, Holders<'_>> = HashMap::new();
     for (path, edit) in changes.edits.iter().take_while(|_| !weak.is_empty()) {
-        let is_traced = traced.contains(moves.get(path).unwrap_or(path));
-        match (
-            edit.before.and_then(|it| it.shape.content),
-            edit.after.and_then(|it| it.shape.content),
-        ) {
-            _ if is_traced => {}
-            (Some(content), None) => holders.entry(content).or_default().0.push(path),
-            (None, Some(content)) => holders.entry(content).or_default().1.push(path),
-            _ => {}
+        let (Some(side), None) =
+            (edit.before.xor(edit.after), traced.get(moves.get(path).unwrap_or(path)))
+        else {
+            continue;
+        };
+        for key in side.shape.content.into_iter().flat_map(|it| [(it, None), (it, path.name())]) {
+            let holders = holders.entry(key).or_default();
+            holders.removed.extend(edit.before.map(|_| path));
+            holders.added += usize::from(edit.after.is_some());
         }
     }
     let mut vetting = Vetting { changes, moves, traced, holders, is_whole: HashMap::new() };
@@ -96,26 +104,23 @@ impl Vetting<'_> {
             let is_edit = old.shape.kind == Kind::File && self.is_edit(from, to)?;
             return Ok(Some(if is_edit { MoveGuess::Moved } else { MoveGuess::Unrelated }));
         }
-        let Some((left, arrived)) = self.holders.get(&content) else { return Ok(None) };
-        let rivals = |paths: &[&VaultPath], own: &VaultPath| {
-            let is_close =
-                |path: &&&VaultPath| from.name() != to.name() || path.name() == own.name();
-            Vec::from_iter(
-                paths.iter().filter(|it| **it != own).filter(is_close).map(|it| (*it).clone()),
-            )
-        };
-        let annotations = |path: &VaultPath| {
-            let found =
-                self.changes.entry(path).map(|(id, _)| self.changes.tx.point.annotations(*id));
-            found.transpose().map(|it| it.map(|it| (Vec::from_iter(it.tags.into_keys()), it.meta)))
-        };
-        for rival in rivals(left, from) {
-            if annotations(&rival)? != annotations(from)? {
-                return Ok(Some(MoveGuess::Unrelated));
+        let changes = self.changes;
+        let name = changes.edits.get_key_value(from).and_then(|(from, _)| from.name());
+        let key = (content, name.filter(|_| name == to.name()));
+        let Some(holders) = self.holders.get_mut(&key) else { return Ok(None) };
+        if holders.are_alike.is_none() {
+            let mut kinds = HashSet::new();
+            for (id, _) in holders.removed.iter().filter_map(|path| changes.entry(path)) {
+                let annotations = changes.tx.point.annotations(*id)?;
+                kinds.insert((Vec::from_iter(annotations.tags.into_keys()), annotations.meta));
             }
+            holders.are_alike = Some(kinds.len() <= 1);
+        }
+        if holders.are_alike == Some(false) {
+            return Ok(Some(MoveGuess::Unrelated));
         }
         // All empty files are equal, and of several copies any may be the one that was tagged.
-        let is_sure = content.size > 0 && arrived.len() <= left.len();
+        let is_sure = content.size > 0 && holders.added <= holders.removed.len();
         Ok((!is_sure).then_some(if content.size > 0 {
             MoveGuess::Moved
         } else {

@@ -1,6 +1,6 @@
 //! What is known to have changed in one source, and when to look at it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
@@ -22,6 +22,9 @@ const SHORTEST_PAUSE: Duration = Duration::from_secs(3);
 /// Beyond this many paths, a scan of the whole source is simpler.
 const MOST_PATHS: usize = 100_000;
 
+/// Skipped directories beyond this many wait for the next scan.
+const MOST_SKIPPED: usize = 256;
+
 pub(super) struct Watched {
     pub source: Source,
     events: Arc<Mutex<io::Result<Events>>>,
@@ -31,6 +34,9 @@ pub(super) struct Watched {
     heard: Option<(Instant, Instant)>,
     /// The changed files that are not yet quiet.
     postponed: BTreeSet<Vec<u8>>,
+    /// The directories that could not be listed or were not mounted, each as it was then. No event tells
+    /// of a mount.
+    skipped: BTreeMap<Vec<u8>, Option<Stamp>>,
     next_full_scan: Instant,
     pause: Duration,
     /// The device and inode of the source at the last look.
@@ -52,6 +58,7 @@ impl Watched {
             pending: Paths::new(),
             heard: None,
             postponed: BTreeSet::new(),
+            skipped: BTreeMap::new(),
             next_full_scan: Instant::now(),
             pause: SHORTEST_PAUSE,
             is_new: true,
@@ -83,7 +90,10 @@ impl Watched {
     /// Takes in what has happened since the last call.
     pub(super) fn listen(&mut self) {
         let (now, clock) = (Instant::now(), Time::now());
-        let events = lock(&self.events).as_mut().map(Events::take).unwrap_or_default();
+        let mut events = lock(&self.events).as_mut().map(Events::take).unwrap_or_default();
+        let changed =
+            self.skipped.extract_if(.., |path, then| stamp_of(&self.source, path) != *then);
+        events.extend(changed.map(|(path, _)| Event::Replaced(path)));
         let top = inode_of(&self.source);
         let mut is_lost = std::mem::replace(&mut self.top, top) != top;
         for event in events {
@@ -112,9 +122,7 @@ impl Watched {
 
         let pace = lock(&self.pace);
         let is_ready = |path: &Vec<u8>| {
-            let inside = (!path.is_empty()).then(|| self.source.dir.join(os_str(path)));
-            let found = inside.as_ref().unwrap_or(&self.source.dir).symlink_metadata();
-            !found.is_ok_and(|found| pace.must_wait(path, &Stamp::of(&found), clock))
+            !stamp_of(&self.source, path).is_some_and(|stamp| pace.must_wait(path, &stamp, clock))
         };
         for path in self.postponed.extract_if(.., is_ready) {
             self.pending.entry(path).or_default();
@@ -135,8 +143,10 @@ impl Watched {
         let is_whole =
             self.next_full_scan <= now || (is_scanned && (is_scan_due || self.heard.is_some()));
         (is_whole || self.heard.is_some()).then(|| {
+            // A postponed file may be one end of a move.
+            let postponed = self.postponed.iter().map(|path| (path.clone(), false));
             Arc::new(Round {
-                paths: (!is_whole).then(|| self.pending.clone()),
+                paths: (!is_whole).then(|| postponed.chain(self.pending.clone()).collect()),
                 events: self.events.clone(),
                 pace: self.pace.clone(),
                 postponed: Mutex::default(),
@@ -149,7 +159,18 @@ impl Watched {
     pub(super) fn end(&mut self, round: &Round, elapsed: Duration, report: &mut BackupReport) {
         let (dir, now) = (&self.source.dir, Instant::now());
         (self.pending, self.heard, self.is_new) = (Paths::new(), None, false);
-        self.postponed.extend(lock(&round.postponed).drain(..));
+        self.postponed = lock(&round.postponed).drain(..).collect();
+        let own = report.sources.iter().filter(|it| it.source.dir == *dir);
+        for skipped in own.flat_map(|it| &it.changes.skipped) {
+            let is_file = skipped.host_path.as_ref().is_some_and(|it| it.exists() && !it.is_dir());
+            if let Some(path) =
+                skipped.path.strip_prefix(&self.source.path).filter(|it| !it.is_empty())
+                && !is_file
+                && self.skipped.len() < MOST_SKIPPED
+            {
+                self.skipped.insert(path.to_vec(), stamp_of(&self.source, path));
+            }
+        }
         lock(&self.pace).forget_old(Time::now());
 
         let refused = report.refused.iter().position(|refusal| refusal.source.dir == *dir);
@@ -179,4 +200,9 @@ impl Watched {
 
 fn inode_of(source: &Source) -> Option<(u64, u64)> {
     source.dir.metadata().ok().map(|found| Stamp::of(&found).identity())
+}
+
+fn stamp_of(source: &Source, path: &[u8]) -> Option<Stamp> {
+    let inside = (!path.is_empty()).then(|| source.dir.join(os_str(path)));
+    Some(Stamp::of(&inside.as_ref().unwrap_or(&source.dir).symlink_metadata().ok()?))
 }
