@@ -213,6 +213,7 @@ fn a_move_that_waits_for_delete_gives_no_tags_to_the_next_file_at_either_path() 
         ("mv a c", "mv b a", true, "a=b c=a"),
         ("mv a c", "mv c a; echo more >>a", true, "a=a b=b"),
         ("mv a b", "true", true, "b=a"),
+        ("mv a t; mkdir a; mv t a/a", "mv a t; mv b a; mv t b", false, "a=b b/a=a"),
     ] {
         let vault = Scratch::new(&VaultOptions::new());
         start(&vault, "doc a; doc b");

@@ -24,6 +24,7 @@ fn rerun(guide: &str, vfs: &Sandbox, setup: &str) -> String {
     let printed = run.text().replace(vfs.home().to_str().unwrap(), "/home/you");
     let time = Regex::new(r"\d{4}-\d\d-\d\dT[\d:.]+Z").unwrap();
     let printed = time.replace_all(&printed, "2026-03-02T09:00:00Z");
+    let printed = Regex::new(r"<\S+@\S+>").unwrap().replace_all(&printed, "<you@laptop>");
     println!("{printed}");
     run.succeeds();
     let mut outputs = printed.split(END);

@@ -228,16 +228,25 @@ fn find(
     }
     vetting::vet(&changes, &mut edits, &traced, &mut unclear)?;
 
+    // These leave their paths even without `delete`.
+    let in_the_way = departures.iter().flatten().filter(|it| it.is_in_the_way);
+    let in_the_way: HashSet<_> = in_the_way.map(|it| &it.node.path).collect();
     let mut moves = Vec::new();
     for (to, from) in edits.iter().filter_map(|(to, edit)| Some((to, edit.from.as_ref()?))) {
         let (Some(spot), Some(entry)) = (changes.spot(to), changes.entry(from)) else { continue };
         let old_spot = changes.spot(from);
-        let may_move = deletes || (old_spot.is_some() && entry.1.kind != Kind::Directory);
+        let may_move = deletes
+            || in_the_way.contains(from)
+            || (old_spot.is_some() && entry.1.kind != Kind::Directory);
         moves.push(Move { to: spot, entry: entry.clone(), old_spot, may_move });
     }
     if !deletes {
         // Without `delete`, an entry whose path the source lacks stays there with its tags.
-        unclear.retain(|it| it.guess == MoveGuess::NewVersion || changes.spot(&it.from).is_some());
+        unclear.retain(|it| {
+            it.guess == MoveGuess::NewVersion
+                || changes.spot(&it.from).is_some()
+                || in_the_way.contains(&it.from)
+        });
     }
     Ok(Found { moves, returned: trash.returned, unclear })
 }
