@@ -222,7 +222,8 @@ fn a_workspace_is_named_and_its_manifest_forgets_it() -> Result<()> {
     vault.write("/kept", "kept 2")?;
     put(&dir.join("new"), "new");
     workspace.commit(&CommitOptions::new())?;
-    Haystack::of(&vault).assert_has(NAME, &["workspaces/"]);
+    put(&vault.dir().unwrap().join("promote-killed/tree").join(NAME), secret(1));
+    Haystack::of(&vault).assert_has(NAME, &["workspaces/", "promote/"]);
 
     let report = purge(&vault, NAME);
     assert_eq!(remnants(&report), ["moved_out /left", "workspace"]);

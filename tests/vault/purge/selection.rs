@@ -43,10 +43,10 @@ fn another_file_that_had_the_path_or_the_content_stays_and_is_named() -> Result<
     vault.write("/scan", "a letter")?;
     vault.create_branch("side")?;
     vault.rename("/scan", "/letter")?;
-    vault.write("/scan", "a secret")?;
+    vault.with_message("For the bank").write("/scan", "a secret")?;
     vault.copy("/scan", "/copy")?;
     let report = purge(&vault, "/scan");
-    assert_eq!(remnants(&report), ["copy /copy", "namesake /letter"]);
+    assert_eq!(remnants(&report), ["copy /copy", "namesake /letter", "message 4"]);
     assert_eq!(texts(&vault), ["/copy=a secret", "/letter=a letter"]);
     assert_eq!(texts(&vault.on_branch("side")?), ["/scan=a letter"]);
     let log: Vec<_> = vault.view()?.log().map(|commit| commit.unwrap().summary).collect();

@@ -1,7 +1,7 @@
 //! The public calls for purging. They live here because a purge also clears what workspaces, git and
 //! sync keep in the vault's directory.
 
-use std::fs;
+use std::fs::{self, File, TryLockError};
 
 use crate::base::host::{self, VaultMount};
 use crate::base::model::{Seq, ToVaultPath};
@@ -120,7 +120,7 @@ impl Vault {
         Ok(found)
     }
 
-    /// Removes the copies of files that a promotion to git has made. Another build may have used the
+    /// Removes the copies of files that a killed promotion to git has left. Another build may have used the
     /// vault, so this also removes the derived files of the features that this build lacks.
     fn remove_files_of_links(&self) -> Result<()> {
         let Some(home) = self.dir() else { return Ok(()) };
@@ -130,7 +130,13 @@ impl Vault {
         };
         for path in entries(&home)? {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
-            if name.starts_with("promote-") || (name == "mirrors" && !cfg!(feature = "sync")) {
+            if name.starts_with("promote-") {
+                let lock = File::open(&path).map_err(Error::own_file(&path))?;
+                if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+                    return Err(Error::Busy { holder: Some("a promotion to git".into()) });
+                }
+                host::remove_tree(&path)?;
+            } else if name == "mirrors" && !cfg!(feature = "sync") {
                 host::remove_tree(&path)?;
             } else if name == "workspaces" && !cfg!(feature = "workspaces") {
                 let mut manifests = entries(&path)?;

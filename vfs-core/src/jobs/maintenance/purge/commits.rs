@@ -89,7 +89,7 @@ impl Eraser<'_> {
                 self.writer.delete(&COMMIT_META, &seq)?;
                 self.writer.put(&PURGED, &old.global_id, &())?;
                 self.left.messages.remove(&seq);
-            } else if old.message.iter().chain(pairs).any(|text| words.is_in(text)) {
+            } else if old.message.iter().chain(pairs).any(|text| is_touched || words.is_in(text)) {
                 self.left.messages.insert(seq);
             }
             if new != old {

@@ -34,7 +34,7 @@ pub enum RemnantKind {
     Namesake,
     /// An entry that was in the folder, and ended up outside it.
     MovedOut,
-    /// A commit whose message or metadata mentions one of the names or tags.
+    /// The message or metadata of a commit that changed it, or that mentions its name or tags.
     Message,
     /// The folder on the host from which it was imported.
     Source,
@@ -127,7 +127,7 @@ impl fmt::Display for Remnant {
             RemnantKind::MovedOut => write!(f, "{entry} stays, since it was moved out"),
             RemnantKind::Message => {
                 let seq = self.seq.map_or(0, Seq::get);
-                write!(f, "the message or metadata of commit {seq} mentions it")
+                write!(f, "the message or metadata of commit {seq} may tell of it")
             }
             RemnantKind::Source if self.host_path.is_none() => {
                 f.write_str("it may still be in a folder that it was imported from")
