@@ -284,3 +284,27 @@ fn an_import_that_spans_a_purge_on_another_branch_does_not_revive_the_entry() ->
     assert_sound(&vault);
     Ok(())
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn attributes_go_too_and_another_hard_link_is_named() -> Result<()> {
+    use rustix::fs::{XattrFlags, setxattr};
+
+    let vault = Scratch::new(&VaultOptions::new());
+    let (file, other) = (vault.host("papers").join(NAME), vault.host("papers/other"));
+    put(&vault.host("papers/kept"), "kept 1");
+    put(&file, secret(1));
+    std::fs::hard_link(&file, &other).unwrap();
+    for value in [VALUE, "changed"] {
+        setxattr(&file, format!("user.{KEY}"), value.as_bytes(), XattrFlags::empty()).unwrap();
+        vault.import(vault.host("papers"), &ImportOptions::new())?;
+    }
+    let haystack = Haystack::of(&vault);
+    haystack.assert_has(KEY, &["files"]);
+    haystack.assert_has(VALUE, &["files_past"]);
+    let report = purge(&vault, &format!("/papers/{NAME}"));
+    assert_eq!(remnants(&report), ["copy /papers/other", "source"]);
+    purge(&vault, "/papers/other");
+    assert_erased(&vault);
+    Ok(())
+}
