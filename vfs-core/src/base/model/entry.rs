@@ -40,7 +40,7 @@ impl Kind {
         }
     }
 
-    /// Whether it is a FIFO, a socket or a device. No count of files includes these.
+    /// Whether it is a FIFO, a socket or a device. Imports, exports and statistics do not count these as files.
     pub const fn is_special(self) -> bool {
         !matches!(self, Self::File | Self::Directory | Self::Symlink)
     }
