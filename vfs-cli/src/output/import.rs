@@ -25,8 +25,8 @@ impl Output {
         }
         if report.left_at_old_path > 0 {
             self.note(format!(
-                "{} moved in the source, and the vault keeps the old paths too, with their tags: \
-                 an import with --delete completes the moves",
+                "the vault had {} under paths that the source lacks, and keeps those too, with \
+                 their tags: if they have moved, an import with --delete completes the moves",
                 counted(report.left_at_old_path, "file")
             ));
         }

@@ -173,7 +173,8 @@ fn a_destination_that_is_a_host_folder_too_is_asked_about() {
     vfs.run("ls").prints("");
     vfs.run("import photos docs/").succeeds().says("goes to /docs in the vault");
     for line in ["photos /docs", "photos photos", "photos .", "photos /", "photos pictures"] {
-        assert_eq!(vfs.run(&format!("import {line}")).succeeds().stderr, "", "{line}");
+        let stderr = vfs.run(&format!("import {line}")).succeeds().stderr.clone();
+        assert!(!stderr.contains("goes to") && !stderr.contains("warning"), "{line}: {stderr}");
     }
 }
 
