@@ -123,6 +123,13 @@ fn tags_follow_the_inode() {
 }
 
 #[test]
+fn folders_that_swap_names_around_equal_files_keep_one_of_each() {
+    let swap = "mv x t; mv y x; mv t y; echo more >>x/b";
+    let first = "doc x/a; cp -a x y; doc y/b";
+    case(first, &[swap], "x=y x/a=x/a x/b=y/b y=x y/a=y/a", "");
+}
+
+#[test]
 fn a_file_that_is_saved_or_copied_stays_at_its_path() {
     case("doc a", &["sed -i.bak 1d a"], "a=a", "");
     case("doc a", &["mv a a~; doc a other"], "a=a", "");

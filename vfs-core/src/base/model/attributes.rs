@@ -15,7 +15,7 @@ const MAX_XATTR_NAME_LEN: usize = 255;
 const MAX_XATTRS_LEN: usize = 1 << 20;
 
 /// The numbers of the user and the group that a file belongs to. It prints as `1000:100`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Owner {
     /// The user's id.
@@ -31,7 +31,9 @@ impl fmt::Display for Owner {
 }
 
 /// The numbers of a device. It prints as `1,3`.
-#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Debug, Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 #[non_exhaustive]
 pub struct Device {
     /// The number of its driver.
@@ -47,7 +49,7 @@ impl fmt::Display for Device {
 }
 
 /// An extended attribute. An ACL is one too, in the bytes that Linux gives it.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Xattr {
     #[serde(with = "serde_bytes")]
     pub name: Vec<u8>,
@@ -56,7 +58,7 @@ pub(crate) struct Xattr {
 }
 
 /// One of an entry's [`Attributes`]. The names and order of the variants are the format.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Attribute {
     Owner(Owner),
     Mode(u32),
@@ -115,7 +117,7 @@ impl Attribute {
 
 /// An entry's owner, ACLs, extended attributes, hard links and device numbers, as an import found
 /// them. [`ExportOptions::preserve`](crate::ExportOptions::preserve) gives them to a copy.
-#[derive(Debug, Default, Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Default, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Attributes(
     /// Sorted by key. Most entries have only an owner, which then needs no allocation.
     SmallVec<[Attribute; 1]>,

@@ -39,7 +39,8 @@ pub(super) fn apply(tx: &mut Transaction, parts: &mut [Part<'_>], plan: Plan) ->
             .then(|| id.to_bytes())
     });
     tx.point.prefetch(&FILES, changed);
-    tx.claim_unchanged(items().filter_map(|item| Some(item.known.as_deref()?.0)))?;
+    let unchanged = parts.iter().flat_map(|part| part.listing.unchanged()).map(|it| it.id);
+    tx.claim_unchanged(items().filter_map(|it| Some(it.known.as_deref()?.0)).chain(unchanged))?;
 
     let Plan { origins, leaving, removals, replaced } = plan;
     let mut writer = Writer { applier: Applier::new(tx), origins, leaving };
@@ -61,6 +62,8 @@ impl Writer<'_> {
         if listing.folders[0].items.iter().all(Item::is_skipped) {
             return Ok(());
         }
+        ids.extend(listing.unchanged().map(|it| it.id));
+        report.unchanged += ids.len() as u64;
         let above =
             tx.ensure_directory(&listing.source.path.parent().unwrap_or_else(VaultPath::root))?;
         let (above, mut directories) = (Parent { id: above, has_moved: false }, HashMap::new());

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::StatCache;
 use super::stat_cache::{Fingerprint, fingerprint};
+use super::unchanged::Unchanged;
 use crate::base::host::{Directory, FileSystem, Identity, Status, VaultFiles, folded, os_str};
 use crate::base::model::{Attributes, Content, FileId, Kind, Name, Time, VaultPath};
 use crate::read::view::{Children, View};
@@ -73,8 +74,12 @@ pub(super) struct Folder {
     /// Where this directory is listed in its parent.
     pub position: Position,
     pub file_system: FileSystem,
-    /// The entries, sorted by name.
+    /// The entries, sorted by name, without those in `unchanged`.
     pub items: Vec<Item>,
+    /// These are sorted by name too.
+    pub unchanged: Vec<Unchanged>,
+    /// The vault's directory that the entries were compared with.
+    pub known: Option<FileId>,
     /// The names that could not become items, as when `stat` fails, each with the reason.
     pub unreadable: Vec<(Vec<u8>, String)>,
     /// Whether it has entries that are outside the focus, or postponed.
@@ -156,32 +161,52 @@ impl Item {
 
 impl Folder {
     /// Marks as trusted each file that has not changed since the vault's content was read from it.
-    pub(super) fn trust(&mut self, cache: &StatCache) {
-        for item in self.items.iter_mut().filter(|item| item.state == ReadState::Unread) {
-            if let Some(&FileRecord { content: Some(content), mode, ref attributes, .. }) =
-                item.known_alike()
-                && item.file_system.shows_every_edit()
-                && cache.has(&item.status, &content.hash, mode, attributes)
-            {
-                item.attributes = attributes.clone();
-                (item.state, item.mode) = (ReadState::Trusted(content), mode.into());
+    /// With `sets_aside`, it moves those that it can to `unchanged`.
+    pub(super) fn trust(&mut self, cache: &StatCache, sets_aside: bool) {
+        let print = |item: &Item| {
+            let FileRecord { content, mode, attributes, .. } = item.known_alike()?;
+            (item.state == ReadState::Unread && item.file_system.shows_every_edit())
+                .then_some(fingerprint(&item.status, &content.as_ref()?.hash, *mode, attributes))
+        };
+        let mut prints = Vec::from_iter(self.items.iter().map(print));
+        // In a loop of their own, the lookups wait for memory together.
+        prints.iter_mut().for_each(|print| *print = print.filter(|it| cache.vouches_for(it)));
+        let mut prints = prints.into_iter();
+        self.items.retain_mut(|item| {
+            let Some((print, known)) = prints.next().flatten().zip(item.known.as_deref()) else {
+                return true;
+            };
+            let FileRecord { content, mode, attributes, .. } = &known.1;
+            item.state = content.map_or(ReadState::Unread, ReadState::Trusted);
+            if let Some(unchanged) = Unchanged::of(item, print).filter(|_| sets_aside) {
+                self.unchanged.push(unchanged);
+                return false;
             }
-        }
+            (item.mode, item.attributes) = ((*mode).into(), attributes.clone());
+            true
+        });
+        self.items.shrink_to_fit();
     }
 
-    /// Pairs the items with the entries of the vault's directory, by their exact names.
+    /// Pairs the items with the entries of the vault's directory, by their exact names. Returns
+    /// whether all those in `unchanged` still are.
     pub(super) fn compare(
         &mut self,
         view: &View,
         dir: Option<FileId>,
         path: &VaultPath,
-    ) -> Result<()> {
+    ) -> Result<bool> {
+        self.known = dir;
         self.absent.clear();
         self.items.iter_mut().for_each(|item| item.known = None);
-        let Some(dir) = dir else { return Ok(()) };
+        let Some(dir) = dir else { return Ok(self.unchanged.is_empty()) };
         let mut items = self.items.iter_mut().peekable();
+        let mut unchanged = self.unchanged.iter().peekable();
         for node in Children::new(&view.point, dir, path.clone()) {
             let (id, record) = node.map(|node| (node.id, node.record))?;
+            if unchanged.next_if(|it| it.is(id, &record)).is_some() {
+                continue;
+            }
             while items.next_if(|item| item.name < record.name).is_some() {}
             let name = record.name.as_bytes();
             if let Some(item) = items.next_if(|item| item.name == record.name) {
@@ -192,10 +217,11 @@ impl Folder {
                 self.absent.push((id, record));
             }
         }
+        let holds = unchanged.next().is_none();
         if !self.file_system.has_modes() && !self.absent.is_empty() {
             self.spare_what_cannot_be_here();
         }
-        Ok(())
+        Ok(holds)
     }
 
     /// Takes out of `absent` the entries that a file system such as exFAT cannot hold: symlinks, special files,
@@ -261,16 +287,24 @@ impl Listing {
     }
 
     /// Pairs the items with the vault's entries again, for a branch that has changed since the
-    /// scan.
-    pub(super) fn compare_again(&mut self, view: &View) -> Result<()> {
+    /// scan. Returns `false` if a file that was set aside as unchanged is no longer so.
+    pub(super) fn compare_again(&mut self, view: &View) -> Result<bool> {
         self.compare_top(view)?;
         for index in 1..self.folders.len() {
             let Position { folder, item } = self.folders[index].position;
             let dir = self.folders[folder].items[item].known_dir();
             let (path, _) = self.source.paths(&self.folders[index], b"");
-            self.folders[index].compare(view, dir, &path)?;
+            if !self.folders[index].compare(view, dir, &path)? {
+                return Ok(false);
+            }
         }
-        Ok(())
+        Ok(true)
+    }
+
+    /// Whether each directory with unchanged files is still taken to be the one that they are in.
+    pub(super) fn unchanged_stay_in_place(&self) -> bool {
+        let mut folders = self.folders.iter().filter(|folder| !folder.unchanged.is_empty());
+        folders.all(|folder| self.item(folder.position).known_dir() == folder.known)
     }
 
     fn compare_top(&mut self, view: &View) -> Result<()> {
@@ -309,7 +343,7 @@ impl Listing {
             }
             _ => None,
         });
-        vouched.collect()
+        vouched.chain(self.unchanged().map(|it| it.fingerprint)).collect()
     }
 
     pub(super) fn skipped(&self) -> Vec<Skipped> {
@@ -364,6 +398,10 @@ impl Listing {
             listed.items.iter().enumerate().map(move |(item, it)| (Position { folder, item }, it))
         });
         all.filter(|(_, item)| !item.is_skipped())
+    }
+
+    pub(super) fn unchanged(&self) -> impl Iterator<Item = &Unchanged> {
+        self.folders.iter().flat_map(|folder| &folder.unchanged)
     }
 
     pub(super) fn items(&self) -> impl Iterator<Item = &Item> {

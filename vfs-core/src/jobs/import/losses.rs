@@ -151,6 +151,7 @@ pub(super) fn doubts(
             }
         }
         has_files[number] |= folder.is_partial
+            || !folder.unchanged.is_empty()
             || folder.items.iter().any(|item| !item.is_dir() && !item.is_skipped());
         let parent = folder.position.folder;
         (lost[parent], has_files[parent]) =

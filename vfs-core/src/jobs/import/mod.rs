@@ -1,6 +1,7 @@
 //! Bringing trees of the host into a vault, in one commit. Each tree is a [`Part`] of the import.
 //!
-//! 1. [`scan`] lists a tree on every core, beside what the vault has there.
+//! 1. [`scan`] lists a tree on every core, beside what the vault has there, and sets aside the files
+//!    that are [`unchanged`].
 //! 2. [`read`] gives the intake the files that the [`stat_cache`] does not vouch for. No lock is held
 //!    between its batches.
 //! 3. Under the writer lock, [`moves`] finds which of the vault's entries each file is, and [`apply`]
@@ -20,6 +21,7 @@ mod read;
 mod report;
 mod scan;
 mod stat_cache;
+mod unchanged;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -79,7 +81,7 @@ pub(crate) fn files_lacking(
     let open_view = || context.view(connection);
     let view = open_view()?;
     let access = Access::for_import(&view)?;
-    let mut parts = [Part::scan(tree, &view, &open_view, &access)?];
+    let mut parts = [Part::scan(tree, &view, &open_view, &access, true)?];
     let moved = moves::trust_what_moved(&view, &mut parts)?;
     let lacking = losses::departures(&view.point, &parts[0].listing)?.into_iter();
     Ok(lacking.filter(|it| !it.node.record.is_dir() && !moved.contains(&it.node.id)).count() as u64)
@@ -116,6 +118,17 @@ pub(crate) fn import_all(
     context: &Context,
     trees: &[Tree<'_>],
 ) -> Result<Imported> {
+    attempt(connection, context, trees, true)
+}
+
+/// `sets_aside` says whether the listings leave out [`unchanged`] files.
+fn attempt(
+    connection: &Arc<Connection>,
+    context: &Context,
+    trees: &[Tree<'_>],
+    sets_aside: bool,
+) -> Result<Imported> {
+    let start_again = || attempt(connection, context, trees, false);
     let open_view = || context.view(connection);
     let view = open_view()?;
     context.check(view.session())?;
@@ -124,7 +137,7 @@ pub(crate) fn import_all(
     let access = Access::for_import(&view)?;
 
     let mut refusals = Refusals(trees.iter().map(|_| None).collect());
-    let scanned = trees.iter().map(|tree| Part::scan(tree, &view, &open_view, &access));
+    let scanned = trees.iter().map(|tree| Part::scan(tree, &view, &open_view, &access, sets_aside));
     let mut parts = refusals.sift(scanned)?;
     let moved = moves::trust_what_moved(&view, &mut parts)?;
     focus::postpone(&view, &mut parts)?;
@@ -145,21 +158,25 @@ pub(crate) fn import_all(
     if tx.writer.state.rows_in(PURGED.id) != purged {
         // A purge on any branch may have erased entries that the scan saw.
         drop((tx, stager));
-        return import_all(connection, context, trees);
+        return start_again();
     }
     for part in &mut parts {
-        if tx.seq()? != seen {
-            part.listing.compare_again(&tx)?;
+        if tx.seq()? != seen && !part.listing.compare_again(&tx)? {
+            drop(tx);
+            return start_again();
         }
         if tx.writer.state.gc_runs != gc_runs && !part.listing.trusted_are_stored(&tx)? {
             // Another writer replaced a file, and its content was collected, while we were reading.
             drop(tx);
             parts.iter().for_each(|part| part.cache.forget());
-            return import_all(connection, context, trees);
+            return start_again();
         }
     }
     stager.map(|stager| tx.adopt(stager)).transpose()?;
-    let plan = moves::plan(&tx, &mut parts)?;
+    let Some(plan) = moves::plan(&tx, &mut parts)? else {
+        drop(tx);
+        return start_again();
+    };
     attributes::complete(&mut parts, &access);
     let paths = Vec::from_iter(parts.iter().map(|part| part.report.path.to_string()));
     let verb = if parts[0].tree.is_backup { "backup" } else { "import" };

@@ -15,8 +15,6 @@ use crate::write::access::Access;
 use crate::write::transaction::{Receipt, Transaction};
 use crate::{Change, Doubt, Error, Result, Skipped};
 
-const LARGE_LISTING: u64 = 10_000;
-
 pub(super) struct Part<'a> {
     pub tree: &'a Tree<'a>,
     pub listing: Listing,
@@ -45,6 +43,7 @@ impl<'a> Part<'a> {
         view: &View,
         open_view: &(dyn Fn() -> Result<View> + Sync),
         access: &'a Access,
+        sets_aside: bool,
     ) -> Result<Self> {
         let (options, home, state) =
             (tree.options, view.store.home.as_ref(), view.session().state()?);
@@ -55,8 +54,9 @@ impl<'a> Part<'a> {
         let mounts = MountPoints::new(&access.origins, host_path);
         let cache = StatCache::new(home, host_path, &state, access).load();
         let inodes = Inodes::new(home, host_path, state.vault_id);
-        let extent =
-            Extent { tree, excludes: patterns.rules.clone(), identifies_all: inodes.is_missing() };
+        let identifies_all = inodes.is_missing();
+        let sets_aside = sets_aside && !identifies_all && options.tags.is_empty();
+        let extent = Extent { tree, excludes: patterns.rules.clone(), identifies_all, sets_aside };
         let listing = scan::scan(view, open_view, top, &cache, access, &extent)?;
         let report = ImportReport { path: listing.source.path.clone(), ..ImportReport::default() };
         let (ids, seen, doubts) = Default::default();
@@ -114,13 +114,9 @@ impl<'a> Part<'a> {
         self.mounts.note()?;
         let ImportReport { files_read, renamed, .. } = self.report;
         let fingerprints = (files_read + renamed > 0).then(|| self.listing.fingerprints());
-        let files = self.listing.items().filter(|item| !item.is_dir()).count() as u64;
-        let folders = std::mem::take(&mut self.listing.folders);
-        // Freeing a large listing takes a twentieth of an import that finds no change, and whose commit
-        // needs no memory. If no thread can be started, the listing is freed here.
-        if files >= LARGE_LISTING && !tx.point.has_changes() {
-            let _ = std::thread::Builder::new().spawn(move || drop(folders));
-        }
+        let files = self.listing.items().filter(|item| !item.is_dir()).count();
+        let files = (files + self.listing.unchanged().count()) as u64;
+        self.listing.folders = Vec::new();
         Ok(Ending { part: self, fingerprints, files })
     }
 

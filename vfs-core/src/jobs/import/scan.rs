@@ -46,6 +46,8 @@ pub(super) struct Extent<'a> {
     pub excludes: Option<Arc<Excludes>>,
     /// Whether to look up the identity of unchanged files too, because none is recorded.
     pub identifies_all: bool,
+    /// Whether to take [unchanged](super::unchanged) files out of the listing.
+    pub sets_aside: bool,
 }
 
 struct Scanner<'a> {
@@ -76,7 +78,7 @@ pub(super) fn scan(
     extent: &Extent<'_>,
 ) -> Result<Listing> {
     let Listing { source, mut folders } = top;
-    folders[0].trust(cache);
+    folders[0].trust(cache, false);
     let meter = view.observer.start(Phase::Scanning, None, None);
     let home_dir = view.store.home.as_ref().map(|home| home.dir.as_path());
     let home = home_dir.and_then(|dir| dir.metadata().ok());
@@ -117,7 +119,8 @@ pub(super) fn scan(
             |batch, outbox| outbox.send(batch.into_iter().map(list).collect::<Result<Vec<_>>>()?),
             |batch| {
                 let folders = batch.iter().filter_map(|(_, found)| found.as_ref().ok());
-                let count: usize = folders.map(|listed| listed.folder.items.len()).sum();
+                let count: usize =
+                    folders.map(|it| it.folder.items.len() + it.folder.unchanged.len()).sum();
                 listed.extend(batch);
                 meter.advance(count as u64, 0)
             },
@@ -226,9 +229,9 @@ impl Scanner<'_> {
             return Ok(Err(cause));
         }
         if job.known.is_some() {
-            self.with_view(|view| folder.compare(view, job.known, &path))?;
+            self.with_view(|view| folder.compare(view, job.known, &path).map(drop))?;
         }
-        folder.trust(self.cache);
+        folder.trust(self.cache, self.extent.sets_aside);
         let is_wanted = |item: &&mut Item| match item.state {
             ReadState::Trusted(_) => self.extent.identifies_all,
             _ => !item.is_skipped(),

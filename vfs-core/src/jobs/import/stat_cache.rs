@@ -87,7 +87,11 @@ impl StatCache {
         mode: u32,
         attributes: &Attributes,
     ) -> bool {
-        self.known.contains(&fingerprint(status, hash, mode, attributes))
+        self.vouches_for(&fingerprint(status, hash, mode, attributes))
+    }
+
+    pub(super) fn vouches_for(&self, fingerprint: &Fingerprint) -> bool {
+        self.known.contains(fingerprint)
     }
 
     pub(super) fn forget(&self) {

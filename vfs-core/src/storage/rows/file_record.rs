@@ -19,7 +19,7 @@ const WITH_ATTRIBUTES: u8 = 2;
 pub(crate) type Body = (Kind, Option<Content>);
 
 // `remote` keeps serde's traits off the type, which leaves room for its own `Record` below.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(remote = "Self")]
 pub(crate) struct FileRecord {
     pub global_id: GlobalId,

@@ -14,13 +14,13 @@ use crate::storage::rows::FileRecord;
 use crate::write::transaction::Transaction;
 
 /// `leaving` has the entries of this part that would go to the trash. Both an original and its copy are
-/// added to `claimed`.
+/// added to `claimed`. Returns `false` if such a copy was set aside as unchanged.
 pub(super) fn reunite<'a>(
     tx: &Transaction,
     (number, part): (usize, &mut Part<'_>),
     leaving: impl Iterator<Item = (FileId, &'a FileRecord)>,
     (plan, claimed): (&mut Plan, &mut HashSet<FileId>),
-) -> Result<()> {
+) -> Result<bool> {
     let Part { listing, inodes, tree, .. } = part;
     let leaving = leaving.filter(|(id, _)| !claimed.contains(id));
     let mut originals: HashMap<_, (FileRecord, Option<Position>)> =
@@ -39,15 +39,21 @@ pub(super) fn reunite<'a>(
             originals.insert(*id, (record.clone(), Some(position)));
         }
     }
+    // A file that was moved twice has left two entries behind. The first has the history.
+    let earlier = |id: &FileId| inodes.get(*id)?.original.filter(|original| original < id);
+    let line_of = |copy: &FileId| std::iter::successors(earlier(copy), earlier);
+    if !originals.is_empty()
+        && listing.unchanged().any(|it| line_of(&it.id).any(|id| originals.contains_key(&id)))
+    {
+        return Ok(false);
+    }
     let mut pairs = Vec::new();
     for (position, item) in listing.positioned() {
         if originals.is_empty() {
             break;
         }
         let Some((copy, _)) = item.known.as_deref() else { continue };
-        // A file that was moved twice has left two entries behind. The first has the history.
-        let earlier = |id: &FileId| inodes.get(*id)?.original.filter(|original| original < id);
-        let mut line = Vec::from_iter(std::iter::successors(earlier(copy), earlier));
+        let mut line = Vec::from_iter(line_of(copy));
         line.retain(|id| originals.get(id).is_some_and(|(it, _)| it.is_dir() == item.is_dir()));
         let line = Vec::from_iter(line.iter().filter_map(|id| originals.remove_entry(id)));
         pairs.extend((!line.is_empty()).then_some((position, *copy, line)));
@@ -71,5 +77,5 @@ pub(super) fn reunite<'a>(
         item.identity = item.identity.or(inodes.get(copy).and_then(|inode| inode.identity));
         item.known = first.map(Box::new);
     }
-    Ok(())
+    Ok(true)
 }

@@ -96,7 +96,8 @@ pub(super) fn trust_what_moved(view: &View, parts: &mut [Part<'_>]) -> Result<Ha
 }
 
 /// Sets each item's `known` to the entry that it is, and counts what leaves in each part's report.
-pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
+/// Returns `None` if the moves involve a file that was set aside as unchanged.
+pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Option<Plan>> {
     let departures = parts.iter().map(|part| losses::departures(&tx.point, &part.listing));
     let departures = departures.collect::<Result<Vec<_>>>()?;
     let deletes = parts.iter().all(|part| part.tree.options.delete);
@@ -142,7 +143,9 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
         let overwritten = replaced.iter().filter(|(own, _)| *own == number);
         let leaving = gone.map(|it| (it.node.id, &it.node.record));
         let leaving = leaving.chain(overwritten.map(|(_, (id, record))| (*id, record)));
-        copies::reunite(tx, (number, part), leaving, (&mut plan, &mut claimed))?;
+        if !copies::reunite(tx, (number, part), leaving, (&mut plan, &mut claimed))? {
+            return Ok(None);
+        }
     }
 
     let mut tagged = Vec::new();
@@ -168,6 +171,14 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
     }
     plan.leaving.extend(claimed);
     tagged.iter().for_each(|(number, _)| parts[*number].report.removed_tagged += 1);
+    // The user is told of a copy of a tagged file that leaves.
+    let contents = tagged.iter().filter_map(|(_, node)| node.record.content);
+    let contents: HashSet<_> =
+        contents.filter(|it| it.size > 0).map(|it| it.hash.short()).collect();
+    let unchanged = || parts.iter().flat_map(|part| part.listing.unchanged());
+    if !contents.is_empty() && unchanged().any(|it| contents.contains(&it.content)) {
+        return Ok(None);
+    }
     vetting::suggest(parts, &plan, tagged.into_iter().map(|(_, node)| node), &mut unclear);
     unclear.sort();
     for found in unclear {
@@ -180,7 +191,7 @@ pub(super) fn plan(tx: &Transaction, parts: &mut [Part<'_>]) -> Result<Plan> {
             item.known.take_if(|known| known.1.is_dir() != is_dir);
         }
     }
-    Ok(plan)
+    Ok(parts.iter().all(|part| part.listing.unchanged_stay_in_place()).then_some(plan))
 }
 
 #[derive(Default)]
