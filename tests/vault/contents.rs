@@ -106,8 +106,11 @@ fn an_edited_text_costs_its_edits_and_outlives_the_pruning_of_its_bases() {
 #[test]
 fn a_dictionary_goes_with_its_last_user_and_can_be_retrained() {
     on_every_engine(|vault| {
-        put_source_tree(&vault.host("src"));
-        vault.import(vault.host("src"), &ImportOptions::new().index(false))?;
+        let write = |tx: &mut Transaction| {
+            (0..300).try_for_each(|n| tx.write(format!("src/{}/{n}.c", n % 7), prose(n, 75)))
+        };
+        vault.transaction(write)?;
+        vault.gc(&GcOptions::new().retrain(true))?;
         assert_eq!(vault.view()?.stats()?.objects, 301);
         vault.remove_all("src/0")?;
         vault.prune(&PruneOptions::new().keep(1))?;
@@ -131,7 +134,7 @@ fn invoice(number: u64) -> String {
 }
 
 #[test]
-fn many_small_similar_files_share_a_dictionary_however_they_arrive() -> Result<()> {
+fn many_small_similar_files_share_their_text_however_they_arrive() -> Result<()> {
     const FILES: u64 = 3000;
     let write = |vault: &Vault, numbers: std::ops::Range<u64>| {
         vault.transaction(|tx| {
@@ -147,6 +150,10 @@ fn many_small_similar_files_share_a_dictionary_however_they_arrive() -> Result<(
     (0..FILES).for_each(|n| put(&imported.host(&format!("src/{n}")), invoice(n)));
     imported.import(imported.host("src"), &ImportOptions::new().index(false))?;
     assert_small(&imported);
+
+    let old = VaultOptions::new().on_backend(crate::formats::store_of_format_1())?;
+    old.import(imported.host("src"), &ImportOptions::new().index(false))?;
+    assert_small(&old);
 
     let committed = Scratch::on("sqlite");
     committed.init_workspace(imported.host("src"), &workspace::InitOptions::new())?;

@@ -9,9 +9,9 @@ use crate::assert_fails;
 use crate::faults::{collections, rows};
 use crate::fixture::*;
 
-const CONTENTS: Collection = Collection::of_blobs("contents");
+pub const CONTENTS: Collection = Collection::of_blobs("contents");
 
-fn set(store: &dyn StorageBackend, collection: Collection, key: &[u8], value: Option<&[u8]>) {
+pub fn set(store: &dyn StorageBackend, collection: Collection, key: &[u8], value: Option<&[u8]>) {
     let mut batch = Batch::new();
     match value {
         Some(value) => batch.put(collection, key, value),
@@ -27,7 +27,7 @@ fn flipped(value: &[u8], at: usize) -> Vec<u8> {
     value
 }
 
-fn flip_object(store: &dyn StorageBackend, key: &[u8]) {
+pub fn flip_object(store: &dyn StorageBackend, key: &[u8]) {
     let value = store.read().unwrap().get(CONTENTS, key).unwrap().unwrap();
     set(store, CONTENTS, key, Some(&flipped(&value, 50)));
 }
@@ -180,7 +180,7 @@ fn check_names_the_files_export_saves_the_rest_and_an_import_heals_them() {
 
 #[test]
 fn a_flipped_byte_in_the_dictionary_loses_no_file() {
-    let (store, host) = (Arc::new(MemoryBackend::new()), tempfile::tempdir().unwrap());
+    let (store, host) = (crate::formats::store_of_format_1(), tempfile::tempdir().unwrap());
     let open = || VaultOptions::new().on_backend(store.clone()).unwrap();
     put_source_tree(host.path());
     open().import(host.path(), &ImportOptions::new().to(VaultPath::root())).unwrap();
@@ -198,7 +198,7 @@ fn a_flipped_byte_in_the_dictionary_loses_no_file() {
 }
 
 /// Returns `body` with its checksum appended, as `docs/format.md` describes a row's value.
-fn sealed(collection: &str, key: &[u8], body: &[u8]) -> Vec<u8> {
+pub fn sealed(collection: &str, key: &[u8], body: &[u8]) -> Vec<u8> {
     let covered = [collection.as_bytes(), &(key.len() as u16).to_be_bytes(), key, body].concat();
     [body, &crc32fast::hash(&covered).to_be_bytes()].concat()
 }

@@ -146,7 +146,7 @@ fn in_an_import() {
 }
 
 #[test]
-fn in_an_import_that_trains_a_dictionary() {
+fn in_an_import_that_makes_blocks() {
     let prepare = |_: &Vault, host: &Path| put_source_tree(&host.join("src"));
     fail_every_step(13, prepare, |vault, host| {
         vault.import(host.join("src"), &ImportOptions::new()).map(drop)
@@ -180,6 +180,20 @@ fn in_a_gc() {
         Ok(())
     };
     fail_every_step(1, prepare, collect);
+}
+
+#[test]
+fn in_a_gc_and_a_compaction_that_rewrite_blocks() {
+    let prepare = |vault: &Vault, host: &Path| {
+        (0..24).for_each(|n| put(&host.join(format!("src/{}/{n}", n % 3)), prose(n, 150)));
+        vault.import(host.join("src"), &ImportOptions::new()).unwrap();
+        vault.transaction(|tx| tx.remove_all("src/0").and(tx.remove_all("src/1"))).unwrap();
+        vault.prune(&PruneOptions::new().keep(1)).unwrap();
+    };
+    fail_every_step(17, prepare, |vault, _| {
+        vault.gc(&GcOptions::new())?;
+        vault.compact_with(&CompactOptions::new().best(true)).map(drop)
+    });
 }
 
 #[test]

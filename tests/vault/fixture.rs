@@ -146,7 +146,7 @@ pub fn put(path: &Path, bytes: impl AsRef<[u8]>) {
     std::fs::write(path, bytes).unwrap();
 }
 
-/// Writes enough small text files for an import to train a dictionary.
+/// Writes enough small text files for an import to make blocks, or in format 1 a dictionary.
 pub fn put_source_tree(dir: &Path) {
     (0..300).for_each(|n| put(&dir.join(format!("{}/{n}.c", n % 7)), prose(n, 75)));
 }

@@ -13,6 +13,20 @@ fn put_row(batch: &mut Batch, collection: &'static str, key: u32, body: &[u8]) {
     batch.put(Collection::new(collection), &key, &[body, &checksum.to_be_bytes()].concat());
 }
 
+/// An empty vault of format 1.
+pub fn store_of_format_1() -> Arc<MemoryBackend> {
+    let backend = Arc::new(MemoryBackend::new());
+    VaultOptions::new().on_backend(backend.clone()).unwrap();
+    let (settings, key, mut batch) =
+        (Collection::new("settings"), 1u32.to_be_bytes(), Batch::new());
+    let counters = backend.read().unwrap().get(settings, &key).unwrap().unwrap();
+    batch.delete(settings, &key);
+    put_row(&mut batch, "settings", 0, &counters[..counters.len() - 4]);
+    put_row(&mut batch, "format", 0, b"\0\0\0\x01bincode");
+    backend.write().unwrap().commit(batch).unwrap();
+    backend
+}
+
 #[track_caller]
 fn assert_lacks_teleport<T>(result: Result<T>) {
     let Err(error) = result else { panic!("it was not refused") };

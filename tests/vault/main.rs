@@ -3,6 +3,7 @@
 #[cfg(target_os = "linux")]
 mod attributes;
 mod backup;
+mod blocks;
 mod calendar;
 mod contents;
 mod costs;

@@ -233,9 +233,9 @@ pub use daemon::{force_unmount, unmount};
 pub use jobs::export::{ExportOptions, ExportReport, PlannedCopy, Unpreserved};
 pub use jobs::import::{ImportOptions, ImportReport, MoveGuess, UnclearMove};
 pub use jobs::maintenance::{
-    CheckOptions, CheckReport, CompactReport, GcOptions, GcReport, KeepReason, KeptState,
-    MigrateOptions, MigrateReport, Problem, PruneOptions, PruneReport, PurgeOptions, PurgeReport,
-    Remnant, RemnantKind, Stats, UpgradeReport,
+    CheckOptions, CheckReport, CompactOptions, CompactReport, GcOptions, GcReport, KeepReason,
+    KeptState, MigrateOptions, MigrateReport, Problem, PruneOptions, PruneReport, PurgeOptions,
+    PurgeReport, Remnant, RemnantKind, Stats, UpgradeReport,
 };
 pub use links::backup;
 #[cfg(feature = "git")]

@@ -1,5 +1,5 @@
-//! Any bytes in place of a chunk, a delta, a list or a dictionary, under a correct checksum: a read
-//! gives the file's own bytes, or says that the vault is damaged.
+//! Any bytes in place of a chunk, a delta, a list, a block or a dictionary, under a correct checksum: a
+//! read gives the file's own bytes, or says that the vault is damaged.
 #![no_main]
 
 use std::sync::{Arc, LazyLock};
@@ -29,21 +29,25 @@ fn sound() -> Result<(Arc<MemoryBackend>, Vec<Subject>)> {
     let (store, source) = (Arc::new(MemoryBackend::new()), tempfile::tempdir()?);
     let vault = VaultOptions::new().on_backend(store.clone())?;
     vault.write("raw", "x")?;
-    vault.write("zstd", lines(40))?;
+    vault.write("zstd", lines(400))?;
     vault.write("delta", lines(500))?;
     vault.write("delta", lines(501))?;
     vault.write("list", vec![b'7'; 300_000])?;
     for number in 0..140 {
-        std::fs::write(source.path().join(number.to_string()), format!("{number}{}", lines(190)))?;
+        vault.write(number.to_string(), format!("{number}{}", lines(190)))?;
+    }
+    vault.gc(&GcOptions::new().retrain(true))?;
+    for name in ["first", "packed"] {
+        std::fs::write(source.path().join(name), format!("{name}{}", lines(900)))?;
     }
     vault.import(source.path(), &ImportOptions::new().to(VaultPath::root()))?;
 
     let rows = store.read()?.scan(CONTENTS, &Scan::all())?.rows;
     let mut subjects = Vec::new();
-    for (form, path) in (0..).zip(["raw", "zstd", "0", "delta", "list", "0"]) {
+    for (form, path) in (0..).zip(["raw", "zstd", "0", "delta", "list", "0", "packed", "packed"]) {
         let bytes = vault.read(path)?;
         let is_it = |(key, value): &&(Vec<u8>, Vec<u8>)| {
-            value[0] == form && (form == 5 || key == ContentHash::of(&bytes).as_bytes())
+            value[0] == form && (matches!(form, 5 | 7) || key == ContentHash::of(&bytes).as_bytes())
         };
         let (key, value) = rows.iter().find(is_it).expect("the vault has each form").clone();
         subjects.push(Subject { key, body: value[..value.len() - 4].to_vec(), path, bytes });

@@ -112,7 +112,7 @@ fn no_byte_stays_and_all_other_history_does() {
 }
 
 #[test]
-fn dictionaries_deltas_and_each_index_lose_it() -> Result<()> {
+fn blocks_dictionaries_deltas_and_each_index_lose_it() -> Result<()> {
     for (index, codec) in [("fts5", Codec::Cbor), ("tantivy", Codec::MessagePack)] {
         let vault = Scratch::new(&VaultOptions::new().index(index).codec(codec));
         let source = vault.host("source");
@@ -124,6 +124,13 @@ fn dictionaries_deltas_and_each_index_lose_it() -> Result<()> {
             put(&source.join(format!("{NAME}/{n}")), line.repeat(20) + &prose(n + 500, 40))
         });
         vault.import(&source, &ImportOptions::new().to(VaultPath::root()))?;
+        vault.transaction(|tx| {
+            let text =
+                |n| if n < 40 { line.repeat(20) + &prose(n, 40) } else { prose(n + 600, 75) };
+            let dir = |n| if n < 40 { NAME } else { "loose" };
+            (0..190).try_for_each(|n| tx.write(format!("/{}/loose-{n}", dir(n)), text(n)))
+        })?;
+        vault.gc(&GcOptions::new().retrain(true))?;
         // `/derived` starts as a copy, is stored as a delta against that, and loses the copy to a prune.
         let (base, derived) = (secret(1), secret(1).replace(WORD, "nothing"));
         vault.write(format!("/{NAME}/base"), &base)?;
@@ -131,7 +138,7 @@ fn dictionaries_deltas_and_each_index_lose_it() -> Result<()> {
         vault.write("/derived", &derived)?;
         vault.prune(&PruneOptions::new().keep(1))?;
         let (haystack, hash) = (Haystack::of(&vault), ContentHash::of(base.as_bytes()));
-        haystack.assert_has(WORD, &["a dictionary"]);
+        haystack.assert_has(WORD, &["a block", "a dictionary"]);
         // tantivy does not store its words as they are spelled, so look for its files instead.
         let index_dir = vault.dir().unwrap().join("index").join(index);
         let files = std::fs::read_dir(index_dir).unwrap().map(|it| it.unwrap().file_name());
@@ -142,7 +149,7 @@ fn dictionaries_deltas_and_each_index_lose_it() -> Result<()> {
         haystack.assert_has("stat-", &["cache/"]);
 
         let report = purge(&vault, NAME);
-        assert_eq!((report.files, report.directories), (41, 1));
+        assert_eq!((report.files, report.directories), (81, 1));
         assert_eq!(remnants(&report), ["source"]);
         let haystack = Haystack::of(&vault);
         haystack.assert_lacks(WORD);

@@ -76,6 +76,10 @@ impl Haystack {
             ("contents", [1, frame @ ..]) => (collection, zstd::decode_all(frame).unwrap()),
             ("contents", [3, ..]) => ("a delta", value.to_vec()),
             ("contents", [5, ..]) => ("a dictionary", value.to_vec()),
+            ("contents", [7, _, rest @ ..]) => {
+                let count = u32::from_be_bytes(rest[..4].try_into().unwrap()) as usize;
+                ("a block", zstd::decode_all(&rest[4 + 4 * count..]).unwrap())
+            }
             _ => (collection, value.to_vec()),
         };
         self.0.push((place.into(), [key, &value].concat()));

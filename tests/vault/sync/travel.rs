@@ -178,7 +178,7 @@ fn only_what_is_missing_is_sent_and_no_object_is_large() -> Result<()> {
 }
 
 #[test]
-fn a_clone_stores_edits_as_deltas_and_small_texts_with_a_dictionary() -> Result<()> {
+fn a_clone_stores_edits_as_deltas_and_small_texts_in_blocks() -> Result<()> {
     let site = Site::new();
     let (ann, text) = (site.peer("ann"), prose(1, 1000));
     put_source_tree(&site.path("source"));
@@ -187,7 +187,7 @@ fn a_clone_stores_edits_as_deltas_and_small_texts_with_a_dictionary() -> Result<
     ann.send();
     let [own, cloned] =
         [&ann, &site.clone("bob")].map(|peer| peer.view().unwrap().stats().unwrap());
-    assert_eq!(cloned.objects, own.objects);
+    assert!(cloned.objects.abs_diff(own.objects) <= 2, "{cloned:?} {own:?}");
     assert!(cloned.stored_bytes < own.stored_bytes * 11 / 10, "{cloned:?} {own:?}");
     Ok(())
 }

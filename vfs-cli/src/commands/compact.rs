@@ -1,15 +1,21 @@
 //! `vfs compact`
 
+use vfs_core::CompactOptions;
+
 use crate::context::Context;
 use crate::failure::Result;
 
 /// Give the space that `gc` freed back to the disk
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  vfs gc && vfs compact")]
-pub struct Args;
+pub struct Args {
+    /// Also compress the content again, for the smallest vault. This is slow
+    #[arg(long)]
+    best: bool,
+}
 
-pub fn run(_: Args, cx: &mut Context) -> Result {
-    let report = cx.vault()?.compact()?;
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let report = cx.vault()?.compact_with(&CompactOptions::new().best(args.best))?;
     let freed = report.before.saturating_sub(report.after);
     cx.out.item(
         |json| {

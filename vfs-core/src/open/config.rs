@@ -149,7 +149,7 @@ impl Config {
         Format { number: self.format, codec: self.codec, requires }
     }
 
-    pub(super) fn layout(&self) -> Layout {
+    pub(crate) fn layout(&self) -> Layout {
         Layout::new(self.codec, self.format, self.requires.as_deref().unwrap_or_default())
     }
 

@@ -6,6 +6,7 @@
 mod bundle;
 mod config;
 mod config_text;
+mod encoder;
 mod home;
 mod initialise;
 mod intermittent;
@@ -28,6 +29,7 @@ use std::time::Duration;
 
 pub(crate) use config::{Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
+pub(crate) use encoder::Encoder;
 pub(crate) use home::Home;
 pub(crate) use initialise::adopt_or_initialise;
 pub(crate) use intermittent::Intermittent;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use vfs_backends::Pin;
 
 use super::training::train_on_batch;
-use super::{Connection, Store, retrying};
+use super::{Connection, Encoder, Store};
 use crate::base::model::ContentHash;
-use crate::storage::content::{Dictionary, Ledger, Object, Objects, Piece, Samples, prepare};
+use crate::storage::content::{Ledger, Object, Objects, Piece, Samples};
 use crate::storage::rows::schema::STAGED;
 use crate::storage::rows::{State, Writer};
 use crate::{Error, Result};
@@ -22,7 +22,7 @@ const HASHES_PER_ROW: usize = 8192;
 /// takes no pin and no extra lock: its pieces are stored by its commit.
 #[derive(Clone)]
 pub(crate) struct Stager {
-    connection: Arc<Connection>,
+    pub encoder: Encoder,
     pieces: Vec<Piece>,
     memory: usize,
     disk: usize,
@@ -63,38 +63,20 @@ impl StagedRows {
 
 impl Stager {
     pub(crate) fn new(connection: Arc<Connection>) -> Self {
-        let ledger = Ledger::default();
-        Self { connection, pieces: Vec::new(), memory: 0, disk: 0, ledger, staged: None }
+        let (encoder, ledger) = (Encoder::new(connection), Ledger::default());
+        Self { encoder, pieces: Vec::new(), memory: 0, disk: 0, ledger, staged: None }
     }
 
     pub(crate) fn belongs_to(&self, connection: &Arc<Connection>) -> bool {
-        Arc::ptr_eq(&self.connection, connection)
-    }
-
-    /// Encodes the pieces that are not stored yet. Any thread may call this.
-    pub(crate) fn encode(
-        connection: &Connection,
-        trained: Option<&Dictionary>,
-        pieces: &mut [Piece],
-    ) -> Result<()> {
-        if pieces.is_empty() {
-            return Ok(());
-        }
-        // Open a new session each time, because a long read transaction would keep the engine from
-        // reusing space.
-        retrying(|| {
-            let (store, session) = connection.read()?;
-            let objects = store.objects(&session);
-            let stored = objects.current_dictionary(session.state()?.dictionary);
-            prepare(&objects, trained.or(stored.as_deref()), pieces)
-        })
+        Arc::ptr_eq(&self.encoder.connection, connection)
     }
 
     pub(crate) fn encode_and_add(&mut self, mut pieces: Vec<Piece>) -> Result<()> {
-        Self::encode(&self.connection, None, &mut pieces)?;
+        self.encoder.encode(None, &mut pieces)?;
         self.add(pieces)
     }
 
+    /// Pieces that are added together are stored together, as a block and its chunks must be.
     pub(crate) fn add(&mut self, pieces: Vec<Piece>) -> Result<()> {
         for piece in pieces {
             self.memory += piece.weight();
@@ -110,10 +92,10 @@ impl Stager {
             return Ok(());
         }
         if self.may_train() {
-            let (store, session) = self.connection.read()?;
+            let (store, session) = self.encoder.connection.read()?;
             self.train(&store.objects(&session), &session.state()?);
         }
-        let (store, mut writer) = self.connection.write()?;
+        let (store, mut writer) = self.encoder.connection.write()?;
         let staged = match &mut self.staged {
             Some(staged) => staged,
             slot => {
@@ -168,6 +150,5 @@ impl Stager {
 }
 
 fn is_dictionary(piece: &Piece) -> bool {
-    let object = piece.body.as_ref().map(|body| Object::parse(&piece.hash, body));
-    matches!(object, Some(Ok(Object::Dictionary(_))))
+    matches!(piece.object(), Some(Object::Dictionary(_)))
 }

@@ -12,7 +12,7 @@ use super::owner::{Handover, OwnerGuard};
 use super::socket::{self, DaemonBackend};
 use super::{Config, ConnectOptions, Draft, Home, NO_INDEX};
 use crate::base::host::{self, Stamp};
-use crate::storage::content::{Dictionaries, Objects};
+use crate::storage::content::{BlockCache, Dictionaries, Objects};
 use crate::storage::rows::{Codec, Session};
 use crate::{Error, Result};
 
@@ -28,6 +28,7 @@ pub(crate) struct Store {
     /// The same object as `backend`, if the store is reached through a daemon.
     daemon: Option<Arc<DaemonBackend>>,
     dictionaries: Dictionaries,
+    blocks: BlockCache,
     index: Mutex<Option<Index>>,
     /// This field is last, so that it is dropped after the engine and the index have closed.
     _handover: Option<Handover>,
@@ -168,6 +169,7 @@ impl Store {
             stamp: None,
             daemon: None,
             dictionaries: Dictionaries::default(),
+            blocks: BlockCache::default(),
             index: Mutex::new(None),
             _handover: None,
         }
@@ -215,7 +217,8 @@ impl Store {
     }
 
     pub(crate) fn objects(&self, session: &Session) -> Objects {
-        Objects { session: session.clone(), dictionaries: self.dictionaries.clone() }
+        let (dictionaries, blocks) = (self.dictionaries.clone(), self.blocks.clone());
+        Objects { session: session.clone(), dictionaries, blocks }
     }
 
     /// The search index, opened on first use. `None` if the vault or this build has none.

@@ -61,10 +61,16 @@ impl Vault {
         maintenance::gc(&self.connection, &self.context.observer, options)
     }
 
-    /// Returns the space that `gc` freed to the file system, and purges the deleted text from the
-    /// search index. It may need room for a copy of the store.
+    /// Returns the space that `gc` freed to the file system, and purges the deleted text from blocks
+    /// and from the search index. It also compresses together what small writes have stored one by
+    /// one. It may need room for a copy of the store.
     pub fn compact(&self) -> Result<CompactReport> {
-        maintenance::compact(&self.connection, &self.context.observer)
+        self.compact_with(&CompactOptions::new())
+    }
+
+    /// [`compact`](Self::compact), with options.
+    pub fn compact_with(&self, options: &CompactOptions) -> Result<CompactReport> {
+        maintenance::compact(&self.connection, &self.context.observer, options)
     }
 
     /// Looks for damage. Finding some is not an error: it is in the report.

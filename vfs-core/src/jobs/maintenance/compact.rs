@@ -3,10 +3,32 @@
 use vfs_backends::Compaction;
 
 use super::migrate::{MigrateOptions, in_place};
-use crate::Result;
+use super::repack::{Goal, repack};
 use crate::base::progress::Observer;
 use crate::open::{Connection, Home};
 use crate::read::query::purge_index;
+use crate::{Error, Result};
+
+/// How to compact a vault.
+#[derive(Debug, Default, Clone)]
+pub struct CompactOptions {
+    best: bool,
+}
+
+impl CompactOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Also compresses the content again, in larger blocks and at a higher level. That is slow, and
+    /// a later run takes only what has been added since. It needs format 2.
+    #[must_use]
+    pub fn best(mut self, best: bool) -> Self {
+        self.best = best;
+        self
+    }
+}
 
 /// The size of a vault's store before and after a compaction.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
@@ -18,11 +40,20 @@ pub struct CompactReport {
     pub after: u64,
 }
 
-pub(crate) fn compact(connection: &Connection, observer: &Observer) -> Result<CompactReport> {
+pub(crate) fn compact(
+    connection: &Connection,
+    observer: &Observer,
+    options: &CompactOptions,
+) -> Result<CompactReport> {
+    if options.best && !connection.read()?.1.state()?.allows_features() {
+        let problem = "the best compression needs format 2, and this vault has format 1";
+        return Err(Error::Unsupported(format!("{problem}: run `vfs upgrade`")));
+    }
     purge_index(connection)?;
-    let store = connection.store()?;
-    let before = store.backend.size_on_disk()?;
+    let before = connection.store()?.backend.size_on_disk()?;
     remove_leftover_stores(connection)?;
+    repack(connection, observer, if options.best { Goal::Smallest } else { Goal::Packed })?;
+    let store = connection.store()?;
     let _loan = store.lend_reserve();
     if store.backend.compact()? == Compaction::NeedsRewrite && store.home.is_some() {
         drop(store);

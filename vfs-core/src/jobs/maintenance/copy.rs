@@ -13,7 +13,7 @@ use crate::base::progress::{Meter, Observer, Phase};
 use crate::open::{Config, Connection, Draft, Home, Store};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
-use crate::storage::content::Objects;
+use crate::storage::content::{BlockAudit, Objects};
 use crate::storage::rows::schema::{CONTENTS, FORMAT};
 use crate::storage::rows::{Codec, Key, Session, TableId, row};
 use crate::{Error, Result};
@@ -156,14 +156,16 @@ fn verify(table_id: TableId, objects: &Objects, meter: &Meter) -> Result<Summary
         meter.advance(1, body.len() as u64).map(|()| (key, body))
     });
     if table_id == CONTENTS {
+        let blocks = BlockAudit::default();
         let check = |row: Result<(Vec<u8>, Vec<u8>)>, _: &_| {
             let (key, body) = row?;
-            objects.verify_alone(
-                &Key::from_bytes(&key).ok_or_else(|| row::unreadable(table_id, &key))?,
-                &body,
-            )
+            let hash = Key::from_bytes(&key).ok_or_else(|| row::unreadable(table_id, &key))?;
+            if blocks.examine(&hash, &body)? { Ok(()) } else { objects.verify_alone(&hash, &body) }
         };
         fan_in(rows, 1, check, |()| Ok(()))?;
+        if let Some(chunk) = blocks.misplaced().first() {
+            return Err(Error::damaged(format!("chunk {chunk} is not in its block")));
+        }
     } else {
         { rows }.try_for_each(|row| row.map(drop))?;
     }

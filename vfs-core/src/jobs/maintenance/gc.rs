@@ -9,14 +9,18 @@ use super::retrain::retrain;
 use crate::base::model::{ContentHash, Time};
 use crate::base::progress::{Observer, Phase};
 use crate::open::{Connection, Store};
-use crate::storage::content::{Ledger, Object, Objects, as_delta, as_plain};
-
+use crate::storage::content::{
+    Effort, Ledger, Object, Objects, Piece, Unpacked, as_delta, as_plain, into_blocks,
+};
 use crate::storage::rows::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE, LEASES, STAGED};
 use crate::storage::rows::{Key, Writer};
 use crate::{Error, Result};
 
 /// The most that one batch deletes or rewrites.
 const BATCH: BatchLimit = BatchLimit { objects: 8192, bytes: 64 << 20 };
+
+/// `gc` packs the chunks that it saves from blocks about this many bytes at a time.
+const SAVED_AT_ONCE: usize = 2 << 20;
 
 #[derive(Clone, Copy)]
 struct BatchLimit {
@@ -72,7 +76,7 @@ pub struct GcReport {
     pub objects: u64,
     /// The stored size of those objects, minus any growth from rewriting chunks.
     pub bytes: u64,
-    /// The chunks that were rewritten so that their delta base or dictionary could be deleted.
+    /// The chunks that were rewritten so that their delta base, dictionary or block could be deleted.
     pub rewritten: u64,
     /// The expired leases that were cleared.
     pub leases: u64,
@@ -133,8 +137,7 @@ fn collect(
         let mut next = sweep.clone();
         next.candidates.extend(adopt_abandoned(&store, &mut writer, &objects)?);
         pinned.refresh(&objects)?;
-        let mut batch =
-            Batch { writer, objects, pinned: &pinned.hashes, done: GcReport::default() };
+        let mut batch = Batch::new(writer, objects, &pinned);
         next.advance(&mut batch, limit)?;
         let Batch { mut writer, done, .. } = batch;
         let batch_freed = before as i64 - writer.state.stored_bytes as i64;
@@ -191,9 +194,22 @@ pub(super) fn has_pinned_garbage(objects: &Objects) -> Result<bool> {
     Ok(objects.session.contains(GARBAGE.id, &keys)?.contains(&true))
 }
 
+/// Deletes those of `blocks` that no chunk and no live writer needs.
+pub(super) fn delete_unused(
+    writer: Writer,
+    objects: Objects,
+    pinned: &mut Pinned,
+    blocks: Vec<ContentHash>,
+) -> Result<Writer> {
+    pinned.refresh(&objects)?;
+    let mut batch = Batch::new(writer, objects, pinned);
+    blocks.iter().try_for_each(|block| batch.collect(block, false, &mut Vec::new()).map(drop))?;
+    Ok(batch.writer)
+}
+
 /// The objects that live writers have staged or reused, and all that those objects depend on.
 #[derive(Default)]
-struct Pinned {
+pub(super) struct Pinned {
     rows: HashSet<(u64, u32)>,
     hashes: HashSet<ContentHash>,
 }
@@ -218,9 +234,10 @@ impl Pinned {
     }
 }
 
-/// The progress of a collection, which has two phases. The first deletes the objects that nothing
+/// The progress of a collection, which has three phases. The first deletes the objects that nothing
 /// needs, and that removes the deltas of most garbage bases too. The second rewrites the live
-/// deltas of the remaining bases, so that those can be deleted.
+/// deltas of the remaining bases, so that those can be deleted. The third does the same for the
+/// chunks that are left in blocks which are now mostly dead.
 #[derive(Default, Clone)]
 struct Sweep {
     may_rewrite: bool,
@@ -230,6 +247,8 @@ struct Sweep {
     candidates: Vec<ContentHash>,
     /// The delta bases that wait for the second phase.
     postponed: BTreeSet<ContentHash>,
+    /// The blocks that have lost a chunk, and wait for the third.
+    thinned: BTreeSet<ContentHash>,
     is_done: bool,
 }
 
@@ -249,12 +268,15 @@ impl Sweep {
                 {
                     self.postponed.insert(hash);
                 }
+                self.thinned.extend(batch.thinned.drain(..));
             } else if let Some((hash, ())) = rows.next().transpose()? {
                 self.position = Some(hash);
                 self.candidates.push(hash);
             } else if !self.may_rewrite {
                 self.may_rewrite = true;
                 self.candidates.extend(std::mem::take(&mut self.postponed));
+            } else if !self.thinned.is_empty() {
+                batch.empty_blocks(&mut self.thinned)?;
             } else {
                 self.is_done = true;
                 break;
@@ -277,9 +299,16 @@ struct Batch<'a> {
     objects: Objects,
     pinned: &'a HashSet<ContentHash>,
     done: GcReport,
+    /// The blocks of the chunks that were deleted.
+    thinned: Vec<ContentHash>,
 }
 
-impl Batch<'_> {
+impl<'a> Batch<'a> {
+    fn new(writer: Writer, objects: Objects, pinned: &'a Pinned) -> Self {
+        let (done, thinned) = Default::default();
+        Self { writer, objects, pinned: &pinned.hashes, done, thinned }
+    }
+
     /// Deletes an object if it is garbage, and adds what it needed to `next`.
     fn collect(
         &mut self,
@@ -303,7 +332,11 @@ impl Batch<'_> {
             let body = self.objects.body(hash)?;
             state.stored_bytes = state.stored_bytes.saturating_sub(body.len() as u64);
             self.writer.set_body(CONTENTS, hash.to_bytes(), None, true);
-            for need in Object::parse(hash, &body)?.needs() {
+            let object = Object::parse(hash, &body)?;
+            if let Object::InBlock(location) = &object {
+                self.thinned.push(location.block);
+            }
+            for need in object.needs() {
                 Ledger::release(&mut self.writer, hash, need)?;
                 next.push(need.hash());
             }
@@ -341,5 +374,48 @@ impl Batch<'_> {
             first.get_or_insert((delta, chunk));
         }
         Ok(session.require(&CONTENTS_META, base)?.as_base == 0)
+    }
+
+    /// Takes some of `blocks`, and replaces those that are mostly dead.
+    fn empty_blocks(&mut self, blocks: &mut BTreeSet<ContentHash>) -> Result<()> {
+        let (mut saved, mut read) = (Vec::new(), 0);
+        let len =
+            |pieces: &[Piece]| pieces.iter().flat_map(|it| &it.chunk).map(Vec::len).sum::<usize>();
+        while len(&saved) < SAVED_AT_ONCE
+            && read < 8 * SAVED_AT_ONCE
+            && let Some(block) = blocks.pop_first()
+        {
+            if self.pinned.contains(&block) || self.objects.contains(&[block])? == [false] {
+                continue;
+            }
+            match self.live_chunks(&block) {
+                Ok((live, total)) => {
+                    read += total;
+                    saved.extend((2 * len(&live) <= total).then_some(live).into_iter().flatten());
+                }
+                // The block stays as it is, for `check` to report.
+                Err(error) if error.is_damage() => {}
+                Err(error) => return Err(error),
+            }
+        }
+        self.done.rewritten += saved.len() as u64;
+        // Count the work, so that the batch ends in time.
+        self.done.bytes += read as u64;
+        let pieces = into_blocks(saved, Effort::QUICK);
+        let emptied = Ledger::relocate(&mut self.writer, &self.objects, pieces)?;
+        emptied.iter().try_for_each(|block| self.collect(block, false, &mut Vec::new()).map(drop))
+    }
+
+    /// The chunks whose rows still point into `block`, and the length of all that it holds.
+    fn live_chunks(&self, block: &ContentHash) -> Result<(Vec<Piece>, usize)> {
+        let Unpacked { bytes, chunks } = self.objects.unpack(block)?;
+        let keys = Vec::from_iter(chunks.iter().map(|(hash, _)| hash.to_bytes()));
+        let (rows, mut live) = (self.objects.session.bodies(CONTENTS, &keys)?, Vec::new());
+        for ((hash, location), row) in chunks.into_iter().zip(rows) {
+            if row? == Some(Object::InBlock(location).to_body()) {
+                live.push(Piece::unencoded(hash, bytes[location.range()].to_vec()));
+            }
+        }
+        Ok((live, bytes.len()))
     }
 }

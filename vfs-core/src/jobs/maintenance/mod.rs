@@ -9,14 +9,15 @@ mod gc;
 mod migrate;
 mod prune;
 pub(crate) mod purge;
+mod repack;
 mod retrain;
 mod stats;
 mod upgrade;
 
 pub(crate) use check::check;
 pub use check::{CheckOptions, CheckReport, Problem};
-pub use compact::CompactReport;
 pub(crate) use compact::compact;
+pub use compact::{CompactOptions, CompactReport};
 #[cfg(feature = "mount")]
 pub(crate) use disposable::{MergedCommits, Writing};
 pub(crate) use gc::gc;

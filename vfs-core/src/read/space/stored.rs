@@ -1,6 +1,6 @@
 //! The stored size of sets of contents, after deduplication and compression.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::Result;
 use crate::base::model::ContentHash;
@@ -9,11 +9,12 @@ use crate::storage::content::Object;
 use crate::storage::rows::Session;
 use crate::storage::rows::schema::CONTENTS;
 
-/// How many objects are fetched at once. Each has at most 256 KiB.
+/// How many objects are fetched at once. A chunk has at most 256 KiB, and a block may have more.
 const BATCH: usize = 64;
+const BLOCKS_PER_BATCH: usize = 16;
 
-/// What an object takes, and what it refers to. A dictionary serves the whole vault, and is left
-/// out.
+/// What an object takes, and what it refers to. A chunk in a block takes a share of the block, by
+/// its length. A dictionary serves the whole vault, and is left out.
 #[derive(Default)]
 struct Shape {
     bytes: u64,
@@ -30,7 +31,7 @@ impl ObjectSizes {
         mut wanted: Vec<ContentHash>,
         meter: &Meter,
     ) -> Result<Self> {
-        let mut shapes = HashMap::new();
+        let (mut shapes, mut in_blocks) = (HashMap::new(), BTreeMap::<_, Vec<_>>::new());
         while !wanted.is_empty() {
             // In the order of their keys, the engine finds them faster.
             wanted.sort_unstable();
@@ -45,6 +46,9 @@ impl ObjectSizes {
                     match Object::parse(hash, &body)? {
                         Object::List(parts) => shape.parts.extend(parts.iter().map(|it| it.hash)),
                         Object::Delta { base, .. } => shape.base = Some(base),
+                        Object::InBlock(at) => {
+                            in_blocks.entry(at.block).or_default().push((*hash, at.len));
+                        }
                         _ => {}
                     }
                     meter.advance(1, shape.bytes)?;
@@ -54,6 +58,19 @@ impl ObjectSizes {
             }
             next.retain(|hash| !shapes.contains_key(hash));
             wanted = next;
+        }
+        for blocks in Vec::from_iter(in_blocks).chunks(BLOCKS_PER_BATCH) {
+            let keys = Vec::from_iter(blocks.iter().map(|(hash, _)| hash.0.to_vec()));
+            for ((hash, chunks), body) in blocks.iter().zip(session.bodies(CONTENTS, &keys)?) {
+                let Some(body) = body? else { continue };
+                let Object::Block(block) = Object::parse(hash, &body)? else { continue };
+                meter.advance(1, body.len() as u64)?;
+                let (stored, decoded) = (body.len() as u64, block.decoded_len().max(1));
+                for (chunk, len) in chunks {
+                    let share = stored * u64::from(*len) / decoded;
+                    shapes.entry(*chunk).and_modify(|shape| shape.bytes += share);
+                }
+            }
         }
         Ok(Self(shapes))
     }

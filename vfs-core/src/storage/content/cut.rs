@@ -40,6 +40,16 @@ impl Piece {
         Self { hash, chunk: None, body: Some(object.to_body()), resembles: None }
     }
 
+    /// A chunk that replaces none, and is not encoded yet.
+    pub(crate) fn unencoded(hash: ContentHash, bytes: Vec<u8>) -> Self {
+        Self { hash, chunk: Some(bytes), body: None, resembles: None }
+    }
+
+    /// The encoded object, if there is one.
+    pub(crate) fn object(&self) -> Option<Object<'_>> {
+        Object::parse(&self.hash, self.body.as_ref()?).ok()
+    }
+
     /// The bytes of memory that this piece takes.
     pub(crate) fn weight(&self) -> usize {
         let len = |bytes: &Option<Vec<u8>>| bytes.as_ref().map_or(0, Vec::len);
@@ -195,7 +205,7 @@ impl Cutter {
         let content = Content::of(&bytes);
         let resembles = self.previous.map(|previous| (previous, self.offset + content.size / 2));
         self.offset += content.size;
-        pieces.push(Piece { hash: content.hash, chunk: Some(bytes), body: None, resembles });
+        pieces.push(Piece { resembles, ..Piece::unencoded(content.hash, bytes) });
         content
     }
 }
@@ -240,14 +250,14 @@ impl Lists {
         let parts = mem::take(&mut self.levels[level]);
         let size = parts.iter().map(|part| part.size).sum();
         let body = Object::List(parts).to_body();
-        let hash = inner_list_key(&body);
+        let hash = key_of_body(&body);
         pieces.push(Piece { hash, chunk: None, body: Some(body), resembles: None });
         self.list(level + 1, Content { hash, size }, pieces);
     }
 }
 
-/// The key of a list below the root: the hash of its body with every bit flipped. Without the flip,
-/// a file whose bytes equal that body would have the same key.
-pub(super) fn inner_list_key(body: &[u8]) -> ContentHash {
+/// The key of a block, or of a list below the root: the hash of its body with every bit flipped.
+/// Without the flip, a file whose bytes equal that body would have the same key.
+pub(super) fn key_of_body(body: &[u8]) -> ContentHash {
     ContentHash(ContentHash::of(body).0.map(|byte| !byte))
 }

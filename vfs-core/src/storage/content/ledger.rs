@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet, HashSetExt};
 use super::{Need, Object, Objects, Piece, as_plain};
 use crate::base::model::ContentHash;
 use crate::storage::rows::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE};
-use crate::storage::rows::{Key, ObjectRecord, Writer};
+use crate::storage::rows::{BLOCKS_FEATURE, Key, ObjectRecord, Writer};
 use crate::{Error, Result};
 
 const OBJECTS_PER_READ: usize = 4096;
@@ -67,15 +67,19 @@ impl Ledger {
         &mut self,
         writer: &mut Writer,
         objects: &Objects,
-        pieces: Vec<Piece>,
+        mut pieces: Vec<Piece>,
     ) -> Result<()> {
+        // Blocks go first, and then the chunks in them, ahead of any copy that was left unencoded.
+        pieces.sort_by_cached_key(|piece| match piece.object() {
+            Some(Object::Block(_)) => 0,
+            Some(Object::InBlock(_)) => 1,
+            _ => 2,
+        });
         let hashes: Vec<_> = pieces.iter().map(|piece| piece.hash).collect();
         let mut seen = HashSet::with_capacity(pieces.len());
-        objects.prefetch(pieces.iter().filter_map(|piece| {
-            match Object::parse(&piece.hash, piece.body.as_ref()?) {
-                Ok(Object::Delta { base, .. }) => Some((base, 0..0)),
-                _ => None,
-            }
+        objects.prefetch(pieces.iter().filter_map(|piece| match piece.object()? {
+            Object::Delta { base, .. } => Some((base, 0..0)),
+            _ => None,
         }));
         for (piece, stored) in pieces.into_iter().zip(objects.contains(&hashes)?) {
             if !seen.insert(piece.hash) || stored {
@@ -93,8 +97,10 @@ impl Ledger {
             let object = Object::parse(&piece.hash, &body)?;
             let needs = object.needs();
             let is_list = matches!(object, Object::List(_));
-            if let Object::Dictionary(_) = object {
-                writer.state.dictionary = Some(piece.hash);
+            match object {
+                Object::Dictionary(_) => writer.state.dictionary = Some(piece.hash),
+                Object::Block(_) => writer.require_feature(BLOCKS_FEATURE)?,
+                _ => {}
             }
             writer.state.stored_bytes = writer.state.stored_bytes.saturating_add(body.len() as u64);
             writer.set_body(CONTENTS, piece.hash.to_bytes(), Some(body), false);
@@ -177,6 +183,35 @@ impl Ledger {
         )?;
         writer.set_body(CONTENTS, hash.to_bytes(), Some(body), true);
         Ok(())
+    }
+
+    /// Gives held chunks the new bodies that [`into_blocks`](super::into_blocks) has made for them,
+    /// and returns the blocks that they have left. If one of the chunks has been deleted meanwhile,
+    /// this does nothing, because a new block would bring its bytes back.
+    pub(crate) fn relocate(
+        writer: &mut Writer,
+        objects: &Objects,
+        pieces: Vec<Piece>,
+    ) -> Result<Vec<ContentHash>> {
+        let is_block = |piece: &Piece| matches!(piece.object(), Some(Object::Block(_)));
+        let (blocks, chunks): (Vec<_>, Vec<_>) = pieces.into_iter().partition(is_block);
+        let hashes = Vec::from_iter(chunks.iter().map(|chunk| chunk.hash));
+        let records = objects.session.get_many(&CONTENTS_META, &hashes)?;
+        if records.iter().any(|record| record.is_none_or(|record| record.missing)) {
+            return Ok(Vec::new());
+        }
+        objects.session.prefetch(CONTENTS, hashes.iter().map(Key::to_bytes));
+        let (mut ledger, mut left) = (Self::default(), Vec::new());
+        ledger.store(writer, objects, blocks)?;
+        ledger.settle(writer, objects)?;
+        for (hash, body) in chunks.into_iter().filter_map(|it| Some((it.hash, it.body?))) {
+            if let Object::InBlock(old) = Object::parse(&hash, &objects.body(&hash)?)? {
+                left.push(old.block);
+            }
+            Self::rewrite(writer, objects, &hash, body)?;
+        }
+        left.dedup();
+        Ok(left)
     }
 
     /// Adds a reference from `holder` to each object that it needs.

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use zstd::zstd_safe::{self, DCtx, SafeResult};
 
-use super::cut::inner_list_key;
+use super::block::undecodable;
+use super::cut::key_of_body;
 use super::{
-    ContentReader, Dictionaries, Dictionary, MAX_CHUNK, MAX_DELTA_DEPTH, MAX_WITH_DICTIONARY, Need,
-    Object,
+    BlockCache, ContentReader, Dictionaries, Dictionary, Location, MAX_CHUNK, MAX_DELTA_DEPTH,
+    MAX_WITH_DICTIONARY, Need, Object, Unpacked,
 };
 use crate::base::model::{Content, ContentHash};
 use crate::storage::rows::Session;
@@ -16,7 +17,7 @@ use crate::storage::rows::schema::{CONTENTS, CONTENTS_META};
 use crate::{Error, Result};
 
 thread_local! {
-    static DECODER: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
+    pub(super) static DECODER: RefCell<DCtx<'static>> = RefCell::new(DCtx::create());
 }
 
 /// An object, decoded.
@@ -30,6 +31,7 @@ pub(super) enum Node {
 pub(crate) struct Objects {
     pub session: Session,
     pub dictionaries: Dictionaries,
+    pub blocks: BlockCache,
 }
 
 impl Objects {
@@ -75,7 +77,9 @@ impl Objects {
     pub(crate) fn readers(&self, contents: &[Content]) -> Result<Vec<Result<ContentReader>>> {
         let is_small = |content: &&Content| content.size <= MAX_CHUNK as u64;
         let keys = Vec::from_iter(contents.iter().filter(is_small).map(|it| it.hash.0.to_vec()));
-        let mut bodies = self.session.bodies(CONTENTS, &keys)?.into_iter();
+        let bodies = self.session.bodies(CONTENTS, &keys)?;
+        self.prefetch_blocks(bodies.iter().flatten().flatten());
+        let mut bodies = bodies.into_iter();
         let open = |content: &Content| {
             let fetched = is_small(&content).then(|| bodies.next()).flatten();
             let fetched = fetched.map(|body| body?.ok_or_else(|| missing(&content.hash)));
@@ -122,7 +126,7 @@ impl Objects {
     /// content, so checking it reads every chunk.
     pub(crate) fn verify(&self, hash: &ContentHash, body: &[u8]) -> Result<()> {
         match Object::parse(hash, body)? {
-            Object::List(_) if inner_list_key(body) == *hash => Ok(()),
+            Object::List(_) if key_of_body(body) == *hash => Ok(()),
             Object::List(parts) => {
                 let size = parts.iter().fold(0, |sum: u64, part| sum.saturating_add(part.size));
                 let actual = self.reader(Content { hash: *hash, size }).hash()?;
@@ -144,7 +148,12 @@ impl Objects {
     /// Decodes a chunk, and fails unless its bytes have this hash.
     pub(crate) fn decode_chunk(&self, hash: &ContentHash, body: &[u8]) -> Result<Vec<u8>> {
         let chunk = self.expand(hash, body, MAX_DELTA_DEPTH)?;
-        if ContentHash::of(&chunk) == *hash { Ok(chunk) } else { Err(wrong_hash(hash)) }
+        if ContentHash::of(&chunk) != *hash {
+            // The fault may be in a block, which a repair and an import can store again.
+            self.blocks.clear();
+            return Err(wrong_hash(hash));
+        }
+        Ok(chunk)
     }
 
     fn expand(&self, hash: &ContentHash, body: &[u8], deltas_left: u8) -> Result<Vec<u8>> {
@@ -165,9 +174,38 @@ impl Objects {
             Object::Delta { base, frame, .. } if deltas_left > 0 => {
                 apply_delta(&self.expand(&base, &self.body(&base)?, deltas_left - 1)?, frame)
             }
-            Object::Delta { .. } | Object::List(_) => None,
+            Object::InBlock(location) if location.len as usize <= MAX_CHUNK => {
+                self.block_up_to(&location)?.get(location.range()).map(<[u8]>::to_vec)
+            }
+            Object::Delta { .. } | Object::List(_) | Object::InBlock(_) | Object::Block(_) => None,
         };
         chunk.ok_or_else(|| Error::damaged(format!("chunk {hash} cannot be decompressed")))
+    }
+
+    /// A block's bytes, at least up to the end of one chunk. A read that looks random stops there,
+    /// which on average halves its cost.
+    fn block_up_to(&self, location: &Location) -> Result<Arc<Vec<u8>>> {
+        let (hash, range) = (&location.block, location.range());
+        let wanted = match self.blocks.get(hash) {
+            Some(bytes) if bytes.len() >= range.end => return Ok(bytes),
+            None if range.start > 0 => range.end,
+            _ => usize::MAX,
+        };
+        let body = self.body(hash)?;
+        let Object::Block(block) = Object::parse(hash, &body)? else {
+            return Err(undecodable(hash));
+        };
+        let bytes = Arc::new(block.decode(wanted).ok_or_else(|| undecodable(hash))?);
+        self.blocks.insert(*hash, bytes.clone());
+        Ok(bytes)
+    }
+
+    /// A block's bytes, and all the chunks that it was made of.
+    pub(crate) fn unpack(&self, hash: &ContentHash) -> Result<Unpacked> {
+        match Object::parse(hash, &self.body(hash)?)? {
+            Object::Block(block) => block.unpack(*hash),
+            _ => Err(undecodable(hash)),
+        }
     }
 
     pub(crate) fn dictionary(&self, hash: &ContentHash) -> Result<Arc<Dictionary>> {
@@ -183,7 +221,7 @@ impl Objects {
         let sound = [first, second].into_iter().find(|copy| ContentHash::of(copy) == *hash);
         // A file with exactly the dictionary's bytes may have been stored first, as a plain chunk.
         let as_chunk = || match Object::parse(hash, &body) {
-            Ok(Object::Raw(_) | Object::Zstd(_)) => self.chunk(hash).ok(),
+            Ok(Object::Raw(_) | Object::Zstd(_) | Object::InBlock(_)) => self.chunk(hash).ok(),
             _ => None,
         };
         let bytes = sound.map(<[u8]>::to_vec).or_else(as_chunk).ok_or_else(|| wrong_hash(hash))?;

@@ -1,10 +1,13 @@
 //! File contents: chunking, compression, deduplication and reference counting.
 //!
-//! Everything is an object under a hash: a chunk, a list of chunks or of lists, or a dictionary.
-//! Every stored object is either *held* or listed in `staged`. A held object has its reference
-//! counts in a row of `contents_meta`, and has a reference on each object that is needed to read
-//! it.
+//! Everything is an object under a hash: a chunk, a list of chunks or of lists, a block of chunks, or
+//! a dictionary. Every stored object is either *held* or listed in `staged`. A held object has its
+//! reference counts in a row of `contents_meta`, and has a reference on each object that is needed to
+//! read it.
 
+mod block;
+mod block_audit;
+mod block_cache;
 mod chunks;
 mod cut;
 mod dictionary;
@@ -21,9 +24,14 @@ mod reader;
 mod series;
 mod splice;
 
+pub(crate) use block::{Block, Effort, Location, Unpacked};
+pub(crate) use block_audit::BlockAudit;
+pub(crate) use block_cache::BlockCache;
 pub(crate) use cut::{Cutter, Piece};
 pub(crate) use dictionary::{Dictionaries, Dictionary, Samples};
-pub(crate) use encode::{MAX_WITH_DICTIONARY, as_delta, as_plain, prepare};
+pub(crate) use encode::{
+    Claims, MAX_WITH_DICTIONARY, as_delta, as_plain, into_blocks, len_in_block, prepare,
+};
 pub(crate) use ledger::Ledger;
 pub(crate) use load::Objects;
 pub(crate) use object::{Need, Object};

@@ -1,5 +1,6 @@
 //! The bytes of a stored object.
 
+use super::{Block, Location};
 use crate::base::model::{Content, ContentHash};
 use crate::storage::rows::Key;
 use crate::{Error, Result};
@@ -22,12 +23,15 @@ pub(crate) enum Object<'a> {
     List(Vec<Content>),
     /// Stored as two copies, because very many chunks depend on it.
     Dictionary(&'a [u8]),
+    /// A chunk whose bytes are in a block.
+    InBlock(Location),
+    Block(Block<'a>),
 }
 
 /// A dependency: an object without which another object cannot be read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Need {
-    /// A part of a list, or a chunk's dictionary.
+    /// A part of a list, or a chunk's dictionary or block.
     Whole(ContentHash),
     /// A delta's base. `gc` can still delete it, by first rewriting the delta.
     Base(ContentHash),
@@ -66,6 +70,11 @@ impl<'a> Object<'a> {
                 Self::List(parts)
             }
             5 => Self::Dictionary(&rest[..rest.len() / 2]),
+            6 => {
+                let (block, offset, len) = Key::from_bytes(rest)?;
+                Self::InBlock(Location { block, offset, len })
+            }
+            7 => Self::Block(Block::read(rest)?),
             _ => return None,
         })
     }
@@ -89,12 +98,21 @@ impl<'a> Object<'a> {
                 body
             }
             Self::Dictionary(bytes) => join(&[&[5], bytes, bytes]),
+            Self::InBlock(Location { block, offset, len }) => {
+                join(&[&[6], &block.0, &offset.to_be_bytes(), &len.to_be_bytes()])
+            }
+            Self::Block(block) => {
+                let mut body = vec![7];
+                block.write(&mut body);
+                body
+            }
         }
     }
 
     pub(crate) fn needs(&self) -> Vec<Need> {
         match self {
-            Self::Raw(_) | Self::Zstd(_) | Self::Dictionary(_) => Vec::new(),
+            Self::Raw(_) | Self::Zstd(_) | Self::Dictionary(_) | Self::Block(_) => Vec::new(),
+            Self::InBlock(location) => vec![Need::Whole(location.block)],
             Self::WithDictionary { dictionary, .. } => vec![Need::Whole(*dictionary)],
             Self::Delta { base, .. } => vec![Need::Base(*base)],
             Self::List(parts) => parts.iter().map(|part| Need::Whole(part.hash)).collect(),

@@ -1,6 +1,7 @@
 //! Prefetching the objects that a read will need from a server. Each round trip fetches one level
-//! of lists and delta bases.
+//! of lists, delta bases and blocks.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use vfs_backends::{Row, Scan};
@@ -31,7 +32,8 @@ impl Objects {
             return;
         }
         let (mut level, mut fetched) = (Vec::from_iter(wanted), 0);
-        for _ in 0..=MAX_DELTA_DEPTH + LIST_LEVELS {
+        let mut blocks = HashSet::new();
+        for _ in 0..=MAX_DELTA_DEPTH + LIST_LEVELS + 1 {
             if level.is_empty() || fetched > MAX_FETCHED {
                 return;
             }
@@ -42,9 +44,28 @@ impl Objects {
                 let body = body.ok().flatten().unwrap_or_default();
                 fetched += body.len();
                 next.extend(needed_for(hash, &body, bytes));
+                let block = self.block_needed_for(&body).filter(|block| blocks.insert(*block));
+                next.extend(block.map(|block| (block, 0..0)));
             }
             level = next;
         }
+    }
+
+    /// [`prefetch`](Self::prefetch), for the blocks that hold the chunks with these bodies.
+    pub(super) fn prefetch_blocks<'a>(&self, bodies: impl Iterator<Item = &'a Vec<u8>>) {
+        if self.session.is_on_server() {
+            let blocks: HashSet<_> = bodies.filter_map(|it| self.block_needed_for(it)).collect();
+            self.prefetch(blocks.into_iter().map(|block| (block, 0..0)));
+        }
+    }
+
+    /// The block to fetch in order to decode `body`.
+    fn block_needed_for(&self, body: &[u8]) -> Option<ContentHash> {
+        let Ok(Object::InBlock(at)) = Object::parse(&ContentHash([0; 32]), body) else {
+            return None;
+        };
+        let is_decoded = self.blocks.get(&at.block).is_some_and(|it| it.len() >= at.range().end);
+        (!is_decoded).then_some(at.block)
     }
 
     /// [`prefetch`](Self::prefetch), for reading each content from its start.
@@ -53,8 +74,8 @@ impl Objects {
     }
 
     /// Iterates over every raw row of `contents`. With `Some(reach)`, it prefetches what the caller
-    /// needs in order to decode each chunk and the first `reach` bytes of each list. With `None` it
-    /// prefetches nothing.
+    /// needs in order to decode each chunk that is not in a block, and the first `reach` bytes of
+    /// each list. With `None` it prefetches nothing.
     pub(crate) fn stored(
         &self,
         reach: Option<u64>,

@@ -14,6 +14,9 @@ pub(crate) const PURGE_FEATURE: &str = "purge";
 /// The feature that adds special files, and owners and other attributes to entries.
 pub(crate) const ATTRIBUTES_FEATURE: &str = "attributes";
 
+/// The feature that compresses chunks together.
+pub(crate) const BLOCKS_FEATURE: &str = "blocks";
+
 struct Feature {
     name: &'static str,
     /// The collections that only a vault with this feature has. A timeline is two of them.
@@ -25,6 +28,7 @@ const FEATURES: &[Feature] = &[
     Feature { name: COMMIT_META_FEATURE, collections: &[COMMIT_META.id] },
     Feature { name: PURGE_FEATURE, collections: &[PURGED.id, PURGE_STATE.id] },
     Feature { name: ATTRIBUTES_FEATURE, collections: &[] },
+    Feature { name: BLOCKS_FEATURE, collections: &[] },
 ];
 
 /// The first of `required` that this release lacks.

@@ -175,7 +175,7 @@ pub(crate) struct GitLinkRecord {
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct ObjectRecord {
     /// References from versions, from lists, and from chunks that use this object as their
-    /// dictionary.
+    /// dictionary or block.
     pub refs: u64,
     /// References from deltas that use this object as their base.
     pub as_base: u64,
@@ -210,6 +210,11 @@ pub(crate) struct State {
 }
 
 impl State {
+    /// Whether the vault can gain features, which one of format 1 cannot.
+    pub(crate) fn allows_features(&self) -> bool {
+        self.key > 0
+    }
+
     /// The count of a collection's rows, which is 0 if the vault lacks the collection.
     pub(crate) fn rows_in(&self, table_id: super::TableId) -> u64 {
         self.rows.get(table_id.number()).copied().unwrap_or_default()

@@ -2,18 +2,18 @@
 
 use std::io::{self, Read};
 use std::mem;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use crate::Result;
 use crate::base::model::Content;
 use crate::base::parallel::{Outbox, fan_in, runs};
 use crate::base::progress::{Observer, Phase};
-use crate::open::{Connection, Stager};
+use crate::open::{Encoder, Stager};
 use crate::read::view::View;
 use crate::storage::content::{Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Piece, Samples};
 
 /// A worker takes this many items at a time, or fewer if they have this many bytes.
-const RUN: (usize, u64) = (128, 1 << 20);
+const RUN: (usize, u64) = (512, 1 << 20);
 const QUEUED_PARCELS: usize = 96;
 
 /// Where a set of streams comes from: a directory, a git repository or a mount's memory.
@@ -34,9 +34,9 @@ pub(crate) trait ContentSource: Sync {
 /// Brings contents into a vault. It holds no view, because a long-lived view would keep the engine
 /// from reusing space.
 pub(crate) struct Intake {
-    connection: Arc<Connection>,
     observer: Observer,
-    has_dictionary: bool,
+    /// Whether the vault has neither blocks nor a dictionary, to let small files share their text.
+    wants_dictionary: bool,
 }
 
 enum Job<'a, T> {
@@ -53,9 +53,10 @@ struct Parcel {
 
 impl Intake {
     pub(crate) fn of(view: &View) -> Result<Self> {
-        let dictionary = view.objects().current_dictionary(view.session().state()?.dictionary);
-        let (connection, observer) = (view.connection.clone(), view.observer.clone());
-        Ok(Self { connection, observer, has_dictionary: dictionary.is_some() })
+        let state = view.session().state()?;
+        let wants_dictionary = !state.allows_features()
+            && view.objects().current_dictionary(state.dictionary).is_none();
+        Ok(Self { observer: view.observer.clone(), wants_dictionary })
     }
 
     /// Reads every item, and returns their outcomes in the same order. Without a stager, the items
@@ -73,7 +74,7 @@ impl Intake {
         // One worker trains the dictionary while the others start on the files too large to use it.
         let is_large = |item: &&S::Item| source.size(item) > MAX_CHUNK as u64;
         let (large, small): (Vec<_>, Vec<_>) = items.iter().partition(is_large);
-        let trains = stager.is_some() && !self.has_dictionary && small.len() >= Samples::FEWEST;
+        let trains = stager.is_some() && self.wants_dictionary && small.len() >= Samples::FEWEST;
         let reads = [(&large, false), (&small, trains)].into_iter().flat_map(|(items, waits)| {
             runs(items, RUN, |item| source.size(item)).into_iter().map(move |run| (run, waits))
         });
@@ -85,7 +86,8 @@ impl Intake {
         let jobs: Vec<_> = trains.then_some(Job::Train).into_iter().chain(reads).collect();
 
         let (trained, mut finished) = (OnceLock::new(), Vec::new());
-        let connection = stager.is_some().then_some(&*self.connection);
+        let encoder = stager.as_ref().map(|stager| stager.encoder.clone());
+        let encoder = encoder.as_ref();
         fan_in(
             jobs.into_iter(),
             QUEUED_PARCELS,
@@ -104,7 +106,7 @@ impl Intake {
                         trained.wait();
                     }
                     let (send, parcel) = (|parcel| outbox.send((parcel, None)), Parcel::default());
-                    let mut worker = Worker { connection, trained: &trained, send: &send, parcel };
+                    let mut worker = Worker { encoder, trained: &trained, send: &send, parcel };
                     let outcomes = source.read(run, &mut worker)?;
                     debug_assert_eq!(outcomes.len(), run.len());
                     outbox.send((worker.encode()?, Some((number, outcomes))))
@@ -139,7 +141,7 @@ fn train<S: ContentSource>(source: &S, items: &[&S::Item]) -> Option<Dictionary>
 /// One worker thread's part of an [`Intake`]: it chunks, hashes and compresses streams.
 pub(crate) struct Worker<'a> {
     /// `None` if the streams are only hashed.
-    connection: Option<&'a Connection>,
+    encoder: Option<&'a Encoder>,
     trained: &'a OnceLock<Option<Dictionary>>,
     send: &'a dyn Fn(Parcel) -> Result<()>,
     parcel: Parcel,
@@ -173,8 +175,8 @@ impl Worker<'_> {
     fn encode(&mut self) -> Result<Parcel> {
         let mut parcel = mem::take(&mut self.parcel);
         let trained = self.trained.get().and_then(Option::as_ref);
-        match self.connection {
-            Some(connection) => Stager::encode(connection, trained, &mut parcel.pieces)?,
+        match self.encoder {
+            Some(encoder) => encoder.encode(trained, &mut parcel.pieces)?,
             None => parcel.pieces.clear(),
         }
         Ok(parcel)

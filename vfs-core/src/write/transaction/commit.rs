@@ -66,7 +66,10 @@ impl Transaction {
         }
         let objects = self.objects();
         self.ledger.settle(&mut self.writer, &objects)?;
-        let has_new_feature = self.writer.has_new_feature();
+        // A batch that was staged for this commit may have added one.
+        let has_new_feature = self.writer.has_new_feature()
+            || (!self.pins.is_empty()
+                && self.writer.state.key != self.view.store.config.layout().state_key);
         let should_train = is_due_for_training(self.objects_before, &self.writer.state);
         // Without a commit there may still be a request to remember, or lost content stored again.
         if self.writer.has_changes() {

@@ -133,7 +133,7 @@ impl Transaction {
         let objects = self.objects();
         let dictionary = objects.current_dictionary(self.writer.state.dictionary);
         move |mut pieces| {
-            prepare(&objects, dictionary.as_deref(), &mut pieces)?;
+            prepare(&objects, dictionary.as_deref(), None, &mut pieces)?;
             let stored = self.ledger.store(&mut self.writer, &objects, pieces);
             self.broken |= stored.is_err();
             stored

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::base::model::ContentHash;
 use crate::base::parallel::fan_in;
 use crate::base::progress::Phase;
-use crate::storage::content::{BYTES_AHEAD, Need, Object};
+use crate::storage::content::{BYTES_AHEAD, BlockAudit, Need, Object};
 use crate::storage::rows::schema::*;
 use crate::storage::rows::{Key, ObjectRecord, Record, Table, row};
 use crate::storage::timeline::VersionRow;
@@ -46,7 +46,7 @@ impl Audit<'_> {
     pub(super) fn check_objects(&mut self, data: bool) -> Result<()> {
         let mut inventory = self.take_inventory(data)?;
         let unreadable = unreadable(&inventory);
-        let before = inventory.len();
+        let mut dropped = Vec::new();
         // A list of chunks is kept when its parts are lost, because they can be stored again. A
         // delta is dropped when its base is lost: otherwise a writer would see it as stored, and
         // never replace it.
@@ -56,11 +56,11 @@ impl Audit<'_> {
                 || (info.is_list && blames_a_part && info.health != Health::Corrupt);
             if !is_kept {
                 self.note(format!("object {hash} is damaged"));
-                self.fix(CONTENTS, hash.to_bytes(), None);
+                dropped.push(*hash);
             }
             is_kept
         });
-        let is_intact = inventory.len() == before;
+        let is_intact = dropped.is_empty();
 
         let (mut records, mut users) =
             (BTreeMap::<ContentHash, ObjectRecord>::new(), BTreeMap::new());
@@ -88,6 +88,13 @@ impl Audit<'_> {
                 });
             }
         }
+        if data {
+            let needed = records.keys().chain(&unreadable);
+            self.find_in_blocks(
+                &needed.filter(|it| !inventory.contains_key(it)).copied().collect(),
+            )?;
+        }
+        dropped.iter().for_each(|hash| self.fix(CONTENTS, hash.to_bytes(), None));
         let deltas = self.count_references(&inventory, is_intact, &mut records)?;
         let garbage = records
             .iter()
@@ -116,6 +123,11 @@ impl Audit<'_> {
         );
         let (objects, mut inventory) = (self.objects.clone(), Inventory::new());
         let verified = if data { verify_long_series(&objects, &meter)? } else { HashSet::new() };
+        let blocks = BlockAudit::default();
+        let verify = |hash: &ContentHash, body: &[u8]| {
+            let is_done = !data || blocks.examine(hash, body)? || verified.contains(hash);
+            if is_done { Ok(()) } else { objects.verify(hash, body) }
+        };
         let examine = |key: &[u8], value: Vec<u8>| -> Result<Option<Examined>> {
             let Some(hash) = ContentHash::from_bytes(key) else { return Ok(None) };
             let sealed = row::unseal(CONTENTS, key, value).ok();
@@ -125,9 +137,7 @@ impl Audit<'_> {
                 .flatten();
             let body = sealed.as_ref().or(mended.as_ref());
             let object = body.and_then(|body| Object::parse(&hash, body).ok());
-            let health = match body.filter(|_| object.is_some()).map(|body| {
-                if data && !verified.contains(&hash) { objects.verify(&hash, body) } else { Ok(()) }
-            }) {
+            let health = match body.filter(|_| object.is_some()).map(|body| verify(&hash, body)) {
                 None => Health::Corrupt,
                 Some(Err(error)) if error.is_damage() => Health::Unreadable,
                 Some(verified) => verified.map(|()| Health::Sound)?,
@@ -160,7 +170,44 @@ impl Audit<'_> {
                 Ok(())
             },
         )?;
+        for hash in blocks.misplaced() {
+            inventory.entry(hash).and_modify(|info| info.health = Health::Unreadable);
+        }
         Ok(inventory)
+    }
+
+    /// Gives a new row to each of the `lost` chunks that a sound block still holds. The next round
+    /// then sees what is really lost.
+    fn find_in_blocks(&mut self, lost: &HashSet<ContentHash>) -> Result<()> {
+        if lost.is_empty() {
+            return Ok(());
+        }
+        let mut found = Vec::new();
+        fan_in(
+            self.objects.stored(None).filter_map(Result::ok),
+            16,
+            |(key, value), outbox| {
+                let hash = ContentHash::from_bytes(&key).filter(|hash| !lost.contains(hash));
+                let Some((hash, body)) = hash.zip(row::unseal(CONTENTS, &key, value).ok()) else {
+                    return Ok(());
+                };
+                let Ok(Object::Block(block)) = Object::parse(&hash, &body) else { return Ok(()) };
+                let chunks = block.unpack(hash).map(|it| it.chunks).unwrap_or_default();
+                let mut wanted = chunks.into_iter().filter(|(chunk, _)| lost.contains(chunk));
+                wanted.try_for_each(|chunk| outbox.send(chunk))
+            },
+            |chunk| {
+                found.push(chunk);
+                Ok(())
+            },
+        )?;
+        for (chunk, location) in &found {
+            self.fix(CONTENTS, chunk.to_bytes(), Some(Object::InBlock(*location).to_body()));
+        }
+        if !found.is_empty() {
+            self.end_pass();
+        }
+        Ok(())
     }
 
     /// Adds to `records` the references that held objects have on other objects. Returns the rows

@@ -1,4 +1,4 @@
-//! Removing what is left once the rows have gone: content, dictionaries, free pages and derived
+//! Removing what is left once the rows have gone: content, blocks, dictionaries, free pages and derived
 //! files. No step needs to know what was erased, so each can be run again after a kill.
 
 use vfs_backends::Scan;
@@ -10,6 +10,7 @@ use crate::jobs::import::forget_contents;
 use crate::jobs::maintenance::compact::remove_leftover_stores;
 use crate::jobs::maintenance::gc::{GcOptions, gc, has_pinned_garbage};
 use crate::jobs::maintenance::migrate::{MigrateOptions, in_place};
+use crate::jobs::maintenance::repack::{Goal, repack};
 use crate::open::Connection;
 use crate::storage::content::Object;
 use crate::storage::rows::schema::{BRANCHES, CONTENTS, FILES};
@@ -31,15 +32,17 @@ pub(crate) fn remove_traces(connection: &Connection, observer: &Observer) -> Res
     host::sync_directory(&home.dir).map_err(Error::own_file(&home.dir))
 }
 
-/// Collects the garbage, and replaces each dictionary, which may have been trained on it.
+/// Collects the garbage, rewrites the blocks that held some, and replaces each dictionary, which may
+/// have been trained on it.
 fn delete_content(connection: &Connection, observer: &Observer) -> Result<()> {
     let old = dictionaries(connection)?;
     for _ in 0..ATTEMPTS {
         gc(connection, observer, &GcOptions::new().retrain(!old.is_empty()))?;
+        let mut replaced = repack(connection, observer, Goal::NoDeadBytes)?;
         let (store, session) = connection.read()?;
         let (objects, current) = (store.objects(&session), session.state()?.dictionary);
         // Training on the same texts gives the same dictionary, which is then free of the others.
-        let replaced: Vec<_> = old.iter().copied().filter(|it| Some(*it) != current).collect();
+        replaced.extend(old.iter().copied().filter(|it| Some(*it) != current));
         if !objects.contains(&replaced)?.contains(&true) && !has_pinned_garbage(&objects)? {
             return Ok(());
         }

@@ -12,7 +12,7 @@ use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::Phase;
 use crate::links::sync::ids::FileIds;
 use crate::links::sync::wire::{bad, within};
-use crate::open::Stager;
+use crate::open::{Encoder, Stager};
 use crate::storage::content::{
     Cutter, Dictionary, MAX_CHUNK, MAX_WITH_DICTIONARY, Objects, Piece, PrefixCutter, Samples,
 };
@@ -119,7 +119,8 @@ impl Pull<'_> {
                 false => missing.push(want),
             }
         }
-        let has_dictionary = session.state()?.dictionary.is_some();
+        let state = session.state()?;
+        let wants_dictionary = state.dictionary.is_none() && !state.allows_features();
         drop((session, objects, hashes));
 
         let bytes = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
@@ -133,8 +134,10 @@ impl Pull<'_> {
         };
         let edits: Vec<_> = missing.extract_if(.., builds_on_new).collect();
         missing.sort_by_cached_key(|want| self.log.catalog.slot(&want.content.hash));
-        let trained = if has_dictionary { None } else { self.train(&missing) };
+        let trained = if wants_dictionary { self.train(&missing) } else { None };
         let mut stager = Stager::new(self.connection.clone());
+        let encoder = stager.encoder.clone();
+        let encoding = (&encoder, trained.as_ref());
         stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
         let stage_batch = |stager: &mut Stager, batch: PieceBatch| {
             stager.add(batch.pieces).and_then(|()| meter.advance(0, batch.read))
@@ -143,7 +146,7 @@ impl Pull<'_> {
             runs(&missing, (FILES_PER_JOB, BYTES_PER_BATCH as u64), |want| want.content.size)
                 .into_iter(),
             QUEUED_BATCHES,
-            |wants, outbox| self.cut(wants, trained.as_ref(), &mut |batch| outbox.send(batch)),
+            |wants, outbox| self.cut(wants, encoding, &mut |batch| outbox.send(batch)),
             |batch| stage_batch(&mut stager, batch),
         )?;
         for want in &edits {
@@ -151,7 +154,7 @@ impl Pull<'_> {
                 stager.flush()?;
                 unstored = HashSet::default();
             }
-            self.cut(std::slice::from_ref(want), trained.as_ref(), &mut |batch| {
+            self.cut(std::slice::from_ref(want), encoding, &mut |batch| {
                 stage_batch(&mut stager, batch)
             })?;
             unstored.insert(want.content);
@@ -165,18 +168,13 @@ impl Pull<'_> {
     fn cut(
         &self,
         wants: &[WantedContent],
-        trained: Option<&Dictionary>,
+        (encoder, trained): (&Encoder, Option<&Dictionary>),
         sink: &mut dyn FnMut(PieceBatch) -> Result<()>,
     ) -> Result<()> {
         let mut batch = PieceBatch::default();
         let mut send = |batch: &mut PieceBatch| {
-            // The deltas for prefixes are already encoded.
-            let is_delta = |piece: &Piece| piece.chunk.is_some() && piece.body.is_some();
-            for run in batch.pieces.chunk_by_mut(|a, b| is_delta(a) == is_delta(b)) {
-                if run.iter().any(|piece| piece.body.is_none()) {
-                    Stager::encode(self.connection, trained, run)?;
-                }
-            }
+            // This leaves the deltas for prefixes, which are already encoded.
+            encoder.encode(trained, &mut batch.pieces)?;
             sink(mem::take(batch))
         };
         for want in wants {
