@@ -26,6 +26,9 @@
 //! keeps its store in a directory; [`Engine`] finds them by name. The feature `postgres` adds one
 //! on a server. The feature `testing` adds the conformance suite, for engines written outside this
 //! crate too.
+//!
+//! [`objects`] is a second, separate kind of storage: whole objects in a directory or, with the
+//! feature `s3`, in a bucket.
 
 // The engines share the private layers below, and no one engine uses all of them.
 #![cfg_attr(
@@ -43,6 +46,7 @@ mod flat;
 #[cfg(feature = "lmdb")]
 mod lmdb;
 mod memory;
+pub mod objects;
 mod options;
 #[cfg(feature = "postgres")]
 mod postgres;

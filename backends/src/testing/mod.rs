@@ -11,11 +11,16 @@
 //! Subject::volatile(|| Arc::new(MemoryBackend::new())).run_all()?;
 //! # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
 //! ```
+//!
+//! [`objects`] has the same for object stores.
 
 #[doc(hidden)]
 pub mod cases;
 mod counting;
 mod failing;
+#[doc(hidden)]
+pub mod minio;
+pub mod objects;
 mod observed;
 #[doc(hidden)]
 pub mod postgres;

@@ -8,3 +8,4 @@ mod server;
 pub use pooler::Pooler;
 pub use relay::{Cut, Relay};
 pub use server::Server;
+pub(super) use server::free_port;

@@ -168,7 +168,7 @@ impl Drop for Server {
 }
 
 /// A free port below the ephemeral range, so that no client takes it while the server restarts.
-pub(super) fn free_port() -> u16 {
+pub(in crate::testing) fn free_port() -> u16 {
     let mut ports = std::iter::repeat_with(|| fastrand::u16(10_000..30_000));
     ports.find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
 }
