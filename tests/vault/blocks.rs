@@ -296,6 +296,34 @@ fn a_repair_finds_a_chunk_again_whose_row_is_lost_or_points_elsewhere() {
 }
 
 #[test]
+fn a_repair_keeps_the_deltas_against_a_chunk_that_it_finds_again() -> Result<()> {
+    let (open, _host) = Open::with_texts(memory(), 40);
+    let edited = [5, 6].map(|n| format!("{}one more line\n", text(n)));
+    open.vault.write(name(5), &edited[0])?;
+    open.vault.write(name(6), &edited[1])?;
+    let key = |text: &str| *ContentHash::of(text.as_bytes()).as_bytes();
+    set(open.store.as_ref(), CONTENTS, &key(&text(5)), None);
+    assert_eq!(open.vault.check(&CheckOptions::new().repair(true))?.problems, []);
+    assert_eq!(open.vault.read_to_string(name(5))?, edited[0]);
+
+    // A sound delta against a sound chunk, in another delta's place.
+    let other = open.store.read()?.get(CONTENTS, &key(&edited[0]))?.unwrap();
+    let forged = sealed("contents", &key(&edited[1]), &other[..other.len() - 4]);
+    set(open.store.as_ref(), CONTENTS, &key(&edited[1]), Some(&forged));
+    assert_eq!(affected(&open.vault, CheckOptions::new().data(true)), ["/0006"]);
+    Ok(())
+}
+
+#[test]
+fn a_damaged_vault_can_still_be_compacted() -> Result<()> {
+    let (open, _host) = Open::with_texts(memory(), 40);
+    assert_eq!(open.vault.compact()?.unfinished, None);
+    flip_object(open.store.as_ref(), &open.keys(BLOCK)[0]);
+    assert!(open.vault.compact()?.unfinished.is_some_and(|it| it.contains("checksum")));
+    Ok(())
+}
+
+#[test]
 fn du_gives_each_file_its_share_of_a_block() -> Result<()> {
     let (open, _host) = Open::with_texts(memory(), 100);
     let total = open.vault.view()?.usage("/")?.total.stored_bytes;

@@ -38,6 +38,9 @@ pub struct CompactReport {
     pub before: u64,
     /// The bytes on disk after.
     pub after: u64,
+    /// Why the blocks could not all be rewritten, if the vault is damaged or its disk too full. Deleted
+    /// content may then remain in some.
+    pub unfinished: Option<String>,
 }
 
 pub(crate) fn compact(
@@ -52,14 +55,21 @@ pub(crate) fn compact(
     purge_index(connection)?;
     let before = connection.store()?.backend.size_on_disk()?;
     remove_leftover_stores(connection)?;
-    repack(connection, observer, if options.best { Goal::Smallest } else { Goal::Packed })?;
+    let goal = if options.best { Goal::Smallest } else { Goal::Packed };
+    let unfinished = match repack(connection, observer, goal) {
+        // The engine may still have space to give back.
+        Err(error) if error.is_damage() || matches!(error, Error::DiskFull) => {
+            Some(error.to_string())
+        }
+        repacked => repacked.map(|_| None)?,
+    };
     let store = connection.store()?;
     let _loan = store.lend_reserve();
     if store.backend.compact()? == Compaction::NeedsRewrite && store.home.is_some() {
         drop(store);
         in_place(connection, observer, &MigrateOptions::new(), false)?;
     }
-    Ok(CompactReport { before, after: connection.store()?.backend.size_on_disk()? })
+    Ok(CompactReport { before, after: connection.store()?.backend.size_on_disk()?, unfinished })
 }
 
 /// Removes the stores that an interrupted migration has left in the vault's directory.

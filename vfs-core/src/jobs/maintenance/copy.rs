@@ -160,11 +160,15 @@ fn verify(table_id: TableId, objects: &Objects, meter: &Meter) -> Result<Summary
         let check = |row: Result<(Vec<u8>, Vec<u8>)>, _: &_| {
             let (key, body) = row?;
             let hash = Key::from_bytes(&key).ok_or_else(|| row::unreadable(table_id, &key))?;
-            if blocks.examine(&hash, &body)? { Ok(()) } else { objects.verify_alone(&hash, &body) }
+            if blocks.examine(objects, &hash, &body)? {
+                Ok(())
+            } else {
+                objects.verify_alone(&hash, &body)
+            }
         };
         fan_in(rows, 1, check, |()| Ok(()))?;
-        if let Some(chunk) = blocks.misplaced().first() {
-            return Err(Error::damaged(format!("chunk {chunk} is not in its block")));
+        if let Some(chunk) = blocks.finish(objects, || meter.advance(0, 0))?.first() {
+            return Err(Error::damaged(format!("chunk {chunk} does not have its hash")));
         }
     } else {
         { rows }.try_for_each(|row| row.map(drop))?;

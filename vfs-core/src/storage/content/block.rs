@@ -44,7 +44,7 @@ impl Effort {
 }
 
 /// Where a chunk is in the decompressed bytes of a block.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Location {
     pub block: ContentHash,
     pub offset: u32,

@@ -2,6 +2,7 @@
 //!
 //! To decode each such chunk by itself would decompress a block once for every chunk in it. So each
 //! block is decompressed once, and what it holds is compared with what the chunks' rows say.
+//! The deltas against such chunks are put off, and then decoded block by block.
 
 use std::sync::Mutex;
 
@@ -9,10 +10,12 @@ use foldhash::HashSet;
 
 use super::cut::key_of_body;
 use super::load::wrong_hash;
-use super::{Location, Object};
+use super::{Location, Object, Objects};
 use crate::Result;
 use crate::base::model::{ContentHash, Hasher};
-use crate::base::parallel::lock;
+use crate::base::parallel::{fan_in, lock};
+
+const DELTAS_PER_JOB: usize = 256;
 
 /// Any thread may add to this.
 #[derive(Default)]
@@ -20,12 +23,18 @@ pub(crate) struct BlockAudit {
     /// The chunks whose rows say that they are in a block, each with its [`fingerprint`].
     claimed: Mutex<Vec<(ContentHash, u128)>>,
     found: Mutex<HashSet<u128>>,
+    deltas: Mutex<Vec<(Location, ContentHash)>>,
 }
 
 impl BlockAudit {
-    /// Verifies a block, or notes a chunk in a block for [`misplaced`](Self::misplaced). Returns
-    /// `false` if the object is neither.
-    pub(crate) fn examine(&self, hash: &ContentHash, body: &[u8]) -> Result<bool> {
+    /// Verifies a block, or notes a chunk that needs one for [`finish`](Self::finish). Returns `false`
+    /// if the object is neither.
+    pub(crate) fn examine(
+        &self,
+        objects: &Objects,
+        hash: &ContentHash,
+        body: &[u8],
+    ) -> Result<bool> {
         match Object::parse(hash, body)? {
             Object::InBlock(location) => {
                 lock(&self.claimed).push((*hash, fingerprint(hash, &location)));
@@ -36,15 +45,48 @@ impl BlockAudit {
                 let found = Vec::from_iter(chunks.iter().map(|(hash, at)| fingerprint(hash, at)));
                 lock(&self.found).extend(found);
             }
+            Object::Delta { base, .. } => match objects.origin(&base)? {
+                Some(origin) => lock(&self.deltas).push((origin, *hash)),
+                None => return Ok(false),
+            },
             _ => return Ok(false),
         }
         Ok(true)
     }
 
-    /// The chunks that are not where their rows say. Call it once every object has been examined.
-    pub(crate) fn misplaced(&self) -> Vec<ContentHash> {
+    /// Returns the chunks that do not have their hashes. Call it once every object has been examined.
+    /// `go_on` is asked now and then, and an error from it stops the work.
+    pub(crate) fn finish(
+        &self,
+        objects: &Objects,
+        go_on: impl Fn() -> Result<()>,
+    ) -> Result<Vec<ContentHash>> {
         let (claimed, found) = (lock(&self.claimed), lock(&self.found));
-        claimed.iter().filter(|(_, it)| !found.contains(it)).map(|(hash, _)| *hash).collect()
+        let misplaced = claimed.iter().filter(|(_, it)| !found.contains(it));
+        let (mut unsound, mut deltas) =
+            (Vec::from_iter(misplaced.map(|(hash, _)| *hash)), lock(&self.deltas));
+        deltas.sort_unstable();
+        let verify = |deltas: &[(Location, ContentHash)]| {
+            objects.prefetch(deltas.iter().map(|(_, hash)| (*hash, 0..0)));
+            let mut unsound = Vec::new();
+            for (_, hash) in deltas {
+                match objects.chunk(hash) {
+                    Err(error) if error.is_damage() => unsound.push(*hash),
+                    chunk => drop(chunk?),
+                }
+            }
+            Ok::<_, crate::Error>(unsound)
+        };
+        fan_in(
+            deltas.chunks(DELTAS_PER_JOB),
+            4,
+            |deltas, outbox| outbox.send(verify(deltas)?),
+            |more| {
+                unsound.extend(more);
+                go_on()
+            },
+        )?;
+        Ok(unsound)
     }
 }
 

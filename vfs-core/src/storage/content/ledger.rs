@@ -77,7 +77,7 @@ impl Ledger {
         });
         let hashes: Vec<_> = pieces.iter().map(|piece| piece.hash).collect();
         let mut seen = HashSet::with_capacity(pieces.len());
-        objects.prefetch(pieces.iter().filter_map(|piece| match piece.object()? {
+        objects.prefetch_rows(pieces.iter().filter_map(|piece| match piece.object()? {
             Object::Delta { base, .. } => Some((base, 0..0)),
             _ => None,
         }));

@@ -200,6 +200,24 @@ impl Objects {
         Ok(bytes)
     }
 
+    /// Where the bytes of a chunk come from, if that is a block: its own, or those at the end of its
+    /// chain of deltas. Many chunks are best decoded in this order. Damage gives `None`.
+    pub(crate) fn origin(&self, hash: &ContentHash) -> Result<Option<Location>> {
+        let mut hash = *hash;
+        for _ in 0..=MAX_DELTA_DEPTH {
+            let body = match self.body(&hash) {
+                Err(error) if error.is_damage() => break,
+                body => body?,
+            };
+            match Object::parse(&hash, &body) {
+                Ok(Object::InBlock(location)) => return Ok(Some(location)),
+                Ok(Object::Delta { base, .. }) => hash = base,
+                _ => break,
+            }
+        }
+        Ok(None)
+    }
+
     /// A block's bytes, and all the chunks that it was made of.
     pub(crate) fn unpack(&self, hash: &ContentHash) -> Result<Unpacked> {
         match Object::parse(hash, &self.body(hash)?)? {

@@ -28,6 +28,15 @@ impl Objects {
     /// Fetches what is needed to read these ranges into the backend's read cache. Does nothing for
     /// a local engine.
     pub(crate) fn prefetch(&self, wanted: impl IntoIterator<Item = Wanted>) {
+        self.fetch_levels(wanted, true);
+    }
+
+    /// [`prefetch`](Self::prefetch), without the blocks.
+    pub(super) fn prefetch_rows(&self, wanted: impl IntoIterator<Item = Wanted>) {
+        self.fetch_levels(wanted, false);
+    }
+
+    fn fetch_levels(&self, wanted: impl IntoIterator<Item = Wanted>, with_blocks: bool) {
         if !self.session.is_on_server() {
             return;
         }
@@ -44,7 +53,8 @@ impl Objects {
                 let body = body.ok().flatten().unwrap_or_default();
                 fetched += body.len();
                 next.extend(needed_for(hash, &body, bytes));
-                let block = self.block_needed_for(&body).filter(|block| blocks.insert(*block));
+                let block =
+                    self.block_needed_for(&body).filter(|it| with_blocks && blocks.insert(*it));
                 next.extend(block.map(|block| (block, 0..0)));
             }
             level = next;
@@ -74,8 +84,8 @@ impl Objects {
     }
 
     /// Iterates over every raw row of `contents`. With `Some(reach)`, it prefetches what the caller
-    /// needs in order to decode each chunk that is not in a block, and the first `reach` bytes of
-    /// each list. With `None` it prefetches nothing.
+    /// needs in order to decode each chunk and the first `reach` bytes of each list, apart from
+    /// blocks. With `None` it prefetches nothing.
     pub(crate) fn stored(
         &self,
         reach: Option<u64>,
@@ -96,7 +106,7 @@ impl Objects {
         let limit = if is_on_server { BYTES_AHEAD as usize } else { 1 };
         let batches = in_batches(rows, (limit, weight), move |batch| {
             if is_on_server {
-                objects.prefetch(batch.iter().flat_map(|(_, needs)| needs.iter().cloned()));
+                objects.prefetch_rows(batch.iter().flat_map(|(_, needs)| needs.iter().cloned()));
             }
         });
         batches.map(|(stored, _)| stored)

@@ -8,6 +8,7 @@
 mod names;
 mod objects;
 mod rows;
+mod salvage;
 mod series;
 mod tags;
 mod tree;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use vfs_backends::Scan;
 
+use super::salvage::chunks_in_blocks;
 use super::series::verify_long_series;
 use super::{Audit, Problem};
 use crate::Result;
@@ -46,21 +47,17 @@ impl Audit<'_> {
     pub(super) fn check_objects(&mut self, data: bool) -> Result<()> {
         let mut inventory = self.take_inventory(data)?;
         let unreadable = unreadable(&inventory);
-        let mut dropped = Vec::new();
         // A list of chunks is kept when its parts are lost, because they can be stored again. A
         // delta is dropped when its base is lost: otherwise a writer would see it as stored, and
         // never replace it.
-        inventory.retain(|hash, info| {
+        let is_kept = |info: &ObjectInfo| {
             let blames_a_part = info.needs.iter().any(|need| unreadable.contains(&need.hash()));
-            let is_kept = !unreadable.contains(hash)
-                || (info.is_list && blames_a_part && info.health != Health::Corrupt);
-            if !is_kept {
-                self.note(format!("object {hash} is damaged"));
-                dropped.push(*hash);
-            }
-            is_kept
-        });
-        let is_intact = dropped.is_empty();
+            info.is_list && blames_a_part && info.health != Health::Corrupt
+        };
+        let damaged =
+            unreadable.iter().filter(|hash| inventory.get(hash).is_some_and(|it| !is_kept(it)));
+        let damaged: HashSet<_> = damaged.copied().collect();
+        damaged.iter().for_each(|hash| self.note(format!("object {hash} is damaged")));
 
         let (mut records, mut users) =
             (BTreeMap::<ContentHash, ObjectRecord>::new(), BTreeMap::new());
@@ -88,13 +85,23 @@ impl Audit<'_> {
                 });
             }
         }
-        if data {
-            let needed = records.keys().chain(&unreadable);
-            self.find_in_blocks(
-                &needed.filter(|it| !inventory.contains_key(it)).copied().collect(),
-            )?;
+        let absent = records.keys().chain(&unreadable).filter(|it| !inventory.contains_key(it));
+        let lost: HashSet<_> = absent.chain(&damaged).copied().collect();
+        let found = if data { chunks_in_blocks(&self.objects, &lost)? } else { Vec::new() };
+        // What depends on a chunk that is found again may be sound, so the next round decides that.
+        for hash in damaged.iter().filter(|_| found.is_empty()) {
+            inventory.remove(hash);
+            self.fix(CONTENTS, hash.to_bytes(), None);
         }
-        dropped.iter().for_each(|hash| self.fix(CONTENTS, hash.to_bytes(), None));
+        for (hash, location) in BTreeMap::from_iter(found) {
+            let object = Object::InBlock(location);
+            let (needs, body) = (object.needs().into(), object.to_body());
+            let len = body.len() as u32;
+            inventory
+                .insert(hash, ObjectInfo { needs, len, is_list: false, health: Health::Sound });
+            self.fix(CONTENTS, hash.to_bytes(), Some(body));
+        }
+        let is_intact = damaged.is_empty();
         let deltas = self.count_references(&inventory, is_intact, &mut records)?;
         let garbage = records
             .iter()
@@ -125,7 +132,8 @@ impl Audit<'_> {
         let verified = if data { verify_long_series(&objects, &meter)? } else { HashSet::new() };
         let blocks = BlockAudit::default();
         let verify = |hash: &ContentHash, body: &[u8]| {
-            let is_done = !data || blocks.examine(hash, body)? || verified.contains(hash);
+            let is_done =
+                !data || verified.contains(hash) || blocks.examine(&objects, hash, body)?;
             if is_done { Ok(()) } else { objects.verify(hash, body) }
         };
         let examine = |key: &[u8], value: Vec<u8>| -> Result<Option<Examined>> {
@@ -170,44 +178,10 @@ impl Audit<'_> {
                 Ok(())
             },
         )?;
-        for hash in blocks.misplaced() {
+        for hash in blocks.finish(&objects, || meter.advance(0, 0))? {
             inventory.entry(hash).and_modify(|info| info.health = Health::Unreadable);
         }
         Ok(inventory)
-    }
-
-    /// Gives a new row to each of the `lost` chunks that a sound block still holds. The next round
-    /// then sees what is really lost.
-    fn find_in_blocks(&mut self, lost: &HashSet<ContentHash>) -> Result<()> {
-        if lost.is_empty() {
-            return Ok(());
-        }
-        let mut found = Vec::new();
-        fan_in(
-            self.objects.stored(None).filter_map(Result::ok),
-            16,
-            |(key, value), outbox| {
-                let hash = ContentHash::from_bytes(&key).filter(|hash| !lost.contains(hash));
-                let Some((hash, body)) = hash.zip(row::unseal(CONTENTS, &key, value).ok()) else {
-                    return Ok(());
-                };
-                let Ok(Object::Block(block)) = Object::parse(&hash, &body) else { return Ok(()) };
-                let chunks = block.unpack(hash).map(|it| it.chunks).unwrap_or_default();
-                let mut wanted = chunks.into_iter().filter(|(chunk, _)| lost.contains(chunk));
-                wanted.try_for_each(|chunk| outbox.send(chunk))
-            },
-            |chunk| {
-                found.push(chunk);
-                Ok(())
-            },
-        )?;
-        for (chunk, location) in &found {
-            self.fix(CONTENTS, chunk.to_bytes(), Some(Object::InBlock(*location).to_body()));
-        }
-        if !found.is_empty() {
-            self.end_pass();
-        }
-        Ok(())
     }
 
     /// Adds to `records` the references that held objects have on other objects. Returns the rows
