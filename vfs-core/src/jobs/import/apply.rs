@@ -17,7 +17,7 @@ use crate::write::transaction::Transaction;
 struct Writer<'a> {
     applier: Applier<'a>,
     origins: HashMap<Spot, Origin>,
-    /// The vault's entries that move, or go to the trash.
+    /// The vault's entries that do not stay in a directory that moves, unless an item puts them there.
     leaving: HashSet<FileId>,
 }
 
@@ -42,7 +42,13 @@ pub(super) fn apply(tx: &mut Transaction, parts: &mut [Part<'_>], plan: Plan) ->
     let unchanged = parts.iter().flat_map(|part| part.listing.unchanged()).map(|it| it.id);
     tx.claim_unchanged(items().filter_map(|it| Some(it.known.as_deref()?.0)).chain(unchanged))?;
 
-    let Plan { origins, leaving, removals, replaced } = plan;
+    let Plan { origins, mut leaving, removals, replaced } = plan;
+    if !origins.is_empty() {
+        // An entry can keep its path while its directory is swapped for another.
+        leaving.extend(
+            items().filter(|it| !it.is_skipped()).filter_map(|it| Some(it.known.as_deref()?.0)),
+        );
+    }
     let mut writer = Writer { applier: Applier::new(tx), origins, leaving };
     for (number, part) in parts.iter_mut().enumerate() {
         writer.put_all(number, part, &meter)?;
