@@ -21,6 +21,8 @@ pub struct Context {
     pub here: PathBuf,
     /// Whether the command is `purge`, which needs no warning that one is unfinished.
     pub is_purging: bool,
+    /// The paths in the vault that were given as those of files in a source.
+    pub in_sources: Vec<vfs_core::VaultPath>,
 }
 
 pub const UNFINISHED_PURGE: &str =

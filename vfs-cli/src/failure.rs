@@ -46,6 +46,10 @@ pub enum Failure {
     /// What `--cautious` refuses.
     #[error("{0}")]
     Doubtful(String),
+    #[error(
+        "the file on disk has taken the name of another since the last backup, and {0} is still that other"
+    )]
+    NotBackedUp(vfs_core::VaultPath),
     /// A backup that could take none of its sources.
     #[error("{0}")]
     Refused(Box<vfs_core::backup::Refusal>),
@@ -70,7 +74,7 @@ impl Failure {
             #[cfg(feature = "workspaces")]
             Self::NoWorkspace => ErrorCode::NotAWorkspace,
             Self::PastIsReadOnly | Self::Usage(_) => ErrorCode::InvalidInput,
-            Self::Doubtful(_) => ErrorCode::Doubtful,
+            Self::Doubtful(_) | Self::NotBackedUp(_) => ErrorCode::Doubtful,
             Self::Refused(refusal) => refusal.code(),
             Self::Declined => ErrorCode::Cancelled,
             Self::Input(cause)

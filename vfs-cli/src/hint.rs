@@ -22,6 +22,9 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
         Failure::Doubtful(_) => {
             "nothing was changed: if that is what you meant, leave out --cautious"
         }
+        Failure::NotBackedUp(_) => {
+            "run `vfs backup` first; to mean the vault's file, give its path in the vault, from /"
+        }
         Failure::Refused(refusal) => return crate::commands::backup::advice(refusal),
         Failure::Declined => return None,
         Failure::Input(_) => "give it a file or a pipe, as in `vfs write PATH < FILE`",
@@ -43,6 +46,10 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::NotFound(_), "mkdir") => "add -p to create the directories above it",
         (Error::NotFound(_), "cp" | "mv") => {
             "`vfs ls` shows what is there, and `vfs mkdir -p` creates a missing directory"
+        }
+        (Error::NotFound(_), "export") => {
+            "`vfs ls` shows what is there; for a file that was removed, `vfs log PATH` lists the \
+             versions that --version takes"
         }
         (Error::NotFound(_), _) => {
             "`vfs ls` shows what is there, and `vfs trash ls` what was removed"

@@ -8,7 +8,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use vfs_core::{Error, HostEntry, HostPlace, VaultPath, View};
+use vfs_core::{Error, HostEntry, HostPlace, Vault, VaultPath, View};
 
 use crate::arguments::parse_path;
 use crate::context::Context;
@@ -53,6 +53,30 @@ pub fn existing(text: &OsStr, cx: &mut Context) -> Result<VaultPath> {
     Ok(found.map_or_else(|| parse_path(text), Ok)?)
 }
 
+/// For a command that changes what the vault knows of one document. Fails if `path` was given as a file
+/// in a source, and the vault's entry there is another document.
+pub fn require_backed_up(path: &VaultPath, vault: &Vault, cx: &mut Context) -> Result {
+    if !cx.in_sources.contains(path) || !vault.awaits_backup(path)? {
+        return Ok(());
+    }
+    if vault.exists(path)? {
+        return Err(Failure::NotBackedUp(path.clone()));
+    }
+    cx.out.needed_note(format!("{path} is not backed up yet: run `vfs backup` first"));
+    Ok(())
+}
+
+/// For a command that has changed a file in the vault, where the user may have meant the disk.
+pub fn note_if_in_source(path: &VaultPath, vault: &Vault, cx: &mut Context) {
+    if let Ok(Some(on_disk)) = vault.path_in_source(path) {
+        cx.out.warning(format!(
+            "only the vault has changed, and the next backup makes it match {} again: `vfs export` \
+             writes to the disk",
+            on_disk.display()
+        ));
+    }
+}
+
 /// The arguments that mean a host's file. It points `cx` at the branch that they are on.
 fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, VaultPath>> {
     let mut meanings = HashMap::new();
@@ -89,6 +113,9 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
             (_, Role::Target) => place.is_some() || is_spelt_for_host || host.exists(),
             _ => is_spelt_for_host || host.symlink_metadata().is_ok() || is_known(&path),
         };
+        if in_source && (is_meant || parse_path(text).is_ok_and(|plain| plain == path)) {
+            cx.in_sources.push(path.clone());
+        }
         if !is_meant {
             continue;
         }

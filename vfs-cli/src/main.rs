@@ -65,6 +65,7 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
         globals: cli.globals,
         here: ".".into(),
         is_purging,
+        in_sources: Vec::new(),
     };
     let command = match host_paths::settle(&mut cx) {
         Ok(true) => match parse() {

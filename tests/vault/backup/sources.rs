@@ -21,6 +21,38 @@ fn backup(vault: &Vault) -> BackupReport {
 }
 
 #[test]
+fn a_swap_with_a_source_that_is_missing_waits_for_it_and_keeps_the_tags() -> Result<()> {
+    let vault = Scratch::new(&VaultOptions::new());
+    let rename = |from: &str, to: &str| fs::rename(vault.host(from), vault.host(to)).unwrap();
+    with_sources(&vault)?;
+    put(&vault.host("papers/will"), "a will");
+    put(&vault.host("papers/plain"), "no tags");
+    assert_eq!(backup(&vault).outcome(), Outcome::Done);
+    for (path, tag) in
+        [("/inbox/scan", "scan"), ("/papers/lease", "lease"), ("/papers/will", "will")]
+    {
+        vault.transaction(|tx| tx.tag(path, tag).map(drop))?;
+    }
+    rename("inbox/scan", "aside");
+    rename("papers/lease", "inbox/scan");
+    rename("aside", "papers/lease");
+    rename("papers/will", "inbox/will");
+    rename("papers/plain", "inbox/plain");
+    rename("papers", "unplugged");
+    let changes = backup(&vault).sources.remove(0).changes;
+    assert_eq!((changes.added, changes.modified, changes.skipped.len()), (1, 0, 2));
+
+    rename("unplugged", "papers");
+    assert_eq!(backup(&vault).outcome(), Outcome::Done);
+    for (tag, text) in [("scan", "a scan"), ("lease", "a lease"), ("will", "a will")] {
+        let tagged = paths(vault.find(&format!("tag:{tag}")));
+        assert_eq!((tagged.len(), &*vault.read_to_string(&tagged[0])?), (1, text));
+    }
+    assert_eq!(paths(vault.find("tag:will")), ["/inbox/will"]);
+    Ok(())
+}
+
+#[test]
 fn all_sources_go_into_one_commit_and_a_file_moves_between_them() {
     on_every_engine(|vault| {
         assert_fails!(vault.backup(&BackupOptions::new()), Error::InvalidInput(_));

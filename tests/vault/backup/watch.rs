@@ -93,6 +93,17 @@ fn a_source_that_goes_away_is_refused_once_and_taken_when_it_is_back() {
 }
 
 #[test]
+fn an_edit_through_a_hard_link_reaches_another_source() {
+    let (vault, mut watcher) = watching();
+    fs::create_dir(vault.host("e")).unwrap();
+    fs::hard_link(vault.host("d/gone"), vault.host("e/twin")).unwrap();
+    vault.add_source(vault.host("e"), &ImportOptions::new().index(false)).unwrap();
+    until(&mut watcher, || vault.stat("/d/gone").unwrap().attributes.hard_link().is_some());
+    put(&vault.host("d/gone"), "edited");
+    until(&mut watcher, || vault.read("/e/twin").unwrap() == b"edited");
+}
+
+#[test]
 fn an_edit_through_one_hard_link_reaches_the_others() {
     let (vault, mut watcher) = watching();
     fs::hard_link(vault.host("d/bills/a"), vault.host("d/other/twin")).unwrap();

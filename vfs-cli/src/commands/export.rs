@@ -56,7 +56,7 @@ pub struct Args {
     guard: Guard,
 }
 
-pub fn run(args: Args, cx: &mut Context) -> Result {
+pub fn run(mut args: Args, cx: &mut Context) -> Result {
     let mut options = ExportOptions::new()
         .overwrite(args.overwrite)
         .skip_existing(args.skip_existing)
@@ -68,6 +68,14 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     options = args.query.iter().fold(options, ExportOptions::matching);
     args.query.iter().for_each(|query| cx.out.query_warnings(query));
     let view = cx.view()?;
+    if cx.globals.at.is_some()
+        && view.exists(&args.path).is_ok_and(|exists| !exists)
+        && let Ok(entry) = cx.head_and_past()?.1[0].stat(&args.path)
+        && let Some(then) = view.path_of(entry.id)?
+    {
+        cx.out.note(format!("{} was {then} at that time", args.path));
+        args.path = then;
+    }
     let export = |options: &ExportOptions| view.export(&args.path, &args.destination, options);
     let report = match export(&options.clone().cautious(true)) {
         Err(doubts @ Error::Doubtful(_)) => {

@@ -2,10 +2,10 @@
 
 use vfs_core::VaultPath;
 
-use crate::arguments;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Object, style};
+use crate::{arguments, host_paths};
 
 /// Set and read an entry's metadata: text under keys of your choice
 #[derive(clap::Subcommand)]
@@ -49,11 +49,15 @@ pub struct Slot {
 pub fn run(args: Args, cx: &mut Context) -> Result {
     match args {
         Args::Set { slot: Slot { path, key }, value } => {
-            let receipt = cx.vault()?.set_meta(&path, &key, &value)?;
+            let vault = cx.vault()?;
+            host_paths::require_backed_up(&path, &vault, cx)?;
+            let receipt = vault.set_meta(&path, &key, &value)?;
             cx.out.receipt(receipt, |json| json.path(&path).field("key", key))
         }
         Args::Rm(Slot { path, key }) => {
-            let receipt = cx.vault()?.transaction(|tx| tx.remove_meta(&path, &key).map(drop))?;
+            let vault = cx.vault()?;
+            host_paths::require_backed_up(&path, &vault, cx)?;
+            let receipt = vault.transaction(|tx| tx.remove_meta(&path, &key).map(drop))?;
             cx.out.receipt(receipt, |json| json.path(&path).field("key", key))
         }
         Args::Get(Slot { path, key }) => {

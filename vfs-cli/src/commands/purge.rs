@@ -42,6 +42,9 @@ pub struct Args {
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let vault = cx.vault()?;
+    if let Some(path) = args.path.as_ref().filter(|path| vault.exists(*path).unwrap_or(false)) {
+        crate::host_paths::require_backed_up(path, &vault, cx)?;
+    }
     if !(args.dry_run || args.yes || args.finish) {
         args.confirm(&vault, &mut cx.out)?;
     }

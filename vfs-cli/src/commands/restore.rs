@@ -2,10 +2,10 @@
 
 use vfs_core::{Receipt, Transaction, Vault, VaultPath, Version};
 
-use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::output::{Output, counted, some_of};
+use crate::{arguments, host_paths};
 
 /// Bring back a file or a whole tree as it was, in a new commit
 ///
@@ -31,6 +31,7 @@ pub fn run(Args { path, version }: Args, cx: &mut Context) -> Result {
         (None, Some(when)) => restoring(&vault, &mut cx.out, |tx| tx.restore(&path, when))?,
         _ => return Err(Failure::Usage("give either --version N or --at WHEN".into())),
     };
+    host_paths::note_if_in_source(&path, &vault, cx);
     let verb = if receipt.seq.is_some() { "Restored " } else { "Nothing differs in " };
     cx.out.summary(receipt, |json| json.path(&path), |line| line.plain(verb).path(&path))
 }

@@ -31,6 +31,7 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         ("stored_bytes", "stored as", stats.stored_bytes),
         ("disk_bytes", "on disk", stats.disk_bytes),
         ("index_bytes", "index size", stats.index_bytes),
+        ("mirror_bytes", "mirrors", stats.mirror_bytes),
     ];
     let out = &mut cx.out;
     if out.is_json() {

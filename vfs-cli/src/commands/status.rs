@@ -32,7 +32,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         return Ok(());
     }
     #[cfg(feature = "sync")]
-    let remotes = Vec::from_iter(vault.remotes()?.into_iter().map(|remote| remote.name));
+    let remotes = remotes_of(&vault)?;
     #[cfg(not(feature = "sync"))]
     let remotes = Vec::new();
     let report = vault.backup(&BackupOptions::new().dry_run(true))?;
@@ -57,7 +57,19 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     Ok(())
 }
 
-fn print_times(out: &mut Output, source: &Source, remotes: &[String]) -> Result {
+/// Each remote's name, and whether the branch has commits that were not pushed to it.
+#[cfg(feature = "sync")]
+fn remotes_of(vault: &vfs_core::Vault) -> Result<Vec<(String, bool)>> {
+    let view = vault.view()?;
+    let head = view.seq()?;
+    let describe = |remote: vfs_core::Remote| {
+        let theirs = view.at(vfs_core::When::Branch(format!("{}/{}", remote.name, vault.branch())));
+        (remote.name, theirs.and_then(|it| it.seq()).is_ok_and(|theirs| theirs < head))
+    };
+    Ok(vault.remotes()?.into_iter().map(describe).collect())
+}
+
+fn print_times(out: &mut Output, source: &Source, remotes: &[(String, bool)]) -> Result {
     let dir = source.dir.as_os_str().as_encoded_bytes();
     out.line(|line| line.name(style::HUNK, dir).plain(" -> ").path(&source.path))?;
     out.line(|line| match (line.plain("  ").label("backed up"), source.backed_up) {
@@ -73,7 +85,7 @@ fn print_times(out: &mut Output, source: &Source, remotes: &[String]) -> Result 
         return out
             .line(|line| line.plain("  ").label("pushed").plain("never: the vault has no remote"));
     }
-    remotes.iter().try_for_each(|remote| {
+    remotes.iter().try_for_each(|(remote, lacks_commits)| {
         out.line(|line| {
             let line = line.plain("  ").label("pushed");
             let Some(push) = source.pushed.iter().find(|push| push.remote == *remote) else {
@@ -81,7 +93,11 @@ fn print_times(out: &mut Output, source: &Source, remotes: &[String]) -> Result 
             };
             let is_behind = source.backed_up.is_some_and(|last| last.seq > push.seq);
             let line = line.time(push.time).plain(" to ").name(style::PLAIN, remote);
-            line.maybe(is_behind.then_some(", which lacks the last backup"), Line::plain)
+            line.plain(match (is_behind, lacks_commits) {
+                (true, _) => ", which lacks the last backup",
+                (_, true) => ", which lacks later commits",
+                _ => "",
+            })
         })
     })
 }

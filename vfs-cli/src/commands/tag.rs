@@ -98,6 +98,7 @@ fn change(Selection { words, query, guard }: Selection, add: bool, cx: &mut Cont
         let [path, tags @ ..] = &words[..] else { return Err(no_tags()) };
         let (path, tags) = (host_paths::existing(path, cx)?, names(tags)?);
         let vault = cx.vault()?;
+        host_paths::require_backed_up(&path, &vault, cx)?;
         confirm_tags(&vault, &tags, &path, &guard)?;
         let receipt = vault.transaction(|tx| {
             let apply = |tag| if add { tx.tag(&path, tag) } else { tx.untag(&path, tag) }.map(drop);

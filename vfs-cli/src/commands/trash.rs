@@ -3,10 +3,10 @@
 use vfs_core::VaultPath;
 
 use super::restore::restoring;
-use crate::arguments;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{counted, style};
+use crate::{arguments, host_paths};
 
 /// List and bring back what was removed, until it is pruned
 #[derive(clap::Subcommand)]
@@ -50,6 +50,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         Args::Restore { path } => {
             let vault = cx.vault()?;
             let receipt = restoring(&vault, &mut cx.out, |tx| tx.restore_from_trash(&path))?;
+            host_paths::note_if_in_source(&path, &vault, cx);
             // A program that removes a large tree through a mount does so in several commits.
             let trash = vault.view().and_then(|view| view.trash()).unwrap_or_default();
             let left = trash

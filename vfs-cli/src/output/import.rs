@@ -1,6 +1,6 @@
 //! What an import or a backup did with one tree.
 
-use vfs_core::{ImportReport, IndexReport, UnsearchableCounts};
+use vfs_core::{ImportReport, IndexReport, MoveGuess, UnclearMove, UnsearchableCounts};
 
 use super::{Line, Output, counted};
 
@@ -13,6 +13,16 @@ impl Output {
         report.skipped.iter().for_each(|skipped| self.skipped(skipped));
         self.imported_access(report);
         report.unclear.iter().take(MOST_UNCLEAR).for_each(|found| self.warning(found.to_string()));
+        let is_unrelated = |it: &&UnclearMove| it.guess == MoveGuess::Unrelated && it.from != it.to;
+        if let Some(UnclearMove { from, to, .. }) = report.unclear.iter().find(is_unrelated)
+            && !dry_run
+            && report.removed_tagged > 0
+        {
+            self.hint(format!(
+                "to send tags and history after their file: `vfs trash restore '{from}' && vfs mv \
+                 '{from}' '{to}'`"
+            ));
+        }
         if let Some(more @ 1..) = report.unclear.len().checked_sub(MOST_UNCLEAR) {
             self.warning(format!("{more} more moves are unclear: --json lists them"));
         }

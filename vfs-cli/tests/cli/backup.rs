@@ -46,7 +46,49 @@ fn a_backup_is_pushed_and_status_knows_which_remote_lacks_it() {
     // The next night makes up for it, though nothing has changed.
     vfs.shell("mv unplugged b.git; vfs -q backup; vfs -q clone b.git copy").succeeds();
     vfs.run("--vault copy cat /docs/lease.txt").prints("leasemore\n");
+    assert!(!vfs.run("status").text().contains("lacks"));
+    vfs.run("tag add /docs/lease.txt late").succeeds();
+    assert!(vfs.run("status").text().contains("to a, which lacks later commits"));
+    assert!(vfs.run("--json stats").objects()[0]["mirror_bytes"].as_u64() > Some(0));
     vfs.run("backup --remote c").fails("remote");
+}
+
+#[test]
+fn a_name_that_another_file_has_taken_since_the_backup_is_not_tagged_or_purged() {
+    let vfs = with_source();
+    vfs.shell("echo more >>papers/lease.txt; vfs tag add papers/lease.txt edited").succeeds();
+    vfs.shell("mv papers/tax/2025.txt papers/old.txt; echo passport >papers/tax/2025.txt")
+        .succeeds();
+    for line in ["tag add @ id", "meta set @ kind id", "purge @ --yes"] {
+        vfs.run(&line.replace('@', "papers/tax/2025.txt")).fails("run `vfs backup` first");
+    }
+    vfs.run("tag add papers/old.txt tax").fails("not backed up yet");
+    vfs.shell("vfs tag add /docs/tax/2025.txt tax; vfs backup").succeeds();
+    vfs.shell("vfs tag add papers/tax/2025.txt id; vfs find tag:tax; vfs find tag:id")
+        .prints("/docs/old.txt\n/docs/tax/2025.txt\n");
+}
+
+#[test]
+fn a_file_comes_back_by_its_present_name_and_a_restore_names_the_way_to_the_disk() {
+    let vfs = with_source();
+    vfs.shell("mv papers/tax papers/old; echo more >>papers/old/2025.txt; vfs backup").succeeds();
+    vfs.run("export papers/old/2025.txt then --at 1").succeeds().says("was /docs/tax/2025.txt");
+    vfs.shell("cat then").prints("return");
+    vfs.run("restore papers/old/2025.txt --version 1").succeeds().says("`vfs export` writes");
+    vfs.shell("rm papers/lease.txt; vfs backup").succeeds();
+    vfs.run("export papers/lease.txt out").fails("--version");
+    vfs.run("trash restore papers/lease.txt").succeeds().says("only the vault has changed");
+}
+
+#[test]
+fn a_backup_says_when_the_calendar_empties_the_trash_of_what_it_has_just_removed() {
+    let vfs = with_source();
+    let come_and_go = "seq 9 >papers/brief; vfs -q backup; rm papers/brief; vfs -q backup";
+    vfs.run("config set retention.keep_yearly 1").succeeds();
+    vfs.shell(come_and_go).succeeds().says("taken /docs/brief out of the trash");
+    vfs.run("config set retention.older_than 7d").succeeds();
+    assert_eq!(vfs.shell(come_and_go).succeeds().stderr, "");
+    assert!(vfs.run("trash ls").text().contains("/docs/brief"));
 }
 
 #[test]

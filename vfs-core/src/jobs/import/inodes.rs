@@ -55,6 +55,13 @@ impl Inodes {
         self.load().records.get(&id).map(|(_, inode)| *inode)
     }
 
+    /// The entry that was last imported from each file.
+    pub(super) fn by_identity(&self) -> HashMap<Identity, FileId> {
+        let mut records = Vec::from_iter(&self.load().records);
+        records.sort_unstable_by_key(|(_, (number, _))| *number);
+        records.into_iter().filter_map(|(id, (_, inode))| Some((inode.identity?, *id))).collect()
+    }
+
     /// Adds `seen`. After an import of the whole source, `live` has the ids of all its entries.
     pub(super) fn save(mut self, seen: &[(FileId, Inode)], live: Option<&[FileId]>) {
         self.load();

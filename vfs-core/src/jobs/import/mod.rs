@@ -142,6 +142,8 @@ fn attempt(
     let moved = moves::trust_what_moved(&view, &mut parts)?;
     focus::postpone(&view, &mut parts)?;
     let mut parts = refusals.sift(parts.into_iter().map(|part| part.heed_doubts(&view, &moved)))?;
+    let refused = trees.iter().zip(&refusals.0).filter(|(_, refusal)| refusal.is_some());
+    moves::await_refused(&view, &mut parts, refused.map(|(tree, _)| tree))?;
     let Some(dry_run) = parts.first().map(|part| part.tree.options.dry_run) else {
         return Ok(Imported { trees: refusals.with(Vec::new()), ..Imported::default() });
     };

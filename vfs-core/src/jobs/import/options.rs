@@ -101,7 +101,7 @@ impl ImportOptions {
         self
     }
 
-    /// Fails with [`Error::Doubtful`], before any file is read, if an exclude is ambiguous, or if
+    /// Fails with [`Error::Doubtful`](crate::Error::Doubtful), before any file is read, if an exclude is ambiguous, or if
     /// [`delete`](Self::delete) meets a directory that is suddenly empty or no longer mounted.
     #[must_use]
     pub fn cautious(mut self, cautious: bool) -> Self {

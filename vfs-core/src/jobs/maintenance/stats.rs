@@ -1,7 +1,10 @@
 //! A vault in numbers.
 
+use std::path::PathBuf;
+
 use crate::Result;
 use crate::base::host;
+use crate::open::Home;
 use crate::read::view::View;
 use crate::storage::rows::schema::{BRANCH_NAMES, COMMITS, CONTENT_USERS, CONTENTS, SNAPSHOTS};
 use crate::storage::rows::{Codec, TableId};
@@ -42,6 +45,8 @@ pub struct Stats {
     pub disk_bytes: u64,
     /// The size of the search index's files.
     pub index_bytes: u64,
+    /// The size of the vault's own copies of its remotes.
+    pub mirror_bytes: u64,
 }
 
 impl View {
@@ -51,6 +56,9 @@ impl View {
         let totals = self.session().require(&COMMITS, &self.seq()?)?.totals;
         let rows =
             |table_id: TableId| state.rows.get(table_id.number()).copied().unwrap_or_default();
+        let size_of = |dir: fn(&Home) -> PathBuf| {
+            self.store.home.as_ref().map_or(0, |home| host::tree_size(&dir(home)))
+        };
         Ok(Stats {
             format: self.session().format()?.number,
             backend: config.backend.clone(),
@@ -67,11 +75,8 @@ impl View {
             objects: rows(CONTENTS),
             stored_bytes: state.stored_bytes,
             disk_bytes: self.store.backend.size_on_disk()?,
-            index_bytes: self
-                .store
-                .home
-                .as_ref()
-                .map_or(0, |home| host::tree_size(&home.index_dir())),
+            index_bytes: size_of(Home::index_dir),
+            mirror_bytes: size_of(Home::mirrors_dir),
         })
     }
 }

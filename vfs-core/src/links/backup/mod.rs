@@ -23,6 +23,7 @@
 
 mod json;
 mod list;
+mod pending;
 mod report;
 mod run;
 mod watch;

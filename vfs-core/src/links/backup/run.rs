@@ -1,11 +1,15 @@
 //! One backup: the commit, the retention, and the pushes.
 
+use std::collections::HashSet;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::{BackupReport, LastBackup, Refusal, Source, SourceReport};
 use crate::jobs::import::{Focus, Imported, Tree, import_all};
 use crate::links::sources::{Registry, identity_of};
-use crate::{Error, GcOptions, PruneOptions, Result, Time, Vault};
+use crate::{Error, GcOptions, Kind, PruneOptions, Result, Time, Trashed, Vault};
+
+const DAY: Duration = Duration::from_secs(24 * 3600);
 
 /// How to back up. By default a source that looks missing is refused, and nothing is pushed.
 #[derive(Debug, Default, Clone)]
@@ -73,7 +77,8 @@ impl Vault {
         let sources = self.sources_of_branch()?.into_iter().map(|source| (source, None));
         let mut report = self.take_sources(sources.collect(), options)?;
         if !options.dry_run && !report.sources.is_empty() {
-            self.follow_up(options, &mut report);
+            let has_removed = report.sources.iter().any(|source| source.changes.removed > 0);
+            self.follow_up(options, has_removed, &mut report);
         }
         Ok(report)
     }
@@ -158,16 +163,54 @@ impl Vault {
         Ok(report)
     }
 
+    /// The files that went to the trash within a day, if only the calendar decides what stays. It keeps
+    /// none that came and went between two kept states, which people do not expect of a trash.
+    fn newly_trashed(&self) -> Result<Vec<Trashed>> {
+        let rules = self.connection.store()?.config.retention.to_apply()?;
+        if rules.is_by_version() || !rules.is_by_calendar() {
+            return Ok(Vec::new());
+        }
+        let (mut trash, since) = (self.view()?.trash()?, Time::now().minus(DAY));
+        trash.retain(|entry| entry.removed >= since && entry.kind != Kind::Directory);
+        Ok(trash)
+    }
+
+    /// A warning, if some of what was [newly trashed](Self::newly_trashed) has been pruned.
+    fn warn_of_dropped(&self, mut before: Vec<Trashed>) -> Option<String> {
+        before.first()?;
+        let trash = self.view().and_then(|view| view.trash()).ok()?;
+        let left = HashSet::<_>::from_iter(trash.iter().map(|entry| entry.id));
+        before.retain(|entry| !left.contains(&entry.id));
+        let others = match before.len().checked_sub(1)? {
+            0 => String::new(),
+            more => format!(" and {more} more"),
+        };
+        Some(format!(
+            "the retention has already taken {}{others} out of the trash, as no state that it keeps \
+             has the last version: `vfs config set retention.older_than 7d` keeps everything for a week",
+            before[0].path
+        ))
+    }
+
     /// Applies the retention settings, and pushes.
     #[cfg_attr(not(feature = "sync"), expect(unused_variables))]
-    pub(super) fn follow_up(&self, options: &BackupOptions, report: &mut BackupReport) {
+    pub(super) fn follow_up(
+        &self,
+        options: &BackupOptions,
+        may_have_removed: bool,
+        report: &mut BackupReport,
+    ) {
         // The message and the idempotency key were for the backup's own commit.
         let vault = self.with(|context| (context.message, context.request) = (None, None));
         let has_rules = vault.has_retention();
+        // If this fails, so does the prune, which is reported.
+        let trashed = may_have_removed.then(|| vault.newly_trashed().ok()).flatten();
         report.prune = has_rules
             .and_then(|has| has.then(|| vault.prune(&PruneOptions::new())).transpose())
             .transpose();
         if let Some(Ok(pruned)) = &report.prune {
+            let trashed = trashed.filter(|_| pruned.trashed > 0);
+            report.warnings.extend(trashed.and_then(|before| vault.warn_of_dropped(before)));
             report.gc = pruned.receipt.seq.map(|_| vault.gc(&GcOptions::new()));
         }
         #[cfg(feature = "sync")]

@@ -28,7 +28,9 @@ pub use walk::Entries;
 pub(crate) use walk::{Children, Walk};
 pub use when::{When, may_mean_months, parse_duration};
 
-use crate::base::model::{BranchId, Content, Entry, Kind, Name, Seq, ToVaultPath, VaultPath};
+use crate::base::model::{
+    BranchId, Content, Entry, FileId, Kind, Name, Seq, ToVaultPath, VaultPath,
+};
 use crate::base::progress::Observer;
 use crate::open::{Connection, Store};
 use crate::storage::content::Objects;
@@ -74,6 +76,12 @@ impl View {
         let point = Point::new(session.clone(), Lineage::head(&session, branch)?);
         let (connection, observer) = (connection.clone(), observer.clone());
         Ok(Self { connection, store, point, branch, is_head: true, observer })
+    }
+
+    /// Where the entry with this id is, if this view has it. An entry keeps its id when it moves, so
+    /// this finds the name that it had at another time.
+    pub fn path_of(&self, id: FileId) -> Result<Option<VaultPath>> {
+        Ok(PathCache::new(&self.point).node(id)?.map(|node| node.path))
     }
 
     /// The last commit that this view includes. In a new vault that is seq 0.

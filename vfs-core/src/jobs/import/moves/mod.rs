@@ -8,6 +8,7 @@
 //! 4. [`vetting`] undoes a pair that would carry tags on too little evidence.
 //! 5. [`copies`] completes the moves that earlier imports only noted.
 
+mod awaited;
 mod changes;
 mod copies;
 mod exchanges;
@@ -16,6 +17,7 @@ mod vetting;
 
 use std::collections::{HashMap, HashSet};
 
+pub(super) use awaited::await_refused;
 pub(super) use changes::Spot;
 use changes::{Changes, is_annotated};
 use returns::{Returned, Trash};

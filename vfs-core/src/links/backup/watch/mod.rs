@@ -8,6 +8,7 @@ mod round;
 mod watched;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
@@ -123,19 +124,26 @@ impl Watcher {
                 report.receipt.seq.is_some() || (is_first && !report.sources.is_empty());
             if self.owes_follow_up && may_follow_up {
                 let mut follow_up = BackupReport::default();
-                vault.follow_up(&self.options, &mut follow_up);
+                vault.follow_up(&self.options, true, &mut follow_up);
                 self.owes_follow_up = follow_up.outcome() != Outcome::Done;
                 let pause =
                     if self.owes_follow_up { FOLLOW_UP_PAUSES.1 } else { FOLLOW_UP_PAUSES.0 };
                 self.next_follow_up = Instant::now() + pause;
-                let BackupReport { receipt, sources, refused, index, warnings, .. } = report;
+                let BackupReport { receipt, sources, refused, index, mut warnings, .. } = report;
+                warnings.append(&mut follow_up.warnings);
                 report = BackupReport { receipt, sources, refused, index, warnings, ..follow_up };
             }
             Ok(report)
         };
         let Some(mut report) = self.vault.look(back_up)? else { return Ok(None) };
+        let has_met_hard_link =
+            rounds.iter().flatten().any(|it| it.has_met_hard_link.load(Relaxed));
         for (watched, round) in self.sources.iter_mut().zip(rounds) {
-            round.inspect(|round| watched.end(round, elapsed, &mut report));
+            round.as_ref().inspect(|round| watched.end(round, elapsed, &mut report));
+            // Only the name that was written to has an event. The others may be in any source.
+            if has_met_hard_link && round.is_none_or(|round| !round.is_whole()) {
+                watched.scan_soon();
+            }
         }
         Ok(Some(report))
     }

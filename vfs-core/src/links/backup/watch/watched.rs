@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -191,10 +190,11 @@ impl Watched {
             self.next_full_scan = now + self.pause;
         } else if round.paths.is_none() {
             self.next_full_scan = now + FULL_SCAN;
-        } else if round.has_met_hard_link.load(Relaxed) {
-            // Only the name that was written to has an event.
-            self.next_full_scan = self.next_full_scan.min(now + self.pause);
         }
+    }
+
+    pub(super) fn scan_soon(&mut self) {
+        self.next_full_scan = self.next_full_scan.min(Instant::now() + self.pause);
     }
 }
 
