@@ -8,6 +8,7 @@ use vfs_search::internal::Pattern;
 use vfs_search::{DocKey, Gap, Order, Snippet};
 
 use super::IndexReport;
+use super::ahead::map_ahead;
 use super::condition::Query;
 use super::confirm::{Group, confirmed};
 use super::documents::Scope;
@@ -176,15 +177,20 @@ impl View {
             Some(driver) => self.driven_by(driver, scored, matcher, options.clone()),
             None => self.enumerated(scored, &matcher, options)?,
         };
-        let hits = accepted.map(move |candidate| {
-            let Candidate { node, score, past } = candidate?;
-            let content = file_content(&node).filter(|_| wanted.is_some() || asks_for_gaps);
-            let text = content.map(|content| texts.of(content)).transpose();
-            let text = text.map_err(|error| error.at(&node.path))?.unwrap_or_default();
-            let snippets = wanted.as_ref().map_or_else(Vec::new, |it| it.snippets(&text, lines));
-            let gap = text.gap().filter(|_| asks_for_gaps).cloned();
-            Ok(Hit { entry: node.into_entry(), score, snippets, past, gap })
-        });
+        let reads_texts = wanted.is_some() || asks_for_gaps;
+        let hits = map_ahead(
+            accepted,
+            move |_| reads_texts,
+            move |Candidate { node, score, past }| {
+                let content = file_content(&node).filter(|_| reads_texts);
+                let text = content.map(|content| texts.of(content)).transpose();
+                let text = text.map_err(|error| error.at(&node.path))?.unwrap_or_default();
+                let snippets =
+                    wanted.as_ref().map_or_else(Vec::new, |it| it.snippets(&text, lines));
+                let gap = text.gap().filter(|_| asks_for_gaps).cloned();
+                Ok(Hit { entry: node.into_entry(), score, snippets, past, gap })
+            },
+        );
         Ok(Hits { hits: Box::new(hits), report })
     }
 

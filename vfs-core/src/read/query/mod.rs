@@ -1,6 +1,7 @@
 //! Finding entries: by query, with the index, and by regular expression, without it.
 
 mod advice;
+mod ahead;
 mod catch_up;
 mod checkpoint;
 mod condition;

@@ -11,7 +11,7 @@ const BYTES_PER_WORKER: usize = 12 << 20;
 /// A lookup reads through the entries.
 const MAX_ENTRIES: usize = 256;
 
-/// A block's first bytes, or all of them.
+/// A block's bytes. They are empty for a block that was read once, in part.
 type Decoded = Arc<Vec<u8>>;
 
 /// The most recently used block is first. A block's key is a hash of its body, so an entry holds for

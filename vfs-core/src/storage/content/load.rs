@@ -183,7 +183,7 @@ impl Objects {
     }
 
     /// A block's bytes, at least up to the end of one chunk. A read that looks random stops there,
-    /// which on average halves its cost.
+    /// which on average halves its cost, and leaves only a note in the cache. The next one takes all.
     fn block_up_to(&self, location: &Location) -> Result<Arc<Vec<u8>>> {
         let (hash, range) = (&location.block, location.range());
         let wanted = match self.blocks.get(hash) {
@@ -196,7 +196,8 @@ impl Objects {
             return Err(undecodable(hash));
         };
         let bytes = Arc::new(block.decode(wanted).ok_or_else(|| undecodable(hash))?);
-        self.blocks.insert(*hash, bytes.clone());
+        self.blocks
+            .insert(*hash, if wanted == usize::MAX { bytes.clone() } else { Arc::default() });
         Ok(bytes)
     }
 
