@@ -83,7 +83,6 @@ impl Home {
     }
 
     /// Holds a git repository for each remote, with what was fetched from it.
-    #[cfg(feature = "sync")]
     pub(crate) fn mirrors_dir(&self) -> PathBuf {
         self.dir.join(MIRRORS)
     }
