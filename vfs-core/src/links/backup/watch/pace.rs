@@ -87,7 +87,8 @@ mod tests {
 
     #[test]
     fn a_file_that_is_written_for_an_hour_gets_few_versions_and_its_end_is_stored() {
-        assert_eq!(stored(1, 3000), [600, 1201, 1802, 2403, 3002]);
+        // After its third version it has to be quiet for 4 seconds.
+        assert_eq!(stored(1, 3000), [600, 1201, 1802, 2403, 3004]);
         for gap in [3, 5, 10, 30, 60] {
             let times = stored(gap, 3600);
             assert!(times.len() <= 22, "{gap}: {times:?}");
