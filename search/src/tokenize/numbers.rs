@@ -185,7 +185,8 @@ fn next_group_end(bytes: &[u8], mut at: usize) -> Option<usize> {
     while let Some(block) = bytes[at..].first_chunk::<18>() {
         let flags =
             std::array::from_fn(|at| u8::from(is_end(block[at], block[at + 1], block[at + 2])));
-        match u128::from_le_bytes(flags) {
+        // Without the hint, link-time optimisation assembles the number a byte at a time.
+        match u128::from_le_bytes(std::hint::black_box(flags)) {
             0 => at += 16,
             found => return Some(at + found.trailing_zeros() as usize / 8),
         }
