@@ -66,6 +66,8 @@ pub use backend::{
 };
 pub use batch::{Batch, Change, MAX_KEY_LEN, MAX_VALUE_LEN};
 pub use collection::Collection;
+#[doc(hidden)]
+pub use directory::PinDirectory;
 pub use engine::Engine;
 pub use error::{CommitError, Error, Result};
 #[cfg(feature = "lmdb")]

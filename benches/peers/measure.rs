@@ -64,6 +64,7 @@ impl<'a> Shell<'a> {
         command
             .env("BORG_BASE_DIR", self.dir.join("borg-home"))
             .env("GIT_CONFIG_GLOBAL", "/dev/null");
+        command.envs(self.variables.iter().copied().filter(|(name, _)| name.starts_with("AWS_")));
         let started = Instant::now();
         let output = command.output()?;
         let seconds = started.elapsed().as_secs_f64();

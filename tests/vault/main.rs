@@ -19,6 +19,7 @@ mod import;
 mod merge;
 mod migrate;
 mod model;
+mod packs;
 mod purge;
 mod races;
 mod retention;

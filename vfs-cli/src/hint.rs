@@ -200,6 +200,23 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         (Error::Migrated | Error::StagedLost(_) | Error::Cancelled | Error::Interrupted, _) => {
             "run the command again"
         }
+        (Error::ObjectStore(_), "init" | "clone" | "migrate" | "config") => {
+            "check the address; S3 needs an existing bucket and the AWS_* variables, and a directory its \
+             parent"
+        }
+        (Error::ObjectStore(_), _) => {
+            "check the disk, or the server and the AWS_* variables; if the contents have moved, \
+             `vfs config set contents PLACE` says where they are now"
+        }
+        (Error::ForeignContents { is_copy: false, .. }, _) => {
+            "each vault needs a directory or prefix of its own"
+        }
+        (Error::ForeignContents { address, .. }, _) => {
+            return format!(
+                "if this vault is a copy, give it contents of its own with `vfs migrate --contents \
+                 PLACE`; if it is that same vault, run `vfs config set contents {address}`"
+            );
+        }
         (Error::Server(_), "init" | "migrate") => {
             "check the URL, and that `psql URL` gets in once `schema` is taken out of it"
         }

@@ -23,6 +23,10 @@ pub struct Storage {
     /// The search index: fts5, tantivy or none [default: fts5 with sqlite, else tantivy]
     #[arg(long)]
     index: Option<String>,
+    /// Where the contents go: a directory, s3://BUCKET/PREFIX or engine [default: engine]. S3 takes
+    /// the AWS_* variables
+    #[arg(long, value_name = "PLACE")]
+    contents: Option<String>,
 }
 
 impl Storage {
@@ -30,6 +34,7 @@ impl Storage {
         let options = VaultOptions::new().codec(self.codec.unwrap_or_default());
         let options = self.backend.iter().fold(options, VaultOptions::backend);
         let options = self.index.iter().fold(options, VaultOptions::index);
+        let options = self.contents.iter().fold(options, VaultOptions::contents);
         self.url.iter().fold(options, VaultOptions::url)
     }
 

@@ -1,15 +1,12 @@
 //! The [`StorageBackend`] of any engine that lives in a directory.
 
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use super::claims::{self, Claim};
 use super::file_lock::{FileGuard, FileLock};
 use super::open::{OpenStore, pins_dir};
-use super::{DirectoryStore, disk};
+use super::{DirectoryStore, PinDirectory, disk};
 use crate::flat::Transaction;
 use crate::turns::Wait;
 use crate::{
@@ -57,14 +54,11 @@ impl<S: DirectoryStore> StorageBackend for Handle<S> {
 
     fn pin(&self) -> Result<Box<dyn Pin>> {
         self.writer_lock()?;
-        // The id is 64 random bits. A counter would need an fsync for every pin, so as not to
-        // repeat after a loss of power.
-        let id = RandomState::new().hash_one((std::process::id(), SystemTime::now()));
-        Ok(Box::new(Claim::new(&pins_dir(&self.store.dir), id)?))
+        PinDirectory(pins_dir(&self.store.dir)).pin()
     }
 
     fn live_pins(&self) -> Result<Vec<PinId>> {
-        Ok(claims::live(&pins_dir(&self.store.dir))?.into_iter().map(PinId).collect())
+        PinDirectory(pins_dir(&self.store.dir)).live()
     }
 
     fn compact(&self) -> Result<Compaction> {

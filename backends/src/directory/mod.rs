@@ -7,12 +7,14 @@ mod handle;
 mod holder;
 mod marker;
 mod open;
+mod pin_directory;
 mod queue;
 mod watermark;
 
 use std::path::Path;
 
 pub(crate) use handle::{Handle, directory_backend};
+pub use pin_directory::PinDirectory;
 pub(crate) use watermark::Watermark;
 
 use crate::flat::Store;

@@ -17,8 +17,9 @@ pub struct Args {
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let report = cx.vault()?.compact_with(&CompactOptions::new().best(args.best))?;
     if let Some(reason) = &report.unfinished {
-        cx.out
-            .warning(format!("some blocks were left as they are, with any deleted text: {reason}"));
+        cx.out.warning(format!(
+            "some blocks or packs were left as they are, with any deleted text: {reason}"
+        ));
     }
     let freed = report.before.saturating_sub(report.after);
     cx.out.item(

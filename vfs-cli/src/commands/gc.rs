@@ -46,6 +46,17 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             (sums.0 + tidied.leases, sums.1 + tidied.snapshots)
         })
     };
+    if report.packs_waiting > 0 {
+        let packs = counted(report.packs_waiting, "pack");
+        cx.out.note(format!(
+            "a reader may still need {packs}: the next `vfs gc` deletes what it has left"
+        ));
+    }
+    for place in &report.former_contents {
+        cx.out.warning(format!(
+            "{place} still has old packs: it is being read, or cannot be reached"
+        ));
+    }
     if report.objects > 0 && !args.dry_run && cx.out.is_terminal() {
         cx.out.hint("the vault reuses that space; `vfs compact` gives it back to the disk");
     }
@@ -62,6 +73,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 .iter()
                 .fold(json, |json, count| json.field(count, 0));
             json.field("leases", leases)
+                .field("packs_waiting", report.packs_waiting)
                 .field("log_snapshots", snapshots)
                 .field("dry_run", args.dry_run)
         },

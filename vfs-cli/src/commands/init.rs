@@ -15,6 +15,7 @@ use crate::storage::{Storage, new_vault_dir};
 #[command(after_help = "Examples:
   vfs init
   vfs init ~/photos.vfs --backend lmdb --index none
+  vfs init --contents s3://my-bucket/vault
   vfs init --url 'postgres://ann@db.example.org/files?sslmode=verify-full'")]
 pub struct Args {
     /// A directory that is missing or empty [default: --vault, else VFS_VAULT, else .vfs]
@@ -37,6 +38,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 .field("backend", &*stats.backend)
                 .field("codec", stats.codec.name())
                 .field("index", &*stats.index)
+                .field("contents", &*stats.contents)
                 .field("url", url.as_deref())
         },
         |line| {
@@ -52,6 +54,9 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 None => line,
             };
             line.plain(format_args!(" ({}, {}, {})", stats.backend, stats.codec, stats.index))
+                .maybe(Some(&stats.contents).filter(|it| *it != "engine"), |line, place| {
+                    line.plain(format_args!(", with its contents in {place}"))
+                })
         },
     )
 }

@@ -9,7 +9,7 @@ use crate::failure::Result;
 use crate::output::{counted, messages};
 use crate::urls::{note_unsaved_password, refuse_as_directory};
 
-/// Move the vault to another engine, codec or index, or back it up
+/// Move the vault to another engine, codec, index or place for its contents, or back it up
 ///
 /// It copies all the history, verifies the copy, and only then switches to it. Stopped at any
 /// moment, it leaves the vault whole. Whatever is not given stays as it is.
@@ -21,6 +21,7 @@ use crate::urls::{note_unsaved_password, refuse_as_directory};
 #[command(after_help = "Examples:
   vfs migrate --to lmdb --index tantivy
   vfs migrate --to sqlite --into /mnt/backup/notes.vfs
+  vfs migrate --contents s3://my-bucket/vault
   vfs migrate --to postgres --url postgres://ann@db.example.org/files")]
 pub struct Args {
     /// The storage engine: sqlite, sled, lmdb, rocksdb or postgres
@@ -35,6 +36,9 @@ pub struct Args {
     /// The search index: fts5, tantivy or none
     #[arg(long)]
     index: Option<String>,
+    /// Where the contents go: a directory, s3://BUCKET/PREFIX or engine
+    #[arg(long, value_name = "PLACE")]
+    contents: Option<String>,
     /// Make a new vault here, and leave this one as it is
     #[arg(long, value_name = "DIR")]
     into: Option<PathBuf>,
@@ -47,6 +51,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     options = args.to.into_iter().fold(options, MigrateOptions::backend);
     options = args.codec.into_iter().fold(options, MigrateOptions::codec);
     options = args.index.into_iter().fold(options, MigrateOptions::index);
+    options = args.contents.into_iter().fold(options, MigrateOptions::contents);
     options = args.into.into_iter().fold(options, MigrateOptions::into_dir);
     let report = cx.vault()?.migrate(&options)?;
     cx.out.index_report(&report.index);
@@ -54,8 +59,15 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if let Some(url) = &report.left {
         messages::note(&format!("detached from {url}, which stays there for other machines"));
     }
+    for place in &report.former_contents {
+        cx.out.note(format!("{place} still has the old packs: the next `vfs gc` deletes them"));
+    }
     cx.out.item(
-        |json| json.field("rows", report.rows).field("disk_bytes", report.disk_bytes),
+        |json| {
+            json.field("rows", report.rows)
+                .field("disk_bytes", report.disk_bytes)
+                .field("contents", &*report.contents)
+        },
         |line| {
             if report.rows == 0 {
                 return line.plain("The shared store stays where it is, so nothing was copied");
@@ -63,6 +75,9 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             let rows = counted(report.rows, "row");
             line.plain(format_args!("Copied and verified {rows}; the new store takes "))
                 .size(report.disk_bytes)
+                .maybe(Some(&report.contents).filter(|it| *it != "engine"), |line, place| {
+                    line.plain(format_args!(", besides the contents in {place}"))
+                })
         },
     )
 }

@@ -13,8 +13,12 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
     let view = cx.view()?;
     let (stats, unsearchable) = (view.stats()?, view.count_unsearchable()?);
     let dir = cx.vault_dir()?;
-    let parts =
-        [("backend", &*stats.backend), ("codec", stats.codec.name()), ("index", &stats.index)];
+    let parts = [
+        ("backend", &*stats.backend),
+        ("codec", stats.codec.name()),
+        ("index", &stats.index),
+        ("contents", &stats.contents),
+    ];
     let counts = [
         ("format", stats.format.into()),
         ("files", stats.files),

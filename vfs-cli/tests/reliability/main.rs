@@ -16,6 +16,8 @@ mod machine;
 mod mount;
 mod new_files;
 mod own_files;
+#[cfg(feature = "s3")]
+mod packs;
 mod permissions;
 mod power;
 mod purge;

@@ -90,10 +90,14 @@ impl Drop for Disk<'_> {
     }
 }
 
+fn has_loop_disks() -> bool {
+    let probe = "test $(id -u) = 0 && losetup -f && command -v xfs_io && command -v mkfs.ext4";
+    crate::machine::allows(&["sh", "-c", probe])
+}
+
 /// Runs `test` for each engine, with a new vault that holds [`sample`] on a disk of its own.
 fn on_a_disk(test: impl Fn(&Site, &Disk<'_>)) {
-    let probe = "test $(id -u) = 0 && losetup -f && command -v xfs_io && command -v mkfs.ext4";
-    if crate::machine::allows(&["sh", "-c", probe]) {
+    if has_loop_disks() {
         on_every_engine(|site| {
             let disk = Disk::new(site, "disk");
             site.init();
@@ -189,6 +193,21 @@ fn among_many_commits() {
             assert_eq!(site.verified(), sample().with("log", log));
         }
     });
+}
+
+#[test]
+fn with_contents_in_packs() {
+    if has_loop_disks() {
+        let site = &Site::new("sqlite");
+        let disk = &Disk::new(site, "disk");
+        site.ok("init disk/vault --contents disk/vault/contents");
+        site.import(&sample().with("old", noise(3, 2 << 20)));
+        let (before, after) = (site.verified(), sample().with("new", noise(2, 1 << 20)));
+        site.source(&after);
+        cut_throughout(site, disk, "import src / --delete", (&before, &after));
+        site.ok("prune --older-than 0s");
+        cut_throughout(site, disk, "gc", (&after, &after));
+    }
 }
 
 #[test]

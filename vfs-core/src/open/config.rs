@@ -11,12 +11,18 @@ use super::postgres::{GivenUrl, POSTGRES, check_stored, join_from_config, split_
 use super::retention::RetentionSettings;
 use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::base::model::Namespace;
-use crate::storage::rows::{Codec, Format, Layout, NEWEST_FORMAT, check_readable};
+use crate::storage::rows::{
+    Codec, Format, Layout, NEWEST_FORMAT, PACKS_FEATURE, Place, PlaceId, check_readable,
+};
 use crate::syntax::date::parse_age;
+use crate::syntax::query::parse_size;
 use crate::{Error, Result};
 
 pub(crate) const NO_INDEX: &str = "none";
+/// The address of contents that are not in packs.
+pub(crate) const CONTENTS_IN_ENGINE: &str = "engine";
 const DEFAULT_LOCK_TIMEOUT: &str = "30s";
+const DEFAULT_CONTENTS_CACHE: &str = "256M";
 /// Every backend that vfs can be built with. Asking for one that this build lacks gives an error
 /// that names its cargo feature.
 const BACKENDS: [&str; 5] = ["sqlite", "sled", "lmdb", "rocksdb", POSTGRES];
@@ -59,6 +65,10 @@ pub(crate) struct Config {
     pub index: String,
     /// The number of the directory that holds the engine's files.
     pub store: u64,
+    /// Where this machine finds the packs, if the vault has any, and the id that their marker has.
+    contents: Option<String>,
+    contents_id: Option<PlaceId>,
+    contents_cache: Option<String>,
     durability: Option<String>,
     lock_timeout: Option<String>,
     pub actor: Option<String>,
@@ -101,6 +111,9 @@ impl Config {
             codec,
             index: index.to_owned(),
             store: 1,
+            contents: None,
+            contents_id: None,
+            contents_cache: None,
             durability: None,
             lock_timeout: None,
             actor: None,
@@ -213,8 +226,32 @@ impl Config {
             .ok_or_else(|| absent("index", &self.index, &known))
     }
 
+    pub(crate) fn contents(&self) -> Option<Place> {
+        Some(Place { address: self.contents.clone()?, id: self.contents_id.clone()? })
+    }
+
+    pub(crate) fn set_contents(&mut self, place: Option<Place>) {
+        self.durability.take_if(|_| place.is_some());
+        (self.contents, self.contents_id) = place.map(|it| (it.address, it.id)).unzip();
+    }
+
+    pub(super) fn contents_cache(&self) -> Result<u64> {
+        let text = self.contents_cache.as_deref().unwrap_or(DEFAULT_CONTENTS_CACHE);
+        let invalid =
+            || Error::InvalidInput(format!("`{text}` is no size: write it as 512M or 2G"));
+        parse_size(text).ok_or_else(invalid)
+    }
+
+    pub(crate) fn may_have_packs(&self) -> bool {
+        self.requires.iter().flatten().any(|name| name == PACKS_FEATURE)
+    }
+
     pub(super) fn durability(&self) -> Result<Durability> {
         match self.durability.as_deref() {
+            // A loss of power could undo a commit after the pack that it gave up was deleted.
+            Some("relaxed") if self.contents.is_some() => Err(Error::InvalidInput(
+                "a vault with its contents in packs needs full durability".into(),
+            )),
             None | Some("full") => Ok(Durability::Full),
             Some("relaxed") => Ok(Durability::Relaxed),
             Some(other) => {
@@ -241,7 +278,7 @@ impl Config {
         tables.into_iter().flat_map(keys).collect()
     }
 
-    pub(crate) fn settings(&self) -> Vec<Setting> {
+    pub(crate) fn settings(&self, contents: String) -> Vec<Setting> {
         let or = |value: &Option<String>, default: &str| value.clone().or(Some(default.into()));
         [
             (
@@ -255,6 +292,12 @@ impl Config {
                 "codec",
                 Some(self.codec.to_string()),
                 "how records are encoded; a migration changes it",
+            ),
+            ("contents", Some(contents), "where the contents are; a migration moves them"),
+            (
+                "contents_cache",
+                or(&self.contents_cache, DEFAULT_CONTENTS_CACHE),
+                "the most that this machine keeps on disk of contents in S3",
             ),
             ("index", Some(self.index.clone()), "the search index: fts5, tantivy or none"),
             ("durability", or(&self.durability, "full"), "full, or relaxed to sync less often"),
@@ -287,6 +330,7 @@ impl Config {
                 self.index = value.unwrap_or(Self::default_index(&self.backend)).to_owned();
                 self.index_engine()?;
             }
+            "contents_cache" => self.contents_cache = text,
             "durability" => self.durability = text,
             "lock_timeout" => self.lock_timeout = text,
             "actor" if self.actor == text => {}
@@ -308,6 +352,7 @@ impl Config {
     fn validate(&self) -> Result<(), (&'static str, Error)> {
         let named = |name| move |error| (name, error);
         self.check_url().map_err(named("url"))?;
+        self.contents_cache().map_err(named("contents_cache"))?;
         self.durability().map_err(named("durability"))?;
         self.lock_timeout().map_err(named("lock_timeout"))?;
         self.retention.rules()?;

@@ -16,6 +16,10 @@ const NEXT_CONFIG: &str = "config.toml.next";
 const STORE_PREFIX: &str = "store-";
 const INDEX: &str = "index";
 const MIRRORS: &str = "mirrors";
+/// The only name that a directory of packs may have inside the vault's own.
+pub(crate) const CONTENTS: &str = "contents";
+const PACK_CACHE: &str = "pack-cache";
+const VIEWS: &str = "views";
 const CREATION_LOCK: &str = "create.lock";
 const MAX_CONFIG_LEN: u64 = 1 << 20;
 const IGNORE_ALL: &str = "# This is a vfs vault. Git must neither add nor clean its files.\n*\n";
@@ -87,6 +91,16 @@ impl Home {
         self.dir.join(MIRRORS)
     }
 
+    /// Holds parts of packs that were fetched from an object store.
+    pub(crate) fn pack_cache_dir(&self) -> PathBuf {
+        self.dir.join(PACK_CACHE)
+    }
+
+    /// Holds the pins of the views that may read packs.
+    pub(super) fn views_dir(&self) -> PathBuf {
+        self.dir.join(VIEWS)
+    }
+
     pub(super) fn stamp(&self) -> Result<Stamp> {
         Ok(Stamp::of(&fs::metadata(&self.config).map_err(|cause| self.unreadable(cause))?))
     }
@@ -156,6 +170,7 @@ impl Home {
                 interrupted
                     && ([CREATION_LOCK, NEXT_CONFIG, INDEX, MIRRORS, reserve::NAME]
                         .contains(&&**name)
+                        || [CONTENTS, PACK_CACHE, VIEWS].contains(&&**name)
                         || store_number(name).is_some())
             };
             // `rm -r DIR/*` removes everything in a vault except its `.gitignore`.
@@ -181,10 +196,11 @@ impl Home {
 
     /// Removes what a failed creation has made. Also removes the directory, unless it `existed`
     /// before.
-    #[cfg(feature = "sync")]
     pub(crate) fn abandon(&self, existed: bool) -> Result<()> {
         self.remove_stores_except(None)?;
-        host::remove_tree(&self.mirrors_dir())?;
+        for name in [MIRRORS, CONTENTS, PACK_CACHE, VIEWS] {
+            host::remove_tree(&self.dir.join(name))?;
+        }
         let _ = fs::remove_file(self.dir.join(reserve::NAME));
         self.finish_creation();
         if existed { Ok(()) } else { fs::remove_dir(&self.dir).map_err(Error::host(&self.dir)) }

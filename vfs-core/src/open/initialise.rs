@@ -5,10 +5,12 @@ use vfs_backends::{Scan, StorageBackend};
 use super::retrying;
 use crate::Result;
 use crate::base::model::{BranchId, FileId, GlobalId, Kind, Label, Name, Seq, Time, Version};
-use crate::storage::rows::schema::{self, BRANCH_NAMES, BRANCHES, CHANGES, COMMITS, FILES};
+use crate::storage::rows::schema::{
+    self, BRANCH_NAMES, BRANCHES, CHANGES, COMMITS, FILES, PACK_PLACES,
+};
 use crate::storage::rows::{
-    BranchRecord, Codec, CommitRecord, CommitRef, FileRecord, Format, Layout, Session, State,
-    Totals, Writer,
+    BranchRecord, CURRENT_PLACE, Codec, CommitRecord, CommitRef, FileRecord, Format, Layout,
+    PACKS_FEATURE, Place, PlaceRecord, Session, State, Totals, Writer,
 };
 use crate::storage::timeline::{Lineage, Point};
 
@@ -18,18 +20,23 @@ pub(super) fn stored_format(backend: &dyn StorageBackend) -> Result<Option<Forma
 }
 
 /// Returns the format of the vault in `backend`. If the backend is empty, first creates a vault
-/// with `codec`.
-pub(crate) fn adopt_or_initialise(backend: &dyn StorageBackend, codec: Codec) -> Result<Format> {
+/// with `codec`, whose contents are at `place` or in the engine.
+pub(crate) fn adopt_or_initialise(
+    backend: &dyn StorageBackend,
+    codec: Codec,
+    place: Option<&Place>,
+) -> Result<Format> {
     if let Some(format) = stored_format(backend)? {
         return Ok(format);
     }
-    let format = Format::newest(codec);
-    retrying(|| initialise(backend, &format))?;
+    let mut format = Format::newest(codec);
+    format.requires.extend(place.map(|_| PACKS_FEATURE.into()));
+    retrying(|| initialise(backend, &format, place))?;
     Ok(stored_format(backend)?.unwrap_or(format))
 }
 
 /// Writes an empty vault: `main`, the origin commit and the root directory.
-fn initialise(backend: &dyn StorageBackend, format: &Format) -> Result<()> {
+fn initialise(backend: &dyn StorageBackend, format: &Format, place: Option<&Place>) -> Result<()> {
     let (now, totals) = (Time::now(), Totals::default());
     let origin = CommitRef { seq: Seq::ORIGIN, global_id: GlobalId::SHARED };
     let state = State {
@@ -54,6 +61,9 @@ fn initialise(backend: &dyn StorageBackend, format: &Format) -> Result<()> {
         return writer.session.format().map(drop);
     }
     writer.set_format(format);
+    if let Some(place) = place.cloned() {
+        writer.insert(&PACK_PLACES, &CURRENT_PLACE, &PlaceRecord { place, readers: None })?;
+    }
 
     let (branch, name) = (BranchId::MAIN, Label::new("branch", BranchId::MAIN_NAME)?);
     writer.insert(&BRANCH_NAMES, &name, &branch)?;

@@ -6,6 +6,7 @@
 mod bundle;
 mod config;
 mod config_text;
+mod contents;
 mod encoder;
 mod home;
 mod initialise;
@@ -13,6 +14,7 @@ mod intermittent;
 mod nesting;
 #[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
 mod owner;
+mod packs;
 mod postgres;
 mod readers;
 mod reserve;
@@ -22,18 +24,21 @@ pub(crate) mod socket;
 mod staging;
 mod store;
 mod training;
+mod view_pins;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
-pub(crate) use config::{Config, NO_INDEX};
+pub(crate) use config::{CONTENTS_IN_ENGINE, Config, NO_INDEX};
 pub use config::{Setting, backend_names, index_names};
 pub(crate) use encoder::Encoder;
-pub(crate) use home::Home;
+pub(crate) use home::{CONTENTS as INNER_CONTENTS, Home};
+#[cfg(test)]
 pub(crate) use initialise::adopt_or_initialise;
 pub(crate) use intermittent::Intermittent;
 pub(crate) use owner::VaultOwner;
+pub(crate) use packs::{Opener, PackStore, Site, Upload};
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
 pub use readers::user_readers;
 pub use retention::Period;
@@ -60,8 +65,15 @@ pub(crate) struct ConnectOptions {
     pub on_wait: Option<OnWait>,
     pub logins: Logins,
     pub readers: vfs_search::Readers,
+    pub opener: Option<Opener>,
     /// This process is the daemon, so it opens the engine directly and not through the socket.
     pub is_daemon: bool,
+}
+
+impl ConnectOptions {
+    pub(crate) fn site(&self, home: Option<&Home>, config: &Config) -> Site {
+        Site { home: home.cloned(), url: config.url.clone(), opener: self.opener.clone() }
+    }
 }
 
 /// A handle's link to its vault. It reopens the store when the config changes or the daemon goes
@@ -103,7 +115,7 @@ impl Connection {
     pub(crate) fn read(&self) -> Result<(Arc<Store>, Session)> {
         loop {
             let store = self.store()?;
-            match Session::read(store.backend.as_ref(), store.config.layout()) {
+            match store.read() {
                 Err(_) if !store.is_current()? => {}
                 session => return Ok((store, session?)),
             }

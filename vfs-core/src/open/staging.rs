@@ -1,21 +1,27 @@
 //! Storing content in batches, ahead of the commit that will refer to it.
+//!
+//! In a vault with packs, a batch's bodies are uploaded first, with no lock held and several batches
+//! at a time. Its rows are stored once its pack is durable.
 
+use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
 
-use vfs_backends::Pin;
+use vfs_backends::{Pin, PinId};
 
 use super::training::train_on_batch;
-use super::{Connection, Encoder, Store};
+use super::{Connection, Encoder, Store, Upload};
 use crate::base::model::ContentHash;
-use crate::storage::content::{Ledger, Object, Objects, Piece, Samples};
+use crate::storage::content::{
+    Ledger, MIN_PACK, NewPack, Object, Objects, PACK_LEN, PackId, Piece, Samples,
+};
 use crate::storage::rows::schema::STAGED;
 use crate::storage::rows::{State, Writer};
 use crate::{Error, Result};
 
 /// A batch ends when its pieces take this much memory, or its bodies this much disk.
 const BATCH_MEMORY: usize = 32 << 20;
-const BATCH_DISK: usize = 16 << 20;
+const BATCH_DISK: usize = PACK_LEN;
 const HASHES_PER_ROW: usize = 8192;
 
 /// Collects pieces, and stores them a batch at a time under a pin. A write that never fills a batch
@@ -26,8 +32,22 @@ pub(crate) struct Stager {
     pieces: Vec<Piece>,
     memory: usize,
     disk: usize,
+    /// The batches that have ended and are not stored yet, oldest first.
+    waiting: VecDeque<Batch>,
     ledger: Ledger,
     staged: Option<StagedRows>,
+}
+
+#[derive(Clone)]
+struct Batch {
+    pieces: Vec<Piece>,
+    uploads: Vec<Upload>,
+}
+
+impl Batch {
+    fn wait(&self) -> Result<()> {
+        self.uploads.iter().try_for_each(Upload::wait)
+    }
 }
 
 /// The rows in `staged` that stop `gc` from deleting the batches stored so far.
@@ -40,6 +60,8 @@ struct StagedRows {
     repairs: u64,
     /// How many rows have been written under the pin.
     rows: u32,
+    /// Whether the vault was found to own the place of its packs.
+    has_checked_owner: bool,
 }
 
 impl StagedRows {
@@ -64,7 +86,8 @@ impl StagedRows {
 impl Stager {
     pub(crate) fn new(connection: Arc<Connection>) -> Self {
         let (encoder, ledger) = (Encoder::new(connection), Ledger::default());
-        Self { encoder, pieces: Vec::new(), memory: 0, disk: 0, ledger, staged: None }
+        let (pieces, waiting) = Default::default();
+        Self { encoder, pieces, memory: 0, disk: 0, waiting, ledger, staged: None }
     }
 
     pub(crate) fn belongs_to(&self, connection: &Arc<Connection>) -> bool {
@@ -80,14 +103,44 @@ impl Stager {
     pub(crate) fn add(&mut self, pieces: Vec<Piece>) -> Result<()> {
         for piece in pieces {
             self.memory += piece.weight();
-            self.disk += piece.body.as_ref().map_or(0, Vec::len);
+            self.disk += piece.body_len();
             self.pieces.push(piece);
         }
-        if self.memory >= BATCH_MEMORY || self.disk >= BATCH_DISK { self.flush() } else { Ok(()) }
+        if self.memory >= BATCH_MEMORY || self.disk >= BATCH_DISK {
+            self.end_batch()?;
+            self.store_batches(Upload::AT_ONCE)?;
+        }
+        Ok(())
     }
 
-    /// Stores the pieces collected so far as one batch.
+    /// Stores all the pieces collected so far.
     pub(crate) fn flush(&mut self) -> Result<()> {
+        self.end_batch().and_then(|()| self.store_batches(0))
+    }
+
+    /// Uploads all that belongs in packs. Call it before taking the writer lock, or the last pieces
+    /// stay in rows.
+    pub(crate) fn finish_uploads(&mut self) -> Result<()> {
+        if self.is_worth_a_pack()? { self.flush() } else { self.store_batches(0) }
+    }
+
+    /// Uploads the bodies of objects that are stored already, and leaves their new rows in `parts`.
+    /// [`publish`](Self::publish) then stores the rows of the packs.
+    pub(crate) fn upload(&mut self, parts: &mut Vec<Piece>) -> Result<()> {
+        let count = parts.len();
+        self.start_uploads(parts)?.iter().try_for_each(Upload::wait)?;
+        self.pieces.extend(parts.drain(count..));
+        Ok(())
+    }
+
+    fn is_worth_a_pack(&self) -> Result<bool> {
+        let packable = self.pieces.iter().filter(|piece| piece.is_packable());
+        Ok(self.disk >= MIN_PACK
+            && self.encoder.connection.store()?.packs().is_some()
+            && packable.map(Piece::body_len).sum::<usize>() >= MIN_PACK)
+    }
+
+    fn end_batch(&mut self) -> Result<()> {
         if self.pieces.is_empty() {
             return Ok(());
         }
@@ -95,25 +148,86 @@ impl Stager {
             let (store, session) = self.encoder.connection.read()?;
             self.train(&store.objects(&session), &session.state()?);
         }
+        let is_packed = self.is_worth_a_pack()?;
+        let mut pieces = mem::take(&mut self.pieces);
+        (self.memory, self.disk) = (0, 0);
+        let uploads = if is_packed { self.start_uploads(&mut pieces)? } else { Vec::new() };
+        self.waiting.push_back(Batch { pieces, uploads });
+        Ok(())
+    }
+
+    /// Moves the packable bodies into packs, and appends the rows of those.
+    fn start_uploads(&mut self, pieces: &mut Vec<Piece>) -> Result<Vec<Upload>> {
+        let (store, pin) = self.announce()?;
+        let packs = store.packs().ok_or(Error::Migrated)?;
+        let mut parts = Vec::from_iter(pieces.iter_mut().filter(|piece| piece.is_packable()));
+        let (mut rest, mut rows, mut uploads) = (&mut parts[..], Vec::new(), Vec::new());
+        while !rest.is_empty() {
+            let mut len = 0;
+            let fitting = rest.iter().take_while(|part| {
+                len += part.body_len();
+                len <= 2 * PACK_LEN
+            });
+            let count = fitting.count().max(1);
+            let (run, later) = rest.split_at_mut(count);
+            let NewPack { id, bytes, row } = NewPack::of(run, |_| PackId::random(pin))?;
+            uploads.push(Upload::start(packs, id, bytes)?);
+            rows.push(row);
+            rest = later;
+        }
+        pieces.extend(rows);
+        Ok(uploads)
+    }
+
+    /// Makes sure that `staged` has a row for this writer. While it has one, `gc` leaves the packs that
+    /// bear the writer's pin, and once it has none, the writer can store no more.
+    fn announce(&mut self) -> Result<(Arc<Store>, PinId)> {
+        let staged = match &self.staged {
+            Some(staged) if staged.has_checked_owner => staged,
+            _ => {
+                let store = self.encoder.connection.store()?;
+                store.packs().map(|packs| packs.require_owner()).transpose()?;
+                let staged = self.store(Vec::new())?;
+                staged.has_checked_owner = true;
+                staged
+            }
+        };
+        Ok((staged.store.clone(), staged.pin.id()))
+    }
+
+    /// Stores the oldest batches: those that are uploaded, and more until at most `left` wait.
+    fn store_batches(&mut self, left: usize) -> Result<()> {
+        while let Some(batch) = self.waiting.front()
+            && (self.waiting.len() > left || batch.uploads.iter().all(Upload::is_done))
+        {
+            batch.wait()?;
+            let pieces = self.waiting.pop_front().map(|batch| batch.pieces);
+            self.store(pieces.unwrap_or_default())?;
+        }
+        Ok(())
+    }
+
+    fn store(&mut self, pieces: Vec<Piece>) -> Result<&mut StagedRows> {
         let (store, mut writer) = self.encoder.connection.write()?;
         let staged = match &mut self.staged {
             Some(staged) => staged,
-            slot => {
-                let (pin, repairs) = (store.backend.pin()?.into(), writer.state.repairs);
-                slot.insert(StagedRows { pin, store: store.clone(), repairs, rows: 0 })
-            }
+            slot => slot.insert(StagedRows {
+                pin: store.backend.pin()?.into(),
+                store: store.clone(),
+                repairs: writer.state.repairs,
+                rows: 0,
+                has_checked_owner: false,
+            }),
         };
         staged.check(&store, &writer)?;
-        let pieces = mem::take(&mut self.pieces);
-        (self.memory, self.disk) = (0, 0);
         let hashes: Vec<ContentHash> = pieces.iter().map(|piece| piece.hash).collect();
-        for page in hashes.chunks(HASHES_PER_ROW) {
+        for page in hashes.chunks(HASHES_PER_ROW).chain(hashes.is_empty().then_some(&[][..])) {
             writer.put(&STAGED, &(staged.pin.id().0, staged.rows), &page.to_vec())?;
             staged.rows += 1;
         }
         let objects = store.objects(&writer.session);
         self.ledger.store(&mut writer, &objects, pieces)?;
-        store.commit_growing(writer)
+        store.commit_growing(writer).map(|()| staged)
     }
 
     fn may_train(&self) -> bool {
@@ -144,6 +258,10 @@ impl Stager {
             self.train(&store.objects(&writer.session), &writer.state);
         }
         ledger.absorb(mem::take(&mut self.ledger));
+        for batch in self.waiting {
+            batch.wait()?;
+            ledger.store(writer, &store.objects(&writer.session), batch.pieces)?;
+        }
         ledger.store(writer, &store.objects(&writer.session), self.pieces)?;
         Ok(self.staged.map(|staged| staged.pin))
     }

@@ -4,16 +4,19 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use vfs_backends::{OpenOptions, StorageBackend};
+use vfs_backends::{OpenOptions, PinId, StorageBackend};
 use vfs_search::internal::{Index, Snapshot};
 
-use super::initialise::{adopt_or_initialise, stored_format};
+use super::initialise::stored_format;
 use super::owner::{Handover, OwnerGuard};
+use super::packs::{PackReader, PackStore};
 use super::socket::{self, DaemonBackend};
-use super::{Config, ConnectOptions, Draft, Home, NO_INDEX};
+use super::view_pins::ViewPins;
+use super::{CONTENTS_IN_ENGINE, Config, ConnectOptions, Draft, Home, retrying};
 use crate::base::host::{self, Stamp};
 use crate::storage::content::{BlockCache, Dictionaries, Objects};
-use crate::storage::rows::{Codec, Session};
+use crate::storage::rows::schema::{PACK_PLACES, STAGED};
+use crate::storage::rows::{CURRENT_PLACE, Place, Session};
 use crate::{Error, Result};
 
 pub(crate) struct Store {
@@ -29,6 +32,8 @@ pub(crate) struct Store {
     daemon: Option<Arc<DaemonBackend>>,
     dictionaries: Dictionaries,
     blocks: BlockCache,
+    packs: Option<Arc<PackReader>>,
+    view_pins: ViewPins,
     index: Mutex<Option<Index>>,
     /// This field is last, so that it is dropped after the engine and the index have closed.
     _handover: Option<Handover>,
@@ -65,7 +70,7 @@ impl Store {
                 // The store's format is authoritative. The config may lag behind an upgrade.
                 Some(format) if format.codec == store.config.codec => {
                     store.config.set_format(format);
-                    Ok(store)
+                    store.with_known_packs(connect)
                 }
                 Some(format) => Err(Error::InvalidConfig(format!(
                     "it says {}, and the store is in {}",
@@ -153,14 +158,80 @@ impl Store {
         Ok((options, lock_timeout))
     }
 
-    /// Opens a vault that has no directory. If the backend is empty, creates the vault first.
-    pub(crate) fn on_backend(backend: Arc<dyn StorageBackend>, codec: Codec) -> Result<Self> {
-        let mut config = Config::new(backend.name(), codec, NO_INDEX);
-        config.set_format(adopt_or_initialise(backend.as_ref(), codec)?);
-        Ok(Self::without_home(backend, config))
+    /// Attaches the packs that the config names, or failing that the rows.
+    pub(crate) fn with_known_packs(self, connect: &ConnectOptions) -> Result<Self> {
+        let place =
+            self.config.contents().map_or_else(|| self.recorded_place(), |it| Ok(Some(it)))?;
+        let site = connect.site(self.home.as_ref(), &self.config);
+        self.with_packs(place.map(|place| Arc::new(PackStore::new(place, site))))
     }
 
-    pub(super) fn without_home(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
+    pub(crate) fn with_packs(mut self, packs: Option<Arc<PackStore>>) -> Result<Self> {
+        self.config.set_contents(packs.as_ref().map(|packs| packs.place.clone()));
+        let (backend, limit) = (self.backend.clone(), self.config.contents_cache()?);
+        self.packs = packs.map(|packs| Arc::new(PackReader::new(packs, backend, limit)));
+        Ok(self)
+    }
+
+    /// Where the rows say that the packs are. A vault must open for a repair even if that is damaged.
+    pub(crate) fn recorded_place(&self) -> Result<Option<Place>> {
+        if !self.config.may_have_packs() {
+            return Ok(None);
+        }
+        match retrying(|| self.read()?.get(&PACK_PLACES, &CURRENT_PLACE)) {
+            Err(error) if error.is_damage() => Ok(None),
+            record => Ok(record?.map(|record| record.place)),
+        }
+    }
+
+    pub(crate) fn packs(&self) -> Option<&Arc<PackStore>> {
+        self.packs.as_ref().map(|reader| &reader.store)
+    }
+
+    pub(crate) fn contents_address(&self) -> String {
+        self.packs().map_or(CONTENTS_IN_ENGINE.into(), |packs| packs.address())
+    }
+
+    /// The bytes of the engine's files and of the packs.
+    pub(crate) fn size_with_packs(&self) -> Result<u64> {
+        let packs = self.packs().map(|packs| packs.sizes()).transpose()?.unwrap_or_default();
+        Ok(self.backend.size_on_disk()? + packs.values().sum::<u64>())
+    }
+
+    /// Begins a session that reads.
+    pub(super) fn read(&self) -> Result<Session> {
+        let pin =
+            self.packs.as_ref().and_then(|_| self.view_pins.take(self.own_dir(), &*self.backend));
+        Ok(Session::read(self.backend.as_ref(), self.config.layout())?.under(pin))
+    }
+
+    /// The pins of the views that any process has now.
+    pub(crate) fn live_views(&self) -> Result<Vec<PinId>> {
+        let mut live = self.home.as_ref().map_or(Ok(Vec::new()), ViewPins::live_in)?;
+        if self.own_dir().is_none() {
+            let (session, mut pins) =
+                (Session::read(&*self.backend, self.config.layout())?, self.backend.live_pins()?);
+            for row in session.rows(&STAGED, &()) {
+                let ((writer, _), _) = row?;
+                pins.retain(|pin| pin.0 != writer);
+            }
+            live.extend(pins);
+        }
+        Ok(live)
+    }
+
+    /// The vault's directory, if the store is in it.
+    fn own_dir(&self) -> Option<&Home> {
+        self.home.as_ref().filter(|_| self.config.url.is_none())
+    }
+
+    /// Deletes what this machine has cached of the packs.
+    pub(crate) fn discard_pack_cache(&self) -> Result<()> {
+        self.packs.iter().for_each(|reader| reader.clear_memory());
+        self.home.iter().try_for_each(|home| host::remove_tree(&home.pack_cache_dir()))
+    }
+
+    pub(crate) fn without_home(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
         Self {
             backend,
             config,
@@ -170,6 +241,8 @@ impl Store {
             daemon: None,
             dictionaries: Dictionaries::default(),
             blocks: BlockCache::default(),
+            packs: None,
+            view_pins: ViewPins::default(),
             index: Mutex::new(None),
             _handover: None,
         }
@@ -218,7 +291,8 @@ impl Store {
 
     pub(crate) fn objects(&self, session: &Session) -> Objects {
         let (dictionaries, blocks) = (self.dictionaries.clone(), self.blocks.clone());
-        Objects { session: session.clone(), dictionaries, blocks }
+        let packs = self.packs.clone().map(|reader| reader as _);
+        Objects { session: session.clone(), dictionaries, blocks, packs }
     }
 
     /// The search index, opened on first use. `None` if the vault or this build has none.

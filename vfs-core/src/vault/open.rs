@@ -5,13 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use vfs_backends::objects::{self, ObjectStore, StoreOptions};
 use vfs_backends::{MemoryBackend, StorageBackend};
 
 use super::Vault;
-use crate::open::{
-    Config, ConnectOptions, Connection, GivenUrl, Home, Logins, NO_INDEX, Store,
-    adopt_or_initialise,
-};
+use crate::open::{Config, ConnectOptions, Connection, GivenUrl, Home, Logins, NO_INDEX, Store};
 use crate::storage::rows::Codec;
 use crate::{Error, Result};
 
@@ -41,6 +39,7 @@ pub struct VaultOptions {
     url: Option<GivenUrl>,
     codec: Codec,
     index: Option<String>,
+    contents: Option<String>,
     connect: ConnectOptions,
 }
 
@@ -90,6 +89,35 @@ impl VaultOptions {
         self
     }
 
+    /// Where a new vault keeps its contents: a directory that is missing or empty, `s3://BUCKET/PREFIX`,
+    /// or `engine`, which is the default. S3 takes its settings from the `AWS_*` variables.
+    ///
+    /// When attaching to a shared vault, it says where this machine finds that vault's contents.
+    ///
+    /// ```no_run
+    /// let vault = vfs_core::VaultOptions::new().contents("s3://photos/vault").create("photos.vfs")?;
+    /// # Ok::<(), vfs_core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn contents(mut self, address: impl Into<String>) -> Self {
+        self.contents = Some(address.into());
+        self
+    }
+
+    /// Opens object stores with `open`, which is given each address. Use it to give S3 its keys in
+    /// code, to wrap a store, or to supply one of your own under a URL of any scheme.
+    #[must_use]
+    pub fn open_contents_with(
+        mut self,
+        open: impl Fn(&str, &StoreOptions) -> objects::Result<Arc<dyn ObjectStore>>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        self.connect.opener = Some(Arc::new(open));
+        self
+    }
+
     /// How long to wait for another writer, in place of the vault's `lock_timeout` setting.
     #[must_use]
     pub fn lock_timeout(mut self, timeout: Duration) -> Self {
@@ -125,22 +153,18 @@ impl VaultOptions {
         let config = self.config()?;
         let home = Home::new(dir.as_ref())?;
         let (existed, _lock) = (home.dir.exists(), home.claim()?);
-        let is_shared = config.url.is_some();
+        let (connect, is_shared) = (self.connect(), config.url.is_some());
         // The config comes last: a directory without one is not a vault yet.
-        let made =
-            Store::open_engine(&home, config, &self.connect(), true).and_then(|mut store| {
-                store.config.set_format(adopt_or_initialise(store.backend.as_ref(), self.codec)?);
-                Ok(store)
-            });
-        if made.is_err() && is_shared {
-            // A mistyped URL must not leave a `.vfs` that hides the vault above it.
-            home.finish_creation();
-            let _ = (!existed).then(|| std::fs::remove_dir(&home.dir));
+        let made = Store::open_engine(&home, config, &connect, true)
+            .and_then(|store| store.set_up(self.contents.as_deref(), &connect));
+        if made.is_err() && (is_shared || self.contents.is_some()) {
+            // A mistyped address must not leave a `.vfs` that hides the vault above it.
+            let _ = home.abandon(existed);
         }
         let store = made?;
         home.write_config(&store.config)?;
         home.finish_creation();
-        self.open(&home.dir)
+        self.open(&home.dir).inspect(|vault| vault.connection.confirm_contents())
     }
 
     /// Opens the vault in `dir`, or creates one if `dir` is missing or empty.
@@ -165,7 +189,12 @@ impl VaultOptions {
             let problem = "a vault on an engine of your own takes no backend, URL or index";
             return Err(Error::Unsupported(problem.into()));
         }
-        Ok(Vault::new(Connection::to(Store::on_backend(backend, self.codec)?, self.connect())))
+        let (config, connect) = (Config::new(backend.name(), self.codec, NO_INDEX), self.connect());
+        let store =
+            Store::without_home(backend, config).set_up(self.contents.as_deref(), &connect)?;
+        let connection = Connection::to(store.with_known_packs(&connect)?, connect);
+        connection.confirm_contents();
+        Ok(Vault::new(connection))
     }
 
     /// Whether the vault in `dir` has an engine that only one process can open at a time. A program
@@ -212,11 +241,12 @@ impl VaultOptions {
         let (mut config, home) = (self.config()?, Home::new(dir)?);
         configure(&mut config)?;
         let (existed, _lock) = (home.dir.exists(), home.claim()?);
-        let connect = self.connect();
+        let (connect, mut packs) = (self.connect(), None);
         let build = || {
             let draft = Store::draft(&config, &connect)?;
             let store = Store::open_new(draft.as_ref(), &home, config.clone(), &connect)?;
-            adopt_or_initialise(store.backend.as_ref(), self.codec)?;
+            let store = store.set_up(self.contents.as_deref(), &connect)?;
+            packs = store.packs().cloned();
             let vault = Vault::new(Connection::to(store, connect.clone()));
             let filled = (fill(&vault)?, vault.connection.read()?.1.format()?);
             drop(vault);
@@ -224,11 +254,19 @@ impl VaultOptions {
             Ok::<_, Error>(filled)
         };
         // Report the first error, not a failure to clean up. A rerun removes what is left.
-        let (filled, format) = build().inspect_err(|_| drop(home.abandon(existed)))?;
+        let (filled, format) = build().inspect_err(|error| {
+            // If a server may have published the vault, its packs must stay.
+            let unused = packs.iter().filter(|_| !matches!(error, Error::OutcomeUnknown(_)));
+            unused.for_each(|packs| drop(packs.empty()));
+            drop(home.abandon(existed));
+        })?;
         config.set_format(format);
+        config.set_contents(packs.map(|packs| packs.place.clone()));
         home.write_config(&config)?;
         home.finish_creation();
-        Ok((self.open(&home.dir)?, filled))
+        let vault = self.open(&home.dir)?;
+        vault.connection.confirm_contents();
+        Ok((vault, filled))
     }
 }
 
@@ -239,7 +277,8 @@ impl fmt::Debug for VaultOptions {
             .field("backend", &self.backend)
             .field("url", &self.url)
             .field("codec", &self.codec)
-            .field("index", &self.index);
+            .field("index", &self.index)
+            .field("contents", &self.contents);
         fields.finish_non_exhaustive()
     }
 }

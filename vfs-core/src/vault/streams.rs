@@ -56,7 +56,7 @@ impl Vault {
             stager.encode_and_add(pieces)?;
             meter.advance(0, len)
         })?;
-        Ok(Staged { stager, content })
+        stager.finish_uploads().map(|()| Staged { stager, content })
     }
 
     /// Commits staged content to `path`. A shared vault retries after a lost connection. The stream
@@ -109,6 +109,7 @@ impl FileWriter {
         let (mut stager, mut pieces) = (self.stager.ok_or(Error::Spoiled)?, Vec::new());
         let content = self.cutter.finish(&mut pieces);
         stager.encode_and_add(pieces)?;
+        stager.finish_uploads()?;
         self.vault.commit_staged(&self.path, Staged { stager, content }, &self.options)
     }
 }

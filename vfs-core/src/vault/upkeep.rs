@@ -8,7 +8,8 @@ use crate::{Error, IndexReport, Result, Setting};
 impl Vault {
     /// Every setting, with its value.
     pub fn settings(&self) -> Result<Vec<Setting>> {
-        Ok(self.connection.store()?.config.settings())
+        let store = self.connection.store()?;
+        Ok(store.config.settings(store.contents_address()))
     }
 
     /// The keys in `config.toml` that are misspelt, or from a later release. They have no effect.
@@ -23,7 +24,13 @@ impl Vault {
     }
 
     /// Changes a setting for every process, or with `None` puts it back to its default.
+    ///
+    /// Setting `contents` moves nothing. It says where the packs are now, and makes this vault their
+    /// owner in place of any copy of it.
     pub fn configure(&self, name: &str, value: Option<&str>) -> Result<()> {
+        if name == "contents" {
+            return self.connection.find_contents_at(value);
+        }
         let (store, _lock) = self.connection.write()?;
         let mut config = store.config.clone();
         config.set(name, value)?;

@@ -48,6 +48,8 @@ impl Server {
             server.role
         );
         server.put("data/pg_hba.conf", rules.as_bytes());
+        // No test cuts the power. A benchmark can undo this with `ALTER SYSTEM`.
+        server.put("data/postgresql.auto.conf", b"fsync = off\n");
         server.launch_on_a_free_port();
         Some(server)
     }
@@ -134,10 +136,9 @@ impl Server {
         self.launch().unwrap();
     }
 
-    /// Starts the server, with `fsync` off since no test cuts the power.
     fn launch(&self) -> Result<String, String> {
         let options = format!(
-            "-h 127.0.0.1 -p {} -k '{}' -c fsync=off -c max_connections=300",
+            "-h 127.0.0.1 -p {} -k '{}' -c max_connections=300",
             self.port,
             self.dir.display()
         );

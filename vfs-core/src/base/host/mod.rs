@@ -156,3 +156,12 @@ pub(crate) fn allocate(file: &File, len: u64) -> io::Result<()> {
         format!("{file:?} cannot claim {len} bytes"),
     ));
 }
+
+/// This machine's name, if it can be found.
+pub(crate) fn host_name() -> Option<String> {
+    let read = |file| Some(fs::read_to_string(file).ok()?.trim().to_owned());
+    ["/proc/sys/kernel/hostname", "/etc/hostname"]
+        .into_iter()
+        .filter_map(read)
+        .find(|it| !it.is_empty())
+}

@@ -354,6 +354,20 @@ pub enum Error {
     /// A shared vault's server cannot be reached, or has refused. The text says which, and why.
     #[error("{0}")]
     Server(String),
+    /// The object store that holds the vault's contents cannot be reached, or has refused.
+    #[error(transparent)]
+    ObjectStore(#[from] vfs_backends::objects::ObjectError),
+    /// The object store that was to hold, or to change, this vault's contents belongs to another vault.
+    #[error("{address} holds the contents of {owner}")]
+    #[non_exhaustive]
+    ForeignContents {
+        /// The store's address.
+        address: String,
+        /// The other vault, in words.
+        owner: String,
+        /// Whether this vault is a copy of that one, or is that one after a move.
+        is_copy: bool,
+    },
     /// The connection to a shared vault's server was lost, and the call could not go on from where
     /// it was. It is safe to make it again.
     #[error("the connection to the server was lost, and the vault changed before it was back")]

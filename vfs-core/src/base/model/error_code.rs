@@ -115,6 +115,10 @@ codes! {
     Io "io",
     /// Any other failure of the storage engine or the search index.
     Engine "engine",
+    /// The object store that holds the contents could not be reached, or refused.
+    ObjectStore "object_store",
+    /// The object store holds the contents of another vault.
+    ForeignContents "foreign_contents",
 }
 
 impl fmt::Display for ErrorCode {
@@ -196,6 +200,8 @@ impl Error {
             Self::Untrusted { .. } => ErrorCode::Untrusted,
             Self::Git { .. } => ErrorCode::Git,
             Self::Server(_) => ErrorCode::Server,
+            Self::ObjectStore(_) => ErrorCode::ObjectStore,
+            Self::ForeignContents { .. } => ErrorCode::ForeignContents,
             Self::Daemon(_) => ErrorCode::Daemon,
             Self::Migrated | Self::StagedLost(_) | Self::Interrupted => ErrorCode::Interrupted,
             Self::OutcomeUnknown(_) => ErrorCode::OutcomeUnknown,

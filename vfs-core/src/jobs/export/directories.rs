@@ -77,7 +77,7 @@ fn make(
             }
             let found = above.status(name)?;
             VaultFiles::refuse(&found.stamp)?;
-            if Some(found.stamp.identity()) == plan.home {
+            if plan.own.contains(&found.stamp.identity()) {
                 return Err(io::Error::other("it is the vault's own directory"));
             } else if found.kind == Ok(Kind::Directory) {
                 return reuse(plan, (number, node), (&above, found), options);

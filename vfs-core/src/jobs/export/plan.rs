@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::names::Replaceable;
 use super::selection::Nodes;
 use super::{ExportOptions, ExportReport};
-use crate::base::host::{self, Directory, Owner, Stamp, Status, VaultFiles, os_str};
+use crate::base::host::{self, Directory, Owner, Status, VaultFiles, os_str};
 use crate::base::model::{FileId, GlobalId, Kind, VaultPath};
 use crate::base::progress::Phase;
 use crate::read::view::{Node, View};
@@ -52,8 +52,8 @@ impl Folder {
 /// Everything that an export will write. In `folders`, each folder comes after its parent.
 pub(super) struct Plan {
     pub folders: Vec<Folder>,
-    /// The device and inode of the vault's own directory, which is never written into.
-    pub home: Option<(u64, u64)>,
+    /// The device and inode of each of the vault's own directories, which are never written into.
+    pub own: Vec<(u64, u64)>,
     pub access: Access,
     /// The hard links that have a name which the export leaves to what is there already.
     pub parted_links: HashSet<GlobalId>,
@@ -73,11 +73,10 @@ impl Plan {
         report: &mut ExportReport,
     ) -> Result<Self> {
         let (above, name) = split(given, &top)?;
-        let home = view.store.home.as_ref().and_then(|home| home.dir.metadata().ok());
-        let home = home.map(|home| Stamp::of(&home).identity());
+        let own = view.store.own_identities();
         let is_the_vaults = |dir: &Path| {
             Status::at(dir).is_ok_and(|found| {
-                Some(found.stamp.identity()) == home || VaultFiles::refuse(&found.stamp).is_err()
+                own.contains(&found.stamp.identity()) || VaultFiles::refuse(&found.stamp).is_err()
             })
         };
         let nearest = above.join(os_str(&name));
@@ -132,7 +131,7 @@ impl Plan {
             }
         }
         let (publishes, parted_links) = (options.publish || options.preserve, HashSet::new());
-        Ok(Self { folders, home, access, parted_links, publishes, top, above, name })
+        Ok(Self { folders, own, access, parted_links, publishes, top, above, name })
     }
 
     /// Makes the directories above the destination.

@@ -264,9 +264,9 @@ impl Listing {
         access: &Access,
     ) -> Result<Self> {
         let host_path = given.canonicalize().map_err(Error::host(given))?;
-        let home = view.store.home.as_ref().and_then(|home| home.dir.canonicalize().ok());
+        let own = view.store.home.iter().flat_map(|home| home.own_directories(&view.store.config));
         let is_own = Status::at(&host_path).is_ok_and(|it| VaultFiles::refuse(&it.stamp).is_err());
-        if is_own || home.is_some_and(|home| host_path.starts_with(home)) {
+        if is_own || own.flat_map(|dir| dir.canonicalize()).any(|dir| host_path.starts_with(dir)) {
             let problem = "a vault cannot import its own files";
             return Err(Error::InvalidInput(format!("{}: {problem}", given.display())));
         }

@@ -8,7 +8,7 @@ use super::excludes::{CACHE_TAG, is_cache};
 use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source};
 use super::{StatCache, Tree};
 use crate::base::gitignore::IgnoreRules;
-use crate::base::host::{Directory, Identity, Inode, Stamp, Status, VaultFiles, VaultMount};
+use crate::base::host::{Directory, Identity, Inode, Status, VaultFiles, VaultMount};
 use crate::base::model::{FileId, Kind, Name, VaultPath};
 use crate::base::parallel::{fan_in, workers};
 use crate::base::progress::Phase;
@@ -58,8 +58,8 @@ struct Scanner<'a> {
     cache: &'a StatCache,
     access: &'a Access,
     extent: &'a Extent<'a>,
-    /// The device and inode of the vault's own directory.
-    home: Option<(u64, u64)>,
+    /// The device and inode of each of the vault's own directories.
+    own: Vec<(u64, u64)>,
     home_dir: Option<&'a Path>,
     vault_files: Option<&'a VaultFiles>,
     /// The device that the source is on.
@@ -81,8 +81,6 @@ pub(super) fn scan(
     folders[0].trust(cache, false);
     let meter = view.observer.start(Phase::Scanning, None, None);
     let home_dir = view.store.home.as_ref().map(|home| home.dir.as_path());
-    let home = home_dir.and_then(|dir| dir.metadata().ok());
-    let home = home.map(|home| Stamp::of(&home).identity());
     let scanner = Scanner {
         open_view,
         idle_views: Mutex::new(vec![view.clone()]),
@@ -90,7 +88,7 @@ pub(super) fn scan(
         cache,
         access,
         extent,
-        home,
+        own: view.store.own_identities(),
         home_dir,
         vault_files: view.store.home.as_ref().map(|home| &*home.files),
         device: folders[0].items[0].status.stamp.device,
@@ -264,7 +262,7 @@ impl Scanner<'_> {
             Err(cause) => return folder.unreadable.push((name, cause.to_string())),
         };
         if is_excluded(status.kind == Ok(Kind::Directory))
-            || Some(status.stamp.identity()) == self.home
+            || self.own.contains(&status.stamp.identity())
         {
             return;
         }

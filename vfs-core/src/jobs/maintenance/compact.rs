@@ -1,8 +1,11 @@
 //! Giving free space back to the file system.
 
+use std::sync::Arc;
+
 use vfs_backends::Compaction;
 
 use super::migrate::{MigrateOptions, in_place};
+use super::packs::{SHORT_WAIT, delete_retired};
 use super::repack::{Goal, repack};
 use crate::base::progress::Observer;
 use crate::open::{Connection, Home};
@@ -30,7 +33,7 @@ impl CompactOptions {
     }
 }
 
-/// The size of a vault's store before and after a compaction.
+/// The size of a vault's store and packs, before and after a compaction.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CompactReport {
@@ -38,13 +41,13 @@ pub struct CompactReport {
     pub before: u64,
     /// The bytes on disk after.
     pub after: u64,
-    /// Why the blocks could not all be rewritten, if the vault is damaged or its disk too full. Deleted
+    /// Why some blocks or packs are left: damage, a full disk, or a reader that began earlier. Deleted
     /// content may then remain in some.
     pub unfinished: Option<String>,
 }
 
 pub(crate) fn compact(
-    connection: &Connection,
+    connection: &Arc<Connection>,
     observer: &Observer,
     options: &CompactOptions,
 ) -> Result<CompactReport> {
@@ -53,23 +56,27 @@ pub(crate) fn compact(
         return Err(Error::Unsupported(format!("{problem}: run `vfs upgrade`")));
     }
     purge_index(connection)?;
-    let before = connection.store()?.backend.size_on_disk()?;
+    let before = connection.store()?.size_with_packs()?;
     remove_leftover_stores(connection)?;
     let goal = if options.best { Goal::Smallest } else { Goal::Packed };
-    let unfinished = match repack(connection, observer, goal) {
+    let mut unfinished = match repack(connection, observer, goal) {
         // The engine may still have space to give back.
         Err(error) if error.is_damage() || matches!(error, Error::DiskFull) => {
             Some(error.to_string())
         }
         repacked => repacked.map(|_| None)?,
     };
+    if delete_retired(connection, SHORT_WAIT)?.packs > 0 {
+        unfinished
+            .get_or_insert("a reader may still need old packs, which the next `gc` deletes".into());
+    }
     let store = connection.store()?;
     let _loan = store.lend_reserve();
     if store.backend.compact()? == Compaction::NeedsRewrite && store.home.is_some() {
         drop(store);
         in_place(connection, observer, &MigrateOptions::new(), false)?;
     }
-    Ok(CompactReport { before, after: connection.store()?.backend.size_on_disk()?, unfinished })
+    Ok(CompactReport { before, after: connection.store()?.size_with_packs()?, unfinished })
 }
 
 /// Removes the stores that an interrupted migration has left in the vault's directory.

@@ -6,14 +6,15 @@ use vfs_backends::{Batch, Row, Scan};
 
 use super::MigrateReport;
 use super::gc::adopt_abandoned;
+use super::packs::Relocation;
 use crate::base::host;
 use crate::base::model::{BranchId, ContentHash, Hasher};
-use crate::base::parallel::fan_in;
+use crate::base::parallel::{Outbox, fan_in};
 use crate::base::progress::{Meter, Observer, Phase};
 use crate::open::{Config, Connection, Draft, Home, Store};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
-use crate::storage::content::{BlockAudit, Objects};
+use crate::storage::content::{BlockAudit, Object, Objects};
 use crate::storage::rows::schema::{CONTENTS, FORMAT};
 use crate::storage::rows::{Codec, Key, Session, TableId, row};
 use crate::{Error, Result};
@@ -23,7 +24,8 @@ const BATCH_BYTES: u64 = 16 << 20;
 pub(super) struct Migration<'a> {
     pub connection: &'a Connection,
     pub observer: &'a Observer,
-    pub source: Session,
+    pub source: Objects,
+    pub contents: Relocation,
     pub home: &'a Home,
     pub config: Config,
 }
@@ -37,7 +39,7 @@ struct Summary {
 
 impl Migration<'_> {
     pub(super) fn build_and_switch(
-        &self,
+        &mut self,
         index: bool,
         switch: impl FnOnce(&Config) -> Result<()>,
     ) -> Result<MigrateReport> {
@@ -55,20 +57,25 @@ impl Migration<'_> {
         })
     }
 
-    fn build(&self, draft: Option<&Draft>, index: bool) -> Result<MigrateReport> {
-        let state = self.source.state()?;
+    fn build(&mut self, draft: Option<&Draft>, index: bool) -> Result<MigrateReport> {
+        let state = self.source.session.state()?;
         let (rows, needed) = (
             state.rows.iter().fold(0, |sum: u64, rows| sum.saturating_add(*rows)),
             state.stored_bytes,
         );
-        if let Some(available) = self.free_space().filter(|&free| free < needed) {
+        // Nearly all of those bytes are in the packs, if there are any.
+        let is_short = |free: &u64| *free < needed && self.contents.target.is_none();
+        if let Some(available) = self.free_space().filter(is_short) {
             return Err(Error::NeedsSpace {
                 needed: needed.saturating_add(rows.saturating_mul(100)),
                 available,
             });
         }
-        let connect = &self.connection.connect;
-        let open = || Store::open_new(draft, self.home, self.config.clone(), connect);
+        self.contents.upload(&self.source, self.observer)?;
+        let (connect, home) = (&self.connection.connect, self.home);
+        let (config, packs) = (self.config.clone(), self.contents.target.clone());
+        let open =
+            || Store::open_new(draft, home, config.clone(), connect)?.with_packs(packs.clone());
 
         let (store, meter) = (open()?, self.observer.start(Phase::Copying, Some(rows), None));
         let mut summaries = Vec::new();
@@ -90,7 +97,7 @@ impl Migration<'_> {
         let (store, session) = copy.read()?;
         let meter = self.observer.start(Phase::Verifying, Some(rows), None);
         for (table_id, expected) in TableId::all_in(&self.config.format()).zip(summaries) {
-            if verify(table_id, &store.objects(&session), &meter)? != expected {
+            if summarise(table_id, &session, &meter)? != expected {
                 return Err(Error::Engine(
                     format!("the copy of `{}` differs from its source", table_id.name()).into(),
                 ));
@@ -101,11 +108,22 @@ impl Migration<'_> {
         // The pins of the old store mean nothing in this one.
         let (_, mut writer) = copy.write()?;
         let objects = store.objects(&writer.session);
+        self.contents.settle(&mut writer, &objects)?;
         adopt_abandoned(&store, &mut writer, &objects)?;
         store.commit(writer)?;
+
+        let (_, session) = copy.read()?;
+        // Packs that stay where they are have not been copied, and may be far too many to fetch.
+        if self.contents.moves || packs.is_none() {
+            verify_objects(&store.objects(&session), self.observer)?;
+        }
+        self.config.set_format(session.format()?);
+        self.config.set_contents(packs.map(|packs| packs.place.clone()));
+        drop(session);
         let view = View::of_head(&copy, BranchId::MAIN_NAME, self.observer)?;
         let index = if index { view.update_index()? } else { IndexReport::default() };
-        Ok(MigrateReport { rows, disk_bytes: store.backend.size_on_disk()?, index, left: None })
+        let (disk_bytes, contents) = (store.backend.size_on_disk()?, store.contents_address());
+        Ok(MigrateReport { rows, disk_bytes, index, contents, ..MigrateReport::default() })
     }
 
     /// The free space for the new store, if it is on this host and that is known.
@@ -113,18 +131,28 @@ impl Migration<'_> {
         host::free_space(&self.home.dir).filter(|_| self.config.url.is_none())
     }
 
-    fn copy(&self, table_id: TableId, to: &Store, meter: &Meter) -> Result<Summary> {
-        let (from_codec, to_codec) = (self.source.codec, self.config.codec);
+    fn copy(&mut self, table_id: TableId, to: &Store, meter: &Meter) -> Result<Summary> {
+        let (from_codec, to_codec) = (self.source.session.codec, self.config.codec);
         let (mut batch, mut digest) = (Batch::new(), Digest::default());
         // Some engines need free space of many times a batch's size, so a fuller disk gets smaller
         // batches.
         let free = self.free_space().unwrap_or(u64::MAX);
         let limit = BATCH_BYTES.min(free / 256);
         let commit = |batch| Ok::<_, Error>(to.backend.write()?.commit(batch)?);
-        for stored in self.source.cursor(table_id, Scan::all()) {
+        let source = self.source.clone();
+        let rows: Box<dyn Iterator<Item = Result<Row>>> = match table_id {
+            CONTENTS if self.contents.moves && self.contents.target.is_none() => {
+                Box::new(source.stored_with_parts())
+            }
+            _ => Box::new(source.session.cursor(table_id, Scan::all())),
+        };
+        for stored in rows {
             let (key, value) = stored?;
             let body = match row::unseal(table_id, &key, value)? {
                 _ if table_id == FORMAT => self.config.format().to_body(),
+                body if table_id == CONTENTS => {
+                    self.contents.new_row(&source, &hash_of(&key)?, body)?
+                }
                 body => body,
             };
             digest.add(table_id, &key, &body, from_codec)?;
@@ -142,38 +170,41 @@ impl Migration<'_> {
     }
 }
 
-/// Reads back one collection of the copy, and checks each object in it against its hash.
-fn verify(table_id: TableId, objects: &Objects, meter: &Meter) -> Result<Summary> {
+/// Reads back one collection of the copy.
+fn summarise(table_id: TableId, session: &Session, meter: &Meter) -> Result<Summary> {
     let mut digest = Digest::default();
-    let stored: Box<dyn Iterator<Item = Result<Row>> + Send> = match table_id {
-        CONTENTS => Box::new(objects.stored(Some(0))),
-        _ => Box::new(objects.session.cursor(table_id, Scan::all())),
-    };
-    let rows = stored.map(|stored| {
+    for stored in session.cursor(table_id, Scan::all()) {
         let (key, value) = stored?;
         let body = row::unseal(table_id, &key, value)?;
-        digest.add(table_id, &key, &body, objects.session.codec)?;
-        meter.advance(1, body.len() as u64).map(|()| (key, body))
-    });
-    if table_id == CONTENTS {
-        let blocks = BlockAudit::default();
-        let check = |row: Result<(Vec<u8>, Vec<u8>)>, _: &_| {
-            let (key, body) = row?;
-            let hash = Key::from_bytes(&key).ok_or_else(|| row::unreadable(table_id, &key))?;
-            if blocks.examine(objects, &hash, &body)? {
-                Ok(())
-            } else {
-                objects.verify_alone(&hash, &body)
-            }
-        };
-        fan_in(rows, 1, check, |()| Ok(()))?;
-        if let Some(chunk) = blocks.finish(objects, || meter.advance(0, 0))?.first() {
-            return Err(Error::damaged(format!("chunk {chunk} does not have its hash")));
-        }
-    } else {
-        { rows }.try_for_each(|row| row.map(drop))?;
+        digest.add(table_id, &key, &body, session.codec)?;
+        meter.advance(1, body.len() as u64)?;
     }
     Ok(digest.finish())
+}
+
+/// Checks each object of the copy against its hash.
+fn verify_objects(objects: &Objects, observer: &Observer) -> Result<()> {
+    let state = objects.session.state()?;
+    let meter =
+        observer.start(Phase::Verifying, Some(state.rows_in(CONTENTS)), Some(state.stored_bytes));
+    let blocks = BlockAudit::new(objects)?;
+    let check = |stored: Result<Row>, outbox: &Outbox<u64>| {
+        let (key, value) = stored?;
+        let (hash, body) = (hash_of(&key)?, row::unseal(CONTENTS, &key, value)?);
+        if !blocks.examine(objects, &hash, &body)? {
+            objects.verify_alone(&hash, &body)?;
+        }
+        outbox.send(Object::parse(&hash, &body)?.stored_len(&body))
+    };
+    fan_in(objects.stored(Some(0)), 256, check, |len| meter.advance(1, len))?;
+    match blocks.finish(objects, || meter.advance(0, 0))?.first() {
+        Some(hash) => Err(Error::damaged(format!("object {hash} does not have its hash"))),
+        None => Ok(()),
+    }
+}
+
+fn hash_of(key: &[u8]) -> Result<ContentHash> {
+    Key::from_bytes(key).ok_or_else(|| row::unreadable(CONTENTS, key))
 }
 
 #[derive(Default)]

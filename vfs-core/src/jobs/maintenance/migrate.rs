@@ -11,10 +11,11 @@ use std::sync::Arc;
 use vfs_backends::Engine;
 
 use super::copy::Migration;
+use super::packs::{Relocation, SHORT_WAIT, delete_retired, retire_orphans};
 use crate::base::host;
 use crate::base::model::BranchId;
 use crate::base::progress::Observer;
-use crate::open::{Config, Connection, GivenUrl, Home, Store};
+use crate::open::{CONTENTS_IN_ENGINE, Config, Connection, GivenUrl, Home, Store};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
 use crate::storage::rows::{Codec, Session};
@@ -27,6 +28,7 @@ pub struct MigrateOptions {
     url: Option<GivenUrl>,
     codec: Option<Codec>,
     index: Option<String>,
+    contents: Option<String>,
     into: Option<PathBuf>,
 }
 
@@ -66,6 +68,19 @@ impl MigrateOptions {
         self
     }
 
+    /// Where the contents go, as for [`VaultOptions::contents`]. If a migration to the same place was
+    /// stopped, the packs that it uploaded are used again.
+    ///
+    /// A copy never shares packs with its source. Without this, the packs of one that is made
+    /// [in a new directory](Self::into_dir) go into that directory.
+    ///
+    /// [`VaultOptions::contents`]: crate::VaultOptions::contents
+    #[must_use]
+    pub fn contents(mut self, address: impl Into<String>) -> Self {
+        self.contents = Some(address.into());
+        self
+    }
+
     /// Makes a new vault in `dir`, and leaves this one unchanged and its writers unblocked. Use it
     /// to back up a vault that is in use. The copy of a shared vault uses the default engine unless
     /// another is given.
@@ -88,6 +103,10 @@ pub struct MigrateReport {
     pub index: IndexReport,
     /// The URL of the shared vault that this directory no longer uses. That vault is unchanged.
     pub left: Option<String>,
+    /// Where the contents are now: `engine`, a directory or an S3 address.
+    pub contents: String,
+    /// The addresses that the contents have left, and that a later `gc` still has to empty.
+    pub former_contents: Vec<String>,
 }
 
 pub(crate) fn migrate(
@@ -99,7 +118,7 @@ pub(crate) fn migrate(
     let Some(dir) = &options.into else {
         let report = in_place(connection, observer, options, true)?;
         if report.rows > 0 {
-            return Ok(report);
+            return Ok(MigrateReport { former_contents: tidy_contents(connection), ..report });
         }
         let index = View::of_head(connection, BranchId::MAIN_NAME, observer)?.update_index()?;
         return Ok(MigrateReport { index, ..report });
@@ -112,13 +131,31 @@ pub(crate) fn migrate(
         return Err(Error::InvalidInput(format!("{}: that is inside the vault", dir.display())));
     }
     let (existed, _lock) = (home.dir.exists(), home.claim()?);
-    let migration = Migration { connection, observer, source: session, home: &home, config };
-    let report = migration.build_and_switch(true, |config| home.write_config(config));
+    let report =
+        options.migration(connection, observer, (&source, &session), &home, config).and_then(
+            |mut migration| migration.build_and_switch(true, |config| home.write_config(config)),
+        );
     if report.as_ref().is_err_and(|error| !matches!(error, Error::OutcomeUnknown(_))) {
-        host::remove_tree(&if existed { home.index_dir() } else { home.dir.clone() })?;
+        host::remove_tree(&home.index_dir())?;
+        if existed { home.abandon(true)? } else { host::remove_tree(&home.dir)? }
     }
     home.finish_creation();
+    if report.as_ref().is_ok_and(|report| report.contents != CONTENTS_IN_ENGINE)
+        && let Ok(copy) = Connection::open(&home.dir, connection.connect.clone())
+    {
+        tidy_contents(&copy);
+    }
     report
+}
+
+/// Deletes the packs of earlier attempts, and those in the place that the contents have left. The
+/// migration has succeeded, so whatever fails here is left to `gc`. Returns the places that are left.
+fn tidy_contents(connection: &Connection) -> Vec<String> {
+    connection.confirm_contents();
+    if connection.read().and_then(|(_, it)| it.state()).is_ok_and(|it| it.missing_objects == 0) {
+        let _ = retire_orphans(connection, false);
+    }
+    delete_retired(connection, SHORT_WAIT).unwrap_or_default().places
 }
 
 pub(super) fn in_place(
@@ -133,12 +170,21 @@ pub(super) fn in_place(
     let stores = old.keep_lock().and_then(|()| home.lock_stores())?;
     let mut config = options.applied_to(&old.config, &lock.session)?;
     if config.url.is_some() && config.url == old.config.url {
-        return reconfigure_shared(&old, &config);
+        let site = connection.connect.site(Some(&home), &config);
+        let is_new_place = |address: &&String| {
+            let full = site.stored_form(address).ok().filter(|_| *address != CONTENTS_IN_ENGINE);
+            *full.as_ref().unwrap_or(address) != old.contents_address()
+        };
+        return reconfigure_shared(
+            &old,
+            &config,
+            options.contents.as_ref().filter(is_new_place).is_some(),
+        );
     }
     config.store = old.config.store.saturating_add(1);
     home.remove_stores_except(Some(old.config.store))?;
-    let migration =
-        Migration { connection, observer, source: lock.session.clone(), home: &home, config };
+    let mut migration =
+        options.migration(connection, observer, (&old, &lock.session), &home, config)?;
     let report = migration.build_and_switch(index, |config| old.replace_config(config))?;
 
     let (old_dir, old_index) = (home.store_dir(old.config.store), old.config.index.clone());
@@ -151,6 +197,9 @@ pub(super) fn in_place(
     } else {
         drop(lock);
     }
+    if report.contents != old.contents_address() {
+        let _ = old.discard_pack_cache();
+    }
     drop(old);
     // The switch is done. The next migration or compaction removes whatever cannot be removed now.
     if connection.store().is_ok_and(|new| new.config.index != old_index) {
@@ -161,19 +210,39 @@ pub(super) fn in_place(
 }
 
 /// For a shared vault that stays at its URL: changes only this machine's index, and copies nothing.
-fn reconfigure_shared(store: &Store, config: &Config) -> Result<MigrateReport> {
-    if config.codec != store.config.codec {
-        let problem = "other machines may be using this store, so its codec cannot change";
+fn reconfigure_shared(
+    store: &Store,
+    config: &Config,
+    moves_contents: bool,
+) -> Result<MigrateReport> {
+    if config.codec != store.config.codec || moves_contents {
+        let change = if moves_contents { "contents cannot move" } else { "codec cannot change" };
+        let problem = format!("other machines may be using this store, so its {change}");
         return Err(Error::Unsupported(format!("{problem}: give a URL with a new schema")));
     }
     if config.index != store.config.index {
         store.replace_config(config)?;
         store.discard_index()?;
     }
-    Ok(MigrateReport { disk_bytes: store.backend.size_on_disk()?, ..MigrateReport::default() })
+    let (disk_bytes, contents) = (store.backend.size_on_disk()?, store.contents_address());
+    Ok(MigrateReport { disk_bytes, contents, ..MigrateReport::default() })
 }
 
 impl MigrateOptions {
+    fn migration<'a>(
+        &self,
+        connection: &'a Connection,
+        observer: &'a Observer,
+        (old, session): (&Store, &Session),
+        home: &'a Home,
+        config: Config,
+    ) -> Result<Migration<'a>> {
+        let (source, site) = (old.objects(session), connection.connect.site(Some(home), &config));
+        let contents =
+            Relocation::plan(old, &source, site, self.contents.as_deref(), self.into.is_none())?;
+        Ok(Migration { connection, observer, source, contents, home, config })
+    }
+
     fn applied_to(&self, old: &Config, source: &Session) -> Result<Config> {
         let mut config = old.clone();
         // Another machine may have upgraded a shared vault since it was opened here.

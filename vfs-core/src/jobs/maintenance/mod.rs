@@ -7,6 +7,7 @@ mod copy;
 mod disposable;
 mod gc;
 mod migrate;
+mod packs;
 mod prune;
 pub(crate) mod purge;
 mod repack;

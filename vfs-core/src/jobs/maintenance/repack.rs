@@ -4,10 +4,13 @@
 //! The new blocks are compressed on every core with no lock held. Each commit moves some chunks and
 //! deletes the blocks that this empties, so a repack can be stopped at any point.
 
+use std::sync::Arc;
+
 use foldhash::{HashMap, HashSet};
 use vfs_backends::Scan;
 
 use super::gc::{Pinned, delete_unused};
+use super::packs::{PartMover, Rewrite, rewrite_packs};
 use crate::Result;
 use crate::base::model::{Content, ContentHash};
 use crate::base::parallel::{fan_in, runs};
@@ -35,13 +38,15 @@ pub(super) enum Goal {
     Smallest,
 }
 
-/// Returns the blocks that held deleted chunks. One remains only if another writer has interfered.
+/// Returns the blocks and packs that held deleted chunks. One remains only if another writer has
+/// interfered.
 pub(super) fn repack(
-    connection: &Connection,
+    connection: &Arc<Connection>,
     observer: &Observer,
     goal: Goal,
 ) -> Result<Vec<ContentHash>> {
-    let (chunks, wasteful) = {
+    connection.store()?.packs().map(|packs| packs.require_owner()).transpose()?;
+    let (chunks, mut wasteful) = {
         let (store, session) = connection.read()?;
         if !session.state()?.allows_features() {
             return Ok(Vec::new());
@@ -53,7 +58,8 @@ pub(super) fn repack(
     let effort = if goal == Goal::Smallest { Effort::BEST } else { Effort::QUICK };
     let total = chunks.iter().map(|chunk| chunk.content.size).sum();
     let meter = observer.start(Phase::Storing, Some(chunks.len() as u64), Some(total));
-    let mut mover = Mover { connection, pinned: Pinned::default(), runs: Vec::new(), bytes: 0 };
+    let (parts, pinned) = (PartMover::new(connection), Pinned::default());
+    let mut mover = Mover { connection, parts, pinned, runs: Vec::new(), bytes: 0 };
     // A run ends with the chunk that reaches its limit, and must still fit in one block.
     let limit = (usize::MAX, (effort.block_len - MAX_CHUNK) as u64);
     fan_in(
@@ -68,7 +74,9 @@ pub(super) fn repack(
     )?;
     mover.commit(wasteful.clone())?;
     connection.copy_format_to_config()?;
-    Ok(wasteful)
+    let packs = if goal == Goal::NoDeadBytes { Rewrite::Wasteful } else { Rewrite::Untidy };
+    wasteful.extend(rewrite_packs(connection, observer, &mut mover.parts, packs)?);
+    mover.parts.damage.map_or(Ok(wasteful), Err)
 }
 
 /// A chunk to move.
@@ -99,14 +107,14 @@ impl Survey {
                 ContentHash::from_bytes(&key).ok_or_else(|| row::unreadable(CONTENTS, &key))?;
             let body = row::unseal(CONTENTS, &key, value)?;
             match Object::parse(&hash, &body)? {
-                Object::Block(block) => {
+                object if let Some((count, level)) = object.as_block() => {
                     // A block with no record belongs to a write that has not committed.
                     let Some(record) = objects.session.get(&CONTENTS_META, &hash)? else {
                         continue;
                     };
-                    let is_wasteful = record.refs < block.count();
+                    let is_wasteful = record.refs < count;
                     survey.wasteful.extend(is_wasteful.then_some(hash));
-                    if is_wasteful || (goal == Goal::Smallest && block.level < Effort::BEST.level) {
+                    if is_wasteful || (goal == Goal::Smallest && level < Effort::BEST.level) {
                         leaving.insert(hash);
                     }
                 }
@@ -117,7 +125,10 @@ impl Survey {
                 object => {
                     if let Some(size) = len_in_block(&object).filter(|_| goal != Goal::NoDeadBytes)
                     {
-                        let (content, own_len) = (Content { hash, size }, Some(body.len() as u32));
+                        let in_pack =
+                            if let Object::InPack(row) = object { row.extent.len } else { 0 };
+                        let (content, own_len) =
+                            (Content { hash, size }, Some(body.len() as u32 + in_pack));
                         survey.mobile.insert(hash, Mobile { content, own_len });
                     }
                 }
@@ -178,6 +189,8 @@ fn encode(connection: &Connection, run: &[Mobile], effort: Effort) -> Result<Vec
 /// Commits encoded runs, several at a time.
 struct Mover<'a> {
     connection: &'a Connection,
+    /// Takes the new blocks on to packs, so that the engine never holds many.
+    parts: PartMover<'a>,
     pinned: Pinned,
     runs: Vec<Vec<Piece>>,
     bytes: u64,
@@ -199,11 +212,17 @@ impl Mover<'_> {
         }
         let (store, mut writer) = self.connection.write()?;
         let objects = store.objects(&writer.session);
+        let parts = Vec::from_iter(self.runs.iter().flatten().filter_map(Piece::as_part));
         for pieces in self.runs.drain(..) {
             blocks.extend(Ledger::relocate(&mut writer, &objects, pieces)?);
         }
         self.bytes = 0;
         let writer = delete_unused(writer, objects, &mut self.pinned, blocks)?;
-        if writer.has_changes() { store.commit(writer) } else { Ok(()) }
+        if writer.has_changes() {
+            store.commit(writer)?
+        } else {
+            drop(writer)
+        }
+        parts.into_iter().try_for_each(|part| self.parts.add(part))
     }
 }

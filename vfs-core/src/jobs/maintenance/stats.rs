@@ -21,6 +21,8 @@ pub struct Stats {
     pub codec: Codec,
     /// The search index.
     pub index: String,
+    /// Where the contents are: `engine`, a directory or an S3 address.
+    pub contents: String,
     /// The view's regular files.
     pub files: u64,
     /// The view's directories, not counting the root.
@@ -37,7 +39,7 @@ pub struct Stats {
     pub snapshots: u64,
     /// The vault's versions that still have content.
     pub versions: u64,
-    /// The vault's objects: chunks, lists of chunks and dictionaries.
+    /// The vault's objects: chunks, lists of chunks, blocks, packs and dictionaries.
     pub objects: u64,
     /// The size of all the vault's contents, after deduplication and compression.
     pub stored_bytes: u64,
@@ -64,6 +66,7 @@ impl View {
             backend: config.backend.clone(),
             codec: config.codec,
             index: config.index.clone(),
+            contents: self.store.contents_address(),
             files: totals.files,
             directories: totals.directories,
             symlinks: totals.symlinks,

@@ -246,6 +246,7 @@ impl<'a> Plan<'a> {
             }
         }
         self.take_checked_out_forms(stager)?;
+        stager.finish_uploads()?;
         self.edits
             .retain(|_, edit| edit.before.map(|it| it.shape) != edit.after.map(|it| it.shape));
         Ok((contents.len() as u64, contents.iter().map(|content| content.size).sum()))

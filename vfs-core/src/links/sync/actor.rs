@@ -191,8 +191,7 @@ fn default_label() -> String {
     };
     let user = ["USER", "LOGNAME"].into_iter().find_map(|name| usable(env::var(name).ok()?));
     let user = user.unwrap_or_else(|| format!("user{}", rustix::process::getuid().as_raw()));
-    let files = ["/proc/sys/kernel/hostname", "/etc/hostname"];
-    match files.into_iter().find_map(|file| usable(fs::read_to_string(file).ok()?)) {
+    match crate::base::host::host_name().and_then(usable) {
         Some(host) => format!("{user}@{host}"),
         None => user,
     }

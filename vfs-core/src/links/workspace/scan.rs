@@ -204,7 +204,7 @@ impl Scanner<'_> {
             let is_dir = status.as_ref().is_ok_and(|status| status.kind == Ok(Kind::Directory));
             if status
                 .as_ref()
-                .is_ok_and(|status| status.stamp.identity() == self.site.vault_identity)
+                .is_ok_and(|status| self.site.vault_identities.contains(&status.stamp.identity()))
                 || self.is_left_out(place, &path, is_dir).map_err(refuse)?
             {
                 scan.left_out.push(path);

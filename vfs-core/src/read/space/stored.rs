@@ -49,6 +49,7 @@ impl ObjectSizes {
                         Object::InBlock(at) => {
                             in_blocks.entry(at.block).or_default().push((*hash, at.len));
                         }
+                        Object::InPack(row) => shape.bytes += u64::from(row.extent.len),
                         _ => {}
                     }
                     meter.advance(1, shape.bytes)?;
@@ -63,11 +64,14 @@ impl ObjectSizes {
             let keys = Vec::from_iter(blocks.iter().map(|(hash, _)| hash.0.to_vec()));
             for ((hash, chunks), body) in blocks.iter().zip(session.bodies(CONTENTS, &keys)?) {
                 let Some(body) = body? else { continue };
-                let Object::Block(block) = Object::parse(hash, &body)? else { continue };
-                meter.advance(1, body.len() as u64)?;
-                let (stored, decoded) = (body.len() as u64, block.decoded_len().max(1));
+                let (stored, decoded) = match Object::parse(hash, &body)? {
+                    Object::Block(block) => (body.len() as u64, block.decoded_len()),
+                    Object::InPack(row) => (row.extent.len.into(), row.decoded_len.into()),
+                    _ => continue,
+                };
+                meter.advance(1, stored)?;
                 for (chunk, len) in chunks {
-                    let share = stored * u64::from(*len) / decoded;
+                    let share = stored * u64::from(*len) / decoded.max(1);
                     shapes.entry(*chunk).and_modify(|shape| shape.bytes += share);
                 }
             }

@@ -1,8 +1,9 @@
-//! Verifying the chunks in blocks, in a pass that meets the objects in any order.
+//! Verifying the chunks in blocks and the parts of packs, in a pass that meets the objects in any order.
 //!
 //! To decode each such chunk by itself would decompress a block once for every chunk in it. So each
 //! block is decompressed once, and what it holds is compared with what the chunks' rows say.
-//! The deltas against such chunks are put off, and then decoded block by block.
+//! The deltas against such chunks are put off, and then decoded block by block. In the same way, each
+//! pack is fetched once.
 
 use std::sync::Mutex;
 
@@ -10,25 +11,52 @@ use foldhash::HashSet;
 
 use super::cut::key_of_body;
 use super::load::wrong_hash;
-use super::{Location, Object, Objects};
-use crate::Result;
+use super::{Location, Object, Objects, PackId, PackSizes};
 use crate::base::model::{ContentHash, Hasher};
 use crate::base::parallel::{fan_in, lock};
+use crate::{Error, Result};
 
 const DELTAS_PER_JOB: usize = 256;
 
 /// Any thread may add to this.
 #[derive(Default)]
 pub(crate) struct BlockAudit {
-    /// The chunks whose rows say that they are in a block, each with its [`fingerprint`].
+    /// What the object store held when the audit began.
+    pub packs: PackSizes,
+    /// The objects whose rows say that they are in a block or a pack, each with its [`fingerprint`].
     claimed: Mutex<Vec<(ContentHash, u128)>>,
     found: Mutex<HashSet<u128>>,
     deltas: Mutex<Vec<(Location, ContentHash)>>,
 }
 
 impl BlockAudit {
-    /// Verifies a block, or notes a chunk that needs one for [`finish`](Self::finish). Returns `false`
-    /// if the object is neither.
+    pub(crate) fn new(objects: &Objects) -> Result<Self> {
+        let packs = objects.packs.as_ref().map(|packs| packs.sizes()).transpose()?;
+        Ok(Self { packs: packs.unwrap_or_default(), ..Self::default() })
+    }
+
+    /// Fails if the object is a pack that the store lacks, or a part that lies past its pack's end.
+    /// This fetches nothing.
+    pub(crate) fn check_presence(
+        &self,
+        objects: &Objects,
+        hash: &ContentHash,
+        object: &Object<'_>,
+    ) -> Result<()> {
+        let (pack, end) = match object {
+            Object::Pack(_) => (PackId(*hash), 0),
+            Object::InPack(row) => (row.extent.pack, row.extent.range().end),
+            _ => return Ok(()),
+        };
+        objects.pack_source()?;
+        match self.packs.get(&pack) {
+            Some(size) if *size >= end => Ok(()),
+            _ => Err(Error::damaged(format!("the pack {pack} is missing or cut short"))),
+        }
+    }
+
+    /// Verifies a block or a pack, or notes an object that needs one for [`finish`](Self::finish).
+    /// Returns `false` if the object is none of those.
     pub(crate) fn examine(
         &self,
         objects: &Objects,
@@ -36,13 +64,28 @@ impl BlockAudit {
         body: &[u8],
     ) -> Result<bool> {
         match Object::parse(hash, body)? {
-            Object::InBlock(location) => {
-                lock(&self.claimed).push((*hash, fingerprint(hash, &location)));
+            Object::InBlock(_) | Object::InPack(_) => {
+                lock(&self.claimed).push((*hash, fingerprint(hash, body)));
+            }
+            object @ Object::Pack(index) => {
+                self.check_presence(objects, hash, &object)?;
+                let pack = PackId(*hash);
+                let bytes = objects.pack_source()?.whole(pack, self.packs[&pack])?;
+                for (part, row, body) in index.parts_in(pack, &bytes) {
+                    // The body is in memory and needs no other, so an error can only be damage.
+                    let is_sound = match row.is_block() {
+                        true => self.examine(objects, &part, body).is_ok(),
+                        false => objects.is_sound_part(&part, body),
+                    };
+                    let row = Object::InPack(row).to_body();
+                    lock(&self.found).extend(is_sound.then(|| fingerprint(&part, &row)));
+                }
             }
             Object::Block(_) if key_of_body(body) != *hash => return Err(wrong_hash(hash)),
             Object::Block(block) => {
                 let chunks = block.unpack(*hash)?.chunks;
-                let found = Vec::from_iter(chunks.iter().map(|(hash, at)| fingerprint(hash, at)));
+                let rows = chunks.iter().map(|(hash, at)| (hash, Object::InBlock(*at).to_body()));
+                let found = Vec::from_iter(rows.map(|(hash, row)| fingerprint(hash, &row)));
                 lock(&self.found).extend(found);
             }
             Object::Delta { base, .. } => match objects.origin(&base)? {
@@ -54,7 +97,7 @@ impl BlockAudit {
         Ok(true)
     }
 
-    /// Returns the chunks that do not have their hashes. Call it once every object has been examined.
+    /// Returns the objects that do not have their hashes. Call it once every object has been examined.
     /// `go_on` is asked now and then, and an error from it stops the work.
     pub(crate) fn finish(
         &self,
@@ -75,7 +118,7 @@ impl BlockAudit {
                     chunk => drop(chunk?),
                 }
             }
-            Ok::<_, crate::Error>(unsound)
+            Ok::<_, Error>(unsound)
         };
         fan_in(
             deltas.chunks(DELTAS_PER_JOB),
@@ -90,10 +133,10 @@ impl BlockAudit {
     }
 }
 
-fn fingerprint(chunk: &ContentHash, location: &Location) -> u128 {
+fn fingerprint(hash: &ContentHash, row: &[u8]) -> u128 {
     let mut digest = Hasher::default();
-    digest.update(&chunk.0);
-    digest.update(&Object::InBlock(*location).to_body());
+    digest.update(&hash.0);
+    digest.update(row);
     let whole = digest.finish().0;
     u128::from_be_bytes(std::array::from_fn(|index| whole[index]))
 }

@@ -37,7 +37,11 @@ pub(crate) struct Piece {
 
 impl Piece {
     pub(crate) fn encoded(hash: ContentHash, object: &Object<'_>) -> Self {
-        Self { hash, chunk: None, body: Some(object.to_body()), resembles: None }
+        Self::with_body(hash, object.to_body())
+    }
+
+    pub(crate) fn with_body(hash: ContentHash, body: Vec<u8>) -> Self {
+        Self { hash, chunk: None, body: Some(body), resembles: None }
     }
 
     /// A chunk that replaces none, and is not encoded yet.
@@ -48,6 +52,20 @@ impl Piece {
     /// The encoded object, if there is one.
     pub(crate) fn object(&self) -> Option<Object<'_>> {
         Object::parse(&self.hash, self.body.as_ref()?).ok()
+    }
+
+    pub(crate) fn body_len(&self) -> usize {
+        self.body.as_ref().map_or(0, Vec::len)
+    }
+
+    /// Whether a vault with packs would put it in one.
+    pub(crate) fn is_packable(&self) -> bool {
+        self.body.as_deref().is_some_and(super::is_packable)
+    }
+
+    /// Its key and the length of its body, if it is packable.
+    pub(crate) fn as_part(&self) -> Option<(ContentHash, u64)> {
+        self.is_packable().then(|| (self.hash, self.body_len() as u64))
     }
 
     /// The bytes of memory that this piece takes.

@@ -99,6 +99,9 @@ pub(crate) fn len_in_block(object: &Object<'_>) -> Option<u64> {
         Object::Zstd(frame) | Object::WithDictionary { frame, .. } => {
             zstd_safe::get_frame_content_size(frame).ok()??
         }
+        Object::InPack(row) if !row.is_block() && row.extent.len < row.decoded_len => {
+            row.decoded_len.into()
+        }
         _ => return None,
     };
     (len > MAX_LEN_WITHOUT_LOOKUP as u64).then_some(len)

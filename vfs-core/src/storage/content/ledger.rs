@@ -69,11 +69,12 @@ impl Ledger {
         objects: &Objects,
         mut pieces: Vec<Piece>,
     ) -> Result<()> {
-        // Blocks go first, and then the chunks in them, ahead of any copy that was left unencoded.
+        // Packs go first, then blocks and the chunks in them, ahead of any copy that was left unencoded.
         pieces.sort_by_cached_key(|piece| match piece.object() {
-            Some(Object::Block(_)) => 0,
-            Some(Object::InBlock(_)) => 1,
-            _ => 2,
+            Some(Object::Pack(_)) => 0,
+            Some(Object::Block(_) | Object::InPack(_)) => 1,
+            Some(Object::InBlock(_)) => 2,
+            _ => 3,
         });
         let hashes: Vec<_> = pieces.iter().map(|piece| piece.hash).collect();
         let mut seen = HashSet::with_capacity(pieces.len());
@@ -97,12 +98,13 @@ impl Ledger {
             let object = Object::parse(&piece.hash, &body)?;
             let needs = object.needs();
             let is_list = matches!(object, Object::List(_));
-            match object {
-                Object::Dictionary(_) => writer.state.dictionary = Some(piece.hash),
-                Object::Block(_) => writer.require_feature(BLOCKS_FEATURE)?,
-                _ => {}
+            if matches!(object, Object::Dictionary(_)) {
+                writer.state.dictionary = Some(piece.hash);
+            } else if object.as_block().is_some() {
+                writer.require_feature(BLOCKS_FEATURE)?;
             }
-            writer.state.stored_bytes = writer.state.stored_bytes.saturating_add(body.len() as u64);
+            let stored_bytes = &mut writer.state.stored_bytes;
+            *stored_bytes = stored_bytes.saturating_add(object.stored_len(&body));
             writer.set_body(CONTENTS, piece.hash.to_bytes(), Some(body), false);
             if !self.restore_if_missing(writer, objects, &piece.hash, &needs)? {
                 let dependencies = match needs.first() {
@@ -167,6 +169,17 @@ impl Ledger {
         body: Vec<u8>,
     ) -> Result<()> {
         objects.decode_chunk(hash, &body)?;
+        Self::replace_row(writer, objects, hash, body)
+    }
+
+    /// Replaces the row of a held chunk or block with `body`, which the caller knows to stand for the
+    /// same bytes.
+    pub(crate) fn replace_row(
+        writer: &mut Writer,
+        objects: &Objects,
+        hash: &ContentHash,
+        body: Vec<u8>,
+    ) -> Result<()> {
         let old = objects.body(hash)?;
         let stored_bytes = &mut writer.state.stored_bytes;
         *stored_bytes =

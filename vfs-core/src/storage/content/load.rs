@@ -9,7 +9,7 @@ use super::block::undecodable;
 use super::cut::key_of_body;
 use super::{
     BlockCache, ContentReader, Dictionaries, Dictionary, Location, MAX_CHUNK, MAX_DELTA_DEPTH,
-    MAX_WITH_DICTIONARY, Need, Object, Unpacked,
+    MAX_WITH_DICTIONARY, Need, Object, PackSource, Unpacked,
 };
 use crate::base::model::{Content, ContentHash};
 use crate::storage::rows::Session;
@@ -32,11 +32,29 @@ pub(crate) struct Objects {
     pub session: Session,
     pub dictionaries: Dictionaries,
     pub blocks: BlockCache,
+    pub packs: Option<Arc<dyn PackSource>>,
 }
 
 impl Objects {
     pub(crate) fn body(&self, hash: &ContentHash) -> Result<Vec<u8>> {
         self.session.body(CONTENTS, &hash.0)?.ok_or_else(|| missing(hash))
+    }
+
+    /// An object's own body, given its row. They differ if the body is in a pack.
+    pub(crate) fn resolve(&self, hash: &ContentHash, row: Vec<u8>) -> Result<Vec<u8>> {
+        match Object::parse(hash, &row)? {
+            Object::InPack(row) => self.pack_source()?.part(&row.extent),
+            _ => Ok(row),
+        }
+    }
+
+    pub(crate) fn pack_source(&self) -> Result<&dyn PackSource> {
+        // This is not damage, or a repair would drop every row that points into a pack.
+        let unknown = || {
+            let problem = "it does not say where the vault's packs are";
+            Error::InvalidConfig(format!("{problem}: add the lines `contents` and `contents_id`"))
+        };
+        self.packs.as_deref().ok_or_else(unknown)
     }
 
     pub(crate) fn contains(&self, hashes: &[ContentHash]) -> Result<Vec<bool>> {
@@ -78,7 +96,7 @@ impl Objects {
         let is_small = |content: &&Content| content.size <= MAX_CHUNK as u64;
         let keys = Vec::from_iter(contents.iter().filter(is_small).map(|it| it.hash.0.to_vec()));
         let bodies = self.session.bodies(CONTENTS, &keys)?;
-        self.prefetch_blocks(bodies.iter().flatten().flatten());
+        self.prefetch_for_rows(bodies.iter().flatten().flatten());
         let mut bodies = bodies.into_iter();
         let open = |content: &Content| {
             let fetched = is_small(&content).then(|| bodies.next()).flatten();
@@ -145,6 +163,15 @@ impl Objects {
         }
     }
 
+    /// Whether the body of a pack's part has this key.
+    pub(crate) fn is_sound_part(&self, hash: &ContentHash, body: &[u8]) -> bool {
+        match Object::parse(hash, body) {
+            Ok(Object::Block(_)) => key_of_body(body) == *hash,
+            Ok(Object::Raw(_) | Object::Zstd(_)) => self.decode_chunk(hash, body).is_ok(),
+            _ => false,
+        }
+    }
+
     /// Decodes a chunk, and fails unless its bytes have this hash.
     pub(crate) fn decode_chunk(&self, hash: &ContentHash, body: &[u8]) -> Result<Vec<u8>> {
         let chunk = self.expand(hash, body, MAX_DELTA_DEPTH)?;
@@ -177,7 +204,15 @@ impl Objects {
             Object::InBlock(location) if location.len as usize <= MAX_CHUNK => {
                 self.block_up_to(&location)?.get(location.range()).map(<[u8]>::to_vec)
             }
-            Object::Delta { .. } | Object::List(_) | Object::InBlock(_) | Object::Block(_) => None,
+            Object::InPack(row) => {
+                let part = self.pack_source()?.part(&row.extent)?;
+                match Object::parse(hash, &part)? {
+                    Object::Raw(_) | Object::Zstd(_) => Some(self.expand(hash, &part, 0)?),
+                    _ => None,
+                }
+            }
+            Object::Delta { .. } | Object::InBlock(_) => None,
+            Object::List(_) | Object::Block(_) | Object::Pack(_) => None,
         };
         chunk.ok_or_else(|| Error::damaged(format!("chunk {hash} cannot be decompressed")))
     }
@@ -191,7 +226,7 @@ impl Objects {
             None if range.start > 0 => range.end,
             _ => usize::MAX,
         };
-        let body = self.body(hash)?;
+        let body = self.resolve(hash, self.body(hash)?)?;
         let Object::Block(block) = Object::parse(hash, &body)? else {
             return Err(undecodable(hash));
         };
@@ -221,7 +256,7 @@ impl Objects {
 
     /// A block's bytes, and all the chunks that it was made of.
     pub(crate) fn unpack(&self, hash: &ContentHash) -> Result<Unpacked> {
-        match Object::parse(hash, &self.body(hash)?)? {
+        match Object::parse(hash, &self.resolve(hash, self.body(hash)?)?)? {
             Object::Block(block) => block.unpack(*hash),
             _ => Err(undecodable(hash)),
         }
@@ -240,7 +275,9 @@ impl Objects {
         let sound = [first, second].into_iter().find(|copy| ContentHash::of(copy) == *hash);
         // A file with exactly the dictionary's bytes may have been stored first, as a plain chunk.
         let as_chunk = || match Object::parse(hash, &body) {
-            Ok(Object::Raw(_) | Object::Zstd(_) | Object::InBlock(_)) => self.chunk(hash).ok(),
+            Ok(Object::Raw(_) | Object::Zstd(_) | Object::InBlock(_) | Object::InPack(_)) => {
+                self.chunk(hash).ok()
+            }
             _ => None,
         };
         let bytes = sound.map(<[u8]>::to_vec).or_else(as_chunk).ok_or_else(|| wrong_hash(hash))?;

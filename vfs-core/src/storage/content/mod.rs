@@ -1,7 +1,7 @@
 //! File contents: chunking, compression, deduplication and reference counting.
 //!
-//! Everything is an object under a hash: a chunk, a list of chunks or of lists, a block of chunks, or
-//! a dictionary. Every stored object is either *held* or listed in `staged`. A held object has its
+//! Everything is an object under a hash: a chunk, a list of chunks or of lists, a block of chunks, a
+//! dictionary, or a pack. Every stored object is either *held* or listed in `staged`. A held object has its
 //! reference counts in a row of `contents_meta`, and has a reference on each object that is needed to
 //! read it.
 
@@ -15,6 +15,7 @@ mod encode;
 mod ledger;
 mod load;
 mod object;
+mod pack;
 mod prefetch;
 #[cfg(feature = "sync")]
 mod prefix_cut;
@@ -35,6 +36,10 @@ pub(crate) use encode::{
 pub(crate) use ledger::Ledger;
 pub(crate) use load::Objects;
 pub(crate) use object::{Need, Object};
+pub(crate) use pack::{
+    Extent, InPack, MIN_PACK, NewPack, PACK_LEN, PackId, PackIndex, PackSizes, PackSource,
+    is_packable,
+};
 pub(crate) use prefetch::BYTES_AHEAD;
 #[cfg(feature = "sync")]
 pub(crate) use prefix_cut::PrefixCutter;

@@ -1,6 +1,6 @@
 //! The bytes of a stored object.
 
-use super::{Block, Location};
+use super::{Block, InPack, Location, PackIndex};
 use crate::base::model::{Content, ContentHash};
 use crate::storage::rows::Key;
 use crate::{Error, Result};
@@ -26,12 +26,15 @@ pub(crate) enum Object<'a> {
     /// A chunk whose bytes are in a block.
     InBlock(Location),
     Block(Block<'a>),
+    /// A block or a chunk whose body is in a pack.
+    InPack(InPack),
+    Pack(PackIndex<'a>),
 }
 
 /// A dependency: an object without which another object cannot be read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Need {
-    /// A part of a list, or a chunk's dictionary or block.
+    /// A part of a list, a chunk's dictionary or block, or the pack that holds a body.
     Whole(ContentHash),
     /// A delta's base. `gc` can still delete it, by first rewriting the delta.
     Base(ContentHash),
@@ -75,6 +78,8 @@ impl<'a> Object<'a> {
                 Self::InBlock(Location { block, offset, len })
             }
             7 => Self::Block(Block::read(rest)?),
+            8 => Self::InPack(InPack::read(rest)?),
+            9 => Self::Pack(PackIndex::read(rest)?),
             _ => return None,
         })
     }
@@ -106,16 +111,39 @@ impl<'a> Object<'a> {
                 block.write(&mut body);
                 body
             }
+            Self::InPack(row) => {
+                let mut body = vec![8];
+                row.write(&mut body);
+                body
+            }
+            Self::Pack(index) => join(&[&[9], index.as_bytes()]),
         }
     }
 
     pub(crate) fn needs(&self) -> Vec<Need> {
         match self {
-            Self::Raw(_) | Self::Zstd(_) | Self::Dictionary(_) | Self::Block(_) => Vec::new(),
+            Self::Raw(_) | Self::Zstd(_) | Self::Dictionary(_) | Self::Block(_) | Self::Pack(_) => {
+                Vec::new()
+            }
+            Self::InPack(row) => vec![Need::Whole(row.extent.pack.0)],
             Self::InBlock(location) => vec![Need::Whole(location.block)],
             Self::WithDictionary { dictionary, .. } => vec![Need::Whole(*dictionary)],
             Self::Delta { base, .. } => vec![Need::Base(*base)],
             Self::List(parts) => parts.iter().map(|part| Need::Whole(part.hash)).collect(),
+        }
+    }
+
+    /// The bytes that the object with this body takes, in its row and in the object store.
+    pub(crate) fn stored_len(&self, body: &[u8]) -> u64 {
+        body.len() as u64 + if let Self::Pack(index) = self { index.pack_len() } else { 0 }
+    }
+
+    /// How many chunks a block was made of, and its level, wherever its body is.
+    pub(crate) fn as_block(&self) -> Option<(u64, u8)> {
+        match self {
+            Self::Block(block) => Some((block.count(), block.level)),
+            Self::InPack(row) if row.is_block() => Some((row.chunks.into(), row.level)),
+            _ => None,
         }
     }
 

@@ -5,7 +5,7 @@ use std::mem;
 use std::ops::Range;
 
 use super::load::Node;
-use super::{BYTES_AHEAD, Object, Objects};
+use super::{Object, Objects};
 use crate::base::host::SparseWriter;
 use crate::base::model::{Content, ContentHash, Hasher};
 use crate::base::progress::Meter;
@@ -26,7 +26,7 @@ pub(crate) struct ContentReader {
     started: bool,
     /// The bytes that have been loaded since the last seek.
     sequential: Range<u64>,
-    /// The offset up to which an engine on a server has been asked to read ahead.
+    /// The offset up to which a server has been asked to read ahead.
     prefetched_to: u64,
 }
 
@@ -148,7 +148,8 @@ impl ContentReader {
         if offset != end {
             (self.sequential, self.prefetched_to) = (offset..offset, 0);
         } else if start < end && offset >= self.prefetched_to {
-            self.prefetched_to = offset.saturating_add((end - start).min(BYTES_AHEAD / 16) * 16);
+            let window = (end - start).min(self.objects.bytes_ahead() / 16) * 16;
+            self.prefetched_to = offset.saturating_add(window);
             self.objects.prefetch([(self.content.hash, offset..self.prefetched_to)]);
         }
     }

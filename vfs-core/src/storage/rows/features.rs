@@ -2,7 +2,7 @@
 //!
 //! A vault has any subset of them. It gains one through [`Writer::require_feature`](super::Writer).
 
-use super::schema::{COMMIT_META, PURGE_STATE, PURGED};
+use super::schema::{COMMIT_META, PACK_PLACES, PURGE_STATE, PURGED, RETIRED_PACKS};
 use super::{Format, TableId};
 
 /// The feature that adds metadata to commits.
@@ -17,6 +17,9 @@ pub(crate) const ATTRIBUTES_FEATURE: &str = "attributes";
 /// The feature that compresses chunks together.
 pub(crate) const BLOCKS_FEATURE: &str = "blocks";
 
+/// The feature that keeps contents in an object store.
+pub(crate) const PACKS_FEATURE: &str = "packs";
+
 struct Feature {
     name: &'static str,
     /// The collections that only a vault with this feature has. A timeline is two of them.
@@ -29,6 +32,7 @@ const FEATURES: &[Feature] = &[
     Feature { name: PURGE_FEATURE, collections: &[PURGED.id, PURGE_STATE.id] },
     Feature { name: ATTRIBUTES_FEATURE, collections: &[] },
     Feature { name: BLOCKS_FEATURE, collections: &[] },
+    Feature { name: PACKS_FEATURE, collections: &[PACK_PLACES.id, RETIRED_PACKS.id] },
 ];
 
 /// The first of `required` that this release lacks.
@@ -78,7 +82,7 @@ mod tests {
             let chosen = FEATURES.iter().enumerate().filter(|(bit, _)| subset >> bit & 1 == 1);
             let chosen: Vec<_> = chosen.map(|(_, feature)| feature).collect();
             let backend = MemoryBackend::new();
-            let layout = adopt_or_initialise(&backend, Codec::Bincode).unwrap().layout();
+            let layout = adopt_or_initialise(&backend, Codec::Bincode, None).unwrap().layout();
             let mut writer = Writer::begin(&backend, layout, Session::state).unwrap();
             for feature in chosen.iter().chain(&chosen) {
                 writer.require_feature(feature.name).unwrap();

@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use vfs_backends::Collection;
 
+use super::places::*;
 use super::purges::*;
 use super::records::*;
 use super::sharing::*;
@@ -197,6 +198,10 @@ schema! {
         PURGED 40 "purged", GlobalId => ();
         /// One row, under [`ONLY_ROW`].
         PURGE_STATE 41 "purge_state", u32 => PurgeState;
+        /// Where the packs are, under [`CURRENT_PLACE`], and where they were before.
+        PACK_PLACES 42 "pack_places", u32 => PlaceRecord;
+        /// The packs that are still to be deleted from the object store.
+        RETIRED_PACKS 43 "retired_packs", ContentHash => AwaitedReaders;
     }
     timelines {
         FILES 15 "files", FileId => FileRecord;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use vfs_backends::{Page, ReadTransaction, Scan, StorageBackend, WriteTransaction};
+use vfs_backends::{Page, Pin, ReadTransaction, Scan, StorageBackend, WriteTransaction};
 
 use super::bodies::Bodies;
 use super::schema::{COMMIT_META, FORMAT, ONLY_ROW, STATE};
@@ -45,6 +45,8 @@ pub(crate) struct Session {
     pub codec: Codec,
     /// The key that the `settings` row had when the vault was opened.
     state_key: u32,
+    /// Keeps the packs that this session may read from being deleted.
+    _pin: Option<Arc<dyn Pin>>,
 }
 
 impl Session {
@@ -54,7 +56,12 @@ impl Session {
 
     pub(super) fn new(engine: Engine, Layout { codec, state_key }: Layout) -> Self {
         let inner = Inner { engine, pending: Bodies::default(), read_cache: Bodies::default() };
-        Self { inner: Arc::new(Mutex::new(inner)), codec, state_key }
+        Self { inner: Arc::new(Mutex::new(inner)), codec, state_key, _pin: None }
+    }
+
+    /// Keeps `pin`, which was taken before this session began, for as long as the session lives.
+    pub(crate) fn under(self, pin: Option<Arc<dyn Pin>>) -> Self {
+        Self { _pin: pin, ..self }
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Inner> {

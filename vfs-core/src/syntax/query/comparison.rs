@@ -121,6 +121,12 @@ impl SizeTest {
     }
 }
 
+/// A size such as `512M`, rounded down to whole bytes.
+pub(crate) fn parse_size(text: &str) -> Option<u64> {
+    bytes(text)
+        .and_then(|(numerator, denominator)| (numerator / u128::from(denominator)).try_into().ok())
+}
+
 /// Units are those of coreutils: `K` and `KiB` are 1024, `KB` is 1000.
 fn bytes(text: &str) -> Option<(u128, u64)> {
     let unit = text.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');

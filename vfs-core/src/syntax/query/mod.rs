@@ -20,7 +20,7 @@ use std::vec;
 use jiff::Timestamp;
 
 use super::SyntaxError;
-pub(crate) use comparison::{MetaTest, SizeTest, TimeTest};
+pub(crate) use comparison::{MetaTest, SizeTest, TimeTest, parse_size};
 use lexer::Token;
 pub(crate) use pattern::{NamePattern, PathPattern, TagPattern};
 

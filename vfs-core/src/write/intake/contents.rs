@@ -120,6 +120,7 @@ impl Intake {
             },
         )?;
 
+        stager.map(Stager::finish_uploads).transpose()?;
         finished.sort_unstable_by_key(|(number, _)| *number);
         let mut outcomes = finished.into_iter().flat_map(|(_, outcomes)| outcomes);
         let mut of_large = Vec::from_iter(outcomes.by_ref().take(large.len())).into_iter();

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use vfs_backends::Scan;
 
-use super::salvage::chunks_in_blocks;
+use super::salvage::Salvage;
 use super::series::verify_long_series;
 use super::{Audit, Problem};
 use crate::Result;
 use crate::base::model::ContentHash;
 use crate::base::parallel::fan_in;
 use crate::base::progress::Phase;
-use crate::storage::content::{BYTES_AHEAD, BlockAudit, Need, Object};
+use crate::storage::content::{BYTES_AHEAD, BlockAudit, Need, Object, PackId};
 use crate::storage::rows::schema::*;
 use crate::storage::rows::{Key, ObjectRecord, Record, Table, row};
 use crate::storage::timeline::VersionRow;
@@ -30,7 +30,23 @@ struct ObjectInfo {
     needs: Box<[Need]>,
     len: u32,
     is_list: bool,
+    is_pack: bool,
     health: Health,
+}
+
+impl ObjectInfo {
+    /// `body` is `None` if the row fails its checksum.
+    fn new(hash: &ContentHash, body: Option<&[u8]>, health: Health) -> Self {
+        let object = body.and_then(|body| Object::parse(hash, body).ok());
+        let (body, object) = (body.unwrap_or_default(), object.as_ref());
+        Self {
+            needs: object.map(Object::needs).unwrap_or_default().into(),
+            len: object.map_or(body.len() as u64, |object| object.stored_len(body)) as u32,
+            is_list: matches!(object, Some(Object::List(_))),
+            is_pack: matches!(object, Some(Object::Pack(_))),
+            health,
+        }
+    }
 }
 
 /// The result of examining one row of `contents`.
@@ -45,7 +61,8 @@ type Inventory = HashMap<ContentHash, ObjectInfo>;
 
 impl Audit<'_> {
     pub(super) fn check_objects(&mut self, data: bool) -> Result<()> {
-        let mut inventory = self.take_inventory(data)?;
+        let blocks = BlockAudit::new(&self.objects)?;
+        let mut inventory = self.take_inventory(&blocks, data)?;
         let unreadable = unreadable(&inventory);
         // A list of chunks is kept when its parts are lost, because they can be stored again. A
         // delta is dropped when its base is lost: otherwise a writer would see it as stored, and
@@ -57,7 +74,7 @@ impl Audit<'_> {
         let damaged =
             unreadable.iter().filter(|hash| inventory.get(hash).is_some_and(|it| !is_kept(it)));
         let damaged: HashSet<_> = damaged.copied().collect();
-        damaged.iter().for_each(|hash| self.note(format!("object {hash} is damaged")));
+        self.note_damaged(&inventory, &damaged, &blocks);
 
         let (mut records, mut users) =
             (BTreeMap::<ContentHash, ObjectRecord>::new(), BTreeMap::new());
@@ -87,18 +104,17 @@ impl Audit<'_> {
         }
         let absent = records.keys().chain(&unreadable).filter(|it| !inventory.contains_key(it));
         let lost: HashSet<_> = absent.chain(&damaged).copied().collect();
-        let found = if data { chunks_in_blocks(&self.objects, &lost)? } else { Vec::new() };
+        let is_sound = &|hash: &ContentHash| inventory.contains_key(hash) && !lost.contains(hash);
+        let salvage =
+            Salvage { objects: &self.objects, packs: &blocks.packs, lost: &lost, is_sound };
+        let found = if data { salvage.search()? } else { BTreeMap::new() };
         // What depends on a chunk that is found again may be sound, so the next round decides that.
         for hash in damaged.iter().filter(|_| found.is_empty()) {
             inventory.remove(hash);
             self.fix(CONTENTS, hash.to_bytes(), None);
         }
-        for (hash, location) in BTreeMap::from_iter(found) {
-            let object = Object::InBlock(location);
-            let (needs, body) = (object.needs().into(), object.to_body());
-            let len = body.len() as u32;
-            inventory
-                .insert(hash, ObjectInfo { needs, len, is_list: false, health: Health::Sound });
+        for (hash, body) in found {
+            inventory.insert(hash, ObjectInfo::new(&hash, Some(&body), Health::Sound));
             self.fix(CONTENTS, hash.to_bytes(), Some(body));
         }
         let is_intact = damaged.is_empty();
@@ -120,7 +136,39 @@ impl Audit<'_> {
         self.compare(&CONTENT_USERS, users, should_report)
     }
 
-    fn take_inventory(&mut self, data: bool) -> Result<Inventory> {
+    /// Names each damaged object, or the pack that explains it.
+    fn note_damaged(
+        &mut self,
+        inventory: &Inventory,
+        damaged: &HashSet<ContentHash>,
+        blocks: &BlockAudit,
+    ) {
+        let needs_of =
+            |hash: &ContentHash| inventory.get(hash).into_iter().flat_map(|it| &it.needs);
+        let is_pack = |hash: &ContentHash| {
+            blocks.packs.contains_key(&PackId(*hash))
+                || inventory.get(hash).is_some_and(|it| it.is_pack)
+        };
+        let pack_of = |hash: &ContentHash| needs_of(hash).map(|need| need.hash()).find(is_pack);
+        for hash in damaged {
+            let mut blocks_lost =
+                needs_of(hash).map(|need| need.hash()).filter(|it| damaged.contains(it));
+            let is_absent = |pack: &ContentHash| !blocks.packs.contains_key(&PackId(*pack));
+            let own = Some(*hash).filter(|hash| is_pack(hash) && is_absent(hash));
+            let pack =
+                own.or_else(|| pack_of(hash)).or_else(|| blocks_lost.find_map(|it| pack_of(&it)));
+            let has_sound_row = |_: &ContentHash| inventory[hash].health != Health::Corrupt;
+            self.note(match pack.filter(has_sound_row) {
+                Some(pack) if is_absent(&pack) => format!("the pack {} is missing", PackId(pack)),
+                Some(pack) if !damaged.contains(&pack) && inventory.contains_key(&pack) => {
+                    format!("the pack {} is damaged", PackId(pack))
+                }
+                _ => format!("object {hash} is damaged"),
+            });
+        }
+    }
+
+    fn take_inventory(&mut self, blocks: &BlockAudit, data: bool) -> Result<Inventory> {
         let expected =
             self.recorded.as_ref().and_then(|state| state.rows.get(CONTENTS.number()).copied());
         let meter = self.observer.start(
@@ -130,8 +178,8 @@ impl Audit<'_> {
         );
         let (objects, mut inventory) = (self.objects.clone(), Inventory::new());
         let verified = if data { verify_long_series(&objects, &meter)? } else { HashSet::new() };
-        let blocks = BlockAudit::default();
         let verify = |hash: &ContentHash, body: &[u8]| {
+            blocks.check_presence(&objects, hash, &Object::parse(hash, body)?)?;
             let is_done =
                 !data || verified.contains(hash) || blocks.examine(&objects, hash, body)?;
             if is_done { Ok(()) } else { objects.verify(hash, body) }
@@ -150,10 +198,8 @@ impl Audit<'_> {
                 Some(Err(error)) if error.is_damage() => Health::Unreadable,
                 Some(verified) => verified.map(|()| Health::Sound)?,
             };
-            let needs = object.as_ref().map(Object::needs).unwrap_or_default().into();
-            let (len, is_list) =
-                (body.map_or(0, |body| body.len() as u32), matches!(object, Some(Object::List(_))));
-            Ok(Some(Examined { hash, info: ObjectInfo { needs, len, is_list, health }, mended }))
+            let info = ObjectInfo::new(&hash, body.map(Vec::as_slice), health);
+            Ok(Some(Examined { hash, info, mended }))
         };
         fan_in(
             objects.stored(data.then_some(BYTES_AHEAD)),

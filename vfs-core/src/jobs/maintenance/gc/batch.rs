@@ -7,9 +7,9 @@ use super::{GcReport, Pinned};
 use crate::Result;
 use crate::base::model::ContentHash;
 use crate::storage::content::{
-    Effort, Ledger, Object, Objects, Piece, Unpacked, as_delta, as_plain, into_blocks,
+    Effort, Ledger, Object, Objects, Piece, Unpacked, as_delta, as_plain, into_blocks, is_packable,
 };
-use crate::storage::rows::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE};
+use crate::storage::rows::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE, RETIRED_PACKS};
 use crate::storage::rows::{Key, Writer};
 
 /// `gc` packs the chunks that it saves from blocks about this many bytes at a time.
@@ -30,13 +30,15 @@ pub(super) struct Batch<'a> {
     pub done: GcReport,
     /// The blocks of the chunks that were deleted.
     pub thinned: Vec<ContentHash>,
+    /// The keys and lengths of the bodies that it has put in rows, and that belong in a pack.
+    pub packable: Vec<(ContentHash, u64)>,
     dry_run: bool,
 }
 
 impl<'a> Batch<'a> {
     pub(super) fn new(writer: Writer, objects: Objects, pinned: &'a Pinned, dry_run: bool) -> Self {
-        let (done, thinned) = Default::default();
-        Self { writer, objects, pinned: &pinned.hashes, done, thinned, dry_run }
+        let (done, thinned, packable) = Default::default();
+        Self { writer, objects, pinned: &pinned.hashes, done, thinned, packable, dry_run }
     }
 
     /// Deletes an object if it is garbage, and adds what it needed to `next`.
@@ -60,11 +62,13 @@ impl<'a> Batch<'a> {
             state.missing_objects = state.missing_objects.saturating_sub(1);
         } else {
             let body = self.objects.body(hash)?;
-            state.stored_bytes = state.stored_bytes.saturating_sub(body.len() as u64);
-            self.writer.set_body(CONTENTS, hash.to_bytes(), None, true);
             let object = Object::parse(hash, &body)?;
-            if let Object::InBlock(location) = &object {
-                self.thinned.push(location.block);
+            state.stored_bytes = state.stored_bytes.saturating_sub(object.stored_len(&body));
+            self.writer.set_body(CONTENTS, hash.to_bytes(), None, true);
+            match &object {
+                Object::InBlock(location) => self.thinned.push(location.block),
+                Object::Pack(_) => self.writer.put(&RETIRED_PACKS, hash, &None)?,
+                _ => {}
             }
             for need in object.needs() {
                 Ledger::release(&mut self.writer, hash, need)?;
@@ -99,7 +103,9 @@ impl<'a> Batch<'a> {
             let shorter = first
                 .as_ref()
                 .and_then(|(hash, bytes)| as_delta(&chunk, (*hash, 0, bytes), plain.len()));
-            Ledger::rewrite(&mut self.writer, &self.objects, &delta, shorter.unwrap_or(plain))?;
+            let body = shorter.unwrap_or(plain);
+            self.packable.extend(is_packable(&body).then_some((delta, body.len() as u64)));
+            Ledger::rewrite(&mut self.writer, &self.objects, &delta, body)?;
             self.done.rewritten += 1;
             first.get_or_insert((delta, chunk));
         }
@@ -137,7 +143,9 @@ impl<'a> Batch<'a> {
         if self.dry_run {
             return self.count_as_moved(saved, &emptied);
         }
-        Ledger::relocate(&mut self.writer, &self.objects, into_blocks(saved, Effort::QUICK))?;
+        let pieces = into_blocks(saved, Effort::QUICK);
+        self.packable.extend(pieces.iter().filter_map(Piece::as_part));
+        Ledger::relocate(&mut self.writer, &self.objects, pieces)?;
         emptied.iter().try_for_each(|block| self.collect(block, false, &mut Vec::new()).map(drop))
     }
 
@@ -169,7 +177,7 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Deletes those of `blocks` that no chunk and no live writer needs.
+/// Deletes those of some blocks or packs that no other object and no live writer needs.
 pub(in super::super) fn delete_unused(
     writer: Writer,
     objects: Objects,
@@ -178,6 +186,9 @@ pub(in super::super) fn delete_unused(
 ) -> Result<Writer> {
     pinned.refresh(&objects)?;
     let mut batch = Batch::new(writer, objects, pinned, false);
-    blocks.iter().try_for_each(|block| batch.collect(block, false, &mut Vec::new()).map(drop))?;
+    let mut candidates = blocks;
+    while let Some(hash) = candidates.pop() {
+        batch.collect(&hash, false, &mut candidates)?;
+    }
     Ok(batch.writer)
 }

@@ -12,6 +12,7 @@ use batch::{Batch, Verdict};
 pub(super) use pins::{Pinned, adopt_abandoned, has_pinned_garbage};
 use vfs_backends::Scan;
 
+use super::packs::{PartMover, Rewrite, SHORT_WAIT, delete_retired, retire_orphans, rewrite_packs};
 use super::retrain::retrain;
 use crate::base::model::{ContentHash, Time};
 use crate::base::progress::{Observer, Phase};
@@ -77,22 +78,38 @@ pub struct GcReport {
     pub objects: u64,
     /// The stored size of those objects, minus any growth from rewriting chunks.
     pub bytes: u64,
-    /// The chunks that were rewritten so that their delta base, dictionary or block could be deleted.
+    /// The chunks that were rewritten so that their delta base, dictionary, block or pack could be deleted.
     pub rewritten: u64,
     /// The expired leases that were cleared.
     pub leases: u64,
+    /// The packs that stay in the object store for now, because a reader that began earlier may need
+    /// them. Their bytes are counted as freed, and a later `gc` deletes them.
+    pub packs_waiting: u64,
+    /// The addresses that a migration has moved the contents from, and that could not be emptied yet.
+    pub former_contents: Vec<String>,
 }
 
 pub(crate) fn gc(
-    connection: &Connection,
+    connection: &Arc<Connection>,
     observer: &Observer,
     options: &GcOptions,
 ) -> Result<GcReport> {
-    let mut report = GcReport::default();
-    let mut freed = collect(connection, observer, options.dry_run, &mut report)?;
+    connection.store()?.packs().map(|packs| packs.require_owner()).transpose()?;
+    let (mut report, mut mover) = (GcReport::default(), PartMover::new(connection));
+    let mut freed = collect(connection, observer, options.dry_run, &mut mover, &mut report)?;
     if options.retrain && !options.dry_run {
         freed += retrain(connection, observer, &mut report)?;
-        freed += collect(connection, observer, false, &mut report)?;
+        freed += collect(connection, observer, false, &mut mover, &mut report)?;
+    }
+    // While objects are missing, a pack that has no row may be one that was put back for a repair.
+    if connection.read()?.1.state()?.missing_objects == 0 {
+        freed += retire_orphans(connection, options.dry_run)? as i64;
+    }
+    if !options.dry_run {
+        rewrite_packs(connection, observer, &mut mover, Rewrite::MostlyDead)?;
+        let pending = delete_retired(connection, SHORT_WAIT)?;
+        (report.packs_waiting, report.former_contents) = (pending.packs, pending.places);
+        (freed, report.rewritten) = (freed + mover.freed, report.rewritten + mover.moved);
     }
     report.bytes = freed.max(0) as u64;
     report.leases = clear_leases(connection, options.dry_run)?;
@@ -127,6 +144,7 @@ fn collect(
     connection: &Connection,
     observer: &Observer,
     dry_run: bool,
+    mover: &mut PartMover<'_>,
     report: &mut GcReport,
 ) -> Result<i64> {
     let meter = observer.start(Phase::Collecting, None, None);
@@ -140,7 +158,7 @@ fn collect(
         pinned.refresh(&objects)?;
         let mut batch = Batch::new(writer, objects, &pinned, dry_run);
         next.advance(&mut batch, limit)?;
-        let Batch { mut writer, done, .. } = batch;
+        let Batch { mut writer, done, packable, .. } = batch;
         let batch_freed = before as i64 - writer.state.stored_bytes as i64;
         if !dry_run && writer.has_changes() {
             writer.state.gc_runs += 1;
@@ -154,6 +172,7 @@ fn collect(
                 }
                 committed => committed?,
             }
+            packable.into_iter().try_for_each(|part| mover.add(part))?;
         }
         (sweep, freed) = (next, freed + batch_freed);
         report.objects += done.objects;

@@ -28,7 +28,9 @@ use tree::StandIns;
 
 use crate::base::model::{Namespace, Seq, VaultPath};
 use crate::open::{Connection, Policy};
-use crate::storage::rows::schema::{COMMITS, GIT_LINKS, LEASES, ONLY_ROW, PURGE_STATE, REMOTES};
+use crate::storage::rows::schema::{
+    COMMITS, GIT_LINKS, LEASES, ONLY_ROW, PACK_PLACES, PURGE_STATE, REMOTES,
+};
 use crate::storage::rows::{PURGE_FEATURE, PurgeState, Session, UnfinishedPurge};
 use crate::write::transaction::{Context, Receipt, Transaction};
 use crate::{Error, Result};
@@ -234,10 +236,14 @@ fn remnants(
     for row in tx.session().rows(&REMOTES, &()) {
         found.push(Remnant { remote: Some(row?.0.into()), ..Remnant::new(RemnantKind::Remote) });
     }
+    let is_in_bucket = tx.store.packs().is_some_and(|packs| packs.directory().is_none());
+    let has_former_place =
+        tx.writer.state.rows_in(PACK_PLACES.id) > tx.store.packs().is_some().into();
     let others = [
         (RemnantKind::Source, left.was_imported),
         (RemnantKind::Git, tx.writer.state.rows_in(GIT_LINKS.id) > 0),
         (RemnantKind::Server, tx.store.config.url.is_some()),
+        (RemnantKind::Contents, is_in_bucket || has_former_place),
         (RemnantKind::Engine, tx.store.home.is_none()),
     ];
     found.extend(others.into_iter().filter(|(_, applies)| *applies).map(|it| Remnant::new(it.0)));

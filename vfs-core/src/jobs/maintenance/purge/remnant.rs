@@ -54,6 +54,8 @@ pub enum RemnantKind {
     Server,
     /// The files of an engine that the caller opened.
     Engine,
+    /// An object store that holds the contents, or held them before a migration.
+    Contents,
 }
 
 impl Remnant {
@@ -83,6 +85,7 @@ impl RemnantKind {
             Self::Git => "git",
             Self::Server => "server",
             Self::Engine => "engine",
+            Self::Contents => "contents",
         }
     }
 
@@ -110,6 +113,10 @@ impl RemnantKind {
                  every other machine that uses the vault"
             }
             Self::Engine => "copy the vault with `migrate` to a new store, and destroy the old one",
+            Self::Contents => {
+                "if the bucket keeps versions or is replicated, expire those; `vfs gc` names a former \
+                 place that it cannot empty"
+            }
         }
     }
 }
@@ -148,6 +155,9 @@ impl fmt::Display for Remnant {
             ),
             RemnantKind::Engine => {
                 f.write_str("the engine's free pages and logs may still hold it")
+            }
+            RemnantKind::Contents => {
+                f.write_str("an object store that has held the contents may keep deleted packs")
             }
         }
     }

@@ -47,6 +47,7 @@ const UNTOUCHED: &[TableId] = &[
     GARBAGE.id,
     DELTAS.id,
     STAGED.id,
+    RETIRED_PACKS.id,
     // These know an entry only by its ids, which say nothing about it.
     CHANGES.id,
     GLOBAL_FILES.id,
@@ -63,6 +64,7 @@ const UNTOUCHED: &[TableId] = &[
     MAP_MARK.id,
     GLOBAL_COMMITS.id,
     GIT_LINKS.id,
+    PACK_PLACES.id,
 ];
 
 pub(super) struct Eraser<'a> {

@@ -1,6 +1,8 @@
 //! Removing what is left once the rows have gone: content, blocks, dictionaries, free pages and derived
 //! files. No step needs to know what was erased, so each can be run again after a kill.
 
+use std::sync::Arc;
+
 use vfs_backends::Scan;
 
 use crate::base::host;
@@ -10,6 +12,7 @@ use crate::jobs::import::forget_contents;
 use crate::jobs::maintenance::compact::remove_leftover_stores;
 use crate::jobs::maintenance::gc::{GcOptions, gc, has_pinned_garbage};
 use crate::jobs::maintenance::migrate::{MigrateOptions, in_place};
+use crate::jobs::maintenance::packs::{delete_retired, retire_orphans};
 use crate::jobs::maintenance::repack::{Goal, repack};
 use crate::open::Connection;
 use crate::storage::content::Object;
@@ -21,12 +24,14 @@ use crate::{Error, Result};
 /// How often to retrain, while other writers go on committing chunks that need an old dictionary.
 const ATTEMPTS: usize = 3;
 
-pub(crate) fn remove_traces(connection: &Connection, observer: &Observer) -> Result<()> {
+pub(crate) fn remove_traces(connection: &Arc<Connection>, observer: &Observer) -> Result<()> {
     delete_content(connection, observer)?;
+    delete_packs(connection)?;
     forget_origins(connection)?;
     rewrite_store(connection, observer)?;
     let store = connection.store()?;
     store.discard_index()?;
+    store.discard_pack_cache()?;
     let Some(home) = &store.home else { return Ok(()) };
     forget_contents(home)?;
     host::sync_directory(&home.dir).map_err(Error::own_file(&home.dir))
@@ -34,7 +39,7 @@ pub(crate) fn remove_traces(connection: &Connection, observer: &Observer) -> Res
 
 /// Collects the garbage, rewrites the blocks that held some, and replaces each dictionary, which may
 /// have been trained on it.
-fn delete_content(connection: &Connection, observer: &Observer) -> Result<()> {
+fn delete_content(connection: &Arc<Connection>, observer: &Observer) -> Result<()> {
     let old = dictionaries(connection)?;
     for _ in 0..ATTEMPTS {
         gc(connection, observer, &GcOptions::new().retrain(!old.is_empty()))?;
@@ -50,6 +55,14 @@ fn delete_content(connection: &Connection, observer: &Observer) -> Result<()> {
     let holder =
         "a write in progress or a file that is open in a mount, which needs erased content";
     Err(Error::Busy { holder: Some(holder.into()) })
+}
+
+fn delete_packs(connection: &Connection) -> Result<()> {
+    retire_orphans(connection, false)?;
+    if delete_retired(connection, connection.store()?.lock_timeout)?.packs == 0 {
+        return Ok(());
+    }
+    Err(Error::Busy { holder: Some("a reader that began before the purge".into()) })
 }
 
 fn dictionaries(connection: &Connection) -> Result<Vec<ContentHash>> {

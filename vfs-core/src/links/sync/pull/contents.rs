@@ -159,6 +159,7 @@ impl Pull<'_> {
             })?;
             unstored.insert(want.content);
         }
+        stager.finish_uploads()?;
         let is_used = !(missing.is_empty() && edits.is_empty());
         Ok(StagedContents { stager: is_used.then_some(stager), verified, reused, bytes })
     }

@@ -182,7 +182,7 @@ impl<'a> Checkout<'a> {
         let dir = above.enter(name)?;
         let status = Status::of(&dir)?;
         VaultFiles::refuse(&status.stamp)?;
-        if status.stamp.identity() == self.site.vault_identity {
+        if self.site.vault_identities.contains(&status.stamp.identity()) {
             return Err(io::Error::other("it is the vault's own directory"));
         }
         let mode = created.unwrap_or_else(|| self.site.mode_on_host(&shape, status.owner));

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 pub(super) use copies::SAVED;
 
-use crate::base::host::{self, Directory, FileSystem, Stamp, Status, VaultMount, os_str};
+use crate::base::host::{self, Directory, FileSystem, Status, VaultMount, os_str};
 use crate::base::model::{GlobalId, Kind, VaultPath, WorkspaceId};
 use crate::open::Home;
 use crate::write::access::Access;
@@ -46,8 +46,8 @@ pub(super) fn create_exactly<T>(
 pub(super) struct Site {
     pub path: PathBuf,
     top: Directory,
-    /// The device and inode of the vault's directory, which may lie inside the workspace.
-    pub vault_identity: (u64, u64),
+    /// The device and inode of each of the vault's own directories, which may lie inside the workspace.
+    pub vault_identities: Vec<(u64, u64)>,
     /// The device numbers of this vault's mounts inside the workspace.
     pub own_mounts: Vec<u64>,
     /// What the names of this workspace's temporary files start with.
@@ -65,14 +65,16 @@ impl Site {
         let is_inside =
             |it: &VaultMount| it.vault == home && it.dir.starts_with(path) && it.dir != path;
         let mounts = VaultMount::all().into_iter().filter(is_inside);
-        let mut access = Access::of(Some(&Home::new(home)?))?;
+        let mounts = Vec::from_iter(mounts.map(|mount| mount.device));
+        let home = Home::new(home)?;
+        let mut access = Access::of(Some(&home))?;
         access
             .try_modes(&top, &[&temp_prefix, GlobalId::random()?.to_string().as_bytes()].concat());
         Ok(Self {
             path: path.to_owned(),
             top,
-            vault_identity: Stamp::of(&home.metadata().map_err(Error::host(home))?).identity(),
-            own_mounts: mounts.map(|mount| mount.device).collect(),
+            vault_identities: home.own_identities(&home.read_config()?.0),
+            own_mounts: mounts,
             temp_prefix,
             file_system: access.file_system(&status),
             access,

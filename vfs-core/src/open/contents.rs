@@ -1,0 +1,99 @@
+//! Choosing where a new vault keeps its contents, and finding them again after a move.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::initialise::{adopt_or_initialise, stored_format};
+use super::{CONTENTS_IN_ENGINE, Config, ConnectOptions, Connection, Home, PackStore, Store};
+use crate::base::host::Stamp;
+use crate::storage::rows::Place;
+use crate::{Error, Result};
+
+impl Store {
+    /// Writes an empty vault with its contents at `address`, unless the engine has a vault. In that
+    /// case `address`, if it is given, must be where that vault's contents are.
+    pub(crate) fn set_up(
+        mut self,
+        address: Option<&str>,
+        connect: &ConnectOptions,
+    ) -> Result<Self> {
+        let (site, backend) = (connect.site(self.home.as_ref(), &self.config), &*self.backend);
+        let claimed = match address.filter(|address| *address != CONTENTS_IN_ENGINE) {
+            Some(address) if stored_format(backend)?.is_none() => {
+                Some(PackStore::claim(address, site)?)
+            }
+            _ => None,
+        };
+        let place = claimed.as_ref().map(|packs| &packs.place);
+        self.config.set_format(adopt_or_initialise(backend, self.config.codec, place)?);
+        let recorded = self.recorded_place()?;
+        match claimed.filter(|packs| Some(&packs.place) == recorded.as_ref()) {
+            Some(packs) => self.with_packs(Some(Arc::new(packs))),
+            None if address.is_none() => self.with_known_packs(connect),
+            None => {
+                let packs = self.packs_at(recorded, address, connect)?;
+                self.with_packs(packs.map(Arc::new))
+            }
+        }
+    }
+
+    /// See [`Home::own_identities`].
+    pub(crate) fn own_identities(&self) -> Vec<(u64, u64)> {
+        self.home.iter().flat_map(|home| home.own_identities(&self.config)).collect()
+    }
+
+    /// Checks that the packs that were at `known` are at `address`, and takes them over.
+    fn packs_at(
+        &self,
+        known: Option<Place>,
+        address: Option<&str>,
+        connect: &ConnectOptions,
+    ) -> Result<Option<PackStore>> {
+        let site = connect.site(self.home.as_ref(), &self.config);
+        match (known, address.filter(|address| *address != CONTENTS_IN_ENGINE)) {
+            (None, None) => Ok(None),
+            (Some(Place { id, .. }), Some(address)) => {
+                let packs = PackStore::new(Place { address: site.stored_form(address)?, id }, site);
+                packs.take_over().map(|()| Some(packs))
+            }
+            (known, _) => {
+                let now = known.map_or("its engine".into(), |it| site.full_form(&it.address));
+                let problem = "and only a migration can move them";
+                Err(Error::InvalidInput(format!("the vault's contents are in {now}, {problem}")))
+            }
+        }
+    }
+}
+
+impl Home {
+    /// The vault's directory, and that of its packs. Nothing imports those or writes into them.
+    pub(crate) fn own_directories(&self, config: &Config) -> Vec<PathBuf> {
+        let packs = config.contents().map(|place| PathBuf::from(place.address));
+        [self.dir.clone()].into_iter().chain(packs.filter(|dir| dir.is_absolute())).collect()
+    }
+
+    /// The device and inode of each of [those](Self::own_directories).
+    pub(crate) fn own_identities(&self, config: &Config) -> Vec<(u64, u64)> {
+        let found = self.own_directories(config).into_iter().filter_map(|dir| dir.metadata().ok());
+        found.map(|found| Stamp::of(&found).identity()).collect()
+    }
+}
+
+impl Connection {
+    /// Tells the marker that the vault is complete. If this fails, the first upload does it.
+    pub(crate) fn confirm_contents(&self) {
+        if let Some(packs) = self.store().ok().and_then(|store| store.packs().cloned()) {
+            let _ = packs.require_owner();
+        }
+    }
+
+    /// Changes where this machine looks for the packs, and takes them over.
+    pub(crate) fn find_contents_at(&self, address: Option<&str>) -> Result<()> {
+        let (store, _lock) = self.write()?;
+        store.home("keep settings")?;
+        let packs = store.packs_at(store.config.contents(), address, &self.connect)?;
+        let mut config = store.config.clone();
+        config.set_contents(packs.map(|packs| packs.place));
+        store.replace_config(&config)
+    }
+}
