@@ -48,6 +48,7 @@ mod lmdb;
 mod memory;
 pub mod objects;
 mod options;
+mod overlay;
 #[cfg(feature = "postgres")]
 mod postgres;
 #[cfg(feature = "rocksdb")]
@@ -60,6 +61,12 @@ mod sqlite;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod turns;
+
+/// For `vfs-core` only. No promise covers it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::overlay::Overlay;
+}
 
 pub use backend::{
     Compaction, Page, Pin, PinId, ReadTransaction, Row, StorageBackend, WriteTransaction,
