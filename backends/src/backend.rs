@@ -1,8 +1,9 @@
 //! The traits that a storage engine implements for a vault.
 
 use std::fmt::Debug;
+use std::io;
 
-use crate::{Batch, Collection, CommitError, Result, Scan};
+use crate::{Batch, Collection, CommitError, Error, Result, Scan};
 
 /// A key and its value.
 pub type Row = (Vec<u8>, Vec<u8>);
@@ -23,6 +24,16 @@ pub trait StorageBackend: Debug + Send + Sync {
 
     /// Waits for the store's single writer lock, and starts a view of everything committed so far.
     fn write(&self) -> Result<Box<dyn WriteTransaction>>;
+
+    /// Like [`write`](Self::write), but the commit may share a flush with those of other writers
+    /// that call this. An engine implements it with [`GroupCommit`](crate::GroupCommit).
+    ///
+    /// The view may include commits that are not durable yet, and that no reader sees. If their
+    /// flush fails, so does this transaction. To act on what it read without committing, first call
+    /// [`abort`](WriteTransaction::abort) or [`flush_group`](WriteTransaction::flush_group).
+    fn write_grouped(&self) -> Result<Box<dyn WriteTransaction>> {
+        self.write()
+    }
 
     /// Takes a pin, which every user of the store can see in [`live_pins`](Self::live_pins) until
     /// the pin is dropped or its process dies. This must work while the caller, or anyone else,
@@ -75,6 +86,33 @@ pub trait WriteTransaction: ReadTransaction {
     /// Applies all of `batch` or none of it, and returns once it is durable. Never waits for a
     /// reader.
     fn commit(self: Box<Self>, batch: Batch) -> Result<(), CommitError>;
+
+    /// Releases the lock and changes nothing, as dropping does. It then waits until every commit in
+    /// the view is durable, and fails if one will not be.
+    fn abort(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Makes every commit in the view durable and visible to readers now, and keeps the lock. Only
+    /// a transaction from [`write_grouped`](StorageBackend::write_grouped) has anything to do.
+    fn flush_group(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether [`commit_keeping_lock`](Self::commit_keeping_lock) is implemented.
+    fn can_keep_lock(&self) -> bool {
+        false
+    }
+
+    /// Like [`commit`](Self::commit), but lets no other writer in, and returns a transaction whose
+    /// view includes `batch`. A failure releases the lock.
+    fn commit_keeping_lock(
+        self: Box<Self>,
+        batch: Batch,
+    ) -> Result<Box<dyn WriteTransaction>, CommitError> {
+        drop(batch);
+        Err(CommitError::NotApplied(Error::Io(io::ErrorKind::Unsupported.into())))
+    }
 }
 
 /// What one call of [`ReadTransaction::scan`] found.

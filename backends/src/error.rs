@@ -54,6 +54,25 @@ pub enum Error {
     Other(Box<dyn std::error::Error + Send + Sync>),
 }
 
+impl Error {
+    /// A copy, for a failure that several callers must learn of. A source error is kept as text.
+    pub(crate) fn duplicate(&self) -> Self {
+        match self {
+            Self::Busy { holder } => Self::Busy { holder: holder.clone() },
+            Self::Full => Self::Full,
+            &Self::NeedsSpace { needed, available } => Self::NeedsSpace { needed, available },
+            Self::ReadOnly => Self::ReadOnly,
+            Self::Damaged(detail) => Self::Damaged(detail.clone()),
+            Self::Missing(place) => Self::Missing(place.clone()),
+            Self::Occupied(place) => Self::Occupied(place.clone()),
+            Self::Server(problem) => Self::Server(problem.clone()),
+            Self::Interrupted => Self::Interrupted,
+            Self::Io(error) => Self::Io(io::Error::new(error.kind(), error.to_string())),
+            Self::Other(error) => Self::Other(error.to_string().into()),
+        }
+    }
+}
+
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         match error.kind() {

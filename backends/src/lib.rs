@@ -43,6 +43,7 @@ mod directory;
 mod engine;
 mod error;
 mod flat;
+mod group;
 #[cfg(feature = "lmdb")]
 mod lmdb;
 mod memory;
@@ -77,6 +78,7 @@ pub use collection::Collection;
 pub use directory::PinDirectory;
 pub use engine::Engine;
 pub use error::{CommitError, Error, Result};
+pub use group::GroupCommit;
 #[cfg(feature = "lmdb")]
 pub use lmdb::LmdbBackend;
 pub use memory::MemoryBackend;

@@ -5,13 +5,14 @@ use std::fmt;
 use std::ops::Bound::{Excluded, Included};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use crate::flat::undo::{Live, UndoLog, UndoView};
 use crate::flat::{Catalog, Changes, Span, Store, Transaction};
 use crate::turns::{Turns, Wait, lock};
 use crate::{
-    CommitError, Compaction, Direction, Durability, OpenOptions, Pin, PinId, ReadTransaction,
-    Result, StorageBackend, WriteTransaction,
+    CommitError, Compaction, Direction, Durability, GroupCommit, OpenOptions, Pin, PinId,
+    ReadTransaction, Result, StorageBackend, WriteTransaction,
 };
 
 /// A store in memory, for tests and scratch vaults. Clones share it.
@@ -23,6 +24,7 @@ struct MemoryStore {
     undo: UndoLog<Rows>,
     catalog: Catalog,
     writers: Arc<Turns>,
+    groups: GroupCommit,
     pins: Arc<Mutex<BTreeSet<PinId>>>,
     pins_issued: AtomicU64,
 }
@@ -47,10 +49,20 @@ impl MemoryBackend {
             rows,
             catalog: Catalog::default(),
             writers: Arc::default(),
+            groups: GroupCommit::new(),
             pins: Arc::default(),
             pins_issued: AtomicU64::new(0),
         }))
     }
+
+    fn take_lock(&self, waited: Duration) -> Result<Box<dyn WriteTransaction>> {
+        let turn = self.0.writers.take(&mut Wait::resume(&OpenOptions::new(), waited), holder)?;
+        Ok(Box::new(Transaction::write(&self.0, turn, Durability::Relaxed)?))
+    }
+}
+
+fn holder() -> Option<String> {
+    Some("another writer in this process".to_owned())
 }
 
 impl Default for MemoryBackend {
@@ -75,9 +87,11 @@ impl StorageBackend for MemoryBackend {
     }
 
     fn write(&self) -> Result<Box<dyn WriteTransaction>> {
-        let holder = || Some("another writer in this process".to_owned());
-        let turn = self.0.writers.take(&mut Wait::begin(&OpenOptions::new()), holder)?;
-        Ok(Box::new(Transaction::write(&self.0, turn, Durability::Relaxed)?))
+        self.take_lock(Duration::ZERO)
+    }
+
+    fn write_grouped(&self) -> Result<Box<dyn WriteTransaction>> {
+        self.0.groups.write(&OpenOptions::new(), holder, |waited| self.take_lock(waited))
     }
 
     fn pin(&self) -> Result<Box<dyn Pin>> {

@@ -28,6 +28,12 @@ impl<'a> Wait<'a> {
         Self { options, since: Instant::now(), announced: false }
     }
 
+    /// The rest of a wait that has lasted `waited` in the line of a group commit.
+    pub fn resume(options: &'a OpenOptions, waited: Duration) -> Self {
+        let since = Instant::now().checked_sub(waited).unwrap_or_else(Instant::now);
+        Self { options, since, announced: waited >= ANNOUNCE_AFTER }
+    }
+
     /// The options, for an engine that has to start waits of its own later.
     pub fn options(&self) -> &OpenOptions {
         self.options
@@ -118,6 +124,18 @@ impl Turns {
             drop(turn.signal.wait_timeout_while(lock(&self.line), timeout, behind));
         }
         Ok(turn)
+    }
+
+    /// How many threads hold the lock or wait for it.
+    pub fn len(&self) -> usize {
+        lock(&self.line).len()
+    }
+}
+
+impl Turn {
+    /// Whether another thread is waiting for the lock.
+    pub fn is_awaited(&self) -> bool {
+        self.turns.len() > 1
     }
 }
 

@@ -105,7 +105,7 @@ impl FileLock {
         }
     }
 
-    fn holder(&self) -> Option<String> {
+    pub fn holder(&self) -> Option<String> {
         holder::describe(&self.file)
     }
 }

@@ -52,6 +52,18 @@ impl<S: DirectoryStore> StorageBackend for Handle<S> {
         )?))
     }
 
+    fn write_grouped(&self) -> Result<Box<dyn WriteTransaction>> {
+        let (lock, options) = (self.writer_lock()?, &self.options);
+        self.store.groups.write(
+            options,
+            || lock.holder(),
+            |waited| {
+                let guard = lock.acquire(&mut Wait::resume(options, waited))?;
+                Ok(Box::new(Transaction::write(&self.store, guard, options.durability)?))
+            },
+        )
+    }
+
     fn pin(&self) -> Result<Box<dyn Pin>> {
         self.writer_lock()?;
         PinDirectory(pins_dir(&self.store.dir)).pin()
@@ -106,6 +118,10 @@ macro_rules! directory_backend {
 
             fn write(&self) -> $crate::Result<Box<dyn $crate::WriteTransaction>> {
                 self.0.write()
+            }
+
+            fn write_grouped(&self) -> $crate::Result<Box<dyn $crate::WriteTransaction>> {
+                self.0.write_grouped()
             }
 
             fn pin(&self) -> $crate::Result<Box<dyn $crate::Pin>> {

@@ -11,7 +11,7 @@ use super::file_lock::{FileGuard, FileLock};
 use super::{Access, DirectoryStore, disk, marker};
 use crate::flat::{Catalog, Changes, Store};
 use crate::turns::{Turns, Wait, lock};
-use crate::{CommitError, Durability, Error, OpenOptions, Result};
+use crate::{CommitError, Durability, Error, GroupCommit, OpenOptions, Result};
 
 /// An open store, shared by all of a process's handles and transactions on its directory.
 pub(super) struct OpenStore<S> {
@@ -21,6 +21,7 @@ pub(super) struct OpenStore<S> {
     pub dir: PathBuf,
     /// The writer lock, or `None` on read-only media.
     pub writer_lock: Option<FileLock>,
+    pub groups: GroupCommit,
     catalog: Catalog,
     /// Keeps other processes out of a single-process engine.
     _process_lock: Option<FileGuard>,
@@ -94,8 +95,16 @@ impl<S: DirectoryStore> OpenStore<S> {
         } else {
             return Err(Error::ReadOnly);
         };
-        let catalog = Catalog::default();
-        Ok(Self { engine, dir, writer_lock, catalog, _process_lock: process_lock, _inode: inode })
+        let (groups, catalog) = Default::default();
+        Ok(Self {
+            engine,
+            dir,
+            writer_lock,
+            groups,
+            catalog,
+            _process_lock: process_lock,
+            _inode: inode,
+        })
     }
 }
 

@@ -107,14 +107,36 @@ impl<S: Store + AsRef<Catalog>, W: Send> ReadTransaction for Transaction<S, W> {
     }
 }
 
-impl<S: Store + AsRef<Catalog>, L: Send> WriteTransaction for Transaction<S, Writing<L>> {
-    fn commit(mut self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
-        if batch.is_empty() {
-            return Ok(());
+impl<S: Store + AsRef<Catalog>, L> Transaction<S, Writing<L>> {
+    /// Commits `batch`, and returns the store with its lock still held.
+    fn apply(mut self, batch: &Batch) -> Result<(Writing<L>, Arc<S>), CommitError> {
+        if !batch.is_empty() {
+            batch.check_limits().map_err(CommitError::NotApplied)?;
+            let catalog: &Catalog = (*self.store).as_ref();
+            let changes =
+                catalog.resolve(&mut self.view, batch).map_err(CommitError::NotApplied)?;
+            self.store.apply(self.view, &changes, self.role.durability)?;
         }
-        batch.check_limits().map_err(CommitError::NotApplied)?;
-        let catalog: &Catalog = (*self.store).as_ref();
-        let changes = catalog.resolve(&mut self.view, &batch).map_err(CommitError::NotApplied)?;
-        self.store.apply(self.view, &changes, self.role.durability)
+        Ok((self.role, self.store))
+    }
+}
+
+impl<S: Store + AsRef<Catalog>, L: Send + 'static> WriteTransaction for Transaction<S, Writing<L>> {
+    fn commit(self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
+        self.apply(&batch).map(drop)
+    }
+
+    fn can_keep_lock(&self) -> bool {
+        true
+    }
+
+    fn commit_keeping_lock(
+        self: Box<Self>,
+        batch: Batch,
+    ) -> Result<Box<dyn WriteTransaction>, CommitError> {
+        let (role, store) = self.apply(&batch)?;
+        // The batch has been applied, so a failure here must not say otherwise.
+        let view = store.writer_view().map_err(CommitError::Unknown)?;
+        Ok(Box::new(Self { view, role, store, key: Vec::new() }))
     }
 }

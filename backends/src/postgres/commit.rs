@@ -11,9 +11,10 @@ use std::time::{Duration, Instant};
 use super::connection::{Reply, byte_strings, column, int};
 use super::fault::Fault;
 use super::fetcher::{MAX_RESUMES, ServerTransaction};
-use super::pool::Cleanup;
-use super::store::Store;
+use super::pool::{Cleanup, PooledConnection};
+use super::store::{LastCommit, Store};
 use super::tables::stored_key;
+use super::transaction::Purpose;
 use super::writer_lock::WriterLock;
 use crate::{Batch, Change, CommitError, Durability, Error, Result};
 
@@ -35,7 +36,7 @@ pub(super) fn commit(
     let mut resumes = 0..MAX_RESUMES;
     loop {
         let mut is_in_doubt = false;
-        let lost = match apply(store, &lock, batch, &mut is_in_doubt) {
+        let lost = match apply(store, &lock, &lock.pooled, batch, &mut is_in_doubt) {
             Ok(()) => {
                 lock.pooled.cleanup = Cleanup::Nothing;
                 return Ok(());
@@ -59,34 +60,74 @@ pub(super) fn commit(
     }
 }
 
+/// Commits `batch` on a second connection, because a `COMMIT` would release `lock`.
+///
+/// If the lock is lost just then, another writer may take it. Both commits have the same number,
+/// which is the primary key of `vfs_commits`, so only one of them can be made.
+pub(super) fn commit_keeping_lock(
+    store: &Store,
+    lock: &mut WriterLock,
+    batch: &Batch,
+) -> Result<(), CommitError> {
+    let begin = |mut pooled: PooledConnection| {
+        pooled.cleanup = Cleanup::RollbackAndWait;
+        pooled.begin(Purpose::Write)?.wait()?;
+        Ok(pooled)
+    };
+    let mut second = store.pool.run(begin).map_err(CommitError::NotApplied)?;
+    let is_still_held = lock.pooled.run("SELECT").is_ok();
+    if !is_still_held {
+        lock.resume(store).map_err(CommitError::NotApplied)?;
+    }
+    let mut is_in_doubt = false;
+    match apply(store, lock, &second, batch, &mut is_in_doubt) {
+        Ok(()) => second.cleanup = Cleanup::Nothing,
+        Err(fault) => {
+            let is_refusal =
+                matches!(&fault, Fault::Failed(error) if !matches!(error, Error::Other(_)));
+            let cause = fault.into_error(store.pool.url());
+            drop(second);
+            if is_refusal || !is_in_doubt {
+                return Err(CommitError::NotApplied(cause));
+            } else if !is_recorded(store, lock)? {
+                // The lock does not wait for the second connection, whose commit may yet be made.
+                return Err(CommitError::Unknown(cause));
+            }
+        }
+    }
+    lock.last_commit = LastCommit { number: lock.last_commit.number + 1, token: lock.token };
+    Ok(())
+}
+
+/// Whether `vfs_commits` has this writer's commit. Fails if it has another in its place.
+fn is_recorded(store: &Store, lock: &WriterLock) -> Result<bool, CommitError> {
+    let (number, token) = (lock.last_commit.number + 1, lock.token);
+    let query = format!("SELECT token FROM {} WHERE number = $1", store.tables.commits);
+    let (since, timeout) = (Instant::now(), store.options.lock_timeout);
+    let rows = loop {
+        match store.pool.run(|pooled| pooled.ask(&query, vec![int(number)])) {
+            Err(Error::Server(_)) if since.elapsed() < timeout => thread::sleep(PAUSE),
+            rows => break rows,
+        }
+    };
+    let found = rows.and_then(|rows| rows.first().map(|row| column::<i64>(row, 0)).transpose());
+    match found.map_err(CommitError::Unknown)? {
+        Some(other) if other != token => Err(CommitError::NotApplied(Error::Interrupted)),
+        found => Ok(found.is_some()),
+    }
+}
+
 /// Finds out whether a commit that is in doubt was made. `Ok(false)` means that it was not, that
 /// nobody else has committed, and that `lock` is held again.
 fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
-    let (number, token) = (lock.last_commit.number + 1, lock.token);
-    let query = format!("SELECT token FROM {} WHERE number = $1", store.tables.commits);
-    let timeout = store.options.lock_timeout;
-    let look = || {
-        let since = Instant::now();
-        let rows = loop {
-            match store.pool.run(|pooled| pooled.ask(&query, vec![int(number)])) {
-                Err(Error::Server(_)) if since.elapsed() < timeout => thread::sleep(PAUSE),
-                rows => break rows,
-            }
-        };
-        let found = rows.and_then(|rows| rows.first().map(|row| column::<i64>(row, 0)).transpose());
-        match found.map_err(CommitError::Unknown)? {
-            Some(other) if other != token => Err(CommitError::NotApplied(Error::Interrupted)),
-            found => Ok(found.is_some()),
-        }
-    };
-    if look()? {
+    if is_recorded(store, lock)? {
         return Ok(true);
     }
     // The commit may still be in flight. Once we hold the lock again, it has either been made or
     // never will be.
     match lock.resume(store) {
         Ok(()) => Ok(false),
-        Err(_) if look()? => Ok(true),
+        Err(_) if is_recorded(store, lock)? => Ok(true),
         Err(Error::Interrupted) => {
             Err(CommitError::Unknown(store.pool.url().failure("it has no record of that commit")))
         }
@@ -94,12 +135,13 @@ fn was_made(store: &Store, lock: &mut WriterLock) -> Result<bool, CommitError> {
     }
 }
 
-/// Pipelines the batch's statements and `COMMIT`, and sets `is_in_doubt` just before sending
-/// `COMMIT`. There is no need to wait for the earlier replies first: after a failed statement, the
-/// server treats `COMMIT` as a rollback.
+/// Pipelines the batch's statements and `COMMIT` on `pooled`, and sets `is_in_doubt` just before
+/// sending `COMMIT`. There is no need to wait for the earlier replies first: after a failed
+/// statement, the server treats `COMMIT` as a rollback.
 fn apply(
     store: &Store,
     lock: &WriterLock,
+    pooled: &PooledConnection,
     batch: &Batch,
     is_in_doubt: &mut bool,
 ) -> Result<(), Fault> {
@@ -122,11 +164,11 @@ fn apply(
                 values.extend(change.value);
             }
             if !deleted.is_empty() {
-                replies.push_back(lock.pooled.send(delete, vec![byte_strings(deleted)])?);
+                replies.push_back(pooled.send(delete, vec![byte_strings(deleted)])?);
             }
             if !keys.is_empty() {
                 let rows = vec![byte_strings(keys), byte_strings(values)];
-                replies.push_back(lock.pooled.send(put, rows)?);
+                replies.push_back(pooled.send(put, rows)?);
             }
         }
         let answered = replies.len().saturating_sub(STATEMENTS_IN_FLIGHT);
@@ -134,11 +176,11 @@ fn apply(
     }
     // Set the flag before sending: the send itself can report a connection that was lost after
     // `COMMIT` went out.
-    *is_in_doubt = lock.pooled.is_healthy();
+    *is_in_doubt = pooled.is_healthy();
     if !*is_in_doubt {
         return Err(Fault::Lost("it was closed".into()));
     }
-    let committed = lock.pooled.send_script(&end);
+    let committed = pooled.send_script(&end);
     replies.into_iter().try_for_each(|reply| reply.wait().map(drop))?;
     committed?.wait().map(drop)
 }

@@ -27,7 +27,7 @@ pub(super) fn size(store: &Store) -> Result<u64> {
 /// Rewrites the tables with `CLUSTER`. A table cannot be read during its rewrite, and the rewrite
 /// cannot start while an open view has read the table.
 pub(super) fn compact(store: &Store) -> Result<()> {
-    let _lock = WriterLock::take(store)?;
+    let _lock = WriterLock::take(store, Duration::ZERO)?;
     let tables = [&store.tables.blobs, &store.tables.rows];
     let indexes = tables.iter().map(|table| primary_index(store, table));
     let indexes = indexes.collect::<Result<Vec<_>>>()?;

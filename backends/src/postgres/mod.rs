@@ -5,7 +5,7 @@
 //! | where and as whom | `parameters`, `service`, `url`, `settings`, `password`, `tls` |
 //! | sessions | `runtime`, `fault`, `transaction`, `connection`, `dial`, `pool` |
 //! | the store | `tables`, `pins`, `store`, `open`, `compact` |
-//! | transactions | `fetcher`, `snapshot`, `writer_lock`, `commit` |
+//! | transactions | `fetcher`, `snapshot`, `writer_lock`, `commit`, `groups` |
 //! | reading with few round trips | `ranges`, `cache`, `view` |
 
 mod cache;
@@ -15,6 +15,7 @@ mod connection;
 mod dial;
 mod fault;
 mod fetcher;
+mod groups;
 mod open;
 mod parameters;
 mod password;
@@ -35,6 +36,7 @@ mod writer_lock;
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use open::PostgresDraft;
 use snapshot::Snapshots;
@@ -44,7 +46,8 @@ use view::View;
 use writer_lock::WriterLock;
 
 use crate::{
-    Compaction, OpenOptions, Pin, PinId, ReadTransaction, Result, StorageBackend, WriteTransaction,
+    Compaction, GroupCommit, OpenOptions, Pin, PinId, ReadTransaction, Result, StorageBackend,
+    WriteTransaction,
 };
 
 /// A store on a PostgreSQL server, version 13 or later.
@@ -55,6 +58,7 @@ use crate::{
 pub struct PostgresBackend {
     store: Arc<Store>,
     snapshots: Snapshots,
+    groups: Arc<GroupCommit>,
 }
 
 impl PostgresBackend {
@@ -65,7 +69,11 @@ impl PostgresBackend {
     }
 
     fn on(store: Store) -> Self {
-        Self { store: Arc::new(store), snapshots: Snapshots::default() }
+        Self { groups: groups::of(&store), store: Arc::new(store), snapshots: Snapshots::default() }
+    }
+
+    fn take_lock(&self, waited: Duration) -> Result<Box<dyn WriteTransaction>> {
+        Ok(Box::new(View::new(&self.store, WriterLock::take(&self.store, waited)?, true)))
     }
 }
 
@@ -79,7 +87,12 @@ impl StorageBackend for PostgresBackend {
     }
 
     fn write(&self) -> Result<Box<dyn WriteTransaction>> {
-        Ok(Box::new(View::new(&self.store, WriterLock::take(&self.store)?, true)))
+        self.take_lock(Duration::ZERO)
+    }
+
+    fn write_grouped(&self) -> Result<Box<dyn WriteTransaction>> {
+        let holder = || WriterLock::holder(&self.store);
+        self.groups.write(&self.store.options, holder, |waited| self.take_lock(waited))
     }
 
     fn pin(&self) -> Result<Box<dyn Pin>> {

@@ -1,6 +1,7 @@
 //! Finding a store in its schema, or making one there.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio_postgres::Row;
 
@@ -71,7 +72,10 @@ fn as_sole_creator<T>(
     store.pool.run(|mut pooled| {
         pooled.cleanup = Cleanup::RollbackAndWait;
         pooled.begin(Purpose::Write)?.wait()?;
-        pooled.run(&format!("{}; SET LOCAL synchronous_commit = on", store.limit_waits()))?;
+        pooled.run(&format!(
+            "{}; SET LOCAL synchronous_commit = on",
+            store.limit_waits(Duration::ZERO)
+        ))?;
         let lock = "SELECT pg_advisory_xact_lock(hashtext('vfs'), hashtext($1))";
         pooled.query(lock, vec![text(store.pool.url().schema())])?;
         let done = work(&pooled)?;

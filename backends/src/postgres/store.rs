@@ -1,6 +1,7 @@
 //! What a handle and all its transactions share.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::connection::{Reply, column, text};
 use super::fault::Fault;
@@ -60,9 +61,10 @@ impl Store {
         Ok(LastCommit { number: column(row, 1)?, token: column(row, 2)? })
     }
 
-    /// The statement that sets the server's `lock_timeout` to this handle's.
-    pub fn limit_waits(&self) -> String {
-        let millis = self.options.lock_timeout.as_millis().clamp(1, i32::MAX as u128);
+    /// The statement that sets the server's `lock_timeout` to what is left of this handle's.
+    pub fn limit_waits(&self, waited: Duration) -> String {
+        let left = self.options.lock_timeout.saturating_sub(waited);
+        let millis = left.as_millis().clamp(1, i32::MAX as u128);
         format!("SET LOCAL lock_timeout = {millis}")
     }
 

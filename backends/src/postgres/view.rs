@@ -5,7 +5,7 @@ use std::slice;
 use std::sync::Arc;
 
 use super::cache::Cache;
-use super::commit::commit;
+use super::commit::{commit, commit_keeping_lock};
 use super::fetcher::{Fetcher, Lookup, ServerTransaction};
 use super::ranges::{Cached, keys_of};
 use super::store::Store;
@@ -150,5 +150,20 @@ impl WriteTransaction for View<WriterLock> {
         }
         batch.check_limits().map_err(CommitError::NotApplied)?;
         commit(&store, transaction, &batch)
+    }
+
+    fn can_keep_lock(&self) -> bool {
+        true
+    }
+
+    fn commit_keeping_lock(
+        mut self: Box<Self>,
+        batch: Batch,
+    ) -> Result<Box<dyn WriteTransaction>, CommitError> {
+        batch.check_limits().map_err(CommitError::NotApplied)?;
+        commit_keeping_lock(&self.fetcher.store, &mut self.fetcher.transaction, &batch)?;
+        // The lock's transaction is `READ COMMITTED`, so its next statement sees the batch.
+        self.caches.clear();
+        Ok(self)
     }
 }

@@ -28,10 +28,15 @@ pub(super) struct WriterLock {
 }
 
 impl WriterLock {
-    pub fn take(store: &Store) -> Result<Self> {
+    /// `waited` counts towards the lock timeout.
+    pub fn take(store: &Store, waited: Duration) -> Result<Self> {
         let token = random_id();
-        let (pooled, last_commit) = acquire(store, token, false)?;
+        let (pooled, last_commit) = acquire(store, token, waited, false)?;
         Ok(Self { pooled, last_commit, token })
+    }
+
+    pub fn holder(store: &Store) -> Option<String> {
+        store.holder(&store.tables.store, MODE)
     }
 }
 
@@ -41,7 +46,7 @@ impl ServerTransaction for WriterLock {
     }
 
     fn resume(&mut self, store: &Store) -> Result<()> {
-        let (pooled, last_commit) = acquire(store, self.token, true)?;
+        let (pooled, last_commit) = acquire(store, self.token, Duration::ZERO, true)?;
         if last_commit != self.last_commit {
             return Err(Error::Interrupted);
         }
@@ -55,6 +60,7 @@ impl ServerTransaction for WriterLock {
 fn acquire(
     store: &Store,
     token: i64,
+    waited: Duration,
     mut is_retry: bool,
 ) -> Result<(PooledConnection, LastCommit)> {
     let Tables { store: table, commits, .. } = &store.tables;
@@ -63,13 +69,13 @@ fn acquire(
     let take = format!(
         "{}; SELECT pg_advisory_xact_lock_shared({}); LOCK TABLE {table} IN EXCLUSIVE MODE;
          DELETE FROM {commits} WHERE false",
-        store.limit_waits(),
+        store.limit_waits(waited),
         as_pair(token),
     );
     let end_earlier = format!(
         "SELECT pg_terminate_backend(pid) FROM {ADVISORY_LOCKS} AS held WHERE is_pair AND id = $1"
     );
-    let mut wait = Wait::begin(&store.options);
+    let mut wait = Wait::resume(&store.options, waited);
     let acquired = store.pool.run(|mut pooled| {
         let ends_earlier = std::mem::replace(&mut is_retry, true);
         store.pins.renew()?;
@@ -91,7 +97,7 @@ fn acquire(
         Ok((pooled, last_commit))
     });
     acquired.map_err(|error| match error {
-        Error::Busy { .. } => Error::Busy { holder: store.holder(table, MODE) },
+        Error::Busy { .. } => Error::Busy { holder: WriterLock::holder(store) },
         other => other,
     })
 }

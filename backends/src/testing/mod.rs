@@ -18,6 +18,7 @@
 pub mod cases;
 mod counting;
 mod failing;
+mod grouping;
 #[doc(hidden)]
 pub mod minio;
 pub mod objects;
@@ -29,6 +30,8 @@ mod suite;
 
 pub use counting::{Counting, Counts};
 pub use failing::Failing;
+#[doc(hidden)]
+pub use grouping::Grouping;
 pub use subject::{Outcome, Subject};
 
 /// Prints that a test is skipped on this machine, or fails the test if `VFS_NO_SKIP` is set.

@@ -68,6 +68,21 @@ impl<O: Observer> WriteTransaction for Observed<dyn WriteTransaction, O> {
         self.inner.commit(batch)?;
         self.observer.committed(rows).map_err(CommitError::Unknown)
     }
+
+    fn can_keep_lock(&self) -> bool {
+        self.inner.can_keep_lock()
+    }
+
+    fn commit_keeping_lock(
+        self: Box<Self>,
+        batch: Batch,
+    ) -> Result<Box<dyn WriteTransaction>, CommitError> {
+        self.observer.call().map_err(CommitError::NotApplied)?;
+        let rows = batch.len();
+        let inner = self.inner.commit_keeping_lock(batch)?;
+        self.observer.committed(rows).map_err(CommitError::Unknown)?;
+        Ok(Box::new(Self { inner, observer: self.observer }))
+    }
 }
 
 /// Implements `StorageBackend` for a type with the fields `inner` and `observer`.

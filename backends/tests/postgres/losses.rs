@@ -109,3 +109,22 @@ fn transactions_outlast_a_restart_unless_the_store_has_changed() -> Outcome {
         Ok(())
     })
 }
+
+#[test]
+fn a_commit_that_keeps_the_lock_and_is_cut_off_is_acknowledged_only_if_it_was_made() -> Outcome {
+    on_the_shared_server(|server| {
+        let relay = Relay::to(server);
+        let store = open(&relay.route(&server.new_url()))?;
+        let cut = |cut, log: &[u8]| {
+            let (writer, mut batch) = (store.write().unwrap(), Batch::new());
+            batch.put(ROWS, b"log", log);
+            relay.cut_next_commit(cut, || ());
+            writer.commit_keeping_lock(batch)
+        };
+        append_in(cut(Cut::After, b"a")?, b'b')?;
+        assert!(cut(Cut::Before, b"lost").is_err());
+        append(&store, b'c')?;
+        assert_eq!(log(&store), "abc");
+        Ok(())
+    })
+}

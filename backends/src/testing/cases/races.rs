@@ -4,19 +4,31 @@ use std::thread;
 
 use super::{BLOBS, LEFT, RIGHT, read_range, row};
 use crate::testing::{Outcome, Subject};
-use crate::{Batch, Scan};
+use crate::{Batch, Result, Scan, StorageBackend, WriteTransaction};
 
 pub fn racing_writers_lose_nothing(subject: &Subject) -> Outcome {
+    race_writers(subject, |store| store.write())
+}
+
+pub fn racing_grouped_writers_lose_nothing(subject: &Subject) -> Outcome {
+    race_writers(subject, |store| store.write_grouped())
+}
+
+fn race_writers(
+    subject: &Subject,
+    begin: fn(&dyn StorageBackend) -> Result<Box<dyn WriteTransaction>>,
+) -> Outcome {
     let store = subject.create()?;
     let append = || -> Outcome {
         for _ in 0..25 {
-            let mut writer = store.write()?;
+            let mut writer = begin(&*store)?;
             let count = writer.get(LEFT, b"count")?.map_or(0, |value| value[0]);
             thread::yield_now();
             let mut batch = Batch::new();
             batch.put(LEFT, b"count", &[count + 1]);
             batch.put(RIGHT, &[count], b"");
             writer.commit(batch)?;
+            assert!(store.get(RIGHT, &[count])?.is_some(), "a commit returned before it was made");
         }
         Ok(())
     };

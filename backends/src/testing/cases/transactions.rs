@@ -112,3 +112,28 @@ pub fn transactions_outlive_their_handle_and_thread(subject: &Subject) -> Outcom
     });
     moved.join().expect("the thread panicked")
 }
+
+pub fn a_commit_can_keep_the_lock(subject: &Subject) -> Outcome {
+    let store = subject.create()?;
+    let mut writer = store.write_grouped()?;
+    if !writer.can_keep_lock() {
+        return Ok(());
+    }
+    let put = |collection, value: &[u8]| {
+        let mut batch = Batch::new();
+        batch.put(collection, b"key", value);
+        batch
+    };
+    assert_eq!(writer.get(LEFT, b"key")?, None);
+    let mut writer = writer.commit_keeping_lock(put(LEFT, b"first"))?;
+    assert_eq!(writer.get(LEFT, b"key")?, Some(b"first".to_vec()));
+    assert_eq!(store.get(LEFT, b"key")?, Some(b"first".to_vec()));
+    let seen_by_next = thread::scope(|scope| -> Outcome<_> {
+        let next = scope.spawn(|| store.write()?.get(RIGHT, b"key"));
+        writer.commit_keeping_lock(put(RIGHT, b"second"))?.commit(put(RIGHT, b"third"))?;
+        Ok(next.join().expect("a writer panicked")?)
+    })?;
+    assert_eq!(seen_by_next, Some(b"third".to_vec()));
+    assert_eq!(subject.reopen(store)?.rows(LEFT)?, [row(b"key", b"first")]);
+    Ok(())
+}
