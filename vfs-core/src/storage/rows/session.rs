@@ -1,5 +1,6 @@
 //! One engine transaction, shared by everything that reads through it.
 
+use std::mem;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use vfs_backends::{Page, Pin, ReadTransaction, Scan, StorageBackend, WriteTransaction};
@@ -25,6 +26,8 @@ pub(super) struct Inner {
     /// The writer's uncommitted changes. Point reads see them, and scans do not.
     pub pending: Bodies,
     read_cache: Bodies,
+    /// Set if the writer ended without a commit, and the commits that it read are not durable.
+    abort_failure: Option<vfs_backends::Error>,
 }
 
 impl Inner {
@@ -33,6 +36,13 @@ impl Inner {
             Engine::Reading(transaction) => Ok(transaction.as_mut()),
             Engine::Writing(transaction) => Ok(transaction.as_mut()),
             Engine::Ended => Err(Error::TransactionEnded),
+        }
+    }
+
+    /// Releases the writer lock, if this holds it, and ends the session.
+    pub(super) fn abort(&mut self) {
+        if let Engine::Writing(transaction) = mem::replace(&mut self.engine, Engine::Ended) {
+            self.abort_failure = transaction.abort().err();
         }
     }
 }
@@ -54,8 +64,28 @@ impl Session {
         Ok(Self::new(Engine::Reading(backend.read()?), layout))
     }
 
+    /// Waits for the writer lock, which it may get as a member of a group commit.
+    pub(crate) fn write_grouped(backend: &dyn StorageBackend, layout: Layout) -> Result<Self> {
+        let _span = tracing::debug_span!(target: "vfs::lock", "lock_wait").entered();
+        Ok(Self::new(Engine::Writing(backend.write_grouped()?), layout))
+    }
+
+    /// Makes the commits that a writer has read durable, so that other sessions see them too.
+    pub(crate) fn flush_group(&self) -> Result<()> {
+        match &mut self.lock().engine {
+            Engine::Writing(transaction) => Ok(transaction.flush_group()?),
+            _ => Ok(()),
+        }
+    }
+
+    /// Once a writer has been dropped, fails if it read commits whose flush then failed.
+    pub(crate) fn confirm_reads(&self) -> Result<()> {
+        self.lock().abort_failure.take().map_or(Ok(()), |cause| Err(cause.into()))
+    }
+
     pub(super) fn new(engine: Engine, Layout { codec, state_key }: Layout) -> Self {
-        let inner = Inner { engine, pending: Bodies::default(), read_cache: Bodies::default() };
+        let (pending, read_cache) = Default::default();
+        let inner = Inner { engine, pending, read_cache, abort_failure: None };
         Self { inner: Arc::new(Mutex::new(inner)), codec, state_key, _pin: None }
     }
 

@@ -193,7 +193,7 @@ impl Drop for Writer {
         let mut inner = self.session.lock();
         // A dry run holds no lock, so its views may go on reading what it would have written.
         if !matches!(inner.engine, Engine::Reading(_)) {
-            inner.engine = Engine::Ended;
+            inner.abort();
             inner.pending = Default::default();
         }
     }
