@@ -80,7 +80,7 @@ pub(super) fn serve(
                     Err(Refusal::Stopping) => return Ok(()),
                 };
                 drop(handshake);
-                reply(&stream, Ok(json!({"format": NEWEST_FORMAT})))?;
+                reply(&stream, Ok(json!({"format": NEWEST_FORMAT, "groups": true})))?;
                 return storage::serve(service, &registration, (client, store), input);
             }
         };

@@ -96,10 +96,16 @@ impl Attached<'_> {
             (Call::Read, Held::Nothing) => {
                 self.begin_read().map_err(|failure| self.busy_if_exhausted(failure))
             }
-            (Call::Write, Held::Nothing) => {
-                self.begin_write().map_err(|failure| self.busy_if_exhausted(failure))
+            (call @ (Call::Write | Call::WriteGrouped), Held::Nothing) => {
+                self.begin_write(&call).map_err(|failure| self.busy_if_exhausted(failure))
             }
-            (Call::Commit, Held::Writer { .. }) => self.commit(),
+            (
+                call @ (Call::Commit | Call::CommitKeepingLock | Call::Abort),
+                Held::Writer { .. },
+            ) => self.end_write(&call),
+            (Call::FlushGroup, Held::Writer { transaction, .. }) => {
+                transaction.flush_group().map(|()| Answer::Done).map_err(Failure::from)
+            }
             (Call::KeepLock, Held::Writer { may_be_silent, .. }) => {
                 *may_be_silent = true;
                 Ok(Answer::Done)
@@ -135,14 +141,18 @@ impl Attached<'_> {
         Ok(Answer::Done)
     }
 
-    fn begin_write(&mut self) -> Result<Answer, Failure> {
+    fn begin_write(&mut self, call: &Call) -> Result<Answer, Failure> {
         self.registration.set(Activity::WaitingToWrite);
         self.service.mounts.commit_closed_files(|| false)?;
         self.service.mounts.protect_open_files();
-        let transaction =
-            self.store()?.backend.write().map_err(|error| self.name_lock_holder(error))?;
+        let (store, is_grouped) = (self.store()?, matches!(call, Call::WriteGrouped));
+        let begun = if is_grouped { store.backend.write_grouped() } else { store.backend.write() };
+        let transaction = begun.map_err(|error| self.name_lock_holder(error))?;
+        // A writer that joined a group in the client would not come here, and so would miss the
+        // files that were just closed in a mount.
+        let may_group = transaction.can_keep_lock() && self.service.mounts.list().is_empty();
         self.held = Held::Writer { transaction, batch: Batch::new(), may_be_silent: false };
-        Ok(Answer::Done)
+        Ok(if is_grouped { Answer::Found(vec![may_group]) } else { Answer::Done })
     }
 
     /// Reports a failure as `Busy` if the daemon has run out of file descriptors, because clients
@@ -164,20 +174,28 @@ impl Attached<'_> {
         }
     }
 
-    fn commit(&mut self) -> Result<Answer, Failure> {
-        if let Held::Writer { transaction, batch, .. } =
+    fn end_write(&mut self, call: &Call) -> Result<Answer, Failure> {
+        let Held::Writer { transaction, batch, may_be_silent } =
             std::mem::replace(&mut self.held, Held::Nothing)
-        {
-            let committed = transaction.commit(batch);
+        else {
+            return Ok(Answer::Done);
+        };
+        let ended = match call {
+            Call::Abort => transaction.abort().map_err(CommitError::NotApplied),
+            Call::CommitKeepingLock => transaction.commit_keeping_lock(batch).map(|transaction| {
+                self.held = Held::Writer { transaction, batch: Batch::new(), may_be_silent };
+            }),
+            _ => transaction.commit(batch),
+        };
+        if matches!(self.held, Held::Nothing) {
             self.registration.set(Activity::Busy);
-            self.service.mounts.refresh();
-            match committed {
-                Err(CommitError::NotApplied(cause)) => return Err(cause.into()),
-                Err(CommitError::Unknown(cause)) => return Ok(Answer::Unknown(cause.into())),
-                Ok(()) => {}
-            }
         }
-        Ok(Answer::Done)
+        self.service.mounts.refresh();
+        match ended {
+            Ok(()) => Ok(Answer::Done),
+            Err(CommitError::NotApplied(cause)) => Err(cause.into()),
+            Err(CommitError::Unknown(cause)) => Ok(Answer::Unknown(cause.into())),
+        }
     }
 
     fn replace_config(&self, text: &str) -> Result<Answer, Failure> {

@@ -113,6 +113,7 @@ impl Connection {
     }
 
     pub(crate) fn read(&self) -> Result<(Arc<Store>, Session)> {
+        nesting::flush_enclosing_groups()?;
         loop {
             let store = self.store()?;
             match store.read() {
@@ -154,10 +155,32 @@ impl Connection {
         &self,
         state: impl Fn(&Session) -> Result<State>,
     ) -> Result<(Arc<Store>, Writer)> {
+        self.lock_current(|store| {
+            Writer::begin(store.backend.as_ref(), store.config.layout(), &state)
+        })
+    }
+
+    /// Like [`write`](Self::write), but the commit may share a flush with others. The writer may
+    /// then see commits that are not durable yet, so it must change nothing outside the store.
+    pub(crate) fn write_grouped(&self) -> Result<(Arc<Store>, Writer)> {
+        self.lock_current(|store| {
+            let (backend, layout) = (store.backend.as_ref(), store.config.layout());
+            // A group might not fit where its commits would, or use the reserve that one was lent.
+            if store.is_short_of_space() {
+                return Writer::begin(backend, layout, Session::state);
+            }
+            Writer::on(Session::write_grouped(backend, layout)?, Session::state)
+        })
+    }
+
+    fn lock_current(
+        &self,
+        begin: impl Fn(&Store) -> Result<Writer>,
+    ) -> Result<(Arc<Store>, Writer)> {
         self.refuse_nesting()?;
         loop {
             let store = self.store()?;
-            let writer = Writer::begin(store.backend.as_ref(), store.config.layout(), &state);
+            let writer = begin(&store);
             if store.is_current()? {
                 return Ok((store, writer?));
             }

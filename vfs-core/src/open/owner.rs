@@ -182,6 +182,11 @@ impl StorageBackend for AsOwner<Arc<dyn StorageBackend>> {
         Ok(Box::new(AsOwner { inner, owner: self.owner }))
     }
 
+    fn write_grouped(&self) -> Result<Box<dyn WriteTransaction>> {
+        let inner = Some(self.call(|backend| backend.write_grouped())?);
+        Ok(Box::new(AsOwner { inner, owner: self.owner }))
+    }
+
     fn pin(&self) -> Result<Box<dyn Pin>> {
         self.call(|backend| backend.pin())
     }
@@ -221,5 +226,29 @@ impl WriteTransaction for AsOwner<Box<dyn WriteTransaction>> {
     fn commit(mut self: Box<Self>, batch: Batch) -> Result<(), CommitError> {
         let _acting = self.owner.act();
         self.inner.take().ok_or_else(|| CommitError::NotApplied(ended()))?.commit(batch)
+    }
+
+    fn abort(mut self: Box<Self>) -> Result<()> {
+        let _acting = self.owner.act();
+        self.inner.take().ok_or_else(ended)?.abort()
+    }
+
+    fn flush_group(&mut self) -> Result<()> {
+        let _acting = self.owner.act();
+        self.get_mut()?.flush_group()
+    }
+
+    fn can_keep_lock(&self) -> bool {
+        self.inner.as_ref().is_some_and(|transaction| transaction.can_keep_lock())
+    }
+
+    fn commit_keeping_lock(
+        mut self: Box<Self>,
+        batch: Batch,
+    ) -> Result<Box<dyn WriteTransaction>, CommitError> {
+        let _acting = self.owner.act();
+        let transaction = self.inner.take().ok_or_else(|| CommitError::NotApplied(ended()))?;
+        self.inner = Some(transaction.commit_keeping_lock(batch)?);
+        Ok(self)
     }
 }

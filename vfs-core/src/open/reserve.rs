@@ -40,6 +40,11 @@ impl Store {
         writer.commit()
     }
 
+    /// Whether the store is on a disk that is nearly full.
+    pub(super) fn is_short_of_space(&self) -> bool {
+        self.config.url.is_none() && self.home.as_ref().is_some_and(Home::is_short_of_space)
+    }
+
     pub(crate) fn lend_reserve(&self) -> Option<ReserveLoan> {
         self.home.as_ref()?.lend_reserve(&self.config)
     }
@@ -61,9 +66,12 @@ impl Drop for ReserveLoan {
 impl Home {
     /// Deletes the reserve if the disk is nearly full. The returned guard restores it.
     pub(super) fn lend_reserve(&self, config: &Config) -> Option<ReserveLoan> {
-        let is_tight = host::free_space(&self.dir).is_some_and(|free| free < LOW_SPACE);
-        let is_lent = is_tight && fs::remove_file(self.dir.join(NAME)).is_ok();
+        let is_lent = self.is_short_of_space() && fs::remove_file(self.dir.join(NAME)).is_ok();
         is_lent.then(|| ReserveLoan { home: self.clone(), slack: slack(config) })
+    }
+
+    fn is_short_of_space(&self) -> bool {
+        host::free_space(&self.dir).is_some_and(|free| free < LOW_SPACE)
     }
 
     /// Grows the reserve as far as there is room, and returns its size.

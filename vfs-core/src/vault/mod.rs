@@ -133,6 +133,10 @@ impl Vault {
     }
 
     /// Runs `changes`, and commits all that it did, or nothing if it fails.
+    ///
+    /// Transactions that wait for the writer lock at the same time share one flush to disk, and each
+    /// returns once that is done. So `changes` may see commits that other threads and processes do
+    /// not see yet. If their flush fails, this transaction fails too.
     pub fn transaction(
         &self,
         changes: impl FnOnce(&mut Transaction) -> Result<()>,
@@ -142,7 +146,7 @@ impl Vault {
 
     /// Waits for the writer lock, and starts a transaction that the caller must commit. Use this
     /// instead of [`transaction`](Self::transaction) for work that returns a value or has its own
-    /// error type.
+    /// error type, or that needs the vault to stand still: this shares its flush with nobody.
     pub fn begin(&self) -> Result<Transaction> {
         Transaction::begin(&self.connection, &self.context)
     }
@@ -151,9 +155,7 @@ impl Vault {
         &self,
         changes: impl FnOnce(&mut Transaction) -> Result<T>,
     ) -> Result<(T, Receipt)> {
-        let mut tx = self.begin()?;
-        let result = self.connection.inside_transaction(|| changes(&mut tx))?;
-        Ok((result, tx.commit()?))
+        Transaction::run(&self.connection, &self.context, changes)
     }
 
     pub(crate) fn with(&self, change: impl FnOnce(&mut Context)) -> Self {

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use vfs_backends::{CommitError, Error, Result};
+use vfs_backends::{CommitError, Error, OpenOptions, Result};
 
 use super::attach::Attach;
 use super::control::{self, MIN_TIMEOUT, is_timeout};
@@ -32,6 +32,8 @@ pub(super) struct Endpoint {
     attach: Attach,
     pub timeout: Duration,
     pub newest_format: u32,
+    /// Whether the daemon has the calls for group commit.
+    pub has_groups: bool,
     on_wait: Option<OnWait>,
     /// A connection that carries no calls. It becomes readable only when the daemon closes it,
     /// which shows that the daemon has gone.
@@ -71,11 +73,18 @@ impl Endpoint {
             attach,
             timeout,
             newest_format,
+            has_groups: reply["groups"] == true,
             on_wait,
             watch,
             has_failed,
             idle,
         })))
+    }
+
+    /// The timeout and the callback of a wait for the writer lock.
+    pub(super) fn wait_options(&self) -> OpenOptions {
+        let options = OpenOptions::new().lock_timeout(self.timeout);
+        self.on_wait.iter().cloned().fold(options, OpenOptions::on_wait)
     }
 
     pub(super) fn is_lost(&self) -> bool {
@@ -105,7 +114,7 @@ impl Endpoint {
     }
 
     /// Pings the daemon to ask who holds the writer lock. Fails if the ping times out.
-    fn holder(&self) -> io::Result<Option<String>> {
+    pub(super) fn holder(&self) -> io::Result<Option<String>> {
         let timeout = Some(self.timeout.max(MIN_TIMEOUT));
         match self
             .dial()
@@ -173,8 +182,10 @@ impl Channel {
     ) -> Result<T> {
         let mut stream = self.stream.take().ok_or_else(disconnected)?;
         let endpoint = &self.endpoint;
+        // A wait that began in the line of a group commit may have been announced there.
+        let announced = waiting_since.is_some_and(|since| since.elapsed() >= PING_AFTER);
         let mut retrying =
-            RetryingStream { stream: &mut stream, endpoint, waiting_since, announced: false };
+            RetryingStream { stream: &mut stream, endpoint, waiting_since, announced };
         let said = talk(&mut retrying).map_err(|cause| endpoint.failure(cause))?;
         self.stream = Some(stream);
         Ok(said)

@@ -17,7 +17,9 @@ use std::{fmt, io};
 use channel::{Channel, Endpoint};
 pub(crate) use control::*;
 use transaction::{DaemonPin, DaemonTransaction};
-use vfs_backends::{Compaction, Pin, PinId, ReadTransaction, StorageBackend, WriteTransaction};
+use vfs_backends::{
+    Compaction, GroupCommit, Pin, PinId, ReadTransaction, StorageBackend, WriteTransaction,
+};
 use wire::{Answer, Call};
 
 use super::{Config, ConnectOptions, Home};
@@ -37,6 +39,9 @@ pub(crate) struct DaemonBackend {
     name: String,
     /// The latest write transaction.
     writer: Mutex<Option<WriterChannel>>,
+    /// This handle's threads form groups here, which saves them most round trips. The daemon then
+    /// joins those groups with other clients' commits.
+    groups: GroupCommit,
 }
 
 impl DaemonBackend {
@@ -50,8 +55,8 @@ impl DaemonBackend {
         let Some(stream) = control::dial(home).ok().flatten() else { return Ok(None) };
         let timeout = connect.lock_timeout.unwrap_or(config.lock_timeout()?);
         let endpoint = Endpoint::new(stream, home, config.store, timeout, connect)?;
-        let name = config.backend.clone();
-        Ok(endpoint.map(|endpoint| Self { endpoint, name, writer: Mutex::default() }))
+        let (name, groups) = (config.backend.clone(), GroupCommit::new());
+        Ok(endpoint.map(|endpoint| Self { endpoint, name, writer: Mutex::default(), groups }))
     }
 
     pub(super) fn lock_timeout(&self) -> Duration {
@@ -85,9 +90,10 @@ impl DaemonBackend {
         Ok(lock(&channel).apply(call)?)
     }
 
-    /// A channel on which `call` has started a transaction.
-    fn begin(&self, call: &Call) -> vfs_backends::Result<Channel> {
-        let since = Instant::now();
+    /// A channel on which `call` has started a transaction, and the answer. `waited` counts towards
+    /// the lock timeout.
+    fn begin(&self, call: &Call, waited: Duration) -> vfs_backends::Result<(Channel, Answer)> {
+        let since = Instant::now().checked_sub(waited).unwrap_or_else(Instant::now);
         loop {
             let mut channel = self.endpoint.channel()?;
             match channel.call_waiting(call, since) {
@@ -98,7 +104,7 @@ impl DaemonBackend {
                 {
                     thread::sleep(Duration::from_millis(10));
                 }
-                answer => return answer.map(|_| channel),
+                answer => return answer.map(|answer| (channel, answer)),
             }
         }
     }
@@ -123,14 +129,26 @@ impl StorageBackend for DaemonBackend {
     }
 
     fn read(&self) -> vfs_backends::Result<Box<dyn ReadTransaction>> {
-        Ok(Box::new(DaemonTransaction::new(self.begin(&Call::Read)?)))
+        Ok(Box::new(DaemonTransaction::new(self.begin(&Call::Read, Duration::ZERO)?.0)))
     }
 
     fn write(&self) -> vfs_backends::Result<Box<dyn WriteTransaction>> {
-        let transaction = DaemonTransaction::new(self.begin(&Call::Write)?);
+        let transaction = DaemonTransaction::new(self.begin(&Call::Write, Duration::ZERO)?.0);
         let channel = Arc::downgrade(&transaction.channel);
         *lock(&self.writer) = Some(WriterChannel { thread: thread::current().id(), channel });
         Ok(Box::new(transaction))
+    }
+
+    fn write_grouped(&self) -> vfs_backends::Result<Box<dyn WriteTransaction>> {
+        if !self.endpoint.has_groups {
+            return self.write();
+        }
+        let holder = || self.endpoint.holder().ok().flatten();
+        self.groups.write(&self.endpoint.wait_options(), holder, |waited| {
+            let (channel, answer) = self.begin(&Call::WriteGrouped, waited)?;
+            let can_keep_lock = matches!(answer, Answer::Found(found) if found == [true]);
+            Ok(Box::new(DaemonTransaction::grouped(channel, can_keep_lock)))
+        })
     }
 
     fn pin(&self) -> vfs_backends::Result<Box<dyn Pin>> {

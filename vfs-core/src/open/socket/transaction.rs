@@ -18,11 +18,19 @@ const ASKED_AT_ONCE: usize = 1024;
 
 pub(super) struct DaemonTransaction {
     pub channel: Arc<Mutex<Channel>>,
+    /// Whether the view may include commits that the daemon has yet to flush.
+    may_see_unflushed: bool,
+    can_keep_lock: bool,
 }
 
 impl DaemonTransaction {
     pub(super) fn new(channel: Channel) -> Self {
-        Self { channel: Arc::new(Mutex::new(channel)) }
+        let channel = Arc::new(Mutex::new(channel));
+        Self { channel, may_see_unflushed: false, can_keep_lock: false }
+    }
+
+    pub(super) fn grouped(channel: Channel, can_keep_lock: bool) -> Self {
+        Self { channel: Arc::new(Mutex::new(channel)), may_see_unflushed: true, can_keep_lock }
     }
 
     /// Sends `questions` in batches. The daemon may answer only the start of a batch, so this
@@ -110,6 +118,35 @@ impl WriteTransaction for DaemonTransaction {
         self.send(&batch).map_err(CommitError::NotApplied)?;
         drop(batch);
         lock(&self.channel).apply(&Call::Commit)
+    }
+
+    fn abort(self: Box<Self>) -> Result<()> {
+        if self.may_see_unflushed {
+            lock(&self.channel).call(&Call::Abort)?;
+        }
+        Ok(())
+    }
+
+    fn flush_group(&mut self) -> Result<()> {
+        if self.may_see_unflushed {
+            lock(&self.channel).call(&Call::FlushGroup)?;
+            self.may_see_unflushed = false;
+        }
+        Ok(())
+    }
+
+    fn can_keep_lock(&self) -> bool {
+        self.can_keep_lock
+    }
+
+    fn commit_keeping_lock(
+        mut self: Box<Self>,
+        batch: Batch,
+    ) -> Result<Box<dyn WriteTransaction>, CommitError> {
+        self.send(&batch).map_err(CommitError::NotApplied)?;
+        lock(&self.channel).apply(&Call::CommitKeepingLock)?;
+        self.may_see_unflushed = false;
+        Ok(self)
     }
 }
 

@@ -33,6 +33,12 @@ pub(crate) enum Call {
     LivePins,
     Compact,
     Size,
+    /// This and the calls below are made only if the reply to `attach` has `groups`. The answer is
+    /// `Found`, with whether the client may form a group of its own in the transaction.
+    WriteGrouped,
+    Abort,
+    FlushGroup,
+    CommitKeepingLock,
 }
 
 /// A key, and its value unless it is deleted.

@@ -38,7 +38,7 @@ pub use request::Request;
 use vfs_backends::Pin;
 
 use crate::base::model::{BranchId, FileId, GlobalId, Time, VaultPath};
-use crate::open::{Connection, Stager};
+use crate::open::{Connection, Stager, Store};
 use crate::read::view::View;
 use crate::storage::content::Ledger;
 use crate::storage::rows::schema::{BRANCHES, CONTENTS, REQUESTS};
@@ -128,7 +128,33 @@ impl Transaction {
         context: &Context,
         line: Option<BranchId>,
     ) -> Result<Self> {
-        let (store, writer) = connection.write()?;
+        Self::with_lock(connection, context, line, connection.write()?)
+    }
+
+    /// Runs `changes` and commits them, sharing the flush with other writers where it can.
+    pub(crate) fn run<T>(
+        connection: &Arc<Connection>,
+        context: &Context,
+        changes: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<(T, Receipt)> {
+        let (store, writer) = connection.write_grouped()?;
+        let session = writer.session.clone();
+        let outcome =
+            Self::with_lock(connection, context, None, (store, writer)).and_then(|mut tx| {
+                let result = connection.inside_transaction(&session, || changes(&mut tx))?;
+                Ok((result, tx.commit()?))
+            });
+        // A transaction that commits nothing still reports what it read: that the content is there
+        // already, that a request was seen before, or that a path is taken.
+        session.confirm_reads().and(outcome)
+    }
+
+    fn with_lock(
+        connection: &Arc<Connection>,
+        context: &Context,
+        line: Option<BranchId>,
+        (store, writer): (Arc<Store>, Writer),
+    ) -> Result<Self> {
         let session = &writer.session;
         context.check(session)?;
         let first_attempt = match &context.request {
