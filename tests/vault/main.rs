@@ -14,6 +14,7 @@ mod faults;
 mod files;
 mod fixture;
 mod formats;
+mod groups;
 mod history;
 mod import;
 mod merge;

@@ -1,5 +1,9 @@
 //! The daemon as a process: starting, serving many clients, being stopped and being killed.
 
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread;
+
 use rustix::process::Signal;
 use vfs_core::Vault;
 
@@ -36,6 +40,39 @@ fn many_processes_share_a_vault_and_a_kill_stops_none_that_come_after() {
         served.ok("daemon start");
         served.ok("daemon stop");
         assert!(!site.vault.join("daemon.sock").exists());
+    });
+}
+
+#[test]
+fn a_kill_among_group_commits_loses_none_that_was_acknowledged() {
+    on_every_engine(|site| {
+        site.init();
+        let served = Served::new(site);
+        served.ok("daemon start");
+        let (acknowledged, is_over) = (Mutex::new(Vec::new()), AtomicBool::new(false));
+        let write = |lane: usize, vault: Vault| {
+            for path in (0..).map(|n| format!("/{lane}-{n}")) {
+                if is_over.load(SeqCst) || vault.write(&path, &path).is_err() {
+                    break;
+                }
+                acknowledged.lock().unwrap().push(path);
+            }
+        };
+        thread::scope(|scope| {
+            // Groups form in each of the three handles, and in the daemon.
+            let handles = [(); 3].map(|()| Vault::open(&site.vault).unwrap());
+            for (lane, vault) in handles.iter().cycle().take(12).cloned().enumerate() {
+                scope.spawn(move || write(lane, vault));
+            }
+            eventually(|| acknowledged.lock().unwrap().len() >= 100);
+            served.kill();
+            is_over.store(true, SeqCst);
+        });
+        served.ok("check --data");
+        let vault = Vault::open(&site.vault).unwrap();
+        for path in acknowledged.into_inner().unwrap() {
+            assert_eq!(vault.read_to_string(&path).unwrap(), path);
+        }
     });
 }
 
