@@ -1,5 +1,6 @@
 //! Importing from the host into the vault.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::Write;
 use std::ops::ControlFlow;
@@ -28,6 +29,38 @@ fn a_second_import_reads_no_file_and_makes_no_commit() {
         assert_eq!(vault.read("src/a")?, b"one");
         Ok(())
     });
+}
+
+/// Both the listing and the commit work through 4,096 entries at a time.
+#[test]
+fn a_directory_of_several_thousand_files_is_imported_and_followed() -> Result<()> {
+    let vault = Scratch::new(&VaultOptions::new());
+    let (source, options) = (vault.host("src"), ImportOptions::new().index(false).delete(true));
+    let file = |number: u64| source.join(format!("{number:04}"));
+    let import = || {
+        let report = vault.import(&source, &options)?;
+        let on_host = fs::read_dir(&source)?.map(|entry| {
+            let entry = entry.unwrap();
+            let text = fs::read_to_string(entry.path()).unwrap();
+            format!("/src/{}={text}", entry.file_name().display())
+        });
+        assert!(texts(&vault).into_iter().eq(BTreeSet::from_iter(on_host)));
+        assert_sound(&vault);
+        Ok::<_, Error>([report.added, report.modified, report.renamed, report.removed])
+    };
+    // Contents repeat, so that one object gets references from more than one step.
+    (0..4500).for_each(|number| put(&file(number), format!("text {}", number % 7)));
+    assert_eq!(import()?, [4500, 0, 0, 0]);
+
+    // The files that stay unchanged are taken out of the listing's first page.
+    (100..4400).for_each(|number| put(&file(number), format!("edit {number}")));
+    fs::remove_file(file(4450))?;
+    fs::rename(file(4499), file(9999))?;
+    let moved = vault.stat("src/4499")?.id;
+    assert_eq!(import()?, [0, 4300, 1, 1]);
+    assert_eq!(vault.stat("src/9999")?.id, moved);
+    assert_eq!(vault.import(&source, &options)?.files_read, 0);
+    Ok(())
 }
 
 #[test]

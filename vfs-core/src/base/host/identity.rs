@@ -18,14 +18,10 @@ impl Identity {
         Self { inode: super::Stamp::of(found).inode, born: found.created().ok().map(Time::from) }
     }
 
-    /// For the entry `name`, which has just been seen with `status`.
+    /// For the entry `name`, which has just been seen with `stamp`.
     #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
-    pub(crate) fn in_directory(
-        dir: &super::Directory,
-        name: &[u8],
-        status: &super::Status,
-    ) -> Self {
-        let inode = status.stamp.inode;
+    pub(crate) fn in_directory(dir: &super::Directory, name: &[u8], stamp: &super::Stamp) -> Self {
+        let inode = stamp.inode;
         #[cfg(target_os = "linux")]
         {
             use rustix::fs::{AtFlags, StatxFlags, statx};

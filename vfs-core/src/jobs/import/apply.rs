@@ -1,6 +1,7 @@
 //! Changing the vault's tree to match the listings.
 
 use std::collections::{HashMap, HashSet};
+use std::mem;
 
 use super::inodes::Inode;
 use super::listing::{Item, Position};
@@ -29,13 +30,14 @@ struct Parent {
     has_moved: bool,
 }
 
+/// Consumes the listings, so that their memory serves for the rows that are made of them.
 pub(super) fn apply(tx: &mut Transaction, parts: &mut [Part<'_>], plan: Plan) -> Result<()> {
     let items = || parts.iter().flat_map(|part| part.listing.items());
     let meter = tx.observer.start(Phase::Committing, Some(items().count() as u64), None);
     let changed = items().filter_map(|item| {
         let (id, known) = item.known.as_deref()?;
         let now = (item.content(), item.mode.mode, item.modified());
-        (now != (known.content, known.mode, known.modified) || item.attributes != known.attributes)
+        (now != (known.content, known.mode, known.modified) || *item.attributes != known.attributes)
             .then(|| id.to_bytes())
     });
     tx.point.prefetch(&FILES, changed);
@@ -68,24 +70,28 @@ impl Writer<'_> {
         if listing.folders[0].items.iter().all(Item::is_skipped) {
             return Ok(());
         }
+        ids.reserve_exact(listing.len());
+        seen.reserve(listing.items().count());
         ids.extend(listing.unchanged().map(|it| it.id));
         report.unchanged += ids.len() as u64;
         let above =
             tx.ensure_directory(&listing.source.path.parent().unwrap_or_else(VaultPath::root))?;
         let (above, mut directories) = (Parent { id: above, has_moved: false }, HashMap::new());
-        for (number, folder) in listing.folders.iter().enumerate() {
+        for (number, folder) in mem::take(&mut listing.folders).into_iter().enumerate() {
             let parent = directories.remove(&folder.position).unwrap_or(above);
-            for (index, item) in folder.items.iter().enumerate().filter(|(_, it)| !it.is_skipped())
+            let count = folder.items.len() as u64;
+            for (index, item) in
+                folder.items.into_iter().enumerate().filter(|(_, it)| !it.is_skipped())
             {
                 let position = Position { folder: number, item: index };
                 let origin = self.origins.remove(&Spot { part, position });
-                let Some(id) = self.put(parent, item, origin.as_ref(), report)? else { continue };
+                let Some(id) = self.put(parent, &item, origin.as_ref(), report)? else { continue };
                 let original = origin.as_ref().and_then(Origin::original);
                 if item.identity.is_some() || original.is_some() {
-                    seen.push((id, Inode { identity: item.identity, original }));
+                    seen.push(id, Inode { identity: item.identity, original });
                 }
                 // The inode is the copy's now, and a further move starts from there.
-                seen.extend(original.map(|id| (id, Inode { identity: None, original: None })));
+                original.inspect(|id| seen.push(*id, Inode { identity: None, original: None }));
                 ids.push(id);
                 if item.is_dir() {
                     let has_moved = matches!(origin, Some(Origin::Moved | Origin::Reunited(_)));
@@ -95,7 +101,7 @@ impl Writer<'_> {
                     tags.iter().try_for_each(|tag| tx.attach_tag(id, tag, tx.now).map(drop))?;
                 }
             }
-            meter.advance(folder.items.len() as u64, 0)?;
+            meter.advance(count, 0)?;
         }
         Ok(())
     }
@@ -108,7 +114,7 @@ impl Writer<'_> {
         origin: Option<&Origin>,
         report: &mut ImportReport,
     ) -> Result<Option<FileId>> {
-        let Ok(kind) = item.status.kind else { return Ok(None) };
+        let Some(kind) = item.kind else { return Ok(None) };
         let (place, traced) = ((parent.id, item.name.clone()), item.known.as_deref().cloned());
         let (was_known, mut occupant) = (traced.is_some(), None);
         if parent.has_moved {
@@ -132,7 +138,7 @@ impl Writer<'_> {
         }
         let (content, mode, modified) =
             (item.content(), Some(item.mode.mode), Some(item.modified()));
-        let attributes = Some(item.attributes.clone());
+        let attributes = Some((*item.attributes).clone());
         let arrival = Arrival { place: Some(place), kind, content, mode, modified, attributes };
         let is_change = self.applier.put((id, record), arrival)?;
         if !kind.is_counted() {

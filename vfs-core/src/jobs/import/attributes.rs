@@ -2,14 +2,49 @@
 
 use std::collections::BTreeMap;
 use std::mem;
+use std::ops::Deref;
+use std::sync::{Arc, LazyLock};
 
 use foldhash::HashSet;
 
 use super::Part;
 use super::listing::{Item, Listing, ReadState};
-use crate::base::model::GlobalId;
 use crate::base::model::attributes::{Attribute, AttributeKey};
+use crate::base::model::{Attributes, GlobalId};
 use crate::write::access::{Access, OriginNote};
+
+/// An item's attributes. Neighbouring files nearly always have the same, and then share one copy.
+#[derive(Default, Clone)]
+pub(super) struct SharedAttributes(Option<Arc<Attributes>>);
+
+impl SharedAttributes {
+    /// Becomes equal to `attributes`, unless it is already, and returns another handle on them.
+    pub(super) fn share(&mut self, attributes: &Attributes) -> Self {
+        if **self != *attributes {
+            *self = attributes.clone().into();
+        }
+        self.clone()
+    }
+
+    fn make_mut(&mut self) -> &mut Attributes {
+        Arc::make_mut(self.0.get_or_insert_default())
+    }
+}
+
+impl From<Attributes> for SharedAttributes {
+    fn from(attributes: Attributes) -> Self {
+        Self((!attributes.is_empty()).then(|| Arc::new(attributes)))
+    }
+}
+
+impl Deref for SharedAttributes {
+    type Target = Attributes;
+
+    fn deref(&self) -> &Attributes {
+        static NONE: LazyLock<Attributes> = LazyLock::new(Attributes::default);
+        self.0.as_deref().unwrap_or_else(|| &NONE)
+    }
+}
 
 /// Gives each item the attributes to store, or none in format 1. `Item::known` must be final.
 pub(super) fn complete(parts: &mut [Part<'_>], access: &Access) {
@@ -27,7 +62,11 @@ pub(super) fn complete(parts: &mut [Part<'_>], access: &Access) {
 }
 
 fn items_of(listing: &mut Listing) -> impl Iterator<Item = &mut Item> {
-    listing.folders.iter_mut().flat_map(|folder| &mut folder.items).filter(|it| !it.is_skipped())
+    listing
+        .folders
+        .iter_mut()
+        .flat_map(|folder| folder.items.iter_mut())
+        .filter(|it| !it.is_skipped())
 }
 
 /// Gives the names of each file one link id, which is the one that the vault has for them if any.
@@ -37,12 +76,14 @@ fn link<'a>(items: impl Iterator<Item = &'a mut Item>) {
         if !item.file_system.has_modes() {
             // Such a file system can tell nothing of attributes, so the vault's stay.
             let kept = item.known_alike().map(|it| it.attributes_with((it.kind, item.content())));
-            item.attributes = kept.unwrap_or_default();
+            item.attributes = kept.unwrap_or_default().into();
             continue;
         }
-        item.attributes.remove(AttributeKey::Link);
-        if item.status.has_other_names && !item.is_dir() {
-            inodes.entry(item.status.stamp.identity()).or_default().push(item);
+        if item.attributes.hard_link().is_some() {
+            item.attributes.make_mut().remove(AttributeKey::Link);
+        }
+        if item.has_other_names && !item.is_dir() {
+            inodes.entry(item.stamp.identity()).or_default().push(item);
         }
     }
     let mut groups = Vec::from_iter(inodes);
@@ -58,7 +99,7 @@ fn link<'a>(items: impl Iterator<Item = &'a mut Item>) {
         // a `cp -al` of the source would change every file.
         let id = kept.or_else(|| (names.len() > 1).then(|| new_id(inode, &mut taken)));
         if let Some(id) = id {
-            names.into_iter().for_each(|item| item.attributes.set(Attribute::Link(id)));
+            names.into_iter().for_each(|item| item.attributes.make_mut().set(Attribute::Link(id)));
         }
     }
 }
@@ -69,7 +110,7 @@ pub(super) fn privileges<'a>(
 ) -> impl Iterator<Item = OriginNote> {
     // On a file system without modes, the attributes are only what the vault had before.
     items.filter(|item| item.file_system.has_modes()).filter_map(|item| {
-        let body = (item.status.kind.ok()?, item.content());
+        let body = (item.kind?, item.content());
         Access::privilege_origin(body, item.mode.mode, &item.attributes)
     })
 }

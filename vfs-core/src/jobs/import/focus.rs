@@ -60,13 +60,13 @@ pub(super) fn postpone(view: &View, parts: &mut [Part<'_>]) -> Result<()> {
             let may_be_moving = exchange(part, item).is_some_and(|(new, old)| {
                 new.is_some_and(|it| leaving.contains(&it))
                     || old.is_some_and(|it| arriving.contains(&it))
-                    || (has_departures && item.status.stamp.size <= similar::MAX_LEN)
+                    || (has_departures && item.stamp.size <= similar::MAX_LEN)
             });
             let path = part.listing.path_of(position);
             let path = path.strip_prefix(&part.report.path).unwrap_or_default();
-            if !may_be_moving && focus.postpones(path, &item.status.stamp) {
+            if !may_be_moving && focus.postpones(path, &item.stamp) {
                 postponed.push(position);
-            } else if item.status.has_other_names {
+            } else if item.has_other_names {
                 focus.meets_hard_link();
             }
         }

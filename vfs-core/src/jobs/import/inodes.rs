@@ -5,7 +5,7 @@
 
 use std::cell::OnceCell;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
@@ -19,6 +19,8 @@ pub(super) const KIND: &str = "inodes";
 const RECORD_LEN: usize = 40;
 /// How many records of entries that have left the source are kept when the file is rewritten.
 const KEPT_FOR_RETURNS: usize = 4096;
+
+type Record = [u8; RECORD_LEN];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Inode {
@@ -35,10 +37,53 @@ pub(super) struct Inodes {
 
 #[derive(Default)]
 struct Loaded {
-    /// Each record, with its number in the file.
-    records: HashMap<FileId, (usize, Inode)>,
-    /// The number of records in the file, if it is sound and can be appended to.
-    count: Option<usize>,
+    /// The file's records, in its order.
+    records: Vec<Record>,
+    /// The index of each entry's last intact record.
+    latest: HashMap<FileId, usize>,
+    /// Whether the file can be appended to.
+    is_sound: bool,
+}
+
+/// The records that an import will add to the list, once it has committed.
+#[derive(Default)]
+pub(super) struct Seen(Vec<Record>);
+
+impl Seen {
+    pub(super) fn reserve(&mut self, count: usize) {
+        self.0.reserve_exact(count);
+    }
+
+    pub(super) fn push(&mut self, id: FileId, inode: Inode) {
+        self.0.push(encode(id, inode));
+    }
+}
+
+impl Loaded {
+    fn get(&self, id: FileId) -> Option<Inode> {
+        self.latest.get(&id).map(|&index| decode(&self.records[index]).1)
+    }
+
+    /// The indices in `latest`, in ascending order.
+    fn latest_in_order(&self) -> Vec<usize> {
+        let mut indices = Vec::from_iter(self.latest.values().copied());
+        indices.sort_unstable();
+        indices
+    }
+
+    fn add(&mut self, Seen(seen): Seen) {
+        self.records.reserve_exact(seen.len());
+        self.latest.reserve(seen.len().saturating_sub(self.latest.len()));
+        for (id, inode) in seen.iter().map(decode) {
+            let old = self.get(id);
+            let inode =
+                Inode { original: inode.original.or(old.and_then(|it| it.original)), ..inode };
+            if old != Some(inode) {
+                self.latest.insert(id, self.records.len());
+                self.records.push(encode(id, inode));
+            }
+        }
+    }
 }
 
 impl Inodes {
@@ -52,48 +97,39 @@ impl Inodes {
     }
 
     pub(super) fn get(&self, id: FileId) -> Option<Inode> {
-        self.load().records.get(&id).map(|(_, inode)| *inode)
+        self.load().get(id)
     }
 
     /// The entry that was last imported from each file.
     pub(super) fn by_identity(&self) -> HashMap<Identity, FileId> {
-        let mut records = Vec::from_iter(&self.load().records);
-        records.sort_unstable_by_key(|(_, (number, _))| *number);
-        records.into_iter().filter_map(|(id, (_, inode))| Some((inode.identity?, *id))).collect()
+        let loaded = self.load();
+        let records = loaded.latest_in_order().into_iter().map(|at| decode(&loaded.records[at]));
+        records.filter_map(|(id, inode)| Some((inode.identity?, id))).collect()
     }
 
     /// Adds `seen`. After an import of the whole source, `live` has the ids of all its entries.
-    pub(super) fn save(mut self, seen: &[(FileId, Inode)], live: Option<&[FileId]>) {
+    pub(super) fn save(mut self, seen: Seen, live: Option<&[FileId]>) {
         self.load();
-        let (Some(file), Some(Loaded { mut records, count })) = (&self.file, self.loaded.take())
-        else {
-            return;
-        };
-        let (mut next, mut added) = (count.unwrap_or(0), Vec::new());
-        for &(id, inode) in seen {
-            let old = records.get(&id).map(|(_, old)| *old);
-            let inode =
-                Inode { original: inode.original.or(old.and_then(|it| it.original)), ..inode };
-            if old != Some(inode) {
-                records.insert(id, (next, inode));
-                added.extend(encode(id, inode));
-                next += 1;
-            }
-        }
-        let crowded = live.filter(|live| next > 2 * (live.len() + KEPT_FOR_RETURNS));
-        let write = || -> io::Result<()> {
-            if count.is_some() && crowded.is_none() {
-                return File::options().append(true).open(file)?.write_all(&added);
+        let (Some(file), Some(mut loaded)) = (&self.file, self.loaded.take()) else { return };
+        let stored = loaded.records.len();
+        loaded.add(seen);
+        let crowded =
+            live.filter(|live| loaded.records.len() > 2 * (live.len() + KEPT_FOR_RETURNS));
+        let mut write = || -> io::Result<()> {
+            if loaded.is_sound && crowded.is_none() {
+                let added = loaded.records[stored..].as_flattened();
+                return File::options().append(true).open(file)?.write_all(added);
             }
             let living = crowded.unwrap_or_default().iter();
-            let living = Vec::from_iter(living.filter_map(|id| records.remove_entry(id)));
-            let mut others = Vec::from_iter(records);
-            others.sort_unstable_by_key(|(_, (number, _))| *number);
+            let living = Vec::from_iter(living.filter_map(|id| loaded.latest.remove(id)));
+            let others = loaded.latest_in_order();
             let dropped = crowded.map_or(0, |_| others.len().saturating_sub(KEPT_FOR_RETURNS));
-            let kept = others[dropped..].iter().chain(&living);
-            let bytes = kept.flat_map(|(id, (_, inode))| encode(*id, *inode));
             file.parent().map(fs::create_dir_all).transpose()?;
-            fs::write(file, Vec::from_iter(self.vault_id.0.into_iter().chain(bytes)))
+            let mut out = BufWriter::with_capacity(1 << 18, File::create(file)?);
+            out.write_all(&self.vault_id.0)?;
+            let mut kept = others[dropped..].iter().chain(&living);
+            kept.try_for_each(|&index| out.write_all(&loaded.records[index]))?;
+            out.flush()
         };
         // A failure is ignored: the import has succeeded, and the next one has the contents to go by.
         let _ = write();
@@ -104,17 +140,16 @@ impl Inodes {
             let bytes = self.file.as_ref().and_then(|file| fs::read(file).ok()).unwrap_or_default();
             let Some(body) = bytes.strip_prefix(&self.vault_id.0) else { return Loaded::default() };
             let (all, rest) = body.as_chunks();
-            let decoded = all.iter().enumerate().filter_map(|(number, record)| {
-                decode(record).map(|(id, inode)| (id, (number, inode)))
-            });
-            Loaded { records: decoded.collect(), count: rest.is_empty().then_some(all.len()) }
+            let intact = all.iter().enumerate().filter(|(_, record)| is_intact(record));
+            let latest = intact.map(|(index, record)| (decode(record).0, index)).collect();
+            Loaded { records: all.to_vec(), latest, is_sound: rest.is_empty() }
         })
     }
 }
 
 /// The id, the original, the inode and the birth time's seconds in 8 bytes each, and then its
 /// nanoseconds and a CRC-32 in 4. Zero stands for an absent original or inode.
-fn encode(id: FileId, Inode { identity, original }: Inode) -> [u8; RECORD_LEN] {
+fn encode(id: FileId, Inode { identity, original }: Inode) -> Record {
     let Identity { inode, born } = identity.unwrap_or_default();
     let (born, mut record) = (born.unwrap_or(Time::new(0, 0)), [0; RECORD_LEN]);
     let words = [id.0, original.map_or(0, FileId::get), inode, born.seconds() as u64];
@@ -125,12 +160,14 @@ fn encode(id: FileId, Inode { identity, original }: Inode) -> [u8; RECORD_LEN] {
     record
 }
 
-fn decode(record: &[u8; RECORD_LEN]) -> Option<(FileId, Inode)> {
+fn is_intact(record: &Record) -> bool {
+    crc32fast::hash(&record[..36]).to_be_bytes() == record[36..]
+}
+
+fn decode(record: &Record) -> (FileId, Inode) {
     let word = |at: usize| u64::from_be_bytes(std::array::from_fn(|byte| record[8 * at + byte]));
-    let (nanos, sum) = ((word(4) >> 32) as u32, word(4) as u32);
-    let born = Some(Time::new(word(3) as i64, nanos));
+    let born = Some(Time::new(word(3) as i64, (word(4) >> 32) as u32));
     let identity = (word(2) != 0).then_some(Identity { inode: word(2), born });
     let original = (word(1) != 0).then_some(FileId(word(1)));
-    (crc32fast::hash(&record[..36]) == sum)
-        .then_some((FileId(word(0)), Inode { identity, original }))
+    (FileId(word(0)), Inode { identity, original })
 }

@@ -5,10 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::StatCache;
+use super::attributes::SharedAttributes;
+use super::paged::Paged;
 use super::stat_cache::{Fingerprint, fingerprint};
 use super::unchanged::Unchanged;
-use crate::base::host::{Directory, FileSystem, Identity, Status, VaultFiles, folded, os_str};
-use crate::base::model::{Attributes, Content, FileId, Kind, Name, Time, VaultPath};
+use crate::base::host::{
+    Directory, FileSystem, Identity, Stamp, Status, VaultFiles, folded, os_str,
+};
+use crate::base::model::{Content, FileId, Kind, Name, Time, VaultPath};
 use crate::read::view::{Children, View};
 use crate::storage::rows::FileRecord;
 use crate::write::access::{Access, Adjusted};
@@ -25,15 +29,19 @@ pub(super) struct Source {
     pub name: Vec<u8>,
 }
 
-/// One entry of the source.
+/// One entry of the source. Each of its bytes adds a megabyte to an import of a million files.
 pub(super) struct Item {
     pub name: Name,
-    pub status: Status,
+    /// `None` for a kind that the vault cannot hold.
+    pub kind: Option<Kind>,
+    pub stamp: Stamp,
+    /// Whether its link count is above 1.
+    pub has_other_names: bool,
     pub file_system: FileSystem,
     /// The mode to store. It is final once a file is trusted or read, or a directory is listed.
     pub mode: Adjusted,
     /// The attributes to store. They are final after [`complete`](super::attributes::complete).
-    pub attributes: Attributes,
+    pub attributes: SharedAttributes,
     pub state: ReadState,
     /// What the vault has under this name. Once moves are planned, the entry that this item is.
     pub known: Option<Box<(FileId, FileRecord)>>,
@@ -75,7 +83,7 @@ pub(super) struct Folder {
     pub position: Position,
     pub file_system: FileSystem,
     /// The entries, sorted by name, without those in `unchanged`.
-    pub items: Vec<Item>,
+    pub items: Paged<Item>,
     /// These are sorted by name too.
     pub unchanged: Vec<Unchanged>,
     /// The vault's directory that the entries were compared with.
@@ -107,10 +115,12 @@ impl Item {
         let (file_system, mode) = (access.file_system(&status), status.mode.into());
         Self {
             name,
-            status,
+            kind: status.kind.ok(),
+            stamp: status.stamp,
+            has_other_names: status.has_other_names,
             file_system,
             mode,
-            attributes: Attributes::default(),
+            attributes: SharedAttributes::default(),
             state,
             known: None,
             identity: None,
@@ -119,7 +129,7 @@ impl Item {
 
     /// The vault's record under this name, if it is of the same kind.
     pub(super) fn known_alike(&self) -> Option<&FileRecord> {
-        self.known.as_deref().map(|(_, known)| known).filter(|it| Ok(it.kind) == self.status.kind)
+        self.known.as_deref().map(|(_, known)| known).filter(|it| Some(it.kind) == self.kind)
     }
 
     pub(super) fn known_mode(&self) -> Option<u32> {
@@ -132,13 +142,13 @@ impl Item {
             // FAT keeps no time for its root, and its drivers disagree on those of other directories.
             (self.is_dir() && self.file_system == FileSystem::Fat)
                 || (known.content == self.content()
-                    && self.file_system.shows_time(&self.status.stamp, known.modified))
+                    && self.file_system.shows_time(&self.stamp, known.modified))
         };
-        self.known_alike().filter(is_unchanged).map_or(self.status.stamp.modified, |it| it.modified)
+        self.known_alike().filter(is_unchanged).map_or(self.stamp.modified, |it| it.modified)
     }
 
     pub(super) fn is_dir(&self) -> bool {
-        self.status.kind == Ok(Kind::Directory)
+        self.kind == Some(Kind::Directory)
     }
 
     /// Whether it is left out, and the vault's entry of its name stays as it is.
@@ -166,12 +176,12 @@ impl Folder {
         let print = |item: &Item| {
             let FileRecord { content, mode, attributes, .. } = item.known_alike()?;
             (item.state == ReadState::Unread && item.file_system.shows_every_edit())
-                .then_some(fingerprint(&item.status, &content.as_ref()?.hash, *mode, attributes))
+                .then_some(fingerprint(&item.stamp, &content.as_ref()?.hash, *mode, attributes))
         };
         let mut prints = Vec::from_iter(self.items.iter().map(print));
         // In a loop of their own, the lookups wait for memory together.
         prints.iter_mut().for_each(|print| *print = print.filter(|it| cache.vouches_for(it)));
-        let mut prints = prints.into_iter();
+        let (mut prints, mut last) = (prints.into_iter(), SharedAttributes::default());
         self.items.retain_mut(|item| {
             let Some((print, known)) = prints.next().flatten().zip(item.known.as_deref()) else {
                 return true;
@@ -182,10 +192,9 @@ impl Folder {
                 self.unchanged.push(unchanged);
                 return false;
             }
-            (item.mode, item.attributes) = ((*mode).into(), attributes.clone());
+            (item.mode, item.attributes) = ((*mode).into(), last.share(attributes));
             true
         });
-        self.items.shrink_to_fit();
     }
 
     /// Pairs the items with the entries of the vault's directory, by their exact names. Returns
@@ -279,7 +288,7 @@ impl Listing {
         let own_name = given.file_name().or(host_path.file_name()).unwrap_or_default();
         let path = to.cloned().map_or_else(|| VaultPath::new(own_name.as_encoded_bytes()), Ok)?;
         let top_name = path.split().map_or_else(Name::of_root, |(_, name)| name);
-        let items = vec![Item::new(top_name, status, access)];
+        let items = Paged::from_iter([Item::new(top_name, status, access)]);
         let source = Source { name: name.to_vec(), host_path, path, anchor };
         let mut listing = Self { source, folders: vec![Folder { items, ..Folder::default() }] };
         listing.compare_top(view)?;
@@ -339,11 +348,13 @@ impl Listing {
     pub(super) fn fingerprints(&self) -> Vec<Fingerprint> {
         let vouched = self.items().filter_map(|item| match item.state {
             ReadState::Trusted(content) | ReadState::Read { content, settled: true } => {
-                Some(fingerprint(&item.status, &content.hash, item.mode.mode, &item.attributes))
+                Some(fingerprint(&item.stamp, &content.hash, item.mode.mode, &item.attributes))
             }
             _ => None,
         });
-        vouched.chain(self.unchanged().map(|it| it.fingerprint)).collect()
+        let mut all = Vec::with_capacity(self.len());
+        all.extend(vouched.chain(self.unchanged().map(|it| it.fingerprint)));
+        all
     }
 
     pub(super) fn skipped(&self) -> Vec<Skipped> {
@@ -380,6 +391,11 @@ impl Listing {
         all
     }
 
+    /// The number of entries, with those that are unchanged.
+    pub(super) fn len(&self) -> usize {
+        self.folders.iter().map(|folder| folder.items.len() + folder.unchanged.len()).sum()
+    }
+
     pub(super) fn item(&self, at: Position) -> &Item {
         &self.folders[at.folder].items[at.item]
     }
@@ -405,6 +421,6 @@ impl Listing {
     }
 
     pub(super) fn items(&self) -> impl Iterator<Item = &Item> {
-        self.folders.iter().flat_map(|folder| &folder.items)
+        self.folders.iter().flat_map(|folder| folder.items.iter())
     }
 }

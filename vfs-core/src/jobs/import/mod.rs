@@ -16,6 +16,7 @@ mod listing;
 mod losses;
 mod moves;
 mod options;
+mod paged;
 mod part;
 mod read;
 mod report;
@@ -118,17 +119,23 @@ pub(crate) fn import_all(
     context: &Context,
     trees: &[Tree<'_>],
 ) -> Result<Imported> {
-    attempt(connection, context, trees, true)
+    let mut sets_aside = true;
+    loop {
+        match attempt(connection, context, trees, sets_aside)? {
+            Some(imported) => return Ok(imported),
+            None => sets_aside = false,
+        }
+    }
 }
 
-/// `sets_aside` says whether the listings leave out [`unchanged`] files.
+/// `sets_aside` says whether the listings leave out [`unchanged`] files. Returns `None` if the import
+/// has to start again.
 fn attempt(
     connection: &Arc<Connection>,
     context: &Context,
     trees: &[Tree<'_>],
     sets_aside: bool,
-) -> Result<Imported> {
-    let start_again = || attempt(connection, context, trees, false);
+) -> Result<Option<Imported>> {
     let open_view = || context.view(connection);
     let view = open_view()?;
     context.check(view.session())?;
@@ -145,7 +152,7 @@ fn attempt(
     let refused = trees.iter().zip(&refusals.0).filter(|(_, refusal)| refusal.is_some());
     moves::await_refused(&view, &mut parts, refused.map(|(tree, _)| tree))?;
     let Some(dry_run) = parts.first().map(|part| part.tree.options.dry_run) else {
-        return Ok(Imported { trees: refusals.with(Vec::new()), ..Imported::default() });
+        return Ok(Some(Imported { trees: refusals.with(Vec::new()), ..Imported::default() }));
     };
     let mut stager = (!dry_run).then(|| Stager::new(connection.clone()));
     let mut view = Some(view);
@@ -159,27 +166,26 @@ fn attempt(
     let mut tx = Transaction::begin(connection, context)?;
     if tx.writer.state.rows_in(PURGED.id) != purged {
         // A purge on any branch may have erased entries that the scan saw.
-        drop((tx, stager));
-        return start_again();
+        return Ok(None);
     }
     for part in &mut parts {
         if tx.seq()? != seen && !part.listing.compare_again(&tx)? {
-            drop(tx);
-            return start_again();
+            return Ok(None);
         }
         if tx.writer.state.gc_runs != gc_runs && !part.listing.trusted_are_stored(&tx)? {
             // Another writer replaced a file, and its content was collected, while we were reading.
             drop(tx);
             parts.iter().for_each(|part| part.cache.forget());
-            return start_again();
+            return Ok(None);
         }
     }
     stager.map(|stager| tx.adopt(stager)).transpose()?;
     let Some(plan) = moves::plan(&tx, &mut parts)? else {
-        drop(tx);
-        return start_again();
+        return Ok(None);
     };
     attributes::complete(&mut parts, &access);
+    let has_moves = !plan.origins.is_empty();
+    let findings = Vec::from_iter(parts.iter_mut().map(|part| part.take_stock(&access, has_moves)));
     let paths = Vec::from_iter(parts.iter().map(|part| part.report.path.to_string()));
     let verb = if parts[0].tree.is_backup { "backup" } else { "import" };
     let summary = || format!("{verb} {}", paths.join(", "));
@@ -187,12 +193,17 @@ fn attempt(
     if dry_run {
         let changes = tx.pending_changes()?;
         let reports = parts.into_iter().map(|part| part.into_plan(&changes, trees.len() == 1));
-        return Ok(Imported { trees: refusals.with(reports.collect()), ..Imported::default() });
+        return Ok(Some(Imported {
+            trees: refusals.with(reports.collect()),
+            ..Imported::default()
+        }));
     }
-    let endings = parts.into_iter().map(|part| part.before_commit(&tx, &access));
-    let endings = endings.collect::<Result<Vec<_>>>()?;
+    for (part, findings) in parts.iter().zip(&findings) {
+        part.before_commit(findings, &tx, &access)?;
+    }
     let receipt = tx.commit()?;
-    let reports = endings.into_iter().map(|ending| ending.after_commit(receipt)).collect();
+    let reports = parts.into_iter().zip(findings);
+    let reports = reports.map(|(part, findings)| part.after_commit(findings, receipt)).collect();
 
     let mut index = IndexReport::default();
     if trees.iter().any(|tree| !tree.options.skip_index) {
@@ -201,7 +212,7 @@ fn attempt(
             IndexReport { failure: Some(error.to_string()), ..IndexReport::default() }
         });
     }
-    Ok(Imported { receipt, index, trees: refusals.with(reports) })
+    Ok(Some(Imported { receipt, index, trees: refusals.with(reports) }))
 }
 
 /// For each tree, the error that keeps it out of the import.

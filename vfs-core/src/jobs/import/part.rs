@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::excludes::Patterns;
-use super::inodes::{Inode, Inodes};
+use super::inodes::{Inodes, Seen};
 use super::listing::Listing;
 use super::losses::{self, MountPoints};
 use super::scan::{self, Extent};
@@ -11,7 +11,7 @@ use super::stat_cache::{Fingerprint, StatCache};
 use super::{ImportReport, Tree, attributes};
 use crate::base::model::{FileId, Label};
 use crate::read::view::View;
-use crate::write::access::Access;
+use crate::write::access::{Access, OriginNote};
 use crate::write::transaction::{Receipt, Transaction};
 use crate::{Change, Doubt, Error, Result, Skipped};
 
@@ -24,16 +24,18 @@ pub(super) struct Part<'a> {
     /// The id of each entry that was written or found unchanged.
     pub ids: Vec<FileId>,
     /// Where on the host the entries are that may be new to `inodes`.
-    pub seen: Vec<(FileId, Inode)>,
+    pub seen: Seen,
     patterns: Patterns,
     mounts: MountPoints<'a>,
     doubts: Vec<Doubt>,
 }
 
-/// What is left of a [`Part`] during the commit, which needs the listing's memory.
-pub(super) struct Ending<'a> {
-    part: Part<'a>,
+/// What a [`Part`] keeps of its listing, which is consumed as its entries are written.
+pub(super) struct Findings {
+    /// `None` if the stat cache has nothing to learn.
     fingerprints: Option<Vec<Fingerprint>>,
+    /// Who owned each setuid or setgid file, and which files were privileged.
+    origins: Vec<OriginNote>,
     files: u64,
 }
 
@@ -102,22 +104,46 @@ impl<'a> Part<'a> {
     }
 
     /// The report of a dry run, with those of `changes` that concern this part.
-    pub(super) fn into_plan(mut self, changes: &[Change], is_alone: bool) -> ImportReport {
-        self.complete_report();
+    pub(super) fn into_plan(self, changes: &[Change], is_alone: bool) -> ImportReport {
         let own = changes.iter().filter(|it| is_alone || it.path.is_within(&self.report.path));
         ImportReport { planned: own.cloned().collect(), ..self.report }
     }
 
-    pub(super) fn before_commit(mut self, tx: &Transaction, access: &Access) -> Result<Ending<'a>> {
+    /// Takes from the listing all that the report and the later steps need.
+    pub(super) fn take_stock(&mut self, access: &Access, has_moves: bool) -> Findings {
         self.complete_report();
-        self.note_origins(tx, access)?;
-        self.mounts.note()?;
-        let ImportReport { files_read, renamed, .. } = self.report;
-        let fingerprints = (files_read + renamed > 0).then(|| self.listing.fingerprints());
-        let files = self.listing.items().filter(|item| !item.is_dir()).count();
-        let files = (files + self.listing.unchanged().count()) as u64;
-        self.listing.folders = Vec::new();
-        Ok(Ending { part: self, fingerprints, files })
+        let is_news = !self.tree.options.dry_run && (self.report.files_read > 0 || has_moves);
+        let items = || self.listing.items();
+        let set_id = items().filter_map(|it| access.set_id_origin(it.mode.mode, it.content()));
+        Findings {
+            fingerprints: is_news.then(|| self.listing.fingerprints()),
+            origins: set_id.chain(attributes::privileges(items())).collect(),
+            files: (self.listing.len() - items().filter(|item| item.is_dir()).count()) as u64,
+        }
+    }
+
+    pub(super) fn before_commit(
+        &self,
+        findings: &Findings,
+        tx: &Transaction,
+        access: &Access,
+    ) -> Result<()> {
+        self.note_origins(findings, tx, access)?;
+        self.mounts.note()
+    }
+
+    pub(super) fn after_commit(self, findings: Findings, receipt: Receipt) -> ImportReport {
+        let Self { tree, cache, inodes, report, ids, seen, mounts, doubts, .. } = self;
+        let is_whole = tree.focus.as_ref().is_none_or(|focus| focus.is_whole());
+        mounts.forget(&doubts, findings.files);
+        let fingerprints = findings.fingerprints.filter(|_| report.files_read + report.renamed > 0);
+        fingerprints.inspect(|fingerprints| cache.save(fingerprints, !is_whole));
+        // A repeated request has written nothing, so the ids that it gave to new entries mean nothing.
+        let is_news = receipt.seq.is_some() || report.files_read > 0 || inodes.is_missing();
+        if is_news && !receipt.repeated {
+            inodes.save(seen, is_whole.then_some(&ids));
+        }
+        ImportReport { receipt, ..report }
     }
 
     fn complete_report(&mut self) {
@@ -133,30 +159,13 @@ impl<'a> Part<'a> {
 
     /// Records in `origins` what an export must know about the source and the vault's rows cannot hold:
     /// who owned each setuid or setgid file, and who could reach the source.
-    fn note_origins(&self, tx: &Transaction, access: &Access) -> Result<()> {
+    fn note_origins(&self, findings: &Findings, tx: &Transaction, access: &Access) -> Result<()> {
         let Listing { source, .. } = &self.listing;
-        let items = || self.listing.items();
-        let set_id = items().filter_map(|it| access.set_id_origin(it.mode.mode, it.content()));
-        access.origins.note(set_id.chain(attributes::privileges(items())))?;
+        access.origins.note(findings.origins.iter().cloned())?;
         let (Some(top), Some(above)) = (tx.point.find(&source.path)?, source.host_path.parent())
         else {
             return Ok(());
         };
         access.origins.note_audience(top.id, &source.host_path, access.audience_of_source(above))
-    }
-}
-
-impl Ending<'_> {
-    pub(super) fn after_commit(self, receipt: Receipt) -> ImportReport {
-        let Part { tree, cache, inodes, report, ids, seen, mounts, doubts, .. } = self.part;
-        let is_whole = tree.focus.as_ref().is_none_or(|focus| focus.is_whole());
-        mounts.forget(&doubts, self.files);
-        self.fingerprints.inspect(|fingerprints| cache.save(fingerprints, !is_whole));
-        // A repeated request has written nothing, so the ids that it gave to new entries mean nothing.
-        let is_news = receipt.seq.is_some() || report.files_read > 0 || inodes.is_missing();
-        if is_news && !receipt.repeated {
-            inodes.save(&seen, is_whole.then_some(&ids));
-        }
-        ImportReport { receipt, ..report }
     }
 }

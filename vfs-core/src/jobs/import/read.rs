@@ -1,14 +1,19 @@
 //! Gives the intake every file that the stat cache does not show to be unchanged.
 
+use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
+use super::attributes::SharedAttributes;
 use super::listing::{Item, Listing, ReadState, Source};
 use crate::Result;
 use crate::base::host::{Directory, Inode, Status, TICK};
-use crate::base::model::{Attributes, Kind, Time};
+use crate::base::model::{Kind, Time};
+use crate::base::parallel::lock;
 use crate::open::Stager;
-use crate::write::access::{Access, Adjusted, Inspected};
-use crate::write::intake::{ContentSource, HostFile, Intake, Worker, start_of_host_file};
+use crate::write::access::{Access, Inspected};
+use crate::write::intake::{
+    ContentSource, HostFile, Intake, StableRead, Worker, start_of_host_file,
+};
 
 /// How much an import had to read.
 #[derive(Default)]
@@ -25,79 +30,81 @@ pub(super) fn read(
     stager: Option<&mut Stager>,
 ) -> Result<ReadTotals> {
     let is_unread = |item: &Item| item.state == ReadState::Unread && !item.is_dir();
-    let mut unread = Vec::new();
-    for (folder, listed) in listing.folders.iter().enumerate() {
-        let items = listed.items.iter().filter(|item| is_unread(item));
-        unread.extend(items.map(|item| Unread { folder, item }));
+    let mut unread = Vec::with_capacity(listing.items().filter(|item| is_unread(item)).count());
+    let Listing { source, folders } = listing;
+    let paths = folders.iter().map(|folder| folder.relative.clone()).collect();
+    let (now, mut are_settled) = (Time::now(), true);
+    for (folder, listed) in folders.iter_mut().enumerate() {
+        for item in listed.items.iter_mut().filter(|item| is_unread(item)) {
+            are_settled &= item.stamp.is_settled(now);
+            unread.push(Unread { folder, size: item.stamp.size, item: Mutex::new(item) });
+        }
     }
-    let now = Time::now();
-    if unread.iter().any(|file| !file.item.status.stamp.is_settled(now)) {
+    if !are_settled {
         thread::sleep(TICK);
     }
-    let outcomes = intake.read(&HostTree { listing, access }, &unread, stager)?;
+    intake.read(&HostTree { source, paths, access }, &unread, stager)?;
 
     let mut totals = ReadTotals::default();
-    let items = listing.folders.iter_mut().flat_map(|folder| &mut folder.items);
-    for (item, Outcome { status, mode, attributes, state }) in
-        items.filter(|it| is_unread(it)).zip(outcomes)
-    {
-        (item.status, item.mode, item.attributes, item.state) = (status, mode, attributes, state);
-        if let Some(content) = item.content() {
-            totals.files += 1;
-            totals.bytes += content.size;
-        }
+    for content in unread.iter().filter_map(|file| lock(&file.item).content()) {
+        totals.files += 1;
+        totals.bytes += content.size;
     }
     Ok(totals)
 }
 
 struct Unread<'a> {
     folder: usize,
-    item: &'a Item,
-}
-
-/// What was learned by reading an item.
-struct Outcome {
-    status: Status,
-    mode: Adjusted,
-    attributes: Attributes,
-    state: ReadState,
+    /// The size that the scan saw.
+    size: u64,
+    /// The worker that reads the file writes what it learns here. A list of outcomes would take
+    /// almost as much memory as the listing.
+    item: Mutex<&'a mut Item>,
 }
 
 /// A listing, as a source of contents for the intake.
 struct HostTree<'a> {
-    listing: &'a Listing,
+    source: &'a Source,
+    /// Each folder's relative path.
+    paths: Vec<Option<Arc<[u8]>>>,
     access: &'a Access,
 }
 
 impl<'a> ContentSource for HostTree<'a> {
     type Item = Unread<'a>;
-    type Outcome = Outcome;
+    type Outcome = ();
 
     fn size(&self, file: &Unread<'_>) -> u64 {
-        file.item.status.stamp.size
+        file.size
     }
 
     fn start(&self, file: &Unread<'_>, len: usize) -> Option<Vec<u8>> {
-        file.item.status.special.is_none().then_some(())?;
-        let mut opener = Opener { listing: self.listing, current: None };
-        let (dir, name) = opener.locate(file).ok()?;
+        let (item, mut opener) = (lock(&file.item), Opener { tree: self, current: None });
+        item.kind.filter(|kind| !kind.is_special())?;
+        let (dir, name) = opener.locate(file.folder, &item).ok()?;
         start_of_host_file(dir, name, len)
     }
 
-    fn read(&self, run: &[&Unread<'_>], worker: &mut Worker<'_>) -> Result<Vec<Outcome>> {
-        let mut opener = Opener { listing: self.listing, current: None };
+    fn read(&self, run: &[&Unread<'_>], worker: &mut Worker<'_>) -> Result<Vec<()>> {
+        let mut opener = Opener { tree: self, current: None };
+        let mut last = SharedAttributes::default();
         let read = |file: &&Unread<'_>| {
-            let Item { status, mode, .. } = *file.item;
-            let outcome = match opener.locate(file) {
-                Ok((dir, name)) => self.read_one(dir, name, file.item, worker)?,
+            let mut item = lock(&file.item);
+            let read = match opener.locate(file.folder, &item) {
+                Ok((dir, name)) => self.read_one(dir, name, &item, worker)?,
                 Err(cause) => Err(cause),
             };
-            Ok(outcome.unwrap_or_else(|cause| Outcome {
-                status,
-                mode,
-                attributes: Attributes::default(),
-                state: ReadState::Skipped(cause.to_string()),
-            }))
+            match read {
+                Ok(StableRead { status, content, started, inspected }) => {
+                    let Status { stamp, has_other_names, .. } = status;
+                    (item.stamp, item.has_other_names) = (stamp, has_other_names);
+                    item.mode = inspected.mode;
+                    item.attributes = last.share(&inspected.attributes);
+                    item.state = ReadState::Read { content, settled: stamp.is_settled(started) };
+                }
+                Err(cause) => item.state = ReadState::Skipped(cause.to_string()),
+            }
+            Ok(())
         };
         run.iter().map(read).collect()
     }
@@ -110,37 +117,35 @@ impl HostTree<'_> {
         name: &[u8],
         item: &Item,
         worker: &mut Worker<'_>,
-    ) -> Result<io::Result<Outcome>> {
+    ) -> Result<io::Result<StableRead<Inspected>>> {
         let previous = item.known.as_deref().and_then(|(_, record)| record.content);
-        let file = HostFile { dir, name, kind: item.status.kind.unwrap_or(Kind::File), previous };
-        let read = worker.take_host_file(file, |open, status| {
+        let file = HostFile { dir, name, kind: item.kind.unwrap_or(Kind::File), previous };
+        worker.take_host_file(file, |open, status| {
             let inode = open.map_or(Inode::Named(dir, name), Inode::of);
             self.access.inspect(inode, status, item.known_alike())
-        })?;
-        Ok(read.map(|read| {
-            let (content, settled) = (read.content, read.status.stamp.is_settled(read.started));
-            let state = ReadState::Read { content, settled };
-            let Inspected { mode, attributes } = read.inspected;
-            Outcome { status: read.status, mode, attributes, state }
-        }))
+        })
     }
 }
 
 /// Keeps the last directory open, so that consecutive files in it need only one `open`.
 struct Opener<'a> {
-    listing: &'a Listing,
+    tree: &'a HostTree<'a>,
     current: Option<(usize, Option<Directory>)>,
 }
 
 impl Opener<'_> {
-    fn locate<'b>(&'b mut self, file: &Unread<'b>) -> io::Result<(&'b Directory, &'b [u8])> {
-        let (source @ Source { anchor, name, .. }, folder) = (&self.listing.source, file.folder);
+    fn locate<'b>(
+        &'b mut self,
+        folder: usize,
+        item: &'b Item,
+    ) -> io::Result<(&'b Directory, &'b [u8])> {
+        let source @ Source { anchor, name, .. } = self.tree.source;
         let opened = match self.current.take().filter(|(number, _)| *number == folder) {
             Some(opened) => opened,
-            None => (folder, source.open(self.listing.folders[folder].relative.as_deref())?),
+            None => (folder, source.open(self.tree.paths[folder].as_deref())?),
         };
         Ok(match self.current.insert(opened) {
-            (_, Some(dir)) => (dir, file.item.name.as_bytes()),
+            (_, Some(dir)) => (dir, item.name.as_bytes()),
             (_, None) => (anchor, name),
         })
     }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::excludes::{CACHE_TAG, is_cache};
 use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source};
+use super::paged::Paged;
 use super::{StatCache, Tree};
 use crate::base::gitignore::IgnoreRules;
 use crate::base::host::{Directory, Identity, Inode, Status, VaultFiles, VaultMount};
@@ -91,7 +92,7 @@ pub(super) fn scan(
         own: view.store.own_identities(),
         home_dir,
         vault_files: view.store.home.as_ref().map(|home| &*home.files),
-        device: folders[0].items[0].status.stamp.device,
+        device: folders[0].items[0].stamp.device,
         mounts: OnceLock::new(),
     };
 
@@ -133,7 +134,7 @@ pub(super) fn scan(
                 }
                 Ok(Listed { folder, mode, rules }) => {
                     let own = &mut folders[parent].items[item];
-                    (own.mode, own.attributes) = (mode.mode, mode.attributes);
+                    (own.mode, own.attributes) = (mode.mode, mode.attributes.into());
                     let dirs = folder.items.iter().enumerate().filter(|(_, item)| item.is_dir());
                     let inside = folder.relative.as_deref().unwrap_or_default();
                     jobs.extend(dirs.map(|(index, item)| Job {
@@ -214,13 +215,13 @@ impl Scanner<'_> {
             ..Folder::default()
         };
         names.sort_unstable();
-        folder.items.reserve_exact(names.len());
+        folder.items = Paged::with_capacity(names.len());
         for name in names {
             self.describe(&mut folder, (&dir, &path), name);
         }
         let own_name =
             folder.relative.as_deref().and_then(|it| it.rsplit(|&byte| byte == b'/').next());
-        let stamps = folder.items.iter().map(|item| &item.status.stamp);
+        let stamps = folder.items.iter().map(|item| &item.stamp);
         if let Some((files, name)) = self.vault_files.zip(own_name)
             && let Err(cause) = files.refuse_linked_copy(name, stamps)
         {
@@ -312,8 +313,8 @@ impl Scanner<'_> {
 /// mtime then takes its place, so that only a file that is unchanged is recognised.
 fn identity(dir: &Directory, item: &Item) -> Option<Identity> {
     item.file_system.has_stable_inodes().then(|| {
-        let found = Identity::in_directory(dir, item.name.as_bytes(), &item.status);
-        Identity { born: found.born.or(Some(item.status.stamp.modified)), ..found }
+        let found = Identity::in_directory(dir, item.name.as_bytes(), &item.stamp);
+        Identity { born: found.born.or(Some(item.stamp.modified)), ..found }
     })
 }
 

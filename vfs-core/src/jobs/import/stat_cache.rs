@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
 
-use crate::base::host::Status;
+use crate::base::host::Stamp;
 use crate::base::model::{Attributes, ContentHash, Hasher};
 use crate::open::Home;
 use crate::storage::rows::State;
@@ -28,12 +28,12 @@ pub(super) fn file_of(home: Option<&Home>, kind: &str, source: &Path) -> Option<
 pub(super) type Fingerprint = u128;
 
 pub(super) fn fingerprint(
-    status: &Status,
+    stamp: &Stamp,
     hash: &ContentHash,
     mode: u32,
     attributes: &Attributes,
 ) -> Fingerprint {
-    let (stamp, mut digest) = (status.stamp, Hasher::default());
+    let mut digest = Hasher::default();
     let times =
         [stamp.modified, stamp.changed].map(|time| [time.seconds() as u64, time.nanos().into()]);
     for number in [stamp.device, stamp.inode, stamp.size].iter().chain(times.as_flattened()) {
@@ -82,12 +82,12 @@ impl StatCache {
 
     pub(super) fn has(
         &self,
-        status: &Status,
+        stamp: &Stamp,
         hash: &ContentHash,
         mode: u32,
         attributes: &Attributes,
     ) -> bool {
-        self.vouches_for(&fingerprint(status, hash, mode, attributes))
+        self.vouches_for(&fingerprint(stamp, hash, mode, attributes))
     }
 
     pub(super) fn vouches_for(&self, fingerprint: &Fingerprint) -> bool {

@@ -31,7 +31,7 @@ impl Unchanged {
         let is_unchanged = record.kind.is_counted()
             && item.file_system.has_modes()
             && item.modified() == record.modified
-            && !item.status.has_other_names
+            && !item.has_other_names
             && record.attributes.hard_link().is_none()
             && record.mode & SET_ID == 0
             && !is_privileged(record.kind, &record.attributes);

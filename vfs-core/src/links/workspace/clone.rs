@@ -261,6 +261,6 @@ impl Copier<'_> {
 
 fn described(dir: &Directory, name: &[u8], source: Option<Status>) -> io::Result<Copied> {
     let status = dir.status(name)?;
-    let identity = Identity::in_directory(dir, name, &status);
+    let identity = Identity::in_directory(dir, name, &status.stamp);
     Ok(Copied { source, stamp: status.stamp, identity, mode: status.mode.into() })
 }

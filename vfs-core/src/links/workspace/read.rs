@@ -58,7 +58,7 @@ fn read_one(
     let read = worker.take_host_file(file, |_, status| {
         let identity = match scanned.identity {
             Some(identity) if identity.inode == status.stamp.inode => identity,
-            _ => Identity::in_directory(dir, name, status),
+            _ => Identity::in_directory(dir, name, &status.stamp),
         };
         let mode = match (status.stamp.changed, status.mode) == (found.changed, found.host_mode) {
             true => found.mode,

@@ -221,7 +221,7 @@ impl Scanner<'_> {
                     self.site.mode_on_branch((place.dir, name), status, &[place.tracked, incoming])
                 })
                 .map_err(|cause| refuse(cause.to_string()))?;
-            let identity = Identity::in_directory(place.dir, name, status);
+            let identity = Identity::in_directory(place.dir, name, &status.stamp);
             Ok(Some((path, HostEntry::new(kind, status, mode, identity))))
         };
         match describe() {

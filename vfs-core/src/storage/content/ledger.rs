@@ -2,8 +2,9 @@
 
 use std::mem;
 
-use foldhash::{HashMap, HashSet, HashSetExt};
+use foldhash::{HashSet, HashSetExt};
 
+use super::unheld::{Dependencies, Unheld};
 use super::{Need, Object, Objects, Piece, as_plain};
 use crate::base::model::ContentHash;
 use crate::storage::rows::schema::{CONTENTS, CONTENTS_META, DELTAS, GARBAGE};
@@ -31,34 +32,21 @@ impl Hold {
     }
 }
 
-/// What an unheld object depends on. Remembering this saves reading the object back.
-#[derive(Clone, Copy)]
-enum Dependencies {
-    Nothing,
-    One(Need),
-    /// The object must be read to find out. That is so for a list, and for an adopted object.
-    Unknown,
-}
-
 /// Maintains reference counts for one writer. It tracks the objects that the writer has stored and
 /// that are not *held* yet, which means that they have no row in `contents_meta`.
 #[derive(Default, Clone)]
 pub(crate) struct Ledger {
-    unheld: HashMap<ContentHash, Dependencies>,
+    unheld: Unheld,
 }
 
 impl Ledger {
     pub(crate) fn absorb(&mut self, other: Self) {
-        if self.unheld.is_empty() {
-            *self = other;
-        } else {
-            self.unheld.extend(other.unheld);
-        }
+        self.unheld.absorb(other.unheld);
     }
 
     /// Takes over the objects that a dead writer had staged.
     pub(crate) fn adopt(&mut self, hashes: impl IntoIterator<Item = ContentHash>) {
-        self.unheld.extend(hashes.into_iter().map(|hash| (hash, Dependencies::Unknown)));
+        hashes.into_iter().for_each(|hash| self.unheld.insert(hash, Dependencies::Unknown));
     }
 
     /// Stores the pieces that are not stored yet. The caller has the writer lock, so that check is
@@ -135,10 +123,8 @@ impl Ledger {
     /// Gives a record to every object that is still unheld. Those that nothing refers to become
     /// garbage.
     pub(crate) fn settle(&mut self, writer: &mut Writer, objects: &Objects) -> Result<()> {
-        let unheld = self.unheld.keys().map(|&hash| Hold { hash, reference: None }).collect();
-        self.hold(writer, objects, unheld)?;
-        self.unheld.shrink_to_fit();
-        Ok(())
+        let unheld = self.unheld.hashes().map(|hash| Hold { hash, reference: None }).collect();
+        self.hold(writer, objects, unheld)
     }
 
     /// Removes one reference from the object that `need` names. `holder` is the object that had the

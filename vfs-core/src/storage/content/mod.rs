@@ -24,6 +24,7 @@ mod prefix_hash;
 mod reader;
 mod series;
 mod splice;
+mod unheld;
 
 pub(crate) use block::{Block, Effort, Location, Unpacked};
 pub(crate) use block_audit::BlockAudit;

@@ -5,6 +5,7 @@
 mod bodies;
 mod codec;
 mod cursor;
+mod dense_map;
 mod features;
 mod file_record;
 mod format;
@@ -22,6 +23,7 @@ mod writer;
 pub use codec::Codec;
 pub(crate) use codec::Record;
 pub(crate) use cursor::Cursor;
+pub(crate) use dense_map::DenseMap;
 pub(crate) use features::*;
 pub(crate) use file_record::{FileRecord, is_privileged};
 pub(crate) use format::{Format, Layout, NEWEST_FORMAT, check_readable};

@@ -102,7 +102,7 @@ impl Session {
     pub(crate) fn body(&self, table_id: TableId, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut inner = self.lock();
         if let Some(body) = inner.pending.get(table_id, key) {
-            return Ok(body.clone());
+            return Ok(body.map(<[u8]>::to_vec));
         }
         if !matches!(inner.engine, Engine::Writing(_)) || table_id.collection().holds_blobs() {
             let value = inner.engine()?.get(table_id.collection(), key)?;
@@ -111,7 +111,7 @@ impl Session {
         }
 
         if let Some(body) = inner.read_cache.get(table_id, key) {
-            return Ok(body.clone());
+            return Ok(body.map(<[u8]>::to_vec));
         }
         let value = inner.engine()?.get(table_id.collection(), key)?;
         let body = value.map(|value| row::unseal(table_id, key, value)).transpose()?;
@@ -126,7 +126,7 @@ impl Session {
     pub(crate) fn unchecked_body(&self, table_id: TableId, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut inner = self.lock();
         match inner.pending.get(table_id, key) {
-            Some(body) => Ok(body.clone()),
+            Some(body) => Ok(body.map(<[u8]>::to_vec)),
             None => Ok(inner.engine()?.get(table_id.collection(), key)?.map(row::strip_checksum)),
         }
     }
@@ -141,8 +141,8 @@ impl Session {
         let borrowed: Vec<&[u8]> = keys.iter().map(Vec::as_slice).collect();
         let mut inner = self.lock();
         let values = inner.engine()?.get_many(table_id.collection(), &borrowed)?;
-        let pending: Vec<_> =
-            keys.iter().map(|key| inner.pending.get(table_id, key).cloned()).collect();
+        let pending = keys.iter().map(|key| inner.pending.get(table_id, key));
+        let pending = Vec::from_iter(pending.map(|body| Some(body?.map(<[u8]>::to_vec))));
         drop(inner);
         let rows = keys.iter().zip(values).zip(pending);
         Ok(rows
@@ -158,7 +158,7 @@ impl Session {
         let mut inner = self.lock();
         let mut found = inner.engine()?.contains_many(table_id.collection(), keys)?;
         for (found, key) in found.iter_mut().zip(keys) {
-            *found = inner.pending.get(table_id, key).map_or(*found, Option::is_some);
+            *found = inner.pending.get(table_id, key).map_or(*found, |body| body.is_some());
         }
         Ok(found)
     }

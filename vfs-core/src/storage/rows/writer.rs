@@ -47,13 +47,10 @@ impl Writer {
         &mut self,
         table_id: TableId,
         key: Vec<u8>,
-        mut body: Option<Vec<u8>>,
+        body: Option<Vec<u8>>,
         existed: bool,
     ) {
         self.count(table_id, existed, body.is_some());
-        if !table_id.collection().holds_blobs() {
-            body.iter_mut().for_each(Vec::shrink_to_fit);
-        }
         self.session.lock().pending.insert(table_id, &key, body);
     }
 

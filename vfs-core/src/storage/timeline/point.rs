@@ -9,10 +9,10 @@ use super::{Layer, Lineage, Rows};
 use crate::Result;
 use crate::base::model::{FileId, Seq};
 use crate::storage::rows::schema::{FILE_META, FILE_TAGS, FILES, PATHS, TRASH, VERSIONS};
-use crate::storage::rows::{Key, Record, Session, ShortKey, TableId, Timeline, row};
+use crate::storage::rows::{DenseMap, Key, Record, Session, TableId, Timeline, row};
 
 /// A transaction's own changes to one timeline: encoded records by key, empty where deleted.
-pub(crate) type Overlay = BTreeMap<ShortKey, Box<[u8]>>;
+pub(crate) type Overlay = DenseMap;
 
 /// A record, and the commit that wrote it.
 #[derive(Debug, Clone)]
@@ -65,7 +65,7 @@ impl Point {
         key: &K,
     ) -> Result<Option<Dated<V>>> {
         let key = key.to_bytes();
-        let found = match self.overlay(timeline.current).and_then(|overlay| overlay.get(&key[..])) {
+        let found = match self.overlay(timeline.current).and_then(|overlay| overlay.get(&key)) {
             Some(record) => Some((Seq::LATEST, record.to_vec())),
             None => self.stored((timeline.current, timeline.past), self.lineage.layers(), &key)?,
         };
@@ -170,12 +170,11 @@ impl Point {
     /// The keys that the transaction has touched on a timeline.
     pub(crate) fn touched<K: Key, V>(&self, timeline: &Timeline<K, V>) -> impl Iterator<Item = K> {
         let keys = self.overlay(timeline.current).into_iter().flat_map(|overlay| overlay.keys());
-        keys.filter_map(|key| K::from_bytes(key))
+        keys.filter_map(K::from_bytes)
     }
 
     pub(crate) fn is_touched<K: Key, V>(&self, timeline: &Timeline<K, V>, key: &K) -> bool {
-        self.overlay(timeline.current)
-            .is_some_and(|overlay| overlay.contains_key(&key.to_bytes()[..]))
+        self.overlay(timeline.current).is_some_and(|overlay| overlay.get(&key.to_bytes()).is_some())
     }
 
     pub(super) fn overlay(&self, current: TableId) -> Option<&Arc<Overlay>> {
@@ -184,7 +183,7 @@ impl Point {
 
     fn set(&mut self, current: TableId, key: Vec<u8>, record: Vec<u8>) {
         let overlay = Arc::make_mut(self.overlays.entry(current).or_default());
-        overlay.insert(key[..].into(), record[..].into());
+        overlay.insert(&key, &record);
     }
 
     /// Whether the transaction made this id.

@@ -2,7 +2,6 @@
 
 use std::iter::{self, Peekable};
 use std::marker::PhantomData;
-use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::sync::Arc;
 
 use vfs_backends::{Direction, Scan};
@@ -180,12 +179,13 @@ fn overlay_rows(overlay: Arc<Overlay>, mut scan: Scan) -> Source {
         if scan.is_empty() {
             return None;
         }
-        let end = scan.end.as_deref().map_or(Unbounded, Excluded);
-        let mut range = overlay.range::<[u8], _>((Included(&scan.start[..]), end));
-        let (key, record) = match scan.direction {
-            Direction::Forward => range.next(),
-            Direction::Backward => range.next_back(),
-        }?;
+        let end = scan.end.as_deref();
+        let next = match scan.direction {
+            Direction::Forward => overlay.first_from(&scan.start),
+            Direction::Backward => overlay.last_before(end),
+        };
+        let (key, record) =
+            next.filter(|(key, _)| scan.start[..] <= **key && end.is_none_or(|end| *key < end))?;
         scan.advance_past(key);
         Some(Ok((key.to_vec(), Ok((Seq::LATEST, record.to_vec())))))
     }))

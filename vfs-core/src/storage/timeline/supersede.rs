@@ -6,7 +6,7 @@ use super::Point;
 use super::point::branch_key;
 use crate::Result;
 use crate::base::model::Seq;
-use crate::storage::rows::{Key, Record, Timeline, Writer, row};
+use crate::storage::rows::{Key, Record, ShortKey, Timeline, Writer, row};
 
 impl Point {
     /// Drops the changes to a timeline that would leave a row as it already is.
@@ -15,15 +15,15 @@ impl Point {
         self.prefetch(timeline, overlay.keys());
         let mut overlay = Arc::unwrap_or_clone(overlay);
         let mut idle = Vec::new();
-        for (key, record) in &overlay {
+        for (key, record) in overlay.iter() {
             let stored =
                 self.stored((timeline.current, timeline.past), self.lineage.layers(), key)?;
-            if stored.map(|(_, record)| record).unwrap_or_default() == **record {
-                idle.push(key.clone());
+            if stored.map(|(_, record)| record).unwrap_or_default() == record {
+                idle.push(ShortKey::from(key));
             }
         }
         for key in idle {
-            overlay.remove(&key);
+            overlay.remove(&key, |_| ());
         }
         if !overlay.is_empty() {
             self.overlays.insert(timeline.current, Arc::new(overlay));
@@ -57,10 +57,26 @@ impl Point {
         writer: &mut Writer,
         seq: Seq,
     ) -> Result<()> {
-        let Some(overlay) = self.overlays.remove(&timeline.current) else { return Ok(()) };
+        self.supersede_first(usize::MAX, timeline, writer, seq)
+    }
+
+    /// [`supersede`](Self::supersede) for only the first `count` changes, in the order of their keys.
+    /// The transaction must not read those rows again.
+    pub(crate) fn supersede_first<K, V>(
+        &mut self,
+        count: usize,
+        timeline: &Timeline<K, V>,
+        writer: &mut Writer,
+        seq: Seq,
+    ) -> Result<()> {
+        let Some(rest) = self.overlays.get_mut(&timeline.current) else { return Ok(()) };
+        let overlay = Arc::make_mut(rest).take_first(count);
+        if rest.is_empty() {
+            self.overlays.remove(&timeline.current);
+        }
         self.prefetch(timeline, overlay.keys());
         let (top, below) = (self.lineage.top(), &self.lineage.layers()[1..]);
-        for (key, record) in Arc::unwrap_or_clone(overlay) {
+        for (key, record) in overlay.into_entries() {
             let full = branch_key(top, &key);
             let old = match self.is_fresh(timeline.current, &key) {
                 true => None,

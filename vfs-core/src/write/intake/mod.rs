@@ -19,5 +19,5 @@ pub(crate) mod similar;
 
 pub(crate) use applier::{Applier, Arrival, Candidates, Existing};
 pub(crate) use contents::{ContentSource, Intake, Worker};
-pub(crate) use host_files::{HostFile, start_of_host_file};
+pub(crate) use host_files::{HostFile, StableRead, start_of_host_file};
 pub(crate) use paths::*;

@@ -68,13 +68,13 @@ impl DisposableList {
 }
 
 impl Transaction {
-    pub(super) fn write_change_lists(&mut self, seq: Seq, ids: &BTreeSet<FileId>) -> Result<()> {
+    pub(super) fn write_change_lists(&mut self, seq: Seq, ids: BTreeSet<FileId>) -> Result<()> {
         let (branch, runs) = (self.target.id, runs_of(ids.iter().copied()));
         let pages = runs.chunks(RUNS_PER_ROW).chain(runs.is_empty().then_some(&[][..]));
         for (page, runs) in (0..).zip(pages) {
             self.writer.insert(&CHANGES, &(branch, seq, page), &runs.to_vec())?;
         }
-        let disposable = runs_of(self.disposable.intersection(ids).copied());
+        let disposable = runs_of(self.disposable.intersection(&ids).copied());
         if !disposable.is_empty()
             && self.session().get(&CHANGES, &has_disposable(branch))?.is_none()
         {

@@ -1,9 +1,11 @@
 //! From a transaction's changes to the rows of a commit.
 
+use std::mem;
+
 use tracing::field::Empty;
 
 use super::{Summary, TargetBranch, Transaction};
-use crate::base::model::{BranchId, ContentHash, FileId, Seq, Time, Version};
+use crate::base::model::{ContentHash, FileId, Seq, Time, Version};
 use crate::open::is_due_for_training;
 use crate::read::view::PathCache;
 use crate::storage::rows::schema::*;
@@ -27,10 +29,15 @@ pub struct Receipt {
     pub repeated: bool,
 }
 
-/// The objects that a commit's new versions refer to, and those versions' rows in `content_users`.
+/// A commit writes this many entries at a time, and frees them before it takes the next.
+const ENTRIES_PER_STEP: usize = 4096;
+
+/// The objects that a commit's new versions refer to.
 struct References {
-    held: Vec<ContentHash>,
-    users: Vec<(u64, FileId, BranchId, Version)>,
+    /// Each version, after its content.
+    users: Vec<(ContentHash, FileId, Version)>,
+    /// What those versions hold beside their contents.
+    patches: Vec<ContentHash>,
 }
 
 impl Transaction {
@@ -108,10 +115,10 @@ impl Transaction {
         let time = time_of_next_commit(&mut self.writer, pulled)?;
         let mut ids = self.touched_ids();
         ids.append(&mut self.merged_ids);
-        let references = self.write_versions(seq, time)?;
+        self.write_change_lists(seq, ids)?;
+        let references = self.write_entries(seq, time)?;
 
         let (point, writer) = (&mut self.view.point, &mut self.writer);
-        point.supersede(&FILES, writer, seq)?;
         point.supersede(&PATHS, writer, seq)?;
         point.supersede(&VERSIONS, writer, seq)?;
         point.supersede(&TAGS, writer, seq)?;
@@ -123,7 +130,6 @@ impl Transaction {
         self.add_references(references)?;
 
         let global_id = self.new_global_id();
-        self.write_change_lists(seq, &ids)?;
         let TargetBranch { id: branch, record: head } = &mut self.target;
         let mut record = CommitRecord {
             global_id,
@@ -156,12 +162,32 @@ impl Transaction {
         Ok(Some(FirstMade { time: original.pulled.time, parent_time }))
     }
 
-    /// Derives versions, references, the trash and the totals from how each entry ends up.
-    fn write_versions(&mut self, seq: Seq, time: Time) -> Result<References> {
+    /// Writes the rows of `files`, and what is derived from them.
+    fn write_entries(&mut self, seq: Seq, time: Time) -> Result<References> {
         let base = self.view.point.base();
-        let (mut old_paths, mut users, mut held) = (PathCache::new(&base), Vec::new(), Vec::new());
-        let mut needs_attributes = false;
-        for id in self.view.point.touched(&FILES).collect::<Vec<_>>() {
+        let users = Vec::with_capacity(self.view.point.touched(&FILES).count());
+        let (mut old_paths, mut references) =
+            (PathCache::new(&base), References { users, patches: Vec::new() });
+        loop {
+            let ids = Vec::from_iter(self.view.point.touched(&FILES).take(ENTRIES_PER_STEP));
+            if ids.is_empty() {
+                return Ok(references);
+            }
+            self.write_versions(&ids, (seq, time), &mut old_paths, &mut references)?;
+            self.view.point.supersede_first(ids.len(), &FILES, &mut self.writer, seq)?;
+        }
+    }
+
+    /// Derives versions, references, the trash and the totals from how each entry ends up.
+    fn write_versions(
+        &mut self,
+        ids: &[FileId],
+        (seq, time): (Seq, Time),
+        old_paths: &mut PathCache,
+        References { users, patches }: &mut References,
+    ) -> Result<()> {
+        let (base, mut needs_attributes) = (self.view.point.base(), false);
+        for &id in ids {
             let (old, new) = (base.get(&FILES, &id)?, self.view.point.get(&FILES, &id)?);
             needs_attributes |= new.as_ref().is_some_and(|new| new.needs_attributes());
             if id != FileId::ROOT {
@@ -183,8 +209,8 @@ impl Transaction {
                     let Some(content) = new.content else { continue };
                     let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
                     let state = VersionState::Stored { content, origin };
-                    held.extend(state.holds().map(|content| content.hash));
-                    users.push((content.hash.short(), id, self.target.id, new.version));
+                    users.push((content.hash, id, new.version));
+                    patches.extend(state.holds().skip(1).map(|patch| patch.hash));
                     let (key, version) = ((id, new.version), VersionRecord { time, state });
                     if self.point.is_new(id) {
                         self.view.point.add(&VERSIONS, &mut self.writer, seq, (&key, &version))?;
@@ -212,14 +238,21 @@ impl Transaction {
         if needs_attributes {
             self.writer.require_feature(ATTRIBUTES_FEATURE)?;
         }
-        Ok(References { held, users })
+        Ok(())
     }
 
-    fn add_references(&mut self, References { held, mut users }: References) -> Result<()> {
+    fn add_references(&mut self, References { mut users, mut patches }: References) -> Result<()> {
         let objects = self.objects();
-        self.ledger.acquire(&mut self.writer, &objects, held)?;
         users.sort_unstable();
-        users.iter().try_for_each(|user| self.writer.insert(&CONTENT_USERS, user, &()))
+        for users in users.chunks(ENTRIES_PER_STEP) {
+            let held = users.iter().map(|(hash, ..)| *hash).chain(mem::take(&mut patches));
+            self.ledger.acquire(&mut self.writer, &objects, held.collect())?;
+            for &(hash, id, version) in users {
+                let key = (hash.short(), id, self.target.id, version);
+                self.writer.insert(&CONTENT_USERS, &key, &())?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -21,15 +21,15 @@ pub(in super::super) fn await_refused<'a>(
         let Some(top) = &tree.options.destination else { continue };
         let ids = Inodes::new(view.store.home.as_ref(), tree.source, vault_id).by_identity();
         let folders = parts.iter_mut().flat_map(|part| &mut part.listing.folders);
-        for item in folders.flat_map(|folder| &mut folder.items) {
-            let is_file = !(item.is_dir() || item.is_skipped() || item.status.has_other_names);
+        for item in folders.flat_map(|folder| folder.items.iter_mut()) {
+            let is_file = !(item.is_dir() || item.is_skipped() || item.has_other_names);
             let Some(&id) = item.identity.filter(|_| is_file).and_then(|it| ids.get(&it)) else {
                 continue;
             };
             let Some(node) = paths.node(id)?.filter(|node| node.path.is_within(top)) else {
                 continue;
             };
-            let (stamp, known) = (item.status.stamp, item.known.as_deref());
+            let (stamp, known) = (item.stamp, item.known.as_deref());
             if (node.record.size(), node.record.modified) == (stamp.size, stamp.modified)
                 && (is_annotated(&view.point, id)?
                     || known.map_or(Ok(false), |(id, _)| is_annotated(&view.point, *id))?)

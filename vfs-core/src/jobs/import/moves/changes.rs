@@ -46,7 +46,7 @@ impl<'a> Changes<'a> {
                 changes.note_before(number, node.path.clone(), (node.id, node.record.clone()));
             }
             for (position, item) in part.listing.positioned() {
-                let Ok(kind) = item.status.kind else { continue };
+                let Some(kind) = item.kind else { continue };
                 if !changes.may_be_another(number, item) {
                     continue;
                 }
@@ -66,7 +66,7 @@ impl<'a> Changes<'a> {
     /// Whether an item may be something else than the entry at its path.
     fn may_be_another(&self, part: usize, item: &Item) -> bool {
         let Some((id, record)) = item.known.as_deref() else { return true };
-        (Ok(record.kind), record.content) != (item.status.kind, item.content())
+        (Some(record.kind), record.content) != (item.kind, item.content())
             || (!matches!(item.state, ReadState::Trusted(_))
                 && item
                     .identity

@@ -22,6 +22,7 @@ pub(super) use changes::Spot;
 use changes::{Changes, is_annotated};
 use returns::{Returned, Trash};
 
+use super::attributes::SharedAttributes;
 use super::listing::ReadState;
 use super::losses::{self, Departure};
 use super::{MoveGuess, Part, UnclearMove};
@@ -79,7 +80,7 @@ pub(super) fn trust_what_moved(view: &View, parts: &mut [Part<'_>]) -> Result<Ha
             if let Some(content) = record.content
                 && item.known.is_none()
                 && parts[*from].cache.has(
-                    &item.status,
+                    &item.stamp,
                     &content.hash,
                     record.mode,
                     &record.attributes,
@@ -88,10 +89,11 @@ pub(super) fn trust_what_moved(view: &View, parts: &mut [Part<'_>]) -> Result<Ha
                 trusted.push((position, content, record));
             }
         }
+        let mut last = SharedAttributes::default();
         for (position, content, record) in trusted {
             let item = parts[part].listing.item_mut(position);
             (item.state, item.mode) = (ReadState::Trusted(content), record.mode.into());
-            item.attributes = record.attributes.clone();
+            item.attributes = last.share(&record.attributes);
         }
     }
     Ok(moved)

@@ -80,7 +80,7 @@ impl Written {
 
     fn symlink(job: &Job<'_>, dir: &Directory, name: &[u8]) -> Result<Self> {
         let status = dir.status(name)?;
-        let identity = Identity::in_directory(dir, name, &status);
+        let identity = Identity::in_directory(dir, name, &status.stamp);
         Ok(Self::new(job, &status.stamp, identity, status.mode.into()))
     }
 }

@@ -189,7 +189,7 @@ impl<'a> Checkout<'a> {
         self.site.access.apply(&dir, (mode.mode | 0o700).into(), None)?;
         let modified = self.is_hidden.then_some(modified);
         self.directories.insert(path.clone(), FinalAttributes { mode: Some(mode), modified });
-        let identity = Some(Identity::in_directory(above, name, &status));
+        let identity = Some(Identity::in_directory(above, name, &status.stamp));
         self.manifest.set(path, Some(Tracked { shape, identity, seen: None }));
         Ok(())
     }
