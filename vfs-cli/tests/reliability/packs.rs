@@ -133,6 +133,41 @@ fn a_kill_at_any_request_loses_nothing_and_leaves_nothing_for_good() {
 }
 
 #[test]
+#[cfg(feature = "sync")]
+fn a_killed_clone_keeps_the_packs_that_it_had_stored() {
+    let Some(server) = Server::shared() else { return };
+    let (site, address) = (Site::new("sqlite"), server.new_address());
+    let tree = sample("docs", 1).with("film", noise(2, 120 << 20));
+    site.ok("init disk/vault --index none");
+    site.import(&tree);
+    site.shell("git init -q --bare remote.git");
+    site.ok("push remote.git");
+
+    // Of the eight packs, a writer has at most five under way, so the first is stored by the seventh.
+    let (victim, uploads) = (Arc::new(Mutex::new(None)), Arc::new(AtomicUsize::new(0)));
+    let (target, count) = (victim.clone(), uploads.clone());
+    let relay = Relay::to(server.port(), move |_, request| {
+        let is_upload = request.starts_with("PUT") && request.contains("/packs/");
+        if is_upload && count.fetch_add(1, SeqCst) == 6 {
+            kill_process(target.lock().unwrap().unwrap(), Signal::KILL).unwrap();
+        }
+        Action::Forward
+    });
+    log_in(&site, server, Some(relay.url()));
+    let line = format!("clone remote.git clone --index none --contents {address}");
+    let child = site.command(&line).spawn().unwrap();
+    *victim.lock().unwrap() = Some(Pid::from_child(&child));
+    assert_eq!(Run(child.wait_with_output().unwrap()).code(), None);
+
+    uploads.store(100, SeqCst);
+    site.ok(&line);
+    assert!(uploads.load(SeqCst) - 100 < 8, "{uploads:?}");
+    site.ok("--vault clone check --data");
+    site.ok("--vault clone export / cloned");
+    assert!(Tree::read(&site.path("cloned")) == tree && bytes_at(server, &address) < 124 << 20);
+}
+
+#[test]
 fn gc_takes_nothing_from_importers_or_readers_in_other_processes() {
     on_every_backend(|site| {
         site.ok(&format!(

@@ -37,6 +37,26 @@ impl Store {
         }
     }
 
+    /// Opens the store that a killed clone left, with the contents that it had staged at `address`.
+    /// `None` if it has a commit already, or if that place is no longer the one that it used.
+    #[cfg(feature = "sync")]
+    pub(crate) fn resume(
+        home: &Home,
+        config: Config,
+        address: Option<&str>,
+        connect: &ConnectOptions,
+    ) -> Result<Option<Self>> {
+        let mut store = Self::open_engine(home, config, connect, false)?;
+        let Some(format) = stored_format(&*store.backend)? else { return Ok(None) };
+        store.config.set_format(format);
+        let site = connect.site(Some(home), &store.config);
+        let address = address.filter(|address| *address != CONTENTS_IN_ENGINE);
+        let packs = address.map(|address| PackStore::claim(address, site)).transpose()?;
+        let is_usable = store.read()?.state()?.last_commit.seq == crate::Seq::ORIGIN
+            && packs.as_ref().map(|packs| &packs.place) == store.recorded_place()?.as_ref();
+        is_usable.then(|| store.with_packs(packs.map(Arc::new))).transpose()
+    }
+
     /// See [`Home::own_identities`].
     pub(crate) fn own_identities(&self) -> Vec<(u64, u64)> {
         self.home.iter().flat_map(|home| home.own_identities(&self.config)).collect()

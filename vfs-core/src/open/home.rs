@@ -156,6 +156,23 @@ impl Home {
     /// Makes the directory ready for a new vault, and keeps other creators out until the returned
     /// lock is dropped. Clears what an interrupted creation left, and refuses anything else.
     pub(crate) fn claim(&self) -> Result<File> {
+        let lock = self.claim_as_it_is()?;
+        self.start_over(&lock).map(|()| lock)
+    }
+
+    /// Removes the store of an interrupted creation, and before that its note in the `lock` file.
+    pub(crate) fn start_over(&self, lock: &File) -> Result<()> {
+        let clear = || match lock.metadata()?.len() {
+            0 => Ok(()),
+            _ => lock.set_len(0).and_then(|()| lock.sync_all()),
+        };
+        clear().map_err(Error::own_file(&self.dir.join(CREATION_LOCK)))?;
+        self.remove_stores_except(None)
+    }
+
+    /// Like [`claim`](Self::claim), but keeps the store of an interrupted creation. The lock file
+    /// may have a note on what that was for.
+    pub(crate) fn claim_as_it_is(&self) -> Result<File> {
         let occupied = || Error::Occupied(self.dir.clone());
         if fs::metadata(&self.dir).is_ok_and(|found| !found.is_dir()) {
             return Err(occupied());
@@ -181,7 +198,8 @@ impl Home {
             return Err(occupied());
         }
         let path = self.dir.join(CREATION_LOCK);
-        let lock = File::create(&path).map_err(Error::own_file(&path))?;
+        let lock = File::options().read(true).append(true).create(true).open(&path);
+        let lock = lock.map_err(Error::own_file(&path))?;
         lock.lock().map_err(Error::own_file(&path))?;
         if self.config.exists() {
             // The creator that we waited for has removed its lock file, or is about to.
@@ -189,7 +207,6 @@ impl Home {
             return Err(occupied());
         }
         host::make_private(&self.dir).map_err(Error::host(&self.dir))?;
-        self.remove_stores_except(None)?;
         host::remove_tree(&self.index_dir())?;
         Ok(lock)
     }

@@ -4,6 +4,8 @@
 
 mod everyday;
 mod follow;
+#[cfg(feature = "sync")]
+mod filled;
 mod history;
 pub mod json;
 mod locate;

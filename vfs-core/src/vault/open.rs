@@ -39,7 +39,7 @@ pub struct VaultOptions {
     url: Option<GivenUrl>,
     codec: Codec,
     index: Option<String>,
-    contents: Option<String>,
+    pub(super) contents: Option<String>,
     connect: ConnectOptions,
 }
 
@@ -218,55 +218,16 @@ impl VaultOptions {
     }
 
     /// The config for a new vault.
-    fn config(&self) -> Result<Config> {
+    pub(super) fn config(&self) -> Result<Config> {
         let mut config = Config::new("", self.codec, NO_INDEX);
         config.place(self.backend.as_deref(), self.url.as_ref())?;
         config.set("index", self.index.as_deref()).map(|()| config)
     }
 
-    fn connect(&self) -> ConnectOptions {
+    pub(super) fn connect(&self) -> ConnectOptions {
         let logins = Logins::default();
         self.url.iter().for_each(|url| logins.add(url));
         ConnectOptions { logins, ..self.connect.clone() }
-    }
-
-    /// Like [`create`](Self::create), but the directory becomes a vault only if `fill` succeeds.
-    #[cfg(feature = "sync")]
-    pub(crate) fn create_filled<T>(
-        &self,
-        dir: &Path,
-        configure: impl FnOnce(&mut Config) -> Result<()>,
-        fill: impl FnOnce(&Vault) -> Result<T>,
-    ) -> Result<(Vault, T)> {
-        let (mut config, home) = (self.config()?, Home::new(dir)?);
-        configure(&mut config)?;
-        let (existed, _lock) = (home.dir.exists(), home.claim()?);
-        let (connect, mut packs) = (self.connect(), None);
-        let build = || {
-            let draft = Store::draft(&config, &connect)?;
-            let store = Store::open_new(draft.as_ref(), &home, config.clone(), &connect)?;
-            let store = store.set_up(self.contents.as_deref(), &connect)?;
-            packs = store.packs().cloned();
-            let vault = Vault::new(Connection::to(store, connect.clone()));
-            let filled = (fill(&vault)?, vault.connection.read()?.1.format()?);
-            drop(vault);
-            draft.map(crate::open::Draft::publish).transpose()?;
-            Ok::<_, Error>(filled)
-        };
-        // Report the first error, not a failure to clean up. A rerun removes what is left.
-        let (filled, format) = build().inspect_err(|error| {
-            // If a server may have published the vault, its packs must stay.
-            let unused = packs.iter().filter(|_| !matches!(error, Error::OutcomeUnknown(_)));
-            unused.for_each(|packs| drop(packs.empty()));
-            drop(home.abandon(existed));
-        })?;
-        config.set_format(format);
-        config.set_contents(packs.map(|packs| packs.place.clone()));
-        home.write_config(&config)?;
-        home.finish_creation();
-        let vault = self.open(&home.dir)?;
-        vault.connection.confirm_contents();
-        Ok((vault, filled))
     }
 }
 

@@ -188,7 +188,8 @@ impl Vault {
 
 impl VaultOptions {
     /// Creates a vault in `dir` from a remote. `dir` becomes a vault only once everything has been
-    /// verified and stored, so an interrupted clone can be run again.
+    /// verified and stored, so an interrupted clone can be run again. Unless the vault is to be a
+    /// shared one, it then keeps the contents that it had stored.
     pub fn clone_remote(
         &self,
         remote: &str,
@@ -200,7 +201,8 @@ impl VaultOptions {
             config.actor_id = options.actor.as_ref().map(|actor| actor.id().to_string());
             config.set("sync.accept", (!options.trusted.is_empty()).then_some("trusted"))
         };
-        self.create_filled(dir.as_ref(), configure, |vault| {
+        let source = format!("{remote} {:?}", options.trusted);
+        self.create_filled(dir.as_ref(), &source, configure, |vault| {
             options.trusted.iter().try_for_each(|actor| vault.trust(*actor))?;
             let watched = vault.with(|context| context.observer = options.observer.clone());
             watched.pull(remote, &options.pull)
