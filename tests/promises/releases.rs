@@ -45,7 +45,15 @@ fn surface(reference: &str) -> BTreeSet<String> {
             let is_flag = words.starts_with('-') && line.len() - line.trim_start().len() <= 6;
             if is_flag || words.starts_with("vfs ") {
                 let words = words.replace("[OPTIONS] ", "").replace(" [OPTIONS]", "");
-                facts.insert(format!("{command}: {}", words.replace(char::is_uppercase, "")));
+                let words = words.replace(char::is_uppercase, "");
+                // A command that needs one of some flags may come to accept more of them.
+                let forms = match words.strip_suffix('>').and_then(|it| it.split_once(" <--")) {
+                    Some((start, flags)) => {
+                        flags.split("|--").map(|flag| format!("{start} --{flag}")).collect()
+                    }
+                    None => vec![words],
+                };
+                facts.extend(forms.iter().map(|form| format!("{command}: {form}")));
             }
         }
     }

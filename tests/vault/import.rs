@@ -61,7 +61,7 @@ fn a_directory_of_several_thousand_files_is_imported_and_followed() -> Result<()
     assert_eq!(vault.stat("src/9999")?.id, moved);
     assert_eq!(vault.import(&source, &options)?.files_read, 0);
 
-    // The last entry's directory is deleted in an earlier step than it is.
+    // The trash needs the path of a directory that an earlier step has deleted.
     vault.remove_all("src")?;
     let trash = BTreeSet::from_iter(vault.view()?.trash()?.iter().map(|it| it.path.to_string()));
     assert!(trash.contains("/src/9999") && trash.len() == 4501, "{}", trash.len());

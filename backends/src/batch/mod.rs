@@ -124,9 +124,17 @@ impl Batch {
         &self.collections
     }
 
-    /// Calls `visit` with each change, and the index of its collection in [`Self::collections`].
-    /// Unlike [`iter`](Self::iter), this needs no decompressed copy.
-    pub(crate) fn try_for_each<E>(
+    /// Calls `visit` with each change in order, until it fails. Unlike [`iter`](Self::iter), this
+    /// needs no decompressed copy.
+    pub fn try_for_each<E>(
+        &self,
+        mut visit: impl FnMut(Change<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.try_for_each_indexed(|_, change| visit(change))
+    }
+
+    /// Also gives the index of each change's collection in [`Self::collections`].
+    pub(crate) fn try_for_each_indexed<E>(
         &self,
         mut visit: impl FnMut(usize, Change<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
@@ -265,7 +273,7 @@ mod tests {
                 }
                 assert_eq!(matches!(batch.records, Records::Plain(_)), len < COMPRESSED_FROM);
                 let mut expected = made.iter();
-                let is_next = |_, it: Change<'_>| {
+                let is_next = |it: Change<'_>| {
                     expected.next().filter(|next| **next == owned(it)).map(drop).ok_or(())
                 };
                 assert_eq!((batch.try_for_each(is_next), expected.len()), (Ok(()), 0));
@@ -301,7 +309,7 @@ mod tests {
         (0..2 * COMPRESSED_FROM).for_each(|key| batch.put(COLLECTIONS[0], &key.to_be_bytes(), b""));
         batch.check_limits().unwrap();
         let mut calls = 0;
-        let fail = |_, _: Change<'_>| {
+        let fail = |_: Change<'_>| {
             calls += 1;
             Err("full")
         };

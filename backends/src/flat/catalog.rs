@@ -95,7 +95,7 @@ impl Changes<'_> {
         for &(name, id) in &self.created {
             apply(stored_key(&mut buffer, CATALOG, name.as_bytes()), Some(&encode(id)), false)?;
         }
-        self.batch.try_for_each(|index, change| {
+        self.batch.try_for_each_indexed(|index, change| {
             let key = stored_key(&mut buffer, self.ids[index], change.key);
             apply(key, change.value, change.collection.holds_blobs())
         })

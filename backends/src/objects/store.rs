@@ -42,6 +42,11 @@ pub trait ObjectStore: Debug + Send + Sync {
     /// Deletes an object durably. It is not an error if there is none.
     fn delete(&self, key: &ObjectKey) -> Result<()>;
 
+    /// Removes what killed writes have left outside any object. A write that is under way may fail.
+    fn discard_unfinished(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Every page of [`list`](Self::list). This is not a snapshot: it may or may not show what is
     /// written or deleted while it runs.
     fn list_all(&self, prefix: &str) -> Result<Vec<ObjectInfo>> {

@@ -5,8 +5,8 @@
 //! with that number, and sees whether the token is its own.
 
 use std::collections::VecDeque;
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{mem, thread};
 
 use super::connection::{Reply, byte_strings, column, int};
 use super::fault::Fault;
@@ -60,7 +60,8 @@ pub(super) fn commit(
     }
 }
 
-/// Commits `batch` on a second connection, because a `COMMIT` would release `lock`.
+/// Commits `batch` on a second connection, because a `COMMIT` would release `lock`. Returns `false`,
+/// with nothing committed, if there is none to be had: those of a full server may be waiting for `lock`.
 ///
 /// If the lock is lost just then, another writer may take it. Both commits have the same number,
 /// which is the primary key of `vfs_commits`, so only one of them can be made.
@@ -68,13 +69,13 @@ pub(super) fn commit_keeping_lock(
     store: &Store,
     lock: &mut WriterLock,
     batch: &Batch,
-) -> Result<(), CommitError> {
+) -> Result<bool, CommitError> {
     let begin = |mut pooled: PooledConnection| {
         pooled.cleanup = Cleanup::RollbackAndWait;
         pooled.begin(Purpose::Write)?.wait()?;
         Ok(pooled)
     };
-    let mut second = store.pool.run(begin).map_err(CommitError::NotApplied)?;
+    let Ok(mut second) = store.pool.run_once(begin) else { return Ok(false) };
     let is_still_held = lock.pooled.run("SELECT").is_ok();
     if !is_still_held {
         lock.resume(store).map_err(CommitError::NotApplied)?;
@@ -82,6 +83,7 @@ pub(super) fn commit_keeping_lock(
     let mut is_in_doubt = false;
     match apply(store, lock, &second, batch, &mut is_in_doubt) {
         Ok(()) => second.cleanup = Cleanup::Nothing,
+        Err(Fault::Lost(_)) if !is_in_doubt => return Ok(false),
         Err(fault) => {
             let is_refusal =
                 matches!(&fault, Fault::Failed(error) if !matches!(error, Error::Other(_)));
@@ -96,7 +98,7 @@ pub(super) fn commit_keeping_lock(
         }
     }
     lock.last_commit = LastCommit { number: lock.last_commit.number + 1, token: lock.token };
-    Ok(())
+    Ok(true)
 }
 
 /// Whether `vfs_commits` has this writer's commit. Fails if it has another in its place.
@@ -153,14 +155,14 @@ fn apply(
         (put, format!("DELETE FROM {table} WHERE key = ANY($1)"))
     });
     let end = end_of_commit(store, lock);
-    let (mut changes, mut replies) = (batch.iter().peekable(), VecDeque::<Reply<'_>>::new());
-    while changes.peek().is_some() {
-        let slice = next_slice(&mut changes);
+    let (mut slice, mut replies) = (Vec::new(), VecDeque::<Reply<'_>>::new());
+    let mut send = |mut slice: Vec<OwnedChange>| {
+        keep_last_changes(&mut slice);
         for (holds_blobs, (put, delete)) in [false, true].into_iter().zip(&statements) {
             let (mut keys, mut values, mut deleted) = (Vec::new(), Vec::new(), Vec::new());
-            for change in slice.iter().filter(|it| it.collection.holds_blobs() == holds_blobs) {
+            for change in slice.extract_if(.., |change| change.is_blob == holds_blobs) {
                 let list = if change.value.is_some() { &mut keys } else { &mut deleted };
-                list.push(stored_key(change.collection, change.key));
+                list.push(change.key);
                 values.extend(change.value);
             }
             if !deleted.is_empty() {
@@ -172,8 +174,20 @@ fn apply(
             }
         }
         let answered = replies.len().saturating_sub(STATEMENTS_IN_FLIGHT);
-        replies.drain(..answered).try_for_each(|reply| reply.wait().map(drop))?;
-    }
+        replies.drain(..answered).try_for_each(|reply| reply.wait().map(drop))
+    };
+    let mut bytes = 0;
+    batch.try_for_each(|Change { collection, key, value }| {
+        let (key, value) = (stored_key(collection, key), value.map(<[u8]>::to_vec));
+        bytes += key.len() + value.as_ref().map_or(0, Vec::len);
+        slice.push(OwnedChange { is_blob: collection.holds_blobs(), key, value });
+        if bytes < SLICE_BYTES {
+            return Ok(());
+        }
+        bytes = 0;
+        send(mem::take(&mut slice))
+    })?;
+    send(slice)?;
     // Set the flag before sending: the send itself can report a connection that was lost after
     // `COMMIT` went out.
     *is_in_doubt = pooled.is_healthy();
@@ -185,21 +199,18 @@ fn apply(
     committed?.wait().map(drop)
 }
 
-/// Takes the next slice of changes, sorted by key. Only the last change to each key is kept,
-/// because one statement may not touch a row twice.
-fn next_slice<'a>(changes: &mut impl Iterator<Item = Change<'a>>) -> Vec<Change<'a>> {
-    let (mut slice, mut bytes) = (Vec::new(), 0);
-    while bytes < SLICE_BYTES
-        && let Some(change) = changes.next()
-    {
-        bytes += change.collection.name().len() + change.key.len();
-        bytes += change.value.map_or(0, <[u8]>::len);
-        slice.push(change);
-    }
+struct OwnedChange {
+    is_blob: bool,
+    /// As it is stored, with its collection.
+    key: Vec<u8>,
+    value: Option<Vec<u8>>,
+}
+
+/// Sorts by key, and keeps only the last change to each, because one statement may not touch a row twice.
+fn keep_last_changes(slice: &mut Vec<OwnedChange>) {
     slice.reverse();
-    slice.sort_by_key(|change| (change.collection, change.key));
-    slice.dedup_by_key(|change| (change.collection, change.key));
-    slice
+    slice.sort_by(|a, b| (a.is_blob, &a.key).cmp(&(b.is_blob, &b.key)));
+    slice.dedup_by(|a, b| (a.is_blob, &a.key) == (b.is_blob, &b.key));
 }
 
 /// The statements that set the durability, record the commit in `vfs_commits`, and commit.

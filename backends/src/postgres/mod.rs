@@ -68,6 +68,12 @@ impl PostgresBackend {
         open::open(url, options).map(Self::on)
     }
 
+    /// A text that is the same for every URL that leads to this schema, also after a failover, and that
+    /// differs for a copy that was restored from a dump into another database.
+    pub fn identify(url: &PostgresUrl, options: &OpenOptions) -> Result<String> {
+        open::identify(url, options)
+    }
+
     fn on(store: Store) -> Self {
         Self { groups: groups::of(&store), store: Arc::new(store), snapshots: Snapshots::default() }
     }

@@ -22,6 +22,23 @@ struct Marker {
     is_ready: bool,
 }
 
+/// See [`PostgresBackend::identify`].
+pub(super) fn identify(url: &PostgresUrl, options: &OpenOptions) -> Result<String> {
+    let pool = Pool::new(url, options)?;
+    let ask = |query: &str| -> Result<String> {
+        let rows = pool.run(|pooled| pooled.ask(query, vec![]))?;
+        Ok(rows.first().map(|row| column(row, 0)).transpose()?.unwrap_or_default())
+    };
+    // A hosting service may hide the cluster's id, and its address then has to do.
+    let cluster =
+        match &*ask("SELECT has_function_privilege('pg_control_system()', 'execute')::text")? {
+            "true" => ask("SELECT system_identifier::text FROM pg_control_system()")?,
+            _ => ask("SELECT concat(host(inet_server_addr()), ':', current_setting('port'))")?,
+        };
+    let database = ask("SELECT oid::text FROM pg_database WHERE datname = current_database()")?;
+    Ok(format!("cluster {cluster} database {database} schema {}", url.schema()))
+}
+
 pub(super) fn open(url: &PostgresUrl, options: &OpenOptions) -> Result<Store> {
     let pool = Pool::new(url, options)?;
     let marker = if options.create {

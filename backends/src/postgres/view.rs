@@ -11,8 +11,8 @@ use super::ranges::{Cached, keys_of};
 use super::store::Store;
 use super::writer_lock::WriterLock;
 use crate::{
-    Batch, Collection, CommitError, MAX_KEY_LEN, Page, PageBuilder, ReadTransaction, Result, Scan,
-    WriteTransaction,
+    Batch, Collection, CommitError, Error, MAX_KEY_LEN, Page, PageBuilder, ReadTransaction, Result,
+    Scan, WriteTransaction,
 };
 
 pub(super) struct View<T> {
@@ -161,9 +161,30 @@ impl WriteTransaction for View<WriterLock> {
         batch: Batch,
     ) -> Result<Box<dyn WriteTransaction>, CommitError> {
         batch.check_limits().map_err(CommitError::NotApplied)?;
-        commit_keeping_lock(&self.fetcher.store, &mut self.fetcher.transaction, &batch)?;
+        if !commit_keeping_lock(&self.fetcher.store, &mut self.fetcher.transaction, &batch)? {
+            return self.commit(batch).map(|()| Box::new(Unlocked) as _);
+        }
         // The lock's transaction is `READ COMMITTED`, so its next statement sees the batch.
         self.caches.clear();
         Ok(self)
+    }
+}
+
+/// A writer that had to give up the lock, so that the commits before its own could be made.
+struct Unlocked;
+
+impl ReadTransaction for Unlocked {
+    fn get(&mut self, _: Collection, _: &[u8]) -> Result<Option<Vec<u8>>> {
+        Err(Error::Interrupted)
+    }
+
+    fn scan(&mut self, _: Collection, _: &Scan) -> Result<Page> {
+        Err(Error::Interrupted)
+    }
+}
+
+impl WriteTransaction for Unlocked {
+    fn commit(self: Box<Self>, _: Batch) -> Result<(), CommitError> {
+        Err(CommitError::NotApplied(Error::Interrupted))
     }
 }

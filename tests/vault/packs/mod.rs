@@ -190,7 +190,7 @@ fn one_small_file_costs_one_range_and_a_later_process_none() {
 
 #[test]
 fn names_and_small_writes_work_while_the_store_is_away_and_nothing_is_called_damage() {
-    let files = sample(1);
+    let mut files = sample(1);
     let packed = Packed::holding("sqlite", &files);
     std::fs::rename(packed.path("packs"), packed.path("elsewhere")).unwrap();
     let vault = packed.reopen();
@@ -200,6 +200,8 @@ fn names_and_small_writes_work_while_the_store_is_away_and_nothing_is_called_dam
     assert_fails!(vault.gc(&GcOptions::new()), Error::ObjectStore(_));
     assert_fails!(import(&vault, &sample(2)), Error::ObjectStore(_));
     vault.write("note", "kept in a row").and_then(|_| vault.remove("note")).unwrap();
+    files.get_mut("/text/1-007").unwrap().extend(b"an edit, whose base is out of reach");
+    vault.write("/text/1-007", &files["/text/1-007"]).unwrap();
 
     assert_fails!(
         vault.configure("contents", Some(&text(&packed.path("no")))),

@@ -121,3 +121,18 @@ fn a_damaged_pack_stops_a_migration() {
         assert_eq!(packed.vault.setting("contents").unwrap(), Some(text(&packed.path("packs"))));
     }
 }
+
+#[test]
+fn emptying_a_former_place_spares_the_new_one_at_its_address() {
+    let (dir, files) = (tempfile::tempdir().unwrap(), sample(1));
+    let inner = dir.path().join("contents");
+    let vault = VaultOptions::new().index("none").contents(text(&inner)).create(&dir).unwrap();
+    import(&vault, &files).unwrap();
+    let reader = vault.view().unwrap();
+    assert_eq!(vault.migrate(&to("engine")).unwrap().former_contents, [text(&inner)]);
+    drop(reader);
+    std::fs::remove_dir_all(&inner).unwrap();
+    vault.migrate(&to(&text(&inner))).unwrap();
+    vault.gc(&GcOptions::new()).unwrap();
+    assert_holds(&Vault::open(&dir).unwrap(), &files);
+}

@@ -81,6 +81,43 @@ fn a_second_machine_finds_the_contents_of_a_shared_vault() {
 }
 
 #[test]
+fn a_shared_vault_is_known_under_any_url_and_a_dump_of_it_is_only_a_copy() {
+    let Some(server) = Server::shared() else { return };
+    let (packed, url) = (Packed::holding("sqlite", &sample(1)), server.new_url());
+    let place = text(&packed.path("packs"));
+    copy(&packed.path("vault"), &packed.path("backup"));
+    packed.vault.migrate(&MigrateOptions::new().url(&url)).unwrap();
+    let attach = |url: &str, name| {
+        let options = VaultOptions::new().index("none").url(url).contents(&place);
+        options.create(packed.path(name)).unwrap()
+    };
+    let respelt = url.replace("127.0.0.1", "localhost");
+    assert_ne!(respelt, url);
+    attach(&respelt, "second").gc(&GcOptions::new()).unwrap();
+
+    let (schema, other) = (url.rsplit_once("schema=").unwrap().1, server.new_url());
+    let copied = other.rsplit_once("schema=").unwrap().1;
+    server.sql(&format!("CREATE SCHEMA {copied}"));
+    for table in ["vfs_store", "vfs_commits", "vfs_rows", "vfs_blobs"] {
+        server.sql(&format!(
+            "CREATE TABLE {copied}.{table} (LIKE {schema}.{table} INCLUDING ALL);
+             INSERT INTO {copied}.{table} SELECT * FROM {schema}.{table}"
+        ));
+    }
+    let restored = attach(&other, "restored");
+    assert_holds(&restored, &sample(1));
+    assert_fails!(restored.gc(&GcOptions::new()), Error::ForeignContents { is_copy: true, .. });
+    restored.configure("contents", Some(&place)).unwrap();
+    assert_fails!(packed.vault.gc(&GcOptions::new()), Error::ForeignContents { .. });
+    packed.vault.configure("contents", Some(&place)).unwrap();
+
+    // Nor does the directory from before the migration own them, even at its old path.
+    std::fs::rename(packed.path("vault"), packed.path("shared")).unwrap();
+    std::fs::rename(packed.path("backup"), packed.path("vault")).unwrap();
+    assert_fails!(packed.reopen().gc(&GcOptions::new()), Error::ForeignContents { .. });
+}
+
+#[test]
 fn a_vault_neither_imports_its_own_packs_nor_exports_into_them() {
     let files = sample(1);
     let packed = Packed::holding("sqlite", &files);

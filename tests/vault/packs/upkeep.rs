@@ -78,8 +78,8 @@ fn a_pack_stays_until_the_views_that_may_read_it_have_ended() {
         let old = packed.reopen().view().unwrap();
         erase(&packed.vault, &mut files, |path| path.starts_with("/photo"));
         assert_eq!(gc(&packed.vault).packs_waiting, 1);
-        // On some engines this replaces the store.
-        assert!(packed.vault.compact().unwrap().unfinished.is_some());
+        // The view's pin outlasts the store that it was taken in.
+        packed.vault.migrate(&MigrateOptions::new()).unwrap();
         assert!(read_all(&old).unwrap() == all);
 
         // A view that began later does not count.
@@ -159,4 +159,20 @@ fn a_purged_text_leaves_its_block_and_the_pack_of_that() {
     packed.vault.purge("/text/1-003", &PurgeOptions::new()).unwrap();
     assert!(packed.packs().iter().all(|pack| !first.contains(pack)));
     assert_holds(&packed.reopen(), &files);
+}
+
+#[test]
+fn purge_also_clears_a_killed_upload_and_the_target_of_a_stopped_migration() {
+    let packed = Packed::holding("sqlite", &sample(1));
+    let draft = packed.path("packs/.vfs-objects/tmp/killed");
+    put(&draft, "half a pack");
+    let stop = |progress: &Progress| match progress.phase {
+        Phase::Copying => std::ops::ControlFlow::Break(()),
+        _ => std::ops::ControlFlow::Continue(()),
+    };
+    let options = MigrateOptions::new().contents(text(&packed.path("next")));
+    assert_fails!(packed.vault.with_progress(stop).migrate(&options), Error::Cancelled);
+    assert_eq!(packs_in(&packed.path("next")).len(), 1);
+    packed.vault.purge("/photo/1-3", &PurgeOptions::new()).unwrap();
+    assert!(!draft.exists() && packs_in(&packed.path("next")).is_empty());
 }

@@ -171,7 +171,7 @@ impl Config {
             (number, codec, (number > 1).then_some(requires));
     }
 
-    pub(super) fn to_text(&self) -> Result<String> {
+    pub(crate) fn to_text(&self) -> Result<String> {
         let mut config = self.clone();
         config.url.iter_mut().for_each(|url| split_for_config(url, &mut config.other));
         toml::to_string(&config).map_err(|error| Error::Engine(error.into()))

@@ -31,6 +31,7 @@ impl Store {
             Some(packs) => self.with_packs(Some(Arc::new(packs))),
             None if address.is_none() => self.with_known_packs(connect),
             None => {
+                // A copy of the database may be attached in just the same way, and must not own them.
                 let packs = self.packs_at(recorded, address, connect)?;
                 self.with_packs(packs.map(Arc::new))
             }
@@ -62,7 +63,7 @@ impl Store {
         self.home.iter().flat_map(|home| home.own_identities(&self.config)).collect()
     }
 
-    /// Checks that the packs that were at `known` are at `address`, and takes them over.
+    /// Checks that the packs that were at `known` are at `address`.
     fn packs_at(
         &self,
         known: Option<Place>,
@@ -74,7 +75,7 @@ impl Store {
             (None, None) => Ok(None),
             (Some(Place { id, .. }), Some(address)) => {
                 let packs = PackStore::new(Place { address: site.stored_form(address)?, id }, site);
-                packs.take_over().map(|()| Some(packs))
+                packs.require_present().map(|()| Some(packs))
             }
             (known, _) => {
                 let now = known.map_or("its engine".into(), |it| site.full_form(&it.address));
@@ -100,11 +101,22 @@ impl Home {
 }
 
 impl Connection {
-    /// Tells the marker that the vault is complete. If this fails, the first upload does it.
-    pub(crate) fn confirm_contents(&self) {
-        if let Some(packs) = self.store().ok().and_then(|store| store.packs().cloned()) {
-            let _ = packs.require_owner();
+    /// Tells the marker that the vault is complete. If this fails, the first upload or `gc` does it.
+    /// Until then, a new vault at the same path could take the place.
+    pub(crate) fn confirm_contents(&self) -> Result<()> {
+        let confirmed = self.store()?.packs().map_or(Ok(()), |packs| packs.require_owner());
+        confirmed.map_err(|error| Error::OutcomeUnknown(Box::new(error)))
+    }
+
+    /// Empties the places that stopped migrations were uploading to, as far as they can be reached.
+    pub(crate) fn empty_unfinished_places(&self) -> Result<()> {
+        let site = |store: &Store| self.connect.site(store.home.as_ref(), &store.config);
+        if site(&*self.store()?).has_unfinished_places() {
+            let (store, _lock) = self.write()?;
+            store.keep_lock()?;
+            site(&store).empty_unfinished_places(store.packs().map(|packs| &packs.place));
         }
+        Ok(())
     }
 
     /// Changes where this machine looks for the packs, and takes them over.
@@ -112,6 +124,7 @@ impl Connection {
         let (store, _lock) = self.write()?;
         store.home("keep settings")?;
         let packs = store.packs_at(store.config.contents(), address, &self.connect)?;
+        packs.iter().try_for_each(PackStore::take_over)?;
         let mut config = store.config.clone();
         config.set_contents(packs.map(|packs| packs.place));
         store.replace_config(&config)

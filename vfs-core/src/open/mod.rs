@@ -72,7 +72,7 @@ pub(crate) struct ConnectOptions {
 
 impl ConnectOptions {
     pub(crate) fn site(&self, home: Option<&Home>, config: &Config) -> Site {
-        Site { home: home.cloned(), url: config.url.clone(), opener: self.opener.clone() }
+        Site::new(home.cloned(), config.url.clone(), self)
     }
 }
 

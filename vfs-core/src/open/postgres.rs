@@ -68,6 +68,11 @@ impl Logins {
         built::draft(url, &self.given(), options)
     }
 
+    /// What tells the schema at `url` from a copy of it, however the URL is spelt.
+    pub(super) fn identify(&self, url: &str) -> Result<String> {
+        built::identify(url, &self.given())
+    }
+
     fn given(&self) -> Vec<GivenUrl> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -154,6 +159,10 @@ mod built {
         Ok(Draft::create(&with_password(stored, given)?, options)?)
     }
 
+    pub(super) fn identify(stored: &str, given: &[GivenUrl]) -> Result<String> {
+        Ok(PostgresBackend::identify(&with_password(stored, given)?, &OpenOptions::new())?)
+    }
+
     /// Finds the password for the stored URL. Returns the latest of `given` that matches it, either
     /// as written or as completed from the environment. If none matches, returns the stored URL.
     fn with_password(stored: &str, given: &[GivenUrl]) -> Result<PostgresUrl> {
@@ -192,6 +201,10 @@ mod built {
         _: &[GivenUrl],
         _: &OpenOptions,
     ) -> Result<Arc<dyn StorageBackend>> {
+        Err(Error::NotBuilt(POSTGRES.into()))
+    }
+
+    pub(super) fn identify(_: &str, _: &[GivenUrl]) -> Result<String> {
         Err(Error::NotBuilt(POSTGRES.into()))
     }
 

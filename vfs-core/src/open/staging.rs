@@ -133,6 +133,12 @@ impl Stager {
         Ok(())
     }
 
+    /// Pins those of some objects that are stored, so that no purge ends while a copy of them is on
+    /// its way to a pack.
+    pub(crate) fn pin(&mut self, hashes: &[ContentHash]) -> Result<()> {
+        self.store(Vec::new(), hashes).map(drop)
+    }
+
     fn is_worth_a_pack(&self) -> Result<bool> {
         let packable = self.pieces.iter().filter(|piece| piece.is_packable());
         Ok(self.disk >= MIN_PACK
@@ -187,7 +193,7 @@ impl Stager {
             _ => {
                 let store = self.encoder.connection.store()?;
                 store.packs().map(|packs| packs.require_owner()).transpose()?;
-                let staged = self.store(Vec::new())?;
+                let staged = self.store(Vec::new(), &[])?;
                 staged.has_checked_owner = true;
                 staged
             }
@@ -202,12 +208,12 @@ impl Stager {
         {
             batch.wait()?;
             let pieces = self.waiting.pop_front().map(|batch| batch.pieces);
-            self.store(pieces.unwrap_or_default())?;
+            self.store(pieces.unwrap_or_default(), &[])?;
         }
         Ok(())
     }
 
-    fn store(&mut self, pieces: Vec<Piece>) -> Result<&mut StagedRows> {
+    fn store(&mut self, pieces: Vec<Piece>, pinned: &[ContentHash]) -> Result<&mut StagedRows> {
         let (store, mut writer) = self.encoder.connection.write()?;
         let staged = match &mut self.staged {
             Some(staged) => staged,
@@ -220,12 +226,17 @@ impl Stager {
             }),
         };
         staged.check(&store, &writer)?;
-        let hashes: Vec<ContentHash> = pieces.iter().map(|piece| piece.hash).collect();
+        let objects = store.objects(&writer.session);
+        let mut hashes: Vec<ContentHash> = pieces.iter().map(|piece| piece.hash).collect();
+        if !pinned.is_empty() {
+            hashes.extend(
+                pinned.iter().zip(objects.contains(pinned)?).filter(|it| it.1).map(|it| it.0),
+            );
+        }
         for page in hashes.chunks(HASHES_PER_ROW).chain(hashes.is_empty().then_some(&[][..])) {
             writer.put(&STAGED, &(staged.pin.id().0, staged.rows), &page.to_vec())?;
             staged.rows += 1;
         }
-        let objects = store.objects(&writer.session);
         self.ledger.store(&mut writer, &objects, pieces)?;
         store.commit_growing(writer).map(|()| staged)
     }

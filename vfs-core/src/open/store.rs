@@ -273,6 +273,11 @@ impl Store {
         self.daemon.iter().try_for_each(|daemon| daemon.keep_lock())
     }
 
+    /// [Keeps the lock](Self::keep_lock) if this thread may have to wait for an object store.
+    pub(crate) fn expect_requests(&self) -> Result<()> {
+        if self.packs.is_some() { self.keep_lock() } else { Ok(()) }
+    }
+
     /// The newest format that the vault's daemon reads, if it has one.
     pub(crate) fn daemon_format(&self) -> Option<u32> {
         self.daemon.as_ref().map(|daemon| daemon.newest_format())

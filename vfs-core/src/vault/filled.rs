@@ -23,10 +23,12 @@ impl VaultOptions {
         let (mut config, home) = (self.config()?, Home::new(dir)?);
         configure(&mut config)?;
         let (address, mut digest) = (self.contents.as_deref(), Hasher::default());
-        [source, &config.to_text()?, address.unwrap_or_default()].iter().for_each(|it| digest.field(it));
+        [source, &config.to_text()?, address.unwrap_or_default()]
+            .iter()
+            .for_each(|it| digest.field(it));
         let (existed, lock, note) = (home.dir.exists(), home.claim_as_it_is()?, digest.finish().0);
         let (connect, mut packs, mut found) = (self.connect(), None, [0; 32]);
-        let mut build = || {
+        let build = || {
             let draft = Store::draft(&config, &connect)?;
             let is_same =
                 draft.is_none() && (&lock).read_exact(&mut found).is_ok() && found == note;
@@ -62,7 +64,7 @@ impl VaultOptions {
         home.write_config(&config)?;
         home.finish_creation();
         let vault = self.open(&home.dir)?;
-        vault.connection.confirm_contents();
+        vault.connection.confirm_contents()?;
         Ok((vault, filled))
     }
 }

@@ -3,9 +3,9 @@
 //! May use: `base`, `syntax`, `storage`, `open`, `read`, `write`, `jobs`.
 
 mod everyday;
-mod follow;
 #[cfg(feature = "sync")]
 mod filled;
+mod follow;
 mod history;
 pub mod json;
 mod locate;

@@ -164,7 +164,8 @@ impl VaultOptions {
         let store = made?;
         home.write_config(&store.config)?;
         home.finish_creation();
-        self.open(&home.dir).inspect(|vault| vault.connection.confirm_contents())
+        // A new vault has no packs to lose, and one that was attached to may not own its place.
+        self.open(&home.dir).inspect(|vault| drop(vault.connection.confirm_contents()))
     }
 
     /// Opens the vault in `dir`, or creates one if `dir` is missing or empty.
@@ -193,7 +194,7 @@ impl VaultOptions {
         let store =
             Store::without_home(backend, config).set_up(self.contents.as_deref(), &connect)?;
         let connection = Connection::to(store.with_known_packs(&connect)?, connect);
-        connection.confirm_contents();
+        let _ = connection.confirm_contents();
         Ok(Vault::new(connection))
     }
 

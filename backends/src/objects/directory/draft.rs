@@ -99,17 +99,18 @@ fn rename_locked(from: &Path, to: &Path, lock: &NameLock) -> io::Result<()> {
 
 /// Removes the drafts that killed writers left. A mistake here loses nothing: the draft's writer
 /// fails to rename it, and reports that. What cannot be removed waits for the next sweep.
-pub(super) fn sweep(dir: &Path) {
+pub(super) fn sweep(dir: &Path, min_age: Option<Duration>) {
     for entry in fs::read_dir(dir).into_iter().flatten().flatten() {
-        if is_abandoned(&entry).unwrap_or(false) {
+        if is_abandoned(&entry, min_age).unwrap_or(false) {
             let _ = fs::remove_file(entry.path());
         }
     }
 }
 
-fn is_abandoned(entry: &fs::DirEntry) -> io::Result<bool> {
+fn is_abandoned(entry: &fs::DirEntry, min_age: Option<Duration>) -> io::Result<bool> {
     let metadata = entry.metadata()?;
-    let is_old = metadata.modified()?.elapsed().is_ok_and(|age| age > ABANDONED_AFTER);
+    let age = metadata.modified()?.elapsed().unwrap_or_default();
+    let is_old = min_age.is_none_or(|min_age| age > min_age);
     Ok(metadata.is_file()
         && is_old
         && !matches!(File::open(entry.path())?.try_lock_shared(), Err(TryLockError::WouldBlock)))

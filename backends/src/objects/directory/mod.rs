@@ -151,7 +151,7 @@ impl DirectoryStore {
         if last.is_none_or(|last| last.elapsed() > draft::ABANDONED_AFTER) {
             *last = Some(Instant::now());
             drop(last);
-            draft::sweep(&self.root.join(DRAFTS));
+            draft::sweep(&self.root.join(DRAFTS), Some(draft::ABANDONED_AFTER));
         }
     }
 
@@ -231,6 +231,11 @@ impl ObjectStore for DirectoryStore {
             let _shared = self.name_lock.shared();
             listing::page(&self.root, prefix, after, limit.max(1))
         })
+    }
+
+    fn discard_unfinished(&self) -> Result<()> {
+        draft::sweep(&self.root.join(DRAFTS), None);
+        self.require_store()
     }
 
     fn delete(&self, key: &ObjectKey) -> Result<()> {

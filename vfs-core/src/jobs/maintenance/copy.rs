@@ -96,8 +96,14 @@ impl Migration<'_> {
         let copy = Arc::new(Connection::to(open()?, connect.clone()));
         let (store, session) = copy.read()?;
         let meter = self.observer.start(Phase::Verifying, Some(rows), None);
+        // Rows that hold their own bodies, and will not change, need to be read only once.
+        let is_plain = !self.contents.moves && packs.is_none();
         for (table_id, expected) in TableId::all_in(&self.config.format()).zip(summaries) {
-            if summarise(table_id, &session, &meter)? != expected {
+            let found = match table_id {
+                CONTENTS if is_plain => verify_objects(&store.objects(&session), &meter)?,
+                _ => summarise(table_id, &session, &meter)?,
+            };
+            if found != expected {
                 return Err(Error::Engine(
                     format!("the copy of `{}` differs from its source", table_id.name()).into(),
                 ));
@@ -114,8 +120,11 @@ impl Migration<'_> {
 
         let (_, session) = copy.read()?;
         // Packs that stay where they are have not been copied, and may be far too many to fetch.
-        if self.contents.moves || packs.is_none() {
-            verify_objects(&store.objects(&session), self.observer)?;
+        if self.contents.moves {
+            let state = session.state()?;
+            let (rows, bytes) = (state.rows_in(CONTENTS), state.stored_bytes);
+            let meter = self.observer.start(Phase::Verifying, Some(rows), Some(bytes));
+            verify_objects(&store.objects(&session), &meter)?;
         }
         self.config.set_format(session.format()?);
         self.config.set_contents(packs.map(|packs| packs.place.clone()));
@@ -182,24 +191,26 @@ fn summarise(table_id: TableId, session: &Session, meter: &Meter) -> Result<Summ
     Ok(digest.finish())
 }
 
-/// Checks each object of the copy against its hash.
-fn verify_objects(objects: &Objects, observer: &Observer) -> Result<()> {
-    let state = objects.session.state()?;
-    let meter =
-        observer.start(Phase::Verifying, Some(state.rows_in(CONTENTS)), Some(state.stored_bytes));
-    let blocks = BlockAudit::new(objects)?;
-    let check = |stored: Result<Row>, outbox: &Outbox<u64>| {
+/// Like [`summarise`] for `contents`, and checks each object against its hash.
+fn verify_objects(objects: &Objects, meter: &Meter) -> Result<Summary> {
+    let (blocks, mut digest) = (BlockAudit::new(objects)?, Digest::default());
+    let rows = objects.stored(Some(0)).map(|stored| {
         let (key, value) = stored?;
-        let (hash, body) = (hash_of(&key)?, row::unseal(CONTENTS, &key, value)?);
+        let body = row::unseal(CONTENTS, &key, value)?;
+        digest.add(CONTENTS, &key, &body, objects.session.codec)?;
+        Ok((hash_of(&key)?, body))
+    });
+    let check = |row: Result<(ContentHash, Vec<u8>)>, outbox: &Outbox<u64>| {
+        let (hash, body) = row?;
         if !blocks.examine(objects, &hash, &body)? {
             objects.verify_alone(&hash, &body)?;
         }
         outbox.send(Object::parse(&hash, &body)?.stored_len(&body))
     };
-    fan_in(objects.stored(Some(0)), 256, check, |len| meter.advance(1, len))?;
+    fan_in(rows, 256, check, |len| meter.advance(1, len))?;
     match blocks.finish(objects, || meter.advance(0, 0))?.first() {
         Some(hash) => Err(Error::damaged(format!("object {hash} does not have its hash"))),
-        None => Ok(()),
+        None => Ok(digest.finish()),
     }
 }
 

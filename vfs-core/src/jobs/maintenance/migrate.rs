@@ -140,9 +140,10 @@ pub(crate) fn migrate(
         if existed { home.abandon(true)? } else { host::remove_tree(&home.dir)? }
     }
     home.finish_creation();
-    if report.as_ref().is_ok_and(|report| report.contents != CONTENTS_IN_ENGINE)
-        && let Ok(copy) = Connection::open(&home.dir, connection.connect.clone())
-    {
+    if report.as_ref().is_ok_and(|report| report.contents != CONTENTS_IN_ENGINE) {
+        // Nothing may ever write to a backup, so this is its only chance to confirm its place.
+        let copy = Connection::open(&home.dir, connection.connect.clone())?;
+        copy.confirm_contents()?;
         tidy_contents(&copy);
     }
     report
@@ -151,7 +152,7 @@ pub(crate) fn migrate(
 /// Deletes the packs of earlier attempts, and those in the place that the contents have left. The
 /// migration has succeeded, so whatever fails here is left to `gc`. Returns the places that are left.
 fn tidy_contents(connection: &Connection) -> Vec<String> {
-    connection.confirm_contents();
+    let _ = (connection.confirm_contents(), connection.empty_unfinished_places());
     if connection.read().and_then(|(_, it)| it.state()).is_ok_and(|it| it.missing_objects == 0) {
         let _ = retire_orphans(connection, false);
     }

@@ -143,12 +143,22 @@ fn moved_and_edited<'a>(
     if gone.is_empty() {
         return Ok(HashMap::new());
     }
-    // A file that cannot be read is treated as empty, and so matches nothing.
-    let lines = |view: &View, path| Lines::of(&view.read(path).unwrap_or_default());
+    let lines = |view: &View, path| match view.read(path) {
+        // A second try may be able to read it, and find that it has a secret.
+        Err(
+            error @ (Error::ObjectStore(_)
+            | Error::StagedLost(_)
+            | Error::Server(_)
+            | Error::Daemon(_)
+            | Error::Interrupted),
+        ) => Err(error),
+        // A file that has no content to read is treated as empty, and so matches nothing.
+        read => Ok(Lines::of(&read.unwrap_or_default())),
+    };
     let (mut old_paths, mut old) = (Vec::new(), Vec::new());
     for removed in view.trash()?.into_iter().filter(|it| it.size <= similar::MAX_LEN) {
         if let Some(path) = gone.get(&removed.path) {
-            old.push(lines(&view.as_of(removed.seq.previous())?, *path));
+            old.push(lines(&view.as_of(removed.seq.previous())?, *path)?);
             old_paths.push(*path);
         }
     }
@@ -156,7 +166,8 @@ fn moved_and_edited<'a>(
     let new: Vec<_> = new.filter(|file| file.record.size() <= similar::MAX_LEN).collect();
     let mut resembled = HashMap::new();
     for files in new.chunks(similar::MAX_FILES) {
-        let new: Vec<_> = files.iter().map(|file| lines(view, &file.path)).collect();
+        let new: Vec<_> =
+            files.iter().map(|file| lines(view, &file.path)).collect::<Result<_>>()?;
         let pairs = similar::pairs(&old, &new).into_iter();
         resembled.extend(pairs.map(|(from, to)| (&files[to].path, old_paths[from])));
     }

@@ -17,6 +17,8 @@ pub(super) struct Marker {
     pub is_draft: bool,
     /// See [`Site::identities`](super::Site::identities).
     pub owners: Vec<String>,
+    /// Where the owner is, for messages.
+    pub name: String,
 }
 
 impl Marker {
@@ -41,7 +43,10 @@ impl Marker {
     }
 
     pub(super) fn describe_owner(&self) -> String {
-        self.owners.first().map_or("another vault".into(), |it| format!("the vault at {it}"))
+        match &*self.name {
+            "" => "another vault".into(),
+            name => format!("the vault at {name}"),
+        }
     }
 
     fn to_bytes(&self, store: &dyn ObjectStore) -> Result<Vec<u8>> {

@@ -5,6 +5,7 @@ mod marker;
 mod reader;
 mod site;
 mod spans;
+mod unfinished;
 mod upload;
 
 use std::ops::Range;
@@ -19,7 +20,7 @@ pub(crate) use site::{Opener, Site};
 pub(crate) use upload::Upload;
 
 use crate::base::model::GlobalId;
-use crate::base::parallel::lock;
+use crate::base::parallel::{fan_in, lock};
 use crate::storage::content::{PackId, PackSizes};
 use crate::storage::rows::{Place, PlaceId};
 use crate::{Error, Result};
@@ -48,7 +49,8 @@ impl PackStore {
         site.check_unused(&address)?;
         let (store, _owner) = (site.open(&address, true)?, site.as_owner());
         let id = PlaceId(GlobalId::random()?.to_string());
-        let mut marker = Marker { id, is_draft: true, owners: site.identities() };
+        let mut marker =
+            Marker { id, is_draft: true, owners: site.identities()?, name: site.name() };
         let found = match Marker::read(&*store)? {
             None if !store.list(PACKS, None, 1)?.objects.is_empty() => {
                 return Err(site.foreign(&address, "another vault".into(), false));
@@ -57,7 +59,7 @@ impl PackStore {
             found => found,
         };
         match found {
-            Some(found) if found.is_draft && site.owns(&address, &found) => marker = found,
+            Some(found) if found.is_draft && site.owns(&address, &found)? => marker = found,
             Some(found) => return Err(site.foreign(&address, found.describe_owner(), false)),
             None => {}
         }
@@ -79,25 +81,41 @@ impl PackStore {
     /// the `gc` of either would delete the other's packs.
     pub(crate) fn require_owner(&self) -> Result<()> {
         let (store, marker) = self.marker()?;
-        if !self.site.owns(&self.place.address, &marker) {
+        if !self.site.owns(&self.place.address, &marker)? {
             return Err(self.site.foreign(&self.place.address, marker.describe_owner(), true));
+        } else if self.is_draft {
+            // Only a finished vault may tell the marker that it is one.
+            return Ok(());
         }
-        // Only a finished vault may tell the marker that it is one.
-        if self.is_draft { Ok(()) } else { self.update(&*store, &marker, self.owners_now(&marker)) }
+        // A vault in a directory may be sharing the place with the one that it is migrating to.
+        let mine = self.site.identities()?;
+        let is_listed = !self.site.is_shared() && mine.iter().all(|it| marker.owners.contains(it));
+        if is_listed || self.site.inner_directory(&self.place.address).is_some() {
+            self.update(&*store, &marker, Marker { is_draft: false, ..marker.clone() })
+        } else {
+            self.own_alone(&*store, &marker)
+        }
     }
 
-    /// Makes this vault the owner, whoever was.
+    /// Fails unless the place has this vault's packs, whoever owns them.
+    pub(crate) fn require_present(&self) -> Result<()> {
+        Ok(self.store().map(drop)?)
+    }
+
+    /// Makes this vault the only owner, whoever was.
     pub(crate) fn take_over(&self) -> Result<()> {
         let (store, marker) = self.marker()?;
-        self.update(&*store, &marker, self.owners_now(&marker))
+        self.own_alone(&*store, &marker)
     }
 
     /// Lets the store that a migration is making at `next` own the place too.
     pub(crate) fn share_with(&self, next: &Site) -> Result<()> {
         let (store, marker) = self.marker()?;
-        let mut owners = marker.owners.clone();
-        owners.extend(next.identities().into_iter().filter(|it| !marker.owners.contains(it)));
-        self.update(&*store, &marker, owners)
+        let mut shared = marker.clone();
+        shared
+            .owners
+            .extend(next.identities()?.into_iter().filter(|it| !marker.owners.contains(it)));
+        self.update(&*store, &marker, shared)
     }
 
     pub(crate) fn sizes(&self) -> Result<PackSizes> {
@@ -125,18 +143,32 @@ impl PackStore {
         Ok(self.store()?.delete(&key_of(pack)?)?)
     }
 
+    /// Deletes what killed uploads have left of their packs.
+    pub(crate) fn discard_unfinished(&self) -> Result<()> {
+        Ok(self.store()?.discard_unfinished()?)
+    }
+
     /// Deletes every pack and then the marker, which frees the place for another vault. It does
     /// nothing to a place that is no longer this vault's.
     pub(crate) fn empty(&self) -> Result<()> {
+        let store = self.site.open(&self.place.address, false);
         if let Some(dir) = self.site.inner_directory(&self.place.address) {
-            let _owner = self.site.as_owner();
-            return crate::base::host::remove_tree(&dir);
+            // Without a marker, the directory is what a killed removal has left.
+            let marker = match store {
+                Err(error) if error.kind() == ObjectErrorKind::NoStore => None,
+                store => Marker::read(&*store?)?,
+            };
+            let (is_ours, _owner) =
+                (marker.is_none_or(|it| it.id == self.place.id), self.site.as_owner());
+            return if is_ours { crate::base::host::remove_tree(&dir) } else { Ok(()) };
         }
-        let store = self.site.open(&self.place.address, false)?;
-        let is_ours =
-            |it: Marker| it.id == self.place.id && self.site.owns(&self.place.address, &it);
-        if Marker::read(&*store)?.is_some_and(is_ours) {
-            self.sizes()?.into_keys().try_for_each(|pack| self.delete(pack))?;
+        let store = store?;
+        if let Some(marker) = Marker::read(&*store)?.filter(|it| it.id == self.place.id)
+            && self.site.owns(&self.place.address, &marker)?
+        {
+            let packs = Vec::from_iter(self.sizes()?.into_keys());
+            fan_in(packs.into_iter(), 1, |pack, _| self.delete(pack), |()| Ok(()))?;
+            store.discard_unfinished()?;
             Marker::delete(&*store)?;
         }
         Ok(())
@@ -163,24 +195,15 @@ impl PackStore {
         Err(ObjectError::new(ObjectErrorKind::NoStore, store.name(), problem))
     }
 
-    /// Machines may spell one server's URL in different ways, so a shared vault keeps them all.
-    fn owners_now(&self, marker: &Marker) -> Vec<String> {
-        let mine = self.site.identities();
-        if mine.iter().all(|it| marker.owners.contains(it))
-            || self.site.inner_directory(&self.place.address).is_some()
-        {
-            return marker.owners.clone();
-        }
-        let is_kept = |owner: &&String| self.site.is_shared() && site::is_server(owner);
-        let mut owners = Vec::from_iter(marker.owners.iter().filter(is_kept).cloned());
-        let added = Vec::from_iter(mine.into_iter().filter(|it| !owners.contains(it)));
-        owners.extend(added);
-        owners
+    fn own_alone(&self, store: &dyn ObjectStore, old: &Marker) -> Result<()> {
+        let owners = self.site.identities()?;
+        // Machines may spell a shared vault's URL differently, and need not take turns to say so.
+        let name = if owners == old.owners { old.name.clone() } else { self.site.name() };
+        self.update(store, old, Marker { id: old.id.clone(), is_draft: false, owners, name })
     }
 
-    fn update(&self, store: &dyn ObjectStore, old: &Marker, owners: Vec<String>) -> Result<()> {
-        let (new, _owner) =
-            (Marker { id: old.id.clone(), is_draft: false, owners }, self.site.as_owner());
+    fn update(&self, store: &dyn ObjectStore, old: &Marker, new: Marker) -> Result<()> {
+        let _owner = self.site.as_owner();
         if new == *old { Ok(()) } else { new.put(store).map_err(Error::from) }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::{self, Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use vfs_backends::objects::{self, ObjectStore, StoreAddress, StoreOptions};
 
@@ -10,9 +10,8 @@ use super::Marker;
 use crate::base::host::{Identity, host_name};
 use crate::open::home::{CONTENTS, Home};
 use crate::open::owner::OwnerGuard;
+use crate::open::{ConnectOptions, Logins};
 use crate::{Error, Result};
-
-const SERVER: &str = "postgres://";
 
 /// Opens the object store at an address.
 pub(crate) type Opener =
@@ -25,9 +24,21 @@ pub(crate) struct Site {
     pub url: Option<String>,
     /// Replaces the built-in stores.
     pub opener: Option<Opener>,
+    logins: Logins,
+    /// What the server said of a shared vault's schema.
+    identity: OnceLock<String>,
 }
 
 impl Site {
+    pub(in crate::open) fn new(
+        home: Option<Home>,
+        url: Option<String>,
+        connect: &ConnectOptions,
+    ) -> Self {
+        let (opener, logins) = (connect.opener.clone(), connect.logins.clone());
+        Self { home, url, opener, logins, identity: OnceLock::new() }
+    }
+
     /// The address as a vault keeps it. A directory is absolute, unless it is the one inside the
     /// vault's own, which moves with the vault.
     pub(crate) fn stored_form(&self, address: &str) -> Result<String> {
@@ -100,45 +111,46 @@ impl Site {
         self.url.is_some()
     }
 
-    /// What tells this vault from a copy of it. For a shared vault that is its server, database and
+    /// Where the vault is, for the message that another one gets.
+    pub(super) fn name(&self) -> String {
+        match (&self.url, &self.home) {
+            (Some(url), _) => url.clone(),
+            (None, Some(Home { dir, .. })) => {
+                let path = dir.canonicalize().unwrap_or(dir.clone());
+                format!("{}:{}", host_name().unwrap_or_default(), path.display())
+            }
+            (None, None) => String::new(),
+        }
+    }
+
+    /// What tells this vault from a copy of it. For a shared vault that is its cluster, database and
     /// schema. Otherwise it is the directory's host and path, which outlast a restore, and its inode,
     /// which outlasts a rename. A vault on an engine of the caller's own has none.
-    pub(super) fn identities(&self) -> Vec<String> {
+    pub(super) fn identities(&self) -> Result<Vec<String>> {
         if let Some(url) = &self.url {
-            let (place, query) = url.split_once('?').unwrap_or((url, ""));
-            let place = place.trim_start_matches(SERVER).rsplit('@').next().unwrap_or_default();
-            let schema = query.split('&').find(|pair| pair.starts_with("schema="));
-            return vec![format!(
-                "{SERVER}{place}{}",
-                schema.map_or(String::new(), |it| format!("?{it}"))
-            )];
+            let known = self.identity.get().cloned();
+            let identity = known.map_or_else(|| self.logins.identify(url), Ok)?;
+            return Ok(vec![self.identity.get_or_init(|| identity).clone()]);
         }
-        let Some(Home { dir, .. }) = &self.home else { return Vec::new() };
-        let (host, path) =
-            (host_name().unwrap_or_default(), dir.canonicalize().unwrap_or(dir.clone()));
-        let by_path = format!("{host}:{}", path.display());
+        let Some(Home { dir, .. }) = &self.home else { return Ok(Vec::new()) };
         let by_inode = dir.metadata().ok().and_then(|found| {
             let Identity { inode, born } = Identity::of(&found);
             let born = born?;
             Some(format!("inode {inode} born {}.{:09}", born.seconds(), born.nanos()))
         });
-        [by_path].into_iter().chain(by_inode).collect()
+        Ok([self.name()].into_iter().chain(by_inode).collect())
     }
 
-    pub(super) fn owns(&self, address: &str, marker: &Marker) -> bool {
-        let mine = self.identities();
-        self.inner_directory(address).is_some()
+    pub(super) fn owns(&self, address: &str, marker: &Marker) -> Result<bool> {
+        let mine = self.identities()?;
+        Ok(self.inner_directory(address).is_some()
             || mine.is_empty() && marker.owners.is_empty()
-            || mine.iter().any(|identity| marker.owners.contains(identity))
+            || mine.iter().any(|identity| marker.owners.contains(identity)))
     }
 
     pub(super) fn foreign(&self, address: &str, owner: String, is_copy: bool) -> Error {
         Error::ForeignContents { address: self.full_form(address), owner, is_copy }
     }
-}
-
-pub(super) fn is_server(identity: &str) -> bool {
-    identity.starts_with(SERVER)
 }
 
 /// The rest of `path`, if it is in `dir`. Symlinks are resolved as far as `path` exists.

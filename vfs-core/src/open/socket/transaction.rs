@@ -56,7 +56,7 @@ impl DaemonTransaction {
         batch.check_limits()?;
         let mut channel = lock(&self.channel);
         let (mut runs, mut bytes) = (Vec::<(CollectionName, Vec<Change>)>::new(), 0);
-        for change in batch.iter() {
+        batch.try_for_each(|change| -> Result<()> {
             let named = CollectionName::from(change.collection);
             bytes += named.name.len() + change.key.len() + change.value.map_or(0, <[u8]>::len);
             let change = (ByteBuf::from(change.key), change.value.map(ByteBuf::from));
@@ -68,7 +68,8 @@ impl DaemonTransaction {
                 channel.send(&Call::Changes(mem::take(&mut runs)))?;
                 bytes = 0;
             }
-        }
+            Ok(())
+        })?;
         channel.send(&Call::Changes(runs))
     }
 }

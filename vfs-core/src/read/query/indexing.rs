@@ -43,6 +43,8 @@ impl View {
         let span =
             tracing::info_span!(target: "vfs::index", "catch_up", contents = tracing::field::Empty);
         let _span = span.enter();
+        // The checkpoint must not name a commit that may yet fail.
+        self.session().flush_group()?;
         let _owner = self.store.as_owner();
         let waiting = tracing::debug_span!(target: "vfs::lock", "index_lock_wait");
         let mut writer = waiting.in_scope(|| index.writer(lock_timeout))?;

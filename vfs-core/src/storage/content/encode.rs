@@ -9,9 +9,9 @@ use zstd::zstd_safe::{self, CCtx, CParameter};
 use super::block::{Packed, pack, runs_for_blocks};
 use super::load::apply_delta;
 use super::{Dictionary, Effort, MAX_DELTA_DEPTH, Object, Objects, Piece};
-use crate::Result;
 use crate::base::model::{Content, ContentHash};
 use crate::base::parallel::lock;
+use crate::{Error, Result};
 
 /// On source code level 3 stores 5% less, and takes 40% longer.
 const LEVEL: i32 = 1;
@@ -148,6 +148,7 @@ fn try_delta(
             Ok(Some((hash, depth, base))) => {
                 piece.body = as_delta(chunk, (hash, depth, &base), plain.len());
             }
+            Err(Error::ObjectStore(_)) => {}
             Err(error) if !error.is_damage() => return Err(error),
             _ => {}
         }

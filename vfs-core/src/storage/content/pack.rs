@@ -256,6 +256,44 @@ pub(crate) trait PackSource: Send + Sync {
     fn whole(&self, pack: PackId, size: u64) -> Result<Vec<u8>>;
 }
 
+/// Stands in for a distant store while the writer lock is held, and answers nothing.
+struct NotAsked;
+
+impl PackSource for NotAsked {
+    fn part(&self, extent: &Extent) -> Result<Vec<u8>> {
+        self.whole(extent.pack, 0)
+    }
+
+    fn is_distant(&self) -> bool {
+        false
+    }
+
+    fn prefetch(&self, _: Vec<Extent>) {}
+
+    fn sizes(&self) -> Result<PackSizes> {
+        Err(not_asked())
+    }
+
+    fn whole(&self, _: PackId, _: u64) -> Result<Vec<u8>> {
+        Err(not_asked())
+    }
+}
+
+fn not_asked() -> crate::Error {
+    use vfs_backends::objects::{ObjectError, ObjectErrorKind::Unreachable};
+    ObjectError::new(Unreachable, "the object store", "it is not asked during a commit").into()
+}
+
+impl super::Objects {
+    /// Makes a read fail where it would need a request, for a caller that can do without.
+    pub(crate) fn without_requests(mut self) -> Self {
+        if self.packs.as_ref().is_some_and(|packs| packs.is_distant()) {
+            self.packs = Some(std::sync::Arc::new(NotAsked));
+        }
+        self
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -47,6 +47,7 @@ impl DenseMap {
 
     /// Sets the value of `key`. Returns whether the key is new.
     pub(crate) fn insert(&mut self, key: &[u8], value: &[u8]) -> bool {
+        let is_last = self.leaves.last_key_value().is_some_and(|(bound, _)| bound[..] <= *key);
         let Some(leaf) = self.leaf_mut(key) else {
             self.leaves.entry(ShortKey::new()).or_default().insert(0, key, value);
             return true;
@@ -58,7 +59,7 @@ impl DenseMap {
         }
         if leaf.slots.is_empty() || leaf.bytes.len() + key.len() + value.len() <= LEAF_LEN {
             leaf.insert(index, key, value);
-        } else if index == leaf.slots.len() {
+        } else if index == leaf.slots.len() && (is_last || index == 1) {
             // Keys often come in ascending order, and then leave full leaves behind.
             let mut next = Leaf::default();
             next.insert(0, key, value);
@@ -261,6 +262,15 @@ mod tests {
             assert!(map.leaves.len() > 10, "seed {seed}");
             assert!(map.iter().eq(model.iter().map(borrowed)), "seed {seed}");
         }
+    }
+
+    #[test]
+    fn descending_keys_after_a_full_leaf_share_their_leaves() {
+        let mut map = DenseMap::default();
+        for key in (0..128).chain((128..1024_u64).rev()) {
+            map.insert(&key.to_be_bytes(), &[7; 24]);
+        }
+        assert!(map.leaves.len() <= 20, "{}", map.leaves.len());
     }
 
     #[test]

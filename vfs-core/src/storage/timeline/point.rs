@@ -173,12 +173,6 @@ impl Point {
         keys.filter_map(K::from_bytes)
     }
 
-    /// Those of the touched keys that the transaction has deleted.
-    pub(crate) fn deleted<K: Key, V>(&self, timeline: &Timeline<K, V>) -> impl Iterator<Item = K> {
-        let rows = self.overlay(timeline.current).into_iter().flat_map(|overlay| overlay.iter());
-        rows.filter(|(_, record)| record.is_empty()).filter_map(|(key, _)| K::from_bytes(key))
-    }
-
     pub(crate) fn is_touched<K: Key, V>(&self, timeline: &Timeline<K, V>, key: &K) -> bool {
         self.overlay(timeline.current).is_some_and(|overlay| overlay.get(&key.to_bytes()).is_some())
     }

@@ -165,12 +165,9 @@ impl Transaction {
     /// Writes the rows of `files`, and what is derived from them.
     fn write_entries(&mut self, seq: Seq, time: Time) -> Result<References> {
         let base = self.view.point.base();
-        let (count, mut old_paths) = (self.view.point.touched(&FILES).count(), PathCache::new(&base));
-        let mut references = References { users: Vec::with_capacity(count), patches: Vec::new() };
-        // The trash records old paths, which a step hides by superseding their directories' rows.
-        if count > ENTRIES_PER_STEP {
-            self.view.point.deleted(&FILES).try_for_each(|id| old_paths.node(id).map(drop))?;
-        }
+        let users = Vec::with_capacity(self.view.point.touched(&FILES).count());
+        let (mut old_paths, mut references) =
+            (PathCache::new(&base), References { users, patches: Vec::new() });
         loop {
             let ids = Vec::from_iter(self.view.point.touched(&FILES).take(ENTRIES_PER_STEP));
             if ids.is_empty() {

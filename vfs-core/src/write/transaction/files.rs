@@ -132,8 +132,10 @@ impl Transaction {
     pub(super) fn piece_sink(&mut self) -> impl FnMut(Vec<Piece>) -> Result<()> {
         let objects = self.objects();
         let dictionary = objects.current_dictionary(self.writer.state.dictionary);
+        // A delta is not worth keeping every writer waiting for its base.
+        let nearby = self.objects().without_requests();
         move |mut pieces| {
-            prepare(&objects, dictionary.as_deref(), None, &mut pieces)?;
+            prepare(&nearby, dictionary.as_deref(), None, &mut pieces)?;
             let stored = self.ledger.store(&mut self.writer, &objects, pieces);
             self.broken |= stored.is_err();
             stored

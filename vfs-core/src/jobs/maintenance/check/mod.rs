@@ -110,6 +110,7 @@ pub(crate) fn check(
     loop {
         round += 1;
         let (store, writer) = connection.write_with(rows::state_or_rebuilt)?;
+        store.expect_requests()?;
         let audit = Audit::run(store.objects(&writer.session), observer, true)?;
         if !audit.can_mend() || round == MAX_ROUNDS {
             let mut report = audit.report();

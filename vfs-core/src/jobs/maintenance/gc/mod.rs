@@ -117,7 +117,11 @@ pub(crate) fn gc(
 }
 
 fn begin(connection: &Connection, dry_run: bool) -> Result<(Arc<Store>, Writer)> {
-    if dry_run { connection.dry_run_writer() } else { connection.write() }
+    if dry_run {
+        return connection.dry_run_writer();
+    }
+    let (store, writer) = connection.write()?;
+    store.expect_requests().map(|()| (store, writer))
 }
 
 fn clear_leases(connection: &Connection, dry_run: bool) -> Result<u64> {

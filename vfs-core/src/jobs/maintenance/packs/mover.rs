@@ -48,11 +48,15 @@ impl<'a> PartMover<'a> {
 
     /// Moves the queued bodies, and also gives up those of `packs` that nothing needs.
     pub(super) fn commit(&mut self, mut packs: Vec<ContentHash>) -> Result<()> {
-        let (mut parts, mut stager) = (self.read_queue()?, Stager::new(self.connection.clone()));
-        if !parts.is_empty() {
-            stager.upload(&mut parts)?;
+        let mut stager = Stager::new(self.connection.clone());
+        if !self.queue.is_empty() {
+            stager.pin(&self.queue)?;
         } else if packs.is_empty() {
             return Ok(());
+        }
+        let mut parts = self.read_queue()?;
+        if !parts.is_empty() {
+            stager.upload(&mut parts)?;
         }
         let (store, mut writer) = self.connection.write()?;
         let (objects, before) = (store.objects(&writer.session), writer.state.stored_bytes);

@@ -84,6 +84,9 @@ impl Relocation {
                 .map(|it| PackStore::claim(&site.full_form(&it), site.clone()).map(Arc::new))
                 .transpose()?,
         };
+        if is_heir && !stays && site.url.is_none() {
+            target.iter().try_for_each(|target| target.note_as_unfinished())?;
+        }
         let (moved, new_packs, old_packs) = Default::default();
         Ok(Self { target, moves: !stays, is_heir, left, moved, new_packs, old_packs, growth: 0 })
     }

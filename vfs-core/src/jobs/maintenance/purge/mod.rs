@@ -237,8 +237,9 @@ fn remnants(
         found.push(Remnant { remote: Some(row?.0.into()), ..Remnant::new(RemnantKind::Remote) });
     }
     let is_in_bucket = tx.store.packs().is_some_and(|packs| packs.directory().is_none());
-    let has_former_place =
-        tx.writer.state.rows_in(PACK_PLACES.id) > tx.store.packs().is_some().into();
+    let site = tx.connection.connect.site(tx.store.home.as_ref(), &tx.store.config);
+    let has_former_place = site.has_unfinished_places()
+        || tx.writer.state.rows_in(PACK_PLACES.id) > tx.store.packs().is_some().into();
     let others = [
         (RemnantKind::Source, left.was_imported),
         (RemnantKind::Git, tx.writer.state.rows_in(GIT_LINKS.id) > 0),

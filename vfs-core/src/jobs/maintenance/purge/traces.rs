@@ -58,6 +58,8 @@ fn delete_content(connection: &Arc<Connection>, observer: &Observer) -> Result<(
 }
 
 fn delete_packs(connection: &Connection) -> Result<()> {
+    connection.empty_unfinished_places()?;
+    connection.store()?.packs().iter().try_for_each(|packs| packs.discard_unfinished())?;
     retire_orphans(connection, false)?;
     if delete_retired(connection, connection.store()?.lock_timeout)?.packs == 0 {
         return Ok(());
