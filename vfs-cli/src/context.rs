@@ -169,6 +169,10 @@ impl Context {
             Default::default()
         });
         let mut options = VaultOptions::new().readers(readers);
+        #[cfg(feature = "sync")]
+        {
+            options = self.with_secrets(options);
+        }
         if io::stderr().is_terminal() {
             options = options.on_wait(|holder| {
                 messages::note(&format!("waiting for {holder}, which is using the vault"));

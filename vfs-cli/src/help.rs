@@ -14,7 +14,7 @@ const GROUPS: [(&str, &str); 10] = [
     ("Look back and undo", "log diff revert restore trash snapshot"),
     ("Work on branches", "branch merge workspace git"),
     ("Serve as a file system", "mount unmount daemon"),
-    ("Share with other machines", "push pull clone remote actor lock"),
+    ("Share with other machines", "push pull clone remote key actor lock"),
     (
         "Look after the vault",
         "stats du check prune purge gc compact reindex config migrate upgrade",

@@ -93,6 +93,7 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
                 "`vfs workspace ls --all` lists them"
             }
             Namespace::WorkspaceOnBranch => "give this one a branch of its own, with --branch NAME",
+            Namespace::Key => "`vfs key ls --remote NAME` lists them",
             Namespace::Setting => "`vfs config ls` lists them",
             Namespace::Commit => "`vfs log` lists them",
             Namespace::Trashed => "`vfs trash ls` lists what can be brought back",
@@ -151,7 +152,7 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::Behind { .. }, _) => "run `vfs pull` with the same remote, then push again",
         (Error::Transport { remote, .. }, _) if remote == "origin" => {
-            "this vault has no remote of that name: give a git URL or path, and it is remembered"
+            "this vault has no remote of that name: give a git URL or path, or one that `vfs remote ls` lists"
         }
         (Error::Transport { kind: TransportFailure::Locked, .. }, _) => {
             "a git that was killed leaves its .lock file; if none is running in that repository, \
@@ -167,6 +168,21 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::Transport { kind: TransportFailure::Disconnected, .. }, _) => {
             "check the connection and run it again: nothing is sent or applied twice"
+        }
+        (Error::Transport { kind: TransportFailure::Absent, .. }, _) => {
+            "if it is on a disk, plug that in; `vfs remote add NAME ADDRESS` makes a new remote, as does \
+             `git init --bare DIR`"
+        }
+        (Error::Transport { kind: TransportFailure::ObjectStore, .. }, _) => {
+            "check the disk, or the server and the AWS_* variables; nothing is sent or applied twice"
+        }
+        (Error::WrongKey(_) | Error::NoKey(_), _) => {
+            "the passphrase is the first of --key-file, --password-command, VFS_KEY_FILE, VFS_PASSWORD \
+             and a prompt on a terminal"
+        }
+        (Error::NotEncrypted(_), _) => {
+            "to encrypt an empty remote, run `vfs remote add NAME ADDRESS --encrypt`; to use it as it is, \
+             give no passphrase"
         }
         (Error::Transport { .. }, _) => {
             "check that `git ls-remote` can read it without asking anything; \

@@ -14,6 +14,8 @@ mod import_rules;
 mod input;
 mod log;
 mod output;
+#[cfg(feature = "sync")]
+mod secrets;
 mod settle;
 #[cfg(feature = "sync")]
 mod signing;

@@ -132,7 +132,7 @@
 //!
 //! # Sync through a git remote
 //!
-//! With the feature `sync`, any git repository can carry a vault's history between machines.
+//! With the feature `sync`, a git repository, a directory or a bucket can carry a vault's history between machines.
 //!
 //! ```no_run
 //! # #[cfg(feature = "sync")] {
@@ -195,7 +195,7 @@
 //! `daemon` adds `Daemon`, which serves a vault to other processes, and `mount` lets it serve a
 //! branch as a file system. A build without them still finds a running daemon, and goes through it.
 //!
-//! `sync` adds actors and leases, and signed push, pull and clone through a git remote.
+//! `sync` adds actors and leases, and signed push, pull and clone through a remote, which may be encrypted.
 
 /// Compiles the README's example.
 #[cfg(doctest)]
@@ -216,6 +216,8 @@ mod syntax;
 mod vault;
 mod write;
 
+#[cfg(feature = "sync")]
+pub use base::crypto::{Key, KeyId, Secret, SecretRequest};
 pub use base::limits;
 pub use base::model::doubt::Doubt;
 pub use base::model::error::{Error, Result, TransportFailure};
@@ -246,8 +248,8 @@ pub use links::host_entry::{HostEntry, HostPlace};
 pub use links::sync::fuzzing::fuzz_sync_log;
 #[cfg(feature = "sync")]
 pub use links::sync::{
-    Actor, CloneOptions, Keyring, KnownActor, LeaseOptions, NameUpdate, Remote, SyncOptions,
-    SyncReport, TidyReport, Update,
+    Actor, CloneOptions, Keyring, Keys, KnownActor, LeaseOptions, NameUpdate, Remote,
+    RemoteCheckReport, RemoteOptions, SyncOptions, SyncReport, TidyReport, Update,
 };
 #[cfg(feature = "workspaces")]
 pub use links::workspace;

@@ -1,9 +1,10 @@
-//! Push, pull, clone and leases, through real bare repositories.
+//! Push, pull, clone and leases, through real bare repositories and object stores.
 
 mod appended;
 mod attributes;
 mod commit_meta;
 mod costs;
+mod encrypted;
 mod forge;
 mod handles;
 mod hostile;
@@ -17,4 +18,5 @@ mod repository;
 mod retention;
 mod shallow;
 pub mod site;
+mod stores;
 mod travel;

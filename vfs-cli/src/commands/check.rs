@@ -18,18 +18,21 @@ pub struct Args {
     /// Rebuild damaged rows where possible, and mark damaged content for an import to restore
     #[arg(long)]
     repair: bool,
+    /// With --repair, heal damaged content with what this remote has
+    #[cfg(feature = "sync")]
+    #[arg(long, value_name = "REMOTE", requires = "repair")]
+    from: Option<String>,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let options = CheckOptions::new().data(args.data).repair(args.repair);
-    let report = match check(&options, cx) {
+    let report = match check(&args, cx) {
         // Damage that stops the check is reported like any other that it finds, with exit status 1.
         Err(Failure::Vault(ref error @ Error::Damaged { ref path, ref detail, .. })) => {
             let mut problem = Problem::default();
             (problem.path, problem.detail) = (path.clone(), detail.clone());
             cx.out.answer_no_as(Object::new().error(error));
             cx.out.hint("the check could go no further: keep a copy of the vault as it is");
-            return print(&mut cx.out, &problem, false);
+            return print_problem(&mut cx.out, &problem, false);
         }
         report => report?,
     };
@@ -39,15 +42,16 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         cx.out.answer_no_as(Object::new().failure(ErrorCode::Damaged, &found));
         cx.out.hint(match args.repair {
             true => {
-                "importing or writing the same bytes again heals a file whose content is missing"
+                "importing or writing the same bytes again heals a file whose content is missing, as does \
+                 --from with a remote that has it"
             }
             false => {
                 "`vfs export` saves all that is sound, and `vfs check --repair` mends what it can"
             }
         });
     }
-    report.repaired.iter().try_for_each(|problem| print(&mut cx.out, problem, true))?;
-    report.problems.iter().try_for_each(|problem| print(&mut cx.out, problem, false))?;
+    report.repaired.iter().try_for_each(|problem| print_problem(&mut cx.out, problem, true))?;
+    report.problems.iter().try_for_each(|problem| print_problem(&mut cx.out, problem, false))?;
     cx.out.item(
         |json| {
             json.field("ok", problems == 0)
@@ -68,13 +72,17 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     )
 }
 
-fn check(options: &CheckOptions, cx: &mut Context) -> Result<CheckReport> {
+fn check(args: &Args, cx: &mut Context) -> Result<CheckReport> {
     let vault = cx.vault()?;
     super::config::warn_of_unknown_settings(&vault, &mut cx.out)?;
-    Ok(vault.check(options)?)
+    #[cfg(feature = "sync")]
+    if let Some(remote) = &args.from {
+        return Ok(vault.repair_from(remote)?);
+    }
+    Ok(vault.check(&CheckOptions::new().data(args.data).repair(args.repair))?)
 }
 
-fn print(out: &mut Output, problem: &Problem, repaired: bool) -> Result {
+pub(super) fn print_problem(out: &mut Output, problem: &Problem, repaired: bool) -> Result {
     out.problem(
         |json| {
             problem

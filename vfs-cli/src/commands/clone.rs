@@ -9,13 +9,13 @@ use crate::failure::{Failure, Result};
 use crate::output::{counted, style};
 use crate::storage::{Storage, new_vault_dir};
 
-/// Create a vault from a git remote
+/// Create a vault from a remote
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs clone /mnt/shared/notes.git ~/notes.vfs
   vfs clone git@example.org:ann/notes.git --backend lmdb --shallow")]
 pub struct Args {
-    /// A git URL or path
+    /// A directory, s3://BUCKET/PREFIX, or the URL or path of a git repository
     remote: String,
     /// A directory that is missing or empty [default: --vault, else VFS_VAULT, else .vfs]
     dir: Option<PathBuf>,
@@ -44,7 +44,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let options = args.name.iter().fold(options, CloneOptions::name);
     let options = cx.actor_if_any(None)?.iter().fold(options, CloneOptions::actor);
     let (dir, report) = {
-        let (vault, report) = args.storage.options().clone_remote(&args.remote, &dir, &options)?;
+        let (vault, report) =
+            cx.with_secrets(args.storage.options()).clone_remote(&args.remote, &dir, &options)?;
         (vault.dir().unwrap_or(dir), report)
     };
     args.storage.note_unsaved_password();

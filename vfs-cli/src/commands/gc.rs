@@ -33,17 +33,17 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let report = vault.gc(&options)?;
     #[cfg(feature = "workspaces")]
     let workspaces = super::workspace::collect(&vault, &mut cx.out, options.clone(), args.dry_run)?;
-    let (leases, snapshots) = (report.leases, 0);
+    let (leases, snapshots, remote_bytes) = (report.leases, 0, 0);
     #[cfg(feature = "sync")]
-    let (leases, snapshots) = {
+    let (leases, snapshots, remote_bytes) = {
         let remotes = if args.local { Vec::new() } else { vault.remotes()? };
-        remotes.iter().fold((leases, snapshots), |sums, remote| {
+        remotes.iter().fold((leases, snapshots, remote_bytes), |sums, remote| {
             // Being offline must not keep anyone from freeing space.
             let tidied = vault.tidy_remote(&remote.name, &options).unwrap_or_else(|error| {
                 cx.out.warning(format!("the remote {} was left as it is: {error}", remote.name));
                 Default::default()
             });
-            (sums.0 + tidied.leases, sums.1 + tidied.snapshots)
+            (sums.0 + tidied.leases, sums.1 + tidied.snapshots, sums.2 + tidied.bytes)
         })
     };
     if report.packs_waiting > 0 {
@@ -75,6 +75,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             json.field("leases", leases)
                 .field("packs_waiting", report.packs_waiting)
                 .field("log_snapshots", snapshots)
+                .field("remote_bytes", remote_bytes)
                 .field("dry_run", args.dry_run)
         },
         |line| {
@@ -89,6 +90,9 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 })
                 .maybe(Some(snapshots).filter(|&count| count > 0), |line, count| {
                     line.plain(format_args!(", and {} of a log", counted(count, "old snapshot")))
+                })
+                .maybe(Some(remote_bytes).filter(|&bytes| bytes > 0), |line, bytes| {
+                    line.plain(", and ").size(bytes).plain(" on remotes")
                 })
         },
     )

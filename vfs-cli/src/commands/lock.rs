@@ -23,7 +23,7 @@ pub enum Args {
         /// A file or folder, which need not exist
         #[arg(value_parser = arguments::target_path())]
         path: VaultPath,
-        /// Keep it on this git remote, where every clone sees it
+        /// Keep it on this remote, where every clone sees it
         #[arg(long)]
         remote: Option<String>,
         /// How long it lasts
@@ -39,7 +39,7 @@ pub enum Args {
         /// The path that it is on
         #[arg(value_parser = arguments::target_path())]
         path: VaultPath,
-        /// The git remote that keeps it
+        /// The remote that keeps it
         #[arg(long)]
         remote: Option<String>,
         /// Break it even if it is another actor's
@@ -49,7 +49,7 @@ pub enum Args {
     /// List the leases in force: the vault's own, and those last seen on its remotes
     #[command(after_help = "Example:\n  vfs lock ls --remote origin")]
     Ls {
-        /// Ask this git remote for its leases, and list only those
+        /// Ask this remote for its leases, and list only those
         #[arg(long)]
         remote: Option<String>,
     },

@@ -27,6 +27,8 @@ mod grep;
 mod import;
 mod init;
 #[cfg(feature = "sync")]
+mod key;
+#[cfg(feature = "sync")]
 mod lock;
 mod log;
 mod ls;
@@ -132,6 +134,9 @@ pub enum Command {
     Remote(remote::Args),
     #[cfg(feature = "sync")]
     #[command(subcommand)]
+    Key(key::Args),
+    #[cfg(feature = "sync")]
+    #[command(subcommand)]
     Actor(actor::Args),
     #[cfg(feature = "sync")]
     #[command(subcommand)]
@@ -203,6 +208,8 @@ impl Command {
             Self::Clone(args) => clone::run(args, cx),
             #[cfg(feature = "sync")]
             Self::Remote(args) => remote::run(args, cx),
+            #[cfg(feature = "sync")]
+            Self::Key(args) => key::run(args, cx),
             #[cfg(feature = "sync")]
             Self::Actor(args) => actor::run(args, cx),
             #[cfg(feature = "sync")]

@@ -8,7 +8,7 @@ use crate::failure::Result;
 use crate::output::{counted, style};
 use crate::settle::{self, Settle};
 
-/// Verify and merge what is new on a git remote
+/// Verify and merge what is new on a remote
 ///
 /// Each of the remote's branches, or with --branch only that one, lands on a tracking branch such
 /// as origin/main, and is merged into the branch of its name. Conflicts are listed and leave that

@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{counted, style};
 
-/// Send new commits to a git remote, signed
+/// Send new commits to a remote, signed
 ///
 /// Every branch and snapshot is sent, or with --branch only that one: all of it or none. It is
 /// refused while a branch on the remote has commits that are not merged here.
@@ -23,7 +23,7 @@ pub struct Args {
 /// Which remote a push or a pull is with.
 #[derive(clap::Args)]
 pub struct Target {
-    /// A git URL or path, or the name of a remote that was used before
+    /// A remote's name, or its address
     #[arg(default_value = "origin")]
     pub remote: String,
     /// What to call the remote from now on [default: origin for the first]

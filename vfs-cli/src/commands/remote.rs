@@ -1,16 +1,43 @@
 //! `vfs remote`
 
+use vfs_core::{CheckOptions, ErrorCode, Remote, RemoteCheckReport, RemoteOptions};
+
+use super::check::print_problem;
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::style;
+use crate::output::{Object, counted, style};
 
-/// List and forget the git remotes that the vault has used
+/// Set up, list, verify and forget remotes
 #[derive(clap::Subcommand)]
-#[command(after_help = "Example:\n  vfs remote ls")]
+#[command(after_help = "Examples:
+  vfs remote add usb /mnt/usb/vault --encrypt
+  vfs remote check usb --data")]
 pub enum Args {
+    /// Give a remote a name, and make it if it is a new directory or S3 prefix
+    #[command(after_help = "Examples:
+  vfs remote add usb /mnt/usb/vault --encrypt
+  vfs remote add cloud s3://my-bucket/vault --encrypt --key-file cloud.key")]
+    Add {
+        /// What to call it
+        name: String,
+        /// A directory, s3://BUCKET/PREFIX, or the URL or path of a git repository
+        address: String,
+        /// Encrypt all that is pushed to it. It must be new or empty
+        #[arg(long)]
+        encrypt: bool,
+    },
     /// List them, each with its address
     #[command(after_help = "Example:\n  vfs remote ls")]
     Ls,
+    /// Look for damage in one, without cloning it; the status is 1 if there is any
+    #[command(after_help = "Example:\n  vfs remote check usb --data")]
+    Check {
+        /// The remote's name or address
+        name: String,
+        /// Also read all the content, and check every hash
+        #[arg(long)]
+        data: bool,
+    },
     /// Forget one, with its tracking branches and its mirror; the remote itself is not touched
     #[command(after_help = "Example:\n  vfs remote rm backup")]
     Rm {
@@ -21,14 +48,70 @@ pub enum Args {
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let vault = cx.vault()?;
-    let Args::Rm { name } = args else {
-        return vault.remotes()?.iter().try_for_each(|remote| {
-            cx.out.item(
-                |json| json.field("name", &*remote.name).field("address", &*remote.address),
-                |line| line.column(style::STRONG, &remote.name).name(style::PLAIN, &remote.address),
-            )
-        });
-    };
-    vault.remove_remote(&name)?;
-    cx.out.only_json(|json| json.field("name", name))
+    match args {
+        Args::Add { name, address, encrypt } => {
+            let remote =
+                vault.add_remote(&name, &address, &RemoteOptions::new().encrypt(encrypt))?;
+            if encrypt {
+                let loss = "if its passphrase is lost, so is all that it holds";
+                cx.out
+                    .needed_note(format!("{name} is encrypted: {loss}, so keep a copy elsewhere"));
+            } else if !remote.is_encrypted {
+                cx.out.note(format!(
+                    "{name} is not encrypted: whoever can read it can read every file"
+                ));
+            }
+            print(&remote, cx)
+        }
+        Args::Ls => vault.remotes()?.iter().try_for_each(|remote| print(remote, cx)),
+        Args::Check { name, data } => {
+            print_check(&vault.check_remote(&name, &CheckOptions::new().data(data))?, cx)
+        }
+        Args::Rm { name } => {
+            vault.remove_remote(&name)?;
+            cx.out.only_json(|json| json.field("name", name))
+        }
+    }
+}
+
+fn print(Remote { name, address, is_encrypted, .. }: &Remote, cx: &mut Context) -> Result {
+    cx.out.item(
+        |json| {
+            json.field("name", &**name)
+                .field("address", &**address)
+                .field("encrypted", *is_encrypted)
+        },
+        |line| {
+            let line = line.column(style::STRONG, name).name(style::PLAIN, address);
+            if *is_encrypted { line.plain("\tencrypted") } else { line }
+        },
+    )
+}
+
+fn print_check(report: &RemoteCheckReport, cx: &mut Context) -> Result {
+    let problems = report.problems.len() as u64;
+    let found = if problems == 0 { "no problems".into() } else { counted(problems, "problem") };
+    if problems > 0 {
+        cx.out.answer_no_as(
+            Object::new().failure(ErrorCode::BadRemote, &format!("the check found {found}")),
+        );
+        cx.out.hint(
+            "a push does not mend a remote: restore its files from a copy, or push to a new one",
+        );
+    }
+    report.problems.iter().try_for_each(|problem| print_problem(&mut cx.out, problem, false))?;
+    cx.out.item(
+        |json| {
+            json.field("ok", problems == 0)
+                .field("problems", problems)
+                .field("pushes", report.pushes)
+                .field("commits", report.commits)
+                .field("contents", report.contents)
+        },
+        |line| {
+            let (commits, contents) =
+                (counted(report.commits, "commit"), counted(report.contents, "content"));
+            line.plain(format_args!("Checked {commits} and {contents}: {found}"))
+        },
+    )
 }

@@ -255,6 +255,13 @@ impl Output {
         self.bar.iter().for_each(|bar| bar.clear());
     }
 
+    /// [`clear_progress`](Self::clear_progress), for a callback.
+    #[cfg(feature = "sync")]
+    pub fn progress_clearer(&self) -> impl Fn() + Send + Sync + use<> {
+        let bar = self.bar.clone();
+        move || bar.iter().for_each(|bar| bar.clear())
+    }
+
     /// Prints the remarks so far, for a command that goes on running.
     pub fn print_remarks(&mut self) {
         self.clear_progress();

@@ -28,6 +28,7 @@ impl Output {
                     .field("remote", &*report.remote)
                     .field("commits", report.commits)
                     .field("bytes", report.bytes)
+                    .field("encrypted", report.is_encrypted)
                     .field("log_snapshot", report.log_snapshot)
                     .field("new_actors", Vec::from_iter(new_actors))
             },

@@ -117,7 +117,15 @@ rmdir absent
 j status || [ $? = 3 ]
 j backup || [ $? = 3 ]
 j 'source rm' absent
+echo open >key; echo spare >spare
+j 'remote add' usb usb --encrypt --key-file key
+j 'remote check' usb --key-file key
+j 'key add' --remote usb --key-file key --new-key-file spare
+j 'key ls' --remote usb --key-file key
+j 'key rm' --remote usb --key-file spare "$(vfs key ls --remote usb --key-file key | grep 'in use' | cut -f1)"
+j 'key passwd' --remote usb --key-file spare --new-key-file key
 j 'remote ls'
+j 'remote rm' usb
 j 'remote rm' origin
 
 mkdir project

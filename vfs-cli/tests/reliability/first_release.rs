@@ -205,3 +205,22 @@ fn commit_metadata_is_left_out_of_a_format_1_remote_or_vault() {
     site.old("--vault old check --data");
     site.old("--vault old stat d");
 }
+
+#[test]
+#[cfg(feature = "sync")]
+fn the_first_release_writes_nothing_to_an_encrypted_remote() {
+    if !has_first_release() {
+        return;
+    }
+    let site = Site::new("sqlite");
+    site.init_old(&Tree::texts("docs", 1, 0..2));
+    site.shell("git init -q --bare remote.git; echo open >key");
+    site.run("remote add r remote.git --encrypt --key-file key").exits(2).says("vfs upgrade");
+    site.ok("init new");
+    site.ok("--vault new remote add r remote.git --encrypt --key-file key");
+    let before = fingerprint(&site, "remote.git");
+    for line in ["push remote.git", "lock acquire docs --remote remote.git"] {
+        site.run_old(line).exits(2).says(REFUSAL);
+    }
+    assert_eq!(fingerprint(&site, "remote.git"), before);
+}

@@ -23,6 +23,8 @@ mod power;
 mod purge;
 mod races;
 mod read_only;
+#[cfg(feature = "sync")]
+mod remotes;
 mod root;
 mod script;
 #[cfg(feature = "mount")]

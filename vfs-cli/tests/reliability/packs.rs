@@ -11,12 +11,12 @@ use vfs_backends::testing::minio::{Action, Relay, Server};
 use crate::site::{Run, Site, on_every_backend};
 use crate::tree::{Tree, noise};
 
-fn sample(dir: &str, seed: u64) -> Tree {
+pub fn sample(dir: &str, seed: u64) -> Tree {
     Tree::texts(dir, seed, 0..40).with(&format!("{dir}/large"), noise(seed, 900_000))
 }
 
 /// Gives the site's user a profile that leads to `server`, by way of `endpoint`.
-fn log_in(site: &Site, server: &Server, endpoint: Option<String>) {
+pub fn log_in(site: &Site, server: &Server, endpoint: Option<String>) {
     let [(_, id), (_, key), (_, region), (_, direct)] = server.variables();
     let (dir, endpoint) = (site.path(".aws"), endpoint.unwrap_or(direct));
     std::fs::create_dir_all(&dir).unwrap();
@@ -28,7 +28,7 @@ fn log_in(site: &Site, server: &Server, endpoint: Option<String>) {
 }
 
 /// The bytes of all the objects at an address.
-fn bytes_at(server: &Server, address: &str) -> u64 {
+pub fn bytes_at(server: &Server, address: &str) -> u64 {
     let options = S3Options::from_variables(server.variables());
     let store = S3Store::open(&address.parse().unwrap(), &options).unwrap();
     store.list_all("").unwrap().iter().map(|object| object.size).sum()
@@ -76,7 +76,7 @@ fn a_vault_in_s3_is_imported_searched_cloned_and_survives_the_servers_absence() 
 
 /// Runs `line` again and again, and kills it as its first request to S3 arrives, then its second, and
 /// so on. That request still takes effect. `inspect` is called after each kill.
-fn kill_at_each_request(site: &Site, server: &Server, line: &str, inspect: impl Fn()) {
+pub fn kill_at_each_request(site: &Site, server: &Server, line: &str, inspect: impl Fn()) {
     let (victim, left) = (Arc::new(Mutex::new(None)), Arc::new(AtomicUsize::new(0)));
     let (target, count) = (victim.clone(), left.clone());
     let relay = Relay::to(server.port(), move |_, _| {

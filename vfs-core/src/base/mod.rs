@@ -1,8 +1,10 @@
 //! What every other layer shares: ids, paths, times and errors ([`model`]), limits, progress
-//! reports, worker threads ([`parallel`]), the host's file system ([`host`]) and ignore rules.
+//! reports, worker threads ([`parallel`]), the host's file system ([`host`]), ignore rules and ciphers.
 //!
 //! May use: no other folder.
 
+#[cfg(feature = "sync")]
+pub(crate) mod crypto;
 pub(crate) mod gitignore;
 pub(crate) mod host;
 pub mod limits;

@@ -17,6 +17,7 @@ mod owner;
 mod packs;
 mod postgres;
 mod readers;
+mod remotes;
 mod reserve;
 mod retention;
 mod sharing;
@@ -41,6 +42,9 @@ pub(crate) use owner::VaultOwner;
 pub(crate) use packs::{Opener, PackStore, Site, Upload};
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
 pub use readers::user_readers;
+pub(crate) use remotes::remote_identities;
+#[cfg(feature = "sync")]
+pub(crate) use remotes::{REMOTE_MARKER, is_directory_remote};
 pub use retention::Period;
 pub(crate) use retention::RetentionRules;
 pub(crate) use sharing::Policy;
@@ -66,6 +70,11 @@ pub(crate) struct ConnectOptions {
     pub logins: Logins,
     pub readers: vfs_search::Readers,
     pub opener: Option<Opener>,
+    #[cfg(feature = "sync")]
+    pub secrets: crate::base::crypto::Secrets,
+    /// Whether to refuse a plain remote that the vault does not know yet.
+    #[cfg(feature = "sync")]
+    pub expects_encryption: bool,
     /// This process is the daemon, so it opens the engine directly and not through the socket.
     pub is_daemon: bool,
 }

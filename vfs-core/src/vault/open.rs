@@ -105,7 +105,8 @@ impl VaultOptions {
     }
 
     /// Opens object stores with `open`, which is given each address. Use it to give S3 its keys in
-    /// code, to wrap a store, or to supply one of your own under a URL of any scheme.
+    /// code, to wrap a store, or to supply one of your own under a URL of any scheme. Remotes in a directory
+    /// or at `s3://` are opened with it too.
     #[must_use]
     pub fn open_contents_with(
         mut self,
@@ -115,6 +116,35 @@ impl VaultOptions {
         + 'static,
     ) -> Self {
         self.connect.opener = Some(Arc::new(open));
+        self
+    }
+
+    /// The passphrase of encrypted remotes. This also [expects encryption](Self::expect_encryption).
+    #[cfg(feature = "sync")]
+    #[must_use]
+    pub fn secret(self, secret: crate::Secret) -> Self {
+        self.ask_secret(move |_| Ok(Some(secret.clone()))).expect_encryption(true)
+    }
+
+    /// Calls `ask` when a passphrase is needed: once for each remote, as long as its key stays.
+    /// `None` says that there is none to be had.
+    #[cfg(feature = "sync")]
+    #[must_use]
+    pub fn ask_secret(
+        mut self,
+        ask: impl Fn(&crate::SecretRequest) -> Result<Option<crate::Secret>> + Send + Sync + 'static,
+    ) -> Self {
+        self.connect.secrets = crate::base::crypto::Secrets::new(Arc::new(ask));
+        self
+    }
+
+    /// Refuses a remote that is not encrypted, unless the vault knows it already or it is being
+    /// [added](Vault::add_remote). Whoever controls a remote could otherwise replace it with a plain one,
+    /// for a new machine to push to.
+    #[cfg(feature = "sync")]
+    #[must_use]
+    pub fn expect_encryption(mut self, expect: bool) -> Self {
+        self.connect.expects_encryption = expect;
         self
     }
 

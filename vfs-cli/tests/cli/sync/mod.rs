@@ -1,5 +1,6 @@
 //! `push`, `pull`, `clone`, `remote`, `actor` and `lock`.
 
+mod encrypted;
 mod hosts;
 mod servers;
 mod settings;

@@ -202,7 +202,7 @@ pub enum Error {
         /// The branch.
         branch: String,
     },
-    /// The `git` program could not be run, could not reach the remote, or was refused by it.
+    /// The remote could not be reached or has refused, or the `git` program could not be run.
     #[error("{remote}: {detail}")]
     #[non_exhaustive]
     Transport {
@@ -232,6 +232,15 @@ pub enum Error {
         /// The first feature that this release lacks.
         feature: String,
     },
+    /// None of the keys of what is at this address has the passphrase that was given.
+    #[error("that is not a passphrase of {0}")]
+    WrongKey(String),
+    /// What is at this address needs a passphrase, and none was given.
+    #[error("{0} needs a passphrase")]
+    NoKey(String),
+    /// The remote at this address was expected to be encrypted.
+    #[error("a passphrase was given, but {0} is not encrypted")]
+    NotEncrypted(String),
     /// A remote's log does not continue the one that this vault saw there.
     #[error("the log on {remote} was rewritten: {detail}")]
     #[non_exhaustive]
@@ -437,6 +446,10 @@ pub enum TransportFailure {
     Disconnected,
     /// Any other, such as a wrong address or credential.
     Other,
+    /// There is no remote at that address, as when its disk is unplugged.
+    Absent,
+    /// The directory or the bucket could not be reached, or refused.
+    ObjectStore,
 }
 
 impl Error {

@@ -119,6 +119,8 @@ codes! {
     ObjectStore "object_store",
     /// The object store holds the contents of another vault.
     ForeignContents "foreign_contents",
+    /// A passphrase is wrong or missing, or was given for a remote that has none.
+    WrongKey "wrong_key",
 }
 
 impl fmt::Display for ErrorCode {
@@ -202,6 +204,7 @@ impl Error {
             Self::Server(_) => ErrorCode::Server,
             Self::ObjectStore(_) => ErrorCode::ObjectStore,
             Self::ForeignContents { .. } => ErrorCode::ForeignContents,
+            Self::WrongKey(_) | Self::NoKey(_) | Self::NotEncrypted(_) => ErrorCode::WrongKey,
             Self::Daemon(_) => ErrorCode::Daemon,
             Self::Migrated | Self::StagedLost(_) | Self::Interrupted => ErrorCode::Interrupted,
             Self::OutcomeUnknown(_) => ErrorCode::OutcomeUnknown,

@@ -36,6 +36,8 @@ pub enum Namespace {
     SharedVault,
     /// A source of backups, by its directory.
     Source,
+    /// A key of something that is encrypted, by its id.
+    Key,
 }
 
 impl Namespace {
@@ -57,6 +59,7 @@ impl Namespace {
             Self::WorkspaceOnBranch => "workspace on the branch",
             Self::SharedVault => "vault at",
             Self::Source => "source",
+            Self::Key => "key",
         }
     }
 }

@@ -89,7 +89,8 @@ pub(super) fn scan(
         cache,
         access,
         extent,
-        own: view.store.own_identities(),
+        own: [view.store.own_identities(), crate::open::remote_identities(view.session())?]
+            .concat(),
         home_dir,
         vault_files: view.store.home.as_ref().map(|home| &*home.files),
         device: folders[0].items[0].stamp.device,

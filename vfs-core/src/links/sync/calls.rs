@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::base::model::{ActorId, Lease, ToVaultPath, VaultPath};
 use crate::links::sources::Registry;
 use crate::links::sync::{self, *};
-use crate::{Error, Result, Vault, VaultOptions};
+use crate::{CheckOptions, CheckReport, Error, Result, Vault, VaultOptions};
 
 impl Vault {
     /// Returns the actor that this vault's commits are attributed to. On first use, the actor named
@@ -77,7 +77,7 @@ impl Vault {
     }
 
     /// Atomically sends a remote the commits and chunks that it lacks, signed by `actor`. `remote`
-    /// is a git URL, a path, or the name of one of the [`remotes`](Self::remotes).
+    /// is an address, or the name of one of the [`remotes`](Self::remotes).
     ///
     /// Fails with [`Error::Behind`] if a branch on the remote has commits that are not merged here.
     pub fn push(&self, remote: &str, actor: &Actor, options: &SyncOptions) -> Result<SyncReport> {
@@ -97,7 +97,7 @@ impl Vault {
         if let Err(error) = Registry::note_push(self, &report.remote, &Vec::from_iter(sent)) {
             report.warnings.push(format!("`vfs status` will not show this push: {error}"));
         }
-        if report.commits > 0 && self.uses_git_crypt() {
+        if report.commits > 0 && !report.is_encrypted && self.uses_git_crypt() {
             let warning = "a push encrypts nothing: git-crypt's files went as the vault has them, \
                            which from a workspace is in the clear";
             report.warnings.push(warning.into());
@@ -128,15 +128,50 @@ impl Vault {
         sync::remotes(&self.connection.read()?.1)
     }
 
+    /// Gives a name to the remote at `address`. If that is a missing or empty directory, or an empty
+    /// `s3://BUCKET/PREFIX`, it first makes a remote there, which no other call does. A git repository
+    /// must exist.
+    ///
+    /// ```no_run
+    /// use vfs_core::{Keyring, RemoteOptions, Secret, SyncOptions, VaultOptions};
+    ///
+    /// let vault = VaultOptions::new().secret(Secret::from_file("usb.key")?).open("notes.vfs")?;
+    /// vault.add_remote("usb", "/mnt/usb/notes", &RemoteOptions::new().encrypt(true))?;
+    /// vault.push("usb", &vault.ensure_actor(&Keyring::of_user()?)?, &SyncOptions::new())?;
+    /// # Ok::<(), vfs_core::Error>(())
+    /// ```
+    pub fn add_remote(&self, name: &str, address: &str, options: &RemoteOptions) -> Result<Remote> {
+        sync::add_remote(&self.connection, (name, address), options)
+    }
+
+    /// The keys of an encrypted remote, given by name or address.
+    pub fn remote_keys(&self, remote: &str) -> Keys {
+        Keys::of_remote(&self.connection, remote)
+    }
+
+    /// Verifies a remote's log and commits, and that it has every pack. With
+    /// [`data`](CheckOptions::data), also reads each content and checks its hash. It changes nothing.
+    pub fn check_remote(&self, remote: &str, options: &CheckOptions) -> Result<RemoteCheckReport> {
+        if options.repair {
+            return Err(Error::Unsupported("a remote cannot be repaired".into()));
+        }
+        sync::check_remote(&self.connection, &self.context, remote, options.data)
+    }
+
+    /// [Repairs](CheckOptions::repair) the vault, and heals each damaged content that the remote has.
+    pub fn repair_from(&self, remote: &str) -> Result<CheckReport> {
+        sync::repair_from(&self.connection, &self.context, remote)
+    }
+
     /// Forgets a remote, with its tracking branches and its mirror. The remote is not touched.
     pub fn remove_remote(&self, name: &str) -> Result<()> {
         sync::remove_remote(&self.connection, name)
     }
 
     /// Deletes a remote's expired leases, and its log snapshots before the latest one that the
-    /// vault has seen.
+    /// vault has seen. From a directory or a bucket, also deletes what cut pushes have left.
     pub fn tidy_remote(&self, remote: &str, options: &crate::GcOptions) -> Result<TidyReport> {
-        sync::tidy(&self.connection, remote, options.dry_run)
+        sync::tidy(&self.connection, &self.context, remote, options.dry_run)
     }
 
     /// Takes a lease on a path and everything under it, on every branch. Fails with

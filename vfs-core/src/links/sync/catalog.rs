@@ -1,11 +1,12 @@
 //! Finds and reads the chunks and lists in a remote's packs.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use foldhash::HashMap;
 
-use super::git::{Oid, Reader};
+use super::transport::{ParcelId, Reader};
 use super::wire::{self, Changes, Header, Index, MAX_BLOB_LEN, MAX_VALUE_LEN, Pack, bad};
 use crate::Result;
 use crate::base::model::{Content, ContentHash};
@@ -25,10 +26,11 @@ pub(super) struct Slot {
     pub is_list: bool,
 }
 
-/// Where a pack's blob is in the mirror.
+/// Where a pack's blob is.
 struct PackLocation {
-    git_commit: Oid,
+    parcel: ParcelId,
     hash: ContentHash,
+    was_read: AtomicBool,
 }
 
 /// A decompressed pack.
@@ -38,9 +40,9 @@ struct CachedPack {
     bytes: Arc<Vec<u8>>,
 }
 
-/// Maps the key of every item on a remote to its pack, and reads packs from the mirror.
+/// Maps the key of every item on a remote to its pack, and reads packs.
 pub(super) struct Catalog {
-    pub reader: Reader,
+    pub reader: Box<dyn Reader>,
     /// Indexed by pack number.
     packs: Vec<PackLocation>,
     slots: HashMap<ContentHash, Slot>,
@@ -49,12 +51,12 @@ pub(super) struct Catalog {
 }
 
 impl Catalog {
-    pub(super) fn new(reader: Reader) -> Self {
+    pub(super) fn new(reader: Box<dyn Reader>) -> Self {
         Self { reader, packs: Vec::new(), slots: HashMap::default(), cache: Mutex::default() }
     }
 
-    /// Reads a push's index from a git commit, and moves its list of packs into the catalog.
-    pub(super) fn read_index(&mut self, commit: &Oid, parts: &[ContentHash]) -> Result<Index> {
+    /// Reads a push's index from its parcel, and moves its list of packs into the catalog.
+    pub(super) fn read_index(&mut self, commit: &ParcelId, parts: &[ContentHash]) -> Result<Index> {
         let mut bytes = Vec::new();
         parts.iter().try_for_each(|hash| append(&mut bytes, &self.expand(commit, hash)?))?;
         let mut index: Index = wire::decode(&bytes, "its index")?;
@@ -68,13 +70,36 @@ impl Catalog {
                 self.slots.entry(item.key).or_insert(slot);
                 offset += item.len;
             }
-            self.packs.push(PackLocation { git_commit: commit.clone(), hash });
+            self.packs.push(PackLocation { parcel: commit.clone(), hash, was_read: false.into() });
         }
         Ok(index)
     }
 
     pub(super) fn slot(&self, key: &ContentHash) -> Option<Slot> {
         self.slots.get(key).copied()
+    }
+
+    pub(super) fn pack_numbers(&self) -> std::ops::Range<u32> {
+        0..self.packs.len() as u32
+    }
+
+    pub(super) fn check_present(&self, pack: u32) -> Result<()> {
+        let PackLocation { parcel, hash, .. } = &self.packs[pack as usize];
+        // Reading it fails in the same words as for a file that needs it.
+        if self.reader.has(parcel, &wire::pack_path(hash))? {
+            Ok(())
+        } else {
+            self.pack(pack).map(drop)
+        }
+    }
+
+    /// Verifies a pack, unless something has read it already.
+    pub(super) fn check_unread(&self, pack: u32) -> Result<()> {
+        if self.packs[pack as usize].was_read.load(Relaxed) {
+            Ok(())
+        } else {
+            self.pack(pack).map(drop)
+        }
     }
 
     /// Reads a commit's changes, and makes the checks that do not need the parent's tree.
@@ -149,17 +174,18 @@ impl Catalog {
                 return Ok(cached.bytes);
             }
         }
-        let PackLocation { git_commit, hash } = &self.packs[number as usize];
-        let (bytes, mut cache) = (Arc::new(self.expand(git_commit, hash)?), cache());
+        let PackLocation { parcel, hash, was_read } = &self.packs[number as usize];
+        was_read.store(true, Relaxed);
+        let (bytes, mut cache) = (Arc::new(self.expand(parcel, hash)?), cache());
         cache.push_front(CachedPack { number, bytes: bytes.clone() });
         cache.truncate(CACHED_PACKS);
         Ok(bytes)
     }
 
-    fn expand(&self, commit: &Oid, hash: &ContentHash) -> Result<Vec<u8>> {
+    fn expand(&self, commit: &ParcelId, hash: &ContentHash) -> Result<Vec<u8>> {
         let blob = self.reader.read(commit, &wire::pack_path(hash));
         blob.and_then(|blob| wire::expand(hash, &blob))
-            .map_err(wire::within(format_args!("git commit {commit}")))
+            .map_err(wire::within(self.reader.describe(commit)))
     }
 }
 

@@ -1,8 +1,8 @@
 //! The way in for the fuzz target `sync_log`, which needs the parsers without git between.
 
 use super::Actor;
-use super::git::Address;
 use super::log::History;
+use super::transport::Address;
 use super::wire::{self, Changes, Claim, Push};
 use crate::base::model::ContentHash;
 use crate::{Error, Result};
@@ -34,9 +34,12 @@ pub fn fuzz_sync_log(input: &[u8]) -> Result<()> {
         _ => Changes::from_bytes(bytes).map(drop),
     };
     match read {
-        Err(Error::BadRemote(_) | Error::NewerRemote { .. } | Error::NewerRemoteFeature { .. }) => {
-            Ok(())
-        }
+        Err(
+            Error::BadRemote(_)
+            | Error::Unsupported(_)
+            | Error::NewerRemote { .. }
+            | Error::NewerRemoteFeature { .. },
+        ) => Ok(()),
         read => read,
     }
 }

@@ -1,11 +1,11 @@
 //! Acquiring and releasing leases. A lease in the vault is changed under the writer lock, and a
-//! lease on a remote by compare-and-swap of git refs.
+//! lease on a remote by compare-and-swap of refs.
 
 use std::time::Duration;
 
-use super::git::{Oid, Purpose, RefUpdate, Swap, until_swapped};
 use super::remote::{LOCK_REFS, OpenRemote, set_row};
-use super::wire::{self, Claim, RemoteFormat, Signed};
+use super::transport::{ParcelId, Purpose, RefUpdate, Role, Swap};
+use super::wire::{self, Claim, LEASE_FILE, RemoteFormat, Signed};
 use super::{Actor, SyncOptions};
 use crate::base::model::{ContentHash, Lease, Namespace, Time, VaultPath};
 use crate::open::Connection;
@@ -18,7 +18,6 @@ use crate::{Error, Result};
 /// could lease a folder and a file inside it at the same time, since those paths have different
 /// refs.
 const TURN_REF: &str = "refs/vfs/lock-turn";
-const LEASE_FILE: &str = "lease";
 
 /// How to take or give up a lease.
 #[derive(Debug, Clone)]
@@ -74,7 +73,7 @@ impl LeaseOptions {
 /// A ref under `refs/vfs/locks/` on a remote.
 pub(super) struct LockRef {
     pub name: String,
-    pub git_commit: Oid,
+    pub parcel: ParcelId,
     /// `None` unless the ref holds a readable, validly signed lease for the path that the ref is
     /// named after.
     pub lease: Option<Lease>,
@@ -84,10 +83,6 @@ pub(super) struct LockRef {
 
 fn path_hash(path: &VaultPath) -> ContentHash {
     ContentHash::of(path.as_bytes())
-}
-
-fn ref_of(path: &VaultPath) -> String {
-    format!("{LOCK_REFS}{}", path_hash(path))
 }
 
 fn key_of(path: &VaultPath, remote: Option<&str>) -> (ContentHash, ContentHash) {
@@ -106,6 +101,10 @@ pub(super) fn live(locks: Vec<LockRef>) -> Vec<Lease> {
 }
 
 impl OpenRemote {
+    fn ref_of(&self, path: &VaultPath) -> String {
+        format!("{LOCK_REFS}{}", self.mirror.conceal(path_hash(path)))
+    }
+
     /// The remote's lock refs, as of the last fetch.
     pub(super) fn locks(&self) -> Result<Vec<LockRef>> {
         let refs = self.mirror.refs(LOCK_REFS)?;
@@ -113,11 +112,11 @@ impl OpenRemote {
             return Ok(Vec::new());
         }
         let reader = self.mirror.reader()?;
-        let read = |(name, git_commit): (String, Oid)| {
-            let opened = reader.read(&git_commit, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
+        let read = |(name, parcel): (String, ParcelId)| {
+            let opened = reader.read(&parcel, LEASE_FILE).and_then(|bytes| wire::open(&bytes));
             let (signed, newer_format) = match opened {
                 Err(Error::BadRemote(_)) => {
-                    self.mirror.verify(&git_commit).map(|()| (None, None))?
+                    self.mirror.transport.verify(&parcel).map(|()| (None, None))?
                 }
                 Err(newer @ (Error::NewerRemote { .. } | Error::NewerRemoteFeature { .. })) => {
                     (None, Some(newer))
@@ -126,11 +125,11 @@ impl OpenRemote {
             };
             let lease = signed.and_then(|Signed { signer, value, .. }| {
                 let Claim { path, acquired, expires } = value;
-                let path = VaultPath::new(path).ok().filter(|path| ref_of(path) == name)?;
+                let path = VaultPath::new(path).ok().filter(|path| self.ref_of(path) == name)?;
                 let (label, remote) = (signer.label.into(), Some(self.name.to_string()));
                 Some(Lease { path, owner: signer.id, label, acquired, expires, remote })
             });
-            Ok(LockRef { name, git_commit, lease, newer_format })
+            Ok(LockRef { name, parcel, lease, newer_format })
         };
         refs.into_iter().map(read).collect()
     }
@@ -233,14 +232,14 @@ pub(crate) fn acquire(
         return store.commit(writer).map(|()| lease);
     };
     let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
-    until_swapped(&open_remote.mirror, || {
+    open_remote.mirror.until_swapped(|| {
         // Fetch the turn before the locks. Any lease that we then fail to see has moved the turn,
         // which makes our compare-and-swap fail.
         open_remote.mirror.fetch(&[TURN_REF])?;
-        let turn = open_remote.mirror.refs(TURN_REF)?.pop().map(|(_, git_commit)| git_commit);
+        let turn = open_remote.mirror.refs(TURN_REF)?.pop().map(|(_, parcel)| parcel);
         open_remote.mirror.fetch(&[LOCK_REFS])?;
-        let (locks, name) = (open_remote.readable_locks()?, ref_of(&path));
-        let old = locks.iter().find(|lock| lock.name == name).map(|lock| lock.git_commit.clone());
+        let (locks, name) = (open_remote.readable_locks()?, open_remote.ref_of(&path));
+        let old = locks.iter().find(|lock| lock.name == name).map(|lock| lock.parcel.clone());
         let mut held = live(locks);
         open_remote.save_leases(connection, &held)?;
         let lease =
@@ -253,8 +252,8 @@ pub(crate) fn acquire(
             &Claim { path: path.as_bytes().to_vec(), acquired, expires },
         )?;
         let mut importer = open_remote.mirror.importer()?;
-        let file = (LEASE_FILE.to_owned(), importer.blob(&signed)?);
-        let new = Some(importer.commit(Purpose::Lease, None, &[file])?);
+        importer.add(LEASE_FILE, &signed, Role::Record)?;
+        let new = Some(importer.commit(Purpose::Lease, None)?);
         let turn = RefUpdate { name: TURN_REF.into(), old: turn, new: new.clone() };
         let swap = open_remote.take_lock(RefUpdate { name, old, new }, turn)?;
         if let Swap::Done(()) = swap {
@@ -288,9 +287,9 @@ pub(crate) fn release(
         return store.commit(writer);
     };
     let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
-    until_swapped(&open_remote.mirror, || {
+    open_remote.mirror.until_swapped(|| {
         open_remote.mirror.fetch(&[LOCK_REFS])?;
-        let (mut locks, name) = (open_remote.locks()?, ref_of(path));
+        let (mut locks, name) = (open_remote.locks()?, open_remote.ref_of(path));
         let Some(lock) = locks.extract_if(.., |lock| lock.name == name).next() else {
             return open_remote.save_leases(connection, &live(locks)).and(Err(absent()));
         };
@@ -298,7 +297,7 @@ pub(crate) fn release(
         may_end(lock.lease.as_ref())?;
         let swap = open_remote
             .mirror
-            .swap(&[RefUpdate { name, old: Some(lock.git_commit), new: None }])?
+            .swap(&[RefUpdate { name, old: Some(lock.parcel), new: None }])?
             .map(drop);
         if let Swap::Done(()) = swap {
             open_remote.save_leases(connection, &live(locks)).map_err(outcome_unknown)?;

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use super::catalog::Catalog;
-use super::git::{Mirror, Oid};
+use super::mirror::Mirror;
 use super::purged::{Leftovers, Purged};
+use super::transport::ParcelId;
 use super::wire::{
     self, Header, Index, LOG_REF, Named, PUSH_FILE, Push, RemoteFormat, SNAPSHOT_REFS, Signed,
     Signer, bad,
@@ -17,7 +18,7 @@ use crate::{Error, Result};
 
 /// A push whose signature and place in the hash chain have been verified.
 pub(super) struct LoggedPush {
-    pub git_commit: Oid,
+    pub parcel: ParcelId,
     /// The hash of the signed record, which the next push gives as `previous`.
     pub hash: ContentHash,
     pub format: RemoteFormat,
@@ -62,13 +63,13 @@ impl Log {
         let (pushes, history, purged, leftovers) = Default::default();
         let mut log = Self { pushes, history, catalog, purged, leftovers };
         let tip = mirror.refs(LOG_REF)?.into_iter().find(|(name, _)| name == LOG_REF);
-        for git in tip.map_or(Ok(Vec::new()), |(_, tip)| mirror.first_parent_chain(&tip))? {
-            let place = format!("git commit {git}");
-            log.add_push(git).map_err(wire::within(place))?;
+        for parcel in tip.map_or(Ok(Vec::new()), |(_, tip)| mirror.transport.chain(&tip))? {
+            let place = log.catalog.reader.describe(&parcel);
+            log.add_push(parcel).map_err(wire::within(place))?;
         }
         log.check_continues(remote, seen)?;
-        for (position, LoggedPush { git_commit, push, .. }) in log.pushes.iter().enumerate() {
-            let index = log.catalog.read_index(git_commit, &push.index);
+        for (position, LoggedPush { parcel, push, .. }) in log.pushes.iter().enumerate() {
+            let index = log.catalog.read_index(parcel, &push.index);
             index
                 .and_then(|index| log.history.add(index, position))
                 .map_err(|error| wire::within(push.name())(error))?;
@@ -76,8 +77,8 @@ impl Log {
         Ok(log)
     }
 
-    fn add_push(&mut self, git: Oid) -> Result<()> {
-        let bytes = self.catalog.reader.read(&git, PUSH_FILE)?;
+    fn add_push(&mut self, parcel: ParcelId) -> Result<()> {
+        let bytes = self.catalog.reader.read(&parcel, PUSH_FILE)?;
         let Signed { format, signer, value: push } = wire::open::<Push>(&bytes)?;
         let (number, previous) = self.end().unzip();
         if (push.number, push.previous) != (number.unwrap_or(0) + 1, previous) {
@@ -87,7 +88,7 @@ impl Log {
             )));
         }
         self.pushes.push(LoggedPush {
-            git_commit: git,
+            parcel,
             hash: ContentHash::of(&bytes),
             format,
             signer,
@@ -128,9 +129,9 @@ impl Log {
             pushes.filter(|(_, logged)| !logged.push.snapshot.is_empty())
         {
             let name = format!("{SNAPSHOT_REFS}{}", push.number);
-            let Some((_, git)) = refs.iter().find(|(found, _)| *found == name) else { continue };
+            let Some((_, parcel)) = refs.iter().find(|(found, _)| *found == name) else { continue };
             let mut history = History::default();
-            let index = self.catalog.read_index(git, &push.snapshot);
+            let index = self.catalog.read_index(parcel, &push.snapshot);
             index.and_then(|index| history.add(index, position)).map_err(wire::within(name))?;
             return Ok(Some(history));
         }

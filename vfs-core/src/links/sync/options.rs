@@ -17,6 +17,7 @@ pub struct SyncOptions {
     pub(super) name: Option<String>,
     pub(super) forget: bool,
     pub(super) shallow: bool,
+    pub(super) is_fresh: bool,
 }
 
 impl SyncOptions {

@@ -5,23 +5,29 @@ use std::collections::BTreeMap;
 
 use vfs_backends::Scan;
 
-use super::git::{Address, Mirror};
+use super::keys::RemoteKeys;
 use super::log::Log;
+use super::mirror::Mirror;
 use super::purged::Purged;
+use super::transport::{Address, Folder};
 use super::trust::TrustPolicy;
 use super::wire::{LOG_REF, NameKind, Named, SNAPSHOT_REFS};
-use super::{KnownActor, SyncOptions};
+use super::{KnownActor, SyncOptions, SyncReport};
 use crate::base::model::{ContentHash, GlobalId, Label, Namespace};
 use crate::open::{Connection, Store};
-use crate::storage::rows::schema::{AGREED, BRANCH_NAMES, BRANCHES, LEASES, PURGED, REMOTES};
-use crate::storage::rows::{Key, Record, RemoteRecord, Session, Table, Writer};
+use crate::storage::rows::schema::{
+    AGREED, BRANCH_NAMES, BRANCHES, LEASES, PURGED, REMOTE_KEYS, REMOTES,
+};
+use crate::storage::rows::{
+    ENCRYPTED_REMOTES_FEATURE, Key, KeysRecord, Record, RemoteRecord, Session, Table, Writer,
+};
 use crate::{Error, Result};
 
 pub(super) const LOCK_REFS: &str = "refs/vfs/locks/";
 const FIRST_NAME: &str = "origin";
 const MAX_NAME_LEN: usize = 64;
 
-/// A git repository that a vault has used.
+/// A git repository, directory or bucket that a vault syncs with.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Remote {
@@ -29,14 +35,16 @@ pub struct Remote {
     pub name: String,
     /// Its URL or path, without any password or token.
     pub address: String,
+    /// Whether it is encrypted.
+    pub is_encrypted: bool,
 }
 
 pub(crate) fn remotes(session: &Session) -> Result<Vec<Remote>> {
-    let remote = |(name, record): (Label, RemoteRecord)| Remote {
-        name: name.into(),
-        address: record.address,
+    let remote = |(name, record): (Label, RemoteRecord)| {
+        let is_encrypted = session.get(&REMOTE_KEYS, &name)?.is_some();
+        Ok(Remote { name: name.into(), address: record.address, is_encrypted })
     };
-    session.rows(&REMOTES, &()).map(|row| row.map(remote)).collect()
+    session.rows(&REMOTES, &()).map(|row| row.and_then(remote)).collect()
 }
 
 pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
@@ -45,10 +53,11 @@ pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
     let record =
         session.get(&REMOTES, &name)?.ok_or_else(|| Error::unknown(Namespace::Remote, &name))?;
     drop(session);
-    let _lock = Mirror::discard(&store, &Address::of_url(&record.address))?;
+    let _lock = Folder::discard(&store, &Address::of_url(&record.address))?;
     let (store, mut writer) = connection.write()?;
     let session = writer.session.clone();
     writer.delete(&REMOTES, &name)?;
+    set_row(&mut writer, &REMOTE_KEYS, &name, None)?;
     session.rows(&AGREED, &key).try_for_each(|row| writer.delete(&AGREED, &row?.0).map(drop))?;
     session.rows(&LEASES, &key).try_for_each(|row| writer.delete(&LEASES, &row?.0).map(drop))?;
     for row in session.range(&BRANCH_NAMES, Scan::prefix(format!("{name}/").as_bytes())) {
@@ -62,7 +71,7 @@ pub(crate) fn remove_remote(connection: &Connection, name: &str) -> Result<()> {
 }
 
 pub(crate) fn discard_mirrors(store: &Store) -> Result<()> {
-    Mirror::discard_all(store)
+    Folder::discard_all(store)
 }
 
 /// A remote that is in use by one operation. The lock on the vault's mirrors is held until this is
@@ -70,6 +79,8 @@ pub(crate) fn discard_mirrors(store: &Store) -> Result<()> {
 pub(super) struct OpenRemote {
     pub name: Label,
     pub mirror: Mirror,
+    /// `None` unless it is encrypted.
+    pub keys: Option<RemoteKeys>,
     /// The address to store in the vault, which contains no secret.
     remembered: String,
     /// Whether to ignore what the vault remembers about the remote (`--forget`).
@@ -83,9 +94,7 @@ impl OpenRemote {
         remote: &str,
         options: &SyncOptions,
     ) -> Result<Self> {
-        let (store, session) = connection.read()?;
-        let (known, purged) = (remotes(&session)?, session.state()?.rows_in(PURGED.id));
-        drop(session);
+        let known = remotes(&connection.read()?.1)?;
         let named = known.iter().find(|known| known.name == remote);
         let address = match named {
             Some(known) => Address::parse_known(&known.address)?,
@@ -110,14 +119,72 @@ impl OpenRemote {
             (None, Some(known)) => Label::new("remote", &known.name)?,
             (None, None) => unused_name(&address, &known)?,
         };
-        let mirror = Mirror::open(&store, address)?;
-        if options.forget {
-            mirror.reset()?;
+        let mirror = Mirror::open(connection, address, options.is_fresh)?;
+        let mut open_remote = Self { name, mirror, keys: None, remembered, forget: options.forget };
+        open_remote.prepare(connection)?;
+        if same.is_none() && open_remote.keys.is_none() && connection.connect.expects_encryption {
+            return Err(Error::NotEncrypted(open_remote.remembered));
         }
-        if purged > 0 && mirror.clean_pushes(purged).is_none() {
-            mirror.mark_transient();
+        Ok(open_remote)
+    }
+
+    /// Opens a remote that the user has asked to add, whether it is encrypted or not.
+    pub(super) fn adopt(connection: &Connection, name: Label, mirror: Mirror) -> Result<Self> {
+        let remembered = mirror.address.shown.clone();
+        let mut open_remote = Self { name, mirror, keys: None, remembered, forget: false };
+        open_remote.prepare(connection).map(|()| open_remote)
+    }
+
+    /// Makes the mirror ready, and unlocks the remote if it is encrypted.
+    fn prepare(&mut self, connection: &Connection) -> Result<()> {
+        let session = connection.read()?.1;
+        let (purged, seen) = (session.state()?.rows_in(PURGED.id), self.seen(&session)?);
+        let (mut known, is_allowed) =
+            (session.get(&REMOTE_KEYS, &self.name)?, require_format_2(&session));
+        drop(session);
+        let mirror = &mut self.mirror;
+        if self.forget {
+            mirror.transport.reset()?;
+            known.iter_mut().for_each(|known| known.generation = 0);
         }
-        Ok(Self { name, mirror, remembered, forget: options.forget })
+        if purged > 0 && mirror.folder.clean_pushes(purged).is_none() {
+            mirror.folder.mark_transient();
+        }
+        // A remote that has a plain push can never be encrypted.
+        if known.is_some() || seen.is_none() {
+            let secrets = &connection.connect.secrets;
+            self.keys = mirror.repairing(|| RemoteKeys::fetch(mirror, secrets, known))?;
+        }
+        self.keys.as_ref().map_or(Ok(()), |keys| is_allowed.map(|()| keys.unlock(mirror)))
+    }
+
+    pub(super) fn new_report(&self) -> SyncReport {
+        let (remote, is_encrypted) = (self.name.to_string(), self.keys.is_some());
+        SyncReport { remote, is_encrypted, ..SyncReport::default() }
+    }
+
+    /// [`remember`](Self::remember)s the remote in a commit of its own, with `keys` if they have changed.
+    pub(super) fn save(&self, connection: &Connection, keys: Option<KeysRecord>) -> Result<()> {
+        let (store, mut writer) = connection.write()?;
+        self.remember(&mut writer, None)?;
+        keys.iter().try_for_each(|keys| writer.put(&REMOTE_KEYS, &self.name, keys))?;
+        if writer.has_changes() {
+            store.commit(writer)?;
+        } else {
+            drop(writer);
+        }
+        self.note_format(connection);
+        Ok(())
+    }
+
+    /// Remembering the keys may have added a feature. The store's list of those is the one that counts,
+    /// so a failure is ignored.
+    pub(super) fn note_format(&self, connection: &Connection) {
+        let is_noted =
+            |store: std::sync::Arc<Store>| store.config.format().has(ENCRYPTED_REMOTES_FEATURE);
+        if self.keys.is_some() && !connection.store().is_ok_and(is_noted) {
+            let _ = connection.copy_format_to_config();
+        }
     }
 
     /// The key prefix of this remote's rows in `AGREED` and `LEASES`.
@@ -139,10 +206,10 @@ impl OpenRemote {
         drop(session);
         self.mirror.fetch(&[LOG_REF, LOCK_REFS, SNAPSHOT_REFS][..2 + usize::from(snapshots)])?;
         // Only the pushes that the vault has seen are sure to be the same as before.
-        let clean = self.mirror.clean_pushes(purged.rows).unwrap_or(0);
+        let clean = self.mirror.folder.clean_pushes(purged.rows).unwrap_or(0);
         let clean = clean.min(seen.map_or(0, |(number, _)| number as usize));
         if purged.rows > 0 {
-            self.mirror.mark_transient();
+            self.mirror.folder.mark_transient();
         }
         let mut log = Log::read(&self.mirror, self.name.as_str(), seen)?;
         for logged in log.pushes.iter().skip(seen.map_or(0, |(number, _)| number as usize)) {
@@ -151,7 +218,7 @@ impl OpenRemote {
         if purged.rows > 0 {
             log.leftovers = purged.leftovers(&log, clean)?;
             if log.leftovers.is_empty() {
-                self.mirror.mark_clean(purged.rows, log.pushes.len());
+                self.mirror.folder.mark_clean(purged.rows, log.pushes.len());
             }
         }
         log.purged = purged;
@@ -200,6 +267,12 @@ impl OpenRemote {
                 writer.delete(&AGREED, &row?.0)?;
             }
         }
+        if let Some(mut keys) = self.keys.as_ref().map(RemoteKeys::record) {
+            let known = writer.session.get(&REMOTE_KEYS, &self.name)?.filter(|_| !self.forget);
+            keys.generation = keys.generation.max(known.map_or(0, |known| known.generation));
+            writer.require_feature(ENCRYPTED_REMOTES_FEATURE)?;
+            set_row(writer, &REMOTE_KEYS, &self.name, Some(keys))?;
+        }
         let (address, seen) = (self.remembered.clone(), self.seen(&writer.session)?.max(end));
         set_row(writer, &REMOTES, &self.name, Some(RemoteRecord { address, seen }))
     }
@@ -234,7 +307,18 @@ pub(super) fn set_row<K: Key, V: Record + PartialEq>(
     }
 }
 
-fn checked_name(name: &str) -> Result<Label> {
+/// Only a vault of format 2 can remember that a remote is encrypted.
+pub(super) fn require_format_2(session: &Session) -> Result<()> {
+    let problem =
+        "an encrypted remote needs format 2, and this vault has format 1: run `vfs upgrade`";
+    session
+        .state()?
+        .allows_features()
+        .then_some(())
+        .ok_or_else(|| Error::Unsupported(problem.into()))
+}
+
+pub(super) fn checked_name(name: &str) -> Result<Label> {
     let is_plain = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
     if name.len() > MAX_NAME_LEN || name.starts_with(['-', '.']) || !name.chars().all(is_plain) {
         let reason = "it takes up to 64 letters, digits, dots, dashes and underscores, and starts \

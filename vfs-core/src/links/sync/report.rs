@@ -71,9 +71,11 @@ pub struct SyncReport {
     /// Whether a push added a log snapshot, or a clone started from one.
     pub log_snapshot: bool,
     /// Whether the pushed data is known to have been fsynced on the remote. This requires a remote
-    /// that is a local path, or an ssh account that can run a shell. Any other git host decides for
+    /// that is a bucket, a local path, or an ssh account that can run a shell. Any other git host decides for
     /// itself when to fsync.
     pub flushed: bool,
+    /// Whether the remote is encrypted.
+    pub is_encrypted: bool,
     /// Human-readable descriptions of problems that did not stop the operation.
     pub warnings: Vec<String>,
 }

@@ -2,7 +2,7 @@
 //!
 //! A vault has any subset of them. It gains one through [`Writer::require_feature`](super::Writer).
 
-use super::schema::{COMMIT_META, PACK_PLACES, PURGE_STATE, PURGED, RETIRED_PACKS};
+use super::schema::{COMMIT_META, PACK_PLACES, PURGE_STATE, PURGED, REMOTE_KEYS, RETIRED_PACKS};
 use super::{Format, TableId};
 
 /// The feature that adds metadata to commits.
@@ -20,6 +20,9 @@ pub(crate) const BLOCKS_FEATURE: &str = "blocks";
 /// The feature that keeps contents in an object store.
 pub(crate) const PACKS_FEATURE: &str = "packs";
 
+/// The feature that remembers which remotes are encrypted.
+pub(crate) const ENCRYPTED_REMOTES_FEATURE: &str = "encrypted-remotes";
+
 struct Feature {
     name: &'static str,
     /// The collections that only a vault with this feature has. A timeline is two of them.
@@ -33,6 +36,7 @@ const FEATURES: &[Feature] = &[
     Feature { name: ATTRIBUTES_FEATURE, collections: &[] },
     Feature { name: BLOCKS_FEATURE, collections: &[] },
     Feature { name: PACKS_FEATURE, collections: &[PACK_PLACES.id, RETIRED_PACKS.id] },
+    Feature { name: ENCRYPTED_REMOTES_FEATURE, collections: &[REMOTE_KEYS.id] },
 ];
 
 /// The first of `required` that this release lacks.

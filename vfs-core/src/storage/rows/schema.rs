@@ -202,6 +202,8 @@ schema! {
         PACK_PLACES 42 "pack_places", u32 => PlaceRecord;
         /// The packs that are still to be deleted from the object store.
         RETIRED_PACKS 43 "retired_packs", ContentHash => AwaitedReaders;
+        /// A row for each remote that is encrypted.
+        REMOTE_KEYS 44 "remote_keys", Label => KeysRecord;
     }
     timelines {
         FILES 15 "files", FileId => FileRecord;

@@ -42,6 +42,13 @@ pub(crate) struct RemoteRecord {
     pub seen: Option<(u64, ContentHash)>,
 }
 
+/// What a vault last saw of an encrypted remote's keys.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct KeysRecord {
+    pub id: GlobalId,
+    pub generation: u64,
+}
+
 /// How much of the vault `global_commits` and `global_files` cover.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct MapMark {

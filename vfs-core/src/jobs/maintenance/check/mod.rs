@@ -30,8 +30,8 @@ const MAX_ROUNDS: usize = 12;
 /// reference counts.
 #[derive(Debug, Default, Clone)]
 pub struct CheckOptions {
-    data: bool,
-    repair: bool,
+    pub(crate) data: bool,
+    pub(crate) repair: bool,
 }
 
 impl CheckOptions {
@@ -69,6 +69,8 @@ pub struct Problem {
     pub version: Option<Version>,
     /// What is wrong.
     pub detail: String,
+    /// The hashes and sizes of the contents that a version needs, if any is damaged.
+    pub(crate) contents: Vec<(crate::ContentHash, u64)>,
 }
 
 impl fmt::Display for Problem {

@@ -98,6 +98,7 @@ impl Audit<'_> {
                 let problem = self.problem_at_entry(branch, id, Some((version, since)));
                 self.problems.push(Problem {
                     detail: "its content is damaged or missing".into(),
+                    contents: holds.iter().map(|held| (held.hash, held.size)).collect(),
                     ..problem
                 });
             }

@@ -98,6 +98,7 @@ impl Audit<'_> {
             PathCache::new(&point).node(id).ok().flatten().map(|node| node.path)
         };
         Problem {
+            contents: Vec::new(),
             path: at(Seq::LATEST)
                 .or_else(|| at(version?.1))
                 .or_else(|| self.listed_path(branch, id)),

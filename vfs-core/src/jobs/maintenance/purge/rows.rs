@@ -60,6 +60,7 @@ const UNTOUCHED: &[TableId] = &[
     SNAPSHOTS.id,
     ACTORS.id,
     REMOTES.id,
+    REMOTE_KEYS.id,
     AGREED.id,
     MAP_MARK.id,
     GLOBAL_COMMITS.id,

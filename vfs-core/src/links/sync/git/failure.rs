@@ -5,7 +5,8 @@
 
 use std::process::ExitStatus;
 
-use crate::TransportFailure;
+use crate::links::sync::transport::Address;
+use crate::{Error, TransportFailure};
 
 /// Roughly how many bytes from the end of git's output are shown.
 const SHOWN_LEN: usize = 1024;
@@ -43,6 +44,14 @@ const DISCONNECTED: [&str; 5] =
 pub(super) enum GitFailure {
     NotRun(String),
     Ended { status: ExitStatus, stderr: String },
+}
+
+impl Address {
+    /// Converts git's failure to an error. Credentials are redacted before the message is
+    /// shortened, because shortening could cut a secret in two and leave part of it unrecognized.
+    pub(super) fn git_failure(&self, failure: &GitFailure) -> Error {
+        self.error(failure.summary(|text| self.redact(text)), failure.kind())
+    }
 }
 
 impl GitFailure {

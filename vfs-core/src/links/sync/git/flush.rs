@@ -11,10 +11,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
+use super::GitMirror;
 use super::failure::GitFailure;
-use super::{Mirror, Pushed, RefUpdate};
 use crate::base::host;
-use crate::links::sync::wire::LOG_REF;
+use crate::links::sync::transport::{Pushed, RefUpdate};
 use crate::{Error, Result};
 
 pub(super) const LOCAL_RECEIVER: &str =
@@ -46,7 +46,7 @@ const NO_SHELL_LASTS: Duration = Duration::from_secs(86_400);
 /// fsynced.
 const FLUSHED_LOG: &str = "flushed-log";
 
-impl Mirror {
+impl GitMirror {
     /// Pushes through [`SSH_RECEIVER`], or with plain git if the account refuses that. `push`
     /// builds the command from an optional `--receive-pack` argument.
     pub(super) fn push_over_ssh(
@@ -76,7 +76,7 @@ impl Mirror {
     /// Fsyncs what a push has written to the repository at `path`.
     pub(super) fn flush_local(&self, path: &Path, updates: &[RefUpdate]) -> Result<Pushed> {
         let Some(repository) = git_directory(path) else { return Ok(Pushed { flushed: false }) };
-        let log = updates.iter().find(|update| update.name == LOG_REF);
+        let log = updates.iter().find(|update| update.name.ends_with("/log"));
         let known = fs::read_to_string(self.dir.join(FLUSHED_LOG)).ok();
         if log.is_some_and(|log| log.old.as_ref().is_none_or(|old| known.as_ref() != Some(&old.0)))
         {

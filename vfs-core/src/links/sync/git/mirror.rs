@@ -1,109 +1,41 @@
 //! The bare repository that a vault keeps for each remote, and fetching into it.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
-use std::time::{Duration, Instant};
 
 use super::failure::GitFailure;
 use super::program::{Running, git};
 use super::route::{Route, Routes};
-use super::{Address, Oid};
-use crate::base::host;
-use crate::base::model::ContentHash;
-use crate::open::Store;
+use crate::links::sync::transport::{
+    Address, Folder, Importer, ParcelId, Pushed, READY, Reader, RefUpdate, Refs, Swap, Transport,
+    remove_folder,
+};
 use crate::{Error, Result};
 
-/// A marker file that is written after `git init` has finished. It contains the repository's object
-/// format.
-const READY: &str = "ready";
-/// In a vault that has had a purge, a file that says how much of the log has nothing of what was
-/// purged: the number of rows in `purged`, and then the number of pushes.
-const CLEAN: &str = "clean";
 const SHA1: &str = "sha1";
 const SHA256: &str = "sha256";
+/// Half of what the large hosting services accept in one push.
+const LARGEST_PARCEL: u64 = 1 << 30;
 
-/// The local copy of one remote. It is only a cache. A single lock covers all of a vault's mirrors,
-/// so one process uses them at a time.
-pub(in crate::links::sync) struct Mirror {
-    pub address: Address,
+pub(in crate::links::sync) struct GitMirror {
+    pub(super) address: Address,
     pub(super) dir: PathBuf,
     pub(super) routes: OnceLock<Routes>,
-    /// Whether it may hold what the vault has purged, and so is deleted when this is dropped.
-    is_transient: AtomicBool,
+    /// The lock on the vault's mirrors.
     lock: File,
-    _scratch: Option<tempfile::TempDir>,
 }
 
-impl Mirror {
-    pub(in crate::links::sync) fn open(store: &Store, address: Address) -> Result<Self> {
-        let (mirrors_dir, scratch) = match &store.home {
-            Some(home) => (home.mirrors_dir(), None),
-            None => tempfile::tempdir().map(|dir| (dir.path().to_owned(), Some(dir)))?,
-        };
-        let lock = lock(&mirrors_dir, store.lock_timeout)?;
-        let dir = dir_of(&mirrors_dir, &address);
-        let (routes, is_transient) = Default::default();
-        let mirror = Self { address, dir, routes, is_transient, lock, _scratch: scratch };
+impl GitMirror {
+    pub(in crate::links::sync) fn open(folder: &Folder, address: Address) -> Result<Self> {
+        let (dir, lock) = (folder.dir.clone(), folder.lock.try_clone()?);
+        let mirror = Self { address, dir, routes: OnceLock::new(), lock };
         if mirror.object_format().is_none() || remove_stale_locks(&mirror.dir).is_err() {
             mirror.reset()?;
         }
         Ok(mirror)
-    }
-
-    /// Deletes the mirror of an address. Returns the lock on the mirrors, which keeps other syncs
-    /// out until it is dropped.
-    pub(in crate::links::sync) fn discard(
-        store: &Store,
-        address: &Address,
-    ) -> Result<Option<File>> {
-        let Some(mirrors_dir) = store.home.as_ref().map(|home| home.mirrors_dir()) else {
-            return Ok(None);
-        };
-        let lock = lock(&mirrors_dir, store.lock_timeout)?;
-        remove(&dir_of(&mirrors_dir, address)).map(|()| Some(lock))
-    }
-
-    /// Deletes every mirror, once no other sync is running.
-    pub(in crate::links::sync) fn discard_all(store: &Store) -> Result<()> {
-        let mirrors_dir = store.home.as_ref().map(|home| home.mirrors_dir());
-        let Some(mirrors_dir) = mirrors_dir.filter(|dir| dir.exists()) else { return Ok(()) };
-        let _lock = lock(&mirrors_dir, store.lock_timeout)?;
-        for entry in fs::read_dir(&mirrors_dir).map_err(Error::own_file(&mirrors_dir))? {
-            let entry = entry.map_err(Error::own_file(&mirrors_dir))?;
-            if entry.file_name() != "lock" {
-                remove(&entry.path())?;
-            }
-        }
-        host::sync_directory(&mirrors_dir).map_err(Error::own_file(&mirrors_dir))
-    }
-
-    /// How many pushes are known to have nothing of the vault's `purged` entries.
-    pub(in crate::links::sync) fn clean_pushes(&self, purged: u64) -> Option<usize> {
-        let text = fs::read_to_string(self.dir.join(CLEAN)).ok()?;
-        text.strip_prefix(&format!("{purged} "))?.parse().ok()
-    }
-
-    /// Keeps the mirror, since its log has nothing of the vault's `purged` entries.
-    pub(in crate::links::sync) fn mark_clean(&self, purged: u64, pushes: usize) {
-        // If this fails, the next sync only reads the commits again.
-        let _ = fs::write(self.dir.join(CLEAN), format!("{purged} {pushes}"));
-        self.is_transient.store(false, Ordering::Relaxed);
-    }
-
-    /// Has the mirror deleted at the end of this operation, unless it is marked clean first.
-    pub(in crate::links::sync) fn mark_transient(&self) {
-        let _ = fs::remove_file(self.dir.join(CLEAN));
-        self.is_transient.store(true, Ordering::Relaxed);
-    }
-
-    /// Drops all that was fetched.
-    pub(in crate::links::sync) fn reset(&self) -> Result<()> {
-        self.create(self.object_format().unwrap_or(SHA1))
     }
 
     fn object_format(&self) -> Option<&'static str> {
@@ -112,7 +44,7 @@ impl Mirror {
     }
 
     fn create(&self, format: &str) -> Result<()> {
-        remove(&self.dir)?;
+        remove_folder(&self.dir)?;
         let mut init = self.git();
         init.args(["init", "--bare", "--quiet", "--template="]);
         // Every version of git can read the `files` ref format, and a vault may be used with
@@ -140,84 +72,6 @@ impl Mirror {
         // `config` as SHA-1.
         let current = self.run(self.git().args(["rev-parse", "--show-object-format"]))?;
         self.create(if current.trim() == SHA1 { SHA256 } else { SHA1 }).map(|()| true)
-    }
-
-    /// Removes a mirror that holds nothing, so that a mistyped address leaves nothing behind.
-    pub(super) fn remove_if_empty(&self) -> Result<()> {
-        let is_empty = self.refs("refs/").is_ok_and(|refs| refs.is_empty());
-        if is_empty { remove(&self.dir) } else { Ok(()) }
-    }
-
-    /// Updates the mirror's refs that start with these prefixes to match the remote's, including
-    /// deletions.
-    pub(in crate::links::sync) fn fetch(&self, prefixes: &[&str]) -> Result<()> {
-        let _span = tracing::debug_span!(target: "vfs::sync", "fetch").entered();
-        let is_local = matches!(self.routes()?.fetch, Route::Local(_));
-        let fetch = || {
-            let mut command = self.git();
-            command.args(["-c", "gc.auto=0", "fetch", "--prune", "--no-tags", "--quiet"]);
-            command.args(["--no-write-fetch-head", "--no-recurse-submodules"]);
-            if is_local {
-                // Looking for deltas between compressed packs would take most of the time.
-                command.arg("--upload-pack=git -c pack.window=0 -c pack.compression=0 upload-pack");
-            }
-            command.args(["--", &self.address.given]);
-            self.attempt(
-                command.args(prefixes.iter().map(|prefix| format!("+{prefix}*:{prefix}*"))),
-            )
-        };
-        let fetched = match fetch() {
-            Err(failure) if self.switch_object_format(&failure)? => fetch(),
-            fetched => fetched,
-        };
-        fetched.map(drop).map_err(|failure| self.address.git_failure(&failure))
-    }
-
-    /// Lists the mirror's ref called `name`, or all its refs under that prefix.
-    pub(in crate::links::sync) fn refs(&self, name: &str) -> Result<Vec<(String, Oid)>> {
-        let format = "--format=%(objectname)\t%(refname)";
-        Ok(parse_refs(&self.run(self.git().args(["for-each-ref", format, name]))?))
-    }
-
-    /// The remote's refs that match any of the patterns, without fetching them.
-    pub(in crate::links::sync) fn remote_refs(
-        &self,
-        patterns: &[&str],
-    ) -> Result<Vec<(String, Oid)>> {
-        let listed =
-            self.run(self.git().args(["ls-remote", "--", &self.address.given]).args(patterns))?;
-        // `git ls-remote` also returns refs whose names merely end with a pattern.
-        let is_meant = |name: &str| {
-            patterns.iter().any(|pattern| name.starts_with(pattern.trim_end_matches('*')))
-        };
-        Ok(parse_refs(&listed).into_iter().filter(|(name, _)| is_meant(name)).collect())
-    }
-
-    /// Where one ref is on the remote.
-    pub(in crate::links::sync) fn remote_ref(&self, name: &str) -> Result<Option<Oid>> {
-        Ok(self
-            .remote_refs(&[name])?
-            .into_iter()
-            .find(|(found, _)| found == name)
-            .map(|(_, oid)| oid))
-    }
-
-    /// A commit and its first parents, the oldest first.
-    pub(in crate::links::sync) fn first_parent_chain(&self, tip: &Oid) -> Result<Vec<Oid>> {
-        let listed =
-            self.run(self.git().args(["rev-list", "--first-parent", "--reverse", &tip.0]))?;
-        Ok(listed.lines().map(|line| Oid(line.into())).collect())
-    }
-
-    /// Deletes the mirror's refs under these prefixes, and then lets `git gc --auto` remove
-    /// unreachable objects if enough have built up.
-    pub(in crate::links::sync) fn tidy(&self, folders: &[&str]) -> Result<()> {
-        for folder in folders {
-            for (name, _) in self.refs(folder)? {
-                self.run(self.git().args(["update-ref", "-d", &name]))?;
-            }
-        }
-        self.run(self.git().args(["gc", "--auto", "--quiet", "--prune=now"])).map(drop)
     }
 
     pub(super) fn git(&self) -> Command {
@@ -251,12 +105,103 @@ impl Mirror {
     }
 }
 
-impl Drop for Mirror {
-    fn drop(&mut self) {
-        if *self.is_transient.get_mut() {
-            // What cannot be removed now goes after the next sync.
-            let _ = remove(&self.dir);
+impl Transport for GitMirror {
+    fn fetch(&self, prefixes: &[&str]) -> Result<()> {
+        let is_local = matches!(self.routes()?.fetch, Route::Local(_));
+        let fetch = || {
+            let mut command = self.git();
+            command.args(["-c", "gc.auto=0", "fetch", "--prune", "--no-tags", "--quiet"]);
+            command.args(["--no-write-fetch-head", "--no-recurse-submodules"]);
+            if is_local {
+                // Looking for deltas between compressed packs would take most of the time.
+                command.arg("--upload-pack=git -c pack.window=0 -c pack.compression=0 upload-pack");
+            }
+            command.args(["--", &self.address.given]);
+            self.attempt(
+                command.args(prefixes.iter().map(|prefix| format!("+{prefix}*:{prefix}*"))),
+            )
+        };
+        let fetched = match fetch() {
+            Err(failure) if self.switch_object_format(&failure)? => fetch(),
+            fetched => fetched,
+        };
+        fetched.map(drop).map_err(|failure| self.address.git_failure(&failure))
+    }
+
+    fn refs(&self, name: &str) -> Result<Refs> {
+        let format = "--format=%(objectname)\t%(refname)";
+        Ok(parse_refs(&self.run(self.git().args(["for-each-ref", format, name]))?))
+    }
+
+    fn remote_refs(&self, patterns: &[&str]) -> Result<Refs> {
+        let listed =
+            self.run(self.git().args(["ls-remote", "--", &self.address.given]).args(patterns))?;
+        // `git ls-remote` also returns refs whose names merely end with a pattern.
+        let is_meant = |name: &str| {
+            patterns.iter().any(|pattern| name.starts_with(pattern.trim_end_matches('*')))
+        };
+        Ok(parse_refs(&listed).into_iter().filter(|(name, _)| is_meant(name)).collect())
+    }
+
+    fn chain(&self, tip: &ParcelId) -> Result<Vec<ParcelId>> {
+        let listed =
+            self.run(self.git().args(["rev-list", "--first-parent", "--reverse", &tip.0]))?;
+        Ok(listed.lines().map(|line| ParcelId(line.into())).collect())
+    }
+
+    /// This also lets `git gc --auto` remove unreachable objects, if enough have built up.
+    fn tidy(&self, folders: &[&str]) -> Result<()> {
+        for folder in folders {
+            for (name, _) in self.refs(folder)? {
+                self.run(self.git().args(["update-ref", "-d", &name]))?;
+            }
         }
+        self.run(self.git().args(["gc", "--auto", "--quiet", "--prune=now"])).map(drop)
+    }
+
+    fn reader(&self) -> Result<Box<dyn Reader>> {
+        Ok(Box::new(self.cat_file()?))
+    }
+
+    fn importer(&self) -> Result<Box<dyn Importer>> {
+        Ok(Box::new(self.fast_import()?))
+    }
+
+    fn largest_parcel(&self) -> u64 {
+        LARGEST_PARCEL
+    }
+
+    fn swap(&self, updates: &[RefUpdate]) -> Result<Swap<Pushed>> {
+        self.push_each(updates)
+    }
+
+    fn swap_atomically(&self, updates: &[RefUpdate]) -> Result<Option<Swap<Pushed>>> {
+        self.push_atomically(updates)
+    }
+
+    fn verify(&self, parcel: &ParcelId) -> Result<()> {
+        let list = ["rev-list", "--quiet", "--objects", "--verify-objects", &parcel.0];
+        self.run(self.git().args(list)).map(drop)
+    }
+
+    fn is_cause_of(&self, error: &Error) -> bool {
+        let may_be_in_a_blob = match error {
+            Error::BadRemote(_) => true,
+            Error::Rewritten { .. } => false,
+            Error::Transport { detail, .. } => {
+                ["object", "corrupt", "inflate", "pack "].iter().any(|word| detail.contains(word))
+            }
+            _ => return false,
+        };
+        let mut fsck = self.git();
+        fsck.args(["fsck", "--no-dangling", "--no-progress"]);
+        // Reading every blob takes as long as a clone from a local disk.
+        fsck.args((!may_be_in_a_blob).then_some("--connectivity-only"));
+        matches!(self.attempt(&mut fsck), Err(GitFailure::Ended { .. }))
+    }
+
+    fn reset(&self) -> Result<()> {
+        self.create(self.object_format().unwrap_or(SHA1))
     }
 }
 
@@ -266,40 +211,9 @@ pub(super) struct Printed {
     pub stderr: String,
 }
 
-fn dir_of(mirrors_dir: &Path, address: &Address) -> PathBuf {
-    mirrors_dir.join(&ContentHash::of(address.repository.as_bytes()).to_string()[..24])
-}
-
-fn remove(dir: &Path) -> Result<()> {
-    // Delete the marker first, so that a partly deleted mirror is never taken for a complete one.
-    let _ = fs::remove_file(dir.join(READY));
-    // Damage may have left a file in the directory's place.
-    let _ = fs::remove_file(dir);
-    host::remove_tree(dir)
-}
-
-fn parse_refs(text: &str) -> Vec<(String, Oid)> {
+fn parse_refs(text: &str) -> Refs {
     let pairs = text.lines().filter_map(|line| line.split_once('\t'));
-    pairs.map(|(oid, name)| (name.into(), Oid(oid.into()))).collect()
-}
-
-fn lock(dir: &Path, timeout: Duration) -> Result<File> {
-    let (path, started) = (dir.join("lock"), Instant::now());
-    let open = || {
-        fs::create_dir_all(dir)?;
-        File::options().read(true).append(true).create(true).open(&path)
-    };
-    let file = open().map_err(Error::own_file(&path))?;
-    loop {
-        match file.try_lock() {
-            Ok(()) => return Ok(file),
-            Err(TryLockError::Error(cause)) => return Err(Error::own_file(&path)(cause)),
-            Err(TryLockError::WouldBlock) if started.elapsed() > timeout => {
-                return Err(Error::Busy { holder: Some("another push, pull or lock".into()) });
-            }
-            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(10)),
-        }
-    }
+    pairs.map(|(oid, name)| (name.into(), ParcelId(oid.into()))).collect()
 }
 
 /// Deletes the `.lock` files that a killed git left behind. No git can be running here, since we

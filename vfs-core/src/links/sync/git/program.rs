@@ -14,7 +14,7 @@ use super::failure::GitFailure;
 /// The environment variables that would point git at another repository, or change how it treats
 /// the mirror. Several of them are set when vfs is run from a git hook. All other variables are
 /// passed on, since a credential helper or an ssh command may read any of them.
-const REMOVED: [&str; 26] = [
+const REMOVED: [&str; 28] = [
     "GIT_ALLOC_LIMIT",
     "GIT_ALTERNATE_OBJECT_DIRECTORIES",
     "GIT_ATTR_SOURCE",
@@ -41,6 +41,9 @@ const REMOVED: [&str; 26] = [
     "GIT_TEMPLATE_DIR",
     "GIT_TEST_FSYNC",
     "GIT_WORK_TREE",
+    // Nor is a passphrase any of its business.
+    "VFS_NEW_PASSWORD",
+    "VFS_PASSWORD",
 ];
 
 /// These override the user's settings, which are meant for repositories of code.

@@ -4,12 +4,13 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::process::{ChildStdout, Stdio};
 use std::sync::{Mutex, PoisonError};
 
+use super::GitMirror;
 use super::program::Running;
-use super::{Address, Mirror, Oid};
-use crate::Result;
+use crate::links::sync::transport::{Address, ParcelId, Reader};
 use crate::links::sync::wire::{MAX_BLOB_LEN, bad};
+use crate::{Error, Result};
 
-pub(in crate::links::sync) struct Reader {
+pub(super) struct GitReader {
     address: Address,
     cat_file: Mutex<CatFile>,
 }
@@ -20,17 +21,30 @@ struct CatFile {
     git: Running,
 }
 
-impl Mirror {
-    pub(in crate::links::sync) fn reader(&self) -> Result<Reader> {
+impl GitMirror {
+    pub(super) fn cat_file(&self) -> Result<GitReader> {
         let mut git = self.start(self.git().args(["cat-file", "--batch"]).stdin(Stdio::piped()))?;
         let answers = git.child.stdout.take().map(BufReader::new);
-        Ok(Reader { address: self.address.clone(), cat_file: Mutex::new(CatFile { answers, git }) })
+        Ok(GitReader {
+            address: self.address.clone(),
+            cat_file: Mutex::new(CatFile { answers, git }),
+        })
     }
 }
 
-impl Reader {
-    /// The file at `path` in a commit's tree.
-    pub(in crate::links::sync) fn read(&self, commit: &Oid, path: &str) -> Result<Vec<u8>> {
+impl Reader for GitReader {
+    fn has(&self, commit: &ParcelId, path: &str) -> Result<bool> {
+        match self.read(commit, path) {
+            Err(Error::BadRemote(_)) => Ok(false),
+            read => read.map(|_| true),
+        }
+    }
+
+    fn describe(&self, commit: &ParcelId) -> String {
+        format!("git commit {commit}")
+    }
+
+    fn read(&self, commit: &ParcelId, path: &str) -> Result<Vec<u8>> {
         let CatFile { answers, git } =
             &mut *self.cat_file.lock().unwrap_or_else(PoisonError::into_inner);
         let mut ask = || -> io::Result<Result<Vec<u8>, &str>> {

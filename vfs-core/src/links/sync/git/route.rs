@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
-use super::Mirror;
+use super::GitMirror;
 use crate::Result;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -21,7 +21,7 @@ pub(super) struct Routes {
     pub push: Route,
 }
 
-impl Mirror {
+impl GitMirror {
     pub(super) fn routes(&self) -> Result<&Routes> {
         if let Some(routes) = self.routes.get() {
             return Ok(routes);

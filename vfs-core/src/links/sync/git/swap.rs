@@ -4,74 +4,19 @@ use std::process::Command;
 use std::thread;
 use std::time::Duration;
 
+use super::GitMirror;
 use super::failure::GitFailure;
 use super::flush::LOCAL_RECEIVER;
 use super::route::Route;
-use super::{Mirror, Oid};
-use crate::base::model::GlobalId;
+use crate::links::sync::transport::{ParcelId, Pushed, RefUpdate, Swap, Transport};
 use crate::{Error, Result, TransportFailure};
 
-const ATTEMPTS: u32 = 24;
 /// How long to wait before each retry when the remote has a `.lock` file. A running git holds such
 /// a file only while it writes a ref.
 const LOCK_WAITS: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(2)];
 
-/// A compare-and-swap of one ref from `old` to `new`. `None` means that the ref does not exist.
-#[derive(Clone)]
-pub(in crate::links::sync) struct RefUpdate {
-    pub name: String,
-    pub old: Option<Oid>,
-    pub new: Option<Oid>,
-}
-
-/// A change that the remote has accepted.
-#[derive(Clone, Copy)]
-pub(in crate::links::sync) struct Pushed {
-    /// Whether the change is known to have been fsynced on the remote.
-    pub flushed: bool,
-}
-
-/// How a compare-and-swap went.
-pub(in crate::links::sync) enum Swap<T> {
-    Done(T),
-    /// The caller should fetch and try again, usually because another writer won the race. Holds
-    /// the error to report if it gives up.
-    Lost(Error),
-}
-
-impl<T> Swap<T> {
-    pub(in crate::links::sync) fn map<U>(self, done: impl FnOnce(T) -> U) -> Swap<U> {
-        match self {
-            Self::Done(value) => Swap::Done(done(value)),
-            Self::Lost(error) => Swap::Lost(error),
-        }
-    }
-}
-
-/// Retries `attempt` with random backoff until its swap succeeds, up to [`ATTEMPTS`] times. Also
-/// rebuilds the mirror if damage to it causes a failure.
-pub(in crate::links::sync) fn until_swapped<T>(
-    mirror: &Mirror,
-    mut attempt: impl FnMut() -> Result<Swap<T>>,
-) -> Result<T> {
-    mirror.repairing(|| {
-        let mut lost = 0;
-        loop {
-            match attempt()? {
-                Swap::Done(value) => return Ok(value),
-                Swap::Lost(error) if lost == ATTEMPTS => return Err(error),
-                Swap::Lost(_) => lost += 1,
-            }
-            // Add jitter, since racers that all waited equally long would collide again.
-            thread::sleep(Duration::from_micros(40) * lost * u32::from(GlobalId::random()?.0[0]));
-        }
-    })
-}
-
-impl Mirror {
-    /// Applies each update whose ref still has the expected value. This is not atomic: if the swap
-    /// is lost, some of the updates may have been applied.
-    pub(in crate::links::sync) fn swap(&self, updates: &[RefUpdate]) -> Result<Swap<Pushed>> {
+impl GitMirror {
+    pub(super) fn push_each(&self, updates: &[RefUpdate]) -> Result<Swap<Pushed>> {
         if updates.is_empty() {
             return Ok(Swap::Done(Pushed { flushed: true }));
         }
@@ -79,11 +24,8 @@ impl Mirror {
         self.conclude(route, updates, self.push(route, updates, false))
     }
 
-    /// Makes all of the updates or none. Returns `None` if the host has no atomic push.
-    pub(in crate::links::sync) fn swap_atomically(
-        &self,
-        updates: &[RefUpdate],
-    ) -> Result<Option<Swap<Pushed>>> {
+    /// Returns `None` if the host has no atomic push.
+    pub(super) fn push_atomically(&self, updates: &[RefUpdate]) -> Result<Option<Swap<Pushed>>> {
         let route = &self.routes()?.push;
         match self.push(route, updates, true) {
             Err(failure) if failure.lacks_atomic_push() => Ok(None),
@@ -116,7 +58,7 @@ impl Mirror {
     }
 
     fn push_command(&self, updates: &[RefUpdate], atomic: bool, receiver: Option<&str>) -> Command {
-        let hex = |oid: &Option<Oid>| oid.as_ref().map_or(String::new(), Oid::to_string);
+        let hex = |oid: &Option<ParcelId>| oid.as_ref().map_or(String::new(), ParcelId::to_string);
         let mut command = self.git();
         command.args(["push", "--quiet", "--no-verify", "--no-signed", "--no-follow-tags"]);
         command.arg("--no-recurse-submodules").args(atomic.then_some("--atomic")).args(receiver);

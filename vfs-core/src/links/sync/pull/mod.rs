@@ -153,8 +153,7 @@ impl Pull<'_> {
         }
         let (names, arrivals) = self.arrivals(&session)?;
         let complete = session.require(&BRANCHES, &BranchId::MAIN)?.head.seq;
-        let mut report =
-            SyncReport { remote: self.open_remote.name.to_string(), ..SyncReport::default() };
+        let mut report = self.open_remote.new_report();
         report.commits = arrivals.positions.len() as u64;
         report.warnings.extend(self.warnings_of_purges(&arrivals)?);
 

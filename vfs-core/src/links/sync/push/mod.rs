@@ -18,11 +18,11 @@ use plan::{Move, Outgoing, Plan};
 use upload::{LogEnd, RetryState, SizeLimit, Upload};
 
 use super::commit_tree::{CommitTree, CommitTrees};
-use super::git::{RefUpdate, Swap, until_swapped};
 use super::ids;
 use super::lease::{live, outcome_unknown};
 use super::log::Log;
 use super::remote::OpenRemote;
+use super::transport::{RefUpdate, Swap};
 use super::trust::TrustPolicy;
 use super::wire::{self, LOG_REF, NameKind, Signer};
 use super::{Actor, SyncOptions, SyncReport};
@@ -48,8 +48,9 @@ pub(crate) fn push(
     let _span =
         tracing::info_span!(target: "vfs::sync", "push", remote = open_remote.name.as_str())
             .entered();
-    let mut retry_state = RetryState { limit: SizeLimit::FIRST, sent: 0 };
-    until_swapped(&open_remote.mirror, || {
+    let mut retry_state =
+        RetryState { limit: SizeLimit(open_remote.mirror.transport.largest_parcel()), sent: 0 };
+    open_remote.mirror.until_swapped(|| {
         let policy = TrustPolicy::of(connection, context)?;
         let log = open_remote.fetch(connection, &policy, false)?;
         let leases = live(open_remote.locks()?);
@@ -58,8 +59,7 @@ pub(crate) fn push(
         if open_remote.is_overtaken(&session, &log)? {
             return Ok(Swap::Lost(Error::Busy { holder: None }));
         }
-        let mut report =
-            SyncReport { remote: open_remote.name.to_string(), ..SyncReport::default() };
+        let mut report = open_remote.new_report();
         report.warnings.extend(log.leftovers.warning(open_remote.name.as_str()));
         let plan = Plan::new(&session, &open_remote, &log, options, &mut report)?;
         // A remote that is made anew may have users who could read the old one.
@@ -101,6 +101,7 @@ pub(crate) fn push(
         };
         record()
             .map_err(|error| if plan.moves.is_empty() { error } else { outcome_unknown(error) })?;
+        open_remote.note_format(connection);
         context.warn(&warnings);
         Ok(Swap::Done(report))
     })
@@ -232,7 +233,7 @@ impl Sender<'_> {
         if !self.log.pushes.iter().skip(seen).any(|logged| logged.signer.id == actor.id()) {
             return Ok(Swap::Done(()));
         }
-        let tip = self.log.pushes.last().map(|logged| logged.git_commit.clone());
+        let tip = self.log.pushes.last().map(|logged| logged.parcel.clone());
         let unchanged = RefUpdate { name: LOG_REF.into(), old: tip.clone(), new: tip };
         Ok(self.open_remote.mirror.swap(&[unchanged])?.map(drop))
     }

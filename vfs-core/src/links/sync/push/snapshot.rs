@@ -11,9 +11,10 @@ use super::plan::{Move, Plan};
 use super::upload::SizeLimit;
 use crate::Result;
 use crate::base::model::{ContentHash, Seq, Time};
-use crate::links::sync::git::{Mirror, Oid, Purpose, RefUpdate, Swap};
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::log::Log;
+use crate::links::sync::mirror::Mirror;
+use crate::links::sync::transport::{ParcelId, Purpose, RefUpdate, Role, Swap};
 use crate::links::sync::wire::{self, Index, Pack, SNAPSHOT_UPLOAD_REF};
 use crate::open::Config;
 use crate::read::history::merge_bases_of_all;
@@ -42,13 +43,13 @@ impl LogSnapshot {
         size_of_all(&self.blobs)
     }
 
-    /// Writes the whole snapshot to the mirror as one git commit.
-    pub(super) fn commit(&self, mirror: &Mirror) -> Result<Oid> {
+    /// Writes the whole snapshot as one parcel.
+    pub(super) fn commit(&self, mirror: &Mirror) -> Result<ParcelId> {
         commit_blobs(mirror, None, &self.blobs)
     }
 
     /// Sends the snapshot and creates the ref `name` for it. A snapshot that is too large for one
-    /// `git push` goes as a chain of git commits, each adding files to its parent. All but the last
+    /// parcel goes as a chain of them, each adding files to its parent. All but the last
     /// are pushed to a temporary ref that readers ignore.
     pub(super) fn send(&self, mirror: &Mirror, name: &str, limit: &mut SizeLimit) -> Result<()> {
         let (mut rest, mut sent) = (&self.blobs[..], None);
@@ -90,14 +91,14 @@ fn size_of_all(blobs: &[(ContentHash, Vec<u8>)]) -> u64 {
 
 fn commit_blobs(
     mirror: &Mirror,
-    parent: Option<&Oid>,
+    parent: Option<&ParcelId>,
     blobs: &[(ContentHash, Vec<u8>)],
-) -> Result<Oid> {
-    let (mut importer, mut files) = (mirror.importer()?, Vec::new());
+) -> Result<ParcelId> {
+    let mut importer = mirror.importer()?;
     for (hash, blob) in blobs {
-        files.push((wire::pack_path(hash), importer.blob(blob)?));
+        importer.add(&wire::pack_path(hash), blob, Role::Data)?;
     }
-    importer.commit(Purpose::Snapshot, parent, &files)
+    importer.commit(Purpose::Snapshot, parent)
 }
 
 /// Whether `sync.snapshot_commits` commits or `sync.snapshot_days` days have passed since the last

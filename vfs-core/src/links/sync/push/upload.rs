@@ -1,4 +1,4 @@
-//! Appends to a remote's log, split into as many parts as the git host's size limit requires.
+//! Appends to a remote's log, split into as many parts as the remote's size limit requires.
 //!
 //! Each part is a signed push of its own. Packs come first, then commits, and only the last part
 //! moves any name. An interrupted upload therefore changes nothing visible, and the next upload
@@ -9,8 +9,9 @@ use std::mem;
 use super::packer::PackSink;
 use super::snapshot::LogSnapshot;
 use crate::base::model::{ContentHash, Time};
-use crate::links::sync::git::{Blob, Importer, Mirror, Oid, Purpose, Pushed, RefUpdate, Swap};
 use crate::links::sync::log::Log;
+use crate::links::sync::mirror::Mirror;
+use crate::links::sync::transport::{Importer, ParcelId, Purpose, Pushed, RefUpdate, Role, Swap};
 use crate::links::sync::wire::{
     self, Header, Index, Item, LOG_REF, NameRecord, PACK_LEN, PUSH_FILE, Pack, Push, RemoteFormat,
     SNAPSHOT_REFS,
@@ -30,8 +31,6 @@ const HEADER_OVERHEAD: u64 = 64;
 pub(super) struct SizeLimit(pub u64);
 
 impl SizeLimit {
-    /// Half of what the large hosting services accept.
-    pub(super) const FIRST: Self = Self(1 << 30);
     const LEAST: u64 = 16 << 10;
     /// A proxy may drop a large request without giving a reason. Below this size, a disconnection
     /// is not blamed on the size.
@@ -74,7 +73,7 @@ pub(super) struct Upload<'a> {
     actor: &'a Actor,
     format: RemoteFormat,
     retry_state: &'a mut RetryState,
-    tip: Option<Oid>,
+    tip: Option<ParcelId>,
     end: LogEnd,
     part: Part,
     /// Whether the push should fetch and start again after its error, because it lost a race or the
@@ -85,9 +84,10 @@ pub(super) struct Upload<'a> {
 /// The part that is being filled.
 #[derive(Default)]
 struct Part {
-    importer: Option<Importer>,
+    importer: Option<Box<dyn Importer>>,
     index: Index,
-    files: Vec<(String, Blob)>,
+    /// The total length of its files.
+    bytes: u64,
     /// The estimated number of bytes that sending the part takes.
     size: u64,
 }
@@ -104,7 +104,7 @@ struct Sealed {
 impl PackSink for Upload<'_> {
     fn add_pack(&mut self, pack: Pack, blob: Vec<u8>) -> Result<()> {
         self.make_room((blob.len() + pack.items.len() * size_of::<Item>()) as u64 + FILE_OVERHEAD)?;
-        self.add_file(wire::pack_path(&pack.hash), &blob)?;
+        self.add_file(&wire::pack_path(&pack.hash), &blob, Role::Data)?;
         self.part.index.packs.push(pack);
         Ok(())
     }
@@ -118,7 +118,7 @@ impl<'a> Upload<'a> {
         vault: &Format,
         retry_state: &'a mut RetryState,
     ) -> Self {
-        let tip = log.pushes.last().map(|logged| logged.git_commit.clone());
+        let tip = log.pushes.last().map(|logged| logged.parcel.clone());
         Self {
             mirror,
             actor,
@@ -217,13 +217,13 @@ impl<'a> Upload<'a> {
         Ok(())
     }
 
-    fn add_file(&mut self, path: String, bytes: &[u8]) -> Result<()> {
+    fn add_file(&mut self, path: &str, bytes: &[u8], role: Role) -> Result<()> {
         let importer = match &mut self.part.importer {
             Some(importer) => importer,
             none => none.insert(self.mirror.importer()?),
         };
-        self.part.files.push((path, importer.blob(bytes)?));
-        Ok(())
+        self.part.bytes += bytes.len() as u64;
+        importer.add(path, bytes, role)
     }
 
     fn next_number(&self) -> u64 {
@@ -234,19 +234,18 @@ impl<'a> Upload<'a> {
         let mut index = Vec::new();
         for bytes in wire::encode(&self.part.index)?.chunks(PACK_LEN) {
             let (hash, blob) = wire::compress(bytes)?;
-            self.add_file(wire::pack_path(&hash), &blob)?;
+            self.add_file(&wire::pack_path(&hash), &blob, Role::Record)?;
             index.push(hash);
         }
         let (number, previous) = (self.next_number(), self.end.map(|(_, hash)| hash));
         let newest = self.part.index.commits.last().map(|header| header.id);
         let push = Push { number, previous, time: Time::now(), newest, index, snapshot };
         let signed = wire::seal(self.actor, &self.format, &push)?;
-        self.add_file(PUSH_FILE.into(), &signed)?;
+        self.add_file(PUSH_FILE, &signed, Role::Record)?;
 
-        let Part { importer, files, size, .. } = mem::take(&mut self.part);
+        let Part { importer, bytes, size, .. } = mem::take(&mut self.part);
         let importer = importer.map_or_else(|| self.mirror.importer(), Ok)?;
-        let bytes = importer.bytes;
-        let new = Some(importer.commit(Purpose::Log(number), self.tip.as_ref(), &files)?);
+        let new = Some(importer.commit(Purpose::Log(number), self.tip.as_ref())?);
         let update = RefUpdate { name: LOG_REF.into(), old: self.tip.clone(), new };
         Ok(Sealed { update, end: Some((number, ContentHash::of(&signed))), size, bytes })
     }

@@ -7,16 +7,23 @@ mod signed;
 pub(super) use changes::{Changes, Definition, Entry, Made};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-pub(super) use signed::{Claim, Push, RemoteFormat, Signed, Signer, open, seal};
+pub(super) use signed::{Claim, Push, RemoteFormat, Signed, Signer, guard, open, seal};
 
 use crate::base::model::{ContentHash, GlobalId, Label};
 use crate::{Error, Result};
 
+pub(super) const OWN_REFS: &str = "refs/vfs/";
+/// Stands for [`OWN_REFS`] on an encrypted remote.
+pub(super) const SEALED_REFS: &str = "refs/vfs/sealed/";
+pub(super) const KEYS_REF: &str = "refs/vfs/keys";
+pub(super) const GUARD_LOCK_REF: &str = "refs/vfs/locks/encrypted";
 pub(super) const LOG_REF: &str = "refs/vfs/log";
 pub(super) const SNAPSHOT_REFS: &str = "refs/vfs/snapshots/";
 /// Holds the first parts of a log snapshot that is too large for one `git push`.
 pub(super) const SNAPSHOT_UPLOAD_REF: &str = "refs/vfs/snapshot-upload";
 pub(super) const PUSH_FILE: &str = "push";
+pub(super) const LEASE_FILE: &str = "lease";
+pub(super) const KEYS_FILE: &str = "keys";
 
 /// The target size of a pack. Larger packs compress only a little better. Packs of this size also
 /// give a large push many git objects, and git stores such a push as it is, whereas it recompresses

@@ -121,6 +121,11 @@ pub(in crate::links::sync) struct Signed<T> {
     pub value: T,
 }
 
+/// What an encrypted remote has in the place of a plain record. Its format stops the first release.
+pub(in crate::links::sync) fn guard(magic: &[u8; 8]) -> Vec<u8> {
+    [&magic[..], &2_u32.to_be_bytes(), b"encrypted"].concat()
+}
+
 /// Encodes a record and signs it as `actor`.
 pub(in crate::links::sync) fn seal<T: Signable>(
     actor: &Actor,
@@ -138,6 +143,11 @@ pub(in crate::links::sync) fn seal<T: Signable>(
 /// caller to decide.
 pub(in crate::links::sync) fn open<T: Signable>(bytes: &[u8]) -> Result<Signed<T>> {
     let misshapen = || bad("it is not a signed record of vfs");
+    if bytes == guard(T::MAGIC) {
+        let problem =
+            "the remote is encrypted, but it has no keys, or this vault knows it as a plain one";
+        return Err(Error::Unsupported(format!("{problem}: remove it, and add it with --encrypt")));
+    }
     let rest = bytes.strip_prefix(T::MAGIC).ok_or_else(misshapen)?;
     let (number, rest) = rest.split_first_chunk().ok_or_else(misshapen)?;
     let number = match u32::from_be_bytes(*number) {

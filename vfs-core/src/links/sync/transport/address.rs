@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::failure::GitFailure;
+use crate::open::is_directory_remote;
 use crate::{Error, Result, TransportFailure};
+use vfs_backends::objects::S3Address;
 
 /// The prefixes of well-known git hosts' access tokens.
 const TOKEN_PREFIXES: [&str; 14] = [
@@ -27,7 +28,7 @@ const TOKEN_PREFIXES: [&str; 14] = [
 pub(in crate::links::sync) struct Address {
     /// The address that is passed to git, including any credentials. It never starts with a dash,
     /// so git cannot take it for an option.
-    pub(super) given: String,
+    pub given: String,
     /// The address without secrets, which may be stored and printed.
     pub shown: String,
     /// `shown` without any HTTP user name. This identifies the repository, since the user name only
@@ -44,7 +45,50 @@ impl Address {
 
     /// Parses the address that a vault has saved for one of its remotes.
     pub(in crate::links::sync) fn parse_known(text: &str) -> Result<Self> {
-        Self::parse_or(text, "the remote's repository is not there")
+        let address = Self::parse_or(text, "the remote's repository is not there")?;
+        if Path::new(text).read_dir().is_ok_and(|mut names| names.next().is_none()) {
+            return Err(address.error("the directory is empty".into(), TransportFailure::Absent));
+        }
+        Ok(address)
+    }
+
+    /// Like [`parse`](Self::parse), but a directory need not exist if its parent does.
+    pub(in crate::links::sync) fn parse_new(text: &str) -> Result<Self> {
+        let (path, is_url) =
+            (Path::new(text), text.split('/').next().is_some_and(|it| it.contains(':')));
+        let name = path.file_name().and_then(|name| name.to_str());
+        let Some(name) = name.filter(|name| !is_url && !path.exists() && !name.ends_with(".git"))
+        else {
+            return Self::parse_or(text, "no repository is there");
+        };
+        let parent =
+            path.parent().and_then(Path::to_str).filter(|it| !it.is_empty()).unwrap_or(".");
+        let parent = Self::of_path(parent, "the directory for the remote is not there")?;
+        Ok(Self::without_secrets(&format!("{}/{name}", parent.given.trim_end_matches('/'))))
+    }
+
+    pub(in crate::links::sync) fn is_bucket(&self) -> bool {
+        self.given.starts_with("s3://")
+    }
+
+    fn path(&self) -> Option<&Path> {
+        Some(Path::new(&self.given)).filter(|path| path.is_absolute())
+    }
+
+    pub(in crate::links::sync) fn is_within(&self, dir: &Path) -> bool {
+        self.path().is_some_and(|path| path.starts_with(dir))
+    }
+
+    pub(in crate::links::sync) fn is_object_store(&self) -> bool {
+        self.is_bucket() || self.path().is_some_and(is_directory_remote)
+    }
+
+    /// Whether it is a bucket, or a path that is no git repository.
+    pub(in crate::links::sync) fn may_become_object_store(&self) -> bool {
+        let is_git = |path: &Path| {
+            path.is_file() || ["HEAD", ".git"].iter().any(|it| path.join(it).exists())
+        };
+        self.is_bucket() || self.path().is_some_and(|path| !is_git(path))
     }
 
     /// `if_absent` describes a path that does not exist.
@@ -52,6 +96,10 @@ impl Address {
         let is_remote = text.split('/').next().is_some_and(|start| start.contains(':'));
         if text.is_empty() {
             return Err(Error::InvalidInput("the remote's address is empty".into()));
+        } else if text.get(..3).is_some_and(|scheme| scheme.eq_ignore_ascii_case("s3:")) {
+            let address =
+                text.parse::<S3Address>().map_err(|it| Error::InvalidInput(it.to_string()))?;
+            return Ok(Self::without_secrets(&address.to_string()));
         } else if !is_remote || Path::new(text).exists() {
             return Self::of_path(text, if_absent);
         }
@@ -63,7 +111,7 @@ impl Address {
     }
 
     fn of_path(text: &str, if_absent: &str) -> Result<Self> {
-        let kind = TransportFailure::Other;
+        let kind = TransportFailure::Absent;
         let failure = |detail| Error::Transport { remote: text.into(), detail, kind };
         let path = std::fs::canonicalize(text)
             .map_err(|cause| failure(format!("{if_absent}: {cause}")))?;
@@ -77,7 +125,9 @@ impl Address {
     }
 
     pub(in crate::links::sync) fn of_url(text: &str) -> Self {
-        let Some((scheme, rest)) = text.split_once("://").filter(|url| url.0 != "file") else {
+        let Some((scheme, rest)) =
+            text.split_once("://").filter(|url| !matches!(url.0, "file" | "s3"))
+        else {
             return Self::without_secrets(text);
         };
         // If a password contains an unescaped slash, the rest of the password must not be mistaken
@@ -118,17 +168,11 @@ impl Address {
         self.error(self.redact(detail), TransportFailure::Other)
     }
 
-    /// Converts git's failure to an error. Credentials are redacted before the message is
-    /// shortened, because shortening could cut a secret in two and leave part of it unrecognized.
-    pub(super) fn git_failure(&self, failure: &GitFailure) -> Error {
-        self.error(failure.summary(|text| self.redact(text)), failure.kind())
-    }
-
-    fn error(&self, detail: String, kind: TransportFailure) -> Error {
+    pub(in crate::links::sync) fn error(&self, detail: String, kind: TransportFailure) -> Error {
         Error::Transport { remote: self.shown.clone(), detail, kind }
     }
 
-    fn redact(&self, text: &str) -> String {
+    pub(in crate::links::sync) fn redact(&self, text: &str) -> String {
         let hide = |part: &str| {
             self.secrets.iter().fold(part.to_owned(), |text, secret| mask(&text, secret))
         };

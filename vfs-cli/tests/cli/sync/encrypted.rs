@@ -1,0 +1,36 @@
+//! `remote add`, `remote check` and `key`, and the sources of a passphrase.
+
+use serde_json::json;
+
+use crate::sandbox::Sandbox;
+
+#[test]
+fn an_encrypted_copy_comes_back_with_a_passphrase_from_any_source() {
+    let vfs = Sandbox::with_vault();
+    vfs.write("tax.txt", "income\n");
+    vfs.shell("printf 'pass phrase\\r\\n' > key; echo spare > spare").succeeds();
+    vfs.run("remote add usb usb --encrypt").fails("needs a passphrase");
+    assert!(!vfs.path("usb").exists());
+    vfs.run("remote add usb usb --encrypt --key-file key").succeeds().says("is lost");
+    vfs.run("remote ls --json").has(json!({"name": "usb", "encrypted": true}));
+    vfs.run("push usb --key-file spare --json").exits(2).says("wrong_key");
+    vfs.shell(
+        "set -e; VFS_KEY_FILE=key vfs push usb; VFS_PASSWORD='pass phrase' vfs clone usb new
+         vfs remote check usb --data --password-command 'test -d \"$VFS_SECRET_FOR\" && cat key'
+         vfs key add --remote usb --key-file key --new-key-file spare
+         VFS_NEW_PASSWORD=third vfs key passwd --remote usb --key-file key",
+    )
+    .succeeds();
+    vfs.run("--vault new search -l income").prints("/tax.txt\n");
+    assert_eq!(
+        vfs.run("key ls --remote usb --key-file spare --json").each("in_use"),
+        json!([true, false])
+    );
+    vfs.run("push usb --key-file key").fails("not a passphrase");
+    vfs.run("push usb --password-command false").fails("command failed");
+
+    vfs.shell("git init -q --bare r.git").succeeds();
+    vfs.run("push r.git --key-file key").fails("not encrypted");
+    vfs.shell("ls -S usb/data/* | head -1 | xargs rm").succeeds();
+    vfs.run("remote check usb --key-file spare").exits(1).says("does not mend");
+}

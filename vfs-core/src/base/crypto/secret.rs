@@ -1,0 +1,141 @@
+//! A passphrase, and where a handle gets one from.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::{Arc, Mutex};
+use std::{fmt, str};
+
+use unicode_normalization::UnicodeNormalization;
+use zeroize::Zeroizing;
+
+use super::{KeySet, Unlocked};
+use crate::base::parallel::lock;
+use crate::{Error, Result};
+
+const MAX_LEN: usize = 64 << 10;
+
+/// A passphrase, or the bytes of a key file. It is never printed, and is zeroed when it is dropped.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Secret(pub(super) Zeroizing<Vec<u8>>);
+
+impl Secret {
+    /// Leaves out one final line ending. Text also loses a byte order mark, and is normalised, so that
+    /// it is the same secret whether it is typed or saved by an editor.
+    pub fn new(bytes: impl Into<Vec<u8>>) -> Result<Self> {
+        Self::normalised(&Zeroizing::new(bytes.into()))
+    }
+
+    /// Reads a key file of at most 64 KiB, which may be a pipe.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::normalised(&File::open(path).and_then(read).map_err(Error::host(path))?)
+    }
+
+    /// Runs a command that prints the secret. It gets no standard input.
+    pub fn from_command(command: &mut Command) -> Result<Self> {
+        let mut child = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?;
+        let printed = child.stdout.take().map(read).transpose();
+        match child.wait()? {
+            status if status.success() => Self::normalised(&printed?.unwrap_or_default()),
+            status => Err(Error::InvalidInput(format!("the password command failed ({status})"))),
+        }
+    }
+
+    fn normalised(given: &[u8]) -> Result<Self> {
+        let line =
+            given.strip_suffix(b"\n").map_or(given, |it| it.strip_suffix(b"\r").unwrap_or(it));
+        // With room for the longest result, no copy is left behind by growing.
+        let mut bytes = Zeroizing::new(Vec::with_capacity(3 * line.len()));
+        match str::from_utf8(line) {
+            Ok(text) => text.strip_prefix('\u{feff}').unwrap_or(text).nfc().for_each(|letter| {
+                bytes.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes());
+            }),
+            Err(_) => bytes.extend_from_slice(line),
+        }
+        let problem = match given.len() {
+            _ if bytes.is_empty() => "is empty",
+            ..=MAX_LEN => return Ok(Self(bytes)),
+            _ => "is longer than 64 KiB",
+        };
+        Err(Error::InvalidInput(format!("the passphrase {problem}")))
+    }
+}
+
+fn read(source: impl Read) -> io::Result<Zeroizing<Vec<u8>>> {
+    let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_LEN + 64));
+    source.take(MAX_LEN as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Secret(..)")
+    }
+}
+
+/// What a passphrase is wanted for.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SecretRequest {
+    /// The address of what is encrypted.
+    pub place: String,
+    /// Whether the passphrase is being chosen now. A prompt should then ask for it twice.
+    pub is_new: bool,
+}
+
+type Ask = dyn Fn(&SecretRequest) -> Result<Option<Secret>> + Send + Sync;
+
+/// A handle's source of passphrases, and what it has unlocked with them.
+#[derive(Clone, Default)]
+pub(crate) struct Secrets {
+    ask: Option<Arc<Ask>>,
+    unlocked: Arc<Mutex<Vec<Unlocked>>>,
+}
+
+impl Secrets {
+    pub(crate) fn new(ask: Arc<Ask>) -> Self {
+        Self { ask: Some(ask), unlocked: Arc::default() }
+    }
+
+    pub(crate) fn ask(&self, place: &str, is_new: bool) -> Result<Secret> {
+        let request = SecretRequest { place: place.into(), is_new };
+        let secret = self.ask.as_ref().map(|ask| ask(&request)).transpose()?.flatten();
+        secret.ok_or(Error::NoKey(request.place))
+    }
+
+    /// Asks for a passphrase, unless the key that was used before is still in `keys`.
+    pub(crate) fn unlock(&self, keys: &KeySet, place: &str) -> Result<Unlocked> {
+        if let Some(known) =
+            lock(&self.unlocked).iter().find(|it| keys.has(it.key) && it.id == keys.id)
+        {
+            return Ok(known.clone());
+        }
+        let unlocked = keys.unlock(&self.ask(place, false)?)?;
+        unlocked.ok_or_else(|| Error::WrongKey(place.into())).inspect(|it| self.keep(it))
+    }
+
+    pub(crate) fn keep(&self, unlocked: &Unlocked) {
+        let mut all = lock(&self.unlocked);
+        all.retain(|it| it.id != unlocked.id);
+        all.push(unlocked.clone());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_passphrase_is_the_same_however_it_was_saved() {
+        let typed = Secret::new("caf\u{e9} noir").unwrap();
+        for saved in ["caf\u{e9} noir\n", "\u{feff}caf\u{e9} noir\r\n", "cafe\u{301} noir"] {
+            assert_eq!(Secret::new(saved).unwrap(), typed);
+        }
+        for other in ["caf\u{e9} noir ", "caf\u{e9} noir\n\n", "caf\u{e9} noir\r"] {
+            assert_ne!(Secret::new(other).unwrap(), typed);
+        }
+        assert_eq!(*Secret::new(*b"\xff\x00\r").unwrap().0, b"\xff\x00\r");
+        assert!(Secret::new("\u{feff}\n").is_err() && Secret::from_file("/dev/zero").is_err());
+    }
+}
