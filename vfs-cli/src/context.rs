@@ -59,6 +59,18 @@ impl Context {
         self.open(true)
     }
 
+    /// The vault, or an empty one if there is none, for a command that needs only a remote's address.
+    #[cfg(feature = "sync")]
+    pub fn vault_if_any(&mut self) -> Result<Vault> {
+        self.refuse_at()?;
+        match self.open_on_main(false) {
+            Err(Failure::NoVault) => {
+                Ok(self.out.watch(self.with_secrets(VaultOptions::new()).in_memory()?))
+            }
+            vault => vault,
+        }
+    }
+
     /// The vault, and the point that `--at` names, for a write that takes something from there.
     pub fn vault_and_point(&mut self) -> Result<(Vault, Option<When>)> {
         let vault = self.open(false)?;

@@ -249,7 +249,8 @@ pub use links::sync::fuzzing::fuzz_sync_log;
 #[cfg(feature = "sync")]
 pub use links::sync::{
     Actor, CloneOptions, Keyring, Keys, KnownActor, LeaseOptions, NameUpdate, Remote,
-    RemoteCheckReport, RemoteOptions, SyncOptions, SyncReport, TidyReport, Update,
+    RemoteCheckReport, RemoteEntry, RemoteOptions, RemoteTree, SyncOptions, SyncReport, TidyReport,
+    Update,
 };
 #[cfg(feature = "workspaces")]
 pub use links::workspace;

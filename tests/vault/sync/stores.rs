@@ -158,6 +158,33 @@ fn a_push_makes_the_same_requests_however_many_came_before() {
 }
 
 #[test]
+fn one_file_comes_back_without_the_rest() {
+    let (site, bucket) = (Site::new(), new_bucket());
+    let ann = joined(&site, "ann", BUCKET, in_bucket(&bucket));
+    ann.write("film", noise(1, 12 << 20)).and_then(|_| ann.write("old/gone", "x")).unwrap();
+    ann.configure("sync.snapshot_commits", Some("20")).unwrap();
+    for number in 0..25 {
+        ann.write("old/note", number.to_string()).unwrap();
+        ann.send();
+    }
+    ann.remove("old/gone").and_then(|_| ann.rename("old", "dir")).unwrap();
+    ann.send();
+
+    bucket.take();
+    let tree = in_bucket(&bucket).in_memory().unwrap().remote_tree(BUCKET, "main").unwrap();
+    let (listed, mut note) = (tree.list("dir").unwrap(), Vec::new());
+    assert_eq!(
+        Vec::from_iter(listed.iter().map(|it| (it.path.to_string(), it.size))),
+        [("/dir/note".into(), 2)]
+    );
+    tree.read("dir/note", &mut note).unwrap();
+    assert_eq!(note, b"24");
+    assert_fails!(tree.read("old/note", &mut note), Error::NotFound(_));
+    assert_fails!(tree.read("dir", &mut note), Error::IsADirectory(_));
+    assert!(bucket.take().bytes_read < 100_000);
+}
+
+#[test]
 fn a_fault_at_any_call_of_a_push_a_sweep_or_a_pull_loses_nothing() {
     for fault in [Fault::Error, Fault::Timeout, Fault::LostReply, Fault::ShortRead] {
         for call in 1.. {

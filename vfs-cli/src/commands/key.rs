@@ -55,7 +55,7 @@ pub struct NewKey {
 const SAME_MASTER: &str = "whoever has used the old passphrase can still read the remote: after a leak, push to a new one";
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let vault = cx.vault()?;
+    let vault = cx.vault_if_any()?;
     let keys = |target: &Target| vault.remote_keys(&target.remote);
     let id = match &args {
         Args::Ls(target) => return list(&keys(target), cx),

@@ -1,13 +1,19 @@
 //! `vfs remote`
 
-use vfs_core::{CheckOptions, ErrorCode, Remote, RemoteCheckReport, RemoteOptions};
+use std::io;
+
+use vfs_core::escape::visible;
+use vfs_core::{
+    CheckOptions, ErrorCode, Kind, Remote, RemoteCheckReport, RemoteEntry, RemoteOptions, VaultPath,
+};
 
 use super::check::print_problem;
+use crate::arguments;
 use crate::context::Context;
-use crate::failure::Result;
-use crate::output::{Object, counted, style};
+use crate::failure::{Failure, Result};
+use crate::output::{Object, Output, counted, style};
 
-/// Set up, list, verify and forget remotes
+/// Set up, list, verify, read and forget remotes
 #[derive(clap::Subcommand)]
 #[command(after_help = "Examples:
   vfs remote add usb /mnt/usb/vault --encrypt
@@ -38,6 +44,26 @@ pub enum Args {
         #[arg(long)]
         data: bool,
     },
+    /// List a directory on one, without cloning it
+    #[command(after_help = "Example:\n  vfs remote files /mnt/usb/vault /Documents")]
+    Files {
+        /// The remote's name or address
+        name: String,
+        /// The directory, on main or --branch
+        #[arg(default_value = "/", value_parser = arguments::target_path())]
+        path: VaultPath,
+    },
+    /// Print one file from one, without cloning it
+    #[command(
+        after_help = "Example:\n  vfs remote cat /mnt/usb/vault /Documents/lease.pdf > lease.pdf"
+    )]
+    Cat {
+        /// The remote's name or address
+        name: String,
+        /// The file, on main or --branch
+        #[arg(value_parser = arguments::target_path())]
+        path: VaultPath,
+    },
     /// Forget one, with its tracking branches and its mirror; the remote itself is not touched
     #[command(after_help = "Example:\n  vfs remote rm backup")]
     Rm {
@@ -47,8 +73,19 @@ pub enum Args {
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let vault = cx.vault()?;
+    let needs_vault = matches!(args, Args::Add { .. } | Args::Ls | Args::Rm { .. });
+    let vault = if needs_vault { cx.vault()? } else { cx.vault_if_any()? };
+    let branch = cx.globals.branch.clone().unwrap_or("main".into());
     match args {
+        Args::Files { name, path } => {
+            let entries = vault.remote_tree(&name, &branch)?.list(path)?;
+            entries.iter().try_for_each(|entry| print_entry(entry, cx))
+        }
+        Args::Cat { name, path } => {
+            let mut printer = Printer { out: &mut cx.out, failure: None };
+            let read = vault.remote_tree(&name, &branch)?.read(path, &mut printer);
+            printer.failure.map_or_else(|| Ok(read?), Err)
+        }
         Args::Add { name, address, encrypt } => {
             let remote =
                 vault.add_remote(&name, &address, &RemoteOptions::new().encrypt(encrypt))?;
@@ -86,6 +123,43 @@ fn print(Remote { name, address, is_encrypted, .. }: &Remote, cx: &mut Context) 
             if *is_encrypted { line.plain("\tencrypted") } else { line }
         },
     )
+}
+
+fn print_entry(entry: &RemoteEntry, cx: &mut Context) -> Result {
+    cx.out.item(
+        |json| {
+            json.path(&entry.path)
+                .field("kind", entry.kind.name())
+                .field("size", entry.size)
+                .time("modified", entry.modified)
+        },
+        |line| {
+            let line =
+                line.size_column(entry.size).time(entry.modified).plain("\t").path(&entry.path);
+            if entry.kind == Kind::Directory { line.plain("/") } else { line }
+        },
+    )
+}
+
+/// Passes a file's bytes to the output, as `cat` does.
+struct Printer<'a> {
+    out: &'a mut Output,
+    failure: Option<Failure>,
+}
+
+impl io::Write for Printer<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let printed = match self.out.is_terminal() {
+            true => self.out.bytes(visible(bytes, &['\n', '\t']).as_bytes()),
+            false => self.out.bytes(bytes),
+        };
+        self.failure = printed.err();
+        self.failure.is_none().then_some(bytes.len()).ok_or(io::ErrorKind::Other.into())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 fn print_check(report: &RemoteCheckReport, cx: &mut Context) -> Result {

@@ -120,6 +120,8 @@ j 'source rm' absent
 echo open >key; echo spare >spare
 j 'remote add' usb usb --encrypt --key-file key
 j 'remote check' usb --key-file key
+quietly vfs push usb --key-file key
+j 'remote files' usb --key-file key
 j 'key add' --remote usb --key-file key --new-key-file spare
 j 'key ls' --remote usb --key-file key
 j 'key rm' --remote usb --key-file spare "$(vfs key ls --remote usb --key-file key | grep 'in use' | cut -f1)"

@@ -27,7 +27,7 @@ impl Vault {
     /// A vault in memory, which is freed when its last handle is dropped. It has no index, so a
     /// search reads every file.
     pub fn in_memory() -> Result<Self> {
-        VaultOptions::new().on_backend(Arc::new(MemoryBackend::new()))
+        VaultOptions::new().in_memory()
     }
 }
 
@@ -208,6 +208,11 @@ impl VaultOptions {
             },
             opened => opened,
         }
+    }
+
+    /// [`Vault::in_memory`] with these options.
+    pub fn in_memory(&self) -> Result<Vault> {
+        self.on_backend(Arc::new(MemoryBackend::new()))
     }
 
     /// Opens the vault in an engine of the caller's own, or creates one if the engine is empty.

@@ -21,6 +21,8 @@ fn an_encrypted_copy_comes_back_with_a_passphrase_from_any_source() {
          VFS_NEW_PASSWORD=third vfs key passwd --remote usb --key-file key",
     )
     .succeeds();
+    vfs.shell("mv .vfs lost; vfs remote cat usb tax.txt --key-file spare; mv lost .vfs")
+        .prints("income\n");
     vfs.run("--vault new search -l income").prints("/tax.txt\n");
     assert_eq!(
         vfs.run("key ls --remote usb --key-file spare --json").each("in_use"),

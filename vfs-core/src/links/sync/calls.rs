@@ -158,6 +158,11 @@ impl Vault {
         sync::check_remote(&self.connection, &self.context, remote, options.data)
     }
 
+    /// The files that a remote has on `branch`, to list and to read. The vault is not changed.
+    pub fn remote_tree(&self, remote: &str, branch: &str) -> Result<RemoteTree> {
+        RemoteTree::fetch(&self.connection, &self.context, remote, branch)
+    }
+
     /// [Repairs](CheckOptions::repair) the vault, and heals each damaged content that the remote has.
     pub fn repair_from(&self, remote: &str) -> Result<CheckReport> {
         sync::repair_from(&self.connection, &self.context, remote)

@@ -7,6 +7,7 @@
 
 mod actor;
 mod add;
+mod browse;
 mod calls;
 mod catalog;
 mod check;
@@ -37,6 +38,7 @@ mod wire;
 pub use actor::{Actor, Keyring};
 pub use add::RemoteOptions;
 pub(crate) use add::add_remote;
+pub use browse::{RemoteEntry, RemoteTree};
 pub use check::RemoteCheckReport;
 pub(crate) use check::check_remote;
 pub use keys::Keys;
