@@ -10,6 +10,10 @@ use crate::{Error, OpenOptions, Result};
 /// How long a wait lasts before `on_wait` is called. A shorter wait is not worth a message.
 const ANNOUNCE_AFTER: Duration = Duration::from_millis(500);
 
+/// How long the next thread in line stays awake for its turn. Waking it takes a good part of the time
+/// for which a small commit holds the lock.
+const STAY_AWAKE: Duration = Duration::from_micros(300);
+
 /// Locks a mutex, ignoring poisoning. Every mutex in this crate guards data that stays valid when
 /// its holder panics.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -98,7 +102,7 @@ impl<'a> Wait<'a> {
 #[derive(Default)]
 pub(crate) struct Turns {
     /// The thread at the front holds the lock. Each thread has its own condition variable, so that
-    /// a release wakes only one.
+    /// a release wakes only the first two.
     line: Mutex<VecDeque<Arc<Condvar>>>,
 }
 
@@ -116,13 +120,22 @@ impl Turns {
     ) -> Result<Turn> {
         let turn = Turn { turns: Arc::clone(self), signal: Arc::default() };
         lock(&self.line).push_back(Arc::clone(&turn.signal));
-        let behind = |line: &mut VecDeque<Arc<Condvar>>| {
-            !line.front().is_some_and(|first| Arc::ptr_eq(first, &turn.signal))
+        let is_among = |count: usize, line: &VecDeque<Arc<Condvar>>| {
+            line.iter().take(count).any(|signal| Arc::ptr_eq(signal, &turn.signal))
         };
-        while behind(&mut lock(&self.line)) {
-            let timeout = wait.check(&holder)?;
-            drop(turn.signal.wait_timeout_while(lock(&self.line), timeout, behind));
+        let mut sleep_until_among = |count: usize| -> Result<()> {
+            while !is_among(count, &lock(&self.line)) {
+                let (timeout, line) = (wait.check(&holder)?, lock(&self.line));
+                drop(turn.signal.wait_timeout_while(line, timeout, |line| !is_among(count, line)));
+            }
+            Ok(())
+        };
+        sleep_until_among(2)?;
+        let since = Instant::now();
+        while !is_among(1, &lock(&self.line)) && since.elapsed() < STAY_AWAKE {
+            thread::yield_now();
         }
+        sleep_until_among(1)?;
         Ok(turn)
     }
 
@@ -145,8 +158,6 @@ impl Drop for Turn {
         if let Some(place) = line.iter().position(|signal| Arc::ptr_eq(signal, &self.signal)) {
             line.remove(place);
         }
-        if let Some(first) = line.front() {
-            first.notify_one();
-        }
+        line.iter().take(2).for_each(|signal| signal.notify_one());
     }
 }

@@ -189,7 +189,8 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
              `git init --bare DIR` makes a new remote"
         }
         (Error::BadRemote(_), _) => {
-            "nothing of it was applied; restore the remote from a backup, or push a sound vault to a new one"
+            "nothing of it was applied; restore the remote from a backup, or push a sound vault to a new one. \
+             `vfs remote files` and `vfs remote cat` still read what is sound"
         }
         (Error::Rewritten { .. }, _) => {
             "if you know why, as after restoring it from a backup, add --forget to accept it as it is"
@@ -226,6 +227,10 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::ForeignContents { is_copy: false, .. }, _) => {
             "each vault needs a directory or prefix of its own"
+        }
+        (Error::ForeignContents { owner, .. }, _) if owner.contains("later state") => {
+            "this is an older copy: use the later one, or give this one contents of its own with \
+             `vfs migrate --contents PLACE`"
         }
         (Error::ForeignContents { address, .. }, _) => {
             return format!(

@@ -153,7 +153,8 @@ fn a_long_stream_fills_several_packs_and_reads_back_in_few_requests() {
     let store = cloud.store("memory://a");
     store.take();
     vault.write("film", &film).unwrap();
-    assert_eq!(store.take().writes, 3);
+    // One more write counts the upload.
+    assert_eq!(store.take().writes, 4);
 
     assert!(cloud.options().open(&dir).unwrap().read("film").unwrap() == film);
     let counts = store.take();
@@ -198,6 +199,8 @@ fn names_and_small_writes_work_while_the_store_is_away_and_nothing_is_called_dam
     assert_fails!(vault.read("/photo/1-0"), Error::ObjectStore(_));
     assert_fails!(vault.check(&CheckOptions::new().repair(true)), Error::ObjectStore(_));
     assert_fails!(vault.gc(&GcOptions::new()), Error::ObjectStore(_));
+    assert_fails!(vault.purge("/photo/1-0", &PurgeOptions::new()), Error::ObjectStore(_));
+    assert_fails!(vault.reindex(), Error::ObjectStore(_));
     assert_fails!(import(&vault, &sample(2)), Error::ObjectStore(_));
     vault.write("note", "kept in a row").and_then(|_| vault.remove("note")).unwrap();
     files.get_mut("/text/1-007").unwrap().extend(b"an edit, whose base is out of reach");

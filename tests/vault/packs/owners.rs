@@ -19,7 +19,7 @@ fn a_new_vault_refuses_a_place_that_is_in_use_and_leaves_nothing() {
         Error::ForeignContents { is_copy: false, .. }
     );
     put(&packed.path("documents/letter"), "dear");
-    for place in ["documents", "second/index"] {
+    for place in ["documents", "second/index", "packs/inner"] {
         assert_fails!(create(&text(&packed.path(place))), Error::InvalidInput(_));
     }
     assert_fails!(create("ftp://host/packs"), Error::InvalidInput(_));
@@ -60,6 +60,28 @@ fn a_vault_that_has_moved_to_another_disk_takes_its_packs_over() {
     moved.configure("contents", Some(&text(&packed.path("packs")))).unwrap();
     moved.gc(&GcOptions::new()).unwrap();
     assert_fails!(packed.vault.gc(&GcOptions::new()), Error::ForeignContents { .. });
+}
+
+#[test]
+fn an_older_copy_at_the_same_path_leaves_the_later_packs_alone() {
+    let (packed, mut files) = (Packed::holding("sqlite", &sample(1)), sample(1));
+    copy(&packed.path("vault"), &packed.path("monday"));
+    import(&packed.vault, &sample(2)).unwrap();
+    let rename = |from, to| std::fs::rename(packed.path(from), packed.path(to)).unwrap();
+    rename("vault", "tuesday");
+    rename("monday", "vault");
+
+    let (older, place) = (packed.reopen(), text(&packed.path("packs")));
+    assert_fails!(older.gc(&GcOptions::new()), Error::ForeignContents { is_copy: true, .. });
+    assert_fails!(import(&older, &sample(3)), Error::ForeignContents { .. });
+    assert_fails!(older.configure("contents", Some(&place)), Error::ForeignContents { .. });
+    older
+        .migrate(&MigrateOptions::new())
+        .and_then(|_| older.migrate(&MigrateOptions::new().contents("engine")))
+        .unwrap();
+    assert_holds(&older, &files);
+    files.extend(sample(2));
+    assert_holds(&Vault::open(packed.path("tuesday")).unwrap(), &files);
 }
 
 #[test]

@@ -40,7 +40,11 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if problems > 0 {
         let found = format!("the check found {}", counted(problems, "problem"));
         cx.out.answer_no_as(Object::new().failure(ErrorCode::Damaged, &found));
+        let lacks_pack = report.problems.iter().any(|it| it.detail.starts_with("the pack "));
         cx.out.hint(match args.repair {
+            false if lacks_pack => {
+                "if you have a copy of that pack, put it back first: `vfs check --repair` drops what needs it"
+            }
             true => {
                 "importing or writing the same bytes again heals a file whose content is missing, as does \
                  --from with a remote that has it"

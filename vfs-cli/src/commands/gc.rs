@@ -46,6 +46,9 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             (sums.0 + tidied.leases, sums.1 + tidied.snapshots, sums.2 + tidied.bytes)
         })
     };
+    if args.dry_run && vault.setting("contents")?.is_some_and(|place| place != "engine") {
+        cx.out.note("this leaves out what rewriting packs would free");
+    }
     if report.packs_waiting > 0 {
         let packs = counted(report.packs_waiting, "pack");
         cx.out.note(format!(

@@ -102,7 +102,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         }
         Args::Ls => vault.remotes()?.iter().try_for_each(|remote| print(remote, cx)),
         Args::Check { name, data } => {
-            print_check(&vault.check_remote(&name, &CheckOptions::new().data(data))?, cx)
+            print_check(&vault.check_remote(&name, &CheckOptions::new().data(data))?, data, cx)
         }
         Args::Rm { name } => {
             vault.remove_remote(&name)?;
@@ -162,7 +162,7 @@ impl io::Write for Printer<'_> {
     }
 }
 
-fn print_check(report: &RemoteCheckReport, cx: &mut Context) -> Result {
+fn print_check(report: &RemoteCheckReport, data: bool, cx: &mut Context) -> Result {
     let problems = report.problems.len() as u64;
     let found = if problems == 0 { "no problems".into() } else { counted(problems, "problem") };
     if problems > 0 {
@@ -172,6 +172,9 @@ fn print_check(report: &RemoteCheckReport, cx: &mut Context) -> Result {
         cx.out.hint(
             "a push does not mend a remote: restore its files from a copy, or push to a new one",
         );
+    }
+    if problems == 0 && !data {
+        cx.out.note("the contents are there, but only --data reads them");
     }
     report.problems.iter().try_for_each(|problem| print_problem(&mut cx.out, problem, false))?;
     cx.out.item(

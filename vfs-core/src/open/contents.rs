@@ -104,7 +104,7 @@ impl Connection {
     /// Tells the marker that the vault is complete. If this fails, the first upload or `gc` does it.
     /// Until then, a new vault at the same path could take the place.
     pub(crate) fn confirm_contents(&self) -> Result<()> {
-        let confirmed = self.store()?.packs().map_or(Ok(()), |packs| packs.require_owner());
+        let confirmed = self.store()?.require_owner();
         confirmed.map_err(|error| Error::OutcomeUnknown(Box::new(error)))
     }
 
@@ -124,7 +124,9 @@ impl Connection {
         let (store, _lock) = self.write()?;
         store.home("keep settings")?;
         let packs = store.packs_at(store.config.contents(), address, &self.connect)?;
-        packs.iter().try_for_each(PackStore::take_over)?;
+        packs
+            .iter()
+            .try_for_each(|packs| store.require_latest(packs).and_then(|()| packs.take_over()))?;
         let mut config = store.config.clone();
         config.set_contents(packs.map(|packs| packs.place));
         store.replace_config(&config)

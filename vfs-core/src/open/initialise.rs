@@ -62,7 +62,11 @@ fn initialise(backend: &dyn StorageBackend, format: &Format, place: Option<&Plac
     }
     writer.set_format(format);
     if let Some(place) = place.cloned() {
-        writer.insert(&PACK_PLACES, &CURRENT_PLACE, &PlaceRecord { place, readers: None })?;
+        writer.insert(
+            &PACK_PLACES,
+            &CURRENT_PLACE,
+            &PlaceRecord { place, readers: None, writes: 0 },
+        )?;
     }
 
     let (branch, name) = (BranchId::MAIN, Label::new("branch", BranchId::MAIN_NAME)?);

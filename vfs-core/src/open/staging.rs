@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use vfs_backends::{Pin, PinId};
 
+use super::packs::count_write;
 use super::training::train_on_batch;
 use super::{Connection, Encoder, Store, Upload};
 use crate::base::model::ContentHash;
@@ -192,8 +193,12 @@ impl Stager {
             Some(staged) if staged.has_checked_owner => staged,
             _ => {
                 let store = self.encoder.connection.store()?;
-                store.packs().map(|packs| packs.require_owner()).transpose()?;
-                let staged = self.store(Vec::new(), &[])?;
+                store.require_owner()?;
+                let mut writes = 0;
+                let staged = self.store_with(Vec::new(), &[], |writer| {
+                    count_write(writer).map(|it| writes = it)
+                })?;
+                store.packs().iter().try_for_each(|packs| packs.witness(writes))?;
                 staged.has_checked_owner = true;
                 staged
             }
@@ -214,7 +219,17 @@ impl Stager {
     }
 
     fn store(&mut self, pieces: Vec<Piece>, pinned: &[ContentHash]) -> Result<&mut StagedRows> {
+        self.store_with(pieces, pinned, |_| Ok(()))
+    }
+
+    fn store_with(
+        &mut self,
+        pieces: Vec<Piece>,
+        pinned: &[ContentHash],
+        also: impl FnOnce(&mut Writer) -> Result<()>,
+    ) -> Result<&mut StagedRows> {
         let (store, mut writer) = self.encoder.connection.write()?;
+        also(&mut writer)?;
         let staged = match &mut self.staged {
             Some(staged) => staged,
             slot => slot.insert(StagedRows {

@@ -14,7 +14,7 @@ use super::socket::{self, DaemonBackend};
 use super::view_pins::ViewPins;
 use super::{CONTENTS_IN_ENGINE, Config, ConnectOptions, Draft, Home, retrying};
 use crate::base::host::{self, Stamp};
-use crate::storage::content::{BlockCache, Dictionaries, Objects};
+use crate::storage::content::{BlockCache, Dictionaries, Dictionary, Objects};
 use crate::storage::rows::schema::{PACK_PLACES, STAGED};
 use crate::storage::rows::{CURRENT_PLACE, Place, Session};
 use crate::{Error, Result};
@@ -31,6 +31,8 @@ pub(crate) struct Store {
     /// The same object as `backend`, if the store is reached through a daemon.
     daemon: Option<Arc<DaemonBackend>>,
     dictionaries: Dictionaries,
+    /// The dictionary that the last small write used.
+    pub last_dictionary: Mutex<Option<Arc<Dictionary>>>,
     blocks: BlockCache,
     packs: Option<Arc<PackReader>>,
     view_pins: ViewPins,
@@ -240,6 +242,7 @@ impl Store {
             stamp: None,
             daemon: None,
             dictionaries: Dictionaries::default(),
+            last_dictionary: Mutex::default(),
             blocks: BlockCache::default(),
             packs: None,
             view_pins: ViewPins::default(),

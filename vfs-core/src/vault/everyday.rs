@@ -4,8 +4,10 @@ use std::path::Path;
 
 use super::Vault;
 use crate::base::model::{ContentHash, Entry, ToVaultPath};
+use crate::base::parallel::lock;
 use crate::jobs::import::{ImportOptions, ImportReport, import};
 use crate::open::retrying;
+use crate::storage::content::Precompressed;
 use crate::write::transaction::{Receipt, WriteOptions};
 use crate::{Entries, ExportOptions, ExportReport, Hits, Result, SearchOptions};
 
@@ -64,7 +66,14 @@ impl Vault {
             large if large.len() > LARGEST_DIRECT_WRITE => self.write_from(path, large, options),
             small => {
                 let path = path.to_vault_path()?;
-                retrying(|| self.transaction(|tx| tx.write_with(&path, small, options)))
+                // Compress before taking the lock, while another writer has it.
+                let dictionary = lock(&self.connection.store()?.last_dictionary).clone();
+                let ahead = Precompressed::of(small, dictionary.as_deref());
+                retrying(|| {
+                    self.transaction(|tx| {
+                        tx.write_precompressed(&path, (small, ahead.clone()), options)
+                    })
+                })
             }
         }
     }

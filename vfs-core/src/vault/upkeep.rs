@@ -41,7 +41,10 @@ impl Vault {
 
     /// Deletes the search index, and builds it again for this branch.
     pub fn reindex(&self) -> Result<IndexReport> {
-        self.connection.store()?.discard_index()?;
+        let store = self.connection.store()?;
+        // Keep an index that could not be built again now.
+        store.packs().iter().try_for_each(|packs| packs.require_present())?;
+        store.discard_index()?;
         self.view()?.update_index()
     }
 

@@ -45,7 +45,7 @@ pub(super) fn repack(
     observer: &Observer,
     goal: Goal,
 ) -> Result<Vec<ContentHash>> {
-    connection.store()?.packs().map(|packs| packs.require_owner()).transpose()?;
+    connection.store()?.require_owner()?;
     let (chunks, mut wasteful) = {
         let (store, session) = connection.read()?;
         if !session.state()?.allows_features() {

@@ -7,6 +7,7 @@ mod site;
 mod spans;
 mod unfinished;
 mod upload;
+mod witness;
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -18,6 +19,7 @@ use marker::Marker;
 pub(super) use reader::PackReader;
 pub(crate) use site::{Opener, Site};
 pub(crate) use upload::Upload;
+pub(super) use witness::count_write;
 
 use crate::base::model::GlobalId;
 use crate::base::parallel::{fan_in, lock};
@@ -52,14 +54,17 @@ impl PackStore {
         let mut marker =
             Marker { id, is_draft: true, owners: site.identities()?, name: site.name() };
         let found = match Marker::read(&*store)? {
-            None if !store.list(PACKS, None, 1)?.objects.is_empty() => {
-                return Err(site.foreign(&address, "another vault".into(), false));
+            None if !store.list("", None, 1)?.objects.is_empty() => {
+                return Err(site.foreign(&address, "another vault or program".into(), false));
             }
             None if marker.create(&*store)? == Creation::Taken => Marker::read(&*store)?,
             found => found,
         };
         match found {
-            Some(found) if found.is_draft && site.owns(&address, &found)? => marker = found,
+            Some(found) if found.is_draft && site.owns(&address, &found)? => {
+                witness::forget(&*store)?;
+                marker = found;
+            }
             Some(found) => return Err(site.foreign(&address, found.describe_owner(), false)),
             None => {}
         }
@@ -79,7 +84,7 @@ impl PackStore {
 
     /// Fails unless this vault may add and delete packs. A copy of its directory or database may not:
     /// the `gc` of either would delete the other's packs.
-    pub(crate) fn require_owner(&self) -> Result<()> {
+    fn require_owner(&self) -> Result<()> {
         let (store, marker) = self.marker()?;
         if !self.site.owns(&self.place.address, &marker)? {
             return Err(self.site.foreign(&self.place.address, marker.describe_owner(), true));
@@ -99,7 +104,7 @@ impl PackStore {
 
     /// Fails unless the place has this vault's packs, whoever owns them.
     pub(crate) fn require_present(&self) -> Result<()> {
-        Ok(self.store().map(drop)?)
+        Ok(self.marker().map(drop)?)
     }
 
     /// Makes this vault the only owner, whoever was.
@@ -169,6 +174,7 @@ impl PackStore {
             let packs = Vec::from_iter(self.sizes()?.into_keys());
             fan_in(packs.into_iter(), 1, |pack, _| self.delete(pack), |()| Ok(()))?;
             store.discard_unfinished()?;
+            witness::forget(&*store)?;
             Marker::delete(&*store)?;
         }
         Ok(())

@@ -84,10 +84,14 @@ impl Site {
         let Some(dir) = self.directory(address) else { return Ok(()) };
         let names = fs::read_dir(&dir).into_iter().flatten().flatten().map(|it| it.file_name());
         let names = Vec::from_iter(names.filter(|name| name != "lost+found"));
-        if names.is_empty() || names.iter().any(|name| name == ".vfs-objects") {
+        let problem = if dir.ancestors().skip(1).any(|above| above.join(".vfs-objects").is_dir()) {
+            "it is inside another vault's place, or a remote"
+        } else if names.is_empty() || names.iter().any(|name| name == ".vfs-objects") {
             return Ok(());
-        }
-        Err(Error::InvalidInput(format!("{} cannot hold contents: it is not empty", dir.display())))
+        } else {
+            "it is not empty"
+        };
+        Err(Error::InvalidInput(format!("{} cannot hold contents: {problem}", dir.display())))
     }
 
     pub(super) fn open(

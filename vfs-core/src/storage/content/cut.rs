@@ -210,7 +210,9 @@ impl Cutter {
         while !is_reached && buffer.len() - start > keep {
             let (_, end) = chunker.cut(start, buffer.len() - start);
             self.whole.update(&buffer[start..end]);
-            let chunk = self.chunk(buffer[start..end].to_vec(), pieces);
+            let mut bytes = Vec::with_capacity(end - start + Object::RAW_OVERHEAD);
+            bytes.extend_from_slice(&buffer[start..end]);
+            let chunk = self.chunk(bytes, pieces);
             self.lists.add(chunk, pieces);
             (start, is_reached) = (end, is_goal(self.offset));
         }

@@ -121,7 +121,7 @@ fn encode_together(
             Packed::Incompressible => {
                 for piece in run {
                     match piece.chunk.take_if(|chunk| chunk.len() > MAX_WITH_DICTIONARY) {
-                        Some(chunk) => piece.body = Some(Object::Raw(&chunk).to_body()),
+                        Some(chunk) => piece.body = Some(Object::raw_body(chunk)),
                         None => encode_alone(piece, dictionary),
                     }
                 }
@@ -163,6 +163,24 @@ fn len_of(piece: &Piece) -> usize {
 fn encode_alone(piece: &mut Piece, dictionary: Option<&Dictionary>) {
     if let Some(chunk) = &piece.chunk {
         set_body(piece, as_plain(chunk, dictionary));
+    }
+}
+
+/// A small content that was hashed and compressed before its writer had the lock.
+#[derive(Clone)]
+pub(crate) struct Precompressed {
+    /// The dictionary that was current, as far as the writer knew.
+    pub dictionary: Option<ContentHash>,
+    pub piece: Piece,
+}
+
+impl Precompressed {
+    pub(crate) fn of(bytes: &[u8], dictionary: Option<&Dictionary>) -> Option<Self> {
+        (bytes.len() <= MAX_WITH_DICTIONARY).then(|| {
+            let mut piece = Piece::unencoded(ContentHash::of(bytes), bytes.to_vec());
+            encode_alone(&mut piece, dictionary);
+            Self { dictionary: dictionary.map(|it| it.hash), piece }
+        })
     }
 }
 

@@ -32,7 +32,8 @@ pub(crate) use block_cache::BlockCache;
 pub(crate) use cut::{Cutter, Piece};
 pub(crate) use dictionary::{Dictionaries, Dictionary, Samples};
 pub(crate) use encode::{
-    Claims, MAX_WITH_DICTIONARY, as_delta, as_plain, into_blocks, len_in_block, prepare,
+    Claims, MAX_WITH_DICTIONARY, Precompressed, as_delta, as_plain, into_blocks, len_in_block,
+    prepare,
 };
 pub(crate) use ledger::Ledger;
 pub(crate) use load::Objects;

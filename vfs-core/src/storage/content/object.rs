@@ -120,6 +120,16 @@ impl<'a> Object<'a> {
         }
     }
 
+    /// The body of `Raw(&chunk)`, in the chunk's own memory.
+    pub(super) fn raw_body(mut chunk: Vec<u8>) -> Vec<u8> {
+        chunk.reserve_exact(Self::RAW_OVERHEAD);
+        chunk.insert(0, 0);
+        chunk
+    }
+
+    /// What a raw chunk's form and its row's checksum take.
+    pub(super) const RAW_OVERHEAD: usize = 5;
+
     pub(crate) fn needs(&self) -> Vec<Need> {
         match self {
             Self::Raw(_) | Self::Zstd(_) | Self::Dictionary(_) | Self::Block(_) | Self::Pack(_) => {

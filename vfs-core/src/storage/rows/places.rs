@@ -27,4 +27,6 @@ pub(crate) type AwaitedReaders = Option<Vec<u64>>;
 pub(crate) struct PlaceRecord {
     pub place: Place,
     pub readers: AwaitedReaders,
+    /// How many writes have uploaded packs to it.
+    pub writes: u64,
 }

@@ -5,9 +5,10 @@ use std::io::Read;
 
 use super::{Transaction, WriteOptions};
 use crate::base::model::{Content, ContentHash, FileId, Kind, ToVaultPath, VaultPath};
+use crate::base::parallel::lock;
 use crate::open::Stager;
 use crate::read::view::{FileReader, Node};
-use crate::storage::content::{Cutter, Piece, prepare};
+use crate::storage::content::{Cutter, Piece, Precompressed, prepare};
 use crate::storage::rows::FileRecord;
 use crate::{Error, Result};
 
@@ -51,10 +52,19 @@ impl Transaction {
         bytes: impl AsRef<[u8]>,
         options: &WriteOptions,
     ) -> Result<()> {
-        let (path, bytes) = (path.to_vault_path()?, bytes.as_ref());
+        self.write_precompressed(&path.to_vault_path()?, (bytes.as_ref(), None), options)
+    }
+
+    /// [`write_with`](Self::write_with), which need not compress `bytes` if that was done `ahead`.
+    pub(crate) fn write_precompressed(
+        &mut self,
+        path: &VaultPath,
+        (bytes, ahead): (&[u8], Option<Precompressed>),
+        options: &WriteOptions,
+    ) -> Result<()> {
         self.operation(
             || format!("{} {path}", verb(options)),
-            |tx| tx.write_bytes(&path, bytes, options).map(drop),
+            |tx| tx.write_bytes_with(path, (bytes, ahead), options).map(drop),
         )
     }
 
@@ -106,12 +116,30 @@ impl Transaction {
         bytes: &[u8],
         options: &WriteOptions,
     ) -> Result<FileId> {
+        self.write_bytes_with(path, (bytes, None), options)
+    }
+
+    fn write_bytes_with(
+        &mut self,
+        path: &VaultPath,
+        (bytes, ahead): (&[u8], Option<Precompressed>),
+        options: &WriteOptions,
+    ) -> Result<FileId> {
         let existing = options.check(self, path)?;
         let content = match self.splice_for(path, existing.as_ref(), bytes.len() as u64, options)? {
             Some(splice) => self.store_splice(path, &splice, bytes)?,
             None => {
                 let previous = existing.as_ref().and_then(|file| file.record.content);
-                self.store(bytes, bytes.len() as u64, previous)?
+                // An edit may make a delta.
+                match ahead.filter(|it| {
+                    previous.is_none() && it.dictionary == self.writer.state.dictionary
+                }) {
+                    Some(Precompressed { piece, .. }) => {
+                        let content = Content { hash: piece.hash, size: bytes.len() as u64 };
+                        self.piece_sink()(vec![piece]).map(|()| content)?
+                    }
+                    None => self.store(bytes, bytes.len() as u64, previous)?,
+                }
             }
         };
         self.put_content(path, existing, (Kind::File, content), options.mode)
@@ -132,6 +160,7 @@ impl Transaction {
     pub(super) fn piece_sink(&mut self) -> impl FnMut(Vec<Piece>) -> Result<()> {
         let objects = self.objects();
         let dictionary = objects.current_dictionary(self.writer.state.dictionary);
+        lock(&self.store.last_dictionary).clone_from(&dictionary);
         // A delta is not worth keeping every writer waiting for its base.
         let nearby = self.objects().without_requests();
         move |mut pieces| {

@@ -94,7 +94,7 @@ pub(crate) fn gc(
     observer: &Observer,
     options: &GcOptions,
 ) -> Result<GcReport> {
-    connection.store()?.packs().map(|packs| packs.require_owner()).transpose()?;
+    connection.store()?.require_owner()?;
     let (mut report, mut mover) = (GcReport::default(), PartMover::new(connection));
     let mut freed = collect(connection, observer, options.dry_run, &mut mover, &mut report)?;
     if options.retrain && !options.dry_run {

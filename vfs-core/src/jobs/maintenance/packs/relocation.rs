@@ -69,7 +69,7 @@ impl Relocation {
         };
         let mut left = None;
         if let Some(source) = source.filter(|_| is_heir && (!stays || site.url.is_some())) {
-            match source.require_owner() {
+            match old.require_owner() {
                 // A copy takes what it needs, and leaves the packs to their owner.
                 Err(Error::ForeignContents { .. }) if !stays => {}
                 owned => {
@@ -193,13 +193,13 @@ impl Relocation {
         writer.delete(&PACK_PLACES, &CURRENT_PLACE)?;
         if let Some(target) = &self.target {
             writer.require_feature(PACKS_FEATURE)?;
-            let record = PlaceRecord { place: target.place.clone(), readers: None };
+            let record = PlaceRecord { place: target.place.clone(), readers: None, writes: 0 };
             writer.put(&PACK_PLACES, &CURRENT_PLACE, &record)?;
         }
         if let Some(place) = self.left.take() {
             let last = session.rows(&PACK_PLACES, &()).last().transpose()?;
             let key = last.map_or(CURRENT_PLACE, |(key, _)| key) + 1;
-            writer.put(&PACK_PLACES, &key, &PlaceRecord { place, readers: None })?;
+            writer.put(&PACK_PLACES, &key, &PlaceRecord { place, readers: None, writes: 0 })?;
         }
         Ok(())
     }

@@ -41,6 +41,7 @@ pub(in super::super) fn retire_orphans(connection: &Connection, dry_run: bool) -
     if found.is_empty() || dry_run {
         return Ok(size_of(&found));
     }
+    listed_by.require_owner()?;
     let (store, mut writer) = connection.write()?;
     if store.config.store != listed_by.config.store {
         return Err(Error::Migrated);
@@ -94,7 +95,7 @@ pub(in super::super) fn delete_retired(
     if !due.is_empty() {
         let from =
             store.packs().ok_or_else(|| Error::damaged("it has lost the place of its packs"))?;
-        from.require_owner()?;
+        store.require_owner()?;
         fan_in(due.into_iter(), 1, |pack, _| from.delete(pack), |()| Ok(()))?;
     }
     let site = connection.connect.site(store.home.as_ref(), &store.config);

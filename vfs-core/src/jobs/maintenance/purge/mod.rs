@@ -98,6 +98,10 @@ pub(crate) fn erase_rows(
     if target.path.as_ref().is_some_and(VaultPath::is_root) {
         return Err(Error::InvalidInput("the root cannot be purged: delete the vault".into()));
     }
+    if !options.dry_run {
+        // Refuse now, while nothing has changed, if the packs cannot be rewritten.
+        connection.store()?.require_owner()?;
+    }
     let mut tx = match options.dry_run {
         true => Transaction::dry_run(&context.view(connection)?)?,
         false => Transaction::begin(connection, context)?,
