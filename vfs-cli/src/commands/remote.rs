@@ -134,8 +134,12 @@ fn print_entry(entry: &RemoteEntry, cx: &mut Context) -> Result {
                 .time("modified", entry.modified)
         },
         |line| {
-            let line =
-                line.size_column(entry.size).time(entry.modified).plain("\t").path(&entry.path);
+            let line = line
+                .size_column(entry.size)
+                .plain("\t")
+                .time(entry.modified)
+                .plain("\t")
+                .path(&entry.path);
             if entry.kind == Kind::Directory { line.plain("/") } else { line }
         },
     )
