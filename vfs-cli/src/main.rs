@@ -1,5 +1,6 @@
 //! The `vfs` command. It parses arguments, calls `vfs-core` and prints: every behaviour is there.
 
+mod allocator;
 mod arguments;
 mod cli;
 mod commands;
@@ -32,11 +33,8 @@ use context::Context;
 use failure::{Failure, Outcome};
 use output::{Output, messages};
 
-/// An import frees on one thread what it allocates on another, which the system's allocator does slowly.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
+    allocator::return_memory_sooner();
     let outcome = match parse() {
         Ok((cli, matches)) => run(cli, &matches),
         Err(error) => explain_usage(&error),

@@ -23,6 +23,8 @@ use crate::{Error, Result};
 /// A batch ends when its pieces take this much memory, or its bodies this much disk.
 const BATCH_MEMORY: usize = 32 << 20;
 const BATCH_DISK: usize = PACK_LEN;
+/// Storing a piece takes several times the memory that a tiny one has by itself.
+const BATCH_PIECES: usize = 32 << 10;
 const HASHES_PER_ROW: usize = 8192;
 
 /// Collects pieces, and stores them a batch at a time under a pin. A write that never fills a batch
@@ -107,7 +109,10 @@ impl Stager {
             self.disk += piece.body_len();
             self.pieces.push(piece);
         }
-        if self.memory >= BATCH_MEMORY || self.disk >= BATCH_DISK {
+        if self.memory >= BATCH_MEMORY
+            || self.disk >= BATCH_DISK
+            || self.pieces.len() >= BATCH_PIECES
+        {
             self.end_batch()?;
             self.store_batches(Upload::AT_ONCE)?;
         }

@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// store, so that a forged vault cannot name anything outside an export's destination.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "serde_bytes::ByteBuf")]
-pub(crate) struct Name(#[serde(with = "serde_bytes")] Vec<u8>);
+pub(crate) struct Name(#[serde(with = "serde_bytes")] Box<[u8]>);
 
 impl Name {
     /// More than the 255 bytes that Linux's file systems allow, and short enough to fit in any
@@ -20,12 +20,12 @@ impl Name {
     pub(crate) const MAX_LEN: usize = 450;
 
     pub(crate) fn new(bytes: &[u8]) -> Result<Self, &'static str> {
-        Self::check(bytes).map(|()| Self(bytes.to_vec()))
+        Self::check(bytes).map(|()| Self(bytes.into()))
     }
 
     /// A placeholder for the root directory's record, since the root has no name.
     pub(crate) fn of_root() -> Self {
-        Self(b"root".to_vec())
+        Self(b"root"[..].into())
     }
 
     pub(crate) fn as_bytes(&self) -> &[u8] {
@@ -48,7 +48,7 @@ impl TryFrom<serde_bytes::ByteBuf> for Name {
     type Error = &'static str;
 
     fn try_from(bytes: serde_bytes::ByteBuf) -> Result<Self, Self::Error> {
-        Self::check(&bytes).map(|()| Self(bytes.into_vec()))
+        Self::check(&bytes).map(|()| Self(bytes.into_vec().into()))
     }
 }
 
@@ -150,7 +150,7 @@ impl VaultPath {
     }
 
     pub(crate) fn steps(&self) -> impl DoubleEndedIterator<Item = Name> {
-        self.names().map(|name| Name(name.to_vec()))
+        self.names().map(|name| Name(name.into()))
     }
 
     /// The directory above and the last name.

@@ -10,6 +10,8 @@ const NANOS_PER_SECOND: u32 = 1_000_000_000;
 
 /// An instant: signed seconds from 1970 in UTC, plus nanoseconds. It prints as RFC 3339.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+// Padding would add a third, and an import holds several times for each file.
+#[repr(Rust, packed(4))]
 pub struct Time {
     seconds: i64,
     nanos: u32,
@@ -75,7 +77,7 @@ impl fmt::Display for Time {
         match Timestamp::new(self.seconds, (self.nanos % NANOS_PER_SECOND) as i32) {
             Ok(timestamp) => timestamp.fmt(f),
             // Outside the years -9999 to 9999.
-            Err(_) => write!(f, "@{}.{:09}", self.seconds, self.nanos),
+            Err(_) => write!(f, "@{}.{:09}", self.seconds(), self.nanos),
         }
     }
 }

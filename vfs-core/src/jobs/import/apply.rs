@@ -71,7 +71,6 @@ impl Writer<'_> {
             return Ok(());
         }
         ids.reserve_exact(listing.len());
-        seen.reserve(listing.items().count());
         ids.extend(listing.unchanged().map(|it| it.id));
         report.unchanged += ids.len() as u64;
         let above =

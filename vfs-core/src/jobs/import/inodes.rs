@@ -21,6 +21,9 @@ const RECORD_LEN: usize = 40;
 const KEPT_FOR_RETURNS: usize = 4096;
 
 type Record = [u8; RECORD_LEN];
+/// The id, the original, the inode, and the birth time's seconds and nanoseconds. Zero stands for an
+/// absent original or inode.
+type Fields = [u64; 5];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Inode {
@@ -47,15 +50,36 @@ struct Loaded {
 
 /// The records that an import will add to the list, once it has committed.
 #[derive(Default)]
-pub(super) struct Seen(Vec<Record>);
+pub(super) struct Seen {
+    /// Each field of each record, as a varint of the bits that differ from the record before. That
+    /// takes a quarter of the memory, while the commit needs it most.
+    differences: Vec<u8>,
+    last: Fields,
+    len: usize,
+}
 
 impl Seen {
-    pub(super) fn reserve(&mut self, count: usize) {
-        self.0.reserve_exact(count);
+    pub(super) fn push(&mut self, id: FileId, inode: Inode) {
+        let fields = to_fields(id, inode);
+        for (new, old) in fields.into_iter().zip(self.last) {
+            let mut rest = new ^ old;
+            while rest >= 0x80 {
+                self.differences.push(rest as u8 | 0x80);
+                rest >>= 7;
+            }
+            self.differences.push(rest as u8);
+        }
+        (self.last, self.len) = (fields, self.len + 1);
     }
 
-    pub(super) fn push(&mut self, id: FileId, inode: Inode) {
-        self.0.push(encode(id, inode));
+    fn iter(&self) -> impl Iterator<Item = (FileId, Inode)> {
+        let (mut varints, mut last) = (self.differences.split_inclusive(|it| *it < 0x80), [0; 5]);
+        (0..self.len).map(move |_| {
+            for (field, bytes) in last.iter_mut().zip(&mut varints) {
+                *field ^= bytes.iter().rev().fold(0, |sum, it| sum << 7 | u64::from(it & 0x7f));
+            }
+            from_fields(last)
+        })
     }
 }
 
@@ -71,10 +95,10 @@ impl Loaded {
         indices
     }
 
-    fn add(&mut self, Seen(seen): Seen) {
-        self.records.reserve_exact(seen.len());
-        self.latest.reserve(seen.len().saturating_sub(self.latest.len()));
-        for (id, inode) in seen.iter().map(decode) {
+    fn add(&mut self, seen: Seen) {
+        self.records.reserve_exact(seen.len);
+        self.latest.reserve(seen.len.saturating_sub(self.latest.len()));
+        for (id, inode) in seen.iter() {
             let old = self.get(id);
             let inode =
                 Inode { original: inode.original.or(old.and_then(|it| it.original)), ..inode };
@@ -147,14 +171,23 @@ impl Inodes {
     }
 }
 
-/// The id, the original, the inode and the birth time's seconds in 8 bytes each, and then its
-/// nanoseconds and a CRC-32 in 4. Zero stands for an absent original or inode.
-fn encode(id: FileId, Inode { identity, original }: Inode) -> Record {
+fn to_fields(id: FileId, Inode { identity, original }: Inode) -> Fields {
     let Identity { inode, born } = identity.unwrap_or_default();
-    let (born, mut record) = (born.unwrap_or(Time::new(0, 0)), [0; RECORD_LEN]);
-    let words = [id.0, original.map_or(0, FileId::get), inode, born.seconds() as u64];
+    let born = born.unwrap_or(Time::new(0, 0));
+    [id.0, original.map_or(0, FileId::get), inode, born.seconds() as u64, born.nanos().into()]
+}
+
+fn from_fields([id, original, inode, seconds, nanos]: Fields) -> (FileId, Inode) {
+    let born = Some(Time::new(seconds as i64, nanos as u32));
+    let identity = (inode != 0).then_some(Identity { inode, born });
+    (FileId(id), Inode { identity, original: (original != 0).then_some(FileId(original)) })
+}
+
+/// The first four [`Fields`] in 8 bytes each, and then the nanoseconds and a CRC-32 in 4.
+fn encode(id: FileId, inode: Inode) -> Record {
+    let ([words @ .., nanos], mut record) = (to_fields(id, inode), [0; RECORD_LEN]);
     record[..32].copy_from_slice(words.map(u64::to_be_bytes).as_flattened());
-    record[32..36].copy_from_slice(&born.nanos().to_be_bytes());
+    record[32..36].copy_from_slice(&(nanos as u32).to_be_bytes());
     let sum = crc32fast::hash(&record[..36]);
     record[36..].copy_from_slice(&sum.to_be_bytes());
     record
@@ -165,9 +198,24 @@ fn is_intact(record: &Record) -> bool {
 }
 
 fn decode(record: &Record) -> (FileId, Inode) {
-    let word = |at: usize| u64::from_be_bytes(std::array::from_fn(|byte| record[8 * at + byte]));
-    let born = Some(Time::new(word(3) as i64, (word(4) >> 32) as u32));
-    let identity = (word(2) != 0).then_some(Identity { inode: word(2), born });
-    let original = (word(1) != 0).then_some(FileId(word(1)));
-    (FileId(word(0)), Inode { identity, original })
+    let word = |at: usize| u64::from_be_bytes(record.as_chunks().0[at]);
+    from_fields([word(0), word(1), word(2), word(3), word(4) >> 32])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_was_seen_comes_back_in_order() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut number = || rng.u64(..) >> rng.u32(..64);
+        let all = Vec::from_iter((0..500).map(|_| {
+            from_fields([number(), number(), number(), number(), number() % 1_000_000_000])
+        }));
+        let mut seen = Seen::default();
+        all.iter().for_each(|(id, inode)| seen.push(*id, *inode));
+        assert_eq!(Vec::from_iter(seen.iter()), all);
+        assert!(all.iter().all(|(id, inode)| decode(&encode(*id, *inode)) == (*id, *inode)));
+    }
 }

@@ -1,6 +1,7 @@
 //! The entries of a tree on the host, each paired with what the vault has at the same path.
 
 use std::collections::HashSet;
+use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -169,64 +170,95 @@ impl Item {
     }
 }
 
-impl Folder {
-    /// Marks as trusted each file that has not changed since the vault's content was read from it.
-    /// With `sets_aside`, it moves those that it can to `unchanged`.
-    pub(super) fn trust(&mut self, cache: &StatCache, sets_aside: bool) {
-        let print = |item: &Item| {
-            let FileRecord { content, mode, attributes, .. } = item.known_alike()?;
-            (item.state == ReadState::Unread && item.file_system.shows_every_edit())
-                .then_some(fingerprint(&item.stamp, &content.as_ref()?.hash, *mode, attributes))
+/// Marks as trusted each file that has not changed since the vault's content was read from it. With
+/// `aside`, it moves those that it can there.
+fn trust(items: &mut Vec<Item>, cache: &StatCache, mut aside: Option<&mut Vec<Unchanged>>) {
+    let print = |item: &Item| {
+        let FileRecord { content, mode, attributes, .. } = item.known_alike()?;
+        (item.state == ReadState::Unread && item.file_system.shows_every_edit())
+            .then_some(fingerprint(&item.stamp, &content.as_ref()?.hash, *mode, attributes))
+    };
+    let mut prints = Vec::from_iter(items.iter().map(print));
+    // In a loop of their own, the lookups wait for memory together.
+    prints.iter_mut().for_each(|print| *print = print.filter(|it| cache.vouches_for(it)));
+    let (mut prints, mut last) = (prints.into_iter(), SharedAttributes::default());
+    items.retain_mut(|item| {
+        let Some((print, known)) = prints.next().flatten().zip(item.known.as_deref()) else {
+            return true;
         };
-        let mut prints = Vec::from_iter(self.items.iter().map(print));
-        // In a loop of their own, the lookups wait for memory together.
-        prints.iter_mut().for_each(|print| *print = print.filter(|it| cache.vouches_for(it)));
-        let (mut prints, mut last) = (prints.into_iter(), SharedAttributes::default());
-        self.items.retain_mut(|item| {
-            let Some((print, known)) = prints.next().flatten().zip(item.known.as_deref()) else {
-                return true;
-            };
-            let FileRecord { content, mode, attributes, .. } = &known.1;
-            item.state = content.map_or(ReadState::Unread, ReadState::Trusted);
-            if let Some(unchanged) = Unchanged::of(item, print).filter(|_| sets_aside) {
-                self.unchanged.push(unchanged);
-                return false;
-            }
-            (item.mode, item.attributes) = ((*mode).into(), last.share(attributes));
-            true
-        });
-    }
+        let FileRecord { content, mode, attributes, .. } = &known.1;
+        item.state = content.map_or(ReadState::Unread, ReadState::Trusted);
+        if let Some((aside, unchanged)) = aside.as_mut().zip(Unchanged::of(item, print)) {
+            aside.push(unchanged);
+            return false;
+        }
+        (item.mode, item.attributes) = ((*mode).into(), last.share(attributes));
+        true
+    });
+}
 
+/// What the stat cache may do for a folder that has just been listed.
+#[derive(Clone, Copy)]
+pub(super) struct Trust<'a> {
+    pub cache: &'a StatCache,
+    /// Whether to move the files that it can to `unchanged`.
+    pub sets_aside: bool,
+}
+
+impl Folder {
     /// Pairs the items with the entries of the vault's directory, by their exact names. Returns
     /// whether all those in `unchanged` still are.
+    ///
+    /// It works a page at a time, so that only that many unchanged files are paired at once.
     pub(super) fn compare(
         &mut self,
         view: &View,
-        dir: Option<FileId>,
-        path: &VaultPath,
+        (dir, path): (Option<FileId>, &VaultPath),
+        trusting: Option<Trust<'_>>,
     ) -> Result<bool> {
         self.known = dir;
         self.absent.clear();
         self.items.iter_mut().for_each(|item| item.known = None);
         let Some(dir) = dir else { return Ok(self.unchanged.is_empty()) };
-        let mut items = self.items.iter_mut().peekable();
-        let mut unchanged = self.unchanged.iter().peekable();
-        for node in Children::new(&view.point, dir, path.clone()) {
-            let (id, record) = node.map(|node| (node.id, node.record))?;
-            if unchanged.next_if(|it| it.is(id, &record)).is_some() {
-                continue;
-            }
-            while items.next_if(|item| item.name < record.name).is_some() {}
+        let (mut unchanged, mut aside) = (self.unchanged.iter().peekable(), Vec::new());
+        let children = Children::new(&view.point, dir, path.clone());
+        let mut children = children
+            .map(|node| node.map(|node| (node.id, node.record)))
+            .filter(|it| {
+                !it.as_ref()
+                    .is_ok_and(|(id, record)| unchanged.next_if(|it| it.is(*id, record)).is_some())
+            })
+            .peekable();
+        let mut note_absent = |(id, record): (FileId, FileRecord)| {
             let name = record.name.as_bytes();
-            if let Some(item) = items.next_if(|item| item.name == record.name) {
-                item.known = Some(Box::new((id, record)));
-            } else if !self.is_excluded.as_ref().is_some_and(|test| test(name, record.is_dir()))
+            if !self.is_excluded.as_ref().is_some_and(|test| test(name, record.is_dir()))
                 && !self.unreadable.iter().any(|(unreadable, _)| unreadable == name)
             {
                 self.absent.push((id, record));
             }
-        }
+        };
+        self.items.edit_pages(|page| {
+            for item in page.iter_mut() {
+                while item.known.is_none()
+                    && let Some(child) =
+                        children.next_if(|it| !it.as_ref().is_ok_and(|it| it.1.name > item.name))
+                {
+                    match child? {
+                        child if child.1.name == item.name => item.known = Some(Box::new(child)),
+                        child => note_absent(child),
+                    }
+                }
+            }
+            if let Some(Trust { cache, sets_aside }) = trusting {
+                trust(page, cache, sets_aside.then_some(&mut aside));
+            }
+            Ok::<_, Error>(())
+        })?;
+        children.try_for_each(|child| child.map(&mut note_absent))?;
         let holds = unchanged.next().is_none();
+        if trusting.is_some() {
+            self.unchanged = aside;
+        }
         if !self.file_system.has_modes() && !self.absent.is_empty() {
             self.spare_what_cannot_be_here();
         }
@@ -295,6 +327,14 @@ impl Listing {
         Ok(listing)
     }
 
+    /// Asks the stat cache about a source that is one file.
+    pub(super) fn trust_source(&mut self, cache: &StatCache) {
+        let Ok(()) = self.folders[0].items.edit_pages(|page| {
+            trust(page, cache, None);
+            Ok::<_, Infallible>(())
+        });
+    }
+
     /// Pairs the items with the vault's entries again, for a branch that has changed since the
     /// scan. Returns `false` if a file that was set aside as unchanged is no longer so.
     pub(super) fn compare_again(&mut self, view: &View) -> Result<bool> {
@@ -303,7 +343,7 @@ impl Listing {
             let Position { folder, item } = self.folders[index].position;
             let dir = self.folders[folder].items[item].known_dir();
             let (path, _) = self.source.paths(&self.folders[index], b"");
-            if !self.folders[index].compare(view, dir, &path)? {
+            if !self.folders[index].compare(view, (dir, &path), None)? {
                 return Ok(false);
             }
         }

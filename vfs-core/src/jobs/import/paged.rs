@@ -33,15 +33,19 @@ impl<T> Paged<T> {
         }
     }
 
-    /// Like `Vec::retain_mut`, and frees the room of the elements that go.
-    pub(super) fn retain_mut(&mut self, mut keep: impl FnMut(&mut T) -> bool) {
+    /// Gives each page to `edit` in turn, and at once frees the room of the elements that it removes.
+    pub(super) fn edit_pages<E>(
+        &mut self,
+        mut edit: impl FnMut(&mut Vec<T>) -> Result<(), E>,
+    ) -> Result<(), E> {
         for page in &mut self.pages {
-            page.retain_mut(&mut keep);
+            edit(page)?;
             page.shrink_to_fit();
         }
         if self.pages.iter().rev().skip(1).any(|page| page.len() < PAGE_LEN) {
             *self = mem::take(self).into_iter().collect();
         }
+        Ok(())
     }
 
     pub(super) fn iter(&self) -> Flatten<slice::Iter<'_, Vec<T>>> {
@@ -101,7 +105,11 @@ mod tests {
             [|_| true, |_| false, |n| n % 3 > 0, |n| n >= PAGE_LEN, |n| n < 2 * PAGE_LEN];
         for keep in filters {
             let mut paged = Paged::from_iter(0..len);
-            paged.retain_mut(|number| keep(*number));
+            let edit = |page: &mut Vec<usize>| {
+                page.retain(|number| keep(*number));
+                Ok::<_, ()>(())
+            };
+            paged.edit_pages(edit).unwrap();
             paged.push(len);
             let expected = Vec::from_iter((0..len).filter(|number| keep(*number)).chain([len]));
             assert_eq!(Vec::from_iter((0..paged.len()).map(|index| paged[index])), expected);

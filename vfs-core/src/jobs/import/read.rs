@@ -37,7 +37,7 @@ pub(super) fn read(
     for (folder, listed) in folders.iter_mut().enumerate() {
         for item in listed.items.iter_mut().filter(|item| is_unread(item)) {
             are_settled &= item.stamp.is_settled(now);
-            unread.push(Unread { folder, size: item.stamp.size, item: Mutex::new(item) });
+            unread.push(Unread { folder, item: Mutex::new(item) });
         }
     }
     if !are_settled {
@@ -55,8 +55,6 @@ pub(super) fn read(
 
 struct Unread<'a> {
     folder: usize,
-    /// The size that the scan saw.
-    size: u64,
     /// The worker that reads the file writes what it learns here. A list of outcomes would take
     /// almost as much memory as the listing.
     item: Mutex<&'a mut Item>,
@@ -75,7 +73,7 @@ impl<'a> ContentSource for HostTree<'a> {
     type Outcome = ();
 
     fn size(&self, file: &Unread<'_>) -> u64 {
-        file.size
+        lock(&file.item).stamp.size
     }
 
     fn start(&self, file: &Unread<'_>, len: usize) -> Option<Vec<u8>> {

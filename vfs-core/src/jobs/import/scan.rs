@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::excludes::{CACHE_TAG, is_cache};
-use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source};
+use super::listing::{Exclusion, Folder, Item, Listing, Position, ReadState, Source, Trust};
 use super::paged::Paged;
 use super::{StatCache, Tree};
 use crate::base::gitignore::IgnoreRules;
@@ -73,13 +73,13 @@ struct Scanner<'a> {
 pub(super) fn scan(
     view: &View,
     open_view: &(dyn Fn() -> Result<View> + Sync),
-    top: Listing,
+    mut top: Listing,
     cache: &StatCache,
     access: &Access,
     extent: &Extent<'_>,
 ) -> Result<Listing> {
+    top.trust_source(cache);
     let Listing { source, mut folders } = top;
-    folders[0].trust(cache, false);
     let meter = view.observer.start(Phase::Scanning, None, None);
     let home_dir = view.store.home.as_ref().map(|home| home.dir.as_path());
     let scanner = Scanner {
@@ -229,9 +229,9 @@ impl Scanner<'_> {
             return Ok(Err(cause));
         }
         if job.known.is_some() {
-            self.with_view(|view| folder.compare(view, job.known, &path).map(drop))?;
+            let trust = Some(Trust { cache: self.cache, sets_aside: self.extent.sets_aside });
+            self.with_view(|view| folder.compare(view, (job.known, &path), trust).map(drop))?;
         }
-        folder.trust(self.cache, self.extent.sets_aside);
         let is_wanted = |item: &&mut Item| match item.state {
             ReadState::Trusted(_) => self.extent.identifies_all,
             _ => !item.is_skipped(),

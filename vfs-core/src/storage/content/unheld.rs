@@ -13,10 +13,10 @@ pub(super) enum Dependencies {
     Unknown,
 }
 
-/// A map from hashes to [`Dependencies`], in about 50 bytes an object.
+/// A map from hashes to [`Dependencies`], in about 40 bytes an object.
 #[derive(Default, Clone)]
 pub(super) struct Unheld {
-    /// Each value is an index into `dependencies`.
+    /// Each value is an index into `dependencies`, or empty for an object that has none.
     objects: DenseMap,
     /// Objects that are inserted in a row, as the chunks of a block are, share one element.
     dependencies: Vec<Dependencies>,
@@ -24,7 +24,10 @@ pub(super) struct Unheld {
 
 impl Unheld {
     pub(super) fn insert(&mut self, hash: ContentHash, dependencies: Dependencies) {
-        if self.dependencies.last() != Some(&dependencies) {
+        if dependencies == Dependencies::Nothing {
+            self.objects.insert(&hash.0, &[]);
+            return;
+        } else if self.dependencies.last() != Some(&dependencies) {
             self.dependencies.push(dependencies);
         }
         let index = self.dependencies.len() as u32 - 1;
@@ -32,8 +35,10 @@ impl Unheld {
     }
 
     pub(super) fn remove(&mut self, hash: &ContentHash) -> Option<Dependencies> {
-        let index = self.objects.remove(&hash.0, u32::from_bytes)??;
-        self.dependencies.get(index as usize).copied()
+        match self.objects.remove(&hash.0, u32::from_bytes)? {
+            Some(index) => self.dependencies.get(index as usize).copied(),
+            None => Some(Dependencies::Nothing),
+        }
     }
 
     pub(super) fn absorb(&mut self, mut other: Self) {

@@ -13,7 +13,7 @@ const LEAF_LEN: usize = 4096;
 /// A key and its value.
 pub(crate) type Entry<'a> = (&'a [u8], &'a [u8]);
 
-/// A map that stores its entries back to back, in leaves. An entry takes about 12 bytes beside its
+/// A map that stores its entries back to back, in leaves. An entry takes about 8 bytes beside its
 /// key and value, where a `BTreeMap` of boxed slices takes over 100. Removing entries frees their
 /// memory a leaf at a time.
 #[derive(Default, Clone)]
@@ -28,11 +28,11 @@ struct Leaf {
     slots: Vec<Slot>,
 }
 
-/// Where an entry starts in its leaf. It ends where the next one starts.
+/// Where an entry starts in its leaf, which is within [`LEAF_LEN`]. It ends where the next one starts.
 #[derive(Clone, Copy)]
 struct Slot {
-    start: u32,
-    key_len: u32,
+    start: u16,
+    key_len: u16,
 }
 
 impl DenseMap {
@@ -45,7 +45,7 @@ impl DenseMap {
         leaf.search(key).ok().map(|index| leaf.entry(index).1)
     }
 
-    /// Sets the value of `key`. Returns whether the key is new.
+    /// Sets the value of `key`, which is no longer than an engine's. Returns whether the key is new.
     pub(crate) fn insert(&mut self, key: &[u8], value: &[u8]) -> bool {
         let is_last = self.leaves.last_key_value().is_some_and(|(bound, _)| bound[..] <= *key);
         let Some(leaf) = self.leaf_mut(key) else {
@@ -188,20 +188,20 @@ impl Leaf {
         self.bytes.copy_within(start..end, start + len);
         self.bytes[start..][..key.len()].copy_from_slice(key);
         self.bytes[start + key.len()..][..value.len()].copy_from_slice(value);
-        self.slots[index..].iter_mut().for_each(|slot| slot.start += len as u32);
-        self.slots.insert(index, Slot { start: start as u32, key_len: key.len() as u32 });
+        self.slots[index..].iter_mut().for_each(|slot| slot.start += len as u16);
+        self.slots.insert(index, Slot { start: start as u16, key_len: key.len() as u16 });
     }
 
     fn remove(&mut self, index: usize) {
         let len = self.bytes.drain(self.span(index)).len();
         self.slots.remove(index);
-        self.slots[index..].iter_mut().for_each(|slot| slot.start -= len as u32);
+        self.slots[index..].iter_mut().for_each(|slot| slot.start -= len as u16);
     }
 
     /// Moves the entries from `index` on to a new leaf. Neither keeps spare room.
     fn split_off(&mut self, index: usize) -> Self {
         let start = self.start(index);
-        let moved = |slot: &Slot| Slot { start: slot.start - start as u32, ..*slot };
+        let moved = |slot: &Slot| Slot { start: slot.start - start as u16, ..*slot };
         let slots = self.slots[index..].iter().map(moved).collect();
         let upper = Self { bytes: self.bytes[start..].to_vec(), slots };
         // An allocator may ignore a request to shrink, so copy.

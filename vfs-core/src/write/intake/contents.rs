@@ -21,6 +21,7 @@ pub(crate) trait ContentSource: Sync {
     type Item: Sync;
     type Outcome: Send;
 
+    /// This is not asked of an item that has been read.
     fn size(&self, item: &Self::Item) -> u64;
 
     /// At least the first `len` bytes of an item, if it can be read, as a sample for the
@@ -72,8 +73,12 @@ impl Intake {
         let meter = self.observer.start(phase, Some(items.len() as u64), Some(total));
 
         // One worker trains the dictionary while the others start on the files too large to use it.
-        let is_large = |item: &&S::Item| source.size(item) > MAX_CHUNK as u64;
-        let (large, small): (Vec<_>, Vec<_>) = items.iter().partition(is_large);
+        let are_large = Vec::from_iter(items.iter().map(|it| source.size(it) > MAX_CHUNK as u64));
+        let [large, small] = [true, false].map(|wanted| {
+            let mut some = Vec::with_capacity(are_large.iter().filter(|it| **it == wanted).count());
+            some.extend(items.iter().zip(&are_large).filter(|it| *it.1 == wanted).map(|it| it.0));
+            some
+        });
         let trains = stager.is_some() && self.wants_dictionary && small.len() >= Samples::FEWEST;
         let reads = [(&large, false), (&small, trains)].into_iter().flat_map(|(items, waits)| {
             runs(items, RUN, |item| source.size(item)).into_iter().map(move |run| (run, waits))
@@ -124,8 +129,8 @@ impl Intake {
         finished.sort_unstable_by_key(|(number, _)| *number);
         let mut outcomes = finished.into_iter().flat_map(|(_, outcomes)| outcomes);
         let mut of_large = Vec::from_iter(outcomes.by_ref().take(large.len())).into_iter();
-        let next = |item| if is_large(&item) { of_large.next() } else { outcomes.next() };
-        Ok(items.iter().filter_map(next).collect())
+        let next = |is_large| if is_large { of_large.next() } else { outcomes.next() };
+        Ok(are_large.into_iter().filter_map(next).collect())
     }
 }
 

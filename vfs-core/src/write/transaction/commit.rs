@@ -34,8 +34,9 @@ const ENTRIES_PER_STEP: usize = 4096;
 
 /// The objects that a commit's new versions refer to.
 struct References {
-    /// Each version, after its content.
-    users: Vec<(ContentHash, FileId, Version)>,
+    /// Each version, after its content. In a large commit they are divided by the first bits of that
+    /// hash, so that each part can be freed in turn.
+    users: Vec<Vec<(ContentHash, FileId, Version)>>,
     /// What those versions hold beside their contents.
     patches: Vec<ContentHash>,
 }
@@ -116,10 +117,11 @@ impl Transaction {
         let mut ids = self.touched_ids();
         ids.append(&mut self.merged_ids);
         self.write_change_lists(seq, ids)?;
+        // The two overlays were allocated in turns, so freeing the second would leave only gaps in the first.
+        self.view.point.supersede(&PATHS, &mut self.writer, seq)?;
         let references = self.write_entries(seq, time)?;
 
         let (point, writer) = (&mut self.view.point, &mut self.writer);
-        point.supersede(&PATHS, writer, seq)?;
         point.supersede(&VERSIONS, writer, seq)?;
         point.supersede(&TAGS, writer, seq)?;
         point.supersede(&FILE_TAGS, writer, seq)?;
@@ -165,7 +167,9 @@ impl Transaction {
     /// Writes the rows of `files`, and what is derived from them.
     fn write_entries(&mut self, seq: Seq, time: Time) -> Result<References> {
         let base = self.view.point.base();
-        let users = Vec::with_capacity(self.view.point.touched(&FILES).count());
+        let count = self.view.point.touched(&FILES).count();
+        let parts = (count / ENTRIES_PER_STEP).clamp(1, 16);
+        let users = (0..parts).map(|_| Vec::with_capacity((count + count / 8) / parts)).collect();
         let (mut old_paths, mut references) =
             (PathCache::new(&base), References { users, patches: Vec::new() });
         loop {
@@ -209,7 +213,8 @@ impl Transaction {
                     let Some(content) = new.content else { continue };
                     let origin = self.origins.remove(&id).unwrap_or(Origin::Write);
                     let state = VersionState::Stored { content, origin };
-                    users.push((content.hash, id, new.version));
+                    let part = usize::from(content.hash.0[0]) * users.len() / 256;
+                    users[part].push((content.hash, id, new.version));
                     patches.extend(state.holds().skip(1).map(|patch| patch.hash));
                     let (key, version) = ((id, new.version), VersionRecord { time, state });
                     if self.point.is_new(id) {
@@ -241,15 +246,17 @@ impl Transaction {
         Ok(())
     }
 
-    fn add_references(&mut self, References { mut users, mut patches }: References) -> Result<()> {
+    fn add_references(&mut self, References { users, mut patches }: References) -> Result<()> {
         let objects = self.objects();
-        users.sort_unstable();
-        for users in users.chunks(ENTRIES_PER_STEP) {
-            let held = users.iter().map(|(hash, ..)| *hash).chain(mem::take(&mut patches));
-            self.ledger.acquire(&mut self.writer, &objects, held.collect())?;
-            for &(hash, id, version) in users {
-                let key = (hash.short(), id, self.target.id, version);
-                self.writer.insert(&CONTENT_USERS, &key, &())?;
+        for mut part in users {
+            part.sort_unstable();
+            for users in part.chunks(ENTRIES_PER_STEP) {
+                let held = users.iter().map(|(hash, ..)| *hash).chain(mem::take(&mut patches));
+                self.ledger.acquire(&mut self.writer, &objects, held.collect())?;
+                for &(hash, id, version) in users {
+                    let key = (hash.short(), id, self.target.id, version);
+                    self.writer.insert(&CONTENT_USERS, &key, &())?;
+                }
             }
         }
         Ok(())
