@@ -52,10 +52,11 @@ pub use tokenize::{Tokens, words};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::index::{
-        Candidate, Candidates, Digest, Entry, Held, Identifiers, Index, Serial, Snapshot, Writer,
+        Candidate, Candidates, Digest, Entry, Held, Identifiers, Index, PageCipher, Serial,
+        Snapshot, Writer,
     };
     pub use crate::pattern::Pattern;
-    pub use crate::readers::{Extractor, MAX_INPUT_LEN};
+    pub use crate::readers::{Extractor, MAX_INPUT_LEN, MEMORY_DIR};
     pub use crate::spellings::other_spellings;
     pub use crate::text::MAX_TEXT_LEN;
     pub use crate::tokenize::words_and_emoji;

@@ -44,11 +44,11 @@ pub struct Globals {
     #[arg(long, global = true, value_name = "NAME")]
     pub actor: Option<String>,
     /// A file with the passphrase [default: VFS_KEY_FILE, else VFS_PASSWORD, else a prompt]
-    #[cfg(feature = "sync")]
+    #[cfg(feature = "encryption")]
     #[arg(long, global = true, value_name = "FILE")]
     pub key_file: Option<PathBuf>,
     /// A shell command that prints the passphrase
-    #[cfg(feature = "sync")]
+    #[cfg(feature = "encryption")]
     #[arg(long, global = true, value_name = "CMD")]
     pub password_command: Option<String>,
     /// Print one JSON object per line

@@ -1,5 +1,6 @@
 //! Turns the global flags into a handle on the vault.
 
+use std::cell::OnceCell;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
@@ -23,12 +24,35 @@ pub struct Context {
     pub is_purging: bool,
     /// The paths in the vault that were given as those of files in a source.
     pub in_sources: Vec<vfs_core::VaultPath>,
+    /// One command may open its vault several times, and must ask for a passphrase only once.
+    pub options: OnceCell<VaultOptions>,
+    /// The passphrase that was last read, for a daemon that the command starts.
+    #[cfg(feature = "encryption")]
+    pub last_secret: std::sync::Arc<std::sync::Mutex<Option<vfs_core::Secret>>>,
 }
 
 pub const UNFINISHED_PURGE: &str =
     "a purge is unfinished, so what it erased may still be on disk: run `vfs purge --finish`";
 
 impl Context {
+    /// What every way of opening or creating a vault starts from.
+    pub fn options(&self) -> VaultOptions {
+        let make = || {
+            let mut options = VaultOptions::new();
+            #[cfg(feature = "encryption")]
+            {
+                options = self.with_secrets(options);
+            }
+            if io::stderr().is_terminal() {
+                options = options.on_wait(|holder| {
+                    messages::note(&format!("waiting for {holder}, which is using the vault"));
+                });
+            }
+            options
+        };
+        self.options.get_or_init(make).clone()
+    }
+
     /// What a read sees: the branch's head, or the point that `--at` names.
     pub fn view(&mut self) -> Result<View> {
         let head = self.open(false)?.view()?;
@@ -64,9 +88,7 @@ impl Context {
     pub fn vault_if_any(&mut self) -> Result<Vault> {
         self.refuse_at()?;
         match self.open_on_main(false) {
-            Err(Failure::NoVault) => {
-                Ok(self.out.watch(self.with_secrets(VaultOptions::new()).in_memory()?))
-            }
+            Err(Failure::NoVault) => Ok(self.out.watch(self.options().in_memory()?)),
             vault => vault,
         }
     }
@@ -180,16 +202,7 @@ impl Context {
             messages::warning(&format!("{error}; the programs in it are not used"));
             Default::default()
         });
-        let mut options = VaultOptions::new().readers(readers);
-        #[cfg(feature = "sync")]
-        {
-            options = self.with_secrets(options);
-        }
-        if io::stderr().is_terminal() {
-            options = options.on_wait(|holder| {
-                messages::note(&format!("waiting for {holder}, which is using the vault"));
-            });
-        }
+        let options = self.options().readers(readers);
         let mut vault = match (options.open(location.dir()), &location) {
             (Err(Error::NotAVault(_)), Location::Default(dir)) if may_create => {
                 create_default(&options, dir)?

@@ -182,7 +182,7 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::NotEncrypted(_), _) => {
             "to encrypt an empty remote, run `vfs remote add NAME ADDRESS --encrypt`; to use it as it is, \
-             give no passphrase"
+             run that without --encrypt"
         }
         (Error::Transport { .. }, _) => {
             "check that `git ls-remote` can read it without asking anything; \
@@ -190,7 +190,7 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::BadRemote(_), _) => {
             "nothing of it was applied; restore the remote from a backup, or push a sound vault to a new one. \
-             `vfs remote files` and `vfs remote cat` still read what is sound"
+             `vfs clone --salvage` takes all that is still sound"
         }
         (Error::Rewritten { .. }, _) => {
             "if you know why, as after restoring it from a backup, add --forget to accept it as it is"

@@ -84,8 +84,9 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
         return Ok(meanings);
     };
     let typed = Vec::from_iter(typed.iter().filter(|(text, _)| !text.is_empty() && text != "/"));
-    let entry_of = |(text, _): &Argument| location.entry_at(Path::new(text));
-    let mut candidates = Vec::from_iter(typed.iter().filter_map(|it| Some((*it, entry_of(it)?))));
+    let host_paths = Vec::from_iter(typed.iter().map(|(text, _)| Path::new(text)));
+    let entries = typed.iter().zip(location.entries_at(&host_paths, &cx.options())?);
+    let mut candidates = Vec::from_iter(entries.filter_map(|(it, entry)| Some((*it, entry?))));
     // At the top of a workspace or a mount, both meanings are the same.
     let is_plain = |((text, _), entry): &(&Argument, HostEntry)| {
         is_here(text)
@@ -97,7 +98,11 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
     }
     candidates.sort_by_key(|((_, role), _)| *role == Role::Target);
     // If the vault cannot be read, the command will say so itself.
-    let Ok((first_branch, views)) = cx.head_and_past() else { return Ok(meanings) };
+    let (first_branch, views) = match cx.head_and_past() {
+        Err(failure @ Failure::Vault(Error::WrongKey(_))) => return Err(failure),
+        Err(_) => return Ok(meanings),
+        Ok(found) => found,
+    };
     let exists = |path: &VaultPath| views.iter().any(|view| view.exists(path).unwrap_or(false));
     let is_known = |path: &VaultPath| views.iter().any(|view| has_or_had(view, path));
     let mut place = None;

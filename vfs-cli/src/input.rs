@@ -1,9 +1,8 @@
 //! Standard input.
 
-use std::io::{self, BufRead, BufReader, IsTerminal, Read, Seek, Write};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
 
-use tempfile::SpooledTempFile;
-use vfs_core::VaultOptions;
+use vfs_core::{Spool, VaultOptions};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -19,7 +18,7 @@ pub fn stream(cx: &mut Context) -> Result<Box<dyn Read>> {
     cx.refuse_at()?;
     let is_exclusive = cx.is_exclusive()?;
     let stdin = open(cx)?;
-    Ok(if is_exclusive { Box::new(spool(stdin)?) } else { Box::new(stdin) })
+    Ok(if is_exclusive { spool(stdin)? } else { Box::new(stdin) })
 }
 
 /// All of the input. Call it before opening the vault.
@@ -39,15 +38,19 @@ fn open(cx: &mut Context) -> Result<io::StdinLock<'static>> {
     Ok(io::stdin().lock())
 }
 
-fn spool(source: impl Read) -> Result<SpooledTempFile> {
-    let mut source = BufReader::with_capacity(256 << 10, source);
-    let mut spool = SpooledTempFile::new(HELD_IN_MEMORY);
+fn spool(source: impl Read) -> Result<Box<dyn Read>> {
+    let (mut source, mut start) = (BufReader::with_capacity(256 << 10, source), Vec::new());
+    (&mut source).take(HELD_IN_MEMORY as u64).read_to_end(&mut start).map_err(Failure::Input)?;
+    if start.len() < HELD_IN_MEMORY {
+        return Ok(Box::new(io::Cursor::new(start)));
+    }
+    let mut rest = Spool::new().map_err(Failure::Spool)?;
     loop {
         let bytes = source.fill_buf().map_err(Failure::Input)?;
         if bytes.is_empty() {
-            return spool.rewind().map(|()| spool).map_err(Failure::Spool);
+            return Ok(Box::new(io::Cursor::new(start).chain(rest)));
         }
-        spool.write_all(bytes).map_err(Failure::Spool)?;
+        rest.write_all(bytes).map_err(Failure::Spool)?;
         let len = bytes.len();
         source.consume(len);
     }

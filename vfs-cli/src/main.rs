@@ -15,7 +15,7 @@ mod import_rules;
 mod input;
 mod log;
 mod output;
-#[cfg(feature = "sync")]
+#[cfg(feature = "encryption")]
 mod secrets;
 mod settle;
 #[cfg(feature = "sync")]
@@ -66,6 +66,9 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
         here: ".".into(),
         is_purging,
         in_sources: Vec::new(),
+        options: Default::default(),
+        #[cfg(feature = "encryption")]
+        last_secret: Default::default(),
     };
     let command = match host_paths::settle(&mut cx) {
         Ok(true) => match parse() {

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::OnceLock;
+use std::sync::{OnceLock, PoisonError};
 
 use vfs_core::{Error, Result, Secret, VaultOptions};
 
@@ -27,16 +27,43 @@ impl Context {
             .or_else(|| named_file().map(|path| Source::File(path.into())))
             .unwrap_or_else(|| Source::variable_or_prompt("VFS_PASSWORD"));
         let (clear_progress, piped) = (self.out.progress_clearer(), OnceLock::<Secret>::new());
-        options.expect_encryption(!matches!(source, Source::Prompt)).ask_secret(move |request| {
+        #[cfg(feature = "sync")]
+        let options = options.expect_encryption(!matches!(source, Source::Prompt));
+        let last = self.last_secret.clone();
+        options.ask_secret(move |request| {
+            if request.is_optional && matches!(source, Source::Prompt) {
+                return Ok(None);
+            }
             clear_progress();
             // A pipe can be read only once, and there may be several remotes.
-            if let Some(secret) = piped.get() {
-                return Ok(Some(secret.clone()));
+            let secret = match piped.get() {
+                Some(secret) => Some(secret.clone()),
+                None => source.read(&request.place, request.is_new)?,
+            };
+            if matches!(&source, Source::File(path) if !path.is_file()) {
+                secret.iter().for_each(|secret| drop(piped.set(secret.clone())));
             }
-            let secret = source.read(&request.place, request.is_new)?;
-            let is_pipe = matches!(&source, Source::File(path) if !path.is_file());
-            Ok(secret.map(|it| if is_pipe { piped.get_or_init(|| it).clone() } else { it }))
+            last.lock().unwrap_or_else(PoisonError::into_inner).clone_from(&secret);
+            Ok(secret)
         })
+    }
+
+    /// Unlocks the vault in `dir` if it is encrypted, and returns the passphrase that did it.
+    #[cfg(feature = "daemon")]
+    pub fn secret_of(&self, dir: &Path) -> Result<Option<Secret>> {
+        if !VaultOptions::is_encrypted(dir)? {
+            return Ok(None);
+        }
+        self.options().open(dir)?.keys().list()?;
+        Ok(self.last_secret.lock().unwrap_or_else(PoisonError::into_inner).clone())
+    }
+
+    /// Says what a new encrypted vault or remote must not be used without knowing.
+    pub fn warn_of_lost_keys(&mut self, what: &str) {
+        let loss = "if its passphrase is lost, so is all that it holds, and nobody can recover it";
+        self.out.needed_note(format!(
+            "{what} is encrypted: {loss}. Keep a copy of the passphrase elsewhere"
+        ));
     }
 }
 

@@ -216,7 +216,8 @@ mod syntax;
 mod vault;
 mod write;
 
-#[cfg(feature = "sync")]
+pub use base::crypto::Spool;
+#[cfg(feature = "encryption")]
 pub use base::crypto::{Key, KeyId, Secret, SecretRequest};
 pub use base::limits;
 pub use base::model::doubt::Doubt;
@@ -243,14 +244,16 @@ pub use links::backup;
 #[cfg(feature = "git")]
 pub use links::git;
 pub use links::host_entry::{HostEntry, HostPlace};
+#[cfg(feature = "encryption")]
+pub use links::keys::Keys;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use links::sync::fuzzing::fuzz_sync_log;
 #[cfg(feature = "sync")]
 pub use links::sync::{
-    Actor, CloneOptions, Keyring, Keys, KnownActor, LeaseOptions, NameUpdate, Remote,
-    RemoteCheckReport, RemoteEntry, RemoteOptions, RemoteTree, SyncOptions, SyncReport, TidyReport,
-    Update,
+    Actor, CloneOptions, Keyring, KnownActor, LeaseOptions, NameUpdate, Remote, RemoteCheckReport,
+    RemoteEntry, RemoteOptions, RemotePruneOptions, RemotePruneReport, RemoteTree, SyncOptions,
+    SyncReport, TidyReport, Update,
 };
 #[cfg(feature = "workspaces")]
 pub use links::workspace;

@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Index;
 use super::exact::ExactIndex;
-use crate::{Result, SearchIndex};
+use super::{Index, PageCipher};
+use crate::{Error, Result, SearchIndex};
 
 /// A kind of index that can be opened by its name.
 #[derive(Debug)]
@@ -14,13 +14,20 @@ pub struct IndexEngine {
     /// The engine's name, which is also that of its cargo feature.
     pub name: &'static str,
     open: fn(&Path) -> Result<Index>,
+    open_sealed: Option<OpenSealed>,
 }
+
+type OpenSealed = fn(&Path, Arc<dyn PageCipher>) -> Result<Index>;
 
 static BUILT_IN: &[IndexEngine] = &[
     #[cfg(feature = "fts5")]
-    IndexEngine { name: "fts5", open: super::fts5::open },
+    IndexEngine { name: "fts5", open: super::fts5::open, open_sealed: None },
     #[cfg(feature = "tantivy")]
-    IndexEngine { name: "tantivy", open: super::tantivy::open },
+    IndexEngine {
+        name: "tantivy",
+        open: super::tantivy::open,
+        open_sealed: Some(super::tantivy::open_sealed),
+    },
 ];
 
 impl IndexEngine {
@@ -42,7 +49,16 @@ impl IndexEngine {
 
     /// Like [`open`](Self::open), for a vault. No promise covers it.
     #[doc(hidden)]
-    pub fn open_internal(&self, dir: &Path) -> Result<Index> {
-        (self.open)(dir)
+    pub fn open_internal(&self, dir: &Path, cipher: Option<Arc<dyn PageCipher>>) -> Result<Index> {
+        match (cipher, self.open_sealed) {
+            (None, _) => (self.open)(dir),
+            (Some(cipher), Some(open)) => open(dir, cipher),
+            (Some(_), None) => Err(Error::Other(format!("{} cannot be sealed", self.name).into())),
+        }
+    }
+
+    /// Whether an encrypted vault can use it.
+    pub fn can_be_sealed(&self) -> bool {
+        self.open_sealed.is_some()
     }
 }

@@ -25,6 +25,7 @@ mod exact;
 mod fts5;
 mod handle;
 mod identifiers;
+mod page_cipher;
 #[cfg(feature = "tantivy")]
 mod tantivy;
 mod traits;
@@ -41,6 +42,7 @@ pub use exact::Fts5Index;
 pub use exact::TantivyIndex;
 pub use handle::{Held, Index, Snapshot, Writer};
 pub use identifiers::Identifiers;
+pub use page_cipher::PageCipher;
 pub use traits::{DocKey, IndexWriter, Match, Matches, Narrow, Order, SearchIndex};
 
 /// The version of what `entry` writes and of the words in it. An index of another version counts as

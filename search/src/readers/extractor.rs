@@ -25,6 +25,13 @@ impl Extractor {
         Self { readers, idle: Mutex::default() }
     }
 
+    /// Keeps the temporary files of programs in memory, for an encrypted vault.
+    #[must_use]
+    pub fn off_disk(mut self, is_off_disk: bool) -> Self {
+        self.readers.is_off_disk = is_off_disk;
+        self
+    }
+
     /// The id of each reader.
     pub fn ids(&self) -> Vec<String> {
         let built_in = cfg!(feature = "documents").then(|| BUILT_IN.to_owned());

@@ -20,6 +20,9 @@ use crate::{Gap, Reason, Text, TextBuilder};
 /// The most bytes of a document that are read. A longer PDF or zip is not read at all.
 pub const MAX_INPUT_LEN: u64 = 512 << 20;
 
+/// A directory whose files are in memory.
+pub const MEMORY_DIR: &str = "/dev/shm";
+
 /// Reads the text of one format.
 ///
 /// [`read`](Self::read) runs in a forked copy of the process, which is killed if it passes a limit.
@@ -49,6 +52,8 @@ pub struct Readers {
     for_scans: Option<Program>,
     time_limit: Duration,
     memory_limit: u64,
+    /// Whether programs get their temporary files in [`MEMORY_DIR`].
+    is_off_disk: bool,
 }
 
 /// Who reads a file.
@@ -64,7 +69,7 @@ impl Readers {
     /// The defaults.
     pub fn new() -> Self {
         let (time_limit, memory_limit) = (Duration::from_secs(20), 1 << 30);
-        Self { added: Vec::new(), for_scans: None, time_limit, memory_limit }
+        Self { added: Vec::new(), for_scans: None, time_limit, memory_limit, is_off_disk: false }
     }
 
     /// Adds a reader. It is asked after those added before it, and before the built-in ones, also

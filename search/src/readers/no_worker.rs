@@ -30,3 +30,7 @@ impl Worker {
 pub(super) fn is_still_wanted() -> bool {
     true
 }
+
+pub(super) fn is_off_disk() -> bool {
+    false
+}

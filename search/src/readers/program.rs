@@ -7,8 +7,8 @@ use std::process::{Child, Command, ExitStatus};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::DocumentReader;
-use super::worker::is_still_wanted;
+use super::worker::{is_off_disk, is_still_wanted};
+use super::{DocumentReader, MEMORY_DIR};
 use crate::text::MAX_TEXT_LEN;
 use crate::{Gap, Reason, TextBuilder, decode};
 
@@ -55,13 +55,17 @@ impl Program {
     /// Returns what the program printed, and the failure if it failed.
     fn run(&self, bytes: &[u8]) -> io::Result<(Vec<u8>, Option<String>)> {
         let extension = infer::get(bytes).map_or("bin", |kind| kind.extension());
-        let mut input = tempfile::Builder::new().suffix(&format!(".{extension}")).tempfile()?;
+        let private = is_off_disk().then(private_dir_in_memory).transpose()?;
+        let dir = private.as_ref().map_or_else(std::env::temp_dir, |dir| dir.path().into());
+        let mut input =
+            tempfile::Builder::new().suffix(&format!(".{extension}")).tempfile_in(&dir)?;
         input.write_all(bytes)?;
-        let (mut output, mut errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+        let (mut output, mut errors) = (tempfile::tempfile_in(&dir)?, tempfile::tempfile_in(&dir)?);
         let path = input.path().as_os_str();
         let mut words = self.command.iter().map(|word| if word == "{}" { path } else { word });
         let mut command = Command::new(words.next().unwrap_or_default());
         command.args(words).stdin(input.reopen()?);
+        command.envs(private.iter().map(|dir| ("TMPDIR", dir.path())));
         command.stdout(output.try_clone()?).stderr(errors.try_clone()?);
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
@@ -102,6 +106,13 @@ impl Program {
         super::worker::kill_group(child);
         child.kill().and_then(|()| child.wait()).map(|_| Err(why))
     }
+}
+
+fn private_dir_in_memory() -> io::Result<tempfile::TempDir> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    builder.prefix("vfs-reader-").tempdir_in(MEMORY_DIR)
 }
 
 fn start_of(file: &mut File) -> io::Result<Vec<u8>> {

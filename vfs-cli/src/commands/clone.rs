@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use vfs_core::{ActorId, CloneOptions};
+use vfs_core::{ActorId, CloneOptions, VaultOptions};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -22,6 +22,9 @@ pub struct Args {
     /// Start from the remote's latest log snapshot, without the versions from before it
     #[arg(long)]
     shallow: bool,
+    /// From a damaged remote, take all that can be read, and mark the rest as damaged
+    #[arg(long)]
+    salvage: bool,
     /// Accept only this actor's pushes, now and later; may be repeated
     #[arg(long, value_name = "ID")]
     trust: Vec<ActorId>,
@@ -39,16 +42,27 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         return Err(Failure::Usage(advice.into()));
     }
     let dir = new_vault_dir(args.dir.as_deref(), cx)?;
-    let options = cx.out.watch_clone(CloneOptions::new().shallow(args.shallow));
+    let options =
+        cx.out.watch_clone(CloneOptions::new().shallow(args.shallow).salvage(args.salvage));
     let options = args.trust.into_iter().fold(options, CloneOptions::trust);
     let options = args.name.iter().fold(options, CloneOptions::name);
     let options = cx.actor_if_any(None)?.iter().fold(options, CloneOptions::actor);
     let (dir, report) = {
         let (vault, report) =
-            cx.with_secrets(args.storage.options()).clone_remote(&args.remote, &dir, &options)?;
+            args.storage.options(cx).clone_remote(&args.remote, &dir, &options)?;
         (vault.dir().unwrap_or(dir), report)
     };
-    args.storage.note_unsaved_password();
+    args.storage.note_what_to_keep(cx);
+    if report.is_encrypted && !VaultOptions::is_encrypted(&dir)? {
+        cx.out.note(
+            "the remote is encrypted, and this vault is not: `vfs migrate --encrypt` changes that",
+        );
+    }
+    if report.lost > 0 {
+        let lost = counted(report.lost, "content");
+        cx.out
+            .skipped(format_args!("{lost} that the remote has lost: `vfs check` names the files"));
+    }
     if report.commits == 0 {
         cx.out.note("nothing has been pushed to that remote, so the vault is empty");
     } else if args.shallow && !report.log_snapshot {
@@ -56,7 +70,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     cx.out.sync_report(
         &report,
-        |json| json.host_path("vault", &dir),
+        |json| json.host_path("vault", &dir).field("lost", report.lost),
         |line| {
             line.plain(format_args!("Cloned {} into ", counted(report.commits, "commit")))
                 .name(style::STRONG, dir.as_os_str().as_encoded_bytes())

@@ -16,7 +16,7 @@ use crate::output::{Line, Object, style};
 /// Run a process that owns the vault's engine, and serves every other
 ///
 /// Commands and programs find it by themselves. With it, a sled or RocksDB vault serves many
-/// processes at once.
+/// processes at once, and an encrypted vault stays unlocked.
 #[derive(clap::Subcommand)]
 #[command(after_help = "Examples:
   vfs daemon start
@@ -49,13 +49,13 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let dir = cx.existing_vault_dir()?;
     match args {
         Args::Start { foreground: false, detached: false } => {
-            let status = ensure_running(&dir)?.status()?;
+            let status = ensure_running(&dir, cx)?.status()?;
             cx.out.item(
                 |json| describe(json, &status),
                 |line| line.plain(format_args!("The daemon is running, as process {}", status.pid)),
             )
         }
-        Args::Start { detached, .. } => serve(&dir, detached),
+        Args::Start { detached, .. } => serve(&dir, detached, cx),
         Args::Stop { force } => {
             let client = DaemonClient::connect(&dir)?;
             match &client {
@@ -83,23 +83,29 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
 }
 
-pub fn ensure_running(dir: &Path) -> Result<DaemonClient> {
+#[cfg_attr(not(feature = "encryption"), allow(unused_variables))]
+pub fn ensure_running(dir: &Path, cx: &Context) -> Result<DaemonClient> {
     if let Some(client) = DaemonClient::connect(dir)? {
         return Ok(client);
     }
     let mut command = Command::new(std::env::current_exe().map_err(Error::from)?);
     command.args(["daemon", "start", "--detached", "--vault"]);
     command.arg(std::path::absolute(dir).map_err(Error::from)?);
+    #[cfg(feature = "encryption")]
+    if let Some(secret) = cx.secret_of(dir)? {
+        command.args(["--key-file", "/dev/stdin"]).env_remove("VFS_PASSWORD");
+        return Ok(DaemonClient::launch_with_secret(dir, command, &secret)?);
+    }
     Ok(DaemonClient::launch(dir, command)?)
 }
 
-fn serve(dir: &Path, detached: bool) -> Result {
+fn serve(dir: &Path, detached: bool, cx: &Context) -> Result {
     if detached {
         leave_the_parent();
     }
     raise_descriptor_limit();
     let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP]).map_err(Error::from)?;
-    let (daemon, handle) = (Arc::new(Daemon::start(dir)?), signals.handle());
+    let (daemon, handle) = (Arc::new(Daemon::start_with(dir, &cx.options())?), signals.handle());
     let watched = daemon.clone();
     std::thread::spawn(move || {
         watched.wait();

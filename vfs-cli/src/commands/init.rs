@@ -15,6 +15,7 @@ use crate::storage::{Storage, new_vault_dir};
 #[command(after_help = "Examples:
   vfs init
   vfs init ~/photos.vfs --backend lmdb --index none
+  vfs init ~/taxes.vfs --encrypt
   vfs init --contents s3://my-bucket/vault
   vfs init --url 'postgres://ann@db.example.org/files?sslmode=verify-full'")]
 pub struct Args {
@@ -28,10 +29,10 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     cx.refuse_at()?;
     let dir = new_vault_dir(args.dir.as_deref(), cx)?;
     let (dir, stats, url) = {
-        let vault = args.storage.options().create(&dir)?;
+        let vault = args.storage.options(cx).create(&dir)?;
         (vault.dir().unwrap_or(dir), vault.view()?.stats()?, vault.setting("url")?)
     };
-    args.storage.note_unsaved_password();
+    args.storage.note_what_to_keep(cx);
     cx.out.item(
         |json| {
             json.host_path("vault", &dir)
@@ -39,11 +40,20 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
                 .field("codec", stats.codec.name())
                 .field("index", &*stats.index)
                 .field("contents", &*stats.contents)
+                .field("encrypted", stats.is_encrypted)
                 .field("url", url.as_deref())
         },
         |line| {
             let line = line
-                .plain(if url.is_some() { "Attached " } else { "Created a vault in " })
+                .plain(if url.is_some() {
+                    "Attached "
+                } else {
+                    if stats.is_encrypted {
+                        "Created an encrypted vault in "
+                    } else {
+                        "Created a vault in "
+                    }
+                })
                 .name(style::STRONG, dir.as_os_str().as_encoded_bytes());
             let line = match &url {
                 Some(url) if stats.commits == 0 => {

@@ -9,25 +9,25 @@ use crate::failure::{Failure, Result};
 use crate::output::style;
 use crate::secrets::new_secret;
 
-/// Manage the passphrases of an encrypted remote
+/// Manage the passphrases of an encrypted vault or remote
 ///
-/// Each key has its own passphrase, and any one of them opens the remote.
+/// Each key has its own passphrase, and any one of them opens it.
 #[derive(clap::Subcommand)]
 #[command(after_help = "Examples:
-  vfs key ls --remote usb
+  vfs key passwd
   vfs key add --remote usb --new-key-file spare.key")]
 pub enum Args {
     /// List the keys, and mark the one in use
-    #[command(after_help = "Example:\n  vfs key ls --remote usb")]
+    #[command(after_help = "Example:\n  vfs key ls")]
     Ls(Target),
     /// Add a key, and print its id
-    #[command(after_help = "Example:\n  vfs key add --remote usb --new-key-file spare.key")]
+    #[command(after_help = "Example:\n  vfs key add --new-key-file spare.key")]
     Add(NewKey),
     /// Replace the key in use with one that has a new passphrase
-    #[command(after_help = "Example:\n  vfs key passwd --remote usb")]
+    #[command(after_help = "Example:\n  vfs key passwd")]
     Passwd(NewKey),
     /// Remove a key other than the one in use
-    #[command(after_help = "Example:\n  vfs key rm --remote usb 5f0c2a9e41d7b386")]
+    #[command(after_help = "Example:\n  vfs key rm 5f0c2a9e41d7b386")]
     Rm {
         /// Its id, from `vfs key ls`
         id: KeyId,
@@ -38,9 +38,10 @@ pub enum Args {
 
 #[derive(clap::Args)]
 pub struct Target {
-    /// The remote's name or address
+    /// The keys of this remote, by name or address, and not the vault's
+    #[cfg(feature = "sync")]
     #[arg(long)]
-    remote: String,
+    remote: Option<String>,
 }
 
 #[derive(clap::Args)]
@@ -52,34 +53,64 @@ pub struct NewKey {
     new_key_file: Option<PathBuf>,
 }
 
-const SAME_MASTER: &str = "whoever has used the old passphrase can still read the remote: after a leak, push to a new one";
-
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let vault = cx.vault_if_any()?;
-    let keys = |target: &Target| vault.remote_keys(&target.remote);
     let id = match &args {
-        Args::Ls(target) => return list(&keys(target), cx),
+        Args::Ls(target) => return list(&target.open(cx)?.keys, cx),
         Args::Rm { id, target } => {
-            keys(target).remove(*id)?;
-            cx.out.note(SAME_MASTER);
+            let Opened { keys, after_leak, .. } = target.open(cx)?;
+            keys.remove(*id)?;
+            note_same_master(after_leak, cx);
             return cx.out.only_json(|json| json.field("id", id.to_string()));
         }
-        Args::Add(new) => keys(&new.target).add(&new.secret(&keys(&new.target))?)?,
+        Args::Add(new) => {
+            let opened = new.target.open(cx)?;
+            opened.keys.add(&new.secret(&opened)?)?
+        }
         Args::Passwd(new) => {
-            let id = keys(&new.target).replace(&new.secret(&keys(&new.target))?)?;
-            cx.out.note(SAME_MASTER);
+            let opened = new.target.open(cx)?;
+            let id = opened.keys.replace(&new.secret(&opened)?)?;
+            note_same_master(opened.after_leak, cx);
             id
         }
     };
     cx.out.item(|json| json.field("id", id.to_string()), |line| line.plain(id))
 }
 
+struct Opened {
+    keys: Keys,
+    place: String,
+    after_leak: &'static str,
+}
+
+impl Target {
+    fn open(&self, cx: &mut Context) -> Result<Opened> {
+        #[cfg(feature = "sync")]
+        if let Some(remote) = &self.remote {
+            let (keys, after_leak) =
+                (cx.vault_if_any()?.remote_keys(remote), "push to a new remote");
+            return Ok(Opened { keys, place: remote.clone(), after_leak });
+        }
+        let after_leak = "move to a copy from `vfs migrate --encrypt --into DIR`";
+        Ok(Opened {
+            keys: cx.vault()?.keys(),
+            place: cx.vault_dir()?.display().to_string(),
+            after_leak,
+        })
+    }
+}
+
+fn note_same_master(after_leak: &str, cx: &mut Context) {
+    cx.out.note(format!(
+        "whoever has used the old passphrase can still read it all: after a leak, {after_leak}"
+    ));
+}
+
 impl NewKey {
-    fn secret(&self, keys: &Keys) -> Result<Secret> {
+    fn secret(&self, opened: &Opened) -> Result<Secret> {
         // Ask for the present passphrase first.
-        keys.list()?;
+        opened.keys.list()?;
         let advice = "give the new passphrase with --new-key-file or VFS_NEW_PASSWORD";
-        let secret = new_secret(self.new_key_file.as_deref(), &self.target.remote)?;
+        let secret = new_secret(self.new_key_file.as_deref(), &opened.place)?;
         secret.ok_or_else(|| Failure::Usage(advice.into()))
     }
 }

@@ -9,7 +9,7 @@ use crate::failure::Result;
 use crate::output::{counted, messages};
 use crate::urls::{note_unsaved_password, refuse_as_directory};
 
-/// Move the vault to another engine, codec, index or place for its contents, or back it up
+/// Move the vault to another engine, codec, index or place for its contents, encrypt it, or back it up
 ///
 /// It copies all the history, verifies the copy, and only then switches to it. Stopped at any
 /// moment, it leaves the vault whole. Whatever is not given stays as it is.
@@ -21,6 +21,7 @@ use crate::urls::{note_unsaved_password, refuse_as_directory};
 #[command(after_help = "Examples:
   vfs migrate --to lmdb --index tantivy
   vfs migrate --to sqlite --into /mnt/backup/notes.vfs
+  vfs migrate --encrypt
   vfs migrate --contents s3://my-bucket/vault
   vfs migrate --to postgres --url postgres://ann@db.example.org/files")]
 pub struct Args {
@@ -39,6 +40,14 @@ pub struct Args {
     /// Where the contents go: a directory, s3://BUCKET/PREFIX or engine
     #[arg(long, value_name = "PLACE")]
     contents: Option<String>,
+    /// Encrypt it, and say what stays in the clear. With --into, the copy gets a master key of its own
+    #[cfg(feature = "encryption")]
+    #[arg(long)]
+    encrypt: bool,
+    /// Store it in the clear
+    #[cfg(feature = "encryption")]
+    #[arg(long, conflicts_with = "encrypt")]
+    decrypt: bool,
     /// Make a new vault here, and leave this one as it is
     #[arg(long, value_name = "DIR")]
     into: Option<PathBuf>,
@@ -53,7 +62,18 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     options = args.index.into_iter().fold(options, MigrateOptions::index);
     options = args.contents.into_iter().fold(options, MigrateOptions::contents);
     options = args.into.into_iter().fold(options, MigrateOptions::into_dir);
+    #[cfg(feature = "encryption")]
+    if args.encrypt || args.decrypt {
+        options = options.encrypt(args.encrypt);
+    }
     let report = cx.vault()?.migrate(&options)?;
+    #[cfg(feature = "encryption")]
+    if args.encrypt {
+        cx.warn_of_lost_keys("the vault");
+    }
+    for what in &report.left_in_the_clear {
+        cx.out.needed_note(format!("still in the clear: {what}"));
+    }
     cx.out.index_report(&report.index);
     args.url.as_deref().inspect(|url| note_unsaved_password(url));
     if let Some(url) = &report.left {
@@ -67,6 +87,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             json.field("rows", report.rows)
                 .field("disk_bytes", report.disk_bytes)
                 .field("contents", &*report.contents)
+                .field("left_in_the_clear", &report.left_in_the_clear)
         },
         |line| {
             if report.rows == 0 {

@@ -26,7 +26,7 @@ mod git;
 mod grep;
 mod import;
 mod init;
-#[cfg(feature = "sync")]
+#[cfg(feature = "encryption")]
 mod key;
 #[cfg(feature = "sync")]
 mod lock;
@@ -132,7 +132,7 @@ pub enum Command {
     #[cfg(feature = "sync")]
     #[command(subcommand)]
     Remote(remote::Args),
-    #[cfg(feature = "sync")]
+    #[cfg(feature = "encryption")]
     #[command(subcommand)]
     Key(key::Args),
     #[cfg(feature = "sync")]
@@ -208,7 +208,7 @@ impl Command {
             Self::Clone(args) => clone::run(args, cx),
             #[cfg(feature = "sync")]
             Self::Remote(args) => remote::run(args, cx),
-            #[cfg(feature = "sync")]
+            #[cfg(feature = "encryption")]
             Self::Key(args) => key::run(args, cx),
             #[cfg(feature = "sync")]
             Self::Actor(args) => actor::run(args, cx),

@@ -43,7 +43,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     if let Some(actor) = cx.named_actor()? {
         options = options.actor(&actor);
     }
-    let mount = ensure_running(&cx.vault_dir()?)?.mount(&args.dir, &options)?;
+    let mount = ensure_running(&cx.vault_dir()?, cx)?.mount(&args.dir, &options)?;
     cx.out
         .item(|json| mount_fields(json, &mount), |line| mount_line(line.plain("Mounted "), &mount))
 }

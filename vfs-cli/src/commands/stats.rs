@@ -43,6 +43,7 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         let json = parts.into_iter().fold(json, |json, (key, name)| json.field(key, name));
         let json = counts.into_iter().fold(json, |json, (key, count)| json.field(key, count));
         let json = json
+            .field("encrypted", stats.is_encrypted)
             .unsearchable(&unsearchable)
             .field("unsearchable_complete", !unsearchable.is_partial);
         return out
@@ -51,6 +52,9 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
     let dir = dir.as_os_str().as_encoded_bytes();
     out.line(|line| line.label("vault").name(style::STRONG, dir))?;
     parts.iter().try_for_each(|(label, name)| out.line(|line| line.label(label).plain(name)))?;
+    if stats.is_encrypted {
+        out.line(|line| line.label("encrypted").plain("yes"))?;
+    }
     counts.iter().try_for_each(|(label, count)| out.line(|line| line.label(label).plain(count)))?;
     sizes.iter().try_for_each(|(_, label, size)| out.line(|line| line.label(label).size(*size)))?;
     out.line(|line| {

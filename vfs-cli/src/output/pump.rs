@@ -1,10 +1,11 @@
 //! A thread that waits for a slow reader, so that the command need not while it holds the vault.
 
-use std::fs::File;
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::mem;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
+
+use vfs_core::Spool;
 
 use crate::failure::{Failure, Result};
 
@@ -26,9 +27,8 @@ struct Shared {
 #[derive(Default)]
 struct Backlog {
     memory: Vec<u8>,
-    file: Option<File>,
-    /// The part of the file that is still to be sent.
-    unsent: std::ops::Range<u64>,
+    /// It is dropped once all of it has been sent.
+    file: Option<Spool>,
     is_complete: bool,
     failure: Option<Failure>,
 }
@@ -82,39 +82,25 @@ impl Shared {
 
 impl Backlog {
     fn is_empty(&self) -> bool {
-        self.memory.is_empty() && self.unsent.is_empty()
+        self.memory.is_empty() && self.file.is_none()
     }
 
     fn push(&mut self, bytes: &[u8]) -> io::Result<()> {
-        if self.unsent.is_empty() {
-            if self.memory.len() < HELD_IN_MEMORY {
-                self.memory.extend_from_slice(bytes);
-                return Ok(());
-            }
-            self.unsent = 0..0;
+        match &mut self.file {
+            None if self.memory.len() < HELD_IN_MEMORY => self.memory.write_all(bytes),
+            Some(file) => file.write_all(bytes),
+            none => none.insert(Spool::new()?).write_all(bytes),
         }
-        let file = match &mut self.file {
-            Some(file) => file,
-            none => none.insert(tempfile::tempfile()?),
-        };
-        file.seek(SeekFrom::Start(self.unsent.end))?;
-        file.write_all(bytes)?;
-        self.unsent.end += bytes.len() as u64;
-        Ok(())
     }
 
     fn pop(&mut self) -> io::Result<Option<Vec<u8>>> {
         if !self.memory.is_empty() {
             return Ok(Some(mem::take(&mut self.memory)));
         }
-        let Some(file) = self.file.as_mut().filter(|_| !self.unsent.is_empty()) else {
-            return Ok(None);
-        };
-        let len = READ_BACK_LEN.min(self.unsent.end - self.unsent.start);
-        let mut bytes = vec![0; len as usize];
-        file.seek(SeekFrom::Start(self.unsent.start))?;
-        file.read_exact(&mut bytes)?;
-        self.unsent.start += len;
+        let (Some(file), mut bytes) = (&mut self.file, Vec::new()) else { return Ok(None) };
+        if (file.take(READ_BACK_LEN).read_to_end(&mut bytes)? as u64) < READ_BACK_LEN {
+            self.file = None;
+        }
         Ok(Some(bytes))
     }
 }

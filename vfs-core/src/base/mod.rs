@@ -3,7 +3,6 @@
 //!
 //! May use: no other folder.
 
-#[cfg(feature = "sync")]
 pub(crate) mod crypto;
 pub(crate) mod gitignore;
 pub(crate) mod host;
@@ -12,3 +11,8 @@ pub(crate) mod model;
 pub(crate) mod parallel;
 pub(crate) mod progress;
 pub(crate) mod skipped;
+
+/// Fills `bytes` from the operating system's generator.
+pub(crate) fn fill_randomly(bytes: &mut [u8]) -> crate::Result<()> {
+    getrandom::fill(bytes).map_err(|error| crate::Error::Engine(error.to_string().into()))
+}

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -39,12 +39,28 @@ impl DaemonClient {
     /// Runs `command`, which should [start](crate::Daemon::start) a daemon for the vault in `dir`,
     /// and returns once any daemon answers for that vault. If the command exits first, the error is
     /// the first line of its standard error.
-    pub fn launch(dir: impl AsRef<Path>, mut command: Command) -> Result<Self> {
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).current_dir("/");
-        let mut child = command.spawn().map_err(Error::host(Path::new(command.get_program())))?;
+    pub fn launch(dir: impl AsRef<Path>, command: Command) -> Result<Self> {
+        Self::await_start(dir.as_ref(), spawn(command, Stdio::null())?)
+    }
+
+    /// Like [`launch`](Self::launch), and gives the command `secret` on its standard input, where
+    /// [`Secret::from_file`](crate::Secret::from_file) reads it.
+    #[cfg(feature = "encryption")]
+    pub fn launch_with_secret(
+        dir: impl AsRef<Path>,
+        command: Command,
+        secret: &crate::Secret,
+    ) -> Result<Self> {
+        let mut child = spawn(command, Stdio::piped())?;
+        // It fails only if the command has ended, which says why.
+        let _ = child.stdin.take().map(|stdin| secret.write_to(stdin));
+        Self::await_start(dir.as_ref(), child)
+    }
+
+    fn await_start(dir: &Path, mut child: Child) -> Result<Self> {
         loop {
             let exit = child.try_wait()?;
-            if let Some(client) = Self::connect(&dir)? {
+            if let Some(client) = Self::connect(dir)? {
                 // Reap the child when it exits, so that it does not stay a zombie.
                 thread::Builder::new().spawn(move || child.wait())?;
                 return Ok(client);
@@ -171,6 +187,11 @@ fn ask_to_unmount(given: &Path, force: bool) -> Result<()> {
         return Ok(());
     }
     DaemonClient { home }.ask(&Request::Unmount { dir, force }).map(drop)
+}
+
+fn spawn(mut command: Command, stdin: Stdio) -> Result<Child> {
+    command.stdin(stdin).stdout(Stdio::null()).stderr(Stdio::piped()).current_dir("/");
+    command.spawn().map_err(Error::host(Path::new(command.get_program())))
 }
 
 fn read<T: DeserializeOwned>(reply: Value) -> Result<T> {

@@ -24,6 +24,9 @@ pub(super) enum Request {
         #[serde(default)]
         force: bool,
     },
+    /// Asks for the master key of an encrypted vault.
+    #[cfg(feature = "encryption")]
+    Key,
     /// Turns the connection into one for storage calls.
     Attach {
         vault: (u64, u64),

@@ -33,7 +33,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use service::Service;
 use stall::StallWatch;
 
-use crate::Result;
+use crate::{Result, VaultOptions};
 
 const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 500_000_000 };
 
@@ -67,11 +67,17 @@ impl Daemon {
     /// open a sled or RocksDB vault, so with those engines this first waits for any process that
     /// has it open.
     pub fn start(dir: impl AsRef<Path>) -> Result<Self> {
-        Self::with_stall_limit(dir.as_ref(), stall::STALL_LIMIT)
+        Self::start_with(dir, &VaultOptions::new())
     }
 
-    fn with_stall_limit(dir: &Path, limit: Duration) -> Result<Self> {
-        let (service, listener) = Service::open(dir)?;
+    /// Like [`start`](Self::start), and opens the vault with `options`. An encrypted vault then stays
+    /// unlocked for every program of its owner, until the daemon stops.
+    pub fn start_with(dir: impl AsRef<Path>, options: &VaultOptions) -> Result<Self> {
+        Self::with_stall_limit(dir.as_ref(), options, stall::STALL_LIMIT)
+    }
+
+    fn with_stall_limit(dir: &Path, options: &VaultOptions, limit: Duration) -> Result<Self> {
+        let (service, listener) = Service::open(dir, options.connect())?;
         let daemon = Self(Arc::new(service));
         let service = daemon.0.clone();
         thread::Builder::new()

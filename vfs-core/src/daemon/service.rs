@@ -38,12 +38,12 @@ struct Resources {
 }
 
 impl Service {
-    pub(super) fn open(dir: &Path) -> Result<(Self, UnixListener)> {
+    pub(super) fn open(dir: &Path, connect: ConnectOptions) -> Result<(Self, UnixListener)> {
         let timeout = Home::new(dir)?.read_config()?.0.lock_timeout()?;
         let home = Home::new(&dir.canonicalize().map_err(Error::host(dir))?)?;
         let identity = Stamp::of(&home.dir.metadata().map_err(Error::host(dir))?).identity();
         let lock_file = LockFile::acquire(&home, timeout)?;
-        let connect = ConnectOptions { is_daemon: true, ..ConnectOptions::default() };
+        let connect = ConnectOptions { is_daemon: true, ..connect };
         let vault = Vault::new(Connection::open(&home.dir, connect)?);
         let listener = bind(&home).map_err(Error::own_file(&socket::path(&home)))?;
         // Every open handle checks the config file before each call, so touching it makes them
@@ -68,6 +68,11 @@ impl Service {
 
     pub(super) fn vault(&self) -> Result<Vault> {
         lock(&self.resources).as_ref().map(|resources| resources.vault.clone()).ok_or_else(stopped)
+    }
+
+    #[cfg(feature = "encryption")]
+    pub(super) fn lend_key(&self) -> Result<String> {
+        Ok(self.vault()?.connection().store()?.unlocked()?.lend())
     }
 
     pub(super) fn status(&self) -> Result<Report> {

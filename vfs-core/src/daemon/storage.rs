@@ -137,7 +137,7 @@ impl Attached<'_> {
         self.service
             .mounts
             .commit_closed_files(|| self.service.peers.writer() == Some(self.client))?;
-        self.held = Held::Reader(self.store()?.backend.read()?);
+        self.held = Held::Reader(self.store()?.engine.read()?);
         Ok(Answer::Done)
     }
 
@@ -146,7 +146,7 @@ impl Attached<'_> {
         self.service.mounts.commit_closed_files(|| false)?;
         self.service.mounts.protect_open_files();
         let (store, is_grouped) = (self.store()?, matches!(call, Call::WriteGrouped));
-        let begun = if is_grouped { store.backend.write_grouped() } else { store.backend.write() };
+        let begun = if is_grouped { store.engine.write_grouped() } else { store.engine.write() };
         let transaction = begun.map_err(|error| self.name_lock_holder(error))?;
         // A writer that joined a group in the client would not come here, and so would miss the
         // files that were just closed in a mount.
@@ -212,14 +212,14 @@ impl Attached<'_> {
     }
 
     fn pin(&mut self) -> Result<Answer, Failure> {
-        let pin = self.store()?.backend.pin()?;
+        let pin = self.store()?.engine.pin()?;
         let id = pin.id().0;
         self.held = Held::Pin { _pin: pin };
         Ok(Answer::Numbers(vec![id]))
     }
 
     fn maintain(&self, call: &Call) -> Result<Answer, Failure> {
-        let backend = &self.store()?.backend;
+        let backend = &self.store()?.engine;
         Ok(Answer::Numbers(match call {
             Call::LivePins => backend.live_pins()?.into_iter().map(|pin| pin.0).collect(),
             Call::Compact => {

@@ -49,7 +49,7 @@ impl Served {
         // This path is too long for a Unix socket's address.
         let dir = scratch.path().join("deep".repeat(40)).join("vault");
         let vault = Vault::open_or_create(&dir).unwrap();
-        let daemon = Daemon::with_stall_limit(&dir, stall_limit).unwrap();
+        let daemon = Daemon::with_stall_limit(&dir, &VaultOptions::new(), stall_limit).unwrap();
         Self { daemon, vault, home: Home::new(&dir).unwrap(), _scratch: scratch }
     }
 

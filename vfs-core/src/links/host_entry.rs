@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::sources::Registry;
+use super::sources::{Registry, Source};
 use crate::base::host::{VaultMount, resolve_mount_point};
 use crate::open::Home;
-use crate::{Location, VaultPath};
+use crate::{Location, Result, VaultOptions, VaultPath};
 
 /// A file of the host, as the vault knows it. Neither need exist.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,17 +31,37 @@ pub enum HostPlace {
 
 impl Location {
     /// The entry that `host_path` stands for, if that is in a source, a workspace or a mount of this
-    /// vault. The innermost of them counts. This does not open the vault.
+    /// vault. The innermost of them counts. This does not open the vault, so it misses the sources of an
+    /// encrypted one.
     pub fn entry_at(&self, host_path: &Path) -> Option<HostEntry> {
+        let sources = Registry::read_in(&Home::new(self.dir()).ok()?).unwrap_or_default();
+        self.entry_among(&sources, host_path)
+    }
+
+    /// [`entry_at`](Self::entry_at) for each path. An encrypted vault that has sources is opened with
+    /// `options`, to read their list.
+    pub fn entries_at(
+        &self,
+        host_paths: &[&Path],
+        options: &VaultOptions,
+    ) -> Result<Vec<Option<HostEntry>>> {
+        let home = Home::new(self.dir())?;
+        let sources = match Registry::is_sealed_in(&home) {
+            true => Registry::of(&options.open(self.dir())?)?.read(),
+            false => Registry::read_in(&home),
+        };
+        let sources = sources.unwrap_or_default();
+        Ok(host_paths.iter().map(|path| self.entry_among(&sources, path)).collect())
+    }
+
+    fn entry_among(&self, sources: &[Source], host_path: &Path) -> Option<HostEntry> {
         let vault = self.dir().canonicalize().ok()?;
-        let home = Home::new(&vault).ok()?;
-        let sources = Registry::read_in(&home).unwrap_or_default();
         let mut mounts = VaultMount::all();
         mounts.retain(|mount| mount.vault == vault);
         // Looking at a host's path can wake a disk, or wait for a server.
         let is_tied = !sources.is_empty() || !mounts.is_empty();
         #[cfg(feature = "workspaces")]
-        let is_tied = is_tied || home.workspaces_dir().exists();
+        let is_tied = is_tied || Home::new(&vault).ok()?.workspaces_dir().exists();
         is_tied.then_some(())?;
         let top_at = |dir: &Path| {
             #[cfg(feature = "workspaces")]

@@ -3,7 +3,7 @@
 //! It holds paths on this host, so it is a file in the vault's directory and not part of the store.
 //! Readers take no lock. A writer locks the file and replaces it atomically.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::thread;
@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::crypto::Seal;
 use crate::base::host::{self, Identity, json_path, os_str};
 use crate::open::Home;
 use crate::{Error, ImportOptions, Result, Seq, Time, Vault, VaultPath};
@@ -145,9 +146,14 @@ impl Registry {
         Self::read_in(&self.home)
     }
 
+    /// Whether there is a list that only the vault's key opens.
+    pub(crate) fn is_sealed_in(home: &Home) -> bool {
+        std::fs::read(home.sources_dir().join(FILE)).is_ok_and(|it| Seal::is_sealed_file(&it))
+    }
+
     pub(crate) fn read_in(home: &Home) -> Result<Vec<Source>> {
         let path = home.sources_dir().join(FILE);
-        let bytes = match fs::read(&path) {
+        let bytes = match home.seal.read_file(&path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
             read => read.map_err(Error::host(&path))?,
         };
@@ -172,7 +178,7 @@ impl Registry {
             let (path, _owner) = (self.home.sources_dir().join(FILE), self.home.as_owner());
             let contents =
                 Contents { format: FORMAT, sources: sources.iter().map(Record::of).collect() };
-            let write = || host::replace_durably(&path, &serde_json::to_vec_pretty(&contents)?);
+            let write = || self.home.seal.write_file(&path, &serde_json::to_vec_pretty(&contents)?);
             write().map_err(Error::own_file(&path))?;
         }
         Ok(result)

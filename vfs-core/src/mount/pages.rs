@@ -1,13 +1,12 @@
 //! The write buffer. Written bytes wait for their commit in memory or, beyond a budget, in an
 //! unnamed temporary file.
 
-use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use crate::base::crypto::Spool;
 use crate::base::parallel::lock;
 use crate::{Error, Result};
 
@@ -17,6 +16,7 @@ const MEMORY: usize = 64 << 20;
 /// One mount's pages.
 pub(super) struct Pages {
     dir: PathBuf,
+    is_sealed: bool,
     in_memory: AtomicUsize,
     spill: Mutex<Option<Spill>>,
 }
@@ -24,7 +24,7 @@ pub(super) struct Pages {
 /// The temporary file, divided into slots of one page each. It is closed when its last slot is
 /// freed.
 struct Spill {
-    file: Arc<File>,
+    file: Arc<Spool>,
     slots: u64,
     free: Vec<u64>,
 }
@@ -37,12 +37,17 @@ pub(super) struct Page {
 
 enum Place {
     Memory(Vec<u8>),
-    Slot { file: Arc<File>, slot: u64, len: usize },
+    Slot { file: Arc<Spool>, slot: u64, len: usize },
 }
 
 impl Pages {
-    pub(super) fn new(dir: &Path) -> Arc<Self> {
-        Arc::new(Self { dir: dir.to_owned(), in_memory: 0.into(), spill: Mutex::default() })
+    pub(super) fn new(dir: &Path, is_sealed: bool) -> Arc<Self> {
+        Arc::new(Self {
+            dir: dir.to_owned(),
+            is_sealed,
+            in_memory: 0.into(),
+            spill: Mutex::default(),
+        })
     }
 
     pub(super) fn hold(self: &Arc<Self>, bytes: Vec<u8>) -> Result<Page> {
@@ -64,7 +69,7 @@ impl Pages {
         let spill = match &mut *guard {
             Some(spill) => spill,
             none => {
-                let file = Arc::new(tempfile::tempfile_in(&self.dir)?);
+                let file = Arc::new(Spool::new_in(&self.dir, self.is_sealed)?);
                 none.insert(Spill { file, slots: 0, free: Vec::new() })
             }
         };

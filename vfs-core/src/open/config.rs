@@ -12,7 +12,8 @@ use super::retention::RetentionSettings;
 use super::sharing::{LockRules, SyncRules, is_unset};
 use crate::base::model::Namespace;
 use crate::storage::rows::{
-    Codec, Format, Layout, NEWEST_FORMAT, PACKS_FEATURE, Place, PlaceId, check_readable,
+    Codec, ENCRYPTION_FEATURE, Format, Layout, NEWEST_FORMAT, PACKS_FEATURE, Place, PlaceId,
+    check_readable,
 };
 use crate::syntax::date::parse_age;
 use crate::syntax::query::parse_size;
@@ -177,12 +178,28 @@ impl Config {
         toml::to_string(&config).map_err(|error| Error::Engine(error.into()))
     }
 
-    /// FTS5 for SQLite and tantivy for the other backends. If this build lacks that index, it is
-    /// the first that the build has, or `none`.
-    pub(crate) fn default_index(backend: &str) -> &'static str {
-        let preferred = if backend == "sqlite" { "fts5" } else { "tantivy" };
-        let built = IndexEngine::named(preferred).or(IndexEngine::built_in().first());
-        built.map_or(NO_INDEX, |engine| engine.name)
+    pub(crate) fn is_encrypted(&self) -> bool {
+        self.layout().is_encrypted
+    }
+
+    /// For a store that is about to be made.
+    pub(crate) fn set_encrypted(&mut self, is_encrypted: bool) {
+        if let Some(requires) = &mut self.requires {
+            requires.retain(|name| name != ENCRYPTION_FEATURE);
+            requires.extend(is_encrypted.then(|| ENCRYPTION_FEATURE.into()));
+        }
+    }
+
+    /// FTS5 for SQLite and tantivy for the other backends. If this build lacks that index, or the
+    /// vault cannot use it, it is the first that it can, or `none`.
+    pub(crate) fn default_index(&self) -> &'static str {
+        let preferred = if self.backend == "sqlite" { "fts5" } else { "tantivy" };
+        let mut built = IndexEngine::named(preferred).into_iter().chain(IndexEngine::built_in());
+        built.find(|engine| self.can_use(engine)).map_or(NO_INDEX, |engine| engine.name)
+    }
+
+    fn can_use(&self, engine: &IndexEngine) -> bool {
+        !self.is_encrypted() || engine.can_be_sealed()
     }
 
     /// Sets the backend and the URL. If no backend is given, it is PostgreSQL when there is a URL,
@@ -221,9 +238,13 @@ impl Config {
             return Ok(None);
         }
         let known = [&INDEXES[..], &[NO_INDEX]].concat();
-        IndexEngine::named(&self.index)
-            .map(Some)
-            .ok_or_else(|| absent("index", &self.index, &known))
+        match IndexEngine::named(&self.index) {
+            Some(engine) if self.can_use(engine) => Ok(Some(engine)),
+            Some(IndexEngine { name, .. }) => Err(Error::Unsupported(format!(
+                "{name} would keep the words of an encrypted vault in the clear: use tantivy or none"
+            ))),
+            None => Err(absent("index", &self.index, &known)),
+        }
     }
 
     pub(crate) fn contents(&self) -> Option<Place> {
@@ -327,7 +348,7 @@ impl Config {
                 return Err(Error::InvalidInput(format!("only a migration can change `{name}`")));
             }
             "index" => {
-                self.index = value.unwrap_or(Self::default_index(&self.backend)).to_owned();
+                self.index = value.unwrap_or(self.default_index()).to_owned();
                 self.index_engine()?;
             }
             "contents_cache" => self.contents_cache = text,

@@ -4,19 +4,33 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::initialise::{adopt_or_initialise, stored_format};
-use super::{CONTENTS_IN_ENGINE, Config, ConnectOptions, Connection, Home, PackStore, Store};
+use super::{
+    CONTENTS_IN_ENGINE, Config, ConnectOptions, Connection, Home, Keying, PackStore, Store,
+};
 use crate::base::host::Stamp;
-use crate::storage::rows::Place;
+use crate::storage::rows::{Format, Place};
 use crate::{Error, Result};
 
 impl Store {
-    /// Writes an empty vault with its contents at `address`, unless the engine has a vault. In that
+    /// Writes an empty vault with its contents at `address`, unless the engine has a vault, which is unlocked if need be. In that
     /// case `address`, if it is given, must be where that vault's contents are.
     pub(crate) fn set_up(
         mut self,
         address: Option<&str>,
         connect: &ConnectOptions,
     ) -> Result<Self> {
+        let (is_wanted, has_vault) =
+            (self.config.is_encrypted(), self.unlock_and_read_format(connect)?.is_some());
+        if is_wanted && !self.seal.is_on() {
+            if has_vault {
+                let problem = "a vault that is not encrypted is there already, and only a migration can encrypt it";
+                return Err(Error::InvalidInput(problem.into()));
+            }
+            self.encrypt(&Keying::generate(connect, &self.place())?)?;
+        }
+        self.config.set_format(Format::newest(self.config.codec));
+        self.config.set_encrypted(self.seal.is_on());
+        self.config.index_engine()?;
         let (site, backend) = (connect.site(self.home.as_ref(), &self.config), &*self.backend);
         let claimed = match address.filter(|address| *address != CONTENTS_IN_ENGINE) {
             Some(address) if stored_format(backend)?.is_none() => {
@@ -25,7 +39,7 @@ impl Store {
             _ => None,
         };
         let place = claimed.as_ref().map(|packs| &packs.place);
-        self.config.set_format(adopt_or_initialise(backend, self.config.codec, place)?);
+        self.config.set_format(adopt_or_initialise(backend, self.config.format(), place)?);
         let recorded = self.recorded_place()?;
         match claimed.filter(|packs| Some(&packs.place) == recorded.as_ref()) {
             Some(packs) => self.with_packs(Some(Arc::new(packs))),
@@ -48,7 +62,7 @@ impl Store {
         connect: &ConnectOptions,
     ) -> Result<Option<Self>> {
         let mut store = Self::open_engine(home, config, connect, false)?;
-        let Some(format) = stored_format(&*store.backend)? else { return Ok(None) };
+        let Some(format) = store.unlock_and_read_format(connect)? else { return Ok(None) };
         store.config.set_format(format);
         let site = connect.site(Some(home), &store.config);
         let address = address.filter(|address| *address != CONTENTS_IN_ENGINE);

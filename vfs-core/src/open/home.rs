@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::owner::{OwnerGuard, VaultOwner};
 use super::{Config, config_text, reserve};
+use crate::base::crypto::Seal;
 use crate::base::gitignore;
 use crate::base::host::{self, Stamp, VaultFiles, sync_directory};
 use crate::{Error, Result};
@@ -35,13 +36,23 @@ pub(crate) struct Home {
     config: PathBuf,
     /// The vault's owner, if this process is root and the vault belongs to another user.
     pub owner: Option<VaultOwner>,
+    /// On once an encrypted vault has been unlocked.
+    pub seal: Seal,
 }
 
 impl Home {
     pub(crate) fn new(dir: &Path) -> Result<Self> {
         let dir = std::path::absolute(dir).map_err(Error::host(dir))?;
         let files = VaultFiles::watch(&dir, |name| name == INDEX || store_number(name).is_some());
-        Ok(Self { config: dir.join(CONFIG), files, owner: VaultOwner::of(&dir), dir })
+        let (owner, seal) = (VaultOwner::of(&dir), Seal::default());
+        Ok(Self { config: dir.join(CONFIG), files, owner, seal, dir })
+    }
+
+    /// The same directory, without the seal that a migration may have changed.
+    pub(crate) fn locked(&self) -> Self {
+        let mut home = self.clone();
+        home.seal = Seal::default();
+        home
     }
 
     /// Until the guard is dropped, the files that this thread creates belong to the vault's owner.
@@ -75,13 +86,12 @@ impl Home {
     }
 
     /// Holds the registry of workspaces, which like the cache is never copied to another vault.
-    #[cfg(feature = "workspaces")]
     pub(crate) fn workspaces_dir(&self) -> PathBuf {
         self.dir.join("workspaces")
     }
 
     /// Whether there seems to be a vault here.
-    #[cfg(feature = "workspaces")]
+    #[cfg(any(feature = "workspaces", feature = "encryption"))]
     pub(crate) fn has_config(&self) -> bool {
         self.config.is_file()
     }

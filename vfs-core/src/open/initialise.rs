@@ -9,7 +9,7 @@ use crate::storage::rows::schema::{
     self, BRANCH_NAMES, BRANCHES, CHANGES, COMMITS, FILES, PACK_PLACES,
 };
 use crate::storage::rows::{
-    BranchRecord, CURRENT_PLACE, Codec, CommitRecord, CommitRef, FileRecord, Format, Layout,
+    BranchRecord, CURRENT_PLACE, CommitRecord, CommitRef, FileRecord, Format, Layout,
     PACKS_FEATURE, Place, PlaceRecord, Session, State, Totals, Writer,
 };
 use crate::storage::timeline::{Lineage, Point};
@@ -20,16 +20,15 @@ pub(super) fn stored_format(backend: &dyn StorageBackend) -> Result<Option<Forma
 }
 
 /// Returns the format of the vault in `backend`. If the backend is empty, first creates a vault
-/// with `codec`, whose contents are at `place` or in the engine.
+/// of `format`, whose contents are at `place` or in the engine.
 pub(crate) fn adopt_or_initialise(
     backend: &dyn StorageBackend,
-    codec: Codec,
+    mut format: Format,
     place: Option<&Place>,
 ) -> Result<Format> {
     if let Some(format) = stored_format(backend)? {
         return Ok(format);
     }
-    let mut format = Format::newest(codec);
     format.requires.extend(place.map(|_| PACKS_FEATURE.into()));
     retrying(|| initialise(backend, &format, place))?;
     Ok(stored_format(backend)?.unwrap_or(format))
@@ -55,7 +54,9 @@ fn initialise(backend: &dyn StorageBackend, format: &Format, place: Option<&Plac
         repairs: 0,
     };
     let mut writer = Writer::begin(backend, format.layout(), |_| Ok(state))?;
-    if writer.session.cursor(schema::STATE.id, Scan::all()).next().transpose()?.is_some() {
+    if writer.session.cursor(schema::STATE.id, Scan::all()).next().transpose()?.is_some()
+        || writer.session.format_if_any()?.is_some()
+    {
         // Either another handle created the vault first, or the `format` row is lost, which is an
         // error.
         return writer.session.format().map(drop);

@@ -11,7 +11,10 @@ mod encoder;
 mod home;
 mod initialise;
 mod intermittent;
+#[cfg_attr(not(feature = "encryption"), path = "no_keys.rs")]
+mod keys;
 mod nesting;
+mod own_files;
 #[cfg_attr(not(target_os = "linux"), path = "no_owner.rs")]
 mod owner;
 mod packs;
@@ -38,6 +41,7 @@ pub(crate) use home::{CONTENTS as INNER_CONTENTS, Home};
 #[cfg(test)]
 pub(crate) use initialise::adopt_or_initialise;
 pub(crate) use intermittent::Intermittent;
+pub(crate) use keys::Keying;
 pub(crate) use owner::VaultOwner;
 pub(crate) use packs::{Opener, PackStore, Site, Upload};
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};
@@ -70,11 +74,14 @@ pub(crate) struct ConnectOptions {
     pub logins: Logins,
     pub readers: vfs_search::Readers,
     pub opener: Option<Opener>,
-    #[cfg(feature = "sync")]
+    #[cfg(feature = "encryption")]
     pub secrets: crate::base::crypto::Secrets,
     /// Whether to refuse a plain remote that the vault does not know yet.
     #[cfg(feature = "sync")]
     pub expects_encryption: bool,
+    /// Whether the vault is being cloned, and so may be an encrypted copy of a plain remote.
+    #[cfg(feature = "sync")]
+    pub is_cloning: bool,
     /// This process is the daemon, so it opens the engine directly and not through the socket.
     pub is_daemon: bool,
 }

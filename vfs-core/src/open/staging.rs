@@ -182,7 +182,8 @@ impl Stager {
             });
             let count = fitting.count().max(1);
             let (run, later) = rest.split_at_mut(count);
-            let NewPack { id, bytes, row } = NewPack::of(run, |_| PackId::random(pin))?;
+            let NewPack { id, bytes, row } =
+                NewPack::of(run, &store.seal, |_| PackId::random(pin))?;
             uploads.push(Upload::start(packs, id, bytes)?);
             rows.push(row);
             rest = later;

@@ -1,26 +1,31 @@
 //! One open engine, with the config that it was opened under.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use vfs_backends::{OpenOptions, PinId, StorageBackend};
-use vfs_search::internal::{Index, Snapshot};
+use vfs_search::internal::{Index, PageCipher, Snapshot};
 
 use super::initialise::stored_format;
+use super::keys;
 use super::owner::{Handover, OwnerGuard};
 use super::packs::{PackReader, PackStore};
 use super::socket::{self, DaemonBackend};
 use super::view_pins::ViewPins;
 use super::{CONTENTS_IN_ENGINE, Config, ConnectOptions, Draft, Home, retrying};
+use crate::base::crypto::Seal;
 use crate::base::host::{self, Stamp};
 use crate::storage::content::{BlockCache, Dictionaries, Dictionary, Objects};
 use crate::storage::rows::schema::{PACK_PLACES, STAGED};
-use crate::storage::rows::{CURRENT_PLACE, Place, Session};
+use crate::storage::rows::{CURRENT_PLACE, ENCRYPTION_FEATURE, Format, Place, Session};
 use crate::{Error, Result};
 
 pub(crate) struct Store {
+    /// The rows. In an encrypted vault this opens and seals those of `engine`, and otherwise it is that.
     pub backend: Arc<dyn StorageBackend>,
+    pub engine: Arc<dyn StorageBackend>,
+    pub seal: Seal,
     pub config: Config,
     /// `None` for a vault on a backend that the caller opened.
     pub home: Option<Home>,
@@ -28,7 +33,7 @@ pub(crate) struct Store {
     /// The stamp of `config.toml` when it was read. A different stamp means that the store must be
     /// reopened.
     stamp: Option<Stamp>,
-    /// The same object as `backend`, if the store is reached through a daemon.
+    /// The same object as `engine`, if the store is reached through a daemon.
     daemon: Option<Arc<DaemonBackend>>,
     dictionaries: Dictionaries,
     /// The dictionary that the last small write used.
@@ -43,10 +48,12 @@ pub(crate) struct Store {
 
 impl Store {
     pub(super) fn open(home: &Home, connect: &ConnectOptions) -> Result<Self> {
+        let home = &home.locked();
         // An engine that serves one process at a time makes the others wait here.
         let _span = tracing::debug_span!(target: "vfs::lock", "open").entered();
         loop {
             let (config, stamp) = home.read_config()?;
+            keys::unlock_ahead(home, &config, connect)?;
             let _handover = home.owner.map(|owner| owner.hand_over_now_and_later(home.dir.clone()));
             let open = || Self::attach_or_open(home, config.clone(), connect);
             let opened = match open() {
@@ -64,14 +71,20 @@ impl Store {
                 continue;
             }
             let mut store = Self { stamp: Some(stamp), _handover, ..opened? };
-            let format = stored_format(store.backend.as_ref());
+            let format = store.unlock_and_read_format(connect);
             if format.is_err() && !store.is_current()? {
                 continue;
             }
             return match format? {
+                // Whoever can write to a shared store could otherwise read all that is added to it.
+                Some(_) if store.config.is_encrypted() && !store.seal.is_on() => Err(
+                    Error::damaged("it was encrypted, and a store that is not has taken its place"),
+                ),
                 // The store's format is authoritative. The config may lag behind an upgrade.
                 Some(format) if format.codec == store.config.codec => {
                     store.config.set_format(format);
+                    // If this fails, the next open tries again.
+                    let _ = store.finish_resealing();
                     store.with_known_packs(connect)
                 }
                 Some(format) => Err(Error::InvalidConfig(format!(
@@ -81,6 +94,24 @@ impl Store {
                 None => Err(Error::damaged("its store is empty")),
             };
         }
+    }
+
+    /// The format of the vault in the engine, if it has one.
+    pub(super) fn unlock_and_read_format(
+        &mut self,
+        connect: &ConnectOptions,
+    ) -> Result<Option<Format>> {
+        match stored_format(&*self.engine)? {
+            Some(format) if format.has(ENCRYPTION_FEATURE) => {
+                self.unlock(connect).and_then(|()| stored_format(&*self.backend))
+            }
+            format => Ok(format),
+        }
+    }
+
+    /// What a passphrase is asked for.
+    pub(crate) fn place(&self) -> String {
+        self.home.as_ref().map_or("the vault".into(), |home| home.dir.display().to_string())
     }
 
     /// Connects to the vault's daemon if it has one, and otherwise opens the engine.
@@ -235,6 +266,8 @@ impl Store {
 
     pub(crate) fn without_home(backend: Arc<dyn StorageBackend>, config: Config) -> Self {
         Self {
+            engine: backend.clone(),
+            seal: Seal::default(),
             backend,
             config,
             home: None,
@@ -300,27 +333,36 @@ impl Store {
     pub(crate) fn objects(&self, session: &Session) -> Objects {
         let (dictionaries, blocks) = (self.dictionaries.clone(), self.blocks.clone());
         let packs = self.packs.clone().map(|reader| reader as _);
-        Objects { session: session.clone(), dictionaries, blocks, packs }
+        Objects { session: session.clone(), dictionaries, blocks, packs, seal: self.seal.clone() }
+    }
+
+    /// An encrypted vault's has a name of its key's own, so that a migration can build it beside the old.
+    pub(crate) fn index_dir(&self) -> Option<PathBuf> {
+        let mut name = self.config.index.clone();
+        if self.seal.is_on() {
+            name += &format!("-{:016x}", u64::from_be_bytes(self.seal.conceal([0; 8])));
+        }
+        Some(self.home.as_ref()?.index_dir().join(name))
     }
 
     /// The search index, opened on first use. `None` if the vault or this build has none.
     pub(crate) fn index(&self) -> vfs_search::Result<Option<Index>> {
-        let (Some(home), Ok(Some(engine))) = (&self.home, self.config.index_engine()) else {
+        let (Some(dir), Ok(Some(engine))) = (self.index_dir(), self.config.index_engine()) else {
             return Ok(None);
         };
-        let dir = home.index_dir().join(engine.name);
         let mut slot = self.index.lock().unwrap_or_else(PoisonError::into_inner);
         if slot.is_none() || !Path::exists(&dir) {
-            let _owner = home.as_owner();
+            let (_owner, cipher) =
+                (self.as_owner(), self.seal.is_on().then(|| IndexCipher(self.seal.clone())));
             *slot = None;
-            *slot = Some(engine.open_internal(&dir)?);
+            *slot = Some(engine.open_internal(&dir, cipher.map(|it| Arc::new(it) as _))?);
         }
         Ok(slot.clone())
     }
 
     /// The last commit of the search index, if there is one that can be read. This creates none.
     pub(crate) fn index_as_it_is(&self) -> Option<Snapshot> {
-        self.home.as_ref().filter(|home| home.index_dir().join(&self.config.index).exists())?;
+        self.index_dir().filter(|dir| dir.exists())?;
         self.index().ok()??.snapshot().ok()
     }
 
@@ -328,5 +370,18 @@ impl Store {
     pub(crate) fn discard_index(&self) -> Result<()> {
         *self.index.lock().unwrap_or_else(PoisonError::into_inner) = None;
         self.home.iter().try_for_each(|home| host::remove_tree(&home.index_dir()))
+    }
+}
+
+#[derive(Debug)]
+struct IndexCipher(Seal);
+
+impl PageCipher for IndexCipher {
+    fn seal(&self, place: &[u8], page: &mut [u8]) {
+        self.0.0.iter().for_each(|cipher| cipher.siv().seal([b"index", place], page));
+    }
+
+    fn open(&self, place: &[u8], page: &mut [u8]) -> bool {
+        self.0.0.as_ref().is_some_and(|cipher| cipher.siv().open([b"index", place], page).is_some())
     }
 }

@@ -27,7 +27,8 @@ impl VaultOptions {
             .iter()
             .for_each(|it| digest.field(it));
         let (existed, lock, note) = (home.dir.exists(), home.claim_as_it_is()?, digest.finish().0);
-        let (connect, mut packs, mut found) = (self.connect(), None, [0; 32]);
+        let (mut connect, mut packs, mut found) = (self.connect(), None, [0; 32]);
+        connect.is_cloning = true;
         let build = || {
             let draft = Store::draft(&config, &connect)?;
             let is_same =

@@ -40,6 +40,7 @@ pub struct VaultOptions {
     codec: Codec,
     index: Option<String>,
     pub(super) contents: Option<String>,
+    encrypt: bool,
     connect: ConnectOptions,
 }
 
@@ -119,16 +120,43 @@ impl VaultOptions {
         self
     }
 
-    /// The passphrase of encrypted remotes. This also [expects encryption](Self::expect_encryption).
-    #[cfg(feature = "sync")]
+    /// Encrypts a new vault, with the [passphrase](Self::secret). **If that is lost, so is the vault.**
+    ///
+    /// ```
+    /// use vfs_core::{Error, Secret, Vault, VaultOptions};
+    ///
+    /// # #[cfg(feature = "sqlite")] {
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let dir = scratch.path().join("taxes.vfs");
+    /// let options = VaultOptions::new().secret(Secret::new("a long passphrase")?);
+    /// options.clone().encrypt(true).create(&dir)?.write("/2026.txt", "income")?;
+    ///
+    /// assert!(matches!(Vault::open(&dir), Err(Error::NoKey(_))));
+    /// assert_eq!(options.open(&dir)?.read("/2026.txt")?, b"income");
+    /// # }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[cfg(feature = "encryption")]
     #[must_use]
-    pub fn secret(self, secret: crate::Secret) -> Self {
-        self.ask_secret(move |_| Ok(Some(secret.clone()))).expect_encryption(true)
+    pub fn encrypt(mut self, encrypt: bool) -> Self {
+        self.encrypt = encrypt;
+        self
     }
 
-    /// Calls `ask` when a passphrase is needed: once for each remote, as long as its key stays.
-    /// `None` says that there is none to be had.
-    #[cfg(feature = "sync")]
+    /// The passphrase of an encrypted vault, and of encrypted remotes. It also has a remote refused that
+    /// is not encrypted, as `expect_encryption` does.
+    #[cfg(feature = "encryption")]
+    #[must_use]
+    pub fn secret(self, secret: crate::Secret) -> Self {
+        let options = self.ask_secret(move |_| Ok(Some(secret.clone())));
+        #[cfg(feature = "sync")]
+        let options = options.expect_encryption(true);
+        options
+    }
+
+    /// Calls `ask` when a passphrase is needed: once for each vault, and once for each remote as long as
+    /// its key stays. Clones of these options share what is unlocked. `None` says that there is none to be had.
+    #[cfg(feature = "encryption")]
     #[must_use]
     pub fn ask_secret(
         mut self,
@@ -187,7 +215,7 @@ impl VaultOptions {
         // The config comes last: a directory without one is not a vault yet.
         let made = Store::open_engine(&home, config, &connect, true)
             .and_then(|store| store.set_up(self.contents.as_deref(), &connect));
-        if made.is_err() && (is_shared || self.contents.is_some()) {
+        if made.is_err() && (is_shared || self.contents.is_some() || self.encrypt) {
             // A mistyped address must not leave a `.vfs` that hides the vault above it.
             let _ = home.abandon(existed);
         }
@@ -225,7 +253,9 @@ impl VaultOptions {
             let problem = "a vault on an engine of your own takes no backend, URL or index";
             return Err(Error::Unsupported(problem.into()));
         }
-        let (config, connect) = (Config::new(backend.name(), self.codec, NO_INDEX), self.connect());
+        let (mut config, connect) =
+            (Config::new(backend.name(), self.codec, NO_INDEX), self.connect());
+        config.set_encrypted(self.encrypt);
         let store =
             Store::without_home(backend, config).set_up(self.contents.as_deref(), &connect)?;
         let connection = Connection::to(store.with_known_packs(&connect)?, connect);
@@ -238,6 +268,11 @@ impl VaultOptions {
     /// vault.
     pub fn is_single_process(dir: impl AsRef<Path>) -> Result<bool> {
         Home::new(dir.as_ref())?.read_config()?.0.is_single_process()
+    }
+
+    /// Whether the vault in `dir` is encrypted. This does not open the vault.
+    pub fn is_encrypted(dir: impl AsRef<Path>) -> Result<bool> {
+        Ok(Home::new(dir.as_ref())?.read_config()?.0.is_encrypted())
     }
 
     /// Fails if `input` is one of the store or index files of the vault in `dir`, under any name.
@@ -257,10 +292,11 @@ impl VaultOptions {
     pub(super) fn config(&self) -> Result<Config> {
         let mut config = Config::new("", self.codec, NO_INDEX);
         config.place(self.backend.as_deref(), self.url.as_ref())?;
+        config.set_encrypted(self.encrypt);
         config.set("index", self.index.as_deref()).map(|()| config)
     }
 
-    pub(super) fn connect(&self) -> ConnectOptions {
+    pub(crate) fn connect(&self) -> ConnectOptions {
         let logins = Logins::default();
         self.url.iter().for_each(|url| logins.add(url));
         ConnectOptions { logins, ..self.connect.clone() }
@@ -275,7 +311,8 @@ impl fmt::Debug for VaultOptions {
             .field("url", &self.url)
             .field("codec", &self.codec)
             .field("index", &self.index)
-            .field("contents", &self.contents);
+            .field("contents", &self.contents)
+            .field("encrypt", &self.encrypt);
         fields.finish_non_exhaustive()
     }
 }

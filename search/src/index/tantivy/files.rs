@@ -1,7 +1,7 @@
 //! The index's directory as tantivy sees it.
 
 use std::io::{self, BufWriter};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use tantivy::directory::error::{DeleteError, LockError, OpenReadError, OpenWriteError};
@@ -11,7 +11,9 @@ use tantivy::directory::{
 };
 use tantivy::{Directory, HasLen};
 
+use super::Tantivy;
 use super::checksum::{CheckedFile, Sealer, seal};
+use super::cipher::{FileCipher, PageWriter, SealedFile};
 use super::error::Classify;
 use crate::Result;
 
@@ -20,16 +22,21 @@ use crate::Result;
 /// answered from a directory listing.
 const MANAGED: &str = ".managed.json";
 
-/// A tantivy `Directory` of memory-mapped files, with checksums added.
+/// A tantivy `Directory` of memory-mapped files, with checksums added or their pages sealed.
 #[derive(Debug, Clone)]
 pub(super) struct Files {
-    dir: PathBuf,
+    place: Tantivy,
     mapped: MmapDirectory,
 }
 
 impl Files {
-    pub(super) fn open(dir: &Path) -> Result<Self> {
-        Ok(Self { dir: dir.to_owned(), mapped: MmapDirectory::open(dir).classify()? })
+    pub(super) fn open(place: &Tantivy) -> Result<Self> {
+        Ok(Self { place: place.clone(), mapped: MmapDirectory::open(&place.dir).classify()? })
+    }
+
+    fn cipher_for(&self, path: &Path) -> Option<FileCipher> {
+        let name = path.as_os_str().as_encoded_bytes().to_vec();
+        self.place.cipher.clone().map(|cipher| FileCipher { cipher, name })
     }
 
     /// The names of the segments' files, whether or not a commit lists them.
@@ -42,7 +49,7 @@ impl Files {
             })
         };
         let mut names = Vec::new();
-        for entry in self.dir.read_dir()? {
+        for entry in self.place.dir.read_dir()? {
             names.extend(entry?.file_name().into_string().ok().filter(is_segment));
         }
         Ok(names)
@@ -52,11 +59,18 @@ impl Files {
 impl Directory for Files {
     fn get_file_handle(&self, path: &Path) -> Result<Arc<dyn FileHandle>, OpenReadError> {
         let bytes = self.mapped.open_read(path)?.read_bytes().map_err(unreadable(path))?;
-        Ok(Arc::new(CheckedFile::new(bytes)))
+        Ok(match self.cipher_for(path) {
+            Some(cipher) => Arc::new(SealedFile { cipher, stored: bytes }),
+            None => Arc::new(CheckedFile::new(bytes)),
+        })
     }
 
     fn open_write(&self, path: &Path) -> Result<WritePtr, OpenWriteError> {
-        Ok(BufWriter::new(Box::new(Sealer::new(self.mapped.open_write(path)?))))
+        let file = self.mapped.open_write(path)?;
+        Ok(BufWriter::new(match self.cipher_for(path) {
+            Some(cipher) => Box::new(PageWriter::new(file, cipher)),
+            None => Box::new(Sealer::new(file)),
+        }))
     }
 
     fn atomic_read(&self, path: &Path) -> Result<Vec<u8>, OpenReadError> {
@@ -65,12 +79,17 @@ impl Directory for Files {
             let quoted: Vec<_> = names.iter().map(|name| format!("\"{name}\"")).collect();
             return Ok(format!("[{}]", quoted.join(",")).into_bytes());
         }
-        let file = CheckedFile::new(OwnedBytes::new(self.mapped.atomic_read(path)?));
+        let stored = self.mapped.atomic_read(path)?;
+        if let Some(cipher) = self.cipher_for(path) {
+            return cipher.open_whole(stored).map_err(unreadable(path));
+        }
+        let file = CheckedFile::new(OwnedBytes::new(stored));
         Ok(file.read_bytes(0..file.len()).map_err(unreadable(path))?.to_vec())
     }
 
     fn atomic_write(&self, path: &Path, data: &[u8]) -> io::Result<()> {
-        if path == MANAGED { Ok(()) } else { self.mapped.atomic_write(path, &seal(data)) }
+        let stored = || self.cipher_for(path).map_or_else(|| seal(data), |it| it.seal_whole(data));
+        if path == MANAGED { Ok(()) } else { self.mapped.atomic_write(path, &stored()) }
     }
 
     fn delete(&self, path: &Path) -> Result<(), DeleteError> {

@@ -1,6 +1,7 @@
 //! The index on tantivy.
 
 mod checksum;
+mod cipher;
 mod error;
 mod files;
 mod merge;
@@ -10,10 +11,11 @@ mod splitter;
 mod writer;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::Index;
 use super::backend::{Backend, Reading, Writing};
+use super::{Index, PageCipher};
 use crate::Result;
 use error::guarded;
 use schema::CommitPayload;
@@ -21,21 +23,33 @@ use snapshot::TantivySnapshot;
 use writer::TantivyWriter;
 
 /// It holds no file and no thread between calls: each read opens the latest commit.
-#[derive(Debug)]
-struct Tantivy(PathBuf);
+#[derive(Debug, Clone)]
+struct Tantivy {
+    dir: PathBuf,
+    cipher: Option<Arc<dyn PageCipher>>,
+}
 
 pub(super) fn open(dir: &Path) -> Result<Index> {
-    let dir = std::path::absolute(dir)?;
-    guarded(|| CommitPayload::last_commit(&schema::open(&dir)?))?;
-    Ok(Index::on(Tantivy(dir)))
+    Tantivy { dir: std::path::absolute(dir)?, cipher: None }.into_index()
+}
+
+pub(super) fn open_sealed(dir: &Path, cipher: Arc<dyn PageCipher>) -> Result<Index> {
+    Tantivy { dir: std::path::absolute(dir)?, cipher: Some(cipher) }.into_index()
+}
+
+impl Tantivy {
+    fn into_index(self) -> Result<Index> {
+        guarded(|| CommitPayload::last_commit(&schema::open(&self)?))?;
+        Ok(Index::on(self))
+    }
 }
 
 impl Backend for Tantivy {
     fn read(&self) -> Result<Box<dyn Reading>> {
-        Ok(Box::new(guarded(|| TantivySnapshot::open(&self.0))?))
+        Ok(Box::new(guarded(|| TantivySnapshot::open(self))?))
     }
 
     fn write(&self, timeout: Duration) -> Result<Box<dyn Writing>> {
-        Ok(Box::new(guarded(|| TantivyWriter::open(&self.0, timeout))?))
+        Ok(Box::new(guarded(|| TantivyWriter::open(self, timeout))?))
     }
 }

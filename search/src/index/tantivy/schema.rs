@@ -2,7 +2,6 @@
 
 use std::fmt::Write;
 use std::fs;
-use std::path::Path;
 
 use tantivy::index::SegmentMeta;
 use tantivy::schema::{
@@ -12,6 +11,7 @@ use tantivy::schema::{
 use tantivy::store::Compressor;
 use tantivy::{Index, IndexSettings};
 
+use super::Tantivy;
 use super::error::Classify;
 use super::files::Files;
 use super::splitter::Splitter;
@@ -50,10 +50,10 @@ fn definition() -> Schema {
     schema.build()
 }
 
-/// Opens the index that is in `dir` now, creating both if they are missing.
-pub(super) fn open(dir: &Path) -> Result<Index> {
-    directory::create_once(dir, META, || create(dir))?;
-    let index = Index::open(Files::open(dir)?).classify()?;
+/// Opens the index that is at `place` now, creating both if they are missing.
+pub(super) fn open(place: &Tantivy) -> Result<Index> {
+    directory::create_once(&place.dir, META, || create(place))?;
+    let index = Index::open(Files::open(place)?).classify()?;
     if index.schema() != definition() {
         return Err(Error::Damaged("it was not made by this version".to_owned()));
     }
@@ -61,12 +61,12 @@ pub(super) fn open(dir: &Path) -> Result<Index> {
     Ok(index)
 }
 
-fn create(dir: &Path) -> Result<()> {
+fn create(place: &Tantivy) -> Result<()> {
     // Remove segment files that `meta.json` no longer lists, or their words would stay on disk for
     // ever.
-    let files = Files::open(dir)?;
+    let files = Files::open(place)?;
     for name in files.of_segments()? {
-        fs::remove_file(dir.join(name))?;
+        fs::remove_file(place.dir.join(name))?;
     }
     // Keys and blobs do not compress, and are read one at a time. With a block for each document,
     // reading a key never loads another document's blob.

@@ -1,6 +1,5 @@
 //! Reading the segments of one commit.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use tantivy::fastfield::Column;
@@ -10,6 +9,7 @@ use tantivy::schema::{Field, IndexRecordOption, Value};
 use tantivy::store::StoreReader;
 use tantivy::{DocId, Index, InvertedIndexReader, SegmentReader, TantivyDocument};
 
+use super::Tantivy;
 use super::error::{Classify, guarded};
 use super::schema::{self, BLOB, CommitPayload, KEY, POSTING_NAME, SERIAL, TERMS};
 use crate::index::backend::{Length, Posting, Reading, Serial, Totals};
@@ -77,8 +77,8 @@ impl TantivySnapshot {
     /// tantivy's own reader takes a lock to keep its files from being deleted, which is impossible
     /// on read-only media. This takes no lock, and starts over if a commit removed a file
     /// meanwhile.
-    pub(super) fn open(dir: &Path) -> Result<Self> {
-        let index = schema::open(dir)?;
+    pub(super) fn open(place: &Tantivy) -> Result<Self> {
+        let index = schema::open(place)?;
         let (mut payload, mut segments) = CommitPayload::last_commit(&index)?;
         loop {
             let opened = segments.iter().map(|meta| OpenSegment::open(&index, meta));

@@ -6,7 +6,6 @@
 
 use std::collections::HashMap;
 use std::ops::Bound;
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tantivy::index::SegmentId;
@@ -14,6 +13,7 @@ use tantivy::indexer::{AddOperation, IndexWriterOptions, NoMergePolicy, SegmentW
 use tantivy::query::InvertedIndexRangeQuery;
 use tantivy::{Segment, TantivyDocument, Term};
 
+use super::Tantivy;
 use super::error::{Classify, guarded};
 use super::merge;
 use super::schema::{self, BLOB, CommitPayload, KEY, POSTING, SERIAL, TERMS};
@@ -31,7 +31,7 @@ const SEGMENT_MEMORY: usize = 80 << 20;
 const INITIAL_MEMORY: usize = 1 << 20;
 
 pub(super) struct TantivyWriter {
-    dir: PathBuf,
+    place: Tantivy,
     /// The segment that takes added documents.
     building: Option<(Segment, SegmentWriter)>,
     engine: tantivy::IndexWriter,
@@ -49,11 +49,11 @@ pub(super) struct TantivyWriter {
 }
 
 impl TantivyWriter {
-    pub(super) fn open(dir: &Path, timeout: Duration) -> Result<Self> {
-        schema::open(dir)?;
-        let lock = Lock::for_writing(dir, timeout)?;
+    pub(super) fn open(place: &Tantivy, timeout: Duration) -> Result<Self> {
+        schema::open(place)?;
+        let lock = Lock::for_writing(&place.dir, timeout)?;
         // Open it again under the lock, since an `Index` reads its list of files only once.
-        let index = schema::open(dir)?;
+        let index = schema::open(place)?;
         let options = IndexWriterOptions::builder().num_worker_threads(1).num_merge_threads(1);
         let engine = index.writer_with_options(options.build()).classify()?;
         engine.set_merge_policy(Box::new(NoMergePolicy));
@@ -61,12 +61,12 @@ impl TantivyWriter {
         // creates.
         engine.garbage_collect_files().wait().classify()?;
         Ok(Self {
-            dir: dir.to_owned(),
+            place: place.clone(),
             building: None,
             engine,
             state: WriterState::Committed,
             next_serial: CommitPayload::last_commit(&index)?.0.next_serial,
-            committed: TantivySnapshot::open(dir)?,
+            committed: TantivySnapshot::open(place)?,
             pending: HashMap::new(),
             removed: Vec::new(),
             _lock: lock,
@@ -110,7 +110,7 @@ impl TantivyWriter {
     /// Rewrites committed segments as one, without their removed documents.
     fn merge(&mut self, ids: &[SegmentId]) -> Result<()> {
         self.engine.merge(ids).wait().classify()?;
-        self.committed = TantivySnapshot::open(&self.dir)?;
+        self.committed = TantivySnapshot::open(&self.place)?;
         Ok(())
     }
 }
@@ -181,7 +181,7 @@ impl Writing for TantivyWriter {
             commit.set_payload(&payload.encode());
             commit.commit().classify()?;
             writer.pending.clear();
-            writer.committed = TantivySnapshot::open(&writer.dir)?;
+            writer.committed = TantivySnapshot::open(&writer.place)?;
             // The commit has succeeded whatever happens to a merge, so a merge that finds no disk
             // space is left for later.
             while let Some(ids) = merge::due(&writer.committed.segments) {

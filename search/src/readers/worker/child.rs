@@ -21,6 +21,7 @@ const SOCKET: RawFd = 3;
 const CHECK_EVERY: libc::suseconds_t = 20_000;
 
 static IS_WORKER: AtomicBool = AtomicBool::new(false);
+static IS_OFF_DISK: AtomicBool = AtomicBool::new(false);
 /// The most that [`Usage`] may show during the current file.
 static MAX_MILLIS: AtomicU64 = AtomicU64::new(u64::MAX);
 static MAX_BYTES: AtomicU64 = AtomicU64::new(u64::MAX);
@@ -36,6 +37,7 @@ struct Usage {
 pub(super) fn serve(socket: UnixStream, readers: &Readers) -> ! {
     let _ = panic::catch_unwind(AssertUnwindSafe(|| {
         detach(ManuallyDrop::new(socket).as_raw_fd());
+        IS_OFF_DISK.store(readers.is_off_disk, Relaxed);
         let at_start = Usage::now().bytes;
         while let Ok(bytes) = receive(&own_socket(), MAX_INPUT_LEN) {
             let millis = time_limit(readers, bytes.len()).as_millis();
@@ -67,6 +69,10 @@ pub(super) fn serve(socket: UnixStream, readers: &Readers) -> ! {
 /// still there.
 pub(in crate::readers) fn is_still_wanted() -> bool {
     !IS_WORKER.load(Relaxed) || (&*own_socket()).write_all(&[WAITING]).is_ok()
+}
+
+pub(in crate::readers) fn is_off_disk() -> bool {
+    IS_OFF_DISK.load(Relaxed)
 }
 
 fn own_socket() -> ManuallyDrop<UnixStream> {

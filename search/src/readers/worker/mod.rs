@@ -15,7 +15,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-pub(super) use child::is_still_wanted;
+pub(super) use child::{is_off_disk, is_still_wanted};
 
 use super::Readers;
 use crate::text::MAX_TEXT_LEN;

@@ -8,9 +8,9 @@ use argon2::{Algorithm, Argon2, Block, Params, Version};
 use hmac::Mac;
 use zeroize::Zeroizing;
 
-use super::master::{KeyBytes, mac, open, seal};
-use super::{MasterKey, Secret, random};
-use crate::base::model::{ContentHash, GlobalId, Time};
+use super::Secret;
+use super::master::{KeyBytes, MasterKey, mac, open, random, seal};
+use crate::base::model::{ContentHash, GlobalId, Time, from_hex, to_hex};
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"vfs-keys";
@@ -58,6 +58,43 @@ pub(crate) struct Unlocked {
     pub id: GlobalId,
     pub key: KeyId,
     pub master: Arc<MasterKey>,
+    /// Of that key's passphrase.
+    proof: [u8; 32],
+    /// Whether it came from a daemon, with no passphrase.
+    pub(super) is_lent: bool,
+}
+
+impl Unlocked {
+    pub(crate) fn by(
+        secret: &Secret,
+        (id, key): (GlobalId, KeyId),
+        master: Arc<MasterKey>,
+    ) -> Self {
+        Self { id, key, proof: master.proof_of(secret), master, is_lent: false }
+    }
+
+    pub(super) fn is_by(&self, secret: &Secret) -> bool {
+        self.master.proof_of(secret) == self.proof
+    }
+
+    /// What a daemon tells its clients.
+    #[cfg_attr(not(feature = "daemon"), allow(dead_code))]
+    pub(crate) fn lend(&self) -> String {
+        format!("{} {} {}", self.key, to_hex(&*self.master.bytes), to_hex(&self.proof))
+    }
+
+    pub(super) fn borrowed(keys: &KeySet, text: &str) -> Option<Self> {
+        let mut words = text.split(' ');
+        let (key, master) = (words.next()?.parse().ok()?, from_hex(words.next()?)?);
+        let (master, proof) = (Arc::new(MasterKey::new(master.into())), from_hex(words.next()?)?);
+        keys.is_authentic(&master).then_some(Self {
+            id: keys.id,
+            key,
+            master,
+            proof,
+            is_lent: true,
+        })
+    }
 }
 
 #[derive(Clone)]
@@ -85,7 +122,7 @@ impl KeySet {
         let (id, master) = (GlobalId::random()?, Arc::new(MasterKey::generate()?));
         let mut keys = Self { id, generation: 0, slots: Vec::new(), tag: [0; 32] };
         let key = keys.add(&master, secret)?;
-        Ok((keys, Unlocked { id, key, master }))
+        Ok((keys, Unlocked::by(secret, (id, key), master)))
     }
 
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self> {
@@ -109,14 +146,14 @@ impl KeySet {
 
     pub(crate) fn to_bytes(&self, master: &MasterKey) -> Vec<u8> {
         let mut bytes = self.body();
-        bytes.extend(mac(&master.for_keys, &bytes).finalize().into_bytes());
+        bytes.extend(mac(&master.subkey(b"vfs keys"), &bytes).finalize().into_bytes());
         bytes.extend(ContentHash::of(&bytes).0);
         bytes
     }
 
     /// Whether it was written by someone who had the master key.
     pub(crate) fn is_authentic(&self, master: &MasterKey) -> bool {
-        mac(&master.for_keys, &self.body()).verify_slice(&self.tag).is_ok()
+        mac(&master.subkey(b"vfs keys"), &self.body()).verify_slice(&self.tag).is_ok()
     }
 
     pub(crate) fn has(&self, key: KeyId) -> bool {
@@ -141,7 +178,7 @@ impl KeySet {
                 open(&key, &self.context(), &mut *wrapped).and_then(<[u8]>::first_chunk)
             {
                 let master = Arc::new(MasterKey::new(KeyBytes::new(*bytes)));
-                return Ok(Some(Unlocked { id: self.id, key: slot.id, master }));
+                return Ok(Some(Unlocked::by(secret, (self.id, slot.id), master)));
             }
         }
         Ok(None)
@@ -215,11 +252,11 @@ fn stretch(secret: &Secret, salt: &[u8], cost: [u32; 3]) -> Result<KeyBytes> {
     Ok(key)
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "sync"))]
 mod tests {
     use super::*;
 
-    /// These were made from `docs/encryption.md` with libsodium and Argon2's reference code.
+    /// These were made from `docs/encryption-format.md` with libsodium and Argon2's reference code.
     #[test]
     fn what_another_writer_made_opens() {
         use base64::prelude::*;

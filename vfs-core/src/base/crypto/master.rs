@@ -5,7 +5,9 @@ use hmac::{Hmac, Mac};
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use super::{fill_randomly, random};
+use super::Secret;
+use crate::base::fill_randomly;
+#[cfg(feature = "sync")]
 use crate::base::model::ContentHash;
 use crate::{Error, Result};
 
@@ -13,13 +15,11 @@ pub(super) type KeyBytes = Zeroizing<[u8; 32]>;
 
 const NONCE_LEN: usize = 24;
 const TAG_LEN: usize = 16;
+#[cfg(feature = "sync")]
 const MIN_PADDED_LEN: usize = 1024;
 
 pub(crate) struct MasterKey {
     pub(super) bytes: KeyBytes,
-    for_sealing: KeyBytes,
-    for_names: KeyBytes,
-    pub(super) for_keys: KeyBytes,
 }
 
 impl MasterKey {
@@ -29,28 +29,43 @@ impl MasterKey {
     }
 
     pub(super) fn new(bytes: KeyBytes) -> Self {
-        // The first block of HKDF-Expand.
-        let [for_sealing, for_names, for_keys] =
-            [b"vfs seal", b"vfs name", b"vfs keys"].map(|info| {
-                KeyBytes::new(mac(&bytes, info).chain_update([1]).finalize().into_bytes().into())
-            });
-        Self { bytes, for_sealing, for_names, for_keys }
+        Self { bytes }
     }
 
+    /// The first block of HKDF-Expand.
+    pub(super) fn subkey(&self, info: &[u8]) -> KeyBytes {
+        KeyBytes::new(mac(&self.bytes, info).chain_update([1]).finalize().into_bytes().into())
+    }
+
+    /// Lets whoever has this key recognise `secret` without Argon2.
+    pub(super) fn proof_of(&self, secret: &Secret) -> [u8; 32] {
+        mac(&self.subkey(b"vfs proof"), &secret.0).finalize().into_bytes().into()
+    }
+}
+
+/// What an encrypted remote does with it.
+#[cfg(feature = "sync")]
+impl MasterKey {
     /// A stand-in for `hash` that tells nothing about it.
     pub(crate) fn conceal(&self, hash: &ContentHash) -> ContentHash {
-        ContentHash(mac(&self.for_names, &hash.0).finalize().into_bytes().into())
+        ContentHash(mac(&self.subkey(b"vfs name"), &hash.0).finalize().into_bytes().into())
     }
 
     /// Pads and encrypts `bytes`, which will open only with the same `context`.
     pub(crate) fn seal(&self, context: &[u8], bytes: &[u8]) -> Result<Vec<u8>> {
         let len = u32::try_from(bytes.len()).map_err(|_| too_long())?;
-        seal(&self.for_sealing, context, &[&len.to_be_bytes(), bytes], padded_len(4 + bytes.len()))
+        seal(
+            &self.subkey(b"vfs seal"),
+            context,
+            &[&len.to_be_bytes(), bytes],
+            padded_len(4 + bytes.len()),
+        )
     }
 
     /// `None` unless `sealed` is exactly what [`seal`](Self::seal) made for this context.
     pub(crate) fn open(&self, context: &[u8], mut sealed: Vec<u8>) -> Option<Vec<u8>> {
-        let (len, rest) = open(&self.for_sealing, context, &mut sealed)?.split_first_chunk()?;
+        let (len, rest) =
+            open(&self.subkey(b"vfs seal"), context, &mut sealed)?.split_first_chunk()?;
         rest.get(..u32::from_be_bytes(*len) as usize).map(<[u8]>::to_vec)
     }
 }
@@ -89,17 +104,21 @@ pub(super) fn open<'a>(key: &KeyBytes, context: &[u8], sealed: &'a mut [u8]) -> 
     opened.ok().map(|()| &*body)
 }
 
-/// Padmé (Nikitin and others, 2019). It adds at most 3.2% from 64 KiB up.
+#[cfg(feature = "sync")]
 fn padded_len(len: usize) -> usize {
-    let len = len.max(MIN_PADDED_LEN);
-    len.next_multiple_of(1 << (len.ilog2() - len.ilog2().ilog2() - 1))
+    super::padding::padme(len.max(MIN_PADDED_LEN))
+}
+
+pub(super) fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    fill_randomly(&mut bytes).map(|()| bytes)
 }
 
 fn too_long() -> Error {
     Error::Unsupported("that is too long to encrypt".into())
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "sync"))]
 mod tests {
     use super::*;
 

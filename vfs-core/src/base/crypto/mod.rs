@@ -1,23 +1,31 @@
 //! Passphrases, the master key that they unlock, and sealing with it. `docs/encryption.md` has the
-//! formats and the threat model.
+//! threat model, and `docs/encryption-format.md` the formats.
 
+#[cfg_attr(not(feature = "encryption"), path = "no_cipher.rs")]
+mod cipher;
+#[cfg(feature = "encryption")]
 mod key_set;
+#[cfg(feature = "encryption")]
 mod master;
+mod padding;
+mod seal;
+#[cfg(feature = "encryption")]
 mod secret;
+mod spool;
 
+#[cfg(feature = "encryption")]
+pub(crate) use cipher::{Cipher, Siv};
+#[cfg(feature = "encryption")]
 pub use key_set::{Key, KeyId};
+#[cfg(feature = "encryption")]
 pub(crate) use key_set::{KeySet, Unlocked};
+#[cfg(feature = "sync")]
 pub(crate) use master::MasterKey;
+#[cfg(feature = "encryption")]
+pub(crate) use padding::{Padding, TAG_LEN};
+pub(crate) use seal::Seal;
+#[cfg(feature = "encryption")]
 pub(crate) use secret::Secrets;
+#[cfg(feature = "encryption")]
 pub use secret::{Secret, SecretRequest};
-
-use crate::{Error, Result};
-
-fn fill_randomly(bytes: &mut [u8]) -> Result<()> {
-    getrandom::fill(bytes).map_err(|error| Error::Engine(error.to_string().into()))
-}
-
-fn random<const N: usize>() -> Result<[u8; N]> {
-    let mut bytes = [0; N];
-    fill_randomly(&mut bytes).map(|()| bytes)
-}
+pub use spool::Spool;

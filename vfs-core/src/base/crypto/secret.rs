@@ -43,6 +43,12 @@ impl Secret {
         }
     }
 
+    /// Writes what [`from_file`](Self::from_file) reads back as this secret.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn write_to(&self, mut out: impl io::Write) -> io::Result<()> {
+        out.write_all(&self.0).and_then(|()| out.write_all(b"\r\n"))
+    }
+
     fn normalised(given: &[u8]) -> Result<Self> {
         let line =
             given.strip_suffix(b"\n").map_or(given, |it| it.strip_suffix(b"\r").unwrap_or(it));
@@ -82,6 +88,9 @@ pub struct SecretRequest {
     pub place: String,
     /// Whether the passphrase is being chosen now. A prompt should then ask for it twice.
     pub is_new: bool,
+    /// Whether the vault's daemon has unlocked it already, so that no prompt is needed. A passphrase that
+    /// is given all the same has to be right.
+    pub is_optional: bool,
 }
 
 type Ask = dyn Fn(&SecretRequest) -> Result<Option<Secret>> + Send + Sync;
@@ -91,28 +100,84 @@ type Ask = dyn Fn(&SecretRequest) -> Result<Option<Secret>> + Send + Sync;
 pub(crate) struct Secrets {
     ask: Option<Arc<Ask>>,
     unlocked: Arc<Mutex<Vec<Unlocked>>>,
+    /// A place, and the answer that was given for it ahead of need.
+    early: Arc<Mutex<Option<(String, Secret)>>>,
 }
 
 impl Secrets {
     pub(crate) fn new(ask: Arc<Ask>) -> Self {
-        Self { ask: Some(ask), unlocked: Arc::default() }
+        Self { ask: Some(ask), ..Self::default() }
     }
 
     pub(crate) fn ask(&self, place: &str, is_new: bool) -> Result<Secret> {
-        let request = SecretRequest { place: place.into(), is_new };
-        let secret = self.ask.as_ref().map(|ask| ask(&request)).transpose()?.flatten();
-        secret.ok_or(Error::NoKey(request.place))
+        let secret =
+            self.try_ask(SecretRequest { place: place.into(), is_new, is_optional: false })?;
+        secret.ok_or_else(|| Error::NoKey(place.into()))
+    }
+
+    fn try_ask(&self, request: SecretRequest) -> Result<Option<Secret>> {
+        if let Some((_, secret)) = lock(&self.early).take_if(|(place, _)| *place == request.place) {
+            return Ok(Some(secret));
+        }
+        Ok(self.ask.as_ref().map(|ask| ask(&request)).transpose()?.flatten())
     }
 
     /// Asks for a passphrase, unless the key that was used before is still in `keys`.
     pub(crate) fn unlock(&self, keys: &KeySet, place: &str) -> Result<Unlocked> {
-        if let Some(known) =
-            lock(&self.unlocked).iter().find(|it| keys.has(it.key) && it.id == keys.id)
-        {
-            return Ok(known.clone());
+        match self.known(keys) {
+            Some(known) if keys.has(known.key) && !known.is_lent => Ok(known),
+            _ => self.unlock_with(keys, place, &self.ask(place, false)?),
         }
-        let unlocked = keys.unlock(&self.ask(place, false)?)?;
-        unlocked.ok_or_else(|| Error::WrongKey(place.into())).inspect(|it| self.keep(it))
+    }
+
+    /// Like [`unlock`](Self::unlock), but a handle stays unlocked when its key is removed, and `borrow`
+    /// may get the key from a daemon.
+    pub(crate) fn unlock_vault(
+        &self,
+        keys: &KeySet,
+        place: &str,
+        borrow: impl FnOnce() -> Option<Zeroizing<String>>,
+    ) -> Result<Unlocked> {
+        if let Some(known) = self.known(keys) {
+            return Ok(known);
+        }
+        let Some(mut lent) = borrow().and_then(|text| Unlocked::borrowed(keys, &text)) else {
+            return self.unlock(keys, place);
+        };
+        match self.try_ask(SecretRequest {
+            place: place.into(),
+            is_new: false,
+            is_optional: true,
+        })? {
+            Some(secret) if keys.has(lent.key) && lent.is_by(&secret) => lent.is_lent = false,
+            Some(secret) => return self.unlock_with(keys, place, &secret),
+            None => {}
+        }
+        self.keep(&lent);
+        Ok(lent)
+    }
+
+    /// Tries a copy of a vault's keys, which may be out of date. If it does not open, the same passphrase
+    /// is tried on the real ones.
+    pub(crate) fn unlock_ahead(&self, copy: &KeySet, place: &str) -> Result<()> {
+        if self.known(copy).is_none() {
+            let secret = self.ask(place, false)?;
+            match copy.unlock(&secret)? {
+                Some(unlocked) => self.keep(&unlocked),
+                None => *lock(&self.early) = Some((place.into(), secret)),
+            }
+        }
+        Ok(())
+    }
+
+    fn known(&self, keys: &KeySet) -> Option<Unlocked> {
+        lock(&self.unlocked).iter().find(|it| it.id == keys.id).cloned()
+    }
+
+    fn unlock_with(&self, keys: &KeySet, place: &str, secret: &Secret) -> Result<Unlocked> {
+        keys.unlock(secret)?
+            .ok_or_else(|| Error::WrongKey(place.into()))
+            .inspect(|it| self.keep(it))
     }
 
     pub(crate) fn keep(&self, unlocked: &Unlocked) {

@@ -239,7 +239,7 @@ pub enum Error {
     #[error("{0} needs a passphrase")]
     NoKey(String),
     /// The remote at this address was expected to be encrypted.
-    #[error("a passphrase was given, but {0} is not encrypted")]
+    #[error("{0} is not encrypted, although a passphrase is in use")]
     NotEncrypted(String),
     /// A remote's log does not continue the one that this vault saw there.
     #[error("the log on {remote} was rewritten: {detail}")]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result};
+use crate::Result;
 
 macro_rules! number {
     ($(#[$doc:meta])* $name:ident) => {
@@ -108,7 +108,7 @@ impl GlobalId {
 
     pub(crate) fn random() -> Result<Self> {
         let mut bytes = [0; 16];
-        getrandom::fill(&mut bytes).map_err(|error| Error::Engine(error.to_string().into()))?;
+        crate::base::fill_randomly(&mut bytes)?;
         Ok(Self(bytes))
     }
 

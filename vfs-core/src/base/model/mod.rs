@@ -22,7 +22,7 @@ mod time;
 mod workspace_id;
 
 pub use actor::{ActorId, Lease};
-#[cfg(feature = "sync")]
+#[cfg(feature = "encryption")]
 pub(crate) use actor::{from_hex, to_hex};
 pub use attributes::{Attributes, Device, Owner};
 pub(crate) use commit_meta::{CommitMeta, check_commit_key, check_commit_meta};

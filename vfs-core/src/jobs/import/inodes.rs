@@ -5,12 +5,13 @@
 
 use std::cell::OnceCell;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 
-use super::stat_cache::file_of;
+use super::stat_cache::{file_of, seal_of};
+use crate::base::crypto::Seal;
 use crate::base::host::Identity;
 use crate::base::model::{FileId, GlobalId, Time};
 use crate::open::Home;
@@ -34,6 +35,7 @@ pub(super) struct Inode {
 
 pub(super) struct Inodes {
     file: Option<PathBuf>,
+    seal: Seal,
     vault_id: GlobalId,
     loaded: OnceCell<Loaded>,
 }
@@ -112,7 +114,12 @@ impl Loaded {
 
 impl Inodes {
     pub(super) fn new(home: Option<&Home>, source: &Path, vault_id: GlobalId) -> Self {
-        Self { file: file_of(home, KIND, source), vault_id, loaded: OnceCell::new() }
+        Self {
+            file: file_of(home, KIND, source),
+            seal: seal_of(home),
+            vault_id,
+            loaded: OnceCell::new(),
+        }
     }
 
     /// Whether there is a place for the list, and nothing in it yet.
@@ -142,18 +149,22 @@ impl Inodes {
         let mut write = || -> io::Result<()> {
             if loaded.is_sound && crowded.is_none() {
                 let added = loaded.records[stored..].as_flattened();
-                return File::options().append(true).open(file)?.write_all(added);
+                return File::options()
+                    .append(true)
+                    .open(file)?
+                    .write_all(&self.seal.record(KIND, added));
             }
             let living = crowded.unwrap_or_default().iter();
             let living = Vec::from_iter(living.filter_map(|id| loaded.latest.remove(id)));
             let others = loaded.latest_in_order();
             let dropped = crowded.map_or(0, |_| others.len().saturating_sub(KEPT_FOR_RETURNS));
             file.parent().map(fs::create_dir_all).transpose()?;
-            let mut out = BufWriter::with_capacity(1 << 18, File::create(file)?);
-            out.write_all(&self.vault_id.0)?;
-            let mut kept = others[dropped..].iter().chain(&living);
-            kept.try_for_each(|&index| out.write_all(&loaded.records[index]))?;
-            out.flush()
+            let mut out = File::create(file)?;
+            out.write_all(&self.seal.record(KIND, &self.vault_id.0))?;
+            others[dropped..].chunks(8192).chain(living.chunks(8192)).try_for_each(|indices| {
+                let kept = Vec::from_iter(indices.iter().map(|&index| loaded.records[index]));
+                out.write_all(&self.seal.record(KIND, kept.as_flattened()))
+            })
         };
         // A failure is ignored: the import has succeeded, and the next one has the contents to go by.
         let _ = write();
@@ -161,7 +172,9 @@ impl Inodes {
 
     fn load(&self) -> &Loaded {
         self.loaded.get_or_init(|| {
-            let bytes = self.file.as_ref().and_then(|file| fs::read(file).ok()).unwrap_or_default();
+            let bytes =
+                self.file.as_ref().and_then(|file| self.seal.open_file(KIND, fs::read(file).ok()?));
+            let bytes = bytes.unwrap_or_default();
             let Some(body) = bytes.strip_prefix(&self.vault_id.0) else { return Loaded::default() };
             let (all, rest) = body.as_chunks();
             let intact = all.iter().enumerate().filter(|(_, record)| is_intact(record));

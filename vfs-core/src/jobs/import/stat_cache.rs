@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
 
+use crate::base::crypto::Seal;
 use crate::base::host::Stamp;
 use crate::base::model::{Attributes, ContentHash, Hasher};
 use crate::open::Home;
@@ -22,7 +23,14 @@ pub(super) const KIND: &str = "stat";
 /// The file in which one kind of knowledge about a source is cached.
 pub(super) fn file_of(home: Option<&Home>, kind: &str, source: &Path) -> Option<PathBuf> {
     let name = ContentHash::of(source.as_os_str().as_encoded_bytes()).short();
+    let Home { seal, .. } = home?;
+    let name = u64::from_be_bytes(seal.conceal(name.to_be_bytes()));
     home.map(|home| home.cache_dir().join(format!("{kind}-{name:016x}")))
+}
+
+/// The seal of that file.
+pub(super) fn seal_of(home: Option<&Home>) -> Seal {
+    home.map(|home| home.seal.clone()).unwrap_or_default()
 }
 
 pub(super) type Fingerprint = u128;
@@ -48,6 +56,7 @@ pub(super) fn fingerprint(
 
 pub(super) struct StatCache {
     file: Option<PathBuf>,
+    seal: Seal,
     /// The bytes that the cache file must start with to be valid. A repair changes them, so that
     /// the next import rereads content that may have been lost. A new owner of the vault changes
     /// them too, because modes are narrowed differently for that owner. So does an upgrade, after
@@ -62,6 +71,7 @@ impl StatCache {
         let attributes: &[u8] = if access.keeps_attributes { b"attributes" } else { b"" };
         Self {
             file: file_of(home, KIND, source),
+            seal: seal_of(home),
             header: [
                 attributes,
                 &state.vault_id.0[..],
@@ -74,7 +84,9 @@ impl StatCache {
     }
 
     pub(super) fn load(mut self) -> Self {
-        let bytes = self.file.as_ref().and_then(|file| fs::read(file).ok()).unwrap_or_default();
+        let bytes =
+            self.file.as_ref().and_then(|file| self.seal.open_file(KIND, fs::read(file).ok()?));
+        let bytes = bytes.unwrap_or_default();
         let (stored, _) = bytes.strip_prefix(&self.header[..]).unwrap_or_default().as_chunks();
         self.known = stored.iter().copied().map(u128::from_be_bytes).collect();
         self
@@ -109,12 +121,12 @@ impl StatCache {
                 return fs::File::options()
                     .append(true)
                     .open(file)?
-                    .write_all(bytes.as_flattened());
+                    .write_all(&self.seal.record(KIND, bytes.as_flattened()));
             }
             file.parent().map(fs::create_dir_all).transpose()?;
             let mut out = fs::File::create(file)?;
-            out.write_all(&self.header)?;
-            out.write_all(bytes.as_flattened())
+            out.write_all(&self.seal.record(KIND, &self.header))?;
+            out.write_all(&self.seal.record(KIND, bytes.as_flattened()))
         };
         // A failure is ignored: the import has succeeded, and the next one will only be slower.
         let _ = write();

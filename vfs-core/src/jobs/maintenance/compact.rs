@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use vfs_backends::Compaction;
 
-use super::migrate::{MigrateOptions, in_place};
+use super::migrate;
 use super::packs::{SHORT_WAIT, delete_retired};
 use super::repack::{Goal, repack};
 use crate::base::progress::Observer;
@@ -74,7 +74,7 @@ pub(crate) fn compact(
     let _loan = store.lend_reserve();
     if store.backend.compact()? == Compaction::NeedsRewrite && store.home.is_some() {
         drop(store);
-        in_place(connection, observer, &MigrateOptions::new(), false)?;
+        migrate::rewrite_store(connection, observer)?;
     }
     Ok(CompactReport { before, after: connection.store()?.size_with_packs()?, unfinished })
 }

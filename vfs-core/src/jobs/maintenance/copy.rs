@@ -11,11 +11,11 @@ use crate::base::host;
 use crate::base::model::{BranchId, ContentHash, Hasher};
 use crate::base::parallel::{Outbox, fan_in};
 use crate::base::progress::{Meter, Observer, Phase};
-use crate::open::{Config, Connection, Draft, Home, Store};
+use crate::open::{Config, Connection, Draft, Home, Keying, Store};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
 use crate::storage::content::{BlockAudit, Object, Objects};
-use crate::storage::rows::schema::{CONTENTS, FORMAT};
+use crate::storage::rows::schema::{CONTENTS, FORMAT, STATE};
 use crate::storage::rows::{Codec, Key, Session, TableId, row};
 use crate::{Error, Result};
 
@@ -28,9 +28,12 @@ pub(super) struct Migration<'a> {
     pub contents: Relocation,
     pub home: &'a Home,
     pub config: Config,
+    /// `None` unless the new store is to be encrypted.
+    pub keying: Option<Keying>,
 }
 
-/// What a collection and its copy must agree on. The hash does not depend on the codec.
+/// What a collection and its copy must agree on. The hash does not depend on the codec, or on
+/// the order of the rows, which encryption changes.
 #[derive(PartialEq, Eq)]
 struct Summary {
     rows: u64,
@@ -74,8 +77,12 @@ impl Migration<'_> {
         self.contents.upload(&self.source, self.observer)?;
         let (connect, home) = (&self.connection.connect, self.home);
         let (config, packs) = (self.config.clone(), self.contents.target.clone());
-        let open =
-            || Store::open_new(draft, home, config.clone(), connect)?.with_packs(packs.clone());
+        let keying = self.keying.clone();
+        let open = || {
+            let mut store = Store::open_new(draft, &home.locked(), config.clone(), connect)?;
+            keying.iter().try_for_each(|keying| store.encrypt(keying))?;
+            store.with_packs(packs.clone())
+        };
 
         let (store, meter) = (open()?, self.observer.start(Phase::Copying, Some(rows), None));
         let mut summaries = Vec::new();
@@ -156,9 +163,13 @@ impl Migration<'_> {
             _ => Box::new(source.session.cursor(table_id, Scan::all())),
         };
         for stored in rows {
-            let (key, value) = stored?;
+            let (mut key, value) = stored?;
             let body = match row::unseal(table_id, &key, value)? {
                 _ if table_id == FORMAT => self.config.format().to_body(),
+                body if table_id == STATE.id => {
+                    key = self.config.layout().state_key.to_bytes();
+                    body
+                }
                 body if table_id == CONTENTS => {
                     self.contents.new_row(&source, &hash_of(&key)?, body)?
                 }
@@ -221,25 +232,24 @@ fn hash_of(key: &[u8]) -> Result<ContentHash> {
 #[derive(Default)]
 struct Digest {
     rows: u64,
-    hasher: Hasher,
+    /// The XOR of the rows' hashes. No two rows have one key, so none cancels another.
+    sum: [u8; 32],
 }
 
 impl Digest {
     fn add(&mut self, table_id: TableId, key: &[u8], body: &[u8], codec: Codec) -> Result<()> {
-        self.rows += 1;
-        self.hasher.field(key);
+        let mut hasher = Hasher::default();
+        hasher.field(key);
         match codec {
-            Codec::Bincode => self.hasher.field(body),
-            _ => self.hasher.field(table_id.transcode(
-                key,
-                body.to_vec(),
-                (codec, Codec::Bincode),
-            )?),
+            Codec::Bincode => hasher.field(body),
+            _ => hasher.field(table_id.transcode(key, body.to_vec(), (codec, Codec::Bincode))?),
         }
+        self.sum.iter_mut().zip(hasher.finish().0).for_each(|(sum, byte)| *sum ^= byte);
+        self.rows += 1;
         Ok(())
     }
 
     fn finish(self) -> Summary {
-        Summary { rows: self.rows, hash: self.hasher.finish() }
+        Summary { rows: self.rows, hash: ContentHash(self.sum) }
     }
 }

@@ -11,11 +11,12 @@ use std::sync::Arc;
 use vfs_backends::Engine;
 
 use super::copy::Migration;
+use super::left_in_the_clear::left_in_the_clear;
 use super::packs::{Relocation, SHORT_WAIT, delete_retired, retire_orphans};
 use crate::base::host;
 use crate::base::model::BranchId;
 use crate::base::progress::Observer;
-use crate::open::{CONTENTS_IN_ENGINE, Config, Connection, GivenUrl, Home, Store};
+use crate::open::{CONTENTS_IN_ENGINE, Config, Connection, GivenUrl, Home, Keying, Store};
 use crate::read::query::IndexReport;
 use crate::read::view::View;
 use crate::storage::rows::{Codec, Session};
@@ -30,6 +31,7 @@ pub struct MigrateOptions {
     index: Option<String>,
     contents: Option<String>,
     into: Option<PathBuf>,
+    encrypt: Option<bool>,
 }
 
 impl MigrateOptions {
@@ -81,6 +83,16 @@ impl MigrateOptions {
         self
     }
 
+    /// Encrypts the vault with the handle's [passphrase](crate::VaultOptions::secret), or with `false`
+    /// decrypts it. A copy [in a new directory](Self::into_dir) gets a master key of its own, even if its
+    /// source is encrypted already.
+    #[cfg(feature = "encryption")]
+    #[must_use]
+    pub fn encrypt(mut self, encrypt: bool) -> Self {
+        self.encrypt = Some(encrypt);
+        self
+    }
+
     /// Makes a new vault in `dir`, and leaves this one unchanged and its writers unblocked. Use it
     /// to back up a vault that is in use. The copy of a shared vault uses the default engine unless
     /// another is given.
@@ -107,6 +119,8 @@ pub struct MigrateReport {
     pub contents: String,
     /// The addresses that the contents have left, and that a later `gc` still has to empty.
     pub former_contents: Vec<String>,
+    /// After a migration that has encrypted the vault: what may still hold its plaintext, in words.
+    pub left_in_the_clear: Vec<String>,
 }
 
 pub(crate) fn migrate(
@@ -115,8 +129,27 @@ pub(crate) fn migrate(
     options: &MigrateOptions,
 ) -> Result<MigrateReport> {
     options.url.iter().for_each(|url| connection.connect.logins.add(url));
+    let (keying, was_plain) = (options.new_keys(connection)?, !connection.store()?.seal.is_on());
+    let (encrypts, had_packs) =
+        (keying.is_some() && was_plain, connection.store()?.packs().map(|it| it.address()));
+    let mut report = copy(connection, observer, (options, keying))?;
+    if encrypts {
+        report.left_in_the_clear =
+            left_in_the_clear(connection, &report, had_packs, options.into.is_some());
+    }
+    Ok(report)
+}
+
+/// What to migrate to, and the new store's keys if they are new.
+type Target<'a> = (&'a MigrateOptions, Option<Keying>);
+
+fn copy(
+    connection: &Arc<Connection>,
+    observer: &Observer,
+    (options, keying): Target<'_>,
+) -> Result<MigrateReport> {
     let Some(dir) = &options.into else {
-        let report = in_place(connection, observer, options, true)?;
+        let report = switch_stores(connection, observer, (options, keying), true)?;
         if report.rows > 0 {
             return Ok(MigrateReport { former_contents: tidy_contents(connection), ..report });
         }
@@ -126,22 +159,24 @@ pub(crate) fn migrate(
     let (source, session) = connection.read()?;
     let mut config = options.applied_to(&source.config, &session)?;
     config.store = 1;
-    let home = Home::new(dir)?;
+    let (home, is_encrypted) = (Home::new(dir)?, config.is_encrypted());
     if source.home.as_ref().is_some_and(|source| home.dir.starts_with(&source.dir)) {
         return Err(Error::InvalidInput(format!("{}: that is inside the vault", dir.display())));
     }
     let (existed, _lock) = (home.dir.exists(), home.claim()?);
-    let report =
-        options.migration(connection, observer, (&source, &session), &home, config).and_then(
-            |mut migration| migration.build_and_switch(true, |config| home.write_config(config)),
-        );
+    let report = options
+        .migration(connection, observer, (&source, &session), &home, (config, keying))
+        .and_then(|mut migration| {
+            migration.build_and_switch(true, |config| home.write_config(config))
+        });
     if report.as_ref().is_err_and(|error| !matches!(error, Error::OutcomeUnknown(_))) {
         host::remove_tree(&home.index_dir())?;
         if existed { home.abandon(true)? } else { host::remove_tree(&home.dir)? }
     }
     home.finish_creation();
-    if report.as_ref().is_ok_and(|report| report.contents != CONTENTS_IN_ENGINE) {
-        // Nothing may ever write to a backup, so this is its only chance to confirm its place.
+    if report.as_ref().is_ok_and(|report| report.contents != CONTENTS_IN_ENGINE || is_encrypted) {
+        // Nothing may ever use a backup, so this is its only chance to confirm its place, and to get
+        // the spare of its keys.
         let copy = Connection::open(&home.dir, connection.connect.clone())?;
         copy.confirm_contents()?;
         tidy_contents(&copy);
@@ -159,10 +194,15 @@ fn tidy_contents(connection: &Connection) -> Vec<String> {
     delete_retired(connection, SHORT_WAIT).unwrap_or_default().places
 }
 
-pub(super) fn in_place(
+/// Copies the rows to a new store of the same kind, without building an index.
+pub(super) fn rewrite_store(connection: &Connection, observer: &Observer) -> Result<MigrateReport> {
+    switch_stores(connection, observer, (&MigrateOptions::new(), None), false)
+}
+
+fn switch_stores(
     connection: &Connection,
     observer: &Observer,
-    options: &MigrateOptions,
+    (options, keying): Target<'_>,
     index: bool,
 ) -> Result<MigrateReport> {
     // The writer lock is held until the switch, so that no commit is left behind in the old store.
@@ -170,7 +210,11 @@ pub(super) fn in_place(
     let home = old.home("migrate in place")?.clone();
     let stores = old.keep_lock().and_then(|()| home.lock_stores())?;
     let mut config = options.applied_to(&old.config, &lock.session)?;
-    if config.url.is_some() && config.url == old.config.url {
+    let reseals = config.is_encrypted() != old.config.is_encrypted();
+    if reseals && old.daemon_format().is_some() {
+        let problem = "the vault's daemon would go on with the old keys: stop it first";
+        return Err(Error::Daemon(problem.into()));
+    } else if config.url.is_some() && config.url == old.config.url {
         let site = connection.connect.site(Some(&home), &config);
         let is_new_place = |address: &&String| {
             let full = site.stored_form(address).ok().filter(|_| *address != CONTENTS_IN_ENGINE);
@@ -185,10 +229,15 @@ pub(super) fn in_place(
     config.store = old.config.store.saturating_add(1);
     home.remove_stores_except(Some(old.config.store))?;
     let mut migration =
-        options.migration(connection, observer, (&old, &lock.session), &home, config)?;
-    let report = migration.build_and_switch(index, |config| old.replace_config(config))?;
+        options.migration(connection, observer, (&old, &lock.session), &home, (config, keying))?;
+    let report = migration.build_and_switch(index, |config| {
+        if reseals {
+            home.begin_resealing()?;
+        }
+        old.replace_config(config)
+    })?;
 
-    let (old_dir, old_index) = (home.store_dir(old.config.store), old.config.index.clone());
+    let (old_dir, old_index) = (home.store_dir(old.config.store), old.index_dir());
     let left = old.config.url.clone();
     drop((migration, stores));
     if left.is_some() {
@@ -203,8 +252,8 @@ pub(super) fn in_place(
     }
     drop(old);
     // The switch is done. The next migration or compaction removes whatever cannot be removed now.
-    if connection.store().is_ok_and(|new| new.config.index != old_index) {
-        let _ = host::remove_tree(&home.index_dir().join(old_index));
+    if connection.store().is_ok_and(|new| new.index_dir() != old_index) {
+        let _ = old_index.as_deref().map(host::remove_tree);
     }
     let _ = host::remove_tree(&old_dir);
     Ok(MigrateReport { left, ..report })
@@ -216,8 +265,12 @@ fn reconfigure_shared(
     config: &Config,
     moves_contents: bool,
 ) -> Result<MigrateReport> {
-    if config.codec != store.config.codec || moves_contents {
-        let change = if moves_contents { "contents cannot move" } else { "codec cannot change" };
+    let changes = [
+        (moves_contents, "contents cannot move"),
+        (config.codec != store.config.codec, "codec cannot change"),
+        (config.is_encrypted() != store.config.is_encrypted(), "encryption cannot change"),
+    ];
+    if let Some((_, change)) = changes.into_iter().find(|(is_asked, _)| *is_asked) {
         let problem = format!("other machines may be using this store, so its {change}");
         return Err(Error::Unsupported(format!("{problem}: give a URL with a new schema")));
     }
@@ -230,18 +283,52 @@ fn reconfigure_shared(
 }
 
 impl MigrateOptions {
+    /// Asks for the new passphrase, if there is to be one. That must not wait under the writer lock.
+    fn new_keys(&self, connection: &Connection) -> Result<Option<Keying>> {
+        let (store, session) = connection.read()?;
+        let refusal = match (self.encrypt, store.seal.is_on()) {
+            (None, _) | (Some(false), true) => return Ok(None),
+            (Some(false), false) => "the vault is not encrypted",
+            (Some(true), true) if self.into.is_none() => {
+                "the vault is encrypted already: for a new master key, make a copy in a new directory"
+            }
+            _ if !session.state()?.allows_features() => {
+                let problem =
+                    "encryption needs format 2, and this vault has format 1: run `vfs upgrade`";
+                return Err(Error::Unsupported(problem.into()));
+            }
+            _ => {
+                drop(session);
+                let place = self.into.as_ref().map(|dir| Home::new(dir)).transpose()?;
+                let place =
+                    place.map_or_else(|| store.place(), |home| home.dir.display().to_string());
+                return Keying::generate(&connection.connect, &place).map(Some);
+            }
+        };
+        Err(Error::InvalidInput(refusal.into()))
+    }
+
     fn migration<'a>(
         &self,
         connection: &'a Connection,
         observer: &'a Observer,
         (old, session): (&Store, &Session),
         home: &'a Home,
-        config: Config,
+        (config, keying): (Config, Option<Keying>),
     ) -> Result<Migration<'a>> {
+        let keying = if self.encrypt.is_some() { keying } else { Keying::of(old)? };
+        let new_seal =
+            self.encrypt.map(|_| keying.as_ref().map(|it| it.seal.clone()).unwrap_or_default());
         let (source, site) = (old.objects(session), connection.connect.site(Some(home), &config));
-        let contents =
-            Relocation::plan(old, &source, site, self.contents.as_deref(), self.into.is_none())?;
-        Ok(Migration { connection, observer, source, contents, home, config })
+        let contents = Relocation::plan(
+            old,
+            &source,
+            site,
+            self.contents.as_deref(),
+            self.into.is_none(),
+            new_seal,
+        )?;
+        Ok(Migration { connection, observer, source, contents, home, config, keying })
     }
 
     fn applied_to(&self, old: &Config, source: &Session) -> Result<Config> {
@@ -258,6 +345,15 @@ impl MigrateOptions {
             (url, _) => config.place(self.backend.as_deref(), url.as_ref())?,
         }
         config.codec = self.codec.unwrap_or(config.codec);
+        if let Some(encrypt) = self.encrypt {
+            if encrypt && old.is_encrypted() && self.into.is_none() {
+                return Err(Error::Migrated);
+            }
+            config.set_encrypted(encrypt);
+            if config.index_engine().is_err() {
+                config.index = config.default_index().into();
+            }
+        }
         config.index = self.index.clone().unwrap_or(config.index);
         config.index_engine().map(drop).map(|()| config)
     }

@@ -6,6 +6,7 @@ mod copy;
 #[cfg(feature = "mount")]
 mod disposable;
 mod gc;
+mod left_in_the_clear;
 mod migrate;
 mod packs;
 mod prune;

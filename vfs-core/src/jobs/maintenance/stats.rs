@@ -23,6 +23,8 @@ pub struct Stats {
     pub index: String,
     /// Where the contents are: `engine`, a directory or an S3 address.
     pub contents: String,
+    /// Whether the vault is encrypted.
+    pub is_encrypted: bool,
     /// The view's regular files.
     pub files: u64,
     /// The view's directories, not counting the root.
@@ -67,6 +69,7 @@ impl View {
             codec: config.codec,
             index: config.index.clone(),
             contents: self.store.contents_address(),
+            is_encrypted: self.store.seal.is_on(),
             files: totals.files,
             directories: totals.directories,
             symlinks: totals.symlinks,

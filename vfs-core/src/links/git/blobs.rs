@@ -33,6 +33,7 @@ pub(super) struct Source<'a> {
     pub shared: &'a Shared,
     /// Where large temporary files go: the vault's directory, since `/tmp` may be memory.
     pub spool_dir: PathBuf,
+    pub seals_spools: bool,
 }
 
 impl ContentSource for Source<'_> {
@@ -61,7 +62,8 @@ impl ContentSource for Source<'_> {
             let unreadable =
                 |cause| self.shared.problem(format!("its object {id} cannot be read: {cause}"));
             let objects = ObjectDirs { dirs, hash: git.object_hash() };
-            let blob = objects.open(id, size, || tempfile::tempfile_in(&self.spool_dir));
+            let blob =
+                objects.open(id, size, || crate::Spool::new_in(&self.spool_dir, self.seals_spools));
             worker.take(blob.map_err(unreadable)?, size, previous)?.map_err(unreadable)
         };
         run.iter().map(read).collect()

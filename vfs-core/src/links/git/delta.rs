@@ -1,13 +1,12 @@
 //! Applying a git pack delta as a stream. `gitformat-pack(5)` describes the instructions.
 
-use std::fs::File;
 use std::io::{self, BufRead, Read};
-use std::os::unix::fs::FileExt;
 
 use super::stream::damaged;
+use crate::Spool;
 
 pub(super) struct Delta<R> {
-    base: File,
+    base: Spool,
     instructions: R,
     /// The offset in the base that a copy instruction reads next. `None` for an insert instruction,
     /// whose bytes are in the delta itself.
@@ -17,7 +16,7 @@ pub(super) struct Delta<R> {
 }
 
 impl<R: BufRead> Delta<R> {
-    pub(super) fn new(base: File, instructions: R) -> io::Result<Self> {
+    pub(super) fn new(base: Spool, instructions: R) -> io::Result<Self> {
         let mut delta = Self { base, instructions, base_offset: None, remaining: 0 };
         // Skip the sizes of the base and of the result. Checking the result's id covers both.
         for _ in 0..2 {

@@ -238,7 +238,11 @@ impl<'a> Plan<'a> {
         }
         let home = self.view.store.home.as_ref();
         let spool_dir = home.map_or_else(std::env::temp_dir, |home| home.dir.clone());
-        let source = Source { shared: &repository.shared, spool_dir };
+        let source = Source {
+            shared: &repository.shared,
+            spool_dir,
+            seals_spools: self.view.store.seal.is_on(),
+        };
         let contents = Intake::of(self.view)?.read(&source, &wanted, Some(stager))?;
         for (path, content) in unread.iter().zip(&contents) {
             if let Some(after) = self.edits.get_mut(path).and_then(|edit| edit.after.as_mut()) {

@@ -26,7 +26,7 @@ const PREFIX: &str = "promote-";
 const LOCKED: &str = "locked";
 
 /// One promotion's private directory. If possible it is inside the vault's directory, which already
-/// holds the same plaintext.
+/// holds the same plaintext. An encrypted vault's is in memory.
 pub(super) struct Scratch {
     dir: TempDir,
     _lock: File,
@@ -34,6 +34,11 @@ pub(super) struct Scratch {
 
 impl Scratch {
     pub(super) fn new(view: &View) -> Result<Self> {
+        if view.store.seal.is_on() {
+            let memory = Path::new(vfs_search::internal::MEMORY_DIR);
+            remove_abandoned(memory);
+            return Self::new_in(memory).map_err(Error::host(memory));
+        }
         let home = view.store.home.as_ref().map(|home| &home.dir);
         home.into_iter().for_each(|home| remove_abandoned(home));
         let in_vault = home.and_then(|home| Self::new_in(home).ok());

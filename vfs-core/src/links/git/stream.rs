@@ -37,7 +37,7 @@ impl ObjectDirs {
         &self,
         id: gix::ObjectId,
         size: u64,
-        spool: impl Fn() -> io::Result<File>,
+        spool: impl Fn() -> io::Result<crate::Spool>,
     ) -> io::Result<impl Read> {
         let (mut place, mut deltas) = (self.find(id)?, Vec::new());
         let mut bytes: Box<dyn Read> = loop {

@@ -26,7 +26,7 @@ impl Actor {
     /// Generates an actor whose key is only in memory. [`Keyring::create`] also saves the key.
     pub fn generate(label: &str) -> Result<Self> {
         let (label, mut secret) = (Label::new("actor", label)?, [0; 32]);
-        getrandom::fill(&mut secret).map_err(|error| Error::Engine(error.to_string().into()))?;
+        crate::base::fill_randomly(&mut secret)?;
         Ok(Self { label, key: SigningKey::from_bytes(&secret) })
     }
 

@@ -9,9 +9,9 @@ use super::SyncOptions;
 use super::log::{History, Log};
 use super::remote::OpenRemote;
 use super::trust::TrustPolicy;
-use super::wire::{NameKind, Named, bad};
+use super::wire::{NameKind, Named, within};
 use crate::base::model::{
-    Content, GlobalId, Hasher, Kind, Label, Name, Namespace, Time, ToVaultPath, VaultPath,
+    Content, GlobalId, Kind, Label, Name, Namespace, Time, ToVaultPath, VaultPath,
 };
 use crate::open::Connection;
 use crate::write::transaction::Context;
@@ -88,7 +88,7 @@ impl RemoteTree {
     /// Writes a file's bytes to `out`. From a directory or a bucket, it fetches little more than those.
     /// If it fails, `out` may have a part of them.
     pub fn read(&self, path: impl ToVaultPath, mut out: impl Write) -> Result<()> {
-        let (path, mut digest) = (path.to_vault_path()?, Hasher::default());
+        let path = path.to_vault_path()?;
         let content = match self.nodes.get(&self.find(&path)?) {
             Some(Node { kind: Kind::File, content: Some(content), .. }) => *content,
             Some(Node { kind: Kind::Symlink, .. }) => return Err(Error::IsASymlink(path)),
@@ -97,12 +97,10 @@ impl RemoteTree {
             }
             _ => return Err(Error::IsADirectory(path)),
         };
-        self.log.catalog.stream(content, &mut |chunk| {
-            digest.update(chunk);
-            Ok(out.write_all(chunk)?)
-        })?;
-        let is_sound = digest.finish() == content.hash;
-        is_sound.then_some(()).ok_or_else(|| bad(format!("{path} does not have its hash")))
+        self.log
+            .catalog
+            .stream_verified(content, &mut |chunk| Ok(out.write_all(chunk)?))
+            .map_err(within(path))
     }
 
     fn children(&self, dir: GlobalId) -> impl Iterator<Item = (&GlobalId, &Node)> {

@@ -144,11 +144,6 @@ impl Vault {
         sync::add_remote(&self.connection, (name, address), options)
     }
 
-    /// The keys of an encrypted remote, given by name or address.
-    pub fn remote_keys(&self, remote: &str) -> Keys {
-        Keys::of_remote(&self.connection, remote)
-    }
-
     /// Verifies a remote's log and commits, and that it has every pack. With
     /// [`data`](CheckOptions::data), also reads each content and checks its hash. It changes nothing.
     pub fn check_remote(&self, remote: &str, options: &CheckOptions) -> Result<RemoteCheckReport> {
@@ -177,6 +172,23 @@ impl Vault {
     /// vault has seen. From a directory or a bucket, also deletes what cut pushes have left.
     pub fn tidy_remote(&self, remote: &str, options: &crate::GcOptions) -> Result<TidyReport> {
         sync::tidy(&self.connection, &self.context, remote, options.dry_run)
+    }
+
+    /// Makes a remote forget the versions that this vault has pruned, what it has purged, and the commits
+    /// that no branch or snapshot of the remote leads to. The remote gets a new log, signed by `actor`, in
+    /// one atomic step. Other vaults go on with it, unless they still have what was purged.
+    pub fn prune_remote(
+        &self,
+        remote: &str,
+        actor: &Actor,
+        options: &RemotePruneOptions,
+    ) -> Result<RemotePruneReport> {
+        sync::prune_remote(
+            &self.connection,
+            &self.as_actor(actor).context,
+            (remote, actor),
+            options,
+        )
     }
 
     /// Takes a lease on a path and everything under it, on every branch. Fails with

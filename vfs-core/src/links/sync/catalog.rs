@@ -7,9 +7,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use foldhash::HashMap;
 
 use super::transport::{ParcelId, Reader};
-use super::wire::{self, Changes, Header, Index, MAX_BLOB_LEN, MAX_VALUE_LEN, Pack, bad};
+use super::wire::{self, Changes, Header, Index, Item, MAX_BLOB_LEN, MAX_VALUE_LEN, Pack, bad};
 use crate::Result;
-use crate::base::model::{Content, ContentHash};
+use crate::base::model::{Content, ContentHash, Hasher};
 use crate::storage::content::MAX_CHUNK;
 
 const CACHED_PACKS: usize = 32;
@@ -30,6 +30,8 @@ pub(super) struct Slot {
 struct PackLocation {
     parcel: ParcelId,
     hash: ContentHash,
+    /// How many items it has, with those that an earlier pack has too.
+    count: usize,
     was_read: AtomicBool,
 }
 
@@ -56,12 +58,17 @@ impl Catalog {
     }
 
     /// Reads a push's index from its parcel, and moves its list of packs into the catalog.
-    pub(super) fn read_index(&mut self, commit: &ParcelId, parts: &[ContentHash]) -> Result<Index> {
+    pub(super) fn read_index(
+        &mut self,
+        commit: &ParcelId,
+        parts: &[ContentHash],
+        has_past: bool,
+    ) -> Result<Index> {
         let mut bytes = Vec::new();
         parts.iter().try_for_each(|hash| append(&mut bytes, &self.expand(commit, hash)?))?;
-        let mut index: Index = wire::decode(&bytes, "its index")?;
+        let mut index = Index::from_bytes(&bytes, has_past)?;
         for Pack { hash, items } in std::mem::take(&mut index.packs) {
-            let (pack, mut offset) = (self.packs.len() as u32, 0);
+            let (pack, count, mut offset) = (self.packs.len() as u32, items.len(), 0);
             for item in items {
                 if item.len as usize > MAX_CHUNK || offset as usize > MAX_BLOB_LEN {
                     return Err(bad(format!("pack {hash} or something in it is too long")));
@@ -70,7 +77,12 @@ impl Catalog {
                 self.slots.entry(item.key).or_insert(slot);
                 offset += item.len;
             }
-            self.packs.push(PackLocation { parcel: commit.clone(), hash, was_read: false.into() });
+            self.packs.push(PackLocation {
+                parcel: commit.clone(),
+                hash,
+                count,
+                was_read: false.into(),
+            });
         }
         Ok(index)
     }
@@ -81,6 +93,39 @@ impl Catalog {
 
     pub(super) fn pack_numbers(&self) -> std::ops::Range<u32> {
         0..self.packs.len() as u32
+    }
+
+    /// Each pack with its parcel, the items that are read from it, and whether it has only those.
+    pub(super) fn packs(&self) -> Vec<(&ParcelId, Pack, bool)> {
+        let mut slots = Vec::from_iter(self.slots.iter().map(|(key, slot)| (*slot, *key)));
+        slots.sort_unstable();
+        let mut rest = &slots[..];
+        let packs =
+            (0..).zip(&self.packs).map(|(number, PackLocation { parcel, hash, count, .. })| {
+                let own;
+                (own, rest) = rest.split_at(rest.partition_point(|(slot, _)| slot.pack == number));
+                let items =
+                    own.iter().map(|&(Slot { is_list, len, .. }, key)| Item { key, is_list, len });
+                (parcel, Pack { hash: *hash, items: items.collect() }, own.len() == *count)
+            });
+        packs.collect()
+    }
+
+    /// Like [`stream`](Self::stream), and fails at the end unless the bytes have the content's hash.
+    pub(super) fn stream_verified(
+        &self,
+        content: Content,
+        sink: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut digest = Hasher::default();
+        self.stream(content, &mut |chunk| {
+            digest.update(chunk);
+            sink(chunk)
+        })?;
+        let is_sound = digest.finish() == content.hash;
+        is_sound
+            .then_some(())
+            .ok_or_else(|| bad(format!("{} does not have its hash", content.hash)))
     }
 
     pub(super) fn check_present(&self, pack: u32) -> Result<()> {
@@ -156,7 +201,7 @@ impl Catalog {
     }
 
     /// An item's bytes, and whether it is a list.
-    fn item(&self, key: &ContentHash) -> Result<(Vec<u8>, bool)> {
+    pub(super) fn item(&self, key: &ContentHash) -> Result<(Vec<u8>, bool)> {
         let slot = self.slot(key).ok_or_else(|| bad(format!("no pack holds {key}")))?;
         let (pack, start) = (self.pack(slot.pack)?, slot.offset as usize);
         let bytes = pack.get(start..start + slot.len as usize);
@@ -174,7 +219,7 @@ impl Catalog {
                 return Ok(cached.bytes);
             }
         }
-        let PackLocation { parcel, hash, was_read } = &self.packs[number as usize];
+        let PackLocation { parcel, hash, was_read, .. } = &self.packs[number as usize];
         was_read.store(true, Relaxed);
         let (bytes, mut cache) = (Arc::new(self.expand(parcel, hash)?), cache());
         cache.push_front(CachedPack { number, bytes: bytes.clone() });

@@ -8,8 +8,7 @@ use super::SyncOptions;
 use super::log::Log;
 use super::remote::OpenRemote;
 use super::trust::TrustPolicy;
-use super::wire::bad;
-use crate::base::model::{Content, GlobalId, Hasher, Name, VaultPath};
+use crate::base::model::{Content, GlobalId, Name, VaultPath};
 use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::{Observer, Phase};
 use crate::open::Connection;
@@ -83,17 +82,7 @@ impl RemoteCheckReport {
         contents.sort_by_cached_key(|content| catalog.slot(&content.hash));
         let total = contents.iter().fold(0, |sum: u64, it| sum.saturating_add(it.size));
         let meter = observer.start(Phase::Verifying, Some(contents.len() as u64), Some(total));
-        let verify = |content: Content| {
-            let mut digest = Hasher::default();
-            catalog.stream(content, &mut |chunk| {
-                digest.update(chunk);
-                Ok(())
-            })?;
-            let is_sound = digest.finish() == content.hash;
-            is_sound
-                .then_some(())
-                .ok_or_else(|| bad(format!("{} does not have its hash", content.hash)))
-        };
+        let verify = |content| catalog.stream_verified(content, &mut |_| Ok(()));
         fan_in(
             runs(&contents, (512, 1 << 20), |content| content.size).into_iter(),
             1024,

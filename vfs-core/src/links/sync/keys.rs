@@ -1,7 +1,5 @@
 //! An encrypted remote's keys: finding and unlocking them, making them, and changing them.
 
-use std::sync::Arc;
-
 use super::SyncOptions;
 use super::mirror::Mirror;
 use super::remote::OpenRemote;
@@ -9,8 +7,7 @@ use super::transport::{ParcelId, Purpose, RefUpdate, Role, Swap};
 use super::wire::{
     GUARD_LOCK_REF, KEYS_FILE, KEYS_REF, LEASE_FILE, LOG_REF, OWN_REFS, PUSH_FILE, bad, guard,
 };
-use crate::base::crypto::{Key, KeyId, KeySet, Secret, Secrets, Unlocked};
-use crate::base::model::Namespace;
+use crate::base::crypto::{Key, KeySet, Secret, Secrets, Unlocked};
 use crate::open::Connection;
 use crate::storage::rows::KeysRecord;
 use crate::{Error, Result};
@@ -121,80 +118,39 @@ pub(super) fn encrypt(
     })
 }
 
-/// The keys of an encrypted remote. Each call fetches them, and needs the passphrase of one.
-#[derive(Clone)]
-pub struct Keys {
-    connection: Arc<Connection>,
-    remote: String,
+pub(crate) fn list_keys(connection: &Connection, remote: &str) -> Result<Vec<Key>> {
+    let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
+    let keys = open_remote.keys.as_ref().ok_or_else(not_encrypted)?;
+    Ok(keys.set.list(keys.unlocked.key))
 }
 
-impl Keys {
-    pub(crate) fn of_remote(connection: &Arc<Connection>, remote: &str) -> Self {
-        Self { connection: connection.clone(), remote: remote.into() }
-    }
-
-    /// The keys, the oldest first.
-    pub fn list(&self) -> Result<Vec<Key>> {
-        let open_remote = OpenRemote::open(&self.connection, &self.remote, &SyncOptions::new())?;
-        let keys = open_remote.keys.as_ref().ok_or_else(|| self.not_encrypted())?;
-        Ok(keys.set.list(keys.unlocked.key))
-    }
-
-    /// Adds a key with a passphrase that no other has.
-    pub fn add(&self, secret: &Secret) -> Result<KeyId> {
-        self.change(|set, in_use| set.add(&in_use.master, secret))
-    }
-
-    /// Replaces the key in use with one that has this passphrase. The handle goes on with the new key.
-    pub fn replace(&self, secret: &Secret) -> Result<KeyId> {
-        self.change(|set, in_use| {
-            set.remove(in_use.key);
-            in_use.key = set.add(&in_use.master, secret)?;
-            Ok(in_use.key)
-        })
-    }
-
-    /// Removes a key other than the one in use, so one always remains. The master key stays the same.
-    pub fn remove(&self, key: KeyId) -> Result<()> {
-        self.change(|set, in_use| {
-            if key == in_use.key {
-                let advice = "to remove it, give the passphrase of another";
-                return Err(Error::InvalidInput(format!("the key {key} is in use: {advice}")));
-            }
-            set.has(key).then(|| set.remove(key)).ok_or_else(|| Error::unknown(Namespace::Key, key))
-        })
-    }
-
-    fn change<T>(&self, edit: impl Fn(&mut KeySet, &mut Unlocked) -> Result<T>) -> Result<T> {
-        let open_remote = OpenRemote::open(&self.connection, &self.remote, &SyncOptions::new())?;
-        let (mirror, secrets) = (&open_remote.mirror, &self.connection.connect.secrets);
-        let known = open_remote.keys.as_ref().ok_or_else(|| self.not_encrypted())?.record();
-        let (changed, keys) = mirror.until_swapped(|| {
-            // This fails if another machine has removed our key, so two cannot remove each other's.
-            let keys = RemoteKeys::fetch(mirror, secrets, Some(known))?;
-            let mut keys = keys.ok_or_else(|| self.not_encrypted())?;
-            let changed = edit(&mut keys.set, &mut keys.unlocked)?;
-            keys.set.generation = keys.set.generation.saturating_add(1);
-            let bytes = keys.set.to_bytes(&keys.unlocked.master);
-            Ok(write(mirror, Some(&keys.parcel), &bytes)?.map(|()| (changed, keys)))
-        })?;
-        secrets.keep(&keys.unlocked);
-        let finish = || {
-            mirror.transport.discard(&keys.parcel)?;
-            // Git would keep the old keys in the mirror. The next sync fetches it again.
-            mirror.transport.reset()?;
-            open_remote.save(&self.connection, Some(keys.record()))
-        };
-        finish().map(|()| changed).map_err(super::lease::outcome_unknown)
-    }
-
-    fn not_encrypted(&self) -> Error {
-        Error::InvalidInput("that remote is not encrypted, so it has no keys".into())
-    }
+pub(crate) fn change_keys<T>(
+    connection: &Connection,
+    remote: &str,
+    edit: impl Fn(&mut KeySet, &mut Unlocked) -> Result<T>,
+) -> Result<T> {
+    let open_remote = OpenRemote::open(connection, remote, &SyncOptions::new())?;
+    let (mirror, secrets) = (&open_remote.mirror, &connection.connect.secrets);
+    let known = open_remote.keys.as_ref().ok_or_else(not_encrypted)?.record();
+    let (changed, keys) = mirror.until_swapped(|| {
+        // This fails if another machine has removed our key, so two cannot remove each other's.
+        let mut keys =
+            RemoteKeys::fetch(mirror, secrets, Some(known))?.ok_or_else(not_encrypted)?;
+        let changed = edit(&mut keys.set, &mut keys.unlocked)?;
+        keys.set.generation = keys.set.generation.saturating_add(1);
+        let bytes = keys.set.to_bytes(&keys.unlocked.master);
+        Ok(write(mirror, Some(&keys.parcel), &bytes)?.map(|()| (changed, keys)))
+    })?;
+    secrets.keep(&keys.unlocked);
+    let finish = || {
+        mirror.transport.discard(&keys.parcel)?;
+        // Git would keep the old keys in the mirror. The next sync fetches it again.
+        mirror.transport.reset()?;
+        open_remote.save(connection, Some(keys.record()))
+    };
+    finish().map(|()| changed).map_err(super::lease::outcome_unknown)
 }
 
-impl std::fmt::Debug for Keys {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Keys").finish_non_exhaustive()
-    }
+fn not_encrypted() -> Error {
+    Error::InvalidInput("that remote is not encrypted, so it has no keys".into())
 }

@@ -9,11 +9,11 @@ use super::mirror::Mirror;
 use super::purged::{Leftovers, Purged};
 use super::transport::ParcelId;
 use super::wire::{
-    self, Header, Index, LOG_REF, Named, PUSH_FILE, Push, RemoteFormat, SNAPSHOT_REFS, Signed,
-    Signer, bad,
+    self, Header, Index, LOG_REF, Named, PUSH_FILE, Past, Push, RemoteFormat, SNAPSHOT_REFS,
+    Signed, Signer, bad,
 };
 use crate::base::model::{ContentHash, GlobalId};
-use crate::storage::rows::Format;
+use crate::storage::rows::{Format, PRUNED_LOG_FEATURE};
 use crate::{Error, Result};
 
 /// A push whose signature and place in the hash chain have been verified.
@@ -44,6 +44,8 @@ pub(super) struct History {
 
 pub(super) struct Log {
     pub pushes: Vec<LoggedPush>,
+    /// Empty unless the remote has been pruned.
+    pub past: Past,
     pub history: History,
     pub catalog: Catalog,
     /// What the vault had purged when the log was fetched, and what the log has of that.
@@ -60,28 +62,44 @@ impl Log {
         seen: Option<(u64, ContentHash)>,
     ) -> Result<Self> {
         let catalog = Catalog::new(mirror.reader()?);
-        let (pushes, history, purged, leftovers) = Default::default();
-        let mut log = Self { pushes, history, catalog, purged, leftovers };
+        let (pushes, past, history, purged, leftovers) = Default::default();
+        let mut log = Self { pushes, past, history, catalog, purged, leftovers };
         let tip = mirror.refs(LOG_REF)?.into_iter().find(|(name, _)| name == LOG_REF);
         for parcel in tip.map_or(Ok(Vec::new()), |(_, tip)| mirror.transport.chain(&tip))? {
             let place = log.catalog.reader.describe(&parcel);
             log.add_push(parcel).map_err(wire::within(place))?;
         }
-        log.check_continues(remote, seen)?;
-        for (position, LoggedPush { parcel, push, .. }) in log.pushes.iter().enumerate() {
-            let index = log.catalog.read_index(parcel, &push.index);
-            index
-                .and_then(|index| log.history.add(index, position))
-                .map_err(|error| wire::within(push.name())(error))?;
+        // A log that was swapped for another should be reported as that, whatever is in its indexes.
+        let is_pruned = log.pushes.first().is_some_and(|first| first.push.number > 1);
+        if !is_pruned {
+            log.check_continues(remote, seen)?;
         }
-        Ok(log)
+        for (position, LoggedPush { parcel, push, .. }) in log.pushes.iter().enumerate() {
+            let index = log.catalog.read_index(parcel, &push.index, is_pruned && position == 0);
+            let add = |mut index: Index| {
+                if let Some(past) = index.past.take() {
+                    if (past.pushes.len() as u64 + 1, past.pushes.last().copied())
+                        != (push.number, push.previous)
+                    {
+                        return Err(bad("it does not follow the log that it says it replaces"));
+                    }
+                    log.past = past;
+                }
+                log.history.add(index, position)
+            };
+            index.and_then(add).map_err(|error| wire::within(push.name())(error))?;
+        }
+        log.check_continues(remote, seen).map(|()| log)
     }
 
     fn add_push(&mut self, parcel: ParcelId) -> Result<()> {
         let bytes = self.catalog.reader.read(&parcel, PUSH_FILE)?;
         let Signed { format, signer, value: push } = wire::open::<Push>(&bytes)?;
         let (number, previous) = self.end().unzip();
-        if (push.number, push.previous) != (number.unwrap_or(0) + 1, previous) {
+        let replaces = number.is_none() && push.number > 1 && format.has(PRUNED_LOG_FEATURE);
+        if !replaces
+            && (push.number.checked_sub(1), push.previous) != (number.or(Some(0)), previous)
+        {
             let name = push.name();
             return Err(bad(format!(
                 "the log was rewritten: {name} does not follow what is before it"
@@ -108,6 +126,16 @@ impl Log {
         self.pushes.last().map(|logged| (logged.push.number, logged.hash))
     }
 
+    /// The number of the last push, or 0.
+    pub(super) fn last_number(&self) -> u64 {
+        self.end().map_or(0, |(number, _)| number)
+    }
+
+    /// How many of [`pushes`](Self::pushes) have this number or a lower one.
+    pub(super) fn count_up_to(&self, number: u64) -> usize {
+        self.pushes.partition_point(|logged| logged.push.number <= number)
+    }
+
     /// Fails if the log no longer contains the last push that the vault saw.
     fn check_continues(&self, remote: &str, seen: Option<(u64, ContentHash)>) -> Result<()> {
         let Some((number, hash)) = seen else { return Ok(()) };
@@ -116,7 +144,11 @@ impl Log {
             Some(logged) => {
                 format!("{} is not what this vault saw in its place", logged.push.name())
             }
-            None => format!("it had {number} push(es), and now has {}", self.pushes.len()),
+            None => match self.past.pushes.get((number as usize).wrapping_sub(1)) {
+                Some(replaced) if *replaced == hash => return Ok(()),
+                Some(_) => format!("push {number} was not what this vault saw in its place"),
+                None => format!("it had {number} push(es), and now has {}", self.last_number()),
+            },
         };
         Err(Error::Rewritten { remote: remote.into(), detail })
     }
@@ -131,7 +163,7 @@ impl Log {
             let name = format!("{SNAPSHOT_REFS}{}", push.number);
             let Some((_, parcel)) = refs.iter().find(|(found, _)| *found == name) else { continue };
             let mut history = History::default();
-            let index = self.catalog.read_index(parcel, &push.snapshot);
+            let index = self.catalog.read_index(parcel, &push.snapshot, false);
             index.and_then(|index| history.add(index, position)).map_err(wire::within(name))?;
             return Ok(Some(history));
         }

@@ -18,6 +18,7 @@ pub struct SyncOptions {
     pub(super) forget: bool,
     pub(super) shallow: bool,
     pub(super) is_fresh: bool,
+    pub(super) salvage: bool,
 }
 
 impl SyncOptions {
@@ -87,6 +88,15 @@ impl CloneOptions {
     #[must_use]
     pub fn shallow(mut self, shallow: bool) -> Self {
         self.pull.shallow = shallow;
+        self
+    }
+
+    /// Goes on past content that the remote has lost, and counts it in
+    /// [`SyncReport::lost`](crate::SyncReport::lost). The clone has those versions as damaged ones, which a
+    /// [check](crate::Vault::check) names, and which another remote or an import can heal.
+    #[must_use]
+    pub fn salvage(mut self, salvage: bool) -> Self {
+        self.pull.salvage = salvage;
         self
     }
 

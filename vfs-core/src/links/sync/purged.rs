@@ -1,6 +1,6 @@
 //! Syncing with a remote that still has what this vault has purged.
 //!
-//! The remote's log cannot be changed, so its trees differ from this vault's. A pull leaves the
+//! Until the remote is pruned, its trees differ from this vault's. A pull leaves the
 //! purged entries out of the commits that it applies. A push removes them in the commits that it
 //! adds, since a new file may have taken a purged path, or its directory may have gone.
 
@@ -8,13 +8,17 @@ use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashSet};
 
+use super::ids::{self, FileIds};
 use super::log::{History, Log};
 use super::wire::{Changes, Entry};
-use crate::Result;
-use crate::base::model::GlobalId;
+use crate::base::model::{FileId, GlobalId, VaultPath};
 use crate::jobs::maintenance::purge::{PURGED_SUMMARY, stand_in_name};
+use crate::open::Connection;
+use crate::read::view::PathCache;
 use crate::storage::rows::Session;
-use crate::storage::rows::schema::PURGED;
+use crate::storage::rows::schema::{BRANCHES, PURGED, TRASH};
+use crate::storage::timeline::{Lineage, Point};
+use crate::{Error, Result};
 
 /// The global ids of the entries that the vault has purged, and of the commits whose message it has.
 #[derive(Default, Clone)]
@@ -93,6 +97,49 @@ impl Purged {
     }
 }
 
+impl Log {
+    /// Fails if the vault has an entry that a prune has taken out of the remote. Their commits would have
+    /// different trees, and a push could send the entry back.
+    pub(super) fn require_purged_here(&self, connection: &Connection, remote: &str) -> Result<()> {
+        let mut others =
+            self.past.purged.iter().filter(|id| !self.purged.ids.contains(id)).peekable();
+        if others.peek().is_none() {
+            return Ok(());
+        }
+        ids::catch_up(connection)?;
+        let (session, mut files, mut paths) =
+            (connection.read()?.1, FileIds::default(), BTreeSet::new());
+        let mut is_held = false;
+        for id in others {
+            let Some(id) = files.find(&session, *id)? else { continue };
+            is_held = true;
+            paths.extend(last_path(&session, id)?);
+        }
+        let outermost =
+            paths.iter().filter(|path| path.parent().is_none_or(|it| !paths.contains(&it)));
+        let shown = Vec::from_iter(outermost.take(10).map(VaultPath::to_string)).join(", ");
+        match is_held {
+            true => Err(Error::Unsupported(format!(
+                "`{remote}` has forgotten what another vault purged, and this vault still has it: to go on \
+                 syncing, run `vfs purge` here too, or clone anew. It is {shown}"
+            ))),
+            false => Ok(()),
+        }
+    }
+}
+
+/// Where an entry is, or was when it went to the trash, on the first branch that knows it.
+fn last_path(session: &Session, id: FileId) -> Result<Option<VaultPath>> {
+    for row in session.rows(&BRANCHES, &()) {
+        let point = Point::new(session.clone(), Lineage::head(session, row?.0)?);
+        let trashed = point.get(&TRASH, &id)?.and_then(|it| VaultPath::from_stored(&it.path));
+        if let Some(path) = PathCache::new(&point).node(id)?.map(|node| node.path).or(trashed) {
+            return Ok(Some(path));
+        }
+    }
+    Ok(None)
+}
+
 impl Leftovers {
     pub(super) fn is_empty(&self) -> bool {
         self.changes.is_empty() && !self.has_messages
@@ -116,7 +163,7 @@ impl Leftovers {
         (!self.is_empty()).then(|| {
             format!(
                 "the remote `{remote}` still has what was purged here, so this vault keeps no copy \
-                 of it and fetches all of it each time: push to a new remote, and delete this one"
+                 of it and fetches all of it each time: run `vfs remote prune {remote}`, or in format 1 move to a new remote"
             )
         })
     }

@@ -85,6 +85,7 @@ pub(super) struct OpenRemote {
     remembered: String,
     /// Whether to ignore what the vault remembers about the remote (`--forget`).
     forget: bool,
+    is_vault_encrypted: bool,
 }
 
 impl OpenRemote {
@@ -120,9 +121,21 @@ impl OpenRemote {
             (None, None) => unused_name(&address, &known)?,
         };
         let mirror = Mirror::open(connection, address, options.is_fresh)?;
-        let mut open_remote = Self { name, mirror, keys: None, remembered, forget: options.forget };
+        let mut open_remote = Self {
+            name,
+            mirror,
+            keys: None,
+            remembered,
+            forget: options.forget,
+            is_vault_encrypted: false,
+        };
         open_remote.prepare(connection)?;
-        if same.is_none() && open_remote.keys.is_none() && connection.connect.expects_encryption {
+        // The passphrase of an encrypted clone is its own, and says nothing of the remote.
+        let expects_encryption = match open_remote.is_vault_encrypted {
+            true => !connection.connect.is_cloning,
+            false => connection.connect.expects_encryption,
+        };
+        if same.is_none() && open_remote.keys.is_none() && expects_encryption {
             return Err(Error::NotEncrypted(open_remote.remembered));
         }
         Ok(open_remote)
@@ -131,7 +144,8 @@ impl OpenRemote {
     /// Opens a remote that the user has asked to add, whether it is encrypted or not.
     pub(super) fn adopt(connection: &Connection, name: Label, mirror: Mirror) -> Result<Self> {
         let remembered = mirror.address.shown.clone();
-        let mut open_remote = Self { name, mirror, keys: None, remembered, forget: false };
+        let mut open_remote =
+            Self { name, mirror, keys: None, remembered, forget: false, is_vault_encrypted: false };
         open_remote.prepare(connection).map(|()| open_remote)
     }
 
@@ -155,12 +169,24 @@ impl OpenRemote {
             let secrets = &connection.connect.secrets;
             self.keys = mirror.repairing(|| RemoteKeys::fetch(mirror, secrets, known))?;
         }
+        self.is_vault_encrypted = connection.store()?.seal.is_on();
+        if self.is_vault_encrypted && self.keys.is_none() && !mirror.address.is_object_store() {
+            mirror.folder.keep_nothing();
+        }
         self.keys.as_ref().map_or(Ok(()), |keys| is_allowed.map(|()| keys.unlock(mirror)))
     }
 
     pub(super) fn new_report(&self) -> SyncReport {
         let (remote, is_encrypted) = (self.name.to_string(), self.keys.is_some());
-        SyncReport { remote, is_encrypted, ..SyncReport::default() }
+        let exposure = (self.is_vault_encrypted && !is_encrypted).then(|| {
+            format!("this vault is encrypted, but `{remote}` is not: whoever can read it can read every file")
+        });
+        SyncReport {
+            remote,
+            is_encrypted,
+            warnings: Vec::from_iter(exposure),
+            ..SyncReport::default()
+        }
     }
 
     /// [`remember`](Self::remember)s the remote in a commit of its own, with `keys` if they have changed.
@@ -206,19 +232,19 @@ impl OpenRemote {
         drop(session);
         self.mirror.fetch(&[LOG_REF, LOCK_REFS, SNAPSHOT_REFS][..2 + usize::from(snapshots)])?;
         // Only the pushes that the vault has seen are sure to be the same as before.
-        let clean = self.mirror.folder.clean_pushes(purged.rows).unwrap_or(0);
-        let clean = clean.min(seen.map_or(0, |(number, _)| number as usize));
+        let seen_number = seen.map_or(0, |(number, _)| number);
+        let clean = self.mirror.folder.clean_pushes(purged.rows).unwrap_or(0).min(seen_number);
         if purged.rows > 0 {
             self.mirror.folder.mark_transient();
         }
         let mut log = Log::read(&self.mirror, self.name.as_str(), seen)?;
-        for logged in log.pushes.iter().skip(seen.map_or(0, |(number, _)| number as usize)) {
+        for logged in &log.pushes[log.count_up_to(seen_number)..] {
             policy.admit(&logged.signer, || logged.push.name())?;
         }
         if purged.rows > 0 {
-            log.leftovers = purged.leftovers(&log, clean)?;
+            log.leftovers = purged.leftovers(&log, log.count_up_to(clean))?;
             if log.leftovers.is_empty() {
-                self.mirror.folder.mark_clean(purged.rows, log.pushes.len());
+                self.mirror.folder.mark_clean(purged.rows, log.last_number());
             }
         }
         log.purged = purged;
@@ -233,7 +259,7 @@ impl OpenRemote {
     /// Whether `log` is already out of date: another machine that shares the vault has recorded a
     /// later push since `log` was fetched, or there has been a purge.
     pub(super) fn is_overtaken(&self, session: &Session, log: &Log) -> Result<bool> {
-        Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.pushes.len() as u64)
+        Ok(self.seen(session)?.is_some_and(|(number, _)| number > log.last_number())
             || session.state()?.rows_in(PURGED.id) != log.purged.rows)
     }
 

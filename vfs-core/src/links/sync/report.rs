@@ -76,6 +76,8 @@ pub struct SyncReport {
     pub flushed: bool,
     /// Whether the remote is encrypted.
     pub is_encrypted: bool,
+    /// For a clone that [salvages](crate::CloneOptions::salvage), the contents that could not be read.
+    pub lost: u64,
     /// Human-readable descriptions of problems that did not stop the operation.
     pub warnings: Vec<String>,
 }

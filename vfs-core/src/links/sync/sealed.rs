@@ -6,6 +6,7 @@ use super::transport::{Importer, ParcelId, Purpose, Reader, Role};
 use super::wire::{bad, pack_path};
 use crate::Result;
 use crate::base::crypto::MasterKey;
+use crate::base::model::GlobalId;
 
 pub(super) struct SealedReader {
     pub inner: Box<dyn Reader>,
@@ -28,6 +29,10 @@ impl Reader for SealedReader {
         self.inner.has(parcel, &stored_path(&self.master, path))
     }
 
+    fn container(&self, parcel: &ParcelId, path: &str) -> Result<Option<GlobalId>> {
+        self.inner.container(parcel, &stored_path(&self.master, path))
+    }
+
     fn describe(&self, parcel: &ParcelId) -> String {
         self.inner.describe(parcel)
     }
@@ -37,6 +42,10 @@ impl Importer for SealedImporter {
     fn add(&mut self, path: &str, bytes: &[u8], role: Role) -> Result<()> {
         let sealed = self.master.seal(path.as_bytes(), bytes)?;
         self.inner.add(&stored_path(&self.master, path), &sealed, role)
+    }
+
+    fn share(&mut self, parcel: &ParcelId, path: &str) -> Result<()> {
+        self.inner.share(parcel, &stored_path(&self.master, path))
     }
 
     fn commit(self: Box<Self>, purpose: Purpose, parent: Option<&ParcelId>) -> Result<ParcelId> {

@@ -4,14 +4,14 @@ use super::SyncOptions;
 use super::remote::{LOCK_REFS, OpenRemote};
 use super::transport::RefUpdate;
 use super::trust::TrustPolicy;
-use super::wire::{SNAPSHOT_REFS, SNAPSHOT_UPLOAD_REF};
+use super::wire::{PRUNE_UPLOAD_REF, SNAPSHOT_REFS, SNAPSHOT_UPLOAD_REF};
 use crate::Result;
 use crate::base::model::Time;
 use crate::open::Connection;
 use crate::write::transaction::Context;
 
 /// Keeps git's command line short.
-const REFS_PER_PUSH: usize = 256;
+pub(super) const REFS_PER_PUSH: usize = 256;
 
 /// What was cleared from a remote. git frees their space when it next collects its own garbage.
 #[derive(Debug, Default, Clone, PartialEq, Eq)]
@@ -46,11 +46,14 @@ pub(crate) fn tidy(
             let (mut locks, now) = (open_remote.locks()?, Time::now());
             locks.retain(|lock| lock.newer_format.is_none());
             locks.retain(|lock| lock.lease.as_ref().is_none_or(|lease| lease.expires <= now));
-            let mut snapshots = open_remote
-                .mirror
-                .remote_refs(&[&format!("{SNAPSHOT_REFS}*"), SNAPSHOT_UPLOAD_REF])?;
-            let unfinished =
-                snapshots.iter().find(|(name, _)| name == SNAPSHOT_UPLOAD_REF).cloned();
+            let mut snapshots = open_remote.mirror.remote_refs(&[
+                &format!("{SNAPSHOT_REFS}*"),
+                SNAPSHOT_UPLOAD_REF,
+                PRUNE_UPLOAD_REF,
+            ])?;
+            let unfinished = Vec::from_iter(
+                snapshots.extract_if(.., |(name, _)| !name.starts_with(SNAPSHOT_REFS)),
+            );
             let number = |name: &str| name.strip_prefix(SNAPSHOT_REFS)?.parse::<u64>().ok();
             snapshots.retain(|(name, _)| number(name).is_some_and(|number| number <= seen));
             snapshots.sort_by_key(|(name, _)| number(name));

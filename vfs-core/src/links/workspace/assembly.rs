@@ -60,7 +60,7 @@ pub(super) fn assemble<T>(
         Marker::new(id, &record.path, &registry.home).write(&hidden)?;
         let (Filled { manifest, mut skipped }, more) =
             fill(&Site::open(id, &hidden, &registry.home)?)?;
-        manifest.save(&registry.manifest_path(id))?;
+        manifest.save(&registry.manifest_file(id))?;
         for path in skipped.iter_mut().filter_map(|skipped| skipped.host_path.as_mut()) {
             if let Ok(inside) = path.strip_prefix(&hidden) {
                 *path = record.path.join(inside);

@@ -117,7 +117,7 @@ impl Workspace {
         let record = self.registry.read()?.get(self.id())?.clone();
         self.registry.require_present(&record)?;
         let site = Site::open(record.id, &record.path, &self.registry.home)?;
-        let saved = Manifest::load(&self.registry.manifest_path(record.id));
+        let saved = Manifest::load(&self.registry.manifest_file(record.id));
         let view = self.vault.view()?;
         let manifest = match saved {
             Some(saved) => saved.if_ancestor_of(&view)?,
@@ -129,7 +129,7 @@ impl Workspace {
     /// Saves the manifest and, if it matches a commit exactly, records that commit in the registry.
     /// The caller must hold the workspace's lock.
     pub(super) fn save(&self, manifest: &Manifest) -> Result<()> {
-        manifest.save(&self.registry.manifest_path(self.id()))?;
+        manifest.save(&self.registry.manifest_file(self.id()))?;
         let Some(base) = manifest.exact_commit() else { return Ok(()) };
         self.registry.edit(|contents| contents.get_mut(self.id()).map(|record| record.base = base))
     }

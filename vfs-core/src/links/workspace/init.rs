@@ -132,7 +132,7 @@ impl Vault {
             let (report, manifest) =
                 commit::record(self, (&site, &record.name), Manifest::default(), view, &options)?;
             if let Some(manifest) = manifest {
-                manifest.save(&registry.manifest_path(record.id))?;
+                manifest.save(&registry.manifest_file(record.id))?;
                 record.base = manifest.exact_commit().unwrap_or(Seq::ORIGIN);
             }
             let mut locked = registry.begin()?;

@@ -5,12 +5,11 @@
 //! vault but the seq of its branch's head.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::fs;
-use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::{ByteBuf, Bytes};
 
+use super::registry::ManifestFile;
 use super::site::is_reserved;
 use crate::base::host::{self, FileSystem, Identity, Stamp, Status};
 use crate::base::model::{Name, Seq, Time, VaultPath};
@@ -119,9 +118,9 @@ pub(super) struct Manifest {
 
 impl Manifest {
     /// Returns `None` if the file is missing or damaged.
-    pub(super) fn load(path: &Path) -> Option<Self> {
+    pub(super) fn load(ManifestFile { path, seal }: &ManifestFile) -> Option<Self> {
         let stamp = Stamp::of(&path.metadata().ok()?);
-        let bytes = fs::read(path).ok()?;
+        let bytes = seal.read_file(path).ok()?;
         let (body, checksum) = bytes.strip_prefix(MAGIC)?.split_last_chunk()?;
         if crc32fast::hash(body) != u32::from_be_bytes(*checksum) {
             return None;
@@ -144,21 +143,21 @@ impl Manifest {
         })
     }
 
-    pub(super) fn save(&self, path: &Path) -> Result<()> {
+    pub(super) fn save(&self, ManifestFile { path, seal }: &ManifestFile) -> Result<()> {
         let behind: Vec<_> = self.behind.iter().map(|path| Bytes::new(path.as_bytes())).collect();
         let folders = self.folders.iter().map(|(dir, folder)| (Bytes::new(dir.as_bytes()), folder));
         let (parts, mut bytes) = ((self.commit, behind, Vec::from_iter(folders)), MAGIC.to_vec());
         bincode::serde::encode_into_std_write(parts, &mut bytes, bincode::config::standard())
             .map_err(|error| Error::Engine(error.to_string().into()))?;
         bytes.extend(crc32fast::hash(&bytes[MAGIC.len()..]).to_be_bytes());
-        host::replace_durably(path, &bytes).map_err(Error::own_file(path))
+        seal.write_file(path, &bytes).map_err(Error::own_file(path))
     }
 
-    /// Whether the file at `path` is still the one that this manifest was loaded from.
-    pub(super) fn is_current(&self, path: &Path) -> bool {
+    /// Whether `file` is still the one that this manifest was loaded from.
+    pub(super) fn is_current(&self, file: &ManifestFile) -> bool {
         match self.stamp {
-            Some(stamp) => path.metadata().is_ok_and(|found| Stamp::of(&found) == stamp),
-            None => Self::load(path).is_none(),
+            Some(stamp) => file.path.metadata().is_ok_and(|found| Stamp::of(&found) == stamp),
+            None => Self::load(file).is_none(),
         }
     }
 

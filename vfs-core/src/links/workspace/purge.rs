@@ -32,19 +32,19 @@ pub(in crate::links) fn clear_manifests(vault: &Vault) -> Result<Vec<PathBuf>> {
     let (registry, mut found) = (Registry::of(vault)?, Vec::new());
     for record in registry.read()?.workspaces {
         let _lock = registry.lock(record.id, LockMode::Exclusive)?;
-        let (path, view) = (registry.manifest_path(record.id), vault.view()?);
-        remove(&path.with_added_extension("next"))?;
-        let manifest = Manifest::load(&path);
+        let (file, view) = (registry.manifest_file(record.id), vault.view()?);
+        remove(&file.path.with_added_extension("next"))?;
+        let manifest = Manifest::load(&file);
         let commit = manifest.as_ref().and_then(Manifest::commit);
         let is_known = commit.map(|seq| view.session().get(&COMMITS, &seq)).transpose()?.flatten();
         // The workspace could not use such a manifest either.
         let Some((mut manifest, seq)) = manifest.zip(commit).filter(|_| is_known.is_some()) else {
-            remove(&path)?;
+            remove(&file.path)?;
             continue;
         };
         let dropped = clear(&mut manifest, &view.at_commit(seq)?, &record)?;
         let _owner = view.store.as_owner();
-        manifest.save(&path)?;
+        manifest.save(&file)?;
         found.extend(on_host(&registry, &record, &dropped));
     }
     Ok(found)

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::crypto::Seal;
 use crate::base::host::json_path;
 use crate::base::host::{self, Identity, Stamp};
 use crate::base::model::{Namespace, Seq, Time, WorkspaceId};
@@ -122,6 +123,13 @@ pub(super) struct Registry {
     dir: PathBuf,
     lock_timeout: Duration,
     owner: Option<VaultOwner>,
+    seal: Seal,
+}
+
+/// Where a workspace's manifest is kept.
+pub(super) struct ManifestFile {
+    pub path: PathBuf,
+    pub seal: Seal,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -140,6 +148,7 @@ impl Registry {
             dir,
             lock_timeout,
             owner: home.owner,
+            seal: home.seal.clone(),
         })
     }
 
@@ -149,7 +158,7 @@ impl Registry {
             format: u32,
         }
         let path = self.dir.join(FILE);
-        let bytes = match fs::read(&path) {
+        let bytes = match self.seal.read_file(&path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => {
                 return Ok(Contents {
                     format: FORMAT,
@@ -179,8 +188,8 @@ impl Registry {
         locked.save().map(|()| result)
     }
 
-    pub(super) fn manifest_path(&self, id: WorkspaceId) -> PathBuf {
-        self.dir.join(format!("{id}.manifest"))
+    pub(super) fn manifest_file(&self, id: WorkspaceId) -> ManifestFile {
+        ManifestFile { path: self.dir.join(format!("{id}.manifest")), seal: self.seal.clone() }
     }
 
     /// Waits for a file lock. The lock is released when the returned file is dropped or the process
@@ -212,7 +221,7 @@ impl Registry {
 
     /// Removes the manifest and the lock file of a workspace that is not in the registry.
     pub(super) fn discard_files(&self, id: WorkspaceId) {
-        let manifest = self.manifest_path(id);
+        let manifest = self.manifest_file(id).path;
         for path in [manifest.with_added_extension("next"), manifest, self.lock_path(id)] {
             // A file that cannot be removed only wastes space.
             let _ = fs::remove_file(path);
@@ -239,7 +248,8 @@ impl LockedRegistry<'_> {
         }
         let _owner = self.registry.owner.and_then(VaultOwner::act);
         let path = self.registry.dir.join(FILE);
-        let write = || host::replace_durably(&path, &serde_json::to_vec_pretty(&self.contents)?);
+        let write =
+            || self.registry.seal.write_file(&path, &serde_json::to_vec_pretty(&self.contents)?);
         write().map_err(Error::own_file(&path))?;
         let gone = self.saved.workspaces.iter().filter(|old| self.contents.get(old.id).is_err());
         gone.for_each(|old| self.registry.discard_files(old.id));

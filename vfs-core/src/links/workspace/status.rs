@@ -48,13 +48,13 @@ impl Workspace {
     pub fn status(&self) -> Result<Status> {
         let (site, manifest, view) = self.open()?;
         let mut survey = Survey::take(&site, manifest, &view, None)?;
-        let path = self.registry.manifest_path(self.id());
+        let file = self.registry.manifest_file(self.id());
         if survey.manifest_changed
             && let Ok(Some(_lock)) = self.registry.try_lock(self.id(), LockMode::Exclusive)
-            && survey.manifest.is_current(&path)
+            && survey.manifest.is_current(&file)
         {
             // If this fails, the next status reads the same files again.
-            let _ = survey.manifest.save(&path);
+            let _ = survey.manifest.save(&file);
         }
         let conflicts = Overlaps::find(&site, &mut survey, &view, &Default::default())?.conflicts();
         let kinds: HashMap<_, _> = conflicts.iter().map(|it| (&it.path, &it.kind)).collect();

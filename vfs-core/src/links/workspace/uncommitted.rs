@@ -34,7 +34,7 @@ impl Vault {
             registry.require_present(&record)?;
         }
         let site = Site::open(record.id, &dir, &registry.home)?;
-        let saved = Manifest::load(&registry.manifest_path(record.id));
+        let saved = Manifest::load(&registry.manifest_file(record.id));
         let view = match self.on_branch(&record.branch) {
             Err(Error::Unknown { what: Namespace::Branch, .. }) => {
                 let seq = saved.as_ref().and_then(Manifest::exact_commit).unwrap_or(record.base);

@@ -123,7 +123,7 @@ impl Tree {
             listings: HashMap::default(),
             next_handle: 1,
             last_change_number: 0,
-            pages: Pages::new(home),
+            pages: Pages::new(home, view.store.seal.is_on()),
             purged: state.rows_in(PURGED.id),
         })
     }

@@ -90,6 +90,16 @@ pub(crate) fn is_timeout(cause: &io::Error) -> bool {
     matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut)
 }
 
+/// The key that the vault's daemon has unlocked, if it answers.
+#[cfg(feature = "encryption")]
+pub(crate) fn borrow_key(home: &Home) -> Option<zeroize::Zeroizing<String>> {
+    let request = serde_json::json!({"op": "key"});
+    match exchange(&dial(home).ok()??, request, Some(MIN_TIMEOUT)).ok()?.get_mut("key")?.take() {
+        Value::String(key) => Some(key.into()),
+        _ => None,
+    }
+}
+
 pub(crate) fn is_served(home: &Home) -> bool {
     matches!(dial(home), Ok(Some(_)))
 }

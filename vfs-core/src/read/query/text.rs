@@ -52,7 +52,10 @@ impl View {
     }
 
     pub(super) fn texts_in(&self, snapshot: Option<Snapshot>) -> Texts {
-        let extractor = Arc::new(Extractor::new(self.connection.connect.readers.clone()));
+        let extractor = Arc::new(
+            Extractor::new(self.connection.connect.readers.clone())
+                .off_disk(self.store.seal.is_on()),
+        );
         Texts { objects: self.objects(), snapshot, extractor, large: Arc::default() }
     }
 }

@@ -71,11 +71,11 @@ impl BlockAudit {
                 self.check_presence(objects, hash, &object)?;
                 let pack = PackId(*hash);
                 let bytes = objects.pack_source()?.whole(pack, self.packs[&pack])?;
-                for (part, row, body) in index.parts_in(pack, &bytes) {
+                for (part, row, body) in index.parts_in(pack, &bytes, &objects.seal) {
                     // The body is in memory and needs no other, so an error can only be damage.
                     let is_sound = match row.is_block() {
-                        true => self.examine(objects, &part, body).is_ok(),
-                        false => objects.is_sound_part(&part, body),
+                        true => self.examine(objects, &part, &body).is_ok(),
+                        false => objects.is_sound_part(&part, &body),
                     };
                     let row = Object::InPack(row).to_body();
                     lock(&self.found).extend(is_sound.then(|| fingerprint(&part, &row)));

@@ -127,6 +127,27 @@ impl Ledger {
         self.hold(writer, objects, unheld)
     }
 
+    /// Lets versions refer to those of `hashes` that are not stored, as they do after a repair. Returns how
+    /// many those are.
+    #[cfg(feature = "sync")]
+    pub(crate) fn mark_missing(writer: &mut Writer, hashes: &[ContentHash]) -> Result<u64> {
+        let before = writer.state.missing_objects;
+        for hash in hashes {
+            if writer.session.contains(CONTENTS, &[&hash.0])? == [false]
+                && writer.session.get(&CONTENTS_META, hash)?.is_none()
+            {
+                save(
+                    writer,
+                    hash,
+                    None,
+                    ObjectRecord { missing: true, ..ObjectRecord::default() },
+                )?;
+                writer.state.missing_objects += 1;
+            }
+        }
+        Ok(writer.state.missing_objects - before)
+    }
+
     /// Removes one reference from the object that `need` names. `holder` is the object that had the
     /// reference, and matters only if it is a delta.
     pub(crate) fn release(writer: &mut Writer, holder: &ContentHash, need: Need) -> Result<()> {

@@ -11,6 +11,7 @@ use super::{
     BlockCache, ContentReader, Dictionaries, Dictionary, Location, MAX_CHUNK, MAX_DELTA_DEPTH,
     MAX_WITH_DICTIONARY, Need, Object, PackSource, Unpacked,
 };
+use crate::base::crypto::Seal;
 use crate::base::model::{Content, ContentHash};
 use crate::storage::rows::Session;
 use crate::storage::rows::schema::{CONTENTS, CONTENTS_META};
@@ -33,6 +34,7 @@ pub(crate) struct Objects {
     pub dictionaries: Dictionaries,
     pub blocks: BlockCache,
     pub packs: Option<Arc<dyn PackSource>>,
+    pub seal: Seal,
 }
 
 impl Objects {
@@ -43,7 +45,7 @@ impl Objects {
     /// An object's own body, given its row. They differ if the body is in a pack.
     pub(crate) fn resolve(&self, hash: &ContentHash, row: Vec<u8>) -> Result<Vec<u8>> {
         match Object::parse(hash, &row)? {
-            Object::InPack(row) => self.pack_source()?.part(&row.extent),
+            Object::InPack(row) => self.part(hash, &row.extent),
             _ => Ok(row),
         }
     }
@@ -205,7 +207,7 @@ impl Objects {
                 self.block_up_to(&location)?.get(location.range()).map(<[u8]>::to_vec)
             }
             Object::InPack(row) => {
-                let part = self.pack_source()?.part(&row.extent)?;
+                let part = self.part(hash, &row.extent)?;
                 match Object::parse(hash, &part)? {
                     Object::Raw(_) | Object::Zstd(_) => Some(self.expand(hash, &part, 0)?),
                     _ => None,

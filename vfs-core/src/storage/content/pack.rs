@@ -4,6 +4,7 @@
 //! lists its parts. A part's row has a reference on the pack's, so staging and `gc` treat a pack like
 //! any other dependency.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
@@ -12,6 +13,7 @@ use vfs_backends::PinId;
 use zstd::zstd_safe;
 
 use super::{Object, Piece};
+use crate::base::crypto::Seal;
 use crate::base::model::{ContentHash, GlobalId};
 use crate::storage::rows::Key;
 use crate::{Error, Result};
@@ -25,9 +27,12 @@ const MIN_PART: usize = 1 << 10;
 
 /// A part's hash and length.
 const ENTRY_LEN: usize = 36;
-/// The number of parts, the checksum of their list, and [`MAGIC`].
+/// The size of the list of parts, its checksum, and [`MAGIC`].
 const FOOTER_LEN: usize = 16;
 const MAGIC: &[u8; 8] = b"vfspack1";
+/// The kinds of thing that an encrypted vault seals in a pack.
+const PART: &[u8] = b"part";
+const LIST: &[u8] = b"list";
 
 /// The key of a pack's row, and its name in the object store. It is not a hash of the pack.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -93,15 +98,15 @@ pub(crate) struct InPack {
 }
 
 impl InPack {
-    /// `None` unless `body` is a block, or a chunk that needs no other object.
-    fn new(pack: PackId, offset: u32, limit: u32, body: &[u8]) -> Option<Self> {
+    /// `None` unless `body` is a block, or a chunk that needs no other object. `stored` is its form in the pack.
+    fn new(pack: PackId, (offset, limit): (u32, u32), body: &[u8], stored: &[u8]) -> Option<Self> {
         let (decoded_len, chunks, level) = match Object::parse(&pack.0, body).ok()? {
             Object::Raw(bytes) => (bytes.len() as u64, 0, 0),
             Object::Zstd(frame) => (zstd_safe::get_frame_content_size(frame).ok()??, 0, 0),
             Object::Block(block) => (block.decoded_len(), block.count() as u32, block.level),
             _ => return None,
         };
-        let (len, checksum) = (body.len() as u32, crc32fast::hash(body));
+        let (len, checksum) = (stored.len() as u32, crc32fast::hash(stored));
         let extent = Extent { pack, offset, len, checksum, limit };
         Some(Self { extent, decoded_len: decoded_len.try_into().ok()?, chunks, level })
     }
@@ -136,7 +141,7 @@ impl InPack {
 pub(crate) struct PackIndex<'a>(&'a [[u8; ENTRY_LEN]]);
 
 impl<'a> PackIndex<'a> {
-    pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
+    pub(crate) fn read(bytes: &'a [u8]) -> Option<Self> {
         let (entries, []) = bytes.as_chunks() else { return None };
         Some(Self(entries))
     }
@@ -145,12 +150,13 @@ impl<'a> PackIndex<'a> {
         self.0.as_flattened()
     }
 
-    /// The list at the end of a whole pack, if it is intact.
-    pub(crate) fn at_end_of(pack: &'a [u8]) -> Option<Self> {
+    /// The bytes of the list at the end of a whole pack, if it is intact.
+    pub(crate) fn at_end_of(pack: &[u8], id: PackId, seal: &Seal) -> Option<Vec<u8>> {
         let (rest, footer) = pack.split_last_chunk::<FOOTER_LEN>()?;
-        let (count, checksum) = <(u32, u32)>::from_bytes(footer.strip_suffix(MAGIC)?)?;
-        let list = &rest[rest.len().checked_sub((count as usize).checked_mul(ENTRY_LEN)?)?..];
-        Self::read(list).filter(|_| crc32fast::hash(list) == checksum)
+        let (size, checksum) = <(u32, u32)>::from_bytes(footer.strip_suffix(MAGIC)?)?;
+        let list =
+            &rest[rest.len().checked_sub((size as usize).checked_mul(list_unit(seal))?)?..];
+        seal.open([LIST, &id.0.0], list.to_vec()).filter(|_| crc32fast::hash(list) == checksum)
     }
 
     pub(crate) fn count(&self) -> u64 {
@@ -171,7 +177,7 @@ impl<'a> PackIndex<'a> {
         self.parts().last().map_or(0, |(_, range)| range.end)
     }
 
-    /// The bytes of the whole pack.
+    /// The bytes of the whole pack, without the few that sealing adds to this list.
     pub(crate) fn pack_len(&self) -> u64 {
         self.parts_len() + (self.as_bytes().len() + FOOTER_LEN) as u64
     }
@@ -182,13 +188,23 @@ impl<'a> PackIndex<'a> {
         &self,
         pack: PackId,
         bytes: &'b [u8],
-    ) -> impl Iterator<Item = (ContentHash, InPack, &'b [u8])> + use<'a, 'b> {
+        seal: &'b Seal,
+    ) -> impl Iterator<Item = (ContentHash, InPack, Cow<'b, [u8]>)> + use<'a, 'b> {
         let limit = self.parts_len() as u32;
         self.parts().filter_map(move |(hash, Range { start, end })| {
-            let body = bytes.get(start as usize..end as usize)?;
-            Some((hash, InPack::new(pack, start as u32, limit, body)?, body))
+            let stored = bytes.get(start as usize..end as usize)?;
+            let body = match seal.is_on() {
+                true => Cow::Owned(seal.open([PART, &hash.0], stored.to_vec())?),
+                false => stored.into(),
+            };
+            Some((hash, InPack::new(pack, (start as u32, limit), &body, stored)?, body))
         })
     }
+}
+
+/// What the footer counts the list in: entries, or bytes if it is sealed.
+fn list_unit(seal: &Seal) -> usize {
+    if seal.is_on() { 1 } else { ENTRY_LEN }
 }
 
 /// Whether a vault with packs keeps this body in one.
@@ -212,23 +228,27 @@ impl NewPack {
     /// piece the row that says where. `name` is given the list of parts.
     pub(crate) fn of(
         parts: &mut [&mut Piece],
+        seal: &Seal,
         name: impl FnOnce(&[u8]) -> Result<PackId>,
     ) -> Result<Self> {
         let (mut list, mut limit) = (Vec::with_capacity(parts.len() * ENTRY_LEN), 0);
         for part in parts.iter() {
-            (part.hash, part.body_len() as u32).write(&mut list);
-            limit += part.body_len();
+            let len = seal.sealed_len(part.body_len());
+            (part.hash, len as u32).write(&mut list);
+            limit += len;
         }
-        let (id, mut bytes) = (name(&list)?, Vec::with_capacity(limit + list.len() + FOOTER_LEN));
+        let (id, mut bytes) =
+            (name(&list)?, Vec::with_capacity(limit + seal.sealed_len(list.len()) + FOOTER_LEN));
         for part in parts.iter_mut() {
-            let body = part.body.take().unwrap_or_default();
-            let row = InPack::new(id, bytes.len() as u32, limit as u32, &body)
+            let (body, start) = (part.body.take().unwrap_or_default(), bytes.len());
+            seal.seal_into([PART, &part.hash.0], &body, &mut bytes);
+            let row = InPack::new(id, (start as u32, limit as u32), &body, &bytes[start..])
                 .ok_or_else(|| Error::damaged(format!("object {} cannot be decoded", part.hash)))?;
-            bytes.extend_from_slice(&body);
             (part.body, part.chunk) = (Some(Object::InPack(row).to_body()), None);
         }
-        bytes.extend_from_slice(&list);
-        (parts.len() as u32, crc32fast::hash(&list)).write(&mut bytes);
+        seal.seal_into([LIST, &id.0.0], &list, &mut bytes);
+        let size = (bytes.len() - limit) / list_unit(seal);
+        (size as u32, crc32fast::hash(&bytes[limit..])).write(&mut bytes);
         bytes.extend_from_slice(MAGIC);
         let row = Piece::encoded(id.0, &Object::Pack(PackIndex(list.as_chunks().0)));
         Ok(Self { id, bytes, row })
@@ -241,7 +261,7 @@ pub(crate) type PackSizes = BTreeMap<PackId, u64>;
 /// Where a vault reads its packs from. An error is damage only if the store has answered, and lacks
 /// the bytes.
 pub(crate) trait PackSource: Send + Sync {
-    /// A part's body, once its checksum has passed.
+    /// A part's bytes, once its checksum has passed.
     fn part(&self, extent: &Extent) -> Result<Vec<u8>>;
 
     /// Whether a read costs a round trip, so that [`prefetch`](Self::prefetch) is worth calling.
@@ -285,6 +305,14 @@ fn not_asked() -> crate::Error {
 }
 
 impl super::Objects {
+    /// The body of the object with this key, from its place in a pack.
+    pub(super) fn part(&self, hash: &ContentHash, extent: &Extent) -> Result<Vec<u8>> {
+        let opened = self.seal.open([PART, &hash.0], self.pack_source()?.part(extent)?);
+        opened.ok_or_else(|| {
+            Error::damaged(format!("a part of {} is not as it was sealed", extent.pack))
+        })
+    }
+
     /// Makes a read fail where it would need a request, for a caller that can do without.
     pub(crate) fn without_requests(mut self) -> Self {
         if self.packs.as_ref().is_some_and(|packs| packs.is_distant()) {
@@ -303,26 +331,27 @@ mod tests {
         let chunks = [vec![1; 2000], vec![2; 1024], vec![3; 70_000]];
         let piece = |chunk: &Vec<u8>| Piece::encoded(ContentHash::of(chunk), &Object::Raw(chunk));
         let mut pieces = Vec::from_iter(chunks.iter().map(piece));
-        let name = |_: &[u8]| PackId::random(PinId(7));
-        let pack = NewPack::of(&mut Vec::from_iter(&mut pieces), name).unwrap();
+        let (name, seal) = (|_: &[u8]| PackId::random(PinId(7)), Seal::default());
+        let pack = NewPack::of(&mut Vec::from_iter(&mut pieces), &seal, name).unwrap();
         assert_eq!(
             (pack.id.writer(), PackId::named(&pack.id.to_string())),
             (PinId(7), Some(pack.id))
         );
 
-        let index = PackIndex::at_end_of(&pack.bytes).unwrap();
+        let list = PackIndex::at_end_of(&pack.bytes, pack.id, &seal).unwrap();
+        let index = PackIndex::read(&list).unwrap();
         assert_eq!(pack.row.object(), Some(Object::Pack(index)));
         assert_eq!((index.count(), index.pack_len()), (3, pack.bytes.len() as u64));
-        let found = Vec::from_iter(index.parts_in(pack.id, &pack.bytes));
+        let found = Vec::from_iter(index.parts_in(pack.id, &pack.bytes, &seal));
         assert_eq!(found.len(), 3);
         for (((hash, row, body), piece), chunk) in found.into_iter().zip(&pieces).zip(&chunks) {
             assert_eq!((hash, Some(Object::InPack(row))), (piece.hash, piece.object()));
-            assert!(row.extent.matches(body) && body[1..] == chunk[..]);
+            assert!(row.extent.matches(&body) && body[1..] == chunk[..]);
         }
         for at in index.parts_len() as usize..pack.bytes.len() {
             let mut damaged = pack.bytes.clone();
             damaged[at] ^= 1;
-            assert_eq!(PackIndex::at_end_of(&damaged), None, "{at}");
+            assert_eq!(PackIndex::at_end_of(&damaged, pack.id, &seal), None, "{at}");
         }
     }
 }

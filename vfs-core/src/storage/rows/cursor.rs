@@ -55,6 +55,10 @@ impl Iterator for Cursor {
         };
         if let Some((last, _)) = page.rows.last().filter(|_| page.more) {
             let before = scan.clone();
+            if self.session.is_encrypted && self.table_id.is_scattered() {
+                // The key may sort before the start, and still be the one to go on from.
+                scan.start.clear();
+            }
             scan.advance_past(last);
             // Damaged pages can return keys out of order, which would repeat this page for ever.
             if scan == before {

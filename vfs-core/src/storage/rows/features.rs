@@ -23,6 +23,12 @@ pub(crate) const PACKS_FEATURE: &str = "packs";
 /// The feature that remembers which remotes are encrypted.
 pub(crate) const ENCRYPTED_REMOTES_FEATURE: &str = "encrypted-remotes";
 
+/// The feature that seals every row.
+pub(crate) const ENCRYPTION_FEATURE: &str = "encryption";
+
+/// The feature of a remote whose log has taken the place of an earlier one.
+pub(crate) const PRUNED_LOG_FEATURE: &str = "pruned-log";
+
 struct Feature {
     name: &'static str,
     /// The collections that only a vault with this feature has. A timeline is two of them.
@@ -37,6 +43,8 @@ const FEATURES: &[Feature] = &[
     Feature { name: BLOCKS_FEATURE, collections: &[] },
     Feature { name: PACKS_FEATURE, collections: &[PACK_PLACES.id, RETIRED_PACKS.id] },
     Feature { name: ENCRYPTED_REMOTES_FEATURE, collections: &[REMOTE_KEYS.id] },
+    Feature { name: ENCRYPTION_FEATURE, collections: &[] },
+    Feature { name: PRUNED_LOG_FEATURE, collections: &[] },
 ];
 
 /// The first of `required` that this release lacks.
@@ -86,7 +94,9 @@ mod tests {
             let chosen = FEATURES.iter().enumerate().filter(|(bit, _)| subset >> bit & 1 == 1);
             let chosen: Vec<_> = chosen.map(|(_, feature)| feature).collect();
             let backend = MemoryBackend::new();
-            let layout = adopt_or_initialise(&backend, Codec::Bincode, None).unwrap().layout();
+            let layout = adopt_or_initialise(&backend, Format::newest(Codec::Bincode), None)
+                .unwrap()
+                .layout();
             let mut writer = Writer::begin(&backend, layout, Session::state).unwrap();
             for feature in chosen.iter().chain(&chosen) {
                 writer.require_feature(feature.name).unwrap();

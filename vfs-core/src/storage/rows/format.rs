@@ -1,7 +1,7 @@
 //! The row that says how to read all the others: the format's number, the codec, and the features
 //! that a release must have.
 
-use super::features::unknown_feature;
+use super::features::{ENCRYPTION_FEATURE, unknown_feature};
 use super::{Codec, Key};
 use crate::{Error, Result};
 
@@ -30,6 +30,7 @@ pub(crate) struct Layout {
     pub codec: Codec,
     /// The key of the row in `settings`.
     pub state_key: u32,
+    pub is_encrypted: bool,
 }
 
 impl Layout {
@@ -38,7 +39,8 @@ impl Layout {
     /// cannot go on writing under the old rules, even if its release checks the format only when it
     /// opens the vault.
     pub(crate) fn new(codec: Codec, format: u32, requires: &[String]) -> Self {
-        Self { codec, state_key: format.saturating_sub(1) + requires.len() as u32 }
+        let is_encrypted = requires.iter().any(|name| name == ENCRYPTION_FEATURE);
+        Self { codec, state_key: format.saturating_sub(1) + requires.len() as u32, is_encrypted }
     }
 }
 

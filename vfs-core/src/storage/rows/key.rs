@@ -11,7 +11,19 @@ use crate::base::model::{
 /// matters because a large commit spends most of its time in those maps.
 pub(crate) type ShortKey = SmallVec<[u8; 32]>;
 
+/// What a part of a key holds, which decides whether an encrypted vault has to hide it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Field {
+    /// A counter or a random id, of this many bytes.
+    Number(usize),
+    /// A hash, or a public key.
+    Hash,
+    Text,
+}
+
 pub(crate) trait Key: Sized {
+    fn fields() -> Vec<Field>;
+
     fn write(&self, out: &mut Vec<u8>);
 
     /// Takes one key off the front of `input`.
@@ -41,8 +53,12 @@ fn take_terminated<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
 }
 
 macro_rules! fixed_width {
-    ($($key:ty: |$value:ident| $write:expr, |$bytes:ident| $read:expr;)*) => {$(
+    ($($key:ty: $field:expr, |$value:ident| $write:expr, |$bytes:ident| $read:expr;)*) => {$(
         impl Key for $key {
+            fn fields() -> Vec<Field> {
+                vec![$field]
+            }
+
             fn write(&self, out: &mut Vec<u8>) {
                 let $value = self;
                 out.extend($write);
@@ -56,18 +72,22 @@ macro_rules! fixed_width {
 }
 
 fixed_width! {
-    u32: |number| number.to_be_bytes(), |bytes| Self::from_be_bytes(bytes);
-    u64: |number| number.to_be_bytes(), |bytes| Self::from_be_bytes(bytes);
-    BranchId: |id| id.0.to_be_bytes(), |bytes| Self(u32::from_be_bytes(bytes));
-    FileId: |id| id.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
-    Seq: |seq| seq.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
-    Version: |version| version.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
-    ContentHash: |hash| hash.0, |bytes| Self(bytes);
-    GlobalId: |id| id.0, |bytes| Self(bytes);
-    ActorId: |id| id.0, |bytes| Self(bytes);
+    u32: Field::Number(4), |number| number.to_be_bytes(), |bytes| Self::from_be_bytes(bytes);
+    u64: Field::Number(8), |number| number.to_be_bytes(), |bytes| Self::from_be_bytes(bytes);
+    BranchId: Field::Number(4), |id| id.0.to_be_bytes(), |bytes| Self(u32::from_be_bytes(bytes));
+    FileId: Field::Number(8), |id| id.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
+    Seq: Field::Number(8), |seq| seq.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
+    Version: Field::Number(8), |version| version.0.to_be_bytes(), |bytes| Self(u64::from_be_bytes(bytes));
+    ContentHash: Field::Hash, |hash| hash.0, |bytes| Self(bytes);
+    GlobalId: Field::Number(16), |id| id.0, |bytes| Self(bytes);
+    ActorId: Field::Hash, |id| id.0, |bytes| Self(bytes);
 }
 
 impl Key for Name {
+    fn fields() -> Vec<Field> {
+        vec![Field::Text]
+    }
+
     fn write(&self, out: &mut Vec<u8>) {
         out.extend(self.as_bytes());
         out.push(0);
@@ -79,6 +99,10 @@ impl Key for Name {
 }
 
 impl Key for Label {
+    fn fields() -> Vec<Field> {
+        vec![Field::Text]
+    }
+
     fn write(&self, out: &mut Vec<u8>) {
         out.extend(self.as_str().as_bytes());
         out.push(0);
@@ -93,6 +117,10 @@ macro_rules! tuples {
     ($(($($field:ident $index:tt),*))*) => {$(
         #[allow(unused_variables, reason = "the empty tuple reads and writes nothing")]
         impl<$($field: Key),*> Key for ($($field,)*) {
+            fn fields() -> Vec<Field> {
+                [Vec::new(), $($field::fields(),)*].concat()
+            }
+
             fn write(&self, out: &mut Vec<u8>) {
                 $(self.$index.write(out);)*
             }

@@ -16,6 +16,8 @@ mod purges;
 mod records;
 pub(crate) mod row;
 pub(crate) mod schema;
+#[cfg(feature = "encryption")]
+mod sealed;
 mod session;
 mod sharing;
 mod writer;
@@ -33,9 +35,11 @@ pub(crate) use prefetch::{ROWS_AHEAD, in_batches};
 pub(crate) use purges::{PurgeState, UnfinishedPurge};
 pub(crate) use records::*;
 pub(crate) use schema::{Table, TableId, Timeline};
+#[cfg(feature = "encryption")]
+pub(crate) use sealed::SealedBackend;
 pub(crate) use session::Session;
 #[cfg(feature = "sync")]
 pub(crate) use sharing::*;
 pub(crate) use writer::Writer;
-#[cfg(feature = "sync")]
+#[cfg(feature = "encryption")]
 pub(crate) use writer::wait_for_lock;

@@ -24,12 +24,19 @@ pub(crate) fn seal(table_id: TableId, key: &[u8], mut body: Vec<u8>) -> Vec<u8> 
 
 /// Verifies the checksum that [`seal`] added, and returns the body.
 pub(crate) fn unseal(table_id: TableId, key: &[u8], value: Vec<u8>) -> Result<Vec<u8>> {
-    match value.split_last_chunk() {
-        Some((body, stored)) if *stored == checksum(table_id, key, body) => {
-            Ok(strip_checksum(value))
-        }
-        _ => Err(damage(table_id, key, "fails its checksum")),
+    match verified_body(table_id, key, &value) {
+        Some(_) => Ok(strip_checksum(value)),
+        None => Err(damage(table_id, key, "fails its checksum")),
     }
+}
+
+pub(super) fn verified_body<'a>(
+    table_id: TableId,
+    key: &[u8],
+    value: &'a [u8],
+) -> Option<&'a [u8]> {
+    let (body, stored) = value.split_last_chunk()?;
+    (*stored == checksum(table_id, key, body)).then_some(body)
 }
 
 pub(crate) fn strip_checksum(mut value: Vec<u8>) -> Vec<u8> {

@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use vfs_backends::Collection;
 
+use super::key::Field;
 use super::places::*;
 use super::purges::*;
 use super::records::*;
@@ -35,6 +36,17 @@ impl TableId {
         self.collection().name()
     }
 
+    /// Whether its keys start with a hash, and it has a row for most objects. In an encrypted vault a
+    /// scan gives them in no useful order, and can select only those with one first hash.
+    pub(crate) fn is_scattered(self) -> bool {
+        [CONTENTS, CONTENTS_META.id, GARBAGE.id, DELTAS.id, CONTENT_USERS.id].contains(&self)
+    }
+
+    #[cfg_attr(not(feature = "encryption"), allow(dead_code))]
+    pub(super) fn key_fields(self) -> Vec<Field> {
+        (COLLECTIONS[self.number()].key_fields)()
+    }
+
     /// Converts a row's body to another codec. Fails if the key or the body does not decode as this
     /// collection's type.
     pub(crate) fn transcode(self, key: &[u8], body: Vec<u8>, codecs: Codecs) -> Result<Vec<u8>> {
@@ -49,12 +61,13 @@ type Transcode = fn(TableId, &[u8], Vec<u8>, Codecs) -> Result<Vec<u8>>;
 #[derive(Clone, Copy)]
 struct Definition {
     collection: Collection,
+    key_fields: fn() -> Vec<Field>,
     transcode: Transcode,
 }
 
 impl Definition {
-    const fn new(collection: Collection, transcode: Transcode) -> Self {
-        Self { collection, transcode }
+    const fn new<K: Key>(collection: Collection, transcode: Transcode) -> Self {
+        Self { collection, key_fields: K::fields, transcode }
     }
 }
 
@@ -119,16 +132,16 @@ macro_rules! schema {
 
         static COLLECTIONS: &[Definition] = &{
             const COUNT: usize = [$($raw_number,)* $($number,)* $($line_number, 0,)*].len();
-            let unset = Definition::new(Collection::new(""), opaque::<()>);
+            let unset = Definition::new::<()>(Collection::new(""), opaque::<()>);
             let mut all = [unset; COUNT];
-            $(all[$raw_number] = Definition::new($collection, opaque::<$raw_key>);)*
-            $(all[$number] = Definition::new(Collection::new($name), plain::<$key, $value>);)*
+            $(all[$raw_number] = Definition::new::<$raw_key>($collection, opaque::<$raw_key>);)*
+            $(all[$number] = Definition::new::<$key>(Collection::new($name), plain::<$key, $value>);)*
             $(
-                all[$line_number] = Definition::new(
+                all[$line_number] = Definition::new::<(BranchId, $line_key)>(
                     Collection::new($line_name),
                     dated::<(BranchId, $line_key), $line_value>,
                 );
-                all[$line_number + 1] = Definition::new(
+                all[$line_number + 1] = Definition::new::<(BranchId, $line_key, Seq)>(
                     Collection::new(concat!($line_name, "_past")),
                     dated::<(BranchId, $line_key, Seq), $line_value>,
                 );

@@ -55,6 +55,7 @@ pub(crate) struct Session {
     pub codec: Codec,
     /// The key that the `settings` row had when the vault was opened.
     state_key: u32,
+    pub(super) is_encrypted: bool,
     /// Keeps the packs that this session may read from being deleted.
     _pin: Option<Arc<dyn Pin>>,
 }
@@ -83,10 +84,10 @@ impl Session {
         self.lock().abort_failure.take().map_or(Ok(()), |cause| Err(cause.into()))
     }
 
-    pub(super) fn new(engine: Engine, Layout { codec, state_key }: Layout) -> Self {
+    pub(super) fn new(engine: Engine, Layout { codec, state_key, is_encrypted }: Layout) -> Self {
         let (pending, read_cache) = Default::default();
         let inner = Inner { engine, pending, read_cache, abort_failure: None };
-        Self { inner: Arc::new(Mutex::new(inner)), codec, state_key, _pin: None }
+        Self { inner: Arc::new(Mutex::new(inner)), codec, state_key, is_encrypted, _pin: None }
     }
 
     /// Keeps `pin`, which was taken before this session began, for as long as the session lives.

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use foldhash::HashMap;
 
 use super::Audience;
+use crate::base::crypto::Seal;
 use crate::base::host::{self, Mount, Owner};
 use crate::base::model::{Attributes, ContentHash, FileId, Hasher, Kind};
 use crate::open::{Home, VaultOwner};
@@ -72,19 +73,24 @@ pub(crate) struct Origins {
     /// `None` for a vault without a directory, which notes nothing.
     dir: Option<PathBuf>,
     owner: Option<VaultOwner>,
+    seal: Seal,
     known: BTreeSet<OriginNote>,
     audiences: HashMap<FileId, Audience>,
 }
 
 impl Origins {
     pub(super) fn load(home: Option<&Home>) -> Result<Self> {
-        let Some(dir) = home.map(Home::origins_dir) else { return Ok(Self::default()) };
-        let name =
-            |entry: fs::DirEntry| OriginNote(entry.file_name().to_string_lossy().into_owned());
+        let Some(home) = home else { return Ok(Self::default()) };
+        let (dir, seal) = (home.origins_dir(), home.seal.clone());
+        let name = |entry: fs::DirEntry| {
+            seal.open_name(&entry.file_name().to_string_lossy()).map(OriginNote)
+        };
         let known: BTreeSet<_> = match fs::read_dir(&dir) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => BTreeSet::new(),
             entries => entries
-                .and_then(|entries| entries.map(|entry| entry.map(name)).collect())
+                .and_then(|entries| {
+                    entries.filter_map(|entry| entry.map(name).transpose()).collect()
+                })
                 .map_err(Error::host(&dir))?,
         };
         let mut audiences = HashMap::default();
@@ -92,7 +98,7 @@ impl Origins {
             let all = audiences.entry(entry).or_insert(audience);
             *all = *all & audience;
         }
-        Ok(Self { dir: Some(dir), owner: home.and_then(|home| home.owner), known, audiences })
+        Ok(Self { dir: Some(dir), owner: home.owner, seal, known, audiences })
     }
 
     pub(crate) fn has(&self, origin: &OriginNote) -> bool {
@@ -147,7 +153,9 @@ impl Origins {
                 // This may fail on a file system without modes.
                 let _ = fs::set_permissions(dir, home.metadata()?.permissions());
             }
-            new.iter().try_for_each(|origin| File::create(dir.join(&origin.0)).map(drop))?;
+            new.iter().try_for_each(|origin| {
+                File::create(dir.join(self.seal.file_name(&origin.0))).map(drop)
+            })?;
             host::sync_directory(dir)
         };
         write().map_err(Error::own_file(dir))
@@ -159,14 +167,15 @@ impl Origins {
         has_entry: impl Fn(FileId) -> Result<bool>,
         has_content: impl Fn(ContentHash) -> Result<bool>,
     ) -> Result<()> {
-        let Self { dir: Some(dir), known, .. } = Self::load(home)? else { return Ok(()) };
+        let Self { dir: Some(dir), seal, known, .. } = Self::load(home)? else { return Ok(()) };
         for note in &known {
             let rest = ["setid-", "privileged-"].iter().find_map(|it| note.0.strip_prefix(it));
             let hash = rest.and_then(|it| it.split('-').next()?.parse().ok());
             let is_kept = note.as_private().map_or(Ok(true), |(entry, _)| has_entry(entry))?
                 && hash.map_or(Ok(true), &has_content)?;
             if !is_kept {
-                fs::remove_file(dir.join(&note.0)).map_err(Error::own_file(&dir))?;
+                fs::remove_file(dir.join(seal.file_name(&note.0)))
+                    .map_err(Error::own_file(&dir))?;
             }
         }
         Ok(())
@@ -175,7 +184,7 @@ impl Origins {
     pub(crate) fn forget(&self, origin: &OriginNote) {
         if let Some(dir) = self.dir.as_ref().filter(|_| self.has(origin)) {
             // Ignore a failure: a stale fact only makes a later command more cautious.
-            let _ = fs::remove_file(dir.join(&origin.0));
+            let _ = fs::remove_file(dir.join(self.seal.file_name(&origin.0)));
         }
     }
 }

@@ -104,11 +104,15 @@ pub(crate) fn check(
     observer: &Observer,
     options: &CheckOptions,
 ) -> Result<CheckReport> {
+    let of_keys = connection.check_keys(options.repair)?;
+    let of_keys = of_keys.map(|detail| Problem { detail: detail.into(), ..Problem::default() });
     if !options.repair {
         let (store, session) = connection.read()?;
-        return Ok(Audit::run(store.objects(&session), observer, options.data)?.report());
+        let mut audit = Audit::run(store.objects(&session), observer, options.data)?;
+        audit.problems.extend(of_keys);
+        return Ok(audit.report());
     }
-    let (mut found, mut round) = (Vec::new(), 0);
+    let (mut found, mut round) = (Vec::from_iter(of_keys), 0);
     loop {
         round += 1;
         let (store, writer) = connection.write_with(rows::state_or_rebuilt)?;

@@ -68,15 +68,16 @@ impl Salvage<'_> {
             bytes => bytes?,
         };
         let row = (self.is_sound)(&pack.0).then(|| self.objects.body(&pack.0)).transpose()?;
+        let trailer = PackIndex::at_end_of(&bytes, pack, &self.objects.seal);
         let index = match row.as_ref().map(|row| Object::parse(&pack.0, row)) {
             Some(Ok(Object::Pack(index))) => Some(index),
-            _ => PackIndex::at_end_of(&bytes),
+            _ => trailer.as_deref().and_then(PackIndex::read),
         };
         let Some(index) = index else { return Ok(rows) };
-        for (hash, place, body) in index.parts_in(pack, &bytes) {
-            let chunks = self.in_block(hash, body);
+        for (hash, place, body) in index.parts_in(pack, &bytes, &self.objects.seal) {
+            let chunks = self.in_block(hash, &body);
             if (self.lost.contains(&hash) || !chunks.is_empty())
-                && self.objects.is_sound_part(&hash, body)
+                && self.objects.is_sound_part(&hash, &body)
             {
                 rows.extend(chunks);
                 rows.extend(

@@ -10,6 +10,7 @@ use foldhash::HashMap;
 
 use super::order::parts_by_file;
 use super::rows_ahead;
+use crate::base::crypto::Seal;
 use crate::base::model::{ContentHash, Hasher};
 use crate::base::parallel::runs;
 use crate::base::progress::{Observer, Phase};
@@ -28,6 +29,10 @@ pub(in super::super) struct Relocation {
     pub moves: bool,
     /// Whether the new store replaces the old one, and so inherits the places that are to be emptied.
     is_heir: bool,
+    /// Whether the new packs go where the old ones are, because only their seal changes.
+    keeps_place: bool,
+    /// The new store's.
+    seal: Seal,
     left: Option<Place>,
     moved: HashMap<ContentHash, InPack>,
     new_packs: Vec<Piece>,
@@ -37,13 +42,15 @@ pub(in super::super) struct Relocation {
 }
 
 impl Relocation {
-    /// Decides where the contents of `old` go, and takes that place. `site` is the new store's.
+    /// Decides where the contents of `old` go, and takes that place. `site` is the new store's, and so
+    /// is `new_seal` if it differs.
     pub(in super::super) fn plan(
         old: &Store,
         objects: &Objects,
         site: Site,
         address: Option<&str>,
         is_in_place: bool,
+        new_seal: Option<Seal>,
     ) -> Result<Self> {
         let (source, is_heir) = (old.packs(), is_in_place && old.config.url.is_none());
         let is_inner = source.is_some_and(|it| it.place.address == INNER_CONTENTS);
@@ -88,7 +95,23 @@ impl Relocation {
             target.iter().try_for_each(|target| target.note_as_unfinished())?;
         }
         let (moved, new_packs, old_packs) = Default::default();
-        Ok(Self { target, moves: !stays, is_heir, left, moved, new_packs, old_packs, growth: 0 })
+        let keeps_place = stays && target.is_some() && new_seal.is_some();
+        if keeps_place {
+            old.require_owner()?;
+        }
+        let seal = new_seal.unwrap_or_else(|| old.seal.clone());
+        Ok(Self {
+            target,
+            moves: !stays || keeps_place,
+            keeps_place,
+            seal,
+            is_heir,
+            left,
+            moved,
+            new_packs,
+            old_packs,
+            growth: 0,
+        })
     }
 
     /// Puts every body that belongs in a pack into the new place.
@@ -104,7 +127,7 @@ impl Relocation {
         let name = |list: &[u8]| {
             let mut digest = Hasher::default();
             digest.field(&target.place.id.0);
-            digest.field(list);
+            digest.field(self.seal.seal([b"pack name", b""], list));
             Ok(PackId(digest.finish()))
         };
         for run in runs(&parts, (usize::MAX, PACK_LEN as u64), |(_, len)| *len) {
@@ -114,7 +137,8 @@ impl Relocation {
                     row?.ok_or_else(|| Error::damaged(format!("object {hash} is missing")))?;
                 pieces.push(Piece::with_body(*hash, source.resolve(hash, row)?));
             }
-            let NewPack { id, bytes, row } = NewPack::of(&mut Vec::from_iter(&mut pieces), name)?;
+            let NewPack { id, bytes, row } =
+                NewPack::of(&mut Vec::from_iter(&mut pieces), &self.seal, name)?;
             let len = bytes.len() as u64;
             if present.get(&id) != Some(&len) || target.read(id, 0..len)? != bytes {
                 uploads.push_back(Upload::start(&target, id, bytes)?);
@@ -190,6 +214,9 @@ impl Relocation {
             ledger.settle(writer, objects)?;
         }
 
+        if self.keeps_place {
+            return Ok(());
+        }
         writer.delete(&PACK_PLACES, &CURRENT_PLACE)?;
         if let Some(target) = &self.target {
             writer.require_feature(PACKS_FEATURE)?;

@@ -11,7 +11,7 @@ use crate::base::progress::Observer;
 use crate::jobs::import::forget_contents;
 use crate::jobs::maintenance::compact::remove_leftover_stores;
 use crate::jobs::maintenance::gc::{GcOptions, gc, has_pinned_garbage};
-use crate::jobs::maintenance::migrate::{MigrateOptions, in_place};
+use crate::jobs::maintenance::migrate;
 use crate::jobs::maintenance::packs::{delete_retired, retire_orphans};
 use crate::jobs::maintenance::repack::{Goal, repack};
 use crate::open::Connection;
@@ -104,7 +104,7 @@ fn rewrite_store(connection: &Connection, observer: &Observer) -> Result<()> {
     let store = connection.store()?;
     if store.home.is_some() && store.config.url.is_none() {
         drop(store);
-        in_place(connection, observer, &MigrateOptions::new(), false)?;
+        migrate::rewrite_store(connection, observer)?;
     } else {
         store.backend.compact()?;
     }

@@ -6,7 +6,6 @@ use std::mem;
 use foldhash::{HashMap, HashSet};
 
 use super::{Arrivals, Pull};
-use crate::Result;
 use crate::base::model::{BranchId, Content, ContentHash, GlobalId};
 use crate::base::parallel::{fan_in, runs};
 use crate::base::progress::Phase;
@@ -19,6 +18,7 @@ use crate::storage::content::{
 use crate::storage::rows::Session;
 use crate::storage::rows::schema::{CONTENT_USERS, FILES};
 use crate::storage::timeline::{Lineage, Point};
+use crate::{Error, Result};
 
 const FILES_PER_JOB: usize = 512;
 const BYTES_PER_BATCH: usize = 1 << 20;
@@ -53,6 +53,7 @@ struct PieceBatch {
     weight: usize,
     /// The bytes that were read from the mirror for them.
     read: u64,
+    lost: Vec<ContentHash>,
 }
 
 /// The result of staging: the contents that the pulled commits may refer to.
@@ -63,6 +64,8 @@ pub(super) struct StagedContents {
     /// up again under the writer lock.
     pub reused: Vec<ContentHash>,
     pub bytes: u64,
+    /// The contents that a salvage could not read.
+    pub lost: Vec<ContentHash>,
 }
 
 impl Pull<'_> {
@@ -125,7 +128,10 @@ impl Pull<'_> {
 
         let bytes = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
         let mut unstored: HashSet<_> = missing.iter().map(|want| want.content).collect();
-        self.fold_prefixes(&mut missing)?;
+        // A version would be lost with the longer one that it is folded into.
+        if !self.options.salvage {
+            self.fold_prefixes(&mut missing)?;
+        }
         let read = missing.iter().fold(0, |sum: u64, want| sum.saturating_add(want.content.size));
         let meter = self.context.observer.start(Phase::Storing, None, Some(read));
         let builds_on_new = |want: &mut WantedContent| {
@@ -139,7 +145,9 @@ impl Pull<'_> {
         let encoder = stager.encoder.clone();
         let encoding = (&encoder, trained.as_ref());
         stager.add(trained.iter().map(Dictionary::to_piece).collect())?;
-        let stage_batch = |stager: &mut Stager, batch: PieceBatch| {
+        let mut lost = Vec::new();
+        let mut stage_batch = |stager: &mut Stager, batch: PieceBatch| {
+            lost.extend(batch.lost);
             stager.add(batch.pieces).and_then(|()| meter.advance(0, batch.read))
         };
         fan_in(
@@ -161,7 +169,7 @@ impl Pull<'_> {
         }
         stager.finish_uploads()?;
         let is_used = !(missing.is_empty() && edits.is_empty());
-        Ok(StagedContents { stager: is_used.then_some(stager), verified, reused, bytes })
+        Ok(StagedContents { stager: is_used.then_some(stager), verified, reused, bytes, lost })
     }
 
     /// Reads contents from the mirror, chunks and verifies them, and passes their encoded pieces to
@@ -204,7 +212,13 @@ impl Pull<'_> {
                     Err(bad(format!("its content does not have the hash {}", want.content.hash)))
                 }
             });
-            checked.map_err(within(format_args!("commit {}: {}", want.commit, want.name)))?;
+            match checked {
+                Err(Error::BadRemote(_)) if self.options.salvage => {
+                    batch.lost.push(want.content.hash)
+                }
+                checked => checked
+                    .map_err(within(format_args!("commit {}: {}", want.commit, want.name)))?,
+            }
         }
         send(&mut batch)
     }

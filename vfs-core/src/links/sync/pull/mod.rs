@@ -11,7 +11,7 @@ mod contents;
 mod entries;
 mod heal;
 mod land;
-mod purged;
+pub(super) mod purged;
 mod reconcile;
 
 use std::sync::Arc;
@@ -29,6 +29,7 @@ use super::trust::TrustPolicy;
 use super::{SyncOptions, SyncReport};
 use crate::base::model::{BranchId, Lease};
 use crate::open::Connection;
+use crate::storage::content::Ledger;
 use crate::storage::rows::Session;
 use crate::storage::rows::schema::BRANCHES;
 use crate::write::transaction::Context;
@@ -63,6 +64,7 @@ fn pull_once(
     options: &SyncOptions,
 ) -> Result<SyncReport> {
     let mut log = open_remote.fetch(connection, policy, options.shallow)?;
+    log.require_purged_here(connection, open_remote.name.as_str())?;
     let snapshot = if options.shallow { log.snapshot(&open_remote.mirror)? } else { None };
     purged::add_aliases(connection, &mut log)?;
     let (context, leases) =
@@ -87,7 +89,7 @@ fn pull_once(
     first.updates.extend(rest.updates);
     first.warnings.extend(rest.warnings);
     let (commits, bytes) = (first.commits + rest.commits, first.bytes + rest.bytes);
-    Ok(SyncReport { commits, bytes, log_snapshot: true, ..first })
+    Ok(SyncReport { commits, bytes, lost: first.lost + rest.lost, log_snapshot: true, ..first })
 }
 
 struct Pull<'a> {
@@ -112,6 +114,11 @@ impl Pull<'_> {
             drop(session);
             wants.extend(needed.iter().cloned());
             let staged = self.stage(wants)?;
+            let damage = super::wire::bad("content is missing");
+            if !staged.lost.is_empty() && self.open_remote.mirror.transport.is_cause_of(&damage) {
+                // The fault is not the remote's, so the pull starts again.
+                return Err(damage);
+            }
             bytes += staged.bytes;
             match self.apply(staged)? {
                 Ok(report) => {
@@ -157,6 +164,11 @@ impl Pull<'_> {
         report.commits = arrivals.positions.len() as u64;
         report.warnings.extend(self.warnings_of_purges(&arrivals)?);
 
+        if !staged.lost.is_empty() {
+            let (store, mut writer) = vault.write()?;
+            report.lost = Ledger::mark_missing(&mut writer, &staged.lost)?;
+            store.commit(writer)?;
+        }
         Lander::new(self, vault, &names, &arrivals, staged.stager.take())?.run(&mut report)?;
         ids::catch_up(vault)?;
         let lacking = heal::heal(vault, complete, &names, &staged.verified)?;

@@ -14,7 +14,7 @@ use crate::{Error, Result};
 
 /// Counts as purged the entries that are new to the vault, and that a merge in another vault found
 /// to be the same as a purged one.
-pub(super) fn add_aliases(connection: &Connection, log: &mut Log) -> Result<()> {
+pub(in crate::links::sync) fn add_aliases(connection: &Connection, log: &mut Log) -> Result<()> {
     if log.leftovers.is_empty() {
         return Ok(());
     }

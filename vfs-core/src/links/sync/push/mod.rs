@@ -1,11 +1,13 @@
-//! Adding a vault's commits to a remote's log.
+//! Adding a vault's commits to a remote's log, and replacing that log by a pruned one.
 
 mod changes;
 mod contents;
 mod packer;
 mod plan;
+mod prune;
 mod snapshot;
 mod splice;
+mod survey;
 mod upload;
 
 use std::sync::Arc;
@@ -15,6 +17,8 @@ use contents::Contents;
 use foldhash::HashMap;
 use packer::Packer;
 use plan::{Move, Outgoing, Plan};
+pub(crate) use prune::prune_remote;
+pub use prune::{RemotePruneOptions, RemotePruneReport};
 use upload::{LogEnd, RetryState, SizeLimit, Upload};
 
 use super::commit_tree::{CommitTree, CommitTrees};
@@ -53,6 +57,7 @@ pub(crate) fn push(
     open_remote.mirror.until_swapped(|| {
         let policy = TrustPolicy::of(connection, context)?;
         let log = open_remote.fetch(connection, &policy, false)?;
+        log.require_purged_here(connection, open_remote.name.as_str())?;
         let leases = live(open_remote.locks()?);
         ids::catch_up(connection)?;
         let (store, session) = connection.read()?;
@@ -229,8 +234,11 @@ impl Sender<'_> {
     /// killed may have reached the remote but not its disk. The retry then has nothing to send, but
     /// must not report success until that data is durable.
     fn flush_unrecorded(&self, actor: &Actor) -> Result<Swap<()>> {
-        let seen = self.open_remote.seen(&self.session)?.map_or(0, |(number, _)| number as usize);
-        if !self.log.pushes.iter().skip(seen).any(|logged| logged.signer.id == actor.id()) {
+        let seen = self.open_remote.seen(&self.session)?.map_or(0, |(number, _)| number);
+        if !self.log.pushes[self.log.count_up_to(seen)..]
+            .iter()
+            .any(|logged| logged.signer.id == actor.id())
+        {
             return Ok(Swap::Done(()));
         }
         let tip = self.log.pushes.last().map(|logged| logged.parcel.clone());

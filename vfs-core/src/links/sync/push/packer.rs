@@ -40,6 +40,11 @@ impl<'a> Packer<'a> {
         Ok(())
     }
 
+    /// Adds a commit whose changes are in other packs.
+    pub(super) fn add_header(&mut self, header: Header) {
+        self.headers.push(header);
+    }
+
     pub(super) fn add_item(&mut self, key: ContentHash, is_list: bool, bytes: &[u8]) -> Result<()> {
         self.items.push(Item { key, is_list, len: bytes.len() as u32 });
         self.bytes.extend_from_slice(bytes);

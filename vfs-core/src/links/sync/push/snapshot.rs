@@ -153,7 +153,7 @@ pub(super) fn make(
     }
     let commits = packer.finish()?;
     let names = names.iter().map(|(named, (id, _))| wire::name_record(named, Some(*id))).collect();
-    let index = Index { packs: std::mem::take(&mut snapshot.packs), commits, names };
+    let index = Index { packs: std::mem::take(&mut snapshot.packs), commits, names, past: None };
     for part in wire::encode(&index)?.chunks(pack_len) {
         let (hash, blob) = wire::compress(part)?;
         snapshot.index.push(hash);

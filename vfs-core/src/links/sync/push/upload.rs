@@ -13,11 +13,11 @@ use crate::links::sync::log::Log;
 use crate::links::sync::mirror::Mirror;
 use crate::links::sync::transport::{Importer, ParcelId, Purpose, Pushed, RefUpdate, Role, Swap};
 use crate::links::sync::wire::{
-    self, Header, Index, Item, LOG_REF, NameRecord, PACK_LEN, PUSH_FILE, Pack, Push, RemoteFormat,
-    SNAPSHOT_REFS,
+    self, Header, Index, Item, LOG_REF, NameRecord, PACK_LEN, PRUNE_UPLOAD_REF, PUSH_FILE, Pack,
+    Past, Push, RemoteFormat, SNAPSHOT_REFS,
 };
 use crate::links::sync::{Actor, SyncReport};
-use crate::storage::rows::Format;
+use crate::storage::rows::{Format, PRUNED_LOG_FEATURE};
 use crate::{Error, Result, TransportFailure};
 
 /// An estimate of the bytes that git adds for each file.
@@ -73,6 +73,8 @@ pub(super) struct Upload<'a> {
     actor: &'a Actor,
     format: RemoteFormat,
     retry_state: &'a mut RetryState,
+    /// The ref that the parts go to, and what it has to be at.
+    target: (&'static str, Option<ParcelId>),
     tip: Option<ParcelId>,
     end: LogEnd,
     part: Part,
@@ -124,11 +126,37 @@ impl<'a> Upload<'a> {
             actor,
             format: log.next_format(vault),
             retry_state,
+            target: (LOG_REF, tip.clone()),
             tip,
             end: log.end(),
             part: Part::default(),
             should_retry: false,
         }
+    }
+
+    /// Makes the parts a new log beside the old one, whose numbers they go on with.
+    pub(super) fn begin_anew(&mut self, past: Past) -> Result<()> {
+        self.require(PRUNED_LOG_FEATURE);
+        self.target = (PRUNE_UPLOAD_REF, self.mirror.remote_ref(PRUNE_UPLOAD_REF)?);
+        (self.tip, self.part.index.past) = (None, Some(past));
+        Ok(())
+    }
+
+    /// Adds a pack that the remote has in `parcel`, without sending it again.
+    pub(super) fn share_pack(&mut self, parcel: &ParcelId, pack: Pack) -> Result<()> {
+        self.make_room((pack.items.len() * size_of::<Item>()) as u64 + FILE_OVERHEAD)?;
+        self.importer()?.share(parcel, &wire::pack_path(&pack.hash))?;
+        self.part.index.packs.push(pack);
+        Ok(())
+    }
+
+    /// Puts the log that was [begun anew](Self::begin_anew) in the place of the one that ends at `old`.
+    pub(super) fn replace_log(&mut self, old: Option<ParcelId>) -> Result<()> {
+        let log = RefUpdate { name: LOG_REF.into(), old, new: self.tip.clone() };
+        // If `gc` has removed the upload's ref, it may have deleted its files too.
+        let upload = RefUpdate { name: PRUNE_UPLOAD_REF.into(), old: self.tip.clone(), new: None };
+        let swap = self.mirror.swap_atomically(&[log.clone(), upload]).transpose();
+        self.accept(swap.unwrap_or_else(|| self.mirror.swap(&[log])), 0).map(drop)
     }
 
     pub(super) fn can_have_features(&self) -> bool {
@@ -218,12 +246,15 @@ impl<'a> Upload<'a> {
     }
 
     fn add_file(&mut self, path: &str, bytes: &[u8], role: Role) -> Result<()> {
-        let importer = match &mut self.part.importer {
+        self.part.bytes += bytes.len() as u64;
+        self.importer()?.add(path, bytes, role)
+    }
+
+    fn importer(&mut self) -> Result<&mut Box<dyn Importer>> {
+        Ok(match &mut self.part.importer {
             Some(importer) => importer,
             none => none.insert(self.mirror.importer()?),
-        };
-        self.part.bytes += bytes.len() as u64;
-        importer.add(path, bytes, role)
+        })
     }
 
     fn next_number(&self) -> u64 {
@@ -232,7 +263,7 @@ impl<'a> Upload<'a> {
 
     fn seal(&mut self, snapshot: Vec<ContentHash>) -> Result<Sealed> {
         let mut index = Vec::new();
-        for bytes in wire::encode(&self.part.index)?.chunks(PACK_LEN) {
+        for bytes in self.part.index.to_bytes()?.chunks(PACK_LEN) {
             let (hash, blob) = wire::compress(bytes)?;
             self.add_file(&wire::pack_path(&hash), &blob, Role::Record)?;
             index.push(hash);
@@ -246,7 +277,7 @@ impl<'a> Upload<'a> {
         let Part { importer, bytes, size, .. } = mem::take(&mut self.part);
         let importer = importer.map_or_else(|| self.mirror.importer(), Ok)?;
         let new = Some(importer.commit(Purpose::Log(number), self.tip.as_ref())?);
-        let update = RefUpdate { name: LOG_REF.into(), old: self.tip.clone(), new };
+        let update = RefUpdate { name: self.target.0.into(), old: self.target.1.clone(), new };
         Ok(Sealed { update, end: Some((number, ContentHash::of(&signed))), size, bytes })
     }
 
@@ -260,6 +291,7 @@ impl<'a> Upload<'a> {
 
     fn advance(&mut self, part: &Sealed) {
         (self.tip, self.end) = (part.update.new.clone(), part.end);
+        self.target.1.clone_from(&self.tip);
         self.retry_state.sent += part.bytes;
     }
 

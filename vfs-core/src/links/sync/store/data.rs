@@ -63,6 +63,13 @@ impl Importer for DataWriter {
         if self.bytes.len() >= OBJECT_LEN { self.upload(UPLOADS_AT_ONCE) } else { Ok(()) }
     }
 
+    fn share(&mut self, parcel: &ParcelId, path: &str) -> Result<()> {
+        let file =
+            self.mirror.0.file(parcel, path)?.ok_or_else(|| bad(format!("`{path}` is missing")))?;
+        self.files.insert(path.into(), file);
+        Ok(())
+    }
+
     fn commit(
         mut self: Box<Self>,
         purpose: Purpose,
@@ -155,6 +162,13 @@ impl Reader for DataReader {
             let _ = self.sizes.set(self.mirror.0.place.list_data()?.into_iter().collect());
         }
         Ok(self.sizes.get().and_then(|sizes| sizes.get(&object)).is_some_and(|size| *size >= end))
+    }
+
+    fn container(&self, parcel: &ParcelId, path: &str) -> Result<Option<GlobalId>> {
+        Ok(match self.mirror.0.file(parcel, path)? {
+            Some(File::Stored { object, .. }) => Some(object),
+            _ => None,
+        })
     }
 
     fn describe(&self, parcel: &ParcelId) -> String {

@@ -8,6 +8,8 @@ use crate::Result;
 use crate::base::model::{ContentHash, GlobalId};
 use crate::links::sync::wire::{bad, decode, encode};
 
+/// What an entry before a base is overwritten with. Deleting it would let a slow writer take its number.
+pub(super) const STUB: &[u8] = b"vfs-gone";
 const MAGIC: &[u8; 8] = b"vfs-refs";
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -18,6 +20,8 @@ pub(super) struct Entry {
     pub parcels: Vec<Parcel>,
     pub refs: Vec<(String, Option<GlobalId>)>,
     pub is_fence: bool,
+    /// Its own number, if it is a *base*: it has every ref and their parcels, so no earlier entry is needed.
+    pub base: Option<u64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

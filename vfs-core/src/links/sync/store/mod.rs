@@ -7,6 +7,7 @@ mod journal;
 mod place;
 
 use std::collections::HashSet;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use data::{DataReader, DataWriter};
@@ -34,6 +35,8 @@ struct Shared {
     journal: Mutex<Journal>,
     /// The parcels that have been uploaded, and that the journal does not have yet.
     outgoing: Mutex<Vec<Outgoing>>,
+    /// The last fence when the latest reader was made.
+    fence_at_read: AtomicU64,
 }
 
 struct Outgoing {
@@ -49,8 +52,14 @@ impl StoreMirror {
         address: &Address,
     ) -> Result<Self> {
         let place = Place::find(connection, address)?.ok_or_else(|| place::absent(address))?;
-        let journal = Mutex::new(Journal::cached_in(folder.dir.clone()));
-        Ok(Self(Arc::new(Shared { place, journal, outgoing: Mutex::default() })))
+        let journal =
+            Mutex::new(Journal::cached_in(folder.dir.clone(), connection.store()?.seal.clone()));
+        Ok(Self(Arc::new(Shared {
+            place,
+            journal,
+            outgoing: Mutex::default(),
+            fence_at_read: u64::MAX.into(),
+        })))
     }
 
     fn journal(&self) -> MutexGuard<'_, Journal> {
@@ -139,6 +148,7 @@ impl Transport for StoreMirror {
     }
 
     fn reader(&self) -> Result<Box<dyn Reader>> {
+        self.0.fence_at_read.store(self.journal().last_fence, Relaxed);
         Ok(Box::new(DataReader::new(self.clone())))
     }
 
@@ -170,8 +180,13 @@ impl Transport for StoreMirror {
         Ok(())
     }
 
-    fn is_cause_of(&self, _: &Error) -> bool {
-        false
+    // Another machine may have pruned the remote since its log was read here.
+    fn is_cause_of(&self, error: &Error) -> bool {
+        let mut journal = self.journal();
+        let fence = self.0.fence_at_read.load(Relaxed);
+        matches!(error, Error::BadRemote(_))
+            && journal.refresh(&self.0.place).is_ok()
+            && journal.last_fence > fence
     }
 
     fn reset(&self) -> Result<()> {
@@ -198,6 +213,15 @@ impl Transport for StoreMirror {
         self.0.place.discard_unfinished()
     }
 
+    fn forget_history(&self) -> Result<()> {
+        self.fetch(&[])?;
+        let is_needed = self.journal().next_base()?.is_some();
+        if is_needed && !self.append(Journal::next_base)? && self.journal().next_base()?.is_some() {
+            return Err(self.lost());
+        }
+        self.journal().stub_before_base(&self.0.place)
+    }
+
     fn discard(&self, parcel: &ParcelId) -> Result<()> {
         let (id, journal) = (parse_id(parcel)?, self.journal());
         let outgoing = lock(&self.0.outgoing);
@@ -207,6 +231,16 @@ impl Transport for StoreMirror {
         drop((outgoing, journal));
         self.delete(objects.difference(&live).copied().collect())
     }
+}
+
+/// Reads `bytes` as the first entry of a journal, or as a base.
+#[cfg(feature = "fuzzing")]
+pub(super) fn fuzz_entry(bytes: &[u8]) -> Result<()> {
+    let mut entry = [b"vfs-refs", bytes].concat();
+    entry.extend(crate::ContentHash::of(&entry).0);
+    let mut journal = Journal::default();
+    journal.apply(&entry)?;
+    journal.next_base().map(|_| drop(journal.live_objects()))
 }
 
 fn id_of(id: GlobalId) -> ParcelId {

@@ -156,6 +156,10 @@ impl Place {
         }
     }
 
+    pub(super) fn overwrite_entry(&self, number: u64, bytes: &[u8]) -> Result<()> {
+        self.store.put(&entry_key(number)?, bytes).map_err(|error| self.explain(error))
+    }
+
     pub(super) fn list_data(&self) -> Result<Vec<(GlobalId, u64)>> {
         let listed = self.store.list_all(DATA).map_err(|error| self.explain(error))?.into_iter();
         Ok(listed

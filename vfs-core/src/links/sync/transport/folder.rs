@@ -48,6 +48,11 @@ impl Folder {
         remove_folder(&self.dir)
     }
 
+    /// Has the mirror deleted at the end of this operation, because it is in the clear and the vault is not.
+    pub(in crate::links::sync) fn keep_nothing(&mut self) {
+        self.is_throwaway = true;
+    }
+
     /// Deletes the mirror of an address. Returns the lock on the mirrors, which keeps other syncs
     /// out until it is dropped.
     pub(in crate::links::sync) fn discard(
@@ -76,13 +81,13 @@ impl Folder {
     }
 
     /// How many pushes are known to have nothing of the vault's `purged` entries.
-    pub(in crate::links::sync) fn clean_pushes(&self, purged: u64) -> Option<usize> {
+    pub(in crate::links::sync) fn clean_pushes(&self, purged: u64) -> Option<u64> {
         let text = fs::read_to_string(self.dir.join(CLEAN)).ok()?;
         text.strip_prefix(&format!("{purged} "))?.parse().ok()
     }
 
     /// Keeps the mirror, since its log has nothing of the vault's `purged` entries.
-    pub(in crate::links::sync) fn mark_clean(&self, purged: u64, pushes: usize) {
+    pub(in crate::links::sync) fn mark_clean(&self, purged: u64, pushes: u64) {
         // If this fails, the next sync only reads the commits again.
         let _ = fs::write(self.dir.join(CLEAN), format!("{purged} {pushes}"));
         self.is_transient.store(false, Ordering::Relaxed);

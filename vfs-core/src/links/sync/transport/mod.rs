@@ -9,6 +9,7 @@ use std::fmt;
 pub(super) use address::Address;
 pub(super) use folder::{Folder, READY, remove_folder};
 
+use crate::base::model::GlobalId;
 use crate::{Error, Result};
 
 /// A parcel's id, in hex. In git it is a commit's.
@@ -75,6 +76,11 @@ pub(super) trait Transport: Send + Sync {
         Ok(())
     }
 
+    /// Deletes what the remote has kept of the refs' earlier values. A git host does that in its own time.
+    fn forget_history(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Deletes the files of a parcel that no ref has, and that none will get.
     fn discard(&self, _parcel: &ParcelId) -> Result<()> {
         Ok(())
@@ -89,6 +95,12 @@ pub(super) trait Reader: Send + Sync {
     /// Whether the file is there, as far as that can be told without downloading it.
     fn has(&self, parcel: &ParcelId, path: &str) -> Result<bool>;
 
+    /// What holds the file, together with others that can only be deleted with it. `None` if a new parcel
+    /// cannot [share](Importer::share) it.
+    fn container(&self, _parcel: &ParcelId, _path: &str) -> Result<Option<GlobalId>> {
+        Ok(None)
+    }
+
     /// What a message calls the parcel.
     fn describe(&self, parcel: &ParcelId) -> String;
 }
@@ -96,6 +108,11 @@ pub(super) trait Reader: Send + Sync {
 /// Builds one parcel. If it is dropped early, none is made.
 pub(super) trait Importer {
     fn add(&mut self, path: &str, bytes: &[u8], role: Role) -> Result<()>;
+
+    /// Adds a file of another parcel that has a [container](Reader::container), without sending it again.
+    fn share(&mut self, _parcel: &ParcelId, path: &str) -> Result<()> {
+        Err(Error::Unsupported(format!("`{path}` cannot be shared")))
+    }
 
     fn commit(self: Box<Self>, purpose: Purpose, parent: Option<&ParcelId>) -> Result<ParcelId>;
 }

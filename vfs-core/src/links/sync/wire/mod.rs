@@ -21,6 +21,8 @@ pub(super) const LOG_REF: &str = "refs/vfs/log";
 pub(super) const SNAPSHOT_REFS: &str = "refs/vfs/snapshots/";
 /// Holds the first parts of a log snapshot that is too large for one `git push`.
 pub(super) const SNAPSHOT_UPLOAD_REF: &str = "refs/vfs/snapshot-upload";
+/// Holds the parts of a pruned log until it takes the place of the log.
+pub(super) const PRUNE_UPLOAD_REF: &str = "refs/vfs/prune-upload";
 pub(super) const PUSH_FILE: &str = "push";
 pub(super) const LEASE_FILE: &str = "lease";
 pub(super) const KEYS_FILE: &str = "keys";
@@ -71,10 +73,36 @@ pub(super) struct Index {
     /// In topological order: each commit comes after its parents.
     pub commits: Vec<Header>,
     pub names: Vec<NameRecord>,
+    /// Follows the other fields, in the first push of a pruned log.
+    #[serde(skip)]
+    pub past: Option<Past>,
+}
+
+/// What a pruned log keeps of the logs that it has replaced.
+#[derive(Debug, Default, Clone, Serialize, Deserialize)]
+pub(super) struct Past {
+    /// The hash of each of their pushes, from number 1 on.
+    pub pushes: Vec<ContentHash>,
+    /// The entries that were taken out of their commits, in order.
+    pub purged: Vec<GlobalId>,
+}
+
+impl Index {
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.past.as_ref().map_or_else(|| encode(self), |past| encode(&(self, past)))
+    }
+
+    pub(super) fn from_bytes(bytes: &[u8], has_past: bool) -> Result<Self> {
+        if !has_past {
+            return decode(bytes, "its index");
+        }
+        decode(bytes, "its index")
+            .map(|(index, past): (Self, _)| Self { past: Some(past), ..index })
+    }
 }
 
 /// Describes a compressed blob that holds `items` back to back.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Pack {
     /// The hash of the compressed blob.
     pub hash: ContentHash,

@@ -1,5 +1,7 @@
 //! `vfs remote`
 
+mod prune;
+
 use std::io;
 
 use vfs_core::escape::visible;
@@ -13,7 +15,7 @@ use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::output::{Object, Output, counted, style};
 
-/// Set up, list, verify, read and forget remotes
+/// Set up, list, verify, read, prune and forget remotes
 #[derive(clap::Subcommand)]
 #[command(after_help = "Examples:
   vfs remote add usb /mnt/usb/vault --encrypt
@@ -64,6 +66,22 @@ pub enum Args {
         #[arg(value_parser = arguments::target_path())]
         path: VaultPath,
     },
+    /// Make one forget the versions that this vault has pruned, and what it has purged
+    ///
+    /// What other machines have pushed stays, and they can push meanwhile. It cannot be undone.
+    #[command(
+        after_help = "Examples:\n  vfs remote prune usb --dry-run\n  vfs remote prune usb --yes"
+    )]
+    Prune {
+        /// The remote's name or address
+        name: String,
+        /// Only say what it would forget
+        #[arg(short = 'n', long)]
+        dry_run: bool,
+        /// Go ahead without asking
+        #[arg(short, long)]
+        yes: bool,
+    },
     /// Forget one, with its tracking branches and its mirror; the remote itself is not touched
     #[command(after_help = "Example:\n  vfs remote rm backup")]
     Rm {
@@ -73,7 +91,8 @@ pub enum Args {
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let needs_vault = matches!(args, Args::Add { .. } | Args::Ls | Args::Rm { .. });
+    let needs_vault =
+        matches!(args, Args::Add { .. } | Args::Ls | Args::Prune { .. } | Args::Rm { .. });
     let vault = if needs_vault { cx.vault()? } else { cx.vault_if_any()? };
     let branch = cx.globals.branch.clone().unwrap_or("main".into());
     match args {
@@ -90,9 +109,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             let remote =
                 vault.add_remote(&name, &address, &RemoteOptions::new().encrypt(encrypt))?;
             if encrypt {
-                let loss = "if its passphrase is lost, so is all that it holds";
-                cx.out
-                    .needed_note(format!("{name} is encrypted: {loss}, so keep a copy elsewhere"));
+                cx.warn_of_lost_keys(&name);
             } else if !remote.is_encrypted {
                 cx.out.note(format!(
                     "{name} is not encrypted: whoever can read it can read every file"
@@ -104,6 +121,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         Args::Check { name, data } => {
             print_check(&vault.check_remote(&name, &CheckOptions::new().data(data))?, data, cx)
         }
+        Args::Prune { name, dry_run, yes } => prune::run(&vault, &name, (dry_run, yes), cx),
         Args::Rm { name } => {
             vault.remove_remote(&name)?;
             cx.out.only_json(|json| json.field("name", name))

@@ -1,0 +1,27 @@
+//! Stands in for the ciphers in a build without encryption, where none can be made.
+
+use crate::Result;
+
+pub(crate) enum Cipher {}
+
+pub(crate) enum Siv {}
+
+impl Cipher {
+    pub(crate) fn ephemeral() -> Result<Option<Self>> {
+        Ok(None)
+    }
+
+    pub(crate) fn siv(&self) -> Siv {
+        match *self {}
+    }
+}
+
+impl Siv {
+    pub(crate) fn seal(&mut self, _: [&[u8]; 2], _: &mut [u8]) {
+        match *self {}
+    }
+
+    pub(crate) fn open<'a>(&mut self, _: [&[u8]; 2], _: &'a mut [u8]) -> Option<&'a [u8]> {
+        match *self {}
+    }
+}

@@ -1,0 +1,52 @@
+//! What a migration that encrypts a vault cannot reach.
+
+use super::MigrateReport;
+use crate::Result;
+use crate::open::Connection;
+use crate::storage::rows::schema::{REMOTE_KEYS, REMOTES};
+
+/// `old_packs` is where the contents were, if that was not the engine.
+pub(super) fn left_in_the_clear(
+    connection: &Connection,
+    report: &MigrateReport,
+    old_packs: Option<String>,
+    is_copy: bool,
+) -> Vec<String> {
+    let mut left = vec![match is_copy {
+        true => "the vault that was copied, which is unchanged".to_owned(),
+        false => {
+            "the disk's free blocks, since the old files were deleted and not overwritten".into()
+        }
+    }];
+    left.push("earlier copies, snapshots of the disk, exports, sources and workspaces".into());
+    left.extend(report.left.iter().map(|url| format!("the shared vault at {url}")));
+    left.extend(old_packs.filter(|_| !is_copy).map(|place| {
+        format!("the old packs in {place} until a `gc` has run with no older reader, and any versions of them that a bucket keeps")
+    }));
+    let is_pending = |store: &crate::open::Store| store.home.iter().any(|home| home.is_resealing());
+    if connection.store().is_ok_and(|store| is_pending(&store)) {
+        left.push(
+            "files in the vault's directory that were in use, until it is next opened".into(),
+        );
+    }
+    // The migration is done, so a failure here must not say otherwise.
+    left.extend(
+        plain_remotes(connection)
+            .unwrap_or_else(|_| vec!["any remote that is not encrypted".into()]),
+    );
+    left
+}
+
+fn plain_remotes(connection: &Connection) -> Result<Vec<String>> {
+    let (session, mut plain) = (connection.read()?.1, Vec::new());
+    for row in session.rows(&REMOTES, &()) {
+        let (name, record) = row?;
+        if session.get(&REMOTE_KEYS, &name)?.is_none() {
+            plain.push(format!(
+                "the remote `{name}` at {}, and whatever is pushed to it",
+                record.address
+            ));
+        }
+    }
+    Ok(plain)
+}
