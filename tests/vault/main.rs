@@ -9,6 +9,7 @@ mod contents;
 mod costs;
 mod damage;
 mod documents;
+mod encryption;
 mod export;
 mod faults;
 mod files;

@@ -29,6 +29,9 @@ pub struct Context {
     /// The passphrase that was last read, for a daemon that the command starts.
     #[cfg(feature = "encryption")]
     pub last_secret: std::sync::Arc<std::sync::Mutex<Option<vfs_core::Secret>>>,
+    /// Whether a new passphrase follows an old one, and so may have a source of its own.
+    #[cfg(feature = "encryption")]
+    pub changes_secret: bool,
 }
 
 pub const UNFINISHED_PURGE: &str =

@@ -69,6 +69,8 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
         options: Default::default(),
         #[cfg(feature = "encryption")]
         last_secret: Default::default(),
+        #[cfg(feature = "encryption")]
+        changes_secret: false,
     };
     let command = match host_paths::settle(&mut cx) {
         Ok(true) => match parse() {

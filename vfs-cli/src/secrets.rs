@@ -30,7 +30,12 @@ impl Context {
         #[cfg(feature = "sync")]
         let options = options.expect_encryption(!matches!(source, Source::Prompt));
         let last = self.last_secret.clone();
+        let new = Some(Source::variable_or_prompt("VFS_NEW_PASSWORD"))
+            .filter(|new| self.changes_secret && matches!(new, Source::Variable(_)));
         options.ask_secret(move |request| {
+            if let Some(new) = new.as_ref().filter(|_| request.is_new) {
+                return new.read(&request.place, true);
+            }
             if request.is_optional && matches!(source, Source::Prompt) {
                 return Ok(None);
             }

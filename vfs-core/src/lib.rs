@@ -195,6 +195,8 @@
 //! `daemon` adds `Daemon`, which serves a vault to other processes, and `mount` lets it serve a
 //! branch as a file system. A build without them still finds a running daemon, and goes through it.
 //!
+//! `encryption` adds encrypted vaults, which need `tantivy` to have an index. `sync` implies it.
+//!
 //! `sync` adds actors and leases, and signed push, pull and clone through a remote, which may be encrypted.
 
 /// Compiles the README's example.

@@ -1,7 +1,7 @@
 //! An outside program as the reader of some formats.
 
 use std::ffi::OsString;
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Read, Seek, Write};
 use std::process::{Child, Command, ExitStatus};
 use std::thread;
@@ -56,7 +56,7 @@ impl Program {
     fn run(&self, bytes: &[u8]) -> io::Result<(Vec<u8>, Option<String>)> {
         let extension = infer::get(bytes).map_or("bin", |kind| kind.extension());
         let private = is_off_disk().then(private_dir_in_memory).transpose()?;
-        let dir = private.as_ref().map_or_else(std::env::temp_dir, |dir| dir.path().into());
+        let dir = private.as_ref().map_or_else(std::env::temp_dir, |(dir, _)| dir.path().into());
         let mut input =
             tempfile::Builder::new().suffix(&format!(".{extension}")).tempfile_in(&dir)?;
         input.write_all(bytes)?;
@@ -65,7 +65,8 @@ impl Program {
         let mut words = self.command.iter().map(|word| if word == "{}" { path } else { word });
         let mut command = Command::new(words.next().unwrap_or_default());
         command.args(words).stdin(input.reopen()?);
-        command.envs(private.iter().map(|dir| ("TMPDIR", dir.path())));
+        command.env_remove("VFS_PASSWORD").env_remove("VFS_NEW_PASSWORD");
+        command.envs(private.iter().map(|(dir, _)| ("TMPDIR", dir.path())));
         command.stdout(output.try_clone()?).stderr(errors.try_clone()?);
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
@@ -108,11 +109,23 @@ impl Program {
     }
 }
 
-fn private_dir_in_memory() -> io::Result<tempfile::TempDir> {
+/// A new directory, and the lock that shows it to be in use. Those of killed processes are removed.
+fn private_dir_in_memory() -> io::Result<(tempfile::TempDir, File)> {
+    const PREFIX: &str = "vfs-reader-";
+    let entries = fs::read_dir(MEMORY_DIR)?.flatten();
+    for entry in entries.filter(|it| it.file_name().to_string_lossy().starts_with(PREFIX)) {
+        // An empty one may be about to be locked.
+        let is_filled = fs::read_dir(entry.path()).is_ok_and(|mut it| it.next().is_some());
+        if is_filled && File::open(entry.path()).is_ok_and(|it| it.try_lock().is_ok()) {
+            let _ = fs::remove_dir_all(entry.path());
+        }
+    }
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    builder.prefix("vfs-reader-").tempdir_in(MEMORY_DIR)
+    let dir = builder.prefix(PREFIX).tempdir_in(MEMORY_DIR)?;
+    let lock = File::open(dir.path())?;
+    lock.lock().map(|()| (dir, lock))
 }
 
 fn start_of(file: &mut File) -> io::Result<Vec<u8>> {

@@ -17,6 +17,7 @@ const STEPS: usize = 150;
 
 struct Run {
     rng: Rng,
+    options: VaultOptions,
     scratch: Scratch,
     history: History,
     snapshots: BTreeMap<String, u64>,
@@ -63,7 +64,7 @@ impl Run {
             92..95 => {
                 drop(vault);
                 self.scratch.vault = Vault::in_memory()?;
-                self.scratch.vault = Vault::open(self.scratch.host("vault"))?;
+                self.scratch.vault = self.options.open(self.scratch.host("vault"))?;
             }
             _ => self.restore(&vault)?,
         }
@@ -167,13 +168,23 @@ impl Run {
 /// `VFS_MODEL_SEEDS=1000` runs many more sequences.
 #[test]
 fn the_vault_agrees_with_the_model() {
-    let seeds = std::env::var("VFS_MODEL_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
+    run_sequences(2, options_for);
+}
+
+#[test]
+fn an_encrypted_vault_agrees_with_the_model() {
+    run_sequences(1, crate::encryption::encrypted_on);
+}
+
+fn run_sequences(seeds: u32, options_for: fn(&str) -> VaultOptions) {
+    let seeds = std::env::var("VFS_MODEL_SEEDS").map_or(seeds, |seeds| seeds.parse().unwrap());
     for (seed, engine) in (0..seeds).flat_map(|_| engines()).enumerate() {
         println!("seed {seed} on {engine}");
-        let (rng, scratch) = (Rng::with_seed(seed as u64), Scratch::on(engine));
+        let options = options_for(engine);
         let mut run = Run {
-            rng,
-            scratch,
+            rng: Rng::with_seed(seed as u64),
+            scratch: Scratch::new(&options),
+            options,
             history: History::new(),
             snapshots: BTreeMap::new(),
             has_pruned: false,

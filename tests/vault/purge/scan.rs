@@ -10,7 +10,7 @@ use vfs_core::*;
 use crate::fixture::open_store;
 
 /// The name of every collection, as `docs/format.md` lists them.
-fn collections() -> Vec<Collection> {
+pub fn collections() -> Vec<Collection> {
     let (tables, timelines) =
         include_str!("../../../docs/format.md").split_once("### Timelines").unwrap();
     let names = |text: &'static str| {

@@ -101,7 +101,7 @@ impl Target {
 
 fn note_same_master(after_leak: &str, cx: &mut Context) {
     cx.out.note(format!(
-        "whoever has used the old passphrase can still read it all: after a leak, {after_leak}"
+        "the old passphrase still opens old copies of the keys, and so all of it: after a leak, {after_leak}"
     ));
 }
 

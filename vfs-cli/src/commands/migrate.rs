@@ -40,7 +40,7 @@ pub struct Args {
     /// Where the contents go: a directory, s3://BUCKET/PREFIX or engine
     #[arg(long, value_name = "PLACE")]
     contents: Option<String>,
-    /// Encrypt it, and say what stays in the clear. With --into, the copy gets a master key of its own
+    /// Encrypt it, and say what stays in the clear. With --into, the copy gets a master key of its own, and VFS_NEW_PASSWORD if that is set
     #[cfg(feature = "encryption")]
     #[arg(long)]
     encrypt: bool,
@@ -65,6 +65,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     #[cfg(feature = "encryption")]
     if args.encrypt || args.decrypt {
         options = options.encrypt(args.encrypt);
+        cx.changes_secret = vfs_core::VaultOptions::is_encrypted(cx.vault_dir()?)?;
     }
     let report = cx.vault()?.migrate(&options)?;
     #[cfg(feature = "encryption")]

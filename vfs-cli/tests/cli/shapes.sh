@@ -122,6 +122,7 @@ j 'remote add' usb usb --encrypt --key-file key
 j 'remote check' usb --key-file key
 quietly vfs push usb --key-file key
 j 'remote files' usb --key-file key
+j 'remote prune' usb --key-file key --yes
 j 'key add' --remote usb --key-file key --new-key-file spare
 j 'key ls' --remote usb --key-file key
 j 'key rm' --remote usb --key-file spare "$(vfs key ls --remote usb --key-file key | grep 'in use' | cut -f1)"

@@ -7,6 +7,8 @@ mod attributes;
 #[cfg(feature = "mount")]
 mod daemon;
 mod damage;
+#[cfg(all(feature = "git", feature = "mount", feature = "sync", feature = "workspaces"))]
+mod encryption;
 mod first_release;
 mod foreign;
 mod full_disk;

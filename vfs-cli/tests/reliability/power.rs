@@ -210,6 +210,29 @@ fn with_contents_in_packs() {
     }
 }
 
+#[cfg(feature = "encryption")]
+#[test]
+fn while_a_key_changes() {
+    for engine in crate::site::engines().filter(|_| has_loop_disks()) {
+        let site = &Site::encrypted(engine);
+        let disk = Disk::new(site, "disk");
+        site.init();
+        site.feed("write pin", "2468").exits(0);
+        site.shell("echo new >key");
+        site.save();
+        let (line, started) = ("key passwd --new-key-file key", Instant::now());
+        site.ok(line);
+        let span = started.elapsed();
+        // The keys are written at the very end, after Argon2.
+        for share in [0.9, 1.0, 3.0] {
+            site.shell("rm -rf disk/* && cp -a saved disk/vault && sync -f disk");
+            let succeeded = disk.cut_during(span.mul_f64(share), &mut site.command(line));
+            let [old, new] = ["cat pin", "cat pin --key-file key"].map(|it| site.run(it).text());
+            assert!(old.clone() + &new == "2468" && (old.is_empty() || !succeeded), "{old} {new}");
+        }
+    }
+}
+
 #[test]
 fn in_an_import() {
     on_a_disk(|site, disk| {

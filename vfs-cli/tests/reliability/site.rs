@@ -41,6 +41,7 @@ pub struct Site {
     root: PathBuf,
     program: PathBuf,
     user: Option<u32>,
+    is_encrypted: bool,
     _scratch: TempDir,
 }
 
@@ -52,7 +53,7 @@ impl Site {
         let root = scratch.path().canonicalize().unwrap();
         fs::create_dir(root.join("disk")).unwrap();
         let (vault, program) = (root.join("disk/vault"), env!("CARGO_BIN_EXE_vfs").into());
-        Self { engine, vault, root, program, user: None, _scratch: scratch }
+        Self { engine, vault, root, program, user: None, is_encrypted: false, _scratch: scratch }
     }
 
     /// Creates a site that runs every command as a user who is not root, so permissions apply.
@@ -72,8 +73,17 @@ impl Site {
         site
     }
 
+    /// Creates a site whose commands have a passphrase, and `tmp` as their temporary directory.
+    #[cfg(feature = "encryption")]
+    pub fn encrypted(engine: &'static str) -> Self {
+        let site = Self { is_encrypted: true, ..Self::new(engine) };
+        fs::create_dir(site.path("tmp")).unwrap();
+        site
+    }
+
     pub fn init(&self) {
-        self.ok(&format!("init disk/vault --backend {}", self.new_store()));
+        let flag = if self.is_encrypted { " --encrypt" } else { "" };
+        self.ok(&format!("init disk/vault --backend {}{flag}", self.new_store()));
     }
 
     /// Returns the arguments to put after `--backend` or `--to` for a new store on this engine.
@@ -145,6 +155,9 @@ impl Site {
         command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
         command.env("HOME", &self.root).env("VFS_VAULT", &self.vault).current_dir(&self.root);
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        if self.is_encrypted {
+            command.env("VFS_PASSWORD", "a passphrase").env("TMPDIR", self.path("tmp"));
+        }
         if let Some(user) = self.user {
             command.uid(user).gid(user);
         }

@@ -45,7 +45,9 @@ pub(super) fn serve(
             Request::Ping => Ok(json!({"pid": std::process::id(), "writer": service.holder()})),
             Request::Status => service.status().map(|status| json!(status)),
             #[cfg(feature = "encryption")]
-            Request::Key => service.lend_key().map(|key| json!({"key": key})),
+            Request::Key { proof } => {
+                service.lend_key(proof.as_deref()).map(|key| json!({"key": key}))
+            }
             Request::Mounts => Ok(json!({"mounts": service.mounts.list()})),
             // If root runs the daemon, the vault's owner must not be able to mount anywhere with
             // root's privileges.

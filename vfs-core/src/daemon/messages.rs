@@ -26,7 +26,10 @@ pub(super) enum Request {
     },
     /// Asks for the master key of an encrypted vault.
     #[cfg(feature = "encryption")]
-    Key,
+    Key {
+        #[serde(default)]
+        proof: Option<String>,
+    },
     /// Turns the connection into one for storage calls.
     Attach {
         vault: (u64, u64),

@@ -71,8 +71,8 @@ impl Service {
     }
 
     #[cfg(feature = "encryption")]
-    pub(super) fn lend_key(&self) -> Result<String> {
-        Ok(self.vault()?.connection().store()?.unlocked()?.lend())
+    pub(super) fn lend_key(&self, proof: Option<&str>) -> Result<Option<String>> {
+        Ok(self.vault()?.connection().store()?.unlocked()?.lend(proof))
     }
 
     pub(super) fn status(&self) -> Result<Report> {

@@ -6,6 +6,7 @@
 use std::fs::{File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -13,9 +14,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::crypto::Seal;
 use crate::base::host::{self, Identity, json_path, os_str};
-use crate::open::Home;
+use crate::open::{Connection, Home};
 use crate::{Error, ImportOptions, Result, Seq, Time, Vault, VaultPath};
 
+const PURPOSE: &str = "have sources";
 const FILE: &str = "sources.json";
 const FORMAT: u32 = 1;
 const POLL: Duration = Duration::from_millis(10);
@@ -131,19 +133,24 @@ pub(crate) fn identity_of(path: &Path) -> Option<Identity> {
 
 #[derive(Clone)]
 pub(crate) struct Registry {
-    home: Home,
+    connection: Arc<Connection>,
     lock_timeout: Duration,
 }
 
 impl Registry {
     pub(crate) fn of(vault: &Vault) -> Result<Self> {
         let store = vault.connection.store()?;
-        Ok(Self { home: store.home("have sources")?.clone(), lock_timeout: store.lock_timeout })
+        store.home(PURPOSE)?;
+        Ok(Self { connection: vault.connection.clone(), lock_timeout: store.lock_timeout })
+    }
+
+    fn home(&self) -> Result<Home> {
+        self.connection.current_home(PURPOSE)
     }
 
     /// The sources, sorted by their paths in the vault.
     pub(crate) fn read(&self) -> Result<Vec<Source>> {
-        Self::read_in(&self.home)
+        Self::read_in(&self.home()?)
     }
 
     /// Whether there is a list that only the vault's key opens.
@@ -153,7 +160,7 @@ impl Registry {
 
     pub(crate) fn read_in(home: &Home) -> Result<Vec<Source>> {
         let path = home.sources_dir().join(FILE);
-        let bytes = match home.seal.read_file(&path) {
+        let bytes = match home.read_file(&path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
             read => read.map_err(Error::host(&path))?,
         };
@@ -175,10 +182,11 @@ impl Registry {
         let result = change(&mut sources)?;
         sources.sort_by(|a, b| (&a.path, &a.branch).cmp(&(&b.path, &b.branch)));
         if sources != before {
-            let (path, _owner) = (self.home.sources_dir().join(FILE), self.home.as_owner());
+            let home = self.home()?;
+            let (path, _owner) = (home.sources_dir().join(FILE), home.as_owner());
             let contents =
                 Contents { format: FORMAT, sources: sources.iter().map(Record::of).collect() };
-            let write = || self.home.seal.write_file(&path, &serde_json::to_vec_pretty(&contents)?);
+            let write = || home.write_file(&path, &serde_json::to_vec_pretty(&contents)?);
             write().map_err(Error::own_file(&path))?;
         }
         Ok(result)
@@ -186,8 +194,9 @@ impl Registry {
 
     /// Waits for a lock, which lasts until the file is dropped or the process ends.
     pub(crate) fn lock(&self, name: &str, holder: &str) -> Result<File> {
-        let (dir, started) = (self.home.sources_dir(), Instant::now());
-        let (path, owner) = (dir.join(format!("{name}.lock")), self.home.as_owner());
+        let home = self.home()?;
+        let (dir, started) = (home.sources_dir(), Instant::now());
+        let (path, owner) = (dir.join(format!("{name}.lock")), home.as_owner());
         host::create_directories_durably(&dir).map_err(Error::own_file(&dir))?;
         let file = File::create(&path).map_err(Error::own_file(&path))?;
         drop(owner);

@@ -110,8 +110,8 @@ impl Store {
     /// Unlocks a store that has just been opened, and that is encrypted.
     pub(super) fn unlock(&mut self, connect: &ConnectOptions) -> Result<()> {
         let found = self.read_keys()?;
-        let borrow =
-            || socket::borrow_key(self.home.as_ref().filter(|_| self.daemon_format().is_some())?);
+        let served = self.home.as_ref().filter(|_| self.daemon_format().is_some());
+        let borrow = |proof| socket::borrow_key(served?, proof);
         let unlocked = connect.secrets.unlock_vault(&found.set, &self.place(), borrow)?;
         let found = found.vouched_by(&unlocked)?;
         // A read-only vault must still open. One that is being made gets its spare when it is opened.

@@ -42,6 +42,8 @@ pub(crate) use home::{CONTENTS as INNER_CONTENTS, Home};
 pub(crate) use initialise::adopt_or_initialise;
 pub(crate) use intermittent::Intermittent;
 pub(crate) use keys::Keying;
+#[cfg(feature = "sync")]
+pub(crate) use own_files::IN_THE_CLEAR;
 pub(crate) use owner::VaultOwner;
 pub(crate) use packs::{Opener, PackStore, Site, Upload};
 pub(crate) use postgres::{Draft, GivenUrl, Logins, retrying};

@@ -84,7 +84,7 @@ impl Store {
                 Some(format) if format.codec == store.config.codec => {
                     store.config.set_format(format);
                     // If this fails, the next open tries again.
-                    let _ = store.finish_resealing();
+                    let _ = (store.finish_resealing(), store.remove_plain_mirrors());
                     store.with_known_packs(connect)
                 }
                 Some(format) => Err(Error::InvalidConfig(format!(

@@ -116,6 +116,12 @@ impl Server {
         self.run("psql", &[&login[..], &["-XAtq", "-c", sql]].concat()).unwrap().trim().into()
     }
 
+    /// What `pg_dump` prints for the schema of a [`new_url`](Self::new_url).
+    pub fn dump(&self, url: &str) -> String {
+        let (database, schema) = url.split_once("?schema=").unwrap();
+        self.run("pg_dump", &["-d", database, "-n", schema]).unwrap()
+    }
+
     /// Writes a file that only the server can read, and gives its path.
     pub fn put(&self, name: &str, bytes: &[u8]) -> PathBuf {
         let path = self.dir.join(name);

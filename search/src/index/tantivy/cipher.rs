@@ -48,8 +48,16 @@ fn unsound() -> io::Error {
 /// A file whose reads open each page that they touch.
 #[derive(Debug)]
 pub(super) struct SealedFile {
-    pub cipher: FileCipher,
-    pub stored: OwnedBytes,
+    cipher: FileCipher,
+    stored: OwnedBytes,
+}
+
+impl SealedFile {
+    pub(super) fn new(cipher: FileCipher, stored: OwnedBytes) -> io::Result<Self> {
+        // No read would touch a last page that has no bytes, and only an empty file ends in one.
+        let is_cut = stored.len() != TAG_LEN && (stored.len() + STORED - 1) % STORED < TAG_LEN;
+        if is_cut { Err(unsound()) } else { Ok(Self { cipher, stored }) }
+    }
 }
 
 impl HasLen for SealedFile {

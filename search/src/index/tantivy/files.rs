@@ -60,7 +60,7 @@ impl Directory for Files {
     fn get_file_handle(&self, path: &Path) -> Result<Arc<dyn FileHandle>, OpenReadError> {
         let bytes = self.mapped.open_read(path)?.read_bytes().map_err(unreadable(path))?;
         Ok(match self.cipher_for(path) {
-            Some(cipher) => Arc::new(SealedFile { cipher, stored: bytes }),
+            Some(cipher) => Arc::new(SealedFile::new(cipher, bytes).map_err(unreadable(path))?),
             None => Arc::new(CheckedFile::new(bytes)),
         })
     }

@@ -58,10 +58,8 @@ pub(crate) struct Unlocked {
     pub id: GlobalId,
     pub key: KeyId,
     pub master: Arc<MasterKey>,
-    /// Of that key's passphrase.
-    proof: [u8; 32],
-    /// Whether it came from a daemon, with no passphrase.
-    pub(super) is_lent: bool,
+    /// Of that key's passphrase. `None` if it came from a daemon, with no passphrase.
+    pub(super) proof: Option<[u8; 32]>,
 }
 
 impl Unlocked {
@@ -70,30 +68,24 @@ impl Unlocked {
         (id, key): (GlobalId, KeyId),
         master: Arc<MasterKey>,
     ) -> Self {
-        Self { id, key, proof: master.proof_of(secret), master, is_lent: false }
+        Self { id, key, proof: Some(master.proof_of(secret)), master }
     }
 
-    pub(super) fn is_by(&self, secret: &Secret) -> bool {
-        self.master.proof_of(secret) == self.proof
-    }
-
-    /// What a daemon tells its clients.
+    /// What a daemon tells a client, unless that has sent the proof of another passphrase. The proof
+    /// itself stays here, since it would let passphrases be guessed offline and without Argon2.
     #[cfg_attr(not(feature = "daemon"), allow(dead_code))]
-    pub(crate) fn lend(&self) -> String {
-        format!("{} {} {}", self.key, to_hex(&*self.master.bytes), to_hex(&self.proof))
+    pub(crate) fn lend(&self, proof: Option<&str>) -> Option<String> {
+        // Comparing hashes keeps the time from telling where they differ.
+        let hashed = |proof: Option<[u8; 32]>| proof.map(|it| ContentHash::of(&it));
+        let is_right =
+            |proof| self.proof.is_some() && hashed(from_hex(proof)) == hashed(self.proof);
+        proof.is_none_or(is_right).then(|| format!("{} {}", self.key, to_hex(&*self.master.bytes)))
     }
 
     pub(super) fn borrowed(keys: &KeySet, text: &str) -> Option<Self> {
-        let mut words = text.split(' ');
-        let (key, master) = (words.next()?.parse().ok()?, from_hex(words.next()?)?);
-        let (master, proof) = (Arc::new(MasterKey::new(master.into())), from_hex(words.next()?)?);
-        keys.is_authentic(&master).then_some(Self {
-            id: keys.id,
-            key,
-            master,
-            proof,
-            is_lent: true,
-        })
+        let (key, master) = text.split_once(' ')?;
+        let (key, master) = (key.parse().ok()?, Arc::new(MasterKey::new(from_hex(master)?.into())));
+        keys.is_authentic(&master).then_some(Self { id: keys.id, key, master, proof: None })
     }
 }
 

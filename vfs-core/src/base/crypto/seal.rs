@@ -57,11 +57,10 @@ impl Seal {
         record.into()
     }
 
-    /// What a file's [records](Self::record) hold. A file from before the vault was encrypted is
-    /// returned as it is.
+    /// What a file's [records](Self::record) hold.
     pub(crate) fn open_file(&self, kind: &str, file: Vec<u8>) -> Option<Vec<u8>> {
         if !Self::is_sealed_file(&file) {
-            return Some(file);
+            return Some(file).filter(|_| !self.is_on());
         }
         let (mut rest, mut bytes) = (&file[..], Vec::new());
         while !rest.is_empty() {
@@ -143,7 +142,7 @@ mod tests {
         for (seal, kind) in [(&seal, "other"), (&other, "list"), (&Seal::default(), "list")] {
             assert_eq!(seal.open_file(kind, file.clone()), None);
         }
-        for at in RECORD.len()..file.len() {
+        for at in 0..file.len() {
             let mut flipped = file.clone();
             flipped[at] ^= 1;
             assert_eq!(seal.open_file("list", flipped), None);

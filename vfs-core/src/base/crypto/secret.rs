@@ -11,6 +11,7 @@ use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
 use super::{KeySet, Unlocked};
+use crate::base::model::to_hex;
 use crate::base::parallel::lock;
 use crate::{Error, Result};
 
@@ -125,33 +126,32 @@ impl Secrets {
     /// Asks for a passphrase, unless the key that was used before is still in `keys`.
     pub(crate) fn unlock(&self, keys: &KeySet, place: &str) -> Result<Unlocked> {
         match self.known(keys) {
-            Some(known) if keys.has(known.key) && !known.is_lent => Ok(known),
+            Some(known) if keys.has(known.key) && known.proof.is_some() => Ok(known),
             _ => self.unlock_with(keys, place, &self.ask(place, false)?),
         }
     }
 
     /// Like [`unlock`](Self::unlock), but a handle stays unlocked when its key is removed, and `borrow`
-    /// may get the key from a daemon.
+    /// may get the key from a daemon, which checks the proof of a passphrase if it is given one.
     pub(crate) fn unlock_vault(
         &self,
         keys: &KeySet,
         place: &str,
-        borrow: impl FnOnce() -> Option<Zeroizing<String>>,
+        borrow: impl Fn(Option<String>) -> Option<Zeroizing<String>>,
     ) -> Result<Unlocked> {
         if let Some(known) = self.known(keys) {
             return Ok(known);
         }
-        let Some(mut lent) = borrow().and_then(|text| Unlocked::borrowed(keys, &text)) else {
+        let Some(mut lent) = borrow(None).and_then(|text| Unlocked::borrowed(keys, &text)) else {
             return self.unlock(keys, place);
         };
-        match self.try_ask(SecretRequest {
-            place: place.into(),
-            is_new: false,
-            is_optional: true,
-        })? {
-            Some(secret) if keys.has(lent.key) && lent.is_by(&secret) => lent.is_lent = false,
-            Some(secret) => return self.unlock_with(keys, place, &secret),
-            None => {}
+        let request = SecretRequest { place: place.into(), is_new: false, is_optional: true };
+        if let Some(secret) = self.try_ask(request)? {
+            let proof = lent.master.proof_of(&secret);
+            if !keys.has(lent.key) || borrow(Some(to_hex(&proof))).is_none() {
+                return self.unlock_with(keys, place, &secret);
+            }
+            lent.proof = Some(proof);
         }
         self.keep(&lent);
         Ok(lent)

@@ -21,7 +21,11 @@ pub(super) fn left_in_the_clear(
     left.push("earlier copies, snapshots of the disk, exports, sources and workspaces".into());
     left.extend(report.left.iter().map(|url| format!("the shared vault at {url}")));
     left.extend(old_packs.filter(|_| !is_copy).map(|place| {
-        format!("the old packs in {place} until a `gc` has run with no older reader, and any versions of them that a bucket keeps")
+        let until = match report.left {
+            Some(_) => "which belong to that shared vault",
+            None => "until `gc` deletes them (not while contents are missing, or another vault owns them)",
+        };
+        format!("the old packs in {place}, {until}, and any versions of them that a bucket keeps")
     }));
     let is_pending = |store: &crate::open::Store| store.home.iter().any(|home| home.is_resealing());
     if connection.store().is_ok_and(|store| is_pending(&store)) {

@@ -149,7 +149,14 @@ fn copy(
     (options, keying): Target<'_>,
 ) -> Result<MigrateReport> {
     let Some(dir) = &options.into else {
-        let report = switch_stores(connection, observer, (options, keying), true)?;
+        let report =
+            switch_stores(connection, observer, (options, keying), true).inspect_err(|_| {
+                if options.encrypt == Some(false) {
+                    // The vault is still encrypted, so what was decrypted must go.
+                    let _ = connection.store().and_then(|store| store.finish_resealing());
+                    tidy_contents(connection);
+                }
+            })?;
         if report.rows > 0 {
             return Ok(MigrateReport { former_contents: tidy_contents(connection), ..report });
         }
@@ -228,12 +235,13 @@ fn switch_stores(
     }
     config.store = old.config.store.saturating_add(1);
     home.remove_stores_except(Some(old.config.store))?;
+    if reseals {
+        home.begin_resealing(keying.as_ref().map_or(&old.seal, |keying| &keying.seal))?;
+    }
     let mut migration =
         options.migration(connection, observer, (&old, &lock.session), &home, (config, keying))?;
     let report = migration.build_and_switch(index, |config| {
-        if reseals {
-            home.begin_resealing()?;
-        }
+        let _locks = (reseals && old.seal.is_on()).then(|| home.unseal_files()).transpose()?;
         old.replace_config(config)
     })?;
 

@@ -93,7 +93,8 @@ impl Program {
 
 fn git(dir: &Path) -> Command {
     let mut command = Command::new("git");
-    for name in REMOVED {
+    // Filters are other people's programs.
+    for name in REMOVED.into_iter().chain(["VFS_PASSWORD", "VFS_NEW_PASSWORD"]) {
         command.env_remove(name);
     }
     command.current_dir(dir).args(SETTINGS.iter().flat_map(|setting| ["-c", setting]));

@@ -118,9 +118,9 @@ pub(super) struct Manifest {
 
 impl Manifest {
     /// Returns `None` if the file is missing or damaged.
-    pub(super) fn load(ManifestFile { path, seal }: &ManifestFile) -> Option<Self> {
+    pub(super) fn load(ManifestFile { path, registry }: &ManifestFile<'_>) -> Option<Self> {
         let stamp = Stamp::of(&path.metadata().ok()?);
-        let bytes = seal.read_file(path).ok()?;
+        let bytes = registry.current_home().ok()?.read_file(path).ok()?;
         let (body, checksum) = bytes.strip_prefix(MAGIC)?.split_last_chunk()?;
         if crc32fast::hash(body) != u32::from_be_bytes(*checksum) {
             return None;
@@ -143,18 +143,18 @@ impl Manifest {
         })
     }
 
-    pub(super) fn save(&self, ManifestFile { path, seal }: &ManifestFile) -> Result<()> {
+    pub(super) fn save(&self, ManifestFile { path, registry }: &ManifestFile<'_>) -> Result<()> {
         let behind: Vec<_> = self.behind.iter().map(|path| Bytes::new(path.as_bytes())).collect();
         let folders = self.folders.iter().map(|(dir, folder)| (Bytes::new(dir.as_bytes()), folder));
         let (parts, mut bytes) = ((self.commit, behind, Vec::from_iter(folders)), MAGIC.to_vec());
         bincode::serde::encode_into_std_write(parts, &mut bytes, bincode::config::standard())
             .map_err(|error| Error::Engine(error.to_string().into()))?;
         bytes.extend(crc32fast::hash(&bytes[MAGIC.len()..]).to_be_bytes());
-        seal.write_file(path, &bytes).map_err(Error::own_file(path))
+        registry.current_home()?.write_file(path, &bytes).map_err(Error::own_file(path))
     }
 
     /// Whether `file` is still the one that this manifest was loaded from.
-    pub(super) fn is_current(&self, file: &ManifestFile) -> bool {
+    pub(super) fn is_current(&self, file: &ManifestFile<'_>) -> bool {
         match self.stamp {
             Some(stamp) => file.path.metadata().is_ok_and(|found| Stamp::of(&found) == stamp),
             None => Self::load(file).is_none(),

@@ -13,14 +13,14 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::crypto::Seal;
 use crate::base::host::json_path;
 use crate::base::host::{self, Identity, Stamp};
 use crate::base::model::{Namespace, Seq, Time, WorkspaceId};
-use crate::open::VaultOwner;
+use crate::open::{Home, VaultOwner};
 use crate::write::intake::MARKER;
 use crate::{Error, Result, Vault};
 
+const PURPOSE: &str = "have workspaces";
 const FILE: &str = "registry.json";
 const FORMAT: u32 = 1;
 const POLL: Duration = Duration::from_millis(4);
@@ -123,13 +123,13 @@ pub(super) struct Registry {
     dir: PathBuf,
     lock_timeout: Duration,
     owner: Option<VaultOwner>,
-    seal: Seal,
+    vault: Vault,
 }
 
 /// Where a workspace's manifest is kept.
-pub(super) struct ManifestFile {
+pub(super) struct ManifestFile<'a> {
     pub path: PathBuf,
-    pub seal: Seal,
+    pub registry: &'a Registry,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -141,15 +141,19 @@ pub(super) enum LockMode {
 impl Registry {
     pub(super) fn of(vault: &Vault) -> Result<Self> {
         let store = vault.connection.store()?;
-        let home = store.home("have workspaces")?;
+        let home = store.home(PURPOSE)?;
         let (dir, lock_timeout) = (home.workspaces_dir(), store.lock_timeout);
         Ok(Self {
             home: home.dir.canonicalize().map_err(Error::host(&home.dir))?,
             dir,
             lock_timeout,
             owner: home.owner,
-            seal: home.seal.clone(),
+            vault: vault.clone(),
         })
+    }
+
+    pub(super) fn current_home(&self) -> Result<Home> {
+        self.vault.connection.current_home(PURPOSE)
     }
 
     pub(super) fn read(&self) -> Result<Contents> {
@@ -158,7 +162,7 @@ impl Registry {
             format: u32,
         }
         let path = self.dir.join(FILE);
-        let bytes = match self.seal.read_file(&path) {
+        let bytes = match self.current_home()?.read_file(&path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => {
                 return Ok(Contents {
                     format: FORMAT,
@@ -188,8 +192,8 @@ impl Registry {
         locked.save().map(|()| result)
     }
 
-    pub(super) fn manifest_file(&self, id: WorkspaceId) -> ManifestFile {
-        ManifestFile { path: self.dir.join(format!("{id}.manifest")), seal: self.seal.clone() }
+    pub(super) fn manifest_file(&self, id: WorkspaceId) -> ManifestFile<'_> {
+        ManifestFile { path: self.dir.join(format!("{id}.manifest")), registry: self }
     }
 
     /// Waits for a file lock. The lock is released when the returned file is dropped or the process
@@ -248,8 +252,8 @@ impl LockedRegistry<'_> {
         }
         let _owner = self.registry.owner.and_then(VaultOwner::act);
         let path = self.registry.dir.join(FILE);
-        let write =
-            || self.registry.seal.write_file(&path, &serde_json::to_vec_pretty(&self.contents)?);
+        let home = self.registry.current_home()?;
+        let write = || home.write_file(&path, &serde_json::to_vec_pretty(&self.contents)?);
         write().map_err(Error::own_file(&path))?;
         let gone = self.saved.workspaces.iter().filter(|old| self.contents.get(old.id).is_err());
         gone.for_each(|old| self.registry.discard_files(old.id));

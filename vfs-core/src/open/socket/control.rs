@@ -92,8 +92,8 @@ pub(crate) fn is_timeout(cause: &io::Error) -> bool {
 
 /// The key that the vault's daemon has unlocked, if it answers.
 #[cfg(feature = "encryption")]
-pub(crate) fn borrow_key(home: &Home) -> Option<zeroize::Zeroizing<String>> {
-    let request = serde_json::json!({"op": "key"});
+pub(crate) fn borrow_key(home: &Home, proof: Option<String>) -> Option<zeroize::Zeroizing<String>> {
+    let request = serde_json::json!({"op": "key", "proof": proof});
     match exchange(&dial(home).ok()??, request, Some(MIN_TIMEOUT)).ok()?.get_mut("key")?.take() {
         Value::String(key) => Some(key.into()),
         _ => None,

@@ -100,10 +100,7 @@ impl RemnantKind {
             Self::Setting => "`vfs source rm` forgets a source",
             Self::Workspace => "delete it there, or the workspace's next commit brings it in again",
             Self::Mount => "close it in every program, since saving it would bring it in again",
-            Self::Remote => {
-                "purge it in every clone, run `vfs remote rm`, push to a new, empty remote, and \
-                 delete the old one"
-            }
+            Self::Remote => "run `vfs remote prune`, and purge it in every clone",
             Self::Lease => {
                 "end it with `vfs lock release --remote`, or the next sync copies it here"
             }

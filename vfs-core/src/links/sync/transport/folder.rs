@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::Address;
 use crate::base::host;
 use crate::base::model::ContentHash;
-use crate::open::Store;
+use crate::open::{IN_THE_CLEAR, Store};
 use crate::{Error, Result};
 
 /// A marker file that is written after `git init` has finished. It contains the repository's object
@@ -51,6 +51,8 @@ impl Folder {
     /// Has the mirror deleted at the end of this operation, because it is in the clear and the vault is not.
     pub(in crate::links::sync) fn keep_nothing(&mut self) {
         self.is_throwaway = true;
+        // With this, the next process to open the vault deletes what a kill has left.
+        let _ = File::create(self.dir.with_extension(IN_THE_CLEAR));
     }
 
     /// Deletes the mirror of an address. Returns the lock on the mirrors, which keeps other syncs
@@ -104,7 +106,9 @@ impl Drop for Folder {
     fn drop(&mut self) {
         if self.is_throwaway || *self.is_transient.get_mut() {
             // What cannot be removed now goes after the next sync.
-            let _ = remove_folder(&self.dir);
+            if remove_folder(&self.dir).is_ok() {
+                let _ = fs::remove_file(self.dir.with_extension(IN_THE_CLEAR));
+            }
         }
     }
 }
