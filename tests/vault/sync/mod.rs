@@ -12,6 +12,8 @@ mod leases;
 mod limits;
 mod mirror;
 mod names;
+mod prune;
+mod prune_races;
 mod purge;
 mod random;
 mod repository;

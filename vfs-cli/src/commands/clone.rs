@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use vfs_core::{ActorId, CloneOptions, VaultOptions};
+use vfs_core::{ActorId, CheckOptions, CloneOptions, VaultOptions};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -47,10 +47,14 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let options = args.trust.into_iter().fold(options, CloneOptions::trust);
     let options = args.name.iter().fold(options, CloneOptions::name);
     let options = cx.actor_if_any(None)?.iter().fold(options, CloneOptions::actor);
-    let (dir, report) = {
+    let (dir, report, problems) = {
         let (vault, report) =
             args.storage.options(cx).clone_remote(&args.remote, &dir, &options)?;
-        (vault.dir().unwrap_or(dir), report)
+        let problems = match report.lost {
+            0 => Vec::new(),
+            _ => vault.check(&CheckOptions::new()).map_or(Vec::new(), |check| check.problems),
+        };
+        (vault.dir().unwrap_or(dir), report, problems)
     };
     args.storage.note_what_to_keep(cx);
     if report.is_encrypted && !VaultOptions::is_encrypted(&dir)? {
@@ -58,10 +62,15 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             "the remote is encrypted, and this vault is not: `vfs migrate --encrypt` changes that",
         );
     }
+    problems.iter().filter(|it| it.path.is_some()).for_each(|problem| cx.out.skipped(problem));
     if report.lost > 0 {
         let lost = counted(report.lost, "content");
-        cx.out
-            .skipped(format_args!("{lost} that the remote has lost: `vfs check` names the files"));
+        cx.out.skipped(format_args!(
+            "{lost} that the remote has lost: `vfs check` lists their files at any time"
+        ));
+    }
+    for name in &report.cut_back {
+        cx.out.skipped(format_args!("`{name}`, from the first commit that the remote has lost"));
     }
     if report.commits == 0 {
         cx.out.note("nothing has been pushed to that remote, so the vault is empty");

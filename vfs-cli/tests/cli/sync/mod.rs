@@ -2,6 +2,7 @@
 
 mod encrypted;
 mod hosts;
+mod prune;
 mod servers;
 mod settings;
 

@@ -94,6 +94,7 @@ impl CloneOptions {
     /// Goes on past content that the remote has lost, and counts it in
     /// [`SyncReport::lost`](crate::SyncReport::lost). The clone has those versions as damaged ones, which a
     /// [check](crate::Vault::check) names, and which another remote or an import can heal.
+    /// A commit that cannot be read [cuts its branch back](crate::SyncReport::cut_back).
     #[must_use]
     pub fn salvage(mut self, salvage: bool) -> Self {
         self.pull.salvage = salvage;

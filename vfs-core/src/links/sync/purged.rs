@@ -145,6 +145,11 @@ impl Leftovers {
         self.changes.is_empty() && !self.has_messages
     }
 
+    /// The entries that are purged, or have been in a purged directory, in any commit.
+    pub(super) fn entries(&self) -> impl Iterator<Item = GlobalId> {
+        self.changes.values().flatten().map(|(id, _)| *id)
+    }
+
     /// The entries in the remote's tree at `commit` that are purged, or are in a purged directory.
     pub(super) fn at(&self, history: &History, commit: GlobalId) -> Vec<GlobalId> {
         let first_parent =

@@ -78,6 +78,9 @@ pub struct SyncReport {
     pub is_encrypted: bool,
     /// For a clone that [salvages](crate::CloneOptions::salvage), the contents that could not be read.
     pub lost: u64,
+    /// The branches and snapshots that lead to a commit that a salvage could not read. Such a branch ends
+    /// before that commit, if anything came before it, and such a snapshot is left out.
+    pub cut_back: Vec<String>,
     /// Human-readable descriptions of problems that did not stop the operation.
     pub warnings: Vec<String>,
 }

@@ -193,10 +193,15 @@ impl<'a> Applier<'a> {
         } else if id == FileId::ROOT && (parent != id || entry.name != Name::of_root()) {
             return Err(bad("the root cannot be moved"));
         }
-        if let Some(target) = entry.contents().next().filter(|_| kind == Kind::Symlink)
-            && self.tx.objects().read(target)?.contains(&0)
-        {
-            return Err(bad("a symlink's target cannot hold a NUL byte"));
+        if let Some(target) = entry.contents().next().filter(|_| kind == Kind::Symlink) {
+            match self.tx.objects().read(target) {
+                Ok(bytes) if bytes.contains(&0) => {
+                    return Err(bad("a symlink's target cannot hold a NUL byte"));
+                }
+                // A salvage has marked it as missing.
+                Err(error) if error.is_damage() => {}
+                read => drop(read?),
+            }
         }
         let origin = match entry.content.map(|(_, made)| made) {
             None | Some(Made::Write) => Some(Origin::Write),

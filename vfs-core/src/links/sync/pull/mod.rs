@@ -13,6 +13,7 @@ mod heal;
 mod land;
 pub(super) mod purged;
 mod reconcile;
+mod salvage;
 
 use std::sync::Arc;
 
@@ -66,6 +67,10 @@ fn pull_once(
     let mut log = open_remote.fetch(connection, policy, options.shallow)?;
     log.require_purged_here(connection, open_remote.name.as_str())?;
     let snapshot = if options.shallow { log.snapshot(&open_remote.mirror)? } else { None };
+    let cut_back = match options.salvage && snapshot.is_none() {
+        true => salvage::cut_back(&mut log, &open_remote.mirror)?,
+        false => Vec::new(),
+    };
     purged::add_aliases(connection, &mut log)?;
     let (context, leases) =
         (Context { request: None, ..context.clone() }, live(open_remote.locks()?));
@@ -83,7 +88,9 @@ fn pull_once(
         }
         .run()
     };
-    let Some(snapshot) = &snapshot else { return pull(&log.history) };
+    let Some(snapshot) = &snapshot else {
+        return pull(&log.history).map(|report| SyncReport { cut_back, ..report });
+    };
     let (mut first, rest) = (pull(snapshot)?, pull(&log.history)?);
     first.updates.retain(|update| !rest.updates.iter().any(|later| later.name == update.name));
     first.updates.extend(rest.updates);

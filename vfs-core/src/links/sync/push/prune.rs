@@ -88,7 +88,11 @@ pub(crate) fn prune_remote(
         }
         log.require_purged_here(connection, name)?;
         if !options.dry_run {
+            let rows = log.purged.rows;
             pull::purged::add_aliases(connection, &mut log)?;
+            if log.purged.rows != rows {
+                log.leftovers = log.purged.leftovers(&log, 0)?;
+            }
         }
         ids::catch_up(connection)?;
         let session = connection.read()?.1;

@@ -30,15 +30,15 @@ pub(super) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     pub(super) fn of(log: &'a Log, session: &Session, observer: &Observer) -> Result<Self> {
-        let (headers, mut survey) = (reachable(log), Self::default());
+        // Unreachable commits count too: another vault may have their branch, and push it again.
+        let purged = log.leftovers.entries().filter(|id| log.purged.ids.contains(id)).collect();
+        let (headers, mut survey) = (reachable(log), Self { purged, ..Self::default() });
         let meter = observer.start(Phase::Scanning, Some(2 * headers.len() as u64), None);
         // A commit that the vault lacks may yet be merged, so the tree that it starts from is kept.
         let mut protected = HashSet::from_iter(log.history.names.values().copied());
         let mut children = HashMap::<GlobalId, Vec<(GlobalId, Edits)>>::default();
         for header in &headers {
             let mut changes = log.catalog.changes(header)?;
-            let ids = changes.entries.iter().map(|(id, _)| id);
-            survey.purged.extend(ids.filter(|id| log.purged.ids.contains(id)));
             log.purged.filter(header.id, &mut changes);
             let edits = changes
                 .entries
