@@ -2,6 +2,7 @@
 
 mod corpus;
 mod measure;
+mod steps;
 
 use std::collections::BTreeMap;
 use std::error::Error;
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use measure::{Sample, Shell};
+use steps::*;
 use vfs_backends::testing::minio::{Action, Relay, Server};
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -16,111 +18,6 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 const WORD: &str = "hibernation";
 const COMMON_WORD: &str = "mutex";
 const PHRASE: &str = "spin_lock_irqsave";
-
-/// A step's name, an untimed command that prepares it, the timed command, and the number of runs.
-type Step = (&'static str, &'static str, &'static str, usize);
-
-/// `$TREE` is the corpus, and the working directory is empty at the start of each round.
-const STEPS: &[Step] = &[
-    (
-        "vfs import --no-index",
-        "$VFS init plain",
-        "$VFS --vault plain import $TREE /t --no-index",
-        1,
-    ),
-    ("restic backup", "restic -r restic init", "restic -r restic backup $TREE", 1),
-    ("borg create", "borg init -e none borg", "borg create -C zstd borg::first $TREE", 1),
-    ("vfs import", "$VFS init indexed", "$VFS --vault indexed import $TREE /t", 1),
-    ("git add", "git init --bare git", "git --git-dir git --work-tree $TREE add -fA", 1),
-    ("vfs import again", "", "$VFS --vault indexed import $TREE /t", 3),
-    ("git add again", "", "git --git-dir git --work-tree $TREE add -fA", 3),
-    ("vfs export", "", "$VFS --vault plain export /t exported", 1),
-    ("restic restore", "", "restic -r restic restore latest --target restored", 1),
-    ("vfs search (rare)", "", "$VFS --vault indexed search $WORD", 9),
-    ("rg (rare)", "", "rg -uu -liw $WORD $TREE", 3),
-    ("vfs search (common)", "", "$VFS --vault indexed search $COMMON_WORD", 9),
-    ("rg (common)", "", "rg -uu -liw $COMMON_WORD $TREE", 3),
-    ("vfs search (phrase)", "", "$VFS --vault indexed search $PHRASE", 9),
-    ("vfs search (phrase, all)", "", "$VFS --vault indexed search -l --limit 0 $PHRASE", 9),
-    ("rg (phrase)", "", "rg -uu -liw $PHRASE $TREE", 3),
-];
-
-const PAIRS: &[(&str, &str)] = &[
-    ("vfs import --no-index", "restic backup"),
-    ("vfs import --no-index", "borg create"),
-    ("vfs import", "restic backup"),
-    ("vfs import", "git add"),
-    ("vfs import again", "git add again"),
-    ("vfs export", "restic restore"),
-    ("vfs search (rare)", "rg (rare)"),
-    ("vfs search (common)", "rg (common)"),
-    ("vfs search (phrase)", "rg (phrase)"),
-    ("vfs search (phrase, all)", "rg (phrase)"),
-];
-
-const STORES: &[(&str, &str)] = &[
-    ("vfs, without its index", "plain"),
-    ("vfs's index", "indexed/index"),
-    ("restic", "restic"),
-    ("borg", "borg"),
-    ("git", "git"),
-];
-
-/// `$BUCKET` is a new prefix in S3, and `$RESTIC_BUCKET` is another.
-const PACK_STEPS: &[Step] = &[
-    (
-        "vfs import, in the engine",
-        "$VFS init engine",
-        "$VFS --vault engine import $TREE /t --no-index",
-        1,
-    ),
-    (
-        "vfs import, to packs",
-        "$VFS init plain --contents plain/contents",
-        "$VFS --vault plain import $TREE /t --no-index",
-        1,
-    ),
-    ("restic backup", "restic -r restic init", "restic -r restic backup $TREE", 1),
-    ("bupstash new-key", "bupstash init -r bupstash", "bupstash new-key -o key", 1),
-    ("bupstash put", "", "bupstash put -q -r bupstash -k key --send-log log $TREE", 1),
-    ("vfs export", "", "$VFS --vault plain export /t exported", 1),
-    ("restic restore", "", "restic -r restic restore latest --target restored", 1),
-    (
-        "vfs import, to S3",
-        "$VFS init s3 --contents $BUCKET",
-        "$VFS --vault s3 import $TREE /t --no-index",
-        1,
-    ),
-    (
-        "restic backup, to S3",
-        "restic -r $RESTIC_BUCKET init",
-        "restic -r $RESTIC_BUCKET backup $TREE",
-        1,
-    ),
-    ("vfs export, from S3", "", "$VFS --vault s3 export /t fetched", 1),
-    (
-        "restic restore, from S3",
-        "",
-        "restic -r $RESTIC_BUCKET restore latest --target restic-fetched",
-        1,
-    ),
-];
-
-const PACK_PAIRS: &[(&str, &str)] = &[
-    ("vfs import, in the engine", "restic backup"),
-    ("vfs import, to packs", "restic backup"),
-    ("vfs import, to packs", "bupstash put"),
-    ("vfs export", "restic restore"),
-    ("vfs import, to S3", "restic backup, to S3"),
-    ("vfs export, from S3", "restic restore, from S3"),
-];
-
-const PACK_STORES: &[(&str, &str)] = &[
-    ("vfs, in the engine", "engine"),
-    ("vfs, with packs", "plain"),
-    ("restic", "restic"),
-    ("bupstash", "bupstash"),
-];
 
 /// What each request to S3 is delayed by.
 const LATENCY: Duration = Duration::from_millis(30);
@@ -136,7 +33,10 @@ struct Suite {
 
 impl Suite {
     fn named(name: &Path) -> Result<Self> {
-        if name != "packs" {
+        if name == "encrypted" {
+            let (steps, pairs, stores) = (ENCRYPTED_STEPS, ENCRYPTED_PAIRS, ENCRYPTED_STORES);
+            return Ok(Self { steps, pairs, stores, exports: &["exported", "opened"], s3: None });
+        } else if name != "packs" {
             return Ok(Self {
                 steps: STEPS,
                 pairs: PAIRS,
@@ -176,7 +76,7 @@ impl Suite {
 fn main() -> Result<()> {
     let arguments: Vec<PathBuf> = std::env::args_os().skip(1).map(PathBuf::from).collect();
     let [suite, vfs, tree, work, rounds] = &arguments[..] else {
-        return Err("usage: peers engine|packs VFS TREE WORK_DIR ROUNDS".into());
+        return Err("usage: peers engine|packs|encrypted VFS TREE WORK_DIR ROUNDS".into());
     };
     let (vfs, rounds) = (vfs.canonicalize()?, rounds.to_string_lossy().parse()?);
     let suite = &Suite::named(suite)?;
@@ -202,6 +102,7 @@ fn compare(
 ) -> Result<()> {
     let variables = [
         ("VFS", vfs),
+        ("VFS_PASSWORD", Path::new("a passphrase")),
         ("TREE", tree),
         ("WORD", Path::new(WORD)),
         ("COMMON_WORD", Path::new(COMMON_WORD)),

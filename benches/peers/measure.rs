@@ -64,7 +64,8 @@ impl<'a> Shell<'a> {
         command
             .env("BORG_BASE_DIR", self.dir.join("borg-home"))
             .env("GIT_CONFIG_GLOBAL", "/dev/null");
-        command.envs(self.variables.iter().copied().filter(|(name, _)| name.starts_with("AWS_")));
+        let is_exported = |name: &str| name.starts_with("AWS_") || name.starts_with("VFS_");
+        command.envs(self.variables.iter().copied().filter(|(name, _)| is_exported(name)));
         let started = Instant::now();
         let output = command.output()?;
         let seconds = started.elapsed().as_secs_f64();

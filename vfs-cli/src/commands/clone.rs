@@ -79,7 +79,10 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     }
     cx.out.sync_report(
         &report,
-        |json| json.host_path("vault", &dir).field("lost", report.lost),
+        |json| {
+            let json = json.host_path("vault", &dir).field("lost", report.lost);
+            json.field("cut_back", &report.cut_back)
+        },
         |line| {
             line.plain(format_args!("Cloned {} into ", counted(report.commits, "commit")))
                 .name(style::STRONG, dir.as_os_str().as_encoded_bytes())
