@@ -88,10 +88,17 @@ impl Context {
 
     /// The vault, or an empty one if there is none, for a command that needs only a remote's address.
     #[cfg(feature = "sync")]
-    pub fn vault_if_any(&mut self) -> Result<Vault> {
+    pub fn vault_if_any(&mut self, remote: &str) -> Result<Vault> {
         self.refuse_at()?;
         match self.open_on_main(false) {
             Err(Failure::NoVault) => Ok(self.out.watch(self.options().in_memory()?)),
+            // The passphrase may be the remote's alone.
+            Err(Failure::Vault(vfs_core::Error::WrongKey(_))) if remote.contains(['/', ':']) => {
+                self.out.note(
+                    "that passphrase does not open the vault, so the remote is used without it",
+                );
+                Ok(self.out.watch(self.options().in_memory()?))
+            }
             vault => vault,
         }
     }

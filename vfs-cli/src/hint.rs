@@ -51,6 +51,7 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
             "`vfs ls` shows what is there; for a file that was removed, `vfs log PATH` lists the \
              versions that --version takes"
         }
+        (Error::NotFound(_), "remote") => "`vfs remote files` shows what the remote has",
         (Error::NotFound(_), _) => {
             "`vfs ls` shows what is there, and `vfs trash ls` what was removed"
         }
@@ -175,6 +176,10 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::Transport { kind: TransportFailure::ObjectStore, .. }, _) => {
             "check the disk, or the server and the AWS_* variables; nothing is sent or applied twice"
+        }
+        (Error::WrongKey(_), "key" | "remote") => {
+            "a vault and each remote have their own keys: if their passphrases differ, give the remote's \
+             address in place of its name, and its passphrase"
         }
         (Error::WrongKey(_) | Error::NoKey(_), _) => {
             "the passphrase is the first of --key-file, --password-command, VFS_KEY_FILE, VFS_PASSWORD \

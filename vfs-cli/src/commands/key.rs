@@ -64,12 +64,15 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         }
         Args::Add(new) => {
             let opened = new.target.open(cx)?;
-            opened.keys.add(&new.secret(&opened)?)?
+            let id = opened.keys.add(&new.secret(&opened)?)?;
+            opened.note_remotes("add", cx);
+            id
         }
         Args::Passwd(new) => {
             let opened = new.target.open(cx)?;
             let id = opened.keys.replace(&new.secret(&opened)?)?;
             note_same_master(opened.after_leak, cx);
+            opened.note_remotes("passwd", cx);
             id
         }
     };
@@ -80,6 +83,19 @@ struct Opened {
     keys: Keys,
     place: String,
     after_leak: &'static str,
+    /// The addresses of the vault's encrypted remotes, whose keys are their own.
+    remotes: Vec<String>,
+}
+
+impl Opened {
+    fn note_remotes(&self, command: &str, cx: &mut Context) {
+        for address in &self.remotes {
+            cx.out.needed_note(format!(
+                "a remote has keys of its own: do the same with `vfs key {command} --remote '{address}'`, \
+                 and the passphrase that opens it now"
+            ));
+        }
+    }
 }
 
 impl Target {
@@ -87,12 +103,19 @@ impl Target {
         #[cfg(feature = "sync")]
         if let Some(remote) = &self.remote {
             let (keys, after_leak) =
-                (cx.vault_if_any()?.remote_keys(remote), "push to a new remote");
-            return Ok(Opened { keys, place: remote.clone(), after_leak });
+                (cx.vault_if_any(remote)?.remote_keys(remote), "push to a new remote");
+            return Ok(Opened { keys, place: remote.clone(), after_leak, remotes: Vec::new() });
         }
         let after_leak = "move to a copy from `vfs migrate --encrypt --into DIR`";
+        let vault = cx.vault()?;
+        #[cfg(feature = "sync")]
+        let remotes =
+            vault.remotes()?.into_iter().filter(|it| it.is_encrypted).map(|it| it.address);
+        #[cfg(not(feature = "sync"))]
+        let remotes = [];
         Ok(Opened {
-            keys: cx.vault()?.keys(),
+            remotes: Vec::from_iter(remotes),
+            keys: vault.keys(),
             place: cx.vault_dir()?.display().to_string(),
             after_leak,
         })

@@ -6,6 +6,7 @@ mod error;
 mod files;
 mod merge;
 mod schema;
+mod shards;
 mod snapshot;
 mod splitter;
 mod writer;

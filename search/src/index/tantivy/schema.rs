@@ -14,19 +14,21 @@ use tantivy::{Index, IndexSettings};
 use super::Tantivy;
 use super::error::Classify;
 use super::files::Files;
+use super::shards::SHARDS;
 use super::splitter::Splitter;
 use crate::index::{VERSION, directory};
 use crate::{Error, Result};
 
-pub(super) const TERMS: Field = Field::from_field_id(0);
-pub(super) const KEY: Field = Field::from_field_id(1);
+pub(super) const KEY: Field = Field::from_field_id(0);
 /// Documents are deleted by serial instead of by key, so a deletion does not affect a key that was
 /// added again.
-pub(super) const SERIAL: Field = Field::from_field_id(2);
+pub(super) const SERIAL: Field = Field::from_field_id(1);
 /// A column with what a posting needs: the document's serial, and then a byte for its length.
-pub(super) const POSTING: Field = Field::from_field_id(3);
+pub(super) const POSTING: Field = Field::from_field_id(2);
 pub(super) const POSTING_NAME: &str = "posting";
-pub(super) const BLOB: Field = Field::from_field_id(4);
+pub(super) const BLOB: Field = Field::from_field_id(3);
+/// The id of the first field of [terms](super::shards).
+pub(super) const FIRST_SHARD: u32 = 4;
 
 /// The file in which tantivy lists the segments of the last commit.
 const META: &str = "meta.json";
@@ -42,11 +44,14 @@ fn definition() -> Schema {
         .set_fieldnorms(false)
         .set_index_option(IndexRecordOption::Basic);
     let mut schema = Schema::builder();
-    schema.add_text_field("terms", TextOptions::default().set_indexing_options(indexing));
     schema.add_bytes_field("key", BytesOptions::default().set_indexed().set_stored());
     schema.add_u64_field("serial", INDEXED);
     schema.add_u64_field(POSTING_NAME, FAST);
     schema.add_bytes_field("blob", STORED);
+    let terms = TextOptions::default().set_indexing_options(indexing);
+    for shard in 0..SHARDS {
+        schema.add_text_field(&format!("t{shard}"), terms.clone());
+    }
     schema.build()
 }
 

@@ -11,7 +11,8 @@ use tantivy::{DocId, Index, InvertedIndexReader, SegmentReader, TantivyDocument}
 
 use super::Tantivy;
 use super::error::{Classify, guarded};
-use super::schema::{self, BLOB, CommitPayload, KEY, POSTING_NAME, SERIAL, TERMS};
+use super::schema::{self, BLOB, CommitPayload, KEY, POSTING_NAME, SERIAL};
+use super::shards;
 use crate::index::backend::{Length, Posting, Reading, Serial, Totals};
 use crate::{DocKey, Error, Result};
 
@@ -174,8 +175,9 @@ impl Reading for TantivySnapshot {
 
     fn scan(&self, first: &str, last: &str, visit: &mut dyn FnMut(&str, Posting)) -> Result<()> {
         guarded(|| {
-            for segment in &self.segments {
-                let inverted = segment.inverted(TERMS)?;
+            let in_each = |field| self.segments.iter().map(move |segment| (field, segment));
+            for (field, segment) in shards::between(first, last).flat_map(in_each) {
+                let inverted = segment.inverted(field)?;
                 let mut terms =
                     inverted.terms().range().ge(first).le(last).into_stream().classify()?;
                 while let Some((bytes, term)) = terms.next() {

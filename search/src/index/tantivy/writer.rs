@@ -16,7 +16,8 @@ use tantivy::{Segment, TantivyDocument, Term};
 use super::Tantivy;
 use super::error::{Classify, guarded};
 use super::merge;
-use super::schema::{self, BLOB, CommitPayload, KEY, POSTING, SERIAL, TERMS};
+use super::schema::{self, BLOB, CommitPayload, KEY, POSTING, SERIAL};
+use super::shards;
 use super::snapshot::TantivySnapshot;
 use crate::index::backend::{Reading, Row, Serial, Writing};
 use crate::index::directory::Lock;
@@ -137,7 +138,7 @@ impl Writing for TantivyWriter {
             document.add_bytes(KEY, &key.0);
             document.add_u64(SERIAL, writer.next_serial);
             document.add_u64(POSTING, writer.next_serial << 8 | u64::from(length.0));
-            document.add_text(TERMS, terms);
+            shards::deal(terms).for_each(|(field, terms)| document.add_text(field, terms));
             blob.into_iter().for_each(|blob| document.add_bytes(BLOB, blob));
             writer.pending.insert(key, Some(writer.next_serial));
             writer.next_serial += 1;

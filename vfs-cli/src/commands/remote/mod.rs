@@ -91,9 +91,12 @@ pub enum Args {
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
-    let needs_vault =
-        matches!(args, Args::Add { .. } | Args::Ls | Args::Prune { .. } | Args::Rm { .. });
-    let vault = if needs_vault { cx.vault()? } else { cx.vault_if_any()? };
+    let vault = match &args {
+        Args::Files { name, .. } | Args::Cat { name, .. } | Args::Check { name, .. } => {
+            cx.vault_if_any(name)?
+        }
+        _ => cx.vault()?,
+    };
     let branch = cx.globals.branch.clone().unwrap_or("main".into());
     match args {
         Args::Files { name, path } => {

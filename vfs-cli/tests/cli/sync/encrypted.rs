@@ -5,6 +5,39 @@ use serde_json::json;
 use crate::sandbox::Sandbox;
 
 #[test]
+fn the_keys_of_a_remote_can_follow_those_of_its_vault() {
+    let vfs = Sandbox::new();
+    vfs.shell(
+        "echo old >old; echo new >new; export VFS_KEY_FILE=old; vfs init --encrypt
+        echo income | vfs write tax.txt; vfs remote add usb usb --encrypt; vfs push usb",
+    )
+    .succeeds();
+    vfs.run("key passwd --key-file old --new-key-file new")
+        .succeeds()
+        .says("key passwd --remote '/");
+    vfs.run("key ls --remote usb --key-file old").fails("not a passphrase").says("address");
+    vfs.run("remote cat ./usb tax.txt --key-file old").succeeds().shows("income\n");
+    vfs.run("key passwd --remote ./usb --key-file old --new-key-file new").succeeds();
+    vfs.run("push usb --key-file new").succeeds();
+    vfs.run("remote cat usb absent --key-file new").fails("vfs remote files");
+}
+
+#[test]
+fn a_pull_that_the_next_backup_would_undo_says_so() {
+    let vfs = Sandbox::with_vault();
+    vfs.host_file("papers/letter", "first\n");
+    vfs.shell(
+        "vfs remote add usb usb; vfs source add papers; vfs backup; vfs clone usb other
+        vfs --vault other tag add /papers/letter paid; vfs --vault other push",
+    )
+    .succeeds();
+    assert!(!vfs.run("pull usb").succeeds().stderr.contains("next backup"));
+    vfs.shell("echo later | vfs --vault other write /papers/letter; vfs --vault other push")
+        .succeeds();
+    vfs.run("pull usb").succeeds().says("this changed /papers/letter, and the next backup undoes");
+}
+
+#[test]
 fn an_encrypted_copy_comes_back_with_a_passphrase_from_any_source() {
     let vfs = Sandbox::with_vault();
     vfs.write("tax.txt", "income\n");

@@ -2,7 +2,7 @@
 //! could repeat.
 
 use aes::Aes256;
-use aes::cipher::{BlockCipherDecrypt, BlockCipherEncrypt};
+use aes::cipher::{BlockDecrypt, BlockEncrypt};
 use aes_siv::KeyInit;
 use aes_siv::siv::Aes256Siv;
 use zeroize::Zeroizing;
@@ -70,7 +70,7 @@ impl Siv {
     /// Encrypts what follows the first [`TAG_LEN`] bytes of `buffer`, and puts the tag there.
     pub(crate) fn seal(&mut self, context: [&[u8]; 2], buffer: &mut [u8]) {
         let (tag, body) = buffer.split_at_mut(TAG_LEN);
-        let made = self.0.encrypt_inout_detached(context, body.into());
+        let made = self.0.encrypt_in_place_detached(context, body);
         tag.copy_from_slice(&made.expect("it fails only with over 126 parts of context"));
     }
 
@@ -81,7 +81,7 @@ impl Siv {
         buffer: &'a mut [u8],
     ) -> Option<&'a [u8]> {
         let (tag, body) = buffer.split_first_chunk_mut::<TAG_LEN>()?;
-        self.0.decrypt_inout_detached(context, (&mut *body).into(), &(*tag).into()).ok()?;
+        self.0.decrypt_in_place_detached(context, body, &(*tag).into()).ok()?;
         Some(body)
     }
 }

@@ -1,9 +1,10 @@
 //! What a migration that encrypts a vault cannot reach.
 
 use super::MigrateReport;
+use super::packs::retire_orphans;
 use crate::Result;
 use crate::open::Connection;
-use crate::storage::rows::schema::{REMOTE_KEYS, REMOTES};
+use crate::storage::rows::schema::{REMOTE_KEYS, REMOTES, RETIRED_PACKS};
 
 /// `old_packs` is where the contents were, if that was not the engine.
 pub(super) fn left_in_the_clear(
@@ -21,6 +22,9 @@ pub(super) fn left_in_the_clear(
     left.push("earlier copies, snapshots of the disk, exports, sources and workspaces".into());
     left.extend(report.left.iter().map(|url| format!("the shared vault at {url}")));
     left.extend(old_packs.filter(|_| !is_copy).map(|place| {
+        if place == report.contents && are_old_packs_gone(connection).unwrap_or(false) {
+            return format!("the old packs in {place} are deleted, but a bucket's versions or a disk's free blocks may have them");
+        }
         let until = match report.left {
             Some(_) => "which belong to that shared vault",
             None => "until `gc` deletes them (not while contents are missing, or another vault owns them)",
@@ -39,6 +43,11 @@ pub(super) fn left_in_the_clear(
             .unwrap_or_else(|_| vec!["any remote that is not encrypted".into()]),
     );
     left
+}
+
+fn are_old_packs_gone(connection: &Connection) -> Result<bool> {
+    let is_none_retired = connection.read()?.1.rows(&RETIRED_PACKS, &()).next().is_none();
+    Ok(is_none_retired && retire_orphans(connection, true)? == 0)
 }
 
 fn plain_remotes(connection: &Connection) -> Result<Vec<String>> {

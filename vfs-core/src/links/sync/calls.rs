@@ -5,9 +5,10 @@ use std::io::Read;
 use std::path::Path;
 
 use crate::base::model::{ActorId, Lease, ToVaultPath, VaultPath};
-use crate::links::sources::Registry;
+use crate::links::sources::{Registry, Source};
 use crate::links::sync::{self, *};
 use crate::{CheckOptions, CheckReport, Error, Result, Vault, VaultOptions};
+use crate::{Entry, Seq, When};
 
 impl Vault {
     /// Returns the actor that this vault's commits are attributed to. On first use, the actor named
@@ -120,7 +121,33 @@ impl Vault {
     /// A conflict is not an error. It stops the merge of that one branch, and is listed in the
     /// report.
     pub fn pull(&self, remote: &str, options: &SyncOptions) -> Result<SyncReport> {
-        sync::pull(&self.connection, &self.context, remote, options)
+        // A pull must not fail over its warnings.
+        let sources = Registry::of(self).and_then(|registry| registry.read()).unwrap_or_default();
+        let head_of = |source: &Source| self.on_branch(&source.branch)?.view()?.seq();
+        let heads = Vec::from_iter(sources.iter().map(head_of));
+        let mut report = sync::pull(&self.connection, &self.context, remote, options)?;
+        for (source, head) in sources.iter().zip(heads) {
+            let warning = head.and_then(|head| self.warn_of_stale_source(source, head));
+            report.warnings.extend(warning.ok().flatten());
+        }
+        Ok(report)
+    }
+
+    /// A warning if files in the copy of `source` have changed since `head`, which a backup would undo.
+    fn warn_of_stale_source(&self, source: &Source, head: Seq) -> Result<Option<String>> {
+        let now = self.on_branch(&source.branch)?.view()?;
+        let mut changes = now.at(When::Commit(head))?.diff(&now, &source.path)?;
+        let shape = |entry: &Option<Entry>| entry.as_ref().map(|it| (it.path.clone(), it.hash));
+        changes.retain(|change| shape(&change.before) != shape(&change.after));
+        let (dir, path) = (source.dir.display(), &source.path);
+        Ok(changes.first().map(|first| {
+            let others = if changes.len() > 1 { " and more" } else { "" };
+            format!(
+                "this changed {}{others}, and the next backup undoes that unless the source {dir} \
+                 follows: `vfs diff --from {head} '{path}'` shows the changes, and `vfs export` writes files there",
+                first.path
+            )
+        }))
     }
 
     /// The remotes that the vault has used, by name.

@@ -100,7 +100,9 @@ impl RemnantKind {
             Self::Setting => "`vfs source rm` forgets a source",
             Self::Workspace => "delete it there, or the workspace's next commit brings it in again",
             Self::Mount => "close it in every program, since saving it would bring it in again",
-            Self::Remote => "run `vfs remote prune`, and purge it in every clone",
+            Self::Remote => {
+                "run `vfs remote prune NAME` for each remote, and purge it in every clone"
+            }
             Self::Lease => {
                 "end it with `vfs lock release --remote`, or the next sync copies it here"
             }
