@@ -4,7 +4,8 @@ use crate::Result;
 
 pub(crate) enum Cipher {}
 
-pub(crate) enum Siv {}
+/// Its field is private, so that callers are not told that their code is unreachable.
+pub(crate) struct Siv(Cipher);
 
 impl Cipher {
     pub(crate) fn ephemeral() -> Result<Option<Self>> {
@@ -18,10 +19,10 @@ impl Cipher {
 
 impl Siv {
     pub(crate) fn seal(&mut self, _: [&[u8]; 2], _: &mut [u8]) {
-        match *self {}
+        match self.0 {}
     }
 
     pub(crate) fn open<'a>(&mut self, _: [&[u8]; 2], _: &'a mut [u8]) -> Option<&'a [u8]> {
-        match *self {}
+        match self.0 {}
     }
 }
