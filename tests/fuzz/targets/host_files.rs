@@ -13,10 +13,20 @@ mod stream {
 
 use std::fs::{self, File};
 use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
 use std::sync::LazyLock;
 
 use tempfile::TempDir;
 use vfs_core::{Error, VaultOptions};
+
+/// What `delta` reads its base from.
+struct Spool(File);
+
+impl Spool {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.0.read_exact_at(buffer, offset)
+    }
+}
 
 const START: &str = "format = 2\nbackend = 'lmdb'\ncodec = 'cbor'\nindex = 'none'\nstore = 1\n";
 
@@ -33,7 +43,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             "{read:?}"
         );
     }
-    if let Ok(delta) = delta::Delta::new(File::open(&config).unwrap(), bytes) {
+    if let Ok(delta) = delta::Delta::new(Spool(File::open(&config).unwrap()), bytes) {
         let _ = io::copy(&mut delta.take(1 << 20), &mut io::sink());
     }
 });
