@@ -83,6 +83,18 @@ fn handles_follow_a_change_of_seal_and_a_list_in_the_clear_is_refused() -> Resul
 }
 
 #[test]
+fn a_watcher_goes_on_after_the_vault_is_encrypted() -> Result<()> {
+    let scratch = Scratch::new(&knowing("first"));
+    put(&scratch.host("papers/letter"), "dear");
+    scratch.add_source(scratch.host("papers"), &ImportOptions::new())?;
+    let mut watcher = scratch.watch_sources(&backup::BackupOptions::new())?;
+    scratch.migrate(&MigrateOptions::new().encrypt(true))?;
+    watcher.wait(std::time::Duration::MAX)?;
+    assert_eq!(texts(&scratch), ["/papers/letter=dear"]);
+    Ok(())
+}
+
+#[test]
 fn a_copy_stays_encrypted_unless_it_is_told_otherwise() -> Result<()> {
     let scratch = Scratch::new(&encrypted_on("sqlite"));
     fill(&scratch)?;

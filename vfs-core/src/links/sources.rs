@@ -144,7 +144,7 @@ impl Registry {
         Ok(Self { connection: vault.connection.clone(), lock_timeout: store.lock_timeout })
     }
 
-    fn home(&self) -> Result<Home> {
+    pub(crate) fn home(&self) -> Result<Home> {
         self.connection.current_home(PURPOSE)
     }
 

@@ -17,7 +17,7 @@ use watched::Watched;
 use super::{BackupOptions, BackupReport, Outcome};
 use crate::jobs::import::Focus;
 use crate::links::sources::Registry;
-use crate::open::{Connection, Intermittent};
+use crate::open::{Connection, Home, Intermittent};
 use crate::write::transaction::Context;
 use crate::{Error, Result, Vault};
 
@@ -41,7 +41,7 @@ impl Vault {
         Ok(Watcher {
             vault: Intermittent::new(&self.connection)?,
             context: self.context.clone(),
-            registry: Registry::of(self)?,
+            home: Registry::of(self)?.home()?,
             options: options.clone(),
             sources: Vec::new(),
             owes_follow_up: false,
@@ -58,7 +58,8 @@ impl Vault {
 pub struct Watcher {
     vault: Intermittent,
     context: Context,
-    registry: Registry,
+    /// For reading the list of sources without opening the vault.
+    home: Home,
     options: BackupOptions,
     sources: Vec<Watched>,
     /// Whether the retention and the pushes have yet to follow a backup.
@@ -114,7 +115,7 @@ impl Watcher {
         self.vault.look_again();
         let back_up = |connection: &Arc<Connection>| {
             let vault = Vault { connection: connection.clone(), context: self.context.clone() };
-            let _lock = self.registry.lock("backup", "another backup")?;
+            let _lock = Registry::of(&vault)?.lock("backup", "another backup")?;
             let (started, mut report) = (Instant::now(), BackupReport::default());
             if !chosen.is_empty() {
                 report = vault.take_sources(chosen, &self.options)?;
@@ -150,8 +151,14 @@ impl Watcher {
 
     /// Starts afresh on a source that is new or has other options, and drops one that was removed.
     fn update_sources(&mut self) -> Result<()> {
-        let listed =
-            self.registry.read()?.into_iter().filter(|it| *it.branch == *self.context.branch);
+        let listed = Registry::read_in(&self.home).or_else(|error| {
+            // A migration may have encrypted or decrypted it.
+            self.vault.look_again();
+            let home = self.vault.look(|connection| connection.current_home("have sources"))?;
+            self.home = home.ok_or(error)?;
+            Registry::read_in(&self.home)
+        });
+        let listed = listed?.into_iter().filter(|it| *it.branch == *self.context.branch);
         let mut old = std::mem::take(&mut self.sources);
         self.sources.extend(listed.map(
             |source| match old.iter().position(|it| it.is_of(&source)) {
