@@ -89,7 +89,10 @@ fn a_watcher_goes_on_after_the_vault_is_encrypted() -> Result<()> {
     scratch.add_source(scratch.host("papers"), &ImportOptions::new())?;
     let mut watcher = scratch.watch_sources(&backup::BackupOptions::new())?;
     scratch.migrate(&MigrateOptions::new().encrypt(true))?;
-    watcher.wait(std::time::Duration::MAX)?;
+    // A file that has just been written waits for a later round.
+    while texts(&scratch).is_empty() {
+        assert!(watcher.wait(std::time::Duration::from_secs(60))?.is_some());
+    }
     assert_eq!(texts(&scratch), ["/papers/letter=dear"]);
     Ok(())
 }
