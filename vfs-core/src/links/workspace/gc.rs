@@ -65,7 +65,12 @@ impl Vault {
             let info = registry.describe(&contents, record);
             let deleted = match (&info.state, record.stage) {
                 (State::Mismatch(_), Lifecycle::Removed { .. }) => {
-                    registry.require_present(record).map(|()| false)
+                    // Another process may have begun to delete it since the list was read.
+                    let (found, now) = (registry.require_present(record), registry.read()?);
+                    match now.get(record.id).map(|record| record.stage) {
+                        Ok(Lifecycle::Removed { .. }) => found.map(|()| false),
+                        _ => Ok(false),
+                    }
                 }
                 (State::Trashed, _) | (_, Lifecycle::Deleting) => {
                     self.collect_workspace(&registry, &info, options, &mut report.unsaved)
