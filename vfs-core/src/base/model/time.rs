@@ -10,18 +10,40 @@ const NANOS_PER_SECOND: u32 = 1_000_000_000;
 
 /// An instant: signed seconds from 1970 in UTC, plus nanoseconds. It prints as RFC 3339.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-// Padding would add a third, and an import holds several times for each file.
-#[repr(Rust, packed(4))]
 pub struct Time {
-    seconds: i64,
+    seconds: Seconds,
     nanos: u32,
+}
+
+/// Padding would add a third to a `Time`, and an import holds several for each file.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(from = "i64", into = "i64")]
+#[repr(Rust, packed(4))]
+struct Seconds(i64);
+
+impl From<i64> for Seconds {
+    fn from(seconds: i64) -> Self {
+        Self(seconds)
+    }
+}
+
+impl From<Seconds> for i64 {
+    fn from(seconds: Seconds) -> Self {
+        seconds.0
+    }
+}
+
+impl fmt::Debug for Seconds {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(&{ self.0 }, f)
+    }
 }
 
 impl Time {
     /// The instant `nanos` after `seconds`. Whole seconds in `nanos` carry over.
     pub const fn new(seconds: i64, nanos: u32) -> Self {
         let seconds = seconds.saturating_add((nanos / NANOS_PER_SECOND) as i64);
-        Self { seconds, nanos: nanos % NANOS_PER_SECOND }
+        Self { seconds: Seconds(seconds), nanos: nanos % NANOS_PER_SECOND }
     }
 
     /// The system clock's time.
@@ -31,7 +53,7 @@ impl Time {
 
     /// Whole seconds from 1970, rounded down.
     pub const fn seconds(self) -> i64 {
-        self.seconds
+        self.seconds.0
     }
 
     /// Nanoseconds after [`seconds`](Self::seconds).
@@ -53,13 +75,13 @@ impl Time {
     }
 
     fn as_nanos(self) -> i128 {
-        i128::from(self.seconds) * i128::from(NANOS_PER_SECOND) + i128::from(self.nanos)
+        i128::from(self.seconds()) * i128::from(NANOS_PER_SECOND) + i128::from(self.nanos)
     }
 
     fn from_nanos(nanos: i128) -> Self {
         let second = i128::from(NANOS_PER_SECOND);
         let seconds = nanos.div_euclid(second).clamp(i64::MIN.into(), i64::MAX.into());
-        Self { seconds: seconds as i64, nanos: nanos.rem_euclid(second) as u32 }
+        Self { seconds: Seconds(seconds as i64), nanos: nanos.rem_euclid(second) as u32 }
     }
 }
 
@@ -74,7 +96,7 @@ impl From<SystemTime> for Time {
 
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match Timestamp::new(self.seconds, (self.nanos % NANOS_PER_SECOND) as i32) {
+        match Timestamp::new(self.seconds(), (self.nanos % NANOS_PER_SECOND) as i32) {
             Ok(timestamp) => timestamp.fmt(f),
             // Outside the years -9999 to 9999.
             Err(_) => write!(f, "@{}.{:09}", self.seconds(), self.nanos),
