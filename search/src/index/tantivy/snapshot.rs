@@ -1,6 +1,7 @@
 //! Reading the segments of one commit.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tantivy::fastfield::Column;
 use tantivy::index::{SegmentComponent, SegmentMeta};
@@ -16,12 +17,18 @@ use super::shards;
 use crate::index::backend::{Length, Posting, Reading, Serial, Totals};
 use crate::{DocKey, Error, Result};
 
+/// With more hits than this, reading the dictionary of keys is a small part of a search.
+const MOST_KNOWN_KEYS: usize = 4096;
+
 /// The open segments of one commit. Their files stay mapped, so later commits and merges do not
 /// affect it.
 #[derive(Default)]
 pub(super) struct TantivySnapshot {
     pub(super) segments: Vec<OpenSegment>,
     pub(super) payload: CommitPayload,
+    /// The keys that have been read. A search asks for the documents of its hits by key, and the
+    /// dictionary of keys is far larger than all else that it reads of the index.
+    known_keys: Mutex<HashMap<DocKey, Serial>>,
 }
 
 /// An open segment.
@@ -89,10 +96,14 @@ impl TantivySnapshot {
             let (latest_payload, latest) = CommitPayload::last_commit(&index)?;
             let files = |meta: &SegmentMeta| (meta.id(), meta.delete_opstamp());
             if segments.iter().all(|meta| latest.iter().any(|kept| files(kept) == files(meta))) {
-                return opened.map(|segments| Self { segments, payload });
+                return opened.map(|segments| Self { segments, payload, ..Self::default() });
             }
             (payload, segments) = (latest_payload, latest);
         }
+    }
+
+    fn known_keys(&self) -> MutexGuard<'_, HashMap<DocKey, Serial>> {
+        self.known_keys.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The document that has `value` in `field`.
@@ -162,11 +173,19 @@ impl Reading for TantivySnapshot {
     }
 
     fn serial(&self, key: DocKey) -> Result<Option<Serial>> {
+        if let Some(&doc) = self.known_keys().get(&key) {
+            return Ok(Some(doc));
+        }
         guarded(|| Ok(self.find(KEY, &key.0)?.map(|(segment, doc)| segment.posting(doc).doc)))
     }
 
     fn key(&self, doc: Serial) -> Result<DocKey> {
-        self.stored(doc, KEY)?.and_then(|key| key.try_into().ok()).map(DocKey).ok_or_else(lost)
+        let key = self.stored(doc, KEY)?.and_then(|key| key.try_into().ok()).ok_or_else(lost)?;
+        let mut known = self.known_keys();
+        if known.len() < MOST_KNOWN_KEYS {
+            known.insert(DocKey(key), doc);
+        }
+        Ok(DocKey(key))
     }
 
     fn blob(&self, doc: Serial) -> Result<Option<Vec<u8>>> {
