@@ -11,7 +11,7 @@ use crate::failure::{Failure, Result};
 /// The commands that make a commit of their own, and `log`.
 const TAKEN_BY: &str = "import,backup,write,mkdir,cp,mv,rm,doc set,doc patch,tag add,tag rm,tag rename,\
     tag delete,tag color,meta set,meta rm,restore,revert,trash restore,snapshot create,snapshot rm,\
-    branch create,branch rm,merge,workspace init,workspace create,workspace commit,git import,pull,\
+    branch create,branch rm,branch discard,run,merge,workspace init,workspace create,workspace commit,git import,pull,\
     prune,log";
 
 /// Every value of `--meta`. If a global flag is given both before and after the command, clap keeps

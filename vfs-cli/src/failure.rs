@@ -15,6 +15,9 @@ pub enum Outcome {
     Done,
     No,
     Partial,
+    /// The status of a program that the command ran.
+    #[cfg(feature = "run")]
+    Status(u8),
     Failed,
 }
 
@@ -25,6 +28,8 @@ impl Outcome {
             Self::No => 1,
             Self::Failed => 2,
             Self::Partial => 3,
+            #[cfg(feature = "run")]
+            Self::Status(code) => code,
         }
     }
 }
@@ -63,6 +68,9 @@ pub enum Failure {
     File(std::path::PathBuf, io::Error),
     #[error("cannot use a temporary file: {0}")]
     Spool(io::Error),
+    #[cfg(feature = "run")]
+    #[error("cannot run {}: {}", .0.display(), .1)]
+    NotRun(std::path::PathBuf, io::Error),
 }
 
 impl Failure {
@@ -77,6 +85,8 @@ impl Failure {
             Self::Doubtful(_) | Self::NotBackedUp(_) => ErrorCode::Doubtful,
             Self::Refused(refusal) => refusal.code(),
             Self::Declined => ErrorCode::Cancelled,
+            #[cfg(feature = "run")]
+            Self::NotRun(_, cause) => cause.kind().into(),
             Self::Input(cause)
             | Self::Output(cause)
             | Self::File(_, cause)
@@ -87,6 +97,17 @@ impl Failure {
             // If a password was masked, the error's path is a URL that holds it, and must be left out.
             (Self::Vault(error), shown) if shown == message => Object::new().error(error),
             (_, shown) => Object::new().failure(code, &shown),
+        }
+    }
+
+    pub fn outcome(&self) -> Outcome {
+        match self {
+            // These are a shell's.
+            #[cfg(feature = "run")]
+            Self::NotRun(_, cause) => {
+                Outcome::Status(if cause.kind() == io::ErrorKind::NotFound { 127 } else { 126 })
+            }
+            _ => Outcome::Failed,
         }
     }
 

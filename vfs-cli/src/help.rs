@@ -12,7 +12,7 @@ const GROUPS: [(&str, &str); 10] = [
     ("Browse and change files", "ls tree stat cat write mkdir cp mv rm doc"),
     ("Find and label", "search find grep dupes tag meta"),
     ("Look back and undo", "log diff revert restore trash snapshot"),
-    ("Work on branches", "branch merge workspace git"),
+    ("Work on branches", "branch run merge workspace git"),
     ("Serve as a file system", "mount unmount daemon"),
     ("Share with other machines", "push pull clone remote key actor lock"),
     (

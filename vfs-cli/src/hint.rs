@@ -30,6 +30,10 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
         Failure::Input(_) => "give it a file or a pipe, as in `vfs write PATH < FILE`",
         Failure::Output(_) | Failure::File(..) => "send the output somewhere that has room for it",
         Failure::Spool(_) => "set TMPDIR to a directory that can be written and has room",
+        #[cfg(feature = "run")]
+        Failure::NotRun(..) => {
+            "the program is looked for in PATH; a path with a slash, such as ./build.sh, starts in the branch's root"
+        }
     };
     Some(hint.into())
 }
@@ -267,6 +271,9 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
         }
         (Error::DiskFull | Error::NeedsSpace { .. }, _) => {
             "free some space on that disk; `vfs prune` and `vfs gc` make room inside the vault"
+        }
+        (Error::QuotaExceeded { .. }, _) => {
+            "nothing was changed: remove some of the branch's files, or raise the limit with `vfs branch quota`"
         }
         (Error::ReadOnly, _) => {
             "on PostgreSQL, the server is a standby or has default_transaction_read_only on. \

@@ -98,7 +98,7 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
             if json {
                 messages::json(&failure.to_json());
             }
-            Outcome::Failed
+            failure.outcome()
         }
     }
 }

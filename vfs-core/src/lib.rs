@@ -195,6 +195,8 @@
 //! `daemon` adds `Daemon`, which serves a vault to other processes, and `mount` lets it serve a
 //! branch as a file system. A build without them still finds a running daemon, and goes through it.
 //!
+//! `run` adds `Vault::run`, which confines a command to a branch. It implies `mount`.
+//!
 //! `encryption` adds encrypted vaults, which need `tantivy` to have an index. `sync` implies it.
 //!
 //! `sync` adds actors and leases, and signed push, pull and clone through a remote, which may be encrypted.
@@ -213,6 +215,7 @@ mod links;
 mod mount;
 mod open;
 mod read;
+mod sandbox;
 mod storage;
 mod syntax;
 mod vault;
@@ -226,8 +229,8 @@ pub use base::model::doubt::Doubt;
 pub use base::model::error::{Error, Result, TransportFailure};
 pub use base::model::{
     ActorId, Attributes, Conflict, ConflictKind, ContentHash, DatedCommit, Device, DroppedState,
-    Entry, ErrorCode, FileId, GlobalId, Kind, Lease, Namespace, Owner, Seq, Time, ToVaultPath,
-    VaultPath, Version,
+    Entry, ErrorCode, FileId, GlobalId, Kind, Lease, Namespace, Owner, Quota, QuotaUnit,
+    QuotaUsage, Seq, Time, ToVaultPath, VaultPath, Version,
 };
 pub use base::progress::{Phase, Progress};
 pub use base::skipped::Skipped;
@@ -271,8 +274,11 @@ pub use read::query::{
 };
 pub use read::space::{Duplicates, Usage, UsageReport};
 pub use read::view::{
-    Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration,
+    Color, Entries, FileReader, Tag, View, When, may_mean_months, parse_duration, parse_size,
 };
+pub use sandbox::{DiscardOptions, DiscardReport};
+#[cfg(feature = "run")]
+pub use sandbox::{Run, RunOptions, RunReport, RunSignaller};
 pub use storage::rows::Codec;
 pub use syntax::escape;
 pub use vault::{

@@ -9,9 +9,9 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 /// The folders, lowest first.
-const LAYERS: [&str; 11] = [
+const LAYERS: [&str; 12] = [
     "base", "syntax", "storage", "open", "read", "write", "jobs", "vault", "links", "mount",
-    "daemon",
+    "daemon", "sandbox",
 ];
 
 /// The layers that only group other modules. The modules in such a group must have no import cycle.

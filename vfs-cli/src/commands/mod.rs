@@ -52,6 +52,8 @@ mod remote;
 mod restore;
 mod revert;
 mod rm;
+#[cfg(feature = "run")]
+mod run;
 mod search;
 mod snapshot;
 mod source;
@@ -107,6 +109,8 @@ pub enum Command {
     Snapshot(snapshot::Args),
     #[command(subcommand)]
     Branch(branch::Args),
+    #[cfg(feature = "run")]
+    Run(run::Args),
     Merge(merge::Args),
     #[command(subcommand)]
     Doc(doc::Args),
@@ -188,6 +192,8 @@ impl Command {
             Self::Trash(args) => trash::run(args, cx),
             Self::Snapshot(args) => snapshot::run(args, cx),
             Self::Branch(args) => branch::run(args, cx),
+            #[cfg(feature = "run")]
+            Self::Run(args) => run::run(args, cx),
             Self::Merge(args) => merge::run(args, cx),
             Self::Doc(args) => doc::run(args, cx),
             #[cfg(feature = "workspaces")]

@@ -8,11 +8,15 @@ use super::daemon::{ensure_running, mount_fields, mount_line};
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 
+const FORMAT_1: &str = "this vault has format 1, so the mount refuses hard links, special files, other \
+    owners, ACLs and binary attributes: run `vfs upgrade` to have them";
+
 /// Serve a branch as a directory that any program can use
 ///
 /// Each file that a program changes and closes gets a new version. Where a .gitignore matches, only
 /// the newest is kept, and a removal skips the trash. With --at it shows that point,
 /// read-only. It starts the daemon if there is none, and returns once the directory is ready.
+/// DIR/.vfs-browse, which is not listed, shows files by tag, by query and by time.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs mount ~/vault
@@ -24,6 +28,9 @@ pub struct Args {
     /// Refuse writes, and still follow the branch
     #[arg(long)]
     read_only: bool,
+    /// Let other users in, as each entry's owner, mode and ACL allow
+    #[arg(long)]
+    allow_other: bool,
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
@@ -33,9 +40,15 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     // The handle ends here, since on sled or RocksDB the daemon would wait for it.
     let (branch, at) = match cx.globals.at {
         Some(_) => (None, Some(cx.view()?.seq()?)),
-        None => (Some(cx.vault_or_default()?.branch().to_owned()), None),
+        None => {
+            let vault = cx.vault_or_default()?;
+            if !args.read_only && !args.allow_other && vault.view()?.stats()?.format == 1 {
+                cx.out.note(FORMAT_1);
+            }
+            (Some(vault.branch().to_owned()), None)
+        }
     };
-    let mut options = MountOptions::new().read_only(args.read_only);
+    let mut options = MountOptions::new().read_only(args.read_only).allow_other(args.allow_other);
     options = branch.into_iter().fold(options, MountOptions::branch);
     options = at.into_iter().fold(options, MountOptions::at);
     options = cx.globals.message.iter().fold(options, MountOptions::message);

@@ -224,6 +224,11 @@ impl Output {
         self.outcome = self.outcome.max(Outcome::No);
     }
 
+    #[cfg(feature = "run")]
+    pub fn exit_with(&mut self, status: u8) {
+        self.outcome = Outcome::Status(status);
+    }
+
     pub fn outcome(&self) -> Outcome {
         self.outcome
     }

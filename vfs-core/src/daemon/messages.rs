@@ -53,6 +53,8 @@ pub(super) struct MountRequest {
     pub at: Option<Seq>,
     #[serde(default)]
     pub read_only: bool,
+    /// It is null unless it is true, since the first release refuses a field that it does not know.
+    pub allow_other: Option<bool>,
     pub message: Option<String>,
     pub actor: Option<Author>,
 }
@@ -74,6 +76,7 @@ pub struct MountOptions {
     branch: Option<String>,
     at: Option<Seq>,
     read_only: bool,
+    allow_other: bool,
     message: Option<String>,
     actor: Option<Author>,
 }
@@ -106,6 +109,14 @@ impl MountOptions {
         self
     }
 
+    /// Lets other users in. The kernel then checks each entry's owner, mode and ACL. Unless the daemon is
+    /// root's, `/etc/fuse.conf` needs the line `user_allow_other`.
+    #[must_use]
+    pub fn allow_other(mut self, allow_other: bool) -> Self {
+        self.allow_other = allow_other;
+        self
+    }
+
     /// A message for each of the mount's commits.
     #[must_use]
     pub fn message(mut self, message: impl Into<String>) -> Self {
@@ -122,9 +133,10 @@ impl MountOptions {
     }
 
     pub(super) fn request(&self, dir: PathBuf) -> MountRequest {
-        let Self { branch, at, read_only, message, actor } = self.clone();
+        let Self { branch, at, read_only, allow_other, message, actor } = self.clone();
         let branch = branch.unwrap_or_else(main_branch);
-        MountRequest { dir, branch, at, read_only, message, actor }
+        let allow_other = allow_other.then_some(true);
+        MountRequest { dir, branch, at, read_only, allow_other, message, actor }
     }
 }
 

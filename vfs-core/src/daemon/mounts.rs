@@ -15,7 +15,7 @@ pub(super) struct Mounts(Mutex<Vec<Arc<Mount>>>);
 
 impl Mounts {
     pub(super) fn mount(&self, vault: &Vault, request: MountRequest) -> Result<Mounted> {
-        let MountRequest { dir, branch, at, read_only, message, actor } = request;
+        let MountRequest { dir, branch, at, read_only, allow_other, message, actor } = request;
         if !dir.is_absolute() {
             return Err(Error::InvalidInput(format!("{}: not an absolute path", dir.display())));
         }
@@ -29,7 +29,9 @@ impl Mounts {
         if let Some(Author { label, id }) = actor {
             vault.context.actor = Some((Label::new("actor", &label)?.as_str().into(), id.parse()?));
         }
-        let mount = Mount::start(&vault, dir, MountSpec { branch, at, read_only, message })?;
+        let allow_other = allow_other.unwrap_or_default();
+        let mount =
+            Mount::start(&vault, dir, MountSpec { branch, at, read_only, allow_other, message })?;
         let mounted = describe(&mount);
         lock(&self.0).push(Arc::new(mount));
         Ok(mounted)

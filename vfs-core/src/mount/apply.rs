@@ -6,12 +6,14 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::tree::{
-    Annotation, Closed, CommitResult, CommittedItem, Group, Ino, Item, Removal, StoredBody,
+    Annotation, Closed, CommitResult, CommittedItem, Group, Ino, Item, Removal, SharedInode,
+    StoredBody,
 };
 use crate::Result;
 use crate::base::gitignore::FILE_NAME;
 use crate::base::model::{Content, FileId, Kind, Name};
 use crate::jobs::maintenance::{MergedCommits, Writing};
+use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::{FILES, PATHS};
 use crate::write::intake::{Applier, Arrival, Candidates, Existing};
 use crate::write::transaction::Transaction;
@@ -34,13 +36,18 @@ pub(super) fn apply(
     let rules_changed = rule_files.map(|item| item.change_number).max();
     let edit = |tx: &mut Transaction| {
         let mut planned = Vec::with_capacity(items.len());
-        let (mut applier, mut ids) = (Applier::new(tx), HashMap::new());
+        let (mut applier, mut ids, mut contents) =
+            (Applier::new(tx), HashMap::new(), HashMap::new());
         // Assign all the ids first, since an item's directory may come later in the list.
         for item in items {
             let stored =
                 item.closed.as_ref().map(|closed| content_of(applier.tx, closed, &mut staged));
             let stored = stored.transpose()?;
-            let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
+            let content = match &item.inode {
+                Some(inode) => contents.get(&inode.ino).copied().or(inode.stored),
+                None => stored.as_ref().and_then(|stored| stored.as_ref().ok().copied()),
+            };
+            contents.extend(content.map(|content| (item.ino, content)));
             let is_storable =
                 item.id.is_some() || item.kind == Kind::Directory || content.is_some();
             let traced = item.id.map(|id| applier.tx.point.record(id).map(|record| (id, record)));
@@ -62,7 +69,8 @@ pub(super) fn apply(
         let mut writings = HashMap::new();
         for (item, entry, stored) in planned {
             let id = entry.as_ref().map(|(id, _)| *id);
-            if let Some(written) = item.closed.as_ref().and_then(|closed| closed.written.as_ref()) {
+            let written = item.closed.as_ref().and_then(|closed| closed.written.as_ref());
+            if let Some(written) = written.or(item.inode.as_ref().map(|inode| &inode.written)) {
                 let is_before_new_rules = Some(written.change_number) < rules_changed;
                 let writing = Writing { path: written.path.clone(), is_before_new_rules };
                 writings.extend(id.map(|id| (id, writing)));
@@ -70,7 +78,13 @@ pub(super) fn apply(
             if let Some((id, record)) = entry {
                 let content = stored.as_ref().and_then(|stored| stored.as_ref().ok().copied());
                 let parent = item.parent_id.or_else(|| ids.get(&item.parent).copied());
-                put(&mut applier, &item, (id, record), parent, content)?;
+                let mut arrival = arrival(&item, parent, content)?;
+                if let Some(SharedInode { ino, id, .. }) = &item.inode {
+                    let file = ids.get(ino).or(id.as_ref()).map(|id| applier.tx.point.record(*id));
+                    arrival = as_hard_link(arrival, file.transpose()?);
+                }
+                applier.put((id, record), arrival)?;
+                annotate(applier.tx, id, &item)?;
             }
             let Item { ino, change_number, annotations, closed, .. } = item;
             let stored = closed
@@ -138,28 +152,38 @@ fn content_of(
     }
 }
 
-fn put(
-    applier: &mut Applier<'_>,
-    item: &Item,
-    (id, record): Existing,
-    parent: Option<FileId>,
-    content: Option<Content>,
-) -> Result<()> {
+fn arrival(item: &Item, parent: Option<FileId>, content: Option<Content>) -> Result<Arrival> {
     let is_new = item.id.is_none();
     let place = (is_new || item.changed.place).then(|| match parent {
         Some(parent) => Ok((parent, item.name.clone())),
         None => Err(crate::Error::Engine("a mount lost track of a directory".into())),
     });
-    let arrival = Arrival {
+    let has_permissions = is_new || item.changed.permissions;
+    Ok(Arrival {
         place: place.transpose()?,
-        kind: record.kind,
+        kind: item.kind,
         content,
-        mode: (is_new || item.changed.mode).then_some(item.mode),
+        mode: has_permissions.then_some(item.permissions.mode),
         modified: (is_new || item.changed.time || content.is_some()).then_some(item.modified),
-        attributes: None,
-    };
-    applier.put((id, record), arrival)?;
-    let tx = &mut *applier.tx;
+        attributes: (has_permissions || content.is_some())
+            .then(|| item.permissions.attributes.clone()),
+    })
+}
+
+/// A name's arrival, with all but its place taken from the entry of its file. If the file's content could
+/// not be stored, it may have no entry, and the name then keeps what it has.
+fn as_hard_link(Arrival { place, kind, .. }: Arrival, file: Option<FileRecord>) -> Arrival {
+    Arrival {
+        place,
+        kind,
+        content: file.as_ref().and_then(|file| file.content),
+        mode: file.as_ref().map(|file| file.mode),
+        modified: file.as_ref().map(|file| file.modified),
+        attributes: file.map(|file| file.attributes),
+    }
+}
+
+fn annotate(tx: &mut Transaction, id: FileId, item: &Item) -> Result<()> {
     if item.annotations.is_empty() {
         return Ok(());
     }

@@ -149,7 +149,12 @@ impl Readers {
         Self { objects, open: Vec::new() }
     }
 
-    fn read(&mut self, content: Content, offset: u64, mut buffer: &mut [u8]) -> Result<()> {
+    pub(super) fn read(
+        &mut self,
+        content: Content,
+        offset: u64,
+        mut buffer: &mut [u8],
+    ) -> Result<()> {
         let known = self.open.iter().rposition(|(open, _)| *open == content);
         let mut reader = match known {
             Some(index) => self.open.remove(index).1,

@@ -60,7 +60,7 @@ fn commit(shared: &Shared, vault: &Vault, merges: &mut MergedCommits) -> Result<
             break (tx, group);
         }
     };
-    tx.has_heeded_leases = true;
+    tx.was_checked_by_mount = true;
     tx.adopt(staging.stager)?;
     let (mut outcome, dropped) = apply(&mut tx, group, staging.done, merges)?;
     outcome.next_file = tx.writer.state.next_file;

@@ -20,6 +20,16 @@ pub(super) enum Fault {
     NeedsCommit,
 }
 
+impl Fault {
+    pub(super) fn errno(self) -> Errno {
+        match self {
+            Self::Refused(errno) => errno,
+            Self::Failed(error) => errno_of(&error),
+            Self::NeedsView | Self::NeedsCommit => Errno::IO,
+        }
+    }
+}
+
 impl From<Errno> for Fault {
     fn from(errno: Errno) -> Self {
         Self::Refused(errno)
@@ -32,7 +42,7 @@ impl From<Error> for Fault {
     }
 }
 
-pub(super) fn errno_of(error: &Error) -> Errno {
+fn errno_of(error: &Error) -> Errno {
     match error {
         Error::DiskFull | Error::NeedsSpace { .. } => Errno::NOSPC,
         Error::ReadOnly => Errno::ROFS,
@@ -48,6 +58,15 @@ pub(super) struct CommitFailure {
     /// Whether the commit only has to be retried, because the writer lock was busy or the vault was
     /// migrated.
     pub is_busy: bool,
+}
+
+#[cfg(feature = "run")]
+impl CommitFailure {
+    pub(super) fn into_error(self) -> Error {
+        let message =
+            format!("the command's last changes could not be committed: {}", self.message);
+        Error::Io(std::io::Error::new(self.errno.kind(), message))
+    }
 }
 
 impl From<&Error> for CommitFailure {

@@ -9,11 +9,15 @@
 
 mod apply;
 mod body;
+mod browse;
 mod committer;
 mod fault;
 mod holds;
+mod owners;
 mod pages;
 mod point;
+#[cfg(feature = "run")]
+mod private;
 mod requests;
 mod schedule;
 mod shared;
@@ -25,15 +29,20 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use owners::{Audience, Owners};
 pub(crate) use point::clear_if_dead;
+#[cfg(feature = "run")]
+pub(crate) use private::PrivateMount;
+use requests::Requests;
 use shared::Shared;
 use tree::{Source, Tree};
 
-use crate::base::host::VaultMount;
+use crate::base::host::{VaultMount, os_str};
 use crate::base::model::Seq;
 use crate::base::parallel::lock;
+use crate::read::history::vault_owner;
 use crate::storage::rows::schema::BRANCHES;
-use crate::{Error, Result, Vault};
+use crate::{Error, Result, Vault, View};
 
 /// What a mount shows.
 #[derive(Clone)]
@@ -41,6 +50,7 @@ pub(crate) struct MountSpec {
     pub branch: String,
     pub at: Option<Seq>,
     pub read_only: bool,
+    pub allow_other: bool,
     pub message: Option<String>,
 }
 
@@ -78,26 +88,17 @@ impl Mount {
         }
         subject.read_only |=
             subject.at.is_some() || view.session().require(&BRANCHES, &view.branch)?.tracking;
-        let home = view.store.home("be mounted")?.dir.clone();
-        let tree = Tree::new(Source { vault, branch: view.branch, at: subject.at }, &view, &home)?;
-        drop(view);
-
-        let shared = Arc::new(Shared::new(tree, home));
-        let session = point::attach(&dir, &shared, subject.read_only)?;
+        if subject.allow_other && !subject.read_only && view.session().format()?.number == 1 {
+            let problem =
+                "other users' files need format 2, and this vault has format 1: run `vfs upgrade`";
+            return Err(Error::Unsupported(problem.into()));
+        }
+        let audience = if subject.allow_other { Audience::Everyone } else { Audience::Owner };
+        let shared = share(Source { vault, branch: view.branch, at: subject.at }, view, audience)?;
+        let session = point::attach(&dir, &shared, &subject)?;
         let device = VaultMount::all().into_iter().rfind(|it| it.dir == dir).map(|it| it.device);
-        let (for_committer, for_session) = (shared.clone(), shared.clone());
-        let committer = thread::Builder::new().name("vfs-commit".into());
-        let committer = Some(committer.spawn(move || committer::run(&for_committer))?).into();
-        let mount = Self { dir, subject, device, shared, committer };
-        let serve = move || {
-            // However the session ends, the kernel sends no more requests, and the pending changes
-            // still have to be committed.
-            let _ = session.run();
-            for_session.change(Tree::freeze);
-        };
-        let served = thread::Builder::new().name("vfs-mount".into()).spawn(serve);
-        served.inspect_err(|_| mount.shared.change(Tree::freeze))?;
-        Ok(mount)
+        let committer = Some(serve(&shared, session)?).into();
+        Ok(Self { dir, subject, device, shared, committer })
     }
 
     pub(crate) fn is_attached(&self) -> bool {
@@ -143,6 +144,10 @@ impl Mount {
 
     pub(crate) fn close(&self, closing: Closing) -> Result<()> {
         let is_forced = closing == Closing::InAnyCase;
+        let open = self.shared.tree().open_for_writing();
+        if closing != Closing::Gently && !open.is_empty() && self.is_attached() {
+            point::write_back(open.iter().map(|path| self.dir.join(os_str(&path.as_bytes()[1..]))));
+        }
         if !is_forced {
             self.commit_all()?;
         }
@@ -174,4 +179,29 @@ impl Mount {
             None => Ok(()),
         }
     }
+}
+
+/// The tree of a new mount. `view` is what it shows.
+fn share(source: Source, view: View, audience: Audience) -> Result<Arc<Shared>> {
+    let home = view.store.home("be mounted")?;
+    let tree =
+        Tree::new(source, &view, &home.dir, Owners::new(audience, vault_owner(Some(home))?))?;
+    Ok(Arc::new(Shared::new(tree, home.dir.clone())))
+}
+
+/// Starts a mount's two threads, and returns the one that commits.
+fn serve(shared: &Arc<Shared>, session: fuser::Session<Requests>) -> Result<JoinHandle<()>> {
+    shared.notifier.get_or_init(|| session.notifier());
+    let (for_committer, for_session) = (shared.clone(), shared.clone());
+    let committer = thread::Builder::new().name("vfs-commit".into());
+    let committer = committer.spawn(move || committer::run(&for_committer))?;
+    let serve = move || {
+        // However the session ends, the kernel sends no more requests, and the pending changes still have to
+        // be committed.
+        let _ = session.run();
+        for_session.change(Tree::freeze);
+    };
+    let served = thread::Builder::new().name("vfs-mount".into()).spawn(serve);
+    served.inspect_err(|_| shared.change(Tree::freeze))?;
+    Ok(committer)
 }

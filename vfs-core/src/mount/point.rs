@@ -2,14 +2,18 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::path::Path;
-use std::process::Command;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 use std::sync::Arc;
+use std::sync::mpsc::channel;
+use std::thread;
+use std::time::Duration;
 
-use fuser::{Config, MountOption, Session};
+use fuser::{Config, MountOption, Session, SessionACL};
 use rustix::io::Errno;
 use rustix::mount::UnmountFlags;
 
+use super::MountSpec;
 use super::requests::Requests;
 use super::shared::Shared;
 use crate::base::host::VaultMount;
@@ -22,7 +26,7 @@ const HELPERS: [&str; 2] = ["fusermount3", "fusermount"];
 pub(super) fn attach(
     dir: &Path,
     shared: &Arc<Shared>,
-    read_only: bool,
+    spec: &MountSpec,
 ) -> Result<Session<Requests>> {
     let refuse = |reason: &str| Err(Error::InvalidInput(format!("{}: {reason}", dir.display())));
     if dir.starts_with(&shared.home) {
@@ -48,25 +52,25 @@ pub(super) fn attach(
     fs::create_dir_all(dir).map_err(Error::host(dir))?;
 
     let mut config = Config::default();
+    config.acl = if spec.allow_other { SessionACL::All } else { SessionACL::Owner };
     config.mount_options = vec![
         MountOption::FSName(VaultMount::source(&shared.home)),
         MountOption::Subtype("vfs".into()),
         MountOption::DefaultPermissions,
         MountOption::NoAtime,
-        // A device file in a vault may come from anywhere, and must open no device here.
+        // A device file or a setuid program in a vault may come from anywhere, and must have no power here.
         MountOption::NoDev,
-        if read_only { MountOption::RO } else { MountOption::RW },
+        MountOption::NoSuid,
+        if spec.read_only { MountOption::RO } else { MountOption::RW },
     ];
-    let session = Session::new(Requests::new(shared.clone()), dir, &config);
-    let session = session.map_err(|cause| match unusable {
+    let session = Session::new(Requests::new(shared.clone(), true), dir, &config);
+    session.map_err(|cause| match unusable {
         Some(cause) => Error::NoFuse(format!("{DEVICE}: {cause}")),
         None if cause.kind() == ErrorKind::NotFound => {
             Error::NoFuse(format!("{} is not installed", HELPERS[0]))
         }
         None => Error::Daemon(format!("{}: {}", dir.display(), cause.to_string().trim_end())),
-    })?;
-    shared.notifier.get_or_init(|| session.notifier());
-    Ok(session)
+    })
 }
 
 /// Unmounts a mount whose daemon has died. Returns whether there was one.
@@ -74,6 +78,18 @@ pub(crate) fn clear_if_dead(dir: &Path) -> Result<bool> {
     // Unlike `stat`, this is never answered from the kernel's cache.
     let is_dead = matches!(rustix::fs::statvfs(dir), Err(Errno::NOTCONN | Errno::CONNABORTED));
     if is_dead { detach(dir, true).map(|()| true) } else { Ok(false) }
+}
+
+/// Makes the kernel send the pages that programs have changed in mappings of these files.
+///
+/// Another process has to do it. A thread of the daemon that waited on its own mount could not be killed.
+pub(super) fn write_back(files: impl Iterator<Item = PathBuf>) {
+    const LONGEST_WAIT: Duration = Duration::from_secs(5);
+    let (mut sync, (done, outcome)) = (Command::new("sync"), channel());
+    sync.args(files).stdin(Stdio::null()).stderr(Stdio::null());
+    // A failed commit is reported by the caller, who makes the next.
+    let _ = thread::Builder::new().spawn(move || done.send(sync.status()));
+    let _ = outcome.recv_timeout(LONGEST_WAIT);
 }
 
 pub(super) fn detach(dir: &Path, even_if_busy: bool) -> Result<()> {

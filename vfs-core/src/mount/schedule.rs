@@ -17,6 +17,9 @@ const RETRY_AFTER: Duration = Duration::from_secs(1);
 const WORTH_A_COMMIT: u64 = 4 << 20;
 /// Backpressure: above this many pending bytes, closing a changed file blocks until the commit.
 pub(super) const MAX_BACKLOG: u64 = 32 << 20;
+/// What a batch has in place of `GROUP_FOR` and `WORTH_A_COMMIT`.
+const BATCH_FOR: Duration = Duration::from_secs(30);
+const WORTH_A_BATCH: u64 = MAX_BACKLOG / 2;
 
 pub(super) type Outcome = Result<(), CommitFailure>;
 
@@ -39,6 +42,8 @@ pub(super) struct Mark {
 
 #[derive(Default)]
 pub(super) struct Schedule {
+    /// Whether to make as few commits as memory and `fsync` allow, and not a version of each save.
+    pub is_batch: bool,
     /// Counts the changes that are to be committed.
     revision: u64,
     due_since: Option<Instant>,
@@ -62,7 +67,9 @@ impl Schedule {
 
     /// Whether a commit asked for now would probably be made at once.
     pub(super) fn is_prompt(&self) -> bool {
-        self.failure.is_none() && self.due_since.is_none_or(|since| since.elapsed() < 3 * GROUP_FOR)
+        !self.is_batch
+            && self.failure.is_none()
+            && self.due_since.is_none_or(|since| since.elapsed() < 3 * GROUP_FOR)
     }
 
     pub(super) fn has_just_failed(&self) -> bool {
@@ -81,6 +88,7 @@ impl Schedule {
             Some((failure, at)) if failure.is_busy => *at + RETRY_AFTER / 10,
             _ if !self.waiters.is_empty() => since,
             Some((_, at)) => *at + RETRY_AFTER,
+            None if self.is_batch && self.backlog < WORTH_A_BATCH => since + BATCH_FOR,
             None if self.backlog >= WORTH_A_COMMIT => since,
             None => since + GROUP_FOR,
         })

@@ -3,13 +3,14 @@
 
 use std::path::PathBuf;
 use std::sync::mpsc::Receiver;
-use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use fuser::{INodeNo, Notifier};
 use rustix::io::Errno;
 
-use super::fault::{Attempt, Fault, errno_of};
+use super::fault::{Attempt, Fault};
 use super::holds::Holds;
 use super::schedule::Outcome;
 use super::tree::Tree;
@@ -70,36 +71,49 @@ impl Shared {
         result
     }
 
-    /// Runs one request. If the request needs a view or a commit first, this provides it and runs
-    /// the request again.
+    /// Runs a request that never has to wait for a commit.
     pub(super) fn serve<T>(
         &self,
         mut request: impl FnMut(&mut Tree) -> Attempt<T>,
     ) -> Result<T, Errno> {
-        let mut has_waited = false;
-        loop {
-            let attempt = self.change(|tree| {
-                tree.begin_request(has_waited)?;
-                match request(tree) {
-                    Err(Fault::NeedsView) => {
-                        tree.take_view().map_err(Fault::from).and_then(|()| request(tree))
-                    }
-                    done => done,
-                }
-            });
-            match attempt {
-                Ok(answer) => return Ok(answer),
-                Err(Fault::Refused(errno)) => return Err(errno),
-                Err(Fault::Failed(error)) => return Err(errno_of(&error)),
-                Err(Fault::NeedsView) => return Err(Errno::IO),
-                Err(Fault::NeedsCommit) => {
-                    let outcome = self.change(|tree| tree.schedule.outcome());
-                    // If it fails or is slow, the two versions become one.
-                    _ = outcome.map(|outcome| outcome.recv_timeout(VERSION_TIMEOUT));
-                    has_waited = true;
-                }
-            }
+        self.attempt(&mut request, true).map_err(Fault::errno)
+    }
+
+    /// Runs a request that may replace a closed file. If that has to be committed first, the request waits
+    /// on a thread of its own, so that other requests go on.
+    pub(super) fn serve_in_turn<T>(
+        self: &Arc<Self>,
+        mut request: impl FnMut(&mut Tree) -> Attempt<T> + Send + 'static,
+        answer: impl FnOnce(Result<T, Errno>) + Send + 'static,
+    ) {
+        match self.attempt(&mut request, false) {
+            Err(Fault::NeedsCommit) => {}
+            done => return answer(done.map_err(Fault::errno)),
         }
+        let (shared, outcome) = (self.clone(), self.change(|tree| tree.schedule.outcome()));
+        // Without a thread the reply is dropped, which answers with `EIO`.
+        let _ = thread::Builder::new().name("vfs-wait".into()).spawn(move || {
+            // If the commit fails or is slow, the two versions become one.
+            _ = outcome.map(|outcome| outcome.recv_timeout(VERSION_TIMEOUT));
+            answer(shared.serve(request));
+        });
+    }
+
+    /// Runs a request, and runs it again with a view if it needs one.
+    fn attempt<T>(
+        &self,
+        request: &mut impl FnMut(&mut Tree) -> Attempt<T>,
+        has_waited: bool,
+    ) -> Attempt<T> {
+        self.change(|tree| {
+            tree.begin_request(has_waited)?;
+            match request(tree) {
+                Err(Fault::NeedsView) => {
+                    tree.take_view().map_err(Fault::from).and_then(|()| request(tree))
+                }
+                done => done,
+            }
+        })
     }
 
     /// Starts a commit of every closed file now, and returns a channel for the outcome. Returns
@@ -108,7 +122,7 @@ impl Shared {
     pub(super) fn commit_closed_files(&self, insist: bool) -> Option<Receiver<Outcome>> {
         let since = Instant::now();
         while self.tree().awaits_release() && since.elapsed() < RELEASE_TIMEOUT {
-            std::thread::sleep(Duration::from_millis(1));
+            thread::sleep(Duration::from_millis(1));
         }
         self.change(|tree| {
             tree.take_flushed_as_closed();

@@ -378,10 +378,10 @@ struct IndexCipher(Seal);
 
 impl PageCipher for IndexCipher {
     fn seal(&self, place: &[u8], page: &mut [u8]) {
-        self.0.0.iter().for_each(|cipher| cipher.siv().seal([b"index", place], page));
+        self.0.0.iter().for_each(|cipher| cipher.seal([b"index", place], page));
     }
 
     fn open(&self, place: &[u8], page: &mut [u8]) -> bool {
-        self.0.0.as_ref().is_some_and(|cipher| cipher.siv().open([b"index", place], page).is_some())
+        self.0.0.as_ref().is_some_and(|cipher| cipher.open([b"index", place], page).is_some())
     }
 }

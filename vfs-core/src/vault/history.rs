@@ -1,8 +1,10 @@
 //! Branches, snapshots, merges and reverts. Each of these is a commit of its own.
 
 use super::{MergePlan, Vault};
+use crate::base::model::BranchId;
 use crate::write::merge::Job;
-use crate::{MergeOptions, MergeReport, Receipt, Result, Seq, View, When};
+use crate::write::transaction::Context;
+use crate::{MergeOptions, MergeReport, Quota, Receipt, Result, Seq, View, When};
 
 impl Vault {
     /// Creates a branch at this branch's head, in constant time. To work on the new branch, call
@@ -19,6 +21,24 @@ impl Vault {
     /// Frees a branch's name. Its commits stay readable until pruned, and its children keep working.
     pub fn remove_branch(&self, name: &str) -> Result<Receipt> {
         self.transaction(|tx| tx.remove_branch(name))
+    }
+
+    /// Limits what a branch may hold, in place of any limits that it had. A commit that would take it past
+    /// one fails with [`Error::QuotaExceeded`](crate::Error::QuotaExceeded). If the branch is past it
+    /// already, it can only shrink. A quota stays in this vault, and new branches do not inherit it.
+    ///
+    /// ```
+    /// # use vfs_core::{Quota, Vault};
+    /// # let vault = Vault::in_memory()?;
+    /// vault.create_branch("agent")?;
+    /// vault.set_quota("agent", Quota::new().with_bytes(4))?;
+    /// let refusal = vault.on_branch("agent")?.write("/plan.md", "Plan B").unwrap_err();
+    /// assert_eq!(refusal.code(), "quota_exceeded");
+    /// # Ok::<(), vfs_core::Error>(())
+    /// ```
+    pub fn set_quota(&self, branch: &str, quota: Quota) -> Result<()> {
+        let on_main = self.with(|it| *it = Context::new(BranchId::MAIN_NAME, it.observer.clone()));
+        on_main.transaction(|tx| tx.set_quota(branch, quota)).map(drop)
     }
 
     /// Creates a snapshot of this branch's head. No prune drops the content that a snapshot sees.

@@ -1,12 +1,15 @@
 //! `vfs branch`
 
+mod discard;
+mod quota;
+
 use vfs_core::{Receipt, Seq};
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::output::style;
 
-/// Create, remove and list branches
+/// Create, limit, remove and list branches
 #[derive(clap::Subcommand)]
 #[command(after_help = "Examples:
   vfs branch create agent
@@ -28,6 +31,8 @@ pub enum Args {
         /// The branch's name
         name: String,
     },
+    Discard(discard::Args),
+    Quota(quota::Args),
     /// List the branches, each with its last commit and where it started
     #[command(after_help = "Example:\n  vfs branch ls")]
     Ls,
@@ -37,6 +42,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let (receipt, name) = match args {
         Args::Create { name, from } => (create(&name, from, cx)?, name),
         Args::Rm { name } => (cx.vault()?.remove_branch(&name)?, name),
+        Args::Discard(args) => return discard::run(&args, cx),
+        Args::Quota(args) => return quota::run(&args, cx),
         Args::Ls => return list(cx),
     };
     cx.out.receipt(receipt, |json| json.field("name", name))

@@ -1,26 +1,23 @@
-//! The ciphers of a vault at rest. They are deterministic, so there is no nonce that a copy of the vault
-//! could repeat.
+//! The ciphers of a vault at rest. They are deterministic, so there is no counter that a copy of the
+//! vault could repeat.
 
 use aes::Aes256;
 use aes::cipher::{BlockDecrypt, BlockEncrypt};
-use aes_siv::KeyInit;
-use aes_siv::siv::Aes256Siv;
-use zeroize::Zeroizing;
+use aes_gcm_siv::{AeadInPlace, Aes256GcmSiv, KeyInit, Nonce};
+use smallvec::SmallVec;
 
 use super::Unlocked;
 use super::master::MasterKey;
 use super::padding::TAG_LEN;
 use crate::Result;
+use crate::base::model::ContentHash;
 
 pub(crate) struct Cipher {
-    for_sealing: Zeroizing<[u8; 64]>,
+    for_sealing: Aes256GcmSiv,
     for_hashes: Aes256,
     /// `None` for a key that is only ever in memory.
     pub unlocked: Option<Unlocked>,
 }
-
-/// AES-SIV, ready for any number of messages.
-pub(crate) struct Siv(Aes256Siv);
 
 impl Cipher {
     pub(crate) fn of_vault(unlocked: Unlocked) -> Self {
@@ -33,15 +30,24 @@ impl Cipher {
     }
 
     pub(super) fn of(master: &MasterKey) -> Self {
-        let mut for_sealing = Zeroizing::new([0; 64]);
-        for_sealing[..32].copy_from_slice(&*master.subkey(b"vfs vault mac"));
-        for_sealing[32..].copy_from_slice(&*master.subkey(b"vfs vault ctr"));
+        let for_sealing = Aes256GcmSiv::new((&*master.subkey(b"vfs vault seal")).into());
         let for_hashes = Aes256::new((&*master.subkey(b"vfs vault hash")).into());
         Self { for_sealing, for_hashes, unlocked: None }
     }
 
-    pub(crate) fn siv(&self) -> Siv {
-        Siv(Aes256Siv::new((&*self.for_sealing).into()))
+    /// Encrypts what follows the first [`TAG_LEN`] bytes of `buffer`, and puts the tag there.
+    pub(crate) fn seal(&self, context: [&[u8]; 2], buffer: &mut [u8]) {
+        let ((tag, body), (nonce, context)) = (buffer.split_at_mut(TAG_LEN), bind(context));
+        let made = self.for_sealing.encrypt_in_place_detached(&nonce, &context, body);
+        tag.copy_from_slice(&made.expect("it fails only for a message of over 64 GiB"));
+    }
+
+    /// The inverse of [`seal`](Self::seal). `None` unless that made `buffer` for this context.
+    pub(crate) fn open<'a>(&self, context: [&[u8]; 2], buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        let ((tag, body), (nonce, context)) = (buffer.split_first_chunk_mut()?, bind(context));
+        let tag = <[u8; TAG_LEN]>::into(*tag);
+        self.for_sealing.decrypt_in_place_detached(&nonce, &context, body, &tag).ok()?;
+        Some(body)
     }
 
     /// Encrypts each whole block in CBC mode with a zero IV. Equal starts stay equal, and that is all
@@ -66,24 +72,13 @@ impl Cipher {
     }
 }
 
-impl Siv {
-    /// Encrypts what follows the first [`TAG_LEN`] bytes of `buffer`, and puts the tag there.
-    pub(crate) fn seal(&mut self, context: [&[u8]; 2], buffer: &mut [u8]) {
-        let (tag, body) = buffer.split_at_mut(TAG_LEN);
-        let made = self.0.encrypt_in_place_detached(context, body);
-        tag.copy_from_slice(&made.expect("it fails only with over 126 parts of context"));
-    }
-
-    /// The inverse of [`seal`](Self::seal). `None` unless that made `buffer` for this context.
-    pub(crate) fn open<'a>(
-        &mut self,
-        context: [&[u8]; 2],
-        buffer: &'a mut [u8],
-    ) -> Option<&'a [u8]> {
-        let (tag, body) = buffer.split_first_chunk_mut::<TAG_LEN>()?;
-        self.0.decrypt_in_place_detached(context, body, &(*tag).into()).ok()?;
-        Some(body)
-    }
+/// The nonce and the associated data for a kind and a place. AES-GCM-SIV is safe with a repeated nonce,
+/// and derives a key from each. So its limits apply to each place, and not to the whole vault.
+fn bind([kind, place]: [&[u8]; 2]) -> (Nonce, SmallVec<[u8; 128]>) {
+    let mut context = SmallVec::from_slice(kind);
+    context.push(0);
+    context.extend_from_slice(place);
+    (*Nonce::from_slice(&ContentHash::of(&context).0[..12]), context)
 }
 
 fn xor(block: &mut [u8; 16], other: &[u8; 16]) {

@@ -14,7 +14,7 @@ mod secret;
 mod spool;
 
 #[cfg(feature = "encryption")]
-pub(crate) use cipher::{Cipher, Siv};
+pub(crate) use cipher::Cipher;
 #[cfg(feature = "encryption")]
 pub use key_set::{Key, KeyId};
 #[cfg(feature = "encryption")]

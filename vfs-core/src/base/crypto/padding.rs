@@ -1,6 +1,6 @@
 //! Hiding the exact length of what is sealed.
 
-use super::cipher::Siv;
+use super::cipher::Cipher;
 
 pub(crate) const TAG_LEN: usize = 16;
 
@@ -29,23 +29,29 @@ impl Padding {
     }
 
     /// Appends the sealed form of `bytes` to `out`.
-    pub(crate) fn seal(self, siv: &mut Siv, context: [&[u8]; 2], bytes: &[u8], out: &mut Vec<u8>) {
+    pub(crate) fn seal(
+        self,
+        cipher: &Cipher,
+        context: [&[u8]; 2],
+        bytes: &[u8],
+        out: &mut Vec<u8>,
+    ) {
         let (start, len) = (out.len(), self.sealed_len(bytes.len()));
         out.reserve(len);
         out.extend_from_slice(&[0; TAG_LEN]);
         out.extend_from_slice(bytes);
         out.push(self.mark);
         out.resize(start + len, 0);
-        siv.seal(context, &mut out[start..]);
+        cipher.seal(context, &mut out[start..]);
     }
 
     /// The bytes that were sealed, and their mark.
     pub(crate) fn open(
-        siv: &mut Siv,
+        cipher: &Cipher,
         context: [&[u8]; 2],
         mut sealed: Vec<u8>,
     ) -> Option<(Vec<u8>, u8)> {
-        let padded = siv.open(context, &mut sealed)?;
+        let padded = cipher.open(context, &mut sealed)?;
         let len = padded.iter().rposition(|byte| *byte != 0)?;
         let mark = padded[len];
         sealed.copy_within(TAG_LEN..TAG_LEN + len, 0);

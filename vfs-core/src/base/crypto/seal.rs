@@ -31,7 +31,7 @@ impl Seal {
     /// Appends the sealed form of `bytes` to `out`.
     pub(crate) fn seal_into(&self, context: [&[u8]; 2], bytes: &[u8], out: &mut Vec<u8>) {
         match &self.0 {
-            Some(cipher) => Padding::USUAL.seal(&mut cipher.siv(), context, bytes, out),
+            Some(cipher) => Padding::USUAL.seal(cipher, context, bytes, out),
             None => out.extend_from_slice(bytes),
         }
     }
@@ -44,7 +44,7 @@ impl Seal {
 
     pub(crate) fn open(&self, context: [&[u8]; 2], sealed: Vec<u8>) -> Option<Vec<u8>> {
         let Some(cipher) = &self.0 else { return Some(sealed) };
-        Padding::open(&mut cipher.siv(), context, sealed).map(|(bytes, _)| bytes)
+        Padding::open(cipher, context, sealed).map(|(bytes, _)| bytes)
     }
 
     /// What to write to a file of this `kind`, or to append to it, so that it holds `bytes`.
@@ -121,7 +121,7 @@ mod tests {
         let (seal, mut hash) = (fixed(), crate::ContentHash::of(b"").0);
         assert_eq!(
             to_hex(&seal.seal([b"part", b"here"], b"dear")),
-            "77a37a098e946f4ee0396f3e17fb9e4067e3d7d6306b32d0e30d3fa0eea89b2c"
+            "b5e5f27160b0dfe0de54ec5ca87062446229102a49c4caf9bb5bdd16f63669c8"
         );
         seal.0.unwrap().scramble(&mut hash);
         assert_eq!(

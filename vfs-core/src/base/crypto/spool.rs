@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::{env, fmt};
 
-use super::cipher::{Cipher, Siv};
+use super::cipher::Cipher;
 use super::padding::TAG_LEN;
 use crate::base::parallel::lock;
 
@@ -48,11 +48,11 @@ impl Spool {
     /// No other call may use the same 4 KiB page meanwhile.
     pub(crate) fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         let Some(cipher) = &self.cipher else { return self.file.write_all_at(bytes, offset) };
-        let (mut siv, mut page) = (cipher.siv(), [0; STORED]);
+        let mut page = [0; STORED];
         for (number, within, part) in pages(offset, bytes.len()) {
-            let has_rest = within.len() < PAGE && self.load(&mut siv, number, &mut page)?;
+            let has_rest = within.len() < PAGE && self.load(cipher, number, &mut page)?;
             page[TAG_LEN..][within].copy_from_slice(&bytes[part]);
-            siv.seal([b"spool", &number.to_be_bytes()], &mut page);
+            cipher.seal([b"spool", &number.to_be_bytes()], &mut page);
             match self.file.write_all_at(&page, number * STORED as u64) {
                 Ok(()) => _ = lock(&self.torn).remove(&number),
                 Err(error) => {
@@ -66,9 +66,9 @@ impl Spool {
 
     fn fill(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         let Some(cipher) = &self.cipher else { return self.file.read_exact_at(buffer, offset) };
-        let (mut siv, mut page) = (cipher.siv(), [0; STORED]);
+        let mut page = [0; STORED];
         for (number, within, part) in pages(offset, buffer.len()) {
-            if !self.load(&mut siv, number, &mut page)? {
+            if !self.load(cipher, number, &mut page)? {
                 return Err(ErrorKind::UnexpectedEof.into());
             }
             buffer[part].copy_from_slice(&page[TAG_LEN..][within]);
@@ -77,7 +77,7 @@ impl Spool {
     }
 
     /// Reads and opens a page. One that was never written gives `false`, and zeros.
-    fn load(&self, siv: &mut Siv, number: u64, page: &mut [u8; STORED]) -> io::Result<bool> {
+    fn load(&self, cipher: &Cipher, number: u64, page: &mut [u8; STORED]) -> io::Result<bool> {
         let is_there = match self.file.read_exact_at(page, number * STORED as u64) {
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => false,
             read => read.map(|()| page[..TAG_LEN] != [0; TAG_LEN])?,
@@ -86,7 +86,7 @@ impl Spool {
             page.fill(0);
             return Ok(false);
         }
-        let opened = siv.open([b"spool", &number.to_be_bytes()], page).map(|_| true);
+        let opened = cipher.open([b"spool", &number.to_be_bytes()], page).map(|_| true);
         opened.ok_or_else(|| io::Error::new(ErrorKind::InvalidData, "a temporary file is damaged"))
     }
 }

@@ -115,8 +115,8 @@ impl Attribute {
     }
 }
 
-/// An entry's owner, ACLs, extended attributes, hard links and device numbers, as an import found
-/// them. [`ExportOptions::preserve`](crate::ExportOptions::preserve) gives them to a copy.
+/// An entry's owner, ACLs, extended attributes, hard links and device numbers, from an import or a
+/// mount. [`ExportOptions::preserve`](crate::ExportOptions::preserve) gives them to a copy.
 #[derive(Debug, Default, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Attributes(
     /// Sorted by key. Most entries have only an owner, which then needs no allocation.
@@ -189,6 +189,14 @@ impl Attributes {
 
     pub(crate) fn remove(&mut self, key: AttributeKey<'_>) {
         self.0.retain(|attribute| attribute.key() != key);
+    }
+
+    /// Sets an extended attribute, or removes it if `value` is `None`.
+    pub(crate) fn put_xattr(&mut self, name: &[u8], value: Option<&[u8]>) {
+        match value.map(|value| Xattr { name: name.into(), value: value.into() }) {
+            Some(xattr) => self.set(Attribute::Xattr(xattr.into())),
+            None => self.remove(AttributeKey::Xattr(name)),
+        }
     }
 
     /// The extended attributes, with the ACLs.

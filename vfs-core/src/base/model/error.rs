@@ -396,6 +396,19 @@ pub enum Error {
     /// The vault's directory cannot be written.
     #[error("the vault is read-only")]
     ReadOnly,
+    /// The commit would take a branch past its [quota](crate::Quota).
+    #[error("this would take the branch `{branch}` to {needed} {unit}, and its quota is {limit}")]
+    #[non_exhaustive]
+    QuotaExceeded {
+        /// The branch.
+        branch: String,
+        /// Which of its limits.
+        unit: crate::QuotaUnit,
+        /// That limit.
+        limit: u64,
+        /// What the branch would hold.
+        needed: u64,
+    },
     /// Stored data is corrupt or missing.
     #[error("{}the vault is damaged: {detail}", path.as_ref().map_or(String::new(), |path| format!("{path}: ")))]
     #[non_exhaustive]

@@ -121,6 +121,8 @@ codes! {
     ForeignContents "foreign_contents",
     /// A passphrase is wrong or missing, or was given for a remote that has none.
     WrongKey "wrong_key",
+    /// A branch would hold more than its quota.
+    QuotaExceeded "quota_exceeded",
 }
 
 impl fmt::Display for ErrorCode {
@@ -188,6 +190,7 @@ impl Error {
             Self::Busy { .. } => ErrorCode::Busy,
             Self::ReadOnly | Self::Tracking(_) => ErrorCode::ReadOnly,
             Self::DiskFull | Self::NeedsSpace { .. } => ErrorCode::DiskFull,
+            Self::QuotaExceeded { .. } => ErrorCode::QuotaExceeded,
             Self::Damaged { .. } => ErrorCode::Damaged,
             Self::NotAVault(_) => ErrorCode::NotAVault,
             Self::WorkspaceMismatch { .. } => ErrorCode::NotAWorkspace,

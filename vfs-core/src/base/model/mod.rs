@@ -17,6 +17,7 @@ mod ids;
 mod label;
 mod namespace;
 mod path;
+mod quota;
 mod time;
 #[cfg(feature = "workspaces")]
 mod workspace_id;
@@ -38,6 +39,7 @@ pub(crate) use label::{Label, other_normal_forms};
 pub use namespace::Namespace;
 pub(crate) use path::Name;
 pub use path::{ToVaultPath, VaultPath};
+pub use quota::{Quota, QuotaUnit, QuotaUsage};
 pub use time::Time;
 #[cfg(feature = "workspaces")]
 pub use workspace_id::WorkspaceId;

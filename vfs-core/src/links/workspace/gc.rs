@@ -105,6 +105,23 @@ impl Vault {
         Ok(GcReport { forgotten: gone, ..report })
     }
 
+    /// Deletes a workspace that is not a root, with all that is uncommitted in it, and forgets it.
+    pub(crate) fn delete_workspace(&self, info: &WorkspaceInfo) -> Result<()> {
+        if info.state == State::Present {
+            self.remove_workspace(&info.id.to_string())?;
+        }
+        let registry = Registry::of(self)?;
+        let lock = registry.lock(info.id, LockMode::Exclusive)?;
+        check_holds_no_stray(&registry.read()?, info.id)?;
+        delete(&registry, info.id)?;
+        drop(lock);
+        let mut locked = registry.begin()?;
+        if forgettable(&registry, &locked.contents, &|_| false).iter().any(|it| it.id == info.id) {
+            locked.forget(info.id);
+        }
+        locked.save()
+    }
+
     /// Deletes a removed workspace unless it has to be kept. Returns whether it was deleted, or in
     /// a dry run would have been.
     fn collect_workspace(

@@ -1,5 +1,5 @@
-//! The FUSE request handlers. Requests are served one at a time. An `fsync` or `flush` that waits
-//! for a commit is answered later, so it does not block the other requests.
+//! The FUSE request handlers. Requests are served one at a time. One that waits for a commit, or that is for
+//! the [folders for browsing](super::browse), is answered later, so it does not block the others.
 
 mod replies;
 
@@ -16,30 +16,38 @@ use fuser::{
     ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, ReplyXattr,
     Request, TimeOrNow, WriteFlags,
 };
-use replies::{Ownership, TTL, done, refusal, sized};
+use replies::{TTL, done, refusal, sized};
 use rustix::fs::{FileType, OFlags, XattrFlags};
 use rustix::io::Errno;
 
-use super::fault::Attempt;
+use super::browse::{self, Browsing};
+use super::owners::Creation;
 use super::schedule::MAX_BACKLOG;
 use super::shared::Shared;
-use super::tree::{Attributes, Ino, MAX_NAME, Opening, Replacing, Tree};
-use crate::base::model::{Kind, Time};
+use super::tree::{FIRST_BROWSED, Ino, Opening, ROOT, Replacing, StatusChange};
+use crate::base::model::{self, Device, Kind, Time};
 
 const MAX_WRITE: u32 = 1 << 20;
 
 pub(super) struct Requests {
     shared: Arc<Shared>,
-    owner: Ownership,
+    /// `None` if the mount is to show nothing but its branch.
+    browsing: Option<Browsing>,
 }
 
 impl Requests {
-    pub(super) fn new(shared: Arc<Shared>) -> Self {
-        Self { shared, owner: Ownership::of_this_process() }
+    pub(super) fn new(shared: Arc<Shared>, can_browse: bool) -> Self {
+        Self { browsing: can_browse.then(|| Browsing::new(shared.clone())), shared }
+    }
+
+    fn browsing(&self, ino: INodeNo) -> Option<&Browsing> {
+        self.browsing.as_ref().filter(|_| ino.0 >= FIRST_BROWSED)
     }
 
     fn sync(&self, ino: Ino, reply: ReplyEmpty) {
-        if let Err(errno) = self.shared.serve(|tree| tree.sync(ino)) {
+        if ino >= FIRST_BROWSED {
+            return reply.ok();
+        } else if let Err(errno) = self.shared.serve(|tree| tree.sync(ino)) {
             return reply.error(refusal(errno));
         }
         self.shared.change(|tree| {
@@ -47,6 +55,12 @@ impl Requests {
                 done(reply, outcome.map_err(|failure| failure.errno));
             });
         });
+    }
+
+    fn remove(&self, dir: INodeNo, name: &OsStr, is_dir: bool, reply: ReplyEmpty) {
+        let name = name.as_bytes().to_vec();
+        self.shared
+            .serve_in_turn(move |tree| tree.remove(dir.0, &name, is_dir), |it| done(reply, it));
     }
 }
 
@@ -59,13 +73,15 @@ fn has(flags: OpenFlags, flag: OFlags) -> bool {
     OFlags::from_bits_retain(flags.0 as _).contains(flag)
 }
 
-/// Clears a file's setuid and setgid bits, as a write by an unprivileged user must.
-fn drop_privileges(tree: &mut Tree, ino: Ino) -> Attempt<()> {
-    let old = tree.stat(ino)?.mode;
-    let new = old & !if old & 0o010 == 0 { 0o4000 } else { 0o6000 };
-    let attributes =
-        Attributes { mode: Some(new).filter(|_| new != old), size: None, modified: None };
-    tree.set_attributes((ino, None), attributes).map(drop)
+fn creation(kind: Kind, mode: u32, umask: u32, Owner { uid, gid }: Owner) -> Creation {
+    Creation { kind, mode, umask, owner: model::Owner { user: uid, group: gid } }
+}
+
+fn time_of(time: TimeOrNow) -> Time {
+    match time {
+        TimeOrNow::SpecificTime(time) => time.into(),
+        TimeOrNow::Now => Time::now(),
+    }
 }
 
 #[rustfmt::skip]
@@ -76,91 +92,121 @@ impl Filesystem for Requests {
         config.add_capabilities(needed).or(Err(Errno::PROTO))?;
         // Without this the kernel asks for a file's capabilities before every write.
         let _ = config.add_capabilities(InitFlags::FUSE_HANDLE_KILLPRIV_V2);
+        // The kernel then enforces ACLs, and leaves the umask to the mount, since a default ACL overrides it.
+        let _ = config.add_capabilities(InitFlags::FUSE_POSIX_ACL | InitFlags::FUSE_DONT_MASK);
         config.set_max_write(MAX_WRITE).or(Err(Errno::PROTO))?;
         Ok(())
     }
 
     fn lookup(&self, _: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _span = call("lookup", dir);
-        self.owner.entry(reply, self.shared.serve(|tree| tree.lookup(dir.0, name.as_bytes())));
+        let found = match self.browsing(dir) {
+            Some(_) => Err(Errno::NOENT),
+            None => self.shared.serve(|tree| tree.lookup(dir.0, name.as_bytes())),
+        };
+        let may_browse = dir.0 >= FIRST_BROWSED || (dir.0 == ROOT && name == browse::NAME);
+        match (found, &self.browsing) {
+            (Err(Errno::NOENT), Some(browsing)) if may_browse => {
+                let name = name.as_bytes().to_vec();
+                browsing.ask(move |it| replies::entry(reply, it.lookup(dir.0, &name)));
+            }
+            (found, _) => replies::entry(reply, found),
+        }
     }
 
     fn forget(&self, _: &Request, ino: INodeNo, lookups: u64) {
         let _span = call("forget", ino);
-        self.shared.tree().forget(ino.0, lookups);
+        match self.browsing(ino) {
+            Some(browsing) => browsing.ask(move |it| it.forget(ino.0, lookups)),
+            None => self.shared.tree().forget(ino.0, lookups),
+        }
     }
 
     fn getattr(&self, _: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         let _span = call("getattr", ino);
-        self.owner.attr(reply, self.shared.serve(|tree| tree.stat(ino.0)));
+        match self.browsing(ino) {
+            Some(browsing) => browsing.ask(move |it| replies::attr(reply, it.stat(ino.0))),
+            None => replies::attr(reply, self.shared.serve(|tree| tree.stat(ino.0))),
+        }
     }
 
     fn setattr(
-        &self, _: &Request, ino: INodeNo, mode: Option<u32>, uid: Option<u32>, gid: Option<u32>,
-        size: Option<u64>, _: Option<TimeOrNow>, mtime: Option<TimeOrNow>, _: Option<SystemTime>,
+        &self, _: &Request, ino: INodeNo, mode: Option<u32>, user: Option<u32>, group: Option<u32>,
+        size: Option<u64>, atime: Option<TimeOrNow>, mtime: Option<TimeOrNow>, _: Option<SystemTime>,
         handle: Option<FileHandle>, _: Option<SystemTime>, _: Option<SystemTime>,
-        _: Option<SystemTime>, _: Option<BsdFileFlags>, unprivileged: bool, reply: ReplyAttr,
+        _: Option<SystemTime>, _: Option<BsdFileFlags>, drops_privileges: bool, reply: ReplyAttr,
     ) {
         let _span = call("setattr", ino);
-        let modified = mtime.map(|time| match time {
-            TimeOrNow::SpecificTime(time) => time.into(),
-            TimeOrNow::Now => Time::now(),
-        });
-        self.owner.attr(reply, self.shared.serve(|tree| {
-            self.owner.check_unchanged(uid, gid)?;
-            if unprivileged {
-                drop_privileges(tree, ino.0)?;
-            }
-            tree.set_attributes((ino.0, handle.map(|it| it.0)), Attributes { mode, size, modified })
-        }));
+        let (accessed, modified) = (atime.map(time_of), mtime.map(time_of));
+        let change = StatusChange { mode, user, group, size, accessed, modified, drops_privileges };
+        let file = (ino.0, handle.map(|it| it.0));
+        self.shared.serve_in_turn(
+            move |tree| tree.change_status(file, change),
+            |changed| replies::attr(reply, changed),
+        );
     }
 
     fn readlink(&self, _: &Request, ino: INodeNo, reply: ReplyData) {
         let _span = call("readlink", ino);
+        if let Some(browsing) = self.browsing(ino) {
+            return browsing.ask(move |it| replies::data(reply, it.read(ino.0, 0, 4096)));
+        }
         let target = self.shared.serve(|tree| tree.stat(ino.0).and_then(|_| tree.read(ino.0, 0, 4096)));
         replies::data(reply, target);
     }
 
     fn mknod(
-        &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, _: u32, _: Owner,
-        reply: ReplyEntry,
+        &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, umask: u32, device: u32,
+        owner: Owner, reply: ReplyEntry,
     ) {
         let _span = call("mknod", dir);
-        self.owner.entry(reply, self.shared.serve(|tree| {
-            if FileType::from_raw_mode(mode) != FileType::RegularFile {
-                return Err(Errno::PERM.into());
-            }
-            let made = tree.make((dir.0, name.as_bytes()), (Kind::File, mode), &[])?;
+        let kind = match FileType::from_raw_mode(mode) {
+            FileType::RegularFile => Kind::File,
+            FileType::Fifo => Kind::Fifo,
+            FileType::Socket => Kind::Socket,
+            FileType::CharacterDevice => Kind::CharDevice,
+            FileType::BlockDevice => Kind::BlockDevice,
+            _ => return reply.error(refusal(Errno::INVAL)),
+        };
+        let [major, minor] = [rustix::fs::major, rustix::fs::minor].map(|part| part(device.into()));
+        replies::entry(reply, self.shared.serve(|tree| {
+            let (place, new) = ((dir.0, name.as_bytes()), creation(kind, mode, umask, owner));
+            let made = tree.make(place, new, (&[], Device { major, minor }))?;
             tree.sync(made.ino).map(|()| made)
         }));
     }
 
     fn mkdir(
-        &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, _: Owner,
+        &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, umask: u32, owner: Owner,
         reply: ReplyEntry,
     ) {
         let _span = call("mkdir", dir);
-        let (place, kind) = ((dir.0, name.as_bytes()), (Kind::Directory, mode));
-        self.owner.entry(reply, self.shared.serve(|tree| tree.make(place, kind, &[])));
+        let (place, new) = ((dir.0, name.as_bytes()), creation(Kind::Directory, mode, umask, owner));
+        replies::entry(reply, self.shared.serve(|tree| tree.make(place, new, Default::default())));
     }
 
     fn symlink(
-        &self, _: &Request, dir: INodeNo, name: &OsStr, target: &Path, _: Owner, reply: ReplyEntry,
+        &self, _: &Request, dir: INodeNo, name: &OsStr, target: &Path, owner: Owner, reply: ReplyEntry,
     ) {
         let _span = call("symlink", dir);
-        let (place, kind) = ((dir.0, name.as_bytes()), (Kind::Symlink, 0o777));
-        let target = target.as_os_str().as_bytes();
-        self.owner.entry(reply, self.shared.serve(|tree| tree.make(place, kind, target)));
+        let (place, new) = ((dir.0, name.as_bytes()), creation(Kind::Symlink, 0o777, 0, owner));
+        let target = (target.as_os_str().as_bytes(), Device::default());
+        replies::entry(reply, self.shared.serve(|tree| tree.make(place, new, target)));
+    }
+
+    fn link(&self, _: &Request, ino: INodeNo, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
+        let _span = call("link", ino);
+        replies::entry(reply, self.shared.serve(|tree| tree.link(ino.0, (dir.0, name.as_bytes()))));
     }
 
     fn unlink(&self, _: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let _span = call("unlink", dir);
-        done(reply, self.shared.serve(|tree| tree.remove(dir.0, name.as_bytes(), false)));
+        self.remove(dir, name, false, reply);
     }
 
     fn rmdir(&self, _: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
         let _span = call("rmdir", dir);
-        done(reply, self.shared.serve(|tree| tree.remove(dir.0, name.as_bytes(), true)));
+        self.remove(dir, name, true, reply);
     }
 
     fn rename(
@@ -174,22 +220,26 @@ impl Filesystem for Requests {
             _ if flags == RenameFlags::RENAME_EXCHANGE => Replacing::Exchange,
             _ => return done(reply, Err(Errno::INVAL)),
         };
-        let (from, to) = ((from.0, old.as_bytes()), (to.0, new.as_bytes()));
-        done(reply, self.shared.serve(|tree| tree.rename(from, to, replacing)));
+        let [old, new] = [old, new].map(|name| name.as_bytes().to_vec());
+        self.shared.serve_in_turn(
+            move |tree| tree.rename((from.0, &old), (to.0, &new), replacing),
+            |renamed| done(reply, renamed),
+        );
     }
 
     fn create(
-        &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, _: u32, flags: i32, _: bool,
-        _: Owner, reply: ReplyCreate,
+        &self, _: &Request, dir: INodeNo, name: &OsStr, mode: u32, umask: u32, flags: i32, _: bool,
+        owner: Owner, reply: ReplyCreate,
     ) {
         let _span = call("create", dir);
         let created = self.shared.serve(|tree| {
-            let made = tree.make((dir.0, name.as_bytes()), (Kind::File, mode), &[])?;
+            let (place, new) = ((dir.0, name.as_bytes()), creation(Kind::File, mode, umask, owner));
+            let made = tree.make(place, new, Default::default())?;
             Ok((tree.open(made.ino, Opening::New)?.0, made))
         });
         match created {
             Ok((handle, made)) => {
-                let (attr, flags) = (self.owner.describe(&made), FopenFlags::FOPEN_KEEP_CACHE);
+                let (attr, flags) = (replies::describe(&made), FopenFlags::FOPEN_KEEP_CACHE);
                 reply.created(&TTL, &attr, Generation(0), FileHandle(handle), flags);
             }
             // A vfs command has just created the file. `ESTALE` makes the kernel look the name up
@@ -208,18 +258,22 @@ impl Filesystem for Requests {
             OpenAccMode::O_RDONLY => Opening::Read,
             _ => Opening::Write,
         };
-        let opened = self.shared.serve(|tree| {
-            if unprivileged {
-                drop_privileges(tree, ino.0)?;
-            }
-            tree.open(ino.0, opening)
-        });
-        replies::opened(reply, opened.map(|(handle, keeps_pages)| {
+        let answer = move |opened: Result<_, _>| replies::opened(reply, opened.map(|(handle, keeps_pages)| {
             let mut flags = FopenFlags::empty();
             flags.set(FopenFlags::FOPEN_KEEP_CACHE, keeps_pages);
             flags.set(FopenFlags::FOPEN_NOFLUSH, opening == Opening::Read);
             (handle, flags)
         }));
+        if self.browsing(ino).is_some() && opening == Opening::Read {
+            // Such a file never changes, and needs no handle.
+            return answer(Ok((0, true)));
+        }
+        self.shared.serve_in_turn(move |tree| {
+            if unprivileged {
+                tree.drop_privileges(ino.0)?;
+            }
+            tree.open(ino.0, opening)
+        }, answer);
     }
 
     fn read(
@@ -227,7 +281,10 @@ impl Filesystem for Requests {
         _: Option<LockOwner>, reply: ReplyData,
     ) {
         let _span = call("read", ino);
-        replies::data(reply, self.shared.serve(|tree| tree.read(ino.0, offset, len)));
+        match self.browsing(ino) {
+            Some(browsing) => browsing.ask(move |it| replies::data(reply, it.read(ino.0, offset, len))),
+            None => replies::data(reply, self.shared.serve(|tree| tree.read(ino.0, offset, len))),
+        }
     }
 
     fn write(
@@ -239,7 +296,7 @@ impl Filesystem for Requests {
         let offset = Some(offset).filter(|_| is_mapped || !has(flags, OFlags::APPEND));
         let written = self.shared.serve(|tree| {
             if how.contains(WriteFlags::FUSE_WRITE_KILL_SUIDGID) {
-                drop_privileges(tree, ino.0)?;
+                tree.drop_privileges(ino.0)?;
             }
             tree.write((ino.0, handle.0), offset, data)?;
             if is_mapped {
@@ -298,35 +355,30 @@ impl Filesystem for Requests {
             }
             let old = tree.stat(ino.0)?.size;
             let size = Some(offset.saturating_add(len)).filter(|size| *size > old);
-            let attributes = Attributes { mode: None, size, modified: None };
-            tree.set_attributes((ino.0, Some(handle.0)), attributes).map(drop)
+            let change = StatusChange { size, ..StatusChange::default() };
+            tree.change_status((ino.0, Some(handle.0)), change).map(drop)
         }));
     }
 
     fn opendir(&self, _: &Request, ino: INodeNo, _: OpenFlags, reply: ReplyOpen) {
         let _span = call("opendir", ino);
-        let opened = self.shared.serve(|tree| tree.open_directory(ino.0));
+        let opened = match self.browsing(ino) {
+            Some(_) => Ok(0),
+            None => self.shared.serve(|tree| tree.open_directory(ino.0)),
+        };
         replies::opened(reply, opened.map(|handle| (handle, FopenFlags::empty())));
     }
 
     fn readdirplus(
         &self, _: &Request, dir: INodeNo, handle: FileHandle, offset: u64,
-        mut reply: ReplyDirectoryPlus,
+        reply: ReplyDirectoryPlus,
     ) {
         let _span = call("readdirplus", dir);
-        let mut is_empty = true;
-        let listed = self.shared.serve(|tree| {
-            tree.list((dir.0, handle.0, offset), |next, name, stat| {
-                let (name, attr) = (OsStr::from_bytes(name), self.owner.describe(stat));
-                is_empty = false;
-                !reply.add(attr.ino, next, name, &TTL, &attr, Generation(0))
-            })
-        });
-        match listed {
-            // If some entries were listed before the failure, return them. The next request reports
-            // the error.
-            Err(errno) if is_empty => reply.error(refusal(errno)),
-            _ => reply.ok(),
+        match self.browsing(dir) {
+            Some(browsing) => browsing.ask(move |it| replies::listing(reply, |take| it.list(dir.0, offset, take))),
+            None => replies::listing(reply, |take| {
+                self.shared.serve(|tree| tree.list((dir.0, handle.0, offset), &mut *take))
+            }),
         }
     }
 
@@ -336,26 +388,30 @@ impl Filesystem for Requests {
         reply.ok();
     }
 
-    /// Reports the space on the disk that holds the vault.
     fn statfs(&self, _: &Request, ino: INodeNo, reply: ReplyStatfs) {
         let _span = call("statfs", ino);
+        // A mount that cannot read its vault must still answer, or it would be taken for dead.
+        let quota = self.shared.serve(|tree| tree.quota()).unwrap_or_default();
         match rustix::fs::statvfs(&self.shared.home) {
-            Ok(disk) => reply.statfs(
-                disk.f_blocks, disk.f_bfree, disk.f_bavail, disk.f_files, disk.f_ffree,
-                disk.f_bsize as u32, MAX_NAME as u32, disk.f_frsize as u32,
-            ),
+            Ok(disk) => replies::space(reply, &disk, quota),
             Err(errno) => reply.error(refusal(errno)),
         }
     }
 
     fn getxattr(&self, _: &Request, ino: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let _span = call("getxattr", ino);
-        sized(reply, room, self.shared.serve(|tree| tree.attribute(ino.0, name.as_bytes())));
+        sized(reply, room, match self.browsing(ino) {
+            Some(_) => Err(Errno::NODATA),
+            None => self.shared.serve(|tree| tree.attribute(ino.0, name.as_bytes())),
+        });
     }
 
-    fn listxattr(&self, _: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
+    fn listxattr(&self, request: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
         let _span = call("listxattr", ino);
-        sized(reply, room, self.shared.serve(|tree| tree.attribute_names(ino.0)));
+        sized(reply, room, match self.browsing(ino) {
+            Some(_) => Ok(Vec::new()),
+            None => self.shared.serve(|tree| tree.attribute_names(ino.0, request.uid() == Some(0))),
+        });
     }
 
     fn setxattr(

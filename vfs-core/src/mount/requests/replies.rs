@@ -1,81 +1,115 @@
 //! Translating the tree's answers into FUSE replies.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use fuser::{
     FileAttr, FileHandle, FileType, FopenFlags, Generation, INodeNo, ReplyAttr, ReplyData,
-    ReplyEmpty, ReplyEntry, ReplyOpen, ReplyXattr,
+    ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyXattr,
 };
+use rustix::fs::StatVfs;
 use rustix::io::Errno;
 
-use crate::base::model::{Kind, Time};
+use crate::base::model::{Kind, Quota, QuotaUsage, Time};
 use crate::mount::pages::PAGE;
-use crate::mount::tree::{Handle, Stat};
+use crate::mount::tree::{Handle, MAX_NAME, Stat};
 
 /// How long the kernel caches a name or an attribute. This plus the lifetime of the tree's view is
 /// under one second, which is the time within which a commit must show in the mount.
 pub(super) const TTL: Duration = Duration::from_millis(600);
 
-/// A vault keeps no owners, so everything belongs to whoever runs the daemon.
-pub(super) struct Ownership {
-    uid: u32,
-    gid: u32,
+pub(super) fn describe(stat: &Stat) -> FileAttr {
+    FileAttr {
+        ino: INodeNo(stat.ino),
+        size: stat.size,
+        blocks: stat.size.div_ceil(512),
+        atime: system_time(stat.accessed),
+        mtime: system_time(stat.modified),
+        ctime: system_time(stat.status_changed),
+        crtime: system_time(stat.created),
+        kind: match stat.kind {
+            Kind::File => FileType::RegularFile,
+            Kind::Directory => FileType::Directory,
+            Kind::Symlink => FileType::Symlink,
+            Kind::Fifo => FileType::NamedPipe,
+            Kind::Socket => FileType::Socket,
+            Kind::CharDevice => FileType::CharDevice,
+            Kind::BlockDevice => FileType::BlockDevice,
+        },
+        perm: (stat.mode & 0o7777) as u16,
+        // For a directory, a link count of 1 tells `find` that the number of subdirectories is unknown.
+        nlink: stat.links,
+        uid: stat.owner.user,
+        gid: stat.owner.group,
+        rdev: rustix::fs::makedev(stat.device.major, stat.device.minor) as u32,
+        blksize: PAGE as u32,
+        flags: 0,
+    }
 }
 
-impl Ownership {
-    pub(super) fn of_this_process() -> Self {
-        Self { uid: rustix::process::geteuid().as_raw(), gid: rustix::process::getegid().as_raw() }
+pub(super) fn entry(reply: ReplyEntry, answer: Result<Stat, Errno>) {
+    match answer {
+        Ok(stat) => reply.entry(&TTL, &describe(&stat), Generation(0)),
+        Err(errno) => reply.error(refusal(errno)),
     }
+}
 
-    pub(super) fn check_unchanged(&self, uid: Option<u32>, gid: Option<u32>) -> Result<(), Errno> {
-        let is_same =
-            uid.is_none_or(|uid| uid == self.uid) && gid.is_none_or(|gid| gid == self.gid);
-        if is_same { Ok(()) } else { Err(Errno::PERM) }
+pub(super) fn attr(reply: ReplyAttr, answer: Result<Stat, Errno>) {
+    match answer {
+        Ok(stat) => reply.attr(&TTL, &describe(&stat)),
+        Err(errno) => reply.error(refusal(errno)),
     }
+}
 
-    pub(super) fn describe(&self, stat: &Stat) -> FileAttr {
-        FileAttr {
-            ino: INodeNo(stat.ino),
-            size: stat.size,
-            blocks: stat.size.div_ceil(512),
-            atime: system_time(stat.modified),
-            mtime: system_time(stat.modified),
-            ctime: system_time(stat.status_changed),
-            crtime: system_time(stat.created),
-            kind: match stat.kind {
-                Kind::File => FileType::RegularFile,
-                Kind::Directory => FileType::Directory,
-                Kind::Symlink => FileType::Symlink,
-                Kind::Fifo => FileType::NamedPipe,
-                Kind::Socket => FileType::Socket,
-                Kind::CharDevice => FileType::CharDevice,
-                Kind::BlockDevice => FileType::BlockDevice,
-            },
-            perm: (stat.mode & 0o7777) as u16,
-            // For a directory, a link count of 1 tells `find` that the number of subdirectories is
-            // unknown.
-            nlink: stat.is_linked.into(),
-            uid: self.uid,
-            gid: self.gid,
-            rdev: rustix::fs::makedev(stat.device.major, stat.device.minor) as u32,
-            blksize: PAGE as u32,
-            flags: 0,
-        }
-    }
+/// Takes a directory's entry, with the offset after it. Returns `false` if the reply had no room for it.
+pub(super) type TakeEntry<'a> = &'a mut dyn FnMut(u64, &[u8], &Stat) -> bool;
 
-    pub(super) fn entry(&self, reply: ReplyEntry, answer: Result<Stat, Errno>) {
-        match answer {
-            Ok(stat) => reply.entry(&TTL, &self.describe(&stat), Generation(0)),
-            Err(errno) => reply.error(refusal(errno)),
-        }
+pub(super) fn listing(
+    mut reply: ReplyDirectoryPlus,
+    list: impl FnOnce(TakeEntry<'_>) -> Result<(), Errno>,
+) {
+    let mut is_empty = true;
+    let listed = list(&mut |next, name, stat| {
+        is_empty = false;
+        !reply.add(
+            INodeNo(stat.ino),
+            next,
+            OsStr::from_bytes(name),
+            &TTL,
+            &describe(stat),
+            Generation(0),
+        )
+    });
+    match listed {
+        // If some entries were listed before the failure, return them. The next request reports the error.
+        Err(errno) if is_empty => reply.error(refusal(errno)),
+        _ => reply.ok(),
     }
+}
 
-    pub(super) fn attr(&self, reply: ReplyAttr, answer: Result<Stat, Errno>) {
-        match answer {
-            Ok(stat) => reply.attr(&TTL, &self.describe(&stat)),
-            Err(errno) => reply.error(refusal(errno)),
-        }
-    }
+/// Describes the disk that holds the vault, or a quota if that leaves less room.
+pub(super) fn space(reply: ReplyStatfs, disk: &StatVfs, quota: Option<(Quota, QuotaUsage)>) {
+    let (quota, used) = quota.unwrap_or_default();
+    let unit = disk.f_frsize.max(1);
+    let (blocks, free, available) =
+        quota.bytes.map_or((disk.f_blocks, disk.f_bfree, disk.f_bavail), |limit| {
+            let free = limit.saturating_sub(used.bytes) / unit;
+            (limit.div_ceil(unit), free, free.min(disk.f_bavail))
+        });
+    let (files, free_files) = quota
+        .files
+        .map_or((disk.f_files, disk.f_ffree), |limit| (limit, limit.saturating_sub(used.files)));
+    reply.statfs(
+        blocks,
+        free,
+        available,
+        files,
+        free_files,
+        disk.f_bsize as u32,
+        MAX_NAME as u32,
+        unit as u32,
+    );
 }
 
 pub(super) fn refusal(errno: Errno) -> fuser::Errno {

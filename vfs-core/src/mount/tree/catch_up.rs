@@ -16,8 +16,9 @@ use foldhash::HashMap;
 use super::node::{Changed, Node};
 use super::{Ino, ROOT, Seen, Tree};
 use crate::Result;
-use crate::base::model::{FileId, Name, Time};
+use crate::base::model::{FileId, GlobalId, Name, Time};
 use crate::mount::body::Body;
+use crate::mount::owners::Permissions;
 use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::{FILES, PURGED};
 use crate::storage::timeline::{Lineage, Point};
@@ -38,6 +39,8 @@ struct ExternalChanges {
     unchecked: Vec<FileId>,
     /// The nodes to evict afterwards, if they are unused.
     loaded: Vec<Ino>,
+    /// The changed entries that have a link id.
+    links: Vec<(GlobalId, FileId)>,
 }
 
 impl Tree {
@@ -46,7 +49,21 @@ impl Tree {
         let has_purged = state.rows_in(PURGED.id) != self.purged;
         if has_purged || (state.last_commit.seq != self.seen.seq && self.source()?.at.is_none()) {
             let mut external = self.read_external_changes(head, has_purged)?;
+            // A changed entry may no longer be one file with its hard links. If it is, it is joined again.
+            for (id, _) in &external.changed {
+                if let Some(&ino) = self.by_id.get(id).filter(|ino| self.nodes[ino].is_hard_link())
+                {
+                    self.stale.attributes.push(self.inode_of(ino));
+                    self.stale.names = true;
+                    external.loaded.push(self.part(ino));
+                }
+            }
             self.merge_external_changes(&mut external);
+            external.links.iter().for_each(|&(link, id)| self.index_link(link, id));
+            for link in BTreeSet::from_iter(external.links.iter().map(|(link, _)| *link)) {
+                self.join_links(head, link)?;
+            }
+            self.usage_bound = None;
             if has_purged {
                 // The root may have gained an entry that was in a purged directory.
                 self.nodes.entry(ROOT).and_modify(|root| root.is_complete = false);
@@ -73,11 +90,14 @@ impl Tree {
         }
         let ids = Vec::from_iter(ids);
         let has_pending = !(self.dirty.is_empty() && self.removed.is_empty());
-        let (changed, records, within, unchecked, loaded) = Default::default();
-        let mut external = ExternalChanges { changed, records, within, unchecked, loaded };
+        let (changed, records, within, unchecked, loaded, links) = Default::default();
+        let mut external = ExternalChanges { changed, records, within, unchecked, loaded, links };
         for ids in ids.chunks(READ_AT_ONCE) {
             for (&id, record) in ids.iter().zip(head.get_many(&FILES, ids)?) {
                 let record = record?;
+                external
+                    .links
+                    .extend(record.as_ref().and_then(|it| Some((it.attributes.hard_link()?, id))));
                 let parent = record.as_ref().map(|record| record.parent);
                 if has_pending || self.overrides(id) || parent.is_some_and(|it| self.overrides(it))
                 {
@@ -230,7 +250,7 @@ impl Tree {
                 self.edit(ino, |node| {
                     (node.stored, node.is_complete, node.is_scratch) =
                         (record.content, false, false);
-                    node.changed = Changed { place: false, mode: true, time: node.is_dir() };
+                    node.changed = Changed { place: false, permissions: true, time: node.is_dir() };
                 });
                 external.unchecked.extend(external.within.get(&id).into_iter().flatten());
                 return ino;
@@ -253,8 +273,8 @@ impl Tree {
 }
 
 fn update(node: &mut Node, record: &FileRecord, now: Time) {
-    if !node.changed.mode {
-        node.mode = record.mode;
+    if !node.changed.permissions {
+        node.permissions = Permissions { mode: record.mode, attributes: record.attributes.clone() };
     }
     if !node.has_own_content() {
         if !node.changed.time {
@@ -264,7 +284,6 @@ fn update(node: &mut Node, record: &FileRecord, now: Time) {
             (node.body, node.has_stale_pages) = (Body::of(record.content), true);
         }
     }
-    node.device = record.attributes.device().unwrap_or_default();
     node.is_scratch &= node.stored == record.content;
     (node.stored, node.status_changed) = (record.content, now);
 }

@@ -1,11 +1,13 @@
 //! Opening, reading, writing and closing files.
 
+use std::collections::BTreeSet;
+
 use rustix::io::Errno;
 
 use super::node::{ClosedBody, CommitState, Written};
-use super::{Ino, Stat, Tree};
+use super::{Ino, Tree};
 use crate::base::limits::MAX_HOLE;
-use crate::base::model::{ContentHash, Time};
+use crate::base::model::{ContentHash, VaultPath};
 use crate::mount::fault::{Attempt, Fault};
 
 pub(in crate::mount) type Handle = u64;
@@ -16,6 +18,7 @@ const FILE_WEIGHT: u64 = 1 << 10;
 /// The state of one open file handle.
 pub(super) struct Open {
     ino: Ino,
+    may_write: bool,
     /// Whether this handle created, truncated or wrote the file.
     has_changed: bool,
     has_written: bool,
@@ -31,14 +34,6 @@ pub(in crate::mount) enum Opening {
     Truncate,
     /// The file has just been created.
     New,
-}
-
-/// What `setattr` changes.
-#[derive(Clone, Copy)]
-pub(in crate::mount) struct Attributes {
-    pub mode: Option<u32>,
-    pub size: Option<u64>,
-    pub modified: Option<Time>,
 }
 
 impl Tree {
@@ -60,7 +55,8 @@ impl Tree {
         let has_changed = matches!(opening, Opening::Truncate | Opening::New);
         let (has_written, was_flushed, is_lingering) = (false, false, false);
         self.next_handle += 1;
-        let open = Open { ino, has_changed, has_written, was_flushed, is_lingering };
+        let may_write = opening != Opening::Read;
+        let open = Open { ino, may_write, has_changed, has_written, was_flushed, is_lingering };
         self.handles.insert(self.next_handle, open);
         Ok((self.next_handle, keeps_pages))
     }
@@ -81,14 +77,12 @@ impl Tree {
         data: &[u8],
     ) -> Attempt<()> {
         self.check_writable().and(self.check_allowed(ino, None))?;
+        let offset = offset.unwrap_or(self.node(ino)?.body.size);
+        self.check_growth(ino, offset, data.len() as u64)?;
         let node = self.nodes.get_mut(&ino).ok_or(Errno::STALE)?;
-        let offset = offset.unwrap_or(node.body.size);
-        if offset.saturating_sub(node.body.size) > MAX_HOLE {
-            return Err(Errno::FBIG.into());
-        }
         let readers = self.view.as_mut().map(|view| &mut view.readers);
         let written = node.body.write((offset, data), &self.pages, readers);
-        node.touch();
+        node.note_new_content();
         self.note_write(handle);
         written
     }
@@ -98,40 +92,35 @@ impl Tree {
         self.handles.entry(handle).and_modify(|open| open.is_lingering |= open.was_flushed);
     }
 
-    pub(in crate::mount) fn set_attributes(
+    /// Cuts or extends a file. Without a handle no `close` will follow, so that is a version at once.
+    pub(super) fn truncate(
         &mut self,
         (ino, handle): (Ino, Option<Handle>),
-        Attributes { mode, size, modified }: Attributes,
-    ) -> Attempt<Stat> {
-        let node = self.current(ino)?;
-        if mode.is_some() || size.is_some() || modified.is_some() {
-            self.check_allowed(ino, None)?;
+        size: u64,
+    ) -> Attempt<()> {
+        if size > self.node(ino)?.body.size {
+            self.check_writable()?;
         }
-        if let Some(size) = size {
-            if size > node.body.size {
-                self.check_writable()?;
-            }
-            if handle.is_none() {
-                self.keep_version_apart(ino)?;
-            }
-            self.resize(ino, size)?;
-            match handle {
-                Some(handle) => self.note_write(handle),
-                None => self.seal(ino, CommitState::Due),
-            }
+        if handle.is_none() {
+            self.keep_version_apart(ino)?;
         }
-        // The mtime that accompanies a truncation is committed with the content, not on its own.
-        let modified = modified.filter(|_| size.is_none());
-        if mode.is_some() || modified.is_some() {
-            self.edit(ino, |node| {
-                node.mode = mode.map_or(node.mode, |mode| mode & 0o7777);
-                node.modified = modified.unwrap_or(node.modified);
-                node.changed.mode |= mode.is_some();
-                node.changed.time |= modified.is_some();
-                node.status_changed = Time::now();
-            });
+        self.resize(ino, size)?;
+        match handle {
+            Some(handle) => self.note_write(handle),
+            None => self.seal(ino, CommitState::Due),
         }
-        self.stat(ino)
+        Ok(())
+    }
+
+    pub(super) fn open_inodes(&self) -> impl Iterator<Item = Ino> {
+        self.handles.values().map(|open| open.ino)
+    }
+
+    /// The files that programs may have changed through a mapping, without the mount knowing yet.
+    pub(in crate::mount) fn open_for_writing(&self) -> BTreeSet<VaultPath> {
+        let writers = self.handles.values().filter(|open| open.may_write).map(|open| open.ino);
+        let is_linked = |ino: &Ino| self.nodes.get(ino).is_some_and(|node| node.is_linked);
+        writers.filter(is_linked).map(|ino| self.path(ino)).collect()
     }
 
     /// Handles the `close` of one descriptor. Returns whether the handle has written to the file.
@@ -215,7 +204,10 @@ impl Tree {
     /// Sets a body aside even if it has not changed, because it is to become another entry's
     /// content.
     pub(super) fn seal_unchanged(&mut self, ino: Ino) {
-        self.set_aside_body(ino, CommitState::Due);
+        match self.inode_of(ino) == ino {
+            true => self.set_aside_body(ino, CommitState::Due),
+            false => self.edit(ino, |_| {}),
+        }
     }
 
     /// Records when and at which path the file was written, for the ignore rules. Only the first
@@ -248,7 +240,7 @@ impl Tree {
     /// a file, so that content must be committed before it is replaced. The empty file that some
     /// programs create first is exempt.
     pub(super) fn keep_version_apart(&self, ino: Ino) -> Attempt<()> {
-        let node = self.node(ino)?;
+        let node = self.node(self.inode_of(ino))?;
         let is_pending = node.due().is_some_and(|body| body.size > 0 || node.id.is_some());
         let waits = is_pending && self.may_wait && self.schedule.is_prompt();
         if waits { Err(Fault::NeedsCommit) } else { Ok(()) }
@@ -260,13 +252,21 @@ impl Tree {
     }
 
     fn resize(&mut self, ino: Ino, size: u64) -> Attempt<()> {
+        self.check_growth(ino, size, 0)?;
         let node = self.nodes.get_mut(&ino).ok_or(Errno::STALE)?;
-        if size.saturating_sub(node.body.size) > MAX_HOLE {
+        node.body.resize(size, &self.pages)?;
+        node.note_new_content();
+        Ok(())
+    }
+
+    /// Fails unless the file may have `len` bytes at `offset`.
+    fn check_growth(&mut self, ino: Ino, offset: u64, len: u64) -> Attempt<()> {
+        let node = self.node(ino)?;
+        if offset.saturating_sub(node.body.size) > MAX_HOLE {
             return Err(Errno::FBIG.into());
         }
-        node.body.resize(size, &self.pages)?;
-        node.touch();
-        Ok(())
+        let growth = offset.saturating_add(len).saturating_sub(node.body.size);
+        self.reserve(node.kind, growth.saturating_mul(node.links()), 0)
     }
 
     fn note_write(&mut self, handle: Handle) {

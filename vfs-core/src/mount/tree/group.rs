@@ -3,13 +3,14 @@
 //! Taking a group does not clear any pending change. So a commit that fails, or whose outcome is
 //! unknown, is simply retried.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::node::{Changed, ClosedBody, CommitState, Node, Written};
 use super::{Annotation, Ino, Seen, Tree};
 use crate::Result;
 use crate::base::model::{Content, FileId, Kind, Name, Seq, Time};
 use crate::mount::body::Body;
+use crate::mount::owners::Permissions;
 use crate::mount::schedule::Mark;
 use crate::read::view::{PathCache, View};
 use crate::storage::rows::schema::FILES;
@@ -45,11 +46,22 @@ pub(in crate::mount) struct Item {
     pub parent_id: Option<FileId>,
     pub name: Name,
     pub kind: Kind,
-    pub mode: u32,
+    pub permissions: Permissions,
     pub modified: Time,
     pub changed: Changed,
     pub closed: Option<Closed>,
     pub annotations: BTreeMap<Annotation, Option<String>>,
+    /// Set if the node is a further name of a file, whose entry this one is to equal.
+    pub inode: Option<SharedInode>,
+}
+
+/// The file that a name is a hard link of. If that is in the group too, it comes before the name.
+pub(in crate::mount) struct SharedInode {
+    pub ino: Ino,
+    pub id: Option<FileId>,
+    pub stored: Option<Content>,
+    /// Where the file's content arrives by this name.
+    pub written: Written,
 }
 
 /// An entry to remove from the vault.
@@ -114,7 +126,17 @@ impl Tree {
         self.view = None;
         self.catch_up_with(&head.point)?;
         let item = |(ino, node): (Ino, &Node)| {
-            let Node { change_number, id, parent, kind, mode, modified, changed, .. } = *node;
+            let Node { change_number, id, parent, kind, modified, changed, .. } = *node;
+            let inode = node.inode.and_then(|inode| {
+                let Node { id, stored, .. } = *self.nodes.get(&inode)?;
+                let change_number = change_number.max(self.nodes[&inode].change_number);
+                Some(SharedInode {
+                    ino: inode,
+                    id,
+                    stored,
+                    written: Written { change_number, path: self.path(ino) },
+                })
+            });
             let parent_id = self.nodes.get(&parent).and_then(|dir| dir.id);
             let (name, closed, annotations) =
                 (node.name.clone(), Closed::of(ino, node), node.annotations.clone());
@@ -126,15 +148,23 @@ impl Tree {
                 parent_id,
                 name,
                 kind,
-                mode,
+                permissions: node.permissions.clone(),
                 modified,
                 changed,
                 closed,
                 annotations,
+                inode,
             }
         };
-        let items: Vec<_> =
-            self.dirty_nodes().filter(|(_, node)| !node.awaits_first_close()).map(item).collect();
+        let due = || self.dirty_nodes().filter(|(_, node)| !node.awaits_first_close());
+        let names = due().flat_map(|(ino, node)| {
+            node.other_names.iter().copied().chain(node.inode.map(|_| ino))
+        });
+        let names = BTreeSet::from_iter(names)
+            .into_iter()
+            .filter_map(|ino| Some((ino, self.nodes.get(&ino)?)));
+        let items =
+            Vec::from_iter(due().filter(|(_, node)| node.inode.is_none()).chain(names).map(item));
         let mut removed: Vec<_> =
             self.removed.iter().map(|(&id, &is_scratch)| Removal { id, is_scratch }).collect();
         removed.sort_unstable();
@@ -149,6 +179,8 @@ impl Tree {
         };
         self.seen =
             Seen { seq: outcome.seq.unwrap_or(self.seen.seq), next_file: outcome.next_file };
+        (self.view, self.usage_bound) = (None, None);
+        self.commits.iter_mut().for_each(|commits| commits.extend(outcome.seq));
         outcome.removed.iter().for_each(|id| _ = self.removed.remove(id));
         let inos: Vec<_> = outcome.items.iter().map(|item| item.ino).collect();
         outcome.items.into_iter().for_each(|item| self.mark_committed(item));
@@ -183,6 +215,11 @@ impl Tree {
                 // entry that was just created for it has to be removed again.
                 taken => _ = self.removed.insert(id, taken.is_some() && !has_returned),
             }
+        }
+        let file = self.nodes.get(&self.inode_of(ino));
+        if let Some((link, id)) = file.and_then(|it| it.permissions.attributes.hard_link()).zip(id)
+        {
+            self.index_link(link, id);
         }
         let Some(node) = self.nodes.get_mut(&ino).filter(|node| node.id == id) else { return };
         node.is_scratch &= !has_returned;
@@ -225,11 +262,13 @@ impl Tree {
     fn summary(&self, head: &View, items: &[Item], removed: &[Removal]) -> Result<String> {
         let verb = |item: &Item| match item {
             Item { closed: Some(_), kind: Kind::Symlink, .. } => Some("link"),
+            Item { id: None, inode: Some(_), .. } => Some("link"),
+            Item { id: None, kind, .. } if kind.is_special() => Some("mknod"),
             Item { closed: Some(_), .. } => Some("write"),
             Item { id: None, .. } => Some("mkdir"),
             _ if item.changed.place => Some("move to"),
-            _ if item.changed.mode => Some("chmod"),
             _ if !item.annotations.is_empty() => Some("annotate"),
+            _ if item.changed.permissions => Some("chmod"),
             _ => (item.kind != Kind::Directory).then_some("touch"),
         };
         let mut changes = items.iter().filter_map(|item| Some((verb(item)?, item.ino)));

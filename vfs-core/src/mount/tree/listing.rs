@@ -41,15 +41,17 @@ impl Tree {
         let mut offer = |tree: &mut Self| -> Attempt<()> {
             let dots = [(&b"."[..], dir), (b"..", tree.node(dir)?.parent)];
             for (next, (name, ino)) in (1..).zip(dots).skip(offset.min(DOTS) as usize) {
-                if !take(next, name, &tree.node(ino)?.stat(ino)) {
+                if !take(next, name, &tree.node(ino)?.stat(ino, &tree.owners)) {
                     return Ok(());
                 }
             }
             let first = offset.max(DOTS);
             let rest = names.get((first - DOTS) as usize..).unwrap_or_default();
             for (next, name) in (first + 1..).zip(rest) {
-                let Some(ino) = tree.child(dir, name)? else { continue };
-                if !take(next, name.as_bytes(), &tree.node(ino)?.stat(ino)) {
+                let Some(ino) = tree.child(dir, name)?.map(|ino| tree.inode_of(ino)) else {
+                    continue;
+                };
+                if !take(next, name.as_bytes(), &tree.node(ino)?.stat(ino, &tree.owners)) {
                     tree.evict(ino);
                     break;
                 }

@@ -5,6 +5,7 @@
 //!
 //! - A node that has a name is in its parent's `entries`, and that parent is in memory too.
 //! - For an id in `by_id` or `removed`, the tree's location overrides the view's.
+//! - If one name of a file is in memory, then all its [hard links](links) are.
 //! - Apart from what it marks as changed, a node matches the vault at `seen`.
 
 mod annotations;
@@ -12,10 +13,13 @@ mod catch_up;
 mod files;
 mod group;
 mod guard;
+mod links;
 mod listing;
 mod names;
 mod node;
+mod quota;
 mod saves;
+mod status;
 mod viewing;
 
 use std::collections::{BTreeSet, VecDeque};
@@ -25,28 +29,34 @@ use std::sync::mpsc::Receiver;
 use std::time::Instant;
 
 pub(super) use annotations::Annotation;
-pub(super) use files::{Attributes, Handle, Opening};
+pub(super) use files::{Handle, Opening};
 use foldhash::HashMap;
-pub(super) use group::{Closed, CommitResult, CommittedItem, Group, Item, Removal, StoredBody};
+pub(super) use group::{
+    Closed, CommitResult, CommittedItem, Group, Item, Removal, SharedInode, StoredBody,
+};
 pub(super) use names::Replacing;
 use node::Node;
 pub(super) use node::{Ino, Stat};
 use rustix::io::Errno;
-pub(super) use viewing::{Source, Stale};
+pub(super) use status::StatusChange;
+pub(super) use viewing::{Source, Stale, VIEW_LIFE};
 
 use super::fault::Attempt;
+use super::owners::Owners;
 use super::pages::Pages;
 use super::schedule::Schedule;
 use crate::Result;
-use crate::base::model::{FileId, Name, Seq, Time, VaultPath};
+use crate::base::model::{FileId, Name, QuotaUsage, Seq, Time, VaultPath};
 use crate::read::view::View;
 use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::{PATHS, PURGED};
 
-const ROOT: Ino = 1;
+pub(super) const ROOT: Ino = 1;
 /// An entry's inode number is its id, if it had an id when the mount first loaded it. Other inode
 /// numbers count up from here, which keeps both kinds within the 32 bits that old programs support.
 const FIRST_FRESH: Ino = 1 << 31;
+/// Inode numbers from here up are those of the read-only [folders for browsing](super::browse).
+pub(super) const FIRST_BROWSED: Ino = 1 << 48;
 /// The longest name that a mount creates. A vault allows longer names, but many programs and the
 /// usual Linux file systems do not.
 pub(super) const MAX_NAME: usize = 255;
@@ -54,6 +64,9 @@ pub(super) const MAX_NAME: usize = 255;
 pub(super) struct Tree {
     pub schedule: Schedule,
     pub stale: Stale,
+    pub owners: Owners,
+    /// The commits that this mount has made, if it keeps a list of them.
+    pub commits: Option<Vec<Seq>>,
     /// Whether the mount is shutting down, and refuses all requests.
     pub is_frozen: bool,
     /// `None` once the mount has ended, so that the engine can close.
@@ -89,6 +102,10 @@ pub(super) struct Tree {
     pages: Arc<Pages>,
     /// The number of purged entries when the tree last caught up.
     purged: u64,
+    /// Read from the vault when the first hard link is met.
+    link_index: Option<links::LinkIndex>,
+    /// At least what the branch would hold if all were committed. It is kept only under a quota.
+    usage_bound: Option<QuotaUsage>,
 }
 
 /// The vault's last commit, and the id that its next new entry would get, at one moment.
@@ -98,12 +115,14 @@ struct Seen {
 }
 
 impl Tree {
-    pub(super) fn new(source: Source, view: &View, home: &Path) -> Result<Self> {
+    pub(super) fn new(source: Source, view: &View, home: &Path, owners: Owners) -> Result<Self> {
         let state = view.session().state()?;
         let root = Node::stored(FileId::ROOT, view.point.record(FileId::ROOT)?, ROOT);
         Ok(Self {
             schedule: Schedule::default(),
             stale: Stale::default(),
+            owners,
+            commits: None,
             is_frozen: false,
             guard: guard::Guard::read(&source, &view.store.config, view.session())?,
             source: Some(source),
@@ -125,17 +144,19 @@ impl Tree {
             last_change_number: 0,
             pages: Pages::new(home, view.store.seal.is_on()),
             purged: state.rows_in(PURGED.id),
+            link_index: None,
+            usage_bound: None,
         })
     }
 
     pub(super) fn lookup(&mut self, dir: Ino, name: &[u8]) -> Attempt<Stat> {
         let absent = if name.len() > MAX_NAME { Errno::NAMETOOLONG } else { Errno::NOENT };
         let ino = self.child(dir, &Name::new(name).or(Err(absent))?)?.ok_or(absent)?;
-        self.count_lookup(ino)
+        self.count_lookup(self.inode_of(ino))
     }
 
     pub(super) fn stat(&self, ino: Ino) -> Attempt<Stat> {
-        Ok(self.current(ino)?.stat(ino))
+        Ok(self.current(ino)?.stat(ino, &self.owners))
     }
 
     pub(super) fn forget(&mut self, ino: Ino, lookups: u64) {
@@ -148,13 +169,16 @@ impl Tree {
     /// Returns a node's attributes for a reply, and counts the reference that the kernel then holds
     /// until `forget`.
     fn count_lookup(&mut self, ino: Ino) -> Attempt<Stat> {
-        let node = self.node_mut(ino)?;
-        node.lookups += 1;
-        Ok(node.stat(ino))
+        self.node_mut(ino)?.lookups += 1;
+        Ok(self.node(ino)?.stat(ino, &self.owners))
     }
 
     fn node(&self, ino: Ino) -> Attempt<&Node> {
-        Ok(self.nodes.get(&ino).ok_or(Errno::STALE)?)
+        Ok(self.nodes.get(&ino).ok_or(if ino < FIRST_BROWSED {
+            Errno::STALE
+        } else {
+            Errno::ROFS
+        })?)
     }
 
     fn node_mut(&mut self, ino: Ino) -> Attempt<&mut Node> {
@@ -162,10 +186,11 @@ impl Tree {
     }
 
     /// Gets a node that the kernel reached by a cached name. If another writer has removed the
-    /// entry and it is not open, `ESTALE` makes the kernel look the name up again.
+    /// entry and it is not open, or has made it a link of another, `ESTALE` makes the kernel look the name up again.
     fn current(&self, ino: Ino) -> Attempt<&Node> {
         let node = self.node(ino)?;
-        if node.has_vanished && node.opens == 0 { Err(Errno::STALE.into()) } else { Ok(node) }
+        let is_stale = (node.has_vanished && node.opens == 0) || node.inode.is_some();
+        if is_stale { Err(Errno::STALE.into()) } else { Ok(node) }
     }
 
     /// Looks up a name, and loads its node from the vault if needed. Names are matched byte for
@@ -182,7 +207,12 @@ impl Tree {
         if (record.parent, &record.name) != (stored, name) {
             return Err(crate::Error::damaged(format!("entry {id} is out of its place")).into());
         }
-        Ok(Some(self.load(id, record, dir)))
+        let point = record.attributes.hard_link().map(|_| self.point().cloned()).transpose()?;
+        let other_names =
+            point.map(|point| self.find_other_names(&point, id, &record)).transpose()?;
+        let ino = self.load(id, record, dir);
+        other_names.into_iter().flatten().for_each(|name| self.attach_name(ino, name));
+        Ok(Some(ino))
     }
 
     /// Whether the tree, and not the view, says where this entry is.

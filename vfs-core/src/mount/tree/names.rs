@@ -7,8 +7,10 @@ use rustix::io::Errno;
 use super::annotations::Annotations;
 use super::node::{CommitState, FormerPlace, Node};
 use super::{Ino, MAX_NAME, Stat, Tree};
-use crate::base::model::{Kind, Name, Time, VaultPath};
+use crate::base::model::attributes::Attribute;
+use crate::base::model::{Device, Kind, Name, Time, VaultPath};
 use crate::mount::fault::Attempt;
+use crate::mount::owners::Creation;
 use crate::write::intake::identity::is_backup_name;
 
 /// What a rename does about an entry at its destination.
@@ -20,27 +22,31 @@ pub(in crate::mount) enum Replacing {
 }
 
 impl Tree {
-    /// Creates a file, directory or symlink. `target` is empty except for a symlink.
+    /// Creates an entry. `target` is empty except for a symlink, and `device` counts only for a device.
     pub(in crate::mount) fn make(
         &mut self,
         (dir, name): (Ino, &[u8]),
-        (kind, mode): (Kind, u32),
-        target: &[u8],
+        creation: Creation,
+        (target, device): (&[u8], Device),
     ) -> Attempt<Stat> {
-        self.check_writable()?;
-        let name = self.new_name(dir, name)?;
-        self.check_allowed(dir, Some(&name))?;
-        if self.child(dir, &name)?.is_some() {
-            return Err(Errno::EXIST.into());
+        let (name, kind) = (self.vacant_name(dir, name)?, creation.kind);
+        let mut permissions = self.owners.of_new(&self.node(dir)?.permissions, creation);
+        if kind.is_device() {
+            permissions.attributes.set(Attribute::Device(device));
         }
-        let mut node = Node::new(kind, mode, dir, name.clone());
+        if !self.guard.keeps_attributes && (kind.is_special() || !permissions.attributes.is_empty())
+        {
+            return Err(Errno::PERM.into());
+        }
+        self.reserve(kind, 0, 1)?;
+        let mut node = Node::new(kind, permissions, dir, name.clone());
         node.body.write((0, target), &self.pages, None)?;
         let (backup, ino) = (self.backup_from((dir, &name), &node), self.allocate_ino());
         self.nodes.insert(ino, node);
         self.link_name(ino, dir, name);
         self.edit(ino, |_| {});
         backup.into_iter().for_each(|backup| self.succeed(backup, ino, Annotations::new()));
-        if kind == Kind::Symlink {
+        if !matches!(kind, Kind::File | Kind::Directory) {
             self.seal(ino, CommitState::Due);
         }
         self.touch_directory(dir);
@@ -54,11 +60,11 @@ impl Tree {
         if self.node(ino)?.id.is_some() {
             self.keep_version_apart(ino)?;
         }
-        match self.successor(ino) {
-            Some(heir) => {
-                let annotations = self.annotations(heir)?;
-                self.supersede(ino, heir, annotations);
-            }
+        let heir =
+            self.successor(ino).map(|heir| self.own_annotations(heir).map(|own| (heir, own)));
+        let (heir, ino) = (heir.transpose()?, self.unlink_from_file(ino));
+        match heir {
+            Some((heir, annotations)) => self.supersede(ino, heir, annotations),
             None => self.discard(ino),
         }
         self.touch_directory(dir);
@@ -84,10 +90,10 @@ impl Tree {
         let makes_backup = is_plain && is_backup_name(&new, &node.name);
         let backup = self.backup_from((to, &new), node).filter(|it| target.is_none() && *it != ino);
         let backup =
-            backup.map(|backup| self.annotations(ino).map(|own| (backup, own))).transpose()?;
+            backup.map(|backup| self.own_annotations(ino).map(|own| (backup, own))).transpose()?;
         let is_restored = target.is_none()
             && (node.is_backup && node.is_scratch && is_backup_name(&node.name, &new));
-        let restored = is_restored.then(|| self.annotations(ino)).transpose()?;
+        let restored = is_restored.then(|| self.own_annotations(ino)).transpose()?;
         if makes_backup {
             self.keep_version_apart(ino)?;
         }
@@ -95,7 +101,7 @@ impl Tree {
             (Some(_), Replacing::Refused) => return Err(Errno::EXIST.into()),
             (None, Replacing::Exchange) => return Err(Errno::NOENT.into()),
             (None, _) => {}
-            (Some(same), _) if same == ino => return Ok(()),
+            (Some(same), _) if self.inode_of(same) == self.inode_of(ino) => return Ok(()),
             (Some(other), Replacing::Exchange) if is_above(other, from) => {
                 return Err(Errno::INVAL.into());
             }
@@ -120,11 +126,13 @@ impl Tree {
         self.keep_version_apart(target)?;
         let (old, new) = (self.node(target)?, self.node(ino)?);
         let is_alike = old.kind == new.kind && !new.kind.is_special();
-        if is_dir || !is_alike || old.id.is_none() || (makes_backup && new.id.is_some()) {
-            self.discard(target);
-        } else {
-            let annotations = self.annotations(ino)?;
-            self.supersede(target, ino, annotations);
+        let is_new_file =
+            is_dir || !is_alike || old.id.is_none() || (makes_backup && new.id.is_some());
+        let annotations = (!is_new_file).then(|| self.own_annotations(ino)).transpose()?;
+        let target = self.unlink_from_file(target);
+        match annotations {
+            Some(annotations) => self.supersede(target, ino, annotations),
+            None => self.discard(target),
         }
         self.evict(target);
         Ok(())
@@ -147,13 +155,14 @@ impl Tree {
             .map(|(dir, name)| Box::new(FormerPlace { dir, name, left_at: Instant::now() }));
         self.link_name(ino, parent, name);
         self.edit(ino, |node| {
-            (node.changed.place, node.former, node.status_changed) = (true, former, Time::now());
+            (node.changed.place, node.former) = (true, former);
         });
+        self.nodes.entry(self.inode_of(ino)).and_modify(|file| file.status_changed = Time::now());
     }
 
     /// Updates a directory's mtime, which programs use to tell whether a cached listing is still
     /// valid.
-    fn touch_directory(&mut self, dir: Ino) {
+    pub(super) fn touch_directory(&mut self, dir: Ino) {
         self.edit_quietly(dir, |node| {
             node.touch();
             node.changed.time = true;
@@ -162,6 +171,14 @@ impl Tree {
 
     fn existing(&mut self, dir: Ino, name: &[u8]) -> Attempt<Ino> {
         Ok(self.child(dir, &Name::new(name).or(Err(Errno::NOENT))?)?.ok_or(Errno::NOENT)?)
+    }
+
+    /// Checks that an entry may be created under this name.
+    pub(super) fn vacant_name(&mut self, dir: Ino, name: &[u8]) -> Attempt<Name> {
+        self.check_writable()?;
+        let name = self.new_name(dir, name)?;
+        self.check_allowed(dir, Some(&name))?;
+        self.child(dir, &name)?.map_or(Ok(name), |_| Err(Errno::EXIST.into()))
     }
 
     fn new_name(&self, dir: Ino, name: &[u8]) -> Attempt<Name> {

@@ -1,11 +1,13 @@
-//! One file, directory or symlink of a mount.
+//! One entry of a mount.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use super::annotations::Annotation;
-use crate::base::model::{Content, Device, FileId, Kind, Name, Time, VaultPath};
+use crate::base::model::attributes::{AttributeKey, CAPABILITY};
+use crate::base::model::{Content, Device, FileId, Kind, Name, Owner, Time, VaultPath};
 use crate::mount::body::Body;
+use crate::mount::owners::{Owners, Permissions};
 use crate::storage::rows::FileRecord;
 
 pub(in crate::mount) type Ino = u64;
@@ -21,12 +23,16 @@ pub(super) struct Node {
     /// cached.
     pub has_vanished: bool,
     pub kind: Kind,
-    pub mode: u32,
+    pub permissions: Permissions,
     pub created: Time,
     pub modified: Time,
     pub status_changed: Time,
-    /// The numbers of a device file, and zeros for any other node.
-    pub device: Device,
+    /// The atime, if a program has set it.
+    pub accessed: Option<Time>,
+    /// If this is only a further name of a file, the node that has its body, permissions and times.
+    pub inode: Option<Ino>,
+    /// The nodes whose `inode` is this one.
+    pub other_names: BTreeSet<Ino>,
 
     /// The content that the vault has for `id`.
     pub stored: Option<Content>,
@@ -93,7 +99,7 @@ pub(super) enum CommitState {
 #[derive(Default, Clone, Copy)]
 pub(in crate::mount) struct Changed {
     pub place: bool,
-    pub mode: bool,
+    pub permissions: bool,
     pub time: bool,
 }
 
@@ -103,15 +109,17 @@ pub(in crate::mount) struct Stat {
     pub kind: Kind,
     pub size: u64,
     pub mode: u32,
-    pub is_linked: bool,
+    pub owner: Owner,
+    pub links: u32,
     pub created: Time,
+    pub accessed: Time,
     pub modified: Time,
     pub status_changed: Time,
     pub device: Device,
 }
 
 impl Node {
-    pub(super) fn new(kind: Kind, mode: u32, parent: Ino, name: Name) -> Self {
+    pub(super) fn new(kind: Kind, permissions: Permissions, parent: Ino, name: Name) -> Self {
         let now = Time::now();
         Self {
             id: None,
@@ -120,11 +128,13 @@ impl Node {
             is_linked: true,
             has_vanished: false,
             kind,
-            mode: mode & 0o7777,
+            permissions,
             created: now,
             modified: now,
             status_changed: now,
-            device: Device::default(),
+            accessed: None,
+            inode: None,
+            other_names: BTreeSet::new(),
             stored: None,
             body: if kind == Kind::Directory { Body::default() } else { Body::new() },
             closed: None,
@@ -151,12 +161,11 @@ impl Node {
             modified,
             // The vault keeps no ctime.
             status_changed: modified,
-            device: attributes.device().unwrap_or_default(),
             stored: content,
             body: Body::of(content),
             is_complete: false,
             is_scratch: false,
-            ..Self::new(kind, mode, parent, name)
+            ..Self::new(kind, Permissions { mode, attributes }, parent, name)
         }
     }
 
@@ -167,7 +176,7 @@ impl Node {
     /// Whether this is a new file that has not been closed or synced yet. It stays out of the vault
     /// until then, so that it gets no empty first version.
     pub(super) fn awaits_first_close(&self) -> bool {
-        self.id.is_none() && !self.is_dir() && self.due().is_none()
+        self.id.is_none() && !self.is_dir() && self.inode.is_none() && self.due().is_none()
     }
 
     /// The closed body that the next commit will take, if any.
@@ -181,7 +190,16 @@ impl Node {
     }
 
     pub(super) fn is_unused(&self) -> bool {
-        self.lookups == 0 && self.opens == 0 && self.entries.is_empty()
+        self.lookups == 0 && self.opens == 0 && self.entries.is_empty() && !self.is_hard_link()
+    }
+
+    pub(super) fn is_hard_link(&self) -> bool {
+        self.inode.is_some() || !self.other_names.is_empty()
+    }
+
+    /// The number of names that the file has.
+    pub(super) fn links(&self) -> u64 {
+        u64::from(self.is_linked) + self.other_names.len() as u64
     }
 
     /// The id under which the vault may have entries of this directory that are not in memory.
@@ -194,18 +212,38 @@ impl Node {
         self.status_changed = self.modified;
     }
 
-    pub(super) fn stat(&self, ino: Ino) -> Stat {
-        let Self { kind, mode, is_linked, created, modified, status_changed, device, .. } = *self;
+    /// Notes new content. That takes away a program's capabilities, and the id of links that have gone.
+    pub(super) fn note_new_content(&mut self) {
+        self.touch();
+        let stale_link = self.other_names.is_empty().then_some(AttributeKey::Link);
+        for key in stale_link.into_iter().chain([AttributeKey::Xattr(CAPABILITY)]) {
+            self.changed.permissions |= self.permissions.attributes.get(key).is_some();
+            self.permissions.attributes.remove(key);
+        }
+    }
+
+    pub(super) fn stat(&self, ino: Ino, owners: &Owners) -> Stat {
+        let Self { kind, created, modified, status_changed, .. } = *self;
+        let (owner, mode) = owners.shown(&self.permissions);
         Stat {
             ino,
             kind,
             size: self.body.size,
             mode,
-            is_linked,
+            owner,
+            links: self.links() as u32,
             created,
+            accessed: self.accessed.unwrap_or(modified),
             modified,
             status_changed,
-            device,
+            device: self.permissions.attributes.device().unwrap_or_default(),
         }
+    }
+}
+
+impl Stat {
+    /// An entry as the vault has it.
+    pub(in crate::mount) fn of_record(ino: Ino, record: FileRecord, owners: &Owners) -> Self {
+        Node::stored(FileId::ROOT, record, ino).stat(ino, owners)
     }
 }

@@ -98,7 +98,7 @@ impl Tree {
         self.bind(heir, id);
         self.edit(heir, |node| {
             (node.stored, node.created, node.annotations) = (stored, created, annotations);
-            node.changed = Changed { place: true, mode: true, time: false };
+            node.changed = Changed { place: true, permissions: true, time: false };
             (node.is_scratch, node.is_backup) = (false, false);
         });
     }

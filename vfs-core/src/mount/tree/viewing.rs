@@ -16,7 +16,7 @@ use crate::{Error, Result, Vault};
 /// How long the tree keeps a view, and so how often it catches up with commits that did not go
 /// through the daemon. Keeping a view longer would also stop the engine from reusing space and
 /// compacting.
-const VIEW_LIFE: Duration = Duration::from_millis(250);
+pub(in crate::mount) const VIEW_LIFE: Duration = Duration::from_millis(250);
 
 /// The branch that is mounted and, for a mount of the past, the commit.
 pub(in crate::mount) struct Source {
@@ -42,6 +42,17 @@ impl Tree {
         Ok(self.source()?.vault.clone())
     }
 
+    /// Makes later commits through another handle on the same branch.
+    #[cfg(feature = "run")]
+    pub(in crate::mount) fn commit_through(&mut self, vault: Vault) {
+        self.source.iter_mut().for_each(|source| source.vault = vault.clone());
+    }
+
+    /// What a mount shows, apart from its pending changes.
+    pub(in crate::mount) fn shown(&self) -> Result<(Vault, Option<Seq>)> {
+        Ok((self.vault()?, self.source()?.at))
+    }
+
     pub(super) fn source(&self) -> Result<&Source> {
         self.source.as_ref().ok_or_else(|| Error::Daemon("the mount has ended".into()))
     }
@@ -64,10 +75,15 @@ impl Tree {
     }
 
     pub(in crate::mount) fn take_view(&mut self) -> Result<()> {
-        self.await_own_commit();
         self.view = None;
+        let (mut store, mut session) = self.source()?.vault.connection().read()?;
+        // A view from before the mount's own commit matches the tree, so a read need not wait for the disk.
+        if self.own_commit.is_some() && session.state()?.last_commit.seq != self.seen.seq {
+            drop((store, session));
+            self.await_own_commit();
+            (store, session) = self.source()?.vault.connection().read()?;
+        }
         let source = self.source()?;
-        let (store, session) = source.vault.connection().read()?;
         let lineage = match source.at {
             Some(seq) => Lineage::of_commit(&session, seq)?,
             None => Lineage::head(&session, source.branch)?,
@@ -97,9 +113,8 @@ impl Tree {
         expiry.into_iter().chain(self.schedule.next_commit()).min()
     }
 
-    /// Notes that the mount's own commit is starting. Until its result arrives, a view might or
-    /// might not include that commit. So a request that needs a view waits for the result, and
-    /// other requests go on.
+    /// Notes that the mount's own commit is starting. A view that includes it can be used only once its
+    /// result has arrived.
     pub(in crate::mount) fn expect_own_commit(&mut self, result: Receiver<CommitResult>) {
         (self.view, self.own_commit) = (None, Some(result));
     }

@@ -1,7 +1,7 @@
 //! Listing branches and snapshots.
 
-use crate::base::model::{BranchId, Label, Namespace, Seq, Time};
-use crate::read::view::View;
+use crate::base::model::{BranchId, Label, Namespace, Quota, QuotaUsage, Seq, Time};
+use crate::read::view::{View, branch_named, quota_of};
 use crate::storage::rows::SnapshotRecord;
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, SNAPSHOTS};
 use crate::{Error, Result};
@@ -22,6 +22,10 @@ pub struct Branch {
     pub created: Time,
     /// Whether it only follows a remote's branch, and cannot be written to.
     pub tracking: bool,
+    /// The most that it may hold.
+    pub quota: Quota,
+    /// What it holds.
+    pub usage: QuotaUsage,
 }
 
 /// A commit with a name, whose content no prune drops.
@@ -41,19 +45,27 @@ pub struct Snapshot {
 impl View {
     /// The vault's branches, by name.
     pub fn branches(&self) -> Result<Vec<Branch>> {
-        let describe = |row: Result<(Label, BranchId)>| {
-            let record = self.session().require(&BRANCHES, &row?.1)?;
-            let fork = record.fork.filter(|_| !record.tracking);
-            Ok(Branch {
-                name: record.name.into(),
-                head: record.head.seq,
-                parent: fork.map(|(parent, _)| self.branch_name(parent)).transpose()?,
-                fork: fork.map(|(_, seq)| seq),
-                created: record.created,
-                tracking: record.tracking,
-            })
-        };
-        self.session().rows(&BRANCH_NAMES, &()).map(describe).collect()
+        self.session().rows(&BRANCH_NAMES, &()).map(|row| self.describe_branch(row?.1)).collect()
+    }
+
+    /// One of the vault's branches.
+    pub fn branch_named(&self, name: &str) -> Result<Branch> {
+        self.describe_branch(branch_named(self.session(), name)?)
+    }
+
+    fn describe_branch(&self, id: BranchId) -> Result<Branch> {
+        let record = self.session().require(&BRANCHES, &id)?;
+        let fork = record.fork.filter(|_| !record.tracking);
+        Ok(Branch {
+            name: record.name.into(),
+            head: record.head.seq,
+            parent: fork.map(|(parent, _)| self.branch_name(parent)).transpose()?,
+            fork: fork.map(|(_, seq)| seq),
+            created: record.created,
+            tracking: record.tracking,
+            quota: quota_of(self.session(), &self.session().state()?, id)?,
+            usage: record.totals.quota_usage(),
+        })
     }
 
     /// The vault's snapshots, by name.

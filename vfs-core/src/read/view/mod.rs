@@ -20,13 +20,13 @@ pub use annotations::{Color, Tag};
 pub(crate) use document::{json_error, json_text};
 pub(crate) use holes::Holes;
 pub(crate) use ignored::Ignored;
-pub(crate) use names::branch_named;
+pub(crate) use names::{branch_named, quota_of};
 pub use reader::FileReader;
 pub(crate) use states::States;
 pub(crate) use tree::{Node, PathCache};
 pub use walk::Entries;
 pub(crate) use walk::{Children, Walk};
-pub use when::{When, may_mean_months, parse_duration};
+pub use when::{When, may_mean_months, parse_duration, parse_size};
 
 use crate::base::model::{
     BranchId, Content, Entry, FileId, Kind, Name, Seq, ToVaultPath, VaultPath,

@@ -1,8 +1,11 @@
 //! Finding a branch or a snapshot by its name.
 
 use super::{View, existing_label};
+use crate::base::model::Quota;
 use crate::base::model::{BranchId, Label, Namespace};
 use crate::storage::rows::schema::BRANCH_NAMES;
+use crate::storage::rows::schema::QUOTAS;
+use crate::storage::rows::{QuotaRecord, State};
 use crate::storage::rows::{Record, Session, Table};
 use crate::{Error, Result};
 
@@ -36,4 +39,9 @@ pub(crate) fn branch_named(session: &Session, name: &str) -> Result<BranchId> {
         return Ok(BranchId::MAIN);
     }
     Ok(named(session, &BRANCH_NAMES, Namespace::Branch, name)?.1)
+}
+
+pub(crate) fn quota_of(session: &Session, state: &State, branch: BranchId) -> Result<Quota> {
+    let record = if state.rows_in(QUOTAS.id) > 0 { session.get(&QUOTAS, &branch)? } else { None };
+    Ok(record.map_or_else(Quota::new, |QuotaRecord { bytes, files }| Quota { bytes, files }))
 }

@@ -19,6 +19,12 @@ pub fn parse_duration(text: &str) -> Result<Duration> {
     Ok(parse_age(text)?)
 }
 
+/// Parses a number of bytes, such as `500M` or `1.5GB`. As in coreutils, `K` and `KiB` are 1024, and `KB` is 1000.
+pub fn parse_size(text: &str) -> Result<u64> {
+    crate::syntax::query::parse_size(text)
+        .ok_or_else(|| Error::InvalidInput(format!("`{text}` is not a size, such as 500M or 2G")))
+}
+
 /// Whether an age has a lone `m` that the user may have meant as months, as in `12m` or `1y6m`.
 /// [`parse_duration`] reads `m` as minutes, so ask the user before deleting anything by such an
 /// age.

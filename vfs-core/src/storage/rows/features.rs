@@ -2,7 +2,9 @@
 //!
 //! A vault has any subset of them. It gains one through [`Writer::require_feature`](super::Writer).
 
-use super::schema::{COMMIT_META, PACK_PLACES, PURGE_STATE, PURGED, REMOTE_KEYS, RETIRED_PACKS};
+use super::schema::{
+    COMMIT_META, PACK_PLACES, PURGE_STATE, PURGED, QUOTAS, REMOTE_KEYS, RETIRED_PACKS,
+};
 use super::{Format, TableId};
 
 /// The feature that adds metadata to commits.
@@ -29,6 +31,9 @@ pub(crate) const ENCRYPTION_FEATURE: &str = "encryption";
 /// The feature of a remote whose log has taken the place of an earlier one.
 pub(crate) const PRUNED_LOG_FEATURE: &str = "pruned-log";
 
+/// The feature that limits the size of branches.
+pub(crate) const QUOTAS_FEATURE: &str = "quotas";
+
 struct Feature {
     name: &'static str,
     /// The collections that only a vault with this feature has. A timeline is two of them.
@@ -45,6 +50,7 @@ const FEATURES: &[Feature] = &[
     Feature { name: ENCRYPTED_REMOTES_FEATURE, collections: &[REMOTE_KEYS.id] },
     Feature { name: ENCRYPTION_FEATURE, collections: &[] },
     Feature { name: PRUNED_LOG_FEATURE, collections: &[] },
+    Feature { name: QUOTAS_FEATURE, collections: &[QUOTAS.id] },
 ];
 
 /// The first of `required` that this release lacks.

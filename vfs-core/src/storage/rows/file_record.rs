@@ -92,6 +92,14 @@ impl FileRecord {
         Entry { path, id, kind, size, hash, version, mode, created, modified, attributes }
     }
 
+    /// Whether this and `other` are hard links of each other.
+    #[cfg(feature = "mount")]
+    pub(crate) fn is_one_file_with(&self, other: &Self) -> bool {
+        self.attributes.hard_link().is_some()
+            && (self.body(), self.mode, self.modified) == (other.body(), other.mode, other.modified)
+            && self.attributes == other.attributes
+    }
+
     /// Whether only a vault with the feature `attributes` can hold this.
     pub(crate) fn needs_attributes(&self) -> bool {
         self.kind.is_special() || !self.attributes.is_empty()

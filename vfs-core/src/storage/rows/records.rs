@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FileRecord;
 use crate::base::model::{
-    ActorId, BranchId, Content, ContentHash, FileId, GlobalId, Kind, Label, Seq, Time,
+    ActorId, BranchId, Content, ContentHash, FileId, GlobalId, Kind, Label, QuotaUsage, Seq, Time,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,6 +75,10 @@ pub(crate) struct Totals {
 }
 
 impl Totals {
+    pub(crate) fn quota_usage(self) -> QuotaUsage {
+        QuotaUsage { bytes: self.bytes, files: self.files.saturating_add(self.symlinks) }
+    }
+
     /// Adds `record` to the totals if `sign` is 1, and subtracts it if `sign` is -1.
     pub(crate) fn count(&mut self, record: &FileRecord, sign: i64) {
         let (counter, bytes) = match record.kind {
@@ -147,6 +151,12 @@ pub(crate) struct SnapshotRecord {
     pub branch: BranchId,
     pub seq: Seq,
     pub created: Time,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct QuotaRecord {
+    pub bytes: Option<u64>,
+    pub files: Option<u64>,
 }
 
 /// What is kept under an idempotency key, so that a retry can be recognised.

@@ -217,6 +217,8 @@ schema! {
         RETIRED_PACKS 43 "retired_packs", ContentHash => AwaitedReaders;
         /// A row for each remote that is encrypted.
         REMOTE_KEYS 44 "remote_keys", Label => KeysRecord;
+        /// A row for each branch that has a limit.
+        QUOTAS 45 "quotas", BranchId => QuotaRecord;
     }
     timelines {
         FILES 15 "files", FileId => FileRecord;

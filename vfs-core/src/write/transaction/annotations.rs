@@ -8,6 +8,8 @@ use crate::storage::rows::schema::{FILE_META, FILE_TAGS, TAG_FILES, TAGS};
 use crate::{Error, Result};
 
 const MAX_META_LEN: usize = 1 << 20;
+/// The longest value that Linux takes for an extended attribute.
+const MAX_XATTR_LEN: usize = 64 << 10;
 
 impl Transaction {
     /// Gives an entry a tag, which is defined on first use. Returns whether the entry lacked it.
@@ -71,7 +73,10 @@ impl Transaction {
             let problem = format!("the value of `{key}` is longer than the limit of 1 MiB");
             return Err(Error::InvalidInput(format!("{}: {problem}", node.path)));
         }
-        let set = |tx: &mut Self| tx.edit().put(&FILE_META, &slot, &value.to_owned());
+        let set = |tx: &mut Self| {
+            tx.update_xattr_of(&slot, Some(value))?;
+            tx.edit().put(&FILE_META, &slot, &value.to_owned())
+        };
         self.operation(|| format!("set {key} on {}", node.path), set)
     }
 
@@ -80,7 +85,10 @@ impl Transaction {
         let node = self.point.locate(&path.to_vault_path()?)?;
         let stored = self.meta_key(node.id, key)?;
         let remove = |tx: &mut Self| {
-            Ok(stored.map(|key| tx.edit().delete(&FILE_META, &(node.id, key))).is_some())
+            let Some(slot) = stored.map(|key| (node.id, key)) else { return Ok(false) };
+            tx.update_xattr_of(&slot, None)?;
+            tx.edit().delete(&FILE_META, &slot);
+            Ok(true)
         };
         self.operation(|| format!("remove {key} from {}", node.path), remove)
     }
@@ -90,6 +98,22 @@ impl Transaction {
         let label = Label::new("tag", name)?;
         let defined = existing_label(&label, |tag| Ok(self.point.get(&TAGS, tag)?.is_some()))?;
         Ok(defined.unwrap_or(label))
+    }
+
+    /// A mount stores `user.KEY` both as metadata and as an extended attribute. This keeps the two equal.
+    fn update_xattr_of(&mut self, slot: &(FileId, Label), value: Option<&str>) -> Result<()> {
+        let (mut record, name) =
+            (self.point.record(slot.0)?, format!("user.{}", slot.1).into_bytes());
+        let Some(old) = record.attributes.xattr(&name) else { return Ok(()) };
+        if self.point.get(&FILE_META, slot)?.is_none_or(|meta| meta.as_bytes() != old) {
+            return Ok(());
+        }
+        let value = value.map(str::as_bytes).filter(|value| value.len() <= MAX_XATTR_LEN);
+        record.attributes.put_xattr(&name, value);
+        if record.attributes.fault().is_some() {
+            record.attributes.put_xattr(&name, None);
+        }
+        self.put_entry(slot.0, record)
     }
 
     fn defined_tag(&self, name: &str) -> Result<(Label, TagRecord)> {

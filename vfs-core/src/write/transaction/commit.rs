@@ -70,6 +70,7 @@ impl Transaction {
         if let Some(seq) = seq {
             self.write_commit_meta(seq)?;
             self.write_commit(seq)?;
+            self.check_quota(before)?;
             span.record("seq", seq.get());
         }
         let objects = self.objects();

@@ -61,7 +61,7 @@ impl Transaction {
     pub(super) fn violated_leases(&self) -> Result<Vec<Lease>> {
         if self.writer.state.rows[LEASES.id.number()] == 0
             || self.is_pulled
-            || self.has_heeded_leases
+            || self.was_checked_by_mount
         {
             return Ok(Vec::new());
         }

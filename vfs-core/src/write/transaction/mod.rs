@@ -10,6 +10,7 @@ mod files;
 mod leases;
 mod names;
 mod options;
+mod quota;
 mod ranges;
 mod replay;
 mod request;
@@ -85,9 +86,9 @@ pub struct Transaction {
     original: Option<Original>,
     /// Whether this brings in other actors' commits, which leases do not block.
     pub(crate) is_pulled: bool,
-    /// Whether each change was checked against the leases when it was made, as in a mount. The
-    /// commit then does not check again.
-    pub(crate) has_heeded_leases: bool,
+    /// Whether each change was checked against the leases and the quota when it was made. The commit
+    /// then does not check again, since it has nobody to tell.
+    pub(crate) was_checked_by_mount: bool,
     /// If this is a retry, the record of the first attempt. `view` is then the view that it saw.
     first_attempt: Option<RequestRecord>,
     /// Describes an operation that is not a plain change of entries, such as creating a branch. A
@@ -222,7 +223,7 @@ impl Transaction {
             merged_ids: BTreeSet::new(),
             original: None,
             is_pulled: false,
-            has_heeded_leases: false,
+            was_checked_by_mount: false,
             first_attempt,
             intent: None,
             stored_before: writer.state.stored_bytes,

@@ -36,6 +36,7 @@ impl Transaction {
                 return Err(Error::InvalidInput(format!("the branch `{name}` cannot be removed")));
             }
             tx.writer.delete(&BRANCH_NAMES, &name)?;
+            tx.lift_quota(id)?;
             let record = tx.session().require(&BRANCHES, &id)?;
             if record.tracking {
                 tx.writer.delete(&BRANCHES, &id)?;

@@ -76,7 +76,7 @@ pub(crate) fn prune(
     }
     drop(tx);
     if let Some(holes) = holes {
-        write_notes(connection, |writer| holes.record_all_as_dropped(writer, &seen))?;
+        write_without_commit(connection, |writer| holes.record_all_as_dropped(writer, &seen))?;
     }
     let mut has_dropped = false;
     let last_step = loop {
@@ -101,18 +101,36 @@ pub(crate) fn prune(
     })?;
     let receipt = tx.commit()?;
     if !has_dropped && !receipt.repeated {
-        write_notes(connection, |writer| rules.write_checkpoint(writer))?;
+        write_without_commit(connection, |writer| rules.write_checkpoint(writer))?;
     }
     Ok(PruneReport { receipt, ..report })
 }
 
-/// Writes the prune's own notes without making a commit. Like any step of a prune, it may use the
-/// reserve of a full disk.
-fn write_notes(
+/// Writes without making a commit. Like any step of a prune, it may use the reserve of a full disk.
+fn write_without_commit(
     connection: &Connection,
     write: impl FnOnce(&mut Writer) -> Result<()>,
 ) -> Result<()> {
     let (store, mut writer) = connection.write()?;
     write(&mut writer)?;
     if writer.has_changes() { store.commit(writer) } else { Ok(()) }
+}
+
+/// Drops the versions that a removed branch wrote, except those that a snapshot or a merge base needs.
+pub(crate) fn prune_removed_branch(
+    connection: &Arc<Connection>,
+    context: &Context,
+    branch: BranchId,
+) -> Result<PruneReport> {
+    let only_current = RetentionRules { keep: Some(1), ..RetentionRules::default() };
+    let mut rules = Rules::new(&connection.read()?.1, only_current, None)?;
+    let (mut scanner, mut report) = (Scanner::of_branch(branch), PruneReport::default());
+    let meter = context.observer.start(Phase::Scanning, None, None);
+    while !scanner.is_done() {
+        let step = scanner.next_step(&connection.read()?.1, &mut rules, &meter)?;
+        write_without_commit(connection, |writer| {
+            step.apply(writer, &mut rules, &mut report).map(drop)
+        })?;
+    }
+    Ok(report)
 }

@@ -53,6 +53,10 @@ impl Scanner {
         })
     }
 
+    pub(super) fn of_branch(branch: BranchId) -> Self {
+        Self { total: None, remaining: Part::all_under(&branch.to_bytes()).into() }
+    }
+
     pub(super) fn is_done(&self) -> bool {
         self.remaining.is_empty()
     }

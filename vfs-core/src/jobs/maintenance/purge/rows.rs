@@ -66,6 +66,7 @@ const UNTOUCHED: &[TableId] = &[
     GLOBAL_COMMITS.id,
     GIT_LINKS.id,
     PACK_PLACES.id,
+    QUOTAS.id,
 ];
 
 pub(super) struct Eraser<'a> {

@@ -4,12 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Pull;
+use crate::base::model::Quota;
 use crate::base::model::{BranchId, Seq, Time, VaultPath};
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::names::{Sides, add_branch, branch_at};
 use crate::links::sync::{SyncReport, Update};
 use crate::open::Connection;
 use crate::read::history::descends;
+use crate::read::view::quota_of;
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
 use crate::storage::rows::{CommitRef, SnapshotRecord, Writer};
 use crate::write::transaction::Transaction;
@@ -109,8 +111,16 @@ impl Reconciler<'_> {
         } else if descends(&session, ours.head.seq, theirs.seq)? && !is_unchanged {
             return Ok(None);
         } else if is_unchanged && !descends(&session, theirs.seq, ours.head.seq)? {
+            let quota = quota_of(&session, &session.state()?, id)?;
             self.remove()?;
-            return self.create(theirs.seq, Update::Replaced);
+            let update = self.create(theirs.seq, Update::Replaced)?;
+            if quota != Quota::new() && matches!(update, Some(Update::Replaced)) {
+                let mut tx =
+                    Transaction::begin_on(self.vault, self.pull.context, Some(BranchId::MAIN))?;
+                tx.set_quota(sides.named.name.as_str(), quota)?;
+                tx.commit()?;
+            }
+            return Ok(update);
         }
         let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(id))?;
         let name = self.pull.open_remote.tracking_name(&sides.named.name);

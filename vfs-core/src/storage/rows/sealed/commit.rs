@@ -65,7 +65,7 @@ impl Output {
 }
 
 fn seal(cipher: &Arc<Cipher>, share: &Batch) -> Vec<SealedChange> {
-    let mut cipher = RowCipher::new(cipher);
+    let cipher = RowCipher::new(cipher);
     let sealed = share.iter().map(|change| {
         let plan = Plan::of(change.collection);
         let value = change.value.map(|value| cipher.seal_value(&plan, change.key, value));

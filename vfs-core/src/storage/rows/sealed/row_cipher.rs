@@ -7,7 +7,7 @@ use vfs_backends::{Direction, Error, MAX_VALUE_LEN, Result, Scan};
 
 use super::super::row;
 use super::plan::{Plan, Shape};
-use crate::base::crypto::{Cipher, Padding, Siv, TAG_LEN};
+use crate::base::crypto::{Cipher, Padding, TAG_LEN};
 
 /// The mark of a value that was sealed without its checksum, which the tag makes needless.
 const WITHOUT_CHECKSUM: u8 = 0x81;
@@ -18,15 +18,14 @@ const WITH_SHORT_HASH: usize = 36;
 
 pub(super) struct RowCipher {
     pub cipher: Arc<Cipher>,
-    siv: Siv,
 }
 
 impl RowCipher {
     pub(super) fn new(cipher: &Arc<Cipher>) -> Self {
-        Self { cipher: cipher.clone(), siv: cipher.siv() }
+        Self { cipher: cipher.clone() }
     }
 
-    pub(super) fn seal_key(&mut self, plan: &Plan, key: &[u8]) -> Vec<u8> {
+    pub(super) fn seal_key(&self, plan: &Plan, key: &[u8]) -> Vec<u8> {
         match plan.shape {
             Shape::Hashes => {
                 let mut stored = key.to_vec();
@@ -53,16 +52,16 @@ impl RowCipher {
     }
 
     /// The start of a key. Bound to the numbers before it, one name looks different in each directory.
-    fn seal_name(&mut self, plan: &Plan, numbers: &[u8], secret: &[u8]) -> Vec<u8> {
+    fn seal_name(&self, plan: &Plan, numbers: &[u8], secret: &[u8]) -> Vec<u8> {
         let mut stored = Vec::with_capacity(numbers.len() + secret.len() + 3 * TAG_LEN);
         stored.extend_from_slice(numbers);
         let padding =
             Padding { limit: TAG_LEN + (secret.len() + 1).next_multiple_of(16), ..Padding::USUAL };
-        padding.seal(&mut self.siv, [b"key", &place(plan, numbers)], secret, &mut stored);
+        padding.seal(&self.cipher, [b"key", &place(plan, numbers)], secret, &mut stored);
         stored
     }
 
-    pub(super) fn open_key(&mut self, plan: &Plan, mut stored: Vec<u8>) -> Vec<u8> {
+    pub(super) fn open_key(&self, plan: &Plan, mut stored: Vec<u8>) -> Vec<u8> {
         match plan.shape {
             Shape::Hashes => self.cipher.unscramble(&mut stored),
             Shape::ShortHash if stored.len() == WITH_SHORT_HASH => {
@@ -76,7 +75,7 @@ impl RowCipher {
                 let (numbers, rest) = stored.split_at(head);
                 let (sealed, tail) = rest.split_at(rest.len().saturating_sub(tail));
                 let context = [&b"key"[..], &place(plan, numbers)];
-                return match Padding::open(&mut self.siv, context, sealed.to_vec()) {
+                return match Padding::open(&self.cipher, context, sealed.to_vec()) {
                     Some((secret, _)) => [numbers, &secret, tail].concat(),
                     None => [numbers, STRAY, rest].concat(),
                 };
@@ -86,22 +85,17 @@ impl RowCipher {
         stored
     }
 
-    pub(super) fn seal_value(&mut self, plan: &Plan, key: &[u8], value: &[u8]) -> Vec<u8> {
+    pub(super) fn seal_value(&self, plan: &Plan, key: &[u8], value: &[u8]) -> Vec<u8> {
         let body = plan.table_id.and_then(|table_id| row::verified_body(table_id, key, value));
         let mark = body.map_or(Padding::USUAL.mark, |_| WITHOUT_CHECKSUM);
         let (padding, mut stored) =
             (Padding { mark, unit: plan.unit, limit: MAX_VALUE_LEN }, Vec::new());
-        padding.seal(
-            &mut self.siv,
-            [b"row", &place(plan, key)],
-            body.unwrap_or(value),
-            &mut stored,
-        );
+        padding.seal(&self.cipher, [b"row", &place(plan, key)], body.unwrap_or(value), &mut stored);
         stored
     }
 
-    pub(super) fn open_value(&mut self, plan: &Plan, key: &[u8], stored: Vec<u8>) -> Vec<u8> {
-        match (Padding::open(&mut self.siv, [b"row", &place(plan, key)], stored), plan.table_id) {
+    pub(super) fn open_value(&self, plan: &Plan, key: &[u8], stored: Vec<u8>) -> Vec<u8> {
+        match (Padding::open(&self.cipher, [b"row", &place(plan, key)], stored), plan.table_id) {
             (Some((body, WITHOUT_CHECKSUM)), Some(table_id)) => row::seal(table_id, key, body),
             (opened, _) => opened.map(|(value, _)| value).unwrap_or_default(),
         }
@@ -109,7 +103,7 @@ impl RowCipher {
 
     /// The range that holds just the rows of `scan`, in the order that is wanted. `None` if they have to
     /// be sorted.
-    pub(super) fn seal_scan(&mut self, plan: &Plan, scan: &Scan) -> Result<Option<Scan>> {
+    pub(super) fn seal_scan(&self, plan: &Plan, scan: &Scan) -> Result<Option<Scan>> {
         let mut stored = scan.clone();
         match plan.shape {
             Shape::Clear => {}

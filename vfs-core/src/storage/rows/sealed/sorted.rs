@@ -48,7 +48,7 @@ fn reaches(end: &Option<Vec<u8>>, other: &Option<Vec<u8>>) -> bool {
 impl Windows {
     pub(super) fn scan(
         &mut self,
-        (engine, cipher): (&mut dyn ReadTransaction, &mut RowCipher),
+        (engine, cipher): (&mut dyn ReadTransaction, &RowCipher),
         (plan, head): (&Plan, usize),
         scan: &Scan,
     ) -> Result<Page> {
@@ -58,7 +58,7 @@ impl Windows {
                 self.0.iter().position(|it| it.collection == plan.stored && it.serves(&rest));
             let window = match kept {
                 Some(position) => self.0.swap_remove(position),
-                None => Window::read((&mut *engine, &mut *cipher), (plan, head), &rest)?,
+                None => Window::read((&mut *engine, cipher), (plan, head), &rest)?,
             };
             let position = |bound: &Vec<u8>| window.rows.partition_point(|(key, _)| key < bound);
             let within =
@@ -99,7 +99,7 @@ impl Window {
 
     /// Reads at least the first group that `scan` touches, or for a backward scan all of them.
     fn read(
-        (engine, cipher): (&mut dyn ReadTransaction, &mut RowCipher),
+        (engine, cipher): (&mut dyn ReadTransaction, &RowCipher),
         (plan, head): (&Plan, usize),
         scan: &Scan,
     ) -> Result<Self> {

@@ -90,11 +90,9 @@ impl<T: Engine> ReadTransaction for Sealed<T> {
                 let page = self.engine.view().scan(plan.stored, &stored)?;
                 Ok(self.open_page(&plan, page))
             }
-            None => self.windows.scan(
-                (self.engine.view(), &mut self.cipher),
-                (&plan, head_of(&plan)),
-                scan,
-            ),
+            None => {
+                self.windows.scan((self.engine.view(), &self.cipher), (&plan, head_of(&plan)), scan)
+            }
         }
     }
 

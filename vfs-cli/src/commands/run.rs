@@ -1,0 +1,132 @@
+//! `vfs run`
+
+use std::ffi::OsString;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
+use signal_hook::iterator::SignalsInfo;
+use signal_hook::iterator::exfiltrator::WithOrigin;
+use vfs_core::{Error, RunOptions, RunReport, Seq};
+
+use super::daemon::ensure_running;
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::output::{counted, messages};
+
+/// Run a command in a branch, confined, and commit what it changes
+///
+/// The command starts in the branch's root. It can write only there, in $TMPDIR and in what
+/// --allow-write names. It can read this machine's files, but not the vault, its keys or its other
+/// branches. Nothing that it starts outlives it. The exit status is the command's, or 124 after
+/// --timeout.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vfs --branch agent run -- make test
+  vfs --branch agent run --no-network --timeout 10m -- ./build.sh
+  vfs --branch agent run --allow-write ~/.npm -- npm install")]
+pub struct Args {
+    /// Let it change this directory or file too; may be repeated
+    #[arg(long, value_name = "DIR")]
+    allow_write: Vec<PathBuf>,
+    /// Keep it from reading this directory or file too; may be repeated
+    #[arg(long, value_name = "PATH")]
+    hide: Vec<PathBuf>,
+    /// Give it only a loopback interface of its own
+    #[arg(long)]
+    no_network: bool,
+    /// Stop it, and all that it started, after this long: 90s, 10m, 2h
+    #[arg(long, value_name = "AGE")]
+    timeout: Option<String>,
+    /// The program, and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
+    command: Vec<OsString>,
+}
+
+pub fn run(args: Args, cx: &mut Context) -> Result {
+    let mut options = RunOptions::new().network(!args.no_network);
+    options = args.allow_write.iter().fold(options, RunOptions::allow_write);
+    options = args.hide.iter().fold(options, RunOptions::hide);
+    if let Some(text) = &args.timeout {
+        options = options.timeout(vfs_core::parse_duration(text)?);
+    }
+    let (program, arguments) =
+        args.command.split_first().ok_or(Failure::Usage("no command".into()))?;
+    let mut command = Command::new(program);
+    command.args(arguments);
+    if let Some(file) = key_file(cx) {
+        if identity(&file) == identity(Path::new("/dev/stdin")) {
+            command.stdin(Stdio::null());
+        }
+        options = file.canonicalize().into_iter().fold(options, RunOptions::hide);
+    }
+    // Otherwise no other command could use the vault until this one ends.
+    if cx.is_exclusive()? {
+        ensure_running(&cx.existing_vault_dir()?, cx)?;
+    }
+    cx.out.hide_progress();
+    let vault = cx.vault()?;
+
+    let mut signals = SignalsInfo::<WithOrigin>::new(passed_on()).map_err(Error::from)?;
+    let run = vault.spawn(command, &options).map_err(|error| match error {
+        Error::Host { path, cause, .. } if path == *program => Failure::NotRun(path, cause),
+        error => error.into(),
+    })?;
+    let signaller = run.signaller();
+    std::thread::spawn(move || {
+        // What the terminal sends has reached the command already, but for a hang-up.
+        let from_others =
+            signals.forever().filter(|it| it.process.is_some() || it.signal == SIGHUP);
+        from_others.for_each(|it| signaller.signal(it.signal));
+    });
+    report(&run.wait()?, vault.branch(), cx)
+}
+
+fn report(report: &RunReport, branch: &str, cx: &mut Context) -> Result {
+    cx.out.exit_with(report.exit_code());
+    if report.timed_out {
+        messages::warning("the command ran out of time, and was stopped");
+    }
+    match report.commits[..] {
+        _ if cx.out.is_json() => {}
+        [] => cx.out.note(format!("the command changed nothing in `{branch}`")),
+        [only] => cx.out.note(format!("the command's changes to `{branch}` are commit {only}")),
+        [first, .., last] => {
+            let commits = counted(report.commits.len() as u64, "commit");
+            cx.out.note(format!(
+                "the command's changes to `{branch}` are {commits}, from {first} to {last}"
+            ));
+        }
+    }
+    cx.out.only_json(|json| {
+        json.field("id", report.id.to_string())
+            .field("branch", branch)
+            .field("exit", u64::from(report.exit_code()))
+            .field("timed_out", report.timed_out)
+            .field("seq", report.commits.last().map(|seq| seq.get()))
+            .field("commits", Vec::from_iter(report.commits.iter().copied().map(Seq::get)))
+    })
+}
+
+/// The signals to pass on. One that is ignored, as under `nohup`, stays so for the command.
+fn passed_on() -> Vec<i32> {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored =
+        ignored.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or_default();
+    let all = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2];
+    all.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0).collect()
+}
+
+#[cfg_attr(not(feature = "encryption"), allow(unused_variables))]
+fn key_file(cx: &Context) -> Option<PathBuf> {
+    let named = std::env::var_os("VFS_KEY_FILE").map(PathBuf::from);
+    #[cfg(feature = "encryption")]
+    let named = cx.globals.key_file.clone().or(named);
+    named.filter(|path| path.is_file())
+}
+
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    path.metadata().ok().map(|found| (found.dev(), found.ino()))
+}

@@ -1,0 +1,74 @@
+//! The two processes that stay around the command.
+
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::{Errno, read};
+use rustix::process::{DumpableBehavior, Pid, WaitOptions, set_dumpable_behavior, wait, waitpid};
+
+use super::calls;
+use crate::sandbox::run::channel::{self, Message};
+
+/// How long the processes have between `SIGTERM` and `SIGKILL`.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// The outermost process. The wait ends only once the whole PID namespace is empty.
+pub(super) fn wait_for(init: Pid) -> ! {
+    calls::close_all_but(None);
+    let _ = waitpid(Some(init), WaitOptions::empty());
+    calls::exit()
+}
+
+/// The first process of the namespace. It passes signals on, reaps orphans and keeps the time. It ends with the
+/// command, or when the process that started it all has gone.
+pub(super) fn watch(command: Pid, channel: &UnixStream, timeout: Option<Duration>) -> ! {
+    // This is a copy of a process that may hold the vault's key.
+    let _ = set_dumpable_behavior(DumpableBehavior::NotDumpable);
+    calls::close_all_but(Some(channel.as_raw_fd()));
+    let ended =
+        calls::child_events().and_then(|events| await_end(command, (channel, &events), timeout));
+    // Without a message, the parent reports the command as killed, which it is about to be.
+    let _ = ended.and_then(|message| channel::send(channel, &message));
+    calls::exit()
+}
+
+fn await_end(
+    command: Pid,
+    (channel, child_events): (&UnixStream, &OwnedFd),
+    timeout: Option<Duration>,
+) -> Result<Message, Errno> {
+    let (mut deadline, mut timed_out) =
+        (timeout.and_then(|it| Instant::now().checked_add(it)), false);
+    loop {
+        while let Some((pid, status)) = wait(WaitOptions::NOHANG)? {
+            if pid == command {
+                return Ok(Message::Ended { status: status.as_raw(), timed_out });
+            }
+        }
+        let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        if left == Some(Duration::ZERO) {
+            calls::kill(None, if timed_out { libc::SIGKILL } else { libc::SIGTERM });
+            (deadline, timed_out) = (Some(Instant::now() + GRACE), true);
+            continue;
+        }
+        let mut sources =
+            [PollFd::new(channel, PollFlags::IN), PollFd::new(child_events, PollFlags::IN)];
+        match poll(&mut sources, left.and_then(|left| Timespec::try_from(left).ok()).as_ref()) {
+            Ok(_) | Err(Errno::INTR) => {}
+            Err(errno) => return Err(errno),
+        }
+        let (mut buffer, [has_signal, has_event]) =
+            ([0; 128], sources.map(|it| !it.revents().is_empty()));
+        if has_event {
+            read(child_events, &mut buffer)?;
+        }
+        if has_signal {
+            match read(channel, &mut buffer[..1])? {
+                0 => return Err(Errno::PIPE),
+                _ => calls::kill(Some(command), buffer[0].into()),
+            }
+        }
+    }
+}
