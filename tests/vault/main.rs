@@ -23,6 +23,7 @@ mod migrate;
 mod model;
 mod packs;
 mod purge;
+mod quotas;
 mod races;
 mod retention;
 mod retries;

@@ -77,6 +77,8 @@ j 'snapshot ls'
 j 'snapshot rm' s
 j 'branch create' b
 j 'branch ls'
+j 'branch quota' b
+j 'branch quota' b --bytes 1G --files 1000
 echo ours | quietly vfs write /m/b.txt
 echo theirs | quietly vfs --branch b write /m/b.txt
 echo new | quietly vfs --branch b write /m/new.txt
@@ -193,4 +195,16 @@ j mount mnt
 j mount past --at 1
 j 'daemon status'
 j unmount mnt
+j run -- true
+j run -- touch made
+quietly vfs branch create spare
+quietly vfs --branch spare snapshot create of-spare
+quietly vfs --branch spare mount mnt
+j 'branch discard' spare --dry-run
+j 'branch discard' spare --yes
+mkdir scratch
+quietly vfs workspace init scratch --branch scratch
+(cd scratch && quietly vfs workspace create attempt)
+j 'branch discard' attempt --yes
+j 'branch discard' scratch --yes
 j 'daemon stop'

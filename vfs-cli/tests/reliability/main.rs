@@ -7,6 +7,8 @@ mod attributes;
 #[cfg(feature = "mount")]
 mod daemon;
 mod damage;
+#[cfg(feature = "mount")]
+mod discard;
 #[cfg(all(feature = "git", feature = "mount", feature = "sync", feature = "workspaces"))]
 mod encryption;
 mod first_release;
@@ -28,6 +30,8 @@ mod read_only;
 #[cfg(feature = "sync")]
 mod remotes;
 mod root;
+#[cfg(feature = "run")]
+mod run;
 mod script;
 #[cfg(feature = "mount")]
 mod served;
