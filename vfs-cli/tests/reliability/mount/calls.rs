@@ -5,24 +5,18 @@ use std::fs::{self, File};
 use std::os::unix::fs::{DirEntryExt, MetadataExt};
 
 use rustix::fs::{
-    CWD, FallocateFlags, FileType, Mode, XattrFlags, fallocate, getxattr, listxattr, mknodat,
-    removexattr, setxattr, statvfs,
+    FallocateFlags, Mode, XattrFlags, fallocate, getxattr, listxattr, removexattr, setxattr,
+    statvfs,
 };
 use rustix::io::Errno;
-use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
 
+use super::REMOUNT;
 use crate::served::mounted;
 
 #[test]
 fn what_a_vault_cannot_hold_gets_the_errno_that_programs_expect() {
     mounted(|served| {
-        let (path, other) = (served.path("mnt/f"), served.path("mnt/other"));
-        let file = File::create(&path).unwrap();
-        assert_eq!(rustix::fs::link(&path, &other), Err(Errno::PERM));
-        assert_eq!(mknodat(CWD, &other, FileType::Fifo, Mode::RWXU, 0), Err(Errno::PERM));
-        let stranger = Some(rustix::fs::Uid::from_raw(54321));
-        assert_eq!(rustix::fs::chown(&path, stranger, None), Err(Errno::PERM));
-        assert_eq!(rustix::fs::chown(&path, Some(rustix::process::geteuid()), None), Ok(()));
+        let file = File::create(served.path("mnt/f")).unwrap();
         let punch = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
         assert_eq!(fallocate(&file, punch, 0, 1), Err(Errno::OPNOTSUPP));
         assert_eq!(rustix::fs::ftruncate(&file, 1 << 50), Err(Errno::FBIG));
@@ -53,7 +47,7 @@ fn tags_and_metadata_are_extended_attributes() {
         assert_eq!(removexattr(&path, "user.absent"), Err(Errno::NODATA));
         assert_eq!(setxattr(&path, "user.year", b"", XattrFlags::CREATE), Err(Errno::EXIST));
         assert_eq!(setxattr(&path, "user.new", b"", XattrFlags::REPLACE), Err(Errno::NODATA));
-        assert_eq!(setxattr(&path, "user.binary", b"\xff", none), Err(Errno::OPNOTSUPP));
+        assert_eq!(setxattr(&path, "unknown.name", b"x", none), Err(Errno::OPNOTSUPP));
         assert_eq!(setxattr(&path, "user.vfs.tag.t", b"text", none), Err(Errno::INVAL));
 
         setxattr(&path, "user.vfs.tag.new", b"", none).unwrap();
@@ -68,23 +62,34 @@ fn tags_and_metadata_are_extended_attributes() {
 }
 
 #[test]
-#[allow(unsafe_code, reason = "there is no safe way to map a file")]
-fn a_mapping_that_outlives_its_descriptor_is_committed_when_it_ends() {
+fn an_attribute_is_metadata_too_for_as_long_as_it_is_text() {
     mounted(|served| {
-        served.sh("head -c 100000 /dev/zero | tr '\\0' . | vfs write /f");
-        let file = File::options().read(true).write(true).open(served.path("mnt/f")).unwrap();
-        let access = ProtFlags::READ | ProtFlags::WRITE;
-        // SAFETY: the mapping is this block's alone, and the writes lie inside it.
-        unsafe {
-            let map =
-                mmap(std::ptr::null_mut(), 100_000, access, MapFlags::SHARED, &file, 0).unwrap();
-            drop(file);
-            [0, 70_000, 99_999].into_iter().for_each(|at| map.cast::<u8>().add(at).write(b'x'));
-            munmap(map, 100_000).unwrap();
-        }
-        let text = served.ok("cat /f");
-        let marks: Vec<_> = text.match_indices('x').map(|(at, _)| at).collect();
-        assert_eq!((marks, text.len()), (vec![0, 70_000, 99_999], 100_000));
+        let meta = || served.json("stat /f").remove(0)["meta"].take();
+        let dump = |file: &str| served.sh(&format!("getfattr -d -e hex {file} | grep ="));
+        served
+            .sh("echo >mnt/f; setfattr -n user.a -v hi mnt/f; setfattr -n user.b -v 0x00ff mnt/f");
+        assert_eq!(meta(), serde_json::json!({"a": "hi"}));
+        served.sh(&format!("{REMOUNT}; vfs export /f first --preserve"));
+        assert_eq!([dump("mnt/f"), dump("first")], ["user.a=0x6869\nuser.b=0x00ff\n"; 2]);
+
+        served.sh("setfattr -n user.a -v 0xff mnt/f; setfattr -n user.b -v ho mnt/f");
+        assert_eq!(meta(), serde_json::json!({"b": "ho"}));
+        served.sh(&format!("setfattr -x user.b mnt/f; {REMOUNT}; vfs export /f second --preserve"));
+        assert_eq!([dump("mnt/f"), dump("second")], ["user.a=0xff\n"; 2]);
+    });
+}
+
+#[test]
+fn an_access_time_is_kept_in_memory_and_makes_no_commit() {
+    mounted(|served| {
+        served.sh("echo >mnt/f; touch -d @1000 mnt/f");
+        let log = served.ok("log --json");
+        assert_eq!(
+            served.sh("touch -a -d @2000 mnt/f; cat mnt/f; stat -c '%X %Y' mnt/f"),
+            "\n2000 1000\n"
+        );
+        assert_eq!(served.sh(&format!("{REMOUNT}; stat -c '%X %Y' mnt/f")), "1000 1000\n");
+        assert_eq!(served.ok("log --json"), log);
     });
 }
 

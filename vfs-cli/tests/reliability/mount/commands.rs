@@ -6,12 +6,9 @@ use std::os::unix::fs::FileExt;
 
 use vfs_core::Vault;
 
-use crate::served::{Served, eventually, mounted, mounted_on};
+use super::shows;
+use crate::served::{eventually, mounted, mounted_on};
 use crate::tree::noise;
-
-fn shows(served: &Served<'_>, script: &str, expected: &str) {
-    eventually(|| served.try_sh(script).text() == expected);
-}
 
 #[test]
 fn what_a_command_commits_shows_in_the_mount() {
@@ -121,6 +118,24 @@ fn pending_changes_go_on_top_of_a_commit_that_got_in_first() {
 }
 
 #[test]
+fn reads_go_on_while_a_sync_waits_for_the_mounts_commit() {
+    mounted(|served| {
+        served.sh("echo committed | vfs write /old");
+        let vault = Vault::open(&served.vault).unwrap();
+        let tx = vault.begin().unwrap();
+        served.sh("echo pending >mnt/new");
+        let mut sync = served.host_command("sync").arg("mnt/new").spawn().unwrap();
+        for _ in 0..10 {
+            assert_eq!(served.sh("ls mnt; cat mnt/old mnt/new"), "new\nold\ncommitted\npending\n");
+        }
+        assert_eq!(sync.try_wait().unwrap(), None);
+        drop(tx);
+        assert!(sync.wait().unwrap().success());
+        assert_eq!(served.ok("cat /new"), "pending\n");
+    });
+}
+
+#[test]
 fn an_open_file_outlives_its_name_a_prune_and_a_gc() {
     mounted(|served| {
         let bytes = noise(1, 1 << 20);
@@ -183,9 +198,12 @@ fn special_files_keep_their_kinds_and_an_edit_keeps_the_attributes() {
         );
         shows(served, "stat -c %F mnt/d/pipe", "fifo\n");
         assert_eq!(served.sh("echo through >mnt/d/pipe & cat mnt/d/pipe; wait"), "through\n");
-        served.sh("cd mnt/d; mv pipe moved; chmod 640 moved; echo new >saved; mv saved noted");
+        served.sh("cd mnt/d; mv pipe moved; chmod 640 moved; echo new >noted");
         assert!(served.sh("vfs ls -l /d/moved").starts_with("prw-r-----"));
         assert!(served.sh("vfs cat /d/noted; vfs stat /d/noted").contains("user.note=kept"));
+        // As on any file system, a file that takes another's name has only its own attributes.
+        let replace = "cd mnt/d; echo newer >saved; mv saved noted; vfs stat /d/noted";
+        assert!(!served.sh(replace).contains("user.note"));
         if !rustix::process::geteuid().is_root() {
             return vfs_backends::testing::skip("only root can make a device file");
         }
