@@ -57,19 +57,32 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     Ok(())
 }
 
-/// Each remote's name, and whether the branch has commits that were not pushed to it.
+/// What a remote had of the branch when this vault last pushed to it or pulled from it.
+#[cfg_attr(not(feature = "sync"), allow(dead_code))]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Holding {
+    Nothing,
+    EarlierCommits,
+    Everything,
+}
+
 #[cfg(feature = "sync")]
-fn remotes_of(vault: &vfs_core::Vault) -> Result<Vec<(String, bool)>> {
+pub fn remotes_of(vault: &vfs_core::Vault) -> Result<Vec<(String, Holding)>> {
     let view = vault.view()?;
     let head = view.seq()?;
     let describe = |remote: vfs_core::Remote| {
         let theirs = view.at(vfs_core::When::Branch(format!("{}/{}", remote.name, vault.branch())));
-        (remote.name, theirs.and_then(|it| it.seq()).is_ok_and(|theirs| theirs < head))
+        let holding = match theirs.and_then(|it| it.seq()) {
+            Ok(theirs) if theirs < head => Holding::EarlierCommits,
+            Ok(_) => Holding::Everything,
+            Err(_) => Holding::Nothing,
+        };
+        (remote.name, holding)
     };
     Ok(vault.remotes()?.into_iter().map(describe).collect())
 }
 
-fn print_times(out: &mut Output, source: &Source, remotes: &[(String, bool)]) -> Result {
+fn print_times(out: &mut Output, source: &Source, remotes: &[(String, Holding)]) -> Result {
     let dir = source.dir.as_os_str().as_encoded_bytes();
     out.line(|line| line.name(style::HUNK, dir).plain(" -> ").path(&source.path))?;
     out.line(|line| match (line.plain("  ").label("backed up"), source.backed_up) {
@@ -85,17 +98,22 @@ fn print_times(out: &mut Output, source: &Source, remotes: &[(String, bool)]) ->
         return out
             .line(|line| line.plain("  ").label("pushed").plain("never: the vault has no remote"));
     }
-    remotes.iter().try_for_each(|(remote, lacks_commits)| {
+    remotes.iter().try_for_each(|(remote, holding)| {
         out.line(|line| {
             let line = line.plain("  ").label("pushed");
             let Some(push) = source.pushed.iter().find(|push| push.remote == *remote) else {
-                return line.plain("never to ").name(style::PLAIN, remote);
+                let (start, end) = match holding {
+                    Holding::Nothing => ("never to ", ""),
+                    Holding::EarlierCommits => ("not from here to ", ", which lacks later commits"),
+                    Holding::Everything => ("not from here to ", ", which has every commit"),
+                };
+                return line.plain(start).name(style::PLAIN, remote).plain(end);
             };
             let is_behind = source.backed_up.is_some_and(|last| last.seq > push.seq);
             let line = line.time(push.time).plain(" to ").name(style::PLAIN, remote);
-            line.plain(match (is_behind, lacks_commits) {
+            line.plain(match (is_behind, holding) {
                 (true, _) => ", which lacks the last backup",
-                (_, true) => ", which lacks later commits",
+                (_, Holding::EarlierCommits) => ", which lacks later commits",
                 _ => "",
             })
         })

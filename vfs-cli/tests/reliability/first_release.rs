@@ -128,7 +128,7 @@ fn a_format_1_remote_stays_so_whoever_pushes() {
     assert_eq!(site.verified(), sample().with("from-old", "1").with("from-new", "2"));
 
     site.shell("rm -r remote.git");
-    site.run("push").exits(2).says("the remote's repository is not there");
+    site.run("push").exits(2).says("the remote is not there");
     site.shell("git init -q --bare remote.git");
     site.run("push --forget").exits(0).says("it now has format 2");
 }

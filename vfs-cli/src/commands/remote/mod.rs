@@ -10,6 +10,7 @@ use vfs_core::{
 };
 
 use super::check::print_problem;
+use super::status::{Holding, remotes_of};
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -122,7 +123,14 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         }
         Args::Ls => vault.remotes()?.iter().try_for_each(|remote| print(remote, cx)),
         Args::Check { name, data } => {
-            print_check(&vault.check_remote(&name, &CheckOptions::new().data(data))?, data, cx)
+            let report = vault.check_remote(&name, &CheckOptions::new().data(data))?;
+            if remotes_of(&vault)?.contains(&(name.clone(), Holding::EarlierCommits)) {
+                cx.out.note(format!(
+                    "`{}` has commits that were not pushed to {name}",
+                    vault.branch()
+                ));
+            }
+            print_check(&report, data, cx)
         }
         Args::Prune { name, dry_run, yes } => prune::run(&vault, &name, (dry_run, yes), cx),
         Args::Rm { name } => {

@@ -35,6 +35,13 @@ fn a_pull_that_the_next_backup_would_undo_says_so() {
     vfs.shell("echo later | vfs --vault other write /papers/letter; vfs --vault other push")
         .succeeds();
     vfs.run("pull usb").succeeds().says("this changed /papers/letter, and the next backup undoes");
+    vfs.run("backup").succeeds().says("has undone changes to /papers/letter");
+    vfs.shell("echo own >papers/letter; vfs -q backup").prints("");
+
+    vfs.shell("vfs clone usb new; mkdir more; vfs --vault new source add more").succeeds();
+    assert!(vfs.run("--vault new status").text().contains("origin, which has every commit"));
+    vfs.run("--vault new mkdir /unpushed").succeeds();
+    vfs.run("--vault new remote check origin").succeeds().says("were not pushed to origin");
 }
 
 #[test]

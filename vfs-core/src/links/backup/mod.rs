@@ -26,6 +26,7 @@ mod list;
 mod pending;
 mod report;
 mod run;
+mod undone;
 mod watch;
 
 pub use list::AddedSource;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{BackupReport, LastBackup, Refusal, Source, SourceReport};
+use super::{BackupReport, LastBackup, Refusal, Source, SourceReport, undone};
 use crate::jobs::import::{Focus, Imported, Tree, import_all};
 use crate::links::sources::{Registry, identity_of};
 use crate::{Error, GcOptions, Kind, PruneOptions, Result, Time, Trashed, Vault};
@@ -142,6 +142,11 @@ impl Vault {
         }
         if options.dry_run || receipt.repeated || taken.is_empty() {
             return Ok(report);
+        }
+        if let Some(Ok(after)) = receipt.seq.map(|seq| self.view()?.as_of(seq)) {
+            // The backup is made, so a history that cannot be read only costs the warning.
+            let warnings = report.sources.iter().map(|it| undone::warning(&after, &it.source));
+            report.warnings.extend(warnings.flatten().flatten());
         }
         let note = |sources: &mut Vec<Source>| {
             let head = self.view()?.seq()?;

@@ -45,7 +45,7 @@ impl Address {
 
     /// Parses the address that a vault has saved for one of its remotes.
     pub(in crate::links::sync) fn parse_known(text: &str) -> Result<Self> {
-        let address = Self::parse_or(text, "the remote's repository is not there")?;
+        let address = Self::parse_or(text, "the remote is not there")?;
         if Path::new(text).read_dir().is_ok_and(|mut names| names.next().is_none()) {
             return Err(address.error("the directory is empty".into(), TransportFailure::Absent));
         }
