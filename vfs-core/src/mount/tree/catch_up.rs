@@ -41,6 +41,8 @@ struct ExternalChanges {
     loaded: Vec<Ino>,
     /// The changed entries that have a link id.
     links: Vec<(GlobalId, FileId)>,
+    /// The records that changed entries had before, for those that are hard links in the tree.
+    linked: HashMap<FileId, Option<FileRecord>>,
 }
 
 impl Tree {
@@ -49,13 +51,9 @@ impl Tree {
         let has_purged = state.rows_in(PURGED.id) != self.purged;
         if has_purged || (state.last_commit.seq != self.seen.seq && self.source()?.at.is_none()) {
             let mut external = self.read_external_changes(head, has_purged)?;
-            // A changed entry may no longer be one file with its hard links. If it is, it is joined again.
-            for (id, _) in &external.changed {
-                if let Some(&ino) = self.by_id.get(id).filter(|ino| self.nodes[ino].is_hard_link())
-                {
-                    self.stale.attributes.push(self.inode_of(ino));
-                    self.stale.names = true;
-                    external.loaded.push(self.part(ino));
+            for (id, new) in &external.changed {
+                if let Some((&name, old)) = self.by_id.get(id).zip(external.linked.get(id)) {
+                    external.loaded.extend(self.part_if_changed(name, old.as_ref(), new.as_ref()));
                 }
             }
             self.merge_external_changes(&mut external);
@@ -90,8 +88,9 @@ impl Tree {
         }
         let ids = Vec::from_iter(ids);
         let has_pending = !(self.dirty.is_empty() && self.removed.is_empty());
-        let (changed, records, within, unchecked, loaded, links) = Default::default();
-        let mut external = ExternalChanges { changed, records, within, unchecked, loaded, links };
+        let (changed, records, within, unchecked, loaded, links, linked) = Default::default();
+        let mut external =
+            ExternalChanges { changed, records, within, unchecked, loaded, links, linked };
         for ids in ids.chunks(READ_AT_ONCE) {
             for (&id, record) in ids.iter().zip(head.get_many(&FILES, ids)?) {
                 let record = record?;
@@ -107,7 +106,11 @@ impl Tree {
                 }
             }
         }
-        for (_, record) in &external.changed {
+        let before = head.moved_to(then);
+        for (id, record) in &external.changed {
+            if self.by_id.get(id).is_some_and(|ino| self.nodes[ino].is_hard_link()) {
+                external.linked.insert(*id, before.get(&FILES, id)?);
+            }
             let mut above = record.as_ref().map_or(FileId::ROOT, |record| record.parent);
             while !self.by_id.contains_key(&above) && !external.records.contains_key(&above) {
                 let record = head.record(above)?;
@@ -273,6 +276,9 @@ impl Tree {
 }
 
 fn update(node: &mut Node, record: &FileRecord, now: Time) {
+    if node.inode.is_some() {
+        return;
+    }
     if !node.changed.permissions {
         node.permissions = Permissions { mode: record.mode, attributes: record.attributes.clone() };
     }

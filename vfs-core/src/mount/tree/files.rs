@@ -41,6 +41,7 @@ impl Tree {
     pub(in crate::mount) fn open(&mut self, ino: Ino, opening: Opening) -> Attempt<(Handle, bool)> {
         self.current(ino)?;
         if matches!(opening, Opening::Write | Opening::Truncate) {
+            self.check_reached_rightly(ino)?;
             self.check_allowed(ino, None)?;
             self.keep_version_apart(ino)?;
         }
@@ -102,6 +103,7 @@ impl Tree {
             self.check_writable()?;
         }
         if handle.is_none() {
+            self.check_reached_rightly(ino)?;
             self.keep_version_apart(ino)?;
         }
         self.resize(ino, size)?;

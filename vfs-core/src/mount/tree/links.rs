@@ -86,6 +86,10 @@ impl Tree {
     pub(super) fn unlink_from_file(&mut self, name: Ino) -> Ino {
         let inode = self.inode_of(name);
         let parted = self.part(name);
+        if parted != inode {
+            // The commit in progress may be adding the name.
+            self.schedule.add(0);
+        }
         // Many programs rename by linking and unlinking, which should leave no trace.
         if let Some(file) = self.nodes.get_mut(&inode)
             && (parted != inode && file.other_names.is_empty() && file.changed.permissions)
@@ -95,9 +99,45 @@ impl Tree {
         parted
     }
 
+    /// Parts a name from its file if another writer has changed that name's entry alone, from `old` to
+    /// `new`. Returns the node that then has the name. As for any file, what the mount has written goes on
+    /// top of the other's change.
+    pub(super) fn part_if_changed(
+        &mut self,
+        name: Ino,
+        old: Option<&FileRecord>,
+        new: Option<&FileRecord>,
+    ) -> Option<Ino> {
+        let inode = self.inode_of(name);
+        let is_taken_over = name != inode && self.nodes.get(&name)?.changed.permissions;
+        let file = self.nodes.get_mut(&inode)?;
+        match new.filter(|new| new.kind == file.kind) {
+            Some(new) if is_taken_over || old.is_some_and(|old| old.is_same_inode(new)) => {
+                return None;
+            }
+            Some(new) if file.has_own_content() => {
+                let link = file.permissions.attributes.hard_link();
+                file.changed.permissions |= new.attributes.hard_link() != link;
+                return None;
+            }
+            _ => file.has_lost_a_name = true,
+        }
+        self.stale.attributes.push(inode);
+        self.stale.names = true;
+        Some(self.part(name))
+    }
+
+    /// Fails once after another writer has taken a name from this file. The kernel may have reached the file by
+    /// that name, and `ESTALE` makes it look again.
+    pub(super) fn check_reached_rightly(&mut self, ino: Ino) -> Attempt<()> {
+        let has_lost_a_name =
+            self.nodes.get_mut(&ino).is_some_and(|it| mem::take(&mut it.has_lost_a_name));
+        if has_lost_a_name { Err(Errno::STALE.into()) } else { Ok(()) }
+    }
+
     /// Makes a name a file of its own, with none of the inode's pending changes. Returns its node, which is
     /// never the inode, since that has to stay with the names that remain.
-    pub(super) fn part(&mut self, name: Ino) -> Ino {
+    fn part(&mut self, name: Ino) -> Ino {
         let inode = self.inode_of(name);
         let Some(file) = self.nodes.get(&inode) else { return name };
         let Some(&last) = file.other_names.last() else { return name };
@@ -158,6 +198,8 @@ impl Tree {
         let ids = self.entries_with(point, link)?;
         let mut known =
             Vec::from_iter(ids.into_iter().filter_map(|id| Some((id, *self.by_id.get(&id)?))));
+        // An entry's node may by now be another file, which a program has saved in its place.
+        known.retain(|(_, ino)| self.nodes[ino].permissions.attributes.hard_link() == Some(link));
         known.sort_by_key(|(_, ino)| self.can_become_a_name(*ino));
         for (id, ino) in known {
             if let Some(record) = point.get(&FILES, &id)?.filter(|_| self.inode_of(ino) == ino) {
@@ -179,8 +221,7 @@ impl Tree {
             return Ok(Vec::new());
         };
         for id in self.entries_with(point, link)?.into_iter().filter(|id| *id != own) {
-            let Some(record) = point.get(&FILES, &id)?.filter(|it| it.is_one_file_with(file))
-            else {
+            let Some(record) = point.get(&FILES, &id)?.filter(|it| it.is_same_inode(file)) else {
                 continue;
             };
             let (mut unloaded, mut next) = (Vec::new(), (id, record));

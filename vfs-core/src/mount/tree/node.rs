@@ -33,6 +33,8 @@ pub(super) struct Node {
     pub inode: Option<Ino>,
     /// The nodes whose `inode` is this one.
     pub other_names: BTreeSet<Ino>,
+    /// Whether another writer has parted one of them from the file, which the kernel may not know yet.
+    pub has_lost_a_name: bool,
 
     /// The content that the vault has for `id`.
     pub stored: Option<Content>,
@@ -135,6 +137,7 @@ impl Node {
             accessed: None,
             inode: None,
             other_names: BTreeSet::new(),
+            has_lost_a_name: false,
             stored: None,
             body: if kind == Kind::Directory { Body::default() } else { Body::new() },
             closed: None,

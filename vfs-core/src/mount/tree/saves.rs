@@ -36,7 +36,12 @@ impl Tree {
     pub(super) fn successor(&self, backup: Ino) -> Option<Ino> {
         let old = self.nodes.get(&backup).filter(|node| node.id.is_some() && !node.is_dir())?;
         let FormerPlace { dir, name, .. } = old.just_left().filter(|_| !old.is_backup)?;
-        let heir = *self.nodes.get(dir)?.entries.get(name).filter(|heir| **heir != backup)?;
+        let heir = *self
+            .nodes
+            .get(dir)?
+            .entries
+            .get(name)
+            .filter(|heir| self.inode_of(**heir) != self.inode_of(backup))?;
         self.nodes.get(&heir).filter(|new| new.is_scratch && new.kind == old.kind).map(|_| heir)
     }
 

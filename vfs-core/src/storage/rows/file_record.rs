@@ -92,11 +92,10 @@ impl FileRecord {
         Entry { path, id, kind, size, hash, version, mode, created, modified, attributes }
     }
 
-    /// Whether this and `other` are hard links of each other.
+    /// Whether the two are equal in all that an inode has. With a link id, that makes them hard links.
     #[cfg(feature = "mount")]
-    pub(crate) fn is_one_file_with(&self, other: &Self) -> bool {
-        self.attributes.hard_link().is_some()
-            && (self.body(), self.mode, self.modified) == (other.body(), other.mode, other.modified)
+    pub(crate) fn is_same_inode(&self, other: &Self) -> bool {
+        (self.body(), self.mode, self.modified) == (other.body(), other.mode, other.modified)
             && self.attributes == other.attributes
     }
 

@@ -100,12 +100,14 @@ impl Transaction {
         Ok(defined.unwrap_or(label))
     }
 
-    /// A mount stores `user.KEY` both as metadata and as an extended attribute. This keeps the two equal.
+    /// A mount stores `user.KEY` both as metadata and as an extended attribute. This keeps the two equal,
+    /// except in a hard link, which a change to its attributes would part from its other names.
     fn update_xattr_of(&mut self, slot: &(FileId, Label), value: Option<&str>) -> Result<()> {
         let (mut record, name) =
             (self.point.record(slot.0)?, format!("user.{}", slot.1).into_bytes());
         let Some(old) = record.attributes.xattr(&name) else { return Ok(()) };
-        if self.point.get(&FILE_META, slot)?.is_none_or(|meta| meta.as_bytes() != old) {
+        let is_copy = self.point.get(&FILE_META, slot)?.is_some_and(|meta| meta.as_bytes() == old);
+        if !is_copy || record.attributes.hard_link().is_some() {
             return Ok(());
         }
         let value = value.map(str::as_bytes).filter(|value| value.len() <= MAX_XATTR_LEN);
