@@ -18,6 +18,9 @@ pub enum Outcome {
     /// The status of a program that the command ran.
     #[cfg(feature = "run")]
     Status(u8),
+    /// Ctrl-C ended that program. A shell stops its script only if this process dies of it too.
+    #[cfg(feature = "run")]
+    Interrupted,
     Failed,
 }
 
@@ -30,6 +33,8 @@ impl Outcome {
             Self::Partial => 3,
             #[cfg(feature = "run")]
             Self::Status(code) => code,
+            #[cfg(feature = "run")]
+            Self::Interrupted => 130,
         }
     }
 }
@@ -71,6 +76,9 @@ pub enum Failure {
     #[cfg(feature = "run")]
     #[error("cannot run {}: {}", .0.display(), .1)]
     NotRun(std::path::PathBuf, io::Error),
+    #[cfg(feature = "run")]
+    #[error("{0}")]
+    RunNotCommitted(vfs_core::Error),
 }
 
 impl Failure {
@@ -87,6 +95,8 @@ impl Failure {
             Self::Declined => ErrorCode::Cancelled,
             #[cfg(feature = "run")]
             Self::NotRun(_, cause) => cause.kind().into(),
+            #[cfg(feature = "run")]
+            Self::RunNotCommitted(error) => error.code(),
             Self::Input(cause)
             | Self::Output(cause)
             | Self::File(_, cause)
@@ -107,6 +117,8 @@ impl Failure {
             Self::NotRun(_, cause) => {
                 Outcome::Status(if cause.kind() == io::ErrorKind::NotFound { 127 } else { 126 })
             }
+            #[cfg(feature = "run")]
+            Self::RunNotCommitted(_) => Outcome::Status(125),
             _ => Outcome::Failed,
         }
     }

@@ -31,6 +31,10 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
         Failure::Output(_) | Failure::File(..) => "send the output somewhere that has room for it",
         Failure::Spool(_) => "set TMPDIR to a directory that can be written and has room",
         #[cfg(feature = "run")]
+        Failure::RunNotCommitted(_) => {
+            "the command ran, and what it changed after its last commit is lost: `vfs log` shows its commits"
+        }
+        #[cfg(feature = "run")]
         Failure::NotRun(..) => {
             "the program is looked for in PATH; a path with a slash, such as ./build.sh, starts in the branch's root"
         }

@@ -39,6 +39,10 @@ fn main() -> ExitCode {
         Ok((cli, matches)) => run(cli, &matches),
         Err(error) => explain_usage(&error),
     };
+    #[cfg(feature = "run")]
+    if outcome == Outcome::Interrupted {
+        let _ = signal_hook::low_level::emulate_default_handler(signal_hook::consts::SIGINT);
+    }
     ExitCode::from(outcome.code())
 }
 

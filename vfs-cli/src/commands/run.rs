@@ -2,17 +2,21 @@
 
 use std::ffi::OsString;
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
 
 use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
 use signal_hook::iterator::SignalsInfo;
 use signal_hook::iterator::exfiltrator::WithOrigin;
-use vfs_core::{Error, RunOptions, RunReport, Seq};
+use vfs_core::{Error, RunOptions, RunReport, RunSignaller, Seq};
 
 use super::daemon::ensure_running;
 use crate::context::Context;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Outcome, Result};
 use crate::output::{counted, messages};
 
 /// Run a command in a branch, confined, and commit what it changes
@@ -23,9 +27,9 @@ use crate::output::{counted, messages};
 /// --timeout.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vfs --branch agent run -- make test
-  vfs --branch agent run --no-network --timeout 10m -- ./build.sh
-  vfs --branch agent run --allow-write ~/.npm -- npm install")]
+  vfs run --branch agent -- make test
+  vfs run --branch agent --no-network --timeout 10m -- ./build.sh
+  vfs run --branch agent --allow-write ~/.npm -- npm install")]
 pub struct Args {
     /// Let it change this directory or file too; may be repeated
     #[arg(long, value_name = "DIR")]
@@ -68,23 +72,46 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     cx.out.hide_progress();
     let vault = cx.vault()?;
 
-    let mut signals = SignalsInfo::<WithOrigin>::new(passed_on()).map_err(Error::from)?;
+    let signals = SignalsInfo::<WithOrigin>::new(passed_on()).map_err(Error::from)?;
     let run = vault.spawn(command, &options).map_err(|error| match error {
         Error::Host { path, cause, .. } if path == *program => Failure::NotRun(path, cause),
         error => error.into(),
     })?;
-    let signaller = run.signaller();
-    std::thread::spawn(move || {
-        // What the terminal sends has reached the command already, but for a hang-up.
-        let from_others =
-            signals.forever().filter(|it| it.process.is_some() || it.signal == SIGHUP);
-        from_others.for_each(|it| signaller.signal(it.signal));
+    let (signaller, was_interrupted) = (run.signaller(), Arc::new(AtomicBool::new(false)));
+    let interrupted = was_interrupted.clone();
+    thread::spawn(move || pass_on(signals, &signaller, &interrupted));
+    let ended = run.wait().map_err(Failure::RunNotCommitted)?;
+    cx.out.exit_with(match ended.status.signal() {
+        Some(SIGINT) if was_interrupted.load(Relaxed) => Outcome::Interrupted,
+        _ => Outcome::Status(ended.exit_code()),
     });
-    report(&run.wait()?, vault.branch(), cx)
+    report(&ended, vault.branch(), cx)
+}
+
+fn pass_on(
+    mut signals: SignalsInfo<WithOrigin>,
+    command: &RunSignaller,
+    was_interrupted: &AtomicBool,
+) {
+    let mut has_warned = false;
+    for origin in signals.forever() {
+        // What the terminal sends has reached the command already, but for a hang-up.
+        let is_from_terminal = origin.process.is_none() && origin.signal != SIGHUP;
+        was_interrupted.fetch_or(is_from_terminal && origin.signal == SIGINT, Relaxed);
+        if command.signal(if is_from_terminal { 0 } else { origin.signal })
+            || ![SIGINT, SIGTERM].contains(&origin.signal)
+        {
+            continue;
+        } else if std::mem::replace(&mut has_warned, true) {
+            let _ = signal_hook::low_level::emulate_default_handler(origin.signal);
+        }
+        messages::note(
+            "the command has ended, and its changes are being committed: one more signal discards them",
+        );
+    }
 }
 
 fn report(report: &RunReport, branch: &str, cx: &mut Context) -> Result {
-    cx.out.exit_with(report.exit_code());
     if report.timed_out {
         messages::warning("the command ran out of time, and was stopped");
     }

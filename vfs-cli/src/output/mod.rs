@@ -225,8 +225,8 @@ impl Output {
     }
 
     #[cfg(feature = "run")]
-    pub fn exit_with(&mut self, status: u8) {
-        self.outcome = Outcome::Status(status);
+    pub fn exit_with(&mut self, outcome: Outcome) {
+        self.outcome = outcome;
     }
 
     pub fn outcome(&self) -> Outcome {

@@ -2,7 +2,8 @@
 
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
-use std::thread::JoinHandle;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
 use fuser::{Config, Session, SessionACL};
 
@@ -12,7 +13,10 @@ use super::shared::Shared;
 use super::tree::Source;
 use crate::base::model::Seq;
 use crate::storage::rows::schema::BRANCHES;
-use crate::{Error, Result, Vault};
+use crate::{Error, ErrorCode, Result, Vault};
+
+/// How long the last commit is tried again, as after a lost connection, before its changes are given up.
+const RETRY_FOR: Duration = Duration::from_secs(10);
 
 /// Dropping it discards what is not committed.
 pub(crate) struct PrivateMount {
@@ -46,12 +50,20 @@ impl PrivateMount {
     /// mount's commits.
     pub(crate) fn finish(self, vault: Vault) -> Result<Vec<Seq>> {
         self.shared.change(|tree| {
-            tree.commit_through(vault);
+            tree.commit_through(vault.clone());
             tree.freeze();
         });
+        let (mut first_failure, is_removed) =
+            (None, || vault.view().is_err_and(|it| it.code() == ErrorCode::NotFound));
         let failure = loop {
             match self.shared.commit_closed_files(true).and_then(|it| it.recv().ok()?.err()) {
                 Some(failure) if failure.is_busy => {}
+                Some(_)
+                    if first_failure.get_or_insert_with(Instant::now).elapsed() < RETRY_FOR
+                        && !is_removed() =>
+                {
+                    thread::sleep(RETRY_FOR / 10);
+                }
                 failure => break failure,
             }
         };

@@ -10,6 +10,9 @@ const SOURCE_PREFIX: &str = "vfs:";
 pub(crate) struct Mount {
     pub device: u64,
     pub dir: PathBuf,
+    /// The directory of the file system that is mounted there.
+    #[cfg_attr(not(feature = "run"), allow(dead_code))]
+    root: PathBuf,
     /// The file system's type, such as `ext4`.
     pub(super) kind: String,
     source: Vec<u8>,
@@ -22,6 +25,26 @@ impl Mount {
     pub(crate) fn all() -> Vec<Self> {
         let table = fs::read("/proc/self/mountinfo").unwrap_or_default();
         table.split(|&byte| byte == b'\n').filter_map(Self::parse).collect()
+    }
+
+    /// The other paths that lead to the canonical `path`, or into it, because its file system is mounted again.
+    #[cfg(feature = "run")]
+    pub(crate) fn other_paths(all: &[Self], path: &Path) -> Vec<PathBuf> {
+        use std::os::unix::fs::MetadataExt;
+        let own = all.iter().filter_map(|it| Some((it, path.strip_prefix(&it.dir).ok()?)));
+        let Some((own, below)) = own.max_by_key(|(mount, _)| &mount.dir) else { return Vec::new() };
+        let within = own.root.join(below);
+        let identity = |path: &Path| path.metadata().ok().map(|it| (it.dev(), it.ino()));
+        let same_file_system = all.iter().filter(|it| it.device == own.device && it.dir != own.dir);
+        let pairs = same_file_system.filter_map(|other| match within.strip_prefix(&other.root) {
+            Ok(rest) => Some((other.dir.join(rest).components().collect(), path.to_owned())),
+            Err(_) => Some((other.dir.clone(), path.join(other.root.strip_prefix(&within).ok()?))),
+        });
+        // Another mount may cover the place.
+        pairs
+            .filter(|(other, own)| identity(other).is_some_and(|it| Some(it) == identity(own)))
+            .map(|it| it.0)
+            .collect()
     }
 
     pub(super) fn is_of_a_vault(&self) -> bool {
@@ -43,7 +66,8 @@ impl Mount {
         let device = rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?) as u64;
         let dir = os_str(&unescape(fields.get(4)?, b'\\')).into();
         let [kind, options] = [kind, options].map(|text| String::from_utf8_lossy(text).into());
-        Some(Self { device, dir, kind, source: unescape(source, b'\\'), options })
+        let root = os_str(&unescape(fields.get(3)?, b'\\')).into();
+        Some(Self { device, dir, root, kind, source: unescape(source, b'\\'), options })
     }
 }
 

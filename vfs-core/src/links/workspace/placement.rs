@@ -75,3 +75,21 @@ fn resolved(path: &Path) -> Result<PathBuf> {
     }
     Ok(resolved)
 }
+
+#[cfg(feature = "run")]
+impl crate::Vault {
+    /// The workspaces of other branches than this handle's, and the directories in which later ones will be.
+    pub(crate) fn workspace_dirs_of_other_branches(&self) -> Result<Vec<PathBuf>> {
+        let mut dirs = Vec::new();
+        for workspace in self.workspaces()? {
+            if let Some(above) = workspace.dir.parent().filter(|_| workspace.is_root) {
+                let later = above.join(SIBLINGS).join(&workspace.name);
+                // Only what exists can be hidden. Where this fails, so would making a workspace.
+                let _ = workspace.dir.exists().then(|| std::fs::create_dir_all(&later));
+                dirs.push(later);
+            }
+            dirs.extend((workspace.branch != self.branch()).then_some(workspace.dir));
+        }
+        Ok(dirs)
+    }
+}

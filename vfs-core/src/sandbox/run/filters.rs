@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::CString;
+use std::mem::ManuallyDrop;
 use std::os::fd::{AsFd, BorrowedFd};
 
 use landlock::{
@@ -47,13 +48,13 @@ impl Filters {
     }
 
     /// Restricts this process, which may then write only under `writable` and to the files that it has as
-    /// standard streams. It allocates nothing.
+    /// standard streams. It allocates and frees nothing.
     pub(super) fn apply(
         self,
         writable: &[CString],
         streams: [BorrowedFd<'_>; 3],
     ) -> Result<(), Errno> {
-        let mut rules = self.rules;
+        let (mut rules, calls) = (self.rules, ManuallyDrop::new(self.calls));
         for path in writable {
             let tree = rustix::fs::open(&**path, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?;
             rules = allow(rules, tree.as_fd())?;
@@ -61,7 +62,10 @@ impl Filters {
         // Programs open these again, as `/dev/stdout`. Pipes and sockets need no rule.
         for stream in streams {
             let kind = fstat(stream).map(|found| FileType::from_raw_mode(found.st_mode));
-            if matches!(
+            if kind == Ok(FileType::Directory) {
+                // It would lead into the host's own tree, where nothing is covered.
+                return Err(Errno::ISDIR);
+            } else if matches!(
                 kind,
                 Ok(FileType::RegularFile | FileType::CharacterDevice | FileType::Fifo)
             ) && fcntl_getfl(stream)?.intersects(OFlags::WRONLY | OFlags::RDWR)
@@ -71,7 +75,7 @@ impl Filters {
             }
         }
         rules.restrict_self().or(Err(Errno::PERM))?;
-        seccompiler::apply_filter(&self.calls).or(Err(Errno::PERM))
+        seccompiler::apply_filter(&calls).or(Err(Errno::PERM))
     }
 }
 

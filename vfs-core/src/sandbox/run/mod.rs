@@ -26,7 +26,7 @@ use plan::Plan;
 
 use crate::base::model::{GlobalId, Seq};
 use crate::mount::PrivateMount;
-use crate::{Error, Result, Vault};
+use crate::{Error, Result, Transaction, Vault};
 
 /// The longest command line that a commit records, in characters.
 const MAX_COMMAND_CHARS: usize = 4096;
@@ -155,10 +155,10 @@ impl Run {
         RunSignaller(self.processes.channel.clone())
     }
 
-    /// Closes the command's input, waits for it to end, kills whatever it has left running, and commits.
+    /// Closes the pipes that were not taken, waits for it to end, kills whatever it has left running, and commits.
     pub fn wait(self) -> Result<RunReport> {
-        let Self { stdin, processes, mount, vault, id, .. } = self;
-        drop(stdin);
+        let Self { stdin, stdout, stderr, processes, mount, vault, id } = self;
+        drop((stdin, stdout, stderr));
         let (status, timed_out) = processes.wait()?;
         let mut report = RunReport { id, status, timed_out, commits: Vec::new() };
         let vault = vault.with_commit_meta("run.exit", &report.exit_code().to_string());
@@ -166,23 +166,17 @@ impl Run {
         if let Some(&last) = report.commits.last()
             && vault.view()?.session().commit_meta(last)? != *vault.context.meta
         {
-            let summary = || format!("end a run with status {}", report.exit_code());
-            let receipt = vault.transaction(|tx| {
-                tx.operation(summary, |tx| {
-                    tx.force();
-                    Ok(())
-                })
-            })?;
-            report.commits.extend(receipt.seq);
+            report.commits.extend(record_end(&vault, report.exit_code())?);
         }
         Ok(report)
     }
 }
 
 impl RunSignaller {
-    /// Sends the signal with this number to the command's own process. It does nothing once that has ended.
-    pub fn signal(&self, number: i32) {
-        let _ = u8::try_from(number).map(|number| channel::send_signal(&self.0, number));
+    /// Sends the signal with this number to the command's own process. Returns `false` if that has ended.
+    /// As with `kill`, 0 sends nothing.
+    pub fn signal(&self, number: i32) -> bool {
+        u8::try_from(number).is_ok_and(|number| channel::send_signal(&self.0, number).is_ok())
     }
 }
 
@@ -212,6 +206,22 @@ impl fmt::Debug for Run {
             .field("id", &self.id)
             .field("vault", &self.vault)
             .finish_non_exhaustive()
+    }
+}
+
+/// Makes a commit that changes nothing, for a run whose changes were all committed before it ended.
+fn record_end(vault: &Vault, status: u8) -> Result<Option<Seq>> {
+    let force = |tx: &mut Transaction| {
+        tx.force();
+        Ok(())
+    };
+    loop {
+        match vault
+            .transaction(|tx| tx.operation(|| format!("end a run with status {status}"), force))
+        {
+            Err(Error::Busy { .. }) => {}
+            receipt => return Ok(receipt?.seq),
+        }
     }
 }
 

@@ -73,6 +73,8 @@ pub(super) enum Step {
         path: CString,
         cover: CString,
     },
+    /// Mounts a directory on itself, so that it cannot be renamed.
+    Pin(CString),
     MountBranch(CString),
     StartLoopback,
     /// Goes on as the command's process, while the first process watches over it.
@@ -88,6 +90,7 @@ pub(super) struct Plan {
     /// The trees in which Landlock allows writes. Mounts make some of their parts read-only.
     pub writable: Vec<CString>,
     pub is_offline: bool,
+    pub has_terminal: bool,
     pub timeout: Option<Duration>,
     pub owner: Owner,
 }
@@ -140,8 +143,17 @@ impl Plan {
             steps.push(Step::Attach { slot, path: c(to) });
         }
         steps.extend(REPLACED.map(|dir| Step::MakeReadOnly(c(dir))));
-        let sockets =
-            bound_sockets().filter(|path| !writable.iter().any(|dir| path.starts_with(dir)));
+        let is_writable = |path: &Path| writable.iter().any(|dir| path.starts_with(dir));
+        // Otherwise the command could move a hidden file to where the next run does not look for it.
+        let above = hidden
+            .iter()
+            .flat_map(|path| path.ancestors().skip(1))
+            .filter(|dir| dir.parent().is_some_and(is_writable));
+        steps.extend(BTreeSet::from_iter(above).into_iter().map(|dir| Step::Pin(c(dir))));
+        let sockets = bound_sockets().filter(|path| match is_writable(path) {
+            true => path.file_name().is_some_and(|name| name.as_bytes().starts_with(b".s.PGSQL.")),
+            false => !is_replaced(path),
+        });
         let covered = hidden.iter().cloned().chain(sockets);
         steps.extend(covered.map(|path| Step::Hide { path: c(path), cover: c(COVER) }));
         steps.extend(options.is_offline.then_some(Step::StartLoopback));
@@ -154,8 +166,9 @@ impl Plan {
             Step::Restrict,
         ]);
         let writable = writable.iter().map(c).chain(REPLACED.map(c)).collect();
+        let has_terminal = io::stdin().is_terminal();
         let RunOptions { is_offline, timeout, .. } = *options;
-        Ok(Self { steps, slots: shared.len(), writable, is_offline, timeout, owner })
+        Ok(Self { steps, slots: shared.len(), writable, is_offline, has_terminal, timeout, owner })
     }
 
     /// The error for a step that the kernel refused.
@@ -177,12 +190,14 @@ impl Plan {
                 | Step::MakeFile(path)
                 | Step::Symlink { path, .. }
                 | Step::Hide { path, .. }
+                | Step::Pin(path)
                 | Step::MountBranch(path)
                 | Step::Enter(path),
             ) => format!("{} cannot be set up for it", path.to_string_lossy()),
             Some(Step::MakeAllReadOnly) => "the host's files cannot be made read-only for it".into(),
             Some(Step::StartLoopback) => "it cannot be given a loopback interface".into(),
             Some(Step::BecomeInit | Step::BecomeCommand) => "no process can be started".into(),
+            Some(Step::Restrict) if errno == Errno::ISDIR => "its input or output is a directory".into(),
             Some(Step::Restrict) | None => "Landlock or seccomp cannot be applied".into(),
         };
         Error::Unsupported(format!("the command cannot be confined here: {what} ({cause})"))
@@ -224,7 +239,10 @@ fn shared_paths(writable: &[PathBuf]) -> Vec<Shared> {
     let resolver = fs::canonicalize("/etc/resolv.conf").ok().filter(|path| is_replaced(path));
     shared.extend(resolver.map(|path| in_place(path, Use::Read)));
     for path in writable {
-        let is_device = path.metadata().is_ok_and(|it| it.file_type().is_char_device());
+        let is_device = path.metadata().is_ok_and(|it| {
+            it.file_type().is_char_device()
+                || (it.is_dir() && path.starts_with("/dev") && !path.starts_with("/dev/shm"))
+        });
         shared.push(in_place(path.clone(), if is_device { Use::Device } else { Use::Write }));
     }
     shared
@@ -269,8 +287,10 @@ fn bound_sockets() -> impl Iterator<Item = PathBuf> {
         Some(PathBuf::from(os_str(&line[start + 1..])))
     });
     let is_socket = |path: &PathBuf| path.metadata().is_ok_and(|it| it.file_type().is_socket());
-    let paths = BTreeSet::from_iter(paths).into_iter().filter(|path| !is_replaced(path));
-    paths.filter(is_socket).filter_map(|path| path.canonicalize().ok())
+    BTreeSet::from_iter(paths)
+        .into_iter()
+        .filter(is_socket)
+        .filter_map(|path| path.canonicalize().ok())
 }
 
 fn is_replaced(path: &Path) -> bool {

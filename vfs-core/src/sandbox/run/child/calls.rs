@@ -5,6 +5,7 @@ use std::ffi::{CStr, c_int, c_long, c_uint};
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::{mem, ptr};
 
+use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 use rustix::net::{AddressFamily, SocketType};
 use rustix::process::Pid;
@@ -42,6 +43,31 @@ pub(super) fn exit() -> ! {
 pub(super) fn kill(process: Option<Pid>, signal: c_int) {
     // SAFETY: it takes no pointer.
     unsafe { libc::kill(process.map_or(-1, Pid::as_raw_pid), signal) };
+}
+
+/// Stops this process's group, as Ctrl-Z does.
+pub(super) fn stop_job() {
+    // SAFETY: it takes no pointer.
+    unsafe { libc::kill(0, libc::SIGTSTP) };
+}
+
+/// The terminal, if this process's group is in its foreground.
+pub(super) fn foreground_terminal() -> Option<OwnedFd> {
+    let terminal =
+        rustix::fs::open(c"/dev/tty", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()).ok()?;
+    // SAFETY: neither call takes a pointer.
+    unsafe { libc::tcgetpgrp(terminal.as_raw_fd()) == libc::getpgrp() }.then_some(terminal)
+}
+
+/// Puts this process's group in the foreground, if the group that is there has no process left.
+pub(super) fn take_back_if_abandoned(terminal: &OwnedFd) {
+    // SAFETY: none of the calls takes a pointer.
+    unsafe {
+        let group = libc::tcgetpgrp(terminal.as_raw_fd());
+        if group > 1 && checked(libc::kill(-group, 0)) == Err(Errno::SRCH) {
+            libc::tcsetpgrp(terminal.as_raw_fd(), libc::getpgrp());
+        }
+    }
 }
 
 /// Blocks every signal, and returns those that were blocked.

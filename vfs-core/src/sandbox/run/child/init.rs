@@ -10,25 +10,28 @@ use rustix::process::{DumpableBehavior, Pid, WaitOptions, set_dumpable_behavior,
 
 use super::calls;
 use crate::sandbox::run::channel::{self, Message};
+use crate::sandbox::run::plan::Plan;
 
 /// How long the processes have between `SIGTERM` and `SIGKILL`.
 const GRACE: Duration = Duration::from_secs(2);
 
 /// The outermost process. The wait ends only once the whole PID namespace is empty.
-pub(super) fn wait_for(init: Pid) -> ! {
-    calls::close_all_but(None);
+pub(super) fn wait_for(init: Pid, terminal: Option<OwnedFd>) -> ! {
+    calls::close_all_but(terminal.as_ref().map(AsRawFd::as_raw_fd));
     let _ = waitpid(Some(init), WaitOptions::empty());
+    // A shell in the sandbox cannot give the terminal back to a process group that it cannot see.
+    terminal.iter().for_each(calls::take_back_if_abandoned);
     calls::exit()
 }
 
 /// The first process of the namespace. It passes signals on, reaps orphans and keeps the time. It ends with the
 /// command, or when the process that started it all has gone.
-pub(super) fn watch(command: Pid, channel: &UnixStream, timeout: Option<Duration>) -> ! {
+pub(super) fn watch(command: Pid, channel: &UnixStream, plan: &Plan) -> ! {
     // This is a copy of a process that may hold the vault's key.
     let _ = set_dumpable_behavior(DumpableBehavior::NotDumpable);
     calls::close_all_but(Some(channel.as_raw_fd()));
     let ended =
-        calls::child_events().and_then(|events| await_end(command, (channel, &events), timeout));
+        calls::child_events().and_then(|events| await_end(command, (channel, &events), plan));
     // Without a message, the parent reports the command as killed, which it is about to be.
     let _ = ended.and_then(|message| channel::send(channel, &message));
     calls::exit()
@@ -37,15 +40,28 @@ pub(super) fn watch(command: Pid, channel: &UnixStream, timeout: Option<Duration
 fn await_end(
     command: Pid,
     (channel, child_events): (&UnixStream, &OwnedFd),
-    timeout: Option<Duration>,
+    plan: &Plan,
 ) -> Result<Message, Errno> {
     let (mut deadline, mut timed_out) =
-        (timeout.and_then(|it| Instant::now().checked_add(it)), false);
+        (plan.timeout.and_then(|it| Instant::now().checked_add(it)), false);
+    let mut ended = None;
     loop {
-        while let Some((pid, status)) = wait(WaitOptions::NOHANG)? {
-            if pid == command {
-                return Ok(Message::Ended { status: status.as_raw(), timed_out });
+        let has_children = loop {
+            match wait(WaitOptions::NOHANG | WaitOptions::UNTRACED) {
+                Ok(Some((pid, _))) if pid != command => {}
+                // An editor stops only itself on Ctrl-Z, and the user's shell waits for the whole job to stop.
+                Ok(Some((_, status))) if status.stopped() => {
+                    if plan.has_terminal && status.stopping_signal() == Some(libc::SIGTSTP) {
+                        calls::stop_job();
+                    }
+                }
+                Ok(Some((_, status))) => ended = Some(status.as_raw()),
+                found => break found.is_ok(),
             }
+        };
+        // After a timeout, the others have their grace too.
+        if let Some(status) = ended.filter(|_| !(timed_out && has_children)) {
+            return Ok(Message::Ended { status, timed_out });
         }
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         if left == Some(Duration::ZERO) {

@@ -75,9 +75,9 @@ impl Child {
                     rustix::fs::open(&**path, OFlags::WRONLY | OFlags::CLOEXEC, Mode::empty())?;
                 rustix::io::write(file, text.as_bytes()).map(drop)
             }
-            Step::BecomeInit => match calls::fork()? {
-                Some(init) => init::wait_for(init),
-                None => rustix::process::set_parent_process_death_signal(Some(Signal::KILL)),
+            Step::BecomeInit => match (calls::foreground_terminal(), calls::fork()?) {
+                (terminal, Some(init)) => init::wait_for(init, terminal),
+                (_, None) => rustix::process::set_parent_process_death_signal(Some(Signal::KILL)),
             },
             Step::MakePrivate => rustix::mount::mount_change(
                 c"/",
@@ -122,10 +122,11 @@ impl Child {
             )),
             Step::Symlink { target, path } => rustix::fs::symlink(&**target, &**path),
             Step::Hide { path, cover } => hide(path, cover),
+            Step::Pin(path) => rustix::mount::mount_bind_recursive(&**path, &**path),
             Step::MountBranch(path) => self.mount_branch(path),
             Step::StartLoopback => calls::start_loopback(),
             Step::BecomeCommand => match calls::fork()? {
-                Some(command) => init::watch(command, &self.channel, self.plan.timeout),
+                Some(command) => init::watch(command, &self.channel, &self.plan),
                 None => Ok(()),
             },
             Step::Enter(path) => rustix::process::chdir(&**path),
@@ -173,7 +174,7 @@ fn copy(path: &CStr, used_to: Use) -> Result<OwnedFd, Errno> {
 }
 
 fn hide(path: &CStr, cover: &CStr) -> Result<(), Errno> {
-    let hidden = match mount(c"tmpfs", path, c"tmpfs", MountFlags::RDONLY, c"mode=0") {
+    let hidden = match mount(c"tmpfs", path, c"tmpfs", MountFlags::RDONLY, c"mode=111") {
         Err(Errno::NOTDIR) => rustix::mount::mount_bind(cover, path),
         hidden => hidden,
     };
