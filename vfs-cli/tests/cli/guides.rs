@@ -40,9 +40,12 @@ fn rerun(guide: &str, vfs: &Sandbox, setup: &str) -> String {
 #[test]
 fn a_branch_for_each_agent() {
     let vfs = Sandbox::new();
-    let probe = "test -r /dev/fuse -a -w /dev/fuse && fusermount3 -V";
+    let probe = "test -r /dev/fuse -a -w /dev/fuse && unshare --map-root-user true &&
+        perl -e 'exit(syscall(444, 0, 0, 1) < 6)' && fusermount3 -V";
     if !vfs.shell(probe).text().contains("version") {
-        return vfs_backends::testing::skip("FUSE cannot be used on this machine");
+        return vfs_backends::testing::skip(
+            "this machine lacks FUSE, user namespaces or Landlock 6",
+        );
     }
     let setup = r#"trap 'vfs --vault ~/shop/.vfs daemon stop --force >/dev/null 2>&1' EXIT
         export GIT_AUTHOR_DATE=2026-03-02T09:00Z GIT_COMMITTER_DATE=2026-03-02T09:00Z

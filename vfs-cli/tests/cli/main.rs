@@ -13,7 +13,7 @@ mod documents;
 mod entries;
 #[cfg(all(feature = "git", feature = "workspaces"))]
 mod git;
-#[cfg(all(feature = "git", feature = "workspaces", feature = "mount"))]
+#[cfg(all(feature = "git", feature = "workspaces", feature = "run"))]
 mod guides;
 mod habits;
 mod history;

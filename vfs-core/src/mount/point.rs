@@ -63,7 +63,7 @@ pub(super) fn attach(
         MountOption::NoSuid,
         if spec.read_only { MountOption::RO } else { MountOption::RW },
     ];
-    let session = Session::new(Requests::new(shared.clone(), true), dir, &config);
+    let session = Session::new(Requests::new(shared.clone()), dir, &config);
     session.map_err(|cause| match unusable {
         Some(cause) => Error::NoFuse(format!("{DEVICE}: {cause}")),
         None if cause.kind() == ErrorKind::NotFound => {

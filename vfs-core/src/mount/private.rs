@@ -40,7 +40,7 @@ impl PrivateMount {
 
     /// Serves the FUSE device, which the command's process has mounted.
     pub(crate) fn serve(&mut self, device: OwnedFd) -> Result<()> {
-        let requests = Requests::new(self.shared.clone(), false);
+        let requests = Requests::private(self.shared.clone());
         let session = Session::from_fd(requests, device, SessionACL::Owner, Config::default())?;
         self.committer = Some(super::serve(&self.shared, session)?);
         Ok(())

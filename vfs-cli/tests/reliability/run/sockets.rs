@@ -4,7 +4,7 @@ use std::net::{TcpListener, UdpSocket};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixListener};
 
-use super::{DENIED, assert_stopped, command, confined, finish, has_landlock, start, with_agent};
+use super::{DENIED, assert_stopped, command, confined, finish, start, with_agent};
 
 /// A script that connects to a Unix socket. A name that starts with `@` is abstract.
 fn connect(name: &str) -> String {
@@ -45,16 +45,17 @@ fn it_can_connect_to_a_unix_socket_only_where_it_may_write() {
 }
 
 #[test]
-fn nor_to_one_that_is_bound_while_it_runs() {
-    if !has_landlock(9) {
-        return;
-    }
+fn one_that_is_bound_while_it_runs_is_out_of_reach_from_landlock_9() {
     with_agent(|served| {
         let child =
             start(&mut command(served, "", &format!("echo ready; cat; {}", connect("~/late"))));
         let _late = UnixListener::bind(served.path("late")).unwrap();
         served.shell(&connect("~/late"));
-        finish(child).says(DENIED);
+        let version = served.shell("perl -e 'print syscall(444, 0, 0, 1)'");
+        match version.trim().parse::<u32>().unwrap() {
+            9.. => finish(child).says(DENIED),
+            _ => finish(child).exits(0),
+        };
     });
 }
 

@@ -16,7 +16,7 @@ use fuser::{
     ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyWrite, ReplyXattr,
     Request, TimeOrNow, WriteFlags,
 };
-use replies::{TTL, done, refusal, sized};
+use replies::{Caching, done, refusal, sized};
 use rustix::fs::{FileType, OFlags, XattrFlags};
 use rustix::io::Errno;
 
@@ -33,11 +33,18 @@ pub(super) struct Requests {
     shared: Arc<Shared>,
     /// `None` if the mount is to show nothing but its branch.
     browsing: Option<Browsing>,
+    caching: Caching,
 }
 
 impl Requests {
-    pub(super) fn new(shared: Arc<Shared>, can_browse: bool) -> Self {
-        Self { browsing: can_browse.then(|| Browsing::new(shared.clone())), shared }
+    pub(super) fn new(shared: Arc<Shared>) -> Self {
+        Self { browsing: Some(Browsing::new(shared.clone())), shared, caching: Caching::Brief }
+    }
+
+    /// For a mount that only one confined command sees.
+    #[cfg(feature = "run")]
+    pub(super) fn private(shared: Arc<Shared>) -> Self {
+        Self { shared, browsing: None, caching: Caching::Long }
     }
 
     fn browsing(&self, ino: INodeNo) -> Option<&Browsing> {
@@ -108,9 +115,10 @@ impl Filesystem for Requests {
         match (found, &self.browsing) {
             (Err(Errno::NOENT), Some(browsing)) if may_browse => {
                 let name = name.as_bytes().to_vec();
-                browsing.ask(move |it| replies::entry(reply, it.lookup(dir.0, &name)));
+                browsing.ask(move |it| replies::entry(reply, Caching::Brief, it.lookup(dir.0, &name)));
             }
-            (found, _) => replies::entry(reply, found),
+            (Err(Errno::NOENT), _) => replies::absent(reply, self.caching),
+            (found, _) => replies::entry(reply, self.caching, found),
         }
     }
 
@@ -125,8 +133,8 @@ impl Filesystem for Requests {
     fn getattr(&self, _: &Request, ino: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         let _span = call("getattr", ino);
         match self.browsing(ino) {
-            Some(browsing) => browsing.ask(move |it| replies::attr(reply, it.stat(ino.0))),
-            None => replies::attr(reply, self.shared.serve(|tree| tree.stat(ino.0))),
+            Some(browsing) => browsing.ask(move |it| replies::attr(reply, Caching::Brief, it.stat(ino.0))),
+            None => replies::attr(reply, self.caching, self.shared.serve(|tree| tree.stat(ino.0))),
         }
     }
 
@@ -139,10 +147,10 @@ impl Filesystem for Requests {
         let _span = call("setattr", ino);
         let (accessed, modified) = (atime.map(time_of), mtime.map(time_of));
         let change = StatusChange { mode, user, group, size, accessed, modified, drops_privileges };
-        let file = (ino.0, handle.map(|it| it.0));
+        let (file, caching) = ((ino.0, handle.map(|it| it.0)), self.caching);
         self.shared.serve_in_turn(
             move |tree| tree.change_status(file, change),
-            |changed| replies::attr(reply, changed),
+            move |changed| replies::attr(reply, caching, changed),
         );
     }
 
@@ -169,7 +177,7 @@ impl Filesystem for Requests {
             _ => return reply.error(refusal(Errno::INVAL)),
         };
         let [major, minor] = [rustix::fs::major, rustix::fs::minor].map(|part| part(device.into()));
-        replies::entry(reply, self.shared.serve(|tree| {
+        replies::entry(reply, self.caching, self.shared.serve(|tree| {
             let (place, new) = ((dir.0, name.as_bytes()), creation(kind, mode, umask, owner));
             let made = tree.make(place, new, (&[], Device { major, minor }))?;
             tree.sync(made.ino).map(|()| made)
@@ -182,7 +190,7 @@ impl Filesystem for Requests {
     ) {
         let _span = call("mkdir", dir);
         let (place, new) = ((dir.0, name.as_bytes()), creation(Kind::Directory, mode, umask, owner));
-        replies::entry(reply, self.shared.serve(|tree| tree.make(place, new, Default::default())));
+        replies::entry(reply, self.caching, self.shared.serve(|tree| tree.make(place, new, Default::default())));
     }
 
     fn symlink(
@@ -191,12 +199,12 @@ impl Filesystem for Requests {
         let _span = call("symlink", dir);
         let (place, new) = ((dir.0, name.as_bytes()), creation(Kind::Symlink, 0o777, 0, owner));
         let target = (target.as_os_str().as_bytes(), Device::default());
-        replies::entry(reply, self.shared.serve(|tree| tree.make(place, new, target)));
+        replies::entry(reply, self.caching, self.shared.serve(|tree| tree.make(place, new, target)));
     }
 
     fn link(&self, _: &Request, ino: INodeNo, dir: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let _span = call("link", ino);
-        replies::entry(reply, self.shared.serve(|tree| tree.link(ino.0, (dir.0, name.as_bytes()))));
+        replies::entry(reply, self.caching, self.shared.serve(|tree| tree.link(ino.0, (dir.0, name.as_bytes()))));
     }
 
     fn unlink(&self, _: &Request, dir: INodeNo, name: &OsStr, reply: ReplyEmpty) {
@@ -240,7 +248,7 @@ impl Filesystem for Requests {
         match created {
             Ok((handle, made)) => {
                 let (attr, flags) = (replies::describe(&made), FopenFlags::FOPEN_KEEP_CACHE);
-                reply.created(&TTL, &attr, Generation(0), FileHandle(handle), flags);
+                reply.created(&self.caching.ttl(), &attr, Generation(0), FileHandle(handle), flags);
             }
             // A vfs command has just created the file. `ESTALE` makes the kernel look the name up
             // again and open it.
@@ -375,8 +383,8 @@ impl Filesystem for Requests {
     ) {
         let _span = call("readdirplus", dir);
         match self.browsing(dir) {
-            Some(browsing) => browsing.ask(move |it| replies::listing(reply, |take| it.list(dir.0, offset, take))),
-            None => replies::listing(reply, |take| {
+            Some(browsing) => browsing.ask(move |it| replies::listing(reply, Caching::Brief, |take| it.list(dir.0, offset, take))),
+            None => replies::listing(reply, self.caching, |take| {
                 self.shared.serve(|tree| tree.list((dir.0, handle.0, offset), &mut *take))
             }),
         }

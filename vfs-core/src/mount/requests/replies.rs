@@ -15,9 +15,22 @@ use crate::base::model::{Kind, Quota, QuotaUsage, Time};
 use crate::mount::pages::PAGE;
 use crate::mount::tree::{Handle, MAX_NAME, Stat};
 
-/// How long the kernel caches a name or an attribute. This plus the lifetime of the tree's view is
-/// under one second, which is the time within which a commit must show in the mount.
-pub(super) const TTL: Duration = Duration::from_millis(600);
+/// How long the kernel may keep what a reply tells it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Caching {
+    /// This plus the lifetime of the tree's view is under one second, which is the time within which a commit must
+    /// show in the mount.
+    Brief,
+    /// For a mount that expects no other writer on its branch. The kernel also remembers which names are absent.
+    #[cfg_attr(not(feature = "run"), allow(dead_code))]
+    Long,
+}
+
+impl Caching {
+    pub(super) fn ttl(self) -> Duration {
+        if self == Self::Long { Duration::from_secs(30) } else { Duration::from_millis(600) }
+    }
+}
 
 pub(super) fn describe(stat: &Stat) -> FileAttr {
     FileAttr {
@@ -48,16 +61,42 @@ pub(super) fn describe(stat: &Stat) -> FileAttr {
     }
 }
 
-pub(super) fn entry(reply: ReplyEntry, answer: Result<Stat, Errno>) {
+pub(super) fn entry(reply: ReplyEntry, caching: Caching, answer: Result<Stat, Errno>) {
     match answer {
-        Ok(stat) => reply.entry(&TTL, &describe(&stat), Generation(0)),
+        Ok(stat) => reply.entry(&caching.ttl(), &describe(&stat), Generation(0)),
         Err(errno) => reply.error(refusal(errno)),
     }
 }
 
-pub(super) fn attr(reply: ReplyAttr, answer: Result<Stat, Errno>) {
+/// Answers a lookup of a name that does not exist.
+pub(super) fn absent(reply: ReplyEntry, caching: Caching) {
+    // The inode number 0 means that, and lets the kernel remember it.
+    let nothing = FileAttr {
+        ino: INodeNo(0),
+        size: 0,
+        blocks: 0,
+        atime: UNIX_EPOCH,
+        mtime: UNIX_EPOCH,
+        ctime: UNIX_EPOCH,
+        crtime: UNIX_EPOCH,
+        kind: FileType::RegularFile,
+        perm: 0,
+        nlink: 0,
+        uid: 0,
+        gid: 0,
+        rdev: 0,
+        blksize: 0,
+        flags: 0,
+    };
+    match caching {
+        Caching::Long => reply.entry(&caching.ttl(), &nothing, Generation(0)),
+        Caching::Brief => reply.error(refusal(Errno::NOENT)),
+    }
+}
+
+pub(super) fn attr(reply: ReplyAttr, caching: Caching, answer: Result<Stat, Errno>) {
     match answer {
-        Ok(stat) => reply.attr(&TTL, &describe(&stat)),
+        Ok(stat) => reply.attr(&caching.ttl(), &describe(&stat)),
         Err(errno) => reply.error(refusal(errno)),
     }
 }
@@ -67,6 +106,7 @@ pub(super) type TakeEntry<'a> = &'a mut dyn FnMut(u64, &[u8], &Stat) -> bool;
 
 pub(super) fn listing(
     mut reply: ReplyDirectoryPlus,
+    caching: Caching,
     list: impl FnOnce(TakeEntry<'_>) -> Result<(), Errno>,
 ) {
     let mut is_empty = true;
@@ -76,7 +116,7 @@ pub(super) fn listing(
             INodeNo(stat.ino),
             next,
             OsStr::from_bytes(name),
-            &TTL,
+            &caching.ttl(),
             &describe(stat),
             Generation(0),
         )

@@ -20,6 +20,7 @@ use crate::mount::fault::Attempt;
 use crate::storage::rows::FileRecord;
 use crate::storage::rows::schema::FILES;
 use crate::storage::timeline::Point;
+use crate::write::intake::identity::is_backup_name;
 
 /// The entries that have each link id, and some that had it. The vault has no such index, so this is made
 /// by reading the whole branch.
@@ -44,15 +45,18 @@ impl Tree {
         std::iter::once(ino).chain(others.copied())
     }
 
-    /// Gives a file another name, which starts with its tags and metadata.
+    /// Gives a file another name, which starts with its tags and metadata unless it is a backup's.
     pub(in crate::mount) fn link(&mut self, ino: Ino, (dir, name): (Ino, &[u8])) -> Attempt<Stat> {
         let name = self.vacant_name(dir, name)?;
         self.check_allowed(ino, None)?;
-        let (annotations, file) = (self.annotations(ino)?, self.current(ino)?);
+        let (mut annotations, file) = (self.annotations(ino)?, self.current(ino)?);
         if file.is_dir() || !self.guard.keeps_attributes {
             return Err(Errno::PERM.into());
         } else if !file.is_linked {
             return Err(Errno::NOENT.into());
+        }
+        if is_backup_name(&name, &file.name) {
+            annotations.clear();
         }
         let link_id = file.other_names.is_empty().then(GlobalId::random).transpose()?;
         let node = Node {

@@ -18,6 +18,7 @@ mod listing;
 mod names;
 mod node;
 mod quota;
+mod read_ahead;
 mod saves;
 mod status;
 mod viewing;
@@ -49,7 +50,7 @@ use crate::Result;
 use crate::base::model::{FileId, Name, QuotaUsage, Seq, Time, VaultPath};
 use crate::read::view::View;
 use crate::storage::rows::FileRecord;
-use crate::storage::rows::schema::{PATHS, PURGED};
+use crate::storage::rows::schema::PURGED;
 
 pub(super) const ROOT: Ino = 1;
 /// An entry's inode number is its id, if it had an id when the mount first loaded it. Other inode
@@ -201,12 +202,8 @@ impl Tree {
             return Ok(Some(*ino));
         }
         let Some(stored) = parent.stored_entries() else { return Ok(None) };
-        let id = self.point()?.get(&PATHS, &(stored, name.clone()))?;
-        let Some(id) = id.filter(|id| !self.overrides(*id)) else { return Ok(None) };
-        let record = self.point()?.record(id)?;
-        if (record.parent, &record.name) != (stored, name) {
-            return Err(crate::Error::damaged(format!("entry {id} is out of its place")).into());
-        }
+        let found = self.find_stored(stored, name)?.filter(|(id, _)| !self.overrides(*id));
+        let Some((id, record)) = found else { return Ok(None) };
         let point = record.attributes.hard_link().map(|_| self.point().cloned()).transpose()?;
         let other_names =
             point.map(|point| self.find_other_names(&point, id, &record)).transpose()?;

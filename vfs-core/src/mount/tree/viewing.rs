@@ -6,10 +6,12 @@ use std::time::{Duration, Instant};
 use rustix::io::Errno;
 
 use super::guard::Guard;
+use super::read_ahead::ReadAhead;
 use super::{CommitResult, Ino, Tree};
-use crate::base::model::{BranchId, Seq};
+use crate::base::model::{BranchId, FileId, Name, Seq};
 use crate::mount::body::Readers;
 use crate::mount::fault::{Attempt, Fault};
+use crate::storage::rows::FileRecord;
 use crate::storage::timeline::{Lineage, Point};
 use crate::{Error, Result, Vault};
 
@@ -27,6 +29,7 @@ pub(in crate::mount) struct Source {
 
 pub(super) struct CachedView {
     point: Point,
+    read_ahead: ReadAhead,
     pub readers: Readers,
 }
 
@@ -61,6 +64,16 @@ impl Tree {
         self.view.as_ref().map(|view| &view.point).ok_or(Fault::NeedsView)
     }
 
+    /// The entry that the vault has under a name.
+    pub(super) fn find_stored(
+        &mut self,
+        dir: FileId,
+        name: &Name,
+    ) -> Attempt<Option<(FileId, FileRecord)>> {
+        let view = self.view.as_mut().ok_or(Fault::NeedsView)?;
+        Ok(view.read_ahead.find(&view.point, dir, name)?)
+    }
+
     pub(in crate::mount) fn begin_request(&mut self, has_waited: bool) -> Attempt<()> {
         if self.is_frozen {
             return Err(Errno::NOTCONN.into());
@@ -92,7 +105,7 @@ impl Tree {
         let readers = Readers::new(store.objects(&session));
         let point = Point::new(session, lineage);
         self.catch_up_with(&point)?;
-        self.view = Some(CachedView { point, readers });
+        self.view = Some(CachedView { point, read_ahead: ReadAhead::default(), readers });
         Ok(())
     }
 
