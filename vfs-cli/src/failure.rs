@@ -77,7 +77,7 @@ pub enum Failure {
     #[error("cannot run {}: {}", .0.display(), .1)]
     NotRun(std::path::PathBuf, io::Error),
     #[cfg(feature = "run")]
-    #[error("{0}")]
+    #[error("the command's last changes were not committed: {0}")]
     RunNotCommitted(vfs_core::Error),
 }
 

@@ -258,6 +258,9 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
             "check the server, the role in PGUSER and its rights, and PGPASSWORD or ~/.pgpass; the URL \
              is in the vault's config.toml"
         }
+        (Error::NoFuse(reason), _) if reason.starts_with("/dev/fuse: Permission denied") => {
+            "your user needs to read and write /dev/fuse, whose mode is usually 666"
+        }
         (Error::NoFuse(_), _) => {
             "install the package fuse3 (`apt install fuse3`, `dnf install fuse3`) and run \
              `modprobe fuse`; give a container `--device /dev/fuse --cap-add SYS_ADMIN`"

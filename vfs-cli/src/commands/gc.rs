@@ -30,7 +30,7 @@ pub struct Args {
 pub fn run(args: Args, cx: &mut Context) -> Result {
     let (vault, options) =
         (cx.vault()?, GcOptions::new().dry_run(args.dry_run).retrain(args.retrain));
-    let report = vault.gc(&options)?;
+    let report = vault.gc(&options.clone().shrink(true))?;
     #[cfg(feature = "workspaces")]
     let workspaces = super::workspace::collect(&vault, &mut cx.out, options.clone(), args.dry_run)?;
     let (leases, snapshots, remote_bytes) = (report.leases, 0, 0);
@@ -60,7 +60,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             "{place} still has old packs: it is being read, or cannot be reached"
         ));
     }
-    if report.objects > 0 && !args.dry_run && cx.out.is_terminal() {
+    let is_of_note = cx.out.is_terminal() || report.bytes >= 1 << 20;
+    if report.objects > 0 && !args.dry_run && !report.has_shrunk && is_of_note {
         cx.out.hint("the vault reuses that space; `vfs compact` gives it back to the disk");
     }
     cx.out.item(

@@ -8,6 +8,7 @@ use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
+use std::time::{Duration, Instant};
 
 use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
 use signal_hook::iterator::SignalsInfo;
@@ -93,21 +94,28 @@ fn pass_on(
     command: &RunSignaller,
     was_interrupted: &AtomicBool,
 ) {
-    let mut has_warned = false;
+    // A key that is held down must not cost the work, so only a commit that is stuck can be given up.
+    const STUCK_AFTER: Duration = Duration::from_secs(5);
+    const TIME_TO_READ: Duration = Duration::from_secs(1);
+    let (mut first, mut warned) = (None, None::<Instant>);
     for origin in signals.forever() {
         // What the terminal sends has reached the command already, but for a hang-up.
         let is_from_terminal = origin.process.is_none() && origin.signal != SIGHUP;
         was_interrupted.fetch_or(is_from_terminal && origin.signal == SIGINT, Relaxed);
         if command.signal(if is_from_terminal { 0 } else { origin.signal })
             || ![SIGINT, SIGTERM].contains(&origin.signal)
+            || first.get_or_insert_with(Instant::now).elapsed() < STUCK_AFTER
         {
             continue;
-        } else if std::mem::replace(&mut has_warned, true) {
-            let _ = signal_hook::low_level::emulate_default_handler(origin.signal);
+        } else if warned.is_none() {
+            messages::warning(
+                "the command has ended, and its changes are not committed yet: one more signal discards them",
+            );
         }
-        messages::note(
-            "the command has ended, and its changes are being committed: one more signal discards them",
-        );
+        if warned.get_or_insert_with(Instant::now).elapsed() >= TIME_TO_READ {
+            messages::error(&Failure::RunNotCommitted(Error::Cancelled));
+            std::process::exit(125);
+        }
     }
 }
 

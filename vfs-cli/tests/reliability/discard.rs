@@ -38,7 +38,7 @@ fn it_needs_yes_and_never_takes_main() {
         served.run("branch discard agent").exits(2).says("the branch `agent`").says("give --yes");
         assert_eq!(
             served.ok("branch discard agent --dry-run --yes"),
-            "Would discard the branch `agent`\n"
+            "Would discard the branch `agent`: up to 1 version of 4 bytes\n"
         );
         served.run("branch discard main --yes").exits(2).says("cannot be removed");
         served.run("branch discard absent --yes").exits(2).says("absent");
@@ -70,6 +70,19 @@ fn gc_then_frees_all_that_the_branch_wrote() {
             assert!(stored() <= before, "{} bytes are stored, and {before} were", stored());
             assert_eq!(served.verified(), Tree::default().with("base", "base"));
         });
+    });
+}
+
+#[test]
+fn gc_gives_a_large_branchs_space_back_to_the_disk() {
+    with_agent(|served| {
+        let on_disk =
+            || served.sh("du -sb disk/vault/store-* | cut -f1").trim().parse::<u64>().unwrap();
+        served.feed("--branch agent write big", noise(1, 6 << 20)).exits(0);
+        assert!(on_disk() > 6 << 20);
+        discard(served, "agent");
+        served.ok("gc");
+        assert!(on_disk() < 1 << 20, "{} bytes are left", on_disk());
     });
 }
 

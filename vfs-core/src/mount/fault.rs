@@ -63,9 +63,7 @@ pub(super) struct CommitFailure {
 #[cfg(feature = "run")]
 impl CommitFailure {
     pub(super) fn into_error(self) -> Error {
-        let message =
-            format!("the command's last changes could not be committed: {}", self.message);
-        Error::Io(std::io::Error::new(self.errno.kind(), message))
+        Error::Io(std::io::Error::new(self.errno.kind(), self.message))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::base::model::{BranchId, Namespace};
-use crate::jobs::maintenance::prune_removed_branch;
+use crate::jobs::maintenance::{prune_removed_branch, versions_of_branch};
 use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, SNAPSHOTS};
 use crate::storage::timeline::Lineage;
 #[cfg(feature = "workspaces")]
@@ -45,7 +45,7 @@ pub struct DiscardReport {
     pub unregistered: Vec<PathBuf>,
     /// The snapshots of the branch. They stay, and so does all that they show.
     pub snapshots: Vec<String>,
-    /// The number of versions that were dropped, which is 0 in a dry run.
+    /// The number of versions that were dropped. A dry run also counts those that a snapshot or a merge would keep.
     pub versions: u64,
     /// Their total size, before deduplication and compression.
     pub bytes: u64,
@@ -69,6 +69,10 @@ impl Vault {
         for row in view.session().rows(&SNAPSHOTS, &()) {
             let (snapshot, record) = row?;
             report.snapshots.extend((record.branch == id).then(|| snapshot.into()));
+        }
+        if options.dry_run {
+            let all = versions_of_branch(&view, id)?;
+            (report.versions, report.bytes) = (all.versions, all.bytes);
         }
         drop(view);
 

@@ -61,12 +61,12 @@ pub fn run(args: &Args, cx: &mut Context) -> Result {
                 .field("bytes", report.bytes)
                 .field("dry_run", args.dry_run)
         },
-        |line| match args.dry_run {
-            true => line.plain(format_args!("Would discard {}", describe(name, &report))),
-            false => line
-                .plain(format_args!("Discarded {}", describe(name, &report)))
-                .plain(format_args!(": {} of ", counted(report.versions, "version")))
-                .size(report.bytes),
+        |line| {
+            let (verb, bound) =
+                if args.dry_run { ("Would discard", "up to ") } else { ("Discarded", "") };
+            let versions = counted(report.versions, "version");
+            line.plain(format_args!("{verb} {}: {bound}{versions} of ", describe(name, &report)))
+                .size(report.bytes)
         },
     )
 }

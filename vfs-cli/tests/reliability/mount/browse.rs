@@ -74,6 +74,21 @@ fn the_past_can_be_read_and_copied_but_nothing_can_be_changed() {
 }
 
 #[test]
+fn a_copy_from_a_snapshot_has_the_mode_the_acl_and_the_attributes() {
+    mounted(|served| {
+        served.sh(
+            "cd mnt; echo 1 >f; chmod 640 f; setfacl -m u:1234:r f; setfattr -n user.b -v 0xff f
+            vfs snapshot create s; cp -a .vfs-browse/snapshots/s/f copy",
+        );
+        let [original, copy] = ["f", "copy"].map(|name| {
+            served.sh(&format!("cd mnt; stat -c %a {name}; getfacl -cn {name}; getfattr -de hex {name} | tail -n +2"))
+        });
+        assert!(original.contains("user:1234:r--") && original.contains("user.b=0xff"));
+        assert_eq!(copy, original);
+    });
+}
+
+#[test]
 fn programs_that_walk_the_mount_never_meet_them() {
     mounted(|served| {
         served.sh("cd mnt; mkdir d; echo 1 >d/f; vfs tag add /d/f red; vfs snapshot create s");

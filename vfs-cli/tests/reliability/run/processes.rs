@@ -81,6 +81,35 @@ fn sigterm_is_passed_on_and_what_the_command_then_writes_is_kept() {
 }
 
 #[test]
+fn a_burst_of_signals_does_not_cost_the_changes() {
+    with_agent(|served| {
+        let script = "head -c 2000000 /dev/urandom >f; echo ready; exec sleep 200";
+        let child = start(&mut command(served, "", script));
+        for _ in 0..40 {
+            kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        finish(child).exits(143);
+        assert_eq!(served.json("--branch agent stat f")[0]["size"], 2_000_000);
+    });
+}
+
+#[test]
+fn a_terminal_gets_its_settings_back_if_the_command_is_killed() {
+    with_agent(|served| {
+        let script =
+            "stty -g >before; vfs run -q -- sh -c 'stty raw -echo; kill -9 $$'; stty -g >after
+            vfs run -q -- stty -echo; stty -g >meant";
+        std::fs::write(served.path("script"), script).unwrap();
+        served.sh("script -qec 'sh script' /dev/null </dev/null >/dev/null");
+        let [before, after, meant] =
+            ["before", "after", "meant"].map(|name| served.sh(&format!("cat {name}")));
+        assert_eq!(after, before);
+        assert_ne!(meant, before);
+    });
+}
+
+#[test]
 fn on_a_terminal_it_reads_what_is_typed_and_gets_ctrl_c_once() {
     let program = r#"$| = 1; alarm 200; $SIG{INT} = sub { $count++ };
         -t STDIN && -t STDOUT && open(TTY, "</dev/tty") or die "no terminal";

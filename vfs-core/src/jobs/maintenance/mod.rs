@@ -27,7 +27,7 @@ pub use gc::{GcOptions, GcReport};
 pub(crate) use migrate::migrate;
 pub use migrate::{MigrateOptions, MigrateReport};
 pub use prune::{KeepReason, KeptState, PruneOptions, PruneReport};
-pub(crate) use prune::{prune, prune_removed_branch};
+pub(crate) use prune::{prune, prune_removed_branch, versions_of_branch};
 pub use purge::{PurgeOptions, PurgeReport, Remnant, RemnantKind};
 pub use stats::Stats;
 pub use upgrade::UpgradeReport;

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use rustix::io::Errno;
 
 use super::folders::{Listing, Place};
+use crate::base::model::attributes::Xattr;
 use crate::base::model::{Device, Kind, Name, Seq, Time};
 use crate::mount::body::Readers;
 use crate::mount::fault::{Attempt, Fault};
@@ -78,9 +79,7 @@ impl Browser {
 
     pub(in crate::mount) fn stat(&self, ino: Ino) -> Result<Stat, Errno> {
         if let Place::Entry { record, .. } = &self.inode(ino)?.place {
-            let stat = Stat::of_record(ino, (**record).clone(), &self.owners);
-            let mode = if stat.kind == Kind::Symlink { stat.mode } else { stat.mode & 0o555 };
-            return Ok(Stat { mode, ..stat });
+            return Ok(Stat::of_record(ino, (**record).clone(), &self.owners));
         }
         let now = Time::now();
         Ok(Stat {
@@ -97,6 +96,15 @@ impl Browser {
             status_changed: now,
             device: Device::default(),
         })
+    }
+
+    /// An entry's ACLs and extended attributes, so that a copy of it gets them.
+    pub(in crate::mount) fn xattrs(&self, ino: Ino) -> impl Iterator<Item = &Xattr> {
+        let record = self.inodes.get(&ino).and_then(|inode| match &inode.place {
+            Place::Entry { record, .. } => Some(record),
+            _ => None,
+        });
+        record.into_iter().flat_map(|record| record.attributes.all_xattrs())
     }
 
     pub(in crate::mount) fn read(

@@ -24,7 +24,7 @@ use super::browse::{self, Browsing};
 use super::owners::Creation;
 use super::schedule::MAX_BACKLOG;
 use super::shared::Shared;
-use super::tree::{FIRST_BROWSED, Ino, Opening, ROOT, Replacing, StatusChange};
+use super::tree::{FIRST_BROWSED, Ino, Opening, ROOT, Replacing, StatusChange, is_listed};
 use crate::base::model::{self, Device, Kind, Time};
 
 const MAX_WRITE: u32 = 1 << 20;
@@ -408,17 +408,25 @@ impl Filesystem for Requests {
 
     fn getxattr(&self, _: &Request, ino: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let _span = call("getxattr", ino);
-        sized(reply, room, match self.browsing(ino) {
-            Some(_) => Err(Errno::NODATA),
-            None => self.shared.serve(|tree| tree.attribute(ino.0, name.as_bytes())),
+        let Some(browsing) = self.browsing(ino) else {
+            return sized(reply, room, self.shared.serve(|tree| tree.attribute(ino.0, name.as_bytes())));
+        };
+        let name = name.as_bytes().to_vec();
+        browsing.ask(move |it| {
+            let found = it.xattrs(ino.0).find(|xattr| xattr.name == name);
+            sized(reply, room, found.map(|xattr| xattr.value.clone()).ok_or(Errno::NODATA));
         });
     }
 
     fn listxattr(&self, request: &Request, ino: INodeNo, room: u32, reply: ReplyXattr) {
         let _span = call("listxattr", ino);
-        sized(reply, room, match self.browsing(ino) {
-            Some(_) => Ok(Vec::new()),
-            None => self.shared.serve(|tree| tree.attribute_names(ino.0, request.uid() == Some(0))),
+        let is_root = request.uid() == Some(0);
+        let Some(browsing) = self.browsing(ino) else {
+            return sized(reply, room, self.shared.serve(|tree| tree.attribute_names(ino.0, is_root)));
+        };
+        browsing.ask(move |it| {
+            let names = it.xattrs(ino.0).filter(|xattr| is_listed(&xattr.name, is_root));
+            sized(reply, room, Ok(names.flat_map(|xattr| xattr.name.iter().copied().chain([0])).collect()));
         });
     }
 

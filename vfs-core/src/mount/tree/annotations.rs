@@ -60,14 +60,18 @@ fn is_stored(name: &[u8]) -> bool {
     acl::is_acl(name) || ([USER, TRUSTED, SECURITY].into_iter().any(is_in) && !is_in(RESERVED))
 }
 
+/// Whether a stored attribute is listed. Only root is told of those under `trusted`.
+pub(in crate::mount) fn is_listed(name: &[u8], is_root: bool) -> bool {
+    is_stored(name) && (is_root || !name.starts_with(TRUSTED.as_bytes()))
+}
+
 impl Tree {
-    /// The names, each with a NUL after it. Only root is told of those under `trusted`.
+    /// The names, each with a NUL after it.
     pub(in crate::mount) fn attribute_names(&self, ino: Ino, is_root: bool) -> Attempt<Vec<u8>> {
         let annotations = self.annotations(ino)?.into_keys().filter_map(|it| it.name());
         let mut names = Vec::from_iter(annotations.map(String::into_bytes));
         for Xattr { name, .. } in self.node(ino)?.permissions.attributes.all_xattrs() {
-            let is_shown = is_stored(name) && (is_root || !name.starts_with(TRUSTED.as_bytes()));
-            if is_shown && !names.contains(name) {
+            if is_listed(name, is_root) && !names.contains(name) {
                 names.push(name.clone());
             }
         }

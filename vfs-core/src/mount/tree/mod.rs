@@ -29,7 +29,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::Instant;
 
-pub(super) use annotations::Annotation;
+pub(super) use annotations::{Annotation, is_listed};
 pub(super) use files::{Handle, Opening};
 use foldhash::HashMap;
 pub(super) use group::{

@@ -9,7 +9,6 @@ use crate::base::host::{Mount, VaultMount, os_str, user_config_dir};
 use crate::storage::rows::schema::REMOTES;
 use crate::{Error, Result, Vault};
 
-const VARIABLE_PREFIXES: [&str; 3] = ["VFS_", "AWS_", "PG"];
 /// The variables that name a file or directory with a key in it.
 const NAMING_VARIABLES: [&str; 8] = [
     "VFS_KEY_FILE",
@@ -37,8 +36,11 @@ const IN_HOME: [&str; 9] = [
 /// Keeps the command from inheriting them. Those that its caller has set on it stay.
 pub(super) fn remove_variables(command: &mut Command) {
     for (name, _) in env::vars_os() {
-        let is_secret =
-            VARIABLE_PREFIXES.iter().any(|it| name.as_encoded_bytes().starts_with(it.as_bytes()));
+        let is_secret = match name.as_encoded_bytes() {
+            // Those of PostgreSQL that can hold a secret have no underscore.
+            [b'P', b'G', rest @ ..] => !rest.contains(&b'_'),
+            name => name.starts_with(b"VFS_") || name.starts_with(b"AWS_"),
+        };
         if is_secret && command.get_envs().all(|(own, _)| own != name) {
             command.env_remove(name);
         }

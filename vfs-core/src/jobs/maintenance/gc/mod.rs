@@ -20,6 +20,7 @@ use crate::open::{Connection, Store};
 use crate::storage::rows::schema::{CONTENTS, GARBAGE, LEASES};
 use crate::storage::rows::{Key, Writer};
 use crate::{Error, Result};
+use vfs_backends::Compaction;
 
 /// The most that one batch deletes or rewrites.
 const BATCH: BatchLimit = BatchLimit { objects: 8192, bytes: 64 << 20 };
@@ -35,6 +36,7 @@ struct BatchLimit {
 pub struct GcOptions {
     pub(crate) dry_run: bool,
     retrain: bool,
+    shrink: bool,
     #[cfg(feature = "workspaces")]
     pub(crate) discard_uncommitted: bool,
 }
@@ -60,6 +62,15 @@ impl GcOptions {
         self
     }
 
+    /// Also gives the space back to the file system, if that is worth rewriting the store for: if it is at least
+    /// 4 MiB and a quarter of the store. Writers wait meanwhile. It applies to SQLite and RocksDB. For other
+    /// engines, and for less, there is [`Vault::compact`](crate::Vault::compact).
+    #[must_use]
+    pub fn shrink(mut self, shrink: bool) -> Self {
+        self.shrink = shrink;
+        self
+    }
+
     /// Lets [`Vault::gc_workspaces`](crate::Vault::gc_workspaces) delete a removed workspace at once,
     /// even if it has uncommitted files.
     #[cfg(feature = "workspaces")]
@@ -80,6 +91,8 @@ pub struct GcReport {
     pub bytes: u64,
     /// The chunks that were rewritten so that their delta base, dictionary, block or pack could be deleted.
     pub rewritten: u64,
+    /// Whether [`GcOptions::shrink`] has given the space back.
+    pub has_shrunk: bool,
     /// The expired leases that were cleared.
     pub leases: u64,
     /// The packs that stay in the object store for now, because a reader that began earlier may need
@@ -113,7 +126,20 @@ pub(crate) fn gc(
     }
     report.bytes = freed.max(0) as u64;
     report.leases = clear_leases(connection, options.dry_run)?;
+    // The space is free whether or not this succeeds. It needs room for a copy, which a full disk lacks.
+    report.has_shrunk =
+        options.shrink && !options.dry_run && shrink(connection, report.bytes).unwrap_or(false);
     Ok(report)
+}
+
+fn shrink(connection: &Connection, freed: u64) -> Result<bool> {
+    const LEAST: u64 = 4 << 20;
+    let store = connection.store()?;
+    let is_local = store.config.url.is_none() && store.packs().is_none();
+    Ok(is_local
+        && freed >= LEAST
+        && freed >= store.size_with_packs()? / 4
+        && store.backend.compact()? != Compaction::NeedsRewrite)
 }
 
 fn begin(connection: &Connection, dry_run: bool) -> Result<(Arc<Store>, Writer)> {

@@ -12,6 +12,8 @@ mod step;
 
 use std::sync::Arc;
 
+use vfs_backends::Scan;
+
 pub use options::{KeepReason, KeptState, PruneOptions, PruneReport};
 #[cfg(feature = "mount")]
 pub(super) use step::drop_version;
@@ -21,7 +23,8 @@ use crate::base::model::BranchId;
 use crate::base::progress::Phase;
 use crate::open::{Connection, RetentionRules};
 use crate::read::view::{Holes, View};
-use crate::storage::rows::Writer;
+use crate::storage::rows::{Key, Writer};
+use crate::storage::timeline::VersionSpan;
 use crate::write::transaction::{Context, Transaction};
 use calendar::Selection;
 use checkpoint::Checkpoint;
@@ -114,6 +117,16 @@ fn write_without_commit(
     let (store, mut writer) = connection.write()?;
     write(&mut writer)?;
     if writer.has_changes() { store.commit(writer) } else { Ok(()) }
+}
+
+/// What [`prune_removed_branch`] would drop if nothing else needed any of the branch's versions.
+pub(crate) fn versions_of_branch(view: &View, branch: BranchId) -> Result<PruneReport> {
+    let mut report = PruneReport::default();
+    for span in VersionSpan::all_in(view.session(), Scan::prefix(&branch.to_bytes())) {
+        let row = span?.row;
+        row.record.state.holds().take(1).for_each(|_| report.count_version(&row));
+    }
+    Ok(report)
 }
 
 /// Drops the versions that a removed branch wrote, except those that a snapshot or a merge base needs.

@@ -78,7 +78,7 @@ impl Step {
 }
 
 impl PruneReport {
-    fn count_version(&mut self, row: &VersionRow) {
+    pub(super) fn count_version(&mut self, row: &VersionRow) {
         let size = row.record.state.holds().next().map_or(0, |content| content.size);
         (self.versions, self.bytes) = (self.versions + 1, self.bytes.saturating_add(size));
     }

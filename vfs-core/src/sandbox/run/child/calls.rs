@@ -34,9 +34,9 @@ pub(super) fn fork() -> Result<Option<Pid>, Errno> {
     Ok(Pid::from_raw(pid as i32))
 }
 
-pub(super) fn exit() -> ! {
+pub(super) fn exit(status: c_int) -> ! {
     // SAFETY: it runs none of the parent's destructors or handlers.
-    unsafe { libc::_exit(0) }
+    unsafe { libc::_exit(status) }
 }
 
 /// Signals one process, or with `None` all others in the namespace. They may have ended already.
@@ -51,21 +51,44 @@ pub(super) fn stop_job() {
     unsafe { libc::kill(0, libc::SIGTSTP) };
 }
 
-/// The terminal, if this process's group is in its foreground.
-pub(super) fn foreground_terminal() -> Option<OwnedFd> {
-    let terminal =
-        rustix::fs::open(c"/dev/tty", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()).ok()?;
-    // SAFETY: neither call takes a pointer.
-    unsafe { libc::tcgetpgrp(terminal.as_raw_fd()) == libc::getpgrp() }.then_some(terminal)
+/// The terminal, with the settings that it had before the command.
+pub(super) struct Terminal {
+    pub device: OwnedFd,
+    settings: libc::termios,
 }
 
-/// Puts this process's group in the foreground, if the group that is there has no process left.
-pub(super) fn take_back_if_abandoned(terminal: &OwnedFd) {
-    // SAFETY: none of the calls takes a pointer.
-    unsafe {
-        let group = libc::tcgetpgrp(terminal.as_raw_fd());
-        if group > 1 && checked(libc::kill(-group, 0)) == Err(Errno::SRCH) {
-            libc::tcsetpgrp(terminal.as_raw_fd(), libc::getpgrp());
+impl Terminal {
+    /// `None` unless this process's group is in the foreground of one.
+    pub(super) fn in_foreground() -> Option<Self> {
+        let device =
+            rustix::fs::open(c"/dev/tty", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()).ok()?;
+        // SAFETY: zeros are valid settings, and the one pointer is to them.
+        unsafe {
+            let (number, mut settings) = (device.as_raw_fd(), mem::zeroed());
+            (libc::tcgetpgrp(number) == libc::getpgrp()
+                && libc::tcgetattr(number, &raw mut settings) == 0)
+                .then_some(Self { device, settings })
+        }
+    }
+
+    /// Puts this process's group in the foreground, if the group that is there has no process left.
+    pub(super) fn take_back_if_abandoned(&self) {
+        // SAFETY: none of the calls takes a pointer.
+        unsafe {
+            let group = libc::tcgetpgrp(self.device.as_raw_fd());
+            if group > 1 && checked(libc::kill(-group, 0)) == Err(Errno::SRCH) {
+                libc::tcsetpgrp(self.device.as_raw_fd(), libc::getpgrp());
+            }
+        }
+    }
+
+    /// Does nothing if the job has been put in the background.
+    pub(super) fn restore_settings(&self) {
+        // SAFETY: the one pointer is to live settings.
+        unsafe {
+            if libc::tcgetpgrp(self.device.as_raw_fd()) == libc::getpgrp() {
+                libc::tcsetattr(self.device.as_raw_fd(), libc::TCSANOW, &raw const self.settings);
+            }
         }
     }
 }

@@ -8,20 +8,28 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{Errno, read};
 use rustix::process::{DumpableBehavior, Pid, WaitOptions, set_dumpable_behavior, wait, waitpid};
 
-use super::calls;
+use super::calls::{self, Terminal};
 use crate::sandbox::run::channel::{self, Message};
 use crate::sandbox::run::plan::Plan;
 
 /// How long the processes have between `SIGTERM` and `SIGKILL`.
 const GRACE: Duration = Duration::from_secs(2);
 
+/// The first process's status if the command ended by itself, and so could tidy the terminal.
+const COMMAND_EXITED: i32 = 0;
+
 /// The outermost process. The wait ends only once the whole PID namespace is empty.
-pub(super) fn wait_for(init: Pid, terminal: Option<OwnedFd>) -> ! {
-    calls::close_all_but(terminal.as_ref().map(AsRawFd::as_raw_fd));
-    let _ = waitpid(Some(init), WaitOptions::empty());
-    // A shell in the sandbox cannot give the terminal back to a process group that it cannot see.
-    terminal.iter().for_each(calls::take_back_if_abandoned);
-    calls::exit()
+pub(super) fn wait_for(init: Pid, terminal: Option<Terminal>) -> ! {
+    calls::close_all_but(terminal.as_ref().map(|terminal| terminal.device.as_raw_fd()));
+    let ended = waitpid(Some(init), WaitOptions::empty()).ok().flatten();
+    if let Some(terminal) = terminal {
+        // A shell in the sandbox cannot give the terminal back to a process group that it cannot see.
+        terminal.take_back_if_abandoned();
+        if ended.and_then(|(_, status)| status.exit_status()) != Some(COMMAND_EXITED) {
+            terminal.restore_settings();
+        }
+    }
+    calls::exit(0)
 }
 
 /// The first process of the namespace. It passes signals on, reaps orphans and keeps the time. It ends with the
@@ -32,9 +40,11 @@ pub(super) fn watch(command: Pid, channel: &UnixStream, plan: &Plan) -> ! {
     calls::close_all_but(Some(channel.as_raw_fd()));
     let ended =
         calls::child_events().and_then(|events| await_end(command, (channel, &events), plan));
+    let has_exited =
+        matches!(ended, Ok(Message::Ended { status, timed_out: false }) if libc::WIFEXITED(status));
     // Without a message, the parent reports the command as killed, which it is about to be.
     let _ = ended.and_then(|message| channel::send(channel, &message));
-    calls::exit()
+    calls::exit(if has_exited { COMMAND_EXITED } else { 1 })
 }
 
 fn await_end(

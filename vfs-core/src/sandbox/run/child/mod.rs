@@ -75,7 +75,7 @@ impl Child {
                     rustix::fs::open(&**path, OFlags::WRONLY | OFlags::CLOEXEC, Mode::empty())?;
                 rustix::io::write(file, text.as_bytes()).map(drop)
             }
-            Step::BecomeInit => match (calls::foreground_terminal(), calls::fork()?) {
+            Step::BecomeInit => match (calls::Terminal::in_foreground(), calls::fork()?) {
                 (terminal, Some(init)) => init::wait_for(init, terminal),
                 (_, None) => rustix::process::set_parent_process_death_signal(Some(Signal::KILL)),
             },
@@ -174,7 +174,7 @@ fn copy(path: &CStr, used_to: Use) -> Result<OwnedFd, Errno> {
 }
 
 fn hide(path: &CStr, cover: &CStr) -> Result<(), Errno> {
-    let hidden = match mount(c"tmpfs", path, c"tmpfs", MountFlags::RDONLY, c"mode=111") {
+    let hidden = match mount(c"tmpfs", path, c"tmpfs", MountFlags::RDONLY, c"mode=0") {
         Err(Errno::NOTDIR) => rustix::mount::mount_bind(cover, path),
         hidden => hidden,
     };
