@@ -88,7 +88,7 @@ fn nor_can_another_branchs_workspace() {
         let read = format!("cat '{}/f'", served.sh(script).trim());
         assert_stopped(served, "", "cat ~/project/f", DENIED);
         assert_stopped(served, "", &read, DENIED);
-        assert_eq!(served.sh(&format!("vfs --branch job run -- {read}")), "text\n");
+        assert_eq!(served.sh("vfs --branch main run -- cat ~/project/f"), "text\n");
 
         let trashed = served.sh("vfs workspace rm job >&2; ls ~/.workspaces/project/.trash/*/f");
         assert_stopped(served, "", &format!("cat '{}'", trashed.trim()), DENIED);
