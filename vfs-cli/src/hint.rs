@@ -14,6 +14,9 @@ pub fn after(failure: &Failure, command: &str) -> Option<String> {
         Failure::NoWorkspace => {
             "`vfs workspace ls` shows where they are, and `vfs workspace init DIR` makes one"
         }
+        Failure::PastIsReadOnly if command == "remote" => {
+            "only a branch's head can be read on a remote: `vfs clone` it to read its past"
+        }
         Failure::PastIsReadOnly => {
             "leave out --at; `vfs restore PATH --at WHEN` brings the past back, and \
              `vfs branch create NAME --from WHEN` works on from it"
@@ -179,15 +182,15 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
             "check the connection and run it again: nothing is sent or applied twice"
         }
         (Error::Transport { kind: TransportFailure::Absent, .. }, _) => {
-            "if it is on a disk, plug that in; `vfs remote add NAME ADDRESS` makes a new remote, as does \
+            "if it is on a disk, plug that in; `vfs remote add NAME ADDRESS [--encrypt]` makes a new remote, as does \
              `git init --bare DIR`"
         }
         (Error::Transport { kind: TransportFailure::ObjectStore, .. }, _) => {
             "check the disk, or the server and the AWS_* variables; nothing is sent or applied twice"
         }
         (Error::WrongKey(_), "key" | "remote") => {
-            "a vault and each remote have their own keys: if their passphrases differ, give the remote's \
-             address in place of its name, and its passphrase"
+            "a vault and each remote have their own keys: check the passphrase; if the two differ, \
+             name the remote by its address, and give its passphrase"
         }
         (Error::WrongKey(_) | Error::NoKey(_), _) => {
             "the passphrase is the first of --key-file, --password-command, VFS_KEY_FILE, VFS_PASSWORD \

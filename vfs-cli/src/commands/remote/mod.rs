@@ -6,7 +6,8 @@ use std::io;
 
 use vfs_core::escape::visible;
 use vfs_core::{
-    CheckOptions, ErrorCode, Kind, Remote, RemoteCheckReport, RemoteEntry, RemoteOptions, VaultPath,
+    CheckOptions, Error, ErrorCode, Kind, Remote, RemoteCheckReport, RemoteEntry, RemoteOptions,
+    TransportFailure, VaultPath,
 };
 
 use super::check::print_problem;
@@ -14,6 +15,7 @@ use super::status::{Holding, remotes_of};
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
+use crate::guard::Guard;
 use crate::output::{Object, Output, counted, style};
 
 /// Set up, list, verify, read, prune and forget remotes
@@ -34,6 +36,11 @@ pub enum Args {
         /// Encrypt all that is pushed to it. It must be new or empty
         #[arg(long)]
         encrypt: bool,
+        /// Fail if no remote is there yet, as when its disk is unplugged
+        #[arg(long)]
+        existing: bool,
+        #[command(flatten)]
+        guard: Guard,
     },
     /// List them, each with its address
     #[command(after_help = "Example:\n  vfs remote ls")]
@@ -109,9 +116,28 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
             let read = vault.remote_tree(&name, &branch)?.read(path, &mut printer);
             printer.failure.map_or_else(|| Ok(read?), Err)
         }
-        Args::Add { name, address, encrypt } => {
-            let remote =
-                vault.add_remote(&name, &address, &RemoteOptions::new().encrypt(encrypt))?;
+        Args::Add { name, address, encrypt, existing, guard } => {
+            let add = |existing| {
+                vault.add_remote(
+                    &name,
+                    &address,
+                    &RemoteOptions::new().encrypt(encrypt).existing(existing),
+                )
+            };
+            let remote = match add(true) {
+                Err(Error::Transport { kind: TransportFailure::Absent, .. }) if !existing => {
+                    if !encrypt
+                        && vault.dir().map_or(Ok(false), vfs_core::VaultOptions::is_encrypted)?
+                    {
+                        guard.confirm("no remote is there, and a new one without --encrypt would hold this encrypted vault's \
+                             files in the clear")?;
+                    }
+                    add(false).inspect(|it| {
+                        cx.out.note(format!("created a new, empty remote at {}", it.address))
+                    })?
+                }
+                found => found?,
+            };
             if encrypt {
                 cx.warn_of_lost_keys(&name);
             } else if !remote.is_encrypted {

@@ -45,6 +45,43 @@ fn a_pull_that_the_next_backup_would_undo_says_so() {
 }
 
 #[test]
+fn a_clone_of_a_pruned_remote_makes_another_remote_forget_the_same() {
+    let vfs = Sandbox::with_vault();
+    vfs.write("pin.txt", "1234\n");
+    vfs.write("kept.txt", "kept\n");
+    vfs.shell(
+        "set -e; for name in cloud usb; do vfs remote add $name $name; vfs push $name; done
+        vfs purge /pin.txt --yes; vfs push cloud; vfs remote prune cloud --yes
+        vfs clone cloud new; export VFS_VAULT=$PWD/new; vfs remote add usb usb --existing",
+    )
+    .succeeds();
+    vfs.run("--vault new pull usb").succeeds().says("still has what was purged");
+    vfs.run("--vault new push usb").succeeds();
+    vfs.run("--vault new remote prune usb --yes --json").has(json!({"purged": 1}));
+    vfs.shell("vfs -q clone usb other; vfs -q --vault new check; vfs --vault other search --history -l 1234 OR kept")
+        .prints("/kept.txt\n");
+}
+
+#[test]
+fn adding_a_remote_says_if_it_makes_one_and_can_be_kept_from_it() {
+    let vfs = Sandbox::new();
+    vfs.shell("echo pass >key; vfs init .vfs --encrypt --key-file key").succeeds();
+    vfs.run("remote add usb usb --key-file key --existing").fails("no remote is there");
+    vfs.run("remote add usb usb --key-file key --cautious").fails("in the clear");
+    assert!(!vfs.path("usb").exists());
+    vfs.run("remote add usb usb --key-file key --encrypt")
+        .succeeds()
+        .says("created a new, empty remote");
+    vfs.run("remote rm usb --key-file key").succeeds();
+    assert!(
+        !vfs.run("remote add usb usb --key-file key --existing")
+            .succeeds()
+            .stderr
+            .contains("created")
+    );
+}
+
+#[test]
 fn an_encrypted_copy_comes_back_with_a_passphrase_from_any_source() {
     let vfs = Sandbox::with_vault();
     vfs.write("tax.txt", "income\n");

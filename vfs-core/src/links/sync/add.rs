@@ -8,12 +8,13 @@ use super::wire::LOG_REF;
 use super::{Remote, keys};
 use crate::base::model::Namespace;
 use crate::open::Connection;
-use crate::{Error, Result};
+use crate::{Error, Result, TransportFailure};
 
 /// How to set up a remote.
 #[derive(Debug, Default, Clone)]
 pub struct RemoteOptions {
     encrypt: bool,
+    existing: bool,
 }
 
 impl RemoteOptions {
@@ -27,6 +28,13 @@ impl RemoteOptions {
     #[must_use]
     pub fn encrypt(mut self, encrypt: bool) -> Self {
         self.encrypt = encrypt;
+        self
+    }
+
+    /// Fails with [`TransportFailure::Absent`] if the directory or bucket holds no remote, and creates none.
+    #[must_use]
+    pub fn existing(mut self, existing: bool) -> Self {
+        self.existing = existing;
         self
     }
 }
@@ -54,6 +62,9 @@ pub(crate) fn add_remote(
 
     let (secrets, mut secret) = (&connection.connect.secrets, None);
     if address.may_become_object_store() && Place::find(connection, &address)?.is_none() {
+        if options.existing {
+            return Err(address.error("no remote is there".into(), TransportFailure::Absent));
+        }
         // Ask first, so that nothing is made for a passphrase that is refused.
         secret = options.encrypt.then(|| secrets.ask(&address.shown, true)).transpose()?;
         Place::create(connection, &address)?;

@@ -144,7 +144,8 @@ impl Vault {
             let others = if changes.len() > 1 { " and more" } else { "" };
             format!(
                 "this changed {}{others}, and the next backup undoes that unless the source {dir} \
-                 follows: `vfs diff --from {head} '{path}'` shows the changes, and `vfs export` writes files there",
+                 follows: `vfs diff --from {head} '{path}'` shows the changes, and `vfs export --overwrite FILE DEST` \
+                 writes each there",
                 first.path
             )
         }))

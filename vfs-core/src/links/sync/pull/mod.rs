@@ -71,6 +71,7 @@ fn pull_once(
         true => salvage::cut_back(&mut log, &open_remote.mirror)?,
         false => Vec::new(),
     };
+    purged::add_forgotten(connection, &mut log, &open_remote.mirror)?;
     purged::add_aliases(connection, &mut log)?;
     let (context, leases) =
         (Context { request: None, ..context.clone() }, live(open_remote.locks()?));

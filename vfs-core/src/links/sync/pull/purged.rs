@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::{Arrivals, Pull};
-use crate::base::model::VaultPath;
+use crate::base::model::{GlobalId, VaultPath};
 use crate::jobs::maintenance::purge::stand_in_name;
 use crate::links::sync::ids::{self, FileIds, find_commit};
 use crate::links::sync::log::Log;
+use crate::links::sync::mirror::Mirror;
 use crate::links::sync::wire::{Changes, Header};
 use crate::open::Connection;
+use crate::storage::rows::PURGE_FEATURE;
 use crate::storage::rows::schema::PURGED;
 use crate::{Error, Result};
 
@@ -38,6 +40,28 @@ pub(in crate::links::sync) fn add_aliases(connection: &Connection, log: &mut Log
         }
     }
     drop(session);
+    record(connection, log, &new)
+}
+
+/// Counts as purged what a prune has taken out of this remote, so that the vault knows it on its other remotes too.
+/// The vault must have none of it.
+pub(super) fn add_forgotten(connection: &Connection, log: &mut Log, mirror: &Mirror) -> Result<()> {
+    let mut new = log.past.purged.clone();
+    new.retain(|id| !log.purged.ids.contains(id));
+    if new.is_empty() || !connection.read()?.1.state()?.allows_features() {
+        return Ok(());
+    }
+    record(connection, log, &new)?;
+    log.purged.ids.extend(new);
+    if log.leftovers.is_empty() {
+        mirror.folder.mark_clean(log.purged.rows, log.last_number());
+    }
+    // The store's list of features is the one that counts.
+    let _ = connection.copy_format_to_config();
+    Ok(())
+}
+
+fn record(connection: &Connection, log: &mut Log, new: &[GlobalId]) -> Result<()> {
     if new.is_empty() {
         return Ok(());
     }
@@ -45,6 +69,7 @@ pub(in crate::links::sync) fn add_aliases(connection: &Connection, log: &mut Log
     if writer.state.rows_in(PURGED.id) != log.purged.rows {
         return Err(Error::Busy { holder: Some("a purge".into()) });
     }
+    writer.require_feature(PURGE_FEATURE)?;
     new.iter().try_for_each(|id| writer.put(&PURGED, id, &()))?;
     log.purged.rows = writer.state.rows_in(PURGED.id);
     store.commit(writer)

@@ -146,7 +146,9 @@ pub(in crate::links::sync) fn open<T: Signable>(bytes: &[u8]) -> Result<Signed<T
     if bytes == guard(T::MAGIC) {
         let problem =
             "the remote is encrypted, but it has no keys, or this vault knows it as a plain one";
-        return Err(Error::Unsupported(format!("{problem}: remove it, and add it with --encrypt")));
+        return Err(Error::Unsupported(format!(
+            "{problem}: `vfs remote rm` forgets its name and deletes nothing; then add it with --encrypt"
+        )));
     }
     let rest = bytes.strip_prefix(T::MAGIC).ok_or_else(misshapen)?;
     let (number, rest) = rest.split_first_chunk().ok_or_else(misshapen)?;
