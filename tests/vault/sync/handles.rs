@@ -24,7 +24,10 @@ fn a_handle_ends_when_a_pull_replaces_its_branch() -> Result<()> {
     ann.create_branch("agent")?;
     ann.on("agent").write("a", "3")?;
     ann.send();
+    let quota = Quota::new().with_files(7);
+    bob.set_quota("agent", quota)?;
     assert!(updates(&bob.take()).contains(&"agent: replaced".into()));
+    assert_eq!(bob.view()?.branch_named("agent")?.quota, quota);
     assert_fails!(own.write("a", "4"), Error::BranchReplaced { .. });
     assert_eq!(tracking.read("a")?, b"3");
 

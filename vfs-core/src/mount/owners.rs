@@ -3,11 +3,10 @@
 //! A stored mode is [narrowed](crate::write::access) as an import's is, so that it is safe in a copy that
 //! has none of the entry's attributes.
 
+use crate::base::model::attributes::SETGID;
 use crate::base::model::attributes::{Attribute, AttributeKey};
 use crate::base::model::{Attributes, Kind, Owner, acl};
 use crate::write::access::Adjusted;
-
-const SETGID: u32 = 0o2000;
 
 /// Who can use a mount, which decides whose files it shows as theirs.
 #[derive(Clone, Copy, PartialEq, Eq)]

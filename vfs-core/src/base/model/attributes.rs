@@ -10,7 +10,9 @@ use super::{GlobalId, Hasher, acl};
 /// The extended attribute that gives a program privileges, as setuid does.
 pub(crate) const CAPABILITY: &[u8] = b"security.capability";
 /// The setuid and setgid bits.
-pub(crate) const SET_ID: u32 = 0o6000;
+pub(crate) const SET_ID: u32 = SETUID | SETGID;
+pub(crate) const SETUID: u32 = 0o4000;
+pub(crate) const SETGID: u32 = 0o2000;
 const MAX_XATTR_NAME_LEN: usize = 255;
 const MAX_XATTRS_LEN: usize = 1 << 20;
 

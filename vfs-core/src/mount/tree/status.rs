@@ -3,13 +3,10 @@
 use rustix::io::Errno;
 
 use super::{Handle, Ino, Stat, Tree};
-use crate::base::model::attributes::CAPABILITY;
+use crate::base::model::attributes::{CAPABILITY, SETGID, SETUID};
 use crate::base::model::{Owner, Time, acl};
 use crate::mount::fault::Attempt;
 use crate::mount::owners::Permissions;
-
-const SETUID: u32 = 0o4000;
-const SETGID: u32 = 0o2000;
 
 /// What `setattr` changes.
 #[derive(Default, Clone, Copy)]

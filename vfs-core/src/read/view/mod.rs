@@ -20,6 +20,8 @@ pub use annotations::{Color, Tag};
 pub(crate) use document::{json_error, json_text};
 pub(crate) use holes::Holes;
 pub(crate) use ignored::Ignored;
+#[cfg(feature = "sync")]
+pub(crate) use names::quota_record;
 pub(crate) use names::{branch_named, quota_of};
 pub use reader::FileReader;
 pub(crate) use states::States;

@@ -41,7 +41,15 @@ pub(crate) fn branch_named(session: &Session, name: &str) -> Result<BranchId> {
     Ok(named(session, &BRANCH_NAMES, Namespace::Branch, name)?.1)
 }
 
+pub(crate) fn quota_record(
+    session: &Session,
+    state: &State,
+    branch: BranchId,
+) -> Result<Option<QuotaRecord>> {
+    if state.rows_in(QUOTAS.id) > 0 { session.get(&QUOTAS, &branch) } else { Ok(None) }
+}
+
 pub(crate) fn quota_of(session: &Session, state: &State, branch: BranchId) -> Result<Quota> {
-    let record = if state.rows_in(QUOTAS.id) > 0 { session.get(&QUOTAS, &branch)? } else { None };
+    let record = quota_record(session, state, branch)?;
     Ok(record.map_or_else(Quota::new, |QuotaRecord { bytes, files }| Quota { bytes, files }))
 }

@@ -29,14 +29,13 @@ use crate::base::host::{
     self, Acl, Directory, FileSystem, FileSystems, Inode, NewEntry, Owner, Status,
 };
 pub(crate) use crate::base::model::attributes::SET_ID;
+use crate::base::model::attributes::{SETGID, SETUID};
 use crate::base::model::{Attributes, Content, Kind, Time, acl};
 use crate::open::Home;
 use crate::read::history::vault_owner;
 use crate::read::view::View;
 use crate::storage::rows::is_privileged;
 
-const SETUID: u32 = 0o4000;
-const SETGID: u32 = 0o2000;
 const SHARED_WRITE: u32 = 0o022;
 
 /// What one vault needs to know in order to translate modes to and from the host.

@@ -4,16 +4,15 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Pull;
-use crate::base::model::Quota;
 use crate::base::model::{BranchId, Seq, Time, VaultPath};
 use crate::links::sync::ids::find_commit;
 use crate::links::sync::names::{Sides, add_branch, branch_at};
 use crate::links::sync::{SyncReport, Update};
 use crate::open::Connection;
 use crate::read::history::descends;
-use crate::read::view::quota_of;
-use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, SNAPSHOTS};
-use crate::storage::rows::{CommitRef, SnapshotRecord, Writer};
+use crate::read::view::quota_record;
+use crate::storage::rows::schema::{BRANCH_NAMES, BRANCHES, COMMITS, QUOTAS, SNAPSHOTS};
+use crate::storage::rows::{CommitRef, QuotaRecord, SnapshotRecord, Writer};
 use crate::write::transaction::Transaction;
 use crate::{Error, Resolution, Result, Settlement};
 
@@ -111,16 +110,9 @@ impl Reconciler<'_> {
         } else if descends(&session, ours.head.seq, theirs.seq)? && !is_unchanged {
             return Ok(None);
         } else if is_unchanged && !descends(&session, theirs.seq, ours.head.seq)? {
-            let quota = quota_of(&session, &session.state()?, id)?;
+            let quota = quota_record(&session, &session.state()?, id)?;
             self.remove()?;
-            let update = self.create(theirs.seq, Update::Replaced)?;
-            if quota != Quota::new() && matches!(update, Some(Update::Replaced)) {
-                let mut tx =
-                    Transaction::begin_on(self.vault, self.pull.context, Some(BranchId::MAIN))?;
-                tx.set_quota(sides.named.name.as_str(), quota)?;
-                tx.commit()?;
-            }
-            return Ok(update);
+            return self.create_with_quota(theirs.seq, Update::Replaced, quota);
         }
         let mut tx = Transaction::begin_on(self.vault, self.pull.context, Some(id))?;
         let name = self.pull.open_remote.tracking_name(&sides.named.name);
@@ -148,6 +140,15 @@ impl Reconciler<'_> {
     }
 
     fn create(&self, seq: Seq, update: Update) -> Result<Option<Update>> {
+        self.create_with_quota(seq, update, None)
+    }
+
+    fn create_with_quota(
+        &self,
+        seq: Seq,
+        update: Update,
+        quota: Option<QuotaRecord>,
+    ) -> Result<Option<Update>> {
         if let Some(reason) = self.pull.name_conflict(self.vault, self.sides)? {
             return Ok(Some(Update::Skipped(reason)));
         }
@@ -155,7 +156,8 @@ impl Reconciler<'_> {
         self.write(|writer| {
             if self.sides.is_branch() {
                 let record = branch_at(&writer.session, name.clone(), seq)?;
-                return add_branch(writer, &record).map(drop);
+                let id = add_branch(writer, &record)?;
+                return quota.iter().try_for_each(|quota| writer.put(&QUOTAS, &id, quota));
             }
             let branch = writer.session.require(&COMMITS, &seq)?.branch;
             writer.put(&SNAPSHOTS, name, &SnapshotRecord { branch, seq, created: Time::now() })
