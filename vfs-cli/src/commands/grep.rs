@@ -76,12 +76,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
 
 fn print_line(out: &mut Output, found: &GrepMatch) -> Result {
     out.item(
-        |json| {
-            json.path(&found.path)
-                .field("line", found.line)
-                .field("text", &*found.text)
-                .place(found.page, found.part.as_deref())
-        },
+        |json| json.grep_match(found),
         |line| {
             line.name(style::PATH, found.path.as_bytes())
                 .place(found.page, found.part.as_deref())

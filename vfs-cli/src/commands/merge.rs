@@ -1,6 +1,6 @@
 //! `vfs merge`, and what `vfs revert` shares with it.
 
-use vfs_core::{Error, MergeOptions, MergePlan, MergeReport, Receipt, Seq, Vault, VaultPath};
+use vfs_core::{Error, MergeOptions, MergePlan, MergeReport, Seq, Vault, VaultPath};
 
 use crate::arguments;
 use crate::context::Context;
@@ -112,15 +112,7 @@ impl Flags {
             ));
         }
         out.item(
-            |json| {
-                counts(json, changed, plan.settlements().len(), plan.ignored())
-                    .field("conflicts", conflicts.len())
-                    .field("source", source.get())
-                    .field("base", plan.base().get())
-                    .field("head", head.get())
-                    .field("dry_run", true)
-                    .receipt(Receipt::default())
-            },
+            |json| json.merge_plan(plan),
             |line| {
                 line.plain(format_args!("Would {verb} commit {source} on top of commit {head}: "))
                     .plain(format_args!("{} changed, ", counted(changed, "entry")))
@@ -141,16 +133,9 @@ pub fn print_report(
     let changed = report.receipt.seq.map(|_| counted(report.changed, "entry"));
     out.summary(
         report.receipt,
-        |json| {
-            counts(json, report.changed, report.settled.len(), &report.ignored)
-                .field("dry_run", false)
-        },
+        |json| json.merge_counts(report),
         |line| start(line).maybe(changed, |line, it| line.plain(format_args!(": {it} changed"))),
     )
-}
-
-fn counts(json: Object, changed: u64, settled: usize, ignored: &[VaultPath]) -> Object {
-    json.field("changed", changed).field("settled", settled).field("ignored", ignored.len())
 }
 
 fn note_ignored(out: &mut Output, ignored: &[VaultPath]) {

@@ -42,12 +42,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
 fn list(cx: &mut Context) -> Result {
     cx.vault()?.view()?.snapshots()?.iter().try_for_each(|snapshot| {
         cx.out.item(
-            |json| {
-                json.field("name", &*snapshot.name)
-                    .field("seq", snapshot.seq.get())
-                    .field("branch", &*snapshot.branch)
-                    .time("created", snapshot.created)
-            },
+            |json| json.snapshot(snapshot),
             |line| {
                 line.column(style::STRONG, &snapshot.name)
                     .column(style::SEQ, format!("seq {}", snapshot.seq))

@@ -13,6 +13,10 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
     let view = cx.view()?;
     let (stats, unsearchable) = (view.stats()?, view.count_unsearchable()?);
     let dir = cx.vault_dir()?;
+    let out = &mut cx.out;
+    if out.is_json() {
+        return out.object(Object::new().host_path("vault", &dir).stats(&stats, &unsearchable));
+    }
     let parts = [
         ("backend", &*stats.backend),
         ("codec", stats.codec.name()),
@@ -31,24 +35,12 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         ("objects", stats.objects),
     ];
     let sizes = [
-        ("logical_bytes", "file sizes", stats.logical_bytes),
-        ("stored_bytes", "stored as", stats.stored_bytes),
-        ("disk_bytes", "on disk", stats.disk_bytes),
-        ("index_bytes", "index size", stats.index_bytes),
-        ("mirror_bytes", "mirrors", stats.mirror_bytes),
+        ("file sizes", stats.logical_bytes),
+        ("stored as", stats.stored_bytes),
+        ("on disk", stats.disk_bytes),
+        ("index size", stats.index_bytes),
+        ("mirrors", stats.mirror_bytes),
     ];
-    let out = &mut cx.out;
-    if out.is_json() {
-        let json = Object::default().host_path("vault", &dir);
-        let json = parts.into_iter().fold(json, |json, (key, name)| json.field(key, name));
-        let json = counts.into_iter().fold(json, |json, (key, count)| json.field(key, count));
-        let json = json
-            .field("encrypted", stats.is_encrypted)
-            .unsearchable(&unsearchable)
-            .field("unsearchable_complete", !unsearchable.is_partial);
-        return out
-            .object(sizes.into_iter().fold(json, |json, (key, _, size)| json.field(key, size)));
-    }
     let dir = dir.as_os_str().as_encoded_bytes();
     out.line(|line| line.label("vault").name(style::STRONG, dir))?;
     parts.iter().try_for_each(|(label, name)| out.line(|line| line.label(label).plain(name)))?;
@@ -56,7 +48,7 @@ pub fn run(_: Args, cx: &mut Context) -> Result {
         out.line(|line| line.label("encrypted").plain("yes"))?;
     }
     counts.iter().try_for_each(|(label, count)| out.line(|line| line.label(label).plain(count)))?;
-    sizes.iter().try_for_each(|(_, label, size)| out.line(|line| line.label(label).size(*size)))?;
+    sizes.iter().try_for_each(|(label, size)| out.line(|line| line.label(label).size(*size)))?;
     out.line(|line| {
         line.label("unsearchable")
             .plain(' ')

@@ -166,12 +166,7 @@ fn list(path: Option<VaultPath>, cx: &mut Context) -> Result {
     }
     view.all_tags()?.iter().try_for_each(|tag| {
         cx.out.item(
-            |json| {
-                json.field("tag", &*tag.name)
-                    .field("entries", tag.entries)
-                    .field("color", tag.color.map(|color| color.to_string()))
-                    .time("created", tag.created)
-            },
+            |json| json.tag(tag),
             |line| {
                 line.column(style::of_tag(tag.color), &tag.name)
                     .plain(tag.entries)

@@ -30,13 +30,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     match args {
         Args::Ls => cx.view()?.trash()?.iter().try_for_each(|entry| {
             cx.out.item(
-                |json| {
-                    json.path(&entry.path)
-                        .field("kind", entry.kind.name())
-                        .field("size", entry.size)
-                        .field("seq", entry.seq.get())
-                        .time("time", entry.removed)
-                },
+                |json| json.trashed(entry),
                 |line| {
                     line.styled(style::SEQ, format_args!("{:<5} ", entry.seq.get()))
                         .time(entry.removed)

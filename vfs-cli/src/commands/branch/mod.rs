@@ -3,7 +3,7 @@
 mod discard;
 mod quota;
 
-use vfs_core::{Receipt, Seq};
+use vfs_core::Receipt;
 
 use crate::context::Context;
 use crate::failure::{Failure, Result};
@@ -63,14 +63,7 @@ fn create(name: &str, from: Option<String>, cx: &mut Context) -> Result<Receipt>
 fn list(cx: &mut Context) -> Result {
     cx.vault()?.view()?.branches()?.iter().try_for_each(|branch| {
         cx.out.item(
-            |json| {
-                json.field("name", &*branch.name)
-                    .field("head", branch.head.get())
-                    .field("parent", branch.parent.as_deref())
-                    .field("fork", branch.fork.map(Seq::get))
-                    .time("created", branch.created)
-                    .field("tracking", branch.tracking)
-            },
+            |json| json.branch(branch),
             |line| {
                 line.column(style::STRONG, &branch.name)
                     .styled(style::SEQ, format_args!("seq {}", branch.head))

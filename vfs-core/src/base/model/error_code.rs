@@ -123,6 +123,14 @@ codes! {
     WrongKey "wrong_key",
     /// A branch would hold more than its quota.
     QuotaExceeded "quota_exceeded",
+    /// A request to a server has no valid token.
+    Unauthorized "unauthorized",
+    /// A server does not allow that to this client.
+    Forbidden "forbidden",
+    /// A request is larger than a server takes.
+    TooLarge "too_large",
+    /// A server gave up waiting for the rest of a request.
+    TimedOut "timed_out",
 }
 
 impl fmt::Display for ErrorCode {

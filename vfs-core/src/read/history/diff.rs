@@ -3,13 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::attributes::{self, vault_owner};
+use super::text_diff::{DiffOptions, TextDiff, comparable};
+use crate::Result;
 use crate::base::model::{Entry, FileId, Kind, Owner, ToVaultPath, VaultPath};
 use crate::read::view::{Annotations, Node, PathCache, View};
-use crate::syntax::lines;
-use crate::{Error, Result};
-
-/// Larger files are reported as different, without their lines.
-pub(crate) const MAX_TEXT_LEN: u64 = 64 << 20;
 
 /// What happened to an entry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -72,53 +69,6 @@ pub struct Change {
     pub attributes: Vec<MetaChange>,
 }
 
-/// How the content of a changed entry differs between the two views.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TextDiff {
-    /// The content is the same.
-    Same,
-    /// The hunks of a unified diff, from the first `@@`.
-    Hunks(Vec<u8>),
-    /// A side is not text, or is larger than 64 MiB, or only the encoding differs.
-    Binary,
-}
-
-/// How to show the lines that differ.
-#[derive(Debug, Clone)]
-pub struct DiffOptions {
-    context: usize,
-    text: bool,
-}
-
-impl DiffOptions {
-    /// Three lines of context, and files compared by their bytes.
-    pub fn new() -> Self {
-        Self { context: 3, text: false }
-    }
-
-    /// The number of unchanged lines around each hunk.
-    #[must_use]
-    pub fn context(mut self, lines: usize) -> Self {
-        self.context = lines;
-        self
-    }
-
-    /// Compares documents by their [`text`](View::text). The hunks are then for reading, and cannot
-    /// be applied to the file.
-    #[must_use]
-    pub fn text(mut self, text: bool) -> Self {
-        self.text = text;
-        self
-    }
-}
-
-impl Default for DiffOptions {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
 /// An entry as one of the two views has it, or `None` if that view lacks it.
 type Side = Option<(Node, Annotations)>;
 
@@ -169,42 +119,18 @@ impl View {
         }
         let mut texts = Vec::new();
         for (view, entry) in sides {
-            if let Some(file) =
-                entry.as_ref().filter(|entry| options.text && entry.kind == Kind::File)
-            {
-                match view.text(&file.path) {
-                    Err(Error::Unsearchable { .. }) => return Ok(TextDiff::Binary),
-                    Ok(text) if text.is_plain() => {}
-                    text => {
-                        texts.push(
-                            text?
-                                .lines()
-                                .flat_map(|line| [line.text, "\n"])
-                                .collect::<String>()
-                                .into(),
-                        );
-                        continue;
-                    }
-                }
-            }
-            let bytes = match entry.as_ref().filter(|entry| entry.kind != Kind::Directory) {
-                Some(entry) if entry.size > MAX_TEXT_LEN => return Ok(TextDiff::Binary),
-                Some(entry) => view.read_node(&view.point.locate(&entry.path)?)?,
-                None => Vec::new(),
+            let Some(entry) = entry.as_ref().filter(|entry| !entry.is_dir()) else {
+                texts.push(Vec::new());
+                continue;
             };
-            // Only text with NUL bytes, such as UTF-16, is converted to UTF-8. Any other text keeps
-            // its bytes, so that the diff can be applied to the file.
-            match vfs_search::decode(&bytes) {
-                None => return Ok(TextDiff::Binary),
-                Some(text) if bytes.contains(&0) => texts.push(text.into_owned().into_bytes()),
-                Some(_) => texts.push(bytes),
-            }
+            let text = (options.text && entry.kind == Kind::File).then(|| view.text(&entry.path));
+            let read = || view.read_node(&view.point.locate(&entry.path)?);
+            let Some(lines) = comparable(text, entry.size, read)? else {
+                return Ok(TextDiff::Binary);
+            };
+            texts.push(lines);
         }
-        Ok(match lines::unified(&texts[0], &texts[1], options.context) {
-            hunks if !hunks.is_empty() => TextDiff::Hunks(hunks),
-            _ if texts[0].is_empty() => TextDiff::Same,
-            _ => TextDiff::Binary,
-        })
+        Ok(TextDiff::of_unequal(&texts[0], &texts[1], options))
     }
 
     /// How `ids` differ from this view to `newer`.

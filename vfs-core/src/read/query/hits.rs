@@ -1,5 +1,6 @@
 //! Ranked hits, with snippets.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 use std::sync::Arc;
@@ -26,6 +27,7 @@ pub struct SearchOptions {
     names: bool,
     history: bool,
     stem: bool,
+    ranked: bool,
     snippets: usize,
     /// The hits to leave out, because an earlier page had them.
     given: Arc<BTreeSet<HitKey>>,
@@ -37,7 +39,14 @@ pub(crate) type HitKey = (FileId, Option<Version>);
 impl SearchOptions {
     /// The defaults.
     pub fn new() -> Self {
-        Self { names: false, history: false, stem: false, snippets: 1, given: Arc::default() }
+        Self {
+            names: false,
+            history: false,
+            stem: false,
+            ranked: true,
+            snippets: 1,
+            given: Arc::default(),
+        }
     }
 
     /// Lets each word match in an entry's path too. Such hits come first.
@@ -61,6 +70,15 @@ impl SearchOptions {
         self
     }
 
+    /// With `false`, hits come in path order and score zero, and all are found before the first is
+    /// returned. A score depends on how many files of the whole vault have each word, so turn
+    /// ranking off for a client that must learn nothing about other branches.
+    #[must_use]
+    pub fn ranked(mut self, ranked: bool) -> Self {
+        self.ranked = ranked;
+        self
+    }
+
     /// The most lines to show for each hit. With none, a file is read only to confirm a phrase.
     #[must_use]
     pub fn snippets(mut self, snippets: usize) -> Self {
@@ -72,9 +90,9 @@ impl SearchOptions {
         Self { given, ..self.clone() }
     }
 
-    /// The options that decide which entries are hits.
-    pub(crate) fn criteria(&self) -> [bool; 3] {
-        [self.names, self.history, self.stem]
+    /// The options that decide which entries are hits, and in what order.
+    pub(crate) fn criteria(&self) -> [bool; 4] {
+        [self.names, self.history, self.stem, self.ranked]
     }
 
     fn is_given(&self, node: &Node, past: Option<PastVersion>) -> bool {
@@ -158,6 +176,14 @@ struct Candidate {
 
 type Candidates = Box<dyn Iterator<Item = Result<Candidate>> + Send>;
 
+fn in_path_order(candidates: Candidates) -> Candidates {
+    let mut all = Vec::from_iter(candidates.map(|it| it.map(|it| Candidate { score: 0.0, ..it })));
+    all.sort_by_cached_key(|found| {
+        found.as_ref().ok().map(|it| (it.node.path.clone(), Reverse(it.node.record.version)))
+    });
+    Box::new(all.into_iter())
+}
+
 impl View {
     /// The entries that match `query`, best first. The results are never stale: the search first
     /// indexes whatever the index lacks, or scans those files if the index cannot be written.
@@ -177,6 +203,7 @@ impl View {
             Some(driver) => self.driven_by(driver, scored, matcher, options.clone()),
             None => self.enumerated(scored, &matcher, options)?,
         };
+        let accepted = if options.ranked { accepted } else { in_path_order(accepted) };
         let reads_texts = wanted.is_some() || asks_for_gaps;
         let hits = map_ahead(
             accepted,

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
 
-use super::{Node, View};
+use super::{Node, View, content_type};
 use crate::Result;
-use crate::base::model::{Content, VaultPath};
+use crate::base::model::{Content, ContentHash, VaultPath};
 use crate::storage::content::ContentReader;
 
 /// Reads one content, a chunk at a time. Each chunk's hash is checked before any of it is returned.
@@ -24,6 +24,20 @@ impl FileReader {
     /// The length of the whole content.
     pub fn size(&self) -> u64 {
         self.reader.size()
+    }
+
+    /// The hash of the whole content.
+    pub fn hash(&self) -> ContentHash {
+        self.reader.content().hash
+    }
+
+    /// The content's media type, as [`View::content_type`] guesses it. The position stays as it was.
+    pub fn content_type(&mut self) -> Result<String> {
+        let (position, mut head) = (std::mem::take(&mut self.reader.position), Vec::new());
+        let read = self.by_ref().take(vfs_search::SNIFF_LEN as u64).read_to_end(&mut head);
+        self.reader.position = position;
+        read?;
+        Ok(content_type::guess(self.path.name().unwrap_or_default(), &head).into())
     }
 }
 

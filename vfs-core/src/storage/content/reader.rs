@@ -61,6 +61,10 @@ impl ContentReader {
         self.content.size
     }
 
+    pub(crate) fn content(&self) -> Content {
+        self.content
+    }
+
     /// Returns the bytes from the current position to the end of the chunk, like
     /// `BufRead::fill_buf`. The slice is empty at the end of the content.
     pub(crate) fn fill(&mut self) -> Result<&[u8]> {

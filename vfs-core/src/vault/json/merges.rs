@@ -1,7 +1,7 @@
-//! The fields of conflicts, and of how they were settled.
+//! The fields of merges, their conflicts, and how those were settled.
 
 use super::Object;
-use crate::{Conflict, Entry, LineCounts, Settlement};
+use crate::{Conflict, Entry, LineCounts, MergePlan, MergeReport, Receipt, Settlement};
 
 impl Object {
     /// Adds `path`, `conflict`, `detail` and `settled`; `base`, `ours` and `theirs`, each an
@@ -27,6 +27,28 @@ impl Object {
         self.conflict(&settlement.conflict, true)
             .field("settled_by", settlement.choice.name())
             .field("mixed", settlement.is_mixed)
+    }
+
+    /// Adds the numbers `changed`, `settled`, `ignored` and `conflicts`, the seqs `source`, `base`
+    /// and `head`, `dry_run`, and an empty [`receipt`](Self::receipt).
+    pub fn merge_plan(self, plan: &MergePlan) -> Self {
+        self.field("changed", plan.changes().len())
+            .field("settled", plan.settlements().len())
+            .field("ignored", plan.ignored().len())
+            .field("conflicts", plan.conflicts().len())
+            .field("source", plan.source().get())
+            .field("base", plan.base().get())
+            .field("head", plan.head().get())
+            .field("dry_run", true)
+            .receipt(Receipt::default())
+    }
+
+    /// Adds the numbers `changed`, `settled` and `ignored`, and `dry_run`.
+    pub fn merge_counts(self, report: &MergeReport) -> Self {
+        self.field("changed", report.changed)
+            .field("settled", report.settled.len())
+            .field("ignored", report.ignored.len())
+            .field("dry_run", false)
     }
 
     /// Adds `binary`, `lines_added` and `lines_removed`. `None` is for a binary file, whose counts

@@ -13,6 +13,7 @@
 //! # Ok::<(), vfs_core::Error>(())
 //! ```
 
+mod listings;
 mod merges;
 mod shapes;
 mod space;
