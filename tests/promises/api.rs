@@ -1,4 +1,4 @@
-//! The public items of the three libraries, beside the lists in this folder.
+//! The public items of the libraries, beside the lists in this folder.
 
 use std::path::Path;
 use std::process::Command;
@@ -6,7 +6,7 @@ use std::process::Command;
 use snapshot_testing::assert_eq_or_update;
 use vfs_core::*;
 
-const CRATES: [&str; 3] = ["vfs-core", "vfs-backends", "vfs-search"];
+const CRATES: [&str; 4] = ["vfs-core", "vfs-backends", "vfs-search", "vfs-server"];
 
 #[test]
 fn the_public_items_are_those_listed() {

@@ -13,7 +13,7 @@ const GROUPS: [(&str, &str); 10] = [
     ("Find and label", "search find grep dupes tag meta"),
     ("Look back and undo", "log diff revert restore trash snapshot"),
     ("Work on branches", "branch run merge workspace git"),
-    ("Serve as a file system", "mount unmount daemon"),
+    ("Serve to people, programs and agents", "serve mcp mount unmount daemon"),
     ("Share with other machines", "push pull clone remote key actor lock"),
     (
         "Look after the vault",

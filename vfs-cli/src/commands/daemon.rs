@@ -99,6 +99,26 @@ pub fn ensure_running(dir: &Path, cx: &Context) -> Result<DaemonClient> {
     Ok(DaemonClient::launch(dir, command)?)
 }
 
+/// Opens the vault for a server, which must not keep other processes out of it.
+#[cfg(any(feature = "serve", feature = "mcp"))]
+pub fn vault_to_share(cx: &mut Context) -> Result<vfs_core::Vault> {
+    let globals = &cx.globals;
+    if globals.message.is_some() || globals.client.is_some() || globals.request.is_some() {
+        let problem = "-m, --client and --request are for one commit, and a server makes many";
+        return Err(crate::failure::Failure::Usage(problem.into()));
+    }
+    cx.refuse_at()?;
+    let dir = cx.existing_vault_dir()?;
+    if cx.is_exclusive()? && DaemonClient::connect(&dir)?.is_none() {
+        ensure_running(&dir, cx)?;
+        crate::output::messages::note(
+            "started the daemon, through which other processes can share this vault",
+        );
+    }
+    cx.out.hide_progress();
+    cx.vault()
+}
+
 fn serve(dir: &Path, detached: bool, cx: &Context) -> Result {
     if detached {
         leave_the_parent();
@@ -116,7 +136,7 @@ fn serve(dir: &Path, detached: bool, cx: &Context) -> Result {
 }
 
 /// Each client takes a few. The usual limit of 1,024 is for programs that use `select`.
-fn raise_descriptor_limit() {
+pub fn raise_descriptor_limit() {
     let maximum = getrlimit(Resource::Nofile).maximum;
     // If this fails the daemon serves fewer clients at once, and the others wait.
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });

@@ -33,6 +33,8 @@ mod lock;
 mod log;
 mod ls;
 mod man;
+#[cfg(feature = "mcp")]
+mod mcp;
 mod merge;
 mod meta;
 mod migrate;
@@ -55,6 +57,8 @@ mod rm;
 #[cfg(feature = "run")]
 mod run;
 mod search;
+#[cfg(feature = "serve")]
+mod serve;
 mod snapshot;
 mod source;
 mod stat;
@@ -127,6 +131,10 @@ pub enum Command {
     #[cfg(feature = "daemon")]
     #[command(subcommand)]
     Daemon(daemon::Args),
+    #[cfg(feature = "serve")]
+    Serve(serve::Args),
+    #[cfg(feature = "mcp")]
+    Mcp(mcp::Args),
     #[cfg(feature = "sync")]
     Push(push::Args),
     #[cfg(feature = "sync")]
@@ -206,6 +214,10 @@ impl Command {
             Self::Unmount(args) => unmount::run(args, cx),
             #[cfg(feature = "daemon")]
             Self::Daemon(args) => daemon::run(args, cx),
+            #[cfg(feature = "serve")]
+            Self::Serve(args) => serve::run(args, cx),
+            #[cfg(feature = "mcp")]
+            Self::Mcp(args) => mcp::run(args, cx),
             #[cfg(feature = "sync")]
             Self::Push(args) => push::run(args, cx),
             #[cfg(feature = "sync")]

@@ -25,7 +25,13 @@ mod sandbox;
 mod scripting;
 mod search;
 mod service;
-#[cfg(all(feature = "git", feature = "workspaces", feature = "mount", feature = "sync"))]
+#[cfg(all(
+    feature = "git",
+    feature = "workspaces",
+    feature = "mount",
+    feature = "sync",
+    feature = "serve"
+))]
 mod shapes;
 #[cfg(feature = "postgres")]
 mod shared;

@@ -9,7 +9,7 @@ use crate::reference::help_pages;
 use crate::sandbox::Sandbox;
 
 /// These commands print raw bytes or text for other programs, even with `--json`.
-const WITHOUT_JSON: [&str; 4] = ["cat", "remote cat", "completions", "man"];
+const WITHOUT_JSON: [&str; 5] = ["cat", "mcp", "remote cat", "completions", "man"];
 
 /// For each field, the JSON types that its values have had.
 type Fields = BTreeMap<String, BTreeSet<&'static str>>;

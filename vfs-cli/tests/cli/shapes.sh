@@ -208,3 +208,9 @@ quietly vfs workspace init scratch --branch scratch
 j 'branch discard' attempt --yes
 j 'branch discard' scratch --yes
 j 'daemon stop'
+
+mkfifo address
+vfs --json serve --listen 0 >address &
+echo @serve
+head -n 1 address
+kill $! && wait $!

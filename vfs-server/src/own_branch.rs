@@ -1,0 +1,31 @@
+//! The points in history that a client may name if it is held to one branch: those of the branch's
+//! own log, which goes on into its parent's before the fork.
+
+use vfs_core::{Error, Result, Seq, Snapshot, View, When};
+
+/// Whether `seq` is in the log of `head`.
+pub(crate) fn has_commit(head: &View, seq: Seq) -> Result<bool> {
+    let options = vfs_core::LogOptions::new().before(Seq::new(seq.get().saturating_add(1)));
+    Ok(head.log_with(&options)?.next().transpose()?.is_some_and(|commit| commit.seq == seq))
+}
+
+pub(crate) fn snapshots(head: &View) -> Result<Vec<Snapshot>> {
+    let own = |snapshot: Snapshot| Ok(has_commit(head, snapshot.seq)?.then_some(snapshot));
+    head.snapshots()?.into_iter().map(own).filter_map(Result::transpose).collect()
+}
+
+/// Parses a point. `None` stands both for text that names nothing and for a point on another
+/// branch, so that the client cannot tell which names exist.
+pub(crate) fn parse(head: &View, branch: &str, text: &str) -> Result<Option<When>> {
+    let when = match head.parse_when(text) {
+        Err(Error::InvalidInput(_)) => return Ok(None),
+        when => when?,
+    };
+    let is_own = match &when {
+        When::AsOf(_) | When::Time(_) => true,
+        When::Branch(name) => name == branch,
+        When::Snapshot(_) => has_commit(head, head.at(when.clone())?.seq()?)?,
+        _ => false,
+    };
+    Ok(is_own.then_some(when))
+}
