@@ -83,5 +83,8 @@ impl Drop for PrivateMount {
             tree.finish();
         });
         self.committer.take().map(JoinHandle::join);
+        // Freeing a large tree takes tens of milliseconds, which the caller need not wait for.
+        let nodes = self.shared.tree().take_nodes();
+        let _ = thread::Builder::new().spawn(move || drop(nodes));
     }
 }

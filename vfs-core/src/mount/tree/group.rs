@@ -128,7 +128,7 @@ impl Tree {
         let item = |(ino, node): (Ino, &Node)| {
             let Node { change_number, id, parent, kind, modified, changed, .. } = *node;
             let inode = node.inode.and_then(|inode| {
-                let Node { id, stored, .. } = *self.nodes.get(&inode)?;
+                let Node { id, stored, .. } = **self.nodes.get(&inode)?;
                 let change_number = change_number.max(self.nodes[&inode].change_number);
                 Some(SharedInode {
                     ino: inode,
@@ -162,7 +162,7 @@ impl Tree {
         });
         let names = BTreeSet::from_iter(names)
             .into_iter()
-            .filter_map(|ino| Some((ino, self.nodes.get(&ino)?)));
+            .filter_map(|ino| Some((ino, &**self.nodes.get(&ino)?)));
         let items =
             Vec::from_iter(due().filter(|(_, node)| node.inode.is_none()).chain(names).map(item));
         let mut removed: Vec<_> =
@@ -254,7 +254,7 @@ impl Tree {
     }
 
     fn dirty_nodes(&self) -> impl Iterator<Item = (Ino, &Node)> {
-        self.dirty.iter().filter_map(|ino| Some((*ino, self.nodes.get(ino)?)))
+        self.dirty.iter().filter_map(|ino| Some((*ino, &**self.nodes.get(ino)?)))
     }
 
     /// The commit's summary, such as `write /a.txt, and 2 more`. A directory's mtime is mentioned

@@ -68,7 +68,7 @@ impl Tree {
         self.reserve(file.kind, file.body.size, 1)?;
 
         let new = self.allocate_ino();
-        self.nodes.insert(new, node);
+        self.nodes.insert(new, node.into());
         self.link_name(new, dir, name);
         self.edit(new, |_| {});
         self.edit(ino, |file| {

@@ -82,7 +82,8 @@ pub(super) struct Tree {
     /// Whether the current request may wait for a commit. Each request waits at most once.
     may_wait: bool,
 
-    nodes: HashMap<Ino, Node>,
+    /// A node is large, and a table of them would copy them all each time that it grows.
+    nodes: HashMap<Ino, Box<Node>>,
     by_id: HashMap<FileId, Ino>,
     /// The entries whose inode number is not their id. They stay here so that the number is stable
     /// for the life of the mount.
@@ -132,7 +133,7 @@ impl Tree {
             caught_up: Instant::now(),
             own_commit: None,
             may_wait: true,
-            nodes: [(ROOT, root)].into_iter().collect(),
+            nodes: [(ROOT, root.into())].into_iter().collect(),
             by_id: [(FileId::ROOT, ROOT)].into_iter().collect(),
             renumbered: HashMap::default(),
             next_number: FIRST_FRESH,
@@ -209,6 +210,7 @@ impl Tree {
             point.map(|point| self.find_other_names(&point, id, &record)).transpose()?;
         let ino = self.load(id, record, dir);
         other_names.into_iter().flatten().for_each(|name| self.attach_name(ino, name));
+        self.note_if_complete(dir, stored);
         Ok(Some(ino))
     }
 
@@ -224,7 +226,7 @@ impl Tree {
             .filter(|ino| !self.nodes.contains_key(ino))
             .unwrap_or_else(|| self.allocate_ino());
         let name = record.name.clone();
-        self.nodes.insert(ino, Node::stored(id, record, parent));
+        self.nodes.insert(ino, Node::stored(id, record, parent).into());
         self.bind(ino, id);
         self.link_name(ino, parent, name);
         ino
@@ -301,7 +303,7 @@ impl Tree {
     fn evict(&mut self, mut ino: Ino) {
         while ino != ROOT
             && !self.dirty.contains(&ino)
-            && self.nodes.get(&ino).is_some_and(Node::is_unused)
+            && self.nodes.get(&ino).is_some_and(|node| node.is_unused())
         {
             let is_linked = self.nodes[&ino].is_linked;
             let place = if is_linked { self.unlink_name(ino) } else { None };
@@ -314,7 +316,7 @@ impl Tree {
 
     /// A node, and the directories above it up to but not including the root.
     fn ancestry(&self, ino: Ino) -> impl Iterator<Item = (Ino, &Node)> {
-        let step = |ino: Ino| Some((ino, self.nodes.get(&ino).filter(|_| ino != ROOT)?));
+        let step = |ino: Ino| Some((ino, &**self.nodes.get(&ino).filter(|_| ino != ROOT)?));
         std::iter::successors(step(ino), move |(_, node)| step(node.parent))
     }
 

@@ -42,7 +42,7 @@ impl Tree {
         let mut node = Node::new(kind, permissions, dir, name.clone());
         node.body.write((0, target), &self.pages, None)?;
         let (backup, ino) = (self.backup_from((dir, &name), &node), self.allocate_ino());
-        self.nodes.insert(ino, node);
+        self.nodes.insert(ino, node.into());
         self.link_name(ino, dir, name);
         self.edit(ino, |_| {});
         backup.into_iter().for_each(|backup| self.succeed(backup, ino, Annotations::new()));
@@ -141,7 +141,7 @@ impl Tree {
     fn discard(&mut self, ino: Ino) {
         // Even a node without an id needs a commit, since the commit in progress may be adding it.
         let was_known = self.nodes.get(&ino).is_some_and(|node| !node.awaits_first_close());
-        let skips_trash = self.nodes.get(&ino).is_some_and(Node::is_passing_backup);
+        let skips_trash = self.nodes.get(&ino).is_some_and(|node| node.is_passing_backup());
         let id = self.orphan(ino);
         self.removed.extend(id.map(|id| (id, skips_trash)));
         if was_known {

@@ -20,7 +20,12 @@ pub(super) struct ReadAhead(HashMap<FileId, Directory>);
 
 enum Directory {
     Asked(u32),
-    Read(HashMap<Name, (FileId, FileRecord)>),
+    Read {
+        /// A record is given away when it is first asked for.
+        entries: HashMap<Name, (FileId, Option<FileRecord>)>,
+        /// How many entries the tree lacked, and has yet to ask for.
+        unasked: usize,
+    },
     /// It is too large, or has a damaged entry.
     LeftUnread,
 }
@@ -31,15 +36,20 @@ impl ReadAhead {
         point: &Point,
         dir: FileId,
         name: &Name,
+        is_loaded: impl Fn(FileId) -> bool,
     ) -> Result<Option<(FileId, FileRecord)>> {
         let known = self.0.entry(dir).or_insert(Directory::Asked(0));
         match known {
-            Directory::Asked(SINGLE_LOOKUPS) => *known = Directory::read(point, dir),
+            Directory::Asked(SINGLE_LOOKUPS) => *known = Directory::read(point, dir, is_loaded),
             Directory::Asked(times) => *times += 1,
             _ => {}
         }
-        if let Directory::Read(entries) = known {
-            return Ok(entries.get(name).cloned());
+        if let Directory::Read { entries, unasked } = known {
+            let Some((id, record)) = entries.get_mut(name) else { return Ok(None) };
+            if let Some(record) = record.take() {
+                *unasked -= 1;
+                return Ok(Some((*id, record)));
+            }
         }
         let Some(id) = point.get(&PATHS, &(dir, name.clone()))? else { return Ok(None) };
         match point.record(id)? {
@@ -47,14 +57,36 @@ impl ReadAhead {
             _ => Err(Error::damaged(format!("entry {id} is out of its place"))),
         }
     }
+
+    /// The entries of a directory, once all have been asked for. It is then forgotten.
+    pub(super) fn take_if_exhausted(
+        &mut self,
+        dir: FileId,
+    ) -> Option<impl Iterator<Item = FileId> + use<>> {
+        match self.0.get_mut(&dir)? {
+            Directory::Read { entries, unasked: 0 } => {
+                let ids = std::mem::take(entries).into_values().map(|(id, _)| id);
+                self.0.remove(&dir);
+                Some(ids)
+            }
+            _ => None,
+        }
+    }
 }
 
 impl Directory {
-    fn read(point: &Point, dir: FileId) -> Self {
+    fn read(point: &Point, dir: FileId, is_loaded: impl Fn(FileId) -> bool) -> Self {
         let nodes = Children::new(point, dir, VaultPath::root()).take(MOST_ENTRIES + 1);
-        let entries = nodes.map(|node| node.map(|it| (it.record.name.clone(), (it.id, it.record))));
+        let entries = nodes.map(|node| {
+            node.map(|it| {
+                (it.record.name.clone(), (it.id, (!is_loaded(it.id)).then_some(it.record)))
+            })
+        });
         match entries.collect::<Result<HashMap<_, _>>>() {
-            Ok(entries) if entries.len() <= MOST_ENTRIES => Self::Read(entries),
+            Ok(entries) if entries.len() <= MOST_ENTRIES => {
+                let unasked = entries.values().filter(|(_, record)| record.is_some()).count();
+                Self::Read { entries, unasked }
+            }
             _ => Self::LeftUnread,
         }
     }

@@ -71,7 +71,15 @@ impl Tree {
         name: &Name,
     ) -> Attempt<Option<(FileId, FileRecord)>> {
         let view = self.view.as_mut().ok_or(Fault::NeedsView)?;
-        Ok(view.read_ahead.find(&view.point, dir, name)?)
+        Ok(view.read_ahead.find(&view.point, dir, name, |id| self.by_id.contains_key(&id))?)
+    }
+
+    /// Notes if all of a directory is now in memory, so that listing it will not read it again.
+    pub(super) fn note_if_complete(&mut self, dir: Ino, stored: FileId) {
+        let ids = self.view.as_mut().and_then(|view| view.read_ahead.take_if_exhausted(stored));
+        if ids.is_some_and(|mut ids| ids.all(|id| self.by_id.contains_key(&id))) {
+            self.nodes.entry(dir).and_modify(|node| node.is_complete = true);
+        }
     }
 
     pub(in crate::mount) fn begin_request(&mut self, has_waited: bool) -> Attempt<()> {
@@ -146,6 +154,13 @@ impl Tree {
     pub(in crate::mount) fn finish(&mut self) {
         (self.source, self.view) = (None, None);
         self.schedule.give_up();
+    }
+
+    /// Empties a tree that is finished.
+    #[cfg(feature = "run")]
+    pub(in crate::mount) fn take_nodes(&mut self) -> impl Send + use<> {
+        self.dirty.clear();
+        std::mem::take(&mut self.nodes)
     }
 
     pub(in crate::mount) fn is_finished(&self) -> bool {
