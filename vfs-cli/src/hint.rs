@@ -85,6 +85,11 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
                 "a removed workspace leaves its branch: `vfs branch rm {name}` frees it"
             );
         }
+        (Error::Unknown { what: Namespace::Branch, name }, "run" | "mcp") => {
+            return format!(
+                "`vfs branch create {name}` makes it, and `vfs branch ls` lists the others"
+            );
+        }
         (Error::Unknown { what, .. } | Error::NameTaken { what, .. }, _) => match *what {
             Namespace::Branch
             | Namespace::Snapshot

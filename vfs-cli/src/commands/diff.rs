@@ -5,8 +5,8 @@ use vfs_core::{CompareOptions, Error, VaultPath, View};
 use crate::arguments;
 use crate::context::Context;
 use crate::failure::Result;
-use crate::output::counted;
 use crate::output::diff::Format;
+use crate::output::{counted, some_of};
 
 /// Show what changed between two points; by default, in the last commit
 ///
@@ -48,7 +48,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let (diff, out) = (old.compare(&new, &args.path, &options)?, &mut cx.out);
     out.diff(&diff, &args.format)?;
     if diff.ignored() > 0 {
-        out.note(format!("left out as ignored: {}", counted(diff.ignored(), "entry")));
+        let (count, paths) = (counted(diff.ignored(), "entry"), some_of(&diff.ignored_paths()));
+        out.note(format!("left out as ignored: {count} ({paths})"));
     }
     let is_empty = diff.changes().is_empty();
     if is_empty && !(old.exists(&args.path)? || new.exists(&args.path)?) {

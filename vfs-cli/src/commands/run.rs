@@ -50,6 +50,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
+    refuse_misplaced_flag(&args.command)?;
     let mut options = RunOptions::new().network(!args.no_network);
     options = args.allow_write.iter().fold(options, RunOptions::allow_write);
     options = args.hide.iter().fold(options, RunOptions::hide);
@@ -87,6 +88,19 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         _ => Outcome::Status(ended.exit_code()),
     });
     report(&ended, vault.branch(), cx)
+}
+
+/// A flag after the program's name goes to the program, which would then run without that limit.
+fn refuse_misplaced_flag(command: &[OsString]) -> Result {
+    const OWN: [&str; 5] = ["--branch", "--vault", "--no-network", "--timeout", "--hide"];
+    let has_separator = std::env::args_os().rev().nth(command.len()).is_some_and(|it| it == "--");
+    let mut flags = command.iter().filter_map(|word| word.to_str()?.split('=').next());
+    match flags.find(|flag| OWN.contains(flag)).filter(|_| !has_separator) {
+        Some(flag) => Err(Failure::Usage(format!(
+            "{flag} comes after the program: put it first if it is for vfs, or put `--` before the program"
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn pass_on(

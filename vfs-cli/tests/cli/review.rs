@@ -24,7 +24,7 @@ fn a_review_counts_lines_and_leaves_out_build_output() {
         .prints("/a   | 4 ++--\n/a.o | binary\n2 files changed, 2 lines added, 2 removed\n");
     vfs.run(&format!("{review} --skip-ignored --json"))
         .has(json!({"path": "/a", "lines_added": 2, "lines_removed": 2}))
-        .says("left out as ignored: 1 entry");
+        .says("left out as ignored: 1 entry (/");
     vfs.run("--branch agent diff --merge-base --name-status").prints("M\t/a\nA\t/a.o\n");
 }
 

@@ -17,7 +17,7 @@ use crate::site::{Run, Site};
 const DEADLINE: Duration = Duration::from_secs(240);
 
 pub struct Served<'a> {
-    site: &'a Site,
+    pub site: &'a Site,
     _watchdog: Sender<()>,
 }
 

@@ -72,8 +72,8 @@ pub fn run(args: &Args, cx: &mut Context) -> Result {
 }
 
 fn describe(name: &str, report: &DiscardReport) -> String {
-    let mounts = report.mounts.iter().map(|dir| format!(", the mount {}", dir.display()));
+    let mounts = report.mounts.iter().map(|dir| format!(" and the mount {}", dir.display()));
     let workspaces =
-        report.workspaces.iter().map(|dir| format!(", the workspace {}", dir.display()));
+        report.workspaces.iter().map(|dir| format!(" and the workspace {}", dir.display()));
     [format!("the branch `{name}`")].into_iter().chain(mounts).chain(workspaces).collect()
 }

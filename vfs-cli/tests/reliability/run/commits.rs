@@ -154,3 +154,13 @@ fn twenty_runs_at_once_each_change_only_their_own_branch() {
         assert_eq!(served.ok("ls"), "");
     });
 }
+
+#[test]
+fn a_flag_after_the_program_is_not_lost_in_silence() {
+    with_agent(|served| {
+        let run = |words: &str| Run::of(&mut served.site.command(&format!("run {words}")));
+        run("touch made --branch agent").exits(2).says("--branch comes after the program");
+        assert_eq!(commits(served, "main"), []);
+        assert_eq!(run("--branch agent -- echo --timeout=1").exits(0).text().trim(), "--timeout=1");
+    });
+}

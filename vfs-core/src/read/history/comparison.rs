@@ -15,7 +15,8 @@ pub struct Diff {
     newer: View,
     scope: VaultPath,
     changes: Vec<Change>,
-    ignored: u64,
+    /// In path order.
+    ignored: Vec<VaultPath>,
 }
 
 /// How many lines of one file changed.
@@ -31,12 +32,13 @@ pub struct LineCounts {
 impl Diff {
     pub(crate) fn new(older: View, newer: View, scope: VaultPath) -> Result<Self> {
         let changes = older.diff(&newer, &scope)?;
-        Ok(Self { older, newer, scope, changes, ignored: 0 })
+        Ok(Self { older, newer, scope, changes, ignored: Vec::new() })
     }
 
     pub(crate) fn leave_out(&mut self, paths: HashSet<VaultPath>) {
         self.changes.retain(|change| !paths.contains(&change.path));
-        self.ignored += paths.len() as u64;
+        self.ignored.extend(paths);
+        self.ignored.sort_unstable();
     }
 
     /// The tree before the changes.
@@ -56,7 +58,15 @@ impl Diff {
 
     /// How many changed entries were left out as build output.
     pub fn ignored(&self) -> u64 {
-        self.ignored
+        self.ignored.len() as u64
+    }
+
+    /// The paths of those entries, in order. A directory stands for all that it holds.
+    pub fn ignored_paths(&self) -> Vec<VaultPath> {
+        let is_top = |path: &&VaultPath| {
+            path.parent().is_none_or(|dir| self.ignored.binary_search(&dir).is_err())
+        };
+        self.ignored.iter().filter(is_top).cloned().collect()
     }
 
     /// The lines that differ in one of the changes.
