@@ -4,9 +4,13 @@
 import { sentence } from "./format.js";
 
 export const token = {
-  get: () => localStorage.getItem("token"),
-  set: (/** @type {string} */ value) => localStorage.setItem("token", value),
-  forget: () => localStorage.removeItem("token"),
+  get: () => sessionStorage.getItem("token") ?? localStorage.getItem("token"),
+  /** @param {string} value */
+  set(value, onlyInThisTab = false) {
+    sessionStorage.removeItem("token");
+    (onlyInThisTab ? sessionStorage : localStorage).setItem("token", value);
+  },
+  forget: () => (sessionStorage.getItem("token") ? sessionStorage : localStorage).removeItem("token"),
 };
 
 export class ApiError extends Error {

@@ -58,6 +58,7 @@ class App {
 
   /** @param {"new" | "replaced" | "same" | "back"} move */
   async show(move) {
+    if (move === "same" && unsaved.exists()) return this.#announce();
     this.#leave.abort();
     this.#leave = new AbortController();
     clearTimeout(this.#settling);
@@ -81,6 +82,14 @@ class App {
     if (isInPlace && focused) counterpart(focused, main).focus({ preventScroll: true });
     else if (move === "new" && !isTyping) main.focus({ preventScroll: true });
     view.shown?.();
+  }
+
+  #announce() {
+    const show = () => go(location.href, { replace: true });
+    fill(
+      this.shell.news,
+      notice("plain", "This has changed since you opened it.", button("Show the latest", show)),
+    );
   }
 
   /** @returns {Place} */
@@ -108,26 +117,17 @@ class App {
   async #consider(commit) {
     if (!this.#current || this.#current.place.at) return;
     const { place, view } = this.#current;
-    const announce = () =>
-      fill(
-        this.shell.news,
-        notice(
-          "plain",
-          "This has changed since you opened it.",
-          button("Show the latest", () => mayLeave() && refresh()),
-        ),
-      );
     if (view.isOutdatedBy) {
-      if ((await view.isOutdatedBy(commit)) && !place.signal.aborted) announce();
+      if ((await view.isOutdatedBy(commit)) && !place.signal.aborted) this.#announce();
     } else if (commit.branch === place.branch || place.view === "branches") {
       this.#settling ||= setTimeout(() => {
         this.#settling = 0;
-        const isInUse =
-          unsaved.exists() ||
-          document.querySelector(
-            "dialog, :popover-open, main :checked:is([data-path]), main input:not([type=checkbox]):focus",
-          );
-        if (!place.signal.aborted) (isInUse ? announce : refresh)();
+        const isInUse = document.querySelector(
+          "dialog, :popover-open, main :checked:is([data-path]), main input:not([type=checkbox]):focus",
+        );
+        if (place.signal.aborted) return;
+        if (isInUse) this.#announce();
+        else refresh();
       }, SETTLE_MS);
     }
   }
@@ -211,8 +211,12 @@ async function start() {
   });
   const loadAccess = async () => (await request("access", {})).json();
   const problem = await takeTokenFromUrl();
-  const access = await loadAccess().catch((error) => signIn(loadAccess, problem ?? error));
+  let hadToAsk = false;
+  const access = await loadAccess().catch(
+    (error) => ((hadToAsk = true), signIn(loadAccess, problem ?? error)),
+  );
   await new App(access).show("back");
+  if (problem && !hadToAsk) toast(problem.message, { isError: true });
 }
 
 start();

@@ -7,7 +7,10 @@ import { sentence, size } from "./format.js";
 import { pathOf, shown } from "./paths.js";
 
 /** @typedef {{take: Api<"Side">} | {content: string}} Choice */
-/** @typedef {{ours: string, theirs: string}} Sides */
+/**
+ * What to call each side, and whether its text ends with a line break.
+ * @typedef {{ours: string, theirs: string, endsALine: (side: Api<"Side">) => Promise<boolean>}} Sides
+ */
 
 const CONTEXT = 3;
 const MARKED = /^<{7} ours\r?\n([^]*?)^={7}\r?\n([^]*?)^>{7} theirs(?:\r?\n|$)/gm;
@@ -15,7 +18,7 @@ const MARKER = /^(<{7}|={7}|>{7})/m;
 
 /**
  * @param {Api<"Conflict">} conflict
- * @param {Sides} names what to call each side
+ * @param {Sides} names
  * @param {(choice: Choice) => Promise<void>} settle
  */
 export function conflictCard(conflict, names, settle) {
@@ -61,8 +64,11 @@ function passages(marked, names, settle) {
   const chosen = new Map();
   const passage = (/** @type {number} */ index) => {
     const [ours, theirs, box] = [pieces[index], pieces[index + 1], h("div", { class: "passage" })];
-    const choose = (/** @type {string} */ text) => async () => {
-      chosen.set(index, text);
+    /** @type {(text: string, last: Api<"Side">) => () => Promise<void>} */
+    const choose = (text, last) => async () => {
+      // A marker is on a line of its own, so a side that ends the file may have gained a line break.
+      const hasGained = index === pieces.length - 3 && !pieces.at(-1) && !(await names.endsALine(last));
+      chosen.set(index, hasGained ? text.replace(/\r?\n$/, "") : text);
       fill(
         box,
         h(
@@ -80,14 +86,16 @@ function passages(marked, names, settle) {
         "div",
         { class: `side ${which}` },
         h("pre", {}, text || "(nothing)"),
-        button(`Use ${names[which]}`, choose(text)),
+        button(`Use ${names[which]}`, choose(text, which)),
       );
     const draw = () =>
       fill(
         box,
         side("ours", ours),
         side("theirs", theirs),
-        ours && theirs && button("Use both, in this order", choose(ours + theirs), { kind: "quiet both" }),
+        ours &&
+          theirs &&
+          button("Use both, in this order", choose(ours + theirs, "theirs"), { kind: "quiet both" }),
       );
     return draw();
   };

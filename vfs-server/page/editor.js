@@ -43,7 +43,10 @@ export async function editor(place) {
   unsaved.exists = () => area.text() !== original;
   /** @param {Record<string, string>} headers */
   const put = async (headers) => {
-    await request(route, params, { method: "PUT", headers, body: area.text() });
+    area.element.readOnly = true;
+    await request(route, params, { method: "PUT", headers, body: area.text() }).finally(
+      () => (area.element.readOnly = false),
+    );
     unsaved.exists = () => false;
     toast("Saved.");
     go(here({ tab: null }), { replace: true });

@@ -1,6 +1,6 @@
 // Reviewing a merge or a revert, settling its conflicts, and committing exactly what was shown.
 
-import { hasCode, post } from "./api.js";
+import { hasCode, post, request } from "./api.js";
 import { conflictCard } from "./conflicts.js";
 import { changeCard } from "./diff.js";
 import { button, emptyState, fill, h, notice } from "./dom.js";
@@ -14,7 +14,8 @@ import { refresh } from "./place.js";
  * @property {"merge" | "revert"} route
  * @property {string | number} source
  * @property {boolean} skipIgnored
- * @property {import("./conflicts.js").Sides} names
+ * @property {{ours: string, theirs: string}} names
+ * @property {(plan: Api<"Plan">) => number} theirCommit
  * @property {string} verb
  * @property {(change: Api<"Change">, plan: Api<"Plan">) => string | null} urlOf
  * @property {(merged: Api<"Merged">) => void} finished
@@ -41,6 +42,10 @@ export class Review {
   /** @type {Api<"Merge">} */
   #request;
   #storageKey;
+  /** Each request builds on the decisions of the one before. */
+  #queue = Promise.resolve();
+  /** A card keeps the passages that were chosen in it. @type {Map<string, HTMLElement>} */
+  #cards = new Map();
 
   /**
    * @param {Place} place
@@ -119,8 +124,10 @@ export class Review {
 
   /** @param {() => Promise<void>} step */
   async #unlessMoved(step) {
+    const turn = this.#queue.then(step);
+    this.#queue = turn.catch(() => {});
     try {
-      await step();
+      await turn;
     } catch (error) {
       if (!hasCode(error, "version_mismatch")) throw error;
       const text = `${this.place.branch} has changed since this was shown, so nothing was done.`;
@@ -167,12 +174,27 @@ export class Review {
       !place.access.read_only &&
         button(job.verb, () => this.#commit(), { kind: "primary", disabled: isBlocked }),
     );
-    const conflicts = plan.unsettled.map((conflict) => {
+    /** @param {Api<"Conflict">} conflict */
+    const newCard = (conflict) => {
       const path = pathOf(conflict);
-      return conflictCard(conflict, job.names, (choice) =>
+      /** @param {Api<"Side">} side */
+      const endsALine = async (side) => {
+        const [entry, at] = [conflict[side], side === "ours" ? plan.head : job.theirCommit(plan)];
+        if (!entry?.size) return true;
+        return (
+          (await (
+            await request(`files${pathOf(entry)}`, { at }, { headers: { range: "bytes=-1" } })
+          ).text()) === "\n"
+        );
+      };
+      return conflictCard(conflict, { ...job.names, endsALine }, (choice) =>
         this.#decide(path, { conflict: identity(conflict), path, choice }),
       );
-    });
+    };
+    this.#cards = new Map(
+      plan.unsettled.map((it) => [identity(it), this.#cards.get(identity(it)) ?? newCard(it)]),
+    );
+    const conflicts = [...this.#cards.values()];
     const settled = this.#decisions.map(({ path, choice }) => {
       const how = "take" in choice ? `taken from ${job.names[choice.take]}` : "combined by you";
       return notice(

@@ -21,11 +21,14 @@ pub(crate) fn parse(head: &View, branch: &str, text: &str) -> Result<Option<When
         Err(Error::InvalidInput(_)) => return Ok(None),
         when => when?,
     };
-    let is_own = match &when {
-        When::AsOf(_) | When::Time(_) => true,
-        When::Branch(name) => name == branch,
-        When::Snapshot(_) => has_commit(head, head.at(when.clone())?.seq()?)?,
-        _ => false,
-    };
-    Ok(is_own.then_some(when))
+    Ok(match &when {
+        When::AsOf(_) | When::Time(_) => Some(when),
+        When::Branch(name) if name == branch => Some(when),
+        // A view of a snapshot from before the fork would be on the parent, and see its future.
+        When::Snapshot(_) => {
+            let seq = head.at(when)?.seq()?;
+            has_commit(head, seq)?.then_some(When::AsOf(seq))
+        }
+        _ => None,
+    })
 }

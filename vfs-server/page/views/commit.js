@@ -77,6 +77,7 @@ async function revertView(place, commit) {
     source: commit.seq,
     skipIgnored: false,
     names: { ours: "the present", theirs: "the earlier state" },
+    theirCommit: () => commit.parents[0],
     verb: "Revert this commit",
     urlOf: () => null,
     finished: () => {

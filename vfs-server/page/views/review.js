@@ -20,6 +20,7 @@ export async function reviewView(place) {
     source,
     skipIgnored,
     names: { ours: place.branch, theirs: source },
+    theirCommit: (plan) => plan.source,
     verb: `Merge into ${place.branch}`,
     urlOf: (change, plan) =>
       change.change === "removed"

@@ -1,7 +1,7 @@
 // Search results, and their filters.
 
 import { hasCode, read } from "../api.js";
-import { checkbox, emptyState, h, heading, notice, select } from "../dom.js";
+import { checkbox, emptyState, h, heading, later, notice, select } from "../dom.js";
 import { FILE_TYPES, iconOf } from "../file-types.js";
 import { sentence, size, when } from "../format.js";
 import { icon } from "../icons.js";
@@ -12,6 +12,10 @@ import { Selection } from "../selection.js";
 import { loadTags, removableTag, tagLinks } from "../tags.js";
 
 const PAGE = 25;
+const SLOW_MS = 150;
+const PAUSE_MS = 400;
+/** The index has only contents, so a search of names reads every name. */
+let areNamesSlow = false;
 
 /** @param {Params} changes */
 function refine(changes) {
@@ -50,25 +54,6 @@ function queryOf(params) {
  */
 export async function searchView(place) {
   const [q, typed] = [queryOf(place.params), place.params.get("q")?.trim()];
-  const options = { q, names: true, history: place.params.has("history"), snippets: 2, limit: PAGE };
-  /** @type {(cursor?: string) => Promise<Api<"HitPage">>} */
-  const load = (cursor) => read(place, "search", { ...options, cursor });
-  const results = async () => {
-    const first = await load();
-    const warnings = first.warnings.map((warning) => notice("warn", sentence(warning)));
-    if (first.items.length === 0) return [warnings, nothingFound(place, first)];
-    const selection = new Selection(place);
-    await loadTags(place);
-    const list = await paged(place, h("ul", { class: "rows card hits" }), first, load, (hit) =>
-      hitRow(place, hit, selection),
-    );
-    return [
-      warnings,
-      place.canWrite && h("label", { class: "check select-all" }, selection.all, "Select all that are shown"),
-      list,
-      selection.bar,
-    ];
-  };
   const unfinished = (/** @type {unknown} */ error) =>
     hasCode(error, "invalid_input")
       ? emptyState("search", "That search is not complete", error.message)
@@ -79,12 +64,58 @@ export async function searchView(place) {
       "Search everything",
       "Type words from a file's name or its text. Put a phrase in quotes, or use OR and NOT.",
     );
-  const [tags, content] = await Promise.all([loadTags(place), q ? results().catch(unfinished) : prompt()]);
+  const [tags, content] = await Promise.all([
+    loadTags(place),
+    q ? results(place, q).catch(unfinished) : prompt(),
+  ]);
   return {
     title: typed ? `${typed} · Search` : "Search",
     content: [heading("Search"), filters(place, tags), content],
     isOutdatedBy: () => false,
   };
+}
+
+/**
+ * In a large vault, the hits in contents come first, and those in names join them once typing has paused.
+ * @param {Place} place
+ * @param {string} q
+ * @returns {Promise<Child>}
+ */
+async function results(place, q) {
+  if (!areNamesSlow || !place.params.get("q")) return hits(place, q, true);
+  const quick = await hits(place, q, false);
+  const pause = new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
+  const waiting = h("p", { class: "muted", role: "status" }, "Looking in the files' names too…");
+  return later(
+    pause.then(() => hits(place, q, true)),
+    [waiting, quick],
+  );
+}
+
+/**
+ * @param {Place} place
+ * @param {string} q
+ * @param {boolean} names
+ * @returns {Promise<Child>}
+ */
+async function hits(place, q, names) {
+  const options = { q, names, history: place.params.has("history"), snippets: 2, limit: PAGE };
+  /** @type {(cursor?: string) => Promise<Api<"HitPage">>} */
+  const load = (cursor) => read(place, "search", { ...options, cursor });
+  const started = performance.now();
+  const [first] = await Promise.all([load(), loadTags(place)]);
+  if (names && place.params.get("q")) areNamesSlow = performance.now() - started > SLOW_MS;
+  const warnings = first.warnings.map((warning) => notice("warn", sentence(warning)));
+  if (first.items.length === 0) return names && [warnings, nothingFound(place, first)];
+  // What is about to be replaced cannot be selected.
+  const selection = names ? new Selection(place) : null;
+  const page = names ? first : { ...first, next: null };
+  const list = await paged(place, h("ul", { class: "rows card hits" }), page, load, (hit) =>
+    hitRow(place, hit, selection),
+  );
+  const all =
+    selection && h("label", { class: "check select-all" }, selection.all, "Select all that are shown");
+  return [warnings, all, list, selection?.bar];
 }
 
 /**
@@ -155,7 +186,7 @@ function nothingFound(place, { suggestion }) {
 /**
  * @param {Place} place
  * @param {Api<"Hit">} hit
- * @param {Selection} selection
+ * @param {Selection | null} selection
  */
 function hitRow(place, hit, selection) {
   const [path, isPast] = [pathOf(hit), hit.seq !== undefined];
@@ -179,7 +210,7 @@ function hitRow(place, hit, selection) {
   return h(
     "li",
     { "data-row": true },
-    isPast ? h("span", { class: "select" }) : selection.box(hit),
+    isPast || !selection ? h("span", { class: "select" }) : selection.box(hit),
     h(
       "div",
       { class: "grow" },

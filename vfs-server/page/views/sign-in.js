@@ -12,8 +12,17 @@ export async function takeTokenFromUrl() {
   if (!kind) return;
   history.replaceState(null, "", location.pathname + location.search);
   try {
-    const init = { method: "POST", headers: { authorization: `Bearer ${secret}` } };
-    token.set(kind === "token" ? secret : (await (await request("/page/sign-in", {}, init)).json()).token);
+    const bearing = (/** @type {string} */ it) => ({ headers: { authorization: `Bearer ${it}` } });
+    const signedIn =
+      kind === "code" && (await request("/page/sign-in", {}, { method: "POST", ...bearing(secret) }));
+    const given = signedIn ? (await signedIn.json()).token : secret;
+    const access = async (/** @type {string} */ it) =>
+      /** @type {Api<"Access">} */ (await (await request("access", {}, bearing(it))).json());
+    // An owner who tries a link that they have made for someone else stays signed in elsewhere.
+    const keepsOwn =
+      !(await access(given)).main &&
+      (await access(localStorage.getItem("token") ?? "").catch(() => null))?.main;
+    token.set(given, keepsOwn);
   } catch (error) {
     return error instanceof Error ? error : undefined;
   }

@@ -86,7 +86,8 @@ impl Call {
 
     /// The branch's head, or the point that `at` names.
     pub(super) fn view(&self) -> Result<View> {
-        let head = self.vault()?.view()?;
+        let is_default = !self.is_held() && self.query.bytes("branch").is_none();
+        let head = if is_default { self.service.vault.view() } else { self.vault()?.view() }?;
         Ok(match self.at(&head)? {
             Some(when) => head.at(when)?,
             None => head,

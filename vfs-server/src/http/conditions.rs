@@ -3,6 +3,8 @@
 //! A file's entity tag is its SHA-256. No `Last-Modified` is sent, because an import can give new
 //! content an old time, so conditions on dates are ignored as the RFC says.
 
+use std::fmt::Write;
+
 use hyper::HeaderMap;
 use hyper::header::{HeaderName, IF_MATCH, IF_NONE_MATCH, IF_RANGE};
 use vfs_core::{ContentHash, ErrorCode, VaultPath};
@@ -19,7 +21,9 @@ pub(super) enum Current {
 }
 
 pub(super) fn entity_tag(hash: ContentHash) -> String {
-    format!("\"{hash}\"")
+    let mut tag = String::with_capacity(66);
+    let _ = write!(tag, "\"{hash}\"");
+    tag
 }
 
 pub(super) struct Conditions {

@@ -1,5 +1,6 @@
 //! The steps from a request to its response.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -16,7 +17,7 @@ use super::reply::Body;
 use super::route::{Input, Route};
 use super::service::{Service, Work};
 use super::tokens::Grant;
-use super::upload::Upload;
+use super::upload::Feeder;
 use super::{hosts, page, routes};
 
 const MAX_JSON: u64 = 8 << 20;
@@ -62,24 +63,61 @@ async fn reply(
         Input::Bytes => service.options.max_upload,
         Input::Json(_) => MAX_JSON,
     };
-    if request.headers.get(header::CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
+    check_headers(&request, route)?;
+    let feeder = Feeder::new(body, limit, service.options.idle_timeout)?;
+    let call = |upload| Call { service: service.clone(), grant, request, rest, query, upload };
+    if feeder.is_small() || !matches!(route.input, Input::Bytes) {
+        let _transfer =
+            if feeder.is_small() { None } else { Some(service.turn(Work::Transfer).await?) };
+        let call = call(feeder.read_whole().await?);
+        let _turn = service.turn(route.work).await?;
+        return run(route, call);
+    }
+    let (turn, (upload, feed)) = (service.turn(Work::Transfer).await?, feeder.stream());
+    let call = call(upload);
+    let (ran, ()) =
+        tokio::join!(tokio::task::spawn_blocking(move || (run(route, call), turn).0), feed);
+    ran.unwrap_or_else(|_| Err(fault()))
+}
+
+/// Refuses the headers that would change a request's meaning, and that its route would overlook.
+fn check_headers(request: &Parts, route: &Route) -> Result<()> {
+    let is_other = |name, usual: &str| {
+        request
+            .headers
+            .get_all(name)
+            .iter()
+            .any(|it| !it.as_bytes().eq_ignore_ascii_case(usual.as_bytes()))
+    };
+    if is_other(header::CONTENT_ENCODING, "identity") {
         let refusal = Refusal::invalid("send the body as it is, without a Content-Encoding");
         return Err(refusal.status(StatusCode::UNSUPPORTED_MEDIA_TYPE));
+    } else if is_other(header::TRANSFER_ENCODING, "chunked") {
+        return Err(Refusal::new(
+            ErrorCode::Unsupported,
+            "the only Transfer-Encoding here is `chunked`",
+        ));
     }
-    let upload = Upload::start(service.clone(), body, limit).await?;
-    let turn =
-        service.turn(if upload.whole().is_some() { route.work } else { Work::Transfer }).await?;
-    let mut call = Call { service: service.clone(), grant, request, rest, query, upload };
-    let ran = tokio::task::spawn_blocking(move || {
-        let _turn = turn;
-        if route.needs_whole_vault {
-            call.require_whole_vault("do that")?;
-        }
-        (route.run)(&mut call)
-    });
-    ran.await.unwrap_or_else(|_| {
-        Err(Refusal::new(ErrorCode::Engine, "the request ended in a fault of the server"))
-    })
+    let is_overlooked = |name: &&str| {
+        request.headers.contains_key(*name) && route.headers.iter().all(|it| it.name != *name)
+    };
+    match ["If-Match", "If-None-Match"].into_iter().filter(|_| route.writes()).find(is_overlooked) {
+        Some(name) => Err(Refusal::invalid(format!(
+            "this route takes no {name}: put the condition in its body"
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn run(route: &Route, mut call: Call) -> Result {
+    if route.needs_whole_vault {
+        call.require_whole_vault("do that")?;
+    }
+    catch_unwind(AssertUnwindSafe(|| (route.run)(&mut call))).unwrap_or_else(|_| Err(fault()))
+}
+
+fn fault() -> Refusal {
+    Refusal::new(ErrorCode::Engine, "the request ended in a fault of the server")
 }
 
 /// Returns what the request may do, and its query without a link's signature.

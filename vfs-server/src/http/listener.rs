@@ -1,22 +1,28 @@
 //! Accepting connections, and ending them.
+//!
+//! The library blocks, so each connection has a thread and a runtime of its own, on which its routes
+//! run directly. Handing each request to a pool of threads instead took a third of a small read's time.
 
 use std::convert::Infallible;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{io, thread};
 
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::Runtime;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use vfs_core::ErrorCode;
 use vfs_core::json::Object;
 
 use super::dispatch;
-use super::service::Service;
+use super::service::{Phase, Service};
 use super::socket::Socket;
 
 /// How long requests may go on once the server is told to stop.
@@ -26,36 +32,58 @@ const MAX_HEAD: usize = 128 << 10;
 /// Beyond this many at once, surplus connections are closed without an answer.
 const MAX_TURNED_AWAY: usize = 256;
 
+pub(super) fn new_runtime() -> io::Result<Runtime> {
+    tokio::runtime::Builder::new_current_thread().thread_name("vfs-stream").enable_all().build()
+}
+
 pub(super) async fn serve(listener: TcpListener, service: Arc<Service>) {
-    let (mut served, mut turned_away) = (JoinSet::new(), JoinSet::new());
+    let limit = service.options.max_connections;
+    let (seats, mut turned_away) = (Arc::new(Semaphore::new(limit)), JoinSet::new());
     loop {
         let accepted = tokio::select! {
             accepted = listener.accept() => accepted,
-            () = service.stopped() => break,
+            () = service.reached(Phase::Stopping) => break,
         };
-        while served.try_join_next().or_else(|| turned_away.try_join_next()).is_some() {}
-        match accepted {
-            Ok((stream, _)) if served.len() < service.options.max_connections => {
-                served.spawn(converse(stream, service.clone()));
+        while turned_away.try_join_next().is_some() {}
+        let started = accepted.and_then(|(stream, _)| match seats.clone().try_acquire_owned() {
+            Ok(seat) => start_thread(stream.into_std()?, service.clone(), seat),
+            Err(_) if turned_away.len() < MAX_TURNED_AWAY => {
+                turned_away.spawn(turn_away(stream, limit));
+                Ok(())
             }
-            Ok((stream, _)) if turned_away.len() < MAX_TURNED_AWAY => {
-                turned_away.spawn(turn_away(stream, service.options.max_connections));
-            }
-            Ok(_) => {}
-            // Most likely out of file descriptors, which lasts until some client leaves.
-            Err(_) => sleep(Duration::from_millis(20)).await,
+            Err(_) => Ok(()),
+        });
+        // Most likely out of file descriptors or threads, which lasts until some client leaves.
+        if started.is_err() {
+            sleep(Duration::from_millis(20)).await;
         }
     }
     drop(listener);
-    let _ = timeout(GRACE, async { while served.join_next().await.is_some() {} }).await;
-    service.cut_off();
-    served.shutdown().await;
-    // An upload's thread uses the runtime's timer, so the runtime must outlive it.
-    service.finish_transfers().await;
+    if timeout(GRACE, seats.acquire_many(limit as u32)).await.is_err() {
+        service.enter(Phase::CutOff);
+        drop(seats.acquire_many(limit as u32).await);
+    }
 }
 
-async fn converse(stream: TcpStream, service: Arc<Service>) {
+fn start_thread(
+    stream: std::net::TcpStream,
+    service: Arc<Service>,
+    seat: OwnedSemaphorePermit,
+) -> io::Result<()> {
+    let runtime = new_runtime()?;
+    let run = move || {
+        // A failure of one connection concerns only its client.
+        let _ = runtime.block_on(converse(stream, service));
+        // This waits for the thread of a stream, which ends now that its connection has.
+        drop(runtime);
+        drop(seat);
+    };
+    thread::Builder::new().name("vfs-http".into()).spawn(run).map(drop)
+}
+
+async fn converse(stream: std::net::TcpStream, service: Arc<Service>) -> io::Result<()> {
     let idle = service.options.idle_timeout;
+    let socket = TokioIo::new(Socket::new(TcpStream::from_std(stream)?, idle));
     let answer = service_fn(|request| {
         let service = service.clone();
         async move { Ok::<_, Infallible>(dispatch::answer(service, request).await) }
@@ -66,14 +94,15 @@ async fn converse(stream: TcpStream, service: Arc<Service>) {
         .header_read_timeout(idle)
         .max_buf_size(MAX_HEAD)
         .half_close(true);
-    let mut connection =
-        pin!(protocol.serve_connection(TokioIo::new(Socket::new(stream, idle)), answer));
-    // A failure of one connection concerns only its client.
+    let mut connection = pin!(protocol.serve_connection(socket, answer));
     tokio::select! {
-        _ = connection.as_mut() => return,
-        () = service.stopped() => connection.as_mut().graceful_shutdown(),
+        ended = connection.as_mut() => return ended.map_err(io::Error::other),
+        () = service.reached(Phase::Stopping) => connection.as_mut().graceful_shutdown(),
     }
-    let _ = connection.await;
+    tokio::select! {
+        ended = connection => ended.map_err(io::Error::other),
+        () = service.reached(Phase::CutOff) => Ok(()),
+    }
 }
 
 async fn turn_away(stream: TcpStream, max_connections: usize) {

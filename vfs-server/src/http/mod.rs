@@ -12,6 +12,7 @@
 
 mod call;
 mod conditions;
+mod conflicts;
 mod dispatch;
 mod hosts;
 mod listener;
@@ -36,7 +37,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
 pub use options::ServerOptions;
-use service::Service;
+use service::{Phase, Service};
 use vfs_core::{Error, Result, Vault};
 
 /// Serves a vault from threads of this process, until it is stopped or dropped.
@@ -48,6 +49,8 @@ pub struct Server {
 
 impl Server {
     /// Listens at `address`. A request that names no branch works on that of `vault`.
+    ///
+    /// Each connection takes a thread and four file descriptors.
     ///
     /// The server keeps the vault open. On sled and RocksDB, start a `Daemon` first if other
     /// processes are to use it too.
@@ -61,11 +64,7 @@ impl Server {
         })?;
         let address = socket.local_addr()?;
         socket.set_nonblocking(true)?;
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .thread_name("vfs-http")
-            .max_blocking_threads(options.max_connections.saturating_mul(2))
-            .enable_all()
-            .build()?;
+        let runtime = listener::new_runtime()?;
         let socket = {
             let _inside = runtime.enter();
             tokio::net::TcpListener::from_std(socket)?
@@ -103,7 +102,7 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.service.stop();
+        self.service.enter(Phase::Stopping);
         self.thread.take().map(JoinHandle::join);
     }
 }

@@ -72,8 +72,7 @@ impl From<Error> for Refusal {
         }
         let mut body = Object::new().error(&error);
         if let Error::Conflicts(conflicts) = &error {
-            body = body
-                .objects("conflicts", conflicts.iter().map(|it| Object::new().conflict(it, false)));
+            body = body.objects("conflicts", super::conflicts::unsettled(conflicts));
         }
         Self { status: status_of(error.code()), body, header: None }
     }

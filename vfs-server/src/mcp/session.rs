@@ -59,10 +59,9 @@ impl Session {
 
     /// Parses a checkpoint's name, or any other point of the branch.
     pub(super) fn when(&self, head: &View, text: &str) -> Result<When> {
-        let parse = |text: &str| own_branch::parse(head, self.branch(), text);
-        let checkpoint =
-            parse(&self.snapshot_name(text))?.filter(|when| matches!(when, When::Snapshot(_)));
-        checkpoint.or(parse(text)?).ok_or_else(|| {
+        let snapshot = self.snapshot_name(text);
+        let is_checkpoint = matches!(head.parse_when(&snapshot), Ok(When::Snapshot(_)));
+        own_branch::parse(head, self.branch(), if is_checkpoint { &snapshot } else { text })?.ok_or_else(|| {
             let problem = format!("`{text}` is no checkpoint, commit number or time of this branch. Use history to list them.");
             Failure::new(ErrorCode::NotFound, problem)
         })

@@ -64,6 +64,7 @@ test("a read-only token or server changes nothing", async (t) => {
 test("a token that is held to a branch learns nothing of the others", async (t) => {
   const { vault, api } = await served(t);
   vault.write("/a", "common");
+  vault.run("snapshot", "create", "early");
   vault.run("branch", "create", "agent");
   vault.run("branch", "create", "classified-name");
   const secrets = [
@@ -84,7 +85,12 @@ test("a token that is held to a branch learns nothing of the others", async (t) 
       ]),
     ),
     ...points.flatMap((point) =>
-      [`diff?from=${point}`, `diff?to=${point}`, `diff?from=0&to=${point}`].map((url) => ["GET", url]),
+      [
+        `diff?at=early&from=1&to=${point}`,
+        `diff?from=${point}`,
+        `diff?to=${point}`,
+        `diff?from=0&to=${point}`,
+      ].map((url) => ["GET", url]),
     ),
     ...secrets.flatMap((seq) =>
       [
@@ -120,6 +126,12 @@ test("a token that is held to a branch learns nothing of the others", async (t) 
   assert.equal(await refusal("classified-name"), await refusal("no-such-name"));
   await held.refuses(403, "forbidden", "PUT", "files/a?branch=main", { body: "" });
   await held.refuses(403, "forbidden", "DELETE", "branches/classified-name");
+
+  assert.deepEqual(
+    (await held.get("diff?merge_base")).items.map((it) => it.path),
+    ["/own"],
+  );
+  assert.equal(await held.get("files/a?at=early"), "common");
 
   // A score would tell how many files of other branches have a word.
   await held.ok("PUT", "files/z", "words words words");

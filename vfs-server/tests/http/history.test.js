@@ -24,6 +24,7 @@ test("several changes make one commit, or none", async (t) => {
   for (const [failing, status, code] of [
     [{ op: "move", path: "/a", to: "/d/b" }, 409, "already_exists"],
     [{ op: "copy", path: "/a", to: "/d/b" }, 409, "already_exists"],
+    [{ op: "move", path: "/a", to: "/archive/" }, 400, "invalid_input"],
     [{ op: "remove", path: "/d" }, 409, "not_empty"],
     [{ op: "require_hash", path: "/a", hash: sha256("other") }, 412, "version_mismatch"],
     [{ op: "require_absent", path: "/a" }, 412, "version_mismatch"],
@@ -38,6 +39,13 @@ test("several changes make one commit, or none", async (t) => {
     body: { changes: [{ op: "remove", path: "/a", recursiv: true }] },
   });
   await api.refuses(400, "invalid_input", "POST", "changes", { body: "[" });
+  await api.refuses(400, "invalid_input", "POST", "changes", {
+    body: { changes: [{ op: "set_tag_color", tag: "soup" }] },
+  });
+  await api.refuses(400, "invalid_input", "POST", "changes", {
+    body: { changes: [] },
+    headers: { "if-match": "*" },
+  });
   assert.equal(vault.head(), 1);
 
   await api.change(
@@ -60,6 +68,11 @@ test("several changes make one commit, or none", async (t) => {
   assert.equal(vault.run("cat", "/a", "/d/b"), "leeksleeks");
   await api.change({ op: "restore", path: "/", at: "1" });
   assert.deepEqual((await api.get("diff?from=1")).items, []);
+  await api.change(
+    { op: "write", path: "/f/old", content: "" },
+    { op: "copy", path: "/d", to: "/f", replace: true },
+  );
+  assert.deepEqual(paths((await api.get("list/f")).items), ["/f/b", "/f/e"]);
 });
 
 test("pages neither repeat nor miss an item while the branch changes", async (t) => {

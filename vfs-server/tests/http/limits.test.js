@@ -57,6 +57,17 @@ test("a body that is too large or will be refused is not waited for", async (t) 
     await (await api.socket()).request("GET /api/v1/list", { filler: "x".repeat(300_000) }).ended,
     /^HTTP\/1.1 431/,
   );
+  assert.match(
+    await refusal("PUT /api/v1/files/a", { "transfer-encoding": "gzip, chunked" }),
+    /^HTTP\/1.1 501/,
+  );
+  vault.run("branch", "quota", "main", "--bytes", "300K");
+  assert.match(
+    await (
+      await halfAnUpload(api, "/a", { "content-length": 1 << 20 })
+    ).ended,
+    /507 Insufficient Storage/,
+  );
   assert.equal(vault.head(), 1);
 });
 

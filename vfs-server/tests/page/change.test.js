@@ -100,6 +100,10 @@ test("an edit never overwrites someone else's in silence", async (t) => {
   await visit("/files/a.txt?tab=edit");
   await page.getByLabel("Content", { exact: true }).press("Control+End");
   await page.keyboard.type("two\n");
+  await press("Edit tags");
+  await dialog.getByLabel("Add a tag").fill("draft");
+  await press("Save", dialog);
+  await sees("Saved the tags");
   vault.write("/a.txt", "theirs");
   await sees("This has changed since you opened it");
   await press("Save");
@@ -161,7 +165,7 @@ test("versions are compared and restored, and the past is browsed", async (t) =>
 });
 
 test("conflicts are settled one by one, exactly what was shown is merged, and it can be reverted", async (t) => {
-  const text = (first, last) => `${first}\n${"same\n".repeat(10)}${last}\n`;
+  const text = (first, last) => `${first}\n${"same\n".repeat(10)}${last}`;
   const { vault, page, press, follow, sees, lists } = await open(t, (vault) => {
     const write = (branch, all) =>
       Object.entries(all).forEach(([path, content]) => vault.write(path, content, "--branch", branch));

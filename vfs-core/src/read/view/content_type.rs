@@ -28,14 +28,19 @@ impl View {
 pub(super) fn guess(name: &[u8], head: &[u8]) -> &'static str {
     let name = String::from_utf8_lossy(name);
     let by_name = mime_guess::from_path(name.as_ref()).iter_raw();
-    let by_bytes = infer::get(head).map(|found| found.mime_type());
+    let by_bytes = || infer::get(head).map(|found| found.mime_type());
     if vfs_search::is_text(head) {
         // Short signatures such as `BM` also start ordinary sentences.
-        let by_bytes = by_bytes.filter(|found| is_textual(found) || *found == "application/pdf");
-        by_name.into_iter().find(|found| is_textual(found)).or(by_bytes).unwrap_or("text/plain")
+        let by_bytes =
+            || by_bytes().filter(|found| is_textual(found) || *found == "application/pdf");
+        by_name
+            .into_iter()
+            .find(|found| is_textual(found))
+            .or_else(by_bytes)
+            .unwrap_or("text/plain")
     } else {
         let by_name = by_name.into_iter().find(|found| !is_textual(found));
-        by_bytes.or(by_name).unwrap_or("application/octet-stream")
+        by_bytes().or(by_name).unwrap_or("application/octet-stream")
     }
 }
 

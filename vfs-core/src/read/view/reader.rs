@@ -33,8 +33,12 @@ impl FileReader {
 
     /// The content's media type, as [`View::content_type`] guesses it. The position stays as it was.
     pub fn content_type(&mut self) -> Result<String> {
-        let (position, mut head) = (std::mem::take(&mut self.reader.position), Vec::new());
-        let read = self.by_ref().take(vfs_search::SNIFF_LEN as u64).read_to_end(&mut head);
+        let (position, len) = (
+            std::mem::take(&mut self.reader.position),
+            self.size().min(vfs_search::SNIFF_LEN as u64),
+        );
+        let mut head = vec![0; len as usize];
+        let read = self.read_exact(&mut head);
         self.reader.position = position;
         read?;
         Ok(content_type::guess(self.path.name().unwrap_or_default(), &head).into())

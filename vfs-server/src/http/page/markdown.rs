@@ -13,6 +13,7 @@ use crate::http::reply::Reply;
 
 /// The page shows a longer file as text.
 const MAX_LEN: u64 = 1 << 20;
+const MAX_STEPS: usize = 200_000;
 
 pub(super) fn serve(call: &mut Call) -> Result {
     let (view, path, mut bytes) = (call.view()?, call.path()?, Vec::new());
@@ -26,8 +27,11 @@ pub(super) fn serve(call: &mut Call) -> Result {
         | Options::ENABLE_STRIKETHROUGH
         | Options::ENABLE_TASKLISTS
         | Options::ENABLE_YAML_STYLE_METADATA_BLOCKS;
-    let steps = Parser::new_ext(text.trim_start_matches('\u{FEFF}'), extensions).flat_map(steps);
-    Ok(Reply::bytes("application/json", Value::from_iter(steps).to_string()))
+    let mut steps =
+        Parser::new_ext(text.trim_start_matches('\u{FEFF}'), extensions).flat_map(steps);
+    let first = String::from_iter(steps.by_ref().take(MAX_STEPS).map(|step| format!("{step},")));
+    let last = json!(if steps.next().is_some() { " … The rest is under Source." } else { "" });
+    Ok(Reply::bytes("application/json", format!("[{first}{last}]")))
 }
 
 /// A string is text, an object opens an element, and null closes the last one.

@@ -32,7 +32,7 @@ pub(super) const ROUTES: &[Route] = &[
             param(
                 "merge_base",
                 Kind::Flag,
-                "Only what `to` has changed since it last met `from`, which then defaults to main.",
+                "Only what `to` has changed since it last met `from`, which then defaults to main, or for a held token to its fork.",
             ),
             param("path", Kind::Text, "Only what is at or under this path."),
             param("skip_ignored", Kind::Flag, "Leaves out new files that a .gitignore matches."),
@@ -90,8 +90,13 @@ fn sides(call: &Call, is_since_base: bool) -> Result<[View; 2]> {
     let view = call.view()?;
     let point = |text: &str| -> Result<View> { Ok(view.at(call.when(&view, text)?)?) };
     let new = call.query.text("to")?.map_or_else(|| Ok(view.clone()), point)?;
-    let from = call.query.text("from")?.or(is_since_base.then_some("main"));
-    Ok([from.map_or_else(|| Ok(new.parent()?), point)?, new])
+    let old = match (call.query.text("from")?, &call.grant.branch) {
+        (Some(from), _) => point(from)?,
+        (None, _) if !is_since_base => new.parent()?,
+        (None, Some(held)) => view.at(view.branch_named(&held.name)?.fork.unwrap_or(new.seq()?))?,
+        (None, None) => point("main")?,
+    };
+    Ok([old, new])
 }
 
 /// A page of the changes, each with its hunks.

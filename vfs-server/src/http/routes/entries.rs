@@ -67,7 +67,7 @@ fn stat(call: &mut Call) -> Result {
         .field("content_type", unless_pruned(view.content_type(path))?)
         .field("tags", view.tags(path)?)
         .field("meta", view.all_meta(path)?)
-        .field("in_source", call.vault()?.path_in_source(path)?.is_some());
+        .field("in_source", matches!(call.vault()?.path_in_source(path), Ok(Some(_))));
     Ok(Reply::json(object.attributes(&entry.attributes)))
 }
 

@@ -12,7 +12,7 @@ use crate::http::call::Call;
 use crate::http::refusal::{Refusal, Result};
 use crate::http::reply::Reply;
 use crate::http::route::{Kind, Output, Route, param};
-use crate::http::service::Work;
+use crate::http::service::{Phase, Work};
 
 /// How soon a stream notices that it should end.
 const TICK: Duration = Duration::from_millis(200);
@@ -42,7 +42,7 @@ fn follow(call: &mut Call) -> Result {
     let (follower, service, grant) =
         (vault.follow(&options)?, call.service.clone(), call.grant.clone());
     let produce = move |out: &mut dyn Write| {
-        send(follower, out, || service.is_stopping() || grant.has_expired())
+        send(follower, out, || service.has_reached(Phase::Stopping) || grant.has_expired())
     };
     // The header stops nginx from holding events back.
     Ok(Reply::stream("text/event-stream", Work::Follow, produce)

@@ -5,7 +5,10 @@ use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use hyper::{Method, StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use vfs_core::json::Object;
-use vfs_core::{Error, FileReader, Time, VaultPath, Version, View, WriteOptions};
+use vfs_core::{
+    Branch, Error, ErrorCode, FileReader, Staged, Time, Vault, VaultPath, Version, View,
+    WriteOptions,
+};
 
 use crate::http::call::{Call, transaction};
 use crate::http::conditions::{self, Conditions, Current, entity_tag};
@@ -134,8 +137,8 @@ fn media_type(file: &mut FileReader) -> Result<String> {
 fn body(media_type: &str, file: FileReader, len: u64) -> Result {
     let mut source = file.take(len);
     let reply = if len <= PIECE as u64 {
-        let mut bytes = Vec::with_capacity(len as usize);
-        source.read_to_end(&mut bytes)?;
+        let mut bytes = vec![0; len as usize];
+        source.read_exact(&mut bytes)?;
         Reply::bytes(media_type, bytes)
     } else {
         Reply::stream(media_type, Work::Transfer, move |out| io::copy(&mut source, out).map(drop))
@@ -172,13 +175,13 @@ fn write(call: &mut Call) -> Result {
             conditions.allow_change(&path, current).map(|()| matches!(current, Current::Nothing))
         }
     };
-    let (whole, is_in_source) = (call.upload.whole(), vault.path_in_source(&path)?.is_some());
+    let (whole, is_in_source) =
+        (call.upload.whole(), matches!(vault.path_in_source(&path), Ok(Some(_))));
     // Refuse before a long upload, if that is certain. A retry is judged as its first attempt was.
     if whole.is_none() && !call.may_be_a_retry() {
         check(&vault.view()?)?;
     }
-    let staged =
-        whole.is_none().then(|| call.upload.read_with(|body| vault.stage(body))).transpose()?;
+    let staged = whole.is_none().then(|| stage(call, &vault, &path)).transpose()?;
     let ((entry, is_new), receipt) = transaction(&vault, |tx| {
         let is_new = check(tx)?;
         match staged {
@@ -188,6 +191,12 @@ fn write(call: &mut Call) -> Result {
         modified.map(|time| tx.set_modified(&path, time)).transpose()?;
         Ok((tx.stat(&path)?, is_new))
     })?;
+    // A retry's times are not those that were stored.
+    let stored = receipt
+        .seq
+        .filter(|_| receipt.repeated)
+        .and_then(|seq| vault.at(seq).and_then(|then| then.stat(&path)).ok());
+    let entry = stored.unwrap_or(entry);
     let reply =
         Reply::json(Object::new().entry(&entry).receipt(receipt).field("in_source", is_in_source));
     let reply = entry
@@ -195,6 +204,24 @@ fn write(call: &mut Call) -> Result {
         .into_iter()
         .fold(reply, |reply, hash| reply.header(header::ETAG, entity_tag(hash)));
     Ok(reply.status(if is_new { StatusCode::CREATED } else { StatusCode::OK }))
+}
+
+/// Stores a large body. It stops at the branch's quota, so that a client cannot fill the disk with
+/// uploads that would never be committed.
+fn stage(call: &mut Call, vault: &Vault, path: &VaultPath) -> Result<Staged> {
+    let view = vault.view()?;
+    let Branch { quota, usage, name, .. } = view.branch_named(vault.branch())?;
+    let replaced = view.stat(path).map_or(0, |entry| entry.size);
+    let room = quota
+        .bytes
+        .map_or(u64::MAX, |limit| limit.saturating_sub(usage.bytes).saturating_add(replaced));
+    let staged = call.upload.read_with(|body| vault.stage(body.take(room.saturating_add(1))))?;
+    if staged.size() > room {
+        let problem =
+            format!("{path}: the quota of the branch `{name}` leaves room for only {room} bytes");
+        return Err(Refusal::about(path, ErrorCode::QuotaExceeded, problem));
+    }
+    Ok(staged)
 }
 
 fn parse_time(text: &str) -> Result<Time> {

@@ -9,6 +9,7 @@ use super::diff::{self, CONTEXT, NAMES_ONLY, TEXT};
 use super::operations::Bytes;
 use super::pages;
 use crate::http::call::Call;
+use crate::http::conflicts;
 use crate::http::refusal::{Refusal, Result};
 use crate::http::reply::Reply;
 use crate::http::route::{CURSOR, IDEMPOTENCY_KEY, Input, LIMIT, Output, Route};
@@ -188,15 +189,19 @@ fn describe_plan(
     let position = pages::position::<2>(call)?;
     // Later pages are of the same two commits, or else they fail.
     if let Some(Position { commits: [head, source], .. }) = position {
+        let is_other_source = merge.source().parse().is_ok_and(|seq: u64| seq != source.get());
+        if is_other_source || merge.if_head.is_some_and(|seq| seq != head.get()) {
+            return Err(Refusal::invalid("that cursor is from another plan"));
+        }
         (merge.if_head, merge.source) = (Some(head.get()), Source::Seq(source.get()));
     }
     let plan = make(call, &call.writer()?, &merge, &merge.options()?)?;
     let start = position.unwrap_or(Position { commits: [plan.head(), plan.source()], given: 0 });
-    let unsettled = plan.conflicts().iter().map(|conflict| Object::new().conflict(conflict, false));
+    let listed = if position.is_none() { usize::MAX } else { 0 };
     let page = diff::changes(call, plan.diff(), start)?
         .merge_plan(&plan)
-        .objects("unsettled", unsettled)
-        .objects("settlements", plan.settlements().iter().map(|it| Object::new().settlement(it)));
+        .objects("unsettled", conflicts::unsettled(plan.conflicts()).take(listed))
+        .objects("settlements", conflicts::settled(plan.settlements()).take(listed));
     Ok(Reply::json(page))
 }
 
@@ -211,7 +216,7 @@ fn revert(call: &mut Call) -> Result {
 }
 
 fn describe(report: &MergeReport) -> Reply {
-    let settlements = report.settlements.iter().map(|it| Object::new().settlement(it));
+    let settlements = conflicts::settled(&report.settlements);
     Reply::json(
         Object::new()
             .merge_counts(report)

@@ -25,6 +25,30 @@ impl Bytes {
                 .map_err(|error| Error::InvalidInput(format!("bad base64: {error}"))),
         }
     }
+
+    fn of_a_file(&self) -> vfs_core::Result<VaultPath> {
+        match self.decode()? {
+            path if path.ends_with(b"/") => {
+                Err(Error::InvalidInput("the path ends with a slash: add the file's name".into()))
+            }
+            path => VaultPath::new(path),
+        }
+    }
+}
+
+/// Unlike an `Option`, it cannot be left out by mistake.
+#[derive(Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a string or null")]
+#[schemars(inline, description = "")]
+pub(super) enum TextOrNull {
+    Text(String),
+    Null,
+}
+
+impl TextOrNull {
+    fn text(&self) -> Option<&str> {
+        if let Self::Text(text) = self { Some(text) } else { None }
+    }
 }
 
 impl ToVaultPath for Bytes {
@@ -110,7 +134,7 @@ pub(super) enum Operation {
     /// Sets a tag's colour, such as `#3a7d44`. Null removes it.
     SetTagColor {
         tag: String,
-        color: Option<String>,
+        color: TextOrNull,
     },
     SetMeta {
         path: Bytes,
@@ -134,7 +158,7 @@ pub(super) enum Operation {
     RequireMeta {
         path: Bytes,
         key: String,
-        value: Option<String>,
+        value: TextOrNull,
     },
     /// Fails with 412 unless this is the branch's last commit.
     RequireHead {
@@ -149,16 +173,18 @@ impl Operation {
 
     pub(super) fn apply(&self, tx: &mut Transaction, call: &Call, branch: &str) -> Result<()> {
         match self {
-            Self::Write { path, content } => tx.write(path, content.decode()?)?,
-            Self::Append { path, content } => {
-                tx.write_with(path, content.decode()?, &WriteOptions::new().append(true))?
-            }
+            Self::Write { path, content } => tx.write(path.of_a_file()?, content.decode()?)?,
+            Self::Append { path, content } => tx.write_with(
+                path.of_a_file()?,
+                content.decode()?,
+                &WriteOptions::new().append(true),
+            )?,
             Self::Mkdir { path } => tx.create_dir_all(path)?,
             Self::Move { path, to, replace } => {
-                destination(tx, to, *replace).and_then(|to| tx.rename(path, to))?
+                clear_the_way(tx, (path, to), *replace).and_then(|()| tx.rename(path, to))?
             }
             Self::Copy { path, to, replace } => {
-                destination(tx, to, *replace).and_then(|to| tx.copy_all(path, to))?
+                clear_the_way(tx, (path, to), *replace).and_then(|()| tx.copy_all(path, to))?
             }
             Self::Remove { path, recursive: Some(true) } => tx.remove_all(path)?,
             Self::Remove { path, .. } => tx.remove(path)?,
@@ -177,7 +203,7 @@ impl Operation {
             Self::RenameTag { tag, to } => tx.rename_tag(tag, to)?,
             Self::DeleteTag { tag } => _ = tx.delete_tag(tag)?,
             Self::SetTagColor { tag, color } => {
-                tx.set_tag_color(tag, color.as_deref().map(str::parse).transpose()?)?
+                tx.set_tag_color(tag, color.text().map(str::parse).transpose()?)?
             }
             Self::SetMeta { path, key, value } => tx.set_meta(path, key, value)?,
             Self::RemoveMeta { path, key } => _ = tx.remove_meta(path, key)?,
@@ -185,7 +211,7 @@ impl Operation {
             Self::RequireAbsent { path } => require(!tx.exists(path)?, path, "exists")?,
             Self::RequireMeta { path, key, value } => {
                 require(
-                    tx.meta(path, key)? == *value,
+                    tx.meta(path, key)?.as_deref() == value.text(),
                     path,
                     &format!("has another value for `{key}`"),
                 )?;
@@ -203,9 +229,22 @@ impl Operation {
     }
 }
 
-fn destination(tx: &Transaction, to: &Bytes, replace: Option<bool>) -> vfs_core::Result<VaultPath> {
-    let to = to.to_vault_path()?;
-    if replace != Some(true) && tx.exists(&to)? { Err(Error::AlreadyExists(to)) } else { Ok(to) }
+fn clear_the_way(
+    tx: &mut Transaction,
+    (from, to): (&Bytes, &Bytes),
+    replace: Option<bool>,
+) -> vfs_core::Result<()> {
+    let from = tx.stat(from)?;
+    let to = if from.is_dir() { to.to_vault_path() } else { to.of_a_file() }?;
+    match tx.stat(&to) {
+        Err(Error::NotFound(_)) => Ok(()),
+        Ok(_) if replace != Some(true) => Err(Error::AlreadyExists(to)),
+        // A copy would otherwise be mixed with what the directory holds.
+        Ok(old) if old.is_dir() && from.is_dir() && from.path.strip_prefix(&old.path).is_none() => {
+            tx.remove_all(&to)
+        }
+        found => found.map(drop),
+    }
 }
 
 fn require(holds: bool, path: &Bytes, otherwise: &str) -> Result<()> {

@@ -28,7 +28,7 @@ pub(super) const ROUTES: &[Route] = &[
             LIMIT,
             CURSOR,
         ],
-        work: Work::Scan,
+        work: Work::Search,
         ..Route::get("search", "/api/v1/search", Output::Json("HitPage"), search)
     },
     Route {
@@ -42,7 +42,7 @@ pub(super) const ROUTES: &[Route] = &[
             LIMIT,
             CURSOR,
         ],
-        work: Work::Scan,
+        work: Work::Search,
         ..Route::get("grep", "/api/v1/grep", Output::Json("MatchPage"), grep)
     },
 ];

@@ -101,12 +101,22 @@ fn apply(text: &mut String, edit: &Edit) -> std::result::Result<(), String> {
         );
     }
     let with_crlf = |text: &str| text.replace("\r\n", "\n").replace('\n', "\r\n");
-    let crlfs = text.matches("\r\n").count();
+    let (crlfs, spelled_out) = (text.matches("\r\n").count(), with_crlf(&edit.old_text));
+    let may_be_crlf = crlfs > 0 && !edit.old_text.contains('\r');
     let is_crlf =
-        crlfs > 0 && (crlfs == text.matches('\n').count() || !text.contains(&edit.old_text));
+        may_be_crlf && (crlfs == text.matches('\n').count() || !text.contains(&edit.old_text));
     let [old, new] =
         [&edit.old_text, &edit.new_text].map(|it| if is_crlf { with_crlf(it) } else { it.clone() });
-    match places(text, &old)[..] {
+    let mut found = places(text, &old);
+    if may_be_crlf && spelled_out != old {
+        // A text that starts with a line break matches a CRLF in both spellings, a byte apart.
+        let others = Vec::from_iter(
+            places(text, &spelled_out).into_iter().filter(|start| !found.contains(&(start + 1))),
+        );
+        found.extend(others);
+        found.sort_unstable();
+    }
+    match found[..] {
         [start] => {
             text.replace_range(start..start + old.len(), &new);
             Ok(())
@@ -137,17 +147,22 @@ fn line_at(text: &str, offset: usize) -> usize {
     text[..offset].matches('\n').count() + 1
 }
 
+/// Looks for the same words with other white space between them.
 fn near_miss(text: &str, wanted: &str) -> String {
-    let (lines, wanted) = (Vec::from_iter(text.lines()), Vec::from_iter(wanted.trim().lines()));
-    let is_alike = |(a, b): (&&str, &&str)| a.split_whitespace().eq(b.split_whitespace());
-    let found = (!wanted.is_empty())
-        .then(|| lines.windows(wanted.len()).position(|run| run.iter().zip(&wanted).all(is_alike)));
-    match found.flatten() {
-        Some(index) => {
-            let actual = shortened(lines[index..index + wanted.len()].join("\n"));
+    const TRIED: usize = 10_000;
+    let words = Vec::from_iter(wanted.split_whitespace());
+    let rest_after = |start: usize| {
+        words.iter().try_fold(&text[start..], |rest, word| rest.trim_start().strip_prefix(word))
+    };
+    let mut starts =
+        words.first().into_iter().flat_map(|first| text.match_indices(first)).take(TRIED);
+    match starts.find_map(|(start, _)| Some(start..text.len() - rest_after(start)?.len())) {
+        Some(place) => {
+            let actual = serde_json::Value::from(text[place.clone()].replace("\r\n", "\n"));
+            let line = line_at(text, place.start);
             format!(
-                "Line {} on differs only in white space. Use exactly this as oldText:\n{actual}\n",
-                index + 1
+                "At line {line} the file has it with other white space: {}.",
+                shortened(actual.to_string())
             )
         }
         None => "Read the file again, and copy oldText from it exactly.".into(),
@@ -169,6 +184,7 @@ mod tests {
         assert_eq!(edited("a\r\nb\r\n", "b", "b\nc").unwrap(), "a\r\nb\r\nc\r\n");
         assert_eq!(edited("a\r\nb\nc\n", "b\nc", "x\ny").unwrap(), "a\r\nx\ny\n");
         assert_eq!(edited("a\r\nb\nc\n", "a\nb", "x\ny").unwrap(), "x\r\ny\nc\n");
+        assert_eq!(edited("a\r\nb\r\n", "a\r\n", "a\n").unwrap(), "a\nb\r\n");
         assert_eq!(edited("price", "price", "$& $1").unwrap(), "$& $1");
     }
 
@@ -176,10 +192,14 @@ mod tests {
     fn only_one_place_will_do() {
         assert!(edited("ééé", "éé", "e").unwrap_err().contains("several places, at lines 1, 1."));
         assert!(edited("a\nb\na\n", "a", "x").unwrap_err().contains("at lines 1, 3."));
+        assert!(edited("a\r\nb\r\na\nb\n", "a\nb", "x").unwrap_err().contains("at lines 1, 3."));
+        assert!(edited("x a  \nb y", "a\nb", "").unwrap_err().contains(r#""a  \nb""#));
         assert!(edited("a", "", "x").unwrap_err().contains("empty"));
         assert!(edited("a", " \n", "x").unwrap_err().contains("Read the file again"));
         assert!(
-            edited("if a:\n\tb()\n", "if a:\n    b()", "x").unwrap_err().contains("if a:\n\tb()")
+            edited("if a:\n\tb()\n", "if a:\n    b()", "x")
+                .unwrap_err()
+                .contains(r#""if a:\n\tb()""#)
         );
     }
 }

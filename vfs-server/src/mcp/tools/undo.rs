@@ -43,7 +43,13 @@ fn checkpoint(session: &mut Session, Checkpoint { name }: Checkpoint) -> Result 
         ));
     }
     let snapshot = session.snapshot_name(&name);
-    session.commit(|vault| Ok(vault.create_snapshot(&snapshot)?.seq))?;
+    session.commit(|vault| match vault.create_snapshot(&snapshot) {
+        Err(error) if error.code() == ErrorCode::AlreadyExists => Err(Failure::new(
+            error.code(),
+            format!("the name {name} has been used. Choose another, or give none."),
+        )),
+        receipt => Ok(receipt?.seq),
+    })?;
     Answer::text(format!(
         "Made the checkpoint {name}. To come back here, call undo with to: \"{name}\"."
     ))
