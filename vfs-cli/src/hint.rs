@@ -85,7 +85,7 @@ pub fn after_vault_error(error: &Error, command: &str) -> String {
                 "a removed workspace leaves its branch: `vfs branch rm {name}` frees it"
             );
         }
-        (Error::Unknown { what: Namespace::Branch, name }, "run" | "mcp") => {
+        (Error::Unknown { what: Namespace::Branch, name, .. }, "run" | "mcp") => {
             return format!(
                 "`vfs branch create {name}` makes it, and `vfs branch ls` lists the others"
             );

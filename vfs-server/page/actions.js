@@ -2,13 +2,16 @@
 
 import { change, link, post, read } from "./api.js";
 import { dialog, toast } from "./dialogs.js";
-import { button, field, fill, h } from "./dom.js";
+import { button, field, fill, h, later } from "./dom.js";
 import { counted } from "./format.js";
 import { ROOT, child, encodedName, join, json, nameOf, parentOf, pathOf, shown } from "./paths.js";
 import { go, href, refresh } from "./place.js";
 import { describePoint } from "./shell.js";
 
 /** @typedef {Api<"Path"> & {kind: string, hash: string | null}} Target */
+
+/** How many changes a dialog lists. */
+const LISTED = 8;
 
 /** @param {Api<"Path">[]} entries */
 function describe(entries) {
@@ -177,11 +180,39 @@ export function restore(place, entries) {
     done(place, receipt, `Restored ${describe(entries)}${except}.`);
     go(href(place, "files", place.path, { at: null }));
   };
-  const added = entries.some((entry) => entry.kind === "directory")
-    ? " What was added to a folder since then goes to the trash."
-    : "";
-  const text = `This replaces what is there now with what was there ${describePoint(at)}.${added} The present state stays in the history.`;
-  return dialog(`Restore ${describe(entries)}?`, h("p", {}, text), { verb: "Restore", submit });
+  /** @type {(entry: Target) => Promise<Api<"DiffPage">>} */
+  const undone = (entry) =>
+    read({ ...place, at: null }, "diff", {
+      from: at,
+      path: { encoded: [pathOf(entry)] },
+      names_only: true,
+      limit: LISTED,
+    });
+  const list = Promise.all(entries.slice(0, LISTED).map(undone)).then((pages) => {
+    const [changes, count] = [
+      pages.flatMap((page) => page.items).slice(0, LISTED),
+      pages.reduce((sum, page) => sum + page.changed, 0),
+    ];
+    const rows = changes.map((it) =>
+      h(
+        "div",
+        {},
+        h(
+          "span",
+          { class: `badge ${it.change}` },
+          it.change === "modified" && it.hash === it.old_hash ? "labelled" : it.change,
+        ),
+        ` ${shown(pathOf(it))}`,
+      ),
+    );
+    const lead = `It undoes ${entries.length > LISTED ? "at least " : ""}${counted(count, "later change")}${count > LISTED ? ", among them" : ""}:`;
+    return count > 0 && [h("p", {}, lead), rows];
+  });
+  const text = `Contents, names, tags and metadata become as they were ${describePoint(at)}. What was added since goes to the trash. The present state stays in the history.`;
+  return dialog(`Restore ${describe(entries)}?`, [h("p", {}, text), later(list, null)], {
+    verb: "Restore",
+    submit,
+  });
 }
 
 /**

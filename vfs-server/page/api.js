@@ -16,7 +16,7 @@ export const token = {
 export class ApiError extends Error {
   /** @param {Api<"Failure">} failure */
   constructor(failure) {
-    super(sentence(failure.error.message));
+    super(sentence(failure.error.message.replace(/`([^`]*)`/g, "“$1”")));
     this.code = failure.error.code;
     this.failure = failure;
   }

@@ -182,6 +182,8 @@ function failureView(place, error) {
     };
   }
   const isAbsent = hasCode(error, "not_found");
+  const isPermanent =
+    isAbsent || ["forbidden", "invalid_input", "pruned"].some((code) => hasCode(error, code));
   const title = isAbsent ? "Not found" : "This cannot be shown";
   const home = h("a", { class: "button", href: "/files" }, "All files");
   const trash =
@@ -194,7 +196,8 @@ function failureView(place, error) {
       "alert",
       title,
       error.message,
-      isAbsent ? trash : button("Try again", refresh, { kind: "primary" }),
+      trash,
+      !isPermanent && button("Try again", refresh, { kind: "primary" }),
       home,
     ),
   };

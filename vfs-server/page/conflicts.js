@@ -31,10 +31,10 @@ export function conflictCard(conflict, names, settle) {
   };
   // A text that is not UTF-8 would not survive being sent back.
   const marked = conflict.marked_base64 ? undefined : conflict.marked;
+  // The text area outlives its dialog, so closing that loses nothing.
+  const area = marked && textArea(marked, "Merged text");
   const byHand =
-    marked &&
-    textArea(marked, "Merged text") &&
-    button("Edit by hand", () => editByHand(conflict.path, marked, settle), { icon: "pencil" });
+    area && button("Edit by hand", () => editByHand(conflict.path, area, names, settle), { icon: "pencil" });
   return h(
     "section",
     { class: "change conflict", "aria-label": `Conflict in ${conflict.path}` },
@@ -43,7 +43,15 @@ export function conflictCard(conflict, names, settle) {
       {},
       h("span", { class: "badge removed" }, "conflict"),
       h("span", { class: "name" }, shown(pathOf(conflict))),
-      h("span", { class: "muted" }, sentence(conflict.detail)),
+      h(
+        "span",
+        { class: "muted" },
+        sentence(
+          conflict.detail.replace(/\b(our|their) side/g, (_, whose) =>
+            whose === "our" ? names.ours : names.theirs,
+          ),
+        ),
+      ),
     ),
     marked && passages(marked, names, settle),
     h("div", { class: "actions" }, take("ours"), take("theirs"), byHand),
@@ -95,7 +103,7 @@ function passages(marked, names, settle) {
         side("theirs", theirs),
         ours &&
           theirs &&
-          button("Use both, in this order", choose(ours + theirs, "theirs"), { kind: "quiet both" }),
+          button("Use both, in this order", choose(ours + theirs, "theirs"), { kind: "both" }),
       );
     return draw();
   };
@@ -122,15 +130,16 @@ function common(text, followsOne, precedesOne) {
 
 /**
  * @param {string} name
- * @param {string} marked
+ * @param {{element: HTMLElement, text: () => string}} area
+ * @param {Sides} names
  * @param {(choice: Choice) => Promise<void>} settle
  */
-function editByHand(name, marked, settle) {
-  const area = textArea(marked, "Merged text");
+function editByHand(name, area, names, settle) {
   const submit = () => {
-    const content = area?.text() ?? marked;
-    if (/^(<{7} ours|>{7} theirs)/m.test(content)) throw new Error("The text still has conflict markers.");
-    return settle({ content });
+    if (/^(<{7} ours|>{7} theirs)/m.test(area.text()))
+      throw new Error("The text still has conflict markers.");
+    return settle({ content: area.text() });
   };
-  return dialog(`Merge ${name}`, area?.element, { verb: "Use this text", submit });
+  const legend = h("p", { class: "muted" }, `“ours” is ${names.ours}, and “theirs” is ${names.theirs}.`);
+  return dialog(`Merge ${name}`, [legend, area.element], { verb: "Use this text", submit });
 }

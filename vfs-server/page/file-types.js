@@ -10,7 +10,7 @@ export const FILE_TYPES = [
     endings: "doc,docx,odt,rtf,epub,txt,md,rst,html,htm",
   },
   { id: "sheet", label: "Spreadsheets", icon: "sheet", endings: "xls,xlsx,ods,csv,tsv" },
-  { id: "slides", label: "Slides", icon: "picture", endings: "ppt,pptx,odp" },
+  { id: "slides", label: "Slides", icon: "document", endings: "ppt,pptx,odp" },
   {
     id: "picture",
     label: "Pictures",

@@ -9,9 +9,13 @@ const SHORTCUTS = [
   ["k or ↑", "Previous in the list"],
   ["Enter", "Open"],
   ["x", "Select"],
+  ["t, r, m, Delete", "Tag, rename, move or delete what is selected"],
   ["u", "Up one folder"],
   ["?", "These shortcuts"],
 ];
+
+/** @type {Record<string, string>} */
+const ON_SELECTION = { t: "Tag", r: "Rename", m: "Move", Delete: "Delete" };
 
 /** @param {number} step */
 function moveInList(step) {
@@ -47,6 +51,12 @@ function act({ key, target }, search) {
   if (key === "j" || (key === "ArrowDown" && row)) return moveInList(1);
   if (key === "k" || (key === "ArrowUp" && row)) return moveInList(-1);
   if (key === "x") return press(row?.querySelector("[type=checkbox]"));
+  if (Object.hasOwn(ON_SELECTION, key))
+    return press(
+      [...document.querySelectorAll(".selection:not([hidden]) button")].find(
+        (it) => it.textContent === ON_SELECTION[key],
+      ),
+    );
   if (key === "u") return press([...document.querySelectorAll(".crumbs a")].at(-1));
   return key === "?" && showShortcuts();
 }

@@ -44,7 +44,7 @@ export class Review {
   #storageKey;
   /** Each request builds on the decisions of the one before. */
   #queue = Promise.resolve();
-  /** A card keeps the passages that were chosen in it. @type {Map<string, HTMLElement>} */
+  /** A card keeps what was chosen or typed in it. @type {Map<string, HTMLElement>} */
   #cards = new Map();
 
   /**
@@ -191,10 +191,11 @@ export class Review {
         this.#decide(path, { conflict: identity(conflict), path, choice }),
       );
     };
-    this.#cards = new Map(
-      plan.unsettled.map((it) => [identity(it), this.#cards.get(identity(it)) ?? newCard(it)]),
-    );
-    const conflicts = [...this.#cards.values()];
+    const conflicts = plan.unsettled.map((conflict) => {
+      const card = this.#cards.get(identity(conflict)) ?? newCard(conflict);
+      this.#cards.set(identity(conflict), card);
+      return card;
+    });
     const settled = this.#decisions.map(({ path, choice }) => {
       const how = "take" in choice ? `taken from ${job.names[choice.take]}` : "combined by you";
       return notice(

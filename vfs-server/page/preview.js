@@ -51,14 +51,21 @@ export async function preview(place, version, isAlternative) {
   if (type === "application/pdf" && navigator.pdfViewerEnabled && !isAlternative) {
     const page = Number(place.params.get("page")) || 1;
     return h("iframe", {
-      class: "pdf",
+      class: "framed",
       title: name,
       src: `${await link(place, route, { version })}#page=${page}&navpanes=0&view=FitH`,
     });
   }
   const isMarkdown = ["md", "markdown"].includes(endingOf(name)) && type.endsWith("utf-8");
   if (isMarkdown && !isAlternative && length <= MAX_TEXT) return markdown(place, version);
-  if (isText(type) && (isAlternative || !type.startsWith("text/html"))) {
+  if (type.startsWith("text/html") && !isAlternative)
+    return h("iframe", {
+      class: "framed",
+      title: name,
+      sandbox: true,
+      src: await link(place, route, { version }),
+    });
+  if (isText(type)) {
     const response = await request(route, params, {
       headers: { range: `bytes=0-${MAX_TEXT - 1}` },
       signal: place.signal,
@@ -124,7 +131,13 @@ async function documentText(place, version) {
   try {
     /** @type {Api<"Text">} */
     const { text, missing } = await read(place, `text${place.path}`, { version });
-    const [pages, wanted] = [text.slice(0, MAX_TEXT).split("\f"), Number(place.params.get("page"))];
+    const [pages, wanted] = [
+      text
+        .slice(0, MAX_TEXT)
+        .replace(/\n([ \t]*\n){2,}/g, "\n\n")
+        .split("\f"),
+      Number(place.params.get("page")),
+    ];
     const sheet = (/** @type {string} */ page, /** @type {number} */ index) =>
       h(
         "section",

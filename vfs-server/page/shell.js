@@ -1,6 +1,6 @@
 // What stands round every view: the navigation, the search box, the branch and the time.
 
-import { read, token } from "./api.js";
+import { hasCode, read, token } from "./api.js";
 import { dialog } from "./dialogs.js";
 import { button, field, fill, h, notice, select } from "./dom.js";
 import { moment } from "./format.js";
@@ -148,7 +148,7 @@ export class Shell {
     const hadFocus = document.activeElement?.ariaLabel === "Branch";
     fill(
       this.#controls,
-      names.length > 1 && h("span", { class: "picker" }, icon("branch"), picker),
+      (names.length > 1 || place.branch !== "main") && h("span", { class: "picker" }, icon("branch"), picker),
       button("Go to a date", () => chooseTime(place), { icon: "calendar", kind: "compact" }),
     );
     if (hadFocus) picker.focus();
@@ -189,8 +189,12 @@ async function chooseTime(place) {
   );
   const submit = async () => {
     if (!snapshot.value && !date.value) throw new Error("Choose a date.");
-    const at = snapshot.value || new Date(`${date.value}T${time.value || "23:59"}:59`).toISOString();
-    await read({ ...place, at }, "stat");
+    const at = snapshot.value || new Date(`${date.value}T${time.value || "23:59"}:59.999`).toISOString();
+    await read({ ...place, at }, "stat").catch((error) => {
+      throw hasCode(error, "invalid_input")
+        ? new Error("The vault did not exist yet. Choose a later date.", { cause: error })
+        : error;
+    });
     const isTimeless = ["commits", "review", "branches"].includes(place.view);
     go(isTimeless ? href(place, "files", ROOT, { at }) : here({ at, pages: null, version: null, tab: null }));
   };

@@ -1,7 +1,8 @@
 // Showing tags, and giving them to entries.
 
+import { done } from "./actions.js";
 import { change, read } from "./api.js";
-import { dialog, toast } from "./dialogs.js";
+import { dialog } from "./dialogs.js";
 import { button, field, fill, h } from "./dom.js";
 import { counted } from "./format.js";
 import { ROOT, json, nameOf, pathOf } from "./paths.js";
@@ -102,7 +103,9 @@ export async function editTags(place, entries) {
     fill(chips, all.filter((tag) => wanted.get(tag) !== false).map(chip));
   };
   const takeTyped = () => {
-    if (input.value.trim()) wanted.set(input.value.trim(), true);
+    const isKnown = known.some(({ tag }) => tag === input.value);
+    const typed = (isKnown ? [input.value] : input.value.split(",").map((tag) => tag.trim())).filter(Boolean);
+    typed.forEach((tag) => wanted.set(tag, true));
     input.value = "";
     draw();
   };
@@ -116,16 +119,18 @@ export async function editTags(place, entries) {
     list: "known-tags",
     autofocus: true,
     autocomplete: "off",
-    placeholder: "Type a tag, then Enter",
+    placeholder: "Separate tags with commas",
     onkeydown,
   });
   const submit = async () => {
     takeTyped();
     const paths = entries.map((entry) => json(pathOf(entry)));
-    await change(
+    const receipt = await change(
       place,
       [...wanted].flatMap(([tag, adds]) => paths.map((path) => ({ op: adds ? "tag" : "untag", path, tag }))),
     );
+    done(place, receipt, `Saved the tags of ${what}.`);
+    refresh();
   };
   draw();
   const what = entries.length === 1 ? nameOf(pathOf(entries[0])) : counted(entries.length, "item");
@@ -134,8 +139,5 @@ export async function editTags(place, entries) {
     { id: "known-tags" },
     known.map(({ tag }) => h("option", { value: tag })),
   );
-  if (await dialog(`Tag ${what}`, [field("Add a tag", input), options, chips], { verb: "Save", submit })) {
-    toast(`Saved the tags of ${what}.`);
-    refresh();
-  }
+  await dialog(`Tag ${what}`, [field("Add a tag", input), options, chips], { verb: "Save", submit });
 }

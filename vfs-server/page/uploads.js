@@ -6,6 +6,7 @@ import { counted, size } from "./format.js";
 import { encodedName, join, json, parentOf, shown } from "./paths.js";
 
 const AT_ONCE = 3;
+const LINGER_MS = 10_000;
 const PROBLEMS_LISTED = 20;
 /** For a larger file, it is worth a request to see first whether the name is free. */
 const SMALL = 256 << 10;
@@ -31,6 +32,7 @@ let jobs = [];
 const waiting = [];
 let sending = 0;
 let isDrawDue = false;
+let closing = 0;
 const panel = h("section", { class: "uploads", "aria-label": "Uploads" });
 const [status, progress, problems] = [h("strong", { role: "status" }), h("progress"), h("div")];
 
@@ -180,7 +182,16 @@ function draw() {
   status.textContent =
     sending > 0
       ? `Uploading: ${done.length} of ${jobs.length} done`
-      : [`Uploaded ${counted(done.length, "item")}`, ...others].join(", ");
+      : [
+          taken.length > 0 && "Waiting for your answer",
+          (done.length > 0 || taken.length === 0) && `Uploaded ${counted(done.length, "item")}`,
+          ...others,
+        ]
+          .filter(Boolean)
+          .join(" · ");
+  clearTimeout(closing);
+  if (sending + taken.length + failed.length === 0)
+    closing = setTimeout(() => sending === 0 && close(), LINGER_MS);
   if (!panel.isConnected) {
     const closer = button("Stop and close", close, { icon: "close", kind: "quiet icon-only" });
     document.body.append(fill(panel, h("header", {}, status, closer), progress, problems));

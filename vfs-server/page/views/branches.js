@@ -43,6 +43,8 @@ export async function branchesView(place) {
         index < DESCRIBED &&
           later(describe(now, branch, canReview ? target : null), h("div", { class: "facts-line" }, "…")),
       ),
+      place.access.held_to &&
+        h("a", { class: "button", href: href(now, "review", `/${encodeText(branch.name)}`) }, "Changes"),
       canReview && h("a", { class: "button", href: review, "aria-label": `Review ${branch.name}` }, "Review"),
       mayChange &&
         branch.name !== "main" &&

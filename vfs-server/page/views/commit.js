@@ -4,7 +4,7 @@ import { read } from "../api.js";
 import { commitFacts, commitTitle } from "../commits.js";
 import { toast } from "../dialogs.js";
 import { changeCard } from "../diff.js";
-import { emptyState, h, heading } from "../dom.js";
+import { emptyState, h, heading, notice } from "../dom.js";
 import { counted } from "../format.js";
 import { icon } from "../icons.js";
 import { paged } from "../paging.js";
@@ -86,6 +86,8 @@ async function revertView(place, commit) {
     },
   });
   const { head } = await review.start();
+  const stillMerged =
+    "The branch will still count as merged. To get these changes back later, revert the revert.";
   const title = `Revert commit ${commit.seq}`;
   const about = h(
     "p",
@@ -94,7 +96,12 @@ async function revertView(place, commit) {
   );
   return {
     title,
-    content: [heading(title), about, review.element],
+    content: [
+      heading(title),
+      about,
+      commit.parents.length > 1 && notice("plain", stillMerged),
+      review.element,
+    ],
     isOutdatedBy: (other) => other.branch === place.branch && other.seq > head,
   };
 }

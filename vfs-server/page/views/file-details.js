@@ -3,6 +3,7 @@
 import { change, hasCode } from "../api.js";
 import { dialog } from "../dialogs.js";
 import { button, field, h } from "../dom.js";
+import { endingOf } from "../file-types.js";
 import { moment, size } from "../format.js";
 import { json } from "../paths.js";
 import { refresh } from "../place.js";
@@ -32,7 +33,7 @@ export function details(place, entry) {
     ),
   ]);
   const facts = Object.entries({
-    Type: entry.content_type,
+    Type: h("span", { title: entry.content_type }, endingOf(entry.path).toUpperCase() || entry.content_type),
     Size: size(entry.size),
     Modified: moment(entry.modified),
     Added: moment(entry.created),

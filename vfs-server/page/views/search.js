@@ -29,9 +29,11 @@ function refine(changes) {
 function queryOf(params) {
   // The last word may be unfinished, so it matches as a prefix.
   const typed = params.get("q") ?? "";
-  const isUnfinished =
-    /(^|[\s(])(?!(OR|AND|NOT)$)[\p{L}\p{N}]{2,}$/u.test(typed) && typed.split('"').length % 2 === 1;
-  const words = isUnfinished ? `${typed}*` : typed.trim();
+  const isInPhrase = typed.split('"').length % 2 === 0;
+  const isUnfinished = isInPhrase
+    ? /[\p{L}\p{N}]$/u.test(typed)
+    : /(^|[\s(])(?!(OR|AND|NOT)$)[^\s:=<>"()*]+[\p{L}\p{N}]$/u.test(typed);
+  const words = `${typed.trim()}${isInPhrase ? '"' : ""}${isUnfinished ? "*" : ""}`;
   const type = FILE_TYPES.find(({ id }) => id === params.get("type"));
   /** @type {(name: string, relation: string, time: string) => string | false} */
   const bound = (name, relation, time) => {
@@ -179,7 +181,11 @@ function nothingFound(place, { suggestion }) {
     { href: href(place, "search", "/", { q: "unsearchable:any" }) },
     "some files cannot be searched",
   );
-  const advice = ["Try fewer words or filters. Scans and locked files have no text, so ", unsearchable, "."];
+  const advice = [
+    "Try fewer words or filters. For metadata, type meta.KEY=VALUE. Scans and locked files have no text, so ",
+    unsearchable,
+    ".",
+  ];
   return emptyState("search", "Nothing matches", suggestion ? sentence(suggestion.reason) : advice, meant);
 }
 
@@ -232,7 +238,7 @@ function hitRow(place, hit, selection) {
       h(
         "div",
         { class: "facts-line" },
-        h("span", {}, shown(parentOf(path))),
+        h("span", {}, parentOf(path) === "/" ? "All files" : shown(parentOf(path))),
         when(hit.modified),
         hit.kind === "file" && h("span", {}, size(hit.size)),
       ),

@@ -1,6 +1,7 @@
 // Getting a token: from the URL that the server printed, or from the reader.
 
 import { hasCode, request, token } from "../api.js";
+import { toast } from "../dialogs.js";
 import { field, fill, h, notice } from "../dom.js";
 
 /**
@@ -23,6 +24,12 @@ export async function takeTokenFromUrl() {
       !(await access(given)).main &&
       (await access(localStorage.getItem("token") ?? "").catch(() => null))?.main;
     token.set(given, keepsOwn);
+    if (keepsOwn)
+      setTimeout(
+        toast,
+        500,
+        "This tab now has the link's access. To get your own back, sign out under Status.",
+      );
   } catch (error) {
     return error instanceof Error ? error : undefined;
   }

@@ -3,7 +3,7 @@
 import { post, read } from "../api.js";
 import { sizeChart } from "../chart.js";
 import { dialog } from "../dialogs.js";
-import { button, field, h, heading, later, select } from "../dom.js";
+import { button, field, fill, h, heading, later, notice, select } from "../dom.js";
 import { counted, moment, size, when } from "../format.js";
 import { ROOT } from "../paths.js";
 import { href } from "../place.js";
@@ -167,14 +167,11 @@ async function share(place) {
     ],
     "read",
   );
-  const scope = select(
-    "In",
-    [
-      ["", "The whole vault"],
-      [place.branch, `The branch ${place.branch}`],
-    ],
-    "",
-  );
+  /** @type {Api<"Branches">} */
+  const { items } = await read({ ...place, at: null }, "branches");
+  /** @type {[string, string][]} */
+  const branches = items.filter((it) => !it.tracking).map(({ name }) => [name, `The branch ${name}`]);
+  const scope = select("In", [["", "The whole vault"], ...branches], "");
   const life = select(
     "For",
     [
@@ -196,13 +193,29 @@ async function share(place) {
   if (
     !(await dialog(
       "Give someone access",
-      [field("They can", rights), field("In", scope), field("For", life)],
+      [
+        field("They can", rights),
+        field("In", scope),
+        field("For", life),
+        !place.access.survives_restart &&
+          notice(
+            "warn",
+            "The link also ends when the server stops. For links that last, start it with VFS_TOKEN set.",
+          ),
+      ],
       { verb: "Make a link", submit },
     ))
   )
     return;
   const input = h("input", { value: link, readonly: true, onfocus: () => input.select() });
-  const about =
-    "Anyone who has this link gets in. It stops working when the server's main token changes: at its next start, unless VFS_TOKEN is set.";
-  await dialog("Send them this link", [field("Link", input), h("p", { class: "muted" }, about)]);
+  // Browsers offer the clipboard only on localhost and over TLS.
+  /** @type {HTMLElement} */
+  const copier =
+    navigator.clipboard &&
+    button("Copy", () => navigator.clipboard.writeText(link).then(() => fill(copier, "Copied")));
+  const about = "Anyone who has this link gets in.";
+  await dialog("Send them this link", [
+    field("Link", input),
+    h("div", { class: "actions" }, h("span", { class: "muted grow" }, about), copier),
+  ]);
 }

@@ -27,6 +27,13 @@ pub(super) fn document() -> Value {
         paths[route.path][route.method.to_lowercase()] = operation(route, &mut bodies);
     }
     let mut schemas = bodies.take_definitions(true);
+    // Generators name a class after its title.
+    let operations = schemas.get_mut("Operation").and_then(|it| it["oneOf"].as_array_mut());
+    for operation in operations.into_iter().flatten() {
+        operation["title"] =
+            format!("op_{}", operation["properties"]["op"]["const"].as_str().unwrap_or_default())
+                .into();
+    }
     schemas.extend(shapes::schemas());
     json!({
         "openapi": "3.1.0",

@@ -108,7 +108,10 @@ const SHAPES: &[(&str, &str)] = &[
     ),
     ("Sources", "items:[SourceFolder]"),
     ("Grant", "read_only:boolean held_to:string|null expires:time|null"),
-    ("Access", "+Grant main:boolean branch:string name:string|null max_upload:integer"),
+    (
+        "Access",
+        "+Grant main:boolean branch:string name:string|null max_upload:integer survives_restart:boolean",
+    ),
     ("Token", "+Grant token:string"),
     ("Link", "url:string expires:time"),
     (

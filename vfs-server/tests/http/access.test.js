@@ -168,6 +168,7 @@ test("a link opens one URL, for reading", async (t) => {
     { token },
   );
   await api.refuses(400, "invalid_input", "GET", "link?url=/api/v1/link");
+  await api.refuses(400, "invalid_input", "GET", "link?url=/api/v1/files/a&at=1");
 });
 
 test("another site's name or page is refused", async (t) => {

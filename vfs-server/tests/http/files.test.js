@@ -26,6 +26,7 @@ test("a file is written, read and removed, in the command's shapes", async (t) =
     200,
   );
   assert.equal(Date.parse(vault.json("stat", path)[0].modified), Date.parse("1960-01-02T03:04:05.5Z"));
+  assert.equal(vault.json("log")[0].summary, `append to ${path}`);
   const read = await api.send("GET", `${route}?download`);
   assert.deepEqual([read.text, read.headers["content-type"]], ["Plan A!", "text/markdown; charset=utf-8"]);
   assert.match(

@@ -213,6 +213,7 @@ test("the stream has other processes' commits, and goes on where it was cut", as
   await eventually(() => assert.deepEqual(seqs(live), [1, 3]));
   const resumed = await follow({ "last-event-id": 1 });
   await eventually(() => assert.deepEqual(seqs(resumed), [3]));
+  await api.refuses(404, "not_found", "GET", "events?after=99");
 });
 
 test("the vault's state", async (t) => {

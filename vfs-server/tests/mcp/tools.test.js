@@ -172,6 +172,24 @@ test("it reads text, documents and pictures, and finds them", async (t) => {
   assert.deepEqual(content, [{ type: "image", mimeType: "image/gif", data: btoa("GIF89a\0\0\0") }]);
   await mcp.fails("read_text_file", { path: "dot.gif" }, "unsearchable", /read_media_file/);
 
+  assert.match(await mcp.grep({ pattern: word, path: "d/letter.pdf" }), /page 1/);
+  assert.match(await mcp.search({ query: word, path: "d/node_modules" }), /^Nothing matches/);
+  assert.match(await mcp.search({ query: word, path: "d" }), /letter.pdf/);
+  await mcp.fails("grep", { pattern: "f(" }, "invalid_input", /literal: true/);
+  await mcp.fails(
+    "write_file",
+    { path: "d/letter.pdf", content: text },
+    "invalid_input",
+    /would become plain text/,
+  );
+  await mcp.fails("write_file", { path: "~/a", content: "" }, "invalid_input", /no home directory/);
+  await mcp.fails(
+    "move_file",
+    { source: "dot.gif", destination: "d" },
+    "already_exists",
+    /give \/d\/dot.gif/,
+  );
+
   assert.equal(await mcp.list_directory({ path: "." }), "[DIR] d\n[FILE] dot.gif");
   assert.match(
     await mcp.list_directory_with_sizes({ path: "/", sortBy: "size" }),
@@ -279,7 +297,10 @@ test("it says when the next backup will undo a change", async (t) => {
   vault.run("source", "add", "Documents");
   const mcp = await connect(vault);
   assert.match(await mcp.write_file({ path: "Documents/a", content: "2" }), /next backup will undo/);
-  assert.doesNotMatch(await mcp.write_file({ path: "elsewhere", content: "2" }), /backup/);
+  assert.match(
+    await mcp.write_file({ path: "home/me/a", content: "2" }),
+    /^Created \/home\/me\/a, in the vault's new directory \/home \(commit \d+\)\.$/,
+  );
 });
 
 test("it speaks the protocol's version that has no handshake", async (t) => {

@@ -45,6 +45,12 @@ test("search runs as you type, with filters, and back and reload keep it", async
   await sees("Search everything");
   await page.getByRole("searchbox").fill("(plover");
   await sees("That search is not complete");
+  for (const typed of ["birds.m", '"merlin hov']) {
+    await page.getByRole("searchbox").fill(typed);
+    await page.waitForURL((url) => url.searchParams.get("q") === typed);
+    await page.locator("main:not([aria-busy])").waitFor();
+    await lists(NAMES, ["birds.md"]);
+  }
   await page.getByRole("searchbox").fill("plover");
   await press("Show more");
   await page.waitForURL(/pages=2/);
@@ -139,7 +145,7 @@ test("nothing that is stored runs as the page", async (t) => {
     "https://example.org/a.png",
   ]);
   await visit("/files/x/a.html");
-  await sees("Shown");
+  await page.frameLocator("iframe").getByText("Shown", { exact: true }).waitFor();
   await visit("/files/x/a.svg");
   await page.locator(".media img").waitFor();
 

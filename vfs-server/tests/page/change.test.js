@@ -56,9 +56,9 @@ test("entries are tagged, renamed, moved, deleted and brought back", async (t) =
   };
   await select("a", "b");
   await press("Tag");
-  await dialog.getByLabel("Add a tag").fill("tax");
+  await dialog.getByLabel("Add a tag").fill("tax 2026, tax");
   await press("Save");
-  await lists("main .tag", ["tax", "tax"]);
+  await lists("main .tag", ["tax", "tax 2026", "tax", "tax 2026"]);
 
   await select("a");
   await press("Rename");
@@ -160,6 +160,7 @@ test("versions are compared and restored, and the past is browsed", async (t) =>
   await follow("gone");
   await sees("Was here.");
   await press("Restore");
+  await sees("It undoes 1 later change");
   await press("Restore", dialog);
   await eventually(() => assert.equal(vault.run("cat", "/gone"), "Was here."));
 });
@@ -188,6 +189,8 @@ test("conflicts are settled one by one, exactly what was shown is merged, and it
   await press("Use this text");
   await sees("still has conflict markers");
   await page.getByLabel("Merged text").fill("5\n");
+  await page.keyboard.press("Escape");
+  await press("Edit by hand");
   await press("Use this text");
   await sees("1 conflict to settle");
   await press("Take all of main (deleted)");
@@ -207,6 +210,9 @@ test("conflicts are settled one by one, exactly what was shown is merged, and it
   await press("Revert this commit");
   await lists("h1", ["History"]);
   assert.deepEqual([files(vault), vault.run("cat", "/hand")], [["/elsewhere", "/hand", "/two"], "2\n"]);
+  await follow("Branches");
+  await follow("Review agents/x");
+  await sees("merged this branch, and was reverted");
 });
 
 test("the status has the last backup and push, and what cannot be searched", async (t) => {
@@ -224,4 +230,17 @@ test("the status has the last backup and push, and what cannot be searched", asy
   await lists(NAMES, ["blob"]);
   await follow("blob");
   await sees("the next backup undoes");
+});
+
+test("a link that is held to a branch names it, and shows what it has changed", async (t) => {
+  const { api, page, visit, follow, lists } = await open(t, (vault) => {
+    vault.run("branch", "create", "agent");
+    vault.write("/a", "new\n", "--branch", "agent");
+  });
+  await visit(`/#token=${(await api.narrowed({ branch: "agent" })).token}`);
+  await lists(NAMES, ["a"]);
+  assert.equal(await page.getByLabel("Branch", { exact: true }).inputValue(), "agent");
+  await follow("Branches");
+  await follow("Changes");
+  await lists(".diff .added > span", ["new"]);
 });

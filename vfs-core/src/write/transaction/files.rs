@@ -87,7 +87,7 @@ impl Transaction {
                 }
                 None => staged.content,
             };
-            tx.put_content(&path, existing, (Kind::File, content), options.mode).map(drop)
+            tx.put_file(&path, existing, content, options).map(drop)
         };
         self.operation(|| format!("{} {path}", verb(options)), write)
     }
@@ -142,7 +142,21 @@ impl Transaction {
                 }
             }
         };
-        self.put_content(path, existing, (Kind::File, content), options.mode)
+        self.put_file(path, existing, content, options)
+    }
+
+    pub(super) fn put_file(
+        &mut self,
+        path: &VaultPath,
+        existing: Option<Node>,
+        content: Content,
+        options: &WriteOptions,
+    ) -> Result<FileId> {
+        let id = self.put_content(path, existing, (Kind::File, content), options.mode)?;
+        if let Some(modified) = options.modified {
+            self.put_entry(id, FileRecord { modified, ..self.point.record(id)? })?;
+        }
+        Ok(id)
     }
 
     /// Stores a stream while the writer lock is held. Only the new chunks stay in memory.

@@ -1,7 +1,7 @@
 //! How to write a file, and what must hold before a change is made.
 
 use super::Transaction;
-use crate::base::model::{ContentHash, ToVaultPath, VaultPath, Version};
+use crate::base::model::{ContentHash, Time, ToVaultPath, VaultPath, Version};
 use crate::read::view::{Node, View};
 use crate::{Error, Result};
 
@@ -13,6 +13,7 @@ pub struct WriteOptions {
     if_version: Option<Version>,
     if_hash: Option<ContentHash>,
     pub(super) mode: Option<u32>,
+    pub(super) modified: Option<Time>,
 }
 
 impl WriteOptions {
@@ -59,6 +60,13 @@ impl WriteOptions {
     #[must_use]
     pub fn mode(mut self, mode: u32) -> Self {
         self.mode = Some(mode & 0o7777);
+        self
+    }
+
+    /// Sets the modification time. Otherwise new content gets the time of its commit.
+    #[must_use]
+    pub fn modified(mut self, time: Time) -> Self {
+        self.modified = Some(time);
         self
     }
 

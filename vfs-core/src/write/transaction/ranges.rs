@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use super::{Transaction, WriteOptions};
 use crate::base::limits::MAX_HOLE;
-use crate::base::model::{Content, Kind, ToVaultPath, VaultPath};
+use crate::base::model::{Content, ToVaultPath, VaultPath};
 use crate::read::view::Node;
 use crate::storage::content::Splice;
 use crate::{Error, Result};
@@ -30,7 +30,7 @@ impl Transaction {
             check_hole(&path, old.size, size)?;
             let splice = Splice { old: Some(old), range: size..size, truncates: true };
             let content = tx.store_splice(&path, &splice, io::empty())?;
-            tx.put_content(&path, Some(file), (Kind::File, content), options.mode).map(drop)
+            tx.put_file(&path, Some(file), content, options).map(drop)
         };
         self.operation(|| format!("truncate {path}"), truncate)
     }

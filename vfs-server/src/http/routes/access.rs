@@ -64,7 +64,12 @@ fn access(call: &mut Call) -> Result {
     let name = dir.as_ref().and_then(|dir| dir.file_name()).map(|name| name.to_string_lossy());
     let access =
         describe(&call.grant).field("main", call.grant.is_main).field("branch", vault.branch());
-    Ok(Reply::json(access.field("name", name).field("max_upload", call.service.options.max_upload)))
+    Ok(Reply::json(
+        access
+            .field("name", name)
+            .field("survives_restart", call.service.options.token.is_some())
+            .field("max_upload", call.service.options.max_upload),
+    ))
 }
 
 fn create_token(call: &mut Call) -> Result {
@@ -95,6 +100,11 @@ fn create_token(call: &mut Call) -> Result {
 }
 
 fn create_link(call: &mut Call) -> Result {
+    if call.query.bytes("branch").or(call.query.bytes("at")).is_some() {
+        return Err(Refusal::invalid(
+            "a link's `branch` and `at` go inside `url`, percent-encoded",
+        ));
+    }
     let url = call.query.text("url")?.unwrap_or_default();
     let uri =
         url.parse::<Uri>().ok().filter(|_| LINKABLE.iter().any(|start| url.starts_with(start)));

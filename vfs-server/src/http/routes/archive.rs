@@ -19,7 +19,12 @@ use crate::http::service::Work;
 pub(super) const ROUTES: &[Route] = &[Route {
     about: "Download a directory as a zip file.",
     own_params: &[param("name", route::Kind::Texts, "Takes only these entries of the directory.")],
-    ..Route::get("readArchive", "/api/v1/archive/{path}", Output::Other("application/zip"), archive)
+    ..Route::get(
+        "readArchive",
+        "/api/v1/archive/{path}",
+        Output::Other("application/octet-stream"),
+        archive,
+    )
 }];
 
 /// Lists the entries that a zip file cannot hold, if there are any.

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use hyper::header::HeaderName;
 use vfs_core::json::Object;
-use vfs_core::{Follower, Seq};
+use vfs_core::{Error, Follower, Seq};
 
 use super::history::{AFTER, ALL, META, UNDER, log_options};
 use crate::http::call::Call;
@@ -41,6 +41,10 @@ fn follow(call: &mut Call) -> Result {
     }
     let (follower, service, grant) =
         (vault.follow(&options)?, call.service.clone(), call.grant.clone());
+    // Such a seq may be from before the vault was restored, and its client would miss commits.
+    if let Err(unknown @ Error::Unknown { .. }) = vault.at(follower.position()) {
+        return Err(unknown.into());
+    }
     let produce = move |out: &mut dyn Write| {
         send(follower, out, || service.has_reached(Phase::Stopping) || grant.has_expired())
     };

@@ -27,7 +27,7 @@ const IF_NONE_MATCH: Param =
 
 pub(super) const ROUTES: &[Route] = &[
     Route {
-        about: "Read a file. Its ETag is its SHA-256 in quotes.",
+        about: "Read a file, which is sent with its own media type. Its ETag is its SHA-256 in quotes.",
         own_params: &[
             VERSION,
             param("download", Kind::Flag, "Makes a browser save the file, and not show it."),
@@ -39,7 +39,7 @@ pub(super) const ROUTES: &[Route] = &[
             IF_NONE_MATCH,
         ],
         statuses: &[200, 206, 304],
-        ..Route::get("readFile", PATH, Output::Other("*/*"), read)
+        ..Route::get("readFile", PATH, Output::Other("application/octet-stream"), read)
     },
     Route {
         about: "Create a file (201), with any missing directories above it, or replace its content (200).",
@@ -169,6 +169,7 @@ fn write(call: &mut Call) -> Result {
     let conditions = Conditions::of(&call.request.headers)?;
     let options = WriteOptions::new().append(call.query.flag("append")?);
     let modified = call.query.text("modified")?.map(parse_time).transpose()?;
+    let options = modified.into_iter().fold(options, WriteOptions::modified);
     let check = |view: &View| match current(view, &path)? {
         Current::Directory => Err(Error::IsADirectory(path.clone()).into()),
         current => {
@@ -188,7 +189,6 @@ fn write(call: &mut Call) -> Result {
             Some(staged) => tx.write_staged(&path, staged, &options)?,
             None => tx.write_with(&path, whole.unwrap_or_default(), &options)?,
         }
-        modified.map(|time| tx.set_modified(&path, time)).transpose()?;
         Ok((tx.stat(&path)?, is_new))
     })?;
     // A retry's times are not those that were stored.

@@ -1,10 +1,13 @@
 //! Writing, moving, removing and labelling entries.
 
 use std::collections::BTreeMap;
+use std::io::BufRead;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use vfs_core::{Error, VaultPath};
+use vfs_core::{Error, ErrorCode, FileReader, VaultPath, View};
+
+use super::read::is_document;
 
 use crate::mcp::answer::Answer;
 use crate::mcp::failure::{Failure, Result};
@@ -59,12 +62,43 @@ fn write(session: &mut Session, Write { path, content }: Write) -> Result {
             "the path ends with a slash. Add the file's name, or use create_directory.",
         ));
     }
-    let path = VaultPath::new(path)?;
-    Answer::committed(
-        session.change(|tx| Ok(tx.write(&path, &content)?))?,
-        format_args!("Wrote {path}"),
-        session.source_warning(&[&path]),
-    )
+    let (path, mut done) = (VaultPath::new(path)?, String::new());
+    let seq = session.change(|tx| {
+        done = match tx.open(&path) {
+            Err(Error::NotFound(_)) => format!("Created {path}{}", new_directories(tx, &path)?),
+            old => is_replaceable(old?, &path)
+                .map(|size| format!("Replaced the {size} bytes of {path}"))?,
+        };
+        Ok(tx.write(&path, &content)?)
+    })?;
+    Answer::committed(seq, done, session.source_warning(&[&path]))
+}
+
+/// A model that has read a document's text may take that for the file. Returns the file's size.
+fn is_replaceable(mut old: FileReader, path: &VaultPath) -> Result<u64> {
+    let media_type = old.content_type()?;
+    if is_document(&media_type)
+        || (old.fill_buf()?.contains(&0) && !media_type.starts_with("text/"))
+    {
+        return Err(Failure::invalid(format!(
+            "{path} is {media_type}, and would become plain text. Write to another name, or delete_file it first."
+        )));
+    }
+    Ok(old.size())
+}
+
+/// Names the directories that a write makes, since a model may have meant a path of the host.
+fn new_directories(view: &View, path: &VaultPath) -> Result<String> {
+    let mut topmost = None;
+    for dir in std::iter::successors(path.parent(), VaultPath::parent) {
+        topmost = if view.exists(&dir)? { break } else { Some(dir) };
+    }
+    match topmost {
+        Some(dir) if dir == "/~" => {
+            Err(Failure::invalid("the vault has no home directory. Give a path from its root, /."))
+        }
+        dir => Ok(dir.map_or(String::new(), |dir| format!(", in the vault's new directory {dir}"))),
+    }
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -93,7 +127,11 @@ struct Move {
 fn move_entry(session: &mut Session, Move { source, destination }: Move) -> Result {
     let (from, to) = (VaultPath::new(source)?, VaultPath::new(&destination)?);
     let seq = session.change(|tx| {
-        if tx.exists(&to)? {
+        if tx.stat(&to).is_ok_and(|entry| entry.is_dir()) {
+            let inside = tx.destination(&from, &to)?;
+            let problem = format!("{to} is a directory that exists. To move into it, give {inside} as the destination.");
+            return Err(Failure::new(ErrorCode::AlreadyExists, problem));
+        } else if tx.exists(&to)? {
             return Err(Error::AlreadyExists(to.clone()).into());
         } else if destination.ends_with('/') && !tx.stat(&from)?.is_dir() {
             return Err(Failure::invalid(

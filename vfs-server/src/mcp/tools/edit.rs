@@ -77,7 +77,7 @@ fn before_and_after(view: &View, path: &VaultPath, edits: &[Edit]) -> Result<(St
     }
     let not_text = |_| {
         Failure::invalid(format!(
-            "{path} is not UTF-8 text, so an edit would damage it. Nothing was changed."
+            "{path} is not UTF-8 text, so an edit would damage it. Nothing was changed. Write your text to a new file."
         ))
     };
     let before = String::from_utf8(view.read(path)?).map_err(not_text)?;

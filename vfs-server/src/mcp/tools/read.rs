@@ -69,10 +69,15 @@ struct ReadText {
 trait Source: BufRead + Seek {}
 impl<T: BufRead + Seek> Source for T {}
 
+/// The documents that can consist of text bytes alone.
+pub(super) fn is_document(media_type: &str) -> bool {
+    matches!(media_type, "application/pdf" | "application/rtf")
+}
+
 /// A file's text, and a note if that is not simply its bytes.
 fn open(view: &View, path: &str) -> Result<(Box<dyn Source>, Option<String>)> {
     let mut file = view.open(path)?;
-    let is_document = matches!(&*file.content_type()?, "application/pdf" | "application/rtf");
+    let is_document = is_document(&file.content_type()?);
     let head = file.fill_buf()?;
     let is_utf8 = !head.contains(&0)
         && str::from_utf8(head).err().is_none_or(|error| error.error_len().is_none());
@@ -116,10 +121,8 @@ fn part_of(view: &View, wanted: &ReadText, position: Position<1>, room: usize) -
         .then(|| "[Some bytes are not UTF-8, and show as U+FFFD. Do not write this back.]".into());
     let rest = is_cut.then(|| {
         let cursor = Position { given: position.given + bytes.len(), ..position };
-        format!(
-            "[This is only a part of the file, so change it with edit_file and not write_file. \
-             To go on, call read_text_file with the same arguments and cursor: \"{cursor}\".]"
-        )
+        let advice = if note.is_none() { ", so change it with edit_file and not write_file" } else { "" };
+        format!("[This is only a part of the file{advice}. To go on, call read_text_file with the same arguments and cursor: \"{cursor}\".]")
     });
     for note in [note, lossy, rest].into_iter().flatten() {
         text.extend(["\n", &note]);

@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
-use vfs_core::{Error, GrepMatch, GrepOptions, Hit, PageOptions, SearchOptions};
+use vfs_core::{Error, ErrorCode, GrepMatch, GrepOptions, Hit, PageOptions, SearchOptions};
 
 use crate::mcp::answer::{Answer, more, or_else, page, shortened};
 use crate::mcp::failure::{Failure, Result};
@@ -56,6 +56,8 @@ fn place(page: Option<u32>, part: Option<&str>) -> String {
 #[serde(deny_unknown_fields)]
 struct Search {
     query: String,
+    /// Look only at or under this path.
+    path: Option<String>,
     /// Let words match in paths too.
     #[serde(default)]
     names: bool,
@@ -72,7 +74,16 @@ struct Search {
 }
 
 fn search(session: &mut Session, arguments: Search) -> Result {
-    let (view, query) = (session.head()?, &arguments.query);
+    let view = session.head()?;
+    let dir = arguments.path.as_deref().map(|path| view.stat(path)).transpose()?.map(|it| it.path);
+    let query = &match dir.as_ref().filter(|dir| !dir.is_root()).and_then(|dir| dir.to_str()) {
+        Some(dir) => format!(
+            "({}) path:\"{}\"",
+            arguments.query,
+            dir.replace('\\', r"\\").replace('"', r#"\""#)
+        ),
+        None => arguments.query.clone(),
+    };
     let options = SearchOptions::new()
         .names(arguments.names)
         .stem(arguments.stem)
@@ -138,26 +149,39 @@ struct Grep {
 
 fn grep(session: &mut Session, arguments: Grep) -> Result {
     let (view, position) = session.resume(None, arguments.cursor.as_deref())?;
+    let (path, pattern) = (arguments.path.as_deref().unwrap_or("/"), &arguments.pattern);
+    if path.contains('*') && !view.exists(path)? {
+        return Err(Failure::invalid("`path` takes no glob. Give a directory or a file."));
+    }
+    let is_named_document =
+        view.stat(path)?.is_file() && view.text(path).is_ok_and(|text| text.is_extracted());
+    let documents = arguments.documents || is_named_document;
     let options = GrepOptions::new()
         .ignore_case(arguments.ignore_case)
         .literal(arguments.literal)
-        .text(arguments.documents);
-    let lines = view
-        .grep(&arguments.pattern, arguments.path.as_deref().unwrap_or("/"), &options)?
-        .map(|found| match found {
-            Err(unread @ (Error::Unsearchable { .. } | Error::Damaged { .. })) => {
-                Ok(format!("[not read: {unread}]"))
-            }
-            found => found.map(|found| matched_line(&found)),
-        });
-    let text = page(position, limit(arguments.limit, 100)?, lines)?;
+        .text(documents);
+    let found = view.grep(pattern, path, &options).map_err(|error| match error.code() {
+        ErrorCode::InvalidInput => {
+            Failure::invalid(format!("{error}. To look for plain text, pass literal: true."))
+        }
+        _ => error.into(),
+    })?;
+    let lines = found.map(|found| match found {
+        Err(unread @ (Error::Unsearchable { .. } | Error::Damaged { .. })) => {
+            Ok(format!("[not read: {unread}]"))
+        }
+        found => found.map(|found| matched_line(&found)),
+    });
+    let advice = match () {
+        () if pattern.contains(r"\|") && !arguments.literal => {
+            r" Write a|b for alternatives: \| is a plain bar."
+        }
+        () if documents => "",
+        () => " To look inside PDFs and office files, pass documents: true.",
+    };
     or_else(
-        text,
-        if arguments.documents {
-            "No line matches."
-        } else {
-            "No line matches. To look inside PDFs and office files, pass documents: true."
-        },
+        page(position, limit(arguments.limit, 100)?, lines)?,
+        &format!("No line matches.{advice}"),
     )
 }
 

@@ -10,6 +10,9 @@ use crate::mcp::session::Session;
 use crate::mcp::tool::{Effect, Tool};
 use crate::own_branch;
 
+/// How many of others' commits an error names.
+const LISTED: usize = 10;
+
 pub(super) fn tools() -> Vec<Tool> {
     vec![
         Tool::new(
@@ -107,9 +110,10 @@ fn go_back(session: &mut Session, to: &str, path: &str, include_others: bool) ->
             return Err(Failure::new(
                 ErrorCode::Conflict,
                 format!(
-                    "that would also undo commits that you did not make since you connected{}. Nothing was changed. \
+                    "that would also undo commits that you did not make since you connected{}{}. Nothing was changed. \
                      Undo your own one by one, or pass includeOthers: true if the user wants those gone too.",
-                    String::from_iter(others.iter().map(|seq| format!(", {seq}"))).replacen(',', ":", 1)
+                    String::from_iter(others.iter().map(|seq| format!(", {seq}"))).replacen(',', ":", 1),
+                    if others.len() == LISTED { ", and perhaps more" } else { "" }
                 ),
             ));
         }
@@ -134,7 +138,7 @@ fn commits_of_others(session: &Session, head: &View, then: Seq, path: &str) -> R
         {
             found.push(seq);
         }
-        if found.len() == 10 {
+        if found.len() == LISTED {
             break;
         }
     }
