@@ -30,9 +30,9 @@ for (const engine of ENGINES) {
     }
     vault.run("daemon", "stop");
     await eventually(() => api.ok("PUT", "files/after-the-daemon", "1"));
-    assert.equal(vault.run("cat", "/after-the-daemon"), "1");
     api.process.child.kill("SIGINT");
     assert.deepEqual(await api.process.exited, [0, null]);
+    assert.equal(vault.run("cat", "/after-the-daemon"), "1");
     vault.run("check", "--data");
   });
 }
