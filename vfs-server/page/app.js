@@ -33,6 +33,9 @@ const VIEWS = {
 const PATIENCE_MS = 200;
 /** Commits often come in bursts. */
 const SETTLE_MS = 700;
+/** The signs that drawing the view again would disturb the reader. */
+const IN_USE =
+  "dialog, :popover-open, main:active, main [data-path]:checked, main input:not([type=checkbox]):focus";
 
 class App {
   #leave = new AbortController();
@@ -71,8 +74,16 @@ class App {
     const slow = setTimeout(() => isInPlace || place.signal.aborted || fill(main, skeleton()), PATIENCE_MS);
     const view = await VIEWS[place.view](place).catch((error) => failureView(place, error));
     clearTimeout(slow);
-    if (place.signal.aborted) return;
+    if (!place.signal.aborted) this.#put(place, view, move);
+  }
 
+  /**
+   * @param {Place} place
+   * @param {View} view
+   * @param {"new" | "replaced" | "same" | "back"} move
+   */
+  #put(place, view, move) {
+    const [main, isInPlace] = [this.shell.main, move === "same" || move === "replaced"];
     const focused = main.contains(document.activeElement) && document.activeElement;
     const isTyping = document.activeElement?.matches("[type=search]");
     this.#current = { place, view, url: location.href };
@@ -93,11 +104,11 @@ class App {
   }
 
   /** @returns {Place} */
-  #place() {
+  #place(signal = this.#leave.signal) {
     const [, view, ...rest] = location.pathname.split("/");
     const params = new URLSearchParams(location.search);
     const [branch, at] = [params.get("branch") ?? this.access.branch, params.get("at")];
-    const [access, signal] = [this.access, this.#leave.signal];
+    const { access } = this;
     return {
       view: view || "files",
       path: fromUrl(rest.join("/")),
@@ -120,15 +131,30 @@ class App {
     if (view.isOutdatedBy) {
       if ((await view.isOutdatedBy(commit)) && !place.signal.aborted) this.#announce();
     } else if (commit.branch === place.branch || place.view === "branches") {
-      this.#settling ||= setTimeout(() => {
-        this.#settling = 0;
-        const isInUse = document.querySelector(
-          "dialog, :popover-open, main :checked:is([data-path]), main input:not([type=checkbox]):focus",
-        );
-        if (place.signal.aborted) return;
-        if (isInUse) this.#announce();
-        else refresh();
-      }, SETTLE_MS);
+      this.#settling ||= setTimeout(() => this.#catchUp(), SETTLE_MS);
+    }
+  }
+
+  /** The old view stays usable while the new one loads, and is kept if the reader has started to use it. */
+  async #catchUp() {
+    this.#settling = 0;
+    const old = this.#current;
+    if (!old || old.view.isOutdatedBy || old.place.at) return;
+    const leave = new AbortController();
+    const place = this.#place(leave.signal);
+    const view = old.place.signal.aborted
+      ? null
+      : await VIEWS[place.view](place).catch((error) => failureView(place, error));
+    if (!view || old.place.signal.aborted) {
+      // What has replaced it may have been read before the commit.
+      this.#settling ||= setTimeout(() => this.#catchUp(), SETTLE_MS);
+    } else if (document.querySelector(IN_USE)) {
+      this.#announce();
+    } else {
+      this.#leave.abort();
+      this.#leave = leave;
+      this.shell.update(place);
+      this.#put(place, view, "same");
     }
   }
 }

@@ -44,7 +44,6 @@ addEventListener("beforeunload", (event) => sending > 0 && event.preventDefault(
  * @param {Job["source"]} source
  */
 export function upload(place, path, source) {
-  if (sending === 0) jobs = jobs.filter((job) => ["taken", "failed"].includes(job.state));
   /** @type {Job} */
   const job = { place, path, source, state: "waiting", sent: 0, key: "" };
   jobs.push(job);

@@ -36,7 +36,7 @@ export async function folderView(place, folder) {
     loadTags(place),
   ]);
   const [title, isWhole] = [nameOf(place.path) || "All files", !next && !after];
-  dropTarget.place = place;
+  const takeDrops = () => (dropTarget.place = place);
   const actions = [
     h(
       "a",
@@ -75,6 +75,7 @@ export async function folderView(place, folder) {
       place.canWrite && button("Choose files", () => chooseUploads(place, false), { kind: "primary" });
     return {
       title,
+      shown: takeDrops,
       content: [
         top,
         emptyState(
@@ -93,6 +94,7 @@ export async function folderView(place, folder) {
     : pager(after, last);
   return {
     title,
+    shown: takeDrops,
     content: [top, !isWhole && pager(after, last, jumpBox()), table(place, items, isWhole), footer],
   };
 }
