@@ -16,6 +16,7 @@ pub enum Durability {
 }
 
 type OnWait = Arc<dyn Fn(&str) + Send + Sync>;
+type GiveUp = Arc<dyn Fn() -> bool + Send + Sync>;
 
 /// Options for opening a store. Each handle keeps its own, even where handles share an engine.
 #[derive(Clone)]
@@ -24,7 +25,8 @@ pub struct OpenOptions {
     pub(crate) durability: Durability,
     pub(crate) lock_timeout: Duration,
     pub(crate) on_wait: Option<OnWait>,
-    pub(crate) give_up: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+    pub(crate) give_up_opening: Option<GiveUp>,
+    pub(crate) give_up_waiting: Option<GiveUp>,
 }
 
 impl OpenOptions {
@@ -35,7 +37,8 @@ impl OpenOptions {
             durability: Durability::Full,
             lock_timeout: Duration::from_secs(30),
             on_wait: None,
-            give_up: None,
+            give_up_opening: None,
+            give_up_waiting: None,
         }
     }
 
@@ -73,7 +76,15 @@ impl OpenOptions {
     /// the wait ends as if it had timed out.
     #[must_use]
     pub fn give_up_opening_if(mut self, give_up: Arc<dyn Fn() -> bool + Send + Sync>) -> Self {
-        self.give_up = Some(give_up);
+        self.give_up_opening = Some(give_up);
+        self
+    }
+
+    /// Sets a callback that a thread polls during any wait for a lock. If it returns true, the wait
+    /// ends as if it had timed out.
+    #[must_use]
+    pub fn give_up_waiting_if(mut self, give_up: Arc<dyn Fn() -> bool + Send + Sync>) -> Self {
+        self.give_up_waiting = Some(give_up);
         self
     }
 }

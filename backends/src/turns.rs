@@ -10,6 +10,9 @@ use crate::{Error, OpenOptions, Result};
 /// How long a wait lasts before `on_wait` is called. A shorter wait is not worth a message.
 const ANNOUNCE_AFTER: Duration = Duration::from_millis(500);
 
+/// How often a wait asks whether to give up, if it has a callback to ask.
+const ASK_EVERY: Duration = Duration::from_millis(50);
+
 /// How long the next thread in line stays awake for its turn. Waking it takes a good part of the time
 /// for which a small commit holds the lock.
 const STAY_AWAKE: Duration = Duration::from_micros(300);
@@ -47,19 +50,32 @@ impl<'a> Wait<'a> {
         self.since.elapsed()
     }
 
-    /// Fails with [`Error::Busy`] if the wait has timed out, and calls `on_wait` if that is due.
-    /// Returns how long the caller may sleep before checking again.
+    /// Fails with [`Error::Busy`] if the wait has timed out or is given up, and calls `on_wait` if
+    /// that is due. Returns how long the caller may sleep before checking again.
     pub fn check(&mut self, holder: impl Fn() -> Option<String>) -> Result<Duration> {
         let left = self.options.lock_timeout.saturating_sub(self.elapsed());
         if left.is_zero() {
             return Err(Error::Busy { holder: holder() });
         }
-        Ok(self.announce_when_due(holder).map_or(left, |until_due| until_due.min(left)))
+        Ok(self.check_without_timeout(holder)?.min(left))
+    }
+
+    /// Like [`check`](Self::check), for a wait whose timeout a server enforces.
+    pub fn check_without_timeout(
+        &mut self,
+        holder: impl Fn() -> Option<String>,
+    ) -> Result<Duration> {
+        let longest = match &self.options.give_up_waiting {
+            Some(give_up) if give_up() => return Err(Error::Busy { holder: holder() }),
+            Some(_) => ASK_EVERY,
+            None => Duration::MAX,
+        };
+        Ok(self.announce_when_due(holder).map_or(longest, |until_due| until_due.min(longest)))
     }
 
     /// Calls `on_wait`, once, if the wait has lasted long enough. Until then, returns the time that
     /// is left.
-    pub fn announce_when_due(&mut self, holder: impl Fn() -> Option<String>) -> Option<Duration> {
+    fn announce_when_due(&mut self, holder: impl Fn() -> Option<String>) -> Option<Duration> {
         let elapsed = self.elapsed();
         if elapsed < ANNOUNCE_AFTER {
             return Some(ANNOUNCE_AFTER - elapsed);
@@ -71,9 +87,9 @@ impl<'a> Wait<'a> {
         None
     }
 
-    /// Like [`check`](Self::check), but also fails if the caller's `give_up` callback returns true.
+    /// Like [`check`](Self::check), but also fails if the `give_up_opening` callback returns true.
     pub fn check_or_give_up(&mut self, holder: impl Fn() -> Option<String>) -> Result<Duration> {
-        if self.options.give_up.as_ref().is_some_and(|give_up| give_up()) {
+        if self.options.give_up_opening.as_ref().is_some_and(|give_up| give_up()) {
             return Err(Error::Busy { holder: holder() });
         }
         self.check(holder)

@@ -173,3 +173,23 @@ fn many_small_similar_files_share_their_text_however_they_arrive() -> Result<()>
     assert_sound(&by_degrees);
     Ok(())
 }
+
+#[test]
+fn what_a_writer_was_given_can_join_a_transaction() {
+    on_every_engine(|vault| {
+        let (bytes, options) = (noise(1, 5 << 20), WriteOptions::new());
+        let mut writer = vault.writer("large", &options)?;
+        std::io::Write::write_all(&mut writer, &bytes)?;
+        let staged = writer.into_staged()?;
+        assert!(!vault.exists("large")?);
+        vault.transaction(|tx| {
+            tx.write_staged("large", staged, &options)?;
+            tx.tag("large", "whole").map(drop)
+        })?;
+        assert_eq!(
+            (vault.read("large")?, paths(vault.find("tag:whole"))),
+            (bytes, vec!["/large".into()])
+        );
+        Ok(())
+    });
+}

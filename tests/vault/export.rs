@@ -213,3 +213,18 @@ fn a_dry_run_foretells_what_is_written_replaced_and_left() -> Result<()> {
     assert_fails!(vault.export("t", &out, &both), Error::InvalidInput(_));
     Ok(())
 }
+
+#[test]
+fn a_view_takes_a_progress_callback_of_its_own() -> Result<()> {
+    let vault = Scratch::on("sqlite");
+    vault.write("d/a", "1")?;
+    let view = vault.view()?;
+    let stopping = view.with_progress(|progress| match progress.phase.name() {
+        "exporting" => std::ops::ControlFlow::Break(()),
+        _ => std::ops::ControlFlow::Continue(()),
+    });
+    let stopped = stopping.export("d", vault.host("stopped"), &ExportOptions::new());
+    assert!(matches!(stopped, Err(Error::Cancelled)));
+    assert_eq!(view.export("d", vault.host("copy"), &ExportOptions::new())?.files, 1);
+    Ok(())
+}

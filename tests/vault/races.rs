@@ -119,3 +119,20 @@ fn of_several_that_create_one_vault_all_get_the_same() {
         assert_eq!(open().list("/").unwrap().count(), 4);
     }
 }
+
+#[test]
+fn a_wait_for_another_writer_can_be_given_up() {
+    on_every_engine(|vault| {
+        let asked = std::sync::atomic::AtomicU32::new(0);
+        let options = VaultOptions::new().lock_timeout(std::time::Duration::from_secs(3600));
+        let options = options.give_up_waiting_if(move || asked.fetch_add(1, SeqCst) >= 2);
+        let impatient = options.open(vault.host("vault"))?;
+        let holder = vault.begin()?;
+        assert!(matches!(impatient.write("a", "1"), Err(Error::Busy { .. })));
+        drop(holder);
+        vault.write("b", "2")?;
+        impatient.write("c", "3")?;
+        assert_eq!(paths(vault.list("/")), ["/b", "/c"]);
+        Ok(())
+    });
+}

@@ -23,7 +23,7 @@ pub(crate) struct Handle<S> {
 impl<S: DirectoryStore> Handle<S> {
     pub fn open(dir: &Path, options: &OpenOptions) -> Result<Self> {
         let store = OpenStore::shared(dir, options)?;
-        Ok(Self { store, options: OpenOptions { give_up: None, ..options.clone() } })
+        Ok(Self { store, options: OpenOptions { give_up_opening: None, ..options.clone() } })
     }
 
     fn writer_lock(&self) -> Result<&FileLock> {

@@ -56,7 +56,7 @@ impl Environment {
             match Map::try_open(dir, access)? {
                 Attempt::Blocked(holder) => wait.pause(|| holder.clone())?,
                 Attempt::Opened(map) => {
-                    let options = OpenOptions { give_up: None, ..wait.options().clone() };
+                    let options = OpenOptions { give_up_opening: None, ..wait.options().clone() };
                     return Ok(Arc::new(Self { map: Some(map), views: Mutex::new(0), options }));
                 }
             }

@@ -102,6 +102,8 @@ pub(super) enum Cleanup {
     /// Roll back and wait for the reply, so that the transaction's locks are free when the drop
     /// returns.
     RollbackAndWait,
+    /// Close it instead: a statement is still waiting, and all that follows would wait behind it.
+    Close,
 }
 
 /// A connection that is cleaned up and returned to its pool on drop.
@@ -140,6 +142,7 @@ impl Drop for PooledConnection {
             Cleanup::Nothing => true,
             Cleanup::Rollback => roll_back(Duration::ZERO),
             Cleanup::RollbackAndWait => roll_back(CLEANUP_TIMEOUT),
+            Cleanup::Close => false,
         };
         let mut idle = lock(&self.pool.idle);
         if is_clean && self.is_healthy() && idle.len() < MAX_IDLE {

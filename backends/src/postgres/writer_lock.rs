@@ -91,8 +91,13 @@ fn acquire(
             begun.wait()?;
             ended.map(|ended| ended?.wait()).transpose()?;
             let holders = holders.map(|holders| holders?.wait()).transpose()?.unwrap_or_default();
-            wait_and_announce(locked?, &mut wait, || column(holders.first()?, 0).ok())?;
-            store.last_commit(last_commit?)?
+            let holder = || column(holders.first()?, 0).ok();
+            let is_locked = wait_and_announce(locked?, &mut wait, holder)?;
+            is_locked.then(|| store.last_commit(last_commit?)).transpose()?
+        };
+        let Some(last_commit) = last_commit else {
+            pooled.cleanup = Cleanup::Close;
+            return Err(Error::Busy { holder: None }.into());
         };
         Ok((pooled, last_commit))
     });
@@ -103,14 +108,18 @@ fn acquire(
 }
 
 /// Waits for the lock, and calls `on_wait` if that takes long. The server enforces the timeout.
+/// Returns false if the wait was given up.
 fn wait_and_announce(
     mut locked: Reply<'_>,
     wait: &mut Wait<'_>,
     holder: impl Fn() -> Option<String>,
-) -> Result<(), Fault> {
+) -> Result<bool, Fault> {
     let mut timeout = Duration::ZERO;
     while !locked.arrives_within(timeout)? {
-        timeout = wait.announce_when_due(&holder).unwrap_or(Duration::MAX);
+        match wait.check_without_timeout(&holder) {
+            Ok(sleep) => timeout = sleep,
+            Err(_) => return Ok(false),
+        }
     }
-    Ok(())
+    Ok(true)
 }

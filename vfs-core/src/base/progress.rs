@@ -30,6 +30,23 @@ pub enum Phase {
     Sending,
 }
 
+impl Phase {
+    /// Its name in lower case, such as `scanning`.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Scanning => "scanning",
+            Self::Storing => "storing",
+            Self::Committing => "committing",
+            Self::Indexing => "indexing",
+            Self::Exporting => "exporting",
+            Self::Copying => "copying",
+            Self::Verifying => "verifying",
+            Self::Collecting => "collecting",
+            Self::Sending => "sending",
+        }
+    }
+}
+
 /// How far a phase has got. Items are files, or rows where a phase works on the store itself.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]

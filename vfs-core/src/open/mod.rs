@@ -66,6 +66,7 @@ use crate::Result;
 use crate::storage::rows::{Session, State, Writer};
 
 pub(crate) type OnWait = Arc<dyn Fn(&str) + Send + Sync>;
+pub(crate) type GiveUp = Arc<dyn Fn() -> bool + Send + Sync>;
 
 /// How this process waits for others, and how it logs in to a server.
 #[derive(Clone, Default)]
@@ -73,6 +74,7 @@ pub(crate) struct ConnectOptions {
     /// Overrides the vault's setting.
     pub lock_timeout: Option<Duration>,
     pub on_wait: Option<OnWait>,
+    pub give_up_waiting: Option<GiveUp>,
     pub logins: Logins,
     pub readers: vfs_search::Readers,
     pub opener: Option<Opener>,

@@ -188,6 +188,9 @@ impl Store {
         if let Some(on_wait) = &connect.on_wait {
             options = options.on_wait(on_wait.clone());
         }
+        if let Some(give_up) = &connect.give_up_waiting {
+            options = options.give_up_waiting_if(give_up.clone());
+        }
         Ok((options, lock_timeout))
     }
 

@@ -191,6 +191,17 @@ impl VaultOptions {
         self
     }
 
+    /// Sets a callback that a thread polls while it waits for another writer, or for another process
+    /// to close the vault. If it returns true, the call fails with [`Error::Busy`] at once.
+    #[must_use]
+    pub fn give_up_waiting_if(
+        mut self,
+        give_up: impl Fn() -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.connect.give_up_waiting = Some(Arc::new(give_up));
+        self
+    }
+
     /// The readers that give the text of documents. See [`text`](crate::text).
     #[must_use]
     pub fn readers(mut self, readers: vfs_search::Readers) -> Self {

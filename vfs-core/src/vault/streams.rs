@@ -106,11 +106,18 @@ pub struct FileWriter {
 impl FileWriter {
     /// Makes what was written the file's content.
     pub fn commit(self) -> Result<Receipt> {
+        let (vault, path, options) = (self.vault.clone(), self.path.clone(), self.options.clone());
+        vault.commit_staged(&path, self.into_staged()?, &options)
+    }
+
+    /// Ends the content without a commit, for
+    /// [`Transaction::write_staged`](crate::Transaction::write_staged). Call it before that
+    /// transaction begins.
+    pub fn into_staged(self) -> Result<Staged> {
         let (mut stager, mut pieces) = (self.stager.ok_or(Error::Spoiled)?, Vec::new());
         let content = self.cutter.finish(&mut pieces);
         stager.encode_and_add(pieces)?;
-        stager.finish_uploads()?;
-        self.vault.commit_staged(&self.path, Staged { stager, content }, &self.options)
+        stager.finish_uploads().map(|()| Staged { stager, content })
     }
 }
 

@@ -15,7 +15,7 @@ use super::control::{self, MIN_TIMEOUT, is_timeout};
 use super::wire::{self, Answer, Call};
 use crate::base::host::Stamp;
 use crate::base::parallel::lock;
-use crate::open::{ConnectOptions, Home, OnWait};
+use crate::open::{ConnectOptions, GiveUp, Home, OnWait};
 
 const MAX_IDLE_STREAMS: usize = 8;
 /// After this long without an answer, the client pings the daemon on another connection to ask what
@@ -35,6 +35,7 @@ pub(super) struct Endpoint {
     /// Whether the daemon has the calls for group commit.
     pub has_groups: bool,
     on_wait: Option<OnWait>,
+    give_up: Option<GiveUp>,
     /// A connection that carries no calls. It becomes readable only when the daemon closes it,
     /// which shows that the daemon has gone.
     watch: UnixStream,
@@ -75,15 +76,17 @@ impl Endpoint {
             newest_format,
             has_groups: reply["groups"] == true,
             on_wait,
+            give_up: connect.give_up_waiting.clone(),
             watch,
             has_failed,
             idle,
         })))
     }
 
-    /// The timeout and the callback of a wait for the writer lock.
+    /// The timeout and the callbacks of a wait for the writer lock.
     pub(super) fn wait_options(&self) -> OpenOptions {
         let options = OpenOptions::new().lock_timeout(self.timeout);
+        let options = self.give_up.iter().cloned().fold(options, OpenOptions::give_up_waiting_if);
         self.on_wait.iter().cloned().fold(options, OpenOptions::on_wait)
     }
 
@@ -218,6 +221,9 @@ impl RetryingStream<'_> {
             match io(self.stream) {
                 Err(cause) if is_timeout(&cause) => timeouts += 1,
                 done => return done,
+            }
+            if self.waiting_since.is_some() && self.endpoint.give_up.iter().any(|it| it()) {
+                return Err(io::Error::other(Error::Busy { holder: None }));
             }
             // Ping less and less often, or a long queue of waiters would keep the daemon busy with
             // pings.

@@ -13,6 +13,7 @@ mod walk;
 mod when;
 
 use std::fmt;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 pub(crate) use annotations::{Annotations, existing_label};
@@ -33,7 +34,7 @@ pub use when::{When, may_mean_months, parse_duration, parse_size};
 use crate::base::model::{
     BranchId, Content, Entry, FileId, Kind, Name, Seq, ToVaultPath, VaultPath,
 };
-use crate::base::progress::Observer;
+use crate::base::progress::{Observer, Progress};
 use crate::open::{Connection, Store};
 use crate::storage::content::Objects;
 use crate::storage::rows::schema::VERSIONS;
@@ -78,6 +79,16 @@ impl View {
         let point = Point::new(session.clone(), Lineage::head(&session, branch)?);
         let (connection, observer) = (connection.clone(), observer.clone());
         Ok(Self { connection, store, point, branch, is_head: true, observer })
+    }
+
+    /// The same view, with `callback` in place of the one that
+    /// [`Vault::with_progress`](crate::Vault::with_progress) gave it.
+    #[must_use]
+    pub fn with_progress(
+        &self,
+        callback: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { observer: Observer(Some(Arc::new(callback))), ..self.clone() }
     }
 
     /// Where the entry with this id is, if this view has it. An entry keeps its id when it moves, so
