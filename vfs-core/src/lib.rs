@@ -211,7 +211,7 @@ mod base;
 mod daemon;
 mod jobs;
 mod links;
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod open;
 mod read;

@@ -34,6 +34,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args, cx: &mut Context) -> Result {
+    // The daemon would refuse too, but would then be left running.
+    if cfg!(not(target_os = "linux")) {
+        let reason = "only Linux can mount a branch: `vfs workspace create` gives it a directory";
+        return Err(vfs_core::Error::Unsupported(reason.into()).into());
+    }
     if cx.globals.client.is_some() || cx.globals.request.is_some() {
         return Err(Failure::Usage("a mount makes many commits, so it takes no --request".into()));
     }

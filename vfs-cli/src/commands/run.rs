@@ -68,7 +68,7 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
         options = file.canonicalize().into_iter().fold(options, RunOptions::hide);
     }
     // Otherwise no other command could use the vault until this one ends.
-    if cx.is_exclusive()? {
+    if cfg!(target_os = "linux") && cx.is_exclusive()? {
         ensure_running(&cx.existing_vault_dir()?, cx)?;
     }
     cx.out.hide_progress();

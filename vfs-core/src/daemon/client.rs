@@ -6,14 +6,12 @@ use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use nix::sys::socket::getsockopt;
-use nix::sys::socket::sockopt::PeerCredentials;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::lock_file;
 use super::messages::{DaemonStatus, MountOptions, MountStatus, Mounted, Report, Request};
-use super::process::Pid;
+use super::process::Peer;
 use crate::base::host;
 use crate::open::Home;
 use crate::open::socket::{self, MIN_TIMEOUT};
@@ -142,10 +140,7 @@ impl DaemonClient {
                 }
                 Ok(reply) => return Ok(Some(reply)),
                 Err(cause) if socket::is_timeout(&cause) => {
-                    let peer = getsockopt(&stream, PeerCredentials);
-                    if !(may_retry()
-                        && peer.is_ok_and(|it| Pid(it.pid().unsigned_abs()).is_working()))
-                    {
+                    if !(may_retry() && Peer::of(&stream).is_ok_and(|it| it.pid.is_working())) {
                         let holder = lock_file::describe(&self.home);
                         return Err(Error::Daemon(format!(
                             "the vault's daemon{holder} does not answer"
@@ -177,7 +172,12 @@ pub fn force_unmount(dir: impl AsRef<Path>) -> Result<()> {
     ask_to_unmount(dir.as_ref(), true)
 }
 
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", not(target_os = "linux")))]
+fn ask_to_unmount(_: &Path, _force: bool) -> Result<()> {
+    Err(super::mounts::refusal())
+}
+
+#[cfg(all(feature = "mount", target_os = "linux"))]
 fn ask_to_unmount(given: &Path, force: bool) -> Result<()> {
     let dir = host::resolve_mount_point(given)?;
     let mounted = host::VaultMount::all().into_iter().rfind(|mount| mount.dir == dir);

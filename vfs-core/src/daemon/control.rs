@@ -4,14 +4,12 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
-use nix::sys::socket::getsockopt;
-use nix::sys::socket::sockopt::PeerCredentials;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::messages::Request;
 use super::peers::{Client, Refusal};
-use super::process::Pid;
+use super::process::Peer;
 use super::service::Service;
 use super::storage;
 use crate::open::socket::{self, MAX_LINE, PROTOCOL};
@@ -25,10 +23,9 @@ pub(super) fn serve(
     stream: Arc<UnixStream>,
     handshake: Arc<()>,
 ) -> io::Result<()> {
-    // Use nix, because rustix cannot represent the pid 0 of a peer outside our PID namespace.
-    let peer = getsockopt(&*stream, PeerCredentials)?;
-    let is_own_user = [rustix::process::geteuid().as_raw(), 0].contains(&peer.uid());
-    if !is_own_user && service.home.owner.is_none_or(|owner| owner.user() != peer.uid()) {
+    let peer = Peer::of(&stream)?;
+    let is_own_user = [rustix::process::geteuid().as_raw(), 0].contains(&peer.user);
+    if !is_own_user && service.home.owner.is_none_or(|owner| owner.user() != peer.user) {
         return refuse(&stream, "forbidden", "the daemon serves only the user who started it");
     }
     let mut input = BufReader::new(&*stream);
@@ -77,7 +74,7 @@ pub(super) fn serve(
                 return refuse(&stream, "other_vault", "this daemon serves another directory");
             }
             Request::Attach { store, client: token, .. } => {
-                let client = Client { pid: Pid(peer.pid().unsigned_abs()), token };
+                let client = Client { pid: peer.pid, token };
                 let registration = match service.peers.register(stream.clone(), client) {
                     Ok(registration) => registration,
                     Err(Refusal::Full) => return refuse_as_busy(service, &stream),

@@ -47,10 +47,10 @@ impl LockFile {
             }
             thread::sleep(Duration::from_millis(10));
         }
-        let (now, host) = (Time::now(), fs::read_to_string("/proc/sys/kernel/hostname"));
+        let now = Time::now();
         let note = Note {
             pid: std::process::id(),
-            host: host.unwrap_or_default().trim_end().to_owned(),
+            host: crate::base::host::host_name().unwrap_or_default(),
             endpoint: socket::path(home),
             started: now,
             heartbeat: now,

@@ -8,7 +8,7 @@ mod client;
 mod control;
 mod lock_file;
 mod messages;
-#[cfg_attr(not(feature = "mount"), path = "no_mounts.rs")]
+#[cfg_attr(not(all(feature = "mount", target_os = "linux")), path = "no_mounts.rs")]
 mod mounts;
 mod peers;
 mod process;

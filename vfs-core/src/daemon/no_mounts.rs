@@ -1,20 +1,29 @@
-//! Replaces `mounts.rs` in a build without the `mount` feature, where there are never any mounts.
+//! Replaces `mounts.rs` on systems other than Linux and in a build without the `mount` feature, where there are never any mounts.
 
 use std::path::Path;
 
 use super::messages::{MountRequest, Mounted};
 use crate::{Error, Result, Vault};
 
+pub(super) fn refusal() -> Error {
+    match cfg!(target_os = "linux") {
+        true => Error::NotBuilt("mount".into()),
+        false => Error::Unsupported(
+            "only Linux can mount a branch: give the branch a workspace instead".into(),
+        ),
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Mounts {}
 
 impl Mounts {
     pub(super) fn mount(&self, _: &Vault, _: MountRequest) -> Result<Mounted> {
-        Err(Error::NotBuilt("mount".into()))
+        Err(refusal())
     }
 
     pub(super) fn unmount(&self, _: &Path, _force: bool) -> Result<()> {
-        Err(Error::NotBuilt("mount".into()))
+        Err(refusal())
     }
 
     pub(super) fn close_all(&self, _force: bool) -> Result<()> {

@@ -1,10 +1,34 @@
-//! Reads from `/proc` what the process at the other end of a connection is, and whether it is
-//! running.
+//! Which process is at the other end of a connection and, where there is a `/proc`, what it is and
+//! whether it is running.
 
-use std::fs;
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+// Use nix, because rustix cannot represent the pid 0 of a peer outside our PID namespace.
+use nix::sys::socket::{getsockopt, sockopt};
 
 const MAX_COMMAND_CHARS: usize = 120;
+
+/// The process at the other end of a connection.
+pub(super) struct Peer {
+    pub user: u32,
+    pub pid: Pid,
+}
+
+impl Peer {
+    #[cfg(target_os = "linux")]
+    pub(super) fn of(stream: &UnixStream) -> io::Result<Self> {
+        let peer = getsockopt(stream, sockopt::PeerCredentials)?;
+        Ok(Self { user: peer.uid(), pid: Pid(peer.pid().unsigned_abs()) })
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub(super) fn of(stream: &UnixStream) -> io::Result<Self> {
+        let user = getsockopt(stream, sockopt::LocalPeerCred)?.uid();
+        Ok(Self { user, pid: Pid(getsockopt(stream, sockopt::LocalPeerPid)?.unsigned_abs()) })
+    }
+}
 
 /// A process id in the daemon's PID namespace. Every process outside that namespace has the id 0.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -16,8 +40,10 @@ impl Pid {
         if self.0 == 0 {
             return "a process outside the daemon's container".into();
         }
-        let line = self.dir().and_then(|dir| fs::read(dir.join("cmdline")).ok());
-        let line = String::from_utf8_lossy(line.as_deref().unwrap_or_default());
+        let Some(line) = self.dir().and_then(|dir| fs::read(dir.join("cmdline")).ok()) else {
+            return format!("process {}", self.0);
+        };
+        let line = String::from_utf8_lossy(&line);
         let (program, _) = line.split_once('\0').unwrap_or_default();
         let words = line[program.rfind('/').map_or(0, |slash| slash + 1)..].split_terminator('\0');
         // A URL can hold a password.

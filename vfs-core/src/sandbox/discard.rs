@@ -78,7 +78,7 @@ impl Vault {
 
         #[cfg(feature = "workspaces")]
         let workspaces = vault.workspaces_to_discard(name)?;
-        #[cfg(feature = "mount")]
+        #[cfg(all(feature = "mount", target_os = "linux"))]
         if let Some(daemon) = vault.dir().map(crate::DaemonClient::connect).transpose()?.flatten() {
             for mount in daemon.status()?.mounts.into_iter().rev().filter(|it| it.branch == name) {
                 if !options.dry_run {

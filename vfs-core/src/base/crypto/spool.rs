@@ -40,7 +40,7 @@ impl Spool {
     }
 
     /// Reads bytes that have been written.
-    #[cfg(any(feature = "git", feature = "mount", test))]
+    #[cfg(any(feature = "git", all(feature = "mount", target_os = "linux"), test))]
     pub(crate) fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         self.fill(buffer, offset)
     }

@@ -1,7 +1,7 @@
 //! Reading and setting a file's owner and extended attributes, and making special files.
 
 use std::io::{self, ErrorKind};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 
 use rustix::fs::{self, AtFlags, Gid, Uid, XattrFlags};
 use rustix::io::Errno;
@@ -167,8 +167,16 @@ impl Directory {
 }
 
 /// A path to `name` that leads through the open directory, for the calls that have no `at` form.
+#[cfg(not(target_vendor = "apple"))]
 fn path_of(dir: &Directory, name: &[u8]) -> Vec<u8> {
+    use std::os::fd::AsRawFd;
     [format!("/proc/self/fd/{}/", dir.as_fd().as_raw_fd()).as_bytes(), name].concat()
+}
+
+/// If the directory has no path any more, this gives the empty one, which no call finds.
+#[cfg(target_vendor = "apple")]
+fn path_of(dir: &Directory, name: &[u8]) -> Vec<u8> {
+    fs::getpath(dir).map_or(Vec::new(), |dir| [dir.as_bytes(), b"/", name].concat())
 }
 
 /// Runs a call that fills a buffer, and fails with `ERANGE` if that is too small.

@@ -100,8 +100,11 @@ pub(crate) fn sync_file_system(dir: &Path) -> io::Result<()> {
     #[cfg(target_os = "linux")]
     rustix::fs::syncfs(&dir)?;
     #[cfg(not(target_os = "linux"))]
-    rustix::fs::sync();
-    drop(dir);
+    {
+        rustix::fs::sync();
+        // On macOS only this empties the drive's own cache.
+        dir.sync_all()?;
+    }
     Ok(())
 }
 
@@ -159,9 +162,6 @@ pub(crate) fn allocate(file: &File, len: u64) -> io::Result<()> {
 
 /// This machine's name, if it can be found.
 pub(crate) fn host_name() -> Option<String> {
-    let read = |file| Some(fs::read_to_string(file).ok()?.trim().to_owned());
-    ["/proc/sys/kernel/hostname", "/etc/hostname"]
-        .into_iter()
-        .filter_map(read)
-        .find(|it| !it.is_empty())
+    Some(rustix::system::uname().nodename().to_string_lossy().into_owned())
+        .filter(|it| !it.is_empty())
 }

@@ -11,7 +11,7 @@ pub(crate) struct Mount {
     pub device: u64,
     pub dir: PathBuf,
     /// The directory of the file system that is mounted there.
-    #[cfg_attr(not(feature = "run"), allow(dead_code))]
+    #[cfg_attr(not(all(feature = "run", target_os = "linux")), allow(dead_code))]
     root: PathBuf,
     /// The file system's type, such as `ext4`.
     pub(super) kind: String,
@@ -28,7 +28,7 @@ impl Mount {
     }
 
     /// The other paths that lead to the canonical `path`, or into it, because its file system is mounted again.
-    #[cfg(feature = "run")]
+    #[cfg(all(feature = "run", target_os = "linux"))]
     pub(crate) fn other_paths(all: &[Self], path: &Path) -> Vec<PathBuf> {
         use std::os::unix::fs::MetadataExt;
         let own = all.iter().filter_map(|it| Some((it, path.strip_prefix(&it.dir).ok()?)));
@@ -81,7 +81,7 @@ pub(crate) struct VaultMount {
 impl VaultMount {
     /// The mount table's source field for the vault in this canonical directory. The field has to
     /// be text, so `%` and bytes that are not UTF-8 are written as `%` and three octal digits.
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", target_os = "linux"))]
     pub(crate) fn source(vault: &Path) -> String {
         let mut source = SOURCE_PREFIX.to_owned();
         for chunk in vault.as_os_str().as_encoded_bytes().utf8_chunks() {

@@ -69,7 +69,7 @@ pub(crate) fn plain_mode(acl: &[u8], mode: u32) -> u32 {
 }
 
 /// Where the entry with this tag stands in a mode, if it does. With a mask, the group's bits are the mask's.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 fn shift_of(tag: u16, acl: &[u8]) -> Option<u32> {
     match tag {
         OWNING_USER => Some(6),
@@ -81,20 +81,20 @@ fn shift_of(tag: u16, acl: &[u8]) -> Option<u32> {
 }
 
 /// Whether the ACL says no more than a mode does.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 pub(crate) fn is_only_a_mode(acl: &[u8]) -> bool {
     entries(acl).all(|entry| entry.tag != MASK)
 }
 
 /// The nine permission bits of a file that has this ACL.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 pub(crate) fn mode_of(acl: &[u8]) -> u32 {
     let bits = |entry: Entry| Some((entry.permissions & 0o7) << shift_of(entry.tag, acl)?);
     entries(acl).filter_map(bits).fold(0, |mode, bits| mode | bits)
 }
 
 /// The ACL after a `chmod` to `mode`.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 pub(crate) fn with_mode(acl: &[u8], mode: u32) -> Vec<u8> {
     let mut changed = acl.to_vec();
     for (index, entry) in entries(acl).enumerate() {

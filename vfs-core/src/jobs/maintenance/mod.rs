@@ -3,7 +3,7 @@
 mod check;
 mod compact;
 mod copy;
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 mod disposable;
 mod gc;
 mod left_in_the_clear;
@@ -20,7 +20,7 @@ pub(crate) use check::check;
 pub use check::{CheckOptions, CheckReport, Problem};
 pub(crate) use compact::compact;
 pub use compact::{CompactOptions, CompactReport};
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 pub(crate) use disposable::{MergedCommits, Writing};
 pub(crate) use gc::gc;
 pub use gc::{GcOptions, GcReport};

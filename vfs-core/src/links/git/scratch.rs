@@ -35,6 +35,11 @@ pub(super) struct Scratch {
 impl Scratch {
     pub(super) fn new(view: &View) -> Result<Self> {
         if view.store.seal.is_on() {
+            if cfg!(not(target_os = "linux")) {
+                let reason =
+                    "only Linux has a directory in memory, for git's work on an encrypted vault";
+                return Err(Error::Unsupported(reason.into()));
+            }
             let memory = Path::new(vfs_search::internal::MEMORY_DIR);
             remove_abandoned(memory);
             return Self::new_in(memory).map_err(Error::host(memory));

@@ -76,7 +76,7 @@ fn resolved(path: &Path) -> Result<PathBuf> {
     Ok(resolved)
 }
 
-#[cfg(feature = "run")]
+#[cfg(all(feature = "run", target_os = "linux"))]
 impl crate::Vault {
     /// The workspaces of other branches than this handle's, and the directories in which later ones will be.
     pub(crate) fn workspace_dirs_of_other_branches(&self) -> Result<Vec<PathBuf>> {

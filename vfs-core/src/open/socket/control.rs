@@ -35,6 +35,10 @@ pub(crate) fn address<T>(home: &Home, with: impl FnOnce(&Path) -> io::Result<T>)
     if direct.as_os_str().len() <= MAX_ADDRESS {
         return with(&direct);
     }
+    if cfg!(not(target_os = "linux")) {
+        let reason = "the vault's path is too long for a socket on this system";
+        return Err(io::Error::new(io::ErrorKind::NotFound, reason));
+    }
     let dir = Directory::anchor(&home.dir)?;
     with(Path::new(&format!("/proc/self/fd/{}/{NAME}", dir.as_fd().as_raw_fd())))
 }

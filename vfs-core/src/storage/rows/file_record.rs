@@ -93,7 +93,7 @@ impl FileRecord {
     }
 
     /// Whether the two are equal in all that an inode has. With a link id, that makes them hard links.
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", target_os = "linux"))]
     pub(crate) fn is_same_inode(&self, other: &Self) -> bool {
         (self.body(), self.mode, self.modified) == (other.body(), other.mode, other.modified)
             && self.attributes == other.attributes

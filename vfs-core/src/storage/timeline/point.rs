@@ -73,7 +73,11 @@ impl Point {
     }
 
     /// The last value that a key had, for a key that has none now.
-    #[cfg(any(feature = "mount", feature = "workspaces", feature = "git"))]
+    #[cfg(any(
+        all(feature = "mount", target_os = "linux"),
+        feature = "workspaces",
+        feature = "git"
+    ))]
     pub(crate) fn last_before_deletion<K: Key, V: Record>(
         &self,
         timeline: &Timeline<K, V>,

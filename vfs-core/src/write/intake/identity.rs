@@ -14,7 +14,7 @@ use crate::storage::content::Objects;
 
 /// The longest time that a program takes to replace a file. Within it, a new file at the old path
 /// is the same file, whatever it holds.
-#[cfg(any(feature = "mount", feature = "workspaces", feature = "git"))]
+#[cfg(any(all(feature = "mount", target_os = "linux"), feature = "workspaces", feature = "git"))]
 pub(crate) const LONGEST_SAVE: std::time::Duration = std::time::Duration::from_secs(10);
 
 /// What editors, `sed`, `patch` and people put after the name of a file that they keep.

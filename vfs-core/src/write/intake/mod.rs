@@ -13,7 +13,7 @@ mod contents;
 mod host_files;
 pub(crate) mod identity;
 mod paths;
-#[cfg(any(feature = "mount", feature = "workspaces", feature = "git"))]
+#[cfg(any(all(feature = "mount", target_os = "linux"), feature = "workspaces", feature = "git"))]
 mod returns;
 pub(crate) mod similar;
 

@@ -40,7 +40,7 @@ impl Context {
     }
 
     /// The leases under which this handle's changes are refused.
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", target_os = "linux"))]
     pub(crate) fn barring(&self, config: &Config, session: &Session) -> Result<Vec<Lease>> {
         match config.lock.policy() {
             Policy::Require => Ok(self.applicable_leases(config, stored_leases(session)?)),

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use vfs_backends::Scan;
 
 pub use options::{KeepReason, KeptState, PruneOptions, PruneReport};
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", target_os = "linux"))]
 pub(super) use step::drop_version;
 
 use crate::Result;

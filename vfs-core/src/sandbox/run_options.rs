@@ -5,6 +5,7 @@ use std::time::Duration;
 
 /// How to confine a command. By default it can use the network, and has no time limit.
 #[derive(Debug, Default, Clone)]
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 pub struct RunOptions {
     pub(super) writable: Vec<PathBuf>,
     pub(super) hidden: Vec<PathBuf>,
