@@ -6,9 +6,9 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use vfs_core::{Color, ContentHash, Receipt, Transaction, Version, WriteOptions};
 
-use crate::arguments::{Count, Data, Mode, Moment, Name, Parsed, Path, Point, With};
+use crate::arguments::{Count, Data, Many, Mode, Moment, Name, Parsed, Path, Point, With};
 use crate::records::{Out, list};
-use crate::runtime::{Result, call, invalid};
+use crate::runtime::{Result, call, invalid, remark};
 use crate::streams::{Content, Source};
 use crate::transaction::Shared;
 use crate::vault::Handle;
@@ -64,6 +64,14 @@ impl Editor {
         options: &WriteOptions,
         message: Option<&str>,
     ) -> Result<Option<Receipt>> {
+        match &self.target {
+            _ if path.0.as_bytes().is_ascii() => {}
+            Target::Vault(handle) => remark_on_spelling(&handle.to_read()?.view()?, &path),
+            Target::Transaction(shared) => shared.lend(|tx| {
+                remark_on_spelling(tx, &path);
+                Ok(())
+            })?,
+        }
         match (source, &self.target) {
             (Source::Bytes(bytes), Target::Vault(handle)) => {
                 Ok(Some(handle.to_write(message)?.write_with(path.0, bytes, options)?))
@@ -106,6 +114,17 @@ fn to_json(value: &Bound<'_, PyAny>) -> PyResult<Data> {
     let options = PyDict::new(value.py());
     options.set_item("ensure_ascii", false)?;
     value.py().import("json")?.call_method("dumps", (value,), Some(&options))?.extract()
+}
+
+/// A name that no entry has exactly stands for the same name in another Unicode normal form. A program
+/// that copies both from a disk would lose one.
+fn remark_on_spelling(view: &vfs_core::View, path: &Path) {
+    if view.stat(&path.0).is_ok_and(|found| found.path.name() != path.0.name()) {
+        remark(format!(
+            "{}: this replaces the file that has the name in another Unicode form",
+            path.0
+        ));
+    }
 }
 
 fn remark_on_unrestored(tx: &Transaction, earlier: usize) {
@@ -269,12 +288,12 @@ impl Editor {
         &self,
         py: Python<'_>,
         path: Path,
-        tag: String,
+        tag: Many<String>,
         more: Vec<String>,
         message: Option<&str>,
     ) -> Edited {
         self.edit(py, message, |tx| {
-            [tag].iter().chain(&more).try_for_each(|tag| tx.tag(&path.0, tag).map(drop))
+            tag.0.iter().chain(&more).try_for_each(|tag| tx.tag(&path.0, tag).map(drop))
         })
     }
 
@@ -284,12 +303,12 @@ impl Editor {
         &self,
         py: Python<'_>,
         path: Path,
-        tag: String,
+        tag: Many<String>,
         more: Vec<String>,
         message: Option<&str>,
     ) -> Edited {
         self.edit(py, message, |tx| {
-            [tag].iter().chain(&more).try_for_each(|tag| tx.untag(&path.0, tag).map(drop))
+            tag.0.iter().chain(&more).try_for_each(|tag| tx.untag(&path.0, tag).map(drop))
         })
     }
 

@@ -6,9 +6,11 @@ use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 use pyo3::types::{PyGenericAlias, PyTuple, PyType};
+use vfs_core::Error;
 
+use crate::arguments::Span;
 use crate::records::ToPython;
-use crate::runtime::{Held, Result, Scope, call, should_stop};
+use crate::runtime::{Held, POLL, Result, Scope, call, should_stop};
 
 /// Getting the GIL back from a busy thread takes 5 ms, so one call fetches several items. The number
 /// starts at one and doubles, so that a caller who stops early has paid for little.
@@ -52,12 +54,30 @@ impl Results {
         Self::of(scope.inner(), what, items, false)
     }
 
-    /// An iterator that waits for its items. It belongs to no handle.
+    /// The items that `wait` gives, until none has come for `timeout` or the iterator is closed.
     pub fn live<T: ToPython + Send + 'static>(
+        scope: &Arc<Scope>,
         what: &'static str,
-        items: impl Iterator<Item = vfs_core::Result<T>> + Send + 'static,
+        timeout: Option<Span>,
+        mut wait: impl FnMut(Duration) -> vfs_core::Result<Vec<T>> + Send + 'static,
     ) -> Self {
-        Self::of(Scope::new(), what, items, true)
+        let (scope, timeout) = (scope.inner(), timeout.map_or(Duration::MAX, |it| it.0));
+        let (own, mut ready) = (scope.clone(), Vec::new().into_iter());
+        let items = std::iter::from_fn(move || {
+            let started = Instant::now();
+            while ready.len() == 0 {
+                let left = timeout.saturating_sub(started.elapsed());
+                match wait(left.min(POLL)) {
+                    Ok(items) if !items.is_empty() => ready = items.into_iter(),
+                    Ok(_) if left <= POLL || own.is_closed() => return None,
+                    Ok(_) if should_stop() => return Some(Err(Error::Cancelled)),
+                    Ok(_) => {}
+                    Err(error) => return Some(Err(error)),
+                }
+            }
+            ready.next().map(Ok)
+        });
+        Self::of(scope, what, items, true)
     }
 
     fn of<T: ToPython + Send + 'static>(
@@ -123,6 +143,8 @@ impl Results {
     }
 
     /// Stop early, and let go of the state that it reads.
+    ///
+    /// A thread that is waiting for its next item gets a `MisuseError`.
     fn close(&self, py: Python<'_>) {
         py.detach(|| self.scope.close());
     }

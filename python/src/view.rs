@@ -10,7 +10,7 @@ use crate::arguments::{Count, HostPath, Pairs, Path, Point, With};
 use crate::diff::Diff;
 use crate::iterator::Results;
 use crate::records::{Out, Remarks, Text, ToPython, list, remark_on_query};
-use crate::runtime::{Held, Result, Scope, call, job, remark};
+use crate::runtime::{Held, Result, Scope, call, invalid, job, remark};
 use crate::streams::{Bytes, Reader};
 use crate::transaction::Shared;
 
@@ -292,7 +292,16 @@ impl View {
     ) -> PyResult<Results> {
         let options = GrepOptions::new().ignore_case(ignore_case).literal(literal);
         let options = options.whole_words(whole_words).text(text);
-        self.iterate(py, "matches", |view| view.grep(pattern, path.0, &options))
+        let is_shown = |found: &vfs_core::Result<_>| match found {
+            Err(error @ vfs_core::Error::Unsearchable { .. }) => {
+                remark(error.to_string());
+                false
+            }
+            _ => true,
+        };
+        self.iterate(py, "matches", |view| {
+            Ok(view.grep(pattern, path.0, &options)?.filter(is_shown))
+        })
     }
 
     /// A file's versions, the newest first.
@@ -338,6 +347,11 @@ impl View {
         merge_base: bool,
         skip_ignored: bool,
     ) -> PyResult<Diff> {
+        if merge_base && new.is_none() {
+            let advice =
+                "give `new`, the branch whose work to show: diff(new=..., merge_base=True)";
+            return Err(invalid(advice).into());
+        }
         let options = CompareOptions::new().merge_base(merge_base).skip_ignored(skip_ignored);
         call(py, || {
             self.look(|view| {
@@ -418,8 +432,8 @@ impl View {
             .dry_run(dry_run)
             .cautious(!force);
         let this = self.clone();
-        job(py, progress, move |reporter| {
-            r#where.iter().flat_map(|query| vfs_core::query_warnings(query)).for_each(remark);
+        job(py, &self.scope, progress, move |reporter| {
+            r#where.iter().for_each(|query| remark_on_query(query));
             this.look(|view| {
                 let view = view.with_progress(reporter.observer());
                 Ok(Out(view.export(path.0, destination.0, &options)?.remarked()))
@@ -429,8 +443,8 @@ impl View {
 
     /// Close this, and every handle, view, iterator and file that came from it.
     ///
-    /// Files that are still open for writing are not committed, and say so when they are
-    /// closed.
+    /// Long calls that other threads are making on them stop. Files that are still open for
+    /// writing are not committed, and say so when they are closed.
     fn close(&self, py: Python<'_>) {
         py.detach(|| self.scope.close());
     }

@@ -21,6 +21,8 @@ def conforms(value, hint):
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         return any(conforms(value, argument) for argument in arguments)
+    if origin is typing.Literal:
+        return value in arguments
     if not isinstance(value, origin or hint):
         return False
     if origin is dict:

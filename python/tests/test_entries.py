@@ -143,7 +143,7 @@ def test_tags_metadata_and_documents(vault):
     vault.patch_doc("/c.json", [{"op": "add", "path": "/sizes/-", "value": 2}])
     assert vault.doc("/c.json") == {"theme": "dünkel", "sizes": [1, 2]}
     assert vault.doc("/c.json", "/sizes/1") == 2
-    vault.tag("/c.json", "b", "a", "gone")
+    vault.tag("/c.json", ["b", "a"], "gone")
     vault.untag("/c.json", "gone")
     vault.rename_tag("b", "c")
     vault.set_tag_color("a", "#cc3333")
@@ -207,6 +207,7 @@ def test_iterators_are_lazy_and_read_one_state(vault):
         (lambda v: v.truncate("/d/f", 1 << 70), ValueError, "invalid_input"),
         (lambda v: v.set_mode("/d/f", 0o10000), ValueError, "invalid_input"),
         (lambda v: v.follow(timeout=float("nan")), ValueError, "invalid_input"),
+        (lambda v: v.diff("main", merge_base=True), ValueError, "invalid_input"),
         (lambda v: v.restore("/d/f"), ValueError, "invalid_input"),
         (lambda v: v.merge("main", resolve={"/d/f": "text"}), ValueError, "invalid_input"),
         (lambda v: v.configure("retention.older_than", "6m"), ValueError, "invalid_input"),
@@ -252,3 +253,14 @@ def test_a_vault_in_memory():
         tx.write("/a", "word")
         other.write("/b", "")
     assert (paths(one.search("word")), one.dir, one.gc().objects) == (["/a"], None, 0)
+
+
+def test_likely_mistakes_are_warned_of(vault):
+    vault.write("/cafe\u0301", "one form")
+    for message, call in {
+        "another Unicode form": lambda: vault.write("/caf\xe9", "the other"),
+        "name:": lambda: vault.find("*.json"),
+        "runs on sqlite": lambda: vfs.open("test.vfs", create=True, backend="lmdb"),
+    }.items():
+        with pytest.warns(vfs.VaultWarning, match=message):
+            call()

@@ -1,5 +1,6 @@
 """File objects, held against real files."""
 
+import contextlib
 import csv
 import gc
 import io
@@ -154,3 +155,16 @@ def test_a_source_that_fails_changes_nothing(vault):
     with pytest.raises(ZeroDivisionError):
         vault.write("/f", Failing())
     assert not vault.exists("/f")
+
+
+def test_a_close_after_an_exception_saves_and_says_so(vault):
+    file = vault.open("/log", "w")
+    try:
+        file.write("so far")
+        raise ZeroDivisionError
+    except ZeroDivisionError:
+        with pytest.warns(vfs.VaultWarning, match="may be incomplete") as warned:
+            file.close()
+        with contextlib.closing(vault.open("/report", "w")) as report:
+            report.write("it failed")
+    assert (len(warned), vault.read("/log"), vault.read("/report")) == (1, b"so far", b"it failed")

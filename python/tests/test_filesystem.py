@@ -1,5 +1,6 @@
 """The fsspec file system: fsspec's own suite, and what is particular to a vault."""
 
+import functools
 import gzip
 import multiprocessing
 import pickle
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
+from conftest import make_tree
 from fsspec.tests import abstract
 
 import vfs
@@ -185,3 +187,72 @@ def test_an_unused_file_system_lets_go_of_its_vault(any_vault, command):
     any_vault.close()
     TABLE.to_csv("vfs://t.csv", storage_options={"vault": "test.vfs"})
     assert command("stat", "/t.csv")[0]["size"] > 0
+
+
+def test_a_write_that_fails_half_way_keeps_the_good_file(fs):
+    class Unprintable:
+        def __str__(self):
+            raise ZeroDivisionError
+
+    fs.pipe("/keep", b"good")
+    opened = fsspec.open("vfs://keep", "wt", compression="gzip", vault="test.vfs")
+    not_saved = functools.partial(pytest.warns, vfs.VaultWarning, match="/keep is not saved")
+    with not_saved(), pytest.raises(ZeroDivisionError), opened as file:  # noqa: PT012
+        file.write("half")
+        raise ZeroDivisionError
+    table = pd.DataFrame({"a": [1, Unprintable()]})
+    with not_saved(), pytest.raises(ZeroDivisionError):
+        table.to_csv("vfs://keep", storage_options={"vault": "test.vfs"})
+    assert fs.cat("/keep") == b"good"
+
+
+def test_each_change_in_a_transaction_follows_those_before_it(fs):
+    table = pa.Table.from_pandas(TABLE)
+    for behaviour in ["overwrite_or_ignore", "overwrite_or_ignore", "delete_matching"]:
+        with fs.transaction:
+            options = {"partition_cols": ["year"], "existing_data_behavior": behaviour}
+            pq.write_to_dataset(table, "/set", filesystem=fs, **options)
+    assert pq.read_table("/set", filesystem=fs).num_rows == 2
+    with fs.transaction:
+        fs.rm("/set", recursive=True)
+        fs.pipe({"/d/a": b"data", "/d/b.csv": b""})
+        fs.touch("/d/a", truncate=False)
+        fs.rm("/d/*.csv")
+        fs.cp("/d", "/e", recursive=True)
+        fs.mkdir("/f")
+        fs.cp("/d/a", "/f")
+    assert fs.cat(fs.find("/")) == {"/d/a": b"data", "/e/a": b"data", "/f/a": b"data"}
+
+
+def test_names_that_differ_only_in_unicode_form_are_not_copied_over_each_other(fs, tmp_path):
+    source = make_tree(tmp_path / "source", {"cafe\u0301": "1", "caf\xe9": "2"})
+    with pytest.raises(FileExistsError, match="Unicode"):
+        fs.put(str(source), "/put", recursive=True)
+    fs.vault.import_(source)
+    with pytest.raises(FileExistsError, match="Unicode"):
+        fs.cp("/source", "/copy", recursive=True)
+
+
+def test_symlinks_are_followed_inside_the_vault_and_copied_as_they_are(fs, vault, tmp_path):
+    fs.pipe("/d/file", b"1")
+    for name, target in {"link": "../d/file", "out": "../../d/file", "loop": "loop"}.items():
+        vault.symlink(f"/d/{name}", target=target)
+    assert fs.cat("/d/link") == b"1"
+    for name in ("out", "loop"):
+        with pytest.raises(vfs.WrongKindError):
+            fs.cat(f"/d/{name}")
+    fs.get("/d", "got", recursive=True)
+    assert str((tmp_path / "got/link").readlink()) == "../d/file"
+
+
+def test_a_forked_pool_gives_its_caller_the_error(vault, program):
+    assert "forked" in program("""
+        import fsspec, multiprocessing, vfs
+        fs = fsspec.filesystem("vfs", vault="test.vfs")
+        fs.vault.close()
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            try:
+                pool.apply(fs.ls, ["/"])
+            except vfs.MisuseError as error:
+                print(error, fs.ls("/"))
+    """)

@@ -29,7 +29,7 @@ def test_from_the_first_backup_to_a_new_machine(any_vault, papers, tmp_path):
     any_vault.close()
     vault = vfs.open("test.vfs", password="correct horse")
     assert checked(vault.add_source(papers, exclude="*.tmp")).path == "/papers"
-    assert checked(vault.add_remote("usb", tmp_path / "usb", encrypt=True)).is_encrypted
+    assert checked(vault.add_remote("usb", tmp_path / "usb")).is_encrypted
     assert len(checked(vault.backup(dry_run=True)).sources[papers].planned) >= 3
     report = checked(vault.backup())
     assert (report.is_complete, report.sources[papers].added) == (True, 3)
@@ -50,13 +50,14 @@ def test_from_the_first_backup_to_a_new_machine(any_vault, papers, tmp_path):
     with pytest.warns(vfs.VaultWarning, match="out of the purge's reach"):
         assert "usb" in [it.remote for it in checked(vault.purge("/papers/pin.txt")).remnants]
     with pytest.warns(vfs.VaultWarning, match="any other vault"):
-        assert checked(vault.prune_remote("usb")).purged == 1
+        assert checked(vault.prune_remote()).purged == 1
     assert checked(vault.check_remote("usb", data=True)).ok
     vault.close()
 
     with pytest.raises(vfs.WrongKeyError):
         vfs.clone("usb", "new.vfs", password="wrong")
-    with vfs.clone("usb", "new.vfs", password="correct horse", encrypt=True) as new:
+    with vfs.clone("usb", "new.vfs", password="correct horse") as new:
+        assert new.stats().is_encrypted
         assert list(new.search("hunter2", history=True)) == []
         assert checked(new.export("/papers", "house", where="tag:house")).files == 1
         assert new.export("/papers", "restored").files == 2
@@ -125,7 +126,7 @@ def test_space_is_freed(any_vault):
     assert checked(any_vault.prune(keep_daily="unlimited", dry_run=True)).kept
     with pytest.raises(TypeError):
         any_vault.prune(older_than=30)
-    any_vault.configure("retention.keep", "1")
+    any_vault.configure("retention.keep", 1)
     assert any_vault.settings()["retention.keep"] == "1"
     assert any_vault.prune().versions == 2
     assert checked(any_vault.gc()).bytes >= 100_000
@@ -133,9 +134,8 @@ def test_space_is_freed(any_vault):
     assert checked(any_vault.reindex()).skipped == []
     assert checked(any_vault.upgrade()).after == 2
     assert checked(any_vault.check(data=True)).ok
-    with pytest.raises(vfs.Error) as caught:
+    with pytest.raises(vfs.PrunedError):
         any_vault.read("/a", version=1)
-    assert caught.value.code == "pruned"
 
 
 def test_a_message_is_purged(vault):
@@ -179,7 +179,7 @@ def test_it_migrates_through_every_engine(vault):
 
 
 def test_passphrases(tmp_path, monkeypatch, command):
-    with vfs.open("test.vfs", create=True, encrypt=True, password="first") as vault:
+    with vfs.open("test.vfs", create=True, password="first") as vault:
         vault.write("/a", "secret")
         (tmp_path / "key").write_text("from a file\n")
         spare = vault.add_key("spare")
@@ -198,3 +198,21 @@ def test_passphrases(tmp_path, monkeypatch, command):
     assert command("search", "secret")[0]["path"] == "/a"
     vfs.open("test.vfs").migrate(encrypt=False, into="plain.vfs")
     assert not vfs.open("plain.vfs").stats().is_encrypted
+
+
+def test_nothing_is_in_the_clear_unless_that_is_asked_for(monkeypatch):
+    plain = vfs.open("plain.vfs", create=True, password="pw", encrypt=False)
+    assert (plain.stats().is_encrypted, plain.add_remote("a", "a").is_encrypted) == (False, True)
+    monkeypatch.setenv("VFS_PASSWORD", "pw")
+    sealed = vfs.open("sealed.vfs", create=True, encrypt=True)
+    assert sealed.add_remote("b", "b").is_encrypted
+    assert not sealed.add_remote("c", "c", encrypt=False).is_encrypted
+    with pytest.raises(vfs.InvalidInputError, match="several"):
+        sealed.push()
+
+
+def test_grep_goes_on_past_a_broken_document(vault):
+    vault.write("/a.pdf", b"%PDF-1.4\n\0broken")
+    vault.write("/b.txt", "needle")
+    with pytest.warns(vfs.VaultWarning, match="/a.pdf"):
+        assert paths(vault.grep("needle", text=True)) == ["/b.txt"]

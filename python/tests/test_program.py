@@ -287,11 +287,24 @@ def test_it_works_beside_the_command(any_vault, command):
         command("daemon", "stop")
 
 
-def test_a_follower_outlives_its_handle(any_vault, command):
-    with any_vault.follow("/watched", timeout=60) as commits:
-        any_vault.close()
+def test_a_follower_keeps_no_process_out(any_vault, command):
+    any_vault.close()
+    with vfs.open("test.vfs").follow("/watched", timeout=60) as commits:
         command("write", "/other", input=b"1")
         command("write", "/watched/a", input=b"1")
         assert next(commits).summary == "write /watched/a"
     with vfs.open("test.vfs") as vault:
         assert list(vault.follow(timeout=0)) == []
+
+
+@pytest.mark.usefixtures("_can_run")
+def test_a_close_ends_what_other_threads_wait_for(vault, tmp_path):
+    (tmp_path / "shared").mkdir()
+    os.mkfifo(tmp_path / "shared/started")
+    script = ["sh", "-c", f"echo >{tmp_path}/shared/started; exec sleep 3600"]
+    with ThreadPoolExecutor() as pool, vault.on_branch("main") as handle:
+        following = pool.submit(next, handle.follow("/never"))
+        running = pool.submit(handle.run, script, allow_write="shared")
+        (tmp_path / "shared/started").read_text()
+    assert isinstance(following.exception(), vfs.MisuseError)
+    assert running.result().returncode == -signal.SIGINT

@@ -29,44 +29,56 @@ class Error(Exception):
         return str(self.args[-1]) if self.args else ""
 
 
-class StorageError(Error, OSError):
-    """A disk, an engine, a server or a remote failed. It is the base of all that have an errno."""
-
-
-class NotFoundError(StorageError, FileNotFoundError):
+class NotFoundError(Error, FileNotFoundError):
     """There is no such path, version, branch or vault."""
 
 
-class AlreadyExistsError(StorageError, FileExistsError):
+class AlreadyExistsError(Error, FileExistsError):
     """A path or a name is taken."""
 
 
-class NotDirectoryError(StorageError, NotADirectoryError):
+class NotDirectoryError(Error, NotADirectoryError):
     """A directory was needed."""
 
 
-class IsDirectoryError(StorageError, IsADirectoryError):
+class IsDirectoryError(Error, IsADirectoryError):
     """A file was needed, and this is a directory."""
 
 
-class AccessError(StorageError, PermissionError):
+class NotEmptyError(Error, OSError):
+    """A directory still holds something."""
+
+
+class WrongKindError(Error, OSError):
+    """A symlink or a special file was given for a file, or the other way round."""
+
+
+class AccessError(Error, PermissionError):
     """The vault or branch is read-only, a path is leased, or the host refused access."""
-
-
-class BusyError(StorageError, TimeoutError):
-    """Another writer held the vault for too long."""
-
-
-class DamagedError(StorageError):
-    """What a vault or a remote holds is not what was stored."""
-
-
-class QuotaExceededError(StorageError):
-    """A branch would hold more than its quota."""
 
 
 class WrongKeyError(AccessError):
     """A passphrase is wrong or missing."""
+
+
+class BusyError(Error, TimeoutError):
+    """Another writer held the vault for too long."""
+
+
+class StorageError(Error, OSError):
+    """A disk, an engine, a server or a remote failed."""
+
+
+class DamagedError(Error, OSError):
+    """What a vault or a remote holds is not what was stored."""
+
+
+class QuotaExceededError(Error, OSError):
+    """A branch would hold more than its quota."""
+
+
+class PrunedError(Error):
+    """The content or the state existed, and a prune dropped it."""
 
 
 class InvalidInputError(Error, ValueError):
@@ -118,11 +130,12 @@ _CLASSES: dict[str, tuple[type[Error], int | None]] = {
     "newer_format": (UnsupportedError, None),
     "not_a_directory": (NotDirectoryError, errno.ENOTDIR),
     "not_a_vault": (NotFoundError, errno.ENOENT),
-    "not_empty": (StorageError, errno.ENOTEMPTY),
+    "not_empty": (NotEmptyError, errno.ENOTEMPTY),
     "not_found": (NotFoundError, errno.ENOENT),
     "object_store": (StorageError, errno.EIO),
     "outcome_unknown": (StorageError, errno.EIO),
     "permission_denied": (AccessError, errno.EACCES),
+    "pruned": (PrunedError, None),
     "quota_exceeded": (QuotaExceededError, errno.EDQUOT),
     "read_only": (AccessError, errno.EROFS),
     "server": (StorageError, errno.EIO),
@@ -130,7 +143,7 @@ _CLASSES: dict[str, tuple[type[Error], int | None]] = {
     "unsupported": (UnsupportedError, None),
     "version_mismatch": (VersionMismatchError, None),
     "wrong_key": (WrongKeyError, errno.EACCES),
-    "wrong_kind": (StorageError, errno.EINVAL),
+    "wrong_kind": (WrongKindError, errno.EINVAL),
 }
 
 

@@ -1,8 +1,9 @@
 """File objects: the raw files of `_raw`, with the buffering and the text layer of `io`."""
 
 import io
+import sys
 from collections.abc import Callable
-from types import TracebackType
+from types import FrameType, TracebackType
 from typing import IO, Any
 
 from vfs._errors import make, warn
@@ -10,6 +11,20 @@ from vfs._native import Transaction, Vault, View
 from vfs._raw import Change, RawReader, RawUpdater, RawWriter, Unsaved
 
 _BUFFER_SIZE = 128 << 10
+
+
+def _is_leaving_a_block(error: BaseException) -> bool:
+    """Whether the caller is the `__exit__` of a wrapper, such as those of pandas and fsspec.
+
+    Those close the file as if all had gone well.
+    """
+    handler = error.__traceback__ and error.__traceback__.tb_frame
+    frame: FrameType | None = sys._getframe()
+    while frame and frame is not handler:
+        if frame.f_code.co_name == "__exit__":
+            return True
+        frame = frame.f_back
+    return False
 
 
 class _AllOrNothing(io.IOBase):
@@ -23,6 +38,17 @@ class _AllOrNothing(io.IOBase):
 
     def close(self) -> None:
         """Save the file, and close it."""
+        error = sys.exc_info()[1]
+        if not self.closed and error is not None and error is not self._unsaved.earlier_error:
+            if _is_leaving_a_block(error):
+                self.discard()
+                return warn(f"{self._unsaved.name} is not saved, since {error!r} ended its block")
+            self._unsaved.earlier_error = error
+            self._save()
+            warn(f"{self._unsaved.name} was closed after {error!r}: it may be incomplete")
+        self._save()
+
+    def _save(self) -> None:
         try:
             if not self.closed:
                 self.flush()
@@ -68,6 +94,8 @@ class BufferedRandom(_AllOrNothing, io.BufferedRandom):
 class TextWriter(_AllOrNothing, io.TextIOWrapper):
     """A text file in a vault, open for writing."""
 
+    mode: str
+
 
 def open(
     view: View,
@@ -109,7 +137,7 @@ def open(
             return file
         # The garbage collector may close the buffer first, so no text must be waiting above it.
         text = TextWriter(file, encoding, errors, newline, write_through=True)
-        text._unsaved = unsaved
+        text._unsaved, text.mode = unsaved, mode
         return text
     except BaseException:
         # Otherwise a misspelt encoding would empty the file.

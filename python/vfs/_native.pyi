@@ -56,7 +56,7 @@ def open(
     codec: str | None = None,
     index: str | None = None,
     contents: _Path | None = None,
-    encrypt: bool = False,
+    encrypt: bool | None = None,
     password: _Password | None = None,
     key_file: _Path | None = None,
     actor: str | None = None,
@@ -70,8 +70,8 @@ def open(
 
     A new vault runs on `backend`, which for `"postgres"` needs a `url`. It keeps its
     contents in the engine, or in the directory or `s3://` bucket that `contents` names.
-    With `encrypt` it is encrypted, and a vault that exists and is not encrypted is
-    refused.
+    It is encrypted if you give `password` or `key_file`, unless `encrypt` is false.
+    With `encrypt=True`, a vault that exists and is not encrypted is refused.
 
     The passphrase of the vault and its remotes is `password`, or else is in `key_file`,
     `VFS_KEY_FILE` or `VFS_PASSWORD`. `password` may be a function, which is given the
@@ -95,7 +95,7 @@ def clone(
     codec: str | None = None,
     index: str | None = None,
     contents: _Path | None = None,
-    encrypt: bool = False,
+    encrypt: bool | None = None,
     password: _Password | None = None,
     key_file: _Path | None = None,
     actor: str | None = None,
@@ -123,7 +123,10 @@ class Results(Generic[_T_co]):
     def __iter__(self) -> Self: ...
     def __next__(self) -> _T_co: ...
     def close(self) -> None:
-        """Stop early, and let go of the state that it reads."""
+        """Stop early, and let go of the state that it reads.
+
+        A thread that is waiting for its next item gets a `MisuseError`.
+        """
     def __enter__(self) -> Self: ...
     def __exit__(self, *_exception: object) -> None: ...
     def __class_getitem__(cls, item: Any, /) -> GenericAlias: ...
@@ -352,8 +355,8 @@ class View:
     def close(self) -> None:
         """Close this, and every handle, view, iterator and file that came from it.
 
-        Files that are still open for writing are not committed, and say so when they are
-        closed.
+        Long calls that other threads are making on them stop. Files that are still open for
+        writing are not committed, and say so when they are closed.
         """
     @property
     def closed(self) -> bool:
@@ -457,9 +460,9 @@ class Editor(View):
         self, path: _Path, time: datetime, *, message: str | None = None
     ) -> int | None:
         """Set an entry's mtime."""
-    def tag(self, path: _Path, tag: str, *more: str, message: str | None = None) -> int | None:
+    def tag(self, path: _Path, tag: _Names, *more: str, message: str | None = None) -> int | None:
         """Give an entry one or more tags. In a transaction, each is a change of its own."""
-    def untag(self, path: _Path, tag: str, *more: str, message: str | None = None) -> int | None:
+    def untag(self, path: _Path, tag: _Names, *more: str, message: str | None = None) -> int | None:
         """Take one or more tags from an entry, if it has them."""
     def rename_tag(self, tag: str, new_name: str, *, message: str | None = None) -> int | None:
         """Rename a tag on every entry."""
@@ -556,7 +559,7 @@ class Vault(Editor):
     def tag_where(
         self,
         query: str,
-        tag: str,
+        tag: _Names,
         *more: str,
         message: str | None = None,
         progress: _Progress | None = None,
@@ -565,7 +568,7 @@ class Vault(Editor):
     def untag_where(
         self,
         query: str,
-        tag: str,
+        tag: _Names,
         *more: str,
         message: str | None = None,
         progress: _Progress | None = None,
@@ -583,8 +586,8 @@ class Vault(Editor):
         """The commits from now on or from `after`, as any process makes them. The filters are
         those of `log`.
 
-        It ends when none has come for `timeout`. It outlives the handle: on sled and
-        RocksDB, close the vault so that other processes can write.
+        It ends when none has come for `timeout`. On sled and RocksDB, keep no handle, so
+        that other processes can write: `vfs.open(path).follow()`.
         """
     def import_(
         self,
@@ -660,8 +663,7 @@ class Vault(Editor):
         """Back up the sources now and whenever they change, and give a report of each backup.
 
         It works while you wait for its next item, and ends when there has been none for
-        `timeout`. After an error, the next call tries again. Like `follow`, it outlives the
-        handle.
+        `timeout`. After an error, the next call tries again.
         """
     def import_git(
         self,
@@ -815,11 +817,13 @@ class Vault(Editor):
         """
     def restore_workspace(self, name: str) -> list[records.WorkspaceInfo]:
         """Bring a removed workspace back."""
-    def add_remote(self, name: str, address: _Path, *, encrypt: bool = False) -> records.Remote:
+    def add_remote(
+        self, name: str, address: _Path, *, encrypt: bool | None = None
+    ) -> records.Remote:
         """Name a remote: a directory, `s3://BUCKET/PREFIX`, or a git repository.
 
-        With `encrypt`, a new remote is encrypted by the passphrase that the vault was
-        opened with.
+        It is encrypted by the vault's passphrase if the vault is encrypted or was opened
+        with one, unless `encrypt` says otherwise.
         """
     def remove_remote(self, name: str) -> None:
         """Forget a remote. What it holds stays there."""
@@ -827,7 +831,7 @@ class Vault(Editor):
         """The vault's remotes."""
     def push(
         self,
-        remote: _Path = "origin",
+        remote: _Path | None = None,
         *,
         branch: str | None = None,
         forget: bool = False,
@@ -836,12 +840,13 @@ class Vault(Editor):
         """Sign and send what is new to a remote, by its name or address: every branch, or only
         `branch`.
 
-        It fails with `behind` if the remote has commits to pull first. `forget` accepts a
-        remote whose log was rewritten.
+        `remote` may be left out if there is only one, or one is called `origin`. It fails
+        with `behind` if the remote has commits to pull first. `forget` accepts a remote
+        whose log was rewritten.
         """
     def pull(
         self,
-        remote: _Path = "origin",
+        remote: _Path | None = None,
         *,
         branch: str | None = None,
         resolve: _Resolutions | None = None,
@@ -856,11 +861,15 @@ class Vault(Editor):
         merged.
         """
     def check_remote(
-        self, remote: _Path = "origin", *, data: bool = False, progress: _Progress | None = None
+        self, remote: _Path | None = None, *, data: bool = False, progress: _Progress | None = None
     ) -> records.RemoteCheckReport:
         """Check that a remote is whole. `data` also reads all its content."""
     def prune_remote(
-        self, remote: _Path = "origin", *, dry_run: bool = False, progress: _Progress | None = None
+        self,
+        remote: _Path | None = None,
+        *,
+        dry_run: bool = False,
+        progress: _Progress | None = None,
     ) -> records.RemotePruneReport:
         """Have a remote forget, for good, what this vault has pruned or purged."""
     def actor_id(self) -> str:
@@ -913,7 +922,7 @@ class Vault(Editor):
         """Remove a key, other than the one in use."""
     def settings(self) -> dict[str, str | None]:
         """Every setting's name, and its value if it has one."""
-    def configure(self, name: str, value: str | None) -> None:
+    def configure(self, name: str, value: str | int | None) -> None:
         """Change a setting, as `vfs config` does. `None` gives it its default."""
     def check(
         self,

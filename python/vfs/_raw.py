@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -91,6 +92,8 @@ class Unsaved(_Raw):
         self._access = access
         self._defer = defer
         self._process = os.getpid()
+        # What was being handled when the file was opened, and so says nothing about its writing.
+        self.earlier_error = sys.exc_info()[1]
         self._is_whole = self._is_counted = False
         try:
             self._start(self._existing())

@@ -10,8 +10,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 from vfs._errors import Error
+
+Kind: TypeAlias = Literal[
+    "file", "directory", "symlink", "fifo", "socket", "char-device", "block-device"
+]
+ChangeKind: TypeAlias = Literal["added", "modified", "renamed", "removed"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +30,7 @@ class Entry:
     """
 
     path: str
-    kind: str
+    kind: Kind
     size: int
     version: int
     modified: datetime = field(repr=False)
@@ -138,7 +144,7 @@ class Trashed:
     """An entry in the trash. `seq` is the commit that removed it."""
 
     path: str
-    kind: str
+    kind: Kind
     size: int
     seq: int
     removed: datetime = field(repr=False)
@@ -163,7 +169,7 @@ class Usage:
     """
 
     path: str
-    kind: str | None
+    kind: Kind | None
     files: int
     size: int
     stored_bytes: int
@@ -279,7 +285,7 @@ class Change:
     """An entry that was `"added"`, `"modified"`, `"renamed"` or `"removed"`."""
 
     path: str
-    kind: str
+    kind: ChangeKind
     before: Entry | None = field(repr=False)
     after: Entry | None = field(repr=False)
     tags_added: list[str] = field(repr=False)
@@ -360,7 +366,7 @@ class PlannedCopy:
 
     path: str
     host_path: Path
-    kind: str
+    kind: Kind
     replaces: bool
 
 
@@ -747,7 +753,7 @@ class WorkspaceChange:
     """An uncommitted change. `old_path` is where a renamed entry was."""
 
     path: str
-    kind: str
+    kind: ChangeKind
     old_path: str | None
 
 

@@ -4,9 +4,9 @@ import os
 import posixpath
 import threading
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import datetime
+from functools import cached_property
 from glob import has_magic
 from typing import IO, Any
 
@@ -23,6 +23,7 @@ from vfs._raw import Change
 __all__ = ["VaultFileSystem"]
 
 _Path = str | os.PathLike[str]
+_MOST_LINKS = 40
 
 
 class _Transaction(AbstractTransaction):
@@ -99,21 +100,27 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
     ) -> None:
         own = ("use_listings_cache", "listings_expiry_time", "max_paths", "auto_mkdir")
         super().__init__(**{name: options.pop(name) for name in own if name in options})
-        if not isinstance(vault, vfs.Vault):
-            vault = vfs.open(vault, **options)
-        elif options:
+        is_lazy = options.pop("_is_lazy", False)
+        if isinstance(vault, vfs.Vault) and options:
             raise make("invalid_input", f"the vault is open, so it takes no {', '.join(options)}")
-        self._handle = vault if message is None else vault.with_message(message)
-        self._branch = branch
-        self._at = at
-        self._batch = threading.local()
+        self._place, self._options = vault, options
+        self._branch, self._at, self._message = branch, at, message
+        self._replay = threading.local()
         # Without this, a mistaken branch would look like an empty directory.
-        self._view()
+        if not is_lazy:
+            self._view()
+
+    @cached_property
+    def _handle(self) -> vfs.Vault:
+        place = self._place
+        vault = place if isinstance(place, vfs.Vault) else vfs.open(place, **self._options)
+        return vault if self._message is None else vault.with_message(self._message)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._handle.dir is None:
             raise TypeError("a vault in memory cannot be pickled")
-        options = {**self.storage_options, "vault": self._handle.dir}
+        # An error in unpickling would kill a pool's worker, so the first call opens the vault.
+        options = {**self.storage_options, "vault": self._handle.dir, "_is_lazy": True}
         if self._branch is None and self._handle.branch != "main":
             options["branch"] = self._handle.branch
         return make_instance, (type(self), (), options)
@@ -127,42 +134,43 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
     @property
     def vault(self) -> vfs.Vault:
         """The vault on this file system's branch, for all that fsspec lacks, such as tags."""
+        # It is a handle of its own, so that its close does not close this.
+        return self._on_branch().with_commit_meta({})
+
+    def _on_branch(self) -> vfs.Vault:
         return self._handle if self._branch is None else self._handle.on_branch(self._branch)
 
     def _view(self) -> vfs.View:
-        return self.vault if self._at is None else self.vault.at(self._at)
+        if tx := self._replaying():
+            return tx
+        return self._on_branch() if self._at is None else self._on_branch().at(self._at)
+
+    def _replaying(self) -> vfs.Transaction | None:
+        return getattr(self._replay, "tx", None)
 
     def _writable(self) -> vfs.Vault:
         if self._at is not None:
             raise make("read_only", "a file system with `at` shows the past, which is read-only")
-        return self.vault
+        return self._on_branch()
 
     def _commit(self, changes: list[Change]) -> None:
+        """While the changes are made, this thread's reads of the file system see them."""
         with self._writable().transaction() as tx:
-            for change in changes:
-                change(tx)
+            self._replay.tx = tx
+            try:
+                for change in changes:
+                    change(tx)
+            finally:
+                self._replay.tx = None
 
     def _apply(self, change: Change) -> None:
         self._writable()
-        if self._intrans:
+        if tx := self._replaying():
+            change(tx)
+        elif self._intrans:
             self.transaction.add(change)
-        elif hasattr(self._batch, "changes"):
-            self._batch.changes.append(change)
         else:
             self._commit([change])
-
-    @contextmanager
-    def _one_commit(self) -> Iterator[None]:
-        if hasattr(self._batch, "changes"):
-            yield
-            return
-        changes = self._batch.changes = []
-        try:
-            yield
-        finally:
-            del self._batch.changes
-        if changes:
-            self._commit(changes)
 
     def info(self, path: _Path, **options: Any) -> dict[str, Any]:
         return _describe(self._view().stat(self._strip_protocol(path)))
@@ -213,13 +221,15 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
 
     def mkdir(self, path: _Path, create_parents: bool = True, **options: Any) -> None:
         path = self._strip_protocol(path)
-        # pyarrow makes a directory again for each file that it writes there.
-        exist_ok = self._intrans and not self.exists(path)
+        # pyarrow makes a directory again for each file that it writes there, and expects this error
+        # now and not at the end of a transaction.
+        if self.exists(path):
+            raise make("already_exists", f"{path}: it exists already", path=path)
 
         def change(tx: vfs.Transaction) -> None:
             if not create_parents:
                 tx.stat(self._parent(path))
-            tx.mkdir(path, exist_ok=exist_ok)
+            tx.mkdir(path)
 
         self._apply(change)
 
@@ -242,13 +252,17 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
 
     def rm(self, path: Any, recursive: bool = False, maxdepth: int | None = None) -> None:
         paths = self._strip_protocol(path if isinstance(path, list) else [path])
-        with self._one_commit():
+        expand_and_remove = super().rm
+
+        def change(tx: vfs.Transaction) -> None:
             if maxdepth is not None or any(map(self._is_pattern, paths)):
-                super().rm(paths, recursive=recursive, maxdepth=maxdepth)
+                expand_and_remove(paths, recursive=recursive, maxdepth=maxdepth)
                 return
             # A directory that is removed whole comes back from the trash whole.
             for one in sorted(set(paths), reverse=True):
                 self._remove(one, recursive)
+
+        self._apply(change)
 
     def _remove(self, path: str, recursive: bool) -> None:
         def change(tx: vfs.Transaction) -> None:
@@ -263,11 +277,9 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
 
     def cp_file(self, path1: _Path, path2: _Path, **options: Any) -> None:
         source, destination = self._strip_protocol(path1), self._strip_protocol(path2)
-        if not self._intrans:
-            # `copy` decides which errors to ignore, and would not see a later one.
-            self.info(source)
 
         def change(tx: vfs.Transaction) -> None:
+            self._refuse_other_spelling(destination)
             if tx.stat(source).is_dir:
                 tx.mkdir(destination)
             else:
@@ -277,8 +289,30 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
         self._apply(change)
 
     def copy(self, *arguments: Any, **options: Any) -> None:
-        with self._one_commit():
-            super().copy(*arguments, **options)
+        copy_each = super().copy
+        self._apply(lambda tx: copy_each(*arguments, **options))
+
+    def _refuse_other_spelling(self, path: str) -> None:
+        """A copy of two names that differ only in their Unicode form would lose one."""
+        view, name = self._view(), posixpath.basename(path)
+        if not name.isascii() and self.exists(path) and view.stat(path).name != name:
+            advice = "the name is taken in another Unicode form; Vault.import_ and copy keep both"
+            raise make("already_exists", f"{path}: {advice}", path=path)
+
+    def put_file(self, lpath: _Path, rpath: _Path, *arguments: Any, **options: Any) -> None:
+        self._refuse_other_spelling(self._strip_protocol(rpath))
+        super().put_file(lpath, rpath, *arguments, **options)
+
+    def get_file(self, rpath: _Path, lpath: Any = None, *arguments: Any, **options: Any) -> None:
+        """Copy a file out. A symlink stays one."""
+        path = self._strip_protocol(rpath)
+        if self._kind(path) == "symlink" and isinstance(lpath, str | os.PathLike):
+            os.makedirs(os.path.dirname(lpath) or ".", exist_ok=True)
+            if os.path.lexists(lpath):
+                os.remove(lpath)
+            os.symlink(self._view().read_link(path), lpath)
+        else:
+            super().get_file(rpath, lpath, *arguments, **options)
 
     def mv(
         self,
@@ -291,17 +325,18 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
         """Move entries with their versions, tags and metadata. A directory always moves whole."""
         if maxdepth is not None:
             raise make("invalid_input", "a directory moves whole, so `mv` takes no `maxdepth`")
-        if isinstance(path2, list):
-            moves = [(source, to, False) for source, to in zip(path1, path2, strict=True)]
-        elif isinstance(path1, list) or self._is_pattern(self._strip_protocol(path1)):
-            moves = [(source, path2, True) for source in self.expand_path(path1)]
-        else:
-            moves = [(path1, path2, os.fspath(path2).endswith("/"))]
-        moves = [(self._strip_protocol(a), self._strip_protocol(b), into) for a, b, into in moves]
+
+        def moves() -> list[tuple[Any, Any, bool]]:
+            if isinstance(path2, list):
+                return [(source, to, False) for source, to in zip(path1, path2, strict=True)]
+            if isinstance(path1, list) or self._is_pattern(self._strip_protocol(path1)):
+                return [(source, path2, True) for source in self.expand_path(path1)]
+            return [(path1, path2, os.fspath(path2).endswith("/"))]
 
         def change(tx: vfs.Transaction) -> None:
             taken = set()
-            for source, to, is_into in moves:
+            for given, wanted, is_into in moves():
+                source, to = self._strip_protocol([given, wanted])
                 if to != source and (is_into or (tx.exists(to) and tx.stat(to).is_dir)):
                     to = posixpath.join(to, posixpath.basename(source))
                 if to in taken:
@@ -334,7 +369,8 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
         names = () if "b" in mode else ("encoding", "errors", "newline")
         text = {name: options[name] for name in names if name in options}
         if "r" in mode and "+" not in mode:
-            return _files.open(self._view(), path, mode, **text)
+            view = self._view()
+            return _files.open(view, _followed(view, path), mode, **text)
         if not self._intrans:
             return _files.open(self._writable(), path, mode, **text)
         file = _files.open(self._writable(), path, mode, defer=self.transaction.add, **text)
@@ -347,10 +383,25 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
 
     def touch(self, path: _Path, truncate: bool = True, **options: Any) -> None:
         path = self._strip_protocol(path)
-        if truncate or not self.exists(path):
-            self.pipe_file(path, b"")
-        else:
-            self._apply(lambda tx: tx.set_modified(path, datetime.now().astimezone()))
+
+        def change(tx: vfs.Transaction) -> None:
+            if truncate or not tx.exists(path):
+                tx.write(path, b"")
+            tx.set_modified(path, datetime.now().astimezone())
+
+        self._apply(change)
+
+
+def _followed(view: vfs.View, path: str) -> str:
+    """Where a symlink leads, as long as that is in the vault."""
+    for _ in range(_MOST_LINKS):
+        if view.stat(path).kind != "symlink" or (target := view.read_link(path)).startswith("/"):
+            break
+        inside = posixpath.normpath(posixpath.join(posixpath.dirname(path)[1:], target))
+        if inside.split("/")[0] == "..":
+            break
+        path = posixpath.normpath("/" + inside)
+    return path
 
 
 def _describe(entry: vfs.Entry) -> dict[str, Any]:

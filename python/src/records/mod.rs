@@ -13,7 +13,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBytes, PyDateTime, PyDelta, PyDict, PyList, PyString, PyType, PyTzInfo};
-pub use remarks::{Remarks, list, remark_on_query};
+pub use remarks::{Remarks, list, remark_on_query, some_of};
 pub use reports::{Collected, Ran};
 use vfs_core::{Receipt, Seq, Time, VaultPath, Version};
 

@@ -25,18 +25,28 @@ pub trait Remarks: Sized {
     }
 }
 
-/// One warning for all of `items`, if there are any.
-pub fn list(what: &str, items: impl IntoIterator<Item = impl ToString>) {
+/// The first few of `items`, and how many more there are.
+pub fn some_of(items: impl IntoIterator<Item = impl ToString>) -> String {
     let mut items = items.into_iter();
     let named = Vec::from_iter(items.by_ref().take(NAMED).map(|item| item.to_string())).join("; ");
     match items.count() {
-        _ if named.is_empty() => {}
-        0 => remark(format!("{what}: {named}")),
-        more => remark(format!("{what}: {named}; and {more} more")),
+        0 => named,
+        more => format!("{named}; and {more} more"),
+    }
+}
+
+/// One warning for all of `items`, if there are any.
+pub fn list(what: &str, items: impl IntoIterator<Item = impl ToString>) {
+    let named = some_of(items);
+    if !named.is_empty() {
+        remark(format!("{what}: {named}"));
     }
 }
 
 pub fn remark_on_query(query: &str) {
+    if let Some(glob) = query.split_whitespace().find(|term| term.starts_with("*.")) {
+        remark(format!("`{glob}` is looked for in contents; `name:{glob}` matches names"));
+    }
     vfs_core::query_warnings(query).into_iter().for_each(remark);
 }
 

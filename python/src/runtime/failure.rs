@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use vfs_core::{Error, ErrorCode};
 
-use crate::records::ToPython;
+use crate::records::{ToPython, some_of};
 
 /// An error that can be made and dropped without the GIL.
 #[derive(Debug)]
@@ -58,6 +58,7 @@ impl ToPython for Error {
         let mut message = self.to_string();
         match self {
             Self::Conflicts(conflicts) => {
+                message += &format!(": {}", some_of(conflicts));
                 details.set_item("conflicts", conflicts.to_python(py)?)?;
             }
             Self::Host { cause, .. } | Self::Io(cause) => {

@@ -16,7 +16,7 @@ use vfs_core::Progress;
 
 use super::call::Call;
 use super::fork::refuse_fork;
-use super::{Failure, POLL, Result};
+use super::{Failure, POLL, Result, Scope};
 use crate::records::ToPython;
 
 /// As much as a program's main thread has.
@@ -57,9 +57,10 @@ impl Reporter {
 
 /// Runs `work`, and calls `progress` with its reports. If that or a signal handler raises, the job is
 /// stopped, and the exception is raised once it has. A second Ctrl-C does not wait for that, since
-/// the job may be stuck on a network.
+/// the job may be stuck on a network. The close of `scope` stops the job too.
 pub fn job<T: Send + 'static>(
     py: Python<'_>,
+    scope: &Scope,
     progress: Option<Bound<'_, PyAny>>,
     work: impl FnOnce(&Reporter) -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
@@ -89,9 +90,17 @@ pub fn job<T: Send + 'static>(
         }
         if has_ended {
             break;
+        } else if scope.is_closed() {
+            reporter.stop.store(true, Relaxed);
         }
     }
     let (result, call) =
         py.detach(|| thread.join()).unwrap_or_else(|cause| panic::resume_unwind(cause));
-    raised.map_or_else(|| call.finish(py, result), Err)
+    let Some(raised) = raised else { return call.finish(py, result) };
+    if result.is_ok() {
+        let remark = "the call was interrupted, but what it had done by its end stays done";
+        // A filter may make an error of the warning, which must not hide the interrupt.
+        let _ = Call { remarks: vec![remark.into()], ..Call::default() }.finish(py, Ok(()));
+    }
+    Err(raised)
 }

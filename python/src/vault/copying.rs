@@ -4,7 +4,7 @@ use pyo3::prelude::*;
 use vfs_core::backup::{BackupOptions, BackupReport, Outcome, Source};
 use vfs_core::{ImportOptions, ImportReport, git};
 
-use super::{Callback, Handle, Vault, as_they_come};
+use super::{Callback, Handle, Vault};
 use crate::arguments::{HostPath, Many, Path, Span, With};
 use crate::iterator::Results;
 use crate::records::{Out, Remarks, list};
@@ -196,8 +196,7 @@ impl Vault {
     /// Back up the sources now and whenever they change, and give a report of each backup.
     ///
     /// It works while you wait for its next item, and ends when there has been none for
-    /// `timeout`. After an error, the next call tries again. Like `follow`, it outlives the
-    /// handle.
+    /// `timeout`. After an error, the next call tries again.
     #[pyo3(signature = (*, push=true, remotes=None, timeout=None))]
     fn watch_sources(
         &self,
@@ -211,7 +210,7 @@ impl Vault {
             Ok(vault.watch_sources(&self.0.backup_options(&vault, push, remotes)?)?)
         })?;
         let wait = move |most| Ok(Vec::from_iter(watcher.wait(most)?.map(Remarks::remarked)));
-        Ok(Results::live("backups", as_they_come(timeout, wait)))
+        Ok(Results::live(&self.0.scope, "backups", timeout, wait))
     }
 
     /// Commit the tree of a git commit to this branch: that of `revision`, or of `HEAD`.

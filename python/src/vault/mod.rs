@@ -10,17 +10,16 @@ mod upkeep;
 
 use std::path::{Path as HostDir, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 pub use branches::{Resolutions, resolutions};
 use pyo3::prelude::*;
-use vfs_core::{Actor, Error, Request, TagReport, When};
+use vfs_core::{Actor, Request, TagReport, When};
 
-use crate::arguments::{Count, Pairs, Path, Point, Span, With};
+use crate::arguments::{Count, Many, Pairs, Path, Point, Span, With};
 use crate::editor::{Editor, Target, expecting};
 use crate::iterator::Results;
 use crate::records::{Out, Remarks, remark_on_query};
-use crate::runtime::{Held, POLL, Result, Scope, call, invalid, job, refuse_nesting, should_stop};
+use crate::runtime::{Held, Result, Scope, call, invalid, job, refuse_nesting};
 use crate::streams::{Content, Source, Staged, Writer};
 use crate::transaction::Transaction;
 use crate::view::{Subject, View, log_options};
@@ -40,6 +39,8 @@ pub struct Handle {
     pub has_chosen_branch: bool,
     /// The actor that the program named, if any.
     actor: Option<Actor>,
+    /// Whether the program gave a passphrase itself, and not by a variable.
+    has_secret: bool,
     key_file: Option<PathBuf>,
 }
 
@@ -81,7 +82,9 @@ impl Handle {
         work: impl FnOnce(vfs_core::Vault) -> Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let vault = call(py, || self.to_write(message))?;
-        job(py, progress, move |reporter| work(vault.with_progress(reporter.observer())))
+        job(py, &self.scope, progress, move |reporter| {
+            work(vault.with_progress(reporter.observer()))
+        })
     }
 
     pub fn when(
@@ -132,29 +135,6 @@ pub struct Vault(pub Handle);
 fn with_meta(vault: vfs_core::Vault, meta: Option<Pairs<String, String>>) -> vfs_core::Vault {
     let meta = meta.into_iter().flat_map(|it| it.0);
     vault.with(meta, |vault, (key, value)| vault.with_commit_meta(&key, &value))
-}
-
-/// The items that `wait` gives, until none has come for `timeout`.
-fn as_they_come<T>(
-    timeout: Option<Span>,
-    mut wait: impl FnMut(Duration) -> vfs_core::Result<Vec<T>>,
-) -> impl Iterator<Item = vfs_core::Result<T>> {
-    let (timeout, mut ready) = (timeout.map_or(Duration::MAX, |it| it.0), Vec::new().into_iter());
-    std::iter::from_fn(move || {
-        let started = Instant::now();
-        while ready.len() == 0 {
-            let left = timeout.saturating_sub(started.elapsed());
-            match wait(left.min(POLL)) {
-                Ok(items) if items.is_empty() && left <= POLL => return None,
-                Ok(items) if items.is_empty() && should_stop() => {
-                    return Some(Err(Error::Cancelled));
-                }
-                Ok(items) => ready = items.into_iter(),
-                Err(error) => return Some(Err(error)),
-            }
-        }
-        ready.next().map(Ok)
-    })
 }
 
 #[pymethods]
@@ -254,14 +234,14 @@ impl Vault {
         &self,
         py: Python<'_>,
         query: String,
-        tag: String,
+        tag: Many<String>,
         more: Vec<String>,
         message: Option<&str>,
         progress: Callback<'_>,
     ) -> PyResult<Out<TagReport>> {
         self.0.job(py, message, progress, move |vault| {
             remark_on_query(&query);
-            Ok(Out(vault.tag_where(&query, &[vec![tag], more].concat())?.remarked()))
+            Ok(Out(vault.tag_where(&query, &[tag.0, more].concat())?.remarked()))
         })
     }
 
@@ -271,22 +251,22 @@ impl Vault {
         &self,
         py: Python<'_>,
         query: String,
-        tag: String,
+        tag: Many<String>,
         more: Vec<String>,
         message: Option<&str>,
         progress: Callback<'_>,
     ) -> PyResult<Out<TagReport>> {
         self.0.job(py, message, progress, move |vault| {
             remark_on_query(&query);
-            Ok(Out(vault.untag_where(&query, &[vec![tag], more].concat())?.remarked()))
+            Ok(Out(vault.untag_where(&query, &[tag.0, more].concat())?.remarked()))
         })
     }
 
     /// The commits from now on or from `after`, as any process makes them. The filters are
     /// those of `log`.
     ///
-    /// It ends when none has come for `timeout`. It outlives the handle: on sled and
-    /// RocksDB, close the vault so that other processes can write.
+    /// It ends when none has come for `timeout`. On sled and RocksDB, keep no handle, so
+    /// that other processes can write: `vfs.open(path).follow()`.
     #[pyo3(signature = (path=None, *, after=None, meta=None, all_branches=false, timeout=None))]
     fn follow(
         &self,
@@ -299,7 +279,7 @@ impl Vault {
     ) -> PyResult<Results> {
         let options = log_options(path, after, meta, all_branches);
         let mut follower = self.0.read(py, |vault| vault.follow(&options))?.0;
-        Ok(Results::live("commits", as_they_come(timeout, move |most| follower.wait(most))))
+        Ok(Results::live(&self.0.scope, "commits", timeout, move |most| follower.wait(most)))
     }
 
     fn __repr__(&self) -> String {

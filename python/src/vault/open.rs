@@ -79,7 +79,17 @@ impl Handle {
             None => IN_MEMORY.fetch_add(1, Relaxed).to_string().into(),
         };
         let (vault, identity) = (scope.hold("the vault", vault), identity.into());
-        Self { vault, scope, identity, dir, branch, has_chosen_branch: false, actor, key_file }
+        Self {
+            vault,
+            scope,
+            identity,
+            dir,
+            branch,
+            has_chosen_branch: false,
+            has_secret: false,
+            actor,
+            key_file,
+        }
     }
 }
 
@@ -91,8 +101,8 @@ impl Handle {
 ///
 /// A new vault runs on `backend`, which for `"postgres"` needs a `url`. It keeps its
 /// contents in the engine, or in the directory or `s3://` bucket that `contents` names.
-/// With `encrypt` it is encrypted, and a vault that exists and is not encrypted is
-/// refused.
+/// It is encrypted if you give `password` or `key_file`, unless `encrypt` is false.
+/// With `encrypt=True`, a vault that exists and is not encrypted is refused.
 ///
 /// The passphrase of the vault and its remotes is `password`, or else is in `key_file`,
 /// `VFS_KEY_FILE` or `VFS_PASSWORD`. `password` may be a function, which is given the
@@ -101,7 +111,7 @@ impl Handle {
 #[pyfunction]
 #[pyo3(signature = (
     path=None, *, create=false, branch=None, backend=None, url=None, codec=None, index=None,
-    contents=None, encrypt=false, password=None, key_file=None, actor=None, lock_timeout=None
+    contents=None, encrypt=None, password=None, key_file=None, actor=None, lock_timeout=None
 ))]
 pub fn open<'py>(
     py: Python<'py>,
@@ -113,14 +123,17 @@ pub fn open<'py>(
     codec: Option<Parsed<Codec>>,
     index: Option<String>,
     contents: Option<Address>,
-    encrypt: bool,
+    encrypt: Option<bool>,
     password: Option<Password>,
     key_file: Option<HostPath>,
     actor: Option<String>,
     lock_timeout: Option<Span>,
 ) -> PyResult<Bound<'py, Vault>> {
     claim_process();
-    let storage = Storage { backend, url, codec, index, contents, encrypt };
+    let (must_be_encrypted, has_secret) =
+        (encrypt == Some(true), password.is_some() || key_file.is_some());
+    let storage =
+        Storage { backend, url, codec, index, contents, encrypt: encrypt.unwrap_or(has_secret) };
     let handle = call(py, || {
         let dir = match path {
             Some(path) => path.0,
@@ -135,12 +148,23 @@ pub fn open<'py>(
         let options = storage.add_to(secrets.add_to(common_options()));
         let options = options.with(lock_timeout.map(|it| it.0), VaultOptions::lock_timeout);
         let vault = if create { options.open_or_create(&dir) } else { options.open(&dir) }?;
-        if encrypt && !VaultOptions::is_encrypted(&dir)? {
+        if must_be_encrypted && !VaultOptions::is_encrypted(&dir)? {
             let advice = "is not encrypted: migrate(encrypt=True) changes that";
             return Err(Error::InvalidInput(format!("{} {advice}", dir.display())).into());
         }
+        if let (Some(wanted), Some(found)) = (&storage.backend, vault.setting("backend")?)
+            && *wanted != found
+        {
+            remark(format!(
+                "the vault exists, and runs on {found}: migrate(\"{wanted}\") changes that"
+            ));
+        }
         let vault = branch.map_or(Ok(vault.clone()), |name| vault.on_branch(name))?;
-        Ok(Handle { has_chosen_branch: branch.is_some(), ..Handle::new(vault, actor, key_file) })
+        Ok(Handle {
+            has_chosen_branch: branch.is_some(),
+            has_secret,
+            ..Handle::new(vault, actor, key_file)
+        })
     });
     handle?.into_python(py)
 }
@@ -162,7 +186,7 @@ pub fn in_memory(py: Python<'_>) -> PyResult<Bound<'_, Vault>> {
 #[pyfunction]
 #[pyo3(signature = (
     remote, path, *, name=None, shallow=false, salvage=false, trust=None, backend=None, url=None,
-    codec=None, index=None, contents=None, encrypt=false, password=None, key_file=None, actor=None,
+    codec=None, index=None, contents=None, encrypt=None, password=None, key_file=None, actor=None,
     progress=None
 ))]
 pub fn clone<'py>(
@@ -178,15 +202,17 @@ pub fn clone<'py>(
     codec: Option<Parsed<Codec>>,
     index: Option<String>,
     contents: Option<Address>,
-    encrypt: bool,
+    encrypt: Option<bool>,
     password: Option<Password>,
     key_file: Option<HostPath>,
     actor: Option<String>,
     progress: Callback<'_>,
 ) -> PyResult<Bound<'py, Vault>> {
     claim_process();
-    let storage = Storage { backend, url, codec, index, contents, encrypt };
-    let handle = job(py, progress, move |reporter| {
+    let has_secret = password.is_some() || key_file.is_some();
+    let storage =
+        Storage { backend, url, codec, index, contents, encrypt: encrypt.unwrap_or(has_secret) };
+    let handle = job(py, &Scope::new(), progress, move |reporter| {
         refuse_url(&path.0)?;
         if trust.as_ref().is_some_and(|trust| trust.0.is_empty()) {
             return Err(invalid("`trust` names nobody"));
@@ -204,10 +230,10 @@ pub fn clone<'py>(
         let key_file = secrets.file();
         let options = storage.add_to(secrets.add_to(common_options()));
         let (vault, report) = options.clone_remote(&remote.0, &path.0, &cloning)?;
-        if report.remarked().is_encrypted && !encrypt {
+        if report.remarked().is_encrypted && encrypt.is_none() && !has_secret {
             remark("the remote is encrypted, and this vault is not: pass encrypt=True for that");
         }
-        Ok(Handle::new(vault, actor, key_file))
+        Ok(Handle { has_secret, ..Handle::new(vault, actor, key_file) })
     });
     handle?.into_python(py)
 }

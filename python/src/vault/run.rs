@@ -105,7 +105,7 @@ impl Vault {
             .with(hide.unwrap_or_default().0, |it, path| it.hide(path.0))
             .with(key_file, RunOptions::hide);
         let vault = call(py, || self.0.to_write(message))?;
-        job(py, None, move |reporter| {
+        job(py, &self.0.scope, None, move |reporter| {
             // An interrupt goes to the command, and must not stop the commit of its work.
             let run = uninterrupted(|| attend(vault.spawn(command, &options)?, input, reporter));
             run.map(Out)

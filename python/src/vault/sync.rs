@@ -4,7 +4,7 @@ use pyo3::prelude::*;
 use vfs_core::{
     Actor, ActorId, CheckOptions, Error, Keyring, KnownActor, Lease, LeaseOptions, Remote,
     RemoteCheckReport, RemoteOptions, RemotePruneOptions, RemotePruneReport, SyncOptions,
-    SyncReport, Update,
+    SyncReport, Update, VaultOptions,
 };
 
 use super::{Callback, Handle, Resolutions, Vault, resolutions};
@@ -19,8 +19,17 @@ impl Handle {
     }
 }
 
-fn origin() -> Address {
-    Address("origin".into())
+/// The remote that was given, or else the vault's only one, or else `origin`.
+fn chosen(vault: &vfs_core::Vault, remote: Option<Address>) -> vfs_core::Result<String> {
+    let Some(remote) = remote else {
+        return match &vault.remotes()?[..] {
+            [only] => Ok(only.name.clone()),
+            [] => Err(Error::InvalidInput("the vault has no remote: call add_remote()".into())),
+            all if all.iter().any(|it| it.name == "origin") => Ok("origin".into()),
+            _ => Err(Error::InvalidInput("the vault has several remotes: name one".into())),
+        };
+    };
+    Ok(remote.0)
 }
 
 fn sync_options(branch: Option<String>, forget: bool) -> SyncOptions {
@@ -45,18 +54,22 @@ fn unless_conflicted(report: SyncReport) -> vfs_core::Result<SyncReport> {
 impl Vault {
     /// Name a remote: a directory, `s3://BUCKET/PREFIX`, or a git repository.
     ///
-    /// With `encrypt`, a new remote is encrypted by the passphrase that the vault was
-    /// opened with.
-    #[pyo3(signature = (name, address, *, encrypt=false))]
+    /// It is encrypted by the vault's passphrase if the vault is encrypted or was opened
+    /// with one, unless `encrypt` says otherwise.
+    #[pyo3(signature = (name, address, *, encrypt=None))]
     fn add_remote(
         &self,
         py: Python<'_>,
         name: String,
         address: Address,
-        encrypt: bool,
+        encrypt: Option<bool>,
     ) -> PyResult<Out<Remote>> {
-        let options = RemoteOptions::new().encrypt(encrypt);
+        let has_secret = self.0.has_secret;
         self.0.job(py, None, None, move |vault| {
+            let is_encrypted =
+                vault.dir().map(VaultOptions::is_encrypted).transpose()? == Some(true);
+            let options =
+                RemoteOptions::new().encrypt(encrypt.unwrap_or(has_secret || is_encrypted));
             Ok(Out(vault.add_remote(&name, &address.0, &options)?))
         })
     }
@@ -74,23 +87,23 @@ impl Vault {
     /// Sign and send what is new to a remote, by its name or address: every branch, or only
     /// `branch`.
     ///
-    /// It fails with `behind` if the remote has commits to pull first. `forget` accepts a
-    /// remote whose log was rewritten.
-    #[pyo3(
-        signature = (remote=origin(), *, branch=None, forget=false, progress=None),
-        text_signature = "($self, remote='origin', *, branch=None, forget=False, progress=None)"
-    )]
+    /// `remote` may be left out if there is only one, or one is called `origin`. It fails
+    /// with `behind` if the remote has commits to pull first. `forget` accepts a remote
+    /// whose log was rewritten.
+    #[pyo3(signature = (remote=None, *, branch=None, forget=false, progress=None))]
     fn push(
         &self,
         py: Python<'_>,
-        remote: Address,
+        remote: Option<Address>,
         branch: Option<String>,
         forget: bool,
         progress: Callback<'_>,
     ) -> PyResult<Out<SyncReport>> {
         let (handle, options) = (self.0.clone(), sync_options(branch, forget));
         self.0.job(py, None, progress, move |vault| {
-            Ok(Out(vault.push(&remote.0, &handle.signer(&vault)?, &options)?.remarked()))
+            Ok(Out(vault
+                .push(&chosen(&vault, remote)?, &handle.signer(&vault)?, &options)?
+                .remarked()))
         })
     }
 
@@ -99,14 +112,11 @@ impl Vault {
     /// Conflicts are settled as in `merge`, and "ours" is this vault. A branch with
     /// conflicts stays as it is, and `ConflictError` is raised once the others have been
     /// merged.
-    #[pyo3(
-        signature = (remote=origin(), *, branch=None, resolve=None, favour=None, forget=false, progress=None),
-        text_signature = "($self, remote='origin', *, branch=None, resolve=None, favour=None, forget=False, progress=None)"
-    )]
+    #[pyo3(signature = (remote=None, *, branch=None, resolve=None, favour=None, forget=false, progress=None))]
     fn pull(
         &self,
         py: Python<'_>,
-        remote: Address,
+        remote: Option<Address>,
         branch: Option<String>,
         resolve: Resolutions,
         favour: Option<Favour>,
@@ -122,44 +132,41 @@ impl Vault {
             if Keyring::of_user().is_ok() {
                 handle.signer(&vault)?;
             }
-            Ok(Out(unless_conflicted(vault.pull(&remote.0, &options)?.remarked())?))
+            Ok(Out(unless_conflicted(vault.pull(&chosen(&vault, remote)?, &options)?.remarked())?))
         })
     }
 
     /// Check that a remote is whole. `data` also reads all its content.
-    #[pyo3(
-        signature = (remote=origin(), *, data=false, progress=None),
-        text_signature = "($self, remote='origin', *, data=False, progress=None)"
-    )]
+    #[pyo3(signature = (remote=None, *, data=false, progress=None))]
     fn check_remote(
         &self,
         py: Python<'_>,
-        remote: Address,
+        remote: Option<Address>,
         data: bool,
         progress: Callback<'_>,
     ) -> PyResult<Out<RemoteCheckReport>> {
         self.0.job(py, None, progress, move |vault| {
-            let report = vault.check_remote(&remote.0, &CheckOptions::new().data(data))?;
+            let report =
+                vault.check_remote(&chosen(&vault, remote)?, &CheckOptions::new().data(data))?;
             list("the remote is damaged", &report.problems);
             Ok(Out(report))
         })
     }
 
     /// Have a remote forget, for good, what this vault has pruned or purged.
-    #[pyo3(
-        signature = (remote=origin(), *, dry_run=false, progress=None),
-        text_signature = "($self, remote='origin', *, dry_run=False, progress=None)"
-    )]
+    #[pyo3(signature = (remote=None, *, dry_run=false, progress=None))]
     fn prune_remote(
         &self,
         py: Python<'_>,
-        remote: Address,
+        remote: Option<Address>,
         dry_run: bool,
         progress: Callback<'_>,
     ) -> PyResult<Out<RemotePruneReport>> {
         let (handle, options) = (self.0.clone(), RemotePruneOptions::new().dry_run(dry_run));
         self.0.job(py, None, progress, move |vault| {
-            Ok(Out(vault.prune_remote(&remote.0, &handle.signer(&vault)?, &options)?.remarked()))
+            Ok(Out(vault
+                .prune_remote(&chosen(&vault, remote)?, &handle.signer(&vault)?, &options)?
+                .remarked()))
         })
     }
 

@@ -23,6 +23,14 @@ argument! {
     }
 }
 
+argument! {
+    /// A setting's value: text, a number or a truth value.
+    SettingValue(String), |value| match value.is_instance_of::<pyo3::types::PyInt>() {
+        true => value.str()?.to_string().to_lowercase(),
+        false => value.extract()?,
+    }
+}
+
 #[pymethods]
 impl Vault {
     /// Every setting's name, and its value if it has one.
@@ -33,7 +41,8 @@ impl Vault {
     }
 
     /// Change a setting, as `vfs config` does. `None` gives it its default.
-    fn configure(&self, py: Python<'_>, name: &str, value: Option<&str>) -> PyResult<()> {
+    fn configure(&self, py: Python<'_>, name: &str, value: Option<SettingValue>) -> PyResult<()> {
+        let value = value.as_ref().map(|value| &*value.0);
         if name == "retention.older_than" && value.is_some_and(vfs_core::may_mean_months) {
             return Err(
                 invalid("`m` is minutes: write `mo` for months, or `min` for minutes").into()
