@@ -26,7 +26,7 @@ pub enum Edit {
 
 /// Returns a text that is long enough to be stored as a delta. Edits to its first and last lines
 /// merge without a conflict.
-fn text(first: u8, last: u8) -> String {
+pub fn text(first: u8, last: u8) -> String {
     format!("word{first}\n{}word{last}\n", prose(1, 12))
 }
 

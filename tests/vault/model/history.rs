@@ -10,7 +10,7 @@ pub struct Commit {
     pub tree: Tree,
     parents: Vec<u64>,
     /// The top-level names under which this commit may have changed something.
-    touched: BTreeSet<String>,
+    pub touched: BTreeSet<String>,
 }
 
 pub struct History {
@@ -43,6 +43,18 @@ impl History {
         let touched = paths.iter().map(|path| top(path)).collect();
         self.commits.insert(seq.get(), Commit { tree, parents, touched });
         self.heads.insert(branch.into(), seq.get());
+    }
+
+    /// Records a commit that may have changed anything.
+    pub fn adopt(&mut self, commit: &vfs_core::Commit, tree: Tree) {
+        assert_eq!(commit.seq.get(), self.commits.len() as u64);
+        let parents = Vec::from_iter(commit.parents.iter().map(|seq| seq.get()));
+        let trees = parents.iter().map(|seq| &self.commits[seq].tree).chain([&tree]);
+        let paths = trees.flat_map(Tree::keys).cloned().chain(super::edits::top_level_paths());
+        let touched = paths.map(|path| top(&path)).collect();
+        self.commits.insert(commit.seq.get(), Commit { tree, parents, touched });
+        // A branch that tracks a remote's is not written to, and so is not among the heads.
+        self.heads.entry(commit.branch.clone()).and_modify(|head| *head = commit.seq.get());
     }
 
     pub fn record_merge(&mut self, receipt: Receipt, ours: &str, theirs: &str, tree: Tree) {
@@ -81,6 +93,6 @@ impl History {
     }
 }
 
-fn top(path: &str) -> String {
+pub fn top(path: &str) -> String {
     path.split('/').nth(1).unwrap().into()
 }
