@@ -6,13 +6,13 @@ use crate::commands::Command;
 
 /// A file vault that keeps every version, stores each content once, and searches all of it
 #[derive(clap::Parser)]
-#[command(name = "vfs", bin_name = "vfs", version, max_term_width = 100)]
+#[command(name = "vfs", bin_name = "vfs", version, max_term_width = 80)]
 #[command(after_help = "Examples:
   vfs import ~/notes
   vfs search page cache
   vfs export /notes ./copy
 
-Exit status: 0 done, 1 the answer is no, 2 error and nothing changed, 3 done in part
+Exit status: 0 done, 1 the answer is no, 2 error with no change, 3 done in part
 VFS_LOG=debug prints what a command does, and how long each step takes")]
 pub struct Cli {
     #[command(subcommand)]

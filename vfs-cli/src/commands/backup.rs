@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::output::{Object, Output, counted, diff, messages, style};
 
-/// Back up all sources in one commit, apply the retention settings, and push
+/// Back up all sources in one commit, apply retention, and push
 ///
 /// A source that is missing or suddenly empty is refused, and its copy stays. The exit status is 0 if
 /// all was done, 3 if part was, and 2 if nothing was.

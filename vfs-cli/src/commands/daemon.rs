@@ -13,7 +13,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Line, Object, style};
 
-/// Run a process that owns the vault's engine, and serves every other
+/// Run a process that owns the vault's engine and serves the others
 ///
 /// Commands and programs find it by themselves. With it, a sled or RocksDB vault serves many
 /// processes at once, and an encrypted vault stays unlocked.

@@ -8,7 +8,7 @@ use crate::failure::Result;
 use crate::output::diff::Format;
 use crate::output::{counted, some_of};
 
-/// Show what changed between two points; by default, in the last commit
+/// Show what changed between two points, or in the last commit
 ///
 /// The text is a patch that `git apply` and `patch -p1` read. Directories, tags and metadata are in
 /// lines that start with #.

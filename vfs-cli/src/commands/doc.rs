@@ -9,7 +9,7 @@ use crate::failure::Result;
 use crate::input;
 use crate::output::style;
 
-/// Read, write and patch JSON files, keeping key order and every digit
+/// Read, write and patch JSON files, keeping key order and digits
 #[derive(clap::Subcommand)]
 #[command(after_help = r#"Examples:
   echo '{"theme": "dark"}' | vfs doc set /settings.json
@@ -33,7 +33,8 @@ pub enum Args {
     },
     /// Apply the JSON Patch (RFC 6902) on standard input, all or nothing
     #[command(after_help = r#"Example:
-  echo '[{"op": "replace", "path": "/theme", "value": "light"}]' | vfs doc patch /settings.json"#)]
+  echo '[{"op": "replace", "path": "/theme", "value": "light"}]' |
+    vfs doc patch /settings.json"#)]
     Patch {
         /// The file
         #[arg(value_parser = arguments::operand())]

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Line, Output, style};
 
-/// Show the space that each entry of a directory takes, and what its history adds
+/// Show the space that each entry takes, and what its history adds
 ///
 /// SIZE is the size of the files, and STORED is what they take after deduplication and compression.
 /// HISTORY is what their old versions add, and TRASH is what removed files add. The largest entry

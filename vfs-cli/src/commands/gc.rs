@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::counted;
 
-/// Delete content that no version refers to, and the workspaces that were removed
+/// Delete content that no version refers to, and removed workspaces
 ///
 /// A removed workspace with uncommitted files is kept for 30 days from the first time that they are
 /// named. Also clears expired leases, and from each remote those and all snapshots of its log but the latest.

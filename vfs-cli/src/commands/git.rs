@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{some_of, style};
 
-/// Bring a git commit into a branch, and write a branch as a git commit
+/// Bring a git commit into a branch, or make one of a branch
 #[derive(clap::Subcommand)]
 #[command(after_help = "Examples:
   vfs git import ~/src/parser

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Output, style};
 
-/// Print the lines that match a regular expression, without the index
+/// Print the lines that match a regular expression, with no index
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs grep 'TODO|FIXME' /project

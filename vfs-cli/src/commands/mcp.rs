@@ -6,7 +6,7 @@ use super::daemon;
 use crate::context::Context;
 use crate::failure::Result;
 
-/// Give an agent tools for one branch, as an MCP server on stdin and stdout
+/// Give an agent tools for one branch, as an MCP server on stdio
 ///
 /// It has the tools of the reference filesystem server, and search, history and undo. Each change
 /// is a commit. It cannot reach another branch, merge, prune or purge.

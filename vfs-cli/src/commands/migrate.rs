@@ -9,15 +9,16 @@ use crate::failure::Result;
 use crate::output::{counted, messages};
 use crate::urls::{note_unsaved_password, refuse_as_directory};
 
-/// Move the vault to another engine, codec, index or place for its contents, encrypt it, or back it up
+/// Move the vault to other storage, encrypt it, or copy it
 ///
-/// It copies all the history, verifies the copy, and only then switches to it. Stopped at any
+/// It can change the engine, the codec, the index and the place of the contents. It copies all the history, verifies the copy, and only then switches to it. Stopped at any
 /// moment, it leaves the vault whole. Whatever is not given stays as it is.
 ///
 /// From a shared vault it takes a copy and detaches this directory. Other machines go on with the
 /// shared one, which is never changed or removed.
 #[derive(clap::Args)]
 #[group(required = true, multiple = true)]
+#[command(override_usage = "vfs migrate <OPTIONS>")]
 #[command(after_help = "Examples:
   vfs migrate --to lmdb --index tantivy
   vfs migrate --to sqlite --into /mnt/backup/notes.vfs

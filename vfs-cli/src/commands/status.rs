@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::{Line, Output, counted, diff, style};
 
-/// Show what has changed in each source, and when it was last backed up and pushed
+/// Show each source's changes, and its last backup and push
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vfs status

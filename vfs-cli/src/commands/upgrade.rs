@@ -4,7 +4,7 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::output::counted;
 
-/// Take the vault to the newest format, which earlier releases cannot open
+/// Move to the newest format, which earlier releases cannot open
 ///
 /// Every row and all content is verified first. The change itself is one step, made whole or not at
 /// all. For a shared vault, install this release on every machine before you run it.

@@ -50,6 +50,16 @@ fn the_reference_matches_the_help_and_every_command_has_an_example() {
 }
 
 #[test]
+fn all_help_fits_80_columns() {
+    let vfs = Sandbox::new();
+    for (name, page) in help_pages(&vfs, "") {
+        let long = vfs.run(&format!("{name} --help")).succeeds().text().to_owned();
+        let widest = page.lines().chain(long.lines()).max_by_key(|line| line.chars().count());
+        assert!(widest.unwrap().chars().count() <= 80, "vfs{name}: {widest:?}");
+    }
+}
+
+#[test]
 fn every_command_is_in_one_group_of_the_help() {
     let vfs = Sandbox::new();
     let listed = help_pages(&vfs, "").into_iter().map(|(name, _)| name.replace(' ', "-"));
