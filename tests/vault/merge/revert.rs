@@ -65,3 +65,25 @@ fn only_a_commit_of_this_history_with_its_content_can_be_undone() {
         Ok(())
     });
 }
+
+#[test]
+fn undoing_the_replacement_of_a_file_gives_it_exactly_its_old_annotations() {
+    forked(|main, _| {
+        main.tag("a/f", "old")?;
+        let before = tree(&main.view()?)?;
+        for backup in [None, Some("a/f~")] {
+            let replaced = main.transaction(|tx| {
+                match backup {
+                    Some(backup) => tx.rename("a/f", backup)?,
+                    None => tx.remove("a/f")?,
+                }
+                tx.write("a/f", LINES.replace('1', "one"))?;
+                tx.set_meta("a/f", "state", "new")?;
+                tx.tag("a/f", "new").map(drop)
+            })?;
+            revert(main, replaced)?;
+            assert_eq!(tree(&main.view()?)?, before, "{backup:?}");
+        }
+        Ok(())
+    });
+}

@@ -123,11 +123,9 @@ impl Run {
                 report?;
                 self.adopt_new_commits()?;
                 let before = &self.history.commits[&parent.get()].tree;
-                let is_foretold = depth == 0 && !self.unknown.contains(&parent.get());
-                assert!(
-                    !is_foretold || self.history.tree_of(vault.branch()) == before,
-                    "{commit:?}"
-                );
+                if depth == 0 && !self.unknown.contains(&parent.get()) {
+                    assert_eq!(self.history.tree_of(vault.branch()), before, "{commit:?}");
+                }
             }
         }
         Ok(())

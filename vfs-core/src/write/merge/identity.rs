@@ -193,7 +193,7 @@ impl<'a> Identities<'a> {
     }
 
     pub(super) fn trio(&mut self, key: FileId) -> Result<Trio> {
-        let (ids, Trees { base, ours, theirs }) = (self.ids_of(key)?, self.trees);
+        let (ids, Trees { base, ours, theirs, is_revert }) = (self.ids_of(key)?, self.trees);
         let read = |point, id: Option<FileId>| id.map_or(Ok(None), |id| State::read(point, id));
         let mut trio = Trio {
             base: ids[Tree::Base].map_or(Ok(AtBase::Absent), |id| base.state(id, self.texts))?,
@@ -209,7 +209,8 @@ impl<'a> Identities<'a> {
         if let Some(state) = &mut trio.theirs {
             state.record.parent = self.key_in(Tree::Theirs, state.record.parent)?;
             let is_rematched = self.by_key.get(&key).is_some_and(|it| self.rematched.contains(it));
-            if is_rematched && ids[Tree::Base] != ids[Tree::Theirs] {
+            // The state that a revert leads back to had just the annotations that it shows.
+            if is_rematched && !is_revert && ids[Tree::Base] != ids[Tree::Theirs] {
                 self.correct_annotations(&mut state.annotations, &trio.base, ids)?;
             }
         }

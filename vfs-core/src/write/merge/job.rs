@@ -182,6 +182,7 @@ impl Transaction {
             base: Base::of(self, &divergence.bases)?,
             ours: self.as_it_began(),
             theirs: self.at_commit(theirs)?,
+            is_revert: false,
         };
         let left_behind = LeftBehind::of(self, &divergence)?;
         Ok(Inputs { trees, their_ids, left_behind })
@@ -197,7 +198,7 @@ impl Transaction {
         }
         Lineage::ids_of_commit(self.session(), (undone.branch, seq), &mut their_ids)?;
         let (ours, theirs) = (self.as_it_began(), undone.parent_even_if_dropped()?);
-        let trees = Trees { base: Base::Commit(undone), ours, theirs };
+        let trees = Trees { base: Base::Commit(undone), ours, theirs, is_revert: true };
         Ok(Inputs { trees, their_ids, left_behind: LeftBehind::default() })
     }
 

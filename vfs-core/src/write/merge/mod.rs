@@ -91,6 +91,8 @@ struct Trees {
     base: Base,
     ours: View,
     theirs: View,
+    /// In a revert, the base is the commit to undo, and their side is the state before it.
+    is_revert: bool,
 }
 
 /// The working state of one merge.
