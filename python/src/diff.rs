@@ -40,7 +40,7 @@ impl Diff {
     /// What `skip_ignored` left out. A directory stands for all that it holds.
     #[getter]
     fn ignored(&self, py: Python<'_>) -> PyResult<Out<Vec<VaultPath>>> {
-        call(py, || self.diff.lend(|diff| Ok(Out(diff.ignored_paths()))))
+        call(py, || self.diff.lend(|diff| Ok(Out(diff.ignored()))))
     }
 
     /// The changes as a unified diff, with `context` lines round each. `text` compares the

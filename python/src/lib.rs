@@ -3,6 +3,8 @@
 //! `View` has every read. `Editor` extends it with the changes that a `Vault` and a `Transaction`
 //! share, and those two extend `Editor`. Records, errors and file objects are Python classes, in
 //! `python/vfs`. A method's doc comment is its Python docstring.
+// A test program could not link this: only an interpreter has the symbols that it calls.
+#![cfg(not(test))]
 #![allow(clippy::too_many_arguments, reason = "Python takes options as keyword arguments")]
 #![allow(unexpected_cfgs, reason = "PyO3's macros name a system that this compiler does not know")]
 

@@ -403,7 +403,7 @@ impl View {
     /// copied is in the report, and in a `VaultWarning`.
     #[pyo3(signature = (
         path, destination, *, r#where=None, version=None, overwrite=false, skip_existing=false,
-        preserve=false, publish=false, sync=false, dry_run=false, force=false, progress=None
+        preserve=false, publish=false, sync=false, dry_run=false, cautious=true, progress=None
     ))]
     fn export(
         &self,
@@ -418,7 +418,7 @@ impl View {
         publish: bool,
         sync: bool,
         dry_run: bool,
-        force: bool,
+        cautious: bool,
         progress: Option<Bound<'_, PyAny>>,
     ) -> PyResult<Out<vfs_core::ExportReport>> {
         let options = ExportOptions::new()
@@ -430,7 +430,7 @@ impl View {
             .publish(publish)
             .sync(sync)
             .dry_run(dry_run)
-            .cautious(!force);
+            .cautious(cautious);
         let this = self.clone();
         job(py, &self.scope, progress, move |reporter| {
             r#where.iter().for_each(|query| remark_on_query(query));

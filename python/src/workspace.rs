@@ -67,8 +67,9 @@ impl Workspace {
     /// Commit the directory's changes, merged with what the branch has gained meanwhile.
     ///
     /// Conflicts are settled as in `Vault.merge`, and "ours" is the workspace. A commit
-    /// that looks like a mistake, such as that of an emptied directory, needs `force`.
-    #[pyo3(signature = (*, message=None, resolve=None, favour=None, if_head=None, force=false, progress=None))]
+    /// that looks like a mistake, such as that of an emptied directory, needs
+    /// `cautious=False`.
+    #[pyo3(signature = (*, message=None, resolve=None, favour=None, if_head=None, cautious=true, progress=None))]
     fn commit(
         &self,
         py: Python<'_>,
@@ -76,11 +77,11 @@ impl Workspace {
         resolve: Resolutions,
         favour: Option<Favour>,
         if_head: Option<Count>,
-        force: bool,
+        cautious: bool,
         progress: Callback<'_>,
     ) -> PyResult<Out<CommitReport>> {
         let options = CommitOptions::new()
-            .cautious(!force)
+            .cautious(cautious)
             .with(resolutions(resolve), |it, (path, how)| it.resolve(path, how))
             .with(favour.map(|it| it.0), CommitOptions::favour)
             .with(if_head.map(Count::seq), CommitOptions::if_head);

@@ -45,7 +45,10 @@ def test_a_conflict_changes_nothing_until_it_is_settled(diverged):
     with pytest.raises(vfs.VersionMismatchError):
         diverged.merge("agent", favour="theirs", if_head=seq - 1)
     report = checked(diverged.merge("agent", resolve={"/plan": "theirs"}, if_head=seq))
-    assert (report.settlements[0].side, diverged.read("/plan")) == ("theirs", b"one\nagent's\n")
+    assert (report.settlements[0].settled_by, diverged.read("/plan")) == (
+        "take-theirs",
+        b"one\nagent's\n",
+    )
     assert paths(diverged.plan_revert(report.seq).changes) == ["/new", "/plan"]
     assert diverged.revert(report.seq).changed == 2
     assert (diverged.read("/plan"), diverged.exists("/new")) == (b"one\nmain's\n", False)
@@ -57,7 +60,11 @@ def test_a_plan_commits_what_was_reviewed(diverged):
     with pytest.raises(vfs.ConflictError):
         plan.commit()
     plan.resolve("/plan", b"one\nboth\n")
-    assert (plan.conflicts, plan.settlements[0].side, plan.head) == ([], None, diverged.seq)
+    assert (plan.conflicts, plan.settlements[0].settled_by, plan.head) == (
+        [],
+        "resolve",
+        diverged.seq,
+    )
     assert "+both\n" in plan.diff().patch()
     assert plan.commit().seq == diverged.seq
     assert paths(diverged.list()) == ["/new", "/plan"]

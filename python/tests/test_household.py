@@ -79,7 +79,7 @@ def test_what_is_left_out_is_warned_of(vault, papers, tmp_path):
         "the push to usb failed",
     ]
     assert warned[0].filename == __file__
-    assert (report.is_complete, list(report.errors)) == (False, ["push usb"])
+    assert (report.is_complete, list(report.push_errors)) == (False, ["usb"])
     assert report.refused[0].error.code == "not_found"
     assert vault.exists("/papers/new")
     assert vault.exists("/photos/a")
@@ -95,9 +95,9 @@ def test_a_doubtful_import_needs_force(vault, papers):
     vault.untag_where("tag:inbox", "inbox")
     shutil.rmtree(papers)
     papers.mkdir()
-    with pytest.raises(vfs.DoubtfulError, match="force=True"):
+    with pytest.raises(vfs.DoubtfulError, match="cautious=False"):
         vault.import_(papers, delete=True)
-    assert vault.import_(papers, delete=True, force=True).removed == 3
+    assert vault.import_(papers, delete=True, cautious=False).removed == 3
 
 
 def test_an_export_replaces_nothing_unasked(vault, tmp_path):
@@ -132,7 +132,7 @@ def test_space_is_freed(any_vault):
     assert checked(any_vault.gc()).bytes >= 100_000
     assert checked(any_vault.compact()).after > 0
     assert checked(any_vault.reindex()).skipped == []
-    assert checked(any_vault.upgrade()).after == 2
+    assert checked(any_vault.upgrade()).format == 2
     assert checked(any_vault.check(data=True)).ok
     with pytest.raises(vfs.PrunedError):
         any_vault.read("/a", version=1)
@@ -182,9 +182,9 @@ def test_passphrases(tmp_path, monkeypatch, command):
     with vfs.open("test.vfs", create=True, password="first") as vault:
         vault.write("/a", "secret")
         (tmp_path / "key").write_text("from a file\n")
-        spare = vault.add_key("spare")
-        vault.add_key(key_file="key")
-        vault.replace_key(b"second")
+        spare = vault.add_key(new_password="spare")
+        vault.add_key(new_key_file="key")
+        vault.replace_key(new_password=b"second")
         vault.remove_key(spare)
         assert len(checked(vault.keys())) == 2
     for wrong in [None, "first", "spare", lambda place: None]:

@@ -13,6 +13,7 @@ import pytest
 
 import vfs
 from vfs import _errors, _native, _records
+from vfs.filesystem import VaultFileSystem
 
 PACKAGE = Path(__file__).parents[1]
 ROOT = PACKAGE.parent
@@ -88,6 +89,8 @@ def test_the_public_names_are_as_promised():
             yield f"{name}{inspect.signature(value) if callable(value) else ''}"
 
     lines = [line for name in vfs.__all__ for line in describe(name, getattr(vfs, name))]
+    options = list(inspect.signature(VaultFileSystem.__init__).parameters)[1:]
+    lines += [f"filesystem.VaultFileSystem({', '.join(options)})"]
     text, file = "\n".join(lines) + "\n", ROOT / "tests/promises/python.txt"
     if os.environ.get("UPDATE_SNAPSHOTS") == "yes":
         file.write_text(text)

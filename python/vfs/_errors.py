@@ -98,7 +98,7 @@ class VersionMismatchError(Error):
 
 
 class DoubtfulError(Error):
-    """The call looks like a mistake. Nothing was changed, and `force=True` goes ahead."""
+    """The call looks like a mistake. Nothing was changed, and `cautious=False` goes ahead."""
 
 
 class ConflictError(Error):

@@ -341,7 +341,7 @@ class View:
         publish: bool = False,
         sync: bool = False,
         dry_run: bool = False,
-        force: bool = False,
+        cautious: bool = True,
         progress: _Progress | None = None,
     ) -> records.ExportReport:
         """Copy a directory or a file out of the vault, so that `destination` becomes the copy.
@@ -603,7 +603,7 @@ class Vault(Editor):
         tags: _Names | None = None,
         index: bool = True,
         dry_run: bool = False,
-        force: bool = False,
+        cautious: bool = True,
         message: str | None = None,
         progress: _Progress | None = None,
     ) -> records.ImportReport:
@@ -616,7 +616,7 @@ class Vault(Editor):
         the first search.
 
         What looks like a mistake, such as a `delete` from a source that is suddenly empty,
-        raises `DoubtfulError` unless you `force` it. What could not be read is in the
+        raises `DoubtfulError` unless `cautious` is false. What could not be read is in the
         report, and in a `VaultWarning`.
         """
     def add_source(
@@ -631,7 +631,7 @@ class Vault(Editor):
         one_file_system: bool = False,
         tags: _Names | None = None,
         index: bool = True,
-        force: bool = False,
+        cautious: bool = True,
     ) -> records.Source:
         """Have every `backup` on this machine take a directory. The arguments are those of
         `import_`.
@@ -904,17 +904,17 @@ class Vault(Editor):
         """The keys of the encrypted vault, or of one of its remotes. Each is one passphrase."""
     def add_key(
         self,
-        password: _Password | None = None,
         *,
-        key_file: _Path | None = None,
+        new_password: _Password | None = None,
+        new_key_file: _Path | None = None,
         remote: str | None = None,
     ) -> str:
         """Let another passphrase unlock the vault or a remote. Returns the new key's id."""
     def replace_key(
         self,
-        password: _Password | None = None,
         *,
-        key_file: _Path | None = None,
+        new_password: _Password | None = None,
+        new_key_file: _Path | None = None,
         remote: str | None = None,
     ) -> str:
         """Replace the passphrase that is in use. Returns the new key's id."""
@@ -992,8 +992,8 @@ class Vault(Editor):
         """Build the search index again."""
     def migrate(
         self,
-        backend: str | None = None,
         *,
+        backend: str | None = None,
         url: str | None = None,
         codec: str | None = None,
         index: str | None = None,
@@ -1097,13 +1097,14 @@ class Workspace:
         resolve: _Resolutions | None = None,
         favour: _Side | None = None,
         if_head: int | None = None,
-        force: bool = False,
+        cautious: bool = True,
         progress: _Progress | None = None,
     ) -> records.WorkspaceCommitReport:
         """Commit the directory's changes, merged with what the branch has gained meanwhile.
 
         Conflicts are settled as in `Vault.merge`, and "ours" is the workspace. A commit
-        that looks like a mistake, such as that of an emptied directory, needs `force`.
+        that looks like a mistake, such as that of an emptied directory, needs
+        `cautious=False`.
         """
     def update(
         self,

@@ -255,8 +255,8 @@ class Branch:
     fork: int | None
     created: datetime = field(repr=False)
     tracking: bool = field(repr=False)
-    files: int
-    bytes: int
+    used_files: int
+    used_bytes: int
     max_files: int | None = field(repr=False)
     max_bytes: int | None = field(repr=False)
 
@@ -312,7 +312,7 @@ class Conflict:
 
     path: str
     kind: str
-    description: str = field(repr=False)
+    detail: str = field(repr=False)
     base: Entry | None = field(repr=False)
     ours: Entry | None = field(repr=False)
     theirs: Entry | None = field(repr=False)
@@ -321,14 +321,14 @@ class Conflict:
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement:
-    """A conflict that was settled for `"ours"` or `"theirs"`, or by new content.
+    """A conflict, and the name of the command's flag for how it was settled.
 
-    `is_mixed` says that the file has that side's lines where they conflict, and the other's edits
+    `is_mixed` says that the file has one side's lines where they conflict, and the other's edits
     elsewhere.
     """
 
     conflict: Conflict
-    side: str | None
+    settled_by: str
     is_mixed: bool
 
 
@@ -422,8 +422,8 @@ class Refusal:
 class BackupReport:
     """What a backup did.
 
-    `sources` has the changes of each directory. `errors` has those of the later steps, under
-    `"prune"`, `"gc"`, or `"push"` with a space and the remote's name.
+    `sources` has the changes of each directory. `push_errors` has the error of each remote that
+    could not be pushed to.
     """
 
     seq: int | None
@@ -432,9 +432,11 @@ class BackupReport:
     refused: list[Refusal]
     unsearchable: list[Unsearchable] = field(repr=False)
     prune: PruneReport | None = field(repr=False)
-    bytes_freed: int = field(repr=False)
+    freed_bytes: int = field(repr=False)
     pushes: list[SyncReport] = field(repr=False)
-    errors: dict[str, Error]
+    prune_error: Error | None = field(repr=False)
+    gc_error: Error | None = field(repr=False)
+    push_errors: dict[str, Error]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -522,13 +524,21 @@ class CompactReport:
 
 
 @dataclass(frozen=True, kw_only=True)
+class KeepReason:
+    """Why a state is kept, such as `"last"` of `"monthly"`, or `"head"` of `"main"`."""
+
+    reason: str
+    of: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class KeptState:
     """A state that a prune keeps whole, and why."""
 
     branch: str
     seq: int
     time: datetime
-    reasons: list[str]
+    reasons: list[KeepReason]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -548,7 +558,7 @@ class Remnant:
     """A place that may still hold something of what was purged, and what to do about it."""
 
     kind: str
-    description: str
+    message: str
     advice: str = field(repr=False)
     path: str | None = field(repr=False)
     host_path: Path | None = field(repr=False)
@@ -585,8 +595,8 @@ class MigrateReport:
 class UpgradeReport:
     """The vault's format before and after."""
 
-    before: int
-    after: int
+    old_format: int
+    format: int
     rows: int
 
 
@@ -675,14 +685,14 @@ class RemoteCheckReport:
 
 @dataclass(frozen=True, kw_only=True)
 class RemotePruneReport:
-    """What a remote has forgotten, and how many bytes had to be `sent` again."""
+    """What a remote has forgotten, and how many bytes had to be sent again."""
 
     remote: str
     versions: int
     purged: int
     commits: int
     bytes: int
-    sent: int
+    sent_bytes: int
     is_rewritten: bool
 
 

@@ -90,7 +90,7 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
     // At the top of a workspace or a mount, both meanings are the same.
     let is_plain = |((text, _), entry): &(&Argument, HostEntry)| {
         is_here(text)
-            && !matches!(entry.place, HostPlace::Source(_))
+            && !matches!(entry.place, HostPlace::Source { .. })
             && parse_path(text).is_ok_and(|it| it == entry.path)
     };
     if candidates.iter().all(is_plain) {
@@ -107,7 +107,7 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
     let is_known = |path: &VaultPath| views.iter().any(|view| has_or_had(view, path));
     let mut place = None;
     for ((text, role), HostEntry { path, place: own, .. }) in candidates {
-        let (host, in_source) = (Path::new(text), matches!(own, HostPlace::Source(_)));
+        let (host, in_source) = (Path::new(text), matches!(own, HostPlace::Source { .. }));
         let is_spelt_for_host = host.is_absolute() || host.starts_with(".") || goes_up(text);
         let is_meant = match (parse_path(text), role) {
             (Err(_), _) => true,
@@ -133,9 +133,9 @@ fn meanings(typed: &[Argument], cx: &mut Context) -> Result<HashMap<Argument, Va
         meanings.insert((text.clone(), *role), path);
     }
     match place {
-        Some(HostPlace::Source(branch)) if branch == "main" => cx.here = "/".into(),
-        Some(HostPlace::Source(branch)) => drop(cx.globals.branch.get_or_insert(branch)),
-        Some(HostPlace::Workspace(dir) | HostPlace::Mount(dir)) => cx.here = dir,
+        Some(HostPlace::Source { branch, .. }) if branch == "main" => cx.here = "/".into(),
+        Some(HostPlace::Source { branch, .. }) => drop(cx.globals.branch.get_or_insert(branch)),
+        Some(HostPlace::Workspace { dir, .. } | HostPlace::Mount { dir, .. }) => cx.here = dir,
         _ => {}
     }
     let is_mixed = !meanings.is_empty() && typed.iter().any(|it| !meanings.contains_key(it));

@@ -130,7 +130,7 @@ function lines(place, text, isCut) {
 async function documentText(place, version) {
   try {
     /** @type {Api<"Text">} */
-    const { text, missing } = await read(place, `text${place.path}`, { version });
+    const { text, detail } = await read(place, `text${place.path}`, { version });
     const [pages, wanted] = [
       text
         .slice(0, MAX_TEXT)
@@ -146,7 +146,7 @@ async function documentText(place, version) {
         page,
       );
     return [
-      missing && notice("warn", `Some of the text cannot be read: ${missing}.`),
+      detail && notice("warn", `Some of the text cannot be read: ${detail}.`),
       pages.map(sheet),
       text.length > MAX_TEXT && notice("plain", `This is only the first ${size(MAX_TEXT)} of the text.`),
     ];

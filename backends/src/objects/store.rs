@@ -64,6 +64,7 @@ pub trait ObjectStore: Debug + Send + Sync {
 /// The outcome of [`ObjectStore::create`]. In each case the object is now durable.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[must_use]
+#[non_exhaustive]
 pub enum Creation {
     /// This call wrote the object.
     Created,

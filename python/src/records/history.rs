@@ -2,21 +2,13 @@
 
 use pyo3::prelude::*;
 use vfs_core::{
-    Branch, Change, ChangeKind, Choice, Commit, Conflict, FileVersion, LineCounts, MergeReport,
-    MetaChange, Settlement, Side, Snapshot,
+    Branch, Change, ChangeKind, Commit, Conflict, FileVersion, LineCounts, MergeReport, MetaChange,
+    Settlement, Snapshot,
 };
 
 use super::{Binary, convert, record};
 
 convert!(ChangeKind => |it, py| it.name());
-
-fn side(choice: Choice) -> Option<&'static str> {
-    match choice {
-        Choice::Favoured(Side::Ours) | Choice::Took(Side::Ours) => Some("ours"),
-        Choice::Favoured(Side::Theirs) | Choice::Took(Side::Theirs) => Some("theirs"),
-        _ => None,
-    }
-}
 
 record!(Commit => "Commit" |it| {
     seq, id, branch, parents, time, actor, signer, message, summary, meta,
@@ -26,7 +18,7 @@ record!(FileVersion => "FileVersion" |it| {
 });
 record!(Branch => "Branch" |it| {
     name, head, parent, fork, created, tracking,
-    files: it.usage.files, bytes: it.usage.bytes,
+    used_files: it.usage.files, used_bytes: it.usage.bytes,
     max_files: it.quota.files, max_bytes: it.quota.bytes,
 });
 record!(Snapshot => "Snapshot" |it| { name, seq, branch, created });
@@ -36,8 +28,8 @@ record!(Change => "Change" |it| {
 record!(MetaChange => "MetaChange" |it| { key, before, after });
 record!(LineCounts => "LineCounts" |it| { added, removed });
 record!(Conflict => "Conflict" |it| {
-    path, kind: it.kind.name(), description: it.kind.to_string(), base, ours, theirs,
+    path, kind: it.kind.name(), detail: it.kind.to_string(), base, ours, theirs,
     marked: it.marked.as_deref().map(Binary),
 });
-record!(Settlement => "Settlement" |it| { conflict, side: side(it.choice), is_mixed });
+record!(Settlement => "Settlement" |it| { conflict, settled_by: it.choice.name(), is_mixed });
 record!(MergeReport => "MergeReport" |it| { seq: it.receipt, changed, settlements, ignored });

@@ -29,22 +29,12 @@ pub struct Ran {
     pub stderr: Option<Vec<u8>>,
 }
 
-fn texts<T: ToString>(items: &[T]) -> Vec<String> {
-    items.iter().map(T::to_string).collect()
-}
-
 fn succeeded<T>(step: &Option<vfs_core::Result<T>>) -> Option<&T> {
     step.as_ref()?.as_ref().ok()
 }
 
-fn errors(report: &BackupReport) -> BTreeMap<String, &vfs_core::Error> {
-    let steps = [
-        ("prune", report.prune.as_ref().and_then(|it| it.as_ref().err())),
-        ("gc", report.gc.as_ref().and_then(|it| it.as_ref().err())),
-    ];
-    let steps = steps.into_iter().map(|(step, error)| (step.to_owned(), error));
-    let pushes = report.pushes.iter().map(|(to, it)| (format!("push {to}"), it.as_ref().err()));
-    steps.chain(pushes).filter_map(|(step, error)| Some((step, error?))).collect()
+fn failed<T>(step: &Option<vfs_core::Result<T>>) -> Option<&vfs_core::Error> {
+    step.as_ref()?.as_ref().err()
 }
 
 record!(ImportReport => "ImportReport" |it| {
@@ -65,9 +55,10 @@ record!(BackupReport => "BackupReport" |it| {
     seq: it.receipt, is_complete: it.outcome() == Outcome::Done, refused,
     sources: BTreeMap::from_iter(it.sources.iter().map(|it| (&it.source.dir, &it.changes))),
     unsearchable: it.index.unsearchable, prune: succeeded(&it.prune),
-    bytes_freed: succeeded(&it.gc).map_or(0, |gc| gc.bytes),
+    freed_bytes: succeeded(&it.gc).map_or(0, |gc| gc.bytes),
     pushes: Vec::from_iter(it.pushes.iter().filter_map(|(_, push)| push.as_ref().ok())),
-    errors: errors(it),
+    prune_error: failed(&it.prune), gc_error: failed(&it.gc),
+    push_errors: BTreeMap::from_iter(it.pushes.iter().filter_map(|(to, push)| Some((to, push.as_ref().err()?)))),
 });
 record!(TagReport => "TagReport" |it| { seq: it.receipt, matched, changed });
 record!(IndexReport => "IndexReport" |it| { texts, skipped, unsearchable });
@@ -84,16 +75,17 @@ record!(Collected => "GcReport" |it| {
 });
 record!(CompactReport => "CompactReport" |it| { before, after });
 record!(PruneReport => "PruneReport" |it| { seq: it.receipt, versions, bytes, trashed, cutoff, kept });
-record!(KeptState => "KeptState" |it| { branch, seq, time, reasons: texts(&it.reasons) });
+record!(KeptState => "KeptState" |it| { branch, seq, time, reasons });
+record!(vfs_core::KeepReason => "KeepReason" |it| { reason: it.name(), of: it.subject() });
 record!(PurgeReport => "PurgeReport" |it| {
     seq: it.receipt, paths, files, directories, versions, bytes, tags, remnants,
 });
 record!(Remnant => "Remnant" |it| {
-    kind: it.kind.name(), description: it.to_string(), advice: it.kind.advice(),
+    kind: it.kind.name(), message: it.to_string(), advice: it.kind.advice(),
     path, host_path, branch, remote, seq,
 });
 record!(MigrateReport => "MigrateReport" |it| { rows, disk_bytes, contents, left_in_the_clear });
-record!(UpgradeReport => "UpgradeReport" |it| { before: it.from, after: it.to, rows });
+record!(UpgradeReport => "UpgradeReport" |it| { old_format: it.from, format: it.to, rows });
 record!(DiscardReport => "DiscardReport" |it| {
     seq: it.receipt, versions, bytes, mounts, workspaces, snapshots,
 });
@@ -113,7 +105,7 @@ record!(NameUpdate => "NameUpdate" |it| {
 record!(Remote => "Remote" |it| { name, address, is_encrypted });
 record!(RemoteCheckReport => "RemoteCheckReport" |it| { problems, pushes, commits, contents });
 record!(RemotePruneReport => "RemotePruneReport" |it| {
-    remote, versions, purged, commits, bytes, sent, is_rewritten,
+    remote, versions, purged, commits, bytes, sent_bytes, is_rewritten,
 });
 record!(KnownActor => "Actor" |it| { id, label, trusted });
 record!(Lease => "Lease" |it| { path, owner, label, acquired, expires, remote });

@@ -64,7 +64,7 @@ impl ToPython for Error {
             Self::Host { cause, .. } | Self::Io(cause) => {
                 details.set_item("number", cause.raw_os_error())?;
             }
-            Self::Doubtful(_) => message += "; pass force=True if that is as you meant",
+            Self::Doubtful(_) => message += "; pass cautious=False if that is as you meant",
             Self::NoKey(_) => message += "; give `password` or `key_file` to vfs.open()",
             _ => {}
         }

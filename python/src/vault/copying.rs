@@ -20,7 +20,7 @@ struct Rules {
     one_file_system: bool,
     tags: Option<Many<String>>,
     index: bool,
-    force: bool,
+    cautious: bool,
 }
 
 impl Rules {
@@ -34,7 +34,7 @@ impl Rules {
             .gitignore(self.gitignore)
             .one_file_system(self.one_file_system)
             .index(self.index)
-            .cautious(!self.force)
+            .cautious(self.cautious)
     }
 }
 
@@ -74,11 +74,11 @@ impl Vault {
     /// the first search.
     ///
     /// What looks like a mistake, such as a `delete` from a source that is suddenly empty,
-    /// raises `DoubtfulError` unless you `force` it. What could not be read is in the
+    /// raises `DoubtfulError` unless `cautious` is false. What could not be read is in the
     /// report, and in a `VaultWarning`.
     #[pyo3(signature = (
         source, path=None, *, delete=false, exclude=None, exclude_from=None, exclude_caches=false,
-        gitignore=false, one_file_system=false, tags=None, index=true, dry_run=false, force=false,
+        gitignore=false, one_file_system=false, tags=None, index=true, dry_run=false, cautious=true,
         message=None, progress=None
     ))]
     fn import_(
@@ -95,7 +95,7 @@ impl Vault {
         tags: Option<Many<String>>,
         index: bool,
         dry_run: bool,
-        force: bool,
+        cautious: bool,
         message: Option<&str>,
         progress: Callback<'_>,
     ) -> PyResult<Out<ImportReport>> {
@@ -108,7 +108,7 @@ impl Vault {
             one_file_system,
             tags,
             index,
-            force,
+            cautious,
         };
         let options = rules.options().delete(delete).dry_run(dry_run);
         self.0.job(py, message, progress, move |vault| {
@@ -122,7 +122,7 @@ impl Vault {
     /// `import_`.
     #[pyo3(signature = (
         dir, path=None, *, exclude=None, exclude_from=None, exclude_caches=false, gitignore=false,
-        one_file_system=false, tags=None, index=true, force=false
+        one_file_system=false, tags=None, index=true, cautious=true
     ))]
     fn add_source(
         &self,
@@ -136,7 +136,7 @@ impl Vault {
         one_file_system: bool,
         tags: Option<Many<String>>,
         index: bool,
-        force: bool,
+        cautious: bool,
     ) -> PyResult<Out<Source>> {
         let rules = Rules {
             path,
@@ -147,7 +147,7 @@ impl Vault {
             one_file_system,
             tags,
             index,
-            force,
+            cautious,
         };
         self.0.write(py, None, |vault| Ok(vault.add_source(dir.0, &rules.options())?.source))
     }

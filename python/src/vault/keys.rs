@@ -98,7 +98,7 @@ impl Vault {
         call(py, || {
             let secret =
                 Secrets::given(password, key_file)?.read(remote.unwrap_or("the new key"))?;
-            let secret = secret.ok_or_else(|| invalid("give `password` or `key_file`"))?;
+            let secret = secret.ok_or_else(|| invalid("give `new_password` or `new_key_file`"))?;
             Ok(Out(change(&keys_of(&self.0.to_write(None)?, remote), &secret)?))
         })
     }
@@ -113,27 +113,27 @@ impl Vault {
     }
 
     /// Let another passphrase unlock the vault or a remote. Returns the new key's id.
-    #[pyo3(signature = (password=None, *, key_file=None, remote=None))]
+    #[pyo3(signature = (*, new_password=None, new_key_file=None, remote=None))]
     fn add_key(
         &self,
         py: Python<'_>,
-        password: Option<Password>,
-        key_file: Option<HostPath>,
+        new_password: Option<Password>,
+        new_key_file: Option<HostPath>,
         remote: Option<&str>,
     ) -> PyResult<Out<KeyId>> {
-        self.with_new_secret(py, (password, key_file), remote, Keys::add)
+        self.with_new_secret(py, (new_password, new_key_file), remote, Keys::add)
     }
 
     /// Replace the passphrase that is in use. Returns the new key's id.
-    #[pyo3(signature = (password=None, *, key_file=None, remote=None))]
+    #[pyo3(signature = (*, new_password=None, new_key_file=None, remote=None))]
     fn replace_key(
         &self,
         py: Python<'_>,
-        password: Option<Password>,
-        key_file: Option<HostPath>,
+        new_password: Option<Password>,
+        new_key_file: Option<HostPath>,
         remote: Option<&str>,
     ) -> PyResult<Out<KeyId>> {
-        self.with_new_secret(py, (password, key_file), remote, Keys::replace)
+        self.with_new_secret(py, (new_password, new_key_file), remote, Keys::replace)
     }
 
     /// Remove a key, other than the one in use.

@@ -156,7 +156,7 @@ pub fn open<'py>(
             && *wanted != found
         {
             remark(format!(
-                "the vault exists, and runs on {found}: migrate(\"{wanted}\") changes that"
+                "the vault exists, and runs on {found}: migrate(backend=\"{wanted}\") changes that"
             ));
         }
         let vault = branch.map_or(Ok(vault.clone()), |name| vault.on_branch(name))?;

@@ -205,7 +205,7 @@ impl Vault {
     /// not given stays as it is. With `into`, it makes a new vault there and leaves this
     /// one alone. To encrypt, open the vault with the passphrase that it is to have.
     #[pyo3(signature = (
-        backend=None, *, url=None, codec=None, index=None, contents=None, encrypt=None, into=None,
+        *, backend=None, url=None, codec=None, index=None, contents=None, encrypt=None, into=None,
         progress=None
     ))]
     fn migrate(

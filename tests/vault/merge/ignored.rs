@@ -16,7 +16,7 @@ fn built(test: impl Fn(&Vault, &Vault) -> Result<()>) {
         })?;
         let options = CompareOptions::new().merge_base(true).skip_ignored(true);
         let diff = main.view()?.compare(&side.view()?, "/", &options)?;
-        assert_eq!((diff.changes().len(), diff.ignored()), (2, 5));
+        assert_eq!((diff.changes().len(), diff.ignored_count()), (2, 5));
         assert_eq!(skipping(main)?.ignored, ["/run.log", "/target"]);
         assert_eq!(texts(main)[1..], ["/kept.log=1", "/src=1"]);
         test(main, &side)

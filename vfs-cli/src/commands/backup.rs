@@ -174,7 +174,7 @@ fn print(out: &mut Output, report: &BackupReport, Mode { dry_run, only_changes }
                 json.objects("sources", report.sources.iter().map(source))
                     .objects("refused", report.refused.iter().map(refusal))
                     .field("versions_pruned", pruned.map_or(0, |pruned| pruned.versions))
-                    .field("bytes_freed", freed.map_or(0, |freed| freed.bytes))
+                    .field("freed_bytes", freed.map_or(0, |freed| freed.bytes))
                     .objects("pushes", pushes.iter().map(push))
                     .field("dry_run", dry_run)
                     .unsearchable(&unsearchable)

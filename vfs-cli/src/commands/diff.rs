@@ -47,8 +47,8 @@ pub fn run(args: Args, cx: &mut Context) -> Result {
     let options = CompareOptions::new().merge_base(args.merge_base).skip_ignored(args.skip_ignored);
     let (diff, out) = (old.compare(&new, &args.path, &options)?, &mut cx.out);
     out.diff(&diff, &args.format)?;
-    if diff.ignored() > 0 {
-        let (count, paths) = (counted(diff.ignored(), "entry"), some_of(&diff.ignored_paths()));
+    if diff.ignored_count() > 0 {
+        let (count, paths) = (counted(diff.ignored_count(), "entry"), some_of(&diff.ignored()));
         out.note(format!("left out as ignored: {count} ({paths})"));
     }
     let is_empty = diff.changes().is_empty();

@@ -151,7 +151,7 @@ fn report(report: &RunReport, branch: &str, cx: &mut Context) -> Result {
     cx.out.only_json(|json| {
         json.field("id", report.id.to_string())
             .field("branch", branch)
-            .field("exit", u64::from(report.exit_code()))
+            .field("exit_code", u64::from(report.exit_code()))
             .field("timed_out", report.timed_out)
             .field("seq", report.commits.last().map(|seq| seq.get()))
             .field("commits", Vec::from_iter(report.commits.iter().copied().map(Seq::get)))

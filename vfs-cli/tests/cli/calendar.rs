@@ -27,7 +27,8 @@ fn every_read_of_a_dropped_state_names_the_nearest_kept() {
     );
     let kept = &vfs.run("prune --keep-monthly unlimited --dry-run --json").objects()[0]["kept"][0];
     let time = "2021-01-20T02:00:00Z";
-    assert_eq!(kept, &json!({"seq": 1, "time": time, "branch": "main", "reasons": ["monthly"]}));
+    let reason = json!({"reason": "last", "of": "monthly"});
+    assert_eq!(kept, &json!({"seq": 1, "time": time, "branch": "main", "reasons": [reason]}));
     vfs.run("prune --keep-monthly 0").fails("every count is 0");
     vfs.run("config set retention.keep_monthly 2").prints("");
     vfs.run("prune --json").has(json!({"versions": 1, "seq": 4}));

@@ -42,7 +42,7 @@ fn a_dry_run_gives_all_that_is_needed_to_resolve() {
             [8, 11, 16]
         );
         assert_eq!(
-            ["source", "base", "head", "conflicts"].map(|key| summary[key].clone()),
+            ["source", "base_seq", "head", "conflicts"].map(|key| summary[key].clone()),
             [5, 2, 7, 1]
         );
         vfs.run("merge agent --marked a").prints(marked);

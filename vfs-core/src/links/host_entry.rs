@@ -22,11 +22,23 @@ pub struct HostEntry {
 #[non_exhaustive]
 pub enum HostPlace {
     /// A source of backups, which are made on the branch of this name.
-    Source(String),
+    #[non_exhaustive]
+    Source {
+        /// The branch that has the source's copy.
+        branch: String,
+    },
     /// The workspace in this directory.
-    Workspace(PathBuf),
+    #[non_exhaustive]
+    Workspace {
+        /// Its directory.
+        dir: PathBuf,
+    },
     /// The mount on this directory.
-    Mount(PathBuf),
+    #[non_exhaustive]
+    Mount {
+        /// Its directory.
+        dir: PathBuf,
+    },
 }
 
 impl Location {
@@ -68,13 +80,13 @@ impl Location {
             if crate::vault::marker::Marker::read(dir)
                 .is_ok_and(|it| it.vault(dir).as_ref() == Some(&vault))
             {
-                return Some((VaultPath::root(), HostPlace::Workspace(dir.to_owned())));
+                return Some((VaultPath::root(), HostPlace::Workspace { dir: dir.to_owned() }));
             }
             if mounts.iter().any(|mount| mount.dir == dir) {
-                return Some((VaultPath::root(), HostPlace::Mount(dir.to_owned())));
+                return Some((VaultPath::root(), HostPlace::Mount { dir: dir.to_owned() }));
             }
             let source = sources.iter().find(|source| source.dir == dir)?;
-            Some((source.path.clone(), HostPlace::Source(source.branch.clone())))
+            Some((source.path.clone(), HostPlace::Source { branch: source.branch.clone() }))
         };
         let entry_at = |path: PathBuf| {
             let (dir, (top, place)) = path.ancestors().find_map(|dir| Some((dir, top_at(dir)?)))?;

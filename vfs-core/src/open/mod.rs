@@ -82,7 +82,7 @@ pub(crate) struct ConnectOptions {
     pub secrets: crate::base::crypto::Secrets,
     /// Whether to refuse a plain remote that the vault does not know yet.
     #[cfg(feature = "sync")]
-    pub expects_encryption: bool,
+    pub expects_encryption: Option<bool>,
     /// Whether the vault is being cloned, and so may be an encrypted copy of a plain remote.
     #[cfg(feature = "sync")]
     pub is_cloning: bool,

@@ -148,14 +148,14 @@ impl VaultOptions {
     #[cfg(feature = "encryption")]
     #[must_use]
     pub fn secret(self, secret: crate::Secret) -> Self {
-        let options = self.ask_secret(move |_| Ok(Some(secret.clone())));
-        #[cfg(feature = "sync")]
-        let options = options.expect_encryption(true);
-        options
+        self.ask_secret(move |_| Ok(Some(secret.clone())))
     }
 
     /// Calls `ask` when a passphrase is needed: once for each vault, and once for each remote as long as
     /// its key stays. Clones of these options share what is unlocked. `None` says that there is none to be had.
+    ///
+    /// Like [`secret`](Self::secret), it has a remote refused that is not encrypted, unless
+    /// `expect_encryption` says otherwise.
     #[cfg(feature = "encryption")]
     #[must_use]
     pub fn ask_secret(
@@ -163,6 +163,8 @@ impl VaultOptions {
         ask: impl Fn(&crate::SecretRequest) -> Result<Option<crate::Secret>> + Send + Sync + 'static,
     ) -> Self {
         self.connect.secrets = crate::base::crypto::Secrets::new(Arc::new(ask));
+        #[cfg(feature = "sync")]
+        self.connect.expects_encryption.get_or_insert(true);
         self
     }
 
@@ -172,7 +174,7 @@ impl VaultOptions {
     #[cfg(feature = "sync")]
     #[must_use]
     pub fn expect_encryption(mut self, expect: bool) -> Self {
-        self.connect.expects_encryption = expect;
+        self.connect.expects_encryption = Some(expect);
         self
     }
 

@@ -36,7 +36,10 @@ export async function reviewView(place) {
   });
   const plan = await review.start();
   /** @type {Api<"CommitPage">} */
-  const log = await read({ ...place, at: String(plan.source) }, "log", { branch: null, after: plan.base });
+  const log = await read({ ...place, at: String(plan.source) }, "log", {
+    branch: null,
+    after: plan.base_seq,
+  });
   const count = `${log.next ? "The last " : ""}${counted(log.items.length, "commit")}`;
   const commits =
     log.items.length > 0 &&
@@ -73,7 +76,7 @@ async function revertedMerges(place, plan) {
   const now = { ...place, at: null };
   /** @type {Api<"Branches">} */
   const branches = await read(now, "branches");
-  const fork = branches.items.find(({ name }) => name === shown(place.path.slice(1)))?.fork ?? plan.base;
+  const fork = branches.items.find(({ name }) => name === shown(place.path.slice(1)))?.fork ?? plan.base_seq;
   /** @type {Api<"CommitPage">[]} */
   const [ours, theirs] = await Promise.all([
     read(now, "log", { after: fork, limit: 1000 }),

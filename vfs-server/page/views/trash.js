@@ -33,7 +33,7 @@ export async function trashView(place) {
       const receipt = await change(
         place,
         isLatest
-          ? [{ op: "undelete", path: target }]
+          ? [{ op: "restore_from_trash", path: target }]
           : [
               { op: "require_absent", path: target },
               { op: "restore", path: target, at },

@@ -72,7 +72,7 @@ impl From<Error> for Refusal {
         }
         let mut body = Object::new().error(&error);
         if let Error::Conflicts(conflicts) = &error {
-            body = body.objects("conflicts", super::conflicts::unsettled(conflicts));
+            body = body.objects("unsettled", super::conflicts::unsettled(conflicts));
         }
         Self { status: status_of(error.code()), body, header: None }
     }

@@ -18,7 +18,7 @@ const SHAPES: &[(&str, &str)] = &[
     ("Written", "+Entry +Receipt in_source:boolean"),
     ("Named", "name:string +Receipt"),
     ("Changed", "+Receipt unrestored:[Path]"),
-    ("Text", "+Path text:string missing:string|null"),
+    ("Text", "+Path text:string reason:string|null detail:string|null"),
     ("ListedEntry", "+Entry tags:[string]"),
     ("EntryPage", "items:[ListedEntry] next:string|null"),
     ("Xattr", "name:string name_base64?:string value:string value_base64?:string"),
@@ -80,7 +80,7 @@ const SHAPES: &[(&str, &str)] = &[
     ),
     (
         "Plan",
-        "items:[Change] next:string|null +Merged conflicts:integer source:integer base:integer head:integer \
+        "items:[Change] next:string|null +Merged conflicts:integer source:integer base_seq:integer head:integer \
          unsettled:[Conflict]",
     ),
     (
@@ -118,7 +118,7 @@ const SHAPES: &[(&str, &str)] = &[
         "Error",
         "code:string message:string path?:string path_base64?:string host_path?:string host_path_base64?:string",
     ),
-    ("Failure", "error:Error index?:integer hash?:string|null conflicts?:[Conflict]"),
+    ("Failure", "error:Error index?:integer hash?:string|null unsettled?:[Conflict]"),
 ];
 
 pub(super) fn schemas() -> impl Iterator<Item = (String, Value)> {

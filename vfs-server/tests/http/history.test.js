@@ -64,7 +64,10 @@ test("several changes make one commit, or none", async (t) => {
     { op: "write", path: "/a", content: "2" },
     { op: "untag", path: "/a", tag: "veg" },
   );
-  await api.change({ op: "undelete", path: "/d" }, { op: "restore_version", path: "/a", version: 1 });
+  await api.change(
+    { op: "restore_from_trash", path: "/d" },
+    { op: "restore_version", path: "/a", version: 1 },
+  );
   assert.equal(vault.run("cat", "/a", "/d/b"), "leeksleeks");
   await api.change({ op: "restore", path: "/", at: "1" });
   assert.deepEqual((await api.get("diff?from=1")).items, []);
@@ -177,7 +180,7 @@ test("a merge takes exactly what its plan showed, and can be reverted", async (t
     [["/new"], "<<<<<<< ours\n15\n=======\n20\n>>>>>>> theirs\n"],
   );
   const refused = await api.refuses(409, "conflict", "POST", "merge", { body: { source: "agents/one" } });
-  assert.deepEqual(refused.conflicts, plan.unsettled);
+  assert.deepEqual(refused.unsettled, plan.unsettled);
 
   await onBranch("/new", "sneaked in");
   const shown = {

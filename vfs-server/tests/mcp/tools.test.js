@@ -160,10 +160,7 @@ test("it reads text, documents and pictures, and finds them", async (t) => {
   assert.ok((await read({ path: "d/letter.pdf" })).startsWith(text));
   const word = /\p{L}{6,}/u.exec(text)[0];
   assert.match(await mcp.search({ query: word }), /^\/d\/letter.pdf\n {2}line \d+ \(page 1\): /);
-  assert.match(
-    await mcp.grep({ pattern: word, documents: true, path: "d" }),
-    /^\/d\/letter.pdf \(page 1\):\d+: /,
-  );
+  assert.match(await mcp.grep({ pattern: word, text: true, path: "d" }), /^\/d\/letter.pdf \(page 1\):\d+: /);
   assert.match(
     await mcp.read_multiple_files({ paths: ["d/n", "absent"] }),
     /^d\/n:\n1\n2\n3\n4\n\n---\nabsent: Error \(not_found\)/,

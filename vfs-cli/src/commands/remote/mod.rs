@@ -84,7 +84,7 @@ pub enum Args {
         /// The remote's name or address
         name: String,
         /// Only say what it would forget
-        #[arg(short = 'n', long)]
+        #[arg(long)]
         dry_run: bool,
         /// Go ahead without asking
         #[arg(short, long)]

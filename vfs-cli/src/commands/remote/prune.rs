@@ -43,7 +43,7 @@ pub fn run(vault: &Vault, name: &str, (dry_run, yes): (bool, bool), cx: &mut Con
                 .field("purged", report.purged)
                 .field("commits", report.commits)
                 .field("bytes", report.bytes)
-                .field("sent", report.sent)
+                .field("sent_bytes", report.sent_bytes)
                 .field("rewritten", report.is_rewritten)
                 .field("dry_run", dry_run)
         },

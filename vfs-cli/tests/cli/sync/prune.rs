@@ -15,7 +15,7 @@ fn a_prune_says_what_would_go_and_needs_a_yes() {
     )
     .succeeds();
     vfs.run("remote prune origin").fails("would forget 1 old version, for good: add --yes");
-    vfs.run("remote prune origin -n --json").has(json!({"versions": 1, "dry_run": true}));
+    vfs.run("remote prune origin --dry-run --json").has(json!({"versions": 1, "dry_run": true}));
     let pruned = vfs.run("remote prune origin --yes");
     let text = pruned.succeeds().says("git gc --prune=now").text();
     assert!(text.starts_with("origin has forgotten 1 old version: "), "{text}");

@@ -33,7 +33,7 @@ fn all_its_changes_are_one_commit_that_names_the_run() {
         assert_eq!(commits(served, "agent"), [(seq.clone(), meta)]);
         assert_eq!(
             report,
-            json!({"id": id, "branch": "agent", "exit": 7, "timed_out": false, "seq": seq, "commits": [seq]})
+            json!({"id": id, "branch": "agent", "exit_code": 7, "timed_out": false, "seq": seq, "commits": [seq]})
         );
         assert_eq!(served.ok("--branch agent find type:file"), "/d/moved\n/edited\n/new\n");
         assert_eq!(served.ok("--branch agent cat edited new"), "edited\nmore\n/run/vfs/branch\n");

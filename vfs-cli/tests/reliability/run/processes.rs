@@ -157,7 +157,11 @@ fn a_timeout_ends_even_those_that_ignore_sigterm() {
     with_agent(|served| {
         served.shell("touch held");
         let run = confined(served, "--timeout 1s --json", &format!("{DETACH}; sleep 200"));
-        assert!(run.exits(124).text().contains(r#""exit":124,"timed_out":true"#), "{}", run.text());
+        assert!(
+            run.exits(124).text().contains(r#""exit_code":124,"timed_out":true"#),
+            "{}",
+            run.text()
+        );
         assert!(!is_held(served));
     });
 }

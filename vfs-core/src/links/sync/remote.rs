@@ -133,7 +133,7 @@ impl OpenRemote {
         // The passphrase of an encrypted clone is its own, and says nothing of the remote.
         let expects_encryption = match open_remote.is_vault_encrypted {
             true => !connection.connect.is_cloning,
-            false => connection.connect.expects_encryption,
+            false => connection.connect.expects_encryption.unwrap_or(false),
         };
         if same.is_none() && open_remote.keys.is_none() && expects_encryption {
             return Err(Error::NotEncrypted(open_remote.remembered));

@@ -57,12 +57,12 @@ impl Diff {
     }
 
     /// How many changed entries were left out as build output.
-    pub fn ignored(&self) -> u64 {
+    pub fn ignored_count(&self) -> u64 {
         self.ignored.len() as u64
     }
 
     /// The paths of those entries, in order. A directory stands for all that it holds.
-    pub fn ignored_paths(&self) -> Vec<VaultPath> {
+    pub fn ignored(&self) -> Vec<VaultPath> {
         let is_top = |path: &&VaultPath| {
             path.parent().is_none_or(|dir| self.ignored.binary_search(&dir).is_err())
         };

@@ -29,7 +29,7 @@ impl Object {
             .field("mixed", settlement.is_mixed)
     }
 
-    /// Adds the numbers `changed`, `settled`, `ignored` and `conflicts`, the seqs `source`, `base`
+    /// Adds the numbers `changed`, `settled`, `ignored` and `conflicts`, the seqs `source`, `base_seq`
     /// and `head`, `dry_run`, and an empty [`receipt`](Self::receipt).
     pub fn merge_plan(self, plan: &MergePlan) -> Self {
         self.field("changed", plan.changes().len())
@@ -37,7 +37,7 @@ impl Object {
             .field("ignored", plan.ignored().len())
             .field("conflicts", plan.conflicts().len())
             .field("source", plan.source().get())
-            .field("base", plan.base().get())
+            .field("base_seq", plan.base().get())
             .field("head", plan.head().get())
             .field("dry_run", true)
             .receipt(Receipt::default())

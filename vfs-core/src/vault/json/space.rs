@@ -35,9 +35,11 @@ impl Object {
 
     /// Adds `seq`, `time`, `branch` and `reasons`.
     pub fn kept_state(self, state: &KeptState) -> Self {
+        let reason =
+            |it: &KeepReason| Self::new().field("reason", it.name()).field("of", it.subject());
         self.field("seq", state.seq.get())
             .time("time", state.time)
             .field("branch", &state.branch)
-            .field("reasons", Vec::from_iter(state.reasons.iter().map(KeepReason::to_string)))
+            .objects("reasons", state.reasons.iter().map(reason))
     }
 }

@@ -82,7 +82,7 @@ fn diff(call: &mut Call) -> Result {
         .field("from", diff.older().seq()?.get())
         .field("to", commits[1].get())
         .field("changed", diff.changes().len())
-        .field("ignored", diff.ignored());
+        .field("ignored", diff.ignored_count());
     Ok(Reply::json(page))
 }
 

@@ -259,8 +259,7 @@ fn text(call: &mut Call) -> Result {
         Some(number) => view.text_of_version(&path, Version::new(number))?,
         None => view.text(&path)?,
     };
-    let missing = text.gap().map(ToString::to_string);
-    Ok(Reply::json(
-        Object::new().path(&path).field("text", text.as_str()).field("missing", missing),
-    ))
+    let reply = Object::new().path(&path).field("text", text.as_str());
+    let reply = reply.field("reason", text.gap().map(|gap| gap.reason.name()));
+    Ok(Reply::json(reply.field("detail", text.gap().map(|gap| &gap.detail))))
 }

@@ -93,7 +93,7 @@ pub(super) enum Operation {
         recursive: Option<bool>,
     },
     /// Brings back what was last removed from a path.
-    Undelete {
+    RestoreFromTrash {
         path: Bytes,
     },
     /// Makes a path, and all under it, as it was at a seq, a snapshot or a time.
@@ -188,7 +188,7 @@ impl Operation {
             }
             Self::Remove { path, recursive: Some(true) } => tx.remove_all(path)?,
             Self::Remove { path, .. } => tx.remove(path)?,
-            Self::Undelete { path } => tx.restore_from_trash(path)?,
+            Self::RestoreFromTrash { path } => tx.restore_from_trash(path)?,
             Self::Restore { path, at } => {
                 let when = call.when(tx, at)?;
                 tx.restore(path, when)?;

@@ -140,7 +140,7 @@ struct Grep {
     literal: bool,
     /// Look inside PDFs and office files too.
     #[serde(default)]
-    documents: bool,
+    text: bool,
     /// The most lines to list. The default is 100.
     limit: Option<usize>,
     /// From the previous page.
@@ -155,7 +155,7 @@ fn grep(session: &mut Session, arguments: Grep) -> Result {
     }
     let is_named_document =
         view.stat(path)?.is_file() && view.text(path).is_ok_and(|text| text.is_extracted());
-    let documents = arguments.documents || is_named_document;
+    let documents = arguments.text || is_named_document;
     let options = GrepOptions::new()
         .ignore_case(arguments.ignore_case)
         .literal(arguments.literal)
@@ -177,7 +177,7 @@ fn grep(session: &mut Session, arguments: Grep) -> Result {
             r" Write a|b for alternatives: \| is a plain bar."
         }
         () if documents => "",
-        () => " To look inside PDFs and office files, pass documents: true.",
+        () => " To look inside PDFs and office files, pass text: true.",
     };
     or_else(
         page(position, limit(arguments.limit, 100)?, lines)?,

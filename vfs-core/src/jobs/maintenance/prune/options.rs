@@ -109,6 +109,30 @@ pub enum KeepReason {
     MergeBase,
 }
 
+impl KeepReason {
+    /// Its name in JSON: `last`, `oldest`, `future`, `head`, `snapshot`, `fork` or `merge-base`.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Last(_) => "last",
+            Self::Oldest(_) => "oldest",
+            Self::Future => "future",
+            Self::Head(_) => "head",
+            Self::Snapshot(_) => "snapshot",
+            Self::Fork(_) => "fork",
+            Self::MergeBase => "merge-base",
+        }
+    }
+
+    /// The name of the period, the branch or the snapshot that it is about.
+    pub fn subject(&self) -> Option<&str> {
+        match self {
+            Self::Last(period) | Self::Oldest(period) => Some(period.name()),
+            Self::Head(name) | Self::Snapshot(name) | Self::Fork(name) => Some(name),
+            Self::Future | Self::MergeBase => None,
+        }
+    }
+}
+
 impl fmt::Display for KeepReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -61,7 +61,7 @@ pub struct RemotePruneReport {
     /// The uncompressed size of all that is no longer needed.
     pub bytes: u64,
     /// The compressed bytes that had to be sent again.
-    pub sent: u64,
+    pub sent_bytes: u64,
     /// Whether the remote got a new log. It is `false` if there was nothing to forget.
     pub is_rewritten: bool,
     /// Whether the remote is a git repository, which keeps the old log until its own `git gc`.
@@ -112,7 +112,7 @@ pub(crate) fn prune_remote(
             Err(error) if upload.should_retry => return Ok(Swap::Lost(error)),
             end => end?,
         };
-        report.sent = retry_state.sent;
+        report.sent_bytes = retry_state.sent;
         Ok(Swap::Done((report, log.last_number(), end)))
     })?;
     // If an earlier prune was stopped after its swap, this finishes it.
@@ -172,7 +172,7 @@ impl Rewrite<'_> {
             purged: purged.len() as u64,
             commits: unreachable as u64,
             bytes: unneeded.iter().sum(),
-            sent: 0,
+            sent_bytes: 0,
             is_rewritten,
             awaits_git_gc: is_rewritten && !mirror.address.is_object_store(),
         }
