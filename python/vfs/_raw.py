@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from vfs._errors import NotFoundError, make
-from vfs._native import Reader, Staged, Transaction, Vault
+from vfs._native import Reader, Transaction, Vault
 from vfs._records import Entry
 
 if TYPE_CHECKING:
@@ -219,11 +219,13 @@ class RawWriter(Unsaved):
             self._patches.append((self._position, bytearray(data)))
 
     def _extend(self, data: memoryview) -> None:
+        if self._has_streamed:
+            self._stream.write(data)
+            return
         self._pending += data
         if len(self._pending) >= _SMALL and isinstance(self._target, Vault):
             self._stream.write(self._pending)
-            self._pending.clear()
-            self._has_streamed = True
+            self._pending, self._has_streamed = bytearray(), True
 
     def truncate(self, size: int | None = None, /) -> int:
         self._refuse_if_closed()
@@ -238,10 +240,7 @@ class RawWriter(Unsaved):
 
     def _change(self) -> Change:
         name, patches, is_append = self.name, self._patches, self._access == "a"
-        content: bytearray | Staged = self._pending
-        if self._has_streamed:
-            self._stream.write(self._pending)
-            content = self._stream.finish()
+        content = self._stream.finish() if self._has_streamed else self._pending
 
         def change(tx: Transaction) -> None:
             tx.write(name, content, append=is_append)

@@ -18,7 +18,13 @@ use crate::urls::{note_unsaved_password, refuse_as_directory};
 /// shared one, which is never changed or removed.
 #[derive(clap::Args)]
 #[group(required = true, multiple = true)]
-#[command(override_usage = "vfs migrate <OPTIONS>")]
+#[command(override_usage = "vfs migrate [OPTIONS] --to <BACKEND>
+       vfs migrate [OPTIONS] --url <URL>
+       vfs migrate [OPTIONS] --codec <CODEC>
+       vfs migrate [OPTIONS] --index <INDEX>
+       vfs migrate [OPTIONS] --contents <PLACE>
+       vfs migrate [OPTIONS] <--encrypt|--decrypt>
+       vfs migrate [OPTIONS] --into <DIR>")]
 #[command(after_help = "Examples:
   vfs migrate --to lmdb --index tantivy
   vfs migrate --to sqlite --into /mnt/backup/notes.vfs
