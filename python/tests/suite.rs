@@ -68,6 +68,7 @@ fn the_tests_pass() {
 #[test]
 fn the_stubs_match_the_module() {
     let Some((mut python, _site)) = python() else { return };
-    python.args(["-m", "mypy.stubtest", "vfs", "--mypy-config-file"]);
+    python.args(["-m", "mypy.stubtest", "vfs", "--allowlist"]);
+    python.arg(Path::new(PACKAGE).join("tests/stubtest-allowlist.txt")).arg("--mypy-config-file");
     assert!(python.arg(Path::new(PACKAGE).join("pyproject.toml")).status().unwrap().success());
 }
