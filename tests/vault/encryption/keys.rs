@@ -59,6 +59,25 @@ fn either_copy_of_the_keys_is_enough_and_their_loss_is_called_damage() -> Result
     Ok(())
 }
 
+/// A loss of power can come between the change of the row and that of the spare. If the old passphrase
+/// then worked once more, its user would take the change to have failed.
+#[test]
+fn a_spare_that_is_out_of_date_opens_nothing() -> Result<()> {
+    for engine in engines() {
+        let mut scratch = Scratch::new(&encrypted_on(engine));
+        let (dir, spare) = (scratch.host("vault"), scratch.host("vault/keys"));
+        let stale = fs::read(&spare)?;
+        scratch.keys().replace(&secret("second"))?;
+        scratch.vault = Vault::in_memory()?;
+        fs::write(&spare, &stale)?;
+
+        assert_fails!(knowing("first").open(&dir), Error::WrongKey(_));
+        assert_sound(&knowing("second").open(&dir)?);
+        assert_ne!(fs::read(&spare)?, stale);
+    }
+    Ok(())
+}
+
 #[test]
 fn a_plain_vault_has_no_keys_and_no_encrypted_one_is_made_without_a_passphrase() -> Result<()> {
     let scratch = Scratch::on("sqlite");

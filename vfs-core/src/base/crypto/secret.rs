@@ -101,8 +101,15 @@ type Ask = dyn Fn(&SecretRequest) -> Result<Option<Secret>> + Send + Sync;
 pub(crate) struct Secrets {
     ask: Option<Arc<Ask>>,
     unlocked: Arc<Mutex<Vec<Unlocked>>>,
-    /// A place, and the answer that was given for it ahead of need.
-    early: Arc<Mutex<Option<(String, Secret)>>>,
+    early: Arc<Mutex<Option<EarlyAnswer>>>,
+}
+
+/// A passphrase that was asked for before the vault's keys could be read.
+struct EarlyAnswer {
+    place: String,
+    secret: Secret,
+    /// What it unlocked in a copy of the keys.
+    unlocked: Option<Unlocked>,
 }
 
 impl Secrets {
@@ -117,8 +124,8 @@ impl Secrets {
     }
 
     fn try_ask(&self, request: SecretRequest) -> Result<Option<Secret>> {
-        if let Some((_, secret)) = lock(&self.early).take_if(|(place, _)| *place == request.place) {
-            return Ok(Some(secret));
+        if let Some(early) = lock(&self.early).take_if(|early| early.place == request.place) {
+            return Ok(Some(early.secret));
         }
         Ok(self.ask.as_ref().map(|ask| ask(&request)).transpose()?.flatten())
     }
@@ -142,6 +149,14 @@ impl Secrets {
         if let Some(known) = self.known(keys) {
             return Ok(known);
         }
+        let is_current = |early: &mut EarlyAnswer| {
+            early.unlocked.as_ref().is_some_and(|it| it.id == keys.id && keys.has(it.key))
+        };
+        let early = lock(&self.early).take_if(is_current);
+        if let Some(unlocked) = early.and_then(|early| early.unlocked) {
+            self.keep(&unlocked);
+            return Ok(unlocked);
+        }
         let Some(mut lent) = borrow(None).and_then(|text| Unlocked::borrowed(keys, &text)) else {
             return self.unlock(keys, place);
         };
@@ -157,15 +172,13 @@ impl Secrets {
         Ok(lent)
     }
 
-    /// Tries a copy of a vault's keys, which may be out of date. If it does not open, the same passphrase
-    /// is tried on the real ones.
+    /// Tries a copy of a vault's keys, which may be out of date. Unless it opens a key that the real ones
+    /// still have, the same passphrase is then tried on those.
     pub(crate) fn unlock_ahead(&self, copy: &KeySet, place: &str) -> Result<()> {
         if self.known(copy).is_none() {
             let secret = self.ask(place, false)?;
-            match copy.unlock(&secret)? {
-                Some(unlocked) => self.keep(&unlocked),
-                None => *lock(&self.early) = Some((place.into(), secret)),
-            }
+            let unlocked = copy.unlock(&secret)?;
+            *lock(&self.early) = Some(EarlyAnswer { place: place.into(), secret, unlocked });
         }
         Ok(())
     }
