@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
-use vfs_core::{DiffOptions, Error, LineCounts, VaultPath};
+use vfs_core::{DiffOptions, LineCounts, VaultPath};
 
 use crate::arguments::{Count, With};
 use crate::records::{Out, Text, ToPython};
-use crate::runtime::{Held, Result, Scope, call, should_stop};
+use crate::runtime::{Held, Result, Scope, call, go_on};
 
 /// What differs between two states, from `View.diff` or `MergePlan.diff`. It iterates
 /// over its changes.
@@ -23,10 +23,6 @@ impl Diff {
     pub fn new(scope: &Arc<Scope>, diff: vfs_core::Diff) -> Self {
         Self { len: diff.changes().len(), diff: scope.hold("the diff's vault", diff) }
     }
-}
-
-fn go_on() -> Result<()> {
-    if should_stop() { Err(Error::Cancelled.into()) } else { Ok(()) }
 }
 
 #[pymethods]

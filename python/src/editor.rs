@@ -96,7 +96,7 @@ impl Editor {
 }
 
 /// The options that make a write a compare-and-swap.
-pub fn expecting(version: Option<Count>, hash: Option<Parsed<ContentHash>>) -> WriteOptions {
+fn expecting(version: Option<Count>, hash: Option<Parsed<ContentHash>>) -> WriteOptions {
     WriteOptions::new()
         .with(version.map(|it| Version::new(it.0)), WriteOptions::if_version)
         .with(hash.map(|it| it.0), WriteOptions::if_hash)

@@ -1,7 +1,7 @@
 //! The lazy iterator that every listing, search and log returns.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
@@ -10,7 +10,7 @@ use vfs_core::Error;
 
 use crate::arguments::Span;
 use crate::records::ToPython;
-use crate::runtime::{Held, POLL, Result, Scope, call, should_stop};
+use crate::runtime::{Held, POLL, Result, Scope, call, lock, should_stop};
 
 /// Getting the GIL back from a busy thread takes 5 ms, so one call fetches several items. The number
 /// starts at one and doubles, so that a caller who stops early has paid for little.
@@ -91,15 +91,11 @@ impl Results {
         Self { what, source, ready: Mutex::default(), scope }
     }
 
-    fn ready(&self) -> MutexGuard<'_, Ready> {
-        self.ready.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn fetch(&self, source: &mut Source) {
         let started = Instant::now();
         for _ in 0..source.batch {
             let Some(item) = source.items.as_mut().and_then(Iterator::next) else {
-                (source.items, self.ready().is_last) = (None, true);
+                (source.items, lock(&self.ready).is_last) = (None, true);
                 return;
             };
             // The call raises what stopped it, and that is not an item.
@@ -107,7 +103,7 @@ impl Results {
                 return;
             }
             let has_failed = item.is_err();
-            self.ready().items.push_back(item);
+            lock(&self.ready).items.push_back(item);
             if has_failed || source.is_live || started.elapsed() > LONGEST_BATCH {
                 return;
             }
@@ -125,7 +121,7 @@ impl Results {
     fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         loop {
             if !self.scope.is_closed() {
-                let mut ready = self.ready();
+                let mut ready = lock(&self.ready);
                 if let Some(item) = ready.items.pop_front() {
                     drop(ready);
                     return item?.to_python(py).map(Some);

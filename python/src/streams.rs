@@ -9,7 +9,7 @@ use pyo3::types::PyBytes;
 use vfs_core::{Error, FileReader, FileWriter};
 
 use crate::arguments::{Count, Data, argument, wrong_type};
-use crate::runtime::{Held, Result, Scope, call, raise_later, refuse_nesting, should_stop};
+use crate::runtime::{Held, Result, Scope, call, go_on, raise_later, refuse_nesting};
 
 /// How much is moved between two looks for a signal.
 const STEP: usize = 1 << 20;
@@ -47,9 +47,7 @@ fn length(size: u64) -> usize {
 
 fn fill(file: &mut FileReader, buffer: &mut [u8]) -> Result<()> {
     for part in buffer.chunks_mut(STEP) {
-        if should_stop() {
-            return Err(Error::Cancelled.into());
-        }
+        go_on()?;
         file.read_exact(part)?;
     }
     Ok(())
@@ -112,10 +110,9 @@ impl Writer {
         call(py, || {
             refuse_nesting(&self.vault)?;
             self.file.lend(|file| {
-                data.0.chunks(STEP).try_for_each(|part| match should_stop() {
-                    true => Err(Error::Cancelled.into()),
-                    false => Ok(file.write_all(part)?),
-                })
+                data.0
+                    .chunks(STEP)
+                    .try_for_each(|part| go_on().and_then(|()| Ok(file.write_all(part)?)))
             })
         })
     }

@@ -164,10 +164,11 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
                 self._replay.tx = None
 
     def _apply(self, change: Change) -> None:
-        self._writable()
         if tx := self._replaying():
             change(tx)
         elif self._intrans:
+            # What cannot be written to says so now, and not at the transaction's end.
+            self._writable()
             self.transaction.add(change)
         else:
             self._commit([change])
@@ -294,8 +295,8 @@ class VaultFileSystem(AbstractFileSystem, metaclass=_Instances):
 
     def _refuse_other_spelling(self, path: str) -> None:
         """A copy of two names that differ only in their Unicode form would lose one."""
-        view, name = self._view(), posixpath.basename(path)
-        if not name.isascii() and self.exists(path) and view.stat(path).name != name:
+        name = posixpath.basename(path)
+        if not name.isascii() and self.exists(path) and self._view().stat(path).name != name:
             advice = "the name is taken in another Unicode form; Vault.import_ and copy keep both"
             raise make("already_exists", f"{path}: {advice}", path=path)
 

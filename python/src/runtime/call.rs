@@ -95,6 +95,11 @@ pub fn should_stop() -> bool {
         .unwrap_or(false)
 }
 
+/// Fails if the current call is to stop. A loop that may run for long calls it in each turn.
+pub fn go_on() -> Result<()> {
+    if should_stop() { Err(vfs_core::Error::Cancelled.into()) } else { Ok(()) }
+}
+
 /// Runs a part of a job to its end, even if the job is told to stop.
 pub fn uninterrupted<T>(work: impl FnOnce() -> T) -> T {
     let (result, inner) = Call { stop: Some(Arc::default()), ..Call::default() }.run(work);

@@ -5,21 +5,14 @@
 //! closing a handle closes all that came from it.
 
 use std::mem;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
 use std::thread::{self, ThreadId};
 
-use vfs_core::Error;
-
 use super::fork::is_forked;
-use super::{Failure, POLL, Result, misuse, should_stop};
+use super::{Failure, POLL, Result, go_on, lock, misuse};
 
 trait Close: Send + Sync {
     fn close(&self);
-}
-
-/// No lock here is held while other code runs, so a panic cannot leave its value half changed.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The values and the inner scopes that are closed together.
@@ -176,9 +169,7 @@ impl<T: Send> Held<T> {
                 }
             }
             drop(self.0.returned.wait_timeout(state, POLL));
-            if should_stop() {
-                return Err(Error::Cancelled.into());
-            }
+            go_on()?;
         }
     }
 

@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::{mem, panic, thread};
 
 use pyo3::exceptions::PyTypeError;
@@ -16,7 +16,7 @@ use vfs_core::Progress;
 
 use super::call::Call;
 use super::fork::refuse_fork;
-use super::{Failure, POLL, Result, Scope};
+use super::{Failure, POLL, Result, Scope, lock};
 use crate::records::ToPython;
 
 /// As much as a program's main thread has.
@@ -35,7 +35,7 @@ impl Reporter {
     pub fn observer(&self) -> impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + use<> {
         let Self { stop, reports } = self.clone();
         move |progress| {
-            let mut reports = reports.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut reports = lock(&reports);
             match reports.iter_mut().find(|earlier| earlier.phase == progress.phase) {
                 Some(earlier) => earlier.clone_from(progress),
                 None => reports.push(progress.clone()),
@@ -49,7 +49,7 @@ impl Reporter {
     }
 
     fn deliver(&self, callback: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
-        let reports = mem::take(&mut *self.reports.lock().unwrap_or_else(PoisonError::into_inner));
+        let reports = mem::take(&mut *lock(&self.reports));
         let Some(callback) = callback else { return Ok(()) };
         reports.iter().try_for_each(|it| callback.call1((it.to_python(callback.py())?,)).map(drop))
     }

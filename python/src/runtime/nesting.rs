@@ -1,37 +1,36 @@
 //! Refuses a write that would wait for its own thread's transaction.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, ThreadId};
 
-use super::{Result, misuse};
+use super::{Result, lock, misuse};
 
 /// The vault of each open transaction, and the thread that began it. Vaults are told apart by their
 /// directories, because a program may open one twice.
 static OPEN: Mutex<Vec<(PathBuf, ThreadId)>> = Mutex::new(Vec::new());
-
-fn open() -> MutexGuard<'static, Vec<(PathBuf, ThreadId)>> {
-    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Marks this thread as the holder of a vault's writer lock, until it is dropped on any thread.
 pub struct OpenTransaction(Arc<Path>, ThreadId);
 
 impl OpenTransaction {
     pub fn new(vault: Arc<Path>) -> Self {
-        open().push((vault.to_path_buf(), thread::current().id()));
+        lock(&OPEN).push((vault.to_path_buf(), thread::current().id()));
         Self(vault, thread::current().id())
     }
 }
 
 impl Drop for OpenTransaction {
     fn drop(&mut self) {
-        open().retain(|(vault, thread)| (&**vault, *thread) != (&*self.0, self.1));
+        lock(&OPEN).retain(|(vault, thread)| (&**vault, *thread) != (&*self.0, self.1));
     }
 }
 
 pub fn refuse_nesting(vault: &Path) -> Result<()> {
-    match open().iter().any(|(open, thread)| open == vault && *thread == thread::current().id()) {
+    match lock(&OPEN)
+        .iter()
+        .any(|(open, thread)| open == vault && *thread == thread::current().id())
+    {
         false => Ok(()),
         true => Err(misuse(
             "this thread has a transaction open on the vault, so any other write would wait for \

@@ -5,7 +5,7 @@ use vfs_core::{
     DiscardOptions, DiscardReport, MergeOptions, MergeReport, Quota, Receipt, Resolution, VaultPath,
 };
 
-use super::{Callback, Vault};
+use super::{Callback, Vault, with_message};
 use crate::arguments::{
     Count, Favour, Pairs, Path, Point, Settle, Size, With, argument, wrong_type,
 };
@@ -50,8 +50,7 @@ impl Vault {
         plan: impl FnOnce(&vfs_core::Vault) -> vfs_core::Result<vfs_core::MergePlan> + Send,
     ) -> PyResult<MergePlan> {
         call(py, || {
-            let vault =
-                self.0.to_read()?.with(message, |vault, message| vault.with_message(message));
+            let vault = with_message(self.0.to_read()?, message);
             Ok(MergePlan::new(&self.0, plan(&vault)?))
         })
     }

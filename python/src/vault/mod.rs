@@ -13,10 +13,10 @@ use std::sync::Arc;
 
 pub use branches::{Resolutions, resolutions};
 use pyo3::prelude::*;
-use vfs_core::{Actor, Request, TagReport, When};
+use vfs_core::{Actor, Request, TagReport, When, WriteOptions};
 
 use crate::arguments::{Count, Many, Pairs, Path, Point, Span, With};
-use crate::editor::{Editor, Target, expecting};
+use crate::editor::{Editor, Target};
 use crate::iterator::Results;
 use crate::records::{Out, Remarks, remark_on_query};
 use crate::runtime::{Held, Result, Scope, call, invalid, job, refuse_nesting};
@@ -53,7 +53,7 @@ impl Handle {
     pub fn to_write(&self, message: Option<&str>) -> Result<vfs_core::Vault> {
         let vault = self.vault.get()?;
         refuse_nesting(&self.identity)?;
-        Ok(vault.with(message, |vault, message| vault.with_message(message)))
+        Ok(with_message(vault, message))
     }
 
     pub fn read<T: Send>(
@@ -132,6 +132,10 @@ impl Handle {
 #[pyclass(frozen, extends = Editor, module = "vfs")]
 pub struct Vault(pub Handle);
 
+fn with_message(vault: vfs_core::Vault, message: Option<&str>) -> vfs_core::Vault {
+    vault.with(message, |vault, message| vault.with_message(message))
+}
+
 fn with_meta(vault: vfs_core::Vault, meta: Option<Pairs<String, String>>) -> vfs_core::Vault {
     let meta = meta.into_iter().flat_map(|it| it.0);
     vault.with(meta, |vault, (key, value)| vault.with_commit_meta(&key, &value))
@@ -199,9 +203,7 @@ impl Vault {
         message: Option<&str>,
         meta: Option<Pairs<String, String>>,
     ) -> PyResult<Bound<'py, Transaction>> {
-        let handle = self.0.derive(py, |vault| {
-            Ok(with_meta(vault, meta).with(message, |vault, message| vault.with_message(message)))
-        });
+        let handle = self.0.derive(py, |vault| Ok(with_message(with_meta(vault, meta), message)));
         Transaction::new(py, handle?)
     }
 
@@ -223,7 +225,7 @@ impl Vault {
     }
 
     fn _writer(&self, py: Python<'_>, path: Path, append: bool) -> PyResult<Writer> {
-        let options = expecting(None, None).append(append);
+        let options = WriteOptions::new().append(append);
         let file = self.0.write(py, None, |vault| vault.writer(path.0, &options))?.0;
         Ok(Writer::new(&self.0.scope, self.0.identity.clone(), file))
     }

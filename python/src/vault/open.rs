@@ -152,7 +152,8 @@ pub fn open<'py>(
             let advice = "is not encrypted: migrate(encrypt=True) changes that";
             return Err(Error::InvalidInput(format!("{} {advice}", dir.display())).into());
         }
-        if let (Some(wanted), Some(found)) = (&storage.backend, vault.setting("backend")?)
+        if let Some(wanted) = &storage.backend
+            && let Some(found) = vault.setting("backend")?
             && *wanted != found
         {
             remark(format!(
